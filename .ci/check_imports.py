@@ -1,0 +1,35 @@
+"""Fail if an import points against the layering data < models < inference < report."""
+
+import ast
+import sys
+from importlib.util import resolve_name
+from pathlib import Path
+
+LAYERS = ["data", "models", "inference", "report"]
+SAMPLING_LIBRARIES = {"jax", "numpyro", "pymc", "pytensor"}
+
+
+def imported_names(path, root):
+    package = ".".join(["priorzoo", *path.relative_to(root).parent.parts])
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from ((node.lineno, alias.name) for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            yield from ((node.lineno, f"{module}.{alias.name}") for alias in node.names)
+
+
+def violations(root):
+    for rank, layer in enumerate(LAYERS):
+        for path in sorted((root / layer).rglob("*.py")):
+            for line, name in imported_names(path, root):
+                top, second, *_ = [*name.split("."), ""]
+                points_up = top == "priorzoo" and second in LAYERS[rank + 1 :]
+                if points_up or (layer == "data" and top in SAMPLING_LIBRARIES):
+                    yield f"{path.relative_to(root)}:{line}: {layer} may not import {name}"
+
+
+if __name__ == "__main__":
+    found = list(violations(Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).resolve().parent.parent))
+    print("\n".join(found) or "Imports point the right way.")
+    sys.exit(bool(found))

@@ -1,0 +1,29 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test quick lint benchmark reproduce
+
+demo: $(VENV)/.installed
+	$(BIN)/priorzoo repairs musa
+
+test: $(VENV)/.installed
+	$(BIN)/pytest -n 2 --dist worksteal
+
+quick: $(VENV)/.installed
+	$(BIN)/pytest -n 2 --dist worksteal -m quick
+
+lint: $(VENV)/.installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/python .ci/check_imports.py
+	$(BIN)/python .ci/check_types.py
+
+benchmark: $(VENV)/.installed
+	$(BIN)/pip install --quiet --editable ".[benchmarks]"
+	for script in benchmarks/speed_*.py; do $(BIN)/python $$script || exit 1; done
+
+$(VENV)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --editable ".[test,lint]"
+	touch $@

@@ -1,0 +1,78 @@
+"""What every data container shares: immutability, equality by content, display and storage."""
+
+import hashlib
+import html
+from collections.abc import Iterable
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+
+from .errors import DataError, listing
+
+
+class Container:
+    """An immutable bundle of validated arrays, named by `_fields`."""
+
+    _fields: ClassVar[tuple[str, ...]]
+    _annotations: ClassVar[tuple[str, ...]] = ("unit",)
+
+    @classmethod
+    def _of(cls, **fields: Any) -> Self:
+        """Build from fields that are already valid."""
+        container = cls.__new__(cls)
+        container._store(**fields)
+        return container
+
+    def _store(self, **fields: Any) -> None:
+        for name in self._fields:
+            value = fields[name]
+            if isinstance(value, np.ndarray):
+                value = value.copy()
+                value.flags.writeable = False
+            object.__setattr__(self, name, value)
+
+    def _contents(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self._fields}
+
+    def _replace(self, **changes: Any) -> Self:
+        return self._of(**self._contents() | changes)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"{type(self).__name__} is immutable; change to_frame() and read it again.")
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._store(**state)
+
+    def _digest(self) -> bytes:
+        digest = hashlib.sha256(type(self).__name__.encode())
+        for name, value in self._contents().items():
+            if isinstance(value, np.ndarray):
+                digest.update(value.astype(float).tobytes())
+            elif name not in self._annotations:
+                digest.update(repr([str(v) for v in value] if isinstance(value, tuple) else value).encode())
+        return digest.digest()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Container) and (self is other or self._digest() == other._digest())
+
+    def __hash__(self) -> int:
+        return hash(self._digest())
+
+    def to_frame(self) -> pd.DataFrame:
+        raise NotImplementedError
+
+    def _repr_html_(self) -> str:
+        return f"<p>{html.escape(repr(self))}</p>{self.to_frame().to_html(max_rows=8, max_cols=10)}"
+
+
+def positions(labels: tuple[Any, ...], wanted: Any, noun: str) -> np.ndarray:
+    """Where one label, or each of several, stands in `labels`. 251 and "251" are the same label."""
+    several = isinstance(wanted, Iterable) and not isinstance(wanted, str)
+    names = [str(label) for label in (wanted if several else [wanted])]
+    index = {str(label): position for position, label in enumerate(labels)}
+    if not names:
+        raise DataError(f"Name at least one {noun}.")
+    if unknown := [repr(name) for name in names if name not in index]:
+        raise DataError(f"There is no {noun} {listing(unknown)}. The data hold: {listing(labels)}.")
+    return np.array([index[name] for name in names])

@@ -1,0 +1,1 @@
+"""Failure histories of repairable systems."""

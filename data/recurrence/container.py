@@ -1,0 +1,127 @@
+"""The `Recurrences` container."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..container import Container, positions
+from ..errors import DataError, counted, warn
+from ..tables.table import Table
+from .gaps import gaps_of
+
+
+class Recurrences(Container):
+    """Failure histories of repairable systems.
+
+    Give `time` (cumulative age) with optional `system`, `failed` (0 marks the end of observation) and
+    `entry`; or grouped counts as `start`, `end` and `failures`. A system without an end of observation
+    is taken to have been stopped at its last failure.
+
+    The histories are held as *gaps*, sorted by system and age. Gap i is the stretch (start[i], end[i]]
+    of the system `systems[system[i]]`. With exact times, `failures[i]` is 1 if a failure closes the gap
+    and 0 if observation ends there; with `grouped` counts, it is the number of failures inside.
+    """
+
+    _fields = ("system", "start", "end", "failures", "systems", "grouped", "unit")
+    system: np.ndarray
+    start: np.ndarray
+    end: np.ndarray
+    failures: np.ndarray
+    systems: tuple[Any, ...]
+    grouped: bool
+    unit: str | None
+
+    def __init__(
+        self,
+        time: ArrayLike | None = None,
+        *,
+        system: ArrayLike | None = None,
+        failed: ArrayLike | None = None,
+        entry: ArrayLike | None = None,
+        start: ArrayLike | None = None,
+        end: ArrayLike | None = None,
+        failures: ArrayLike | None = None,
+        unit: str | None = None,
+    ) -> None:
+        exact = {"time": time, "system": system, "failed": failed, "entry": entry}
+        table = Table.of_arrays("Recurrences", **exact, start=start, end=end, failures=failures)
+        self._store(**gaps_of(table), unit=unit)
+
+    @classmethod
+    def from_times(cls, times: Any, end: Any = None, *, unit: str | None = None) -> Self:
+        """One system from its failure ages, or several from a list or dict of such lists.
+
+        `end` is when observation stopped: one age, or one per system. Without it, at the last failure.
+        """
+        histories = _by_system(times)
+        if isinstance(end, Mapping):
+            ends = [end.get(label) for label in histories]
+            positions(tuple(histories), list(end), "system")
+        else:
+            ends = list(end) if np.ndim(end) else [end] * len(histories)
+        if len(ends) != len(histories):
+            raise DataError(f"Got {counted(len(ends), 'end')} for {counted(len(histories), 'system')}.")
+        rows: list[tuple[Any, Any, int]] = []
+        for (label, ages), stop in zip(histories.items(), ends, strict=True):
+            if stop is None and not ages:
+                raise DataError(f"System {label!r} has no failure, so say how long it was watched with end=.")
+            rows += [(label, age, 1) for age in ages] + ([] if stop is None else [(label, stop, 0)])
+        system, time, failed = map(list, zip(*rows, strict=True))
+        data = cls(time, system=system, failed=failed, unit=unit)
+        if any(np.any(np.diff(np.asarray(ages, dtype=float)) < 0) for ages in histories.values()):
+            warn("The ages did not increase and were sorted. If they are times between failures, use cumsum.")
+        return data
+
+    @property
+    def n_failures(self) -> int:
+        return int(self.failures.sum())
+
+    @property
+    def windows(self) -> tuple[np.ndarray, np.ndarray]:
+        """The ages at which each system's observation began and ended."""
+        first = np.flatnonzero(np.diff(self.system, prepend=-1))
+        return self.start[first], np.maximum.reduceat(self.end, first)
+
+    def select(self, *, system: Any) -> Self:
+        """The histories of one system, or of a list of them."""
+        chosen = np.unique(positions(self.systems, system, "system"))
+        rows = np.isin(self.system, chosen)
+        return self._replace(
+            system=np.searchsorted(chosen, self.system[rows]),
+            systems=tuple(self.systems[position] for position in chosen),
+            **{name: getattr(self, name)[rows] for name in ("start", "end", "failures")},
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """The table that `read_recurrences` reads back to the same data."""
+        system = pd.Index(self.systems)[self.system]
+        if self.grouped:
+            return pd.DataFrame(
+                {"system": system, "start": self.start, "end": self.end, "failures": self.failures}
+            )
+        frame = pd.DataFrame({"system": system, "time": self.end, "failed": self.failures})
+        entry = self.windows[0]
+        return frame.assign(entry=entry[self.system]) if entry.any() else frame
+
+    def __repr__(self) -> str:
+        entry, end = self.windows
+        intervals = f" in {counted(len(self.end), 'interval')}" if self.grouped else ""
+        return (
+            f"Recurrences({counted(self.n_failures, 'failure')}{intervals}, "
+            f"{counted(len(self.systems), 'system')}, "
+            f"ages {entry.min():,.6g} to {end.max():,.6g}{f' {self.unit}' if self.unit else ''})"
+        )
+
+
+def _by_system(times: Any) -> dict[Any, list[Any]]:
+    if isinstance(times, str) or not np.iterable(times):
+        raise DataError("times must be a list of ages, or a list or dict of such lists.")
+    if not isinstance(times, Mapping):
+        times = list(times)
+        times = dict(enumerate(times, start=1)) if times and np.ndim(times[0]) else {"system": times}
+    if not times or not all(np.ndim(ages) == 1 for ages in times.values()):
+        raise DataError("Give each system's failure ages as a list.")
+    return {label: list(ages) for label, ages in times.items()}

@@ -1,0 +1,1 @@
+"""The one way in for tables: files and DataFrames become named, typed columns."""

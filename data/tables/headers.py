@@ -1,0 +1,102 @@
+"""Decide which column plays which role."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+
+from ..errors import DataError, listing
+
+Roles = Mapping[str, tuple[str, ...]]
+"""For each role, the other names that its column commonly has."""
+
+UNITS = {
+    spelling: unit
+    for unit, spellings in {
+        "seconds": "s sec secs second seconds",
+        "minutes": "min mins minute minutes",
+        "hours": "h hr hrs hour hours",
+        "days": "d day days",
+        "weeks": "wk wks week weeks",
+        "months": "mo month months",
+        "years": "y yr yrs year years",
+        "cycles": "cycle cycles",
+        "km": "km kilometres kilometers",
+        "miles": "mi mile miles",
+    }.items()
+    for spelling in spellings.split()
+}
+TIME_NAMES = (
+    *("age", "t", "times", "failure time", "failure times", "time to failure", "ttf", "mileage"),
+    *("operating time", "running time", "seconds", "minutes", "hours", "days", "weeks", "months"),
+    *("years", "cycles", "km", "miles", "operating hours", "running hours", "power on hours"),
+)
+ENTRY_NAMES = ("entry age", "entry time", "age at entry", "truncation", "left truncation", "tl")
+FLAG_ROLES: Roles = {
+    "failed": ("event", "failure", "fail", "is failed", "has failed", "observed"),
+    "censored": ("is censored", "suspended", "suspension", "right censored"),
+    "status": ("state", "c", "flag", "cens", "censor", "censoring", "delta", "indicator", "outcome", "f s"),
+}
+_BRACKETED = re.compile(r"[(\[](.*?)[)\]]")
+
+
+def words(header: str) -> str:
+    """A header in lower case, without punctuation or a bracketed remark."""
+    header = _BRACKETED.sub(" ", unicodedata.normalize("NFKC", header))
+    return " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).lower()))
+
+
+def unit_in(header: str) -> str | None:
+    """The unit of time that a header such as "Time (h)" or "age_days" states."""
+    remarks = [remark.strip().lower() for remark in _BRACKETED.findall(header)]
+    return next((UNITS[word] for word in [*remarks, *words(header).split()[-1:]] if word in UNITS), None)
+
+
+def role_of(header: str, roles: Roles) -> tuple[str, int] | None:
+    """The role that a header names, and how directly: 0 for the role's own name, 1 for another."""
+    name = words(header)
+    stem, _, last = name.rpartition(" ")
+    for spelling in [name, stem.removesuffix(" in")] if last in UNITS and stem else [name]:
+        compact = spelling.replace(" ", "")
+        for role, others in roles.items():
+            if compact == role.replace("_", ""):
+                return role, 0
+            if compact in (other.replace(" ", "") for other in others):
+                return role, 1
+    return None
+
+
+def find_column(source: str, header: list[str], role: str, wanted: str) -> int:
+    """The position of the column that the caller named."""
+    for same in (str, str.strip, words):
+        found = [position for position, name in enumerate(header) if same(name) == same(str(wanted))]
+        if len(found) == 1:
+            return found[0]
+    problem = "several columns" if found else "no column"
+    raise DataError(
+        f"{source} has {problem} named {wanted!r} for {role}=. Its columns are: {listing(header, 20)}."
+    )
+
+
+def assign_roles(
+    source: str, header: list[str], roles: Roles, chosen: Mapping[str, str]
+) -> tuple[dict[str, int], list[int]]:
+    """Column positions by role, and the positions of columns that named a role already filled."""
+    assigned = {role: find_column(source, header, role, name) for role, name in chosen.items()}
+    claims: dict[str, list[tuple[int, int]]] = {}
+    for position, name in enumerate(header):
+        if position not in assigned.values() and (match := role_of(name, roles)):
+            claims.setdefault(match[0], []).append((match[1], position))
+    passed_over = []
+    for role, rivals in claims.items():
+        if role in chosen:
+            continue
+        best = [position for directness, position in rivals if directness == min(rivals)[0]]
+        if len(best) > 1:
+            names = " and ".join(repr(header[position]) for position in best)
+            raise DataError(
+                f"{source}: columns {names} could each be the {role}. "
+                f"Say which, as in {role}={header[best[0]]!r}."
+            )
+        assigned[role] = best[0]
+        passed_over += [position for _, position in rivals if position != best[0]]
+    return assigned, passed_over
