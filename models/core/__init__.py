@@ -1,0 +1,1 @@
+"""What every model shares: the base class, priors, and the bridges to NumPyro and PyMC."""

@@ -1,0 +1,148 @@
+"""The base of every model, and a model bound to data."""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+from numpyro.distributions import Distribution
+
+from ...data.container import Container
+from ...data.errors import DataError, listing
+from ..math import Array
+from .ppl import PPL, Dims, NumPyro
+from .priors import REAL, Priors, describe
+from .value import Value
+
+Values = Mapping[str, Array]
+
+
+class ImproperPosteriorError(DataError):
+    """The data are too few for an improper prior."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model(Value):
+    """An immutable statement of priors and a likelihood."""
+
+    priors: Mapping[str, Distribution] = field(default_factory=dict, kw_only=True)
+
+    data_type: ClassVar[type[Container]]
+    equations: ClassVar[tuple[str, ...]] = ()
+    default_prior_text: ClassVar[Mapping[str, str]] = {}
+    ranges: ClassVar[Mapping[str, tuple[float, float]]] = {}
+
+    def __post_init__(self) -> None:
+        self._set(priors=Priors({} if self.priors is None else self.priors, self._prior_ranges()))
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The names of the parameters."""
+        return tuple(self.ranges)
+
+    def default_priors(self, data: Any) -> Mapping[str, Distribution]:
+        """A prior for each parameter, which may scale with the data."""
+        return {}
+
+    def to_numpyro(self, data: Any) -> Callable[[], None]:
+        """An ordinary NumPyro model function of no arguments."""
+        problem = self._bind(data)
+
+        def model() -> None:
+            problem.program(problem.inputs)
+
+        return model
+
+    def to_pymc(self, data: Any) -> Any:
+        """An ordinary `pymc.Model`."""
+        return self._bind(data).to_pymc()
+
+    def describe(self, data: Any = None) -> str:
+        """The equations and the priors in force. With `data`, priors that scale with it show their numbers."""
+        return "\n".join(
+            [self.call(), *(f"  {line}" for line in [*self.equations, *self._prior_lines(data)])]
+        )
+
+    def __repr__(self) -> str:
+        return self.describe()
+
+    def _prior_ranges(self) -> Mapping[str, tuple[float, float]]:
+        """The names that `priors` may hold, and the range of each."""
+        return {name: self.ranges.get(name, REAL) for name in self.parameters}
+
+    def _priors_for(self, data: Any) -> dict[str, Distribution]:
+        return dict(Priors({**self.default_priors(data), **self.priors}, self._prior_ranges()))
+
+    def _prior_lines(self, data: Any) -> list[str]:
+        known = self.priors if data is None else self._priors_for(data)
+        texts = {**self.default_prior_text, **{name: describe(prior) for name, prior in known.items()}}
+        return [f"{name} ~ {texts.get(name, 'default_priors(data)')}" for name in self._prior_ranges()]
+
+    def _require_data(self, data: Any) -> None:
+        if not isinstance(data, self.data_type):
+            kind = self.data_type.__name__
+            raise DataError(
+                f"{type(self).__name__} takes {kind}, not {type(data).__name__}. See priorzoo.data.{kind}."
+            )
+
+    def _require_values(self, values: Values) -> dict[str, np.ndarray]:
+        """Check parameter values that a user gave."""
+        if set(values) != set(self.parameters):
+            raise ValueError(f"Give a value for each of {listing(self.parameters)}, not {listing(values)}.")
+        arrays = {name: np.asarray(values[name], dtype=float) for name in self.parameters}
+        for name, array in arrays.items():
+            low, high = self.ranges.get(name, REAL)
+            if not np.all((array > low) & (array < high)):
+                raise ValueError(f"{name} must lie between {low:g} and {high:g}, not {values[name]}.")
+        return arrays
+
+    def _bind(self, data: Any) -> "Problem":
+        """Prepare `data` for `_declare`, and refuse a posterior that does not exist."""
+        raise NotImplementedError
+
+    def _declare(self, ppl: PPL, inputs: Any) -> None:
+        """State the priors and the likelihood."""
+        raise NotImplementedError
+
+
+def arguments_after(method: Callable[..., Any], leading: int) -> tuple[str, ...]:
+    """The names of a bound method's arguments, after the first few."""
+    return tuple(inspect.signature(method).parameters)[leading:]
+
+
+@dataclass(frozen=True)
+class Program:
+    """A NumPyro model that takes its data as an argument. Equal programs share compiled code."""
+
+    model: Model
+    sizes: tuple[tuple[str, int], ...]
+
+    def __call__(self, inputs: Any) -> None:
+        self.model._declare(NumPyro(dict(self.sizes)), inputs)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A model bound to data: all that an engine needs.
+
+    `inputs` is a JAX pytree of arrays and priors. `dims` names the variables that a fit keeps.
+    """
+
+    model: Any
+    data: Any
+    inputs: Any
+    dims: Mapping[str, Dims]
+    coords: Mapping[str, Sequence[Any]]
+
+    @property
+    def program(self) -> Program:
+        return Program(self.model, tuple((dim, len(labels)) for dim, labels in self.coords.items()))
+
+    def to_pymc(self) -> Any:
+        from .pymc_bridge import PyMC
+
+        ppl = PyMC(self.coords)
+        with ppl.model:
+            self.model._declare(ppl, self.inputs)
+        return ppl.model

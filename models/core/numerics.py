@@ -1,0 +1,83 @@
+"""Quadrature and root finding for many one-dimensional problems at once."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import integrate, special
+
+SCAN_POINTS = 65
+NEGLIGIBLE = 60.0
+"""How far below its peak a log density is cut off."""
+TOLERATED_AT_LIMIT = 14.0
+"""How far below its peak a log density must be where the search range ends."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Unimodal densities on the real line, one per row, each on evenly spaced nodes around its peak.
+
+    The trapezoid rule converges exponentially for a smooth density that vanishes at both ends.
+    """
+
+    nodes: np.ndarray
+    weights: np.ndarray
+    log_integral: np.ndarray
+    contained: np.ndarray
+
+    @classmethod
+    def around_peak(
+        cls, log_density: Callable[[np.ndarray], np.ndarray], low: np.ndarray, high: np.ndarray, size: int
+    ) -> Self:
+        """Zoom in from (low, high). `contained` is false for a row whose mass goes on beyond them."""
+
+        def evaluate(points: int) -> tuple[np.ndarray, np.ndarray]:
+            nodes = np.linspace(low, high, points, axis=-1)
+            with np.errstate(all="ignore"):
+                values = log_density(nodes)
+            return nodes, np.where(np.isnan(values), -np.inf, values)
+
+        rows = np.arange(len(low))
+        for _ in range(12):
+            nodes, values = evaluate(SCAN_POINTS)
+            matters = values >= values.max(axis=1, keepdims=True) - NEGLIGIBLE
+            first, last = matters.argmax(axis=1), SCAN_POINTS - 1 - matters[:, ::-1].argmax(axis=1)
+            low, high = (
+                nodes[rows, np.maximum(first - 1, 0)],
+                nodes[rows, np.minimum(last + 1, SCAN_POINTS - 1)],
+            )
+            if np.all(last - first > SCAN_POINTS // 2):
+                break
+        nodes, values = evaluate(size)
+        total = special.logsumexp(values, axis=1)
+        contained = values[:, [0, -1]].max(axis=1) < values.max(axis=1) - TOLERATED_AT_LIMIT
+        with np.errstate(all="ignore"):
+            weights = np.exp(values - total[:, None])
+        return cls(nodes, weights, total + np.log((high - low) / (size - 1)), contained)
+
+    def mean(self, values: np.ndarray) -> np.ndarray:
+        return (self.weights * values).sum(axis=1)
+
+    def quantile(self, levels: np.ndarray) -> np.ndarray:
+        """Quantiles at `levels`, which has a row for each density."""
+        cdf = np.maximum.accumulate(integrate.cumulative_simpson(self.weights, initial=0), axis=1)
+        return np.array([np.interp(p * c[-1], c, x) for p, c, x in zip(levels, cdf, self.nodes, strict=True)])
+
+    def exp_summary(self, levels: np.ndarray) -> dict[str, np.ndarray]:
+        """The mean, standard deviation and quantiles of the variable's exponential."""
+        values = np.exp(self.nodes)
+        mean = self.mean(values)
+        quantiles = np.exp(self.quantile(np.tile(levels, (len(mean), 1))))
+        return {"mean": mean, "sd": np.sqrt(self.mean((values - mean[:, None]) ** 2)), "quantiles": quantiles}
+
+
+def bisect(
+    reached: Callable[[np.ndarray], np.ndarray], low: np.ndarray, high: np.ndarray, steps: int = 60
+) -> np.ndarray:
+    """Elementwise, the first point in (low, high] where a monotone condition holds; `high` if none."""
+    for _ in range(steps):
+        middle = (low + high) / 2
+        holds = reached(middle)
+        low, high = np.where(holds, low, middle), np.where(holds, middle, high)
+    return high

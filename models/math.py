@@ -1,0 +1,117 @@
+"""Array functions that take NumPy, JAX and PyTensor values alike.
+
+A formula written with these and ordinary arithmetic serves NumPyro, PyMC and plain evaluation.
+"""
+
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from scipy import special
+
+Array = Any
+
+__all__ = [
+    "exp",
+    "expm1",
+    "gammaln",
+    "log",
+    "log1mexp",
+    "log1p",
+    "log_ndtr",
+    "log_sigmoid",
+    "logaddexp",
+    "logsumexp",
+    "maximum",
+    "minimum",
+    "sigmoid",
+    "sqrt",
+    "where",
+]
+
+
+def _is_symbolic(value: Array) -> bool:
+    return type(value).__module__.startswith("pytensor")
+
+
+def _dispatch(
+    numpy: Callable[..., Array], traced: Callable[..., Array], symbolic: str
+) -> Callable[..., Array]:
+    """One function from its NumPy and JAX versions and the dotted name of its PyTensor version."""
+
+    def function(*values: Array, **options: Any) -> Array:
+        if any(map(_is_symbolic, values)):
+            module, _, name = symbolic.rpartition(".")
+            return getattr(import_module(module or "pytensor.tensor"), name)(*values, **options)
+        if any(isinstance(value, jax.Array) for value in values):
+            return traced(*values, **options)
+        with np.errstate(all="ignore"):
+            return numpy(*values, **options)
+
+    return function
+
+
+# JAX's own derivative is expm1(x) + 1, which rounds to zero far in the left tail.
+_traced_expm1 = jax.custom_jvp(lambda x: jnp.expm1(x))
+_traced_expm1.defjvps(lambda tangent, _, x: tangent * jnp.exp(x))
+
+exp = _dispatch(np.exp, jnp.exp, "exp")
+expm1 = _dispatch(np.expm1, _traced_expm1, "expm1")
+log = _dispatch(np.log, jnp.log, "log")
+log1p = _dispatch(np.log1p, jnp.log1p, "log1p")
+sqrt = _dispatch(np.sqrt, jnp.sqrt, "sqrt")
+where = _dispatch(np.where, jnp.where, "where")
+minimum = _dispatch(np.minimum, jnp.minimum, "minimum")
+maximum = _dispatch(np.maximum, jnp.maximum, "maximum")
+sigmoid = _dispatch(special.expit, jax.nn.sigmoid, "sigmoid")
+gammaln = _dispatch(special.gammaln, jax.scipy.special.gammaln, "gammaln")
+logaddexp = _dispatch(np.logaddexp, jnp.logaddexp, "logaddexp")
+logsumexp = _dispatch(special.logsumexp, jax.nn.logsumexp, "logsumexp")
+_softplus = _dispatch(lambda x: np.logaddexp(0.0, x), jax.nn.softplus, "softplus")
+
+
+def log_sigmoid(x: Array) -> Array:
+    """log(1 / (1 + exp(-x)))."""
+    return -_softplus(-x)
+
+
+def log1mexp(x: Array) -> Array:
+    """log(1 - exp(x)) for x < 0."""
+    return log(-expm1(x))
+
+
+def log_ndtr(x: Array) -> Array:
+    """The log of the standard normal distribution function."""
+    if _is_symbolic(x):
+        return import_module("pymc.distributions.dist_math").normal_lcdf(0.0, 1.0, x)
+    return jax.scipy.special.log_ndtr(x) if isinstance(x, jax.Array) else special.log_ndtr(x)
+
+
+def segment_sum(values: Array, segment: Array, size: int) -> Array:
+    """The sum of the `values` in each of `size` segments."""
+    if _is_symbolic(values):
+        tensor = import_module("pytensor.tensor")
+        return tensor.inc_subtensor(tensor.zeros(size)[segment], values)
+    if isinstance(values, jax.Array):
+        return jax.ops.segment_sum(values, segment, size)
+    return np.bincount(segment, values, size)
+
+
+def derivative(function: Callable[..., Array], x: Array, **parameters: Array) -> Array:
+    """The elementwise derivative of `function(x, **parameters)` by x."""
+    if any(map(_is_symbolic, [x, *parameters.values()])):
+        tensor = import_module("pytensor.tensor")
+        points = tensor.broadcast_arrays(*map(tensor.as_tensor, [x, *parameters.values()]))[0].copy()
+        return tensor.grad(function(points, **parameters).sum(), points)
+
+    def slope() -> Array:
+        points = jnp.asarray(x, dtype=float)
+        return jax.jvp(lambda t: function(t, **parameters), (points,), (jnp.ones_like(points),))[1]
+
+    if any(isinstance(value, jax.Array) for value in [x, *parameters.values()]):
+        return slope()
+    with jax.enable_x64(True):
+        return np.asarray(slope())

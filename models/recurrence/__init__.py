@@ -1,0 +1,1 @@
+"""Poisson-process models of repairable systems."""

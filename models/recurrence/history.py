@@ -1,0 +1,131 @@
+"""Failure histories arranged for a likelihood: as gaps, and summarised by process.
+
+A *process* is a set of systems that share parameters: all of them when pooled, otherwise each one.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy import sparse, special
+
+from ...data import Recurrences
+from .. import math
+from ..math import Array
+
+
+class Gaps(NamedTuple):
+    """One entry per gap. `log_factorial` is None when failure times are exact."""
+
+    process: Array
+    start: Array
+    end: Array
+    failures: Array
+    has_length: Array
+    log_factorial: Array | None
+
+    @classmethod
+    def of(cls, data: Recurrences, pooled: bool) -> Self:
+        has_length = data.end > data.start
+        return cls(
+            process=np.zeros_like(data.system) if pooled else data.system,
+            start=np.where(has_length, data.start, 0.0),  # A tie must not reach log(0), even unused.
+            end=data.end,
+            failures=data.failures.astype(float),
+            has_length=has_length.astype(float),
+            log_factorial=special.gammaln(data.failures + 1) if data.grouped else None,
+        )
+
+    def take(self, rows: np.ndarray) -> "Gaps":
+        return Gaps(*(None if column is None else column[rows] for column in self))
+
+
+def log_power_difference(shape: Array, start: Array, end: Array) -> Array:
+    """log(end^shape - start^shape), with finite gradients when start is 0."""
+    delayed = start > 0
+    log_ratio = math.log(math.where(delayed, start / end, 0.5))
+    return shape * math.log(end) + math.where(delayed, math.log1mexp(shape * log_ratio), 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """The gaps in use, and what they say about each of `size` processes."""
+
+    gaps: Gaps
+    size: int
+
+    def _total(self, values: np.ndarray) -> np.ndarray:
+        return np.bincount(self.gaps.process, values, self.size)
+
+    @cached_property
+    def failures(self) -> np.ndarray:
+        return self._total(self.gaps.failures)
+
+    @cached_property
+    def exposure(self) -> np.ndarray:
+        return self._total((self.gaps.end - self.gaps.start) * self.gaps.has_length)
+
+    @cached_property
+    def last_age(self) -> np.ndarray:
+        """T, the greatest age observed; 1 for a process that has no gap in use."""
+        ages = np.zeros(self.size)
+        np.maximum.at(ages, self.gaps.process, self.gaps.end)
+        return np.where(ages > 0, ages, 1.0)
+
+    @cached_property
+    def log_age_sum(self) -> np.ndarray:
+        """S, the sum over failures of log(T / t); for grouped counts, t ends the interval."""
+        return self._total(self.gaps.failures * np.log(self.last_age[self.gaps.process] / self.gaps.end))
+
+    @cached_property
+    def watched_from_zero(self) -> np.ndarray:
+        return self._total(self.gaps.has_length * (self.gaps.start == 0)) > 0
+
+    @cached_property
+    def located_failures(self) -> np.ndarray:
+        """The failures known to lie beyond some positive age: all but those counted from age 0."""
+        grouped = self.gaps.log_factorial is not None
+        return self.failures - grouped * self._total(self.gaps.failures * (self.gaps.start == 0))
+
+    @cached_property
+    def stretches(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The process, start and end of each unbroken stretch of observation."""
+        gaps = self.gaps.take(self.gaps.has_length > 0)
+        opens = (gaps.start != np.roll(gaps.end, 1)) | (np.diff(gaps.process, prepend=-1) != 0)
+        return gaps.process[opens], gaps.start[opens], gaps.end[np.roll(opens, -1)]
+
+    def relative_exposure(self, shape: np.ndarray) -> np.ndarray:
+        """The sum over stretches of (end/T)^shape - (start/T)^shape. `shape` is processes by nodes."""
+        process, start, end = self.stretches
+        return self._sum_over_intervals(shape, process, start, end, np.ones(len(end)), logs=False)
+
+    def log_timing(self, shape: np.ndarray) -> np.ndarray:
+        """The power law's log likelihood, less its terms in the mean count at T."""
+        gaps = self.gaps.take(self.gaps.failures > 0)
+        if gaps.log_factorial is None:
+            constant = np.bincount(gaps.process, np.log(gaps.end), self.size)
+            return (
+                self.failures[:, None] * np.log(shape) - self.log_age_sum[:, None] * shape - constant[:, None]
+            )
+        terms = self._sum_over_intervals(shape, gaps.process, gaps.start, gaps.end, gaps.failures, logs=True)
+        return terms - np.bincount(gaps.process, gaps.log_factorial, self.size)[:, None]
+
+    def _sum_over_intervals(
+        self,
+        shape: np.ndarray,
+        process: np.ndarray,
+        start: np.ndarray,
+        end: np.ndarray,
+        weight: np.ndarray,
+        logs: bool,
+    ) -> np.ndarray:
+        total = np.zeros(shape.shape)
+        step = max(2**22 // shape.shape[1], 1)
+        for rows in (slice(first, first + step) for first in range(0, len(end), step)):
+            owner = process[rows]
+            ages = (age[rows, None] / self.last_age[owner, None] for age in (start, end))
+            terms = log_power_difference(shape[owner], *ages)
+            adder = sparse.csr_array((weight[rows], (owner, np.arange(len(owner)))), (self.size, len(owner)))
+            total += adder @ (terms if logs else np.exp(terms))
+        return total

@@ -1,0 +1,47 @@
+"""Simulate a Poisson process from its expected counts."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...data import Recurrences
+from ..core.model import Values
+from ..core.numerics import bisect
+
+MOST_FAILURES = 10_000_000
+LogCount = Callable[[np.ndarray, np.ndarray, Values], np.ndarray]
+
+
+def simulate_histories(
+    log_count: LogCount, like: Recurrences, values: Values, rng: np.random.Generator
+) -> Recurrences:
+    """Draw each period's count and then, unless the data are grouped, each failure's age by inversion."""
+    if any(np.shape(value) not in [(), (len(like.systems),)] for value in values.values()):
+        raise ValueError(
+            f"Each parameter must be one number, or one for each of {len(like.systems)} systems."
+        )
+
+    def of(system: np.ndarray) -> Values:
+        return {name: np.broadcast_to(value, len(like.systems))[system] for name, value in values.items()}
+
+    system = like.system if like.grouped else np.arange(len(like.systems))
+    start, end = (like.start, like.end) if like.grouped else like.windows
+    with np.errstate(all="ignore"):
+        log_expected = log_count(start, end, of(system))
+        if not (total := np.exp(log_expected).sum()) < MOST_FAILURES:
+            raise ValueError(f"These parameters give about {total:.3g} failures, too many to simulate.")
+        counts = rng.poisson(np.exp(log_expected))
+        if like.grouped:
+            return like._replace(failures=counts)
+        owner = np.repeat(system, counts)
+        target, own = log_expected[owner] + np.log(rng.random(len(owner))), of(owner)
+        lowest = np.log(np.maximum(start, end * 1e-250))[owner]
+        log_age = bisect(
+            lambda u: log_count(start[owner], np.exp(u), own) >= target, lowest, np.log(end[owner])
+        )
+    ages = np.clip(np.exp(log_age), np.nextafter(start[owner], np.inf), end[owner])
+    rows = np.concatenate([owner, system])
+    simulated = Recurrences(
+        np.concatenate([ages, end]), system=rows, failed=np.arange(len(rows)) < len(owner), entry=start[rows]
+    )
+    return simulated._replace(systems=like.systems, unit=like.unit)
