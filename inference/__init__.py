@@ -1,0 +1,8 @@
+"""How models are fitted, checked, compared and stored."""
+
+from .core.compare import compare
+from .core.diagnostics import ConvergenceWarning
+from .core.fit import Fit
+from .fitting import engines, fit, load
+
+__all__ = ["ConvergenceWarning", "Fit", "compare", "engines", "fit", "load"]

@@ -1,0 +1,92 @@
+"""Rank fits of the same data by LOO."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import optimize, special
+
+from ...data import DataError
+from ...data.errors import counted, listing, warn
+from .diagnostics import ConvergenceWarning
+from .fit import Fit
+from .loo import Loo, standard_error
+
+
+def compare(fits: Mapping[Any, Fit], *, by: str | None = None) -> pd.DataFrame:
+    """A table of fits, best first. `by` chooses what is left out, as in `Fit.loo`.
+
+    `elpd_diff` is the distance from the best and `diff_se` its standard error, `p` the effective number
+    of parameters, `weight` the stacking weight, and `unreliable` the count of high Pareto k.
+    """
+    _require_same_data(fits)
+    scores = _on_shared_observations({name: fit._scores(by) for name, fit in fits.items()})
+    for name, score in scores.items():
+        if not (diagnostics := fits[name].diagnostics()).ok:
+            warn(f"{name!r}: {diagnostics}", ConvergenceWarning)
+        score.warn_if_unreliable(f"{name!r}: ")
+    ranked = dict(sorted(scores.items(), key=lambda item: -item[1].elpd))
+    best = next(iter(ranked.values()))
+    counts = best.pointwise["count"].to_numpy()
+    elpds = np.array([score.pointwise["elpd"] for score in ranked.values()])
+    table = pd.DataFrame(
+        {
+            "elpd": [score.elpd for score in ranked.values()],
+            "se": [score.se for score in ranked.values()],
+            "elpd_diff": [score.elpd - best.elpd for score in ranked.values()],
+            "diff_se": [standard_error(elpd - elpds[0], counts) for elpd in elpds],
+            "p": [score.p for score in ranked.values()],
+            "weight": _stacking_weights(elpds, counts),
+            "unreliable": [score.unreliable for score in ranked.values()],
+        },
+        index=pd.Index(list(ranked), name="model", tupleize_cols=False),
+    )
+    table.attrs["by"] = best.by
+    return table
+
+
+def _require_same_data(fits: Mapping[Any, Fit]) -> None:
+    if not isinstance(fits, Mapping) or not fits or not all(isinstance(fit, Fit) for fit in fits.values()):
+        raise TypeError("compare takes a dict from names to fits, as in compare({'power law': fit, ...}).")
+    (first, reference), *others = fits.items()
+    for name, fit in others:
+        if fit.data != reference.data:
+            raise DataError(
+                f"{first!r} and {name!r} were fitted to different data, so their scores cannot be compared: "
+                f"{reference.data!r} and {fit.data!r}. Fit every model to the same data, in the same unit."
+            )
+
+
+def _on_shared_observations(scores: dict[Any, Loo]) -> dict[Any, Loo]:
+    scored = {name: score.pointwise["elpd"].notna().to_numpy() for name, score in scores.items()}
+    shared = np.all(list(scored.values()), axis=0)
+    if not shared.any():
+        raise DataError("No observation can be scored by every model. Use proper priors, or more data.")
+    left_out = np.any(list(scored.values()), axis=0) & ~shared
+    if left_out.any():
+        needy = listing(repr(name) for name, mask in scored.items() if (left_out & ~mask).any())
+        warn(
+            f"{counted(int(left_out.sum()), 'observation')} of {len(shared)} left out of every "
+            f"model's score, "
+            f"because {needy} cannot predict there under an improper prior. Proper priors would score them."
+        )
+    return {name: replace(score, pointwise=score.pointwise[shared]) for name, score in scores.items()}
+
+
+def _stacking_weights(elpds: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """The mixture of the models that predicts held-out data best (Yao et al. 2018)."""
+    densities = special.softmax(np.maximum(elpds, -1e300), axis=0)
+    share = counts / counts.sum()
+
+    def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
+        # With the sum of the weights as a penalty, the optimum lies on the simplex by itself.
+        mixed = np.maximum(weights @ densities, 1e-100)
+        return weights.sum() - share @ np.log(mixed), 1 - densities @ (share / mixed)
+
+    even = np.full(len(elpds), 1 / len(elpds))
+    options = {"ftol": 1e-15, "gtol": 1e-12}
+    weights = optimize.minimize(loss, even, jac=True, bounds=[(1e-12, None)] * len(even), options=options).x
+    weights = np.where(weights > 1e-9, weights, 0.0)
+    return weights / weights.sum()

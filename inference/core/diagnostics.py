@@ -1,0 +1,113 @@
+"""Whether a chain can be trusted, by ArviZ's diagnostics and in plain words."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from arviz_stats.base import array_stats
+
+MOST_R_HAT = 1.01
+LEAST_ESS = 400
+MOST_DIVERGENT = 0.001
+MOST_CHECKED = 150
+"""Of a variable with more elements than this, only the slowest-mixing ones go to ArviZ."""
+
+
+class ConvergenceWarning(UserWarning):
+    """A fit, or an estimate made from its draws, cannot be trusted."""
+
+
+@dataclass(frozen=True, repr=False)
+class Diagnostics:
+    """The worst R-hat and effective sample sizes over all parameters, and what is wrong, if anything."""
+
+    r_hat: float
+    ess_bulk: float
+    ess_tail: float
+    divergences: int
+    problems: tuple[str, ...]
+    independent: bool = False
+
+    @property
+    def ok(self) -> bool:
+        return not self.problems
+
+    def __repr__(self) -> str:
+        if self.problems:
+            return " ".join(["This fit cannot be trusted.", *self.problems])
+        if self.independent:
+            return f"{self.ess_bulk:,.0f} independent draws, so there is no chain to converge."
+        return (
+            f"The chains converged: R-hat at most {self.r_hat:.3f}, at least "
+            f"{min(self.ess_bulk, self.ess_tail):,.0f} effective draws, {self.divergences} divergences."
+        )
+
+
+def chain_statistics(draws: np.ndarray) -> dict[str, np.ndarray]:
+    """R-hat and effective sample sizes of an array of chains by draws by elements."""
+    chains, length, elements = draws.shape
+    if length < 8:
+        return dict.fromkeys(["ess_bulk", "ess_tail", "r_hat"], np.full(elements, np.nan))
+    # The statistics depend on ranks alone, and an overflowed draw has a rank like any other.
+    draws = np.clip(np.moveaxis(draws, 2, 0), -1e300, 1e300)
+    halves = draws if chains > 1 else draws[..., : length // 2 * 2].reshape(elements, 2, -1)
+    with np.errstate(all="ignore"):
+        return {
+            "ess_bulk": array_stats.ess(draws, method="bulk"),
+            "ess_tail": array_stats.ess(draws, method="tail", prob=(0.05, 0.95)),
+            "r_hat": array_stats.rhat(halves),
+        }
+
+
+def by_element(variable: xr.DataArray) -> np.ndarray:
+    return variable.to_numpy().reshape(*variable.shape[:2], -1)
+
+
+def element_name(variable: xr.DataArray, element: int) -> str:
+    """As in "shape[engine 7]"."""
+    place = np.unravel_index(element, variable.shape[2:]) if variable.ndim > 2 else ()
+    labels = [str(variable[dim].to_numpy()[i]) for dim, i in zip(variable.dims[2:], place, strict=True)]
+    return f"{variable.name}[{', '.join(labels)}]" if labels else str(variable.name)
+
+
+def _slowest(draws: np.ndarray) -> np.ndarray:
+    """The elements whose stretches of chain disagree most about which side of the median they are on."""
+    chains, length, elements = draws.shape
+    if elements <= MOST_CHECKED or length < 8:
+        return np.arange(min(elements, MOST_CHECKED))
+    above = draws[:, : length // 4 * 4] > np.median(draws[:, :: max(length // 50, 1)], axis=(0, 1))
+    return np.argsort(-above.reshape(chains * 4, -1, elements).mean(axis=1).var(axis=0))[:MOST_CHECKED]
+
+
+def diagnose(variables: Mapping[str, xr.DataArray], diverging: np.ndarray, remedy: str) -> Diagnostics:
+    """`remedy` says what to try when longer chains do not help."""
+    places, found = [], []
+    for variable in variables.values():
+        checked = _slowest(by_element(variable))
+        places += [(variable, element) for element in checked]
+        found.append(chain_statistics(by_element(variable)[..., checked]))
+    r_hat, bulk, tail = (
+        np.concatenate([part[name] for part in found]) for name in ("r_hat", "ess_bulk", "ess_tail")
+    )
+    ess, problems = np.minimum(bulk, tail), []
+    if np.isnan(r_hat + ess).any():
+        name = element_name(*places[np.isnan(r_hat + ess).argmax()])
+        problems.append(f"The chains of {name} are too short to check, or never moved.")
+    elif r_hat.max() > MOST_R_HAT:
+        name = element_name(*places[r_hat.argmax()])
+        problems.append(f"The chains disagree about {name} (R-hat {r_hat.max():.3f}, above {MOST_R_HAT}).")
+    if ess.min() < LEAST_ESS:
+        name = element_name(*places[ess.argmin()])
+        problems.append(f"There are only {ess.min():.0f} effective draws of {name}; {LEAST_ESS} are needed.")
+    if problems:
+        problems.append("Fit again with more draws= and warmup=.")
+    if diverging.size and diverging.mean() > MOST_DIVERGENT:
+        problems.append(
+            f"{diverging.sum()} of {diverging.size} steps diverged, so part of the posterior was missed."
+        )
+    if problems:
+        problems.append(f"If that persists, {remedy}.")
+    return Diagnostics(
+        float(r_hat.max()), float(bulk.min()), float(tail.min()), int(diverging.sum()), tuple(problems)
+    )

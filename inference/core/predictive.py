@@ -1,0 +1,108 @@
+"""Predictive distributions, with SciPy's method names."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...models.core.numerics import bisect
+from .fit import tail_levels
+
+LOG_HUGE = 690.0
+
+
+def elementwise(function: Callable[[float], float], points: ArrayLike) -> Any:
+    """Apply a function of one number; a scalar gives a scalar."""
+    with np.errstate(all="ignore"):
+        return np.vectorize(lambda x: np.nan if np.isnan(x) else function(x), otypes=[float])(
+            np.asarray(points, float)
+        )[()]
+
+
+class Predictive:
+    """The distribution of a quantity that is zero or more."""
+
+    subject = "value"
+
+    def _cdf(self, x: float) -> float:
+        raise NotImplementedError
+
+    def _sf(self, x: float) -> float:
+        return 1 - self._cdf(x)
+
+    def _ppf(self, level: float) -> float:
+        raise NotImplementedError
+
+    def mean(self) -> float:
+        raise NotImplementedError
+
+    def cdf(self, x: ArrayLike) -> Any:
+        """The probability of at most x."""
+        return elementwise(lambda x: 0.0 if x < 0 else 1.0 if x == np.inf else min(self._cdf(x), 1.0), x)
+
+    def sf(self, x: ArrayLike) -> Any:
+        """The probability of more than x."""
+        return elementwise(lambda x: 1.0 if x < 0 else 0.0 if x == np.inf else min(self._sf(x), 1.0), x)
+
+    def ppf(self, q: ArrayLike) -> Any:
+        """The smallest value whose cdf reaches q."""
+        if not np.all((np.asarray(q) >= 0) & (np.asarray(q) <= 1)):
+            raise ValueError(f"A probability must lie between 0 and 1, not {q!r}.")
+        return elementwise(self._ppf, q)
+
+    def median(self) -> float:
+        return float(self.ppf(0.5))
+
+    def interval(self, confidence: float = 0.95) -> tuple[float, float]:
+        """The central interval that holds at least this probability."""
+        low, high = self.ppf(tail_levels(confidence))
+        return float(low), float(high)
+
+    def rvs(self, size: int | tuple[int, ...] = (), random_state: Any = None) -> Any:
+        return self.ppf(np.random.default_rng(random_state).random(size))
+
+    def _reaches(self, x: float, level: float) -> bool:
+        return self._cdf(x) >= level if level < 0.5 else self._sf(x) <= 1 - level
+
+    def __repr__(self) -> str:
+        low, high = self.interval(0.9)
+        return f"{self.subject}: median {self.median():,.6g}, 90% interval {low:,.6g} to {high:,.6g}"
+
+
+class CountPredictive(Predictive):
+    """The distribution of a number of failures."""
+
+    subject = "Failures"
+    most = np.inf
+
+    def _pmf(self, k: float) -> float:
+        raise NotImplementedError
+
+    def pmf(self, k: ArrayLike) -> Any:
+        """The probability of exactly k."""
+        return elementwise(lambda k: self._pmf(k) if 0 <= k < np.inf and k == np.floor(k) else 0.0, k)
+
+    def _ppf(self, level: float) -> float:
+        low, high = -1.0, 0.0
+        while level < 1 and high < self.most and not self._reaches(high, level):
+            low, high = high, max(2 * high + 1, np.floor(high**1.5) if high < 1e200 else np.inf)
+        if level == 1 or high == np.inf:
+            return self.most
+        while (
+            low < (middle := np.floor(np.sqrt(low * high) if high > 4 * low > 0 else (low + high) / 2)) < high
+        ):
+            low, high = (low, middle) if self._reaches(middle, level) else (middle, high)
+        return min(high, self.most)
+
+
+class TimePredictive(Predictive):
+    """The distribution of a positive time, which may be infinite."""
+
+    def _ppf(self, level: float) -> float:
+        if level in (0, 1):
+            return np.inf if level else 0.0
+        log_time = bisect(
+            lambda u: np.array(self._reaches(np.exp(u), level)), np.array(-LOG_HUGE), np.array(LOG_HUGE), 52
+        )
+        return np.inf if log_time == LOG_HUGE else float(np.exp(log_time))

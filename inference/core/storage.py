@@ -1,0 +1,123 @@
+"""One netCDF file for a fit. It holds arrays and JSON, and never code."""
+
+import json
+import os
+import uuid
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from ...data import DataError
+from ...data.container import Container
+from ...models.core.value import decode, encode
+
+FORMAT_VERSION = 1
+VERSION_KEY = "priorzoo_format"
+
+
+class Contents(NamedTuple):
+    model: Any
+    data: Any
+    engine: str
+    posterior: xr.Dataset
+    sample_stats: xr.Dataset
+    notes: dict[str, Any]
+
+
+def replace_atomically(path: str | os.PathLike[str], content: bytes | memoryview) -> None:
+    """After a crash or a full disk, `path` holds either all of its old content or all of the new."""
+    target = Path(path).expanduser().resolve()
+    scratch = target.with_name(f".{target.name[:100]}.{uuid.uuid4().hex[:8]}.part")
+    try:
+        with scratch.open("xb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            scratch.chmod(target.stat().st_mode)
+        scratch.replace(target)
+    except OSError as error:
+        raise OSError(
+            error.errno, f"Cannot write {path}: {error.strerror}. Any earlier file is unchanged."
+        ) from error
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def write(path: str | os.PathLike[str], contents: Contents) -> None:
+    description = {
+        VERSION_KEY: FORMAT_VERSION,
+        "model": json.dumps(encode(contents.model)),
+        "engine": contents.engine,
+        "notes": json.dumps(contents.notes),
+    }
+    groups = {
+        "posterior": contents.posterior,
+        "sample_stats": contents.sample_stats,
+        "data": _store_data(contents.data),
+    }
+    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=description), **groups})
+    checksums = {
+        f"/{name}": {key: {"fletcher32": True} for key in group.data_vars} for name, group in groups.items()
+    }
+    # Built in memory: HDF5 itself does not recover from a write that fails.
+    replace_atomically(path, tree.to_netcdf(engine="h5netcdf", encoding=checksums))
+
+
+def read(path: str | os.PathLike[str]) -> Contents:
+    name = os.fspath(path)
+    if not Path(name).expanduser().is_file():
+        raise DataError(f"There is no file {name}.")
+    tree = _or_damaged(
+        name, lambda: xr.load_datatree(Path(name).expanduser(), engine="h5netcdf", phony_dims="sort")
+    )
+    version = tree.attrs.get(VERSION_KEY)
+    if version is None:
+        raise DataError(f"{name} was not written by Fit.save. For an ArviZ file, use arviz.from_netcdf.")
+    if _or_damaged(name, lambda: int(version)) > FORMAT_VERSION:
+        raise DataError(
+            f"{name} has format {version}; this priorzoo reads up to {FORMAT_VERSION}. Upgrade priorzoo."
+        )
+
+    def group(key: str) -> xr.Dataset:
+        return tree[key].to_dataset().drop_encoding()
+
+    def unpack() -> Contents:
+        model = decode(json.loads(tree.attrs["model"]))
+        data, notes = _restore_data(group("data")), json.loads(tree.attrs["notes"])
+        return Contents(model, data, tree.attrs["engine"], group("posterior"), group("sample_stats"), notes)
+
+    return _or_damaged(name, unpack)
+
+
+def _or_damaged(name: str, action: Callable[[], Any]) -> Any:
+    try:
+        return action()
+    except Exception as error:  # HDF5, netCDF and JSON share no exception for bad content.
+        if type(error) is LookupError:
+            raise DataError(f"Cannot load {name}: {error}.") from error
+        raise DataError(
+            f"{name} is damaged, or is not a saved fit ({error}). Restore it or fit again."
+        ) from error
+
+
+def _store_data(data: Container) -> xr.Dataset:
+    fields = data._contents()
+    arrays = {name: value for name, value in fields.items() if isinstance(value, np.ndarray)}
+    rest = {name: value for name, value in fields.items() if name not in arrays}
+    variables = {
+        name: ([f"{name}_{axis}" for axis in range(array.ndim)], array) for name, array in arrays.items()
+    }
+    return xr.Dataset(variables, attrs={"container": type(data).__name__, "fields": json.dumps(rest)})
+
+
+def _restore_data(stored: xr.Dataset) -> Container:
+    kind = {container.__name__: container for container in Container.__subclasses__()}[
+        stored.attrs["container"]
+    ]
+    rest = json.loads(stored.attrs["fields"])
+    rest = {name: tuple(value) if isinstance(value, list) else value for name, value in rest.items()}
+    return kind._of(**{name: array.to_numpy() for name, array in stored.items()}, **rest)

@@ -1,0 +1,71 @@
+"""What an engine is asked for, and what it returns."""
+
+import os
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+from tqdm import tqdm
+
+from ...models.core.model import Problem
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The length of a run. None leaves the choice to the engine."""
+
+    draws: Any = None
+    warmup: Any = None
+    chains: Any = None
+    seed: int = 0
+    progress: bool | None = None
+
+    def __post_init__(self) -> None:
+        for name, least in {"draws": 1, "warmup": 0, "chains": 1, "seed": 0}.items():
+            value = getattr(self, name)
+            whole = (
+                isinstance(value, Integral) and not isinstance(value, bool) and least <= int(value) < 2**63
+            )
+            if not (whole or (value is None and name != "seed")):
+                raise ValueError(f"{name} must be a whole number, {least} or more, not {value!r}.")
+
+    def with_defaults(self, draws: int = 1000, warmup: int = 1000, chains: int = 4) -> Self:
+        defaults = {"draws": draws, "warmup": warmup, "chains": chains}
+        chosen: Any = {
+            name: default if getattr(self, name) is None else int(getattr(self, name))
+            for name, default in defaults.items()
+        }
+        return replace(self, **chosen)
+
+    def progress_bar(self, total: int, label: str) -> tqdm:
+        """A plain-text bar, which moves in Jupyter without widgets."""
+        notebook = "ipykernel" in sys.modules
+        shown = (notebook or sys.stderr.isatty()) if self.progress is None else self.progress
+        return tqdm(
+            total=total,
+            desc=label,
+            disable=not shown,
+            file=sys.stdout if notebook else sys.stderr,
+            leave=False,
+            mininterval=0.5,
+            bar_format="{desc} {percentage:3.0f}% |{bar:30}| {elapsed}<{remaining}",
+        )
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Arrays whose first two axes are chain and draw, and facts about the run that can be stored as JSON."""
+
+    variables: dict[str, np.ndarray]
+    stats: dict[str, np.ndarray] = field(default_factory=dict)
+    notes: dict[str, Any] = field(default_factory=dict)
+
+
+Engine = Callable[[Problem, Settings], Draws]
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

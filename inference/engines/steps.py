@@ -1,0 +1,78 @@
+"""Markov steps that update many conditionally independent units side by side.
+
+A position is units by coordinates, and a log density returns one value per unit.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from ...models.math import Array
+
+LogDensity = Callable[[Array], Array]
+MOST_SHRINKS = 100
+WINDOW_ENDS = (0.05, 0.12, 0.25, 0.5, 0.9)
+"""The fractions of warm-up at which the learnt geometry is renewed."""
+
+
+def slice_step(
+    key: Array, log_density: LogDensity, position: Array, current: Array, reach: Array
+) -> tuple[Array, Array]:
+    """Neal's (2003) slice sampler on a randomly placed segment of length `reach`, with shrinkage.
+
+    `current` is the log density at `position`. Returns the new position and its log density.
+    """
+    level_key, place_key, key = jax.random.split(key, 3)
+    level = current - jax.random.exponential(level_key, current.shape)
+    low = -jax.random.uniform(place_key, current.shape)
+
+    def shrink(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+        tries, searching, low, high, offset, value = carry
+        proposal = jax.random.uniform(jax.random.fold_in(key, tries), low.shape, minval=low, maxval=high)
+        proposed = log_density(position + proposal[:, None] * reach)
+        found = searching & (proposed > level)
+        low, high = jnp.where(proposal < 0, proposal, low), jnp.where(proposal < 0, high, proposal)
+        offset, value = jnp.where(found, proposal, offset), jnp.where(found, proposed, value)
+        return tries + 1, searching & ~found, low, high, offset, value
+
+    first = (0, jnp.ones(low.shape, dtype=bool), low, low + 1, jnp.zeros_like(low), current)
+    *_, offset, value = jax.lax.while_loop(lambda c: c[1].any() & (c[0] < MOST_SHRINKS), shrink, first)
+    return position + offset[:, None] * reach, value
+
+
+class Geometry(NamedTuple):
+    """Each unit's centre and Cholesky factor, learnt in windows of warm-up, and the open window's moments."""
+
+    centre: Array
+    factor: Array
+    count: Array
+    mean: Array
+    squares: Array
+
+    @classmethod
+    def initial(cls, position: Array, scale: Array = 1.0) -> "Geometry":
+        factor = jnp.eye(position.shape[1]) * (scale * jnp.ones_like(position))[:, None, :]
+        return cls(position, factor, jnp.zeros(()), jnp.zeros_like(position), jnp.zeros_like(factor))
+
+    def learn(self, position: Array, iteration: Array, warmup: int) -> "Geometry":
+        """Take in a position. After warm-up nothing changes, so the chain is Markov."""
+        closes = jnp.isin(iteration, jnp.array([int(end * warmup) for end in WINDOW_ENDS]))
+
+        def update() -> Geometry:
+            count, step = self.count + 1, position - self.mean
+            mean = self.mean + step / count
+            squares = self.squares + step[:, :, None] * (position - mean)[:, None, :]
+            grown = self._replace(count=count, mean=mean, squares=squares)
+            return jax.lax.cond(closes & (count >= 10), Geometry._renew, lambda same: same, grown)
+
+        return jax.lax.cond(iteration < warmup, update, lambda: self)
+
+    def _renew(self) -> "Geometry":
+        covariance = self.squares / (self.count - 1)
+        # Shrinking towards its own diagonal keeps the estimate positive and free of any unit.
+        shrunk = covariance * (1 + jnp.eye(covariance.shape[-1]) / self.count)
+        factor = jnp.linalg.cholesky(shrunk)
+        factor = jnp.where(jnp.isfinite(factor).all(axis=(1, 2), keepdims=True), factor, self.factor / 4)
+        return Geometry(self.mean, factor, 0 * self.count, 0 * self.mean, 0 * self.squares)

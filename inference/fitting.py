@@ -1,0 +1,66 @@
+"""Fit any model with any engine that applies, and load a saved fit."""
+
+import os
+from typing import Any
+
+from ..data.errors import listing, warn
+from ..models import RecurrenceModel
+from ..models.core.model import Model
+from .core import storage
+from .core.diagnostics import ConvergenceWarning
+from .core.fit import Fit
+from .engines.settings import Settings
+from .recurrence.fit import RecurrenceFit
+
+ENGINE_NAMES = ("exact", "nuts", "pymc", "gibbs")
+FIT_TYPES: dict[type[Model], type[Fit]] = {RecurrenceModel: RecurrenceFit}
+
+
+def _fit_type(model: Any) -> type[Fit]:
+    for model_type, fit_type in FIT_TYPES.items():
+        if isinstance(model, model_type):
+            return fit_type
+    hint = f" Write {model.__name__}() to build one." if isinstance(model, type) else ""
+    raise TypeError(f"Expected a model from priorzoo.models, not {model!r}.{hint}")
+
+
+def engines(model: Model) -> list[str]:
+    """The engines that can fit `model`."""
+    return [name for name in ENGINE_NAMES if name in _fit_type(model)._engines(model)]
+
+
+def fit(
+    model: Model,
+    data: Any,
+    *,
+    engine: str = "auto",
+    draws: int | None = None,
+    warmup: int | None = None,
+    chains: int | None = None,
+    seed: int = 0,
+    progress: bool | None = None,
+) -> Any:
+    """Draw from the posterior of `model` given `data`, and return a `Fit`.
+
+    `draws` and `warmup` are per chain, with defaults that suit the model. `progress=None` shows a bar on a
+    terminal or in a notebook. A fit that cannot be trusted comes with a `ConvergenceWarning`.
+    """
+    fit_type = _fit_type(model)
+    available = fit_type._engines(model)
+    name = next(iter(available)) if engine == "auto" else engine
+    if name not in available:
+        problem = f"does not apply to {model.call()}" if name in ENGINE_NAMES else "does not exist"
+        raise ValueError(f"The engine {engine!r} {problem}. Use 'auto' or one of: {listing(engines(model))}.")
+    settings = Settings(draws, warmup, chains, seed, progress)
+    bound = model._bind(data)
+    result = fit_type._from_draws(bound, name, available[name](bound, settings))
+    result.notes["seed"] = int(seed)
+    if not result.diagnostics().ok:
+        warn(f"{model.call()}: {result.diagnostics()}", ConvergenceWarning)
+    return result
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """Open a `Fit` that `Fit.save` wrote. A model of your own must be defined or imported first."""
+    contents = storage.read(path)
+    return _fit_type(contents.model)(*contents)

@@ -1,0 +1,196 @@
+"""Posteriors that are closed-form or one-dimensional: independent draws, and quadrature without any."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ...models import ConstantRate, PowerLaw, RecurrenceModel
+from ...models.core import priors
+from ...models.core.model import ImproperPosteriorError, Problem, Values
+from ...models.core.numerics import Grid, bisect
+from ...models.recurrence.gamma_family import LOG_SHAPE_RANGE, GammaFamily, draw_log_gamma
+from ...models.recurrence.history import History
+from ..engines.settings import Draws, Settings
+
+
+class Mixture(NamedTuple):
+    """A posterior of expected counts: at each node, the count at `values` times Gamma(size, size).
+
+    Values are nodes by processes. Draws are the special case of equal weights and infinite size.
+    """
+
+    values: Values
+    weights: np.ndarray
+    size: float
+
+
+def _nodes_for(history: History) -> int:
+    return 4097 if len(history.stretches[0]) <= 200 else 513
+
+
+class PowerLawPosterior:
+    """Quadrature over the log shape, with the level Gamma given the shape."""
+
+    def __init__(self, family: GammaFamily, history: History) -> None:
+        self.family, self.history = family, history
+        self.size = history.failures + family.m
+        self.grid = family.log_shape_grid(history, _nodes_for(history))
+        if not self.grid.contained.all():
+            raise ImproperPosteriorError(
+                "The posterior of the shape spreads over more orders of magnitude than can be computed. "
+                "Use a firmer prior, such as Conjugate(m=1, a=1)."
+            )
+
+    @property
+    def log_evidence(self) -> np.ndarray:
+        return self.grid.log_integral
+
+    def _values(self, shape: np.ndarray, log_gamma: np.ndarray) -> dict[str, np.ndarray]:
+        """The parameters where the level's standard Gamma variable has the given log."""
+        log_level = log_gamma - self.family.log_level_rate(self.history, shape)
+        return {"shape": shape, "log_scale": np.log(self.history.last_age)[:, None] - log_level / shape}
+
+    def draw(self, count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
+        """Processes by draws."""
+        size = (self.history.size, count)
+        shape = np.exp(self.grid.quantile(rng.random(size)))
+        return self._values(shape, draw_log_gamma(self.size[:, None], size, rng))
+
+    def _at_mean_level(self, log_shape: np.ndarray) -> Values:
+        values = self._values(np.exp(log_shape), np.log(self.size)[:, None])
+        return {name: value.T for name, value in values.items()}
+
+    @cached_property
+    def _node_values(self) -> Values:
+        return self._at_mean_level(self.grid.nodes)
+
+    def mixture(self, process: int) -> Mixture:
+        return Mixture(self._node_values, self.grid.weights[process], self.size[process])
+
+    def expectation(self, log_count: Callable[[Values], np.ndarray]) -> np.ndarray:
+        """Each process's posterior mean of an expected count, which may be infinite."""
+
+        def tilted(log_shape: np.ndarray) -> np.ndarray:
+            return (
+                self.family.log_joint(self.history, log_shape) + log_count(self._at_mean_level(log_shape)).T
+            )
+
+        low, high = (np.full(self.history.size, limit) for limit in LOG_SHAPE_RANGE)
+        grid = Grid.around_peak(tilted, low, high, 513)
+        with np.errstate(over="ignore"):
+            return np.where(grid.contained, np.exp(grid.log_integral - self.log_evidence), np.inf)
+
+    def summary(self, name: str, levels: np.ndarray) -> dict[str, np.ndarray]:
+        """Whichever of the mean, sd and quantiles need no draws, each with an entry per process."""
+        if name == "shape":
+            return self.grid.exp_summary(levels)
+        shape = np.exp(self.grid.nodes)
+        at_unit_gamma = self._values(shape, np.zeros(1))["log_scale"]
+
+        def reached(point: np.ndarray) -> np.ndarray:
+            gamma = np.exp(shape * (at_unit_gamma - np.sinh(point)[:, None]))
+            return self.grid.mean(special.gammaincc(self.size[0], gamma)) >= levels
+
+        known = {}
+        if self.history.size == 1:
+            limit = np.full(len(levels), 200.0)
+            quantiles = np.sinh(bisect(reached, -limit, limit, steps=40))[None]
+            known["quantiles"] = quantiles if name == "log_scale" else np.exp(quantiles)
+        if name == "log_scale":
+            # It goes as 1/shape, whose mean exists only if the density vanishes fast enough at 0.
+            inverse = self.grid.weights / shape
+            mean = self.grid.mean(at_unit_gamma - special.digamma(self.size)[:, None] / shape)
+            known["mean"] = np.where(inverse[:, 0] < 1e-6 * inverse.max(axis=1), mean, np.nan)
+        return known
+
+
+class GammaRatePosterior:
+    """A constant rate under the prior Gamma(m, y); 1/rate is m = y = 0."""
+
+    def __init__(self, m: float, y: float, history: History) -> None:
+        self.size, self.rate = history.failures + m, history.exposure + y
+        prior = special.xlogy(m, y) - special.gammaln(m) if m else 0.0
+        self.log_evidence = (
+            prior + special.gammaln(self.size) - self.size * np.log(self.rate) + _unit_rate_terms(history)
+        )
+
+    def draw(self, count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
+        return {"rate": rng.gamma(self.size[:, None], size=(len(self.size), count)) / self.rate[:, None]}
+
+    def mixture(self, process: int) -> Mixture:
+        return Mixture({"rate": (self.size / self.rate)[None]}, np.ones(1), self.size[process])
+
+    def expectation(self, log_count: Callable[[Values], np.ndarray]) -> np.ndarray:
+        return np.exp(log_count(self.mixture(0).values)[0])
+
+    def summary(self, name: str, levels: np.ndarray) -> dict[str, np.ndarray]:
+        quantiles = special.gammaincinv(self.size[:, None], levels) / self.rate[:, None]
+        return {"mean": self.size / self.rate, "sd": np.sqrt(self.size) / self.rate, "quantiles": quantiles}
+
+
+class RatePosterior:
+    """A constant rate under any other prior, by quadrature over the log rate."""
+
+    def __init__(self, prior: priors.Distribution, history: History) -> None:
+        def log_joint(log_rate: np.ndarray) -> np.ndarray:
+            rate = np.exp(log_rate)
+            return (
+                priors.log_density(prior, rate)
+                + (history.failures[:, None] + 1) * log_rate
+                - history.exposure[:, None] * rate
+            )
+
+        low, high = (
+            np.full(history.size, np.log(np.clip(float(b), 1e-150, 1e150))) for b in priors.bounds(prior)
+        )
+        self.grid = Grid.around_peak(log_joint, low, high, _nodes_for(history))
+        self.log_evidence = self.grid.log_integral + _unit_rate_terms(history)
+
+    def draw(self, count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
+        return {"rate": np.exp(self.grid.quantile(rng.random((len(self.log_evidence), count))))}
+
+    def mixture(self, process: int) -> Mixture:
+        return Mixture({"rate": np.exp(self.grid.nodes.T)}, self.grid.weights[process], np.inf)
+
+    def expectation(self, log_count: Callable[[Values], np.ndarray]) -> np.ndarray:
+        return self.grid.mean(np.exp(log_count(self.mixture(0).values)).T)
+
+    def summary(self, name: str, levels: np.ndarray) -> dict[str, np.ndarray]:
+        return self.grid.exp_summary(levels)
+
+
+def _unit_rate_terms(history: History) -> np.ndarray:
+    """A constant rate's log likelihood, less its terms in the rate."""
+    return history.log_timing(np.ones((history.size, 1)))[:, 0] + history.failures * np.log(history.last_age)
+
+
+ExactPosterior = PowerLawPosterior | GammaRatePosterior | RatePosterior
+
+
+def applies(model: RecurrenceModel) -> bool:
+    return type(model) is ConstantRate or (type(model) is PowerLaw and not model.priors)
+
+
+def posterior(problem: Problem) -> ExactPosterior:
+    model, history = problem.model, problem.model._history(problem.data, problem.inputs.in_use)
+    if isinstance(model, PowerLaw):
+        return PowerLawPosterior(problem.inputs.hyperparameters, history)
+    if (prior := model.priors.get("rate")) is None:
+        return GammaRatePosterior(0.0, 0.0, history)
+    spelling = priors.spell(prior)
+    if spelling is not None and spelling.family in ("Gamma", "Exponential"):
+        return GammaRatePosterior(
+            spelling.arguments.get("concentration", 1.0), spelling.arguments["rate"], history
+        )
+    return RatePosterior(prior, history)
+
+
+def sample(problem: Problem, settings: Settings) -> Draws:
+    settings = settings.with_defaults()
+    drawn = posterior(problem).draw(settings.chains * settings.draws, np.random.default_rng(settings.seed))
+    shape = (settings.chains, settings.draws, *map(len, problem.coords.values()))
+    values = problem.model._complete(drawn)
+    return Draws({name: values[name].T.reshape(shape) for name in problem.dims})

@@ -1,0 +1,238 @@
+"""The questions that a fit of repairable systems answers (Chen 2004, chapter 3)."""
+
+from collections.abc import Callable
+from functools import cached_property
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from arviz_stats.base import array_stats
+from numpy.typing import ArrayLike
+
+from ...data import Recurrences
+from ...data.container import positions
+from ...data.errors import warn
+from ...models import PowerLaw, RecurrenceModel
+from ...models.core.model import Values
+from ...models.recurrence.history import Gaps, History
+from ..core.diagnostics import ConvergenceWarning
+from ..core.fit import Fit
+from ..core.loo import Loo
+from ..core.questions import ages, duration
+from . import exact, loo
+from .engines import engines_for
+from .exact import Mixture
+from .predictive import CountMixture, Wait
+from .windows import Windows
+
+
+class RecurrenceFit(Fit):
+    """A fit of failure histories.
+
+    A question about the future covers the whole fleet unless `system` names one system or a list of them.
+    It looks ahead from each system's end of observation, or from the age `start`. With `new=True` it is
+    about one new system like those fitted, from age 0.
+    """
+
+    model: RecurrenceModel
+    data: Recurrences
+    _loo_units = ("gap", "system", "future")
+    _engines = staticmethod(engines_for)
+
+    def intensity(self, t: ArrayLike) -> xr.DataArray:
+        """Draws of one system's failure rate at age t."""
+        return self._curve("intensity", t, self.model._log_intensity)
+
+    def mean_count(self, t: ArrayLike) -> xr.DataArray:
+        """Draws of one system's expected number of failures up to age t."""
+        return self._curve(
+            "mean_count", t, lambda t, v: np.where(t > 0, self.model._log_count(0 * t, t, v), -np.inf)
+        )
+
+    def mtbf(self, t: ArrayLike | None = None) -> xr.DataArray:
+        """Draws of one system's mean time between failures, 1/intensity.
+
+        Without t, at the end of observation: each system's own, or the latest when they are pooled.
+        """
+        if t is not None:
+            return self._curve("mtbf", t, lambda t, values: -self.model._log_intensity(t, values))
+        with np.errstate(all="ignore"):
+            mtbf = np.exp(-self.model._log_intensity(self.model._history(self.data).last_age, self._values))
+        return self._as_draws(mtbf, self._process_coords, "mtbf")
+
+    def reliability(
+        self, horizon: float, *, system: Any = None, start: float | None = None, new: bool = False
+    ) -> xr.DataArray:
+        """Draws of the probability of no failure within `horizon`."""
+        windows, values = self._windows(system, start, new), self._draws_for(system, new)
+        with np.errstate(over="ignore"):
+            return self._as_draws(
+                np.exp(-np.exp(windows.log_count(values, duration(horizon)))), {}, "reliability"
+            )
+
+    def forecast(
+        self,
+        horizon: float,
+        *,
+        system: Any = None,
+        start: float | None = None,
+        new: bool = False,
+        plug_in: bool = False,
+    ) -> CountMixture:
+        """The distribution of the number of failures within `horizon`.
+
+        `plug_in=True` gives Chen's shortcut (section 3.4.2), which ignores parameter uncertainty.
+        """
+        horizon, windows = duration(horizon), self._windows(system, start, new)
+        values, weights, size = self._mixture(windows, system, new, plug_in)
+        log_counts = windows.log_count(values, horizon)
+        fitted = not plug_in and not self._asks_population(system, new)
+        mean = None if plug_in else lambda: self._mean_count(windows, horizon, log_counts, fitted)
+        return CountMixture(log_counts, weights, size, mean)
+
+    def next_failure(
+        self,
+        r: int = 1,
+        *,
+        system: Any = None,
+        start: float | None = None,
+        new: bool = False,
+        plug_in: bool = False,
+    ) -> Wait:
+        """The distribution of the wait for the r-th further failure."""
+        if not isinstance(r, Integral) or r < 1:
+            raise ValueError(f"r must be a whole number, 1 or more, not {r!r}.")
+        windows = self._windows(system, start, new)
+        values, weights, size = self._mixture(windows, system, new, plug_in)
+        return Wait(
+            int(r),
+            lambda wait: CountMixture(windows.log_count(values, wait), weights, size),
+            lambda wait: windows.intensity(values, wait),
+        )
+
+    @property
+    def _process_coords(self) -> dict[str, Any]:
+        return {dim: list(self.data.systems) for dim in self.model._dims}
+
+    def _curve(
+        self, name: str, t: ArrayLike, log_curve: Callable[[np.ndarray, Values], np.ndarray]
+    ) -> xr.DataArray:
+        points, coords = ages(t)
+        with np.errstate(all="ignore"):
+            curve = np.exp(
+                log_curve(points, {name: value[..., None] for name, value in self._values.items()})
+            )
+        return self._as_draws(curve, self._process_coords | coords, name)
+
+    def _expected_until(self, points: np.ndarray, system: Any) -> np.ndarray:
+        """Draws of the failures expected in the periods watched, up to each age, over the chosen systems."""
+        chosen = (
+            np.arange(len(self.data.systems))
+            if system is None
+            else positions(self.data.systems, system, "system")
+        )
+        owner, start, end = History(Gaps.of(self.data, pooled=False), len(self.data.systems)).stretches
+        thinned = {name: value[:: max(self._n_draws // 1000, 1)] for name, value in self._values.items()}
+        totals = []
+        for age in points:
+            rows = np.isin(owner, chosen) & (start < age)
+            own = self.model._of_processes(thinned, owner[rows])
+            totals.append(
+                np.exp(self.model._log_count(start[rows], np.minimum(end[rows], age), own)).sum(axis=1)
+            )
+        return np.column_stack(totals)
+
+    def _asks_population(self, system: Any, new: bool) -> bool:
+        return new and system is None and not self.model.pooled
+
+    def _windows(self, system: Any, start: float | None, new: bool) -> Windows:
+        everyone = np.arange(1 if new else len(self.data.systems))
+        chosen = everyone if system is None else np.unique(positions(self.data.systems, system, "system"))
+        opens = self.data.windows[1][chosen]
+        if new or start is not None:
+            opens = np.full(len(chosen), duration(start or 0.0, "start"))
+        return Windows.of(self.model, chosen * (not self.model.pooled), opens)
+
+    def _draws_for(self, system: Any, new: bool) -> Values:
+        if not self._asks_population(system, new):
+            return self._values
+        return self.model._draw_new_system(self.data, self._values, np.random.default_rng(self.notes["seed"]))
+
+    @cached_property
+    def _exact(self) -> exact.ExactPosterior:
+        return exact.posterior(self.model._bind(self.data))
+
+    def _mixture(self, windows: Windows, system: Any, new: bool, plug_in: bool) -> Mixture:
+        if plug_in:
+            return self._plug_in()
+        if self.engine == "exact" and np.ptp(windows.process) == 0 and not self._asks_population(system, new):
+            return self._exact.mixture(windows.process[0])
+        return Mixture(self._draws_for(system, new), np.full(self._n_draws, 1 / self._n_draws), np.inf)
+
+    def _plug_in(self) -> Mixture:
+        """The maximum-likelihood intensity times (n - 1) / n."""
+        history = self.model._history(self.data)
+        n, spread, simple = (
+            history.failures,
+            history.log_age_sum,
+            len(self.data.systems) == 1 and not self.data.grouped,
+        )
+        if not (
+            isinstance(self.model, PowerLaw) and simple and self.data.start[0] == 0 and n > 1 and spread > 0
+        ):
+            raise ValueError(
+                "The plug-in shortcut is for the power law of one system, watched from age 0, with exact "
+                "times of two or more failures. Leave plug_in out for the full forecast."
+            )
+        log_scale = np.log(history.last_age) - np.log(n - 1) * spread / n
+        return Mixture({"shape": (n / spread)[None], "log_scale": log_scale[None]}, np.ones(1), np.inf)
+
+    def _mean_count(self, windows: Windows, horizon: float, log_counts: np.ndarray, fitted: bool) -> float:
+        if horizon == 0:
+            return 0.0
+        if fitted and exact.applies(self.model):
+            size = 1 if self.model.pooled else len(self.data.systems)
+            means = self._exact.expectation(
+                lambda values: windows.log_count_by_process(values, horizon, size)
+            )
+            mean = float(means[np.unique(windows.process)].sum())
+            if mean == np.inf:
+                warn(
+                    "The forecast's mean is infinite so far ahead. Its quantiles hold: use median() "
+                    "or interval()."
+                )
+            if mean == np.inf or self.engine == "exact":
+                return mean
+        counts = np.exp(np.minimum(log_counts, 700))
+        if self._n_draws >= 100 and array_stats.pareto_khat(counts[None], r_eff=1.0, tail="right") > 0.7:
+            warn(
+                "The forecast's mean rests on a few extreme draws and may be infinite. Its quantiles hold: "
+                "use median() or interval().",
+                ConvergenceWarning,
+            )
+        return float(counts.mean())
+
+    def _without_sampling(self, name: str, levels: np.ndarray) -> dict[str, np.ndarray]:
+        return self._exact.summary(name, levels) if self.engine == "exact" else {}
+
+    def _checked(self) -> dict[str, xr.DataArray]:
+        # The log scale stands in for the scale, whose draws can underflow into ties.
+        return {
+            name: draws for name, draws in self._reported().items() if f"log_{name}" not in self.posterior
+        }
+
+    @cached_property
+    def _gaps(self) -> Gaps:
+        return Gaps.of(self.data, self.model.pooled)
+
+    def _observations(self) -> np.ndarray:
+        return np.setdiff1d(loo.scored_gaps(self.data), loo.indispensable_gaps(self.model, self.data))
+
+    def _log_likelihood(self, positions: np.ndarray) -> np.ndarray:
+        gaps = self._gaps.take(positions)
+        with np.errstate(all="ignore"):
+            return self.model._log_likelihood(gaps, self.model._of_processes(self._values, gaps.process))
+
+    def _leave_out(self, by: str) -> Loo:
+        return {"gap": loo.by_gap, "system": loo.by_system, "future": loo.by_future}[by](self)

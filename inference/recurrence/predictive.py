@@ -1,0 +1,103 @@
+"""The count of failures in a window, and the wait for the r-th, as mixtures over the posterior.
+
+Given the shape, the count is negative binomial; given all parameters, Poisson. Mixing these keeps every
+term positive, where Chen's alternating sum (equation 3.7) cancels catastrophically.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import integrate, special, stats
+
+from ...data.errors import warn
+from ..core.predictive import LOG_HUGE, CountPredictive, TimePredictive, elementwise
+
+CONTINUOUS_BEYOND = 1e12
+"""Above this count, the Poisson noise is negligible beside that of the Gamma level."""
+IGNORED_TAIL = 1e-12
+
+
+class CountMixture(CountPredictive):
+    """With probability weights[j], Poisson with mean exp(log_means[j]) times Gamma(size, size)."""
+
+    def __init__(
+        self, log_means: np.ndarray, weights: np.ndarray, size: float, mean: Callable[[], float] | None = None
+    ) -> None:
+        self._means = np.exp(np.clip(log_means, -LOG_HUGE, LOG_HUGE))
+        self._weights, self._size, self._mean = weights, size, mean
+
+    def _node_pmf(self, k: float) -> np.ndarray:
+        if self._size == np.inf:
+            return stats.poisson.pmf(k, self._means)
+        size, log_total = self._size, np.log(self._size + self._means)
+        ways = -special.betaln(size, k + 1) - np.log(size + k)
+        return np.exp(ways + size * (np.log(size) - log_total) - k * np.log1p(size / self._means))
+
+    def _pmf(self, k: float) -> float:
+        return self._weights @ self._node_pmf(k)
+
+    def _tail(self, k: float, upper: bool) -> float:
+        k, size, means = np.floor(k), self._size, self._means
+        if size == np.inf:
+            return self._weights @ (special.gammainc if upper else special.gammaincc)(k + 1, means)
+        if k > CONTINUOUS_BEYOND:
+            return self._weights @ (special.gammaincc if upper else special.gammainc)(
+                size, size * (k / means)
+            )
+        small = means < size  # Each form is given whichever of p and 1 - p has its digits.
+        first, second = np.where(small, k + 1, size), np.where(small, size, k + 1)
+        x = np.minimum(means, size) / (size + means)
+        direct = special.betainc(first, second, x)
+        return self._weights @ np.where(small == upper, direct, 1 - direct)
+
+    def _cdf(self, x: float) -> float:
+        return self._tail(x, upper=False)
+
+    def _sf(self, x: float) -> float:
+        return self._tail(x, upper=True)
+
+    def mean(self) -> float:
+        return float(self._weights @ self._means) if self._mean is None else self._mean()
+
+
+class Wait(TimePredictive):
+    """The time to the r-th further failure: it is at most z when the count within z is at least r."""
+
+    def __init__(
+        self,
+        r: int,
+        count_within: Callable[[float], CountMixture],
+        intensity_after: Callable[[float], np.ndarray],
+    ) -> None:
+        self._r, self._count_within, self._intensity_after = r, count_within, intensity_after
+        self.subject = "Time to the next failure" if r == 1 else f"Time until {r} more failures"
+
+    def _cdf(self, x: float) -> float:
+        return self._count_within(x)._sf(self._r - 1)
+
+    def _sf(self, x: float) -> float:
+        return self._count_within(x)._cdf(self._r - 1)
+
+    def pdf(self, x: ArrayLike) -> np.ndarray:
+        def density(wait: float) -> float:
+            # For any scale mixture of Poissons, d P(N >= r) / d log mean = r P(N = r).
+            count = self._count_within(wait)
+            terms = self._r * count._node_pmf(self._r) / count._means * self._intensity_after(wait)
+            return count._weights @ np.nan_to_num(terms, posinf=0.0)
+
+        return elementwise(lambda wait: density(wait) if 0 <= wait < np.inf else 0.0, x)
+
+    def mean(self) -> float:
+        """The mean wait, without the last 1e-12 of probability; infinite if that part could matter.
+
+        Strictly, any prior that allows a shape near zero makes the mean infinite.
+        """
+        first, last = self.ppf([IGNORED_TAIL, 1 - IGNORED_TAIL])
+        if np.isfinite(last):
+            log_waits = np.linspace(np.log(first), np.log(last), 401)
+            mean = first + integrate.simpson(self.sf(np.exp(log_waits)) * np.exp(log_waits), x=log_waits)
+            if last * IGNORED_TAIL < 1e-4 * mean:
+                return float(mean)
+        warn("The mean wait is infinite: the failures may all but stop. Use median() or interval().")
+        return np.inf
