@@ -1,0 +1,125 @@
+"""The command line. Nothing heavy is imported until the arguments have been parsed."""
+
+import argparse
+import os
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import Any, NoReturn
+
+BAD_INPUT, INTERRUPTED = 2, 130
+FLAG_COLUMNS = {
+    "failed": "1 for a failure",
+    "censored": "1 for no failure",
+    "entry": "the age when observation began",
+}
+FILE_OPTIONS = {
+    "unit": "the unit of the ages, such as hours",
+    "decimal": "the decimal mark, . or , (if the file leaves it open)",
+    "encoding": "the file's encoding, such as cp1251",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(BAD_INPUT, f"{self.prog}: {message} (see {self.prog} --help)\n")
+
+
+def _positive(text: str) -> float:
+    try:
+        if 0 < float(text) < float("inf"):
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"expected a positive number, not {text!r}")
+
+
+def _add_command(
+    commands: Any, name: str, purpose: str, sources: str, columns: dict[str, str]
+) -> argparse.ArgumentParser:
+    command = commands.add_parser(name, help=purpose, description=purpose)
+    command.add_argument(
+        "source", metavar=sources, help="a table (CSV, TSV, xlsx, Parquet) or a built-in data set"
+    )
+    command.add_argument("--engine", default="auto", choices=["auto", "exact", "nuts", "pymc", "gibbs"])
+    command.add_argument("--seed", type=int, default=0, help="the same seed gives the same draws")
+    command.add_argument("--json", action="store_true", help="print the result as JSON")
+    command.add_argument("--save", metavar="FIT.nc", help="save the best fit, for inference.load")
+    reading = command.add_argument_group("reading a file (columns with usual names are found without these)")
+    for role, meaning in columns.items():
+        reading.add_argument(f"--{role}", metavar="COLUMN", help=meaning)
+    for option, meaning in FILE_OPTIONS.items():
+        reading.add_argument(f"--{option}", help=meaning)
+    command.set_defaults(reader_options=[*columns, *FILE_OPTIONS])
+    return command
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="priorzoo",
+        description="Fit Bayesian models, choose among them by LOO, and get the answer in plain words.",
+    )
+    parser.add_argument("--version", action="version", version=f"priorzoo {version('priorzoo')}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    grouped = {
+        "start": "an interval's start",
+        "end": "an interval's end",
+        "failures": "the failures in an interval",
+    }
+    columns = {"time": "cumulative age", "system": "which system", **FLAG_COLUMNS, **grouped}
+    repairs = _add_command(
+        commands,
+        "repairs",
+        "is a repairable system improving, and what comes next?",
+        "FILE|musa|valve-seats",
+        columns,
+    )
+    repairs.add_argument(
+        "--horizon",
+        type=_positive,
+        metavar="H",
+        help="how far to forecast (default: a fifth of the age observed)",
+    )
+    return parser
+
+
+def printable(text: str) -> str:
+    """Text from a user's file must not steer the terminal, or fail in its encoding."""
+    encoding = sys.stdout.encoding or "utf-8"
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text).encode(encoding, "replace").decode(encoding)
+
+
+def _as_flags(message: object, options: argparse.Namespace) -> str:
+    """Rewrite a remedy's keyword arguments as this command's flags."""
+    names = "|".join(options.reader_options)
+    return printable(
+        re.sub(
+            rf"(?<![(\w])({names})=(?=(['\"\w])?)", lambda m: f"--{m[1]}{' ' if m[2] else ''}", str(message)
+        )
+    )
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = _parser().parse_args(arguments)
+    try:
+        from .commands.run import as_json, run
+
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            text, facts = run(options)
+    except (ValueError, OSError, MemoryError) as error:
+        print(f"priorzoo: {_as_flags(error, options)}", file=sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        print("priorzoo: interrupted", file=sys.stderr)
+        return INTERRUPTED
+    cautions = list(dict.fromkeys(_as_flags(warning.message, options) for warning in caught))
+    try:
+        print(as_json(facts | {"warnings": cautions}) if options.json else printable(text), flush=True)
+    except BrokenPipeError:  # The reader, such as `head`, has seen enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    for caution in cautions:
+        print(f"Warning: {caution}", file=sys.stderr)
+    return 0

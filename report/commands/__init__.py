@@ -1,0 +1,1 @@
+"""The commands: which models each tries, and its answer in plain words."""

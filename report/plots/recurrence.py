@@ -1,0 +1,79 @@
+"""Plots of repairable systems."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ...data.container import positions
+from ...inference.recurrence.fit import RecurrenceFit
+from ..wording import default_horizon
+from . import style
+
+MOST_CURVES = 60
+
+
+def plot_failures(
+    fit: RecurrenceFit, *, horizon: float | None = None, system: Any = None, ax: Axes | None = None
+) -> Axes:
+    """Cumulative failures by age, with the fitted band and, past the end of observation, the forecast fan.
+
+    A fleet's failures are added up: each system counts over the ages at which it was watched.
+    """
+    style.require(fit, RecurrenceFit, "a fit of Recurrences")
+    data = fit.data if system is None else fit.data.select(system=system)
+    subject = (
+        f", all {len(data.systems):,} systems"
+        if len(data.systems) > 1
+        else ""
+        if system is None
+        else f", {data.systems[0]}"
+    )
+    ax = style.axes(
+        ax, f"Failures so far, and to come{subject}", style.age_label(data.unit), "Cumulative failures"
+    )
+    order, last = np.argsort(data.end, kind="stable"), data.end.max()
+    ages = np.linspace(data.start.min(), last, 81)
+    style.band(ax, ages, fit._expected_until(ages, system), style.BLUE, "Fitted mean, 90% band")
+    steps = np.append(ages[0], data.end[order]), np.append(0, data.failures[order].cumsum())
+    ax.step(*steps, where="post", color=style.INK, linewidth=1.2, label="Observed")
+
+    ahead = np.linspace(0, default_horizon(last) if horizon is None else horizon, 16)
+    levels = [0.05, 0.25, 0.5, 0.75, 0.95]
+    fan = data.n_failures + np.array([fit.forecast(step, system=system).ppf(levels) for step in ahead]).T
+    for low, high in [(0, 4), (1, 3)]:
+        ax.fill_between(last + ahead, fan[low], fan[high], color=style.ORANGE, alpha=0.3, linewidth=0)
+    each = "" if np.ptp(data.windows[1]) == 0 else "\n(each system from its own end)"
+    ax.plot(last + ahead, fan[2], color=style.VERMILION, label=f"Forecast, 50% and 90%{each}")
+    ax.set_ylim(bottom=0)
+    style.plain_numbers(ax.yaxis, integer=True)
+    style.plain_numbers(ax.xaxis)
+    style.legend(ax)
+    return ax
+
+
+def plot_intensity(fit: RecurrenceFit, *, system: Any = None, ax: Axes | None = None) -> Axes:
+    """The failure rate by age: a band for one process, or the median of each system's own."""
+    style.require(fit, RecurrenceFit, "a fit of Recurrences")
+    unit = fit.data.unit
+    ylabel = f"Failures per {unit.removesuffix('s') if unit else 'unit of age'}, one system"
+    ax = style.axes(ax, "Failure rate", style.age_label(unit), ylabel)
+    ages = np.linspace(fit.data.start.min(), fit.data.end.max(), 101)[1:]
+    chosen = (
+        np.arange(len(fit.data.systems)) if system is None else positions(fit.data.systems, system, "system")
+    )
+    chosen = np.zeros(1, dtype=int) if fit.model.pooled else chosen
+    shown = chosen[:: -(-len(chosen) // MOST_CURVES)]
+    curves = [
+        np.exp(fit.model._log_intensity(ages, fit.model._of_processes(fit._values, shown[[i]])))
+        for i in range(len(shown))
+    ]
+    if len(curves) == 1:
+        style.band(ax, ages, curves[0], style.BLUE, "Median, 90% band")
+    else:
+        lines = ax.plot(ages, np.median(curves, axis=1).T, color=style.BLUE, alpha=0.4, linewidth=1)
+        lines[0].set_label(f"Median of each of {len(shown)} systems")
+    ax.set_yscale("log")
+    style.plain_numbers(ax.xaxis)
+    style.legend(ax)
+    return ax

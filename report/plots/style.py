@@ -1,0 +1,75 @@
+"""The look that all plots share. It is set on each figure, never in matplotlib's global settings."""
+
+import io
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
+PALETTE = (BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY)
+INK, GREY = "#222222", "#999999"
+BAND_LEVELS = (0.05, 0.5, 0.95)
+
+
+class Overview(Figure):
+    """A figure that a notebook shows once, also when it is a cell's value."""
+
+    def png(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=100)
+        return image.getvalue()
+
+    def _ipython_display_(self) -> None:
+        from IPython.display import Image, display
+
+        plt.close(self)
+        display(Image(self.png()))
+
+
+def new_figure(width: float, height: float) -> Overview:
+    return plt.figure(figsize=(width, height), layout="constrained", FigureClass=Overview)
+
+
+def axes(ax: Axes | None, title: str, xlabel: str, ylabel: str, height: float = 4.2) -> Axes:
+    """`ax`, or new axes, titled and labelled."""
+    ax = new_figure(6.8, height).add_subplot() if ax is None else ax
+    ax.set_title(literal(title), loc="left", fontsize=11, fontweight="bold")
+    ax.set(xlabel=literal(xlabel), ylabel=literal(ylabel), axisbelow=True)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(color="#E8E8E8", linewidth=0.7)
+    return ax
+
+
+def legend(ax: Axes, **options: Any) -> None:
+    ax.legend(frameon=False, fontsize=9, **options)
+
+
+def band(ax: Axes, x: np.ndarray, draws: np.ndarray, colour: str, label: str | None) -> None:
+    """The median of draws by x, in its 90% band."""
+    low, middle, high = np.quantile(draws, BAND_LEVELS, axis=0, method="inverted_cdf")
+    ax.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0)
+    ax.plot(x, middle, color=colour, label=label)
+
+
+def plain_numbers(axis: Any, integer: bool = False) -> None:
+    axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=integer, min_n_ticks=3))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.6g}"))
+
+
+def literal(text: object) -> str:
+    """Text that matplotlib will not read as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def age_label(unit: str | None, quantity: str = "Age") -> str:
+    return f"{quantity} ({unit})" if unit else quantity
+
+
+def require(value: Any, kind: type, description: str) -> None:
+    if not isinstance(value, kind):
+        raise TypeError(f"This plot takes {description}, not {type(value).__name__}.")

@@ -1,0 +1,53 @@
+"""What tests share: reference data, Monte Carlo tolerances and fresh processes."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from arviz_stats.base import array_stats
+
+ROOT = Path(__file__).resolve().parent.parent
+REFERENCE = Path(os.environ.get("PRIORZOO_REFERENCE", ROOT.parent / "shared"))
+Z = 4.5
+"""Monte Carlo standard errors allowed: a correct comparison fails once in 150,000."""
+
+
+def reference(*parts):
+    """A file of the reference data, which is not distributed with the project."""
+    path = REFERENCE.joinpath(*parts)
+    if not path.exists():
+        pytest.skip(f"the reference file {'/'.join(parts)} is absent; set PRIORZOO_REFERENCE to its folder")
+    return path
+
+
+def mean_and_error(draws):
+    """Of an array whose first axes are chain and draw."""
+    draws = np.asarray(draws, dtype=float)
+    return draws.mean(axis=(0, 1)), array_stats.mcse(draws, chain_axis=0, draw_axis=1)
+
+
+def assert_mean(draws, expected):
+    mean, error = mean_and_error(draws)
+    assert np.all(np.abs(mean - expected) <= Z * error), f"{mean} is not {expected} within {Z} x {error}"
+
+
+def assert_same_distribution(first, second, name=""):
+    """The share of draws below the pooled quartiles agrees, so heavy tails do no harm."""
+    first, second = np.asarray(first), np.asarray(second)
+    pooled = np.concatenate([draws.reshape(-1, *draws.shape[2:]) for draws in (first, second)])
+    for cut in np.quantile(pooled, [0.25, 0.5, 0.75], axis=0):
+        (one, one_error), (other, other_error) = mean_and_error(first <= cut), mean_and_error(second <= cut)
+        assert np.all(np.abs(one - other) <= Z * np.hypot(one_error, other_error)), (
+            f"{name}: {one} against {other}"
+        )
+
+
+def run_python(code, *arguments, **options):
+    done = subprocess.run(
+        [sys.executable, "-c", code, *map(str, arguments)], capture_output=True, text=True, **options
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout

@@ -1,0 +1,59 @@
+"""What every model promises: simulate, fit with each engine, agree, score, save and load."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from priorzoo import inference, models
+
+from helpers import assert_same_distribution
+from zoo import CASES
+
+QUICK = ("power law",)
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.quick] * (name in QUICK)) for name in CASES]
+)
+def test_contract(name, tmp_path):
+    case = CASES[name]
+    sample = case.simulate()
+    assert sample == case.simulate()
+    fits = {
+        engine: inference.fit(case.model, sample, engine=engine) for engine in inference.engines(case.model)
+    }
+    assert {"nuts", "pymc", "gibbs"} <= set(fits)
+    first = next(iter(fits.values()))
+
+    for engine, fit in fits.items():
+        assert isinstance(fit, inference.Fit) and fit.engine == engine
+        assert {n: v.dims for n, v in fit.posterior.items()} == {
+            n: v.dims for n, v in first.posterior.items()
+        }
+        for parameter in case.model.parameters:
+            assert_same_distribution(
+                fit.posterior[parameter], first.posterior[parameter], f"{engine} {parameter}"
+            )
+        assert fit.loo().elpd == pytest.approx(first.loo().elpd, abs=0.5)
+
+    for parameter, truth in (case.truth or {}).items():
+        below = (first.posterior[parameter] < np.asarray(truth)).mean(["chain", "draw"])
+        assert ((below > 0.0005) & (below < 0.9995)).all(), parameter
+
+    fit.save(tmp_path / "fit.nc")
+    loaded = inference.load(tmp_path / "fit.nc")
+    assert (loaded.model, loaded.data, loaded.engine, loaded.notes) == (
+        fit.model,
+        fit.data,
+        fit.engine,
+        fit.notes,
+    )
+    xr.testing.assert_identical(loaded.posterior, fit.posterior)
+    assert loaded.loo().elpd == fit.loo().elpd
+    assert repr(loaded) == repr(fit)
+
+
+def test_every_model_is_under_contract():
+    exported = [getattr(models, name) for name in models.__all__]
+    zoo = {kind for kind in exported if hasattr(kind, "to_numpyro") and not kind.__name__.endswith("Model")}
+    assert zoo <= {type(case.model) for case in CASES.values()}

@@ -1,0 +1,63 @@
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import pytest
+
+from helpers import ROOT, run_python
+
+LAYERS = ["data", "models", "inference", "report"]
+pytestmark = pytest.mark.quick
+
+
+def test_wheel_holds_every_source_and_data_file_and_nothing_else(tmp_path):
+    for layer in LAYERS:
+        shutil.copytree(ROOT / layer, tmp_path / layer, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ["pyproject.toml", "README.md"]:
+        shutil.copy(ROOT / name, tmp_path)
+    files = {
+        f"priorzoo/{p.relative_to(tmp_path).as_posix()}" for x in LAYERS for p in (tmp_path / x).rglob("*.*")
+    }
+    run_python("from setuptools import build_meta; build_meta.build_wheel('dist')", cwd=tmp_path)
+    packed = zipfile.ZipFile(next((tmp_path / "dist").glob("*.whl"))).namelist()
+    assert {name for name in packed if ".dist-info" not in name} == files
+
+
+def test_import_check_finds_imports_that_point_the_wrong_way(tmp_path):
+    (tmp_path / "data" / "deep").mkdir(parents=True)
+    (tmp_path / "data" / "deep" / "bad.py").write_text(
+        "import jax\nfrom ... import models\nfrom ..errors import x"
+    )
+    done = subprocess.run(
+        [sys.executable, ROOT / ".ci" / "check_imports.py", tmp_path], capture_output=True, text=True
+    )
+    assert done.returncode == 1 and len(done.stdout.splitlines()) == 2
+
+
+def test_help_and_data_load_no_sampling_library(tmp_path):
+    code = """
+import sys
+from priorzoo.report.cli import main
+try:
+    main(["--help"])
+except SystemExit:
+    from priorzoo import data
+    data.musa()
+print(sorted({"jax", "pymc", "matplotlib"} & set(sys.modules)))"""
+    assert run_python(code, cwd=tmp_path).endswith("[]\n")
+
+
+def test_importing_and_fitting_change_no_global_state_and_leave_pymc_alone(tmp_path):
+    code = """
+import sys, warnings
+import jax, matplotlib.pyplot as plt, pandas, scipy.stats, xarray
+state = lambda: (dict(jax.config.values), dict(plt.rcParams), list(warnings.filters))
+before = state()
+from priorzoo import data, inference, models, report
+report.plot
+assert state() == before
+fit = inference.fit(models.PowerLaw(), data.musa(), engine="gibbs")
+assert state()[:2] == before[:2] and fit.posterior["shape"].dtype == float
+print("pymc" in sys.modules)"""
+    assert run_python(code, cwd=tmp_path) == "False\n"
