@@ -218,9 +218,8 @@ class Fit:
         return f"\n{more:,} more rows are in summary()." if more else ""
 
     def __repr__(self) -> str:
-        return (
-            f"{self._heading()}\n{self._overview().to_string(float_format='{:.4g}'.format)}{self._footer()}"
-        )
+        table = self._overview().to_string(float_format="{:.4g}".format)
+        return f"{self._heading()}\n{table}{self._footer()}"
 
     def _repr_html_(self) -> str:
         table = self._overview().to_html(float_format="{:.4g}".format)

@@ -59,7 +59,7 @@ class Model(Value):
         return self._bind(data).to_pymc()
 
     def describe(self, data: Any = None) -> str:
-        """The equations and the priors in force. With `data`, priors that scale with it show their numbers."""
+        """The equations and the priors in force. With `data`, priors scaled to it show their numbers."""
         return "\n".join(
             [self.call(), *(f"  {line}" for line in [*self.equations, *self._prior_lines(data)])]
         )
