@@ -23,6 +23,9 @@ benchmark: $(VENV)/.installed
 	$(BIN)/pip install --quiet --editable ".[benchmarks]"
 	for script in benchmarks/speed_*.py; do $(BIN)/python $$script || exit 1; done
 
+reproduce: $(VENV)/.installed
+	for script in benchmarks/reproduce_*.py; do $(BIN)/python $$script || exit 1; done
+
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --editable ".[test,lint]"

@@ -38,6 +38,18 @@ class Container:
     def _replace(self, **changes: Any) -> Self:
         return self._of(**self._contents() | changes)
 
+    def _subset(self, codes: str, labels: str, chosen: np.ndarray) -> Self:
+        """The rows whose `codes` are among `chosen`, which are positions in `labels`."""
+        chosen = np.unique(chosen)
+        rows = np.isin(getattr(self, codes), chosen)
+        columns = {
+            name: value[rows] for name, value in self._contents().items() if isinstance(value, np.ndarray)
+        }
+        columns[codes] = np.searchsorted(chosen, columns[codes])
+        return self._replace(
+            **columns, **{labels: tuple(getattr(self, labels)[position] for position in chosen)}
+        )
+
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"{type(self).__name__} is immutable; change to_frame() and read it again.")
 

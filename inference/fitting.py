@@ -4,16 +4,17 @@ import os
 from typing import Any
 
 from ..data.errors import listing, warn
-from ..models import RecurrenceModel
+from ..models import LifetimeModel, RecurrenceModel
 from ..models.core.model import Model
 from .core import storage
 from .core.diagnostics import ConvergenceWarning
 from .core.fit import Fit
 from .engines.settings import Settings
+from .lifetime.fit import LifetimeFit
 from .recurrence.fit import RecurrenceFit
 
 ENGINE_NAMES = ("exact", "nuts", "pymc", "gibbs")
-FIT_TYPES: dict[type[Model], type[Fit]] = {RecurrenceModel: RecurrenceFit}
+FIT_TYPES: dict[type[Model], type[Fit]] = {RecurrenceModel: RecurrenceFit, LifetimeModel: LifetimeFit}
 
 
 def _fit_type(model: Any) -> type[Fit]:
@@ -39,11 +40,15 @@ def fit(
     chains: int | None = None,
     seed: int = 0,
     progress: bool | None = None,
+    compress: bool | None = None,
 ) -> Any:
     """Draw from the posterior of `model` given `data`, and return a `Fit`.
 
     `draws` and `warmup` are per chain, with defaults that suit the model. `progress=None` shows a bar on a
     terminal or in a notebook. A fit that cannot be trusted comes with a `ConvergenceWarning`.
+
+    `compress` is for lifetimes: whether to sample a compressed likelihood, which is then checked against
+    the exact one. By default large data are compressed.
     """
     fit_type = _fit_type(model)
     available = fit_type._engines(model)
@@ -51,7 +56,7 @@ def fit(
     if name not in available:
         problem = f"does not apply to {model.call()}" if name in ENGINE_NAMES else "does not exist"
         raise ValueError(f"The engine {engine!r} {problem}. Use 'auto' or one of: {listing(engines(model))}.")
-    settings = Settings(draws, warmup, chains, seed, progress)
+    settings = Settings(draws, warmup, chains, seed, progress, compress)
     bound = model._bind(data)
     result = fit_type._from_draws(bound, name, available[name](bound, settings))
     result.notes["seed"] = int(seed)

@@ -7,6 +7,10 @@ with _warnings.catch_warnings():  # Importing NumPyro adds a global warning filt
 
 from . import math
 from .core.priors import logitnormal_between, lognormal_between
+from .lifetime.base import LifetimeModel
+from .lifetime.distribution import GLFPDistribution
+from .lifetime.glfp import GLFP, glfp_ladder
+from .lifetime.weibull import LFP, Weibull
 from .recurrence.base import RecurrenceModel
 from .recurrence.constant_rate import ConstantRate
 from .recurrence.log_linear import LogLinear
@@ -14,12 +18,18 @@ from .recurrence.power_law import PowerLaw
 from .recurrence.priors import Conjugate, Noninformative
 
 __all__ = [
+    "GLFP",
+    "LFP",
     "Conjugate",
     "ConstantRate",
+    "GLFPDistribution",
+    "LifetimeModel",
     "LogLinear",
     "Noninformative",
     "PowerLaw",
     "RecurrenceModel",
+    "Weibull",
+    "glfp_ladder",
     "logitnormal_between",
     "lognormal_between",
     "math",

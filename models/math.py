@@ -37,6 +37,10 @@ def _is_symbolic(value: Array) -> bool:
     return type(value).__module__.startswith("pytensor")
 
 
+def is_traced(value: Array) -> bool:
+    return _is_symbolic(value) or isinstance(value, jax.Array)
+
+
 def _dispatch(
     numpy: Callable[..., Array], traced: Callable[..., Array], symbolic: str
 ) -> Callable[..., Array]:
@@ -106,12 +110,5 @@ def derivative(function: Callable[..., Array], x: Array, **parameters: Array) ->
         tensor = import_module("pytensor.tensor")
         points = tensor.broadcast_arrays(*map(tensor.as_tensor, [x, *parameters.values()]))[0].copy()
         return tensor.grad(function(points, **parameters).sum(), points)
-
-    def slope() -> Array:
-        points = jnp.asarray(x, dtype=float)
-        return jax.jvp(lambda t: function(t, **parameters), (points,), (jnp.ones_like(points),))[1]
-
-    if any(isinstance(value, jax.Array) for value in [x, *parameters.values()]):
-        return slope()
-    with jax.enable_x64(True):
-        return np.asarray(slope())
+    points = jnp.asarray(x, dtype=float)
+    return jax.jvp(lambda t: function(t, **parameters), (points,), (jnp.ones_like(points),))[1]

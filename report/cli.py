@@ -76,12 +76,23 @@ def _parser() -> argparse.ArgumentParser:
         "FILE|musa|valve-seats",
         columns,
     )
-    repairs.add_argument(
-        "--horizon",
-        type=_positive,
-        metavar="H",
-        help="how far to forecast (default: a fifth of the age observed)",
-    )
+    bounds = {"lower": "the last age known to be running", "upper": "the first age known to be failed"}
+    columns = {
+        "time": "age at exit",
+        "group": "which group",
+        "count": "units in the row",
+        **FLAG_COLUMNS,
+        **bounds,
+    }
+    purpose = "how long do units last, which group is best, and how many spares are needed?"
+    lifetimes = _add_command(commands, "lifetimes", purpose, "FILE|backblaze|fans|simulated", columns)
+    for command, default in [(repairs, "the span of ages"), (lifetimes, "the mean age")]:
+        command.add_argument(
+            "--horizon",
+            type=_positive,
+            metavar="H",
+            help=f"how far to forecast (default: a fifth of {default})",
+        )
     return parser
 
 

@@ -20,6 +20,11 @@ def with_unit(text: str, unit: str | None) -> str:
     return f"{text} {unit or 'units of time'}"
 
 
+def with_interval(found: dict[str, float], unit: str | None) -> str:
+    interval = f"{LEVEL:.0%} interval {rounded(found['lower'])} to {rounded(found['upper'])}"
+    return f"{with_unit(rounded(found['median']), unit)} ({interval})"
+
+
 def percent(probability: float) -> str:
     """Never a flat 0% or 100%, which draws cannot show."""
     if probability > 0.999:
@@ -29,6 +34,6 @@ def percent(probability: float) -> str:
     return f"{probability:.0%}" if 0.02 < probability < 0.98 else f"{probability:.1%}"
 
 
-def default_horizon(last_age: float) -> float:
-    """A fifth of the age observed, as a round number."""
-    return float(f"{last_age / 5:.2g}")
+def default_horizon(span: float) -> float:
+    """A fifth of the span of ages observed, as a round number."""
+    return float(f"{span / 5:.2g}")

@@ -27,11 +27,36 @@ class GoelOkumoto(models.RecurrenceModel):
         return -total * math.expm1(-speed * t)
 
 
+class LogNormalLife(models.LifetimeModel):
+    """A user's own model."""
+
+    def default_priors(self, data):
+        return {"median": dist.LogNormal(math.log(data.time.mean()), 2.0), "sigma": dist.LogNormal(0.0, 1.0)}
+
+    def log_survival(self, t, median, sigma):
+        return math.log_ndtr(-math.log(t / median) / sigma)
+
+
+UNITS = data.Lifetimes(
+    [90, 100, 110, 120], failed=0, entry=[0, 0, 20, 5], group=list("abcd"), count=[300, 150, 80, 40]
+)
+INSPECTED = data.Lifetimes(lower=[0, 3, 10, 30, 100], upper=[3, 10, 30, 100, None], count=[1, 1, 1, 1, 500])
+BATHTUB = {
+    "defective": 0.12,
+    "early_time": 4.0,
+    "early_shape": 1.0,
+    "wearout_time": [60, 75, 70, 90],
+    "wearout_shape": 4.0,
+}
 FLEET = data.Recurrences([100, 80, 120], system=["a", "b", "c"], failed=[0, 0, 0], entry=[0, 20, 0])
 GROUPED = data.Recurrences(start=[0, 10, 30, 60], end=[10, 30, 50, 100], failures=[0, 0, 0, 0])
 POWER = {"shape": 0.7, "scale": 1.5}
 
 CASES = {
+    "weibull": Case(models.Weibull(varying="scale"), UNITS, {"shape": 1.5, "scale": [100, 150, 90, 200]}),
+    "lfp, inspected": Case(models.LFP(), INSPECTED, {"defective": 0.3, "shape": 1.2, "scale": 12.0}),
+    "glfp": Case(models.GLFP(varying=["wearout_time", "wearout_shape"]), UNITS, BATHTUB),
+    "own lifetime model": Case(LogNormalLife(), UNITS, {"median": 150.0, "sigma": 0.8}),
     "power law": Case(models.PowerLaw(), FLEET, POWER),
     "conjugate, per system": Case(models.PowerLaw(models.Conjugate(3, 4, y=10), pooled=False), FLEET, POWER),
     "free priors": Case(

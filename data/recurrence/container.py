@@ -87,13 +87,7 @@ class Recurrences(Container):
 
     def select(self, *, system: Any) -> Self:
         """The histories of one system, or of a list of them."""
-        chosen = np.unique(positions(self.systems, system, "system"))
-        rows = np.isin(self.system, chosen)
-        return self._replace(
-            system=np.searchsorted(chosen, self.system[rows]),
-            systems=tuple(self.systems[position] for position in chosen),
-            **{name: getattr(self, name)[rows] for name in ("start", "end", "failures")},
-        )
+        return self._subset("system", "systems", positions(self.systems, system, "system"))
 
     def to_frame(self) -> pd.DataFrame:
         """The table that `read_recurrences` reads back to the same data."""

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -54,6 +54,9 @@ class Table:
 
     def __len__(self) -> int:
         return len(self.cells)
+
+    def without(self, rows: np.ndarray) -> "Table":
+        return replace(self, cells=self.cells[~rows]) if rows.any() else self
 
     def refuse(self, bad: np.ndarray, role: str, why: str) -> None:
         """Raise a `DataError` that lists the rows where `bad` holds, if there are any."""

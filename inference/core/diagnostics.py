@@ -60,6 +60,23 @@ def chain_statistics(draws: np.ndarray) -> dict[str, np.ndarray]:
         }
 
 
+def heavy_tailed(draws: np.ndarray) -> np.ndarray:
+    """For each element of chains by draws by elements, whether its tail is too long for a mean."""
+    flat = draws.reshape(-1, draws.shape[2])
+    heavy = ~np.isfinite(flat).all(axis=0)
+    with np.errstate(all="ignore"):
+        distance = np.abs(flat - np.median(flat, axis=0))
+        suspects = ~heavy & (distance.max(axis=0) > 30 * np.median(distance, axis=0)) & (len(flat) >= 100)
+        for element in np.flatnonzero(suspects):
+            try:
+                heavy[element] = (
+                    not array_stats.pareto_khat(distance[None, :, element], r_eff=1.0, tail="right") <= 0.7
+                )
+            except ValueError:  # The largest values are tied, so there is no tail.
+                continue
+    return heavy
+
+
 def by_element(variable: xr.DataArray) -> np.ndarray:
     return variable.to_numpy().reshape(*variable.shape[:2], -1)
 
@@ -71,7 +88,7 @@ def element_name(variable: xr.DataArray, element: int) -> str:
     return f"{variable.name}[{', '.join(labels)}]" if labels else str(variable.name)
 
 
-def _slowest(draws: np.ndarray) -> np.ndarray:
+def slowest_elements(draws: np.ndarray) -> np.ndarray:
     """The elements whose stretches of chain disagree most about which side of the median they are on."""
     chains, length, elements = draws.shape
     if elements <= MOST_CHECKED or length < 8:
@@ -84,7 +101,7 @@ def diagnose(variables: Mapping[str, xr.DataArray], diverging: np.ndarray, remed
     """`remedy` says what to try when longer chains do not help."""
     places, found = [], []
     for variable in variables.values():
-        checked = _slowest(by_element(variable))
+        checked = slowest_elements(by_element(variable))
         places += [(variable, element) for element in checked]
         found.append(chain_statistics(by_element(variable)[..., checked]))
     r_hat, bulk, tail = (

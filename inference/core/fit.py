@@ -14,7 +14,7 @@ from ...data.errors import counted, listing, warn
 from ...models.core.model import Problem
 from ..engines.settings import Draws, Engine
 from . import storage
-from .diagnostics import Diagnostics, by_element, chain_statistics, diagnose, element_name
+from .diagnostics import Diagnostics, by_element, chain_statistics, diagnose, element_name, heavy_tailed
 from .loo import Loo, chunks
 from .stacks import to_idata
 
@@ -99,9 +99,11 @@ class Fit:
     def _summarise(self, variable: xr.DataArray, levels: np.ndarray, most: int | None = None) -> pd.DataFrame:
         draws = by_element(variable)[..., :most]
         with np.errstate(all="ignore"):
+            # Where a few draws decide them, the mean and sd are noise, and may not exist at all.
+            unstable = np.where(heavy_tailed(draws), np.nan, 1.0)
             known = {
-                "mean": draws.mean(axis=(0, 1)),
-                "sd": draws.std(axis=(0, 1)),
+                "mean": draws.mean(axis=(0, 1)) * unstable,
+                "sd": draws.std(axis=(0, 1)) * unstable,
                 "quantiles": np.quantile(draws, levels, axis=(0, 1), method="inverted_cdf").T,
             } | {
                 key: exact[:most] for key, exact in self._without_sampling(str(variable.name), levels).items()
@@ -187,7 +189,7 @@ class Fit:
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model, the data and the draws to one netCDF file, replacing any earlier one atomically."""
+        """Write the model, data and draws to one netCDF file, replacing any earlier one atomically."""
         storage.write(
             path,
             storage.Contents(

@@ -1,6 +1,5 @@
 """Checks on what a question to a fit is given."""
 
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -8,7 +7,8 @@ from numpy.typing import ArrayLike
 
 
 def duration(value: Any, name: str = "horizon") -> float:
-    if not (isinstance(value, Real) and 0 <= float(value) < np.inf):
+    number = np.asarray(value)
+    if not (number.ndim == 0 and number.dtype.kind in "iuf" and 0 <= number < np.inf):
         raise ValueError(
             f"{name} must be one finite number, zero or more, in the unit of the data, not {value!r}."
         )

@@ -22,6 +22,7 @@ class Settings:
     chains: Any = None
     seed: int = 0
     progress: bool | None = None
+    compress: bool | None = None
 
     def __post_init__(self) -> None:
         for name, least in {"draws": 1, "warmup": 0, "chains": 1, "seed": 0}.items():
@@ -62,6 +63,7 @@ class Draws:
     variables: dict[str, np.ndarray]
     stats: dict[str, np.ndarray] = field(default_factory=dict)
     notes: dict[str, Any] = field(default_factory=dict)
+    last_states: list[Any] = field(default_factory=list)
 
 
 Engine = Callable[[Problem, Settings], Draws]

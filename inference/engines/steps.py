@@ -56,9 +56,9 @@ class Geometry(NamedTuple):
         factor = jnp.eye(position.shape[1]) * (scale * jnp.ones_like(position))[:, None, :]
         return cls(position, factor, jnp.zeros(()), jnp.zeros_like(position), jnp.zeros_like(factor))
 
-    def learn(self, position: Array, iteration: Array, warmup: int) -> "Geometry":
+    def learn(self, position: Array, iteration: Array, warmup: Array) -> "Geometry":
         """Take in a position. After warm-up nothing changes, so the chain is Markov."""
-        closes = jnp.isin(iteration, jnp.array([int(end * warmup) for end in WINDOW_ENDS]))
+        closes = (iteration == jnp.floor(jnp.array(WINDOW_ENDS) * warmup)).any()
 
         def update() -> Geometry:
             count, step = self.count + 1, position - self.mean

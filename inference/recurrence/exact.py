@@ -1,6 +1,7 @@
 """Posteriors that are closed-form or one-dimensional: independent draws, and quadrature without any."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ from ...models.core import priors
 from ...models.core.model import ImproperPosteriorError, Problem, Values
 from ...models.core.numerics import Grid, bisect
 from ...models.recurrence.gamma_family import LOG_SHAPE_RANGE, GammaFamily, draw_log_gamma
-from ...models.recurrence.history import History
+from ...models.recurrence.history import Gaps, History
 from ..engines.settings import Draws, Settings
 
 
@@ -175,7 +176,7 @@ def applies(model: RecurrenceModel) -> bool:
 
 
 def posterior(problem: Problem) -> ExactPosterior:
-    model, history = problem.model, problem.model._history(problem.data, problem.inputs.in_use)
+    model, history = problem.model, problem.model._history(problem.data, problem.inputs.gaps)
     if isinstance(model, PowerLaw):
         return PowerLawPosterior(problem.inputs.hyperparameters, history)
     if (prior := model.priors.get("rate")) is None:
@@ -186,6 +187,12 @@ def posterior(problem: Problem) -> ExactPosterior:
             spelling.arguments.get("concentration", 1.0), spelling.arguments["rate"], history
         )
     return RatePosterior(prior, history)
+
+
+def log_predictive(problem: Problem, more: Gaps) -> np.ndarray:
+    """For each process, the log density of what `more` adds to the gaps that `problem` has seen."""
+    extended = replace(problem, inputs=problem.inputs._replace(gaps=more))
+    return posterior(extended).log_evidence - posterior(problem).log_evidence
 
 
 def sample(problem: Problem, settings: Settings) -> Draws:

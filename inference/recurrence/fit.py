@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from arviz_stats.base import array_stats
 from numpy.typing import ArrayLike
 
 from ...data import Recurrences
@@ -16,11 +15,11 @@ from ...data.errors import warn
 from ...models import PowerLaw, RecurrenceModel
 from ...models.core.model import Values
 from ...models.recurrence.history import Gaps, History
-from ..core.diagnostics import ConvergenceWarning
+from ..core.diagnostics import ConvergenceWarning, heavy_tailed
 from ..core.fit import Fit
 from ..core.loo import Loo
 from ..core.questions import ages, duration
-from . import exact, loo
+from . import exact, future, loo
 from .engines import engines_for
 from .exact import Mixture
 from .predictive import CountMixture, Wait
@@ -132,7 +131,7 @@ class RecurrenceFit(Fit):
             if system is None
             else positions(self.data.systems, system, "system")
         )
-        owner, start, end = History(Gaps.of(self.data, pooled=False), len(self.data.systems)).stretches
+        owner, start, end = History(Gaps.of(self.data), len(self.data.systems)).stretches
         thinned = {name: value[:: max(self._n_draws // 1000, 1)] for name, value in self._values.items()}
         totals = []
         for age in points:
@@ -205,7 +204,7 @@ class RecurrenceFit(Fit):
             if mean == np.inf or self.engine == "exact":
                 return mean
         counts = np.exp(np.minimum(log_counts, 700))
-        if self._n_draws >= 100 and array_stats.pareto_khat(counts[None], r_eff=1.0, tail="right") > 0.7:
+        if heavy_tailed(counts[None, :, None])[0]:
             warn(
                 "The forecast's mean rests on a few extreme draws and may be infinite. Its quantiles hold: "
                 "use median() or interval().",
@@ -224,15 +223,17 @@ class RecurrenceFit(Fit):
 
     @cached_property
     def _gaps(self) -> Gaps:
-        return Gaps.of(self.data, self.model.pooled)
+        return self.model._gaps(self.data)
 
     def _observations(self) -> np.ndarray:
         return np.setdiff1d(loo.scored_gaps(self.data), loo.indispensable_gaps(self.model, self.data))
 
     def _log_likelihood(self, positions: np.ndarray) -> np.ndarray:
-        gaps = self._gaps.take(positions)
+        return self._gap_log_likelihood(self._gaps.take(positions))
+
+    def _gap_log_likelihood(self, gaps: Gaps) -> np.ndarray:
         with np.errstate(all="ignore"):
             return self.model._log_likelihood(gaps, self.model._of_processes(self._values, gaps.process))
 
     def _leave_out(self, by: str) -> Loo:
-        return {"gap": loo.by_gap, "system": loo.by_system, "future": loo.by_future}[by](self)
+        return {"gap": loo.by_gap, "system": loo.by_system, "future": future.by_future}[by](self)

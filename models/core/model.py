@@ -5,11 +5,13 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
+import jax
 import numpy as np
 from numpyro.distributions import Distribution
 
 from ...data.container import Container
 from ...data.errors import DataError, listing
+from .. import math
 from ..math import Array
 from .ppl import PPL, Dims, NumPyro
 from .priors import REAL, Priors, describe
@@ -33,13 +35,23 @@ class Model(Value):
     default_prior_text: ClassVar[Mapping[str, str]] = {}
     ranges: ClassVar[Mapping[str, tuple[float, float]]] = {}
 
+    formula: ClassVar[str]
+    """The method that a user's subclass defines, whose arguments after the first are the parameters."""
+
+    def __init_subclass__(cls) -> None:
+        if cls.ranges and "ranges" not in vars(cls) and getattr(cls, "formula", None) in vars(cls):
+            raise TypeError(
+                f"{cls.__name__} redefines {cls.formula} of a built-in model, which would be ignored. "
+                "Subclass RecurrenceModel or LifetimeModel instead."
+            )
+
     def __post_init__(self) -> None:
         self._set(priors=Priors({} if self.priors is None else self.priors, self._prior_ranges()))
 
     @property
     def parameters(self) -> tuple[str, ...]:
         """The names of the parameters."""
-        return tuple(self.ranges)
+        return tuple(self.ranges) or tuple(inspect.signature(getattr(self, self.formula)).parameters)[1:]
 
     def default_priors(self, data: Any) -> Mapping[str, Distribution]:
         """A prior for each parameter, which may scale with the data."""
@@ -74,10 +86,34 @@ class Model(Value):
     def _priors_for(self, data: Any) -> dict[str, Distribution]:
         return dict(Priors({**self.default_priors(data), **self.priors}, self._prior_ranges()))
 
-    def _prior_lines(self, data: Any) -> list[str]:
+    def _prior_texts(self, data: Any) -> dict[str, str]:
         known = self.priors if data is None else self._priors_for(data)
-        texts = {**self.default_prior_text, **{name: describe(prior) for name, prior in known.items()}}
+        return {**self.default_prior_text, **{name: describe(prior) for name, prior in known.items()}}
+
+    def _prior_lines(self, data: Any) -> list[str]:
+        texts = self._prior_texts(data)
         return [f"{name} ~ {texts.get(name, 'default_priors(data)')}" for name in self._prior_ranges()]
+
+    def _own(self, values: Values) -> dict[str, Array]:
+        return {name: values[name] for name in self.parameters}
+
+    def _user_formula(self, t: Array, values: Values, derivative: bool = False) -> Array:
+        """A subclass's own formula at t, or its derivative."""
+        method, own = getattr(self, self.formula), self._own(values)
+        try:
+            if not any(map(math.is_traced, [t, *own.values()])):
+                with jax.enable_x64(True):
+                    return np.asarray(math.derivative(method, t, **own) if derivative else method(t, **own))
+            return math.derivative(method, t, **own) if derivative else method(t, **own)
+        except TypeError as error:
+            raise TypeError(
+                f"{type(self).__name__}.{self.formula} failed: {str(error).splitlines()[0]}\nWrite it with "
+                "arithmetic and the functions of priorzoo.models.math, which every engine understands."
+            ) from error
+
+    def _complete(self, values: Values) -> dict[str, Array]:
+        """The parameters, with any other form of them that the formulas use."""
+        return dict(values)
 
     def _require_data(self, data: Any) -> None:
         if not isinstance(data, self.data_type):
@@ -104,11 +140,6 @@ class Model(Value):
     def _declare(self, ppl: PPL, inputs: Any) -> None:
         """State the priors and the likelihood."""
         raise NotImplementedError
-
-
-def arguments_after(method: Callable[..., Any], leading: int) -> tuple[str, ...]:
-    """The names of a bound method's arguments, after the first few."""
-    return tuple(inspect.signature(method).parameters)[leading:]
 
 
 @dataclass(frozen=True)

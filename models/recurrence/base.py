@@ -10,7 +10,7 @@ from numpyro.distributions import Distribution
 from ...data import Recurrences
 from ...data.errors import listing
 from .. import math
-from ..core.model import ImproperPosteriorError, Model, Problem, Values, arguments_after
+from ..core.model import ImproperPosteriorError, Model, Problem, Values
 from ..core.ppl import PPL, Dims
 from ..core.priors import draw
 from ..math import Array
@@ -22,7 +22,6 @@ class Inputs(NamedTuple):
     """What a recurrence model is declared from. `entry`, `end` and `failures` are by system."""
 
     gaps: Gaps
-    in_use: Array
     entry: Array
     end: Array
     failures: Array
@@ -40,10 +39,7 @@ class RecurrenceModel(Model):
     pooled: bool = field(default=True, kw_only=True)
 
     data_type = Recurrences
-
-    @property
-    def parameters(self) -> tuple[str, ...]:
-        return tuple(self.ranges) or arguments_after(self.mean_count, 1)
+    formula = "mean_count"
 
     def mean_count(self, t: Array, *args: Array, **parameters: Array) -> Array:
         """The expected number of failures up to age t. Name the parameters as further arguments."""
@@ -62,9 +58,6 @@ class RecurrenceModel(Model):
         values = self._draw_prior(like, (), rng) if parameters is None else self._require_values(parameters)
         return simulate_histories(self._log_count, like, self._complete(values), rng)
 
-    def _own(self, values: Values) -> dict[str, Array]:
-        return {name: values[name] for name in self.parameters}
-
     def _of_processes(self, values: Values, process: np.ndarray) -> Values:
         """From draws by processes to draws by entries of `process`."""
         if self.pooled:
@@ -75,19 +68,15 @@ class RecurrenceModel(Model):
             if dims and name in values
         }
 
-    def _complete(self, values: Values) -> dict[str, Array]:
-        """The parameters, with any other form of them that the formulas use."""
-        return dict(values)
-
     def _log_count(self, start: Array, end: Array, values: Values) -> Array:
         """The log of the expected number of failures in (start, end]."""
         delayed = start > 0
-        before = self.mean_count(math.where(delayed, start, end), **self._own(values))
+        before = self._user_formula(math.where(delayed, start, end), values)
         # Rounding can leave nothing of a short stretch's count, and log(0) has no gradient.
-        return math.log(math.maximum(self.mean_count(end, **self._own(values)) - delayed * before, 1e-300))
+        return math.log(math.maximum(self._user_formula(end, values) - delayed * before, 1e-300))
 
     def _log_intensity(self, t: Array, values: Values) -> Array:
-        return math.log(math.derivative(self.mean_count, t, **self._own(values)))
+        return math.log(self._user_formula(t, values, derivative=True))
 
     def _log_likelihood(self, gaps: Gaps, values: Values) -> Array:
         """The log likelihood of each gap, given each gap's own parameter values."""
@@ -104,29 +93,31 @@ class RecurrenceModel(Model):
     def _variables(self) -> dict[str, Dims]:
         return dict.fromkeys(self.parameters, self._dims)
 
-    def _history(self, data: Recurrences, in_use: np.ndarray | None = None) -> History:
-        gaps = Gaps.of(data, self.pooled)
-        return History(gaps if in_use is None else gaps.take(in_use), 1 if self.pooled else len(data.systems))
+    def _gaps(self, data: Recurrences, seen: Gaps | None = None) -> Gaps:
+        """`seen` is the part of `Gaps.of(data)` to use; all of it by default."""
+        gaps = Gaps.of(data) if seen is None else seen
+        return gaps._replace(process=np.zeros_like(gaps.process)) if self.pooled else gaps
 
-    def _bind(self, data: Recurrences, in_use: np.ndarray | None = None) -> Problem:
-        """`in_use` marks the gaps to fit. The others stay in the arrays, so a refit is not compiled again."""
+    def _history(self, data: Recurrences, seen: Gaps | None = None) -> History:
+        return History(self._gaps(data, seen).informative(), 1 if self.pooled else len(data.systems))
+
+    def _bind(self, data: Recurrences, seen: Gaps | None = None) -> Problem:
         self._require_data(data)
-        in_use = np.ones(len(data.end), dtype=bool) if in_use is None else in_use
-        self._require_proper(data, in_use)
+        seen = Gaps.of(data) if seen is None else seen
+        self._require_proper(data, seen)
         entry, end = data.windows
-        by_system = History(Gaps.of(data, pooled=False).take(in_use), len(data.systems))
+        by_system = History(seen.informative(), len(data.systems))
         inputs = Inputs(
-            gaps=Gaps.of(data, self.pooled),
-            in_use=in_use,
+            gaps=self._gaps(data, seen),
             entry=entry,
             end=np.where(by_system.exposure > 0, by_system.last_age, end),
             failures=by_system.failures,
             priors=self._priors_for(data),
-            hyperparameters=self._hyperparameters(data, in_use),
+            hyperparameters=self._hyperparameters(data, seen),
         )
         return Problem(self, data, inputs, self._variables(), {} if self.pooled else {"system": data.systems})
 
-    def _hyperparameters(self, data: Recurrences, in_use: np.ndarray) -> Any:
+    def _hyperparameters(self, data: Recurrences, seen: Gaps) -> Any:
         return None
 
     def _improprieties(self, history: History) -> dict[str, np.ndarray]:
@@ -136,8 +127,8 @@ class RecurrenceModel(Model):
     def _is_proper(self, history: History) -> np.ndarray:
         return ~np.any([np.zeros(history.size, dtype=bool), *self._improprieties(history).values()], axis=0)
 
-    def _require_proper(self, data: Recurrences, in_use: np.ndarray) -> None:
-        for reason, applies in self._improprieties(self._history(data, in_use)).items():
+    def _require_proper(self, data: Recurrences, seen: Gaps) -> None:
+        for reason, applies in self._improprieties(self._history(data, seen)).items():
             if applies.any():
                 systems = listing(label for label, bad in zip(data.systems, applies, strict=False) if bad)
                 where = "" if self.pooled else f" for system {systems}"
@@ -154,7 +145,7 @@ class RecurrenceModel(Model):
         gaps = inputs.gaps
         if not self.pooled:
             values = {name: value[gaps.process] for name, value in values.items()}
-        terms = math.where(inputs.in_use, self._log_likelihood(gaps, values), 0.0)
+        terms = self._log_likelihood(gaps, values)
         total = terms.sum() if self.pooled else math.segment_sum(terms, gaps.process, ppl.sizes["system"])
         ppl.factor("likelihood", total)
 

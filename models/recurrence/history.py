@@ -26,16 +26,40 @@ class Gaps(NamedTuple):
     log_factorial: Array | None
 
     @classmethod
-    def of(cls, data: Recurrences, pooled: bool) -> Self:
-        has_length = data.end > data.start
-        return cls(
-            process=np.zeros_like(data.system) if pooled else data.system,
-            start=np.where(has_length, data.start, 0.0),  # A tie must not reach log(0), even unused.
-            end=data.end,
-            failures=data.failures.astype(float),
-            has_length=has_length.astype(float),
-            log_factorial=special.gammaln(data.failures + 1) if data.grouped else None,
+    def of(cls, data: Recurrences) -> Self:
+        """With a process for each system."""
+        log_factorial = special.gammaln(data.failures + 1) if data.grouped else None
+        gaps = cls(
+            data.system,
+            data.start,
+            data.end,
+            data.failures.astype(float),
+            np.ones(len(data.end)),
+            log_factorial,
         )
+        return gaps.only(data.end >= data.start)
+
+    def only(self, in_use: np.ndarray) -> Self:
+        """The other gaps stay but count for nothing, so that a refit is not compiled again."""
+        has_length = in_use & (self.has_length > 0) & (self.end > self.start)
+        return self._replace(
+            start=np.where(has_length, self.start, 0.0),  # A tie must not reach log(0), even unused.
+            failures=self.failures * in_use,
+            has_length=has_length.astype(float),
+            log_factorial=None if self.log_factorial is None else self.log_factorial * in_use,
+        )
+
+    def between(self, low: float, high: float) -> Self:
+        """What was seen at ages in (low, high]. An interval of counts belongs wholly to the age at its end."""
+        closes = (self.end > low) & (self.end <= high)
+        if self.log_factorial is not None:
+            return self.only(closes)
+        end = np.minimum(self.end, high) if high > 0 else self.end
+        cut = self._replace(start=np.maximum(self.start, low), end=end, failures=self.failures * closes)
+        return cut.only(np.full(len(end), high > low))
+
+    def informative(self) -> "Gaps":
+        return self.take((self.has_length > 0) | (self.failures > 0))
 
     def take(self, rows: np.ndarray) -> "Gaps":
         return Gaps(*(None if column is None else column[rows] for column in self))

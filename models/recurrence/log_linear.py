@@ -19,20 +19,22 @@ from .base import Inputs, RecurrenceModel
 class LogLinear(RecurrenceModel):
     """An intensity that grows or fades exponentially with age: exp(intercept + slope t).
 
-    By default the intensity at age 0 is within a factor of e^10 of the observed mean rate, and changes by
-    less than e^20 up to the last age observed, each with probability 0.95.
+    By default the intensity when observation begins is within a factor of about e^10 of the observed mean
+    rate, and changes by less than e^20 over the ages observed, each with probability 0.95.
     """
 
     equations = ("intensity(t) = exp(intercept + slope * t)",)
     ranges = {"intercept": REAL, "slope": REAL}
-    default_prior_text = {"intercept": "Normal(log(mean rate), 5)", "slope": "Normal(0, 10 / last age)"}
+    default_prior_text = {
+        "intercept": "Normal(log(mean rate), 5 or more)",
+        "slope": "Normal(0, 10 / span of ages)",
+    }
 
     def default_priors(self, data: Recurrences) -> Mapping[str, dist.Distribution]:
         mean_rate = max(data.n_failures, 0.5) / (data.end - data.start).sum()
-        return {
-            "intercept": dist.Normal(np.log(mean_rate), 5.0),
-            "slope": dist.Normal(0.0, 10 / data.end.max()),
-        }
+        slope = 10 / (data.end.max() - data.start.min())
+        intercept = np.hypot(5.0, 3 * slope * data.start.min())  # Age 0 may be far from what was seen.
+        return {"intercept": dist.Normal(np.log(mean_rate), intercept), "slope": dist.Normal(0.0, slope)}
 
     def _log_intensity(self, t: Array, values: Values) -> Array:
         return values["intercept"] + values["slope"] * t
@@ -49,7 +51,9 @@ class LogLinear(RecurrenceModel):
         if is_bounded(self.priors.get("slope"), REAL):
             slope = ppl.sample("slope", inputs.priors["slope"], self._dims)
         else:
-            slope = with_prior("slope", ppl.flat("log_growth", self._dims) / inputs.end.max())
+            slope = with_prior(
+                "slope", ppl.flat("log_growth", self._dims) / (inputs.end.max() - inputs.entry.min())
+            )
         if is_bounded(self.priors.get("intercept"), REAL):
             intercept = ppl.sample("intercept", inputs.priors["intercept"], self._dims)
         else:

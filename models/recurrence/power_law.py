@@ -13,7 +13,7 @@ from ..core.ppl import PPL, Dims
 from ..core.priors import POSITIVE
 from ..math import Array
 from .base import Inputs, RecurrenceModel
-from .history import History, log_power_difference
+from .history import Gaps, History, log_power_difference
 from .priors import Noninformative, PowerLawPrior
 
 
@@ -87,8 +87,8 @@ class PowerLaw(RecurrenceModel):
     def _prior_lines(self, data: Any) -> list[str]:
         return self.prior.lines(self.priors)
 
-    def _hyperparameters(self, data: Recurrences, in_use: np.ndarray) -> Any:
-        return self.prior.hyperparameters(self._history(data), self._history(data, in_use))
+    def _hyperparameters(self, data: Recurrences, seen: Gaps) -> Any:
+        return self.prior.hyperparameters(self._history(data), self._history(data, seen))
 
     def _improprieties(self, history: History) -> dict[str, np.ndarray]:
         return self.prior.improprieties(history, self.priors)

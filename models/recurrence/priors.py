@@ -11,7 +11,7 @@ import numpyro.distributions as dist
 from .. import math
 from ..core.model import Values
 from ..core.ppl import PPL, Dims
-from ..core.priors import POSITIVE, describe, is_bounded
+from ..core.priors import POSITIVE, describe, is_bounded, log_density
 from ..core.value import Value
 from ..math import Array
 from .base import Inputs
@@ -99,15 +99,23 @@ class Noninformative(PowerLawPrior):
     def improprieties(self, history: History, overrides: Overrides) -> dict[str, np.ndarray]:
         if len(overrides) == 2:
             return {}
+        n, located, from_zero = history.failures, history.located_failures, history.watched_from_zero
         fewest = 1 if overrides or self._shape_power else 2
+        at_zero, at_infinity = np.True_, np.True_
+        if "shape" in overrides:
+            # The powers of the shape with which its prior behaves at either end.
+            tails = log_density(overrides["shape"], np.array([1e-14, 1e-13, 1e13, 1e14]))
+            with np.errstate(invalid="ignore"):
+                left, _, right = np.diff(tails) / np.log(10)
+            at_zero, at_infinity = left < 1e-3, right + n > -1e-3
         too_few = f"this prior needs at least {'two failures' if fewest == 2 else 'one failure'}"
+        unbounded = "every failure is at the very end of observation, so nothing bounds the shape"
+        late = "no system was watched from age 0, so the density diverges as the shape goes to 0"
         return {
-            too_few: history.failures < fewest,
-            f"{too_few} after the first interval": history.located_failures < fewest,
-            "every failure is at the very end of observation, so nothing "
-            "bounds the shape": history.log_age_sum <= 0,
-            "no system was watched from age 0, so the density diverges as the "
-            "shape goes to 0": ~history.watched_from_zero,
+            too_few: n < fewest,
+            f"{too_few} after the first interval": (located < fewest) & at_zero,
+            unbounded: (history.log_age_sum <= 0) & at_infinity,
+            late: ~from_zero & at_zero & ("scale" not in overrides),
         }
 
 

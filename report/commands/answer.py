@@ -24,7 +24,7 @@ class Answer:
 
 
 def fit_candidates(candidates: Mapping[str, Any], data: Any, engine: str, seed: int) -> dict[str, Any]:
-    """Fit each model whose posterior exists, with `engine` where it applies."""
+    """Fit each model that can be fitted and scored, with `engine` where it applies."""
     usable = [name for name, model in candidates.items() if engine in ["auto", *inference.engines(model)]]
     if not usable:
         raise ValueError(f"The engine {engine!r} fits none of the models for these data. Leave --engine out.")
@@ -33,7 +33,9 @@ def fit_candidates(candidates: Mapping[str, Any], data: Any, engine: str, seed: 
     fits = {}
     for name, model in candidates.items():
         try:
-            fits[name] = inference.fit(model, data, engine=engine if name in usable else "auto", seed=seed)
+            fit = inference.fit(model, data, engine=engine if name in usable else "auto", seed=seed)
+            fit._scores(None)
+            fits[name] = fit
         except ImproperPosteriorError as error:
             warn(f"Left out {name}. {error}")
     return fits

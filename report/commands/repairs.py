@@ -4,7 +4,7 @@ from typing import Any
 
 from ... import data, models
 from ...inference.recurrence.fit import RecurrenceFit
-from ..wording import LEVEL, default_horizon, percent, rounded, with_unit
+from ..wording import LEVEL, default_horizon, percent, rounded, with_interval, with_unit
 from .answer import Answer, estimate, predicted
 
 DATA_SETS = {"musa": data.musa, "valve-seats": data.valve_seats}
@@ -15,9 +15,8 @@ CONVINCING = 0.95
 def candidates(histories: data.Recurrences) -> dict[str, models.RecurrenceModel]:
     if histories.n_failures < 2:
         raise data.DataError(
-            f"{histories!r} is too little to choose a model from. In Python, fit a prior of your "
-            f"own, such as "
-            "models.PowerLaw(prior=models.Conjugate(m, a))."
+            f"{histories!r} is too little to choose a model from. In Python, fit a prior of your own, "
+            "such as models.PowerLaw(prior=models.Conjugate(m, a))."
         )
     return {
         "power law": models.PowerLaw(),
@@ -30,7 +29,7 @@ def answer(ranked: dict[str, RecurrenceFit], horizon: float | None = None) -> An
     """`ranked` holds the fits, best first."""
     best = next(iter(ranked.values()))
     unit, last_age, fleet = best.data.unit, best.data.end.max(), len(best.data.systems) > 1
-    horizon = default_horizon(last_age) if horizon is None else horizon
+    horizon = default_horizon(last_age - best.data.start.min()) if horizon is None else horizon
     trend, trend_facts = _trend(ranked, "The fleet" if fleet else "The system")
     mtbf, count, wait = (
         estimate(best.mtbf()),
@@ -38,20 +37,14 @@ def answer(ranked: dict[str, RecurrenceFit], horizon: float | None = None) -> An
         predicted(best.next_failure()),
     )
 
-    def span(found: dict[str, float]) -> str:
-        return (
-            f"{with_unit(rounded(found['median']), unit)} ({LEVEL:.0%} interval "
-            f"{rounded(found['lower'])} to {rounded(found['upper'])})"
-        )
-
     whose = f"The MTBF of one system at age {last_age:,.6g}" if fleet else "Its present MTBF"
     sentences = [
         trend,
-        f"{whose} is {span(mtbf)}.",
+        f"{whose} is {with_interval(mtbf, unit)}.",
         f"In the next {with_unit(f'{horizon:,.6g}', unit)}, expect {count['median']:,.0f} "
         f"failure{'' if count['median'] == 1 else 's'}{' in the whole fleet' if fleet else ''} "
         f"({LEVEL:.0%} interval {count['lower']:,.0f} to {count['upper']:,.0f}).",
-        f"The next failure is due in {span(wait)}.",
+        f"The next failure is due in {with_interval(wait, unit)}.",
     ]
     facts = {
         "trend": trend_facts,
@@ -69,7 +62,8 @@ def _trend(ranked: dict[str, RecurrenceFit], subject: str) -> tuple[str, dict[st
         return "No model with a trend was fitted, so nothing can be said about one.", {}
     name, fit = next(iter(flexible.items()))
     last_age = fit.data.end.max()
-    change = estimate(ratio := fit.intensity(last_age) / fit.intensity(last_age / 2))
+    halfway = (fit.data.start.min() + last_age) / 2
+    change = estimate(ratio := fit.intensity(last_age) / fit.intensity(halfway))
     falling = float((ratio < 1).mean())
     if max(falling, 1 - falling) < CONVINCING:
         finding = (
@@ -82,11 +76,11 @@ def _trend(ranked: dict[str, RecurrenceFit], subject: str) -> tuple[str, dict[st
         )
     source = "" if fit is next(iter(ranked.values())) else f", by {name}"
     detail = (
-        f"The failure rate is {change['median']:.2f} times what it was at half the age "
+        f"The failure rate is {change['median']:.2f} times what it was at age {rounded(halfway, 4)} "
         f"({LEVEL:.0%} interval {change['lower']:.2f} to {change['upper']:.2f}{source})."
     )
     return f"{finding} {detail}", {
         "model": name,
         "probability_improving": falling,
-        "rate_against_half_age": change,
+        "rate_against_halfway": change,
     }

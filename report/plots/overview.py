@@ -5,16 +5,20 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ...inference.lifetime.fit import LifetimeFit
 from ...inference.recurrence.fit import RecurrenceFit
 from . import style
 from .comparison import plot_comparison
+from .lifetime import plot_hazard, plot_probability, plot_ranking, plot_replicates
 from .recurrence import plot_failures, plot_intensity
 
 
 def plot(fit_or_table: Any, *, horizon: float | None = None) -> Figure:
-    """The overview of a fit, or of the table from `compare`. `horizon` is the reach of a forecast."""
+    """The overview of a fit, or of a table from `compare` or `rank`. `horizon` is the reach of a forecast."""
     if isinstance(fit_or_table, pd.DataFrame):
-        return plot_comparison(fit_or_table).figure
+        return (plot_ranking if "p_best" in fit_or_table else plot_comparison)(fit_or_table).figure
+    if isinstance(fit_or_table, LifetimeFit):
+        return _lifetimes(fit_or_table)
     if isinstance(fit_or_table, RecurrenceFit):
         figure = style.new_figure(11, 4.2)
         left, right = figure.subplots(1, 2, width_ratios=[3, 2])
@@ -22,3 +26,12 @@ def plot(fit_or_table: Any, *, horizon: float | None = None) -> Figure:
         plot_intensity(fit_or_table, ax=right)
         return figure
     raise TypeError(f"plot takes a fit or a comparison table, not {type(fit_or_table).__name__}.")
+
+
+def _lifetimes(fit: LifetimeFit) -> Figure:
+    figure = style.new_figure(12, 8.5 if len(fit.data.groups) > 20 and fit.model.varying else 7)
+    panels = figure.subplot_mosaic([["paper", "side"], ["hazard", "side"]], width_ratios=[5, 4])
+    plot_probability(fit, ax=panels["paper"])
+    plot_hazard(fit, ax=panels["hazard"])
+    (plot_ranking if fit.model.varying else plot_replicates)(fit, ax=panels["side"])
+    return figure

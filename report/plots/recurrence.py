@@ -38,7 +38,7 @@ def plot_failures(
     steps = np.append(ages[0], data.end[order]), np.append(0, data.failures[order].cumsum())
     ax.step(*steps, where="post", color=style.INK, linewidth=1.2, label="Observed")
 
-    ahead = np.linspace(0, default_horizon(last) if horizon is None else horizon, 16)
+    ahead = np.linspace(0, default_horizon(last - ages[0]) if horizon is None else horizon, 16)
     levels = [0.05, 0.25, 0.5, 0.75, 0.95]
     fan = data.n_failures + np.array([fit.forecast(step, system=system).ppf(levels) for step in ahead]).T
     for low, high in [(0, 4), (1, 3)]:
@@ -56,7 +56,7 @@ def plot_intensity(fit: RecurrenceFit, *, system: Any = None, ax: Axes | None = 
     """The failure rate by age: a band for one process, or the median of each system's own."""
     style.require(fit, RecurrenceFit, "a fit of Recurrences")
     unit = fit.data.unit
-    ylabel = f"Failures per {unit.removesuffix('s') if unit else 'unit of age'}, one system"
+    ylabel = f"Failures per {style.one(unit)}, one system"
     ax = style.axes(ax, "Failure rate", style.age_label(unit), ylabel)
     ages = np.linspace(fit.data.start.min(), fit.data.end.max(), 101)[1:]
     chosen = (

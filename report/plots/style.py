@@ -56,8 +56,8 @@ def band(ax: Axes, x: np.ndarray, draws: np.ndarray, colour: str, label: str | N
     ax.plot(x, middle, color=colour, label=label)
 
 
-def plain_numbers(axis: Any, integer: bool = False) -> None:
-    axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=integer, min_n_ticks=3))
+def plain_numbers(axis: Any, integer: bool = False, most: int = 5) -> None:
+    axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10], integer=integer, min_n_ticks=min(most, 3)))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.6g}"))
 
 
@@ -68,6 +68,10 @@ def literal(text: object) -> str:
 
 def age_label(unit: str | None, quantity: str = "Age") -> str:
     return f"{quantity} ({unit})" if unit else quantity
+
+
+def one(unit: str | None) -> str:
+    return unit.removesuffix("s") if unit else "unit of age"
 
 
 def require(value: Any, kind: type, description: str) -> None:

@@ -27,7 +27,10 @@ def test_arviz_accepts_the_fit(musa_fit):
         arviz.plot_trace(idata)
     scores = arviz.loo(musa_fit.idata_with_log_likelihood(), reff=1.0)
     elpd = scores.elpd_loo if arviz.__version__.startswith("0.") else scores.elpd
-    assert (elpd, scores.se) == pytest.approx((musa_fit.loo().elpd, musa_fit.loo().se), abs=0.01)
+    ours = musa_fit.loo()
+    assert elpd == pytest.approx(ours.elpd, abs=0.01)
+    # ArviZ divides the variance by n or by n - 1, depending on its version.
+    assert min(abs(scores.se - ours.se * factor) for factor in (1, (37 / 36) ** 0.5)) < 0.01
 
 
 @pytest.mark.quick

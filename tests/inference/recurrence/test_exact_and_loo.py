@@ -102,12 +102,11 @@ def test_loo_equals_refitting(pooled):
         with_them, without = ([terms[i] for i in rows] for rows in ([*seen, *held_out], seen))
         return evidence(with_them, CONJUGATE_DENSITY) - evidence(without, CONJUGATE_DENSITY)
 
-    gaps, by_age = range(len(terms)), list(np.argsort(FLEET.end, kind="stable"))
+    gaps = range(len(terms))
     systems = [list(np.flatnonzero(FLEET.system == system)) for system in range(4)]
     expected = {
         "gap": [predict([i], gaps) for i in gaps],
         "system": [predict(rows, gaps) for rows in systems],
-        "future": [predict([i], by_age[: by_age.index(i)]) for i in gaps if i not in by_age[:2]],
     }
     for by, values in expected.items():
         assert fit.loo(by).pointwise["elpd"].tolist() == pytest.approx(values, abs=0.06), by
@@ -172,3 +171,48 @@ def test_a_wait_that_may_never_end():
     assert wait.ppf(0.99) == np.inf and np.isfinite(wait.ppf(0.1))
     with pytest.warns(UserWarning, match="infinite"):
         assert wait.mean() == np.inf
+
+
+@pytest.mark.parametrize("pooled", [True, False])
+@pytest.mark.parametrize("exact", [True, False])
+def test_the_future_is_predicted_from_all_that_was_seen_before(pooled, exact):
+    free = {"shape": dist.LogNormal(0, 0.5), "scale": dist.LogNormal(0, 0.7)}
+    free_density = stats.norm.logpdf(LOG_SHAPE, 0, 0.5) + stats.norm.logpdf(LOG_ETA, 0, 0.7 * SHAPE)
+    prior, density = (CONJUGATE, CONJUGATE_DENSITY) if exact else (free, free_density)
+
+    def evidence_until(age):
+        terms = [0.0] * 4
+        for system, start, end, failed in zip(
+            FLEET.system, FLEET.start, FLEET.end, FLEET.failures, strict=True
+        ):
+            terms[system] -= ETA * (min(end, age) ** SHAPE - min(start, age) ** SHAPE)
+            terms[system] += (failed and end <= age) * np.log(ETA * SHAPE * end ** (SHAPE - 1))
+        return evidence(terms, density) if pooled else sum(evidence([term], density) for term in terms)
+
+    scores = inference.fit(models.PowerLaw(prior, pooled=pooled), FLEET, draws=5000).loo("future").pointwise
+    assert scores.index.tolist() == [(0.5, 0.9), (0.9, 1.2), (1.2, 1.7), (1.7, 2.3), (2.3, 3)]
+    expected = np.diff([evidence_until(age) for age in (0.5, 0.9, 1.2, 1.7, 2.3, 3)])
+    assert scores["elpd"].tolist() == pytest.approx(expected, abs=1e-4 if exact else 0.06)
+
+
+def test_a_prior_on_the_shape_alone_allows_late_entry_if_it_vanishes_at_zero():
+    late = Recurrences([12, 15, 19, 30, 40], entry=10)
+    shape = np.linspace(1e-3, 12, 20_000)
+    timing = 5 * np.log(shape) + shape * np.log(late.end).sum() - 5 * np.log(40**shape - 10**shape)
+    weights = special.softmax(stats.lognorm.logpdf(shape, 0.5) - np.log(shape) + timing)
+    assert_mean(
+        inference.fit(models.PowerLaw({"shape": dist.LogNormal(0, 0.5)}), late).posterior["shape"],
+        weights @ shape,
+    )
+    with pytest.raises(DataError, match="age 0"):
+        inference.fit(models.PowerLaw({"shape": dist.HalfNormal(1)}), late)
+
+
+def test_the_log_linear_default_sees_a_trend_in_a_late_window():
+    late = Recurrences(10_000 + 100 * np.linspace(0.02, 1, 50) ** 0.25, entry=10_000)
+    assert 0.035 < inference.fit(models.LogLinear(), late).posterior["slope"].median() < 0.065
+
+
+def test_a_mean_that_is_noise_is_left_blank():
+    summary = inference.fit(models.PowerLaw(), Recurrences.from_times([3, 10, 14], end=20)).summary()
+    assert np.isnan(summary.loc["scale", "mean"]) and np.isfinite(summary.loc["shape", "mean"])

@@ -1,0 +1,51 @@
+"""Data sets that are too large to ship: downloaded once, checked and cached."""
+
+import logging
+import os
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from .errors import DataError
+
+
+@dataclass(frozen=True)
+class Download:
+    url: str
+    sha256: str
+
+    def path(self) -> Path:
+        """The checked file, from the folder $PRIORZOO_DATA or the user's cache."""
+        import pooch
+
+        folder = Path(os.environ.get("PRIORZOO_DATA") or pooch.os_cache("priorzoo")).expanduser()
+        file = folder / self.url.rpartition("/")[2]
+        if file.exists():
+            if pooch.file_hash(str(file)) != self.sha256:
+                raise DataError(
+                    f"{file} is damaged or is another file: its checksum is wrong. Remove it and try again."
+                )
+            return file
+        logger = pooch.get_logger()
+        level = logger.level
+        logger.setLevel(logging.WARNING)
+        try:
+            return Path(pooch.retrieve(self.url, self.sha256, file.name, folder))
+        except (OSError, ValueError) as error:
+            reason = "its checksum was wrong" if "hash" in str(error) else type(error).__name__
+            raise DataError(
+                f"Could not download {file.name} ({reason}). Fetch {self.url} by other means and put it in "
+                f"{folder}, or in a folder that the environment variable PRIORZOO_DATA names."
+            ) from error
+        finally:
+            logger.setLevel(level)
+
+    def read_r(self) -> Any:
+        """The content of an R data file."""
+        import rdata
+
+        path = self.path()
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Missing constructor for R class")
+            return (rdata.read_rds if path.suffix == ".rds" else rdata.read_rda)(path)

@@ -1,0 +1,94 @@
+"""The `Lifetimes` container."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..container import Container, positions
+from ..errors import counted
+from ..tables.table import Table
+from .lives import lives_of
+
+
+class Lifetimes(Container):
+    """One life per unit, with censoring, entry ages, groups and counts.
+
+    Give `time` (age at exit) with optional `failed`; or `lower` and `upper` for a failure in between.
+    `entry` is the age at which a unit came under observation, and `count` how many units share a row.
+
+    Row i holds `count[i]` units of the group `groups[group[i]]`, whose failure age is between `lower[i]`
+    and `upper[i]`. The two are equal for an exact failure, and `upper` is infinite for a running unit.
+    """
+
+    _fields = ("group", "entry", "lower", "upper", "count", "groups", "unit")
+    group: np.ndarray
+    entry: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    count: np.ndarray
+    groups: tuple[Any, ...]
+    unit: str | None
+
+    def __init__(
+        self,
+        time: ArrayLike | None = None,
+        *,
+        failed: ArrayLike | None = None,
+        entry: ArrayLike | None = None,
+        group: ArrayLike | None = None,
+        count: ArrayLike | None = None,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        unit: str | None = None,
+    ) -> None:
+        ages = {"time": time, "failed": failed, "lower": lower, "upper": upper, "entry": entry}
+        self._store(**lives_of(Table.of_arrays("Lifetimes", **ages, group=group, count=count)), unit=unit)
+
+    @property
+    def failed(self) -> np.ndarray:
+        return np.isfinite(self.upper)
+
+    @property
+    def time(self) -> np.ndarray:
+        """The age at exit: when a unit was last seen running, or found failed."""
+        return np.where(self.failed, self.upper, self.lower)
+
+    @property
+    def n_units(self) -> int:
+        return int(self.count.sum())
+
+    @property
+    def n_failures(self) -> int:
+        return int(self.count[self.failed].sum())
+
+    def select(self, *, group: Any) -> Self:
+        """The units of one group, or of a list of them."""
+        return self._subset("group", "groups", positions(self.groups, group, "group"))
+
+    def _merged(self) -> Self:
+        """The same units, sorted, with identical rows made one."""
+        keys = ["group", "entry", "lower", "upper"]
+        frame = pd.DataFrame({name: getattr(self, name) for name in [*keys, "count"]})
+        merged = frame.groupby(keys, as_index=False).sum()
+        return self._replace(**{name: column.to_numpy() for name, column in merged.items()})
+
+    def to_frame(self) -> pd.DataFrame:
+        """The table that `read_lifetimes` reads back to the same data."""
+        exact = np.all((self.lower == self.upper) | ~self.failed)
+        ages = (
+            {"time": self.lower, "failed": self.failed.astype(int)}
+            if exact
+            else {"lower": self.lower, "upper": self.upper}
+        )
+        return pd.DataFrame(
+            {"group": pd.Index(self.groups)[self.group], "entry": self.entry, **ages, "count": self.count}
+        )
+
+    def __repr__(self) -> str:
+        return (
+            f"Lifetimes({counted(self.n_units, 'unit')}, {counted(self.n_failures, 'failure')}, "
+            f"{counted(len(self.groups), 'group')}, ages {self.entry.min():,.6g} to {self.time.max():,.6g}"
+            f"{f' {self.unit}' if self.unit else ''})"
+        )

@@ -1,0 +1,58 @@
+"""Published lifetimes, and a simulated fleet for use without a network."""
+
+import numpy as np
+
+from ..bundle import FOLDER
+from ..download import Download
+from .container import Lifetimes
+from .reader import read_lifetimes
+
+BACKBLAZE = Download(
+    "https://raw.githubusercontent.com/emittman/BB_data_analysis/"
+    "5c5ec61a9a316623873c3a7219d55d527bc353c3/BB_data/clean_unit_summaries.rds",
+    "13de7eda9f5d1aa664ea2426bff7c57d1af34b3510b533e307c59e44e1292229",
+)
+FEWEST_FAILURES = 3
+
+
+def generator_fans() -> Lifetimes:
+    """70 fans of diesel generators, in hours. Nelson (1982)."""
+    return read_lifetimes(FOLDER / "generator_fans.csv", unit="hours")
+
+
+def backblaze() -> Lifetimes:
+    """74,981 hard drives of the 44 models with three or more failures, 2013 to March 2016, in hours.
+
+    The data are Backblaze's, summarised by Mittman and Lewis-Beck. They are downloaded once.
+    """
+    drives = BACKBLAZE.read_r()
+    drives = drives.assign(failed=drives["failed"] > 0, model_name=drives["model_name"].astype(str))
+    drives = drives[drives.groupby("model_name")["failed"].transform("sum") >= FEWEST_FAILURES]
+    return Lifetimes(
+        drives["endtime"],
+        failed=drives["failed"],
+        entry=drives["starttime"],
+        group=drives["model_name"],
+        unit="hours",
+    )
+
+
+def simulated_fleet(units: int = 6000, groups: int = 8, seed: int = 0) -> Lifetimes:
+    """Made-up drives with early failures and wear-out, in groups of very different sizes.
+
+    A quarter were already in service when records began, so only their survivors are seen.
+    """
+    rng = np.random.default_rng(seed)
+    defective = 1 / (1 + np.exp(-rng.normal(-3.2, 0.7, groups)))
+    scale, shape = rng.lognormal(np.log(55_000), 0.35, groups), rng.lognormal(np.log(3.5), 0.2, groups)
+    share = np.geomspace(1, 0.02, groups)
+    group = rng.choice(groups, 3 * units, p=share / share.sum())
+    wearout, early = scale[group] * rng.weibull(shape[group]), 2000 * rng.weibull(0.9, len(group))
+    life = np.ceil(np.where(rng.random(len(group)) < defective[group], np.minimum(early, wearout), wearout))
+    entry = np.where(rng.random(len(group)) < 0.25, rng.integers(1, 20_000, len(group)), 0)
+    end = entry + rng.integers(2000, 35_000, len(group))
+    seen = np.flatnonzero(life > entry)[:units]
+    labels = [f"simulated {number + 1}" for number in group[seen]]
+    return Lifetimes(
+        np.minimum(life, end)[seen], failed=(life <= end)[seen], entry=entry[seen], group=labels, unit="hours"
+    )

@@ -1,0 +1,1 @@
+"""The handbook methods that a Bayesian answer is checked against."""

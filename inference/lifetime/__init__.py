@@ -1,0 +1,1 @@
+"""Fitting and questioning lifetime models."""

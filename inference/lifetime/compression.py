@@ -1,0 +1,152 @@
+"""A likelihood whose cost does not grow with the fleet.
+
+A group's exits, entries and failures are each a measure on log age, against which a smooth function is
+summed. On a panel of ages, Gauss's rule for that measure gives a few weighted ages whose sum is exact for
+polynomials. Panels are halved until the sums are right for a set of probe functions, so the result is
+pseudo-data for the ordinary likelihood. Its weights keep their sign and its ages stay inside the data.
+"""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import numpy as np
+from scipy import linalg
+
+from ...models import LifetimeModel
+from ...models.core.model import Values
+from ...models.lifetime.terms import GroupTerms, Measure
+from ..engines.settings import available_cores
+
+NODES = 4
+PANEL_ERROR = 1e-3
+SLOPES = np.array([0.5, 2.0, 8.0, 32.0])
+BLOCK_VALUES = 2**17
+Probes = Callable[[np.ndarray], np.ndarray]
+"""From ages to the values of the probe functions, probes by ages."""
+
+
+def gauss_rule(measure: Measure) -> Measure:
+    """By the Lanczos process, which is stable where moments are not."""
+    log_age, total = np.log(measure.age), measure.weight.sum()
+    centre = log_age.mean()
+    basis = [np.sqrt(measure.weight / total)]
+    for _ in range(NODES - 1):
+        vector, known = (log_age - centre) * basis[-1], np.array(basis)
+        for _ in range(2):
+            vector -= (known @ vector) @ known
+        basis.append(vector / np.linalg.norm(vector))
+    vectors = np.array(basis)
+    nodes, modes = linalg.eigh((vectors * (log_age - centre)) @ vectors.T)
+    return Measure(np.exp(nodes + centre), total * modes[0] ** 2)
+
+
+def _panels(measure: Measure, values: np.ndarray, probes: Probes, tolerance: float) -> list[Measure]:
+    if len(measure.age) <= NODES or measure.age[-1] < measure.age[0] * (1 + 1e-9):
+        return [measure]
+    rule = gauss_rule(measure)
+    if np.abs(probes(rule.age) @ rule.weight - values @ measure.weight).max() <= tolerance:
+        return [rule]
+    cut = np.searchsorted(measure.age, np.sqrt(measure.age[0]) * np.sqrt(measure.age[-1]))
+    halves = (slice(cut), slice(cut, None))
+    return [
+        panel for half in halves for panel in _panels(measure.take(half), values[:, half], probes, tolerance)
+    ]
+
+
+def _compress(measure: Measure, probes: Probes, tolerance: float) -> Measure:
+    if len(measure.age) <= NODES:
+        return measure
+    with np.errstate(all="ignore"):
+        return Measure(*np.hstack(_panels(measure, probes(measure.age), probes, tolerance)))
+
+
+def _stock_probes(group: GroupTerms) -> tuple[Probes, Probes]:
+    """Before any draw: Weibull hazards, flat to steep, that explain the group's failures, and bends."""
+    last = max(group.exits.age.max(initial=0), group.failures.age.max(initial=0))
+    expected = group.failures.weight.sum() + group.intervals[2].sum() + 3
+
+    def powers(age: np.ndarray) -> np.ndarray:
+        return (age / last) ** SLOPES[:, None]
+
+    def bends(age: np.ndarray) -> np.ndarray:
+        return np.logaddexp(0, 3 * (np.log(age / last) + np.arange(0.5, 7)[:, None])) / 10
+
+    exposure = sum(powers(part.age) @ part.weight for part in (group.exits, group.entries))
+    return lambda age: expected * powers(age) / np.maximum(exposure, 0.01)[:, None] / 10, bends
+
+
+def of_group(model: LifetimeModel, draws: Values, group: int) -> Values:
+    """One group's parameters, each a column of draws, from arrays of draws by groups."""
+    return model._complete(
+        {name: draws[name][:, [group if name in model.varying else 0]] for name in model.parameters}
+    )
+
+
+def compress(
+    model: LifetimeModel,
+    groups: Sequence[GroupTerms],
+    draws: Values | None = None,
+    tolerance: float = PANEL_ERROR,
+) -> list[GroupTerms]:
+    """Terms that are accurate for ordinary hazards, and for the model at each of `draws`."""
+    compressed = []
+    for position, group in enumerate(groups):
+        survival, hazard = _stock_probes(group)
+        if draws is not None:
+            values = of_group(model, draws, position)
+            survival = partial(_joined, survival, model._log_survival, values)
+            hazard = partial(_joined, hazard, model._log_hazard, values)
+        measures = zip(group[:3], (survival, survival, hazard), strict=True)
+        exits, entries, failures = (_compress(measure, probes, tolerance) for measure, probes in measures)
+        compressed.append(GroupTerms(exits, entries, failures, group.intervals))
+    return compressed
+
+
+def _joined(
+    stock: Probes, function: Callable[[np.ndarray, Values], np.ndarray], values: Values, age: np.ndarray
+) -> np.ndarray:
+    return np.vstack([stock(age), function(age, values)])
+
+
+def group_log_likelihood(model: LifetimeModel, group: GroupTerms, values: Values) -> np.ndarray:
+    """Of one group's terms, for each row of `values`, in blocks that stay in the processor's cache."""
+    rows = max(map(len, values.values()))
+    step = max(BLOCK_VALUES // rows, 1)
+
+    def total(function: Callable[..., np.ndarray], *columns: np.ndarray) -> np.ndarray:
+        blocks = (
+            [column[first : first + step] for column in columns] for first in range(0, len(columns[0]), step)
+        )
+        return sum(
+            (np.einsum("ij,j->i", function(*ages, values), weight) for *ages, weight in blocks),
+            np.zeros(rows),
+        )
+
+    with np.errstate(all="ignore"):
+        survival = total(model._log_survival, *group.exits) + total(model._log_survival, *group.entries)
+        return (
+            -np.abs(survival)
+            + total(model._log_hazard, *group.failures)
+            + total(model._log_failure_within, *group.intervals)
+        )
+
+
+def errors(
+    model: LifetimeModel, exact: Sequence[GroupTerms], compressed: Sequence[GroupTerms], draws: Values
+) -> np.ndarray:
+    """The compressed log likelihood less the exact one, at every draw."""
+
+    def of_share(rows: np.ndarray) -> np.ndarray:
+        share = {name: draws[name][rows] for name in model.parameters}
+        differences = np.zeros(len(rows))
+        for position, (truth, short) in enumerate(zip(exact, compressed, strict=True)):
+            values = of_group(model, share, position)
+            differences += group_log_likelihood(model, short, values) - group_log_likelihood(
+                model, truth, values
+            )
+        return np.nan_to_num(differences, nan=np.inf, posinf=np.inf)
+
+    count = len(draws[model.parameters[0]])
+    with ThreadPoolExecutor(available_cores()) as pool:
+        return np.concatenate(list(pool.map(of_share, np.array_split(np.arange(count), -(-count // 1000)))))

@@ -1,0 +1,43 @@
+"""Quantiles and integrals of a survival function, for many parameter values at once."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...models.core.numerics import bisect
+
+LogSurvival = Callable[[np.ndarray], np.ndarray]
+"""Takes one age for each parameter value."""
+LOG_REACH = 200.0
+STEP = 0.2
+
+
+def age_at(log_survival: LogSurvival, target: float, typical_age: float, steps: int = 48) -> np.ndarray:
+    """The age at which the log survival falls to `target`; infinite if it never does."""
+    shape = np.shape(log_survival(np.array(typical_age)))
+    low, high = (np.full(shape, np.log(typical_age) + reach) for reach in (-LOG_REACH, LOG_REACH))
+    log_age = bisect(lambda u: log_survival(np.exp(u)) <= target, low, high, steps)
+    return np.where(log_age < high, np.exp(log_age), np.inf)
+
+
+def area(log_survival: LogSurvival, typical_age: float) -> np.ndarray:
+    """The integral of survival over all ages, which is the mean life; infinite if it diverges.
+
+    The nodes are evenly spaced in the log of the log distance from the age where survival is 1/e, so
+    they resolve a cliff there and a tail of many decades alike.
+    """
+    knee = age_at(log_survival, -1.0, typical_age, steps=26)
+    finite = np.isfinite(knee)
+    knee = np.where(finite, knee, typical_age)
+    distances = np.exp(np.arange(-13.0, np.log(LOG_REACH), STEP))
+    total, last = np.zeros(knee.shape), np.zeros(knee.shape)
+    for sign in (-1, 1):
+        for distance in distances:
+            last = (
+                np.exp(
+                    np.nan_to_num(log_survival(knee * np.exp(sign * distance)), nan=-np.inf) + sign * distance
+                )
+                * distance
+            )
+            total += last
+    return np.where(finite & (last < 1e-6 * total), knee * total * STEP, np.inf)

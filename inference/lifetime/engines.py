@@ -1,0 +1,127 @@
+"""The engines of lifetime models. Each starts from the pilot, and its draws are certified afterwards."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+from numpyro.infer.util import unconstrain_fn
+
+from ...data.errors import counted, warn
+from ...models import LifetimeModel
+from ...models.core.model import Problem
+from ...models.lifetime.terms import Terms
+from ..core.diagnostics import LEAST_ESS, MOST_R_HAT, ConvergenceWarning, chain_statistics, slowest_elements
+from ..engines import nuts, pymc
+from ..engines.settings import Draws, Engine, Settings
+from . import compression
+from .pilot import Pilot, flattened
+
+MOST_ERROR, MOST_MEAN_ERROR = 0.1, 0.01
+"""Limits on the compressed log likelihood's error, at any draw and on average."""
+REFINEMENTS = 2
+LEAST_THIN, MOST_THIN = 4, 150
+TARGET_ACCEPT = 0.95
+
+
+def engines_for(model: LifetimeModel) -> dict[str, Engine]:
+    """The engines that apply, best first."""
+    samplers = {"gibbs": _gibbs, "nuts": _nuts} | ({"pymc": _pymc} if pymc.applies(model) else {})
+    return {name: partial(_certified, sampler) for name, sampler in samplers.items()}
+
+
+def _certified(sampler: Callable[[Pilot], Draws], problem: Problem, settings: Settings) -> Draws:
+    """Sample; check every draw against the exact likelihood; refine and sample again if it matters."""
+    began = time.perf_counter()
+    _mention_weak_identification(problem)
+    pilot = Pilot(problem, settings.with_defaults())
+    for refinements in range(REFINEMENTS + 2):
+        draws = sampler(pilot)
+        notes: dict[str, Any] = {"sampling_seconds": time.perf_counter() - began, "compression": None}
+        if not pilot.compressed:
+            break
+        values = flattened(draws)
+        errors = np.abs(compression.errors(problem.model, pilot.exact, pilot.groups, values))
+        if errors.max() <= MOST_ERROR and errors.mean() <= MOST_MEAN_ERROR:
+            sizes = {"terms": Terms.of(pilot.groups).size, "exact_terms": problem.inputs.terms.size}
+            notes["compression"] = {"largest_error": float(errors.max()), "refinements": refinements, **sizes}
+            break
+        if refinements < REFINEMENTS:
+            pilot.refine(values, errors)
+        else:
+            pilot.stop_compressing()
+    return replace(draws, notes=draws.notes | notes)
+
+
+def _mention_weak_identification(problem: Problem) -> None:
+    data, parameters = problem.data, len(problem.model.parameters)
+    distinct = len(np.unique([data.lower[data.failed], data.upper[data.failed]], axis=1).T)
+    if parameters > 2 and distinct < parameters:
+        tied = " If the tied ages are inspections, give each failure's lower and upper age." * (
+            data.n_failures > distinct
+        )
+        warn(
+            f"{problem.model.call()} is weakly identified: it has {parameters} parameters and the data have "
+            f"{counted(distinct, 'distinct failure age')}, so the priors decide much of the "
+            f"answer. Use priors "
+            f"that you believe, or a simpler model.{tied}",
+            ConvergenceWarning,
+        )
+
+
+def _worst_mixing(draws: Draws) -> tuple[float, float]:
+    """The least effective sample size, and the largest R-hat, of the slowest variables."""
+    arrays = [values.reshape(*values.shape[:2], -1) for values in draws.variables.values()]
+    found = [chain_statistics(array[..., slowest_elements(array)]) for array in arrays]
+    ess = min(np.min([part["ess_bulk"], part["ess_tail"]]) for part in found)
+    return float(np.nan_to_num(ess, nan=1.0)), max(part["r_hat"].max() for part in found)
+
+
+def _gibbs(pilot: Pilot) -> Draws:
+    """Thin by the autocorrelation that a trial shows, and by more if the draws then fall short."""
+    settings, trial_length, trial_thin = pilot.settings, 500, 5
+    trial = pilot.advance(settings.warmup // 10, trial_length, trial_thin, "gibbs trial")
+    pilot.learn(trial)
+    sweeps_per_effective_draw = settings.chains * trial_length * trial_thin / _worst_mixing(trial)[0]
+    thin = int(np.clip(sweeps_per_effective_draw / 3, LEAST_THIN, MOST_THIN // 3))
+    draws = pilot.advance(settings.warmup // 10, settings.draws, thin, "gibbs")
+    ess, r_hat = _worst_mixing(draws)
+    if settings.chains * settings.draws >= 4 * LEAST_ESS and not (ess >= LEAST_ESS and r_hat <= MOST_R_HAT):
+        thin = max(3 * thin, MOST_THIN // 3)
+        pilot.learn(draws)
+        draws = pilot.advance(settings.warmup // 10, settings.draws, thin, "gibbs, longer")
+    return replace(draws, notes={"thin": thin})
+
+
+def _guided(pilot: Pilot) -> tuple[Problem, list[dict[str, np.ndarray]]]:
+    """The problem in the pilot's coordinates, and each chain's last point as values of its sites."""
+    model, inputs, starts = pilot.model, pilot.inputs, []
+    with jax.enable_x64(True):
+        for state in pilot.states:
+            values, sites = jax.device_get(pilot.sampler.keep(state, None)), {}
+            for effect in pilot.sampler.effects:
+                sites |= effect.sites(values, model.priors.get(effect.name), inputs.guides.get(effect.name))
+            starts.append(sites)
+    return replace(pilot.problem, inputs=inputs), starts
+
+
+def _nuts(pilot: Pilot) -> Draws:
+    problem, starts = _guided(pilot)
+    with jax.enable_x64(True):
+        starts = [_unconstrained(problem.program, problem.inputs, start) for start in starts]
+    return nuts.sample(problem, pilot.settings, starts, TARGET_ACCEPT)
+
+
+@partial(jax.jit, static_argnums=0)
+def _unconstrained(
+    program: Callable[..., None], inputs: object, sites: dict[str, np.ndarray]
+) -> dict[str, np.ndarray]:
+    return unconstrain_fn(program, (inputs,), {}, sites)
+
+
+def _pymc(pilot: Pilot) -> Draws:
+    problem, starts = _guided(pilot)
+    return pymc.sample(problem, pilot.settings, starts, TARGET_ACCEPT)

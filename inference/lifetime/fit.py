@@ -1,0 +1,257 @@
+"""The questions that a fit of lifetimes answers."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from ...data import Lifetimes
+from ...data.container import positions
+from ...data.errors import warn
+from ...models import LifetimeModel
+from ...models.core.model import Values
+from ...models.core.multilevel import Effect
+from ...models.lifetime.weibull import mean_age
+from ..core.fit import Fit, tail_levels
+from ..core.loo import CHUNK_VALUES, Loo
+from ..core.questions import ages, duration
+from . import curves, loo
+from .compression import of_group
+from .engines import engines_for
+from .forecast import CountTable, poisson_binomial_mixture
+
+YEARLY_DEPRECIATION = 0.4
+PER_YEAR = {
+    "seconds": 31_557_600,
+    "minutes": 525_960,
+    "hours": 8766,
+    "days": 365.25,
+    "weeks": 52.18,
+    "months": 12,
+    "years": 1,
+}
+
+
+class LifetimeFit(Fit):
+    """A fit of lifetimes.
+
+    If parameters vary, an answer has a `group` dimension, unless `group` names one. `population="average"`
+    asks instead about the global average, whose parameters are the medians across groups, and
+    `population="new"` about a group that has not been seen.
+    """
+
+    model: LifetimeModel
+    data: Lifetimes
+    _loo_units = ("unit", "group")
+    _engines = staticmethod(engines_for)
+
+    def cdf(self, t: ArrayLike, *, group: Any = None, population: str | None = None) -> xr.DataArray:
+        """Draws of the fraction that fails by age t."""
+        return self._answer(
+            "cdf",
+            lambda t, values: -np.expm1(self.model._log_survival_from_zero(t, values)),
+            *ages(t),
+            group,
+            population,
+        )
+
+    def hazard(self, t: ArrayLike, *, group: Any = None, population: str | None = None) -> xr.DataArray:
+        """Draws of the failure rate of a unit that has reached age t."""
+        points, coords = ages(t)
+        if not points.all():
+            raise ValueError(
+                "The hazard at age 0 is a limit that is usually zero or infinite. Ask at a positive age."
+            )
+        return self._answer(
+            "hazard",
+            lambda t, values: np.exp(self.model._log_hazard(t, values)),
+            points,
+            coords,
+            group,
+            population,
+        )
+
+    def quantile(self, p: ArrayLike, *, group: Any = None, population: str | None = None) -> xr.DataArray:
+        """Draws of the age by which the fraction p fails; `quantile(0.1)` is the B10 life."""
+        levels = np.asarray(p, dtype=float)
+        if levels.ndim > 1 or not np.all((levels > 0) & (levels < 1)):
+            raise ValueError(f"p must be a fraction between 0 and 1, or a list of them, not {p!r}.")
+
+        def age(level: float, values: Values) -> np.ndarray:
+            return curves.age_at(
+                lambda t: self.model._log_survival(t, values), np.log1p(-level), self._typical_age
+            )
+
+        draws = self._answer(
+            "quantile", age, np.atleast_1d(levels), {"p": levels} if levels.ndim else {}, group, population
+        )
+        return _mention_infinite(draws, "so large a fraction never fails")
+
+    def mean_life(self, *, group: Any = None, population: str | None = None) -> xr.DataArray:
+        """Draws of the mean age at failure."""
+        draws = self._answer("mean_life", self._discounted_life, np.zeros(1), {}, group, population)
+        return _mention_infinite(draws, "some units never fail, or the tail is too long; use quantile()")
+
+    def rank(
+        self, by: str | float = "b10", *, depreciation: float | None = None, level: float = 0.9
+    ) -> pd.DataFrame:
+        """The groups, best first: the median and interval of a measure, and the probability of being best.
+
+        `by` is "b10", another fraction failing such as 0.01, "mean_life", or "value": the expected share of
+        its price that a unit still has when it fails, for which less is better. Value falls at the rate
+        `depreciation` per unit of time, by default 0.4 a year.
+        """
+        if not self.model.varying:
+            raise ValueError(
+                "All groups share this model's parameters, so it cannot rank them. Fit one with varying=."
+            )
+        measure = self._measure(by, depreciation)
+        draws = measure.to_numpy().reshape(self._n_draws, -1)
+        merit = -draws if by == "value" else draws
+        best = merit == merit.max(axis=1, keepdims=True)
+        quantiles = np.quantile(draws, [0.5, *tail_levels(level)], axis=0, method="inverted_cdf")
+        table = pd.DataFrame(
+            quantiles.T, pd.Index(self.data.groups, name="group"), ["median", "lower", "upper"]
+        )
+        table["p_best"] = (best / best.sum(axis=1, keepdims=True)).mean(axis=0)
+        table = table.sort_values("median", ascending=by == "value", kind="stable")
+        table.attrs = {
+            "measure": str(measure.name),
+            "unit": None if by == "value" else self.data.unit,
+            "level": level,
+        }
+        return table
+
+    def forecast(self, horizon: float, *, group: Any = None) -> CountTable:
+        """The distribution of failures within `horizon` among the running units, of all groups or the named.
+
+        Every right-censored unit counts as running, and failed units are not replaced.
+        """
+        horizon, rows = duration(horizon), self._rows
+        chosen = np.arange(len(rows.groups)) if group is None else positions(rows.groups, group, "group")
+        running = ~rows.failed & np.isin(rows.group, chosen)
+        units = (
+            pd.Series(rows.count[running])
+            .groupby([rows.group[running] * bool(self.model.varying), rows.lower[running]])
+            .sum()
+        )
+        if units.empty:
+            return CountTable(np.ones(1))
+        owner, age = (units.index.get_level_values(level).to_numpy() for level in (0, 1))
+        return poisson_binomial_mixture(self._risks(owner, age, horizon), units.to_numpy())
+
+    def spares(self, horizon: float, service_level: float = 0.95, *, group: Any = None) -> int:
+        """The fewest spares that cover the failures within `horizon` with probability `service_level`."""
+        if not 0 < service_level < 1:
+            raise ValueError(f"service_level must lie between 0 and 1, such as 0.95, not {service_level!r}.")
+        return int(self.forecast(horizon, group=group).ppf(service_level))
+
+    def _risks(self, owner: np.ndarray, age: np.ndarray, horizon: float) -> Iterator[np.ndarray]:
+        step = int(np.clip(CHUNK_VALUES // len(age), 1, 500))
+        for first in range(0, self._n_draws, step):
+            draws, parts = {name: value[first : first + step] for name, value in self._values.items()}, []
+            with np.errstate(all="ignore"):
+                for group in np.unique(owner):
+                    now, values = age[owner == group], of_group(self.model, draws, group)
+                    parts.append(
+                        self.model._log_survival_from_zero(now + horizon, values)
+                        - self.model._log_survival_from_zero(now, values)
+                    )
+            yield -np.expm1(np.minimum(np.nan_to_num(np.hstack(parts), nan=-np.inf), 0.0))
+
+    def _measure(self, by: str | float, depreciation: float | None) -> xr.DataArray:
+        if by == "mean_life":
+            return self.mean_life().rename("Mean life")
+        if by == "value":
+            if depreciation is None and self.data.unit not in PER_YEAR:
+                raise ValueError(
+                    "The unit of the ages is unknown, so give depreciation= as a rate per unit of time."
+                )
+            rate = (
+                YEARLY_DEPRECIATION / PER_YEAR[str(self.data.unit)]
+                if depreciation is None
+                else duration(depreciation, "depreciation")
+            )
+            return (
+                1 - rate * self._answer("value", self._discounted_life, np.array([rate]), {}, None, None)
+            ).rename("Value at failure")
+        if isinstance(by, str) and by.lower() != "b10":
+            raise ValueError(f"by must be 'b10', a fraction failing, 'mean_life' or 'value', not {by!r}.")
+        fraction = 0.1 if isinstance(by, str) else by
+        return self.quantile(fraction).rename(f"B{100 * fraction:g} life")
+
+    def _discounted_life(self, rate: float, values: Values) -> np.ndarray:
+        return curves.area(lambda t: self.model._log_survival(t, values) - rate * t, self._typical_age)
+
+    @cached_property
+    def _typical_age(self) -> float:
+        return mean_age(self.data)
+
+    @cached_property
+    def _effects(self) -> tuple[Effect, ...]:
+        return self.model._effects(self.model._priors_for(self.data))
+
+    def _answer(
+        self,
+        name: str,
+        function: Callable[[Any, Values], np.ndarray],
+        points: np.ndarray,
+        coords: dict[str, Any],
+        group: Any,
+        population: str | None,
+    ) -> xr.DataArray:
+        values, groups = self._parameters(group, population)
+        shape = (self._n_draws, len(groups.get("group", [0])))
+        with np.errstate(all="ignore"):
+            complete = self.model._complete(values)
+            draws = np.stack([np.broadcast_to(function(point, complete), shape) for point in points], axis=-1)
+        return self._as_draws(draws, groups | coords, name)
+
+    def _parameters(self, group: Any, population: str | None) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
+        """Each parameter as draws by the groups asked about, and those groups' coordinate."""
+        if population not in (None, "average", "new") or (population and group is not None):
+            raise ValueError("Give either group=, or population='average' or 'new'.")
+        values = dict(self.model._own(self._values))
+        if population:
+            rng = np.random.default_rng(self.notes["seed"])
+            for effect in (effect for effect in self._effects if effect.varying):
+                level = 0.5 if population == "average" else rng.random((self._n_draws, 1))
+                values[effect.name] = effect.population_quantile(
+                    level, self._values[effect.typical], self._values[effect.spread]
+                )
+            return values, {}
+        if group is None:
+            return values, {"group": list(self.data.groups)} if self.model.varying else {}
+        chosen = positions(self.data.groups, group, "group")
+        values |= {name: values[name][:, chosen] for name in self.model.varying}
+        return values, {"group": [self.data.groups[i] for i in chosen]} if np.ndim(group) else {}
+
+    @cached_property
+    def _rows(self) -> Lifetimes:
+        return self.data._merged()
+
+    def _observations(self) -> np.ndarray:
+        return np.repeat(np.arange(len(self._rows.count)), self._rows.count)
+
+    def _log_likelihood(self, positions: np.ndarray) -> np.ndarray:
+        rows, result = self._rows, np.empty((self._n_draws, len(positions)))
+        for group in np.unique(rows.group[positions]):
+            mine = rows.group[positions] == group
+            entry, lower, upper = (column[positions[mine]] for column in (rows.entry, rows.lower, rows.upper))
+            result[:, mine] = self.model._log_likelihood(
+                entry, lower, upper, of_group(self.model, self._values, group)
+            )
+        return result
+
+    def _leave_out(self, by: str) -> Loo:
+        return loo.by_unit(self) if by == "unit" else loo.by_group(self)
+
+
+def _mention_infinite(draws: xr.DataArray, reason: str) -> xr.DataArray:
+    if (share := float(np.isinf(draws).mean())) > 0:
+        warn(f"The {str(draws.name).replace('_', ' ')} is infinite in {share:.2%} of the draws: {reason}.")
+    return draws

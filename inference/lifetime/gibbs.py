@@ -1,0 +1,360 @@
+"""Blocked Gibbs sampling of lifetime models, with Metropolis moves inside the blocks.
+
+Given the shared parameters and the population, groups are independent, so one evaluation of the
+likelihood accepts or rejects a move of every group. A sweep is:
+
+1. each group's parameters: a random walk, a draw from the population, and a draw from a fitted t;
+2. the shared parameters, with everything else following along its learnt regression on them;
+3. each population's centre and spread with the groups held, which needs no likelihood;
+4. the same with the groups carried along (interweaving; Yu and Meng 2011).
+
+All of it is on the link scale. `top` holds the shared parameters, then a centre and a log spread for each
+varying one. `local` is groups by varying parameters, stretched so that a floor lies at minus infinity:
+a move of all groups at once would otherwise nearly always push one of them through it.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.flatten_util import ravel_pytree
+
+from ...models import LifetimeModel
+from ...models.core.model import Values
+from ...models.core.multilevel import Effect
+from ...models.core.priors import POSITIVE
+from ...models.lifetime.base import Inputs
+from ...models.math import Array
+from ..engines.driver import Arrays
+
+T_DEGREES = 4
+CENTRED_MOVES = 3
+SHARED_WALKS = (True, False, True, False)
+"""Which moves of the shared parameters, the slowest to mix, are random walks; the others draw from a t."""
+ACCEPTANCE = 0.3
+FLOOR_WIDTH = 0.5
+Noise = tuple[Array, Array]
+
+
+class Point(NamedTuple):
+    top: Array
+    local: Array
+    likelihood: Array
+
+
+class State(NamedTuple):
+    """`log_steps` scale the random walks."""
+
+    point: Point
+    log_steps: dict[str, Array]
+
+
+class Task(NamedTuple):
+    """What the moves are built from.
+
+    `centre` and `factor` are, for each group, the mean and Cholesky factor of `top` followed by that
+    group's `local`. The random walks are scaled during the first `warmup` sweeps.
+    """
+
+    inputs: Inputs
+    centre: Array
+    factor: Array
+    warmup: Any
+
+
+def _stretched(effect: Effect, linked: Array) -> Array:
+    return (
+        linked if effect.floor is None else FLOOR_WIDTH * effect.score(linked, effect.link_floor, FLOOR_WIDTH)
+    )
+
+
+def _linked(effect: Effect, stretched: Array) -> tuple[Array, Array]:
+    """The inverse of `_stretched`, and its log Jacobian up to a constant."""
+    if effect.floor is None:
+        return stretched, 0.0 * stretched
+    return effect.place(stretched / FLOOR_WIDTH, effect.link_floor, FLOOR_WIDTH)
+
+
+def _choose(accepted: Array, new: Any, old: Any) -> Any:
+    return jax.tree.map(
+        lambda a, b: jnp.where(accepted.reshape(accepted.shape + (1,) * (a.ndim - accepted.ndim)), a, b),
+        new,
+        old,
+    )
+
+
+def _times(matrix: Array, vector: Array) -> Array:
+    return (matrix * vector[..., None, :]).sum(axis=-1)
+
+
+def _solve_lower(matrix: Array, vector: Array) -> Array:
+    """Forward substitution, unrolled: the matrices are tiny and many."""
+    solved: list[Array] = []
+    for row in range(vector.shape[-1]):
+        known = sum(matrix[..., row, column] * value for column, value in enumerate(solved))
+        solved.append((vector[..., row] - known) / matrix[..., row, row])
+    return jnp.stack(solved, axis=-1)
+
+
+def _fitted_t(position: Array, centre: Array, factor: Array, normal: Array) -> tuple[Array, Array]:
+    """A draw from a multivariate t, and its log Hastings ratio. The last normals make the chi-square."""
+    size = position.shape[-1]
+    score = normal[..., :size] / jnp.sqrt((normal[..., size:] ** 2).mean(axis=-1, keepdims=True))
+    old, new = (
+        jnp.log1p((z**2).sum(axis=-1) / T_DEGREES) for z in (_solve_lower(factor, position - centre), score)
+    )
+    return centre + _times(factor, score), (T_DEGREES + size) / 2 * (new - old)
+
+
+@dataclass(frozen=True)
+class BlockedGibbs:
+    model: LifetimeModel
+    effects: tuple[Effect, ...]
+    groups: int
+
+    @cached_property
+    def shared(self) -> list[Effect]:
+        return [effect for effect in self.effects if not effect.varying]
+
+    @cached_property
+    def varying(self) -> list[Effect]:
+        return [effect for effect in self.effects if effect.varying]
+
+    def _populations(self, top: Array) -> Array:
+        """A row of centre and log spread for each varying parameter."""
+        return top[len(self.shared) :].reshape(-1, 2)
+
+    def _population_of(self, top: Array, index: int) -> tuple[Array, Array]:
+        centre, log_spread = self._populations(top)[index]
+        return centre, jnp.exp(log_spread)
+
+    def coordinates(self, values: Values) -> np.ndarray:
+        """From kept variables, each draws by elements, to draws by groups by (`top`, then `local`)."""
+        columns = [effect.to_link(values[effect.name]) for effect in self.shared]
+        for effect in self.varying:
+            columns += [effect.to_link(values[effect.typical]), np.log(values[effect.spread])]
+        columns += [_stretched(effect, effect.to_link(values[effect.name])) for effect in self.varying]
+        return np.clip(np.stack(np.broadcast_arrays(*columns), axis=-1), -1e150, 1e150)
+
+    @property
+    def top_size(self) -> int:
+        return len(self.shared) + 2 * len(self.varying)
+
+    def _values(self, top: Array, local: Array) -> Arrays:
+        values = {effect.name: effect.to_natural(top[index]) for index, effect in enumerate(self.shared)}
+        for effect, column in zip(self.varying, local.T, strict=True):
+            values[effect.name] = effect.to_natural(_linked(effect, column)[0])
+        return values
+
+    def _at(self, top: Array, local: Array, inputs: Inputs) -> Point:
+        likelihood = self.model._group_log_likelihood(inputs.terms, self._values(top, local), self.groups)
+        return Point(top, local, jnp.where(jnp.isfinite(likelihood), likelihood, -jnp.inf))
+
+    def _top_prior(self, top: Array, inputs: Inputs) -> Array:
+        """The log prior of each entry of `top`."""
+        entries = list(self.shared)
+        for effect in self.varying:
+            entries += [Effect(effect.name, effect.range, False), Effect(effect.spread, POSITIVE, False)]
+        terms = []
+        for linked, effect in zip(top, entries, strict=True):
+            prior, value = inputs.priors[effect.name], effect.to_natural(linked)
+            allowed = prior.support(value) & effect.allows(value)
+            terms.append(jnp.where(allowed, prior.log_prob(value) + effect.log_slope(linked), -jnp.inf))
+        return jnp.stack(terms)
+
+    def _local_prior(self, top: Array, local: Array) -> Array:
+        """The log population density of each entry of `local`."""
+        columns = []
+        for index, effect in enumerate(self.varying):
+            linked, log_jacobian = _linked(effect, local[:, index])
+            columns.append(effect.population_density(linked, *self._population_of(top, index)) + log_jacobian)
+        return jnp.stack(columns, axis=1) if columns else local
+
+    def _log_density(self, point: Point, inputs: Inputs) -> Array:
+        return (
+            point.likelihood.sum()
+            + self._top_prior(point.top, inputs).sum()
+            + self._local_prior(point.top, point.local).sum()
+        )
+
+    def first_state(self, coordinates: np.ndarray) -> State:
+        sizes = {
+            "local": self.groups,
+            "shared": (),
+            "centred": len(self.varying),
+            "carried": len(self.varying),
+        }
+        point = Point(coordinates[0, : self.top_size], coordinates[:, self.top_size :], np.zeros(self.groups))
+        return State(point, {move: np.zeros(size) for move, size in sizes.items()})
+
+    def init(self, key: Array, start: State, task: Task) -> State:
+        return start._replace(point=self._at(start.point.top, start.point.local, task.inputs))
+
+    def step(self, key: Array, state: State, task: Task, iteration: Array) -> tuple[State, Arrays]:
+        moves = {"shared": self._move_shared} if self.shared else {}
+        if self.varying:
+            moves |= {
+                "local": self._move_groups,
+                "centred": self._move_populations,
+                "carried": self._carry_groups,
+            }
+        noise, point, log_steps = self._noise(key), state.point, dict(state.log_steps)
+        rate = jnp.where(iteration < task.warmup, 0.02 + 2 / (10 + iteration), 0.0)
+        for name, move in moves.items():
+            point, accepted = move(point, jnp.exp(log_steps[name]), noise[name], task)
+            log_steps[name] = jnp.clip(log_steps[name] + rate * (accepted - ACCEPTANCE), -50, 10)
+        return State(point, log_steps), {"lp": self._log_density(point, task.inputs)}
+
+    def keep(self, state: State, task: Task) -> Arrays:
+        values = self._values(state.point.top, state.point.local)
+        for index, effect in enumerate(self.varying):
+            centre, values[effect.spread] = self._population_of(state.point.top, index)
+            values[effect.typical] = effect.to_natural(centre)
+        return values
+
+    def _noise(self, key: Array) -> dict[str, tuple[Array, Array]]:
+        """Normals for each move's proposals, and log uniforms for its decisions, in two draws."""
+        varying = len(self.varying)
+        shapes = {
+            "local": (3, self.groups, varying + T_DEGREES),
+            "shared": (len(SHARED_WALKS), len(self.shared) + T_DEGREES),
+            "centred": (CENTRED_MOVES, varying, 2),
+            "carried": (1, varying + 1, 2),
+        }
+        drawn = []
+        for draw, cut, part in [(jax.random.normal, None, 0), (jax.random.exponential, -1, 1)]:
+            flat, unravel = ravel_pytree({move: jnp.zeros(shape[:cut]) for move, shape in shapes.items()})
+            drawn.append(unravel(draw(jax.random.fold_in(key, part), flat.shape)))
+        return {move: (drawn[0][move], -drawn[1][move]) for move in shapes}
+
+    def _move_groups(self, point: Point, step: Array, noise: Noise, task: Task) -> tuple[Point, Array]:
+        size, count, top = self.top_size, len(self.varying), point.top
+        top_score = _solve_lower(task.factor[0, :size, :size], top - task.centre[0, :size])
+        mean = task.centre[:, size:] + _times(task.factor[:, size:, :size], top_score)
+        factor = task.factor[:, size:, size:]
+
+        def walk(local: Array, normal: Array) -> tuple[Array, Array]:
+            length = step * jnp.exp(0.7 * normal[:, count])
+            return local + length[:, None] * _times(factor, normal[:, :count]), jnp.zeros(self.groups)
+
+        def from_population(local: Array, normal: Array) -> tuple[Array, Array]:
+            rows = self._populations(top)
+            floors = np.array([effect.link_floor for effect in self.varying])
+            centre, spread = (
+                jnp.maximum(rows[:, 0], floors) - np.nan_to_num(floors, neginf=0.0),
+                jnp.exp(rows[:, 1]),
+            )
+            redrawn = normal[:, count + np.arange(count) % T_DEGREES] < 0.5
+            ratio = (normal[:, :count] ** 2 - ((local - centre) / spread) ** 2) / 2
+            return jnp.where(redrawn, centre + spread * normal[:, :count], local), (redrawn * ratio).sum(
+                axis=1
+            )
+
+        def from_t(local: Array, normal: Array) -> tuple[Array, Array]:
+            return _fitted_t(local, mean, factor, normal)
+
+        def move(current: Any, turn: tuple[Array, Array, Array]) -> tuple[Any, Array]:
+            kind, normal, log_uniform = turn
+            local, hastings = jax.lax.switch(kind, [walk, from_population, from_t], current[0], normal)
+            new = (
+                local,
+                self._at(top, local, task.inputs).likelihood,
+                self._local_prior(top, local).sum(axis=1),
+            )
+            accepted = log_uniform < new[1] + new[2] - current[1] - current[2] + hastings
+            return _choose(accepted, new, current), accepted
+
+        first = point.local, point.likelihood, self._local_prior(top, point.local).sum(axis=1)
+        (local, likelihood, _), accepted = jax.lax.scan(move, first, (jnp.arange(3), *noise))
+        return Point(top, local, likelihood), accepted[0]
+
+    def _move_together(
+        self, point: Point, propose: Callable[..., Any], turns: Any, inputs: Inputs
+    ) -> tuple[Point, Array]:
+        """A Metropolis move of everything for each turn. `propose` also says what gain it takes to accept."""
+
+        def move(current: tuple[Point, Array], turn: Any) -> tuple[Any, Array]:
+            top, local, margin = propose(current[0], *turn)
+            new = self._at(top, local, inputs)
+            density = self._log_density(new, inputs)
+            accepted = margin < density - current[1]
+            return _choose(accepted, (new, density), current), accepted
+
+        (point, _), accepted = jax.lax.scan(move, (point, self._log_density(point, inputs)), turns)
+        return point, accepted
+
+    def _move_shared(self, point: Point, step: Array, noise: Noise, task: Task) -> tuple[Point, Array]:
+        count, size = len(self.shared), self.top_size
+        centre, columns = task.centre[0, :count], task.factor[:, :, :count]
+        factor = columns[0, :count]
+
+        def propose(point: Point, walks: Array, normal: Array, log_uniform: Array) -> tuple[Array, ...]:
+            target, hastings = _fitted_t(point.top[:count], centre, factor, normal)
+            stride = step * jnp.exp(0.7 * normal[count]) * normal[:count]
+            shift = _times(
+                columns, jnp.where(walks, stride, _solve_lower(factor, target - point.top[:count]))
+            )
+            return (
+                point.top + shift[0, :size],
+                point.local + shift[:, size:],
+                log_uniform - jnp.where(walks, 0.0, hastings),
+            )
+
+        point, accepted = self._move_together(point, propose, (jnp.array(SHARED_WALKS), *noise), task.inputs)
+        return point, accepted[0]
+
+    def _population_strides(self, step: Array, normal: Array, task: Task) -> Array:
+        """A random step of each population's centre and log spread, shaped like their posterior."""
+        rows = len(self.shared) + np.arange(2 * len(self.varying)).reshape(-1, 2)
+        return step[:, None] * _times(task.factor[0][rows[:, :, None], rows[:, None, :]], normal)
+
+    def _move_populations(self, point: Point, step: Array, noise: Noise, task: Task) -> tuple[Point, Array]:
+        def with_rows(rows: Array) -> Array:
+            return point.top.at[len(self.shared) :].set(rows.ravel())
+
+        def density(rows: Array) -> Array:
+            top = with_rows(rows)
+            return self._populations(self._top_prior(top, task.inputs)).sum(axis=1) + self._local_prior(
+                top, point.local
+            ).sum(axis=0)
+
+        def move(current: tuple[Array, Array], turn: Noise) -> tuple[tuple[Array, Array], Array]:
+            rows = current[0] + self._population_strides(step, turn[0], task)
+            new = rows, density(rows)
+            accepted = turn[1] < new[1] - current[1]
+            return _choose(accepted, new, current), accepted
+
+        rows = self._populations(point.top)
+        (rows, _), accepted = jax.lax.scan(move, (rows, density(rows)), noise)
+        return point._replace(top=with_rows(rows)), accepted.mean(axis=0, dtype=float)
+
+    def _carry_groups(self, point: Point, step: Array, noise: Noise, task: Task) -> tuple[Point, Array]:
+        """Move one population, chosen at random, holding each group's score under its guide."""
+        normal, count = noise[0][0], len(self.varying)
+        chosen = jnp.arange(count) == jnp.floor(count * jax.scipy.special.ndtr(normal[count, 0]))
+        strides = self._population_strides(step, normal[:count], task) * chosen[:, None]
+
+        def propose(point: Point, log_uniform: Array) -> tuple[Array, ...]:
+            top = point.top.at[len(self.shared) :].add(strides.ravel())
+            columns, log_jacobians = [], []
+            for index, effect in enumerate(self.varying):
+                before, after = (
+                    task.inputs.guides[effect.name].given(*self._population_of(t, index))
+                    for t in (point.top, top)
+                )
+                linked, old_stretch = _linked(effect, point.local[:, index])
+                score = effect.score(linked, *before)
+                linked, slope = effect.place(score, *after)
+                columns.append(_stretched(effect, linked))
+                log_jacobians.append(
+                    slope - effect.place(score, *before)[1] + old_stretch - _linked(effect, columns[-1])[1]
+                )
+            local = jnp.where(chosen, jnp.stack(columns, axis=1), point.local)
+            return top, local, log_uniform - jnp.where(chosen, jnp.stack(log_jacobians, axis=1), 0.0).sum()
+
+        point, accepted = self._move_together(point, propose, (noise[1][:, 0],), task.inputs)
+        return point, jnp.where(chosen, accepted, ACCEPTANCE)

@@ -1,0 +1,207 @@
+"""The pilot run that every lifetime engine starts with.
+
+Mixtures of failure modes have local optima that trap a sampler. Short Gibbs chains from many starts find
+the modes, and those far below the best are dropped. The survivors supply starting points, the shape of the
+posterior, and the draws at which the compressed likelihood is made accurate.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...models.core.model import Problem, Values
+from ...models.core.multilevel import Guide
+from ...models.lifetime.terms import Terms, Tiles, split_terms
+from ..engines import driver
+from ..engines.settings import Draws, Settings
+from . import compression
+from .gibbs import BlockedGibbs, Task
+
+COMPRESS_ABOVE = 4000
+"""Terms in the exact likelihood, beyond which compression is the default."""
+STAGES = ((50, 5), (100, 5), (200, 5))
+"""For each stage, the draws of warm-up and as many to learn from, and the sweeps per draw."""
+POOLED_STARTS, GROUPED_STARTS = 48, 12
+PROBES = 200
+
+
+def flattened(draws: Draws) -> dict[str, np.ndarray]:
+    """Each variable as draws by elements."""
+    return {
+        name: values.reshape(values.shape[0] * values.shape[1], -1)
+        for name, values in draws.variables.items()
+    }
+
+
+class Pilot:
+    """Gibbs chains, and what has been learnt from them so far."""
+
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        self.problem, self.settings, self.model = problem, settings, problem.model
+        self.exact = split_terms(problem.data, bool(self.model.varying))
+        self.sampler = BlockedGibbs(self.model, self.model._effects(problem.inputs.priors), len(self.exact))
+        self.rng = np.random.default_rng(settings.seed)
+        self.compressed = (
+            problem.inputs.terms.size > COMPRESS_ABOVE if settings.compress is None else settings.compress
+        )
+        self.groups, self.inputs = self.exact, problem.inputs
+        self.probes: list[Values] = []
+        self.hard_cases: list[Values] = []
+        self.tolerance, self.capacity = compression.PANEL_ERROR, [0, 0]
+        if self.compressed:
+            self._recompress(slack=1.25)
+        self._scatter_starts()
+        for stage, (length, thin) in enumerate(STAGES):
+            draws, settled = (
+                self.advance(length, length, thin, f"pilot {stage + 1}/{len(STAGES)}"),
+                stage >= 2,
+            )
+            self.learn(
+                self._cull(draws, max(settings.chains, 0 if settled else len(self.states) // 3)), settled
+            )
+
+    def advance(self, warmup: int, draws: int, thin: int, label: str) -> Draws:
+        """Continue the chains."""
+        settings = replace(self.settings, warmup=warmup, draws=draws, seed=int(self.rng.integers(2**62)))
+        task = Task(self.inputs, self.centre, self.factor, warmup * thin)
+        result = driver.run(self.sampler, self.states, task, settings, label, thin)
+        self.states = result.last_states
+        return result
+
+    def _scatter_starts(self) -> None:
+        count = max(GROUPED_STARTS if self.model.varying else POOLED_STARTS, self.settings.chains)
+        drawn = self.model._draw_prior(self.problem.data, (count, 3), self.rng)
+        values = {name: value[:, 0].reshape(count, -1).copy() for name, value in drawn.items()}
+        for effect in self.sampler.varying:
+            # Groups start together, at a moderate spread.
+            values[effect.typical] = np.median(drawn[effect.typical], axis=1)[:, None]
+            values[effect.spread] = np.median(drawn[effect.spread], axis=1)[:, None]
+            middle = effect.population_quantile(0.5, values[effect.typical], values[effect.spread])
+            values[effect.name] = np.repeat(middle, self.sampler.groups, axis=1)
+        hints = self.model._likely_modes(self.problem.data)
+        for chain, hint in enumerate(hints[:: 4 if self.model.varying else 1]):
+            for effect in (
+                effect for effect in self.sampler.effects if effect.allows(hint.get(effect.name, np.nan))
+            ):
+                for name in values.keys() & {effect.name, effect.typical}:
+                    values[name][-1 - chain] = hint[effect.name]
+        coordinates = self.sampler.coordinates(values)
+        self.states = [self.sampler.first_state(start) for start in coordinates]
+        self.centre = np.median(coordinates, axis=0)
+        width = np.median(np.abs(coordinates - self.centre), axis=0)
+        self.factor = np.eye(width.shape[1]) * 0.2 * np.where(width > 0, width, 1.0)[:, None, :]
+
+    def _cull(self, draws: Draws, count: int) -> Draws:
+        kept = self._plausible_chains(draws, count)
+        self.states = [self.states[chain] for chain in kept]
+        return Draws({name: values[np.unique(kept)] for name, values in draws.variables.items()})
+
+    def learn(self, draws: Draws, settled: bool = True) -> None:
+        """Shape the proposals, the guides and the compression to these draws."""
+        values = flattened(draws)
+        coordinates = self.sampler.coordinates(values)
+        by_chain = coordinates.reshape(
+            *draws.variables[self.model.parameters[0]].shape[:2], *coordinates.shape[1:]
+        )
+        # Until the chains have settled, they may be in different modes, and only their own spread is useful.
+        self.centre = coordinates.mean(axis=0)
+        deviations = (by_chain - (self.centre if settled else by_chain.mean(axis=1, keepdims=True))).reshape(
+            coordinates.shape
+        )
+        covariance = deviations.transpose(1, 2, 0) @ deviations.transpose(1, 0, 2) / len(deviations)
+        earlier = (self.factor**2).sum(axis=2)[:, None, :]
+        self.factor = np.linalg.cholesky(
+            covariance + np.eye(len(earlier.T)) * (1e-4 * covariance + 1e-6 * earlier)
+        )
+        self.inputs = self.inputs._replace(guides=self._guides(values))
+        if self.compressed:
+            rows = self.rng.choice(len(coordinates), min(PROBES, len(coordinates)), replace=False)
+            # Extreme draws are where the compression is most likely to be wrong.
+            flat = coordinates.reshape(len(coordinates), -1)
+            rows = np.union1d(rows, np.append(flat.argmin(axis=0), flat.argmax(axis=0))[-2 * PROBES :])
+            self.probes = [{name: value[rows] for name, value in values.items()}]
+            self._recompress()
+
+    def _plausible_chains(self, draws: Draws, count: int) -> np.ndarray:
+        """`count` chains whose mode has a mass near the best; the survivors are repeated if they are too few.
+
+        They are taken in their own order, not the best first, so that R-hat still sees rival modes.
+        """
+        # A mode's mass is its height times its width.
+        chains, length = draws.stats["lp"].shape
+        coordinates = self.sampler.coordinates(flattened(draws)).reshape(
+            chains, length, self.sampler.groups, -1
+        )
+        log_width, size = np.log(coordinates.std(axis=1) + 1e-300), self.sampler.top_size
+        level = (
+            draws.stats["lp"].mean(axis=1)
+            + log_width[:, 0, :size].sum(axis=1)
+            + log_width[:, :, size:].sum(axis=(1, 2))
+        )
+        if self.compressed:
+            ends = {name: values[:, -1].reshape(len(level), -1) for name, values in draws.variables.items()}
+            level = level - compression.errors(self.model, self.exact, self.groups, ends)
+        level = np.where(np.isfinite(level), level, -np.inf)
+        if level.max() == -np.inf:
+            raise ValueError(
+                f"{self.model.call()} gives these data no finite log density at any starting point. "
+                "Check that the priors suit the unit of the data."
+            )
+        spread = np.sqrt((self.sampler.top_size + self.sampler.groups * len(self.sampler.varying)) / 2)
+        near = np.flatnonzero(level >= level.max() - 4 - 2 * spread)
+        return (
+            np.resize(near, count)
+            if len(near) < count
+            else np.sort(np.append(near[near != level.argmax()][: count - 1], level.argmax()))
+        )
+
+    def _guides(self, values: Values) -> dict[str, Guide]:
+        """What each group's data say, found by taking the population out of the posterior."""
+        guides = {}
+        for effect in self.sampler.varying:
+            linked = effect.to_link(values[effect.name])
+            centre, spread = (
+                np.median(effect.to_link(values[effect.typical])),
+                np.median(values[effect.spread]),
+            )
+            variance = np.clip(linked.var(axis=0), 1e-8 * spread**2, spread**2)
+            guides[effect.name] = Guide(
+                1 / variance - 1 / spread**2, linked.mean(axis=0) / variance - centre / spread**2
+            )
+        return guides
+
+    def refine(self, draws: Values, errors: np.ndarray) -> None:
+        """Make the compression accurate at the draws where it was worst, and tighter everywhere."""
+        worst = np.argsort(-np.abs(errors))[:PROBES]
+        self.hard_cases.append({name: value[worst] for name, value in draws.items()})
+        self.tolerance /= 10
+        self._recompress()
+
+    def stop_compressing(self) -> None:
+        self.compressed, self.groups = False, self.exact
+        self.inputs = self.inputs._replace(terms=self.problem.inputs.terms)
+
+    def _recompress(self, slack: float = 1.0) -> None:
+        parts = self.probes + self.hard_cases
+        probes = (
+            {name: np.vstack([part[name] for part in parts]) for name in self.model.parameters}
+            if parts
+            else None
+        )
+        self.groups = compression.compress(self.model, self.exact, probes, self.tolerance)
+        terms = Terms.of(self.groups)
+        self.inputs = self.inputs._replace(
+            terms=Terms(
+                self._fitted(terms.survival, 0, slack),
+                self._fitted(terms.failures, 1, slack),
+                terms.intervals,
+            )
+        )
+
+    def _fitted(self, tiles: Tiles | None, part: int, slack: float) -> Tiles | None:
+        """Padded to a round size that never shrinks, so that refining seldom compiles the sampler again."""
+        if tiles is None:
+            return None
+        if len(tiles.group) > self.capacity[part]:
+            self.capacity[part] = max(int(2 ** (np.ceil(4 * np.log2(slack * len(tiles.group))) / 4)) + 1, 32)
+        return tiles.padded(self.capacity[part])

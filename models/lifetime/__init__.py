@@ -1,0 +1,1 @@
+"""Lifetime models, whose parameters may vary by group."""

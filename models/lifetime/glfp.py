@@ -1,0 +1,149 @@
+"""The generalized limited failure population model (Chan and Meeker 1999; Mittman 2017, chapter 4)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import numpyro.distributions as dist
+
+from ...data import Lifetimes
+from .. import math
+from ..core.model import Values
+from ..core.priors import POSITIVE, UNIT_INTERVAL, logit_normal
+from ..math import Array
+from .base import LifetimeModel
+from .weibull import Mode, mean_age
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GLFP(LifetimeModel):
+    """Every unit can wear out, and a `defective` share can also fail early.
+
+    Each mode is a Weibull given by a shape and a quantile: `early_time` is the age by which the fraction
+    `early_level` of defective units fail early, and `wearout_time` the age by which `wearout_level` of all
+    units wear out. The wear-out hazard rises, so `wearout_shape` is above 1.
+
+    Nothing else makes the early mode early, and it can settle on a burst of failures in mid-life.
+    `early_limit` prevents that, by keeping `early_time` below it.
+    """
+
+    early_level: float = field(default=0.5, kw_only=True)
+    wearout_level: float = field(default=0.2, kw_only=True)
+    early_limit: float | None = field(default=None, kw_only=True)
+
+    equations = (
+        "survival(t) = (1 - defective * F_early(t)) * (1 - F_wearout(t))",
+        "F(t) = 1 - (1 - level)^((t / time)^shape) for each mode",
+    )
+    ranges = {
+        "defective": UNIT_INTERVAL,
+        "early_time": POSITIVE,
+        "early_shape": POSITIVE,
+        "wearout_time": POSITIVE,
+        "wearout_shape": POSITIVE,
+    }
+    floors = {"wearout_shape": 1.0}
+    default_prior_text = {
+        "defective": "LogitNormal(-3, 1.5)",
+        "early_time": "LogNormal(log(mean age / 10), 1.5)",
+        "early_shape": "LogNormal(0, 0.5)",
+        "wearout_time": "LogNormal(log(2 * mean age), 1.5)",
+        "wearout_shape": "LogNormal(1, 0.75)",
+    }
+
+    def __post_init__(self) -> None:
+        if not (0 < self.early_level < 1 and 0 < self.wearout_level < 1):
+            raise ValueError("early_level and wearout_level must lie between 0 and 1.")
+        super().__post_init__()
+        if self.early_limit is not None and (not self.early_limit > 0 or "early_time" in self.varying):
+            raise ValueError(
+                "early_limit must be a positive age, and needs an early_time that does not vary."
+            )
+
+    @property
+    def _ceilings(self) -> Mapping[str, float]:
+        return {} if self.early_limit is None else {"early_time": self.early_limit}
+
+    def _likely_modes(self, data: Lifetimes) -> list[dict[str, float]]:
+        """Either mode can explain a burst of failures."""
+        if not data.n_failures:
+            return []
+        ages, counts = data.time[data.failed], data.count[data.failed]
+        bursts = np.quantile(ages, np.linspace(0.05, 0.95, 12), weights=counts, method="inverted_cdf")
+        share, last = min(data.n_failures / data.n_units / 2, 0.3), data.time.max()
+        early = [
+            {
+                "early_time": age,
+                "early_shape": 6.0,
+                "defective": share,
+                "wearout_time": last,
+                "wearout_shape": 1.5,
+            }
+            for age in bursts
+        ]
+        return early + [{"wearout_time": age, "wearout_shape": 8.0} for age in (bursts[-1], last)]
+
+    def default_priors(self, data: Lifetimes) -> Mapping[str, dist.Distribution]:
+        return {
+            "defective": logit_normal(-3.0, 1.5),
+            "early_time": dist.LogNormal(np.log(mean_age(data) / 10), 1.5),
+            "early_shape": dist.LogNormal(0.0, 0.5),
+            "wearout_time": dist.LogNormal(np.log(2 * mean_age(data)), 1.5),
+            "wearout_shape": dist.LogNormal(1.0, 0.75),
+        }
+
+    def _complete(self, values: Values) -> dict[str, Array]:
+        complete = {**values, "log_defective": math.log(values["defective"])}
+        for mode, level in [("early", self.early_level), ("wearout", self.wearout_level)]:
+            shape, time = values[f"{mode}_shape"], values[f"{mode}_time"]
+            complete[f"{mode}_log_shape"] = math.log(shape)
+            complete[f"{mode}_log_scale"] = math.log(time) - np.log(-np.log1p(-level)) / shape
+        return complete
+
+    def _log_survival(self, t: Array, values: Values) -> Array:
+        early, wearout = Mode.of(values, "early_"), Mode.of(values, "wearout_")
+        return early.limited_log_survival(t, values["defective"]) + wearout.log_survival(t)
+
+    def _log_hazard(self, t: Array, values: Values) -> Array:
+        early, wearout = Mode.of(values, "early_"), Mode.of(values, "wearout_")
+        return math.logaddexp(
+            early.limited_log_hazard(t, values["defective"], values["log_defective"]), wearout.log_hazard(t)
+        )
+
+
+def glfp_ladder(published: bool = False) -> dict[str, GLFP]:
+    """The thesis's four nested models, each letting one more parameter vary by group.
+
+    `published=True` uses the thesis's priors, which are for ages in hours. Its pooled model also keeps
+    `early_time` within a year: the thesis reports that mode of the posterior, which is not the highest.
+    """
+    steps = ("wearout_time", "wearout_shape", "defective")
+    rungs = {"pooled": (), **{f"+{name}": steps[: count + 1] for count, name in enumerate(steps)}}
+    if not published:
+        return {name: GLFP(varying=varying) for name, varying in rungs.items()}
+    return {
+        name: GLFP(
+            varying=varying, priors=_published_priors(varying), early_limit=None if varying else 8760.0
+        )
+        for name, varying in rungs.items()
+    }
+
+
+def _published_priors(varying: tuple[str, ...]) -> dict[str, dist.Distribution]:
+    """Sections 4.4.2 and 4.6.1.2. Their log sigma is minus our log shape, and its priors are symmetric."""
+    if not varying:
+        return {
+            "defective": logit_normal(-3.0, 2.0),
+            "early_time": dist.LogNormal(8.0, 4.0),
+            "early_shape": dist.LogNormal(0.0, 2.5),
+            "wearout_time": dist.LogNormal(10.0, 4.0),
+            "wearout_shape": dist.LogNormal(0.0, 2.5),
+        }
+    return {
+        "defective": logit_normal(-3.0, 1.0),
+        "early_time": dist.LogNormal(7.0, 2.0),
+        "early_shape": dist.LogNormal(0.0, 1.0),
+        "wearout_time": dist.LogNormal(9.0, 2.0),
+        "wearout_shape": dist.LogNormal(0.0, 2.0 if "wearout_shape" in varying else 1.0),
+        **{f"{name}_spread": dist.HalfCauchy(1.0) for name in varying},
+    }

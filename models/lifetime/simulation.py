@@ -1,0 +1,60 @@
+"""Simulate lives under the entry and censoring of existing data (Mittman 2017, section 4.6.4.1)."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...data import Lifetimes
+from ..core.model import Values
+from ..core.numerics import bisect
+
+MOST_UNITS = 20_000_000
+LogSurvival = Callable[[np.ndarray, Values], np.ndarray]
+
+
+def simulate_lives(
+    log_survival: LogSurvival, like: Lifetimes, values: Values, rng: np.random.Generator
+) -> Lifetimes:
+    groups = len(like.groups)
+    if any(np.shape(value) not in [(), (groups,)] for value in values.values()):
+        raise ValueError(f"Each parameter must be one number, or one for each of {groups} groups.")
+
+    def of(rows: np.ndarray) -> Values:
+        return {name: np.broadcast_to(value, groups)[like.group[rows]] for name, value in values.items()}
+
+    last = np.zeros(groups)
+    np.maximum.at(last, like.group, like.time)
+    end, everyone = np.where(like.failed, last[like.group], like.lower), np.arange(len(like.count))
+    with np.errstate(all="ignore"):
+        at_entry = log_survival(like.entry, of(everyone))
+        risk = -np.expm1(np.nan_to_num(log_survival(end, of(everyone)) - at_entry, nan=-np.inf))
+        failing = rng.binomial(like.count, np.clip(risk, 0, 1))
+        if failing.sum() > MOST_UNITS:
+            raise ValueError(f"These parameters give {failing.sum():,} failures, too many to simulate.")
+        rows = np.repeat(everyone, failing)
+        target, own = at_entry[rows] + np.log1p(-risk[rows] * rng.random(len(rows))), of(rows)
+        lowest = np.log(np.maximum(like.entry[rows], end[rows] * 1e-250))
+        age = np.exp(bisect(lambda u: log_survival(np.exp(u), own) <= target, lowest, np.log(end[rows])))
+    lower, upper = _as_inspected(like, rows, np.clip(age, np.nextafter(like.entry[rows], np.inf), end[rows]))
+    running = np.flatnonzero(failing < like.count)
+    return like._replace(
+        group=like.group[np.append(rows, running)],
+        entry=like.entry[np.append(rows, running)],
+        lower=np.append(lower, end[running]),
+        upper=np.append(upper, np.full(len(running), np.inf)),
+        count=np.append(np.ones_like(rows), (like.count - failing)[running]),
+    )
+
+
+def _as_inspected(like: Lifetimes, rows: np.ndarray, age: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """In a group whose failures were all found at inspections, the simulated ones are too."""
+    lower, upper = age.copy(), age.copy()
+    for group in np.setdiff1d(like.group[like.failed], like.group[like.lower == like.upper]):
+        members, mine = like.group == group, like.group[rows] == group
+        inspections = np.unique([0.0, *like.lower[members], *like.time[members]])
+        found = np.searchsorted(inspections, age[mine])
+        lower[mine], upper[mine] = (
+            np.maximum(inspections[found - 1], like.entry[rows[mine]]),
+            inspections[found],
+        )
+    return lower, upper

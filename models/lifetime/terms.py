@@ -1,0 +1,114 @@
+"""A group's log likelihood as weighted sums of functions of age.
+
+Each unit adds its log survival at exit and takes off that at entry. An exact failure adds its log hazard,
+and a failure in an interval the log probability of failing there, having reached it.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ...data import Lifetimes
+from ..math import Array
+
+TILE = 8
+
+
+class Measure(NamedTuple):
+    """Weights on increasing ages."""
+
+    age: np.ndarray
+    weight: np.ndarray
+
+    @classmethod
+    def of(cls, age: np.ndarray, weight: np.ndarray) -> Self:
+        distinct, position = np.unique(age, return_inverse=True)
+        total = np.bincount(position, weight, len(distinct))
+        matters = (distinct > 0) & (total != 0)
+        return cls(distinct[matters], total[matters])
+
+    def take(self, rows: Array) -> "Measure":
+        return Measure(self.age[rows], self.weight[rows])
+
+
+class GroupTerms(NamedTuple):
+    """One group's terms. The weights of `entries` are negative; `intervals` has rows lower, upper, count."""
+
+    exits: Measure
+    entries: Measure
+    failures: Measure
+    intervals: np.ndarray
+
+
+def split_terms(data: Lifetimes, by_group: bool) -> list[GroupTerms]:
+    rows = data._merged()
+    edges = np.flatnonzero(np.diff(rows.group)) + 1 if by_group else []
+    return [
+        _group_terms(*columns)
+        for columns in zip(
+            *(np.split(c, edges) for c in (rows.entry, rows.lower, rows.upper, rows.count)), strict=True
+        )
+    ]
+
+
+def _group_terms(entry: np.ndarray, lower: np.ndarray, upper: np.ndarray, count: np.ndarray) -> GroupTerms:
+    net = Measure.of(np.concatenate([lower, entry]), np.concatenate([count, -count]))
+    exact, inside = lower == upper, (lower < upper) & np.isfinite(upper)
+    intervals, position = np.unique(np.array([lower[inside], upper[inside]]), axis=1, return_inverse=True)
+    intervals = np.vstack([intervals, np.bincount(position.ravel(), count[inside], intervals.shape[1])])
+    return GroupTerms(
+        net.take(net.weight > 0), net.take(net.weight < 0), Measure.of(lower[exact], count[exact]), intervals
+    )
+
+
+class Tiles(NamedTuple):
+    """Terms in rows of equal length, each row of one group. Padding repeats a term with weight zero."""
+
+    group: Array
+    age: Array
+    weight: Array
+    lower: Array | None = None
+
+    @classmethod
+    def of(cls, columns: Sequence[np.ndarray]) -> Self | None:
+        """`columns` has an array for each group, whose rows are age, weight and perhaps lower."""
+        filled = {group: array for group, array in enumerate(columns) if array.size}
+        if not filled:
+            return None
+        tiles = []
+        for array in filled.values():
+            padded = np.pad(array, [(0, 0), (0, -array.shape[1] % TILE)], mode="edge")
+            padded[1, array.shape[1] :] = 0
+            tiles.append(padded.reshape(len(array), -1, TILE))
+        group = np.repeat(list(filled), [tile.shape[1] for tile in tiles])
+        return cls(group, *np.concatenate(tiles, axis=1))
+
+    def padded(self, rows: int) -> "Tiles":
+        """With weightless tiles added, so that code compiled for that many rows serves."""
+        extra = rows - len(self.group)
+        columns = [
+            None if column is None else np.concatenate([column, np.repeat(column[-1:], extra, axis=0)])
+            for column in self
+        ]
+        tiles = Tiles(*columns)
+        tiles.weight[len(self.group) :] = 0
+        return tiles
+
+
+class Terms(NamedTuple):
+    survival: Tiles | None
+    failures: Tiles | None
+    intervals: Tiles | None
+
+    @classmethod
+    def of(cls, groups: Sequence[GroupTerms]) -> Self:
+        return cls(
+            Tiles.of([np.hstack([group.exits, group.entries]) for group in groups]),
+            Tiles.of([np.array(group.failures) for group in groups]),
+            Tiles.of([group.intervals[[1, 2, 0]] for group in groups]),
+        )
+
+    @property
+    def size(self) -> int:
+        return sum(tiles.age.size for tiles in self if tiles is not None)

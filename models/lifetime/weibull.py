@@ -1,0 +1,105 @@
+"""The Weibull distribution, and the limited failure population (LFP) built on it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import numpyro.distributions as dist
+
+from ...data import Lifetimes
+from .. import math
+from ..core.model import Values
+from ..core.priors import POSITIVE, UNIT_INTERVAL, logit_normal
+from ..math import Array
+from .base import LifetimeModel
+
+
+class Mode(NamedTuple):
+    """A Weibull failure mode, with cumulative hazard (t / scale)^shape."""
+
+    shape: Array
+    log_shape: Array
+    log_scale: Array
+
+    @classmethod
+    def of(cls, values: Values, prefix: str = "") -> "Mode":
+        return cls(*(values[prefix + name] for name in cls._fields))
+
+    def _log_cumulative(self, t: Array) -> Array:
+        return self.shape * (math.log(t) - self.log_scale)
+
+    def log_survival(self, t: Array) -> Array:
+        return -math.exp(self._log_cumulative(t))
+
+    def log_hazard(self, t: Array) -> Array:
+        return self.log_shape + self._log_cumulative(t) - math.log(t)
+
+    def _capped_log_survival(self, t: Array) -> Array:
+        """Long after the last defective unit has failed, an overflow would poison the gradient."""
+        return -math.exp(math.minimum(self._log_cumulative(t), 50.0))
+
+    def limited_log_survival(self, t: Array, share: Array) -> Array:
+        """When only a share of the units can fail in this mode: log(1 - share F)."""
+        return math.log1p(share * math.expm1(self._capped_log_survival(t)))
+
+    def limited_log_hazard(self, t: Array, share: Array, log_share: Array) -> Array:
+        log_density = self.log_hazard(t) + self._capped_log_survival(t)
+        return log_share + log_density - self.limited_log_survival(t, share)
+
+
+def mean_age(data: Lifetimes) -> float:
+    """The mean age at exit, which sets the scale of default priors."""
+    return float(np.average(data.time, weights=data.count))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Weibull(LifetimeModel):
+    """One failure mode, whose hazard falls with age if `shape` is below 1 and rises if it is above."""
+
+    equations = ("survival(t) = exp(-(t / scale)^shape)",)
+    ranges = {"shape": POSITIVE, "scale": POSITIVE}
+    default_prior_text = {"shape": "LogNormal(0, 1)", "scale": "LogNormal(log(time watched per failure), 4)"}
+
+    def default_priors(self, data: Lifetimes) -> Mapping[str, dist.Distribution]:
+        per_failure = data.count @ (data.time - data.entry) / max(data.n_failures, 0.5)
+        return {
+            "shape": dist.LogNormal(0.0, 1.0),
+            "scale": dist.LogNormal(np.log(per_failure or mean_age(data)), 4.0),
+        }
+
+    def _complete(self, values: Values) -> dict[str, Array]:
+        return {**values, **{f"log_{name}": math.log(values[name]) for name in self.parameters}}
+
+    def _log_survival(self, t: Array, values: Values) -> Array:
+        return Mode.of(values).log_survival(t)
+
+    def _log_hazard(self, t: Array, values: Values) -> Array:
+        return Mode.of(values).log_hazard(t)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LFP(Weibull):
+    """A limited failure population (Meeker 1987): a `defective` share fails as a Weibull, the rest never."""
+
+    equations = ("survival(t) = 1 - defective * (1 - exp(-(t / scale)^shape))",)
+    ranges = {"defective": UNIT_INTERVAL, "shape": POSITIVE, "scale": POSITIVE}
+    default_prior_text = {
+        "defective": "LogitNormal(-2, 2.5)",
+        "shape": "LogNormal(0, 1)",
+        "scale": "LogNormal(log(mean age at failure), 1.5)",
+    }
+
+    def default_priors(self, data: Lifetimes) -> Mapping[str, dist.Distribution]:
+        age = np.average(data.time, weights=data.count * data.failed) if data.n_failures else mean_age(data)
+        return {
+            "defective": logit_normal(-2.0, 2.5),
+            "shape": dist.LogNormal(0.0, 1.0),
+            "scale": dist.LogNormal(np.log(age), 1.5),
+        }
+
+    def _log_survival(self, t: Array, values: Values) -> Array:
+        return Mode.of(values).limited_log_survival(t, values["defective"])
+
+    def _log_hazard(self, t: Array, values: Values) -> Array:
+        return Mode.of(values).limited_log_hazard(t, values["defective"], values["log_defective"])
