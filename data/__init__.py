@@ -1,6 +1,10 @@
 """Validated containers, readers and data sets."""
 
 from .errors import DataError
+from .expression.containers import Counts, Expression
+from .expression.datasets import maize, simulated_hybrids
+from .expression.reader import read_counts
+from .expression.voom import log_cpm, tmm, voom
 from .lifetime.container import Lifetimes
 from .lifetime.datasets import backblaze, generator_fans, simulated_fleet
 from .lifetime.reader import read_lifetimes
@@ -8,14 +12,22 @@ from .recurrence.container import Recurrences
 from .recurrence.reader import musa, read_recurrences, valve_seats
 
 __all__ = [
+    "Counts",
     "DataError",
+    "Expression",
     "Lifetimes",
     "Recurrences",
     "backblaze",
     "generator_fans",
+    "log_cpm",
+    "maize",
     "musa",
+    "read_counts",
     "read_lifetimes",
     "read_recurrences",
     "simulated_fleet",
+    "simulated_hybrids",
+    "tmm",
     "valve_seats",
+    "voom",
 ]

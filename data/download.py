@@ -3,9 +3,13 @@
 import logging
 import os
 import warnings
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 from .errors import DataError
 
@@ -41,11 +45,21 @@ class Download:
         finally:
             logger.setLevel(level)
 
-    def read_r(self) -> Any:
-        """The content of an R data file."""
+    def table(self, extract: Callable[[Any], pd.DataFrame]) -> pd.DataFrame:
+        """A table from an R data file. Parsing one can take half a minute, so the result is cached too."""
+        import pooch
         import rdata
 
-        path = self.path()
+        path, parsed = (
+            self.path(),
+            Path(pooch.os_cache("priorzoo"), f"{self.sha256[:16]}{extract.__name__}.parquet"),
+        )
+        with suppress(OSError, ValueError):
+            return pd.read_parquet(parsed, page_checksum_verification=True)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Missing constructor for R class")
-            return (rdata.read_rds if path.suffix == ".rds" else rdata.read_rda)(path)
+            table = extract((rdata.read_rds if path.suffix == ".rds" else rdata.read_rda)(path))
+        with suppress(OSError):
+            parsed.parent.mkdir(parents=True, exist_ok=True)
+            table.to_parquet(parsed, write_page_checksum=True)
+        return table

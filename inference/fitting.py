@@ -6,15 +6,22 @@ from typing import Any
 from ..data.errors import listing, warn
 from ..models import LifetimeModel, RecurrenceModel
 from ..models.core.model import Model
+from ..models.expression.base import ExpressionModel
 from .core import storage
 from .core.diagnostics import ConvergenceWarning
 from .core.fit import Fit
+from .engines.checkpoints import Checkpoints
 from .engines.settings import Settings
+from .expression.fit import ExpressionFit
 from .lifetime.fit import LifetimeFit
 from .recurrence.fit import RecurrenceFit
 
 ENGINE_NAMES = ("exact", "nuts", "pymc", "gibbs")
-FIT_TYPES: dict[type[Model], type[Fit]] = {RecurrenceModel: RecurrenceFit, LifetimeModel: LifetimeFit}
+FIT_TYPES: dict[type[Model], type[Fit]] = {
+    RecurrenceModel: RecurrenceFit,
+    LifetimeModel: LifetimeFit,
+    ExpressionModel: ExpressionFit,
+}
 
 
 def _fit_type(model: Any) -> type[Fit]:
@@ -41,6 +48,7 @@ def fit(
     seed: int = 0,
     progress: bool | None = None,
     compress: bool | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
 ) -> Any:
     """Draw from the posterior of `model` given `data`, and return a `Fit`.
 
@@ -48,7 +56,8 @@ def fit(
     terminal or in a notebook. A fit that cannot be trusted comes with a `ConvergenceWarning`.
 
     `compress` is for lifetimes: whether to sample a compressed likelihood, which is then checked against
-    the exact one. By default large data are compressed.
+    the exact one. By default large data are compressed. `checkpoint` names a folder in which the JAX engines
+    save their chains as they go. After an interrupt or a kill, the same call resumes to the same draws.
     """
     fit_type = _fit_type(model)
     available = fit_type._engines(model)
@@ -56,9 +65,16 @@ def fit(
     if name not in available:
         problem = f"does not apply to {model.call()}" if name in ENGINE_NAMES else "does not exist"
         raise ValueError(f"The engine {engine!r} {problem}. Use 'auto' or one of: {listing(engines(model))}.")
-    settings = Settings(draws, warmup, chains, seed, progress, compress)
+    if checkpoint is not None and name == "pymc":
+        raise ValueError("The pymc engine cannot write checkpoints. Use engine='nuts' or 'gibbs'.")
     bound = model._bind(data)
+    saved = None if checkpoint is None else Checkpoints(checkpoint, model.call())
+    settings = Settings(draws, warmup, chains, seed, progress, compress, saved)
+    if draws is not None or not isinstance(model, ExpressionModel):
+        settings.with_defaults().require_memory(fit_type._bytes_per_value * bound.values_per_draw)
     result = fit_type._from_draws(bound, name, available[name](bound, settings))
+    if saved is not None:
+        saved.clear()
     result.notes["seed"] = int(seed)
     if not result.diagnostics().ok:
         warn(f"{model.call()}: {result.diagnostics()}", ConvergenceWarning)

@@ -7,6 +7,8 @@ with _warnings.catch_warnings():  # Importing NumPyro adds a global warning filt
 
 from . import math
 from .core.priors import logitnormal_between, lognormal_between
+from .expression.bnp import BNPRegression
+from .expression.mixture import MixtureRegression, NormalRegression
 from .lifetime.base import LifetimeModel
 from .lifetime.distribution import GLFPDistribution
 from .lifetime.glfp import GLFP, glfp_ladder
@@ -20,12 +22,15 @@ from .recurrence.priors import Conjugate, Noninformative
 __all__ = [
     "GLFP",
     "LFP",
+    "BNPRegression",
     "Conjugate",
     "ConstantRate",
     "GLFPDistribution",
     "LifetimeModel",
     "LogLinear",
+    "MixtureRegression",
     "Noninformative",
+    "NormalRegression",
     "PowerLaw",
     "RecurrenceModel",
     "Weibull",

@@ -94,6 +94,12 @@ def log_ndtr(x: Array) -> Array:
     return jax.scipy.special.log_ndtr(x) if isinstance(x, jax.Array) else special.log_ndtr(x)
 
 
+def concatenate(arrays: list[Array], axis: int = 0) -> Array:
+    if any(map(_is_symbolic, arrays)):
+        return import_module("pytensor.tensor").concatenate(arrays, axis)
+    return (jnp if any(map(is_traced, arrays)) else np).concatenate(arrays, axis)
+
+
 def segment_sum(values: Array, segment: Array, size: int) -> Array:
     """The sum of the `values` in each of `size` segments."""
     if _is_symbolic(values):

@@ -10,13 +10,31 @@ from importlib.metadata import version
 from typing import Any, NoReturn
 
 BAD_INPUT, INTERRUPTED = 2, 130
-FLAG_COLUMNS = {
-    "failed": "1 for a failure",
-    "censored": "1 for no failure",
-    "entry": "the age when observation began",
+REPAIR_COLUMNS = {
+    "time": "column: cumulative age",
+    "system": "column: which system",
+    "start": "column: an interval's start",
+    "end": "column: an interval's end",
+    "failures": "column: the failures in an interval",
+}
+LIFETIME_COLUMNS = {
+    "time": "column: age at exit",
+    "group": "column: which group",
+    "count": "column: units in the row",
+    "lower": "column: the last age known to be running",
+    "upper": "column: the first age known to be failed",
+}
+AGE_OPTIONS = {
+    "failed": "column: 1 for a failure",
+    "censored": "column: 1 for no failure",
+    "entry": "column: the age when observation began",
+    "unit": "the unit of the ages, such as hours",
+}
+GENE_OPTIONS = {
+    "samples": "a table with a row for each sample",
+    "formula": "such as '~ genotype + flow_cell'",
 }
 FILE_OPTIONS = {
-    "unit": "the unit of the ages, such as hours",
     "decimal": "the decimal mark, . or , (if the file leaves it open)",
     "encoding": "the file's encoding, such as cp1251",
 }
@@ -37,7 +55,7 @@ def _positive(text: str) -> float:
 
 
 def _add_command(
-    commands: Any, name: str, purpose: str, sources: str, columns: dict[str, str]
+    commands: Any, name: str, purpose: str, sources: str, reading: dict[str, str]
 ) -> argparse.ArgumentParser:
     command = commands.add_parser(name, help=purpose, description=purpose)
     command.add_argument(
@@ -47,12 +65,13 @@ def _add_command(
     command.add_argument("--seed", type=int, default=0, help="the same seed gives the same draws")
     command.add_argument("--json", action="store_true", help="print the result as JSON")
     command.add_argument("--save", metavar="FIT.nc", help="save the best fit, for inference.load")
-    reading = command.add_argument_group("reading a file (columns with usual names are found without these)")
-    for role, meaning in columns.items():
-        reading.add_argument(f"--{role}", metavar="COLUMN", help=meaning)
-    for option, meaning in FILE_OPTIONS.items():
-        reading.add_argument(f"--{option}", help=meaning)
-    command.set_defaults(reader_options=[*columns, *FILE_OPTIONS])
+    command.add_argument(
+        "--checkpoint", metavar="FOLDER", help="save chains as they run, and resume from them"
+    )
+    group = command.add_argument_group("reading a file (columns with usual names are found without these)")
+    for option, meaning in (reading | FILE_OPTIONS).items():
+        group.add_argument(f"--{option.replace('_', '-')}", help=meaning)
+    command.set_defaults(reader_options=[*reading, *FILE_OPTIONS], horizon=None, out=None)
     return command
 
 
@@ -63,29 +82,14 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"priorzoo {version('priorzoo')}")
     commands = parser.add_subparsers(dest="command", required=True)
-    grouped = {
-        "start": "an interval's start",
-        "end": "an interval's end",
-        "failures": "the failures in an interval",
-    }
-    columns = {"time": "cumulative age", "system": "which system", **FLAG_COLUMNS, **grouped}
+    purpose = "is a repairable system improving, and what comes next?"
     repairs = _add_command(
-        commands,
-        "repairs",
-        "is a repairable system improving, and what comes next?",
-        "FILE|musa|valve-seats",
-        columns,
+        commands, "repairs", purpose, "FILE|musa|valve-seats", REPAIR_COLUMNS | AGE_OPTIONS
     )
-    bounds = {"lower": "the last age known to be running", "upper": "the first age known to be failed"}
-    columns = {
-        "time": "age at exit",
-        "group": "which group",
-        "count": "units in the row",
-        **FLAG_COLUMNS,
-        **bounds,
-    }
     purpose = "how long do units last, which group is best, and how many spares are needed?"
-    lifetimes = _add_command(commands, "lifetimes", purpose, "FILE|backblaze|fans|simulated", columns)
+    lifetimes = _add_command(
+        commands, "lifetimes", purpose, "FILE|backblaze|fans|simulated", LIFETIME_COLUMNS | AGE_OPTIONS
+    )
     for command, default in [(repairs, "the span of ages"), (lifetimes, "the mean age")]:
         command.add_argument(
             "--horizon",
@@ -93,6 +97,12 @@ def _parser() -> argparse.ArgumentParser:
             metavar="H",
             help=f"how far to forecast (default: a fifth of {default})",
         )
+    genes = _add_command(
+        commands, "genes", "which genes respond, and by how much?", "COUNTS|maize|simulated", GENE_OPTIONS
+    )
+    genes.add_argument(
+        "--out", metavar="TABLE.csv", help="every gene's results (default: a new file, priorzoo-genes.csv)"
+    )
     return parser
 
 

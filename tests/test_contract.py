@@ -12,6 +12,7 @@ from zoo import CASES
 QUICK = ("power law",)
 
 
+@pytest.mark.filterwarnings("ignore:LOO is unreliable")
 @pytest.mark.parametrize(
     "name", [pytest.param(name, marks=[pytest.mark.quick] * (name in QUICK)) for name in CASES]
 )

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import numpy as np
 import numpyro.distributions as dist
 
 from priorzoo import data, models
@@ -48,11 +49,17 @@ BATHTUB = {
     "wearout_time": [60, 75, 70, 90],
     "wearout_shape": 4.0,
 }
+GENES = data.Expression(np.zeros((8, 6)), np.column_stack([np.ones(6), np.linspace(-1, 1, 6)]))
+EFFECTS = {"coef": np.column_stack([np.linspace(-0.6, 0.6, 8), np.tile([-0.3, 0.3], 4)]), "sigma": np.ones(8)}
+FEW_CLUSTERS = {"concentration": dist.Gamma(8.0, 16.0)}
 FLEET = data.Recurrences([100, 80, 120], system=["a", "b", "c"], failed=[0, 0, 0], entry=[0, 20, 0])
 GROUPED = data.Recurrences(start=[0, 10, 30, 60], end=[10, 30, 50, 100], failures=[0, 0, 0, 0])
 POWER = {"shape": 0.7, "scale": 1.5}
 
 CASES = {
+    "atoms": Case(models.BNPRegression(6, priors=FEW_CLUSTERS), GENES, EFFECTS),
+    "mixture": Case(models.MixtureRegression(6, priors=FEW_CLUSTERS), GENES, EFFECTS),
+    "normal": Case(models.NormalRegression(), GENES, EFFECTS),
     "weibull": Case(models.Weibull(varying="scale"), UNITS, {"shape": 1.5, "scale": [100, 150, 90, 200]}),
     "lfp, inspected": Case(models.LFP(), INSPECTED, {"defective": 0.3, "shape": 1.2, "scale": 12.0}),
     "glfp": Case(models.GLFP(varying=["wearout_time", "wearout_shape"]), UNITS, BATHTUB),

@@ -1,6 +1,7 @@
 """Published lifetimes, and a simulated fleet for use without a network."""
 
 import numpy as np
+import pandas as pd
 
 from ..bundle import FOLDER
 from ..download import Download
@@ -25,16 +26,13 @@ def backblaze() -> Lifetimes:
 
     The data are Backblaze's, summarised by Mittman and Lewis-Beck. They are downloaded once.
     """
-    drives = BACKBLAZE.read_r()
-    drives = drives.assign(failed=drives["failed"] > 0, model_name=drives["model_name"].astype(str))
-    drives = drives[drives.groupby("model_name")["failed"].transform("sum") >= FEWEST_FAILURES]
-    return Lifetimes(
-        drives["endtime"],
-        failed=drives["failed"],
-        entry=drives["starttime"],
-        group=drives["model_name"],
-        unit="hours",
-    )
+    return read_lifetimes(BACKBLAZE.table(_drives), unit="hours")
+
+
+def _drives(summaries: pd.DataFrame) -> pd.DataFrame:
+    ages = {"time": summaries["endtime"], "entry": summaries["starttime"], "failed": summaries["failed"] > 0}
+    drives = pd.DataFrame({"group": summaries["model_name"].astype(str), **ages})
+    return drives[drives.groupby("group")["failed"].transform("sum") >= FEWEST_FAILURES]
 
 
 def simulated_fleet(units: int = 6000, groups: int = 8, seed: int = 0) -> Lifetimes:

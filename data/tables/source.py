@@ -159,7 +159,9 @@ def _find_header(name: str, rows: list[list[str]], is_header: HeaderTest) -> tup
     above = [number for number in filled if not numeric or number < numeric[0]]
     above = [number for number in above if not rows[number][0].startswith("#")]
     if above:
-        return above[-1 if numeric else 0], False
+        width = max(sum(map(bool, rows[number])) for number in filled)
+        full = [number for number in above if sum(map(bool, rows[number])) >= max(width - 1, 2)]
+        return full[0] if full else above[-1 if numeric else 0], False
     return (numeric or filled)[0], True
 
 

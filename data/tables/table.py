@@ -36,7 +36,7 @@ class Table:
 
     source: str
     cells: pd.DataFrame
-    headers: Mapping[str, str]
+    headers: Mapping[Any, str]
     decimal: str = "."
 
     @classmethod
@@ -58,7 +58,7 @@ class Table:
     def without(self, rows: np.ndarray) -> "Table":
         return replace(self, cells=self.cells[~rows]) if rows.any() else self
 
-    def refuse(self, bad: np.ndarray, role: str, why: str) -> None:
+    def refuse(self, bad: np.ndarray, role: Any, why: str) -> None:
         """Raise a `DataError` that lists the rows where `bad` holds, if there are any."""
         if not bad.any():
             return
@@ -68,7 +68,7 @@ class Table:
         noun = "row" if bad.sum() == 1 else "rows"
         raise DataError(f"{self.source}, column {self.headers[role]!r}, {noun} {rows}{rest}: {why}")
 
-    def numbers(self, role: str, missing: float | None = None) -> np.ndarray:
+    def numbers(self, role: Any, missing: float | None = None) -> np.ndarray:
         """A numeric column. Empty cells are refused unless `missing` gives their value."""
         if role not in self and missing is not None:
             return np.full(len(self), missing)
@@ -184,11 +184,11 @@ def read_table(
     if (
         sheet.delimiter is not None or len(sheet.header) > 1
     ):  # In a lone typed column, a hole is a lost value.
-        cells = _without_empty_rows(cells)
+        cells = without_empty_rows(cells)
     _check_unused(sheet, cells, set(columns.values()), passed_over)
     table = cells[list(columns.values())].set_axis(list(columns), axis=1)
     headers = {role: role if sheet.headless else sheet.header[position] for role, position in columns.items()}
-    return Table(sheet.name, table, headers, decimal or _decimal_mark(sheet, table))
+    return Table(sheet.name, table, headers, decimal or decimal_mark(sheet, table))
 
 
 def _without(roles: Roles, removed: Roles) -> Roles:
@@ -207,7 +207,7 @@ def _locate(sheet: Sheet, roles: Roles, named: Mapping[str, str]) -> tuple[dict[
     return columns, passed_over
 
 
-def _without_empty_rows(cells: pd.DataFrame) -> pd.DataFrame:
+def without_empty_rows(cells: pd.DataFrame) -> pd.DataFrame:
     empty = np.ones(len(cells), dtype=bool)
     for _, column in sorted(cells.items(), key=lambda item: item[1].dtype.kind not in "iuf"):
         if empty.any():
@@ -236,7 +236,7 @@ def _check_unused(sheet: Sheet, cells: pd.DataFrame, used: set[int], passed_over
         warn(f"{sheet.name}: not used: column {listing(meaningful)}. If one matters, name it by its role.")
 
 
-def _decimal_mark(sheet: Sheet, cells: pd.DataFrame) -> str:
+def decimal_mark(sheet: Sheet, cells: pd.DataFrame) -> str:
     numeric = cells.drop(columns=[*LABEL_ROLES, *FLAG_ROLES], errors="ignore")
     texts = [_split_mixed(column)[1] for _, column in numeric.items() if column.dtype.kind not in "iuf"]
     marks = possible_decimal_marks(texts)

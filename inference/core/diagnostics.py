@@ -27,7 +27,7 @@ class Diagnostics:
     ess_tail: float
     divergences: int
     problems: tuple[str, ...]
-    independent: bool = False
+    verdict: str = ""
 
     @property
     def ok(self) -> bool:
@@ -36,8 +36,8 @@ class Diagnostics:
     def __repr__(self) -> str:
         if self.problems:
             return " ".join(["This fit cannot be trusted.", *self.problems])
-        if self.independent:
-            return f"{self.ess_bulk:,.0f} independent draws, so there is no chain to converge."
+        if self.verdict:
+            return self.verdict
         return (
             f"The chains converged: R-hat at most {self.r_hat:.3f}, at least "
             f"{min(self.ess_bulk, self.ess_tail):,.0f} effective draws, {self.divergences} divergences."
@@ -97,7 +97,13 @@ def slowest_elements(draws: np.ndarray) -> np.ndarray:
     return np.argsort(-above.reshape(chains * 4, -1, elements).mean(axis=1).var(axis=0))[:MOST_CHECKED]
 
 
-def diagnose(variables: Mapping[str, xr.DataArray], diverging: np.ndarray, remedy: str) -> Diagnostics:
+def diagnose(
+    variables: Mapping[str, xr.DataArray],
+    diverging: np.ndarray,
+    remedy: str,
+    most_r_hat: float = MOST_R_HAT,
+    least_ess: float = LEAST_ESS,
+) -> Diagnostics:
     """`remedy` says what to try when longer chains do not help."""
     places, found = [], []
     for variable in variables.values():
@@ -111,12 +117,12 @@ def diagnose(variables: Mapping[str, xr.DataArray], diverging: np.ndarray, remed
     if np.isnan(r_hat + ess).any():
         name = element_name(*places[np.isnan(r_hat + ess).argmax()])
         problems.append(f"The chains of {name} are too short to check, or never moved.")
-    elif r_hat.max() > MOST_R_HAT:
+    elif r_hat.max() > most_r_hat:
         name = element_name(*places[r_hat.argmax()])
-        problems.append(f"The chains disagree about {name} (R-hat {r_hat.max():.3f}, above {MOST_R_HAT}).")
-    if ess.min() < LEAST_ESS:
+        problems.append(f"The chains disagree about {name} (R-hat {r_hat.max():.3f}, above {most_r_hat}).")
+    if ess.min() < least_ess:
         name = element_name(*places[ess.argmin()])
-        problems.append(f"There are only {ess.min():.0f} effective draws of {name}; {LEAST_ESS} are needed.")
+        problems.append(f"There are only {ess.min():.0f} effective draws of {name}; {least_ess} are needed.")
     if problems:
         problems.append("Fit again with more draws= and warmup=.")
     if diverging.size and diverging.mean() > MOST_DIVERGENT:

@@ -29,6 +29,7 @@ class Fit:
     `posterior` and `sample_stats` are xarray data sets. `notes` records facts about the run.
     """
 
+    _bytes_per_value: ClassVar[int] = 8
     _loo_units: ClassVar[tuple[str, ...]]
     """What LOO can leave out; the first is the default."""
 
@@ -125,7 +126,8 @@ class Fit:
     @cached_property
     def _diagnostics(self) -> Diagnostics:
         if self.engine == "exact":
-            return Diagnostics(1.0, self._n_draws, self._n_draws, 0, (), independent=True)
+            verdict = f"{self._n_draws:,} independent draws, so there is no chain to converge."
+            return Diagnostics(1.0, self._n_draws, self._n_draws, 0, (), verdict)
         diverging = np.asarray(self.sample_stats.get("diverging", ()), dtype=bool)
         others = [name for name in self._engines(self.model) if name != self.engine]
         remedy = f"try {f'engine={others[0]!r}, ' if others else ''}firmer priors or a simpler model"

@@ -10,11 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from ...data import DataError
+from ...data import DataError, Expression, Lifetimes, Recurrences
 from ...data.container import Container
 from ...models.core.value import decode, encode
 
 FORMAT_VERSION = 1
+CONTAINERS: dict[str, type[Container]] = {
+    kind.__name__: kind for kind in (Recurrences, Lifetimes, Expression)
+}
 VERSION_KEY = "priorzoo_format"
 
 
@@ -115,9 +118,7 @@ def _store_data(data: Container) -> xr.Dataset:
 
 
 def _restore_data(stored: xr.Dataset) -> Container:
-    kind = {container.__name__: container for container in Container.__subclasses__()}[
-        stored.attrs["container"]
-    ]
+    kind = CONTAINERS[stored.attrs["container"]]
     rest = json.loads(stored.attrs["fields"])
     rest = {name: tuple(value) if isinstance(value, list) else value for name, value in rest.items()}
     return kind._of(**{name: array.to_numpy() for name, array in stored.items()}, **rest)

@@ -1,4 +1,4 @@
-"""The one driver of every JAX sampler: warm-up, thinning, chains, progress and what to keep.
+"""The one driver of every JAX sampler: warm-up, thinning, chains, progress, checkpoints and what to keep.
 
 Chains run on threads, because compiled code releases the interpreter. Unlike a map over devices, this
 needs no setting before JAX starts. Each step's key depends only on the seed, the chain and the step's
@@ -10,16 +10,21 @@ import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from functools import partial
+from operator import itemgetter
 from typing import Any, Protocol
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.experimental import multihost_utils
 
 from ...models.math import Array
+from . import checkpoints
 from .settings import Draws, Settings, available_cores
 
 BLOCK_SECONDS = 0.25
+CHECKPOINT_SECONDS = 20.0
+LOCKSTEP_BLOCK = 4
 BLOCK_BYTES = 2**24
 MOST_DRAWS_PER_BLOCK = 512
 WIDE_VECTORS = {"xla_cpu_prefer_vector_width": 512}
@@ -79,11 +84,15 @@ def _advance(
 class Chain:
     """One chain's state, and the draws that it has kept after warm-up."""
 
-    def __init__(self, sampler: Sampler, key: Array, start: Any, inputs: Any, thin: int) -> None:
+    kept: Any
+
+    def __init__(
+        self, sampler: Sampler, key: Array, start: Any, inputs: Any, settings: Settings, thin: int
+    ) -> None:
         init_key, self.key = jax.random.split(key)
-        self.sampler, self.inputs, self.thin = sampler, inputs, thin
+        self.sampler, self.inputs, self.settings, self.thin = sampler, inputs, settings, thin
         self.state = _init(sampler, init_key, start, inputs)
-        self.done = 0
+        self.done, self.file = 0, None
 
     def advance(self, count: int) -> tuple[int, Any]:
         """Up to `count` further draws."""
@@ -92,57 +101,112 @@ class Chain:
         )
         made = int(made)
         self.done += made
-        return made, jax.tree.map(lambda rows: np.asarray(rows)[:made], buffer)
+        return made, jax.tree.map(lambda rows: _on_host(rows)[:made], buffer)
+
+    def finish(self, report: Callable[[int], Any], stop: threading.Event, lockstep: bool) -> None:
+        """Run to the end in blocks of a fraction of a second; in lockstep, of a length that all hosts
+        share.
+        """
+        block, saved, warmup = 1, time.monotonic(), self.settings.warmup
+        for goal in (warmup, warmup + self.settings.draws):
+            while self.done < goal and not stop.is_set():
+                began, row = time.monotonic(), self.done - warmup
+                made, rows = self.advance(min(block, goal - self.done))
+                if row >= 0:
+                    for store, new in zip(jax.tree.leaves(self.kept), jax.tree.leaves(rows), strict=True):
+                        store[row : row + made] = new
+                report(made)
+                pace = made * BLOCK_SECONDS / max(time.monotonic() - began, 1e-6)
+                block = LOCKSTEP_BLOCK if lockstep else int(np.clip(pace, 1, 4 * made))
+                if time.monotonic() - saved > CHECKPOINT_SECONDS:
+                    self.save()
+                    saved = time.monotonic()
+        self.save()
+
+    def save(self) -> None:
+        if self.file is not None:
+            rows = max(self.done - self.settings.warmup, 0)
+            checkpoints.write(
+                self.file, (self.done, self.state, jax.tree.map(lambda store: store[:rows], self.kept))
+            )
+
+    def resume(self, file: Any) -> None:
+        self.file = file
+        if (stored := checkpoints.read(file, (0, self.state, self.kept))) is not None:
+            self.done = int(stored[0])
+            self.state = jax.tree.map(
+                lambda new, old: jax.device_put(new, old.sharding if old.committed else None),
+                stored[1],
+                self.state,
+            )
+            for store, rows in zip(jax.tree.leaves(self.kept), jax.tree.leaves(stored[2]), strict=True):
+                store[: len(rows)] = rows
+
+
+def _on_host(array: Array) -> np.ndarray:
+    if array.is_fully_addressable or array.is_fully_replicated:
+        return np.asarray(array)
+    return multihost_utils.process_allgather(array, tiled=True)
 
 
 def run(
-    sampler: Sampler, starts: Sequence[Any], inputs: Any, settings: Settings, label: str, thin: int = 1
+    sampler: Sampler,
+    starts: Sequence[Any],
+    inputs: Any,
+    settings: Settings,
+    label: str,
+    thin: int = 1,
+    lockstep: bool = False,
 ) -> Draws:
-    """Run a chain from each start. Warm-up and draws are both counted in units of `thin` steps."""
-    with (
-        jax.enable_x64(True),
-        settings.progress_bar(len(starts) * (settings.warmup + settings.draws), label) as bar,
-    ):
+    """Run a chain from each start. Warm-up and draws are both counted in units of `thin` steps.
+
+    `lockstep` is for a sampler that spans devices: its chains run one after another.
+    """
+    length = settings.warmup + settings.draws
+    with jax.enable_x64(True), settings.progress_bar(len(starts) * length, label) as bar:
         inputs = jax.device_put(inputs)
         keys = jax.random.split(jax.random.key(settings.seed), len(starts))
-        chains = [Chain(sampler, key, start, inputs, thin) for key, start in zip(keys, starts, strict=True)]
+        chains = [
+            Chain(sampler, key, start, inputs, settings, thin)
+            for key, start in zip(keys, starts, strict=True)
+        ]
         _, empty = chains[0].advance(0)  # Compile once, before the threads start.
         kept = jax.tree.map(
             lambda rows: np.empty((len(chains), settings.draws, *rows.shape[1:]), rows.dtype), empty
         )
-
-        def finish(index: int, stop: threading.Event) -> None:
-            _finish(chains[index], jax.tree.map(lambda rows: rows[index], kept), settings, bar.update, stop)
-
-        _side_by_side(finish, len(chains))
+        for index, chain in enumerate(chains):
+            chain.kept = jax.tree.map(itemgetter(index), kept)
+        if settings.checkpoints is not None:
+            identity = (
+                type(sampler).__name__,
+                starts,
+                inputs,
+                settings.seed,
+                settings.warmup,
+                settings.draws,
+                thin,
+            )
+            for chain, file in zip(chains, settings.checkpoints.files(identity, len(chains)), strict=True):
+                chain.resume(file)
+                bar.update(chain.done)
+        _side_by_side(
+            [partial(chain.finish, bar.update, lockstep=lockstep) for chain in chains],
+            1 if lockstep else available_cores(),
+        )
     return Draws(kept[0], kept[1], last_states=[chain.state for chain in chains])
 
 
-def _finish(
-    chain: Chain, kept: Any, settings: Settings, report: Callable[[int], Any], stop: threading.Event
-) -> None:
-    block = 1
-    for goal in (settings.warmup, settings.warmup + settings.draws):
-        while chain.done < goal and not stop.is_set():
-            began, row = time.perf_counter(), chain.done - settings.warmup
-            made, rows = chain.advance(min(block, goal - chain.done))
-            if row >= 0:
-                for store, new in zip(jax.tree.leaves(kept), jax.tree.leaves(rows), strict=True):
-                    store[row : row + made] = new
-            report(made)
-            block = int(np.clip(made * BLOCK_SECONDS / (time.perf_counter() - began), 1, 4 * made))
-
-
-def _side_by_side(task: Callable[[int, threading.Event], None], count: int) -> None:
+def _side_by_side(tasks: Sequence[Callable[[threading.Event], None]], threads: int) -> None:
+    """An interrupt or an error stops every task at the end of its block."""
     stop = threading.Event()
 
-    def in_double_precision(index: int) -> None:
+    def in_double_precision(task: Callable[[threading.Event], None]) -> None:
         with jax.enable_x64(True):  # The setting is local to a thread.
-            task(index, stop)
+            task(stop)
 
-    with ThreadPoolExecutor(min(count, available_cores())) as pool:
+    with ThreadPoolExecutor(threads) as pool:
         try:
-            futures = [pool.submit(in_double_precision, index) for index in range(count)]
+            futures = [pool.submit(in_double_precision, task) for task in tasks]
             for future in wait(futures, return_when=FIRST_EXCEPTION).done:
                 future.result()
         finally:

@@ -3,8 +3,10 @@
 import os
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from numbers import Integral
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -23,6 +25,7 @@ class Settings:
     seed: int = 0
     progress: bool | None = None
     compress: bool | None = None
+    checkpoints: Any = None
 
     def __post_init__(self) -> None:
         for name, least in {"draws": 1, "warmup": 0, "chains": 1, "seed": 0}.items():
@@ -40,6 +43,17 @@ class Settings:
             for name, default in defaults.items()
         }
         return replace(self, **chosen)
+
+    def require_memory(self, bytes_per_draw: float) -> None:
+        """Refuse, before it starts, a run whose draws would not fit. Summaries need about as much again."""
+        needed, present = 2 * bytes_per_draw * self.draws * self.chains, _physical_memory()
+        if needed > present:
+            raise MemoryError(
+                f"{self.chains} chains of {self.draws:,} draws need about {needed / 2**30:,.1f} "
+                f"GiB, and this "
+                f"machine has {present / 2**30:,.1f}. Ask for at most "
+                f"draws={int(self.draws * present / needed / 2)}."
+            )
 
     def progress_bar(self, total: int, label: str) -> tqdm:
         """A plain-text bar, which moves in Jupyter without widgets."""
@@ -71,3 +85,13 @@ Engine = Callable[[Problem, Settings], Draws]
 
 def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _physical_memory() -> float:
+    """Or a container's limit, if that is lower. Infinite where the system does not say."""
+    limits = [np.inf]
+    with suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    with suppress(ValueError, OSError):
+        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return min(limits)

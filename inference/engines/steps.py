@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from ...models.math import Array
 
 LogDensity = Callable[[Array], Array]
-MOST_SHRINKS = 100
+MOST_TRIES = 100
 WINDOW_ENDS = (0.05, 0.12, 0.25, 0.5, 0.9)
 """The fractions of warm-up at which the learnt geometry is renewed."""
 
@@ -38,8 +38,29 @@ def slice_step(
         return tries + 1, searching & ~found, low, high, offset, value
 
     first = (0, jnp.ones(low.shape, dtype=bool), low, low + 1, jnp.zeros_like(low), current)
-    *_, offset, value = jax.lax.while_loop(lambda c: c[1].any() & (c[0] < MOST_SHRINKS), shrink, first)
+    *_, offset, value = jax.lax.while_loop(lambda c: c[1].any() & (c[0] < MOST_TRIES), shrink, first)
     return position + offset[:, None] * reach, value
+
+
+def draw_log_gamma(key: Array, shape: Array) -> Array:
+    """Logs of Gamma(shape, 1) draws, by Marsaglia and Tsang (2000) on the whole array at once.
+
+    `jax.random.loggamma` loops over the elements on a CPU, and would take most of a sweep.
+    """
+    boost_key, key = jax.random.split(key)
+    d = shape + 2 / 3
+
+    def attempt(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        tries, found = carry
+        normal_key, uniform_key = jax.random.split(jax.random.fold_in(key, tries))
+        x = jax.random.normal(normal_key, d.shape)
+        log_v = 3 * jnp.log1p(x / jnp.sqrt(9 * d))
+        accepted = -jax.random.exponential(uniform_key, d.shape) < x**2 / 2 + d * (log_v - jnp.expm1(log_v))
+        return tries + 1, jnp.where(jnp.isnan(found) & accepted, log_v, found)
+
+    first = 0, jnp.full(d.shape, jnp.nan)
+    _, log_v = jax.lax.while_loop(lambda c: jnp.isnan(c[1]).any() & (c[0] < MOST_TRIES), attempt, first)
+    return jnp.log(d) + log_v - jax.random.exponential(boost_key, d.shape) / shape
 
 
 class Geometry(NamedTuple):

@@ -18,13 +18,12 @@ from ..core.diagnostics import LEAST_ESS, MOST_R_HAT, ConvergenceWarning, chain_
 from ..engines import nuts, pymc
 from ..engines.settings import Draws, Engine, Settings
 from . import compression
-from .pilot import Pilot, flattened
+from .pilot import COMPRESS_ABOVE, Pilot, flattened
 
 MOST_ERROR, MOST_MEAN_ERROR = 0.1, 0.01
 """Limits on the compressed log likelihood's error, at any draw and on average."""
 REFINEMENTS = 2
 LEAST_THIN, MOST_THIN = 4, 150
-TARGET_ACCEPT = 0.95
 
 
 def engines_for(model: LifetimeModel) -> dict[str, Engine]:
@@ -101,18 +100,25 @@ def _guided(pilot: Pilot) -> tuple[Problem, list[dict[str, np.ndarray]]]:
     model, inputs, starts = pilot.model, pilot.inputs, []
     with jax.enable_x64(True):
         for state in pilot.states:
-            values, sites = jax.device_get(pilot.sampler.keep(state, None)), {}
+            values, sites = jax.device_get(pilot.sampler.keep(state, None)), dict[str, np.ndarray]()
             for effect in pilot.sampler.effects:
                 sites |= effect.sites(values, model.priors.get(effect.name), inputs.guides.get(effect.name))
             starts.append(sites)
     return replace(pilot.problem, inputs=inputs), starts
 
 
+def _target_accept(pilot: Pilot) -> float:
+    """Running units put a cliff in the density. Small data have more of it in reach, and can afford small
+    steps.
+    """
+    return 0.95 if pilot.problem.inputs.terms.size > COMPRESS_ABOVE else 0.99
+
+
 def _nuts(pilot: Pilot) -> Draws:
     problem, starts = _guided(pilot)
     with jax.enable_x64(True):
         starts = [_unconstrained(problem.program, problem.inputs, start) for start in starts]
-    return nuts.sample(problem, pilot.settings, starts, TARGET_ACCEPT)
+    return nuts.sample(problem, pilot.settings, starts, _target_accept(pilot))
 
 
 @partial(jax.jit, static_argnums=0)
@@ -124,4 +130,4 @@ def _unconstrained(
 
 def _pymc(pilot: Pilot) -> Draws:
     problem, starts = _guided(pilot)
-    return pymc.sample(problem, pilot.settings, starts, TARGET_ACCEPT)
+    return pymc.sample(problem, pilot.settings, starts, _target_accept(pilot))

@@ -29,6 +29,7 @@ from ...models.core.multilevel import Effect
 from ...models.core.priors import POSITIVE
 from ...models.lifetime.base import Inputs
 from ...models.math import Array
+from ..engines import small_matrices as small
 from ..engines.driver import Arrays
 
 T_DEGREES = 4
@@ -92,12 +93,7 @@ def _times(matrix: Array, vector: Array) -> Array:
 
 
 def _solve_lower(matrix: Array, vector: Array) -> Array:
-    """Forward substitution, unrolled: the matrices are tiny and many."""
-    solved: list[Array] = []
-    for row in range(vector.shape[-1]):
-        known = sum(matrix[..., row, column] * value for column, value in enumerate(solved))
-        solved.append((vector[..., row] - known) / matrix[..., row, row])
-    return jnp.stack(solved, axis=-1)
+    return jnp.stack(small.solve_lower(small.entries(matrix), list(jnp.moveaxis(vector, -1, 0))), axis=-1)
 
 
 def _fitted_t(position: Array, centre: Array, factor: Array, normal: Array) -> tuple[Array, Array]:
@@ -209,7 +205,7 @@ class BlockedGibbs:
             log_steps[name] = jnp.clip(log_steps[name] + rate * (accepted - ACCEPTANCE), -50, 10)
         return State(point, log_steps), {"lp": self._log_density(point, task.inputs)}
 
-    def keep(self, state: State, task: Task) -> Arrays:
+    def keep(self, state: State, task: Task | None) -> Arrays:
         values = self._values(state.point.top, state.point.local)
         for index, effect in enumerate(self.varying):
             centre, values[effect.spread] = self._population_of(state.point.top, index)

@@ -15,7 +15,7 @@ from ...models.lifetime.terms import Terms, Tiles, split_terms
 from ..engines import driver
 from ..engines.settings import Draws, Settings
 from . import compression
-from .gibbs import BlockedGibbs, Task
+from .gibbs import BlockedGibbs, State, Task
 
 COMPRESS_ABOVE = 4000
 """Terms in the exact likelihood, beyond which compression is the default."""
@@ -35,6 +35,10 @@ def flattened(draws: Draws) -> dict[str, np.ndarray]:
 
 class Pilot:
     """Gibbs chains, and what has been learnt from them so far."""
+
+    states: list[State]
+    centre: np.ndarray
+    factor: np.ndarray
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self.problem, self.settings, self.model = problem, settings, problem.model

@@ -11,8 +11,8 @@ from scipy import special
 from ...models import ConstantRate, PowerLaw, RecurrenceModel
 from ...models.core import priors
 from ...models.core.model import ImproperPosteriorError, Problem, Values
-from ...models.core.numerics import Grid, bisect
-from ...models.recurrence.gamma_family import LOG_SHAPE_RANGE, GammaFamily, draw_log_gamma
+from ...models.core.numerics import Grid, bisect, draw_log_gamma
+from ...models.recurrence.gamma_family import LOG_SHAPE_RANGE, GammaFamily
 from ...models.recurrence.history import Gaps, History
 from ..engines.settings import Draws, Settings
 

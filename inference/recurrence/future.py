@@ -76,7 +76,7 @@ def _by_evidence(fit: "RecurrenceFit", cuts: np.ndarray, first: int, scores: np.
 
 
 def _by_reweighting(fit: "RecurrenceFit", cuts: np.ndarray, first: int, scores: np.ndarray) -> None:
-    """Walk back, taking periods out of the draws by PSIS and refitting when it fails (Bürkner et al. 2020)."""
+    """Walk back, taking periods out by PSIS and refitting when it fails (Bürkner et al. 2020)."""
     current, removed = fit, np.zeros(fit._n_draws)
     for period in range(len(scores) - 1, first - 1, -1):
         log_likelihood = _log_likelihood(current, *cuts[period : period + 2])

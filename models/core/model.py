@@ -170,6 +170,10 @@ class Problem:
     def program(self) -> Program:
         return Program(self.model, tuple((dim, len(labels)) for dim, labels in self.coords.items()))
 
+    @property
+    def values_per_draw(self) -> int:
+        return sum(int(np.prod([len(self.coords[dim]) for dim in dims])) for dims in self.dims.values())
+
     def to_pymc(self) -> Any:
         from .pymc_bridge import PyMC
 

@@ -146,7 +146,7 @@ class Effect:
     def sites(
         self, values: Mapping[str, Array], own_prior: Distribution | None, guide: Guide | None
     ) -> dict[str, Array]:
-        """The values of the variables that `declare` samples, from those of the variables that a fit keeps."""
+        """The variables that `declare` samples, from those that a fit keeps."""
         if self.varying:
             assert guide is not None
             typical, spread = values[self.typical], values[self.spread]

@@ -1,4 +1,4 @@
-"""Quadrature and root finding for many one-dimensional problems at once."""
+"""Quadrature, root finding and random draws for many one-dimensional problems at once."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -81,3 +81,8 @@ def bisect(
         holds = reached(middle)
         low, high = np.where(holds, low, middle), np.where(holds, middle, high)
     return high
+
+
+def draw_log_gamma(size: np.ndarray | float, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+    """Logs of Gamma(size, 1) draws, which do not underflow when the size is small."""
+    return np.log(rng.gamma(size + 1, size=shape)) - rng.exponential(size=shape) / size

@@ -43,7 +43,7 @@ class GroupTerms(NamedTuple):
 
 def split_terms(data: Lifetimes, by_group: bool) -> list[GroupTerms]:
     rows = data._merged()
-    edges = np.flatnonzero(np.diff(rows.group)) + 1 if by_group else []
+    edges = np.flatnonzero(np.diff(rows.group) * by_group) + 1
     return [
         _group_terms(*columns)
         for columns in zip(

@@ -54,8 +54,3 @@ class GammaFamily(NamedTuple):
         """The posterior of the log shape. Its `log_integral` is the log marginal likelihood."""
         low, high = (np.full(history.size, limit) for limit in LOG_SHAPE_RANGE)
         return Grid.around_peak(lambda log_shape: self.log_joint(history, log_shape), low, high, nodes)
-
-
-def draw_log_gamma(size: Array, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
-    """Logs of Gamma(size, 1) draws, which do not underflow when the size is small."""
-    return np.log(rng.gamma(size + 1, size=shape)) - rng.exponential(size=shape) / size

@@ -50,7 +50,7 @@ class Gaps(NamedTuple):
         )
 
     def between(self, low: float, high: float) -> Self:
-        """What was seen at ages in (low, high]. An interval of counts belongs wholly to the age at its end."""
+        """What was seen at ages in (low, high]. An interval of counts belongs to the age at its end."""
         closes = (self.end > low) & (self.end <= high)
         if self.log_factorial is not None:
             return self.only(closes)

@@ -10,12 +10,13 @@ import numpyro.distributions as dist
 
 from .. import math
 from ..core.model import Values
+from ..core.numerics import draw_log_gamma
 from ..core.ppl import PPL, Dims
 from ..core.priors import POSITIVE, describe, is_bounded, log_density
 from ..core.value import Value
 from ..math import Array
 from .base import Inputs
-from .gamma_family import GammaFamily, draw_log_gamma
+from .gamma_family import GammaFamily
 from .history import History
 
 Overrides = Mapping[str, dist.Distribution]

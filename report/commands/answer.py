@@ -23,7 +23,7 @@ class Answer:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
 
 
-def fit_candidates(candidates: Mapping[str, Any], data: Any, engine: str, seed: int) -> dict[str, Any]:
+def fit_candidates(candidates: Mapping[str, Any], data: Any, engine: str, **options: Any) -> dict[str, Any]:
     """Fit each model that can be fitted and scored, with `engine` where it applies."""
     usable = [name for name, model in candidates.items() if engine in ["auto", *inference.engines(model)]]
     if not usable:
@@ -33,7 +33,7 @@ def fit_candidates(candidates: Mapping[str, Any], data: Any, engine: str, seed: 
     fits = {}
     for name, model in candidates.items():
         try:
-            fit = inference.fit(model, data, engine=engine if name in usable else "auto", seed=seed)
+            fit = inference.fit(model, data, engine=engine if name in usable else "auto", **options)
             fit._scores(None)
             fits[name] = fit
         except ImproperPosteriorError as error:

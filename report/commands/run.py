@@ -20,10 +20,14 @@ def run(options: Namespace) -> tuple[str, dict[str, Any]]:
     command = import_module(f".{options.command}", __package__)
     _require_folders(options)
     data = _read(command, options)
-    fits = fit_candidates(command.candidates(data), data, options.engine, options.seed)
+    fits = fit_candidates(
+        command.candidates(data), data, options.engine, seed=options.seed, checkpoint=options.checkpoint
+    )
     table = inference.compare(fits)
     ranked = {name: fits[name] for name in table.index}
     answer = command.answer(ranked, options.horizon)
+    if hasattr(command, "write_results"):
+        answer.sentences.append(command.write_results(ranked[table.index[0]], options.out))
     if options.save:
         ranked[table.index[0]].save(options.save)
     rows = [
@@ -31,7 +35,7 @@ def run(options: Namespace) -> tuple[str, dict[str, Any]]:
     ]
     facts = {
         "data": repr(data),
-        "unit": data.unit,
+        "unit": getattr(data, "unit", None),
         "best": table.index[0],
         "comparison": rows,
         **answer.facts,
@@ -41,10 +45,12 @@ def run(options: Namespace) -> tuple[str, dict[str, Any]]:
 
 def _require_folders(options: Namespace) -> None:
     """Before the fits, so that no work is lost to a mistyped path."""
-    for path in filter(None, [options.save]):
+    for path in filter(None, [options.save, options.out]):
         if Path(path).is_dir() or not Path(path).expanduser().resolve().parent.is_dir():
             raise ValueError(f"Cannot write {path}: it must name a file in a folder that exists.")
-        if Path(path).resolve() == Path(options.source).resolve():
+        if Path(path).resolve() in [
+            Path(name).resolve() for name in (options.source, getattr(options, "samples", None)) if name
+        ]:
             raise ValueError(f"Writing {path} would overwrite the data. Choose another name.")
 
 

@@ -5,10 +5,12 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ...inference.expression.fit import ExpressionFit
 from ...inference.lifetime.fit import LifetimeFit
 from ...inference.recurrence.fit import RecurrenceFit
 from . import style
 from .comparison import plot_comparison
+from .expression import plot_distribution, plot_shrinkage
 from .lifetime import plot_hazard, plot_probability, plot_ranking, plot_replicates
 from .recurrence import plot_failures, plot_intensity
 
@@ -17,6 +19,8 @@ def plot(fit_or_table: Any, *, horizon: float | None = None) -> Figure:
     """The overview of a fit, or of a table from `compare` or `rank`. `horizon` is the reach of a forecast."""
     if isinstance(fit_or_table, pd.DataFrame):
         return (plot_ranking if "p_best" in fit_or_table else plot_comparison)(fit_or_table).figure
+    if isinstance(fit_or_table, ExpressionFit):
+        return _genes(fit_or_table)
     if isinstance(fit_or_table, LifetimeFit):
         return _lifetimes(fit_or_table)
     if isinstance(fit_or_table, RecurrenceFit):
@@ -34,4 +38,13 @@ def _lifetimes(fit: LifetimeFit) -> Figure:
     plot_probability(fit, ax=panels["paper"])
     plot_hazard(fit, ax=panels["hazard"])
     (plot_ranking if fit.model.varying else plot_replicates)(fit, ax=panels["side"])
+    return figure
+
+
+def _genes(fit: ExpressionFit) -> Figure:
+    names = fit._contrasts[:4]
+    figure = style.new_figure(max(3.3 * len(names), 5.5), 6.4)
+    for name, (top, bottom) in zip(names, figure.subplots(2, len(names), squeeze=False).T, strict=True):
+        plot_shrinkage(fit, coefficient=name, ax=top)
+        plot_distribution(fit, coefficient=name, ax=bottom)
     return figure

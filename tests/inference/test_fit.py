@@ -114,14 +114,14 @@ def test_a_second_fit_of_the_same_shape_is_not_compiled(engine, caplog):
 @pytest.mark.skipif(available_cores() < 2, reason="needs two cores")
 def test_chains_run_side_by_side_although_jax_is_already_running(monkeypatch):
     jax.numpy.ones(3).sum()
-    meeting, finish, threads = threading.Barrier(2, timeout=60), driver._finish, set()
+    meeting, finish, threads = threading.Barrier(2, timeout=60), driver.Chain.finish, set()
 
-    def meet_first(*arguments):
+    def meet_first(*arguments, **options):
         meeting.wait()
         threads.add(threading.get_ident())
-        finish(*arguments)
+        finish(*arguments, **options)
 
-    monkeypatch.setattr(driver, "_finish", meet_first)
+    monkeypatch.setattr(driver.Chain, "finish", meet_first)
     inference.fit(models.PowerLaw(), data.musa(), engine="gibbs", chains=2)
     assert len(threads) == 2
 

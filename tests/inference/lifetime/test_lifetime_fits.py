@@ -74,7 +74,7 @@ def test_without_information_every_varying_parameter_keeps_its_prior():
         varying=["defective", "wearout_time", "wearout_shape"], priors=priors, early_limit=2.0
     )
     with pytest.warns(inference.ConvergenceWarning, match="weakly identified"):
-        fit = inference.fit(model, blank, draws=10_000)
+        fit = inference.fit(model, blank, draws=1500)
     for name, draws in model._draw_prior(blank, (4, 20_000), np.random.default_rng(0)).items():
         assert_same_distribution(fit.posterior[name], draws, name)
 

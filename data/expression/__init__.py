@@ -1,0 +1,1 @@
+"""Genes by samples."""

@@ -1,0 +1,109 @@
+"""The `Counts` and `Expression` containers."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ..container import Container, positions
+from ..errors import DataError, counted, listing
+from .matrices import aligned, labelled, refuse_cells, require_full_rank
+
+
+class GeneTable(Container):
+    """`values` is genes by samples, and `design` is samples by coefficients."""
+
+    values: np.ndarray
+    design: np.ndarray
+    genes: tuple[Any, ...]
+    samples: tuple[Any, ...]
+    coefficients: tuple[str, ...]
+
+    def _store_tables(self, table: pd.DataFrame, design: Any, by_name: bool, **more: Any) -> None:
+        frame = labelled(design, "design", "sample", "x")
+        frame = aligned(
+            frame, table.columns, "design", "sample", by_name and isinstance(design, pd.DataFrame)
+        )
+        require_full_rank(frame)
+        labels = {"genes": tuple(table.index.tolist()), "samples": tuple(table.columns.tolist())}
+        self._store(
+            values=table.to_numpy(),
+            design=frame.to_numpy(),
+            coefficients=tuple(map(str, frame)),
+            **labels,
+            **more,
+        )
+
+    def select(self, *, gene: Any = None, sample: Any = None) -> Self:
+        """Some genes, some samples, or both."""
+        rows, columns = (
+            np.arange(len(labels)) if wanted is None else pd.unique(positions(labels, wanted, noun))
+            for labels, wanted, noun in [(self.genes, gene, "gene"), (self.samples, sample, "sample")]
+        )
+        require_full_rank(self.design_frame().iloc[columns])
+        matrices = {
+            name: getattr(self, name)[np.ix_(rows, columns)]
+            for name in {"values", "weights"} & set(self._fields)
+        }
+        labels = {
+            "genes": tuple(self.genes[i] for i in rows),
+            "samples": tuple(self.samples[i] for i in columns),
+        }
+        return self._replace(design=self.design[columns], **matrices, **labels)
+
+    def to_frame(self) -> pd.DataFrame:
+        return pd.DataFrame(
+            self.values, pd.Index(self.genes, name="gene"), pd.Index(self.samples, name="sample"), copy=True
+        )
+
+    def design_frame(self) -> pd.DataFrame:
+        return pd.DataFrame(
+            self.design, pd.Index(self.samples, name="sample"), list(self.coefficients), copy=True
+        )
+
+    def __repr__(self) -> str:
+        size = f"{counted(len(self.genes), 'gene')}, {counted(len(self.samples), 'sample')}"
+        return f"{type(self).__name__}({size}; coefficients {listing(self.coefficients)})"
+
+
+class Counts(GeneTable):
+    """Read counts, genes by samples, with a design. DataFrames are matched by sample name."""
+
+    _fields = ("values", "design", "genes", "samples", "coefficients")
+
+    def __init__(self, values: Any, design: Any) -> None:
+        table = labelled(values, "counts", "gene", "sample")
+        refuse_cells(
+            table,
+            table.to_numpy() < 0,
+            "counts",
+            "a count cannot be negative. For log expression, use Expression.",
+        )
+        if empty := list(table.columns[table.sum() == 0]):
+            raise DataError(f"Sample {listing(empty)} has no reads at all. Remove it.")
+        self._store_tables(table, design, isinstance(values, pd.DataFrame))
+
+
+class Expression(GeneTable):
+    """Log expression, genes by samples, with a design and precision weights. DataFrames are matched by
+    name.
+    """
+
+    _fields = ("values", "weights", "design", "genes", "samples", "coefficients")
+    weights: np.ndarray
+
+    def __init__(self, values: Any, design: Any, weights: Any = None) -> None:
+        table, by_name = labelled(values, "values", "gene", "sample"), isinstance(values, pd.DataFrame)
+        precision = labelled(
+            np.ones(table.shape) if weights is None else weights, "weights", "gene", "sample"
+        )
+        named = by_name and isinstance(weights, pd.DataFrame)
+        precision = aligned(
+            aligned(precision, table.index, "weights", "gene", named).T,
+            table.columns,
+            "weights",
+            "sample",
+            named,
+        ).T
+        refuse_cells(precision, precision.to_numpy() <= 0, "weights", "a weight must be positive.")
+        self._store_tables(table, design, by_name, weights=precision.to_numpy())

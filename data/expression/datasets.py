@@ -1,0 +1,58 @@
+"""The maize experiment, and a simulated one for use without a network."""
+
+import numpy as np
+import pandas as pd
+
+from ..download import Download
+from .containers import Counts
+
+PASCHOLD = Download(
+    "https://raw.githubusercontent.com/jarad/Paschold2012/9d6f0b8dcf5170656c0e00df02f8ae78412c2032/data/Paschold2012.rda",
+    "386030eb3b6d15035aee3ddf8dbdcfffba647855a1d6b7ffbb0c18a502c71d7d",
+)
+GENOTYPES = {"B73": (1, 0, 0), "B73xMo17": (0, 1, 1), "Mo17": (-1, 0, 0), "Mo17xB73": (0, 1, -1)}
+
+
+def _heterosis_design() -> pd.DataFrame:
+    """Two parents and their two crosses. The last two of four replicates are on a second flow cell."""
+    rows = {
+        f"{name}_{replicate}": (1, *codes, replicate > 2)
+        for name, codes in GENOTYPES.items()
+        for replicate in (1, 2, 3, 4)
+    }
+    return pd.DataFrame.from_dict(
+        rows, "index", float, ["intercept", "parental_hd", "hybrid", "hybrid_hd", "flow_cell"]
+    )
+
+
+def maize() -> Counts:
+    """36,821 genes with any read in 16 samples of maize root, with the design of Mittman (2017).
+
+    The data are from Paschold et al. (2012), packaged by Niemi. They are downloaded once.
+    """
+    return Counts(PASCHOLD.table(_totals), _heterosis_design())
+
+
+def _totals(content: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    long = content["Paschold2012"]
+    long["sample"] = long["genotype"] + "_" + long["replicate"]
+    table = (
+        long.pivot(index="GeneID", columns="sample", values="total")
+        .loc[long["GeneID"].unique()]
+        .astype(float)
+    )
+    return table.loc[table.any(axis=1), _heterosis_design().index]
+
+
+def simulated_hybrids(genes: int = 2000, seed: int = 0) -> Counts:
+    """Made-up counts with the design of `maize`. Most effects are small, and a tenth are large."""
+    rng, design = np.random.default_rng(seed), _heterosis_design()
+    effects = (
+        rng.normal(size=(genes, 4)) * [0.2, 0.06, 0.03, 0.1] * np.where(rng.random((genes, 4)) < 0.1, 7, 1)
+    )
+    means = 2 ** (np.column_stack([rng.normal(7, 2, genes), effects]) @ design.to_numpy().T)
+    size = 1 / rng.lognormal(np.log(0.03), 0.6, (genes, 1))
+    reads = rng.poisson(means * rng.gamma(size, 1 / size, means.shape))
+    return Counts(
+        pd.DataFrame(reads, [f"simulated{number + 1}" for number in range(genes)], design.index), design
+    )

@@ -1,0 +1,90 @@
+"""Checks on labelled matrices of genes, samples and coefficients."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+
+from ..errors import DataError, listing
+
+
+def labelled(matrix: Any, name: str, row: str, column: str) -> pd.DataFrame:
+    """A DataFrame of finite numbers with distinct labels. An array's are made up, as in "gene1"."""
+    if not isinstance(matrix, pd.DataFrame):
+        array = np.asarray(matrix, dtype=object if isinstance(matrix, list) else None)
+        if array.ndim != 2:
+            raise DataError(
+                f"The {name} must be a table with a row for each {row}, not an array of shape {array.shape}."
+            )
+        rows, columns = (
+            [f"{noun}{i + 1}" for i in range(size)]
+            for noun, size in zip((row, column), array.shape, strict=True)
+        )
+        matrix = pd.DataFrame(array, rows, columns)
+    if matrix.empty:
+        raise DataError(f"The table of {name} is empty.")
+    index, header = (
+        labels if labels.dtype.kind in "iu" else labels.map(str)
+        for labels in (matrix.index.to_flat_index(), matrix.columns.to_flat_index())
+    )
+    for labels, noun in [(index, row), (header, "column")]:
+        if labels.has_duplicates:
+            raise DataError(
+                f"The {name} table names {noun} {listing(labels[labels.duplicated()].unique())} more "
+                f"than once. Make the names distinct."
+            )
+    numeric = all(dtype.kind in "biuf" for dtype in matrix.dtypes)
+    numbers = (matrix if numeric else matrix.apply(pd.to_numeric, errors="coerce")).to_numpy(
+        dtype=float, na_value=np.nan
+    )
+    why = f"this is not a finite number. Labels belong in the index, and a {row} with gaps must be removed."
+    refuse_cells(matrix, ~np.isfinite(numbers), name, why)
+    return pd.DataFrame(numbers, index, header)
+
+
+def refuse_cells(table: pd.DataFrame, bad: np.ndarray, name: str, why: str) -> None:
+    if bad.any():
+        row, column = np.argwhere(bad)[0]
+        others = f" and {bad.sum() - 1:,} more cells" if bad.sum() > 1 else ""
+        raise DataError(
+            f"The {name}, row {table.index[row]}, column {table.columns[column]} "
+            f"({table.iat[row, column]}){others}: {why}"
+        )
+
+
+def aligned(table: pd.DataFrame, labels: pd.Index, name: str, noun: str, by_name: bool) -> pd.DataFrame:
+    """`table` with its rows in the order of `labels`: by name, unless one side is a bare array."""
+    if not by_name:
+        if len(table) != len(labels):
+            raise DataError(f"The {name} has {len(table):,} {noun}s, but the data have {len(labels):,}.")
+        return table.set_axis(labels)
+    have, need = table.index.map(str), labels.map(str)
+    unmatched = {
+        f"Missing from the {name}": need.difference(have),
+        f"Only in the {name}": have.difference(need),
+    }
+    if found := [f"{where}: {listing(names)}" for where, names in unmatched.items() if len(names)]:
+        raise DataError(
+            f"The {noun}s are matched by name, and these do not match. {'. '.join(found)}. Correct "
+            f"or remove them."
+        )
+    return table.iloc[have.get_indexer(need)].set_axis(labels)
+
+
+def require_full_rank(design: pd.DataFrame) -> None:
+    matrix = design.to_numpy()
+    lengths = np.linalg.norm(matrix, axis=0)
+    redundant = linalg.null_space(matrix / np.where(lengths > 0, lengths, 1.0), rcond=1e-9)
+    if redundant.size:
+        names = design.columns[np.abs(redundant).max(axis=1) > 1e-6]
+        raise DataError(
+            f"The design is not of full rank: the columns {listing(names, 20)} are linearly "
+            f"dependent, so their "
+            "effects cannot be told apart. Remove one of them."
+        )
+    if len(matrix) <= matrix.shape[1]:
+        raise DataError(
+            f"The design has as many coefficients as samples ({len(matrix)}), so no noise can be "
+            f"estimated. Use fewer terms."
+        )

@@ -1,0 +1,182 @@
+"""Read counts and their table of samples."""
+
+import re
+from pathlib import PurePosixPath
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError, listing, warn
+from ..tables.headers import words
+from ..tables.numbers import MISSING, tidy_text
+from ..tables.source import LOOKS_NUMERIC, Sheet, Source, open_sheet
+from ..tables.table import Table, decimal_mark, without_empty_rows
+from .containers import Counts
+
+GENE_HEADERS = {"gene", "genes", "geneid", "gene id", "gene name", "id", "feature", "feature id"}
+SAMPLE_HEADERS = ("sample", "sample id", "sample name", "samples", "id", "name", "run", "library")
+ANNOTATIONS = {"chr", "start", "end", "strand", "length", "gene name", "symbol", "description", "biotype"}
+SUMMARY_ROWS = r"__[a-z_]+|no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique|N_(unmapped|multimapping|noFeature|ambiguous)"
+
+
+def read_counts(
+    counts: Any,
+    samples: Source | None,
+    formula: str,
+    *,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Counts:
+    """Read a table of genes by samples, and make the design from `samples` by a formula such as "~ a + b".
+
+    Samples are matched by name. `counts` may also be an AnnData object, whose `obs` serves if `samples` is
+    None. A formula can run Python code, so use only formulas that you trust.
+    """
+    if hasattr(counts, "obs") and hasattr(counts, "to_df"):
+        counts, samples = counts.to_df().T, counts.obs.rename_axis("sample") if samples is None else samples
+    if samples is None:
+        raise DataError(
+            "Give a table of samples, with a row for each sample and the variables of the formula."
+        )
+    described = _read_samples(samples, decimal, encoding)
+    return Counts(_read_matrix(counts, described.index, decimal, encoding), _design(described, formula))
+
+
+def _labelled_frame(source: Source, index_name: str) -> Source:
+    """A DataFrame's own labels count as its first column."""
+    if not isinstance(source, pd.DataFrame) or source.index.name is not None or source.empty:
+        return source
+    numbered = source.index.dtype.kind in "iu"
+    return source if numbered and source.dtypes.iloc[0].kind not in "iuf" else source.rename_axis(index_name)
+
+
+def _cells(sheet: Sheet, text: Any) -> tuple[list[str], pd.DataFrame]:
+    """The header and the filled columns. R's `write.table` leaves out the name of the first."""
+    cells = without_empty_rows(sheet.cells(text))
+    filled = [
+        position
+        for position, name in enumerate(sheet.header)
+        if name or (tidy_text(cells[position]) != "").any()
+    ]
+    header = [sheet.header[position] for position in filled]
+    if header[0] and not header[-1] and not sheet.headless:
+        header = ["", *header[:-1]]
+    return header, cells[filled].set_axis(range(len(filled)), axis=1)
+
+
+def _read_samples(source: Source, decimal: str | None, encoding: str | None) -> pd.DataFrame:
+    def is_header(row: list[str]) -> bool:
+        return sum(map(bool, row)) > 1 and any(words(cell) in SAMPLE_HEADERS for cell in row)
+
+    sheet = open_sheet(_labelled_frame(source, "sample"), is_header, encoding, decimal)
+    header, cells = _cells(sheet, range(len(sheet.header)))
+    names = [words(name) for name in header]
+    key = next((names.index(name) for name in SAMPLE_HEADERS if name in names), 0)
+    columns = {
+        name: _typed(sheet, name, cells[position], decimal)
+        for position, name in enumerate(header)
+        if position != key and name
+    }
+    if len(columns) < sum(map(bool, header)) - bool(header[key]):
+        raise DataError(f"{sheet.name} names a column twice. Make the names distinct.")
+    return pd.DataFrame(columns, cells.index).set_axis(pd.Index(tidy_text(cells[key])))
+
+
+def _typed(sheet: Sheet, name: str, column: pd.Series, decimal: str | None) -> Any:
+    """Numbers stay numbers, and anything else is a factor. A code such as "007" is no number."""
+    if sheet.delimiter is None and (column.dtype.kind in "biuf" or column.dtype == "category"):
+        return column.array
+    text = tidy_text(column)
+    present = text[~text.str.lower().isin(MISSING)]
+    if len(present) and all(map(LOOKS_NUMERIC.fullmatch, present)) and not present.str.match(r"0\d").any():
+        cells = column.to_frame("value")
+        return Table(sheet.name, cells, {"value": name}, decimal or decimal_mark(sheet, cells)).numbers(
+            "value", np.nan
+        )
+    return text.mask(text == "").to_numpy(dtype=object)
+
+
+def _read_matrix(
+    source: Source, samples: pd.Index, decimal: str | None, encoding: str | None
+) -> pd.DataFrame:
+    known = set(samples)
+
+    def is_header(row: list[str]) -> bool:
+        named = sum(_sample_name(cell, known) in known for cell in row)
+        return sum(map(bool, row)) > 1 and (named >= len(known) or words(row[0]) in GENE_HEADERS)
+
+    sheet = open_sheet(_labelled_frame(source, "gene"), is_header, encoding, decimal)
+    if sheet.headless:
+        raise DataError(
+            f"{sheet.name} has no header. Add a first row of sample names: samples are never "
+            f"matched by position."
+        )
+    header, cells = _cells(sheet, [0])
+    names = [_sample_name(name, known) for name in header]
+    if names[0] in known:
+        raise DataError(
+            f"{sheet.name} has no gene names. Put them in the first column, or in a DataFrame's index."
+        )
+    genes = tidy_text(cells[0])
+    Table(sheet.name, cells, {0: header[0] or "gene"}).refuse(
+        (genes == "").to_numpy(), 0, "the gene has no name."
+    )
+    counted = ~genes.str.fullmatch(SUMMARY_ROWS).to_numpy(dtype=bool)
+    used = [
+        position
+        for position in range(1, len(names))
+        if names[position] in known or words(names[position]) not in ANNOTATIONS
+    ]
+    if missing := list(samples.difference(names)):
+        raise DataError(
+            f"{sheet.name} has no column for sample {listing(missing)}. Its columns are "
+            f"{listing(names[1:])}; names must match."
+        )
+    if extra := [names[position] for position in used if names[position] not in known]:
+        warn(
+            f"{sheet.name}: not used, because the table of samples does not list them: column "
+            f"{listing(extra)}."
+        )
+    cells = cells.loc[counted, [position for position in used if names[position] in known]]
+    table = Table(
+        sheet.name,
+        cells,
+        {position: header[position] for position in cells},
+        decimal or decimal_mark(sheet, cells),
+    )
+    columns = []
+    for position in cells:
+        columns.append(table.numbers(position))
+        table.refuse(
+            (columns[-1] < 0) | np.isinf(columns[-1]), position, "a count must be finite and not negative."
+        )
+    return pd.DataFrame(
+        np.column_stack(columns), pd.Index(genes[counted]), [names[position] for position in cells]
+    )
+
+
+def _sample_name(header: str, known: set[str]) -> str:
+    """featureCounts heads each column with the path of its alignment file."""
+    if header in known:
+        return header
+    stem = re.sub(r"(\.sorted)?\.(bam|sam|cram)$", "", PurePosixPath(header.replace("\\", "/")).name)
+    return stem if stem in known else header
+
+
+def _design(samples: pd.DataFrame, formula: str) -> pd.DataFrame:
+    import formulaic
+
+    try:
+        design = formulaic.model_matrix(formula, samples, context={}, na_action="raise")
+    except Exception as error:  # A formula is code, so it can raise anything.
+        reason = str(error).splitlines()[0] if str(error) else type(error).__name__
+        raise DataError(
+            f"Cannot make a design from {formula!r}: {reason} The samples have the columns "
+            f"{listing(samples, 20)}."
+        ) from error
+    if not isinstance(design, pd.DataFrame):
+        raise DataError(
+            f"The formula {formula!r} must have nothing before the ~, as in '~ genotype + batch'."
+        )
+    return pd.DataFrame(design.to_numpy(dtype=float), samples.index, list(design.columns))

@@ -1,0 +1,105 @@
+"""From counts to log expression with precision weights (Robinson and Oshlack 2010; Law et al. 2014)."""
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError, warn
+from .containers import Counts, Expression
+
+RATIO_TRIM, LEVEL_TRIM = 0.3, 0.05
+SPAN = 0.5
+FEWEST_GENES = 10
+
+
+def _require_counts(counts: Counts) -> None:
+    if not isinstance(counts, Counts):
+        raise DataError(f"Expected Counts, not {type(counts).__name__}. See read_counts.")
+
+
+def tmm(counts: Counts) -> pd.Series:
+    """Each sample's trimmed mean of M-values: a factor for its library size, with geometric mean 1."""
+    _require_counts(counts)
+    reads = counts.values[counts.values.any(axis=1)].T
+    sizes = reads.sum(axis=1)
+    quartiles = np.quantile(reads, 0.75, axis=1) / sizes
+    sparse = np.median(quartiles) < 1e-20
+    reference = (
+        np.sqrt(reads).sum(axis=1).argmax() if sparse else np.abs(quartiles - quartiles.mean()).argmin()
+    )
+    logs = np.array([_trimmed_log_ratio(sample, reads[reference]) for sample in reads])
+    return pd.Series(2 ** (logs - logs.mean()), pd.Index(counts.samples, name="sample"), name="tmm")
+
+
+def _trimmed_log_ratio(sample: np.ndarray, reference: np.ndarray) -> float:
+    size, reference_size, both = sample.sum(), reference.sum(), (sample > 0) & (reference > 0)
+    sample, reference = sample[both], reference[both]
+    ratio = np.log2((sample / size) / (reference / reference_size))
+    level = (np.log2(sample / size) + np.log2(reference / reference_size)) / 2
+    if not both.any() or np.abs(ratio).max() < 1e-6:
+        return 0.0
+    kept = _central(ratio, RATIO_TRIM) & _central(level, LEVEL_TRIM)
+    variance = (size - sample) / size / sample + (reference_size - reference) / reference_size / reference
+    return float(np.average(ratio[kept], weights=1 / variance[kept])) if kept.any() else 0.0
+
+
+def _central(values: np.ndarray, trim: float) -> np.ndarray:
+    """Whose rank, averaged over ties, is outside both trimmed tails."""
+    cut = int(len(values) * trim)
+    low, high = np.partition(values, [cut, len(values) - 1 - cut])[[cut, len(values) - 1 - cut]]
+    kept = (values > low) & (values < high)
+    for edge in (low, high):
+        tied = values == edge
+        kept |= tied & (cut + 1 <= (values < edge).sum() + (tied.sum() + 1) / 2 <= len(values) - cut)
+    return kept
+
+
+def _library_sizes(counts: Counts) -> np.ndarray:
+    return counts.values.sum(axis=0) * tmm(counts).to_numpy() + 1
+
+
+def _as_expression(counts: Counts, sizes: np.ndarray) -> Expression:
+    values = np.log2((counts.values + 0.5) / sizes * 1e6)
+    return Expression._of(**counts._contents() | {"values": values, "weights": np.ones_like(values)})
+
+
+def log_cpm(counts: Counts) -> Expression:
+    """log2 of counts per million, with TMM library sizes and equal weights."""
+    _require_counts(counts)
+    return _as_expression(counts, _library_sizes(counts))
+
+
+def smooth(x: np.ndarray, y: np.ndarray, span: float) -> tuple[np.ndarray, np.ndarray]:
+    """Cleveland's LOWESS with R's settings: the sorted x, and the curve there."""
+    from statsmodels.nonparametric.smoothers_lowess import lowess
+
+    with np.errstate(all="ignore"):
+        curve = lowess(y, x, frac=span, it=3, delta=0.01 * np.ptp(x))
+    return curve[:, 0], curve[:, 1]
+
+
+def voom(counts: Counts) -> Expression:
+    """log2 counts per million, each weighted by the inverse of the variance usual at its fitted count.
+
+    Genes without a single read are left out, with a warning.
+    """
+    _require_counts(counts)
+    if not (seen := counts.values.any(axis=1)).all():
+        warn(f"Left out {(~seen).sum():,} of {len(seen):,} genes, which have no read in any sample.")
+        counts = counts._replace(
+            values=counts.values[seen], genes=tuple(g for g, s in zip(counts.genes, seen, strict=True) if s)
+        )
+    if len(counts.genes) < FEWEST_GENES:
+        raise DataError(
+            f"voom learns the variance from the genes, and needs at least {FEWEST_GENES}. Use log_cpm."
+        )
+    sizes = _library_sizes(counts)
+    expression, log_millions = _as_expression(counts, sizes), np.log2(sizes / 1e6)
+    fitted = expression.values @ (counts.design @ np.linalg.pinv(counts.design))
+    variance = ((expression.values - fitted) ** 2).sum(axis=1) / np.subtract(*counts.design.shape)
+    level, root_sd = smooth(expression.values.mean(axis=1) + log_millions.mean(), variance**0.25, SPAN)
+    if not np.all(root_sd > 1e-6):
+        raise DataError(
+            "The samples show no noise at some levels, so voom cannot weight them. Are some "
+            "duplicates? Or use log_cpm."
+        )
+    return expression._replace(weights=np.interp(fitted + log_millions, level, root_sd) ** -4)

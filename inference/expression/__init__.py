@@ -1,0 +1,1 @@
+"""Fitting and questioning models of gene expression."""

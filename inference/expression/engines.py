@@ -1,0 +1,101 @@
+"""The engines of expression models."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...data.errors import warn
+from ...models import BNPRegression, NormalRegression
+from ...models.core.model import Problem
+from ...models.expression.base import ExpressionModel
+from ..core.diagnostics import ConvergenceWarning
+from ..engines import driver, nuts, pymc
+from ..engines.settings import Draws, Engine, Settings
+from . import devices
+from .bnp_gibbs import BNPGibbs
+from .mixture_gibbs import MixtureGibbs
+
+KEPT_BYTES = 275e6
+"""Default runs keep no more than this, so that a saved fit stays under 300 MB."""
+MOST_GRADIENT_TERMS = 3000
+MOST_LAST_WEIGHT = 0.01
+SWEEPS = {BNPRegression: 4000, NormalRegression: 1000}
+MIXTURE_SWEEPS = 6000
+
+
+def engines_for(model: ExpressionModel) -> dict[str, Engine]:
+    """The engines that apply, best first."""
+    gradient = {"nuts": nuts.sample} | ({"pymc": pymc.sample} if pymc.applies(model) else {})
+    engines = {"gibbs": _gibbs} | {
+        name: partial(_by_gradient, name, sample) for name, sample in gradient.items()
+    }
+    return {name: partial(_checked_truncation, engine) for name, engine in engines.items()}
+
+
+def gibbs_sampler(problem: Problem) -> Any:
+    mesh = devices.gene_mesh()
+    if isinstance(problem.model, BNPRegression):
+        return BNPGibbs(problem.model, mesh)
+    return MixtureGibbs(problem.model, mesh, len(problem.data.genes))
+
+
+def _gibbs(problem: Problem, settings: Settings) -> Draws:
+    """The number of sweeps is fixed by the model; the more genes, the fewer of them can be kept."""
+    per_draw = 4 * problem.values_per_draw
+    draws = int(np.clip(KEPT_BYTES / per_draw / (settings.chains or 4), 25, 1000))
+    thin = -(-SWEEPS.get(type(problem.model), MIXTURE_SWEEPS) // draws)
+    settings = settings.with_defaults(draws=draws, warmup=draws // 3)
+    sampler, rng = gibbs_sampler(problem), np.random.default_rng(settings.seed)
+    starts = [sampler.start(problem, rng) for _ in range(settings.chains)]
+    result = driver.run(
+        sampler, starts, sampler.task(problem), settings, "gibbs", thin, lockstep=sampler.mesh is not None
+    )
+    return replace(result, notes={"thin": thin}, last_states=[])
+
+
+def _by_gradient(name: str, sample: Any, problem: Problem, settings: Settings) -> Draws:
+    genes, size = len(problem.data.genes), problem.model._size(len(problem.data.genes))
+    if genes * size > MOST_GRADIENT_TERMS:
+        raise ValueError(
+            f"engine={name!r} is hopeless for {genes:,} genes by {size:,} mixture terms; its limit is "
+            f"{MOST_GRADIENT_TERMS:,} of both together. Use engine='gibbs'."
+        )
+    if not isinstance(problem.model, BNPRegression):
+        return sample(problem, settings, target_accept=0.95)
+    declared = {variable: dims for variable, dims in problem.dims.items() if "gene" not in dims}
+    draws = sample(replace(problem, dims=declared), settings, target_accept=0.95)
+    return replace(draws, variables=draws.variables | _allocate(problem, draws.variables, settings.seed))
+
+
+def _allocate(problem: Problem, atoms: dict[str, np.ndarray], seed: int) -> dict[str, np.ndarray]:
+    """Each gene's coef and sigma, drawn given the atoms."""
+    rng, shape = np.random.default_rng(seed), atoms["log_weight"].shape[:2]
+    member = np.empty((*shape, len(problem.data.genes)), dtype=int)
+    for draw in np.ndindex(shape):
+        scores = problem.inputs.genes.log_likelihood(
+            atoms["atom_coef"][draw][None], np.log(atoms["atom_sigma"][draw])[None]
+        )
+        member[draw] = (scores + atoms["log_weight"][draw] + rng.gumbel(size=scores.shape)).argmax(axis=1)
+    return {
+        "coef": np.take_along_axis(atoms["atom_coef"], member[..., None], 2),
+        "sigma": np.take_along_axis(atoms["atom_sigma"], member, 2),
+    }
+
+
+def _checked_truncation(engine: Engine, problem: Problem, settings: Settings) -> Draws:
+    """The last stick holds all the weight that an endless process would have spread over further atoms."""
+    draws = engine(problem, settings)
+    size, last = (
+        draws.variables["log_weight"].shape[-1],
+        float(np.exp(draws.variables["log_weight"][..., -1]).mean()),
+    )
+    if size > 1 and last > MOST_LAST_WEIGHT:
+        warn(
+            f"The truncation binds: {last:.1%} of the weight lies beyond the first {size - 1:,} "
+            f"sticks, and is lumped "
+            f"into the last. Fit again with truncation={2 * size}.",
+            ConvergenceWarning,
+        )
+    return replace(draws, notes=draws.notes | {"last_weight": last})

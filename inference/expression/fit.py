@@ -1,0 +1,260 @@
+"""The questions that a fit of gene expression answers."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from arviz_stats.base import array_stats
+
+from ...data import Expression
+from ...data.container import positions
+from ...models.expression.base import ExpressionModel
+from ...models.expression.statistics import GeneStatistics
+from ..core.diagnostics import Diagnostics, diagnose
+from ..core.fit import Fit, tail_levels
+from ..core.loo import Loo, chunks, log_mean_exp, most_pareto_k, pointwise, psis
+from ..core.stacks import to_idata
+from ..engines.settings import Settings
+from . import hypotheses
+from .engines import engines_for
+from .marginal import log_marginal
+
+MOST_GENE_R_HAT, LEAST_CONVERGED = 1.1, 0.99
+MOST_SUMMARISED = 100
+MOST_LOO_TERMS = 3e8
+FOLDS = 5
+
+
+class ExpressionFit(Fit):
+    """A fit of gene expression. Draws of the genes are kept in single precision."""
+
+    model: ExpressionModel
+    data: Expression
+    _bytes_per_value = 4
+    _loo_units = ("gene", "fold")
+    _engines = staticmethod(engines_for)
+
+    def effects(self) -> pd.DataFrame:
+        """Posterior means, genes by coefficients."""
+        return pd.DataFrame(
+            self._coef.mean(axis=(0, 1), dtype=float), self._genes, list(self.data.coefficients)
+        )
+
+    def gene_summary(self, level: float = 0.95) -> pd.DataFrame:
+        """A row per gene; for each coefficient and for sigma, its mean, sd, interval and split R-hat."""
+        parts = {}
+        for position, (name, draws) in enumerate(self._effects().items()):
+            lower, upper = np.quantile(draws, tail_levels(level), axis=0)
+            moments = {"mean": draws.mean(axis=0, dtype=float), "sd": draws.std(axis=0, dtype=float)}
+            parts[name] = pd.DataFrame(
+                moments | {"lower": lower, "upper": upper, "r_hat": self._gene_r_hat[:, position]},
+                self._genes,
+            )
+        return pd.concat(parts, axis=1)
+
+    def probability(self, hypothesis: str) -> pd.Series:
+        """For each gene, the posterior probability of a comparison such as "hybrid > abs(parental_hd)"."""
+        effects = self._effects()
+        holds = hypotheses.Hypothesis(hypothesis, list(effects)).holds(effects)
+        return pd.Series(
+            np.broadcast_to(holds, effects["sigma"].shape).mean(axis=0), self._genes, name="probability"
+        )
+
+    def heterosis(
+        self, parental: str = "parental_hd", hybrid: str = "hybrid", hybrid_difference: str = "hybrid_hd"
+    ) -> pd.DataFrame:
+        """The probabilities that each hybrid lies above its higher parent, or below its lower one.
+
+        The arguments name the coefficients: half the parents' difference, the hybrids' mean less the
+        parents', and half the hybrids' difference. In the maize data the first hybrid is B73xMo17.
+        """
+        positions(self.data.coefficients, [parental, hybrid, hybrid_difference], "coefficient")
+        return pd.DataFrame(
+            {
+                name: self.probability(text)
+                for name, text in hypotheses.heterosis(parental, hybrid, hybrid_difference).items()
+            }
+        )
+
+    def discoveries(self, hypothesis: str | pd.Series, fdr: float = 0.05) -> pd.DataFrame:
+        """The longest list of genes whose expected share of false ones is at most `fdr`, surest first.
+
+        `hypothesis` is a text for `probability`, or probabilities such as a column of `heterosis()`.
+        """
+        if not 0 < fdr < 1:
+            raise ValueError(f"fdr must lie between 0 and 1, such as 0.05, not {fdr!r}.")
+        ranked = (self.probability(hypothesis) if isinstance(hypothesis, str) else hypothesis).sort_values(
+            ascending=False, kind="stable"
+        )
+        table = pd.DataFrame({"probability": ranked, "fdr": (1 - ranked).expanding().mean()})
+        return table[table["fdr"] <= fdr]
+
+    def trace(self, genes: Any) -> Any:
+        """The draws of a few genes and of the concentration, in the form that ArviZ accepts."""
+        chosen = self.posterior[list(self.model.parameters)].isel(
+            gene=positions(self.data.genes, genes, "gene")
+        )
+        return to_idata(self._groups() | {"posterior": chosen})
+
+    @property
+    def _coef(self) -> np.ndarray:
+        return self.posterior["coef"].to_numpy()
+
+    @cached_property
+    def _genes(self) -> pd.Index:
+        return pd.Index(self.data.genes, name="gene")
+
+    @property
+    def _contrasts(self) -> list[str]:
+        """The coefficients other than an intercept, if there are any."""
+        varies = np.ptp(self.data.design, axis=0) > 0
+        return [
+            name
+            for name, keep in zip(self.data.coefficients, varies, strict=True)
+            if keep or not varies.any()
+        ]
+
+    def _effects(self) -> dict[str, np.ndarray]:
+        """Draws by genes. A coefficient that is called sigma hides the noise of that name."""
+        coef = self._coef.reshape(self._n_draws, *self._coef.shape[2:])
+        effects = {name: coef[..., position] for position, name in enumerate(self.data.coefficients)}
+        return effects | {"sigma" if "sigma" not in effects else "noise_sigma": self._values["sigma"]}
+
+    @cached_property
+    def _gene_r_hat(self) -> np.ndarray:
+        """Genes by effects. The split R-hat needs no ranks, which matters for a whole genome."""
+        chains, length = self._coef.shape[:2]
+        if length < 8:
+            return np.full((len(self._genes), len(self._effects())), np.nan)
+        shape = (chains, length) if chains > 1 else (2, length // 2)
+        with np.errstate(all="ignore"):
+            columns = (
+                draws[: np.prod(shape)].T.reshape(-1, *shape).astype(float)
+                for draws in self._effects().values()
+            )
+            return np.column_stack([array_stats.rhat(column, method="split") for column in columns])
+
+    def _reported(self) -> Mapping[str, xr.DataArray]:
+        """Of a large study, only the first genes: `gene_summary` has them all."""
+        shown = self.posterior[[*self.model.parameters[2:], "coef", "sigma"]].isel(
+            gene=slice(MOST_SUMMARISED)
+        )
+        return dict(shown.data_vars)
+
+    def _footer(self) -> str:
+        return "\nAll genes are in effects() and gene_summary()."
+
+    @cached_property
+    def _diagnostics(self) -> Diagnostics:
+        """The thesis's standard, R-hat below 1.1, for 99% of the gene effects. Atoms have no fixed labels."""
+        diverging = np.asarray(self.sample_stats.get("diverging", ()), dtype=bool)
+        remedy = (
+            "try engine='gibbs'"
+            if self.engine != "gibbs"
+            else "try MixtureRegression() or NormalRegression(), which mix faster"
+        )
+        found = diagnose(
+            {"coef": self.posterior["coef"][:, :, :: -(-len(self._genes) // 30)]},
+            diverging,
+            remedy,
+            np.inf,
+            0,
+        )
+        r_hat = np.nan_to_num(self._gene_r_hat[:, :-1], nan=np.inf)
+        converged, problems = float((r_hat < MOST_GENE_R_HAT).mean()), found.problems
+        if converged < LEAST_CONVERGED:
+            problems = (
+                f"Only {converged:.1%} of the gene effects have R-hat below {MOST_GENE_R_HAT}.",
+                *(problems or ["Fit again with more draws= and warmup=."]),
+            )
+        verdict = (
+            f"The chains converged: {converged:.2%} of the gene effects have R-hat below {MOST_GENE_R_HAT}."
+        )
+        if (
+            "concentration" in self.posterior
+            and not (
+                slow := diagnose(
+                    {"concentration": self.posterior["concentration"]}, diverging, remedy, MOST_GENE_R_HAT, 0
+                )
+            ).r_hat
+            <= MOST_GENE_R_HAT
+        ):
+            verdict += (
+                f" The concentration did not (R-hat {slow.r_hat:.2f}), so do not rely on it or on the "
+                f"number of clusters."
+            )
+        return replace(
+            found,
+            r_hat=float(np.quantile(r_hat, LEAST_CONVERGED, method="inverted_cdf")),
+            problems=problems,
+            verdict=verdict,
+        )
+
+    @cached_property
+    def _statistics(self) -> GeneStatistics:
+        return GeneStatistics.of(self.data)
+
+    def _population(self, stride: int = 1) -> dict[str, np.ndarray]:
+        kept = {
+            str(name): draws.to_numpy() for name, draws in self.posterior.items() if "gene" not in draws.dims
+        }
+        return {
+            name: draws.reshape(self._n_draws, *draws.shape[2:])[::stride] for name, draws in kept.items()
+        }
+
+    def _observations(self) -> np.ndarray:
+        return np.arange(len(self._genes))
+
+    def _log_likelihood(self, positions: np.ndarray, stride: int = 1) -> np.ndarray:
+        return log_marginal(self._statistics.take(positions), self._population(stride), len(self._genes))
+
+    @property
+    def _loo_stride(self) -> int:
+        """A large study is scored on fewer draws, though never on fewer than 250."""
+        terms = len(self._genes) * self.posterior["log_weight"].size
+        return int(np.clip(terms // MOST_LOO_TERMS, 1, max(self._n_draws // 250, 1)))
+
+    def _leave_out(self, by: str) -> Loo:
+        if by == "fold":
+            return self._by_fold()
+        stride = self._loo_stride
+        count, order = len(range(0, self._n_draws, stride)), np.argsort(self._statistics.estimate[:, 0])
+        limit = most_pareto_k(count)
+        scores = psis(lambda chunk: self._log_likelihood(chunk, stride), order, count, self._efficiency)[
+            np.argsort(order)
+        ]
+        remedy = "Such genes hold up an atom or component by themselves. by='fold' refits without them."
+        return Loo(pointwise(scores, self._genes), "gene", limit, remedy)
+
+    def _by_fold(self) -> Loo:
+        """Each fifth of the genes is predicted by a fit to the others. The folds are the same for every
+        model.
+        """
+        fold = np.random.default_rng(0).permutation(len(self._genes)) % FOLDS
+        scores = np.zeros((len(fold), 3))
+        for number in np.unique(fold):
+            held_out = np.flatnonzero(fold == number)
+            problem = self.model._bind(self.data.select(gene=self._genes[fold != number]))
+            settings = Settings(
+                self.posterior.sizes["draw"],
+                chains=self.posterior.sizes["chain"],
+                seed=self.notes["seed"] + 1 + int(number),
+            )
+            refit = self._from_draws(problem, "gibbs", self._engines(self.model)["gibbs"](problem, settings))
+            population = refit._population(self._loo_stride)
+            for rows in chunks(held_out, self._n_draws):
+                elpd = log_mean_exp(log_marginal(self._statistics.take(rows), population, len(fold)))
+                within = log_mean_exp(self._log_likelihood(rows, self._loo_stride))
+                scores[rows] = np.column_stack(
+                    [elpd, within - elpd, np.full(len(rows), 0.0 if refit.diagnostics().ok else np.inf)]
+                )
+        return Loo(
+            pointwise(scores, self._genes),
+            "fold",
+            0.7,
+            "A refit did not converge: fit again with more draws.",
+        )

@@ -1,0 +1,125 @@
+"""Comparisons of effects, written as text. The text is parsed and walked; it is never run as code."""
+
+import ast
+import operator
+import re
+from collections.abc import Callable, Mapping
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from ...data.errors import listing
+
+LONGEST = 2000
+ARITHMETIC: dict[type, Callable[..., Any]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.Pow: operator.pow,
+    ast.USub: operator.neg,
+    ast.UAdd: operator.pos,
+}
+COMPARISONS: dict[type, Callable[..., Any]] = {
+    ast.Lt: np.less,
+    ast.LtE: np.less_equal,
+    ast.Gt: np.greater,
+    ast.GtE: np.greater_equal,
+}
+LOGIC: dict[type, Callable[..., Any]] = {
+    ast.And: np.logical_and,
+    ast.BitAnd: np.logical_and,
+    ast.Or: np.logical_or,
+    ast.BitOr: np.logical_or,
+}
+OF_ONE: dict[str, Callable[..., Any]] = {"abs": np.abs, "exp": np.exp, "log": np.log, "sqrt": np.sqrt}
+OF_SEVERAL: dict[str, Callable[..., Any]] = {"min": np.minimum, "max": np.maximum}
+
+
+def heterosis(parental: str, hybrid: str, hybrid_difference: str) -> dict[str, str]:
+    """The thesis's table 3.2, with its absolute values restored. The first hybrid is coded +1."""
+    hybrids = {
+        "first": f"`{hybrid}` + `{hybrid_difference}`",
+        "second": f"`{hybrid}` - `{hybrid_difference}`",
+    }
+    forms = {"high": "{} > abs(`{}`)", "low": "{} < -abs(`{}`)"}
+    return {
+        f"{side}_{which}": form.format(level, parental)
+        for which, level in hybrids.items()
+        for side, form in forms.items()
+    }
+
+
+class Hypothesis:
+    """A statement about named effects. A name that is no identifier is written as it is, or in backticks."""
+
+    def __init__(self, text: str, names: list[str]) -> None:
+        if not isinstance(text, str) or len(text) > LONGEST:
+            raise ValueError(f"A hypothesis is a text of at most {LONGEST} characters, such as 'a > abs(b)'.")
+        self.text, self.names = text, {f"_{position}_": name for position, name in enumerate(names)}
+        aliases = {
+            spelling: alias
+            for alias, name in self.names.items()
+            for spelling in (f"`{name}`", name)
+            if not name.replace(".", "").isdigit() or spelling != name
+        }
+        spellings = "|".join(map(re.escape, sorted(aliases, key=len, reverse=True)))
+        try:
+            self.tree = ast.parse(
+                re.sub(rf"(?<![\w.])(?:{spellings})(?![\w(])", lambda found: aliases[found[0]], text).strip(),
+                mode="eval",
+            ).body
+        except (SyntaxError, RecursionError, MemoryError) as error:
+            raise self._refusal("it is not well formed") from error
+
+    def holds(self, effects: Mapping[str, np.ndarray]) -> np.ndarray:
+        try:
+            with np.errstate(all="ignore"):
+                return self._truth(self.tree, effects)
+        except (RecursionError, OverflowError) as error:
+            raise self._refusal("it is too large") from error
+
+    def _refusal(self, reason: str) -> ValueError:
+        return ValueError(
+            f"Cannot read the hypothesis {self.text!r}: {reason}. Compare "
+            f"{listing(self.names.values(), 20)} and numbers "
+            f"with < or >, using + - * / **, {listing([*OF_ONE, *OF_SEVERAL])}, and join comparisons "
+            f"with and, or, not."
+        )
+
+    def _truth(self, node: ast.expr, effects: Mapping[str, np.ndarray]) -> np.ndarray:
+        match node:
+            case ast.Compare(left, signs, rest) if all(type(sign) in COMPARISONS for sign in signs):
+                values = [self._number(part, effects) for part in (left, *rest)]
+                if any(np.isnan(value).any() for value in values):
+                    raise self._refusal("it is undefined at some draws, as the log of a negative number is")
+                return reduce(
+                    np.logical_and,
+                    [COMPARISONS[type(s)](a, b) for s, a, b in zip(signs, values, values[1:], strict=False)],
+                )
+            case ast.BoolOp(sign, parts):
+                return reduce(LOGIC[type(sign)], [self._truth(part, effects) for part in parts])
+            case ast.BinOp(left, sign, right) if type(sign) in LOGIC:
+                return LOGIC[type(sign)](self._truth(left, effects), self._truth(right, effects))
+            case ast.UnaryOp(ast.Not() | ast.Invert(), part):
+                return np.logical_not(self._truth(part, effects))
+        raise self._refusal("it is not a comparison")
+
+    def _number(self, node: ast.expr, effects: Mapping[str, np.ndarray]) -> Any:
+        match node:
+            case ast.Constant(int() | float() as value):
+                return np.float64(value)
+            case ast.Name(name):
+                if name not in self.names:
+                    raise self._refusal(f"there is no effect {name!r}")
+                return effects[self.names[name]]
+            case ast.BinOp(left, sign, right) if type(sign) in ARITHMETIC:
+                return ARITHMETIC[type(sign)](self._number(left, effects), self._number(right, effects))
+            case ast.UnaryOp(sign, part) if type(sign) in ARITHMETIC:
+                return ARITHMETIC[type(sign)](self._number(part, effects))
+            case ast.Call(ast.Name(name), [part], []) if name in OF_ONE:
+                return OF_ONE[name](self._number(part, effects))
+            case ast.Call(ast.Name(name), [_, _, *_] as parts, []) if name in OF_SEVERAL:
+                return reduce(OF_SEVERAL[name], [self._number(part, effects) for part in parts])
+        raise self._refusal("it uses something that is not allowed")

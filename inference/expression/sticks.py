@@ -1,0 +1,83 @@
+"""Gibbs steps for truncated stick-breaking weights, all in logs: the last weights underflow otherwise."""
+
+import jax
+import jax.numpy as jnp
+from jax.scipy.special import gammaln
+from numpyro.distributions import Distribution
+
+from ...models.expression.base import log_weights, stick_shapes
+from ...models.math import Array
+from ..engines.steps import draw_log_gamma
+
+CONCENTRATION_MOVES = 3
+
+
+def _beyond(counts: Array) -> Array:
+    """The genes in later atoms, for each stick."""
+    return (counts.sum() - counts.cumsum())[:-1]
+
+
+def update_concentration(
+    key: Array, concentration: Array, counts: Array, prior: Distribution, discount: float
+) -> Array:
+    """Metropolis steps given the allocations, with the sticks integrated out. Any prior will do."""
+    beyond = _beyond(counts)
+
+    def log_density(value: Array) -> Array:
+        a, b = stick_shapes(value, discount, len(counts))
+        evidence = gammaln(b + beyond) - gammaln(a + b + counts[:-1] + beyond) - gammaln(b) + gammaln(a + b)
+        return jnp.where(
+            prior.support(value), prior.log_prob(value) + jnp.log(value) + evidence.sum(), -jnp.inf
+        )
+
+    def move(current: tuple[Array, Array], noise: Array) -> tuple[tuple[Array, Array], None]:
+        value = current[0] * jnp.exp(2.4 * noise[0] / jnp.sqrt(2 + (counts > 0).sum()))
+        density = log_density(value)
+        accepted = jax.scipy.special.log_ndtr(noise[1]) < density - current[1]
+        return (jnp.where(accepted, value, current[0]), jnp.where(accepted, density, current[1])), None
+
+    noise = jax.random.normal(key, (CONCENTRATION_MOVES, 2))
+    return jax.lax.scan(move, (concentration, log_density(concentration)), noise)[0][0]
+
+
+def draw_log_weights(key: Array, concentration: Array, counts: Array, discount: float) -> Array:
+    a, b = stick_shapes(concentration, discount, len(counts))
+    taken, left = draw_log_gamma(key, jnp.stack([a + counts[:-1], b + _beyond(counts)]))
+    total = jnp.logaddexp(taken, left)
+    return log_weights(taken - total, left - total)
+
+
+def reorder(key: Array, log_weight: Array, counts: Array) -> tuple[Array, Array]:
+    """New labels, drawn in one step. Returns the old atom at each new place, and the weights of the places.
+
+    Stick-breaking lists atoms in the order in which exponential clocks ring, whose rates are the weights,
+    given that the last atom's rings last. So draw the time of that ring, then the other clocks below it,
+    and sort. A Metropolis move then offers the last place to another atom.
+    """
+    time_key, clock_key, partner_key, decision_key = jax.random.split(key, 4)
+    size = len(log_weight)
+    log_remaining = jax.lax.cumlogsumexp(log_weight, reverse=True)
+    log_end = jax.nn.logsumexp(jnp.log(jax.random.exponential(time_key, (size,))) - log_remaining)
+    rung = -jnp.expm1(-jnp.exp(jnp.maximum(log_weight[:-1] + log_end, -600.0)))
+    share = -jnp.log1p(-rung * jax.random.uniform(clock_key, (size - 1,)))
+    log_clock = jnp.log(share) - jnp.maximum(log_weight[:-1], -600.0 - log_end)
+    order = jnp.append(jnp.argsort(log_clock), size - 1)
+    log_weight = log_weight[order]
+    partner = jax.random.randint(partner_key, (), 0, size - 1)
+    gain = (counts[order[partner]] - counts[-1]) * (log_weight[-1] - log_weight[partner])
+    swapped = order.at[partner].set(size - 1).at[-1].set(order[partner])
+    return jnp.where(-jax.random.exponential(decision_key) < gain, swapped, order), log_weight
+
+
+def update(
+    key: Array, concentration: Array, counts: Array, prior: Distribution, discount: float
+) -> tuple[Array, Array, Array]:
+    """The concentration, the new order of the atoms and their log weights."""
+    first, second, third = jax.random.split(key, 3)
+    concentration = update_concentration(first, concentration, counts, prior, discount)
+    return concentration, *reorder(third, draw_log_weights(second, concentration, counts, discount), counts)
+
+
+def inverse(order: Array) -> Array:
+    """The new place of each old atom."""
+    return jnp.zeros_like(order).at[order].set(jnp.arange(len(order), dtype=order.dtype))

@@ -1,0 +1,1 @@
+"""Regressions of gene expression that share information between genes."""

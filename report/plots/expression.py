@@ -1,0 +1,76 @@
+"""Plots of gene expression."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+from ...data.container import positions
+from ...inference.expression.fit import ExpressionFit
+from . import style
+
+CALIBRATION_BINS = 10
+
+
+def _column(fit: ExpressionFit, coefficient: str | None) -> tuple[str, int]:
+    style.require(fit, ExpressionFit, "a fit of Expression")
+    name = coefficient or fit._contrasts[0]
+    return name, int(positions(fit.data.coefficients, name, "coefficient")[0])
+
+
+def plot_shrinkage(fit: ExpressionFit, *, coefficient: str | None = None, ax: Axes | None = None) -> Axes:
+    """Each gene's posterior mean against its least-squares estimate."""
+    name, column = _column(fit, coefficient)
+    ax = style.axes(ax, f"Shrinkage of {name}", "Least squares (log2)", "Posterior mean (log2)")
+    many = len(fit.data.genes) > 2000
+    ax.scatter(
+        fit._statistics.estimate[:, column],
+        fit.effects()[name],
+        s=3 if many else 9,
+        color=style.BLUE,
+        alpha=0.25 if many else 0.6,
+        linewidth=0,
+        rasterized=True,
+    )
+    ax.axline((0, 0), slope=1, color=style.GREY, linewidth=1, label="No shrinkage")
+    style.legend(ax, loc="upper left")
+    return ax
+
+
+def plot_distribution(fit: ExpressionFit, *, coefficient: str | None = None, ax: Axes | None = None) -> Axes:
+    """The learnt distribution of an effect across genes, with its 90% band, over the least-squares
+    estimates.
+    """
+    name, column = _column(fit, coefficient)
+    ax = style.axes(ax, f"Distribution of {name}", "Effect (log2)", "Density")
+    estimates = fit._statistics.estimate[:, column]
+    edges = np.linspace(*np.quantile(estimates, [0.002, 0.998]), int(np.clip(len(estimates) ** 0.5, 8, 60)))
+    scale = len(estimates) * (edges[1] - edges[0])
+    ax.stairs(
+        np.histogram(estimates, edges)[0] / scale, edges, fill=True, color="#DDDDDD", label="Least squares"
+    )
+    draws = fit._effects()[name][:: max(fit._n_draws // 200, 1)]
+    densities = np.array([np.histogram(draw, edges)[0] for draw in draws]) / scale
+    style.band(ax, (edges[1:] + edges[:-1]) / 2, densities, style.BLUE, "Learnt")
+    ax.set_yscale("log")
+    ax.set_ylim(bottom=0.5 / scale)
+    style.legend(ax, loc="upper left")
+    return ax
+
+
+def plot_calibration(probability: ArrayLike, truth: ArrayLike, *, ax: Axes | None = None) -> Axes:
+    """How often a hypothesis was true, by its posterior probability. The truth comes from a simulation."""
+    claimed, true = np.asarray(probability, dtype=float), np.asarray(truth, dtype=bool)
+    if claimed.shape != true.shape or claimed.ndim != 1 or not np.all((claimed >= 0) & (claimed <= 1)):
+        raise ValueError("Give a probability and a true or false for each gene, in the same order.")
+    ax = style.axes(ax, "Calibration, with 2 standard errors", "Posterior probability", "Share that is true")
+    bins = np.unique(
+        np.minimum(claimed * CALIBRATION_BINS, CALIBRATION_BINS - 1).astype(int), return_inverse=True
+    )[1]
+    genes = np.bincount(bins)
+    expected, observed = np.bincount(bins, claimed) / genes, np.bincount(bins, true) / genes
+    error = 2 * np.sqrt(expected * (1 - expected) / genes)
+    ax.plot([0, 1], [0, 1], color=style.GREY, linewidth=1)
+    ax.vlines(expected, observed - error, observed + error, style.BLUE)
+    ax.plot(expected, observed, "o-", color=style.BLUE)
+    ax.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02))
+    return ax

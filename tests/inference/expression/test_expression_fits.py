@@ -1,0 +1,165 @@
+import numpy as np
+import pytest
+from scipy import special, stats
+
+from priorzoo import data, inference, models, report
+from priorzoo.inference.expression import engines, marginal
+from priorzoo.report.cli import main
+
+COUNTS = data.simulated_hybrids(200)
+
+
+@pytest.fixture(autouse=True)
+def short_runs(monkeypatch):
+    monkeypatch.setattr(engines, "SWEEPS", dict.fromkeys(engines.SWEEPS, 1000))
+    monkeypatch.setattr(engines, "MIXTURE_SWEEPS", 1000)
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return inference.fit(models.NormalRegression(), data.voom(COUNTS), draws=400)
+
+
+@pytest.mark.filterwarnings("ignore::priorzoo.inference.ConvergenceWarning")
+@pytest.mark.parametrize(
+    "model", [models.BNPRegression(), models.MixtureRegression()], ids=["atoms", "mixture"]
+)
+def test_a_huge_clear_effect_is_kept_and_the_rest_are_shrunk(model):
+    rng, design = np.random.default_rng(0), np.column_stack([np.ones(8), np.repeat([-0.5, 0.5], 4)])
+    truth = np.column_stack([rng.normal(5, 1, 600), np.append(24, 0.1 * rng.standard_t(3, 599))])
+    values = truth @ design.T + rng.lognormal(-1, 0.4, (600, 1)) * rng.normal(size=(600, 8))
+    effects = (
+        inference.fit(model, data.Expression(values, design), draws=500, chains=2).effects().to_numpy()[:, 1]
+    )
+    least_squares = np.linalg.lstsq(design, values.T)[0][1]
+    assert effects[0] == pytest.approx(least_squares[0], abs=0.5)
+    assert np.mean((effects - truth[:, 1]) ** 2) < 0.5 * np.mean((least_squares - truth[:, 1]) ** 2)
+
+
+def test_summaries_and_probabilities(fit):
+    coef = fit.posterior["coef"]
+    parental, hybrid, difference = (
+        coef.sel(coefficient=name) for name in ["parental_hd", "hybrid", "hybrid_hd"]
+    )
+    parents, cross = [parental, -parental], hybrid - difference
+    table = fit.heterosis()
+    assert table["high_second"].tolist() == pytest.approx(
+        (cross > np.maximum(*parents)).mean(["chain", "draw"]).values
+    )
+    assert table["low_second"].tolist() == pytest.approx(
+        (cross < np.minimum(*parents)).mean(["chain", "draw"]).values
+    )
+    both = ((hybrid > -0.1) & (hybrid < 0.05) & ~(fit.posterior["sigma"] > 1)).mean(["chain", "draw"])
+    assert fit.probability("-0.1 < hybrid < 0.1 / 2 and not sigma > 1").tolist() == pytest.approx(
+        both.values, abs=1e-3
+    )
+    summary = fit.gene_summary()["hybrid"]
+    assert summary["mean"].equals(fit.effects()["hybrid"]) and summary["sd"].tolist() == pytest.approx(
+        hybrid.std(["chain", "draw"]).values, rel=1e-4
+    )
+    assert (summary["r_hat"] < 1.1).all() and dict(fit.trace(["simulated3"]).posterior["coef"].sizes)[
+        "gene"
+    ] == 1
+
+
+def test_gene_lists_are_the_longest_within_the_rate(fit):
+    probability = fit.probability("abs(parental_hd) > 0.2").sort_values(ascending=False)
+    found = len(fit.discoveries("abs(parental_hd) > 0.2", fdr=0.05))
+    assert 1 - probability[:found].mean() <= 0.05 < 1 - probability[: found + 1].mean()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "__import__('os').getcwd() > 0",
+        "hybrid.real > 0",
+        "hybrid",
+        "hybird > 0",
+        "hybrid == 0",
+        "[hybrid][0] > 0",
+        "log(hybrid) > 0",
+        "hybrid >",
+    ],
+)
+def test_a_hypothesis_is_never_run_as_code(fit, text):
+    with pytest.raises(ValueError, match="Cannot read the hypothesis.*parental_hd"):
+        fit.probability(text)
+
+
+@pytest.mark.parametrize("careful", [True, False])
+@pytest.mark.parametrize(
+    "model", [models.BNPRegression(4), models.MixtureRegression(3)], ids=["atoms", "mixture"]
+)
+def test_a_genes_own_parameters_are_integrated_out(model, careful, monkeypatch):
+    monkeypatch.setattr(marginal, "SMALL_PROBLEM", np.inf if careful else 0)
+    rng, design = np.random.default_rng(0), np.column_stack([np.ones(8), np.linspace(-1, 1, 8)])
+    study = data.Expression(
+        rng.normal(size=(5, 8)) + rng.normal(size=(5, 1)), design, rng.uniform(0.5, 2, (5, 8))
+    )
+    inputs = model._bind(study).inputs
+    population = model._draw_population(inputs, model._size(5), rng)
+    drawn = model._draw_genes(
+        population, rng.choice(model._size(5), 400_000, p=np.exp(population["log_weight"])), rng
+    )
+    means, sigma = drawn["coef"] @ design.T, drawn["sigma"][:, None]
+    terms = np.array(
+        [
+            stats.norm.logpdf(y, means, sigma / np.sqrt(w)).sum(axis=1)
+            for y, w in zip(study.values, study.weights, strict=True)
+        ]
+    )
+    error = np.sqrt((special.softmax(terms, axis=1) ** 2).sum(axis=1))
+    found = marginal.log_marginal(
+        inputs.genes, {name: np.asarray(value)[None] for name, value in population.items()}, 5
+    )[0]
+    assert np.all(np.abs(found - (special.logsumexp(terms, axis=1) - np.log(400_000))) < 4.5 * error)
+
+
+def test_folds_agree_with_loo_and_singleton_atoms_are_flagged(fit):
+    assert fit.loo("fold").elpd == pytest.approx(
+        fit._scores("gene").elpd, abs=2 * fit._scores("gene").p ** 0.5 + 10
+    )
+    with pytest.warns(inference.ConvergenceWarning) as caught:
+        atoms = inference.fit(models.BNPRegression(16), fit.data, draws=200, chains=2)
+        table = inference.compare({"atoms": atoms, "normal": fit})
+    messages = " ".join(str(warning.message) for warning in caught)
+    assert "truncation binds" in messages and "by='fold'" in messages and table.loc["atoms", "unreliable"] > 0
+
+
+@pytest.mark.parametrize("engine", ["nuts", "pymc"])
+def test_gradient_engines_refuse_what_is_hopeless(engine):
+    with pytest.raises(ValueError, match="Use engine='gibbs'"):
+        inference.fit(models.BNPRegression(), data.voom(COUNTS), engine=engine)
+    with pytest.raises(data.DataError, match="voom"):
+        inference.fit(models.BNPRegression(), COUNTS, engine=engine)
+
+
+def test_plots(fit):
+    shrinkage = report.plot_shrinkage(fit, coefficient="hybrid").collections[0].get_offsets()
+    assert shrinkage[:, 1].tolist() == pytest.approx(fit.effects()["hybrid"].tolist())
+    assert shrinkage[:, 1].std() < shrinkage[:, 0].std()
+    probability = np.random.default_rng(0).random(20_000)
+    curve = report.plot_calibration(probability, np.random.default_rng(1).random(20_000) < probability).lines[
+        -1
+    ]
+    assert curve.get_ydata() == pytest.approx(curve.get_xdata(), abs=0.05)
+    assert len(report.plot(fit).axes) == 8
+
+
+def test_the_command(tmp_path, capsys):
+    COUNTS.to_frame().astype(int).rename({"simulated1": "=1+1"}).to_csv(tmp_path / "counts.csv")
+    COUNTS.design_frame().to_csv(tmp_path / "samples.csv")
+    arguments = [
+        "genes",
+        str(tmp_path / "counts.csv"),
+        "--samples",
+        str(tmp_path / "samples.csv"),
+        "--out",
+        str(tmp_path / "genes.csv"),
+    ]
+    assert main([*arguments, "--formula", "~ hybrid + I(open('x', 'w'))"]) == 2
+    assert "--formula" in capsys.readouterr().err
+    assert main([*arguments, "--formula", "~ parental_hd + C(flow_cell)"]) == 0
+    assert "mixture predicts held-out data best" in capsys.readouterr().out
+    lines = (tmp_path / "genes.csv").read_text(encoding="utf-8-sig").splitlines()
+    assert len(lines) == 201 and "parental_hd_mean" in lines[0] and lines[1].startswith("'=1+1,")

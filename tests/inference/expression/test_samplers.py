@@ -1,0 +1,212 @@
+"""The Gibbs samplers against the joint distribution of parameters and data, and against enumeration."""
+
+import itertools
+
+import jax
+import numpy as np
+import numpyro.distributions as dist
+import pytest
+from scipy import special, stats
+
+from priorzoo import data, inference, models
+from priorzoo.inference.engines.steps import draw_log_gamma
+from priorzoo.inference.expression import allocation, bnp_gibbs, mixture_gibbs
+from priorzoo.inference.expression.engines import gibbs_sampler
+from priorzoo.models.expression.statistics import GeneStatistics
+
+from helpers import Z, assert_mean
+
+RNG = np.random.default_rng(0)
+DESIGN = np.column_stack([np.ones(4), [-1, 0, 1, 2]])
+SMALL = data.Expression(
+    0.5 * RNG.normal(size=(6, 4)) + RNG.normal(size=(6, 1)), DESIGN, RNG.uniform(0.5, 2, (6, 4))
+)
+CONCENTRATION = {"concentration": dist.Gamma(3.0, 2.0)}
+
+
+def joint_test(model, replicates=1500, sweeps=3):
+    """Geweke's test, with independent replicates: sweeps must keep a draw of (parameters, data) in its law.
+
+    Returns the z-score of the change in each of several functions.
+    """
+    problem, rng = model._bind(SMALL), np.random.default_rng(1)
+    sampler, size, inputs = gibbs_sampler(problem), model._size(6), problem.inputs
+    task, changes = sampler.task(problem), []
+
+    @jax.jit
+    def advance(key, state, task):
+        state = jax.lax.fori_loop(
+            0, sweeps, lambda i, old: sampler.step(jax.random.fold_in(key, i), old, task, i)[0], state
+        )
+        return sampler.keep(state, task)
+
+    for replicate in range(replicates):
+        truth = {"concentration": np.ones(())} | model._draw_population(inputs, size, rng)
+        member = rng.choice(size, 6, p=np.exp(truth["log_weight"])).astype(np.int32)
+        truth |= model._draw_genes(truth, member, rng)
+        genes = GeneStatistics.of(model.simulate(SMALL, truth, seed=10**6 + replicate))
+        if isinstance(model, models.BNPRegression):
+            tiles, place = allocation.Tiles.of(genes, task.direction, inputs.base.centre, None)
+            atoms = (
+                truth["atom_coef"],
+                np.log(truth["atom_sigma"]),
+                truth["log_weight"],
+                truth["concentration"],
+            )
+            state, task = (
+                bnp_gibbs.State(member[np.argsort(place)][None], *atoms),
+                task._replace(tiles=tiles, place=place),
+            )
+        else:
+            point = np.column_stack([truth["coef"], np.log(truth["sigma"])]) - inputs.base.centre
+            parts = (
+                truth["component_mean"] - inputs.base.centre,
+                truth["component_root"],
+                truth["log_weight"],
+                truth["concentration"],
+            )
+            state = mixture_gibbs.State(point.T[None], member[None], mixture_gibbs.Population(*parts))
+            task = task._replace(genes=mixture_gibbs.Genes.of(genes, inputs.base.centre[:-1], None))
+        with jax.enable_x64(True):
+            after = jax.device_get(advance(jax.random.key(replicate), state, task))
+        changes.append(functions(after, genes) - functions(truth, genes))
+    changes = np.array(changes)
+    return changes.mean(axis=0) / (changes.std(axis=0) + 1e-5) * np.sqrt(replicates)
+
+
+def functions(values, genes):
+    coef, log_sigma = values["coef"].astype(float), np.log(values["sigma"].astype(float))
+    weights = np.exp(values["log_weight"])
+    of_genes = [
+        np.arcsinh(coef[:, 0]),
+        np.log1p(coef[:, 1] ** 2),
+        log_sigma,
+        log_sigma**2,
+        genes.log_likelihood(coef[:, None], log_sigma[:, None]),
+    ]
+    of_population = [
+        np.arcsinh(values[name][0]).sum()
+        for name in ("atom_coef", "atom_sigma", "component_mean", "component_root")
+        if name in values
+    ]
+    of_weights = [
+        np.log(values["concentration"]),
+        weights[0],
+        weights[-1],
+        weights @ weights,
+        len(np.unique(coef[:, 0].astype(np.float32))),
+    ]
+    return np.array([*map(np.mean, of_genes), *of_population, *of_weights])
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        models.BNPRegression(5, 0.3, priors=CONCENTRATION),
+        models.MixtureRegression(4, priors=CONCENTRATION),
+        models.NormalRegression(),
+    ],
+    ids=["Pitman-Yor", "mixture", "normal"],
+)
+def test_joint_distribution(model):
+    assert np.abs(joint_test(model)).max() < Z
+
+
+def test_joint_distribution_with_windows_of_atoms(monkeypatch):
+    for name, value in {"WINDOW": 4, "BLOCK": 2, "FULL_EVERY": 3}.items():
+        monkeypatch.setattr(allocation, name, value)
+    assert (
+        np.abs(
+            joint_test(models.BNPRegression(9, base="normal", priors={"concentration": dist.Gamma(8.0, 2.0)}))
+        ).max()
+        < Z
+    )
+
+
+@pytest.mark.parametrize("equation", ["2.11", "2.12"])
+def test_the_joint_test_catches_the_thesis_misprints(equation, monkeypatch):
+    coef, variance = bnp_gibbs.coef_conditional, bnp_gibbs.variance_conditional
+
+    def without_precision(totals, *rest):
+        return coef(totals, *rest)[0], totals.pull
+
+    def without_half(totals, offset, base):
+        shape, rate = variance(totals, offset, base)
+        return shape, 2 * rate - base.rate
+
+    monkeypatch.setattr(
+        bnp_gibbs,
+        *{"2.11": ("coef_conditional", without_precision), "2.12": ("variance_conditional", without_half)}[
+            equation
+        ],
+    )
+    assert np.abs(joint_test(models.BNPRegression(5, priors=CONCENTRATION), replicates=300)).max() > 2 * Z
+
+
+@pytest.mark.filterwarnings("ignore:The truncation binds")
+@pytest.mark.parametrize(
+    "model",
+    [models.BNPRegression(3, 0.2, priors=CONCENTRATION), models.MixtureRegression(3, priors=CONCENTRATION)],
+    ids=["atoms", "mixture"],
+)
+def test_enumeration_of_all_allocations_of_four_genes(model):
+    """Each cluster's marginal likelihood comes from importance sampling of its own parameters from the
+    base.
+    """
+    rng, size = np.random.default_rng(2), 1_000_000
+    y = np.array([[0.1, -0.5, 0.6], [0.4, 0.9, -0.2], [1.9, 1.0, 2.4], [2.6, 1.2, 1.5]])
+    few = data.Expression(y, np.ones((3, 1)))
+    base = model._bind(few).inputs.base
+    if isinstance(model, models.BNPRegression):
+        coef = np.tile(base.centre + base.scale * rng.standard_t(3, size), (4, 1))
+        sigma = np.tile(
+            stats.invgamma.rvs(base.shape, scale=base.rate, size=size, random_state=rng) ** 0.5, (4, 1)
+        )
+    else:
+        precision = sum(x[:, :, None] * x[:, None, :] for x in rng.normal(size=(4, size, 2)) / base.width)
+        point = rng.normal(base.centre, base.scale, (size, 2)) + np.einsum(
+            "sij,gsj->gsi", np.linalg.cholesky(np.linalg.inv(precision)), rng.normal(size=(4, size, 2))
+        )
+        coef, sigma = point[..., 0], np.exp(np.clip(point[..., 1], -50, 50))
+    likelihood = np.exp(stats.norm.logpdf(y[:, :, None], coef[:, None], sigma[:, None]).sum(axis=1))
+    clusters = {}
+    for members in (subset for count in range(5) for subset in itertools.combinations(range(4), count)):
+        weights = likelihood[list(members)].prod(axis=0)
+        clusters[members] = weights.mean(), coef @ weights / weights.sum()
+    alpha, discount = np.linspace(0.005, 14, 1400), getattr(model, "discount", 0.0)
+    total, moments = 0.0, np.zeros(5)
+    for labels in map(np.array, itertools.product(range(3), repeat=4)):
+        density, means = stats.gamma.pdf(alpha, 3, scale=0.5), np.zeros(4)
+        for k in range(3):
+            a, b, members = 1 - discount, alpha + (k + 1) * discount, np.flatnonzero(labels == k)
+            evidence, mean = clusters[tuple(members)]
+            density = (
+                density
+                * evidence
+                * (
+                    special.beta(a + len(members), b + (labels > k).sum()) / special.beta(a, b)
+                    if k < 2
+                    else 1
+                )
+            )
+            means[members] = mean[members]
+        total, moments = total + density.sum(), moments + np.append(density.sum() * means, density @ alpha)
+    posterior = inference.fit(model, few, draws=2000).posterior
+    assert_mean(posterior["coef"][..., 0], moments[:4] / total)
+    assert_mean(posterior["concentration"], moments[4] / total)
+
+
+@pytest.mark.quick
+def test_gamma_draws():
+    shapes = np.array([1e-3, 0.6, 4.0, 3e4])
+    with jax.enable_x64(True):
+        logs = np.asarray(
+            jax.jit(draw_log_gamma)(jax.random.key(0), np.repeat(shapes[:, None], 20_000, axis=1))
+        )
+    assert (
+        min(
+            stats.kstest(row, stats.loggamma(shape).cdf).pvalue
+            for shape, row in zip(shapes, logs, strict=True)
+        )
+        > 1e-4
+    )
