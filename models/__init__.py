@@ -15,6 +15,9 @@ from .lifetime.glfp import GLFP, glfp_ladder
 from .lifetime.weibull import LFP, Weibull
 from .recurrence.base import RecurrenceModel
 from .recurrence.constant_rate import ConstantRate
+from .recurrence.empirical_bayes import EmpiricalBayes
+from .recurrence.hierarchical import Hierarchical
+from .recurrence.kernel_prior import KernelPrior
 from .recurrence.log_linear import LogLinear
 from .recurrence.power_law import PowerLaw
 from .recurrence.priors import Conjugate, Noninformative
@@ -25,7 +28,10 @@ __all__ = [
     "BNPRegression",
     "Conjugate",
     "ConstantRate",
+    "EmpiricalBayes",
     "GLFPDistribution",
+    "Hierarchical",
+    "KernelPrior",
     "LifetimeModel",
     "LogLinear",
     "MixtureRegression",

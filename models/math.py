@@ -15,6 +15,7 @@ from scipy import special
 Array = Any
 
 __all__ = [
+    "cos",
     "exp",
     "expm1",
     "gammaln",
@@ -66,6 +67,7 @@ exp = _dispatch(np.exp, jnp.exp, "exp")
 expm1 = _dispatch(np.expm1, _traced_expm1, "expm1")
 log = _dispatch(np.log, jnp.log, "log")
 log1p = _dispatch(np.log1p, jnp.log1p, "log1p")
+cos = _dispatch(np.cos, jnp.cos, "cos")
 sqrt = _dispatch(np.sqrt, jnp.sqrt, "sqrt")
 where = _dispatch(np.where, jnp.where, "where")
 minimum = _dispatch(np.minimum, jnp.minimum, "minimum")

@@ -1,5 +1,7 @@
 """What every model promises: simulate, fit with each engine, agree, score, save and load."""
 
+import warnings
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -12,6 +14,17 @@ from zoo import CASES
 QUICK = ("power law",)
 
 
+def fitted(model, sample, engine):
+    """PyMC's sampler is slow, so it runs briefly; the comparisons scale with its Monte Carlo error."""
+    if engine != "pymc":
+        return inference.fit(model, sample, engine=engine)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", inference.ConvergenceWarning)
+        fit = inference.fit(model, sample, engine=engine, chains=2, draws=500, warmup=300)
+    assert fit.diagnostics().ess_bulk > 50 and fit.diagnostics().divergences <= 5
+    return fit
+
+
 @pytest.mark.filterwarnings("ignore:LOO is unreliable")
 @pytest.mark.parametrize(
     "name", [pytest.param(name, marks=[pytest.mark.quick] * (name in QUICK)) for name in CASES]
@@ -20,9 +33,7 @@ def test_contract(name, tmp_path):
     case = CASES[name]
     sample = case.simulate()
     assert sample == case.simulate()
-    fits = {
-        engine: inference.fit(case.model, sample, engine=engine) for engine in inference.engines(case.model)
-    }
+    fits = {engine: fitted(case.model, sample, engine) for engine in inference.engines(case.model)}
     assert {"nuts", "pymc", "gibbs"} <= set(fits)
     first = next(iter(fits.values()))
 

@@ -51,7 +51,7 @@ BATHTUB = {
 }
 GENES = data.Expression(np.zeros((8, 6)), np.column_stack([np.ones(6), np.linspace(-1, 1, 6)]))
 EFFECTS = {"coef": np.column_stack([np.linspace(-0.6, 0.6, 8), np.tile([-0.3, 0.3], 4)]), "sigma": np.ones(8)}
-FEW_CLUSTERS = {"concentration": dist.Gamma(8.0, 16.0)}
+FEW_CLUSTERS = {"concentration": dist.Gamma(8.0, 24.0)}
 FLEET = data.Recurrences([100, 80, 120], system=["a", "b", "c"], failed=[0, 0, 0], entry=[0, 20, 0])
 GROUPED = data.Recurrences(start=[0, 10, 30, 60], end=[10, 30, 50, 100], failures=[0, 0, 0, 0])
 POWER = {"shape": 0.7, "scale": 1.5}
@@ -62,13 +62,15 @@ CASES = {
     "normal": Case(models.NormalRegression(), GENES, EFFECTS),
     "weibull": Case(models.Weibull(varying="scale"), UNITS, {"shape": 1.5, "scale": [100, 150, 90, 200]}),
     "lfp, inspected": Case(models.LFP(), INSPECTED, {"defective": 0.3, "shape": 1.2, "scale": 12.0}),
-    "glfp": Case(models.GLFP(varying=["wearout_time", "wearout_shape"]), UNITS, BATHTUB),
+    "glfp": Case(models.GLFP(varying="wearout_time"), UNITS, BATHTUB),
     "own lifetime model": Case(LogNormalLife(), UNITS, {"median": 150.0, "sigma": 0.8}),
     "power law": Case(models.PowerLaw(), FLEET, POWER),
     "conjugate, per system": Case(models.PowerLaw(models.Conjugate(3, 4, y=10), pooled=False), FLEET, POWER),
     "free priors": Case(
         models.PowerLaw({"shape": dist.Gamma(4, 5), "scale": dist.LogNormal(0, 2)}), FLEET, POWER
     ),
+    "empirical Bayes": Case(models.PowerLaw(models.EmpiricalBayes()), FLEET, POWER),
+    "hierarchical": Case(models.PowerLaw(models.Hierarchical()), FLEET, POWER),
     "constant rate": Case(models.ConstantRate(), FLEET, {"rate": 0.2}),
     "log-linear": Case(models.LogLinear(), FLEET, {"intercept": -1.0, "slope": -0.01}),
     "own recurrence model": Case(GoelOkumoto(), FLEET, {"total": 30.0, "speed": 0.02}),

@@ -17,7 +17,10 @@ from .containers import Counts
 GENE_HEADERS = {"gene", "genes", "geneid", "gene id", "gene name", "id", "feature", "feature id"}
 SAMPLE_HEADERS = ("sample", "sample id", "sample name", "samples", "id", "name", "run", "library")
 ANNOTATIONS = {"chr", "start", "end", "strand", "length", "gene name", "symbol", "description", "biotype"}
-SUMMARY_ROWS = r"__[a-z_]+|no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique|N_(unmapped|multimapping|noFeature|ambiguous)"
+SUMMARY_ROWS = (
+    r"__[A-Za-z_]+|no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique"  # HTSeq
+    r"|N_(?:unmapped|multimapping|noFeature|ambiguous)"  # STAR
+)
 
 
 def read_counts(

@@ -83,7 +83,7 @@ def voom(counts: Counts) -> Expression:
     Genes without a single read are left out, with a warning.
     """
     _require_counts(counts)
-    if not (seen := counts.values.any(axis=1)).all():
+    if not (seen := counts.values.sum(axis=1) > 0).all():
         warn(f"Left out {(~seen).sum():,} of {len(seen):,} genes, which have no read in any sample.")
         counts = counts._replace(
             values=counts.values[seen], genes=tuple(g for g, s in zip(counts.genes, seen, strict=True) if s)

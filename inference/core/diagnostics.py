@@ -50,7 +50,7 @@ def chain_statistics(draws: np.ndarray) -> dict[str, np.ndarray]:
     if length < 8:
         return dict.fromkeys(["ess_bulk", "ess_tail", "r_hat"], np.full(elements, np.nan))
     # The statistics depend on ranks alone, and an overflowed draw has a rank like any other.
-    draws = np.clip(np.moveaxis(draws, 2, 0), -1e300, 1e300)
+    draws = np.clip(np.moveaxis(draws, 2, 0).astype(float), -1e300, 1e300)
     halves = draws if chains > 1 else draws[..., : length // 2 * 2].reshape(elements, 2, -1)
     with np.errstate(all="ignore"):
         return {

@@ -98,7 +98,7 @@ class Fit:
         return dict(self.posterior.data_vars)
 
     def _summarise(self, variable: xr.DataArray, levels: np.ndarray, most: int | None = None) -> pd.DataFrame:
-        draws = by_element(variable)[..., :most]
+        draws = by_element(variable)[..., :most].astype(float)
         with np.errstate(all="ignore"):
             # Where a few draws decide them, the mean and sd are noise, and may not exist at all.
             unstable = np.where(heavy_tailed(draws), np.nan, 1.0)
@@ -166,6 +166,11 @@ class Fit:
     def _log_likelihood(self, positions: np.ndarray) -> np.ndarray:
         """Draws by observations."""
         raise NotImplementedError
+
+    def _total_log_likelihood(self) -> np.ndarray:
+        positions, counts = np.unique(self._observations(), return_counts=True)
+        parts = chunks(np.arange(len(positions)), self._n_draws)
+        return np.sum([self._log_likelihood(positions[rows]) @ counts[rows] for rows in parts], axis=0)
 
     @property
     def _n_draws(self) -> int:

@@ -4,17 +4,45 @@ A position is units by coordinates, and a log density returns one value per unit
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 
 from ...models.math import Array
+from . import small_matrices as small
 
 LogDensity = Callable[[Array], Array]
 MOST_TRIES = 100
+T_DEGREES = 4
 WINDOW_ENDS = (0.05, 0.12, 0.25, 0.5, 0.9)
 """The fractions of warm-up at which the learnt geometry is renewed."""
+
+
+def choose(accepted: Array, new: Any, old: Any) -> Any:
+    return jax.tree.map(
+        lambda a, b: jnp.where(accepted.reshape(accepted.shape + (1,) * (a.ndim - accepted.ndim)), a, b),
+        new,
+        old,
+    )
+
+
+def matrix_times(matrix: Array, vector: Array) -> Array:
+    return (matrix * vector[..., None, :]).sum(axis=-1)
+
+
+def solve_lower(matrix: Array, vector: Array) -> Array:
+    return jnp.stack(small.solve_lower(small.entries(matrix), list(jnp.moveaxis(vector, -1, 0))), axis=-1)
+
+
+def fitted_t(position: Array, centre: Array, factor: Array, normal: Array) -> tuple[Array, Array]:
+    """A draw from a multivariate t, and its log Hastings ratio. The last normals make the chi-square."""
+    size = position.shape[-1]
+    score = normal[..., :size] / jnp.sqrt((normal[..., size:] ** 2).mean(axis=-1, keepdims=True))
+    old, new = (
+        jnp.log1p((z**2).sum(axis=-1) / T_DEGREES) for z in (solve_lower(factor, position - centre), score)
+    )
+    return centre + matrix_times(factor, score), (T_DEGREES + size) / 2 * (new - old)
 
 
 def slice_step(

@@ -25,7 +25,7 @@ from . import devices
 TILE, WINDOW, BLOCK = 128, 384, 16
 FULL_EVERY = 48
 MOST_LOG_ODDS = 70.0
-"""Odds against the current atom are capped here, which changes a move's probability by at most exp(-70)."""
+"""Odds against the current atom are capped, which changes a move's probability by at most exp(-70)."""
 
 
 def features(genes: GeneStatistics, centre: np.ndarray) -> np.ndarray:
@@ -44,7 +44,7 @@ def features(genes: GeneStatistics, centre: np.ndarray) -> np.ndarray:
 
 
 def coefficients(offset: Array, log_sigma: Array) -> Array:
-    """Features by atoms, for atoms whose coefficients are `offset` (coefficients by atoms) from the centre."""
+    """Features by atoms. `offset` is coefficients by atoms, measured from the centre."""
     precision = jnp.exp(-2 * log_sigma)
     pulls = [row * precision for row in offset]
     squares = [

@@ -71,7 +71,7 @@ def _over_components(genes: GeneStatistics, errors: Array, population: Values, n
         variance, slope = covariance[:, -1, -1], covariance[:, :-1, -1] / covariance[:, -1:, -1]
         given = covariance[:, :-1, :-1] - slope[:, :, None] * covariance[:, None, :-1, -1]
 
-        # The nodes are placed by the residuals and the component alone. Newton's steps converge from the left.
+        # The residuals and the component place the nodes. Newton's steps converge from the left.
         mode = jnp.maximum(
             jnp.minimum(mean[:, -1], jnp.log(squares / residual_degrees) / 2),
             mean[:, -1] - residual_degrees * variance,

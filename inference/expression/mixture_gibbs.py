@@ -220,7 +220,8 @@ class MixtureGibbs:
             devices.BY_GENE,
         )
         return State(
-            *by_gene,
+            by_gene[0],
+            by_gene[1],
             devices.place(Population(mean, root, log_weight, concentration), self.mesh, devices.EVERYWHERE),
         )
 

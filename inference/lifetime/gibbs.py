@@ -29,10 +29,9 @@ from ...models.core.multilevel import Effect
 from ...models.core.priors import POSITIVE
 from ...models.lifetime.base import Inputs
 from ...models.math import Array
-from ..engines import small_matrices as small
 from ..engines.driver import Arrays
+from ..engines.steps import T_DEGREES, choose, fitted_t, matrix_times, solve_lower
 
-T_DEGREES = 4
 CENTRED_MOVES = 3
 SHARED_WALKS = (True, False, True, False)
 """Which moves of the shared parameters, the slowest to mix, are random walks; the others draw from a t."""
@@ -78,32 +77,6 @@ def _linked(effect: Effect, stretched: Array) -> tuple[Array, Array]:
     if effect.floor is None:
         return stretched, 0.0 * stretched
     return effect.place(stretched / FLOOR_WIDTH, effect.link_floor, FLOOR_WIDTH)
-
-
-def _choose(accepted: Array, new: Any, old: Any) -> Any:
-    return jax.tree.map(
-        lambda a, b: jnp.where(accepted.reshape(accepted.shape + (1,) * (a.ndim - accepted.ndim)), a, b),
-        new,
-        old,
-    )
-
-
-def _times(matrix: Array, vector: Array) -> Array:
-    return (matrix * vector[..., None, :]).sum(axis=-1)
-
-
-def _solve_lower(matrix: Array, vector: Array) -> Array:
-    return jnp.stack(small.solve_lower(small.entries(matrix), list(jnp.moveaxis(vector, -1, 0))), axis=-1)
-
-
-def _fitted_t(position: Array, centre: Array, factor: Array, normal: Array) -> tuple[Array, Array]:
-    """A draw from a multivariate t, and its log Hastings ratio. The last normals make the chi-square."""
-    size = position.shape[-1]
-    score = normal[..., :size] / jnp.sqrt((normal[..., size:] ** 2).mean(axis=-1, keepdims=True))
-    old, new = (
-        jnp.log1p((z**2).sum(axis=-1) / T_DEGREES) for z in (_solve_lower(factor, position - centre), score)
-    )
-    return centre + _times(factor, score), (T_DEGREES + size) / 2 * (new - old)
 
 
 @dataclass(frozen=True)
@@ -229,13 +202,13 @@ class BlockedGibbs:
 
     def _move_groups(self, point: Point, step: Array, noise: Noise, task: Task) -> tuple[Point, Array]:
         size, count, top = self.top_size, len(self.varying), point.top
-        top_score = _solve_lower(task.factor[0, :size, :size], top - task.centre[0, :size])
-        mean = task.centre[:, size:] + _times(task.factor[:, size:, :size], top_score)
+        top_score = solve_lower(task.factor[0, :size, :size], top - task.centre[0, :size])
+        mean = task.centre[:, size:] + matrix_times(task.factor[:, size:, :size], top_score)
         factor = task.factor[:, size:, size:]
 
         def walk(local: Array, normal: Array) -> tuple[Array, Array]:
             length = step * jnp.exp(0.7 * normal[:, count])
-            return local + length[:, None] * _times(factor, normal[:, :count]), jnp.zeros(self.groups)
+            return local + length[:, None] * matrix_times(factor, normal[:, :count]), jnp.zeros(self.groups)
 
         def from_population(local: Array, normal: Array) -> tuple[Array, Array]:
             rows = self._populations(top)
@@ -251,7 +224,7 @@ class BlockedGibbs:
             )
 
         def from_t(local: Array, normal: Array) -> tuple[Array, Array]:
-            return _fitted_t(local, mean, factor, normal)
+            return fitted_t(local, mean, factor, normal)
 
         def move(current: Any, turn: tuple[Array, Array, Array]) -> tuple[Any, Array]:
             kind, normal, log_uniform = turn
@@ -262,7 +235,7 @@ class BlockedGibbs:
                 self._local_prior(top, local).sum(axis=1),
             )
             accepted = log_uniform < new[1] + new[2] - current[1] - current[2] + hastings
-            return _choose(accepted, new, current), accepted
+            return choose(accepted, new, current), accepted
 
         first = point.local, point.likelihood, self._local_prior(top, point.local).sum(axis=1)
         (local, likelihood, _), accepted = jax.lax.scan(move, first, (jnp.arange(3), *noise))
@@ -278,7 +251,7 @@ class BlockedGibbs:
             new = self._at(top, local, inputs)
             density = self._log_density(new, inputs)
             accepted = margin < density - current[1]
-            return _choose(accepted, (new, density), current), accepted
+            return choose(accepted, (new, density), current), accepted
 
         (point, _), accepted = jax.lax.scan(move, (point, self._log_density(point, inputs)), turns)
         return point, accepted
@@ -289,10 +262,10 @@ class BlockedGibbs:
         factor = columns[0, :count]
 
         def propose(point: Point, walks: Array, normal: Array, log_uniform: Array) -> tuple[Array, ...]:
-            target, hastings = _fitted_t(point.top[:count], centre, factor, normal)
+            target, hastings = fitted_t(point.top[:count], centre, factor, normal)
             stride = step * jnp.exp(0.7 * normal[count]) * normal[:count]
-            shift = _times(
-                columns, jnp.where(walks, stride, _solve_lower(factor, target - point.top[:count]))
+            shift = matrix_times(
+                columns, jnp.where(walks, stride, solve_lower(factor, target - point.top[:count]))
             )
             return (
                 point.top + shift[0, :size],
@@ -306,7 +279,7 @@ class BlockedGibbs:
     def _population_strides(self, step: Array, normal: Array, task: Task) -> Array:
         """A random step of each population's centre and log spread, shaped like their posterior."""
         rows = len(self.shared) + np.arange(2 * len(self.varying)).reshape(-1, 2)
-        return step[:, None] * _times(task.factor[0][rows[:, :, None], rows[:, None, :]], normal)
+        return step[:, None] * matrix_times(task.factor[0][rows[:, :, None], rows[:, None, :]], normal)
 
     def _move_populations(self, point: Point, step: Array, noise: Noise, task: Task) -> tuple[Point, Array]:
         def with_rows(rows: Array) -> Array:
@@ -322,7 +295,7 @@ class BlockedGibbs:
             rows = current[0] + self._population_strides(step, turn[0], task)
             new = rows, density(rows)
             accepted = turn[1] < new[1] - current[1]
-            return _choose(accepted, new, current), accepted
+            return choose(accepted, new, current), accepted
 
         rows = self._populations(point.top)
         (rows, _), accepted = jax.lax.scan(move, (rows, density(rows)), noise)

@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ...models import ConstantRate, PowerLaw, RecurrenceModel
+from ...models import ConstantRate, KernelPrior, PowerLaw, RecurrenceModel
 from ...models.core import priors
 from ...models.core.model import ImproperPosteriorError, Problem, Values
 from ...models.core.numerics import Grid, bisect, draw_log_gamma
 from ...models.recurrence.gamma_family import LOG_SHAPE_RANGE, GammaFamily
 from ...models.recurrence.history import Gaps, History
+from ...models.recurrence.priors import ConjugateForm, Noninformative
 from ..engines.settings import Draws, Settings
 
 
@@ -172,7 +173,11 @@ ExactPosterior = PowerLawPosterior | GammaRatePosterior | RatePosterior
 
 
 def applies(model: RecurrenceModel) -> bool:
-    return type(model) is ConstantRate or (type(model) is PowerLaw and not model.priors)
+    return type(model) is ConstantRate or (
+        type(model) is PowerLaw
+        and isinstance(model.prior, Noninformative | ConjugateForm)
+        and not model.priors
+    )
 
 
 def posterior(problem: Problem) -> ExactPosterior:
@@ -191,6 +196,11 @@ def posterior(problem: Problem) -> ExactPosterior:
 
 def log_predictive(problem: Problem, more: Gaps) -> np.ndarray:
     """For each process, the log density of what `more` adds to the gaps that `problem` has seen."""
+    if isinstance(prior := getattr(problem.model, "prior", None), KernelPrior):
+        histories = (problem.model._history(problem.data, gaps) for gaps in (more, problem.inputs.gaps))
+        return np.subtract(
+            *(prior.log_evidence(problem.inputs.hyperparameters, history) for history in histories)
+        )
     extended = replace(problem, inputs=problem.inputs._replace(gaps=more))
     return posterior(extended).log_evidence - posterior(problem).log_evidence
 

@@ -6,20 +6,21 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from ...data import Recurrences
 from ...data.container import positions
 from ...data.errors import warn
-from ...models import PowerLaw, RecurrenceModel
+from ...models import PowerLaw
 from ...models.core.model import Values
 from ...models.recurrence.history import Gaps, History
 from ..core.diagnostics import ConvergenceWarning, heavy_tailed
 from ..core.fit import Fit
 from ..core.loo import Loo
 from ..core.questions import ages, duration
-from . import exact, future, loo
+from . import exact, future, learnt, loo
 from .engines import engines_for
 from .exact import Mixture
 from .predictive import CountMixture, Wait
@@ -34,7 +35,7 @@ class RecurrenceFit(Fit):
     about one new system like those fitted, from age 0.
     """
 
-    model: RecurrenceModel
+    model: Any
     data: Recurrences
     _loo_units = ("gap", "system", "future")
     _engines = staticmethod(engines_for)
@@ -109,6 +110,69 @@ class RecurrenceFit(Fit):
             lambda wait: CountMixture(windows.log_count(values, wait), weights, size),
             lambda wait: windows.intensity(values, wait),
         )
+
+    def hyperparameters(self) -> pd.Series:
+        """What the prior has learnt from the fleet; for `Hierarchical`, posterior medians."""
+        if self._is_hierarchical:
+            return pd.Series(
+                {name: float(self.posterior[name].median()) for name in self.model.prior.variables}
+            )
+        if not self._is_empirical:
+            raise ValueError(
+                f"{self.model.call()} learns no prior. EmpiricalBayes, KernelPrior and Hierarchical do."
+            )
+        return pd.Series(self.model.prior.learnt_values(self._hyperparameters))
+
+    def shrinkage(self) -> pd.DataFrame:
+        """By system: its own maximum-likelihood shape, and the posterior median with its 90% interval.
+
+        `shrinkage` is the posterior variance of the log shape over the prior's: 1 where the fleet decides
+        everything, and near 0 where the system's own failures do.
+        """
+        if not isinstance(self.model, PowerLaw) or self.model.pooled:
+            raise ValueError("Shrinkage is for a power law with a process for each system.")
+        history, rng = self.model._history(self.data), np.random.default_rng(0)
+        prior = (
+            self._draws_for(None, new=True)
+            if self.model.prior.learnt
+            else self.model._draw_prior(self.data, (max(4000 // history.size, 2),), rng)
+        )
+        quantiles = dict(
+            zip(
+                ["shape", "lower", "upper"],
+                np.quantile(self._values["shape"], [0.5, 0.05, 0.95], axis=0),
+                strict=True,
+            )
+        )
+        own = {"failures": history.failures.astype(int), "own_shape": history.likeliest_shape()}
+        share = np.log(self._values["shape"]).var(axis=0) / np.log(prior["shape"]).var()
+        return pd.DataFrame(
+            own | quantiles | {"shrinkage": np.minimum(share, 1.0)},
+            pd.Index(self.data.systems, name="system"),
+        )
+
+    def idata_with_log_likelihood(self) -> Any:
+        if self._is_empirical:
+            warn(
+                "This prior was learnt from these data, so arviz.loo will be too kind to it. loo() "
+                "learns it again."
+            )
+        return super().idata_with_log_likelihood()
+
+    @property
+    def _is_hierarchical(self) -> bool:
+        return isinstance(self.model, PowerLaw) and bool(self.model.prior.variables)
+
+    @property
+    def _is_empirical(self) -> bool:
+        return isinstance(self.model, PowerLaw) and self.model.prior.learnt and not self._is_hierarchical
+
+    @cached_property
+    def _hyperparameters(self) -> Any:
+        return self.model._hyperparameters(self.data)
+
+    def _total_log_likelihood(self) -> np.ndarray:
+        return learnt.log_likelihood_of(self, np.arange(len(self.data.end)))
 
     @property
     def _process_coords(self) -> dict[str, Any]:

@@ -28,7 +28,9 @@ def by_future(fit: "RecurrenceFit") -> Loo:
     cuts = _cuts(fit.data)
     scores = np.full((len(cuts) - 1, 3), np.nan)
     first = _first_proper(fit.model, fit.data, cuts)
-    (_by_evidence if exact.applies(fit.model) else _by_reweighting)(fit, cuts, first, scores)
+    (_by_evidence if exact.applies(fit.model) or fit._is_empirical else _by_reweighting)(
+        fit, cuts, first, scores
+    )
     if np.isnan(scores[:, 0]).all():
         raise ImproperPosteriorError(
             f"Under {fit.model.call()}, these few failures cannot predict later ones."

@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
+from scipy import special
 
 from ...models.core.model import Problem, Program
 from ...models.math import Array
@@ -18,7 +20,7 @@ from ..engines.steps import Geometry, slice_step
 
 REACH = 8.0
 """The length of a slice, in posterior standard deviations."""
-THIN = 2
+THIN, KERNEL_THIN = 2, 4
 
 
 class State(NamedTuple):
@@ -60,8 +62,33 @@ class SliceGibbs:
         return target.variables(self.program, inputs, self._named(state.position), self.names)
 
 
-def sample(problem: Problem, settings: Settings) -> Draws:
+def sample_kernel_prior(problem: Problem, settings: Settings) -> Draws:
+    """A compact kernel leaves most points with no density, so each system starts on a grid of its
+    posterior.
+    """
+    settings, model, inputs = settings.with_defaults(), problem.model, problem.inputs
+    history, rng = model._history(problem.data), np.random.default_rng(settings.seed)
+    values = {name: np.empty((settings.chains, history.size)) for name in ("shape", "log_scale")}
+    for process, shape, log_scale, log_mass in model.prior.posterior_cells(inputs.hyperparameters, history):
+        cells = rng.choice(log_mass.size, settings.chains, p=special.softmax(log_mass).ravel())
+        rows, columns = np.unravel_index(cells, log_mass.shape)
+        values["shape"][:, process], values["log_scale"][:, process] = shape[rows], log_scale[columns]
+    log_count, failures = model._log_count(inputs.entry, inputs.end, values), inputs.failures
+    if model.pooled:
+        log_count, failures = special.logsumexp(log_count, axis=1, keepdims=True), failures.sum()
+    coordinates = zip(np.log(values["shape"]), log_count - np.log(failures + 1), strict=True)
+    return sample(
+        problem,
+        settings,
+        [{"log_shape": first, "log_count_ratio": second} for first, second in coordinates],
+        KERNEL_THIN,
+    )
+
+
+def sample(
+    problem: Problem, settings: Settings, starts: list[target.Position] | None = None, thin: int = THIN
+) -> Draws:
     settings = settings.with_defaults(warmup=500)
-    starts = target.find_starts(problem, settings)
-    sampler = SliceGibbs(problem.program, tuple(problem.dims), tuple(starts[0]), THIN * settings.warmup)
-    return driver.run(sampler, starts, problem.inputs, settings, "gibbs", THIN)
+    starts = starts or target.find_starts(problem, settings)
+    sampler = SliceGibbs(problem.program, tuple(problem.dims), tuple(starts[0]), thin * settings.warmup)
+    return driver.run(sampler, starts, problem.inputs, settings, "gibbs", thin)

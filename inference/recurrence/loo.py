@@ -10,7 +10,7 @@ from ...models import RecurrenceModel
 from ...models.core.model import ImproperPosteriorError
 from ...models.recurrence.history import Gaps
 from ..core.loo import Loo, chunks, log_mean_exp, most_pareto_k, pointwise, psis, removal_weights
-from . import exact
+from . import exact, learnt
 
 if TYPE_CHECKING:
     from .fit import RecurrenceFit
@@ -50,9 +50,14 @@ def by_gap(fit: "RecurrenceFit") -> Loo:
             f"Under {fit.model.call()}, these few gaps cannot predict one another. Use a proper prior."
         )
     scores, scored = np.full((len(data.end), 3), np.nan), scored_gaps(data)
-    scores[positions] = psis(fit._log_likelihood, positions, fit._n_draws, fit._efficiency)
-    if exact.applies(fit.model):
-        _score_by_evidence(fit, np.flatnonzero(scores[:, 2] > limit), scores)
+    if fit._is_empirical:
+        scores[positions] = _relearnt(fit, list(positions[:, None]))
+    else:
+        scores[positions] = psis(fit._log_likelihood, positions, fit._n_draws, fit._efficiency)
+        if fit._is_hierarchical and len(doubtful := np.flatnonzero(scores[:, 2] > 0.5)):
+            scores[doubtful] = learnt.by_integration(fit, list(doubtful[:, None]))
+        elif exact.applies(fit.model):
+            _score_by_evidence(fit, np.flatnonzero(scores[:, 2] > limit), scores)
     index = pd.MultiIndex.from_arrays(
         [pd.Index(data.systems)[data.system], data.start, data.end], names=["system", "start", "end"]
     )
@@ -80,17 +85,32 @@ def _score_by_evidence(fit: "RecurrenceFit", positions: np.ndarray, scores: np.n
         scores[rows] = np.column_stack([elpd, scores[rows, 0] + scores[rows, 1] - elpd, 0 * elpd])
 
 
+def _relearnt(fit: "RecurrenceFit", held_out: list[np.ndarray]) -> np.ndarray:
+    elpd = learnt.by_relearning(fit, held_out)
+    if np.isnan(elpd).all():
+        raise ImproperPosteriorError(
+            f"{fit.model.call()} cannot be learnt without any part of these few data."
+        )
+    return np.column_stack([elpd, learnt.within_sample(fit, held_out) - elpd, 0 * elpd])
+
+
+def _gaps_by_system(data: Recurrences) -> list[np.ndarray]:
+    return np.split(np.arange(len(data.end)), np.flatnonzero(np.diff(data.system)) + 1)
+
+
 def _system_log_likelihood(fit: "RecurrenceFit", systems: np.ndarray) -> np.ndarray:
-    edges = np.searchsorted(fit.data.system, np.arange(len(fit.data.systems) + 1)).tolist()
-    rows = (chunks(np.arange(edges[system], edges[system + 1]), fit._n_draws) for system in systems)
-    return np.column_stack([sum(fit._log_likelihood(chunk).sum(axis=1) for chunk in parts) for parts in rows])
+    rows = _gaps_by_system(fit.data)
+    return np.column_stack([learnt.log_likelihood_of(fit, rows[system]) for system in systems])
 
 
 def by_system(fit: "RecurrenceFit") -> Loo:
     systems = np.arange(len(fit.data.systems))
     if len(systems) < 2:
         raise DataError("by='system' needs two or more systems. For one, use by='gap' or by='future'.")
-    scores = _pooled_systems(fit, systems) if fit.model.pooled else _separate_systems(fit, systems)
+    if fit._is_empirical or fit._is_hierarchical:
+        scores = (_relearnt if fit._is_empirical else learnt.by_integration)(fit, _gaps_by_system(fit.data))
+    else:
+        scores = (_pooled_systems if fit.model.pooled else _separate_systems)(fit, systems)
     index = pd.Index(fit.data.systems, name="system")
     return Loo(
         pointwise(scores, index), "system", most_pareto_k(fit._n_draws), "Try by='gap', or a firmer prior."
@@ -127,9 +147,7 @@ def _separate_systems(fit: "RecurrenceFit", systems: np.ndarray) -> np.ndarray:
             f"Under {model.call()}, a system that is left out has only its improper prior, which predicts "
             "nothing. Use a proper prior, pooled=True or by='future'."
         )
-    within = np.concatenate(
-        [log_mean_exp(_system_log_likelihood(fit, chunk)) for chunk in chunks(systems, fit._n_draws)]
-    )
+    within = learnt.within_sample(fit, _gaps_by_system(data))
     if exact.applies(model):
         elpd, k = fit._exact.log_evidence, np.zeros(len(systems))
     else:

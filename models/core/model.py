@@ -14,7 +14,7 @@ from ...data.errors import DataError, listing
 from .. import math
 from ..math import Array
 from .ppl import PPL, Dims, NumPyro
-from .priors import REAL, Priors, describe
+from .priors import REAL, Priors, describe, log_density
 from .value import Value
 
 Values = Mapping[str, Array]
@@ -93,6 +93,16 @@ class Model(Value):
     def _prior_lines(self, data: Any) -> list[str]:
         texts = self._prior_texts(data)
         return [f"{name} ~ {texts.get(name, 'default_priors(data)')}" for name in self._prior_ranges()]
+
+    def _log_prior(self, data: Any, values: Values) -> np.ndarray:
+        """Of the top level of the prior, at draws by elements."""
+        priors = self._priors_for(data)
+        if not priors or priors.keys() != self._prior_ranges().keys():
+            raise ValueError(f"{self.call()} has no proper prior to scale. Give every parameter one.")
+        parts = (
+            log_density(prior, values.get(f"{name}_typical", values[name])) for name, prior in priors.items()
+        )
+        return np.sum([part.sum(axis=1) for part in parts], axis=0)
 
     def _own(self, values: Values) -> dict[str, Array]:
         return {name: values[name] for name in self.parameters}

@@ -28,10 +28,15 @@ class Value:
     def __hash__(self) -> int:
         return hash(_key(self))
 
+    def _defaults(self) -> dict[str, Any]:
+        return {field.name: field.default for field in fields(self)}
+
     def call(self) -> str:
         """How the value is written in Python, without the options left at their defaults."""
-        ordered = sorted(fields(self), key=lambda field: bool(field.kw_only))
-        changed = [f.name for f in ordered if getattr(self, f.name) not in (f.default, None, {}) and f.repr]
+        ordered, defaults = sorted(fields(self), key=lambda field: bool(field.kw_only)), self._defaults()
+        changed = [
+            f.name for f in ordered if f.repr and getattr(self, f.name) not in (defaults[f.name], None, {})
+        ]
         return f"{type(self).__name__}({', '.join(f'{name}={getattr(self, name)!r}' for name in changed)})"
 
     def __repr__(self) -> str:

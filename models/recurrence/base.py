@@ -103,10 +103,9 @@ class RecurrenceModel(Model):
 
     def _bind(self, data: Recurrences, seen: Gaps | None = None) -> Problem:
         self._require_data(data)
-        seen = Gaps.of(data) if seen is None else seen
         self._require_proper(data, seen)
         entry, end = data.windows
-        by_system = History(seen.informative(), len(data.systems))
+        by_system = History((Gaps.of(data) if seen is None else seen).informative(), len(data.systems))
         inputs = Inputs(
             gaps=self._gaps(data, seen),
             entry=entry,
@@ -117,7 +116,7 @@ class RecurrenceModel(Model):
         )
         return Problem(self, data, inputs, self._variables(), {} if self.pooled else {"system": data.systems})
 
-    def _hyperparameters(self, data: Recurrences, seen: Gaps) -> Any:
+    def _hyperparameters(self, data: Recurrences, seen: Gaps | None = None) -> Any:
         return None
 
     def _improprieties(self, history: History) -> dict[str, np.ndarray]:
@@ -127,7 +126,7 @@ class RecurrenceModel(Model):
     def _is_proper(self, history: History) -> np.ndarray:
         return ~np.any([np.zeros(history.size, dtype=bool), *self._improprieties(history).values()], axis=0)
 
-    def _require_proper(self, data: Recurrences, seen: Gaps) -> None:
+    def _require_proper(self, data: Recurrences, seen: Gaps | None = None) -> None:
         for reason, applies in self._improprieties(self._history(data, seen)).items():
             if applies.any():
                 systems = listing(label for label, bad in zip(data.systems, applies, strict=False) if bad)

@@ -12,6 +12,7 @@ from scipy import sparse, special
 
 from ...data import Recurrences
 from .. import math
+from ..core.numerics import bisect
 from ..math import Array
 
 
@@ -134,6 +135,23 @@ class History:
             )
         terms = self._sum_over_intervals(shape, gaps.process, gaps.start, gaps.end, gaps.failures, logs=True)
         return terms - np.bincount(gaps.process, gaps.log_factorial, self.size)[:, None]
+
+    def likeliest_shape(self, common: bool = False) -> np.ndarray:
+        """Each process's maximum-likelihood shape, or the one `common` to all; NaN where none is finite."""
+
+        def profile(log_shape: np.ndarray) -> np.ndarray:
+            shape = np.exp(log_shape)[:, None]
+            return (
+                self.log_timing(shape) - special.xlogy(self.failures[:, None], self.relative_exposure(shape))
+            )[:, 0]
+
+        def falling(log_shape: np.ndarray) -> np.ndarray:
+            change = profile(log_shape + 1e-4) - profile(log_shape - 1e-4)
+            return (np.full(self.size, change.sum()) if common else change) < -1e-13
+
+        limit = np.full(self.size, 7.0)
+        log_shape = bisect(falling, -limit, limit, steps=30)
+        return np.where(np.abs(log_shape) < 6.99, np.exp(log_shape), np.nan)
 
     def _sum_over_intervals(
         self,

@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpyro.distributions import Distribution
 
 from ...data import Recurrences
 from .. import math
 from ..core.model import Values
 from ..core.ppl import PPL, Dims
-from ..core.priors import POSITIVE
+from ..core.priors import POSITIVE, draw
 from ..math import Array
 from .base import Inputs, RecurrenceModel
 from .history import Gaps, History, log_power_difference
@@ -44,14 +45,11 @@ class PowerLaw(RecurrenceModel):
         if self.pooled is None:
             self._set(pooled=not self.prior.learnt)
 
-    def call(self) -> str:
-        return (
-            super()
-            .call()
-            .replace(", pooled=True", "")
-            .replace("pooled=True, ", "")
-            .replace("pooled=True", "")
-        )
+    def _defaults(self) -> dict[str, Any]:
+        return {**super()._defaults(), "pooled": not self.prior.learnt}
+
+    def default_priors(self, data: Recurrences) -> Mapping[str, Distribution]:
+        return self.prior.default_priors(self._history(data))
 
     def _log_count(self, start: Array, end: Array, values: Values) -> Array:
         return log_power_difference(values["shape"], start, end) - values["shape"] * values["log_scale"]
@@ -77,7 +75,9 @@ class PowerLaw(RecurrenceModel):
         return {"log_scale": math.log(values["scale"]), **values}
 
     def _variables(self) -> dict[str, Dims]:
-        return dict.fromkeys(["shape", "scale", "log_scale"], self._dims)
+        return dict.fromkeys(self.prior.variables, ()) | dict.fromkeys(
+            ["shape", "scale", "log_scale"], self._dims
+        )
 
     def _prior_ranges(self) -> Mapping[str, tuple[float, float]]:
         if self.priors and not self.prior.overridable:
@@ -85,10 +85,20 @@ class PowerLaw(RecurrenceModel):
         return self.prior.overridable
 
     def _prior_lines(self, data: Any) -> list[str]:
-        return self.prior.lines(self.priors)
+        return (
+            self.prior.lines(self.priors, None)
+            if data is None
+            else self.prior.lines(self._priors_for(data), self._hyperparameters(data))
+        )
 
-    def _hyperparameters(self, data: Recurrences, seen: Gaps) -> Any:
-        return self.prior.hyperparameters(self._history(data), self._history(data, seen))
+    def _hyperparameters(self, data: Recurrences, seen: Gaps | None = None) -> Any:
+        whole = self._history(data)
+        return self.prior.constants(whole, whole if seen is None else self._history(data, seen))
+
+    def _log_prior(self, data: Recurrences, values: Values) -> np.ndarray:
+        if self.prior.overridable:
+            return super()._log_prior(data, values)
+        return self.prior.log_prior(self._hyperparameters(data), values).sum(axis=1)
 
     def _improprieties(self, history: History) -> dict[str, np.ndarray]:
         return self.prior.improprieties(history, self.priors)
@@ -99,8 +109,26 @@ class PowerLaw(RecurrenceModel):
     def _draw_prior(self, data: Recurrences, size: tuple[int, ...], rng: np.random.Generator) -> Values:
         if isinstance(self.prior, Noninformative):
             return self._complete(super()._draw_prior(data, size, rng))
-        history = self._history(data)
-        values = self.prior.draw(self.prior.hyperparameters(history, history), (*size, history.size), rng)
-        return self._complete(
+        known, processes = self._hyperparameters(data), 1 if self.pooled else len(data.systems)
+        top = {name: draw(self._priors_for(data)[name], size, rng) for name in self.prior.variables}
+        source = (
+            self.prior.given(known, {name: value[..., None] for name, value in top.items()}) if top else None
+        )
+        values = (
+            self.prior.draw(known, (*size, processes), rng)
+            if source is None
+            else source.draw((*size, processes), rng)
+        )
+        return top | self._complete(
             {name: value[..., 0] if self.pooled else value for name, value in values.items()}
         )
+
+    def _draw_new_system(self, data: Recurrences, draws: Values, rng: np.random.Generator) -> Values:
+        """Under the two-hyperparameter prior, a new system is like one with the fleet's median end."""
+        if not self.prior.learnt:
+            return super()._draw_new_system(data, draws, rng)
+        known, size = self._hyperparameters(data), (len(draws["shape"]), 1)
+        if self.prior.variables:
+            return self.prior.given(known, draws).draw(size, rng)
+        median = np.argsort(data.windows[1])[[len(data.systems) // 2]]
+        return self.prior.draw(self.prior.of_processes(known, median), size, rng)

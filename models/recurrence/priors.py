@@ -10,7 +10,6 @@ import numpyro.distributions as dist
 
 from .. import math
 from ..core.model import Values
-from ..core.numerics import draw_log_gamma
 from ..core.ppl import PPL, Dims
 from ..core.priors import POSITIVE, describe, is_bounded, log_density
 from ..core.value import Value
@@ -26,17 +25,31 @@ FlatLogScale = Callable[[Array], Array]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PowerLawPrior(Value):
-    """A joint prior of shape and scale."""
+    """A joint prior of shape and scale. Its `known` numbers are those that `constants` returns."""
 
     learnt: ClassVar[bool] = False
     overridable: ClassVar[Mapping[str, tuple[float, float]]] = {}
+    variables: ClassVar[tuple[str, ...]] = ()
+    """The hyperparameters that are sampled."""
 
-    def lines(self, overrides: Overrides) -> list[str]:
+    @property
+    def smooth(self) -> bool:
+        """Whether gradient samplers can explore it."""
+        return True
+
+    def lines(self, overrides: Overrides, known: Any) -> list[str]:
+        """`known` is None without data."""
         raise NotImplementedError
 
-    def hyperparameters(self, whole: History, in_use: History) -> Any:
-        """The numbers that `declare` and `draw` need."""
+    def constants(self, whole: History, seen: History) -> Any:
+        """The numbers that the prior takes from the data: from `seen` alone, if it is learnt."""
         raise NotImplementedError
+
+    def default_priors(self, whole: History) -> Mapping[str, dist.Distribution]:
+        return {}
+
+    def of_processes(self, known: Any, processes: np.ndarray) -> Any:
+        return known
 
     def declare(
         self, ppl: PPL, inputs: Inputs, dims: Dims, flat_log_scale: FlatLogScale
@@ -44,7 +57,7 @@ class PowerLawPrior(Value):
         """Declare `shape` and `scale`; return the shape and the log scale."""
         raise NotImplementedError
 
-    def draw(self, hyperparameters: Any, size: tuple[int, ...], rng: np.random.Generator) -> Values:
+    def draw(self, known: Any, size: tuple[int, ...], rng: np.random.Generator) -> Values:
         raise NotImplementedError
 
     def improprieties(self, history: History, overrides: Overrides) -> dict[str, np.ndarray]:
@@ -68,7 +81,7 @@ class Noninformative(PowerLawPrior):
         """The power of the shape in the density of log shape and log scale."""
         return int(self.kind == "jeffreys")
 
-    def lines(self, overrides: Overrides) -> list[str]:
+    def lines(self, overrides: Overrides, known: Any) -> list[str]:
         texts = {
             "shape": "flat (improper)" if self._shape_power else "1/shape (improper)",
             "scale": "1/scale (improper)",
@@ -76,9 +89,9 @@ class Noninformative(PowerLawPrior):
         texts |= {name: describe(prior) for name, prior in overrides.items()}
         return [f"{name} ~ {text}" for name, text in texts.items()]
 
-    def hyperparameters(self, whole: History, in_use: History) -> GammaFamily:
+    def constants(self, whole: History, seen: History) -> GammaFamily:
         zeros = np.zeros(whole.size)
-        return GammaFamily(power=zeros + self._shape_power - 1, a=zeros, m=zeros, log_y=zeros)
+        return GammaFamily(power=zeros + self._shape_power - 1, a=zeros, m=zeros, log_y=zeros, log_rate=zeros)
 
     def declare(
         self, ppl: PPL, inputs: Inputs, dims: Dims, flat_log_scale: FlatLogScale
@@ -127,7 +140,7 @@ class ConjugateForm(PowerLawPrior):
     def declare(
         self, ppl: PPL, inputs: Inputs, dims: Dims, flat_log_scale: FlatLogScale
     ) -> tuple[Array, Array]:
-        _, a, m, log_y = (value if dims else value[0] for value in inputs.hyperparameters)
+        _, a, m, log_y, _ = (value if dims else value[0] for value in inputs.hyperparameters)
         log_shape = ppl.flat("log_shape", dims)
         shape = ppl.deterministic("shape", math.exp(log_shape), dims)
         log_scale = flat_log_scale(shape)
@@ -135,10 +148,24 @@ class ConjugateForm(PowerLawPrior):
         ppl.factor("scale_prior", _log_gamma_density(shape * (log_y - log_scale), m, 1.0) + log_shape)
         return shape, log_scale
 
-    def draw(self, hyperparameters: GammaFamily, size: tuple[int, ...], rng: np.random.Generator) -> Values:
-        _, a, m, log_y = hyperparameters
-        shape = np.exp(draw_log_gamma(m, size, rng)) / a
-        return {"shape": shape, "log_scale": log_y - draw_log_gamma(m, size, rng) / shape}
+    def draw(self, known: GammaFamily, size: tuple[int, ...], rng: np.random.Generator) -> Values:
+        return known.draw(size, rng)
+
+    def log_prior(self, known: GammaFamily, values: Values) -> np.ndarray:
+        """Of the shape and the mean count at y."""
+        log_shape, log_count = np.log(values["shape"]), values["shape"] * (known.log_y - values["log_scale"])
+        return (
+            _log_gamma_density(log_shape, known.m, known.a)
+            + _log_gamma_density(log_count, known.m, 1.0)
+            - log_shape
+            - log_count
+        )
+
+    def of_processes(self, known: GammaFamily, processes: np.ndarray) -> GammaFamily:
+        return GammaFamily(*(column[processes] for column in known))
+
+    def log_evidence(self, known: GammaFamily, history: History) -> np.ndarray:
+        return known.log_shape_grid(history, 257).log_integral
 
 
 def _log_gamma_density(log_x: Array, size: Array, rate: Array) -> Array:
@@ -165,11 +192,11 @@ class Conjugate(ConjugateForm):
             ):
                 raise ValueError(f"Conjugate's {name} must be a positive number, not {value!r}.")
 
-    def lines(self, overrides: Overrides) -> list[str]:
+    def lines(self, overrides: Overrides, known: Any) -> list[str]:
         y = "the end of observation" if self.y is None else f"age {self.y:g}"
         return [f"shape ~ Gamma({self.m:g}, {self.a:g})", f"mean count at {y} ~ Gamma({self.m:g}, 1)"]
 
-    def hyperparameters(self, whole: History, in_use: History) -> GammaFamily:
+    def constants(self, whole: History, seen: History) -> GammaFamily:
         return GammaFamily.conjugate(
             self.m, self.a, whole.last_age if self.y is None else np.full(whole.size, self.y)
         )

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import pandas as pd
+
 from ... import data, models
 from ...inference.recurrence.fit import RecurrenceFit
 from ..wording import LEVEL, default_horizon, percent, rounded, with_interval, with_unit
@@ -10,6 +12,7 @@ from .answer import Answer, estimate, predicted
 DATA_SETS = {"musa": data.musa, "valve-seats": data.valve_seats}
 read = data.read_recurrences
 CONVINCING = 0.95
+SHOWN_SYSTEMS = 4
 
 
 def candidates(histories: data.Recurrences) -> dict[str, models.RecurrenceModel]:
@@ -18,10 +21,18 @@ def candidates(histories: data.Recurrences) -> dict[str, models.RecurrenceModel]
             f"{histories!r} is too little to choose a model from. In Python, fit a prior of your own, "
             "such as models.PowerLaw(prior=models.Conjugate(m, a))."
         )
-    return {
+    pooled = {
         "power law": models.PowerLaw(),
         "log-linear": models.LogLinear(),
         "constant rate": models.ConstantRate(),
+    }
+    if len(histories.systems) == 1:
+        return pooled
+    # A system may have no failure, so separate fits need a proper prior. This one is worth one failure.
+    weak = models.Conjugate(1.0, 1.0, y=float((histories.end - histories.start).sum() / histories.n_failures))
+    return {f"pooled {name}": model for name, model in pooled.items()} | {
+        "partly pooled power law": models.PowerLaw(models.Hierarchical()),
+        "separate power laws": models.PowerLaw(weak, pooled=False),
     }
 
 
@@ -32,12 +43,12 @@ def answer(ranked: dict[str, RecurrenceFit], horizon: float | None = None) -> An
     horizon = default_horizon(last_age - best.data.start.min()) if horizon is None else horizon
     trend, trend_facts = _trend(ranked, "The fleet" if fleet else "The system")
     mtbf, count, wait = (
-        estimate(best.mtbf()),
+        estimate(1 / _mean_intensity(best, last_age)),
         predicted(best.forecast(horizon)),
         predicted(best.next_failure()),
     )
 
-    whose = f"The MTBF of one system at age {last_age:,.6g}" if fleet else "Its present MTBF"
+    whose = f"The MTBF of an average system at age {last_age:,.6g}" if fleet else "Its present MTBF"
     sentences = [
         trend,
         f"{whose} is {with_interval(mtbf, unit)}.",
@@ -46,13 +57,27 @@ def answer(ranked: dict[str, RecurrenceFit], horizon: float | None = None) -> An
         f"({LEVEL:.0%} interval {count['lower']:,.0f} to {count['upper']:,.0f}).",
         f"The next failure is due in {with_interval(wait, unit)}.",
     ]
-    facts = {
+    facts: dict[str, Any] = {
         "trend": trend_facts,
         "mtbf": mtbf,
         "forecast": {"horizon": horizon, **count},
         "next_failure": wait,
     }
-    return Answer(sentences, facts)
+    if best.model.pooled:
+        return Answer(sentences, facts)
+    own = best.mtbf()
+    systems = pd.DataFrame(
+        {label: estimate(own.sel(system=label)) for label in best.data.systems}
+    ).T.sort_values("median")
+    facts["systems"] = systems.rename_axis("system").reset_index().to_dict("records")
+    worst = systems.head(SHOWN_SYSTEMS).map(rounded).rename(columns={"median": "MTBF"})
+    return Answer(
+        sentences, facts, {f"The systems with the lowest present MTBF, with {LEVEL:.0%} intervals": worst}
+    )
+
+
+def _mean_intensity(fit: RecurrenceFit, age: float) -> Any:
+    return fit.intensity(age) if fit.model.pooled else fit.intensity(age).mean("system")
 
 
 def _trend(ranked: dict[str, RecurrenceFit], subject: str) -> tuple[str, dict[str, Any]]:
@@ -63,7 +88,7 @@ def _trend(ranked: dict[str, RecurrenceFit], subject: str) -> tuple[str, dict[st
     name, fit = next(iter(flexible.items()))
     last_age = fit.data.end.max()
     halfway = (fit.data.start.min() + last_age) / 2
-    change = estimate(ratio := fit.intensity(last_age) / fit.intensity(halfway))
+    change = estimate(ratio := _mean_intensity(fit, last_age) / _mean_intensity(fit, halfway))
     falling = float((ratio < 1).mean())
     if max(falling, 1 - falling) < CONVINCING:
         finding = (

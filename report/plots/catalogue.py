@@ -1,9 +1,10 @@
 """The public names of `priorzoo.report`."""
 
 from .comparison import plot_comparison
-from .expression import plot_calibration, plot_distribution, plot_shrinkage
+from .expression import plot_calibration, plot_distribution
 from .lifetime import plot_events, plot_hazard, plot_probability, plot_ranking, plot_replicates
 from .overview import plot
+from .priors import plot_prior, plot_prior_posterior, plot_shrinkage
 from .recurrence import plot_failures, plot_intensity
 
 __all__ = [
@@ -15,6 +16,8 @@ __all__ = [
     "plot_failures",
     "plot_hazard",
     "plot_intensity",
+    "plot_prior",
+    "plot_prior_posterior",
     "plot_probability",
     "plot_ranking",
     "plot_replicates",

@@ -13,7 +13,9 @@ def plot_comparison(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
         raise TypeError("This plot takes the table that inference.compare returns.")
     title = f"Prediction of held-out data, by {table.attrs.get('by', 'observation')}"
     xlabel = "elpd relative to the best, with 1 and 2 standard errors"
-    ax = style.axes(ax, title, xlabel, "Model", height=1.5 + 0.45 * len(table))
+    ax = style.axes(
+        ax, title, xlabel, str(table.index.name or "model").capitalize(), height=1.5 + 0.45 * len(table)
+    )
     rows, difference, error = np.arange(len(table)), table["elpd_diff"], table["diff_se"]
     colours = np.where(table["unreliable"] > 0, style.VERMILION, style.BLUE)
     ax.axvline(0, color=style.GREY, linewidth=1)

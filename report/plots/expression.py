@@ -17,7 +17,7 @@ def _column(fit: ExpressionFit, coefficient: str | None) -> tuple[str, int]:
     return name, int(positions(fit.data.coefficients, name, "coefficient")[0])
 
 
-def plot_shrinkage(fit: ExpressionFit, *, coefficient: str | None = None, ax: Axes | None = None) -> Axes:
+def plot_gene_shrinkage(fit: ExpressionFit, coefficient: str | None, ax: Axes | None) -> Axes:
     """Each gene's posterior mean against its least-squares estimate."""
     name, column = _column(fit, coefficient)
     ax = style.axes(ax, f"Shrinkage of {name}", "Least squares (log2)", "Posterior mean (log2)")
@@ -43,7 +43,11 @@ def plot_distribution(fit: ExpressionFit, *, coefficient: str | None = None, ax:
     name, column = _column(fit, coefficient)
     ax = style.axes(ax, f"Distribution of {name}", "Effect (log2)", "Density")
     estimates = fit._statistics.estimate[:, column]
-    edges = np.linspace(*np.quantile(estimates, [0.002, 0.998]), int(np.clip(len(estimates) ** 0.5, 8, 60)))
+    edges = np.linspace(
+        np.quantile(estimates, 0.002),
+        np.quantile(estimates, 0.998),
+        int(np.clip(len(estimates) ** 0.5, 8, 60)),
+    )
     scale = len(estimates) * (edges[1] - edges[0])
     ax.stairs(
         np.histogram(estimates, edges)[0] / scale, edges, fill=True, color="#DDDDDD", label="Least squares"

@@ -11,9 +11,16 @@ from numpyro.infer.util import log_density
 from priorzoo import data, models
 from priorzoo.models.core import priors
 
-from zoo import CASES, GROUPED, POWER, Case
+from zoo import BATHTUB, CASES, FLEET, GROUPED, POWER, UNITS, Case
 
 MORE = {
+    "cut populations": Case(models.GLFP(varying="wearout_shape", early_limit=9), UNITS, BATHTUB),
+    "kernel": Case(models.PowerLaw(models.KernelPrior()), FLEET, POWER),
+    "hierarchical, grouped": Case(
+        models.PowerLaw(models.Hierarchical()),
+        data.Recurrences(start=[0, 9, 0], end=[9, 30, 20], failures=0, system=list("aab")),
+        POWER,
+    ),
     "jeffreys, grouped": Case(models.PowerLaw(models.Noninformative("jeffreys")), GROUPED, POWER),
     "bounded priors": Case(
         models.PowerLaw({"shape": dist.Uniform(0.2, 2), "scale": dist.LogUniform(0.1, 9)}), GROUPED, POWER

@@ -26,12 +26,14 @@ from jax._src.lib import _jax
 # By default the hosts would talk through the machine's public address.
 _jax.make_gloo_tcp_collectives = partial(_jax.make_gloo_tcp_collectives, hostname="127.0.0.1")
 jax.config.update("jax_num_cpu_devices", 2)
-jax.distributed.initialize(sys.argv[1], 2, int(sys.argv[2]), coordinator_bind_address=sys.argv[1], cluster_detection_method="deactivate")
+jax.distributed.initialize(sys.argv[1], 2, int(sys.argv[2]),
+    coordinator_bind_address=sys.argv[1], cluster_detection_method="deactivate")
 from priorzoo import data, inference, models
 from priorzoo.inference.expression import engines
 engines.SWEEPS, engines.MIXTURE_SWEEPS = {}, 1
 study = data.log_cpm(data.simulated_hybrids(4096))
-fits = [inference.fit(m, study, draws=3, warmup=1, chains=1) for m in (models.BNPRegression(512), models.MixtureRegression(8))]
+fits = [inference.fit(m, study, draws=3, warmup=1, chains=1)
+    for m in (models.BNPRegression(512), models.MixtureRegression(8))]
 problem = fits[0].model._bind(study)
 shards = engines.gibbs_sampler(problem).task(problem).tiles.near.addressable_shards
 assert jax.device_count() == 4 and [shard.data.shape[0] for shard in shards] == [8, 8]
@@ -92,7 +94,8 @@ import sys
 from priorzoo import data, inference, models
 from priorzoo.inference.engines import driver
 driver.CHECKPOINT_SECONDS = 0
-inference.fit(models.NormalRegression(), data.log_cpm(data.simulated_hybrids(300)), draws=3000, chains=3, checkpoint=sys.argv[1])
+study = data.log_cpm(data.simulated_hybrids(300))
+inference.fit(models.NormalRegression(), study, draws=3000, chains=3, checkpoint=sys.argv[1])
 """
 
 

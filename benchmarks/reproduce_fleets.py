@@ -1,0 +1,46 @@
+"""Error and coverage of each power-law prior, on simulated fleets whose truth follows none of them."""
+
+import numpy as np
+
+from priorzoo import data, inference, models
+
+PRIORS = {
+    "pooled": models.PowerLaw(),
+    "separate, Conjugate(1, 1, 25)": models.PowerLaw(models.Conjugate(1, 1, y=25), pooled=False),
+    "EmpiricalBayes(2)": models.PowerLaw(models.EmpiricalBayes(2)),
+    "EmpiricalBayes(3)": models.PowerLaw(models.EmpiricalBayes(3)),
+    "KernelPrior()": models.PowerLaw(models.KernelPrior()),
+    "Hierarchical()": models.PowerLaw(models.Hierarchical()),
+}
+REPLICATES = 40
+
+
+class Truth:
+    """Log-normal shapes around 1.2 and counts around 4 by age 100."""
+
+    def __init__(self, systems):
+        self.systems = systems
+
+    def __call__(self, rng):
+        shape, count = (
+            rng.lognormal(np.log(1.2), 0.3, self.systems),
+            rng.lognormal(np.log(4), 0.5, self.systems),
+        )
+        return {"shape": shape, "scale": 100 * count ** (-1 / shape)}
+
+
+def main():
+    for systems in (6, 25):
+        design = data.Recurrences.from_times([[]] * systems, end=100)
+        table = inference.bayes_risk(
+            PRIORS, Truth(systems), design, "shape", replicates=REPLICATES, draws=300, warmup=200, chains=2
+        )
+        print(
+            f"\n{systems} systems, {REPLICATES} fleets; 90% intervals of the "
+            f"shape\n{table.drop(columns='unconverged').round(3).to_string()}",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    main()

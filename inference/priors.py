@@ -1,0 +1,198 @@
+"""Does the prior matter? Comparison by LOO, power-scaling sensitivity, and Bayes risk by simulation."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from arviz_stats.base import array_stats
+
+from ..data.errors import listing, warn
+from ..models import Noninformative, PowerLaw
+from ..models.core.model import ImproperPosteriorError, Model, Values
+from ..models.recurrence.priors import PowerLawPrior
+from .core.compare import compare
+from .core.diagnostics import ConvergenceWarning, by_element, element_name
+from .core.fit import Fit, tail_levels
+from .core.predictive import Predictive
+from .fitting import fit as fit_model
+
+POWERS = (0.99, 1 / 0.99)
+SENSITIVE = 0.05
+
+
+def _with_prior(model: Model, prior: Any) -> Model:
+    if isinstance(prior, Model):
+        return prior
+    if isinstance(model, PowerLaw):
+        pooled = model.pooled if model.pooled == model.prior.learnt else None  # None unless the user chose.
+        if isinstance(prior, PowerLawPrior):
+            return replace(model, prior=prior, priors={}, pooled=pooled)
+        if prior and not model.prior.overridable:
+            return replace(model, prior=Noninformative(), priors=prior, pooled=pooled)
+    if not isinstance(prior, Mapping | None):
+        raise TypeError(f"A prior of {type(model).__name__} is a dict of distributions, not {prior!r}.")
+    return replace(model, priors={**model.priors, **(prior or {})})
+
+
+def _estimate(fit: Fit, quantity: str | Callable[[Any], Any], level: float) -> list[float]:
+    if isinstance(quantity, str) and quantity not in fit.posterior:
+        raise ValueError(
+            f"There is no parameter {quantity!r}. Name one of {listing(fit.posterior)}, or give a "
+            f"function of the fit."
+        )
+    answer = fit.posterior[quantity] if isinstance(quantity, str) else quantity(fit)
+    if isinstance(answer, Predictive):
+        return [answer.median(), *answer.interval(level)]
+    if np.size(answer) % fit._n_draws:
+        raise ValueError(
+            "quantity must return draws or a distribution, as lambda fit: fit.mtbf() or fit.forecast(100) do."
+        )
+    draws = np.reshape(np.asarray(answer), (fit._n_draws, -1)).mean(axis=1)
+    return np.quantile(draws, [0.5, *tail_levels(level)], method="inverted_cdf").tolist()
+
+
+def compare_priors(
+    model: Model,
+    data: Any,
+    priors: Mapping[str, Any],
+    quantity: str | Callable[[Any], Any] | None = None,
+    *,
+    level: float = 0.95,
+    by: str | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Fit `model` under each prior, and rank the fits as `compare` does. `options` go to `fit`.
+
+    A prior is a dict of distributions (empty for the model as it is) or a power-law prior. `quantity` is a
+    parameter's name, or a function from a fit to draws or a forecast; one that has a value for each system or
+    group is averaged over them. It adds the columns `estimate` (the median), `lower` and `upper`, and puts
+    the lowest and highest estimate in `attrs["range"]`.
+    """
+    if not isinstance(priors, Mapping) or not priors:
+        raise TypeError("priors must be a dict from names to priors.")
+    fits, refusals = {}, {}
+    for name, candidate in {name: _with_prior(model, prior) for name, prior in priors.items()}.items():
+        try:
+            fits[name] = fit_model(candidate, data, **options)
+        except ImproperPosteriorError as error:
+            refusals[name] = error
+    if not fits:
+        raise next(iter(refusals.values()))
+    for name, refusal in refusals.items():
+        warn(f"Left out {name!r}. {refusal}")
+    table = compare(fits, by=by).rename_axis("prior")
+    if quantity is not None:
+        table[["estimate", "lower", "upper"]] = [
+            _estimate(fits[name], quantity, level) for name in table.index
+        ]
+        label = quantity if isinstance(quantity, str) else "quantity"
+        table.attrs |= {
+            "quantity": label,
+            "level": level,
+            "range": (float(table["estimate"].min()), float(table["estimate"].max())),
+        }
+    return table
+
+
+def sensitivity(fit: Fit) -> pd.DataFrame:
+    """How far each parameter moves when the prior, or the likelihood, is raised to a power near 1.
+
+    These are ArviZ's power-scaling diagnostics (Kallioinen et al. 2024); above 0.05 counts as sensitive.
+    Only the top level of a hierarchical prior is scaled.
+    """
+    densities = {
+        "prior": fit.model._log_prior(fit.data, fit._values),
+        "likelihood": fit._total_log_likelihood(),
+    }
+    variables = fit._checked().values()
+    draws = np.concatenate(
+        [by_element(variable).reshape(fit._n_draws, -1) for variable in variables], axis=1
+    ).T.astype(float)
+    table = pd.DataFrame(
+        index=pd.Index([element_name(v, i) for v in variables for i in range(v[0, 0].size)], name="parameter")
+    )
+    for name, density in densities.items():
+        lower, upper = (
+            np.exp(array_stats.power_scale_lw(density[None], power, axis=(-2, -1))) for power in POWERS
+        )
+        table[name] = [
+            float(array_stats.power_scale_sense(row[None], lower, upper, *POWERS)) for row in draws
+        ]
+    prior, likelihood = table["prior"] > SENSITIVE, table["likelihood"] > SENSITIVE
+    return table.assign(
+        diagnosis=np.select(
+            [prior & likelihood, prior], ["prior and data may conflict", "the prior decides"], "robust"
+        )
+    )
+
+
+def bayes_risk(
+    candidates: Mapping[str, Model],
+    truth: Model | Callable[[np.random.Generator], Values],
+    like: Any,
+    parameter: str,
+    *,
+    replicates: int = 100,
+    level: float = 0.9,
+    seed: int = 0,
+    **options: Any,
+) -> pd.DataFrame:
+    """Each candidate's squared error in `parameter`, and the coverage of its intervals, by simulation.
+
+    `truth` is a model to draw parameters from, or a function from a random generator to parameters of the
+    first candidate. Data are simulated with the design of `like`. The estimate is the posterior median.
+    `refused` counts the data sets that a candidate could not fit, which are left out of its own figures,
+    and `unconverged` the fits that would have warned.
+    """
+    rng, simulator = (
+        np.random.default_rng(seed),
+        truth if isinstance(truth, Model) else next(iter(candidates.values())),
+    )
+    if parameter not in simulator.parameters:
+        raise ValueError(f"parameter must be one of {listing(simulator.parameters)}, not {parameter!r}.")
+    rows = []
+    for replicate in range(replicates):
+        values = simulator._own(truth._draw_prior(like, (), rng)) if isinstance(truth, Model) else truth(rng)
+        sample = simulator.simulate(like, values, seed=int(rng.integers(2**62)))
+        for name, model in candidates.items():
+            rows.append(
+                {
+                    "model": name,
+                    **_trial(
+                        model, sample, parameter, values[parameter], level, options | {"seed": replicate}
+                    ),
+                }
+            )
+    trials = pd.DataFrame(
+        rows, columns=["model", "risk", "coverage", "width", "refused", "unconverged"]
+    ).groupby("model", sort=False)
+    table = (
+        trials[["risk", "coverage", "width"]]
+        .mean()
+        .join(trials[["refused", "unconverged"]].sum().astype(int))
+    )
+    table.insert(1, "risk_se", trials["risk"].sem())
+    table.insert(3, "coverage_se", trials["coverage"].sem())
+    return table
+
+
+def _trial(
+    model: Model, sample: Any, parameter: str, truth: Any, level: float, options: dict[str, Any]
+) -> dict[str, float]:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            fit = fit_model(model, sample, **{"progress": False} | options)
+    except ImproperPosteriorError:
+        return {"refused": 1}
+    median, lower, upper = np.quantile(fit.posterior[parameter], [0.5, *tail_levels(level)], axis=(0, 1))
+    covered = (lower <= truth) & (truth <= upper)
+    return {
+        "risk": np.mean((median - truth) ** 2),
+        "coverage": np.mean(covered),
+        "width": np.mean(upper - lower),
+        "unconverged": 1 - fit.diagnostics().ok,
+    }

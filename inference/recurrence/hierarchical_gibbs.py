@@ -1,0 +1,165 @@
+"""Gibbs sampling under the hierarchical prior, with each system's level integrated out.
+
+What remains is four hyperparameters and a shape for each system. Each shape is held as a score under its
+approximate conditional posterior, so the hyperparameters can move far while the scores stay put.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import gammaln
+
+from ...models.core.model import Problem
+from ...models.core.priors import draw
+from ...models.math import Array
+from ...models.recurrence.base import Inputs
+from ...models.recurrence.hierarchical import NAMES, gamma_size, log_population, rough_posterior
+from ..engines import driver
+from ..engines.settings import Draws, Settings
+from ..engines.steps import T_DEGREES, Geometry, choose, draw_log_gamma, fitted_t, matrix_times
+
+THIN = 3
+WALKS = (True, False, False)
+"""Which moves of the hyperparameters are random walks; the others draw from a fitted t."""
+
+
+class State(NamedTuple):
+    """`top` holds the logs of the hyperparameters, and `seed` is for drawing the levels."""
+
+    top: Array
+    score: Array
+    geometry: Geometry
+    log_step: Array
+    seed: Array
+
+
+class Task(NamedTuple):
+    """`counts` are the numbers of failures that occur, and `systems` how many have each."""
+
+    inputs: Inputs
+    counts: Array
+    systems: Array
+
+
+def _top_density(top: Array, task: Task) -> Array:
+    """The hyperpriors, and the one term of the collapsed likelihood that has no shape in it."""
+    priors, size = [task.inputs.priors[name] for name in NAMES], gamma_size(jnp.exp(top[3]))
+    terms = [
+        jnp.where(prior.support(value), prior.log_prob(value), -jnp.inf)
+        for prior, value in zip(priors, jnp.exp(top), strict=True)
+    ]
+    return sum(terms) + top.sum() + task.systems @ (gammaln(size + task.counts) - gammaln(size))
+
+
+def _shapes(top: Array, score: Array, inputs: Inputs) -> tuple[Array, Array]:
+    """Each system's shape, and the log density of its score and its data."""
+    fleet, (shape_mean, shape_spread, count_mean, count_spread) = inputs.hyperparameters, jnp.exp(top)
+    shape_size, size, n = gamma_size(shape_spread), gamma_size(count_spread), fleet.failures
+    centre, sd = rough_posterior(shape_mean, shape_size, n, fleet.rough_sum)
+    log_shape = centre + sd * score
+    timing, exposure = fleet.terms(inputs.gaps, jnp.exp(log_shape))
+    level = n * jnp.log(count_mean / size) - (size + n) * jnp.log1p(exposure * count_mean / size)
+    density = log_population(log_shape, shape_mean, shape_size) + jnp.log(sd) + timing + level
+    return jnp.exp(log_shape), jnp.where(jnp.isnan(density), -jnp.inf, density)
+
+
+@dataclass(frozen=True)
+class CollapsedGibbs:
+    warmup: int
+
+    def init(self, key: Array, start: State, inputs: Task) -> State:
+        return start
+
+    def step(self, key: Array, state: State, task: Task, iteration: Array) -> tuple[State, driver.Arrays]:
+        keys, geometry = jax.random.split(key, 5), state.geometry
+        normal = jax.random.normal(keys[0], (2, len(state.score)), jnp.float32).astype(float)
+        margins = -jax.random.exponential(keys[1], normal.shape, jnp.float32)
+
+        def move_scores(
+            current: tuple[Array, Array], turn: tuple[Array, ...]
+        ) -> tuple[tuple[Array, Array], None]:
+            walks, noise, margin = turn
+            score = jnp.where(walks, current[0] + 2 * noise, 1.2 * noise)
+            new = score, _shapes(state.top, score, task.inputs)[1]
+            hastings = jnp.where(walks, 0.0, (score**2 - current[0] ** 2) / (2 * 1.2**2))
+            return choose(margin < new[1] - current[1] + hastings, new, current), None
+
+        first = state.score, _shapes(state.top, state.score, task.inputs)[1]
+        (score, densities), _ = jax.lax.scan(move_scores, first, (jnp.array([True, False]), normal, margins))
+
+        def move_top(
+            current: tuple[Array, Array], turn: tuple[Array, ...]
+        ) -> tuple[tuple[Array, Array], Array]:
+            walks, noise, margin = turn
+            drawn, hastings = fitted_t(current[0], geometry.centre[0], geometry.factor[0], noise)
+            top = jnp.where(
+                walks,
+                current[0] + jnp.exp(state.log_step) * matrix_times(geometry.factor[0], noise[:4]),
+                drawn,
+            )
+            new = top, _top_density(top, task) + _shapes(top, score, task.inputs)[1].sum()
+            accepted = margin < new[1] - current[1] + jnp.where(walks, 0.0, hastings)
+            return choose(accepted, new, current), accepted
+
+        turns = (
+            jnp.array(WALKS),
+            jax.random.normal(keys[2], (len(WALKS), 4 + T_DEGREES)),
+            -jax.random.exponential(keys[3], (len(WALKS),)),
+        )
+        (top, density), accepted = jax.lax.scan(
+            move_top, (state.top, _top_density(state.top, task) + densities.sum()), turns
+        )
+        log_step = state.log_step + jnp.where(iteration < self.warmup, 0.1, 0.0) * (accepted[0] - 0.3)
+        return State(
+            top,
+            score,
+            geometry.learn(top[None], iteration, self.warmup),
+            log_step,
+            jax.random.key_data(keys[4]),
+        ), {"lp": density}
+
+    def keep(self, state: State, task: Task) -> driver.Arrays:
+        top, fleet = dict(zip(NAMES, jnp.exp(state.top), strict=True)), task.inputs.hyperparameters
+        shape, size = _shapes(state.top, state.score, task.inputs)[0], gamma_size(top["count_spread"])
+        rate = size / top["count_typical"] + fleet.terms(task.inputs.gaps, shape)[1]
+        log_count = draw_log_gamma(jax.random.wrap_key_data(state.seed), size + fleet.failures) - jnp.log(
+            rate
+        )
+        log_scale = jnp.log(fleet.age) - log_count / shape
+        return top | {"shape": shape, "log_scale": log_scale, "scale": jnp.exp(log_scale)}
+
+
+def sample(problem: Problem, settings: Settings) -> Draws:
+    settings, inputs = settings.with_defaults(warmup=500), problem.inputs
+    failures, rng = inputs.hyperparameters.failures, np.random.default_rng(settings.seed)
+    counts, systems = (
+        np.pad(column, (0, -len(column) % 32)) for column in np.unique(failures, return_counts=True)
+    )
+    tops = np.log(
+        [np.median(draw(inputs.priors[name], (settings.chains, 5), rng), axis=1) for name in NAMES]
+    ).T
+    width = np.full((1, 4), 1 / np.sqrt(10 + failures.sum() / 4))
+    geometry = Geometry(
+        tops[:1], np.eye(4) * width[:, None], np.zeros(()), np.zeros((1, 4)), np.zeros((1, 4, 4))
+    )
+    starts = [
+        State(
+            top,
+            rng.normal(size=len(failures)),
+            geometry._replace(centre=top[None]),
+            np.zeros(()),
+            np.zeros(2, np.uint32),
+        )
+        for top in tops
+    ]
+    return driver.run(
+        CollapsedGibbs(THIN * settings.warmup),
+        starts,
+        Task(inputs, counts, systems * 1.0),
+        settings,
+        "gibbs",
+        THIN,
+    )

@@ -1,0 +1,126 @@
+"""The conjugate prior with hyperparameters that maximise the marginal likelihood (Chen 2008)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize, special
+
+from ..core.model import ImproperPosteriorError
+from .gamma_family import GammaFamily
+from .history import History
+from .priors import ConjugateForm, Overrides
+
+LOG_M_RANGE = (np.log(1e-2), np.log(1e5))
+LOG_SHAPE_RANGE = (-7.0, 7.0)
+NODES = 129
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class EmpiricalBayes(ConjugateForm):
+    """`Conjugate(m, a, y)`, learnt from the fleet.
+
+    With 2 `hyperparameters`, y is each system's own end of observation; with 3, one y is learnt as well.
+    The learnt values are then treated as known, so intervals can be too narrow: see `Hierarchical`.
+    """
+
+    hyperparameters: int = 2
+
+    learnt = True
+
+    def __post_init__(self) -> None:
+        if self.hyperparameters not in (2, 3):
+            raise ValueError(f"hyperparameters must be 2 or 3, not {self.hyperparameters!r}.")
+
+    def lines(self, overrides: Overrides, known: GammaFamily | None) -> list[str]:
+        y = "each system's end of observation" if self.hyperparameters == 2 else "age y"
+        learnt = "m, a" if self.hyperparameters == 2 else "m, a, y"
+        if known is not None:
+            learnt = ", ".join(f"{name} = {value:.5g}" for name, value in self.learnt_values(known).items())
+        return ["shape ~ Gamma(m, a)", f"mean count at {y} ~ Gamma(m, 1)", f"learnt from the data: {learnt}"]
+
+    def learnt_values(self, known: GammaFamily) -> dict[str, float]:
+        values = {"m": float(known.m[0]), "a": float(known.a[0])}
+        return values | ({"y": float(np.exp(known.log_y[0]))} if self.hyperparameters == 3 else {})
+
+    def constants(self, whole: History, seen: History) -> GammaFamily:
+        """A part of the data, as in LOO, may have its maximum on the boundary: it still predicts."""
+        if not (seen.failures.any() and seen.log_age_sum.any()):
+            raise ImproperPosteriorError(
+                "Empirical Bayes needs a failure before the end of observation: the marginal likelihood has "
+                "its maximum on the boundary. Use Hierarchical() or Conjugate(m, a)."
+            )
+        search = _Search(
+            seen, np.where(seen.exposure > 0, seen.last_age, whole.last_age), self.hyperparameters
+        )
+        best = search.maximise(LOG_M_RANGE)
+        if seen is whole:
+            collapsed = (
+                search.maximise((LOG_M_RANGE[1], LOG_M_RANGE[1])) if self.hyperparameters == 3 else None
+            )
+            if collapsed is not None and collapsed.fun <= best.fun + 1e-4:
+                raise ImproperPosteriorError(
+                    "The marginal likelihood has its maximum on the boundary: it rises without end "
+                    "in m, because "
+                    "the systems differ no more than chance explains (or there is only one). The prior would "
+                    "collapse onto the maximum-likelihood estimate and give falsely narrow intervals. Use "
+                    "Hierarchical(), PowerLaw() to pool them, or EmpiricalBayes(hyperparameters=2)."
+                )
+            if best.x[0] < LOG_M_RANGE[0] + 1e-3 or abs(best.x[1]) > LOG_SHAPE_RANGE[1] - 1e-3:
+                raise ImproperPosteriorError(
+                    "The marginal likelihood has its maximum on the boundary, with m near 0 or an "
+                    "extreme shape: "
+                    "the failures are too few to learn a prior from. Use Hierarchical() or Conjugate(m, a)."
+                )
+        return search.family(best.x)
+
+
+@dataclass(frozen=True)
+class _Search:
+    """Over log m, the log mean shape and the log mean count at a typical age, which are nearly independent."""
+
+    history: History
+    ends: np.ndarray
+    size: int
+
+    def family(self, x: np.ndarray) -> GammaFamily:
+        y = self.ends if self.size == 2 else np.full(len(self.ends), np.median(self.ends))
+        family = GammaFamily.conjugate(np.exp(x[0]), np.exp(x[0] - x[1]), y)
+        return (
+            family if self.size == 2 else family._replace(log_y=family.log_y + (x[0] - x[2]) / np.exp(x[1]))
+        )
+
+    def loss(self, x: np.ndarray) -> tuple[float, np.ndarray]:
+        """Minus the log marginal likelihood. Its gradient is the posterior mean of the prior's."""
+        family, history = self.family(x), self.history
+        grid = family.log_shape_grid(history, NODES)
+        m, a, shape, size = (
+            family.m[0],
+            family.a[0],
+            np.exp(grid.nodes),
+            (history.failures + family.m)[:, None],
+        )
+        log_share = family.log_prior_rate(history, shape) - family.log_level_rate(history, shape)
+        by_m = (
+            m
+            * grid.mean(
+                np.log(a) + grid.nodes + special.digamma(size) + log_share - 2 * special.digamma(m)
+            ).sum()
+        )
+        by_a = grid.mean(m - a * shape).sum()
+        gradient = np.array([by_m + by_a, -by_a, 0.0])
+        if self.size == 3:
+            by_y = grid.mean(shape * (m - size * np.exp(log_share))).sum() / np.exp(x[1])
+            gradient += by_y * np.array([1, x[2] - x[0], -1])
+        return -grid.log_integral.sum(), -gradient[: self.size]
+
+    def maximise(self, log_m_range: tuple[float, float]) -> optimize.OptimizeResult:
+        history = self.history
+        log_count = np.log(history.failures.sum() / np.count_nonzero(history.exposure))
+        log_shape = np.clip(np.log(history.failures.sum() / history.log_age_sum.sum()), -3, 3)
+        start = [np.clip(log_count if self.size == 2 else 1.5, *log_m_range), log_shape, log_count][
+            : self.size
+        ]
+        bounds = [log_m_range, LOG_SHAPE_RANGE, (log_count - 30, log_count + 30)][: self.size]
+        return optimize.minimize(
+            self.loss, start, jac=True, bounds=bounds, options={"ftol": 1e-13, "gtol": 1e-7}
+        )

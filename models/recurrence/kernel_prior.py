@@ -1,0 +1,228 @@
+"""A kernel density of the systems' own estimates, as the prior of each (Chen 2004, section 4.2)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import integrate, special
+
+from ...data import Recurrences
+from ...data.errors import counted, listing
+from .. import math
+from ..core.model import ImproperPosteriorError, Values
+from ..core.ppl import PPL, Dims
+from ..math import Array
+from .base import Inputs
+from .history import Gaps, History
+from .priors import FlatLogScale, Overrides, PowerLawPrior
+
+COMPACT_KERNELS: dict[str, Callable[[Array], Array]] = {
+    "uniform": lambda u: 0.5 + 0 * u,
+    "triangle": lambda u: 1 - abs(u),
+    "epanechnikov": lambda u: 3 / 4 * (1 - u**2),
+    "quartic": lambda u: 15 / 16 * (1 - u**2) ** 2,
+    "triweight": lambda u: 35 / 32 * (1 - u**2) ** 3,
+    "cosine": lambda u: np.pi / 4 * math.cos(np.pi / 2 * u),
+}
+KERNELS = ("gaussian", *COMPACT_KERNELS)
+MOST_CENTRES = 100
+FEWEST_SYSTEMS = 2
+CELLS = (160, 400)
+
+
+class Density(NamedTuple):
+    """Kernels at `centres`. `log_mass` is that of the range in which the variable may lie."""
+
+    centres: Array
+    bandwidth: Array
+    log_mass: Array
+
+
+class Kernels(NamedTuple):
+    inverse_shape: Density
+    log_scale: Density
+    stand_ins: Array
+
+
+def own_estimates(history: History) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each watched system's 1/shape and log scale, and whether they are maximum-likelihood estimates.
+
+    A system without a finite maximum takes the fleet's common shape, and half a failure if it had none.
+    Leaving such systems out would teach the prior that all systems fail often.
+    """
+    shape = history.likeliest_shape()
+    found, common = np.isfinite(shape), history.likeliest_shape(common=True)[0]
+    shape = np.where(found, shape, common if np.isfinite(common) else 1.0)
+    with np.errstate(divide="ignore"):
+        log_level = np.log(np.maximum(history.failures, 0.5)) - np.log(
+            history.relative_exposure(shape[:, None])[:, 0]
+        )
+    watched = history.exposure > 0
+    return 1 / shape[watched], (np.log(history.last_age) - log_level / shape)[watched], found[watched]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class KernelPrior(PowerLawPrior):
+    """Independent kernel densities of 1/shape, cut off at 0, and of log scale.
+
+    They are learnt from the fleet itself, or from `past` systems. `bandwidth` is "silverman", or one number
+    or a pair that multiplies the kernel as the thesis's table 4.1 writes it.
+    """
+
+    kernel: str = "gaussian"
+    bandwidth: Any = "silverman"
+    past: Any = field(default=None, kw_only=True, repr=False)
+
+    learnt = True
+
+    def __post_init__(self) -> None:
+        self._set(kernel={"cosinus": "cosine"}.get(name := str(self.kernel).lower(), name))
+        if self.kernel not in KERNELS:
+            raise ValueError(f"kernel must be one of {listing(KERNELS)}, not {self.kernel!r}.")
+        if self.bandwidth is None or (isinstance(self.bandwidth, str) and self.bandwidth == "silverman"):
+            self._set(bandwidth="silverman")
+        else:
+            widths = np.asarray(self.bandwidth)
+            if (
+                widths.dtype.kind not in "iuf"
+                or widths.shape not in [(), (2,)]
+                or not np.all((widths > 0) & np.isfinite(widths))
+            ):
+                raise ValueError(
+                    f"bandwidth must be 'silverman', a positive number or two, not {self.bandwidth!r}."
+                )
+            self._set(bandwidth=tuple(np.broadcast_to(widths, 2).astype(float).tolist()))
+        if isinstance(self.past, Recurrences):
+            estimates = own_estimates(History(Gaps.of(self.past).informative(), len(self.past.systems)))
+            self._set(past=tuple(tuple(column.tolist()) for column in estimates))
+        elif not isinstance(self.past, tuple | None):
+            raise TypeError(f"past must be Recurrences, not {type(self.past).__name__}.")
+
+    @property
+    def smooth(self) -> bool:
+        return self.kernel == "gaussian"
+
+    def lines(self, overrides: Overrides, known: Kernels | None) -> list[str]:
+        source = "the fleet's" if self.past is None else f"{len(self.past[0])} past systems'"
+        lines = [f"1/shape and log scale ~ {self.kernel} kernel densities of {source} own estimates"]
+        if known is not None:
+            lines.append(
+                f"bandwidths {known.inverse_shape.bandwidth:.4g} and {known.log_scale.bandwidth:.4g}"
+            )
+            if known.stand_ins:
+                lines.append(
+                    f"{counted(int(known.stand_ins), 'system')} too small for an estimate took "
+                    f"the common shape"
+                )
+        return lines
+
+    def learnt_values(self, known: Kernels) -> dict[str, float]:
+        return {
+            f"{name}_bandwidth": float(density.bandwidth)
+            for name, density in zip(known._fields, known[:2], strict=False)
+        }
+
+    def constants(self, whole: History, seen: History) -> Kernels:
+        *estimates, found = own_estimates(seen) if self.past is None else map(np.array, self.past)
+        if found.sum() < FEWEST_SYSTEMS or (
+            self.bandwidth == "silverman" and min(map(np.ptp, estimates)) < 1e-9
+        ):
+            raise ImproperPosteriorError(
+                f"A kernel prior needs at least {FEWEST_SYSTEMS} systems with different estimates of "
+                f"their own, and "
+                f"has {found.sum()}. Give earlier systems as past=, or use Hierarchical()."
+            )
+        densities = []
+        for part, values in enumerate(estimates):
+            width = self._silverman(values) if self.bandwidth == "silverman" else self.bandwidth[part]
+            levels = (np.arange(MOST_CENTRES) + 0.5) / MOST_CENTRES
+            density = Density(
+                values if len(values) <= MOST_CENTRES else np.quantile(values, levels), np.float64(width), 0.0
+            )
+            mass = self._tabulated(density, positive=True)[1][-1] if part == 0 else 1.0
+            densities.append(density._replace(log_mass=np.log(mass)))
+        return Kernels(densities[0], densities[1], np.sum(~found))
+
+    def _silverman(self, values: np.ndarray) -> float:
+        """His rule for the Gaussian kernel, rescaled so that every kernel has the same variance."""
+        quartiles = np.subtract(*np.quantile(values, [0.75, 0.25])) / 1.34
+        spread = min(values.std(ddof=1), quartiles if quartiles > 1e-9 else np.inf)
+        variance = (
+            1.0
+            if self.smooth
+            else 2 * integrate.quad(lambda u: u**2 * COMPACT_KERNELS[self.kernel](u), 0, 1)[0]
+        )
+        return 0.9 * spread * len(values) ** -0.2 / np.sqrt(variance)
+
+    def log_density(self, density: Density, x: Array) -> Array:
+        u = (x[..., None] - density.centres) / density.bandwidth
+        if self.smooth:
+            total = math.logsumexp(-(u**2) / 2, axis=-1) - np.log(2 * np.pi) / 2
+        else:
+            total = math.log(math.where(abs(u) < 1, COMPACT_KERNELS[self.kernel](u), 0.0).sum(axis=-1))
+        return total - math.log(len(density.centres) * density.bandwidth) - density.log_mass
+
+    def declare(
+        self, ppl: PPL, inputs: Inputs, dims: Dims, flat_log_scale: FlatLogScale
+    ) -> tuple[Array, Array]:
+        known, log_shape = inputs.hyperparameters, ppl.flat("log_shape", dims)
+        shape = ppl.deterministic("shape", math.exp(log_shape), dims)
+        log_scale = flat_log_scale(shape)
+        ppl.factor("shape_prior", self.log_density(known.inverse_shape, 1 / shape) - log_shape)
+        ppl.factor("scale_prior", self.log_density(known.log_scale, log_scale))
+        return shape, log_scale
+
+    def log_prior(self, known: Kernels, values: Values) -> np.ndarray:
+        return self.log_density(known.inverse_shape, 1 / values["shape"]) + self.log_density(
+            known.log_scale, values["log_scale"]
+        )
+
+    def _tabulated(self, density: Density, positive: bool) -> tuple[np.ndarray, np.ndarray]:
+        """Points that cover every kernel finely, and the distribution function there."""
+        steps = np.linspace(-1, 1, 41) * (7 if self.smooth else 1 + 1e-9) * density.bandwidth
+        points = np.unique(np.maximum(density.centres[:, None] + steps, 0.0 if positive else -np.inf))
+        middles = (points[1:] + points[:-1]) / 2
+        return points, np.append(0, (np.exp(self.log_density(density, middles)) * np.diff(points)).cumsum())
+
+    def _quantiles(self, known: Kernels, *levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The shape and the log scale at these levels of 1/shape and of log scale."""
+        tables = self._tabulated(known.inverse_shape, True), self._tabulated(known.log_scale, False)
+        inverse, log_scale = (
+            np.interp(p * cdf[-1], cdf, x) for p, (x, cdf) in zip(levels, tables, strict=True)
+        )
+        return 1 / np.maximum(inverse, 1e-12), log_scale
+
+    def draw(self, known: Kernels, size: tuple[int, ...], rng: np.random.Generator) -> Values:
+        return dict(
+            zip(
+                ["shape", "log_scale"],
+                self._quantiles(known, rng.random(size), rng.random(size)),
+                strict=True,
+            )
+        )
+
+    def posterior_cells(self, known: Kernels, history: History) -> Any:
+        """For each process that has data: its position, and the shapes, log scales and log masses of a grid.
+
+        The cells are equal steps in the prior's normal scores, so they follow its gaps and reach its tails.
+        """
+        edges = [np.linspace(-5.5, 5.5, count + 1) for count in CELLS]
+        shape, log_scale = self._quantiles(known, *(special.ndtr((z[1:] + z[:-1]) / 2) for z in edges))
+        log_prior = np.add.outer(*(np.log(np.diff(special.ndtr(z))) for z in edges))
+        shapes = np.tile(shape, (history.size, 1))
+        timing, exposure = history.log_timing(shapes), history.relative_exposure(shapes)
+        for process in np.flatnonzero((history.exposure > 0) | (history.failures > 0)):
+            log_level = np.minimum(shape[:, None] * (np.log(history.last_age[process]) - log_scale), 600)
+            likelihood = (
+                timing[process, :, None]
+                + history.failures[process] * log_level
+                - exposure[process, :, None] * np.exp(log_level)
+            )
+            yield process, shape, log_scale, log_prior + likelihood
+
+    def log_evidence(self, known: Kernels, history: History) -> np.ndarray:
+        evidence = np.zeros(history.size)
+        for process, _, _, log_mass in self.posterior_cells(known, history):
+            evidence[process] = log_mass.max() + np.log(np.exp(log_mass - log_mass.max()).sum())
+        return evidence

@@ -1,0 +1,109 @@
+"""Plots about priors."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from scipy import stats
+
+from ...inference import Fit
+from ...inference.expression.fit import ExpressionFit
+from ...inference.recurrence.fit import RecurrenceFit
+from ...models import Conjugate
+from . import style
+from .expression import plot_gene_shrinkage
+
+PRIOR_DRAWS = 4000
+MOST_SYSTEMS = 60
+
+
+def plot_prior(prior: Conjugate, *, surface: bool = False, ax: Axes | None = None) -> Axes:
+    """The conjugate prior's density of shape and eta = scale^-shape, as contours or a surface.
+
+    A surface needs axes with `projection="3d"`. Without y, ages are in units of the end of observation.
+    """
+    style.require(prior, Conjugate, "a Conjugate prior")
+    y, of_shape = prior.y or 1.0, stats.gamma(prior.m, scale=1 / prior.a)
+    shape = np.linspace(*of_shape.ppf([0.002, 0.99]), 150)[:, None]
+    eta = np.linspace(
+        0,
+        np.quantile(stats.gamma.ppf(0.95, prior.m) * y ** -of_shape.ppf(np.linspace(0.02, 0.98, 49)), 0.8),
+        151,
+    )[1:]
+    density = of_shape.pdf(shape) * stats.gamma.pdf(eta, prior.m, scale=y**-shape)
+    if surface and ax is None:
+        ax = style.new_figure(6.8, 5).add_subplot(projection="3d")
+    ax = style.axes(ax, f"Density of {prior}", "eta = scale^-shape", "shape")
+    grid = np.broadcast_arrays(eta, shape, density)
+    if surface:
+        ax.plot_surface(*grid, cmap="viridis", linewidth=0)
+        ax.set_zlabel("Density")
+    else:
+        ax.figure.colorbar(ax.contourf(*grid, levels=10, cmap="Blues"), ax=ax, label="Density")
+    return ax
+
+
+def plot_prior_posterior(fit: Fit, *, parameter: str | None = None, ax: Axes | None = None) -> Axes:
+    """A parameter before and after the data. One that varies by system or group is shown for all together."""
+    style.require(fit, Fit, "a fit")
+    name = parameter or fit.model.parameters[0]
+    if name not in fit.model.parameters and name not in fit._reported():
+        raise ValueError(f"parameter must be one of {', '.join(fit._reported())}, not {name!r}.")
+    count = max(PRIOR_DRAWS // fit.posterior[name][0, 0].size, 20)
+    samples = {
+        "Prior": fit.model._draw_prior(fit.data, (count,), np.random.default_rng(0))[name],
+        "Posterior": fit.posterior[name].to_numpy(),
+    }
+    positive = all(np.min(values) >= 0 for values in samples.values())
+    with np.errstate(divide="ignore"):
+        samples = {
+            label: np.ravel(np.log10(values) if positive else values) for label, values in samples.items()
+        }
+    ax = style.axes(
+        ax, f"Prior and posterior of {name}", name, "Density per decade" if positive else "Density"
+    )
+    for (label, values), colour in zip(samples.items(), (style.GREY, style.BLUE), strict=True):
+        edges = np.linspace(*np.quantile(values[np.isfinite(values)], [0.005, 0.995]), 41)
+        heights = np.histogram(values, edges)[0] / len(values) / (edges[1] - edges[0])
+        ax.stairs(heights, 10**edges if positive else edges, fill=True, color=colour, alpha=0.55, label=label)
+    ax.set_xscale("log" if positive else "linear")
+    style.legend(ax)
+    return ax
+
+
+def plot_shrinkage(fit: Any, *, coefficient: str | None = None, ax: Axes | None = None) -> Axes:
+    """Each gene's or system's own estimate, and where the others have pulled it."""
+    if isinstance(fit, ExpressionFit):
+        return plot_gene_shrinkage(fit, coefficient, ax)
+    style.require(fit, RecurrenceFit, "a fit of Expression or of Recurrences")
+    table = fit.shrinkage().sort_values("failures", kind="stable")
+    table = table.iloc[:: -(-len(table) // MOST_SYSTEMS)]
+    ax = style.axes(
+        ax, "Shrinkage of each system's shape", "shape", "System (failures)", height=1.8 + 0.16 * len(table)
+    )
+    rows = np.arange(len(table))
+    ax.hlines(rows, table["own_shape"], table["shape"], style.GREY, linewidth=0.8, linestyle=":")
+    ax.hlines(rows, table["lower"], table["upper"], style.BLUE, alpha=0.5)
+    ax.plot(table["own_shape"], rows, "x", color=style.VERMILION, label="Own estimate")
+    ax.plot(table["shape"], rows, "o", color=style.BLUE, markersize=4, label="Posterior, 90%")
+    ax.set_yticks(
+        rows, [f"{style.literal(label)} ({count})" for label, count in table["failures"].items()], fontsize=7
+    )
+    ax.set_xscale("log")
+    style.plain_log(ax.xaxis)
+    style.legend(ax, loc="lower right")
+    return ax
+
+
+def plot_estimates(table: pd.DataFrame, ax: Axes) -> None:
+    """The quantity of `compare_priors` under each prior, over the range of its estimates."""
+    low, high = table["estimate"].min(), table["estimate"].max()
+    xlabel = (
+        f"{table.attrs.get('quantity', 'quantity')}, median and {table.attrs.get('level', 0.95):.0%} interval"
+    )
+    style.axes(ax, f"Estimates range from {low:,.4g} to {high:,.4g}", xlabel, "")
+    ax.axvspan(low, high, color=style.ORANGE, alpha=0.2, linewidth=0)
+    ax.hlines(np.arange(len(table)), table["lower"], table["upper"], style.BLUE)
+    ax.plot(table["estimate"], np.arange(len(table)), "o", color=style.BLUE)
+    style.plain_numbers(ax.xaxis)
