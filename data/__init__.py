@@ -8,10 +8,11 @@ from .expression.voom import log_cpm, tmm, voom
 from .lifetime.container import Lifetimes
 from .lifetime.datasets import backblaze, generator_fans, simulated_fleet
 from .lifetime.reader import read_lifetimes
+from .lifetime.snapshots import read_snapshots
 from .recurrence.container import Recurrences
 from .recurrence.reader import musa, read_recurrences, valve_seats
 
-__all__ = [
+__all__ = ["read_snapshots",
     "Counts",
     "DataError",
     "Expression",

@@ -13,6 +13,7 @@ BAD_INPUT, INTERRUPTED = 2, 130
 REPAIR_COLUMNS = {
     "time": "column: cumulative age",
     "system": "column: which system",
+    "between": "true if the times are between failures, false if they are ages",
     "start": "column: an interval's start",
     "end": "column: an interval's end",
     "failures": "column: the failures in an interval",
@@ -28,8 +29,16 @@ AGE_OPTIONS = {
     "failed": "column: 1 for a failure",
     "censored": "column: 1 for no failure",
     "entry": "column: the age when observation began",
+    "in_service": "column: the date of entering service",
+    "first_seen": "column: the date when observation began",
+    "failure_date": "column: the date of failure",
+    "last_seen": "column: the date when observation ended",
+    "as_of": "the date until which the rest were watched",
+    "dayfirst": "true if 01/02/2024 is in February, false if in January",
+    "invalid": "drop, to leave out impossible rows",
     "unit": "the unit of the ages, such as hours",
 }
+SWITCHES = ("dayfirst", "between")
 GENE_OPTIONS = {
     "samples": "a table with a row for each sample",
     "formula": "such as '~ genotype + flow_cell'",
@@ -54,6 +63,12 @@ def _positive(text: str) -> float:
     raise argparse.ArgumentTypeError(f"expected a positive number, not {text!r}")
 
 
+def _truth(text: str) -> bool:
+    if text.lower() not in ("true", "false", "yes", "no"):
+        raise argparse.ArgumentTypeError(f"expected true or false, not {text!r}")
+    return text.lower() in ("true", "yes")
+
+
 def _add_command(
     commands: Any, name: str, purpose: str, sources: str, reading: dict[str, str]
 ) -> argparse.ArgumentParser:
@@ -70,7 +85,7 @@ def _add_command(
     )
     group = command.add_argument_group("reading a file (columns with usual names are found without these)")
     for option, meaning in (reading | FILE_OPTIONS).items():
-        group.add_argument(f"--{option.replace('_', '-')}", help=meaning)
+        group.add_argument(f"--{option.replace('_', '-')}", help=meaning, type=_truth if option in SWITCHES else str)
     command.set_defaults(reader_options=[*reading, *FILE_OPTIONS], horizon=None, out=None)
     return command
 
@@ -117,7 +132,7 @@ def _as_flags(message: object, options: argparse.Namespace) -> str:
     names = "|".join(options.reader_options)
     return printable(
         re.sub(
-            rf"(?<![(\w])({names})=(?=(['\"\w])?)", lambda m: f"--{m[1]}{' ' if m[2] else ''}", str(message)
+            rf"(?<![(\w])({names})=(?=(['\"\w])?)", lambda m: f"--{m[1].replace('_', '-')}{' ' if m[2] else ''}", str(message)
         )
     )
 

@@ -11,7 +11,8 @@ from ..errors import DataError, listing, warn
 from ..tables.headers import words
 from ..tables.numbers import MISSING, tidy_text
 from ..tables.source import LOOKS_NUMERIC, Sheet, Source, open_sheet
-from ..tables.table import Table, decimal_mark, without_empty_rows
+from ..tables.reading import decimal_mark, without_empty_rows
+from ..tables.table import Table
 from .containers import Counts
 
 GENE_HEADERS = {"gene", "genes", "geneid", "gene id", "gene name", "id", "feature", "feature id"}

@@ -1,8 +1,12 @@
 """Read lifetimes."""
 
-from ..tables.headers import ENTRY_NAMES, FLAG_ROLES, TIME_NAMES, Roles
+from typing import Any
+
+from ..tables.headers import DATE_ROLES, ENTRY_NAMES, FLAG_ROLES, TIME_NAMES, Roles
 from ..tables.source import Source
-from ..tables.table import read_table
+from ..tables.dates import Calendar
+from ..tables.reading import read_table, validated
+from ..tables.table import Table
 from .container import Lifetimes
 from .lives import lives_of
 
@@ -14,6 +18,7 @@ ROLES: Roles = {
     "lower": ("left", "lower bound", "last inspected"),
     "upper": ("right", "upper bound"),
     **FLAG_ROLES,
+    **DATE_ROLES,
 }
 
 
@@ -29,6 +34,13 @@ def read_lifetimes(
     count: str | None = None,
     lower: str | None = None,
     upper: str | None = None,
+    in_service: str | None = None,
+    first_seen: str | None = None,
+    failure_date: str | None = None,
+    last_seen: str | None = None,
+    as_of: Any = None,
+    dayfirst: bool | None = None,
+    invalid: str = "error",
     unit: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -36,7 +48,11 @@ def read_lifetimes(
     """Read one life per unit from a file or DataFrame.
 
     Each role's keyword names its column, as in `time="Hours"`; columns with usual names are found
-    without one. `unit` labels the ages. `decimal` and `encoding` settle what a file leaves ambiguous.
+    without one. `unit` labels the ages. `decimal`, `encoding` and `dayfirst` settle what a file leaves
+    ambiguous. `invalid="drop"` leaves out impossible rows, and warns with a list of them.
+
+    Without ages, the dates `in_service`, `first_seen`, `failure_date` and `last_seen` give them, in `unit`
+    (days by default). Whatever has not failed, and has no last date, was watched until `as_of`.
     """
     exits = {
         "time": time,
@@ -47,5 +63,12 @@ def read_lifetimes(
         "upper": upper,
     }
     others = {"entry": entry, "group": group, "count": count}
-    table = read_table(source, ROLES, exits | others, decimal=decimal, encoding=encoding)
-    return Lifetimes._of(**lives_of(table), unit=unit or table.unit("time", "entry", "lower", "upper"))
+    dates = {"in_service": in_service, "first_seen": first_seen, "failure_date": failure_date, "last_seen": last_seen}
+    table = read_table(source, ROLES, exits | others | dates, decimal=decimal, encoding=encoding)
+    calendar = Calendar.of(table, unit, as_of, dayfirst)
+
+    def build(table: Table) -> dict[str, Any]:
+        return lives_of(table if calendar is None else calendar.lives(table))
+
+    unit = calendar.unit if calendar else table.agreed_unit(unit, "time", "entry", "lower", "upper")
+    return Lifetimes._of(**validated(table, build, invalid), unit=unit)

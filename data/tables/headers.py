@@ -36,6 +36,12 @@ FLAG_ROLES: Roles = {
     "censored": ("is censored", "suspended", "suspension", "right censored"),
     "status": ("state", "c", "flag", "cens", "censor", "censoring", "delta", "indicator", "outcome", "f s"),
 }
+DATE_ROLES: Roles = {
+    "in_service": ("in service date", "installed", "install date", "installation date", "commissioned", "start date"),
+    "first_seen": ("first seen date", "first date", "entry date"),
+    "failure_date": ("date", "failed on", "fail date", "failed date", "date failed", "date of failure", "repair date"),
+    "last_seen": ("last seen date", "last date", "end date", "removed", "retired"),
+}
 _BRACKETED = re.compile(r"[(\[](.*?)[)\]]")
 
 
@@ -79,14 +85,13 @@ def find_column(source: str, header: list[str], role: str, wanted: str) -> int:
 
 def assign_roles(
     source: str, header: list[str], roles: Roles, chosen: Mapping[str, str]
-) -> tuple[dict[str, int], list[int]]:
-    """Column positions by role, and the positions of columns that named a role already filled."""
+) -> dict[str, int]:
+    """Column positions by role."""
     assigned = {role: find_column(source, header, role, name) for role, name in chosen.items()}
     claims: dict[str, list[tuple[int, int]]] = {}
     for position, name in enumerate(header):
         if position not in assigned.values() and (match := role_of(name, roles)):
             claims.setdefault(match[0], []).append((match[1], position))
-    passed_over = []
     for role, rivals in claims.items():
         if role in chosen:
             continue
@@ -98,5 +103,4 @@ def assign_roles(
                 f"Say which, as in {role}={header[best[0]]!r}."
             )
         assigned[role] = best[0]
-        passed_over += [position for _, position in rivals if position != best[0]]
-    return assigned, passed_over
+    return assigned

@@ -39,3 +39,11 @@ def possible_decimal_marks(columns: list[pd.Series]) -> list[str]:
         return ["."]
     fewest = min(cells.sum() for cells in unreadable.values())
     return [mark for mark, cells in unreadable.items() if cells.sum() == fewest]
+
+
+def split_mixed(column: pd.Series) -> tuple[np.ndarray, pd.Series]:
+    """A spreadsheet column's true numbers (NaN elsewhere) and its text (empty elsewhere)."""
+    if column.dtype != object:
+        return np.full(len(column), np.nan), tidy_text(column)
+    typed = column.map(lambda cell: isinstance(cell, int | float) and not isinstance(cell, bool)).astype(bool)
+    return column.where(typed).to_numpy(dtype=float), tidy_text(column.mask(typed))

@@ -6,10 +6,12 @@ import gzip
 import io
 import os
 import re
+import zipfile
 import zlib
 from collections import Counter
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -22,6 +24,8 @@ Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 HeaderTest = Callable[[list[str]], bool]
 
 MAX_BYTES = 2**31
+MAX_CELLS = 500_000_000
+MAX_COLUMNS = 100_000
 SNIFFED_LINES = 200
 WHITESPACE = " "
 DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)
@@ -54,9 +58,7 @@ def open_sheet(
     name = os.fspath(source)
     content = _read_bytes(name)
     if content.startswith(b"PAR1"):
-        return _frame_sheet(
-            name, _parse_binary(name, "Parquet", lambda: pd.read_parquet(io.BytesIO(content)))
-        )
+        return _parquet_sheet(name, content)
     if content.startswith(b"PK\x03\x04"):
         return _workbook_sheet(name, content, is_header)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
@@ -129,7 +131,27 @@ def _frame_sheet(name: str, frame: pd.DataFrame) -> Sheet:
     return Sheet(name, [str(column) for column in frame.columns], lambda text: cells)
 
 
+def _require_size(name: str, rows: int, columns: int) -> None:
+    if columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
+        raise DataError(
+            f"{name} has {rows:,} rows of {columns:,} columns. The limits are {MAX_COLUMNS:,} columns and "
+            f"{MAX_CELLS:,} cells. Keep only the columns needed, or merge equal rows with a count."
+        )
+
+
+def _parquet_sheet(name: str, content: bytes) -> Sheet:
+    from pyarrow import parquet
+
+    layout = _parse_binary(name, "Parquet", lambda: parquet.read_metadata(io.BytesIO(content)))
+    _require_size(name, layout.num_rows, layout.num_columns)
+    return _frame_sheet(name, _parse_binary(name, "Parquet", lambda: pd.read_parquet(io.BytesIO(content))))
+
+
 def _workbook_sheet(name: str, content: bytes, is_header: HeaderTest) -> Sheet:
+    members = _parse_binary(name, "xlsx", lambda: zipfile.ZipFile(io.BytesIO(content)).infolist())
+    if sum(member.file_size for member in members) > MAX_BYTES:
+        raise DataError(f"{name} unpacks to more than {MAX_BYTES / 2**30:g} GiB, the limit for one table.")
+
     def parse() -> dict[str, pd.DataFrame]:
         return pd.read_excel(io.BytesIO(content), sheet_name=None, header=None, dtype=object, na_filter=False)
 
@@ -185,7 +207,9 @@ def _detect_delimiter(lines: list[str]) -> str | None:
 
 
 def _text_sheet(name: str, content: bytes, is_header: HeaderTest, decimal: str | None) -> Sheet:
-    lines = [line.decode() for line in content.split(b"\n", SNIFFED_LINES)[:SNIFFED_LINES]]
+    top = list(islice(io.BytesIO(content), SNIFFED_LINES)) or [b""]
+    _require_size(name, content.count(b"\n"), max(line.count(mark.encode()) for line in top[-2:] for mark in DELIMITERS[:4]) + 1)
+    lines = [line.decode().removesuffix("\n") for line in top]
     if re.fullmatch(r"sep=.", lines[0]):
         delimiter: str | None = lines[0][-1]
         lines[0] = ""
@@ -202,7 +226,7 @@ def _text_sheet(name: str, content: bytes, is_header: HeaderTest, decimal: str |
     skipped = first + (not headless)
     width = len(rows[first]) if delimiter is None else max(map(len, rows[first:]))
     header = rows[first] + [""] * (width - len(rows[first]))
-    body = b"".join(content.split(b"\n", skipped)[skipped:])
+    body = content[sum(map(len, top[:skipped])) :]
     # Beside semicolons, "1.234" may mean a thousand, so the fast parser may not decide.
     points_are_decimal = decimal == "." or (decimal is None and delimiter != ";")
 

@@ -9,25 +9,19 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError, listing, warn
-from .headers import FLAG_ROLES, Roles, assign_roles, role_of, unit_in, words
-from .numbers import MISSING, possible_decimal_marks, read_numbers, tidy_text
+from .headers import UNITS, FLAG_ROLES, Roles, assign_roles, role_of, unit_in, words
+from .numbers import MISSING, possible_decimal_marks, read_numbers, split_mixed, tidy_text
 from .source import Sheet, Source, open_sheet
 
-LABEL_ROLES = ("system", "group")
-MEANINGFUL_WORDS = {
-    "entry",
-    "truncation",
-    "censored",
-    "failed",
-    "failures",
-    "count",
-    "qty",
-    "quantity",
-    "date",
-}
 YES, NO = ("1", "1.0", "1,0", "true", "yes", "y", "t"), ("0", "0.0", "0,0", "false", "no", "n")
 FAILED_WORDS = ("f", "fail", "failed", "failure", "repair", "repaired", "replaced", "dead", "event")
 RUNNING_WORDS = ("s", "suspended", "suspension", "c", "censored", "running", "survived", "alive", "end", "ok")
+
+
+class RowError(DataError):
+    """Some rows are impossible."""
+
+    rows: pd.Index
 
 
 @dataclass(frozen=True)
@@ -38,6 +32,7 @@ class Table:
     cells: pd.DataFrame
     headers: Mapping[Any, str]
     decimal: str = "."
+    stated_unit: str | None = None
 
     @classmethod
     def of_arrays(cls, source: str, **columns: Any) -> "Table":
@@ -55,6 +50,11 @@ class Table:
     def __len__(self) -> int:
         return len(self.cells)
 
+    def with_columns(self, **columns: tuple[str, np.ndarray]) -> "Table":
+        """With computed columns, each given with the header that a refusal should show."""
+        cells = self.cells.assign(**{role: values for role, (_, values) in columns.items()})
+        return replace(self, cells=cells, headers={**self.headers, **{role: name for role, (name, _) in columns.items()}})
+
     def without(self, rows: np.ndarray) -> "Table":
         return replace(self, cells=self.cells[~rows]) if rows.any() else self
 
@@ -66,7 +66,9 @@ class Table:
         rows = ", ".join(f"{row} ({value.removesuffix('.0') or 'empty'})" for row, value in shown.items())
         rest = f" and {bad.sum() - len(shown):,} more" if bad.sum() > len(shown) else ""
         noun = "row" if bad.sum() == 1 else "rows"
-        raise DataError(f"{self.source}, column {self.headers[role]!r}, {noun} {rows}{rest}: {why}")
+        error = RowError(f"{self.source}, column {self.headers[role]!r}, {noun} {rows}{rest}: {why}")
+        error.rows = self.cells.index[bad]
+        raise error
 
     def numbers(self, role: Any, missing: float | None = None) -> np.ndarray:
         """A numeric column. Empty cells are refused unless `missing` gives their value."""
@@ -76,7 +78,7 @@ class Table:
         if column.dtype.kind in "iuf":
             values = column.to_numpy(dtype=float, na_value=np.nan)
         else:
-            typed, text = _split_mixed(column)
+            typed, text = split_mixed(column)
             values, unreadable = read_numbers(text, self.decimal)
             self.refuse(unreadable, role, "this is not a number. Correct the cell or remove the row.")
             values = np.where(np.isnan(typed), values, typed)
@@ -134,122 +136,17 @@ class Table:
         self.refuse(~known[codes], role, "expected 1/0, true/false, yes/no, F/S or failed/suspended.")
         return np.where(truth, text.isin(YES) != (role == "censored"), text.isin(FAILED_WORDS))[codes]
 
-    def unit(self, *roles: str) -> str | None:
-        """The unit that the headers of these age columns state, which must agree."""
+    def agreed_unit(self, given: str | None, *roles: str) -> str | None:
+        """The caller's unit, or the one that the headers of these age columns state. All must agree."""
         stated = {self.headers[role]: unit_in(self.headers[role]) for role in roles if role in self}
-        units = {unit for unit in stated.values() if unit}
+        units = {unit for unit in [*stated.values(), self.stated_unit] if unit}
         if len(units) > 1:
             raise DataError(f"{self.source}: columns {listing(stated)} are in different units. Use one.")
-        return units.pop() if units else None
+        if given and units and UNITS.get(given.lower()) not in [None, *units]:
+            raise DataError(f"{self.source} gives its ages in {units.pop()}, not {given}. unit= labels ages, and does not convert them.")
+        return UNITS.get(given.lower(), given) if given else units.pop() if units else None
 
 
 def _natural_order(label: str) -> tuple[list[str], str]:
     """Sorts "S2" before "S10"."""
     return [part.rjust(24, "0") if part.isdigit() else part for part in re.split(r"(\d+)", label)], label
-
-
-def _split_mixed(column: pd.Series) -> tuple[np.ndarray, pd.Series]:
-    """A spreadsheet column's true numbers (NaN elsewhere) and its text (empty elsewhere)."""
-    if column.dtype != object:
-        return np.full(len(column), np.nan), tidy_text(column)
-    typed = column.map(lambda cell: isinstance(cell, int | float) and not isinstance(cell, bool)).astype(bool)
-    return column.where(typed).to_numpy(dtype=float), tidy_text(column.mask(typed))
-
-
-def read_table(
-    source: Source,
-    roles: Roles,
-    chosen: Mapping[str, str | None],
-    *,
-    decimal: str | None = None,
-    encoding: str | None = None,
-) -> Table:
-    """Read the columns of `source` that play `roles`; `chosen` holds the names that the caller gave."""
-    if decimal not in (None, ".", ","):
-        raise DataError(f"decimal must be '.' or ',', not {decimal!r}.")
-    named = {role: name for role, name in chosen.items() if name is not None}
-    if "event" in named:
-        named["failed"] = named.pop("event")
-    wanted = {words(str(name)) for name in named.values()}
-
-    def is_header(row: list[str]) -> bool:
-        known = [words(cell) in wanted or role_of(cell, _without(roles, FLAG_ROLES)) for cell in row if cell]
-        return any(known) and not any(cell.replace(".", "").isdigit() for cell in row if cell not in wanted)
-
-    sheet = open_sheet(source, is_header, encoding, decimal)
-    if named.keys() & FLAG_ROLES.keys():
-        roles = _without(roles, {role: () for role in FLAG_ROLES if role not in named})
-    columns, passed_over = _locate(sheet, roles, named)
-    cells = sheet.cells([position for role, position in columns.items() if role in LABEL_ROLES])
-    if (
-        sheet.delimiter is not None or len(sheet.header) > 1
-    ):  # In a lone typed column, a hole is a lost value.
-        cells = without_empty_rows(cells)
-    _check_unused(sheet, cells, set(columns.values()), passed_over)
-    table = cells[list(columns.values())].set_axis(list(columns), axis=1)
-    headers = {role: role if sheet.headless else sheet.header[position] for role, position in columns.items()}
-    return Table(sheet.name, table, headers, decimal or decimal_mark(sheet, table))
-
-
-def _without(roles: Roles, removed: Roles) -> Roles:
-    return {role: names for role, names in roles.items() if role not in removed}
-
-
-def _locate(sheet: Sheet, roles: Roles, named: Mapping[str, str]) -> tuple[dict[str, int], list[int]]:
-    filled = [position for position, name in enumerate(sheet.header) if name]
-    if sheet.headless and len(filled) > 1:
-        raise DataError(f"{sheet.name} has no header. Add a first row that names the columns.")
-    columns, passed_over = (
-        ({}, []) if sheet.headless else assign_roles(sheet.name, sheet.header, roles, named)
-    )
-    if not columns and len(filled) == 1:
-        return {"time": filled[0]}, []
-    return columns, passed_over
-
-
-def without_empty_rows(cells: pd.DataFrame) -> pd.DataFrame:
-    empty = np.ones(len(cells), dtype=bool)
-    for _, column in sorted(cells.items(), key=lambda item: item[1].dtype.kind not in "iuf"):
-        if empty.any():
-            candidates = column[empty]
-            blank = candidates.isna() if column.dtype.kind in "iuf" else tidy_text(candidates) == ""
-            empty[empty] = blank.to_numpy(dtype=bool)
-    return cells[~empty] if empty.any() else cells
-
-
-def _check_unused(sheet: Sheet, cells: pd.DataFrame, used: set[int], passed_over: list[int]) -> None:
-    unused = [position for position in range(len(sheet.header)) if position not in used]
-    last_named = max((position for position, name in enumerate(sheet.header) if name), default=0)
-    for position in (position for position in unused if position > last_named):
-        stray = ~tidy_text(cells[position]).str.lower().isin(MISSING)
-        if stray.any():
-            raise DataError(
-                f"{sheet.name}, row {stray.idxmax()}: there are more cells than column names. "
-                "Name every column, and quote numbers that contain a comma."
-            )
-    meaningful = [
-        repr(sheet.header[position])
-        for position in unused
-        if position in passed_over or MEANINGFUL_WORDS & set(words(sheet.header[position]).split())
-    ]
-    if meaningful:
-        warn(f"{sheet.name}: not used: column {listing(meaningful)}. If one matters, name it by its role.")
-
-
-def decimal_mark(sheet: Sheet, cells: pd.DataFrame) -> str:
-    numeric = cells.drop(columns=[*LABEL_ROLES, *FLAG_ROLES], errors="ignore")
-    texts = [_split_mixed(column)[1] for _, column in numeric.items() if column.dtype.kind not in "iuf"]
-    marks = possible_decimal_marks(texts)
-    if len(marks) == 1:
-        return marks[0]
-    text = pd.concat(texts)
-    commas = text[text.str.contains(",")]
-    if sheet.delimiter == "," or (commas.empty and sheet.delimiter != ";"):
-        return "."
-    if sheet.delimiter == ";" and not commas.empty:
-        return ","
-    doubtful = text[text.str.contains(r"\d[.,]\d")]
-    raise DataError(
-        f"{sheet.name}, row {doubtful.index[0]}: {doubtful.iloc[0]!r} may have a decimal mark or a "
-        "thousands separator. Pass decimal='.' or decimal=',' to say which is the decimal mark."
-    )

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from ...data import Lifetimes
 from ...data.container import positions
 from ...data.errors import warn
+from ...data.tables.dates import SECONDS
 from ...models import LifetimeModel
 from ...models.core.model import Values
 from ...models.core.multilevel import Effect
@@ -25,15 +26,6 @@ from .engines import engines_for
 from .forecast import CountTable, poisson_binomial_mixture
 
 YEARLY_DEPRECIATION = 0.4
-PER_YEAR = {
-    "seconds": 31_557_600,
-    "minutes": 525_960,
-    "hours": 8766,
-    "days": 365.25,
-    "weeks": 52.18,
-    "months": 12,
-    "years": 1,
-}
 
 
 class LifetimeFit(Fit):
@@ -167,12 +159,12 @@ class LifetimeFit(Fit):
         if by == "mean_life":
             return self.mean_life().rename("Mean life")
         if by == "value":
-            if depreciation is None and self.data.unit not in PER_YEAR:
+            if depreciation is None and self.data.unit not in SECONDS:
                 raise ValueError(
                     "The unit of the ages is unknown, so give depreciation= as a rate per unit of time."
                 )
             rate = (
-                YEARLY_DEPRECIATION / PER_YEAR[str(self.data.unit)]
+                YEARLY_DEPRECIATION * SECONDS[str(self.data.unit)] / SECONDS["years"]
                 if depreciation is None
                 else duration(depreciation, "depreciation")
             )

@@ -1,0 +1,154 @@
+"""From a source to a container's fields: find the columns, and refuse or drop impossible rows."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError, counted, listing, warn
+from .headers import DATE_ROLES, FLAG_ROLES, UNITS, Roles, assign_roles, role_of, words
+from .numbers import MISSING, possible_decimal_marks, split_mixed, tidy_text
+from .source import Sheet, Source, open_sheet
+from .table import RowError, Table
+
+LABEL_ROLES = ("system", "group")
+REMARKS = {"comment", "comments", "note", "notes", "remark", "remarks", "description", "unnamed"}
+IDENTIFIERS = {"", "id", "index", "row", "no", "number", "name", "unit", "units", "unit id", "serial", "serial number", "sn"}
+
+
+def validated(table: Table, build: Callable[[Table], dict[str, Any]], invalid: str) -> dict[str, Any]:
+    """`build(table)`. With `invalid="drop"`, the rows that it refuses are left out and reported."""
+    if invalid not in ("error", "drop"):
+        raise DataError(f"invalid must be 'error' or 'drop', not {invalid!r}.")
+    reasons, rows = [], len(table)
+    while True:
+        try:
+            fields = build(table)
+            break
+        except RowError as error:
+            remaining = table.without(table.cells.index.isin(error.rows))
+            if invalid == "error" or not len(remaining) or len(remaining) == len(table):
+                hint = " To leave such rows out, pass invalid='drop'." * (invalid == "error")
+                raise DataError(f"{error}{hint}") from None
+            table = remaining
+            reasons.append(str(error))
+    if reasons:
+        warn("\n".join([f"Dropped {counted(rows - len(table), 'impossible row')} of {rows:,}:", *reasons]))
+    return fields
+
+
+def read_table(
+    source: Source,
+    roles: Roles,
+    chosen: Mapping[str, str | None],
+    *,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    mention_unused: bool = True,
+) -> Table:
+    """Read the columns of `source` that play `roles`; `chosen` holds the names that the caller gave."""
+    if decimal not in (None, ".", ","):
+        raise DataError(f"decimal must be '.' or ',', not {decimal!r}.")
+    named = {role: name for role, name in chosen.items() if name is not None}
+    if {"event", "failed"} <= named.keys():
+        raise DataError("event is another name for failed. Give one of them.")
+    if "event" in named:
+        named["failed"] = named.pop("event")
+    wanted = {words(str(name)) for name in named.values()}
+
+    def is_header(row: list[str]) -> bool:
+        known = [words(cell) in wanted or role_of(cell, _without(roles, FLAG_ROLES)) for cell in row if cell]
+        return any(known) and not any(cell.replace(".", "").isdigit() for cell in row if cell not in wanted)
+
+    sheet = open_sheet(source, is_header, encoding, decimal)
+    if named.keys() & FLAG_ROLES.keys():
+        roles = _without(roles, {role: () for role in FLAG_ROLES if role not in named})
+    columns = _locate(sheet, roles, named)
+    if columns.keys() & {"time", "lower", "start"} and not named.keys() & DATE_ROLES.keys():
+        columns = {role: position for role, position in columns.items() if role not in DATE_ROLES}
+    elif named.keys() & DATE_ROLES.keys() and "time" not in named:
+        columns.pop("time", None)
+    cells = sheet.cells([position for role, position in columns.items() if role in (*LABEL_ROLES, *DATE_ROLES)])
+    # In the lone column of a DataFrame or workbook, a hole is a lost value and no blank line.
+    if sheet.delimiter is not None or len(sheet.header) > 1:
+        cells = without_empty_rows(cells)
+    cells = cells if cells.index.is_unique else cells.reset_index(drop=True)
+    _check_unused(sheet, cells, set(columns.values()), mention_unused)
+    headers = {role: role if sheet.headless else sheet.header[position] for role, position in columns.items()}
+    table = Table(sheet.name, cells[list(columns.values())].set_axis(list(columns), axis=1), headers)
+    return replace(table, decimal=decimal or decimal_mark(sheet, table.cells), stated_unit=_unit_column(sheet, cells))
+
+
+def _unit_column(sheet: Sheet, cells: pd.DataFrame) -> str | None:
+    """A column headed "unit" may hold the unit of time, which must then be the same on every row."""
+    for position in (position for position, name in enumerate(sheet.header) if words(name) in ("unit", "units", "time unit")):
+        spellings = set(tidy_text(cells[position].head(1000)).str.lower())
+        if spellings and spellings <= UNITS.keys() and max(map(len, spellings)) > 1:
+            units = {UNITS.get(spelling, spelling) for spelling in tidy_text(cells[position].drop_duplicates()).str.lower()}
+            if len(units) > 1:
+                raise DataError(f"{sheet.name}, column {sheet.header[position]!r}: the ages are in {listing(sorted(units))}. Use one unit.")
+            return units.pop()
+    return None
+
+
+def _without(roles: Roles, removed: Roles) -> Roles:
+    return {role: names for role, names in roles.items() if role not in removed}
+
+
+def _locate(sheet: Sheet, roles: Roles, named: Mapping[str, str]) -> dict[str, int]:
+    filled = [position for position, name in enumerate(sheet.header) if name]
+    if sheet.headless and len(filled) > 1:
+        raise DataError(f"{sheet.name} has no header. Add a first row that names the columns.")
+    columns = {} if sheet.headless else assign_roles(sheet.name, sheet.header, roles, named)
+    return {"time": filled[0]} if not columns and len(filled) == 1 else columns
+
+
+def without_empty_rows(cells: pd.DataFrame) -> pd.DataFrame:
+    empty = np.ones(len(cells), dtype=bool)
+    for _, column in sorted(cells.items(), key=lambda item: item[1].dtype.kind not in "iuf"):
+        if empty.any():
+            candidates = column[empty]
+            blank = candidates.isna() if column.dtype.kind in "iuf" else tidy_text(candidates) == ""
+            empty[empty] = blank.to_numpy(dtype=bool)
+    return cells[~empty] if empty.any() else cells
+
+
+def _check_unused(sheet: Sheet, cells: pd.DataFrame, used: set[int], mention: bool) -> None:
+    unused = [position for position in range(len(sheet.header)) if position not in used]
+    last_named = max((position for position, name in enumerate(sheet.header) if name), default=0)
+    for position in (position for position in unused if position > last_named):
+        stray = ~tidy_text(cells[position]).str.lower().isin(MISSING)
+        if stray.any():
+            raise DataError(
+                f"{sheet.name}, row {stray.idxmax()}: there are more cells than column names. "
+                "Name every column, and quote numbers that contain a comma."
+            )
+    names = {position: words(sheet.header[position]) for position in unused}
+    meaningful = [
+        repr(sheet.header[position])
+        for position, name in names.items()
+        if name not in IDENTIFIERS and not REMARKS & set(name.split()) and cells[position].notna().any()
+    ]
+    if meaningful and mention:
+        warn(f"{sheet.name}: not used: column {listing(meaningful)}. If one matters, name it by its role.")
+
+
+def decimal_mark(sheet: Sheet, cells: pd.DataFrame) -> str:
+    numeric = cells.drop(columns=[*LABEL_ROLES, *FLAG_ROLES, *DATE_ROLES], errors="ignore")
+    texts = [split_mixed(column)[1] for _, column in numeric.items() if column.dtype.kind not in "iuf"]
+    marks = possible_decimal_marks(texts)
+    if len(marks) == 1:
+        return marks[0]
+    text = pd.concat(texts)
+    commas = text[text.str.contains(",")]
+    if sheet.delimiter == "," or (commas.empty and sheet.delimiter != ";"):
+        return "."
+    if sheet.delimiter == ";" and not commas.empty:
+        return ","
+    doubtful = text[text.str.contains(r"\d[.,]\d")]
+    raise DataError(
+        f"{sheet.name}, row {doubtful.index[0]}: {doubtful.iloc[0]!r} may have a decimal mark or a "
+        "thousands separator. Pass decimal='.' or decimal=',' to say which is the decimal mark."
+    )

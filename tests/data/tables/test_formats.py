@@ -1,0 +1,184 @@
+"""The same table, saved in every ordinary way, reads the same; an ambiguous one is refused."""
+
+import csv
+import gzip
+import io
+import types
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from priorzoo import data
+from priorzoo.data import DataError, Lifetimes, Recurrences, read_lifetimes, read_recurrences
+from priorzoo.data.tables import source
+
+pytestmark = pytest.mark.quick
+LABELS = ["007", "NA", "SEPT2", "Pümpe; 1", "a,b", "1e5", 'say "x"']
+FLAGS = [("1", "0"), ("true", "false"), ("Yes", "No"), ("F", "S"), ("failed", "suspended"), ("TRUE", "FALSE")]
+
+
+def saved_as_people_do(rng, columns, path):
+    """`columns` maps each header's possible spellings to its values."""
+
+    def pick(options):
+        return options[rng.integers(len(options))]
+
+    delimiter, flags = pick([",", ";", "\t"]), pick(FLAGS)
+    mark = pick([".", ","]) if delimiter != "," else "."
+    thousands = pick(["", "", " ", "\u00a0", "," if mark == "." else "."])
+
+    def cell(value):
+        if isinstance(value, bool | np.bool_):
+            return flags[0] if value else flags[1]
+        if isinstance(value, str):
+            return value
+        return f"{value:,.{2 * isinstance(value, float)}f}".translate({44: thousands, 46: mark})
+
+    header = [pick([str.upper, str.title, str, " {} ".format])(pick(names)) for names in columns]
+    body = [list(map(cell, row)) for row in zip(*columns.values(), strict=True)]
+    order, padding = rng.permutation(len(header)), [""] * pick([0, 2])
+    rows = [[row[i] for i in order] + padding for row in [header, *(body[i] for i in rng.permutation(len(body)))]]
+    rows.insert(rng.integers(1, len(rows)), pick([[], [""] * len(rows[0])]))
+    rows = pick([[], [["Fleet report, March 2024"], []], [["Export", *[""] * (len(rows[0]) - 1)]]]) + rows
+    text = io.StringIO()
+    csv.writer(text, delimiter=delimiter, lineterminator=pick(["\n", "\r\n", "\r"]), quoting=pick([csv.QUOTE_MINIMAL, csv.QUOTE_ALL])).writerows(rows)
+    content = text.getvalue().encode(pick(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"]))
+    path.write_bytes(pick([bytes, bytes, gzip.compress])(content))
+    return path
+
+
+@pytest.mark.filterwarnings("ignore:.*Windows-1252")
+@pytest.mark.parametrize("seed", range(60))
+def test_any_ordinary_file_reads_like_a_clean_one(seed, tmp_path):
+    rng = np.random.default_rng(seed)
+    time, failed = (10 ** rng.uniform(1, 6.5, 12)).round(2).tolist(), (rng.random(12) < 0.5).tolist()
+    group, count = [LABELS[i] for i in rng.integers(len(LABELS), size=12)], rng.integers(1, 5000, 12).tolist()
+    columns = {("time", "Time (h)", "age", "Hours"): time, ("failed", "event"): failed, ("group", "model"): group, ("count", "qty"): count}
+    assert read_lifetimes(saved_as_people_do(rng, columns, tmp_path / "a"))._merged() == Lifetimes(time, failed=failed, group=group, count=count)._merged()
+    columns = {("time", "age_days"): time, ("system", "unit", "ID"): group}
+    assert read_recurrences(saved_as_people_do(rng, columns, tmp_path / "b")) == Recurrences(time, system=group)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_damaged_file_is_read_or_refused_but_never_crashes(seed, tmp_path):
+    rng = np.random.default_rng(seed)
+    content = bytearray(data.valve_seats().to_frame().head(9).to_csv(index=False).encode())
+    for _ in range(rng.integers(1, 8)):
+        content[rng.integers(len(content))] = rng.choice(list(b'\n",;\t -.e\xff\x00x#'))
+    (tmp_path / "log.csv").write_bytes(content[: rng.integers(len(content) * 2)])
+    for read in (read_recurrences, read_lifetimes):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)
+            try:
+                assert len(read(tmp_path / "log.csv").to_frame())
+            except DataError as error:
+                assert "log.csv" in str(error)
+
+
+def test_workbooks_parquet_whitespace_and_a_bare_column(tmp_path):
+    frame = pd.DataFrame({"Model": ["007", "NA"], "Time (h)": [1250.5, 7.0], "Failed": [True, False]})
+    with pd.ExcelWriter(tmp_path / "a.xlsx") as book:
+        pd.DataFrame({"About": ["An export"]}).to_excel(book, sheet_name="Notes", index=False)
+        frame.to_excel(book, sheet_name="Data", index=False, startrow=2, startcol=1)
+    frame.to_parquet(tmp_path / "a.parquet")
+    (tmp_path / "a.txt").write_text("  model   hours  failed\n  007    1250.5  1\n  NA   7  0\n")
+    for name in ("a.xlsx", "a.parquet", "a.txt"):
+        lives = read_lifetimes(tmp_path / name)
+        assert lives == Lifetimes([1250.5, 7], failed=[1, 0], group=["007", "NA"]) and lives.unit == "hours"
+    for text in ("3\n4.5\n", "3\n4,5\n", "Failure times\n3\n4.5\n", "My test\n\nTime (h)\n3\n4,5"):
+        (tmp_path / "bare").write_text(text)
+        assert read_recurrences(tmp_path / "bare").end.tolist() == [3, 4.5]
+
+
+def test_anndata_objects():
+    counts = data.simulated_hybrids(5)
+    annotated = types.SimpleNamespace(obs=counts.design_frame()[::-1], to_df=lambda: counts.to_frame().T)
+    assert data.read_counts(annotated, None, f"~ 0 + {' + '.join(counts.coefficients)}") == counts
+
+
+@pytest.mark.parametrize(
+    ("text", "message", "option", "ends"),
+    [
+        ("time;failed\n1.250;1\n2.500;1\n", "decimal mark or a thousands", {"decimal": ","}, [1250, 2500]),
+        ("time\n5\n2\n9\n", "between failures", {"between": True}, [5, 7, 16]),
+        ("time\n5\n2\n9\n", "between failures", {"between": False}, [2, 5, 9]),
+        ("TBF\n1\n2\n", "between failures", {"between": True}, [1, 3]),
+        ("installed,date\n01/02/2024,03/02/2024\n", "day or its month", {"dayfirst": True}, [2]),
+        ("installed,date\n01/02/2024,03/02/2024\n", "day or its month", {"dayfirst": False}, [60]),
+        ("installed,date\n13/02/24,15/02/24\n", "two-digit year", {"dayfirst": True}, [2]),
+    ],
+)
+def test_an_ambiguous_file_is_refused_until_an_argument_settles_it(text, message, option, ends, tmp_path):
+    (tmp_path / "log.csv").write_text(text)
+    with pytest.raises(DataError, match=message):
+        read_recurrences(tmp_path / "log.csv")
+    assert read_recurrences(tmp_path / "log.csv", **option).end.tolist() == ends
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("time,failed\n1,250,1\n30,1\n", "more cells than column names"),
+        ("time (h),entry (days)\n50,1\n", "different units"),
+        ("time,unit\n50,hours\n3,days\n", "Use one unit"),
+        ("3,1\n4,0\n", "no header"),
+        ("installed,failed on\n13/01/2024,02/14/2024\n", "mixes"),
+        ("installed,failed on\n2024-01-01,45400\n", "not a date"),
+        ("installed,failed on\n2024-01-01,2024-13-02\n", "not a date"),
+        ("installed,failed on\n2024-01-01,\n", "as_of="),
+        ("installed,failed on\n2024-01-09,2024-01-02\n", "before the unit entered"),
+    ],
+)
+def test_what_would_be_misread_is_refused(text, message, tmp_path):
+    (tmp_path / "units.csv").write_text(text)
+    with pytest.raises(DataError, match=message):
+        read_lifetimes(tmp_path / "units.csv")
+
+
+@pytest.mark.parametrize("style", ["%Y-%m-%d", "%d.%m.%Y", "%m/%d/%Y %H:%M", "%d-%b-%Y", "%B %d, %Y", "%Y%m%d", None])
+def test_dates_become_ages(style):
+    dates = {"In service": ["2024-01-01", "2024-01-15", "2024-02-01"], "First seen": [None, "2024-01-22", None]}
+    dates |= {"Failure date": ["2024-01-29", None, None], "Last seen": [None, None, "2024-02-15"]}
+    frame = pd.DataFrame(dates).apply(pd.to_datetime)
+    frame = frame if style is None else frame.apply(lambda column: column.dt.strftime(style))
+    lives = read_lifetimes(frame, as_of="2024-03-04", unit="weeks")
+    assert lives == Lifetimes([4, 7, 2], failed=[1, 0, 0], entry=[0, 1, 0]) and lives.unit == "weeks"
+    histories = read_recurrences(frame.assign(system=list("abc")), as_of="2024-03-04")
+    assert histories == Recurrences([28, 63, 49, 14], system=list("aabc"), failed=[1, 0, 0, 0], entry=[0, 0, 7, 0])
+
+
+def test_impossible_rows_are_dropped_only_on_request_and_reported(tmp_path):
+    (tmp_path / "units.csv").write_text("time,entry,Broke,Notes\n-3,0,1,x\n4,0,1,\nsoon,0,0,\n7,9,1,\n8,1,0,\n")
+    with pytest.raises(DataError, match="invalid='drop'"):
+        read_lifetimes(tmp_path / "units.csv", failed="Broke")
+    with pytest.warns(UserWarning, match=r"(?s)Dropped 3 impossible rows of 5.*row 4 \(soon\).*row 2 \(-3\).*row 5 \(7\)"):
+        assert read_lifetimes(tmp_path / "units.csv", failed="Broke", invalid="drop") == Lifetimes([4, 8], failed=[1, 0], entry=[0, 1])
+    with pytest.warns(UserWarning, match="not used: column 'Broke'. If"):
+        read_lifetimes(pd.DataFrame({"time": [4], "Broke": [0], "Notes": ["x"]}))
+
+
+def test_limits_on_size(tmp_path, monkeypatch):
+    (tmp_path / "packed.gz").write_bytes(gzip.compress(b"time\n" + b"1\n" * 2000))
+    (tmp_path / "wide.csv").write_text("time" + ",x" * 100_000)
+    with pytest.raises(DataError, match="limits are 100,000 columns"):
+        read_lifetimes(tmp_path / "wide.csv")
+    monkeypatch.setattr(source, "MAX_BYTES", 1000)
+    with pytest.raises(DataError, match="the limit for one table"):
+        read_lifetimes(tmp_path / "packed.gz")
+
+
+def test_daily_snapshots_in_any_order(tmp_path):
+    days = {
+        "2016-01-02": ["007,M1,0,124,5", "B,M2,1,,5", "C,M1,1,48,5"],
+        "2016-01-03": ["007,M1,0,148,5", "C,M1,0,72,5", "D,M2,0,9,5"],
+        "2016-01-01": ["007,M1,0,100,5", "B,M2,0,700,5", "C,M1,0,24,5"],
+    }
+    for number, (date, rows) in enumerate(days.items()):
+        (tmp_path / f"{number}.csv").write_text("\n".join(["date,serial_number,model,failure,smart_9_raw,smart_5_raw", *(f"{date},{row}" for row in rows)]))
+    expected = Lifetimes([148, 700, 48, 9], failed=[0, 1, 1, 0], entry=[100, 700, 24, 9], group=["M1", "M2", "M1", "M2"])
+    assert data.read_snapshots(tmp_path) == expected == data.read_snapshots(tmp_path / "*.csv")
+    (tmp_path / "3.csv").write_text("date,serial_number,model,failure,smart_9_raw\n2016-01-04,007,M1,0,3")
+    with pytest.raises(DataError, match=r"row 007 \(3\).*before its entry"):
+        data.read_snapshots(tmp_path)

@@ -1,0 +1,79 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+
+import h5py
+import pytest
+import xarray as xr
+
+from priorzoo import data, inference, models
+from priorzoo.inference.core.storage import FORMAT_VERSION
+
+from helpers import ROOT
+
+pytestmark = pytest.mark.quick
+FIXTURES = ROOT / "tests" / "fixtures"
+QUESTIONS = {
+    "recurrence": lambda fit: [fit.forecast(10).mean(), fit.next_failure(system="a").median(), fit.mtbf().median()],
+    "lifetime": lambda fit: [fit.forecast(10).mean(), fit.quantile(0.1, group="a").median(), fit.rank()["p_best"].max()],
+    "expression": lambda fit: [fit.effects().iloc[0, 1], fit.probability("x2 > 0").sum(), fit.gene_summary().iloc[0, 1]],
+}
+
+
+def answers(family, fit):
+    return [float(value) for value in [*QUESTIONS[family](fit), fit._scores(None).elpd]]
+
+
+@pytest.mark.parametrize("family", QUESTIONS)
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_files_of_every_format_answer_as_they_did_when_saved(version, family):
+    recorded = json.loads((FIXTURES / f"format-{version}.json").read_text())[family]
+    assert answers(family, inference.load(FIXTURES / f"{family}-format-{version}.nc")) == pytest.approx(recorded, rel=1e-4)
+
+
+@pytest.mark.parametrize("accident", ["resource.setrlimit(resource.RLIMIT_FSIZE, (9000, 9000))", "os.fsync = lambda _: os.kill(os.getpid(), 9)"], ids=["full disk", "kill"])
+def test_a_failed_save_leaves_the_earlier_file_whole(accident, musa_fit, tmp_path):
+    musa_fit.save(tmp_path / "fit.nc")
+    before = (tmp_path / "fit.nc").read_bytes()
+    code = f"import os, resource; from priorzoo import inference; fit = inference.load('{FIXTURES}/lifetime-format-1.nc'); {accident}; fit.save('fit.nc')"
+    done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
+    assert (tmp_path / "fit.nc").read_bytes() == before
+    assert done.returncode == -signal.SIGKILL or ("earlier file is unchanged" in done.stderr and os.listdir(tmp_path) == ["fit.nc"])
+
+
+def test_damaged_and_foreign_files_are_explained(musa_fit, tmp_path):
+    path = tmp_path / "fit.nc"
+    musa_fit.save(path)
+    whole = path.read_bytes()
+    draw = whole.index(musa_fit.posterior["shape"].values[0, :4].tobytes())
+    for content in (b"", b"time\n1\n", whole[: len(whole) // 2], whole[:draw] + b"\0" * 8 + whole[draw + 8 :]):
+        path.write_bytes(content)
+        with pytest.raises(data.DataError, match="damaged, or is not a saved fit"):
+            inference.load(path)
+    xr.Dataset({"x": ("y", [1])}).to_netcdf(tmp_path / "other.nc", engine="h5netcdf")
+    with pytest.raises(data.DataError, match="not written by Fit.save"):
+        inference.load(tmp_path / "other.nc")
+
+
+@pytest.mark.parametrize(
+    ("attribute", "value", "message"),
+    [
+        ("priorzoo_format", 99, "Upgrade priorzoo"),
+        ("model", '{"class": "Thing", "module": "this", "options": {"items": {}}}', "Define or import that class"),
+        ("model", '{"family": "os", "arguments": {}}', "unknown prior family"),
+    ],
+)
+def test_loading_builds_nothing_but_known_values(attribute, value, message, musa_fit, tmp_path):
+    musa_fit.save(tmp_path / "fit.nc")
+    with h5py.File(tmp_path / "fit.nc", "r+") as file:
+        file.attrs[attribute] = value
+    with pytest.raises(data.DataError, match=message):
+        inference.load(tmp_path / "fit.nc")
+    assert "this" not in sys.modules
+
+
+def test_a_fit_too_large_for_memory_is_refused_before_it_starts():
+    with pytest.raises(MemoryError, match="at most draws="):
+        inference.fit(models.PowerLaw(), data.musa(), draws=10**12)
