@@ -16,7 +16,7 @@ from priorzoo import data
 from harness import cold, least_ess, run, timed
 
 VARYING = {"defective": (-3.0, 1.0), "wearout_time": (9.0, 2.0), "wearout_shape": (0.0, 2.0)}
-RIVAL_DRAWS = int(sys.argv[1]) if sys.argv[1:] and sys.argv[1].isdigit() else 100
+RIVAL_DRAWS = int(sys.argv[1]) if sys.argv[1:] and sys.argv[1].isdigit() else 60
 
 
 def ours(engine, copies, save_to=None):
@@ -135,7 +135,9 @@ def direct_nutpie(saved, length):
         )
     compiled = nutpie.compile_pymc_model(model, jitter_rvs=set())
     trace, seconds = timed(
-        lambda: nutpie.sample(compiled, draws=length, tune=length // 2, chains=1, seed=0, progress_bar=False)
+        lambda: nutpie.sample(
+            compiled, draws=length, tune=length // 2, maxdepth=8, chains=1, seed=0, progress_bar=False
+        )
     )
     steps, warmup_steps = (
         float(stats["n_steps"].sum()) for stats in (trace.sample_stats, trace.warmup_sample_stats)

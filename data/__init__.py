@@ -12,7 +12,7 @@ from .lifetime.snapshots import read_snapshots
 from .recurrence.container import Recurrences
 from .recurrence.reader import musa, read_recurrences, valve_seats
 
-__all__ = ["read_snapshots",
+__all__ = [
     "Counts",
     "DataError",
     "Expression",
@@ -26,6 +26,7 @@ __all__ = ["read_snapshots",
     "read_counts",
     "read_lifetimes",
     "read_recurrences",
+    "read_snapshots",
     "simulated_fleet",
     "simulated_hybrids",
     "tmm",

@@ -1,6 +1,10 @@
 """How models are fitted, checked, compared and stored."""
 
+from .classical.hypothesis_tests import goodness_of_fit, trend_test
+from .classical.imprecise import imprecise_growth
 from .classical.kaplan_meier import kaplan_meier
+from .classical.mcf import mcf
+from .classical.mle import mle
 from .core.compare import compare
 from .core.diagnostics import ConvergenceWarning
 from .core.fit import Fit
@@ -15,7 +19,12 @@ __all__ = [
     "compare_priors",
     "engines",
     "fit",
+    "goodness_of_fit",
+    "imprecise_growth",
     "kaplan_meier",
     "load",
+    "mcf",
+    "mle",
     "sensitivity",
+    "trend_test",
 ]

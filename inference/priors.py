@@ -162,7 +162,12 @@ def bayes_risk(
                 {
                     "model": name,
                     **_trial(
-                        model, sample, parameter, values[parameter], level, options | {"seed": replicate}
+                        model,
+                        sample,
+                        parameter,
+                        values[parameter],
+                        level,
+                        {"progress": False, "seed": replicate} | options,
                     ),
                 }
             )
@@ -185,7 +190,7 @@ def _trial(
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)
-            fit = fit_model(model, sample, **{"progress": False} | options)
+            fit = fit_model(model, sample, **options)
     except ImproperPosteriorError:
         return {"refused": 1}
     median, lower, upper = np.quantile(fit.posterior[parameter], [0.5, *tail_levels(level)], axis=(0, 1))

@@ -85,7 +85,9 @@ def _add_command(
     )
     group = command.add_argument_group("reading a file (columns with usual names are found without these)")
     for option, meaning in (reading | FILE_OPTIONS).items():
-        group.add_argument(f"--{option.replace('_', '-')}", help=meaning, type=_truth if option in SWITCHES else str)
+        group.add_argument(
+            f"--{option.replace('_', '-')}", help=meaning, type=_truth if option in SWITCHES else str
+        )
     command.set_defaults(reader_options=[*reading, *FILE_OPTIONS], horizon=None, out=None)
     return command
 
@@ -132,7 +134,9 @@ def _as_flags(message: object, options: argparse.Namespace) -> str:
     names = "|".join(options.reader_options)
     return printable(
         re.sub(
-            rf"(?<![(\w])({names})=(?=(['\"\w])?)", lambda m: f"--{m[1].replace('_', '-')}{' ' if m[2] else ''}", str(message)
+            rf"(?<![(\w])({names})=(?=(['\"\w])?)",
+            lambda m: f"--{m[1].replace('_', '-')}{' ' if m[2] else ''}",
+            str(message),
         )
     )
 

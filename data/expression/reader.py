@@ -10,8 +10,8 @@ import pandas as pd
 from ..errors import DataError, listing, warn
 from ..tables.headers import words
 from ..tables.numbers import MISSING, tidy_text
-from ..tables.source import LOOKS_NUMERIC, Sheet, Source, open_sheet
 from ..tables.reading import decimal_mark, without_empty_rows
+from ..tables.source import LOOKS_NUMERIC, Sheet, Source, open_sheet
 from ..tables.table import Table
 from .containers import Counts
 

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from ..tables.headers import DATE_ROLES, ENTRY_NAMES, FLAG_ROLES, TIME_NAMES, Roles
-from ..tables.source import Source
 from ..tables.dates import Calendar
+from ..tables.headers import DATE_ROLES, ENTRY_NAMES, FLAG_ROLES, TIME_NAMES, Roles
 from ..tables.reading import read_table, validated
+from ..tables.source import Source
 from ..tables.table import Table
 from .container import Lifetimes
 from .lives import lives_of
@@ -63,7 +63,12 @@ def read_lifetimes(
         "upper": upper,
     }
     others = {"entry": entry, "group": group, "count": count}
-    dates = {"in_service": in_service, "first_seen": first_seen, "failure_date": failure_date, "last_seen": last_seen}
+    dates = {
+        "in_service": in_service,
+        "first_seen": first_seen,
+        "failure_date": failure_date,
+        "last_seen": last_seen,
+    }
     table = read_table(source, ROLES, exits | others | dates, decimal=decimal, encoding=encoding)
     calendar = Calendar.of(table, unit, as_of, dayfirst)
 

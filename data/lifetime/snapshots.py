@@ -17,12 +17,19 @@ from ..tables.table import Table
 from .container import Lifetimes
 from .lives import lives_of
 
-COLUMNS = {"in_service": "date", "system": "serial_number", "group": "model", "failed": "failure", "time": "smart_9_raw"}
+COLUMNS = {
+    "in_service": "date",
+    "system": "serial_number",
+    "group": "model",
+    "failed": "failure",
+    "time": "smart_9_raw",
+}
 ROLES: Roles = dict.fromkeys(COLUMNS, ())
 
 
 def read_snapshots(files: Any, *, dayfirst: bool | None = None, invalid: str = "error") -> Lifetimes:
-    """One life per drive, in power-on hours, from a folder, a pattern such as "2016/*.csv", or a list of files.
+    """One life per drive, in power-on hours, from a folder, a pattern such as "2016/*.csv", or a list of
+    files.
 
     Each file has the columns date, serial_number, model, failure and smart_9_raw. They are read one at a
     time and in any order, so memory is bounded by the number of drives. A drive enters at its first
@@ -36,8 +43,19 @@ def read_snapshots(files: Any, *, dayfirst: bool | None = None, invalid: str = "
     assert kept is not None
     drives, failure = kept.groupby("drive"), kept[kept["failed"]].set_index("drive")["hours"]
     time = failure.reindex(drives.size().index).fillna(drives["hours"].last())
-    cells = pd.DataFrame({"group": drives["group"].last(), "entry": drives["hours"].first(), "time": time, "failed": drives["failed"].any()})
-    table = Table("The snapshots", cells, {"group": "model", "entry": "smart_9_raw", "time": "smart_9_raw", "failed": "failure"})
+    cells = pd.DataFrame(
+        {
+            "group": drives["group"].last(),
+            "entry": drives["hours"].first(),
+            "time": time,
+            "failed": drives["failed"].any(),
+        }
+    )
+    table = Table(
+        "The snapshots",
+        cells,
+        {"group": "model", "entry": "smart_9_raw", "time": "smart_9_raw", "failed": "failure"},
+    )
     return Lifetimes._of(**validated(table, lives_of, invalid), unit="hours")
 
 
@@ -45,11 +63,17 @@ def _files(files: Any) -> list[Any]:
     if isinstance(files, Iterable) and not isinstance(files, str):
         found = list(files)
     elif Path(files).is_dir():
-        found = sorted(file for file in Path(files).rglob("*") if file.name.lower().endswith((".csv", ".csv.gz")) and not file.name.startswith("."))
+        found = sorted(
+            file
+            for file in Path(files).rglob("*")
+            if file.name.lower().endswith((".csv", ".csv.gz")) and not file.name.startswith(".")
+        )
     else:
         found = [files] if Path(files).exists() else sorted(glob.glob(os.fspath(files), recursive=True))
     if not found:
-        raise DataError(f"There are no snapshot files at {files}. Each needs the columns {listing(COLUMNS.values())}.")
+        raise DataError(
+            f"There are no snapshot files at {files}. Each needs the columns {listing(COLUMNS.values())}."
+        )
     return found
 
 
@@ -59,7 +83,11 @@ def _readings(table: Table, dayfirst: bool | None) -> dict[str, Any]:
     assert calendar is not None
     date, hours = calendar.dates(dated, "in_service"), table.numbers("time", missing=np.nan)
     table.refuse(np.isnan(date), "in_service", "the date is missing.")
-    labels = {name: pd.Index(names).astype(str)[codes] for name, role in [("drive", "system"), ("group", "group")] for codes, names in [table.labels(role, "")]}
+    labels = {
+        name: pd.Index(names).astype(str)[codes]
+        for name, role in [("drive", "system"), ("group", "group")]
+        for codes, names in [table.labels(role, "")]
+    }
     return {**labels, "date": date, "hours": hours, "failed": table.failed()}
 
 

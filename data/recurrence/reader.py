@@ -6,17 +6,24 @@ import numpy as np
 import pandas as pd
 
 from ..bundle import FOLDER
-from ..tables.headers import DATE_ROLES, ENTRY_NAMES, FLAG_ROLES, TIME_NAMES, Roles, words
 from ..errors import DataError
-from ..tables.source import Source
 from ..tables.dates import Calendar
+from ..tables.headers import DATE_ROLES, ENTRY_NAMES, FLAG_ROLES, TIME_NAMES, Roles, words
 from ..tables.reading import read_table, validated
+from ..tables.source import Source
 from ..tables.table import Table
 from .container import Recurrences
 from .gaps import gaps_of
 
 ROLES: Roles = {
-    "time": (*TIME_NAMES, "cumulative time", "cumulative age", "cumulative hours", "time between failures", "tbf"),
+    "time": (
+        *TIME_NAMES,
+        "cumulative time",
+        "cumulative age",
+        "cumulative hours",
+        "time between failures",
+        "tbf",
+    ),
     "system": (
         *("id", "unit", "machine", "engine", "asset", "equipment", "vehicle", "aircraft", "serial"),
         *("system id", "unit id", "machine id", "asset id", "serial number", "sys"),
@@ -85,7 +92,12 @@ def read_recurrences(
         "entry": entry,
     }
     grouped = {"start": start, "end": end, "failures": failures}
-    dates = {"in_service": in_service, "first_seen": first_seen, "failure_date": failure_date, "last_seen": last_seen}
+    dates = {
+        "in_service": in_service,
+        "first_seen": first_seen,
+        "failure_date": failure_date,
+        "last_seen": last_seen,
+    }
     table = read_table(source, ROLES, exact | grouped | dates, decimal=decimal, encoding=encoding)
     calendar = Calendar.of(table, unit, as_of, dayfirst)
 
@@ -107,8 +119,14 @@ def _cumulative(table: Table, between: bool | None) -> Table:
         return table.with_columns(time=(name, (pd.Series(time).groupby(system).cumsum() + entry).to_numpy()))
     falls = np.diff(time) < 0
     newest_first = len(time) > LONGEST_CHANCE_DESCENT and not np.any(np.diff(time) > 0)
-    if GAP_WORDS & set(words(name).split()) or (list(table.headers) == ["time"] and falls.any() and not newest_first):
-        hint = f"row {table.cells.index[1:][falls][0]} is below the one before" if falls.any() else "its name says so"
+    if GAP_WORDS & set(words(name).split()) or (
+        list(table.headers) == ["time"] and falls.any() and not newest_first
+    ):
+        hint = (
+            f"row {table.cells.index[1:][falls][0]} is below the one before"
+            if falls.any()
+            else "its name says so"
+        )
         raise DataError(
             f"{table.source}, column {name!r}: these may be times between failures, because {hint}. Pass "
             "between=True if they are, or between=False if they are ages."

@@ -11,11 +11,22 @@ from .headers import DATE_ROLES, FLAG_ROLES, UNITS
 from .numbers import MISSING, tidy_text
 from .table import Table
 
-SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86_400, "weeks": 604_800, "months": 2_629_800, "years": 31_557_600}
+SECONDS = {
+    "seconds": 1,
+    "minutes": 60,
+    "hours": 3600,
+    "days": 86_400,
+    "weeks": 604_800,
+    "months": 2_629_800,
+    "years": 31_557_600,
+}
 CLOCK = r"((?:[ T].*)?)$"
 YEAR_FIRST = r"^(\d{4})[-/.]?(\d\d|(?<=[-/.])\d)[-/.]?(\d\d|(?<=[-/.])\d)" + CLOCK
 YEAR_LAST = r"^(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d)" + CLOCK
-MONTH_NAMED = r"(?:\w+,? )?(?:\d\d?\w{0,2}[-. ]+[A-Za-z]{3,9}|[A-Za-z]{3,9}\.? \d\d?\w{0,2})[-., ]+(?:\d{4}|\d\d)(?: .*)?"
+MONTH_NAMED = (
+    r"(?:\w+,? )?(?:\d\d?\w{0,2}[-. ]+[A-Za-z]{3,9}|[A-Za-z]{3,9}\.? \d\d?\w{0,2})[-., "
+    r"]+(?:\d{4}|\d\d)(?: .*)?"
+)
 
 
 def _distinct(column: pd.Series) -> tuple[np.ndarray, pd.Series]:
@@ -27,11 +38,19 @@ def _distinct(column: pd.Series) -> tuple[np.ndarray, pd.Series]:
 def _seconds(text: pd.Series, dayfirst: bool) -> np.ndarray:
     """Since 1970; NaN for a text that is no date. Nothing is left to a parser's guess."""
     iso, numeric = text.str.extract(YEAR_FIRST), text.str.extract(YEAR_LAST)
-    year = numeric[2].mask(numeric[2].str.len() == 2, numeric[2].map(lambda yy: ("20" if str(yy) < "69" else "19") + str(yy)))
+    year = numeric[2].mask(
+        numeric[2].str.len() == 2, numeric[2].map(lambda yy: ("20" if str(yy) < "69" else "19") + str(yy))
+    )
     first, second = numeric[0], numeric[1]
-    parts = iso.fillna(pd.concat([year, *((second, first) if dayfirst else (first, second)), numeric[3]], axis=1, keys=range(4))).astype("string")
+    parts = iso.fillna(
+        pd.concat(
+            [year, *((second, first) if dayfirst else (first, second)), numeric[3]], axis=1, keys=range(4)
+        )
+    ).astype("string")
     parts = parts.where(pd.to_numeric(parts[1]).fillna(13) <= 12, axis=0)
-    spelt = (parts[0] + "-" + parts[1].str.zfill(2) + "-" + parts[2].str.zfill(2) + parts[3]).mask(text.str.fullmatch(MONTH_NAMED), text)
+    spelt = (parts[0] + "-" + parts[1].str.zfill(2) + "-" + parts[2].str.zfill(2) + parts[3]).mask(
+        text.str.fullmatch(MONTH_NAMED), text
+    )
     dates = pd.to_datetime(spelt, format="mixed", errors="coerce", utc=True)
     return (dates - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy(dtype=float, na_value=np.nan)
 
@@ -46,10 +65,16 @@ def _order_of_day_and_month(source: str, text: pd.Series, dayfirst: bool | None)
     elif (first == second).all() or (first > 12).any() != (second > 12).any():
         return bool((first > 12).any())
     elif (first > 12).any():
-        raise DataError(f"{source} mixes day-first and month-first dates: {text[first.idxmax()]!r} and {text[second.idxmax()]!r}. Use one form.")
+        raise DataError(
+            f"{source} mixes day-first and month-first dates: {text[first.idxmax()]!r} and "
+            f"{text[second.idxmax()]!r}. Use one form."
+        )
     else:
         example, doubt = text[(first != second).idxmax()], "could have its day or its month first"
-    raise DataError(f"{source}: the date {example!r} {doubt}. Pass dayfirst=True or dayfirst=False, or write dates as 2024-01-31.")
+    raise DataError(
+        f"{source}: the date {example!r} {doubt}. Pass dayfirst=True or dayfirst=False, or write "
+        f"dates as 2024-01-31."
+    )
 
 
 @dataclass(frozen=True)
@@ -67,7 +92,10 @@ class Calendar:
         if not roles and as_of is None:
             return None
         if "in_service" not in table or "time" in table or "entry" in table:
-            raise DataError(f"{table.source}: ages from dates need a column in_service=, and no column of ages. It has {listing(table.headers.values())}.")
+            raise DataError(
+                f"{table.source}: ages from dates need a column in_service=, and no column of ages. "
+                f"It has {listing(table.headers.values())}."
+            )
         if (name := UNITS.get((unit or "days").lower())) not in SECONDS:
             raise DataError(f"Ages from dates must be in {listing(SECONDS)}, not {unit!r}.")
         stop = _distinct(pd.Series([as_of], dtype=object))[1]
@@ -82,57 +110,93 @@ class Calendar:
             return np.full(len(table), np.nan)
         codes, text = _distinct(table.cells[role])
         seconds = _seconds(text, self.dayfirst)
-        table.refuse((np.isnan(seconds) & (text != "").to_numpy(dtype=bool))[codes], role, "this is not a date. Write it as 2024-01-31.")
+        table.refuse(
+            (np.isnan(seconds) & (text != "").to_numpy(dtype=bool))[codes],
+            role,
+            "this is not a date. Write it as 2024-01-31.",
+        )
         table.refuse(seconds[codes] > self.as_of, role, "this is after the as-of date.")
         return seconds[codes]
 
     def _ages(self, table: Table, system: np.ndarray | None = None) -> dict[str, np.ndarray]:
         """Each date as an age, NaN where it is missing. A system's own dates may be on one of its rows."""
-        dates = {role: self.dates(table, role) for role in DATE_ROLES} | {"as_of": np.full(len(table), self.as_of)}
+        dates = {role: self.dates(table, role) for role in DATE_ROLES} | {
+            "as_of": np.full(len(table), self.as_of)
+        }
         for role in ["in_service", "first_seen", "last_seen"] if system is not None else []:
             shared = pd.Series(dates[role]).groupby(system).transform("max").to_numpy()
             if role in table:
-                table.refuse(dates[role] < shared, role, "a system has one such date, and these rows disagree.")
+                table.refuse(
+                    dates[role] < shared, role, "a system has one such date, and these rows disagree."
+                )
             dates[role] = shared
-        table.refuse(np.isnan(dates["in_service"]), "in_service", "the date is missing. Fill it in or remove the row.")
+        table.refuse(
+            np.isnan(dates["in_service"]), "in_service", "the date is missing. Fill it in or remove the row."
+        )
         ages = {role: (date - dates["in_service"]) / SECONDS[self.unit] for role, date in dates.items()}
         for role in {"failure_date", "last_seen"} & table.headers.keys():
             table.refuse(ages[role] < 0, role, "this is before the unit entered service.")
         return ages | {"first_seen": np.fmax(ages["first_seen"], 0.0)}
 
     def _with_ages(self, table: Table, time: np.ndarray, failed: np.ndarray, entry: np.ndarray) -> Table:
-        name = next((table.headers[role] for role in ("failure_date", "last_seen") if role in table), table.headers["in_service"])
-        kept = replace(table, headers={role: header for role, header in table.headers.items() if role not in FLAG_ROLES})
-        return kept.with_columns(time=(name, time), failed=(name, failed), entry=(table.headers.get("first_seen", name), entry))
+        name = next(
+            (table.headers[role] for role in ("failure_date", "last_seen") if role in table),
+            table.headers["in_service"],
+        )
+        kept = replace(
+            table, headers={role: header for role, header in table.headers.items() if role not in FLAG_ROLES}
+        )
+        return kept.with_columns(
+            time=(name, time), failed=(name, failed), entry=(table.headers.get("first_seen", name), entry)
+        )
 
     def lives(self, table: Table) -> Table:
         """With the roles time, failed and entry of one life per row."""
         ages, flagged = self._ages(table), any(role in table for role in FLAG_ROLES)
         if not flagged and "failure_date" not in table:
-            raise DataError(f"{table.source} does not say which units failed. Name a column with failure_date= or failed=.")
+            raise DataError(
+                f"{table.source} does not say which units failed. Name a column with "
+                f"failure_date= or failed=."
+            )
         failed = table.failed() if flagged else ~np.isnan(ages["failure_date"])
         time = np.where(np.isnan(ages["failure_date"]), ages["last_seen"], ages["failure_date"])
         table.refuse(failed & np.isnan(time), "in_service", "this unit failed, but has no date of failure.")
         self._require_end(table, np.isnan(time))
-        return self._with_ages(table, np.where(np.isnan(time), ages["as_of"], time), failed, ages["first_seen"])
+        return self._with_ages(
+            table, np.where(np.isnan(time), ages["as_of"], time), failed, ages["first_seen"]
+        )
 
     def histories(self, table: Table) -> Table:
         """With a row for each failure, and one more for each system's end of observation, if that is known."""
         system, _ = table.labels("system", default="system")
         ages = self._ages(table, system)
-        dated, end = ~np.isnan(ages["failure_date"]), np.where(np.isnan(ages["last_seen"]), ages["as_of"], ages["last_seen"])
+        dated, end = (
+            ~np.isnan(ages["failure_date"]),
+            np.where(np.isnan(ages["last_seen"]), ages["as_of"], ages["last_seen"]),
+        )
         failed = table.failed() & dated
         self._require_end(table, np.isnan(end) & ~np.isin(system, system[dated]))
         if "failure_date" in table:
-            table.refuse(ages["failure_date"] > end, "failure_date", "this is after the system was last seen.")
-        ends = np.setdiff1d(np.unique(system, return_index=True)[1], np.flatnonzero(np.isnan(end) | np.isin(system, system[dated & ~failed])))
+            table.refuse(
+                ages["failure_date"] > end, "failure_date", "this is after the system was last seen."
+            )
+        ends = np.setdiff1d(
+            np.unique(system, return_index=True)[1],
+            np.flatnonzero(np.isnan(end) | np.isin(system, system[dated & ~failed])),
+        )
         rows = np.append(np.flatnonzero(dated), ends)
         longer = replace(table, cells=table.cells.iloc[rows])
-        return self._with_ages(longer, np.append(ages["failure_date"][dated], end[ends]), np.append(failed[dated], np.zeros(len(ends), bool)), ages["first_seen"][rows])
+        return self._with_ages(
+            longer,
+            np.append(ages["failure_date"][dated], end[ends]),
+            np.append(failed[dated], np.zeros(len(ends), bool)),
+            ages["first_seen"][rows],
+        )
 
     def _require_end(self, table: Table, open_ended: np.ndarray) -> None:
         if open_ended.any() and np.isnan(self.as_of):
             raise DataError(
-                f"{table.source}, row {table.cells.index[open_ended][0]}: there is no failure and no last date. "
+                f"{table.source}, row {table.cells.index[open_ended][0]}: there is no failure and "
+                f"no last date. "
                 "Say until when such units were watched, as in as_of='2024-12-31'."
             )

@@ -37,9 +37,24 @@ FLAG_ROLES: Roles = {
     "status": ("state", "c", "flag", "cens", "censor", "censoring", "delta", "indicator", "outcome", "f s"),
 }
 DATE_ROLES: Roles = {
-    "in_service": ("in service date", "installed", "install date", "installation date", "commissioned", "start date"),
+    "in_service": (
+        "in service date",
+        "installed",
+        "install date",
+        "installation date",
+        "commissioned",
+        "start date",
+    ),
     "first_seen": ("first seen date", "first date", "entry date"),
-    "failure_date": ("date", "failed on", "fail date", "failed date", "date failed", "date of failure", "repair date"),
+    "failure_date": (
+        "date",
+        "failed on",
+        "fail date",
+        "failed date",
+        "date failed",
+        "date of failure",
+        "repair date",
+    ),
     "last_seen": ("last seen date", "last date", "end date", "removed", "retired"),
 }
 _BRACKETED = re.compile(r"[(\[](.*?)[)\]]")
@@ -83,9 +98,7 @@ def find_column(source: str, header: list[str], role: str, wanted: str) -> int:
     )
 
 
-def assign_roles(
-    source: str, header: list[str], roles: Roles, chosen: Mapping[str, str]
-) -> dict[str, int]:
+def assign_roles(source: str, header: list[str], roles: Roles, chosen: Mapping[str, str]) -> dict[str, int]:
     """Column positions by role."""
     assigned = {role: find_column(source, header, role, name) for role, name in chosen.items()}
     claims: dict[str, list[tuple[int, int]]] = {}

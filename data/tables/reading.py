@@ -15,7 +15,21 @@ from .table import RowError, Table
 
 LABEL_ROLES = ("system", "group")
 REMARKS = {"comment", "comments", "note", "notes", "remark", "remarks", "description", "unnamed"}
-IDENTIFIERS = {"", "id", "index", "row", "no", "number", "name", "unit", "units", "unit id", "serial", "serial number", "sn"}
+IDENTIFIERS = {
+    "",
+    "id",
+    "index",
+    "row",
+    "no",
+    "number",
+    "name",
+    "unit",
+    "units",
+    "unit id",
+    "serial",
+    "serial number",
+    "sn",
+}
 
 
 def validated(table: Table, build: Callable[[Table], dict[str, Any]], invalid: str) -> dict[str, Any]:
@@ -59,8 +73,9 @@ def read_table(
     wanted = {words(str(name)) for name in named.values()}
 
     def is_header(row: list[str]) -> bool:
-        known = [words(cell) in wanted or role_of(cell, _without(roles, FLAG_ROLES)) for cell in row if cell]
-        return any(known) and not any(cell.replace(".", "").isdigit() for cell in row if cell not in wanted)
+        if any(cell.replace(".", "").isdigit() for cell in row if cell not in wanted):
+            return False
+        return any(words(cell) in wanted or role_of(cell, _without(roles, FLAG_ROLES)) for cell in row if cell)
 
     sheet = open_sheet(source, is_header, encoding, decimal)
     if named.keys() & FLAG_ROLES.keys():
@@ -70,25 +85,39 @@ def read_table(
         columns = {role: position for role, position in columns.items() if role not in DATE_ROLES}
     elif named.keys() & DATE_ROLES.keys() and "time" not in named:
         columns.pop("time", None)
-    cells = sheet.cells([position for role, position in columns.items() if role in (*LABEL_ROLES, *DATE_ROLES)])
+    cells = sheet.cells(
+        [position for role, position in columns.items() if role in (*LABEL_ROLES, *DATE_ROLES)]
+    )
     # In the lone column of a DataFrame or workbook, a hole is a lost value and no blank line.
     if sheet.delimiter is not None or len(sheet.header) > 1:
         cells = without_empty_rows(cells)
     cells = cells if cells.index.is_unique else cells.reset_index(drop=True)
-    _check_unused(sheet, cells, set(columns.values()), mention_unused)
+    _check_unused(sheet, cells, set(columns.values()), mention_unused and bool(columns))
     headers = {role: role if sheet.headless else sheet.header[position] for role, position in columns.items()}
     table = Table(sheet.name, cells[list(columns.values())].set_axis(list(columns), axis=1), headers)
-    return replace(table, decimal=decimal or decimal_mark(sheet, table.cells), stated_unit=_unit_column(sheet, cells))
+    return replace(
+        table, decimal=decimal or decimal_mark(sheet, table.cells), stated_unit=_unit_column(sheet, cells)
+    )
 
 
 def _unit_column(sheet: Sheet, cells: pd.DataFrame) -> str | None:
     """A column headed "unit" may hold the unit of time, which must then be the same on every row."""
-    for position in (position for position, name in enumerate(sheet.header) if words(name) in ("unit", "units", "time unit")):
+    for position in (
+        position
+        for position, name in enumerate(sheet.header)
+        if words(name) in ("unit", "units", "time unit")
+    ):
         spellings = set(tidy_text(cells[position].head(1000)).str.lower())
         if spellings and spellings <= UNITS.keys() and max(map(len, spellings)) > 1:
-            units = {UNITS.get(spelling, spelling) for spelling in tidy_text(cells[position].drop_duplicates()).str.lower()}
+            units = {
+                UNITS.get(spelling, spelling)
+                for spelling in tidy_text(cells[position].drop_duplicates()).str.lower()
+            }
             if len(units) > 1:
-                raise DataError(f"{sheet.name}, column {sheet.header[position]!r}: the ages are in {listing(sorted(units))}. Use one unit.")
+                raise DataError(
+                    f"{sheet.name}, column {sheet.header[position]!r}: the ages are in "
+                    f"{listing(sorted(units))}. Use one unit."
+                )
             return units.pop()
     return None
 

@@ -10,6 +10,7 @@ import zipfile
 import zlib
 from collections import Counter
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -24,6 +25,7 @@ Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 HeaderTest = Callable[[list[str]], bool]
 
 MAX_BYTES = 2**31
+FAST_BYTES = 2**20
 MAX_CELLS = 500_000_000
 MAX_COLUMNS = 100_000
 SNIFFED_LINES = 200
@@ -208,7 +210,11 @@ def _detect_delimiter(lines: list[str]) -> str | None:
 
 def _text_sheet(name: str, content: bytes, is_header: HeaderTest, decimal: str | None) -> Sheet:
     top = list(islice(io.BytesIO(content), SNIFFED_LINES)) or [b""]
-    _require_size(name, content.count(b"\n"), max(line.count(mark.encode()) for line in top[-2:] for mark in DELIMITERS[:4]) + 1)
+    _require_size(
+        name,
+        int(np.count_nonzero(np.frombuffer(content, np.uint8) == ord("\n"))),
+        max(line.count(mark.encode()) for line in top[-2:] for mark in DELIMITERS[:4]) + 1,
+    )
     lines = [line.decode().removesuffix("\n") for line in top]
     if re.fullmatch(r"sep=.", lines[0]):
         delimiter: str | None = lines[0][-1]
@@ -227,26 +233,44 @@ def _text_sheet(name: str, content: bytes, is_header: HeaderTest, decimal: str |
     width = len(rows[first]) if delimiter is None else max(map(len, rows[first:]))
     header = rows[first] + [""] * (width - len(rows[first]))
     body = content[sum(map(len, top[:skipped])) :]
-    # Beside semicolons, "1.234" may mean a thousand, so the fast parser may not decide.
-    points_are_decimal = decimal == "." or (decimal is None and delimiter != ";")
+    # Beside semicolons or decimal commas, "1.234" may mean a thousand, so the fast parser may not decide.
+    commas = re.search(rb'"[-+\d.]*\d,\d', body) if delimiter == "," and b'"' in body else delimiter != "," and b"," in body
+    points_are_decimal = decimal == "." or (decimal is None and delimiter != ";" and not commas)
 
     def cells(text: Collection[int]) -> pd.DataFrame:
         frame = _parse_text(name, body, delimiter, width, text if points_are_decimal else range(width))
-        return frame.set_axis(np.arange(len(frame)) + skipped + 1)
+        return frame.set_axis(pd.RangeIndex(len(frame)) + skipped + 1)
 
     return Sheet(name, header, cells, delimiter or "", headless)
+
+
+def _parse_plain_text(body: bytes, delimiter: str, width: int, text: Collection[int]) -> pd.DataFrame:
+    import pyarrow
+    from pyarrow import csv as arrow
+
+    labels = {str(position): pyarrow.dictionary(pyarrow.int32(), pyarrow.string()) for position in text}
+    table = arrow.read_csv(
+        pyarrow.py_buffer(body),
+        arrow.ReadOptions(column_names=list(map(str, range(width)))),
+        arrow.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
+        arrow.ConvertOptions(column_types=labels, null_values=[""], strings_can_be_null=True),
+    )
+    return table.to_pandas(split_blocks=True).set_axis(range(width), axis=1)
 
 
 def _parse_text(
     name: str, body: bytes, delimiter: str | None, width: int, text: Collection[int]
 ) -> pd.DataFrame:
+    if len(body) > FAST_BYTES and delimiter not in (None, WHITESPACE) and b'"' not in body:
+        with suppress(ValueError):  # Arrow is strict. What it refuses goes to pandas, which explains or copes.
+            return _parse_plain_text(body, str(delimiter), width, text)
     try:
         return pd.read_csv(
             io.BytesIO(body),
             sep=r"\s+" if delimiter == WHITESPACE else delimiter or "\x1f",
             names=range(width),
             index_col=False,
-            dtype=dict.fromkeys(text, "category"),
+            dtype=dict.fromkeys(text, str),
             keep_default_na=False,
             na_values=[""],
             skip_blank_lines=False,

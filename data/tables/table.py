@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError, listing, warn
-from .headers import UNITS, FLAG_ROLES, Roles, assign_roles, role_of, unit_in, words
-from .numbers import MISSING, possible_decimal_marks, read_numbers, split_mixed, tidy_text
-from .source import Sheet, Source, open_sheet
+from ..errors import DataError, listing
+from .headers import UNITS, unit_in
+from .numbers import read_numbers, split_mixed, tidy_text
 
 YES, NO = ("1", "1.0", "1,0", "true", "yes", "y", "t"), ("0", "0.0", "0,0", "false", "no", "n")
 FAILED_WORDS = ("f", "fail", "failed", "failure", "repair", "repaired", "replaced", "dead", "event")
@@ -53,7 +52,9 @@ class Table:
     def with_columns(self, **columns: tuple[str, np.ndarray]) -> "Table":
         """With computed columns, each given with the header that a refusal should show."""
         cells = self.cells.assign(**{role: values for role, (_, values) in columns.items()})
-        return replace(self, cells=cells, headers={**self.headers, **{role: name for role, (name, _) in columns.items()}})
+        return replace(
+            self, cells=cells, headers={**self.headers, **{role: name for role, (name, _) in columns.items()}}
+        )
 
     def without(self, rows: np.ndarray) -> "Table":
         return replace(self, cells=self.cells[~rows]) if rows.any() else self
@@ -104,11 +105,12 @@ class Table:
         """Each row's position among the sorted labels, and those labels."""
         if role not in self:
             return np.zeros(len(self), dtype=np.int64), (default,)
-        codes, found = pd.factorize(self.cells[role])
+        codes, found = _factorized(self.cells[role])
         numeric = found.dtype.kind in "iuf"
         names = pd.Series(found) if numeric else tidy_text(pd.Series(found))
         blank = np.append((names == "").to_numpy(dtype=bool), True)
-        self.refuse(blank[codes], role, f"the {role} is missing. Name it on every row.")
+        if blank[:-1].any() or codes.min(initial=0) < 0:
+            self.refuse(blank[codes], role, f"the {role} is missing. Name it on every row.")
         labels = sorted(set(names.tolist()), key=None if numeric else _natural_order)
         return pd.Index(labels).get_indexer(names)[codes], tuple(labels)
 
@@ -121,6 +123,8 @@ class Table:
         return flags[0] if flags else np.ones(len(self), dtype=bool)
 
     def _flag(self, role: str) -> np.ndarray:
+        if role != "status" and self.cells[role].dtype == np.int64 and self.cells[role].between(0, 1).all():
+            return self.cells[role].to_numpy() == (role == "failed")
         codes, found = pd.factorize(self.cells[role], use_na_sentinel=False)
         text = tidy_text(pd.Series(found)).str.lower().str.replace(r"(?<=[.,]0)0+$", "", regex=True)
         letters_are_truth = set(text) <= {"t", "f"} and (role == "censored" or "t" in set(text))
@@ -143,8 +147,18 @@ class Table:
         if len(units) > 1:
             raise DataError(f"{self.source}: columns {listing(stated)} are in different units. Use one.")
         if given and units and UNITS.get(given.lower()) not in [None, *units]:
-            raise DataError(f"{self.source} gives its ages in {units.pop()}, not {given}. unit= labels ages, and does not convert them.")
+            raise DataError(
+                f"{self.source} gives its ages in {units.pop()}, not {given}. unit= labels ages, and "
+                f"does not convert them."
+            )
         return UNITS.get(given.lower(), given) if given else units.pop() if units else None
+
+
+def _factorized(column: pd.Series) -> tuple[np.ndarray, pd.Index]:
+    if column.dtype == "category" and np.bincount(column.cat.codes.to_numpy(dtype=int) + 1, minlength=len(column.cat.categories) + 1)[1:].all():
+        return column.cat.codes.to_numpy(), column.cat.categories
+    codes, found = pd.factorize(column)
+    return codes, pd.Index(np.asarray(found))
 
 
 def _natural_order(label: str) -> tuple[list[str], str]:

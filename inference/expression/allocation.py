@@ -25,7 +25,7 @@ from . import devices
 TILE, WINDOW, BLOCK = 128, 384, 16
 FULL_EVERY = 48
 MOST_LOG_ODDS = 70.0
-"""Odds against the current atom are capped, which changes a move's probability by at most exp(-70)."""
+"""A cap on the odds against the current atom. It changes a move's probability by at most exp(-70)."""
 
 
 def features(genes: GeneStatistics, centre: np.ndarray) -> np.ndarray:

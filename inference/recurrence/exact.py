@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from ...models import ConstantRate, KernelPrior, PowerLaw, RecurrenceModel
+from ...models import math
 from ...models.core import priors
 from ...models.core.model import ImproperPosteriorError, Problem, Values
 from ...models.core.numerics import Grid, bisect, draw_log_gamma
@@ -93,14 +94,14 @@ class PowerLawPosterior:
         at_unit_gamma = self._values(shape, np.zeros(1))["log_scale"]
 
         def reached(point: np.ndarray) -> np.ndarray:
-            gamma = np.exp(shape * (at_unit_gamma - np.sinh(point)[:, None]))
+            gamma = np.exp(np.minimum(shape * (at_unit_gamma - np.sinh(point)[:, None]), 700))
             return self.grid.mean(special.gammaincc(self.size[0], gamma)) >= levels
 
         known = {}
         if self.history.size == 1:
             limit = np.full(len(levels), 200.0)
             quantiles = np.sinh(bisect(reached, -limit, limit, steps=40))[None]
-            known["quantiles"] = quantiles if name == "log_scale" else np.exp(quantiles)
+            known["quantiles"] = quantiles if name == "log_scale" else math.exp(quantiles)
         if name == "log_scale":
             # It goes as 1/shape, whose mean exists only if the density vanishes fast enough at 0.
             inverse = self.grid.weights / shape

@@ -20,7 +20,8 @@ from ..engines.steps import Geometry, slice_step
 
 REACH = 8.0
 """The length of a slice, in posterior standard deviations."""
-THIN, KERNEL_THIN = 2, 4
+LONG_REACH = 12.0
+THIN = 2
 
 
 class State(NamedTuple):
@@ -35,6 +36,7 @@ class SliceGibbs:
     names: tuple[str, ...]
     sites: tuple[str, ...]
     warmup: int
+    rugged: bool
 
     def _named(self, position: Array) -> target.Position:
         return dict(zip(self.sites, position.T if self.program.sizes else position[0], strict=True))
@@ -47,13 +49,17 @@ class SliceGibbs:
         return State(position, self._log_density(position, inputs), Geometry.initial(position))
 
     def step(self, key: Array, state: State, inputs: Any, iteration: Array) -> tuple[State, driver.Arrays]:
+        reaches = REACH * state.geometry.factor
+        if self.rugged:  # Long slices along the plain axes reach modes that warm-up has not seen.
+            reaches = jnp.concatenate([reaches, LONG_REACH * jnp.eye(len(self.sites)) + 0 * reaches], axis=2)
+
         def along(axis: Array, point: tuple[Array, Array]) -> tuple[Array, Array]:
-            reach = REACH * state.geometry.factor[:, :, axis]
+            reach = reaches[:, :, axis]
             return slice_step(
                 jax.random.fold_in(key, axis), lambda x: self._log_density(x, inputs), *point, reach
             )
 
-        position, value = jax.lax.fori_loop(0, len(self.sites), along, (state.position, state.log_density))
+        position, value = jax.lax.fori_loop(0, reaches.shape[2], along, (state.position, state.log_density))
         return State(position, value, state.geometry.learn(position, iteration, self.warmup)), {
             "lp": value.sum()
         }
@@ -81,14 +87,15 @@ def sample_kernel_prior(problem: Problem, settings: Settings) -> Draws:
         problem,
         settings,
         [{"log_shape": first, "log_count_ratio": second} for first, second in coordinates],
-        KERNEL_THIN,
     )
 
 
 def sample(
-    problem: Problem, settings: Settings, starts: list[target.Position] | None = None, thin: int = THIN
+    problem: Problem, settings: Settings, starts: list[target.Position] | None = None
 ) -> Draws:
+    """A prior that needs its own `starts` is taken to be rugged."""
     settings = settings.with_defaults(warmup=500)
+    rugged = starts is not None
     starts = starts or target.find_starts(problem, settings)
-    sampler = SliceGibbs(problem.program, tuple(problem.dims), tuple(starts[0]), thin * settings.warmup)
-    return driver.run(sampler, starts, problem.inputs, settings, "gibbs", thin)
+    sampler = SliceGibbs(problem.program, tuple(problem.dims), tuple(starts[0]), THIN * settings.warmup, rugged)
+    return driver.run(sampler, starts, problem.inputs, settings, "gibbs", THIN)

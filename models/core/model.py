@@ -147,6 +147,14 @@ class Model(Value):
         """Prepare `data` for `_declare`, and refuse a posterior that does not exist."""
         raise NotImplementedError
 
+    def _draw_prior(self, data: Any, size: tuple[int, ...], rng: np.random.Generator) -> Values:
+        """Each variable with the leading shape `size`."""
+        raise NotImplementedError
+
+    def simulate(self, like: Any, parameters: Values | None = None, *, seed: int = 0) -> Any:
+        """New data with the design of `like`, at `parameters` or at a draw from the prior."""
+        raise NotImplementedError
+
     def _declare(self, ppl: PPL, inputs: Any) -> None:
         """State the priors and the likelihood."""
         raise NotImplementedError

@@ -9,16 +9,23 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpyro.distributions import Distribution
+from numpyro.distributions import Distribution, constraints
 from scipy import special
 
 from .. import math
 from ..math import Array
 from . import priors as prior_tools
 from .ppl import PPL
-from .priors import POSITIVE, UNIT_INTERVAL
+from .priors import POSITIVE, REAL, UNIT_INTERVAL
 
 GROUP = ("group",)
+
+
+def range_of(prior: Distribution) -> tuple[float, float]:
+    """A user's parameter takes its link from the kind of its prior's support, which is known under tracing."""
+    if isinstance(prior.support, type(constraints.unit_interval)):
+        return UNIT_INTERVAL
+    return POSITIVE if isinstance(prior.support, type(constraints.positive)) else REAL
 
 
 class Guide(NamedTuple):

@@ -11,7 +11,7 @@ from ...data import DataError, Lifetimes
 from ...data.errors import listing
 from .. import math
 from ..core.model import Model, Problem, Values
-from ..core.multilevel import GROUP, Effect, Guide
+from ..core.multilevel import GROUP, Effect, Guide, range_of
 from ..core.ppl import PPL, Dims
 from ..core.priors import POSITIVE, REAL, UNIT_INTERVAL, bounds
 from ..math import Array
@@ -133,17 +133,10 @@ class LifetimeModel(Model):
         if missing := [name for name in self.parameters if name not in priors]:
             raise ValueError(f"{self.call()} has no prior for {listing(missing)}. Add one to default_priors.")
 
-        def range_of(name: str) -> tuple[float, float]:
-            """A user's parameter takes its link from its prior's support."""
-            support = priors[name].support
-            if isinstance(support, type(dist.constraints.unit_interval)):
-                return UNIT_INTERVAL
-            return POSITIVE if isinstance(support, type(dist.constraints.positive)) else REAL
-
         return tuple(
             Effect(
                 name,
-                self.ranges.get(name) or range_of(name),
+                self.ranges.get(name) or range_of(priors[name]),
                 name in self.varying,
                 self.floors.get(name),
                 self._ceilings.get(name),

@@ -126,7 +126,7 @@ class KernelPrior(PowerLawPrior):
     def constants(self, whole: History, seen: History) -> Kernels:
         *estimates, found = own_estimates(seen) if self.past is None else map(np.array, self.past)
         if found.sum() < FEWEST_SYSTEMS or (
-            self.bandwidth == "silverman" and min(map(np.ptp, estimates)) < 1e-9
+            self.bandwidth == "silverman" and min(np.ptp(values[found]) for values in estimates) < 1e-9
         ):
             raise ImproperPosteriorError(
                 f"A kernel prior needs at least {FEWEST_SYSTEMS} systems with different estimates of "
@@ -135,7 +135,7 @@ class KernelPrior(PowerLawPrior):
             )
         densities = []
         for part, values in enumerate(estimates):
-            width = self._silverman(values) if self.bandwidth == "silverman" else self.bandwidth[part]
+            width = self._silverman(values[found]) if self.bandwidth == "silverman" else self.bandwidth[part]
             levels = (np.arange(MOST_CENTRES) + 0.5) / MOST_CENTRES
             density = Density(
                 values if len(values) <= MOST_CENTRES else np.quantile(values, levels), np.float64(width), 0.0

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from ... import data, models
+from ... import data, inference, models
 from ...inference.recurrence.fit import RecurrenceFit
 from ..wording import LEVEL, default_horizon, percent, rounded, with_interval, with_unit
 from .answer import Answer, estimate, predicted
@@ -63,6 +63,8 @@ def answer(ranked: dict[str, RecurrenceFit], horizon: float | None = None) -> An
         "forecast": {"horizon": horizon, **count},
         "next_failure": wait,
     }
+    check, facts["goodness_of_fit"] = _goodness_of_fit(best)
+    sentences.append(check)
     if best.model.pooled:
         return Answer(sentences, facts)
     own = best.mtbf()
@@ -74,6 +76,25 @@ def answer(ranked: dict[str, RecurrenceFit], horizon: float | None = None) -> An
     return Answer(
         sentences, facts, {f"The systems with the lowest present MTBF, with {LEVEL:.0%} intervals": worst}
     )
+
+
+def _goodness_of_fit(best: RecurrenceFit) -> tuple[str, dict[str, Any] | None]:
+    """LOO only ranks the candidates, and the best of them can still be wrong."""
+    model = models.PowerLaw() if isinstance(best.model, models.PowerLaw) else best.model
+    try:
+        outcome = inference.goodness_of_fit(best.data, model=model)
+    except ValueError as error:
+        return f"The goodness of fit could not be tested. {error}", None
+    result = (
+        f"{outcome.test} of {outcome.null}{'' if best.model.pooled else ' with one shape'}, p = "
+        f"{outcome.pvalue:.2g}"
+    )
+    facts = {"test": outcome.test, "statistic": outcome.statistic, "pvalue": outcome.pvalue}
+    if outcome.pvalue >= 1 - CONVINCING:
+        return f"There is no sign of a bad fit ({result}).", facts
+    if not best.model.pooled:
+        return f"Either the systems differ in shape, or the power law fits badly ({result}).", facts
+    return f"The best candidate still fits badly ({result}), so take these intervals as rough.", facts
 
 
 def _mean_intensity(fit: RecurrenceFit, age: float) -> Any:

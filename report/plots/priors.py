@@ -25,7 +25,7 @@ def plot_prior(prior: Conjugate, *, surface: bool = False, ax: Axes | None = Non
     """
     style.require(prior, Conjugate, "a Conjugate prior")
     y, of_shape = prior.y or 1.0, stats.gamma(prior.m, scale=1 / prior.a)
-    shape = np.linspace(*of_shape.ppf([0.002, 0.99]), 150)[:, None]
+    shape = np.linspace(of_shape.ppf(0.002), of_shape.ppf(0.99), 150)[:, None]
     eta = np.linspace(
         0,
         np.quantile(stats.gamma.ppf(0.95, prior.m) * y ** -of_shape.ppf(np.linspace(0.02, 0.98, 49)), 0.8),
@@ -64,7 +64,7 @@ def plot_prior_posterior(fit: Fit, *, parameter: str | None = None, ax: Axes | N
         ax, f"Prior and posterior of {name}", name, "Density per decade" if positive else "Density"
     )
     for (label, values), colour in zip(samples.items(), (style.GREY, style.BLUE), strict=True):
-        edges = np.linspace(*np.quantile(values[np.isfinite(values)], [0.005, 0.995]), 41)
+        edges = np.histogram_bin_edges(np.quantile(values[np.isfinite(values)], [0.005, 0.995]), 40)
         heights = np.histogram(values, edges)[0] / len(values) / (edges[1] - edges[0])
         ax.stairs(heights, 10**edges if positive else edges, fill=True, color=colour, alpha=0.55, label=label)
     ax.set_xscale("log" if positive else "linear")

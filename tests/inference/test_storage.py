@@ -16,9 +16,21 @@ from helpers import ROOT
 pytestmark = pytest.mark.quick
 FIXTURES = ROOT / "tests" / "fixtures"
 QUESTIONS = {
-    "recurrence": lambda fit: [fit.forecast(10).mean(), fit.next_failure(system="a").median(), fit.mtbf().median()],
-    "lifetime": lambda fit: [fit.forecast(10).mean(), fit.quantile(0.1, group="a").median(), fit.rank()["p_best"].max()],
-    "expression": lambda fit: [fit.effects().iloc[0, 1], fit.probability("x2 > 0").sum(), fit.gene_summary().iloc[0, 1]],
+    "recurrence": lambda fit: [
+        fit.forecast(10).mean(),
+        fit.next_failure(system="a").median(),
+        fit.mtbf().median(),
+    ],
+    "lifetime": lambda fit: [
+        fit.forecast(10).mean(),
+        fit.quantile(0.1, group="a").median(),
+        fit.rank()["p_best"].max(),
+    ],
+    "expression": lambda fit: [
+        fit.effects().iloc[0, 1],
+        fit.probability("x2 > 0").sum(),
+        fit.gene_summary().iloc[0, 1],
+    ],
 }
 
 
@@ -30,17 +42,31 @@ def answers(family, fit):
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_files_of_every_format_answer_as_they_did_when_saved(version, family):
     recorded = json.loads((FIXTURES / f"format-{version}.json").read_text())[family]
-    assert answers(family, inference.load(FIXTURES / f"{family}-format-{version}.nc")) == pytest.approx(recorded, rel=1e-4)
+    assert answers(family, inference.load(FIXTURES / f"{family}-format-{version}.nc")) == pytest.approx(
+        recorded, rel=1e-4
+    )
 
 
-@pytest.mark.parametrize("accident", ["resource.setrlimit(resource.RLIMIT_FSIZE, (9000, 9000))", "os.fsync = lambda _: os.kill(os.getpid(), 9)"], ids=["full disk", "kill"])
+@pytest.mark.parametrize(
+    "accident",
+    [
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (9000, 9000))",
+        "os.fsync = lambda _: os.kill(os.getpid(), 9)",
+    ],
+    ids=["full disk", "kill"],
+)
 def test_a_failed_save_leaves_the_earlier_file_whole(accident, musa_fit, tmp_path):
     musa_fit.save(tmp_path / "fit.nc")
     before = (tmp_path / "fit.nc").read_bytes()
-    code = f"import os, resource; from priorzoo import inference; fit = inference.load('{FIXTURES}/lifetime-format-1.nc'); {accident}; fit.save('fit.nc')"
+    code = (
+        f"import os, resource; from priorzoo import inference; fit = "
+        f"inference.load('{FIXTURES}/lifetime-format-1.nc'); {accident}; fit.save('fit.nc')"
+    )
     done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
     assert (tmp_path / "fit.nc").read_bytes() == before
-    assert done.returncode == -signal.SIGKILL or ("earlier file is unchanged" in done.stderr and os.listdir(tmp_path) == ["fit.nc"])
+    assert done.returncode == -signal.SIGKILL or (
+        "earlier file is unchanged" in done.stderr and os.listdir(tmp_path) == ["fit.nc"]
+    )
 
 
 def test_damaged_and_foreign_files_are_explained(musa_fit, tmp_path):
@@ -48,7 +74,12 @@ def test_damaged_and_foreign_files_are_explained(musa_fit, tmp_path):
     musa_fit.save(path)
     whole = path.read_bytes()
     draw = whole.index(musa_fit.posterior["shape"].values[0, :4].tobytes())
-    for content in (b"", b"time\n1\n", whole[: len(whole) // 2], whole[:draw] + b"\0" * 8 + whole[draw + 8 :]):
+    for content in (
+        b"",
+        b"time\n1\n",
+        whole[: len(whole) // 2],
+        whole[:draw] + b"\0" * 8 + whole[draw + 8 :],
+    ):
         path.write_bytes(content)
         with pytest.raises(data.DataError, match="damaged, or is not a saved fit"):
             inference.load(path)
@@ -61,7 +92,11 @@ def test_damaged_and_foreign_files_are_explained(musa_fit, tmp_path):
     ("attribute", "value", "message"),
     [
         ("priorzoo_format", 99, "Upgrade priorzoo"),
-        ("model", '{"class": "Thing", "module": "this", "options": {"items": {}}}', "Define or import that class"),
+        (
+            "model",
+            '{"class": "Thing", "module": "this", "options": {"items": {}}}',
+            "Define or import that class",
+        ),
         ("model", '{"family": "os", "arguments": {}}', "unknown prior family"),
     ],
 )

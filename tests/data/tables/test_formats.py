@@ -39,11 +39,18 @@ def saved_as_people_do(rng, columns, path):
     header = [pick([str.upper, str.title, str, " {} ".format])(pick(names)) for names in columns]
     body = [list(map(cell, row)) for row in zip(*columns.values(), strict=True)]
     order, padding = rng.permutation(len(header)), [""] * pick([0, 2])
-    rows = [[row[i] for i in order] + padding for row in [header, *(body[i] for i in rng.permutation(len(body)))]]
+    rows = [
+        [row[i] for i in order] + padding for row in [header, *(body[i] for i in rng.permutation(len(body)))]
+    ]
     rows.insert(rng.integers(1, len(rows)), pick([[], [""] * len(rows[0])]))
     rows = pick([[], [["Fleet report, March 2024"], []], [["Export", *[""] * (len(rows[0]) - 1)]]]) + rows
     text = io.StringIO()
-    csv.writer(text, delimiter=delimiter, lineterminator=pick(["\n", "\r\n", "\r"]), quoting=pick([csv.QUOTE_MINIMAL, csv.QUOTE_ALL])).writerows(rows)
+    csv.writer(
+        text,
+        delimiter=delimiter,
+        lineterminator=pick(["\n", "\r\n", "\r"]),
+        quoting=pick([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
+    ).writerows(rows)
     content = text.getvalue().encode(pick(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"]))
     path.write_bytes(pick([bytes, bytes, gzip.compress])(content))
     return path
@@ -55,10 +62,20 @@ def test_any_ordinary_file_reads_like_a_clean_one(seed, tmp_path):
     rng = np.random.default_rng(seed)
     time, failed = (10 ** rng.uniform(1, 6.5, 12)).round(2).tolist(), (rng.random(12) < 0.5).tolist()
     group, count = [LABELS[i] for i in rng.integers(len(LABELS), size=12)], rng.integers(1, 5000, 12).tolist()
-    columns = {("time", "Time (h)", "age", "Hours"): time, ("failed", "event"): failed, ("group", "model"): group, ("count", "qty"): count}
-    assert read_lifetimes(saved_as_people_do(rng, columns, tmp_path / "a"))._merged() == Lifetimes(time, failed=failed, group=group, count=count)._merged()
+    columns = {
+        ("time", "Time (h)", "age", "Hours"): time,
+        ("failed", "event"): failed,
+        ("group", "model"): group,
+        ("count", "qty"): count,
+    }
+    assert (
+        read_lifetimes(saved_as_people_do(rng, columns, tmp_path / "a"))._merged()
+        == Lifetimes(time, failed=failed, group=group, count=count)._merged()
+    )
     columns = {("time", "age_days"): time, ("system", "unit", "ID"): group}
-    assert read_recurrences(saved_as_people_do(rng, columns, tmp_path / "b")) == Recurrences(time, system=group)
+    assert read_recurrences(saved_as_people_do(rng, columns, tmp_path / "b")) == Recurrences(
+        time, system=group
+    )
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -90,6 +107,15 @@ def test_workbooks_parquet_whitespace_and_a_bare_column(tmp_path):
     for text in ("3\n4.5\n", "3\n4,5\n", "Failure times\n3\n4.5\n", "My test\n\nTime (h)\n3\n4,5"):
         (tmp_path / "bare").write_text(text)
         assert read_recurrences(tmp_path / "bare").end.tolist() == [3, 4.5]
+
+
+@pytest.mark.parametrize("fast", [False, True])
+@pytest.mark.parametrize("delimiter", ",;\t")
+def test_labels_that_all_look_like_numbers_stay_text(delimiter, fast, tmp_path, monkeypatch):
+    monkeypatch.setattr(source, "FAST_BYTES", 0 if fast else 2**20)
+    (tmp_path / "log.csv").write_text("system,time\n007,3.5\n7, 4\n\n1.10,-5\n".replace(",", delimiter))
+    with pytest.warns(UserWarning, match=r"row 5 \(-5\)"):
+        assert read_recurrences(tmp_path / "log.csv", invalid="drop") == Recurrences([3.5, 4], system=["007", "7"])
 
 
 def test_anndata_objects():
@@ -137,24 +163,37 @@ def test_what_would_be_misread_is_refused(text, message, tmp_path):
         read_lifetimes(tmp_path / "units.csv")
 
 
-@pytest.mark.parametrize("style", ["%Y-%m-%d", "%d.%m.%Y", "%m/%d/%Y %H:%M", "%d-%b-%Y", "%B %d, %Y", "%Y%m%d", None])
+@pytest.mark.parametrize(
+    "style", ["%Y-%m-%d", "%d.%m.%Y", "%m/%d/%Y %H:%M", "%d-%b-%Y", "%B %d, %Y", "%Y%m%d", None]
+)
 def test_dates_become_ages(style):
-    dates = {"In service": ["2024-01-01", "2024-01-15", "2024-02-01"], "First seen": [None, "2024-01-22", None]}
+    dates = {
+        "In service": ["2024-01-01", "2024-01-15", "2024-02-01"],
+        "First seen": [None, "2024-01-22", None],
+    }
     dates |= {"Failure date": ["2024-01-29", None, None], "Last seen": [None, None, "2024-02-15"]}
     frame = pd.DataFrame(dates).apply(pd.to_datetime)
     frame = frame if style is None else frame.apply(lambda column: column.dt.strftime(style))
     lives = read_lifetimes(frame, as_of="2024-03-04", unit="weeks")
     assert lives == Lifetimes([4, 7, 2], failed=[1, 0, 0], entry=[0, 1, 0]) and lives.unit == "weeks"
     histories = read_recurrences(frame.assign(system=list("abc")), as_of="2024-03-04")
-    assert histories == Recurrences([28, 63, 49, 14], system=list("aabc"), failed=[1, 0, 0, 0], entry=[0, 0, 7, 0])
+    assert histories == Recurrences(
+        [28, 63, 49, 14], system=list("aabc"), failed=[1, 0, 0, 0], entry=[0, 0, 7, 0]
+    )
 
 
 def test_impossible_rows_are_dropped_only_on_request_and_reported(tmp_path):
-    (tmp_path / "units.csv").write_text("time,entry,Broke,Notes\n-3,0,1,x\n4,0,1,\nsoon,0,0,\n7,9,1,\n8,1,0,\n")
+    (tmp_path / "units.csv").write_text(
+        "time,entry,Broke,Notes\n-3,0,1,x\n4,0,1,\nsoon,0,0,\n7,9,1,\n8,1,0,\n"
+    )
     with pytest.raises(DataError, match="invalid='drop'"):
         read_lifetimes(tmp_path / "units.csv", failed="Broke")
-    with pytest.warns(UserWarning, match=r"(?s)Dropped 3 impossible rows of 5.*row 4 \(soon\).*row 2 \(-3\).*row 5 \(7\)"):
-        assert read_lifetimes(tmp_path / "units.csv", failed="Broke", invalid="drop") == Lifetimes([4, 8], failed=[1, 0], entry=[0, 1])
+    with pytest.warns(
+        UserWarning, match=r"(?s)Dropped 3 impossible rows of 5.*row 4 \(soon\).*row 2 \(-3\).*row 5 \(7\)"
+    ):
+        assert read_lifetimes(tmp_path / "units.csv", failed="Broke", invalid="drop") == Lifetimes(
+            [4, 8], failed=[1, 0], entry=[0, 1]
+        )
     with pytest.warns(UserWarning, match="not used: column 'Broke'. If"):
         read_lifetimes(pd.DataFrame({"time": [4], "Broke": [0], "Notes": ["x"]}))
 
@@ -176,8 +215,17 @@ def test_daily_snapshots_in_any_order(tmp_path):
         "2016-01-01": ["007,M1,0,100,5", "B,M2,0,700,5", "C,M1,0,24,5"],
     }
     for number, (date, rows) in enumerate(days.items()):
-        (tmp_path / f"{number}.csv").write_text("\n".join(["date,serial_number,model,failure,smart_9_raw,smart_5_raw", *(f"{date},{row}" for row in rows)]))
-    expected = Lifetimes([148, 700, 48, 9], failed=[0, 1, 1, 0], entry=[100, 700, 24, 9], group=["M1", "M2", "M1", "M2"])
+        (tmp_path / f"{number}.csv").write_text(
+            "\n".join(
+                [
+                    "date,serial_number,model,failure,smart_9_raw,smart_5_raw",
+                    *(f"{date},{row}" for row in rows),
+                ]
+            )
+        )
+    expected = Lifetimes(
+        [148, 700, 48, 9], failed=[0, 1, 1, 0], entry=[100, 700, 24, 9], group=["M1", "M2", "M1", "M2"]
+    )
     assert data.read_snapshots(tmp_path) == expected == data.read_snapshots(tmp_path / "*.csv")
     (tmp_path / "3.csv").write_text("date,serial_number,model,failure,smart_9_raw\n2016-01-04,007,M1,0,3")
     with pytest.raises(DataError, match=r"row 007 \(3\).*before its entry"):

@@ -115,6 +115,7 @@ def test_a_killed_and_then_interrupted_run_resumes_to_the_same_draws(tmp_path, m
             **options,
         )
 
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job starts with it ignored.
     resumed_at, finish = [], driver.Chain.finish
 
     def interrupted(chain, *arguments, **options):

@@ -122,7 +122,8 @@ def test_kernels_are_densities_of_equal_variance(kernel):
         1, abs=2e-3
     )
     centres, x = known.log_scale.centres, np.linspace(-40, 40, 400_001)
-    silverman = 0.9 * min(centres.std(ddof=1), stats.iqr(centres) / 1.34) * 5**-0.2
+    own = np.delete(centres, 3)
+    silverman = 0.9 * min(own.std(ddof=1), stats.iqr(own) / 1.34) * 4**-0.2
     variance = integrate.trapezoid(
         np.exp(prior.log_density(known.log_scale, x)) * (x - centres.mean()) ** 2, x
     )

@@ -1,0 +1,200 @@
+"""Tests of trend and of goodness of fit for repairable systems."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special, stats
+
+from ...data import DataError, Recurrences
+from ...models import ConstantRate, LogLinear, PowerLaw
+from ...models.core.numerics import bisect
+from ..core.loo import chunks
+from .mle import mle
+from .pivots import FreeFailures
+
+MOST_SIMULATIONS, FEWEST_SIMULATIONS, SIMULATED_FAILURES = 20_000, 399, 1_000_000
+LEAST_EXPECTED = 5.0
+
+
+@dataclass(frozen=True, repr=False)
+class Outcome:
+    """A test's `statistic` and `pvalue`; for goodness of fit, also the statistic's 5% `critical_value`."""
+
+    test: str
+    null: str
+    statistic: float
+    pvalue: float
+    critical_value: float | None = None
+
+    def __repr__(self) -> str:
+        verdict = "rejected" if self.pvalue < 0.05 else "not rejected"
+        return (
+            f"{self.test}: statistic {self.statistic:.5g}, p = {self.pvalue:.3g}. At the 5% level, "
+            f"{self.null} is {verdict}."
+        )
+
+
+def trend_test(
+    data: Recurrences, method: str = "laplace", *, shape: float = 1.0, alternative: str = "two-sided"
+) -> Outcome:
+    """Test for a constant rate or, with `shape`, for a power law of that shape. Systems may differ in level.
+
+    "laplace" is approximately normal, and negative when failures come early. "chi-square" is exact.
+    `alternative` may be "improving" or "worsening": a smaller or a larger shape.
+    """
+    if (
+        method not in ("laplace", "chi-square")
+        or alternative not in ("two-sided", "improving", "worsening")
+        or not shape > 0
+    ):
+        raise ValueError(
+            "method must be 'laplace' or 'chi-square', alternative 'two-sided', 'improving' or "
+            "'worsening', and shape positive."
+        )
+    if method == "laplace":
+        excess, variance = (
+            _grouped_excess(data, shape) if getattr(data, "grouped", False) else _excess(data, shape)
+        )
+        statistic = excess / np.sqrt(variance)
+        early, late = special.ndtr(statistic), special.ndtr(-statistic)
+    else:
+        age, entry, end = _on_clock(data, shape)
+        statistic = -2 * np.log((age - entry) / (end - entry)).sum()
+        early, late = stats.chi2.sf(statistic, 2 * len(age)), stats.chi2.cdf(statistic, 2 * len(age))
+    pvalue = {"two-sided": min(2 * min(early, late), 1.0), "improving": early, "worsening": late}[alternative]
+    return Outcome(
+        f"{method.capitalize()} test",
+        "a constant rate" if shape == 1 else f"a shape of {shape:g}",
+        float(statistic),
+        float(pvalue),
+    )
+
+
+def _on_clock(data: Recurrences, shape: float) -> np.ndarray:
+    """Ages, entries and ends on the clock that makes the rate constant."""
+    return (np.array(FreeFailures.of(data)) / data.end.max()) ** shape
+
+
+def _excess(data: Recurrences, shape: float) -> tuple[float, float]:
+    age, entry, end = _on_clock(data, shape)
+    return (age - (entry + end) / 2).sum(), ((end - entry) ** 2).sum() / 12
+
+
+def _grouped_excess(data: Recurrences, shape: float) -> tuple[float, float]:
+    start, end = (np.array([data.start, data.end]) / data.end.max()) ** shape
+    share = (end - start) / np.bincount(data.system, end - start)[data.system]
+    offset = (start + end) / 2 - np.bincount(data.system, share * (start + end) / 2)[data.system]
+    if not (variance := (np.bincount(data.system, data.failures)[data.system] * share) @ offset**2) > 1e-20:
+        raise DataError("A trend needs a system with a failure and at least two intervals.")
+    return data.failures @ offset, variance
+
+
+def goodness_of_fit(
+    data: Recurrences, method: str | None = None, *, model: Any = None, seed: int = 0
+) -> Outcome:
+    """Test whether the failures follow `model`, by default the power law.
+
+    For exact times: "cramer-von-mises" (the default) on the ratio powers, or "log-ratio", which is
+    Lilliefors' test. Their p-values come from simulation, and systems may differ in level. For grouped
+    counts: "chi-square".
+    """
+    model = PowerLaw() if model is None else model
+    model._require_data(data)
+    methods = ["chi-square"] if data.grouped else ["cramer-von-mises", "log-ratio"]
+    if (method := method or methods[0]) not in methods:
+        raise ValueError(f"For these data, method must be {' or '.join(map(repr, methods))}, not {method!r}.")
+    null = {
+        PowerLaw: "the power law",
+        LogLinear: "the log-linear model",
+        ConstantRate: "a constant rate",
+    }.get(type(model))
+    if data.grouped:
+        return Outcome("Chi-square test", null or type(model).__name__, *_pearson(model, data))
+    if null is None:
+        raise ValueError("With exact times, goodness_of_fit tests PowerLaw, LogLinear or ConstantRate.")
+    law, rng = _Tilted.of(model, FreeFailures.of(data, fewest=3)), np.random.default_rng(seed)
+    statistic = _cramer_von_mises if method == "cramer-von-mises" else _kolmogorov
+    unbiased, count = method == "cramer-von-mises", len(law.width)
+    observed = statistic(law.levels(law.distance[None], unbiased))[0]
+    replicates = np.arange(int(np.clip(SIMULATED_FAILURES // count, FEWEST_SIMULATIONS, MOST_SIMULATIONS)))
+    simulated = np.concatenate(
+        [statistic(law.levels(law.simulate(len(rows), rng), unbiased)) for rows in chunks(replicates, count)]
+    )
+    pvalue = (1 + np.sum(simulated >= observed)) / (1 + len(simulated))
+    name = "Cramer-von Mises test" if unbiased else "Log-ratio test"
+    return Outcome(name, null, float(observed), float(pvalue), float(np.quantile(simulated, 0.95)))
+
+
+@dataclass(frozen=True)
+class _Tilted:
+    """Each failure's `distance` from the end of its window is exponential, cut off at the window's `width`.
+
+    That holds in log age under the power law, and in age under the other two, with a rate of 0 if constant.
+    """
+
+    distance: np.ndarray
+    width: np.ndarray
+    constant: bool
+
+    @classmethod
+    def of(cls, model: Any, free: FreeFailures) -> "_Tilted":
+        with np.errstate(divide="ignore"):
+            age, entry, end = np.log(free) if isinstance(model, PowerLaw) else free
+        if not (unit := (end - age).mean()) > 0:
+            raise DataError("Every failure is at the very end of observation, so no model can be tested.")
+        return cls((end - age) / unit, (end - entry) / unit, isinstance(model, ConstantRate))
+
+    def rate(self, distance: np.ndarray) -> np.ndarray:
+        """The conditional maximum-likelihood rate of each row, as a column."""
+        mean = distance.mean(axis=1, keepdims=True)
+        if self.constant or np.isinf(self.width).all():
+            return 1e-12 + 0 * mean if self.constant else 1 / mean
+        widths, counts = np.unique(np.minimum(self.width, 1e12), return_counts=True)
+
+        def too_steep(code: np.ndarray) -> np.ndarray:
+            x = np.clip(np.sinh(code) * widths, -700, np.inf)
+            with np.errstate(all="ignore"):
+                share = np.where(np.abs(x) < 1e-4, 0.5 - x / 12, 1 / x - 1 / np.expm1(x))
+            return (share * widths) @ counts[:, None] / counts.sum() <= mean
+
+        return np.sinh(bisect(too_steep, np.full(mean.shape, -12.0), np.full(mean.shape, 12.1), steps=32))
+
+    def levels(self, distance: np.ndarray, unbiased: bool) -> np.ndarray:
+        """The sorted probability transforms under the fitted rate: for the power law, the ratio powers."""
+        count = len(self.width)
+        rate = self.rate(distance) * ((count - 1) / count if unbiased and np.isinf(self.width).all() else 1)
+        return np.sort(1 - np.expm1(-rate * distance) / np.expm1(-rate * self.width), axis=1)
+
+    def simulate(self, rows: int, rng: np.random.Generator) -> np.ndarray:
+        rate = self.rate(self.distance[None])
+        return -np.log1p(rng.random((rows, len(self.width))) * np.expm1(-rate * self.width)) / rate
+
+
+def _cramer_von_mises(levels: np.ndarray) -> np.ndarray:
+    count = levels.shape[1]
+    return 1 / (12 * count) + ((levels - (np.arange(count) + 0.5) / count) ** 2).sum(axis=1)
+
+
+def _kolmogorov(levels: np.ndarray) -> np.ndarray:
+    count = levels.shape[1]
+    return np.abs(levels - (np.arange(count) + 0.5) / count).max(axis=1) + 0.5 / count
+
+
+def _pearson(model: Any, data: Recurrences) -> tuple[float, float, float]:
+    """Neighbouring intervals are merged until each cell expects five failures."""
+    estimates, order = mle(model, data).estimates, np.argsort(data.end, kind="stable")
+    expected = np.exp(model._log_count(data.start, data.end, model._complete(estimates.to_dict())))[order]
+    cell, filled, cells = 0, 0.0, []
+    for mean in expected:
+        cells.append(cell)
+        cell, filled = (cell + 1, 0.0) if filled + mean >= LEAST_EXPECTED else (cell, filled + mean)
+    merged = np.minimum(cells, max(cell - 1, 0))
+    observed, expected = np.bincount(merged, data.failures[order]), np.bincount(merged, expected)
+    if (degrees := len(expected) - len(estimates)) < 1:
+        raise DataError(
+            f"The test needs more than {len(estimates)} cells that expect five failures each, and "
+            f"has {len(expected)}."
+        )
+    statistic = float(((observed - expected) ** 2 / expected).sum())
+    return statistic, float(stats.chi2.sf(statistic, degrees)), float(stats.chi2.ppf(0.95, degrees))

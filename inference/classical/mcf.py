@@ -1,0 +1,81 @@
+"""The Nelson-Aalen estimate of the mean cumulative number of failures per system."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import special
+
+from ...data import DataError, Recurrences
+from ...data.errors import warn
+from ...models.recurrence.history import Gaps, History
+from ..core.fit import tail_levels
+from ..core.loo import chunks
+from ..core.questions import ages
+
+
+def mcf(
+    data: Recurrences, at: ArrayLike | None = None, *, variance: str | None = None, level: float = 0.95
+) -> pd.DataFrame:
+    """The mean cumulative function at each failure age, or at the ages `at`, with a log-scale band.
+
+    `variance` is "robust" (Lawless and Nadeau 1995), which allows for systems that differ, or "poisson". The
+    default is robust unless there is one system. The curve counts from the earliest entry, and is NaN at
+    ages outside those observed. Grouped failures count at the end of their interval.
+    """
+    if not isinstance(data, Recurrences):
+        raise DataError(f"mcf takes Recurrences, not {type(data).__name__}.")
+    variance = variance or ("robust" if len(data.systems) > 1 else "poisson")
+    if variance not in ("robust", "poisson") or (variance == "robust" and len(data.systems) == 1):
+        raise ValueError(
+            f"variance must be 'poisson' or, for two or more systems, 'robust', not {variance!r}."
+        )
+    owner, start, end = History(Gaps.of(data).informative(), len(data.systems)).stretches
+    reached = np.maximum.accumulate(end[np.argsort(start)])
+    if np.any(np.sort(start)[1:] > reached[:-1]):
+        warn(
+            "At some ages no system was watched. The curve leaves out the failures there, so it is "
+            "too low after."
+        )
+
+    def watched(times: np.ndarray) -> np.ndarray:
+        return np.searchsorted(np.sort(start), times) - np.searchsorted(np.sort(end), times)
+
+    failing = data.failures > 0
+    times, step = np.unique(data.end[failing], return_inverse=True)
+    at_risk, counts = watched(times), np.bincount(step, data.failures[failing], len(times))
+    variances = np.cumsum(counts / at_risk**2)
+    if variance == "robust" and len(times):
+        variances = np.zeros(len(times))
+        for systems in chunks(np.arange(len(data.systems)), len(times)):
+            residuals, mine, own = (
+                np.zeros((len(systems), len(times))),
+                np.isin(owner, systems),
+                np.isin(data.system[failing], systems),
+            )
+            np.add.at(
+                residuals,
+                owner[mine] - systems[0],
+                ((start[mine, None] < times) & (times <= end[mine, None])) * -counts / at_risk,
+            )
+            np.add.at(
+                residuals, (data.system[failing][own] - systems[0], step[own]), data.failures[failing][own]
+            )
+            variances += (np.cumsum(residuals / at_risk, axis=1) ** 2).sum(axis=0)
+
+    asked = times if at is None else ages(at)[0]
+    place, known = np.searchsorted(times, asked, side="right"), (asked >= start.min()) & (asked <= end.max())
+    curve, se = (
+        np.where(known, np.append(0.0, values)[place], np.nan)
+        for values in (np.cumsum(counts / at_risk), np.sqrt(variances))
+    )
+    factor = np.exp(special.ndtri(tail_levels(level)[1]) * se / np.where(curve > 0, curve, 1.0))
+    return pd.DataFrame(
+        {
+            "time": asked,
+            "at_risk": watched(asked),
+            "mcf": curve,
+            "se": se,
+            "lower": curve / factor,
+            "upper": curve * factor,
+        }
+    )

@@ -1,0 +1,161 @@
+"""Maximum likelihood, from the same likelihood code that the Bayesian fits use."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import optimize, special
+
+from ...data import DataError
+from ...data.errors import listing
+from ...models import GLFP, PowerLaw
+from ...models.core.priors import REAL
+from ..core.fit import tail_levels
+from . import pivots
+from .likelihood import Likelihood
+from .newton import Peak, climb
+
+CLIMBS, MIXTURE_CLIMBS = 3, 20
+SPIKE_SHAPE = 200.0
+FARTHEST = 40.0
+"""How many log units from the estimate a profile is followed."""
+
+
+def mle(model: Any, data: Any) -> "MaximumLikelihood":
+    """The maximum-likelihood fit of one population or process. The model's priors play no part.
+
+    With exact failure times a GLFP's likelihood is unbounded, since one mode can be a spike on one failure.
+    The estimate is then, as usual, the highest regular maximum.
+    """
+    likelihood = Likelihood(model, data)
+    starts = likelihood.starts
+    order = np.argsort(-likelihood(starts))[: MIXTURE_CLIMBS if len(model.parameters) > 2 else CLIMBS]
+    peaks = [climb(likelihood, start) for start in starts[order]]
+    if isinstance(model, GLFP):
+        peaks = [
+            p for p in peaks if p.finite or likelihood.natural(p.point)[[2, 4]].max() < SPIKE_SHAPE
+        ] or peaks
+    best = max(peaks, key=lambda peak: peak.value + 1e-6 * peak.finite)
+    if not best.finite:
+        reached = ", ".join(
+            f"{name} {value:.3g}"
+            for name, value in zip(model.parameters, likelihood.natural(best.point), strict=True)
+        )
+        raise DataError(
+            f"The likelihood of {type(model).__name__} has no finite maximum for {data!r}: it is "
+            f"flat or still rising "
+            f"at {reached}. Use a simpler model, or inference.fit, whose priors give an answer."
+        )
+    return MaximumLikelihood(likelihood, best)
+
+
+class MaximumLikelihood:
+    """`estimates`, with `standard_errors` and `covariance` from the observed information."""
+
+    def __init__(self, likelihood: Likelihood, peak: Peak) -> None:
+        self._likelihood, self._peak = likelihood, peak
+        self.model, self.data, self.log_likelihood = likelihood.model, likelihood.data, peak.value
+        names, slopes = list(self.model.parameters), likelihood.slopes(peak.point)
+        self._covariance = np.linalg.inv(peak.information)
+        self.estimates = pd.Series(likelihood.natural(peak.point), names, name="estimate")
+        self.covariance = pd.DataFrame(self._covariance * np.outer(slopes, slopes), names, names)
+        self.standard_errors = pd.Series(np.sqrt(np.diag(self._covariance)) * slopes, names, name="se")
+
+    def interval(self, name: str, level: float = 0.95, method: str = "profile") -> tuple[float, float]:
+        """By "profile" likelihood, "wald", "log-wald" (logit for a share), or "exact" where a pivot exists.
+
+        A profile that never falls far enough gives the edge of the parameter's range.
+        """
+        index, z = self._index(name), special.ndtri(np.array(tail_levels(level)))
+        if method == "exact":
+            return pivots.exact_interval(self.model, self.data, name, level)
+        if method == "wald":
+            low, high = self.estimates[name] + z * self.standard_errors[name]
+        elif method == "log-wald":
+            if self._likelihood.effects[index].range == REAL:
+                raise ValueError(
+                    f"{name} can be negative, so it has no log-Wald interval. Use method='wald'."
+                )
+            low, high = self._natural(
+                index, self._peak.point[index] + z * np.sqrt(self._covariance[index, index])
+            )
+        elif method == "profile":
+            low, high = self._natural(index, np.array([self._crossing(index, each) for each in z]))
+        else:
+            raise ValueError(f"method must be 'profile', 'wald', 'log-wald' or 'exact', not {method!r}.")
+        return float(low), float(high)
+
+    def profile(self, name: str) -> pd.Series:
+        """The likelihood relative to its maximum, with the other parameters at their best, by value of
+        `name`.
+        """
+        index = self._index(name)
+        centre, reach = self._peak.point[index], 8 * np.sqrt(self._covariance[index, index])
+        edges = np.clip([self._crossing(index, z) for z in (-3.0, 3.0)], centre - reach, centre + reach)
+        sides = [np.linspace(centre, edge, 25) for edge in edges]
+        drops = np.concatenate([list(map(self._profiler(index), side)) for side in sides])
+        values = pd.Index(self._natural(index, np.concatenate(sides)), name=name)
+        return pd.Series(np.exp(-drops), values, name="relative likelihood").iloc[1:].sort_index()
+
+    def corrected(self) -> pd.DataFrame:
+        """For the power law: the MLE and the unbiased, modified and least-MSE shape and present intensity."""
+        return pivots.corrected_estimates(self._of_power_law().data)
+
+    def mtbf(self) -> pd.Series:
+        """For the power law: the mean time to the next failure, as 1/intensity, exactly, and by Qiao and
+        Tsokos.
+        """
+        return pivots.mtbf_estimates(self._of_power_law().estimates["shape"], self.estimates["scale"], self.data.end.max())
+
+    def _of_power_law(self) -> "MaximumLikelihood":
+        if not isinstance(self.model, PowerLaw):
+            raise ValueError(f"These estimates are for PowerLaw, not {type(self.model).__name__}.")
+        return self
+
+    def _index(self, name: str) -> int:
+        if name not in self.model.parameters:
+            raise ValueError(f"There is no parameter {name!r}. Valid: {listing(self.model.parameters)}.")
+        return self.model.parameters.index(name)
+
+    def _natural(self, index: int, coordinates: np.ndarray) -> np.ndarray:
+        points = np.tile(self._peak.point, (len(coordinates), 1))
+        points[:, index] = coordinates
+        return self._likelihood.natural(points)[:, index]
+
+    def _profiler(self, index: int) -> Callable[[float], float]:
+        """The drop in log likelihood at a coordinate. Each search starts where the nearest earlier one
+        ended.
+        """
+        solved = {float(self._peak.point[index]): np.delete(self._peak.point, index)}
+
+        def drop(coordinate: float) -> float:
+            start = solved[min(solved, key=lambda known: abs(known - coordinate))]
+            peak = climb(lambda rest: self._likelihood(np.insert(rest, index, coordinate, axis=1)), start)
+            solved[coordinate] = peak.point
+            return min(self.log_likelihood - peak.value, 1e6)
+
+        return drop
+
+    def _crossing(self, index: int, z: float) -> float:
+        """The coordinate, on the side of z's sign, where the profile has dropped by z^2 / 2."""
+        drop, centre, se = (
+            self._profiler(index),
+            self._peak.point[index],
+            np.sqrt(self._covariance[index, index]),
+        )
+        inner, step = centre, np.sign(z) * min(se, 0.5)
+        while drop(inner + step) < z**2 / 2:
+            inner, step = inner + step, 1.3 * step
+            if abs(inner - centre) > max(FARTHEST, 20 * se):
+                return np.sign(z) * np.inf
+        return optimize.brentq(lambda x: drop(x) - z**2 / 2, inner, inner + step, xtol=1e-8 * se)
+
+    def __repr__(self) -> str:
+        table = pd.concat([self.estimates, self.standard_errors], axis=1).to_string(
+            float_format="{:.6g}".format
+        )
+        return (
+            f"Maximum likelihood of {type(self.model).__name__} for {self.data!r}\n{table}\nlog "
+            f"likelihood {self.log_likelihood:.4f}"
+        )

@@ -1,0 +1,115 @@
+"""The handbook's plots."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from scipy import stats
+
+from ... import inference, models
+from ...data import Recurrences
+from ...inference.classical.imprecise import ImpreciseGrowth, Regression
+from ...inference.classical.mle import MaximumLikelihood
+from . import style
+
+
+def _mean_count(fit: Any, ages: np.ndarray, start: float) -> np.ndarray:
+    """Per system, from the age `start`: at the MLE, or the posterior median."""
+    if isinstance(fit, MaximumLikelihood):
+        return np.exp(
+            fit.model._log_count(
+                np.full(len(ages), start), ages, fit.model._complete(fit.estimates.to_dict())
+            )
+        )
+    curves = (
+        (fit.mean_count(age) - fit.mean_count(start)).to_numpy().reshape(fit._n_draws, -1) for age in ages
+    )
+    return np.array([np.median(curve.mean(axis=1)) for curve in curves])
+
+
+def plot_duane(data: Recurrences, *, ax: Axes | None = None) -> Axes:
+    """Cumulative MTBF by age on log axes, where a power law is a straight line of slope 1 - shape."""
+    style.require(data, Recurrences, "Recurrences")
+    if data.start.min() > 0:
+        raise ValueError("A Duane plot needs a system watched from age 0. Use plot_mcf.")
+    curve, fit = inference.mcf(data, variance="poisson"), inference.mle(models.PowerLaw(), data)
+    ax = style.axes(
+        ax, "Duane plot", style.age_label(data.unit), style.age_label(data.unit, "Cumulative MTBF")
+    )
+    ages = np.array([curve["time"].min(), data.end.max()])
+    ax.plot(curve["time"], curve["time"] / curve["mcf"], "o", color=style.INK, markersize=4, label="Observed")
+    ax.plot(
+        ages,
+        ages / _mean_count(fit, ages, 0.0),
+        color=style.BLUE,
+        label=f"Power law, shape {fit.estimates['shape']:.3g}",
+    )
+    ax.set(xscale="log", yscale="log")
+    style.legend(ax)
+    return ax
+
+
+def plot_mcf(data: Recurrences, fits: Mapping[str, Any] | None = None, *, ax: Axes | None = None) -> Axes:
+    """The mean cumulative function with its 95% band, and the curves of `fits`, from `fit` or `mle`, by
+    name.
+    """
+    style.require(data, Recurrences, "Recurrences")
+    start, end = data.start.min(), data.end.max()
+    curve = inference.mcf(data, np.unique([start, *data.end[data.failures > 0], end]))
+    ax = style.axes(ax, "Mean cumulative function", style.age_label(data.unit), "Failures per system")
+    ax.fill_between(
+        curve["time"], curve["lower"], curve["upper"], step="post", color=style.GREY, alpha=0.25, linewidth=0
+    )
+    ax.step(curve["time"], curve["mcf"], where="post", color=style.INK, label="Nelson-Aalen, 95% band")
+    ages = start + (end - start) * np.linspace(0.01, 1, 60) ** 2
+    for number, (name, fit) in enumerate((fits or {}).items()):
+        ax.plot(
+            ages,
+            _mean_count(fit, ages, start),
+            color=style.PALETTE[number % len(style.PALETTE)],
+            label=style.literal(name),
+        )
+    style.plain_numbers(ax.xaxis)
+    style.legend(ax, loc="upper left")
+    return ax
+
+
+def plot_profile(
+    fit: MaximumLikelihood, parameter: str | None = None, *, level: float = 0.95, ax: Axes | None = None
+) -> Axes:
+    """A parameter's profile likelihood, and the height at which it gives the interval at `level`."""
+    style.require(fit, MaximumLikelihood, "the result of inference.mle")
+    name = parameter or fit.model.parameters[0]
+    profile, (low, high) = fit.profile(name), fit.interval(name, level)
+    ax = style.axes(ax, f"Profile likelihood of {name}", name, "Relative likelihood")
+    ax.plot(profile.index, profile, color=style.BLUE)
+    ax.axhline(
+        np.exp(-stats.chi2.ppf(level, 1) / 2),
+        color=style.VERMILION,
+        linewidth=1,
+        label=f"{level:.0%}: {low:,.4g} to {high:,.4g}",
+    )
+    ax.set_xscale("log" if profile.index[-1] > 30 * profile.index[0] > 0 else "linear")
+    ax.set_ylim(bottom=0)
+    style.legend(ax)
+    return ax
+
+
+def plot_imprecise(fit: ImpreciseGrowth, *, ax: Axes | None = None) -> Axes:
+    """The band between the lower and upper distribution functions of the next observation."""
+    style.require(fit, ImpreciseGrowth, "the result of inference.imprecise_growth")
+    reach = np.geomspace(1e-3, 1e3, 300) * (np.abs(fit.observations).max() + 1)
+    wide = fit.cdf(np.concatenate([-reach[::-1], reach]))
+    shown = wide.index[(wide["upper"] > 0.01) & (wide["lower"].shift(fill_value=0) < 0.97)]
+    points = np.linspace(shown.min(), shown.max(), 300)
+    band = fit.cdf(points if isinstance(fit, Regression) else np.unique(np.floor(points)))
+    ax = style.axes(ax, "The next observation", "Value", "Probability of at most that")
+    ax.fill_between(
+        band.index, band["lower"], band["upper"], step="post", color=style.BLUE, alpha=0.2, linewidth=0
+    )
+    for name, colour in [("upper", style.BLUE), ("lower", style.VERMILION)]:
+        ax.step(band.index, band[name], where="post", color=colour, label=name.capitalize())
+    ax.set_ylim(0, 1)
+    style.legend(ax, loc="lower right")
+    return ax
