@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test quick lint benchmark reproduce
+.PHONY: demo test quick notebooks lint benchmark reproduce
 
 demo: $(VENV)/.installed
 	$(BIN)/priorzoo repairs musa
@@ -12,6 +12,9 @@ test: $(VENV)/.installed
 
 quick: $(VENV)/.installed
 	$(BIN)/pytest -n 2 --dist worksteal -m quick
+
+notebooks: $(VENV)/.installed
+	$(BIN)/python notebooks/run.py check
 
 lint: $(VENV)/.installed
 	$(BIN)/ruff check .

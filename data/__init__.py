@@ -3,6 +3,8 @@
 from .errors import DataError
 from .expression.containers import Counts, Expression
 from .expression.datasets import maize, simulated_hybrids
+from .expression.normalisation import normalise
+from .expression.probes import summarise_probes
 from .expression.reader import read_counts
 from .expression.voom import log_cpm, tmm, voom
 from .lifetime.container import Lifetimes
@@ -12,7 +14,7 @@ from .lifetime.snapshots import read_snapshots
 from .recurrence.container import Recurrences
 from .recurrence.reader import musa, read_recurrences, valve_seats
 
-__all__ = [
+__all__ = ["normalise", "summarise_probes",
     "Counts",
     "DataError",
     "Expression",

@@ -10,8 +10,11 @@ from .core.diagnostics import ConvergenceWarning
 from .core.fit import Fit
 from .fitting import engines, fit, load
 from .priors import bayes_risk, compare_priors, sensitivity
+from .rivals.limma import limma
+from .rivals.results import agreement
+from .rivals.two_groups import two_groups
 
-__all__ = [
+__all__ = ["limma", "agreement", "two_groups",
     "ConvergenceWarning",
     "Fit",
     "bayes_risk",

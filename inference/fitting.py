@@ -13,6 +13,8 @@ from .core.fit import Fit
 from .engines.checkpoints import Checkpoints
 from .engines.settings import Settings
 from .expression.fit import ExpressionFit
+from .external.fit import ExternalFit
+from .external.model import External, Runnable, is_pymc_model
 from .lifetime.fit import LifetimeFit
 from .recurrence.fit import RecurrenceFit
 
@@ -20,8 +22,13 @@ ENGINE_NAMES = ("exact", "nuts", "pymc", "gibbs")
 FIT_TYPES: dict[type[Model], type[Fit]] = {
     RecurrenceModel: RecurrenceFit,
     LifetimeModel: LifetimeFit,
-    ExpressionModel: ExpressionFit,
+    ExpressionModel: ExpressionFit, External: ExternalFit,
 }
+
+
+def _as_model(model: Any) -> Any:
+    plain = is_pymc_model(model) or (callable(model) and not isinstance(model, type))
+    return Runnable.of(model) if plain else model
 
 
 def _fit_type(model: Any) -> type[Fit]:
@@ -29,16 +36,17 @@ def _fit_type(model: Any) -> type[Fit]:
         if isinstance(model, model_type):
             return fit_type
     hint = f" Write {model.__name__}() to build one." if isinstance(model, type) else ""
-    raise TypeError(f"Expected a model from priorzoo.models, not {model!r}.{hint}")
+    raise TypeError(f"Expected a model from priorzoo.models, a NumPyro function or a pymc.Model, not {model!r}.{hint}")
 
 
-def engines(model: Model) -> list[str]:
+def engines(model: Any) -> list[str]:
     """The engines that can fit `model`."""
+    model = _as_model(model)
     return [name for name in ENGINE_NAMES if name in _fit_type(model)._engines(model)]
 
 
 def fit(
-    model: Model,
+    model: Any,
     data: Any,
     *,
     engine: str = "auto",
@@ -52,6 +60,7 @@ def fit(
 ) -> Any:
     """Draw from the posterior of `model` given `data`, and return a `Fit`.
 
+    `model` is one of the zoo, a plain NumPyro function or a `pymc.Model`.
     `draws` and `warmup` are per chain, with defaults that suit the model. `progress=None` shows a bar on a
     terminal or in a notebook. A fit that cannot be trusted comes with a `ConvergenceWarning`.
 
@@ -59,6 +68,7 @@ def fit(
     the exact one. By default large data are compressed. `checkpoint` names a folder in which the JAX engines
     save their chains as they go. After an interrupt or a kill, the same call resumes to the same draws.
     """
+    model = _as_model(model)
     fit_type = _fit_type(model)
     available = fit_type._engines(model)
     name = next(iter(available)) if engine == "auto" else engine

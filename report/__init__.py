@@ -1,4 +1,4 @@
-"""What a person sees: plots and the command line.
+"""What a person sees: plots, the HTML report and the command line.
 
 Names load on first use, so that `priorzoo --help` starts without JAX or matplotlib.
 """
@@ -7,9 +7,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .plots.catalogue import *  # noqa: F403
+    from .catalogue import *  # noqa: F403
 
-_CATALOGUE = f"{__name__}.plots.catalogue"
+_CATALOGUE = f"{__name__}.catalogue"
 
 
 def __getattr__(name: str) -> Any:

@@ -79,6 +79,7 @@ def _add_command(
     command.add_argument("--engine", default="auto", choices=["auto", "exact", "nuts", "pymc", "gibbs"])
     command.add_argument("--seed", type=int, default=0, help="the same seed gives the same draws")
     command.add_argument("--json", action="store_true", help="print the result as JSON")
+    command.add_argument("--report", metavar="PAGE.html", help="write a self-contained page")
     command.add_argument("--save", metavar="FIT.nc", help="save the best fit, for inference.load")
     command.add_argument(
         "--checkpoint", metavar="FOLDER", help="save chains as they run, and resume from them"
@@ -143,23 +144,26 @@ def _as_flags(message: object, options: argparse.Namespace) -> str:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
+
+    def cautions() -> list[str]:
+        return list(dict.fromkeys(_as_flags(w.message, options) for w in caught if issubclass(w.category, UserWarning | RuntimeWarning)))
+
     try:
         from .commands.run import as_json, run
 
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
-            text, facts = run(options)
+            text, facts = run(options, cautions)
     except (ValueError, OSError, MemoryError) as error:
         print(f"priorzoo: {_as_flags(error, options)}", file=sys.stderr)
         return BAD_INPUT
     except KeyboardInterrupt:
         print("priorzoo: interrupted", file=sys.stderr)
         return INTERRUPTED
-    cautions = list(dict.fromkeys(_as_flags(warning.message, options) for warning in caught))
     try:
-        print(as_json(facts | {"warnings": cautions}) if options.json else printable(text), flush=True)
+        print(as_json(facts | {"warnings": cautions()}) if options.json else printable(text), flush=True)
     except BrokenPipeError:  # The reader, such as `head`, has seen enough.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    for caution in cautions:
+    for caution in cautions():
         print(f"Warning: {caution}", file=sys.stderr)
     return 0

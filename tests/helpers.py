@@ -1,6 +1,7 @@
 """What tests share: reference data, Monte Carlo tolerances and fresh processes."""
 
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -51,3 +52,16 @@ def run_python(code, *arguments, **options):
     )
     assert done.returncode == 0, done.stderr
     return done.stdout
+
+
+def run_r(script, *packages, cwd=None):
+    """The numbers that an R script prints with show(...). Skips where R or a package is absent."""
+    if not shutil.which("Rscript"):
+        pytest.skip("R is not installed")
+    prelude = [f"if (!suppressMessages(require({package}))) quit(status = 7)" for package in packages]
+    prelude.append("show <- function(...) cat('\\nRESULT', sprintf('%.12g', c(...)), '\\n')")
+    done = subprocess.run(["Rscript", "-"], input="\n".join([*prelude, script]), capture_output=True, text=True, cwd=cwd)
+    if done.returncode == 7:
+        pytest.skip(f"R lacks one of {', '.join(packages)}")
+    assert done.returncode == 0, done.stderr
+    return [np.array(line.split()[1:], dtype=float) for line in done.stdout.splitlines() if line.startswith("RESULT")]

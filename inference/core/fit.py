@@ -156,6 +156,10 @@ class Fit:
             self._loo_cache[by] = self._leave_out(by)
         return self._loo_cache[by]
 
+    def _by_row(self, scores: Loo) -> Loo:
+        """The scores with a row for each row of the data, if identical rows were merged."""
+        return scores
+
     def _leave_out(self, by: str) -> Loo:
         raise NotImplementedError
 

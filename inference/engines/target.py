@@ -1,5 +1,6 @@
 """A NumPyro program as a density on unconstrained values, and points to start it from."""
 
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -61,7 +62,7 @@ def _candidate(
         prior, site_key = site["fn"], jax.random.fold_in(key, len(position))
         transform, shape = biject_to(prior.support), (*site["kwargs"]["sample_shape"], *prior.shape())
         free = jax.random.uniform(site_key, transform.inverse_shape(shape), minval=-1.0)
-        if not isinstance(prior, ImproperUniform):
+        with suppress(NotImplementedError):  # An improper prior cannot be sampled.
             typical = transform.inv(prior.sample(site_key, (8, *site["kwargs"]["sample_shape"])))
             free = jnp.where(from_prior, typical.mean(axis=0), free)
         position[site["name"]], values[site["name"]] = free, transform(free)

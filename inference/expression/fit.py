@@ -19,6 +19,7 @@ from ..core.fit import Fit, tail_levels
 from ..core.loo import Loo, chunks, log_mean_exp, most_pareto_k, pointwise, psis
 from ..core.stacks import to_idata
 from ..engines.settings import Settings
+from ..rivals.results import expected_false_share, selected
 from . import hypotheses
 from .engines import engines_for
 from .marginal import log_marginal
@@ -85,13 +86,9 @@ class ExpressionFit(Fit):
 
         `hypothesis` is a text for `probability`, or probabilities such as a column of `heterosis()`.
         """
-        if not 0 < fdr < 1:
-            raise ValueError(f"fdr must lie between 0 and 1, such as 0.05, not {fdr!r}.")
-        ranked = (self.probability(hypothesis) if isinstance(hypothesis, str) else hypothesis).sort_values(
-            ascending=False, kind="stable"
-        )
-        table = pd.DataFrame({"probability": ranked, "fdr": (1 - ranked).expanding().mean()})
-        return table[table["fdr"] <= fdr]
+        probability = self.probability(hypothesis) if isinstance(hypothesis, str) else hypothesis
+        rate = expected_false_share(probability)[selected(probability, fdr)]
+        return pd.DataFrame({"probability": probability[rate.index], "fdr": rate})
 
     def trace(self, genes: Any) -> Any:
         """The draws of a few genes and of the concentration, in the form that ArviZ accepts."""

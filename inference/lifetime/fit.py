@@ -1,6 +1,7 @@
 """The questions that a fit of lifetimes answers."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -238,6 +239,13 @@ class LifetimeFit(Fit):
                 entry, lower, upper, of_group(self.model, self._values, group)
             )
         return result
+
+    def _by_row(self, scores: Loo) -> Loo:
+        if scores.by != "unit":
+            return scores
+        rows = pd.DataFrame({name: getattr(self.data, name) for name in ("group", "entry", "lower", "upper")})
+        merged = rows.groupby(list(rows)).ngroup().to_numpy()
+        return replace(scores, pointwise=scores.pointwise.iloc[merged].assign(count=self.data.count))
 
     def _leave_out(self, by: str) -> Loo:
         return loo.by_unit(self) if by == "unit" else loo.by_group(self)

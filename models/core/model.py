@@ -1,7 +1,9 @@
 """The base of every model, and a model bound to data."""
 
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -18,6 +20,20 @@ from .priors import REAL, Priors, describe, log_density
 from .value import Value
 
 Values = Mapping[str, Array]
+
+
+_BUILT: ContextVar[list["Problem"] | None] = ContextVar("built", default=None)
+
+
+@contextmanager
+def built_from() -> Iterator[list["Problem"]]:
+    """Collects the zoo models that a user's NumPyro function runs."""
+    built: list[Problem] = []
+    token = _BUILT.set(built)
+    try:
+        yield built
+    finally:
+        _BUILT.reset(token)
 
 
 class ImproperPosteriorError(DataError):
@@ -62,13 +78,18 @@ class Model(Value):
         problem = self._bind(data)
 
         def model() -> None:
+            if (built := _BUILT.get()) is not None:
+                built.append(problem)
             problem.program(problem.inputs)
 
         return model
 
     def to_pymc(self, data: Any) -> Any:
         """An ordinary `pymc.Model`."""
-        return self._bind(data).to_pymc()
+        problem = self._bind(data)
+        graph = problem.to_pymc()
+        graph._priorzoo_problems = [problem]  # So that a fit of an extension can find the likelihood.
+        return graph
 
     def describe(self, data: Any = None) -> str:
         """The equations and the priors in force. With `data`, priors scaled to it show their numbers."""
@@ -132,10 +153,13 @@ class Model(Value):
                 f"{type(self).__name__} takes {kind}, not {type(data).__name__}. See priorzoo.data.{kind}."
             )
 
-    def _require_values(self, values: Values) -> dict[str, np.ndarray]:
-        """Check parameter values that a user gave."""
+    def _require_names(self, values: Values) -> None:
         if set(values) != set(self.parameters):
             raise ValueError(f"Give a value for each of {listing(self.parameters)}, not {listing(values)}.")
+
+    def _require_values(self, values: Values) -> dict[str, np.ndarray]:
+        """Check parameter values that a user gave."""
+        self._require_names(values)
         arrays = {name: np.asarray(values[name], dtype=float) for name in self.parameters}
         for name, array in arrays.items():
             low, high = self.ranges.get(name, REAL)

@@ -56,6 +56,15 @@ class LifetimeModel(Model):
             t, self._complete(dict(zip(self.parameters, args, strict=False)) | parameters)
         )
 
+    def log_likelihood(self, data: Lifetimes, **parameters: Array) -> Array:
+        """Of each row of `data`, count included, for use in your own NumPyro or PyMC model.
+
+        A parameter is one value, or one for each row.
+        """
+        self._require_data(data)
+        self._require_names(parameters)
+        return data.count * self._log_likelihood(data.entry, data.lower, data.upper, self._complete(parameters))
+
     def simulate(self, like: Lifetimes, parameters: Values | None = None, *, seed: int = 0) -> Lifetimes:
         """New lives for the units of `like`, at `parameters` or at a draw from the prior.
 
@@ -90,14 +99,16 @@ class LifetimeModel(Model):
     def _log_likelihood(
         self, entry: np.ndarray, lower: np.ndarray, upper: np.ndarray, values: Values
     ) -> np.ndarray:
-        """Of one unit in each row, draws by rows, where each value is a column of draws."""
+        """Of one unit in each row. Ages that a term does not apply to are replaced by harmless ones."""
+        exact, inside = lower == upper, (lower < upper) & np.isfinite(upper)
+        typical = np.median(np.where(np.isfinite(upper), upper, lower)) or 1.0
         with np.errstate(all="ignore"):
-            total = self._log_survival_from_zero(lower, values) - self._log_survival_from_zero(entry, values)
-            exact, inside = lower == upper, (lower < upper) & np.isfinite(upper)
+            total = self._log_survival_from_zero(lower, values, typical) - self._log_survival_from_zero(entry, values, typical)
             if exact.any():
-                total[:, exact] += self._log_hazard(lower[exact], values)
+                total = total + math.where(exact, self._log_hazard(np.where(exact, lower, typical), values), 0.0)
             if inside.any():
-                total[:, inside] += self._log_failure_within(lower[inside], upper[inside], values)
+                start, end = np.where(inside, lower, 0.0), np.where(inside, upper, typical)
+                total = total + math.where(inside, self._log_failure_within(start, end, values), 0.0)
         return total
 
     def _group_log_likelihood(self, terms: Terms, values: Values, groups: int) -> Array:

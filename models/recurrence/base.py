@@ -48,6 +48,15 @@ class RecurrenceModel(Model):
         values = dict(zip(self.parameters, args, strict=False)) | parameters
         return math.exp(self._log_count(0.0 * t, t, self._complete(values)))
 
+    def log_likelihood(self, data: Recurrences, **parameters: Array) -> Array:
+        """Of each row of `data.to_frame()`, for use in your own NumPyro or PyMC model.
+
+        A parameter is one value, or one for each row.
+        """
+        self._require_data(data)
+        self._require_names(parameters)
+        return self._log_likelihood(Gaps.of(data), self._complete(parameters))
+
     def simulate(self, like: Recurrences, parameters: Values | None = None, *, seed: int = 0) -> Recurrences:
         """New histories for the systems and periods of `like`, at `parameters` or at a draw from the prior.
 

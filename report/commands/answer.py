@@ -52,14 +52,19 @@ def predicted(distribution: Any) -> dict[str, float]:
     return {"median": distribution.median(), "lower": low, "upper": high}
 
 
+def rounded_scores(table: pd.DataFrame) -> pd.DataFrame:
+    columns = {name: table[name].map("{:,.1f}".format) for name in ["elpd", "se", "elpd_diff", "diff_se", "p"]}
+    return table.assign(**columns, weight=table["weight"].map("{:.2f}".format)).rename_axis(None)
+
+
 def verdict(table: pd.DataFrame) -> str:
     """Which model predicts best, and whether the data can tell."""
     best, rest = table.index[0], table.iloc[1:]
     if rest.empty:
-        return f"The answers come from the only model fitted, {best}."
+        return f"Only one model was fitted, {best}."
     # Differences under 4 are too small for their standard error to mean much (Sivula et al. 2020).
     close = rest.index[-rest["elpd_diff"] < np.maximum(2 * rest["diff_se"], 4)]
-    lead = f"but not clearly better than {' or '.join(close)}" if len(close) else "by a clear margin"
+    lead = f"but not clearly better than {' or '.join(map(str, close))}" if len(close) else "by a clear margin"
     return (
-        f"Of the {len(table)} models, {best} predicts held-out data best, {lead}. The answers come from it."
+        f"Of the {len(table)} models, {best} predicts held-out data best, {lead}."
     )

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ... import data, models
+from ... import data, inference, models
 from ...inference.core.storage import replace_atomically
 from ...inference.expression.fit import ExpressionFit
 from .answer import Answer
@@ -52,9 +52,12 @@ def answer(ranked: dict[str, ExpressionFit], horizon: None = None) -> Answer:
     for name in best._contrasts:
         found = best.discoveries(_large(best, name), FDR).index
         effects = best.effects()[name][found]
+        by_limma = best._genes[inference.limma(best.data, name, threshold=THRESHOLD)["qvalue"] <= FDR]
         rows[name] = {
             "up": int((effects > 0).sum()),
             "down": int((effects < 0).sum()),
+            "limma": len(by_limma),
+            "both": len(found.intersection(by_limma)),
             "largest": effects.abs().idxmax() if len(found) else "",
         }
     table = pd.DataFrame.from_dict(rows, "index")
@@ -74,7 +77,7 @@ def answer(ranked: dict[str, ExpressionFit], horizon: None = None) -> Answer:
             f"below both; in the second hybrid, {sizes['high_second']:,} and {sizes['low_second']:,}."
         )
     return Answer(
-        [*sentences, str(best.diagnostics())], facts, {f"Genes with an effect beyond {THRESHOLD:g}": table}
+        [*sentences, str(best.diagnostics())], facts, {f"Genes with an effect beyond {THRESHOLD:g}, beside limma's threshold test": table}
     )
 
 
@@ -89,6 +92,8 @@ def write_results(best: ExpressionFit, path: str | None) -> str:
     table = best.gene_summary()
     table.columns = [f"{effect}_{statistic}" for effect, statistic in table.columns]
     table = table.assign(**{f"{name}_p_beyond_{THRESHOLD:g}": _large(best, name) for name in best._contrasts})
+    for name in best._contrasts:
+        table[f"{name}_limma_qvalue"] = inference.limma(best.data, name, threshold=THRESHOLD)["qvalue"]
     if set(best.data.coefficients) >= HETEROSIS:
         table = table.join(best.heterosis().add_prefix("p_"))
     text = table.rename(index=_as_cell, columns=_as_cell).to_csv(float_format="%.5g")

@@ -3,6 +3,7 @@
 import json
 import textwrap
 from argparse import Namespace
+from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -10,13 +11,13 @@ from typing import Any
 import pandas as pd
 
 from ... import inference
-from .answer import Answer, fit_candidates, verdict
+from .answer import Answer, fit_candidates, rounded_scores, verdict
 
 WIDTH = 96
 
 
-def run(options: Namespace) -> tuple[str, dict[str, Any]]:
-    """The result as text, and as plain values."""
+def run(options: Namespace, cautions: Callable[[], list[str]]) -> tuple[str, dict[str, Any]]:
+    """The result as text, and as plain values. `cautions` lists the warnings so far."""
     command = import_module(f".{options.command}", __package__)
     _require_folders(options)
     data = _read(command, options)
@@ -30,6 +31,10 @@ def run(options: Namespace) -> tuple[str, dict[str, Any]]:
         answer.sentences.append(command.write_results(ranked[table.index[0]], options.out))
     if options.save:
         ranked[table.index[0]].save(options.save)
+    if options.report:
+        from ..page import write
+
+        write(options.report, ranked, table, answer, cautions(), options.horizon)
     rows = [
         {"model": name, "engine": fits[name].engine, **row} for name, row in table.to_dict("index").items()
     ]
@@ -45,7 +50,7 @@ def run(options: Namespace) -> tuple[str, dict[str, Any]]:
 
 def _require_folders(options: Namespace) -> None:
     """Before the fits, so that no work is lost to a mistyped path."""
-    for path in filter(None, [options.save, options.out]):
+    for path in filter(None, [options.save, options.out, options.report]):
         if Path(path).is_dir() or not Path(path).expanduser().resolve().parent.is_dir():
             raise ValueError(f"Cannot write {path}: it must name a file in a folder that exists.")
         if Path(path).resolve() in [
@@ -64,15 +69,11 @@ def _read(command: Any, options: Namespace) -> Any:
 
 
 def _text(data: Any, table: pd.DataFrame, answer: Answer) -> str:
-    scores = (
-        table.rename_axis(None)
-        .round({"weight": 2})
-        .to_string(formatters=dict.fromkeys(["elpd", "se", "elpd_diff", "diff_se", "p"], "{:,.1f}".format))
-    )
+    scores = rounded_scores(table).to_string()
     blocks = [
         repr(data),
         f"Models ranked by leave-one-{table.attrs['by']}-out prediction (higher elpd is better):\n{scores}",
-        textwrap.fill(verdict(table), WIDTH),
+        textwrap.fill(f"{verdict(table)} The answers come from {table.index[0]}.", WIDTH),
         "\n".join(
             textwrap.fill(sentence, WIDTH, initial_indent="- ", subsequent_indent="  ")
             for sentence in answer.sentences

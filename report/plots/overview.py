@@ -11,19 +11,22 @@ from ...inference.recurrence.fit import RecurrenceFit
 from . import style
 from .comparison import plot_comparison
 from .expression import plot_distribution
+from .gene_lists import plot_ma
 from .lifetime import plot_hazard, plot_probability, plot_ranking, plot_replicates
 from .priors import plot_estimates, plot_shrinkage
 from .recurrence import plot_failures, plot_intensity
 
 
 def plot(fit_or_table: Any, *, horizon: float | None = None) -> Figure:
-    """The overview of a fit, or of a table from `compare` or `rank`. `horizon` is the reach of a forecast."""
+    """The overview of a fit, or of a table from `compare`, `rank` or `limma`. `horizon` is the reach of a forecast."""
     if isinstance(fit_or_table, pd.DataFrame) and {"estimate", "elpd"} <= set(fit_or_table):
         figure = style.new_figure(11, 1.7 + 0.45 * len(fit_or_table))
         left, right = figure.subplots(1, 2, sharey=True)
         plot_comparison(fit_or_table, ax=left)
         plot_estimates(fit_or_table, right)
         return figure
+    if isinstance(fit_or_table, pd.DataFrame) and "effect" in fit_or_table:
+        return plot_ma(fit_or_table).figure
     if isinstance(fit_or_table, pd.DataFrame):
         return (plot_ranking if "p_best" in fit_or_table else plot_comparison)(fit_or_table).figure
     if isinstance(fit_or_table, ExpressionFit):

@@ -8,7 +8,7 @@ from scipy import special, stats
 from priorzoo import data, inference, models, report
 from priorzoo.data import DataError, Lifetimes, Recurrences
 
-from helpers import Z, reference
+from helpers import Z, reference, run_r
 from zoo import GoelOkumoto, LogNormalLife
 
 LECTURE = Recurrences.from_times([[5, 12, 17], [9, 23], [4]], end=[20, 30, 10])
@@ -63,26 +63,18 @@ def test_published_tables():
     ).log_likelihood == pytest.approx(-731.5864, abs=1e-3)
 
 
-@pytest.mark.skipif(not shutil.which("Rscript"), reason="R is not installed")
 def test_against_r_survival():
     cage, aircraft = (
         reference("data", "tables", f"{name}.csv") for name in ("bearing_cage", "proschan_aircon")
     )
-    script = f"""library(survival); d <- read.csv('{cage}')
+    script = f"""d <- read.csv('{cage}')
     for (law in c('weibull', 'lognormal')) {{
       f <- survreg(Surv(time, event) ~ 1, d, weights = count, dist = law)
-      cat(sprintf('%.10g', c(exp(coef(f)), f$scale, f$loglik[1], sqrt(vcov(f)[1, 1]))), '') }}
+      show(exp(coef(f)), f$scale, f$loglik[1], sqrt(vcov(f)[1, 1])) }}
     a <- read.csv('{aircraft}'); a$start <- ave(a$time, a$system, FUN = function(t) c(0, head(t, -1)))
     s <- survfit(Surv(start, time, event) ~ 1, a[a$time > a$start, ], id = system, robust = TRUE, ctype = 1)
-    cat(sprintf('%.10g', c(tail(s$cumhaz, 1), tail(s$std.chaz, 1))))"""
-    theirs = list(
-        map(
-            float,
-            subprocess.run(
-                ["Rscript", "-"], input=script, capture_output=True, text=True, check=True
-            ).stdout.split(),
-        )
-    )
+    show(tail(s$cumhaz, 1), tail(s$std.chaz, 1))"""
+    theirs = np.concatenate(run_r(script, "survival"))
     weibull, lognormal = (
         inference.mle(model, data.read_lifetimes(cage)) for model in (models.Weibull(), LogNormalLife())
     )

@@ -1,0 +1,82 @@
+"""Make the samples of an array experiment comparable (Chen 2004, sections 5.3 and 6.1.1)."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError, listing
+from .containers import Expression
+from .matrices import labelled
+from .voom import smooth
+
+KEPT_SHARE, SLICES, TRIMMINGS = 0.9, 5, 5
+
+
+def normalise(expression: Any, method: str = "quantile") -> Any:
+    """Normalise log2 intensities: an `Expression` or a DataFrame of genes by samples, and the same comes back.
+
+    `method` is "total" (equal sums of intensity), "median", "lowess" (each sample against the mean of all),
+    "quantile", or "vsn" (variance-stabilising; Huber et al. 2002). All assume that most genes do not change.
+    """
+    if method not in METHODS:
+        raise DataError(f"method must be one of {listing(METHODS)}, not {method!r}.")
+    if not isinstance(expression, Expression | pd.DataFrame):
+        raise DataError(f"normalise takes Expression or a DataFrame, not {type(expression).__name__}. For counts, use voom.")
+    table = expression.to_frame() if isinstance(expression, Expression) else labelled(expression, "values", "gene", "sample")
+    if method in ("total", "vsn") and table.to_numpy().max() > 100:
+        raise DataError("These values are too large to be log2 intensities. Take their log2 first.")
+    values = METHODS[method](table.to_numpy())
+    return expression._replace(values=values) if isinstance(expression, Expression) else pd.DataFrame(values, expression.index, expression.columns)
+
+
+def _shifted(values: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    return values - levels + levels.mean()
+
+
+def _lowess(values: np.ndarray) -> np.ndarray:
+    level = values.mean(axis=1)
+    return np.column_stack([sample - np.interp(level, *smooth(level, sample - level, 0.4)) for sample in values.T])
+
+
+def equal_quantiles(values: np.ndarray) -> np.ndarray:
+    """Every sample gets the mean of the sorted samples. Tied values share their mean rank."""
+    ranks = pd.DataFrame(values).rank().to_numpy() - 1
+    return np.interp(ranks, np.arange(len(values)), np.sort(values, axis=0).mean(axis=1))
+
+
+def _variance_stabilising(values: np.ndarray) -> np.ndarray:
+    """arsinh(offset + factor * intensity) for each sample, by trimmed profile likelihood, on the log2 scale."""
+    from scipy import optimize
+
+    intensity = 2 ** (values - np.median(values, axis=0))
+
+    def loss(x: np.ndarray, rows: np.ndarray) -> tuple[float, np.ndarray]:
+        offset, log_factor = x.reshape(2, -1)
+        scaled = np.exp(log_factor) * intensity[rows]
+        stabilised, slope = np.arcsinh(offset + scaled), 1 / np.hypot(1, offset + scaled)
+        residual = stabilised - stabilised.mean(axis=1, keepdims=True)
+        variance = np.mean(residual**2)
+        pull = (residual * slope / variance + (offset + scaled) * slope**2) / residual.size
+        gradient = np.append(pull.sum(axis=0), (pull * scaled).sum(axis=0) - 1 / len(offset))
+        return np.log(variance) / 2 - np.log(slope).mean() - log_factor.mean(), gradient
+
+    x, rows = np.zeros(2 * values.shape[1]), np.ones(len(values), dtype=bool)
+    for _ in range(TRIMMINGS):
+        x = optimize.minimize(loss, x, args=(rows,), jac=True, method="L-BFGS-B", bounds=[(None, None)] * values.shape[1] + [(-15, 15)] * values.shape[1]).x
+        offset, log_factor = x.reshape(2, -1)
+        stabilised = np.arcsinh(offset + np.exp(log_factor) * intensity)
+        # The genes that change are trimmed within slices of intensity, so that no end of the range is lost.
+        spread, slices = pd.Series(stabilised.var(axis=1)), stabilised.mean(axis=1).argsort().argsort() * SLICES // len(values)
+        rows = (spread <= spread.groupby(slices).transform("quantile", KEPT_SHARE)).to_numpy()
+    return (stabilised - log_factor.mean()) / np.log(2) - 1 + np.median(values, axis=0).mean()
+
+
+METHODS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "total": lambda values: _shifted(values, np.log2((2**values).sum(axis=0))),
+    "median": lambda values: _shifted(values, np.median(values, axis=0)),
+    "lowess": _lowess,
+    "quantile": equal_quantiles,
+    "vsn": _variance_stabilising,
+}

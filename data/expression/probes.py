@@ -1,0 +1,105 @@
+"""From the probes of an oligonucleotide array to one value per probe set (Chen 2004, section 5.3)."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..errors import DataError, listing, warn
+from .matrices import aligned, labelled, refuse_cells
+from .normalisation import equal_quantiles
+
+METHODS = ("rma", "mas5", "li-wong")
+DENSITY_POINTS = 2**14
+
+
+def summarise_probes(pm: pd.DataFrame, mm: pd.DataFrame | None = None, method: str = "rma") -> pd.DataFrame:
+    """log2 expression, probe sets by samples, from intensities whose index names each probe's set.
+
+    "rma" takes off the background, equalises quantiles and median-polishes the perfect matches `pm`. "mas5"
+    (Tukey's biweight) and "li-wong" (a rank-one fit) also need the mismatches `mm`, row for row, and do not
+    normalise.
+    """
+    if method not in METHODS or not isinstance(pm, pd.DataFrame):
+        raise DataError(f"Give the perfect matches as a DataFrame, and a method among {listing(METHODS)}.")
+    perfect = _intensities(pm, "perfect matches")
+    if method == "rma":
+        layers = [np.log2(equal_quantiles(np.column_stack([_without_background(sample) for sample in perfect.to_numpy().T])))]
+    elif not isinstance(mm, pd.DataFrame) or not mm.index.equals(pm.index):
+        raise DataError(f"{method} needs the mismatches, with the same rows in the same order as the perfect matches.")
+    else:
+        layers = [perfect.to_numpy(), aligned(_intensities(mm, "mismatches").T, perfect.columns, "mismatches", "sample", True).to_numpy().T]
+    codes, sets = pd.factorize(pm.index, use_na_sentinel=False)
+    order, sizes = np.argsort(codes, kind="stable"), np.bincount(codes)
+    summaries, summarise = np.empty((len(sets), pm.shape[1])), {"rma": _median_polish, "mas5": _mas5, "li-wong": _li_wong}[method]
+    for size in np.unique(sizes):
+        rows = order[(sizes.cumsum() - sizes)[sizes == size, None] + np.arange(size)]
+        summaries[sizes == size] = summarise(np.array([layer[rows] for layer in layers]))
+    if method == "li-wong":
+        if (faint := summaries < 1).any():
+            warn(f"{faint.sum():,} Li-Wong indices are below 1, where the mismatches are as bright. They were raised to 1.")
+        summaries = np.log2(np.maximum(summaries, 1))
+    return pd.DataFrame(summaries, pd.Index(sets, name="gene"), pm.columns)
+
+
+def _intensities(table: pd.DataFrame, name: str) -> pd.DataFrame:
+    numbers = labelled(table.reset_index(drop=True), name, "probe", "sample")
+    refuse_cells(numbers, numbers.to_numpy() <= 0, name, "an intensity must be positive, and not a log.")
+    return numbers
+
+
+def _mode(values: np.ndarray) -> float:
+    """Of an Epanechnikov kernel density with Silverman's bandwidth."""
+    if len(values) < 10 or np.ptp(values) == 0:
+        raise DataError("RMA learns the background from a whole array, and these probes are too few or too alike.")
+    bandwidth = 0.9 * min(values.std(ddof=1), np.subtract(*np.quantile(values, [0.75, 0.25])) / 1.34 or np.inf) * len(values) ** -0.2
+    grid, step = np.linspace(values.min() - 3 * bandwidth, values.max() + 3 * bandwidth, DENSITY_POINTS, retstep=True)
+    place, fraction = np.divmod((values - grid[0]) / step, 1)
+    masses = np.bincount(np.append(place, place + 1).astype(int), np.append(1 - fraction, fraction), DENSITY_POINTS)
+    reach = np.sqrt(5) * bandwidth / step
+    return grid[np.convolve(masses, 1 - (np.arange(-int(reach), int(reach) + 1) / reach) ** 2, "same").argmax()]
+
+
+def _without_background(sample: np.ndarray) -> np.ndarray:
+    """The expected signal, if an intensity is an exponential signal plus normal noise (Irizarry et al. 2003)."""
+    level = _mode(sample[sample < _mode(sample)])
+    below = sample[sample < level] - level
+    sd = np.sqrt(2 * (below**2).sum() / max(len(below) - 1, 1))
+    score = (sample - level) / sd - sd / _mode(sample[sample > level] - level)
+    return sd * (score + np.sqrt(2 / np.pi) / special.erfcx(-score / np.sqrt(2)))
+
+
+def _median_polish(layers: np.ndarray) -> np.ndarray:
+    """Tukey's, for each set of probes by samples, until it gains less than 1% or for ten rounds."""
+    residuals = layers[0].copy()
+    probes, samples = np.zeros(residuals.shape[:2]), np.zeros(residuals.shape[::2])
+    earlier, active = np.zeros(len(residuals)), np.ones(len(residuals), dtype=bool)
+    for _ in range(10):
+        for axis, effects in [(2, probes), (1, samples)]:
+            shift = np.median(residuals, axis=axis) * active[:, None]
+            residuals -= np.expand_dims(shift, axis)
+            effects += shift
+        total = np.abs(residuals).sum(axis=(1, 2))
+        active, earlier = active & (np.abs(total - earlier) >= 0.01 * total), total
+    return samples + np.median(probes, axis=1, keepdims=True)
+
+
+def _biweight(values: np.ndarray) -> np.ndarray:
+    """Tukey's one-step biweight over the probes."""
+    distance = values - np.median(values, axis=1, keepdims=True)
+    scaled = distance / (5 * np.median(np.abs(distance), axis=1, keepdims=True) + 1e-4)
+    return np.average(values, axis=1, weights=np.maximum(1 - scaled**2, 0) ** 2)
+
+
+def _mas5(layers: np.ndarray) -> np.ndarray:
+    """A mismatch as bright as its perfect match is replaced by one with the set's typical ratio."""
+    perfect, mismatch = layers
+    typical = _biweight(np.log2(perfect / mismatch))[:, None]
+    ideal = perfect / 2 ** np.where(typical > 0.03, typical, 0.03 / (1 + np.abs(0.03 - typical) / 10))
+    return _biweight(np.log2(np.maximum(perfect - np.where(mismatch < perfect, mismatch, ideal), 2.0**-20)))
+
+
+def _li_wong(layers: np.ndarray) -> np.ndarray:
+    """The least-squares index in PM - MM = index * affinity, where the squared affinities average 1."""
+    affinities, strengths, indices = np.linalg.svd(layers[0] - layers[1], full_matrices=False)
+    sign = np.where(affinities[:, :, 0].sum(axis=1) < 0, -1, 1)
+    return (sign * strengths[:, 0])[:, None] * indices[:, 0] / np.sqrt(layers.shape[2])

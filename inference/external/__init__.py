@@ -1,0 +1,1 @@
+"""Plain NumPyro functions and PyMC models, fitted and scored beside the zoo."""

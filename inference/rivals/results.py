@@ -1,0 +1,56 @@
+"""The table that every method returns, and the agreement between several."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from ...data import Counts, DataError, Expression
+
+TWOFOLD = 1.0
+
+
+def require_expression(expression: Any) -> None:
+    if not isinstance(expression, Expression):
+        hint = " Use data.voom(counts)." * isinstance(expression, Counts)
+        raise DataError(f"This method takes Expression, not {type(expression).__name__}.{hint}")
+    if len(expression.genes) < 3:
+        raise DataError("These methods need at least three genes.")
+
+
+def gene_table(expression: Expression, effect: np.ndarray, statistic: np.ndarray, **more: Any) -> pd.DataFrame:
+    """With Benjamini and Hochberg's q-values, where there are p-values and no others."""
+    table = pd.DataFrame({"effect": effect, "statistic": statistic, **more}, pd.Index(expression.genes, name="gene"))
+    if "pvalue" in table and "qvalue" not in table:
+        qvalue, tested = np.full(len(table), np.nan), table["pvalue"].notna().to_numpy()
+        qvalue[tested] = stats.false_discovery_control(table["pvalue"][tested]) if tested.any() else []
+        table.insert(3, "qvalue", qvalue)
+    return table.assign(level=expression.values.mean(axis=1))
+
+
+def expected_false_share(probability: pd.Series) -> pd.Series:
+    """For each gene, surest first: the Bayesian false discovery rate of the list that ends with it."""
+    return (1 - probability.sort_values(ascending=False, kind="stable")).expanding().mean()
+
+
+def selected(result: pd.DataFrame | pd.Series, fdr: float) -> pd.Series:
+    """Which genes a method lists at this rate. Fold change has no rate, and lists those beyond twofold."""
+    if not 0 < fdr < 1:
+        raise ValueError(f"fdr must lie between 0 and 1, such as 0.05, not {fdr!r}.")
+    table = result.to_frame("probability") if isinstance(result, pd.Series) else result
+    if "probability" in table:
+        return expected_false_share(table["probability"]).reindex(table.index) <= fdr
+    return table["qvalue"] <= fdr if table["qvalue"].notna().any() else table["effect"].abs() >= TWOFOLD
+
+
+def agreement(results: Mapping[str, pd.DataFrame | pd.Series], fdr: float = 0.05) -> pd.DataFrame:
+    """How many genes each pair of methods both list; the diagonal is each list's length.
+
+    A result is a method's table, or the Series from a fit's `probability`.
+    """
+    lists = pd.DataFrame({name: selected(result, fdr) for name, result in results.items()})
+    if lists.isna().any(axis=None):
+        raise DataError("These results are for different genes. Apply every method to the same Expression.")
+    return lists.astype(int).T @ lists.astype(int)

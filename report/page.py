@@ -1,0 +1,94 @@
+"""One self-contained HTML page about some fits."""
+
+import base64
+import os
+import warnings
+from collections.abc import Iterator, Mapping
+from html import escape
+from typing import Any
+
+import matplotlib.pyplot as plt
+import pandas as pd
+
+from .. import inference
+from ..data import Expression, Lifetimes, Recurrences
+from ..inference.core.storage import replace_atomically
+from ..inference.external.fit import ExternalFit
+from .commands import genes, lifetimes, repairs
+from .commands.answer import Answer, rounded_scores, verdict
+from .plots.overview import plot
+
+SUBJECTS: dict[type, tuple[str, Any]] = {
+    Recurrences: ("Repairable systems", repairs),
+    Lifetimes: ("Lifetimes", lifetimes),
+    Expression: ("Gene expression", genes),
+}
+STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #222; max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
+h2 { border-bottom: 1px solid #ddd; margin-top: 2rem } img { max-width: 100% } .wide { overflow-x: auto }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; margin: .5rem 0 }
+th, td { padding: .15rem .7rem; text-align: right; border-bottom: 1px solid #eee } tbody th { text-align: left }
+pre { background: #f6f6f6; padding: .7rem; overflow-x: auto; font-size: .85rem }
+.warning { border-left: 4px solid #D55E00; padding-left: .7rem } summary { cursor: pointer }
+"""
+COLUMNS = (
+    "elpd is the log probability given to held-out data, so higher is better. elpd_diff is the distance from the best, "
+    "and diff_se its standard error. p is the effective number of parameters, weight a model's share of the best "
+    "mixture, and unreliable the number of observations whose score is doubtful."
+)
+
+
+def html(fits: Any, path: str | os.PathLike[str], *, horizon: float | None = None) -> None:
+    """Write the answer, comparison, plots, diagnostics and data of a fit, or of a dict of fits by name."""
+    fits = {type(fits.model).__name__: fits} if isinstance(fits, inference.Fit) else fits
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        table = inference.compare(fits)
+        ranked = {name: fits[name] for name in table.index}
+        ours = {name: fit for name, fit in ranked.items() if not isinstance(fit, ExternalFit)}
+        answer = SUBJECTS[type(ranked[table.index[0]].data)][1].answer(ours, horizon) if ours else Answer([], {})
+    for warning in caught:
+        warnings.warn(warning.message, stacklevel=2)
+    write(path, ranked, table, answer, [str(warning.message) for warning in caught], horizon)
+
+
+def write(path: str | os.PathLike[str], ranked: Mapping[Any, Any], table: pd.DataFrame, answer: Answer, cautions: list[str], horizon: float | None) -> None:
+    title = SUBJECTS[type(ranked[table.index[0]].data)][0]
+    head = (
+        '<!doctype html><html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">'
+        f"<title>{title}: priorzoo</title><style>{STYLE}</style></head><body><h1>{title}</h1>"
+    )
+    replace_atomically(path, "\n".join([head, *_sections(ranked, table, answer, cautions, horizon), "</body></html>"]).encode())
+
+
+def _sections(ranked: Mapping[Any, Any], table: pd.DataFrame, answer: Answer, cautions: list[str], horizon: float | None) -> Iterator[str]:
+    data = ranked[table.index[0]].data
+    source = next((name for name, fit in ranked.items() if not isinstance(fit, ExternalFit)), None)
+    yield _tag("p", repr(data))
+    yield from (f'<p class="warning">{escape(caution)}</p>' for caution in dict.fromkeys(cautions))
+    if source is not None:
+        yield _tag("h2", "The answer") + _tag("p", f"From the model {source}.")
+        yield f"<ul>{''.join(_tag('li', sentence) for sentence in answer.sentences)}</ul>"
+        yield from (_tag("h3", caption) + _table(shown) for caption, shown in answer.tables.items())
+        yield _image(plot(ranked[source], horizon=horizon), f"Overview of the fit of {source}")
+    yield _tag("h2", "Which model") + _tag("p", verdict(table)) + _table(rounded_scores(table)) + _tag("p", COLUMNS)
+    if len(table) > 1:
+        yield _image(plot(table), "Each model's score relative to the best")
+    yield _tag("h2", "Can the fits be trusted?")
+    for name, fit in ranked.items():
+        yield f"<details><summary>{_tag('b', name)}: {escape(str(fit.diagnostics()))}</summary>{fit._repr_html_()}</details>"
+    yield _tag("h2", "The data") + _table(data.to_frame(), max_rows=10, max_cols=9, float_format="{:,.6g}".format)
+
+
+def _tag(name: str, text: object) -> str:
+    return f"<{name}>{escape(str(text))}</{name}>"
+
+
+def _table(table: pd.DataFrame, **options: Any) -> str:
+    return f'<div class="wide">{table.to_html(border=0, **options)}</div>'
+
+
+def _image(figure: Any, description: str) -> str:
+    content = base64.b64encode(figure.png()).decode()
+    plt.close(figure)
+    return f'<img alt="{escape(description)}" src="data:image/png;base64,{content}">'

@@ -1,0 +1,108 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+import pytest
+
+from priorzoo import data, inference, models, report
+from priorzoo.models.core.pymc_bridge import pm
+from priorzoo.report.cli import main
+
+from helpers import assert_same_distribution
+from zoo import CASES, LogNormalLife
+
+PRIORS = {"shape": dist.LogNormal(0.0, 0.5), "scale": dist.LogNormal(10.0, 1.0)}
+FANS = data.read_lifetimes(data.generator_fans().to_frame().assign(count=np.tile([1, 2], 35)), unit="hours")
+
+
+@pytest.fixture(scope="module")
+def weibull():
+    return inference.fit(models.Weibull(priors=PRIORS), FANS)
+
+
+def in_numpyro(lives):
+    values = {name: numpyro.sample(name, prior) for name, prior in PRIORS.items()}
+    numpyro.factor("log_likelihood", models.Weibull().log_likelihood(lives, **values))
+
+
+def in_pymc():
+    with pm.Model() as graph:
+        values = {"shape": pm.LogNormal("shape", 0, 0.5), "scale": pm.LogNormal("scale", 10, 1)}
+        pm.Potential("log_likelihood", models.Weibull().log_likelihood(FANS, **values))
+    return graph
+
+
+def extended_numpyro():
+    models.Weibull(priors=PRIORS).to_numpyro(FANS)()
+    numpyro.sample("extra", dist.Normal(0, 1), sample_shape=(2,))
+
+
+def extended_pymc():
+    with models.Weibull(priors=PRIORS).to_pymc(FANS) as graph:
+        pm.Deterministic("b10", graph["scale"] * 0.10536 ** (1 / graph["shape"]))
+    return graph
+
+
+@pytest.mark.parametrize("build", [lambda: in_numpyro, pytest.param(in_pymc, marks=pytest.mark.quick), lambda: extended_numpyro, extended_pymc], ids=["numpyro", "pymc", "extended numpyro", "extended pymc"])
+def test_plain_and_extended_models_score_like_the_zoos(build, weibull, tmp_path):
+    fit = inference.fit(build(), FANS, chains=2)
+    assert_same_distribution(fit.posterior["scale"], weibull.posterior["scale"])
+    fit.save(tmp_path / "fit.nc")
+    table = inference.compare({"zoo": weibull, "own": inference.load(tmp_path / "fit.nc")})
+    assert table["elpd_diff"].min() > -0.3 and table["diff_se"].max() < 0.1 and fit.loo().n == 105
+    assert "shape" in repr(fit) and "_pointwise" not in fit.idata.posterior
+
+
+def test_an_observed_site_is_scored_and_anything_vaguer_is_refused():
+    log = data.Recurrences(np.cumsum(np.random.default_rng(0).exponential(size=30)))
+
+    def renewal(hidden=False):
+        numpyro.sample("gap", dist.Exponential(numpyro.sample("rate", dist.Gamma(2.0, 2.0))), obs=log.end - log.start)
+        if hidden:
+            numpyro.factor("more", 0.0)
+
+    zoo = inference.fit(models.ConstantRate(priors={"rate": dist.Gamma(2.0, 2.0)}), log)
+    assert inference.compare({"zoo": zoo, "own": inference.fit(renewal, log)})["elpd_diff"].min() > -0.15
+    with pytest.raises(ValueError, match="named 'log_likelihood'"):
+        inference.fit(lambda: renewal(hidden=True), log).loo()
+    with pytest.raises(data.DataError, match="not the data given"):
+        inference.fit(models.PowerLaw().to_numpyro(data.musa()), log)
+
+
+def test_a_subclass_gets_forecasts_plots_and_a_page(weibull, tmp_path):
+    fit = inference.fit(LogNormalLife(), FANS)
+    assert np.allclose(fit.quantile(0.5), fit.posterior["median"]) and 0 < fit.forecast(1000).mean() < 10
+    assert np.allclose(fit.mean_life(), fit.posterior["median"] * np.exp(fit.posterior["sigma"] ** 2 / 2), rtol=2e-3)
+    report.html({"<script>$x^$": fit, "Weibull": weibull}, tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text()
+    assert "<script>" not in page and "&lt;script&gt;$x^$" in page and page.count("data:image/png") == 2
+    assert "http" not in page.replace("base64", "").split("<img")[0] and "spares" in page and not plt.get_fignums()
+
+
+@pytest.mark.quick
+def test_mistakes_in_a_subclass_are_explained():
+    class WithNumpy(models.RecurrenceModel):
+        def default_priors(self, data):
+            return {"rate": dist.Exponential(1.0)}
+
+        def mean_count(self, t, rate):
+            return np.log1p(rate * t)
+
+    with pytest.raises(TypeError, match="priorzoo.models.math"):
+        inference.fit(WithNumpy(), data.musa())
+    with pytest.raises(TypeError, match="would be ignored"):
+        type("Mine", (models.PowerLaw,), {"mean_count": lambda self, t, shape, scale: t})
+
+
+@pytest.mark.quick
+def test_the_report_flag_and_labels_that_look_like_markup(tmp_path, capsys):
+    assert main(["repairs", "musa", "--report", str(tmp_path / "page.html")]) == 0
+    assert "is improving" in (tmp_path / "page.html").read_text()
+    odd = CASES["power law"].simulate()._replace(systems=("<b>x", "$\\bad{$", "\x1b[31m[red]"))
+    fit = inference.fit(models.PowerLaw(models.Conjugate(2, 2), pooled=False), odd)
+    assert "<b>x" not in fit._repr_html_() + odd._repr_html_()
+    with pytest.warns(UserWarning, match="Glyph"):
+        report.plot_shrinkage(fit).figure.savefig(tmp_path / "plot.png")
+    (tmp_path / "log.csv").write_text("time\n3\n\x1b[2Jx\n")
+    capsys.readouterr()
+    assert main(["repairs", str(tmp_path / "log.csv")]) == 2 and "\x1b" not in capsys.readouterr().err
