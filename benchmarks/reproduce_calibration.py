@@ -20,11 +20,23 @@ from priorzoo.inference.fitting import _fit_type
 
 REPLICATES = int(sys.argv[1]) if sys.argv[1:] else 100
 RNG = np.random.default_rng(0)
-FLEET = data.Recurrences(start=np.tile([0, 1, 3, 6], 3), end=np.tile([1, 3, 6, 10], 3), failures=np.tile([1, 2, 0, 3], 3), system=np.repeat([1, 2, 3], 4))
+FLEET = data.Recurrences(
+    start=np.tile([0, 1, 3, 6], 3),
+    end=np.tile([1, 3, 6, 10], 3),
+    failures=np.tile([1, 2, 0, 3], 3),
+    system=np.repeat([1, 2, 3], 4),
+)
 PAST = data.Recurrences.from_times([[1, 2, 7], [3, 6, 8, 9], [0.5, 2, 3, 4, 9], [5, 7]], end=10)
 INSPECTIONS = np.array([0, 1, 3, 10, 30, 60, 100, np.inf])
-UNITS = data.Lifetimes(lower=np.tile(INSPECTIONS[:-1], 2), upper=np.tile(INSPECTIONS[1:], 2), count=np.tile([1] * 6 + [94], 2), group=np.repeat([1, 2], 7))
-GENES = data.Expression(RNG.normal(size=(12, 6)) + RNG.normal(size=(12, 1)), np.column_stack([np.ones(6), np.linspace(-1, 1, 6)]))
+UNITS = data.Lifetimes(
+    lower=np.tile(INSPECTIONS[:-1], 2),
+    upper=np.tile(INSPECTIONS[1:], 2),
+    count=np.tile([1] * 6 + [94], 2),
+    group=np.repeat([1, 2], 7),
+)
+GENES = data.Expression(
+    RNG.normal(size=(12, 6)) + RNG.normal(size=(12, 1)), np.column_stack([np.ones(6), np.linspace(-1, 1, 6)])
+)
 WEIBULL = {"shape": dist.LogNormal(0.0, 0.3), "scale": dist.LogNormal(4.0, 0.5)}
 BATHTUB = {
     "defective": models.logitnormal_between(0.05, 0.3),
@@ -36,11 +48,23 @@ BATHTUB = {
 }
 CASES = {
     "PowerLaw, Conjugate": (models.PowerLaw(models.Conjugate(4, 4, y=10), pooled=False), FLEET),
-    "PowerLaw, free priors": (models.PowerLaw({"shape": dist.LogNormal(0.0, 0.3), "scale": dist.LogNormal(1.0, 0.5)}), FLEET),
+    "PowerLaw, free priors": (
+        models.PowerLaw({"shape": dist.LogNormal(0.0, 0.3), "scale": dist.LogNormal(1.0, 0.5)}),
+        FLEET,
+    ),
     "PowerLaw, KernelPrior": (models.PowerLaw(models.KernelPrior(past=PAST)), FLEET),
-    "PowerLaw, Hierarchical": (models.PowerLaw(models.Hierarchical(), priors={"count_typical": dist.LogNormal(1.5, 0.5), "shape_typical": dist.LogNormal(0.0, 0.5)}), FLEET),
+    "PowerLaw, Hierarchical": (
+        models.PowerLaw(
+            models.Hierarchical(),
+            priors={"count_typical": dist.LogNormal(1.5, 0.5), "shape_typical": dist.LogNormal(0.0, 0.5)},
+        ),
+        FLEET,
+    ),
     "ConstantRate": (models.ConstantRate(priors={"rate": dist.LogNormal(-1.0, 0.7)}), FLEET),
-    "LogLinear": (models.LogLinear(priors={"intercept": dist.Normal(0.0, 0.7), "slope": dist.Normal(0.0, 0.1)}), FLEET),
+    "LogLinear": (
+        models.LogLinear(priors={"intercept": dist.Normal(0.0, 0.7), "slope": dist.Normal(0.0, 0.1)}),
+        FLEET,
+    ),
     "Weibull": (models.Weibull(priors=WEIBULL), UNITS),
     "LFP": (models.LFP(priors=WEIBULL | {"defective": models.logitnormal_between(0.2, 0.8)}), UNITS),
     "GLFP": (models.GLFP(varying="wearout_time", priors=BATHTUB), UNITS),
@@ -61,20 +85,33 @@ def ranks(model, template, engine, replicate):
     drawn = _fit_type(model)._engines(model)[engine](problem, settings).variables
     names = [name for name in truth if name in model.parameters or name.endswith(("_typical", "_spread"))]
     thinned = {name: drawn[name].reshape(200, -1)[::4, 0] for name in names}
-    return {name: (np.sum(draws < np.ravel(truth[name])[0]) + rng.random()) / (len(draws) + 1) for name, draws in thinned.items()}
+    return {
+        name: (np.sum(draws < np.ravel(truth[name])[0]) + rng.random()) / (len(draws) + 1)
+        for name, draws in thinned.items()
+    }
 
 
 def main():
     warnings.simplefilter("ignore", inference.ConvergenceWarning)
     for name, (model, template) in CASES.items():
         for engine in (engine for engine in ("exact", "gibbs") if engine in inference.engines(model)):
-            table = pd.DataFrame([ranks(model, template, engine, replicate) for replicate in range(REPLICATES)])
+            table = pd.DataFrame(
+                [ranks(model, template, engine, replicate) for replicate in range(REPLICATES)]
+            )
             # The folded ranks expose intervals that are too narrow or too wide.
-            least = min(stats.kstest(form, "uniform").pvalue for _, u in table.items() for form in (u, abs(2 * u - 1)))
+            least = min(
+                stats.kstest(form, "uniform").pvalue for _, u in table.items() for form in (u, abs(2 * u - 1))
+            )
             covered = ((table > 0.05) & (table < 0.95)).to_numpy().mean()
-            print(f"| {name} | {engine} | {covered:.2f} | {min(2 * table.shape[1] * least, 1):.2f} |", flush=True)
+            print(
+                f"| {name} | {engine} | {covered:.2f} | {min(2 * table.shape[1] * least, 1):.2f} |",
+                flush=True,
+            )
 
 
 if __name__ == "__main__":
-    print(f"{REPLICATES} replicates\n| model | engine | coverage of 90% intervals | p of uniform ranks (Bonferroni) |")
+    print(
+        f"{REPLICATES} replicates\n| model | engine | coverage of 90% intervals | p of uniform ranks "
+        f"(Bonferroni) |"
+    )
     main()

@@ -1,4 +1,6 @@
-"""The two simulation studies of Mittman (2017, section 3.4), with every method, and a study with true nulls."""
+"""The two simulation studies of Mittman (2017, section 3.4), with every method, and a study with true
+nulls.
+"""
 
 import warnings
 
@@ -12,7 +14,11 @@ from priorzoo.inference.rivals.two_groups import METHODS
 from priorzoo.models.expression.statistics import GeneStatistics
 
 GENES, THRESHOLD, FDR = 10_000, 0.25, 0.05
-MODELS = {"BNPRegression": models.BNPRegression(), "MixtureRegression": models.MixtureRegression(), "NormalRegression": models.NormalRegression()}
+MODELS = {
+    "BNPRegression": models.BNPRegression(),
+    "MixtureRegression": models.MixtureRegression(),
+    "NormalRegression": models.NormalRegression(),
+}
 RUN = {"draws": 400, "warmup": 200, "chains": 2}
 COMPARED = "parental_hd"
 """The one effect that is a balanced comparison of two groups, so that every method can estimate it."""
@@ -20,11 +26,15 @@ COMPARED = "parental_hd"
 
 def study_1(maize, rng):
     """Truth from one posterior draw of the population; normal data without weights."""
-    atoms = inference.fit(models.BNPRegression(), maize, draws=1, warmup=8, chains=1).posterior.isel(chain=0, draw=0)
+    atoms = inference.fit(models.BNPRegression(), maize, draws=1, warmup=8, chains=1).posterior.isel(
+        chain=0, draw=0
+    )
     weights = np.exp(atoms["log_weight"].values.astype(float))
     member = rng.choice(len(weights), GENES, p=weights / weights.sum())
     coef, sigma = atoms["atom_coef"].values[member].astype(float), atoms["atom_sigma"].values[member, None]
-    return coef, data.Expression(coef @ maize.design.T + sigma * rng.normal(size=(GENES, 16)), maize.design_frame())
+    return coef, data.Expression(
+        coef @ maize.design.T + sigma * rng.normal(size=(GENES, 16)), maize.design_frame()
+    )
 
 
 def study_2(maize, rng, nulls=False):
@@ -53,26 +63,39 @@ def partial_auc(score, truth):
 
 def calibration_error(probability, truth):
     """The largest gap between claimed and observed frequency, over tenths of probability with 100 genes."""
-    table = pd.DataFrame({"claimed": probability, "true": truth}).groupby(np.minimum(probability * 10, 9).astype(int))
+    table = pd.DataFrame({"claimed": probability, "true": truth}).groupby(
+        np.minimum(probability * 10, 9).astype(int)
+    )
     return (table["claimed"].mean() - table["true"].mean()).abs()[table.size() >= 100].max()
 
 
 def evaluate(coef, expression, nulls):
     squared = ((GeneStatistics.of(expression).estimate - coef) ** 2).mean(axis=0)
     large, errors = np.abs(coef[:, 1]) > THRESHOLD, {}
-    results = {"limma": inference.limma(expression, COMPARED), "limma, TREAT": inference.limma(expression, COMPARED, threshold=THRESHOLD)}
+    results = {
+        "limma": inference.limma(expression, COMPARED),
+        "limma, TREAT": inference.limma(expression, COMPARED, threshold=THRESHOLD),
+    }
     results |= {method: inference.two_groups(expression, COMPARED, method) for method in [*METHODS, "sam"]}
     for name, model in MODELS.items():
         fit = inference.fit(model, expression, **RUN)
         probability = fit.probability(f"abs({COMPARED}) > {THRESHOLD}")
         results[name] = pd.DataFrame({"effect": fit.effects()[COMPARED], "probability": probability})
-        errors[name] = pd.Series(((fit.effects().to_numpy() - coef) ** 2).mean(axis=0) / squared, expression.coefficients)
+        errors[name] = pd.Series(
+            ((fit.effects().to_numpy() - coef) ** 2).mean(axis=0) / squared, expression.coefficients
+        )
         heterosis = fit.heterosis()["high_first"].to_numpy(), coef[:, 2] + coef[:, 3] > np.abs(coef[:, 1])
         errors[name]["calibration"] = calibration_error(*heterosis)
     rows = {}
     for name, table in results.items():
         listed = selected(table, FDR).to_numpy()
-        score = table["probability"] + 1e-6 * table["effect"].abs() if name in MODELS else -table["pvalue"] if "TREAT" in name else table["statistic"]
+        score = (
+            table["probability"] + 1e-6 * table["effect"].abs()
+            if name in MODELS
+            else -table["pvalue"]
+            if "TREAT" in name
+            else table["statistic"]
+        )
         score = score if name in MODELS or "TREAT" in name or "probability" in table else score.abs()
         error = ((table["effect"] - coef[:, 1]) ** 2).mean() / squared[1]
         rows[name] = {"error": error, "partial_auc": partial_auc(score.to_numpy(), large)}
@@ -82,13 +105,22 @@ def evaluate(coef, expression, nulls):
 
 
 def main():
-    warnings.simplefilter("ignore", inference.ConvergenceWarning)  # The errors below are the test of these short runs.
+    warnings.simplefilter(
+        "ignore", inference.ConvergenceWarning
+    )  # The errors below are the test of these short runs.
     maize, rng = data.voom(data.maize()), np.random.default_rng(0)
-    studies = {"1": study_1(maize, rng), "2": study_2(maize, rng), "2 with nulls": study_2(maize, rng, nulls=True)}
+    studies = {
+        "1": study_1(maize, rng),
+        "2": study_2(maize, rng),
+        "2 with nulls": study_2(maize, rng, nulls=True),
+    }
     tables = {}
     for name, study in studies.items():
         errors, tables[name] = evaluate(*study, nulls="nulls" in name)
-        print(f"\nStudy {name}: squared error relative to least squares\n{errors.round(2).to_string()}", flush=True)
+        print(
+            f"\nStudy {name}: squared error relative to least squares\n{errors.round(2).to_string()}",
+            flush=True,
+        )
     print(f"\n{COMPARED}: effects beyond {THRESHOLD}; lists at a nominal rate of {FDR}")
     print(pd.concat(tables, axis=1).round(3).to_string())
 

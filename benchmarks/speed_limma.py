@@ -28,7 +28,11 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         np.savetxt(f"{folder}/counts", counts.values, "%d")
         np.savetxt(f"{folder}/design", counts.design, "%d")
-        theirs = float(subprocess.run(["Rscript", "-"], input=SCRIPT, cwd=folder, capture_output=True, text=True, check=True).stdout)
+        theirs = float(
+            subprocess.run(
+                ["Rscript", "-"], input=SCRIPT, cwd=folder, capture_output=True, text=True, check=True
+            ).stdout
+        )
     print(f"ours {ours:.2f} s, R {theirs:.2f} s: {theirs / ours:.1f} times faster")
 
 

@@ -14,7 +14,7 @@ from .lifetime.snapshots import read_snapshots
 from .recurrence.container import Recurrences
 from .recurrence.reader import musa, read_recurrences, valve_seats
 
-__all__ = ["normalise", "summarise_probes",
+__all__ = [
     "Counts",
     "DataError",
     "Expression",
@@ -25,12 +25,14 @@ __all__ = ["normalise", "summarise_probes",
     "log_cpm",
     "maize",
     "musa",
+    "normalise",
     "read_counts",
     "read_lifetimes",
     "read_recurrences",
     "read_snapshots",
     "simulated_fleet",
     "simulated_hybrids",
+    "summarise_probes",
     "tmm",
     "valve_seats",
     "voom",

@@ -14,9 +14,10 @@ from .rivals.limma import limma
 from .rivals.results import agreement
 from .rivals.two_groups import two_groups
 
-__all__ = ["limma", "agreement", "two_groups",
+__all__ = [
     "ConvergenceWarning",
     "Fit",
+    "agreement",
     "bayes_risk",
     "compare",
     "compare_priors",
@@ -25,9 +26,11 @@ __all__ = ["limma", "agreement", "two_groups",
     "goodness_of_fit",
     "imprecise_growth",
     "kaplan_meier",
+    "limma",
     "load",
     "mcf",
     "mle",
     "sensitivity",
     "trend_test",
+    "two_groups",
 ]

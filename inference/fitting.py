@@ -22,7 +22,8 @@ ENGINE_NAMES = ("exact", "nuts", "pymc", "gibbs")
 FIT_TYPES: dict[type[Model], type[Fit]] = {
     RecurrenceModel: RecurrenceFit,
     LifetimeModel: LifetimeFit,
-    ExpressionModel: ExpressionFit, External: ExternalFit,
+    ExpressionModel: ExpressionFit,
+    External: ExternalFit,
 }
 
 
@@ -36,7 +37,9 @@ def _fit_type(model: Any) -> type[Fit]:
         if isinstance(model, model_type):
             return fit_type
     hint = f" Write {model.__name__}() to build one." if isinstance(model, type) else ""
-    raise TypeError(f"Expected a model from priorzoo.models, a NumPyro function or a pymc.Model, not {model!r}.{hint}")
+    raise TypeError(
+        f"Expected a model from priorzoo.models, a NumPyro function or a pymc.Model, not {model!r}.{hint}"
+    )
 
 
 def engines(model: Any) -> list[str]:

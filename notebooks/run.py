@@ -26,8 +26,15 @@ def main(mode, *files):
         cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
         for cell in cells:
             tidy(cell)
-        messages = [output.text for cell in cells for output in cell.outputs if output.get("name") == "stderr"]
-        if stray := [line for text in messages for line in text.splitlines() if not line.startswith("ConvergenceWarning")]:
+        messages = [
+            output.text for cell in cells for output in cell.outputs if output.get("name") == "stderr"
+        ]
+        if stray := [
+            line
+            for text in messages
+            for line in text.splitlines()
+            if not line.startswith("ConvergenceWarning")
+        ]:
             sys.exit(f"{path.name} printed stray warnings:\n" + "\n".join(stray))
         if mode == "refresh":
             nbformat.write(notebook, path)

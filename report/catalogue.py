@@ -10,7 +10,8 @@ from .plots.overview import plot
 from .plots.priors import plot_prior, plot_prior_posterior, plot_shrinkage
 from .plots.recurrence import plot_failures, plot_intensity
 
-__all__ = ["html","plot_ma", "plot_sam", "plot_volcano",
+__all__ = [
+    "html",
     "plot",
     "plot_calibration",
     "plot_comparison",
@@ -21,6 +22,7 @@ __all__ = ["html","plot_ma", "plot_sam", "plot_volcano",
     "plot_hazard",
     "plot_imprecise",
     "plot_intensity",
+    "plot_ma",
     "plot_mcf",
     "plot_prior",
     "plot_prior_posterior",
@@ -28,5 +30,7 @@ __all__ = ["html","plot_ma", "plot_sam", "plot_volcano",
     "plot_profile",
     "plot_ranking",
     "plot_replicates",
+    "plot_sam",
     "plot_shrinkage",
+    "plot_volcano",
 ]

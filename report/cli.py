@@ -146,7 +146,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
 
     def cautions() -> list[str]:
-        return list(dict.fromkeys(_as_flags(w.message, options) for w in caught if issubclass(w.category, UserWarning | RuntimeWarning)))
+        return list(
+            dict.fromkeys(
+                _as_flags(w.message, options)
+                for w in caught
+                if issubclass(w.category, UserWarning | RuntimeWarning)
+            )
+        )
 
     try:
         from .commands.run import as_json, run

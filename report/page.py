@@ -32,8 +32,10 @@ pre { background: #f6f6f6; padding: .7rem; overflow-x: auto; font-size: .85rem }
 .warning { border-left: 4px solid #D55E00; padding-left: .7rem } summary { cursor: pointer }
 """
 COLUMNS = (
-    "elpd is the log probability given to held-out data, so higher is better. elpd_diff is the distance from the best, "
-    "and diff_se its standard error. p is the effective number of parameters, weight a model's share of the best "
+    "elpd is the log probability given to held-out data, so higher is better. elpd_diff is the "
+    "distance from the best, "
+    "and diff_se its standard error. p is the effective number of parameters, weight a model's "
+    "share of the best "
     "mixture, and unreliable the number of observations whose score is doubtful."
 )
 
@@ -46,22 +48,37 @@ def html(fits: Any, path: str | os.PathLike[str], *, horizon: float | None = Non
         table = inference.compare(fits)
         ranked = {name: fits[name] for name in table.index}
         ours = {name: fit for name, fit in ranked.items() if not isinstance(fit, ExternalFit)}
-        answer = SUBJECTS[type(ranked[table.index[0]].data)][1].answer(ours, horizon) if ours else Answer([], {})
+        answer = (
+            SUBJECTS[type(ranked[table.index[0]].data)][1].answer(ours, horizon) if ours else Answer([], {})
+        )
     for warning in caught:
         warnings.warn(warning.message, stacklevel=2)
     write(path, ranked, table, answer, [str(warning.message) for warning in caught], horizon)
 
 
-def write(path: str | os.PathLike[str], ranked: Mapping[Any, Any], table: pd.DataFrame, answer: Answer, cautions: list[str], horizon: float | None) -> None:
+def write(
+    path: str | os.PathLike[str],
+    ranked: Mapping[Any, Any],
+    table: pd.DataFrame,
+    answer: Answer,
+    cautions: list[str],
+    horizon: float | None,
+) -> None:
     title = SUBJECTS[type(ranked[table.index[0]].data)][0]
     head = (
-        '<!doctype html><html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">'
+        '<!doctype html><html lang="en"><head><meta charset="utf-8"><meta name="viewport" '
+        'content="width=device-width">'
         f"<title>{title}: priorzoo</title><style>{STYLE}</style></head><body><h1>{title}</h1>"
     )
-    replace_atomically(path, "\n".join([head, *_sections(ranked, table, answer, cautions, horizon), "</body></html>"]).encode())
+    replace_atomically(
+        path,
+        "\n".join([head, *_sections(ranked, table, answer, cautions, horizon), "</body></html>"]).encode(),
+    )
 
 
-def _sections(ranked: Mapping[Any, Any], table: pd.DataFrame, answer: Answer, cautions: list[str], horizon: float | None) -> Iterator[str]:
+def _sections(
+    ranked: Mapping[Any, Any], table: pd.DataFrame, answer: Answer, cautions: list[str], horizon: float | None
+) -> Iterator[str]:
     data = ranked[table.index[0]].data
     source = next((name for name, fit in ranked.items() if not isinstance(fit, ExternalFit)), None)
     yield _tag("p", repr(data))
@@ -71,13 +88,23 @@ def _sections(ranked: Mapping[Any, Any], table: pd.DataFrame, answer: Answer, ca
         yield f"<ul>{''.join(_tag('li', sentence) for sentence in answer.sentences)}</ul>"
         yield from (_tag("h3", caption) + _table(shown) for caption, shown in answer.tables.items())
         yield _image(plot(ranked[source], horizon=horizon), f"Overview of the fit of {source}")
-    yield _tag("h2", "Which model") + _tag("p", verdict(table)) + _table(rounded_scores(table)) + _tag("p", COLUMNS)
+    yield (
+        _tag("h2", "Which model")
+        + _tag("p", verdict(table))
+        + _table(rounded_scores(table))
+        + _tag("p", COLUMNS)
+    )
     if len(table) > 1:
         yield _image(plot(table), "Each model's score relative to the best")
     yield _tag("h2", "Can the fits be trusted?")
     for name, fit in ranked.items():
-        yield f"<details><summary>{_tag('b', name)}: {escape(str(fit.diagnostics()))}</summary>{fit._repr_html_()}</details>"
-    yield _tag("h2", "The data") + _table(data.to_frame(), max_rows=10, max_cols=9, float_format="{:,.6g}".format)
+        yield (
+            f"<details><summary>{_tag('b', name)}: "
+            f"{escape(str(fit.diagnostics()))}</summary>{fit._repr_html_()}</details>"
+        )
+    yield _tag("h2", "The data") + _table(
+        data.to_frame(), max_rows=10, max_cols=9, float_format="{:,.6g}".format
+    )
 
 
 def _tag(name: str, text: object) -> str:

@@ -60,8 +60,14 @@ def run_r(script, *packages, cwd=None):
         pytest.skip("R is not installed")
     prelude = [f"if (!suppressMessages(require({package}))) quit(status = 7)" for package in packages]
     prelude.append("show <- function(...) cat('\\nRESULT', sprintf('%.12g', c(...)), '\\n')")
-    done = subprocess.run(["Rscript", "-"], input="\n".join([*prelude, script]), capture_output=True, text=True, cwd=cwd)
+    done = subprocess.run(
+        ["Rscript", "-"], input="\n".join([*prelude, script]), capture_output=True, text=True, cwd=cwd
+    )
     if done.returncode == 7:
         pytest.skip(f"R lacks one of {', '.join(packages)}")
     assert done.returncode == 0, done.stderr
-    return [np.array(line.split()[1:], dtype=float) for line in done.stdout.splitlines() if line.startswith("RESULT")]
+    return [
+        np.array(line.split()[1:], dtype=float)
+        for line in done.stdout.splitlines()
+        if line.startswith("RESULT")
+    ]

@@ -15,7 +15,8 @@ KEPT_SHARE, SLICES, TRIMMINGS = 0.9, 5, 5
 
 
 def normalise(expression: Any, method: str = "quantile") -> Any:
-    """Normalise log2 intensities: an `Expression` or a DataFrame of genes by samples, and the same comes back.
+    """Normalise log2 intensities: an `Expression` or a DataFrame of genes by samples, and the same comes
+    back.
 
     `method` is "total" (equal sums of intensity), "median", "lowess" (each sample against the mean of all),
     "quantile", or "vsn" (variance-stabilising; Huber et al. 2002). All assume that most genes do not change.
@@ -23,12 +24,23 @@ def normalise(expression: Any, method: str = "quantile") -> Any:
     if method not in METHODS:
         raise DataError(f"method must be one of {listing(METHODS)}, not {method!r}.")
     if not isinstance(expression, Expression | pd.DataFrame):
-        raise DataError(f"normalise takes Expression or a DataFrame, not {type(expression).__name__}. For counts, use voom.")
-    table = expression.to_frame() if isinstance(expression, Expression) else labelled(expression, "values", "gene", "sample")
+        raise DataError(
+            f"normalise takes Expression or a DataFrame, not {type(expression).__name__}. For "
+            f"counts, use voom."
+        )
+    table = (
+        expression.to_frame()
+        if isinstance(expression, Expression)
+        else labelled(expression, "values", "gene", "sample")
+    )
     if method in ("total", "vsn") and table.to_numpy().max() > 100:
         raise DataError("These values are too large to be log2 intensities. Take their log2 first.")
     values = METHODS[method](table.to_numpy())
-    return expression._replace(values=values) if isinstance(expression, Expression) else pd.DataFrame(values, expression.index, expression.columns)
+    return (
+        expression._replace(values=values)
+        if isinstance(expression, Expression)
+        else pd.DataFrame(values, expression.index, expression.columns)
+    )
 
 
 def _shifted(values: np.ndarray, levels: np.ndarray) -> np.ndarray:
@@ -37,7 +49,9 @@ def _shifted(values: np.ndarray, levels: np.ndarray) -> np.ndarray:
 
 def _lowess(values: np.ndarray) -> np.ndarray:
     level = values.mean(axis=1)
-    return np.column_stack([sample - np.interp(level, *smooth(level, sample - level, 0.4)) for sample in values.T])
+    return np.column_stack(
+        [sample - np.interp(level, *smooth(level, sample - level, 0.4)) for sample in values.T]
+    )
 
 
 def equal_quantiles(values: np.ndarray) -> np.ndarray:
@@ -47,7 +61,9 @@ def equal_quantiles(values: np.ndarray) -> np.ndarray:
 
 
 def _variance_stabilising(values: np.ndarray) -> np.ndarray:
-    """arsinh(offset + factor * intensity) for each sample, by trimmed profile likelihood, on the log2 scale."""
+    """arsinh(offset + factor * intensity) for each sample, by trimmed profile likelihood, on the log2
+    scale.
+    """
     from scipy import optimize
 
     intensity = 2 ** (values - np.median(values, axis=0))
@@ -64,11 +80,21 @@ def _variance_stabilising(values: np.ndarray) -> np.ndarray:
 
     x, rows = np.zeros(2 * values.shape[1]), np.ones(len(values), dtype=bool)
     for _ in range(TRIMMINGS):
-        x = optimize.minimize(loss, x, args=(rows,), jac=True, method="L-BFGS-B", bounds=[(None, None)] * values.shape[1] + [(-15, 15)] * values.shape[1]).x
+        x = optimize.minimize(
+            loss,
+            x,
+            args=(rows,),
+            jac=True,
+            method="L-BFGS-B",
+            bounds=[(None, None)] * values.shape[1] + [(-15, 15)] * values.shape[1],
+        ).x
         offset, log_factor = x.reshape(2, -1)
         stabilised = np.arcsinh(offset + np.exp(log_factor) * intensity)
         # The genes that change are trimmed within slices of intensity, so that no end of the range is lost.
-        spread, slices = pd.Series(stabilised.var(axis=1)), stabilised.mean(axis=1).argsort().argsort() * SLICES // len(values)
+        spread, slices = (
+            pd.Series(stabilised.var(axis=1)),
+            stabilised.mean(axis=1).argsort().argsort() * SLICES // len(values),
+        )
         rows = (spread <= spread.groupby(slices).transform("quantile", KEPT_SHARE)).to_numpy()
     return (stabilised - log_factor.mean()) / np.log(2) - 1 + np.median(values, axis=0).mean()
 

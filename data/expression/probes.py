@@ -23,20 +23,39 @@ def summarise_probes(pm: pd.DataFrame, mm: pd.DataFrame | None = None, method: s
         raise DataError(f"Give the perfect matches as a DataFrame, and a method among {listing(METHODS)}.")
     perfect = _intensities(pm, "perfect matches")
     if method == "rma":
-        layers = [np.log2(equal_quantiles(np.column_stack([_without_background(sample) for sample in perfect.to_numpy().T])))]
+        layers = [
+            np.log2(
+                equal_quantiles(
+                    np.column_stack([_without_background(sample) for sample in perfect.to_numpy().T])
+                )
+            )
+        ]
     elif not isinstance(mm, pd.DataFrame) or not mm.index.equals(pm.index):
-        raise DataError(f"{method} needs the mismatches, with the same rows in the same order as the perfect matches.")
+        raise DataError(
+            f"{method} needs the mismatches, with the same rows in the same order as the perfect matches."
+        )
     else:
-        layers = [perfect.to_numpy(), aligned(_intensities(mm, "mismatches").T, perfect.columns, "mismatches", "sample", True).to_numpy().T]
+        layers = [
+            perfect.to_numpy(),
+            aligned(_intensities(mm, "mismatches").T, perfect.columns, "mismatches", "sample", True)
+            .to_numpy()
+            .T,
+        ]
     codes, sets = pd.factorize(pm.index, use_na_sentinel=False)
     order, sizes = np.argsort(codes, kind="stable"), np.bincount(codes)
-    summaries, summarise = np.empty((len(sets), pm.shape[1])), {"rma": _median_polish, "mas5": _mas5, "li-wong": _li_wong}[method]
+    summaries, summarise = (
+        np.empty((len(sets), pm.shape[1])),
+        {"rma": _median_polish, "mas5": _mas5, "li-wong": _li_wong}[method],
+    )
     for size in np.unique(sizes):
         rows = order[(sizes.cumsum() - sizes)[sizes == size, None] + np.arange(size)]
         summaries[sizes == size] = summarise(np.array([layer[rows] for layer in layers]))
     if method == "li-wong":
         if (faint := summaries < 1).any():
-            warn(f"{faint.sum():,} Li-Wong indices are below 1, where the mismatches are as bright. They were raised to 1.")
+            warn(
+                f"{faint.sum():,} Li-Wong indices are below 1, where the mismatches are as bright. "
+                f"They were raised to 1."
+            )
         summaries = np.log2(np.maximum(summaries, 1))
     return pd.DataFrame(summaries, pd.Index(sets, name="gene"), pm.columns)
 
@@ -50,17 +69,31 @@ def _intensities(table: pd.DataFrame, name: str) -> pd.DataFrame:
 def _mode(values: np.ndarray) -> float:
     """Of an Epanechnikov kernel density with Silverman's bandwidth."""
     if len(values) < 10 or np.ptp(values) == 0:
-        raise DataError("RMA learns the background from a whole array, and these probes are too few or too alike.")
-    bandwidth = 0.9 * min(values.std(ddof=1), np.subtract(*np.quantile(values, [0.75, 0.25])) / 1.34 or np.inf) * len(values) ** -0.2
-    grid, step = np.linspace(values.min() - 3 * bandwidth, values.max() + 3 * bandwidth, DENSITY_POINTS, retstep=True)
+        raise DataError(
+            "RMA learns the background from a whole array, and these probes are too few or too alike."
+        )
+    bandwidth = (
+        0.9
+        * min(values.std(ddof=1), np.subtract(*np.quantile(values, [0.75, 0.25])) / 1.34 or np.inf)
+        * len(values) ** -0.2
+    )
+    grid, step = np.linspace(
+        values.min() - 3 * bandwidth, values.max() + 3 * bandwidth, DENSITY_POINTS, retstep=True
+    )
     place, fraction = np.divmod((values - grid[0]) / step, 1)
-    masses = np.bincount(np.append(place, place + 1).astype(int), np.append(1 - fraction, fraction), DENSITY_POINTS)
+    masses = np.bincount(
+        np.append(place, place + 1).astype(int), np.append(1 - fraction, fraction), DENSITY_POINTS
+    )
     reach = np.sqrt(5) * bandwidth / step
-    return grid[np.convolve(masses, 1 - (np.arange(-int(reach), int(reach) + 1) / reach) ** 2, "same").argmax()]
+    return grid[
+        np.convolve(masses, 1 - (np.arange(-int(reach), int(reach) + 1) / reach) ** 2, "same").argmax()
+    ]
 
 
 def _without_background(sample: np.ndarray) -> np.ndarray:
-    """The expected signal, if an intensity is an exponential signal plus normal noise (Irizarry et al. 2003)."""
+    """The expected signal, if an intensity is an exponential signal plus normal noise (Irizarry et al.
+    2003).
+    """
     level = _mode(sample[sample < _mode(sample)])
     below = sample[sample < level] - level
     sd = np.sqrt(2 * (below**2).sum() / max(len(below) - 1, 1))

@@ -10,7 +10,7 @@ import pandas as pd
 from ..errors import DataError, listing, warn
 from ..tables.headers import words
 from ..tables.numbers import MISSING, tidy_text
-from ..tables.reading import decimal_mark, without_empty_rows
+from ..tables.reading import decimal_mark, total_rows, without_empty_rows
 from ..tables.source import LOOKS_NUMERIC, Sheet, Source, open_sheet
 from ..tables.table import Table
 from .containers import Counts
@@ -38,7 +38,7 @@ def read_counts(
     None. A formula can run Python code, so use only formulas that you trust.
     """
     if hasattr(counts, "obs") and hasattr(counts, "to_df"):
-        counts, samples = counts.to_df().T, counts.obs.rename_axis("sample") if samples is None else samples
+        counts, samples = counts.to_df().T, _observations(counts.obs) if samples is None else samples
     if samples is None:
         raise DataError(
             "Give a table of samples, with a row for each sample and the variables of the formula."
@@ -47,12 +47,21 @@ def read_counts(
     return Counts(_read_matrix(counts, described.index, decimal, encoding), _design(described, formula))
 
 
+def _observations(obs: pd.DataFrame) -> pd.DataFrame:
+    """AnnData's names are its index, whatever its columns are called."""
+    return obs.rename_axis(None).reset_index(names="")
+
+
 def _labelled_frame(source: Source, index_name: str) -> Source:
     """A DataFrame's own labels count as its first column."""
     if not isinstance(source, pd.DataFrame) or source.index.name is not None or source.empty:
         return source
     numbered = source.index.dtype.kind in "iu"
-    return source if numbered and source.dtypes.iloc[0].kind not in "iuf" else source.rename_axis(index_name)
+    has_labels = source.dtypes.iloc[0].kind not in "iuf" or words(str(source.columns[0])) in {
+        *GENE_HEADERS,
+        *SAMPLE_HEADERS,
+    }
+    return source if numbered and has_labels else source.rename_axis(index_name)
 
 
 def _cells(sheet: Sheet, text: Any) -> tuple[list[str], pd.DataFrame]:
@@ -64,7 +73,15 @@ def _cells(sheet: Sheet, text: Any) -> tuple[list[str], pd.DataFrame]:
         if name or (tidy_text(cells[position]) != "").any()
     ]
     header = [sheet.header[position] for position in filled]
-    if header[0] and not header[-1] and not sheet.headless:
+    if not header:
+        raise DataError(f"{sheet.name} is empty.")
+    if len(header) > 1 and not header[-1] and not sheet.headless:
+        if not sheet.header_is_short or words(header[0]) in {
+            *GENE_HEADERS,
+            *ANNOTATIONS,
+            *SAMPLE_HEADERS[:4],
+        }:
+            raise DataError(f"{sheet.name}: the last column has no name. Name it or remove it.")
         header = ["", *header[:-1]]
     return header, cells[filled].set_axis(range(len(filled)), axis=1)
 
@@ -76,7 +93,9 @@ def _read_samples(source: Source, decimal: str | None, encoding: str | None) -> 
     sheet = open_sheet(_labelled_frame(source, "sample"), is_header, encoding, decimal)
     header, cells = _cells(sheet, range(len(sheet.header)))
     names = [words(name) for name in header]
-    key = next((names.index(name) for name in SAMPLE_HEADERS if name in names), 0)
+    named = [names.index(name) for name in SAMPLE_HEADERS if name in names]
+    row_names = not header[0] and not tidy_text(cells[0]).str.isdigit().all()  # As R writes them.
+    key = 0 if row_names or not named else named[0]
     columns = {
         name: _typed(sheet, name, cells[position], decimal)
         for position, name in enumerate(header)
@@ -126,6 +145,8 @@ def _read_matrix(
     Table(sheet.name, cells, {0: header[0] or "gene"}).refuse(
         (genes == "").to_numpy(), 0, "the gene has no name."
     )
+    if totals := total_rows(cells[[0]]):
+        raise DataError(f"{sheet.name}, row {totals[0]}: this is a total, not a gene. Remove the row.")
     counted = ~genes.str.fullmatch(SUMMARY_ROWS).to_numpy(dtype=bool)
     used = [
         position

@@ -29,7 +29,14 @@ def gaps_of(table: Table) -> dict[str, Any]:
     system, systems = table.labels("system", default="system")
     start, end, failures = (_intervals if grouped else _exact_gaps)(table, system)
     system = np.repeat(np.arange(len(systems)), np.bincount(system))
-    return {"system": system, "start": start, "end": end, "failures": failures, "systems": systems, "grouped": grouped}
+    return {
+        "system": system,
+        "start": start,
+        "end": end,
+        "failures": failures,
+        "systems": systems,
+        "grouped": grouped,
+    }
 
 
 def _sorted(system: np.ndarray, key: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -55,7 +62,11 @@ def _rows(order: np.ndarray, bad: np.ndarray) -> np.ndarray:
 def _exact_gaps(table: Table, system: np.ndarray) -> tuple[np.ndarray, ...]:
     time, failed = table.ages("time"), table.failed()
     entry = _entry_ages(table, system)
-    table.refuse(time <= (entry[system] if entry.any() else 0), "time", "this age is not after the start of observation (entry, or age 0).")
+    table.refuse(
+        time <= (entry[system] if entry.any() else 0),
+        "time",
+        "this age is not after the start of observation (entry, or age 0).",
+    )
     # Positive floats sort like their bits, and the extra bit puts an end of observation after a tied failure.
     order, firsts = _sorted(system, np.ascontiguousarray(time).view(np.uint64) << 1 | ~failed)
     time, failed = time[order], failed[order]

@@ -1,5 +1,6 @@
 """Read failure histories, and the published ones that ship with the package."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 from ..bundle import FOLDER
 from ..errors import DataError
 from ..tables.dates import Calendar
-from ..tables.headers import DATE_ROLES, ENTRY_NAMES, FLAG_ROLES, TIME_NAMES, Roles, words
+from ..tables.headers import DATE_ROLES, ENTRY_NAMES, FLAG_ROLES, TIME_NAMES, Roles
 from ..tables.reading import read_table, validated
 from ..tables.source import Source
 from ..tables.table import Table
@@ -44,7 +45,7 @@ ROLES: Roles = {
     **FLAG_ROLES,
     **DATE_ROLES,
 }
-GAP_WORDS = {"between", "tbf", "gap", "gaps", "interarrival", "interfailure"}
+GAP_WORDS = r"between|tbf|\bgaps?\b|inter-?(arrival|failure)|since (the )?(last|previous)"
 LONGEST_CHANCE_DESCENT = 8
 
 
@@ -119,7 +120,7 @@ def _cumulative(table: Table, between: bool | None) -> Table:
         return table.with_columns(time=(name, (pd.Series(time).groupby(system).cumsum() + entry).to_numpy()))
     falls = np.diff(time) < 0
     newest_first = len(time) > LONGEST_CHANCE_DESCENT and not np.any(np.diff(time) > 0)
-    if GAP_WORDS & set(words(name).split()) or (
+    if re.search(GAP_WORDS, name, re.IGNORECASE) or (
         list(table.headers) == ["time"] and falls.any() and not newest_first
     ):
         hint = (

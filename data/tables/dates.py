@@ -103,6 +103,11 @@ class Calendar:
         dayfirst = _order_of_day_and_month(table.source, texts, dayfirst)
         if np.isnan(end := _seconds(stop, dayfirst)[0]) and as_of is not None:
             raise DataError(f"as_of must be a date such as '2024-01-31', not {as_of!r}.")
+        if (
+            as_of is not None and end % SECONDS["days"] == 0
+        ):  # A bare date covers what happened during that day.
+            dates = _seconds(texts, dayfirst)
+            end = dates[dates < end + SECONDS["days"]].max()
         return cls(str(name), dayfirst, end)
 
     def dates(self, table: Table, role: str) -> np.ndarray:
@@ -167,13 +172,19 @@ class Calendar:
         )
 
     def histories(self, table: Table) -> Table:
-        """With a row for each failure, and one more for each system's end of observation, if that is known."""
+        """With a row for each failure, and one for each system's end of observation, if that is known."""
         system, _ = table.labels("system", default="system")
         ages = self._ages(table, system)
         dated, end = (
             ~np.isnan(ages["failure_date"]),
             np.where(np.isnan(ages["last_seen"]), ages["as_of"], ages["last_seen"]),
         )
+        if any(role in table for role in FLAG_ROLES):
+            table.refuse(
+                table.failed() & ~dated,
+                "in_service",
+                "this failure has no date. Name its column with failure_date=.",
+            )
         failed = table.failed() & dated
         self._require_end(table, np.isnan(end) & ~np.isin(system, system[dated]))
         if "failure_date" in table:

@@ -1,5 +1,6 @@
 """From a source to a container's fields: find the columns, and refuse or drop impossible rows."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -11,10 +12,12 @@ from ..errors import DataError, counted, listing, warn
 from .headers import DATE_ROLES, FLAG_ROLES, UNITS, Roles, assign_roles, role_of, words
 from .numbers import MISSING, possible_decimal_marks, split_mixed, tidy_text
 from .source import Sheet, Source, open_sheet
-from .table import RowError, Table
+from .table import FAILED_WORDS, RUNNING_WORDS, RowError, Table
 
 LABEL_ROLES = ("system", "group")
 REMARKS = {"comment", "comments", "note", "notes", "remark", "remarks", "description", "unnamed"}
+TOTAL_WORDS = r"\s*(?:(?:grand |sub)?totals?|sum|mean|average):?\s*"
+LONG_FLAG_WORDS = [word for word in (*FAILED_WORDS, *RUNNING_WORDS) if len(word) > 1]
 IDENTIFIERS = {
     "",
     "id",
@@ -39,6 +42,8 @@ def validated(table: Table, build: Callable[[Table], dict[str, Any]], invalid: s
     reasons, rows = [], len(table)
     while True:
         try:
+            if (totals := table.cells.index.isin(table.totals)).any():
+                table.refuse(totals, next(iter(table.headers)), "this row is a total, not an observation.")
             fields = build(table)
             break
         except RowError as error:
@@ -75,7 +80,9 @@ def read_table(
     def is_header(row: list[str]) -> bool:
         if any(cell.replace(".", "").isdigit() for cell in row if cell not in wanted):
             return False
-        return any(words(cell) in wanted or role_of(cell, _without(roles, FLAG_ROLES)) for cell in row if cell)
+        return any(
+            words(cell) in wanted or role_of(cell, _without(roles, FLAG_ROLES)) for cell in row if cell
+        )
 
     sheet = open_sheet(source, is_header, encoding, decimal)
     if named.keys() & FLAG_ROLES.keys():
@@ -95,23 +102,77 @@ def read_table(
     _check_unused(sheet, cells, set(columns.values()), mention_unused and bool(columns))
     headers = {role: role if sheet.headless else sheet.header[position] for role, position in columns.items()}
     table = Table(sheet.name, cells[list(columns.values())].set_axis(list(columns), axis=1), headers)
-    return replace(
-        table, decimal=decimal or decimal_mark(sheet, table.cells), stated_unit=_unit_column(sheet, cells)
+    guessed = columns.keys() - named.keys()
+    decimal, unit = (
+        decimal or decimal_mark(sheet, table.cells),
+        _unit_column(sheet, cells, "system" in columns),
+    )
+    return _without_bad_guesses(
+        replace(table, decimal=decimal, stated_unit=unit, totals=total_rows(cells)), guessed
     )
 
 
-def _unit_column(sheet: Sheet, cells: pd.DataFrame) -> str | None:
+def total_rows(cells: pd.DataFrame) -> tuple[Any, ...]:
+    """Those of the last rows that a spreadsheet's author added below the data."""
+    last = (
+        cells.tail(4)
+        .astype(str)
+        .apply(lambda column: column.str.fullmatch(TOTAL_WORDS, case=False, na=False))
+    )
+    return tuple(last.index[last.any(axis=1)]) if last.size else ()
+
+
+def _without_bad_guesses(table: Table, guessed: set[str]) -> Table:
+    """A usual name can mislead. The column's content or its remark gives that away."""
+    cells, flagged = table.cells, any(role in table for role in FLAG_ROLES)
+    for role in guessed & {"failed", "censored"}:
+        for digit, word in re.findall(r"([01])\s*[=:]\s*([a-z]+)", table.headers[role].lower()):
+            if word in (*FAILED_WORDS, *RUNNING_WORDS) and (word in FAILED_WORDS) != (
+                (digit == "1") == (role == "failed")
+            ):
+                name = table.headers[role]
+                raise DataError(
+                    f"{table.source}: column {name!r} contradicts itself. Pass failed={name!r} if 1 "
+                    f"is a failure, else censored={name!r}."
+                )
+    if (
+        "group" in guessed
+        and not flagged
+        and len(table)
+        and tidy_text(cells["group"].drop_duplicates()).str.lower().isin(["f", "s", *LONG_FLAG_WORDS]).all()
+    ):
+        headers = {"status" if role == "group" else role: name for role, name in table.headers.items()}
+        return replace(table, cells=cells.rename(columns={"group": "status"}), headers=headers)
+    for role in (
+        guessed & {"count", "system"} if len(table) > 3 and not (flagged and "system" in table) else []
+    ):
+        numbers = pd.to_numeric(cells[role].head(1000).astype(str), errors="coerce").to_numpy(
+            dtype=float, na_value=np.nan
+        )
+        if words(table.headers[role]) in ("n", "id") and np.array_equal(
+            numbers, np.arange(1, len(numbers) + 1)
+        ):
+            name = table.headers[role]
+            raise DataError(
+                f"{table.source}: column {name!r} looks like row numbers. Remove it, or pass "
+                f"{role}={name!r} if that is what it holds."
+            )
+    return table
+
+
+def _unit_column(sheet: Sheet, cells: pd.DataFrame, names_systems: bool) -> str | None:
     """A column headed "unit" may hold the unit of time, which must then be the same on every row."""
     for position in (
         position
         for position, name in enumerate(sheet.header)
         if words(name) in ("unit", "units", "time unit")
     ):
-        spellings = set(tidy_text(cells[position].head(1000)).str.lower())
-        if spellings and spellings <= UNITS.keys() and max(map(len, spellings)) > 1:
+        spellings = set(tidy_text(cells[position].head(1000)).str.lower()) - {""}
+        if spellings and spellings <= UNITS.keys() and (max(map(len, spellings)) > 1 or not names_systems):
             units = {
                 UNITS.get(spelling, spelling)
                 for spelling in tidy_text(cells[position].drop_duplicates()).str.lower()
+                if spelling
             }
             if len(units) > 1:
                 raise DataError(

@@ -47,6 +47,7 @@ class Sheet:
     cells: Callable[[Collection[int]], pd.DataFrame]
     delimiter: str | None = None
     headless: bool = False
+    header_is_short: bool = False
 
 
 def open_sheet(
@@ -234,14 +235,18 @@ def _text_sheet(name: str, content: bytes, is_header: HeaderTest, decimal: str |
     header = rows[first] + [""] * (width - len(rows[first]))
     body = content[sum(map(len, top[:skipped])) :]
     # Beside semicolons or decimal commas, "1.234" may mean a thousand, so the fast parser may not decide.
-    commas = re.search(rb'"[-+\d.]*\d,\d', body) if delimiter == "," and b'"' in body else delimiter != "," and b"," in body
+    commas = (
+        re.search(rb'"[-+\d.]*\d,\d', body)
+        if delimiter == "," and b'"' in body
+        else delimiter != "," and b"," in body
+    )
     points_are_decimal = decimal == "." or (decimal is None and delimiter != ";" and not commas)
 
     def cells(text: Collection[int]) -> pd.DataFrame:
         frame = _parse_text(name, body, delimiter, width, text if points_are_decimal else range(width))
         return frame.set_axis(pd.RangeIndex(len(frame)) + skipped + 1)
 
-    return Sheet(name, header, cells, delimiter or "", headless)
+    return Sheet(name, header, cells, delimiter or "", headless, len(rows[first]) == width - 1)
 
 
 def _parse_plain_text(body: bytes, delimiter: str, width: int, text: Collection[int]) -> pd.DataFrame:
@@ -262,7 +267,9 @@ def _parse_text(
     name: str, body: bytes, delimiter: str | None, width: int, text: Collection[int]
 ) -> pd.DataFrame:
     if len(body) > FAST_BYTES and delimiter not in (None, WHITESPACE) and b'"' not in body:
-        with suppress(ValueError):  # Arrow is strict. What it refuses goes to pandas, which explains or copes.
+        with suppress(
+            ValueError
+        ):  # Arrow is strict. What it refuses goes to pandas, which explains or copes.
             return _parse_plain_text(body, str(delimiter), width, text)
     try:
         return pd.read_csv(

@@ -32,6 +32,7 @@ class Table:
     headers: Mapping[Any, str]
     decimal: str = "."
     stated_unit: str | None = None
+    totals: tuple[Any, ...] = ()
 
     @classmethod
     def of_arrays(cls, source: str, **columns: Any) -> "Table":
@@ -76,6 +77,12 @@ class Table:
         if role not in self and missing is not None:
             return np.full(len(self), missing)
         column = self.cells[role]
+        if column.dtype.kind == "m":
+            raise DataError(
+                f"{self.source}, column {self.headers[role]!r}: these are durations. Turn them "
+                f"into numbers of "
+                "one unit first, as in column / pandas.Timedelta(hours=1)."
+            )
         if column.dtype.kind in "iuf":
             values = column.to_numpy(dtype=float, na_value=np.nan)
         else:
@@ -155,7 +162,12 @@ class Table:
 
 
 def _factorized(column: pd.Series) -> tuple[np.ndarray, pd.Index]:
-    if column.dtype == "category" and np.bincount(column.cat.codes.to_numpy(dtype=int) + 1, minlength=len(column.cat.categories) + 1)[1:].all():
+    if (
+        column.dtype == "category"
+        and np.bincount(column.cat.codes.to_numpy(dtype=int) + 1, minlength=len(column.cat.categories) + 1)[
+            1:
+        ].all()
+    ):
         return column.cat.codes.to_numpy(), column.cat.categories
     codes, found = pd.factorize(column)
     return codes, pd.Index(np.asarray(found))

@@ -65,7 +65,7 @@ def imprecise_growth(
     model = KINDS[kind](values, cautions, growth, edges, resolution if kind == "regression" else 1.0)
     if growth is None:
         return replace(model, growth=model._best_growth())
-    if not np.isfinite(model.log_likelihood):
+    if not np.isfinite(model.log_likelihood) or (kind == "runs" and growth < model._candidates()[0]):
         raise ValueError(f"growth={growth!r} gives these observations no probability.")
     return model
 

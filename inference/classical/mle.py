@@ -28,6 +28,8 @@ def mle(model: Any, data: Any) -> "MaximumLikelihood":
     With exact failure times a GLFP's likelihood is unbounded, since one mode can be a spike on one failure.
     The estimate is then, as usual, the highest regular maximum.
     """
+    if getattr(model, "early_limit", None) is not None:
+        raise ValueError("early_limit is a prior, and mle uses none. Leave it out.")
     likelihood = Likelihood(model, data)
     starts = likelihood.starts
     order = np.argsort(-likelihood(starts))[: MIXTURE_CLIMBS if len(model.parameters) > 2 else CLIMBS]
@@ -63,7 +65,8 @@ class MaximumLikelihood:
         self.standard_errors = pd.Series(np.sqrt(np.diag(self._covariance)) * slopes, names, name="se")
 
     def interval(self, name: str, level: float = 0.95, method: str = "profile") -> tuple[float, float]:
-        """By "profile" likelihood, "wald", "log-wald" (logit for a share), or "exact" where a pivot exists.
+        """By "profile" likelihood, "wald", "log-wald" (logit for a share; above any floor), or "exact"
+        where a pivot exists.
 
         A profile that never falls far enough gives the edge of the parameter's range.
         """
@@ -106,7 +109,9 @@ class MaximumLikelihood:
         """For the power law: the mean time to the next failure, as 1/intensity, exactly, and by Qiao and
         Tsokos.
         """
-        return pivots.mtbf_estimates(self._of_power_law().estimates["shape"], self.estimates["scale"], self.data.end.max())
+        return pivots.mtbf_estimates(
+            self._of_power_law().estimates["shape"], self.estimates["scale"], self.data.end.max()
+        )
 
     def _of_power_law(self) -> "MaximumLikelihood":
         if not isinstance(self.model, PowerLaw):

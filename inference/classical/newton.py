@@ -58,6 +58,9 @@ def climb(objective: Objective, start: np.ndarray) -> Peak:
             point, value = trials[values.argmax()], float(values.max())
         if gain < 1e-11 and np.all(steps > used / 4):
             return Peak(
-                point, value, information, bool(curvatures[0] > FLAT and np.abs(direction).max() < 0.05 and steps.min() > FINEST)
+                point,
+                value,
+                information,
+                bool(curvatures[0] > FLAT and np.abs(direction).max() < 0.05 and steps.min() > FINEST),
             )
     return Peak(point, value, information, not len(start))

@@ -164,7 +164,9 @@ def run(
     """
     length = settings.warmup + settings.draws
     with jax.enable_x64(True), settings.progress_bar(len(starts) * length, label) as bar:
-        inputs = jax.tree.map(lambda leaf: leaf if isinstance(leaf, jax.Array) else jax.device_put(leaf), inputs)
+        inputs = jax.tree.map(
+            lambda leaf: leaf if isinstance(leaf, jax.Array) else jax.device_put(leaf), inputs
+        )
         keys = jax.random.split(jax.random.key(settings.seed), len(starts))
         chains = [
             Chain(sampler, key, start, inputs, settings, thin)

@@ -28,7 +28,14 @@ def sample(
     """`starts` holds constrained values."""
     settings = settings.with_defaults()
     starts = starts or target.find_starts(problem, settings, constrained=True)
-    return run(problem.to_pymc(), list(problem.dims), settings, target_accept, initvals=list(starts), init="adapt_diag")
+    return run(
+        problem.to_pymc(),
+        list(problem.dims),
+        settings,
+        target_accept,
+        initvals=list(starts),
+        init="adapt_diag",
+    )
 
 
 @contextmanager
@@ -40,10 +47,15 @@ def without_noise() -> Iterator[None]:
         yield
 
 
-def run(model: Any, names: list[str], settings: Settings, target_accept: float = 0.9, **options: Any) -> Draws:
+def run(
+    model: Any, names: list[str], settings: Settings, target_accept: float = 0.9, **options: Any
+) -> Draws:
     from ...models.core.pymc_bridge import pm
 
-    with without_noise(), settings.progress_bar(settings.chains * (settings.warmup + settings.draws), "pymc") as bar:
+    with (
+        without_noise(),
+        settings.progress_bar(settings.chains * (settings.warmup + settings.draws), "pymc") as bar,
+    ):
         result = pm.sample(
             settings.draws,
             tune=settings.warmup,

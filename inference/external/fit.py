@@ -27,7 +27,9 @@ def _sample_pymc(problem: Problem, settings: Settings) -> Draws:
     from ...models.core.pymc_bridge import pm
 
     graph, chosen = problem.model.source
-    draws = pymc.run(graph, [name for name in problem.dims if name != KEPT_POINTWISE], settings.with_defaults())
+    draws = pymc.run(
+        graph, [name for name in problem.dims if name != KEPT_POINTWISE], settings.with_defaults()
+    )
     if chosen is None:
         return draws
     term = graph[chosen]
@@ -36,7 +38,9 @@ def _sample_pymc(problem: Problem, settings: Settings) -> Draws:
         evaluate = pytensor.function(graph.free_RVs, term.ravel(), on_unused_input="ignore")
     free = [draws.variables[variable.name] for variable in graph.free_RVs]
     values = [evaluate(*(each[draw] for each in free)) for draw in np.ndindex(free[0].shape[:2])]
-    return replace(draws, variables=draws.variables | {KEPT_POINTWISE: np.reshape(values, (*free[0].shape[:2], -1))})
+    return replace(
+        draws, variables=draws.variables | {KEPT_POINTWISE: np.reshape(values, (*free[0].shape[:2], -1))}
+    )
 
 
 class ExternalFit(Fit):
@@ -55,18 +59,26 @@ class ExternalFit(Fit):
     @classmethod
     def _from_draws(cls, problem: Problem, engine: str, draws: Draws) -> Self:
         model = problem.model
-        fit = super()._from_draws(replace(problem, model=External(model.name, model.library, model.base)), engine, draws)
+        fit = super()._from_draws(
+            replace(problem, model=External(model.name, model.library, model.base)), engine, draws
+        )
         if KEPT_POINTWISE in fit.posterior:
             fit.sample_stats[KEPT_POINTWISE] = fit.posterior[KEPT_POINTWISE]
             fit.posterior = fit.posterior.drop_dims(f"{KEPT_POINTWISE}_dim_0")
         return fit
 
     def _groups(self) -> dict[str, xr.Dataset]:
-        return super()._groups() | {"sample_stats": self.sample_stats.drop_dims(f"{KEPT_POINTWISE}_dim_0", errors="ignore")}
+        return super()._groups() | {
+            "sample_stats": self.sample_stats.drop_dims(f"{KEPT_POINTWISE}_dim_0", errors="ignore")
+        }
 
     def _checked(self) -> Mapping[str, xr.DataArray]:
         """A deterministic may well be constant. A stuck sampler shows in the others."""
-        return {name: draws for name, draws in self._reported().items() if (draws != draws[0, 0]).any(["chain", "draw"]).all()} or self._reported()
+        return {
+            name: draws
+            for name, draws in self._reported().items()
+            if (draws != draws[0, 0]).any(["chain", "draw"]).all()
+        } or self._reported()
 
     @cached_property
     def _as_base(self) -> Any:
@@ -75,8 +87,10 @@ class ExternalFit(Fit):
         kind = {Lifetimes: LifetimeFit, Recurrences: RecurrenceFit}.get(type(self.data))
         if base is None or kind is None or not set(base.parameters) <= set(self.posterior):
             raise ValueError(
-                f"LOO cannot tell which terms of {self.model.call()} belong to which of the {rows_of(self.data):,} rows "
-                f"of data.to_frame(). Give it a factor, Potential or deterministic named {POINTWISE!r} with a value for each."
+                f"LOO cannot tell which terms of {self.model.call()} belong to which of the "
+                f"{rows_of(self.data):,} rows "
+                f"of data.to_frame(). Give it a factor, Potential or deterministic named "
+                f"{POINTWISE!r} with a value for each."
             )
         return kind(base, self.data, self.engine, self.posterior, self.sample_stats, self.notes)
 
@@ -97,7 +111,11 @@ class ExternalFit(Fit):
         if isinstance(self.data, Lifetimes) and KEPT_POINTWISE not in self.sample_stats:
             return self._as_base._by_row(self._as_base._scores(by))
         positions, counts = np.unique(self._observations(), return_counts=True)
-        scores = pointwise(psis(self._log_likelihood, positions, self._n_draws, self._efficiency), pd.Index(positions, name="row"), counts)
+        scores = pointwise(
+            psis(self._log_likelihood, positions, self._n_draws, self._efficiency),
+            pd.Index(positions, name="row"),
+            counts,
+        )
         if isinstance(self.data, Recurrences):
             scores = scores.reindex(scored_gaps(self.data)).assign(count=1)
         return Loo(scores, by, most_pareto_k(self._n_draws))

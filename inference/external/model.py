@@ -25,7 +25,11 @@ def is_pymc_model(source: Any) -> bool:
 
 
 def rows_of(data: Any) -> int:
-    return len(data.genes) if isinstance(data, Expression) else len(data.count if isinstance(data, Lifetimes) else data.end)
+    return (
+        len(data.genes)
+        if isinstance(data, Expression)
+        else len(data.count if isinstance(data, Lifetimes) else data.end)
+    )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,7 +44,9 @@ class External(Model):
     base: Any = None
 
     def call(self) -> str:
-        return f"the {self.library} model {self.name!r}" + ("" if self.base is None else f", which extends {self.base.call()}")
+        return f"the {self.library} model {self.name!r}" + (
+            "" if self.base is None else f", which extends {self.base.call()}"
+        )
 
     def describe(self, data: Any = None) -> str:
         return self.call()
@@ -64,7 +70,10 @@ class Runnable(External):
 
     def _bind(self, data: Any) -> Problem:
         if not isinstance(data, Recurrences | Lifetimes | Expression):
-            raise DataError(f"Give the Recurrences, Lifetimes or Expression that the model describes, not {type(data).__name__}.")
+            raise DataError(
+                f"Give the Recurrences, Lifetimes or Expression that the model describes, not "
+                f"{type(data).__name__}."
+            )
         return _bind_pymc(self, data) if self.library == "PyMC" else _bind_numpyro(self, data)
 
     def _declare(self, ppl: PPL, inputs: Any) -> None:
@@ -84,14 +93,27 @@ def _pointwise_source(sizes: dict[str, int], observed: list[str], data: Any, bas
     """The variable that LOO scores. None leaves that to the base model, if there is one."""
     if POINTWISE in sizes:
         if sizes[POINTWISE] != rows_of(data):
-            raise DataError(f"{POINTWISE} has {sizes[POINTWISE]:,} values, but the data have {rows_of(data):,} rows.")
+            raise DataError(
+                f"{POINTWISE} has {sizes[POINTWISE]:,} values, but the data have {rows_of(data):,} rows."
+            )
         return POINTWISE
     one_unit_a_row = not isinstance(data, Lifetimes) or data.count.max() == 1
     # With a second observed site or factor, such as one for censoring, the likelihood could be anywhere.
-    return observed[0] if base is None and len(observed) == 1 and sizes[observed[0]] == rows_of(data) and one_unit_a_row else None
+    return (
+        observed[0]
+        if base is None and len(observed) == 1 and sizes[observed[0]] == rows_of(data) and one_unit_a_row
+        else None
+    )
 
 
-def _problem(model: Runnable, data: Any, shapes: dict[str, Any], named: dict[str, Dims], coords: dict[str, Any], chosen: str | None) -> Problem:
+def _problem(
+    model: Runnable,
+    data: Any,
+    shapes: dict[str, Any],
+    named: dict[str, Dims],
+    coords: dict[str, Any],
+    chosen: str | None,
+) -> Problem:
     dims = {}
     for name, shape in (shapes | ({KEPT_POINTWISE: (rows_of(data),)} if chosen else {})).items():
         dims[name] = named.get(name, ())
@@ -108,35 +130,58 @@ def _base_for(built: list[Problem], data: Any) -> Problem | None:
 
 
 def _bind_numpyro(model: Runnable, data: Any) -> Problem:
-    required = [p for p in inspect.signature(model.source).parameters.values() if p.default is p.empty and p.kind < p.VAR_POSITIONAL]
+    required = [
+        p
+        for p in inspect.signature(model.source).parameters.values()
+        if p.default is p.empty and p.kind < p.VAR_POSITIONAL
+    ]
     if len(required) > 1:
-        raise TypeError("A NumPyro function must take no argument, or just the data. Bind the others with functools.partial.")
+        raise TypeError(
+            "A NumPyro function must take no argument, or just the data. Bind the others with "
+            "functools.partial."
+        )
     function: Callable[[], Any] = (lambda: model.source(data)) if required else model.source
     with jax.enable_x64(True), built_from() as built:
-        trace = handlers.trace(handlers.substitute(handlers.seed(function, 0), substitute_fn=init_to_feasible)).get_trace()
+        trace = handlers.trace(
+            handlers.substitute(handlers.seed(function, 0), substitute_fn=init_to_feasible)
+        ).get_trace()
         sites = {name: site for name, site in trace.items() if site["type"] in ("sample", "deterministic")}
         observed = [name for name, site in sites.items() if site.get("is_observed")]
-        sizes = {name: np.size(_site_values(site)) for name, site in sites.items() if name in [*observed, POINTWISE]}
+        sizes = {
+            name: np.size(_site_values(site))
+            for name, site in sites.items()
+            if name in [*observed, POINTWISE]
+        }
     latent = [name for name, site in sites.items() if site["type"] == "sample" and name not in observed]
     if not latent or any(sites[name]["fn"].is_discrete for name in latent):
-        raise ValueError("A NumPyro function needs continuous latent variables, and no others: sum discrete ones out.")
+        raise ValueError(
+            "A NumPyro function needs continuous latent variables, and no others: sum discrete ones out."
+        )
     base = _base_for(built, data)
     chosen = _pointwise_source(sizes, observed, data, base)
     shapes = {name: np.shape(site["value"]) for name, site in sites.items() if name not in sizes}
     bound = Runnable(model.name, model.library, base and base.model, (function, chosen))
-    return _problem(bound, data, shapes, dict(base.dims) if base else {}, dict(base.coords) if base else {}, chosen)
+    return _problem(
+        bound, data, shapes, dict(base.dims) if base else {}, dict(base.coords) if base else {}, chosen
+    )
 
 
 def _bind_pymc(model: Runnable, data: Any) -> Problem:
     graph = model.source
     base = _base_for(getattr(graph, "_priorzoo_problems", []), data)
     observed = [variable.name for variable in [*graph.observed_RVs, *graph.potentials]]
-    kept = [variable.name for variable in [*graph.free_RVs, *graph.deterministics] if variable.name != POINTWISE]
+    kept = [
+        variable.name for variable in [*graph.free_RVs, *graph.deterministics] if variable.name != POINTWISE
+    ]
     names = [*kept, *observed, *({POINTWISE} & graph.named_vars.keys())]
     outputs = graph.replace_rvs_by_values([graph[name].shape for name in names])
-    found = graph.compile_fn(outputs, inputs=graph.value_vars, on_unused_input="ignore", mode="FAST_COMPILE")(graph.initial_point())
+    found = graph.compile_fn(outputs, inputs=graph.value_vars, on_unused_input="ignore", mode="FAST_COMPILE")(
+        graph.initial_point()
+    )
     shapes = {name: tuple(map(int, shape)) for name, shape in zip(names, found, strict=True)}
-    chosen = _pointwise_source({name: int(np.prod(shape)) for name, shape in shapes.items()}, observed, data, base)
+    chosen = _pointwise_source(
+        {name: int(np.prod(shape)) for name, shape in shapes.items()}, observed, data, base
+    )
     bound = Runnable(model.name, model.library, base and base.model, (graph, chosen))
     named = {name: tuple(dims) for name, dims in graph.named_vars_to_dims.items()}
     return _problem(bound, data, {name: shapes[name] for name in kept}, named, dict(graph.coords), chosen)

@@ -12,7 +12,9 @@ LOG_REACH = 200.0
 STEP = 0.2
 
 
-def age_at(log_survival: LogSurvival, target: float, typical_age: float, steps: int = 48) -> np.ndarray:
+def age_at(
+    log_survival: LogSurvival, target: np.ndarray | float, typical_age: float, steps: int = 48
+) -> np.ndarray:
     """The age at which the log survival falls to `target`; infinite if it never does."""
     shape = np.shape(log_survival(np.array(typical_age)))
     low, high = (np.full(shape, np.log(typical_age) + reach) for reach in (-LOG_REACH, LOG_REACH))
@@ -23,11 +25,19 @@ def age_at(log_survival: LogSurvival, target: float, typical_age: float, steps: 
 def area(log_survival: LogSurvival, typical_age: float) -> np.ndarray:
     """The integral of survival over all ages, which is the mean life; infinite if it diverges.
 
-    The nodes are evenly spaced in the log of the log distance from the age where survival is 1/e, so
-    they resolve a cliff there and a tail of many decades alike.
+    Most of the area lies around the peak of age times survival. The nodes are evenly spaced in the log of
+    the log distance from where survival has fallen to 1/e of its value at that peak, so they resolve a
+    cliff there and a tail of many decades alike.
     """
-    knee = age_at(log_survival, -1.0, typical_age, steps=26)
-    finite = np.isfinite(knee)
+    first = age_at(log_survival, -1.0, typical_age, steps=12)
+    finite = np.isfinite(first)
+    first = np.where(finite, first, typical_age)
+    peak, at_peak = np.full(first.shape, -np.inf), np.zeros(first.shape)
+    for distance in np.arange(-1.0, 25.0):
+        level = log_survival(first * np.exp(distance))
+        peak, at_peak = np.fmax(peak, level + distance), np.where(level + distance > peak, level, at_peak)
+    knee = age_at(log_survival, at_peak - 1, typical_age, steps=22)
+    finite &= np.isfinite(knee)
     knee = np.where(finite, knee, typical_age)
     distances = np.exp(np.arange(-13.0, np.log(LOG_REACH), STEP))
     total, last = np.zeros(knee.shape), np.zeros(knee.shape)

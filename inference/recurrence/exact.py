@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ...models import ConstantRate, KernelPrior, PowerLaw, RecurrenceModel
-from ...models import math
+from ...models import ConstantRate, KernelPrior, PowerLaw, RecurrenceModel, math
 from ...models.core import priors
 from ...models.core.model import ImproperPosteriorError, Problem, Values
 from ...models.core.numerics import Grid, bisect, draw_log_gamma

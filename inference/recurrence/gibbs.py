@@ -90,12 +90,12 @@ def sample_kernel_prior(problem: Problem, settings: Settings) -> Draws:
     )
 
 
-def sample(
-    problem: Problem, settings: Settings, starts: list[target.Position] | None = None
-) -> Draws:
+def sample(problem: Problem, settings: Settings, starts: list[target.Position] | None = None) -> Draws:
     """A prior that needs its own `starts` is taken to be rugged."""
     settings = settings.with_defaults(warmup=500)
     rugged = starts is not None
     starts = starts or target.find_starts(problem, settings)
-    sampler = SliceGibbs(problem.program, tuple(problem.dims), tuple(starts[0]), THIN * settings.warmup, rugged)
+    sampler = SliceGibbs(
+        problem.program, tuple(problem.dims), tuple(starts[0]), THIN * settings.warmup, rugged
+    )
     return driver.run(sampler, starts, problem.inputs, settings, "gibbs", THIN)

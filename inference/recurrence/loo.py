@@ -42,9 +42,13 @@ def indispensable_gaps(model: RecurrenceModel, data: Recurrences) -> np.ndarray:
     return np.concatenate(found)
 
 
+def _most_k(fit: "RecurrenceFit") -> float:
+    return most_pareto_k(min(fit._n_draws, learnt.INTEGRATED_DRAWS) if fit._is_hierarchical else fit._n_draws)
+
+
 def by_gap(fit: "RecurrenceFit") -> Loo:
     """PSIS, and a refit without each gap for which PSIS fails, if the posterior is exact."""
-    data, positions, limit = fit.data, fit._observations(), most_pareto_k(fit._n_draws)
+    data, positions, limit = fit.data, fit._observations(), _most_k(fit)
     if not len(positions):
         raise ImproperPosteriorError(
             f"Under {fit.model.call()}, these few gaps cannot predict one another. Use a proper prior."
@@ -112,9 +116,7 @@ def by_system(fit: "RecurrenceFit") -> Loo:
     else:
         scores = (_pooled_systems if fit.model.pooled else _separate_systems)(fit, systems)
     index = pd.Index(fit.data.systems, name="system")
-    return Loo(
-        pointwise(scores, index), "system", most_pareto_k(fit._n_draws), "Try by='gap', or a firmer prior."
-    )
+    return Loo(pointwise(scores, index), "system", _most_k(fit), "Try by='gap', or a firmer prior.")
 
 
 def _pooled_systems(fit: "RecurrenceFit", systems: np.ndarray) -> np.ndarray:

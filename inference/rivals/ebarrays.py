@@ -13,11 +13,15 @@ LogMarginal = Callable[[np.ndarray], np.ndarray]
 """From hyperparameters to each gene's log density in some samples, with their common mean integrated out."""
 
 
-def _mixture(marginal: Callable[[np.ndarray], LogMarginal], first: np.ndarray, second: np.ndarray, start: list[float]) -> dict[str, Any]:
+def _mixture(
+    marginal: Callable[[np.ndarray], LogMarginal], first: np.ndarray, second: np.ndarray, start: list[float]
+) -> dict[str, Any]:
     together, one, other = map(marginal, (np.hstack([first, second]), first, second))
 
     def loss(x: np.ndarray) -> float:
-        return -np.logaddexp(special.log_expit(-x[0]) + together(x[1:]), special.log_expit(x[0]) + one(x[1:]) + other(x[1:])).mean()
+        return -np.logaddexp(
+            special.log_expit(-x[0]) + together(x[1:]), special.log_expit(x[0]) + one(x[1:]) + other(x[1:])
+        ).mean()
 
     x = optimize.minimize(loss, [-2.0, *start], method="BFGS", jac="3-point", options={"gtol": 1e-7}).x
     log_factor = one(x[1:]) + other(x[1:]) - together(x[1:])
@@ -29,12 +33,25 @@ def gamma_gamma(first: np.ndarray, second: np.ndarray) -> dict[str, Any]:
     centre = np.median(first)
 
     def marginal(values: np.ndarray) -> LogMarginal:
-        size, total, logs = values.shape[1], (2 ** (values - centre)).sum(axis=1), np.log(2) * (values - centre).sum(axis=1)
+        size, total, logs = (
+            values.shape[1],
+            (2 ** (values - centre)).sum(axis=1),
+            np.log(2) * (values - centre).sum(axis=1),
+        )
 
         def at(x: np.ndarray) -> np.ndarray:
             shape, prior_shape, prior_rate = np.exp(x)
-            constant = special.gammaln(size * shape + prior_shape) - size * special.gammaln(shape) - special.gammaln(prior_shape)
-            return constant + prior_shape * x[2] + shape * logs - (size * shape + prior_shape) * np.log(prior_rate + total)
+            constant = (
+                special.gammaln(size * shape + prior_shape)
+                - size * special.gammaln(shape)
+                - special.gammaln(prior_shape)
+            )
+            return (
+                constant
+                + prior_shape * x[2]
+                + shape * logs
+                - (size * shape + prior_shape) * np.log(prior_rate + total)
+            )
 
         return at
 
@@ -50,8 +67,18 @@ def lognormal_normal(first: np.ndarray, second: np.ndarray) -> dict[str, Any]:
 
         def at(x: np.ndarray) -> np.ndarray:
             of_mean = np.exp(x[1]) + size * np.exp(x[2])
-            return -((size - 1) * x[1] + np.log(of_mean) + squares / np.exp(x[1]) + size * (mean - x[0]) ** 2 / of_mean) / 2
+            return (
+                -(
+                    (size - 1) * x[1]
+                    + np.log(of_mean)
+                    + squares / np.exp(x[1])
+                    + size * (mean - x[0]) ** 2 / of_mean
+                )
+                / 2
+            )
 
         return at
 
-    return _mixture(marginal, first, second, [first.mean(), np.log(first.var(axis=1, ddof=1).mean()), np.log(first.var())])
+    return _mixture(
+        marginal, first, second, [first.mean(), np.log(first.var(axis=1, ddof=1).mean()), np.log(first.var())]
+    )

@@ -21,11 +21,14 @@ def limma(expression: Expression, coefficient: Any, *, threshold: float = 0.0) -
     """Moderated t tests, with precision weights.
 
     `coefficient` is a name, or a contrast such as `{"a": 1, "b": -1}`. A list of them gives the moderated F
-    test that all are zero, and `effect` is then the largest. `threshold` tests for an effect beyond it (TREAT).
+    test that all are zero, and `effect` is then the largest. `threshold` tests for an effect beyond it
+    (TREAT).
     """
     require_expression(expression)
     several = isinstance(coefficient, list | tuple)
-    contrasts = np.array([_contrast(expression, each) for each in (coefficient if several else [coefficient])])
+    contrasts = np.array(
+        [_contrast(expression, each) for each in (coefficient if several else [coefficient])]
+    )
     if not 0 <= threshold < np.inf or (several and threshold):
         raise ValueError("threshold must be zero or more, and applies to one coefficient or contrast.")
     if np.linalg.matrix_rank(contrasts) < len(contrasts):
@@ -35,17 +38,40 @@ def limma(expression: Expression, coefficient: Any, *, threshold: float = 0.0) -
     share = degrees / (degrees + prior_degrees)
     variance = share * genes.squares / degrees + (1 - share) * prior_variance
     total_degrees = min(degrees + prior_degrees, degrees * len(variance))
-    effects, unscaled = genes.estimate @ contrasts.T, contrasts @ np.linalg.solve(genes.information, contrasts.T)
+    effects, unscaled = (
+        genes.estimate @ contrasts.T,
+        contrasts @ np.linalg.solve(genes.information, contrasts.T),
+    )
     if several:
-        statistic = (effects * np.linalg.solve(unscaled, effects[..., None])[..., 0]).sum(axis=1) / len(contrasts) / variance
+        statistic = (
+            (effects * np.linalg.solve(unscaled, effects[..., None])[..., 0]).sum(axis=1)
+            / len(contrasts)
+            / variance
+        )
         largest = np.take_along_axis(effects, np.abs(effects).argmax(axis=1)[:, None], 1)[:, 0]
-        table = gene_table(expression, largest, statistic, pvalue=special.fdtrc(len(contrasts), degrees + min(prior_degrees, 1e9), statistic))
+        table = gene_table(
+            expression,
+            largest,
+            statistic,
+            pvalue=special.fdtrc(len(contrasts), degrees + min(prior_degrees, 1e9), statistic),
+        )
     else:
         effect, se = effects[:, 0], np.sqrt(unscaled[:, 0, 0] * variance)
         beyond, opposite = (np.abs(effect) - threshold) / se, (np.abs(effect) + threshold) / se
         pvalue = special.stdtr(total_degrees, -beyond) + special.stdtr(total_degrees, -opposite)
-        odds = {} if threshold else {"log_odds": _log_odds(effect / se, unscaled[:, 0, 0], total_degrees, prior_variance)}
-        table = gene_table(expression, effect, np.sign(effect) * np.maximum(beyond, 0), pvalue=np.minimum(pvalue, 1), se=se, **odds)
+        odds = (
+            {}
+            if threshold
+            else {"log_odds": _log_odds(effect / se, unscaled[:, 0, 0], total_degrees, prior_variance)}
+        )
+        table = gene_table(
+            expression,
+            effect,
+            np.sign(effect) * np.maximum(beyond, 0),
+            pvalue=np.minimum(pvalue, 1),
+            se=se,
+            **odds,
+        )
     table.attrs = {"prior_degrees": float(prior_degrees), "prior_variance": float(prior_variance)}
     return table
 
@@ -75,5 +101,13 @@ def _log_odds(t: np.ndarray, unscaled: np.ndarray, degrees: float, prior_varianc
     null = 2 * stats.t.sf(np.abs(t[top]), degrees)
     target = ((np.arange(len(top)) + 0.5) / len(t) - (1 - share) * null) / share
     matched = unscaled[top] * ((t[top] / stats.t.isf(np.maximum(target, 1e-300) / 2, degrees)) ** 2 - 1)
-    ratio = 1 + np.clip(np.where(target > null, matched, 0.0), *EFFECT_SD_RANGE**2 / prior_variance).mean() / unscaled
-    return special.logit(PROPORTION) - np.log(ratio) / 2 + (1 + degrees) / 2 * np.log((t**2 + degrees) / (t**2 / ratio + degrees))
+    ratio = (
+        1
+        + np.clip(np.where(target > null, matched, 0.0), *EFFECT_SD_RANGE**2 / prior_variance).mean()
+        / unscaled
+    )
+    return (
+        special.logit(PROPORTION)
+        - np.log(ratio) / 2
+        + (1 + degrees) / 2 * np.log((t**2 + degrees) / (t**2 / ratio + degrees))
+    )

@@ -20,9 +20,13 @@ def require_expression(expression: Any) -> None:
         raise DataError("These methods need at least three genes.")
 
 
-def gene_table(expression: Expression, effect: np.ndarray, statistic: np.ndarray, **more: Any) -> pd.DataFrame:
+def gene_table(
+    expression: Expression, effect: np.ndarray, statistic: np.ndarray, **more: Any
+) -> pd.DataFrame:
     """With Benjamini and Hochberg's q-values, where there are p-values and no others."""
-    table = pd.DataFrame({"effect": effect, "statistic": statistic, **more}, pd.Index(expression.genes, name="gene"))
+    table = pd.DataFrame(
+        {"effect": effect, "statistic": statistic, **more}, pd.Index(expression.genes, name="gene")
+    )
     if "pvalue" in table and "qvalue" not in table:
         qvalue, tested = np.full(len(table), np.nan), table["pvalue"].notna().to_numpy()
         qvalue[tested] = stats.false_discovery_control(table["pvalue"][tested]) if tested.any() else []

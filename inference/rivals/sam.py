@@ -33,8 +33,14 @@ def fudge(difference: np.ndarray, error: np.ndarray) -> float:
 
 def _labellings(size: int, second: int, seed: int) -> np.ndarray:
     if comb(size, second) <= PERMUTATIONS:
-        return np.array([np.isin(np.arange(size), chosen) for chosen in combinations(range(size), second)], float)
-    return np.random.default_rng(seed).permuted(np.tile(np.arange(size) < second, (PERMUTATIONS, 1)), axis=1).astype(float)
+        return np.array(
+            [np.isin(np.arange(size), chosen) for chosen in combinations(range(size), second)], float
+        )
+    return (
+        np.random.default_rng(seed)
+        .permuted(np.tile(np.arange(size) < second, (PERMUTATIONS, 1)), axis=1)
+        .astype(float)
+    )
 
 
 def sam(first: np.ndarray, second: np.ndarray, seed: int) -> dict[str, Any]:
@@ -43,21 +49,34 @@ def sam(first: np.ndarray, second: np.ndarray, seed: int) -> dict[str, Any]:
     observed = (np.arange(values.shape[1]) >= first.shape[1])[None] * 1.0
     (difference,), (error,) = _difference_and_error(values, observed)
     constant = fudge(difference, error)
-    null_difference, null_error = _difference_and_error(values, _labellings(values.shape[1], second.shape[1], seed))
+    null_difference, null_error = _difference_and_error(
+        values, _labellings(values.shape[1], second.shape[1], seed)
+    )
     score, null = difference / (error + constant), np.sort(null_difference / (null_error + constant), axis=1)
     order, expected, pooled = np.argsort(score), null.mean(axis=0), np.sort(null.ravel())
     ranked, middle = score[order], np.searchsorted(expected, 0)
 
     # Going out from the middle, a gene is called at any Delta that it, or a less extreme gene, has reached.
-    up, down = np.maximum.accumulate((ranked - expected)[middle:]), np.maximum.accumulate((expected - ranked)[:middle][::-1])
+    up, down = (
+        np.maximum.accumulate((ranked - expected)[middle:]),
+        np.maximum.accumulate((expected - ranked)[:middle][::-1]),
+    )
     deltas = np.concatenate([down[::-1], up])
     above, below = len(up) - np.searchsorted(up, deltas), len(down) - np.searchsorted(down, deltas)
     upper, lower = np.append(ranked, np.inf)[genes - above], np.append(-np.inf, ranked)[below]
-    false = (len(pooled) - np.searchsorted(pooled, upper) + np.searchsorted(pooled, lower, side="right")) / len(null)
+    false = (
+        len(pooled) - np.searchsorted(pooled, upper) + np.searchsorted(pooled, lower, side="right")
+    ) / len(null)
     quartiles = np.quantile(pooled, [0.25, 0.75])
     null_share = min(2 * np.mean((score > quartiles[0]) & (score < quartiles[1])), 1.0)
     by_delta, qvalue = np.argsort(deltas), np.empty(genes)
-    qvalue[order[by_delta]] = np.minimum.accumulate(np.minimum(null_share * false / (above + below), 1)[by_delta])
-    tails = len(pooled) - np.searchsorted(pooled, np.abs(score)) + np.searchsorted(pooled, -np.abs(score), side="right")
+    qvalue[order[by_delta]] = np.minimum.accumulate(
+        np.minimum(null_share * false / (above + below), 1)[by_delta]
+    )
+    tails = (
+        len(pooled)
+        - np.searchsorted(pooled, np.abs(score))
+        + np.searchsorted(pooled, -np.abs(score), side="right")
+    )
     pvalue = np.minimum((tails + 1) / (len(pooled) + 1), 1)
     return {"statistic": score, "pvalue": pvalue, "qvalue": qvalue, "expected": expected[np.argsort(order)]}

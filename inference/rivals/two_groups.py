@@ -20,7 +20,9 @@ CYBER_T_WINDOW, CYBER_T_TOTAL = 101, 10
 Columns = dict[str, Any]
 
 
-def two_groups(expression: Expression, coefficient: str, method: str = "welch", *, seed: int = 0) -> pd.DataFrame:
+def two_groups(
+    expression: Expression, coefficient: str, method: str = "welch", *, seed: int = 0
+) -> pd.DataFrame:
     """Compare the samples at a coefficient's highest value in the design with those at its lowest.
 
     `method` is "fold-change", "welch", "wilcoxon", "sam", "local-z", "cyber-t", or EBarrays' "gamma-gamma" or
@@ -34,10 +36,17 @@ def two_groups(expression: Expression, coefficient: str, method: str = "welch", 
     column = expression.design[:, position]
     low, high = column == column.min(), column == column.max()
     if np.ptp(column) == 0 or min(low.sum(), high.sum()) < (1 if method in ("fold-change", "local-z") else 2):
-        raise DataError(f"{coefficient} does not give two groups with replicates. Use limma, which takes any design.")
+        raise DataError(
+            f"{coefficient} does not give two groups with replicates. Use limma, which takes any design."
+        )
     imbalance = np.abs(expression.design[high].mean(axis=0) - expression.design[low].mean(axis=0)) > 1e-9
-    if others := [name for index, name in enumerate(expression.coefficients) if imbalance[index] and index != position]:
-        warn(f"The two groups also differ in {listing(others)}, whose effects are mixed into this one. limma separates them.")
+    if others := [
+        name for index, name in enumerate(expression.coefficients) if imbalance[index] and index != position
+    ]:
+        warn(
+            f"The two groups also differ in {listing(others)}, whose effects are mixed into this "
+            f"one. limma separates them."
+        )
     first, second = expression.values[:, low], expression.values[:, high]
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.filterwarnings("ignore", "Precision loss")  # A constant gene; its p-value is NaN.
@@ -86,8 +95,13 @@ def _cyber_t(first: np.ndarray, second: np.ndarray) -> Columns:
         size, variance, order = group.shape[1], group.var(axis=1, ddof=1), np.argsort(group.mean(axis=1))
         confidence, background = max(CYBER_T_TOTAL - size, 2), np.empty(len(group))
         background[order] = ndimage.uniform_filter1d(variance[order], CYBER_T_WINDOW)
-        squares, degrees = squares + confidence * background + (size - 1) * variance, degrees + confidence + size - 2
-    statistic = _difference(first, second) / np.sqrt(squares / degrees * (1 / first.shape[1] + 1 / second.shape[1]))
+        squares, degrees = (
+            squares + confidence * background + (size - 1) * variance,
+            degrees + confidence + size - 2,
+        )
+    statistic = _difference(first, second) / np.sqrt(
+        squares / degrees * (1 / first.shape[1] + 1 / second.shape[1])
+    )
     return {"statistic": statistic, "pvalue": 2 * special.stdtr(degrees, -np.abs(statistic))}
 
 

@@ -22,7 +22,7 @@ GROUP = ("group",)
 
 
 def range_of(prior: Distribution) -> tuple[float, float]:
-    """A user's parameter takes its link from the kind of its prior's support, which is known under tracing."""
+    """A user's parameter takes its link from the kind of its prior's support, which tracing keeps."""
     if isinstance(prior.support, type(constraints.unit_interval)):
         return UNIT_INTERVAL
     return POSITIVE if isinstance(prior.support, type(constraints.positive)) else REAL

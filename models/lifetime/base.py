@@ -63,7 +63,9 @@ class LifetimeModel(Model):
         """
         self._require_data(data)
         self._require_names(parameters)
-        return data.count * self._log_likelihood(data.entry, data.lower, data.upper, self._complete(parameters))
+        return data.count * self._log_likelihood(
+            data.entry, data.lower, data.upper, self._complete(parameters)
+        )
 
     def simulate(self, like: Lifetimes, parameters: Values | None = None, *, seed: int = 0) -> Lifetimes:
         """New lives for the units of `like`, at `parameters` or at a draw from the prior.
@@ -103,9 +105,13 @@ class LifetimeModel(Model):
         exact, inside = lower == upper, (lower < upper) & np.isfinite(upper)
         typical = np.median(np.where(np.isfinite(upper), upper, lower)) or 1.0
         with np.errstate(all="ignore"):
-            total = self._log_survival_from_zero(lower, values, typical) - self._log_survival_from_zero(entry, values, typical)
+            total = self._log_survival_from_zero(lower, values, typical) - self._log_survival_from_zero(
+                entry, values, typical
+            )
             if exact.any():
-                total = total + math.where(exact, self._log_hazard(np.where(exact, lower, typical), values), 0.0)
+                total = total + math.where(
+                    exact, self._log_hazard(np.where(exact, lower, typical), values), 0.0
+                )
             if inside.any():
                 start, end = np.where(inside, lower, 0.0), np.where(inside, upper, typical)
                 total = total + math.where(inside, self._log_failure_within(start, end, values), 0.0)
@@ -201,6 +207,13 @@ class LifetimeModel(Model):
             ):
                 raise ValueError(
                     f"{effect.name} is above {effect.floor:g} in this model, and its prior is not."
+                )
+            if effect.varying and effect.range == REAL != bounds(priors[effect.name]):
+                raise ValueError(
+                    f"The prior of {effect.name} does not say on which scale groups should differ. "
+                    f"Give the class "
+                    "ranges = {name: (low, high), ...}, with (0, inf), (0, 1) or (-inf, inf) for "
+                    "every parameter."
                 )
             if effect.varying:
                 dims |= {effect.typical: (), effect.spread: ()}

@@ -49,9 +49,16 @@ class EmpiricalBayes(ConjugateForm):
                 "Empirical Bayes needs a failure before the end of observation: the marginal likelihood has "
                 "its maximum on the boundary. Use Hierarchical() or Conjugate(m, a)."
             )
-        search = _Search(
-            seen, np.where(seen.exposure > 0, seen.last_age, whole.last_age), self.hyperparameters
+        # The last age of a held-out system is itself held-out data if a failure ended it.
+        gaps, watched = whole.gaps, seen.exposure > 0
+        stopped = (
+            np.bincount(gaps.process, gaps.failures * (gaps.end == whole.last_age[gaps.process]), whole.size)
+            > 0
         )
+        unseen = np.where(
+            stopped & (gaps.log_factorial is None), np.median(seen.last_age[watched]), whole.last_age
+        )
+        search = _Search(seen, np.where(watched, seen.last_age, unseen), self.hyperparameters)
         best = search.maximise(LOG_M_RANGE)
         if seen is whole:
             collapsed = (
@@ -76,7 +83,7 @@ class EmpiricalBayes(ConjugateForm):
 
 @dataclass(frozen=True)
 class _Search:
-    """Over log m, the log mean shape and the log mean count at a typical age, which are nearly independent."""
+    """Over log m, the log mean shape and the log mean count at a typical age: nearly independent."""
 
     history: History
     ends: np.ndarray

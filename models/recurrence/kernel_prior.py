@@ -8,7 +8,7 @@ import numpy as np
 from scipy import integrate, special
 
 from ...data import Recurrences
-from ...data.errors import counted, listing
+from ...data.errors import counted, listing, warn
 from .. import math
 from ..core.model import ImproperPosteriorError, Values
 from ..core.ppl import PPL, Dims
@@ -224,5 +224,11 @@ class KernelPrior(PowerLawPrior):
     def log_evidence(self, known: Kernels, history: History) -> np.ndarray:
         evidence = np.zeros(history.size)
         for process, _, _, log_mass in self.posterior_cells(known, history):
-            evidence[process] = log_mass.max() + np.log(np.exp(log_mass - log_mass.max()).sum())
+            mass = np.exp(log_mass - log_mass.max())
+            evidence[process] = log_mass.max() + np.log(mass.sum())
+            if max(mass.sum(axis=0).max(), mass.sum(axis=1).max()) > 0.6 * mass.sum():
+                warn(
+                    "A system lies where the kernel prior has almost no mass, so its score is "
+                    "rough. Use a wider bandwidth."
+                )
         return evidence

@@ -53,7 +53,9 @@ def predicted(distribution: Any) -> dict[str, float]:
 
 
 def rounded_scores(table: pd.DataFrame) -> pd.DataFrame:
-    columns = {name: table[name].map("{:,.1f}".format) for name in ["elpd", "se", "elpd_diff", "diff_se", "p"]}
+    columns = {
+        name: table[name].map("{:,.1f}".format) for name in ["elpd", "se", "elpd_diff", "diff_se", "p"]
+    }
     return table.assign(**columns, weight=table["weight"].map("{:.2f}".format)).rename_axis(None)
 
 
@@ -64,7 +66,7 @@ def verdict(table: pd.DataFrame) -> str:
         return f"Only one model was fitted, {best}."
     # Differences under 4 are too small for their standard error to mean much (Sivula et al. 2020).
     close = rest.index[-rest["elpd_diff"] < np.maximum(2 * rest["diff_se"], 4)]
-    lead = f"but not clearly better than {' or '.join(map(str, close))}" if len(close) else "by a clear margin"
-    return (
-        f"Of the {len(table)} models, {best} predicts held-out data best, {lead}."
+    lead = (
+        f"but not clearly better than {' or '.join(map(str, close))}" if len(close) else "by a clear margin"
     )
+    return f"Of the {len(table)} models, {best} predicts held-out data best, {lead}."

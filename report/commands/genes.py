@@ -17,7 +17,7 @@ DATA_SETS = {
 }
 THRESHOLD, FDR = 0.5, 0.05
 HETEROSIS = {"parental_hd", "hybrid", "hybrid_hd"}
-NAME = r"(?:[^\W\d]\w*|`[^`]+`)"
+NAME = r"(?:[^\W\d]\w*|`[\w .\-]+`)"
 
 
 def read(
@@ -77,7 +77,9 @@ def answer(ranked: dict[str, ExpressionFit], horizon: None = None) -> Answer:
             f"below both; in the second hybrid, {sizes['high_second']:,} and {sizes['low_second']:,}."
         )
     return Answer(
-        [*sentences, str(best.diagnostics())], facts, {f"Genes with an effect beyond {THRESHOLD:g}, beside limma's threshold test": table}
+        [*sentences, str(best.diagnostics())],
+        facts,
+        {f"Genes with an effect beyond {THRESHOLD:g}, beside limma's threshold test": table},
     )
 
 

@@ -11,14 +11,28 @@ from . import style
 
 
 def _require(table: Any, *columns: str) -> None:
-    if not (isinstance(table, pd.DataFrame) and all(name in table and table[name].notna().any() for name in columns)):
-        raise TypeError(f"This plot takes a table from limma or two_groups with values in {', '.join(columns)}.")
+    if not (
+        isinstance(table, pd.DataFrame)
+        and all(name in table and table[name].notna().any() for name in columns)
+    ):
+        raise TypeError(
+            f"This plot takes a table from limma or two_groups with values in {', '.join(columns)}."
+        )
 
 
 def _genes(ax: Axes, table: pd.DataFrame, x: Any, y: Any, fdr: float) -> Axes:
     listed, size = selected(table, fdr).to_numpy(), 3 if len(table) > 2000 else 9
     for chosen, colour, name in [(~listed, style.GREY, "Not listed"), (listed, style.VERMILION, "Listed")]:
-        ax.scatter(np.asarray(x)[chosen], np.asarray(y)[chosen], s=size, color=colour, alpha=0.5, linewidth=0, rasterized=True, label=f"{name} ({chosen.sum():,})")
+        ax.scatter(
+            np.asarray(x)[chosen],
+            np.asarray(y)[chosen],
+            s=size,
+            color=colour,
+            alpha=0.5,
+            linewidth=0,
+            rasterized=True,
+            label=f"{name} ({chosen.sum():,})",
+        )
     style.legend(ax, loc="upper left", markerscale=2.5)
     return ax
 
@@ -26,7 +40,13 @@ def _genes(ax: Axes, table: pd.DataFrame, x: Any, y: Any, fdr: float) -> Axes:
 def plot_ma(table: pd.DataFrame, *, fdr: float = 0.05, ax: Axes | None = None) -> Axes:
     """Each gene's effect against its mean expression, with the genes listed at `fdr` marked."""
     _require(table, "effect", "level")
-    return _genes(style.axes(ax, "MA plot", "Mean expression (log2)", "Effect (log2)"), table, table["level"], table["effect"], fdr)
+    return _genes(
+        style.axes(ax, "MA plot", "Mean expression (log2)", "Effect (log2)"),
+        table,
+        table["level"],
+        table["effect"],
+        fdr,
+    )
 
 
 def plot_volcano(table: pd.DataFrame, *, fdr: float = 0.05, ax: Axes | None = None) -> Axes:

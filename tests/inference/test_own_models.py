@@ -43,7 +43,16 @@ def extended_pymc():
     return graph
 
 
-@pytest.mark.parametrize("build", [lambda: in_numpyro, pytest.param(in_pymc, marks=pytest.mark.quick), lambda: extended_numpyro, extended_pymc], ids=["numpyro", "pymc", "extended numpyro", "extended pymc"])
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda: in_numpyro,
+        pytest.param(in_pymc, marks=pytest.mark.quick),
+        lambda: extended_numpyro,
+        extended_pymc,
+    ],
+    ids=["numpyro", "pymc", "extended numpyro", "extended pymc"],
+)
 def test_plain_and_extended_models_score_like_the_zoos(build, weibull, tmp_path):
     fit = inference.fit(build(), FANS, chains=2)
     assert_same_distribution(fit.posterior["scale"], weibull.posterior["scale"])
@@ -57,7 +66,9 @@ def test_an_observed_site_is_scored_and_anything_vaguer_is_refused():
     log = data.Recurrences(np.cumsum(np.random.default_rng(0).exponential(size=30)))
 
     def renewal(hidden=False):
-        numpyro.sample("gap", dist.Exponential(numpyro.sample("rate", dist.Gamma(2.0, 2.0))), obs=log.end - log.start)
+        numpyro.sample(
+            "gap", dist.Exponential(numpyro.sample("rate", dist.Gamma(2.0, 2.0))), obs=log.end - log.start
+        )
         if hidden:
             numpyro.factor("more", 0.0)
 
@@ -72,11 +83,17 @@ def test_an_observed_site_is_scored_and_anything_vaguer_is_refused():
 def test_a_subclass_gets_forecasts_plots_and_a_page(weibull, tmp_path):
     fit = inference.fit(LogNormalLife(), FANS)
     assert np.allclose(fit.quantile(0.5), fit.posterior["median"]) and 0 < fit.forecast(1000).mean() < 10
-    assert np.allclose(fit.mean_life(), fit.posterior["median"] * np.exp(fit.posterior["sigma"] ** 2 / 2), rtol=2e-3)
+    assert np.allclose(
+        fit.mean_life(), fit.posterior["median"] * np.exp(fit.posterior["sigma"] ** 2 / 2), rtol=2e-3
+    )
     report.html({"<script>$x^$": fit, "Weibull": weibull}, tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text()
     assert "<script>" not in page and "&lt;script&gt;$x^$" in page and page.count("data:image/png") == 2
-    assert "http" not in page.replace("base64", "").split("<img")[0] and "spares" in page and not plt.get_fignums()
+    assert (
+        "http" not in page.replace("base64", "").split("<img")[0]
+        and "spares" in page
+        and not plt.get_fignums()
+    )
 
 
 @pytest.mark.quick

@@ -27,14 +27,19 @@ def test_against_affy_and_preprocesscore(tmp_path):
     assert data.normalise(PM.round().reset_index(drop=True)).to_numpy().ravel() == pytest.approx(quantile)
     assert data.summarise_probes(PM.round()).to_numpy().ravel() == pytest.approx(rma, abs=0.02)
     assert data.summarise_probes(PM.round(), MM.round(), "mas5").to_numpy().ravel() == pytest.approx(mas5)
-    assert data.summarise_probes(PM.round(), MM.round(), "li-wong")[:40].to_numpy().ravel() == pytest.approx(li_wong, abs=1e-3)
+    assert data.summarise_probes(PM.round(), MM.round(), "li-wong")[:40].to_numpy().ravel() == pytest.approx(
+        li_wong, abs=1e-3
+    )
 
 
 @pytest.mark.quick
 @pytest.mark.parametrize("method", ["rma", "mas5", "li-wong"])
 def test_summaries_follow_the_true_changes(method):
     bright = LEVELS.mean(axis=1) > 8
-    found, true = (table.sub(table.mean(axis=1), axis=0)[bright] for table in (data.summarise_probes(PM, MM, method), LEVELS))
+    found, true = (
+        table.sub(table.mean(axis=1), axis=0)[bright]
+        for table in (data.summarise_probes(PM, MM, method), LEVELS)
+    )
     assert np.corrcoef(found.to_numpy().ravel(), true.to_numpy().ravel())[0, 1] > 0.98
 
 
@@ -52,6 +57,14 @@ def test_a_known_distortion_is_removed(method):
 def test_vsn_makes_the_noise_the_same_at_all_levels():
     rng = np.random.default_rng(1)
     signal = 2 ** rng.uniform(3, 13, (4000, 1))
-    intensity = [200, 300, 260, 400] + [1, 2, 0.7, 1.5] * (signal * rng.lognormal(0, 0.1, (4000, 4)) + rng.normal(0, 20, (4000, 4)))
-    spread = data.normalise(pd.DataFrame(np.log2(intensity)), "vsn").var(axis=1).groupby(np.log2(signal[:, 0]) // 2.7).mean() ** 0.5
+    intensity = [200, 300, 260, 400] + [1, 2, 0.7, 1.5] * (
+        signal * rng.lognormal(0, 0.1, (4000, 4)) + rng.normal(0, 20, (4000, 4))
+    )
+    spread = (
+        data.normalise(pd.DataFrame(np.log2(intensity)), "vsn")
+        .var(axis=1)
+        .groupby(np.log2(signal[:, 0]) // 2.7)
+        .mean()
+        ** 0.5
+    )
     assert spread.tolist() == pytest.approx([0.1 / np.log(2)] * len(spread), rel=0.12)

@@ -115,7 +115,28 @@ def test_labels_that_all_look_like_numbers_stay_text(delimiter, fast, tmp_path, 
     monkeypatch.setattr(source, "FAST_BYTES", 0 if fast else 2**20)
     (tmp_path / "log.csv").write_text("system,time\n007,3.5\n7, 4\n\n1.10,-5\n".replace(",", delimiter))
     with pytest.warns(UserWarning, match=r"row 5 \(-5\)"):
-        assert read_recurrences(tmp_path / "log.csv", invalid="drop") == Recurrences([3.5, 4], system=["007", "7"])
+        assert read_recurrences(tmp_path / "log.csv", invalid="drop") == Recurrences(
+            [3.5, 4], system=["007", "7"]
+        )
+
+
+def test_misleading_names_and_shapes(tmp_path):
+    assert read_lifetimes(pd.DataFrame({"Time": [3, 4], "Type": ["F", "S"]})) == Lifetimes(
+        [3, 4], failed=[1, 0]
+    )
+    dated = pd.DataFrame({"installed": ["2024-01-01"] * 2, "failed on": ["2024-01-03 12:00", None]})
+    assert read_lifetimes(dated, as_of="2024-01-03") == Lifetimes([2.5, 2.5], failed=[1, 0])
+    with pytest.raises(DataError, match="has no date"):
+        read_recurrences(
+            pd.DataFrame({"installed": ["2024-01-01"], "end date": ["2024-02-01"], "failed": [1]})
+        )
+    samples = pd.DataFrame({"": ["a", "b", "c"], "run": [1, 1, 2]})
+    assert data.read_counts(
+        pd.DataFrame({"GeneID": [71, 93], "a": 1, "b": 2, "c": 3}), samples, "~ run"
+    ).genes == ("71", "93")
+    (tmp_path / "counts.csv").write_text("Symbol,a,b,c,\nX,1,2,3,6\n")
+    with pytest.raises(DataError, match="last column has no name"):
+        data.read_counts(tmp_path / "counts.csv", samples, "~ run")
 
 
 def test_anndata_objects():
@@ -130,6 +151,7 @@ def test_anndata_objects():
         ("time;failed\n1.250;1\n2.500;1\n", "decimal mark or a thousands", {"decimal": ","}, [1250, 2500]),
         ("time\n5\n2\n9\n", "between failures", {"between": True}, [5, 7, 16]),
         ("time\n5\n2\n9\n", "between failures", {"between": False}, [2, 5, 9]),
+        ("machine,Hours (since last failure)\na,4\na,2\n", "between failures", {"between": True}, [4, 6]),
         ("TBF\n1\n2\n", "between failures", {"between": True}, [1, 3]),
         ("installed,date\n01/02/2024,03/02/2024\n", "day or its month", {"dayfirst": True}, [2]),
         ("installed,date\n01/02/2024,03/02/2024\n", "day or its month", {"dayfirst": False}, [60]),
@@ -150,6 +172,10 @@ def test_an_ambiguous_file_is_refused_until_an_argument_settles_it(text, message
         ("time (h),entry (days)\n50,1\n", "different units"),
         ("time,unit\n50,hours\n3,days\n", "Use one unit"),
         ("3,1\n4,0\n", "no header"),
+        ("time,unit\n50,h\n3,d\n4,\n", "Use one unit"),
+        ("serial,hours\nA,100\nB,200\nTotal,300\n", "row 4 .*a total"),
+        ("N,time\n1,5\n2,6\n3,9\n4,9\n", "row numbers"),
+        ('time,"Censored (0=censored, 1=failed)"\n5,1\n', "contradicts itself"),
         ("installed,failed on\n13/01/2024,02/14/2024\n", "mixes"),
         ("installed,failed on\n2024-01-01,45400\n", "not a date"),
         ("installed,failed on\n2024-01-01,2024-13-02\n", "not a date"),

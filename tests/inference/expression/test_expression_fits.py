@@ -158,7 +158,8 @@ def test_the_command(tmp_path, capsys):
         str(tmp_path / "genes.csv"),
     ]
     assert main([*arguments, "--formula", "~ hybrid + I(open('x', 'w'))"]) == 2
-    assert "--formula" in capsys.readouterr().err
+    assert main([*arguments, "--formula", "~ `p\\` + ` + abs(1 #\\` \n)"]) == 2
+    assert capsys.readouterr().err.count("--formula may hold only") == 2
     assert main([*arguments, "--formula", "~ parental_hd + C(flow_cell)"]) == 0
     assert "mixture predicts held-out data best" in capsys.readouterr().out
     lines = (tmp_path / "genes.csv").read_text(encoding="utf-8-sig").splitlines()

@@ -95,10 +95,11 @@ def test_curves_against_closed_forms(sparse_fit):
     assert stats.kstest(score.values.ravel(), "norm").pvalue > 1e-4
 
 
-def test_mean_life_resolves_early_failures_and_a_cliff():
+@pytest.mark.parametrize("defective", [0.4, 0.7, 0.95])
+def test_mean_life_resolves_early_failures_and_a_cliff(defective):
     def log_survival(t):
         with np.errstate(all="ignore"):
-            return models.GLFP().log_survival(t, 0.4, 0.5, 0.4, 1000.0, 40.0)
+            return models.GLFP().log_survival(t, defective, 0.5, 0.4, 1000.0, 40.0)
 
     expected = integrate.quad(lambda t: np.exp(log_survival(t)), 0, 1300, points=[1, 30, 900, 1000, 1100])[0]
     assert curves.area(log_survival, 10.0) == pytest.approx(expected, rel=1e-4)
