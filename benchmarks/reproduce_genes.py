@@ -19,7 +19,7 @@ MODELS = {
     "MixtureRegression": models.MixtureRegression(),
     "NormalRegression": models.NormalRegression(),
 }
-RUN = {"draws": 400, "warmup": 200, "chains": 2}
+RUN = {"draws": 200, "warmup": 80, "chains": 2}
 COMPARED = "parental_hd"
 """The one effect that is a balanced comparison of two groups, so that every method can estimate it."""
 

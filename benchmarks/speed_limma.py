@@ -10,7 +10,8 @@ from priorzoo import data, inference
 
 from harness import timed
 
-SCRIPT = """suppressMessages(library(edgeR)); counts <- as.matrix(read.table('counts')); design <- as.matrix(read.table('design'))
+SCRIPT = """suppressMessages(library(edgeR))
+counts <- as.matrix(read.table('counts')); design <- as.matrix(read.table('design'))
 pipeline <- function() eBayes(lmFit(voom(calcNormFactors(DGEList(counts)), design), design))
 cat(min(replicate(3, system.time(pipeline())['elapsed'])))"""
 

@@ -1,4 +1,4 @@
-"""Execute notebooks: `run.py check` at reduced size, or `run.py refresh [FILE ...]` to store their outputs."""
+"""Execute notebooks: `run.py check` at reduced size, or `run.py refresh [FILE ...]` to store outputs."""
 
 import os
 import re

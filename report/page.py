@@ -24,10 +24,12 @@ SUBJECTS: dict[type, tuple[str, Any]] = {
     Expression: ("Gene expression", genes),
 }
 STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #222; max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
+body { font: 16px/1.5 system-ui, sans-serif; color: #222 }
+body { max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
 h2 { border-bottom: 1px solid #ddd; margin-top: 2rem } img { max-width: 100% } .wide { overflow-x: auto }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; margin: .5rem 0 }
-th, td { padding: .15rem .7rem; text-align: right; border-bottom: 1px solid #eee } tbody th { text-align: left }
+th, td { padding: .15rem .7rem; text-align: right; border-bottom: 1px solid #eee }
+tbody th { text-align: left }
 pre { background: #f6f6f6; padding: .7rem; overflow-x: auto; font-size: .85rem }
 .warning { border-left: 4px solid #D55E00; padding-left: .7rem } summary { cursor: pointer }
 """

@@ -135,7 +135,7 @@ def _read_matrix(
             f"{sheet.name} has no header. Add a first row of sample names: samples are never "
             f"matched by position."
         )
-    header, cells = _cells(sheet, [0])
+    header, cells = _genes_first(sheet, known)
     names = [_sample_name(name, known) for name in header]
     if names[0] in known:
         raise DataError(
@@ -181,12 +181,25 @@ def _read_matrix(
     )
 
 
+def _genes_first(sheet: Sheet, known: set[str]) -> tuple[list[str], pd.DataFrame]:
+    """The gene names may stand after the counts, if their column is headed as such."""
+    headed = [name for name in sheet.header if words(name) in GENE_HEADERS and name not in known]
+    if not headed or sheet.header_is_short or _sample_name(sheet.header[0], known) not in known:
+        return _cells(sheet, [0])
+    header, cells = _cells(sheet, [sheet.header.index(headed[0])])
+    order = sorted(range(len(header)), key=lambda position: header[position] != headed[0])
+    return [header[position] for position in order], cells[order].set_axis(range(len(order)), axis=1)
+
+
 def _sample_name(header: str, known: set[str]) -> str:
-    """featureCounts heads each column with the path of its alignment file."""
+    """featureCounts heads a column with the path of its alignment file. Case counts only between samples."""
     if header in known:
         return header
     stem = re.sub(r"(\.sorted)?\.(bam|sam|cram)$", "", PurePosixPath(header.replace("\\", "/")).name)
-    return stem if stem in known else header
+    if stem in known:
+        return stem
+    alike = [name for name in known if name.casefold() == stem.casefold()]
+    return alike[0] if len(alike) == 1 else header
 
 
 def _design(samples: pd.DataFrame, formula: str) -> pd.DataFrame:

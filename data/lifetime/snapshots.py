@@ -52,7 +52,7 @@ def read_snapshots(files: Any, *, dayfirst: bool | None = None, invalid: str = "
         }
     )
     table = Table(
-        "The snapshots",
+        "The set of snapshots",
         cells,
         {"group": "model", "entry": "smart_9_raw", "time": "smart_9_raw", "failed": "failure"},
     )

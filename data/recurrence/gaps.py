@@ -8,6 +8,7 @@ from ..errors import DataError, listing
 from ..tables.table import Table
 
 GROUPED_ROLES = ("start", "end", "failures")
+LONG_HISTORY = 50
 
 
 def gaps_of(table: Table) -> dict[str, Any]:
@@ -39,11 +40,31 @@ def gaps_of(table: Table) -> dict[str, Any]:
     }
 
 
-def _sorted(system: np.ndarray, key: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The order by system and then key, and where each system begins in it. Faster than `lexsort`."""
-    order, sizes = np.argsort(key), np.bincount(system)
-    order = order[np.argsort(system.astype(np.min_scalar_type(len(sizes)))[order], kind="stable")]
-    return order, sizes.cumsum() - sizes
+def _firsts(system: np.ndarray) -> np.ndarray:
+    """Where each system begins, once the rows are sorted."""
+    sizes = np.bincount(system)
+    return sizes.cumsum() - sizes
+
+
+def _by_system(system: np.ndarray) -> np.ndarray:
+    """A stable order. On a small integer type NumPy uses its radix sort."""
+    return np.argsort(system.astype(np.min_scalar_type(system.max())), kind="stable")
+
+
+def _order(system: np.ndarray, key: np.ndarray) -> np.ndarray:
+    """By system and then key. Faster than `lexsort`."""
+    order = np.argsort(key)
+    return order[_by_system(system[order])]
+
+
+def _sorted_keys(system: np.ndarray, key: np.ndarray, firsts: np.ndarray) -> np.ndarray:
+    """`key[_order(system, key)]`, in half the time when histories are long."""
+    if len(key) < LONG_HISTORY * len(firsts):
+        return key[_order(system, key)]
+    key = key[_by_system(system)]
+    for history in np.split(key, firsts[1:]):
+        history.sort()
+    return key
 
 
 def _previous(values: np.ndarray, firsts: np.ndarray, before_first: Any) -> np.ndarray:
@@ -68,14 +89,16 @@ def _exact_gaps(table: Table, system: np.ndarray) -> tuple[np.ndarray, ...]:
         "this age is not after the start of observation (entry, or age 0).",
     )
     # Positive floats sort like their bits, and the extra bit puts an end of observation after a tied failure.
-    order, firsts = _sorted(system, np.ascontiguousarray(time).view(np.uint64) << 1 | ~failed)
-    time, failed = time[order], failed[order]
-    table.refuse(
-        _rows(order, ~_previous(failed, firsts, True)),
-        "time",
-        "this row comes after its system's end of observation. A system has at most one row that is "
-        "not a failure, its last. For one life per unit, use read_lifetimes.",
-    )
+    key, firsts = np.ascontiguousarray(time).view(np.uint64) << 1 | ~failed, _firsts(system)
+    ordered = _sorted_keys(system, key, firsts)
+    time, failed = (ordered >> 1).view(float), (ordered & 1) == 0
+    if (late := ~_previous(failed, firsts, True)).any():
+        table.refuse(
+            _rows(_order(system, key), late),
+            "time",
+            "this row comes after its system's end of observation. A system has at most one row that is "
+            "not a failure, its last. For one life per unit, use read_lifetimes.",
+        )
     return _previous(time, firsts, entry), time, failed.astype(np.int64)
 
 
@@ -92,7 +115,7 @@ def _entry_ages(table: Table, system: np.ndarray) -> np.ndarray:
 def _intervals(table: Table, system: np.ndarray) -> tuple[np.ndarray, ...]:
     start, end, failures = table.ages("start"), table.ages("end"), table.counts("failures")
     table.refuse(end <= start, "end", "an interval must end after it starts.")
-    order, firsts = _sorted(system, start)
+    order, firsts = _order(system, start), _firsts(system)
     table.refuse(
         _rows(order, start[order] < _previous(end[order], firsts, 0.0)),
         "start",

@@ -29,7 +29,7 @@ MOST_LOG_ODDS = 70.0
 
 
 def features(genes: GeneStatistics, centre: np.ndarray) -> np.ndarray:
-    """Per gene: the samples, y'Wy, X'Wy and the triangle of X'WX, with coefficients measured from `centre`."""
+    """Per gene: the samples, y'Wy, X'Wy and the triangle of X'WX, with coefficients taken from `centre`."""
     offset = genes.estimate - centre
     pull = np.einsum("gij,gj->gi", genes.information, offset)
     rows, columns = np.tril_indices(offset.shape[1])

@@ -17,7 +17,7 @@ from . import devices
 from .bnp_gibbs import BNPGibbs
 from .mixture_gibbs import MixtureGibbs
 
-KEPT_BYTES = 275e6
+KEPT_BYTES = 240e6
 """Default runs keep no more than this, so that a saved fit stays under 300 MB."""
 MOST_GRADIENT_TERMS = 3000
 MOST_LAST_WEIGHT = 0.01

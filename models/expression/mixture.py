@@ -17,8 +17,6 @@ from ..math import Array
 from .base import REGRESSION, ExpressionModel, Inputs, declare_weights, draw_weights, require_truncation
 from .statistics import GeneStatistics
 
-DEFAULT_COMPONENTS = 40
-
 
 class Base(NamedTuple):
     """A component's mean ~ Normal(centre, scale), and its covariance is inverse Wishart with mean
@@ -135,13 +133,14 @@ def _assemble(diagonal: Array, below: Array, size: int) -> Array:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MixtureRegression(NormalPopulations):
-    """A Dirichlet-process mixture of normals, cut off at `truncation` components.
+    """A Dirichlet-process mixture of normals, cut off at `truncation` components: by default genes^0.38,
+    and at least 40.
 
     It learns skewness, heavy tails and the dependence of effects and noise on the level of expression,
     with dozens of components where `BNPRegression` needs thousands of atoms.
     """
 
-    truncation: int = DEFAULT_COMPONENTS
+    truncation: int | None = None
 
     equations = (
         REGRESSION,
@@ -151,7 +150,6 @@ class MixtureRegression(NormalPopulations):
     default_prior_text = {"concentration": "Gamma(2, 2)"}
 
     def __post_init__(self) -> None:
-        self._set(truncation=DEFAULT_COMPONENTS if self.truncation is None else self.truncation)
         require_truncation(self.truncation)
         super().__post_init__()
 
@@ -159,7 +157,7 @@ class MixtureRegression(NormalPopulations):
         return {"concentration": dist.Gamma(2.0, 2.0)}
 
     def _size(self, genes: int) -> int:
-        return int(self.truncation)
+        return int(self.truncation or max(40, round(genes**0.38)))
 
     def _relative_width(self) -> float:
         return 0.5

@@ -16,23 +16,27 @@ PM, MM = (share * SIGNAL + RNG.normal(100, 12, SIGNAL.shape) for share in (1, 0.
 def test_against_affy_and_preprocesscore(tmp_path):
     PM.round().to_csv(tmp_path / "pm")
     MM.round().to_csv(tmp_path / "mm")
-    script = """p <- read.csv('pm'); m <- read.csv('mm'); pm <- as.matrix(p[, -1]) * 1; sets <- split(seq_len(nrow(p)), p[, 1])
+    script = """p <- read.csv('pm'); m <- read.csv('mm'); pm <- as.matrix(p[, -1]) * 1
+    sets <- split(seq_len(nrow(p)), p[, 1])
     mm <- as.matrix(m[, -1]); show(t(normalize.quantiles(pm)))
     q <- log2(normalize.quantiles(rma.background.correct(pm)))
     show(sapply(sets, function(i) colSummarizeMedianpolish(q[i, ])$Estimates))
-    one <- function(i) generateExprVal.method.mas(pmcorrect.mas(new('ProbeSet', pm = pm[i, ], mm = mm[i, ])))$exprs
+    probes <- function(i) new('ProbeSet', pm = pm[i, ], mm = mm[i, ])
+    one <- function(i) generateExprVal.method.mas(pmcorrect.mas(probes(i)))$exprs
     show(log2(sapply(sets, one)))
-    show(log2(sapply(sets[1:40], function(i) fit.li.wong(t(pm[i, ] - mm[i, ]), remove.outliers = FALSE)$theta)))"""
+    theta <- function(i) fit.li.wong(t(pm[i, ] - mm[i, ]), remove.outliers = FALSE)$theta
+    show(log2(sapply(sets[1:40], theta)))"""
     quantile, rma, mas5, li_wong = run_r(script, "preprocessCore", "affy", cwd=tmp_path)
     assert data.normalise(PM.round().reset_index(drop=True)).to_numpy().ravel() == pytest.approx(quantile)
     assert data.summarise_probes(PM.round()).to_numpy().ravel() == pytest.approx(rma, abs=0.02)
     assert data.summarise_probes(PM.round(), MM.round(), "mas5").to_numpy().ravel() == pytest.approx(mas5)
-    assert data.summarise_probes(PM.round(), MM.round(), "li-wong")[:40].to_numpy().ravel() == pytest.approx(
-        li_wong, abs=1e-3
-    )
+    with pytest.warns(UserWarning, match="Li-Wong indices are below 1"):
+        ours = data.summarise_probes(PM.round(), MM.round(), "li-wong")
+    assert ours[:40].to_numpy().ravel() == pytest.approx(li_wong, abs=1e-3)
 
 
 @pytest.mark.quick
+@pytest.mark.filterwarnings("ignore:.* Li-Wong indices are below 1")
 @pytest.mark.parametrize("method", ["rma", "mas5", "li-wong"])
 def test_summaries_follow_the_true_changes(method):
     bright = LEVELS.mean(axis=1) > 8
@@ -49,7 +53,7 @@ def test_a_known_distortion_is_removed(method):
     rng = np.random.default_rng(1)
     truth = rng.normal(9, 1.5, (3000, 1))
     bend = 0 if method in ("total", "median", "vsn") else np.array([0, 0.2, -0.1]) * (truth - 9)
-    distorted = data.Expression(truth + [0, 1, -0.6] + bend + rng.normal(0, 0.05, (3000, 3)), np.ones((3, 1)))
+    distorted = data.Expression(truth + np.array([0, 1, -0.6]) + bend + rng.normal(0, 0.05, (3000, 3)), np.ones((3, 1)))
     assert data.normalise(distorted, method).values.std(axis=1, ddof=1).mean() < 0.055
 
 

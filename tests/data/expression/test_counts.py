@@ -88,3 +88,19 @@ def test_arrays_get_labels_and_bad_cells_are_named():
     ).values.tolist() == [[2, 0], [5, 3]]
     with pytest.raises(DataError, match="row gene1, column sample2"):
         Expression([[1, np.nan, 3]], np.ones((3, 1)))
+
+
+@pytest.mark.quick
+def test_gene_names_may_come_last_and_samples_differ_in_case(tmp_path):
+    samples = pd.DataFrame({"sample": ["a1", "a2", "b1"], "line": ["a", "a", "b"]})
+    (tmp_path / "counts.csv").write_text("B1,A1,A2,Gene\n3,1,2,007\n6,4,5,010\n")
+    table = data.read_counts(tmp_path / "counts.csv", samples, "~ line").to_frame()
+    assert table.to_dict("index") == {"007": {"a1": 1, "a2": 2, "b1": 3}, "010": {"a1": 4, "a2": 5, "b1": 6}}
+
+
+@pytest.mark.quick
+def test_two_columns_for_one_sample_are_refused(tmp_path):
+    samples = pd.DataFrame({"sample": ["a1", "a2", "b1"], "line": ["a", "a", "b"]})
+    (tmp_path / "counts.csv").write_text("gene,a1,A1,a2,b1\nx,1,9,2,3\ny,4,9,5,6\n")
+    with pytest.raises(data.DataError, match="a1"):
+        data.read_counts(tmp_path / "counts.csv", samples, "~ line")

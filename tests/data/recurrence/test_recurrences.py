@@ -92,3 +92,11 @@ def test_flags_mean_what_their_name_says():
 def test_times_that_look_like_gaps_are_mentioned():
     with pytest.warns(UserWarning, match="between failures"):
         Recurrences.from_times([5, 3, 8])
+
+
+@pytest.mark.parametrize("systems", [3, 300])
+def test_shuffled_rows_are_sorted_whether_histories_are_long_or_short(systems):
+    rng = np.random.default_rng(0)
+    system, time = rng.integers(systems, size=900), rng.uniform(1, 99, 900).round()
+    log = data.Recurrences(time, system=system)
+    assert np.array_equal(log.end, time[np.lexsort((time, [log.systems.index(s) for s in system]))])
