@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test quick notebooks lint benchmark reproduce
+.PHONY: demo test slow quick notebooks lint benchmark reproduce
 
 demo: $(VENV)/.installed
 	$(BIN)/priorzoo repairs musa
 
 test: $(VENV)/.installed
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
+
+slow: $(VENV)/.installed
+	$(BIN)/pytest -n 2 --dist worksteal -m slow
 
 quick: $(VENV)/.installed
 	$(BIN)/pytest -n 2 --dist worksteal -m quick

@@ -52,7 +52,7 @@ CASES = {
         models.PowerLaw({"shape": dist.LogNormal(0.0, 0.3), "scale": dist.LogNormal(1.0, 0.5)}),
         FLEET,
     ),
-    "PowerLaw, KernelPrior": (models.PowerLaw(models.KernelPrior(past=PAST)), FLEET),
+    "PowerLaw, KernelPrior": (models.PowerLaw(models.KernelPrior(bandwidth=(0.08, 0.3), past=PAST)), FLEET),
     "PowerLaw, Hierarchical": (
         models.PowerLaw(
             models.Hierarchical(),

@@ -3,6 +3,7 @@
 import warnings as _warnings
 
 with _warnings.catch_warnings():  # Importing NumPyro adds a global warning filter.
+    _warnings.filterwarnings("ignore", "IProgress not found")  # Our progress bars need no widgets.
     import numpyro as _numpyro  # noqa: F401
 
 from . import math

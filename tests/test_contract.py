@@ -11,7 +11,9 @@ from priorzoo import inference, models
 from helpers import assert_same_distribution
 from zoo import CASES
 
-QUICK = ("power law",)
+MARKS = {"power law": pytest.mark.quick} | dict.fromkeys(
+    ["atoms", "mixture", "glfp", "own lifetime model", "hierarchical"], pytest.mark.slow
+)
 
 
 def fitted(model, sample, engine):
@@ -26,9 +28,7 @@ def fitted(model, sample, engine):
 
 
 @pytest.mark.filterwarnings("ignore:LOO is unreliable")
-@pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=[pytest.mark.quick] * (name in QUICK)) for name in CASES]
-)
+@pytest.mark.parametrize("name", [pytest.param(name, marks=MARKS.get(name, ())) for name in CASES])
 def test_contract(name, tmp_path):
     case = CASES[name]
     sample = case.simulate()

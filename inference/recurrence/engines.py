@@ -6,7 +6,7 @@ from typing import Any
 from ...models import Hierarchical, KernelPrior, PowerLaw, RecurrenceModel
 from ..engines import nuts, pymc
 from ..engines.settings import Engine
-from . import exact, gibbs, hierarchical_gibbs
+from . import exact, gibbs, hierarchical_gibbs, kernel_gibbs
 
 
 def engines_for(model: RecurrenceModel) -> dict[str, Engine]:
@@ -15,7 +15,7 @@ def engines_for(model: RecurrenceModel) -> dict[str, Engine]:
     prior = model.prior if isinstance(model, PowerLaw) else None
     engines["gibbs"] = hierarchical_gibbs.sample if isinstance(prior, Hierarchical) else gibbs.sample
     if isinstance(prior, KernelPrior):
-        engines["gibbs"] = gibbs.sample_kernel_prior
+        engines["gibbs"] = kernel_gibbs.sample
     if prior is None or prior.smooth:
         careful: dict[str, Any] = {"target_accept": 0.97} if prior is not None and prior.learnt else {}
         engines["nuts"] = partial(nuts.sample, **careful)

@@ -9,8 +9,6 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
-from scipy import special
 
 from ...models.core.model import Problem, Program
 from ...models.math import Array
@@ -20,8 +18,7 @@ from ..engines.steps import Geometry, slice_step
 
 REACH = 8.0
 """The length of a slice, in posterior standard deviations."""
-LONG_REACH = 12.0
-THIN = 2
+THIN, WARMUP = 2, 500
 
 
 class State(NamedTuple):
@@ -36,7 +33,6 @@ class SliceGibbs:
     names: tuple[str, ...]
     sites: tuple[str, ...]
     warmup: int
-    rugged: bool
 
     def _named(self, position: Array) -> target.Position:
         return dict(zip(self.sites, position.T if self.program.sizes else position[0], strict=True))
@@ -50,8 +46,6 @@ class SliceGibbs:
 
     def step(self, key: Array, state: State, inputs: Any, iteration: Array) -> tuple[State, driver.Arrays]:
         reaches = REACH * state.geometry.factor
-        if self.rugged:  # Long slices along the plain axes reach modes that warm-up has not seen.
-            reaches = jnp.concatenate([reaches, LONG_REACH * jnp.eye(len(self.sites)) + 0 * reaches], axis=2)
 
         def along(axis: Array, point: tuple[Array, Array]) -> tuple[Array, Array]:
             reach = reaches[:, :, axis]
@@ -68,34 +62,11 @@ class SliceGibbs:
         return target.variables(self.program, inputs, self._named(state.position), self.names)
 
 
-def sample_kernel_prior(problem: Problem, settings: Settings) -> Draws:
-    """A compact kernel leaves most points with no density, so each system starts on a grid of its
-    posterior.
-    """
-    settings, model, inputs = settings.with_defaults(), problem.model, problem.inputs
-    history, rng = model._history(problem.data), np.random.default_rng(settings.seed)
-    values = {name: np.empty((settings.chains, history.size)) for name in ("shape", "log_scale")}
-    for process, shape, log_scale, log_mass in model.prior.posterior_cells(inputs.hyperparameters, history):
-        cells = rng.choice(log_mass.size, settings.chains, p=special.softmax(log_mass).ravel())
-        rows, columns = np.unravel_index(cells, log_mass.shape)
-        values["shape"][:, process], values["log_scale"][:, process] = shape[rows], log_scale[columns]
-    log_count, failures = model._log_count(inputs.entry, inputs.end, values), inputs.failures
-    if model.pooled:
-        log_count, failures = special.logsumexp(log_count, axis=1, keepdims=True), failures.sum()
-    coordinates = zip(np.log(values["shape"]), log_count - np.log(failures + 1), strict=True)
-    return sample(
-        problem,
-        settings,
-        [{"log_shape": first, "log_count_ratio": second} for first, second in coordinates],
-    )
+def sample(problem: Problem, settings: Settings) -> Draws:
+    settings = settings.with_defaults(warmup=WARMUP)
+    return run(SliceGibbs, problem, settings, target.find_starts(problem, settings))
 
 
-def sample(problem: Problem, settings: Settings, starts: list[target.Position] | None = None) -> Draws:
-    """A prior that needs its own `starts` is taken to be rugged."""
-    settings = settings.with_defaults(warmup=500)
-    rugged = starts is not None
-    starts = starts or target.find_starts(problem, settings)
-    sampler = SliceGibbs(
-        problem.program, tuple(problem.dims), tuple(starts[0]), THIN * settings.warmup, rugged
-    )
+def run(kind: type[SliceGibbs], problem: Problem, settings: Settings, starts: list[target.Position]) -> Draws:
+    sampler = kind(problem.program, tuple(problem.dims), tuple(starts[0]), THIN * settings.warmup)
     return driver.run(sampler, starts, problem.inputs, settings, "gibbs", THIN)

@@ -167,10 +167,13 @@ class RecurrenceModel(Model):
         It is sampled as the log ratio of expected to observed failures. That ratio has no unit, and the
         likelihood makes it independent of the other parameters, however the systems were watched.
         """
-        log_count, failures = self._log_count(inputs.entry, inputs.end, at_unit_level), inputs.failures
+        return ppl.flat("log_count_ratio", self._dims) - self._log_count_ratio(inputs, at_unit_level)
+
+    def _log_count_ratio(self, inputs: Inputs, values: Values) -> Array:
+        log_count, failures = self._log_count(inputs.entry, inputs.end, values), inputs.failures
         if self.pooled:
             log_count, failures = math.logsumexp(log_count), failures.sum()
-        return ppl.flat("log_count_ratio", self._dims) + math.log(failures + 1.0) - log_count
+        return log_count - math.log(failures + 1.0)
 
     def _require_priors(self, priors: Mapping[str, Distribution]) -> Mapping[str, Distribution]:
         if missing := [name for name in self.parameters if name not in priors]:

@@ -57,7 +57,7 @@ def plot_distribution(fit: ExpressionFit, *, coefficient: str | None = None, ax:
     style.band(ax, (edges[1:] + edges[:-1]) / 2, densities, style.BLUE, "Learnt")
     ax.set_yscale("log")
     ax.set_ylim(bottom=0.5 / scale)
-    style.legend(ax, loc="upper left")
+    style.legend(ax, loc="lower center")
     return ax
 
 

@@ -53,7 +53,9 @@ def test_a_known_distortion_is_removed(method):
     rng = np.random.default_rng(1)
     truth = rng.normal(9, 1.5, (3000, 1))
     bend = 0 if method in ("total", "median", "vsn") else np.array([0, 0.2, -0.1]) * (truth - 9)
-    distorted = data.Expression(truth + np.array([0, 1, -0.6]) + bend + rng.normal(0, 0.05, (3000, 3)), np.ones((3, 1)))
+    distorted = data.Expression(
+        truth + np.array([0, 1, -0.6]) + bend + rng.normal(0, 0.05, (3000, 3)), np.ones((3, 1))
+    )
     assert data.normalise(distorted, method).values.std(axis=1, ddof=1).mean() < 0.055
 
 

@@ -41,6 +41,7 @@ np.save(sys.argv[3], [fit.posterior["coef"] for fit in fits])
 """
 
 
+@pytest.mark.slow
 def test_two_hosts_of_two_devices_give_the_draws_of_one_device(tmp_path, monkeypatch):
     with socket.socket() as spare:
         spare.bind(("127.0.0.1", 0))
@@ -95,7 +96,7 @@ from priorzoo import data, inference, models
 from priorzoo.inference.engines import driver
 driver.CHECKPOINT_SECONDS = 0
 study = data.log_cpm(data.simulated_hybrids(300))
-inference.fit(models.NormalRegression(), study, draws=3000, chains=3, checkpoint=sys.argv[1])
+inference.fit(models.NormalRegression(), study, draws=3000, warmup=1000, chains=3, checkpoint=sys.argv[1])
 """
 
 
@@ -111,6 +112,7 @@ def test_a_killed_and_then_interrupted_run_resumes_to_the_same_draws(tmp_path, m
             models.NormalRegression(),
             data.log_cpm(data.simulated_hybrids(300)),
             draws=3000,
+            warmup=1000,
             chains=3,
             **options,
         )

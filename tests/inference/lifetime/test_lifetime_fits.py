@@ -48,7 +48,7 @@ def sparse_truth():
     return {"shape": shape, "scale_spread": spread, "scale": scale.T}, terms
 
 
-@pytest.mark.parametrize("engine", ["gibbs", "nuts", "pymc"])
+@pytest.mark.parametrize("engine", ["gibbs", "nuts", pytest.param("pymc", marks=pytest.mark.slow)])
 def test_a_group_without_failure_against_importance_sampling(engine, sparse_fit, sparse_truth):
     fit = sparse_fit if engine == "gibbs" else inference.fit(sparse_fit.model, SPARSE, engine=engine)
     values, terms = sparse_truth
@@ -164,6 +164,7 @@ def test_loo_with_counts_leaves_out_one_unit_and_stays_small():
     )
 
 
+@pytest.mark.slow
 def test_hours_or_years_give_the_same_answers():
     hours = data.simulated_fleet(1500, groups=4)
     years = data.read_lifetimes(hours.to_frame().eval("time = time / 8766").eval("entry = entry / 8766"))

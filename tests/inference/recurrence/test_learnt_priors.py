@@ -197,7 +197,7 @@ def test_the_hierarchical_prior_against_importance_sampling():
     expected = special.logsumexp(total) - special.logsumexp(total - terms, axis=1)
     assert fit._scores("system").pointwise["elpd"].tolist() == pytest.approx(expected, abs=0.3)
     last_gap = special.logsumexp(total) - special.logsumexp(total - terms[2] + cut[2])
-    assert fit.loo().pointwise["elpd"]["c", 0.9, 9] == pytest.approx(last_gap, abs=0.15)
+    assert fit._scores("gap").pointwise["elpd"]["c", 0.9, 9] == pytest.approx(last_gap, abs=0.15)
     assert fit.forecast(age, new=True).mean() == pytest.approx(
         float(fit.posterior["count_typical"].mean()), rel=0.1
     )
@@ -213,9 +213,11 @@ def test_published_fleets_fit_without_divergences(fleet, prior):
         if fleet == "valve seats"
         else data.read_recurrences(reference("data", "tables", "proschan_aircon.csv"))
     )
-    best, nuts = (
-        inference.fit(models.PowerLaw(prior), histories, engine=engine) for engine in ("auto", "nuts")
-    )
+    best = inference.fit(models.PowerLaw(prior), histories)
+    assert not best.diagnostics().problems
+    if fleet == "valve seats" and isinstance(prior, models.KernelPrior):
+        return  # This posterior has separate modes, which NUTS cannot cross; it warns of that.
+    nuts = inference.fit(models.PowerLaw(prior), histories, engine="nuts")
     assert nuts.diagnostics().divergences == 0
     assert_same_distribution(best.reliability(5), nuts.reliability(5))
 

@@ -64,7 +64,9 @@ def test_contrasts_f_log_odds_and_treat_against_r(mixed, tmp_path):
 def test_sam_welch_and_wilcoxon_against_r(mixed, tmp_path):
     np.savetxt(tmp_path / "y", mixed.values)
     script = """y <- as.matrix(read.table('y')); d <- list(x = y, y = rep(1:2, each = 4), logged2 = TRUE)
-    s <- samr(d, resp.type = 'Two class unpaired', nperms = 70); show(s$tt); show(sort(s$evo))
+    s <- samr(d, resp.type = 'Two class unpaired', nperms = 70); show(s$tt)
+    relabelled <- function(i) sort(samr:::ttest.func(y, 1 + (1:8 %in% i), s0 = s$s0)$tt)
+    show(rowMeans(apply(combn(8, 4), 2, relabelled)))
     t <- samr.compute.delta.table(s, nvals = 100); show(max(t[which(t[, 'median FDR'] <= 0.05), '# called']))
     show(apply(y[1:50, ], 1, function(g) t.test(g[5:8], g[1:4])$p.value))
     show(apply(y[1:50, ], 1, function(g) wilcox.test(g[5:8], g[1:4])$p.value))"""
