@@ -37,17 +37,19 @@ def study_1(maize, rng):
     )
 
 
-def study_2(maize, rng, nulls=False):
-    """Truth is the estimates of real genes; the data are rounded to counts and go through voom again."""
+def study_2(maize, rng, nulls=False, rounded=True):
+    """Truth is the estimates of real genes; `rounded` data become counts and go through voom again."""
     some = maize.select(gene=rng.choice(maize.genes, GENES, replace=False))
     genes = GeneStatistics.of(some)
     coef = genes.estimate.copy()
     if nulls:
         coef[:, 1] *= np.abs(coef[:, 1]) > 2 * THRESHOLD
-    values = models.NormalRegression().simulate(some, {"coef": coef, "sigma": np.sqrt(genes.variance)}).values
+    normal = models.NormalRegression().simulate(some, {"coef": coef, "sigma": np.sqrt(genes.variance)})
+    if not rounded:
+        return coef, normal
     counts = data.maize()
     millions = stats.gmean(counts.values.sum(axis=0) * data.tmm(counts)) / 1e6
-    reads = np.round(2**values * millions)
+    reads = np.round(2**normal.values * millions)
     coef, reads = coef[reads.any(axis=1)], reads[reads.any(axis=1)]
     expression = data.voom(data.Counts(reads, maize.design_frame()))
     # A subset of the genes makes smaller libraries, which shifts every log count per million alike.
@@ -105,14 +107,14 @@ def evaluate(coef, expression, nulls):
 
 
 def main():
-    warnings.simplefilter(
-        "ignore", inference.ConvergenceWarning
-    )  # The errors below are the test of these short runs.
+    # The errors below are the test of these short runs.
+    warnings.simplefilter("ignore", inference.ConvergenceWarning)
     maize, rng = data.voom(data.maize()), np.random.default_rng(0)
     studies = {
         "1": study_1(maize, rng),
         "2": study_2(maize, rng),
         "2 with nulls": study_2(maize, rng, nulls=True),
+        "2 unrounded": study_2(maize, rng, rounded=False),
     }
     tables = {}
     for name, study in studies.items():
