@@ -31,7 +31,9 @@ class Truth:
 
 def main():
     for systems in (6, 25):
-        design = data.Recurrences.from_times([[]] * systems, end=100)
+        # Counts in ten intervals keep every fleet the same shape, so each sampler is compiled once.
+        start, system = np.tile(np.arange(0, 100, 10), systems), np.repeat(np.arange(systems), 10)
+        design = data.Recurrences(start=start, end=start + 10, failures=0 * start, system=system)
         table = inference.bayes_risk(
             PRIORS, Truth(systems), design, "shape", replicates=REPLICATES, draws=300, warmup=200, chains=2
         )

@@ -111,14 +111,14 @@ def main():
     warnings.simplefilter("ignore", inference.ConvergenceWarning)
     maize, rng = data.voom(data.maize()), np.random.default_rng(0)
     studies = {
-        "1": study_1(maize, rng),
-        "2": study_2(maize, rng),
-        "2 with nulls": study_2(maize, rng, nulls=True),
-        "2 unrounded": study_2(maize, rng, rounded=False),
+        "A": study_1(maize, rng),
+        "C": study_2(maize, rng),
+        "D": study_2(maize, rng, nulls=True),
+        "B": study_2(maize, rng, rounded=False),
     }
     tables = {}
-    for name, study in studies.items():
-        errors, tables[name] = evaluate(*study, nulls="nulls" in name)
+    for name, study in sorted(studies.items()):
+        errors, tables[name] = evaluate(*study, nulls=name == "D")
         print(
             f"\nStudy {name}: squared error relative to least squares\n{errors.round(2).to_string()}",
             flush=True,

@@ -116,9 +116,13 @@ def derivative(function: Callable[..., Array], x: Array, **parameters: Array) ->
     """The elementwise derivative of `function(x, **parameters)` by x."""
     if any(map(_is_symbolic, [x, *parameters.values()])):
         tensor = import_module("pytensor.tensor")
-        values = tensor.broadcast_arrays(*(tensor.cast(value, "float64") for value in [x, *parameters.values()]))
+        values = tensor.broadcast_arrays(
+            *(tensor.cast(value, "float64") for value in [x, *parameters.values()])
+        )
         inputs = [value.type() for value in values]
-        slope = tensor.grad(function(inputs[0], **dict(zip(parameters, inputs[1:], strict=True))).sum(), inputs[0])
+        slope = tensor.grad(
+            function(inputs[0], **dict(zip(parameters, inputs[1:], strict=True))).sum(), inputs[0]
+        )
         # Left inside a larger graph, a derivative can keep PyTensor's rewriter busy for minutes.
         enclose = import_module("pytensor.compile.builders").OpFromGraph
         return enclose(inputs, [slope], inline=False, on_unused_input="ignore")(*values)

@@ -4,6 +4,8 @@ import re
 
 import pytest
 
+from priorzoo import data, inference, models, report
+
 from helpers import ROOT
 
 PAGES = [
@@ -26,3 +28,8 @@ def test_links_between_pages_resolve():
     for page in [*ROOT.glob("*.md"), *(ROOT / "docs").glob("*.md")]:
         for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
             assert (page.parent / target).exists(), f"{page.name} links to {target}"
+
+
+def test_the_reference_lists_every_public_name():
+    listed = set(re.findall(r"`(\w+)`", (ROOT / "docs/api.md").read_text()))
+    assert {*data.__all__, *models.__all__, *inference.__all__, *report.__all__} <= listed
