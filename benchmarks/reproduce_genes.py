@@ -1,6 +1,4 @@
-"""The two simulation studies of Mittman (2017, section 3.4), with every method, and a study with true
-nulls.
-"""
+"""The simulation studies of Mittman (2017, section 3.4), and one with true nulls, for every method."""
 
 import warnings
 

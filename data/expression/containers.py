@@ -85,9 +85,7 @@ class Counts(GeneTable):
 
 
 class Expression(GeneTable):
-    """Log expression, genes by samples, with a design and precision weights. DataFrames are matched by
-    name.
-    """
+    """Log expression, genes by samples, with a design and precision weights, matched by name."""
 
     _fields = ("values", "weights", "design", "genes", "samples", "coefficients")
     weights: np.ndarray

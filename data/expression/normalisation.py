@@ -15,8 +15,7 @@ KEPT_SHARE, SLICES, TRIMMINGS = 0.9, 5, 5
 
 
 def normalise(expression: Any, method: str = "quantile") -> Any:
-    """Normalise log2 intensities: an `Expression` or a DataFrame of genes by samples, and the same comes
-    back.
+    """Normalise log2 intensities, given as an `Expression` or a DataFrame of genes by samples.
 
     `method` is "total" (equal sums of intensity), "median", "lowess" (each sample against the mean of all),
     "quantile", or "vsn" (variance-stabilising; Huber et al. 2002). All assume that most genes do not change.

@@ -28,8 +28,7 @@ ROLES: Roles = dict.fromkeys(COLUMNS, ())
 
 
 def read_snapshots(files: Any, *, dayfirst: bool | None = None, invalid: str = "error") -> Lifetimes:
-    """One life per drive, in power-on hours, from a folder, a pattern such as "2016/*.csv", or a list of
-    files.
+    """One life per drive, in power-on hours, from a folder, a list of files or a pattern ("2016/*.csv").
 
     Each file has the columns date, serial_number, model, failure and smart_9_raw. They are read one at a
     time and in any order, so memory is bounded by the number of drives. A drive enters at its first

@@ -227,9 +227,7 @@ class Counts(ImpreciseGrowth):
 
 
 class Regression(ImpreciseGrowth):
-    """The noise is Student's t, after `caution` more residuals with a variance from 0 to that of the
-    values.
-    """
+    """Student's t noise, after `caution` more residuals with a variance from 0 to that of the values."""
 
     def _scales(self) -> tuple[np.ndarray, float]:
         degrees = float(len(self.observations) + self.caution)

@@ -90,9 +90,7 @@ class MaximumLikelihood:
         return float(low), float(high)
 
     def profile(self, name: str) -> pd.Series:
-        """The likelihood relative to its maximum, with the other parameters at their best, by value of
-        `name`.
-        """
+        """The relative likelihood of each value of `name`, with the other parameters at their best."""
         index = self._index(name)
         centre, reach = self._peak.point[index], 8 * np.sqrt(self._covariance[index, index])
         edges = np.clip([self._crossing(index, z) for z in (-3.0, 3.0)], centre - reach, centre + reach)
@@ -106,9 +104,7 @@ class MaximumLikelihood:
         return pivots.corrected_estimates(self._of_power_law().data)
 
     def mtbf(self) -> pd.Series:
-        """For the power law: the mean time to the next failure, as 1/intensity, exactly, and by Qiao and
-        Tsokos.
-        """
+        """The power law's mean time to the next failure: as 1/intensity, exact, and by Qiao and Tsokos."""
         return pivots.mtbf_estimates(
             self._of_power_law().estimates["shape"], self.estimates["scale"], self.data.end.max()
         )
@@ -129,9 +125,7 @@ class MaximumLikelihood:
         return self._likelihood.natural(points)[:, index]
 
     def _profiler(self, index: int) -> Callable[[float], float]:
-        """The drop in log likelihood at a coordinate. Each search starts where the nearest earlier one
-        ended.
-        """
+        """The drop in log likelihood at a coordinate. A search starts from the nearest earlier result."""
         solved = {float(self._peak.point[index]): np.delete(self._peak.point, index)}
 
         def drop(coordinate: float) -> float:

@@ -104,9 +104,7 @@ class Chain:
         return made, jax.tree.map(lambda rows: _on_host(rows)[:made], buffer)
 
     def finish(self, report: Callable[[int], Any], stop: threading.Event, lockstep: bool) -> None:
-        """Run to the end in blocks of a fraction of a second; in lockstep, of a length that all hosts
-        share.
-        """
+        """Run to the end in short blocks. In lockstep, all hosts use the same length of block."""
         block, saved, warmup = 1, time.monotonic(), self.settings.warmup
         for goal in (warmup, warmup + self.settings.draws):
             while self.done < goal and not stop.is_set():

@@ -55,9 +55,7 @@ def coefficients(offset: Array, log_sigma: Array) -> Array:
 
 
 class Tiles(NamedTuple):
-    """Genes in order of level. `near` is tiles by features by genes, and `exact` tiles by genes by
-    features.
-    """
+    """Genes in order of level. `near` is (tile, feature, gene), and `exact` is (tile, gene, feature)."""
 
     number: Array
     level: Array

@@ -228,9 +228,7 @@ class ExpressionFit(Fit):
         return Loo(pointwise(scores, self._genes), "gene", limit, remedy)
 
     def _by_fold(self) -> Loo:
-        """Each fifth of the genes is predicted by a fit to the others. The folds are the same for every
-        model.
-        """
+        """Each fifth of the genes is predicted by a fit to the others. All models use the same folds."""
         fold = np.random.default_rng(0).permutation(len(self._genes)) % FOLDS
         scores = np.zeros((len(fold), 3))
         for number in np.unique(fold):

@@ -108,9 +108,7 @@ def _guided(pilot: Pilot) -> tuple[Problem, list[dict[str, np.ndarray]]]:
 
 
 def _target_accept(pilot: Pilot) -> float:
-    """Running units put a cliff in the density. Small data have more of it in reach, and can afford small
-    steps.
-    """
+    """Running units put a cliff in the density. Small data reach it more, and can afford small steps."""
     return 0.95 if pilot.problem.inputs.terms.size > COMPRESS_ABOVE else 0.99
 
 

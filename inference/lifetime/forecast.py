@@ -59,9 +59,7 @@ def _classes(risk: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 
 def _poisson_binomial(risk: np.ndarray, units: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each draw, counts around its mean and their probabilities, by inverting the characteristic
-    function.
-    """
+    """For each draw, counts around its mean and their probabilities, from the characteristic function."""
     mean, variance = (units * risk).sum(axis=1), (units * risk * (1 - risk)).sum(axis=1)
     half = int(TAIL_SDS * np.sqrt(variance.max())) + TAIL_COUNT
     first = np.round(mean).astype(int) - half

@@ -40,9 +40,7 @@ class ExpressionModel(Model):
         return ("coef", "sigma", *self._prior_ranges())
 
     def simulate(self, like: Expression, parameters: Values | None = None, *, seed: int = 0) -> Expression:
-        """New values for the design and weights of `like`, at `coef` and `sigma` or at a draw from the
-        prior.
-        """
+        """New values with the design and weights of `like`, at `coef` and `sigma` or at a prior draw."""
         self._require_data(like)
         rng = np.random.default_rng(seed)
         values = self._draw_prior(like, (), rng) if parameters is None else parameters

@@ -1,6 +1,4 @@
-"""Normal and mixture-of-normal populations of (coef, log sigma), the latter proposed in Mittman (2017,
-chapter 5).
-"""
+"""Normal and mixture-of-normal populations of (coef, log sigma); see Mittman (2017, chapter 5)."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -50,9 +50,7 @@ class GeneStatistics(NamedTuple):
         return np.sqrt(np.maximum(self.estimate.var(axis=0, ddof=1), errors))
 
     def log_likelihood(self, coef: Array, log_sigma: Array) -> Array:
-        """Of `coef`, genes (or 1) by candidates by coefficients, and `log_sigma`, genes (or 1) by
-        candidates.
-        """
+        """`log_sigma` is genes (or 1) by candidates, and `coef` has a further axis of coefficients."""
         error = coef - self.estimate[:, None, :]
         squares = (error[..., :, None] * self.information[:, None] * error[..., None, :]).sum(axis=(-2, -1))
         return (

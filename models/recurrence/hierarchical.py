@@ -57,9 +57,7 @@ def log_population(log_value: Array, mean: Array, size: Array) -> Array:
 
 
 def rough_posterior(mean: Array, size: Array, failures: Array, exposure: Array) -> tuple[Array, Array]:
-    """About the mean and sd of the log of a Gamma variable after a Poisson update. Samplers standardise by
-    it.
-    """
+    """About the mean and sd of the log of a Gamma variable after a Poisson update, to standardise by."""
     total = size + failures
     return math.log(total / (size / mean + exposure)) - 0.5 / total, math.sqrt(1 / total + 0.7 / total**2)
 

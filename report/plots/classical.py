@@ -51,9 +51,7 @@ def plot_duane(data: Recurrences, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_mcf(data: Recurrences, fits: Mapping[str, Any] | None = None, *, ax: Axes | None = None) -> Axes:
-    """The mean cumulative function with its 95% band, and the curves of `fits`, from `fit` or `mle`, by
-    name.
-    """
+    """The mean cumulative function with its 95% band, and the curves of named fits from `fit` or `mle`."""
     style.require(data, Recurrences, "Recurrences")
     start, end = data.start.min(), data.end.max()
     curve = inference.mcf(data, np.unique([start, *data.end[data.failures > 0], end]))

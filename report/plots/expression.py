@@ -37,9 +37,7 @@ def plot_gene_shrinkage(fit: ExpressionFit, coefficient: str | None, ax: Axes | 
 
 
 def plot_distribution(fit: ExpressionFit, *, coefficient: str | None = None, ax: Axes | None = None) -> Axes:
-    """The learnt distribution of an effect across genes, with its 90% band, over the least-squares
-    estimates.
-    """
+    """An effect's learnt distribution across genes, with its 90% band, over that of least squares."""
     name, column = _column(fit, coefficient)
     ax = style.axes(ax, f"Distribution of {name}", "Effect (log2)", "Density")
     estimates = fit._statistics.estimate[:, column]

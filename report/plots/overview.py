@@ -18,9 +18,7 @@ from .recurrence import plot_failures, plot_intensity
 
 
 def plot(fit_or_table: Any, *, horizon: float | None = None) -> Figure:
-    """The overview of a fit, or of a table from `compare`, `rank` or `limma`. `horizon` is the reach of a
-    forecast.
-    """
+    """The overview of a fit, forecast to `horizon`, or of a table from `compare`, `rank` or `limma`."""
     if isinstance(fit_or_table, pd.DataFrame) and {"estimate", "elpd"} <= set(fit_or_table):
         figure = style.new_figure(11, 1.7 + 0.45 * len(fit_or_table))
         left, right = figure.subplots(1, 2, sharey=True)

@@ -150,9 +150,7 @@ def test_the_joint_test_catches_the_thesis_misprints(equation, monkeypatch):
     ids=["atoms", "mixture"],
 )
 def test_enumeration_of_all_allocations_of_four_genes(model):
-    """Each cluster's marginal likelihood comes from importance sampling of its own parameters from the
-    base.
-    """
+    """Each cluster's marginal likelihood comes from importance sampling of the base measure."""
     rng, size = np.random.default_rng(2), 1_000_000
     y = np.array([[0.1, -0.5, 0.6], [0.4, 0.9, -0.2], [1.9, 1.0, 2.4], [2.6, 1.2, 1.5]])
     few = data.Expression(y, np.ones((3, 1)))
