@@ -11,9 +11,8 @@ from priorzoo import inference, models
 from helpers import assert_same_distribution
 from zoo import CASES
 
-MARKS = {"power law": pytest.mark.quick} | dict.fromkeys(
-    ["atoms", "mixture", "glfp", "own lifetime model", "hierarchical"], pytest.mark.slow
-)
+MARKS = {"power law": pytest.mark.quick, "weibull": (), "normal": ()}
+"""One model of each family; the others are slow."""
 
 
 def fitted(model, sample, engine):
@@ -28,7 +27,9 @@ def fitted(model, sample, engine):
 
 
 @pytest.mark.filterwarnings("ignore:LOO is unreliable")
-@pytest.mark.parametrize("name", [pytest.param(name, marks=MARKS.get(name, ())) for name in CASES])
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=MARKS.get(name, pytest.mark.slow)) for name in CASES]
+)
 def test_contract(name, tmp_path):
     case = CASES[name]
     sample = case.simulate()

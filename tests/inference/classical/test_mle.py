@@ -126,6 +126,7 @@ def test_no_finite_maximum(model, sample):
 
 
 @pytest.mark.parametrize("stopped_at_failure", [True, False])
+@pytest.mark.slow
 def test_coverage_and_bias_by_simulation(stopped_at_failure):
     rng, rows, replicates = np.random.default_rng(0), [], 250
     for _ in range(replicates):

@@ -100,6 +100,7 @@ inference.fit(models.NormalRegression(), study, draws=3000, warmup=1000, chains=
 """
 
 
+@pytest.mark.slow
 def test_a_killed_and_then_interrupted_run_resumes_to_the_same_draws(tmp_path, monkeypatch):
     with subprocess.Popen([sys.executable, "-c", RUN, tmp_path]) as process:
         while not any(file.stat().st_size > 1e6 for file in tmp_path.glob("[!.]*.npz")):

@@ -115,6 +115,7 @@ def test_a_genes_own_parameters_are_integrated_out(model, careful, monkeypatch):
     assert np.all(np.abs(found - (special.logsumexp(terms, axis=1) - np.log(400_000))) < 4.5 * error)
 
 
+@pytest.mark.slow
 def test_folds_agree_with_loo_and_singleton_atoms_are_flagged(fit):
     assert fit.loo("fold").elpd == pytest.approx(
         fit._scores("gene").elpd, abs=2 * fit._scores("gene").p ** 0.5 + 10

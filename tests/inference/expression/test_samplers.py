@@ -112,6 +112,7 @@ def test_joint_distribution(model):
     assert np.abs(joint_test(model)).max() < Z
 
 
+@pytest.mark.slow
 def test_joint_distribution_with_windows_of_atoms(monkeypatch):
     for name, value in {"WINDOW": 4, "BLOCK": 2, "FULL_EVERY": 3}.items():
         monkeypatch.setattr(allocation, name, value)

@@ -35,6 +35,7 @@ def test_the_number_of_terms_hardly_grows_with_the_fleet():
     [(STEEP, (0.1, 20, 1.5, 100, 40)), (WIDE, (0.3, 30, 0.5, 1e5, 2))],
     ids=["shape 40", "six decades"],
 )
+@pytest.mark.slow
 def test_compressed_and_exact_posteriors_agree(design, truth):
     lives = models.GLFP().simulate(design, dict(zip(FIVE, truth, strict=True)))
     short, exact = (inference.fit(models.GLFP(), lives, compress=choice) for choice in (True, False))

@@ -62,6 +62,7 @@ def test_loo_by_group_integrates_out_the_groups_own_parameters(sparse_fit, spars
     assert sparse_fit.loo("group").pointwise["elpd"].tolist() == pytest.approx(expected, abs=0.15)
 
 
+@pytest.mark.slow
 def test_without_information_every_varying_parameter_keeps_its_prior():
     """Every Jacobian and Hastings ratio of the sampler is in play, the floor's too."""
     blank = Lifetimes([1e-30] * 4, failed=0, group=list("abcd"))
@@ -199,6 +200,7 @@ def test_a_share_that_never_fails_has_no_mean_life():
         assert np.isinf(fit.mean_life()).all()
 
 
+@pytest.mark.slow
 def test_the_other_published_tables():
     fans = inference.fit(models.Weibull(), data.generator_fans()).summary(0.6)
     assert fans.loc["shape", "lower"] < 1.058446 < fans.loc["shape", "upper"]
@@ -213,6 +215,7 @@ def test_the_other_published_tables():
     assert inference.fit(models.GLFP(varying="wearout_time"), packs).diagnostics().ok
 
 
+@pytest.mark.slow
 def test_table_4_1_and_both_modes_of_the_pooled_model():
     fleet, model = (
         data.read_lifetimes(reference("data", "backblaze.csv.gz")),

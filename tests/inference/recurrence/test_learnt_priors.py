@@ -207,6 +207,7 @@ def test_the_hierarchical_prior_against_importance_sampling():
 @pytest.mark.parametrize(
     "prior", [models.EmpiricalBayes(), models.Hierarchical(), models.KernelPrior()], ids=repr
 )
+@pytest.mark.slow
 def test_published_fleets_fit_without_divergences(fleet, prior):
     histories = (
         data.valve_seats()
