@@ -11,7 +11,7 @@ test: $(VENV)/.installed
 	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
 
 slow: $(VENV)/.installed
-	$(BIN)/pytest -n 2 --dist worksteal -m slow
+	$(BIN)/pytest -n 2 --dist worksteal -m slow $(TESTS)
 
 quick: $(VENV)/.installed
 	$(BIN)/pytest -n 2 --dist worksteal -m quick

@@ -1,6 +1,10 @@
+import os
+
 import matplotlib
 import pytest
 
+# The tests' PyMC models are small, so compiling them costs more than running them.
+os.environ.setdefault("PYTENSOR_FLAGS", "gcc__cxxflags='-O1 -g0'")
 matplotlib.use("Agg")
 
 
