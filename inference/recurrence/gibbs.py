@@ -45,15 +45,13 @@ class SliceGibbs:
         return State(position, self._log_density(position, inputs), Geometry.initial(position))
 
     def step(self, key: Array, state: State, inputs: Any, iteration: Array) -> tuple[State, driver.Arrays]:
-        reaches = REACH * state.geometry.factor
-
         def along(axis: Array, point: tuple[Array, Array]) -> tuple[Array, Array]:
-            reach = reaches[:, :, axis]
+            reach = REACH * state.geometry.factor[:, :, axis]
             return slice_step(
                 jax.random.fold_in(key, axis), lambda x: self._log_density(x, inputs), *point, reach
             )
 
-        position, value = jax.lax.fori_loop(0, reaches.shape[2], along, (state.position, state.log_density))
+        position, value = jax.lax.fori_loop(0, len(self.sites), along, (state.position, state.log_density))
         return State(position, value, state.geometry.learn(position, iteration, self.warmup)), {
             "lp": value.sum()
         }
