@@ -1,0 +1,58 @@
+"""Programs and files of release 0.1 keep working. `record.py` wrote the fixtures, with that release."""
+
+import json
+
+import pytest
+import xarray as xr
+
+from priorzoo import inference
+
+from released import record
+
+
+def promised(name):
+    return json.loads((record.FOLDER / f"{name}.json").read_text())
+
+
+@pytest.mark.quick
+def test_released_names_take_the_same_arguments_and_new_ones_are_optional_keywords():
+    today = record.interface()
+    for name, released in promised("interface").items():
+        assert name in today
+        if released is None:
+            continue
+        names = [argument[0] for argument in released]
+        kept = [argument for argument in today[name] if argument[0] in names]
+        assert sorted(kept) == sorted(released), name
+        assert by_position(today[name]) == by_position(released), name
+        assert all(default is not None for new, _, default in today[name] if new not in names), name
+
+
+def by_position(arguments):
+    return [name for name, kind, _ in arguments if kind != "KEYWORD_ONLY"]
+
+
+@pytest.mark.quick
+@pytest.mark.parametrize("command", promised("flags"))
+def test_released_flags_remain(command):
+    assert set(promised("flags")[command]) <= set(record.flags(command))
+
+
+@pytest.mark.parametrize(
+    "case",
+    [pytest.param(case, marks=() if case == "repairs" else pytest.mark.slow) for case in promised("json")],
+)
+def test_released_json_keys_remain(case):
+    assert set(promised("json")[case]) <= set(record.json_keys(case))
+
+
+@pytest.mark.quick
+@pytest.mark.parametrize("name", promised("answers"))
+def test_released_fits_open_whole_and_answer_as_they_did(name):
+    fit, released = inference.load(record.FOLDER / f"{name}.nc"), promised("answers")[name]
+    stored = xr.load_dataset(record.FOLDER / f"{name}.nc", group="posterior", engine="h5netcdf")
+    for variable, draws in stored.items():
+        xr.testing.assert_equal(fit.posterior[variable], draws)
+    today = record.answers(fit)
+    assert (today["model"], today["rows"]) == (released["model"], released["rows"])
+    assert today["numbers"] == pytest.approx(released["numbers"], rel=1e-4)
