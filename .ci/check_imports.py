@@ -1,7 +1,8 @@
-"""Fail if an import points against the layering data < models < inference < report."""
+"""Fail if an import points against the layering data < models < inference < report, or closes a cycle."""
 
 import ast
 import sys
+from graphlib import CycleError, TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -29,7 +30,27 @@ def violations(root):
                     yield f"{path.relative_to(root)}:{line}: {layer} may not import {name}"
 
 
+def cycles(root):
+    """Imports inside functions, and those for type checkers, count too."""
+    paths = [path for layer in LAYERS for path in sorted((root / layer).rglob("*.py"))]
+    modules = {
+        ".".join(["priorzoo", *path.relative_to(root).with_suffix("").parts]).removesuffix(".__init__"): path
+        for path in paths
+    }
+    needs = {
+        module: {
+            name if name in modules else name.rpartition(".")[0] for _, name in imported_names(path, root)
+        }
+        for module, path in modules.items()
+    }
+    try:
+        TopologicalSorter(needs).prepare()
+    except CycleError as error:
+        yield f"These modules depend on each other: {' <- '.join(error.args[1])}"
+
+
 if __name__ == "__main__":
-    found = list(violations(Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).resolve().parent.parent))
+    root = Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).resolve().parent.parent
+    found = [*violations(root), *cycles(root)]
     print("\n".join(found) or "Imports point the right way.")
     sys.exit(bool(found))

@@ -1,13 +1,19 @@
 """Run each contestant of a benchmark alone, in a cold process, and print what it measured."""
 
 import json
+import os
 import resource
 import subprocess
 import sys
+import tempfile
 import time
+from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 from arviz_stats.base import array_stats
+
+RELEASE = "4f6bf21"
 
 
 def timed(action):
@@ -23,15 +29,28 @@ def least_ess(posterior, names):
     )
 
 
-def cold(contestant, *arguments):
-    """Call a function of the running script in a new process."""
+@contextmanager
+def released_code():
+    """A folder from which `priorzoo` imports as it was released. It needs the project's git history."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = ["git", "archive", "--prefix=priorzoo/", RELEASE, "data", "models", "inference", "report"]
+        archive = subprocess.run(command, cwd=Path(__file__).parent.parent, capture_output=True, check=True)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+        yield folder
+
+
+def cold(contestant, *arguments, code=None):
+    """Call a function of the running script in a new process, which may import `priorzoo` from `code`."""
     command = [sys.executable, sys.argv[0], "--contestant", contestant.__name__, json.dumps(arguments)]
-    done = subprocess.run(command, capture_output=True, text=True)
+    environment = os.environ | ({"PYTHONPATH": code} if code else {})
+    done = subprocess.run(command, capture_output=True, text=True, env=environment)
     if done.returncode:
         sys.exit(done.stderr)
     result = json.loads(done.stdout.splitlines()[-1])
     figures = ", ".join(f"{name} {value:,.4g}" for name, value in result.items())
-    print(f"{contestant.__name__}{list(arguments) or ''}: {figures}", flush=True)
+    print(
+        f"{contestant.__name__}{list(arguments) or ''}{', released' if code else ''}: {figures}", flush=True
+    )
     return result
 
 

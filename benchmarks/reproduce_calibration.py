@@ -77,12 +77,12 @@ CASES = {
 def ranks(model, template, engine, replicate):
     """For the first element of each variable, the truth's place among the draws, from 0 to 1."""
     rng = np.random.default_rng([1, replicate])
-    truth = model._draw_prior(template, (), rng)
-    problem = model._bind(model.simulate(template, model._own(truth), seed=int(rng.integers(2**62))))
+    truth = model.draw_prior(template, (), rng)
+    problem = model.bind(model.simulate(template, model.parameters_in(truth), seed=int(rng.integers(2**62))))
     if isinstance(template, data.Expression):
-        problem = replace(problem, inputs=problem.inputs._replace(base=model._bind(template).inputs.base))
+        problem = replace(problem, inputs=problem.inputs._replace(base=model.bind(template).inputs.base))
     settings = Settings(draws=200, warmup=200, chains=1, seed=replicate, progress=False)
-    drawn = _fit_type(model)._engines(model)[engine](problem, settings).variables
+    drawn = _fit_type(model).engines_for(model)[engine](problem, settings).variables
     names = [name for name in truth if name in model.parameters or name.endswith(("_typical", "_spread"))]
     thinned = {name: drawn[name].reshape(200, -1)[::4, 0] for name in names}
     return {

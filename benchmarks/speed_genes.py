@@ -27,7 +27,7 @@ def maize(copies):
 
 def sweep(model, copies):
     """One chain, with the machine to itself."""
-    problem = (models.BNPRegression(ATOMS) if model == "atoms" else models.MixtureRegression())._bind(
+    problem = (models.BNPRegression(ATOMS) if model == "atoms" else models.MixtureRegression()).bind(
         maize(copies)
     )
     sampler = gibbs_sampler(problem)

@@ -18,10 +18,10 @@ class Container:
     _annotations: ClassVar[tuple[str, ...]] = ("unit",)
 
     @classmethod
-    def _of(cls, **fields: Any) -> Self:
+    def from_contents(cls, **fields: Any) -> Self:
         """Build from fields that are already valid."""
         container = cls.__new__(cls)
-        container._store(**fields)
+        container.__setstate__(fields)
         return container
 
     def _store(self, **fields: Any) -> None:
@@ -32,21 +32,23 @@ class Container:
                 value.flags.writeable = False
             object.__setattr__(self, name, value)
 
-    def _contents(self) -> dict[str, Any]:
+    def contents(self) -> dict[str, Any]:
+        """The fields by name."""
         return {name: getattr(self, name) for name in self._fields}
 
-    def _replace(self, **changes: Any) -> Self:
-        return self._of(**self._contents() | changes)
+    def replaced(self, **changes: Any) -> Self:
+        """With some fields changed. They are not validated again."""
+        return self.from_contents(**self.contents() | changes)
 
-    def _subset(self, codes: str, labels: str, chosen: np.ndarray) -> Self:
+    def subset(self, codes: str, labels: str, chosen: np.ndarray) -> Self:
         """The rows whose `codes` are among `chosen`, which are positions in `labels`."""
         chosen = np.unique(chosen)
         rows = np.isin(getattr(self, codes), chosen)
         columns = {
-            name: value[rows] for name, value in self._contents().items() if isinstance(value, np.ndarray)
+            name: value[rows] for name, value in self.contents().items() if isinstance(value, np.ndarray)
         }
         columns[codes] = np.searchsorted(chosen, columns[codes])
-        return self._replace(
+        return self.replaced(
             **columns, **{labels: tuple(getattr(self, labels)[position] for position in chosen)}
         )
 
@@ -56,9 +58,10 @@ class Container:
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._store(**state)
 
-    def _digest(self) -> bytes:
+    def digest(self) -> bytes:
+        """A fingerprint of the content, which equal containers share."""
         digest = hashlib.sha256(type(self).__name__.encode())
-        for name, value in self._contents().items():
+        for name, value in self.contents().items():
             if isinstance(value, np.ndarray):
                 digest.update(value.astype(float).tobytes())
             elif name not in self._annotations:
@@ -66,10 +69,10 @@ class Container:
         return digest.digest()
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Container) and (self is other or self._digest() == other._digest())
+        return isinstance(other, Container) and (self is other or self.digest() == other.digest())
 
     def __hash__(self) -> int:
-        return hash(self._digest())
+        return hash(self.digest())
 
     def to_frame(self) -> pd.DataFrame:
         raise NotImplementedError

@@ -1,9 +1,8 @@
 """How input is refused, and how users are warned."""
 
-import sys
+import inspect
 import warnings
 from collections.abc import Iterable
-from types import FrameType
 
 
 class DataError(ValueError):
@@ -12,7 +11,7 @@ class DataError(ValueError):
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Issue a warning that points at the user's line, however deep in the package it arises."""
-    frame: FrameType | None = sys._getframe()
+    frame = inspect.currentframe()
     level = 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith(("priorzoo.", "functools")):
         frame, level = frame.f_back, level + 1

@@ -1,30 +1,46 @@
 """Fit any model with any engine that applies, and load a saved fit."""
 
 import os
-from typing import Any
+from typing import Any, TypedDict, Unpack, overload
 
+from ..data import Expression, Lifetimes, Recurrences
 from ..data.errors import listing, warn
 from ..models import LifetimeModel, RecurrenceModel
 from ..models.core.model import Model
 from ..models.expression.base import ExpressionModel
 from .core import storage
 from .core.diagnostics import ConvergenceWarning
-from .core.fit import Fit
+from .core.fit import with_auxiliary
 from .engines.checkpoints import Checkpoints
 from .engines.settings import Settings
 from .expression.fit import ExpressionFit
 from .external.fit import ExternalFit
-from .external.model import External, Runnable, is_pymc_model
+from .external.model import Runnable, is_pymc_model
 from .lifetime.fit import LifetimeFit
 from .recurrence.fit import RecurrenceFit
 
+AnyFit = RecurrenceFit | LifetimeFit | ExpressionFit | ExternalFit
 ENGINE_NAMES = ("exact", "nuts", "pymc", "gibbs")
-FIT_TYPES: dict[type[Model], type[Fit]] = {
-    RecurrenceModel: RecurrenceFit,
-    LifetimeModel: LifetimeFit,
-    ExpressionModel: ExpressionFit,
-    External: ExternalFit,
+FIT_TYPES: dict[type | None, type[AnyFit]] = {
+    Recurrences: RecurrenceFit,
+    Lifetimes: LifetimeFit,
+    Expression: ExpressionFit,
+    None: ExternalFit,
 }
+"""By the kind of data that a model takes. A plain NumPyro or PyMC model does not say."""
+
+
+class Options(TypedDict, total=False):
+    """The keywords of `fit`."""
+
+    engine: str
+    draws: int | None
+    warmup: int | None
+    chains: int | None
+    seed: int
+    progress: bool | None
+    compress: bool | None
+    checkpoint: str | os.PathLike[str] | None
 
 
 def _as_model(model: Any) -> Any:
@@ -32,10 +48,9 @@ def _as_model(model: Any) -> Any:
     return Runnable.of(model) if plain else model
 
 
-def _fit_type(model: Any) -> type[Fit]:
-    for model_type, fit_type in FIT_TYPES.items():
-        if isinstance(model, model_type):
-            return fit_type
+def _fit_type(model: Any) -> type[AnyFit]:
+    if isinstance(model, Model):
+        return FIT_TYPES[model.data_type]
     hint = f" Write {model.__name__}() to build one." if isinstance(model, type) else ""
     raise TypeError(
         f"Expected a model from priorzoo.models, a NumPyro function or a pymc.Model, not {model!r}.{hint}"
@@ -45,9 +60,17 @@ def _fit_type(model: Any) -> type[Fit]:
 def engines(model: Any) -> list[str]:
     """The engines that can fit `model`."""
     model = _as_model(model)
-    return [name for name in ENGINE_NAMES if name in _fit_type(model)._engines(model)]
+    return [name for name in ENGINE_NAMES if name in _fit_type(model).engines_for(model)]
 
 
+@overload
+def fit(model: RecurrenceModel, data: Recurrences, **options: Unpack[Options]) -> RecurrenceFit: ...
+@overload
+def fit(model: LifetimeModel, data: Lifetimes, **options: Unpack[Options]) -> LifetimeFit: ...
+@overload
+def fit(model: ExpressionModel, data: Expression, **options: Unpack[Options]) -> ExpressionFit: ...
+@overload
+def fit(model: object, data: Any, **options: Unpack[Options]) -> AnyFit: ...
 def fit(
     model: Any,
     data: Any,
@@ -60,7 +83,7 @@ def fit(
     progress: bool | None = None,
     compress: bool | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
-) -> Any:
+) -> AnyFit:
     """Draw from the posterior of `model` given `data`, and return a `Fit`.
 
     `model` is one of the zoo, a plain NumPyro function or a `pymc.Model`.
@@ -73,19 +96,18 @@ def fit(
     """
     model = _as_model(model)
     fit_type = _fit_type(model)
-    available = fit_type._engines(model)
+    available = fit_type.engines_for(model)
     name = next(iter(available)) if engine == "auto" else engine
     if name not in available:
         problem = f"does not apply to {model.call()}" if name in ENGINE_NAMES else "does not exist"
         raise ValueError(f"The engine {engine!r} {problem}. Use 'auto' or one of: {listing(engines(model))}.")
     if checkpoint is not None and name == "pymc":
         raise ValueError("The pymc engine cannot write checkpoints. Use engine='nuts' or 'gibbs'.")
-    bound = model._bind(data)
+    bound = model.bind(data)
     saved = None if checkpoint is None else Checkpoints(checkpoint, model.call())
     settings = Settings(draws, warmup, chains, seed, progress, compress, saved)
-    if draws is not None or not isinstance(model, ExpressionModel):
-        settings.with_defaults().require_memory(fit_type._bytes_per_value * bound.values_per_draw)
-    result = fit_type._from_draws(bound, name, available[name](bound, settings))
+    fit_type.require_memory(bound, settings)
+    result = fit_type.from_draws(bound, name, available[name](bound, settings))
     if saved is not None:
         saved.clear()
     result.notes["seed"] = int(seed)
@@ -94,7 +116,10 @@ def fit(
     return result
 
 
-def load(path: str | os.PathLike[str]) -> Any:
+def load(path: str | os.PathLike[str]) -> AnyFit:
     """Open a `Fit` that `Fit.save` wrote. A model of your own must be defined or imported first."""
     contents = storage.read(path)
-    return _fit_type(contents.model)(*contents)
+    model, posterior = contents.model, contents.posterior
+    if not set(model.auxiliary_dims(contents.data)) <= set(posterior):  # Release 0.1 did not keep them.
+        contents = contents._replace(posterior=with_auxiliary(model.bind(contents.data), posterior))
+    return _fit_type(model)(*contents)

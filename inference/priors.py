@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,31 +9,17 @@ import pandas as pd
 from arviz_stats.base import array_stats
 
 from ..data.errors import listing, warn
-from ..models import Noninformative, PowerLaw
-from ..models.core.model import ImproperPosteriorError, Model, Values
-from ..models.recurrence.priors import PowerLawPrior
+from ..models.core.model import ImproperPosteriorError, Model
+from ..models.core.problem import Values
 from .core.compare import compare
 from .core.diagnostics import ConvergenceWarning, by_element, element_name
 from .core.fit import Fit, tail_levels
+from .core.groups import top_log_priors
 from .core.predictive import Predictive
 from .fitting import fit as fit_model
 
 POWERS = (0.99, 1 / 0.99)
 SENSITIVE = 0.05
-
-
-def _with_prior(model: Model, prior: Any) -> Model:
-    if isinstance(prior, Model):
-        return prior
-    if isinstance(model, PowerLaw):
-        pooled = model.pooled if model.pooled == model.prior.learnt else None  # None unless the user chose.
-        if isinstance(prior, PowerLawPrior):
-            return replace(model, prior=prior, priors={}, pooled=pooled)
-        if prior and not model.prior.overridable:
-            return replace(model, prior=Noninformative(), priors=prior, pooled=pooled)
-    if not isinstance(prior, Mapping | None):
-        raise TypeError(f"A prior of {type(model).__name__} is a dict of distributions, not {prior!r}.")
-    return replace(model, priors={**model.priors, **(prior or {})})
 
 
 def _estimate(fit: Fit, quantity: str | Callable[[Any], Any], level: float) -> list[float]:
@@ -46,11 +31,11 @@ def _estimate(fit: Fit, quantity: str | Callable[[Any], Any], level: float) -> l
     answer = fit.posterior[quantity] if isinstance(quantity, str) else quantity(fit)
     if isinstance(answer, Predictive):
         return [answer.median(), *answer.interval(level)]
-    if np.size(answer) % fit._n_draws:
+    if np.size(answer) % fit.draws.count:
         raise ValueError(
             "quantity must return draws or a distribution, as lambda fit: fit.mtbf() or fit.forecast(100) do."
         )
-    draws = np.reshape(np.asarray(answer), (fit._n_draws, -1)).mean(axis=1)
+    draws = np.reshape(np.asarray(answer), (fit.draws.count, -1)).mean(axis=1)
     return np.quantile(draws, [0.5, *tail_levels(level)], method="inverted_cdf").tolist()
 
 
@@ -74,7 +59,10 @@ def compare_priors(
     if not isinstance(priors, Mapping) or not priors:
         raise TypeError("priors must be a dict from names to priors.")
     fits, refusals = {}, {}
-    for name, candidate in {name: _with_prior(model, prior) for name, prior in priors.items()}.items():
+    candidates = {
+        name: prior if isinstance(prior, Model) else model.with_prior(prior) for name, prior in priors.items()
+    }
+    for name, candidate in candidates.items():
         try:
             fits[name] = fit_model(candidate, data, **options)
         except ImproperPosteriorError as error:
@@ -104,12 +92,12 @@ def sensitivity(fit: Fit) -> pd.DataFrame:
     Only the top level of a hierarchical prior is scaled.
     """
     densities = {
-        "prior": fit.model._log_prior(fit.data, fit._values),
-        "likelihood": fit._total_log_likelihood(),
+        "prior": np.sum(list(top_log_priors(fit.model, fit.data, fit.draws).values()), axis=0),
+        "likelihood": fit.scorer.total_log_likelihood(),
     }
-    variables = fit._checked().values()
+    variables = fit.checked().values()
     draws = np.concatenate(
-        [by_element(variable).reshape(fit._n_draws, -1) for variable in variables], axis=1
+        [by_element(variable).reshape(fit.draws.count, -1) for variable in variables], axis=1
     ).T.astype(float)
     table = pd.DataFrame(
         index=pd.Index([element_name(v, i) for v in variables for i in range(v[0, 0].size)], name="parameter")
@@ -155,7 +143,11 @@ def bayes_risk(
         raise ValueError(f"parameter must be one of {listing(simulator.parameters)}, not {parameter!r}.")
     rows = []
     for replicate in range(replicates):
-        values = simulator._own(truth._draw_prior(like, (), rng)) if isinstance(truth, Model) else truth(rng)
+        values = (
+            simulator.parameters_in(truth.draw_prior(like, (), rng))
+            if isinstance(truth, Model)
+            else truth(rng)
+        )
         sample = simulator.simulate(like, values, seed=int(rng.integers(2**62)))
         for name, model in candidates.items():
             rows.append(

@@ -6,7 +6,7 @@ with _warnings.catch_warnings():  # Importing NumPyro adds a global warning filt
     _warnings.filterwarnings("ignore", "IProgress not found")  # Our progress bars need no widgets.
     import numpyro as _numpyro  # noqa: F401
 
-from . import math
+from . import distributions, math
 from .core.priors import logitnormal_between, lognormal_between
 from .expression.bnp import BNPRegression
 from .expression.mixture import MixtureRegression, NormalRegression
@@ -41,6 +41,7 @@ __all__ = [
     "PowerLaw",
     "RecurrenceModel",
     "Weibull",
+    "distributions",
     "glfp_ladder",
     "logitnormal_between",
     "lognormal_between",

@@ -89,6 +89,11 @@ def log1mexp(x: Array) -> Array:
     return log(-expm1(x))
 
 
+def above_zero(x: Array) -> Array:
+    """x, or the least positive number that its precision can safely take the log of."""
+    return maximum(x, 1e-37 if getattr(x, "dtype", None) == "float32" else 1e-300)
+
+
 def log_ndtr(x: Array) -> Array:
     """The log of the standard normal distribution function."""
     if _is_symbolic(x):

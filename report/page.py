@@ -13,7 +13,6 @@ import pandas as pd
 from .. import inference
 from ..data import Expression, Lifetimes, Recurrences
 from ..inference.core.storage import replace_atomically
-from ..inference.external.fit import ExternalFit
 from .commands import genes, lifetimes, repairs
 from .commands.answer import Answer, rounded_scores, verdict
 from .plots.overview import plot
@@ -49,7 +48,7 @@ def html(fits: Any, path: str | os.PathLike[str], *, horizon: float | None = Non
         warnings.simplefilter("always", UserWarning)
         table = inference.compare(fits)
         ranked = {name: fits[name] for name in table.index}
-        ours = {name: fit for name, fit in ranked.items() if not isinstance(fit, ExternalFit)}
+        ours = {name: fit for name, fit in ranked.items() if _answers_questions(fit)}
         answer = (
             SUBJECTS[type(ranked[table.index[0]].data)][1].answer(ours, horizon) if ours else Answer([], {})
         )
@@ -82,7 +81,7 @@ def _sections(
     ranked: Mapping[Any, Any], table: pd.DataFrame, answer: Answer, cautions: list[str], horizon: float | None
 ) -> Iterator[str]:
     data = ranked[table.index[0]].data
-    source = next((name for name, fit in ranked.items() if not isinstance(fit, ExternalFit)), None)
+    source = next((name for name, fit in ranked.items() if _answers_questions(fit)), None)
     yield _tag("p", repr(data))
     yield from (f'<p class="warning">{escape(caution)}</p>' for caution in dict.fromkeys(cautions))
     if source is not None:
@@ -102,11 +101,16 @@ def _sections(
     for name, fit in ranked.items():
         yield (
             f"<details><summary>{_tag('b', name)}: "
-            f"{escape(str(fit.diagnostics()))}</summary>{fit._repr_html_()}</details>"
+            f"{escape(str(fit.diagnostics()))}</summary>{fit.to_html()}</details>"
         )
     yield _tag("h2", "The data") + _table(
         data.to_frame(), max_rows=10, max_cols=9, float_format="{:,.6g}".format
     )
+
+
+def _answers_questions(fit: inference.Fit) -> bool:
+    """A plain NumPyro or PyMC model has none of the zoo's formulas."""
+    return fit.model.data_type is not None
 
 
 def _tag(name: str, text: object) -> str:

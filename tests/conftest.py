@@ -21,3 +21,20 @@ def musa_fit():
     from priorzoo import data, inference, models
 
     return inference.fit(models.PowerLaw(), data.musa())
+
+
+@pytest.fixture
+def double_precision():
+    import jax
+
+    with jax.enable_x64(True):
+        yield
+
+
+@pytest.fixture
+def uncompiled_pymc():
+    """For a few evaluations, plain Python is quicker than any compiler."""
+    import pytensor
+
+    with pytensor.config.change_flags(mode="FAST_COMPILE"):
+        yield

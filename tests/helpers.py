@@ -46,6 +46,18 @@ def assert_same_distribution(first, second, name=""):
         )
 
 
+def draw_genes(population, count, rng):
+    """Genes' atoms or components, and their effects, from one draw of a population."""
+    member = rng.choice(len(population["log_weight"]), count, p=np.exp(population["log_weight"])).astype(
+        np.int32
+    )
+    if "atom_coef" in population:
+        return member, {"coef": population["atom_coef"][member], "sigma": population["atom_sigma"][member]}
+    mean, root = population["component_mean"][member], population["component_root"][member]
+    point = mean + np.linalg.solve(root.mT, rng.normal(size=(*mean.shape, 1)))[..., 0]
+    return member, {"coef": point[:, :-1], "sigma": np.exp(point[:, -1])}
+
+
 def run_python(code, *arguments, **options):
     done = subprocess.run(
         [sys.executable, "-c", code, *map(str, arguments)], capture_output=True, text=True, **options

@@ -35,6 +35,16 @@ def test_import_check_finds_imports_that_point_the_wrong_way(tmp_path):
     assert done.returncode == 1 and len(done.stdout.splitlines()) == 2
 
 
+def test_import_check_finds_modules_that_depend_on_each_other(tmp_path):
+    (tmp_path / "data").mkdir()
+    (tmp_path / "data" / "one.py").write_text("from . import other")
+    (tmp_path / "data" / "other.py").write_text("def later():\n    from .one import name")
+    done = subprocess.run(
+        [sys.executable, ROOT / ".ci" / "check_imports.py", tmp_path], capture_output=True, text=True
+    )
+    assert done.returncode == 1 and "depend on each other" in done.stdout
+
+
 def test_help_and_data_load_no_sampling_library(tmp_path):
     code = """
 import sys

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 import numpyro.distributions as dist
+import pytest
 
 from priorzoo import data, models
 from priorzoo.models import math
@@ -54,6 +55,7 @@ EFFECTS = {"coef": np.column_stack([np.linspace(-0.6, 0.6, 8), np.tile([-0.3, 0.
 FEW_CLUSTERS = {"concentration": dist.Gamma(8.0, 24.0)}
 FLEET = data.Recurrences([100, 80, 120], system=["a", "b", "c"], failed=[0, 0, 0], entry=[0, 20, 0])
 GROUPED = data.Recurrences(start=[0, 10, 30, 60], end=[10, 30, 50, 100], failures=[0, 0, 0, 0])
+GROUPED_FLEET = data.Recurrences(start=[0, 9, 0], end=[9, 30, 20], failures=0, system=list("aab"))
 POWER = {"shape": 0.7, "scale": 1.5}
 
 CASES = {
@@ -75,3 +77,29 @@ CASES = {
     "log-linear": Case(models.LogLinear(), FLEET, {"intercept": -1.0, "slope": -0.01}),
     "own recurrence model": Case(GoelOkumoto(), FLEET, {"total": 30.0, "speed": 0.02}),
 }
+
+VARIANTS = {
+    "cut priors": Case(models.GLFP(early_limit=9), UNITS, BATHTUB | {"wearout_time": 70.0}),
+    "largest glfp": Case(models.GLFP(varying=["defective", "wearout_time", "wearout_shape"]), UNITS, BATHTUB),
+    "kernel": Case(models.PowerLaw(models.KernelPrior()), FLEET, POWER),
+    "conjugate": Case(models.PowerLaw(models.Conjugate(2, 3)), FLEET, POWER),
+    "hierarchical, grouped": Case(models.PowerLaw(models.Hierarchical()), GROUPED_FLEET, POWER),
+    "jeffreys, grouped": Case(models.PowerLaw(models.Noninformative("jeffreys")), GROUPED, POWER),
+    "bounded priors": Case(
+        models.PowerLaw({"shape": dist.Uniform(0.2, 2), "scale": dist.LogUniform(0.1, 9)}), GROUPED, POWER
+    ),
+    "proper rates": Case(
+        models.ConstantRate(priors={"rate": dist.Gamma(2.0, 8.0)}, pooled=False), FLEET, {"rate": 0.2}
+    ),
+    "pitman-yor": Case(models.BNPRegression(5, 0.2, base="normal"), GENES, EFFECTS),
+}
+"""Further priors and kinds of data, for the checks that need no long fit."""
+DECLARED = CASES | VARIANTS
+IMPROPER = {"power law", "constant rate", "jeffreys, grouped"}
+PROPER = {name: case for name, case in DECLARED.items() if name not in IMPROPER}
+EVERYDAY = {"power law", "conjugate", "weibull", "normal"}
+"""One or two models of each family. The others are marked slow."""
+
+
+def cases(names):
+    return [pytest.param(name, marks=() if name in EVERYDAY else pytest.mark.slow) for name in names]

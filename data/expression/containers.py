@@ -49,7 +49,7 @@ class GeneTable(Container):
             "genes": tuple(self.genes[i] for i in rows),
             "samples": tuple(self.samples[i] for i in columns),
         }
-        return self._replace(design=self.design[columns], **matrices, **labels)
+        return self.replaced(design=self.design[columns], **matrices, **labels)
 
     def to_frame(self) -> pd.DataFrame:
         return pd.DataFrame(

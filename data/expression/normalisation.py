@@ -36,7 +36,7 @@ def normalise(expression: Any, method: str = "quantile") -> Any:
         raise DataError("These values are too large to be log2 intensities. Take their log2 first.")
     values = METHODS[method](table.to_numpy())
     return (
-        expression._replace(values=values)
+        expression.replaced(values=values)
         if isinstance(expression, Expression)
         else pd.DataFrame(values, expression.index, expression.columns)
     )

@@ -59,7 +59,7 @@ def _library_sizes(counts: Counts) -> np.ndarray:
 
 def _as_expression(counts: Counts, sizes: np.ndarray) -> Expression:
     values = np.log2((counts.values + 0.5) / sizes * 1e6)
-    return Expression._of(**counts._contents() | {"values": values, "weights": np.ones_like(values)})
+    return Expression.from_contents(**counts.contents() | {"values": values, "weights": np.ones_like(values)})
 
 
 def log_cpm(counts: Counts) -> Expression:
@@ -85,7 +85,7 @@ def voom(counts: Counts) -> Expression:
     _require_counts(counts)
     if not (seen := counts.values.sum(axis=1) > 0).all():
         warn(f"Left out {(~seen).sum():,} of {len(seen):,} genes, which have no read in any sample.")
-        counts = counts._replace(
+        counts = counts.replaced(
             values=counts.values[seen], genes=tuple(g for g, s in zip(counts.genes, seen, strict=True) if s)
         )
     if len(counts.genes) < FEWEST_GENES:
@@ -102,4 +102,4 @@ def voom(counts: Counts) -> Expression:
             "The samples show no noise at some levels, so voom cannot weight them. Are some "
             "duplicates? Or use log_cpm."
         )
-    return expression._replace(weights=np.interp(fitted + log_millions, level, root_sd) ** -4)
+    return expression.replaced(weights=np.interp(fitted + log_millions, level, root_sd) ** -4)

@@ -65,14 +65,14 @@ class Lifetimes(Container):
 
     def select(self, *, group: Any) -> Self:
         """The units of one group, or of a list of them."""
-        return self._subset("group", "groups", positions(self.groups, group, "group"))
+        return self.subset("group", "groups", positions(self.groups, group, "group"))
 
-    def _merged(self) -> Self:
+    def merged(self) -> Self:
         """The same units, sorted, with identical rows made one."""
         keys = ["group", "entry", "lower", "upper"]
         frame = pd.DataFrame({name: getattr(self, name) for name in [*keys, "count"]})
         merged = frame.groupby(keys, as_index=False).sum()
-        return self._replace(**{name: column.to_numpy() for name, column in merged.items()})
+        return self.replaced(**{name: column.to_numpy() for name, column in merged.items()})
 
     def to_frame(self) -> pd.DataFrame:
         """The table that `read_lifetimes` reads back to the same data."""

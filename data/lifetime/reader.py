@@ -76,4 +76,4 @@ def read_lifetimes(
         return lives_of(table if calendar is None else calendar.lives(table))
 
     unit = calendar.unit if calendar else table.agreed_unit(unit, "time", "entry", "lower", "upper")
-    return Lifetimes._of(**validated(table, build, invalid), unit=unit)
+    return Lifetimes.from_contents(**validated(table, build, invalid), unit=unit)

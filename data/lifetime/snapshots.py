@@ -55,7 +55,7 @@ def read_snapshots(files: Any, *, dayfirst: bool | None = None, invalid: str = "
         cells,
         {"group": "model", "entry": "smart_9_raw", "time": "smart_9_raw", "failed": "failure"},
     )
-    return Lifetimes._of(**validated(table, lives_of, invalid), unit="hours")
+    return Lifetimes.from_contents(**validated(table, lives_of, invalid), unit="hours")
 
 
 def _files(files: Any) -> list[Any]:

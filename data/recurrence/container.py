@@ -87,7 +87,7 @@ class Recurrences(Container):
 
     def select(self, *, system: Any) -> Self:
         """The histories of one system, or of a list of them."""
-        return self._subset("system", "systems", positions(self.systems, system, "system"))
+        return self.subset("system", "systems", positions(self.systems, system, "system"))
 
     def to_frame(self) -> pd.DataFrame:
         """The table that `read_recurrences` reads back to the same data."""

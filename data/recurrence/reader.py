@@ -106,7 +106,7 @@ def read_recurrences(
         return gaps_of(_cumulative(table, between) if calendar is None else calendar.histories(table))
 
     unit = calendar.unit if calendar else table.agreed_unit(unit, "time", "entry", "start", "end")
-    return Recurrences._of(**validated(table, build, invalid), unit=unit)
+    return Recurrences.from_contents(**validated(table, build, invalid), unit=unit)
 
 
 def _cumulative(table: Table, between: bool | None) -> Table:

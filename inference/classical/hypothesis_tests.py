@@ -7,8 +7,9 @@ import numpy as np
 from scipy import special, stats
 
 from ...data import DataError, Recurrences
-from ...models import ConstantRate, LogLinear, PowerLaw
+from ...models import PowerLaw
 from ...models.core.numerics import bisect
+from ...models.recurrence.structure import TrendForm
 from ..core.loo import chunks
 from .mle import mle
 from .pivots import FreeFailures
@@ -100,18 +101,14 @@ def goodness_of_fit(
     counts: "chi-square".
     """
     model = PowerLaw() if model is None else model
-    model._require_data(data)
+    model.require_data(data)
     methods = ["chi-square"] if data.grouped else ["cramer-von-mises", "log-ratio"]
     if (method := method or methods[0]) not in methods:
         raise ValueError(f"For these data, method must be {' or '.join(map(repr, methods))}, not {method!r}.")
-    null = {
-        PowerLaw: "the power law",
-        LogLinear: "the log-linear model",
-        ConstantRate: "a constant rate",
-    }.get(type(model))
     if data.grouped:
-        return Outcome("Chi-square test", null or type(model).__name__, *_pearson(model, data))
-    if null is None:
+        null = model.trend_form.value if model.trend_form else type(model).__name__
+        return Outcome("Chi-square test", null, *_pearson(model, data))
+    if model.trend_form is None:
         raise ValueError("With exact times, goodness_of_fit tests PowerLaw, LogLinear or ConstantRate.")
     law, rng = _Tilted.of(model, FreeFailures.of(data, fewest=3)), np.random.default_rng(seed)
     statistic = _cramer_von_mises if method == "cramer-von-mises" else _kolmogorov
@@ -123,7 +120,9 @@ def goodness_of_fit(
     )
     pvalue = (1 + np.sum(simulated >= observed)) / (1 + len(simulated))
     name = "Cramer-von Mises test" if unbiased else "Log-ratio test"
-    return Outcome(name, null, float(observed), float(pvalue), float(np.quantile(simulated, 0.95)))
+    return Outcome(
+        name, model.trend_form.value, float(observed), float(pvalue), float(np.quantile(simulated, 0.95))
+    )
 
 
 @dataclass(frozen=True)
@@ -140,10 +139,10 @@ class _Tilted:
     @classmethod
     def of(cls, model: Any, free: FreeFailures) -> "_Tilted":
         with np.errstate(divide="ignore"):
-            age, entry, end = np.log(free) if isinstance(model, PowerLaw) else free
+            age, entry, end = np.log(free) if model.trend_form is TrendForm.POWER else free
         if not (unit := (end - age).mean()) > 0:
             raise DataError("Every failure is at the very end of observation, so no model can be tested.")
-        return cls((end - age) / unit, (end - entry) / unit, isinstance(model, ConstantRate))
+        return cls((end - age) / unit, (end - entry) / unit, model.trend_form is TrendForm.CONSTANT)
 
     def rate(self, distance: np.ndarray) -> np.ndarray:
         """The conditional maximum-likelihood rate of each row, as a column."""
@@ -184,7 +183,9 @@ def _kolmogorov(levels: np.ndarray) -> np.ndarray:
 def _pearson(model: Any, data: Recurrences) -> tuple[float, float, float]:
     """Neighbouring intervals are merged until each cell expects five failures."""
     estimates, order = mle(model, data).estimates, np.argsort(data.end, kind="stable")
-    expected = np.exp(model._log_count(data.start, data.end, model._complete(estimates.to_dict())))[order]
+    expected = np.exp(model.log_count_between(data.start, data.end, model.completed(estimates.to_dict())))[
+        order
+    ]
     cell, filled, cells = 0, 0.0, []
     for mean in expected:
         cells.append(cell)

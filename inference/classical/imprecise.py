@@ -64,8 +64,8 @@ def imprecise_growth(
         edges = design
     model = KINDS[kind](values, cautions, growth, edges, resolution if kind == "regression" else 1.0)
     if growth is None:
-        return replace(model, growth=model._best_growth())
-    if not np.isfinite(model.log_likelihood) or (kind == "runs" and growth < model._candidates()[0]):
+        return replace(model, growth=model.best_growth())
+    if not np.isfinite(model.log_likelihood) or (kind == "runs" and growth < model.growth_candidates()[0]):
         raise ValueError(f"growth={growth!r} gives these observations no probability.")
     return model
 
@@ -111,7 +111,7 @@ class ImpreciseGrowth:
         """The lower and upper cdf at k of the observation that has `position` others before it."""
         raise NotImplementedError
 
-    def _candidates(self) -> np.ndarray:
+    def growth_candidates(self) -> np.ndarray:
         raise NotImplementedError
 
     def expectation(self) -> tuple[float, float]:
@@ -138,8 +138,8 @@ class ImpreciseGrowth:
     def _loss(self, growth: Any) -> float:
         return -replace(self, growth=growth).log_likelihood
 
-    def _best_growth(self) -> Any:
-        candidates = self._candidates()
+    def best_growth(self) -> Any:
+        candidates = self.growth_candidates()
         best = int(np.argmin(list(map(self._loss, candidates))))
         if best in (0, len(candidates) - 1):
             raise DataError(
@@ -176,17 +176,17 @@ class Runs(ImpreciseGrowth):
 
         return cdf(0.0), cdf(1.0)
 
-    def _candidates(self) -> np.ndarray:
+    def growth_candidates(self) -> np.ndarray:
         least = -np.min(np.cumsum(self.observations - 1) / np.arange(1, len(self.observations) + 1))
         return least + np.append(0, np.geomspace(1e-6, 1e3, 200) * self.observations.max())
 
-    def _best_growth(self) -> float:
+    def best_growth(self) -> float:
         """The least admissible growth is a fair answer: it leaves no successes in the prior."""
-        candidates = self._candidates()
+        candidates = self.growth_candidates()
         return (
             float(candidates[1])
             if np.argmin(list(map(self._loss, candidates[1:]))) == 0
-            else super()._best_growth()
+            else super().best_growth()
         )
 
     def expectation(self) -> tuple[float, float]:
@@ -218,7 +218,7 @@ class Counts(ImpreciseGrowth):
         )
         return lower, upper
 
-    def _candidates(self) -> np.ndarray:
+    def growth_candidates(self) -> np.ndarray:
         return np.geomspace(0.01, 20, 120)
 
     def expectation(self) -> tuple[float, float]:
@@ -241,7 +241,7 @@ class Regression(ImpreciseGrowth):
         both = special.stdtr(degrees, (k - self._layout[position] @ self.growth) / scales[:, None])
         return both.min(axis=0), both.max(axis=0)
 
-    def _best_growth(self) -> np.ndarray:
+    def best_growth(self) -> np.ndarray:
         """The modified likelihood also rises as a fit gets so bad that the bounds part, so this is the local
         maximum beside least squares."""
         basis, triangle = np.linalg.qr(self._layout[:-1])

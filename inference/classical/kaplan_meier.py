@@ -22,7 +22,7 @@ def kaplan_meier(data: Lifetimes, *, fit: Any = None, level: float = 0.95) -> pd
         raise DataError(f"kaplan_meier takes Lifetimes, not {type(data).__name__}.")
     tables, staggered, emptied = [], [], []
     for position, label in enumerate(data.groups):
-        units = data._subset("group", "groups", np.array([position]))
+        units = data.subset("group", "groups", np.array([position]))
         before = 0.0 if fit is None else float(fit.cdf(units.entry.min(), group=label).median())
         table = product_limit(units, before, level)
         tables.append(table.assign(group=label)[["group", *table]])

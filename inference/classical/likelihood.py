@@ -4,12 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from ...models import ConstantRate, LifetimeModel, PowerLaw, RecurrenceModel
+from ...data import Lifetimes, Recurrences
 from ...models.core.multilevel import Effect, range_of
-from ...models.core.priors import REAL
-from ...models.lifetime.terms import split_terms
+from ...models.core.priors import REAL, PriorsByName
 from ..core.loo import chunks
+from ..engines.coordinates import log_slope
 from ..lifetime.compression import group_log_likelihood
+from ..lifetime.starts import draw_shared, likely_modes
+from ..lifetime.terms import split_terms
 
 PRIOR_DRAWS = 64
 
@@ -23,39 +25,36 @@ class Likelihood:
     model: Any
 
     def __init__(self, model: Any, data: Any) -> None:
-        if not isinstance(model, RecurrenceModel | LifetimeModel):
+        if isinstance(model, type) or getattr(model, "data_type", None) not in (Recurrences, Lifetimes):
             raise TypeError(f"mle takes a recurrence or lifetime model, not {model!r}.")
-        model._require_data(data)
+        model.require_data(data)
         if getattr(model, "varying", ()) or (not getattr(model, "pooled", True) and len(data.systems) > 1):
             raise ValueError(
                 "mle fits one population. Pool the model, or fit one system or group with data.select(...)."
             )
         self.model, self.data = model, data
-        self._terms = split_terms(data, by_group=False)[0] if isinstance(model, LifetimeModel) else None
-        self._history = None if isinstance(model, LifetimeModel) else model._history(data)
-        priors, self._starts = {**model.default_priors(data), **model.priors}, self._rough_values()
+        self._terms = split_terms(data, by_group=False)[0] if model.data_type is Lifetimes else None
+        self._history = None if model.data_type is Lifetimes else model.history_of(data)
+        priors = model.priors_for(data)
+        self._starts = self._rough_values(priors)
         self.effects = [
-            Effect(name, model.ranges.get(name) or range_of(priors[name]), False) for name in model.parameters
+            Effect(name, model.ranges.get(name) or range_of(priors[name])) for name in model.parameters
         ]
         self.floors = np.array([getattr(model, "floors", {}).get(name, 0.0) for name in model.parameters])
         self.widths = np.array(
             [np.std(self._starts[effect.name]) if effect.range == REAL else 1.0 for effect in self.effects]
         )
 
-    def _rough_values(self) -> dict[str, np.ndarray]:
-        model, history = self.model, self._history
-        if type(model) in (PowerLaw, ConstantRate) and history is not None:
-            shape, count = (
-                np.nan_to_num(history.likeliest_shape(), nan=1.0),
-                np.maximum(history.failures, 0.5),
-            )
-            scale = history.last_age * (history.relative_exposure(shape[:, None])[:, 0] / count) ** (
-                1 / shape
-            )
-            return {"shape": shape, "scale": scale, "rate": count / history.exposure}
-        drawn = model._draw_prior(self.data, (PRIOR_DRAWS,), np.random.default_rng(0))
-        values = {name: np.array(drawn[name]).ravel() for name in model.parameters}
-        for row, hint in enumerate(model._likely_modes(self.data) if history is None else []):
+    def _rough_values(self, priors: PriorsByName) -> dict[str, np.ndarray]:
+        model, rng = self.model, np.random.default_rng(0)
+        if self._history is not None:
+            drawn = model.rough_estimates(self._history) or model.draw_one_system(self.data, PRIOR_DRAWS, rng)
+            return {name: np.ravel(drawn[name]) for name in model.parameters}
+        values = {
+            effect.name: np.array(draw_shared(effect, priors, (PRIOR_DRAWS,), rng))
+            for effect in model.effects_under(priors)
+        }
+        for row, hint in enumerate(likely_modes(model, self.data)):
             for name, value in hint.items():
                 values[name][row] = value
         return values
@@ -80,12 +79,12 @@ class Likelihood:
     def slopes(self, point: np.ndarray) -> np.ndarray:
         """The derivative of each parameter by its coordinate."""
         return self.widths * np.exp(
-            [effect.log_slope(x) for effect, x in zip(self.effects, point * self.widths, strict=True)]
+            [log_slope(effect, x) for effect, x in zip(self.effects, point * self.widths, strict=True)]
         )
 
     def values(self, points: np.ndarray) -> dict[str, np.ndarray]:
         """As columns, in the form that the model's formulas take."""
-        return self.model._complete(
+        return self.model.completed(
             dict(zip(self.model.parameters, self.natural(points).T[..., None], strict=True))
         )
 
@@ -100,6 +99,6 @@ class Likelihood:
                     self._history.gaps.take, chunks(np.arange(len(self._history.gaps.end)), len(points))
                 )
                 total = np.sum(
-                    [self.model._log_likelihood(gaps, values).sum(axis=1) for gaps in parts], axis=0
+                    [self.model.gap_log_likelihood(gaps, values).sum(axis=1) for gaps in parts], axis=0
                 )
         return np.where(np.isfinite(total), total, -np.inf)

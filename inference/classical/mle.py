@@ -9,8 +9,8 @@ from scipy import optimize, special
 
 from ...data import DataError
 from ...data.errors import listing
-from ...models import GLFP, PowerLaw
 from ...models.core.priors import REAL
+from ...models.recurrence.structure import TrendForm
 from ..core.fit import tail_levels
 from . import pivots
 from .likelihood import Likelihood
@@ -34,10 +34,7 @@ def mle(model: Any, data: Any) -> "MaximumLikelihood":
     starts = likelihood.starts
     order = np.argsort(-likelihood(starts))[: MIXTURE_CLIMBS if len(model.parameters) > 2 else CLIMBS]
     peaks = [climb(likelihood, start) for start in starts[order]]
-    if isinstance(model, GLFP):
-        peaks = [
-            p for p in peaks if p.finite or likelihood.natural(p.point)[[2, 4]].max() < SPIKE_SHAPE
-        ] or peaks
+    peaks = [peak for peak in peaks if not _is_spike(likelihood, peak)] or peaks
     best = max(peaks, key=lambda peak: peak.value + 1e-6 * peak.finite)
     if not best.finite:
         reached = ", ".join(
@@ -50,6 +47,12 @@ def mle(model: Any, data: Any) -> "MaximumLikelihood":
             f"at {reached}. Use a simpler model, or inference.fit, whose priors give an answer."
         )
     return MaximumLikelihood(likelihood, best)
+
+
+def _is_spike(likelihood: Likelihood, peak: Peak) -> bool:
+    model = likelihood.model
+    values = dict(zip(model.parameters, likelihood.natural(peak.point), strict=True))
+    return not peak.finite and any(values[name] >= SPIKE_SHAPE for name in getattr(model, "spike_shapes", ()))
 
 
 class MaximumLikelihood:
@@ -110,7 +113,7 @@ class MaximumLikelihood:
         )
 
     def _of_power_law(self) -> "MaximumLikelihood":
-        if not isinstance(self.model, PowerLaw):
+        if getattr(self.model, "trend_form", None) is not TrendForm.POWER:
             raise ValueError(f"These estimates are for PowerLaw, not {type(self.model).__name__}.")
         return self
 

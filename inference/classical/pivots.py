@@ -7,7 +7,8 @@ import pandas as pd
 from scipy import integrate, special
 
 from ...data import DataError, Recurrences
-from ...models import ConstantRate, PowerLaw
+from ...models import PowerLaw
+from ...models.recurrence.structure import TrendForm
 from ..core.fit import tail_levels
 from ..recurrence import exact
 
@@ -52,15 +53,16 @@ def exact_interval(model: Any, data: Any, name: str, level: float) -> tuple[floa
         and not data.grouped
         and data.failures[-1] > 0
     )
-    if isinstance(model, ConstantRate):
+    form = getattr(model, "trend_form", None)
+    if form is TrendForm.CONSTANT:
         sizes = data.n_failures + np.array([0, not stopped_at_failure])
         low, high = special.gammaincinv(sizes, levels) / (data.end - data.start).sum()
-    elif isinstance(model, PowerLaw) and name == "shape":
+    elif form is TrendForm.POWER and name == "shape":
         free = FreeFailures.of(data)
         low, high = special.gammaincinv(len(free.age), levels) / free.log_sum()
-    elif isinstance(model, PowerLaw) and stopped_at_failure and data.start[0] == 0:
+    elif form is TrendForm.POWER and stopped_at_failure and data.start[0] == 0:
         # The scale's pivot has the same law as its posterior under the independent prior.
-        low, high = exact.posterior(PowerLaw()._bind(data)).summary("scale", levels)["quantiles"][0]
+        low, high = exact.posterior(PowerLaw().bind(data)).summary("scale", levels)["quantiles"][0]
     else:
         raise ValueError(
             "Exact intervals exist for a constant rate, the power law's shape, and its scale for one system "
@@ -79,7 +81,7 @@ def corrected_estimates(data: Recurrences) -> pd.DataFrame:
     shape = pd.Series(numerators).where(lambda values: values > 0) / log_sum
     if len(data.systems) > 1:
         shape["mle"], shape["modified"] = (
-            PowerLaw()._history(data).likeliest_shape()[0] * share for share in (1, (n - 1) / n)
+            PowerLaw().history_of(data).likeliest_shape()[0] * share for share in (1, (n - 1) / n)
         )
         return shape.to_frame("shape")
     return pd.DataFrame({"shape": shape, "intensity": shape * counts / data.end.max()})

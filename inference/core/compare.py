@@ -22,7 +22,9 @@ def compare(fits: Mapping[Any, Fit], *, by: str | None = None) -> pd.DataFrame:
     of parameters, `weight` the stacking weight, and `unreliable` the count of high Pareto k.
     """
     _require_same_data(fits)
-    scores = _on_shared_observations({name: fit._by_row(fit._scores(by)) for name, fit in fits.items()})
+    scores = _on_shared_observations(
+        {name: fit.scorer.by_row(fit.scorer.scores(by)) for name, fit in fits.items()}
+    )
     for name, score in scores.items():
         if not (diagnostics := fits[name].diagnostics()).ok:
             warn(f"{name!r}: {diagnostics}", ConvergenceWarning)

@@ -10,15 +10,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...data.errors import counted, listing, warn
-from ...models.core.model import Problem
-from ..engines.settings import Draws, Engine
+from ...data.errors import counted, warn
+from ...models.core.problem import Problem
+from ..engines.settings import Draws, Engine, Settings
 from . import storage
 from .diagnostics import Diagnostics, by_element, chain_statistics, diagnose, element_name, heavy_tailed
+from .draws import SAMPLE_DIMS, FlatDraws, as_dataset
+from .groups import Groups
 from .loo import Loo, chunks
+from .scorer import Scorer
 from .stacks import to_idata
 
-SAMPLE_DIMS = ("chain", "draw")
 MOST_ATTACHED_VALUES = 2**28
 MOST_PRINTED = 3
 
@@ -29,9 +31,7 @@ class Fit:
     `posterior` and `sample_stats` are xarray data sets. `notes` records facts about the run.
     """
 
-    _bytes_per_value: ClassVar[int] = 8
-    _loo_units: ClassVar[tuple[str, ...]]
-    """What LOO can leave out; the first is the default."""
+    _scorer_type: ClassVar[type[Scorer]]
 
     def __init__(
         self,
@@ -44,58 +44,83 @@ class Fit:
     ) -> None:
         self.model, self.data, self.engine = model, data, engine
         self.posterior, self.sample_stats, self.notes = posterior, sample_stats, dict(notes)
-        self._loo_cache: dict[str, Loo] = {}
 
     @staticmethod
-    def _engines(model: Any) -> dict[str, Engine]:
+    def engines_for(model: Any) -> dict[str, Engine]:
         """The engines that apply, best first."""
         raise NotImplementedError
 
+    @staticmethod
+    def require_memory(problem: Problem, settings: Settings) -> None:
+        """Refuse, before it starts, a run whose draws would not fit."""
+        settings.with_defaults().require_memory(8 * problem.values_per_draw)
+
     @classmethod
-    def _from_draws(cls, problem: Problem, engine: str, draws: Draws) -> Self:
-        chains, length = next(iter(draws.variables.values())).shape[:2]
-        numbers = {"chain": np.arange(chains), "draw": np.arange(length)}
-        posterior = xr.Dataset(
-            {
-                name: ((*SAMPLE_DIMS, *dims), np.ascontiguousarray(draws.variables[name]))
-                for name, dims in problem.dims.items()
-            },
-            numbers | {dim: list(problem.coords[dim]) for dims in problem.dims.values() for dim in dims},
-        )
+    def from_draws(cls, problem: Problem, engine: str, draws: Draws) -> Self:
+        """The fit that an engine's result makes."""
+        posterior = with_auxiliary(problem, as_dataset(draws.variables, problem.dims, problem.coords))
+        numbers = {dim: posterior[dim].to_numpy() for dim in SAMPLE_DIMS}
         stats = xr.Dataset({name: (SAMPLE_DIMS, values) for name, values in draws.stats.items()}, numbers)
         return cls(problem.model, problem.data, engine, posterior, stats, draws.notes)
 
     @cached_property
-    def idata(self) -> Any:
-        """The fit in the form that the installed ArviZ accepts."""
-        return to_idata(self._groups())
+    def draws(self) -> FlatDraws:
+        """The posterior as plain arrays, of draws by elements."""
+        return FlatDraws(self.posterior)
 
-    def _groups(self) -> dict[str, xr.Dataset]:
-        return {"posterior": self.posterior} | (
-            {"sample_stats": self.sample_stats} if self.sample_stats else {}
-        )
+    @cached_property
+    def idata(self) -> Any:
+        """The draws and the observed data, in the form that the installed ArviZ accepts."""
+        return self.to_arviz()
+
+    def to_arviz(self, *groups: str) -> Any:
+        """`idata` with more groups, for ArviZ's predictive plots, LOO-PIT and prior sensitivity.
+
+        Args:
+            groups: Any of "log_likelihood", "posterior_predictive", "prior", "prior_predictive" and
+                "log_prior". The last three need proper priors. "log_prior" has the top level of a
+                hierarchical prior alone, which is what power-scaling should change.
+
+        Returns:
+            An `InferenceData` under ArviZ 0.23, and a `DataTree` under ArviZ 1. With "log_likelihood", all
+            groups hold only the observations that LOO can score. If the groups would take more than 1 GiB,
+            all draws are thinned, with a warning.
+
+        Raises:
+            MemoryError: If thinning would leave too few draws.
+
+        Example:
+            >>> from priorzoo import data, inference, models
+            >>> fit = inference.fit(models.PowerLaw(), data.musa())
+            >>> fit.to_arviz("posterior_predictive").posterior_predictive["exit_age"].shape
+            (4, 1000, 38)
+        """
+        return to_idata(self._groups(scored_only="log_likelihood" in groups).build(groups))
+
+    def _groups(self, scored_only: bool = False) -> Groups:
+        return Groups(self.model, self.data, self.posterior, self.sample_stats, self._seed)
 
     def idata_with_log_likelihood(self) -> Any:
-        """`idata` with the pointwise log likelihood attached, for `arviz.loo` and its relatives."""
-        positions = self._observations()
-        if len(positions) * self._n_draws > MOST_ATTACHED_VALUES:
+        """`idata` with the log likelihood of what `loo` leaves out, for `arviz.loo` and its relatives."""
+        positions, count = self.scorer.observations(), self.draws.count
+        if len(positions) * count > MOST_ATTACHED_VALUES:
             raise MemoryError(
-                f"The log likelihood of {len(positions):,} observations at {self._n_draws:,} "
-                f"draws would take "
-                f"{len(positions) * self._n_draws * 8 / 2**30:.1f} GiB. Use loo(), which works in chunks."
+                f"The log likelihood of {len(positions):,} observations at {count:,} draws would take "
+                f"{len(positions) * count * 8 / 2**30:.1f} GiB. Use loo(), which works in chunks."
             )
-        values = np.hstack([self._log_likelihood(chunk) for chunk in chunks(positions, self._n_draws)])
-        observed = self._as_draws(values, {self._loo_units[0]: np.arange(len(positions))}, "observed")
-        return to_idata(self._groups() | {"log_likelihood": observed.to_dataset()})
+        values = np.hstack([self.scorer.log_likelihood(chunk) for chunk in chunks(positions, count)])
+        observed = self.draws.labelled(values, {self.scorer.units[0]: np.arange(len(positions))}, "observed")
+        return to_idata(self._groups(scored_only=True).build([]) | {"log_likelihood": observed.to_dataset()})
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """A row per parameter: mean, sd, median, the central interval at `level`, and chain diagnostics."""
         levels = np.array([0.5, *tail_levels(level)])
-        return pd.concat([self._summarise(variable, levels) for variable in self._reported().values()])
+        return pd.concat([self._summarise(variable, levels) for variable in self.reported().values()])
 
-    def _reported(self) -> Mapping[str, xr.DataArray]:
-        """The variables that the summary shows and the diagnostics check."""
-        return dict(self.posterior.data_vars)
+    def reported(self) -> Mapping[str, xr.DataArray]:
+        """The variables that the summary shows: all but the declaration's auxiliary ones."""
+        auxiliary = self.model.auxiliary_dims(self.data)
+        return {str(name): draws for name, draws in self.posterior.items() if name not in auxiliary}
 
     def _summarise(self, variable: xr.DataArray, levels: np.ndarray, most: int | None = None) -> pd.DataFrame:
         draws = by_element(variable)[..., :most].astype(float)
@@ -126,19 +151,28 @@ class Fit:
     @cached_property
     def _diagnostics(self) -> Diagnostics:
         if self.engine == "exact":
-            verdict = f"{self._n_draws:,} independent draws, so there is no chain to converge."
-            return Diagnostics(1.0, self._n_draws, self._n_draws, 0, (), verdict)
+            verdict = f"{self.draws.count:,} independent draws, so there is no chain to converge."
+            return Diagnostics(1.0, self.draws.count, self.draws.count, 0, (), verdict)
         diverging = np.asarray(self.sample_stats.get("diverging", ()), dtype=bool)
-        others = [name for name in self._engines(self.model) if name != self.engine]
+        others = [name for name in self.engines_for(self.model) if name != self.engine]
         remedy = f"try {f'engine={others[0]!r}, ' if others else ''}firmer priors or a simpler model"
-        return diagnose(self._checked(), diverging, remedy)
+        return diagnose(self.checked(), diverging, remedy)
 
-    def _checked(self) -> Mapping[str, xr.DataArray]:
-        return self._reported()
+    def checked(self) -> Mapping[str, xr.DataArray]:
+        """The variables that the diagnostics check."""
+        if not self.model.has_own_declaration:
+            return self.reported()
+        # A user's deterministic may well be constant. A stuck sampler shows in the others.
+        moving = {
+            name: draws
+            for name, draws in self.reported().items()
+            if (draws != draws[0, 0]).any(SAMPLE_DIMS).all()
+        }
+        return moving or self.reported()
 
     def loo(self, by: str | None = None) -> Loo:
         """How well the model predicts data that it has not seen. `by` chooses what is left out."""
-        scores = self._scores(by)
+        scores = self.scorer.scores(by)
         if unscored := int(scores.pointwise["elpd"].isna().sum()):
             warn(
                 f"{counted(unscored, 'observation')} of {len(scores.pointwise)} not scored, because "
@@ -148,56 +182,20 @@ class Fit:
         scores.warn_if_unreliable()
         return scores
 
-    def _scores(self, by: str | None) -> Loo:
-        by = by or self._loo_units[0]
-        if by not in self._loo_units:
-            raise ValueError(f"by must be one of {listing(map(repr, self._loo_units))}, not {by!r}.")
-        if by not in self._loo_cache:
-            self._loo_cache[by] = self._leave_out(by)
-        return self._loo_cache[by]
-
-    def _by_row(self, scores: Loo) -> Loo:
-        """The scores with a row for each row of the data, if identical rows were merged."""
-        return scores
-
-    def _leave_out(self, by: str) -> Loo:
-        raise NotImplementedError
-
-    def _observations(self) -> np.ndarray:
-        """The positions of the observations that the default LOO scores, repeated where there are counts."""
-        raise NotImplementedError
-
-    def _log_likelihood(self, positions: np.ndarray) -> np.ndarray:
-        """Draws by observations."""
-        raise NotImplementedError
-
-    def _total_log_likelihood(self) -> np.ndarray:
-        positions, counts = np.unique(self._observations(), return_counts=True)
-        parts = chunks(np.arange(len(positions)), self._n_draws)
-        return np.sum([self._log_likelihood(positions[rows]) @ counts[rows] for rows in parts], axis=0)
-
-    @property
-    def _n_draws(self) -> int:
-        return self.posterior.sizes["chain"] * self.posterior.sizes["draw"]
-
-    @property
-    def _efficiency(self) -> float:
-        """Effective draws per draw, which sets how long a tail PSIS fits."""
-        return float(np.clip(np.nan_to_num(self._diagnostics.ess_bulk) / self._n_draws, 0.25, 1.0))
-
     @cached_property
-    def _values(self) -> dict[str, np.ndarray]:
-        """Each variable as draws by elements."""
-        return {
-            str(name): draws.to_numpy().reshape(self._n_draws, -1) for name, draws in self.posterior.items()
-        }
-
-    def _as_draws(self, values: np.ndarray, coords: Mapping[str, Any], name: str) -> xr.DataArray:
-        """Label an array whose first axis runs over all draws."""
-        coords = {dim: self.posterior[dim].to_numpy() for dim in SAMPLE_DIMS} | dict(coords)
-        return xr.DataArray(
-            values.reshape([len(labels) for labels in coords.values()]), coords, list(coords), name
+    def scorer(self) -> Scorer:
+        """What `loo` and `compare` work from."""
+        return self._scorer_type(
+            self.model, self.data, self.draws, self.diagnostics(), self._seed, self._refit
         )
+
+    def _refit(self, problem: Problem, settings: Settings) -> Any:
+        name, engine = next(iter(self.engines_for(problem.model).items()))
+        return self.from_draws(problem, name, engine(problem, settings)).scorer
+
+    @property
+    def _seed(self) -> int:
+        return self.notes.get("seed", 0)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model, data and draws to one netCDF file, replacing any earlier one atomically."""
@@ -218,7 +216,7 @@ class Fit:
         """The start of each variable's summary."""
         levels = np.array([0.5, *tail_levels(0.95)])
         table = pd.concat(
-            [self._summarise(variable, levels, MOST_PRINTED) for variable in self._reported().values()]
+            [self._summarise(variable, levels, MOST_PRINTED) for variable in self.reported().values()]
         )
         return (
             table[["median", "lower", "upper"]]
@@ -227,16 +225,31 @@ class Fit:
         )
 
     def _footer(self) -> str:
-        more = sum(max(variable[0, 0].size - MOST_PRINTED, 0) for variable in self._reported().values())
+        more = sum(max(variable[0, 0].size - MOST_PRINTED, 0) for variable in self.reported().values())
         return f"\n{more:,} more rows are in summary()." if more else ""
 
     def __repr__(self) -> str:
         table = self._overview().to_string(float_format="{:.4g}".format)
         return f"{self._heading()}\n{table}{self._footer()}"
 
-    def _repr_html_(self) -> str:
+    def to_html(self) -> str:
+        """What a notebook shows."""
         table = self._overview().to_html(float_format="{:.4g}".format)
         return f"<pre>{html.escape(self._heading())}</pre>{table}{self._footer()}"
+
+    def _repr_html_(self) -> str:
+        return self.to_html()
+
+
+def with_auxiliary(problem: Problem, posterior: xr.Dataset) -> xr.Dataset:
+    """With every latent variable of the declaration, so that the draws can run through it."""
+    dims = problem.model.auxiliary_dims(problem.data)
+    if not dims:
+        return posterior
+    reported = {str(name): draws.to_numpy() for name, draws in posterior.items()}
+    return posterior.assign(
+        as_dataset(problem.model.auxiliary_draws(problem.inputs, reported), dims, problem.coords)
+    )
 
 
 def tail_levels(level: float) -> tuple[float, float]:

@@ -13,6 +13,7 @@ import xarray as xr
 from ...data import DataError, Expression, Lifetimes, Recurrences
 from ...data.container import Container
 from ...models.core.value import decode, encode
+from .stacks import without_slashes
 
 FORMAT_VERSION = 1
 CONTAINERS: dict[str, type[Container]] = {
@@ -57,8 +58,11 @@ def write(path: str | os.PathLike[str], contents: Contents) -> None:
         "engine": contents.engine,
         "notes": json.dumps(contents.notes),
     }
+    renamed = without_slashes(contents.posterior)
+    if renamed:
+        description["original_names"] = json.dumps({new: old for old, new in renamed.items()})
     groups = {
-        "posterior": contents.posterior,
+        "posterior": contents.posterior.rename(renamed),
         "sample_stats": contents.sample_stats,
         "data": _store_data(contents.data),
     }
@@ -91,7 +95,8 @@ def read(path: str | os.PathLike[str]) -> Contents:
     def unpack() -> Contents:
         model = decode(json.loads(tree.attrs["model"]))
         data, notes = _restore_data(group("data")), json.loads(tree.attrs["notes"])
-        return Contents(model, data, tree.attrs["engine"], group("posterior"), group("sample_stats"), notes)
+        posterior = group("posterior").rename(json.loads(tree.attrs.get("original_names", "{}")))
+        return Contents(model, data, tree.attrs["engine"], posterior, group("sample_stats"), notes)
 
     return _or_damaged(name, unpack)
 
@@ -108,7 +113,7 @@ def _or_damaged(name: str, action: Callable[[], Any]) -> Any:
 
 
 def _store_data(data: Container) -> xr.Dataset:
-    fields = data._contents()
+    fields = data.contents()
     arrays = {name: value for name, value in fields.items() if isinstance(value, np.ndarray)}
     rest = {name: value for name, value in fields.items() if name not in arrays}
     variables = {
@@ -121,4 +126,4 @@ def _restore_data(stored: xr.Dataset) -> Container:
     kind = CONTAINERS[stored.attrs["container"]]
     rest = json.loads(stored.attrs["fields"])
     rest = {name: tuple(value) if isinstance(value, list) else value for name, value in rest.items()}
-    return kind._of(**{name: array.to_numpy() for name, array in stored.items()}, **rest)
+    return kind.from_contents(**{name: array.to_numpy() for name, array in stored.items()}, **rest)

@@ -9,9 +9,10 @@ from jax.flatten_util import ravel_pytree
 from numpyro.infer.hmc import hmc
 from numpyro.infer.util import ParamInfo
 
-from ...models.core.model import Problem, Program
+from ...models.core.problem import Values
 from ...models.math import Array
-from . import driver, target
+from . import density, driver
+from .coordinates import Program, Target, Task
 from .settings import Draws, Settings
 
 MOST_DENSE = 12
@@ -19,7 +20,7 @@ MOST_DENSE = 12
 
 
 class State(NamedTuple):
-    position: target.Position
+    position: density.Position
     kernel: Any
 
 
@@ -30,9 +31,9 @@ class Nuts:
     warmup: int
     target_accept: float
 
-    def _kernel(self, position: target.Position, inputs: Any, known: Any = None) -> tuple[Any, Any, Any]:
+    def _kernel(self, position: density.Position, task: Task, known: Any = None) -> tuple[Any, Any, Any]:
         flat, unravel = ravel_pytree(position)
-        init, sample = hmc(lambda x: -target.log_density(self.program, inputs, unravel(x)), algo="NUTS")
+        init, sample = hmc(lambda x: -density.log_density(self.program, task, unravel(x)), algo="NUTS")
         first = init(
             flat if known is None else ParamInfo(known.z, known.potential_energy, known.z_grad),
             self.warmup,
@@ -42,11 +43,11 @@ class Nuts:
         )
         return first, sample, unravel
 
-    def init(self, key: Array, start: target.Position, inputs: Any) -> State:
-        return State(start, _without_keys(self._kernel(start, inputs)[0]))
+    def init(self, key: Array, start: density.Position, task: Task) -> State:
+        return State(start, _without_keys(self._kernel(start, task)[0]))
 
-    def step(self, key: Array, state: State, inputs: Any, iteration: Array) -> tuple[State, driver.Arrays]:
-        _, sample, unravel = self._kernel(state.position, inputs, state.kernel)
+    def step(self, key: Array, state: State, task: Task, iteration: Array) -> tuple[State, driver.Arrays]:
+        _, sample, unravel = self._kernel(state.position, task, state.kernel)
         new = sample(_with_keys(state.kernel, *jax.random.split(key)))
         info = {
             "diverging": new.diverging,
@@ -58,8 +59,8 @@ class Nuts:
         }
         return State(unravel(new.z), _without_keys(new)), info
 
-    def keep(self, state: State, inputs: Any) -> driver.Arrays:
-        return target.variables(self.program, inputs, state.position, self.names)
+    def keep(self, state: State, task: Task) -> driver.Arrays:
+        return density.variables(self.program, task, state.position, self.names)
 
 
 def _with_keys(kernel: Any, key: Array, adaptation_key: Array) -> Any:
@@ -72,13 +73,9 @@ def _without_keys(kernel: Any) -> Any:
 
 
 def sample(
-    problem: Problem,
-    settings: Settings,
-    starts: Sequence[target.Position] | None = None,
-    target_accept: float = 0.9,
+    target: Target, settings: Settings, known: Sequence[Values] | None = None, target_accept: float = 0.9
 ) -> Draws:
+    """`known` holds starting values of some sites, for each chain."""
     settings = settings.with_defaults()
-    sampler = Nuts(problem.program, tuple(problem.dims), settings.warmup, target_accept)
-    return driver.run(
-        sampler, starts or target.find_starts(problem, settings), problem.inputs, settings, "nuts"
-    )
+    sampler = Nuts(target.program, tuple(target.problem.dims), settings.warmup, target_accept)
+    return driver.run(sampler, density.find_starts(target, settings, known), target.task, settings, "nuts")

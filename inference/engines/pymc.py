@@ -1,41 +1,85 @@
 """PyMC's own No-U-Turn sampler. PyMC is imported only when this engine runs."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
-from ...models.core.model import Model, Problem
+from ...models.core.model import Model
 from ...models.core.priors import spell
-from . import target
+from ...models.core.problem import Values
+from ...models.core.pymc_bridge import pm
+from ...models.math import Array
+from . import density
+from .coordinates import Target, free_name
 from .settings import Draws, Settings, available_cores
 
 STATS = ("diverging", "energy", "lp", "n_steps", "acceptance_rate", "step_size")
 
 
 def applies(model: Model) -> bool:
-    return all(spell(prior) is not None for prior in model.priors.values())
+    return not model.has_own_declaration and all(spell(prior) is not None for prior in model.priors.values())
 
 
 def sample(
-    problem: Problem,
-    settings: Settings,
-    starts: Sequence[target.Position] | None = None,
-    target_accept: float = 0.9,
+    target: Target, settings: Settings, known: Sequence[Values] | None = None, target_accept: float = 0.9
 ) -> Draws:
-    """`starts` holds constrained values."""
+    """`known` holds starting values of some sites of the NumPyro program, for each chain."""
     settings = settings.with_defaults()
-    starts = starts or target.find_starts(problem, settings, constrained=True)
-    return run(
-        problem.to_pymc(),
-        list(problem.dims),
-        settings,
-        target_accept,
-        initvals=list(starts),
-        init="adapt_diag",
-    )
+    declared, names = target.problem.to_pymc(), list(target.problem.dims)
+    starts = [as_point(declared, start) for start in density.find_starts(target, settings, known)]
+    graph = in_coordinates(declared, target, starts[0], names)
+    return run(graph, names, settings, target_accept, initvals=starts, init="adapt_diag")
+
+
+def as_point(declared: Any, position: density.Position) -> density.Position:
+    """For the zoo's priors, NumPyro and PyMC have the same unconstrained scales."""
+    names = [variable.name for variable in declared.free_RVs]
+    return {free_name(name): position.get(free_name(name), position.get(name)) for name in names}
+
+
+def in_coordinates(declared: Any, target: Target, point: Mapping[str, np.ndarray], names: list[str]) -> Any:
+    """A `pymc.Model` with the density of `declared`, in the target's coordinates. It records `names`."""
+    from pymc.logprob.utils import replace_rvs_by_values
+    from pytensor.graph.replace import graph_replace
+
+    blanks = {variable: variable.type() for variable in declared.free_RVs}
+    values: dict[str, Array] = {}
+
+    def filled(expressions: Sequence[Array]) -> list[Array]:
+        """With the values so far in place of the declared variables."""
+        known = {blanks[declared[name]]: value for name, value in values.items()}
+        return graph_replace(replace_rvs_by_values(expressions, rvs_to_values=blanks), known, strict=False)
+
+    with pm.Model(model=None) as graph:
+        terms = []
+        for variable in declared.free_RVs:
+            name, transform = variable.name, declared.rvs_to_transforms[variable]
+            start = point[free_name(name)]
+            free = pm.Flat(free_name(name), shape=np.shape(start), initval=start)
+            if target.coordinates.moves(name):
+                values[name], log_jacobian = target.coordinates.place(name, free, values, target.aids)
+                terms.append(log_jacobian + 0 * free)
+            elif transform is None:
+                values[name] = free
+            else:
+                values[name] = free  # The transform's formulas are of the unconstrained value.
+                arguments = (blanks[variable], *variable.owner.inputs)
+                both = filled([transform.backward(*arguments), transform.log_jac_det(*arguments)])
+                values[name] = both[0]
+                terms.append(both[1])
+        if target.shortcut:
+            terms.append(target.coordinates.log_likelihood(values, target.aids))
+        observed = (
+            {} if target.shortcut else {each: declared.rvs_to_values[each] for each in declared.observed_RVs}
+        )
+        terms += filled([*pm.logprob.conditional_logp(blanks | observed).values(), *declared.potentials])
+        pm.Potential("_density", sum(term.sum() for term in terms))
+        for name, value in zip(names, filled([declared[name] for name in names]), strict=True):
+            pm.Deterministic(name, value)
+    return graph
 
 
 @contextmanager
@@ -50,8 +94,6 @@ def without_noise() -> Iterator[None]:
 def run(
     model: Any, names: list[str], settings: Settings, target_accept: float = 0.9, **options: Any
 ) -> Draws:
-    from ...models.core.pymc_bridge import pm
-
     with (
         without_noise(),
         settings.progress_bar(settings.chains * (settings.warmup + settings.draws), "pymc") as bar,

@@ -12,8 +12,6 @@ from typing import Any, Self
 import numpy as np
 from tqdm import tqdm
 
-from ...models.core.model import Problem
-
 
 @dataclass(frozen=True)
 class Settings:
@@ -80,7 +78,8 @@ class Draws:
     last_states: list[Any] = field(default_factory=list)
 
 
-Engine = Callable[[Problem, Settings], Draws]
+Engine = Callable[[Any, Settings], Draws]
+"""Takes the `Problem` of its family."""
 
 
 def available_cores() -> int:

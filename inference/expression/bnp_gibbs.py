@@ -8,9 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from ...models import BNPRegression
-from ...models.core.model import Problem
 from ...models.core.priors import draw
+from ...models.core.problem import Problem
 from ...models.expression.bnp import T_DEGREES, Base
+from ...models.expression.statistics import GeneStatistics
 from ...models.math import Array
 from ..engines import small_matrices as small
 from ..engines.driver import Arrays
@@ -74,7 +75,7 @@ class BNPGibbs:
 
     def task(self, problem: Problem) -> Task:
         inputs, direction = problem.inputs, problem.data.design.mean(axis=0)
-        tiles, place = Tiles.of(inputs.genes, direction, inputs.base.centre, self.mesh)
+        tiles, place = Tiles.of(GeneStatistics.of(problem.data), direction, inputs.base.centre, self.mesh)
         shared = devices.place(
             (place, direction, inputs.base, inputs.priors["concentration"]), self.mesh, devices.EVERYWHERE
         )
@@ -85,7 +86,7 @@ class BNPGibbs:
 
         An atom from the base measure would almost never land on a gene with a huge, precise effect.
         """
-        genes, size = problem.inputs.genes, len(problem.coords["atom"])
+        genes, size = GeneStatistics.of(problem.data), len(problem.coords["atom"])
         count, strays = min(size // 2, len(genes.squares)) or 1, min(max(size // 8, 1), len(genes.squares))
         scores = np.abs(genes.estimate - problem.inputs.base.centre) / genes.spread
         extreme = np.argsort(-scores.max(axis=1))[:strays]

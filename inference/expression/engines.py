@@ -7,22 +7,23 @@ from typing import Any
 import numpy as np
 
 from ...data.errors import warn
-from ...models import BNPRegression, NormalRegression
-from ...models.core.model import Problem
+from ...models.core.problem import Problem
 from ...models.expression.base import ExpressionModel
+from ...models.expression.bnp import genes_at
+from ...models.expression.statistics import GeneStatistics
 from ..core.diagnostics import ConvergenceWarning
 from ..engines import driver, nuts, pymc
 from ..engines.settings import Draws, Engine, Settings
 from . import devices
 from .bnp_gibbs import BNPGibbs
+from .coordinates import target_of
 from .mixture_gibbs import MixtureGibbs
 
 KEPT_BYTES = 240e6
 """Default runs keep no more than this, so that a saved fit stays under 300 MB."""
 MOST_GRADIENT_TERMS = 3000
 MOST_LAST_WEIGHT = 0.01
-SWEEPS = {BNPRegression: 4000, NormalRegression: 1000}
-MIXTURE_SWEEPS = 6000
+ATOM_SWEEPS, MIXTURE_SWEEPS, NORMAL_SWEEPS = 4000, 6000, 1000
 
 
 def engines_for(model: ExpressionModel) -> dict[str, Engine]:
@@ -36,16 +37,22 @@ def engines_for(model: ExpressionModel) -> dict[str, Engine]:
 
 def gibbs_sampler(problem: Problem) -> Any:
     mesh = devices.gene_mesh()
-    if isinstance(problem.model, BNPRegression):
+    if problem.model.has_atoms:
         return BNPGibbs(problem.model, mesh)
     return MixtureGibbs(problem.model, mesh, len(problem.data.genes))
+
+
+def _sweeps(problem: Problem) -> int:
+    if problem.model.has_atoms:
+        return ATOM_SWEEPS
+    return MIXTURE_SWEEPS if len(problem.coords["component"]) > 1 else NORMAL_SWEEPS
 
 
 def _gibbs(problem: Problem, settings: Settings) -> Draws:
     """The number of sweeps is fixed by the model; the more genes, the fewer of them can be kept."""
     per_draw = 4 * problem.values_per_draw
     draws = int(np.clip(KEPT_BYTES / per_draw / (settings.chains or 4), 25, 1000))
-    thin = -(-SWEEPS.get(type(problem.model), MIXTURE_SWEEPS) // draws)
+    thin = -(-_sweeps(problem) // draws)
     settings = settings.with_defaults(draws=draws, warmup=draws // 3)
     sampler, rng = gibbs_sampler(problem), np.random.default_rng(settings.seed)
     starts = [sampler.start(problem, rng) for _ in range(settings.chains)]
@@ -56,16 +63,16 @@ def _gibbs(problem: Problem, settings: Settings) -> Draws:
 
 
 def _by_gradient(name: str, sample: Any, problem: Problem, settings: Settings) -> Draws:
-    genes, size = len(problem.data.genes), problem.model._size(len(problem.data.genes))
+    genes, size = len(problem.data.genes), problem.model.mixture_size(len(problem.data.genes))
     if genes * size > MOST_GRADIENT_TERMS:
         raise ValueError(
             f"engine={name!r} is hopeless for {genes:,} genes by {size:,} mixture terms; its limit is "
             f"{MOST_GRADIENT_TERMS:,} of both together. Use engine='gibbs'."
         )
-    if not isinstance(problem.model, BNPRegression):
-        return sample(problem, settings, target_accept=0.95)
+    if not problem.model.has_atoms:
+        return sample(target_of(problem), settings, target_accept=0.95)
     declared = {variable: dims for variable, dims in problem.dims.items() if "gene" not in dims}
-    draws = sample(replace(problem, dims=declared), settings, target_accept=0.95)
+    draws = sample(target_of(replace(problem, dims=declared)), settings, target_accept=0.95)
     return replace(draws, variables=draws.variables | _allocate(problem, draws.variables, settings.seed))
 
 
@@ -73,15 +80,11 @@ def _allocate(problem: Problem, atoms: dict[str, np.ndarray], seed: int) -> dict
     """Each gene's coef and sigma, drawn given the atoms."""
     rng, shape = np.random.default_rng(seed), atoms["log_weight"].shape[:2]
     member = np.empty((*shape, len(problem.data.genes)), dtype=int)
+    genes = GeneStatistics.of(problem.data)
     for draw in np.ndindex(shape):
-        scores = problem.inputs.genes.log_likelihood(
-            atoms["atom_coef"][draw][None], np.log(atoms["atom_sigma"][draw])[None]
-        )
+        scores = genes.log_likelihood(atoms["atom_coef"][draw][None], np.log(atoms["atom_sigma"][draw])[None])
         member[draw] = (scores + atoms["log_weight"][draw] + rng.gumbel(size=scores.shape)).argmax(axis=1)
-    return {
-        "coef": np.take_along_axis(atoms["atom_coef"], member[..., None], 2),
-        "sigma": np.take_along_axis(atoms["atom_sigma"], member, 2),
-    }
+    return genes_at(atoms, member)
 
 
 def _checked_truncation(engine: Engine, problem: Problem, settings: Settings) -> Draws:

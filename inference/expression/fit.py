@@ -12,22 +12,19 @@ from arviz_stats.base import array_stats
 
 from ...data import Expression
 from ...data.container import positions
+from ...models.core.problem import Problem
 from ...models.expression.base import ExpressionModel
-from ...models.expression.statistics import GeneStatistics
 from ..core.diagnostics import Diagnostics, diagnose
 from ..core.fit import Fit, tail_levels
-from ..core.loo import Loo, chunks, log_mean_exp, most_pareto_k, pointwise, psis
 from ..core.stacks import to_idata
 from ..engines.settings import Settings
 from ..rivals.results import expected_false_share, selected
 from . import hypotheses
 from .engines import engines_for
-from .marginal import log_marginal
+from .loo import ExpressionScorer
 
 MOST_GENE_R_HAT, LEAST_CONVERGED = 1.1, 0.99
 MOST_SUMMARISED = 100
-MOST_LOO_TERMS = 3e8
-FOLDS = 5
 
 
 class ExpressionFit(Fit):
@@ -35,9 +32,14 @@ class ExpressionFit(Fit):
 
     model: ExpressionModel
     data: Expression
-    _bytes_per_value = 4
-    _loo_units = ("gene", "fold")
-    _engines = staticmethod(engines_for)
+    _scorer_type = ExpressionScorer
+    engines_for = staticmethod(engines_for)
+
+    @staticmethod
+    def require_memory(problem: Problem, settings: Settings) -> None:
+        """The default number of draws always fits."""
+        if settings.draws is not None:
+            settings.with_defaults().require_memory(4 * problem.values_per_draw)
 
     def effects(self) -> pd.DataFrame:
         """Posterior means, genes by coefficients."""
@@ -48,7 +50,7 @@ class ExpressionFit(Fit):
     def gene_summary(self, level: float = 0.95) -> pd.DataFrame:
         """A row per gene; for each coefficient and for sigma, its mean, sd, interval and split R-hat."""
         parts = {}
-        for position, (name, draws) in enumerate(self._effects().items()):
+        for position, (name, draws) in enumerate(self.effect_draws().items()):
             lower, upper = np.quantile(draws, tail_levels(level), axis=0)
             moments = {"mean": draws.mean(axis=0, dtype=float), "sd": draws.std(axis=0, dtype=float)}
             parts[name] = pd.DataFrame(
@@ -59,7 +61,7 @@ class ExpressionFit(Fit):
 
     def probability(self, hypothesis: str) -> pd.Series:
         """For each gene, the posterior probability of a comparison such as "hybrid > abs(parental_hd)"."""
-        effects = self._effects()
+        effects = self.effect_draws()
         holds = hypotheses.Hypothesis(hypothesis, list(effects)).holds(effects)
         return pd.Series(
             np.broadcast_to(holds, effects["sigma"].shape).mean(axis=0), self._genes, name="probability"
@@ -95,7 +97,7 @@ class ExpressionFit(Fit):
         chosen = self.posterior[list(self.model.parameters)].isel(
             gene=positions(self.data.genes, genes, "gene")
         )
-        return to_idata(self._groups() | {"posterior": chosen})
+        return to_idata(self._groups().build([]) | {"posterior": chosen})
 
     @property
     def _coef(self) -> np.ndarray:
@@ -106,7 +108,7 @@ class ExpressionFit(Fit):
         return pd.Index(self.data.genes, name="gene")
 
     @property
-    def _contrasts(self) -> list[str]:
+    def contrasts(self) -> list[str]:
         """The coefficients other than an intercept, if there are any."""
         varies = np.ptp(self.data.design, axis=0) > 0
         return [
@@ -115,27 +117,27 @@ class ExpressionFit(Fit):
             if keep or not varies.any()
         ]
 
-    def _effects(self) -> dict[str, np.ndarray]:
-        """Draws by genes. A coefficient that is called sigma hides the noise of that name."""
-        coef = self._coef.reshape(self._n_draws, *self._coef.shape[2:])
+    def effect_draws(self) -> dict[str, np.ndarray]:
+        """Each coefficient and sigma, as draws by genes. A coefficient called sigma renames the noise."""
+        coef = self._coef.reshape(self.draws.count, *self._coef.shape[2:])
         effects = {name: coef[..., position] for position, name in enumerate(self.data.coefficients)}
-        return effects | {"sigma" if "sigma" not in effects else "noise_sigma": self._values["sigma"]}
+        return effects | {"sigma" if "sigma" not in effects else "noise_sigma": self.draws["sigma"]}
 
     @cached_property
     def _gene_r_hat(self) -> np.ndarray:
         """Genes by effects. The split R-hat needs no ranks, which matters for a whole genome."""
         chains, length = self._coef.shape[:2]
         if length < 8:
-            return np.full((len(self._genes), len(self._effects())), np.nan)
+            return np.full((len(self._genes), len(self.effect_draws())), np.nan)
         shape = (chains, length) if chains > 1 else (2, length // 2)
         with np.errstate(all="ignore"):
             columns = (
                 draws[: np.prod(shape)].T.reshape(-1, *shape).astype(float)
-                for draws in self._effects().values()
+                for draws in self.effect_draws().values()
             )
             return np.column_stack([array_stats.rhat(column, method="split") for column in columns])
 
-    def _reported(self) -> Mapping[str, xr.DataArray]:
+    def reported(self) -> Mapping[str, xr.DataArray]:
         """Of a large study, only the first genes: `gene_summary` has them all."""
         shown = self.posterior[[*self.model.parameters[2:], "coef", "sigma"]].isel(
             gene=slice(MOST_SUMMARISED)
@@ -189,67 +191,4 @@ class ExpressionFit(Fit):
             r_hat=float(np.quantile(r_hat, LEAST_CONVERGED, method="inverted_cdf")),
             problems=problems,
             verdict=verdict,
-        )
-
-    @cached_property
-    def _statistics(self) -> GeneStatistics:
-        return GeneStatistics.of(self.data)
-
-    def _population(self, stride: int = 1) -> dict[str, np.ndarray]:
-        kept = {
-            str(name): draws.to_numpy() for name, draws in self.posterior.items() if "gene" not in draws.dims
-        }
-        return {
-            name: draws.reshape(self._n_draws, *draws.shape[2:])[::stride] for name, draws in kept.items()
-        }
-
-    def _observations(self) -> np.ndarray:
-        return np.arange(len(self._genes))
-
-    def _log_likelihood(self, positions: np.ndarray, stride: int = 1) -> np.ndarray:
-        return log_marginal(self._statistics.take(positions), self._population(stride), len(self._genes))
-
-    @property
-    def _loo_stride(self) -> int:
-        """A large study is scored on fewer draws, though never on fewer than 250."""
-        terms = len(self._genes) * self.posterior["log_weight"].size
-        return int(np.clip(terms // MOST_LOO_TERMS, 1, max(self._n_draws // 250, 1)))
-
-    def _leave_out(self, by: str) -> Loo:
-        if by == "fold":
-            return self._by_fold()
-        stride = self._loo_stride
-        count, order = len(range(0, self._n_draws, stride)), np.argsort(self._statistics.estimate[:, 0])
-        limit = most_pareto_k(count)
-        scores = psis(lambda chunk: self._log_likelihood(chunk, stride), order, count, self._efficiency)[
-            np.argsort(order)
-        ]
-        remedy = "Such genes hold up an atom or component by themselves. by='fold' refits without them."
-        return Loo(pointwise(scores, self._genes), "gene", limit, remedy)
-
-    def _by_fold(self) -> Loo:
-        """Each fifth of the genes is predicted by a fit to the others. All models use the same folds."""
-        fold = np.random.default_rng(0).permutation(len(self._genes)) % FOLDS
-        scores = np.zeros((len(fold), 3))
-        for number in np.unique(fold):
-            held_out = np.flatnonzero(fold == number)
-            problem = self.model._bind(self.data.select(gene=self._genes[fold != number]))
-            settings = Settings(
-                self.posterior.sizes["draw"],
-                chains=self.posterior.sizes["chain"],
-                seed=self.notes["seed"] + 1 + int(number),
-            )
-            refit = self._from_draws(problem, "gibbs", self._engines(self.model)["gibbs"](problem, settings))
-            population = refit._population(self._loo_stride)
-            for rows in chunks(held_out, self._n_draws):
-                elpd = log_mean_exp(log_marginal(self._statistics.take(rows), population, len(fold)))
-                within = log_mean_exp(self._log_likelihood(rows, self._loo_stride))
-                scores[rows] = np.column_stack(
-                    [elpd, within - elpd, np.full(len(rows), 0.0 if refit.diagnostics().ok else np.inf)]
-                )
-        return Loo(
-            pointwise(scores, self._genes),
-            "fold",
-            0.7,
-            "A refit did not converge: fit again with more draws.",
         )

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ...models.core.model import Values
+from ...models.core.problem import Values
 from ...models.expression.statistics import GeneStatistics
 from ...models.math import Array
 from ..engines import small_matrices as small

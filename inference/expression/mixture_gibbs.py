@@ -11,8 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.linalg import solve_triangular
 
-from ...models.core.model import Problem
 from ...models.core.priors import draw
+from ...models.core.problem import Problem
 from ...models.expression.mixture import Base, NormalPopulations
 from ...models.expression.statistics import GeneStatistics
 from ...models.math import Array
@@ -170,7 +170,9 @@ class MixtureGibbs:
     def task(self, problem: Problem) -> Task:
         inputs = problem.inputs
         genes = devices.place(
-            Genes.of(inputs.genes, inputs.base.centre[:-1], self.mesh), self.mesh, devices.BY_GENE
+            Genes.of(GeneStatistics.of(problem.data), inputs.base.centre[:-1], self.mesh),
+            self.mesh,
+            devices.BY_GENE,
         )
         return Task(
             genes,
@@ -182,7 +184,8 @@ class MixtureGibbs:
 
         The most extreme genes get a component of their own, so that a huge effect is not taken for noise.
         """
-        genes, base, size = problem.inputs.genes, problem.inputs.base, len(problem.coords["component"])
+        genes, base = GeneStatistics.of(problem.data), problem.inputs.base
+        size = len(problem.coords["component"])
         points = (
             np.column_stack([genes.estimate, np.log(genes.variance + np.median(genes.variance) / 20) / 2])
             - base.centre

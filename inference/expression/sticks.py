@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jax.scipy.special import gammaln
 from numpyro.distributions import Distribution
 
-from ...models.expression.base import log_weights, stick_shapes
+from ...models.expression.sticks import log_weights, stick_shapes
 from ...models.math import Array
 from ..engines.steps import draw_log_gamma
 

@@ -1,7 +1,6 @@
 """Fits of models that are written directly in NumPyro or PyMC."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -9,113 +8,117 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...data import Lifetimes, Recurrences
-from ...models.core.model import Problem
+from ...data import Expression, Lifetimes, Recurrences
+from ...models.core.problem import Problem
+from ..core.draws import FlatDraws
 from ..core.fit import Fit
+from ..core.groups import Groups
 from ..core.loo import Loo, most_pareto_k, pointwise, psis
-from ..engines import nuts, pymc
-from ..engines.settings import Draws, Engine, Settings
-from ..lifetime.fit import LifetimeFit
-from ..recurrence.fit import RecurrenceFit
-from ..recurrence.loo import scored_gaps
+from ..core.scorer import Scorer
+from ..engines.settings import Draws
+from .engines import engines_for
+from .families import FAMILIES
 from .model import KEPT_POINTWISE, POINTWISE, External, rows_of
 
+POINTWISE_DIM = f"{KEPT_POINTWISE}_dim_0"
 
-def _sample_pymc(problem: Problem, settings: Settings) -> Draws:
-    import pytensor
 
-    from ...models.core.pymc_bridge import pm
+def _base_of(model: External, data: Any) -> Any:
+    """The zoo model whose likelihood the extension has left as it was."""
+    if model.base is None:
+        raise ValueError(
+            f"LOO cannot tell which terms of {model.call()} belong to which of the {rows_of(data):,} rows of "
+            f"data.to_frame(). Give it a factor, Potential or deterministic named {POINTWISE!r} with a value "
+            "for each."
+        )
+    return model.base
 
-    graph, chosen = problem.model.source
-    draws = pymc.run(
-        graph, [name for name in problem.dims if name != KEPT_POINTWISE], settings.with_defaults()
-    )
-    if chosen is None:
-        return draws
-    term = graph[chosen]
-    term = pm.logp(term, graph.rvs_to_values[term]) if term in graph.observed_RVs else term
-    with pymc.without_noise():
-        evaluate = pytensor.function(graph.free_RVs, term.ravel(), on_unused_input="ignore")
-    free = [draws.variables[variable.name] for variable in graph.free_RVs]
-    values = [evaluate(*(each[draw] for each in free)) for draw in np.ndindex(free[0].shape[:2])]
-    return replace(
-        draws, variables=draws.variables | {KEPT_POINTWISE: np.reshape(values, (*free[0].shape[:2], -1))}
-    )
+
+@dataclass(eq=False)
+class ExternalScorer(Scorer):
+    """By the model's own terms, draws `of_rows`, or else by the formulas of the zoo model that it extends."""
+
+    of_rows: np.ndarray | None = None
+
+    @property
+    def units(self) -> tuple[str, ...]:
+        return ({Lifetimes: "unit", Recurrences: "gap", Expression: "gene"}[type(self.data)],)
+
+    @cached_property
+    def _as_base(self) -> Scorer:
+        base = _base_of(self.model, self.data)
+        scorer = FAMILIES[type(self.data)].scorer
+        return scorer(base, self.data, self.draws, self.diagnostics, self.seed, self.refit)
+
+    def observations(self) -> np.ndarray:
+        if self.of_rows is None:
+            return self._as_base.observations()
+        family = FAMILIES[type(self.data)]
+        rows = family.scored(self.data)
+        return np.repeat(rows, family.counts(self.data)[rows])
+
+    def log_likelihood(self, positions: np.ndarray) -> np.ndarray:
+        if self.of_rows is None:
+            return self._as_base.log_likelihood(positions)
+        return self.of_rows[:, positions] / FAMILIES[type(self.data)].counts(self.data)[positions]
+
+    def leave_out(self, by: str) -> Loo:
+        """By PSIS alone: a refit of the zoo model would lack the extension."""
+        if self.of_rows is None and by != "gap":
+            return self._as_base.by_row(self._as_base.scores(by))
+        positions, counts = np.unique(self.observations(), return_counts=True)
+        found = psis(self.log_likelihood, positions, self.draws.count, self.efficiency)
+        scores = pointwise(found, pd.Index(positions, name="row"), counts)
+        if by == "gap":
+            scores = scores.reindex(FAMILIES[Recurrences].scored(self.data)).assign(count=1)
+        return Loo(scores, by, most_pareto_k(self.draws.count))
+
+
+class ExternalGroups(Groups):
+    def build(self, names: Any) -> dict[str, xr.Dataset]:
+        groups = super().build(names)
+        return groups | {"sample_stats": groups["sample_stats"].drop_dims(POINTWISE_DIM, errors="ignore")}
+
+    @property
+    def formulas(self) -> Any:
+        if KEPT_POINTWISE in self.sample_stats:
+            raise self.model.lack_of_code()
+        return _base_of(self.model, self.data)
+
+    def log_likelihood(self) -> xr.Dataset:
+        if KEPT_POINTWISE not in self.sample_stats:
+            return super().log_likelihood()
+        draws, family = FlatDraws(self.posterior), FAMILIES[type(self.data)]
+        counts, (dim, labels) = family.counts(self.data), next(iter(self.observed.coords(self.data).items()))
+        of_rows = self.sample_stats[KEPT_POINTWISE].to_numpy().reshape(draws.count, -1)
+        of_each = np.repeat(of_rows / counts, counts, axis=1)
+        return self.only_scored(draws.labelled(of_each, {dim: np.asarray(labels)}, self.observed.name))
 
 
 class ExternalFit(Fit):
     """It has a summary, diagnostics, LOO and saving. The zoo's questions need the zoo's formulas."""
 
     model: External
-
-    @property
-    def _loo_units(self) -> tuple[str, ...]:  # type: ignore[override]
-        return ({Lifetimes: "unit", Recurrences: "gap"}.get(type(self.data), "gene"),)
-
-    @staticmethod
-    def _engines(model: External) -> dict[str, Engine]:
-        return {"pymc": _sample_pymc} if model.library == "PyMC" else {"nuts": nuts.sample}
+    engines_for = staticmethod(engines_for)
 
     @classmethod
-    def _from_draws(cls, problem: Problem, engine: str, draws: Draws) -> Self:
+    def from_draws(cls, problem: Problem, engine: str, draws: Draws) -> Self:
         model = problem.model
-        fit = super()._from_draws(
-            replace(problem, model=External(model.name, model.library, model.base)), engine, draws
-        )
+        without_code = replace(problem, model=External(model.name, model.library, model.base))
+        fit = super().from_draws(without_code, engine, draws)
         if KEPT_POINTWISE in fit.posterior:
             fit.sample_stats[KEPT_POINTWISE] = fit.posterior[KEPT_POINTWISE]
-            fit.posterior = fit.posterior.drop_dims(f"{KEPT_POINTWISE}_dim_0")
+            fit.posterior = fit.posterior.drop_dims(POINTWISE_DIM)
         return fit
 
-    def _groups(self) -> dict[str, xr.Dataset]:
-        return super()._groups() | {
-            "sample_stats": self.sample_stats.drop_dims(f"{KEPT_POINTWISE}_dim_0", errors="ignore")
-        }
-
-    def _checked(self) -> Mapping[str, xr.DataArray]:
-        """A deterministic may well be constant. A stuck sampler shows in the others."""
-        return {
-            name: draws
-            for name, draws in self._reported().items()
-            if (draws != draws[0, 0]).any(["chain", "draw"]).all()
-        } or self._reported()
-
     @cached_property
-    def _as_base(self) -> Any:
-        """These draws as a fit of the zoo model, whose likelihood the extension has left as it was."""
-        base = self.model.base
-        kind = {Lifetimes: LifetimeFit, Recurrences: RecurrenceFit}.get(type(self.data))
-        if base is None or kind is None or not set(base.parameters) <= set(self.posterior):
-            raise ValueError(
-                f"LOO cannot tell which terms of {self.model.call()} belong to which of the "
-                f"{rows_of(self.data):,} rows "
-                f"of data.to_frame(). Give it a factor, Potential or deterministic named "
-                f"{POINTWISE!r} with a value for each."
-            )
-        return kind(base, self.data, self.engine, self.posterior, self.sample_stats, self.notes)
-
-    def _observations(self) -> np.ndarray:
-        if KEPT_POINTWISE not in self.sample_stats:
-            return self._as_base._observations()
-        if isinstance(self.data, Recurrences):
-            return scored_gaps(self.data)
-        return np.repeat(np.arange(rows_of(self.data)), getattr(self.data, "count", 1))
-
-    def _log_likelihood(self, positions: np.ndarray) -> np.ndarray:
-        if KEPT_POINTWISE not in self.sample_stats:
-            return self._as_base._log_likelihood(positions)
-        rows = self.sample_stats[KEPT_POINTWISE].to_numpy().reshape(self._n_draws, -1)[:, positions]
-        return rows / self.data.count[positions] if isinstance(self.data, Lifetimes) else rows
-
-    def _leave_out(self, by: str) -> Loo:
-        if isinstance(self.data, Lifetimes) and KEPT_POINTWISE not in self.sample_stats:
-            return self._as_base._by_row(self._as_base._scores(by))
-        positions, counts = np.unique(self._observations(), return_counts=True)
-        scores = pointwise(
-            psis(self._log_likelihood, positions, self._n_draws, self._efficiency),
-            pd.Index(positions, name="row"),
-            counts,
+    def scorer(self) -> ExternalScorer:
+        kept = self.sample_stats.get(KEPT_POINTWISE)
+        of_rows = None if kept is None else kept.to_numpy().reshape(self.draws.count, -1)
+        return ExternalScorer(
+            self.model, self.data, self.draws, self.diagnostics(), self._seed, self._refit, of_rows
         )
-        if isinstance(self.data, Recurrences):
-            scores = scores.reindex(scored_gaps(self.data)).assign(count=1)
-        return Loo(scores, by, most_pareto_k(self._n_draws))
+
+    def _groups(self, scored_only: bool = False) -> Groups:
+        scored = self.scorer.observations() if scored_only and self.scorer.units == ("gap",) else None
+        return ExternalGroups(self.model, self.data, self.posterior, self.sample_stats, self._seed, scored)

@@ -1,19 +1,21 @@
 """A stand-in for a model that is written directly in NumPyro or PyMC."""
 
 import inspect
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+import numpyro
 from numpyro import handlers
-from numpyro.infer import init_to_feasible
 
-from ...data import DataError, Expression, Lifetimes, Recurrences
-from ...models.core.model import Model, Problem, built_from
-from ...models.core.ppl import PPL, Dims
+from ...data import DataError
+from ...models.core.model import Model
+from ...models.core.problem import Dims, Observations, Problem, built_from
+from ...models.core.running import Site, is_latent, trace_somewhere
 from ...models.math import Array
+from .families import FAMILIES
 
 POINTWISE = "log_likelihood"
 """The name of the factor, Potential or deterministic that has one value for each row of the data."""
@@ -25,11 +27,7 @@ def is_pymc_model(source: Any) -> bool:
 
 
 def rows_of(data: Any) -> int:
-    return (
-        len(data.genes)
-        if isinstance(data, Expression)
-        else len(data.count if isinstance(data, Lifetimes) else data.end)
-    )
+    return len(FAMILIES[type(data)].counts(data))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,8 +49,38 @@ class External(Model):
     def describe(self, data: Any = None) -> str:
         return self.call()
 
+    @property
+    def has_own_declaration(self) -> bool:
+        return True
+
+    @staticmethod
+    def observations_in(data: Any) -> Observations:
+        return FAMILIES[type(data)].observations_in(data)
+
+    def proper_inputs_for(self, data: Any) -> Any:
+        raise self.lack_of_code()
+
+    def lack_of_code(self) -> ValueError:
+        return ValueError(
+            f"A fit of {self.call()} keeps its draws but not its code, so it has no proper prior to scale or "
+            f"draw from, and cannot replicate the data. Run the draws through it in {self.library}."
+        )
+
     def _prior_ranges(self) -> dict[str, tuple[float, float]]:
         return {}
+
+
+class Source(NamedTuple):
+    """A function of no arguments or a `pymc.Model`, and what a trial run of it has shown.
+
+    `pointwise` names the variable that LOO scores, `extended` is the zoo's problem that it builds on, and
+    `fixed` holds the variables of that problem that it conditions on.
+    """
+
+    code: Any
+    pointwise: str | None
+    extended: Problem | None
+    fixed: Mapping[str, np.ndarray]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,7 +88,8 @@ class Runnable(External):
     """With the code. Each is equal only to itself, because a function's globals can change between fits."""
 
     source: Any = None
-    identity: object = field(default_factory=object)
+
+    __eq__, __hash__ = object.__eq__, object.__hash__
 
     @classmethod
     def of(cls, source: Any) -> "Runnable":
@@ -68,22 +97,21 @@ class Runnable(External):
             return cls(source.name or "model", "PyMC", source=source)
         return cls(getattr(source, "__name__", "model"), "NumPyro", source=source)
 
-    def _bind(self, data: Any) -> Problem:
-        if not isinstance(data, Recurrences | Lifetimes | Expression):
+    def bind(self, data: Any) -> Problem:
+        if type(data) not in FAMILIES:
             raise DataError(
                 f"Give the Recurrences, Lifetimes or Expression that the model describes, not "
                 f"{type(data).__name__}."
             )
         return _bind_pymc(self, data) if self.library == "PyMC" else _bind_numpyro(self, data)
 
-    def _declare(self, ppl: PPL, inputs: Any) -> None:
-        function, chosen = self.source
-        trace = handlers.trace(function).get_trace()
-        if chosen:
-            ppl.deterministic(KEPT_POINTWISE, _site_values(trace[chosen]).ravel())
+    def numpyro_model(self) -> None:
+        sites = handlers.trace(self.source.code).get_trace()
+        if self.source.pointwise:
+            numpyro.deterministic(KEPT_POINTWISE, _site_values(sites[self.source.pointwise]).ravel())
 
 
-def _site_values(site: dict[str, Any]) -> Array:
+def _site_values(site: Site) -> Array:
     if site["type"] == "deterministic":
         return site["value"]
     return site["fn"].log_prob(site["value"]) * (1.0 if site["scale"] is None else site["scale"])
@@ -97,7 +125,7 @@ def _pointwise_source(sizes: dict[str, int], observed: list[str], data: Any, bas
                 f"{POINTWISE} has {sizes[POINTWISE]:,} values, but the data have {rows_of(data):,} rows."
             )
         return POINTWISE
-    one_unit_a_row = not isinstance(data, Lifetimes) or data.count.max() == 1
+    one_unit_a_row = FAMILIES[type(data)].counts(data).max() == 1
     # With a second observed site or factor, such as one for censoring, the likelihood could be anywhere.
     return (
         observed[0]
@@ -120,13 +148,16 @@ def _problem(
         if [len(coords.get(dim) or ()) for dim in dims[name]] != list(shape):
             dims[name] = tuple(f"{name}_dim_{axis}" for axis in range(len(shape)))
             coords |= dict(zip(dims[name], map(range, shape), strict=True))
-    return Problem(model, data, None, dims, {dim: coords[dim] for each in dims.values() for dim in each})
+    return Problem(model, data, (), dims, {dim: coords[dim] for each in dims.values() for dim in each})
 
 
-def _base_for(built: list[Problem], data: Any) -> Problem | None:
-    if len(built) == 1 and built[0].data != data:
+def _extended(built: list[Problem], data: Any, names: Any) -> Problem | None:
+    """The one zoo model among those `built`, unless a scope has renamed its variables."""
+    if len(built) != 1:
+        return None
+    if built[0].data != data:
         raise DataError(f"This model was built from {built[0].data!r}, which is not the data given.")
-    return built[0] if len(built) == 1 else None
+    return built[0] if built[0].inputs.observed.name in names else None
 
 
 def _bind_numpyro(model: Runnable, data: Any) -> Problem:
@@ -142,9 +173,7 @@ def _bind_numpyro(model: Runnable, data: Any) -> Problem:
         )
     function: Callable[[], Any] = (lambda: model.source(data)) if required else model.source
     with jax.enable_x64(True), built_from() as built:
-        trace = handlers.trace(
-            handlers.substitute(handlers.seed(function, 0), substitute_fn=init_to_feasible)
-        ).get_trace()
+        trace = trace_somewhere(function)
         sites = {name: site for name, site in trace.items() if site["type"] in ("sample", "deterministic")}
         observed = [name for name, site in sites.items() if site.get("is_observed")]
         sizes = {
@@ -152,23 +181,26 @@ def _bind_numpyro(model: Runnable, data: Any) -> Problem:
             for name, site in sites.items()
             if name in [*observed, POINTWISE]
         }
-    latent = [name for name, site in sites.items() if site["type"] == "sample" and name not in observed]
+    latent = [name for name, site in sites.items() if is_latent(site)]
     if not latent or any(sites[name]["fn"].is_discrete for name in latent):
         raise ValueError(
             "A NumPyro function needs continuous latent variables, and no others: sum discrete ones out."
         )
-    base = _base_for(built, data)
+    base = _extended(built, data, sites)
     chosen = _pointwise_source(sizes, observed, data, base)
-    shapes = {name: np.shape(site["value"]) for name, site in sites.items() if name not in sizes}
-    bound = Runnable(model.name, model.library, base and base.model, (function, chosen))
-    return _problem(
-        bound, data, shapes, dict(base.dims) if base else {}, dict(base.coords) if base else {}, chosen
-    )
+    named = {**base.dims, **base.model.auxiliary_dims(data)} if base else {}
+    fixed = {name: np.asarray(sites[name]["value"], dtype=float) for name in observed if name in named}
+    shapes = {
+        name: np.shape(site["value"]) for name, site in sites.items() if name in fixed or name not in sizes
+    }
+    bound = Runnable(model.name, model.library, base and base.model, Source(function, chosen, base, fixed))
+    return _problem(bound, data, shapes, named, dict(base.coords) if base else {}, chosen)
 
 
 def _bind_pymc(model: Runnable, data: Any) -> Problem:
     graph = model.source
-    base = _base_for(getattr(graph, "_priorzoo_problems", []), data)
+    built = [graph.priorzoo_problem] if hasattr(graph, "priorzoo_problem") else []
+    base = _extended(built, data, graph.named_vars)
     observed = [variable.name for variable in [*graph.observed_RVs, *graph.potentials]]
     kept = [
         variable.name for variable in [*graph.free_RVs, *graph.deterministics] if variable.name != POINTWISE
@@ -182,6 +214,6 @@ def _bind_pymc(model: Runnable, data: Any) -> Problem:
     chosen = _pointwise_source(
         {name: int(np.prod(shape)) for name, shape in shapes.items()}, observed, data, base
     )
-    bound = Runnable(model.name, model.library, base and base.model, (graph, chosen))
+    bound = Runnable(model.name, model.library, base and base.model, Source(graph, chosen, base, {}))
     named = {name: tuple(dims) for name, dims in graph.named_vars_to_dims.items()}
     return _problem(bound, data, {name: shapes[name] for name in kept}, named, dict(graph.coords), chosen)

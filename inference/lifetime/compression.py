@@ -14,9 +14,10 @@ import numpy as np
 from scipy import linalg
 
 from ...models import LifetimeModel
-from ...models.core.model import Values
-from ...models.lifetime.terms import GroupTerms, Measure
+from ...models.core.exit_age import log_failure_within
+from ...models.core.problem import Values
 from ..engines.settings import available_cores
+from .terms import GroupTerms, Measure
 
 NODES = 4
 PANEL_ERROR = 1e-3
@@ -78,7 +79,7 @@ def _stock_probes(group: GroupTerms) -> tuple[Probes, Probes]:
 
 def of_group(model: LifetimeModel, draws: Values, group: int) -> Values:
     """One group's parameters, each a column of draws, from arrays of draws by groups."""
-    return model._complete(
+    return model.completed(
         {name: draws[name][:, [group if name in model.varying else 0]] for name in model.parameters}
     )
 
@@ -95,8 +96,8 @@ def compress(
         survival, hazard = _stock_probes(group)
         if draws is not None:
             values = of_group(model, draws, position)
-            survival = partial(_joined, survival, model._log_survival, values)
-            hazard = partial(_joined, hazard, model._log_hazard, values)
+            survival = partial(_joined, survival, model.log_survival_at, values)
+            hazard = partial(_joined, hazard, model.log_hazard_at, values)
         measures = zip(group[:3], (survival, survival, hazard), strict=True)
         exits, entries, failures = (_compress(measure, probes, tolerance) for measure, probes in measures)
         compressed.append(GroupTerms(exits, entries, failures, group.intervals))
@@ -124,11 +125,11 @@ def group_log_likelihood(model: LifetimeModel, group: GroupTerms, values: Values
         )
 
     with np.errstate(all="ignore"):
-        survival = total(model._log_survival, *group.exits) + total(model._log_survival, *group.entries)
+        survival = total(model.log_survival_at, *group.exits) + total(model.log_survival_at, *group.entries)
         return (
             -np.abs(survival)
-            + total(model._log_hazard, *group.failures)
-            + total(model._log_failure_within, *group.intervals)
+            + total(model.log_hazard_at, *group.failures)
+            + total(partial(log_failure_within, model), *group.intervals)
         )
 
 

@@ -8,17 +8,17 @@ from typing import Any
 
 import jax
 import numpy as np
-from numpyro.infer.util import unconstrain_fn
 
 from ...data.errors import counted, warn
 from ...models import LifetimeModel
-from ...models.core.model import Problem
-from ...models.lifetime.terms import Terms
+from ...models.core.problem import Problem
 from ..core.diagnostics import LEAST_ESS, MOST_R_HAT, ConvergenceWarning, chain_statistics, slowest_elements
 from ..engines import nuts, pymc
 from ..engines.settings import Draws, Engine, Settings
 from . import compression
+from .coordinates import target_of
 from .pilot import COMPRESS_ABOVE, Pilot, flattened
+from .terms import Terms
 
 MOST_ERROR, MOST_MEAN_ERROR = 0.1, 0.01
 """Limits on the compressed log likelihood's error, at any draw and on average."""
@@ -28,7 +28,10 @@ LEAST_THIN, MOST_THIN = 4, 150
 
 def engines_for(model: LifetimeModel) -> dict[str, Engine]:
     """The engines that apply, best first."""
-    samplers = {"gibbs": _gibbs, "nuts": _nuts} | ({"pymc": _pymc} if pymc.applies(model) else {})
+    samplers: dict[str, Callable[[Pilot], Draws]] = {} if model.has_own_declaration else {"gibbs": _gibbs}
+    samplers["nuts"] = partial(_by_gradient, nuts.sample)
+    if pymc.applies(model):
+        samplers["pymc"] = partial(_by_gradient, pymc.sample)
     return {name: partial(_certified, sampler) for name, sampler in samplers.items()}
 
 
@@ -45,7 +48,7 @@ def _certified(sampler: Callable[[Pilot], Draws], problem: Problem, settings: Se
         values = flattened(draws)
         errors = np.abs(compression.errors(problem.model, pilot.exact, pilot.groups, values))
         if errors.max() <= MOST_ERROR and errors.mean() <= MOST_MEAN_ERROR:
-            sizes = {"terms": Terms.of(pilot.groups).size, "exact_terms": problem.inputs.terms.size}
+            sizes = {"terms": Terms.of(pilot.groups).size, "exact_terms": pilot.exact_terms.size}
             notes["compression"] = {"largest_error": float(errors.max()), "refinements": refinements, **sizes}
             break
         if refinements < REFINEMENTS:
@@ -95,37 +98,12 @@ def _gibbs(pilot: Pilot) -> Draws:
     return replace(draws, notes={"thin": thin})
 
 
-def _guided(pilot: Pilot) -> tuple[Problem, list[dict[str, np.ndarray]]]:
-    """The problem in the pilot's coordinates, and each chain's last point as values of its sites."""
-    model, inputs, starts = pilot.model, pilot.inputs, []
+def _by_gradient(sample: Callable[..., Draws], pilot: Pilot) -> Draws:
+    """In the coordinates that the pilot has learnt, from where its chains ended."""
+    target = target_of(pilot.problem, pilot.aids)
     with jax.enable_x64(True):
-        for state in pilot.states:
-            values, sites = jax.device_get(pilot.sampler.keep(state, None)), dict[str, np.ndarray]()
-            for effect in pilot.sampler.effects:
-                sites |= effect.sites(values, model.priors.get(effect.name), inputs.guides.get(effect.name))
-            starts.append(sites)
-    return replace(pilot.problem, inputs=inputs), starts
-
-
-def _target_accept(pilot: Pilot) -> float:
-    """Running units put a cliff in the density. Small data reach it more, and can afford small steps."""
-    return 0.95 if pilot.problem.inputs.terms.size > COMPRESS_ABOVE else 0.99
-
-
-def _nuts(pilot: Pilot) -> Draws:
-    problem, starts = _guided(pilot)
-    with jax.enable_x64(True):
-        starts = [_unconstrained(problem.program, problem.inputs, start) for start in starts]
-    return nuts.sample(problem, pilot.settings, starts, _target_accept(pilot))
-
-
-@partial(jax.jit, static_argnums=0)
-def _unconstrained(
-    program: Callable[..., None], inputs: object, sites: dict[str, np.ndarray]
-) -> dict[str, np.ndarray]:
-    return unconstrain_fn(program, (inputs,), {}, sites)
-
-
-def _pymc(pilot: Pilot) -> Draws:
-    problem, starts = _guided(pilot)
-    return pymc.sample(problem, pilot.settings, starts, _target_accept(pilot))
+        ends = [jax.device_get(pilot.sampler.keep(state, None)) for state in pilot.states]
+    known = [target.coordinates.sites(values, pilot.aids) for values in ends]
+    # Running units put a cliff in the density. Small data reach it more, and can afford small steps.
+    target_accept = 0.95 if pilot.exact_terms.size > COMPRESS_ABOVE else 0.99
+    return sample(target, pilot.settings, known, target_accept)

@@ -1,7 +1,6 @@
 """The questions that a fit of lifetimes answers."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -15,16 +14,16 @@ from ...data.container import positions
 from ...data.errors import warn
 from ...data.tables.dates import SECONDS
 from ...models import LifetimeModel
-from ...models.core.model import Values
-from ...models.core.multilevel import Effect
+from ...models.core.problem import Values
 from ...models.lifetime.weibull import mean_age
 from ..core.fit import Fit, tail_levels
-from ..core.loo import CHUNK_VALUES, Loo
+from ..core.loo import CHUNK_VALUES
 from ..core.questions import ages, duration
-from . import curves, loo
+from . import curves
 from .compression import of_group
 from .engines import engines_for
 from .forecast import CountTable, poisson_binomial_mixture
+from .loo import LifetimeScorer
 
 YEARLY_DEPRECIATION = 0.4
 
@@ -39,14 +38,14 @@ class LifetimeFit(Fit):
 
     model: LifetimeModel
     data: Lifetimes
-    _loo_units = ("unit", "group")
-    _engines = staticmethod(engines_for)
+    _scorer_type = LifetimeScorer
+    engines_for = staticmethod(engines_for)
 
     def cdf(self, t: ArrayLike, *, group: Any = None, population: str | None = None) -> xr.DataArray:
         """Draws of the fraction that fails by age t."""
         return self._answer(
             "cdf",
-            lambda t, values: -np.expm1(self.model._log_survival_from_zero(t, values)),
+            lambda t, values: -np.expm1(self.model.log_survival_from_zero(t, values)),
             *ages(t),
             group,
             population,
@@ -61,7 +60,7 @@ class LifetimeFit(Fit):
             )
         return self._answer(
             "hazard",
-            lambda t, values: np.exp(self.model._log_hazard(t, values)),
+            lambda t, values: np.exp(self.model.log_hazard_at(t, values)),
             points,
             coords,
             group,
@@ -76,7 +75,7 @@ class LifetimeFit(Fit):
 
         def age(level: float, values: Values) -> np.ndarray:
             return curves.age_at(
-                lambda t: self.model._log_survival(t, values), np.log1p(-level), self._typical_age
+                lambda t: self.model.log_survival_at(t, values), np.log1p(-level), self._typical_age
             )
 
         draws = self._answer(
@@ -103,7 +102,7 @@ class LifetimeFit(Fit):
                 "All groups share this model's parameters, so it cannot rank them. Fit one with varying=."
             )
         measure = self._measure(by, depreciation)
-        draws = measure.to_numpy().reshape(self._n_draws, -1)
+        draws = measure.to_numpy().reshape(self.draws.count, -1)
         merit = -draws if by == "value" else draws
         best = merit == merit.max(axis=1, keepdims=True)
         quantiles = np.quantile(draws, [0.5, *tail_levels(level)], axis=0, method="inverted_cdf")
@@ -124,7 +123,7 @@ class LifetimeFit(Fit):
 
         Every right-censored unit counts as running, and failed units are not replaced.
         """
-        horizon, rows = duration(horizon), self._rows
+        horizon, rows = duration(horizon), self.data
         chosen = np.arange(len(rows.groups)) if group is None else positions(rows.groups, group, "group")
         running = ~rows.failed & np.isin(rows.group, chosen)
         units = (
@@ -145,14 +144,14 @@ class LifetimeFit(Fit):
 
     def _risks(self, owner: np.ndarray, age: np.ndarray, horizon: float) -> Iterator[np.ndarray]:
         step = int(np.clip(CHUNK_VALUES // len(age), 1, 500))
-        for first in range(0, self._n_draws, step):
-            draws, parts = {name: value[first : first + step] for name, value in self._values.items()}, []
+        for first in range(0, self.draws.count, step):
+            draws, parts = self.draws.take(slice(first, first + step)), []
             with np.errstate(all="ignore"):
                 for group in np.unique(owner):
                     now, values = age[owner == group], of_group(self.model, draws, group)
                     parts.append(
-                        self.model._log_survival_from_zero(now + horizon, values)
-                        - self.model._log_survival_from_zero(now, values)
+                        self.model.log_survival_from_zero(now + horizon, values)
+                        - self.model.log_survival_from_zero(now, values)
                     )
             yield -np.expm1(np.minimum(np.nan_to_num(np.hstack(parts), nan=-np.inf), 0.0))
 
@@ -178,15 +177,11 @@ class LifetimeFit(Fit):
         return self.quantile(fraction).rename(f"B{100 * fraction:g} life")
 
     def _discounted_life(self, rate: float, values: Values) -> np.ndarray:
-        return curves.area(lambda t: self.model._log_survival(t, values) - rate * t, self._typical_age)
+        return curves.area(lambda t: self.model.log_survival_at(t, values) - rate * t, self._typical_age)
 
     @cached_property
     def _typical_age(self) -> float:
         return mean_age(self.data)
-
-    @cached_property
-    def _effects(self) -> tuple[Effect, ...]:
-        return self.model._effects(self.model._priors_for(self.data))
 
     def _answer(
         self,
@@ -197,58 +192,45 @@ class LifetimeFit(Fit):
         group: Any,
         population: str | None,
     ) -> xr.DataArray:
-        values, groups = self._parameters(group, population)
-        shape = (self._n_draws, len(groups.get("group", [0])))
+        values, groups = self.parameter_draws(group, population)
+        shape = (self.draws.count, len(groups.get("group", [0])))
         with np.errstate(all="ignore"):
-            complete = self.model._complete(values)
+            complete = self.model.completed(values)
             draws = np.stack([np.broadcast_to(function(point, complete), shape) for point in points], axis=-1)
-        return self._as_draws(draws, groups | coords, name)
+        return self.draws.labelled(draws, groups | coords, name)
 
-    def _parameters(self, group: Any, population: str | None) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
+    def parameter_draws(
+        self, group: Any = None, population: str | None = None
+    ) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
         """Each parameter as draws by the groups asked about, and those groups' coordinate."""
         if population not in (None, "average", "new") or (population and group is not None):
             raise ValueError("Give either group=, or population='average' or 'new'.")
-        values = dict(self.model._own(self._values))
+        values = self.model.parameters_in(self.draws)
         if population:
-            rng = np.random.default_rng(self.notes["seed"])
-            for effect in (effect for effect in self._effects if effect.varying):
-                level = 0.5 if population == "average" else rng.random((self._n_draws, 1))
-                values[effect.name] = effect.population_quantile(
-                    level, self._values[effect.typical], self._values[effect.spread]
-                )
-            return values, {}
+            return values | self._of_population(population), {}
         if group is None:
             return values, {"group": list(self.data.groups)} if self.model.varying else {}
         chosen = positions(self.data.groups, group, "group")
         values |= {name: values[name][:, chosen] for name in self.model.varying}
         return values, {"group": [self.data.groups[i] for i in chosen]} if np.ndim(group) else {}
 
-    @cached_property
-    def _rows(self) -> Lifetimes:
-        return self.data._merged()
-
-    def _observations(self) -> np.ndarray:
-        return np.repeat(np.arange(len(self._rows.count)), self._rows.count)
-
-    def _log_likelihood(self, positions: np.ndarray) -> np.ndarray:
-        rows, result = self._rows, np.empty((self._n_draws, len(positions)))
-        for group in np.unique(rows.group[positions]):
-            mine = rows.group[positions] == group
-            entry, lower, upper = (column[positions[mine]] for column in (rows.entry, rows.lower, rows.upper))
-            result[:, mine] = self.model._log_likelihood(
-                entry, lower, upper, of_group(self.model, self._values, group)
+    def _of_population(self, population: str) -> dict[str, np.ndarray]:
+        """The parameters that vary, for an average group or a new one."""
+        model, draws = self.model, self.draws
+        if model.has_own_declaration and model.varying and population == "new":
+            raise ValueError(
+                "population='new' assumes the usual population of groups, which this model redefines."
             )
-        return result
-
-    def _by_row(self, scores: Loo) -> Loo:
-        if scores.by != "unit":
-            return scores
-        rows = pd.DataFrame({name: getattr(self.data, name) for name in ("group", "entry", "lower", "upper")})
-        merged = rows.groupby(list(rows)).ngroup().to_numpy()
-        return replace(scores, pointwise=scores.pointwise.iloc[merged].assign(count=self.data.count))
-
-    def _leave_out(self, by: str) -> Loo:
-        return loo.by_unit(self) if by == "unit" else loo.by_group(self)
+        if model.has_own_declaration:
+            return {name: np.median(draws[name], axis=1, keepdims=True) for name in model.varying}
+        rng, values = np.random.default_rng(self._seed), {}
+        for effect in model.effects_under(model.priors_for(self.data)):
+            if effect.varying:
+                level = 0.5 if population == "average" else rng.random((draws.count, 1))
+                values[effect.name] = effect.population_quantile(
+                    level, draws[effect.typical], draws[effect.spread]
+                )
+        return values
 
 
 def _mention_infinite(draws: xr.DataArray, reason: str) -> xr.DataArray:

@@ -24,13 +24,14 @@ import numpy as np
 from jax.flatten_util import ravel_pytree
 
 from ...models import LifetimeModel
-from ...models.core.model import Values
 from ...models.core.multilevel import Effect
 from ...models.core.priors import POSITIVE
-from ...models.lifetime.base import Inputs
+from ...models.core.problem import Values
 from ...models.math import Array
+from ..engines.coordinates import log_slope
 from ..engines.driver import Arrays
 from ..engines.steps import T_DEGREES, choose, fitted_t, matrix_times, solve_lower
+from .coordinates import Aids, at_score, score_of
 
 CENTRED_MOVES = 3
 SHARED_WALKS = (True, False, True, False)
@@ -60,7 +61,7 @@ class Task(NamedTuple):
     group's `local`. The random walks are scaled during the first `warmup` sweeps.
     """
 
-    inputs: Inputs
+    aids: Aids
     centre: Array
     factor: Array
     warmup: Any
@@ -68,7 +69,9 @@ class Task(NamedTuple):
 
 def _stretched(effect: Effect, linked: Array) -> Array:
     return (
-        linked if effect.floor is None else FLOOR_WIDTH * effect.score(linked, effect.link_floor, FLOOR_WIDTH)
+        linked
+        if effect.floor is None
+        else FLOOR_WIDTH * score_of(effect, linked, effect.link_floor, FLOOR_WIDTH)
     )
 
 
@@ -76,7 +79,7 @@ def _linked(effect: Effect, stretched: Array) -> tuple[Array, Array]:
     """The inverse of `_stretched`, and its log Jacobian up to a constant."""
     if effect.floor is None:
         return stretched, 0.0 * stretched
-    return effect.place(stretched / FLOOR_WIDTH, effect.link_floor, FLOOR_WIDTH)
+    return at_score(effect, stretched / FLOOR_WIDTH, effect.link_floor, FLOOR_WIDTH)
 
 
 @dataclass(frozen=True)
@@ -119,20 +122,20 @@ class BlockedGibbs:
             values[effect.name] = effect.to_natural(_linked(effect, column)[0])
         return values
 
-    def _at(self, top: Array, local: Array, inputs: Inputs) -> Point:
-        likelihood = self.model._group_log_likelihood(inputs.terms, self._values(top, local), self.groups)
+    def point_at(self, top: Array, local: Array, aids: Aids) -> Point:
+        likelihood = aids.terms.log_likelihood(self.model, self._values(top, local), self.groups)
         return Point(top, local, jnp.where(jnp.isfinite(likelihood), likelihood, -jnp.inf))
 
-    def _top_prior(self, top: Array, inputs: Inputs) -> Array:
+    def _top_prior(self, top: Array, aids: Aids) -> Array:
         """The log prior of each entry of `top`."""
         entries = list(self.shared)
         for effect in self.varying:
-            entries += [Effect(effect.name, effect.range, False), Effect(effect.spread, POSITIVE, False)]
+            entries += [Effect(effect.name, effect.range), Effect(effect.spread, POSITIVE)]
         terms = []
         for linked, effect in zip(top, entries, strict=True):
-            prior, value = inputs.priors[effect.name], effect.to_natural(linked)
+            prior, value = aids.priors[effect.name], effect.to_natural(linked)
             allowed = prior.support(value) & effect.allows(value)
-            terms.append(jnp.where(allowed, prior.log_prob(value) + effect.log_slope(linked), -jnp.inf))
+            terms.append(jnp.where(allowed, prior.log_prob(value) + log_slope(effect, linked), -jnp.inf))
         return jnp.stack(terms)
 
     def _local_prior(self, top: Array, local: Array) -> Array:
@@ -143,10 +146,10 @@ class BlockedGibbs:
             columns.append(effect.population_density(linked, *self._population_of(top, index)) + log_jacobian)
         return jnp.stack(columns, axis=1) if columns else local
 
-    def _log_density(self, point: Point, inputs: Inputs) -> Array:
+    def log_density(self, point: Point, aids: Aids) -> Array:
         return (
             point.likelihood.sum()
-            + self._top_prior(point.top, inputs).sum()
+            + self._top_prior(point.top, aids).sum()
             + self._local_prior(point.top, point.local).sum()
         )
 
@@ -161,7 +164,7 @@ class BlockedGibbs:
         return State(point, {move: np.zeros(size) for move, size in sizes.items()})
 
     def init(self, key: Array, start: State, task: Task) -> State:
-        return start._replace(point=self._at(start.point.top, start.point.local, task.inputs))
+        return start._replace(point=self.point_at(start.point.top, start.point.local, task.aids))
 
     def step(self, key: Array, state: State, task: Task, iteration: Array) -> tuple[State, Arrays]:
         moves = {"shared": self._move_shared} if self.shared else {}
@@ -176,7 +179,7 @@ class BlockedGibbs:
         for name, move in moves.items():
             point, accepted = move(point, jnp.exp(log_steps[name]), noise[name], task)
             log_steps[name] = jnp.clip(log_steps[name] + rate * (accepted - ACCEPTANCE), -50, 10)
-        return State(point, log_steps), {"lp": self._log_density(point, task.inputs)}
+        return State(point, log_steps), {"lp": self.log_density(point, task.aids)}
 
     def keep(self, state: State, task: Task | None) -> Arrays:
         values = self._values(state.point.top, state.point.local)
@@ -231,7 +234,7 @@ class BlockedGibbs:
             local, hastings = jax.lax.switch(kind, [walk, from_population, from_t], current[0], normal)
             new = (
                 local,
-                self._at(top, local, task.inputs).likelihood,
+                self.point_at(top, local, task.aids).likelihood,
                 self._local_prior(top, local).sum(axis=1),
             )
             accepted = log_uniform < new[1] + new[2] - current[1] - current[2] + hastings
@@ -242,18 +245,18 @@ class BlockedGibbs:
         return Point(top, local, likelihood), accepted[0]
 
     def _move_together(
-        self, point: Point, propose: Callable[..., Any], turns: Any, inputs: Inputs
+        self, point: Point, propose: Callable[..., Any], turns: Any, aids: Aids
     ) -> tuple[Point, Array]:
         """A Metropolis move of everything for each turn. `propose` also says what gain it takes to accept."""
 
         def move(current: tuple[Point, Array], turn: Any) -> tuple[Any, Array]:
             top, local, margin = propose(current[0], *turn)
-            new = self._at(top, local, inputs)
-            density = self._log_density(new, inputs)
+            new = self.point_at(top, local, aids)
+            density = self.log_density(new, aids)
             accepted = margin < density - current[1]
             return choose(accepted, (new, density), current), accepted
 
-        (point, _), accepted = jax.lax.scan(move, (point, self._log_density(point, inputs)), turns)
+        (point, _), accepted = jax.lax.scan(move, (point, self.log_density(point, aids)), turns)
         return point, accepted
 
     def _move_shared(self, point: Point, step: Array, noise: Noise, task: Task) -> tuple[Point, Array]:
@@ -273,7 +276,7 @@ class BlockedGibbs:
                 log_uniform - jnp.where(walks, 0.0, hastings),
             )
 
-        point, accepted = self._move_together(point, propose, (jnp.array(SHARED_WALKS), *noise), task.inputs)
+        point, accepted = self._move_together(point, propose, (jnp.array(SHARED_WALKS), *noise), task.aids)
         return point, accepted[0]
 
     def _population_strides(self, step: Array, normal: Array, task: Task) -> Array:
@@ -287,7 +290,7 @@ class BlockedGibbs:
 
         def density(rows: Array) -> Array:
             top = with_rows(rows)
-            return self._populations(self._top_prior(top, task.inputs)).sum(axis=1) + self._local_prior(
+            return self._populations(self._top_prior(top, task.aids)).sum(axis=1) + self._local_prior(
                 top, point.local
             ).sum(axis=0)
 
@@ -312,18 +315,21 @@ class BlockedGibbs:
             columns, log_jacobians = [], []
             for index, effect in enumerate(self.varying):
                 before, after = (
-                    task.inputs.guides[effect.name].given(*self._population_of(t, index))
+                    task.aids.guides[effect.name].given(*self._population_of(t, index))
                     for t in (point.top, top)
                 )
                 linked, old_stretch = _linked(effect, point.local[:, index])
-                score = effect.score(linked, *before)
-                linked, slope = effect.place(score, *after)
+                score = score_of(effect, linked, *before)
+                linked, slope = at_score(effect, score, *after)
                 columns.append(_stretched(effect, linked))
                 log_jacobians.append(
-                    slope - effect.place(score, *before)[1] + old_stretch - _linked(effect, columns[-1])[1]
+                    slope
+                    - at_score(effect, score, *before)[1]
+                    + old_stretch
+                    - _linked(effect, columns[-1])[1]
                 )
             local = jnp.where(chosen, jnp.stack(columns, axis=1), point.local)
             return top, local, log_uniform - jnp.where(chosen, jnp.stack(log_jacobians, axis=1), 0.0).sum()
 
-        point, accepted = self._move_together(point, propose, (noise[1][:, 0],), task.inputs)
+        point, accepted = self._move_together(point, propose, (noise[1][:, 0],), task.aids)
         return point, jnp.where(chosen, accepted, ACCEPTANCE)

@@ -1,19 +1,18 @@
 """LOO for lifetimes: by unit, or by group to judge the prediction of a new group."""
 
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from ...data import DataError
+from ...data import DataError, Lifetimes
 from ...models.core.multilevel import Effect
-from ...models.lifetime.terms import GroupTerms, split_terms
 from ..core.loo import Loo, log_mean_exp, most_pareto_k, pointwise, psis
+from ..core.scorer import Scorer
 from . import compression
-
-if TYPE_CHECKING:
-    from .fit import LifetimeFit
+from .terms import GroupTerms, split_terms
 
 MOST_GROUP_DRAWS = 1000
 INNER_DRAWS = 128
@@ -21,10 +20,42 @@ FROM_POPULATION = 32
 T_DEGREES = 5
 
 
-def by_unit(fit: "LifetimeFit") -> Loo:
+class LifetimeScorer(Scorer):
+    """An observation's position is that of its row among the `rows`, in which identical ones are merged."""
+
+    units = ("unit", "group")
+
+    @cached_property
+    def rows(self) -> Lifetimes:
+        return self.data.merged()
+
+    def leave_out(self, by: str) -> Loo:
+        return by_unit(self) if by == "unit" else by_group(self)
+
+    def observations(self) -> np.ndarray:
+        return np.repeat(np.arange(len(self.rows.count)), self.rows.count)
+
+    def log_likelihood(self, positions: np.ndarray) -> np.ndarray:
+        rows, result = self.rows, np.empty((self.draws.count, len(positions)))
+        for group in np.unique(rows.group[positions]):
+            mine = rows.group[positions] == group
+            entry, lower, upper = (column[positions[mine]] for column in (rows.entry, rows.lower, rows.upper))
+            values = compression.of_group(self.model, self.draws, group)
+            result[:, mine] = self.model.row_log_likelihood(entry, lower, upper, values)
+        return result
+
+    def by_row(self, scores: Loo) -> Loo:
+        if scores.by != "unit":
+            return scores
+        rows = pd.DataFrame({name: getattr(self.data, name) for name in ("group", "entry", "lower", "upper")})
+        merged = rows.groupby(list(rows)).ngroup().to_numpy()
+        return replace(scores, pointwise=scores.pointwise.iloc[merged].assign(count=self.data.count))
+
+
+def by_unit(scorer: LifetimeScorer) -> Loo:
     """One unit is left out, not one row. Identical units are computed once."""
-    rows, limit = fit._rows, most_pareto_k(fit._n_draws)
-    scores = psis(fit._log_likelihood, np.arange(len(rows.count)), fit._n_draws, fit._efficiency)
+    rows, limit = scorer.rows, most_pareto_k(scorer.draws.count)
+    scores = psis(scorer.log_likelihood, np.arange(len(rows.count)), scorer.draws.count, scorer.efficiency)
     columns = {
         "group": pd.Index(rows.groups)[rows.group],
         "entry": rows.entry,
@@ -37,37 +68,40 @@ def by_unit(fit: "LifetimeFit") -> Loo:
     )
 
 
-def by_group(fit: "LifetimeFit") -> Loo:
+def by_group(scorer: LifetimeScorer) -> Loo:
     """A group's own parameters are integrated out at each draw of the rest, and PSIS does the remainder."""
-    if len(fit.data.groups) < 2:
+    if len(scorer.data.groups) < 2:
         raise DataError("by='group' needs two or more groups.")
-    stride = -(-fit._n_draws // MOST_GROUP_DRAWS) if fit.model.varying else 1
-    values = {name: draws[::stride] for name, draws in fit._values.items()}
-    count, groups = len(values[fit.model.parameters[0]]), split_terms(fit.data, by_group=True)
+    if scorer.model.varying and scorer.model.has_own_declaration:
+        raise ValueError("by='group' assumes the usual population of groups, which this model redefines.")
+    stride = -(-scorer.draws.count // MOST_GROUP_DRAWS) if scorer.model.varying else 1
+    values = scorer.draws.take(slice(None, None, stride))
+    count, groups = len(values[scorer.model.parameters[0]]), split_terms(scorer.data, by_group=True)
     groups = compression.compress(
-        fit.model, groups, {name: draws[:: max(count // 300, 1)] for name, draws in values.items()}
+        scorer.model, groups, {name: draws[:: max(count // 300, 1)] for name, draws in values.items()}
     )
-    rng = np.random.default_rng(fit.notes["seed"])
+    rng = np.random.default_rng(scorer.seed)
     marginals, noise = np.transpose(
-        [_marginal(fit, values, position, terms, rng) for position, terms in enumerate(groups)], (1, 0, 2)
+        [_marginal(scorer, values, position, terms, rng) for position, terms in enumerate(groups)], (1, 0, 2)
     )
-    scores = psis(lambda chunk: marginals[chunk].T, np.arange(len(groups)), count, fit._efficiency)
+    scores = psis(lambda chunk: marginals[chunk].T, np.arange(len(groups)), count, scorer.efficiency)
     scores[noise.mean(axis=1) > 0.25, 2] = np.inf
     remedy = "A large group decides the shared parameters, so the draws cannot stand in for a fit without it."
     return Loo(
-        pointwise(scores, pd.Index(fit.data.groups, name="group")), "group", most_pareto_k(count), remedy
+        pointwise(scores, pd.Index(scorer.data.groups, name="group")), "group", most_pareto_k(count), remedy
     )
 
 
 def _marginal(
-    fit: "LifetimeFit",
+    scorer: LifetimeScorer,
     values: dict[str, np.ndarray],
     position: int,
     terms: GroupTerms,
     rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each draw, the group's log likelihood given the population, and its Monte Carlo variance."""
-    model, effects = fit.model, fit._effects
+    model = scorer.model
+    effects = model.effects_under(model.priors_for(scorer.data))
     varying = [effect for effect in effects if effect.varying]
     if not varying:
         exact = compression.group_log_likelihood(model, terms, compression.of_group(model, values, 0))
@@ -88,7 +122,7 @@ def _marginal(
             for first in range(0, log_ratio.size, 8192)
         )
         log_likelihood = np.concatenate(
-            [compression.group_log_likelihood(model, terms, model._complete(part)) for part in parts]
+            [compression.group_log_likelihood(model, terms, model.completed(part)) for part in parts]
         )
         log_weights = np.nan_to_num(
             log_likelihood.reshape(log_ratio.shape) + log_ratio, nan=-np.inf, posinf=-np.inf

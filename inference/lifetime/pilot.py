@@ -9,13 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...models.core.model import Problem, Values
-from ...models.core.multilevel import Guide
-from ...models.lifetime.terms import Terms, Tiles, split_terms
+from ...models.core.problem import Problem, Values
 from ..engines import driver
+from ..engines.density import no_finite_density
 from ..engines.settings import Draws, Settings
-from . import compression
+from . import compression, starts
+from .coordinates import Aids, Guide
 from .gibbs import BlockedGibbs, State, Task
+from .terms import Terms, Tiles, split_terms
 
 COMPRESS_ABOVE = 4000
 """Terms in the exact likelihood, beyond which compression is the default."""
@@ -43,12 +44,13 @@ class Pilot:
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self.problem, self.settings, self.model = problem, settings, problem.model
         self.exact = split_terms(problem.data, bool(self.model.varying))
-        self.sampler = BlockedGibbs(self.model, self.model._effects(problem.inputs.priors), len(self.exact))
+        self.groups, self.aids = self.exact, Aids.of(problem)
+        self.exact_terms = self.aids.terms
+        self.sampler = BlockedGibbs(self.model, self.model.effects_under(self.aids.priors), len(self.exact))
         self.rng = np.random.default_rng(settings.seed)
         self.compressed = (
-            problem.inputs.terms.size > COMPRESS_ABOVE if settings.compress is None else settings.compress
+            self.exact_terms.size > COMPRESS_ABOVE if settings.compress is None else settings.compress
         )
-        self.groups, self.inputs = self.exact, problem.inputs
         self.probes: list[Values] = []
         self.hard_cases: list[Values] = []
         self.tolerance, self.capacity = compression.PANEL_ERROR, [0, 0]
@@ -67,26 +69,24 @@ class Pilot:
     def advance(self, warmup: int, draws: int, thin: int, label: str) -> Draws:
         """Continue the chains."""
         settings = replace(self.settings, warmup=warmup, draws=draws, seed=int(self.rng.integers(2**62)))
-        task = Task(self.inputs, self.centre, self.factor, warmup * thin)
+        task = Task(self.aids, self.centre, self.factor, warmup * thin)
         result = driver.run(self.sampler, self.states, task, settings, label, thin)
         self.states = result.last_states
         return result
 
     def _scatter_starts(self) -> None:
         count = max(GROUPED_STARTS if self.model.varying else POOLED_STARTS, self.settings.chains)
-        drawn = self.model._draw_prior(self.problem.data, (count, 3), self.rng)
-        values = {name: value[:, 0].reshape(count, -1).copy() for name, value in drawn.items()}
-        for effect in self.sampler.varying:
-            # Groups start together, at a moderate spread.
-            values[effect.typical] = np.median(drawn[effect.typical], axis=1)[:, None]
-            values[effect.spread] = np.median(drawn[effect.spread], axis=1)[:, None]
-            middle = effect.population_quantile(0.5, values[effect.typical], values[effect.spread])
-            values[effect.name] = np.repeat(middle, self.sampler.groups, axis=1)
-        hints = self.model._likely_modes(self.problem.data)
-        for chain, hint in enumerate(hints[:: 4 if self.model.varying else 1]):
-            for effect in (
+        values = starts.scattered(
+            self.sampler.effects, self.aids.priors, count, self.sampler.groups, self.rng
+        )
+        hints = starts.likely_modes(self.model, self.problem.data)
+        if self.model.varying:  # There are fewer chains to spare.
+            hints = hints[::4]
+        for chain, hint in enumerate(hints):
+            allowed = [
                 effect for effect in self.sampler.effects if effect.allows(hint.get(effect.name, np.nan))
-            ):
+            ]
+            for effect in allowed:
                 for name in values.keys() & {effect.name, effect.typical}:
                     values[name][-1 - chain] = hint[effect.name]
         coordinates = self.sampler.coordinates(values)
@@ -104,9 +104,8 @@ class Pilot:
         """Shape the proposals, the guides and the compression to these draws."""
         values = flattened(draws)
         coordinates = self.sampler.coordinates(values)
-        by_chain = coordinates.reshape(
-            *draws.variables[self.model.parameters[0]].shape[:2], *coordinates.shape[1:]
-        )
+        chains, length = draws.variables[self.model.parameters[0]].shape[:2]
+        by_chain = coordinates.reshape(chains, length, *coordinates.shape[1:])
         # Until the chains have settled, they may be in different modes, and only their own spread is useful.
         self.centre = coordinates.mean(axis=0)
         deviations = (by_chain - (self.centre if settled else by_chain.mean(axis=1, keepdims=True))).reshape(
@@ -117,7 +116,7 @@ class Pilot:
         self.factor = np.linalg.cholesky(
             covariance + np.eye(len(earlier.T)) * (1e-4 * covariance + 1e-6 * earlier)
         )
-        self.inputs = self.inputs._replace(guides=self._guides(values))
+        self.aids = self.aids._replace(guides=self._guides(values))
         if self.compressed:
             rows = self.rng.choice(len(coordinates), min(PROBES, len(coordinates)), replace=False)
             # Extreme draws are where the compression is most likely to be wrong.
@@ -147,10 +146,7 @@ class Pilot:
             level = level - compression.errors(self.model, self.exact, self.groups, ends)
         level = np.where(np.isfinite(level), level, -np.inf)
         if level.max() == -np.inf:
-            raise ValueError(
-                f"{self.model.call()} gives these data no finite log density at any starting point. "
-                "Check that the priors suit the unit of the data."
-            )
+            raise no_finite_density(self.model.call())
         spread = np.sqrt((self.sampler.top_size + self.sampler.groups * len(self.sampler.varying)) / 2)
         near = np.flatnonzero(level >= level.max() - 4 - 2 * spread)
         return (
@@ -183,7 +179,7 @@ class Pilot:
 
     def stop_compressing(self) -> None:
         self.compressed, self.groups = False, self.exact
-        self.inputs = self.inputs._replace(terms=self.problem.inputs.terms)
+        self.aids = self.aids._replace(terms=self.exact_terms)
 
     def _recompress(self, slack: float = 1.0) -> None:
         parts = self.probes + self.hard_cases
@@ -194,7 +190,7 @@ class Pilot:
         )
         self.groups = compression.compress(self.model, self.exact, probes, self.tolerance)
         terms = Terms.of(self.groups)
-        self.inputs = self.inputs._replace(
+        self.aids = self.aids._replace(
             terms=Terms(
                 self._fitted(terms.survival, 0, slack),
                 self._fitted(terms.failures, 1, slack),

@@ -8,13 +8,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ...models import ConstantRate, KernelPrior, PowerLaw, RecurrenceModel, math
+from ...models import RecurrenceModel, math
 from ...models.core import priors
-from ...models.core.model import ImproperPosteriorError, Problem, Values
+from ...models.core.model import ImproperPosteriorError
 from ...models.core.numerics import Grid, bisect, draw_log_gamma
+from ...models.core.problem import Values
+from ...models.recurrence.base import RecurrenceProblem
 from ...models.recurrence.gamma_family import LOG_SHAPE_RANGE, GammaFamily
 from ...models.recurrence.history import Gaps, History
-from ...models.recurrence.priors import ConjugateForm, Noninformative
+from ...models.recurrence.structure import PriorStructure
 from ..engines.settings import Draws, Settings
 
 
@@ -173,17 +175,13 @@ ExactPosterior = PowerLawPosterior | GammaRatePosterior | RatePosterior
 
 
 def applies(model: RecurrenceModel) -> bool:
-    return type(model) is ConstantRate or (
-        type(model) is PowerLaw
-        and isinstance(model.prior, Noninformative | ConjugateForm)
-        and not model.priors
-    )
+    return model.prior_structure in (PriorStructure.ONE_RATE, PriorStructure.GAMMA_LEVEL)
 
 
-def posterior(problem: Problem) -> ExactPosterior:
-    model, history = problem.model, problem.model._history(problem.data, problem.inputs.gaps)
-    if isinstance(model, PowerLaw):
-        return PowerLawPosterior(problem.inputs.hyperparameters, history)
+def posterior(problem: RecurrenceProblem) -> ExactPosterior:
+    model, history = problem.model, problem.model.history_of(problem.data, problem.seen)
+    if model.prior_structure is PriorStructure.GAMMA_LEVEL:
+        return PowerLawPosterior(problem.inputs.constants, history)
     if (prior := model.priors.get("rate")) is None:
         return GammaRatePosterior(0.0, 0.0, history)
     spelling = priors.spell(prior)
@@ -194,20 +192,21 @@ def posterior(problem: Problem) -> ExactPosterior:
     return RatePosterior(prior, history)
 
 
-def log_predictive(problem: Problem, more: Gaps) -> np.ndarray:
+def log_predictive(problem: RecurrenceProblem, more: Gaps) -> np.ndarray:
     """For each process, the log density of what `more` adds to the gaps that `problem` has seen."""
-    if isinstance(prior := getattr(problem.model, "prior", None), KernelPrior):
-        histories = (problem.model._history(problem.data, gaps) for gaps in (more, problem.inputs.gaps))
-        return np.subtract(
-            *(prior.log_evidence(problem.inputs.hyperparameters, history) for history in histories)
+    model = problem.model
+    if model.prior_structure is PriorStructure.KERNEL:
+        after, before = (
+            model.prior.log_evidence(problem.inputs.constants, model.history_of(problem.data, gaps))
+            for gaps in (more, problem.seen)
         )
-    extended = replace(problem, inputs=problem.inputs._replace(gaps=more))
-    return posterior(extended).log_evidence - posterior(problem).log_evidence
+        return after - before
+    return posterior(replace(problem, seen=more)).log_evidence - posterior(problem).log_evidence
 
 
-def sample(problem: Problem, settings: Settings) -> Draws:
+def sample(problem: RecurrenceProblem, settings: Settings) -> Draws:
     settings = settings.with_defaults()
     drawn = posterior(problem).draw(settings.chains * settings.draws, np.random.default_rng(settings.seed))
     shape = (settings.chains, settings.draws, *map(len, problem.coords.values()))
-    values = problem.model._complete(drawn)
+    values = problem.model.completed(drawn)
     return Draws({name: values[name].T.reshape(shape) for name in problem.dims})

@@ -1,6 +1,7 @@
 """The questions that a fit of repairable systems answers (Chen 2004, chapter 3)."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from numbers import Integral
 from typing import Any
@@ -13,16 +14,18 @@ from numpy.typing import ArrayLike
 from ...data import Recurrences
 from ...data.container import positions
 from ...data.errors import warn
-from ...models import PowerLaw
-from ...models.core.model import Values
+from ...models.core.problem import Values
 from ...models.recurrence.history import Gaps, History
+from ...models.recurrence.structure import TrendForm
 from ..core.diagnostics import ConvergenceWarning, heavy_tailed
 from ..core.fit import Fit
-from ..core.loo import Loo
+from ..core.groups import Groups
 from ..core.questions import ages, duration
-from . import exact, future, learnt, loo
+from . import exact
 from .engines import engines_for
 from .exact import Mixture
+from .gap_scorer import is_empirical, is_hierarchical
+from .loo import RecurrenceScorer
 from .predictive import CountMixture, Wait
 from .windows import Windows
 
@@ -37,17 +40,17 @@ class RecurrenceFit(Fit):
 
     model: Any
     data: Recurrences
-    _loo_units = ("gap", "system", "future")
-    _engines = staticmethod(engines_for)
+    _scorer_type = RecurrenceScorer
+    engines_for = staticmethod(engines_for)
 
     def intensity(self, t: ArrayLike) -> xr.DataArray:
         """Draws of one system's failure rate at age t."""
-        return self._curve("intensity", t, self.model._log_intensity)
+        return self._curve("intensity", t, self.model.log_intensity_at)
 
     def mean_count(self, t: ArrayLike) -> xr.DataArray:
         """Draws of one system's expected number of failures up to age t."""
         return self._curve(
-            "mean_count", t, lambda t, v: np.where(t > 0, self.model._log_count(0 * t, t, v), -np.inf)
+            "mean_count", t, lambda t, v: np.where(t > 0, self.model.log_count_between(0 * t, t, v), -np.inf)
         )
 
     def mtbf(self, t: ArrayLike | None = None) -> xr.DataArray:
@@ -56,10 +59,12 @@ class RecurrenceFit(Fit):
         Without t, at the end of observation: each system's own, or the latest when they are pooled.
         """
         if t is not None:
-            return self._curve("mtbf", t, lambda t, values: -self.model._log_intensity(t, values))
+            return self._curve("mtbf", t, lambda t, values: -self.model.log_intensity_at(t, values))
         with np.errstate(all="ignore"):
-            mtbf = np.exp(-self.model._log_intensity(self.model._history(self.data).last_age, self._values))
-        return self._as_draws(mtbf, self._process_coords, "mtbf")
+            mtbf = np.exp(
+                -self.model.log_intensity_at(self.model.history_of(self.data).last_age, self._values)
+            )
+        return self.draws.labelled(mtbf, self._process_coords, "mtbf")
 
     def reliability(
         self, horizon: float, *, system: Any = None, start: float | None = None, new: bool = False
@@ -67,7 +72,7 @@ class RecurrenceFit(Fit):
         """Draws of the probability of no failure within `horizon`."""
         windows, values = self._windows(system, start, new), self._draws_for(system, new)
         with np.errstate(over="ignore"):
-            return self._as_draws(
+            return self.draws.labelled(
                 np.exp(-np.exp(windows.log_count(values, duration(horizon)))), {}, "reliability"
             )
 
@@ -113,15 +118,15 @@ class RecurrenceFit(Fit):
 
     def hyperparameters(self) -> pd.Series:
         """What the prior has learnt from the fleet; for `Hierarchical`, posterior medians."""
-        if self._is_hierarchical:
+        if is_hierarchical(self.model):
             return pd.Series(
                 {name: float(self.posterior[name].median()) for name in self.model.prior.variables}
             )
-        if not self._is_empirical:
+        if not is_empirical(self.model):
             raise ValueError(
                 f"{self.model.call()} learns no prior. EmpiricalBayes, KernelPrior and Hierarchical do."
             )
-        return pd.Series(self.model.prior.learnt_values(self._hyperparameters))
+        return pd.Series(self.model.prior.learnt_values(self.model.prior_constants(self.data)))
 
     def shrinkage(self) -> pd.DataFrame:
         """By system: its own maximum-likelihood shape, and the posterior median with its 90% interval.
@@ -129,13 +134,13 @@ class RecurrenceFit(Fit):
         `shrinkage` is the posterior variance of the log shape over the prior's: 1 where the fleet decides
         everything, and near 0 where the system's own failures do.
         """
-        if not isinstance(self.model, PowerLaw) or self.model.pooled:
+        if self.model.trend_form is not TrendForm.POWER or self.model.pooled:
             raise ValueError("Shrinkage is for a power law with a process for each system.")
-        history, rng = self.model._history(self.data), np.random.default_rng(0)
+        history, rng = self.model.history_of(self.data), np.random.default_rng(0)
         prior = (
             self._draws_for(None, new=True)
-            if self.model.prior.learnt
-            else self.model._draw_prior(self.data, (max(4000 // history.size, 2),), rng)
+            if self.model.prior_is_learnt
+            else self.model.draw_prior(self.data, (max(4000 // history.size, 2),), rng)
         )
         quantiles = dict(
             zip(
@@ -151,32 +156,23 @@ class RecurrenceFit(Fit):
             pd.Index(self.data.systems, name="system"),
         )
 
-    def idata_with_log_likelihood(self) -> Any:
-        if self._is_empirical:
+    def _groups(self, scored_only: bool = False) -> Groups:
+        if not scored_only:
+            return super()._groups()
+        if is_empirical(self.model):
             warn(
                 "This prior was learnt from these data, so arviz.loo will be too kind to it. loo() "
                 "learns it again."
             )
-        return super().idata_with_log_likelihood()
-
-    @property
-    def _is_hierarchical(self) -> bool:
-        return isinstance(self.model, PowerLaw) and bool(self.model.prior.variables)
-
-    @property
-    def _is_empirical(self) -> bool:
-        return isinstance(self.model, PowerLaw) and self.model.prior.learnt and not self._is_hierarchical
+        return replace(super()._groups(), scored=self.scorer.observations())
 
     @cached_property
-    def _hyperparameters(self) -> Any:
-        return self.model._hyperparameters(self.data)
-
-    def _total_log_likelihood(self) -> np.ndarray:
-        return learnt.log_likelihood_of(self, np.arange(len(self.data.end)))
+    def _values(self) -> Values:
+        return self.model.completed(self.draws)
 
     @property
     def _process_coords(self) -> dict[str, Any]:
-        return {dim: list(self.data.systems) for dim in self.model._dims}
+        return {dim: list(self.data.systems) for dim in self.model.system_dims}
 
     def _curve(
         self, name: str, t: ArrayLike, log_curve: Callable[[np.ndarray, Values], np.ndarray]
@@ -186,9 +182,9 @@ class RecurrenceFit(Fit):
             curve = np.exp(
                 log_curve(points, {name: value[..., None] for name, value in self._values.items()})
             )
-        return self._as_draws(curve, self._process_coords | coords, name)
+        return self.draws.labelled(curve, self._process_coords | coords, name)
 
-    def _expected_until(self, points: np.ndarray, system: Any) -> np.ndarray:
+    def expected_until(self, points: np.ndarray, system: Any) -> np.ndarray:
         """Draws of the failures expected in the periods watched, up to each age, over the chosen systems."""
         chosen = (
             np.arange(len(self.data.systems))
@@ -196,13 +192,13 @@ class RecurrenceFit(Fit):
             else positions(self.data.systems, system, "system")
         )
         owner, start, end = History(Gaps.of(self.data), len(self.data.systems)).stretches
-        thinned = {name: value[:: max(self._n_draws // 1000, 1)] for name, value in self._values.items()}
+        thinned = {name: value[:: max(self.draws.count // 1000, 1)] for name, value in self._values.items()}
         totals = []
         for age in points:
             rows = np.isin(owner, chosen) & (start < age)
-            own = self.model._of_processes(thinned, owner[rows])
+            own = self.model.of_processes(thinned, owner[rows])
             totals.append(
-                np.exp(self.model._log_count(start[rows], np.minimum(end[rows], age), own)).sum(axis=1)
+                np.exp(self.model.log_count_between(start[rows], np.minimum(end[rows], age), own)).sum(axis=1)
             )
         return np.column_stack(totals)
 
@@ -220,30 +216,29 @@ class RecurrenceFit(Fit):
     def _draws_for(self, system: Any, new: bool) -> Values:
         if not self._asks_population(system, new):
             return self._values
-        return self.model._draw_new_system(self.data, self._values, np.random.default_rng(self.notes["seed"]))
+        return self.model.draw_new_system(self.data, self._values, np.random.default_rng(self._seed))
 
     @cached_property
     def _exact(self) -> exact.ExactPosterior:
-        return exact.posterior(self.model._bind(self.data))
+        return exact.posterior(self.model.bind(self.data))
 
     def _mixture(self, windows: Windows, system: Any, new: bool, plug_in: bool) -> Mixture:
         if plug_in:
             return self._plug_in()
         if self.engine == "exact" and np.ptp(windows.process) == 0 and not self._asks_population(system, new):
             return self._exact.mixture(windows.process[0])
-        return Mixture(self._draws_for(system, new), np.full(self._n_draws, 1 / self._n_draws), np.inf)
+        return Mixture(self._draws_for(system, new), np.full(self.draws.count, 1 / self.draws.count), np.inf)
 
     def _plug_in(self) -> Mixture:
         """The maximum-likelihood intensity times (n - 1) / n."""
-        history = self.model._history(self.data)
+        history = self.model.history_of(self.data)
         n, spread, simple = (
             history.failures,
             history.log_age_sum,
             len(self.data.systems) == 1 and not self.data.grouped,
         )
-        if not (
-            isinstance(self.model, PowerLaw) and simple and self.data.start[0] == 0 and n > 1 and spread > 0
-        ):
+        is_power_law = self.model.trend_form is TrendForm.POWER
+        if not (is_power_law and simple and self.data.start[0] == 0 and n > 1 and spread > 0):
             raise ValueError(
                 "The plug-in shortcut is for the power law of one system, watched from age 0, with exact "
                 "times of two or more failures. Leave plug_in out for the full forecast."
@@ -279,25 +274,8 @@ class RecurrenceFit(Fit):
     def _without_sampling(self, name: str, levels: np.ndarray) -> dict[str, np.ndarray]:
         return self._exact.summary(name, levels) if self.engine == "exact" else {}
 
-    def _checked(self) -> dict[str, xr.DataArray]:
+    def checked(self) -> dict[str, xr.DataArray]:
         # The log scale stands in for the scale, whose draws can underflow into ties.
         return {
-            name: draws for name, draws in self._reported().items() if f"log_{name}" not in self.posterior
+            name: draws for name, draws in super().checked().items() if f"log_{name}" not in self.posterior
         }
-
-    @cached_property
-    def _gaps(self) -> Gaps:
-        return self.model._gaps(self.data)
-
-    def _observations(self) -> np.ndarray:
-        return np.setdiff1d(loo.scored_gaps(self.data), loo.indispensable_gaps(self.model, self.data))
-
-    def _log_likelihood(self, positions: np.ndarray) -> np.ndarray:
-        return self._gap_log_likelihood(self._gaps.take(positions))
-
-    def _gap_log_likelihood(self, gaps: Gaps) -> np.ndarray:
-        with np.errstate(all="ignore"):
-            return self.model._log_likelihood(gaps, self.model._of_processes(self._values, gaps.process))
-
-    def _leave_out(self, by: str) -> Loo:
-        return {"gap": loo.by_gap, "system": loo.by_system, "future": future.by_future}[by](self)

@@ -5,16 +5,22 @@ independent, so they are updated side by side.
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+from numpyro import handlers
+from numpyro.distributions import biject_to
 
-from ...models.core.model import Problem, Program
+from ...models.core.running import Site, is_latent
 from ...models.math import Array
-from ..engines import driver, target
+from ...models.recurrence.base import RecurrenceProblem
+from ..engines import density, driver
+from ..engines.coordinates import Program, Target, Task
+from ..engines.density import Position
 from ..engines.settings import Draws, Settings
 from ..engines.steps import Geometry, slice_step
+from .coordinates import target_of
 
 REACH = 8.0
 """The length of a slice, in posterior standard deviations."""
@@ -34,21 +40,34 @@ class SliceGibbs:
     sites: tuple[str, ...]
     warmup: int
 
-    def _named(self, position: Array) -> target.Position:
-        return dict(zip(self.sites, position.T if self.program.sizes else position[0], strict=True))
+    def _named(self, position: Array) -> Position:
+        return dict(zip(self.sites, position[0] if self.program.model.pooled else position.T, strict=True))
 
-    def _log_density(self, position: Array, inputs: Any) -> Array:
-        return jnp.atleast_1d(sum(target.evaluate(self.program, inputs, self._named(position))[0]))
+    def log_density(self, position: Array, task: Task) -> Array:
+        """Of each process: every term of the program has that shape."""
+        free, terms = self._named(position), []
 
-    def init(self, key: Array, start: target.Position, inputs: Any) -> State:
+        def constrain(site: Site) -> Array:
+            if not is_latent(site):
+                return None
+            transform = biject_to(site["fn"].support)
+            value = transform(free[site["name"]])
+            terms.append(transform.log_abs_det_jacobian(free[site["name"]], value))
+            return value
+
+        sites = handlers.trace(handlers.substitute(self.program, substitute_fn=constrain)).get_trace(task)
+        terms += [site["fn"].log_prob(site["value"]) for site in sites.values() if site["type"] == "sample"]
+        return jnp.atleast_1d(sum(terms))
+
+    def init(self, key: Array, start: Position, task: Task) -> State:
         position = jnp.stack([jnp.atleast_1d(start[site]) for site in self.sites], axis=1)
-        return State(position, self._log_density(position, inputs), Geometry.initial(position))
+        return State(position, self.log_density(position, task), Geometry.initial(position))
 
-    def step(self, key: Array, state: State, inputs: Any, iteration: Array) -> tuple[State, driver.Arrays]:
+    def step(self, key: Array, state: State, task: Task, iteration: Array) -> tuple[State, driver.Arrays]:
         def along(axis: Array, point: tuple[Array, Array]) -> tuple[Array, Array]:
             reach = REACH * state.geometry.factor[:, :, axis]
             return slice_step(
-                jax.random.fold_in(key, axis), lambda x: self._log_density(x, inputs), *point, reach
+                jax.random.fold_in(key, axis), lambda x: self.log_density(x, task), *point, reach
             )
 
         position, value = jax.lax.fori_loop(0, len(self.sites), along, (state.position, state.log_density))
@@ -56,15 +75,15 @@ class SliceGibbs:
             "lp": value.sum()
         }
 
-    def keep(self, state: State, inputs: Any) -> driver.Arrays:
-        return target.variables(self.program, inputs, self._named(state.position), self.names)
+    def keep(self, state: State, task: Task) -> driver.Arrays:
+        return density.variables(self.program, task, self._named(state.position), self.names)
 
 
-def sample(problem: Problem, settings: Settings) -> Draws:
-    settings = settings.with_defaults(warmup=WARMUP)
-    return run(SliceGibbs, problem, settings, target.find_starts(problem, settings))
+def sample(problem: RecurrenceProblem, settings: Settings) -> Draws:
+    settings, target = settings.with_defaults(warmup=WARMUP), target_of(problem)
+    return run(SliceGibbs, target, settings, density.find_starts(target, settings))
 
 
-def run(kind: type[SliceGibbs], problem: Problem, settings: Settings, starts: list[target.Position]) -> Draws:
-    sampler = kind(problem.program, tuple(problem.dims), tuple(starts[0]), THIN * settings.warmup)
-    return driver.run(sampler, starts, problem.inputs, settings, "gibbs", THIN)
+def run(kind: type[SliceGibbs], target: Target, settings: Settings, starts: list[Position]) -> Draws:
+    sampler = kind(target.program, tuple(target.problem.dims), tuple(starts[0]), THIN * settings.warmup)
+    return driver.run(sampler, starts, target.task, settings, "gibbs", THIN)

@@ -12,14 +12,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import gammaln
 
-from ...models.core.model import Problem
-from ...models.core.priors import draw
+from ...models.core.priors import PriorsByName, draw
 from ...models.math import Array
-from ...models.recurrence.base import Inputs
-from ...models.recurrence.hierarchical import NAMES, gamma_size, log_population, rough_posterior
+from ...models.recurrence.base import RecurrenceProblem
+from ...models.recurrence.hierarchical import NAMES, gamma_size
+from ...models.recurrence.history import Gaps
 from ..engines import driver
 from ..engines.settings import Draws, Settings
 from ..engines.steps import T_DEGREES, Geometry, choose, draw_log_gamma, fitted_t, matrix_times
+from .fleet import Fleet, rough_posterior
 
 THIN = 3
 WALKS = (True, False, False)
@@ -39,14 +40,33 @@ class State(NamedTuple):
 class Task(NamedTuple):
     """`counts` are the numbers of failures that occur, and `systems` how many have each."""
 
-    inputs: Inputs
+    fleet: Fleet
+    gaps: Gaps
+    priors: PriorsByName
     counts: Array
     systems: Array
+
+    @classmethod
+    def of(cls, problem: RecurrenceProblem) -> "Task":
+        fleet = Fleet.of(problem.model.history_of(problem.data, problem.seen), problem.inputs.constants)
+        # Padded, so that a refit is seldom compiled again.
+        counts, systems = (
+            np.pad(column, (0, -len(column) % 32)) for column in np.unique(fleet.failures, return_counts=True)
+        )
+        return cls(fleet, problem.seen, problem.inputs.priors, counts, systems * 1.0)
+
+
+def _log_population(log_value: Array, mean: Array, size: Array) -> Array:
+    """The log density of the log of a Gamma variable, in a form that survives a huge size."""
+    excess = log_value - jnp.log(mean)
+    stirling = jnp.log(size / (2 * np.pi)) / 2 - 1 / (12 * size) + 1 / (360 * size**3)
+    constant = jnp.where(size > 30, stirling, size * jnp.log(size) - size - gammaln(size))
+    return size * (excess - jnp.expm1(excess)) + constant
 
 
 def _top_density(top: Array, task: Task) -> Array:
     """The hyperpriors, and the one term of the collapsed likelihood that has no shape in it."""
-    priors, size = [task.inputs.priors[name] for name in NAMES], gamma_size(jnp.exp(top[3]))
+    priors, size = [task.priors[name] for name in NAMES], gamma_size(jnp.exp(top[3]))
     terms = [
         jnp.where(prior.support(value), prior.log_prob(value), -jnp.inf)
         for prior, value in zip(priors, jnp.exp(top), strict=True)
@@ -54,15 +74,15 @@ def _top_density(top: Array, task: Task) -> Array:
     return sum(terms) + top.sum() + task.systems @ (gammaln(size + task.counts) - gammaln(size))
 
 
-def _shapes(top: Array, score: Array, inputs: Inputs) -> tuple[Array, Array]:
+def _shapes(top: Array, score: Array, task: Task) -> tuple[Array, Array]:
     """Each system's shape, and the log density of its score and its data."""
-    fleet, (shape_mean, shape_spread, count_mean, count_spread) = inputs.hyperparameters, jnp.exp(top)
+    fleet, (shape_mean, shape_spread, count_mean, count_spread) = task.fleet, jnp.exp(top)
     shape_size, size, n = gamma_size(shape_spread), gamma_size(count_spread), fleet.failures
     centre, sd = rough_posterior(shape_mean, shape_size, n, fleet.rough_sum)
     log_shape = centre + sd * score
-    timing, exposure = fleet.terms(inputs.gaps, jnp.exp(log_shape))
+    timing, exposure = fleet.terms(task.gaps, jnp.exp(log_shape))
     level = n * jnp.log(count_mean / size) - (size + n) * jnp.log1p(exposure * count_mean / size)
-    density = log_population(log_shape, shape_mean, shape_size) + jnp.log(sd) + timing + level
+    density = _log_population(log_shape, shape_mean, shape_size) + jnp.log(sd) + timing + level
     return jnp.exp(log_shape), jnp.where(jnp.isnan(density), -jnp.inf, density)
 
 
@@ -83,11 +103,11 @@ class CollapsedGibbs:
         ) -> tuple[tuple[Array, Array], None]:
             walks, noise, margin = turn
             score = jnp.where(walks, current[0] + 2 * noise, 1.2 * noise)
-            new = score, _shapes(state.top, score, task.inputs)[1]
+            new = score, _shapes(state.top, score, task)[1]
             hastings = jnp.where(walks, 0.0, (score**2 - current[0] ** 2) / (2 * 1.2**2))
             return choose(margin < new[1] - current[1] + hastings, new, current), None
 
-        first = state.score, _shapes(state.top, state.score, task.inputs)[1]
+        first = state.score, _shapes(state.top, state.score, task)[1]
         (score, densities), _ = jax.lax.scan(move_scores, first, (jnp.array([True, False]), normal, margins))
 
         def move_top(
@@ -100,7 +120,7 @@ class CollapsedGibbs:
                 current[0] + jnp.exp(state.log_step) * matrix_times(geometry.factor[0], noise[:4]),
                 drawn,
             )
-            new = top, _top_density(top, task) + _shapes(top, score, task.inputs)[1].sum()
+            new = top, _top_density(top, task) + _shapes(top, score, task)[1].sum()
             accepted = margin < new[1] - current[1] + jnp.where(walks, 0.0, hastings)
             return choose(accepted, new, current), accepted
 
@@ -122,9 +142,9 @@ class CollapsedGibbs:
         ), {"lp": density}
 
     def keep(self, state: State, task: Task) -> driver.Arrays:
-        top, fleet = dict(zip(NAMES, jnp.exp(state.top), strict=True)), task.inputs.hyperparameters
-        shape, size = _shapes(state.top, state.score, task.inputs)[0], gamma_size(top["count_spread"])
-        rate = size / top["count_typical"] + fleet.terms(task.inputs.gaps, shape)[1]
+        top, fleet = dict(zip(NAMES, jnp.exp(state.top), strict=True)), task.fleet
+        shape, size = _shapes(state.top, state.score, task)[0], gamma_size(top["count_spread"])
+        rate = size / top["count_typical"] + fleet.terms(task.gaps, shape)[1]
         log_count = draw_log_gamma(jax.random.wrap_key_data(state.seed), size + fleet.failures) - jnp.log(
             rate
         )
@@ -132,15 +152,10 @@ class CollapsedGibbs:
         return top | {"shape": shape, "log_scale": log_scale, "scale": jnp.exp(log_scale)}
 
 
-def sample(problem: Problem, settings: Settings) -> Draws:
-    settings, inputs = settings.with_defaults(warmup=500), problem.inputs
-    failures, rng = inputs.hyperparameters.failures, np.random.default_rng(settings.seed)
-    counts, systems = (
-        np.pad(column, (0, -len(column) % 32)) for column in np.unique(failures, return_counts=True)
-    )
-    tops = np.log(
-        [np.median(draw(inputs.priors[name], (settings.chains, 5), rng), axis=1) for name in NAMES]
-    ).T
+def sample(problem: RecurrenceProblem, settings: Settings) -> Draws:
+    settings, task = settings.with_defaults(warmup=500), Task.of(problem)
+    failures, rng = task.fleet.failures, np.random.default_rng(settings.seed)
+    tops = np.log([np.median(draw(task.priors[name], (settings.chains, 5), rng), axis=1) for name in NAMES]).T
     width = np.full((1, 4), 1 / np.sqrt(10 + failures.sum() / 4))
     geometry = Geometry(
         tops[:1], np.eye(4) * width[:, None], np.zeros(()), np.zeros((1, 4)), np.zeros((1, 4, 4))
@@ -155,11 +170,4 @@ def sample(problem: Problem, settings: Settings) -> Draws:
         )
         for top in tops
     ]
-    return driver.run(
-        CollapsedGibbs(THIN * settings.warmup),
-        starts,
-        Task(inputs, counts, systems * 1.0),
-        settings,
-        "gibbs",
-        THIN,
-    )
+    return driver.run(CollapsedGibbs(THIN * settings.warmup), starts, task, settings, "gibbs", THIN)

@@ -9,20 +9,22 @@ import numpy as np
 from scipy import special
 
 from ...models import math
-from ...models.core.model import Problem
 from ...models.math import Array
-from ...models.recurrence.kernel_prior import Density
+from ...models.recurrence.base import RecurrenceProblem
+from ...models.recurrence.kernel_density import Density
 from ..engines import driver
+from ..engines.coordinates import Task, free_name
 from ..engines.settings import Draws, Settings
 from ..engines.steps import choose
 from . import gibbs
+from .coordinates import Aids, target_of
 
 JUMPS = 4
 
 
-def _log_count_ratio(model: Any, inputs: Any, shape: Array, log_scale: Array) -> Array:
-    """The coordinate that the model samples in place of the scale."""
-    return model._log_count_ratio(inputs, {"shape": shape, "log_scale": log_scale}).reshape(shape.shape)
+def _log_count_ratio(coordinates: Any, aids: Aids, shape: Array, log_scale: Array) -> Array:
+    """The coordinate that moves in place of the scale."""
+    return coordinates.log_count_ratio({"shape": shape, "log_scale": log_scale}, aids).reshape(shape.shape)
 
 
 def _draw(key: Array, density: Density, size: int) -> Array:
@@ -40,12 +42,12 @@ class KernelGibbs(gibbs.SliceGibbs):
     """Slices explore a mode, and Metropolis proposals from Gaussian kernels jump between modes."""
 
     def step(
-        self, key: Array, state: gibbs.State, inputs: Any, iteration: Array
+        self, key: Array, state: gibbs.State, task: Task, iteration: Array
     ) -> tuple[gibbs.State, driver.Arrays]:
-        known, (jump_key, slice_key) = inputs.hyperparameters, jax.random.split(key)
+        known, (jump_key, slice_key) = task.aids.constants, jax.random.split(key)
 
         def ratio(shape: Array, log_scale: Array) -> Array:
-            return _log_count_ratio(self.program.model, inputs, shape, log_scale)
+            return _log_count_ratio(self.program.coordinates, task.aids, shape, log_scale)
 
         def log_proposal(position: Array) -> Array:
             shape = jnp.exp(position[:, 0])
@@ -57,26 +59,26 @@ class KernelGibbs(gibbs.SliceGibbs):
             keys, size = jax.random.split(jax.random.fold_in(jump_key, number), 3), len(point[1])
             shape = 1 / _draw(keys[0], known.inverse_shape, size)
             new = jnp.stack([jnp.log(shape), ratio(shape, _draw(keys[1], known.log_scale, size))], axis=1)
-            value = self._log_density(new, inputs)
+            value = self.log_density(new, task)
             # A negative shape makes the odds NaN, and is refused.
             log_odds = value - point[1] + log_proposal(point[0]) - log_proposal(new)
             return choose(jnp.log(jax.random.uniform(keys[2], (size,))) < log_odds, (new, value), point)
 
         position, value = jax.lax.fori_loop(0, JUMPS, jump, (state.position, state.log_density))
-        return super().step(slice_key, gibbs.State(position, value, state.geometry), inputs, iteration)
+        return super().step(slice_key, gibbs.State(position, value, state.geometry), task, iteration)
 
 
-def sample(problem: Problem, settings: Settings) -> Draws:
+def sample(problem: RecurrenceProblem, settings: Settings) -> Draws:
     """A compact kernel leaves most points with no density, so each system starts on a posterior grid."""
-    settings, model, inputs = settings.with_defaults(warmup=gibbs.WARMUP), problem.model, problem.inputs
-    history, rng = model._history(problem.data), np.random.default_rng(settings.seed)
+    settings, model, target = settings.with_defaults(warmup=gibbs.WARMUP), problem.model, target_of(problem)
+    history, rng = model.history_of(problem.data), np.random.default_rng(settings.seed)
     shapes, log_scales = np.empty((2, settings.chains, history.size))
-    for process, shape, log_scale, log_mass in model.prior.posterior_cells(inputs.hyperparameters, history):
+    for process, shape, log_scale, log_mass in model.prior.posterior_cells(target.aids.constants, history):
         cells = rng.choice(log_mass.size, settings.chains, p=special.softmax(log_mass).ravel())
         rows, columns = np.unravel_index(cells, log_mass.shape)
         shapes[:, process], log_scales[:, process] = shape[rows], log_scale[columns]
-    starts = [
-        {"log_shape": np.log(shape), "log_count_ratio": _log_count_ratio(model, inputs, shape, log_scale)}
-        for shape, log_scale in zip(shapes, log_scales, strict=True)
-    ]
-    return gibbs.run(KernelGibbs, problem, settings, starts)
+    starts = []
+    for shape, log_scale in zip(shapes, log_scales, strict=True):
+        ratio = _log_count_ratio(target.coordinates, target.aids, shape, log_scale)
+        starts.append({"shape": np.log(shape), free_name("log_scale"): ratio})
+    return gibbs.run(KernelGibbs, target, settings, starts)

@@ -1,15 +1,11 @@
 """LOO under priors that come from the fleet, which must not be scored on data that they have seen."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ...models.core.model import ImproperPosteriorError
 from ...models.recurrence.history import Gaps, History
-from ..core.loo import chunks, log_mean_exp, psis
-
-if TYPE_CHECKING:
-    from .fit import RecurrenceFit
+from ..core.loo import log_mean_exp, psis
+from .gap_scorer import GapScorer
 
 MOST_RELEARNINGS, FEWEST_RELEARNINGS = 256, 10
 RELEARNING_BUDGET = 10_000
@@ -26,9 +22,9 @@ def _without_each(gaps: Gaps, held_out: list[np.ndarray]) -> History:
     return History(gaps.take(np.concatenate(parts))._replace(process=process).informative(), len(parts))
 
 
-def by_relearning(fit: "RecurrenceFit", held_out: list[np.ndarray]) -> np.ndarray:
+def by_relearning(scorer: GapScorer, held_out: list[np.ndarray]) -> np.ndarray:
     """The log density of each set of gaps, given all others and a prior learnt from those others."""
-    model, data, gaps = fit.model, fit.data, fit._gaps
+    model, data, gaps = scorer.model, scorer.data, scorer.gaps
     folds = min(
         len(held_out),
         int(np.clip(RELEARNING_BUDGET // len(data.systems), FEWEST_RELEARNINGS, MOST_RELEARNINGS)),
@@ -37,7 +33,7 @@ def by_relearning(fit: "RecurrenceFit", held_out: list[np.ndarray]) -> np.ndarra
     for fold in range(folds):
         members = held_out[fold::folds]
         try:
-            known = model._hyperparameters(
+            known = model.prior_constants(
                 data, Gaps.of(data).only(~np.isin(np.arange(len(gaps.end)), np.concatenate(members)))
             )
         except ImproperPosteriorError:
@@ -50,19 +46,19 @@ def by_relearning(fit: "RecurrenceFit", held_out: list[np.ndarray]) -> np.ndarra
     return elpd
 
 
-def by_integration(fit: "RecurrenceFit", held_out: list[np.ndarray]) -> np.ndarray:
+def by_integration(scorer: GapScorer, held_out: list[np.ndarray]) -> np.ndarray:
     """Rows of elpd, p and k under the hierarchical prior, with the system's own parameters integrated out."""
-    known, stride = fit._hyperparameters, max(fit._n_draws // INTEGRATED_DRAWS, 1)
-    tops = np.hstack([fit._values[name] for name in fit.model.prior.variables])[::stride]
+    known, stride = scorer.model.prior_constants(scorer.data), max(scorer.draws.count // INTEGRATED_DRAWS, 1)
+    tops = np.hstack([scorer.draws[name] for name in scorer.model.prior.variables])[::stride]
 
     def log_likelihood(chunk: np.ndarray) -> np.ndarray:
-        history = _without_each(fit._gaps, [held_out[position] for position in chunk])
+        history = _without_each(scorer.gaps, [held_out[position] for position in chunk])
         families = (
-            fit.model.prior.given(
+            scorer.model.prior.given(
                 known,
                 {
                     name: np.full(history.size, value)
-                    for name, value in zip(fit.model.prior.variables, top, strict=True)
+                    for name, value in zip(scorer.model.prior.variables, top, strict=True)
                 },
             )
             for top in tops
@@ -71,17 +67,10 @@ def by_integration(fit: "RecurrenceFit", held_out: list[np.ndarray]) -> np.ndarr
         return evidence[:, : len(chunk)] - evidence[:, len(chunk) :]
 
     scores = psis(log_likelihood, np.arange(len(held_out)), len(tops), 1.0)
-    scores[:, 1] = within_sample(fit, held_out) - scores[:, 0]
+    scores[:, 1] = within_sample(scorer, held_out) - scores[:, 0]
     return scores
 
 
-def within_sample(fit: "RecurrenceFit", held_out: list[np.ndarray]) -> np.ndarray:
+def within_sample(scorer: GapScorer, held_out: list[np.ndarray]) -> np.ndarray:
     """The log predictive density of each set of gaps by the fit that has seen it."""
-    return np.array([log_mean_exp(log_likelihood_of(fit, rows)) for rows in held_out])
-
-
-def log_likelihood_of(fit: "RecurrenceFit", rows: np.ndarray) -> np.ndarray:
-    return sum(
-        (fit._log_likelihood(chunk).sum(axis=1) for chunk in chunks(rows, fit._n_draws)),
-        np.zeros(fit._n_draws),
-    )
+    return np.array([log_mean_exp(scorer.summed_log_likelihood(scorer.gaps.take(rows))) for rows in held_out])

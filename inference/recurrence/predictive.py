@@ -37,7 +37,14 @@ class CountMixture(CountPredictive):
     def _pmf(self, k: float) -> float:
         return self._weights @ self._node_pmf(k)
 
-    def _tail(self, k: float, upper: bool) -> float:
+    def rate_of_reaching(self, k: int, intensity: np.ndarray) -> float:
+        """How fast P(count >= k) grows while each node's mean grows at its `intensity`."""
+        # For any scale mixture of Poissons, d P(N >= k) / d log mean = k P(N = k).
+        terms = k * self._node_pmf(k) / self._means * intensity
+        return self._weights @ np.nan_to_num(terms, posinf=0.0)
+
+    def tail(self, k: float, upper: bool) -> float:
+        """The probability of more than k, or of at most k."""
         k, size, means = np.floor(k), self._size, self._means
         if size == np.inf:
             return self._weights @ (special.gammainc if upper else special.gammaincc)(k + 1, means)
@@ -52,10 +59,10 @@ class CountMixture(CountPredictive):
         return self._weights @ np.where(small == upper, direct, 1 - direct)
 
     def _cdf(self, x: float) -> float:
-        return self._tail(x, upper=False)
+        return self.tail(x, upper=False)
 
     def _sf(self, x: float) -> float:
-        return self._tail(x, upper=True)
+        return self.tail(x, upper=True)
 
     def mean(self) -> float:
         return float(self._weights @ self._means) if self._mean is None else self._mean()
@@ -74,17 +81,14 @@ class Wait(TimePredictive):
         self.subject = "Time to the next failure" if r == 1 else f"Time until {r} more failures"
 
     def _cdf(self, x: float) -> float:
-        return self._count_within(x)._sf(self._r - 1)
+        return self._count_within(x).tail(self._r - 1, upper=True)
 
     def _sf(self, x: float) -> float:
-        return self._count_within(x)._cdf(self._r - 1)
+        return self._count_within(x).tail(self._r - 1, upper=False)
 
     def pdf(self, x: ArrayLike) -> np.ndarray:
         def density(wait: float) -> float:
-            # For any scale mixture of Poissons, d P(N >= r) / d log mean = r P(N = r).
-            count = self._count_within(wait)
-            terms = self._r * count._node_pmf(self._r) / count._means * self._intensity_after(wait)
-            return count._weights @ np.nan_to_num(terms, posinf=0.0)
+            return self._count_within(wait).rate_of_reaching(self._r, self._intensity_after(wait))
 
         return elementwise(lambda wait: density(wait) if 0 <= wait < np.inf else 0.0, x)
 

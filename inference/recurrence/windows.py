@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from ...models import RecurrenceModel
-from ...models.core.model import Values
+from ...models.core.problem import Values
 from ..core.loo import chunks
 
 SHORTEST = 1e-9
@@ -28,12 +28,12 @@ class Windows:
         return cls(model, distinct[:, 0].astype(int), distinct[:, 1], count)
 
     def _log_terms(self, values: Values, rows: np.ndarray, horizon: float, rate: bool) -> np.ndarray:
-        own, start = self.model._of_processes(values, self.process[rows]), self.start[rows]
+        own, start = self.model.of_processes(values, self.process[rows]), self.start[rows]
         with np.errstate(all="ignore"):
-            log_rate = self.model._log_intensity(start + horizon, own)
+            log_rate = self.model.log_intensity_at(start + horizon, own)
             if rate:
                 return log_rate + np.log(self.count[rows])
-            log_count = self.model._log_count(start, start + horizon, own)
+            log_count = self.model.log_count_between(start, start + horizon, own)
             short = np.log(horizon) + np.where(start > 0, log_rate, 0.0)
             return np.where(horizon <= SHORTEST * start, short, log_count) + np.log(self.count[rows])
 

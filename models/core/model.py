@@ -1,43 +1,34 @@
-"""The base of every model, and a model bound to data."""
+"""The base of every model.
+
+A model is declared twice, side by side: `numpyro_model` in plain NumPyro and `pymc_model` in plain PyMC.
+Both take the arguments that `inputs_for` prepares, and both call the same formulas.
+"""
 
 import inspect
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
-from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Self
 
 import jax
 import numpy as np
 from numpyro.distributions import Distribution
 
-from ...data.container import Container
 from ...data.errors import DataError, listing
 from .. import math
 from ..math import Array
-from .ppl import PPL, Dims, NumPyro
-from .priors import REAL, Priors, describe, log_density
+from . import running
+from .distributions import Improper
+from .priors import REAL, Priors, describe
+from .problem import Dims, Observations, Problem, Values
 from .value import Value
-
-Values = Mapping[str, Array]
-
-
-_BUILT: ContextVar[list["Problem"] | None] = ContextVar("built", default=None)
-
-
-@contextmanager
-def built_from() -> Iterator[list["Problem"]]:
-    """Collects the zoo models that a user's NumPyro function runs."""
-    built: list[Problem] = []
-    token = _BUILT.set(built)
-    try:
-        yield built
-    finally:
-        _BUILT.reset(token)
 
 
 class ImproperPosteriorError(DataError):
     """The data are too few for an improper prior."""
+
+
+def _is_users(method: Callable[..., Any]) -> bool:
+    return not method.__module__.startswith("priorzoo.")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,7 +37,8 @@ class Model(Value):
 
     priors: Mapping[str, Distribution] = field(default_factory=dict, kw_only=True)
 
-    data_type: ClassVar[type[Container]]
+    data_type: ClassVar[Any] = None
+    """The container that it takes."""
     equations: ClassVar[tuple[str, ...]] = ()
     default_prior_text: ClassVar[Mapping[str, str]] = {}
     ranges: ClassVar[Mapping[str, tuple[float, float]]] = {}
@@ -59,6 +51,10 @@ class Model(Value):
             raise TypeError(
                 f"{cls.__name__} redefines {cls.formula} of a built-in model, which would be ignored. "
                 "Subclass RecurrenceModel or LifetimeModel instead."
+            )
+        if _is_users(cls.pymc_model) and not _is_users(cls.numpyro_model):
+            raise TypeError(
+                f"{cls.__name__} redefines pymc_model, so it must redefine numpyro_model to match."
             )
 
     def __post_init__(self) -> None:
@@ -74,63 +70,132 @@ class Model(Value):
         return {}
 
     def to_numpyro(self, data: Any) -> Callable[[], None]:
-        """An ordinary NumPyro model function of no arguments."""
-        problem = self._bind(data)
+        """The model of `data` as an ordinary NumPyro function of no arguments.
 
-        def model() -> None:
-            if (built := _BUILT.get()) is not None:
-                built.append(problem)
-            problem.program(problem.inputs)
-
-        return model
+        The data are its observed variable. Under `Predictive`, that variable is drawn afresh.
+        """
+        with jax.ensure_compile_time_eval():  # A user's function may call this while JAX traces it.
+            return running.as_function(self.bind(data))
 
     def to_pymc(self, data: Any) -> Any:
-        """An ordinary `pymc.Model`."""
-        problem = self._bind(data)
+        """The model of `data` as an ordinary `pymc.Model`."""
+        if self.has_own_declaration and not _is_users(type(self).pymc_model):
+            raise TypeError(f"{type(self).__name__} redefines numpyro_model. Redefine pymc_model to match.")
+        problem = self.bind(data)
         graph = problem.to_pymc()
-        graph._priorzoo_problems = [problem]  # So that a fit of an extension can find the likelihood.
+        graph.priorzoo_problem = problem  # So that a fit of an extension can find the likelihood.
         return graph
+
+    def simulate(self, like: Any, parameters: Values | None = None, *, seed: int = 0) -> Any:
+        """New data with the design of `like`, at `parameters` or at a draw from the prior."""
+        raise NotImplementedError
 
     def describe(self, data: Any = None) -> str:
         """The equations and the priors in force. With `data`, priors scaled to it show their numbers."""
-        return "\n".join(
-            [self.call(), *(f"  {line}" for line in [*self.equations, *self._prior_lines(data)])]
+        priors = (
+            ["priors as declared in numpyro_model"] if self.has_own_declaration else self._prior_lines(data)
         )
+        return "\n".join([self.call(), *(f"  {line}" for line in [*self.equations, *priors])])
 
     def __repr__(self) -> str:
         return self.describe()
+
+    # The declaration
+
+    def numpyro_model(self, *args: Any, **kwargs: Any) -> None:
+        """The priors and the observed data, in NumPyro."""
+        raise NotImplementedError
+
+    def pymc_model(self, *args: Any, **kwargs: Any) -> None:
+        """The same, inside an open `pymc.Model`."""
+        raise NotImplementedError
+
+    def inputs_for(self, data: Any) -> Any:
+        """The arguments of both."""
+        raise NotImplementedError
+
+    @property
+    def has_own_declaration(self) -> bool:
+        """Whether a user has redefined `numpyro_model`, so that no engine may assume the usual priors."""
+        return _is_users(type(self).numpyro_model)
+
+    # What `inference` and `report` ask of every model
+
+    def bind(self, data: Any) -> Problem:
+        """The model with its data. It refuses a posterior that does not exist."""
+        raise NotImplementedError
+
+    @staticmethod
+    def observations_in(data: Any) -> Observations:
+        """The data as the observed variable, with one value for each observation."""
+        raise NotImplementedError
+
+    def priors_for(self, data: Any) -> dict[str, Distribution]:
+        """The proper priors in force."""
+        return dict(Priors({**self.default_priors(data), **self.priors}, self._prior_ranges()))
+
+    def with_prior(self, prior: Any) -> Self:
+        """A copy under another prior: a dict of distributions, which may be empty."""
+        if not isinstance(prior, Mapping | None):
+            raise TypeError(f"A prior of {type(self).__name__} is a dict of distributions, not {prior!r}.")
+        return replace(self, priors={**self.priors, **(prior or {})})
+
+    def proper_inputs_for(self, data: Any) -> Any:
+        """`inputs_for`, for a purpose that an improper prior cannot serve."""
+        inputs = self.inputs_for(data)
+        improper = [name for name, prior in inputs.priors.items() if isinstance(prior, Improper)]
+        if improper and not self.has_own_declaration:
+            raise ValueError(
+                f"{self.call()} has no proper prior for {listing(improper)}. Give one in priors=."
+            )
+        return inputs
+
+    def draw_prior(self, data: Any, size: tuple[int, ...], rng: np.random.Generator) -> dict[str, np.ndarray]:
+        """Each variable, with the leading shape `size`."""
+        return running.draw_priors(self, self.proper_inputs_for(data), size, int(rng.integers(2**31)))
+
+    def auxiliary_dims(self, data: Any) -> Mapping[str, Dims]:
+        """The latent variables of the declaration that a fit keeps, but does not report."""
+        return {}
+
+    def auxiliary_draws(self, inputs: Any, reported: Values) -> dict[str, np.ndarray]:
+        """Their values, from those of the reported variables. All have the leading axes chain and draw."""
+        return {}
+
+    def parameters_in(self, values: Values) -> dict[str, Array]:
+        return {name: values[name] for name in self.parameters}
+
+    def completed(self, values: Values) -> dict[str, Array]:
+        """The parameters, with any other form of them that the formulas use."""
+        return dict(values)
+
+    def require_data(self, data: Any) -> None:
+        if not isinstance(data, self.data_type):
+            kind = self.data_type.__name__
+            raise DataError(
+                f"{type(self).__name__} takes {kind}, not {type(data).__name__}. See priorzoo.data.{kind}."
+            )
+
+    # For the families
+
+    def _as_declared(self, problem: Problem) -> Any:
+        return running.as_declared(problem) if self.has_own_declaration else problem
 
     def _prior_ranges(self) -> Mapping[str, tuple[float, float]]:
         """The names that `priors` may hold, and the range of each."""
         return {name: self.ranges.get(name, REAL) for name in self.parameters}
 
-    def _priors_for(self, data: Any) -> dict[str, Distribution]:
-        return dict(Priors({**self.default_priors(data), **self.priors}, self._prior_ranges()))
-
     def _prior_texts(self, data: Any) -> dict[str, str]:
-        known = self.priors if data is None else self._priors_for(data)
+        known = self.priors if data is None else self.priors_for(data)
         return {**self.default_prior_text, **{name: describe(prior) for name, prior in known.items()}}
 
     def _prior_lines(self, data: Any) -> list[str]:
         texts = self._prior_texts(data)
         return [f"{name} ~ {texts.get(name, 'default_priors(data)')}" for name in self._prior_ranges()]
 
-    def _log_prior(self, data: Any, values: Values) -> np.ndarray:
-        """Of the top level of the prior, at draws by elements."""
-        priors = self._priors_for(data)
-        if not priors or priors.keys() != self._prior_ranges().keys():
-            raise ValueError(f"{self.call()} has no proper prior to scale. Give every parameter one.")
-        parts = (
-            log_density(prior, values.get(f"{name}_typical", values[name])) for name, prior in priors.items()
-        )
-        return np.sum([part.sum(axis=1) for part in parts], axis=0)
-
-    def _own(self, values: Values) -> dict[str, Array]:
-        return {name: values[name] for name in self.parameters}
-
     def _user_formula(self, t: Array, values: Values, derivative: bool = False) -> Array:
         """A subclass's own formula at t, or its derivative."""
-        method, own = getattr(self, self.formula), self._own(values)
+        method, own = getattr(self, self.formula), self.parameters_in(values)
         try:
             if not any(map(math.is_traced, [t, *own.values()])):
                 with jax.enable_x64(True):
@@ -141,17 +206,6 @@ class Model(Value):
                 f"{type(self).__name__}.{self.formula} failed: {str(error).splitlines()[0]}\nWrite it with "
                 "arithmetic and the functions of priorzoo.models.math, which every engine understands."
             ) from error
-
-    def _complete(self, values: Values) -> dict[str, Array]:
-        """The parameters, with any other form of them that the formulas use."""
-        return dict(values)
-
-    def _require_data(self, data: Any) -> None:
-        if not isinstance(data, self.data_type):
-            kind = self.data_type.__name__
-            raise DataError(
-                f"{type(self).__name__} takes {kind}, not {type(data).__name__}. See priorzoo.data.{kind}."
-            )
 
     def _require_names(self, values: Values) -> None:
         if set(values) != set(self.parameters):
@@ -166,60 +220,3 @@ class Model(Value):
             if not np.all((array > low) & (array < high)):
                 raise ValueError(f"{name} must lie between {low:g} and {high:g}, not {values[name]}.")
         return arrays
-
-    def _bind(self, data: Any) -> "Problem":
-        """Prepare `data` for `_declare`, and refuse a posterior that does not exist."""
-        raise NotImplementedError
-
-    def _draw_prior(self, data: Any, size: tuple[int, ...], rng: np.random.Generator) -> Values:
-        """Each variable with the leading shape `size`."""
-        raise NotImplementedError
-
-    def simulate(self, like: Any, parameters: Values | None = None, *, seed: int = 0) -> Any:
-        """New data with the design of `like`, at `parameters` or at a draw from the prior."""
-        raise NotImplementedError
-
-    def _declare(self, ppl: PPL, inputs: Any) -> None:
-        """State the priors and the likelihood."""
-        raise NotImplementedError
-
-
-@dataclass(frozen=True)
-class Program:
-    """A NumPyro model that takes its data as an argument. Equal programs share compiled code."""
-
-    model: Model
-    sizes: tuple[tuple[str, int], ...]
-
-    def __call__(self, inputs: Any) -> None:
-        self.model._declare(NumPyro(dict(self.sizes)), inputs)
-
-
-@dataclass(frozen=True, eq=False)
-class Problem:
-    """A model bound to data: all that an engine needs.
-
-    `inputs` is a JAX pytree of arrays and priors. `dims` names the variables that a fit keeps.
-    """
-
-    model: Any
-    data: Any
-    inputs: Any
-    dims: Mapping[str, Dims]
-    coords: Mapping[str, Sequence[Any]]
-
-    @property
-    def program(self) -> Program:
-        return Program(self.model, tuple((dim, len(labels)) for dim, labels in self.coords.items()))
-
-    @property
-    def values_per_draw(self) -> int:
-        return sum(int(np.prod([len(self.coords[dim]) for dim in dims])) for dims in self.dims.values())
-
-    def to_pymc(self) -> Any:
-        from .pymc_bridge import PyMC
-
-        ppl = PyMC(self.coords)
-        with ppl.model:
-            self.model._declare(ppl, self.inputs)
-        return ppl.model

@@ -4,8 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
+import jax
 import numpy as np
 from scipy import integrate, special
+
+from .. import math
+from ..math import Array
 
 SCAN_POINTS = 65
 NEGLIGIBLE = 60.0
@@ -72,14 +76,19 @@ class Grid:
         return {"mean": mean, "sd": np.sqrt(self.mean((values - mean[:, None]) ** 2)), "quantiles": quantiles}
 
 
-def bisect(
-    reached: Callable[[np.ndarray], np.ndarray], low: np.ndarray, high: np.ndarray, steps: int = 60
-) -> np.ndarray:
+def bisect(reached: Callable[[Array], Array], low: Array, high: Array, steps: int = 60) -> Array:
     """Elementwise, the first point in (low, high] where a monotone condition holds; `high` if none."""
-    for _ in range(steps):
+
+    def halve(step: Array, bounds: tuple[Array, Array]) -> tuple[Array, Array]:
+        low, high = bounds
         middle = (low + high) / 2
         holds = reached(middle)
-        low, high = np.where(holds, low, middle), np.where(holds, middle, high)
+        return math.where(holds, low, middle), math.where(holds, middle, high)
+
+    if math.is_traced(high):
+        return jax.lax.fori_loop(0, steps, halve, (low, high))[1]
+    for step in range(steps):
+        low, high = halve(step, (low, high))
     return high
 
 

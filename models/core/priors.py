@@ -14,6 +14,7 @@ from ...data.errors import listing
 
 Z_95 = float(special.ndtri(0.975))
 REAL, POSITIVE, UNIT_INTERVAL = (-np.inf, np.inf), (0.0, np.inf), (0.0, 1.0)
+PriorsByName = Mapping[str, Distribution]
 
 FAMILIES: dict[str, dict[str, str]] = {
     "Beta": {"concentration1": "alpha", "concentration0": "beta"},

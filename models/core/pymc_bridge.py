@@ -1,20 +1,57 @@
-"""A model's statements as a native PyMC graph. Importing this module imports PyMC."""
+"""PyMC, imported on first use, and NumPyro priors as its variables."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 from numpyro.distributions import Distribution
 
 from ..math import Array
-from .ppl import Dims
+from .distributions import Improper, Truncated
 from .priors import FAMILIES, require_spelling
 
-with warnings.catch_warnings():
-    warnings.simplefilter("ignore", FutureWarning)  # ArviZ 0.23 announces its successor on import.
-    import pymc as pm
-    import pytensor.tensor as pt
+
+class _OnFirstUse:
+    """Importing PyMC takes seconds, and most fits never need it."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):  # Tools that inspect or pickle a module's globals ask for such names.
+            raise AttributeError(name)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FutureWarning)  # ArviZ 0.23 announces its successor on import.
+            return getattr(import_module("pymc"), name)
+
+
+pm: Any = _OnFirstUse()
+
+
+def pymc_variable(name: str, prior: Distribution, dims: tuple[str, ...] = ()) -> Array:
+    """A variable of the open `pymc.Model` that has the NumPyro distribution `prior`."""
+    options: dict[str, Any] = {"dims": dims or None}
+    if isinstance(prior, Improper):
+        return pymc_improper(name, prior.power, prior.log_factor, dims)
+    if isinstance(prior, Truncated):
+        family, positional, keywords = _translate(prior.whole)
+        upper = None if prior.high is None else np.float64(prior.high)
+        whole = family.dist(*positional, **keywords)
+        with warnings.catch_warnings():
+            # PyMC says so on looking for a quantile function that is lacking. It then draws by rejection.
+            warnings.filterwarnings("ignore", "RandomVariables .* were found in the derived graph")
+            return pm.Truncated(name, whole, lower=np.float64(prior.low), upper=upper, **options)
+    family, positional, keywords = _translate(prior)
+    if family is pm.CustomDist:
+        options["default_transform"] = pm.distributions.transforms.Interval(*positional)
+    if family is pm.LogitNormal:  # PyMC gives it none, and its sampler then runs into the walls.
+        options["default_transform"] = pm.distributions.transforms.logodds
+    return family(name, *positional, **keywords, **options)
+
+
+def pymc_improper(name: str, power: float, log_factor: Array, dims: tuple[str, ...]) -> Array:
+    """The twin of `Improper`."""
+    variable = pm.HalfFlat(name, dims=dims or None)
+    pm.Potential(f"{name}_prior", Improper.log_density(variable, power, log_factor))
+    return variable
 
 
 def _log_uniform(lower: Array, upper: Array, size: Array) -> Array:
@@ -28,31 +65,3 @@ def _translate(prior: Distribution) -> tuple[Any, list[Any], dict[str, Any]]:
     if family == "LogUniform":
         return pm.CustomDist, list(translated.values()), {"dist": _log_uniform}
     return getattr(pm, family), [], translated
-
-
-class PyMC:
-    def __init__(self, coords: Mapping[str, Sequence[Any]]) -> None:
-        self.sizes: Mapping[str, int] = {dim: len(labels) for dim, labels in coords.items()}
-        self.model = pm.Model(coords=coords)
-
-    def sample(self, name: str, prior: Distribution, dims: Dims = ()) -> Array:
-        family, positional, keywords = _translate(prior)
-        if family is pm.CustomDist:
-            keywords["default_transform"] = pm.distributions.transforms.Interval(*positional)
-        return family(name, *positional, **keywords, dims=dims or None)
-
-    def normal(self, name: str, loc: Array, scale: Array, dims: Dims = ()) -> Array:
-        return pm.Normal(name, loc, scale, dims=dims or None)
-
-    def flat(self, name: str, dims: Dims = ()) -> Array:
-        return pm.Flat(name, dims=dims or None)
-
-    def factor(self, name: str, log_density: Array) -> None:
-        pm.Potential(name, pt.as_tensor(log_density))
-
-    def deterministic(self, name: str, value: Array, dims: Dims = ()) -> Array:
-        return pm.Deterministic(name, pt.as_tensor(value), dims=dims or None)
-
-    def log_density(self, prior: Distribution, value: Array) -> Array:
-        family, positional, keywords = _translate(prior)
-        return pm.logp(family.dist(*positional, **keywords), value)

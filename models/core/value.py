@@ -14,7 +14,7 @@ from .priors import build, require_spelling, spell
 class Value:
     """A model, or an option of one."""
 
-    def _options(self) -> dict[str, Any]:
+    def option_values(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def _set(self, **options: Any) -> None:
@@ -59,12 +59,12 @@ def _key(item: Any) -> Any:
 def encode(item: Any) -> Any:
     """A value as nested dicts, lists and scalars."""
     if isinstance(item, Value):
-        if extra := vars(item).keys() - item._options().keys():
+        if extra := vars(item).keys() - item.option_values().keys():
             raise ValueError(f"To save {type(item).__name__}, make {sorted(extra)} dataclass fields.")
         return {
             "class": type(item).__name__,
             "module": type(item).__module__,
-            "options": encode(item._options()),
+            "options": encode(item.option_values()),
         }
     if isinstance(item, Distribution):
         return require_spelling(item, "saved")._asdict()

@@ -1,19 +1,22 @@
 """Bayesian nonparametric regression (Mittman 2017, chapters 2 and 3)."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
+import numpyro
 import numpyro.distributions as dist
 
 from ...data import Expression
 from .. import math
-from ..core.model import Values
-from ..core.ppl import PPL, Dims
+from ..core.priors import PriorsByName
+from ..core.problem import Dims, Values
+from ..core.pymc_bridge import pm
 from ..math import Array
-from .base import REGRESSION, ExpressionModel, Inputs, declare_weights, draw_weights, require_truncation
+from .base import REGRESSION, ExpressionModel, Inputs, require_truncation
 from .statistics import GeneStatistics
+from .sticks import numpyro_weights, pymc_weights, sticks_left
+from .values import GeneValues
 
 T_DEGREES = 3.0
 
@@ -46,6 +49,36 @@ class BNPRegression(ExpressionModel):
         "(coef, sigma)[gene] ~ P",
         "P ~ PitmanYor(concentration, discount, base measure set from the least-squares estimates)",
     )
+    has_atoms = True
+    population_dims = {"atom_coef": ("atom", "coefficient"), "atom_sigma": ("atom",), "log_weight": ("atom",)}
+
+    def numpyro_model(self, genes: GeneValues, priors: PriorsByName, base: Base) -> None:
+        """Which atom a gene takes is summed out, so its own `coef` and `sigma` do not appear."""
+        size = self.mixture_size(len(genes.values))
+        log_weight = numpyro_weights(priors, self.discount, size)
+        if self.base == "t":
+            coef_prior = dist.StudentT(T_DEGREES, base.centre, base.scale)
+        else:
+            coef_prior = dist.Normal(base.centre, base.scale)
+        with numpyro.plate("atom", size):
+            coef = numpyro.sample("atom_coef", coef_prior.to_event(1))
+            variance = numpyro.sample("atom_variance", dist.InverseGamma(base.shape, base.rate))
+            sigma = numpyro.deterministic("atom_sigma", math.sqrt(variance))
+        with numpyro.plate("gene", len(genes.values)):
+            at_each_atom = dist.Normal(*genes.by_atom(coef, sigma)).to_event(1)
+            mixture = dist.MixtureSameFamily(dist.Categorical(logits=log_weight), at_each_atom)
+            numpyro.sample("expression", mixture, obs=genes.values)
+
+    def pymc_model(self, genes: GeneValues, priors: PriorsByName, base: Base) -> None:
+        log_weight = pymc_weights(priors, self.discount, self.mixture_size(len(genes.values)), "atom")
+        dims = ("atom", "coefficient")
+        if self.base == "t":
+            coef = pm.StudentT("atom_coef", T_DEGREES, mu=base.centre, sigma=base.scale, dims=dims)
+        else:
+            coef = pm.Normal("atom_coef", base.centre, base.scale, dims=dims)
+        variance = pm.InverseGamma("atom_variance", base.shape, base.rate, dims="atom")
+        sigma = pm.Deterministic("atom_sigma", math.sqrt(variance), dims="atom")
+        _pymc_atom_mixture("expression", genes, log_weight, coef, sigma)
 
     def __post_init__(self) -> None:
         require_truncation(self.truncation)
@@ -55,10 +88,10 @@ class BNPRegression(ExpressionModel):
             raise ValueError(f"base must be 't' or 'normal', not {self.base!r}.")
         super().__post_init__()
 
-    def default_priors(self, data: Expression) -> Mapping[str, dist.Distribution]:
+    def default_priors(self, data: Expression) -> PriorsByName:
         return {"concentration": dist.Gamma(3.0, 3 / np.sqrt(len(data.genes)))}
 
-    def _size(self, genes: int) -> int:
+    def mixture_size(self, genes: int) -> int:
         wanted = 1.5 * genes**0.75 * (1 + 4 * self.discount)
         return int(self.truncation or 2 ** np.clip(np.ceil(np.log2(wanted)), 6, 16))
 
@@ -72,38 +105,64 @@ class BNPRegression(ExpressionModel):
             variance.mean() * (shape - 1),
         )
 
-    def _population_dims(self, data: Expression) -> tuple[dict[str, Dims], dict[str, Any]]:
-        size = self._size(len(data.genes))
-        dims = {"atom_coef": ("atom", "coefficient"), "atom_sigma": ("atom",), "log_weight": ("atom",)}
-        return dims, {"atom": range(size), "stick": range(size - 1)}
+    def _population_coords(self, data: Expression) -> dict[str, range]:
+        size = self.mixture_size(len(data.genes))
+        return {"atom": range(size), "stick": range(size - 1)}
 
-    def _declare(self, ppl: PPL, inputs: Inputs) -> None:
-        """The allocations are summed out, so a gene's own coef and sigma do not appear."""
-        base = inputs.base
-        log_weight = declare_weights(ppl, inputs.priors["concentration"], self.discount, "atom")
-        standard = dist.StudentT(T_DEGREES, 0.0, 1.0) if self.base == "t" else dist.Normal(0.0, 1.0)
-        coef = base.centre + base.scale * ppl.sample("atom_score", standard, ("atom", "coefficient"))
-        log_gamma = ppl.flat("atom_precision_free", ("atom",)) / math.sqrt(base.shape) + math.log(base.shape)
-        ppl.factor("atom_precision", base.shape * log_gamma - math.exp(log_gamma) - math.gammaln(base.shape))
-        log_sigma = (math.log(base.rate) - log_gamma) / 2
-        ppl.deterministic("atom_coef", coef, ("atom", "coefficient"))
-        ppl.deterministic("atom_sigma", math.exp(log_sigma), ("atom",))
-        ppl.factor(
-            "likelihood",
-            math.logsumexp(log_weight + inputs.genes.log_likelihood(coef[None], log_sigma[None]), axis=1),
-        )
+    def auxiliary_dims(self, data: Expression) -> dict[str, Dims]:
+        return {"stick_left": ("stick",), "atom_variance": ("atom",)}
 
-    def _draw_population(self, inputs: Inputs, size: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
-        base = inputs.base
-        shape = (size, len(base.centre))
-        score = rng.standard_t(T_DEGREES, shape) if self.base == "t" else rng.normal(size=shape)
-        atoms = {
-            "atom_coef": base.centre + base.scale * score,
-            "atom_sigma": np.sqrt(base.rate / rng.gamma(base.shape, size=size)),
+    def auxiliary_draws(self, inputs: Inputs, reported: Values) -> dict[str, np.ndarray]:
+        return {
+            "stick_left": sticks_left(reported["log_weight"]),
+            "atom_variance": reported["atom_sigma"] ** 2,
         }
-        return draw_weights(inputs.priors["concentration"], self.discount, size, rng) | atoms
 
-    def _draw_genes(
-        self, population: Values, member: np.ndarray, rng: np.random.Generator
+    def draw_prior(
+        self, data: Expression, size: tuple[int, ...], rng: np.random.Generator
     ) -> dict[str, np.ndarray]:
-        return {"coef": population["atom_coef"][member], "sigma": population["atom_sigma"][member]}
+        """With each gene's `coef` and `sigma`."""
+        drawn = super().draw_prior(data, size, rng)
+        member = np.empty((*size, len(data.genes)), dtype=int)
+        for draw in np.ndindex(size):
+            member[draw] = _choose_atoms(drawn["log_weight"][draw], len(data.genes), rng)
+        return drawn | genes_at(drawn, member)
+
+
+def genes_at(atoms: Values, member: np.ndarray) -> dict[str, np.ndarray]:
+    """The `coef` and `sigma` of genes that take the atoms `member`."""
+    return {
+        "coef": np.take_along_axis(atoms["atom_coef"], member[..., None], axis=-2),
+        "sigma": np.take_along_axis(atoms["atom_sigma"], member, axis=-1),
+    }
+
+
+def _choose_atoms(log_weight: np.ndarray, genes: int, rng: np.random.Generator) -> np.ndarray:
+    weight = np.exp(log_weight)
+    return rng.choice(len(weight), genes, p=weight / weight.sum())
+
+
+def _pymc_atom_mixture(name: str, genes: GeneValues, *atoms: Array) -> Array:
+    """PyMC's own mixtures cannot make a gene's independent values take one atom together."""
+
+    def logp(values: Array, *atoms: Array) -> Array:
+        log_weight, coef, sigma, _ = (part[0] for part in atoms)  # PyMC adds an axis for the genes.
+        at_each_atom = pm.logp(pm.Normal.dist(*genes.by_atom(coef, sigma)), values[:, None, :]).sum(axis=-1)
+        return math.logsumexp(log_weight + at_each_atom, axis=-1)
+
+    def random(*atoms: Array, rng: np.random.Generator, size: Any) -> Array:
+        log_weight, coef, sigma, _ = (part[0] for part in atoms)
+        member = _choose_atoms(log_weight, len(genes.values), rng)
+        return rng.normal(*genes.mean_and_sd(coef[member], sigma[member]))
+
+    return pm.CustomDist(
+        name,
+        *atoms,
+        genes.design,
+        logp=logp,
+        random=random,
+        signature="(k),(k,c),(k),(s,c)->(s)",
+        class_name="AtomMixture",
+        observed=genes.values,
+        dims=("gene", "specimen"),
+    )

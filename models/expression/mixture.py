@@ -2,18 +2,23 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+import numpyro
 import numpyro.distributions as dist
 
 from ...data import Expression
 from .. import math
-from ..core.model import Values
-from ..core.ppl import PPL, Dims
+from ..core.priors import PriorsByName
+from ..core.problem import Dims, Values
+from ..core.pymc_bridge import pm
 from ..math import Array
-from .base import REGRESSION, ExpressionModel, Inputs, declare_weights, draw_weights, require_truncation
+from .base import REGRESSION, ExpressionModel, Inputs, require_truncation
+from .components import CoefGivenSigma, Components
 from .statistics import GeneStatistics
+from .sticks import numpyro_weights, pymc_weights, sticks_left
+from .values import GeneValues
 
 
 class Base(NamedTuple):
@@ -32,10 +37,86 @@ class Base(NamedTuple):
         """Of the squared diagonal of the precision's Cholesky factor (Bartlett's decomposition)."""
         return len(self.centre) + 2.0 - np.arange(len(self.centre))
 
+    @property
+    def pairs(self) -> tuple[np.ndarray, np.ndarray]:
+        """The rows and columns of that factor's entries below the diagonal."""
+        return np.tril_indices(len(self.centre), -1)
+
+    def root(self, squares: Array, below: Array) -> Array:
+        """The factor of each component, from its chi-squares and its standard normals."""
+        terms = len(self.centre)
+        place = np.zeros((terms, terms), dtype=int)
+        place[self.pairs] = np.arange(len(self.pairs[0]))
+        bartlett = math.sqrt(squares)[:, :, None] * np.eye(terms) + below[:, place] * np.tri(terms, k=-1)
+        return bartlett / self.width[:, None]
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class NormalPopulations(ExpressionModel):
-    """Each gene's (coef, log sigma) is drawn from one of `_size` multivariate normals."""
+    """Each gene's (coef, log sigma) is drawn from one of `mixture_size` multivariate normals."""
+
+    has_atoms = False
+    population_dims = {
+        "component_mean": ("component", "term"),
+        "component_root": ("component", "term", "axis"),
+        "log_weight": ("component",),
+    }
+
+    def numpyro_model(self, genes: GeneValues, priors: PriorsByName, base: Base) -> None:
+        """Which component a gene belongs to is summed out."""
+        size = self.mixture_size(len(genes.values))
+        if size > 1:
+            log_weight = numpyro_weights(priors, 0.0, size)
+        else:
+            log_weight = numpyro.deterministic("log_weight", np.zeros(1))
+        with numpyro.plate("component", size):
+            mean = numpyro.sample("component_mean", dist.Normal(base.centre, base.scale).to_event(1))
+            # The precision is Wishart, by Bartlett's decomposition.
+            squares = numpyro.sample("component_squares", dist.Chi2(base.degrees).to_event(1))
+            below = numpyro.sample("component_below", dist.Normal().expand([len(base.pairs[0])]).to_event(1))
+            root = numpyro.deterministic("component_root", base.root(squares, below))
+        components = Components(log_weight, mean, root)
+        with numpyro.plate("gene", len(genes.values)):
+            sigmas = dist.LogNormal(*components.log_sigma)
+            sigma = numpyro.sample(
+                "sigma", dist.MixtureSameFamily(dist.Categorical(logits=log_weight), sigmas)
+            )
+            coef = numpyro.sample("coef", CoefGivenSigma(components, sigma))
+        with numpyro.plate("gene", len(genes.values), dim=-2), numpyro.plate("specimen", len(genes.design)):
+            numpyro.sample("expression", dist.Normal(*genes.mean_and_sd(coef, sigma)), obs=genes.values)
+
+    def pymc_model(self, genes: GeneValues, priors: PriorsByName, base: Base) -> None:
+        size = self.mixture_size(len(genes.values))
+        if size > 1:
+            log_weight = pymc_weights(priors, 0.0, size, "component")
+        else:
+            log_weight = pm.Deterministic("log_weight", pm.math.zeros(1), dims="component")
+        mean = pm.Normal("component_mean", base.centre, base.scale, dims=("component", "term"))
+        squares = pm.Gamma("component_squares", base.degrees / 2, 0.5, dims=("component", "term"))
+        below = pm.Normal("component_below", dims=("component", "pair"))
+        root = pm.Deterministic(
+            "component_root", base.root(squares, below), dims=("component", "term", "axis")
+        )
+        components = Components(log_weight, mean, root)
+        sigma = pm.Mixture(
+            "sigma", math.exp(log_weight), pm.LogNormal.dist(*components.log_sigma), dims="gene"
+        )
+        coef = CoefGivenSigma.pymc("coef", components, sigma, base.centre[:-1], dims=("gene", "coefficient"))
+        pm.Normal(
+            "expression", *genes.mean_and_sd(coef, sigma), observed=genes.values, dims=("gene", "specimen")
+        )
+
+    def auxiliary_dims(self, data: Expression) -> dict[str, Dims]:
+        dims = {"component_squares": ("component", "term"), "component_below": ("component", "pair")}
+        return dims | ({"stick_left": ("stick",)} if self.mixture_size(len(data.genes)) > 1 else {})
+
+    def auxiliary_draws(self, inputs: Inputs, reported: Values) -> dict[str, np.ndarray]:
+        bartlett = reported["component_root"] * inputs.base.width[:, None]
+        return {
+            "component_squares": bartlett.diagonal(axis1=-2, axis2=-1) ** 2,
+            "component_below": bartlett[..., *inputs.base.pairs],
+            "stick_left": sticks_left(reported["log_weight"]),
+        }
 
     def _relative_width(self) -> float:
         """The prior width of a component, as a share of the spread of the least-squares estimates."""
@@ -50,83 +131,12 @@ class NormalPopulations(ExpressionModel):
             spread * self._relative_width(),
         )
 
-    def _population_dims(self, data: Expression) -> tuple[dict[str, Dims], dict[str, Any]]:
-        size, terms = self._size(len(data.genes)), range(len(data.coefficients) + 1)
-        dims = {
-            "component_mean": ("component", "term"),
-            "component_root": ("component", "term", "axis"),
-            "log_weight": ("component",),
-        }
-        coords = {
-            "component": range(size),
-            "term": terms,
-            "axis": terms,
-            "pair": range(len(terms) * (len(terms) - 1) // 2),
-        }
-        return dims, coords | ({"stick": range(size - 1)} if size > 1 else {})
-
-    def _declare(self, ppl: PPL, inputs: Inputs) -> None:
-        """The allocations are summed out. Genes are sampled in standard errors from their estimates."""
-        base, genes, size = inputs.base, inputs.genes, ppl.sizes["term"]
-        if ppl.sizes["component"] > 1:
-            log_weight = declare_weights(ppl, inputs.priors["concentration"], 0.0, "component")
-        else:
-            log_weight = ppl.deterministic("log_weight", np.zeros(1), ("component",))
-        mean = base.centre + base.scale * ppl.normal("component_score", 0.0, 1.0, ("component", "term"))
-        log_diagonal = ppl.flat("component_log_diagonal", ("component", "term"))
-        ppl.factor("component_diagonal", base.degrees * log_diagonal - math.exp(2 * log_diagonal) / 2)
-        below = ppl.normal("component_below", 0.0, 1.0, ("component", "pair"))
-        root = _assemble(math.exp(log_diagonal), below, size) / base.width[:, None]
-        ppl.deterministic("component_mean", mean, ("component", "term"))
-        ppl.deterministic("component_root", root, ("component", "term", "axis"))
-
-        errors = math.exp(base.centre[-1]) / math.sqrt(genes.information.diagonal(0, 1, 2))
-        coef = ppl.deterministic(
-            "coef",
-            genes.estimate + errors * ppl.flat("coef_score", ("gene", "coefficient")),
-            ("gene", "coefficient"),
-        )
-        log_sigma = base.centre[-1] + ppl.flat("sigma_score", ("gene",))
-        ppl.deterministic("sigma", math.exp(log_sigma), ("gene",))
-        point = math.concatenate([coef, log_sigma[:, None]], axis=1)
-        scores = ((point[:, None, :, None] - mean[None, :, :, None]) * root[None]).sum(axis=2)
-        ppl.factor(
-            "population",
-            math.logsumexp(log_weight + log_diagonal.sum(axis=1) - (scores**2).sum(axis=-1) / 2, axis=1),
-        )
-        ppl.factor("likelihood", genes.log_likelihood(coef[:, None], log_sigma[:, None]))
-
-    def _draw_population(self, inputs: Inputs, size: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
-        base, terms = inputs.base, len(inputs.base.centre)
-        weights = (
-            draw_weights(inputs.priors["concentration"], 0.0, size, rng)
-            if size > 1
-            else {"log_weight": np.zeros(1)}
-        )
-        bartlett = _assemble(
-            np.sqrt(rng.chisquare(base.degrees, (size, terms))),
-            rng.normal(size=(size, terms * (terms - 1) // 2)),
-            terms,
-        )
-        return weights | {
-            "component_mean": rng.normal(base.centre, base.scale, (size, terms)),
-            "component_root": bartlett / base.width[:, None],
-        }
-
-    def _draw_genes(
-        self, population: Values, member: np.ndarray, rng: np.random.Generator
-    ) -> dict[str, np.ndarray]:
-        mean, root = population["component_mean"][member], population["component_root"][member]
-        point = mean + np.linalg.solve(root.mT, rng.normal(size=(*mean.shape, 1)))[..., 0]
-        return {"coef": point[:, :-1], "sigma": np.exp(point[:, -1])}
-
-
-def _assemble(diagonal: Array, below: Array, size: int) -> Array:
-    """Lower triangular matrices, with a first axis of components."""
-    rows, columns = np.tril_indices(size, -1)
-    place = np.zeros((size, size), dtype=int)
-    place[rows, columns] = np.arange(len(rows))
-    return diagonal[:, :, None] * np.eye(size) + below[:, place] * np.tri(size, k=-1)
+    def _population_coords(self, data: Expression) -> dict[str, range]:
+        size, terms = self.mixture_size(len(data.genes)), len(data.coefficients) + 1
+        lengths = {"component": size, "term": terms, "axis": terms, "pair": terms * (terms - 1) // 2}
+        if size > 1:
+            lengths["stick"] = size - 1
+        return {dim: range(length) for dim, length in lengths.items()}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -151,10 +161,10 @@ class MixtureRegression(NormalPopulations):
         require_truncation(self.truncation)
         super().__post_init__()
 
-    def default_priors(self, data: Expression) -> Mapping[str, dist.Distribution]:
+    def default_priors(self, data: Expression) -> PriorsByName:
         return {"concentration": dist.Gamma(2.0, 2.0)}
 
-    def _size(self, genes: int) -> int:
+    def mixture_size(self, genes: int) -> int:
         return int(self.truncation or max(40, round(genes**0.38)))
 
     def _relative_width(self) -> float:
@@ -174,7 +184,7 @@ class NormalRegression(NormalPopulations):
     def _prior_ranges(self) -> Mapping[str, tuple[float, float]]:
         return {}
 
-    def _size(self, genes: int) -> int:
+    def mixture_size(self, genes: int) -> int:
         return 1
 
     def _relative_width(self) -> float:

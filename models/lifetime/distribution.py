@@ -9,13 +9,13 @@ from numpyro.distributions import Distribution, constraints
 from numpyro.distributions.util import validate_sample
 
 from .. import math
-from ..core.model import Values
+from ..core.problem import Values
 from ..math import Array
 from .glfp import GLFP
 
 
 def _log_density(model: GLFP, t: Array, values: Values) -> Array:
-    return model._log_hazard(t, values) + model._log_survival(t, values)
+    return model.log_hazard_at(t, values) + model.log_survival_at(t, values)
 
 
 def _life(values: Values, uniform: Array) -> Array:
@@ -57,7 +57,7 @@ class GLFPDistribution(Distribution):
 
     @property
     def _values(self) -> Values:
-        return self.model._complete({name: getattr(self, name) for name in GLFP.ranges})
+        return self.model.completed({name: getattr(self, name) for name in GLFP.ranges})
 
     def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
         return _life(self._values, 1 - jax.random.uniform(key, (3, *sample_shape, *self.batch_shape)))
@@ -68,7 +68,7 @@ class GLFPDistribution(Distribution):
 
     def log_survival(self, value: Array) -> Array:
         """What a running unit adds to the log likelihood. Subtract it at a unit's entry age."""
-        return self.model._log_survival_from_zero(jnp.asarray(value), self._values)
+        return self.model.log_survival_from_zero(jnp.asarray(value), self._values)
 
     def cdf(self, value: Array) -> Array:
         return -jnp.expm1(self.log_survival(value))
@@ -86,13 +86,13 @@ class GLFPDistribution(Distribution):
         model = GLFP(early_level=early_level, wearout_level=wearout_level)
 
         def named(parameters: tuple[Array, ...]) -> Values:
-            return model._complete(dict(zip(GLFP.ranges, parameters, strict=True)))
+            return model.completed(dict(zip(GLFP.ranges, parameters, strict=True)))
 
         def logp(t: Array, *parameters: Array) -> Array:
             return math.where(t > 0, _log_density(model, t, named(parameters)), -np.inf)
 
         def logcdf(t: Array, *parameters: Array) -> Array:
-            return math.log1mexp(model._log_survival_from_zero(t, named(parameters)))
+            return math.log1mexp(model.log_survival_from_zero(t, named(parameters)))
 
         def random(*parameters: Array, rng: np.random.Generator, size: Any) -> Array:
             shape = np.broadcast_shapes(*map(np.shape, parameters)) if size is None else tuple(size)

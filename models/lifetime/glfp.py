@@ -1,17 +1,22 @@
 """The generalized limited failure population model (Chan and Meeker 1999; Mittman 2017, chapter 4)."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
+import numpyro
 import numpyro.distributions as dist
 
 from ...data import Lifetimes
 from .. import math
-from ..core.model import Values
-from ..core.priors import POSITIVE, UNIT_INTERVAL, logit_normal
+from ..core.multilevel import pymc_logitnormal_around, pymc_lognormal_around
+from ..core.priors import POSITIVE, UNIT_INTERVAL, PriorsByName, logit_normal
+from ..core.problem import Values
+from ..core.pymc_bridge import pymc_variable
+from ..distributions import ExitAge, logitnormal_around, lognormal_around
 from ..math import Array
 from .base import LifetimeModel
+from .units import Units
 from .weibull import Mode, mean_age
 
 
@@ -43,6 +48,7 @@ class GLFP(LifetimeModel):
         "wearout_shape": POSITIVE,
     }
     floors = {"wearout_shape": 1.0}
+    spike_shapes = ("early_shape", "wearout_shape")
     default_prior_text = {
         "defective": "LogitNormal(-3, 1.5)",
         "early_time": "LogNormal(log(mean age / 10), 1.5)",
@@ -50,6 +56,45 @@ class GLFP(LifetimeModel):
         "wearout_time": "LogNormal(log(2 * mean age), 1.5)",
         "wearout_shape": "LogNormal(1, 0.75)",
     }
+
+    def numpyro_model(self, units: Units, priors: PriorsByName) -> None:
+        def parameter(name: str, across_groups: Callable[..., dist.Distribution]) -> Array:
+            """One value for all units or, if it varies, one for each group around a typical value."""
+            if name not in self.varying:
+                return numpyro.sample(name, priors[name])  # Already cut off at any floor or limit.
+            typical = numpyro.sample(f"{name}_typical", priors[name])
+            spread = numpyro.sample(f"{name}_spread", priors[f"{name}_spread"])
+            with numpyro.plate("group", units.n_groups):
+                by_group = numpyro.sample(name, across_groups(typical, spread, self.floors.get(name)))
+            return by_group[units.group]
+
+        values = {
+            "defective": parameter("defective", logitnormal_around),
+            "early_time": parameter("early_time", lognormal_around),
+            "early_shape": parameter("early_shape", lognormal_around),
+            "wearout_time": parameter("wearout_time", lognormal_around),
+            "wearout_shape": parameter("wearout_shape", lognormal_around),  # Its floor is 1.
+        }
+        # A unit is seen from its entry age until it fails, or until its watch ends.
+        with numpyro.plate("unit", len(units)):
+            numpyro.sample("exit_age", ExitAge(self, values, units.watch), obs=units.age)
+
+    def pymc_model(self, units: Units, priors: PriorsByName) -> None:
+        def parameter(name: str, across_groups: Callable[..., Array]) -> Array:
+            if name not in self.varying:
+                return pymc_variable(name, priors[name])
+            typical = pymc_variable(f"{name}_typical", priors[name])
+            spread = pymc_variable(f"{name}_spread", priors[f"{name}_spread"])
+            return across_groups(name, typical, spread, self.floors.get(name))[units.group]
+
+        values = {
+            "defective": parameter("defective", pymc_logitnormal_around),
+            "early_time": parameter("early_time", pymc_lognormal_around),
+            "early_shape": parameter("early_shape", pymc_lognormal_around),
+            "wearout_time": parameter("wearout_time", pymc_lognormal_around),
+            "wearout_shape": parameter("wearout_shape", pymc_lognormal_around),
+        }
+        ExitAge.pymc("exit_age", self, values, units.watch, observed=units.age, dims=units.dim)
 
     def __post_init__(self) -> None:
         if not (0 < self.early_level < 1 and 0 < self.wearout_level < 1):
@@ -61,27 +106,8 @@ class GLFP(LifetimeModel):
             )
 
     @property
-    def _ceilings(self) -> Mapping[str, float]:
+    def ceilings(self) -> Mapping[str, float]:
         return {} if self.early_limit is None else {"early_time": self.early_limit}
-
-    def _likely_modes(self, data: Lifetimes) -> list[dict[str, float]]:
-        """Either mode can explain a burst of failures."""
-        if not data.n_failures:
-            return []
-        ages, counts = data.time[data.failed], data.count[data.failed]
-        bursts = np.quantile(ages, np.linspace(0.05, 0.95, 12), weights=counts, method="inverted_cdf")
-        share, last = min(data.n_failures / data.n_units / 2, 0.3), data.time.max()
-        early = [
-            {
-                "early_time": age,
-                "early_shape": 6.0,
-                "defective": share,
-                "wearout_time": last,
-                "wearout_shape": 1.5,
-            }
-            for age in bursts
-        ]
-        return early + [{"wearout_time": age, "wearout_shape": 8.0} for age in (bursts[-1], last)]
 
     def default_priors(self, data: Lifetimes) -> Mapping[str, dist.Distribution]:
         return {
@@ -92,7 +118,7 @@ class GLFP(LifetimeModel):
             "wearout_shape": dist.LogNormal(1.0, 0.75),
         }
 
-    def _complete(self, values: Values) -> dict[str, Array]:
+    def completed(self, values: Values) -> dict[str, Array]:
         complete = {**values, "log_defective": math.log(values["defective"])}
         for mode, level in [("early", self.early_level), ("wearout", self.wearout_level)]:
             shape, time = values[f"{mode}_shape"], values[f"{mode}_time"]
@@ -100,11 +126,11 @@ class GLFP(LifetimeModel):
             complete[f"{mode}_log_scale"] = math.log(time) - np.log(-np.log1p(-level)) / shape
         return complete
 
-    def _log_survival(self, t: Array, values: Values) -> Array:
+    def log_survival_at(self, t: Array, values: Values) -> Array:
         early, wearout = Mode.of(values, "early_"), Mode.of(values, "wearout_")
         return early.limited_log_survival(t, values["defective"]) + wearout.log_survival(t)
 
-    def _log_hazard(self, t: Array, values: Values) -> Array:
+    def log_hazard_at(self, t: Array, values: Values) -> Array:
         early, wearout = Mode.of(values, "early_"), Mode.of(values, "wearout_")
         return math.logaddexp(
             early.limited_log_hazard(t, values["defective"], values["log_defective"]), wearout.log_hazard(t)

@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from ...data import Lifetimes
-from ..core.model import Values
 from ..core.numerics import bisect
+from ..core.problem import Values
+from .units import last_ages
 
 MOST_UNITS = 20_000_000
 LogSurvival = Callable[[np.ndarray, Values], np.ndarray]
@@ -22,9 +23,8 @@ def simulate_lives(
     def of(rows: np.ndarray) -> Values:
         return {name: np.broadcast_to(value, groups)[like.group[rows]] for name, value in values.items()}
 
-    last = np.zeros(groups)
-    np.maximum.at(last, like.group, like.time)
-    end, everyone = np.where(like.failed, last[like.group], like.lower), np.arange(len(like.count))
+    end = np.where(like.failed, last_ages(like)[like.group], like.lower)
+    everyone = np.arange(len(like.count))
     with np.errstate(all="ignore"):
         at_entry = log_survival(like.entry, of(everyone))
         risk = -np.expm1(np.nan_to_num(log_survival(end, of(everyone)) - at_entry, nan=-np.inf))
@@ -37,7 +37,7 @@ def simulate_lives(
         age = np.exp(bisect(lambda u: log_survival(np.exp(u), own) <= target, lowest, np.log(end[rows])))
     lower, upper = _as_inspected(like, rows, np.clip(age, np.nextafter(like.entry[rows], np.inf), end[rows]))
     running = np.flatnonzero(failing < like.count)
-    return like._replace(
+    return like.replaced(
         group=like.group[np.append(rows, running)],
         entry=like.entry[np.append(rows, running)],
         lower=np.append(lower, end[running]),

@@ -9,8 +9,8 @@ import numpyro.distributions as dist
 
 from ...data import Lifetimes
 from .. import math
-from ..core.model import Values
 from ..core.priors import POSITIVE, UNIT_INTERVAL, logit_normal
+from ..core.problem import Values
 from ..math import Array
 from .base import LifetimeModel
 
@@ -68,13 +68,13 @@ class Weibull(LifetimeModel):
             "scale": dist.LogNormal(np.log(per_failure or mean_age(data)), 4.0),
         }
 
-    def _complete(self, values: Values) -> dict[str, Array]:
+    def completed(self, values: Values) -> dict[str, Array]:
         return {**values, **{f"log_{name}": math.log(values[name]) for name in self.parameters}}
 
-    def _log_survival(self, t: Array, values: Values) -> Array:
+    def log_survival_at(self, t: Array, values: Values) -> Array:
         return Mode.of(values).log_survival(t)
 
-    def _log_hazard(self, t: Array, values: Values) -> Array:
+    def log_hazard_at(self, t: Array, values: Values) -> Array:
         return Mode.of(values).log_hazard(t)
 
 
@@ -98,8 +98,8 @@ class LFP(Weibull):
             "scale": dist.LogNormal(np.log(age), 1.5),
         }
 
-    def _log_survival(self, t: Array, values: Values) -> Array:
+    def log_survival_at(self, t: Array, values: Values) -> Array:
         return Mode.of(values).limited_log_survival(t, values["defective"])
 
-    def _log_hazard(self, t: Array, values: Values) -> Array:
+    def log_hazard_at(self, t: Array, values: Values) -> Array:
         return Mode.of(values).limited_log_hazard(t, values["defective"], values["log_defective"])

@@ -1,32 +1,42 @@
 """The base of recurrence models: a Poisson process given by its mean count."""
 
 from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from numpyro.distributions import Distribution
+import numpyro
+import numpyro.distributions as dist
 
 from ...data import Recurrences
 from ...data.errors import listing
 from .. import math
-from ..core.model import ImproperPosteriorError, Model, Problem, Values
-from ..core.ppl import PPL, Dims
-from ..core.priors import draw
+from ..core.exit_age import ExitAge, log_exit_density
+from ..core.model import ImproperPosteriorError, Model
+from ..core.priors import PriorsByName, draw
+from ..core.problem import Dims, Problem, Values
+from ..core.pymc_bridge import pm, pymc_variable
 from ..math import Array
 from .history import Gaps, History
 from .simulation import simulate_histories
+from .structure import PriorStructure, TrendForm
+from .watched import WatchedGaps
 
 
 class Inputs(NamedTuple):
-    """What a recurrence model is declared from. `entry`, `end` and `failures` are by system."""
+    """`constants` are the numbers that a joint prior takes from the data."""
 
-    gaps: Gaps
-    entry: Array
-    end: Array
-    failures: Array
-    priors: Mapping[str, Distribution]
-    hyperparameters: Any
+    observed: WatchedGaps
+    priors: PriorsByName
+    constants: Any
+
+
+@dataclass(frozen=True, eq=False)
+class RecurrenceProblem(Problem):
+    """`seen` holds the gaps that count: all of them, unless LOO has held some out."""
+
+    seen: Gaps
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,103 +50,194 @@ class RecurrenceModel(Model):
 
     data_type = Recurrences
     formula = "mean_count"
+    trend_form: ClassVar[TrendForm | None] = None
+    level_ranges: ClassVar[Mapping[str, tuple[float, float]]] = {}
+    """The range of each variable that, if it is sampled last, only multiplies the intensity."""
+    per_unit_age: ClassVar[tuple[str, ...]] = ()
+    """The real parameters whose unit is one over that of age."""
+
+    def numpyro_model(self, gaps: WatchedGaps, priors: PriorsByName, constants: Any) -> None:
+        with self.numpyro_systems(gaps):
+            values = {name: numpyro.sample(name, priors[name]) for name in self.parameters}
+        self.numpyro_failures(gaps, values)
+
+    def pymc_model(self, gaps: WatchedGaps, priors: PriorsByName, constants: Any) -> None:
+        values = {name: pymc_variable(name, priors[name], self.system_dims) for name in self.parameters}
+        self.pymc_failures(gaps, values)
+
+    def numpyro_systems(self, gaps: WatchedGaps) -> AbstractContextManager[Any]:
+        """The plate of systems, unless they share one process."""
+        return nullcontext() if self.pooled else numpyro.plate("system", gaps.n_systems)
+
+    def numpyro_failures(self, gaps: WatchedGaps, values: Values) -> None:
+        """Observe the failures, given the parameters."""
+        own = self.of_processes(values, gaps.system)
+        with numpyro.plate("gap", len(gaps)):
+            if gaps.grouped:
+                numpyro.sample("failure_count", dist.Poisson(gaps.expected(self, own)), obs=gaps.failures)
+            else:
+                numpyro.sample("exit_age", ExitAge(self, own, gaps.watch), obs=gaps.end)
+
+    def pymc_failures(self, gaps: WatchedGaps, values: Values) -> None:
+        own = self.of_processes(values, gaps.system)
+        if gaps.grouped:
+            pm.Poisson("failure_count", gaps.expected(self, own), observed=gaps.failures, dims="gap")
+        else:
+            ExitAge.pymc("exit_age", self, own, gaps.watch, observed=gaps.end, dims="gap")
 
     def mean_count(self, t: Array, *args: Array, **parameters: Array) -> Array:
         """The expected number of failures up to age t. Name the parameters as further arguments."""
-        if type(self)._log_count is RecurrenceModel._log_count:
+        if type(self).log_count_between is RecurrenceModel.log_count_between:
             raise NotImplementedError(f"{type(self).__name__} must define mean_count(self, t, <parameters>).")
         values = dict(zip(self.parameters, args, strict=False)) | parameters
-        return math.exp(self._log_count(0.0 * t, t, self._complete(values)))
+        return self.hazard_between(0.0 * t, t, self.completed(values))
 
     def log_likelihood(self, data: Recurrences, **parameters: Array) -> Array:
         """Of each row of `data.to_frame()`, for use in your own NumPyro or PyMC model.
 
         A parameter is one value, or one for each row.
         """
-        self._require_data(data)
+        self.require_data(data)
         self._require_names(parameters)
-        return self._log_likelihood(Gaps.of(data), self._complete(parameters))
+        return self.gap_log_likelihood(Gaps.of(data), self.completed(parameters))
 
     def simulate(self, like: Recurrences, parameters: Values | None = None, *, seed: int = 0) -> Recurrences:
         """New histories for the systems and periods of `like`, at `parameters` or at a draw from the prior.
 
         A parameter is one number, or one for each system.
         """
-        self._require_data(like)
+        self.require_data(like)
         rng = np.random.default_rng(seed)
-        values = self._draw_prior(like, (), rng) if parameters is None else self._require_values(parameters)
-        return simulate_histories(self._log_count, like, self._complete(values), rng)
+        values = self.draw_prior(like, (), rng) if parameters is None else self._require_values(parameters)
+        return simulate_histories(self.log_count_between, like, self.completed(self._of_systems(values)), rng)
 
-    def _of_processes(self, values: Values, process: np.ndarray) -> Values:
-        """From draws by processes to draws by entries of `process`."""
-        if self.pooled:
-            return values
-        return {
-            name: values[name][:, process]
-            for name, dims in self._variables().items()
-            if dims and name in values
-        }
+    # The formulas, of `completed` values
 
-    def _log_count(self, start: Array, end: Array, values: Values) -> Array:
+    def log_count_between(self, start: Array, end: Array, values: Values) -> Array:
         """The log of the expected number of failures in (start, end]."""
         delayed = start > 0
         before = self._user_formula(math.where(delayed, start, end), values)
         # Rounding can leave nothing of a short stretch's count, and log(0) has no gradient.
-        return math.log(math.maximum(self._user_formula(end, values) - delayed * before, 1e-300))
+        return math.log(math.above_zero(self._user_formula(end, values) - delayed * before))
 
-    def _log_intensity(self, t: Array, values: Values) -> Array:
+    def log_intensity_at(self, t: Array, values: Values) -> Array:
         return math.log(self._user_formula(t, values, derivative=True))
 
-    def _log_likelihood(self, gaps: Gaps, values: Values) -> Array:
-        """The log likelihood of each gap, given each gap's own parameter values."""
-        log_count = self._log_count(gaps.start, gaps.end, values)
-        no_failure = -gaps.has_length * math.exp(log_count * gaps.has_length)
+    def hazard_between(self, start: Array, end: Array, values: Values) -> Array:
+        """A repair changes nothing, so the hazard of the next failure is the intensity."""
+        return math.exp(self.log_count_between(start, end, values))
+
+    def log_hazard_at(self, t: Array, values: Values) -> Array:
+        return self.log_intensity_at(t, values)
+
+    def gap_log_likelihood(self, gaps: Gaps, values: Values) -> Array:
+        """Of each gap, given each gap's own parameter values."""
         if gaps.log_factorial is None:
-            return no_failure + math.where(gaps.failures > 0, self._log_intensity(gaps.end, values), 0.0)
-        return no_failure + gaps.failures * log_count - gaps.log_factorial
+            entry = math.where(gaps.has_length > 0, gaps.start, gaps.end)
+            return log_exit_density(self, values, entry, gaps.end, gaps.failures > 0)
+        log_count = self.log_count_between(gaps.start, gaps.end, values)
+        expected = gaps.has_length * math.exp(log_count * gaps.has_length)
+        return gaps.failures * log_count - expected - gaps.log_factorial
+
+    # What `inference` asks of a recurrence model
 
     @property
-    def _dims(self) -> Dims:
+    def prior_structure(self) -> PriorStructure:
+        return PriorStructure.GENERAL
+
+    @property
+    def prior_is_learnt(self) -> bool:
+        """Whether the fleet teaches the prior of each system."""
+        return False
+
+    @property
+    def prior_is_smooth(self) -> bool:
+        """Whether gradient samplers can explore it."""
+        return True
+
+    @property
+    def system_dims(self) -> Dims:
         return () if self.pooled else ("system",)
 
-    def _variables(self) -> dict[str, Dims]:
-        return dict.fromkeys(self.parameters, self._dims)
+    def of_processes(self, values: Values, process: np.ndarray) -> Values:
+        """The parameters of the entries of `process`, from values whose last axis is of processes."""
+        own = self._of_systems(values)
+        return own if self.pooled else {name: value[..., process] for name, value in own.items()}
 
-    def _gaps(self, data: Recurrences, seen: Gaps | None = None) -> Gaps:
-        """`seen` is the part of `Gaps.of(data)` to use; all of it by default."""
+    def values_from(self, latent: Values, constants: Any) -> dict[str, Array]:
+        """The `completed` parameters, from the latent variables of the declaration."""
+        return self.completed(self._of_systems(latent))
+
+    def gaps_of(self, data: Recurrences, seen: Gaps | None = None) -> Gaps:
+        """With this model's processes. `seen` is the part of `Gaps.of(data)` to use; all of it by default."""
         gaps = Gaps.of(data) if seen is None else seen
         return gaps._replace(process=np.zeros_like(gaps.process)) if self.pooled else gaps
 
-    def _history(self, data: Recurrences, seen: Gaps | None = None) -> History:
-        return History(self._gaps(data, seen).informative(), 1 if self.pooled else len(data.systems))
+    def history_of(self, data: Recurrences, seen: Gaps | None = None) -> History:
+        return History(self.gaps_of(data, seen).informative(), 1 if self.pooled else len(data.systems))
 
-    def _bind(self, data: Recurrences, seen: Gaps | None = None) -> Problem:
-        self._require_data(data)
-        self._require_proper(data, seen)
-        entry, end = data.windows
-        by_system = History((Gaps.of(data) if seen is None else seen).informative(), len(data.systems))
-        inputs = Inputs(
-            gaps=self._gaps(data, seen),
-            entry=entry,
-            end=np.where(by_system.exposure > 0, by_system.last_age, end),
-            failures=by_system.failures,
-            priors=self._priors_for(data),
-            hyperparameters=self._hyperparameters(data, seen),
-        )
-        return Problem(self, data, inputs, self._variables(), {} if self.pooled else {"system": data.systems})
-
-    def _hyperparameters(self, data: Recurrences, seen: Gaps | None = None) -> Any:
+    def prior_constants(self, data: Recurrences, seen: Gaps | None = None) -> Any:
+        """The numbers that a joint prior takes from the data: from `seen` alone, if it is learnt."""
         return None
 
-    def _improprieties(self, history: History) -> dict[str, np.ndarray]:
+    def inputs_for(self, data: Recurrences, seen: Gaps | None = None) -> Inputs:
+        priors = {**self._improper_priors(), **self.priors_for(data)}
+        missing = [name for name in self._prior_ranges() if name not in priors]
+        if missing and not self.has_own_declaration:
+            raise ValueError(
+                f"{self.call()} has no proper prior for {listing(missing)}. Give one in priors=."
+            )
+        return Inputs(WatchedGaps.of(data), priors, self.prior_constants(data, seen))
+
+    @staticmethod
+    def observations_in(data: Recurrences) -> WatchedGaps:
+        return WatchedGaps.of(data)
+
+    def bind(self, data: Recurrences, seen: Gaps | None = None) -> RecurrenceProblem:
+        self.require_data(data)
+        self._require_proper(data, seen)
+        inputs, coords = self.inputs_for(data, seen), {} if self.pooled else {"system": data.systems}
+        problem = RecurrenceProblem(
+            self, data, inputs, self._reported_dims(), coords, Gaps.of(data) if seen is None else seen
+        )
+        return self._as_declared(problem)
+
+    def improprieties(self, history: History) -> dict[str, np.ndarray]:
         """Each way in which the posterior can be improper, and the processes to which it applies."""
         return {}
 
-    def _is_proper(self, history: History) -> np.ndarray:
-        return ~np.any([np.zeros(history.size, dtype=bool), *self._improprieties(history).values()], axis=0)
+    def is_proper(self, history: History) -> np.ndarray:
+        return ~np.any([np.zeros(history.size, dtype=bool), *self.improprieties(history).values()], axis=0)
+
+    def rough_estimates(self, history: History) -> dict[str, np.ndarray] | None:
+        """The parameters near the likelihood's maximum, where a formula gives them."""
+        return None
+
+    def draw_one_system(self, data: Recurrences, count: int, rng: np.random.Generator) -> Values:
+        """Draws from the fixed prior of a single system, as a column."""
+        priors = self.proper_inputs_for(data).priors
+        return self.completed({name: draw(priors[name], (count, 1), rng) for name in self.parameters})
+
+    def draw_new_system(self, data: Recurrences, draws: Values, rng: np.random.Generator) -> Values:
+        """The parameters of a system that has not been seen, one row for each posterior draw."""
+        raise ValueError(
+            "Each system was fitted by itself, which says nothing about a new one. Name the system that it "
+            "is like with system=, or fit with pooled=True."
+        )
+
+    def _of_systems(self, values: Values) -> dict[str, Array]:
+        """The values that belong to a process, without any hyperparameters."""
+        return self.parameters_in(values)
+
+    def _reported_dims(self) -> dict[str, Dims]:
+        return dict.fromkeys(self.parameters, self.system_dims)
+
+    def _improper_priors(self) -> PriorsByName:
+        """Those that stand in for missing proper ones."""
+        return {}
 
     def _require_proper(self, data: Recurrences, seen: Gaps | None = None) -> None:
-        for reason, applies in self._improprieties(self._history(data, seen)).items():
+        for reason, applies in self.improprieties(self.history_of(data, seen)).items():
             if applies.any():
                 systems = listing(label for label, bad in zip(data.systems, applies, strict=False) if bad)
                 where = "" if self.pooled else f" for system {systems}"
@@ -147,55 +248,3 @@ class RecurrenceModel(Model):
 
     def _proper_example(self) -> str:
         return "priors={...}"
-
-    def _declare(self, ppl: PPL, inputs: Inputs) -> None:
-        values = self._declare_parameters(ppl, inputs)
-        gaps = inputs.gaps
-        if not self.pooled:
-            values = {name: value[gaps.process] for name, value in values.items()}
-        terms = self._log_likelihood(gaps, values)
-        total = terms.sum() if self.pooled else math.segment_sum(terms, gaps.process, ppl.sizes["system"])
-        ppl.factor("likelihood", total)
-
-    def _declare_parameters(self, ppl: PPL, inputs: Inputs) -> Values:
-        priors = self._require_priors(inputs.priors)
-        return {name: ppl.sample(name, priors[name], self._dims) for name in self.parameters}
-
-    def _declare_level(self, ppl: PPL, inputs: Inputs, at_unit_level: Values) -> Array:
-        """A flat variable: the log of the factor that multiplies the process `at_unit_level`.
-
-        It is sampled as the log ratio of expected to observed failures. That ratio has no unit, and the
-        likelihood makes it independent of the other parameters, however the systems were watched.
-        """
-        return ppl.flat("log_count_ratio", self._dims) - self._log_count_ratio(inputs, at_unit_level)
-
-    def _log_count_ratio(self, inputs: Inputs, values: Values) -> Array:
-        log_count, failures = self._log_count(inputs.entry, inputs.end, values), inputs.failures
-        if self.pooled:
-            log_count, failures = math.logsumexp(log_count), failures.sum()
-        return log_count - math.log(failures + 1.0)
-
-    def _require_priors(self, priors: Mapping[str, Distribution]) -> Mapping[str, Distribution]:
-        if missing := [name for name in self.parameters if name not in priors]:
-            raise ValueError(
-                f"{self.call()} has no proper prior for {listing(missing)}. Give one in priors=."
-            )
-        return priors
-
-    def _draw_prior(self, data: Recurrences, size: tuple[int, ...], rng: np.random.Generator) -> Values:
-        """Draws from the prior, of shape `size`, with a last axis for systems unless pooled."""
-        priors = self._require_priors(self._priors_for(data))
-        size = size if self.pooled else (*size, len(data.systems))
-        return {name: draw(priors[name], size, rng) for name in self.parameters}
-
-    def _draw_one_system(self, data: Recurrences, count: int, rng: np.random.Generator) -> Values:
-        """Draws from the fixed prior of a single system, as a column."""
-        priors = self._require_priors(self._priors_for(data))
-        return self._complete({name: draw(priors[name], (count, 1), rng) for name in self.parameters})
-
-    def _draw_new_system(self, data: Recurrences, draws: Values, rng: np.random.Generator) -> Values:
-        """The parameters of a system that has not been seen, one row for each posterior draw."""
-        raise ValueError(
-            "Each system was fitted by itself, which says nothing about a new one. Name the system that it "
-            "is like with system=, or fit with pooled=True."
-        )

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import math
-from ..core.model import Values
-from ..core.ppl import PPL
-from ..core.priors import POSITIVE
+from ..core.distributions import Improper
+from ..core.priors import POSITIVE, PriorsByName
+from ..core.problem import Values
 from ..math import Array
-from .base import Inputs, RecurrenceModel
+from .base import RecurrenceModel
 from .history import History
+from .structure import PriorStructure, TrendForm
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -23,21 +24,30 @@ class ConstantRate(RecurrenceModel):
     equations = ("intensity(t) = rate",)
     ranges = {"rate": POSITIVE}
     default_prior_text = {"rate": "1/rate (improper)"}
+    trend_form = TrendForm.CONSTANT
+    level_ranges = ranges
 
-    def _log_count(self, start: Array, end: Array, values: Values) -> Array:
+    def log_count_between(self, start: Array, end: Array, values: Values) -> Array:
         return math.log(values["rate"]) + math.log(end - start)
 
-    def _log_intensity(self, t: Array, values: Values) -> Array:
+    def log_intensity_at(self, t: Array, values: Values) -> Array:
         return math.log(values["rate"]) + 0.0 * t
 
-    def _declare_parameters(self, ppl: PPL, inputs: Inputs) -> Values:
-        if "rate" in inputs.priors:
-            return super()._declare_parameters(ppl, inputs)
-        log_rate = self._declare_level(ppl, inputs, {"rate": 1.0})
-        return {"rate": ppl.deterministic("rate", math.exp(log_rate), self._dims)}
+    @property
+    def prior_structure(self) -> PriorStructure:
+        """A subclass may have other default priors."""
+        return PriorStructure.ONE_RATE if type(self) is ConstantRate else PriorStructure.GENERAL
 
-    def _improprieties(self, history: History) -> dict[str, np.ndarray]:
-        return {} if "rate" in self.priors else {"there is no failure": history.failures < 1}
+    def improprieties(self, history: History) -> dict[str, np.ndarray]:
+        if "rate" in self.priors or self.has_own_declaration:
+            return {}
+        return {"there is no failure": history.failures < 1}
+
+    def rough_estimates(self, history: History) -> dict[str, np.ndarray]:
+        return {"rate": np.maximum(history.failures, 0.5) / history.exposure}
+
+    def _improper_priors(self) -> PriorsByName:
+        return {"rate": Improper(power=-1)}
 
     def _proper_example(self) -> str:
         return "priors={'rate': lognormal_between(low, high)}"

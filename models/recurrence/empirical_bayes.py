@@ -6,9 +6,10 @@ import numpy as np
 from scipy import optimize, special
 
 from ..core.model import ImproperPosteriorError
+from ..core.priors import PriorsByName
 from .gamma_family import GammaFamily
 from .history import History
-from .priors import ConjugateForm, Overrides
+from .priors import ConjugateForm
 
 LOG_M_RANGE = (np.log(1e-2), np.log(1e5))
 LOG_SHAPE_RANGE = (-7.0, 7.0)
@@ -31,7 +32,7 @@ class EmpiricalBayes(ConjugateForm):
         if self.hyperparameters not in (2, 3):
             raise ValueError(f"hyperparameters must be 2 or 3, not {self.hyperparameters!r}.")
 
-    def lines(self, overrides: Overrides, known: GammaFamily | None) -> list[str]:
+    def lines(self, overrides: PriorsByName, known: GammaFamily | None) -> list[str]:
         y = "each system's end of observation" if self.hyperparameters == 2 else "age y"
         learnt = "m, a" if self.hyperparameters == 2 else "m, a, y"
         if known is not None:

@@ -1,45 +1,32 @@
 """A kernel density of the systems' own estimates, as the prior of each (Chen 2004, section 4.2)."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
+import numpyro
 from scipy import integrate, special
 
 from ...data import Recurrences
 from ...data.errors import counted, listing, warn
-from .. import math
-from ..core.model import ImproperPosteriorError, Values
-from ..core.ppl import PPL, Dims
+from ..core.model import ImproperPosteriorError
+from ..core.priors import PriorsByName
+from ..core.problem import Dims, Values
 from ..math import Array
-from .base import Inputs
 from .history import Gaps, History
-from .priors import FlatLogScale, Overrides, PowerLawPrior
+from .kernel_density import COMPACT_KERNELS, Density, KernelDensity
+from .priors import Plate, PowerLawPrior
+from .structure import PriorStructure
 
-COMPACT_KERNELS: dict[str, Callable[[Array], Array]] = {
-    "uniform": lambda u: 0.5 + 0 * u,
-    "triangle": lambda u: 1 - abs(u),
-    "epanechnikov": lambda u: 3 / 4 * (1 - u**2),
-    "quartic": lambda u: 15 / 16 * (1 - u**2) ** 2,
-    "triweight": lambda u: 35 / 32 * (1 - u**2) ** 3,
-    "cosine": lambda u: np.pi / 4 * math.cos(np.pi / 2 * u),
-}
 KERNELS = ("gaussian", *COMPACT_KERNELS)
 MOST_CENTRES = 100
 FEWEST_SYSTEMS = 2
 CELLS = (160, 400)
 
 
-class Density(NamedTuple):
-    """Kernels at `centres`. `log_mass` is that of the range in which the variable may lie."""
-
-    centres: Array
-    bandwidth: Array
-    log_mass: Array
-
-
 class Kernels(NamedTuple):
+    """`stand_ins` counts the systems that took the common shape."""
+
     inverse_shape: Density
     log_scale: Density
     stand_ins: Array
@@ -74,7 +61,22 @@ class KernelPrior(PowerLawPrior):
     bandwidth: Any = "silverman"
     past: Any = field(default=None, kw_only=True, repr=False)
 
+    structure = PriorStructure.KERNEL
     learnt = True
+
+    def numpyro_prior(self, systems: Plate, priors: PriorsByName, known: Kernels) -> Values:
+        with systems:
+            shape = numpyro.sample("shape", KernelDensity(known.inverse_shape))
+            log_scale = numpyro.sample("log_scale", KernelDensity(known.log_scale))
+        return {"shape": shape, "log_scale": log_scale}
+
+    def pymc_prior(self, dims: Dims, priors: PriorsByName, known: Kernels) -> Values:
+        shape = KernelDensity.pymc("shape", known.inverse_shape, dims)
+        log_scale = KernelDensity.pymc("log_scale", known.log_scale, dims)
+        return {"shape": shape, "log_scale": log_scale}
+
+    def samples_count(self, priors: PriorsByName) -> bool:
+        return False
 
     def __post_init__(self) -> None:
         self._set(kernel={"cosinus": "cosine"}.get(name := str(self.kernel).lower(), name))
@@ -103,7 +105,7 @@ class KernelPrior(PowerLawPrior):
     def smooth(self) -> bool:
         return self.kernel == "gaussian"
 
-    def lines(self, overrides: Overrides, known: Kernels | None) -> list[str]:
+    def lines(self, overrides: PriorsByName, known: Kernels | None) -> list[str]:
         source = "the fleet's" if self.past is None else f"{len(self.past[0])} past systems'"
         lines = [f"1/shape and log scale ~ {self.kernel} kernel densities of {source} own estimates"]
         if known is not None:
@@ -137,11 +139,8 @@ class KernelPrior(PowerLawPrior):
         for part, values in enumerate(estimates):
             width = self._silverman(values[found]) if self.bandwidth == "silverman" else self.bandwidth[part]
             levels = (np.arange(MOST_CENTRES) + 0.5) / MOST_CENTRES
-            density = Density(
-                values if len(values) <= MOST_CENTRES else np.quantile(values, levels), np.float64(width), 0.0
-            )
-            mass = self._tabulated(density, positive=True)[1][-1] if part == 0 else 1.0
-            densities.append(density._replace(log_mass=np.log(mass)))
+            centres = values if len(values) <= MOST_CENTRES else np.quantile(values, levels)
+            densities.append(Density.of(self.kernel, centres, width, reciprocal=part == 0))
         return Kernels(densities[0], densities[1], np.sum(~found))
 
     def _silverman(self, values: np.ndarray) -> float:
@@ -155,52 +154,9 @@ class KernelPrior(PowerLawPrior):
         )
         return 0.9 * spread * len(values) ** -0.2 / np.sqrt(variance)
 
-    def log_density(self, density: Density, x: Array) -> Array:
-        u = (x[..., None] - density.centres) / density.bandwidth
-        if self.smooth:
-            total = math.logsumexp(-(u**2) / 2, axis=-1) - np.log(2 * np.pi) / 2
-        else:
-            total = math.log(math.where(abs(u) < 1, COMPACT_KERNELS[self.kernel](u), 0.0).sum(axis=-1))
-        return total - math.log(len(density.centres) * density.bandwidth) - density.log_mass
-
-    def declare(
-        self, ppl: PPL, inputs: Inputs, dims: Dims, flat_log_scale: FlatLogScale
-    ) -> tuple[Array, Array]:
-        known, log_shape = inputs.hyperparameters, ppl.flat("log_shape", dims)
-        shape = ppl.deterministic("shape", math.exp(log_shape), dims)
-        log_scale = flat_log_scale(shape)
-        ppl.factor("shape_prior", self.log_density(known.inverse_shape, 1 / shape) - log_shape)
-        ppl.factor("scale_prior", self.log_density(known.log_scale, log_scale))
-        return shape, log_scale
-
-    def log_prior(self, known: Kernels, values: Values) -> np.ndarray:
-        return self.log_density(known.inverse_shape, 1 / values["shape"]) + self.log_density(
-            known.log_scale, values["log_scale"]
-        )
-
-    def _tabulated(self, density: Density, positive: bool) -> tuple[np.ndarray, np.ndarray]:
-        """Points that cover every kernel finely, and the distribution function there."""
-        steps = np.linspace(-1, 1, 41) * (7 if self.smooth else 1 + 1e-9) * density.bandwidth
-        points = np.unique(np.maximum(density.centres[:, None] + steps, 0.0 if positive else -np.inf))
-        middles = (points[1:] + points[:-1]) / 2
-        return points, np.append(0, (np.exp(self.log_density(density, middles)) * np.diff(points)).cumsum())
-
-    def _quantiles(self, known: Kernels, *levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The shape and the log scale at these levels of 1/shape and of log scale."""
-        tables = self._tabulated(known.inverse_shape, True), self._tabulated(known.log_scale, False)
-        inverse, log_scale = (
-            np.interp(p * cdf[-1], cdf, x) for p, (x, cdf) in zip(levels, tables, strict=True)
-        )
-        return 1 / np.maximum(inverse, 1e-12), log_scale
-
     def draw(self, known: Kernels, size: tuple[int, ...], rng: np.random.Generator) -> Values:
-        return dict(
-            zip(
-                ["shape", "log_scale"],
-                self._quantiles(known, rng.random(size), rng.random(size)),
-                strict=True,
-            )
-        )
+        shape = known.inverse_shape.at_level(rng.random(size))
+        return {"shape": shape, "log_scale": known.log_scale.at_level(rng.random(size))}
 
     def posterior_cells(self, known: Kernels, history: History) -> Any:
         """For each process that has data: its position, and the shapes, log scales and log masses of a grid.
@@ -208,7 +164,8 @@ class KernelPrior(PowerLawPrior):
         The cells are equal steps in the prior's normal scores, so they follow its gaps and reach its tails.
         """
         edges = [np.linspace(-5.5, 5.5, count + 1) for count in CELLS]
-        shape, log_scale = self._quantiles(known, *(special.ndtr((z[1:] + z[:-1]) / 2) for z in edges))
+        middles = [special.ndtr((z[1:] + z[:-1]) / 2) for z in edges]
+        shape, log_scale = known.inverse_shape.at_level(middles[0]), known.log_scale.at_level(middles[1])
         log_prior = np.add.outer(*(np.log(np.diff(special.ndtr(z))) for z in edges))
         shapes = np.tile(shape, (history.size, 1))
         timing, exposure = history.log_timing(shapes), history.relative_exposure(shapes)

@@ -1,18 +1,20 @@
 """The log-linear (Cox-Lewis) process."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+import numpyro
 import numpyro.distributions as dist
 
 from ...data import Recurrences
 from .. import math
-from ..core.model import Values
-from ..core.ppl import PPL
-from ..core.priors import REAL, is_bounded
+from ..core.priors import REAL, PriorsByName
+from ..core.problem import Values
+from ..core.pymc_bridge import pymc_variable
 from ..math import Array
-from .base import Inputs, RecurrenceModel
+from .base import RecurrenceModel
+from .structure import TrendForm
+from .watched import WatchedGaps
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,38 +31,33 @@ class LogLinear(RecurrenceModel):
         "intercept": "Normal(log(mean rate), 5 or more)",
         "slope": "Normal(0, 10 / span of ages)",
     }
+    trend_form = TrendForm.EXPONENTIAL
+    level_ranges = {"intercept": REAL}
+    per_unit_age = ("slope",)
 
-    def default_priors(self, data: Recurrences) -> Mapping[str, dist.Distribution]:
+    def numpyro_model(self, gaps: WatchedGaps, priors: PriorsByName, constants: None) -> None:
+        with self.numpyro_systems(gaps):
+            slope = numpyro.sample("slope", priors["slope"])
+            intercept = numpyro.sample("intercept", priors["intercept"])
+        self.numpyro_failures(gaps, {"intercept": intercept, "slope": slope})
+
+    def pymc_model(self, gaps: WatchedGaps, priors: PriorsByName, constants: None) -> None:
+        slope = pymc_variable("slope", priors["slope"], self.system_dims)
+        intercept = pymc_variable("intercept", priors["intercept"], self.system_dims)
+        self.pymc_failures(gaps, {"intercept": intercept, "slope": slope})
+
+    def default_priors(self, data: Recurrences) -> PriorsByName:
         mean_rate = max(data.n_failures, 0.5) / (data.end - data.start).sum()
         slope = 10 / (data.end.max() - data.start.min())
         intercept = np.hypot(5.0, 3 * slope * data.start.min())  # Age 0 may be far from what was seen.
         return {"intercept": dist.Normal(np.log(mean_rate), intercept), "slope": dist.Normal(0.0, slope)}
 
-    def _log_intensity(self, t: Array, values: Values) -> Array:
+    def log_intensity_at(self, t: Array, values: Values) -> Array:
         return values["intercept"] + values["slope"] * t
 
-    def _log_count(self, start: Array, end: Array, values: Values) -> Array:
+    def log_count_between(self, start: Array, end: Array, values: Values) -> Array:
         length = end - start
-        return self._log_intensity(start, values) + math.log(length) + _log_exprel(values["slope"] * length)
-
-    def _declare_parameters(self, ppl: PPL, inputs: Inputs) -> Values:
-        def with_prior(name: str, value: Array) -> Array:
-            ppl.factor(f"{name}_prior", ppl.log_density(inputs.priors[name], value))
-            return ppl.deterministic(name, value, self._dims)
-
-        if is_bounded(self.priors.get("slope"), REAL):
-            slope = ppl.sample("slope", inputs.priors["slope"], self._dims)
-        else:
-            slope = with_prior(
-                "slope", ppl.flat("log_growth", self._dims) / (inputs.end.max() - inputs.entry.min())
-            )
-        if is_bounded(self.priors.get("intercept"), REAL):
-            intercept = ppl.sample("intercept", inputs.priors["intercept"], self._dims)
-        else:
-            intercept = with_prior(
-                "intercept", self._declare_level(ppl, inputs, {"intercept": 0.0, "slope": slope})
-            )
-        return {"intercept": intercept, "slope": slope}
+        return self.log_intensity_at(start, values) + math.log(length) + _log_exprel(values["slope"] * length)
 
 
 def _log_exprel(x: Array) -> Array:

@@ -1,21 +1,25 @@
 """The power-law (Crow-AMSAA) process."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
-from numpyro.distributions import Distribution
+import numpyro
 
 from ...data import Recurrences
 from .. import math
-from ..core.model import Values
-from ..core.ppl import PPL, Dims
-from ..core.priors import POSITIVE, draw
+from ..core.priors import POSITIVE, REAL, PriorsByName
+from ..core.problem import Dims, Values
+from ..core.pymc_bridge import pm
 from ..math import Array
 from .base import Inputs, RecurrenceModel
 from .history import Gaps, History, log_power_difference
 from .priors import Noninformative, PowerLawPrior
+from .structure import PriorStructure, TrendForm
+from .watched import WatchedGaps
+
+SCALES = ("log_scale", "scale")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,6 +36,25 @@ class PowerLaw(RecurrenceModel):
 
     equations = ("mean count(t) = (t / scale)^shape",)
     ranges = {"shape": POSITIVE, "scale": POSITIVE}
+    trend_form = TrendForm.POWER
+    level_ranges = {"reference_count": POSITIVE, "scale": POSITIVE, "log_scale": REAL}
+
+    def numpyro_model(self, gaps: WatchedGaps, priors: PriorsByName, constants: Any) -> None:
+        """Each prior samples the shape, and then the scale in the form that it is stated in."""
+        systems = self.numpyro_systems(gaps)
+        latent = self.prior.numpyro_prior(systems, priors, self._for_each_process(constants))
+        values = self.values_from(latent, constants)
+        with systems:
+            for name in (name for name in SCALES if name not in latent):
+                values[name] = numpyro.deterministic(name, values[name])
+        self.numpyro_failures(gaps, {"shape": values["shape"], "log_scale": values["log_scale"]})
+
+    def pymc_model(self, gaps: WatchedGaps, priors: PriorsByName, constants: Any) -> None:
+        latent = self.prior.pymc_prior(self.system_dims, priors, self._for_each_process(constants))
+        values = self.values_from(latent, constants)
+        for name in (name for name in SCALES if name not in latent):
+            values[name] = pm.Deterministic(name, values[name], dims=self.system_dims or None)
+        self.pymc_failures(gaps, {"shape": values["shape"], "log_scale": values["log_scale"]})
 
     def __post_init__(self) -> None:
         if isinstance(self.prior, Mapping):
@@ -41,6 +64,10 @@ class PowerLaw(RecurrenceModel):
                 "prior must be a power-law prior, such as Noninformative() or Conjugate(m, a), or a dict of "
                 f"distributions for shape and scale, not {self.prior!r}."
             )
+        if self.prior.learnt and self.has_own_declaration:
+            raise TypeError(
+                f"LOO cannot follow {self.prior} through a redefined numpyro_model. Leave it out."
+            )
         super().__post_init__()
         if self.pooled is None:
             self._set(pooled=not self.prior.learnt)
@@ -48,36 +75,101 @@ class PowerLaw(RecurrenceModel):
     def _defaults(self) -> dict[str, Any]:
         return {**super()._defaults(), "pooled": not self.prior.learnt}
 
-    def default_priors(self, data: Recurrences) -> Mapping[str, Distribution]:
-        return self.prior.default_priors(self._history(data))
+    def default_priors(self, data: Recurrences) -> PriorsByName:
+        return self.prior.default_priors(self.history_of(data))
 
-    def _log_count(self, start: Array, end: Array, values: Values) -> Array:
+    def log_count_between(self, start: Array, end: Array, values: Values) -> Array:
         return log_power_difference(values["shape"], start, end) - values["shape"] * values["log_scale"]
 
-    def _log_intensity(self, t: Array, values: Values) -> Array:
+    def log_intensity_at(self, t: Array, values: Values) -> Array:
         shape = values["shape"]
         return math.log(shape) + (shape - 1) * math.log(t) - shape * values["log_scale"]
 
-    def _declare_parameters(self, ppl: PPL, inputs: Inputs) -> Values:
-        def flat_log_scale(shape: Array) -> Array:
-            log_eta = self._declare_level(ppl, inputs, {"shape": shape, "log_scale": 0.0})
-            ppl.factor("log_scale_jacobian", -math.log(shape))
-            log_scale = -log_eta / shape
-            ppl.deterministic("scale", math.exp(log_scale), self._dims)
-            return log_scale
+    def completed(self, values: Values) -> dict[str, Array]:
+        if "log_scale" not in values:
+            return {**values, "log_scale": math.log(values["scale"])}
+        return dict(values) if "scale" in values else {**values, "scale": math.exp(values["log_scale"])}
 
-        shape, log_scale = self.prior.declare(ppl, inputs, self._dims, flat_log_scale)
-        return {"shape": shape, "log_scale": ppl.deterministic("log_scale", log_scale, self._dims)}
+    def values_from(self, latent: Values, constants: Any) -> dict[str, Array]:
+        if any(name in latent for name in SCALES):
+            return super().values_from(latent, constants)
+        log_age = self.prior.log_reference_age(self._for_each_process(constants))
+        log_scale = log_age - math.log(latent["reference_count"]) / latent["shape"]
+        return self.completed({"shape": latent["shape"], "log_scale": log_scale})
 
-    def _complete(self, values: Values) -> dict[str, Array]:
-        if "log_scale" in values:
-            return {"scale": math.exp(values["log_scale"]), **values}
-        return {"log_scale": math.log(values["scale"]), **values}
+    @property
+    def prior_structure(self) -> PriorStructure:
+        """A Gamma level is lost to priors that the user gives, or that a subclass may give."""
+        altered = self.priors or type(self) is not PowerLaw
+        if self.prior.structure is PriorStructure.GAMMA_LEVEL and altered:
+            return PriorStructure.GENERAL
+        return self.prior.structure
 
-    def _variables(self) -> dict[str, Dims]:
-        return dict.fromkeys(self.prior.variables, ()) | dict.fromkeys(
-            ["shape", "scale", "log_scale"], self._dims
+    @property
+    def prior_is_learnt(self) -> bool:
+        return self.prior.learnt
+
+    @property
+    def prior_is_smooth(self) -> bool:
+        return self.prior.smooth
+
+    def prior_constants(self, data: Recurrences, seen: Gaps | None = None) -> Any:
+        whole = self.history_of(data)
+        return self.prior.constants(whole, whole if seen is None else self.history_of(data, seen))
+
+    def with_prior(self, prior: Any) -> Self:
+        """A copy under a power-law prior, or under a dict of distributions."""
+        chose_pooling = self.pooled == self.prior.learnt
+        pooled = self.pooled if chose_pooling else None
+        if isinstance(prior, PowerLawPrior):
+            return replace(self, prior=prior, priors={}, pooled=pooled)
+        if prior and not self.prior.overridable:
+            return replace(self, prior=Noninformative(), priors=prior, pooled=pooled)
+        return super().with_prior(prior)
+
+    def auxiliary_dims(self, data: Recurrences) -> dict[str, Dims]:
+        if self.has_own_declaration or not self.prior.samples_count(self.priors_for(data)):
+            return {}
+        return {"reference_count": self.system_dims}
+
+    def auxiliary_draws(self, inputs: Inputs, reported: Values) -> dict[str, np.ndarray]:
+        log_age = self.prior.log_reference_age(self._for_each_process(inputs.constants))
+        count = math.exp(reported["shape"] * (log_age - reported["log_scale"]))
+        return {"reference_count": math.above_zero(count)}
+
+    def improprieties(self, history: History) -> dict[str, np.ndarray]:
+        return {} if self.has_own_declaration else self.prior.improprieties(history, self.priors)
+
+    def rough_estimates(self, history: History) -> dict[str, np.ndarray]:
+        shape = np.nan_to_num(history.likeliest_shape(), nan=1.0)
+        exposure_per_failure = history.relative_exposure(shape[:, None])[:, 0] / np.maximum(
+            history.failures, 0.5
         )
+        return {"shape": shape, "scale": history.last_age * exposure_per_failure ** (1 / shape)}
+
+    def draw_new_system(self, data: Recurrences, draws: Values, rng: np.random.Generator) -> Values:
+        """Under the two-hyperparameter prior, a new system is like one with the fleet's median end."""
+        if not self.prior.learnt:
+            return super().draw_new_system(data, draws, rng)
+        known, size = self.prior_constants(data), (len(draws["shape"]), 1)
+        if self.prior.variables:
+            return self.prior.given(known, draws).draw(size, rng)
+        median = np.argsort(data.windows[1])[[len(data.systems) // 2]]
+        return self.prior.draw(self.prior.of_processes(known, median), size, rng)
+
+    def _for_each_process(self, constants: Any) -> Any:
+        """Without an axis of processes, if there is only one."""
+        return self.prior.of_processes(constants, 0) if self.pooled else constants
+
+    def _of_systems(self, values: Values) -> dict[str, Array]:
+        return {name: values[name] for name in ("shape", *SCALES) if name in values}
+
+    def _reported_dims(self) -> dict[str, Dims]:
+        of_systems = dict.fromkeys(["shape", "scale", "log_scale"], self.system_dims)
+        return dict.fromkeys(self.prior.variables, ()) | of_systems
+
+    def _improper_priors(self) -> PriorsByName:
+        return self.prior.improper_priors()
 
     def _prior_ranges(self) -> Mapping[str, tuple[float, float]]:
         if self.priors and not self.prior.overridable:
@@ -85,50 +177,9 @@ class PowerLaw(RecurrenceModel):
         return self.prior.overridable
 
     def _prior_lines(self, data: Any) -> list[str]:
-        return (
-            self.prior.lines(self.priors, None)
-            if data is None
-            else self.prior.lines(self._priors_for(data), self._hyperparameters(data))
-        )
-
-    def _hyperparameters(self, data: Recurrences, seen: Gaps | None = None) -> Any:
-        whole = self._history(data)
-        return self.prior.constants(whole, whole if seen is None else self._history(data, seen))
-
-    def _log_prior(self, data: Recurrences, values: Values) -> np.ndarray:
-        if self.prior.overridable:
-            return super()._log_prior(data, values)
-        return self.prior.log_prior(self._hyperparameters(data), values).sum(axis=1)
-
-    def _improprieties(self, history: History) -> dict[str, np.ndarray]:
-        return self.prior.improprieties(history, self.priors)
+        if data is None:
+            return self.prior.lines(self.priors, None)
+        return self.prior.lines(self.priors_for(data), self.prior_constants(data))
 
     def _proper_example(self) -> str:
         return "PowerLaw(prior=Conjugate(m=1, a=1))"
-
-    def _draw_prior(self, data: Recurrences, size: tuple[int, ...], rng: np.random.Generator) -> Values:
-        if isinstance(self.prior, Noninformative):
-            return self._complete(super()._draw_prior(data, size, rng))
-        known, processes = self._hyperparameters(data), 1 if self.pooled else len(data.systems)
-        top = {name: draw(self._priors_for(data)[name], size, rng) for name in self.prior.variables}
-        source = (
-            self.prior.given(known, {name: value[..., None] for name, value in top.items()}) if top else None
-        )
-        values = (
-            self.prior.draw(known, (*size, processes), rng)
-            if source is None
-            else source.draw((*size, processes), rng)
-        )
-        return top | self._complete(
-            {name: value[..., 0] if self.pooled else value for name, value in values.items()}
-        )
-
-    def _draw_new_system(self, data: Recurrences, draws: Values, rng: np.random.Generator) -> Values:
-        """Under the two-hyperparameter prior, a new system is like one with the fleet's median end."""
-        if not self.prior.learnt:
-            return super()._draw_new_system(data, draws, rng)
-        known, size = self._hyperparameters(data), (len(draws["shape"]), 1)
-        if self.prior.variables:
-            return self.prior.given(known, draws).draw(size, rng)
-        median = np.argsort(data.windows[1])[[len(data.systems) // 2]]
-        return self.prior.draw(self.prior.of_processes(known, median), size, rng)

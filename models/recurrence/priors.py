@@ -1,43 +1,63 @@
 """The noninformative and conjugate priors of the power-law process (Chen 2004, chapters 3 and 4)."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, ClassVar
 
 import numpy as np
+import numpyro
 import numpyro.distributions as dist
 
 from .. import math
-from ..core.model import Values
-from ..core.ppl import PPL, Dims
-from ..core.priors import POSITIVE, describe, is_bounded, log_density
+from ..core.distributions import Improper
+from ..core.priors import POSITIVE, PriorsByName, describe, log_density
+from ..core.problem import Dims, Values
+from ..core.pymc_bridge import pm, pymc_improper, pymc_variable
 from ..core.value import Value
 from ..math import Array
-from .base import Inputs
 from .gamma_family import GammaFamily
 from .history import History
+from .structure import PriorStructure
 
-Overrides = Mapping[str, dist.Distribution]
-FlatLogScale = Callable[[Array], Array]
-"""Given the shape, declares the scale with a prior that is flat in its log, and returns that log."""
+Plate = AbstractContextManager[Any]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PowerLawPrior(Value):
-    """A joint prior of shape and scale. Its `known` numbers are those that `constants` returns."""
+    """A joint prior of shape and scale. Its `known` numbers are those that `constants` returns.
 
+    Most are stated through `reference_count`, the mean count at a reference age. Shape and scale themselves
+    are almost collinear.
+    """
+
+    structure: ClassVar[PriorStructure]
     learnt: ClassVar[bool] = False
     overridable: ClassVar[Mapping[str, tuple[float, float]]] = {}
     variables: ClassVar[tuple[str, ...]] = ()
     """The hyperparameters that are sampled."""
+
+    def numpyro_prior(self, systems: Plate, priors: PriorsByName, known: Any) -> Values:
+        """Sample `shape`, and then `scale`, `log_scale` or `reference_count`. Return the two by name."""
+        raise NotImplementedError
+
+    def pymc_prior(self, dims: Dims, priors: PriorsByName, known: Any) -> Values:
+        raise NotImplementedError
+
+    def samples_count(self, priors: PriorsByName) -> bool:
+        """Whether it is stated through `reference_count`, given the proper priors in force."""
+        return True
+
+    def log_reference_age(self, known: Any) -> Array:
+        raise NotImplementedError
 
     @property
     def smooth(self) -> bool:
         """Whether gradient samplers can explore it."""
         return True
 
-    def lines(self, overrides: Overrides, known: Any) -> list[str]:
+    def lines(self, overrides: PriorsByName, known: Any) -> list[str]:
         """`known` is None without data."""
         raise NotImplementedError
 
@@ -45,32 +65,64 @@ class PowerLawPrior(Value):
         """The numbers that the prior takes from the data: from `seen` alone, if it is learnt."""
         raise NotImplementedError
 
-    def default_priors(self, whole: History) -> Mapping[str, dist.Distribution]:
+    def default_priors(self, whole: History) -> PriorsByName:
         return {}
 
-    def of_processes(self, known: Any, processes: np.ndarray) -> Any:
-        return known
+    def improper_priors(self) -> PriorsByName:
+        return {}
 
-    def declare(
-        self, ppl: PPL, inputs: Inputs, dims: Dims, flat_log_scale: FlatLogScale
-    ) -> tuple[Array, Array]:
-        """Declare `shape` and `scale`; return the shape and the log scale."""
-        raise NotImplementedError
+    def of_processes(self, known: Any, processes: np.ndarray | int) -> Any:
+        return known
 
     def draw(self, known: Any, size: tuple[int, ...], rng: np.random.Generator) -> Values:
         raise NotImplementedError
 
-    def improprieties(self, history: History, overrides: Overrides) -> dict[str, np.ndarray]:
+    def improprieties(self, history: History, overrides: PriorsByName) -> dict[str, np.ndarray]:
         return {}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Noninformative(PowerLawPrior):
+class GammaLevelPrior(PowerLawPrior):
+    """One whose constants are a `GammaFamily`."""
+
+    structure = PriorStructure.GAMMA_LEVEL
+
+    def log_reference_age(self, known: GammaFamily) -> Array:
+        return known.log_y
+
+    def of_processes(self, known: GammaFamily, processes: np.ndarray | int) -> GammaFamily:
+        return GammaFamily(*(column[processes] for column in known))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Noninformative(GammaLevelPrior):
     """The improper prior 1/(scale shape) if `kind` is "independent", or 1/scale if it is "jeffreys"."""
 
     kind: str = "independent"
 
     overridable = {"shape": POSITIVE, "scale": POSITIVE}
+
+    def numpyro_prior(self, systems: Plate, priors: PriorsByName, known: GammaFamily) -> Values:
+        with systems:
+            shape = numpyro.sample("shape", priors["shape"])
+            if not isinstance(priors["scale"], Improper):
+                return {"shape": shape, "scale": numpyro.sample("scale", priors["scale"])}
+            # For the mean count at the last age, the density 1/scale becomes 1/(shape count).
+            count = numpyro.sample("reference_count", Improper(power=-1, log_factor=-math.log(shape)))
+        return {"shape": shape, "reference_count": count}
+
+    def pymc_prior(self, dims: Dims, priors: PriorsByName, known: GammaFamily) -> Values:
+        shape = pymc_variable("shape", priors["shape"], dims)
+        if not isinstance(priors["scale"], Improper):
+            return {"shape": shape, "scale": pymc_variable("scale", priors["scale"], dims)}
+        count = pymc_improper("reference_count", -1, -math.log(shape), dims)
+        return {"shape": shape, "reference_count": count}
+
+    def improper_priors(self) -> PriorsByName:
+        return {"shape": Improper(power=self._shape_power - 1), "scale": Improper(power=-1)}
+
+    def samples_count(self, priors: PriorsByName) -> bool:
+        return "scale" not in priors
 
     def __post_init__(self) -> None:
         if self.kind not in ("independent", "jeffreys"):
@@ -81,7 +133,7 @@ class Noninformative(PowerLawPrior):
         """The power of the shape in the density of log shape and log scale."""
         return int(self.kind == "jeffreys")
 
-    def lines(self, overrides: Overrides, known: Any) -> list[str]:
+    def lines(self, overrides: PriorsByName, known: Any) -> list[str]:
         texts = {
             "shape": "flat (improper)" if self._shape_power else "1/shape (improper)",
             "scale": "1/scale (improper)",
@@ -91,26 +143,10 @@ class Noninformative(PowerLawPrior):
 
     def constants(self, whole: History, seen: History) -> GammaFamily:
         zeros = np.zeros(whole.size)
-        return GammaFamily(power=zeros + self._shape_power - 1, a=zeros, m=zeros, log_y=zeros, log_rate=zeros)
+        power = zeros + self._shape_power - 1
+        return GammaFamily(power, a=zeros, m=zeros, log_y=np.log(whole.last_age), log_rate=zeros)
 
-    def declare(
-        self, ppl: PPL, inputs: Inputs, dims: Dims, flat_log_scale: FlatLogScale
-    ) -> tuple[Array, Array]:
-        if "shape" in inputs.priors:
-            shape = ppl.sample("shape", inputs.priors["shape"], dims)
-        else:
-            log_shape = ppl.flat("log_shape", dims)
-            shape = ppl.deterministic("shape", math.exp(log_shape), dims)
-            ppl.factor("shape_prior", self._shape_power * log_shape)
-        scale_prior = inputs.priors.get("scale")
-        if is_bounded(scale_prior, POSITIVE):
-            return shape, math.log(ppl.sample("scale", scale_prior, dims))
-        log_scale = flat_log_scale(shape)
-        if scale_prior is not None:
-            ppl.factor("scale_prior", ppl.log_density(scale_prior, math.exp(log_scale)) + log_scale)
-        return shape, log_scale
-
-    def improprieties(self, history: History, overrides: Overrides) -> dict[str, np.ndarray]:
+    def improprieties(self, history: History, overrides: PriorsByName) -> dict[str, np.ndarray]:
         if len(overrides) == 2:
             return {}
         n, located, from_zero = history.failures, history.located_failures, history.watched_from_zero
@@ -134,43 +170,25 @@ class Noninformative(PowerLawPrior):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ConjugateForm(PowerLawPrior):
+class ConjugateForm(GammaLevelPrior):
     """shape ~ Gamma(m, a) and, independently, the mean count at age y ~ Gamma(m, 1)."""
 
-    def declare(
-        self, ppl: PPL, inputs: Inputs, dims: Dims, flat_log_scale: FlatLogScale
-    ) -> tuple[Array, Array]:
-        _, a, m, log_y, _ = (value if dims else value[0] for value in inputs.hyperparameters)
-        log_shape = ppl.flat("log_shape", dims)
-        shape = ppl.deterministic("shape", math.exp(log_shape), dims)
-        log_scale = flat_log_scale(shape)
-        ppl.factor("shape_prior", _log_gamma_density(log_shape, m, a))
-        ppl.factor("scale_prior", _log_gamma_density(shape * (log_y - log_scale), m, 1.0) + log_shape)
-        return shape, log_scale
+    def numpyro_prior(self, systems: Plate, priors: PriorsByName, known: GammaFamily) -> Values:
+        with systems:
+            shape = numpyro.sample("shape", dist.Gamma(known.m, known.a))
+            count = numpyro.sample("reference_count", dist.Gamma(known.m, 1.0))  # The mean count at age y.
+        return {"shape": shape, "reference_count": count}
+
+    def pymc_prior(self, dims: Dims, priors: PriorsByName, known: GammaFamily) -> Values:
+        shape = pm.Gamma("shape", known.m, known.a, dims=dims or None)
+        count = pm.Gamma("reference_count", known.m, 1.0, dims=dims or None)
+        return {"shape": shape, "reference_count": count}
 
     def draw(self, known: GammaFamily, size: tuple[int, ...], rng: np.random.Generator) -> Values:
         return known.draw(size, rng)
 
-    def log_prior(self, known: GammaFamily, values: Values) -> np.ndarray:
-        """Of the shape and the mean count at y."""
-        log_shape, log_count = np.log(values["shape"]), values["shape"] * (known.log_y - values["log_scale"])
-        return (
-            _log_gamma_density(log_shape, known.m, known.a)
-            + _log_gamma_density(log_count, known.m, 1.0)
-            - log_shape
-            - log_count
-        )
-
-    def of_processes(self, known: GammaFamily, processes: np.ndarray) -> GammaFamily:
-        return GammaFamily(*(column[processes] for column in known))
-
     def log_evidence(self, known: GammaFamily, history: History) -> np.ndarray:
         return known.log_shape_grid(history, 257).log_integral
-
-
-def _log_gamma_density(log_x: Array, size: Array, rate: Array) -> Array:
-    """The log density of log x, when x ~ Gamma(size, rate)."""
-    return size * (log_x + math.log(rate)) - rate * math.exp(log_x) - math.gammaln(size)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -186,13 +204,13 @@ class Conjugate(ConjugateForm):
     y: float | None = None
 
     def __post_init__(self) -> None:
-        for name, value in self._options().items():
+        for name, value in self.option_values().items():
             if not (
                 (isinstance(value, Real) and 0 < float(value) < np.inf) or (name == "y" and value is None)
             ):
                 raise ValueError(f"Conjugate's {name} must be a positive number, not {value!r}.")
 
-    def lines(self, overrides: Overrides, known: Any) -> list[str]:
+    def lines(self, overrides: PriorsByName, known: Any) -> list[str]:
         y = "the end of observation" if self.y is None else f"age {self.y:g}"
         return [f"shape ~ Gamma({self.m:g}, {self.a:g})", f"mean count at {y} ~ Gamma({self.m:g}, 1)"]
 

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ...data import Recurrences
-from ..core.model import Values
 from ..core.numerics import bisect
+from ..core.problem import Values
 
 MOST_FAILURES = 10_000_000
 LogCount = Callable[[np.ndarray, np.ndarray, Values], np.ndarray]
@@ -32,7 +32,7 @@ def simulate_histories(
             raise ValueError(f"These parameters give about {total:.3g} failures, too many to simulate.")
         counts = rng.poisson(np.exp(log_expected))
         if like.grouped:
-            return like._replace(failures=counts)
+            return like.replaced(failures=counts)
         owner = np.repeat(system, counts)
         target, own = log_expected[owner] + np.log(rng.random(len(owner))), of(owner)
         lowest = np.log(np.maximum(start, end * 1e-250))[owner]
@@ -44,4 +44,4 @@ def simulate_histories(
     simulated = Recurrences(
         np.concatenate([ages, end]), system=rows, failed=np.arange(len(rows)) < len(owner), entry=start[rows]
     )
-    return simulated._replace(systems=like.systems, unit=like.unit)
+    return simulated.replaced(systems=like.systems, unit=like.unit)

@@ -34,7 +34,7 @@ def fit_candidates(candidates: Mapping[str, Any], data: Any, engine: str, **opti
     for name, model in candidates.items():
         try:
             fit = inference.fit(model, data, engine=engine if name in usable else "auto", **options)
-            fit._scores(None)
+            fit.scorer.scores()
             fits[name] = fit
         except ImproperPosteriorError as error:
             warn(f"Left out {name}. {error}")

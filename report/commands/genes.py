@@ -49,10 +49,11 @@ def answer(ranked: dict[str, ExpressionFit], horizon: None = None) -> Answer:
     """`ranked` holds the fits, best first."""
     best = next(iter(ranked.values()))
     rows = {}
-    for name in best._contrasts:
+    for name in best.contrasts:
         found = best.discoveries(_large(best, name), FDR).index
         effects = best.effects()[name][found]
-        by_limma = best._genes[inference.limma(best.data, name, threshold=THRESHOLD)["qvalue"] <= FDR]
+        qvalues = inference.limma(best.data, name, threshold=THRESHOLD)["qvalue"]
+        by_limma = qvalues.index[qvalues <= FDR]
         rows[name] = {
             "up": int((effects > 0).sum()),
             "down": int((effects < 0).sum()),
@@ -93,8 +94,8 @@ def write_results(best: ExpressionFit, path: str | None) -> str:
     path = path or next(name for name in fresh if not Path(name).exists())
     table = best.gene_summary()
     table.columns = [f"{effect}_{statistic}" for effect, statistic in table.columns]
-    table = table.assign(**{f"{name}_p_beyond_{THRESHOLD:g}": _large(best, name) for name in best._contrasts})
-    for name in best._contrasts:
+    table = table.assign(**{f"{name}_p_beyond_{THRESHOLD:g}": _large(best, name) for name in best.contrasts})
+    for name in best.contrasts:
         table[f"{name}_limma_qvalue"] = inference.limma(best.data, name, threshold=THRESHOLD)["qvalue"]
     if set(best.data.coefficients) >= HETEROSIS:
         table = table.join(best.heterosis().add_prefix("p_"))

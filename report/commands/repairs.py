@@ -6,6 +6,7 @@ import pandas as pd
 
 from ... import data, inference, models
 from ...inference.recurrence.fit import RecurrenceFit
+from ...models.recurrence.structure import TrendForm
 from ..wording import LEVEL, default_horizon, percent, rounded, with_interval, with_unit
 from .answer import Answer, estimate, predicted
 
@@ -80,7 +81,7 @@ def answer(ranked: dict[str, RecurrenceFit], horizon: float | None = None) -> An
 
 def _goodness_of_fit(best: RecurrenceFit) -> tuple[str, dict[str, Any] | None]:
     """LOO only ranks the candidates, and the best of them can still be wrong."""
-    model = models.PowerLaw() if isinstance(best.model, models.PowerLaw) else best.model
+    model = models.PowerLaw() if best.model.trend_form is TrendForm.POWER else best.model
     try:
         outcome = inference.goodness_of_fit(best.data, model=model)
     except ValueError as error:
@@ -103,7 +104,7 @@ def _mean_intensity(fit: RecurrenceFit, age: float) -> Any:
 
 def _trend(ranked: dict[str, RecurrenceFit], subject: str) -> tuple[str, dict[str, Any]]:
     """Judged by the best model that allows a trend: a constant rate has decided the question already."""
-    flexible = {name: fit for name, fit in ranked.items() if not isinstance(fit.model, models.ConstantRate)}
+    flexible = {name: fit for name, fit in ranked.items() if fit.model.trend_form is not TrendForm.CONSTANT}
     if not flexible:
         return "No model with a trend was fitted, so nothing can be said about one.", {}
     name, fit = next(iter(flexible.items()))

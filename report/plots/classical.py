@@ -18,12 +18,12 @@ def _mean_count(fit: Any, ages: np.ndarray, start: float) -> np.ndarray:
     """Per system, from the age `start`: at the MLE, or the posterior median."""
     if isinstance(fit, MaximumLikelihood):
         return np.exp(
-            fit.model._log_count(
-                np.full(len(ages), start), ages, fit.model._complete(fit.estimates.to_dict())
+            fit.model.log_count_between(
+                np.full(len(ages), start), ages, fit.model.completed(fit.estimates.to_dict())
             )
         )
     curves = (
-        (fit.mean_count(age) - fit.mean_count(start)).to_numpy().reshape(fit._n_draws, -1) for age in ages
+        (fit.mean_count(age) - fit.mean_count(start)).to_numpy().reshape(fit.draws.count, -1) for age in ages
     )
     return np.array([np.median(curve.mean(axis=1)) for curve in curves])
 

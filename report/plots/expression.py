@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 
 from ...data.container import positions
 from ...inference.expression.fit import ExpressionFit
+from ...models.expression.statistics import GeneStatistics
 from . import style
 
 CALIBRATION_BINS = 10
@@ -13,7 +14,7 @@ CALIBRATION_BINS = 10
 
 def _column(fit: ExpressionFit, coefficient: str | None) -> tuple[str, int]:
     style.require(fit, ExpressionFit, "a fit of Expression")
-    name = coefficient or fit._contrasts[0]
+    name = coefficient or fit.contrasts[0]
     return name, int(positions(fit.data.coefficients, name, "coefficient")[0])
 
 
@@ -23,7 +24,7 @@ def plot_gene_shrinkage(fit: ExpressionFit, coefficient: str | None, ax: Axes | 
     ax = style.axes(ax, f"Shrinkage of {name}", "Least squares (log2)", "Posterior mean (log2)")
     many = len(fit.data.genes) > 2000
     ax.scatter(
-        fit._statistics.estimate[:, column],
+        GeneStatistics.of(fit.data).estimate[:, column],
         fit.effects()[name],
         s=3 if many else 9,
         color=style.BLUE,
@@ -40,7 +41,7 @@ def plot_distribution(fit: ExpressionFit, *, coefficient: str | None = None, ax:
     """An effect's learnt distribution across genes, with its 90% band, over that of least squares."""
     name, column = _column(fit, coefficient)
     ax = style.axes(ax, f"Distribution of {name}", "Effect (log2)", "Density")
-    estimates = fit._statistics.estimate[:, column]
+    estimates = GeneStatistics.of(fit.data).estimate[:, column]
     edges = np.linspace(
         np.quantile(estimates, 0.002),
         np.quantile(estimates, 0.998),
@@ -50,7 +51,7 @@ def plot_distribution(fit: ExpressionFit, *, coefficient: str | None = None, ax:
     ax.stairs(
         np.histogram(estimates, edges)[0] / scale, edges, fill=True, color="#DDDDDD", label="Least squares"
     )
-    draws = fit._effects()[name][:: max(fit._n_draws // 200, 1)]
+    draws = fit.effect_draws()[name][:: max(fit.draws.count // 200, 1)]
     densities = np.array([np.histogram(draw, edges)[0] for draw in draws]) / scale
     style.band(ax, (edges[1:] + edges[:-1]) / 2, densities, style.BLUE, "Learnt")
     ax.set_yscale("log")

@@ -150,7 +150,7 @@ def plot_replicates(fit: LifetimeFit, *, group: Any = None, ax: Axes | None = No
 
 
 def _replicates(ax: Axes, fit: LifetimeFit, group: Any, units: Lifetimes, ticks: int = 5) -> None:
-    values, _ = fit._parameters(group, None)
+    values, _ = fit.parameter_draws(group)
     before = float(fit.cdf(units.entry.min(), group=group).median())
 
     def steps(lives: Lifetimes, **look: Any) -> None:
@@ -158,7 +158,7 @@ def _replicates(ax: Axes, fit: LifetimeFit, group: Any, units: Lifetimes, ticks:
         cdf = np.append(before, table["cdf"])
         ax.step([units.entry.min(), *table["time"], units.time.max()], [*cdf, cdf[-1]], where="post", **look)
 
-    for number, draw in enumerate(np.linspace(0, fit._n_draws - 1, REPLICATES).astype(int)):
+    for number, draw in enumerate(np.linspace(0, fit.draws.count - 1, REPLICATES).astype(int)):
         parameters = {
             name: np.clip(value[draw, 0], *np.nextafter(fit.model.ranges.get(name, (-np.inf, np.inf)), 0.5))
             for name, value in values.items()

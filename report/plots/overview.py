@@ -52,7 +52,7 @@ def _lifetimes(fit: LifetimeFit) -> Figure:
 
 
 def _genes(fit: ExpressionFit) -> Figure:
-    names = fit._contrasts[:4]
+    names = fit.contrasts[:4]
     figure = style.new_figure(max(3.3 * len(names), 5.5), 6.4)
     for name, (top, bottom) in zip(names, figure.subplots(2, len(names), squeeze=False).T, strict=True):
         plot_shrinkage(fit, coefficient=name, ax=top)

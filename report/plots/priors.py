@@ -48,11 +48,11 @@ def plot_prior_posterior(fit: Fit, *, parameter: str | None = None, ax: Axes | N
     """A parameter before and after the data. One that varies by system or group is shown for all together."""
     style.require(fit, Fit, "a fit")
     name = parameter or fit.model.parameters[0]
-    if name not in fit.model.parameters and name not in fit._reported():
-        raise ValueError(f"parameter must be one of {', '.join(fit._reported())}, not {name!r}.")
+    if name not in fit.model.parameters and name not in fit.reported():
+        raise ValueError(f"parameter must be one of {', '.join(fit.reported())}, not {name!r}.")
     count = max(PRIOR_DRAWS // fit.posterior[name][0, 0].size, 20)
     samples = {
-        "Prior": fit.model._draw_prior(fit.data, (count,), np.random.default_rng(0))[name],
+        "Prior": fit.model.draw_prior(fit.data, (count,), np.random.default_rng(0))[name],
         "Posterior": fit.posterior[name].to_numpy(),
     }
     positive = all(np.min(values) >= 0 for values in samples.values())

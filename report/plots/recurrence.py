@@ -34,7 +34,7 @@ def plot_failures(
     )
     order, last = np.argsort(data.end, kind="stable"), data.end.max()
     ages = np.linspace(data.start.min(), last, 81)
-    style.band(ax, ages, fit._expected_until(ages, system), style.BLUE, "Fitted mean, 90% band")
+    style.band(ax, ages, fit.expected_until(ages, system), style.BLUE, "Fitted mean, 90% band")
     steps = np.append(ages[0], data.end[order]), np.append(0, data.failures[order].cumsum())
     ax.step(*steps, where="post", color=style.INK, linewidth=1.2, label="Observed")
 
@@ -64,8 +64,9 @@ def plot_intensity(fit: RecurrenceFit, *, system: Any = None, ax: Axes | None = 
     )
     chosen = np.zeros(1, dtype=int) if fit.model.pooled else chosen
     shown = chosen[:: -(-len(chosen) // MOST_CURVES)]
+    model, values = fit.model, fit.model.completed(fit.draws)
     curves = [
-        np.exp(fit.model._log_intensity(ages, fit.model._of_processes(fit._values, shown[[i]])))
+        np.exp(model.log_intensity_at(ages, model.of_processes(values, shown[[i]])))
         for i in range(len(shown))
     ]
     if len(curves) == 1:

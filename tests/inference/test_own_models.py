@@ -3,12 +3,15 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 import pytest
+import xarray as xr
+from numpyro import handlers
+from numpyro.contrib.control_flow import scan
 
 from priorzoo import data, inference, models, report
 from priorzoo.models.core.pymc_bridge import pm
 from priorzoo.report.cli import main
 
-from helpers import assert_same_distribution
+from helpers import assert_mean, assert_same_distribution
 from zoo import CASES, LogNormalLife
 
 PRIORS = {"shape": dist.LogNormal(0.0, 0.5), "scale": dist.LogNormal(10.0, 1.0)}
@@ -115,7 +118,7 @@ def test_mistakes_in_a_subclass_are_explained():
 def test_the_report_flag_and_labels_that_look_like_markup(tmp_path, capsys):
     assert main(["repairs", "musa", "--report", str(tmp_path / "page.html")]) == 0
     assert "is improving" in (tmp_path / "page.html").read_text()
-    odd = CASES["power law"].simulate()._replace(systems=("<b>x", "$\\bad{$", "\x1b[31m[red]"))
+    odd = CASES["power law"].simulate().replaced(systems=("<b>x", "$\\bad{$", "\x1b[31m[red]"))
     fit = inference.fit(models.PowerLaw(models.Conjugate(2, 2), pooled=False), odd)
     assert "<b>x" not in fit._repr_html_() + odd._repr_html_()
     with pytest.warns(UserWarning, match="Glyph"):
@@ -123,3 +126,88 @@ def test_the_report_flag_and_labels_that_look_like_markup(tmp_path, capsys):
     (tmp_path / "log.csv").write_text("time\n3\n\x1b[2Jx\n")
     capsys.readouterr()
     assert main(["repairs", str(tmp_path / "log.csv")]) == 2 and "\x1b" not in capsys.readouterr().err
+
+
+@pytest.mark.quick
+def test_a_function_that_scans(tmp_path):
+    """A random walk, whose sum has a normal prior and one normal observation."""
+    log = data.Recurrences([1.0, 2.0, 3.0])
+
+    def walk():
+        def step(level, _):
+            level = numpyro.sample("level", dist.Normal(level, 1.0))
+            numpyro.sample("width", dist.Gamma(3.0, 2.0))
+            return level, level
+
+        last, _ = scan(step, 0.0, None, length=3)
+        numpyro.sample("end", dist.Normal(last, 1.0), obs=2.0)
+
+    inference.fit(walk, log).save(tmp_path / "fit.nc")
+    posterior = inference.load(tmp_path / "fit.nc").posterior
+    assert_mean(posterior["level"], [0.5, 1.0, 1.5])
+    assert_mean(posterior["width"], 1.5)
+
+
+@pytest.mark.quick
+def test_a_function_with_scoped_names(tmp_path):
+    log = data.Recurrences.from_times([3, 9, 14, 30, 41, 47, 60, 66, 80, 95], end=100)
+
+    def scoped():
+        with handlers.scope(prefix="fan"):
+            models.ConstantRate(priors={"rate": dist.Gamma(2.0, 10.0)}).to_numpyro(log)()
+            numpyro.sample("pair", dist.Normal(), sample_shape=(2,))
+        numpyro.sample("fan.rate", dist.Normal())
+
+    fit = inference.fit(scoped, log)
+    fit.save(tmp_path / "fit.nc")
+    loaded = inference.load(tmp_path / "fit.nc")
+    xr.testing.assert_identical(loaded.posterior, fit.posterior)
+    assert_mean(loaded.posterior["fan/rate"], 12 / 110)
+    assert loaded.loo().n == 10 and len(loaded.idata.posterior.data_vars) == 3
+    assert loaded.to_arviz("log_likelihood").log_likelihood["exit_age"].shape == (4, 1000, 10)
+    with pytest.raises(ValueError, match="not its code"):
+        loaded.to_arviz("prior")
+
+
+def test_a_model_that_conditions_one_of_the_zoo_is_scored_by_its_likelihood():
+    musa = data.musa()
+    held = handlers.condition(models.PowerLaw().to_numpyro(musa), {"shape": 1.0})
+    fit = inference.fit(held, musa)
+    assert (fit.posterior["shape"] == 1).all() and fit.diagnostics().ok
+    assert fit.scorer.scores().elpd == pytest.approx(-316.531, abs=1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("library", ["numpyro", "pymc"])
+def test_an_extended_hierarchy_is_sampled_in_the_engines_coordinates(library):
+    """As declared, the valve seats make a funnel in which NUTS diverges."""
+    model, seats = models.PowerLaw(models.Hierarchical()), data.valve_seats()
+    fit = inference.fit(getattr(model, f"to_{library}")(seats), seats)
+    assert fit.diagnostics().ok
+    assert_same_distribution(
+        fit.posterior["shape_spread"], inference.fit(model, seats).posterior["shape_spread"]
+    )
+
+
+@pytest.mark.quick
+def test_a_bounded_prior_on_the_scale_is_sampled():
+    model = models.PowerLaw(
+        {"shape": dist.LogNormal(np.log(0.4), 1e-4), "scale": dist.LogUniform(0.1, 200.0)}
+    )
+    musa = data.musa()
+    count = (musa.end.max() / inference.fit(model, musa).posterior["scale"]) ** 0.4
+    assert_mean(count, 38.0)
+
+
+@pytest.mark.quick
+def test_a_subclass_may_use_any_ordinary_name_for_its_own_helpers():
+    class Helpful(LogNormalLife):
+        def log_survival(self, t, median, sigma):
+            return -self.cumulative_hazard(t, median, sigma)
+
+        def cumulative_hazard(self, t, median, sigma):
+            return -super().log_survival(t, median, sigma)
+
+        log_hazard = hazard = link = complete = history = effects = None
+
+    assert inference.mle(Helpful(), data.generator_fans()).log_likelihood == pytest.approx(-134.54965)

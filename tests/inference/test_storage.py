@@ -35,7 +35,7 @@ QUESTIONS = {
 
 
 def answers(family, fit):
-    return [float(value) for value in [*QUESTIONS[family](fit), fit._scores(None).elpd]]
+    return [float(value) for value in [*QUESTIONS[family](fit), fit.scorer.scores().elpd]]
 
 
 @pytest.mark.parametrize("family", QUESTIONS)

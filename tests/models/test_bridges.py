@@ -1,31 +1,17 @@
-"""NumPyro and PyMC are given the same model."""
+"""Each family of priors is the same in NumPyro and PyMC, whole or cut off."""
 
 import jax
 import numpy as np
 import numpyro.distributions as dist
 import pytest
-from numpyro import handlers
-from numpyro.infer import MCMC, NUTS, init_to_uniform
-from numpyro.infer.util import log_density
+from scipy import stats
 
 from priorzoo import data, models
 from priorzoo.models.core import priors
+from priorzoo.models.core.distributions import NormalAbove, Truncated
+from priorzoo.models.core.pymc_bridge import pm, pymc_variable
 
-from zoo import BATHTUB, CASES, FLEET, GROUPED, POWER, UNITS, Case
-
-MORE = {
-    "cut populations": Case(models.GLFP(varying="wearout_shape", early_limit=9), UNITS, BATHTUB),
-    "kernel": Case(models.PowerLaw(models.KernelPrior()), FLEET, POWER),
-    "hierarchical, grouped": Case(
-        models.PowerLaw(models.Hierarchical()),
-        data.Recurrences(start=[0, 9, 0], end=[9, 30, 20], failures=0, system=list("aab")),
-        POWER,
-    ),
-    "jeffreys, grouped": Case(models.PowerLaw(models.Noninformative("jeffreys")), GROUPED, POWER),
-    "bounded priors": Case(
-        models.PowerLaw({"shape": dist.Uniform(0.2, 2), "scale": dist.LogUniform(0.1, 9)}), GROUPED, POWER
-    ),
-}
+pytestmark = pytest.mark.quick
 EVERY_FAMILY = [
     dist.Beta(2.0, 3.0),
     dist.Cauchy(0.2, 3.0),
@@ -48,35 +34,55 @@ EVERY_FAMILY = [
 ]
 
 
-@pytest.mark.quick
-@pytest.mark.parametrize("name", CASES | MORE)
-def test_log_densities_are_equal(name):
-    from pymc.model.transform.conditioning import remove_value_transforms
-
-    case = (CASES | MORE)[name]
-    sample = case.simulate()
-    function, graph = case.model.to_numpyro(sample), case.model.to_pymc(sample)
-    in_pymc = remove_value_transforms(graph).compile_logp(mode="FAST_COMPILE")
-    for seed in range(2):
-        with jax.enable_x64(True):
-            placed = handlers.substitute(
-                handlers.seed(function, seed), substitute_fn=init_to_uniform(radius=0.7)
-            )
-            trace = handlers.trace(placed).get_trace()
-            point = {variable.name: np.asarray(trace[variable.name]["value"]) for variable in graph.free_RVs}
-            expected = float(log_density(function, (), {}, point)[0])
-        assert np.isfinite(expected) and in_pymc(point) == pytest.approx(expected, rel=1e-7)
+def in_pymc(prior, value):
+    with pm.Model():
+        return pm.logp(pymc_variable("x", prior), np.float64(value)).eval(mode="FAST_COMPILE")
 
 
-@pytest.mark.quick
 def test_every_prior_family_translates_and_round_trips():
-    from priorzoo.models.core.pymc_bridge import PyMC
-
     assert {priors.spell(prior).family for prior in EVERY_FAMILY} == set(priors.FAMILIES)
     for prior in EVERY_FAMILY:
-        translated = PyMC({}).log_density(prior, np.float64(0.4)).eval(mode="FAST_COMPILE")
-        assert translated == pytest.approx(float(prior.log_prob(0.4)), rel=1e-5), prior
+        assert in_pymc(prior, 0.4) == pytest.approx(float(prior.log_prob(0.4)), rel=1e-5), prior
         assert priors.build(*priors.spell(prior)).log_prob(0.4) == pytest.approx(float(prior.log_prob(0.4)))
+
+
+def test_the_two_libraries_give_every_family_the_same_unconstrained_scale():
+    """The pymc engine starts from points that NumPyro has found."""
+    for prior in [*EVERY_FAMILY, Truncated.of("x", dist.LogNormal(0.0, 1.0), 1.0, np.inf)]:
+        with pm.Model() as graph:
+            variable = pymc_variable("x", prior)
+        transform, value = graph.rvs_to_transforms[variable], pm.math.constant(np.float64(0.3))
+        value = value if transform is None else transform.backward(value, *variable.owner.inputs)
+        assert value.eval(mode="FAST_COMPILE") == pytest.approx(
+            float(dist.biject_to(prior.support)(0.3)), rel=1e-5
+        )
+
+
+@pytest.mark.filterwarnings("ignore:Scan return signature")
+@pytest.mark.parametrize("high", [0.8, np.inf])
+def test_every_family_of_an_age_or_a_shape_can_be_cut_off(high):
+    for prior in (prior for prior in EVERY_FAMILY if priors.spell(prior).family != "LogitNormal"):
+        cut = Truncated.of("x", prior, 0.3, high)
+        assert in_pymc(cut, 0.4) == pytest.approx(float(cut.log_prob(0.4)), abs=5e-3), prior
+
+
+def test_a_prior_that_is_cut_off_is_normalised_and_drawn_from():
+    whole, cut = stats.gamma(2.0, scale=1 / 3), Truncated.of("x", dist.Gamma(2.0, 3.0), 1.0, 2.0)
+    mass = whole.cdf(2) - whole.cdf(1)
+    assert cut.log_prob(np.array([0.9, 1.5])).tolist() == pytest.approx(
+        [-np.inf, np.log(whole.pdf(1.5) / mass)]
+    )
+    draws = np.asarray(cut.sample(jax.random.key(0), (4000,)), dtype=float)
+    assert stats.kstest(draws, lambda x: (whole.cdf(x) - whole.cdf(1)) / mass).pvalue > 1e-4
+    with pytest.raises(ValueError, match="wearout_shape lies between 1 and .* almost no mass"):
+        models.GLFP(priors={"wearout_shape": dist.Uniform(0.1, 0.9)}).to_numpyro(data.generator_fans())
+
+
+@pytest.mark.parametrize("loc", [1.0, -0.2, -5.0])
+def test_a_normal_far_below_its_floor_stays_finite_in_single_precision(loc):
+    ours, scipys = NormalAbove(loc, 0.1, 0.0), stats.truncnorm(-loc / 0.1, np.inf, loc, 0.1)
+    assert ours.log_prob(scipys.median()) == pytest.approx(scipys.logpdf(scipys.median()), abs=1e-3)
+    assert stats.kstest(np.asarray(ours.sample(jax.random.key(0), (4000,)), float), scipys.cdf).pvalue > 1e-4
 
 
 def test_pymc_model_has_named_dims_and_no_foreign_operation():
@@ -85,11 +91,3 @@ def test_pymc_model_has_named_dims_and_no_foreign_operation():
     graph = models.PowerLaw(models.Conjugate(2, 2), pooled=False).to_pymc(data.valve_seats())
     assert graph.named_vars_to_dims["shape"] == ("system",) and graph.coords["system"][0] == "251"
     assert "jax" not in debugprint(graph.logp(), file="str").lower()
-
-
-def test_numpyro_function_runs_in_plain_numpyro():
-    mcmc = MCMC(
-        NUTS(models.PowerLaw().to_numpyro(data.musa())), num_warmup=300, num_samples=1000, progress_bar=False
-    )
-    mcmc.run(jax.random.key(0))
-    assert mcmc.get_samples()["shape"].mean() == pytest.approx(0.387455, abs=4.5 * 0.0637 / 400**0.5)

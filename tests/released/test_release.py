@@ -9,6 +9,9 @@ from priorzoo import inference
 
 from released import record
 
+INTERNAL = (".declare", ".log_prior", "KernelPrior.log_density")
+"""Methods of the priors that took objects which no public name gave."""
+
 
 def promised(name):
     return json.loads((record.FOLDER / f"{name}.json").read_text())
@@ -18,6 +21,8 @@ def promised(name):
 def test_released_names_take_the_same_arguments_and_new_ones_are_optional_keywords():
     today = record.interface()
     for name, released in promised("interface").items():
+        if name.endswith(INTERNAL):
+            continue
         assert name in today
         if released is None:
             continue

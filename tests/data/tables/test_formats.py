@@ -69,8 +69,8 @@ def test_any_ordinary_file_reads_like_a_clean_one(seed, tmp_path):
         ("count", "qty"): count,
     }
     assert (
-        read_lifetimes(saved_as_people_do(rng, columns, tmp_path / "a"))._merged()
-        == Lifetimes(time, failed=failed, group=group, count=count)._merged()
+        read_lifetimes(saved_as_people_do(rng, columns, tmp_path / "a")).merged()
+        == Lifetimes(time, failed=failed, group=group, count=count).merged()
     )
     columns = {("time", "age_days"): time, ("system", "unit", "ID"): group}
     assert read_recurrences(saved_as_people_do(rng, columns, tmp_path / "b")) == Recurrences(

@@ -30,11 +30,11 @@ jax.distributed.initialize(sys.argv[1], 2, int(sys.argv[2]),
     coordinator_bind_address=sys.argv[1], cluster_detection_method="deactivate")
 from priorzoo import data, inference, models
 from priorzoo.inference.expression import engines
-engines.SWEEPS, engines.MIXTURE_SWEEPS = {}, 1
+engines.ATOM_SWEEPS = engines.MIXTURE_SWEEPS = 1
 study = data.log_cpm(data.simulated_hybrids(4096))
 fits = [inference.fit(m, study, draws=3, warmup=1, chains=1)
     for m in (models.BNPRegression(512), models.MixtureRegression(8))]
-problem = fits[0].model._bind(study)
+problem = fits[0].model.bind(study)
 shards = engines.gibbs_sampler(problem).task(problem).tiles.near.addressable_shards
 assert jax.device_count() == 4 and [shard.data.shape[0] for shard in shards] == [8, 8]
 np.save(sys.argv[3], [fit.posterior["coef"] for fit in fits])
@@ -60,7 +60,7 @@ def test_two_hosts_of_two_devices_give_the_draws_of_one_device(tmp_path, monkeyp
     finally:
         for host in hosts:
             host.kill()
-    monkeypatch.setattr(engines, "SWEEPS", {})
+    monkeypatch.setattr(engines, "ATOM_SWEEPS", 1)
     monkeypatch.setattr(engines, "MIXTURE_SWEEPS", 1)
     study, first, second = (
         data.log_cpm(data.simulated_hybrids(4096)),
@@ -79,7 +79,7 @@ def test_two_hosts_of_two_devices_give_the_draws_of_one_device(tmp_path, monkeyp
     "model", [models.BNPRegression(1024), models.MixtureRegression()], ids=["atoms", "mixture"]
 )
 def test_the_sweep_lowers_for_cuda_and_holds_no_genes_by_atoms(model):
-    problem = model._bind(data.log_cpm(data.simulated_hybrids(2560)))
+    problem = model.bind(data.log_cpm(data.simulated_hybrids(2560)))
     sampler, key = gibbs_sampler(problem), jax.random.key(0)
     with jax.enable_x64(True):
         task = sampler.task(problem)

@@ -4,14 +4,17 @@ from scipy import special, stats
 
 from priorzoo import data, inference, models, report
 from priorzoo.inference.expression import engines, marginal
+from priorzoo.models.expression.statistics import GeneStatistics
 from priorzoo.report.cli import main
+
+from helpers import draw_genes
 
 COUNTS = data.simulated_hybrids(200)
 
 
 @pytest.fixture(autouse=True)
 def short_runs(monkeypatch):
-    monkeypatch.setattr(engines, "SWEEPS", dict.fromkeys(engines.SWEEPS, 1000))
+    monkeypatch.setattr(engines, "ATOM_SWEEPS", 1000)
     monkeypatch.setattr(engines, "MIXTURE_SWEEPS", 1000)
 
 
@@ -96,11 +99,9 @@ def test_a_genes_own_parameters_are_integrated_out(model, careful, monkeypatch):
     study = data.Expression(
         rng.normal(size=(5, 8)) + rng.normal(size=(5, 1)), design, rng.uniform(0.5, 2, (5, 8))
     )
-    inputs = model._bind(study).inputs
-    population = model._draw_population(inputs, model._size(5), rng)
-    drawn = model._draw_genes(
-        population, rng.choice(model._size(5), 400_000, p=np.exp(population["log_weight"])), rng
-    )
+    prior = model.draw_prior(study, (), rng)
+    population = {name: prior[name] for name in model.population_dims}
+    _, drawn = draw_genes(population, 400_000, rng)
     means, sigma = drawn["coef"] @ design.T, drawn["sigma"][:, None]
     terms = np.array(
         [
@@ -110,7 +111,7 @@ def test_a_genes_own_parameters_are_integrated_out(model, careful, monkeypatch):
     )
     error = np.sqrt((special.softmax(terms, axis=1) ** 2).sum(axis=1))
     found = marginal.log_marginal(
-        inputs.genes, {name: np.asarray(value)[None] for name, value in population.items()}, 5
+        GeneStatistics.of(study), {name: np.asarray(value)[None] for name, value in population.items()}, 5
     )[0]
     assert np.all(np.abs(found - (special.logsumexp(terms, axis=1) - np.log(400_000))) < 4.5 * error)
 
@@ -118,7 +119,7 @@ def test_a_genes_own_parameters_are_integrated_out(model, careful, monkeypatch):
 @pytest.mark.slow
 def test_folds_agree_with_loo_and_singleton_atoms_are_flagged(fit):
     assert fit.loo("fold").elpd == pytest.approx(
-        fit._scores("gene").elpd, abs=2 * fit._scores("gene").p ** 0.5 + 10
+        fit.scorer.scores("gene").elpd, abs=2 * fit.scorer.scores("gene").p ** 0.5 + 10
     )
     with pytest.warns(inference.ConvergenceWarning) as caught:
         atoms = inference.fit(models.BNPRegression(16), fit.data, draws=200, chains=2)

@@ -14,7 +14,7 @@ from priorzoo.inference.expression import allocation, bnp_gibbs, mixture_gibbs
 from priorzoo.inference.expression.engines import gibbs_sampler
 from priorzoo.models.expression.statistics import GeneStatistics
 
-from helpers import Z, assert_mean
+from helpers import Z, assert_mean, draw_genes
 
 RNG = np.random.default_rng(0)
 DESIGN = np.column_stack([np.ones(4), [-1, 0, 1, 2]])
@@ -29,8 +29,8 @@ def joint_test(model, replicates=1500, sweeps=3):
 
     Returns the z-score of the change in each of several functions.
     """
-    problem, rng = model._bind(SMALL), np.random.default_rng(1)
-    sampler, size, inputs = gibbs_sampler(problem), model._size(6), problem.inputs
+    problem, rng = model.bind(SMALL), np.random.default_rng(1)
+    sampler, inputs = gibbs_sampler(problem), problem.inputs
     task, changes = sampler.task(problem), []
 
     @jax.jit
@@ -40,10 +40,11 @@ def joint_test(model, replicates=1500, sweeps=3):
         )
         return sampler.keep(state, task)
 
+    populations = model.draw_prior(SMALL, (replicates,), rng)
     for replicate in range(replicates):
-        truth = {"concentration": np.ones(())} | model._draw_population(inputs, size, rng)
-        member = rng.choice(size, 6, p=np.exp(truth["log_weight"])).astype(np.int32)
-        truth |= model._draw_genes(truth, member, rng)
+        truth = {"concentration": np.ones(())} | {name: each[replicate] for name, each in populations.items()}
+        member, effects = draw_genes(truth, 6, rng)
+        truth |= effects
         genes = GeneStatistics.of(model.simulate(SMALL, truth, seed=10**6 + replicate))
         if isinstance(model, models.BNPRegression):
             tiles, place = allocation.Tiles.of(genes, task.direction, inputs.base.centre, None)
@@ -155,7 +156,7 @@ def test_enumeration_of_all_allocations_of_four_genes(model):
     rng, size = np.random.default_rng(2), 1_000_000
     y = np.array([[0.1, -0.5, 0.6], [0.4, 0.9, -0.2], [1.9, 1.0, 2.4], [2.6, 1.2, 1.5]])
     few = data.Expression(y, np.ones((3, 1)))
-    base = model._bind(few).inputs.base
+    base = model.bind(few).inputs.base
     if isinstance(model, models.BNPRegression):
         coef = np.tile(base.centre + base.scale * rng.standard_t(3, size), (4, 1))
         sigma = np.tile(

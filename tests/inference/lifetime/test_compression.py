@@ -3,7 +3,7 @@ import pytest
 
 from priorzoo import data, inference, models
 from priorzoo.inference.lifetime import compression, pilot
-from priorzoo.models.lifetime.terms import Measure, Terms, split_terms
+from priorzoo.inference.lifetime.terms import Measure, Terms, split_terms
 
 from helpers import assert_same_distribution
 

@@ -76,7 +76,7 @@ def test_without_information_every_varying_parameter_keeps_its_prior():
     )
     with pytest.warns(inference.ConvergenceWarning, match="weakly identified"):
         fit = inference.fit(model, blank, draws=1500)
-    for name, draws in model._draw_prior(blank, (4, 20_000), np.random.default_rng(0)).items():
+    for name, draws in model.draw_prior(blank, (4, 20_000), np.random.default_rng(0)).items():
         assert_same_distribution(fit.posterior[name], draws, name)
 
 
@@ -210,7 +210,7 @@ def test_the_other_published_tables():
     assert cage.loc["shape", "lower"] < 2.035 < cage.loc["shape", "upper"]
     packs = data.read_lifetimes(reference("data", "tables", "circuit_packs.csv"))
     fit = inference.fit(models.GLFP(), packs.select(group="V1"))
-    best = (fit._log_likelihood(np.arange(len(fit._rows.count))) @ fit._rows.count).max()
+    best = fit.scorer.total_log_likelihood().max()
     assert -731.5864 - 1 < best <= -731.5864
     assert inference.fit(models.GLFP(varying="wearout_time"), packs).diagnostics().ok
 

@@ -116,17 +116,13 @@ def test_empirical_bayes_is_learnt_again_without_what_it_predicts():
 @pytest.mark.parametrize("kernel", KERNELS)
 def test_kernels_are_densities_of_equal_variance(kernel):
     prior = models.KernelPrior(kernel)
-    known = models.PowerLaw(prior)._hyperparameters(FLEET)
+    known = models.PowerLaw(prior).prior_constants(FLEET)
     x = np.linspace(0, 25, 200_001)
-    assert integrate.trapezoid(np.exp(prior.log_density(known.inverse_shape, x)), x) == pytest.approx(
-        1, abs=2e-3
-    )
+    assert integrate.trapezoid(np.exp(known.inverse_shape.log_kernels(x)), x) == pytest.approx(1, abs=2e-3)
     centres, x = known.log_scale.centres, np.linspace(-40, 40, 400_001)
     own = np.delete(centres, 3)
     silverman = 0.9 * min(own.std(ddof=1), stats.iqr(own) / 1.34) * 4**-0.2
-    variance = integrate.trapezoid(
-        np.exp(prior.log_density(known.log_scale, x)) * (x - centres.mean()) ** 2, x
-    )
+    variance = integrate.trapezoid(np.exp(known.log_scale.log_density(x)) * (x - centres.mean()) ** 2, x)
     assert variance == pytest.approx(centres.var() + silverman**2, rel=2e-3)
     assert (
         known.inverse_shape.centres[0] == pytest.approx(np.log(10 / np.array(TIMES["a"])).mean(), rel=1e-6)
@@ -162,7 +158,7 @@ def test_a_kernel_prior_from_past_systems_against_importance_sampling(kernel, tm
 
 def test_a_kernel_prior_is_learnt_again_without_the_system():
     others = models.PowerLaw(models.KernelPrior(past=FLEET.select(system=list("bcde"))))
-    expected = others.prior.log_evidence(others._hyperparameters(FLEET), others._history(FLEET))[0]
+    expected = others.prior.log_evidence(others.prior_constants(FLEET), others.history_of(FLEET))[0]
     assert inference.fit(models.PowerLaw(models.KernelPrior()), FLEET).loo("system").pointwise["elpd"][
         "a"
     ] == pytest.approx(expected)
@@ -195,9 +191,9 @@ def test_the_hierarchical_prior_against_importance_sampling():
     for name, values in zip(models.Hierarchical.variables, top, strict=True):
         assert_mean(np.log(fit.posterior[name]), special.softmax(total) @ np.log(values))
     expected = special.logsumexp(total) - special.logsumexp(total - terms, axis=1)
-    assert fit._scores("system").pointwise["elpd"].tolist() == pytest.approx(expected, abs=0.3)
+    assert fit.scorer.scores("system").pointwise["elpd"].tolist() == pytest.approx(expected, abs=0.3)
     last_gap = special.logsumexp(total) - special.logsumexp(total - terms[2] + cut[2])
-    assert fit._scores("gap").pointwise["elpd"]["c", 0.9, 9] == pytest.approx(last_gap, abs=0.15)
+    assert fit.scorer.scores("gap").pointwise["elpd"]["c", 0.9, 9] == pytest.approx(last_gap, abs=0.15)
     assert fit.forecast(age, new=True).mean() == pytest.approx(
         float(fit.posterior["count_typical"].mean()), rel=0.1
     )

@@ -6,9 +6,9 @@ from scipy import integrate, stats
 
 from priorzoo import data, models
 from priorzoo.data import Lifetimes
+from priorzoo.inference.lifetime.terms import Terms, split_terms
 from priorzoo.models.core.multilevel import Effect
 from priorzoo.models.core.priors import POSITIVE
-from priorzoo.models.lifetime.terms import Terms, split_terms
 
 from helpers import Z, reference
 
@@ -27,7 +27,7 @@ def survival(t):
 
 
 def total(model, lives, values):
-    return model._group_log_likelihood(Terms.of(split_terms(lives, False)), values, 1).sum()
+    return Terms.of(split_terms(lives, False)).log_likelihood(model, values, 1).sum()
 
 
 @pytest.mark.parametrize(
@@ -69,8 +69,8 @@ def test_awkward_likelihoods_in_numpy_jax_and_pytensor(model, values, lives, exp
     import pytensor.tensor as pt
 
     values = {name: np.float64(value) for name, value in values.items()}
-    column = model._complete({name: value.reshape(1, 1) for name, value in values.items()})
-    pointwise = model._log_likelihood(lives.entry, lives.lower, lives.upper, column).item()
+    column = model.completed({name: value.reshape(1, 1) for name, value in values.items()})
+    pointwise = model.row_log_likelihood(lives.entry, lives.lower, lives.upper, column).item()
     with jax.enable_x64(True):
         traced, gradient = jax.jit(jax.value_and_grad(lambda values: total(model, lives, values)))(values)
     symbols = {name: pt.dscalar(name) for name in values}

@@ -4,13 +4,17 @@ Each unit adds its log survival at exit and takes off that at entry. An exact fa
 and a failure in an interval the log probability of failing there, having reached it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from ...data import Lifetimes
-from ..math import Array
+from ...models import LifetimeModel, math
+from ...models.core.exit_age import log_failure_within
+from ...models.core.problem import Values
+from ...models.math import Array
 
 TILE = 8
 
@@ -42,7 +46,7 @@ class GroupTerms(NamedTuple):
 
 
 def split_terms(data: Lifetimes, by_group: bool) -> list[GroupTerms]:
-    rows = data._merged()
+    rows = data.merged()
     edges = np.flatnonzero(np.diff(rows.group) * by_group) + 1
     return [
         _group_terms(*columns)
@@ -108,6 +112,25 @@ class Terms(NamedTuple):
             Tiles.of([np.array(group.failures) for group in groups]),
             Tiles.of([group.intervals[[1, 2, 0]] for group in groups]),
         )
+
+    def log_likelihood(self, model: LifetimeModel, values: Values, groups: int) -> Array:
+        """Of each group. A value is one number, or one for each group."""
+        values = model.completed(values)
+
+        def total(tiles: Tiles | None, function: Callable[..., Array]) -> Array:
+            if tiles is None:
+                return 0.0
+            own = {
+                name: value[tiles.group][:, None] if getattr(value, "ndim", 0) else value
+                for name, value in values.items()
+            }
+            ages = [tiles.age] if tiles.lower is None else [tiles.lower, tiles.age]
+            return math.segment_sum((tiles.weight * function(*ages, own)).sum(axis=1), tiles.group, groups)
+
+        # The survival terms cannot add up to more than zero, though rounding or compression can make them.
+        survival = -abs(total(self.survival, model.log_survival_at))
+        failures = total(self.failures, model.log_hazard_at)
+        return survival + failures + total(self.intervals, partial(log_failure_within, model))
 
     @property
     def size(self) -> int:

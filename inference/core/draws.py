@@ -1,0 +1,56 @@
+"""A posterior's draws, with the chains laid end to end."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+SAMPLE_DIMS = ("chain", "draw")
+
+
+class FlatDraws(Mapping[str, np.ndarray]):
+    """Each variable of `posterior` as an array of draws by elements."""
+
+    def __init__(self, posterior: xr.Dataset) -> None:
+        self.posterior = posterior
+        self.count: int = posterior.sizes["chain"] * posterior.sizes["draw"]
+        self._arrays = {
+            str(name): draws.to_numpy().reshape(self.count, -1) for name, draws in posterior.items()
+        }
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self._arrays[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._arrays)
+
+    def __len__(self) -> int:
+        return len(self._arrays)
+
+    def take(self, rows: slice | np.ndarray) -> dict[str, np.ndarray]:
+        """Some of the draws."""
+        return {name: values[rows] for name, values in self.items()}
+
+    def shaped(self, name: str) -> np.ndarray:
+        """A variable with its own axes after that of the draws."""
+        return self[name].reshape(self.count, *self.posterior[name].shape[2:])
+
+    def labelled(self, values: np.ndarray, coords: Mapping[str, Any], name: str) -> xr.DataArray:
+        """An array whose first axis runs over all draws, by chain, draw and `coords`."""
+        coords = {dim: self.posterior[dim].to_numpy() for dim in SAMPLE_DIMS} | dict(coords)
+        shape = [len(labels) for labels in coords.values()]
+        return xr.DataArray(values.reshape(shape), coords, list(coords), name)
+
+
+def as_dataset(
+    variables: Mapping[str, np.ndarray], dims: Mapping[str, tuple[str, ...]], coords: Mapping[str, Any]
+) -> xr.Dataset:
+    """The variables that `dims` names, from arrays whose first axes are chain and draw."""
+    chains, length = next(iter(variables.values())).shape[:2]
+    labels: dict[str, Any] = {"chain": np.arange(chains), "draw": np.arange(length)}
+    labels |= {dim: list(coords[dim]) for own in dims.values() for dim in own}
+    arrays = {
+        name: ((*SAMPLE_DIMS, *own), np.ascontiguousarray(variables[name])) for name, own in dims.items()
+    }
+    return xr.Dataset(arrays, labels)

@@ -1,0 +1,67 @@
+"""What LOO needs of a fit. Each family of models has a subclass."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ...data.errors import listing
+from ...models.core.problem import Problem
+from ..engines.settings import Settings
+from .diagnostics import Diagnostics
+from .draws import FlatDraws
+from .loo import Loo, chunks
+
+
+@dataclass(eq=False)
+class Scorer:
+    """Scores the `draws` of `model` given `data`. `refit` gives the scorer of a new fit."""
+
+    model: Any
+    data: Any
+    draws: FlatDraws
+    diagnostics: Diagnostics
+    seed: int
+    refit: Callable[[Problem, Settings], Any]
+    _found: dict[str, Loo] = field(default_factory=dict, init=False)
+
+    @property
+    def units(self) -> tuple[str, ...]:
+        """What can be left out; the first is the default."""
+        raise NotImplementedError
+
+    def leave_out(self, by: str) -> Loo:
+        raise NotImplementedError
+
+    def observations(self) -> np.ndarray:
+        """The positions of the observations that the default LOO scores, repeated where there are counts."""
+        raise NotImplementedError
+
+    def log_likelihood(self, positions: np.ndarray) -> np.ndarray:
+        """Draws by observations."""
+        raise NotImplementedError
+
+    def by_row(self, scores: Loo) -> Loo:
+        """The scores with a row for each row of the data, if identical rows were merged."""
+        return scores
+
+    def scores(self, by: str | None = None) -> Loo:
+        """As `Fit.loo`, without its warnings."""
+        by = by or self.units[0]
+        if by not in self.units:
+            raise ValueError(f"by must be one of {listing(map(repr, self.units))}, not {by!r}.")
+        if by not in self._found:
+            self._found[by] = self.leave_out(by)
+        return self._found[by]
+
+    def total_log_likelihood(self) -> np.ndarray:
+        """Of all the data, at each draw."""
+        positions, counts = np.unique(self.observations(), return_counts=True)
+        parts = chunks(np.arange(len(positions)), self.draws.count)
+        return np.sum([self.log_likelihood(positions[rows]) @ counts[rows] for rows in parts], axis=0)
+
+    @property
+    def efficiency(self) -> float:
+        """Effective draws per draw, which sets how long a tail PSIS fits."""
+        return float(np.clip(np.nan_to_num(self.diagnostics.ess_bulk) / self.draws.count, 0.25, 1.0))

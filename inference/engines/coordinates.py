@@ -1,0 +1,120 @@
+"""A declaration as a sampler sees it: in other coordinates, and perhaps with a cheaper likelihood.
+
+Neither changes the posterior, and the priors always come from the declaration itself.
+"""
+
+from contextlib import nullcontext
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpyro
+import numpyro.distributions as dist
+from numpyro import handlers
+from numpyro.distributions.util import sum_rightmost
+
+from ...models import math
+from ...models.core.multilevel import Effect
+from ...models.core.priors import POSITIVE, UNIT_INTERVAL
+from ...models.core.problem import Problem, Values
+from ...models.core.running import Site, is_latent
+from ...models.math import Array
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    """Those of the libraries themselves, which a family's subclass improves on.
+
+    The methods use `models.math`, so they serve NumPyro and PyMC alike. `aids` are the arrays that they need.
+    """
+
+    def moves(self, name: str) -> bool:
+        """Whether this variable has a coordinate here."""
+        return False
+
+    def place(self, name: str, free: Array, earlier: Values, aids: Any) -> tuple[Array, Array]:
+        """The variable at a real coordinate, given those declared earlier, and the log Jacobian."""
+        raise NotImplementedError
+
+    def sites(self, values: Values, aids: Any) -> dict[str, Array]:
+        """`values`, with whichever coordinates are known to lie at them."""
+        return dict(values)
+
+    def log_likelihood(self, values: Values, aids: Any) -> Array:
+        """The log density of the observed variable, summed by group or in all."""
+        raise NotImplementedError
+
+
+def log_slope(effect: Effect, linked: Array) -> Array:
+    """The log derivative of a natural value by the linked one."""
+    if effect.range == UNIT_INTERVAL:
+        return math.log_sigmoid(linked) + math.log_sigmoid(-linked)
+    return linked if effect.range == POSITIVE else 0.0 * linked
+
+
+def free_name(name: str) -> str:
+    return f"_{name}_free"
+
+
+class Task(NamedTuple):
+    """The arrays of a `Program`: the arguments of the declaration, and the aids of the coordinates."""
+
+    inputs: Any
+    aids: Any = None
+
+
+@dataclass(frozen=True)
+class Program:
+    """A NumPyro function of a `Task`. Equal programs share compiled code.
+
+    With `shortcut`, the likelihood of the coordinates stands in for the observed variable.
+    """
+
+    model: Any
+    coordinates: Coordinates
+    shortcut: bool = False
+
+    def __call__(self, task: Task) -> None:
+        without_data = handlers.block(hide=[task.inputs.observed.name]) if self.shortcut else nullcontext()
+        with handlers.trace() as sites:
+
+            def config(site: Site) -> Any:
+                movable = is_latent(site) and site["value"] is None and self.coordinates.moves(site["name"])
+                return partial(self._move, _values(sites), task.aids) if movable else None
+
+            with handlers.reparam(config=config), without_data:
+                self.model.numpyro_model(*task.inputs)
+        if self.shortcut:
+            numpyro.factor("_likelihood", self.coordinates.log_likelihood(_values(sites), task.aids))
+
+    def _move(self, earlier: Values, aids: Any, name: str, prior: Any, _: None) -> tuple[None, Array]:
+        """A `Reparam` of NumPyro's."""
+        flat = dist.ImproperUniform(dist.constraints.real, prior.batch_shape, prior.event_shape)
+        free = numpyro.sample(free_name(name), flat)
+        value, log_jacobian = self.coordinates.place(name, free, earlier, aids)
+        log_jacobian = sum_rightmost(jnp.broadcast_to(log_jacobian, free.shape), prior.event_dim)
+        numpyro.factor(f"_{name}_density", prior.log_prob(value) + log_jacobian)
+        return None, value
+
+
+def _values(sites: dict[str, Site]) -> Values:
+    return {name: site["value"] for name, site in sites.items() if site["type"] != "plate"}
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """A problem with the coordinates to sample it in."""
+
+    problem: Problem
+    coordinates: Coordinates
+    aids: Any = None
+    shortcut: bool = False
+
+    @property
+    def program(self) -> Program:
+        return Program(self.problem.model, self.coordinates, self.shortcut)
+
+    @property
+    def task(self) -> Task:
+        return Task(self.problem.inputs, self.aids)

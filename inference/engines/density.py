@@ -1,0 +1,87 @@
+"""A NumPyro program as a density on unconstrained values, and points to start it from."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from numpyro import handlers
+from numpyro.distributions import biject_to
+from numpyro.infer.util import constrain_fn, potential_energy
+
+from ...models.core.problem import Values
+from ...models.core.running import Site, is_latent
+from ...models.math import Array
+from .coordinates import Program, Target, Task
+from .settings import Settings
+
+Position = dict[str, Array]
+CANDIDATES = 24
+DRAWS_AVERAGED = 8
+
+
+def log_density(program: Program, task: Task, position: Position) -> Array:
+    return -potential_energy(program, (task,), {}, position)
+
+
+def variables(program: Program, task: Task, position: Position, names: tuple[str, ...]) -> dict[str, Array]:
+    values = constrain_fn(program, (task,), {}, position, return_deterministic=True)
+    return {name: values[name] for name in names}
+
+
+@partial(jax.jit, static_argnums=0)
+def _candidate(
+    program: Program, task: Task, key: Array, from_prior: Array, known: Values
+) -> tuple[Position, Array]:
+    """A point near the priors' medians, or near zero on the unconstrained scale, but for what is `known`."""
+
+    def choose(site: Site) -> Array:
+        if not is_latent(site):
+            return None
+        prior, site_key, sample_shape = site["fn"], site["kwargs"]["rng_key"], site["kwargs"]["sample_shape"]
+        transform, shape = biject_to(prior.support), (*sample_shape, *prior.shape())
+        free = jax.random.uniform(site_key, transform.inverse_shape(shape), minval=-1.0)
+        with suppress(NotImplementedError):  # An improper prior cannot be sampled.
+            typical = transform.inv(prior.sample(site_key, (DRAWS_AVERAGED, *sample_shape)))
+            free = jnp.where(from_prior, typical.mean(axis=0), free)
+        given = known.get(site["name"])
+        if given is None or jnp.shape(given) != shape:
+            return transform(free)
+        return jnp.where(prior.support(given).all(), given, transform(free))
+
+    sites = handlers.trace(handlers.substitute(handlers.seed(program, key), substitute_fn=choose)).get_trace(
+        task
+    )
+    position = {
+        name: biject_to(site["fn"].support).inv(site["value"])
+        for name, site in sites.items()
+        if is_latent(site)
+    }
+    return position, log_density(program, task, position)
+
+
+def find_starts(target: Target, settings: Settings, known: Sequence[Values] | None = None) -> list[Position]:
+    """For each chain, the best of a few random points. `known` fixes some of each chain's sites."""
+    starts = []
+    with jax.enable_x64(True):
+        task, key = jax.device_put(target.task), jax.random.key(settings.seed)
+        for chain, given in enumerate(known or [{}] * settings.chains):
+            numbers = range(chain * CANDIDATES, (chain + 1) * CANDIDATES)
+            keys = [jax.random.fold_in(key, 2**31 + number) for number in numbers]
+            tried = jax.device_get(
+                [_candidate(target.program, task, each, i % 2 == 0, given) for i, each in enumerate(keys)]
+            )
+            usable = [candidate for candidate in tried if np.isfinite(candidate[1])]
+            if not usable:
+                raise no_finite_density(target.problem.model.call())
+            starts.append(max(usable, key=lambda candidate: candidate[1])[0])
+    return starts
+
+
+def no_finite_density(model: str) -> ValueError:
+    return ValueError(
+        f"{model} gives these data no finite log density at any starting point. "
+        "Check that the priors suit the unit of the data."
+    )

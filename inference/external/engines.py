@@ -1,0 +1,70 @@
+"""The engine of a plain model: its own library's NUTS, in the coordinates of a zoo model it extends."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...models.core.problem import Problem
+from ...models.core.pymc_bridge import pm
+from ..engines import nuts, pymc
+from ..engines.coordinates import Coordinates, Target, free_name
+from ..engines.settings import Draws, Engine, Settings
+from .families import FAMILIES
+from .model import KEPT_POINTWISE, External
+
+
+def engines_for(model: External) -> dict[str, Engine]:
+    return {"pymc": _sample_pymc} if model.library == "PyMC" else {"nuts": _sample_numpyro}
+
+
+def _target_of(problem: Problem) -> Target:
+    extended = problem.model.source.extended
+    if extended is None:
+        return Target(problem, Coordinates())
+    of_base = FAMILIES[type(problem.data)].target_of(extended)
+    return Target(problem, of_base.coordinates, of_base.aids)
+
+
+def _sample_numpyro(problem: Problem, settings: Settings) -> Draws:
+    fixed = problem.model.source.fixed
+    sampled = replace(problem, dims={name: dims for name, dims in problem.dims.items() if name not in fixed})
+    draws = nuts.sample(_target_of(sampled), settings)
+    leading = draws.stats["lp"].shape
+    constants = {name: np.broadcast_to(value, (*leading, *value.shape)) for name, value in fixed.items()}
+    return replace(draws, variables=draws.variables | constants)
+
+
+def _sample_pymc(problem: Problem, settings: Settings) -> Draws:
+    source, names = problem.model.source, [name for name in problem.dims if name != KEPT_POINTWISE]
+    graph = source.code
+    if source.extended is not None and not graph.discrete_value_vars:
+        target = _target_of(problem)
+        graph = pymc.in_coordinates(graph, target, _initial_point(target), names)
+    draws = pymc.run(graph, names, settings.with_defaults())
+    if source.pointwise is None:
+        return draws
+    return replace(draws, variables=draws.variables | {KEPT_POINTWISE: _pointwise(problem, draws)})
+
+
+def _initial_point(target: Target) -> dict[str, np.ndarray]:
+    graph, point = target.problem.model.source.code, {}
+    initial = graph.initial_point()
+    for variable in graph.free_RVs:
+        usual = initial[graph.rvs_to_values[variable].name]
+        point[free_name(variable.name)] = (
+            np.zeros_like(usual) if target.coordinates.moves(variable.name) else usual
+        )
+    return point
+
+
+def _pointwise(problem: Problem, draws: Draws) -> np.ndarray:
+    import pytensor
+
+    graph = problem.model.source.code
+    term = graph[problem.model.source.pointwise]
+    term = pm.logp(term, graph.rvs_to_values[term]) if term in graph.observed_RVs else term
+    with pymc.without_noise():
+        evaluate = pytensor.function(graph.free_RVs, term.ravel(), on_unused_input="ignore")
+    free = [draws.variables[variable.name] for variable in graph.free_RVs]
+    values = [evaluate(*(each[draw] for each in free)) for draw in np.ndindex(free[0].shape[:2])]
+    return np.reshape(values, (*free[0].shape[:2], -1))

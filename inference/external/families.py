@@ -1,0 +1,55 @@
+"""What a plain model borrows from the family of its data."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...data import Expression, Lifetimes, Recurrences
+from ...models import LifetimeModel, RecurrenceModel
+from ...models.core.problem import Observations
+from ...models.expression.base import ExpressionModel
+from ..core.scorer import Scorer
+from ..engines.coordinates import Target
+from ..expression import coordinates as of_expression
+from ..expression.loo import ExpressionScorer
+from ..lifetime import coordinates as of_lifetimes
+from ..lifetime.loo import LifetimeScorer
+from ..recurrence import coordinates as of_recurrences
+from ..recurrence.gap_scorer import scored_gaps
+from ..recurrence.loo import RecurrenceScorer
+
+
+class Family(NamedTuple):
+    """`counts` gives the observations in each row of the data, and `scored` the rows that LOO scores."""
+
+    observations_in: Callable[[Any], Observations]
+    target_of: Callable[[Any], Target]
+    scorer: type[Scorer]
+    counts: Callable[[Any], np.ndarray]
+    scored: Callable[[Any], np.ndarray]
+
+
+FAMILIES: dict[type, Family] = {
+    Recurrences: Family(
+        RecurrenceModel.observations_in,
+        of_recurrences.target_of,
+        RecurrenceScorer,
+        counts=lambda data: np.ones(len(data.end), dtype=int),
+        scored=scored_gaps,
+    ),
+    Lifetimes: Family(
+        LifetimeModel.observations_in,
+        of_lifetimes.target_of,
+        LifetimeScorer,
+        counts=lambda data: data.count,
+        scored=lambda data: np.arange(len(data.count)),
+    ),
+    Expression: Family(
+        ExpressionModel.observations_in,
+        of_expression.target_of,
+        ExpressionScorer,
+        counts=lambda data: np.ones(len(data.genes), dtype=int),
+        scored=lambda data: np.arange(len(data.genes)),
+    ),
+}

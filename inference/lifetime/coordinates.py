@@ -1,0 +1,126 @@
+"""Coordinates for parameters that vary by group: non-centred where data are few, and centred where many."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from ...models import LifetimeModel, math
+from ...models.core.multilevel import Effect
+from ...models.core.priors import PriorsByName, bounds
+from ...models.core.problem import Problem, Values
+from ...models.core.running import is_latent, trace_somewhere
+from ...models.math import Array
+from ..engines.coordinates import Coordinates, Target, free_name, log_slope
+from .starts import draw_shared
+from .terms import Terms, split_terms
+
+
+class Guide(NamedTuple):
+    """A normal summary of what each group's own data say about a parameter, on the link scale.
+
+    It only shapes the coordinates that a sampler moves in; the posterior does not depend on it.
+    """
+
+    precision: Array
+    weighted_mean: Array
+
+    def given(self, centre: Array, spread: Array) -> tuple[Array, Array]:
+        """The approximate mean and standard deviation of each group's value, given the population."""
+        variance = spread**2 / (1 + self.precision * spread**2)
+        return centre + variance * (self.weighted_mean - self.precision * centre), math.sqrt(variance)
+
+
+class Aids(NamedTuple):
+    """`priors` are not yet cut off at any floor or ceiling."""
+
+    terms: Terms
+    priors: PriorsByName
+    guides: dict[str, Guide]
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Aids":
+        """A failure is worth about one unit of precision. A pilot run learns better guides."""
+        model, data = problem.model, problem.data
+        priors, rng = model.priors_for(data), np.random.default_rng(0)
+        failures = np.bincount(data.group, data.count * data.failed, len(data.groups))
+        guides = {}
+        for effect in (effect for effect in model.effects_under(priors) if effect.varying):
+            typical = draw_shared(Effect(effect.name, effect.range), priors, (999,), rng)
+            guides[effect.name] = Guide(failures, failures * np.median(effect.to_link(typical)))
+        return cls(Terms.of(split_terms(data, bool(model.varying))), priors, guides)
+
+
+def at_score(effect: Effect, score: Array, mean: Array, sd: Array) -> tuple[Array, Array]:
+    """The linked value at a standard score, bent to stay above the floor, and the log Jacobian."""
+    if effect.floor is None:
+        return mean + sd * score, math.log(sd) + 0.0 * score
+    height = score + (mean - effect.link_floor) / sd
+    return effect.link_floor - sd * math.log_sigmoid(-height), math.log(sd) + math.log_sigmoid(height)
+
+
+def score_of(effect: Effect, linked: Array, mean: Array, sd: Array) -> Array:
+    """The inverse of `at_score`."""
+    if effect.floor is None:
+        return (linked - mean) / sd
+    return (linked - mean) / sd + math.log1mexp((effect.link_floor - linked) / sd)
+
+
+@dataclass(frozen=True)
+class GroupCoordinates(Coordinates):
+    """Each of `effects` moves as a score under its guide."""
+
+    model: LifetimeModel
+    effects: tuple[Effect, ...]
+    groups: int
+
+    def moves(self, name: str) -> bool:
+        return any(effect.name == name for effect in self.effects)
+
+    def place(self, name: str, free: Array, earlier: Values, aids: Aids) -> tuple[Array, Array]:
+        effect = next(effect for effect in self.effects if effect.name == name)
+        linked, log_jacobian = at_score(effect, free, *_guided(effect, earlier, aids))
+        return effect.to_natural(linked), log_jacobian + log_slope(effect, linked)
+
+    def log_likelihood(self, values: Values, aids: Aids) -> Array:
+        return aids.terms.log_likelihood(self.model, self.model.parameters_in(values), self.groups)
+
+    def sites(self, values: Values, aids: Aids) -> dict[str, Array]:
+        scores = {
+            free_name(effect.name): score_of(
+                effect, effect.to_link(values[effect.name]), *_guided(effect, values, aids)
+            )
+            for effect in self.effects
+        }
+        return {**values, **scores}
+
+
+def _guided(effect: Effect, values: Values, aids: Aids) -> tuple[Array, Array]:
+    return aids.guides[effect.name].given(effect.to_link(values[effect.typical]), values[effect.spread])
+
+
+def target_of(problem: Problem, aids: Aids | None = None) -> Target:
+    model, aids = problem.model, aids or Aids.of(problem)
+    effects = [effect for effect in model.effects_under(aids.priors) if effect.varying]
+    if model.has_own_declaration:
+        effects = _still_as_usual(problem, effects)
+    coordinates = GroupCoordinates(model, tuple(effects), len(problem.coords.get("group", [0])))
+    return Target(problem, coordinates, aids, shortcut=True)
+
+
+def _still_as_usual(problem: Problem, effects: list[Effect]) -> list[Effect]:
+    """Those to which a user's declaration gives the usual range, after a typical value and a spread."""
+    with jax.enable_x64(True):
+        sites = trace_somewhere(partial(problem.model.numpyro_model, *problem.inputs))
+
+    def is_usual(effect: Effect) -> bool:
+        earlier, site = list(sites)[: list(sites).index(effect.name)], sites[effect.name]
+        usual_range = (max(effect.range[0], effect.walls[0]), effect.range[1])
+        follows = all(
+            name in earlier and np.ndim(sites[name]["value"]) == 0 for name in (effect.typical, effect.spread)
+        )
+        return follows and is_latent(site) and all(map(np.allclose, bounds(site["fn"]), usual_range))
+
+    return list(filter(is_usual, effects))

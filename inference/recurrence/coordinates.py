@@ -1,0 +1,117 @@
+"""Coordinates in which the posterior of a recurrence model is nearly round, whatever the unit of age."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...models import RecurrenceModel, math
+from ...models.core.multilevel import Effect
+from ...models.core.priors import REAL, is_bounded
+from ...models.core.problem import Values
+from ...models.math import Array
+from ...models.recurrence.base import RecurrenceProblem
+from ...models.recurrence.hierarchical import gamma_size
+from ...models.recurrence.history import Gaps, History
+from ...models.recurrence.structure import PriorStructure
+from ..engines.coordinates import Coordinates, Target, log_slope
+from .fleet import Fleet, rough_posterior
+
+
+class Aids(NamedTuple):
+    """The `gaps` in use, with the model's processes. `entry`, `end` and `failures` are by system."""
+
+    gaps: Gaps
+    entry: Array
+    end: Array
+    failures: Array
+    constants: Any
+    fleet: Fleet | None
+
+
+@dataclass(frozen=True)
+class GapCoordinates(Coordinates):
+    """The libraries' own, with a likelihood that leaves out the gaps that LOO holds out."""
+
+    model: RecurrenceModel
+
+    def log_likelihood(self, values: Values, aids: Aids) -> Array:
+        model, gaps = self.model, aids.gaps
+        own = model.of_processes(model.values_from(values, aids.constants), gaps.process)
+        terms = model.gap_log_likelihood(gaps, own)
+        return terms.sum() if model.pooled else math.segment_sum(terms, gaps.process, len(aids.failures))
+
+
+@dataclass(frozen=True)
+class LevelCoordinates(GapCoordinates):
+    """The level moves as the log ratio of expected to observed failures.
+
+    That ratio has no unit, and the likelihood makes it independent of the other parameters, however the
+    systems were watched. A parameter that is per unit of age moves as its effect over the ages observed.
+    """
+
+    names: tuple[str, ...]
+
+    def moves(self, name: str) -> bool:
+        return name in self.names
+
+    def place(self, name: str, free: Array, earlier: Values, aids: Aids) -> tuple[Array, Array]:
+        if name in self.model.per_unit_age:
+            span = aids.end.max() - aids.entry.min()
+            return free / span, -math.log(span)
+        level = Effect(name, self.model.level_ranges[name])
+        at_zero, at_one = (
+            self.model.values_from({**earlier, name: level.to_natural(linked)}, aids.constants)
+            for linked in (0.0, 1.0)
+        )
+        # On its link scale the level shifts the log intensity linearly, so two values of it tell all.
+        slope = self.model.log_intensity_at(1.0, at_one) - self.model.log_intensity_at(1.0, at_zero)
+        linked = (free - self.log_count_ratio(at_zero, aids)) / slope
+        return level.to_natural(linked), log_slope(level, linked) - math.log(abs(slope))
+
+    def log_count_ratio(self, values: Values, aids: Aids) -> Array:
+        log_count, failures = self.model.log_count_between(aids.entry, aids.end, values), aids.failures
+        if self.model.pooled:
+            log_count, failures = math.logsumexp(log_count), failures.sum()
+        return log_count - math.log(failures + 1.0)
+
+
+@dataclass(frozen=True)
+class PopulationCoordinates(GapCoordinates):
+    """Each system's shape and count move as scores under their approximate conditional posteriors."""
+
+    def moves(self, name: str) -> bool:
+        return name in ("shape", "reference_count")
+
+    def place(self, name: str, free: Array, earlier: Values, aids: Aids) -> tuple[Array, Array]:
+        fleet = aids.fleet
+        assert fleet is not None
+        if name == "shape":
+            population, exposure = "shape", fleet.rough_sum
+        else:
+            population, exposure = "count", fleet.terms(aids.gaps, earlier["shape"])[1]
+        mean, size = earlier[f"{population}_typical"], gamma_size(earlier[f"{population}_spread"])
+        centre, sd = rough_posterior(mean, size, fleet.failures, exposure)
+        log_value = centre + sd * free
+        return math.exp(log_value), log_value + math.log(sd)
+
+
+def target_of(problem: RecurrenceProblem) -> Target:
+    model, data, constants = problem.model, problem.data, problem.inputs.constants
+    seen = History(problem.seen.informative(), len(data.systems))
+    entry, end = data.windows
+    end = np.where(seen.exposure > 0, seen.last_age, end)
+    hierarchical = model.prior_structure is PriorStructure.GAMMA_POPULATION
+    fleet = Fleet.of(seen, constants) if hierarchical else None
+    aids = Aids(model.gaps_of(data, problem.seen), entry, end, seen.failures, constants, fleet)
+    coordinates = PopulationCoordinates(model) if hierarchical else LevelCoordinates(model, _movable(problem))
+    return Target(problem, coordinates, aids, shortcut=True)
+
+
+def _movable(problem: RecurrenceProblem) -> tuple[str, ...]:
+    """A prior with walls keeps the library's coordinate, which stays inside them."""
+    model, priors = problem.model, problem.inputs.priors
+    if model.has_own_declaration:
+        return ()
+    ranges = {**model.level_ranges, **dict.fromkeys(model.per_unit_age, REAL)}
+    return tuple(name for name, natural in ranges.items() if not is_bounded(priors.get(name), natural))

@@ -1,0 +1,51 @@
+"""What the samplers of the hierarchical prior need to know about each system."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ...models import math
+from ...models.math import Array
+from ...models.recurrence.history import Gaps, History, log_power_difference
+
+
+class Fleet(NamedTuple):
+    """By system, with ages as multiples of `age`. `rough_sum` is about the S of a system's own estimate."""
+
+    age: Array
+    failures: Array
+    log_ages: Array
+    rough_sum: Array
+    entry: Array
+    end: Array
+    watched: Array
+
+    @classmethod
+    def of(cls, seen: History, age: float) -> Self:
+        gaps, (process, start, _) = seen.gaps, seen.stretches
+        entry = np.zeros(seen.size)
+        entry[process[::-1]] = start[::-1]
+        ages = gaps.end if gaps.log_factorial is None else (gaps.start + gaps.end) / 2
+        # After late entry, a failure tells about as much as its place in the window would from age 0.
+        place = (ages - entry[gaps.process]) / (seen.last_age - entry)[gaps.process]
+        rough_sum = -np.bincount(gaps.process, gaps.failures * np.log(math.above_zero(place)), seen.size)
+        log_ages = seen.failures * np.log(seen.last_age / age) - seen.log_age_sum
+        watched = seen.exposure > 0
+        end = np.where(watched, seen.last_age / age, 1.0)
+        return cls(age, seen.failures, log_ages, rough_sum, entry / age, end, watched * 1.0)
+
+    def terms(self, gaps: Gaps, shape: Array) -> tuple[Array, Array]:
+        """With L the mean count at `age`, the log likelihood is the first + failures log L - the second L."""
+        if gaps.log_factorial is None:
+            exposure = self.watched * math.exp(log_power_difference(shape, self.entry, self.end))
+            return self.failures * math.log(shape) + shape * self.log_ages, exposure
+        log_shares = log_power_difference(shape[gaps.process], gaps.start / self.age, gaps.end / self.age)
+        parts = gaps.failures * log_shares, gaps.has_length * math.exp(log_shares)
+        timing, exposure = (math.segment_sum(part, gaps.process, len(self.failures)) for part in parts)
+        return timing, exposure
+
+
+def rough_posterior(mean: Array, size: Array, failures: Array, exposure: Array) -> tuple[Array, Array]:
+    """About the mean and sd of the log of a Gamma variable after a Poisson update, to standardise by."""
+    total = size + failures
+    return math.log(total / (size / mean + exposure)) - 0.5 / total, math.sqrt(1 / total + 0.7 / total**2)

@@ -1,0 +1,120 @@
+"""Kinds of prior that NumPyro lacks."""
+
+from typing import Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from numpyro.distributions import Distribution, constraints
+
+from .. import math
+from ..math import Array
+from .numerics import bisect
+from .priors import bounds, draw
+
+LEAST_MASS = 1e-4
+MASS_DRAWS = 1_000_000
+FARTHEST_SCORE = 10.0
+
+
+class Improper(Distribution):
+    """The density x^power exp(log_factor) on the positive numbers, which has no finite integral."""
+
+    support = constraints.positive
+    pytree_data_fields = ("log_factor",)
+    pytree_aux_fields = ("power",)
+
+    def __init__(self, power: float, log_factor: Array = 0.0) -> None:
+        self.power, self.log_factor = power, log_factor
+        super().__init__(jnp.shape(log_factor))
+
+    @staticmethod
+    def log_density(value: Array, power: float, log_factor: Array) -> Array:
+        return power * math.log(value) + log_factor
+
+    def log_prob(self, value: Array) -> Array:
+        return self.log_density(jnp.asarray(value), self.power, self.log_factor)
+
+    def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
+        raise NotImplementedError("An improper prior cannot be drawn from. Give the model a proper one.")
+
+
+class Truncated(Distribution):
+    """Any prior, cut off below `low` and, unless that is None, above `high`."""
+
+    pytree_data_fields = ("whole", "low", "high", "log_mass")
+
+    def __init__(self, whole: Distribution, low: Array, high: Array | None, log_mass: Array) -> None:
+        self.whole, self.low, self.high, self.log_mass = whole, low, high, log_mass
+        super().__init__()
+
+    @classmethod
+    def of(cls, name: str, whole: Distribution, low: float, high: float) -> Self:
+        own_low, own_high = map(float, bounds(whole))
+        low, high = max(low, own_low), min(high, own_high)
+        mass = _mass_between(whole, low, high) if low < high else 0.0
+        if not mass > LEAST_MASS:
+            raise ValueError(
+                f"{name} lies between {low:g} and {high:g} in this model, and its prior has almost no mass "
+                "there. Give it another."
+            )
+        return cls(whole, low, None if high == np.inf else high, np.log(mass))
+
+    @constraints.dependent_property(is_discrete=False, event_dim=0)
+    def support(self) -> constraints.Constraint:
+        if self.high is None:
+            return constraints.greater_than(self.low)
+        return constraints.interval(self.low, self.high)
+
+    def log_prob(self, value: Array) -> Array:
+        return jnp.where(self.support(value), self.whole.log_prob(value) - self.log_mass, -jnp.inf)
+
+    def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
+        def redraw_outsiders(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+            tries, value = carry
+            fresh = self.whole.sample(jax.random.fold_in(key, tries), sample_shape)
+            return tries + 1, jnp.where(self.support(value), value, fresh)
+
+        nowhere = jnp.full(sample_shape, jnp.nan, dtype=float)
+        return jax.lax.while_loop(lambda c: ~self.support(c[1]).all(), redraw_outsiders, (0, nowhere))[1]
+
+
+class NormalAbove(Distribution):
+    """A normal cut off below `low`. NumPyro's own gives infinities once `low` is far above `loc`."""
+
+    pytree_data_fields = ("loc", "scale")
+    pytree_aux_fields = ("low",)
+
+    def __init__(self, loc: Array, scale: Array, low: float) -> None:
+        self.loc, self.scale, self.low = loc, scale, low
+        super().__init__(jnp.broadcast_shapes(jnp.shape(loc), jnp.shape(scale)))
+
+    @constraints.dependent_property(is_discrete=False, event_dim=0)
+    def support(self) -> constraints.Constraint:
+        return constraints.greater_than(self.low)
+
+    @staticmethod
+    def log_density(value: Array, loc: Array, scale: Array, low: float) -> Array:
+        """Where `value` is above `low`, which may be minus infinity."""
+        density = -0.5 * ((value - loc) / scale) ** 2 - math.log(scale) - 0.5 * np.log(2 * np.pi)
+        return density if low == -np.inf else density - math.log_ndtr((loc - low) / scale)
+
+    def log_prob(self, value: Array) -> Array:
+        return self.log_density(jnp.asarray(value), jnp.asarray(self.loc), jnp.asarray(self.scale), self.low)
+
+    def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
+        cut = jnp.broadcast_to((self.low - self.loc) / self.scale, self.shape(sample_shape))
+        log_tail = math.log_ndtr(-cut) - jax.random.exponential(key, cut.shape)
+        lowest, highest = jnp.maximum(cut, -FARTHEST_SCORE), jnp.maximum(cut, 0) + FARTHEST_SCORE
+        return self.loc + self.scale * bisect(lambda z: math.log_ndtr(-z) <= log_tail, lowest, highest)
+
+
+def _mass_between(prior: Distribution, low: float, high: float) -> float:
+    own_low, own_high = bounds(prior)
+    try:
+        with jax.enable_x64(True):
+            below = float(prior.cdf(low)) if low > own_low else 0.0
+            return (float(prior.cdf(high)) if high < own_high else 1.0) - below
+    except NotImplementedError:  # The mass is only a constant of the density, so a rough one does no harm.
+        values = draw(prior, (MASS_DRAWS,), np.random.default_rng(0))
+        return float(np.mean((values > low) & (values < high)))

@@ -1,0 +1,170 @@
+"""The age at which something leaves observation: when it fails, or when the watch ends.
+
+That is what is seen of a unit's life, and of a gap between repairs, which is a life that enters at the
+last repair.
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Protocol
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from numpyro.distributions import Distribution, constraints
+
+from .. import math
+from ..math import Array
+from .numerics import bisect
+from .pymc_bridge import pm
+
+Values = Mapping[str, Array]
+MARGIN = 1e-6
+"""A relative difference between ages that single precision still sees."""
+LOG_EARLIEST = -575.0
+"""A failure is sought from this log fraction of the limit onwards."""
+
+
+class Hazard(Protocol):
+    """What a model must say about failures. `values` are its parameters."""
+
+    def completed(self, values: Values) -> dict[str, Array]: ...
+
+    def hazard_between(self, start: Array, end: Array, values: Values) -> Array:
+        """The integral of the hazard, for start < end."""
+
+    def log_hazard_at(self, t: Array, values: Values) -> Array: ...
+
+
+class Watch(NamedTuple):
+    """How each unit was observed: from the age `entry` until it failed, or until `limit`.
+
+    A failure at an age in (`unseen_from`, `unseen_to`] is only found at the end of that stretch. A row
+    with `copies` stands for that many units, which all had the same fate.
+    """
+
+    entry: Array
+    limit: Array
+    unseen_from: Array | None = None
+    unseen_to: Array | None = None
+    copies: Array | None = None
+
+    def hides(self, age: Array) -> Array:
+        return (age > self.unseen_from) & (age <= self.unseen_to)
+
+
+def just_after(age: np.ndarray) -> np.ndarray:
+    """A limit at which a failure at `age` is not taken for a survivor."""
+    return age * (1 + MARGIN)
+
+
+def _hazard_over(model: Hazard, start: Array, end: Array, values: Values, stand_in: Array = 1.0) -> Array:
+    """An empty stretch is replaced by a short one, so that no gradient meets log(0)."""
+    has_length = end > start
+    end = math.where(end > 0, end, stand_in)
+    hazard = model.hazard_between(math.where(has_length, start, 0.99 * end), end, values)
+    return math.where(has_length, hazard, 0.0)
+
+
+def log_failure_within(model: Hazard, start: Array, end: Array, values: Values) -> Array:
+    """The log probability of failing by `end`, having reached `start`."""
+    return math.log1mexp(-math.above_zero(model.hazard_between(start, end, values)))
+
+
+def log_exit_density(
+    model: Hazard, values: Values, entry: Array, age: Array, failed: Array, found: Array | None = None
+) -> Array:
+    """Of running from `entry` to `age`, and then failing there if `failed`, or by a later age `found`."""
+    last = age if found is None else found
+    stand_in = math.where(last > 0, last, last.max())
+    density = -_hazard_over(model, entry, age, values, stand_in)
+    if math.is_traced(failed) or failed.any():
+        log_hazard = model.log_hazard_at(math.where(failed, age, stand_in), values)
+        density = density + math.where(failed, log_hazard, 0.0)
+    if found is None:
+        return density
+    inspected = found > age
+    within = log_failure_within(model, math.where(inspected, age, 0.0), stand_in, values)
+    return density + math.where(inspected, within, 0.0)
+
+
+def exit_log_density(model: Hazard, values: Values, watch: Watch, age: Array) -> Array:
+    """Of any age at exit, under this watch."""
+    values, failed = model.completed(values), age < watch.limit
+    if watch.unseen_to is None:
+        density = log_exit_density(model, values, watch.entry, age, failed)
+    else:
+        hidden = watch.hides(age)
+        last_running = math.where(hidden, watch.unseen_from, age)
+        found = math.where(hidden, watch.unseen_to, age)
+        density = log_exit_density(model, values, watch.entry, last_running, failed & ~hidden, found)
+    density = math.where((age >= watch.entry) & (age <= watch.limit), density, -np.inf)
+    return density if watch.copies is None else watch.copies * density
+
+
+def draw_exit_age(model: Hazard, values: Values, watch: Watch, exponential: Array) -> Array:
+    """A unit fails when its hazard adds up to its standard `exponential` draw."""
+    if watch.copies is not None:
+        raise MemoryError("These data hold too many units to draw one by one. Use the model's simulate().")
+    values = model.completed(values)
+    with np.errstate(all="ignore"):
+        fails = ~(_hazard_over(model, watch.entry, watch.limit, values) < exponential)
+        if math.is_traced(fails):
+            age = _age_reaching(model, values, watch.entry, watch.limit, exponential)
+        else:  # Few fail in a large fleet, and NumPy can skip the others.
+            failing = jax.tree.map(
+                lambda column: np.broadcast_to(column, fails.shape)[fails],
+                (values, watch.entry, watch.limit, exponential),
+            )
+            age = np.zeros(fails.shape)
+            age[fails] = _age_reaching(model, *failing)
+    if watch.unseen_to is not None:
+        age = math.where(watch.hides(age), watch.unseen_to, age)
+    return math.where(fails, age, watch.limit)
+
+
+def _age_reaching(model: Hazard, values: Values, entry: Array, limit: Array, hazard: Array) -> Array:
+    def reached(log_age: Array) -> Array:
+        return ~(_hazard_over(model, entry, math.exp(log_age), values) < hazard)
+
+    highest = math.log(limit) + 0 * hazard
+    age = math.exp(bisect(reached, math.maximum(math.log(entry), highest + LOG_EARLIEST), highest))
+    return math.maximum(math.minimum(age, limit * (1 - MARGIN / 2)), entry)
+
+
+class ExitAge(Distribution):
+    """The age at which each unit fails under `model` at `values`, or its watch's limit if it does not.
+
+    `ExitAge.pymc` is its PyMC form.
+    """
+
+    support = constraints.nonnegative
+    pytree_data_fields = ("values", "watch")
+    pytree_aux_fields = ("model",)
+
+    def __init__(self, model: Hazard, values: Values, watch: Watch) -> None:
+        self.model, self.values, self.watch = model, dict(values), watch
+        super().__init__(jnp.broadcast_shapes(*map(jnp.shape, [watch.limit, *values.values()])))
+
+    def log_prob(self, value: Array) -> Array:
+        values, watch = jax.tree.map(jnp.asarray, (self.values, self.watch))
+        return exit_log_density(self.model, values, watch, jnp.asarray(value))
+
+    def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
+        values, watch = jax.tree.map(jnp.asarray, (self.values, self.watch))
+        return draw_exit_age(self.model, values, watch, jax.random.exponential(key, self.shape(sample_shape)))
+
+    @staticmethod
+    def pymc(name: str, model: Hazard, values: Values, watch: Watch, **options: Any) -> Array:
+        """A variable of the open `pymc.Model`. `options` are those of `CustomDist`."""
+        names = list(values)
+
+        def logp(age: Array, *parameters: Array) -> Array:
+            return exit_log_density(model, dict(zip(names, parameters, strict=True)), watch, age)
+
+        def random(*parameters: Array, rng: np.random.Generator, size: Any) -> Array:
+            exponential = rng.exponential(size=size)
+            return draw_exit_age(model, dict(zip(names, parameters, strict=True)), watch, exponential)
+
+        return pm.CustomDist(
+            name, *values.values(), logp=logp, random=random, class_name="ExitAge", **options
+        )

@@ -1,0 +1,49 @@
+"""Stick-breaking weights, cut off at a number of atoms or components.
+
+The variable is the share that each break leaves. The share that it takes is often within rounding of 1.
+"""
+
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+
+from .. import math
+from ..core.priors import PriorsByName
+from ..core.pymc_bridge import pm, pymc_variable
+from ..math import Array
+
+NEARLY_ALL = 1 - 2.0**-23
+"""The greatest share below 1 in single precision."""
+
+
+def numpyro_weights(priors: PriorsByName, discount: float, size: int) -> Array:
+    """The log weights of a Pitman-Yor process; without a discount, of a Dirichlet process."""
+    concentration = numpyro.sample("concentration", priors["concentration"])
+    taken, left = stick_shapes(concentration, discount, size)
+    with numpyro.plate("stick", size - 1):
+        stick_left = numpyro.sample("stick_left", dist.Beta(left, taken))
+    return numpyro.deterministic("log_weight", log_weights(math.log1p(-stick_left), math.log(stick_left)))
+
+
+def pymc_weights(priors: PriorsByName, discount: float, size: int, dim: str) -> Array:
+    concentration = pymc_variable("concentration", priors["concentration"])
+    taken, left = stick_shapes(concentration, discount, size)
+    stick_left = pm.Beta("stick_left", left, taken, dims="stick")
+    log_weight = log_weights(math.log1p(-stick_left), math.log(stick_left))
+    return pm.Deterministic("log_weight", log_weight, dims=dim)
+
+
+def stick_shapes(concentration: Array, discount: float, size: int) -> tuple[float, Array]:
+    """The two shapes of the Beta prior of the share taken, for each of the first size - 1 sticks."""
+    return 1 - discount, concentration + discount * np.arange(1.0, size)
+
+
+def log_weights(log_taken: Array, log_left: Array) -> Array:
+    """From the log of each stick's share and of its remainder. The last atom takes what is left."""
+    return math.concatenate([log_taken, np.zeros(1)]) + math.concatenate([np.zeros(1), log_left.cumsum()])
+
+
+def sticks_left(log_weight: np.ndarray) -> np.ndarray:
+    """The inverse of `log_weights`, along the last axis, kept inside (0, 1) in either precision."""
+    log_remaining = np.logaddexp.accumulate(log_weight[..., ::-1].astype(float), axis=-1)[..., ::-1]
+    return np.clip(np.exp(np.diff(log_remaining, axis=-1)), 1e-37, NEARLY_ALL)

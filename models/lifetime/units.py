@@ -1,0 +1,81 @@
+"""Lifetimes as the observed variable of a declaration."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import jax
+import numpy as np
+
+from ...data import Lifetimes
+from ..core.exit_age import Watch, draw_exit_age, exit_log_density, just_after
+from ..core.problem import Values
+from ..math import Array
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Units:
+    """Each unit's `age` at exit, how it was watched, and its `group`.
+
+    Nobody knows how long a failed unit would have been watched. Like Mittman (2017, section 4.6.4.1), we
+    take the greatest age in its group. The likelihood does not depend on that; replicates do.
+    """
+
+    age: Array
+    watch: Watch
+    group: Array
+    n_groups: int = field(metadata={"static": True})
+
+    name = "exit_age"
+
+    @classmethod
+    def of(cls, data: Lifetimes, most_repeats: int) -> Self:
+        """A row is repeated for each unit that it counts, unless that adds more than `most_repeats` rows."""
+        one_by_one = data.n_units - len(data.count) <= most_repeats
+        rows = np.repeat(np.arange(len(data.count)), data.count if one_by_one else 1)
+        limit = np.where(data.failed, just_after(last_ages(data))[data.group], data.lower)
+        watch = Watch(data.entry[rows], limit[rows], copies=None if one_by_one else data.count.astype(float))
+        if (data.lower < data.time).any():
+            watch = watch._replace(unseen_from=data.lower[rows], unseen_to=data.time[rows])
+        return cls(data.time[rows], watch, data.group[rows], len(data.groups))
+
+    def __len__(self) -> int:
+        return len(self.age)
+
+    def own(self, values: Values, varying: Sequence[str]) -> dict[str, Array]:
+        """Each unit's own parameters: those that vary go from a last axis of groups to one of units."""
+        return {name: value[..., self.group] if name in varying else value for name, value in values.items()}
+
+    @property
+    def values(self) -> np.ndarray:
+        return self.age
+
+    @property
+    def total(self) -> int:
+        return len(self) if self.watch.copies is None else int(self.watch.copies.sum())
+
+    @property
+    def dim(self) -> str:
+        return "unit" if self.watch.copies is None else "row"
+
+    def coords(self, data: Lifetimes) -> dict[str, Sequence[Any]]:
+        return {self.dim: range(len(self))}
+
+    def log_likelihood(self, model: Any, draws: Values) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            return exit_log_density(model, self._own_draws(model, draws), self.watch, self.age)
+
+    def replicate(self, model: Any, draws: Values, rng: np.random.Generator) -> np.ndarray:
+        exponential = rng.exponential(size=(len(draws[model.parameters[0]]), len(self)))
+        return draw_exit_age(model, self._own_draws(model, draws), self.watch, exponential)
+
+    def _own_draws(self, model: Any, draws: Values) -> Values:
+        return self.own(model.parameters_in(draws), model.varying)
+
+
+def last_ages(data: Lifetimes) -> np.ndarray:
+    """The greatest age seen in each group."""
+    last = np.zeros(len(data.groups))
+    np.maximum.at(last, data.group, data.time)
+    return last

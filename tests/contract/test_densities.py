@@ -1,0 +1,182 @@
+"""A model has one density: in NumPyro, in PyMC, and in whatever coordinates an engine gives it."""
+
+import jax
+import numpy as np
+import pytest
+from numpyro import handlers
+from numpyro.infer.util import log_density
+from scipy import stats
+
+from priorzoo.inference.engines import density, pymc
+from priorzoo.inference.external.families import FAMILIES
+from priorzoo.inference.lifetime import coordinates as of_lifetimes
+from priorzoo.inference.lifetime.gibbs import BlockedGibbs
+from priorzoo.inference.recurrence import exact, hierarchical_gibbs
+from priorzoo.inference.recurrence.gibbs import SliceGibbs
+from priorzoo.models.core.running import is_latent, trace_somewhere
+
+from zoo import DECLARED, cases
+
+pytestmark = pytest.mark.usefixtures("double_precision", "uncompiled_pymc")
+LIVES = [name for name, case in DECLARED.items() if hasattr(case.model, "varying")]
+
+
+def declared(problem, values):
+    """The log density that `to_numpyro` states, at these values of its latent variables."""
+    return log_density(problem.model.to_numpyro(problem.data), (), {}, values)[0]
+
+
+def latent_names(problem):
+    sites = jax.eval_shape(lambda: latent_values(trace_somewhere(problem.model.to_numpyro(problem.data))))
+    return list(sites)
+
+
+def latent_values(sites):
+    return {name: site["value"] for name, site in sites.items() if is_latent(site)}
+
+
+def log_jacobian(function, point):
+    """By automatic differentiation, which knows nothing of the formulas that the engines use."""
+    flat, unravel = jax.flatten_util.ravel_pytree(point)
+    matrix = jax.jacfwd(lambda x: jax.flatten_util.ravel_pytree(function(unravel(x)))[0])(flat)
+    return jax.numpy.linalg.slogdet(matrix)[1]
+
+
+def random_position(target, seed):
+    def shapes():
+        return latent_values(trace_somewhere(lambda: target.program(target.task)))
+
+    rng = np.random.default_rng(seed)
+    return {name: rng.uniform(-0.7, 0.7, site.shape) for name, site in jax.eval_shape(shapes).items()}
+
+
+def target_of(name):
+    problem = DECLARED[name].model.bind(DECLARED[name].simulate())
+    return problem, FAMILIES[type(problem.data)].target_of(problem)
+
+
+@pytest.mark.parametrize("name", cases(DECLARED))
+def test_numpyro_pymc_and_the_gradient_engines_have_one_density(name):
+    from pymc.model.transform.conditioning import remove_value_transforms
+
+    problem, target = target_of(name)
+    names, graph = tuple(latent_names(problem)), problem.to_pymc()
+    assert {variable.name for variable in graph.free_RVs} == set(names)
+
+    def values_at(position):
+        return density.variables(target.program, target.task, position, names)
+
+    @jax.jit
+    def densities(position):
+        values = values_at(position)
+        engine = density.log_density(target.program, target.task, position)
+        return values, declared(problem, values), engine, log_jacobian(values_at, position)
+
+    positions = [random_position(target, seed) for seed in range(2)]
+    in_pymc = remove_value_transforms(graph).compile_logp()
+    pymc_engine = pymc.in_coordinates(graph, target, pymc.as_point(graph, positions[0]), []).compile_logp()
+    for position in positions:
+        values, expected, engine, jacobian = jax.device_get(densities(position))
+        assert np.isfinite(expected) and in_pymc(values) == pytest.approx(expected, rel=1e-7)
+        assert engine == pytest.approx(expected + jacobian, rel=1e-7)
+        assert pymc_engine(pymc.as_point(graph, position)) == pytest.approx(engine, rel=1e-7)
+
+
+@pytest.mark.parametrize("name", cases(["power law", "conjugate, per system", "kernel", "log-linear"]))
+def test_the_slice_sampler_splits_that_density_among_the_processes(name):
+    _, target = target_of(name)
+    position = random_position(target, 0)
+    columns = np.stack([np.atleast_1d(value) for value in position.values()], axis=1)
+    by_process = SliceGibbs(target.program, (), tuple(position), 0).log_density(columns, target.task)
+    assert by_process.shape == (len(columns),)
+    assert by_process.sum() == pytest.approx(density.log_density(target.program, target.task, position))
+
+
+@pytest.mark.parametrize("name", cases(LIVES))
+def test_the_lifetime_gibbs_sampler_has_it_up_to_a_constant(name):
+    problem, _ = target_of(name)
+    aids, rng = of_lifetimes.Aids.of(problem), np.random.default_rng(0)
+    groups = len(problem.coords.get("group", [0]))
+    sampler = BlockedGibbs(problem.model, problem.model.effects_under(aids.priors), groups)
+
+    def state_at(point):
+        return sampler.first_state(np.zeros((groups, 0)))._replace(point=sampler.point_at(*point, aids))
+
+    def values_at(point):
+        return sampler.keep(state_at(point), None)
+
+    @jax.jit
+    def difference(point):
+        own = sampler.log_density(state_at(point).point, aids)
+        return own - declared(problem, values_at(point)) - log_jacobian(values_at, point)
+
+    drawn = problem.model.draw_prior(problem.data, (3,), rng)
+    coordinates = sampler.coordinates({name: values.reshape(3, -1) for name, values in drawn.items()})
+    size = sampler.top_size
+    first, *others = (float(difference((each[0, :size], each[:, size:]))) for each in coordinates)
+    assert np.isfinite(first) and others == pytest.approx([first] * 2, abs=1e-5)
+
+
+def with_levels_summed_out(problem, values, log_counts):
+    """The declared log density, with each process's reference count integrated out on a grid of its log."""
+    function = problem.model.to_numpyro(problem.data)
+    process = problem.model.gaps_of(problem.data).process
+    size = np.shape(values["shape"])
+
+    def by_process(log_count):
+        count = jax.numpy.full(size, jax.numpy.exp(log_count))
+        sites = handlers.trace(handlers.substitute(function, values | {"reference_count": count})).get_trace()
+        terms = {
+            name: site["fn"].log_prob(site["value"])
+            for name, site in sites.items()
+            if site["type"] == "sample"
+        }
+        likelihood = jax.ops.segment_sum(terms.pop(problem.inputs.observed.name), process, process.max() + 1)
+        return likelihood + terms.pop("reference_count") + log_count, sum(t.sum() for t in terms.values())
+
+    terms, rest = jax.vmap(by_process)(log_counts)
+    return float(jax.nn.logsumexp(terms, axis=0).sum() + rest[0]) + (process.max() + 1) * np.log(0.01)
+
+
+LOG_COUNTS = np.arange(-25, 10, 0.01)
+
+
+@pytest.mark.parametrize("name", cases(["power law", "jeffreys, grouped", "conjugate, per system"]))
+def test_the_exact_engine_has_it_with_the_level_integrated_out(name):
+    problem, _ = target_of(name)
+    posterior, differences = exact.posterior(problem), []
+    for shape in (0.4, 0.7, 1.1):
+        shapes = np.full(posterior.history.size, shape)
+        with np.errstate(invalid="ignore"):
+            own = posterior.family.log_joint(posterior.history, np.log(shapes)[:, None]).sum()
+        values = {"shape": shapes[0] if problem.model.pooled else shapes}
+        differences.append(own - with_levels_summed_out(problem, values, LOG_COUNTS) - np.log(shapes).sum())
+    assert differences == pytest.approx([0] * 3, abs=1e-5)
+
+
+@pytest.mark.parametrize("name", cases(["hierarchical", "hierarchical, grouped"]))
+def test_the_collapsed_gibbs_sampler_has_it_with_the_levels_integrated_out(name):
+    problem, _ = target_of(name)
+    task, rng, differences = hierarchical_gibbs.Task.of(problem), np.random.default_rng(0), []
+    for _ in range(3):
+        top, score = rng.normal([0, -1, 2, -1], 0.3), rng.normal(size=len(problem.data.systems))
+
+        def shapes(score, top=top):
+            return hierarchical_gibbs._shapes(top, score, task)
+
+        own = hierarchical_gibbs._top_density(top, task) + shapes(score)[1].sum()
+        values = dict(zip(hierarchical_gibbs.NAMES, np.exp(top), strict=True)) | {"shape": shapes(score)[0]}
+        jacobian = top.sum() + log_jacobian(lambda score: shapes(score)[0], score)
+        differences.append(float(own - with_levels_summed_out(problem, values, LOG_COUNTS) - jacobian))
+    assert np.isfinite(differences[0]) and differences == pytest.approx([differences[0]] * 3, abs=1e-5)
+
+
+def test_a_genes_two_factors_are_a_mixture_of_multivariate_normals():
+    problem, _ = target_of("mixture")
+    drawn = problem.model.draw_prior(problem.data, (), np.random.default_rng(0))
+    sites = handlers.trace(handlers.substitute(problem.model.to_numpyro(problem.data), drawn)).get_trace()
+    ours = sum(sites[name]["fn"].log_prob(drawn[name]) for name in ("coef", "sigma")) + np.log(drawn["sigma"])
+    point = np.column_stack([drawn["coef"], np.log(drawn["sigma"])])
+    parts = zip(drawn["log_weight"], drawn["component_mean"], drawn["component_root"], strict=True)
+    terms = [w + stats.multivariate_normal(m, np.linalg.inv(r @ r.T)).logpdf(point) for w, m, r in parts]
+    assert np.asarray(ours) == pytest.approx(np.logaddexp.reduce(terms))
