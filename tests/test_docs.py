@@ -1,6 +1,9 @@
 """The Python examples of the README and the manual run as written."""
 
+import doctest
+import inspect
 import re
+import textwrap
 
 import pytest
 
@@ -15,6 +18,11 @@ PAGES = [
 ]
 
 
+def test_the_example_in_a_docstring_runs():
+    results = doctest.DocTestRunner().run(doctest.DocTestFinder().find(inference.Fit.to_arviz, "to_arviz")[0])
+    assert results.attempted and not results.failed
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -22,6 +30,11 @@ def test_examples_run(page, tmp_path, monkeypatch):
     for example in re.findall(r"```python\n(.*?)```", page.read_text(), flags=re.DOTALL):
         exec(compile(example, page.name, "exec"), names)
     assert names.keys() & {"data", "models", "inference"}
+
+
+def test_the_architecture_shows_the_glfp_as_it_is_declared():
+    source = textwrap.dedent(inspect.getsource(models.GLFP.numpyro_model))
+    assert source in (ROOT / "docs/architecture.md").read_text() and len(source.splitlines()) <= 25
 
 
 def test_links_between_pages_resolve():
