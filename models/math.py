@@ -107,6 +107,14 @@ def concatenate(arrays: list[Array], axis: int = 0) -> Array:
     return (jnp if any(map(is_traced, arrays)) else np).concatenate(arrays, axis)
 
 
+def neighbours(points: Array, x: Array) -> tuple[Array, Array]:
+    """Among increasing `points`, the last one below x and the first one that is not."""
+    library = import_module("pytensor.tensor") if _is_symbolic(x) else jnp if is_traced(x) else np
+    points = library.as_tensor(points) if _is_symbolic(x) else library.asarray(points)
+    place = library.clip(library.searchsorted(points, x), 1, points.shape[0] - 1)
+    return points[place - 1], points[place]
+
+
 def segment_sum(values: Array, segment: Array, size: int) -> Array:
     """The sum of the `values` in each of `size` segments."""
     if _is_symbolic(values):

@@ -39,6 +39,10 @@ class LogNormalLife(models.LifetimeModel):
         return math.log_ndtr(-math.log(t / median) / sigma)
 
 
+class MostlyDefective(models.LFP):
+    floors = {"defective": 0.2}
+
+
 UNITS = data.Lifetimes(
     [90, 100, 110, 120], failed=0, entry=[0, 0, 20, 5], group=list("abcd"), count=[300, 150, 80, 40]
 )
@@ -81,6 +85,9 @@ CASES = {
 VARIANTS = {
     "cut priors": Case(models.GLFP(early_limit=9), UNITS, BATHTUB | {"wearout_time": 70.0}),
     "largest glfp": Case(models.GLFP(varying=["defective", "wearout_time", "wearout_shape"]), UNITS, BATHTUB),
+    "floored fraction": Case(
+        MostlyDefective(varying="defective"), UNITS, {"defective": 0.6, "shape": 2, "scale": 50}
+    ),
     "kernel": Case(models.PowerLaw(models.KernelPrior()), FLEET, POWER),
     "conjugate": Case(models.PowerLaw(models.Conjugate(2, 3)), FLEET, POWER),
     "hierarchical, grouped": Case(models.PowerLaw(models.Hierarchical()), GROUPED_FLEET, POWER),

@@ -51,6 +51,8 @@ def in_coordinates(declared: Any, target: Target, point: Mapping[str, np.ndarray
     def filled(expressions: Sequence[Array]) -> list[Array]:
         """With the values so far in place of the declared variables."""
         known = {blanks[declared[name]]: value for name, value in values.items()}
+        if not known:
+            return list(expressions)
         return graph_replace(replace_rvs_by_values(expressions, rvs_to_values=blanks), known, strict=False)
 
     with pm.Model(model=None) as graph:
@@ -65,11 +67,9 @@ def in_coordinates(declared: Any, target: Target, point: Mapping[str, np.ndarray
             elif transform is None:
                 values[name] = free
             else:
-                values[name] = free  # The transform's formulas are of the unconstrained value.
-                arguments = (blanks[variable], *variable.owner.inputs)
-                both = filled([transform.backward(*arguments), transform.log_jac_det(*arguments)])
-                values[name] = both[0]
-                terms.append(both[1])
+                arguments = (free, *filled(variable.owner.inputs))
+                values[name] = transform.backward(*arguments)
+                terms.append(transform.log_jac_det(*arguments))
         if target.shortcut:
             terms.append(target.coordinates.log_likelihood(values, target.aids))
         observed = (

@@ -60,11 +60,13 @@ def _initial_point(target: Target) -> dict[str, np.ndarray]:
 def _pointwise(problem: Problem, draws: Draws) -> np.ndarray:
     import pytensor
 
-    graph = problem.model.source.code
-    term = graph[problem.model.source.pointwise]
+    source = problem.model.source
+    graph, term = source.code, source.code[source.pointwise]
     term = pm.logp(term, graph.rvs_to_values[term]) if term in graph.observed_RVs else term
     with pymc.without_noise():
         evaluate = pytensor.function(graph.free_RVs, term.ravel(), on_unused_input="ignore")
     free = [draws.variables[variable.name] for variable in graph.free_RVs]
-    values = [evaluate(*(each[draw] for each in free)) for draw in np.ndindex(free[0].shape[:2])]
+    values = [
+        source.by_row(evaluate(*(each[draw] for each in free))) for draw in np.ndindex(free[0].shape[:2])
+    ]
     return np.reshape(values, (*free[0].shape[:2], -1))

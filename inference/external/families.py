@@ -23,6 +23,7 @@ from ..recurrence.loo import RecurrenceScorer
 class Family(NamedTuple):
     """`counts` gives the observations in each row of the data, and `scored` the rows that LOO scores."""
 
+    unit: str
     observations_in: Callable[[Any], Observations]
     target_of: Callable[[Any], Target]
     scorer: type[Scorer]
@@ -32,6 +33,7 @@ class Family(NamedTuple):
 
 FAMILIES: dict[type, Family] = {
     Recurrences: Family(
+        "gap",
         RecurrenceModel.observations_in,
         of_recurrences.target_of,
         RecurrenceScorer,
@@ -39,6 +41,7 @@ FAMILIES: dict[type, Family] = {
         scored=scored_gaps,
     ),
     Lifetimes: Family(
+        "unit",
         LifetimeModel.observations_in,
         of_lifetimes.target_of,
         LifetimeScorer,
@@ -46,6 +49,7 @@ FAMILIES: dict[type, Family] = {
         scored=lambda data: np.arange(len(data.count)),
     ),
     Expression: Family(
+        "gene",
         ExpressionModel.observations_in,
         of_expression.target_of,
         ExpressionScorer,

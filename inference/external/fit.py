@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...data import Expression, Lifetimes, Recurrences
+from ...data import Recurrences
 from ...models.core.problem import Problem
 from ..core.draws import FlatDraws
 from ..core.fit import Fit
@@ -42,7 +42,7 @@ class ExternalScorer(Scorer):
 
     @property
     def units(self) -> tuple[str, ...]:
-        return ({Lifetimes: "unit", Recurrences: "gap", Expression: "gene"}[type(self.data)],)
+        return (FAMILIES[type(self.data)].unit,)
 
     @cached_property
     def _as_base(self) -> Scorer:

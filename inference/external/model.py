@@ -11,9 +11,11 @@ import numpyro
 from numpyro import handlers
 
 from ...data import DataError
+from ...models import math
 from ...models.core.model import Model
-from ...models.core.problem import Dims, Observations, Problem, built_from
+from ...models.core.problem import Dims, Observations, Problem, built_from, labelled_axes
 from ...models.core.running import Site, is_latent, trace_somewhere
+from ...models.lifetime.units import Units
 from ...models.math import Array
 from .families import FAMILIES
 
@@ -26,8 +28,12 @@ def is_pymc_model(source: Any) -> bool:
     return any(kind.__module__.startswith("pymc.model") for kind in type(source).__mro__)
 
 
+def _counts(data: Any) -> np.ndarray:
+    return FAMILIES[type(data)].counts(data)
+
+
 def rows_of(data: Any) -> int:
-    return len(FAMILIES[type(data)].counts(data))
+    return len(_counts(data))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,8 +68,8 @@ class External(Model):
 
     def lack_of_code(self) -> ValueError:
         return ValueError(
-            f"A fit of {self.call()} keeps its draws but not its code, so it has no proper prior to scale or "
-            f"draw from, and cannot replicate the data. Run the draws through it in {self.library}."
+            f"A fit of {self.call()} keeps its draws but not its code, so its priors and its data cannot be "
+            f"drawn or scaled. Run the draws through the model with {self.library}'s own tools."
         )
 
     def _prior_ranges(self) -> dict[str, tuple[float, float]]:
@@ -81,6 +87,14 @@ class Source(NamedTuple):
     pointwise: str | None
     extended: Problem | None
     fixed: Mapping[str, np.ndarray]
+    counts: np.ndarray
+
+    def by_row(self, terms: Array) -> Array:
+        """From a term for each row of the data, or for each of the units that the rows count."""
+        rows = np.arange(len(self.counts))
+        if len(terms) == len(rows):
+            return terms
+        return math.segment_sum(terms, np.repeat(rows, self.counts), len(rows))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -108,7 +122,8 @@ class Runnable(External):
     def numpyro_model(self) -> None:
         sites = handlers.trace(self.source.code).get_trace()
         if self.source.pointwise:
-            numpyro.deterministic(KEPT_POINTWISE, _site_values(sites[self.source.pointwise]).ravel())
+            terms = _site_values(sites[self.source.pointwise]).ravel()
+            numpyro.deterministic(KEPT_POINTWISE, self.source.by_row(terms))
 
 
 def _site_values(site: Site) -> Array:
@@ -125,13 +140,13 @@ def _pointwise_source(sizes: dict[str, int], observed: list[str], data: Any, bas
                 f"{POINTWISE} has {sizes[POINTWISE]:,} values, but the data have {rows_of(data):,} rows."
             )
         return POINTWISE
-    one_unit_a_row = FAMILIES[type(data)].counts(data).max() == 1
     # With a second observed site or factor, such as one for censoring, the likelihood could be anywhere.
-    return (
-        observed[0]
-        if base is None and len(observed) == 1 and sizes[observed[0]] == rows_of(data) and one_unit_a_row
-        else None
-    )
+    if base is not None or len(observed) != 1:
+        return None
+    name, counts = observed[0], _counts(data)
+    # Only the zoo's own variable is known to repeat each row for the units that it counts.
+    in_known_order = counts.max() == 1 or name == Units.name
+    return name if in_known_order and sizes[name] == counts.sum() else None
 
 
 def _problem(
@@ -144,10 +159,8 @@ def _problem(
 ) -> Problem:
     dims = {}
     for name, shape in (shapes | ({KEPT_POINTWISE: (rows_of(data),)} if chosen else {})).items():
-        dims[name] = named.get(name, ())
-        if [len(coords.get(dim) or ()) for dim in dims[name]] != list(shape):
-            dims[name] = tuple(f"{name}_dim_{axis}" for axis in range(len(shape)))
-            coords |= dict(zip(dims[name], map(range, shape), strict=True))
+        dims[name], labels = labelled_axes(name, shape, named.get(name, ()), coords)
+        coords |= labels
     return Problem(model, data, (), dims, {dim: coords[dim] for each in dims.values() for dim in each})
 
 
@@ -193,7 +206,9 @@ def _bind_numpyro(model: Runnable, data: Any) -> Problem:
     shapes = {
         name: np.shape(site["value"]) for name, site in sites.items() if name in fixed or name not in sizes
     }
-    bound = Runnable(model.name, model.library, base and base.model, Source(function, chosen, base, fixed))
+    bound = Runnable(
+        model.name, model.library, base and base.model, Source(function, chosen, base, fixed, _counts(data))
+    )
     return _problem(bound, data, shapes, named, dict(base.coords) if base else {}, chosen)
 
 
@@ -214,6 +229,8 @@ def _bind_pymc(model: Runnable, data: Any) -> Problem:
     chosen = _pointwise_source(
         {name: int(np.prod(shape)) for name, shape in shapes.items()}, observed, data, base
     )
-    bound = Runnable(model.name, model.library, base and base.model, Source(graph, chosen, base, {}))
+    bound = Runnable(
+        model.name, model.library, base and base.model, Source(graph, chosen, base, {}, _counts(data))
+    )
     named = {name: tuple(dims) for name, dims in graph.named_vars_to_dims.items()}
     return _problem(bound, data, {name: shapes[name] for name in kept}, named, dict(graph.coords), chosen)

@@ -52,7 +52,8 @@ class Truncated(Distribution):
     def of(cls, name: str, whole: Distribution, low: float, high: float) -> Self:
         own_low, own_high = map(float, bounds(whole))
         low, high = max(low, own_low), min(high, own_high)
-        mass = _mass_between(whole, low, high) if low < high else 0.0
+        with jax.ensure_compile_time_eval():
+            mass = _mass_between(whole, low, high) if low < high else 0.0
         if not mass > LEAST_MASS:
             raise ValueError(
                 f"{name} lies between {low:g} and {high:g} in this model, and its prior has almost no mass "

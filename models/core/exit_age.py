@@ -35,21 +35,40 @@ class Hazard(Protocol):
     def log_hazard_at(self, t: Array, values: Values) -> Array: ...
 
 
-class Watch(NamedTuple):
-    """How each unit was observed: from the age `entry` until it failed, or until `limit`.
+class Inspections(NamedTuple):
+    """When failures are found, if not at once.
 
-    A failure at an age in (`unseen_from`, `unseen_to`] is only found at the end of that stretch. A row
-    with `copies` stands for that many units, which all had the same fate.
+    One at an age in a unit's own (`unseen_from`, `unseen_to`] is found at the end of that stretch. In a unit
+    that is `scheduled`, any other is found at the next of `ages`, which run from 0 to beyond every limit.
+    """
+
+    unseen_from: Array
+    unseen_to: Array
+    ages: Array
+    scheduled: Array
+
+
+class Watch(NamedTuple):
+    """How each unit was observed: from the age `entry` until it was seen to have failed, or until `limit`.
+
+    A row with `copies` stands for that many units, which all had the same fate.
     """
 
     entry: Array
     limit: Array
-    unseen_from: Array | None = None
-    unseen_to: Array | None = None
+    inspections: Inspections | None = None
     copies: Array | None = None
 
-    def hides(self, age: Array) -> Array:
-        return (age > self.unseen_from) & (age <= self.unseen_to)
+    def bounds(self, age: Array) -> tuple[Array, Array]:
+        """For a failure at `age`: when the unit is last seen running, and when it is found failed."""
+        if self.inspections is None:
+            return age, age
+        unseen_from, unseen_to, ages, scheduled = self.inspections
+        before, after = math.neighbours(ages, age)
+        lower = math.where(scheduled, math.maximum(before, self.entry), age)
+        upper = math.where(scheduled, math.minimum(after, self.limit), age)
+        in_own_stretch = (age > unseen_from) & (age <= unseen_to)
+        return math.where(in_own_stretch, unseen_from, lower), math.where(in_own_stretch, unseen_to, upper)
 
 
 def just_after(age: np.ndarray) -> np.ndarray:
@@ -90,13 +109,11 @@ def log_exit_density(
 def exit_log_density(model: Hazard, values: Values, watch: Watch, age: Array) -> Array:
     """Of any age at exit, under this watch."""
     values, failed = model.completed(values), age < watch.limit
-    if watch.unseen_to is None:
+    if watch.inspections is None:
         density = log_exit_density(model, values, watch.entry, age, failed)
     else:
-        hidden = watch.hides(age)
-        last_running = math.where(hidden, watch.unseen_from, age)
-        found = math.where(hidden, watch.unseen_to, age)
-        density = log_exit_density(model, values, watch.entry, last_running, failed & ~hidden, found)
+        lower, upper = (math.where(failed, bound, age) for bound in watch.bounds(age))
+        density = log_exit_density(model, values, watch.entry, lower, failed & (lower >= upper), upper)
     density = math.where((age >= watch.entry) & (age <= watch.limit), density, -np.inf)
     return density if watch.copies is None else watch.copies * density
 
@@ -117,9 +134,8 @@ def draw_exit_age(model: Hazard, values: Values, watch: Watch, exponential: Arra
             )
             age = np.zeros(fails.shape)
             age[fails] = _age_reaching(model, *failing)
-    if watch.unseen_to is not None:
-        age = math.where(watch.hides(age), watch.unseen_to, age)
-    return math.where(fails, age, watch.limit)
+    found = math.minimum(watch.bounds(age)[1], watch.limit * (1 - MARGIN / 2))
+    return math.where(fails, math.maximum(found, watch.entry), watch.limit)
 
 
 def _age_reaching(model: Hazard, values: Values, entry: Array, limit: Array, hazard: Array) -> Array:
@@ -127,8 +143,8 @@ def _age_reaching(model: Hazard, values: Values, entry: Array, limit: Array, haz
         return ~(_hazard_over(model, entry, math.exp(log_age), values) < hazard)
 
     highest = math.log(limit) + 0 * hazard
-    age = math.exp(bisect(reached, math.maximum(math.log(entry), highest + LOG_EARLIEST), highest))
-    return math.maximum(math.minimum(age, limit * (1 - MARGIN / 2)), entry)
+    lowest = math.maximum(math.log(entry), highest + LOG_EARLIEST)
+    return math.minimum(math.exp(bisect(reached, lowest, highest)), limit)
 
 
 class ExitAge(Distribution):

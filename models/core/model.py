@@ -16,7 +16,7 @@ from numpyro.distributions import Distribution
 from ...data.errors import DataError, listing
 from .. import math
 from ..math import Array
-from . import running
+from . import running, variants
 from .distributions import Improper
 from .priors import REAL, Priors, describe
 from .problem import Dims, Observations, Problem, Values
@@ -179,7 +179,7 @@ class Model(Value):
     # For the families
 
     def _as_declared(self, problem: Problem) -> Any:
-        return running.as_declared(problem) if self.has_own_declaration else problem
+        return variants.as_declared(problem) if self.has_own_declaration else problem
 
     def _prior_ranges(self) -> Mapping[str, tuple[float, float]]:
         """The names that `priors` may hold, and the range of each."""

@@ -16,23 +16,41 @@ from scipy import special
 from .. import math
 from ..math import Array
 from .distributions import NormalAbove
-from .priors import POSITIVE, REAL, UNIT_INTERVAL
+from .priors import POSITIVE, REAL, UNIT_INTERVAL, logit_normal
 from .pymc_bridge import pm
+
+
+class TruncatedAround(dist.TransformedDistribution):
+    """A normal on a link scale, cut off where the natural value falls below a floor."""
+
+    pytree_aux_fields = ("effect",)
+
+    def __init__(
+        self, typical: Array, spread: Array, effect: "Effect", transform: transforms.Transform
+    ) -> None:
+        self.effect = effect
+        super().__init__(NormalAbove(effect.to_link(typical), spread, effect.link_floor), transform)
+
+    @property
+    def support(self) -> constraints.Constraint:
+        floor, top = self.effect.floor, self.effect.range[1]
+        return constraints.greater_than(floor) if top == np.inf else constraints.interval(floor, top)
 
 
 def lognormal_around(typical: Array, spread: Array, floor: float | None = None) -> Distribution:
     """The log is normal around the log of `typical`. A `floor` cuts off the values below it."""
     if floor is None:
         return dist.LogNormal(math.log(typical), spread)
-    logs = NormalAbove(math.log(typical), spread, float(np.log(floor)))
-    return dist.TransformedDistribution(logs, transforms.ExpTransform(logs.support))
+    return TruncatedAround(typical, spread, Effect("", POSITIVE, floor=floor), transforms.ExpTransform())
 
 
 def logitnormal_around(typical: Array, spread: Array, floor: float | None = None) -> Distribution:
-    """The logit is normal around the logit of `typical`."""
-    if floor is not None:
-        raise ValueError("A fraction that varies by group cannot have a floor.")
-    return dist.TransformedDistribution(dist.Normal(_logit(typical), spread), transforms.SigmoidTransform())
+    """The logit is normal around the logit of `typical`. A `floor` cuts off the values below it."""
+    if floor is None:
+        return logit_normal(_logit(typical), spread)
+    return TruncatedAround(
+        typical, spread, Effect("", UNIT_INTERVAL, floor=floor), transforms.SigmoidTransform()
+    )
 
 
 def normal_around(typical: Array, spread: Array, floor: float | None = None) -> Distribution:
@@ -40,27 +58,36 @@ def normal_around(typical: Array, spread: Array, floor: float | None = None) -> 
 
 
 def pymc_lognormal_around(name: str, typical: Array, spread: Array, floor: float | None = None) -> Array:
+    """The twin of `lognormal_around`, as a variable of the open `pymc.Model` with a value for each group."""
     if floor is None:
         return pm.LogNormal(name, math.log(typical), spread, dims="group")
+    return _pymc_truncated_around(typical, spread, Effect(name, POSITIVE, floor=floor))
+
+
+def pymc_logitnormal_around(name: str, typical: Array, spread: Array, floor: float | None = None) -> Array:
+    """The twin of `logitnormal_around`."""
+    if floor is None:
+        logodds = pm.distributions.transforms.logodds
+        return pm.LogitNormal(name, mu=_logit(typical), sigma=spread, default_transform=logodds, dims="group")
+    return _pymc_truncated_around(typical, spread, Effect(name, UNIT_INTERVAL, floor=floor))
+
+
+def _pymc_truncated_around(typical: Array, spread: Array, effect: "Effect") -> Array:
+    """PyMC's `Truncated` draws infinities once the floor is far above the centre."""
 
     def above_floor(centre: Array, spread: Array, size: Any) -> Array:
-        """PyMC's `Truncated` draws infinities once the floor is far above the centre."""
-        return math.exp(pm.TruncatedNormal.dist(centre, spread, lower=np.log(floor), size=size))
+        return effect.to_natural(pm.TruncatedNormal.dist(centre, spread, lower=effect.link_floor, size=size))
 
+    top = None if effect.range[1] == np.inf else effect.range[1]
     return pm.CustomDist(
-        name,
-        math.log(typical),
+        effect.name,
+        effect.to_link(typical),
         spread,
         dist=above_floor,
-        default_transform=pm.distributions.transforms.Interval(floor, None),
-        class_name="TruncatedLogNormal",
+        default_transform=pm.distributions.transforms.Interval(effect.floor, top),
+        class_name="TruncatedAround",
         dims="group",
     )
-
-
-def pymc_logitnormal_around(name: str, typical: Array, spread: Array, floor: None = None) -> Array:
-    logodds = pm.distributions.transforms.logodds
-    return pm.LogitNormal(name, mu=_logit(typical), sigma=spread, default_transform=logodds, dims="group")
 
 
 def pymc_normal_around(name: str, typical: Array, spread: Array, floor: float | None = None) -> Array:

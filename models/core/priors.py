@@ -46,7 +46,7 @@ class Spelling(NamedTuple):
     arguments: dict[str, float]
 
 
-def logit_normal(loc: float, scale: float) -> Distribution:
+def logit_normal(loc: Any, scale: Any) -> Distribution:
     return dist.TransformedDistribution(dist.Normal(loc, scale), SigmoidTransform())
 
 

@@ -63,6 +63,16 @@ class Problem:
         return graph
 
 
+def labelled_axes(
+    name: str, shape: tuple[int, ...], proposed: Dims, coords: Mapping[str, Any]
+) -> tuple[Dims, dict[str, range]]:
+    """The `proposed` dimensions if they fit the shape; otherwise numbered ones, and their labels."""
+    if [len(coords.get(dim) or ()) for dim in proposed] == list(shape):
+        return proposed, {}
+    numbered = {f"{name}_dim_{axis}": range(length) for axis, length in enumerate(shape)}
+    return tuple(numbered), numbered
+
+
 _BUILT: ContextVar[list[Problem] | None] = ContextVar("built", default=None)
 
 

@@ -33,12 +33,14 @@ def pymc_variable(name: str, prior: Distribution, dims: tuple[str, ...] = ()) ->
         return pymc_improper(name, prior.power, prior.log_factor, dims)
     if isinstance(prior, Truncated):
         family, positional, keywords = _translate(prior.whole)
-        upper = None if prior.high is None else np.float64(prior.high)
+        # PyMC would start on a wall that the whole prior's own starting point happens to lie on.
+        lower = np.nextafter(prior.low, np.inf)
+        upper = None if prior.high is None else np.nextafter(prior.high, -np.inf)
         whole = family.dist(*positional, **keywords)
         with warnings.catch_warnings():
             # PyMC says so on looking for a quantile function that is lacking. It then draws by rejection.
             warnings.filterwarnings("ignore", "RandomVariables .* were found in the derived graph")
-            return pm.Truncated(name, whole, lower=np.float64(prior.low), upper=upper, **options)
+            return pm.Truncated(name, whole, lower=lower, upper=upper, **options)
     family, positional, keywords = _translate(prior)
     if family is pm.CustomDist:
         options["default_transform"] = pm.distributions.transforms.Interval(*positional)

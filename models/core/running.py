@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from contextlib import nullcontext
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -14,7 +13,7 @@ from numpyro.infer import init_to_median
 
 from ...data.errors import listing, warn
 from ..math import Array
-from .problem import Problem, announce
+from .problem import Observations, Problem, announce
 
 Site = dict[str, Any]
 
@@ -65,11 +64,22 @@ def as_function(problem: Problem) -> Callable[[], None]:
     def model() -> None:
         announce(problem)
         predicting = numpyro.get_mask() is False  # As under `Predictive`.
-        with handlers.trace() as sites, handlers.uncondition() if predicting else nullcontext():
+        with handlers.trace() as sites, _drawing(problem.inputs.observed) if predicting else nullcontext():
             problem.model.numpyro_model(*problem.inputs)
         _mention_ignored_conditions(sites)
 
     return model
+
+
+def _drawing(observed: Observations) -> Any:
+    """The handler under which the observed variable is drawn, if it can be."""
+    if observed.total == observed.values.size:
+        return handlers.uncondition()
+    warn(
+        f"{observed.total:,} units are too many to draw one by one, so {observed.name} is left out. "
+        "Use the model's simulate()."
+    )
+    return handlers.block(hide=[observed.name])
 
 
 def _mention_ignored_conditions(sites: dict[str, Site]) -> None:
@@ -82,45 +92,4 @@ def _mention_ignored_conditions(sites: dict[str, Site]) -> None:
         warn(
             f"The condition on {listing(sorted(ignored))} has no effect, because this model computes it from "
             f"other variables. Condition on {listing(latent)}, or give it a prior of its own in priors=."
-        )
-
-
-def as_declared(problem: Problem) -> Problem:
-    """For a subclass with a declaration of its own: the problem with that declaration's variables."""
-    model, observed = problem.model, problem.inputs.observed
-    with jax.enable_x64(True):
-        sites = trace_somewhere(partial(model.numpyro_model, *problem.inputs))
-        variables = variables_of(sites)
-        _require_usual_likelihood(problem, sites, variables)
-    dims, coords = {}, dict(problem.coords)
-    for name, value in variables.items():
-        plates = [frame.name for frame in sorted(sites[name]["cond_indep_stack"], key=lambda f: f.dim)]
-        dims[name] = problem.dims.get(name, tuple(plates))
-        if [len(coords.get(dim, ())) for dim in dims[name]] != list(np.shape(value)):
-            dims[name] = tuple(f"{name}_dim_{axis}" for axis in range(np.ndim(value)))
-            coords |= dict(zip(dims[name], map(range, np.shape(value)), strict=True))
-    dims.pop(observed.name, None)
-    return replace(problem, dims=dims, coords=coords)
-
-
-def _require_usual_likelihood(problem: Problem, sites: dict[str, Site], variables: dict[str, Array]) -> None:
-    """LOO and the questions run the model's formulas on its parameters, so the declaration must too."""
-    model, observed = problem.model, problem.inputs.observed
-    shapes = {
-        name: tuple(len(problem.coords[dim]) for dim in problem.dims[name]) for name in model.parameters
-    }
-    subject = f"{type(model).__name__}.numpyro_model"
-    for name, shape in shapes.items():
-        if name not in variables or np.shape(variables[name]) != shape:
-            raise ValueError(
-                f"{subject} must record {name!r}, as a sample or a deterministic of shape {shape}."
-            )
-    draws = {name: np.reshape(value, (1, -1)).astype(float) for name, value in variables.items()}
-    site = sites.get(observed.name)
-    declared = None if site is None or site["scale"] is not None else site["fn"].log_prob(site["value"])
-    expected = observed.log_likelihood(model, jax.tree.map(np.asarray, draws))[0]
-    if declared is None or not np.allclose(declared, expected, rtol=1e-6, equal_nan=True):
-        raise ValueError(
-            f"{subject} changes how {observed.name!r} depends on the parameters, so LOO and forecasts would "
-            "be wrong. To change that, copy it into a plain NumPyro function and fit that."
         )

@@ -9,11 +9,16 @@ import numpyro.distributions as dist
 
 from ...data import Lifetimes
 from .. import math
-from ..core.multilevel import pymc_logitnormal_around, pymc_lognormal_around
 from ..core.priors import POSITIVE, UNIT_INTERVAL, PriorsByName, logit_normal
 from ..core.problem import Values
-from ..core.pymc_bridge import pymc_variable
-from ..distributions import ExitAge, logitnormal_around, lognormal_around
+from ..distributions import (
+    ExitAge,
+    logitnormal_around,
+    lognormal_around,
+    pymc_logitnormal_around,
+    pymc_lognormal_around,
+    pymc_variable,
+)
 from ..math import Array
 from .base import LifetimeModel
 from .units import Units

@@ -7,7 +7,7 @@ import numpy as np
 from ...data import Lifetimes
 from ..core.numerics import bisect
 from ..core.problem import Values
-from .units import last_ages
+from .watch import last_ages
 
 MOST_UNITS = 20_000_000
 LogSurvival = Callable[[np.ndarray, Values], np.ndarray]

@@ -8,19 +8,16 @@ import jax
 import numpy as np
 
 from ...data import Lifetimes
-from ..core.exit_age import Watch, draw_exit_age, exit_log_density, just_after
+from ..core.exit_age import Watch, draw_exit_age, exit_log_density
 from ..core.problem import Values
 from ..math import Array
+from .watch import watch_of
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Units:
-    """Each unit's `age` at exit, how it was watched, and its `group`.
-
-    Nobody knows how long a failed unit would have been watched. Like Mittman (2017, section 4.6.4.1), we
-    take the greatest age in its group. The likelihood does not depend on that; replicates do.
-    """
+    """Each unit's `age` at exit, how it was watched, and its `group`."""
 
     age: Array
     watch: Watch
@@ -34,10 +31,7 @@ class Units:
         """A row is repeated for each unit that it counts, unless that adds more than `most_repeats` rows."""
         one_by_one = data.n_units - len(data.count) <= most_repeats
         rows = np.repeat(np.arange(len(data.count)), data.count if one_by_one else 1)
-        limit = np.where(data.failed, just_after(last_ages(data))[data.group], data.lower)
-        watch = Watch(data.entry[rows], limit[rows], copies=None if one_by_one else data.count.astype(float))
-        if (data.lower < data.time).any():
-            watch = watch._replace(unseen_from=data.lower[rows], unseen_to=data.time[rows])
+        watch = watch_of(data, rows)._replace(copies=None if one_by_one else data.count.astype(float))
         return cls(data.time[rows], watch, data.group[rows], len(data.groups))
 
     def __len__(self) -> int:
@@ -72,10 +66,3 @@ class Units:
 
     def _own_draws(self, model: Any, draws: Values) -> Values:
         return self.own(model.parameters_in(draws), model.varying)
-
-
-def last_ages(data: Lifetimes) -> np.ndarray:
-    """The greatest age seen in each group."""
-    last = np.zeros(len(data.groups))
-    np.maximum.at(last, data.group, data.time)
-    return last

@@ -1,7 +1,6 @@
 """The tools of NumPyro, PyMC and ArviZ work on every model with proper priors, with no help from us."""
 
 import warnings
-from functools import cache
 
 import jax
 import numpy as np
@@ -20,15 +19,15 @@ from helpers import assert_same_distribution
 from zoo import PROPER, cases
 
 KEY = jax.random.key(0)
-every_model = pytest.mark.parametrize("name", cases(PROPER))
 
 
-@cache
-def fitted(name):
-    """A short fit with all of ArviZ's groups, and the name of its observed variable."""
+@pytest.fixture(scope="module", params=cases(PROPER))
+def fitted(request):
+    """A short fit, its groups for ArviZ, and the name of its observed variable."""
+    case = PROPER[request.param]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
-        fit = inference.fit(PROPER[name].model, PROPER[name].simulate(), chains=2, draws=200, warmup=200)
+        fit = inference.fit(case.model, case.simulate(), chains=2, draws=200, warmup=200)
     groups = fit.to_arviz("posterior_predictive", "prior", "prior_predictive")
     return fit, groups, next(iter(groups.observed_data.data_vars))
 
@@ -59,9 +58,8 @@ def test_these_models_are_all_generative():
         assert not [variable for variable in graph.free_RVs if "Flat" in type(variable.owner.op).__name__]
 
 
-@every_model
-def test_numpyro(name):
-    fit, groups, observed = fitted(name)
+def test_numpyro(fitted):
+    fit, groups, observed = fitted
     function = fit.model.to_numpyro(fit.data)
     draws = {name: fit.draws.shaped(name) for name in fit.draws}
 
@@ -91,22 +89,23 @@ def test_numpyro(name):
     assert f"-> {observed}" in edges and f"{first} ->" in edges
 
 
-@every_model
-def test_svi(name):
-    fit, _, _ = fitted(name)
+def test_svi(fitted):
+    fit, _, _ = fitted
     function = fit.model.to_numpyro(fit.data)
     guide = AutoNormal(function, init_loc_fn=init_to_median, init_scale=0.01)
     svi = SVI(function, guide, numpyro.optim.Adam(0.01), Trace_ELBO())
-    losses = jax.jit(lambda state: jax.lax.scan(lambda s, _: svi.update(s), state, length=1000)[1])(
-        svi.init(KEY)
-    )
+
+    @jax.jit  # Compiled whole: step by step, the start alone takes seconds.
+    def run(key):
+        return jax.lax.scan(lambda state, _: svi.update(state), svi.init(key), length=1000)[1]
+
+    losses = run(KEY)
     assert np.isfinite(losses).all() and np.median(losses[-100:]) < np.median(losses[:10])
 
 
-@every_model
 @pytest.mark.usefixtures("uncompiled_pymc")
-def test_pymc(name):
-    fit, groups, observed = fitted(name)
+def test_pymc(fitted):
+    fit, groups, observed = fitted
     graph, quiet = fit.model.to_pymc(fit.data), {"progressbar": False}
     draws = to_idata(
         {"posterior": fit.posterior[[variable.name for variable in graph.free_RVs]].astype(float)}
@@ -137,12 +136,11 @@ def test_pymc(name):
     assert f"-> {observed}" in pm.model_to_graphviz(graph).source
 
 
-@every_model
 @pytest.mark.filterwarnings("ignore:.*too kind", "ignore:.*Pareto", "ignore:LOO is unreliable")
-def test_arviz(name):
+def test_arviz(fitted):
     import arviz
 
-    fit, _, observed = fitted(name)
+    fit, _, observed = fitted
     groups = fit.to_arviz("log_likelihood", "posterior_predictive", "log_prior")
     assert groups.log_likelihood[observed].shape == groups.posterior_predictive[observed].shape
     if observed != "expression":

@@ -19,10 +19,10 @@ KNOWN = {"shape": dist.LogNormal(np.log(2), 1e-6), "scale": dist.LogNormal(np.lo
 LIFE = stats.weibull_min(2, scale=10)
 
 
-def as_fit(lives):
+def as_fit(lives, draws=2000):
     """A fit whose draws are all at the known Weibull, without the cost of sampling."""
-    draws = Draws({"shape": np.full((2, 2000), 2.0), "scale": np.full((2, 2000), 10.0)})
-    return LifetimeFit.from_draws(models.Weibull(priors=KNOWN).bind(lives), "exact", draws)
+    known = Draws({"shape": np.full((2, draws), 2.0), "scale": np.full((2, draws), 10.0)})
+    return LifetimeFit.from_draws(models.Weibull(priors=KNOWN).bind(lives), "exact", known)
 
 
 def test_idata_has_the_data_with_a_value_for_each_unit(musa_fit):
@@ -43,6 +43,34 @@ def test_replicates_respect_entry_censoring_and_inspection(group):
     assert_mean(failed < 12, LIFE.cdf(12))
     assert_mean(inspected == 8, LIFE.cdf(8) - LIFE.cdf(4))
     assert not ((inspected > 4) & (inspected < 8)).any()
+
+
+def watched(kind, rng, size=3000):
+    """Lives from the known Weibull, as four kinds of study would record them."""
+    life, end = LIFE.rvs(size, random_state=rng), rng.uniform(1, 14, size)
+    if kind == "staggered":
+        return data.Lifetimes(np.minimum(life, end), failed=life <= end)
+    if kind == "late entry":
+        entry = rng.uniform(0, 9, size)
+        end, alive = entry + rng.uniform(2, 4, size), life > entry
+        return data.Lifetimes(np.minimum(life, end)[alive], failed=(life <= end)[alive], entry=entry[alive])
+    end = 3 * np.ceil(end / 3)
+    if kind == "inspected once":
+        return data.Lifetimes(lower=np.where(life <= end, 0, end), upper=np.where(life <= end, end, np.inf))
+    found = 3 * np.ceil(life / 3)
+    return data.Lifetimes(
+        lower=np.where(life <= end, found - 3, end), upper=np.where(life <= end, found, np.inf)
+    )
+
+
+@pytest.mark.parametrize("kind", ["staggered", "late entry", "inspected often", "inspected once"])
+def test_a_true_model_passes_its_predictive_check(kind):
+    lives = watched(kind, np.random.default_rng(0))
+    fit, units = as_fit(lives, draws=100), models.Weibull().observations_in(lives)
+    replicates = fit.to_arviz("posterior_predictive").posterior_predictive["exit_age"].to_numpy()
+    for statistic in (np.mean, np.std, lambda age, axis: (age < units.watch.limit).mean(axis=axis)):
+        expected = statistic(replicates, axis=-1)
+        assert statistic(lives.time, axis=-1) == pytest.approx(expected.mean(), abs=Z * expected.std() + 1e-4)
 
 
 def test_the_log_likelihood_and_the_log_prior_are_the_densities():
@@ -108,8 +136,8 @@ def test_huge_counts_stay_whole_rows_that_are_weighted_and_not_drawn(double_prec
     function = models.Weibull().to_numpyro(lives)
     terms = log_likelihood(function, {"shape": np.array([2.0]), "scale": np.array([10.0])})["exit_age"]
     assert np.asarray(terms[0]) == pytest.approx(lives.count * [LIFE.logpdf(3), LIFE.logsf(9)])
-    with pytest.raises(MemoryError, match="too many units"):
-        Predictive(function, num_samples=2)(jax.random.key(0))
+    with pytest.warns(UserWarning, match="too many to draw one by one"):
+        assert set(Predictive(function, num_samples=2)(jax.random.key(0))) == {"shape", "scale"}
     with pytest.raises(MemoryError, match="too few draws"):
         as_fit(lives).to_arviz("posterior_predictive")
 

@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 from priorzoo import data, inference, models, report
+from priorzoo.models import math
 from priorzoo.models.distributions import ExitAge, lognormal_around
 
 from helpers import assert_mean
@@ -86,9 +87,24 @@ def test_what_would_be_silently_wrong_is_refused():
         inference.fit(WithCovariate(), FANS)
     with pytest.raises(ValueError, match=r"must record 'scale'.* of shape \(4,\)"):
         inference.fit(Exponential(varying="scale"), CASES["weibull"].simulate())
+    with pytest.raises(ValueError, match="never uses the prior given for shape"):
+        inference.fit(Exponential(priors={"shape": dist.LogNormal()}), FANS)
     with pytest.raises(TypeError, match="Redefine pymc_model to match"):
         Exponential().to_pymc(FANS)
     with pytest.raises(TypeError, match="must redefine numpyro_model"):
         type("Lopsided", (models.Weibull,), {"pymc_model": lambda self, units, priors: None})
     with pytest.raises(TypeError, match="gene samplers would ignore"):
         type("Genes", (models.NormalRegression,), {"numpyro_model": lambda self, *inputs: None})()
+
+
+@pytest.mark.slow
+def test_a_change_of_likelihood_that_only_the_posterior_reaches_is_refused():
+    class Clipped(models.Weibull):
+        def numpyro_model(self, units, priors):
+            shape = numpyro.sample("shape", dist.LogNormal(-1.5, 1.0))
+            values = {"shape": math.minimum(shape, 0.6), "scale": numpyro.sample("scale", priors["scale"])}
+            numpyro.sample("exit_age", ExitAge(self, values, units.watch), obs=units.age)
+
+    Clipped().to_numpyro(FANS)
+    with pytest.raises(ValueError, match="changes how 'exit_age' depends"):
+        inference.fit(Clipped(), FANS, chains=1, draws=100, warmup=200)

@@ -35,6 +35,14 @@ def in_pymc():
     return graph
 
 
+def copied(lives):
+    model = models.Weibull(priors=PRIORS)
+    units, priors = model.inputs_for(lives)
+    values = {name: numpyro.sample(name, prior) for name, prior in priors.items()}
+    with numpyro.plate("unit", len(units)):
+        numpyro.sample("exit_age", models.distributions.ExitAge(model, values, units.watch), obs=units.age)
+
+
 def extended_numpyro():
     models.Weibull(priors=PRIORS).to_numpyro(FANS)()
     numpyro.sample("extra", dist.Normal(0, 1), sample_shape=(2,))
@@ -51,10 +59,11 @@ def extended_pymc():
     [
         lambda: in_numpyro,
         pytest.param(in_pymc, marks=pytest.mark.quick),
+        lambda: copied,
         lambda: extended_numpyro,
         extended_pymc,
     ],
-    ids=["numpyro", "pymc", "extended numpyro", "extended pymc"],
+    ids=["numpyro", "pymc", "copied", "extended numpyro", "extended pymc"],
 )
 def test_plain_and_extended_models_score_like_the_zoos(build, weibull, tmp_path):
     fit = inference.fit(build(), FANS, chains=2)
@@ -211,3 +220,13 @@ def test_a_subclass_may_use_any_ordinary_name_for_its_own_helpers():
         log_hazard = hazard = link = complete = history = effects = None
 
     assert inference.mle(Helpful(), data.generator_fans()).log_likelihood == pytest.approx(-134.54965)
+
+
+@pytest.mark.slow
+def test_a_pymc_extension_may_have_variables_of_any_kind():
+    with models.Weibull(priors=PRIORS).to_pymc(FANS) as graph:
+        shares = pm.Dirichlet("shares", np.array([2.0, 2.0, 4.0]))
+        pm.Uniform("within", 0, shares[2])
+    posterior = inference.fit(graph, FANS, chains=2).posterior
+    assert_mean(posterior["shares"], [0.25, 0.25, 0.5])
+    assert_mean(posterior["within"], 0.25)

@@ -66,6 +66,11 @@ def test_every_family_of_an_age_or_a_shape_can_be_cut_off(high):
         assert in_pymc(cut, 0.4) == pytest.approx(float(cut.log_prob(0.4)), abs=5e-3), prior
 
 
+def test_pymc_does_not_start_on_the_wall_of_a_cut_prior():
+    graph = models.GLFP(priors={"wearout_shape": dist.Gamma(2.0, 2.0)}).to_pymc(data.generator_fans())
+    assert np.isfinite(list(graph.initial_point().values())).all()
+
+
 def test_a_prior_that_is_cut_off_is_normalised_and_drawn_from():
     whole, cut = stats.gamma(2.0, scale=1 / 3), Truncated.of("x", dist.Gamma(2.0, 3.0), 1.0, 2.0)
     mass = whole.cdf(2) - whole.cdf(1)

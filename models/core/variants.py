@@ -1,0 +1,86 @@
+"""A subclass with a `numpyro_model` of its own: what it declares, and whether the zoo can follow it."""
+
+from collections import UserDict
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+from numpyro import handlers
+
+from ...data.errors import listing
+from ..math import Array
+from .problem import Problem, Values, labelled_axes
+from .running import trace_somewhere, variables_of
+
+
+class _Consulted(UserDict[str, Any]):
+    """Remembers which of its entries were looked up."""
+
+    def __init__(self, entries: Mapping[str, Any]) -> None:
+        super().__init__(entries)
+        self.consulted: set[str] = set()
+
+    def __getitem__(self, name: str) -> Any:
+        self.consulted.add(name)
+        return super().__getitem__(name)
+
+
+def as_declared(problem: Problem) -> Problem:
+    """The problem with the variables of that declaration."""
+    model, priors = problem.model, _Consulted(problem.inputs.priors)
+    with jax.enable_x64(True):
+        sites = trace_somewhere(partial(model.numpyro_model, *problem.inputs._replace(priors=priors)))
+    variables = {name: np.asarray(value, dtype=float) for name, value in variables_of(sites).items()}
+    if unused := sorted(set(model.priors) - priors.consulted):
+        raise ValueError(f"{_subject(problem)} never uses the prior given for {listing(unused)}.")
+    for name in model.parameters:
+        shape = tuple(len(problem.coords[dim]) for dim in problem.dims[name])
+        if name not in variables or variables[name].shape != shape:
+            raise ValueError(
+                f"{_subject(problem)} must record {name!r}, as a sample or deterministic of shape {shape}."
+            )
+    if not sites.get(problem.inputs.observed.name, {}).get("is_observed"):
+        raise ValueError(f"{_subject(problem)} must observe the data as {problem.inputs.observed.name!r}.")
+    require_usual_likelihood(problem, {name: value[None] for name, value in variables.items()})
+
+    dims, coords = {}, dict(problem.coords)
+    for name, value in variables.items():
+        plates = tuple(
+            plate.name for plate in sorted(sites[name]["cond_indep_stack"], key=lambda each: each.dim)
+        )
+        dims[name], labels = labelled_axes(name, value.shape, problem.dims.get(name, plates), coords)
+        coords |= labels
+    return replace(problem, dims=dims, coords=coords)
+
+
+def require_usual_likelihood(problem: Problem, draws: Values) -> None:
+    """Engines, LOO and questions run the model's formulas on its parameters, so the declaration must too.
+
+    Each variable of `draws` has a first axis of the points at which that is checked.
+    """
+    with jax.enable_x64(True):
+        declared = np.asarray(_declared_log_likelihood(problem.model, problem.inputs, dict(draws)))
+    flat = {name: values.reshape(len(values), -1) for name, values in draws.items()}
+    usual = problem.inputs.observed.log_likelihood(problem.model, flat)
+    if declared.shape != usual.shape or not np.allclose(declared, usual, rtol=1e-6, equal_nan=True):
+        raise ValueError(
+            f"{_subject(problem)} changes how {problem.inputs.observed.name!r} depends on the parameters, "
+            "so LOO and forecasts would be wrong. Copy it into a plain NumPyro function and fit that."
+        )
+
+
+@partial(jax.jit, static_argnums=0)
+def _declared_log_likelihood(model: Any, inputs: Any, draws: dict[str, Array]) -> Array:
+    def at(draw: dict[str, Array]) -> Array:
+        sites = handlers.trace(handlers.substitute(model.numpyro_model, draw)).get_trace(*inputs)
+        site = sites[inputs.observed.name]
+        return site["fn"].log_prob(site["value"]) * (1.0 if site["scale"] is None else site["scale"])
+
+    return jax.lax.map(at, draws)
+
+
+def _subject(problem: Problem) -> str:
+    return f"{type(problem.model).__name__}.numpyro_model"

@@ -1,0 +1,71 @@
+"""How each unit was watched, as far as its record shows.
+
+The likelihood does not depend on what is guessed here. Replicates do, and a predictive check would reject a
+true model if they were watched for longer, or more closely, than the real units.
+"""
+
+import numpy as np
+
+from ...data import Lifetimes
+from ..core.exit_age import Inspections, Watch, just_after
+
+ALL_BUT_CERTAIN = 1 - 1e-12
+
+
+def watch_of(data: Lifetimes, rows: np.ndarray) -> Watch:
+    """For the units in `rows` of the data."""
+    if not (data.lower < data.time).any():
+        return Watch(data.entry[rows], _limits(data, rows))
+    only_at_inspections = ~_in_groups_with(data, data.lower == data.upper)
+    inspected_once = only_at_inspections & ~_in_groups_with(data, data.failed & (data.lower > data.entry))
+    own_end = np.where(data.failed, just_after(data.time), data.time)
+    limit = np.where(inspected_once[rows], own_end[rows], _limits(data, rows))
+    ages = np.unique(
+        [0.0, *data.lower[only_at_inspections], *data.time[only_at_inspections], 2 * limit.max()]
+    )
+    unseen_from = np.where(inspected_once, data.entry, data.lower)
+    return Watch(
+        data.entry[rows],
+        limit,
+        Inspections(unseen_from[rows], data.time[rows], ages, only_at_inspections[rows]),
+    )
+
+
+def last_ages(data: Lifetimes) -> np.ndarray:
+    """The greatest age seen in each group."""
+    last = np.zeros(len(data.groups))
+    np.maximum.at(last, data.group, data.time)
+    return last
+
+
+def _in_groups_with(data: Lifetimes, marked: np.ndarray) -> np.ndarray:
+    """For each row, whether its group has a marked one."""
+    return np.isin(data.group, data.group[marked])
+
+
+def _limits(data: Lifetimes, rows: np.ndarray) -> np.ndarray:
+    """A running unit's is its age. A failed one takes that of a running unit of its group that outlasted it.
+
+    That unit is drawn from the Kaplan-Meier estimate of how long watches last, with a fixed seed.
+    """
+    origin = _origins(data)
+    order = np.lexsort((~data.failed, data.time - origin, data.group))
+    group, count = data.group[order], data.count[order]
+    group_end = np.searchsorted(group, group, side="right")
+    still_watched = count.cumsum()[group_end - 1] - count.cumsum() + count
+    share_ending = np.where(data.failed[order], 0.0, count / still_watched)
+    hazard = -np.log1p(-np.minimum(share_ending, ALL_BUT_CERTAIN)).cumsum()
+
+    place = np.argsort(order)[rows]
+    later = np.searchsorted(hazard, hazard[place] + np.random.default_rng(0).exponential(size=len(rows)))
+    model = order[np.minimum(later, len(order) - 1)]
+    borrowed = np.where(later < group_end[place], origin[rows] + (data.time - origin)[model], np.inf)
+    limit = np.clip(borrowed, data.time[rows], last_ages(data)[data.group[rows]])
+    return np.where(data.failed[rows], just_after(limit), data.time[rows])
+
+
+def _origins(data: Lifetimes) -> np.ndarray:
+    """Watches end at like ages, as in a test, or after like times from entry, as in the field."""
+    age, entry = data.time[~data.failed], data.entry[~data.failed]
+    from_entry = len(age) > 1 and np.var(age - entry) < np.var(age)
+    return data.entry if from_entry else np.zeros(len(data.entry))
