@@ -1,4 +1,6 @@
 import os
+import sys
+from pathlib import Path
 
 import matplotlib
 import pytest
@@ -16,6 +18,15 @@ def close_figures():
     plt.close("all")
 
 
+@pytest.fixture(autouse=True)
+def release_compiled_code():
+    """Linux allows a process 65,530 memory maps. JAX keeps several for each compilation, and crashes there."""
+    yield
+    maps = Path("/proc/self/maps")
+    if "jax" in sys.modules and maps.exists() and maps.read_bytes().count(b"\n") > 30_000:
+        sys.modules["jax"].clear_caches()
+
+
 @pytest.fixture(scope="session")
 def musa_fit():
     from priorzoo import data, inference, models
@@ -29,6 +40,16 @@ def double_precision():
 
     with jax.enable_x64(True):
         yield
+
+
+@pytest.fixture
+def unoptimised_jax():
+    """For code that runs once, and so spends its time being compiled."""
+    import jax
+
+    jax.config.update("jax_disable_most_optimizations", True)
+    yield
+    jax.config.update("jax_disable_most_optimizations", False)
 
 
 @pytest.fixture

@@ -63,7 +63,7 @@ def in_coordinates(declared: Any, target: Target, point: Mapping[str, np.ndarray
             free = pm.Flat(free_name(name), shape=np.shape(start), initval=start)
             if target.coordinates.moves(name):
                 values[name], log_jacobian = target.coordinates.place(name, free, values, target.aids)
-                terms.append(log_jacobian + 0 * free)
+                terms.append(pm.math.broadcast_to(log_jacobian, np.shape(start)))
             elif transform is None:
                 values[name] = free
             else:

@@ -60,13 +60,14 @@ class LevelCoordinates(GapCoordinates):
             span = aids.end.max() - aids.entry.min()
             return free / span, -math.log(span)
         level = Effect(name, self.model.level_ranges[name])
-        at_zero, at_one = (
-            self.model.values_from({**earlier, name: level.to_natural(linked)}, aids.constants)
-            for linked in (0.0, 1.0)
-        )
         # On its link scale the level shifts the log intensity linearly, so two values of it tell all.
-        slope = self.model.log_intensity_at(1.0, at_one) - self.model.log_intensity_at(1.0, at_zero)
-        linked = (free - self.log_count_ratio(at_zero, aids)) / slope
+        # Neither they nor the age make a zero, on which PyTensor's rewriter can loop for ever.
+        at_one, at_two = (
+            self.model.values_from({**earlier, name: level.to_natural(linked)}, aids.constants)
+            for linked in (1.0, 2.0)
+        )
+        slope = self.model.log_intensity_at(2.0, at_two) - self.model.log_intensity_at(2.0, at_one)
+        linked = 1 + (free - self.log_count_ratio(at_one, aids)) / slope
         return level.to_natural(linked), log_slope(level, linked) - math.log(abs(slope))
 
     def log_count_ratio(self, values: Values, aids: Aids) -> Array:

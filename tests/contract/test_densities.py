@@ -17,7 +17,7 @@ from priorzoo.models.core.running import is_latent, trace_somewhere
 
 from zoo import DECLARED, cases
 
-pytestmark = pytest.mark.usefixtures("double_precision", "uncompiled_pymc")
+pytestmark = pytest.mark.usefixtures("double_precision", "unoptimised_jax", "uncompiled_pymc")
 LIVES = [name for name, case in DECLARED.items() if hasattr(case.model, "varying")]
 
 

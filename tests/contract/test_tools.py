@@ -18,6 +18,7 @@ from priorzoo.models.core.pymc_bridge import pm
 from helpers import assert_same_distribution
 from zoo import PROPER, cases
 
+pytestmark = pytest.mark.usefixtures("unoptimised_jax")
 KEY = jax.random.key(0)
 
 
