@@ -10,7 +10,7 @@ from priorzoo import data, inference, models
 from harness import cold, least_ess, released_code, run, timed
 from speed_fleet import NAMES, fleet
 
-SEEDS = range(3)
+SEEDS = range(2)
 
 
 def backblaze(seed):
