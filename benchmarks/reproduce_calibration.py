@@ -12,11 +12,12 @@ from dataclasses import replace
 import numpy as np
 import numpyro.distributions as dist
 import pandas as pd
-from scipy import stats
 
 from priorzoo import data, inference, models
 from priorzoo.inference.engines.settings import Settings
 from priorzoo.inference.fitting import _fit_type
+
+from harness import p_of_uniform
 
 REPLICATES = int(sys.argv[1]) if sys.argv[1:] else 100
 RNG = np.random.default_rng(0)
@@ -80,7 +81,8 @@ def ranks(model, template, engine, replicate):
     truth = model.draw_prior(template, (), rng)
     problem = model.bind(model.simulate(template, model.parameters_in(truth), seed=int(rng.integers(2**62))))
     if isinstance(template, data.Expression):
-        problem = replace(problem, inputs=problem.inputs._replace(base=model.bind(template).inputs.base))
+        inputs = problem.inputs._replace(base=model.bind(template).inputs.base)
+        problem = replace(problem, prepare=lambda: inputs)
     settings = Settings(draws=200, warmup=200, chains=1, seed=replicate, progress=False)
     drawn = _fit_type(model).engines_for(model)[engine](problem, settings).variables
     names = [name for name in truth if name in model.parameters or name.endswith(("_typical", "_spread"))]
@@ -98,13 +100,9 @@ def main():
             table = pd.DataFrame(
                 [ranks(model, template, engine, replicate) for replicate in range(REPLICATES)]
             )
-            # The folded ranks expose intervals that are too narrow or too wide.
-            least = min(
-                stats.kstest(form, "uniform").pvalue for _, u in table.items() for form in (u, abs(2 * u - 1))
-            )
             covered = ((table > 0.05) & (table < 0.95)).to_numpy().mean()
             print(
-                f"| {name} | {engine} | {covered:.2f} | {min(2 * table.shape[1] * least, 1):.2f} |",
+                f"| {name} | {engine} | {covered:.2f} | {p_of_uniform(table):.2f} |",
                 flush=True,
             )
 

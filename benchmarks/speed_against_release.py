@@ -4,6 +4,7 @@ import sys
 import warnings
 
 import numpy as np
+import numpyro  # noqa: F401 (today it is imported on first use, which would count against the fit)
 
 from priorzoo import data, inference, models
 

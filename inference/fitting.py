@@ -1,26 +1,37 @@
 """Fit any model with any engine that applies, and load a saved fit."""
 
 import os
-from typing import Any, TypedDict, Unpack, overload
+from typing import TYPE_CHECKING, Any, TypedDict, Union, Unpack, overload
 
+from .. import models
 from ..data import Expression, Lifetimes, Recurrences
 from ..data.errors import listing, warn
 from ..models import LifetimeModel, RecurrenceModel
+from ..models.core.libraries import OnFirstUse, PymcModel, import_quietly
 from ..models.core.model import Model
-from ..models.expression.base import ExpressionModel
+from ..models.core.problem import Problem
 from .core import storage
 from .core.diagnostics import ConvergenceWarning
 from .core.fit import with_auxiliary
-from .engines.checkpoints import Checkpoints
-from .engines.settings import Settings
-from .expression.fit import ExpressionFit
-from .external.fit import ExternalFit
-from .external.model import Runnable, is_pymc_model
+from .engines.settings import CannotSample, Draws, Engine, Settings, first_trusted
 from .lifetime.fit import LifetimeFit
 from .recurrence.fit import RecurrenceFit
 
-AnyFit = RecurrenceFit | LifetimeFit | ExpressionFit | ExternalFit
-ENGINE_NAMES = ("exact", "nuts", "pymc", "gibbs")
+if TYPE_CHECKING:
+    from ..models.expression.base import ExpressionModel
+    from .engines.checkpoints import Checkpoints
+    from .expression.fit import ExpressionFit
+    from .external.fit import ExternalFit
+    from .external.model import Runnable
+else:
+    ExpressionModel = OnFirstUse("priorzoo.models.expression.base", "ExpressionModel")
+    Checkpoints = OnFirstUse("priorzoo.inference.engines.checkpoints", "Checkpoints")
+    ExpressionFit = OnFirstUse("priorzoo.inference.expression.fit", "ExpressionFit")
+    ExternalFit = OnFirstUse("priorzoo.inference.external.fit", "ExternalFit")
+    Runnable = OnFirstUse("priorzoo.inference.external.model", "Runnable")
+
+AnyFit = Union[RecurrenceFit, LifetimeFit, ExpressionFit, ExternalFit]  # noqa: UP007
+ENGINE_NAMES = ("exact", "nuts", "pymc", "gibbs", "importance")
 FIT_TYPES: dict[type | None, type[AnyFit]] = {
     Recurrences: RecurrenceFit,
     Lifetimes: LifetimeFit,
@@ -44,7 +55,7 @@ class Options(TypedDict, total=False):
 
 
 def _as_model(model: Any) -> Any:
-    plain = is_pymc_model(model) or (callable(model) and not isinstance(model, type))
+    plain = isinstance(model, PymcModel) or (callable(model) and not isinstance(model, type))
     return Runnable.of(model) if plain else model
 
 
@@ -97,17 +108,16 @@ def fit(
     model = _as_model(model)
     fit_type = _fit_type(model)
     available = fit_type.engines_for(model)
-    name = next(iter(available)) if engine == "auto" else engine
-    if name not in available:
-        problem = f"does not apply to {model.call()}" if name in ENGINE_NAMES else "does not exist"
+    if engine not in ("auto", *available):
+        problem = f"does not apply to {model.call()}" if engine in ENGINE_NAMES else "does not exist"
         raise ValueError(f"The engine {engine!r} {problem}. Use 'auto' or one of: {listing(engines(model))}.")
-    if checkpoint is not None and name == "pymc":
+    if checkpoint is not None and "pymc" in (engine, next(iter(available))):
         raise ValueError("The pymc engine cannot write checkpoints. Use engine='nuts' or 'gibbs'.")
     bound = model.bind(data)
     saved = None if checkpoint is None else Checkpoints(checkpoint, model.call())
     settings = Settings(draws, warmup, chains, seed, progress, compress, saved)
     fit_type.require_memory(bound, settings)
-    result = fit_type.from_draws(bound, name, available[name](bound, settings))
+    result = fit_type.from_draws(bound, *_run(engine, available, bound, settings))
     if saved is not None:
         saved.clear()
     result.notes["seed"] = int(seed)
@@ -116,8 +126,33 @@ def fit(
     return result
 
 
+def _run(
+    engine: str, available: dict[str, Engine], problem: Problem, settings: Settings
+) -> tuple[str, Draws]:
+    """The name of the engine that ran, and its result."""
+    if engine == "auto":
+        return first_trusted(available, problem, settings)
+    try:
+        return engine, available[engine](problem, settings)
+    except CannotSample as refusal:
+        others = {name: sampler for name, sampler in available.items() if name != engine}
+        warn(
+            f"The engine {engine!r} cannot fit {problem.model.call()}, because {refusal}. "
+            f"{next(iter(others))!r} was used instead."
+        )
+    return first_trusted(others, problem, settings)
+
+
+def _define_all_models() -> None:
+    """A saved fit names its model's class, which is looked for among those defined."""
+    for name in models.__all__:
+        getattr(models, name)
+    import_quietly("priorzoo.inference.external.model")
+
+
 def load(path: str | os.PathLike[str]) -> AnyFit:
     """Open a `Fit` that `Fit.save` wrote. A model of your own must be defined or imported first."""
+    _define_all_models()
     contents = storage.read(path)
     model, posterior = contents.model, contents.posterior
     if not set(model.auxiliary_dims(contents.data)) <= set(posterior):  # Release 0.1 did not keep them.

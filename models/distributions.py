@@ -1,6 +1,6 @@
 """The distributions that the zoo's declarations use beside NumPyro's own, for use in a copy of one."""
 
-from .core.exit_age import ExitAge
+from .core.exit_distribution import ExitAge
 from .core.multilevel import (
     logitnormal_around,
     lognormal_around,

@@ -4,13 +4,16 @@ A formula written with these and ordinary arithmetic serves NumPyro, PyMC and pl
 """
 
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
 from importlib import import_module
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from scipy import special
+
+from .core.dual import Dual, slope_of
+from .core.libraries import JaxArray, OnFirstUse, jax, jnp
 
 Array = Any
 
@@ -39,7 +42,7 @@ def _is_symbolic(value: Array) -> bool:
 
 
 def is_traced(value: Array) -> bool:
-    return _is_symbolic(value) or isinstance(value, jax.Array)
+    return _is_symbolic(value) or isinstance(value, JaxArray)
 
 
 def _dispatch(
@@ -51,7 +54,7 @@ def _dispatch(
         if any(map(_is_symbolic, values)):
             module, _, name = symbolic.rpartition(".")
             return getattr(import_module(module or "pytensor.tensor"), name)(*values, **options)
-        if any(isinstance(value, jax.Array) for value in values):
+        if any(isinstance(value, JaxArray) for value in values):
             return traced(*values, **options)
         with np.errstate(all="ignore"):
             return numpy(*values, **options)
@@ -59,24 +62,32 @@ def _dispatch(
     return function
 
 
-# JAX's own derivative is expm1(x) + 1, which rounds to zero far in the left tail.
-_traced_expm1 = jax.custom_jvp(lambda x: jnp.expm1(x))
-_traced_expm1.defjvps(lambda tangent, _, x: tangent * jnp.exp(x))
+def _in_jax(name: str, module: str = "jax.numpy") -> Callable[..., Array]:
+    return OnFirstUse(module, name)
 
-exp = _dispatch(np.exp, jnp.exp, "exp")
-expm1 = _dispatch(np.expm1, _traced_expm1, "expm1")
-log = _dispatch(np.log, jnp.log, "log")
-log1p = _dispatch(np.log1p, jnp.log1p, "log1p")
-cos = _dispatch(np.cos, jnp.cos, "cos")
-sqrt = _dispatch(np.sqrt, jnp.sqrt, "sqrt")
-where = _dispatch(np.where, jnp.where, "where")
-minimum = _dispatch(np.minimum, jnp.minimum, "minimum")
-maximum = _dispatch(np.maximum, jnp.maximum, "maximum")
-sigmoid = _dispatch(special.expit, jax.nn.sigmoid, "sigmoid")
-gammaln = _dispatch(special.gammaln, jax.scipy.special.gammaln, "gammaln")
-logaddexp = _dispatch(np.logaddexp, jnp.logaddexp, "logaddexp")
-logsumexp = _dispatch(special.logsumexp, jax.nn.logsumexp, "logsumexp")
-_softplus = _dispatch(lambda x: np.logaddexp(0.0, x), jax.nn.softplus, "softplus")
+
+@cache
+def _traced_expm1() -> Callable[[Array], Array]:
+    """JAX's own derivative is expm1(x) + 1, which rounds to zero far in the left tail."""
+    function = jax.custom_jvp(lambda x: jnp.expm1(x))
+    function.defjvps(lambda tangent, _, x: tangent * jnp.exp(x))
+    return function
+
+
+exp = _dispatch(np.exp, _in_jax("exp"), "exp")
+expm1 = _dispatch(np.expm1, lambda x: _traced_expm1()(x), "expm1")
+log = _dispatch(np.log, _in_jax("log"), "log")
+log1p = _dispatch(np.log1p, _in_jax("log1p"), "log1p")
+cos = _dispatch(np.cos, _in_jax("cos"), "cos")
+sqrt = _dispatch(np.sqrt, _in_jax("sqrt"), "sqrt")
+where = _dispatch(np.where, _in_jax("where"), "where")
+minimum = _dispatch(np.minimum, _in_jax("minimum"), "minimum")
+maximum = _dispatch(np.maximum, _in_jax("maximum"), "maximum")
+sigmoid = _dispatch(special.expit, _in_jax("sigmoid", "jax.nn"), "sigmoid")
+gammaln = _dispatch(special.gammaln, _in_jax("gammaln", "jax.scipy.special"), "gammaln")
+logaddexp = _dispatch(np.logaddexp, _in_jax("logaddexp"), "logaddexp")
+logsumexp = _dispatch(special.logsumexp, _in_jax("logsumexp", "jax.nn"), "logsumexp")
+_softplus = _dispatch(lambda x: np.logaddexp(0.0, x), _in_jax("softplus", "jax.nn"), "softplus")
 
 
 def log_sigmoid(x: Array) -> Array:
@@ -98,7 +109,7 @@ def log_ndtr(x: Array) -> Array:
     """The log of the standard normal distribution function."""
     if _is_symbolic(x):
         return import_module("pymc.distributions.dist_math").normal_lcdf(0.0, 1.0, x)
-    return jax.scipy.special.log_ndtr(x) if isinstance(x, jax.Array) else special.log_ndtr(x)
+    return jax.scipy.special.log_ndtr(x) if isinstance(x, JaxArray) else special.log_ndtr(x)
 
 
 def concatenate(arrays: list[Array], axis: int = 0) -> Array:
@@ -120,7 +131,7 @@ def segment_sum(values: Array, segment: Array, size: int) -> Array:
     if _is_symbolic(values):
         tensor = import_module("pytensor.tensor")
         return tensor.inc_subtensor(tensor.zeros(size)[segment], values)
-    if isinstance(values, jax.Array):
+    if isinstance(values, JaxArray):
         return jax.ops.segment_sum(values, segment, size)
     return np.bincount(segment, values, size)
 
@@ -139,5 +150,9 @@ def derivative(function: Callable[..., Array], x: Array, **parameters: Array) ->
         # Left inside a larger graph, a derivative can keep PyTensor's rewriter busy for minutes.
         enclose = import_module("pytensor.compile.builders").OpFromGraph
         return enclose(inputs, [slope], inline=False, on_unused_input="ignore")(*values)
+    if not any(map(is_traced, [x, *parameters.values()])):
+        # A formula that is beyond our dual numbers, such as one written with jax.numpy, is left to JAX.
+        with suppress(TypeError, AttributeError), np.errstate(all="ignore"):
+            return slope_of(function(Dual(np.asarray(x, dtype=float), 1.0), **parameters))
     points = jnp.asarray(x, dtype=float)
     return jax.jvp(lambda t: function(t, **parameters), (points,), (jnp.ones_like(points),))[1]

@@ -1,6 +1,7 @@
 """The command line. Nothing heavy is imported until the arguments have been parsed."""
 
 import argparse
+import gc
 import os
 import re
 import sys
@@ -10,6 +11,8 @@ from importlib.metadata import version
 from typing import Any, NoReturn
 
 BAD_INPUT, INTERRUPTED = 2, 130
+COLLECT_AFTER = 200_000
+"""New objects between collections."""
 REPAIR_COLUMNS = {
     "time": "column: cumulative age",
     "system": "column: which system",
@@ -76,7 +79,9 @@ def _add_command(
     command.add_argument(
         "source", metavar=sources, help="a table (CSV, TSV, xlsx, Parquet) or a built-in data set"
     )
-    command.add_argument("--engine", default="auto", choices=["auto", "exact", "nuts", "pymc", "gibbs"])
+    command.add_argument(
+        "--engine", default="auto", choices=["auto", "exact", "nuts", "pymc", "gibbs", "importance"]
+    )
     command.add_argument("--seed", type=int, default=0, help="the same seed gives the same draws")
     command.add_argument("--json", action="store_true", help="print the result as JSON")
     command.add_argument("--report", metavar="PAGE.html", help="write a self-contained page")
@@ -140,6 +145,14 @@ def _as_flags(message: object, options: argparse.Namespace) -> str:
             str(message),
         )
     )
+
+
+def launch() -> int:
+    """`main`, as a process of its own. It need not search the libraries for garbage, at start or at exit."""
+    gc.set_threshold(COLLECT_AFTER)
+    status = main()
+    gc.freeze()
+    return status
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -20,7 +20,7 @@ def close_figures():
 
 @pytest.fixture(autouse=True)
 def release_compiled_code():
-    """Linux allows a process 65,530 memory maps. JAX keeps several for each compilation, and crashes there."""
+    """Linux allows 65,530 memory maps. JAX keeps several for each compilation, and crashes there."""
     yield
     maps = Path("/proc/self/maps")
     if "jax" in sys.modules and maps.exists() and maps.read_bytes().count(b"\n") > 30_000:

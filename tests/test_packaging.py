@@ -58,6 +58,15 @@ print(sorted({"jax", "pymc", "matplotlib"} & set(sys.modules)))"""
     assert run_python(code, cwd=tmp_path).endswith("[]\n")
 
 
+@pytest.mark.parametrize("command", ["repairs musa", "lifetimes fans"])
+def test_small_commands_load_no_sampling_library(command, tmp_path):
+    code = """
+import sys
+from priorzoo.report.cli import launch
+print(launch(), sorted({"jax", "numpyro", "pymc", "matplotlib"} & set(sys.modules)))"""
+    assert run_python(code, *command.split(), cwd=tmp_path).endswith("0 []\n")
+
+
 def test_importing_and_fitting_change_no_global_state_and_leave_pymc_alone(tmp_path):
     code = """
 import sys, warnings

@@ -70,9 +70,12 @@ class Lifetimes(Container):
     def merged(self) -> Self:
         """The same units, sorted, with identical rows made one."""
         keys = ["group", "entry", "lower", "upper"]
-        frame = pd.DataFrame({name: getattr(self, name) for name in [*keys, "count"]})
-        merged = frame.groupby(keys, as_index=False).sum()
-        return self.replaced(**{name: column.to_numpy() for name, column in merged.items()})
+        order = np.lexsort([getattr(self, name) for name in reversed(keys)])
+        columns = {name: getattr(self, name)[order] for name in keys}
+        differs = np.any([column[1:] != column[:-1] for column in columns.values()], axis=0)
+        firsts = np.flatnonzero(np.append(True, differs))
+        distinct = {name: column[firsts] for name, column in columns.items()}
+        return self.replaced(**distinct, count=np.add.reduceat(self.count[order], firsts))
 
     def to_frame(self) -> pd.DataFrame:
         """The table that `read_lifetimes` reads back to the same data."""

@@ -1,14 +1,14 @@
 """A model's own log likelihood, as a function of unconstrained coordinates."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from ...data import Lifetimes, Recurrences
 from ...models.core.multilevel import Effect, range_of
-from ...models.core.priors import REAL, PriorsByName
+from ...models.core.priors import REAL, Prior
 from ..core.loo import chunks
-from ..engines.coordinates import log_slope
 from ..lifetime.compression import group_log_likelihood
 from ..lifetime.starts import draw_shared, likely_modes
 from ..lifetime.terms import split_terms
@@ -45,7 +45,7 @@ class Likelihood:
             [np.std(self._starts[effect.name]) if effect.range == REAL else 1.0 for effect in self.effects]
         )
 
-    def _rough_values(self, priors: PriorsByName) -> dict[str, np.ndarray]:
+    def _rough_values(self, priors: Mapping[str, Prior]) -> dict[str, np.ndarray]:
         model, rng = self.model, np.random.default_rng(0)
         if self._history is not None:
             drawn = model.rough_estimates(self._history) or model.draw_one_system(self.data, PRIOR_DRAWS, rng)
@@ -79,7 +79,7 @@ class Likelihood:
     def slopes(self, point: np.ndarray) -> np.ndarray:
         """The derivative of each parameter by its coordinate."""
         return self.widths * np.exp(
-            [log_slope(effect, x) for effect, x in zip(self.effects, point * self.widths, strict=True)]
+            [effect.log_slope(x) for effect, x in zip(self.effects, point * self.widths, strict=True)]
         )
 
     def values(self, points: np.ndarray) -> dict[str, np.ndarray]:

@@ -12,9 +12,9 @@ from ...data.errors import listing
 from ...models.core.priors import REAL
 from ...models.recurrence.structure import TrendForm
 from ..core.fit import tail_levels
+from ..core.newton import Peak, climb
 from . import pivots
 from .likelihood import Likelihood
-from .newton import Peak, climb
 
 CLIMBS, MIXTURE_CLIMBS = 3, 20
 SPIKE_SHAPE = 200.0
@@ -33,7 +33,7 @@ def mle(model: Any, data: Any) -> "MaximumLikelihood":
     likelihood = Likelihood(model, data)
     starts = likelihood.starts
     order = np.argsort(-likelihood(starts))[: MIXTURE_CLIMBS if len(model.parameters) > 2 else CLIMBS]
-    peaks = [climb(likelihood, start) for start in starts[order]]
+    peaks = climb(likelihood, starts[order])
     peaks = [peak for peak in peaks if not _is_spike(likelihood, peak)] or peaks
     best = max(peaks, key=lambda peak: peak.value + 1e-6 * peak.finite)
     if not best.finite:
@@ -133,7 +133,9 @@ class MaximumLikelihood:
 
         def drop(coordinate: float) -> float:
             start = solved[min(solved, key=lambda known: abs(known - coordinate))]
-            peak = climb(lambda rest: self._likelihood(np.insert(rest, index, coordinate, axis=1)), start)
+            [peak] = climb(
+                lambda rest: self._likelihood(np.insert(rest, index, coordinate, axis=1)), start[None]
+            )
             solved[coordinate] = peak.point
             return min(self.log_likelihood - peak.value, 1e6)
 

@@ -78,7 +78,7 @@ def heavy_tailed(draws: np.ndarray) -> np.ndarray:
 
 
 def by_element(variable: xr.DataArray) -> np.ndarray:
-    return variable.to_numpy().reshape(*variable.shape[:2], -1)
+    return np.asarray(variable).reshape(*variable.shape[:2], -1)
 
 
 def element_name(variable: xr.DataArray, element: int) -> str:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 SAMPLE_DIMS = ("chain", "draw")
@@ -16,7 +17,7 @@ class FlatDraws(Mapping[str, np.ndarray]):
         self.posterior = posterior
         self.count: int = posterior.sizes["chain"] * posterior.sizes["draw"]
         self._arrays = {
-            str(name): draws.to_numpy().reshape(self.count, -1) for name, draws in posterior.items()
+            str(name): np.asarray(draws).reshape(self.count, -1) for name, draws in posterior.items()
         }
 
     def __getitem__(self, name: str) -> np.ndarray:
@@ -38,9 +39,14 @@ class FlatDraws(Mapping[str, np.ndarray]):
 
     def labelled(self, values: np.ndarray, coords: Mapping[str, Any], name: str) -> xr.DataArray:
         """An array whose first axis runs over all draws, by chain, draw and `coords`."""
-        coords = {dim: self.posterior[dim].to_numpy() for dim in SAMPLE_DIMS} | dict(coords)
+        coords = {dim: self.posterior.indexes[dim] for dim in SAMPLE_DIMS} | dict(coords)
         shape = [len(labels) for labels in coords.values()]
         return xr.DataArray(values.reshape(shape), coords, list(coords), name)
+
+
+def sample_numbers(chains: int, length: int) -> dict[str, pd.Index]:
+    """Given arrays instead, or asked for `to_numpy`, xarray first imports dask and pint if it can."""
+    return {"chain": pd.Index(np.arange(chains)), "draw": pd.Index(np.arange(length))}
 
 
 def as_dataset(
@@ -48,7 +54,7 @@ def as_dataset(
 ) -> xr.Dataset:
     """The variables that `dims` names, from arrays whose first axes are chain and draw."""
     chains, length = next(iter(variables.values())).shape[:2]
-    labels: dict[str, Any] = {"chain": np.arange(chains), "draw": np.arange(length)}
+    labels: dict[str, Any] = sample_numbers(chains, length)
     labels |= {dim: list(coords[dim]) for own in dims.values() for dim in own}
     arrays = {
         name: ((*SAMPLE_DIMS, *own), np.ascontiguousarray(variables[name])) for name, own in dims.items()

@@ -3,6 +3,7 @@
 import html
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -12,7 +13,7 @@ import xarray as xr
 
 from ...data.errors import counted, warn
 from ...models.core.problem import Problem
-from ..engines.settings import Draws, Engine, Settings
+from ..engines.settings import Draws, Engine, Settings, first_trusted
 from . import storage
 from .diagnostics import Diagnostics, by_element, chain_statistics, diagnose, element_name, heavy_tailed
 from .draws import SAMPLE_DIMS, FlatDraws, as_dataset
@@ -59,7 +60,7 @@ class Fit:
     def from_draws(cls, problem: Problem, engine: str, draws: Draws) -> Self:
         """The fit that an engine's result makes."""
         posterior = with_auxiliary(problem, as_dataset(draws.variables, problem.dims, problem.coords))
-        numbers = {dim: posterior[dim].to_numpy() for dim in SAMPLE_DIMS}
+        numbers = {dim: posterior.indexes[dim] for dim in SAMPLE_DIMS}
         stats = xr.Dataset({name: (SAMPLE_DIMS, values) for name, values in draws.stats.items()}, numbers)
         return cls(problem.model, problem.data, engine, posterior, stats, draws.notes)
 
@@ -154,9 +155,12 @@ class Fit:
             verdict = f"{self.draws.count:,} independent draws, so there is no chain to converge."
             return Diagnostics(1.0, self.draws.count, self.draws.count, 0, (), verdict)
         diverging = np.asarray(self.sample_stats.get("diverging", ()), dtype=bool)
-        others = [name for name in self.engines_for(self.model) if name != self.engine]
+        others = [name for name in self.engines_for(self.model) if name not in (self.engine, "importance")]
         remedy = f"try {f'engine={others[0]!r}, ' if others else ''}firmer priors or a simpler model"
-        return diagnose(self.checked(), diverging, remedy)
+        found = diagnose(self.checked(), diverging, remedy)
+        if "doubt" in self.notes:  # Longer chains would not help.
+            return replace(found, problems=(self.notes["doubt"], "Fit again with engine='auto'."))
+        return found
 
     def checked(self) -> Mapping[str, xr.DataArray]:
         """The variables that the diagnostics check."""
@@ -190,8 +194,9 @@ class Fit:
         )
 
     def _refit(self, problem: Problem, settings: Settings) -> Any:
-        name, engine = next(iter(self.engines_for(problem.model).items()))
-        return self.from_draws(problem, name, engine(problem, settings)).scorer
+        return self.from_draws(
+            problem, *first_trusted(self.engines_for(problem.model), problem, settings)
+        ).scorer
 
     @property
     def _seed(self) -> int:
@@ -246,9 +251,9 @@ def with_auxiliary(problem: Problem, posterior: xr.Dataset) -> xr.Dataset:
     dims = problem.model.auxiliary_dims(problem.data)
     if not dims:
         return posterior
-    reported = {str(name): draws.to_numpy() for name, draws in posterior.items()}
+    reported = {str(name): np.asarray(draws) for name, draws in posterior.items()}
     return posterior.assign(
-        as_dataset(problem.model.auxiliary_draws(problem.inputs, reported), dims, problem.coords)
+        as_dataset(problem.model.auxiliary_draws(problem, reported), dims, problem.coords)
     )
 
 

@@ -5,15 +5,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, Self
 
-import jax
 import numpy as np
 import xarray as xr
-from numpyro import handlers
 
 from ...data.errors import listing, warn
 from ...models.core.problem import Observations, Values
-from ...models.core.running import is_latent, run_priors
-from ...models.math import Array
 from .draws import FlatDraws, as_dataset
 from .loo import FEWEST_DRAWS, chunks
 from .stacks import break_ties, is_old_arviz
@@ -134,25 +130,4 @@ class Groups:
 
 def top_log_priors(model: Any, data: Any, draws: FlatDraws) -> dict[str, np.ndarray]:
     """The log density of each variable at the top level of the prior, at each draw."""
-    inputs = model.proper_inputs_for(data)
-    with jax.enable_x64(True):
-        terms = _top_log_priors(model, inputs, {name: draws.shaped(name) for name in draws})
-    return {name: np.asarray(term, dtype=float) for name, term in terms.items()}
-
-
-@partial(jax.jit, static_argnums=0)
-def _top_log_priors(model: Any, inputs: Any, draws: Values) -> dict[str, Array]:
-    """The top level is outside all plates or, if nothing is, in the first one."""
-
-    def at(draw: Values) -> dict[str, Array]:
-        sites = handlers.trace(handlers.substitute(run_priors, dict(draw))).get_trace(model, inputs)
-        latent = {name: site for name, site in sites.items() if is_latent(site)}
-        plates = {name: [plate.name for plate in site["cond_indep_stack"]] for name, site in latent.items()}
-        top = min(plates.values(), key=len)
-        return {
-            name: site["fn"].log_prob(site["value"]).sum()
-            for name, site in latent.items()
-            if plates[name] == top
-        }
-
-    return jax.vmap(at)(draws)
+    return model.top_log_priors(data, {name: draws.shaped(name) for name in draws})

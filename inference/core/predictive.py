@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import optimize
 
-from ...models.core.numerics import bisect
 from .fit import tail_levels
 
 LOG_HUGE = 690.0
@@ -63,7 +63,11 @@ class Predictive:
         return self.ppf(np.random.default_rng(random_state).random(size))
 
     def _reaches(self, x: float, level: float) -> bool:
-        return self._cdf(x) >= level if level < 0.5 else self._sf(x) <= 1 - level
+        return self._excess(x, level) >= 0
+
+    def _excess(self, x: float, level: float) -> float:
+        """The cdf less the level, from the nearer tail."""
+        return self._cdf(x) - level if level < 0.5 else 1 - level - self._sf(x)
 
     def __repr__(self) -> str:
         low, high = self.interval(0.9)
@@ -102,7 +106,9 @@ class TimePredictive(Predictive):
     def _ppf(self, level: float) -> float:
         if level in (0, 1):
             return np.inf if level else 0.0
-        log_time = bisect(
-            lambda u: np.array(self._reaches(np.exp(u), level)), np.array(-LOG_HUGE), np.array(LOG_HUGE), 52
-        )
-        return np.inf if log_time == LOG_HUGE else float(np.exp(log_time))
+        if not self._reaches(np.exp(LOG_HUGE), level):
+            return np.inf
+        if self._reaches(np.exp(-LOG_HUGE), level):
+            return float(np.exp(-LOG_HUGE))
+        log_time = optimize.brentq(lambda u: self._excess(np.exp(u), level), -LOG_HUGE, LOG_HUGE, maxiter=500)
+        return float(np.exp(log_time))

@@ -9,17 +9,17 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 import numpyro
 import numpyro.distributions as dist
 from numpyro import handlers
 from numpyro.distributions.util import sum_rightmost
 
-from ...models import math
-from ...models.core.multilevel import Effect
-from ...models.core.priors import POSITIVE, UNIT_INTERVAL
 from ...models.core.problem import Problem, Values
 from ...models.core.running import Site, is_latent
+from ...models.core.variants import require_usual_likelihood
 from ...models.math import Array
+from .settings import Draws
 
 
 @dataclass(frozen=True)
@@ -44,13 +44,6 @@ class Coordinates:
     def log_likelihood(self, values: Values, aids: Any) -> Array:
         """The log density of the observed variable, summed by group or in all."""
         raise NotImplementedError
-
-
-def log_slope(effect: Effect, linked: Array) -> Array:
-    """The log derivative of a natural value by the linked one."""
-    if effect.range == UNIT_INTERVAL:
-        return math.log_sigmoid(linked) + math.log_sigmoid(-linked)
-    return linked if effect.range == POSITIVE else 0.0 * linked
 
 
 def free_name(name: str) -> str:
@@ -118,3 +111,17 @@ class Target:
     @property
     def task(self) -> Task:
         return Task(self.problem.inputs, self.aids)
+
+    def verified(self, draws: Draws) -> Draws:
+        """Refused if the shortcut stood in for a user's declaration, and differs from it at the draws."""
+        if self.shortcut and self.problem.model.has_own_declaration:
+            require_usual_likelihood(self.problem, _extremes(draws))
+        return draws
+
+
+def _extremes(draws: Draws) -> dict[str, np.ndarray]:
+    """The draws at which each variable is least and greatest, where a clip or a switch would show."""
+    flat = {name: values.reshape(-1, *values.shape[2:]) for name, values in draws.variables.items()}
+    ends = [(values.argmin(), values.argmax()) for values in flat.values()]
+    rows = [np.unravel_index(end, values.shape)[0] for end, values in zip(ends, flat.values(), strict=True)]
+    return {name: values[np.ravel(rows)] for name, values in flat.items()}

@@ -31,11 +31,15 @@ def variables(program: Program, task: Task, position: Position, names: tuple[str
     return {name: values[name] for name in names}
 
 
-@partial(jax.jit, static_argnums=0)
-def _candidate(
-    program: Program, task: Task, key: Array, from_prior: Array, known: Values
-) -> tuple[Position, Array]:
-    """A point near the priors' medians, or near zero on the unconstrained scale, but for what is `known`."""
+def scattered(
+    program: Program,
+    task: Task,
+    key: Array,
+    from_prior: Array = True,
+    known: Values | None = None,
+    averaged: int = 1,
+) -> Position:
+    """The mean of some draws from the priors, or else a point near zero, but for what is `known`."""
 
     def choose(site: Site) -> Array:
         if not is_latent(site):
@@ -44,9 +48,9 @@ def _candidate(
         transform, shape = biject_to(prior.support), (*sample_shape, *prior.shape())
         free = jax.random.uniform(site_key, transform.inverse_shape(shape), minval=-1.0)
         with suppress(NotImplementedError):  # An improper prior cannot be sampled.
-            typical = transform.inv(prior.sample(site_key, (DRAWS_AVERAGED, *sample_shape)))
+            typical = transform.inv(prior.sample(site_key, (averaged, *sample_shape)))
             free = jnp.where(from_prior, typical.mean(axis=0), free)
-        given = known.get(site["name"])
+        given = (known or {}).get(site["name"])
         if given is None or jnp.shape(given) != shape:
             return transform(free)
         return jnp.where(prior.support(given).all(), given, transform(free))
@@ -54,11 +58,18 @@ def _candidate(
     sites = handlers.trace(handlers.substitute(handlers.seed(program, key), substitute_fn=choose)).get_trace(
         task
     )
-    position = {
+    return {
         name: biject_to(site["fn"].support).inv(site["value"])
         for name, site in sites.items()
         if is_latent(site)
     }
+
+
+@partial(jax.jit, static_argnums=0)
+def _candidate(
+    program: Program, task: Task, key: Array, from_prior: Array, known: Values
+) -> tuple[Position, Array]:
+    position = scattered(program, task, key, from_prior, known, DRAWS_AVERAGED)
     return position, log_density(program, task, position)
 
 

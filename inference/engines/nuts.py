@@ -5,13 +5,11 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax
-import numpy as np
 from jax.flatten_util import ravel_pytree
 from numpyro.infer.hmc import hmc
 from numpyro.infer.util import ParamInfo
 
 from ...models.core.problem import Values
-from ...models.core.variants import require_usual_likelihood
 from ...models.math import Array
 from . import density, driver
 from .coordinates import Program, Target, Task
@@ -81,14 +79,4 @@ def sample(
     settings = settings.with_defaults()
     sampler = Nuts(target.program, tuple(target.problem.dims), settings.warmup, target_accept)
     draws = driver.run(sampler, density.find_starts(target, settings, known), target.task, settings, "nuts")
-    if target.shortcut and target.problem.model.has_own_declaration:
-        require_usual_likelihood(target.problem, _extremes(draws))
-    return draws
-
-
-def _extremes(draws: Draws) -> dict[str, np.ndarray]:
-    """The draws at which each variable is least and greatest, where a clip or a switch would show."""
-    flat = {name: values.reshape(-1, *values.shape[2:]) for name, values in draws.variables.items()}
-    ends = [(values.argmin(), values.argmax()) for values in flat.values()]
-    rows = [np.unravel_index(end, values.shape)[0] for end, values in zip(ends, flat.values(), strict=True)]
-    return {name: values[np.ravel(rows)] for name, values in flat.items()}
+    return target.verified(draws)

@@ -7,20 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ...models.core.model import Model
-from ...models.core.priors import spell
+from ...models.core.libraries import pm
 from ...models.core.problem import Values
-from ...models.core.pymc_bridge import pm
 from ...models.math import Array
 from . import density
 from .coordinates import Target, free_name
 from .settings import Draws, Settings, available_cores
 
 STATS = ("diverging", "energy", "lp", "n_steps", "acceptance_rate", "step_size")
-
-
-def applies(model: Model) -> bool:
-    return not model.has_own_declaration and all(spell(prior) is not None for prior in model.priors.values())
 
 
 def sample(

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from numbers import Integral
@@ -77,9 +77,30 @@ class Draws:
     notes: dict[str, Any] = field(default_factory=dict)
     last_states: list[Any] = field(default_factory=list)
 
+    def flattened(self) -> dict[str, np.ndarray]:
+        """Each variable as draws by elements."""
+        return {
+            name: values.reshape(np.prod(values.shape[:2]), -1) for name, values in self.variables.items()
+        }
+
+
+class CannotSample(Exception):
+    """An engine leaves a problem to the next. The message follows "cannot fit this model, because"."""
+
 
 Engine = Callable[[Any, Settings], Draws]
 """Takes the `Problem` of its family."""
+
+
+def first_trusted(engines: Mapping[str, Engine], problem: Any, settings: Settings) -> tuple[str, Draws]:
+    """The first engine that neither gives up nor doubts its own draws, or else the last; and its result."""
+    *earlier, last = engines
+    for name in earlier:
+        with suppress(CannotSample):
+            draws = engines[name](problem, settings)
+            if "doubt" not in draws.notes:
+                return name, draws
+    return last, engines[last](problem, settings)
 
 
 def available_cores() -> int:

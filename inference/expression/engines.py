@@ -28,7 +28,7 @@ ATOM_SWEEPS, MIXTURE_SWEEPS, NORMAL_SWEEPS = 4000, 6000, 1000
 
 def engines_for(model: ExpressionModel) -> dict[str, Engine]:
     """The engines that apply, best first."""
-    gradient = {"nuts": nuts.sample} | ({"pymc": pymc.sample} if pymc.applies(model) else {})
+    gradient = {"nuts": nuts.sample} | ({"pymc": pymc.sample} if model.translates_to_pymc else {})
     engines = {"gibbs": _gibbs} | {
         name: partial(_by_gradient, name, sample) for name, sample in gradient.items()
     }

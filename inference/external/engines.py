@@ -1,20 +1,33 @@
-"""The engine of a plain model: its own library's NUTS, in the coordinates of a zoo model it extends."""
+"""A plain model is sampled by its own library's NUTS, or importance sampling.
 
+If it extends a zoo model, it borrows that model's coordinates.
+"""
+
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from ...models.core.libraries import pm
 from ...models.core.problem import Problem
-from ...models.core.pymc_bridge import pm
 from ..engines import nuts, pymc
 from ..engines.coordinates import Coordinates, Target, free_name
 from ..engines.settings import Draws, Engine, Settings
+from ..importance import declared
+from ..importance.graph import sample as sample_graph
 from .families import FAMILIES
 from .model import KEPT_POINTWISE, External
 
 
 def engines_for(model: External) -> dict[str, Engine]:
-    return {"pymc": _sample_pymc} if model.library == "PyMC" else {"nuts": _sample_numpyro}
+    """The engines that apply, best first."""
+    if model.library == "PyMC":
+        return {"pymc": partial(_sample_pymc, pymc.run), "importance": partial(_sample_pymc, sample_graph)}
+    return {
+        "nuts": partial(_sample_numpyro, nuts.sample),
+        "importance": partial(_sample_numpyro, declared.sample),
+    }
 
 
 def _target_of(problem: Problem) -> Target:
@@ -25,22 +38,22 @@ def _target_of(problem: Problem) -> Target:
     return Target(problem, of_base.coordinates, of_base.aids)
 
 
-def _sample_numpyro(problem: Problem, settings: Settings) -> Draws:
+def _sample_numpyro(sample: Callable[..., Draws], problem: Problem, settings: Settings) -> Draws:
     fixed = problem.model.source.fixed
     sampled = replace(problem, dims={name: dims for name, dims in problem.dims.items() if name not in fixed})
-    draws = nuts.sample(_target_of(sampled), settings)
+    draws = sample(_target_of(sampled), settings)
     leading = draws.stats["lp"].shape
     constants = {name: np.broadcast_to(value, (*leading, *value.shape)) for name, value in fixed.items()}
     return replace(draws, variables=draws.variables | constants)
 
 
-def _sample_pymc(problem: Problem, settings: Settings) -> Draws:
+def _sample_pymc(sample: Callable[..., Draws], problem: Problem, settings: Settings) -> Draws:
     source, names = problem.model.source, [name for name in problem.dims if name != KEPT_POINTWISE]
     graph = source.code
     if source.extended is not None and not graph.discrete_value_vars:
         target = _target_of(problem)
         graph = pymc.in_coordinates(graph, target, _initial_point(target), names)
-    draws = pymc.run(graph, names, settings.with_defaults())
+    draws = sample(graph, names, settings.with_defaults())
     if source.pointwise is None:
         return draws
     return replace(draws, variables=draws.variables | {KEPT_POINTWISE: _pointwise(problem, draws)})

@@ -12,6 +12,7 @@ from numpyro import handlers
 
 from ...data import DataError
 from ...models import math
+from ...models.core.libraries import PymcModel
 from ...models.core.model import Model
 from ...models.core.problem import Dims, Observations, Problem, built_from, labelled_axes
 from ...models.core.running import Site, is_latent, trace_somewhere
@@ -22,10 +23,6 @@ from .families import FAMILIES
 POINTWISE = "log_likelihood"
 """The name of the factor, Potential or deterministic that has one value for each row of the data."""
 KEPT_POINTWISE = "_pointwise"
-
-
-def is_pymc_model(source: Any) -> bool:
-    return any(kind.__module__.startswith("pymc.model") for kind in type(source).__mro__)
 
 
 def _counts(data: Any) -> np.ndarray:
@@ -107,7 +104,7 @@ class Runnable(External):
 
     @classmethod
     def of(cls, source: Any) -> "Runnable":
-        if is_pymc_model(source):
+        if isinstance(source, PymcModel):
             return cls(source.name or "model", "PyMC", source=source)
         return cls(getattr(source, "__name__", "model"), "NumPyro", source=source)
 
@@ -161,7 +158,7 @@ def _problem(
     for name, shape in (shapes | ({KEPT_POINTWISE: (rows_of(data),)} if chosen else {})).items():
         dims[name], labels = labelled_axes(name, shape, named.get(name, ()), coords)
         coords |= labels
-    return Problem(model, data, (), dims, {dim: coords[dim] for each in dims.values() for dim in each})
+    return Problem(model, data, tuple, dims, {dim: coords[dim] for each in dims.values() for dim in each})
 
 
 def _extended(built: list[Problem], data: Any, names: Any) -> Problem | None:

@@ -9,6 +9,7 @@ pseudo-data for the ordinary likelihood. Its weights keep their sign and its age
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -17,10 +18,16 @@ from ...models import LifetimeModel
 from ...models.core.exit_age import log_failure_within
 from ...models.core.problem import Values
 from ..engines.settings import available_cores
-from .terms import GroupTerms, Measure
+from .terms import GroupTerms, Measure, Terms
 
 NODES = 4
 PANEL_ERROR = 1e-3
+MOST_ERROR, MOST_MEAN_ERROR = 0.1, 0.01
+"""Limits on the compressed log likelihood's error, at any draw and on average."""
+REFINEMENTS = 2
+WORST_CASES = 200
+RELEVANT_DROP = 30.0
+"""How far below the highest log density a point still deserves an accurate likelihood."""
 SLOPES = np.array([0.5, 2.0, 8.0, 32.0])
 BLOCK_VALUES = 2**17
 Probes = Callable[[np.ndarray], np.ndarray]
@@ -151,3 +158,20 @@ def errors(
     count = len(draws[model.parameters[0]])
     with ThreadPoolExecutor(available_cores()) as pool:
         return np.concatenate(list(pool.map(of_share, np.array_split(np.arange(count), -(-count // 1000)))))
+
+
+def is_accurate(errors: np.ndarray) -> bool:
+    return bool(errors.max() <= MOST_ERROR and errors.mean() <= MOST_MEAN_ERROR)
+
+
+def worst_cases(draws: Values, errors: np.ndarray) -> dict[str, np.ndarray]:
+    worst = np.argsort(-errors)[:WORST_CASES]
+    return {name: value[worst] for name, value in draws.items()}
+
+
+def certificate(
+    errors: np.ndarray, refinements: int, exact: Sequence[GroupTerms], compressed: Sequence[GroupTerms]
+) -> dict[str, Any]:
+    """For a fit's notes."""
+    sizes = {"terms": Terms.of(compressed).size, "exact_terms": Terms.of(exact).size}
+    return {"largest_error": float(errors.max()), "refinements": refinements, **sizes}

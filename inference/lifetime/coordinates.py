@@ -1,4 +1,4 @@
-"""Coordinates for parameters that vary by group: non-centred where data are few, and centred where many."""
+"""The coordinates of the JAX and PyMC samplers, in which each group moves as a score under its guide."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -7,30 +7,16 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from ...models import LifetimeModel, math
+from ...models import LifetimeModel
 from ...models.core.multilevel import Effect
-from ...models.core.priors import PriorsByName, bounds
+from ...models.core.priors import PriorsByName, as_distributions, bounds
 from ...models.core.problem import Problem, Values
 from ...models.core.running import is_latent, trace_somewhere
 from ...models.math import Array
-from ..engines.coordinates import Coordinates, Target, free_name, log_slope
+from ..engines.coordinates import Coordinates, Target, free_name
+from .guides import Guide, at_score, score_of
 from .starts import draw_shared
 from .terms import Terms, split_terms
-
-
-class Guide(NamedTuple):
-    """A normal summary of what each group's own data say about a parameter, on the link scale.
-
-    It only shapes the coordinates that a sampler moves in; the posterior does not depend on it.
-    """
-
-    precision: Array
-    weighted_mean: Array
-
-    def given(self, centre: Array, spread: Array) -> tuple[Array, Array]:
-        """The approximate mean and standard deviation of each group's value, given the population."""
-        variance = spread**2 / (1 + self.precision * spread**2)
-        return centre + variance * (self.weighted_mean - self.precision * centre), math.sqrt(variance)
 
 
 class Aids(NamedTuple):
@@ -44,28 +30,13 @@ class Aids(NamedTuple):
     def of(cls, problem: Problem) -> "Aids":
         """A failure is worth about one unit of precision. A pilot run learns better guides."""
         model, data = problem.model, problem.data
-        priors, rng = model.priors_for(data), np.random.default_rng(0)
+        priors, rng = as_distributions(model.priors_for(data)), np.random.default_rng(0)
         failures = np.bincount(data.group, data.count * data.failed, len(data.groups))
         guides = {}
         for effect in (effect for effect in model.effects_under(priors) if effect.varying):
             typical = draw_shared(Effect(effect.name, effect.range), priors, (999,), rng)
             guides[effect.name] = Guide(failures, failures * np.median(effect.to_link(typical)))
         return cls(Terms.of(split_terms(data, bool(model.varying))), priors, guides)
-
-
-def at_score(effect: Effect, score: Array, mean: Array, sd: Array) -> tuple[Array, Array]:
-    """The linked value at a standard score, bent to stay above the floor, and the log Jacobian."""
-    if effect.floor is None:
-        return mean + sd * score, math.log(sd) + 0.0 * score
-    height = score + (mean - effect.link_floor) / sd
-    return effect.link_floor - sd * math.log_sigmoid(-height), math.log(sd) + math.log_sigmoid(height)
-
-
-def score_of(effect: Effect, linked: Array, mean: Array, sd: Array) -> Array:
-    """The inverse of `at_score`."""
-    if effect.floor is None:
-        return (linked - mean) / sd
-    return (linked - mean) / sd + math.log1mexp((effect.link_floor - linked) / sd)
 
 
 @dataclass(frozen=True)
@@ -82,7 +53,7 @@ class GroupCoordinates(Coordinates):
     def place(self, name: str, free: Array, earlier: Values, aids: Aids) -> tuple[Array, Array]:
         effect = next(effect for effect in self.effects if effect.name == name)
         linked, log_jacobian = at_score(effect, free, *_guided(effect, earlier, aids))
-        return effect.to_natural(linked), log_jacobian + log_slope(effect, linked)
+        return effect.to_natural(linked), log_jacobian + effect.log_slope(linked)
 
     def log_likelihood(self, values: Values, aids: Aids) -> Array:
         return aids.terms.log_likelihood(self.model, self.model.parameters_in(values), self.groups)

@@ -1,8 +1,8 @@
 """The questions that a fit of lifetimes answers."""
 
-from collections.abc import Callable, Iterator
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property, partial
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -14,18 +14,22 @@ from ...data.container import positions
 from ...data.errors import warn
 from ...data.tables.dates import SECONDS
 from ...models import LifetimeModel
-from ...models.core.problem import Values
+from ...models.core.problem import Problem, Values
 from ...models.lifetime.weibull import mean_age
 from ..core.fit import Fit, tail_levels
 from ..core.loo import CHUNK_VALUES
 from ..core.questions import ages, duration
+from ..engines.settings import Draws
 from . import curves
 from .compression import of_group
-from .engines import engines_for
-from .forecast import CountTable, poisson_binomial_mixture
+from .engines import engines_for, mention_weak_identification
+from .forecast import CountTable, poisson_binomial_mixture, pooled_by_age
 from .loo import LifetimeScorer
+from .terms import Measure
 
 YEARLY_DEPRECIATION = 0.4
+PROBES = 24
+"""The draws at which a forecast checks its pooling of ages."""
 
 
 class LifetimeFit(Fit):
@@ -40,6 +44,11 @@ class LifetimeFit(Fit):
     data: Lifetimes
     _scorer_type = LifetimeScorer
     engines_for = staticmethod(engines_for)
+
+    @classmethod
+    def from_draws(cls, problem: Problem, engine: str, draws: Draws) -> Self:
+        mention_weak_identification(problem)
+        return super().from_draws(problem, engine, draws)
 
     def cdf(self, t: ArrayLike, *, group: Any = None, population: str | None = None) -> xr.DataArray:
         """Draws of the fraction that fails by age t."""
@@ -126,15 +135,16 @@ class LifetimeFit(Fit):
         horizon, rows = duration(horizon), self.data
         chosen = np.arange(len(rows.groups)) if group is None else positions(rows.groups, group, "group")
         running = ~rows.failed & np.isin(rows.group, chosen)
-        units = (
-            pd.Series(rows.count[running])
-            .groupby([rows.group[running] * bool(self.model.varying), rows.lower[running]])
-            .sum()
-        )
-        if units.empty:
+        if not running.any():
             return CountTable(np.ones(1))
-        owner, age = (units.index.get_level_values(level).to_numpy() for level in (0, 1))
-        return poisson_binomial_mixture(self._risks(owner, age, horizon), units.to_numpy())
+        owner, fleets = rows.group * bool(self.model.varying), {}
+        probes = self.draws.take(np.linspace(0, self.draws.count - 1, PROBES).astype(int))
+        for position in np.unique(owner[running]):
+            mine = running & (owner == position)
+            risk = partial(self._risk, of_group(self.model, probes, position), horizon)
+            fleets[position] = pooled_by_age(rows.lower[mine], rows.count[mine], risk)
+        counts = np.concatenate([fleet.weight for fleet in fleets.values()])
+        return poisson_binomial_mixture(self._risks(fleets, horizon), counts)
 
     def spares(self, horizon: float, service_level: float = 0.95, *, group: Any = None) -> int:
         """The fewest spares that cover the failures within `horizon` with probability `service_level`."""
@@ -142,18 +152,23 @@ class LifetimeFit(Fit):
             raise ValueError(f"service_level must lie between 0 and 1, such as 0.95, not {service_level!r}.")
         return int(self.forecast(horizon, group=group).ppf(service_level))
 
-    def _risks(self, owner: np.ndarray, age: np.ndarray, horizon: float) -> Iterator[np.ndarray]:
-        step = int(np.clip(CHUNK_VALUES // len(age), 1, 500))
+    def _risk(self, values: Values, horizon: float, age: np.ndarray) -> np.ndarray:
+        """The probability that a unit of this age fails within the horizon."""
+        with np.errstate(all="ignore"):
+            hazard = self.model.hazard_between(age, age + horizon, values)
+        return -np.expm1(-np.maximum(np.nan_to_num(hazard, nan=np.inf), 0.0))
+
+    def _risks(self, fleets: Mapping[int, Measure], horizon: float) -> Iterator[np.ndarray]:
+        """A block of draws at a time, by the ages of each group."""
+        step = int(np.clip(CHUNK_VALUES // sum(len(fleet.age) for fleet in fleets.values()), 1, 500))
         for first in range(0, self.draws.count, step):
-            draws, parts = self.draws.take(slice(first, first + step)), []
-            with np.errstate(all="ignore"):
-                for group in np.unique(owner):
-                    now, values = age[owner == group], of_group(self.model, draws, group)
-                    parts.append(
-                        self.model.log_survival_from_zero(now + horizon, values)
-                        - self.model.log_survival_from_zero(now, values)
-                    )
-            yield -np.expm1(np.minimum(np.nan_to_num(np.hstack(parts), nan=-np.inf), 0.0))
+            draws = self.draws.take(slice(first, first + step))
+            yield np.hstack(
+                [
+                    self._risk(of_group(self.model, draws, group), horizon, fleet.age)
+                    for group, fleet in fleets.items()
+                ]
+            )
 
     def _measure(self, by: str | float, depreciation: float | None) -> xr.DataArray:
         if by == "mean_life":

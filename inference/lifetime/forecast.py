@@ -1,15 +1,21 @@
 """The number of failures among running units: a Poisson-binomial count, mixed over the posterior."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from scipy import fft
 
 from ..core.predictive import CountPredictive
+from .terms import Measure
 
 CLASSES = 48
 """With more distinct risks than this, units of nearly equal risk share their mean risk."""
 TAIL_SDS, TAIL_COUNT = 8, 12
+SMALL_RISK, SERIES_TERMS = 0.2, 36
+"""Below that risk, so many terms of the logarithm's series reach the precision of a double."""
+FEWEST_BANDS = 24
+MEAN_ERROR, VARIANCE_ERROR = 1e-4, 1e-3
+"""The relative errors that pooling by age may bring to the number of failures."""
 
 
 class CountTable(CountPredictive):
@@ -31,6 +37,35 @@ class CountTable(CountPredictive):
 
     def mean(self) -> float:
         return float(self._probabilities @ np.arange(len(self._probabilities)))
+
+
+def pooled_by_age(age: np.ndarray, count: np.ndarray, risk: Callable[[np.ndarray], np.ndarray]) -> Measure:
+    """The units in bands, each at its mean age. `risk` gives the risks at some ages, as draws by ages.
+
+    The bands are narrowed until the number of failures has the same mean and variance at those draws.
+    """
+    ages, position = np.unique(age, return_inverse=True)
+    units, bands = Measure(ages, np.bincount(position, count)), FEWEST_BANDS
+    if len(ages) <= 8 * bands:
+        return units
+    mean, variance = _moments(risk(units.age), units.weight)
+    while 4 * bands < len(ages):
+        by_rank = np.quantile(ages, np.linspace(0, 1, bands))
+        by_ratio = np.geomspace(ages[ages > 0][0], ages[-1], bands)
+        band = np.unique(np.searchsorted(np.union1d(by_rank, by_ratio), ages), return_inverse=True)[1]
+        sizes = np.bincount(band, units.weight)
+        pooled = Measure(np.bincount(band, units.weight * ages) / sizes, sizes)
+        pooled_mean, pooled_variance = _moments(risk(pooled.age), pooled.weight)
+        keeps_mean = np.allclose(pooled_mean, mean, rtol=MEAN_ERROR)
+        if keeps_mean and np.allclose(pooled_variance, variance, rtol=VARIANCE_ERROR):
+            return pooled
+        bands *= 2
+    return units
+
+
+def _moments(risk: np.ndarray, units: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and variance of the number of failures, at each draw."""
+    return (units * risk).sum(axis=1), (units * risk * (1 - risk)).sum(axis=1)
 
 
 def poisson_binomial_mixture(risks: Iterable[np.ndarray], counts: np.ndarray) -> CountTable:
@@ -60,13 +95,29 @@ def _classes(risk: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 def _poisson_binomial(risk: np.ndarray, units: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each draw, counts around its mean and their probabilities, from the characteristic function."""
-    mean, variance = (units * risk).sum(axis=1), (units * risk * (1 - risk)).sum(axis=1)
+    mean, variance = _moments(risk, units)
     half = int(TAIL_SDS * np.sqrt(variance.max())) + TAIL_COUNT
     first = np.round(mean).astype(int) - half
     angle = 2 * np.pi * np.arange(half + 1) / (2 * half + 1)
     angle = angle[variance.min() * (1 - np.cos(angle)) < 40]  # Beyond, the function is below exp(-40).
-    log_function = -1j * first[:, None] * angle
-    for p, n in zip(risk.T, units.T, strict=True):
-        log_function = log_function + n[:, None] * np.log(1 + p[:, None] * np.expm1(1j * angle))
+    log_function = _log_generating(risk, units, np.expm1(1j * angle)) - 1j * first[:, None] * angle
     probabilities = fft.irfft(np.exp(log_function).conj(), 2 * half + 1)
     return first[:, None] + np.arange(2 * half + 1), np.where(probabilities > 1e-15, probabilities, 0.0)
+
+
+def _log_generating(risk: np.ndarray, units: np.ndarray, z: np.ndarray) -> np.ndarray:
+    """The sum over classes of units * log(1 + risk z), as draws by z. No z is further than 2 from 0."""
+    is_small = risk < SMALL_RISK
+    term, small_risk, power_sums = units * is_small, risk * is_small, []
+    for _ in range(SERIES_TERMS):
+        term = term * small_risk
+        power_sums.append(term.sum(axis=1))
+    order = np.arange(1, SERIES_TERMS + 1)[:, None]
+    total = -np.transpose(power_sums) @ ((-z) ** order / order)
+    for column in np.flatnonzero(~is_small.all(axis=0)):
+        rows = ~is_small[:, column]
+        real, imaginary = 1 + risk[rows, column, None] * z.real, risk[rows, column, None] * z.imag
+        # By its parts, the logarithm is several times quicker.
+        total.real[rows] += units[rows, column, None] / 2 * np.log(real**2 + imaginary**2)
+        total.imag[rows] += units[rows, column, None] * np.arctan2(imaginary, real)
+    return total

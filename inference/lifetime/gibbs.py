@@ -28,7 +28,6 @@ from ...models.core.multilevel import Effect
 from ...models.core.priors import POSITIVE
 from ...models.core.problem import Values
 from ...models.math import Array
-from ..engines.coordinates import log_slope
 from ..engines.driver import Arrays
 from ..engines.steps import T_DEGREES, choose, fitted_t, matrix_times, solve_lower
 from .coordinates import Aids, at_score, score_of
@@ -135,7 +134,7 @@ class BlockedGibbs:
         for linked, effect in zip(top, entries, strict=True):
             prior, value = aids.priors[effect.name], effect.to_natural(linked)
             allowed = prior.support(value) & effect.allows(value)
-            terms.append(jnp.where(allowed, prior.log_prob(value) + log_slope(effect, linked), -jnp.inf))
+            terms.append(jnp.where(allowed, prior.log_prob(value) + effect.log_slope(linked), -jnp.inf))
         return jnp.stack(terms)
 
     def _local_prior(self, top: Array, local: Array) -> Array:

@@ -11,6 +11,7 @@ from ...data import DataError, Lifetimes
 from ...models.core.multilevel import Effect
 from ..core.loo import Loo, log_mean_exp, most_pareto_k, pointwise, psis
 from ..core.scorer import Scorer
+from ..core.screening import Screen
 from . import compression
 from .terms import GroupTerms, split_terms
 
@@ -35,12 +36,18 @@ class LifetimeScorer(Scorer):
     def observations(self) -> np.ndarray:
         return np.repeat(np.arange(len(self.rows.count)), self.rows.count)
 
-    def log_likelihood(self, positions: np.ndarray) -> np.ndarray:
-        rows, result = self.rows, np.empty((self.draws.count, len(positions)))
-        for group in np.unique(rows.group[positions]):
-            mine = rows.group[positions] == group
+    @cached_property
+    def owners(self) -> np.ndarray:
+        """For each row, the group whose parameters it has."""
+        return self.rows.group if self.model.varying else np.zeros_like(self.rows.group)
+
+    def log_likelihood(self, positions: np.ndarray, draws: slice | np.ndarray = slice(None)) -> np.ndarray:
+        rows, chosen = self.rows, self.draws.take(draws)
+        result = np.empty((len(chosen[self.model.parameters[0]]), len(positions)))
+        for group in np.unique(self.owners[positions]):
+            mine = self.owners[positions] == group
             entry, lower, upper = (column[positions[mine]] for column in (rows.entry, rows.lower, rows.upper))
-            values = compression.of_group(self.model, self.draws, group)
+            values = compression.of_group(self.model, chosen, group)
             result[:, mine] = self.model.row_log_likelihood(entry, lower, upper, values)
         return result
 
@@ -55,7 +62,11 @@ class LifetimeScorer(Scorer):
 def by_unit(scorer: LifetimeScorer) -> Loo:
     """One unit is left out, not one row. Identical units are computed once."""
     rows, limit = scorer.rows, most_pareto_k(scorer.draws.count)
-    scores = psis(scorer.log_likelihood, np.arange(len(rows.count)), scorer.draws.count, scorer.efficiency)
+    rng = np.random.default_rng(scorer.seed)
+    screen = Screen(scorer.log_likelihood, scorer.draws.count, scorer.efficiency, rows.n_units, rng)
+    scores = np.empty((len(rows.count), 3))
+    for alike in pd.Series(rows.count).groupby([scorer.owners, rows.failed]).indices.values():
+        scores[alike] = screen.scores(alike, rows.count[alike])
     columns = {
         "group": pd.Index(rows.groups)[rows.group],
         "entry": rows.entry,

@@ -14,8 +14,10 @@ from ..engines import driver
 from ..engines.density import no_finite_density
 from ..engines.settings import Draws, Settings
 from . import compression, starts
-from .coordinates import Aids, Guide
+from .coordinates import Aids
 from .gibbs import BlockedGibbs, State, Task
+from .guides import Guide
+from .surface import modes_of
 from .terms import Terms, Tiles, split_terms
 
 COMPRESS_ABOVE = 4000
@@ -24,14 +26,6 @@ STAGES = ((50, 5), (100, 5), (200, 5))
 """For each stage, the draws of warm-up and as many to learn from, and the sweeps per draw."""
 POOLED_STARTS, GROUPED_STARTS = 48, 12
 PROBES = 200
-
-
-def flattened(draws: Draws) -> dict[str, np.ndarray]:
-    """Each variable as draws by elements."""
-    return {
-        name: values.reshape(values.shape[0] * values.shape[1], -1)
-        for name, values in draws.variables.items()
-    }
 
 
 class Pilot:
@@ -82,6 +76,8 @@ class Pilot:
         hints = starts.likely_modes(self.model, self.problem.data)
         if self.model.varying:  # There are fewer chains to spare.
             hints = hints[::4]
+        elif hints:
+            hints += modes_of(self.problem, self.exact, self.groups, self.rng)
         for chain, hint in enumerate(hints):
             allowed = [
                 effect for effect in self.sampler.effects if effect.allows(hint.get(effect.name, np.nan))
@@ -102,7 +98,7 @@ class Pilot:
 
     def learn(self, draws: Draws, settled: bool = True) -> None:
         """Shape the proposals, the guides and the compression to these draws."""
-        values = flattened(draws)
+        values = draws.flattened()
         coordinates = self.sampler.coordinates(values)
         chains, length = draws.variables[self.model.parameters[0]].shape[:2]
         by_chain = coordinates.reshape(chains, length, *coordinates.shape[1:])
@@ -132,7 +128,7 @@ class Pilot:
         """
         # A mode's mass is its height times its width.
         chains, length = draws.stats["lp"].shape
-        coordinates = self.sampler.coordinates(flattened(draws)).reshape(
+        coordinates = self.sampler.coordinates(draws.flattened()).reshape(
             chains, length, self.sampler.groups, -1
         )
         log_width, size = np.log(coordinates.std(axis=1) + 1e-300), self.sampler.top_size
@@ -172,8 +168,7 @@ class Pilot:
 
     def refine(self, draws: Values, errors: np.ndarray) -> None:
         """Make the compression accurate at the draws where it was worst, and tighter everywhere."""
-        worst = np.argsort(-np.abs(errors))[:PROBES]
-        self.hard_cases.append({name: value[worst] for name, value in draws.items()})
+        self.hard_cases.append(compression.worst_cases(draws, errors))
         self.tolerance /= 10
         self._recompress()
 

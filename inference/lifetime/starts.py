@@ -1,13 +1,13 @@
 """Places from which to look for the modes of a lifetime model."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from ...data import Lifetimes
 from ...models import LifetimeModel
 from ...models.core.multilevel import Effect
-from ...models.core.priors import PriorsByName, draw
+from ...models.core.priors import Prior, draw
 
 MOST_REDRAWS = 2000
 DRAWS_PER_START = 3
@@ -16,7 +16,7 @@ TWO_MODES = {"defective", "early_time", "early_shape", "wearout_time", "wearout_
 
 
 def draw_shared(
-    effect: Effect, priors: PriorsByName, size: tuple[int, ...], rng: np.random.Generator
+    effect: Effect, priors: Mapping[str, Prior], size: tuple[int, ...], rng: np.random.Generator
 ) -> np.ndarray:
     value = draw(priors[effect.name], size, rng)
     for _ in range(MOST_REDRAWS):
@@ -27,7 +27,7 @@ def draw_shared(
 
 
 def scattered(
-    effects: Sequence[Effect], priors: PriorsByName, count: int, groups: int, rng: np.random.Generator
+    effects: Sequence[Effect], priors: Mapping[str, Prior], count: int, groups: int, rng: np.random.Generator
 ) -> dict[str, np.ndarray]:
     """Each variable as starts by elements. The groups start together, at a moderate spread."""
     values, size = {}, (count, DRAWS_PER_START)
@@ -37,7 +37,6 @@ def scattered(
             continue
         for name, prior in [(effect.typical, priors[effect.name]), (effect.spread, priors[effect.spread])]:
             values[name] = np.median(draw(prior, size, rng), axis=1, keepdims=True)
-        rng.random((*size, groups))  # Unused, but without it a seed would not give the draws of release 0.1.
         middle = effect.population_quantile(0.5, values[effect.typical], values[effect.spread])
         values[effect.name] = np.repeat(middle, groups, axis=1)
     return values

@@ -14,7 +14,7 @@ from ...models.recurrence.base import RecurrenceProblem
 from ...models.recurrence.hierarchical import gamma_size
 from ...models.recurrence.history import Gaps, History
 from ...models.recurrence.structure import PriorStructure
-from ..engines.coordinates import Coordinates, Target, log_slope
+from ..engines.coordinates import Coordinates, Target
 from .fleet import Fleet, rough_posterior
 
 
@@ -68,7 +68,7 @@ class LevelCoordinates(GapCoordinates):
         )
         slope = self.model.log_intensity_at(2.0, at_two) - self.model.log_intensity_at(2.0, at_one)
         linked = 1 + (free - self.log_count_ratio(at_one, aids)) / slope
-        return level.to_natural(linked), log_slope(level, linked) - math.log(abs(slope))
+        return level.to_natural(linked), level.log_slope(linked) - math.log(abs(slope))
 
     def log_count_ratio(self, values: Values, aids: Aids) -> Array:
         log_count, failures = self.model.log_count_between(aids.entry, aids.end, values), aids.failures
@@ -98,7 +98,7 @@ class PopulationCoordinates(GapCoordinates):
 
 
 def target_of(problem: RecurrenceProblem) -> Target:
-    model, data, constants = problem.model, problem.data, problem.inputs.constants
+    model, data, constants = problem.model, problem.data, problem.constants
     seen = History(problem.seen.informative(), len(data.systems))
     entry, end = data.windows
     end = np.where(seen.exposure > 0, seen.last_age, end)

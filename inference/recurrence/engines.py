@@ -1,35 +1,25 @@
 """Which engines fit a recurrence model."""
 
-from collections.abc import Callable
-from functools import partial
-from typing import Any
-
 from ...models import RecurrenceModel
-from ...models.recurrence.base import RecurrenceProblem
-from ...models.recurrence.structure import PriorStructure
-from ..engines import nuts, pymc
-from ..engines.settings import Draws, Engine, Settings
-from . import exact, gibbs, hierarchical_gibbs, kernel_gibbs
-from .coordinates import target_of
+from ...models.core.libraries import OnFirstUse
+from ..engines.settings import Engine
+from . import exact, surface
 
-SPECIAL_GIBBS = {
-    PriorStructure.GAMMA_POPULATION: hierarchical_gibbs.sample,
-    PriorStructure.KERNEL: kernel_gibbs.sample,
-}
+
+def _compiled(name: str) -> Engine:
+    return OnFirstUse("priorzoo.inference.recurrence.chains", name)
 
 
 def engines_for(model: RecurrenceModel) -> dict[str, Engine]:
     """The engines that apply, best first."""
     engines: dict[str, Engine] = {"exact": exact.sample} if exact.applies(model) else {}
+    if not model.has_own_declaration and not model.prior_is_joint:
+        engines["importance"] = surface.sample
     if not model.has_own_declaration:
-        engines["gibbs"] = SPECIAL_GIBBS.get(model.prior_structure, gibbs.sample)
+        engines["gibbs"] = _compiled("by_gibbs")
     if model.prior_is_smooth:
-        engines["nuts"] = partial(_by_gradient, nuts.sample)
-    if model.prior_is_smooth and pymc.applies(model):
-        engines["pymc"] = partial(_by_gradient, pymc.sample)
+        engines["nuts"] = _compiled("by_nuts")
+        engines.setdefault("importance", _compiled("by_importance_as_declared"))
+    if model.prior_is_smooth and model.translates_to_pymc:
+        engines["pymc"] = _compiled("by_pymc")
     return engines
-
-
-def _by_gradient(sample: Callable[..., Draws], problem: RecurrenceProblem, settings: Settings) -> Draws:
-    careful: dict[str, Any] = {"target_accept": 0.97} if problem.model.prior_is_learnt else {}
-    return sample(target_of(problem), settings, **careful)

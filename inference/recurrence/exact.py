@@ -181,7 +181,7 @@ def applies(model: RecurrenceModel) -> bool:
 def posterior(problem: RecurrenceProblem) -> ExactPosterior:
     model, history = problem.model, problem.model.history_of(problem.data, problem.seen)
     if model.prior_structure is PriorStructure.GAMMA_LEVEL:
-        return PowerLawPosterior(problem.inputs.constants, history)
+        return PowerLawPosterior(problem.constants, history)
     if (prior := model.priors.get("rate")) is None:
         return GammaRatePosterior(0.0, 0.0, history)
     spelling = priors.spell(prior)
@@ -197,7 +197,7 @@ def log_predictive(problem: RecurrenceProblem, more: Gaps) -> np.ndarray:
     model = problem.model
     if model.prior_structure is PriorStructure.KERNEL:
         after, before = (
-            model.prior.log_evidence(problem.inputs.constants, model.history_of(problem.data, gaps))
+            model.prior.log_evidence(problem.constants, model.history_of(problem.data, gaps))
             for gaps in (more, problem.seen)
         )
         return after - before

@@ -48,7 +48,7 @@ class Task(NamedTuple):
 
     @classmethod
     def of(cls, problem: RecurrenceProblem) -> "Task":
-        fleet = Fleet.of(problem.model.history_of(problem.data, problem.seen), problem.inputs.constants)
+        fleet = Fleet.of(problem.model.history_of(problem.data, problem.seen), problem.constants)
         # Padded, so that a refit is seldom compiled again.
         counts, systems = (
             np.pad(column, (0, -len(column) % 32)) for column in np.unique(fleet.failures, return_counts=True)

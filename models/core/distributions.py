@@ -5,15 +5,14 @@ from typing import Self
 import jax
 import jax.numpy as jnp
 import numpy as np
-from numpyro.distributions import Distribution, constraints
+from numpyro.distributions import Distribution, TransformedDistribution, constraints
+from numpyro.distributions.transforms import Transform
 
 from .. import math
 from ..math import Array
-from .numerics import bisect
-from .priors import bounds, draw
+from .numerics import bisect, log_normal_above
+from .priors import cut_off
 
-LEAST_MASS = 1e-4
-MASS_DRAWS = 1_000_000
 FARTHEST_SCORE = 10.0
 
 
@@ -50,15 +49,7 @@ class Truncated(Distribution):
 
     @classmethod
     def of(cls, name: str, whole: Distribution, low: float, high: float) -> Self:
-        own_low, own_high = map(float, bounds(whole))
-        low, high = max(low, own_low), min(high, own_high)
-        with jax.ensure_compile_time_eval():
-            mass = _mass_between(whole, low, high) if low < high else 0.0
-        if not mass > LEAST_MASS:
-            raise ValueError(
-                f"{name} lies between {low:g} and {high:g} in this model, and its prior has almost no mass "
-                "there. Give it another."
-            )
+        low, high, mass = cut_off(name, whole, low, high)
         return cls(whole, low, None if high == np.inf else high, np.log(mass))
 
     @constraints.dependent_property(is_discrete=False, event_dim=0)
@@ -94,14 +85,8 @@ class NormalAbove(Distribution):
     def support(self) -> constraints.Constraint:
         return constraints.greater_than(self.low)
 
-    @staticmethod
-    def log_density(value: Array, loc: Array, scale: Array, low: float) -> Array:
-        """Where `value` is above `low`, which may be minus infinity."""
-        density = -0.5 * ((value - loc) / scale) ** 2 - math.log(scale) - 0.5 * np.log(2 * np.pi)
-        return density if low == -np.inf else density - math.log_ndtr((loc - low) / scale)
-
     def log_prob(self, value: Array) -> Array:
-        return self.log_density(jnp.asarray(value), jnp.asarray(self.loc), jnp.asarray(self.scale), self.low)
+        return log_normal_above(jnp.asarray(value), jnp.asarray(self.loc), jnp.asarray(self.scale), self.low)
 
     def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
         cut = jnp.broadcast_to((self.low - self.loc) / self.scale, self.shape(sample_shape))
@@ -110,12 +95,17 @@ class NormalAbove(Distribution):
         return self.loc + self.scale * bisect(lambda z: math.log_ndtr(-z) <= log_tail, lowest, highest)
 
 
-def _mass_between(prior: Distribution, low: float, high: float) -> float:
-    own_low, own_high = bounds(prior)
-    try:
-        with jax.enable_x64(True):
-            below = float(prior.cdf(low)) if low > own_low else 0.0
-            return (float(prior.cdf(high)) if high < own_high else 1.0) - below
-    except NotImplementedError:  # The mass is only a constant of the density, so a rough one does no harm.
-        values = draw(prior, (MASS_DRAWS,), np.random.default_rng(0))
-        return float(np.mean((values > low) & (values < high)))
+class TruncatedAround(TransformedDistribution):
+    """A normal on a link scale, cut off where the natural value falls below a floor."""
+
+    pytree_aux_fields = ("floor", "top")
+
+    def __init__(self, linked: NormalAbove, inverse_link: Transform, floor: float, top: float) -> None:
+        self.floor, self.top = floor, top
+        super().__init__(linked, inverse_link)
+
+    @property
+    def support(self) -> constraints.Constraint:
+        if self.top == np.inf:
+            return constraints.greater_than(self.floor)
+        return constraints.interval(self.floor, self.top)

@@ -5,17 +5,14 @@ last repair.
 """
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from numpyro.distributions import Distribution, constraints
 
 from .. import math
 from ..math import Array
+from .libraries import jax
 from .numerics import bisect
-from .pymc_bridge import pm
 
 Values = Mapping[str, Array]
 MARGIN = 1e-6
@@ -145,42 +142,3 @@ def _age_reaching(model: Hazard, values: Values, entry: Array, limit: Array, haz
     highest = math.log(limit) + 0 * hazard
     lowest = math.maximum(math.log(entry), highest + LOG_EARLIEST)
     return math.minimum(math.exp(bisect(reached, lowest, highest)), limit)
-
-
-class ExitAge(Distribution):
-    """The age at which each unit fails under `model` at `values`, or its watch's limit if it does not.
-
-    `ExitAge.pymc` is its PyMC form.
-    """
-
-    support = constraints.nonnegative
-    pytree_data_fields = ("values", "watch")
-    pytree_aux_fields = ("model",)
-
-    def __init__(self, model: Hazard, values: Values, watch: Watch) -> None:
-        self.model, self.values, self.watch = model, dict(values), watch
-        super().__init__(jnp.broadcast_shapes(*map(jnp.shape, [watch.limit, *values.values()])))
-
-    def log_prob(self, value: Array) -> Array:
-        values, watch = jax.tree.map(jnp.asarray, (self.values, self.watch))
-        return exit_log_density(self.model, values, watch, jnp.asarray(value))
-
-    def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
-        values, watch = jax.tree.map(jnp.asarray, (self.values, self.watch))
-        return draw_exit_age(self.model, values, watch, jax.random.exponential(key, self.shape(sample_shape)))
-
-    @staticmethod
-    def pymc(name: str, model: Hazard, values: Values, watch: Watch, **options: Any) -> Array:
-        """A variable of the open `pymc.Model`. `options` are those of `CustomDist`."""
-        names = list(values)
-
-        def logp(age: Array, *parameters: Array) -> Array:
-            return exit_log_density(model, dict(zip(names, parameters, strict=True)), watch, age)
-
-        def random(*parameters: Array, rng: np.random.Generator, size: Any) -> Array:
-            exponential = rng.exponential(size=size)
-            return draw_exit_age(model, dict(zip(names, parameters, strict=True)), watch, exponential)
-
-        return pm.CustomDist(
-            name, *values.values(), logp=logp, random=random, class_name="ExitAge", **options
-        )

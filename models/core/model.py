@@ -4,23 +4,29 @@ A model is declared twice, side by side: `numpyro_model` in plain NumPyro and `p
 Both take the arguments that `inputs_for` prepares, and both call the same formulas.
 """
 
+from __future__ import annotations
+
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-import jax
 import numpy as np
-from numpyro.distributions import Distribution
 
 from ...data.errors import DataError, listing
 from .. import math
 from ..math import Array
-from . import running, variants
-from .distributions import Improper
-from .priors import REAL, Priors, describe
+from .declaring import Improper
+from .libraries import Distribution, OnFirstUse, jax
+from .priors import REAL, Prior, Priors, Spelling, as_distributions, describe, log_density, spell
 from .problem import Dims, Observations, Problem, Values
 from .value import Value
+
+if TYPE_CHECKING:
+    from . import running, variants
+else:
+    running = OnFirstUse("priorzoo.models.core.running")
+    variants = OnFirstUse("priorzoo.models.core.variants")
 
 
 class ImproperPosteriorError(DataError):
@@ -67,7 +73,7 @@ class Model(Value):
 
     def default_priors(self, data: Any) -> Mapping[str, Distribution]:
         """A prior for each parameter, which may scale with the data."""
-        return {}
+        return as_distributions(self._stated_priors(data))
 
     def to_numpyro(self, data: Any) -> Callable[[], None]:
         """The model of `data` as an ordinary NumPyro function of no arguments.
@@ -130,9 +136,32 @@ class Model(Value):
         """The data as the observed variable, with one value for each observation."""
         raise NotImplementedError
 
-    def priors_for(self, data: Any) -> dict[str, Distribution]:
+    def priors_for(self, data: Any) -> dict[str, Prior]:
         """The proper priors in force."""
-        return dict(Priors({**self.default_priors(data), **self.priors}, self._prior_ranges()))
+        is_redefined = type(self).default_priors is not Model.default_priors
+        defaults = self.default_priors(data) if is_redefined else self._stated_priors(data)
+        return dict(Priors({**defaults, **self.priors}, self._prior_ranges()))
+
+    def independent_priors(self, data: Any) -> dict[str, Prior] | None:
+        """By variable, if the top level of the prior is no more than a proper prior for each."""
+        return None
+
+    def top_log_priors(self, data: Any, draws: Values) -> dict[str, np.ndarray]:
+        """The log density of each variable at the top level of the prior. Draws are along the first axis."""
+        if (priors := self.independent_priors(data)) is None:
+            return running.top_log_priors(self, self.proper_inputs_for(data), draws)
+        columns = {name: draws[name].reshape(len(draws[name]), -1) for name in priors}
+        return {name: self._log_prior(name, priors[name], columns[name]).sum(axis=1) for name in priors}
+
+    def _log_prior(self, name: str, prior: Prior, values: np.ndarray) -> np.ndarray:
+        return log_density(prior, values)
+
+    @property
+    def translates_to_pymc(self) -> bool:
+        """Whether the pymc engine can be trusted to sample the same model."""
+        return not self.has_own_declaration and all(
+            spell(prior) is not None for prior in self.priors.values()
+        )
 
     def with_prior(self, prior: Any) -> Self:
         """A copy under another prior: a dict of distributions, which may be empty."""
@@ -158,7 +187,7 @@ class Model(Value):
         """The latent variables of the declaration that a fit keeps, but does not report."""
         return {}
 
-    def auxiliary_draws(self, inputs: Any, reported: Values) -> dict[str, np.ndarray]:
+    def auxiliary_draws(self, problem: Problem, reported: Values) -> dict[str, np.ndarray]:
         """Their values, from those of the reported variables. All have the leading axes chain and draw."""
         return {}
 
@@ -177,6 +206,10 @@ class Model(Value):
             )
 
     # For the families
+
+    def _stated_priors(self, data: Any) -> Mapping[str, Spelling]:
+        """The `default_priors` of a model of the zoo."""
+        return {}
 
     def _as_declared(self, problem: Problem) -> Any:
         return variants.as_declared(problem) if self.has_own_declaration else problem

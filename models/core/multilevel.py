@@ -4,44 +4,33 @@ On its link scale (log, logit or identity) a varying parameter is normal across 
 is the centre of that normal, on the natural scale, and `<name>_spread` its standard deviation.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import numpyro.distributions as dist
-from numpyro.distributions import Distribution, constraints, transforms
 from scipy import special
 
 from .. import math
 from ..math import Array
-from .distributions import NormalAbove
+from .declaring import NormalAbove, TruncatedAround
+from .libraries import Distribution, dist, pm
+from .numerics import log_normal_above
 from .priors import POSITIVE, REAL, UNIT_INTERVAL, logit_normal
-from .pymc_bridge import pm
-
-
-class TruncatedAround(dist.TransformedDistribution):
-    """A normal on a link scale, cut off where the natural value falls below a floor."""
-
-    pytree_aux_fields = ("effect",)
-
-    def __init__(
-        self, typical: Array, spread: Array, effect: "Effect", transform: transforms.Transform
-    ) -> None:
-        self.effect = effect
-        super().__init__(NormalAbove(effect.to_link(typical), spread, effect.link_floor), transform)
-
-    @property
-    def support(self) -> constraints.Constraint:
-        floor, top = self.effect.floor, self.effect.range[1]
-        return constraints.greater_than(floor) if top == np.inf else constraints.interval(floor, top)
 
 
 def lognormal_around(typical: Array, spread: Array, floor: float | None = None) -> Distribution:
     """The log is normal around the log of `typical`. A `floor` cuts off the values below it."""
     if floor is None:
         return dist.LogNormal(math.log(typical), spread)
-    return TruncatedAround(typical, spread, Effect("", POSITIVE, floor=floor), transforms.ExpTransform())
+    return TruncatedAround(
+        NormalAbove(math.log(typical), spread, float(math.log(floor))),
+        dist.transforms.ExpTransform(),
+        floor,
+        np.inf,
+    )
 
 
 def logitnormal_around(typical: Array, spread: Array, floor: float | None = None) -> Distribution:
@@ -49,7 +38,10 @@ def logitnormal_around(typical: Array, spread: Array, floor: float | None = None
     if floor is None:
         return logit_normal(_logit(typical), spread)
     return TruncatedAround(
-        typical, spread, Effect("", UNIT_INTERVAL, floor=floor), transforms.SigmoidTransform()
+        NormalAbove(_logit(typical), spread, float(_logit(floor))),
+        dist.transforms.SigmoidTransform(),
+        floor,
+        1.0,
     )
 
 
@@ -72,7 +64,7 @@ def pymc_logitnormal_around(name: str, typical: Array, spread: Array, floor: flo
     return _pymc_truncated_around(typical, spread, Effect(name, UNIT_INTERVAL, floor=floor))
 
 
-def _pymc_truncated_around(typical: Array, spread: Array, effect: "Effect") -> Array:
+def _pymc_truncated_around(typical: Array, spread: Array, effect: Effect) -> Array:
     """PyMC's `Truncated` draws infinities once the floor is far above the centre."""
 
     def above_floor(centre: Array, spread: Array, size: Any) -> Array:
@@ -111,9 +103,9 @@ def _logit(share: Array) -> Array:
 
 def range_of(prior: Distribution) -> tuple[float, float]:
     """A user's parameter takes its link from the kind of its prior's support, which tracing keeps."""
-    if isinstance(prior.support, type(constraints.unit_interval)):
+    if isinstance(prior.support, type(dist.constraints.unit_interval)):
         return UNIT_INTERVAL
-    return POSITIVE if isinstance(prior.support, type(constraints.positive)) else REAL
+    return POSITIVE if isinstance(prior.support, type(dist.constraints.positive)) else REAL
 
 
 @dataclass(frozen=True)
@@ -153,13 +145,19 @@ class Effect:
             return math.sigmoid(linked)
         return math.exp(linked) if self.range == POSITIVE else linked
 
+    def log_slope(self, linked: Array) -> Array:
+        """The log derivative of the natural value by the linked one."""
+        if self.range == UNIT_INTERVAL:
+            return math.log_sigmoid(linked) + math.log_sigmoid(-linked)
+        return linked if self.range == POSITIVE else 0.0 * linked
+
     @property
     def link_floor(self) -> float:
         return -np.inf if self.floor is None else float(self.to_link(self.floor))
 
     def population_density(self, linked: Array, centre: Array, spread: Array) -> Array:
         """The log density of a group's linked value, where it is above the floor."""
-        return NormalAbove.log_density(linked, centre, spread, self.link_floor)
+        return log_normal_above(linked, centre, spread, self.link_floor)
 
     def population_quantile(self, level: Array, typical: np.ndarray, spread: np.ndarray) -> np.ndarray:
         """A quantile of the natural value across groups."""

@@ -4,12 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
-import jax
 import numpy as np
 from scipy import integrate, special
 
 from .. import math
 from ..math import Array
+from .libraries import jax
 
 SCAN_POINTS = 65
 NEGLIGIBLE = 60.0
@@ -90,6 +90,12 @@ def bisect(reached: Callable[[Array], Array], low: Array, high: Array, steps: in
     for step in range(steps):
         low, high = halve(step, (low, high))
     return high
+
+
+def log_normal_above(value: Array, loc: Array, scale: Array, low: float) -> Array:
+    """The log density of a normal cut off below `low`, which may be minus infinity, where it is positive."""
+    density = -0.5 * ((value - loc) / scale) ** 2 - math.log(scale) - 0.5 * np.log(2 * np.pi)
+    return density if low == -np.inf else density - math.log_ndtr((loc - low) / scale)
 
 
 def draw_log_gamma(size: np.ndarray | float, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:

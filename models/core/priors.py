@@ -1,42 +1,23 @@
-"""Priors are NumPyro distributions. This module states, checks, prints and stores them."""
+"""Priors are NumPyro distributions. This module states, checks, evaluates, prints and stores them."""
+
+from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
-import jax
 import numpy as np
-import numpyro.distributions as dist
-from numpyro.distributions import Distribution
-from numpyro.distributions.transforms import SigmoidTransform
 from scipy import special
 
 from ...data.errors import listing
+from .families import FAMILIES
+from .libraries import Distribution, dist, jax
 
 Z_95 = float(special.ndtri(0.975))
 REAL, POSITIVE, UNIT_INTERVAL = (-np.inf, np.inf), (0.0, np.inf), (0.0, 1.0)
 PriorsByName = Mapping[str, Distribution]
 
-FAMILIES: dict[str, dict[str, str]] = {
-    "Beta": {"concentration1": "alpha", "concentration0": "beta"},
-    "Cauchy": {"loc": "alpha", "scale": "beta"},
-    "Exponential": {"rate": "lam"},
-    "Gamma": {"concentration": "alpha", "rate": "beta"},
-    "HalfCauchy": {"scale": "beta"},
-    "HalfNormal": {"scale": "sigma"},
-    "InverseGamma": {"concentration": "alpha", "rate": "beta"},
-    "Laplace": {"loc": "mu", "scale": "b"},
-    "LogNormal": {"loc": "mu", "scale": "sigma"},
-    "LogUniform": {"low": "lower", "high": "upper"},
-    "Logistic": {"loc": "mu", "scale": "s"},
-    "LogitNormal": {"loc": "mu", "scale": "sigma"},
-    "Normal": {"loc": "mu", "scale": "sigma"},
-    "Pareto": {"scale": "m", "alpha": "alpha"},
-    "StudentT": {"df": "nu", "loc": "mu", "scale": "sigma"},
-    "TruncatedNormal": {"loc": "mu", "scale": "sigma", "low": "lower", "high": "upper"},
-    "Uniform": {"low": "lower", "high": "upper"},
-    "Weibull": {"scale": "beta", "concentration": "alpha"},
-}
-"""The families that can be saved and translated: NumPyro's argument names, and PyMC's for them."""
+LEAST_MASS = 1e-4
+MASS_DRAWS = 1_000_000
 
 
 class Spelling(NamedTuple):
@@ -46,8 +27,21 @@ class Spelling(NamedTuple):
     arguments: dict[str, float]
 
 
+Prior: TypeAlias = "Distribution | Spelling"
+"""The zoo's defaults stay spellings until a declaration needs them, so small fits need no NumPyro."""
+
+
+def stated(family: str, *arguments: float) -> Spelling:
+    """As in `stated("LogNormal", 0, 1)`, with the arguments in NumPyro's order."""
+    return Spelling(family, dict(zip(FAMILIES[family].arguments, map(float, arguments), strict=True)))
+
+
+def as_distributions(priors: Mapping[str, Prior]) -> dict[str, Distribution]:
+    return {name: _in_numpyro(prior) for name, prior in priors.items()}
+
+
 def logit_normal(loc: Any, scale: Any) -> Distribution:
-    return dist.TransformedDistribution(dist.Normal(loc, scale), SigmoidTransform())
+    return dist.TransformedDistribution(dist.Normal(loc, scale), dist.transforms.SigmoidTransform())
 
 
 def lognormal_between(low: float, high: float) -> Distribution:
@@ -68,20 +62,22 @@ def _normal_between(low: float, high: float) -> tuple[float, float]:
     return float((low + high) / 2), float((high - low) / (2 * Z_95))
 
 
-def spell(prior: Distribution) -> Spelling | None:
+def spell(prior: Prior) -> Spelling | None:
     """The family and arguments of a prior, or None if it is not among `FAMILIES`."""
+    if isinstance(prior, Spelling):
+        return prior
     family, holders = type(prior).__name__, [prior]
     if type(base := getattr(prior, "base_dist", None)) is dist.Normal:
         steps = [type(transform) for transform in getattr(prior, "transforms", [])]
         if "Truncated" in family:
             family, holders = "TruncatedNormal", [prior, base]
-        elif family == "TransformedDistribution" and steps == [SigmoidTransform]:
+        elif family == "TransformedDistribution" and steps == [dist.transforms.SigmoidTransform]:
             family, holders = "LogitNormal", [base]
     if family not in FAMILIES or not type(prior).__module__.startswith("numpyro"):
         return None
     found = {
         name: getattr(holder, name)
-        for name in FAMILIES[family]
+        for name in FAMILIES[family].arguments
         for holder in holders
         if hasattr(holder, name)
     }
@@ -103,38 +99,81 @@ def build(family: str, arguments: Mapping[str, float]) -> Distribution:
     return (logit_normal if family == "LogitNormal" else getattr(dist, family))(**arguments)
 
 
-def describe(prior: Distribution) -> str:
+def describe(prior: Prior) -> str:
     if (spelling := spell(prior)) is None:
         return type(prior).__name__
     return f"{spelling.family}({', '.join(f'{value:.4g}' for value in spelling.arguments.values())})"
 
 
-def bounds(prior: Distribution) -> tuple[float, float]:
+def bounds(prior: Prior) -> tuple[float, float]:
+    if isinstance(prior, Spelling):
+        return FAMILIES[prior.family].bounds(**prior.arguments)
     support = prior.support
     return getattr(support, "lower_bound", -np.inf), getattr(support, "upper_bound", np.inf)
 
 
-def is_bounded(prior: Distribution | None, natural: tuple[float, float]) -> bool:
+def is_bounded(prior: Prior | None, natural: tuple[float, float]) -> bool:
     """Whether a prior has walls inside the parameter's natural range, which a sampler must know about."""
     return prior is not None and bounds(prior) != natural
 
 
-def draw(prior: Distribution, size: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+def draw(prior: Prior, size: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+    if (spelling := spell(prior)) is not None:
+        return FAMILIES[spelling.family].draw(size, rng, **spelling.arguments)
     with jax.enable_x64(True):
-        return np.asarray(prior.sample(jax.random.key(rng.integers(2**31)), size), dtype=float)
+        return np.asarray(_in_numpyro(prior).sample(jax.random.key(rng.integers(2**31)), size), dtype=float)
 
 
-def log_density(prior: Distribution, values: np.ndarray) -> np.ndarray:
+def log_density(prior: Prior, values: np.ndarray) -> np.ndarray:
     """The prior's log density in double precision; -inf outside its support."""
-    low, high = bounds(prior)
+    low, high = map(float, bounds(prior))
     inside = (values > low) & (values < high)
     if not inside.any():
         return np.full(np.shape(values), -np.inf)
+    harmless = np.where(inside, values, values[inside][0])
+    if (spelling := spell(prior)) is not None:
+        return np.where(
+            inside, FAMILIES[spelling.family].log_density(harmless, **spelling.arguments), -np.inf
+        )
     with jax.enable_x64(True):
-        return np.where(inside, prior.log_prob(np.where(inside, values, values[inside][0])), -np.inf)
+        return np.where(inside, _in_numpyro(prior).log_prob(harmless), -np.inf)
 
 
-class Priors(Mapping[str, Distribution]):
+def _in_numpyro(prior: Prior) -> Distribution:
+    return build(*prior) if isinstance(prior, Spelling) else prior
+
+
+def cut_off(name: str, prior: Prior, low: float, high: float) -> tuple[float, float, float]:
+    """The ends of the prior's support between `low` and `high`, and its mass there."""
+    own_low, own_high = map(float, bounds(prior))
+    low, high = max(low, own_low), min(high, own_high)
+    mass = _mass_between(prior, low, high) if low < high else 0.0
+    if not mass > LEAST_MASS:
+        raise ValueError(
+            f"{name} lies between {low:g} and {high:g} in this model, and its prior has almost no mass "
+            "there. Give it another."
+        )
+    return low, high, mass
+
+
+def _mass_between(prior: Prior, low: float, high: float) -> float:
+    if (spelling := spell(prior)) is not None:
+        below, within = FAMILIES[spelling.family].cdf(np.array([low, high]), **spelling.arguments)
+        return float(within - below)
+    own_low, own_high = bounds(prior)
+    whole = _in_numpyro(prior)
+    with jax.ensure_compile_time_eval(), jax.enable_x64(True):
+        try:
+            below = float(whole.cdf(low)) if low > own_low else 0.0
+            return (float(whole.cdf(high)) if high < own_high else 1.0) - below
+        except (
+            NotImplementedError
+        ):  # The mass is only a constant of the density, so a rough one does no harm.
+            values = draw(prior, (MASS_DRAWS,), np.random.default_rng(0))
+            return float(np.mean((values > low) & (values < high)))
+
+
+class Priors(Mapping[str, Prior]):
     """An immutable mapping from parameter names to checked priors."""
 
     def __init__(self, priors: Any, ranges: Mapping[str, tuple[float, float]]) -> None:
@@ -148,7 +187,7 @@ class Priors(Mapping[str, Distribution]):
             _check(name, prior, *ranges[name])
         self._priors = dict(sorted(priors.items()))
 
-    def __getitem__(self, name: str) -> Distribution:
+    def __getitem__(self, name: str) -> Prior:
         return self._priors[name]
 
     def __iter__(self) -> Iterator[str]:
@@ -161,13 +200,18 @@ class Priors(Mapping[str, Distribution]):
         return "{" + ", ".join(f"{name!r}: {describe(prior)}" for name, prior in self.items()) + "}"
 
 
+def _is_proper_scalar(prior: Distribution) -> bool:
+    is_degenerate = isinstance(prior, dist.ImproperUniform | dist.Delta)
+    return not is_degenerate and not prior.is_discrete and prior.shape() == ()
+
+
 def _check(name: str, prior: Any, lowest: float, highest: float) -> None:
-    if not isinstance(prior, Distribution):
+    if not isinstance(prior, (Spelling, Distribution)):
         raise TypeError(
             f"The prior of {name!r} must be a NumPyro distribution, such as dist.LogNormal(0, 1), "
             f"not {prior!r}."
         )
-    if isinstance(prior, dist.ImproperUniform | dist.Delta) or prior.is_discrete or prior.shape() != ():
+    if isinstance(prior, Distribution) and not _is_proper_scalar(prior):
         raise ValueError(f"The prior of {name!r} must be a proper, continuous distribution of one number.")
     low, high = bounds(prior)
     if low < lowest or high > highest:

@@ -1,15 +1,16 @@
 """A model bound to data: what `models` hands to `inference`."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 
 from ..math import Array
-from .pymc_bridge import pm
+from .libraries import pm
 
 Values = Mapping[str, Array]
 Dims = tuple[str, ...]
@@ -43,15 +44,23 @@ class Observations(Protocol):
 class Problem:
     """All that an engine needs.
 
-    `inputs` holds the arguments of the model's declaration: a named tuple and JAX pytree that begins with
-    `observed` and `priors`. `dims` names the variables that a fit reports, and `coords` labels their axes.
+    `prepare` gives the `inputs`. `dims` names the variables that a fit reports, and `coords` labels their
+    axes.
     """
 
     model: Any
     data: Any
-    inputs: Any
+    prepare: Callable[[], Any]
     dims: Mapping[str, Dims]
     coords: Mapping[str, Sequence[Any]]
+
+    @cached_property
+    def inputs(self) -> Any:
+        """The arguments of the declaration: a named tuple that begins with `observed` and `priors`.
+
+        They need NumPyro, which the engines that work in NumPy never import.
+        """
+        return self.prepare()
 
     @property
     def values_per_draw(self) -> int:

@@ -1,29 +1,15 @@
-"""PyMC, imported on first use, and NumPyro priors as its variables."""
+"""NumPyro priors as variables of PyMC."""
 
 import warnings
-from importlib import import_module
 from typing import Any
 
 import numpy as np
-from numpyro.distributions import Distribution
 
 from ..math import Array
-from .distributions import Improper, Truncated
-from .priors import FAMILIES, require_spelling
-
-
-class _OnFirstUse:
-    """Importing PyMC takes seconds, and most fits never need it."""
-
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("_"):  # Tools that inspect or pickle a module's globals ask for such names.
-            raise AttributeError(name)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", FutureWarning)  # ArviZ 0.23 announces its successor on import.
-            return getattr(import_module("pymc"), name)
-
-
-pm: Any = _OnFirstUse()
+from .declaring import Improper, Truncated
+from .families import FAMILIES
+from .libraries import Distribution, pm
+from .priors import require_spelling
 
 
 def pymc_variable(name: str, prior: Distribution, dims: tuple[str, ...] = ()) -> Array:
@@ -63,7 +49,7 @@ def _log_uniform(lower: Array, upper: Array, size: Array) -> Array:
 def _translate(prior: Distribution) -> tuple[Any, list[Any], dict[str, Any]]:
     """PyMC's class for a prior, with its positional and keyword arguments."""
     family, arguments = require_spelling(prior, "translated to PyMC; engine='nuts' takes any")
-    translated = {FAMILIES[family][name]: np.float64(value) for name, value in arguments.items()}
+    translated = {FAMILIES[family].arguments[name]: np.float64(value) for name, value in arguments.items()}
     if family == "LogUniform":
         return pm.CustomDist, list(translated.values()), {"dist": _log_uniform}
     return getattr(pm, family), [], translated

@@ -13,7 +13,7 @@ from numpyro.infer import init_to_median
 
 from ...data.errors import listing, warn
 from ..math import Array
-from .problem import Observations, Problem, announce
+from .problem import Observations, Problem, Values, announce
 
 Site = dict[str, Any]
 
@@ -58,14 +58,40 @@ def draw_priors(model: Any, inputs: Any, size: tuple[int, ...], seed: int) -> di
     return {name: np.array(values).reshape((*size, *values.shape[1:])) for name, values in drawn.items()}
 
 
+def top_log_priors(model: Any, inputs: Any, draws: Values) -> dict[str, np.ndarray]:
+    """The log density of each variable at the top level of the declaration, at each of `draws`."""
+    with jax.enable_x64(True):
+        terms = _top_log_priors(model, inputs, draws)
+    return {name: np.asarray(term, dtype=float) for name, term in terms.items()}
+
+
+@partial(jax.jit, static_argnums=0)
+def _top_log_priors(model: Any, inputs: Any, draws: Values) -> dict[str, Array]:
+    """The top level is outside all plates or, if nothing is, in the first one."""
+
+    def at(draw: Values) -> dict[str, Array]:
+        sites = handlers.trace(handlers.substitute(run_priors, dict(draw))).get_trace(model, inputs)
+        latent = {name: site for name, site in sites.items() if is_latent(site)}
+        plates = {name: [plate.name for plate in site["cond_indep_stack"]] for name, site in latent.items()}
+        top = min(plates.values(), key=len)
+        return {
+            name: site["fn"].log_prob(site["value"]).sum()
+            for name, site in latent.items()
+            if plates[name] == top
+        }
+
+    return jax.vmap(at)(draws)
+
+
 def as_function(problem: Problem) -> Callable[[], None]:
     """The declaration as a function of no arguments, which therefore cannot be told to forget its data."""
+    inputs = problem.inputs
 
     def model() -> None:
         announce(problem)
         predicting = numpyro.get_mask() is False  # As under `Predictive`.
-        with handlers.trace() as sites, _drawing(problem.inputs.observed) if predicting else nullcontext():
-            problem.model.numpyro_model(*problem.inputs)
+        with handlers.trace() as sites, _drawing(inputs.observed) if predicting else nullcontext():
+            problem.model.numpyro_model(*inputs)
         _mention_ignored_conditions(sites)
 
     return model

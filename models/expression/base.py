@@ -95,7 +95,8 @@ class ExpressionModel(Model):
             **self.population_dims,
         }
         coords = {"gene": data.genes, "coefficient": data.coefficients, **self._population_coords(data)}
-        return Problem(self, data, self.inputs_for(data), dims, coords)
+        inputs = self.inputs_for(data)
+        return Problem(self, data, lambda: inputs, dims, coords)
 
     def _prior_ranges(self) -> Mapping[str, tuple[float, float]]:
         return {"concentration": POSITIVE}

@@ -9,11 +9,11 @@ import numpyro.distributions as dist
 
 from ...data import Expression
 from .. import math
+from ..core.libraries import pm
 from ..core.priors import PriorsByName
-from ..core.problem import Dims, Values
-from ..core.pymc_bridge import pm
+from ..core.problem import Dims, Problem, Values
 from ..math import Array
-from .base import REGRESSION, ExpressionModel, Inputs, require_truncation
+from .base import REGRESSION, ExpressionModel, require_truncation
 from .statistics import GeneStatistics
 from .sticks import numpyro_weights, pymc_weights, sticks_left
 from .values import GeneValues
@@ -112,7 +112,7 @@ class BNPRegression(ExpressionModel):
     def auxiliary_dims(self, data: Expression) -> dict[str, Dims]:
         return {"stick_left": ("stick",), "atom_variance": ("atom",)}
 
-    def auxiliary_draws(self, inputs: Inputs, reported: Values) -> dict[str, np.ndarray]:
+    def auxiliary_draws(self, problem: Problem, reported: Values) -> dict[str, np.ndarray]:
         return {
             "stick_left": sticks_left(reported["log_weight"]),
             "atom_variance": reported["atom_sigma"] ** 2,

@@ -8,7 +8,7 @@ import numpy as np
 from numpyro.distributions import Distribution, constraints
 
 from .. import math
-from ..core.pymc_bridge import pm
+from ..core.libraries import pm
 from ..math import Array
 
 LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2

@@ -10,11 +10,11 @@ import numpyro.distributions as dist
 
 from ...data import Expression
 from .. import math
+from ..core.libraries import pm
 from ..core.priors import PriorsByName
-from ..core.problem import Dims, Values
-from ..core.pymc_bridge import pm
+from ..core.problem import Dims, Problem, Values
 from ..math import Array
-from .base import REGRESSION, ExpressionModel, Inputs, require_truncation
+from .base import REGRESSION, ExpressionModel, require_truncation
 from .components import CoefGivenSigma, Components
 from .statistics import GeneStatistics
 from .sticks import numpyro_weights, pymc_weights, sticks_left
@@ -110,11 +110,12 @@ class NormalPopulations(ExpressionModel):
         dims = {"component_squares": ("component", "term"), "component_below": ("component", "pair")}
         return dims | ({"stick_left": ("stick",)} if self.mixture_size(len(data.genes)) > 1 else {})
 
-    def auxiliary_draws(self, inputs: Inputs, reported: Values) -> dict[str, np.ndarray]:
-        bartlett = reported["component_root"] * inputs.base.width[:, None]
+    def auxiliary_draws(self, problem: Problem, reported: Values) -> dict[str, np.ndarray]:
+        base = problem.inputs.base
+        bartlett = reported["component_root"] * base.width[:, None]
         return {
             "component_squares": bartlett.diagonal(axis1=-2, axis2=-1) ** 2,
-            "component_below": bartlett[..., *inputs.base.pairs],
+            "component_below": bartlett[..., *base.pairs],
             "stick_left": sticks_left(reported["log_weight"]),
         }
 

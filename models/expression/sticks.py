@@ -8,8 +8,9 @@ import numpyro
 import numpyro.distributions as dist
 
 from .. import math
+from ..core.libraries import pm
 from ..core.priors import PriorsByName
-from ..core.pymc_bridge import pm, pymc_variable
+from ..core.pymc_bridge import pymc_variable
 from ..math import Array
 
 NEARLY_ALL = 1 - 2.0**-23

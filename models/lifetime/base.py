@@ -1,26 +1,42 @@
 """The base of lifetime models: a survival function whose parameters may vary by group."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple
+from functools import partial
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
-import numpyro
-import numpyro.distributions as dist
 
 from ...data import DataError, Lifetimes
 from ...data.errors import listing
 from .. import math
-from ..core.distributions import Truncated
-from ..core.exit_age import ExitAge, log_exit_density
+from ..core.declaring import ExitAge, Truncated
+from ..core.exit_age import log_exit_density
+from ..core.libraries import OnFirstUse, numpyro
 from ..core.model import Model
 from ..core.multilevel import ACROSS_GROUPS, PYMC_ACROSS_GROUPS, Effect, range_of
-from ..core.priors import POSITIVE, REAL, UNIT_INTERVAL, PriorsByName, bounds
+from ..core.priors import (
+    POSITIVE,
+    REAL,
+    UNIT_INTERVAL,
+    Prior,
+    PriorsByName,
+    as_distributions,
+    bounds,
+    cut_off,
+    stated,
+)
 from ..core.problem import Dims, Problem, Values
 from ..core.pymc_bridge import pymc_variable
 from ..math import Array
 from .simulation import simulate_lives
-from .units import Units
+
+if TYPE_CHECKING:
+    from .units import Units
+else:
+    Units = OnFirstUse("priorzoo.models.lifetime.units", "Units")
 
 MOST_DECLARED_REPEATS = 100_000
 """Counts that would add more rows stay whole in a declaration, where each row costs time at every step."""
@@ -156,7 +172,7 @@ class LifetimeModel(Model):
         """The values above which the priors of some shared parameters are cut off."""
         return {}
 
-    def effects_under(self, priors: PriorsByName) -> tuple[Effect, ...]:
+    def effects_under(self, priors: Mapping[str, Prior]) -> tuple[Effect, ...]:
         """Each parameter with its link, which a user's model leaves to the support of its prior."""
         if missing := [name for name in self.parameters if name not in priors]:
             raise ValueError(f"{self.call()} has no prior for {listing(missing)}. Add one to default_priors.")
@@ -171,11 +187,21 @@ class LifetimeModel(Model):
             for name in self.parameters
         )
 
-    def priors_for(self, data: Any) -> dict[str, dist.Distribution]:
-        return {f"{name}_spread": dist.HalfNormal(1.0) for name in self.varying} | super().priors_for(data)
+    def priors_for(self, data: Any) -> dict[str, Prior]:
+        return {f"{name}_spread": stated("HalfNormal", 1) for name in self.varying} | super().priors_for(data)
+
+    def independent_priors(self, data: Lifetimes) -> dict[str, Prior] | None:
+        if self.has_own_declaration:
+            return None
+        priors = self.priors_for(data)
+        return {f"{name}_typical" if name in self.varying else name: prior for name, prior in priors.items()}
+
+    def _log_prior(self, name: str, prior: Prior, values: np.ndarray) -> np.ndarray:
+        *_, mass = cut_off(name, prior, self.floors.get(name, -np.inf), self.ceilings.get(name, np.inf))
+        return super()._log_prior(name, prior, values) - np.log(mass)
 
     def inputs_for(self, data: Lifetimes) -> Inputs:
-        priors = self.priors_for(data)
+        priors = as_distributions(self.priors_for(data))
         for effect in self.effects_under(priors):
             if effect.is_cut and not effect.varying:
                 priors[effect.name] = Truncated.of(effect.name, priors[effect.name], *effect.walls)
@@ -192,15 +218,17 @@ class LifetimeModel(Model):
                 f"{listing(self.varying)} cannot vary by group in data with one group. Name a group "
                 f"column, or leave varying out."
             )
-        inputs = self.inputs_for(data)
+        priors = self.priors_for(data)
         dims: dict[str, Dims] = {}
-        for effect in self.effects_under(inputs.priors):
+        for effect in self.effects_under(priors):
             dims[effect.name] = ("group",) if effect.varying else ()
             if effect.varying:
-                _require_link(effect, inputs.priors[effect.name])
+                _require_link(effect, priors[effect.name])
                 dims |= {effect.typical: (), effect.spread: ()}
+            elif effect.is_cut:
+                cut_off(effect.name, priors[effect.name], *effect.walls)
         coords = {"group": data.groups} if self.varying else {}
-        return self._as_declared(Problem(self, data, inputs, dims, coords))
+        return self._as_declared(Problem(self, data, partial(self.inputs_for, data), dims, coords))
 
     def _prior_ranges(self) -> Mapping[str, tuple[float, float]]:
         return {**super()._prior_ranges(), **{f"{name}_spread": POSITIVE for name in self.varying}}
@@ -225,7 +253,7 @@ class LifetimeModel(Model):
         return lines
 
 
-def _require_link(effect: Effect, prior: dist.Distribution) -> None:
+def _require_link(effect: Effect, prior: Prior) -> None:
     if effect.range == REAL != bounds(prior):
         raise ValueError(
             f"The prior of {effect.name} does not say on which scale groups should differ. Give the class "

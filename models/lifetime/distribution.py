@@ -81,7 +81,7 @@ class GLFPDistribution(Distribution):
 
         For censored or truncated units, use `GLFP().log_survival(...)` in a `pymc.Potential`.
         """
-        from ..core.pymc_bridge import pm
+        from ..core.libraries import pm
 
         model = GLFP(early_level=early_level, wearout_level=wearout_level)
 

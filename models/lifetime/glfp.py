@@ -1,27 +1,27 @@
 """The generalized limited failure population model (Chan and Meeker 1999; Mittman 2017, chapter 4)."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
-import numpyro
-import numpyro.distributions as dist
 
 from ...data import Lifetimes
 from .. import math
-from ..core.priors import POSITIVE, UNIT_INTERVAL, PriorsByName, logit_normal
-from ..core.problem import Values
-from ..distributions import (
-    ExitAge,
+from ..core.declaring import ExitAge
+from ..core.libraries import dist, numpyro
+from ..core.multilevel import (
     logitnormal_around,
     lognormal_around,
     pymc_logitnormal_around,
     pymc_lognormal_around,
-    pymc_variable,
 )
+from ..core.priors import POSITIVE, UNIT_INTERVAL, PriorsByName, Spelling, logit_normal, stated
+from ..core.problem import Values
+from ..core.pymc_bridge import pymc_variable
 from ..math import Array
-from .base import LifetimeModel
-from .units import Units
+from .base import LifetimeModel, Units
 from .weibull import Mode, mean_age
 
 
@@ -114,13 +114,13 @@ class GLFP(LifetimeModel):
     def ceilings(self) -> Mapping[str, float]:
         return {} if self.early_limit is None else {"early_time": self.early_limit}
 
-    def default_priors(self, data: Lifetimes) -> Mapping[str, dist.Distribution]:
+    def _stated_priors(self, data: Lifetimes) -> Mapping[str, Spelling]:
         return {
-            "defective": logit_normal(-3.0, 1.5),
-            "early_time": dist.LogNormal(np.log(mean_age(data) / 10), 1.5),
-            "early_shape": dist.LogNormal(0.0, 0.5),
-            "wearout_time": dist.LogNormal(np.log(2 * mean_age(data)), 1.5),
-            "wearout_shape": dist.LogNormal(1.0, 0.75),
+            "defective": stated("LogitNormal", -3.0, 1.5),
+            "early_time": stated("LogNormal", np.log(mean_age(data) / 10), 1.5),
+            "early_shape": stated("LogNormal", 0.0, 0.5),
+            "wearout_time": stated("LogNormal", np.log(2 * mean_age(data)), 1.5),
+            "wearout_shape": stated("LogNormal", 1.0, 0.75),
         }
 
     def completed(self, values: Values) -> dict[str, Array]:

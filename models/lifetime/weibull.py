@@ -5,11 +5,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import numpyro.distributions as dist
 
 from ...data import Lifetimes
 from .. import math
-from ..core.priors import POSITIVE, UNIT_INTERVAL, logit_normal
+from ..core.priors import POSITIVE, UNIT_INTERVAL, Spelling, stated
 from ..core.problem import Values
 from ..math import Array
 from .base import LifetimeModel
@@ -35,16 +34,17 @@ class Mode(NamedTuple):
     def log_hazard(self, t: Array) -> Array:
         return self.log_shape + self._log_cumulative(t) - math.log(t)
 
-    def _capped_log_survival(self, t: Array) -> Array:
+    def _capped_log_cumulative(self, t: Array) -> Array:
         """Long after the last defective unit has failed, an overflow would poison the gradient."""
-        return -math.exp(math.minimum(self._log_cumulative(t), 50.0))
+        return math.minimum(self._log_cumulative(t), 50.0)
 
     def limited_log_survival(self, t: Array, share: Array) -> Array:
         """When only a share of the units can fail in this mode: log(1 - share F)."""
-        return math.log1p(share * math.expm1(self._capped_log_survival(t)))
+        return math.log1p(share * math.expm1(-math.exp(self._capped_log_cumulative(t))))
 
     def limited_log_hazard(self, t: Array, share: Array, log_share: Array) -> Array:
-        log_density = self.log_hazard(t) + self._capped_log_survival(t)
+        log_cumulative = self._capped_log_cumulative(t)
+        log_density = self.log_shape + log_cumulative - math.log(t) - math.exp(log_cumulative)
         return log_share + log_density - self.limited_log_survival(t, share)
 
 
@@ -61,11 +61,11 @@ class Weibull(LifetimeModel):
     ranges = {"shape": POSITIVE, "scale": POSITIVE}
     default_prior_text = {"shape": "LogNormal(0, 1)", "scale": "LogNormal(log(time watched per failure), 4)"}
 
-    def default_priors(self, data: Lifetimes) -> Mapping[str, dist.Distribution]:
+    def _stated_priors(self, data: Lifetimes) -> Mapping[str, Spelling]:
         per_failure = data.count @ (data.time - data.entry) / max(data.n_failures, 0.5)
         return {
-            "shape": dist.LogNormal(0.0, 1.0),
-            "scale": dist.LogNormal(np.log(per_failure or mean_age(data)), 4.0),
+            "shape": stated("LogNormal", 0.0, 1.0),
+            "scale": stated("LogNormal", np.log(per_failure or mean_age(data)), 4.0),
         }
 
     def completed(self, values: Values) -> dict[str, Array]:
@@ -90,12 +90,12 @@ class LFP(Weibull):
         "scale": "LogNormal(log(mean age at failure), 1.5)",
     }
 
-    def default_priors(self, data: Lifetimes) -> Mapping[str, dist.Distribution]:
+    def _stated_priors(self, data: Lifetimes) -> Mapping[str, Spelling]:
         age = np.average(data.time, weights=data.count * data.failed) if data.n_failures else mean_age(data)
         return {
-            "defective": logit_normal(-2.0, 2.5),
-            "shape": dist.LogNormal(0.0, 1.0),
-            "scale": dist.LogNormal(np.log(age), 1.5),
+            "defective": stated("LogitNormal", -2.0, 2.5),
+            "shape": stated("LogNormal", 0.0, 1.0),
+            "scale": stated("LogNormal", np.log(age), 1.5),
         }
 
     def log_survival_at(self, t: Array, values: Values) -> Array:

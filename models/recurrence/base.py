@@ -3,25 +3,30 @@
 from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple
+from functools import partial
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
-import numpyro
-import numpyro.distributions as dist
 
 from ...data import Recurrences
 from ...data.errors import listing
 from .. import math
-from ..core.exit_age import ExitAge, log_exit_density
+from ..core.declaring import ExitAge, Improper
+from ..core.exit_age import log_exit_density
+from ..core.libraries import OnFirstUse, dist, numpyro, pm
 from ..core.model import ImproperPosteriorError, Model
-from ..core.priors import PriorsByName, draw
+from ..core.priors import Prior, PriorsByName, as_distributions, draw
 from ..core.problem import Dims, Problem, Values
-from ..core.pymc_bridge import pm, pymc_variable
+from ..core.pymc_bridge import pymc_variable
 from ..math import Array
 from .history import Gaps, History
 from .simulation import simulate_histories
 from .structure import PriorStructure, TrendForm
-from .watched import WatchedGaps
+
+if TYPE_CHECKING:
+    from .watched import WatchedGaps
+else:
+    WatchedGaps = OnFirstUse("priorzoo.models.recurrence.watched", "WatchedGaps")
 
 
 class Inputs(NamedTuple):
@@ -37,6 +42,7 @@ class RecurrenceProblem(Problem):
     """`seen` holds the gaps that count: all of them, unless LOO has held some out."""
 
     seen: Gaps
+    constants: Any
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -151,6 +157,16 @@ class RecurrenceModel(Model):
         return False
 
     @property
+    def prior_is_joint(self) -> bool:
+        """Whether it is more than a prior for each parameter."""
+        return False
+
+    @property
+    def improper_powers(self) -> Mapping[str, float]:
+        """Without a proper prior, a parameter has the density of this power of itself."""
+        return {}
+
+    @property
     def prior_is_smooth(self) -> bool:
         """Whether gradient samplers can explore it."""
         return True
@@ -163,6 +179,14 @@ class RecurrenceModel(Model):
         """The parameters of the entries of `process`, from values whose last axis is of processes."""
         own = self._of_systems(values)
         return own if self.pooled else {name: value[..., process] for name, value in own.items()}
+
+    def latent_names(self, data: Recurrences) -> tuple[str, ...]:
+        """The variables that the declaration samples, unless the prior is joint."""
+        return self.parameters
+
+    def log_improper_prior(self, name: str, latent: Values) -> Array:
+        """Of one of those that has no proper prior."""
+        return self.improper_powers[name] * math.log(latent[name])
 
     def values_from(self, latent: Values, constants: Any) -> dict[str, Array]:
         """The `completed` parameters, from the latent variables of the declaration."""
@@ -180,14 +204,26 @@ class RecurrenceModel(Model):
         """The numbers that a joint prior takes from the data: from `seen` alone, if it is learnt."""
         return None
 
-    def inputs_for(self, data: Recurrences, seen: Gaps | None = None) -> Inputs:
-        priors = {**self._improper_priors(), **self.priors_for(data)}
-        missing = [name for name in self._prior_ranges() if name not in priors]
+    def inputs_for(self, data: Recurrences) -> Inputs:
+        self._require_priors(data)
+        return self._inputs_with(data, self.prior_constants(data))
+
+    def _inputs_with(self, data: Recurrences, constants: Any) -> Inputs:
+        improper = {name: Improper(power) for name, power in self.improper_powers.items()}
+        return Inputs(WatchedGaps.of(data), improper | as_distributions(self.priors_for(data)), constants)
+
+    def _require_priors(self, data: Recurrences) -> None:
+        known = {*self.improper_powers, *self.priors_for(data)}
+        missing = [name for name in self._prior_ranges() if name not in known]
         if missing and not self.has_own_declaration:
             raise ValueError(
                 f"{self.call()} has no proper prior for {listing(missing)}. Give one in priors=."
             )
-        return Inputs(WatchedGaps.of(data), priors, self.prior_constants(data, seen))
+
+    def independent_priors(self, data: Recurrences) -> dict[str, Prior] | None:
+        priors = self.priors_for(data)
+        is_plain = not self.has_own_declaration and not self.prior_is_joint
+        return priors if is_plain and set(priors) == set(self.parameters) else None
 
     @staticmethod
     def observations_in(data: Recurrences) -> WatchedGaps:
@@ -196,10 +232,12 @@ class RecurrenceModel(Model):
     def bind(self, data: Recurrences, seen: Gaps | None = None) -> RecurrenceProblem:
         self.require_data(data)
         self._require_proper(data, seen)
-        inputs, coords = self.inputs_for(data, seen), {} if self.pooled else {"system": data.systems}
-        problem = RecurrenceProblem(
-            self, data, inputs, self._reported_dims(), coords, Gaps.of(data) if seen is None else seen
-        )
+        self._require_priors(data)
+        constants = self.prior_constants(data, seen)
+        prepare = partial(self._inputs_with, data, constants)
+        coords = {} if self.pooled else {"system": data.systems}
+        seen = Gaps.of(data) if seen is None else seen
+        problem = RecurrenceProblem(self, data, prepare, self._reported_dims(), coords, seen, constants)
         return self._as_declared(problem)
 
     def improprieties(self, history: History) -> dict[str, np.ndarray]:
@@ -215,7 +253,7 @@ class RecurrenceModel(Model):
 
     def draw_one_system(self, data: Recurrences, count: int, rng: np.random.Generator) -> Values:
         """Draws from the fixed prior of a single system, as a column."""
-        priors = self.proper_inputs_for(data).priors
+        priors = self.independent_priors(data) or self.proper_inputs_for(data).priors
         return self.completed({name: draw(priors[name], (count, 1), rng) for name in self.parameters})
 
     def draw_new_system(self, data: Recurrences, draws: Values, rng: np.random.Generator) -> Values:
@@ -231,10 +269,6 @@ class RecurrenceModel(Model):
 
     def _reported_dims(self) -> dict[str, Dims]:
         return dict.fromkeys(self.parameters, self.system_dims)
-
-    def _improper_priors(self) -> PriorsByName:
-        """Those that stand in for missing proper ones."""
-        return {}
 
     def _require_proper(self, data: Recurrences, seen: Gaps | None = None) -> None:
         for reason, applies in self.improprieties(self.history_of(data, seen)).items():

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import math
-from ..core.distributions import Improper
-from ..core.priors import POSITIVE, PriorsByName
+from ..core.priors import POSITIVE
 from ..core.problem import Values
 from ..math import Array
 from .base import RecurrenceModel
@@ -46,8 +45,9 @@ class ConstantRate(RecurrenceModel):
     def rough_estimates(self, history: History) -> dict[str, np.ndarray]:
         return {"rate": np.maximum(history.failures, 0.5) / history.exposure}
 
-    def _improper_priors(self) -> PriorsByName:
-        return {"rate": Improper(power=-1)}
+    @property
+    def improper_powers(self) -> dict[str, float]:
+        return {"rate": -1}
 
     def _proper_example(self) -> str:
         return "priors={'rate': lognormal_between(low, high)}"

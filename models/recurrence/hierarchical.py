@@ -7,10 +7,11 @@ import numpyro
 import numpyro.distributions as dist
 
 from .. import math
+from ..core.libraries import pm
 from ..core.model import ImproperPosteriorError
 from ..core.priors import POSITIVE, PriorsByName, describe
 from ..core.problem import Dims, Values
-from ..core.pymc_bridge import pm, pymc_variable
+from ..core.pymc_bridge import pymc_variable
 from ..math import Array
 from .gamma_family import GammaFamily
 from .history import History

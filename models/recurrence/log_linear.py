@@ -3,18 +3,16 @@
 from dataclasses import dataclass
 
 import numpy as np
-import numpyro
-import numpyro.distributions as dist
 
 from ...data import Recurrences
 from .. import math
-from ..core.priors import REAL, PriorsByName
+from ..core.libraries import numpyro
+from ..core.priors import REAL, PriorsByName, Spelling, stated
 from ..core.problem import Values
 from ..core.pymc_bridge import pymc_variable
 from ..math import Array
-from .base import RecurrenceModel
+from .base import RecurrenceModel, WatchedGaps
 from .structure import TrendForm
-from .watched import WatchedGaps
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,11 +44,14 @@ class LogLinear(RecurrenceModel):
         intercept = pymc_variable("intercept", priors["intercept"], self.system_dims)
         self.pymc_failures(gaps, {"intercept": intercept, "slope": slope})
 
-    def default_priors(self, data: Recurrences) -> PriorsByName:
+    def _stated_priors(self, data: Recurrences) -> dict[str, Spelling]:
         mean_rate = max(data.n_failures, 0.5) / (data.end - data.start).sum()
         slope = 10 / (data.end.max() - data.start.min())
         intercept = np.hypot(5.0, 3 * slope * data.start.min())  # Age 0 may be far from what was seen.
-        return {"intercept": dist.Normal(np.log(mean_rate), intercept), "slope": dist.Normal(0.0, slope)}
+        return {
+            "intercept": stated("Normal", np.log(mean_rate), intercept),
+            "slope": stated("Normal", 0.0, slope),
+        }
 
     def log_intensity_at(self, t: Array, values: Values) -> Array:
         return values["intercept"] + values["slope"] * t

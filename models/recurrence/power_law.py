@@ -5,19 +5,17 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
-import numpyro
 
 from ...data import Recurrences
 from .. import math
+from ..core.libraries import numpyro, pm
 from ..core.priors import POSITIVE, REAL, PriorsByName
 from ..core.problem import Dims, Values
-from ..core.pymc_bridge import pm
 from ..math import Array
-from .base import Inputs, RecurrenceModel
+from .base import RecurrenceModel, WatchedGaps
 from .history import Gaps, History, log_power_difference
 from .priors import Noninformative, PowerLawPrior
 from .structure import PriorStructure, TrendForm
-from .watched import WatchedGaps
 
 SCALES = ("log_scale", "scale")
 
@@ -90,6 +88,14 @@ class PowerLaw(RecurrenceModel):
             return {**values, "log_scale": math.log(values["scale"])}
         return dict(values) if "scale" in values else {**values, "scale": math.exp(values["log_scale"])}
 
+    def latent_names(self, data: Recurrences) -> tuple[str, ...]:
+        return ("shape", "reference_count") if self.auxiliary_dims(data) else self.parameters
+
+    def log_improper_prior(self, name: str, latent: Values) -> Array:
+        if name == "reference_count":
+            return -math.log(latent["shape"]) - math.log(latent[name])
+        return super().log_improper_prior(name, latent)
+
     def values_from(self, latent: Values, constants: Any) -> dict[str, Array]:
         if any(name in latent for name in SCALES):
             return super().values_from(latent, constants)
@@ -108,6 +114,14 @@ class PowerLaw(RecurrenceModel):
     @property
     def prior_is_learnt(self) -> bool:
         return self.prior.learnt
+
+    @property
+    def prior_is_joint(self) -> bool:
+        return not isinstance(self.prior, Noninformative)
+
+    @property
+    def improper_powers(self) -> Mapping[str, float]:
+        return self.prior.improper_powers
 
     @property
     def prior_is_smooth(self) -> bool:
@@ -132,8 +146,8 @@ class PowerLaw(RecurrenceModel):
             return {}
         return {"reference_count": self.system_dims}
 
-    def auxiliary_draws(self, inputs: Inputs, reported: Values) -> dict[str, np.ndarray]:
-        log_age = self.prior.log_reference_age(self._for_each_process(inputs.constants))
+    def auxiliary_draws(self, problem: Any, reported: Values) -> dict[str, np.ndarray]:
+        log_age = self.prior.log_reference_age(self._for_each_process(problem.constants))
         count = math.exp(reported["shape"] * (log_age - reported["log_scale"]))
         return {"reference_count": math.above_zero(count)}
 
@@ -167,9 +181,6 @@ class PowerLaw(RecurrenceModel):
     def _reported_dims(self) -> dict[str, Dims]:
         of_systems = dict.fromkeys(["shape", "scale", "log_scale"], self.system_dims)
         return dict.fromkeys(self.prior.variables, ()) | of_systems
-
-    def _improper_priors(self) -> PriorsByName:
-        return self.prior.improper_priors()
 
     def _prior_ranges(self) -> Mapping[str, tuple[float, float]]:
         if self.priors and not self.prior.overridable:

@@ -7,14 +7,13 @@ from numbers import Real
 from typing import Any, ClassVar
 
 import numpy as np
-import numpyro
-import numpyro.distributions as dist
 
 from .. import math
-from ..core.distributions import Improper
+from ..core.declaring import Improper
+from ..core.libraries import dist, numpyro, pm
 from ..core.priors import POSITIVE, PriorsByName, describe, log_density
 from ..core.problem import Dims, Values
-from ..core.pymc_bridge import pm, pymc_improper, pymc_variable
+from ..core.pymc_bridge import pymc_improper, pymc_variable
 from ..core.value import Value
 from ..math import Array
 from .gamma_family import GammaFamily
@@ -68,7 +67,8 @@ class PowerLawPrior(Value):
     def default_priors(self, whole: History) -> PriorsByName:
         return {}
 
-    def improper_priors(self) -> PriorsByName:
+    @property
+    def improper_powers(self) -> dict[str, float]:
         return {}
 
     def of_processes(self, known: Any, processes: np.ndarray | int) -> Any:
@@ -118,8 +118,9 @@ class Noninformative(GammaLevelPrior):
         count = pymc_improper("reference_count", -1, -math.log(shape), dims)
         return {"shape": shape, "reference_count": count}
 
-    def improper_priors(self) -> PriorsByName:
-        return {"shape": Improper(power=self._shape_power - 1), "scale": Improper(power=-1)}
+    @property
+    def improper_powers(self) -> dict[str, float]:
+        return {"shape": self._shape_power - 1, "scale": -1}
 
     def samples_count(self, priors: PriorsByName) -> bool:
         return "scale" not in priors

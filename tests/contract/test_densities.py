@@ -11,11 +11,15 @@ from priorzoo.inference.engines import density, pymc
 from priorzoo.inference.external.families import FAMILIES
 from priorzoo.inference.lifetime import coordinates as of_lifetimes
 from priorzoo.inference.lifetime.gibbs import BlockedGibbs
+from priorzoo.inference.lifetime.guides import Guide
+from priorzoo.inference.lifetime.surface import LifetimeSurface
+from priorzoo.inference.lifetime.terms import split_terms
 from priorzoo.inference.recurrence import exact, hierarchical_gibbs
 from priorzoo.inference.recurrence.gibbs import SliceGibbs
-from priorzoo.models.core.running import is_latent, trace_somewhere
+from priorzoo.inference.recurrence.surface import RecurrenceSurface
+from priorzoo.models.core.running import is_latent, top_log_priors, trace_somewhere
 
-from zoo import DECLARED, cases
+from zoo import DECLARED, PROPER, cases
 
 pytestmark = pytest.mark.usefixtures("double_precision", "unoptimised_jax", "uncompiled_pymc")
 LIVES = [name for name, case in DECLARED.items() if hasattr(case.model, "varying")]
@@ -180,3 +184,47 @@ def test_a_genes_two_factors_are_a_mixture_of_multivariate_normals():
     parts = zip(drawn["log_weight"], drawn["component_mean"], drawn["component_root"], strict=True)
     terms = [w + stats.multivariate_normal(m, np.linalg.inv(r @ r.T)).logpdf(point) for w, m, r in parts]
     assert np.asarray(ours) == pytest.approx(np.logaddexp.reduce(terms))
+
+
+PLAIN = [
+    name for name, case in DECLARED.items() if not getattr(case.model, "prior_is_joint", name not in LIVES)
+]
+
+
+@pytest.mark.parametrize("name", cases(PLAIN))
+def test_the_numpy_surfaces_have_it_up_to_a_constant(name):
+    problem, _ = target_of(name)
+    if name in LIVES:
+        terms = split_terms(problem.data, bool(problem.model.varying))
+        guides = dict.fromkeys(problem.model.varying, Guide(np.arange(4.0), np.ones(4)))
+        surface = LifetimeSurface(problem, terms, terms, guides)
+    else:
+        surface = RecurrenceSurface(problem)
+    names = latent_names(problem)
+
+    def latent_at(points):
+        values = surface.variables(points)
+        values |= problem.model.auxiliary_draws(problem, values) if "reference_count" in names else {}
+        return {name: values[name] for name in names}
+
+    def offset(point):
+        shifts = 1e-6 * np.eye(len(point))
+        above, below = (np.column_stack(list(latent_at(point + side).values())) for side in (shifts, -shifts))
+        values = {name: value[0] for name, value in latent_at(point[None]).items()}
+        jacobian = np.linalg.slogdet((above - below) / 2e-6)[1]
+        return surface.log_density(point[None])[0] - float(compiled(values)) - jacobian
+
+    compiled, rng = jax.jit(lambda values: declared(problem, values)), np.random.default_rng(0)
+    centre = np.median(surface.scattered(99, rng), axis=0)
+    offsets = [offset(centre + rng.uniform(-0.02, 0.02, surface.size)) for _ in range(4)]
+    assert np.ptp(offsets) < 1e-5
+
+
+@pytest.mark.parametrize("name", cases(name for name in PLAIN if name in PROPER))
+def test_prior_densities_by_scipy_are_those_of_the_declaration(name):
+    model, sample = PROPER[name].model, PROPER[name].simulate()
+    draws = model.draw_prior(sample, (5,), np.random.default_rng(0))
+    ours, theirs = model.top_log_priors(sample, draws), top_log_priors(model, model.inputs_for(sample), draws)
+    assert ours.keys() == theirs.keys()
+    for variable in ours:
+        assert ours[variable] == pytest.approx(theirs[variable], rel=1e-6)

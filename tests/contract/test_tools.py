@@ -13,7 +13,7 @@ from numpyro.infer.autoguide import AutoNormal
 
 from priorzoo import inference
 from priorzoo.inference.core.stacks import to_idata
-from priorzoo.models.core.pymc_bridge import pm
+from priorzoo.models.core.libraries import pm
 
 from helpers import assert_same_distribution
 from zoo import PROPER, cases

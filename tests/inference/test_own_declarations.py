@@ -45,7 +45,7 @@ class Stated(models.ConstantRate):
 
 
 def test_a_variant_of_a_lifetime_model_has_its_own_posterior_and_all_the_questions(tmp_path):
-    assert inference.engines(Exponential()) == ["nuts"]
+    assert inference.engines(Exponential()) == ["nuts", "importance"]
     fit = inference.fit(Exponential(), FANS, draws=1500)
     exact = stats.gamma(2 + 12, scale=1 / (1e4 + FANS.time.sum()))
     assert_mean(fit.posterior["rate"], exact.mean())

@@ -8,7 +8,7 @@ from numpyro import handlers
 from numpyro.contrib.control_flow import scan
 
 from priorzoo import data, inference, models, report
-from priorzoo.models.core.pymc_bridge import pm
+from priorzoo.models.core.libraries import pm
 from priorzoo.report.cli import main
 
 from helpers import assert_mean, assert_same_distribution
@@ -118,7 +118,7 @@ def test_mistakes_in_a_subclass_are_explained():
             return np.log1p(rate * t)
 
     with pytest.raises(TypeError, match="priorzoo.models.math"):
-        inference.fit(WithNumpy(), data.musa())
+        inference.fit(WithNumpy(), data.musa(), engine="gibbs")
     with pytest.raises(TypeError, match="would be ignored"):
         type("Mine", (models.PowerLaw,), {"mean_count": lambda self, t, shape, scale: t})
 

@@ -9,7 +9,8 @@ from scipy import stats
 from priorzoo import data, models
 from priorzoo.models.core import priors
 from priorzoo.models.core.distributions import NormalAbove, Truncated
-from priorzoo.models.core.pymc_bridge import pm, pymc_variable
+from priorzoo.models.core.libraries import pm
+from priorzoo.models.core.pymc_bridge import pymc_variable
 
 pytestmark = pytest.mark.quick
 EVERY_FAMILY = [

@@ -191,7 +191,10 @@ def test_the_hierarchical_prior_against_importance_sampling():
     for name, values in zip(models.Hierarchical.variables, top, strict=True):
         assert_mean(np.log(fit.posterior[name]), special.softmax(total) @ np.log(values))
     expected = special.logsumexp(total) - special.logsumexp(total - terms, axis=1)
-    assert fit.scorer.scores("system").pointwise["elpd"].tolist() == pytest.approx(expected, abs=0.3)
+    scores = fit.scorer.scores("system")
+    reliable = scores.pareto_k <= scores.most_k  # One system sways the population, and LOO says so.
+    assert reliable.tolist() == [True, False, True, True, True]
+    assert scores.pointwise["elpd"][reliable].tolist() == pytest.approx(expected[reliable], abs=0.3)
     last_gap = special.logsumexp(total) - special.logsumexp(total - terms[2] + cut[2])
     assert fit.scorer.scores("gap").pointwise["elpd"]["c", 0.9, 9] == pytest.approx(last_gap, abs=0.15)
     assert fit.forecast(age, new=True).mean() == pytest.approx(

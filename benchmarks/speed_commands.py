@@ -1,0 +1,90 @@
+"""Whole commands, imports included, by today's code and by the released code in turn.
+
+Name data sets to run only those. The LOO of a large fleet is "loo".
+"""
+
+import compileall
+import subprocess
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+from harness import ROOT, cold, environment_for, released_code, run, timed
+
+COMMANDS = {"musa": ("repairs", 5), "fans": ("lifetimes", 5), "backblaze": ("lifetimes", 1)}
+"""With the number of rounds."""
+UNITS = 200_000
+
+
+def command_seconds(command, source, code):
+    entry = "main" if code else "launch"
+    script = f"import sys; from priorzoo.report.cli import {entry}; sys.exit({entry}())"
+    arguments = [sys.executable, "-c", script, command, source]
+    return timed(
+        lambda: subprocess.run(arguments, env=environment_for(code), capture_output=True, check=True)
+    )[1]
+
+
+def save_large_fit(path):
+    """Three of the survivors are far too old, so that LOO has something to flag."""
+    from priorzoo import data, inference, models
+
+    rng = np.random.default_rng(0)
+    life, watched = 1000 * rng.weibull(1.5, UNITS), rng.uniform(50, 600, UNITS)
+    life[:3], watched[:3] = np.inf, [2e4, 5e4, 1e5]
+    inference.fit(models.Weibull(), data.Lifetimes(np.minimum(life, watched), failed=life < watched)).save(
+        path
+    )
+
+
+def large_loo(path):
+    from priorzoo import inference
+
+    fit = inference.load(path)
+    warnings.simplefilter("ignore", inference.ConvergenceWarning)
+    scores, seconds = timed(fit.loo)
+    np.save(f"{path}.npy", np.column_stack([scores.pointwise["elpd"], scores.pareto_k > scores.most_k]))
+    return {"seconds": seconds, "forecast_seconds": timed(lambda: fit.forecast(100))[1]}
+
+
+def compare_loo(released):
+    """Of the same draws."""
+    with tempfile.TemporaryDirectory() as folder:
+        path, seconds, scores = str(Path(folder, "fit.nc")), [], []
+        save_large_fit(path)
+        for code in (None, released):
+            seconds.append(cold(large_loo, path, code=code)["seconds"])
+            scores.append(np.load(f"{path}.npy").T)
+    (elpd, flagged), (released_elpd, released_flagged) = scores
+    print(
+        f"LOO is {seconds[1] / seconds[0]:.0f} times faster; its elpd differs by "
+        f"{(elpd - released_elpd).sum():.2g}; {flagged.sum():.0f} units are flagged, and "
+        f"{(flagged != released_flagged).sum()} differently"
+    )
+
+
+def main():
+    chosen = sys.argv[1:] or [*COMMANDS, "loo"]
+    with released_code() as released:
+        # As pip would on installing them.
+        for folder in [released, *(ROOT / name for name in ("data", "models", "inference", "report"))]:
+            compileall.compile_dir(folder, quiet=1)
+        for source in (source for source in COMMANDS if source in chosen):
+            command, rounds = COMMANDS[source]
+            pairs = [
+                [command_seconds(command, source, code) for code in (None, released)] for _ in range(rounds)
+            ]
+            today, before = np.median(pairs, axis=0)
+            print(
+                f"{command} {source}: {today:.1f} s against {before:.1f} s, {before / today:.2f} times faster",
+                flush=True,
+            )
+        if "loo" in chosen:
+            compare_loo(released)
+
+
+if __name__ == "__main__":
+    run(main)

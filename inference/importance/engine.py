@@ -1,0 +1,102 @@
+"""Adapt a proposal, check its weights, and turn them into ordinary chains by independence Metropolis."""
+
+from math import ceil
+
+import numpy as np
+
+from ..engines.settings import CannotSample, Draws, Settings
+from .modes import find_modes
+from .proposal import Proposal, Sample
+from .surface import Surface
+
+MOST_PARAMETERS = 12
+TRIAL_PER_PARAMETER, LEAST_TRIAL = 500, 1500
+MOST_TRIALS, MOST_ATTEMPTS = 10, 3
+GOOD_EFFICIENCY = 0.7
+LEAST_CHECKED = 4000
+"""However few draws are asked for, the checks rest on proposals for this many."""
+BURN_IN = 10
+MOST_THIN = 16
+MOST_PARETO_K = 0.7
+LEAST_EFFECTIVE = 2000
+MOST_WEIGHT = 0.001
+"""The share of the weight that one point may hold, since a chain stays on it for about that share."""
+
+
+def require_few_parameters(count: int) -> None:
+    if count > MOST_PARAMETERS:
+        raise CannotSample(
+            f"it has {count:,} free parameters, and this engine suits at most {MOST_PARAMETERS}"
+        )
+
+
+def sample(surface: Surface, settings: Settings) -> Draws:
+    """If the checks fail, the result has a `doubt`."""
+    require_few_parameters(surface.size)
+    settings, rng = settings.with_defaults(), np.random.default_rng(settings.seed)
+    modes = find_modes(surface, rng)
+    proposal = Proposal(surface, modes, rng)
+    efficiency = _adapt(proposal)
+    length = max(settings.draws, ceil(LEAST_CHECKED / settings.chains)) + BURN_IN
+    thin = min(ceil(1.5 / efficiency), MOST_THIN)
+    for attempt in range(MOST_ATTEMPTS):
+        if attempt:
+            proposal.learn()
+            thin = min(2 * thin, MOST_THIN)
+        proposed = proposal.sample(settings.chains * length * thin)
+        doubt = _doubt_about(proposed)
+        if doubt is None:
+            break
+
+    visited = _metropolis(proposed.log_weights.reshape(settings.chains, -1), rng)
+    kept = visited[:, thin - 1 :: thin][:, -settings.draws :]
+    with np.errstate(all="ignore"):
+        values = surface.variables(proposed.points[kept.ravel()])
+    checks = {
+        "pareto_k": proposed.pareto_k,
+        "efficiency": proposed.efficiency,
+        "modes": len(modes.peaks.share),
+    }
+    return Draws(
+        {name: value.reshape(*kept.shape, *value.shape[1:]) for name, value in values.items()},
+        {"lp": proposed.log_density[kept]},
+        {"thin": thin, "importance": checks} | ({} if doubt is None else {"doubt": doubt}),
+    )
+
+
+def _adapt(proposal: Proposal) -> float:
+    """Until the proposal is good, or has stopped improving. The result is its efficiency."""
+    count = max(TRIAL_PER_PARAMETER * proposal.surface.size, LEAST_TRIAL)
+    history = [proposal.sample(count, exploring=True).efficiency]
+    for _ in range(MOST_TRIALS):
+        proposal.learn()
+        history.append(proposal.sample(count, exploring=True).efficiency)
+        has_levelled = len(history) > 3 and min(history[-3:]) > 0.2 and history[-1] < 1.15 * history[-3]
+        if history[-1] > GOOD_EFFICIENCY or has_levelled:
+            break
+    proposal.learn()
+    return history[-1]
+
+
+def _doubt_about(proposed: Sample) -> str | None:
+    if proposed.effective_size < LEAST_EFFECTIVE:
+        found = f"its {len(proposed.points):,} proposals are worth only {proposed.effective_size:,.0f} draws"
+    elif not proposed.pareto_k <= MOST_PARETO_K:
+        found = f"its weights have a Pareto k of {proposed.pareto_k:.2f}, above {MOST_PARETO_K}"
+    elif proposed.weights.max() > MOST_WEIGHT:
+        found = f"one proposal holds {proposed.weights.max():.2%} of the weight"
+    else:
+        return None
+    return f"Importance sampling may have missed part of the posterior: {found}."
+
+
+def _metropolis(log_weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """For each chain's own proposals, the position among all of them at which it is after each."""
+    bars = (log_weights + rng.exponential(size=log_weights.shape)).ravel().tolist()
+    heights, length = log_weights.ravel().tolist(), log_weights.shape[1]
+    visited, current = [], 0
+    for position, bar in enumerate(bars):
+        if position % length == 0 or bar > heights[current]:
+            current = position
+        visited.append(current)
+    return np.reshape(visited, log_weights.shape)

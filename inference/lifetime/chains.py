@@ -1,0 +1,93 @@
+"""The compiled engines of lifetime models. A chain starts from the pilot, and is certified afterwards."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+
+from ...models.core.problem import Problem
+from ..core.diagnostics import LEAST_ESS, MOST_R_HAT, chain_statistics, slowest_elements
+from ..engines import nuts, pymc
+from ..engines.settings import Draws, Settings
+from ..importance import declared
+from . import compression
+from .coordinates import target_of
+from .pilot import COMPRESS_ABOVE, Pilot
+
+LEAST_THIN, MOST_THIN = 4, 150
+
+
+def by_gibbs(problem: Problem, settings: Settings) -> Draws:
+    return _certified(_gibbs, problem, settings)
+
+
+def by_nuts(problem: Problem, settings: Settings) -> Draws:
+    return _certified(partial(_by_gradient, nuts.sample), problem, settings)
+
+
+def by_pymc(problem: Problem, settings: Settings) -> Draws:
+    return _certified(partial(_by_gradient, pymc.sample), problem, settings)
+
+
+def by_importance_as_declared(problem: Problem, settings: Settings) -> Draws:
+    return declared.sample(target_of(problem), settings)
+
+
+def _certified(sampler: Callable[[Pilot], Draws], problem: Problem, settings: Settings) -> Draws:
+    """Sample; check every draw against the exact likelihood; refine and sample again if it matters."""
+    began = time.perf_counter()
+    pilot = Pilot(problem, settings.with_defaults())
+    for refinements in range(compression.REFINEMENTS + 2):
+        draws = sampler(pilot)
+        notes: dict[str, Any] = {"sampling_seconds": time.perf_counter() - began, "compression": None}
+        if not pilot.compressed:
+            break
+        values = draws.flattened()
+        errors = np.abs(compression.errors(problem.model, pilot.exact, pilot.groups, values))
+        if compression.is_accurate(errors):
+            notes["compression"] = compression.certificate(errors, refinements, pilot.exact, pilot.groups)
+            break
+        if refinements < compression.REFINEMENTS:
+            pilot.refine(values, errors)
+        else:
+            pilot.stop_compressing()
+    return replace(draws, notes=draws.notes | notes)
+
+
+def _worst_mixing(draws: Draws) -> tuple[float, float]:
+    """The least effective sample size, and the largest R-hat, of the slowest variables."""
+    arrays = [values.reshape(*values.shape[:2], -1) for values in draws.variables.values()]
+    found = [chain_statistics(array[..., slowest_elements(array)]) for array in arrays]
+    ess = min(np.min([part["ess_bulk"], part["ess_tail"]]) for part in found)
+    return float(np.nan_to_num(ess, nan=1.0)), max(part["r_hat"].max() for part in found)
+
+
+def _gibbs(pilot: Pilot) -> Draws:
+    """Thin by the autocorrelation that a trial shows, and by more if the draws then fall short."""
+    settings, trial_length, trial_thin = pilot.settings, 500, 5
+    trial = pilot.advance(settings.warmup // 10, trial_length, trial_thin, "gibbs trial")
+    pilot.learn(trial)
+    sweeps_per_effective_draw = settings.chains * trial_length * trial_thin / _worst_mixing(trial)[0]
+    thin = int(np.clip(sweeps_per_effective_draw / 3, LEAST_THIN, MOST_THIN // 3))
+    draws = pilot.advance(settings.warmup // 10, settings.draws, thin, "gibbs")
+    ess, r_hat = _worst_mixing(draws)
+    if settings.chains * settings.draws >= 4 * LEAST_ESS and not (ess >= LEAST_ESS and r_hat <= MOST_R_HAT):
+        thin = max(3 * thin, MOST_THIN // 3)
+        pilot.learn(draws)
+        draws = pilot.advance(settings.warmup // 10, settings.draws, thin, "gibbs, longer")
+    return replace(draws, notes={"thin": thin})
+
+
+def _by_gradient(sample: Callable[..., Draws], pilot: Pilot) -> Draws:
+    """In the coordinates that the pilot has learnt, from where its chains ended."""
+    target = target_of(pilot.problem, pilot.aids)
+    with jax.enable_x64(True):
+        ends = [jax.device_get(pilot.sampler.keep(state, None)) for state in pilot.states]
+    known = [target.coordinates.sites(values, pilot.aids) for values in ends]
+    # Running units put a cliff in the density. Small data reach it more, and can afford small steps.
+    target_accept = 0.95 if pilot.exact_terms.size > COMPRESS_ABOVE else 0.99
+    return sample(target, pilot.settings, known, target_accept)

@@ -1,0 +1,221 @@
+"""The posterior of a lifetime model in NumPy, and the importance engine that samples it."""
+
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...models import LifetimeModel
+from ...models.core.multilevel import Effect
+from ...models.core.priors import Prior, bounds, draw, log_density
+from ...models.core.problem import Problem, Values
+from ..engines.settings import CannotSample, Draws, Settings
+from ..importance import engine
+from ..importance.modes import find_modes
+from ..importance.surface import Axis, Layout, Surface
+from . import compression, starts
+from .guides import Guide, at_score, score_of
+from .terms import GroupTerms, Terms, split_terms
+
+COMPRESS_ABOVE = 300
+"""Terms beyond which compression is the default. Each costs more in NumPy than in JAX."""
+PROBES_PER_MODE = 40
+DIFFERENCE = 1e-3
+NON_CENTRED = Guide(0.0, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class LifetimeSurface(Surface):
+    """A parameter that varies has a score for each of the `groups`, under its guide.
+
+    Their terms may be a compression of the `exact` ones. `known` holds the variables at the modes that an
+    earlier search found.
+    """
+
+    problem: Problem
+    exact: Sequence[GroupTerms]
+    groups: Sequence[GroupTerms]
+    guides: Mapping[str, Guide] = field(default_factory=dict)
+    known: Values | None = None
+
+    @property
+    def model(self) -> LifetimeModel:
+        return self.problem.model
+
+    @cached_property
+    def effects(self) -> tuple[Effect, ...]:
+        return self.model.effects_under(self.model.priors_for(self.problem.data))
+
+    @cached_property
+    def varying(self) -> list[Effect]:
+        return [effect for effect in self.effects if effect.varying]
+
+    @cached_property
+    def priors(self) -> dict[str, Prior]:
+        return self.model.independent_priors(self.problem.data) or {}
+
+    @cached_property
+    def layout(self) -> Layout:
+        walls = {effect.name: effect.walls for effect in self.effects}
+        axes = {}
+        for name, prior in self.priors.items():
+            (low, high), (floor, ceiling) = map(float, bounds(prior)), walls.get(name, (-np.inf, np.inf))
+            axes[name] = Axis(max(low, floor), min(high, ceiling))
+        return Layout(axes | {effect.name: Axis(width=len(self.groups)) for effect in self.varying})
+
+    @property
+    def size(self) -> int:
+        return self.layout.size
+
+    def _guided(self, effect: Effect, values: Values) -> tuple[np.ndarray, np.ndarray]:
+        guide = self.guides.get(effect.name, NON_CENTRED)
+        return guide.given(effect.to_link(values[effect.typical]), values[effect.spread])
+
+    def values(self, points: np.ndarray) -> tuple[dict[str, np.ndarray], np.ndarray]:
+        """Each variable as points by elements, and the log prior of the points."""
+        values, total = self.layout.values(points)
+        total += sum(log_density(prior, values[name])[:, 0] for name, prior in self.priors.items())
+        for effect in self.varying:
+            linked, log_jacobian = at_score(effect, values[effect.name], *self._guided(effect, values))
+            centre, spread = effect.to_link(values[effect.typical]), values[effect.spread]
+            total += (effect.population_density(linked, centre, spread) + log_jacobian).sum(axis=1)
+            values[effect.name] = effect.to_natural(linked)
+        return values, total
+
+    def points(self, values: Values) -> np.ndarray:
+        scores = {
+            effect.name: score_of(effect, effect.to_link(values[effect.name]), *self._guided(effect, values))
+            for effect in self.varying
+        }
+        return self.layout.points({**values, **scores})
+
+    def log_likelihoods(self, values: Values) -> np.ndarray:
+        """Points by groups."""
+        return np.column_stack(
+            [
+                compression.group_log_likelihood(
+                    self.model, terms, compression.of_group(self.model, values, group)
+                )
+                for group, terms in enumerate(self.groups)
+            ]
+        )
+
+    def log_density(self, points: np.ndarray) -> np.ndarray:
+        values, log_prior = self.values(points)
+        return log_prior + self.log_likelihoods(values).sum(axis=1)
+
+    def errors(self, points: np.ndarray) -> np.ndarray:
+        if self.groups is self.exact:
+            return super().errors(points)
+        return compression.errors(self.model, self.exact, self.groups, self.values(points)[0])
+
+    def variables(self, points: np.ndarray) -> dict[str, np.ndarray]:
+        values = self.values(points)[0]
+        return {
+            name: values[name] if dims else values[name][:, 0] for name, dims in self.problem.dims.items()
+        }
+
+    def _from_prior(self, count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
+        """The top level alone."""
+        shared = {effect.name: effect for effect in self.effects if not effect.varying}
+        return {
+            name: starts.draw_shared(shared[name], self.priors, (count, 1), rng)
+            if name in shared
+            else draw(prior, (count, 1), rng)
+            for name, prior in self.priors.items()
+        }
+
+    def scattered(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        scores = {effect.name: rng.normal(size=(count, len(self.groups))) for effect in self.varying}
+        return self.layout.points(self._from_prior(count, rng) | scores)
+
+    def hints(self, rng: np.random.Generator) -> np.ndarray:
+        hints = starts.likely_modes(self.model, self.problem.data)
+        values = self._from_prior(len(hints), rng)
+        for row, hint in enumerate(hints):
+            for effect in (effect for effect in self.effects if effect.allows(hint.get(effect.name, np.nan))):
+                values[effect.typical if effect.varying else effect.name][row] = hint[effect.name]
+        scores = {effect.name: np.zeros((len(hints), len(self.groups))) for effect in self.varying}
+        points = self.layout.points(values | scores)
+        return points if self.known is None else np.vstack([points, self.points(self.known)])
+
+    def guides_at(self, values: Values) -> dict[str, Guide]:
+        """From the slope and curvature of each group's log likelihood at one point."""
+        guides = {}
+        for effect in self.varying:
+            linked = effect.to_link(values[effect.name])
+            moved = effect.to_natural(linked + DIFFERENCE * np.array([[-1], [0], [1]]))
+            tripled = {name: np.repeat(value, 3, axis=0) for name, value in values.items()}
+            below, here, above = self.log_likelihoods(tripled | {effect.name: moved})
+            precision = np.maximum(np.nan_to_num((2 * here - below - above) / DIFFERENCE**2), 0.0)
+            slope = np.nan_to_num((above - below) / (2 * DIFFERENCE))
+            guides[effect.name] = Guide(
+                precision, np.where(precision > 0, precision * linked[0] + slope, 0.0)
+            )
+        return guides
+
+
+def sample(problem: Problem, settings: Settings) -> Draws:
+    began, model = time.perf_counter(), problem.model
+    groups = len(problem.data.groups) if model.varying else 1
+    engine.require_few_parameters(len(model.parameters) + len(model.varying) * (groups + 1))
+    exact = split_terms(problem.data, bool(model.varying))
+    compressed = Terms.of(exact).size > COMPRESS_ABOVE if settings.compress is None else settings.compress
+    surface = LifetimeSurface(problem, exact, compression.compress(model, exact) if compressed else exact)
+
+    note = None
+    if model.varying or compressed:
+        surface, probes = _after_first_look(surface, np.random.default_rng([settings.seed, 1]))
+    if compressed:
+        draws, note = _certified(surface, probes, settings)
+    else:
+        draws = engine.sample(surface, settings)
+    notes = {"sampling_seconds": time.perf_counter() - began, "compression": note}
+    return replace(draws, notes=draws.notes | notes)
+
+
+def modes_of(
+    problem: Problem, exact: Sequence[GroupTerms], groups: Sequence[GroupTerms], rng: np.random.Generator
+) -> list[dict[str, float]]:
+    """The parameters at each mode that the search finds, for a model in which none varies."""
+    surface = LifetimeSurface(problem, exact, groups)
+    try:
+        peaks = find_modes(surface, rng).peaks
+    except CannotSample:
+        return []
+    return pd.DataFrame(surface.variables(peaks.centre)).to_dict("records")
+
+
+def _after_first_look(surface: LifetimeSurface, rng: np.random.Generator) -> tuple[LifetimeSurface, Values]:
+    """With guides learnt at the highest mode; and the variables at some points around each mode."""
+    peaks = find_modes(surface, rng).peaks
+    around = peaks.evenly().widened(1.0, degrees=50).draw(PROBES_PER_MODE * len(peaks.share), rng)
+    with np.errstate(all="ignore"):
+        known, probes = surface.values(peaks.centre)[0], surface.values(around)[0]
+        heights = surface.log_density(around) - surface.errors(around)
+        guides = surface.guides_at({name: value[:1] for name, value in known.items()})
+    # Far out, the hazards are too large to match, and do not matter.
+    plausible = heights >= np.nanmax(heights) - compression.RELEVANT_DROP
+    probes = {name: value[plausible] for name, value in probes.items()}
+    return replace(surface, guides=guides, known=known), probes
+
+
+def _certified(
+    surface: LifetimeSurface, probes: Values, settings: Settings
+) -> tuple[Draws, dict[str, Any] | None]:
+    """Sample; check every draw against the exact likelihood; refine and sample again if it matters."""
+    model, exact, tolerance = surface.model, surface.exact, compression.PANEL_ERROR
+    for refinements in range(compression.REFINEMENTS + 1):
+        groups = compression.compress(model, exact, probes, tolerance)
+        draws = engine.sample(replace(surface, groups=groups), settings)
+        values = draws.flattened()
+        errors = np.abs(compression.errors(model, exact, groups, values))
+        if compression.is_accurate(errors):
+            return draws, compression.certificate(errors, refinements, exact, groups)
+        worst = compression.worst_cases(values, errors)
+        probes, tolerance = {name: np.vstack([probes[name], worst[name]]) for name in worst}, tolerance / 10
+    raise CannotSample("its compressed likelihood stayed inaccurate")

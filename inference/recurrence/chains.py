@@ -1,0 +1,38 @@
+"""The compiled engines of recurrence models."""
+
+from collections.abc import Callable
+from typing import Any
+
+from ...models.recurrence.base import RecurrenceProblem
+from ...models.recurrence.structure import PriorStructure
+from ..engines import nuts, pymc
+from ..engines.settings import Draws, Settings
+from ..importance import declared
+from . import gibbs, hierarchical_gibbs, kernel_gibbs
+from .coordinates import target_of
+
+SPECIAL_GIBBS = {
+    PriorStructure.GAMMA_POPULATION: hierarchical_gibbs.sample,
+    PriorStructure.KERNEL: kernel_gibbs.sample,
+}
+
+
+def by_gibbs(problem: RecurrenceProblem, settings: Settings) -> Draws:
+    return SPECIAL_GIBBS.get(problem.model.prior_structure, gibbs.sample)(problem, settings)
+
+
+def by_nuts(problem: RecurrenceProblem, settings: Settings) -> Draws:
+    return _by_gradient(nuts.sample, problem, settings)
+
+
+def by_pymc(problem: RecurrenceProblem, settings: Settings) -> Draws:
+    return _by_gradient(pymc.sample, problem, settings)
+
+
+def by_importance_as_declared(problem: RecurrenceProblem, settings: Settings) -> Draws:
+    return declared.sample(target_of(problem), settings)
+
+
+def _by_gradient(sample: Callable[..., Draws], problem: RecurrenceProblem, settings: Settings) -> Draws:
+    careful: dict[str, Any] = {"target_accept": 0.97} if problem.model.prior_is_learnt else {}
+    return sample(target_of(problem), settings, **careful)

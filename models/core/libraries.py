@@ -1,0 +1,78 @@
+"""JAX, NumPyro and PyMC, each imported on first use. Together they take longer than a small fit."""
+
+import sys
+import warnings
+from collections.abc import Callable
+from functools import cached_property
+from importlib import import_module
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
+
+
+def import_quietly(module: str) -> ModuleType:
+    """Without the notices that the libraries print, or the global warning filters that they add."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "IProgress not found")  # Our progress bars need no widgets.
+        warnings.simplefilter("ignore", FutureWarning)  # ArviZ 0.23 announces its successor.
+        return import_module(module)
+
+
+class OnFirstUse:
+    """Stands for a module, or for a `name` in one, until it is called or asked for a member."""
+
+    def __init__(self, module: str, name: str | None = None) -> None:
+        self._module, self._name = module, name
+
+    @cached_property
+    def _target(self) -> Any:
+        module = import_quietly(self._module)
+        return module if self._name is None else getattr(module, self._name)
+
+    def __getattr__(self, member: str) -> Any:
+        if member.startswith("_"):  # Tools that inspect or pickle a module's globals ask for such names.
+            raise AttributeError(member)
+        return getattr(self._target, member)
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        return self._target(*args, **kwargs)
+
+    def __instancecheck__(self, item: Any) -> bool:
+        """A class that has not been imported has no instances."""
+        return self._module in sys.modules and isinstance(item, self._target)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return OnFirstUse, (self._module, self._name)
+
+
+def names_on_first_use(package: str, **homes: str) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:
+    """A package's `__getattr__` and `__dir__`, given the submodule that holds, or is, each name."""
+
+    def find(name: str) -> Any:
+        if name not in homes:
+            raise AttributeError(f"module {package!r} has no attribute {name!r}")
+        module = import_quietly(f"{package}.{homes[name]}")
+        return module if homes[name] == name else getattr(module, name)
+
+    return find, lambda: sorted({*vars(sys.modules[package]), *homes})
+
+
+if TYPE_CHECKING:
+    import jax
+    import jax.numpy as jnp
+    import numpyro
+    import numpyro.distributions as dist
+    import pymc as pm
+    from jax import Array as JaxArray
+    from numpyro.distributions import Distribution
+    from pymc import Model as PymcModel
+else:
+    jax = OnFirstUse("jax")
+    jnp = OnFirstUse("jax.numpy")
+    JaxArray = OnFirstUse("jax", "Array")
+    numpyro = OnFirstUse("numpyro")
+    dist = OnFirstUse("numpyro.distributions")
+    Distribution = OnFirstUse("numpyro.distributions", "Distribution")
+    pm = OnFirstUse("pymc")
+    PymcModel = OnFirstUse("pymc", "Model")
+
+__all__ = ["Distribution", "JaxArray", "PymcModel", "dist", "jax", "jnp", "numpyro", "pm"]

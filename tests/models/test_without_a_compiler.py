@@ -1,0 +1,60 @@
+"""Priors by SciPy and derivatives by dual numbers, against NumPyro and JAX."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import stats
+
+from priorzoo import models
+from priorzoo.models import math
+from priorzoo.models.core import priors
+from priorzoo.models.core.dual import Dual, slope_of
+from priorzoo.models.core.families import FAMILIES
+
+pytestmark = pytest.mark.usefixtures("double_precision", "unoptimised_jax")
+ARGUMENTS = {"low": 0.4, "high": 3.0, "loc": 0.7, "scale": 1.3, "rate": 0.6, "concentration0": 1.7}
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_family_has_numpyros_density_and_draws_from_it(family):
+    spelling = priors.stated(family, *(ARGUMENTS.get(name, 2.5) for name in FAMILIES[family].arguments))
+    theirs, drawn = priors.build(*spelling), priors.draw(spelling, (4000,), np.random.default_rng(0))
+    assert priors.spell(theirs) == spelling and priors.bounds(spelling) == pytest.approx(
+        priors.bounds(theirs)
+    )
+    assert priors.log_density(spelling, drawn) == pytest.approx(np.asarray(theirs.log_prob(drawn)), rel=1e-6)
+    assert stats.kstest(FAMILIES[family].cdf(drawn, **spelling.arguments), "uniform").pvalue > 1e-4
+
+
+def test_a_tight_logit_normal_has_no_wall_in_its_tail():
+    prior = models.logitnormal_between(0.1, 0.11)
+    assert priors.log_density(prior, np.array([0.9])) == pytest.approx(float(prior.log_prob(0.9)))
+
+
+FORMULAS = {name: lambda t, a, name=name: getattr(math, name)(a * t) for name in math.__all__} | {
+    "log1mexp": lambda t, a: math.log1mexp(-a * t),
+    "log_ndtr": lambda t, a: math.log_ndtr(-a * t**3),
+    "logaddexp": lambda t, a: math.logaddexp(a * t, t**2),
+    "logsumexp": lambda t, a: math.logsumexp(jnp.stack([a * t, a + t]), axis=0),
+    "maximum": lambda t, a: math.maximum(a * t, t**2),
+    "minimum": lambda t, a: math.minimum(a * t, t**2),
+    "where": lambda t, a: math.where(t > 1, a / t, a),
+    "arithmetic": lambda t, a: abs(2 - t) ** a - a**t + t**t / (1 + t) + (+t),
+    "constant": lambda t, a: a + 0 * t,
+    "jax.numpy": lambda t, a: jnp.tanh(a * t),
+}
+
+
+@pytest.mark.parametrize("name", FORMULAS)
+def test_derivatives_are_those_of_jax(name):
+    t, a, formula = np.array([0.2, 1.1, 7.0]), np.array([[0.5], [3.0]]), FORMULAS[name]
+    expected = jax.jvp(lambda t: formula(t, a), (jnp.asarray(t),), (jnp.ones(3),))[1]
+    assert np.asarray(math.derivative(formula, t, a=a)) == pytest.approx(np.asarray(expected), rel=1e-6)
+    if name not in ("logsumexp", "jax.numpy"):
+        assert slope_of(formula(Dual(t, 1.0), a)) == pytest.approx(np.asarray(expected), rel=1e-6)
+
+
+def test_an_absurd_shape_gives_a_limited_population_no_likelihood():
+    values = models.LFP().completed({"defective": 0.1, "shape": np.exp(49.0), "scale": np.exp(-50.0)})
+    assert models.LFP().log_hazard_at(np.array(100.0), values) < -1e20
