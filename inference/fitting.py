@@ -98,6 +98,7 @@ def fit(
     """Draw from the posterior of `model` given `data`, and return a `Fit`.
 
     `model` is one of the zoo, a plain NumPyro function or a `pymc.Model`.
+    `engine="auto"` takes the quickest engine that applies and trusts its own draws; `Fit.engine` names it.
     `draws` and `warmup` are per chain, with defaults that suit the model. `progress=None` shows a bar on a
     terminal or in a notebook. A fit that cannot be trusted comes with a `ConvergenceWarning`.
 

@@ -212,6 +212,8 @@ def _certified(
     for refinements in range(compression.REFINEMENTS + 1):
         groups = compression.compress(model, exact, probes, tolerance)
         draws = engine.sample(replace(surface, groups=groups), settings)
+        if "doubt" in draws.notes:
+            return draws, None
         values = draws.flattened()
         errors = np.abs(compression.errors(model, exact, groups, values))
         if compression.is_accurate(errors):

@@ -98,9 +98,13 @@ class NormalPopulations(ExpressionModel):
             "component_root", base.root(squares, below), dims=("component", "term", "axis")
         )
         components = Components(log_weight, mean, root)
-        sigma = pm.Mixture(
-            "sigma", math.exp(log_weight), pm.LogNormal.dist(*components.log_sigma), dims="gene"
-        )
+        centres, spreads = components.log_sigma
+        if size > 1:
+            sigma = pm.Mixture(
+                "sigma", math.exp(log_weight), pm.LogNormal.dist(centres, spreads), dims="gene"
+            )
+        else:
+            sigma = pm.LogNormal("sigma", centres[0], spreads[0], dims="gene")
         coef = CoefGivenSigma.pymc("coef", components, sigma, base.centre[:-1], dims=("gene", "coefficient"))
         pm.Normal(
             "expression", *genes.mean_and_sd(coef, sigma), observed=genes.values, dims=("gene", "specimen")

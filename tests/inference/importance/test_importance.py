@@ -63,7 +63,7 @@ def test_the_thin_arm_of_an_lfp_against_quadrature():
 @np.errstate(all="ignore")
 def test_each_mode_of_a_glfp_has_its_mass():
     """Either burst of failures may be the defective units. Weighted draws from the prior miss nothing."""
-    lives = data.Lifetimes(lower=[0, 15, 25, 55, 70], upper=[15, 25, 55, 70, None], count=[1, 7, 4, 14, 14])
+    lives = data.Lifetimes(lower=[0, 15, 25, 55, 70], upper=[15, 25, 55, 70, None], count=[1, 3, 7, 16, 13])
     spreads = {"early_time": 0.6, "early_shape": 0.3, "wearout_time": 0.5, "wearout_shape": 0.5}
     medians = {"early_time": 40.0, "early_shape": 8.0, "wearout_time": 40.0, "wearout_shape": 4.0}
     priors = {name: dist.LogNormal(np.log(medians[name]), spreads[name]) for name in medians}
@@ -74,7 +74,7 @@ def test_each_mode_of_a_glfp_has_its_mass():
     weights = special.softmax(np.where(allowed, model.log_likelihood(lives, **drawn).sum(axis=1), -np.inf))
     expected = weights @ (drawn["early_time"][:, 0] > 35)
     fit = inference.fit(model, lives)
-    assert fit.engine == "importance" and fit.notes["importance"]["modes"] > 1 and 0.03 < expected < 0.97
+    assert fit.engine == "importance" and fit.notes["importance"]["modes"] > 1 and 0.2 < expected < 0.8
     assert_mean(fit.posterior["early_time"] > 35, expected)
 
 
