@@ -63,12 +63,14 @@ BATHTUB = {
 }
 EITHER_ORDER = BATHTUB | {"early_time": dist.LogNormal(3.7, 0.7), "early_shape": dist.LogNormal(1.3, 0.6)}
 """The defective units may fail in a burst at any age, so the two failure modes can trade places."""
+SHARP = EITHER_ORDER | {"early_shape": dist.LogNormal(2.5, 1.0)}
 CASES = {
     "Weibull, 20 units": (models.Weibull(priors=WEIBULL), units(20)),
     "Weibull, scale by 4 groups": (models.Weibull(varying="scale", priors=WEIBULL), units(15, 4)),
     "LFP, few failures": (models.LFP(priors=FEW_DEFECTIVE), units(100)),
     "GLFP, bathtub": (models.GLFP(priors=BATHTUB), units(100)),
     "GLFP, modes in either order": (models.GLFP(priors=EITHER_ORDER), units(100)),
+    "GLFP, sharp bursts, compressed": (models.GLFP(priors=SHARP), units(300)),
     "own lifetime model": (LogNormalLife(), units(30)),
     "PowerLaw, free priors": (
         models.PowerLaw({"shape": dist.LogNormal(0.0, 0.3), "scale": dist.LogNormal(3.0, 0.7)}),
@@ -80,6 +82,8 @@ CASES = {
     ),
     "own recurrence model": (GoelOkumoto(), SYSTEM),
 }
+SHARE_OF_REPLICATES = {"GLFP, sharp bursts, compressed": 0.2}
+"""That one costs as much as all the others together."""
 
 
 def from_prior(model, template, rng):
@@ -108,13 +112,13 @@ def replicate(case, number):
     sample = model.simulate(template, model.parameters_in(truth), seed=int(rng.integers(2**62)))
     began = time.perf_counter()
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", inference.ConvergenceWarning)
+        warnings.simplefilter("ignore", UserWarning)
         fit = inference.fit(model, sample, engine="importance", seed=number)
     facts = {
         "seconds": time.perf_counter() - began,
         "failures": sample.n_failures,
-        "several modes": fit.notes["importance"]["modes"] > 1,
-        "trusted": fit.diagnostics().ok,
+        "several modes": fit.notes.get("importance", {}).get("modes", 0) > 1,
+        "trusted": fit.engine == "importance" and fit.diagnostics().ok,
     }
     truth = {name: np.reshape(value, (1, -1)) for name, value in truth.items()}
     draws = fit.draws.take(slice(None, None, THIN))
@@ -128,15 +132,16 @@ def replicate(case, number):
 
 
 def main(replicates=1000, *cases):
-    print("| case | median failures | several modes | trusted | coverage of 90% intervals | p | seconds |")
+    print("| case | replicates | median failures | several modes | trusted | coverage | p | seconds |")
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         for case in cases or CASES:
-            results = pool.map(partial(replicate, case), range(int(replicates)), chunksize=10)
+            count = int(int(replicates) * SHARE_OF_REPLICATES.get(case, 1))
+            results = pool.map(partial(replicate, case), range(count), chunksize=10)
             facts, ranks = map(pd.DataFrame, zip(*results, strict=True))
             ranks = ranks[facts["trusted"]]
             covered = ((ranks > 0.05) & (ranks < 0.95)).to_numpy().mean()
             print(
-                f"| {case} | {facts['failures'].median():.0f} | {facts['several modes'].mean():.0%} | "
+                f"| {case} | {count:,} | {facts['failures'].median():.0f} | {facts['several modes'].mean():.0%} | "
                 f"{facts['trusted'].mean():.1%} | {covered:.3f} | {p_of_uniform(ranks):.2f} | "
                 f"{facts['seconds'].median():.2f} |",
                 flush=True,

@@ -79,7 +79,7 @@ def main():
             ]
             today, before = np.median(pairs, axis=0)
             print(
-                f"{command} {source}: {today:.1f} s against {before:.1f} s, {before / today:.2f} times faster",
+                f"{command} {source}: {today:.1f} s against {before:.1f} s, {before / today:.2f} to 1",
                 flush=True,
             )
         if "loo" in chosen:

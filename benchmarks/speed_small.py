@@ -1,4 +1,4 @@
-"""A Weibull fit of the 70 fans beside surpyval's: the first in a new process, then a new prior, then new data."""
+"""Weibull fits of the 70 fans beside surpyval's: the first in a process, a new prior, and new data."""
 
 import numpy as np
 

@@ -47,6 +47,8 @@ def sample(surface: Surface, settings: Settings) -> Draws:
         doubt = _doubt_about(proposed)
         if doubt is None:
             break
+    if modes.rugged:
+        doubt = "The posterior has so many peaks that importance sampling may have missed the highest."
 
     visited = _metropolis(proposed.log_weights.reshape(settings.chains, -1), rng)
     kept = visited[:, thin - 1 :: thin][:, -settings.draws :]

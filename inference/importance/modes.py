@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -15,6 +16,9 @@ from .surface import Surface
 SCATTERED = 512
 BLOCK = 2048
 MOST_CLIMBS, CLIMBS_PER_PARAMETER = 24, 4
+MORE_SEARCHES = 3
+MOST_LONE = 0.25
+"""The share of climbs that alone reach their peak estimates the chance that another finds a new one."""
 MOST_MODES = 6
 NEGLIGIBLE = 15.0
 """How far below the greatest log mass a mode is ignored."""
@@ -28,10 +32,14 @@ QUARTILES_OF_NORMAL = 1.349
 
 @dataclass(frozen=True)
 class Modes:
-    """A component at each mode, with its approximate mass, greatest first; and one as wide as the prior."""
+    """A component at each mode, with its approximate mass, greatest first; and one as wide as the prior.
+
+    The posterior is `rugged` if there are likely to be more.
+    """
 
     peaks: Mixture
     prior: Mixture
+    rugged: bool
 
     @property
     def width(self) -> np.ndarray:
@@ -52,35 +60,45 @@ def log_density(surface: Surface, points: np.ndarray) -> np.ndarray:
 def find_modes(surface: Surface, rng: np.random.Generator) -> Modes:
     with np.errstate(all="ignore"):
         scattered, hints = (_finite(each) for each in (surface.scattered(SCATTERED, rng), surface.hints(rng)))
-    heights = log_density(surface, scattered) if len(scattered) else np.empty(0)
-    if not np.isfinite(heights).any():
-        raise CannotSample("it found no point with a finite density")
+    starts = _promising(surface, scattered)
     low, centre, high = np.quantile(scattered, [0.25, 0.5, 0.75], axis=0)
     width = np.where(high > low, (high - low) / QUARTILES_OF_NORMAL, 1.0)
 
-    starts = np.vstack([scattered[_promising(scattered, heights)], hints])
+    peaks = _climbed(surface, np.vstack([starts, hints]), centre, width)
+    for _ in range(MORE_SEARCHES):
+        if not _is_rugged(_hills(peaks, width)):
+            break
+        with np.errstate(all="ignore"):
+            scattered = _finite(surface.scattered(4 * SCATTERED, rng))
+        peaks += _climbed(surface, _promising(surface, scattered), centre, width)
+    hills = _hills(peaks, width)
+    return Modes(_greatest(hills), Mixture.single(centre, np.diag(width**2), DEGREES), _is_rugged(hills))
+
+
+def _climbed(surface: Surface, starts: np.ndarray, centre: np.ndarray, width: np.ndarray) -> list[Peak]:
+    """The climbs are made in units of the prior's width."""
     peaks = climb(
         lambda scores: log_density(surface, centre + width * scores), (starts - centre) / width, ROUGH
     )
     points = centre + width * np.array([peak.point for peak in peaks])
     with np.errstate(all="ignore"):  # A climb may end on a spike that only an approximation has.
         heights = np.array([peak.value for peak in peaks]) - surface.errors(points)
-    found = [
+    return [
         Peak(point, height, peak.information / np.outer(width, width), peak.finite)
         for point, height, peak in zip(points, heights, peaks, strict=True)
         if np.isfinite(height)
     ]
-    if not found:
-        raise CannotSample("it found no mode")
-    return Modes(_distinct(found, width), Mixture.single(centre, np.diag(width**2), DEGREES))
 
 
 def _finite(points: np.ndarray) -> np.ndarray:
     return points[np.isfinite(points).all(axis=1)]
 
 
-def _promising(points: np.ndarray, heights: np.ndarray) -> np.ndarray:
+def _promising(surface: Surface, points: np.ndarray) -> np.ndarray:
     """Some of the highest points, and those furthest from any higher one, which likely lie on other hills."""
+    heights = log_density(surface, points) if len(points) else np.empty(0)
+    if not np.isfinite(heights).any():
+        raise CannotSample("it found no point with a finite density")
     count = min(CLIMBS_PER_PARAMETER * points.shape[1], MOST_CLIMBS)
     ranked = np.argsort(-heights)[: np.isfinite(heights).sum()]
     # By ranks, a point in a long tail is not far from everything.
@@ -88,7 +106,7 @@ def _promising(points: np.ndarray, heights: np.ndarray) -> np.ndarray:
     distances = distance.squareform(distance.pdist(places, "sqeuclidean"))
     to_higher = np.where(np.tri(len(ranked), k=-1, dtype=bool), distances, np.inf).min(axis=1)
     to_higher[: count // 4] = np.inf
-    return ranked[np.argsort(-to_higher)[:count]]
+    return points[ranked[np.argsort(-to_higher)[:count]]]
 
 
 def _laplace(point: np.ndarray, information: np.ndarray, width: np.ndarray) -> Mixture:
@@ -112,13 +130,37 @@ def local_form(surface: Surface, point: np.ndarray, height: float, modes: Modes)
     return _laplace(point, information[0], modes.width)
 
 
-def _distinct(peaks: list[Peak], width: np.ndarray) -> Mixture:
-    modes: list[tuple[float, Mixture]] = []
+class Hill(NamedTuple):
+    """`climbs` holds the peaks that were found on it, highest first."""
+
+    form: Mixture
+    climbs: list[Peak]
+
+    @property
+    def log_mass(self) -> float:
+        return self.climbs[0].value + np.linalg.slogdet(self.form.scatter[0])[1] / 2
+
+
+def _hills(peaks: list[Peak], width: np.ndarray) -> list[Hill]:
+    if not peaks:
+        raise CannotSample("it found no mode")
+    hills: list[Hill] = []
     for peak in sorted(peaks, key=lambda peak: -peak.value):
-        if all(form.squared_distances(peak.point[None]).item() > SAME_MODE for _, form in modes):
-            form = _laplace(peak.point, peak.information, width)
-            modes.append((peak.value + np.linalg.slogdet(form.scatter[0])[1] / 2, form))
-    modes = sorted(modes, key=lambda mode: -mode[0])[:MOST_MODES]
-    modes = [mode for mode in modes if mode[0] > modes[0][0] - NEGLIGIBLE]
-    shares = special.softmax([log_mass for log_mass, _ in modes])
-    return Mixture.joined([(share, form) for share, (_, form) in zip(shares, modes, strict=True)])
+        same = [hill for hill in hills if hill.form.squared_distances(peak.point[None]).item() < SAME_MODE]
+        if same:
+            same[0].climbs.append(peak)
+        else:
+            hills.append(Hill(_laplace(peak.point, peak.information, width), [peak]))
+    return hills
+
+
+def _is_rugged(hills: list[Hill]) -> bool:
+    lone = sum(len(hill.climbs) == 1 and hill.climbs[0].finite for hill in hills)
+    return lone > MOST_LONE * sum(len(hill.climbs) for hill in hills)
+
+
+def _greatest(hills: list[Hill]) -> Mixture:
+    ranked = sorted(hills, key=lambda hill: -hill.log_mass)[:MOST_MODES]
+    kept = [hill for hill in ranked if hill.log_mass > ranked[0].log_mass - NEGLIGIBLE]
+    shares = special.softmax([hill.log_mass for hill in kept])
+    return Mixture.joined([(share, hill.form) for share, hill in zip(shares, kept, strict=True)])

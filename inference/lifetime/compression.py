@@ -49,8 +49,12 @@ def gauss_rule(measure: Measure) -> Measure:
     return Measure(np.exp(nodes + centre), total * modes[0] ** 2)
 
 
+def _is_minimal(measure: Measure) -> bool:
+    return len(measure.age) <= NODES or measure.age[-1] < measure.age[0] * (1 + 1e-9)
+
+
 def _panels(measure: Measure, values: np.ndarray, probes: Probes, tolerance: float) -> list[Measure]:
-    if len(measure.age) <= NODES or measure.age[-1] < measure.age[0] * (1 + 1e-9):
+    if _is_minimal(measure):
         return [measure]
     rule = gauss_rule(measure)
     if np.abs(probes(rule.age) @ rule.weight - values @ measure.weight).max() <= tolerance:
@@ -67,6 +71,26 @@ def _compress(measure: Measure, probes: Probes, tolerance: float) -> Measure:
         return measure
     with np.errstate(all="ignore"):
         return Measure(*np.hstack(_panels(measure, probes(measure.age), probes, tolerance)))
+
+
+def in_equal_panels(groups: Sequence[GroupTerms], panels: int) -> list[GroupTerms]:
+    """Terms for a search in which nothing is known of the hazard. Where ages crowd, the panels are narrow."""
+
+    def shortened(measure: Measure) -> Measure:
+        if len(measure.age) <= NODES * panels:
+            return measure
+        shares = np.abs(measure.weight).cumsum() / np.abs(measure.weight).sum()
+        by_weight = np.searchsorted(shares, np.arange(1, panels) / panels)
+        by_ratio = np.searchsorted(
+            measure.age, np.geomspace(measure.age[0], measure.age[-1], panels // 4)[1:-1]
+        )
+        parts = map(measure.take, np.split(np.arange(len(measure.age)), np.union1d(by_weight, by_ratio)))
+        return Measure(*np.hstack([part if _is_minimal(part) else gauss_rule(part) for part in parts]))
+
+    return [
+        GroupTerms(shortened(exits), shortened(entries), shortened(failures), intervals)
+        for exits, entries, failures, intervals in groups
+    ]
 
 
 def _stock_probes(group: GroupTerms) -> tuple[Probes, Probes]:

@@ -77,7 +77,7 @@ class Pilot:
         if self.model.varying:  # There are fewer chains to spare.
             hints = hints[::4]
         elif hints:
-            hints += modes_of(self.problem, self.exact, self.groups, self.rng)
+            hints += modes_of(self.problem, self.exact, self.rng)
         for chain, hint in enumerate(hints):
             allowed = [
                 effect for effect in self.sampler.effects if effect.allows(hint.get(effect.name, np.nan))
@@ -145,11 +145,12 @@ class Pilot:
             raise no_finite_density(self.model.call())
         spread = np.sqrt((self.sampler.top_size + self.sampler.groups * len(self.sampler.varying)) / 2)
         near = np.flatnonzero(level >= level.max() - 4 - 2 * spread)
-        return (
-            np.resize(near, count)
-            if len(near) < count
-            else np.sort(np.append(near[near != level.argmax()][: count - 1], level.argmax()))
-        )
+        if len(near) < count:
+            return np.resize(near, count)
+        # Few chains find a narrow mode, so the highest is kept as well as the heaviest.
+        highest = near[draws.stats["lp"].mean(axis=1)[near].argmax()]
+        leaders = list(dict.fromkeys([level.argmax(), highest]))[:count]
+        return np.sort(np.append(leaders, np.setdiff1d(near, leaders)[: count - len(leaders)]))
 
     def _guides(self, values: Values) -> dict[str, Guide]:
         """What each group's data say, found by taking the population out of the posterior."""

@@ -12,6 +12,9 @@ from ...models.core.priors import Prior, draw
 MOST_REDRAWS = 2000
 DRAWS_PER_START = 3
 BURSTS = 12
+BURST_SHARES = (0.03, 0.06, 0.12, 0.25, 0.5)
+WEIBULL_LOG_SD = 1.28
+"""The standard deviation of the log of a Weibull life, times its shape."""
 TWO_MODES = {"defective", "early_time", "early_shape", "wearout_time", "wearout_shape"}
 
 
@@ -42,9 +45,38 @@ def scattered(
     return values
 
 
+def _has_two_modes(model: LifetimeModel, data: Lifetimes) -> bool:
+    return data.n_failures > 0 and set(model.parameters) >= TWO_MODES
+
+
+def sharp_bursts(model: LifetimeModel, data: Lifetimes) -> list[dict[str, float]]:
+    """For each of several shares of the failures, an early mode on the densest such share."""
+    if not _has_two_modes(model, data):
+        return []
+    log_ages = np.log(data.time[data.failed])
+    levels = (np.arange(200) + 0.5) / 200
+    ordered = np.quantile(log_ages, levels, weights=data.count[data.failed], method="inverted_cdf")
+    hints = []
+    for share in BURST_SHARES:
+        runs = np.lib.stride_tricks.sliding_window_view(ordered, int(share * len(levels)))
+        densest = runs[np.ptp(runs, axis=1).argmin()]
+        age = np.exp(np.median(densest))
+        at_risk = data.count @ ((data.entry < age) & (data.time >= age / 1.01))
+        hints.append(
+            {
+                "defective": min(share * data.n_failures / max(at_risk, 1), 0.8),
+                "early_time": age,
+                "early_shape": WEIBULL_LOG_SD / max(densest.std(), 0.01),
+                "wearout_time": np.exp(np.median(ordered)),
+                "wearout_shape": 1.5,
+            }
+        )
+    return hints
+
+
 def likely_modes(model: LifetimeModel, data: Lifetimes) -> list[dict[str, float]]:
     """Values near which a mode may hide. With two failure modes, either can explain a burst of failures."""
-    if not (data.n_failures and set(model.parameters) >= TWO_MODES):
+    if not _has_two_modes(model, data):
         return []
     ages, counts = data.time[data.failed], data.count[data.failed]
     bursts = np.quantile(ages, np.linspace(0.05, 0.95, BURSTS), weights=counts, method="inverted_cdf")

@@ -23,7 +23,11 @@ from .terms import GroupTerms, Terms, split_terms
 
 COMPRESS_ABOVE = 300
 """Terms beyond which compression is the default. Each costs more in NumPy than in JAX."""
+SEARCH_PANELS, FEWEST_PANELS = 32, 8
+"""Among all groups, and for each."""
 PROBES_PER_MODE = 40
+LEAST_SPREAD = 1e-7
+"""Below this the groups are alike for every purpose, and rounding would spoil their density."""
 DIFFERENCE = 1e-3
 NON_CENTRED = Guide(0.0, 0.0)
 
@@ -73,7 +77,7 @@ class LifetimeSurface(Surface):
 
     def _guided(self, effect: Effect, values: Values) -> tuple[np.ndarray, np.ndarray]:
         guide = self.guides.get(effect.name, NON_CENTRED)
-        return guide.given(effect.to_link(values[effect.typical]), values[effect.spread])
+        return guide.given(*_population(effect, values))
 
     def values(self, points: np.ndarray) -> tuple[dict[str, np.ndarray], np.ndarray]:
         """Each variable as points by elements, and the log prior of the points."""
@@ -81,8 +85,9 @@ class LifetimeSurface(Surface):
         total += sum(log_density(prior, values[name])[:, 0] for name, prior in self.priors.items())
         for effect in self.varying:
             linked, log_jacobian = at_score(effect, values[effect.name], *self._guided(effect, values))
-            centre, spread = effect.to_link(values[effect.typical]), values[effect.spread]
-            total += (effect.population_density(linked, centre, spread) + log_jacobian).sum(axis=1)
+            total += (effect.population_density(linked, *_population(effect, values)) + log_jacobian).sum(
+                axis=1
+            )
             values[effect.name] = effect.to_natural(linked)
         return values, total
 
@@ -134,7 +139,11 @@ class LifetimeSurface(Surface):
         return self.layout.points(self._from_prior(count, rng) | scores)
 
     def hints(self, rng: np.random.Generator) -> np.ndarray:
-        hints = starts.likely_modes(self.model, self.problem.data)
+        hints = [
+            hint
+            for find in (starts.likely_modes, starts.sharp_bursts)
+            for hint in find(self.model, self.problem.data)
+        ]
         values = self._from_prior(len(hints), rng)
         for row, hint in enumerate(hints):
             for effect in (effect for effect in self.effects if effect.allows(hint.get(effect.name, np.nan))):
@@ -159,13 +168,18 @@ class LifetimeSurface(Surface):
         return guides
 
 
+def _population(effect: Effect, values: Values) -> tuple[np.ndarray, np.ndarray]:
+    """The centre and the spread of the groups."""
+    return effect.to_link(values[effect.typical]), np.maximum(values[effect.spread], LEAST_SPREAD)
+
+
 def sample(problem: Problem, settings: Settings) -> Draws:
     began, model = time.perf_counter(), problem.model
     groups = len(problem.data.groups) if model.varying else 1
     engine.require_few_parameters(len(model.parameters) + len(model.varying) * (groups + 1))
     exact = split_terms(problem.data, bool(model.varying))
     compressed = Terms.of(exact).size > COMPRESS_ABOVE if settings.compress is None else settings.compress
-    surface = LifetimeSurface(problem, exact, compression.compress(model, exact) if compressed else exact)
+    surface = LifetimeSurface(problem, exact, _for_search(exact) if compressed else exact)
 
     note = None
     if model.varying or compressed:
@@ -178,11 +192,15 @@ def sample(problem: Problem, settings: Settings) -> Draws:
     return replace(draws, notes=draws.notes | notes)
 
 
+def _for_search(exact: Sequence[GroupTerms]) -> list[GroupTerms]:
+    return compression.in_equal_panels(exact, max(SEARCH_PANELS // len(exact), FEWEST_PANELS))
+
+
 def modes_of(
-    problem: Problem, exact: Sequence[GroupTerms], groups: Sequence[GroupTerms], rng: np.random.Generator
+    problem: Problem, exact: Sequence[GroupTerms], rng: np.random.Generator
 ) -> list[dict[str, float]]:
     """The parameters at each mode that the search finds, for a model in which none varies."""
-    surface = LifetimeSurface(problem, exact, groups)
+    surface = LifetimeSurface(problem, exact, _for_search(exact))
     try:
         peaks = find_modes(surface, rng).peaks
     except CannotSample:

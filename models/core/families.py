@@ -41,6 +41,16 @@ class _LogitNormal:
         return stats.norm.logpdf(score) + np.log(slope) - np.log(share) - np.log1p(-share)
 
 
+class _Laplace:
+    """SciPy's log density underflows here too."""
+
+    cdf, rvs, support = stats.laplace.cdf, stats.laplace.rvs, stats.laplace.support
+
+    @staticmethod
+    def logpdf(value: np.ndarray, loc: float, scale: float) -> np.ndarray:
+        return -np.abs(value - loc) / scale - np.log(2 * scale)
+
+
 def _location_and_scale(loc: float, scale: float) -> tuple[float, float]:
     return loc, scale
 
@@ -71,7 +81,7 @@ FAMILIES = {
         stats.invgamma,
         lambda concentration, rate: (concentration, 0, rate),
     ),
-    "Laplace": Family({"loc": "mu", "scale": "b"}, stats.laplace, _location_and_scale),
+    "Laplace": Family({"loc": "mu", "scale": "b"}, _Laplace, _location_and_scale),
     "LogNormal": Family(
         {"loc": "mu", "scale": "sigma"}, stats.lognorm, lambda loc, scale: (scale, 0, np.exp(loc))
     ),

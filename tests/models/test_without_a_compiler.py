@@ -3,6 +3,7 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
+import numpyro.distributions as dist
 import pytest
 from scipy import stats
 
@@ -27,8 +28,8 @@ def test_a_family_has_numpyros_density_and_draws_from_it(family):
     assert stats.kstest(FAMILIES[family].cdf(drawn, **spelling.arguments), "uniform").pvalue > 1e-4
 
 
-def test_a_tight_logit_normal_has_no_wall_in_its_tail():
-    prior = models.logitnormal_between(0.1, 0.11)
+@pytest.mark.parametrize("prior", [models.logitnormal_between(0.1, 0.11), dist.Laplace(0.0, 1e-3)])
+def test_a_tight_prior_has_no_wall_in_its_tail(prior):
     assert priors.log_density(prior, np.array([0.9])) == pytest.approx(float(prior.log_prob(0.9)))
 
 

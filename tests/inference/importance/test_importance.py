@@ -78,6 +78,32 @@ def test_each_mode_of_a_glfp_has_its_mass():
     assert_mean(fit.posterior["early_time"] > 35, expected)
 
 
+def with_a_burst():
+    """A tenth of 500 units fail within 3% of one age. Nearly all the posterior has that as its early mode."""
+    rng = np.random.default_rng(33)
+    life = 100 * rng.weibull(1.2, 500)
+    life[:48] = 106 * np.exp(0.015 * rng.normal(size=48))
+    return data.Lifetimes(np.minimum(life, 120), failed=life <= 120)
+
+
+@pytest.mark.parametrize("engine", ["importance", pytest.param("gibbs", marks=pytest.mark.slow)])
+def test_neither_compression_nor_the_pilot_loses_a_sharp_burst(engine):
+    fit = inference.fit(models.GLFP(), with_a_burst(), engine=engine)
+    assert (fit.notes["compression"] is not None) == (engine == "importance")
+    assert (fit.posterior["early_shape"] > 10).mean() > 0.98
+
+
+def test_a_spread_with_mass_near_zero_keeps_its_prior_there():
+    lives = data.Lifetimes([30.0, 100.0] * 2, failed=[1, 0] * 2, count=[1, 2] * 2, group=[0, 0, 1, 1])
+    fit = inference.fit(
+        models.Weibull(varying="scale", priors={"scale_spread": dist.Gamma(0.25, 1.0)}), lives
+    )
+    # The likelihood is flat down there, so the ratio of two masses is the prior's.
+    tiny, small = (fit.posterior["scale_spread"] < limit for limit in (1e-8, 1e-4))
+    assert fit.engine == "importance" and small.mean() > 0.05
+    assert_mean(tiny - 0.1 * small, 0.0)
+
+
 def test_groups_of_very_unlike_size_agree_with_gibbs():
     design = data.Lifetimes([100.0] * 3, failed=0, group=list("abc"), count=[600, 20, 3])
     model = models.Weibull(varying="scale")
@@ -130,6 +156,13 @@ def test_a_far_lower_and_wider_mode_is_found_and_weighed():
     draws = engine.sample(Known(3, two_modes), Settings())
     assert draws.notes["importance"]["modes"] == 2 and "doubt" not in draws.notes
     assert_mean(draws.variables["x"][..., 0] > 0, 0.8)
+
+
+def test_a_comb_of_peaks_is_doubted():
+    def comb(points):
+        return 30 * np.cos(9 * points).sum(axis=1) + stats.norm.logpdf(points, 0, 10).sum(axis=1)
+
+    assert "so many peaks" in engine.sample(Known(2, comb), Settings()).notes["doubt"]
 
 
 def test_a_funnel_is_doubted():
