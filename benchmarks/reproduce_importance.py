@@ -141,7 +141,8 @@ def main(replicates=1000, *cases):
             ranks = ranks[facts["trusted"]]
             covered = ((ranks > 0.05) & (ranks < 0.95)).to_numpy().mean()
             print(
-                f"| {case} | {count:,} | {facts['failures'].median():.0f} | {facts['several modes'].mean():.0%} | "
+                f"| {case} | {count:,} | {facts['failures'].median():.0f} | "
+                f"{facts['several modes'].mean():.0%} | "
                 f"{facts['trusted'].mean():.1%} | {covered:.3f} | {p_of_uniform(ranks):.2f} | "
                 f"{facts['seconds'].median():.2f} |",
                 flush=True,

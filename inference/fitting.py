@@ -4,7 +4,7 @@ import os
 from typing import TYPE_CHECKING, Any, TypedDict, Union, Unpack, overload
 
 from .. import models
-from ..data import Expression, Lifetimes, Recurrences
+from ..data import DataError, Expression, Lifetimes, Recurrences
 from ..data.errors import listing, warn
 from ..models import LifetimeModel, RecurrenceModel
 from ..models.core.libraries import OnFirstUse, PymcModel, import_quietly
@@ -145,7 +145,7 @@ def _run(
 
 
 def _define_all_models() -> None:
-    """A saved fit names its model's class, which is looked for among those defined."""
+    """A saved fit's class is looked for among those defined, and some of ours load on first use."""
     for name in models.__all__:
         getattr(models, name)
     import_quietly("priorzoo.inference.external.model")
@@ -153,8 +153,11 @@ def _define_all_models() -> None:
 
 def load(path: str | os.PathLike[str]) -> AnyFit:
     """Open a `Fit` that `Fit.save` wrote. A model of your own must be defined or imported first."""
-    _define_all_models()
-    contents = storage.read(path)
+    try:
+        contents = storage.read(path)
+    except DataError:
+        _define_all_models()
+        contents = storage.read(path)
     model, posterior = contents.model, contents.posterior
     if not set(model.auxiliary_dims(contents.data)) <= set(posterior):  # Release 0.1 did not keep them.
         contents = contents._replace(posterior=with_auxiliary(model.bind(contents.data), posterior))

@@ -67,6 +67,12 @@ print(launch(), sorted({"jax", "numpyro", "pymc", "matplotlib"} & set(sys.module
     assert run_python(code, *command.split(), cwd=tmp_path).endswith("0 []\n")
 
 
+@pytest.mark.parametrize("name", ["kernel", "atoms", "plain-numpyro"])
+def test_a_new_process_opens_a_fit_whose_model_loads_on_first_use(name):
+    code = "import sys; from priorzoo import inference; print(inference.load(sys.argv[1]).engine)"
+    assert run_python(code, ROOT / "tests" / "released" / "0.1" / f"{name}.nc").strip() in ("gibbs", "nuts")
+
+
 def test_importing_and_fitting_change_no_global_state_and_leave_pymc_alone(tmp_path):
     code = """
 import sys, warnings

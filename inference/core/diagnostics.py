@@ -103,8 +103,9 @@ def diagnose(
     remedy: str,
     most_r_hat: float = MOST_R_HAT,
     least_ess: float = LEAST_ESS,
+    lengths: str = "draws= and warmup=",
 ) -> Diagnostics:
-    """`remedy` says what to try when longer chains do not help."""
+    """`remedy` says what to try when greater `lengths` do not help."""
     places, found = [], []
     for variable in variables.values():
         checked = slowest_elements(by_element(variable))
@@ -124,7 +125,7 @@ def diagnose(
         name = element_name(*places[ess.argmin()])
         problems.append(f"There are only {ess.min():.0f} effective draws of {name}; {least_ess} are needed.")
     if problems:
-        problems.append("Fit again with more draws= and warmup=.")
+        problems.append(f"Fit again with more {lengths}.")
     if diverging.size and diverging.mean() > MOST_DIVERGENT:
         problems.append(
             f"{diverging.sum()} of {diverging.size} steps diverged, so part of the posterior was missed."

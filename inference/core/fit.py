@@ -157,7 +157,9 @@ class Fit:
         diverging = np.asarray(self.sample_stats.get("diverging", ()), dtype=bool)
         others = [name for name in self.engines_for(self.model) if name not in (self.engine, "importance")]
         remedy = f"try {f'engine={others[0]!r}, ' if others else ''}firmer priors or a simpler model"
-        found = diagnose(self.checked(), diverging, remedy)
+        if self.engine != "importance":
+            return diagnose(self.checked(), diverging, remedy)
+        found = diagnose(self.checked(), diverging, remedy, lengths="draws=")
         if "doubt" in self.notes:  # Longer chains would not help.
             return replace(found, problems=(self.notes["doubt"], "Fit again with engine='auto'."))
         return found

@@ -85,9 +85,8 @@ class LifetimeSurface(Surface):
         total += sum(log_density(prior, values[name])[:, 0] for name, prior in self.priors.items())
         for effect in self.varying:
             linked, log_jacobian = at_score(effect, values[effect.name], *self._guided(effect, values))
-            total += (effect.population_density(linked, *_population(effect, values)) + log_jacobian).sum(
-                axis=1
-            )
+            by_group = effect.population_density(linked, *_population(effect, values)) + log_jacobian
+            total += by_group.sum(axis=1)
             values[effect.name] = effect.to_natural(linked)
         return values, total
 
@@ -175,6 +174,7 @@ def _population(effect: Effect, values: Values) -> tuple[np.ndarray, np.ndarray]
 
 def sample(problem: Problem, settings: Settings) -> Draws:
     began, model = time.perf_counter(), problem.model
+    model.require_portable_formula()
     groups = len(problem.data.groups) if model.varying else 1
     engine.require_few_parameters(len(model.parameters) + len(model.varying) * (groups + 1))
     exact = split_terms(problem.data, bool(model.varying))

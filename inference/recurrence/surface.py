@@ -69,4 +69,5 @@ class RecurrenceSurface(Surface):
 
 
 def sample(problem: RecurrenceProblem, settings: Settings) -> Draws:
+    problem.model.require_portable_formula()
     return engine.sample(RecurrenceSurface(problem), settings)

@@ -40,6 +40,9 @@ class OnFirstUse:
         """A class that has not been imported has no instances."""
         return self._module in sys.modules and isinstance(item, self._target)
 
+    def __repr__(self) -> str:
+        return ".".join(filter(None, [self._module, self._name]))
+
     def __reduce__(self) -> tuple[Any, ...]:
         return OnFirstUse, (self._module, self._name)
 

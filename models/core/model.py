@@ -198,6 +198,11 @@ class Model(Value):
         """The parameters, with any other form of them that the formulas use."""
         return dict(values)
 
+    def require_portable_formula(self) -> None:
+        """Refuse a user's formula that only NumPy can run, or its fit would depend on the engine's luck."""
+        if _is_users(getattr(type(self), self.formula)):
+            jax.eval_shape(self._user_formula, np.ones(3), dict.fromkeys(self.parameters, 1.0))
+
     def require_data(self, data: Any) -> None:
         if not isinstance(data, self.data_type):
             kind = self.data_type.__name__

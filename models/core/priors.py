@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, Union
 
 import numpy as np
 from scipy import special
@@ -27,7 +27,7 @@ class Spelling(NamedTuple):
     arguments: dict[str, float]
 
 
-Prior: TypeAlias = "Distribution | Spelling"
+Prior: TypeAlias = Union[Distribution, Spelling]  # noqa: UP007
 """The zoo's defaults stay spellings until a declaration needs them, so small fits need no NumPyro."""
 
 

@@ -118,7 +118,7 @@ def test_mistakes_in_a_subclass_are_explained():
             return np.log1p(rate * t)
 
     with pytest.raises(TypeError, match="priorzoo.models.math"):
-        inference.fit(WithNumpy(), data.musa(), engine="gibbs")
+        inference.fit(WithNumpy(), data.musa())
     with pytest.raises(TypeError, match="would be ignored"):
         type("Mine", (models.PowerLaw,), {"mean_count": lambda self, t, shape, scale: t})
 

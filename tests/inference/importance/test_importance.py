@@ -1,5 +1,6 @@
 import warnings
 
+import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
@@ -179,6 +180,25 @@ def test_doubted_draws_are_handed_over_in_silence_or_come_with_a_lasting_warning
     with pytest.warns(inference.ConvergenceWarning, match="cannot be trusted.*worth only.*engine='auto'"):
         inference.fit(models.LogLinear(), data.musa(), engine="importance").save(tmp_path / "fit.nc")
     assert not inference.load(tmp_path / "fit.nc").diagnostics().ok
+
+
+@pytest.mark.parametrize(
+    "count",
+    [
+        lambda t, a, b: jnp.stack([t, t**0.5], -1) @ jnp.array([a, b]),
+        lambda t, a, b: jnp.sum(a) * t + b * t**0.5,
+    ],
+    ids=["fails", "mixes the points"],
+)
+def test_a_formula_for_single_numbers_is_left_to_gibbs(count):
+    class Scalar(models.RecurrenceModel):
+        def default_priors(self, data):
+            return {"a": dist.LogNormal(-9.0, 2.0), "b": dist.LogNormal(-2.0, 2.0)}
+
+        def mean_count(self, t, a, b):
+            return count(t, a, b)
+
+    assert inference.fit(Scalar(), data.musa(), chains=2).engine == "gibbs"
 
 
 def test_too_many_parameters_go_to_the_next_engine():
