@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from arviz_stats.base import array_stats
 
 from ..data.errors import listing, warn
 from ..models.core.model import ImproperPosteriorError, Model
@@ -16,6 +15,7 @@ from .core.diagnostics import ConvergenceWarning, by_element, element_name
 from .core.fit import Fit, tail_levels
 from .core.groups import top_log_priors
 from .core.predictive import Predictive
+from .core.stacks import array_stats
 from .fitting import fit as fit_model
 
 POWERS = (0.99, 1 / 0.99)

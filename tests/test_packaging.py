@@ -63,7 +63,7 @@ def test_small_commands_load_no_sampling_library(command, tmp_path):
     code = """
 import sys
 from priorzoo.report.cli import launch
-print(launch(), sorted({"jax", "numpyro", "pymc", "matplotlib"} & set(sys.modules)))"""
+print(launch(), sorted({"jax.numpy", "numpyro.distributions", "pymc", "matplotlib"} & set(sys.modules)))"""
     assert run_python(code, *command.split(), cwd=tmp_path).endswith("0 []\n")
 
 

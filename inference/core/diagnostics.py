@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
-from arviz_stats.base import array_stats
+
+from .stacks import array_stats
 
 MOST_R_HAT = 1.01
 LEAST_ESS = 400

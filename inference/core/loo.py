@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from arviz_stats.base import array_stats
 from scipy import special
 
 from ...data.errors import counted, warn
 from .diagnostics import ConvergenceWarning
+from .stacks import array_stats
 
 CHUNK_VALUES = 2**21
 FEWEST_DRAWS = 100

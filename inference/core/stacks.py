@@ -6,6 +6,22 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy import special
+
+
+def _array_stats() -> Any:
+    """ArviZ 1 puts a stub for JAX among the imported modules, which loads JAX when it is touched.
+
+    SciPy would touch it on first asking whether an array is JAX's. It remembers the answer, so it asks first.
+    """
+    for axis in (None, 0):
+        special.logsumexp(np.zeros((2, 2)), axis=axis)
+    from arviz_stats.base import array_stats
+
+    return array_stats
+
+
+array_stats = _array_stats()
 
 
 def _arviz() -> Any:

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from arviz_stats.base import array_stats
 
 from ...data import Expression
 from ...data.container import positions
@@ -16,7 +15,7 @@ from ...models.core.problem import Problem
 from ...models.expression.base import ExpressionModel
 from ..core.diagnostics import Diagnostics, diagnose
 from ..core.fit import Fit, tail_levels
-from ..core.stacks import to_idata
+from ..core.stacks import array_stats, to_idata
 from ..engines.settings import Settings
 from ..rivals.results import expected_false_share, selected
 from . import hypotheses

@@ -59,6 +59,9 @@ def names_on_first_use(package: str, **homes: str) -> tuple[Callable[[str], Any]
     return find, lambda: sorted({*vars(sys.modules[package]), *homes})
 
 
+if "ipykernel" in sys.modules:  # Or a notebook's own import of NumPyro would complain of missing widgets.
+    import_quietly("tqdm.auto")
+
 if TYPE_CHECKING:
     import jax
     import jax.numpy as jnp
@@ -71,7 +74,8 @@ if TYPE_CHECKING:
 else:
     jax = OnFirstUse("jax")
     jnp = OnFirstUse("jax.numpy")
-    JaxArray = OnFirstUse("jax", "Array")
+    # ArviZ 1 puts a stub for "jax" among the imported modules, which must not count as JAX.
+    JaxArray = OnFirstUse("jax.numpy", "ndarray")
     numpyro = OnFirstUse("numpyro")
     dist = OnFirstUse("numpyro.distributions")
     Distribution = OnFirstUse("numpyro.distributions", "Distribution")

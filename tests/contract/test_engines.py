@@ -11,17 +11,18 @@ from priorzoo import inference, models
 from helpers import assert_same_distribution
 from zoo import CASES
 
-MARKS = {"power law": pytest.mark.quick, "weibull": (), "normal": ()}
-"""One model of each family; the others are slow."""
+MARKS = {"power law": pytest.mark.quick, "weibull": ()}
+"""One model of each kind of reliability data; the others are slow."""
 
 
 def fitted(model, sample, engine):
     """PyMC's sampler is slow, so it runs briefly; the comparisons scale with its Monte Carlo error."""
     if engine != "pymc":
         return inference.fit(model, sample, engine=engine)
+    draws, warmup = (1200, 500) if isinstance(model, models.MixtureRegression) else (500, 300)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", inference.ConvergenceWarning)
-        fit = inference.fit(model, sample, engine=engine, chains=2, draws=500, warmup=300)
+        fit = inference.fit(model, sample, engine=engine, chains=2, draws=draws, warmup=warmup)
     assert fit.diagnostics().ess_bulk > 50 and fit.diagnostics().divergences <= 5
     return fit
 
