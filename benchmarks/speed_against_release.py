@@ -4,11 +4,10 @@ import sys
 import warnings
 
 import numpy as np
-import numpyro  # noqa: F401 (today it is imported on first use, which would count against the fit)
 
 from priorzoo import data, inference, models
 
-from harness import cold, least_ess, released_code, run, timed
+from harness import cold, import_jax, least_ess, released_code, run, timed
 from speed_fleet import NAMES, fleet
 
 SEEDS = range(2)
@@ -55,4 +54,5 @@ def main():
 
 
 if __name__ == "__main__":
+    import_jax()
     run(main)
