@@ -1,12 +1,13 @@
 """The differences between ArviZ 0.23 (Python 3.11) and ArviZ 1 (Python 3.12 and later)."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from scipy import special
+
+from ...models.core.libraries import import_quietly
 
 
 def _array_stats() -> Any:
@@ -24,21 +25,14 @@ def _array_stats() -> Any:
 array_stats = _array_stats()
 
 
-def _arviz() -> Any:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)  # ArviZ 0.23 announces its successor on import.
-        import arviz
-    return arviz
-
-
 def is_old_arviz() -> bool:
-    return _arviz().__version__.startswith("0.")
+    return import_quietly("arviz").__version__.startswith("0.")
 
 
 def to_idata(groups: Mapping[str, xr.Dataset]) -> Any:
     """What the installed ArviZ accepts: an `InferenceData` before version 1, a `DataTree` since."""
     if is_old_arviz():
-        return _arviz().InferenceData(**groups)
+        return import_quietly("arviz").InferenceData(**groups)
     return xr.DataTree.from_dict(
         {name: group.rename(without_slashes(group)) for name, group in groups.items()}
     )

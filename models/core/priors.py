@@ -166,9 +166,8 @@ def _mass_between(prior: Prior, low: float, high: float) -> float:
         try:
             below = float(whole.cdf(low)) if low > own_low else 0.0
             return (float(whole.cdf(high)) if high < own_high else 1.0) - below
-        except (
-            NotImplementedError
-        ):  # The mass is only a constant of the density, so a rough one does no harm.
+        except NotImplementedError:
+            # The mass is only a constant of the density, so a rough one does no harm.
             values = draw(prior, (MASS_DRAWS,), np.random.default_rng(0))
             return float(np.mean((values > low) & (values < high)))
 
