@@ -59,12 +59,14 @@ class Container:
         self._store(**state)
 
     def digest(self) -> bytes:
-        """A fingerprint of the content, which equal containers share."""
+        """A fingerprint of all that a likelihood reads."""
         digest = hashlib.sha256(type(self).__name__.encode())
         for name, value in self.contents().items():
+            if name in self._annotations:
+                continue
             if isinstance(value, np.ndarray):
                 digest.update(value.astype(float).tobytes())
-            elif name not in self._annotations:
+            else:
                 digest.update(repr([str(v) for v in value] if isinstance(value, tuple) else value).encode())
         return digest.digest()
 

@@ -4,18 +4,30 @@ import inspect
 import warnings
 from collections.abc import Iterable
 
+INNER_MODULES = ("priorzoo.", "functools", "contextlib")
+
 
 class DataError(ValueError):
     """Input that cannot be used. The message says where, why and what to do."""
 
 
-def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """Issue a warning that points at the user's line, however deep in the package it arises."""
+def warn(message: str, category: type[Warning] = UserWarning, *, in_python: str = "") -> None:
+    """Issue a warning that points at the user's line, however deep in the package it arises.
+
+    `in_python` is a remedy that the command line cannot offer, and so leaves out.
+    """
+    warning = category(f"{message} {in_python}" if in_python else message)
+    vars(warning)["finding"] = message
     frame = inspect.currentframe()
     level = 1
-    while frame is not None and frame.f_globals.get("__name__", "").startswith(("priorzoo.", "functools")):
+    while frame is not None and frame.f_globals.get("__name__", "").startswith(INNER_MODULES):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(warning, stacklevel=level)
+
+
+def finding_of(warning: object) -> str:
+    """Its text, without any remedy that needs Python."""
+    return getattr(warning, "finding", str(warning))
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

@@ -24,14 +24,20 @@ def generator_fans() -> Lifetimes:
 def backblaze() -> Lifetimes:
     """74,981 hard drives of the 44 models with three or more failures, 2013 to March 2016, in hours.
 
-    The data are Backblaze's, summarised by Mittman and Lewis-Beck. They are downloaded once.
+    The data are Backblaze's, summarised by Mittman and Lewis-Beck. They are downloaded once. A drive that
+    has not failed is retired if it is missing from the last day of the records.
     """
-    return read_lifetimes(BACKBLAZE.table(_drives), unit="hours")
+    drives = BACKBLAZE.table(dated_drives)
+    retired = ~drives["failed"] & (drives["last_day"] < drives["last_day"].max())
+    lives = drives.drop(columns=["first_day", "last_day"]).assign(retired=retired)
+    return read_lifetimes(lives, unit="hours")
 
 
-def _drives(summaries: pd.DataFrame) -> pd.DataFrame:
+def dated_drives(summaries: pd.DataFrame) -> pd.DataFrame:
+    """With the days, since 1970, on which each was first and last seen."""
+    days = {"first_day": summaries["start_date"], "last_day": summaries["end_date"]}
     ages = {"time": summaries["endtime"], "entry": summaries["starttime"], "failed": summaries["failed"] > 0}
-    drives = pd.DataFrame({"group": summaries["model_name"].astype(str), **ages})
+    drives = pd.DataFrame({"group": summaries["model_name"].astype(str), **ages, **days})
     return drives[drives.groupby("group")["failed"].transform("sum") >= FEWEST_FAILURES]
 
 

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import DataError, listing
+from ..errors import DataError, counted, listing, warn
 from ..tables.table import Table
 
 
-def lives_of(table: Table) -> dict[str, Any]:
-    """The fields of `Lifetimes`, apart from its unit."""
+def lives_of(table: Table, guessed_retired: bool = False) -> dict[str, Any]:
+    """The fields of `Lifetimes`, apart from its unit. A column that was only guessed may mean more."""
     bounded = "lower" in table and "upper" in table
     clashing = ("time", "failed", "censored") if bounded else ("lower", "upper")
     if any(role in table for role in clashing) or not (bounded or "time" in table):
@@ -28,7 +28,22 @@ def lives_of(table: Table) -> dict[str, Any]:
     count = table.counts("count") if "count" in table else np.ones(len(table), dtype=np.int64)
     if np.all((lower == entry) & np.isinf(upper)):
         raise DataError(f"{table.source}: no unit was watched for any time. Check the ages.")
-    return {"group": group, "entry": entry, "lower": lower, "upper": upper, "count": count, "groups": groups}
+    retired = _retired(table, np.isfinite(upper), guessed_retired) if "retired" in table else None
+    ages = {"entry": entry, "lower": lower, "upper": upper}
+    return {"group": group, **ages, "count": count, "groups": groups, "retired": retired}
+
+
+def _retired(table: Table, failed: np.ndarray, guessed: bool) -> np.ndarray:
+    retired = table.marked("retired")
+    both = retired & failed
+    if not guessed:
+        table.refuse(both, "retired", "this unit counts as failed, and a retired one left without failing.")
+    elif both.any():
+        warn(
+            f"{table.source}: column {table.headers['retired']!r} marks {counted(both.sum(), 'row')} of "
+            "failed units. Those count as failed. If they are not, name the column of failures with failed=."
+        )
+    return retired & ~failed
 
 
 def _exits(table: Table, entry: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

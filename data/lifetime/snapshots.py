@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError, listing
-from ..tables.dates import Calendar
+from ..tables.dates import SECONDS, Calendar
 from ..tables.headers import Roles
 from ..tables.reading import read_table, validated
 from ..tables.table import Table
@@ -33,6 +33,7 @@ def read_snapshots(files: Any, *, dayfirst: bool | None = None, invalid: str = "
     Each file has the columns date, serial_number, model, failure and smart_9_raw. They are read one at a
     time and in any order, so memory is bounded by the number of drives. A drive enters at its first
     reading, and exits at its first failure or its last reading. A failure without a reading takes the last.
+    A drive that has not failed is retired if it is missing from the last day.
     """
     kept = None
     for file in _files(files):
@@ -42,18 +43,19 @@ def read_snapshots(files: Any, *, dayfirst: bool | None = None, invalid: str = "
     assert kept is not None
     drives, failure = kept.groupby("drive"), kept[kept["failed"]].set_index("drive")["hours"]
     time = failure.reindex(drives.size().index).fillna(drives["hours"].last())
+    failed, last_day = drives["failed"].any(), drives["date"].last() // SECONDS["days"]
     cells = pd.DataFrame(
         {
             "group": drives["group"].last(),
             "entry": drives["hours"].first(),
             "time": time,
-            "failed": drives["failed"].any(),
+            "failed": failed,
+            "retired": ~failed & (last_day < last_day.max()),
         }
     )
+    ages = dict.fromkeys(["entry", "time"], "smart_9_raw")
     table = Table(
-        "The set of snapshots",
-        cells,
-        {"group": "model", "entry": "smart_9_raw", "time": "smart_9_raw", "failed": "failure"},
+        "The set of snapshots", cells, {"group": "model", **ages, "failed": "failure", "retired": "date"}
     )
     return Lifetimes.from_contents(**validated(table, lives_of, invalid), unit="hours")
 

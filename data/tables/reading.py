@@ -93,7 +93,7 @@ def read_table(
     elif named.keys() & DATE_ROLES.keys() and "time" not in named:
         columns.pop("time", None)
     cells = sheet.cells(
-        [position for role, position in columns.items() if role in (*LABEL_ROLES, *DATE_ROLES)]
+        [position for role, position in columns.items() if role in (*LABEL_ROLES, *DATE_ROLES, "retired")]
     )
     # In the lone column of a DataFrame or workbook, a hole is a lost value and no blank line.
     if sheet.delimiter is not None or len(sheet.header) > 1:
@@ -226,7 +226,7 @@ def _check_unused(sheet: Sheet, cells: pd.DataFrame, used: set[int], mention: bo
 
 
 def decimal_mark(sheet: Sheet, cells: pd.DataFrame) -> str:
-    numeric = cells.drop(columns=[*LABEL_ROLES, *FLAG_ROLES, *DATE_ROLES], errors="ignore")
+    numeric = cells.drop(columns=[*LABEL_ROLES, *FLAG_ROLES, *DATE_ROLES, "retired"], errors="ignore")
     texts = [split_mixed(column)[1] for _, column in numeric.items() if column.dtype.kind not in "iuf"]
     marks = possible_decimal_marks(texts)
     if len(marks) == 1:

@@ -15,6 +15,7 @@ from .numbers import read_numbers, split_mixed, tidy_text
 YES, NO = ("1", "1.0", "1,0", "true", "yes", "y", "t"), ("0", "0.0", "0,0", "false", "no", "n")
 FAILED_WORDS = ("f", "fail", "failed", "failure", "repair", "repaired", "replaced", "dead", "event")
 RUNNING_WORDS = ("s", "suspended", "suspension", "c", "censored", "running", "survived", "alive", "end", "ok")
+MARKED, UNMARKED = (*YES, "x", "retired"), (*NO, "f", "")
 
 
 class RowError(DataError):
@@ -129,11 +130,26 @@ class Table:
             self.refuse(flags[0] != flags[1], "censored", f"this contradicts {self.headers['failed']!r}.")
         return flags[0] if flags else np.ones(len(self), dtype=bool)
 
+    def holds_marks(self, role: str) -> bool:
+        """Whether `marked` can read most of the column's distinct values."""
+        return bool(self._spellings(role)[1].isin([*MARKED, *UNMARKED]).mean() > 0.5)
+
+    def marked(self, role: str) -> np.ndarray:
+        """A column of yes and no, in which an empty cell is a no."""
+        codes, text = self._spellings(role)
+        known = text.isin([*MARKED, *UNMARKED]).to_numpy()
+        self.refuse(~known[codes], role, "expected 1/0, true/false or yes/no.")
+        return text.isin(MARKED).to_numpy()[codes]
+
+    def _spellings(self, role: str) -> tuple[np.ndarray, pd.Series]:
+        """Each row's position among the column's distinct values, and those in a standard form."""
+        codes, found = pd.factorize(self.cells[role], use_na_sentinel=False)
+        return codes, tidy_text(pd.Series(found)).str.lower().str.replace(r"(?<=[.,]0)0+$", "", regex=True)
+
     def _flag(self, role: str) -> np.ndarray:
         if role != "status" and self.cells[role].dtype == np.int64 and self.cells[role].between(0, 1).all():
             return self.cells[role].to_numpy() == (role == "failed")
-        codes, found = pd.factorize(self.cells[role], use_na_sentinel=False)
-        text = tidy_text(pd.Series(found)).str.lower().str.replace(r"(?<=[.,]0)0+$", "", regex=True)
+        codes, text = self._spellings(role)
         letters_are_truth = set(text) <= {"t", "f"} and (role == "censored" or "t" in set(text))
         no = (*NO, "f") if letters_are_truth else NO
         truth = text.isin([*YES, *no]).to_numpy()
