@@ -18,13 +18,14 @@ from .. import math
 from ..math import Array
 from .declaring import Improper
 from .libraries import Distribution, OnFirstUse, jax
-from .priors import REAL, Prior, Priors, Spelling, as_distributions, describe, log_density, spell
+from .priors import REAL, Prior, Priors, Spelling, as_distributions, describe, is_number, log_density, spell
 from .problem import Dims, Observations, Problem, Values
 from .value import Value
 
 if TYPE_CHECKING:
-    from . import running, variants
+    from . import fixing, running, variants
 else:
+    fixing = OnFirstUse("priorzoo.models.core.fixing")
     running = OnFirstUse("priorzoo.models.core.running")
     variants = OnFirstUse("priorzoo.models.core.variants")
 
@@ -41,7 +42,7 @@ def _is_users(method: Callable[..., Any]) -> bool:
 class Model(Value):
     """An immutable statement of priors and a likelihood."""
 
-    priors: Mapping[str, Distribution] = field(default_factory=dict, kw_only=True)
+    priors: Mapping[str, Distribution | float] = field(default_factory=dict, kw_only=True)
 
     data_type: ClassVar[Any] = None
     """The container that it takes."""
@@ -65,11 +66,17 @@ class Model(Value):
 
     def __post_init__(self) -> None:
         self._set(priors=Priors({} if self.priors is None else self.priors, self._prior_ranges()))
+        if unfixable := [name for name in self.fixed_values if name not in self._fixable]:
+            raise ValueError(
+                f"A number cannot fix {listing(unfixable)} of {type(self).__name__}. Give a narrow prior, "
+                "as lognormal_between(0.99, 1.01) is around 1."
+            )
 
     @property
     def parameters(self) -> tuple[str, ...]:
         """The names of the parameters."""
-        return tuple(self.ranges) or tuple(inspect.signature(getattr(self, self.formula)).parameters)[1:]
+        in_formula = inspect.signature(getattr(self, self.formula)).parameters if not self.ranges else ()
+        return tuple(self.parameter_ranges) or tuple(in_formula)[1:]
 
     def default_priors(self, data: Any) -> Mapping[str, Distribution]:
         """A prior for each parameter, which may scale with the data."""
@@ -116,6 +123,11 @@ class Model(Value):
         """The same, inside an open `pymc.Model`."""
         raise NotImplementedError
 
+    def run_declaration(self, *inputs: Any) -> None:
+        """`numpyro_model`, in which a fixed parameter is a deterministic."""
+        with fixing.as_deterministics(self.fixed_values):
+            self.numpyro_model(*inputs)
+
     def inputs_for(self, data: Any) -> Any:
         """The arguments of both."""
         raise NotImplementedError
@@ -137,14 +149,37 @@ class Model(Value):
         raise NotImplementedError
 
     def priors_for(self, data: Any) -> dict[str, Prior]:
-        """The proper priors in force."""
-        is_redefined = type(self).default_priors is not Model.default_priors
-        defaults = self.default_priors(data) if is_redefined else self._stated_priors(data)
-        return dict(Priors({**defaults, **self.priors}, self._prior_ranges()))
+        """The proper priors in force, of all that is not fixed."""
+        priors = Priors({**self._defaults_for(data), **self.priors}, self._prior_ranges())
+        if numbers := [
+            name for name, prior in priors.items() if is_number(prior) and name not in self.priors
+        ]:
+            raise TypeError(
+                f"default_priors gives {listing(numbers)} a number. Only priors= can fix a value."
+            )
+        return {name: prior for name, prior in priors.items() if name not in self.fixed_values}
+
+    @property
+    def fixed_values(self) -> dict[str, float]:
+        """The parameters that a number in `priors` fixes."""
+        return {name: prior for name, prior in self.priors.items() if isinstance(prior, float)}
+
+    @property
+    def free_parameters(self) -> tuple[str, ...]:
+        return tuple(name for name in self.parameters if name not in self.fixed_values)
+
+    @property
+    def parameter_ranges(self) -> Mapping[str, tuple[float, float]]:
+        """`ranges`, unless `priors` states the model through other parameters."""
+        return self.ranges
 
     def independent_priors(self, data: Any) -> dict[str, Prior] | None:
         """By variable, if the top level of the prior is no more than a proper prior for each."""
         return None
+
+    def stated_top_priors(self, data: Any) -> dict[str, Prior]:
+        """Those of the top level's variables that are proper, known without running it, and not learnt."""
+        return self.independent_priors(data) or {}
 
     def top_log_priors(self, data: Any, draws: Values) -> dict[str, np.ndarray]:
         """The log density of each variable at the top level of the prior. Draws are along the first axis."""
@@ -160,7 +195,7 @@ class Model(Value):
     def translates_to_pymc(self) -> bool:
         """Whether the pymc engine can be trusted to sample the same model."""
         return not self.has_own_declaration and all(
-            spell(prior) is not None for prior in self.priors.values()
+            is_number(prior) or spell(prior) is not None for prior in self.priors.values()
         )
 
     def with_prior(self, prior: Any) -> Self:
@@ -192,11 +227,18 @@ class Model(Value):
         return {}
 
     def parameters_in(self, values: Values) -> dict[str, Array]:
-        return {name: values[name] for name in self.parameters}
+        """A fixed one may be absent."""
+        return {
+            name: values[name] for name in self.parameters if name in values or name not in self.fixed_values
+        }
+
+    def derived_from(self, values: Values) -> dict[str, Array]:
+        """Those of `ranges` that other parameters have replaced."""
+        return {}
 
     def completed(self, values: Values) -> dict[str, Array]:
-        """The parameters, with any other form of them that the formulas use."""
-        return dict(values)
+        """The parameters, fixed ones included, with any other form of them that the formulas use."""
+        return {**self.fixed_values, **values, **self.derived_from(values)}
 
     def require_portable_formula(self) -> None:
         """Refuse a user's formula that only NumPy can run, or its fit would depend on the engine's luck."""
@@ -216,12 +258,23 @@ class Model(Value):
         """The `default_priors` of a model of the zoo."""
         return {}
 
+    def _defaults_for(self, data: Any) -> Mapping[str, Prior]:
+        is_redefined = type(self).default_priors is not Model.default_priors
+        return self.default_priors(data) if is_redefined else self._stated_priors(data)
+
+    def _declared_priors(self, data: Any) -> dict[str, Distribution]:
+        return as_distributions(self.priors_for(data)) | fixing.point_masses(self.fixed_values)
+
+    @property
+    def _fixable(self) -> tuple[str, ...]:
+        return self.parameters
+
     def _as_declared(self, problem: Problem) -> Any:
         return variants.as_declared(problem) if self.has_own_declaration else problem
 
     def _prior_ranges(self) -> Mapping[str, tuple[float, float]]:
         """The names that `priors` may hold, and the range of each."""
-        return {name: self.ranges.get(name, REAL) for name in self.parameters}
+        return {name: self.parameter_ranges.get(name, REAL) for name in self.parameters}
 
     def _prior_texts(self, data: Any) -> dict[str, str]:
         known = self.priors if data is None else self.priors_for(data)
@@ -229,7 +282,12 @@ class Model(Value):
 
     def _prior_lines(self, data: Any) -> list[str]:
         texts = self._prior_texts(data)
-        return [f"{name} ~ {texts.get(name, 'default_priors(data)')}" for name in self._prior_ranges()]
+        return [self._prior_line(name, texts) for name in self._prior_ranges()]
+
+    def _prior_line(self, name: str, texts: Mapping[str, str]) -> str:
+        if name in self.fixed_values:
+            return f"{name} = {self.fixed_values[name]:g}, fixed"
+        return f"{name} ~ {texts.get(name, 'default_priors(data)')}"
 
     def _user_formula(self, t: Array, values: Values, derivative: bool = False) -> Array:
         """A subclass's own formula at t, or its derivative."""
@@ -246,15 +304,16 @@ class Model(Value):
             ) from error
 
     def _require_names(self, values: Values) -> None:
-        if set(values) != set(self.parameters):
-            raise ValueError(f"Give a value for each of {listing(self.parameters)}, not {listing(values)}.")
+        if not set(self.free_parameters) <= set(values) <= set(self.parameters):
+            wanted = listing(self.free_parameters)
+            raise ValueError(f"Give a value for each of {wanted}, not {listing(values)}.")
 
     def _require_values(self, values: Values) -> dict[str, np.ndarray]:
         """Check parameter values that a user gave."""
         self._require_names(values)
-        arrays = {name: np.asarray(values[name], dtype=float) for name in self.parameters}
+        arrays = {name: np.asarray(values[name], dtype=float) for name in self.parameters_in(values)}
         for name, array in arrays.items():
-            low, high = self.ranges.get(name, REAL)
+            low, high = self.parameter_ranges.get(name, REAL)
             if not np.all((array > low) & (array < high)):
                 raise ValueError(f"{name} must lie between {low:g} and {high:g}, not {values[name]}.")
         return arrays

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from numbers import Real
 from typing import Any, NamedTuple, TypeAlias, Union
 
 import numpy as np
@@ -99,7 +100,9 @@ def build(family: str, arguments: Mapping[str, float]) -> Distribution:
     return (logit_normal if family == "LogitNormal" else getattr(dist, family))(**arguments)
 
 
-def describe(prior: Prior) -> str:
+def describe(prior: Prior | float) -> str:
+    if isinstance(prior, float):
+        return f"{prior:g}"
     if (spelling := spell(prior)) is None:
         return type(prior).__name__
     return f"{spelling.family}({', '.join(f'{value:.4g}' for value in spelling.arguments.values())})"
@@ -172,8 +175,12 @@ def _mass_between(prior: Prior, low: float, high: float) -> float:
             return float(np.mean((values > low) & (values < high)))
 
 
-class Priors(Mapping[str, Prior]):
-    """An immutable mapping from parameter names to checked priors."""
+def is_number(prior: Any) -> bool:
+    return isinstance(prior, Real) and not isinstance(prior, bool)
+
+
+class Priors(Mapping[str, Any]):
+    """An immutable mapping from parameter names to checked priors, or to the numbers that fix them."""
 
     def __init__(self, priors: Any, ranges: Mapping[str, tuple[float, float]]) -> None:
         if not isinstance(priors, Mapping):
@@ -183,10 +190,12 @@ class Priors(Mapping[str, Prior]):
                 raise ValueError(
                     f"There is no parameter {name!r} to give a prior. Valid: {listing(ranges, 30)}."
                 )
-            _check(name, prior, *ranges[name])
-        self._priors = dict(sorted(priors.items()))
+            (_check_number if is_number(prior) else _check)(name, prior, *ranges[name])
+        self._priors = {
+            name: float(each) if is_number(each) else each for name, each in sorted(priors.items())
+        }
 
-    def __getitem__(self, name: str) -> Prior:
+    def __getitem__(self, name: str) -> Any:
         return self._priors[name]
 
     def __iter__(self) -> Iterator[str]:
@@ -204,11 +213,18 @@ def _is_proper_scalar(prior: Distribution) -> bool:
     return not is_degenerate and not prior.is_discrete and prior.shape() == ()
 
 
+def _check_number(name: str, value: float, lowest: float, highest: float) -> None:
+    if not lowest < value < highest:
+        raise ValueError(
+            f"{name!r} lies between {lowest:g} and {highest:g}, so it cannot be fixed at {value}."
+        )
+
+
 def _check(name: str, prior: Any, lowest: float, highest: float) -> None:
     if not isinstance(prior, (Spelling, Distribution)):
         raise TypeError(
             f"The prior of {name!r} must be a NumPyro distribution, such as dist.LogNormal(0, 1), "
-            f"not {prior!r}."
+            f"or a number that fixes it, not {prior!r}."
         )
     if isinstance(prior, Distribution) and not _is_proper_scalar(prior):
         raise ValueError(f"The prior of {name!r} must be a proper, continuous distribution of one number.")

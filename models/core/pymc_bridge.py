@@ -8,7 +8,7 @@ import numpy as np
 from ..math import Array
 from .declaring import Improper, Truncated
 from .families import FAMILIES
-from .libraries import Distribution, pm
+from .libraries import Distribution, dist, pm
 from .priors import require_spelling
 
 
@@ -17,6 +17,9 @@ def pymc_variable(name: str, prior: Distribution, dims: tuple[str, ...] = ()) ->
     options: dict[str, Any] = {"dims": dims or None}
     if isinstance(prior, Improper):
         return pymc_improper(name, prior.power, prior.log_factor, dims)
+    if isinstance(prior, dist.Delta):
+        shape = [pm.modelcontext(None).dim_lengths[dim] for dim in dims]
+        return pm.Deterministic(name, pm.math.ones(shape) * np.float64(prior.v), **options)
     if isinstance(prior, Truncated):
         family, positional, keywords = _translate(prior.whole)
         # PyMC would start on a wall that the whole prior's own starting point happens to lie on.

@@ -25,7 +25,7 @@ def is_latent(site: Site) -> bool:
 def run_priors(model: Any, inputs: Any) -> None:
     """The declaration without its observed variable."""
     with handlers.block(hide=[inputs.observed.name]):
-        model.numpyro_model(*inputs)
+        model.run_declaration(*inputs)
 
 
 def variables_of(sites: dict[str, Site]) -> dict[str, Array]:
@@ -91,7 +91,7 @@ def as_function(problem: Problem) -> Callable[[], None]:
         announce(problem)
         predicting = numpyro.get_mask() is False  # As under `Predictive`.
         with handlers.trace() as sites, _drawing(inputs.observed) if predicting else nullcontext():
-            problem.model.numpyro_model(*inputs)
+            problem.model.run_declaration(*inputs)
         _mention_ignored_conditions(sites)
 
     return model

@@ -32,7 +32,7 @@ def as_declared(problem: Problem) -> Problem:
     """The problem with the variables of that declaration."""
     model, priors = problem.model, _Consulted(problem.inputs.priors)
     with jax.enable_x64(True):
-        sites = trace_somewhere(partial(model.numpyro_model, *problem.inputs._replace(priors=priors)))
+        sites = trace_somewhere(partial(model.run_declaration, *problem.inputs._replace(priors=priors)))
     variables = {name: np.asarray(value, dtype=float) for name, value in variables_of(sites).items()}
     if unused := sorted(set(model.priors) - priors.consulted):
         raise ValueError(f"{_subject(problem)} never uses the prior given for {listing(unused)}.")
@@ -75,7 +75,7 @@ def require_usual_likelihood(problem: Problem, draws: Values) -> None:
 @partial(jax.jit, static_argnums=0)
 def _declared_log_likelihood(model: Any, inputs: Any, draws: dict[str, Array]) -> Array:
     def at(draw: dict[str, Array]) -> Array:
-        sites = handlers.trace(handlers.substitute(model.numpyro_model, draw)).get_trace(*inputs)
+        sites = handlers.trace(handlers.substitute(model.run_declaration, draw)).get_trace(*inputs)
         site = sites[inputs.observed.name]
         return site["fn"].log_prob(site["value"]) * (1.0 if site["scale"] is None else site["scale"])
 

@@ -98,6 +98,10 @@ class ExpressionModel(Model):
         inputs = self.inputs_for(data)
         return Problem(self, data, lambda: inputs, dims, coords)
 
+    @property
+    def _fixable(self) -> tuple[str, ...]:
+        return ()
+
     def _prior_ranges(self) -> Mapping[str, tuple[float, float]]:
         return {"concentration": POSITIVE}
 

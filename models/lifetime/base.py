@@ -14,7 +14,7 @@ from ...data.errors import listing
 from .. import math
 from ..core.declaring import ExitAge, Truncated
 from ..core.exit_age import log_exit_density
-from ..core.libraries import OnFirstUse, numpyro
+from ..core.libraries import OnFirstUse, numpyro, pm
 from ..core.model import Model
 from ..core.multilevel import ACROSS_GROUPS, PYMC_ACROSS_GROUPS, Effect, range_of
 from ..core.priors import (
@@ -23,7 +23,6 @@ from ..core.priors import (
     UNIT_INTERVAL,
     Prior,
     PriorsByName,
-    as_distributions,
     bounds,
     cut_off,
     stated,
@@ -70,9 +69,15 @@ class LifetimeModel(Model):
             raise ValueError(f"varying must name some of {listing(self.parameters)}, not {self.varying!r}.")
         self._set(varying=tuple(name for name in self.parameters if name in names))
         super().__post_init__()
+        for name, value in self.fixed_values.items():
+            if name in self.varying:
+                raise ValueError(f"{name} is fixed, so it cannot vary by group. Leave it out of varying.")
+            low, high = self.floors.get(name, -np.inf), self.ceilings.get(name, np.inf)
+            if not low <= value <= high:
+                raise ValueError(f"{name} lies between {low:g} and {high:g} in this model, not at {value:g}.")
 
     def numpyro_model(self, units: Units, priors: PriorsByName) -> None:
-        values = {}
+        values = {name: numpyro.sample(name, priors[name]) for name in self.fixed_values}
         for effect in self.effects_under(priors):
             name = effect.name
             if effect.varying:
@@ -83,12 +88,14 @@ class LifetimeModel(Model):
                     values[name] = numpyro.sample(name, across_groups)
             else:
                 values[name] = numpyro.sample(name, priors[name])
+        for name, value in self.derived_from(values).items():
+            numpyro.deterministic(name, value)
         with numpyro.plate("unit", len(units)):
             own = units.own(values, self.varying)
             numpyro.sample("exit_age", ExitAge(self, own, units.watch), obs=units.age)
 
     def pymc_model(self, units: Units, priors: PriorsByName) -> None:
-        values = {}
+        values = {name: pymc_variable(name, priors[name]) for name in self.fixed_values}
         for effect in self.effects_under(priors):
             name = effect.name
             if effect.varying:
@@ -97,6 +104,8 @@ class LifetimeModel(Model):
                 values[name] = PYMC_ACROSS_GROUPS[effect.link_range](name, typical, spread, effect.floor)
             else:
                 values[name] = pymc_variable(name, priors[name])
+        for name, value in self.derived_from(values).items():
+            pm.Deterministic(name, value, dims="group" if self.varying else None)
         own = units.own(values, self.varying)
         ExitAge.pymc("exit_age", self, own, units.watch, observed=units.age, dims=units.dim)
 
@@ -173,18 +182,18 @@ class LifetimeModel(Model):
         return {}
 
     def effects_under(self, priors: Mapping[str, Prior]) -> tuple[Effect, ...]:
-        """Each parameter with its link, which a user's model leaves to the support of its prior."""
-        if missing := [name for name in self.parameters if name not in priors]:
+        """Each free parameter with its link, which a user's model leaves to the support of its prior."""
+        if missing := [name for name in self.free_parameters if name not in priors]:
             raise ValueError(f"{self.call()} has no prior for {listing(missing)}. Add one to default_priors.")
         return tuple(
             Effect(
                 name,
-                self.ranges.get(name) or range_of(priors[name]),
+                self.parameter_ranges.get(name) or range_of(priors[name]),
                 name in self.varying,
                 self.floors.get(name),
                 self.ceilings.get(name),
             )
-            for name in self.parameters
+            for name in self.free_parameters
         )
 
     def priors_for(self, data: Any) -> dict[str, Prior]:
@@ -201,7 +210,7 @@ class LifetimeModel(Model):
         return super()._log_prior(name, prior, values) - np.log(mass)
 
     def inputs_for(self, data: Lifetimes) -> Inputs:
-        priors = as_distributions(self.priors_for(data))
+        priors = self._declared_priors(data)
         for effect in self.effects_under(priors):
             if effect.is_cut and not effect.varying:
                 priors[effect.name] = Truncated.of(effect.name, priors[effect.name], *effect.walls)
@@ -219,7 +228,7 @@ class LifetimeModel(Model):
                 f"column, or leave varying out."
             )
         priors = self.priors_for(data)
-        dims: dict[str, Dims] = {}
+        dims: dict[str, Dims] = dict.fromkeys(self.fixed_values, ())
         for effect in self.effects_under(priors):
             dims[effect.name] = ("group",) if effect.varying else ()
             if effect.varying:
@@ -240,9 +249,9 @@ class LifetimeModel(Model):
             cut = f", above {self.floors[name]:g}" if name in self.floors else ""
             cut += f", below {self.ceilings[name]:g}" if name in self.ceilings else ""
             if name not in self.varying:
-                lines.append(f"{name} ~ {texts.get(name, 'default_priors(data)')}{cut}")
+                lines.append(self._prior_line(name, texts) + ("" if name in self.fixed_values else cut))
                 continue
-            link = {POSITIVE: "log ", UNIT_INTERVAL: "logit "}.get(self.ranges.get(name, REAL), "")
+            link = {POSITIVE: "log ", UNIT_INTERVAL: "logit "}.get(self.parameter_ranges.get(name, REAL), "")
             scale = "" if self.ranges else ", on its link scale"
             lines += [
                 f"{link}{name}[group] ~ Normal({link}{name}_typical, "

@@ -124,6 +124,7 @@ class GLFP(LifetimeModel):
         }
 
     def completed(self, values: Values) -> dict[str, Array]:
+        values = super().completed(values)
         complete = {**values, "log_defective": math.log(values["defective"])}
         for mode, level in [("early", self.early_level), ("wearout", self.wearout_level)]:
             shape, time = values[f"{mode}_shape"], values[f"{mode}_time"]

@@ -43,6 +43,7 @@ def simulate_lives(
         lower=np.append(lower, end[running]),
         upper=np.append(upper, np.full(len(running), np.inf)),
         count=np.append(np.ones_like(rows), (like.count - failing)[running]),
+        retired=None if like.retired is None else np.append(np.zeros(len(rows), bool), like.retired[running]),
     )
 
 

@@ -11,7 +11,7 @@ from .. import math
 from ..core.priors import POSITIVE, UNIT_INTERVAL, Spelling, stated
 from ..core.problem import Values
 from ..math import Array
-from .base import LifetimeModel
+from .b_life import ScaledLife
 
 
 class Mode(NamedTuple):
@@ -53,8 +53,15 @@ def mean_age(data: Lifetimes) -> float:
     return float(np.average(data.time, weights=data.count))
 
 
+def mean_failure_age(data: Lifetimes) -> float:
+    """Or the mean age at exit, if nothing has failed."""
+    return (
+        float(np.average(data.time, weights=data.count * data.failed)) if data.n_failures else mean_age(data)
+    )
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Weibull(LifetimeModel):
+class Weibull(ScaledLife):
     """One failure mode, whose hazard falls with age if `shape` is below 1 and rises if it is above."""
 
     equations = ("survival(t) = exp(-(t / scale)^shape)",)
@@ -69,7 +76,11 @@ class Weibull(LifetimeModel):
         }
 
     def completed(self, values: Values) -> dict[str, Array]:
-        return {**values, **{f"log_{name}": math.log(values[name]) for name in self.parameters}}
+        values = super().completed(values)
+        return values | {f"log_{name}": math.log(values[name]) for name in self.ranges}
+
+    def log_life_per_scale(self, fraction: float, values: Values) -> Array:
+        return float(np.log(-np.log1p(-fraction))) / values["shape"]
 
     def log_survival_at(self, t: Array, values: Values) -> Array:
         return Mode.of(values).log_survival(t)
@@ -84,18 +95,18 @@ class LFP(Weibull):
 
     equations = ("survival(t) = 1 - defective * (1 - exp(-(t / scale)^shape))",)
     ranges = {"defective": UNIT_INTERVAL, "shape": POSITIVE, "scale": POSITIVE}
+    has_b_lives = False
     default_prior_text = {
-        "defective": "LogitNormal(-2, 2.5)",
+        "defective": "LogitNormal(0, 2.5)",
         "shape": "LogNormal(0, 1)",
-        "scale": "LogNormal(log(mean age at failure), 1.5)",
+        "scale": "LogNormal(log(mean age at failure), 3)",
     }
 
     def _stated_priors(self, data: Lifetimes) -> Mapping[str, Spelling]:
-        age = np.average(data.time, weights=data.count * data.failed) if data.n_failures else mean_age(data)
         return {
-            "defective": stated("LogitNormal", -2.0, 2.5),
+            "defective": stated("LogitNormal", 0.0, 2.5),
             "shape": stated("LogNormal", 0.0, 1.0),
-            "scale": stated("LogNormal", np.log(age), 1.5),
+            "scale": stated("LogNormal", np.log(mean_failure_age(data)), 3.0),
         }
 
     def log_survival_at(self, t: Array, values: Values) -> Array:

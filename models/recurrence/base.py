@@ -15,7 +15,7 @@ from ..core.declaring import ExitAge, Improper
 from ..core.exit_age import log_exit_density
 from ..core.libraries import OnFirstUse, dist, numpyro, pm
 from ..core.model import ImproperPosteriorError, Model
-from ..core.priors import Prior, PriorsByName, as_distributions, draw
+from ..core.priors import Prior, PriorsByName, draw
 from ..core.problem import Dims, Problem, Values
 from ..core.pymc_bridge import pymc_variable
 from ..math import Array
@@ -178,11 +178,13 @@ class RecurrenceModel(Model):
     def of_processes(self, values: Values, process: np.ndarray) -> Values:
         """The parameters of the entries of `process`, from values whose last axis is of processes."""
         own = self._of_systems(values)
-        return own if self.pooled else {name: value[..., process] for name, value in own.items()}
+        if self.pooled:
+            return own
+        return {name: value[..., process] if np.ndim(value) else value for name, value in own.items()}
 
     def latent_names(self, data: Recurrences) -> tuple[str, ...]:
         """The variables that the declaration samples, unless the prior is joint."""
-        return self.parameters
+        return self.free_parameters
 
     def log_improper_prior(self, name: str, latent: Values) -> Array:
         """Of one of those that has no proper prior."""
@@ -210,10 +212,10 @@ class RecurrenceModel(Model):
 
     def _inputs_with(self, data: Recurrences, constants: Any) -> Inputs:
         improper = {name: Improper(power) for name, power in self.improper_powers.items()}
-        return Inputs(WatchedGaps.of(data), improper | as_distributions(self.priors_for(data)), constants)
+        return Inputs(WatchedGaps.of(data), improper | self._declared_priors(data), constants)
 
     def _require_priors(self, data: Recurrences) -> None:
-        known = {*self.improper_powers, *self.priors_for(data)}
+        known = {*self.improper_powers, *self.priors_for(data), *self.fixed_values}
         missing = [name for name in self._prior_ranges() if name not in known]
         if missing and not self.has_own_declaration:
             raise ValueError(
@@ -223,7 +225,10 @@ class RecurrenceModel(Model):
     def independent_priors(self, data: Recurrences) -> dict[str, Prior] | None:
         priors = self.priors_for(data)
         is_plain = not self.has_own_declaration and not self.prior_is_joint
-        return priors if is_plain and set(priors) == set(self.parameters) else None
+        return priors if is_plain and set(priors) == set(self.free_parameters) else None
+
+    def stated_top_priors(self, data: Recurrences) -> dict[str, Prior]:
+        return {} if self.has_own_declaration else self.priors_for(data)
 
     @staticmethod
     def observations_in(data: Recurrences) -> WatchedGaps:
@@ -254,7 +259,7 @@ class RecurrenceModel(Model):
     def draw_one_system(self, data: Recurrences, count: int, rng: np.random.Generator) -> Values:
         """Draws from the fixed prior of a single system, as a column."""
         priors = self.independent_priors(data) or self.proper_inputs_for(data).priors
-        return self.completed({name: draw(priors[name], (count, 1), rng) for name in self.parameters})
+        return self.completed({name: draw(priors[name], (count, 1), rng) for name in self.free_parameters})
 
     def draw_new_system(self, data: Recurrences, draws: Values, rng: np.random.Generator) -> Values:
         """The parameters of a system that has not been seen, one row for each posterior draw."""
@@ -265,7 +270,7 @@ class RecurrenceModel(Model):
 
     def _of_systems(self, values: Values) -> dict[str, Array]:
         """The values that belong to a process, without any hyperparameters."""
-        return self.parameters_in(values)
+        return self.fixed_values | self.parameters_in(values)
 
     def _reported_dims(self) -> dict[str, Dims]:
         return dict.fromkeys(self.parameters, self.system_dims)

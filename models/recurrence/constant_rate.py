@@ -35,7 +35,8 @@ class ConstantRate(RecurrenceModel):
     @property
     def prior_structure(self) -> PriorStructure:
         """A subclass may have other default priors."""
-        return PriorStructure.ONE_RATE if type(self) is ConstantRate else PriorStructure.GENERAL
+        is_plain = type(self) is ConstantRate and not self.fixed_values
+        return PriorStructure.ONE_RATE if is_plain else PriorStructure.GENERAL
 
     def improprieties(self, history: History) -> dict[str, np.ndarray]:
         if "rate" in self.priors or self.has_own_declaration:

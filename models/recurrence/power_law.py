@@ -9,7 +9,7 @@ import numpy as np
 from ...data import Recurrences
 from .. import math
 from ..core.libraries import numpyro, pm
-from ..core.priors import POSITIVE, REAL, PriorsByName
+from ..core.priors import POSITIVE, REAL, Prior, PriorsByName
 from ..core.problem import Dims, Values
 from ..math import Array
 from .base import RecurrenceModel, WatchedGaps
@@ -84,19 +84,22 @@ class PowerLaw(RecurrenceModel):
         return math.log(shape) + (shape - 1) * math.log(t) - shape * values["log_scale"]
 
     def completed(self, values: Values) -> dict[str, Array]:
+        values = super().completed(values)
         if "log_scale" not in values:
             return {**values, "log_scale": math.log(values["scale"])}
         return dict(values) if "scale" in values else {**values, "scale": math.exp(values["log_scale"])}
 
     def latent_names(self, data: Recurrences) -> tuple[str, ...]:
-        return ("shape", "reference_count") if self.auxiliary_dims(data) else self.parameters
+        names = ("shape", "reference_count") if self.auxiliary_dims(data) else self.parameters
+        return tuple(name for name in names if name not in self.fixed_values)
 
     def log_improper_prior(self, name: str, latent: Values) -> Array:
         if name == "reference_count":
-            return -math.log(latent["shape"]) - math.log(latent[name])
+            return -math.log({**self.fixed_values, **latent}["shape"]) - math.log(latent[name])
         return super().log_improper_prior(name, latent)
 
     def values_from(self, latent: Values, constants: Any) -> dict[str, Array]:
+        latent = {**self.fixed_values, **latent}
         if any(name in latent for name in SCALES):
             return super().values_from(latent, constants)
         log_age = self.prior.log_reference_age(self._for_each_process(constants))
@@ -131,6 +134,9 @@ class PowerLaw(RecurrenceModel):
         whole = self.history_of(data)
         return self.prior.constants(whole, whole if seen is None else self.history_of(data, seen))
 
+    def stated_top_priors(self, data: Recurrences) -> dict[str, Prior]:
+        return {} if self.has_own_declaration else self.priors_for(data) | self.prior.marginals
+
     def with_prior(self, prior: Any) -> Self:
         """A copy under a power-law prior, or under a dict of distributions."""
         chose_pooling = self.pooled == self.prior.learnt
@@ -142,7 +148,7 @@ class PowerLaw(RecurrenceModel):
         return super().with_prior(prior)
 
     def auxiliary_dims(self, data: Recurrences) -> dict[str, Dims]:
-        if self.has_own_declaration or not self.prior.samples_count(self.priors_for(data)):
+        if self.has_own_declaration or not self.prior.samples_count(self._given_priors(data)):
             return {}
         return {"reference_count": self.system_dims}
 
@@ -176,7 +182,10 @@ class PowerLaw(RecurrenceModel):
         return self.prior.of_processes(constants, 0) if self.pooled else constants
 
     def _of_systems(self, values: Values) -> dict[str, Array]:
-        return {name: values[name] for name in ("shape", *SCALES) if name in values}
+        return self.fixed_values | {name: values[name] for name in ("shape", *SCALES) if name in values}
+
+    def _given_priors(self, data: Recurrences) -> dict[str, Any]:
+        return self.priors_for(data) | self.fixed_values
 
     def _reported_dims(self) -> dict[str, Dims]:
         of_systems = dict.fromkeys(["shape", "scale", "log_scale"], self.system_dims)
@@ -190,7 +199,7 @@ class PowerLaw(RecurrenceModel):
     def _prior_lines(self, data: Any) -> list[str]:
         if data is None:
             return self.prior.lines(self.priors, None)
-        return self.prior.lines(self.priors_for(data), self.prior_constants(data))
+        return self.prior.lines(self._given_priors(data), self.prior_constants(data))
 
     def _proper_example(self) -> str:
         return "PowerLaw(prior=Conjugate(m=1, a=1))"

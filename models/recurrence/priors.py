@@ -11,7 +11,7 @@ import numpy as np
 from .. import math
 from ..core.declaring import Improper
 from ..core.libraries import dist, numpyro, pm
-from ..core.priors import POSITIVE, PriorsByName, describe, log_density
+from ..core.priors import POSITIVE, Prior, PriorsByName, describe, is_number, log_density, stated
 from ..core.problem import Dims, Values
 from ..core.pymc_bridge import pymc_improper, pymc_variable
 from ..core.value import Value
@@ -65,6 +65,11 @@ class PowerLawPrior(Value):
         raise NotImplementedError
 
     def default_priors(self, whole: History) -> PriorsByName:
+        return {}
+
+    @property
+    def marginals(self) -> dict[str, Prior]:
+        """The independent priors that it amounts to, if they are given in advance."""
         return {}
 
     @property
@@ -140,7 +145,10 @@ class Noninformative(GammaLevelPrior):
             "scale": "1/scale (improper)",
         }
         texts |= {name: describe(prior) for name, prior in overrides.items()}
-        return [f"{name} ~ {text}" for name, text in texts.items()]
+        return [
+            f"{name} = {text}, fixed" if is_number(overrides.get(name)) else f"{name} ~ {text}"
+            for name, text in texts.items()
+        ]
 
     def constants(self, whole: History, seen: History) -> GammaFamily:
         zeros = np.zeros(whole.size)
@@ -152,8 +160,11 @@ class Noninformative(GammaLevelPrior):
             return {}
         n, located, from_zero = history.failures, history.located_failures, history.watched_from_zero
         fewest = 1 if overrides or self._shape_power else 2
-        at_zero, at_infinity = np.True_, np.True_
-        if "shape" in overrides:
+        at_zero: Any = np.True_
+        at_infinity: Any = np.True_
+        if is_number(overrides.get("shape")):
+            at_zero, at_infinity = np.False_, np.False_
+        elif "shape" in overrides:
             # The powers of the shape with which its prior behaves at either end.
             tails = log_density(overrides["shape"], np.array([1e-14, 1e-13, 1e13, 1e14]))
             with np.errstate(invalid="ignore"):
@@ -210,6 +221,10 @@ class Conjugate(ConjugateForm):
                 (isinstance(value, Real) and 0 < float(value) < np.inf) or (name == "y" and value is None)
             ):
                 raise ValueError(f"Conjugate's {name} must be a positive number, not {value!r}.")
+
+    @property
+    def marginals(self) -> dict[str, Prior]:
+        return {"shape": stated("Gamma", self.m, self.a), "reference_count": stated("Gamma", self.m, 1)}
 
     def lines(self, overrides: PriorsByName, known: Any) -> list[str]:
         y = "the end of observation" if self.y is None else f"age {self.y:g}"

@@ -1,0 +1,81 @@
+"""Lives with a `scale`, whose prior may be stated on a B life instead."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ...data import Lifetimes
+from ...data.errors import listing
+from .. import math
+from ..core.priors import Prior
+from ..core.problem import Dims, Problem, Values
+from ..math import Array
+from .base import LifetimeModel
+
+B_LIFE = re.compile(r"b(\d+(?:\.\d+)?)")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ScaledLife(LifetimeModel):
+    """With `priors={"b10": ...}`, the age by which 10% fail takes the place of `scale` as a parameter."""
+
+    has_b_lives: ClassVar[bool] = True
+    """Whether every fraction of the units fails in the end."""
+
+    def log_life_per_scale(self, fraction: float, values: Values) -> Array:
+        """The log of the age by which `fraction` fail, if the scale is 1."""
+        raise NotImplementedError
+
+    def __post_init__(self) -> None:
+        if self._b_lives:
+            self._require_one_b_life()
+            names = [self.varying] if isinstance(self.varying, str) else self.varying or ()
+            self._set(varying=[self._in_place_of(name) for name in names])
+        super().__post_init__()
+
+    @property
+    def _b_lives(self) -> list[str]:
+        names = self.priors if isinstance(self.priors, Mapping) else ()
+        return [name for name in names if B_LIFE.fullmatch(str(name))]
+
+    def _require_one_b_life(self) -> None:
+        name, *others = self._b_lives + [name for name in self.priors if name == "scale"]
+        if others:
+            raise ValueError(f"{listing([name, *others])} each set the scale. Give a prior to one of them.")
+        if not 0 < float(name[1:]) < 100:
+            raise ValueError(f"There is no life {name!r}: the number is a percentage, between 0 and 100.")
+        if not self.has_b_lives:
+            raise ValueError(
+                f"{type(self).__name__} may never reach its {name.upper()} life, so that cannot have a "
+                "prior. Give one to scale."
+            )
+
+    def _in_place_of(self, name: str) -> str:
+        return next(iter(self._b_lives), name) if name == "scale" else name
+
+    @property
+    def parameter_ranges(self) -> Mapping[str, tuple[float, float]]:
+        return {self._in_place_of(name): limits for name, limits in self.ranges.items()}
+
+    def _defaults_for(self, data: Any) -> Mapping[str, Prior]:
+        return {self._in_place_of(name): prior for name, prior in super()._defaults_for(data).items()}
+
+    def derived_from(self, values: Values) -> dict[str, Array]:
+        if not self._b_lives or "scale" in values:
+            return {}
+        [name] = self._b_lives
+        values = {**self.fixed_values, **values}
+        return {"scale": values[name] / math.exp(self.log_life_per_scale(float(name[1:]) / 100, values))}
+
+    def auxiliary_dims(self, data: Lifetimes) -> Mapping[str, Dims]:
+        return {"scale": ("group",) if self.varying else ()} if self._b_lives else {}
+
+    def auxiliary_draws(self, problem: Problem, reported: Values) -> dict[str, np.ndarray]:
+        columns = {name: np.atleast_3d(reported[name]) for name in self.parameters}
+        scale = self.derived_from(columns)["scale"]
+        return {"scale": scale if self.varying else scale[..., 0]}
