@@ -1,5 +1,6 @@
 """How models are fitted, checked, compared and stored."""
 
+from .averaging import average
 from .classical.hypothesis_tests import goodness_of_fit, trend_test
 from .classical.imprecise import imprecise_growth
 from .classical.kaplan_meier import kaplan_meier
@@ -18,6 +19,7 @@ __all__ = [
     "ConvergenceWarning",
     "Fit",
     "agreement",
+    "average",
     "bayes_risk",
     "compare",
     "compare_priors",

@@ -27,6 +27,7 @@ LIFETIME_COLUMNS = {
     "count": "column: units in the row",
     "lower": "column: the last age known to be running",
     "upper": "column: the first age known to be failed",
+    "retired": "column: 1 for a unit taken out of service without failing",
 }
 AGE_OPTIONS = {
     "failed": "column: 1 for a failure",
@@ -66,6 +67,12 @@ def _positive(text: str) -> float:
     raise argparse.ArgumentTypeError(f"expected a positive number, not {text!r}")
 
 
+def _count(text: str) -> int:
+    if not (text.isdecimal() and int(text) > 0):
+        raise argparse.ArgumentTypeError(f"expected a positive whole number, not {text!r}")
+    return int(text)
+
+
 def _truth(text: str) -> bool:
     if text.lower() not in ("true", "false", "yes", "no"):
         raise argparse.ArgumentTypeError(f"expected true or false, not {text!r}")
@@ -83,6 +90,10 @@ def _add_command(
         "--engine", default="auto", choices=["auto", "exact", "nuts", "pymc", "gibbs", "importance"]
     )
     command.add_argument("--seed", type=int, default=0, help="the same seed gives the same draws")
+    command.add_argument("--draws", type=_count, metavar="N", help="draws in each chain (default: by model)")
+    command.add_argument(
+        "--chains", type=_count, metavar="N", help="chains for each model (default: by model)"
+    )
     command.add_argument("--json", action="store_true", help="print the result as JSON")
     command.add_argument("--report", metavar="PAGE.html", help="write a self-contained page")
     command.add_argument("--save", metavar="FIT.nc", help="save the best fit, for inference.load")
@@ -94,7 +105,9 @@ def _add_command(
         group.add_argument(
             f"--{option.replace('_', '-')}", help=meaning, type=_truth if option in SWITCHES else str
         )
-    command.set_defaults(reader_options=[*reading, *FILE_OPTIONS], horizon=None, out=None)
+    command.set_defaults(
+        reader_options=[*reading, *FILE_OPTIONS], horizon=None, shape=None, retire_at=None, out=None
+    )
     return command
 
 
@@ -120,6 +133,18 @@ def _parser() -> argparse.ArgumentParser:
             metavar="H",
             help=f"how far to forecast (default: a fifth of {default})",
         )
+    repairs.add_argument(
+        "--shape", type=_positive, help="the power law's shape, for a lower bound on the MTBF (1: constant)"
+    )
+    lifetimes.add_argument(
+        "--shape", type=_positive, help="a known Weibull shape: it is fixed, and gives a lower bound on B10"
+    )
+    lifetimes.add_argument(
+        "--retire-at",
+        type=_positive,
+        metavar="AGE",
+        help="the age at which units will be taken out of service",
+    )
     genes = _add_command(
         commands, "genes", "which genes respond, and by how much?", "COUNTS|maize|simulated", GENE_OPTIONS
     )
@@ -127,6 +152,10 @@ def _parser() -> argparse.ArgumentParser:
         "--out", metavar="TABLE.csv", help="every gene's results (default: a new file, priorzoo-genes.csv)"
     )
     return parser
+
+
+def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
+    return _parser().parse_args(arguments)
 
 
 def printable(text: str) -> str:
@@ -137,7 +166,7 @@ def printable(text: str) -> str:
 
 def _as_flags(message: object, options: argparse.Namespace) -> str:
     """Rewrite a remedy's keyword arguments as this command's flags."""
-    names = "|".join(options.reader_options)
+    names = "|".join([*options.reader_options, "draws", "chains"])
     return printable(
         re.sub(
             rf"(?<![(\w])({names})=(?=(['\"\w])?)",
@@ -156,12 +185,14 @@ def launch() -> int:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    options = _parser().parse_args(arguments)
+    options = parse(arguments)
 
     def cautions() -> list[str]:
+        from ..data.errors import finding_of
+
         return list(
             dict.fromkeys(
-                _as_flags(w.message, options)
+                _as_flags(finding_of(w.message), options)
                 for w in caught
                 if issubclass(w.category, UserWarning | RuntimeWarning)
             )
@@ -179,10 +210,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("priorzoo: interrupted", file=sys.stderr)
         return INTERRUPTED
+    for caution in cautions():
+        print(f"Warning: {caution}", file=sys.stderr, flush=True)
     try:
         print(as_json(facts | {"warnings": cautions()}) if options.json else printable(text), flush=True)
     except BrokenPipeError:  # The reader, such as `head`, has seen enough.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    for caution in cautions():
-        print(f"Warning: {caution}", file=sys.stderr)
     return 0

@@ -4,6 +4,7 @@ import base64
 import os
 import warnings
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from html import escape
 from typing import Any
 
@@ -14,7 +15,7 @@ from .. import inference
 from ..data import Expression, Lifetimes, Recurrences
 from ..inference.core.storage import replace_atomically
 from .commands import genes, lifetimes, repairs
-from .commands.answer import Answer, rounded_scores, verdict
+from .commands.answer import Answer, Question, rounded_scores, sources, verdict
 from .plots.overview import plot
 
 SUBJECTS: dict[type, tuple[str, Any]] = {
@@ -33,11 +34,9 @@ pre { background: #f6f6f6; padding: .7rem; overflow-x: auto; font-size: .85rem }
 .warning { border-left: 4px solid #D55E00; padding-left: .7rem } summary { cursor: pointer }
 """
 COLUMNS = (
-    "elpd is the log probability given to held-out data, so higher is better. elpd_diff is the "
-    "distance from the best, "
-    "and diff_se its standard error. p is the effective number of parameters, weight a model's "
-    "share of the best "
-    "mixture, and unreliable the number of observations whose score is doubtful."
+    "elpd is the log probability given to held-out data, so higher is better. elpd_diff is the distance from "
+    "the best, and diff_se its standard error. p is the effective number of parameters, weight a model's "
+    "share in the answers, and unreliable the number of observations whose score is doubtful."
 )
 
 
@@ -49,63 +48,67 @@ def html(fits: Any, path: str | os.PathLike[str], *, horizon: float | None = Non
         table = inference.compare(fits)
         ranked = {name: fits[name] for name in table.index}
         ours = {name: fit for name, fit in ranked.items() if _answers_questions(fit)}
-        answer = (
-            SUBJECTS[type(ranked[table.index[0]].data)][1].answer(ours, horizon) if ours else Answer([], {})
+        data = ranked[table.index[0]].data
+        answer = SUBJECTS[type(data)][1].answer(ours, Question(horizon)) if ours else Answer([], {})
+    cautions = list(dict.fromkeys(str(warning.message) for warning in caught))
+    for caution in {str(warning.message): warning.message for warning in caught}.values():
+        warnings.warn(caution, stacklevel=2)
+    Page(data, answer, ranked, table, cautions, [], horizon).write(path)
+
+
+@dataclass(frozen=True)
+class Page:
+    """`ranked` holds the fits, best first, and `table` compares them. Too few failures leave both empty."""
+
+    data: Any
+    answer: Answer
+    ranked: Mapping[Any, Any]
+    table: pd.DataFrame | None
+    cautions: list[str]
+    notes: list[str]
+    horizon: float | None
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        title = SUBJECTS[type(self.data)][0]
+        head = (
+            '<!doctype html><html lang="en"><head><meta charset="utf-8"><meta name="viewport" '
+            'content="width=device-width">'
+            f"<title>{title}: priorzoo</title><style>{STYLE}</style></head><body><h1>{title}</h1>"
         )
-    for warning in caught:
-        warnings.warn(warning.message, stacklevel=2)
-    write(path, ranked, table, answer, [str(warning.message) for warning in caught], horizon)
+        replace_atomically(path, "\n".join([head, *self._sections(), "</body></html>"]).encode())
 
+    def _sections(self) -> Iterator[str]:
+        yield _tag("p", repr(self.data))
+        yield from (f'<p class="warning">{escape(caution)}</p>' for caution in self.cautions)
+        if self.answer.sentences:
+            yield from self._about_answer()
+        if self.table is not None:
+            yield from self._about_models(self.table)
+        yield _tag("h2", "The data")
+        yield _table(self.data.to_frame(), max_rows=10, max_cols=9, float_format="{:,.6g}".format)
 
-def write(
-    path: str | os.PathLike[str],
-    ranked: Mapping[Any, Any],
-    table: pd.DataFrame,
-    answer: Answer,
-    cautions: list[str],
-    horizon: float | None,
-) -> None:
-    title = SUBJECTS[type(ranked[table.index[0]].data)][0]
-    head = (
-        '<!doctype html><html lang="en"><head><meta charset="utf-8"><meta name="viewport" '
-        'content="width=device-width">'
-        f"<title>{title}: priorzoo</title><style>{STYLE}</style></head><body><h1>{title}</h1>"
-    )
-    replace_atomically(
-        path,
-        "\n".join([head, *_sections(ranked, table, answer, cautions, horizon), "</body></html>"]).encode(),
-    )
-
-
-def _sections(
-    ranked: Mapping[Any, Any], table: pd.DataFrame, answer: Answer, cautions: list[str], horizon: float | None
-) -> Iterator[str]:
-    data = ranked[table.index[0]].data
-    source = next((name for name, fit in ranked.items() if _answers_questions(fit)), None)
-    yield _tag("p", repr(data))
-    yield from (f'<p class="warning">{escape(caution)}</p>' for caution in dict.fromkeys(cautions))
-    if source is not None:
-        yield _tag("h2", "The answer") + _tag("p", f"From the model {source}.")
+    def _about_answer(self) -> Iterator[str]:
+        answer = self.answer
+        yield _tag("h2", "The answer")
+        if answer.weights:
+            yield _tag("p", sources(answer.weights))
         yield f"<ul>{''.join(_tag('li', sentence) for sentence in answer.sentences)}</ul>"
         yield from (_tag("h3", caption) + _table(shown) for caption, shown in answer.tables.items())
-        yield _image(plot(ranked[source], horizon=horizon), f"Overview of the fit of {source}")
-    yield (
-        _tag("h2", "Which model")
-        + _tag("p", verdict(table))
-        + _table(rounded_scores(table))
-        + _tag("p", COLUMNS)
-    )
-    if len(table) > 1:
-        yield _image(plot(table), "Each model's score relative to the best")
-    yield _tag("h2", "Can the fits be trusted?")
-    for name, fit in ranked.items():
-        yield (
-            f"<details><summary>{_tag('b', name)}: "
-            f"{escape(str(fit.diagnostics()))}</summary>{fit.to_html()}</details>"
-        )
-    yield _tag("h2", "The data") + _table(
-        data.to_frame(), max_rows=10, max_cols=9, float_format="{:,.6g}".format
-    )
+        if answer.weights:
+            heaviest = max(answer.weights, key=answer.weights.__getitem__)
+            caption = f"The fit of {heaviest}"
+            yield _tag("h3", caption) + _image(plot(self.ranked[heaviest], horizon=self.horizon), caption)
+
+    def _about_models(self, table: pd.DataFrame) -> Iterator[str]:
+        yield _tag("h2", "Which model") + _tag("p", verdict(table))
+        yield _table(rounded_scores(table, self.answer.weights)) + _tag("p", COLUMNS)
+        if len(table) > 1:
+            yield _image(plot(table), "Each model's score relative to the best")
+        yield _tag("h2", "Can the fits be trusted?")
+        for name, fit in self.ranked.items():
+            summary = f"{_tag('b', name)}: {escape(str(fit.diagnostics()))}"
+            yield f"<details><summary>{summary}</summary>{fit.to_html()}</details>"
+        yield from (_tag("p", f"Note: {note}") for note in self.notes)
 
 
 def _answers_questions(fit: inference.Fit) -> bool:

@@ -1,15 +1,19 @@
 """Numbers and verdicts as a person would write them."""
 
+from collections.abc import Callable
 from math import floor, inf, isfinite, log10
+
+from ..data.tables.headers import UNITS
 
 LEVEL = 0.9
 """The probability in every interval that is put into words."""
+SIGNIFICANT = 0.05
 
 
 def rounded(value: float, digits: int = 3) -> str:
     """To a few significant digits, with thousands separators."""
     if not isfinite(value):
-        return "infinite" if value == inf else "undefined"
+        return "no limit" if value == inf else "undefined"
     if value == 0 or not 1e-4 <= abs(value) < 1e10:
         return f"{value:.{digits}g}"
     places = digits - 1 - floor(log10(abs(value)))
@@ -17,12 +21,39 @@ def rounded(value: float, digits: int = 3) -> str:
 
 
 def with_unit(text: str, unit: str | None) -> str:
-    return f"{text} {unit or 'units of time'}"
+    name = unit or "units of time"
+    if text == "1" and (unit is None or unit in UNITS.values()):
+        name = name.replace("s ", " ").removesuffix("s")
+    return f"{text} {name}"
 
 
 def with_interval(found: dict[str, float], unit: str | None) -> str:
-    interval = f"{LEVEL:.0%} interval {rounded(found['lower'])} to {rounded(found['upper'])}"
-    return f"{with_unit(rounded(found['median']), unit)} ({interval})"
+    return f"{with_unit(rounded(found['median']), unit)} ({_interval(found, rounded)})"
+
+
+def count_interval(found: dict[str, float]) -> str:
+    noun = "failure" if found["median"] == 1 else "failures"
+    return f"{_whole(found['median'])} {noun} ({_interval(found, _whole)})"
+
+
+def share_interval(found: dict[str, float]) -> str:
+    def spell(share: float) -> str:
+        return f"{rounded(100 * share, 2)}%"
+
+    return f"{spell(found['median'])} ({_interval(found, spell)})"
+
+
+def _whole(count: float) -> str:
+    return f"{count:,.0f}" if count < 1e10 else rounded(count)
+
+
+def _interval(found: dict[str, float], spell: Callable[[float], str]) -> str:
+    upper = "upwards" if found["upper"] == inf else f"to {spell(found['upper'])}"
+    return f"{LEVEL:.0%} interval {spell(found['lower'])} {upper}"
+
+
+def p_value(value: float) -> str:
+    return "p < 0.001" if value < 0.001 else f"p = {value:.2g}"
 
 
 def percent(probability: float) -> str:

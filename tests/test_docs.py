@@ -18,8 +18,9 @@ PAGES = [
 ]
 
 
-def test_the_example_in_a_docstring_runs():
-    results = doctest.DocTestRunner().run(doctest.DocTestFinder().find(inference.Fit.to_arviz, "to_arviz")[0])
+@pytest.mark.parametrize("function", [inference.Fit.to_arviz, inference.average])
+def test_the_example_in_a_docstring_runs(function):
+    results = doctest.DocTestRunner().run(doctest.DocTestFinder().find(function, function.__name__)[0])
     assert results.attempted and not results.failed
 
 

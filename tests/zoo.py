@@ -98,11 +98,18 @@ VARIANTS = {
     "proper rates": Case(
         models.ConstantRate(priors={"rate": dist.Gamma(2.0, 8.0)}, pooled=False), FLEET, {"rate": 0.2}
     ),
+    "fixed shape": Case(models.GLFP(priors={"early_shape": 1}), UNITS, BATHTUB | {"wearout_time": 70.0}),
+    "prior on B10": Case(
+        models.Weibull(varying="scale", priors={"b10": dist.LogNormal(3.0, 1.0)}),
+        UNITS,
+        {"shape": 2, "b10": 30},
+    ),
+    "fixed shape, per system": Case(models.PowerLaw({"shape": 0.7}, pooled=False), FLEET, POWER),
     "pitman-yor": Case(models.BNPRegression(5, 0.2, base="normal"), GENES, EFFECTS),
 }
 """Further priors and kinds of data, for the checks that need no long fit."""
 DECLARED = CASES | VARIANTS
-IMPROPER = {"power law", "constant rate", "jeffreys, grouped"}
+IMPROPER = {"power law", "constant rate", "jeffreys, grouped", "fixed shape, per system"}
 PROPER = {name: case for name, case in DECLARED.items() if name not in IMPROPER}
 EVERYDAY = {"power law", "conjugate", "weibull", "normal"}
 """One or two models of each family. The others are marked slow."""

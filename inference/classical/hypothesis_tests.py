@@ -1,4 +1,4 @@
-"""Tests of trend and of goodness of fit for repairable systems."""
+"""Tests of trend and of goodness of fit."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,11 +6,14 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from ...data import DataError, Recurrences
-from ...models import PowerLaw
+from ...data import DataError, Lifetimes, Recurrences
+from ...models import PowerLaw, Weibull
 from ...models.core.numerics import bisect
 from ...models.recurrence.structure import TrendForm
 from ..core.loo import chunks
+from ..fitting import fit
+from ..lifetime.fit import LifetimeFit
+from ..lifetime.goodness import chi_square
 from .mle import mle
 from .pivots import FreeFailures
 
@@ -92,14 +95,20 @@ def _grouped_excess(data: Recurrences, shape: float) -> tuple[float, float]:
 
 
 def goodness_of_fit(
-    data: Recurrences, method: str | None = None, *, model: Any = None, seed: int = 0
+    data: Recurrences | Lifetimes | LifetimeFit,
+    method: str | None = None,
+    *,
+    model: Any = None,
+    seed: int = 0,
 ) -> Outcome:
-    """Test whether the failures follow `model`, by default the power law.
+    """Test whether the failures follow `model`: by default the power law, or for lifetimes the Weibull.
 
-    For exact times: "cramer-von-mises" (the default) on the ratio powers, or "log-ratio", which is
+    For exact repair times: "cramer-von-mises" (the default) on the ratio powers, or "log-ratio", which is
     Lilliefors' test. Their p-values come from simulation, and systems may differ in level. For grouped
-    counts: "chi-square".
+    counts and for lifetimes: "chi-square". A fit of lifetimes may stand for its data and model.
     """
+    if isinstance(data, Lifetimes | LifetimeFit):
+        return _of_lifetimes(data, method, model, seed)
     model = PowerLaw() if model is None else model
     model.require_data(data)
     methods = ["chi-square"] if data.grouped else ["cramer-von-mises", "log-ratio"]
@@ -123,6 +132,15 @@ def goodness_of_fit(
     return Outcome(
         name, model.trend_form.value, float(observed), float(pvalue), float(np.quantile(simulated, 0.95))
     )
+
+
+def _of_lifetimes(data: Lifetimes | LifetimeFit, method: str | None, model: Any, seed: int) -> Outcome:
+    if method not in (None, "chi-square"):
+        raise ValueError(f"For these data, method must be 'chi-square', not {method!r}.")
+    if isinstance(data, LifetimeFit) and model is not None:
+        raise ValueError("A fit has its own model. Give either the fit, or the data and model=.")
+    fitted = data if isinstance(data, LifetimeFit) else fit(model or Weibull(), data, seed=seed)
+    return Outcome("Chi-square test", f"the {type(fitted.model).__name__} model", *chi_square(fitted))
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The Kaplan-Meier estimate with entry ages."""
+"""The Kaplan-Meier estimate with entry ages, and Turnbull's where failures lie in intervals."""
 
 from typing import Any
 
@@ -9,30 +9,30 @@ from scipy import special
 from ...data import DataError, Lifetimes
 from ...data.errors import listing, warn
 from ..core.fit import tail_levels
+from ..core.prior_share import unqualified
+from .turnbull import Steps, turnbull
 
 
 def kaplan_meier(data: Lifetimes, *, fit: Any = None, level: float = 0.95) -> pd.DataFrame:
     """For each group and failure age: `at_risk`, `failures`, the `cdf`, and Greenwood's `se` and band.
 
     The estimate is conditional on reaching the group's earliest entry age. With a `fit`, it is raised by the
-    posterior median of the fraction that fails before then (Mittman 2017, appendix C). A failure in an
-    interval counts at the interval's end, which is right when a group's units share their inspections.
+    posterior median of the fraction that fails before then (Mittman 2017, appendix C).
+
+    Where failures lie in intervals, this is Turnbull's estimate. Each row then ends a stretch in which the
+    cdf rises, and `at_risk` and `failures` are expected numbers, which need not be whole.
     """
     if not isinstance(data, Lifetimes):
         raise DataError(f"kaplan_meier takes Lifetimes, not {type(data).__name__}.")
-    tables, staggered, emptied = [], [], []
+    tables, emptied = [], []
     for position, label in enumerate(data.groups):
         units = data.subset("group", "groups", np.array([position]))
-        before = 0.0 if fit is None else float(fit.cdf(units.entry.min(), group=label).median())
-        table = product_limit(units, before, level)
+        with unqualified():
+            before = 0.0 if fit is None else float(fit.cdf(units.entry.min(), group=label).median())
+        table = observed_cdf(units, before, level)
         tables.append(table.assign(group=label)[["group", *table]])
-        staggered += [label] * _has_staggered_inspections(units)
-        emptied += [label] * bool(np.any(table["time"][table["cdf"] == 1] < units.time.max()))
-    if staggered:
-        warn(
-            f"The inspection intervals of {listing(staggered)} overlap other ages, so the estimate "
-            f"is too late there. Fit a model instead."
-        )
+        if np.any(table["time"][table["cdf"] == 1] <= units.entry.max()):
+            emptied.append(label)
     if emptied:
         warn(
             f"In {listing(emptied)}, every unit at risk failed before others entered, so the "
@@ -41,8 +41,29 @@ def kaplan_meier(data: Lifetimes, *, fit: Any = None, level: float = 0.95) -> pd
     return pd.concat(tables, ignore_index=True)
 
 
-def product_limit(units: Lifetimes, before: float = 0.0, level: float = 0.95) -> pd.DataFrame:
+def observed_cdf(units: Lifetimes, before: float = 0.0, level: float = 0.95) -> pd.DataFrame:
     """Of all the units together, when the fraction `before` has failed by the earliest entry age."""
+    steps = turnbull(units) if _has_staggered_inspections(units) else _product_limit(units)
+    with np.errstate(all="ignore"):
+        survival = np.cumprod(1 - steps.failures / steps.at_risk)
+        se = np.where(survival > 0, survival * np.sqrt(steps.variance), np.nan)
+        reach = special.ndtri(tail_levels(level)[1]) * se / (survival * (1 - survival))
+        curves = {
+            name: special.expit(special.logit(1 - survival) + sign * reach)
+            for name, sign in [("lower", -1), ("upper", 1)]
+        }
+    adjusted = {
+        name: before + (1 - before) * curve for name, curve in {"cdf": 1 - survival, **curves}.items()
+    }
+    table = pd.DataFrame(
+        {"time": steps.ages, "at_risk": steps.at_risk, "failures": steps.failures, **adjusted}
+    )
+    table.insert(4, "se", (1 - before) * se)
+    return table
+
+
+def _product_limit(units: Lifetimes) -> Steps:
+    """It is Turnbull's estimate too, if no age lies inside the interval of any failure."""
     ages, position = np.unique(units.time[units.failed], return_inverse=True)
     failures = np.bincount(position, units.count[units.failed], len(ages))
 
@@ -54,19 +75,8 @@ def product_limit(units: Lifetimes, before: float = 0.0, level: float = 0.95) ->
     entry = np.where(units.failed, np.minimum(units.entry, np.nextafter(units.time, 0)), units.entry)
     at_risk = earlier(entry) - earlier(units.time)
     with np.errstate(all="ignore"):
-        survival = np.cumprod(1 - failures / at_risk)
-        se = survival * np.sqrt(np.cumsum(failures / (at_risk * (at_risk - failures))))
-        reach = special.ndtri(tail_levels(level)[1]) * se / (survival * (1 - survival))
-        curves = {
-            name: special.expit(special.logit(1 - survival) + sign * reach)
-            for name, sign in [("lower", -1), ("upper", 1)]
-        }
-    adjusted = {
-        name: before + (1 - before) * curve for name, curve in {"cdf": 1 - survival, **curves}.items()
-    }
-    table = pd.DataFrame({"time": ages, "at_risk": at_risk, "failures": failures.astype(int), **adjusted})
-    table.insert(4, "se", (1 - before) * se)
-    return table
+        greenwood = np.cumsum(failures / (at_risk * (at_risk - failures)))
+    return Steps(ages, at_risk, failures.astype(int), greenwood)
 
 
 def _has_staggered_inspections(units: Lifetimes) -> bool:

@@ -32,15 +32,20 @@ class Likelihood:
             raise ValueError(
                 "mle fits one population. Pool the model, or fit one system or group with data.select(...)."
             )
+        if not model.free_parameters:
+            raise ValueError(f"{model.call()} fixes every parameter, so there is nothing to estimate.")
         self.model, self.data = model, data
         self._terms = split_terms(data, by_group=False)[0] if model.data_type is Lifetimes else None
         self._history = None if model.data_type is Lifetimes else model.history_of(data)
         priors = model.priors_for(data)
         self._starts = self._rough_values(priors)
         self.effects = [
-            Effect(name, model.ranges.get(name) or range_of(priors[name])) for name in model.parameters
+            Effect(name, model.parameter_ranges.get(name) or range_of(priors[name]))
+            for name in model.free_parameters
         ]
-        self.floors = np.array([getattr(model, "floors", {}).get(name, 0.0) for name in model.parameters])
+        self.floors = np.array(
+            [getattr(model, "floors", {}).get(name, 0.0) for name in model.free_parameters]
+        )
         self.widths = np.array(
             [np.std(self._starts[effect.name]) if effect.range == REAL else 1.0 for effect in self.effects]
         )
@@ -49,14 +54,14 @@ class Likelihood:
         model, rng = self.model, np.random.default_rng(0)
         if self._history is not None:
             drawn = model.rough_estimates(self._history) or model.draw_one_system(self.data, PRIOR_DRAWS, rng)
-            return {name: np.ravel(drawn[name]) for name in model.parameters}
+            return {name: np.ravel(drawn[name]) for name in model.free_parameters}
         values = {
             effect.name: np.array(draw_shared(effect, priors, (PRIOR_DRAWS,), rng))
             for effect in model.effects_under(priors)
         }
         for row, hint in enumerate(likely_modes(model, self.data)):
-            for name, value in hint.items():
-                values[name][row] = value
+            for name in hint.keys() & values.keys():
+                values[name][row] = hint[name]
         return values
 
     @property
@@ -85,7 +90,7 @@ class Likelihood:
     def values(self, points: np.ndarray) -> dict[str, np.ndarray]:
         """As columns, in the form that the model's formulas take."""
         return self.model.completed(
-            dict(zip(self.model.parameters, self.natural(points).T[..., None], strict=True))
+            dict(zip(self.model.free_parameters, self.natural(points).T[..., None], strict=True))
         )
 
     def __call__(self, points: np.ndarray) -> np.ndarray:

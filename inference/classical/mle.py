@@ -23,7 +23,7 @@ FARTHEST = 40.0
 
 
 def mle(model: Any, data: Any) -> "MaximumLikelihood":
-    """The maximum-likelihood fit of one population or process. The model's priors play no part.
+    """The maximum-likelihood fit of one population or process. Priors play no part, unless they are numbers.
 
     With exact failure times a GLFP's likelihood is unbounded, since one mode can be a spike on one failure.
     The estimate is then, as usual, the highest regular maximum.
@@ -32,14 +32,14 @@ def mle(model: Any, data: Any) -> "MaximumLikelihood":
         raise ValueError("early_limit is a prior, and mle uses none. Leave it out.")
     likelihood = Likelihood(model, data)
     starts = likelihood.starts
-    order = np.argsort(-likelihood(starts))[: MIXTURE_CLIMBS if len(model.parameters) > 2 else CLIMBS]
+    order = np.argsort(-likelihood(starts))[: MIXTURE_CLIMBS if len(model.free_parameters) > 2 else CLIMBS]
     peaks = climb(likelihood, starts[order])
     peaks = [peak for peak in peaks if not _is_spike(likelihood, peak)] or peaks
     best = max(peaks, key=lambda peak: peak.value + 1e-6 * peak.finite)
     if not best.finite:
         reached = ", ".join(
             f"{name} {value:.3g}"
-            for name, value in zip(model.parameters, likelihood.natural(best.point), strict=True)
+            for name, value in zip(model.free_parameters, likelihood.natural(best.point), strict=True)
         )
         raise DataError(
             f"The likelihood of {type(model).__name__} has no finite maximum for {data!r}: it is "
@@ -51,7 +51,9 @@ def mle(model: Any, data: Any) -> "MaximumLikelihood":
 
 def _is_spike(likelihood: Likelihood, peak: Peak) -> bool:
     model = likelihood.model
-    values = dict(zip(model.parameters, likelihood.natural(peak.point), strict=True))
+    values = model.fixed_values | dict(
+        zip(model.free_parameters, likelihood.natural(peak.point), strict=True)
+    )
     return not peak.finite and any(values[name] >= SPIKE_SHAPE for name in getattr(model, "spike_shapes", ()))
 
 
@@ -61,7 +63,7 @@ class MaximumLikelihood:
     def __init__(self, likelihood: Likelihood, peak: Peak) -> None:
         self._likelihood, self._peak = likelihood, peak
         self.model, self.data, self.log_likelihood = likelihood.model, likelihood.data, peak.value
-        names, slopes = list(self.model.parameters), likelihood.slopes(peak.point)
+        names, slopes = list(self.model.free_parameters), likelihood.slopes(peak.point)
         self._covariance = np.linalg.inv(peak.information)
         self.estimates = pd.Series(likelihood.natural(peak.point), names, name="estimate")
         self.covariance = pd.DataFrame(self._covariance * np.outer(slopes, slopes), names, names)
@@ -74,6 +76,8 @@ class MaximumLikelihood:
         A profile that never falls far enough gives the edge of the parameter's range.
         """
         index, z = self._index(name), special.ndtri(np.array(tail_levels(level)))
+        if method == "exact" and self.model.fixed_values:
+            raise ValueError("The exact intervals are for a model with no fixed parameter. Use 'profile'.")
         if method == "exact":
             return pivots.exact_interval(self.model, self.data, name, level)
         if method == "wald":
@@ -113,14 +117,14 @@ class MaximumLikelihood:
         )
 
     def _of_power_law(self) -> "MaximumLikelihood":
-        if getattr(self.model, "trend_form", None) is not TrendForm.POWER:
-            raise ValueError(f"These estimates are for PowerLaw, not {type(self.model).__name__}.")
+        if getattr(self.model, "trend_form", None) is not TrendForm.POWER or self.model.fixed_values:
+            raise ValueError(f"These estimates are for PowerLaw(), not {self.model.call()}.")
         return self
 
     def _index(self, name: str) -> int:
-        if name not in self.model.parameters:
-            raise ValueError(f"There is no parameter {name!r}. Valid: {listing(self.model.parameters)}.")
-        return self.model.parameters.index(name)
+        if name not in self.model.free_parameters:
+            raise ValueError(f"There is no parameter {name!r}. Valid: {listing(self.model.free_parameters)}.")
+        return self.model.free_parameters.index(name)
 
     def _natural(self, index: int, coordinates: np.ndarray) -> np.ndarray:
         points = np.tile(self._peak.point, (len(coordinates), 1))

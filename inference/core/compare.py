@@ -21,15 +21,7 @@ def compare(fits: Mapping[Any, Fit], *, by: str | None = None) -> pd.DataFrame:
     `elpd_diff` is the distance from the best and `diff_se` its standard error, `p` the effective number
     of parameters, `weight` the stacking weight, and `unreliable` the count of high Pareto k.
     """
-    _require_same_data(fits)
-    scores = _on_shared_observations(
-        {name: fit.scorer.by_row(fit.scorer.scores(by)) for name, fit in fits.items()}
-    )
-    for name, score in scores.items():
-        if not (diagnostics := fits[name].diagnostics()).ok:
-            warn(f"{name!r}: {diagnostics}", ConvergenceWarning)
-        score.warn_if_unreliable(f"{name!r}: ")
-    ranked = dict(sorted(scores.items(), key=lambda item: -item[1].elpd))
+    ranked = dict(sorted(shared_scores(fits, by).items(), key=lambda item: -item[1].elpd))
     best = next(iter(ranked.values()))
     counts = best.pointwise["count"].to_numpy()
     elpds = np.array([score.pointwise["elpd"] for score in ranked.values()])
@@ -47,6 +39,19 @@ def compare(fits: Mapping[Any, Fit], *, by: str | None = None) -> pd.DataFrame:
     )
     table.attrs["by"] = best.by
     return table
+
+
+def shared_scores(fits: Mapping[Any, Fit], by: str | None) -> dict[Any, Loo]:
+    """Each fit's scores of the observations that all can score, with a warning for any that is doubtful."""
+    _require_same_data(fits)
+    scores = _on_shared_observations(
+        {name: fit.scorer.by_row(fit.scorer.scores(by)) for name, fit in fits.items()}
+    )
+    for name, score in scores.items():
+        if not (diagnostics := fits[name].diagnostics()).ok:
+            warn(f"{name!r}: {diagnostics}", ConvergenceWarning)
+        score.warn_if_unreliable(f"{name!r}: ")
+    return scores
 
 
 def _require_same_data(fits: Mapping[Any, Fit]) -> None:
@@ -70,9 +75,9 @@ def _on_shared_observations(scores: dict[Any, Loo]) -> dict[Any, Loo]:
     if left_out.any():
         needy = listing(repr(name) for name, mask in scored.items() if (left_out & ~mask).any())
         warn(
-            f"{counted(int(left_out.sum()), 'observation')} of {len(shared)} left out of every "
-            f"model's score, "
-            f"because {needy} cannot predict there under an improper prior. Proper priors would score them."
+            f"{counted(int(left_out.sum()), 'observation')} of {len(shared)} left out of every model's "
+            f"score, because {needy} cannot predict there under an improper prior.",
+            in_python="Proper priors would score them.",
         )
     return {name: replace(score, pointwise=score.pointwise[shared]) for name, score in scores.items()}
 

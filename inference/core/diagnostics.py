@@ -29,6 +29,8 @@ class Diagnostics:
     divergences: int
     problems: tuple[str, ...]
     verdict: str = ""
+    findings: tuple[str, ...] = ()
+    """The `problems` without their remedies."""
 
     @property
     def ok(self) -> bool:
@@ -125,14 +127,14 @@ def diagnose(
     if ess.min() < least_ess:
         name = element_name(*places[ess.argmin()])
         problems.append(f"There are only {ess.min():.0f} effective draws of {name}; {least_ess} are needed.")
+    findings = list(problems)
     if problems:
         problems.append(f"Fit again with more {lengths}.")
     if diverging.size and diverging.mean() > MOST_DIVERGENT:
-        problems.append(
-            f"{diverging.sum()} of {diverging.size} steps diverged, so part of the posterior was missed."
-        )
+        missed = f"{diverging.sum()} of {diverging.size} steps diverged, so part of the posterior was missed."
+        findings.append(missed)
+        problems.append(missed)
     if problems:
         problems.append(f"If that persists, {remedy}.")
-    return Diagnostics(
-        float(r_hat.max()), float(bulk.min()), float(tail.min()), int(diverging.sum()), tuple(problems)
-    )
+    worst = float(r_hat.max()), float(bulk.min()), float(tail.min())
+    return Diagnostics(*worst, int(diverging.sum()), tuple(problems), findings=tuple(findings))

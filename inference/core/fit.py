@@ -12,13 +12,16 @@ import pandas as pd
 import xarray as xr
 
 from ...data.errors import counted, warn
+from ...models.core.priors import bounds, log_density
 from ...models.core.problem import Problem
 from ..engines.settings import Draws, Engine, Settings, first_trusted
+from ..importance.surface import Axis
 from . import storage
 from .diagnostics import Diagnostics, by_element, chain_statistics, diagnose, element_name, heavy_tailed
 from .draws import SAMPLE_DIMS, FlatDraws, as_dataset
 from .groups import Groups
 from .loo import Loo, chunks
+from .prior_share import mention_prior, prior_share
 from .scorer import Scorer
 from .stacks import to_idata
 
@@ -120,7 +123,7 @@ class Fit:
 
     def reported(self) -> Mapping[str, xr.DataArray]:
         """The variables that the summary shows: all but the declaration's auxiliary ones."""
-        auxiliary = self.model.auxiliary_dims(self.data)
+        auxiliary = self.model.auxiliary_dims(self.data).keys() - self.model.ranges.keys()
         return {str(name): draws for name, draws in self.posterior.items() if name not in auxiliary}
 
     def _summarise(self, variable: xr.DataArray, levels: np.ndarray, most: int | None = None) -> pd.DataFrame:
@@ -161,20 +164,42 @@ class Fit:
             return diagnose(self.checked(), diverging, remedy)
         found = diagnose(self.checked(), diverging, remedy, lengths="draws=")
         if "doubt" in self.notes:  # Longer chains would not help.
-            return replace(found, problems=(self.notes["doubt"], "Fit again with engine='auto'."))
+            doubt = self.notes["doubt"]
+            return replace(found, problems=(doubt, "Fit again with engine='auto'."), findings=(doubt,))
         return found
 
     def checked(self) -> Mapping[str, xr.DataArray]:
         """The variables that the diagnostics check."""
-        if not self.model.has_own_declaration:
+        if not self.model.has_own_declaration and not self.model.fixed_values:
             return self.reported()
-        # A user's deterministic may well be constant. A stuck sampler shows in the others.
+        # A deterministic may well be constant. A stuck sampler shows in the others.
         moving = {
             name: draws
             for name, draws in self.reported().items()
             if (draws != draws[0, 0]).any(SAMPLE_DIMS).all()
         }
         return moving or self.reported()
+
+    def _qualified(self, answer: xr.DataArray, subject: str, log_prior: np.ndarray) -> xr.DataArray:
+        """With a warning if it comes mostly from the prior. `log_prior` is draws by one or all groups."""
+        draws = np.asarray(answer).reshape(*log_prior.shape, -1)
+        answer.attrs["prior_share"] = prior_share(draws, log_prior[..., None])
+        mention_prior(subject, answer.attrs["prior_share"])
+        return answer
+
+    @cached_property
+    def _log_prior(self) -> np.ndarray:
+        """Of the top level, on the scales where it has no walls. It is draws by one or all systems."""
+        total = np.zeros((self.draws.count, 1))
+        for name, prior in self.model.stated_top_priors(self.data).items():
+            low, high = bounds(prior)
+            axis = Axis(float(low), float(high))
+            with np.errstate(all="ignore"):
+                term = log_density(prior, self.draws[name]) + axis.log_slope(
+                    axis.coordinate(self.draws[name])
+                )
+            total = total + np.where(np.isfinite(term), term, term.min(where=np.isfinite(term), initial=0.0))
+        return total
 
     def loo(self, by: str | None = None) -> Loo:
         """How well the model predicts data that it has not seen. `by` chooses what is left out."""

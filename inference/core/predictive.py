@@ -1,6 +1,6 @@
 """Predictive distributions, with SciPy's method names."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,9 @@ class Predictive:
     """The distribution of a quantity that is zero or more."""
 
     subject = "value"
+    assumption = ""
+    """A clause that says what is counted."""
+    prior_share = 0.0
 
     def _cdf(self, x: float) -> float:
         raise NotImplementedError
@@ -71,7 +74,8 @@ class Predictive:
 
     def __repr__(self) -> str:
         low, high = self.interval(0.9)
-        return f"{self.subject}: median {self.median():,.6g}, 90% interval {low:,.6g} to {high:,.6g}"
+        found = f"{self.subject}: median {self.median():,.6g}, 90% interval {low:,.6g} to {high:,.6g}"
+        return f"{found}, {self.assumption}" if self.assumption else found
 
 
 class CountPredictive(Predictive):
@@ -112,3 +116,34 @@ class TimePredictive(Predictive):
             return float(np.exp(-LOG_HUGE))
         log_time = optimize.brentq(lambda u: self._excess(np.exp(u), level), -LOG_HUGE, LOG_HUGE, maxiter=500)
         return float(np.exp(log_time))
+
+
+class _Blend(Predictive):
+    """One of the `parts`, chosen with the probabilities `weights`."""
+
+    def __init__(self, parts: Sequence[Any], weights: np.ndarray) -> None:
+        self._parts, self._weights = parts, weights
+        self.subject, self.assumption = parts[0].subject, parts[0].assumption
+
+    def _cdf(self, x: float) -> float:
+        return self._weights @ [part.cdf(x) for part in self._parts]
+
+    def _sf(self, x: float) -> float:
+        return self._weights @ [part.sf(x) for part in self._parts]
+
+    def mean(self) -> float:
+        return float(self._weights @ [part.mean() for part in self._parts])
+
+
+class CountBlend(_Blend, CountPredictive):
+    def __init__(self, parts: Sequence[Any], weights: np.ndarray) -> None:
+        super().__init__(parts, weights)
+        self.most = max(part.most for part in parts)
+
+    def _pmf(self, k: float) -> float:
+        return self._weights @ [part.pmf(k) for part in self._parts]
+
+
+class TimeBlend(_Blend, TimePredictive):
+    def pdf(self, x: ArrayLike) -> np.ndarray:
+        return np.tensordot(self._weights, [part.pdf(x) for part in self._parts], 1)[()]

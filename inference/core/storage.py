@@ -13,9 +13,10 @@ import xarray as xr
 from ...data import DataError, Expression, Lifetimes, Recurrences
 from ...data.container import Container
 from ...models.core.value import decode, encode
+from .migrations import with_priors_of_format_1
 from .stacks import without_slashes
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 CONTAINERS: dict[str, type[Container]] = {
     kind.__name__: kind for kind in (Recurrences, Lifetimes, Expression)
 }
@@ -96,6 +97,8 @@ def read(path: str | os.PathLike[str]) -> Contents:
         model = decode(json.loads(tree.attrs["model"]))
         data, notes = _restore_data(group("data")), json.loads(tree.attrs["notes"])
         posterior = group("posterior").rename(json.loads(tree.attrs.get("original_names", "{}")))
+        if int(version) < 2:
+            model = with_priors_of_format_1(model, data)
         return Contents(model, data, tree.attrs["engine"], posterior, group("sample_stats"), notes)
 
     return _or_damaged(name, unpack)

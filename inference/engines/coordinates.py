@@ -77,7 +77,7 @@ class Program:
                 return partial(self._move, _values(sites), task.aids) if movable else None
 
             with handlers.reparam(config=config), without_data:
-                self.model.numpyro_model(*task.inputs)
+                self.model.run_declaration(*task.inputs)
         if self.shortcut:
             numpyro.factor("_likelihood", self.coordinates.log_likelihood(_values(sites), task.aids))
 

@@ -51,12 +51,13 @@ def in_coordinates(declared: Any, target: Target, point: Mapping[str, np.ndarray
 
     with pm.Model(model=None) as graph:
         terms = []
+        fixed = {name: declared[name].eval(mode="FAST_COMPILE") for name in target.problem.model.fixed_values}
         for variable in declared.free_RVs:
             name, transform = variable.name, declared.rvs_to_transforms[variable]
             start = point[free_name(name)]
             free = pm.Flat(free_name(name), shape=np.shape(start), initval=start)
             if target.coordinates.moves(name):
-                values[name], log_jacobian = target.coordinates.place(name, free, values, target.aids)
+                values[name], log_jacobian = target.coordinates.place(name, free, fixed | values, target.aids)
                 terms.append(pm.math.broadcast_to(log_jacobian, np.shape(start)))
             elif transform is None:
                 values[name] = free
@@ -65,7 +66,7 @@ def in_coordinates(declared: Any, target: Target, point: Mapping[str, np.ndarray
                 values[name] = transform.backward(*arguments)
                 terms.append(transform.log_jac_det(*arguments))
         if target.shortcut:
-            terms.append(target.coordinates.log_likelihood(values, target.aids))
+            terms.append(target.coordinates.log_likelihood(fixed | values, target.aids))
         observed = (
             {} if target.shortcut else {each: declared.rvs_to_values[each] for each in declared.observed_RVs}
         )

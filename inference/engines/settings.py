@@ -103,6 +103,15 @@ def first_trusted(engines: Mapping[str, Engine], problem: Any, settings: Setting
     return last, engines[last](problem, settings)
 
 
+def as_fixed(problem: Any, settings: Settings) -> Draws:
+    """The engine of a model whose parameters are all fixed."""
+    settings, size = settings.with_defaults(), [len(labels) for labels in problem.coords.values()]
+    values = problem.model.completed({})
+    return Draws(
+        {name: np.full((settings.chains, settings.draws, *size), values[name]) for name in problem.dims}
+    )
+
+
 def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 

@@ -97,8 +97,8 @@ def _checked_truncation(engine: Engine, problem: Problem, settings: Settings) ->
     if size > 1 and last > MOST_LAST_WEIGHT:
         warn(
             f"The truncation binds: {last:.1%} of the weight lies beyond the first {size - 1:,} "
-            f"sticks, and is lumped "
-            f"into the last. Fit again with truncation={2 * size}.",
+            "sticks, and is lumped into the last.",
             ConvergenceWarning,
+            in_python=f"Fit again with truncation={2 * size}.",
         )
     return replace(draws, notes=draws.notes | {"last_weight": last})

@@ -165,10 +165,9 @@ class ExpressionFit(Fit):
         r_hat = np.nan_to_num(self._gene_r_hat[:, :-1], nan=np.inf)
         converged, problems = float((r_hat < MOST_GENE_R_HAT).mean()), found.problems
         if converged < LEAST_CONVERGED:
-            problems = (
-                f"Only {converged:.1%} of the gene effects have R-hat below {MOST_GENE_R_HAT}.",
-                *(problems or ["Fit again with more draws= and warmup=."]),
-            )
+            finding = f"Only {converged:.1%} of the gene effects have R-hat below {MOST_GENE_R_HAT}."
+            problems = (finding, *(problems or ["Fit again with more draws= and warmup=."]))
+            found = replace(found, findings=(finding, *found.findings))
         verdict = (
             f"The chains converged: {converged:.2%} of the gene effects have R-hat below {MOST_GENE_R_HAT}."
         )

@@ -143,7 +143,7 @@ def _joined(
 
 def group_log_likelihood(model: LifetimeModel, group: GroupTerms, values: Values) -> np.ndarray:
     """Of one group's terms, for each row of `values`, in blocks that stay in the processor's cache."""
-    rows = max(map(len, values.values()))
+    rows = max(map(np.size, values.values()))
     step = max(BLOCK_VALUES // rows, 1)
 
     def total(function: Callable[..., np.ndarray], *columns: np.ndarray) -> np.ndarray:

@@ -84,7 +84,7 @@ def target_of(problem: Problem, aids: Aids | None = None) -> Target:
 def _still_as_usual(problem: Problem, effects: list[Effect]) -> list[Effect]:
     """Those to which a user's declaration gives the usual range, after a typical value and a spread."""
     with jax.enable_x64(True):
-        sites = trace_somewhere(partial(problem.model.numpyro_model, *problem.inputs))
+        sites = trace_somewhere(partial(problem.model.run_declaration, *problem.inputs))
 
     def is_usual(effect: Effect) -> bool:
         earlier, site = list(sites)[: list(sites).index(effect.name)], sites[effect.name]

@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from ...data import Lifetimes
 from ...data.errors import counted, warn
 from ...models import LifetimeModel
 from ...models.core.libraries import OnFirstUse
 from ...models.core.problem import Problem
 from ..core.diagnostics import ConvergenceWarning
-from ..engines.settings import Engine
+from ..core.prior_share import AnswerWarning
+from ..engines.settings import Engine, as_fixed
 from . import surface
 
 
@@ -17,23 +19,35 @@ def _compiled(name: str) -> Engine:
 
 def engines_for(model: LifetimeModel) -> dict[str, Engine]:
     """The engines that apply, best first."""
+    if not model.free_parameters:
+        return {"exact": as_fixed}
     if model.has_own_declaration:
         return {"nuts": _compiled("by_nuts"), "importance": _compiled("by_importance_as_declared")}
     engines = {"importance": surface.sample, "gibbs": _compiled("by_gibbs"), "nuts": _compiled("by_nuts")}
     return engines | ({"pymc": _compiled("by_pymc")} if model.translates_to_pymc else {})
 
 
+def distinct_failure_ages(data: Lifetimes) -> int:
+    return len(np.unique([data.lower[data.failed], data.upper[data.failed]], axis=1).T)
+
+
 def mention_weak_identification(problem: Problem) -> None:
-    data, parameters = problem.data, len(problem.model.parameters)
-    distinct = len(np.unique([data.lower[data.failed], data.upper[data.failed]], axis=1).T)
+    data, parameters = problem.data, len(problem.model.free_parameters)
+    distinct = distinct_failure_ages(data)
     if parameters > 2 and distinct < parameters:
-        tied = " If the tied ages are inspections, give each failure's lower and upper age." * (
-            data.n_failures > distinct
-        )
+        remedy = "Use priors that you believe, or a simpler model."
+        if data.n_failures > distinct:
+            remedy += " If the tied ages are inspections, give each failure's lower and upper age."
         warn(
             f"{problem.model.call()} is weakly identified: it has {parameters} parameters and the data have "
-            f"{counted(distinct, 'distinct failure age')}, so the priors decide much of the "
-            f"answer. Use priors "
-            f"that you believe, or a simpler model.{tied}",
+            f"{counted(distinct, 'distinct failure age')}, so the priors decide much of the answer.",
             ConvergenceWarning,
+            in_python=remedy,
+        )
+    elif parameters and not data.n_failures:
+        warn(
+            "No unit has failed, so the data say only that life is not short, and the rest of any answer "
+            "comes from the prior.",
+            AnswerWarning,
+            in_python="State what you know, as in priors={'shape': 2, 'b10': lognormal_between(a, b)}.",
         )

@@ -1,7 +1,7 @@
 """The questions that a fit of lifetimes answers."""
 
-from collections.abc import Callable, Iterator, Mapping
-from functools import cached_property, partial
+from collections.abc import Callable
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -14,22 +14,27 @@ from ...data.container import positions
 from ...data.errors import warn
 from ...data.tables.dates import SECONDS
 from ...models import LifetimeModel
+from ...models.core.priors import is_number
 from ...models.core.problem import Problem, Values
 from ...models.lifetime.weibull import mean_age
-from ..core.fit import Fit, tail_levels
-from ..core.loo import CHUNK_VALUES
+from ..core.fit import Fit
+from ..core.prior_share import AnswerWarning, mention_prior, prior_share
 from ..core.questions import ages, duration
 from ..engines.settings import Draws
 from . import curves
-from .compression import of_group
 from .engines import engines_for, mention_weak_identification
-from .forecast import CountTable, poisson_binomial_mixture, pooled_by_age
+from .forecast import CountTable, poisson_binomial_mixture, spares_for
 from .loo import LifetimeScorer
-from .terms import Measure
+from .ranking import ranked_groups
+from .service import Service, risks
 
 YEARLY_DEPRECIATION = 0.4
-PROBES = 24
-"""The draws at which a forecast checks its pooling of ages."""
+MOST_DRIFT = 3.0
+SUBJECTS = {"cdf": "fraction failing", "mean_life": "mean life"}
+WHY_INFINITE = {
+    "quantile": "there the model lets a smaller fraction fail",
+    "mean_life": "there some units never fail, or the tail is too long; use quantile()",
+}
 
 
 class LifetimeFit(Fit):
@@ -90,12 +95,12 @@ class LifetimeFit(Fit):
         draws = self._answer(
             "quantile", age, np.atleast_1d(levels), {"p": levels} if levels.ndim else {}, group, population
         )
-        return _mention_infinite(draws, "so large a fraction never fails")
+        return mention_infinite(draws)
 
     def mean_life(self, *, group: Any = None, population: str | None = None) -> xr.DataArray:
         """Draws of the mean age at failure."""
         draws = self._answer("mean_life", self._discounted_life, np.zeros(1), {}, group, population)
-        return _mention_infinite(draws, "some units never fail, or the tail is too long; use quantile()")
+        return mention_infinite(draws)
 
     def rank(
         self, by: str | float = "b10", *, depreciation: float | None = None, level: float = 0.9
@@ -110,67 +115,54 @@ class LifetimeFit(Fit):
             raise ValueError(
                 "All groups share this model's parameters, so it cannot rank them. Fit one with varying=."
             )
-        measure = self._measure(by, depreciation)
-        draws = measure.to_numpy().reshape(self.draws.count, -1)
-        merit = -draws if by == "value" else draws
-        best = merit == merit.max(axis=1, keepdims=True)
-        quantiles = np.quantile(draws, [0.5, *tail_levels(level)], axis=0, method="inverted_cdf")
-        table = pd.DataFrame(
-            quantiles.T, pd.Index(self.data.groups, name="group"), ["median", "lower", "upper"]
-        )
-        table["p_best"] = (best / best.sum(axis=1, keepdims=True)).mean(axis=0)
-        table = table.sort_values("median", ascending=by == "value", kind="stable")
-        table.attrs = {
-            "measure": str(measure.name),
-            "unit": None if by == "value" else self.data.unit,
-            "level": level,
-        }
+        return ranked_groups(self.measure_of_groups(by, depreciation), self.data, by == "value", level)
+
+    def forecast(
+        self, horizon: float, *, group: Any = None, retire_at: ArrayLike | None = None, drift: float = 0.0
+    ) -> CountTable:
+        """The distribution of the failures within `horizon`, among the units in service.
+
+        Args:
+            horizon: How much older each unit gets.
+            group: One group or a list of them. By default, all.
+            retire_at: The age at which a unit is taken out of service: one for all, or one for each row of
+                the data. By default no unit is.
+            drift: How far each group's hazard may stray from the model in the time ahead, as the standard
+                deviation of a log factor. Field data need some: 0.5 suits a year of Backblaze's drives.
+
+        Returns:
+            A distribution, which prints what it assumes. Retired units are left out, and failed ones are not
+            replaced. If the data do not say which are retired, all that have not failed count as running.
+        """
+        if not (is_number(drift) and 0 <= drift <= MOST_DRIFT):
+            raise ValueError(f"drift must be a number from 0 to {MOST_DRIFT:g}, such as 0.5, not {drift!r}.")
+        service = Service.of(self.data, duration(horizon), group, retire_at)
+        if fleets := service.stretches(self.model, self.draws):
+            counts = np.concatenate([fleet.units for fleet in fleets.values()])
+            table, means = poisson_binomial_mixture(risks(self.model, self.draws, fleets, drift), counts)
+            table.prior_share = prior_share(means[:, None], self._log_prior)
+        else:
+            table = CountTable(np.ones(1))
+        table.assumption = service.assumption
+        mention_prior("forecast", table.prior_share)
         return table
 
-    def forecast(self, horizon: float, *, group: Any = None) -> CountTable:
-        """The distribution of failures within `horizon` among the running units, of all groups or the named.
+    def spares(
+        self,
+        horizon: float,
+        service_level: float = 0.95,
+        *,
+        group: Any = None,
+        retire_at: ArrayLike | None = None,
+        drift: float = 0.0,
+    ) -> int:
+        """The fewest spares that cover the failures of `forecast` with probability `service_level`."""
+        return spares_for(
+            self.forecast(horizon, group=group, retire_at=retire_at, drift=drift), service_level
+        )
 
-        Every right-censored unit counts as running, and failed units are not replaced.
-        """
-        horizon, rows = duration(horizon), self.data
-        chosen = np.arange(len(rows.groups)) if group is None else positions(rows.groups, group, "group")
-        running = ~rows.failed & np.isin(rows.group, chosen)
-        if not running.any():
-            return CountTable(np.ones(1))
-        owner, fleets = rows.group * bool(self.model.varying), {}
-        probes = self.draws.take(np.linspace(0, self.draws.count - 1, PROBES).astype(int))
-        for position in np.unique(owner[running]):
-            mine = running & (owner == position)
-            risk = partial(self._risk, of_group(self.model, probes, position), horizon)
-            fleets[position] = pooled_by_age(rows.lower[mine], rows.count[mine], risk)
-        counts = np.concatenate([fleet.weight for fleet in fleets.values()])
-        return poisson_binomial_mixture(self._risks(fleets, horizon), counts)
-
-    def spares(self, horizon: float, service_level: float = 0.95, *, group: Any = None) -> int:
-        """The fewest spares that cover the failures within `horizon` with probability `service_level`."""
-        if not 0 < service_level < 1:
-            raise ValueError(f"service_level must lie between 0 and 1, such as 0.95, not {service_level!r}.")
-        return int(self.forecast(horizon, group=group).ppf(service_level))
-
-    def _risk(self, values: Values, horizon: float, age: np.ndarray) -> np.ndarray:
-        """The probability that a unit of this age fails within the horizon."""
-        with np.errstate(all="ignore"):
-            hazard = self.model.hazard_between(age, age + horizon, values)
-        return -np.expm1(-np.maximum(np.nan_to_num(hazard, nan=np.inf), 0.0))
-
-    def _risks(self, fleets: Mapping[int, Measure], horizon: float) -> Iterator[np.ndarray]:
-        """A block of draws at a time, by the ages of each group."""
-        step = int(np.clip(CHUNK_VALUES // sum(len(fleet.age) for fleet in fleets.values()), 1, 500))
-        for first in range(0, self.draws.count, step):
-            draws = self.draws.take(slice(first, first + step))
-            yield np.hstack(
-                [
-                    self._risk(of_group(self.model, draws, group), horizon, fleet.age)
-                    for group, fleet in fleets.items()
-                ]
-            )
-
-    def _measure(self, by: str | float, depreciation: float | None) -> xr.DataArray:
+    def measure_of_groups(self, by: str | float, depreciation: float | None) -> xr.DataArray:
+        """The draws that `rank` orders."""
         if by == "mean_life":
             return self.mean_life().rename("Mean life")
         if by == "value":
@@ -212,7 +204,8 @@ class LifetimeFit(Fit):
         with np.errstate(all="ignore"):
             complete = self.model.completed(values)
             draws = np.stack([np.broadcast_to(function(point, complete), shape) for point in points], axis=-1)
-        return self.draws.labelled(draws, groups | coords, name)
+        answer = self.draws.labelled(draws, groups | coords, name)
+        return self._qualified(answer, SUBJECTS.get(name, name), self._log_prior)
 
     def parameter_draws(
         self, group: Any = None, population: str | None = None
@@ -248,7 +241,9 @@ class LifetimeFit(Fit):
         return values
 
 
-def _mention_infinite(draws: xr.DataArray, reason: str) -> xr.DataArray:
+def mention_infinite(draws: xr.DataArray) -> xr.DataArray:
     if (share := float(np.isinf(draws).mean())) > 0:
-        warn(f"The {str(draws.name).replace('_', ' ')} is infinite in {share:.2%} of the draws: {reason}.")
+        name = str(draws.name)
+        found = f"The {SUBJECTS.get(name, name)} is infinite in {share:.2%} of the draws"
+        warn(f"{found}: {WHY_INFINITE[name]}.", AnswerWarning)
     return draws

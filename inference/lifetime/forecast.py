@@ -39,6 +39,12 @@ class CountTable(CountPredictive):
         return float(self._probabilities @ np.arange(len(self._probabilities)))
 
 
+def spares_for(forecast: CountPredictive, service_level: float) -> int:
+    if not 0 < service_level < 1:
+        raise ValueError(f"service_level must lie between 0 and 1, such as 0.95, not {service_level!r}.")
+    return int(forecast.ppf(service_level))
+
+
 def pooled_by_age(age: np.ndarray, count: np.ndarray, risk: Callable[[np.ndarray], np.ndarray]) -> Measure:
     """The units in bands, each at its mean age. `risk` gives the risks at some ages, as draws by ages.
 
@@ -68,14 +74,20 @@ def _moments(risk: np.ndarray, units: np.ndarray) -> tuple[np.ndarray, np.ndarra
     return (units * risk).sum(axis=1), (units * risk * (1 - risk)).sum(axis=1)
 
 
-def poisson_binomial_mixture(risks: Iterable[np.ndarray], counts: np.ndarray) -> CountTable:
-    """Each array of `risks` is draws by rows: the probability that one of the row's `counts` units fails."""
-    total = np.zeros(int(counts.sum()) + 1)
+def poisson_binomial_mixture(
+    risks: Iterable[np.ndarray], counts: np.ndarray
+) -> tuple[CountTable, np.ndarray]:
+    """The distribution of the failures, and their mean at each draw.
+
+    Each array of `risks` is draws by rows: the probability that one of the row's `counts` units fails.
+    """
+    total, means = np.zeros(int(counts.sum()) + 1), []
     for risk in risks:
+        means.append(risk @ counts)
         values, probabilities = _poisson_binomial(*_classes(risk, counts))
         possible = (values >= 0) & (values < len(total))
         np.add.at(total, values[possible], probabilities[possible])
-    return CountTable(total)
+    return CountTable(total), np.concatenate(means)
 
 
 def _classes(risk: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

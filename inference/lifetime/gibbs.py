@@ -119,7 +119,7 @@ class BlockedGibbs:
         values = {effect.name: effect.to_natural(top[index]) for index, effect in enumerate(self.shared)}
         for effect, column in zip(self.varying, local.T, strict=True):
             values[effect.name] = effect.to_natural(_linked(effect, column)[0])
-        return values
+        return values | {name: jnp.asarray(value) for name, value in self.model.fixed_values.items()}
 
     def point_at(self, top: Array, local: Array, aids: Aids) -> Point:
         likelihood = aids.terms.log_likelihood(self.model, self._values(top, local), self.groups)

@@ -118,11 +118,8 @@ def _marginal(
         exact = compression.group_log_likelihood(model, terms, compression.of_group(model, values, 0))
         return exact, 0 * exact
     linked, log_ratio = _propose(values, effects, position, rng)
-    inner = {
-        effect.name: np.repeat(values[effect.name], INNER_DRAWS, axis=0)
-        for effect in effects
-        if not effect.varying
-    }
+    shared = [name for name in model.parameters if name not in model.varying]
+    inner = {name: np.repeat(values[name], INNER_DRAWS, axis=0) for name in shared}
     inner |= {
         effect.name: effect.to_natural(linked[..., index]).reshape(-1, 1)
         for index, effect in enumerate(varying)

@@ -88,7 +88,8 @@ class LifetimeSurface(Surface):
             by_group = effect.population_density(linked, *_population(effect, values)) + log_jacobian
             total += by_group.sum(axis=1)
             values[effect.name] = effect.to_natural(linked)
-        return values, total
+        fixed = {name: np.full((len(points), 1), value) for name, value in self.model.fixed_values.items()}
+        return values | fixed, total
 
     def points(self, values: Values) -> np.ndarray:
         scores = {
@@ -176,7 +177,7 @@ def sample(problem: Problem, settings: Settings) -> Draws:
     began, model = time.perf_counter(), problem.model
     model.require_portable_formula()
     groups = len(problem.data.groups) if model.varying else 1
-    engine.require_few_parameters(len(model.parameters) + len(model.varying) * (groups + 1))
+    engine.require_few_parameters(len(model.free_parameters) + len(model.varying) * (groups + 1))
     exact = split_terms(problem.data, bool(model.varying))
     compressed = Terms.of(exact).size > COMPRESS_ABOVE if settings.compress is None else settings.compress
     surface = LifetimeSurface(problem, exact, _for_search(exact) if compressed else exact)

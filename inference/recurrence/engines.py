@@ -2,7 +2,7 @@
 
 from ...models import RecurrenceModel
 from ...models.core.libraries import OnFirstUse
-from ..engines.settings import Engine
+from ..engines.settings import Engine, as_fixed
 from . import exact, surface
 
 
@@ -12,6 +12,8 @@ def _compiled(name: str) -> Engine:
 
 def engines_for(model: RecurrenceModel) -> dict[str, Engine]:
     """The engines that apply, best first."""
+    if not model.free_parameters:
+        return {"exact": as_fixed}
     engines: dict[str, Engine] = {"exact": exact.sample} if exact.applies(model) else {}
     if not model.has_own_declaration and not model.prior_is_joint:
         engines["importance"] = surface.sample

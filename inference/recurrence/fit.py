@@ -20,6 +20,7 @@ from ...models.recurrence.structure import TrendForm
 from ..core.diagnostics import ConvergenceWarning, heavy_tailed
 from ..core.fit import Fit
 from ..core.groups import Groups
+from ..core.prior_share import mention_prior, prior_share
 from ..core.questions import ages, duration
 from . import exact
 from .engines import engines_for
@@ -28,6 +29,8 @@ from .gap_scorer import is_empirical, is_hierarchical
 from .loo import RecurrenceScorer
 from .predictive import CountMixture, Wait
 from .windows import Windows
+
+SUBJECTS = {"mean_count": "mean count", "mtbf": "MTBF"}
 
 
 class RecurrenceFit(Fit):
@@ -64,7 +67,22 @@ class RecurrenceFit(Fit):
             mtbf = np.exp(
                 -self.model.log_intensity_at(self.model.history_of(self.data).last_age, self._values)
             )
-        return self.draws.labelled(mtbf, self._process_coords, "mtbf")
+        return self._qualified(
+            self.draws.labelled(mtbf, self._process_coords, "mtbf"), "MTBF", self._log_prior
+        )
+
+    def mtbf_by_system(self) -> xr.DataArray:
+        """Draws of each system's MTBF at its own end of observation, pooled or not."""
+        with np.errstate(all="ignore"):
+            mtbf = np.exp(-self.model.log_intensity_at(self.data.windows[1], self._values))
+        return self.draws.labelled(mtbf, {"system": list(self.data.systems)}, "mtbf")
+
+    def fleet_mtbf(self) -> xr.DataArray:
+        """Draws of the time that the systems run per failure, each at its present age."""
+        windows = self._windows(None, None, False)
+        with np.errstate(all="ignore"):
+            mtbf = len(self.data.systems) / windows.intensity(self._values, 0.0)
+        return self._qualified(self.draws.labelled(mtbf, {}, "mtbf"), "MTBF", self._log_prior_of(windows))
 
     def reliability(
         self, horizon: float, *, system: Any = None, start: float | None = None, new: bool = False
@@ -72,9 +90,10 @@ class RecurrenceFit(Fit):
         """Draws of the probability of no failure within `horizon`."""
         windows, values = self._windows(system, start, new), self._draws_for(system, new)
         with np.errstate(over="ignore"):
-            return self.draws.labelled(
-                np.exp(-np.exp(windows.log_count(values, duration(horizon)))), {}, "reliability"
-            )
+            expected = np.exp(windows.log_count(values, duration(horizon)))
+        answer = self.draws.labelled(np.exp(-expected), {}, "reliability")
+        answer.attrs["prior_share"] = self._mention_prior("reliability", windows, values, horizon)
+        return answer
 
     def forecast(
         self,
@@ -94,7 +113,12 @@ class RecurrenceFit(Fit):
         log_counts = windows.log_count(values, horizon)
         fitted = not plug_in and not self._asks_population(system, new)
         mean = None if plug_in else lambda: self._mean_count(windows, horizon, log_counts, fitted)
-        return CountMixture(log_counts, weights, size, mean)
+        counts = CountMixture(log_counts, weights, size, mean)
+        if not plug_in:
+            counts.prior_share = self._mention_prior(
+                "forecast", windows, self._draws_for(system, new), horizon
+            )
+        return counts
 
     def next_failure(
         self,
@@ -110,11 +134,16 @@ class RecurrenceFit(Fit):
             raise ValueError(f"r must be a whole number, 1 or more, not {r!r}.")
         windows = self._windows(system, start, new)
         values, weights, size = self._mixture(windows, system, new, plug_in)
-        return Wait(
+        found = Wait(
             int(r),
             lambda wait: CountMixture(windows.log_count(values, wait), weights, size),
             lambda wait: windows.intensity(values, wait),
         )
+        if not plug_in:
+            exposure = (self.data.end - self.data.start).sum()
+            usual_wait = r * exposure / max(self.data.n_failures, 1) / windows.count.sum()
+            found.prior_share = self._mention_prior("wait", windows, self._draws_for(system, new), usual_wait)
+        return found
 
     def hyperparameters(self) -> pd.Series:
         """What the prior has learnt from the fleet; for `Hierarchical`, posterior medians."""
@@ -182,7 +211,24 @@ class RecurrenceFit(Fit):
             curve = np.exp(
                 log_curve(points, {name: value[..., None] for name, value in self._values.items()})
             )
-        return self.draws.labelled(curve, self._process_coords | coords, name)
+        answer = self.draws.labelled(curve, self._process_coords | coords, name)
+        return self._qualified(answer, SUBJECTS.get(name, name), self._log_prior)
+
+    def _log_prior_of(self, windows: Windows) -> np.ndarray:
+        """The part that bears on these windows, as a column."""
+        if self._log_prior.shape[1] == 1:
+            return self._log_prior
+        return self._log_prior[:, np.unique(windows.process)].sum(axis=1, keepdims=True)
+
+    def _mention_prior(self, subject: str, windows: Windows, values: Values, horizon: float) -> float:
+        """The prior's share in the failures expected within the horizon."""
+        if not self._log_prior.any():
+            return 0.0
+        with np.errstate(over="ignore"):
+            expected = np.exp(windows.log_count(values, horizon))
+        share = prior_share(expected[:, None], self._log_prior_of(windows))
+        mention_prior(subject, share)
+        return share
 
     def expected_until(self, points: np.ndarray, system: Any) -> np.ndarray:
         """Draws of the failures expected in the periods watched, up to each age, over the chosen systems."""
@@ -218,6 +264,10 @@ class RecurrenceFit(Fit):
             return self._values
         return self.model.draw_new_system(self.data, self._values, np.random.default_rng(self._seed))
 
+    @property
+    def _is_exact(self) -> bool:
+        return self.engine == "exact" and exact.applies(self.model)
+
     @cached_property
     def _exact(self) -> exact.ExactPosterior:
         return exact.posterior(self.model.bind(self.data))
@@ -225,7 +275,7 @@ class RecurrenceFit(Fit):
     def _mixture(self, windows: Windows, system: Any, new: bool, plug_in: bool) -> Mixture:
         if plug_in:
             return self._plug_in()
-        if self.engine == "exact" and np.ptp(windows.process) == 0 and not self._asks_population(system, new):
+        if self._is_exact and np.ptp(windows.process) == 0 and not self._asks_population(system, new):
             return self._exact.mixture(windows.process[0])
         return Mixture(self._draws_for(system, new), np.full(self.draws.count, 1 / self.draws.count), np.inf)
 
@@ -260,7 +310,7 @@ class RecurrenceFit(Fit):
                     "The forecast's mean is infinite so far ahead. Its quantiles hold: use median() "
                     "or interval()."
                 )
-            if mean == np.inf or self.engine == "exact":
+            if mean == np.inf or self._is_exact:
                 return mean
         counts = np.exp(np.minimum(log_counts, 700))
         if heavy_tailed(counts[None, :, None])[0]:
@@ -272,7 +322,7 @@ class RecurrenceFit(Fit):
         return float(counts.mean())
 
     def _without_sampling(self, name: str, levels: np.ndarray) -> dict[str, np.ndarray]:
-        return self._exact.summary(name, levels) if self.engine == "exact" else {}
+        return self._exact.summary(name, levels) if self._is_exact else {}
 
     def checked(self) -> dict[str, xr.DataArray]:
         # The log scale stands in for the scale, whose draws can underflow into ties.

@@ -53,7 +53,9 @@ class Task(NamedTuple):
         counts, systems = (
             np.pad(column, (0, -len(column) % 32)) for column in np.unique(fleet.failures, return_counts=True)
         )
-        return cls(fleet, problem.seen, problem.inputs.priors, counts, systems * 1.0)
+        # Exact times need only their sums, so fleets of one size share compiled code.
+        gaps = problem.seen.take(np.full(len(problem.seen.end), problem.data.grouped))
+        return cls(fleet, gaps, problem.inputs.priors, counts, systems * 1.0)
 
 
 def _log_population(log_value: Array, mean: Array, size: Array) -> Array:

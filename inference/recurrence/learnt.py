@@ -1,16 +1,19 @@
 """LOO under priors that come from the fleet, which must not be scored on data that they have seen."""
 
+from typing import Any
+
 import numpy as np
 
 from ...models.core.model import ImproperPosteriorError
 from ...models.recurrence.history import Gaps, History
-from ..core.loo import log_mean_exp, psis
+from ..core.loo import chunks, log_mean_exp, psis
 from .gap_scorer import GapScorer
 
 MOST_RELEARNINGS, FEWEST_RELEARNINGS = 256, 10
 RELEARNING_BUDGET = 10_000
 """Systems times relearnings. Beyond it, the prior is learnt again without several observations at a time."""
 INTEGRATED_DRAWS = 400
+INTEGRATION_NODES = 65
 
 
 def _without_each(gaps: Gaps, held_out: list[np.ndarray]) -> History:
@@ -53,22 +56,26 @@ def by_integration(scorer: GapScorer, held_out: list[np.ndarray]) -> np.ndarray:
 
     def log_likelihood(chunk: np.ndarray) -> np.ndarray:
         history = _without_each(scorer.gaps, [held_out[position] for position in chunk])
-        families = (
-            scorer.model.prior.given(
-                known,
-                {
-                    name: np.full(history.size, value)
-                    for name, value in zip(scorer.model.prior.variables, top, strict=True)
-                },
-            )
-            for top in tops
+        blocks = chunks(np.arange(len(tops)), INTEGRATION_NODES * len(history.gaps.end))
+        evidence = np.vstack(
+            [_log_evidence(scorer.model.prior, known, history, tops[rows]) for rows in blocks]
         )
-        evidence = np.array([family.log_shape_grid(history, 65).log_integral for family in families])
         return evidence[:, : len(chunk)] - evidence[:, len(chunk) :]
 
     scores = psis(log_likelihood, np.arange(len(held_out)), len(tops), 1.0)
     scores[:, 1] = within_sample(scorer, held_out) - scores[:, 0]
     return scores
+
+
+def _log_evidence(prior: Any, known: Any, history: History, tops: np.ndarray) -> np.ndarray:
+    """Draws of the hyperparameters by processes. Each draw gets a copy of the history."""
+    gaps, copies = history.gaps, np.arange(len(tops))
+    repeated = gaps.take(np.tile(np.arange(len(gaps.end)), len(tops)))
+    process = np.add.outer(history.size * copies, gaps.process).ravel()
+    values = dict(zip(prior.variables, np.repeat(tops, history.size, axis=0).T, strict=True))
+    all_copies = History(repeated._replace(process=process), history.size * len(tops))
+    grid = prior.given(known, values).log_shape_grid(all_copies, INTEGRATION_NODES)
+    return grid.log_integral.reshape(len(tops), history.size)
 
 
 def within_sample(scorer: GapScorer, held_out: list[np.ndarray]) -> np.ndarray:

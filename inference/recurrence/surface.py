@@ -43,6 +43,8 @@ class RecurrenceSurface(Surface):
 
     def variables(self, points: np.ndarray) -> dict[str, np.ndarray]:
         values = self.model.values_from(self.layout.values(points)[0], self.problem.constants)
+        shape = (len(points), self.history.size)
+        values = {name: np.broadcast_to(value, shape) for name, value in values.items()}
         return {
             name: values[name] if dims else values[name][:, 0] for name, dims in self.problem.dims.items()
         }

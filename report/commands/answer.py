@@ -1,44 +1,37 @@
-"""What a command finds, and the steps that all commands share."""
+"""What a command is asked, what it finds, and the wording that all commands share."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ... import inference
-from ...data.errors import listing, warn
+from ...inference.core.average import Qualified
 from ...inference.core.fit import tail_levels
-from ...models.core.model import ImproperPosteriorError
-from ..wording import LEVEL
+from ...inference.core.prior_share import MOSTLY
+from ..wording import LEVEL, rounded
+
+
+@dataclass(frozen=True)
+class Question:
+    """How far to forecast, a shape that is known, and a planned age of retirement."""
+
+    horizon: float | None = None
+    shape: float | None = None
+    retire_at: float | None = None
 
 
 @dataclass(frozen=True)
 class Answer:
-    """The finding in plain words, in tables by caption, and as plain values for JSON."""
+    """The finding in plain words, in tables by caption, and as plain values for JSON.
+
+    `weights` holds the share that each model has in it.
+    """
 
     sentences: list[str]
     facts: dict[str, Any]
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
-
-
-def fit_candidates(candidates: Mapping[str, Any], data: Any, engine: str, **options: Any) -> dict[str, Any]:
-    """Fit each model that can be fitted and scored, with `engine` where it applies."""
-    usable = [name for name, model in candidates.items() if engine in ["auto", *inference.engines(model)]]
-    if not usable:
-        raise ValueError(f"The engine {engine!r} fits none of the models for these data. Leave --engine out.")
-    if others := [name for name in candidates if name not in usable]:
-        warn(f"The engine {engine!r} does not apply to {listing(others)}, so the best that does was used.")
-    fits = {}
-    for name, model in candidates.items():
-        try:
-            fit = inference.fit(model, data, engine=engine if name in usable else "auto", **options)
-            fit.scorer.scores()
-            fits[name] = fit
-        except ImproperPosteriorError as error:
-            warn(f"Left out {name}. {error}")
-    return fits
+    weights: dict[Any, float] = field(default_factory=dict)
 
 
 def estimate(draws: Any) -> dict[str, float]:
@@ -52,21 +45,55 @@ def predicted(distribution: Any) -> dict[str, float]:
     return {"median": distribution.median(), "lower": low, "upper": high}
 
 
-def rounded_scores(table: pd.DataFrame) -> pd.DataFrame:
+def doubts_about(found: Qualified, remedy: str = "", whole: bool = False) -> list[str]:
+    """What follows an answer on which the models disagree, or which the prior decides. A count is `whole`."""
+    sentences, spell = [], "{:,.0f}".format if whole else rounded
+    if found.rivals:
+        views = [f"{name} {view.in_words(spell)}" for name, view in found.rivals.items()]
+        sentences.append(f"The data do not settle this: {', and '.join(views)}.")
+    if found.prior_share > MOSTLY:
+        sentences.append(
+            f"This comes mostly from the prior, as the data say little about it. {remedy}".strip()
+        )
+    return sentences
+
+
+def doubted(answers: dict[str, Qualified]) -> dict[str, list[str]]:
+    """For JSON, the names of the answers with either doubt."""
+    return {
+        "unsettled": [name for name, found in answers.items() if found.rivals],
+        "mostly_prior": [name for name, found in answers.items() if found.prior_share > MOSTLY],
+    }
+
+
+def rounded_scores(table: pd.DataFrame, weights: dict[Any, float]) -> pd.DataFrame:
+    """With each model's weight in the answers, in place of its stacking weight."""
     columns = {
         name: table[name].map("{:,.1f}".format) for name in ["elpd", "se", "elpd_diff", "diff_se", "p"]
     }
-    return table.assign(**columns, weight=table["weight"].map("{:.2f}".format)).rename_axis(None)
+    shares = [f"{weights.get(name, 0):.2f}" for name in table.index]
+    return table.assign(**columns, weight=shares).rename_axis(None)
+
+
+def is_close(table: pd.DataFrame, allowance: float = 0.0) -> pd.Series:
+    """For each model, whether it would be level with the best if it gained `allowance`."""
+    # Differences under 4 are too small for their standard error to mean much (Sivula et al. 2020).
+    return -table["elpd_diff"] - allowance < np.maximum(2 * table["diff_se"], 4)
 
 
 def verdict(table: pd.DataFrame) -> str:
     """Which model predicts best, and whether the data can tell."""
-    best, rest = table.index[0], table.iloc[1:]
-    if rest.empty:
+    best, close = table.index[0], table.index[is_close(table)][1:]
+    if len(table) == 1:
         return f"Only one model was fitted, {best}."
-    # Differences under 4 are too small for their standard error to mean much (Sivula et al. 2020).
-    close = rest.index[-rest["elpd_diff"] < np.maximum(2 * rest["diff_se"], 4)]
     lead = (
         f"but not clearly better than {' or '.join(map(str, close))}" if len(close) else "by a clear margin"
     )
     return f"Of the {len(table)} models, {best} predicts held-out data best, {lead}."
+
+
+def sources(weights: dict[Any, float]) -> str:
+    used = [name for name, weight in weights.items() if weight > 0]
+    if len(used) == 1:
+        return f"The answers come from {used[0]}."
+    return f"The answers draw on {len(used)} models, each by its weight."

@@ -9,7 +9,7 @@ import pandas as pd
 from ... import data, inference, models
 from ...inference.core.storage import replace_atomically
 from ...inference.expression.fit import ExpressionFit
-from .answer import Answer
+from .answer import Answer, Question
 
 DATA_SETS = {
     "maize": lambda: data.voom(data.maize()),
@@ -41,13 +41,15 @@ def require_plain_formula(formula: str) -> None:
         )
 
 
-def candidates(expression: data.Expression) -> dict[str, models.NormalRegression | models.MixtureRegression]:
+def candidates(
+    expression: data.Expression, question: Question
+) -> dict[str, models.NormalRegression | models.MixtureRegression]:
     return {"mixture": models.MixtureRegression(), "normal": models.NormalRegression()}
 
 
-def answer(ranked: dict[str, ExpressionFit], horizon: None = None) -> Answer:
+def answer(ranked: dict[str, ExpressionFit], question: Question) -> Answer:
     """`ranked` holds the fits, best first."""
-    best = next(iter(ranked.values()))
+    source, best = next(iter(ranked.items()))
     rows = {}
     for name in best.contrasts:
         found = best.discoveries(_large(best, name), FDR).index
@@ -77,10 +79,13 @@ def answer(ranked: dict[str, ExpressionFit], horizon: None = None) -> Answer:
             f"hybrid and {sizes['low_first']:,} "
             f"below both; in the second hybrid, {sizes['high_second']:,} and {sizes['low_second']:,}."
         )
+    if best.diagnostics().ok:
+        sentences.append(str(best.diagnostics()))
     return Answer(
-        [*sentences, str(best.diagnostics())],
+        sentences,
         facts,
         {f"Genes with an effect beyond {THRESHOLD:g}, beside limma's threshold test": table},
+        {source: 1.0},
     )
 
 

@@ -1,75 +1,138 @@
 """`priorzoo lifetimes`: how long do units last, which group is best, and how many spares are needed?"""
 
-import warnings
+from typing import Any
 
 import pandas as pd
 
-from ... import data, models
+from ... import data, inference, models
+from ...data.errors import counted
+from ...inference.core.average import Qualified
+from ...inference.core.predictive import CountBlend
+from ...inference.core.prior_share import unqualified
+from ...inference.lifetime.average import LifetimeAverage
+from ...inference.lifetime.engines import distinct_failure_ages
 from ...inference.lifetime.fit import LifetimeFit
 from ...models.lifetime.weibull import mean_age
-from ..wording import LEVEL, default_horizon, percent, rounded, with_interval, with_unit
-from .answer import Answer, estimate, predicted
+from ..wording import (
+    LEVEL,
+    SIGNIFICANT,
+    count_interval,
+    default_horizon,
+    p_value,
+    percent,
+    rounded,
+    with_unit,
+)
+from .answer import Answer, Question, doubted, doubts_about, predicted
+from .few_failures import life_bounds as bounds
+from .life import TELL_SHAPE, b10_life
 
 DATA_SETS = {"backblaze": data.backblaze, "fans": data.generator_fans, "simulated": data.simulated_fleet}
 read = data.read_lifetimes
 SERVICE_LEVEL = 0.95
 FAILURES_FOR_GLFP = 20
 """With fewer, two failure modes cannot be told apart."""
+FEW_FAILURES = 2
 SHOWN_GROUPS = 8
 
 
-def candidates(lives: data.Lifetimes) -> dict[str, models.LifetimeModel]:
+def candidates(lives: data.Lifetimes, question: Question) -> dict[str, models.LifetimeModel]:
+    """None without a failure, since any fit would then repeat its prior."""
     if not lives.n_failures:
-        raise data.DataError(
-            f"{lives!r} has no failure, so any answer would come from the prior alone. In Python, fit "
-            "models.Weibull(priors=...) with priors that you believe."
-        )
-    rich = lives.n_failures >= FAILURES_FOR_GLFP
+        return {}
+    priors = {} if question.shape is None else {"shape": question.shape}
     if len(lives.groups) == 1:
-        return {"Weibull": models.Weibull(), "LFP": models.LFP()} | ({"GLFP": models.GLFP()} if rich else {})
-    simple = {"Weibull pooled": models.Weibull(), "Weibull +scale": models.Weibull(varying="scale")}
-    return simple | {f"GLFP {name}": model for name, model in models.glfp_ladder().items() if rich}
+        simple = {"Weibull": models.Weibull(priors=priors)}
+        richer = {"LFP": models.LFP(), "GLFP": models.GLFP()}
+    else:
+        simple = {
+            "Weibull pooled": models.Weibull(priors=priors),
+            "Weibull +scale": models.Weibull(varying="scale", priors=priors),
+        }
+        richer = {f"GLFP {name}": model for name, model in models.glfp_ladder().items()}
+    if priors:
+        return {f"{name}, shape {question.shape:g}": model for name, model in simple.items()}
+    return {**simple, **{name: model for name, model in richer.items() if _can_identify(lives, model)}}
 
 
-def answer(ranked: dict[str, LifetimeFit], horizon: float | None = None) -> Answer:
+def _can_identify(lives: data.Lifetimes, model: models.LifetimeModel) -> bool:
+    has_two_modes = bool(model.spike_shapes)
+    has_enough = lives.n_failures >= FAILURES_FOR_GLFP or not has_two_modes
+    return has_enough and distinct_failure_ages(lives) >= len(model.parameters)
+
+
+def answer(ranked: dict[str, LifetimeFit], question: Question) -> Answer:
     """`ranked` holds the fits, best first."""
-    best = next(iter(ranked.values()))
-    lives, unit = best.data, best.data.unit
-    horizon = default_horizon(mean_age(lives)) if horizon is None else horizon
-    forecast = best.forecast(horizon)
-    count, spares = predicted(forecast), int(forecast.ppf(SERVICE_LEVEL))
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The quantile is infinite")  # The sentences say so.
-        b10 = estimate(best.quantile(0.1, population="average"))
-        ranking = best.rank(level=LEVEL) if best.model.varying else None
-    whose = "the units of an average group" if best.model.varying else "all units"
-    beyond = (
-        " That is beyond the ages observed, so it rests on the model."
-        if b10["median"] > lives.time.max()
-        else ""
+    mixed = inference.average(ranked)
+    lives, remedy = mixed.data, TELL_SHAPE if question.shape is None else ""
+    horizon = default_horizon(mean_age(lives)) if question.horizon is None else question.horizon
+    life, sentences, facts = b10_life(mixed, remedy)
+    tables = {}
+    if question.shape is not None or lives.n_failures <= FEW_FAILURES:
+        classical = bounds(lives, question)
+        sentences += classical.sentences
+        facts["bounds"] = classical.facts["bounds"]
+
+    forecast = mixed.distribution_of(
+        lambda fit: fit.forecast(horizon, retire_at=question.retire_at), CountBlend
     )
-    life = f"A tenth of {whose} fail by age {with_interval(b10, unit)}.{beyond}"
-    sentences = [
-        life if b10["median"] < float("inf") else f"Probably fewer than a tenth of {whose} will ever fail.",
-        f"Of the {lives.n_units - lives.n_failures:,} units not failed, expect "
-        f"{count['median']:,.0f} to fail in the next "
-        f"{with_unit(f'{horizon:,.6g}', unit)} ({LEVEL:.0%} interval {count['lower']:,.0f} to "
-        f"{count['upper']:,.0f}). "
-        f"A stock of {spares:,} spares is enough with probability {SERVICE_LEVEL:.0%}.",
-    ]
-    facts: dict[str, object] = {"b10": b10, "forecast": {"horizon": horizon, **count}, "spares": spares}
-    if ranking is None:
-        return Answer(
-            sentences + ["The groups do not differ enough to rank."] * (len(lives.groups) > 1), facts
+    count, spares = predicted(forecast.answer), int(forecast.answer.ppf(SERVICE_LEVEL))
+    sentences += _about_failures(lives, forecast, count, horizon, spares)
+    facts |= {"forecast": {"horizon": horizon, **count}, "spares": spares}
+    facts |= {"assumption": forecast.answer.assumption, **doubted({"b10": life, "forecast": forecast})}
+
+    if mixed.weight_of(lambda model: model.varying) > 0.5:
+        ranking = _ranking(mixed, horizon, question.retire_at)
+        sentences.append(
+            f"{ranking['p_best'].idxmax()} is the most likely to have the longest B10 life, with probability "
+            f"{percent(ranking['p_best'].max())}."
         )
-    favourite = ranking["p_best"].idxmax()
-    sentences.append(
-        f"{favourite} is the most likely to have the longest B10 life, with probability "
-        f"{percent(ranking['p_best'].max())}."
+        facts["groups"] = ranking.reset_index().to_dict("records")
+        tables[_caption(ranking)] = _printable(ranking.head(SHOWN_GROUPS))
+    elif len(lives.groups) > 1:
+        sentences.append("The groups do not differ enough to rank.")
+    check, facts["goodness_of_fit"] = _goodness_of_fit(*next(iter(ranked.items())))
+    return Answer([*sentences, check], facts, tables, mixed.weights.to_dict())
+
+
+def _about_failures(
+    lives: data.Lifetimes, forecast: Qualified, count: dict[str, float], horizon: float, spares: int
+) -> list[str]:
+    if not lives.running.any():
+        return ["No unit is still in service, so there are no failures to forecast."]
+    expected = (
+        f"In the next {with_unit(f'{horizon:,.6g}', lives.unit)}, expect {count_interval(count)} "
+        f"{forecast.answer.assumption}."
     )
-    ranking["spares"] = [best.spares(horizon, SERVICE_LEVEL, group=label) for label in ranking.index]
-    facts["groups"] = ranking.reset_index().to_dict("records")
-    return Answer(sentences, facts, {_caption(ranking): _printable(ranking.head(SHOWN_GROUPS))})
+    if lives.retired is None:
+        expected += " If some are retired, that is too many: mark them with --retired."
+    stock = f"A stock of {counted(spares, 'spare')} is enough" if spares else "No spare is needed,"
+    return [
+        " ".join([expected, *doubts_about(forecast, whole=True)]),
+        f"{stock} with probability {SERVICE_LEVEL:.0%}.",
+    ]
+
+
+def _goodness_of_fit(name: str, best: LifetimeFit) -> tuple[str, dict[str, Any] | None]:
+    """LOO only ranks the candidates, and the best of them can still be wrong."""
+    try:
+        outcome = inference.goodness_of_fit(best)
+    except data.DataError as error:
+        return f"The goodness of fit could not be tested. {error}", None
+    result = f"{outcome.test} of {name}, by age, {p_value(outcome.pvalue)}"
+    facts = {"test": outcome.test, "statistic": outcome.statistic, "pvalue": outcome.pvalue}
+    if outcome.pvalue >= SIGNIFICANT:
+        return f"There is no sign of a bad fit ({result}).", facts
+    return f"The best candidate still fits badly ({result}), so take these intervals as rough.", facts
+
+
+def _ranking(mixed: LifetimeAverage, horizon: float, retire_at: float | None) -> pd.DataFrame:
+    with unqualified():
+        ranking = mixed.rank(level=LEVEL)
+        spares = [
+            mixed.spares(horizon, SERVICE_LEVEL, group=label, retire_at=retire_at) for label in ranking.index
+        ]
+    return ranking.assign(spares=spares)
 
 
 def _caption(ranking: pd.DataFrame) -> str:

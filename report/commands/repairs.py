@@ -2,13 +2,28 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ... import data, inference, models
+from ...inference.core.predictive import CountBlend, TimeBlend
+from ...inference.recurrence.average import RecurrenceAverage
 from ...inference.recurrence.fit import RecurrenceFit
+from ...inference.recurrence.trend import rate_ratio
 from ...models.recurrence.structure import TrendForm
-from ..wording import LEVEL, default_horizon, percent, rounded, with_interval, with_unit
-from .answer import Answer, estimate, predicted
+from ..wording import (
+    LEVEL,
+    SIGNIFICANT,
+    count_interval,
+    default_horizon,
+    p_value,
+    percent,
+    rounded,
+    with_interval,
+    with_unit,
+)
+from .answer import Answer, Question, doubted, doubts_about, estimate, predicted
+from .few_failures import mtbf_bounds as bounds
 
 DATA_SETS = {"musa": data.musa, "valve-seats": data.valve_seats}
 read = data.read_recurrences
@@ -16,12 +31,10 @@ CONVINCING = 0.95
 SHOWN_SYSTEMS = 4
 
 
-def candidates(histories: data.Recurrences) -> dict[str, models.RecurrenceModel]:
+def candidates(histories: data.Recurrences, question: Question) -> dict[str, models.RecurrenceModel]:
+    """None with fewer than two failures, which cannot choose between models."""
     if histories.n_failures < 2:
-        raise data.DataError(
-            f"{histories!r} is too little to choose a model from. In Python, fit a prior of your own, "
-            "such as models.PowerLaw(prior=models.Conjugate(m, a))."
-        )
+        return {}
     pooled = {
         "power law": models.PowerLaw(),
         "log-linear": models.LogLinear(),
@@ -37,46 +50,66 @@ def candidates(histories: data.Recurrences) -> dict[str, models.RecurrenceModel]
     }
 
 
-def answer(ranked: dict[str, RecurrenceFit], horizon: float | None = None) -> Answer:
+def answer(ranked: dict[str, RecurrenceFit], question: Question) -> Answer:
     """`ranked` holds the fits, best first."""
-    best = next(iter(ranked.values()))
-    unit, last_age, fleet = best.data.unit, best.data.end.max(), len(best.data.systems) > 1
-    horizon = default_horizon(last_age - best.data.start.min()) if horizon is None else horizon
-    trend, trend_facts = _trend(ranked, "The fleet" if fleet else "The system")
-    mtbf, count, wait = (
-        estimate(1 / _mean_intensity(best, last_age)),
-        predicted(best.forecast(horizon)),
-        predicted(best.next_failure()),
-    )
+    mixed = inference.average(ranked)
+    histories, unit, fleet = mixed.data, mixed.data.unit, len(mixed.data.systems) > 1
+    horizon = question.horizon or default_horizon(histories.end.max() - histories.start.min())
+    found = {
+        "mtbf": mixed.draws_of(lambda fit: fit.fleet_mtbf()),
+        "forecast": mixed.distribution_of(lambda fit: fit.forecast(horizon), CountBlend),
+        "next_failure": mixed.distribution_of(lambda fit: fit.next_failure(), TimeBlend),
+    }
+    mtbf = estimate(found["mtbf"].answer)
+    count, wait = predicted(found["forecast"].answer), predicted(found["next_failure"].answer)
+    trend, trend_facts = _trend(ranked, histories)
+    check, check_facts = _goodness_of_fit(next(iter(ranked.values())))
 
-    whose = f"The MTBF of an average system at age {last_age:,.6g}" if fleet else "Its present MTBF"
-    sentences = [
-        trend,
-        f"{whose} is {with_interval(mtbf, unit)}.",
-        f"In the next {with_unit(f'{horizon:,.6g}', unit)}, expect {count['median']:,.0f} "
-        f"failure{'' if count['median'] == 1 else 's'}{' in the whole fleet' if fleet else ''} "
-        f"({LEVEL:.0%} interval {count['lower']:,.0f} to {count['upper']:,.0f}).",
-        f"The next failure is due in {with_interval(wait, unit)}.",
-    ]
+    whose = "The present MTBF of an average system" if fleet else "Its present MTBF"
+    whole = f" among the {len(histories.systems):,} systems, if all go on running" if fleet else ""
+    ahead = with_unit(f"{horizon:,.6g}", unit)
+    statements = {
+        "mtbf": f"{whose} is {with_interval(mtbf, unit)}.",
+        "forecast": f"In the next {ahead}, expect {count_interval(count)}{whole}.",
+        "next_failure": _about_wait(wait, unit),
+    }
+    sentences = [trend]
+    for name, statement in statements.items():
+        sentences.append(" ".join([statement, *doubts_about(found[name], whole=name == "forecast")]))
     facts: dict[str, Any] = {
         "trend": trend_facts,
         "mtbf": mtbf,
         "forecast": {"horizon": horizon, **count},
         "next_failure": wait,
+        "goodness_of_fit": check_facts,
+        **doubted(found),
     }
-    check, facts["goodness_of_fit"] = _goodness_of_fit(best)
-    sentences.append(check)
-    if best.model.pooled:
-        return Answer(sentences, facts)
-    own = best.mtbf()
-    systems = pd.DataFrame(
-        {label: estimate(own.sel(system=label)) for label in best.data.systems}
-    ).T.sort_values("median")
-    facts["systems"] = systems.rename_axis("system").reset_index().to_dict("records")
-    worst = systems.head(SHOWN_SYSTEMS).map(rounded).rename(columns={"median": "MTBF"})
-    return Answer(
-        sentences, facts, {f"The systems with the lowest present MTBF, with {LEVEL:.0%} intervals": worst}
-    )
+    if question.shape is not None:
+        classical = bounds(histories, question)
+        sentences += classical.sentences
+        facts["bounds"] = classical.facts["bounds"]
+    tables = {}
+    if mixed.weight_of(lambda model: not model.pooled) > 0.5:
+        systems = _by_system(mixed)
+        facts["systems"] = systems.rename_axis("system").reset_index().to_dict("records")
+        worst = systems.head(SHOWN_SYSTEMS).map(rounded).rename(columns={"median": "MTBF"})
+        tables[f"The systems with the lowest present MTBF, with {LEVEL:.0%} intervals"] = worst
+    return Answer([*sentences, check], facts, tables, mixed.weights.to_dict())
+
+
+def _about_wait(wait: dict[str, float], unit: str | None) -> str:
+    if wait["lower"] == np.inf:
+        return "The failures have all but stopped, so no time can be given for the next."
+    if wait["median"] == np.inf:
+        least = with_unit(rounded(wait["lower"]), unit)
+        return f"The next failure is at least {least} away, with probability {(1 + LEVEL) / 2:.0%}."
+    return f"The next failure is due in {with_interval(wait, unit)}."
+
+
+def _by_system(mixed: RecurrenceAverage) -> pd.DataFrame:
+    own = np.asarray(mixed.draws_of(lambda fit: fit.mtbf_by_system()).answer)
+    rows = {label: estimate(own[..., position]) for position, label in enumerate(mixed.data.systems)}
+    return pd.DataFrame(rows).T.sort_values("median")
 
 
 def _goodness_of_fit(best: RecurrenceFit) -> tuple[str, dict[str, Any] | None]:
@@ -86,48 +119,52 @@ def _goodness_of_fit(best: RecurrenceFit) -> tuple[str, dict[str, Any] | None]:
         outcome = inference.goodness_of_fit(best.data, model=model)
     except ValueError as error:
         return f"The goodness of fit could not be tested. {error}", None
-    result = (
-        f"{outcome.test} of {outcome.null}{'' if best.model.pooled else ' with one shape'}, p = "
-        f"{outcome.pvalue:.2g}"
-    )
+    one_shape = "" if best.model.pooled else " with one shape"
+    result = f"{outcome.test} of {outcome.null}{one_shape}, {p_value(outcome.pvalue)}"
     facts = {"test": outcome.test, "statistic": outcome.statistic, "pvalue": outcome.pvalue}
-    if outcome.pvalue >= 1 - CONVINCING:
+    if outcome.pvalue >= SIGNIFICANT:
         return f"There is no sign of a bad fit ({result}).", facts
     if not best.model.pooled:
         return f"Either the systems differ in shape, or the power law fits badly ({result}).", facts
     return f"The best candidate still fits badly ({result}), so take these intervals as rough.", facts
 
 
-def _mean_intensity(fit: RecurrenceFit, age: float) -> Any:
-    return fit.intensity(age) if fit.model.pooled else fit.intensity(age).mean("system")
-
-
-def _trend(ranked: dict[str, RecurrenceFit], subject: str) -> tuple[str, dict[str, Any]]:
-    """Judged by the best model that allows a trend: a constant rate has decided the question already."""
-    flexible = {name: fit for name, fit in ranked.items() if fit.model.trend_form is not TrendForm.CONSTANT}
-    if not flexible:
-        return "No model with a trend was fitted, so nothing can be said about one.", {}
-    name, fit = next(iter(flexible.items()))
-    last_age = fit.data.end.max()
-    halfway = (fit.data.start.min() + last_age) / 2
-    change = estimate(ratio := _mean_intensity(fit, last_age) / _mean_intensity(fit, halfway))
-    falling = float((ratio < 1).mean())
+def _trend(ranked: dict[str, RecurrenceFit], histories: data.Recurrences) -> tuple[str, dict[str, Any]]:
+    last_age = histories.end.max()
+    halfway = (histories.start.min() + last_age) / 2
+    if len(histories.systems) > 1:
+        subject, source, ratio = "The fleet", "within systems", rate_ratio(histories, halfway, last_age)
+        rate = f"Within a system, the failure rate at age {last_age:,.6g} is"
+    else:
+        subject, (source, ratio) = "The system", _fitted_ratio(ranked, halfway, last_age)
+        rate = "The failure rate is"
+    if ratio is None:
+        return "Nothing here can show a trend.", {}
+    change, falling = estimate(ratio), float((ratio < 1).mean())
     if max(falling, 1 - falling) < CONVINCING:
         finding = (
             f"{subject} shows no clear trend: the probability that it is improving is {percent(falling)}."
         )
     else:
-        finding = (
-            f"{subject} is {'improving' if falling > 0.5 else 'getting worse'}, with probability "
-            f"{percent(max(falling, 1 - falling))}."
-        )
-    source = "" if fit is next(iter(ranked.values())) else f", by {name}"
+        direction = "improving" if falling > 0.5 else "getting worse"
+        finding = f"{subject} is {direction}, with probability {percent(max(falling, 1 - falling))}."
+    median, lower, upper = (rounded(value, 2 if value < 1 else 3) for value in change.values())
     detail = (
-        f"The failure rate is {change['median']:.2f} times what it was at age {rounded(halfway, 4)} "
-        f"({LEVEL:.0%} interval {change['lower']:.2f} to {change['upper']:.2f}{source})."
+        f"{rate} {median} times what it was at age {halfway:,.6g} ({LEVEL:.0%} interval {lower} to {upper})."
     )
-    return f"{finding} {detail}", {
-        "model": name,
-        "probability_improving": falling,
-        "rate_against_halfway": change,
-    }
+    facts = {"model": source, "probability_improving": falling, "rate_against_halfway": change}
+    return f"{finding} {detail}", facts
+
+
+def _fitted_ratio(
+    ranked: dict[str, RecurrenceFit], earlier: float, later: float
+) -> tuple[str, np.ndarray | None]:
+    """By the models that allow a trend, and the best one's name. A constant rate has decided it already."""
+    flexible = {name: fit for name, fit in ranked.items() if fit.model.trend_form is not TrendForm.CONSTANT}
+    if not flexible:
+        return "", None
+    rates = np.asarray(
+        inference.average(flexible).draws_of(lambda fit: fit.intensity([earlier, later])).answer
+    )
+    with np.errstate(invalid="ignore"):
+        return next(iter(flexible)), np.nan_to_num(rates[..., 1] / rates[..., 0], nan=0.0)

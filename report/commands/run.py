@@ -8,10 +8,9 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
-from ... import inference
-from .answer import Answer, fit_candidates, rounded_scores, verdict
+from ...data.errors import warn
+from .answer import Answer, Question, rounded_scores, sources, verdict
+from .contest import Contest, findings
 
 WIDTH = 96
 
@@ -20,32 +19,54 @@ def run(options: Namespace, cautions: Callable[[], list[str]]) -> tuple[str, dic
     """The result as text, and as plain values. `cautions` lists the warnings so far."""
     command = import_module(f".{options.command}", __package__)
     _require_folders(options)
-    data = _read(command, options)
-    fits = fit_candidates(
-        command.candidates(data), data, options.engine, seed=options.seed, checkpoint=options.checkpoint
-    )
-    table = inference.compare(fits)
-    ranked = {name: fits[name] for name in table.index}
-    answer = command.answer(ranked, options.horizon)
-    if hasattr(command, "write_results"):
-        answer.sentences.append(command.write_results(ranked[table.index[0]], options.out))
-    if options.save:
-        ranked[table.index[0]].save(options.save)
+    data, question = _read(command, options), Question(options.horizon, options.shape, options.retire_at)
+    if candidates := command.candidates(data, question):
+        contest, answer, notes = _from_models(command, candidates, data, question, options)
+    elif options.save:
+        raise ValueError(f"{data!r} has too few failures for a model, so there is no fit. Leave --save out.")
+    else:
+        contest, answer, notes = None, command.bounds(data, question), []
     if options.report:
-        from ..page import write
+        from ..page import Page
 
-        write(options.report, ranked, table, answer, cautions(), options.horizon)
+        ranked, table = (contest.ranked, contest.table) if contest else ({}, None)
+        Page(data, answer, ranked, table, cautions(), notes, options.horizon).write(options.report)
+    facts = {"data": repr(data), "unit": getattr(data, "unit", None), **_comparison(contest, answer)}
+    return _text(data, contest, answer, notes), facts | answer.facts | {"notes": notes}
+
+
+def _from_models(
+    command: Any, candidates: dict[str, Any], data: Any, question: Question, options: Namespace
+) -> tuple[Contest, Answer, list[str]]:
+    """With the footnotes. The doubts that bear on the answer are issued as warnings."""
+    lengths = {name: getattr(options, name) for name in ["seed", "checkpoint", "draws", "chains"]}
+    contest = Contest.of(candidates, data, options.engine, **lengths)
+    with findings() as about_answer:
+        answer = command.answer(contest.ranked, question)
+    pressing, notes = contest.doubts(answer.weights)
+    for doubt in pressing + [each for each in about_answer if each not in notes]:
+        warn(doubt)
+    best = next(iter(contest.ranked.values()))
+    if hasattr(command, "write_results"):
+        answer.sentences.append(command.write_results(best, options.out))
+    if options.save:
+        best.save(options.save)
+    return contest, answer, notes
+
+
+def _comparison(contest: Contest | None, answer: Answer) -> dict[str, Any]:
+    if contest is None:
+        return {"best": None, "comparison": []}
     rows = [
-        {"model": name, "engine": fits[name].engine, **row} for name, row in table.to_dict("index").items()
+        {
+            "model": name,
+            "engine": contest.ranked[name].engine,
+            **row,
+            "answer_weight": answer.weights.get(name, 0.0),
+        }
+        for name, row in contest.table.to_dict("index").items()
     ]
-    facts = {
-        "data": repr(data),
-        "unit": getattr(data, "unit", None),
-        "best": table.index[0],
-        "comparison": rows,
-        **answer.facts,
-    }
-    return _text(data, table, answer), facts
+    return {"best": contest.table.index[0], "comparison": rows}
 
 
 def _require_folders(options: Namespace) -> None:
@@ -68,19 +89,29 @@ def _read(command: Any, options: Namespace) -> Any:
     return command.DATA_SETS[options.source]()
 
 
-def _text(data: Any, table: pd.DataFrame, answer: Answer) -> str:
-    scores = rounded_scores(table).to_string()
-    blocks = [
-        repr(data),
-        f"Models ranked by leave-one-{table.attrs['by']}-out prediction (higher elpd is better):\n{scores}",
-        textwrap.fill(f"{verdict(table)} The answers come from {table.index[0]}.", WIDTH),
-        "\n".join(
-            textwrap.fill(sentence, WIDTH, initial_indent="- ", subsequent_indent="  ")
-            for sentence in answer.sentences
-        ),
-        *(f"{caption}:\n{shown.to_string()}" for caption, shown in answer.tables.items()),
-    ]
+def _text(data: Any, contest: Contest | None, answer: Answer, notes: list[str]) -> str:
+    blocks = [repr(data)]
+    if contest is not None and len(table := contest.table) > 1:
+        scores = rounded_scores(table, answer.weights).to_string()
+        method = f"leave-one-{table.attrs['by']}-out prediction"
+        blocks += [
+            f"Models ranked by {method} (higher elpd is better):\n{scores}",
+            textwrap.fill(f"{verdict(table)} {sources(answer.weights)}", WIDTH),
+        ]
+    elif contest is not None:
+        blocks.append(verdict(contest.table))
+    blocks.append(_items(answer.sentences, "- "))
+    blocks += [f"{caption}:\n{shown.to_string()}" for caption, shown in answer.tables.items()]
+    if notes:
+        blocks.append(_items(notes, "Note: "))
     return "\n\n".join(blocks)
+
+
+def _items(texts: list[str], bullet: str) -> str:
+    return "\n".join(
+        textwrap.fill(text, WIDTH, initial_indent=bullet, subsequent_indent="  ", break_on_hyphens=False)
+        for text in texts
+    )
 
 
 def as_json(facts: Any) -> str:

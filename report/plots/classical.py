@@ -78,7 +78,7 @@ def plot_profile(
 ) -> Axes:
     """A parameter's profile likelihood, and the height at which it gives the interval at `level`."""
     style.require(fit, MaximumLikelihood, "the result of inference.mle")
-    name = parameter or fit.model.parameters[0]
+    name = parameter or fit.model.free_parameters[0]
     profile, (low, high) = fit.profile(name), fit.interval(name, level)
     ax = style.axes(ax, f"Profile likelihood of {name}", name, "Relative likelihood")
     ax.plot(profile.index, profile, color=style.BLUE)

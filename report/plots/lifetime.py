@@ -9,8 +9,10 @@ from matplotlib.figure import Figure
 
 from ...data import Lifetimes
 from ...data.container import positions
-from ...inference.classical.kaplan_meier import product_limit
+from ...inference.classical.kaplan_meier import observed_cdf
+from ...inference.core.prior_share import unqualified
 from ...inference.lifetime.fit import LifetimeFit
+from ...models.core.priors import REAL
 from . import style
 
 NAMED_GROUPS = 5
@@ -41,12 +43,16 @@ def _ages(units: Lifetimes, count: int = 60) -> np.ndarray:
     )
 
 
+def _estimator(units: Lifetimes) -> str:
+    return "Turnbull" if (units.lower < units.time).any() else "Kaplan-Meier"
+
+
 def _flat(draws: Any) -> np.ndarray:
     return draws.to_numpy().reshape(-1, draws.shape[-1])
 
 
 def _adjusted(fit: LifetimeFit, group: Any, units: Lifetimes) -> pd.DataFrame:
-    return product_limit(units, float(fit.cdf(units.entry.min(), group=group).median()), level=0.9)
+    return observed_cdf(units, float(fit.cdf(units.entry.min(), group=group).median()), level=0.9)
 
 
 def _draw_groups(ax: Axes, fit: LifetimeFit, group: Any, question: Any) -> list[tuple[str, Any, Lifetimes]]:
@@ -69,12 +75,13 @@ def _draw_groups(ax: Axes, fit: LifetimeFit, group: Any, question: Any) -> list[
     return curves[:NAMED_GROUPS]
 
 
+@unqualified()
 def plot_probability(fit: LifetimeFit, *, group: Any = None, ax: Axes | None = None) -> Axes:
-    """Weibull probability paper: the fit with 90% bands, and the adjusted Kaplan-Meier estimate as points."""
+    """Weibull probability paper: the fit with 90% bands, and the estimate of `kaplan_meier` as points."""
     style.require(fit, LifetimeFit, "a fit of Lifetimes")
     ax = style.axes(
         ax,
-        "Fit (lines) and Kaplan-Meier (points) on Weibull paper",
+        f"Fit (lines) and {_estimator(fit.data)} (points) on Weibull paper",
         style.age_label(fit.data.unit),
         "Fraction failed",
     )
@@ -103,6 +110,7 @@ def plot_probability(fit: LifetimeFit, *, group: Any = None, ax: Axes | None = N
     return ax
 
 
+@unqualified()
 def plot_hazard(fit: LifetimeFit, *, group: Any = None, ax: Axes | None = None) -> Axes:
     """The failure rate by age, with 90% bands."""
     style.require(fit, LifetimeFit, "a fit of Lifetimes")
@@ -117,6 +125,7 @@ def plot_hazard(fit: LifetimeFit, *, group: Any = None, ax: Axes | None = None) 
     return ax
 
 
+@unqualified()
 def plot_replicates(fit: LifetimeFit, *, group: Any = None, ax: Axes | None = None) -> Axes | Figure:
     """The Kaplan-Meier estimate among 19 from data simulated by the fit. If the model is right, it blends in.
 
@@ -140,7 +149,7 @@ def plot_replicates(fit: LifetimeFit, *, group: Any = None, ax: Axes | None = No
         panel.tick_params(labelsize=7)
         _replicates(panel, fit, label, units, ticks=2)
     figure.suptitle(
-        f"Kaplan-Meier estimates: observed (black) and {REPLICATES} simulated (blue)",
+        f"{_estimator(fit.data)} estimates: observed (black) and {REPLICATES} simulated (blue)",
         fontsize=11,
         fontweight="bold",
     )
@@ -154,13 +163,13 @@ def _replicates(ax: Axes, fit: LifetimeFit, group: Any, units: Lifetimes, ticks:
     before = float(fit.cdf(units.entry.min(), group=group).median())
 
     def steps(lives: Lifetimes, **look: Any) -> None:
-        table = product_limit(lives, before)
+        table = observed_cdf(lives, before)
         cdf = np.append(before, table["cdf"])
         ax.step([units.entry.min(), *table["time"], units.time.max()], [*cdf, cdf[-1]], where="post", **look)
 
     for number, draw in enumerate(np.linspace(0, fit.draws.count - 1, REPLICATES).astype(int)):
         parameters = {
-            name: np.clip(value[draw, 0], *np.nextafter(fit.model.ranges.get(name, (-np.inf, np.inf)), 0.5))
+            name: np.clip(value[draw, 0], *np.nextafter(fit.model.parameter_ranges.get(name, REAL), 0.5))
             for name, value in values.items()
         }
         simulated = fit.model.simulate(units, parameters, seed=number)
@@ -171,7 +180,7 @@ def _replicates(ax: Axes, fit: LifetimeFit, group: Any, units: Lifetimes, ticks:
             linewidth=0.7,
             label=None if number else f"{REPLICATES} simulated",
         )
-    steps(units, color=style.INK, linewidth=1.4, label="Observed (Kaplan-Meier)")
+    steps(units, color=style.INK, linewidth=1.4, label=f"Observed ({_estimator(units)})")
     ax.set_ylim(bottom=0)
     style.plain_numbers(ax.xaxis, most=ticks)
 

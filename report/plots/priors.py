@@ -47,7 +47,7 @@ def plot_prior(prior: Conjugate, *, surface: bool = False, ax: Axes | None = Non
 def plot_prior_posterior(fit: Fit, *, parameter: str | None = None, ax: Axes | None = None) -> Axes:
     """A parameter before and after the data. One that varies by system or group is shown for all together."""
     style.require(fit, Fit, "a fit")
-    name = parameter or fit.model.parameters[0]
+    name = parameter or (fit.model.free_parameters or fit.model.parameters)[0]
     if name not in fit.model.parameters and name not in fit.reported():
         raise ValueError(f"parameter must be one of {', '.join(fit.reported())}, not {name!r}.")
     count = max(PRIOR_DRAWS // fit.posterior[name][0, 0].size, 20)

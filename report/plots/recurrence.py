@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ...data.container import positions
+from ...inference.core.prior_share import unqualified
 from ...inference.recurrence.fit import RecurrenceFit
 from ..wording import default_horizon
 from . import style
@@ -13,6 +14,7 @@ from . import style
 MOST_CURVES = 60
 
 
+@unqualified()
 def plot_failures(
     fit: RecurrenceFit, *, horizon: float | None = None, system: Any = None, ax: Axes | None = None
 ) -> Axes:

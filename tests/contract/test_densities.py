@@ -107,7 +107,8 @@ def test_the_lifetime_gibbs_sampler_has_it_up_to_a_constant(name):
         return sampler.first_state(np.zeros((groups, 0)))._replace(point=sampler.point_at(*point, aids))
 
     def values_at(point):
-        return sampler.keep(state_at(point), None)
+        kept = sampler.keep(state_at(point), None)
+        return {name: value for name, value in kept.items() if name not in problem.model.fixed_values}
 
     @jax.jit
     def difference(point):

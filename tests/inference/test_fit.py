@@ -134,6 +134,7 @@ def test_progress_is_shown_only_when_wanted(capsys):
 
 
 @pytest.mark.quick
+@pytest.mark.filterwarnings("ignore:.*mostly from the prior")
 def test_a_saved_fit_answers_the_same_in_a_new_process(tmp_path):
     fit = inference.fit(models.PowerLaw(models.Conjugate(2, 2), pooled=False), data.valve_seats())
     fit.save(tmp_path / "fit.nc")

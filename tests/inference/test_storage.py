@@ -47,6 +47,25 @@ def test_files_of_every_format_answer_as_they_did_when_saved(version, family):
     )
 
 
+def test_format_1_says_nothing_of_retirement_and_format_2_keeps_it():
+    old, new = (inference.load(FIXTURES / f"lifetime-format-{version}.nc") for version in (1, 2))
+    assert old.data.retired is None and "all taken to be running" in repr(old.forecast(10))
+    assert new.data.retired.any() and new.forecast(10).mean() < old.forecast(10).mean()
+    with pytest.raises(data.DataError, match="which units are retired"):
+        inference.average({"old": old, "new": new})
+
+
+def test_an_lfp_of_format_1_keeps_the_default_priors_that_it_was_fitted_with(tmp_path):
+    path, fans = tmp_path / "fit.nc", data.generator_fans()
+    inference.fit(models.LFP(), fans).save(path)
+    assert inference.load(path).model == models.LFP()
+    with h5py.File(path, "r+") as file:
+        file.attrs["priorzoo_format"] = 1
+    inference.load(path).save(path)
+    described = inference.load(path).model.describe(fans)
+    assert "defective ~ LogitNormal(-2, 2.5)" in described and "scale ~ LogNormal(8.022, 1.5)" in described
+
+
 @pytest.mark.parametrize(
     "accident",
     [

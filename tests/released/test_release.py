@@ -11,6 +11,7 @@ from released import record
 
 INTERNAL = (".declare", ".log_prior", "KernelPrior.log_density")
 """Methods of the priors that took objects which no public name gave."""
+PINNED = {"lfp"}
 
 
 def promised(name):
@@ -59,5 +60,8 @@ def test_released_fits_open_whole_and_answer_as_they_did(name):
     for variable, draws in stored.items():
         xr.testing.assert_equal(fit.posterior[variable], draws)
     today = record.answers(fit)
-    assert (today["model"], today["rows"]) == (released["model"], released["rows"])
+    # The first line is the call, which also spells out any default prior that has since changed.
+    first = int(name in PINNED)
+    assert today["model"].splitlines()[first:] == released["model"].splitlines()[first:]
+    assert today["rows"] == released["rows"]
     assert today["numbers"] == pytest.approx(released["numbers"], rel=1e-4)

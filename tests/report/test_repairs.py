@@ -35,7 +35,6 @@ def test_json_and_save(capsys, tmp_path):
         ("time\n3\n-4\n", "row 3 (-4)"),
         ("", "empty"),
         ("time,c\n3,1\n4,0\n", "--failed 'c'"),
-        ("time\n3\n", "too little"),
     ],
 )
 def test_bad_input_is_one_message_and_exit_2(content, message, capsys, tmp_path):

@@ -80,7 +80,7 @@ def test_small_and_large_risks_together_against_convolution():
     )
     for risk, count in zip(risks, counts, strict=True):
         expected = np.convolve(expected, stats.binom.pmf(np.arange(count + 1), count, risk))
-    found = poisson_binomial_mixture([risks[None]], counts)
+    found, _ = poisson_binomial_mixture([risks[None]], counts)
     assert found.pmf(np.arange(120)) == pytest.approx(expected[:120], abs=1e-12)
 
 

@@ -138,7 +138,7 @@ def test_forecast_and_spares(sparse_fit):
 def test_pooling_the_risks_of_a_large_fleet_changes_little(top):
     risk = top * np.random.default_rng(0).beta(0.5, 0.7, 1500)
     expected = stats.poisson_binom(risk).pmf(np.arange(1501)).cumsum()
-    assert forecast.poisson_binomial_mixture([risk[None]], np.ones(1500)).cdf(
+    assert forecast.poisson_binomial_mixture([risk[None]], np.ones(1500))[0].cdf(
         np.arange(1501)
     ) == pytest.approx(expected, abs=2e-4)
 

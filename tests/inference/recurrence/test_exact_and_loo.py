@@ -77,6 +77,7 @@ def test_free_priors_against_the_grid():
 
 
 @pytest.mark.parametrize("prior", [dist.Gamma(2.0, 3.0), dist.LogNormal(0.0, 0.3), dist.Uniform(0.9, 2.0)])
+@pytest.mark.filterwarnings("ignore:.*mostly from the prior")
 def test_constant_rate_under_any_prior_is_exact(prior):
     rate = (
         np.linspace(0.9, 2, 20_001)[1:-1] if isinstance(prior, dist.Uniform) else np.linspace(1e-3, 8, 20_000)
@@ -158,6 +159,7 @@ def test_a_long_forecast_keeps_its_quantiles_where_the_mean_is_infinite(engine):
         assert np.log(forecast.ppf(level)) == pytest.approx(expected, rel=1e-3 if engine == "exact" else 0.05)
 
 
+@pytest.mark.filterwarnings("ignore:.*mostly from the prior")
 def test_fleet_forecasts_add_up():
     fit = inference.fit(models.PowerLaw(CONJUGATE, pooled=False), FLEET)
     each = [fit.forecast(0.2, system=name) for name in FLEET.systems]

@@ -86,7 +86,7 @@ def test_models_are_immutable_values_that_print_their_priors():
         (lambda: models.PowerLaw({"shap": dist.Gamma(1, 1)}), "Valid: shape, scale"),
         (lambda: GoelOkumoto(priors={"rate": dist.Gamma(1, 1)}), "Valid: total, speed"),
         (lambda: models.ConstantRate(priors={"rate": dist.Normal(0, 1)}), "lies between 0 and inf"),
-        (lambda: models.ConstantRate(priors={"rate": 3}), "NumPyro distribution"),
+        (lambda: models.ConstantRate(priors={"rate": "3"}), "NumPyro distribution"),
         (lambda: models.PowerLaw("jeffreys"), "power-law prior"),
         (lambda: models.PowerLaw(models.Conjugate(1, 1), priors={"shape": dist.Gamma(1, 1)}), "whole prior"),
         (lambda: models.Noninformative("jefreys"), "'independent' or 'jeffreys'"),

@@ -1,0 +1,138 @@
+"""What the commands say about files whose truth is known. Arguments: files of each kind, and a first seed."""
+
+import multiprocessing
+import os
+import sys
+import tempfile
+import warnings
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from priorzoo.report import cli
+from priorzoo.report.commands.run import run
+
+FILES = 100
+LEAST_COVERAGE, MOST_FALSE_TRENDS = 0.82, 0.09
+HORIZON = 500.0
+SYSTEMS, MEAN_FAILURES, MEAN_END = 12, 8.0, 3000.0
+TAILS = (0.05, 0.95)
+
+
+class File(NamedTuple):
+    """`estimand` is the true B10 or MTBF. `futures` are draws of the failures to come; the first happens."""
+
+    command: str
+    table: pd.DataFrame
+    estimand: float
+    futures: np.ndarray
+
+
+def lives(law, units, end, rng, share=1.0, inspections=None):
+    """Only a `share` of the units can fail. Each is watched to an age between the two of `end`."""
+    life = np.where(rng.random(units) < share, law.rvs(units, random_state=rng), np.inf)
+    end = rng.uniform(*end, units)
+    failed = life <= end
+    if inspections is None:
+        table = pd.DataFrame({"hours": np.minimum(life, end), "failed": failed.astype(int)})
+    else:
+        step = end / inspections
+        found = np.ceil(life / step) * step
+        table = pd.DataFrame(
+            {"lower": np.where(failed, found - step, end), "upper": np.where(failed, found, np.inf)}
+        )
+        table = table.round(6)
+    running = end[~failed]
+    risk = share * (law.cdf(running + HORIZON) - law.cdf(running)) / (1 - share * law.cdf(running))
+    futures = (rng.random((1000, len(running))) < risk).sum(axis=1)
+    return File("lifetimes", table, law.ppf(0.1 / share) if share > 0.1 else np.inf, futures)
+
+
+def fleet(shape, rng, spread=0.0, systems=SYSTEMS, failures=MEAN_FAILURES, older_are_worse=False):
+    """Power laws of one shape, whose levels differ by a log-normal factor."""
+    end = np.sort(rng.uniform(1000, 5000, systems))
+    factor = rng.lognormal(-(spread**2) / 2, spread, systems)
+    level = failures * (np.sort(factor) if older_are_worse else factor) / MEAN_END**shape
+    rows = []
+    for system, (last, count) in enumerate(zip(end, rng.poisson(level * end**shape), strict=True)):
+        ages = np.sort(last * rng.random(count) ** (1 / shape))
+        rows += [(system, age, 1) for age in ages] + [(system, last, 0)]
+    table = pd.DataFrame(rows, columns=["system", "hours", "failed"])
+    futures = rng.poisson(level @ ((end + HORIZON) ** shape - end**shape), 1000)
+    return File("repairs", table, 1 / np.mean(level * shape * end ** (shape - 1)), futures)
+
+
+def weibull(shape, scale):
+    return stats.weibull_min(shape, scale=scale)
+
+
+KINDS = {
+    "wear-out seen early": partial(lives, weibull(3, 6000), 2000, (1000, 1000)),
+    "limited to 4%": partial(lives, weibull(1, 200), 1000, (2000, 2000), share=0.04),
+    "limited to 30%": partial(lives, weibull(1.5, 1000), 200, (500, 3000), share=0.3),
+    "log-normal": partial(lives, stats.lognorm(1.0, scale=3000), 200, (1000, 3000)),
+    "log-normal seen early": partial(lives, stats.lognorm(1.0, scale=12_000), 500, (1000, 3000)),
+    "six units": partial(lives, weibull(2, 2000), 6, (2000, 2000)),
+    "five inspections": partial(lives, weibull(2, 4000), 150, (2500, 2500), inspections=5),
+    "one inspection each": partial(lives, weibull(2, 4000), 150, (500, 5000), inspections=1),
+    "steady, like": partial(fleet, 1.0),
+    "steady, unlike": partial(fleet, 1.0, spread=0.8),
+    "steady, older are worse": partial(fleet, 1.0, spread=0.8, older_are_worse=True),
+    "steady, one system": partial(fleet, 1.0, systems=1, failures=25),
+    "improving, like": partial(fleet, 0.75),
+    "improving, unlike": partial(fleet, 0.75, spread=0.8),
+    "worsening, like": partial(fleet, 1.35),
+    "worsening, unlike": partial(fleet, 1.35, spread=0.8),
+}
+
+
+def said(file):
+    """The command's text, on one line, and its JSON, from one run."""
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        file.table.to_csv(path := Path(folder, "data.csv"), index=False)
+        text, facts = run(cli.parse([file.command, str(path), "--horizon", str(HORIZON)]), list)
+    return " ".join(text.split()), facts, len(caught)
+
+
+def audit(kind, seed):
+    file = KINDS[kind](rng=np.random.default_rng([list(KINDS).index(kind), seed]))
+    text, facts, cautions = said(file)
+    row = {"kind": kind, "warned": cautions > 0, "ever": " ever " in text}
+    if "forecast" not in facts:
+        return row | {"bound only": True}
+    estimate, forecast = facts["b10" if file.command == "lifetimes" else "mtbf"], facts["forecast"]
+    if file.command == "repairs":
+        row |= {"improving": "is improving, with" in text, "worsening": "is getting worse" in text}
+    return row | {
+        "bound only": False,
+        "holds": estimate["lower"] <= file.estimand <= estimate["upper"],
+        "unbounded": estimate["upper"] == np.inf,
+        "ratio": estimate["upper"] / estimate["lower"] if estimate["upper"] < np.inf else np.nan,
+        "forecast holds": forecast["lower"] <= file.futures[0] <= forecast["upper"],
+        "width": forecast["upper"] - forecast["lower"],
+        "least width": np.ptp(np.quantile(file.futures, TAILS, method="inverted_cdf")),
+        "bad fit": "fits badly" in text,
+    }
+
+
+def main(files=FILES, first=0, *kinds):
+    tasks = [(kind, seed) for kind in kinds or KINDS for seed in range(int(first), int(first) + int(files))]
+    with multiprocessing.get_context("spawn").Pool(2, maxtasksperchild=60) as pool:
+        rows = pd.DataFrame(pool.starmap(audit, tasks, chunksize=4)).set_index("kind").astype(float)
+    by_kind, widths = rows.groupby("kind", sort=False), ["ratio", "width", "least width"]
+    table = by_kind.mean().assign(**by_kind[widths].quantile(0.5, interpolation="lower"))
+    print(table.round(2).to_string(na_rep=""))
+    steady = table[table.index.str.startswith("steady")].reindex(columns=["improving", "worsening"])
+    least, most = table[["holds", "forecast holds"]].min(axis=None), steady.max(axis=None)
+    print(f"Least coverage {least:.0%}, against a target of {LEAST_COVERAGE:.0%}.")
+    print(f"Most false trends {most:.0%}, against a limit of {MOST_FALSE_TRENDS:.0%}.")
+
+
+if __name__ == "__main__":
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # The workers fill the cores.
+    main(*sys.argv[1:])

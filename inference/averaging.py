@@ -1,0 +1,58 @@
+"""Average fits of the same data."""
+
+from collections.abc import Mapping
+from typing import Any, overload
+
+from ..data import DataError
+from .core.average import plausibility_weights
+from .core.compare import shared_scores
+from .lifetime.average import LifetimeAverage
+from .lifetime.fit import LifetimeFit
+from .recurrence.average import RecurrenceAverage
+from .recurrence.fit import RecurrenceFit
+
+
+@overload
+def average(fits: Mapping[Any, LifetimeFit], *, by: str | None = None) -> LifetimeAverage: ...
+@overload
+def average(fits: Mapping[Any, RecurrenceFit], *, by: str | None = None) -> RecurrenceAverage: ...
+def average(fits: Mapping[Any, Any], *, by: str | None = None) -> LifetimeAverage | RecurrenceAverage:
+    """Answer a fit's questions from all the models that the data cannot tell apart.
+
+    Args:
+        fits: Fits of the same `Lifetimes` or `Recurrences`, by name.
+        by: What LOO leaves out, as in `compare`.
+
+    Returns:
+        An object with the questions of those fits, and their `weights`. An answer on which the models
+        disagree comes with a warning that the data do not settle it.
+
+    Example:
+        >>> from priorzoo import data, inference, models
+        >>> fans = data.generator_fans()
+        >>> both = {"Weibull": models.Weibull(), "LFP": models.LFP()}
+        >>> mixed = inference.average({name: inference.fit(model, fans) for name, model in both.items()})
+        >>> bool(mixed.weights.min() > 0.3)
+        True
+        >>> mixed.forecast(1000).median()
+        2.0
+    """
+    if not isinstance(fits, Mapping) or not fits:
+        raise TypeError("average takes a dict from names to fits, as in average({'Weibull': fit, ...}).")
+    if all(isinstance(fit, LifetimeFit) for fit in fits.values()):
+        _require_same_units_in_service(fits)
+        return LifetimeAverage(fits, plausibility_weights(shared_scores(fits, by)))
+    if all(isinstance(fit, RecurrenceFit) for fit in fits.values()):
+        return RecurrenceAverage(fits, plausibility_weights(shared_scores(fits, by)))
+    raise TypeError(
+        "average takes fits of lifetime models, or of recurrence models. compare ranks any others."
+    )
+
+
+def _require_same_units_in_service(fits: Mapping[Any, LifetimeFit]) -> None:
+    (first, reference), *others = fits.items()
+    for name, fit in others:
+        if fit.data == reference.data and (fit.data.running != reference.data.running).any():
+            raise DataError(
+                f"The data of {first!r} and {name!r} differ in which units are retired. Fit one set."
+            )

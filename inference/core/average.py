@@ -1,0 +1,158 @@
+"""Answers from a mixture of fits, each weighted by how well it predicts."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import special
+
+from ...data.errors import warn
+from .draws import SAMPLE_DIMS
+from .fit import Fit, tail_levels
+from .loo import Loo
+from .predictive import CountBlend, TimeBlend
+from .prior_share import AnswerWarning, mention_prior, unqualified
+
+REPLICATES = 10_000
+LEAST_WEIGHT = 0.01
+RIVAL_WEIGHT = 0.15
+"""A model with this much weight has a say in whether an answer is settled."""
+LEVELS = (0.5, *tail_levels(0.9))
+
+
+class View(NamedTuple):
+    """One model's answer."""
+
+    median: float
+    lower: float
+    upper: float
+
+    def in_words(self, spell: Callable[[float], str]) -> str:
+        return f"gives {spell(self.median)}" if np.isfinite(self.upper) else "sets no upper limit"
+
+
+class Qualified(NamedTuple):
+    """An averaged `answer`. If the models disagree about it, `rivals` holds the views of two."""
+
+    answer: Any
+    prior_share: float
+    rivals: dict[Any, View]
+
+
+def plausibility_weights(scores: Mapping[Any, Loo]) -> pd.Series:
+    """Pseudo-BMA+ (Yao et al. 2018): the weights exp(elpd), averaged over the uncertainty of the elpds.
+
+    Models that predict alike share the weight, where stacking may give it all to one of them.
+    """
+    counts = next(iter(scores.values())).pointwise["count"].to_numpy()
+    elpds = np.array([score.pointwise["elpd"] for score in scores.values()])
+    is_scored = np.isfinite(elpds).all(axis=1)
+    if not is_scored.any():
+        raise ValueError("Every model gives some observation no probability, so none can be weighed.")
+    elpds = elpds[is_scored]
+    deviations = elpds - np.average(elpds, axis=1, weights=counts)[:, None]
+    covariance = deviations * counts @ deviations.T
+    rng = np.random.default_rng(0)
+    totals = rng.multivariate_normal(elpds @ counts, covariance, REPLICATES, check_valid="ignore")
+    weights = np.zeros(len(scores))
+    weights[is_scored] = special.softmax(totals, axis=1).mean(axis=0)
+    weights[weights < min(LEAST_WEIGHT, weights.max())] = 0.0
+    names = pd.Index(list(scores), name="model", tupleize_cols=False)
+    return pd.Series(weights / weights.sum(), names, name="weight").sort_values(
+        ascending=False, kind="stable"
+    )
+
+
+class Average:
+    """`fits` holds the fits by name, and `weights` the share of each in the answers."""
+
+    def __init__(self, fits: Mapping[Any, Fit], weights: pd.Series) -> None:
+        self.fits, self.weights = dict(fits), weights
+        self.used: dict[Any, Any] = {name: fits[name] for name, weight in weights.items() if weight > 0}
+        self._shares = weights.to_numpy()[: len(self.used)]
+        self._heaviest = next(iter(self.used.values()))
+        self.data = self._heaviest.data
+
+    def weight_of(self, holds: Callable[[Any], Any]) -> float:
+        """The total weight of the models of which something holds."""
+        return float(self._shares @ [bool(holds(fit.model)) for fit in self.used.values()])
+
+    def draws_of(self, question: Callable[[Any], xr.DataArray]) -> Qualified:
+        """Each draw comes from one model, and from the same one in every answer."""
+        with unqualified():
+            answers = [question(fit) for fit in self.used.values()]
+        one_draw = max(answers, key=np.ndim).isel(dict.fromkeys(SAMPLE_DIMS, 0), drop=True)
+        flat = [_flat_like(answer, one_draw) for answer in answers]
+        mixed = np.concatenate([values[rows] for values, rows in zip(flat, self._rows, strict=True)])
+        order = np.random.default_rng(0).permutation(len(mixed))
+        coords = {str(dim): one_draw.indexes[dim] for dim in one_draw.dims}
+        labelled = self._heaviest.draws.labelled(mixed[order], coords, str(one_draw.name))
+        share = self._shares @ [answer.attrs.get("prior_share", 0.0) for answer in answers]
+        quantiles = [np.quantile(values, LEVELS, axis=0, method="inverted_cdf") for values in flat]
+        return Qualified(labelled, float(share), self._rivals(quantiles))
+
+    def distribution_of(
+        self, question: Callable[[Any], Any], blend: type[CountBlend | TimeBlend]
+    ) -> Qualified:
+        with unqualified():
+            parts = [question(fit) for fit in self.used.values()]
+        if len(parts) == 1:
+            return Qualified(parts[0], parts[0].prior_share, {})
+        share = self._shares @ [part.prior_share for part in parts]
+        quantiles = [part.ppf(LEVELS)[:, None] for part in parts[: len(self._rival_names)]]
+        return Qualified(blend(parts, self._shares), float(share), self._rivals(quantiles))
+
+    @cached_property
+    def _rows(self) -> list[np.ndarray]:
+        """The draws that each fit gives, evenly spaced."""
+        ends = np.round(np.cumsum(self._shares) * self._heaviest.draws.count).astype(int)
+        sizes = zip(self.used.values(), np.diff(ends, prepend=0), strict=True)
+        return [np.linspace(0, fit.draws.count - 1, size).astype(int) for fit, size in sizes]
+
+    @property
+    def _rival_names(self) -> list[Any]:
+        return [name for name, weight in self.weights.items() if weight >= RIVAL_WEIGHT]
+
+    def _rivals(self, quantiles: list[np.ndarray]) -> dict[Any, View]:
+        """Each array is a median and an interval, by the elements of an answer."""
+        for first, second in combinations(range(len(names := self._rival_names)), 2):
+            if (disputed := _disagree(View(*quantiles[first]), View(*quantiles[second]))).any():
+                return {names[i]: View(*quantiles[i][:, disputed.argmax()].tolist()) for i in (first, second)}
+        return {}
+
+    @staticmethod
+    def _stated(found: Qualified, subject: str) -> Any:
+        mention_prior(subject, found.prior_share)
+        if found.rivals:
+            views = [f"{name!r} {view.in_words('{:,.4g}'.format)}" for name, view in found.rivals.items()]
+            warn(
+                f"The data do not settle the {subject}: {', and '.join(views)}. Use its whole interval, and "
+                "not its median alone.",
+                AnswerWarning,
+            )
+        return found.answer
+
+    def __repr__(self) -> str:
+        weights = self.weights.rename_axis(None).to_string(float_format="{:.2f}".format)
+        return f"An average of fits to {self.data!r}, with the weights\n{weights}"
+
+
+def _disagree(first: View, second: View) -> np.ndarray:
+    """Where each median lies outside the other's interval, or only one of them has an upper limit."""
+
+    def is_outside(one: View, other: View) -> np.ndarray:
+        return np.logical_or(one.median < other.lower, one.median > other.upper)
+
+    are_apart = is_outside(first, second) & is_outside(second, first)
+    return are_apart | (np.isinf(first.upper) != np.isinf(second.upper))
+
+
+def _flat_like(answer: xr.DataArray, one_draw: xr.DataArray) -> np.ndarray:
+    """As draws by elements. A model whose groups or systems are alike gives each the same answer."""
+    shape = [answer.sizes.get(dim, 1) for dim in one_draw.dims]
+    draws = np.asarray(answer).reshape(-1, *shape)
+    return np.broadcast_to(draws, (len(draws), *one_draw.shape)).reshape(len(draws), -1)

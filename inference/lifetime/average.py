@@ -1,0 +1,58 @@
+"""The questions of a fit of lifetimes, answered by several."""
+
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from ...data import Lifetimes
+from ..core.average import Average
+from ..core.predictive import CountBlend, CountPredictive
+from .fit import mention_infinite
+from .forecast import spares_for
+from .ranking import ranked_groups
+
+
+class LifetimeAverage(Average):
+    """Each question takes the arguments of the fits' own."""
+
+    data: Lifetimes
+
+    def cdf(self, t: ArrayLike, **options: Any) -> xr.DataArray:
+        """Draws of the fraction that fails by age t."""
+        return self._stated(self.draws_of(lambda fit: fit.cdf(t, **options)), "fraction failing")
+
+    def hazard(self, t: ArrayLike, **options: Any) -> xr.DataArray:
+        """Draws of the failure rate of a unit that has reached age t."""
+        return self._stated(self.draws_of(lambda fit: fit.hazard(t, **options)), "hazard")
+
+    def quantile(self, p: ArrayLike, **options: Any) -> xr.DataArray:
+        """Draws of the age by which the fraction p fails."""
+        return mention_infinite(
+            self._stated(self.draws_of(lambda fit: fit.quantile(p, **options)), "quantile")
+        )
+
+    def mean_life(self, **options: Any) -> xr.DataArray:
+        """Draws of the mean age at failure."""
+        return mention_infinite(
+            self._stated(self.draws_of(lambda fit: fit.mean_life(**options)), "mean life")
+        )
+
+    def rank(
+        self, by: str | float = "b10", *, depreciation: float | None = None, level: float = 0.9
+    ) -> pd.DataFrame:
+        """The groups, best first. A model in which they are alike makes each as likely to be the best."""
+        if not self.weight_of(lambda model: model.varying):
+            raise ValueError("The groups are alike in every model that has weight, so they cannot be ranked.")
+        measure = self.draws_of(lambda fit: fit.measure_of_groups(by, depreciation)).answer
+        return ranked_groups(measure, self.data, by == "value", level)
+
+    def forecast(self, horizon: float, **options: Any) -> CountPredictive:
+        """The distribution of failures within `horizon` among the units in service."""
+        found = self.distribution_of(lambda fit: fit.forecast(horizon, **options), CountBlend)
+        return self._stated(found, "forecast")
+
+    def spares(self, horizon: float, service_level: float = 0.95, **options: Any) -> int:
+        """The fewest spares that cover those failures with probability `service_level`."""
+        return spares_for(self.forecast(horizon, **options), service_level)

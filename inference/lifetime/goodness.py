@@ -1,0 +1,89 @@
+"""Whether a fit of lifetimes expects the failures at the ages where they happened.
+
+At the true parameters, the failures less the hazard in each band of age have mean zero and a known
+variance. By the law of total variance, their posterior mean has that variance less their posterior
+covariance. So the test needs no derivative or refit, and holds for any model, censoring and late entry.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from ...data import DataError, Lifetimes
+from ...models import LifetimeModel
+from ...models.core.problem import Values
+from ..core.loo import chunks
+from .compression import of_group
+
+DRAWS = 400
+FAILURES_PER_BAND, FEWEST_BANDS, MOST_BANDS = 4, 3, 8
+LEAST_LEFT = 0.3
+"""A contrast of the bands that keeps a smaller share of its variance was spent on the parameters."""
+MOST_HAZARD = 500.0
+
+
+def chi_square(fit: Any) -> tuple[float, float, float]:
+    """The statistic, its p-value and its 5% critical value."""
+    model, rows = fit.model, fit.data.merged()
+    edges = _edges(rows)
+    draws = fit.draws.take(np.linspace(0, fit.draws.count - 1, DRAWS).astype(int))
+    owners = rows.group * bool(model.varying)
+    excess, variance = np.zeros((DRAWS, len(edges) + 1)), np.zeros((len(edges) + 1,) * 2)
+    for group in np.unique(owners):
+        values = of_group(model, draws, group)
+        for chosen in chunks(np.flatnonzero(owners == group), DRAWS * (len(edges) + 1)):
+            more_excess, more_variance = _score(model, values, rows, chosen, edges)
+            excess, variance = excess + more_excess, variance + more_variance
+    sizes, axes = np.linalg.eigh(variance)
+    standard = excess @ axes[:, sizes > 1e-6 * sizes.max()] / np.sqrt(sizes[sizes > 1e-6 * sizes.max()])
+    spent, contrasts = np.linalg.eigh(np.atleast_2d(np.cov(standard.T)))
+    is_left = 1 - spent > LEAST_LEFT
+    if not is_left.any():
+        raise DataError("The model has as many parameters as these failures can test.")
+    statistic = float(((standard.mean(axis=0) @ contrasts[:, is_left]) ** 2 / (1 - spent[is_left])).sum())
+    law = stats.chi2(is_left.sum())
+    return statistic, float(law.sf(statistic)), float(law.ppf(0.95))
+
+
+def _edges(rows: Lifetimes) -> np.ndarray:
+    """Between bands that hold about equally many failures."""
+    bands = min(rows.n_failures // FAILURES_PER_BAND, MOST_BANDS)
+    if bands < FEWEST_BANDS:
+        raise DataError(f"A test of fit needs at least {FEWEST_BANDS * FAILURES_PER_BAND} failures.")
+    ages, position = np.unique(rows.upper[rows.failed], return_inverse=True)
+    share = np.bincount(position, rows.count[rows.failed]).cumsum() / rows.n_failures
+    last_of_band = np.unique(np.searchsorted(share, np.arange(1, bands) / bands - 1e-9))
+    last_of_band = last_of_band[last_of_band < len(ages) - 1]
+    if not len(last_of_band):
+        raise DataError("A test of fit needs failures at several ages.")
+    return ages[last_of_band]
+
+
+def _score(
+    model: LifetimeModel, values: Values, rows: Lifetimes, chosen: np.ndarray, edges: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """For a factor on the hazard of each band: the score at each draw, and its mean variance."""
+
+    def hazard_by_band(start: np.ndarray, end: np.ndarray) -> np.ndarray:
+        """Bands by draws by rows."""
+        with np.errstate(all="ignore"):
+            before, after, between = (
+                -model.log_survival_from_zero(age, values) for age in (start, end, edges)
+            )
+        reached = np.clip(between.T[:, :, None], before, after)
+        return np.clip(np.nan_to_num(np.diff([before, *reached, after], axis=0)), 0.0, MOST_HAZARD)
+
+    entry, lower, upper, count = (
+        column[chosen] for column in (rows.entry, rows.lower, rows.upper, rows.count)
+    )
+    exact, inspected = lower == upper, (lower < upper) & np.isfinite(upper)
+    failures = np.bincount(np.searchsorted(edges, upper[exact]), count[exact], len(edges) + 1)
+    score, variance = failures - (hazard_by_band(entry, lower) @ count).T, np.diag(failures * 1.0)
+    if inspected.any():
+        within = hazard_by_band(lower[inspected], upper[inspected])
+        total = np.clip(within.sum(axis=0), 1e-100, MOST_HAZARD)
+        score += (within / np.expm1(total) @ count[inspected]).T
+        spread = (within / (2 * np.sinh(total / 2)) * np.sqrt(count[inspected])).reshape(len(within), -1)
+        variance += spread @ spread.T / DRAWS
+    return score, variance

@@ -1,0 +1,129 @@
+"""The units that a forecast counts, and the stretch of age over which each is at risk."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import special
+
+from ...data import Lifetimes
+from ...data.container import positions
+from ...data.errors import counted
+from ...models import LifetimeModel
+from ...models.core.problem import Values
+from ..core.draws import FlatDraws
+from ..core.loo import CHUNK_VALUES
+from .compression import of_group
+from .forecast import pooled_by_age
+
+PROBES = 24
+"""The draws at which the pooling of ages is checked."""
+MOST_DRAWS_AT_ONCE = 500
+
+
+class Stretches(NamedTuple):
+    """`units` are at risk from each age `start` to its `end`."""
+
+    start: np.ndarray
+    end: np.ndarray
+    units: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Service:
+    """Each row of `data` that is `chosen` and running serves for `horizon`, or until its age `limit`."""
+
+    data: Lifetimes
+    horizon: float
+    chosen: np.ndarray
+    limit: np.ndarray
+
+    @classmethod
+    def of(cls, data: Lifetimes, horizon: float, group: Any, retire_at: ArrayLike | None) -> "Service":
+        groups = np.arange(len(data.groups)) if group is None else positions(data.groups, group, "group")
+        limit = np.asarray(np.inf if retire_at is None else retire_at)
+        if (
+            limit.dtype.kind not in "iuf"
+            or limit.shape not in [(), data.count.shape]
+            or not np.all(limit > 0)
+        ):
+            raise ValueError(
+                f"retire_at must be a positive age, or one for each of the data's {len(data.count):,} rows."
+            )
+        return cls(data, horizon, np.isin(data.group, groups), np.broadcast_to(limit, data.count.shape) * 1.0)
+
+    @property
+    def at_risk(self) -> np.ndarray:
+        return self.chosen & self.data.running & (self.data.lower < self.limit)
+
+    @property
+    def assumption(self) -> str:
+        """Which units are counted, and what is assumed of them."""
+        data, limits = self.data, np.unique(self.limit[self.chosen])
+        units = counted(data.count[self.chosen & data.running].sum(), "unit")
+        if data.retired is None:
+            among = f"among {units} not failed, all taken to be running"
+        else:
+            among = f"among {units} in service"
+        if np.isinf(limits).all():
+            return f"{among}, if none is retired or replaced"
+        age = f"age {limits[0]:,.6g}" if len(limits) == 1 else "its own planned age"
+        return f"{among}, if each is retired at {age} and none is replaced"
+
+    def stretches(self, model: LifetimeModel, draws: FlatDraws) -> dict[int, Stretches]:
+        """By the group whose parameters they have, with like ages pooled."""
+        data, rows = self.data, np.flatnonzero(self.at_risk)
+        probes = draws.take(np.linspace(0, draws.count - 1, PROBES).astype(int))
+        age, count = data.lower[rows], data.count[rows]
+        owner = data.group[rows] * bool(model.varying)
+        binding = np.where(self.limit[rows] < age + self.horizon, self.limit[rows], np.inf)
+        parts: dict[int, list[Stretches]] = {}
+        for (group, limit), alike in pd.Series(rows).groupby([owner, binding]).indices.items():
+            values = of_group(model, probes, group)
+            parts.setdefault(group, []).append(self._pooled(model, values, age[alike], count[alike], limit))
+        return {group: Stretches(*np.hstack(found)) for group, found in parts.items()}
+
+    def _pooled(
+        self, model: LifetimeModel, values: Values, age: np.ndarray, count: np.ndarray, limit: float
+    ) -> Stretches:
+        def end(start: np.ndarray) -> np.ndarray:
+            return np.minimum(start + self.horizon, limit)
+
+        bands = pooled_by_age(age, count, lambda start: _risk(model, values, start, end(start)))
+        return Stretches(bands.age, end(bands.age), bands.weight)
+
+
+def _risk(
+    model: LifetimeModel, values: Values, start: np.ndarray, end: np.ndarray, factor: np.ndarray | float = 1.0
+) -> np.ndarray:
+    """The probability that a unit of age `start` fails by `end`, with its hazard times `factor`."""
+    with np.errstate(all="ignore"):
+        hazard = factor * model.hazard_between(start, end, values)
+    return -np.expm1(-np.maximum(np.nan_to_num(hazard, nan=np.inf), 0.0))
+
+
+def _drift_factors(drift: float, group: int, count: int) -> np.ndarray:
+    """A column of log-normal factors with mean 1. A group has the same ones in every forecast."""
+    levels = (np.random.default_rng(group).permutation(count)[:, None] + 0.5) / count
+    return np.exp(drift * special.ndtri(levels) - drift**2 / 2)
+
+
+def risks(
+    model: LifetimeModel, draws: FlatDraws, fleets: dict[int, Stretches], drift: float
+) -> Iterator[np.ndarray]:
+    """A block of draws at a time, by the stretches of each group."""
+    columns = sum(len(fleet.start) for fleet in fleets.values())
+    step = int(np.clip(CHUNK_VALUES // columns, 1, MOST_DRAWS_AT_ONCE))
+    factors = {group: _drift_factors(drift, group, draws.count) for group in fleets}
+    for first in range(0, draws.count, step):
+        rows = slice(first, first + step)
+        block = draws.take(rows)
+        yield np.hstack(
+            [
+                _risk(model, of_group(model, block, group), fleet.start, fleet.end, factors[group][rows])
+                for group, fleet in fleets.items()
+            ]
+        )

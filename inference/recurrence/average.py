@@ -1,0 +1,44 @@
+"""The questions of a fit of repairable systems, answered by several."""
+
+from typing import Any
+
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from ...data import Recurrences
+from ..core.average import Average
+from ..core.predictive import CountBlend, CountPredictive, TimeBlend, TimePredictive
+
+
+class RecurrenceAverage(Average):
+    """Each question takes the arguments of the fits' own."""
+
+    data: Recurrences
+
+    def intensity(self, t: ArrayLike) -> xr.DataArray:
+        """Draws of one system's failure rate at age t."""
+        return self._stated(self.draws_of(lambda fit: fit.intensity(t)), "intensity")
+
+    def mean_count(self, t: ArrayLike) -> xr.DataArray:
+        """Draws of one system's expected number of failures up to age t."""
+        return self._stated(self.draws_of(lambda fit: fit.mean_count(t)), "mean count")
+
+    def mtbf(self, t: ArrayLike | None = None) -> xr.DataArray:
+        """Draws of 1/intensity at age t. Without t, at each system's own end, unless all models pool them."""
+        if t is None and self.weight_of(lambda model: not model.pooled):
+            return self._stated(self.draws_of(lambda fit: fit.mtbf_by_system()), "MTBF")
+        return self._stated(self.draws_of(lambda fit: fit.mtbf(t)), "MTBF")
+
+    def reliability(self, horizon: float, **options: Any) -> xr.DataArray:
+        """Draws of the probability of no failure within `horizon`."""
+        return self._stated(self.draws_of(lambda fit: fit.reliability(horizon, **options)), "reliability")
+
+    def forecast(self, horizon: float, **options: Any) -> CountPredictive:
+        """The distribution of the number of failures within `horizon`."""
+        found = self.distribution_of(lambda fit: fit.forecast(horizon, **options), CountBlend)
+        return self._stated(found, "forecast")
+
+    def next_failure(self, r: int = 1, **options: Any) -> TimePredictive:
+        """The distribution of the wait for the r-th further failure."""
+        found = self.distribution_of(lambda fit: fit.next_failure(r, **options), TimeBlend)
+        return self._stated(found, "wait")

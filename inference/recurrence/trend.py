@@ -1,0 +1,93 @@
+"""A fleet's trend, from where each system's failures lie within its own history.
+
+Given how many failures a system had, their ages do not depend on its level. So systems that differ in
+level, even in step with their age, cannot pass for a trend.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ...data import Recurrences
+from ...models import LogLinear, PowerLaw, RecurrenceModel
+from ...models.core.numerics import Grid
+from ...models.core.problem import Values
+from ...models.recurrence.history import Gaps, History
+from ..core.loo import chunks
+
+DRAWS = 4000
+NODES = 257
+PRIOR_REACH = 6.0
+"""In standard deviations."""
+LOG_SHAPE_SD = 2.0
+LOG_CHANGE_SD = 10.0
+"""Of the log-linear intensity, over the ages observed."""
+
+
+class Form(NamedTuple):
+    """A form of trend. `values` gives its parameters at a standard normal score, which is 0 for none."""
+
+    model: RecurrenceModel
+    values: Callable[[np.ndarray], Values]
+
+
+def rate_ratio(data: Recurrences, earlier: float, later: float) -> np.ndarray | None:
+    """Draws of a system's intensity at one age over that at an earlier one; None if nothing tells.
+
+    The power law and the log-linear form each give a share, in proportion to their greatest likelihood.
+    """
+    history = History(_without_stopping_failures(data), len(data.systems))
+    is_divided = np.bincount(data.system) > 1
+    if not (history.failures * is_divided).any():
+        return None
+    span = data.end.max() - data.start.min()
+    forms = [
+        Form(PowerLaw(), lambda score: {"shape": np.exp(LOG_SHAPE_SD * score), "log_scale": np.log(later)}),
+        Form(LogLinear(), lambda score: {"slope": LOG_CHANGE_SD * score / span, "intercept": 0.0}),
+    ]
+    grids, heights = zip(*(_posterior(form, history) for form in forms), strict=True)
+    ratios = []
+    for form, grid, share in zip(forms, grids, special.softmax(heights), strict=True):
+        count = round(DRAWS * share)
+        values = form.values(grid.quantile((np.arange(count)[None] + 0.5) / max(count, 1))[0])
+        ratios.append(
+            form.model.log_intensity_at(later, values) - form.model.log_intensity_at(earlier, values)
+        )
+    with np.errstate(over="ignore"):
+        return np.exp(np.concatenate(ratios))
+
+
+def _without_stopping_failures(data: Recurrences) -> Gaps:
+    """A failure that ended its system's observation could lie nowhere else."""
+    gaps = Gaps.of(data)
+    is_last = np.diff(data.system, append=-1) != 0
+    return gaps if data.grouped else gaps._replace(failures=gaps.failures * ~is_last)
+
+
+def _posterior(form: Form, history: History) -> tuple[Grid, float]:
+    """Of the score; and the greatest log likelihood."""
+
+    def log_density(scores: np.ndarray) -> np.ndarray:
+        return _log_likelihood(form, history, scores[0])[None] - scores**2 / 2
+
+    grid = Grid.around_peak(log_density, np.array([-PRIOR_REACH]), np.array([PRIOR_REACH]), NODES)
+    return grid, float(np.nanmax(_log_likelihood(form, history, grid.nodes[0])))
+
+
+def _log_likelihood(form: Form, history: History, scores: np.ndarray) -> np.ndarray:
+    model, gaps = form.model, history.gaps.take(history.gaps.failures > 0)
+    system, start, end = history.stretches
+    watched, firsts = np.unique(system, return_index=True)
+    totals = []
+    for part in chunks(scores, len(gaps.end) + len(end)):
+        values = form.values(part[:, None])
+        with np.errstate(all="ignore"):
+            if gaps.log_factorial is None:
+                timing = model.log_intensity_at(gaps.end, values)
+            else:
+                timing = model.log_count_between(gaps.start, gaps.end, values)
+            expected = np.logaddexp.reduceat(model.log_count_between(start, end, values), firsts, axis=1)
+        totals.append(timing @ gaps.failures - expected @ history.failures[watched])
+    return np.concatenate(totals)

@@ -1,0 +1,105 @@
+"""Fit and compare a command's candidates, and sort the doubts about them by whether they can matter."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ... import inference
+from ...data.errors import counted, finding_of, listing, warn
+from ...models.core.model import ImproperPosteriorError
+from .answer import is_close
+
+RESTATED = (".*This fit cannot be trusted", ".*LOO is unreliable")
+"""The library's warnings that `Contest` gives in the command line's terms."""
+LEAST_ALLOWANCE = 2.0
+"""The elpd by which the score of a doubtful observation is taken to be wrong, or twice its p if more."""
+
+
+@contextmanager
+def findings() -> Iterator[list[str]]:
+    """Collects the warnings of a step, and fills the list when it ends."""
+    found: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        for pattern in RESTATED:
+            warnings.filterwarnings("ignore", pattern)
+        yield found
+    found += [finding_of(each.message) for each in caught if issubclass(each.category, UserWarning)]
+
+
+@dataclass(frozen=True)
+class Contest:
+    """`ranked` holds the fits, best first. `remarks` are about each model, and `notes` about the contest."""
+
+    ranked: dict[str, Any]
+    table: pd.DataFrame
+    remarks: dict[str, list[str]]
+    notes: list[str]
+
+    @classmethod
+    def of(cls, candidates: Mapping[str, Any], data: Any, engine: str, **options: Any) -> "Contest":
+        """Fit each model that can be fitted and scored, with `engine` where it applies."""
+        engines, fits, remarks, notes = _engines(candidates, engine), {}, {}, []
+        for name, model in candidates.items():
+            try:
+                with findings() as remarks[name]:
+                    fit = inference.fit(model, data, engine=engines[name], **options)
+                    fit.scorer.scores()
+                fits[name] = fit
+            except ImproperPosteriorError:
+                notes.append(f"{name} was left out, because these data are too few for its prior.")
+        with findings() as about_scores:
+            table = inference.compare(fits)
+        return cls({name: fits[name] for name in table.index}, table, remarks, notes + about_scores)
+
+    def doubts(self, weights: Mapping[str, float]) -> tuple[list[str], list[str]]:
+        """Those that bear on answers with these weights, and those that cannot change them."""
+        pressing: list[str] = []
+        minor = list(self.notes)
+        for name, fit in self.ranked.items():
+            is_used = weights.get(name, 0) > 0
+            for remark in self.remarks[name]:
+                (pressing if is_used else minor).append(f"{name}: {remark}")
+            if not fit.diagnostics().ok:
+                (pressing if is_used else minor).append(_about_chains(name, fit, is_used))
+            if self.table["unreliable"][name]:
+                matters = is_used and self._could_be_caught(name)
+                (pressing if matters else minor).append(_about_scores(name, fit, matters))
+        return pressing, minor
+
+    def _could_be_caught(self, name: str) -> bool:
+        """A doubtful score is too high, if anything."""
+        scores = self.ranked[name].scorer.scores()
+        doubtful = scores.pointwise[scores.pareto_k > scores.most_k]
+        allowance = doubtful["count"] @ np.fmax(2 * doubtful["p"], LEAST_ALLOWANCE)
+        return bool(is_close(self.table, allowance).drop(name).any())
+
+
+def _engines(candidates: Mapping[str, Any], engine: str) -> dict[str, str]:
+    usable = [name for name, model in candidates.items() if engine in ["auto", *inference.engines(model)]]
+    if not usable:
+        raise ValueError(f"The engine {engine!r} fits none of the models for these data. Leave --engine out.")
+    if others := [name for name in candidates if name not in usable]:
+        warn(f"The engine {engine!r} does not apply to {listing(others)}, so the best that does was used.")
+    return {name: engine if name in usable else "auto" for name in candidates}
+
+
+def _about_chains(name: str, fit: Any, is_used: bool) -> str:
+    found = " ".join(fit.diagnostics().findings)
+    if not is_used:
+        return f"The fit of {name} is doubtful, but no answer uses it. {found}"
+    more = f"--draws {max(4 * fit.posterior.sizes['draw'], 1000)}"
+    remedy = "without --engine" if "doubt" in fit.notes else f"with {more}"
+    return f"The fit of {name} cannot be trusted, nor can the answers below. {found} Run again {remedy}."
+
+
+def _about_scores(name: str, fit: Any, matters: bool) -> str:
+    scores = fit.scorer.scores()
+    found = f"The score of {name} is doubtful for {scores.unreliable:,} of {counted(scores.n, scores.by)}"
+    if matters:
+        return f"{found}, so it may have too much weight in the answers. Check any outliers for errors."
+    return f"{found}, which cannot change the choice of model."

@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from priorzoo import data, inference, models
+
+
+def watched(life, rng, inspected):
+    entry = rng.choice([0, 20], len(life))
+    life, entry = life[life > entry], entry[life > entry]
+    failed = life < 120
+    if not inspected:
+        return data.Lifetimes(np.minimum(life, 120), failed=failed, entry=entry)
+    lower = np.minimum(life // 10 * 10, 120)
+    return data.Lifetimes(lower=lower, upper=np.where(failed, lower + 10, np.inf), entry=entry)
+
+
+@pytest.mark.parametrize("inspected", [False, True])
+def test_true_weibulls_give_uniform_p_values_and_lognormal_lives_are_rejected(inspected):
+    rng = np.random.default_rng(0)
+    samples = [watched(80 * rng.weibull(1.5, 250), rng, inspected) for _ in range(30)]
+    pvalues = [inference.goodness_of_fit(sample).pvalue for sample in samples]
+    assert stats.kstest(pvalues, "uniform").pvalue > 0.01
+    assert inference.goodness_of_fit(watched(rng.lognormal(3.5, 0.7, 800), rng, inspected)).pvalue < 0.001
+
+
+def test_with_known_parameters_it_compares_failures_with_exposure():
+    ages = np.arange(1.0, 13)
+    fit = inference.fit(models.Weibull(priors={"shape": 1, "scale": 5}), data.Lifetimes(ages))
+    exposure = np.diff([np.minimum(ages, edge).sum() for edge in (0, 4, 8, 12)])
+    outcome = inference.goodness_of_fit(fit)
+    assert outcome.statistic == pytest.approx(((4 - exposure / 5) ** 2 / 4).sum())
+    assert outcome.pvalue == pytest.approx(stats.chi2.sf(outcome.statistic, 3))
+
+
+def test_too_few_failures_are_refused():
+    with pytest.raises(data.DataError, match="at least 12 failures"):
+        inference.goodness_of_fit(data.Lifetimes(np.arange(1, 9)))

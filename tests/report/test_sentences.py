@@ -1,0 +1,111 @@
+"""What the commands say about awkward data."""
+
+import json
+import re
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from priorzoo import data, models
+from priorzoo.report.cli import main
+from priorzoo.report.commands.contest import Contest
+
+CLUMSY = r"\b1 (spares|units|failures|hours)|infinite|\binf\b|\bnan\b|\b0 (units|spares)|\w=|\(\)"
+
+
+@pytest.fixture
+def say(tmp_path, capsys):
+    def run(command, rows, *flags):
+        (tmp_path / "data.csv").write_text("\n".join(rows))
+        assert main([command, str(tmp_path / "data.csv"), *flags]) == 0
+        printed = capsys.readouterr()
+        text = " ".join((printed.err + printed.out).split())
+        assert "--json" in flags or not re.search(CLUMSY, text), text
+        return json.loads(printed.out) if "--json" in flags else text
+
+    return run
+
+
+def failures(ages):
+    return ["hours,failed,count", *(f"{age},1,1" for age in ages)]
+
+
+def test_wear_out_seen_early_is_an_extrapolation(say):
+    rows = [*failures(1000 * ((np.arange(9) + 0.5) / 9) ** (1 / 3)), "1000,0,1991"]
+    text, b10 = say("lifetimes", rows), say("lifetimes", rows, "--json")["b10"]
+    assert " ever " not in text and "extrapolation" in text and "do not settle" in text
+    assert b10["lower"] < 2834 < (b10["upper"] or np.inf) and b10["median"] < 3 * 2834
+
+
+def test_ever_needs_a_plateau(say):
+    assert "fewer than a tenth will ever fail" in say("lifetimes", [*failures(range(5, 80, 5)), "2000,0,900"])
+
+
+def test_one_inspection_cannot_tell(say):
+    text = say("lifetimes", ["lower,upper,count", "0,1000,3", "1000,,197"])
+    assert "One inspection cannot tell" in text and "mostly from the prior" in text and " ever " not in text
+
+
+def test_no_failure_gives_bounds(say, tmp_path):
+    rows = ["hours,failed,count", "1500,0,12"]
+    text = say("lifetimes", rows, "--shape", "2", "--report", str(tmp_path / "page.html"))
+    assert "above 1,112 hours if the Weibull shape is 2" in text and "fewer than 17.5%" in text
+    assert "1,112" in (tmp_path / "page.html").read_text() and "--shape" in say("lifetimes", rows)
+    assert "MTBF is above 2,171 hours" in say("repairs", ["hours,failed", "5000,0"])
+
+
+def test_few_failures_give_the_chi_square_bounds(say):
+    facts = say("lifetimes", [*failures([700]), "1500,0,11"], "--shape", "2", "--json")
+    scale = np.sqrt(2 * (700**2 + 11 * 1500**2) / stats.chi2.ppf(0.9, 4))
+    assert facts["bounds"][0]["b10"] == pytest.approx(stats.weibull_min.ppf(0.1, 2, scale=scale))
+    mtbf = say("repairs", ["hours,failed", "900,1", "5000,0"], "--shape", "0.5", "--json")["mtbf"]
+    assert mtbf["lower"] == pytest.approx(2 * 5000 / 0.5 / stats.chi2.ppf(0.9, 4))
+
+
+def test_the_forecast_says_which_units_it_counts(say):
+    rows = [f"{age},1,1,0" for age in (40, 60, 70, 90)] + ["80,0,30,1", "80,0,1,0"]
+    assert "among 1 unit in service" in say(
+        "lifetimes", ["hours,failed,count,retired", *rows], "--horizon", "1"
+    )
+    assert "31 units not failed, all taken to be running" in say(
+        "lifetimes", ["hours,failed,count,id", *rows]
+    )
+    assert "No spare is needed" in say("lifetimes", ["hours,failed,count,id", *rows], "--retire-at", "80")
+    assert "No unit is still in service" in say("lifetimes", failures([40, 60, 70, 90]))
+
+
+def test_a_steady_fleet_of_unlike_systems(say):
+    rates = {1000: 0.002, 1500: 0.002, 2000: 0.004, 4000: 0.01, 5000: 0.012}
+    rows = ["system,hours,failed"]
+    for end, rate in rates.items():
+        rows += [f"{end},{age},1" for age in np.arange(0.5, end * rate) / rate] + [f"{end},{end},0"]
+    facts = say("repairs", rows, "--json")
+    assert 0.3 < facts["trend"]["probability_improving"] < 0.7
+    assert facts["mtbf"]["lower"] < 1 / np.mean(list(rates.values())) < facts["mtbf"]["upper"]
+
+
+def test_warnings_come_first_and_name_flags(monkeypatch, capsys):
+    monkeypatch.setattr(sys, "stderr", sys.stdout)
+    assert main(["lifetimes", "fans", "--draws", "60", "--chains", "2"]) == 0
+    first = capsys.readouterr().out.splitlines()[0]
+    assert first.startswith("Warning: The fit of") and first.endswith("Run again with --draws 1000.")
+
+
+def test_a_doubtful_score_is_a_footnote_if_it_cannot_change_the_choice():
+    lives = data.Lifetimes([*np.linspace(90, 110, 30), 1000])
+    contest = Contest.of(
+        {"free": models.Weibull(), "fixed": models.Weibull(priors={"shape": 2})}, lives, "auto"
+    )
+    best, weights = contest.table.index[0], dict.fromkeys(contest.ranked, 0.5)
+    assert contest.table["unreliable"][best]
+
+    def doubts(lead):
+        table = contest.table.assign(elpd_diff=[0, -lead], diff_se=[0, 1])
+        return [
+            [each for each in kind if best in each] for kind in replace(contest, table=table).doubts(weights)
+        ]
+
+    assert [len(kind) for kind in doubts(1)] == [1, 0] and [len(kind) for kind in doubts(99)] == [0, 1]
