@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import warn
 from ..tables.dates import SECONDS, Calendar
-from ..tables.headers import DATE_ROLES, ENTRY_NAMES, FLAG_ROLES, TIME_NAMES, Roles
+from ..tables.headers import DATE_ROLES, ENTRY_NAMES, FLAG_ROLES, TIME_NAMES, Roles, words
 from ..tables.reading import read_table, validated
 from ..tables.source import Source
 from ..tables.table import Table
@@ -22,10 +22,11 @@ ROLES: Roles = {
     "count": ("counts", "qty", "quantity", "n", "frequency", "freq", "number of units", "number in state"),
     "lower": ("left", "lower bound", "last inspected"),
     "upper": ("right", "upper bound"),
-    "retired": ("is retired", "decommissioned", "scrapped", "withdrawn", "out of service"),
+    "retired": ("is retired",),
     **FLAG_ROLES,
     **DATE_ROLES,
 }
+RETIRING_WORDS = {"retired", "retirement", "removed", "removal", "scrapped", "decommissioned"}
 
 
 def read_lifetimes(
@@ -109,8 +110,14 @@ def _from_dates(table: Table, calendar: Calendar) -> Table:
     lives = calendar.lives(table)
     if "retired" in table or "last_seen" not in table or not len(table):
         return lives
-    failed, failure_day = lives.failed(), calendar.dates(table, "failure_date") // SECONDS["days"]
-    last_day = np.where(np.isnan(failure_day), calendar.days(table, "last_seen"), failure_day)
-    first_day = calendar.days(table, "in_service").min()
-    retired = retired_by_date(last_day, failed, first_day, calendar.last_day)
-    return lives.with_columns(retired=(table.headers["last_seen"], retired))
+    name, failed = table.headers["last_seen"], lives.failed()
+    installed, failure_day, last_day = (
+        calendar.dates(table, role) // SECONDS["days"] for role in ("in_service", "failure_date", "last_seen")
+    )
+    as_of = calendar.as_of // SECONDS["days"]
+    if RETIRING_WORDS & set(words(name).split()):
+        retired = ~failed & ~np.isnan(last_day)
+    else:
+        last_day = np.where(np.isnan(failure_day), np.nan_to_num(last_day, nan=as_of), failure_day)
+        retired = retired_by_date(last_day, failed, installed.min(), as_of)
+    return lives.with_columns(retired=(name, retired))

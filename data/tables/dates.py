@@ -171,15 +171,6 @@ class Calendar:
             table, np.where(np.isnan(time), ages["as_of"], time), failed, ages["first_seen"]
         )
 
-    def days(self, table: Table, role: str) -> np.ndarray:
-        """Each date as the number of its day. An empty cell has that of `as_of`."""
-        dates = self.dates(table, role)
-        return np.where(np.isnan(dates), self.as_of, dates) // SECONDS["days"]
-
-    @property
-    def last_day(self) -> float:
-        return self.as_of // SECONDS["days"]
-
     def histories(self, table: Table) -> Table:
         """With a row for each failure, and one for each system's end of observation, if that is known."""
         system, _ = table.labels("system", default="system")

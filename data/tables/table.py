@@ -131,8 +131,8 @@ class Table:
         return flags[0] if flags else np.ones(len(self), dtype=bool)
 
     def holds_marks(self, role: str) -> bool:
-        """Whether `marked` can read most of the column's distinct values."""
-        return bool(self._spellings(role)[1].isin([*MARKED, *UNMARKED]).mean() > 0.5)
+        """Whether `marked` can read the whole column."""
+        return bool(self._spellings(role)[1].isin([*MARKED, *UNMARKED]).all())
 
     def marked(self, role: str) -> np.ndarray:
         """A column of yes and no, in which an empty cell is a no."""

@@ -35,15 +35,35 @@ def test_a_unit_cannot_both_fail_and_retire():
     [
         ({"removed": [None, "2022-05-01", None, None]}, {"as_of": "2024-01-01"}, [1]),
         ({"retired": [None, "2022-05-01", None, "2023-12-30"]}, {"as_of": "2024-01-01"}, [1, 3]),
-        ({"last seen": [None, "2023-12-20", "2024-01-01", "2024-01-01"]}, {}, [1]),
+        ({"retired": [None, "2023-05-01", "2023-05-20", "2023-06-01"]}, {"as_of": "2024-01-01"}, [1, 2, 3]),
+        ({"last seen": [None, "2023-12-30", "2023-12-31", "2024-01-01"]}, {"as_of": "2024-01-01"}, []),
         ({"last seen": [None, "2023-12-11", "2023-12-20", "2024-01-01"]}, {}, []),
         ({"last seen": [None, "2022-05-01", "2023-12-20", "2024-01-01"]}, {}, [1]),
         ({"last seen": [None, "2022-05-01", "2024-01-01", "2024-01-01"], "retired": list("0001")}, {}, [3]),
     ],
-    ids=["removed", "dates of retirement", "census", "a round of visits", "missed a round", "marked"],
+    ids=[
+        "removed",
+        "dates of retirement",
+        "all retired",
+        "three days of visits",
+        "a round of visits",
+        "missed a round",
+        "marked",
+    ],
 )
 def test_dates_tell_which_units_are_retired(columns, options, retired):
     assert data.read_lifetimes(register(**columns), **options).retired.nonzero()[0].tolist() == retired
+
+
+def test_a_unit_missing_from_a_census_is_retired():
+    seen = ["2023-12-30", *["2024-01-01"] * 9]
+    lives = data.read_lifetimes(pd.DataFrame({"installed": "2020-01-01", "last seen": seen, "failed": 0}))
+    assert lives.retired.nonzero()[0].tolist() == [0]
+
+
+def test_a_column_that_only_has_the_name_is_left_unused():
+    with pytest.warns(UserWarning, match="not used: column 'retired'"):
+        assert data.read_lifetimes(pd.DataFrame({"time": [5, 7, 9], "retired": [0, 1, 2]})).retired is None
 
 
 def test_dates_that_cannot_tell():
