@@ -83,6 +83,7 @@ KINDS = {
     "steady, unlike": partial(fleet, 1.0, spread=0.8),
     "steady, older are worse": partial(fleet, 1.0, spread=0.8, older_are_worse=True),
     "steady, one system": partial(fleet, 1.0, systems=1, failures=25),
+    "steady, few failures": partial(fleet, 1.0, systems=1, failures=5),
     "improving, like": partial(fleet, 0.75),
     "improving, unlike": partial(fleet, 0.75, spread=0.8),
     "worsening, like": partial(fleet, 1.35),
@@ -131,6 +132,8 @@ def main(files=FILES, first=0, *kinds):
     least, most = table[["holds", "forecast holds"]].min(axis=None), steady.max(axis=None)
     print(f"Least coverage {least:.0%}, against a target of {LEAST_COVERAGE:.0%}.")
     print(f"Most false trends {most:.0%}, against a limit of {MOST_FALSE_TRENDS:.0%}.")
+    if least < LEAST_COVERAGE or most > MOST_FALSE_TRENDS:
+        sys.exit("A target was missed.")
 
 
 if __name__ == "__main__":

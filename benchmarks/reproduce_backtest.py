@@ -1,7 +1,8 @@
 """Cut the Backblaze records at past dates, forecast a year, and compare with what happened.
 
 Each date's `drift` is the one that best explains the half-year before it, as forecast from the cut before.
-So no forecast uses anything later than its date, but for the day on which each drive was retired.
+Three things do come from after a cut: the day on which each drive was retired, its hours of running per day,
+and the choice of the 44 drive models, which had three failures by the end of the records.
 """
 
 import warnings
@@ -106,7 +107,8 @@ def backtest(cut, drift):
 
 def main():
     warnings.filterwarnings("ignore", "The forecast comes mostly from the prior")
-    drives, columns = BACKBLAZE.table(dated_drives), {}
+    drives = BACKBLAZE.table(dated_drives).astype({"time": float, "entry": float, "failed": bool})
+    columns = {}
     earlier = Cut(drives, DATES[0])
     for date in DATES[1:]:
         cut = Cut(drives, date)

@@ -91,6 +91,8 @@ def sensitivity(fit: Fit) -> pd.DataFrame:
     These are ArviZ's power-scaling diagnostics (Kallioinen et al. 2024); above 0.05 counts as sensitive.
     Only the top level of a hierarchical prior is scaled.
     """
+    if fit.model.fixed_values and not fit.model.free_parameters:
+        raise ValueError(f"{fit.model.call()} fixes every parameter, so it has no prior to scale.")
     densities = {
         "prior": np.sum(list(top_log_priors(fit.model, fit.data, fit.draws).values()), axis=0),
         "likelihood": fit.scorer.total_log_likelihood(),

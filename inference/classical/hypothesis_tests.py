@@ -117,8 +117,11 @@ def goodness_of_fit(
     if data.grouped:
         null = model.trend_form.value if model.trend_form else type(model).__name__
         return Outcome("Chi-square test", null, *_pearson(model, data))
-    if model.trend_form is None:
-        raise ValueError("With exact times, goodness_of_fit tests PowerLaw, LogLinear or ConstantRate.")
+    if model.trend_form is None or model.fixed_values:
+        raise ValueError(
+            "With exact times, goodness_of_fit tests PowerLaw, LogLinear or ConstantRate, with no parameter "
+            "fixed. trend_test tests a given shape."
+        )
     law, rng = _Tilted.of(model, FreeFailures.of(data, fewest=3)), np.random.default_rng(seed)
     statistic = _cramer_von_mises if method == "cramer-von-mises" else _kolmogorov
     unbiased, count = method == "cramer-von-mises", len(law.width)
@@ -200,7 +203,12 @@ def _kolmogorov(levels: np.ndarray) -> np.ndarray:
 
 def _pearson(model: Any, data: Recurrences) -> tuple[float, float, float]:
     """Neighbouring intervals are merged until each cell expects five failures."""
-    estimates, order = mle(model, data).estimates, np.argsort(data.end, kind="stable")
+    try:
+        estimates, order = mle(model, data).estimates, np.argsort(data.end, kind="stable")
+    except DataError as error:
+        raise DataError(
+            "The likelihood has no finite maximum for these counts, so no test applies."
+        ) from error
     expected = np.exp(model.log_count_between(data.start, data.end, model.completed(estimates.to_dict())))[
         order
     ]

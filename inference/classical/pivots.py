@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import integrate, special
 
 from ...data import DataError, Recurrences
+from ...data.errors import counted
 from ...models import PowerLaw
 from ...models.recurrence.structure import TrendForm
 from ..core.fit import tail_levels
@@ -30,7 +31,7 @@ class FreeFailures(NamedTuple):
         free = (data.failures > 0) & (np.diff(data.system, append=-1) == 0)
         if free.sum() < fewest:
             raise DataError(
-                f"This needs at least {fewest} failures before the end of observation, and there are "
+                f"This needs at least {counted(fewest, 'failure')} before the end of observation, and has "
                 f"{free.sum()}."
             )
         return cls(data.end[free], *(ages[data.system[free]] for ages in data.windows))

@@ -32,7 +32,7 @@ class View(NamedTuple):
     upper: float
 
     def in_words(self, spell: Callable[[float], str]) -> str:
-        return f"gives {spell(self.median)}" if np.isfinite(self.upper) else "sets no upper limit"
+        return spell(self.median) if np.isfinite(self.upper) else "no upper limit"
 
 
 class Qualified(NamedTuple):
@@ -128,7 +128,7 @@ class Average:
     def _stated(found: Qualified, subject: str) -> Any:
         mention_prior(subject, found.prior_share)
         if found.rivals:
-            views = [f"{name!r} {view.in_words('{:,.4g}'.format)}" for name, view in found.rivals.items()]
+            views = [f"{view.in_words('{:,.4g}'.format)} by {name!r}" for name, view in found.rivals.items()]
             warn(
                 f"The data do not settle the {subject}: {', and '.join(views)}. Use its whole interval, and "
                 "not its median alone.",

@@ -13,6 +13,8 @@ from .stacks import array_stats
 
 CHUNK_VALUES = 2**21
 FEWEST_DRAWS = 100
+ROUNDING = 1e-10
+"""A log likelihood that varies less is constant, as fixed parameters can make it."""
 LogLikelihood = Callable[[np.ndarray], np.ndarray]
 """From the positions of some observations to their log likelihood, draws by observations."""
 
@@ -85,7 +87,7 @@ def most_pareto_k(draws: int) -> float:
     """The limit of Vehtari et al. (2024) for a sample of this size."""
     if draws < FEWEST_DRAWS:
         raise ValueError(
-            f"LOO needs at least {FEWEST_DRAWS} draws, and this fit has {draws}. Fit again with more."
+            f"LOO needs at least {FEWEST_DRAWS} draws, and this fit has {draws}. Fit again with more draws=."
         )
     return min(1 - 1 / np.log10(draws), 0.7)
 
@@ -103,6 +105,8 @@ def removal_weights(log_likelihood: np.ndarray, efficiency: float = 1.0) -> tupl
     """Normalised log weights that take a likelihood out of the posterior draws, and their Pareto k."""
     if not np.isfinite(log_likelihood).all():
         return np.full(len(log_likelihood), -np.log(len(log_likelihood))), np.inf
+    if np.ptp(log_likelihood) < ROUNDING:
+        return special.log_softmax(-log_likelihood), 0.0
     try:
         with np.errstate(all="ignore"):
             # This psislw takes the log likelihood itself; ArviZ 0.23's function of that name, its negative.

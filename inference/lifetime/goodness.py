@@ -17,7 +17,8 @@ from ..core.loo import chunks
 from .compression import of_group
 
 DRAWS = 400
-FAILURES_PER_BAND, FEWEST_BANDS, MOST_BANDS = 4, 3, 8
+FEWEST_FAILURES, FAILURES_PER_BAND = 12, 12
+FEWEST_BANDS, MOST_BANDS = 3, 8
 LEAST_LEFT = 0.3
 """A contrast of the bands that keeps a smaller share of its variance was spent on the parameters."""
 MOST_HAZARD = 500.0
@@ -48,16 +49,19 @@ def chi_square(fit: Any) -> tuple[float, float, float]:
 
 def _edges(rows: Lifetimes) -> np.ndarray:
     """Between bands that hold about equally many failures."""
-    bands = min(rows.n_failures // FAILURES_PER_BAND, MOST_BANDS)
-    if bands < FEWEST_BANDS:
-        raise DataError(f"A test of fit needs at least {FEWEST_BANDS * FAILURES_PER_BAND} failures.")
+    if rows.n_failures < FEWEST_FAILURES:
+        raise DataError(f"A test of fit needs at least {FEWEST_FAILURES} failures.")
+    bands = np.clip(rows.n_failures // FAILURES_PER_BAND, FEWEST_BANDS, MOST_BANDS)
     ages, position = np.unique(rows.upper[rows.failed], return_inverse=True)
     share = np.bincount(position, rows.count[rows.failed]).cumsum() / rows.n_failures
     last_of_band = np.unique(np.searchsorted(share, np.arange(1, bands) / bands - 1e-9))
     last_of_band = last_of_band[last_of_band < len(ages) - 1]
     if not len(last_of_band):
         raise DataError("A test of fit needs failures at several ages.")
-    return ages[last_of_band]
+    edges = ages[last_of_band]
+    # Tied ages were rounded, so their failures happened on both sides of them.
+    is_rounded = np.isin(edges, rows.upper[(rows.lower == rows.upper) & (rows.count > 1)])
+    return np.where(is_rounded, (edges + ages[last_of_band + 1]) / 2, edges)
 
 
 def _score(

@@ -63,9 +63,10 @@ class Service:
     def assumption(self) -> str:
         """Which units are counted, and what is assumed of them."""
         data, limits = self.data, np.unique(self.limit[self.chosen])
-        units = counted(data.count[self.chosen & data.running].sum(), "unit")
+        number = data.count[self.chosen & data.running].sum()
+        units = counted(number, "unit")
         if data.retired is None:
-            among = f"among {units} not failed, all taken to be running"
+            among = f"among {units} not failed, {'all ' if number != 1 else ''}taken to be running"
         else:
             among = f"among {units} in service"
         if np.isinf(limits).all():

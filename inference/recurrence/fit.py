@@ -287,11 +287,11 @@ class RecurrenceFit(Fit):
             history.log_age_sum,
             len(self.data.systems) == 1 and not self.data.grouped,
         )
-        is_power_law = self.model.trend_form is TrendForm.POWER
+        is_power_law = self.model.trend_form is TrendForm.POWER and not self.model.fixed_values
         if not (is_power_law and simple and self.data.start[0] == 0 and n > 1 and spread > 0):
             raise ValueError(
                 "The plug-in shortcut is for the power law of one system, watched from age 0, with exact "
-                "times of two or more failures. Leave plug_in out for the full forecast."
+                "times of two or more failures and no fixed parameter. Leave plug_in out."
             )
         log_scale = np.log(history.last_age) - np.log(n - 1) * spread / n
         return Mixture({"shape": (n / spread)[None], "log_scale": log_scale[None]}, np.ones(1), np.inf)

@@ -1,4 +1,4 @@
-"""A fleet's trend, from where each system's failures lie within its own history.
+"""A trend, from where each system's failures lie within its own history.
 
 Given how many failures a system had, their ages do not depend on its level. So systems that differ in
 level, even in step with their age, cannot pass for a trend.

@@ -17,7 +17,7 @@ from ..core.problem import Dims, Problem, Values
 from ..math import Array
 from .base import LifetimeModel
 
-B_LIFE = re.compile(r"b(\d+(?:\.\d+)?)")
+B_LIFE = re.compile(r"[bB](\d+(?:\.\d+)?)")
 
 
 @dataclass(frozen=True, eq=False, repr=False)

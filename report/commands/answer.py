@@ -49,7 +49,7 @@ def doubts_about(found: Qualified, remedy: str = "", whole: bool = False) -> lis
     """What follows an answer on which the models disagree, or which the prior decides. A count is `whole`."""
     sentences, spell = [], "{:,.0f}".format if whole else rounded
     if found.rivals:
-        views = [f"{name} {view.in_words(spell)}" for name, view in found.rivals.items()]
+        views = [f"{view.in_words(spell)} by {name}" for name, view in found.rivals.items()]
         sentences.append(f"The data do not settle this: {', and '.join(views)}.")
     if found.prior_share > MOSTLY:
         sentences.append(

@@ -66,7 +66,7 @@ class Contest:
                 (pressing if is_used else minor).append(f"{name}: {remark}")
             if not fit.diagnostics().ok:
                 (pressing if is_used else minor).append(_about_chains(name, fit, is_used))
-            if self.table["unreliable"][name]:
+            if self.table["unreliable"][name] and len(self.ranked) > 1:
                 matters = is_used and self._could_be_caught(name)
                 (pressing if matters else minor).append(_about_scores(name, fit, matters))
         return pressing, minor

@@ -15,6 +15,8 @@ TENTH = 0.1
 TELL_SHAPE = "If you know the Weibull shape, give it with --shape."
 PLATEAU_FAILURES, PLATEAU_SHARE = 10, 0.05
 """A plateau takes this many failures, of which at most that share came in the later half of the running."""
+LEAST_UNREACHED = 0.2
+"""The share of the draws that must agree. Those of a GLFP never do, since it always wears out."""
 
 
 def b10_life(mixed: LifetimeAverage, remedy: str) -> tuple[Qualified, list[str], dict[str, Any]]:
@@ -27,7 +29,7 @@ def b10_life(mixed: LifetimeAverage, remedy: str) -> tuple[Qualified, list[str],
     failed = f"By age {with_unit(f'{last_age:,.6g}', lives.unit)}, {share_interval(so_far)} of {whose} fail."
 
     facts = {"b10": b10, "failed_by_last_age": {"age": last_age, **so_far}}
-    if has_plateau(lives) and so_far["upper"] < TENTH:
+    if has_plateau(lives) and so_far["upper"] < TENTH and np.isinf(life.answer).mean() > LEAST_UNREACHED:
         plateau = (
             "The failures have levelled off: fewer than a tenth will ever fail, unless another cause sets in "
             "at greater ages, of which the data say nothing."

@@ -68,7 +68,8 @@ def answer(ranked: dict[str, LifetimeFit], question: Question) -> Answer:
     horizon = default_horizon(mean_age(lives)) if question.horizon is None else question.horizon
     life, sentences, facts = b10_life(mixed, remedy)
     tables = {}
-    if question.shape is not None or lives.n_failures <= FEW_FAILURES:
+    has_run = (lives.lower > lives.entry).any()
+    if has_run and (question.shape is not None or lives.n_failures <= FEW_FAILURES):
         classical = bounds(lives, question)
         sentences += classical.sentences
         facts["bounds"] = classical.facts["bounds"]
@@ -83,10 +84,7 @@ def answer(ranked: dict[str, LifetimeFit], question: Question) -> Answer:
 
     if mixed.weight_of(lambda model: model.varying) > 0.5:
         ranking = _ranking(mixed, horizon, question.retire_at)
-        sentences.append(
-            f"{ranking['p_best'].idxmax()} is the most likely to have the longest B10 life, with probability "
-            f"{percent(ranking['p_best'].max())}."
-        )
+        sentences.append(_about_favourite(ranking))
         facts["groups"] = ranking.reset_index().to_dict("records")
         tables[_caption(ranking)] = _printable(ranking.head(SHOWN_GROUPS))
     elif len(lives.groups) > 1:
@@ -104,8 +102,8 @@ def _about_failures(
         f"In the next {with_unit(f'{horizon:,.6g}', lives.unit)}, expect {count_interval(count)} "
         f"{forecast.answer.assumption}."
     )
-    if lives.retired is None:
-        expected += " If some are retired, that is too many: mark them with --retired."
+    if lives.retired is None and count["upper"]:
+        expected += " Mark any retired units with --retired."
     stock = f"A stock of {counted(spares, 'spare')} is enough" if spares else "No spare is needed,"
     return [
         " ".join([expected, *doubts_about(forecast, whole=True)]),
@@ -133,6 +131,14 @@ def _ranking(mixed: LifetimeAverage, horizon: float, retire_at: float | None) ->
             mixed.spares(horizon, SERVICE_LEVEL, group=label, retire_at=retire_at) for label in ranking.index
         ]
     return ranking.assign(spares=spares)
+
+
+def _about_favourite(ranking: pd.DataFrame) -> str:
+    favourite, chance = ranking["p_best"].idxmax(), ranking["p_best"].max()
+    found = (
+        f"{favourite} is the most likely to have the longest B10 life, with probability {percent(chance)}."
+    )
+    return found if chance > 0.5 else f"No group is clearly the best. {found}"
 
 
 def _caption(ranking: pd.DataFrame) -> str:

@@ -23,6 +23,7 @@ from ..wording import (
     with_unit,
 )
 from .answer import Answer, Question, doubted, doubts_about, estimate, predicted
+from .few_failures import is_too_little
 from .few_failures import mtbf_bounds as bounds
 
 DATA_SETS = {"musa": data.musa, "valve-seats": data.valve_seats}
@@ -32,8 +33,7 @@ SHOWN_SYSTEMS = 4
 
 
 def candidates(histories: data.Recurrences, question: Question) -> dict[str, models.RecurrenceModel]:
-    """None with fewer than two failures, which cannot choose between models."""
-    if histories.n_failures < 2:
+    if is_too_little(histories):
         return {}
     pooled = {
         "power law": models.PowerLaw(),
@@ -62,10 +62,10 @@ def answer(ranked: dict[str, RecurrenceFit], question: Question) -> Answer:
     }
     mtbf = estimate(found["mtbf"].answer)
     count, wait = predicted(found["forecast"].answer), predicted(found["next_failure"].answer)
-    trend, trend_facts = _trend(ranked, histories)
+    trend, trend_facts = _trend(histories)
     check, check_facts = _goodness_of_fit(next(iter(ranked.values())))
 
-    whose = "The present MTBF of an average system" if fleet else "Its present MTBF"
+    whose = "The fleet's present MTBF, in time run per failure," if fleet else "Its present MTBF"
     whole = f" among the {len(histories.systems):,} systems, if all go on running" if fleet else ""
     ahead = with_unit(f"{horizon:,.6g}", unit)
     statements = {
@@ -73,6 +73,10 @@ def answer(ranked: dict[str, RecurrenceFit], question: Question) -> Answer:
         "forecast": f"In the next {ahead}, expect {count_interval(count)}{whole}.",
         "next_failure": _about_wait(wait, unit),
     }
+    if mtbf["lower"] > (histories.end - histories.start).sum():
+        statements["mtbf"] = _about_quiet(histories)
+        statements["forecast"] += " That takes the fall in failures to be lasting."
+        del statements["next_failure"]
     sentences = [trend]
     for name, statement in statements.items():
         sentences.append(" ".join([statement, *doubts_about(found[name], whole=name == "forecast")]))
@@ -95,6 +99,19 @@ def answer(ranked: dict[str, RecurrenceFit], question: Question) -> Answer:
         worst = systems.head(SHOWN_SYSTEMS).map(rounded).rename(columns={"median": "MTBF"})
         tables[f"The systems with the lowest present MTBF, with {LEVEL:.0%} intervals"] = worst
     return Answer([*sentences, check], facts, tables, mixed.weights.to_dict())
+
+
+def _about_quiet(histories: data.Recurrences) -> str:
+    """In place of an MTBF so long that no data could confirm it."""
+    last_failure = histories.end[histories.failures > 0].max()
+    quiet = np.maximum(histories.end - np.maximum(histories.start, last_failure), 0).sum()
+    found = "The models put the present MTBF above all the time watched, which is an extrapolation."
+    if not quiet:
+        return found
+    return (
+        f"{found} The {with_unit(rounded(quiet), histories.unit)} without a failure show only that it is "
+        f"above {rounded(quiet / -np.log1p(-LEVEL))}, at {LEVEL:.0%} confidence."
+    )
 
 
 def _about_wait(wait: dict[str, float], unit: str | None) -> str:
@@ -129,15 +146,14 @@ def _goodness_of_fit(best: RecurrenceFit) -> tuple[str, dict[str, Any] | None]:
     return f"The best candidate still fits badly ({result}), so take these intervals as rough.", facts
 
 
-def _trend(ranked: dict[str, RecurrenceFit], histories: data.Recurrences) -> tuple[str, dict[str, Any]]:
+def _trend(histories: data.Recurrences) -> tuple[str, dict[str, Any]]:
     last_age = histories.end.max()
     halfway = (histories.start.min() + last_age) / 2
+    ratio = rate_ratio(histories, halfway, last_age)
     if len(histories.systems) > 1:
-        subject, source, ratio = "The fleet", "within systems", rate_ratio(histories, halfway, last_age)
-        rate = f"Within a system, the failure rate at age {last_age:,.6g} is"
+        subject, rate = "The fleet", f"Within a system, the failure rate at age {last_age:,.6g} is"
     else:
-        subject, (source, ratio) = "The system", _fitted_ratio(ranked, halfway, last_age)
-        rate = "The failure rate is"
+        subject, rate = "The system", "The failure rate is"
     if ratio is None:
         return "Nothing here can show a trend.", {}
     change, falling = estimate(ratio), float((ratio < 1).mean())
@@ -152,19 +168,5 @@ def _trend(ranked: dict[str, RecurrenceFit], histories: data.Recurrences) -> tup
     detail = (
         f"{rate} {median} times what it was at age {halfway:,.6g} ({LEVEL:.0%} interval {lower} to {upper})."
     )
-    facts = {"model": source, "probability_improving": falling, "rate_against_halfway": change}
+    facts = {"model": "within systems", "probability_improving": falling, "rate_against_halfway": change}
     return f"{finding} {detail}", facts
-
-
-def _fitted_ratio(
-    ranked: dict[str, RecurrenceFit], earlier: float, later: float
-) -> tuple[str, np.ndarray | None]:
-    """By the models that allow a trend, and the best one's name. A constant rate has decided it already."""
-    flexible = {name: fit for name, fit in ranked.items() if fit.model.trend_form is not TrendForm.CONSTANT}
-    if not flexible:
-        return "", None
-    rates = np.asarray(
-        inference.average(flexible).draws_of(lambda fit: fit.intensity([earlier, later])).answer
-    )
-    with np.errstate(invalid="ignore"):
-        return next(iter(flexible)), np.nan_to_num(rates[..., 1] / rates[..., 0], nan=0.0)

@@ -96,7 +96,7 @@ def _text(data: Any, contest: Contest | None, answer: Answer, notes: list[str]) 
         method = f"leave-one-{table.attrs['by']}-out prediction"
         blocks += [
             f"Models ranked by {method} (higher elpd is better):\n{scores}",
-            textwrap.fill(f"{verdict(table)} {sources(answer.weights)}", WIDTH),
+            textwrap.fill(f"{verdict(table)} {sources(answer.weights)}", WIDTH, break_on_hyphens=False),
         ]
     elif contest is not None:
         blocks.append(verdict(contest.table))

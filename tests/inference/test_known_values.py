@@ -95,3 +95,8 @@ def test_answers_that_the_prior_decides_say_so():
     for question in (firm.mtbf, firm.next_failure, lambda: firm.forecast(5)):
         with pytest.warns(UserWarning, match="mostly from the prior"):
             question()
+
+
+def test_a_unit_censored_at_a_fixed_b_life_has_a_known_score():
+    scores = inference.fit(models.Weibull(priors={"b10": 3000}), FANS).loo().pointwise
+    assert scores["elpd"].xs(3000, level="lower").tolist() == pytest.approx([np.log(0.9)])

@@ -109,3 +109,17 @@ def test_a_doubtful_score_is_a_footnote_if_it_cannot_change_the_choice():
         ]
 
     assert [len(kind) for kind in doubts(1)] == [1, 0] and [len(kind) for kind in doubts(99)] == [0, 1]
+
+
+def test_late_failures_undo_a_plateau(say):
+    assert " ever " not in say("lifetimes", [*failures([*range(5, 195, 5), 1950, 1990]), "2000,0,960"])
+
+
+def test_an_mtbf_that_no_data_could_confirm_gives_way_to_a_bound(say):
+    text = say("repairs", ["hours,failed", *(f"{age},1" for age in range(25, 525, 25)), "10000,0"])
+    assert "9,500 hours without a failure show only that it is above 4,130" in text and "e+" not in text
+
+
+def test_one_count_of_failures_gives_a_bound(say):
+    lower = say("repairs", ["start,end,failures", "0,1000,7"], "--json")["mtbf"]["lower"]
+    assert lower == pytest.approx(2000 / stats.chi2.ppf(0.9, 16))
