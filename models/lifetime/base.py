@@ -134,7 +134,8 @@ class LifetimeModel(Model):
         """New lives for the units of `like`, at `parameters` or at a draw from the prior.
 
         Each unit keeps its entry age and, if it is running, its censoring age. One that failed is watched
-        to the greatest age in its group. A parameter is one number, or one for each group.
+        to the greatest age in its group, unless each unit was inspected just once. A parameter is one
+        number, or one for each group.
         """
         self.require_data(like)
         rng = np.random.default_rng(seed)

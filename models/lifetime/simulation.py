@@ -7,7 +7,7 @@ import numpy as np
 from ...data import Lifetimes
 from ..core.numerics import bisect
 from ..core.problem import Values
-from .watch import last_ages
+from .watch import last_ages, were_inspected_once
 
 MOST_UNITS = 20_000_000
 LogSurvival = Callable[[np.ndarray, Values], np.ndarray]
@@ -23,7 +23,8 @@ def simulate_lives(
     def of(rows: np.ndarray) -> Values:
         return {name: np.broadcast_to(value, groups)[like.group[rows]] for name, value in values.items()}
 
-    end = np.where(like.failed, last_ages(like)[like.group], like.lower)
+    once = were_inspected_once(like)
+    end = np.where(like.failed & ~once, last_ages(like)[like.group], like.time)
     everyone = np.arange(len(like.count))
     with np.errstate(all="ignore"):
         at_entry = log_survival(like.entry, of(everyone))
@@ -36,6 +37,7 @@ def simulate_lives(
         lowest = np.log(np.maximum(like.entry[rows], end[rows] * 1e-250))
         age = np.exp(bisect(lambda u: log_survival(np.exp(u), own) <= target, lowest, np.log(end[rows])))
     lower, upper = _as_inspected(like, rows, np.clip(age, np.nextafter(like.entry[rows], np.inf), end[rows]))
+    lower, upper = np.where(once[rows], like.entry[rows], lower), np.where(once[rows], end[rows], upper)
     running = np.flatnonzero(failing < like.count)
     return like.replaced(
         group=like.group[np.append(rows, running)],

@@ -17,7 +17,7 @@ def watch_of(data: Lifetimes, rows: np.ndarray) -> Watch:
     if not (data.lower < data.time).any():
         return Watch(data.entry[rows], _limits(data, rows))
     only_at_inspections = ~_in_groups_with(data, data.lower == data.upper)
-    inspected_once = only_at_inspections & ~_in_groups_with(data, data.failed & (data.lower > data.entry))
+    inspected_once = were_inspected_once(data)
     own_end = np.where(data.failed, just_after(data.time), data.time)
     limit = np.where(inspected_once[rows], own_end[rows], _limits(data, rows))
     ages = np.unique(
@@ -29,6 +29,12 @@ def watch_of(data: Lifetimes, rows: np.ndarray) -> Watch:
         limit,
         Inspections(unseen_from[rows], data.time[rows], ages, only_at_inspections[rows]),
     )
+
+
+def were_inspected_once(data: Lifetimes) -> np.ndarray:
+    """For each row, whether no failure in its group was seen running after its entry."""
+    seen_running = data.failed & ((data.lower > data.entry) | (data.lower == data.upper))
+    return ~_in_groups_with(data, seen_running) & (data.lower < data.time).any()
 
 
 def last_ages(data: Lifetimes) -> np.ndarray:

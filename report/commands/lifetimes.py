@@ -34,6 +34,7 @@ FAILURES_FOR_GLFP = 20
 """With fewer, two failure modes cannot be told apart."""
 FEW_FAILURES = 2
 SHOWN_GROUPS = 8
+CLEARLY_BEST = 0.75
 
 
 def candidates(lives: data.Lifetimes, question: Question) -> dict[str, models.LifetimeModel]:
@@ -138,7 +139,7 @@ def _about_favourite(ranking: pd.DataFrame) -> str:
     found = (
         f"{favourite} is the most likely to have the longest B10 life, with probability {percent(chance)}."
     )
-    return found if chance > 0.5 else f"No group is clearly the best. {found}"
+    return found if chance > CLEARLY_BEST else f"No group is clearly the best. {found}"
 
 
 def _caption(ranking: pd.DataFrame) -> str:

@@ -76,3 +76,10 @@ def test_turnbull_has_greenwoods_errors_where_the_times_are_exact():
     steps, table = turnbull(fans), inference.kaplan_meier(fans)
     assert steps.at_risk == pytest.approx(table["at_risk"], rel=1e-4)
     assert np.sqrt(steps.variance) * (1 - table["cdf"].to_numpy()) == pytest.approx(table["se"], rel=1e-4)
+
+
+def test_units_inspected_once_are_simulated_so():
+    once = data.Lifetimes(lower=[0, 5, 0, 9], upper=[5, None, 9, None], count=[30, 70, 60, 40])
+    again = models.Weibull().simulate(once, {"shape": 2, "scale": 8})
+    assert not again.lower[again.failed].any()
+    assert [again.count[again.time == age].sum() for age in (5, 9)] == [100, 100]
