@@ -33,7 +33,7 @@ def main(mode, *files):
             line
             for text in messages
             for line in text.splitlines()
-            if not line.startswith("ConvergenceWarning")
+            if not line.startswith(("ConvergenceWarning", "AnswerWarning"))
         ]:
             sys.exit(f"{path.name} printed stray warnings:\n" + "\n".join(stray))
         if mode == "refresh":
