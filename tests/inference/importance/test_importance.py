@@ -48,9 +48,7 @@ def test_the_thin_arm_of_an_lfp_against_quadrature():
         np.arange(-3.9, 11, 0.2), np.linspace(-1.6, 1.4, 50), np.linspace(6.5, 14.5, 90), sparse=True
     )
     log_prior = (
-        stats.norm.logpdf(logit, -2, 2.5)
-        + stats.norm.logpdf(log_shape)
-        + stats.norm.logpdf(log_scale, 8, 1.5)
+        stats.norm.logpdf(logit, 0, 2.5) + stats.norm.logpdf(log_shape) + stats.norm.logpdf(log_scale, 8, 1.5)
     )
     log_likelihood = log_weibull(FANS.merged(), np.exp(log_shape), np.exp(log_scale), special.expit(logit))
     weights = special.softmax(log_prior + log_likelihood)
