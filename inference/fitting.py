@@ -13,6 +13,7 @@ from ..models.core.problem import Problem
 from .core import storage
 from .core.diagnostics import ConvergenceWarning
 from .core.fit import with_auxiliary
+from .engines.recompiling import forget_if_changed
 from .engines.settings import CannotSample, Draws, Engine, Settings, first_trusted
 from .lifetime.fit import LifetimeFit
 from .recurrence.fit import RecurrenceFit
@@ -105,6 +106,7 @@ def fit(
     `compress` is for lifetimes: whether to sample a compressed likelihood, which is then checked against
     the exact one. By default large data are compressed. `checkpoint` names a folder in which the JAX engines
     save their chains as they go. After an interrupt or a kill, the same call resumes to the same draws.
+    If the model, the data or the sampler has changed, it starts afresh.
     """
     model = _as_model(model)
     fit_type = _fit_type(model)
@@ -114,8 +116,9 @@ def fit(
         raise ValueError(f"The engine {engine!r} {problem}. Use 'auto' or one of: {listing(engines(model))}.")
     if checkpoint is not None and "pymc" in (engine, next(iter(available))):
         raise ValueError("The pymc engine cannot write checkpoints. Use engine='nuts' or 'gibbs'.")
+    forget_if_changed(type(model))
     bound = model.bind(data)
-    saved = None if checkpoint is None else Checkpoints(checkpoint, model.call())
+    saved = None if checkpoint is None else Checkpoints(checkpoint, data.digest())
     settings = Settings(draws, warmup, chains, seed, progress, compress, saved)
     fit_type.require_memory(bound, settings)
     result = fit_type.from_draws(bound, *_run(engine, available, bound, settings))

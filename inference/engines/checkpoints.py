@@ -3,6 +3,7 @@
 import hashlib
 import io
 import zipfile
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -12,20 +13,22 @@ import numpy as np
 from ..core.storage import replace_atomically
 
 SUFFIX = ".chain.npz"
+PACKAGES = ("priorzoo", "jax", "jaxlib", "numpyro")
 
 
 class Checkpoints:
     """A folder of chains. Each file is named by a digest of its whole run, so no other run can pick it up."""
 
-    def __init__(self, folder: Any, description: str) -> None:
+    def __init__(self, folder: Any, data_digest: bytes) -> None:
         if jax.process_count() > 1:
             raise ValueError("Checkpoints are for one host: several could be cut off at different sweeps.")
-        self.folder, self.description, self.used = Path(folder).expanduser(), description, list[Path]()
+        self.folder, self.data_digest, self.used = Path(folder).expanduser(), data_digest, list[Path]()
         self.folder.mkdir(parents=True, exist_ok=True)
 
-    def files(self, run: Any, chains: int) -> list[Path]:
-        """`run` is a pytree of everything that decides the draws."""
-        digest = hashlib.sha256(f"{self.description} {jax.__version__}".encode())
+    def files(self, program: str, run: Any, chains: int) -> list[Path]:
+        """`program` is the sampler's text, and `run` a pytree of all else that decides the draws."""
+        versions = " ".join(map(version, PACKAGES))
+        digest = hashlib.sha256(f"{versions} {program}".encode() + self.data_digest)
         for leaf in jax.tree.leaves(run):
             digest.update(np.asarray(leaf).tobytes())
         self.used += [self.folder / f"{digest.hexdigest()[:24]}-{chain}{SUFFIX}" for chain in range(chains)]

@@ -8,7 +8,6 @@ number, so the draws do not depend on how a run is cut into blocks or on the num
 import threading
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from functools import partial
 from operator import itemgetter
 from typing import Any, Protocol
@@ -20,7 +19,8 @@ from jax.experimental import multihost_utils
 
 from ...models.math import Array
 from . import checkpoints
-from .settings import Draws, Settings, available_cores
+from .settings import Draws, Settings
+from .threads import side_by_side
 
 BLOCK_SECONDS = 0.25
 CHECKPOINT_SECONDS = 20.0
@@ -103,8 +103,13 @@ class Chain:
         self.done += made
         return made, jax.tree.map(lambda rows: _on_host(rows)[:made], buffer)
 
+    def program(self) -> str:
+        """The sampler as the compiler sees it, with the log density and every constant that it reads."""
+        arguments = self.sampler, self.key, self.state, self.inputs, self.done, 0, self.thin
+        return _advance.lower(*arguments).as_text()
+
     def finish(self, report: Callable[[int], Any], stop: threading.Event, lockstep: bool) -> None:
-        """Run to the end in short blocks. In lockstep, all hosts use the same length of block."""
+        """Run to the end, or to `stop`, in short blocks. In lockstep, all hosts use one length of block."""
         block, saved, warmup = 1, time.monotonic(), self.settings.warmup
         for goal in (warmup, warmup + self.settings.draws):
             while self.done < goal and not stop.is_set():
@@ -177,37 +182,16 @@ def run(
         for index, chain in enumerate(chains):
             chain.kept = jax.tree.map(itemgetter(index), kept)
         if settings.checkpoints is not None:
-            identity = (
-                type(sampler).__name__,
-                starts,
-                inputs,
-                settings.seed,
-                settings.warmup,
-                settings.draws,
-                thin,
-            )
-            for chain, file in zip(chains, settings.checkpoints.files(identity, len(chains)), strict=True):
+            identity = (starts, inputs, settings.seed, settings.warmup, settings.draws, thin)
+            files = settings.checkpoints.files(chains[0].program(), identity, len(chains))
+            for chain, file in zip(chains, files, strict=True):
                 chain.resume(file)
                 bar.update(chain.done)
-        _side_by_side(
-            [partial(chain.finish, bar.update, lockstep=lockstep) for chain in chains],
-            1 if lockstep else available_cores(),
-        )
+        stop = threading.Event()
+
+        def finish(chain: Chain) -> None:
+            with jax.enable_x64(True):  # The setting is local to a thread.
+                chain.finish(bar.update, stop, lockstep)
+
+        side_by_side(finish, chains, 1 if lockstep else None, stop)
     return Draws(kept[0], kept[1], last_states=[chain.state for chain in chains])
-
-
-def _side_by_side(tasks: Sequence[Callable[[threading.Event], None]], threads: int) -> None:
-    """An interrupt or an error stops every task at the end of its block."""
-    stop = threading.Event()
-
-    def in_double_precision(task: Callable[[threading.Event], None]) -> None:
-        with jax.enable_x64(True):  # The setting is local to a thread.
-            task(stop)
-
-    with ThreadPoolExecutor(threads) as pool:
-        try:
-            futures = [pool.submit(in_double_precision, task) for task in tasks]
-            for future in wait(futures, return_when=FIRST_EXCEPTION).done:
-                future.result()
-        finally:
-            stop.set()

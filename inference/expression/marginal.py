@@ -1,6 +1,5 @@
 """A gene's log likelihood given the population, with its own coefficients and sigma integrated out."""
 
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import jax
@@ -12,7 +11,7 @@ from ...models.expression.statistics import GeneStatistics
 from ...models.math import Array
 from ..engines import small_matrices as small
 from ..engines.driver import WIDE_VECTORS
-from ..engines.settings import available_cores
+from ..engines.threads import side_by_side
 from . import allocation
 
 TILE = 128
@@ -39,8 +38,7 @@ def log_marginal(genes: GeneStatistics, population: Values, total_genes: int) ->
             return np.asarray(_over_components(some, errors, population, 15 if careful else 5)) + constant
 
     first, *rest = range(0, len(order), tile)
-    with ThreadPoolExecutor(available_cores()) as pool:
-        return np.hstack([of_tile(first), *pool.map(of_tile, rest)])[:, np.argsort(order)]
+    return np.hstack([of_tile(first), *side_by_side(of_tile, rest)])[:, np.argsort(order)]
 
 
 @partial(jax.jit, compiler_options=WIDE_VECTORS)

@@ -7,7 +7,6 @@ pseudo-data for the ordinary likelihood. Its weights keep their sign and its age
 """
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
@@ -17,7 +16,7 @@ from scipy import linalg
 from ...models import LifetimeModel
 from ...models.core.exit_age import log_failure_within
 from ...models.core.problem import Values
-from ..engines.settings import available_cores
+from ..engines.threads import side_by_side
 from .terms import GroupTerms, Measure, Terms
 
 NODES = 4
@@ -180,8 +179,7 @@ def errors(
         return np.nan_to_num(differences, nan=np.inf, posinf=np.inf)
 
     count = len(draws[model.parameters[0]])
-    with ThreadPoolExecutor(available_cores()) as pool:
-        return np.concatenate(list(pool.map(of_share, np.array_split(np.arange(count), -(-count // 1000)))))
+    return np.concatenate(side_by_side(of_share, np.array_split(np.arange(count), -(-count // 1000))))
 
 
 def is_accurate(errors: np.ndarray) -> bool:
