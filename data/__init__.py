@@ -11,6 +11,7 @@ from .lifetime.container import Lifetimes
 from .lifetime.datasets import backblaze, generator_fans, simulated_fleet
 from .lifetime.reader import read_lifetimes
 from .lifetime.snapshots import read_snapshots
+from .lifetime.warranty import read_warranty
 from .recurrence.container import Recurrences
 from .recurrence.reader import musa, read_recurrences, valve_seats
 
@@ -30,6 +31,7 @@ __all__ = [
     "read_lifetimes",
     "read_recurrences",
     "read_snapshots",
+    "read_warranty",
     "simulated_fleet",
     "simulated_hybrids",
     "summarise_probes",

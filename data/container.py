@@ -2,8 +2,8 @@
 
 import hashlib
 import html
-from collections.abc import Iterable
-from typing import Any, ClassVar, Self
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -11,11 +11,21 @@ import pandas as pd
 from .errors import DataError, listing
 
 
+class Reading(NamedTuple):
+    """How a file was read: the header that had each role and, in words, its layout and what was left out."""
+
+    source: str
+    headers: Mapping[str, str]
+    layout: str = ""
+    left_out: Sequence[str] = ()
+
+
 class Container:
-    """An immutable bundle of validated arrays, named by `_fields`."""
+    """An immutable bundle of validated arrays, named by `_fields`. One that a reader made has a `reading`."""
 
     _fields: ClassVar[tuple[str, ...]]
     _annotations: ClassVar[tuple[str, ...]] = ("unit",)
+    reading: Reading | None = None
 
     @classmethod
     def from_contents(cls, **fields: Any) -> Self:
@@ -23,6 +33,11 @@ class Container:
         container = cls.__new__(cls)
         container.__setstate__(fields)
         return container
+
+    def as_read(self, reading: Reading | None) -> Self:
+        """For a reader, on the container that it has just built."""
+        object.__setattr__(self, "reading", reading)
+        return self
 
     def _store(self, **fields: Any) -> None:
         for name in self._fields:

@@ -19,7 +19,8 @@ REPAIR_COLUMNS = {
     "between": "true if the times are between failures, false if they are ages",
     "start": "column: an interval's start",
     "end": "column: an interval's end",
-    "failures": "column: the failures in an interval",
+    "failures": "column: the failures in an interval, or at an age",
+    "until": "the age to which systems without an end were watched, or 'last' for their last failure",
 }
 LIFETIME_COLUMNS = {
     "time": "column: age at exit",
@@ -28,12 +29,14 @@ LIFETIME_COLUMNS = {
     "lower": "column: the last age known to be running",
     "upper": "column: the first age known to be failed",
     "retired": "column: 1 for a unit taken out of service without failing",
+    "serial": "column: which unit, if one has several rows",
+    "mode": "column: the way in which a unit failed",
 }
 AGE_OPTIONS = {
     "failed": "column: 1 for a failure",
     "censored": "column: 1 for no failure",
     "entry": "column: the age when observation began",
-    "in_service": "column: the date of entering service",
+    "in_service": "column, or one date for all: the date of entering service",
     "first_seen": "column: the date when observation began",
     "failure_date": "column: the date of failure",
     "last_seen": "column: the date when observation ended",
@@ -48,6 +51,7 @@ GENE_OPTIONS = {
     "formula": "such as '~ genotype + flow_cell'",
 }
 FILE_OPTIONS = {
+    "sheet": "the name of a workbook's sheet",
     "decimal": "the decimal mark, . or , (if the file leaves it open)",
     "encoding": "the file's encoding, such as cp1251",
 }
@@ -84,7 +88,7 @@ def _add_command(
 ) -> argparse.ArgumentParser:
     command = commands.add_parser(name, help=purpose, description=purpose)
     command.add_argument(
-        "source", metavar=sources, help="a table (CSV, TSV, xlsx, Parquet) or a built-in data set"
+        "source", metavar=sources, help="a table (CSV, TSV, xlsx, Parquet, zip) or a built-in data set"
     )
     command.add_argument(
         "--engine", default="auto", choices=["auto", "exact", "nuts", "pymc", "gibbs", "importance"]
@@ -176,6 +180,10 @@ def _as_flags(message: object, options: argparse.Namespace) -> str:
     )
 
 
+def _say(text: str) -> None:
+    print(printable(text), flush=True)
+
+
 def launch() -> int:
     """`main`, as a process of its own. It need not search the libraries for garbage, at start or at exit."""
     gc.set_threshold(COLLECT_AFTER)
@@ -203,7 +211,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
-            text, facts = run(options, cautions)
+            is_watched = sys.stdout.isatty() and not options.json
+            text, facts = run(options, cautions, _say if is_watched else None)
     except (ValueError, OSError, MemoryError) as error:
         print(f"priorzoo: {_as_flags(error, options)}", file=sys.stderr)
         return BAD_INPUT

@@ -16,6 +16,7 @@ from ..data import Expression, Lifetimes, Recurrences
 from ..inference.core.storage import replace_atomically
 from .commands import genes, lifetimes, repairs
 from .commands.answer import Answer, Question, rounded_scores, sources, verdict
+from .commands.reading import how_read
 from .plots.overview import plot
 
 SUBJECTS: dict[type, tuple[str, Any]] = {
@@ -78,7 +79,7 @@ class Page:
         replace_atomically(path, "\n".join([head, *self._sections(), "</body></html>"]).encode())
 
     def _sections(self) -> Iterator[str]:
-        yield _tag("p", repr(self.data))
+        yield _tag("p", " ".join([*how_read(self.data), repr(self.data)]))
         yield from (f'<p class="warning">{escape(caution)}</p>' for caution in self.cautions)
         if self.answer.sentences:
             yield from self._about_answer()

@@ -1,17 +1,21 @@
 """Read counts and their table of samples."""
 
+import os
 import re
+import warnings
 from pathlib import PurePosixPath
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError, listing, warn
+from ..container import Reading
+from ..errors import DataError, counted, listing, warn
 from ..tables.headers import words
 from ..tables.numbers import MISSING, tidy_text
 from ..tables.reading import decimal_mark, total_rows, without_empty_rows
-from ..tables.source import LOOKS_NUMERIC, Sheet, Source, open_sheet
+from ..tables.sheet import LOOKS_NUMERIC, Sheet
+from ..tables.source import FileOptions, Source, open_sheet
 from ..tables.table import Table
 from .containers import Counts
 
@@ -31,11 +35,13 @@ def read_counts(
     *,
     decimal: str | None = None,
     encoding: str | None = None,
+    sheet: str | int | None = None,
 ) -> Counts:
     """Read a table of genes by samples, and make the design from `samples` by a formula such as "~ a + b".
 
     Samples are matched by name. `counts` may also be an AnnData object, whose `obs` serves if `samples` is
-    None. A formula can run Python code, so use only formulas that you trust.
+    None. `sheet` is that of the counts, in a workbook. A formula can run Python code, so use only formulas
+    that you trust.
     """
     if hasattr(counts, "obs") and hasattr(counts, "to_df"):
         counts, samples = counts.to_df().T, _observations(counts.obs) if samples is None else samples
@@ -43,8 +49,13 @@ def read_counts(
         raise DataError(
             "Give a table of samples, with a row for each sample and the variables of the formula."
         )
-    described = _read_samples(samples, decimal, encoding)
-    return Counts(_read_matrix(counts, described.index, decimal, encoding), _design(described, formula))
+    with warnings.catch_warnings():
+        if isinstance(counts, str | os.PathLike) and str(counts) == str(samples):
+            warnings.filterwarnings("ignore", ".*was left unread")  # Each table is the other's.
+        described, faults = _read_samples(samples, FileOptions(decimal, encoding))
+        matrix, reading = _read_matrix(counts, described.index, FileOptions(decimal, encoding, sheet))
+    faults.refuse_faults([name for name in described if name in formula])
+    return Counts(matrix, _design(described, formula)).as_read(reading)
 
 
 def _observations(obs: pd.DataFrame) -> pd.DataFrame:
@@ -86,24 +97,32 @@ def _cells(sheet: Sheet, text: Any) -> tuple[list[str], pd.DataFrame]:
     return header, cells[filled].set_axis(range(len(filled)), axis=1)
 
 
-def _read_samples(source: Source, decimal: str | None, encoding: str | None) -> pd.DataFrame:
+def _read_samples(source: Source, options: FileOptions) -> tuple[pd.DataFrame, Table]:
+    """With a table that knows the error cells among them."""
+
     def is_header(row: list[str]) -> bool:
         return sum(map(bool, row)) > 1 and any(words(cell) in SAMPLE_HEADERS for cell in row)
 
-    sheet = open_sheet(_labelled_frame(source, "sample"), is_header, encoding, decimal)
+    sheet = open_sheet(_labelled_frame(source, "sample"), is_header, options)
     header, cells = _cells(sheet, range(len(sheet.header)))
     names = [words(name) for name in header]
     named = [names.index(name) for name in SAMPLE_HEADERS if name in names]
     row_names = not header[0] and not tidy_text(cells[0]).str.isdigit().all()  # As R writes them.
     key = 0 if row_names or not named else named[0]
     columns = {
-        name: _typed(sheet, name, cells[position], decimal)
+        name: _typed(sheet, name, cells[position], options.decimal)
         for position, name in enumerate(header)
         if position != key and name
     }
     if len(columns) < sum(map(bool, header)) - bool(header[key]):
         raise DataError(f"{sheet.name} names a column twice. Make the names distinct.")
-    return pd.DataFrame(columns, cells.index).set_axis(pd.Index(tidy_text(cells[key])))
+    faults = _faults(sheet, cells)
+    faults.refuse_faults([header[key]])
+    return pd.DataFrame(columns, cells.index).set_axis(pd.Index(tidy_text(cells[key]))), faults
+
+
+def _faults(sheet: Sheet, cells: pd.DataFrame) -> Table:
+    return Table(sheet.name, cells, {}, faults=sheet.faults_by(sheet.header))
 
 
 def _typed(sheet: Sheet, name: str, column: pd.Series, decimal: str | None) -> Any:
@@ -120,16 +139,14 @@ def _typed(sheet: Sheet, name: str, column: pd.Series, decimal: str | None) -> A
     return text.mask(text == "").to_numpy(dtype=object)
 
 
-def _read_matrix(
-    source: Source, samples: pd.Index, decimal: str | None, encoding: str | None
-) -> pd.DataFrame:
+def _read_matrix(source: Source, samples: pd.Index, options: FileOptions) -> tuple[pd.DataFrame, Reading]:
     known = set(samples)
 
     def is_header(row: list[str]) -> bool:
         named = sum(_sample_name(cell, known) in known for cell in row)
         return sum(map(bool, row)) > 1 and (named >= len(known) or words(row[0]) in GENE_HEADERS)
 
-    sheet = open_sheet(_labelled_frame(source, "gene"), is_header, encoding, decimal)
+    sheet = open_sheet(_labelled_frame(source, "gene"), is_header, options)
     if sheet.headless:
         raise DataError(
             f"{sheet.name} has no header. Add a first row of sample names: samples are never "
@@ -147,7 +164,7 @@ def _read_matrix(
     )
     if totals := total_rows(cells[[0]]):
         raise DataError(f"{sheet.name}, row {totals[0]}: this is a total, not a gene. Remove the row.")
-    counted = ~genes.str.fullmatch(SUMMARY_ROWS).to_numpy(dtype=bool)
+    is_gene = ~genes.str.fullmatch(SUMMARY_ROWS).to_numpy(dtype=bool)
     used = [
         position
         for position in range(1, len(names))
@@ -163,22 +180,26 @@ def _read_matrix(
             f"{sheet.name}: not used, because the table of samples does not list them: column "
             f"{listing(extra)}."
         )
-    cells = cells.loc[counted, [position for position in used if names[position] in known]]
+    cells = cells.loc[is_gene, [position for position in used if names[position] in known]]
     table = Table(
         sheet.name,
         cells,
         {position: header[position] for position in cells},
-        decimal or decimal_mark(sheet, cells),
+        options.decimal or decimal_mark(sheet, cells),
     )
+    _faults(sheet, cells).refuse_faults([header[0], *table.headers.values()])
     columns = []
     for position in cells:
         columns.append(table.numbers(position))
         table.refuse(
             (columns[-1] < 0) | np.isinf(columns[-1]), position, "a count must be finite and not negative."
         )
-    return pd.DataFrame(
-        np.column_stack(columns), pd.Index(genes[counted]), [names[position] for position in cells]
+    matrix = pd.DataFrame(
+        np.column_stack(columns), pd.Index(genes[is_gene]), [names[position] for position in cells]
     )
+    skipped = {"summary row": int((~is_gene).sum()), "unlisted sample": len(extra)}
+    left_out = [counted(number, noun) for noun, number in skipped.items() if number]
+    return matrix, Reading(sheet.name, {"genes": header[0] or "the first column"}, left_out=left_out)
 
 
 def _genes_first(sheet: Sheet, known: set[str]) -> tuple[list[str], pd.DataFrame]:

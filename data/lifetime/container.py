@@ -11,6 +11,8 @@ from ..errors import counted
 from ..tables.table import Table
 from .lives import lives_of
 
+OPTIONAL = ("retired", "mode", "modes", "continued")
+
 
 class Lifetimes(Container):
     """One life per unit, with censoring, entry ages, groups and counts.
@@ -18,15 +20,17 @@ class Lifetimes(Container):
     Give `time` (age at exit) with optional `failed`; or `lower` and `upper` for a failure in between.
     `entry` is the age at which a unit came under observation, and `count` how many units share a row.
     `retired` is 1 for a unit that was taken out of service without failing. Forecasts leave those out.
+    `mode` is the way in which a unit failed.
 
     Row i holds `count[i]` units of the group `groups[group[i]]`, whose failure age is between `lower[i]`
     and `upper[i]`. The two are equal for an exact failure, and `upper` is infinite for a unit that has
-    not failed. `retired` is None if nothing says which units are. Like `unit`, it changes no fit, and so
-    plays no part in `==`.
+    not failed. A failure's mode is `modes[mode[i]]`, where -1 stands for none. A unit that was off watch for
+    a while has a row for each spell, and all but its last are `continued`. `retired`, `mode` and `continued`
+    are None if the data do not say. Like `unit`, they play no part in `==`.
     """
 
-    _fields = ("group", "entry", "lower", "upper", "count", "groups", "unit", "retired")
-    _annotations = ("unit", "retired")
+    _annotations = ("unit", *OPTIONAL)
+    _fields = ("group", "entry", "lower", "upper", "count", "groups", *_annotations)
     group: np.ndarray
     entry: np.ndarray
     lower: np.ndarray
@@ -35,6 +39,9 @@ class Lifetimes(Container):
     groups: tuple[Any, ...]
     unit: str | None
     retired: np.ndarray | None
+    mode: np.ndarray | None
+    modes: tuple[Any, ...] | None
+    continued: np.ndarray | None
 
     def __init__(
         self,
@@ -48,13 +55,14 @@ class Lifetimes(Container):
         upper: ArrayLike | None = None,
         unit: str | None = None,
         retired: ArrayLike | None = None,
+        mode: ArrayLike | None = None,
     ) -> None:
         ages = {"time": time, "failed": failed, "lower": lower, "upper": upper, "entry": entry}
-        table = Table.of_arrays("Lifetimes", **ages, group=group, count=count, retired=retired)
-        self._store(**lives_of(table), unit=unit)
+        table = Table.of_arrays("Lifetimes", **ages, group=group, count=count, retired=retired, mode=mode)
+        self.__setstate__(lives_of(table) | {"unit": unit})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({"retired": None} | state)  # Release 0.1 stored none.
+        super().__setstate__(dict.fromkeys(OPTIONAL) | state)
 
     @property
     def failed(self) -> np.ndarray:
@@ -63,7 +71,12 @@ class Lifetimes(Container):
     @property
     def running(self) -> np.ndarray:
         """Which rows are still in service: neither failed nor known to be retired."""
-        return ~self.failed if self.retired is None else ~self.failed & ~self.retired
+        running = ~self.failed & self._is_last
+        return running if self.retired is None else running & ~self.retired
+
+    @property
+    def _is_last(self) -> np.ndarray:
+        return np.ones(len(self.count), dtype=bool) if self.continued is None else ~self.continued
 
     @property
     def time(self) -> np.ndarray:
@@ -72,7 +85,11 @@ class Lifetimes(Container):
 
     @property
     def n_units(self) -> int:
-        return int(self.count.sum())
+        return int(self.count[self._is_last].sum())
+
+    @property
+    def n_retired(self) -> int:
+        return 0 if self.retired is None else int(self.count[self.retired].sum())
 
     @property
     def n_failures(self) -> int:
@@ -83,14 +100,16 @@ class Lifetimes(Container):
         return self.subset("group", "groups", positions(self.groups, group, "group"))
 
     def merged(self) -> Self:
-        """The same lives, sorted, with identical rows made one. It does not say which units are retired."""
+        """The same lives, sorted, with identical rows made one. It keeps only what `==` compares."""
         keys = ["group", "entry", "lower", "upper"]
         order = np.lexsort([getattr(self, name) for name in reversed(keys)])
         columns = {name: getattr(self, name)[order] for name in keys}
         differs = np.any([column[1:] != column[:-1] for column in columns.values()], axis=0)
         firsts = np.flatnonzero(np.append(True, differs))
         distinct = {name: column[firsts] for name, column in columns.items()}
-        return self.replaced(**distinct, count=np.add.reduceat(self.count[order], firsts), retired=None)
+        return self.replaced(
+            **distinct, count=np.add.reduceat(self.count[order], firsts), **dict.fromkeys(OPTIONAL)
+        )
 
     def to_frame(self) -> pd.DataFrame:
         """The table that `read_lifetimes` reads back to the same data."""
@@ -103,10 +122,17 @@ class Lifetimes(Container):
         frame = pd.DataFrame(
             {"group": pd.Index(self.groups)[self.group], "entry": self.entry, **ages, "count": self.count}
         )
-        return frame if self.retired is None else frame.assign(retired=self.retired.astype(int))
+        if self.retired is not None:
+            frame["retired"] = self.retired.astype(int)
+        if self.mode is not None and self.modes is not None:
+            frame["mode"] = np.array([*self.modes, None], dtype=object)[self.mode]
+        if self.continued is not None:
+            goes_on = self.continued[:-1] & (self.entry[1:] >= self.lower[:-1])
+            frame["serial"] = np.append(0, np.cumsum(~goes_on))
+        return frame
 
     def __repr__(self) -> str:
-        retired = self.count[~self.failed & ~self.running].sum()
+        retired = self.n_retired
         return (
             f"Lifetimes({counted(self.n_units, 'unit')}, {counted(self.n_failures, 'failure')}, "
             f"{f'{retired:,} retired, ' if retired else ''}"

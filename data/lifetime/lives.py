@@ -4,8 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import DataError, counted, listing, warn
-from ..tables.table import Table
+from ..errors import DataError, counted, warn
+from ..tables.table import Table, mention_alike
+from .modes import modes_of
+from .serials import joined
 
 
 def lives_of(table: Table, guessed_retired: bool = False) -> dict[str, Any]:
@@ -15,8 +17,8 @@ def lives_of(table: Table, guessed_retired: bool = False) -> dict[str, Any]:
     if any(role in table for role in clashing) or not (bounded or "time" in table):
         raise DataError(
             f"{table.source} must give either a time (with optional failed) or the bounds lower and upper, "
-            f"but has {listing(table.headers.values()) or 'none of these'}. Rename the columns, or name them "
-            "by role, as in time='Hours'."
+            f"but has {table.describe_columns()}. Rename the columns, or name them by role, as in "
+            "time='Hours'."
         )
     if "count" in table:
         table = table.without(table.counts("count") == 0)
@@ -30,7 +32,13 @@ def lives_of(table: Table, guessed_retired: bool = False) -> dict[str, Any]:
         raise DataError(f"{table.source}: no unit was watched for any time. Check the ages.")
     retired = _retired(table, np.isfinite(upper), guessed_retired) if "retired" in table else None
     ages = {"entry": entry, "lower": lower, "upper": upper}
-    return {"group": group, **ages, "count": count, "groups": groups, "retired": retired}
+    fields = {"group": group, **ages, "count": count, "groups": groups, "retired": retired}
+    if "mode" in table:
+        fields |= modes_of(table, np.isfinite(upper))
+    if "serial" in table:
+        fields = joined(table, fields)
+    mention_alike(table, "group", groups)
+    return fields
 
 
 def _retired(table: Table, failed: np.ndarray, guessed: bool) -> np.ndarray:
@@ -47,14 +55,27 @@ def _retired(table: Table, failed: np.ndarray, guessed: bool) -> np.ndarray:
 
 
 def _exits(table: Table, entry: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    time, failed = table.ages("time"), table.failed()
+    failed = table.failed()
+    ageless = np.isnan(table.numbers("time", missing=np.nan)) & ~failed
+    if ageless.sum() > 1 and ageless.sum() == (~failed).sum():
+        table.refuse(ageless, "time", "no survivor has an age. Fill in the age that each has reached.", False)
+    time = table.ages("time")
     table.refuse(time < entry, "time", "the unit exits before its entry age. Correct one or remove the row.")
-    table.refuse(
-        failed & (time == 0),
-        "time",
-        "no lifetime model fails at age 0. Give lower=0 and upper=the first inspection, or remove the row.",
-    )
+    _refuse_dead_on_arrival(table, failed & (time == 0), "time")
     return time, np.where(failed, time, np.inf)
+
+
+def _refuse_dead_on_arrival(table: Table, dead: np.ndarray, role: str) -> None:
+    if not dead.any():
+        return
+    count = table.counts("count") if "count" in table else np.ones(len(table), dtype=np.int64)
+    share = count[dead].sum() / count.sum()
+    found = f"{count[dead].sum():,} of {counted(count.sum(), 'unit')} ({share:.1%}) dead on arrival"
+    why = (
+        f"no lifetime model fails at age 0, and there are {found}. If they failed before a first inspection, "
+        "give the bounds lower and upper."
+    )
+    table.refuse(dead, role, why, aside=found)
 
 
 def _bounds(table: Table, entry: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -62,11 +83,8 @@ def _bounds(table: Table, entry: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     unknown = np.isnan(table.numbers("lower", missing=np.nan)) & np.isinf(upper)
     table.refuse(unknown, "lower", "both bounds are missing. Give one or remove the row.")
     table.refuse(upper < lower, "upper", "the upper bound is below the lower one.")
-    table.refuse(
-        (upper <= entry) & ((lower < upper) | (upper == 0)),
-        "upper",
-        "the failure is not after entry (or age 0).",
-    )
+    _refuse_dead_on_arrival(table, upper == 0, "upper")
+    table.refuse((upper <= entry) & (lower < upper), "upper", "the failure is not after entry.")
     table.refuse(
         (lower < entry) & ((lower > 0) | np.isinf(upper)), "lower", "this is before the unit's entry age."
     )

@@ -1,19 +1,30 @@
 """Read lifetimes."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from ..container import Reading
 from ..errors import warn
 from ..tables.dates import SECONDS, Calendar
-from ..tables.headers import DATE_ROLES, ENTRY_NAMES, FLAG_ROLES, TIME_NAMES, Roles, words
-from ..tables.reading import read_table, validated
-from ..tables.source import Source
+from ..tables.headers import DATE_ROLES, ENTRY_NAMES, FLAG_ROLES, TIME_NAMES, Roles, role_of, words
+from ..tables.opening import columns_in_use
+from ..tables.reading import header_test, named_columns
+from ..tables.source import FileOptions, Source, open_sheet
 from ..tables.table import Table
+from ..tables.unused import mention_unused
+from ..tables.validation import validated
+from . import guesses
 from .container import Lifetimes
+from .layouts import one_kind_a_row, with_layout
 from .lives import lives_of
+from .modes import with_modes
 from .retirement import retired_by_date
+from .serials import with_serials
+from .sheets import failures_and_survivors
+from .warranty import is_chart, warranty_in
 
 ROLES: Roles = {
     "time": (*TIME_NAMES, "life", "lifetime", "duration", "exit", "exit age", "age at exit", "end time"),
@@ -26,6 +37,7 @@ ROLES: Roles = {
     **FLAG_ROLES,
     **DATE_ROLES,
 }
+AGE_ROLES = ("time", "entry", "lower", "upper", "failure ages", "survivor ages")
 RETIRING_WORDS = {"retired", "retirement", "removed", "removal", "scrapped", "decommissioned"}
 
 
@@ -52,15 +64,23 @@ def read_lifetimes(
     decimal: str | None = None,
     encoding: str | None = None,
     retired: str | None = None,
+    serial: str | None = None,
+    mode: str | None = None,
+    sheet: str | int | None = None,
 ) -> Lifetimes:
     """Read one life per unit from a file or DataFrame.
 
     Each role's keyword names its column, as in `time="Hours"`; columns with usual names are found
-    without one. `unit` labels the ages. `decimal`, `encoding` and `dayfirst` settle what a file leaves
-    ambiguous. `invalid="drop"` leaves out impossible rows, and warns with a list of them.
+    without one. `unit` labels the ages. `sheet`, `decimal`, `encoding` and `dayfirst` settle what a file
+    leaves ambiguous. `invalid="drop"` leaves out impossible rows, and warns with a list of them.
+
+    `serial` names the unit that a row belongs to, where one life has several rows. `mode` names the way in
+    which a unit failed. Failures and survivors may also be in two columns or on two sheets, counted among
+    those inspected, or in a table for `read_warranty`.
 
     Without ages, the dates `in_service`, `first_seen`, `failure_date` and `last_seen` give them, in `unit`
     (days by default). Whatever has not failed, and has no last date, was watched until `as_of`.
+    `in_service` may be one date for all.
 
     `retired` names a column with 1 for a unit that left service without failing. Without one, a unit is
     retired if its `last_seen` date is before the end of the records.
@@ -73,23 +93,68 @@ def read_lifetimes(
         "lower": lower,
         "upper": upper,
     }
-    others = {"entry": entry, "group": group, "count": count, "retired": retired}
+    others = {
+        "entry": entry,
+        "group": group,
+        "count": count,
+        "retired": retired,
+        "serial": serial,
+        "mode": mode,
+    }
     dates = {
         "in_service": in_service,
         "first_seen": first_seen,
         "failure_date": failure_date,
         "last_seen": last_seen,
     }
-    table = read_table(source, ROLES, exits | others | dates, decimal=decimal, encoding=encoding)
-    if "retired" in table and not table.holds_marks("retired"):
-        table = _with_dates_of_retirement(table, is_named=retired is not None)
+    given = named_columns(**exits, **others, **dates)
+    has_roles = header_test(ROLES, given)
+
+    def is_warranty(header: list[str]) -> bool:
+        return not given and is_chart(header) and not _has_ages(header)
+
+    opened = open_sheet(
+        source,
+        lambda row: has_roles(row) or is_warranty(row),
+        FileOptions(decimal, encoding, sheet),
+        join=partial(failures_and_survivors, ROLES),
+    )
+    if is_warranty(opened.header):
+        return warranty_in(opened, None, unit, decimal)
+    table = columns_in_use(opened, ROLES, given, decimal, _settled)
     calendar = Calendar.of(table, unit, as_of, dayfirst)
 
     def build(table: Table) -> dict[str, Any]:
-        return lives_of(table if calendar is None else _from_dates(table, calendar), retired is None)
+        lives = one_kind_a_row(table) if calendar is None else _from_dates(table, calendar)
+        return lives_of(lives, guessed_retired=retired is None)
 
-    unit = calendar.unit if calendar else table.agreed_unit(unit, "time", "entry", "lower", "upper")
-    return Lifetimes.from_contents(**validated(table, build, invalid), unit=unit)
+    unit = calendar.unit if calendar else table.agreed_unit(unit, *AGE_ROLES)
+    fields, left_out = validated(table, build, invalid)
+    mention_unused(table)
+    lives = Lifetimes.from_contents(**fields, unit=unit)
+    if table.is_guessed("serial") and lives.n_units >= len(table):
+        table = table.not_using("serial")
+    return lives.as_read(Reading(table.source, table.headers, left_out=left_out))
+
+
+def _has_ages(header: list[str]) -> bool:
+    """Beyond the first column, which in a warranty table may be headed "Months"."""
+    roles = {role: ROLES[role] for role in ("time", "lower", *FLAG_ROLES)}
+    return any(role_of(name, roles) for name in header[1:])
+
+
+def _settled(table: Table) -> Table:
+    """With the roles that only the content of the columns shows."""
+    if "retired" in table and not table.holds_marks("retired"):
+        table = _with_dates_of_retirement(table, is_named="retired" in table.named)
+    table = guesses.with_spare_flag(table)
+    table = guesses.with_start_and_stop(table)
+    table = guesses.with_spare_time(table)
+    if (stacked := with_layout(table)) is not table:
+        return stacked
+    table = guesses.with_marked_survivors(table)
+    table = guesses.with_codes_of_r(table)
+    return with_serials(with_modes(table))
 
 
 def _with_dates_of_retirement(table: Table, is_named: bool) -> Table:
@@ -102,7 +167,7 @@ def _with_dates_of_retirement(table: Table, is_named: bool) -> Table:
     if is_named:
         return table
     warn(f"{table.source}: not used: column {name!r}. To mark retired units, fill it with ones and zeros.")
-    return replace(table, headers=headers)
+    return replace(table, cells=table.cells.drop(columns="retired"), headers=headers)
 
 
 def _from_dates(table: Table, calendar: Calendar) -> Table:

@@ -2,18 +2,25 @@
 
 import glob
 import os
-from collections.abc import Iterable
+import re
+import warnings
+from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError, listing
-from ..tables.dates import SECONDS, Calendar
+from ..container import Reading
+from ..errors import DataError, counted, listing, warn
+from ..tables.dates import SECONDS, Calendar, order_giving
 from ..tables.headers import Roles
-from ..tables.reading import read_table, validated
+from ..tables.packing import Packed, tables_in
+from ..tables.reading import header_test, table_of
+from ..tables.source import FileOptions, Source, open_sheet
 from ..tables.table import Table
+from ..tables.validation import validated
 from .container import Lifetimes
 from .lives import lives_of
 
@@ -25,57 +32,86 @@ COLUMNS = {
     "time": "smart_9_raw",
 }
 ROLES: Roles = dict.fromkeys(COLUMNS, ())
+SUFFIXES = (".csv", ".csv.gz")
 
 
-def read_snapshots(files: Any, *, dayfirst: bool | None = None, invalid: str = "error") -> Lifetimes:
-    """One life per drive, in power-on hours, from a folder, a list of files or a pattern ("2016/*.csv").
+class _Day(NamedTuple):
+    """A file that has been read: the dates that it spans, and how to read it again."""
+
+    first: float
+    last: float
+    readings: Callable[[], pd.DataFrame]
+
+
+def read_snapshots(
+    files: Any, *, dayfirst: bool | None = None, invalid: str = "error", sheet: str | int | None = None
+) -> Lifetimes:
+    """One life per drive, in power-on hours, from a folder, a zip, a list or a pattern ("2016/*.csv").
 
     Each file has the columns date, serial_number, model, failure and smart_9_raw. They are read one at a
     time and in any order, so memory is bounded by the number of drives. A drive enters at its first
-    reading, and exits at its first failure or its last reading. A failure without a reading takes the last.
-    A drive that has not failed is retired if it is missing from the last day.
+    reading, and exits at its first failure or its last reading. A failure without a reading takes the last
+    one before it. A drive that has no reading is left out, with a warning. A drive that has not failed is
+    retired if it is missing from the last day.
     """
-    kept = None
-    for file in _files(files):
-        table = read_table(file, ROLES, COLUMNS, mention_unused=False)
-        day = pd.DataFrame(validated(table, lambda table: _readings(table, dayfirst), invalid))
-        kept = _milestones(pd.concat([kept, day], ignore_index=True))
-    assert kept is not None
-    drives, failure = kept.groupby("drive"), kept[kept["failed"]].set_index("drive")["hours"]
-    time = failure.reindex(drives.size().index).fillna(drives["hours"].last())
+    kept, days = None, []
+    for load in _sources(files):
+        read = partial(_read, load, dayfirst, invalid, sheet)
+        readings = read()
+        days.append(_Day(readings["date"].min(), readings["date"].max(), read))
+        kept = _milestones(pd.concat([kept, readings], ignore_index=True))
+    if kept is None or kept.empty:
+        raise DataError(f"The snapshots at {files} have no rows of data.")
+    drives = kept.groupby("drive")
     failed, last_day = drives["failed"].any(), drives["date"].last() // SECONDS["days"]
     cells = pd.DataFrame(
         {
             "group": drives["group"].last(),
             "entry": drives["hours"].first(),
-            "time": time,
+            "time": drives["hours"].last().mask(failed, _ages_at_failure(kept, days)),
             "failed": failed,
             "retired": ~failed & (last_day < last_day.max()),
         }
     )
+    cells, ageless = _with_ages(cells)
     ages = dict.fromkeys(["entry", "time"], "smart_9_raw")
     table = Table(
         "The set of snapshots", cells, {"group": "model", **ages, "failed": "failure", "retired": "date"}
     )
-    return Lifetimes.from_contents(**validated(table, lives_of, invalid), unit="hours")
+    fields, left_out = validated(table, lives_of, invalid)
+    reading = Reading(counted(len(days), "snapshot file"), table.headers, left_out=ageless + left_out)
+    return Lifetimes.from_contents(**fields, unit="hours").as_read(reading)
 
 
-def _files(files: Any) -> list[Any]:
-    if isinstance(files, Iterable) and not isinstance(files, str):
+def _sources(files: Any) -> list[Callable[[], Source | Packed]]:
+    """A way to load each file, or each table in a zip."""
+    if isinstance(files, pd.DataFrame):
+        found = [files]
+    elif isinstance(files, Iterable) and not isinstance(files, str):
         found = list(files)
     elif Path(files).is_dir():
         found = sorted(
             file
             for file in Path(files).rglob("*")
-            if file.name.lower().endswith((".csv", ".csv.gz")) and not file.name.startswith(".")
+            if file.name.lower().endswith((*SUFFIXES, ".zip")) and not file.name.startswith(".")
         )
     else:
         found = [files] if Path(files).exists() else sorted(glob.glob(os.fspath(files), recursive=True))
-    if not found:
+    if not (sources := [load for file in found for load in tables_in(file, SUFFIXES)]):
         raise DataError(
             f"There are no snapshot files at {files}. Each needs the columns {listing(COLUMNS.values())}."
         )
-    return found
+    return sources
+
+
+def _read(
+    load: Callable[[], Source | Packed], dayfirst: bool | None, invalid: str, sheet: str | int | None
+) -> pd.DataFrame:
+    opened = open_sheet(load(), header_test(ROLES, COLUMNS), FileOptions(sheet=sheet))
+    table = table_of(opened, ROLES, COLUMNS, None)
+    if dayfirst is None and (day := re.search(r"\d{4}-\d\d-\d\d", Path(table.source).name)):
+        dayfirst = order_giving(table, "in_service", day[0])
+    return pd.DataFrame(validated(table, partial(_readings, dayfirst=dayfirst), invalid)[0])
 
 
 def _readings(table: Table, dayfirst: bool | None) -> dict[str, Any]:
@@ -99,3 +135,33 @@ def _milestones(readings: pd.DataFrame) -> pd.DataFrame:
     last = ~readings.assign(known=readings["hours"].notna()).duplicated(["drive", "known"], keep="last")
     failure = readings["failed"] & ~readings.duplicated(["drive", "failed"])
     return readings.assign(failed=failure)[first | last | failure]
+
+
+def _ages_at_failure(kept: pd.DataFrame, days: list[_Day]) -> pd.Series:
+    """The last reading of each failed drive, up to the day of its failure."""
+    failure_date = kept[kept["failed"]].set_index("drive")["date"]
+
+    def latest(readings: pd.DataFrame) -> pd.DataFrame:
+        in_time = readings["hours"].notna() & (readings["date"] <= readings["drive"].map(failure_date))
+        return readings[in_time].sort_values(["date", "failed"]).drop_duplicates("drive", keep="last")
+
+    best = latest(kept)
+    # For a drive that came back, the milestones have lost the readings just before its failure.
+    came_back = kept["drive"][kept["hours"].notna() & (kept["date"] > kept["drive"].map(failure_date))]
+    for day in sorted(days, key=lambda day: day.last, reverse=True):
+        open_cases = best[best["drive"].isin(came_back) & ~best["failed"] & (best["date"] < day.last)]
+        if (open_cases["drive"].map(failure_date) >= day.first).any():
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", UserWarning)  # They were issued at the first reading.
+                best = latest(pd.concat([best, day.readings()], ignore_index=True))
+    return best.set_index("drive")["hours"]
+
+
+def _with_ages(drives: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """The drives that have an age, and the others in words."""
+    ageless = drives[drives["time"].isna()]
+    if ageless.empty:
+        return drives, []
+    found = f"{counted(len(ageless), 'drive')} without a reading of {COLUMNS['time']}"
+    warn(f"Left out {found}, of which {ageless['failed'].sum():,} failed: {listing(ageless.index)}.")
+    return drives.drop(ageless.index), [found]

@@ -17,8 +17,9 @@ class Recurrences(Container):
     """Failure histories of repairable systems.
 
     Give `time` (cumulative age) with optional `system`, `failed` (0 marks the end of observation) and
-    `entry`; or grouped counts as `start`, `end` and `failures`. A system without an end of observation
-    is taken to have been stopped at its last failure.
+    `entry`; or `start`, `end` and `failed`, for whether a failure ends the interval; or grouped counts as
+    `start`, `end` and `failures`. A system without an end of observation is taken to have been stopped at
+    its last failure. Between two intervals that do not meet, it was off watch.
 
     The histories are held as *gaps*, sorted by system and age. Gap i is the stretch (start[i], end[i]]
     of the system `systems[system[i]]`. With exact times, `failures[i]` is 1 if a failure closes the gap
@@ -85,6 +86,33 @@ class Recurrences(Container):
         first = np.flatnonzero(np.diff(self.system, prepend=-1))
         return self.start[first], np.maximum.reduceat(self.end, first)
 
+    @property
+    def final_failures(self) -> np.ndarray:
+        """The last gap of each system whose record ends at a failure."""
+        last = np.flatnonzero(np.diff(self.system, append=-1))
+        return last[self.failures[last] > 0]
+
+    @property
+    def resumes(self) -> np.ndarray:
+        """Which gaps follow a spell off watch."""
+        return (np.diff(self.system, prepend=-1) == 0) & (self.start != np.roll(self.end, 1))
+
+    @property
+    def spell(self) -> np.ndarray:
+        """For each gap, the number of the unbroken spell of observation that it lies in."""
+        return np.cumsum(self.resumes | (np.diff(self.system, prepend=-1) != 0)) - 1
+
+    @property
+    def spells(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The system, start and end of each spell."""
+        first = np.flatnonzero(np.diff(self.spell, prepend=-1))
+        return self.system[first], self.start[first], np.maximum.reduceat(self.end, first)
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether every system was watched from age 0, without a break."""
+        return not self.spells[1].any()
+
     def select(self, *, system: Any) -> Self:
         """The histories of one system, or of a list of them."""
         return self.subset("system", "systems", positions(self.systems, system, "system"))
@@ -92,9 +120,10 @@ class Recurrences(Container):
     def to_frame(self) -> pd.DataFrame:
         """The table that `read_recurrences` reads back to the same data."""
         system = pd.Index(self.systems)[self.system]
-        if self.grouped:
+        if self.grouped or self.resumes.any():
+            outcome = "failures" if self.grouped else "failed"
             return pd.DataFrame(
-                {"system": system, "start": self.start, "end": self.end, "failures": self.failures}
+                {"system": system, "start": self.start, "end": self.end, outcome: self.failures}
             )
         frame = pd.DataFrame({"system": system, "time": self.end, "failed": self.failures})
         entry = self.windows[0]

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import DataError, listing
-from ..tables.table import Table
+from ..errors import DataError
+from ..tables.table import Table, mention_alike
 
 GROUPED_ROLES = ("start", "end", "failures")
 LONG_HISTORY = 50
@@ -13,23 +13,29 @@ LONG_HISTORY = 50
 
 def gaps_of(table: Table) -> dict[str, Any]:
     """The fields of `Recurrences`, apart from its unit."""
-    grouped = all(role in table for role in GROUPED_ROLES)
+    has_intervals = "start" in table and "end" in table
+    grouped = has_intervals and "failures" in table
     if grouped:
-        clashing = [role for role in ("time", "failed", "censored", "entry") if role in table]
+        is_sound = not any(role in table for role in ("time", "failed", "censored", "entry"))
+    elif has_intervals:
+        is_sound = table.has_flags and not any(role in table for role in ("time", "entry"))
     else:
-        clashing = [role for role in GROUPED_ROLES if role in table]
-    if clashing or not (grouped or "time" in table):
+        is_sound = "time" in table and not any(role in table for role in GROUPED_ROLES)
+    if not is_sound:
         raise DataError(
-            f"{table.source} must give either a time (with optional system, failed and entry) or grouped "
-            f"counts (start, end and failures), but has "
-            f"{listing(table.headers.values()) or 'none of these'}. "
-            "Rename the columns, or name them by role, as in time='Hours'."
+            f"{table.source} must give either a time (with optional system, failed and entry), or a start "
+            f"and an end with failed or with a count of failures, but has {table.describe_columns()}. Rename "
+            "the columns, or name them by role, as in time='Hours'."
         )
     if not len(table):
         raise DataError(f"{table.source} has no rows of data.")
     system, systems = table.labels("system", default="system")
-    start, end, failures = (_intervals if grouped else _exact_gaps)(table, system)
-    system = np.repeat(np.arange(len(systems)), np.bincount(system))
+    if has_intervals:
+        system, start, end, failures = (_counted_gaps if grouped else _flagged_gaps)(table, system)
+    else:
+        start, end, failures = _exact_gaps(table, system)
+        system = np.repeat(np.arange(len(systems)), np.bincount(system))
+    mention_alike(table, "system", systems)
     return {
         "system": system,
         "start": start,
@@ -97,7 +103,9 @@ def _exact_gaps(table: Table, system: np.ndarray) -> tuple[np.ndarray, ...]:
             _rows(_order(system, key), late),
             "time",
             "this row comes after its system's end of observation. A system has at most one row that is "
-            "not a failure, its last. For one life per unit, use read_lifetimes.",
+            "not a failure, its last. If these are times between failures, pass between=True. For one life "
+            "per unit, use read_lifetimes.",
+            may_drop=False,
         )
     return _previous(time, firsts, entry), time, failed.astype(np.int64)
 
@@ -108,17 +116,39 @@ def _entry_ages(table: Table, system: np.ndarray) -> np.ndarray:
     if "entry" in table:
         np.maximum.at(latest, system, table.ages("entry", missing=0.0))
         stated = table.numbers("entry", missing=np.nan)
-        table.refuse(stated < latest[system], "entry", "a system has one entry age, and these rows disagree.")
+        table.refuse(
+            stated < latest[system], "entry", "a system has one entry age, and these rows disagree.", False
+        )
     return latest
 
 
-def _intervals(table: Table, system: np.ndarray) -> tuple[np.ndarray, ...]:
+def _counted_gaps(table: Table, system: np.ndarray) -> tuple[np.ndarray, ...]:
     start, end, failures = table.ages("start"), table.ages("end"), table.counts("failures")
     table.refuse(end <= start, "end", "an interval must end after it starts.")
-    order, firsts = _order(system, start), _firsts(system)
+    order = _order(system, start)
+    _refuse_overlaps(table, system, order, start, end)
+    return system[order], start[order], end[order], failures[order]
+
+
+def _flagged_gaps(table: Table, system: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Rows of (start, stop, event). A row that ends without a failure is joined to one that starts there."""
+    start, end, failed = table.ages("start"), table.ages("end"), table.failed()
+    table.refuse(end < start, "end", "an interval must end after it starts.")
+    order = np.lexsort((~failed, end, start, system))
+    _refuse_overlaps(table, system, order, start, end)
+    system, start, end, failed = (column[order] for column in (system, start, end, failed))
+    adjoins = start == _previous(end, _firsts(system), np.nan)
+    table.refuse(_rows(order, (start == end) & ~adjoins), "end", "an interval must end after it starts.")
+    opens = ~adjoins | np.roll(failed, 1)
+    closes = np.roll(opens, -1)
+    return system[opens], start[opens], end[closes], failed[closes].astype(np.int64)
+
+
+def _refuse_overlaps(
+    table: Table, system: np.ndarray, order: np.ndarray, start: np.ndarray, end: np.ndarray
+) -> None:
     table.refuse(
-        _rows(order, start[order] < _previous(end[order], firsts, 0.0)),
+        _rows(order, start[order] < _previous(end[order], _firsts(system), 0.0)),
         "start",
         "this interval overlaps the one before. For several systems, add a system column.",
     )
-    return start[order], end[order], failures[order]

@@ -1,20 +1,22 @@
 """Read failure histories, and the published ones that ship with the package."""
 
-import re
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
 from ..bundle import FOLDER
-from ..errors import DataError
+from ..container import Reading
 from ..tables.dates import Calendar
 from ..tables.headers import DATE_ROLES, ENTRY_NAMES, FLAG_ROLES, TIME_NAMES, Roles
-from ..tables.reading import read_table, validated
-from ..tables.source import Source
+from ..tables.opening import columns_in_use
+from ..tables.reading import header_test, named_columns
+from ..tables.source import FileOptions, Source, open_sheet
 from ..tables.table import Table
+from ..tables.unused import mention_unused
+from ..tables.validation import validated
+from .between import as_ages, mention_if_between
 from .container import Recurrences
+from .ends import mention_missing_ends, watched_until
 from .gaps import gaps_of
+from .layouts import in_usual_roles, mention_if_flags, with_layout
 
 ROLES: Roles = {
     "time": (
@@ -45,8 +47,6 @@ ROLES: Roles = {
     **FLAG_ROLES,
     **DATE_ROLES,
 }
-GAP_WORDS = r"between|tbf|\bgaps?\b|inter-?(arrival|failure)|since (the )?(last|previous)"
-LONGEST_CHANCE_DESCENT = 8
 
 
 def read_recurrences(
@@ -72,17 +72,21 @@ def read_recurrences(
     unit: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    until: float | str | None = None,
+    sheet: str | int | None = None,
 ) -> Recurrences:
     """Read failure histories from a file or DataFrame.
 
     Each role's keyword names its column, as in `time="Hours"`; columns with usual names are found
-    without one. `unit` labels the ages. `decimal`, `encoding` and `dayfirst` settle what a file leaves
-    ambiguous. `invalid="drop"` leaves out impossible rows, and warns with a list of them.
+    without one. `unit` labels the ages. `sheet`, `decimal`, `encoding` and `dayfirst` settle what a file
+    leaves ambiguous. `invalid="drop"` leaves out impossible rows, and warns with a list of them.
 
     Without ages, the dates `in_service`, `first_seen`, `failure_date` and `last_seen` give them, in `unit`
     (days by default). Whatever has not failed, and has no last date, was watched until `as_of`.
+    `in_service` may be one date for all.
 
-    `between=True` reads `time` as the times between failures, in the order of the rows.
+    `between=True` reads `time` as the times between failures, in the order of the rows. `until` is the age
+    to which every system without an end of observation was watched, or "last" for its last failure.
     """
     exact = {
         "time": time,
@@ -99,40 +103,29 @@ def read_recurrences(
         "failure_date": failure_date,
         "last_seen": last_seen,
     }
-    table = read_table(source, ROLES, exact | grouped | dates, decimal=decimal, encoding=encoding)
+    given = named_columns(**exact, **grouped, **dates)
+    opened = open_sheet(source, header_test(ROLES, given), FileOptions(decimal, encoding, sheet))
+    table = columns_in_use(opened, ROLES, given, decimal, with_layout)
     calendar = Calendar.of(table, unit, as_of, dayfirst)
 
     def build(table: Table) -> dict[str, Any]:
-        return gaps_of(_cumulative(table, between) if calendar is None else calendar.histories(table))
+        aged = as_ages(table, between) if calendar is None else calendar.histories(table)
+        fields = gaps_of(in_usual_roles(aged, is_dated=calendar is not None))
+        if between is None and calendar is None:
+            mention_if_between(table)
+        return fields
 
     unit = calendar.unit if calendar else table.agreed_unit(unit, "time", "entry", "start", "end")
-    return Recurrences.from_contents(**validated(table, build, invalid), unit=unit)
-
-
-def _cumulative(table: Table, between: bool | None) -> Table:
-    """The table with `time` as cumulative age."""
-    if "time" not in table or not len(table) or between is False:
-        return table
-    time, name = table.ages("time"), table.headers["time"]
-    if between:
-        system, _ = table.labels("system", default="system")
-        entry = pd.Series(table.ages("entry", missing=0.0)).groupby(system).transform("max")
-        return table.with_columns(time=(name, (pd.Series(time).groupby(system).cumsum() + entry).to_numpy()))
-    falls = np.diff(time) < 0
-    newest_first = len(time) > LONGEST_CHANCE_DESCENT and not np.any(np.diff(time) > 0)
-    if re.search(GAP_WORDS, name, re.IGNORECASE) or (
-        list(table.headers) == ["time"] and falls.any() and not newest_first
-    ):
-        hint = (
-            f"row {table.cells.index[1:][falls][0]} is below the one before"
-            if falls.any()
-            else "its name says so"
-        )
-        raise DataError(
-            f"{table.source}, column {name!r}: these may be times between failures, because {hint}. Pass "
-            "between=True if they are, or between=False if they are ages."
-        )
-    return table
+    fields, left_out = validated(table, build, invalid)
+    histories = Recurrences.from_contents(**fields, unit=unit)
+    mention_unused(table)
+    mention_if_flags(table, histories)
+    if until is None:
+        mention_missing_ends(table.source, histories, is_dated=calendar is not None)
+    else:
+        histories = watched_until(table.source, histories, until)
+    layout = "times between failures" if between and "time" in table else ""
+    return histories.as_read(Reading(table.source, table.headers, layout, left_out))
 
 
 def musa() -> Recurrences:

@@ -20,6 +20,7 @@ SECONDS = {
     "months": 2_629_800,
     "years": 31_557_600,
 }
+SHARED_ROLES = ("in_service", "first_seen", "last_seen")
 CLOCK = r"((?:[ T].*)?)$"
 YEAR_FIRST = r"^(\d{4})[-/.]?(\d\d|(?<=[-/.])\d)[-/.]?(\d\d|(?<=[-/.])\d)" + CLOCK
 YEAR_LAST = r"^(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d)" + CLOCK
@@ -60,7 +61,8 @@ def _order_of_day_and_month(source: str, text: pd.Series, dayfirst: bool | None)
         return dayfirst
     parts = text.str.extract(YEAR_LAST).dropna()
     first, second = parts[0].astype(int), parts[1].astype(int)
-    if (short := parts[2].str.len() == 2).any():
+    is_american = (second > 12).any() and (first <= 12).all()  # No other order has a day in the middle.
+    if (short := parts[2].str.len() == 2).any() and not is_american:
         example, doubt = text[short.idxmax()], "has a two-digit year, which could be at either end"
     elif (first == second).all() or (first > 12).any() != (second > 12).any():
         return bool((first > 12).any())
@@ -75,6 +77,29 @@ def _order_of_day_and_month(source: str, text: pd.Series, dayfirst: bool | None)
         f"{source}: the date {example!r} {doubt}. Pass dayfirst=True or dayfirst=False, or write "
         f"dates as 2024-01-31."
     )
+
+
+def split_off_dates(named: dict[str, Any], header: list[str]) -> tuple[dict[str, str], dict[str, str]]:
+    """The roles that were given a column, and those that were given one date for all rows."""
+
+    def is_date(given: Any) -> bool:
+        text = _distinct(pd.Series([given], dtype=object))[1]
+        readings = [_seconds(text, dayfirst)[0] for dayfirst in (True, False)]
+        return str(given) not in header and not np.isnan(readings).all()
+
+    dates = {role: str(named[role]) for role in SHARED_ROLES if role in named and is_date(named[role])}
+    return {role: name for role, name in named.items() if role not in dates}, dates
+
+
+def with_shared_dates(table: Table, dates: dict[str, str]) -> Table:
+    columns = {role: (date, np.full(len(table), date, dtype=object)) for role, date in dates.items()}
+    return table.with_columns(**columns) if columns else table
+
+
+def order_giving(table: Table, role: str, day: str) -> bool | None:
+    """The `dayfirst` under which all of a column's dates are this day, written as 2024-01-31; if any."""
+    text, wanted = _distinct(table.cells[role])[1], _seconds(pd.Series([day]), False)[0]
+    return next((first for first in (False, True) if np.all(_seconds(text, first) == wanted)), None)
 
 
 @dataclass(frozen=True)
@@ -93,8 +118,8 @@ class Calendar:
             return None
         if "in_service" not in table or "time" in table or "entry" in table:
             raise DataError(
-                f"{table.source}: ages from dates need a column in_service=, and no column of ages. "
-                f"It has {listing(table.headers.values())}."
+                f"{table.source}: ages from dates need in_service=, which is a column or one date for all, "
+                f"and no column of ages. It has {listing(table.headers.values())}."
             )
         if (name := UNITS.get((unit or "days").lower())) not in SECONDS:
             raise DataError(f"Ages from dates must be in {listing(SECONDS)}, not {unit!r}.")
@@ -128,7 +153,7 @@ class Calendar:
         dates = {role: self.dates(table, role) for role in DATE_ROLES} | {
             "as_of": np.full(len(table), self.as_of)
         }
-        for role in ["in_service", "first_seen", "last_seen"] if system is not None else []:
+        for role in SHARED_ROLES if system is not None else []:
             shared = pd.Series(dates[role]).groupby(system).transform("max").to_numpy()
             if role in table:
                 table.refuse(
@@ -157,7 +182,7 @@ class Calendar:
 
     def lives(self, table: Table) -> Table:
         """With the roles time, failed and entry of one life per row."""
-        ages, flagged = self._ages(table), any(role in table for role in FLAG_ROLES)
+        ages, flagged = self._ages(table), table.has_flags
         if not flagged and "failure_date" not in table:
             raise DataError(
                 f"{table.source} does not say which units failed. Name a column with "
@@ -179,7 +204,7 @@ class Calendar:
             ~np.isnan(ages["failure_date"]),
             np.where(np.isnan(ages["last_seen"]), ages["as_of"], ages["last_seen"]),
         )
-        if any(role in table for role in FLAG_ROLES):
+        if table.has_flags:
             table.refuse(
                 table.failed() & ~dated,
                 "in_service",
@@ -196,9 +221,8 @@ class Calendar:
             np.flatnonzero(np.isnan(end) | np.isin(system, system[dated & ~failed])),
         )
         rows = np.append(np.flatnonzero(dated), ends)
-        longer = replace(table, cells=table.cells.iloc[rows])
         return self._with_ages(
-            longer,
+            table.take(rows),
             np.append(ages["failure_date"][dated], end[ends]),
             np.append(failed[dated], np.zeros(len(ends), bool)),
             ages["first_seen"][rows],

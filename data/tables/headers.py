@@ -31,6 +31,12 @@ TIME_NAMES = (
     *("years", "cycles", "km", "miles", "operating hours", "running hours", "power on hours"),
 )
 ENTRY_NAMES = ("entry age", "entry time", "age at entry", "truncation", "left truncation", "tl")
+START_NAMES = ("start", "tstart", "time1", "t0", "from", "begin")
+STOP_NAMES = ("stop", "tstop", "time2", "t1", "to", "end", "stop time", "stop age", "end age")
+SERIAL_NAMES = (
+    *("id", "serial", "serial number", "serial no", "sn", "unit", "unit id", "subject", "subject id"),
+    *("patient", "patient id", "part id", "item id"),
+)
 FLAG_ROLES: Roles = {
     "failed": ("event", "failure", "fail", "is failed", "has failed", "observed"),
     "censored": ("is censored", "suspended", "suspension", "right censored"),

@@ -1,80 +1,40 @@
-"""From a source to a container's fields: find the columns, and refuse or drop impossible rows."""
+"""From a source to a table: find the header, and the column that plays each role."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError, counted, listing, warn
+from ..errors import DataError, listing
+from .flags import FAILED_WORDS, RUNNING_WORDS, distinct_spellings, may_be_flags
 from .headers import DATE_ROLES, FLAG_ROLES, UNITS, Roles, assign_roles, role_of, words
 from .numbers import MISSING, possible_decimal_marks, split_mixed, tidy_text
-from .source import Sheet, Source, open_sheet
-from .table import FAILED_WORDS, RUNNING_WORDS, RowError, Table
+from .sheet import HeaderTest, Sheet
+from .table import Table
 
-LABEL_ROLES = ("system", "group")
-REMARKS = {"comment", "comments", "note", "notes", "remark", "remarks", "description", "unnamed"}
+LABEL_ROLES = ("system", "group", "serial", "mode")
 TOTAL_WORDS = r"\s*(?:(?:grand |sub)?totals?|sum|mean|average):?\s*"
 LONG_FLAG_WORDS = [word for word in (*FAILED_WORDS, *RUNNING_WORDS) if len(word) > 1]
-IDENTIFIERS = {
-    "",
-    "id",
-    "index",
-    "row",
-    "no",
-    "number",
-    "name",
-    "unit",
-    "units",
-    "unit id",
-    "serial",
-    "serial number",
-    "sn",
+WORK_ORDER_STATES = {
+    *("closed", "close", "complete", "completed", "comp", "done", "finished", "teco"),
+    *("open", "approved", "in progress", "cancelled", "canceled", ""),
 }
 
 
-def validated(table: Table, build: Callable[[Table], dict[str, Any]], invalid: str) -> dict[str, Any]:
-    """`build(table)`. With `invalid="drop"`, the rows that it refuses are left out and reported."""
-    if invalid not in ("error", "drop"):
-        raise DataError(f"invalid must be 'error' or 'drop', not {invalid!r}.")
-    reasons, rows = [], len(table)
-    while True:
-        try:
-            if (totals := table.cells.index.isin(table.totals)).any():
-                table.refuse(totals, next(iter(table.headers)), "this row is a total, not an observation.")
-            fields = build(table)
-            break
-        except RowError as error:
-            remaining = table.without(table.cells.index.isin(error.rows))
-            if invalid == "error" or not len(remaining) or len(remaining) == len(table):
-                hint = " To leave such rows out, pass invalid='drop'." * (invalid == "error")
-                raise DataError(f"{error}{hint}") from None
-            table = remaining
-            reasons.append(str(error))
-    if reasons:
-        warn("\n".join([f"Dropped {counted(rows - len(table), 'impossible row')} of {rows:,}:", *reasons]))
-    return fields
-
-
-def read_table(
-    source: Source,
-    roles: Roles,
-    chosen: Mapping[str, str | None],
-    *,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    mention_unused: bool = True,
-) -> Table:
-    """Read the columns of `source` that play `roles`; `chosen` holds the names that the caller gave."""
-    if decimal not in (None, ".", ","):
-        raise DataError(f"decimal must be '.' or ',', not {decimal!r}.")
+def named_columns(**chosen: Any) -> dict[str, str]:
+    """The roles whose column the caller gave."""
     named = {role: name for role, name in chosen.items() if name is not None}
     if {"event", "failed"} <= named.keys():
         raise DataError("event is another name for failed. Give one of them.")
     if "event" in named:
         named["failed"] = named.pop("event")
+    return named
+
+
+def header_test(roles: Roles, named: Mapping[str, str]) -> HeaderTest:
     wanted = {words(str(name)) for name in named.values()}
 
     def is_header(row: list[str]) -> bool:
@@ -84,7 +44,11 @@ def read_table(
             words(cell) in wanted or role_of(cell, _without(roles, FLAG_ROLES)) for cell in row if cell
         )
 
-    sheet = open_sheet(source, is_header, encoding, decimal)
+    return is_header
+
+
+def table_of(sheet: Sheet, roles: Roles, named: Mapping[str, str], decimal: str | None) -> Table:
+    """The columns of `sheet` that play `roles`, by the names that the caller gave or else by usual ones."""
     if named.keys() & FLAG_ROLES.keys():
         roles = _without(roles, {role: () for role in FLAG_ROLES if role not in named})
     columns = _locate(sheet, roles, named)
@@ -99,17 +63,37 @@ def read_table(
     if sheet.delimiter is not None or len(sheet.header) > 1:
         cells = without_empty_rows(cells)
     cells = cells if cells.index.is_unique else cells.reset_index(drop=True)
-    _check_unused(sheet, cells, set(columns.values()), mention_unused and bool(columns))
-    headers = {role: role if sheet.headless else sheet.header[position] for role, position in columns.items()}
-    table = Table(sheet.name, cells[list(columns.values())].set_axis(list(columns), axis=1), headers)
-    guessed = columns.keys() - named.keys()
-    decimal, unit = (
-        decimal or decimal_mark(sheet, table.cells),
-        _unit_column(sheet, cells, "system" in columns),
+    names = list(sheet.header)
+    if sheet.headless:
+        names[columns["time"]] = "time"
+    cells = without_faults(sheet, cells)
+    _refuse_stray_cells(sheet, cells, set(columns.values()))
+    table = Table(
+        sheet.name,
+        cells[list(columns.values())].set_axis(list(columns), axis=1),
+        {role: names[position] for role, position in columns.items()},
+        stated_unit=_unit_column(sheet, cells, "system" in columns),
+        totals=total_rows(cells),
+        named=frozenset(named),
+        unused={
+            name: cells[position] for position, name in enumerate(names) if position not in columns.values()
+        },
+        faults=sheet.faults_by(names),
     )
-    return _without_bad_guesses(
-        replace(table, decimal=decimal, stated_unit=unit, totals=total_rows(cells)), guessed
-    )
+    return _without_bad_guesses(with_decimal_mark(table, sheet, decimal))
+
+
+def with_decimal_mark(table: Table, sheet: Sheet, decimal: str | None) -> Table:
+    """The columns in use decide the mark, unless the caller has."""
+    return replace(table, decimal=decimal or decimal_mark(sheet, table.cells))
+
+
+def without_faults(sheet: Sheet, cells: pd.DataFrame) -> pd.DataFrame:
+    """With a workbook's error cells emptied, so that they sway no guess before they are refused."""
+    cells = cells.copy() if sheet.faults else cells
+    for fault in sheet.faults:
+        cells.at[fault.row, fault.position] = ""
+    return cells
 
 
 def total_rows(cells: pd.DataFrame) -> tuple[Any, ...]:
@@ -122,9 +106,11 @@ def total_rows(cells: pd.DataFrame) -> tuple[Any, ...]:
     return tuple(last.index[last.any(axis=1)]) if last.size else ()
 
 
-def _without_bad_guesses(table: Table, guessed: set[str]) -> Table:
+def _without_bad_guesses(table: Table) -> Table:
     """A usual name can mislead. The column's content or its remark gives that away."""
-    cells, flagged = table.cells, any(role in table for role in FLAG_ROLES)
+    if table.is_guessed("status") and _is_state_of_work(table):
+        table = table.not_using("status")
+    cells, flagged, guessed = table.cells, table.has_flags, table.headers.keys() - table.named
     for role in guessed & {"failed", "censored"}:
         for digit, word in re.findall(r"([01])\s*[=:]\s*([a-z]+)", table.headers[role].lower()):
             if word in (*FAILED_WORDS, *RUNNING_WORDS) and (word in FAILED_WORDS) != (
@@ -135,14 +121,9 @@ def _without_bad_guesses(table: Table, guessed: set[str]) -> Table:
                     f"{table.source}: column {name!r} contradicts itself. Pass failed={name!r} if 1 "
                     f"is a failure, else censored={name!r}."
                 )
-    if (
-        "group" in guessed
-        and not flagged
-        and len(table)
-        and tidy_text(cells["group"].drop_duplicates()).str.lower().isin(["f", "s", *LONG_FLAG_WORDS]).all()
-    ):
-        headers = {"status" if role == "group" else role: name for role, name in table.headers.items()}
-        return replace(table, cells=cells.rename(columns={"group": "status"}), headers=headers)
+    may_be_status = "group" in guessed and not flagged and len(table) > 0
+    if may_be_status and distinct_spellings(cells["group"]) <= {"f", "s", *LONG_FLAG_WORDS}:
+        return table.recast("group", "status")
     for role in (
         guessed & {"count", "system"} if len(table) > 3 and not (flagged and "system" in table) else []
     ):
@@ -158,6 +139,13 @@ def _without_bad_guesses(table: Table, guessed: set[str]) -> Table:
                 f"{role}={name!r} if that is what it holds."
             )
     return table
+
+
+def _is_state_of_work(table: Table) -> bool:
+    """In a log of work orders, "Status" says whether the job is done."""
+    found = distinct_spellings(table.cells["status"])
+    is_unknown = not any(may_be_flags(pd.Series([code])) for code in list(found)[: len(WORK_ORDER_STATES)])
+    return {""} != found <= WORK_ORDER_STATES or (is_unknown and "failure_date" in table)
 
 
 def _unit_column(sheet: Sheet, cells: pd.DataFrame, names_systems: bool) -> str | None:
@@ -205,7 +193,7 @@ def without_empty_rows(cells: pd.DataFrame) -> pd.DataFrame:
     return cells[~empty] if empty.any() else cells
 
 
-def _check_unused(sheet: Sheet, cells: pd.DataFrame, used: set[int], mention: bool) -> None:
+def _refuse_stray_cells(sheet: Sheet, cells: pd.DataFrame, used: set[int]) -> None:
     unused = [position for position in range(len(sheet.header)) if position not in used]
     last_named = max((position for position, name in enumerate(sheet.header) if name), default=0)
     for position in (position for position in unused if position > last_named):
@@ -215,14 +203,6 @@ def _check_unused(sheet: Sheet, cells: pd.DataFrame, used: set[int], mention: bo
                 f"{sheet.name}, row {stray.idxmax()}: there are more cells than column names. "
                 "Name every column, and quote numbers that contain a comma."
             )
-    names = {position: words(sheet.header[position]) for position in unused}
-    meaningful = [
-        repr(sheet.header[position])
-        for position, name in names.items()
-        if name not in IDENTIFIERS and not REMARKS & set(name.split()) and cells[position].notna().any()
-    ]
-    if meaningful and mention:
-        warn(f"{sheet.name}: not used: column {listing(meaningful)}. If one matters, name it by its role.")
 
 
 def decimal_mark(sheet: Sheet, cells: pd.DataFrame) -> str:

@@ -1,32 +1,41 @@
 """Columns by role, read as numbers, flags or labels, with refusals that name the cell."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError, listing
-from .headers import UNITS, unit_in
+from ..errors import DataError, listing, warn
+from .flags import FAILED_WORDS, MARKED, NO, RUNNING_WORDS, UNMARKED, YES, distinct_spellings, spellings
+from .headers import FLAG_ROLES, UNITS, role_of, unit_in
 from .numbers import read_numbers, split_mixed, tidy_text
+from .sheet import Fault
 
-YES, NO = ("1", "1.0", "1,0", "true", "yes", "y", "t"), ("0", "0.0", "0,0", "false", "no", "n")
-FAILED_WORDS = ("f", "fail", "failed", "failure", "repair", "repaired", "replaced", "dead", "event")
-RUNNING_WORDS = ("s", "suspended", "suspension", "c", "censored", "running", "survived", "alive", "end", "ok")
-MARKED, UNMARKED = (*YES, "x", "retired"), (*NO, "f", "")
+RARE_CODES = 0.05
+"""Unknown codes on more than this share of the rows are no slips of the pen, and are never dropped."""
 
 
 class RowError(DataError):
-    """Some rows are impossible."""
+    """Some rows are impossible. `may_drop` is False where leaving them out is not to be suggested.
+
+    `aside` says what they are, if leaving them out is the usual remedy.
+    """
 
     rows: pd.Index
+    may_drop: bool = True
+    aside: str = ""
 
 
 @dataclass(frozen=True)
 class Table:
-    """The columns of one source that play a role, indexed by the row number that the user sees."""
+    """The columns of one source that play a role, indexed by the row number that the user sees.
+
+    `named` holds the roles whose column the caller chose, and `unused` the other columns, by header.
+    """
 
     source: str
     cells: pd.DataFrame
@@ -34,6 +43,9 @@ class Table:
     decimal: str = "."
     stated_unit: str | None = None
     totals: tuple[Any, ...] = ()
+    named: frozenset[str] = frozenset()
+    unused: Mapping[str, pd.Series] = field(default_factory=dict)
+    faults: Mapping[str, list[Fault]] = field(default_factory=dict)
 
     @classmethod
     def of_arrays(cls, source: str, **columns: Any) -> "Table":
@@ -51,6 +63,48 @@ class Table:
     def __len__(self) -> int:
         return len(self.cells)
 
+    @property
+    def has_flags(self) -> bool:
+        return any(role in self for role in FLAG_ROLES)
+
+    def describe_columns(self) -> str:
+        """For a refusal: the columns that were understood, and the others."""
+        known = listing(dict.fromkeys(self.headers.values())) or "none of these"
+        others = listing(filter(None, self.unused))
+        return f"{known} (and {others})" if others else known
+
+    def is_guessed(self, role: str) -> bool:
+        return role in self and role not in self.named
+
+    def unused_named(self, names: Collection[str]) -> str | None:
+        """The header of the first unused column that has one of these names."""
+        return next((header for header in self.unused if role_of(header, {"?": tuple(names)})), None)
+
+    def using(self, **columns: str) -> "Table":
+        """With unused columns in these roles. A column that had such a role becomes unused."""
+        freed = self.not_using(*columns)
+        cells = freed.cells.assign(**{role: freed.unused[header] for role, header in columns.items()})
+        unused = {header: column for header, column in freed.unused.items() if header not in columns.values()}
+        return replace(freed, cells=cells, headers={**freed.headers, **columns}, unused=unused)
+
+    def not_using(self, *roles: str) -> "Table":
+        freed = [role for role in roles if role in self]
+        return replace(
+            self,
+            cells=self.cells.drop(columns=freed),
+            headers={role: header for role, header in self.headers.items() if role not in freed},
+            unused={**self.unused, **{self.headers[role]: self.cells[role] for role in freed}},
+        )
+
+    def recast(self, old: str, new: str) -> "Table":
+        """With the column of one role in another."""
+        recast = self.not_using(old).using(**{new: self.headers[old]})
+        return replace(recast, named=self.named | {new}) if old in self.named else recast
+
+    def take(self, rows: np.ndarray) -> "Table":
+        """These rows, by position. They may repeat."""
+        return replace(self, cells=self.cells.iloc[rows])
+
     def with_columns(self, **columns: tuple[str, np.ndarray]) -> "Table":
         """With computed columns, each given with the header that a refusal should show."""
         cells = self.cells.assign(**{role: values for role, (_, values) in columns.items()})
@@ -61,7 +115,7 @@ class Table:
     def without(self, rows: np.ndarray) -> "Table":
         return replace(self, cells=self.cells[~rows]) if rows.any() else self
 
-    def refuse(self, bad: np.ndarray, role: Any, why: str) -> None:
+    def refuse(self, bad: np.ndarray, role: Any, why: str, may_drop: bool = True, aside: str = "") -> None:
         """Raise a `DataError` that lists the rows where `bad` holds, if there are any."""
         if not bad.any():
             return
@@ -70,8 +124,27 @@ class Table:
         rest = f" and {bad.sum() - len(shown):,} more" if bad.sum() > len(shown) else ""
         noun = "row" if bad.sum() == 1 else "rows"
         error = RowError(f"{self.source}, column {self.headers[role]!r}, {noun} {rows}{rest}: {why}")
-        error.rows = self.cells.index[bad]
+        error.rows, error.may_drop, error.aside = self.cells.index[bad], may_drop, aside
         raise error
+
+    def refuse_faults(self, headers: Collection[str]) -> None:
+        """Raise a `DataError` that names the workbook's error cells in these columns, if there are any."""
+        for header in headers:
+            if faults := [fault for fault in self.faults.get(header, []) if fault.row in self.cells.index]:
+                error = RowError(
+                    f"{self.source}, column {header!r}, cell {listing(fault.cell for fault in faults)}: "
+                    "this has no value, and is not taken for empty. Correct or clear it, and save again."
+                )
+                error.rows, error.may_drop = pd.Index([fault.row for fault in faults]), False
+                raise error
+
+    def peek(self, header: str) -> np.ndarray | None:
+        """Any column's numbers, to guess its role by: NaN for a hole, and None if it holds anything else."""
+        table = self.not_using(*self.headers)
+        for decimal in dict.fromkeys([self.decimal, ","]):
+            with suppress(DataError):
+                return replace(table.using(peeked=header), decimal=decimal).numbers("peeked", missing=np.nan)
+        return None
 
     def numbers(self, role: Any, missing: float | None = None) -> np.ndarray:
         """A numeric column. Empty cells are refused unless `missing` gives their value."""
@@ -103,8 +176,8 @@ class Table:
             self.refuse(np.isinf(values), role, "an age must be finite. Correct it or remove the row.")
         return values
 
-    def counts(self, role: str) -> np.ndarray:
-        values = self.numbers(role)
+    def counts(self, role: Any, missing: float | None = None) -> np.ndarray:
+        values = self.numbers(role, missing)
         whole = (values >= 0) & (values < 2**53) & (values == np.round(values))
         self.refuse(~whole, role, "a count must be a whole number, zero or more.")
         return values.astype(np.int64)
@@ -132,24 +205,28 @@ class Table:
 
     def holds_marks(self, role: str) -> bool:
         """Whether `marked` can read the whole column."""
-        return bool(self._spellings(role)[1].isin([*MARKED, *UNMARKED]).all())
+        return distinct_spellings(self.cells[role]) <= {*MARKED, *UNMARKED}
 
     def marked(self, role: str) -> np.ndarray:
         """A column of yes and no, in which an empty cell is a no."""
-        codes, text = self._spellings(role)
+        codes, text = spellings(self.cells[role])
         known = text.isin([*MARKED, *UNMARKED]).to_numpy()
-        self.refuse(~known[codes], role, "expected 1/0, true/false or yes/no.")
+        self._refuse_codes(~known[codes], role, "1/0, true/false or yes/no")
         return text.isin(MARKED).to_numpy()[codes]
 
-    def _spellings(self, role: str) -> tuple[np.ndarray, pd.Series]:
-        """Each row's position among the column's distinct values, and those in a standard form."""
-        codes, found = pd.factorize(self.cells[role], use_na_sentinel=False)
-        return codes, tidy_text(pd.Series(found)).str.lower().str.replace(r"(?<=[.,]0)0+$", "", regex=True)
+    def _refuse_codes(self, unknown: np.ndarray, role: str, expected: str) -> None:
+        """A code that we do not know usually marks all the failures, or all the survivors."""
+        try:
+            self.refuse(unknown, role, f"expected {expected}. Write the codes in one of those ways.", False)
+        except RowError as error:
+            if unknown.sum() <= max(1, RARE_CODES * len(self)):
+                raise
+            raise DataError(str(error)) from None
 
     def _flag(self, role: str) -> np.ndarray:
         if role != "status" and self.cells[role].dtype == np.int64 and self.cells[role].between(0, 1).all():
             return self.cells[role].to_numpy() == (role == "failed")
-        codes, text = self._spellings(role)
+        codes, text = spellings(self.cells[role])
         letters_are_truth = set(text) <= {"t", "f"} and (role == "censored" or "t" in set(text))
         no = (*NO, "f") if letters_are_truth else NO
         truth = text.isin([*YES, *no]).to_numpy()
@@ -160,7 +237,7 @@ class Table:
                 f"running. Pass failed={name!r} or censored={name!r}, or rename the column."
             )
         known = truth | text.isin([*FAILED_WORDS, *RUNNING_WORDS]).to_numpy()
-        self.refuse(~known[codes], role, "expected 1/0, true/false, yes/no, F/S or failed/suspended.")
+        self._refuse_codes(~known[codes], role, "1/0, true/false, yes/no, F/S or failed/suspended")
         return np.where(truth, text.isin(YES) != (role == "censored"), text.isin(FAILED_WORDS))[codes]
 
     def agreed_unit(self, given: str | None, *roles: str) -> str | None:
@@ -175,6 +252,20 @@ class Table:
                 f"does not convert them."
             )
         return UNITS.get(given.lower(), given) if given else units.pop() if units else None
+
+
+def mention_alike(table: Table, role: str, labels: tuple[Any, ...]) -> None:
+    """Warn of labels that are one label typed in two ways."""
+    if not labels or not isinstance(labels[0], str):
+        return
+    alike: dict[str, list[str]] = {}
+    for label in labels:
+        alike.setdefault(" ".join(label.casefold().split()), []).append(label)
+    if pairs := [" and ".join(map(repr, same)) for same in alike.values() if len(same) > 1]:
+        warn(
+            f"{table.source}, column {table.headers[role]!r}: {listing(pairs, 4)} differ only in case or "
+            f"spacing, and count as different {role}s. If they are the same, spell them alike."
+        )
 
 
 def _factorized(column: pd.Series) -> tuple[np.ndarray, pd.Index]:

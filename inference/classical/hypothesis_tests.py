@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import special, stats
 
 from ...data import DataError, Lifetimes, Recurrences
@@ -15,7 +16,7 @@ from ..fitting import fit
 from ..lifetime.fit import LifetimeFit
 from ..lifetime.goodness import chi_square
 from .mle import mle
-from .pivots import FreeFailures
+from .pivots import FreeFailures, require_exact_times
 
 MOST_SIMULATIONS, FEWEST_SIMULATIONS, SIMULATED_FAILURES = 20_000, 399, 1_000_000
 LEAST_EXPECTED = 5.0
@@ -76,8 +77,14 @@ def trend_test(
 
 
 def _on_clock(data: Recurrences, shape: float) -> np.ndarray:
-    """Ages, entries and ends on the clock that makes the rate constant."""
-    return (np.array(FreeFailures.of(data)) / data.end.max()) ** shape
+    """Ages, entries and ends on the clock that makes the rate constant. It stands still off watch."""
+    require_exact_times(data)
+    start, end = (np.array([data.start, data.end]) / data.end.max()) ** shape
+    pauses = np.where(data.resumes, start - np.roll(end, 1), 0.0)
+    paused = pd.Series(pauses).groupby(data.system).cumsum().to_numpy()
+    end = end - paused
+    start = np.where(np.diff(data.system, prepend=-1) != 0, start, np.roll(end, 1))
+    return np.array(FreeFailures.of(data.replaced(start=start, end=end)))
 
 
 def _excess(data: Recurrences, shape: float) -> tuple[float, float]:

@@ -14,8 +14,13 @@ from ..core.fit import tail_levels
 from ..recurrence import exact
 
 
+def require_exact_times(data: Any) -> None:
+    if not isinstance(data, Recurrences) or data.grouped:
+        raise DataError(f"This needs Recurrences with exact failure times, not {data!r}.")
+
+
 class FreeFailures(NamedTuple):
-    """The failures that did not end their system's observation, each with that system's window.
+    """The failures that did not end a spell of observation, each with that spell's window.
 
     Given their number they are independent draws from the normalised intensity, whatever its level.
     """
@@ -26,15 +31,14 @@ class FreeFailures(NamedTuple):
 
     @classmethod
     def of(cls, data: Recurrences, fewest: int = 1) -> Self:
-        if not isinstance(data, Recurrences) or data.grouped:
-            raise DataError(f"This needs Recurrences with exact failure times, not {data!r}.")
-        free = (data.failures > 0) & (np.diff(data.system, append=-1) == 0)
+        require_exact_times(data)
+        free = (data.failures > 0) & (np.diff(data.spell, append=-1) == 0)
         if free.sum() < fewest:
             raise DataError(
                 f"This needs at least {counted(fewest, 'failure')} before the end of observation, and has "
                 f"{free.sum()}."
             )
-        return cls(data.end[free], *(ages[data.system[free]] for ages in data.windows))
+        return cls(data.end[free], *(ages[data.spell[free]] for ages in data.spells[1:]))
 
     def log_sum(self) -> float:
         """S. Twice the shape times S is chi-square, with twice as many degrees of freedom as failures."""
@@ -61,7 +65,7 @@ def exact_interval(model: Any, data: Any, name: str, level: float) -> tuple[floa
     elif form is TrendForm.POWER and name == "shape":
         free = FreeFailures.of(data)
         low, high = special.gammaincinv(len(free.age), levels) / free.log_sum()
-    elif form is TrendForm.POWER and stopped_at_failure and data.start[0] == 0:
+    elif form is TrendForm.POWER and stopped_at_failure and data.is_whole:
         # The scale's pivot has the same law as its posterior under the independent prior.
         low, high = exact.posterior(PowerLaw().bind(data)).summary("scale", levels)["quantiles"][0]
     else:
@@ -75,6 +79,8 @@ def exact_interval(model: Any, data: Any, name: str, level: float) -> tuple[floa
 def corrected_estimates(data: Recurrences) -> pd.DataFrame:
     """The intensity, at the end of observation, is for a single system. NaN marks too few failures."""
     free = FreeFailures.of(data)
+    if data.resumes.any():
+        raise DataError("The corrected estimates need systems watched without a break. Use the plain ones.")
     n, m, log_sum = data.n_failures, len(free.age), free.log_sum()
     numerators = {"mle": n, "unbiased": m - 1, "modified": n - 1, "least_mse": m - 2}
     # The expected count is estimated from a Gamma variable if a failure stopped the test, else a Poisson one.

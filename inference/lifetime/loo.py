@@ -63,7 +63,7 @@ def by_unit(scorer: LifetimeScorer) -> Loo:
     """One unit is left out, not one row. Identical units are computed once."""
     rows, limit = scorer.rows, most_pareto_k(scorer.draws.count)
     rng = np.random.default_rng(scorer.seed)
-    screen = Screen(scorer.log_likelihood, scorer.draws.count, scorer.efficiency, rows.n_units, rng)
+    screen = Screen(scorer.log_likelihood, scorer.draws.count, scorer.efficiency, int(rows.count.sum()), rng)
     scores = np.empty((len(rows.count), 3))
     for alike in pd.Series(rows.count).groupby([scorer.owners, rows.failed]).indices.values():
         scores[alike] = screen.scores(alike, rows.count[alike])

@@ -288,7 +288,7 @@ class RecurrenceFit(Fit):
             len(self.data.systems) == 1 and not self.data.grouped,
         )
         is_power_law = self.model.trend_form is TrendForm.POWER and not self.model.fixed_values
-        if not (is_power_law and simple and self.data.start[0] == 0 and n > 1 and spread > 0):
+        if not (is_power_law and simple and self.data.is_whole and n > 1 and spread > 0):
             raise ValueError(
                 "The plug-in shortcut is for the power law of one system, watched from age 0, with exact "
                 "times of two or more failures and no fixed parameter. Leave plug_in out."

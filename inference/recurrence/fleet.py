@@ -10,7 +10,10 @@ from ...models.recurrence.history import Gaps, History, log_power_difference
 
 
 class Fleet(NamedTuple):
-    """By system, with ages as multiples of `age`. `rough_sum` is about the S of a system's own estimate."""
+    """By system, with ages as multiples of `age`. `rough_sum` is about the S of a system's own estimate.
+
+    `spells` holds the system, start and end of each spell of observation, if a system has several.
+    """
 
     age: Array
     failures: Array
@@ -19,10 +22,11 @@ class Fleet(NamedTuple):
     entry: Array
     end: Array
     watched: Array
+    spells: tuple[Array, Array, Array] | None
 
     @classmethod
     def of(cls, seen: History, age: float) -> Self:
-        gaps, (process, start, _) = seen.gaps, seen.stretches
+        gaps, (process, start, stop) = seen.gaps, seen.stretches
         entry = np.zeros(seen.size)
         entry[process[::-1]] = start[::-1]
         ages = gaps.end if gaps.log_factorial is None else (gaps.start + gaps.end) / 2
@@ -32,17 +36,25 @@ class Fleet(NamedTuple):
         log_ages = seen.failures * np.log(seen.last_age / age) - seen.log_age_sum
         watched = seen.exposure > 0
         end = np.where(watched, seen.last_age / age, 1.0)
-        return cls(age, seen.failures, log_ages, rough_sum, entry / age, end, watched * 1.0)
+        has_breaks = gaps.log_factorial is None and len(process) > watched.sum()
+        spells = (process, start / age, stop / age) if has_breaks else None
+        return cls(age, seen.failures, log_ages, rough_sum, entry / age, end, watched * 1.0, spells)
 
     def terms(self, gaps: Gaps, shape: Array) -> tuple[Array, Array]:
         """With L the mean count at `age`, the log likelihood is the first + failures log L - the second L."""
         if gaps.log_factorial is None:
-            exposure = self.watched * math.exp(log_power_difference(shape, self.entry, self.end))
-            return self.failures * math.log(shape) + shape * self.log_ages, exposure
+            return self.failures * math.log(shape) + shape * self.log_ages, self._exposure(shape)
         log_shares = log_power_difference(shape[gaps.process], gaps.start / self.age, gaps.end / self.age)
         parts = gaps.failures * log_shares, gaps.has_length * math.exp(log_shares)
         timing, exposure = (math.segment_sum(part, gaps.process, len(self.failures)) for part in parts)
         return timing, exposure
+
+    def _exposure(self, shape: Array) -> Array:
+        if self.spells is None:
+            return self.watched * math.exp(log_power_difference(shape, self.entry, self.end))
+        process, start, end = self.spells
+        shares = math.exp(log_power_difference(shape[process], start, end))
+        return math.segment_sum(shares, process, len(self.failures))
 
 
 def rough_posterior(mean: Array, size: Array, failures: Array, exposure: Array) -> tuple[Array, Array]:

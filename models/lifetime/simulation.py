@@ -39,13 +39,20 @@ def simulate_lives(
     lower, upper = _as_inspected(like, rows, np.clip(age, np.nextafter(like.entry[rows], np.inf), end[rows]))
     lower, upper = np.where(once[rows], like.entry[rows], lower), np.where(once[rows], end[rows], upper)
     running = np.flatnonzero(failing < like.count)
+
+    def of_survivors(marks: np.ndarray | None) -> np.ndarray | None:
+        return None if marks is None else np.append(np.zeros(len(rows), bool), marks[running])
+
     return like.replaced(
         group=like.group[np.append(rows, running)],
         entry=like.entry[np.append(rows, running)],
         lower=np.append(lower, end[running]),
         upper=np.append(upper, np.full(len(running), np.inf)),
         count=np.append(np.ones_like(rows), (like.count - failing)[running]),
-        retired=None if like.retired is None else np.append(np.zeros(len(rows), bool), like.retired[running]),
+        retired=of_survivors(like.retired),
+        continued=of_survivors(like.continued),
+        mode=None,
+        modes=None,
     )
 
 

@@ -29,7 +29,7 @@ class Units:
     @classmethod
     def of(cls, data: Lifetimes, most_repeats: int) -> Self:
         """A row is repeated for each unit that it counts, unless that adds more than `most_repeats` rows."""
-        one_by_one = data.n_units - len(data.count) <= most_repeats
+        one_by_one = data.count.sum() - len(data.count) <= most_repeats
         rows = np.repeat(np.arange(len(data.count)), data.count if one_by_one else 1)
         watch = watch_of(data, rows)._replace(copies=None if one_by_one else data.count.astype(float))
         return cls(data.time[rows], watch, data.group[rows], len(data.groups))

@@ -24,8 +24,7 @@ def simulate_histories(
     def of(system: np.ndarray) -> Values:
         return {name: np.broadcast_to(value, len(like.systems))[system] for name, value in values.items()}
 
-    system = like.system if like.grouped else np.arange(len(like.systems))
-    start, end = (like.start, like.end) if like.grouped else like.windows
+    system, start, end = (like.system, like.start, like.end) if like.grouped else like.spells
     with np.errstate(all="ignore"):
         log_expected = log_count(start, end, of(system))
         if not (total := np.exp(log_expected).sum()) < MOST_FAILURES:
@@ -33,15 +32,15 @@ def simulate_histories(
         counts = rng.poisson(np.exp(log_expected))
         if like.grouped:
             return like.replaced(failures=counts)
-        owner = np.repeat(system, counts)
-        target, own = log_expected[owner] + np.log(rng.random(len(owner))), of(owner)
+        owner = np.repeat(np.arange(len(system)), counts)
+        target, own = log_expected[owner] + np.log(rng.random(len(owner))), of(system[owner])
         lowest = np.log(np.maximum(start, end * 1e-250))[owner]
         log_age = bisect(
             lambda u: log_count(start[owner], np.exp(u), own) >= target, lowest, np.log(end[owner])
         )
     ages = np.clip(np.exp(log_age), np.nextafter(start[owner], np.inf), end[owner])
-    rows = np.concatenate([owner, system])
-    simulated = Recurrences(
+    rows = np.concatenate([owner, np.arange(len(system))])
+    by_spell = Recurrences(
         np.concatenate([ages, end]), system=rows, failed=np.arange(len(rows)) < len(owner), entry=start[rows]
     )
-    return simulated.replaced(systems=like.systems, unit=like.unit)
+    return by_spell.replaced(system=system[by_spell.system], systems=like.systems, unit=like.unit)

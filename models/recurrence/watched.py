@@ -23,7 +23,7 @@ class WatchedGaps:
     """The stretch (`start`, `end`] of a `system` that each row of the data describes.
 
     With exact times, a gap is a life that enters at the last failure and is watched until the system's
-    observation ends, at `limit`. With `grouped` counts, it holds a number of `failures`.
+    observation ends or pauses, at `limit`. With `grouped` counts, it holds a number of `failures`.
     """
 
     system: Array
@@ -36,7 +36,9 @@ class WatchedGaps:
 
     @classmethod
     def of(cls, data: Recurrences) -> Self:
-        last_age = data.windows[1][data.system]
+        # A break that a failure began is no limit: without the failure, the watch would have gone on.
+        closing = np.flatnonzero((data.failures == 0) | (np.diff(data.system, append=-1) != 0))
+        last_age = data.end[closing[np.searchsorted(closing, np.arange(len(data.end)))]]
         limit = np.where(data.failures > 0, just_after(last_age), data.end)
         return cls(data.system, data.start, data.end, limit, data.failures, len(data.systems), data.grouped)
 

@@ -3,10 +3,12 @@
 import re
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from ... import data, inference, models
+from ...data.errors import counted
 from ...inference.core.storage import replace_atomically
 from ...inference.expression.fit import ExpressionFit
 from .answer import Answer, Question
@@ -21,14 +23,22 @@ NAME = r"(?:[^\W\d]\w*|`[\w .\-]+`)"
 
 
 def read(
-    source: str, samples: str | None = None, formula: str | None = None, **options: str
+    source: str, samples: str | None = None, formula: str | None = None, **options: Any
 ) -> data.Expression:
     if samples is None or formula is None:
         raise data.DataError(
             "A file of counts needs --samples FILE and --formula F, such as '~ genotype + batch'."
         )
     require_plain_formula(formula)
-    return data.voom(data.read_counts(source, samples, formula, **options))
+    counts = data.read_counts(source, samples, formula, **options)
+    expression, reading = data.voom(counts), counts.reading
+    assert reading is not None
+    unread = len(counts.genes) - len(expression.genes)
+    left_out = (
+        [*reading.left_out, f"{counted(unread, 'gene')} without a read"] if unread else reading.left_out
+    )
+    layout = f"counts, matched by name to the samples in {samples}"
+    return expression.as_read(reading._replace(layout=layout, left_out=left_out))
 
 
 def require_plain_formula(formula: str) -> None:

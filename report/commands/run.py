@@ -11,15 +11,25 @@ from typing import Any
 from ...data.errors import warn
 from .answer import Answer, Question, rounded_scores, sources, verdict
 from .contest import Contest, findings
+from .reading import how_read
 
 WIDTH = 96
 
 
-def run(options: Namespace, cautions: Callable[[], list[str]]) -> tuple[str, dict[str, Any]]:
-    """The result as text, and as plain values. `cautions` lists the warnings so far."""
+def run(
+    options: Namespace, cautions: Callable[[], list[str]], announce: Callable[[str], None] | None = None
+) -> tuple[str, dict[str, Any]]:
+    """The result as text, and as plain values. `cautions` lists the warnings so far.
+
+    The text opens with how the file was read, unless `announce` takes that as soon as it is known.
+    """
     command = import_module(f".{options.command}", __package__)
     _require_folders(options)
     data, question = _read(command, options), Question(options.horizon, options.shape, options.retire_at)
+    reading = how_read(data)
+    opening = [_items(reading, "")] if reading else []
+    if announce is not None and opening:
+        announce(opening.pop())
     if candidates := command.candidates(data, question):
         contest, answer, notes = _from_models(command, candidates, data, question, options)
     elif options.save:
@@ -32,7 +42,8 @@ def run(options: Namespace, cautions: Callable[[], list[str]]) -> tuple[str, dic
         ranked, table = (contest.ranked, contest.table) if contest else ({}, None)
         Page(data, answer, ranked, table, cautions(), notes, options.horizon).write(options.report)
     facts = {"data": repr(data), "unit": getattr(data, "unit", None), **_comparison(contest, answer)}
-    return _text(data, contest, answer, notes), facts | answer.facts | {"notes": notes}
+    text = "\n".join([*opening, _text(data, contest, answer, notes)])
+    return text, facts | answer.facts | {"notes": notes, "reading": reading}
 
 
 def _from_models(
@@ -86,7 +97,7 @@ def _read(command: Any, options: Namespace) -> Any:
         return command.read(options.source, **given)
     if given:
         raise ValueError(f"--{next(iter(given))} is for reading a file, and {options.source} is built in.")
-    return command.DATA_SETS[options.source]()
+    return command.DATA_SETS[options.source]().as_read(None)
 
 
 def _text(data: Any, contest: Contest | None, answer: Answer, notes: list[str]) -> str:
@@ -108,10 +119,8 @@ def _text(data: Any, contest: Contest | None, answer: Answer, notes: list[str]) 
 
 
 def _items(texts: list[str], bullet: str) -> str:
-    return "\n".join(
-        textwrap.fill(text, WIDTH, initial_indent=bullet, subsequent_indent="  ", break_on_hyphens=False)
-        for text in texts
-    )
+    wrapper = textwrap.TextWrapper(WIDTH, bullet, "  ", break_long_words=False, break_on_hyphens=False)
+    return "\n".join(wrapper.fill(text) for text in texts)
 
 
 def as_json(facts: Any) -> str:

@@ -224,10 +224,11 @@ def plot_events(
     lives = data.data if isinstance(data, LifetimeFit) else data
     style.require(lives, Lifetimes, "Lifetimes, or a fit of them")
     lives = lives if group is None else lives.select(group=group)
-    drawn = np.random.default_rng(0).choice(lives.n_units, min(units, lives.n_units), replace=False)
+    total = int(lives.count.sum())
+    drawn = np.random.default_rng(0).choice(total, min(units, total), replace=False)
     rows = np.searchsorted(lives.count.cumsum(), drawn, side="right")
     rows = rows[np.lexsort((lives.time[rows], lives.entry[rows]))]
-    title = f"Histories of {len(rows):,} of {lives.n_units:,} units"
+    title = f"Histories of {len(rows):,} of {total:,} {'units' if total == lives.n_units else 'spells'}"
     ax = style.axes(ax, title, style.age_label(lives.unit), "Unit, in order of entry")
     height, failed = np.arange(1, len(rows) + 1), lives.failed[rows]
     ax.hlines(height, lives.entry[rows], lives.lower[rows], style.GREY, linewidth=1, label="Watched")

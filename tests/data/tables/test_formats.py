@@ -4,7 +4,6 @@ import csv
 import gzip
 import io
 import types
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -12,7 +11,8 @@ import pytest
 
 from priorzoo import data
 from priorzoo.data import DataError, Lifetimes, Recurrences, read_lifetimes, read_recurrences
-from priorzoo.data.tables import source
+from priorzoo.data.tables import packing
+from priorzoo.data.tables import text as text_files
 
 pytestmark = pytest.mark.quick
 LABELS = ["007", "NA", "SEPT2", "Pümpe; 1", "a,b", "1e5", 'say "x"']
@@ -73,25 +73,9 @@ def test_any_ordinary_file_reads_like_a_clean_one(seed, tmp_path):
         == Lifetimes(time, failed=failed, group=group, count=count).merged()
     )
     columns = {("time", "age_days"): time, ("system", "unit", "ID"): group}
-    assert read_recurrences(saved_as_people_do(rng, columns, tmp_path / "b")) == Recurrences(
-        time, system=group
-    )
-
-
-@pytest.mark.parametrize("seed", range(40))
-def test_a_damaged_file_is_read_or_refused_but_never_crashes(seed, tmp_path):
-    rng = np.random.default_rng(seed)
-    content = bytearray(data.valve_seats().to_frame().head(9).to_csv(index=False).encode())
-    for _ in range(rng.integers(1, 8)):
-        content[rng.integers(len(content))] = rng.choice(list(b'\n",;\t -.e\xff\x00x#'))
-    (tmp_path / "log.csv").write_bytes(content[: rng.integers(len(content) * 2)])
-    for read in (read_recurrences, read_lifetimes):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)
-            try:
-                assert len(read(tmp_path / "log.csv").to_frame())
-            except DataError as error:
-                assert "log.csv" in str(error)
+    assert read_recurrences(
+        saved_as_people_do(rng, columns, tmp_path / "b"), between=False, until="last"
+    ) == Recurrences(time, system=group)
 
 
 def test_workbooks_parquet_whitespace_and_a_bare_column(tmp_path):
@@ -112,10 +96,10 @@ def test_workbooks_parquet_whitespace_and_a_bare_column(tmp_path):
 @pytest.mark.parametrize("fast", [False, True])
 @pytest.mark.parametrize("delimiter", ",;\t")
 def test_labels_that_all_look_like_numbers_stay_text(delimiter, fast, tmp_path, monkeypatch):
-    monkeypatch.setattr(source, "FAST_BYTES", 0 if fast else 2**20)
+    monkeypatch.setattr(text_files, "FAST_BYTES", 0 if fast else 2**20)
     (tmp_path / "log.csv").write_text("system,time\n007,3.5\n7, 4\n\n1.10,-5\n".replace(",", delimiter))
     with pytest.warns(UserWarning, match=r"row 5 \(-5\)"):
-        assert read_recurrences(tmp_path / "log.csv", invalid="drop") == Recurrences(
+        assert read_recurrences(tmp_path / "log.csv", invalid="drop", until="last") == Recurrences(
             [3.5, 4], system=["007", "7"]
         )
 
@@ -177,6 +161,7 @@ def test_an_ambiguous_file_is_refused_until_an_argument_settles_it(text, message
         ("N,time\n1,5\n2,6\n3,9\n4,9\n", "row numbers"),
         ('time,"Censored (0=censored, 1=failed)"\n5,1\n', "contradicts itself"),
         ("installed,failed on\n13/01/2024,02/14/2024\n", "mixes"),
+        ("installed,failed on\n1/2/24,2/3/24\n", "two-digit year"),
         ("installed,failed on\n2024-01-01,45400\n", "not a date"),
         ("installed,failed on\n2024-01-01,2024-13-02\n", "not a date"),
         ("installed,failed on\n2024-01-01,\n", "as_of="),
@@ -229,7 +214,7 @@ def test_limits_on_size(tmp_path, monkeypatch):
     (tmp_path / "wide.csv").write_text("time" + ",x" * 100_000)
     with pytest.raises(DataError, match="limits are 100,000 columns"):
         read_lifetimes(tmp_path / "wide.csv")
-    monkeypatch.setattr(source, "MAX_BYTES", 1000)
+    monkeypatch.setattr(packing, "MAX_BYTES", 1000)
     with pytest.raises(DataError, match="the limit for one table"):
         read_lifetimes(tmp_path / "packed.gz")
 

@@ -1,0 +1,121 @@
+"""Roles that a header alone does not settle, and that the content of the columns does."""
+
+import re
+
+import numpy as np
+
+from ..errors import DataError, warn
+from ..tables.flags import distinct_spellings, may_be_flags
+from ..tables.headers import FLAG_ROLES, START_NAMES, STOP_NAMES, words
+from ..tables.numbers import tidy_text
+from ..tables.table import Table
+
+SPARE_TIME_NAMES = (
+    *("second", "minute", "hour", "day", "week", "month", "cycle", "futime", "tenure"),
+    *("survival time", "surv time", "follow up", "follow up time", "time to event", "event time"),
+    *("time in service", "service time", "service life", "run time", "time on test"),
+)
+R_CODES = ({"1", "2"}, {"1.0", "2.0"})
+SURVIVOR_MARK = r"^>\s*|\s*\+$"
+FEWEST_AT_END = 3
+
+
+def with_spare_flag(table: Table) -> Table:
+    """T and E, as in the examples of lifelines."""
+    header = table.unused_named(["e"])
+    if header is None or table.has_flags or words(table.headers.get("time", "")) != "t":
+        return table
+    return table.using(failed=header) if may_be_flags(table.unused[header]) else table
+
+
+def with_codes_of_r(table: Table) -> Table:
+    """R's survival package writes 1 for censored and 2 for an event. Others write the reverse."""
+    roles = [role for role in FLAG_ROLES if role in table]
+    if len(roles) != 1 or not distinct_spellings(table.cells[roles[0]].head(100)) <= set.union(*R_CODES):
+        return table
+    role, header = roles[0], table.headers[roles[0]]
+    if distinct_spellings(table.cells[role]) not in R_CODES:
+        return table
+    remedy = f"failed={header!r} if 2 is a failure, or censored={header!r} if 2 is a survivor"
+    if table.is_guessed(role):
+        if words(header) not in ("status", "event"):
+            raise DataError(f"{table.source}: column {header!r} holds 1 and 2. Pass {remedy}.")
+        warn(f"{table.source}: column {header!r} was read as in R, where 2 is a failure. Pass {remedy}.")
+    twos = table.numbers(role) == 2
+    return (
+        table.not_using(role).using(failed=header).with_columns(failed=(header, twos != (role == "censored")))
+    )
+
+
+def with_marked_survivors(table: Table) -> Table:
+    """An age written 1200+ or >1200 is a survivor's."""
+    if "time" not in table or table.has_flags or table.cells["time"].dtype.kind != "O":
+        return table
+    header, text = table.headers["time"], tidy_text(table.cells["time"])
+    if not (marked := text.str.contains(SURVIVOR_MARK).to_numpy(dtype=bool)).any():
+        return table
+    ages = np.where(
+        marked, text.str.replace(SURVIVOR_MARK, "", regex=True), table.cells["time"].astype(object)
+    )
+    return table.with_columns(time=(header, ages), failed=(header, ~marked))
+
+
+def with_start_and_stop(table: Table) -> Table:
+    """Rows of (start, stop, event). With a count they may as well be bounds, and are left to be named."""
+    if not table.has_flags or "count" in table or any(role in table for role in ("lower", "in_service")):
+        return table
+    present = table.headers.get("time")
+    stop = present if "time" in table.named else table.unused_named(STOP_NAMES)
+    start = table.headers.get("entry") or table.unused_named(START_NAMES)
+    if start is None and stop is not None and words(stop) == "time2":
+        start = present
+    if start is None or stop is None or (stop == present and words(stop) not in STOP_NAMES):
+        return table
+    starts, stops = table.peek(start), table.peek(stop)
+    if starts is None or stops is None:
+        return table
+    if present not in (None, start, stop):
+        if words(str(present)) != "age" or np.any(stops < starts):
+            return table
+        _mention_switch(table, stop, f"it has a start in {start!r}")
+    return table.using(time=stop, entry=start)
+
+
+def with_spare_time(table: Table) -> Table:
+    """In medical data "age" is the patient's, and the time has another name."""
+    rival = table.unused_named(SPARE_TIME_NAMES)
+    if rival is None or any(role in table for role in ("lower", "in_service")):
+        return table
+    if (ages := table.peek(rival)) is None:
+        return table
+    if "time" not in table:
+        return table.using(time=rival) if table.has_flags else table
+    present = table.headers["time"]
+    if not table.is_guessed("time") or not re.fullmatch(r"age\b.*", words(present)):
+        return table
+    if _ends_for_all_survivors(table, ages) and not _ends_for_all_survivors(table, table.peek(present)):
+        _mention_switch(table, rival, "all survivors have its greatest value")
+        return table.using(time=rival)
+    warn(
+        f"{table.source}: is the time in {present!r}, as it was read, or in {rival!r}? Pass "
+        f"time={present!r} or time={rival!r}."
+    )
+    return table
+
+
+def _ends_for_all_survivors(table: Table, ages: np.ndarray | None) -> bool:
+    try:
+        running = ~table.failed()
+    except DataError:
+        return False
+    if ages is None or running.sum() < FEWEST_AT_END or np.isnan(ages).any():
+        return False
+    return bool(np.all(ages[running] == ages.max()) and ages.min() < ages.max())
+
+
+def _mention_switch(table: Table, header: str, reason: str) -> None:
+    present = table.headers["time"]
+    warn(
+        f"{table.source}: the time was read from {header!r} and not from {present!r}, because {reason}. Pass "
+        f"time={header!r} to confirm that, or time={present!r}."
+    )

@@ -1,0 +1,77 @@
+"""The way in which each unit failed."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from ..errors import DataError, listing, warn
+from ..tables.flags import RUNNING_WORDS, spellings
+from ..tables.numbers import MISSING
+from ..tables.table import Table, mention_alike
+
+MODE_NAMES = ("mode", "failure mode", "cause", "failure cause", "cause of failure")
+NO_GROUP = ("", "none", "-", *(word for word in RUNNING_WORDS if len(word) > 1))
+"""Labels that cannot be meant as a group of survivors."""
+NO_MODE = (*NO_GROUP, *MISSING, "0", "0.0")
+FEWEST_ROWS = 4
+"""In a smaller table, any group may hold all the survivors by chance."""
+
+
+def modes_of(table: Table, failed: np.ndarray) -> dict[str, Any]:
+    """The fields `mode` and `modes`. A survivor has none, and a failure's may be unknown."""
+    known = failed & ~_lacks_mode(table, "mode")
+    mode = np.full(len(table), -1)
+    mode[known], modes = table.without(~known).labels("mode", default="")
+    mention_alike(table, "mode", modes)
+    return {"mode": mode, "modes": modes}
+
+
+def with_modes(table: Table) -> Table:
+    """A column holds modes if its name says so and no survivor has one. It may pass for the groups."""
+    if "mode" in table:
+        is_only_sign = "time" in table and not table.has_flags
+        has_mode = ~_lacks_mode(table, "mode")
+        return table.with_columns(failed=(table.headers["mode"], has_mode)) if is_only_sign else table
+    if (failed := _failures_in(table)) is None:
+        return table
+    if (header := table.unused_named(MODE_NAMES)) is not None:
+        tried = table.using(mode=header)
+        return tried if _lacks_mode(tried, "mode")[~failed].all() else table
+    return _with_groups_checked(table, failed) if table.is_guessed("group") else table
+
+
+def _failures_in(table: Table) -> np.ndarray | None:
+    with suppress(DataError):
+        if "upper" in table:
+            return np.isfinite(table.numbers("upper", missing=np.inf))
+        if table.has_flags:
+            return table.failed()
+    return None
+
+
+def _lacks_mode(table: Table, role: str) -> np.ndarray:
+    codes, text = spellings(table.cells[role])
+    return text.isin(NO_MODE).to_numpy()[codes]
+
+
+def _with_groups_checked(table: Table, failed: np.ndarray) -> Table:
+    """Units that are sorted into groups by their fate make the survivors look like the best group."""
+    survivors = table.cells["group"][~failed]
+    if len(table) < FEWEST_ROWS or failed.all() or not failed.any() or survivors.head(100).nunique() > 1:
+        return table
+    codes, text = spellings(table.cells["group"])
+    if len(labels := np.unique(codes[~failed])) > 1 or labels[0] in codes[failed]:
+        return table
+    header, label = table.headers["group"], text[labels[0]]
+    mark = repr(label) if label else "an empty cell"
+    found = f"{table.source}: in column {header!r}, {mark} marks all survivors and only them."
+    if label in NO_GROUP:
+        warn(f"{found} So it was read as one population's failure modes. To confirm, pass mode={header!r}.")
+        return table.recast("group", "mode")
+    others = listing(map(repr, table.cells["group"][failed].unique()), 3)
+    warn(
+        f"{found} If {others} name ways of failing, the groups mean nothing: pass mode={header!r}. If units "
+        f"belonged to them from the start, pass group={header!r}."
+    )
+    return table

@@ -1,0 +1,75 @@
+"""A workbook with the failures on one sheet and the survivors on another."""
+
+import pandas as pd
+
+from ..errors import DataError
+from ..tables.headers import FLAG_ROLES, Roles, role_of, unit_in, words
+from ..tables.reading import total_rows, without_empty_rows
+from ..tables.sheet import Sheet
+from .layouts import FAILURE_AGES, SURVIVOR_AGES
+
+TITLES: Roles = {
+    "failed": (*FAILURE_AGES, "failure", "failed units", "failure data"),
+    "running": (*SURVIVOR_AGES, "suspension", "suspension data", "in service", "surviving units"),
+}
+FLAG = "outcome (by sheet)"
+
+
+def failures_and_survivors(
+    roles: Roles, name: str, sheets: dict[str, Sheet]
+) -> tuple[Sheet, list[str]] | None:
+    """The two sheets as one table, and their titles; None if the titles do not say that they are such."""
+    kinds = {title: match[0] for title in sheets if (match := role_of(title, TITLES))}
+    if sorted(kinds.values()) != list(TITLES):
+        return None
+    titles = sorted(kinds, key=kinds.__getitem__)
+    first, second = (sheets[title] for title in titles)
+    headers = [["time"] if first.headless else first.header, _headers_like(name, second, first, roles)]
+    if first.headless and len(first.header) > 1:
+        return None
+    header = list(dict.fromkeys([*headers[0], *headers[1]]))
+    has_flags = all(any(role_of(each, FLAG_ROLES) for each in names) for names in headers)
+    parts, faults = [], []
+    for title, names in zip(titles, headers, strict=True):
+        if len(set(names)) < len(names):
+            raise DataError(f"{name}, sheet {title!r}: give every column a name of its own.")
+        cells = without_empty_rows(sheets[title].cells(()))
+        if totals := total_rows(cells):
+            raise DataError(f"{name}, sheet {title!r}, row {totals[0]}: this is a total. Remove the row.")
+        absent = {each: 1 if _role(each, roles) == "count" else "" for each in header if each not in names}
+        part = cells.set_axis(names, axis=1).assign(**absent)[header]
+        part = part if has_flags else part.assign(**{FLAG: kinds[title]})
+        parts.append(part.set_axis([f"{row} of {title!r}" for row in part.index]))
+        faults += [
+            fault._replace(
+                row=f"{fault.row} of {title!r}",
+                position=header.index(names[fault.position]),
+                cell=f"{title}!{fault.cell}",
+            )
+            for fault in sheets[title].faults
+        ]
+    both = pd.concat(parts)
+    cells = both.set_axis(range(both.shape[1]), axis=1)
+    return Sheet(name, list(both.columns), lambda text: cells, faults=tuple(faults)), titles
+
+
+def _role(header: str, roles: Roles) -> str | None:
+    match = role_of(header, {**roles, "time": (*roles["time"], *FAILURE_AGES, *SURVIVOR_AGES)})
+    return None if match is None else match[0]
+
+
+def _headers_like(name: str, sheet: Sheet, model: Sheet, roles: Roles) -> list[str]:
+    """The headers of `sheet`, spelt as `model` spells those of the same name or role."""
+    spellings = ["time"] if model.headless else model.header
+
+    def counterpart(header: str) -> str:
+        role = _role(header, roles)
+        same_name = [other for other in spellings if words(other) == words(header)]
+        same_role = [other for other in spellings if role is not None and _role(other, roles) == role]
+        is_lone = len(sheet.header) == len(spellings) == 1
+        other = [*same_name, *same_role, spellings[0] if is_lone else header][0]
+        if len({unit_in(header), unit_in(other)} - {None}) > 1:
+            raise DataError(f"{name}: columns {other!r} and {header!r} are in different units. Use one.")
+        return other
+
+    return [counterpart("time" if sheet.headless else header) for header in sheet.header]

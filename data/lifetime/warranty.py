@@ -1,0 +1,210 @@
+"""Warranty returns, in a table of shipments by period and returns by period: a Nevada chart."""
+
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..container import Reading
+from ..errors import DataError, listing, warn
+from ..tables.headers import UNITS, role_of
+from ..tables.numbers import tidy_text
+from ..tables.periods import Period, ascending, in_months, period_of
+from ..tables.reading import TOTAL_WORDS, decimal_mark, without_empty_rows, without_faults
+from ..tables.sheet import Sheet
+from ..tables.source import FileOptions, Source, open_sheet
+from ..tables.table import Table
+from .container import Lifetimes
+from .lives import lives_of
+
+SHIPPED = (
+    *(
+        "shipments",
+        "shipped",
+        "units shipped",
+        "quantity shipped",
+        "qty shipped",
+        "sales",
+        "sold",
+        "units sold",
+    ),
+    *("quantity", "qty", "volume", "produced", "production", "units", "quantity in service", "ship qty"),
+)
+FEWEST_PERIODS = 2
+SAME_PERIOD_AGE = 0.5
+"""A unit that comes back in the period of its shipment failed before this age."""
+SHORTEST_MONTH = 28
+FEWEST_RISES = 8
+"""So many rises without a fall suggest running totals."""
+LONGER_UNITS = {("days", 7): "weeks", ("months", 3): "quarters", ("months", 12): "years"}
+
+
+class _Chart(NamedTuple):
+    """`ages` are those of each shipment in each column, and `watched` is its age when the records end."""
+
+    ages: np.ndarray
+    watched: np.ndarray
+    unit: str | None
+    layout: str
+
+
+def read_warranty(
+    source: Source,
+    *,
+    shipped: str | None = None,
+    unit: str | None = None,
+    sheet: str | int | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Lifetimes:
+    """Read lifetimes from a table with a row for each period of shipment and a column for each of return.
+
+    The first column names the period, and `shipped` the column with the number shipped. The periods may be
+    months, quarters, dates or numbers. Columns numbered 1, 2, 3 that every row fills from the left are ages.
+    A return's age is the number of periods since shipment; all other units are running at the end of the
+    records. `unit` labels the ages. `sheet`, `decimal` and `encoding` are as in `read_lifetimes`.
+    """
+    opened = open_sheet(source, lambda row: is_chart(row, shipped), FileOptions(decimal, encoding, sheet))
+    return warranty_in(opened, shipped, unit, decimal)
+
+
+def is_chart(header: list[str], shipped: str | None = None) -> bool:
+    position = _shipped_column(header, shipped)
+    return position is not None and len(_period_columns(header, position)) >= FEWEST_PERIODS
+
+
+def _shipped_column(header: list[str], shipped: str | None) -> int | None:
+    def fits(name: str) -> bool:
+        return (
+            role_of(name, {"?": SHIPPED}) is not None if shipped is None else name.strip() == shipped.strip()
+        )
+
+    return next((position for position, name in enumerate(header) if position and fits(name)), None)
+
+
+def _period_columns(header: list[str], after: int) -> dict[int, Period]:
+    found = {position: period_of(name) for position, name in enumerate(header) if position > after}
+    return {position: period for position, period in found.items() if period is not None}
+
+
+def warranty_in(sheet: Sheet, shipped: str | None, unit: str | None, decimal: str | None) -> Lifetimes:
+    quantity = _shipped_column(sheet.header, shipped)
+    if quantity is None or not (columns := _period_columns(sheet.header, quantity)):
+        raise DataError(
+            f"{sheet.name} needs the period of shipment, then the number shipped (name its column with "
+            f"shipped=), then a column for each period of return, headed like 'Jul' or '2024-07'. It has "
+            f"{listing(filter(None, sheet.header), 20)}."
+        )
+    table = _table(sheet, quantity, list(columns), decimal)
+    sizes = table.counts(quantity)
+    filled = np.column_stack([~np.isnan(table.numbers(position, np.nan)) for position in columns])
+    returns = np.column_stack([table.counts(position, missing=0) for position in columns])
+    if not filled.any():
+        raise DataError(f"{sheet.name} has no returns. Write 0 for a period that had none.")
+    past = slice(np.flatnonzero(filled.any(axis=0))[-1] + 1)  # Empty columns after that are still to come.
+    filled, returns, periods = filled[:, past], returns[:, past], list(columns.values())[past]
+    chart = _by_age(periods, filled) or _by_date(table, periods)
+    table.refuse((returns * (chart.ages < 0)).any(axis=1), 0, "this has returns from before it was shipped.")
+    table.refuse(returns.sum(axis=1) > sizes, quantity, "more units came back than were shipped.")
+    _mention_cumulative(table, returns, filled & (chart.ages > 0))
+    if unit is not None and chart.unit is not None and UNITS.get(unit.lower(), unit) != chart.unit:
+        raise DataError(f"{sheet.name} is in {chart.unit}, not {unit}. unit= does not convert ages.")
+    headers = {"period": table.headers[0], "shipped": table.headers[quantity]}
+    lives = _lives(sheet.name, chart, sizes, returns).replaced(unit=chart.unit or unit)
+    return lives.as_read(Reading(sheet.name, headers, chart.layout))
+
+
+def _table(sheet: Sheet, quantity: int, returns: list[int], decimal: str | None) -> Table:
+    """By position, without totals."""
+    cells = without_faults(sheet, without_empty_rows(sheet.cells([0])))
+    cells = cells if cells.index.is_unique else cells.reset_index(drop=True)
+    used = [0, quantity, *returns]
+    others = [name for position, name in enumerate(sheet.header) if name and position not in used]
+    if others := [repr(name) for name in others if not re.match(TOTAL_WORDS, name, re.IGNORECASE)]:
+        warn(f"{sheet.name}: not used: column {listing(others)}. Head a period of return like '2024-07'.")
+    is_total = tidy_text(cells[0]).str.fullmatch(TOTAL_WORDS, case=False).to_numpy(dtype=bool)
+    cells = cells.loc[~is_total, used]
+    if cells.empty:
+        raise DataError(f"{sheet.name} has no rows of data.")
+    headers = {position: sheet.header[position] for position in used}
+    decimal = decimal or decimal_mark(sheet, cells[used[1:]])
+    table = Table(sheet.name, cells, headers, decimal, faults=sheet.faults_by(sheet.header))
+    table.refuse_faults(headers.values())
+    return table
+
+
+def _by_age(periods: list[Period], filled: np.ndarray) -> _Chart | None:
+    """Columns numbered from 0 or 1, which every row fills from the left, and the newer ones less far."""
+    ages, lengths = ascending(periods), filled.sum(axis=1)
+    is_numbered = not periods[0].is_bare_month and ages[0] <= 1 and np.all(np.diff(ages) == 1)
+    is_from_left = np.array_equal(filled, np.arange(len(ages)) < lengths[:, None])
+    if not (is_numbered and is_from_left and np.ptp(lengths) > 0):
+        return None
+    watched = np.maximum(ages[0] + lengths - 1, 0)
+    return _Chart(np.broadcast_to(ages, filled.shape), watched, periods[0].unit, "warranty returns by age")
+
+
+def _by_date(table: Table, returned: list[Period]) -> _Chart:
+    labels = [period_of(label) for label in tidy_text(table.cells[0])]
+    unknown = np.array([label is None for label in labels])
+    table.refuse(unknown, 0, "this is not a period. Write it like 'Jun', '2024-06', '2024Q2' or '6'.")
+    shipped, returned = _in_one_unit(table.source, [label for label in labels if label], returned)
+    starts = ascending(shipped)
+    ends = ascending(returned, first=starts.min())
+    step = int(np.gcd.reduce(np.append(starts, ends) - ends[0])) or 1
+    if np.any(np.diff(ends) != step):
+        raise DataError(
+            f"{table.source}: the columns must be periods that follow one another, with none missing."
+        )
+    table.refuse(starts > ends[-1] + step, 0, "this was shipped after the records of returns end.")
+    ages = (ends - starts[:, None]) // step
+    if (unseen := ages[:, 0].max() - 1) > 0:
+        warn(
+            f"{table.source}: the returns begin {unseen + 1} periods after the first shipment, and none are "
+            "taken to have come before. If some did, add their columns."
+        )
+    unit = returned[0].unit or shipped[0].unit
+    unit = unit if step == 1 else LONGER_UNITS.get((str(unit), step))
+    return _Chart(ages, np.maximum(ages[:, -1], 0), unit, "warranty returns by period")
+
+
+def _in_one_unit(
+    name: str, shipped: list[Period], returned: list[Period]
+) -> tuple[list[Period], list[Period]]:
+    """Dates stand for months, unless they are closer than that."""
+    days = np.unique([period.number for period in shipped + returned if period.day_of_month is not None])
+    in_columns = [period.number for period in returned if period.day_of_month is not None]
+    if np.all(np.diff(in_columns if len(in_columns) > 1 else days) >= SHORTEST_MONTH):
+        shipped, returned = (
+            [period if period.day_of_month is None else in_months(period) for period in periods]
+            for periods in (shipped, returned)
+        )
+    periods = shipped + returned
+    if (
+        len({period.unit for period in periods} - {None}) > 1
+        or len({each.is_bare_month for each in periods}) > 1
+    ):
+        raise DataError(f"{name}: write the periods of shipment and of return in one way, such as '2024-06'.")
+    return shipped, returned
+
+
+def _mention_cumulative(table: Table, returns: np.ndarray, watched: np.ndarray) -> None:
+    changes = np.diff(returns, axis=1)[watched[:, 1:] & watched[:, :-1]]
+    if np.sum(changes > 0) >= FEWEST_RISES and not np.any(changes < 0):
+        warn(
+            f"{table.source}: the returns never fall from one period to the next, and were read as each "
+            "period's own. If they are running totals, give their differences."
+        )
+
+
+def _lives(name: str, chart: _Chart, sizes: np.ndarray, returns: np.ndarray) -> Lifetimes:
+    ages, counts = chart.ages[returns > 0], returns[returns > 0]
+    youngest = SAME_PERIOD_AGE if np.any(ages == 0) else 0.0
+    columns: dict[str, Any] = {
+        "lower": np.append(ages, np.maximum(chart.watched, youngest)),
+        "upper": np.append(np.maximum(ages, SAME_PERIOD_AGE), np.full(len(sizes), np.inf)),
+        "count": np.append(counts, sizes - returns.sum(axis=1)),
+    }
+    table = Table(name, pd.DataFrame(columns), {role: role for role in columns})
+    return Lifetimes.from_contents(**lives_of(table), unit=None).merged()

@@ -1,0 +1,51 @@
+"""Until when each system was watched. A log of failures alone does not say."""
+
+import numpy as np
+
+from ..errors import DataError, listing, warn
+from .container import Recurrences
+
+AT_LAST_FAILURE = "last"
+
+
+def mention_missing_ends(source: str, histories: Recurrences, is_dated: bool) -> None:
+    """One system is often run until a failure. A fleet seldom is."""
+    systems, lacking = len(histories.systems), len(histories.final_failures)
+    if histories.grouped or systems == 1 or lacking <= systems / 2:
+        return
+    remedy = "the date when the records end, as in as_of='2024-12-31'"
+    if not is_dated:
+        remedy = "the age to which they were watched with until=, or give each a last row with failed 0"
+    warn(
+        f"{source}: {lacking:,} of the {systems:,} systems have no end of observation, and are taken to have "
+        "been stopped at their last failure. If they ran on, the fleet seems to fail too often and to be "
+        f"getting worse. Give {remedy}, and add any system that never failed. If they were stopped, pass "
+        f"until={AT_LAST_FAILURE!r}."
+    )
+
+
+def watched_until(source: str, histories: Recurrences, until: float | str) -> Recurrences:
+    if isinstance(until, str) and until == AT_LAST_FAILURE:
+        return histories
+    age = _age(until)
+    if histories.grouped:
+        raise DataError(f"{source} has counts in intervals, which say when they end. Leave until= out.")
+    last = histories.final_failures
+    if len(later := last[histories.end[last] > age]):
+        failures = (f"{histories.systems[histories.system[gap]]} at {histories.end[gap]:g}" for gap in later)
+        raise DataError(
+            f"{source} has failures after the age {age:g} given with until=: {listing(failures)}."
+        )
+    added = {"system": histories.system[last], "start": histories.end[last], "end": age, "failures": 0}
+    return histories.replaced(
+        **{name: np.insert(getattr(histories, name), last + 1, values) for name, values in added.items()}
+    )
+
+
+def _age(until: float | str) -> float:
+    try:
+        if not isinstance(until, bool) and 0 < float(until) < np.inf:
+            return float(until)
+    except (TypeError, ValueError):
+        pass
+    raise DataError(f"until must be an age or {AT_LAST_FAILURE!r}, not {until!r}. For a date, use as_of=.")

@@ -1,0 +1,163 @@
+"""Other layouts of a repair log: rows of (start, stop, event), and a count of failures at each age."""
+
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError, warn
+from ..tables.headers import FLAG_ROLES, START_NAMES, STOP_NAMES, role_of, words
+from ..tables.table import Table
+from .container import Recurrences
+
+MOST_FAILURES = 20_000_000
+FEWEST_FOR_PATTERN = 4
+PERIOD_NAMES = ("hour", "day", "week", "month", "period")
+
+
+def with_layout(table: Table) -> Table:
+    """With the roles that only the content of the columns shows."""
+    if "in_service" in table:
+        return table
+    table = _with_start_and_stop(table)
+    if "failures" not in table or "start" in table or table.has_flags:
+        return table
+    if "time" not in table and "end" not in table and (period := table.unused_named(PERIOD_NAMES)):
+        table = table.using(time=period)
+    if "time" not in table or "end" in table:
+        return table
+    _refuse_running_totals(table)
+    return _as_periods_or_ages(table) if table.is_guessed("time") else table
+
+
+def in_usual_roles(table: Table, is_dated: bool) -> Table:
+    if "failures" not in table or not len(table):
+        return table
+    if "time" in table and "start" not in table and "end" not in table:
+        return _one_failure_a_row(table, is_dated)
+    return _with_starts(table) if "end" in table and "start" not in table else table
+
+
+def _with_start_and_stop(table: Table) -> Table:
+    present = table.headers.get("time")
+    if not table.has_flags or "failures" in table:
+        return table
+    start = table.headers.get("start") or table.unused_named(START_NAMES)
+    stop = table.headers.get("end") or table.unused_named(STOP_NAMES)
+    if stop is None and "start" in table:
+        stop = present
+    elif start is None and stop is not None and words(stop) == "time2":
+        start = present
+    elif start is None and stop is None and _has_entry_by_row(table):
+        start, stop = table.headers["entry"], present
+    if start is None or stop is None or table.peek(start) is None or table.peek(stop) is None:
+        return table
+    if present not in (None, start, stop):
+        if "time" in table.named or words(str(present)) != "age":
+            return table
+        warn(f"{table.source}: the times were read from {start!r} and {stop!r}, and not from {present!r}.")
+    if table.headers.get("entry") == start:
+        table = table.not_using("entry")
+    return table.not_using("time", "start", "end").using(start=start, end=stop)
+
+
+def _has_entry_by_row(table: Table) -> bool:
+    """Whether each row of a system enters where the one before left, or later."""
+    if "entry" not in table or "time" not in table:
+        return False
+    with suppress(DataError):
+        rows = _by_system(table, entry=table.ages("entry"))
+        earlier = rows.groupby("system")["time"].shift().dropna()
+        return len(earlier) > 0 and bool((rows["entry"][earlier.index] >= earlier).all())
+    return False
+
+
+def _by_system(table: Table, role: str = "time", **columns: np.ndarray) -> pd.DataFrame:
+    """Sorted by system and age, and indexed by position in the table."""
+    rows = pd.DataFrame(
+        {"system": table.labels("system", default="")[0], "time": table.ages(role), **columns}
+    )
+    return rows.sort_values(["system", "time", *columns])
+
+
+def _counts_by_system(table: Table) -> pd.DataFrame | None:
+    with suppress(DataError):
+        return _by_system(table, count=table.counts("failures"))
+    return None
+
+
+def _refuse_running_totals(table: Table) -> None:
+    rows, header = _counts_by_system(table), table.headers["failures"]
+    if rows is None or "failures" in table.named:
+        return
+    steps = rows.groupby("system")["count"].diff().dropna()
+    if (steps > 0).sum() >= FEWEST_FOR_PATTERN and (steps >= 0).all():
+        raise DataError(
+            f"{table.source}: column {header!r} never falls, so it may hold running totals. Give each row's "
+            f"own count or, if it does, pass failures={header!r}."
+        )
+
+
+def _as_periods_or_ages(table: Table) -> Table:
+    """Without a flag, a row's failures may have come at its age, or at any time since the row before."""
+    if (rows := _counts_by_system(table)) is None or (rows["count"] == 1).all():
+        return table
+    header, by_system = table.headers["time"], rows.groupby("system")
+    steps = by_system["time"].diff().dropna()
+    is_regular = len(steps) > 1 and steps.min() > 0 and np.allclose(steps, steps.max())
+    has_empty_period = (by_system["count"].shift() == 0).any()
+    if is_regular or has_empty_period:
+        if is_regular and by_system["time"].min().min() > steps.max() * (1 + 1e-9):
+            raise DataError(
+                f"{table.source}: the periods in {header!r} are {steps.max():g} long, but the first ends at "
+                f"{rows['time'].min():g}. Add a column 'start', and pass end={header!r}."
+            )
+        return table.recast("time", "end")
+    if (rows["count"] > 1).any():
+        warn(
+            f"{table.source}: each row's failures were taken to come at its age. To confirm, pass "
+            f"time={header!r}. If they came at any time since the row before, pass end={header!r}."
+        )
+    return table
+
+
+def _with_starts(table: Table) -> Table:
+    """Each period starts where the one before it ends."""
+    rows = _by_system(table, "end")
+    start = rows.groupby("system")["time"].shift(fill_value=0.0).sort_index().to_numpy()
+    return table.with_columns(start=(table.headers["end"], start))
+
+
+def _one_failure_a_row(table: Table, is_dated: bool) -> Table:
+    """Several parts that were replaced at one age. A count of 0 ends observation, as does a flag."""
+    flagged = table.failed()
+    count = np.zeros(len(table), dtype=np.int64)
+    count[flagged] = table.without(~flagged).counts("failures")
+    if not is_dated:
+        several = ~flagged & (table.numbers("failures", missing=0.0) > 1)
+        table.refuse(
+            several, "failures", "an end of observation is one system's. Give each its own row.", False
+        )
+    if count.sum(dtype=float) > MOST_FAILURES:
+        raise DataError(
+            f"{table.source} has over {MOST_FAILURES:,} failures. Give them with a start and an end."
+        )
+    header = table.headers["failures"]
+    flags = table.not_using("failures", *FLAG_ROLES).with_columns(failed=(header, count > 0))
+    return flags.take(np.repeat(np.arange(len(table)), np.maximum(count, 1)))
+
+
+def mention_if_flags(table: Table, histories: Recurrences) -> None:
+    """Rows of (start, stop, event) that were read as counts: only a spell's last row has none."""
+    if not histories.grouped or "start" not in table or histories.failures.max() > 1:
+        return
+    header = table.headers["failures"]
+    is_inner = np.diff(histories.spell, append=-1) == 0
+    widths = histories.end - histories.start
+    has_pattern = is_inner.sum() >= FEWEST_FOR_PATTERN and histories.failures[is_inner].all()
+    is_irregular = not np.allclose(widths, widths[0])
+    if role_of(header, FLAG_ROLES) or (table.is_guessed("failures") and has_pattern and is_irregular):
+        warn(
+            f"{table.source}: column {header!r} was read as counts of failures at any time within each "
+            f"interval. If 1 is a failure at the interval's end, pass failed={header!r} instead."
+        )

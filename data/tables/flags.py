@@ -1,0 +1,36 @@
+"""The ways of writing that a unit failed, or did not."""
+
+import numpy as np
+import pandas as pd
+
+from .numbers import tidy_text
+
+YES, NO = ("1", "1.0", "1,0", "true", "yes", "y", "t"), ("0", "0.0", "0,0", "false", "no", "n")
+FAILED_WORDS = (
+    *("f", "fail", "failed", "failure", "repair", "repaired", "replaced", "replacement", "dead", "event"),
+    *("died", "death", "broken", "breakdown", "exact", "uncensored", "not censored"),
+)
+RUNNING_WORDS = (
+    *("s", "suspended", "suspension", "c", "censored", "running", "survived", "alive", "end", "ok"),
+    *("right censored", "rightcensored", "survivor", "surviving", "unfailed", "not failed", "no failure"),
+    *("in service", "still running", "working", "operating"),
+)
+MARKED, UNMARKED = (*YES, "x", "retired"), (*NO, "f", "")
+
+
+def spellings(column: pd.Series) -> tuple[np.ndarray, pd.Series]:
+    """Each row's position among the column's distinct values, and those in a standard form."""
+    codes, found = pd.factorize(column, use_na_sentinel=False)
+    text = tidy_text(pd.Series(found)).str.lower().str.replace(r"(?<=[.,]0)0+$", "", regex=True)
+    return codes, text.str.replace(r"(?<=[a-z])[-_ ]+(?=[a-z])", " ", regex=True)
+
+
+def distinct_spellings(column: pd.Series) -> set[str]:
+    return set(spellings(column)[1])
+
+
+def may_be_flags(column: pd.Series) -> bool:
+    """Whether the column holds only yes and no, or words for failed and running. Holes are allowed."""
+    known = {*YES, *NO, *FAILED_WORDS, *RUNNING_WORDS}
+    is_ruled_out_early = not distinct_spellings(column.head(100)) <= {*known, ""}
+    return not is_ruled_out_early and set() < distinct_spellings(column) - {""} <= known

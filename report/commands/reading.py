@@ -1,0 +1,49 @@
+"""How a file was read, in words, so that a misreading shows before any answer."""
+
+from typing import Any
+
+from ...data import Expression, Lifetimes, Recurrences
+from ...data.errors import counted
+
+
+def how_read(data: Any) -> list[str]:
+    """The role of each column, and then what the rows came to. Nothing for data that no reader made."""
+    if (reading := data.reading) is None:
+        return []
+    roles = ", ".join(f"{role.replace('_', ' ')} = {header!r}" for role, header in reading.headers.items())
+    layout = f" as {reading.layout}" if reading.layout else ""
+    left_out = f"Left out: {'; '.join(reading.left_out)}." if reading.left_out else "Nothing was left out."
+    return [f"Read {reading.source}{layout}: {roles}.", f"{TALLIES[type(data)](data)} {left_out}"]
+
+
+def _of_lifetimes(lives: Lifetimes) -> str:
+    running = lives.count[lives.running].sum()
+    parts = [f"{lives.n_failures:,} failed", f"{running:,} {'is' if running == 1 else 'are'} running"]
+    if lives.retired is not None:
+        parts.append(f"{lives.n_retired:,} {'is' if lives.n_retired == 1 else 'are'} retired")
+    return f"Of {counted(lives.n_units, 'unit')}, {', '.join(parts[:-1])} and {parts[-1]}."
+
+
+def _of_recurrences(histories: Recurrences) -> str:
+    systems = len(histories.systems)
+    found = f"{counted(systems, 'system')} had {counted(histories.n_failures, 'failure')}"
+    if breaks := histories.resumes.sum():
+        found += f" and {counted(breaks, 'spell')} off watch"
+    if histories.grouped:
+        return f"{found}, counted in {counted(len(histories.end), 'interval')}."
+    stopped = len(histories.final_failures)
+    if systems == 1:
+        return f"{found}; its record ends {'at the last' if stopped else 'while it is running'}."
+    return f"{found}; {systems - stopped:,} of the records end while running, and {stopped:,} at a failure."
+
+
+def _of_expression(expression: Expression) -> str:
+    genes, samples = counted(len(expression.genes), "gene"), counted(len(expression.samples), "sample")
+    return f"There are {genes} in {samples}."
+
+
+TALLIES: dict[type, Any] = {
+    Lifetimes: _of_lifetimes,
+    Recurrences: _of_recurrences,
+    Expression: _of_expression,
+}

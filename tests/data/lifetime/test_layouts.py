@@ -1,0 +1,255 @@
+"""Lifetimes as people bring them from other programs."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from priorzoo import inference, models
+from priorzoo.data import DataError, Lifetimes, read_lifetimes, read_warranty
+
+pytestmark = pytest.mark.quick
+FAILURES, SURVIVORS = [310, 520, 640, 810, 930, 1100], [1200] * 10 + [1500] * 8
+AGES, FAILED = FAILURES + SURVIVORS, np.repeat([1, 0], [6, 18])
+LIVES = Lifetimes(AGES, failed=FAILED).merged()
+MODES = ["M1", "M2"] * 3
+
+
+def read(columns, **options):
+    return read_lifetimes(pd.DataFrame(columns), **options)
+
+
+def weibull(lives):
+    estimates = inference.mle(models.Weibull(), lives).estimates
+    return pytest.approx((estimates["shape"], estimates["scale"]), rel=5e-4)
+
+
+def coded(failure, survivor):
+    return [failure if failed else survivor for failed in FAILED]
+
+
+def test_the_sample_of_these_tests():
+    assert weibull(LIVES) == (1.537, 2970)
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"T": AGES, "E": FAILED},
+        {"km": AGES, "event": coded("failure", "right-censored")},
+        {"week": AGES, "event": FAILED},
+        {"time": [f"{age}{'' if failed else '+'}" for age, failed in zip(AGES, FAILED, strict=True)]},
+        {"failures": pd.Series(FAILURES), "right censored": pd.Series(SURVIVORS)},
+        {"Failure times": pd.Series(FAILURES), "Suspension times": pd.Series(SURVIVORS)},
+        {"time": [*FAILURES, 1200, 1500], "failures": [1] * 6 + [0, 0], "suspensions": [0] * 6 + [10, 8]},
+        {"start": 0, "stop": AGES, "event": FAILED},
+        {"time": 0, "time2": AGES, "event": FAILED},
+    ],
+    ids=" ".join,
+)
+def test_layouts_that_need_no_keyword(columns):
+    assert read(columns).merged() == LIVES
+
+
+def test_two_lists_beside_other_columns_must_not_share_a_row():
+    columns = {"failures": [5, None], "suspensions": [None, 7], "model": ["a", "b"]}
+    assert read(columns).merged() == Lifetimes([5, 7], failed=[1, 0], group=["a", "b"])
+    with pytest.raises(DataError, match="both a failure and a survivor"):
+        read(columns | {"suspensions": [6, 7]})
+
+
+def test_the_codes_of_r():
+    columns = {"time": AGES, "status": FAILED + 1}
+    with pytest.warns(UserWarning, match="as in R.*censored='status'"):
+        assert read(columns, invalid="drop").merged() == LIVES
+    assert read(columns, failed="status").merged() == LIVES
+    assert read(columns, censored="status").n_failures == 18
+
+
+@pytest.mark.parametrize("survivor", ["U", "", "left-censored", 7])
+@pytest.mark.parametrize("invalid", ["error", "drop"])
+def test_rows_with_an_unknown_code_are_not_dropped(survivor, invalid):
+    with pytest.raises(DataError, match="expected 1/0") as refusal:
+        read({"time": AGES, "event": coded("F", survivor)}, invalid=invalid)
+    assert "drop" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"time": AGES, "event": [*FAILED[:-1], "?"]},
+        {"time": FAILURES + [None] * 18, "event": FAILED},
+        {"time": [f"{age} h" for age in AGES[:-1]] + [5], "event": FAILED},
+    ],
+)
+def test_dropping_is_not_suggested_where_it_would_bias(columns):
+    with pytest.raises(DataError) as refusal:
+        read(columns)
+    assert "drop" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("flags", [FAILED, coded("yes", "no"), coded("broken", "ok"), coded(1, None)])
+def test_an_unused_flag_is_questioned(flags):
+    with pytest.warns(UserWarning, match="failed='Result'.*every row counts as a failure"):
+        assert read({"hours": AGES, "Result": flags}).n_failures == 24
+
+
+def test_a_covariate_called_age():
+    patients = {"week": [*FAILURES, *[1200] * 18], "event": FAILED, "age": np.arange(40, 64)}
+    with pytest.warns(UserWarning) as caught:
+        assert read(patients).time.tolist() == patients["week"]
+    assert "read from 'week' and not from 'age'" in str(caught[0].message)
+    with pytest.warns(UserWarning) as caught:
+        assert read(patients | {"week": AGES}).time.max() == 63
+    assert "time='age' or time='week'" in str(caught[0].message)
+    with pytest.warns(UserWarning) as caught:
+        assert read({"start": 0, "stop": AGES, "event": FAILED, "age": 50}).merged() == LIVES
+    assert "not from 'age'" in str(caught[0].message)
+
+
+def test_modes_are_no_groups(tmp_path):
+    with pytest.warns(UserWarning, match="marks all survivors and only them.*mode='type'"):
+        lives = read({"km": AGES, "type": MODES + ["none"] * 18, "failed": FAILED})
+    assert lives.merged() == LIVES and lives.modes == ("M1", "M2")
+    assert lives.mode.tolist() == [0, 1] * 3 + [-1] * 18
+    for same in [
+        read({"km": AGES, "cause": MODES + [None] * 18, "failed": FAILED}),
+        read({"km": AGES, "why": MODES + ["censored"] * 18}, mode="why"),
+        read_lifetimes(lives.to_frame()),
+        Lifetimes(AGES, failed=FAILED, mode=MODES + [None] * 18),
+    ]:
+        assert same == lives and same.modes == lives.modes and np.array_equal(same.mode, lives.mode)
+    inference.fit(models.Weibull(), lives).save(tmp_path / "fit.nc")
+    assert inference.load(tmp_path / "fit.nc").data.to_frame().equals(lives.to_frame())
+
+
+def test_a_group_of_all_the_survivors_is_questioned_until_it_is_named():
+    columns = {"km": AGES, "type": MODES + ["M3"] * 18, "failed": FAILED}
+    with pytest.warns(UserWarning, match="pass mode='type'.*pass group='type'"):
+        assert len(read(columns).groups) == 3
+    assert len(read(columns, group="type").groups) == 3
+
+
+def test_labels_that_differ_only_in_case():
+    with pytest.warns(UserWarning, match="'NORTH' and 'North' differ only in case"):
+        assert len(read({"time": [1, 2, 3], "group": ["NORTH", "North", "South"]}).groups) == 3
+
+
+SPLIT = {
+    "id": ["a", "b", "a", "b", "c", "a", "c"],
+    "start": [0, 0, 200, 200, 50, 400, 300],
+    "stop": [200, 200, 400, 350, 100, 573, 600],
+    "event": [0, 0, 0, 0, 0, 1, 0],
+}
+
+
+def test_rows_of_one_unit_are_joined_and_a_spell_off_watch_is_kept(tmp_path):
+    lives = read(SPLIT)
+    assert lives == Lifetimes([573, 350, 100, 600], failed=[1, 0, 0, 0], entry=[0, 0, 50, 300])
+    assert lives.n_units == 3 and lives.lower[lives.running].tolist() == [350, 600]
+    fit = inference.fit(models.Weibull(priors={"shape": 2.0, "scale": 1000.0}), lives)
+    risks = -np.expm1((np.array([350, 600]) ** 2 - np.array([550, 800]) ** 2) / 1e6)
+    assert fit.forecast(200).mean() == pytest.approx(risks.sum())
+    fit.save(tmp_path / "fit.nc")
+    for same in (read_lifetimes(lives.to_frame()), inference.load(tmp_path / "fit.nc").data):
+        assert same == lives and same.running.tolist() == lives.running.tolist()
+
+
+def test_repeated_ids_that_do_not_chain_are_joined_only_on_request():
+    readings = {"serial": ["a", "a", "b", "a"], "hours": [100, 200, 150, 260], "failed": [0, 0, 0, 1]}
+    with pytest.warns(UserWarning, match="'a' on several rows.*serial='serial'"):
+        assert read(readings).n_units == 4
+    assert read(readings, serial="serial") == Lifetimes([260, 150], failed=[1, 0])
+    with pytest.raises(DataError, match="had already failed"):
+        read(readings | {"failed": [1, 0, 0, 1]}, serial="serial")
+    with pytest.raises(DataError, match="starts before"):
+        read(SPLIT | {"start": [0, 0, 150, 200, 50, 400, 300]}, serial="id")
+    assert read({"unit": [1, 2, 1, 2], "lot": list("xxyy"), "hours": [5, 6, 7, 8]}).n_units == 4
+
+
+def test_failed_of_inspected():
+    """Nelson's (1982) turbine wheels."""
+    wheels = {
+        "hours": [400, 1000, 1400, 1800, 2200, 2600, 3000, 3400, 3800, 4200, 4600],
+        "failed": [0, 4, 2, 7, 5, 9, 9, 6, 22, 21, 21],
+        "n": [39, 53, 33, 73, 30, 39, 42, 13, 34, 40, 36],
+    }
+    assert weibull(read(wheels)) == (2.176, 4678)
+    few = read({"hours": [5, 9], "failed": [0, 1], "inspected": [20, 30]})
+    assert few.merged() == Lifetimes(lower=[0, 5, 9], upper=[9, None, None], count=[1, 20, 29])
+    for totals in ([50] * 4, [50, 48, 45, 40]):
+        with pytest.warns(UserWarning, match="same units were followed"):
+            read({"hours": [1, 2, 3, 4], "failed": [2, 3, 5, 8], "n": totals})
+
+
+def test_units_dead_on_arrival_are_set_aside_with_their_share():
+    columns = {"days": [0, 20, 365], "failed": [1, 1, 0], "count": [12, 8, 480]}
+    with pytest.raises(DataError, match=r"12 of 500 units \(2.4%\) dead on arrival.*invalid='drop'"):
+        read(columns)
+    with pytest.warns(UserWarning, match=r"12 of 500 units \(2.4%\) dead on arrival"):
+        assert read(columns, invalid="drop").n_units == 488
+
+
+RETURNS = [[3, 3, 5], [None, 2, 4], [None, None, 4]]
+
+
+def nevada(shipped, returned, returns=RETURNS):
+    table = pd.DataFrame(returns, columns=returned)
+    return pd.concat([pd.DataFrame({"Period": shipped, "Shipments": [100, 140, 150]}), table], axis=1)
+
+
+@pytest.mark.parametrize(
+    ("periods", "unit"),
+    [
+        (["Jun", "Jul", "Aug", "Sep"], "months"),
+        (["November", "December", "January", "February"], "months"),
+        (["2023-11", "2023-12", "2024-01", "2024-02"], "months"),
+        (["Nov-23", "Dec-23", "Jan-24", "Feb-24"], "months"),
+        (list(pd.date_range("2023-11-30", periods=4, freq="ME")), "months"),
+        (list(pd.date_range("2024-01-01", periods=4, freq="7D")), "weeks"),
+        (["2023Q3", "2023Q4", "2024Q1", "2024Q2"], "quarters"),
+        (["2020", "2021", "2022", "2023"], "years"),
+        (["0", "1", "2", "3"], None),
+    ],
+)
+def test_a_warranty_table(periods, unit, tmp_path):
+    """ReliaSoft's example of a Nevada chart."""
+    nevada(periods[:3], periods[1:]).to_csv(tmp_path / "returns.csv", index=False)
+    lives = read_warranty(tmp_path / "returns.csv")
+    assert weibull(lives) == (2.493, 6.695) and lives.unit == unit and lives.n_units == 390
+    assert read_lifetimes(tmp_path / "returns.csv") == lives
+
+
+def test_other_forms_of_a_warranty_table():
+    months = ["Jun", "Jul", "Aug"], ["Jul", "Aug", "Sep"]
+    lives = read_warranty(nevada(*months))
+    by_age = nevada(months[0], [1, 2, 3], [[3, 3, 5], [2, 4, None], [4, None, None]])
+    with_totals = nevada(*months).fillna(0).assign(Oct=None, Total=[11, 6, 4])
+    with_totals.loc[3] = ["Total", 390, 3, 5, 13, None, 21]
+    assert read_warranty(by_age) == read_warranty(with_totals) == lives
+    at_once = read_warranty(nevada(months[1], months[1]))
+    assert at_once.count[at_once.upper == 0.5].sum() == 9 and at_once.lower[~at_once.failed].min() == 0.5
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        (nevada(["Jun", "Jul", "Aug"], ["Jul", "Aug", "Oct"]), "none missing"),
+        (nevada(["Jun", "Sep", "Sep"], ["Jul", "Aug", "Sep"]), "before it was shipped"),
+        (nevada(["Jun", "Jul", "late"], ["Jul", "Aug", "Sep"]), "not a period"),
+        (nevada(["Jun", "Jul", "Aug"], ["2024-07", "2024-08", "2024-09"]), "in one way"),
+        (nevada(["Jun", "Jul", "Aug"], ["Jul", "Aug", "Sep"]).assign(Shipments=10), "more units came back"),
+        (pd.DataFrame({"time": [3], "failed": [1]}), "number shipped"),
+    ],
+)
+def test_impossible_warranty_tables(table, message):
+    with warnings.catch_warnings(action="ignore"), pytest.raises(DataError, match=message):
+        read_warranty(table)
+
+
+def test_one_date_of_service_for_all():
+    lives = read(
+        {"failed on": ["2024-01-11", None], "serial": ["a", "b"]}, in_service="2024-01-01", as_of="2024-01-31"
+    )
+    assert lives == Lifetimes([10, 30], failed=[1, 0])

@@ -1,0 +1,53 @@
+"""Each command begins by saying how it read the file."""
+
+import json
+
+import pytest
+
+from priorzoo import data
+from priorzoo.report.cli import main
+
+
+def said(capsys, folder, command, text, *options):
+    (folder / "a.csv").write_text(text)
+    assert main([command, str(folder / "a.csv"), *options]) == 0
+    printed = capsys.readouterr()
+    return " ".join(printed.out.replace(f"{folder}/", "").split()), printed.err
+
+
+def test_lifetimes(capsys, tmp_path):
+    text = "Days,State,Qty\n0,F,12\n20,F,3\n95,F,5\n-1,S,1\n365,S,480\n"
+    out, _ = said(capsys, tmp_path, "lifetimes", text, "--invalid", "drop")
+    assert out.startswith(
+        "Read a.csv: time = 'Days', status = 'State', count = 'Qty'. Of 488 units, 8 failed and 480 are "
+        "running. Left out: 12 of 500 units (2.4%) dead on arrival; 1 impossible row."
+    )
+
+
+def test_repairs_and_the_flag_that_settles_their_doubt(capsys, tmp_path):
+    text = "asset,hours\na,100\nb,300\n"
+    out, warned = said(capsys, tmp_path, "repairs", text)
+    assert "0 of the records end while running, and 2 at a failure" in out and "--until 'last'" in warned
+    out, warned = said(capsys, tmp_path, "repairs", text, "--until", "500", "--json")
+    assert "no end of observation" not in warned
+    assert json.loads(out)["reading"] == [
+        "Read a.csv: system = 'asset', time = 'hours'.",
+        "2 systems had 2 failures; 2 of the records end while running, and 0 at a failure. "
+        "Nothing was left out.",
+    ]
+
+
+@pytest.mark.filterwarnings("ignore:Left out")
+def test_genes(tmp_path):
+    from priorzoo.report.commands import genes, reading
+
+    counts = data.simulated_hybrids(200)
+    table = counts.to_frame().rename_axis("gene")
+    table.loc["__no_feature"], table.loc["silent"] = 5, 0
+    table.to_csv(tmp_path / "counts.csv")
+    counts.design_frame().rename_axis("sample").to_csv(tmp_path / "samples.csv")
+    lines = reading.how_read(
+        genes.read(str(tmp_path / "counts.csv"), str(tmp_path / "samples.csv"), "~ hybrid")
+    )
+    assert lines[0].endswith("samples.csv: genes = 'gene'.")
+    assert lines[1] == "There are 200 genes in 16 samples. Left out: 1 summary row; 1 gene without a read."
