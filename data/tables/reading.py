@@ -177,7 +177,7 @@ def _without(roles: Roles, removed: Roles) -> Roles:
 
 def _locate(sheet: Sheet, roles: Roles, named: Mapping[str, str]) -> dict[str, int]:
     filled = [position for position, name in enumerate(sheet.header) if name]
-    if sheet.headless and len(filled) > 1:
+    if sheet.headless and (len(filled) > 1 or len(named) > 1):
         raise DataError(f"{sheet.name} has no header. Add a first row that names the columns.")
     columns = {} if sheet.headless else assign_roles(sheet.name, sheet.header, roles, named)
     return {"time": filled[0]} if not columns and len(filled) == 1 else columns
