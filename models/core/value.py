@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .libraries import Distribution
-from .priors import build, require_spelling, spell
+from .priors import Spelling, build, require_spelling, spell
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,7 +66,7 @@ def encode(item: Any) -> Any:
             "module": type(item).__module__,
             "options": encode(item.option_values()),
         }
-    if isinstance(item, Distribution):
+    if isinstance(item, (Spelling, Distribution)):
         return require_spelling(item, "saved")._asdict()
     if isinstance(item, Mapping):
         return {"items": {name: encode(entry) for name, entry in item.items()}}

@@ -53,6 +53,11 @@ def mean_age(data: Lifetimes) -> float:
     return float(np.average(data.time, weights=data.count))
 
 
+def time_per_failure(data: Lifetimes) -> float:
+    """The time watched for each failure, which is the scale if the hazard is constant."""
+    return float(data.count @ (data.time - data.entry) / max(data.n_failures, 0.5)) or mean_age(data)
+
+
 def mean_failure_age(data: Lifetimes) -> float:
     """Or the mean age at exit, if nothing has failed."""
     return (
@@ -69,10 +74,9 @@ class Weibull(ScaledLife):
     default_prior_text = {"shape": "LogNormal(0, 1)", "scale": "LogNormal(log(time watched per failure), 4)"}
 
     def _stated_priors(self, data: Lifetimes) -> Mapping[str, Spelling]:
-        per_failure = data.count @ (data.time - data.entry) / max(data.n_failures, 0.5)
         return {
             "shape": stated("LogNormal", 0.0, 1.0),
-            "scale": stated("LogNormal", np.log(per_failure or mean_age(data)), 4.0),
+            "scale": stated("LogNormal", np.log(time_per_failure(data)), 4.0),
         }
 
     def completed(self, values: Values) -> dict[str, Array]:

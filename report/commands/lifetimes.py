@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ... import data, inference, models
@@ -12,7 +13,8 @@ from ...inference.core.prior_share import unqualified
 from ...inference.lifetime.average import LifetimeAverage
 from ...inference.lifetime.engines import distinct_failure_ages
 from ...inference.lifetime.fit import LifetimeFit
-from ...models.lifetime.weibull import mean_age
+from ...models.core.priors import stated
+from ...models.lifetime.weibull import mean_age, time_per_failure
 from ..wording import (
     LEVEL,
     SIGNIFICANT,
@@ -25,7 +27,7 @@ from ..wording import (
 )
 from .answer import Answer, Question, doubted, doubts_about, predicted
 from .few_failures import life_bounds as bounds
-from .life import TELL_SHAPE, b10_life
+from .life import TELL_SHAPE, TENTH, b10_life
 
 DATA_SETS = {"backblaze": data.backblaze, "fans": data.generator_fans, "simulated": data.simulated_fleet}
 read = data.read_lifetimes
@@ -33,6 +35,7 @@ SERVICE_LEVEL = 0.95
 FAILURES_FOR_GLFP = 20
 """With fewer, two failure modes cannot be told apart."""
 FEW_FAILURES = 2
+FAILURES_BEYOND_PRIOR = 100
 SHOWN_GROUPS = 8
 CLEARLY_BEST = 0.75
 
@@ -41,19 +44,30 @@ def candidates(lives: data.Lifetimes, question: Question) -> dict[str, models.Li
     """None without a failure, since any fit would then repeat its prior."""
     if not lives.n_failures:
         return {}
-    priors = {} if question.shape is None else {"shape": question.shape}
+    priors = _priors_for_extrapolating(lives) if question.shape is None else {"shape": question.shape}
     if len(lives.groups) == 1:
         simple = {"Weibull": models.Weibull(priors=priors)}
-        richer = {"LFP": models.LFP(), "GLFP": models.GLFP()}
+        of_shape = {name: prior for name, prior in priors.items() if name == "shape"}
+        richer = {"LFP": models.LFP(priors=of_shape), "GLFP": models.GLFP()}
     else:
         simple = {
             "Weibull pooled": models.Weibull(priors=priors),
             "Weibull +scale": models.Weibull(varying="scale", priors=priors),
         }
         richer = {f"GLFP {name}": model for name, model in models.glfp_ladder().items()}
-    if priors:
+    if question.shape is not None:
         return {f"{name}, shape {question.shape:g}": model for name, model in simple.items()}
     return {**simple, **{name: model for name, model in richer.items() if _can_identify(lives, model)}}
+
+
+def _priors_for_extrapolating(lives: data.Lifetimes) -> dict[str, Any]:
+    """The defaults lean to a constant hazard, which makes wear-out that is seen early look too mild."""
+    if lives.n_failures >= min(TENTH * lives.n_units, FAILURES_BEYOND_PRIOR):
+        return {}
+    return {
+        "shape": stated("LogNormal", 0.5, 1.5),
+        "scale": stated("LogNormal", np.log(time_per_failure(lives)), 10.0),
+    }
 
 
 def _can_identify(lives: data.Lifetimes, model: models.LifetimeModel) -> bool:

@@ -28,7 +28,8 @@ from .few_failures import mtbf_bounds as bounds
 
 DATA_SETS = {"musa": data.musa, "valve-seats": data.valve_seats}
 read = data.read_recurrences
-CONVINCING = 0.95
+CONVINCING = 0.975
+"""So that one steady fleet in twenty is given a trend, in the two directions together."""
 SHOWN_SYSTEMS = 4
 
 
