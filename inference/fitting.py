@@ -1,6 +1,7 @@
 """Fit any model with any engine that applies, and load a saved fit."""
 
 import os
+from functools import partial
 from typing import TYPE_CHECKING, Any, TypedDict, Union, Unpack, overload
 
 from .. import models
@@ -13,13 +14,13 @@ from ..models.core.problem import Problem
 from .core import storage
 from .core.diagnostics import ConvergenceWarning
 from .core.fit import with_auxiliary
-from .engines.recompiling import forget_if_changed
 from .engines.settings import CannotSample, Draws, Engine, Settings, first_trusted
 from .lifetime.fit import LifetimeFit
 from .recurrence.fit import RecurrenceFit
 
 if TYPE_CHECKING:
     from ..models.expression.base import ExpressionModel
+    from .engines import recompiling
     from .engines.checkpoints import Checkpoints
     from .expression.fit import ExpressionFit
     from .external.fit import ExternalFit
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 else:
     ExpressionModel = OnFirstUse("priorzoo.models.expression.base", "ExpressionModel")
     Checkpoints = OnFirstUse("priorzoo.inference.engines.checkpoints", "Checkpoints")
+    recompiling = OnFirstUse("priorzoo.inference.engines.recompiling")
     ExpressionFit = OnFirstUse("priorzoo.inference.expression.fit", "ExpressionFit")
     ExternalFit = OnFirstUse("priorzoo.inference.external.fit", "ExternalFit")
     Runnable = OnFirstUse("priorzoo.inference.external.model", "Runnable")
@@ -116,8 +118,9 @@ def fit(
         raise ValueError(f"The engine {engine!r} {problem}. Use 'auto' or one of: {listing(engines(model))}.")
     if checkpoint is not None and "pymc" in (engine, next(iter(available))):
         raise ValueError("The pymc engine cannot write checkpoints. Use engine='nuts' or 'gibbs'.")
-    forget_if_changed(type(model))
     bound = model.bind(data)
+    if not type(model).__module__.startswith("priorzoo."):
+        available = _checked_for_changes(available, model.has_own_declaration)
     saved = None if checkpoint is None else Checkpoints(checkpoint, data.digest())
     settings = Settings(draws, warmup, chains, seed, progress, compress, saved)
     fit_type.require_memory(bound, settings)
@@ -128,6 +131,17 @@ def fit(
     if not result.diagnostics().ok:
         warn(f"{model.call()}: {result.diagnostics()}", ConvergenceWarning)
     return result
+
+
+def _checked_for_changes(available: dict[str, Engine], is_variant: bool) -> dict[str, Engine]:
+    """For a user's class, whose formulas may read something that has changed since JAX compiled them."""
+
+    def checked(engine: Engine, problem: Problem, settings: Settings) -> Draws:
+        recompiling.forget_if_changed(problem)
+        return engine(problem, settings)
+
+    compiled = ("nuts", "gibbs", "importance") if is_variant else ("nuts", "gibbs")
+    return {name: partial(checked, each) if name in compiled else each for name, each in available.items()}
 
 
 def _run(

@@ -30,6 +30,7 @@ LIFETIME_COLUMNS = {
     "upper": "column: the first age known to be failed",
     "retired": "column: 1 for a unit taken out of service without failing",
     "serial": "column: which unit, if one has several rows",
+    "inspected": "column: units inspected, among which --failed counts the failures",
     "mode": "column: the way in which a unit failed",
 }
 AGE_OPTIONS = {

@@ -100,15 +100,15 @@ class Lifetimes(Container):
         return self.subset("group", "groups", positions(self.groups, group, "group"))
 
     def merged(self) -> Self:
-        """The same lives, sorted, with identical rows made one. It keeps only what `==` compares."""
-        keys = ["group", "entry", "lower", "upper"]
+        """The same lives, sorted, with identical rows made one. It keeps no modes and no retirements."""
+        keys = ["group", "entry", "lower", "upper"] + ([] if self.continued is None else ["continued"])
         order = np.lexsort([getattr(self, name) for name in reversed(keys)])
         columns = {name: getattr(self, name)[order] for name in keys}
         differs = np.any([column[1:] != column[:-1] for column in columns.values()], axis=0)
         firsts = np.flatnonzero(np.append(True, differs))
         distinct = {name: column[firsts] for name, column in columns.items()}
         return self.replaced(
-            **distinct, count=np.add.reduceat(self.count[order], firsts), **dict.fromkeys(OPTIONAL)
+            **dict.fromkeys(OPTIONAL) | distinct, count=np.add.reduceat(self.count[order], firsts)
         )
 
     def to_frame(self) -> pd.DataFrame:

@@ -9,6 +9,7 @@ from ..tables.flags import distinct_spellings, may_be_flags
 from ..tables.headers import FLAG_ROLES, START_NAMES, STOP_NAMES, words
 from ..tables.numbers import tidy_text
 from ..tables.table import Table
+from .container import Lifetimes
 
 SPARE_TIME_NAMES = (
     *("second", "minute", "hour", "day", "week", "month", "cycle", "futime", "tenure"),
@@ -119,3 +120,22 @@ def _mention_switch(table: Table, header: str, reason: str) -> None:
         f"{table.source}: the time was read from {header!r} and not from {present!r}, because {reason}. Pass "
         f"time={header!r} to confirm that, or time={present!r}."
     )
+
+
+def mention_other_meanings(table: Table, lives: Lifetimes) -> None:
+    """Without a serial, rows from a start to a stop may be parts of one life, or the bounds on a failure."""
+    is_late = lives.entry > 0
+    goes_on = is_late[1:] & (lives.entry[1:] == lives.lower[:-1]) & ~lives.failed[:-1]
+    start, stop = table.headers["entry"], table.headers.get("time", "")
+    if goes_on.sum() >= max(FEWEST_AT_END, is_late.sum() / 2):
+        warn(
+            f"{table.source}: {goes_on.sum():,} rows start where the row before stops, and each counts as a "
+            "unit of its own. If they are parts of one life, name the unit on every row, and that column "
+            "with serial=."
+        )
+    elif table.is_guessed("entry") and words(stop) in ("to", "end") and (is_late & lives.failed).any():
+        warn(
+            f"{table.source}: each unit was read as watched from {start!r}, and failing at {stop!r}. To "
+            f"confirm, pass entry={start!r}. If it failed between the two, pass lower={start!r} and "
+            f"upper={stop!r}."
+        )

@@ -5,29 +5,28 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import warn
-from ..tables.headers import role_of
+from ..tables.flags import holds_codes
+from ..tables.headers import is_named, words
 from ..tables.table import Table
+from .two_lists import SUSPENSIONS, as_one_list
 
-FAILURE_AGES = ("failures", "f", "failure time", "failure times", "time to failure", "ttf", "failure ages")
-FAILURE_COUNTS = ("failures", "number failed", "number of failures", "n failed", "no failed")
-SUSPENSIONS = ("suspensions", "suspended", "censored", "right censored", "withdrawn")
-SURVIVOR_AGES = (
-    *(*SUSPENSIONS, "s", "survivors", "running", "unfailed"),
-    *("suspension time", "suspension times", "suspended time", "censored times", "time to suspension"),
+FAILURE_COUNTS = ("failures", "number failed", "number of failures", "n failed", "no failed", "n event")
+SURVIVOR_COUNTS = (
+    *(*SUSPENSIONS, "number suspended", "number censored", "number of suspensions"),
+    *("n censored", "n censor"),
 )
-SURVIVOR_COUNTS = (*SUSPENSIONS, "number suspended", "number censored", "number of suspensions", "n censored")
-INSPECTED = ("inspected", "number inspected", "n inspected", "units inspected", "tested", "number tested")
-TOTALS = ("total", "sample size", "trials")
-CODES = (-1, 0, 1, 2)
-"""A column that holds nothing else may be a flag."""
+NUMBER_INSPECTED = ("number inspected", "n inspected", "units inspected", "number tested", "units tested")
+TOTALS = ("inspected", "tested", "total", "sample size", "trials")
+PASSED = ("survived", "passed", "not failed")
 FEWEST_FOR_PATTERN = 4
+SMALLEST_BATCH = 5
 
 
 def with_layout(table: Table) -> Table:
     """With the roles of whichever of these layouts the table has."""
     if any(role in table for role in ("in_service", "status")):
         return table
-    for layout in (_as_two_counts, _as_inspections, _as_two_lists):
+    for layout in (_as_two_counts, _as_inspections, as_one_list):
         if (found := layout(table)) is not None:
             return found
     return table
@@ -37,21 +36,11 @@ def one_kind_a_row(table: Table) -> Table:
     """The table in the usual roles."""
     if "survivors" in table:
         return _from_two_counts(table)
-    if "inspected" in table:
-        return _from_inspections(table)
-    return _from_two_lists(table) if "survivor ages" in table else table
-
-
-def _column(table: Table, role: str, names: tuple[str, ...]) -> str | None:
-    return table.headers.get(role) or table.unused_named(names)
-
-
-def _holds_codes(values: np.ndarray) -> bool:
-    return bool(np.isin(values[~np.isnan(values)], CODES).all())
+    return _from_inspections(table) if "failures" in table else table
 
 
 def _as_two_counts(table: Table) -> Table | None:
-    failing, leaving = _column(table, "failed", FAILURE_COUNTS), _column(table, "censored", SURVIVOR_COUNTS)
+    failing, leaving = table.header_of("failed", FAILURE_COUNTS), table.header_of("censored", SURVIVOR_COUNTS)
     if failing is None or leaving is None or "count" in table or not ("time" in table or "upper" in table):
         return None
     failures, survivors = table.peek(failing), table.peek(leaving)
@@ -73,18 +62,38 @@ def _from_two_counts(table: Table) -> Table:
 
 
 def _as_inspections(table: Table) -> Table | None:
-    failing = _column(table, "failed", FAILURE_COUNTS)
-    total = _column(table, "count", (*INSPECTED, *TOTALS))
-    if failing is None or total is None or "time" not in table or "censored" in table:
+    failing, passed = table.header_of("failed", FAILURE_COUNTS), table.unused_named(PASSED)
+    total = table.headers.get("inspected") or table.header_of("count", (*NUMBER_INSPECTED, *TOTALS))
+    other = total or passed
+    if failing is None or other is None or "time" not in table or "censored" in table:
         return None
-    failures, totals = table.peek(failing), table.peek(total)
-    if failures is None or totals is None or np.any(failures < 0):
+    failures, others = table.peek(failing), table.peek(other)
+    if failures is None or others is None or np.any(failures < 0):
         return None
-    says_so = role_of(total, {"?": INSPECTED}) is not None and np.any(totals > 1)
-    if not says_so and (_holds_codes(failures) or np.sum(failures > 1) < 2):
+    says_so = "inspected" in table or is_named(other, NUMBER_INSPECTED)
+    if not says_so and holds_codes(failures):
+        _mention_possible_inspections(table, failures, total, others)
         return None
-    _mention_same_units(table, failures, totals)
-    return table.not_using("failed", "count").using(failures=failing, inspected=total)
+    _mention_same_units(table, failures, others if total else others + failures)
+    roles = {"failures": failing, "inspected" if total else "passed": other}
+    return table.not_using("failed", "count", "inspected").using(**roles)
+
+
+def _mention_possible_inspections(
+    table: Table, failures: np.ndarray, header: str | None, totals: np.ndarray
+) -> None:
+    """Ones and zeros may be flags on groups of units, or counts of failures among them."""
+    ages = table.peek(table.headers["time"])
+    if header is None or ages is None or "count" in table.named or not is_named(header, ("n", *TOTALS)):
+        return
+    are_batches = np.all(totals >= SMALLEST_BATCH) and len(np.unique(ages)) == len(ages)
+    is_interleaved = ages[failures == 0].min(initial=np.inf) < ages[failures > 0].max(initial=0)
+    if (are_batches and is_interleaved) or (words(header) != "n" and np.any(totals > 1)):
+        warn(
+            f"{table.source}: the failures were read as a flag on each row. If they are counted among the "
+            f"units in {header!r}, pass inspected={header!r}. If all those units share the flag, pass "
+            f"count={header!r}."
+        )
 
 
 def _mention_same_units(table: Table, failures: np.ndarray, totals: np.ndarray) -> None:
@@ -106,51 +115,18 @@ def _mention_same_units(table: Table, failures: np.ndarray, totals: np.ndarray) 
 
 
 def _from_inspections(table: Table) -> Table:
-    failures, inspected, age = table.counts("failures"), table.counts("inspected"), table.ages("time")
+    failures, age = table.counts("failures"), table.ages("time")
+    inspected = table.counts("inspected") if "inspected" in table else failures + table.counts("passed")
     table.refuse(failures > inspected, "failures", "more units failed than were inspected.")
     bounds = {"lower": (np.zeros(len(age)), age), "upper": (age, np.full(len(age), np.inf))}
     return _doubled(table, failures, inspected - failures, **bounds).not_using("time")
-
-
-def _as_two_lists(table: Table) -> Table | None:
-    present = table.headers.get("time")
-    is_of_failures = present is not None and role_of(present, {"?": FAILURE_AGES}) is not None
-    is_chosen_alone = "time" in table.named and "censored" not in table.named
-    if (
-        "lower" in table
-        or is_chosen_alone
-        or (present is not None and ("failed" in table or not is_of_failures))
-    ):
-        return None
-    failing, leaving = (
-        present or _column(table, "failed", FAILURE_AGES),
-        _column(table, "censored", SURVIVOR_AGES),
-    )
-    if failing is None or leaving is None or (ages := table.peek(leaving)) is None:
-        return None
-    if present is not None and (_holds_codes(ages) or np.any(ages == 0)):
-        return None
-    return table.not_using("time", "failed", "censored").using(
-        **{"failure ages": failing, "survivor ages": leaving}
-    )
-
-
-def _from_two_lists(table: Table) -> Table:
-    ages = [table.ages(role, missing=np.nan) for role in ("failure ages", "survivor ages")]
-    filled = [~np.isnan(each) for each in ages]
-    if len(table.headers) > len(ages):
-        why = "this row is both a failure and a survivor, so its other columns could describe either."
-        table.refuse(filled[0] & filled[1], "survivor ages", why, may_drop=False)
-    count = table.counts("count") if "count" in table else 1
-    failed = np.ones(len(table), bool), np.zeros(len(table), bool)
-    return _doubled(table, filled[0] * count, filled[1] * count, time=(ages[0], ages[1]), failed=failed)
 
 
 def _doubled(
     table: Table, failures: np.ndarray, survivors: np.ndarray, **columns: tuple[np.ndarray, np.ndarray]
 ) -> Table:
     """Every row twice: for its failures, and for its survivors. Rows that count none are skipped later."""
-    header = table.headers.get("time") or table.headers.get("upper") or table.headers["failure ages"]
+    header = table.headers.get("time") or table.headers["upper"]
     twice = replace(table.take(np.tile(np.arange(len(table)), 2)), unused={})
     pairs = columns | {"count": (failures, survivors)}
     return twice.with_columns(

@@ -5,20 +5,24 @@ from typing import Any
 import numpy as np
 
 from ..errors import DataError, counted, warn
+from ..tables.flags import FAILED_WORDS, RUNNING_WORDS, distinct_spellings
 from ..tables.table import Table, mention_alike
 from .modes import modes_of
 from .serials import joined
+
+STATES = {*FAILED_WORDS, *RUNNING_WORDS} - {"c", "censored"}
+"""Beside bounds, "censored" may mean a failure between them."""
 
 
 def lives_of(table: Table, guessed_retired: bool = False) -> dict[str, Any]:
     """The fields of `Lifetimes`, apart from its unit. A column that was only guessed may mean more."""
     bounded = "lower" in table and "upper" in table
-    clashing = ("time", "failed", "censored") if bounded else ("lower", "upper")
+    clashing = ("time", "censored") if bounded else ("lower", "upper")
     if any(role in table for role in clashing) or not (bounded or "time" in table):
         raise DataError(
             f"{table.source} must give either a time (with optional failed) or the bounds lower and upper, "
             f"but has {table.describe_columns()}. Rename the columns, or name them by role, as in "
-            "time='Hours'."
+            "time='Hours'. For shipments and their returns by period, use read_warranty."
         )
     if "count" in table:
         table = table.without(table.counts("count") == 0)
@@ -83,6 +87,11 @@ def _bounds(table: Table, entry: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     unknown = np.isnan(table.numbers("lower", missing=np.nan)) & np.isinf(upper)
     table.refuse(unknown, "lower", "both bounds are missing. Give one or remove the row.")
     table.refuse(upper < lower, "upper", "the upper bound is below the lower one.")
+    if "failed" in table or ("status" in table and distinct_spellings(table.cells["status"]) <= STATES):
+        failed = table.failed()
+        table.refuse(failed & np.isinf(upper), "upper", "this unit failed, so it needs an upper bound.")
+        lower = np.where(failed | np.isinf(upper), lower, upper)
+        upper = np.where(failed, upper, np.inf)
     _refuse_dead_on_arrival(table, upper == 0, "upper")
     table.refuse((upper <= entry) & (lower < upper), "upper", "the failure is not after entry.")
     table.refuse(

@@ -34,11 +34,23 @@ def with_modes(table: Table) -> Table:
         has_mode = ~_lacks_mode(table, "mode")
         return table.with_columns(failed=(table.headers["mode"], has_mode)) if is_only_sign else table
     if (failed := _failures_in(table)) is None:
-        return table
+        return _with_unused_modes_checked(table)
     if (header := table.unused_named(MODE_NAMES)) is not None:
         tried = table.using(mode=header)
         return tried if _lacks_mode(tried, "mode")[~failed].all() else table
     return _with_groups_checked(table, failed) if table.is_guessed("group") else table
+
+
+def _with_unused_modes_checked(table: Table) -> Table:
+    header = table.unused_named(MODE_NAMES)
+    if header is None or table.has_flags or "time" not in table:
+        return table
+    if lacking := _lacks_mode(table.using(mode=header), "mode").sum():
+        warn(
+            f"{table.source}: every row counts as a failure, but {lacking:,} have no mode. If those are "
+            f"survivors, pass mode={header!r}."
+        )
+    return table
 
 
 def _failures_in(table: Table) -> np.ndarray | None:
@@ -57,19 +69,22 @@ def _lacks_mode(table: Table, role: str) -> np.ndarray:
 
 def _with_groups_checked(table: Table, failed: np.ndarray) -> Table:
     """Units that are sorted into groups by their fate make the survivors look like the best group."""
-    survivors = table.cells["group"][~failed]
-    if len(table) < FEWEST_ROWS or failed.all() or not failed.any() or survivors.head(100).nunique() > 1:
+    groups = table.cells["group"]
+    if len(table) < FEWEST_ROWS or failed.all() or not failed.any():
         return table
-    codes, text = spellings(table.cells["group"])
-    if len(labels := np.unique(codes[~failed])) > 1 or labels[0] in codes[failed]:
+    if set(groups[failed].head(100)) & set(groups[~failed].head(100)):
         return table
-    header, label = table.headers["group"], text[labels[0]]
-    mark = repr(label) if label else "an empty cell"
-    found = f"{table.source}: in column {header!r}, {mark} marks all survivors and only them."
-    if label in NO_GROUP:
+    codes, text = spellings(groups)
+    labels = np.unique(codes[~failed])
+    if np.isin(codes[failed], labels).any() or (len(labels) > 1 and len(table) < 2 * len(text)):
+        return table
+    header, marks = table.headers["group"], set(text[labels])
+    shown = listing(sorted(repr(mark) if mark else "an empty cell" for mark in marks), 3)
+    found = f"{table.source}: in column {header!r}, {shown} marks all survivors and only them."
+    if marks <= set(NO_GROUP):
         warn(f"{found} So it was read as one population's failure modes. To confirm, pass mode={header!r}.")
         return table.recast("group", "mode")
-    others = listing(map(repr, table.cells["group"][failed].unique()), 3)
+    others = listing(map(repr, groups[failed].unique()), 3)
     warn(
         f"{found} If {others} name ways of failing, the groups mean nothing: pass mode={header!r}. If units "
         f"belonged to them from the start, pass group={header!r}."

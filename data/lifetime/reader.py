@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..container import Reading
-from ..errors import warn
+from ..errors import DataError, warn
 from ..tables.dates import SECONDS, Calendar
 from ..tables.headers import DATE_ROLES, ENTRY_NAMES, FLAG_ROLES, TIME_NAMES, Roles, role_of, words
 from ..tables.opening import columns_in_use
@@ -26,8 +26,19 @@ from .serials import with_serials
 from .sheets import failures_and_survivors
 from .warranty import is_chart, warranty_in
 
+STATE_ENDS = ("state end time", "time to f or s")
 ROLES: Roles = {
-    "time": (*TIME_NAMES, "life", "lifetime", "duration", "exit", "exit age", "age at exit", "end time"),
+    "time": (
+        *TIME_NAMES,
+        "life",
+        "lifetime",
+        "duration",
+        "exit",
+        "exit age",
+        "age at exit",
+        "end time",
+        *STATE_ENDS,
+    ),
     "entry": (*ENTRY_NAMES, "start time", "start age"),
     "group": ("model", "model name", "type", "vendor", "supplier", "manufacturer", "batch", "lot", "product"),
     "count": ("counts", "qty", "quantity", "n", "frequency", "freq", "number of units", "number in state"),
@@ -37,7 +48,7 @@ ROLES: Roles = {
     **FLAG_ROLES,
     **DATE_ROLES,
 }
-AGE_ROLES = ("time", "entry", "lower", "upper", "failure ages", "survivor ages")
+AGE_ROLES = ("time", "entry", "lower", "upper")
 RETIRING_WORDS = {"retired", "retirement", "removed", "removal", "scrapped", "decommissioned"}
 
 
@@ -66,6 +77,7 @@ def read_lifetimes(
     retired: str | None = None,
     serial: str | None = None,
     mode: str | None = None,
+    inspected: str | None = None,
     sheet: str | int | None = None,
 ) -> Lifetimes:
     """Read one life per unit from a file or DataFrame.
@@ -75,8 +87,8 @@ def read_lifetimes(
     leaves ambiguous. `invalid="drop"` leaves out impossible rows, and warns with a list of them.
 
     `serial` names the unit that a row belongs to, where one life has several rows. `mode` names the way in
-    which a unit failed. Failures and survivors may also be in two columns or on two sheets, counted among
-    those inspected, or in a table for `read_warranty`.
+    which a unit failed. With `inspected`, `failed` counts the failures among so many units. Failures and
+    survivors may also be in two columns or on two sheets, or in a table for `read_warranty`.
 
     Without ages, the dates `in_service`, `first_seen`, `failure_date` and `last_seen` give them, in `unit`
     (days by default). Whatever has not failed, and has no last date, was watched until `as_of`.
@@ -100,6 +112,7 @@ def read_lifetimes(
         "retired": retired,
         "serial": serial,
         "mode": mode,
+        "inspected": inspected,
     }
     dates = {
         "in_service": in_service,
@@ -130,10 +143,12 @@ def read_lifetimes(
 
     unit = calendar.unit if calendar else table.agreed_unit(unit, *AGE_ROLES)
     fields, left_out = validated(table, build, invalid)
-    mention_unused(table)
     lives = Lifetimes.from_contents(**fields, unit=unit)
     if table.is_guessed("serial") and lives.n_units >= len(table):
         table = table.not_using("serial")
+    mention_unused(table)
+    if "entry" in table and "serial" not in table:
+        guesses.mention_other_meanings(table, lives)
     return lives.as_read(Reading(table.source, table.headers, left_out=left_out))
 
 
@@ -147,11 +162,15 @@ def _settled(table: Table) -> Table:
     """With the roles that only the content of the columns shows."""
     if "retired" in table and not table.holds_marks("retired"):
         table = _with_dates_of_retirement(table, is_named="retired" in table.named)
+    if "lower" in table and "upper" not in table and "time" in table and table.has_flags:
+        table = table.recast("time", "upper")
     table = guesses.with_spare_flag(table)
     table = guesses.with_start_and_stop(table)
     table = guesses.with_spare_time(table)
     if (stacked := with_layout(table)) is not table:
         return stacked
+    if "inspected" in table:
+        raise DataError(f"{table.source}: inspected= needs columns of numbers for the time and for failed=.")
     table = guesses.with_marked_survivors(table)
     table = guesses.with_codes_of_r(table)
     return with_serials(with_modes(table))

@@ -6,9 +6,23 @@ import numpy as np
 import pandas as pd
 
 from ..errors import warn
-from ..tables.headers import SERIAL_NAMES, UNITS
+from ..tables.headers import SERIAL_NAMES, is_named, words
 from ..tables.numbers import tidy_text
-from ..tables.table import Table
+from ..tables.table import Table, mention_alike
+
+LOOSE_NAMES = (
+    "name",
+    "no",
+    "number",
+    "asset",
+    "asset id",
+    "machine",
+    "system",
+    "item",
+    "specimen",
+    "equipment",
+)
+"""Such a column is taken for the serial if its rows chain, and is otherwise left alone."""
 
 
 class _Succession(NamedTuple):
@@ -47,12 +61,14 @@ class _Succession(NamedTuple):
 
 def with_serials(table: Table) -> Table:
     """An identifier matters only if it repeats."""
-    if "serial" in table or (header := table.unused_named(SERIAL_NAMES)) is None:
+    if "serial" in table:
         return table
-    column = table.unused[header]
-    if column.is_unique or tidy_text(column.head(1)).str.lower().isin(UNITS).all() & bool(table.stated_unit):
-        return table
-    return table.using(serial=header)
+    for header, column in table.unused.items():
+        is_candidate = is_named(header, SERIAL_NAMES) or ("entry" in table and is_named(header, LOOSE_NAMES))
+        is_unit_of_time = words(header) == "unit" and table.stated_unit is not None
+        if is_candidate and not is_unit_of_time and not column.is_unique:
+            return table.using(serial=header)
+    return table
 
 
 def joined(table: Table, fields: dict[str, Any]) -> dict[str, Any]:
@@ -66,7 +82,8 @@ def joined(table: Table, fields: dict[str, Any]) -> dict[str, Any]:
     if not rows.follows.any():
         return fields
     if table.is_guessed("serial") and (is_counted.any() or not rows.is_chain):
-        _mention_repeats(table, rows)
+        if is_named(table.headers["serial"], SERIAL_NAMES):
+            _mention_repeats(table, rows)
         return fields
     table.refuse(is_counted, "serial", "a row with a serial is one unit, but its count is not 1.", False)
     table.refuse(
@@ -83,8 +100,9 @@ def _serials(table: Table) -> np.ndarray:
     """A row without one is a unit of its own."""
     codes, found = pd.factorize(table.cells["serial"], use_na_sentinel=False)
     text = tidy_text(pd.Series(found))
-    serial = pd.factorize(text)[0][codes]
-    return np.where((text == "").to_numpy()[codes], len(found) + np.arange(len(codes)), serial)
+    serial, labels = pd.factorize(text)
+    mention_alike(table, "serial", tuple(labels))
+    return np.where((text == "").to_numpy()[codes], len(found) + np.arange(len(codes)), serial[codes])
 
 
 def _spells(fields: dict[str, Any], rows: _Succession) -> dict[str, Any]:

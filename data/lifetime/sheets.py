@@ -1,17 +1,22 @@
 """A workbook with the failures on one sheet and the survivors on another."""
 
+import re
+from dataclasses import replace
+
 import pandas as pd
 
 from ..errors import DataError
-from ..tables.headers import FLAG_ROLES, Roles, role_of, unit_in, words
+from ..tables.headers import FLAG_ROLES, Roles, is_named, role_of, unit_in, words
 from ..tables.reading import total_rows, without_empty_rows
 from ..tables.sheet import Sheet
-from .layouts import FAILURE_AGES, SURVIVOR_AGES
+from .layouts import FAILURE_COUNTS, SURVIVOR_COUNTS
+from .two_lists import FAILURE_AGES, SURVIVOR_AGES
 
-TITLES: Roles = {
-    "failed": (*FAILURE_AGES, "failure", "failed units", "failure data"),
-    "running": (*SURVIVOR_AGES, "suspension", "suspension data", "in service", "surviving units"),
+TITLES = {
+    "running": r"suspen|censor|running|surviv|unfailed|(not|non|no) ?fail|in service|^s$",
+    "failed": r"fail|^f$",
 }
+COUNTS = ("units", *(name for name in (*FAILURE_COUNTS, *SURVIVOR_COUNTS) if name.startswith("n")))
 FLAG = "outcome (by sheet)"
 
 
@@ -19,11 +24,11 @@ def failures_and_survivors(
     roles: Roles, name: str, sheets: dict[str, Sheet]
 ) -> tuple[Sheet, list[str]] | None:
     """The two sheets as one table, and their titles; None if the titles do not say that they are such."""
-    kinds = {title: match[0] for title in sheets if (match := role_of(title, TITLES))}
-    if sorted(kinds.values()) != list(TITLES):
+    kinds = {title: kind for title in sheets if (kind := _kind_of(title))}
+    if sorted(kinds.values()) != sorted(TITLES):
         return None
     titles = sorted(kinds, key=kinds.__getitem__)
-    first, second = (sheets[title] for title in titles)
+    first, second = (_with_count_named(sheets[title]) for title in titles)
     headers = [["time"] if first.headless else first.header, _headers_like(name, second, first, roles)]
     if first.headless and len(first.header) > 1:
         return None
@@ -53,8 +58,26 @@ def failures_and_survivors(
     return Sheet(name, list(both.columns), lambda text: cells, faults=tuple(faults)), titles
 
 
+def _kind_of(title: str) -> str | None:
+    return next((kind for kind, pattern in TITLES.items() if re.search(pattern, words(title))), None)
+
+
+def _with_count_named(sheet: Sheet) -> Sheet:
+    def is_count(position: int, header: str) -> bool:
+        return (
+            is_named(header, COUNTS)
+            and pd.to_numeric(sheet.cells(())[position], errors="coerce").notna().any()
+        )
+
+    return replace(
+        sheet, header=["count" if is_count(*column) else column[1] for column in enumerate(sheet.header)]
+    )
+
+
 def _role(header: str, roles: Roles) -> str | None:
-    match = role_of(header, {**roles, "time": (*roles["time"], *FAILURE_AGES, *SURVIVOR_AGES)})
+    match = role_of(
+        header, {**roles, "time": (*roles["time"], *FAILURE_AGES, *SURVIVOR_AGES, "censoring time")}
+    )
     return None if match is None else match[0]
 
 

@@ -29,13 +29,24 @@ SHIPPED = (
         "sold",
         "units sold",
     ),
-    *("quantity", "qty", "volume", "produced", "production", "units", "quantity in service", "ship qty"),
+    *(
+        "quantity",
+        "qty",
+        "volume",
+        "produced",
+        "production",
+        "units",
+        "quantity in service",
+        "ship qty",
+        "ship",
+        "built",
+    ),
 )
 FEWEST_PERIODS = 2
 SAME_PERIOD_AGE = 0.5
 """A unit that comes back in the period of its shipment failed before this age."""
 SHORTEST_MONTH = 28
-FEWEST_RISES = 8
+FEWEST_RISES = 5
 """So many rises without a fall suggest running totals."""
 LONGER_UNITS = {("days", 7): "weeks", ("months", 3): "quarters", ("months", 12): "years"}
 
@@ -150,14 +161,20 @@ def _by_date(table: Table, returned: list[Period]) -> _Chart:
     unknown = np.array([label is None for label in labels])
     table.refuse(unknown, 0, "this is not a period. Write it like 'Jun', '2024-06', '2024Q2' or '6'.")
     shipped, returned = _in_one_unit(table.source, [label for label in labels if label], returned)
-    starts = ascending(shipped)
+    if returned[0].unit is None and shipped[0].unit is not None:
+        raise DataError(
+            f"{table.source}: the columns look like ages. Write 0 for an age without returns, and leave "
+            "empty the ages that a shipment has not reached."
+        )
+    starts = min(ascending(shipped), ascending(shipped[::-1])[::-1], key=np.ptp)  # The newest may be first.
     ends = ascending(returned, first=starts.min())
     step = int(np.gcd.reduce(np.append(starts, ends) - ends[0])) or 1
     if np.any(np.diff(ends) != step):
         raise DataError(
             f"{table.source}: the columns must be periods that follow one another, with none missing."
         )
-    table.refuse(starts > ends[-1] + step, 0, "this was shipped after the records of returns end.")
+    why = "this is after the records of returns end. If it is not, write the periods with their years."
+    table.refuse(starts > ends[-1] + step, 0, why)
     ages = (ends - starts[:, None]) // step
     if (unseen := ages[:, 0].max() - 1) > 0:
         warn(

@@ -3,6 +3,9 @@
 import numpy as np
 
 from ..errors import DataError, listing, warn
+from ..tables.flags import NO, spellings
+from ..tables.numbers import tidy_text
+from ..tables.table import Table
 from .container import Recurrences
 
 AT_LAST_FAILURE = "last"
@@ -11,7 +14,8 @@ AT_LAST_FAILURE = "last"
 def mention_missing_ends(source: str, histories: Recurrences, is_dated: bool) -> None:
     """One system is often run until a failure. A fleet seldom is."""
     systems, lacking = len(histories.systems), len(histories.final_failures)
-    if histories.grouped or systems == 1 or lacking <= systems / 2:
+    failing = np.count_nonzero(np.bincount(histories.system, histories.failures))
+    if histories.grouped or systems == 1 or lacking <= failing / 2:
         return
     remedy = "the date when the records end, as in as_of='2024-12-31'"
     if not is_dated:
@@ -22,6 +26,19 @@ def mention_missing_ends(source: str, histories: Recurrences, is_dated: bool) ->
         f"getting worse. Give {remedy}, and add any system that never failed. If they were stopped, pass "
         f"until={AT_LAST_FAILURE!r}."
     )
+
+
+def mention_early_ends(table: Table) -> None:
+    """In a dated log, a row that is no failure may be planned work and no end of observation."""
+    if "failed" not in table or "failure_date" not in table:
+        return
+    codes, text = spellings(table.cells["failed"])
+    is_dated = (tidy_text(table.cells["failure_date"]) != "").to_numpy(dtype=bool)
+    if ends := (text.isin(NO).to_numpy()[codes] & is_dated).sum():
+        warn(
+            f"{table.source}: each dated row that is not a failure ({ends:,} in all) ends its system's "
+            "observation, whatever the as-of date. If such rows are planned work, remove them."
+        )
 
 
 def watched_until(source: str, histories: Recurrences, until: float | str) -> Recurrences:

@@ -103,8 +103,8 @@ def _exact_gaps(table: Table, system: np.ndarray) -> tuple[np.ndarray, ...]:
             _rows(_order(system, key), late),
             "time",
             "this row comes after its system's end of observation. A system has at most one row that is "
-            "not a failure, its last. If these are times between failures, pass between=True. For one life "
-            "per unit, use read_lifetimes.",
+            "not a failure, its last, so remove any planned work. If these are times between failures, "
+            "pass between=True. For one life per unit, use read_lifetimes.",
             may_drop=False,
         )
     return _previous(time, firsts, entry), time, failed.astype(np.int64)

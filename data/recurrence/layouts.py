@@ -6,19 +6,26 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError, warn
-from ..tables.headers import FLAG_ROLES, START_NAMES, STOP_NAMES, role_of, words
+from ..tables.headers import FLAG_ROLES, START_NAMES, STOP_NAMES, is_named, role_of, words
 from ..tables.table import Table
 from .container import Recurrences
 
 MOST_FAILURES = 20_000_000
 FEWEST_FOR_PATTERN = 4
+LONGEST_FIRST_PERIOD = 3
+"""In multiples of the longest other one."""
 PERIOD_NAMES = ("hour", "day", "week", "month", "period")
 
 
 def with_layout(table: Table) -> Table:
     """With the roles that only the content of the columns shows."""
-    if "in_service" in table:
-        return table
+    if "in_service" in table:  # On a work order, a quantity is one of parts.
+        is_of_parts = table.is_guessed("failures") and is_named(
+            table.headers["failures"], ("qty", "quantity")
+        )
+        return table.not_using("failures") if is_of_parts else table
+    if "time" in table.named and table.is_guessed("end") and "start" not in table:
+        table = table.not_using("end")
     table = _with_start_and_stop(table)
     if "failures" not in table or "start" in table or table.has_flags:
         return table
@@ -107,10 +114,11 @@ def _as_periods_or_ages(table: Table) -> Table:
     is_regular = len(steps) > 1 and steps.min() > 0 and np.allclose(steps, steps.max())
     has_empty_period = (by_system["count"].shift() == 0).any()
     if is_regular or has_empty_period:
-        if is_regular and by_system["time"].min().min() > steps.max() * (1 + 1e-9):
+        longest = steps.max() * (1 + 1e-9 if is_regular else LONGEST_FIRST_PERIOD)
+        if rows["time"].min() > longest:
             raise DataError(
-                f"{table.source}: the periods in {header!r} are {steps.max():g} long, but the first ends at "
-                f"{rows['time'].min():g}. Add a column 'start', and pass end={header!r}."
+                f"{table.source}: the periods in {header!r} are at most {steps.max():g} long, but the first "
+                f"ends at {rows['time'].min():g}. Add a column 'start', and pass end={header!r}."
             )
         return table.recast("time", "end")
     if (rows["count"] > 1).any():
@@ -123,6 +131,11 @@ def _as_periods_or_ages(table: Table) -> Table:
 
 def _with_starts(table: Table) -> Table:
     """Each period starts where the one before it ends."""
+    why = (
+        "the first period starts at 0, so none ends there. Number the periods from 1, or add a column "
+        "'start'."
+    )
+    table.refuse(table.ages("end") == 0, "end", why, may_drop=False)
     rows = _by_system(table, "end")
     start = rows.groupby("system")["time"].shift(fill_value=0.0).sort_index().to_numpy()
     return table.with_columns(start=(table.headers["end"], start))
@@ -145,6 +158,18 @@ def _one_failure_a_row(table: Table, is_dated: bool) -> Table:
     header = table.headers["failures"]
     flags = table.not_using("failures", *FLAG_ROLES).with_columns(failed=(header, count > 0))
     return flags.take(np.repeat(np.arange(len(table)), np.maximum(count, 1)))
+
+
+def mention_if_downtime(table: Table, histories: Recurrences) -> None:
+    """Rows that all end in a failure, with long breaks between them, are more likely the repairs themselves."""
+    if histories.grouped or not histories.failures.all() or histories.resumes.sum() < FEWEST_FOR_PATTERN - 1:
+        return
+    entry, end = histories.windows
+    if (histories.end - histories.start).sum() < (end - entry).sum() / 2:
+        warn(
+            f"{table.source}: the systems were read as watched only within each row, and off watch most of "
+            f"the time. If the rows are repairs from start to end, pass time={table.headers['start']!r}."
+        )
 
 
 def mention_if_flags(table: Table, histories: Recurrences) -> None:

@@ -14,9 +14,9 @@ from ..tables.unused import mention_unused
 from ..tables.validation import validated
 from .between import as_ages, mention_if_between
 from .container import Recurrences
-from .ends import mention_missing_ends, watched_until
+from .ends import mention_early_ends, mention_missing_ends, watched_until
 from .gaps import gaps_of
-from .layouts import in_usual_roles, mention_if_flags, with_layout
+from .layouts import in_usual_roles, mention_if_downtime, mention_if_flags, with_layout
 
 ROLES: Roles = {
     "time": (
@@ -120,6 +120,9 @@ def read_recurrences(
     histories = Recurrences.from_contents(**fields, unit=unit)
     mention_unused(table)
     mention_if_flags(table, histories)
+    mention_if_downtime(table, histories)
+    if as_of is not None:
+        mention_early_ends(table)
     if until is None:
         mention_missing_ends(table.source, histories, is_dated=calendar is not None)
     else:

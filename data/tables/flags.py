@@ -13,7 +13,7 @@ FAILED_WORDS = (
 RUNNING_WORDS = (
     *("s", "suspended", "suspension", "c", "censored", "running", "survived", "alive", "end", "ok"),
     *("right censored", "rightcensored", "survivor", "surviving", "unfailed", "not failed", "no failure"),
-    *("in service", "still running", "working", "operating"),
+    *("in service", "still running", "working", "operating", "susp"),
 )
 MARKED, UNMARKED = (*YES, "x", "retired"), (*NO, "f", "")
 
@@ -27,6 +27,11 @@ def spellings(column: pd.Series) -> tuple[np.ndarray, pd.Series]:
 
 def distinct_spellings(column: pd.Series) -> set[str]:
     return set(spellings(column)[1])
+
+
+def holds_codes(values: np.ndarray) -> bool:
+    """Whether these numbers are all such as some program uses for a flag."""
+    return bool(np.isin(values[~np.isnan(values)], [-1, 0, 1, 2]).all())
 
 
 def may_be_flags(column: pd.Series) -> bool:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from ..errors import DataError, listing
 
@@ -37,10 +37,23 @@ SERIAL_NAMES = (
     *("id", "serial", "serial number", "serial no", "sn", "unit", "unit id", "subject", "subject id"),
     *("patient", "patient id", "part id", "item id"),
 )
+STATES = ("f or s", "state f or s")
 FLAG_ROLES: Roles = {
     "failed": ("event", "failure", "fail", "is failed", "has failed", "observed"),
     "censored": ("is censored", "suspended", "suspension", "right censored"),
-    "status": ("state", "c", "flag", "cens", "censor", "censoring", "delta", "indicator", "outcome", "f s"),
+    "status": (
+        "state",
+        "c",
+        "flag",
+        "cens",
+        "censor",
+        "censoring",
+        "delta",
+        "indicator",
+        "outcome",
+        "f s",
+        *STATES,
+    ),
 }
 DATE_ROLES: Roles = {
     "in_service": (
@@ -75,7 +88,8 @@ def words(header: str) -> str:
 def unit_in(header: str) -> str | None:
     """The unit of time that a header such as "Time (h)" or "age_days" states."""
     remarks = [remark.strip().lower() for remark in _BRACKETED.findall(header)]
-    return next((UNITS[word] for word in [*remarks, *words(header).split()[-1:]] if word in UNITS), None)
+    last_word = [] if re.search(r"\bf (or )?s$", words(header)) else words(header).split()[-1:]
+    return next((UNITS[word] for word in [*remarks, *last_word] if word in UNITS), None)
 
 
 def role_of(header: str, roles: Roles) -> tuple[str, int] | None:
@@ -90,6 +104,11 @@ def role_of(header: str, roles: Roles) -> tuple[str, int] | None:
             if compact in (other.replace(" ", "") for other in others):
                 return role, 1
     return None
+
+
+def is_named(header: str, names: Collection[str]) -> bool:
+    """Whether a header is one of these names, in any spelling."""
+    return role_of(header, {"?": tuple(names)}) is not None
 
 
 def find_column(source: str, header: list[str], role: str, wanted: str) -> int:

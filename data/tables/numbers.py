@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-MISSING = ("", "na", "n/a", "nan", "null", "none", "-", ".", "#n/a", "<na>")
+MISSING = ("", "na", "n/a", "nan", "null", "none", "-", ".", "*", "#n/a", "<na>")
 _SPACED_THOUSANDS = r"[-+]?\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d*)?"  # noqa: RUF001
 
 

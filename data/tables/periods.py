@@ -20,8 +20,8 @@ MONTH_IN_WORDS = (
     r"(?P<year>\d{4}|\d\d)[-/ ](?P<month>[a-z]{3,9})",
 )
 QUARTER = (r"(?P<year>\d{4})[- ]?q(?P<quarter>[1-4])", r"q(?P<quarter>[1-4])[-/ ]?(?P<year>\d{4})")
-NUMBERED = r"(?P<word>[a-z]*)[ _]?(?P<number>\d{1,4})(?:\.0)?"
-SHORT_YEARS = 100
+NUMBERED = r"(?P<word>|day|week|wk|month|mo|year|yr|period|mis)[ _]?(?P<number>\d{1,4})(?:\.0)?"
+FIRST_SHORT_YEAR = 1969
 
 
 class Period(NamedTuple):
@@ -44,13 +44,17 @@ def period_of(label: str) -> Period | None:
             return Period(4 * int(found["year"]) + int(found["quarter"]), "quarters")
     for pattern in (*MONTH_IN_DIGITS, *MONTH_IN_WORDS):
         if (found := re.fullmatch(pattern, text)) and (month := _month(found["month"])) is not None:
-            year = int(found["year"] or 0) % SHORT_YEARS
+            year = _year(found["year"] or "0")
             return Period(12 * year + month, "months", is_bare_month=found["year"] is None)
     if found := re.fullmatch(NUMBERED, text):
-        unit = UNITS.get(found["word"]) if len(found["word"]) > 1 else None
+        unit = UNITS.get(found["word"])
         is_year = not found["word"] and len(found["number"]) == 4
         return Period(int(found["number"]), "years" if is_year else unit)
     return None
+
+
+def _year(text: str) -> int:
+    return int(text) if len(text) > 2 else FIRST_SHORT_YEAR + (int(text) - FIRST_SHORT_YEAR) % 100
 
 
 def _month(text: str) -> int | None:
@@ -71,4 +75,4 @@ def ascending(periods: list[Period], first: int | None = None) -> np.ndarray:
 def in_months(period: Period) -> Period:
     """A date as the month that it stands for."""
     day = datetime.fromordinal(period.number)
-    return Period(12 * (day.year % SHORT_YEARS) + day.month - 1, "months")
+    return Period(12 * day.year + day.month - 1, "months")

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..errors import DataError, listing, warn
 from .flags import FAILED_WORDS, MARKED, NO, RUNNING_WORDS, UNMARKED, YES, distinct_spellings, spellings
-from .headers import FLAG_ROLES, UNITS, role_of, unit_in
+from .headers import FLAG_ROLES, UNITS, is_named, unit_in
 from .numbers import read_numbers, split_mixed, tidy_text
 from .sheet import Fault
 
@@ -78,7 +78,11 @@ class Table:
 
     def unused_named(self, names: Collection[str]) -> str | None:
         """The header of the first unused column that has one of these names."""
-        return next((header for header in self.unused if role_of(header, {"?": tuple(names)})), None)
+        return next((header for header in self.unused if is_named(header, names)), None)
+
+    def header_of(self, role: str, names: Collection[str]) -> str | None:
+        """That of the column in this role, or else of an unused one with one of these names."""
+        return self.headers.get(role) or self.unused_named(names)
 
     def using(self, **columns: str) -> "Table":
         """With unused columns in these roles. A column that had such a role becomes unused."""
@@ -230,7 +234,7 @@ class Table:
         letters_are_truth = set(text) <= {"t", "f"} and (role == "censored" or "t" in set(text))
         no = (*NO, "f") if letters_are_truth else NO
         truth = text.isin([*YES, *no]).to_numpy()
-        if role == "status" and truth.any():
+        if role == "status" and truth.any() and "2" not in set(text):
             name = self.headers[role]
             raise DataError(
                 f"{self.source}: the name of column {name!r} does not say whether 1 means failed or still "

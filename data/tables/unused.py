@@ -1,5 +1,9 @@
 """Say which columns played no role, and which of them may have been meant to."""
 
+import re
+
+import pandas as pd
+
 from ..errors import listing, warn
 from .flags import FAILED_WORDS, RUNNING_WORDS, YES, distinct_spellings, may_be_flags
 from .headers import SERIAL_NAMES, words
@@ -23,9 +27,7 @@ PLANNED_WORK = {
 
 def mention_unused(table: Table) -> None:
     """Where every row counts as a failure, a column that says otherwise gets a warning of its own."""
-    all_failed = not table.has_flags and not any(
-        role in table for role in ("lower", "failures", "survivor ages")
-    )
+    all_failed = not table.has_flags and not any(role in table for role in ("lower", "failures"))
     plain = []
     for header, column in table.unused.items():
         name = words(header)
@@ -34,14 +36,28 @@ def mention_unused(table: Table) -> None:
         is_meaningful = name not in IDENTIFIERS and not REMARKS & set(name.split())
         if all_failed and (doubt := _doubt_about(table, header)):
             warn(f"{table.source}: not used: column {header!r}. {doubt}")
-        elif is_meaningful:
+        elif is_meaningful or _may_count(name, column):
             plain.append(repr(header))
     if plain:
         warn(f"{table.source}: not used: column {listing(plain)}. If one matters, name it by its role.")
 
 
+def _may_count(name: str, column: pd.Series) -> bool:
+    """These names serve for identifiers too, which are distinct and in order."""
+    if name not in ("units", "number"):
+        return False
+    numbers = pd.to_numeric(column.head(SNIFFED_ROWS), errors="coerce")
+    is_identifier = numbers.is_unique and (name == "number" or (numbers.diff().dropna() == 1).all())
+    return bool(numbers.notna().any() and (numbers.isna().any() or not is_identifier))
+
+
 def _doubt_about(table: Table, header: str) -> str | None:
     column = table.unused[header]
+    if re.search("censor|suspen", words(header)) and not may_be_flags(column):
+        return (
+            "Its name speaks of survivors, yet every row counts as a failure. Give each survivor a row and "
+            "a flag."
+        )
     if column.dtype.kind in "iuf" and not may_be_flags(column):
         return None
     found = distinct_spellings(column.head(SNIFFED_ROWS))

@@ -65,7 +65,8 @@ def workbook_sheet(
         sheet = sheets[titles[0]]
     else:
         raise DataError(
-            f"{name} has tables on several sheets ({listing(titles)}). Choose one, as in sheet={titles[0]!r}."
+            f"{name} has tables on several sheets ({listing(titles)}). If they are parts of one data set, "
+            f"copy them to one sheet. If not, choose one, as in sheet={titles[0]!r}."
         )
     if unread := [repr(title) for title in with_data if title not in titles]:
         otherwise = f"pass sheet={titles[0]!r}" if len(titles) == 1 else "remove it"

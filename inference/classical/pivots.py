@@ -36,7 +36,7 @@ class FreeFailures(NamedTuple):
         if free.sum() < fewest:
             raise DataError(
                 f"This needs at least {counted(fewest, 'failure')} before the end of observation, and has "
-                f"{free.sum()}."
+                f"{free.sum()}.{' A failure that begins a break ends it too.' if data.resumes.any() else ''}"
             )
         return cls(data.end[free], *(ages[data.spell[free]] for ages in data.spells[1:]))
 

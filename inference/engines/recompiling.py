@@ -1,61 +1,31 @@
-"""Compiled code is kept by a model's class, but what a class computes can change while it stays."""
+"""Compiled code is kept by the model, but what a user's class computes can change while the class stays."""
 
-import sys
-from collections.abc import Iterator
-from numbers import Number
-from types import CodeType, FunctionType
+import hashlib
+from functools import partial
 from typing import Any
-from weakref import WeakKeyDictionary
 
-import numpy as np
+import jax
 
-_last_seen: WeakKeyDictionary[type, list[Any]] = WeakKeyDictionary()
+from ...models.core.model import Model
+from ...models.core.problem import Problem
+from . import density
 
-
-def forget_if_changed(kind: type) -> None:
-    """Discard compiled code if the methods of `kind`, or the numbers that they refer to, have changed."""
-    own = [each for each in kind.__mro__ if not each.__module__.startswith(("priorzoo.", "builtins", "abc"))]
-    members = [member for each in own for name, member in vars(each).items() if not name.startswith("__")]
-    now = [mark for member in members for mark in _marks(member, set())]
-    if _last_seen.get(kind, now) != now and "jax" in sys.modules:
-        sys.modules["jax"].clear_caches()
-    _last_seen[kind] = now
+_last_programs: dict[Model, bytes] = {}
 
 
-def _marks(item: Any, visited: set[int]) -> Iterator[Any]:
-    """Plain values that differ once the item does. Objects of other kinds are not followed."""
-    item = getattr(item, "__func__", item)
-    if isinstance(item, Number | str):
-        yield repr(item)
-    elif hasattr(item, "dtype") and hasattr(item, "__array__") and not isinstance(item, type):
-        yield hash(np.asarray(item).tobytes())
-    elif id(item) not in visited:
-        visited.add(id(item))
-        for part in _parts(item):
-            yield from (part,) if isinstance(part, CodeType) else _marks(part, visited)
+def forget_if_changed(problem: Problem) -> None:
+    """Discard compiled code if the log density, traced afresh, is not the one last seen for this model."""
+    model, now = problem.model, hashlib.sha256(_program(problem).encode()).digest()
+    if _last_programs.get(model, now) != now:
+        jax.clear_caches()
+    _last_programs[model] = now
 
 
-def _parts(item: Any) -> list[Any]:
-    if isinstance(item, dict):
-        return list(item.values())
-    if isinstance(item, list | tuple):
-        return list(item)
-    if not isinstance(item, FunctionType) or str(item.__module__).startswith("priorzoo."):
-        return []
-    enclosed = [_content(cell) for cell in item.__closure__ or ()]
-    referred = [item.__globals__.get(name) for name in _names(item.__code__)]
-    return [item.__code__, item.__defaults__, *enclosed, *referred]
+def _program(problem: Problem) -> str:
+    def declaration(inputs: Any) -> None:
+        problem.model.run_declaration(*inputs)
 
-
-def _content(cell: Any) -> Any:
-    try:
-        return cell.cell_contents
-    except ValueError:  # The variable is not yet assigned.
-        return None
-
-
-def _names(code: CodeType) -> list[str]:
-    inner = [
-        name for constant in code.co_consts if isinstance(constant, CodeType) for name in _names(constant)
-    ]
-    return [*code.co_names, *inner]
+    program: Any = declaration
+    with jax.enable_x64(True):
+        position = jax.eval_shape(partial(density.scattered, program), problem.inputs, jax.random.key(0))
+        return jax.jit(partial(density.log_density, program)).lower(problem.inputs, position).as_text()

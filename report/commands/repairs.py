@@ -158,13 +158,17 @@ def _trend(histories: data.Recurrences) -> tuple[str, dict[str, Any]]:
     if ratio is None:
         return "Nothing here can show a trend.", {}
     change, falling = estimate(ratio), float((ratio < 1).mean())
-    if max(falling, 1 - falling) < CONVINCING:
+    direction, chance = ("improving", falling) if falling > 0.5 else ("getting worse", 1 - falling)
+    if chance < (1 + LEVEL) / 2:
         finding = (
             f"{subject} shows no clear trend: the probability that it is improving is {percent(falling)}."
         )
+    elif chance < CONVINCING:
+        finding = (
+            f"{subject} shows no clear trend, though it may be {direction} (probability {percent(chance)})."
+        )
     else:
-        direction = "improving" if falling > 0.5 else "getting worse"
-        finding = f"{subject} is {direction}, with probability {percent(max(falling, 1 - falling))}."
+        finding = f"{subject} is {direction}, with probability {percent(chance)}."
     median, lower, upper = (rounded(value, 2 if value < 1 else 3) for value in change.values())
     detail = (
         f"{rate} {median} times what it was at age {halfway:,.6g} ({LEVEL:.0%} interval {lower} to {upper})."

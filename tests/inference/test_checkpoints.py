@@ -1,6 +1,7 @@
 """A checkpoint belongs to one log density, one data set and one version of the sampler."""
 
 import threading
+import types
 
 import numpy as np
 import numpyro
@@ -13,7 +14,7 @@ from priorzoo.inference.engines import checkpoints, driver, threads
 pytestmark = pytest.mark.filterwarnings("ignore::priorzoo.inference.ConvergenceWarning")
 FANS = data.generator_fans()
 SHORT = {"draws": 30, "warmup": 30, "chains": 1, "engine": "nuts"}
-FACTOR = 1.0
+SETTINGS = types.SimpleNamespace(factor=1.0)
 
 
 @pytest.fixture
@@ -41,10 +42,10 @@ def own_model(power):
             return {"rate": dist.LogNormal(-7.0, 2.0)}
 
         def log_intensity(self, t, rate):
-            return models.math.log(FACTOR * rate**power + 0 * t)
+            return models.math.log(SETTINGS.factor * rate**power + 0 * t)
 
         def mean_count(self, t, rate):
-            return FACTOR * rate**power * t
+            return SETTINGS.factor * rate**power * t
 
     return Steady()
 
@@ -54,7 +55,7 @@ def test_a_corrected_formula_starts_afresh(resumes, monkeypatch):
     assert not resumes(model, musa)
     assert resumes(own_model(1), musa)
     assert not resumes(own_model(2), musa)
-    monkeypatch.setitem(globals(), "FACTOR", 2.0)
+    monkeypatch.setattr(SETTINGS, "factor", 2.0)
     assert not resumes(model, musa)
 
 

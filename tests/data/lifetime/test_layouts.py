@@ -146,6 +146,9 @@ SPLIT = {
 
 def test_rows_of_one_unit_are_joined_and_a_spell_off_watch_is_kept(tmp_path):
     lives = read(SPLIT)
+    assert (
+        read_lifetimes(pd.DataFrame(SPLIT).rename(columns={"id": "name"})).n_units == lives.merged().n_units
+    )
     assert lives == Lifetimes([573, 350, 100, 600], failed=[1, 0, 0, 0], entry=[0, 0, 50, 300])
     assert lives.n_units == 3 and lives.lower[lives.running].tolist() == [350, 600]
     fit = inference.fit(models.Weibull(priors={"shape": 2.0, "scale": 1000.0}), lives)
@@ -176,8 +179,14 @@ def test_failed_of_inspected():
         "n": [39, 53, 33, 73, 30, 39, 42, 13, 34, 40, 36],
     }
     assert weibull(read(wheels)) == (2.176, 4678)
-    few = read({"hours": [5, 9], "failed": [0, 1], "inspected": [20, 30]})
-    assert few.merged() == Lifetimes(lower=[0, 5, 9], upper=[9, None, None], count=[1, 20, 29])
+    passed = np.subtract(wheels["n"], wheels["failed"])
+    assert read({"hours": wheels["hours"], "failed": wheels["failed"], "survived": passed}) == read(wheels)
+    few = {"hours": [5, 9], "failed": [0, 1], "n": [20, 30]}
+    with pytest.warns(UserWarning, match="inspected='n'.*count='n'"):
+        assert read(few) == read(few, count="n")
+    assert read(few, inspected="n").merged() == Lifetimes(
+        lower=[0, 5, 9], upper=[9, None, None], count=[1, 20, 29]
+    )
     for totals in ([50] * 4, [50, 48, 45, 40]):
         with pytest.warns(UserWarning, match="same units were followed"):
             read({"hours": [1, 2, 3, 4], "failed": [2, 3, 5, 8], "n": totals})
@@ -205,6 +214,7 @@ def nevada(shipped, returned, returns=RETURNS):
         (["Jun", "Jul", "Aug", "Sep"], "months"),
         (["November", "December", "January", "February"], "months"),
         (["2023-11", "2023-12", "2024-01", "2024-02"], "months"),
+        (["1999-10", "1999-11", "1999-12", "2000-01"], "months"),
         (["Nov-23", "Dec-23", "Jan-24", "Feb-24"], "months"),
         (list(pd.date_range("2023-11-30", periods=4, freq="ME")), "months"),
         (list(pd.date_range("2024-01-01", periods=4, freq="7D")), "weeks"),
@@ -227,6 +237,7 @@ def test_other_forms_of_a_warranty_table():
     by_age = nevada(months[0], [1, 2, 3], [[3, 3, 5], [2, 4, None], [4, None, None]])
     with_totals = nevada(*months).fillna(0).assign(Oct=None, Total=[11, 6, 4])
     with_totals.loc[3] = ["Total", 390, 3, 5, 13, None, 21]
+    assert read_warranty(nevada(*months)[::-1]) == lives
     assert read_warranty(by_age) == read_warranty(with_totals) == lives
     at_once = read_warranty(nevada(months[1], months[1]))
     assert at_once.count[at_once.upper == 0.5].sum() == 9 and at_once.lower[~at_once.failed].min() == 0.5
@@ -253,3 +264,48 @@ def test_one_date_of_service_for_all():
         {"failed on": ["2024-01-11", None], "serial": ["a", "b"]}, in_service="2024-01-01", as_of="2024-01-31"
     )
     assert lives == Lifetimes([10, 30], failed=[1, 0])
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"failure time": [100, 200, 300], "S (MPa)": [250, 220, 200]},
+        {"hours": [100, 200, 300], "failed": 1, "tested": [2019, 2020, 2020]},
+        {"months": [100, 200, 300], "qty": 1, "x1": [0, 1, 0], "x2": [1, 0, 0]},
+    ],
+    ids=" ".join,
+)
+def test_covariates_are_not_taken_for_another_layout(columns):
+    with pytest.warns(UserWarning):
+        assert read(columns) == Lifetimes([100, 200, 300])
+
+
+@pytest.mark.parametrize(
+    ("columns", "doubt"),
+    [
+        ({"from": [0, 100, 300], "to": [100, 200, 300], "failed": [1, 1, 0]}, "lower='from' and upper='to'"),
+        ({"start": [0, 5, 9, 0, 4], "stop": [5, 9, 12, 4, 6], "event": [0, 0, 1, 0, 0]}, "serial="),
+        ({"hours": [10, 40], "failed": [1, 0], "Units": [3, 50]}, "not used: column 'Units'"),
+        ({"Failure time": [10, 20], "Censoring time": [40, 50]}, "speaks of survivors"),
+        ({"hours": [10, 20], "failure mode": ["wear", "none"]}, "pass mode='failure mode'"),
+        ({"km": AGES, "type": MODES + ["removed", "over"] * 9, "failed": FAILED}, "pass mode='type'"),
+    ],
+)
+def test_other_doubts(columns, doubt):
+    with pytest.warns(UserWarning) as caught:
+        read(columns)
+    assert any(doubt in str(warning.message) for warning in caught)
+
+
+def test_the_intervals_of_other_programs():
+    expected = Lifetimes(lower=[0, 10, 30], upper=[10, 20, None], count=[2, 3, 50])
+    starred = {"Start": ["*", 10, 30], "End": [10, 20, "*"], "Frequency": [2, 3, 50]}
+    assert read(starred, lower="Start", upper="End") == expected
+    states = {"Last Inspected": [0, 10, 20], "State F or S": list("FFS"), "State End Time": [10, 20, 30]}
+    assert read(states | {"Number in State": [2, 3, 50]}, unit="hours") == expected
+
+
+def test_dropping_a_cell_of_two_lists_keeps_its_neighbour():
+    with pytest.warns(UserWarning, match="1 of 4 units"):
+        lives = read({"Failures": [0, 20], "Suspensions": [400, 500]}, invalid="drop")
+    assert lives == Lifetimes([20, 400, 500], failed=[1, 0, 0])

@@ -120,3 +120,30 @@ def test_counts_by_period_are_grouped():
 def test_systems_that_differ_only_in_case():
     with pytest.warns(UserWarning, match="'P1' and 'p1' differ only in case"):
         read({"asset": ["p1", "P1"], "hours": [1, 2]}, until=3)
+
+
+def test_repairs_from_start_to_end_are_questioned():
+    repairs = {"start": [100, 300, 700, 900], "end": [104, 302, 710, 903], "failed": 1}
+    with pytest.warns(UserWarning, match="pass time='start'"):
+        read(repairs)
+    with pytest.warns(UserWarning, match="not used: column 'end'"):
+        assert read(repairs, time="start") == Recurrences(repairs["start"])
+
+
+def test_a_work_order_is_one_failure_unless_it_says_that_it_is_none():
+    orders, dates = (
+        {"Date": ["2021-03-04", "2021-05-04"]},
+        {"in_service": "2021-01-04", "as_of": "2023-01-01"},
+    )
+    with pytest.warns(UserWarning, match="not used: column 'Qty'"):
+        assert read(orders | {"Qty": [12, 2]}, **dates).n_failures == 2
+    assert read(orders | {"Qty": [12, 2]}, failures="Qty", **dates).n_failures == 14
+    with pytest.warns(UserWarning, match="planned work"):
+        read(orders | {"Failure": ["Y", "N"]}, **dates)
+
+
+@pytest.mark.parametrize("weeks", [[0, 1, 2, 3], [23, 24, 26, 27]])
+def test_periods_that_do_not_count_from_one_are_refused(weeks):
+    with pytest.raises(DataError, match="column 'start'") as refusal:
+        read({"week": weeks, "failures": [5, 0, 3, 2]})
+    assert "drop" not in str(refusal.value)

@@ -98,7 +98,7 @@ def counts(draw):
         table = pd.DataFrame({"hours": age, "failures": failures, "suspensions": others})
         lower = np.append(age, age)
     else:
-        table = pd.DataFrame({"hours": age, "failed": failures, "inspected": failures + others})
+        table = pd.DataFrame({"hours": age, "failed": failures, "number inspected": failures + others})
         lower = np.append(0 * age, age)
     return Case(data.read_lifetimes, table, Lifetimes(lower=lower, upper=np.append(age, none), count=count))
 
