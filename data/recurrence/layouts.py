@@ -161,8 +161,10 @@ def _one_failure_a_row(table: Table, is_dated: bool) -> Table:
 
 
 def mention_if_downtime(table: Table, histories: Recurrences) -> None:
-    """Rows that all end in a failure, with long breaks between them, are more likely the repairs themselves."""
-    if histories.grouped or not histories.failures.all() or histories.resumes.sum() < FEWEST_FOR_PATTERN - 1:
+    """Rows that all end in a failure, with long breaks between them, may be the repairs themselves."""
+    if "start" not in table or histories.grouped:
+        return
+    if not histories.failures.all() or histories.resumes.sum() < FEWEST_FOR_PATTERN - 1:
         return
     entry, end = histories.windows
     if (histories.end - histories.start).sum() < (end - entry).sum() / 2:
