@@ -78,9 +78,8 @@ def test_against_r_survival():
     (shape, scale), (median, sigma) = weibull.estimates, lognormal.estimates
     ours = [scale, 1 / shape, weibull.log_likelihood, weibull.standard_errors["scale"] / scale]
     ours += [median, sigma, lognormal.log_likelihood, lognormal.standard_errors["median"] / median]
-    curve = inference.mcf(
-        data.read_recurrences(data.read_recurrences(aircraft).to_frame().drop_duplicates(["system", "time"]))
-    )
+    untied = data.read_recurrences(aircraft).to_frame().drop_duplicates(["system", "time"])
+    curve = inference.mcf(data.read_recurrences(untied, until="last"))
     assert [*ours, *curve.iloc[-1][["mcf", "se"]]] == pytest.approx(theirs, rel=2e-4)
 
 

@@ -109,6 +109,7 @@ def functions(values, genes):
     ],
     ids=["Pitman-Yor", "mixture", "normal"],
 )
+@pytest.mark.slow
 def test_joint_distribution(model):
     assert np.abs(joint_test(model)).max() < Z
 
@@ -126,6 +127,7 @@ def test_joint_distribution_with_windows_of_atoms(monkeypatch):
 
 
 @pytest.mark.parametrize("equation", ["2.11", "2.12"])
+@pytest.mark.slow
 def test_the_joint_test_catches_the_thesis_misprints(equation, monkeypatch):
     coef, variance = bnp_gibbs.coef_conditional, bnp_gibbs.variance_conditional
 
@@ -151,6 +153,7 @@ def test_the_joint_test_catches_the_thesis_misprints(equation, monkeypatch):
     [models.BNPRegression(3, 0.2, priors=CONCENTRATION), models.MixtureRegression(3, priors=CONCENTRATION)],
     ids=["atoms", "mixture"],
 )
+@pytest.mark.slow
 def test_enumeration_of_all_allocations_of_four_genes(model):
     """Each cluster's marginal likelihood comes from importance sampling of the base measure."""
     rng, size = np.random.default_rng(2), 1_000_000

@@ -35,6 +35,7 @@ def test_the_likelihood_leaves_out_the_breaks():
     assert estimate == pytest.approx(shapes[profile.argmax()], abs=1e-3)
 
 
+@pytest.mark.slow
 def test_the_collapsed_sampler_agrees_with_the_declaration():
     model = models.PowerLaw(models.Hierarchical())
     gibbs, nuts = (inference.fit(model, FLEET, engine=engine).posterior for engine in ("gibbs", "nuts"))
