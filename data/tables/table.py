@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Collection, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -15,6 +14,8 @@ from .headers import FLAG_ROLES, UNITS, is_named, unit_in
 from .numbers import read_numbers, split_mixed, tidy_text
 from .sheet import Fault
 
+STRAY_TEXTS = 0.25
+"""A column of numbers may have this many texts for each of them, which are then refused by their cells."""
 RARE_CODES = 0.05
 """Unknown codes on more than this share of the rows are no slips of the pen, and are never dropped."""
 
@@ -143,12 +144,15 @@ class Table:
                 raise error
 
     def peek(self, header: str) -> np.ndarray | None:
-        """Any column's numbers, to guess its role by: NaN for a hole, and None if it holds anything else."""
-        table = self.not_using(*self.headers)
-        for decimal in dict.fromkeys([self.decimal, ","]):
-            with suppress(DataError):
-                return replace(table.using(peeked=header), decimal=decimal).numbers("peeked", missing=np.nan)
-        return None
+        """Any column's numbers, to guess its role by: NaN for a hole or a stray text, and None for text."""
+        column = self.not_using(*self.headers).unused[header]
+        if column.dtype.kind in "iuf":
+            return column.to_numpy(dtype=float, na_value=np.nan)
+        typed, text = split_mixed(column)
+        readings = (read_numbers(text, decimal) for decimal in dict.fromkeys([self.decimal, ","]))
+        values, unreadable = min(readings, key=lambda reading: reading[1].sum())
+        values = np.where(np.isnan(typed), values, typed)
+        return values if unreadable.sum() <= STRAY_TEXTS * np.sum(~np.isnan(values)) else None
 
     def numbers(self, role: Any, missing: float | None = None) -> np.ndarray:
         """A numeric column. Empty cells are refused unless `missing` gives their value."""

@@ -166,6 +166,8 @@ def test_repeated_ids_that_do_not_chain_are_joined_only_on_request():
     assert read(readings, serial="serial") == Lifetimes([260, 150], failed=[1, 0])
     with pytest.raises(DataError, match="had already failed"):
         read(readings | {"failed": [1, 0, 0, 1]}, serial="serial")
+    with pytest.raises(DataError, match=r"row 2 \(soon\): this is not a number"):
+        read(SPLIT | {"start": [0, 0, "soon", 200, 50, 400, 300]})
     with pytest.raises(DataError, match="starts before"):
         read(SPLIT | {"start": [0, 0, 150, 200, 50, 400, 300]}, serial="id")
     assert read({"unit": [1, 2, 1, 2], "lot": list("xxyy"), "hours": [5, 6, 7, 8]}).n_units == 4
