@@ -6,7 +6,7 @@ from .expression.datasets import maize, simulated_hybrids
 from .expression.normalisation import normalise
 from .expression.probes import summarise_probes
 from .expression.reader import read_counts
-from .expression.voom import log_cpm, tmm, voom
+from .expression.voom import expressed, log_cpm, tmm, voom
 from .lifetime.container import Lifetimes
 from .lifetime.datasets import backblaze, generator_fans, simulated_fleet
 from .lifetime.reader import read_lifetimes
@@ -22,6 +22,7 @@ __all__ = [
     "Lifetimes",
     "Recurrences",
     "backblaze",
+    "expressed",
     "generator_fans",
     "log_cpm",
     "maize",

@@ -18,6 +18,10 @@ class Reading(NamedTuple):
     headers: Mapping[str, str]
     layout: str = ""
     left_out: Sequence[str] = ()
+    baselines: Mapping[str, str] = {}
+
+    def leaving_out(self, more: str) -> Self:
+        return self._replace(left_out=[*self.left_out, more])
 
 
 class Container:

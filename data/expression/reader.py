@@ -3,8 +3,10 @@
 import os
 import re
 import warnings
+from collections.abc import Mapping
+from functools import cache
 from pathlib import PurePosixPath
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,11 +19,17 @@ from ..tables.reading import decimal_mark, total_rows, without_empty_rows
 from ..tables.sheet import LOOKS_NUMERIC, Sheet
 from ..tables.source import FileOptions, Source, open_sheet
 from ..tables.table import Table
+from .annotated import as_annotated, counts_in, layers_of, samples_in
 from .containers import Counts
+from .design import design_of
+from .filtering import require_raw_counts
 
 GENE_HEADERS = {"gene", "genes", "geneid", "gene id", "gene name", "id", "feature", "feature id"}
 SAMPLE_HEADERS = ("sample", "sample id", "sample name", "samples", "id", "name", "run", "library")
 ANNOTATIONS = {"chr", "start", "end", "strand", "length", "gene name", "symbol", "description", "biotype"}
+ROW_NUMBERS = ("", "x", "index", "unnamed 0")
+SPARSEST_NUMBERING = 100
+ALIGNER_SUFFIX = r"(?i)(?:[._-]?(?:Aligned|sortedByCoord|out(?=\.)|sorted|markdup|dedup))*\.(?:bam|sam|cram)$"
 SUMMARY_ROWS = (
     r"__[A-Za-z_]+|no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique"  # HTSeq
     r"|N_(?:unmapped|multimapping|noFeature|ambiguous)"  # STAR
@@ -36,31 +44,42 @@ def read_counts(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
+    reference: Mapping[str, Any] | None = None,
+    layer: str | None = None,
 ) -> Counts:
     """Read a table of genes by samples, and make the design from `samples` by a formula such as "~ a + b".
 
-    Samples are matched by name. `counts` may also be an AnnData object, whose `obs` serves if `samples` is
-    None. `sheet` is that of the counts, in a workbook. A formula can run Python code, so use only formulas
-    that you trust.
+    Samples are matched by name. `reference` names the baselines, as in `{"condition": "WT"}`; by default a
+    factor's is its first level in sorted order. `counts` may also be an AnnData object or file, whose `obs`
+    serves if `samples` is None, and `layer` is then the one with the counts. `sheet` is that of the counts,
+    in a workbook. A formula can run Python code, so use only formulas that you trust.
     """
-    if hasattr(counts, "obs") and hasattr(counts, "to_df"):
-        counts, samples = counts.to_df().T, _observations(counts.obs) if samples is None else samples
+    if not isinstance(reference, Mapping | None):
+        raise DataError(f"reference must be a dict such as {{'condition': 'WT'}}, not {reference!r}.")
+    source, layers = os.fspath(counts) if isinstance(counts, str | os.PathLike) else None, []
+    if (annotated := as_annotated(counts)) is not None:
+        counts, layers = counts_in(annotated, layer), layers_of(annotated)
+        samples = samples_in(annotated) if samples is None else samples
+    elif layer is not None:
+        raise DataError("layer= is for AnnData, and these counts are a plain table. Leave it out.")
     if samples is None:
         raise DataError(
             "Give a table of samples, with a row for each sample and the variables of the formula."
         )
     with warnings.catch_warnings():
-        if isinstance(counts, str | os.PathLike) and str(counts) == str(samples):
+        if isinstance(samples, str | os.PathLike) and os.fspath(samples) == source:
             warnings.filterwarnings("ignore", ".*was left unread")  # Each table is the other's.
-        described, faults = _read_samples(samples, FileOptions(decimal, encoding))
-        matrix, reading = _read_matrix(counts, described.index, FileOptions(decimal, encoding, sheet))
-    faults.refuse_faults([name for name in described if name in formula])
-    return Counts(matrix, _design(described, formula)).as_read(reading)
-
-
-def _observations(obs: pd.DataFrame) -> pd.DataFrame:
-    """AnnData's names are its index, whatever its columns are called."""
-    return obs.rename_axis(None).reset_index(names="")
+        described = _read_samples(samples, FileOptions(decimal, encoding))
+        opened = _open_matrix(counts, described, FileOptions(decimal, encoding, sheet))
+    variables = described.named_as_in(opened.header)
+    described.faults.refuse_faults([name for name in variables if name in formula])
+    matrix, reading = _read_matrix(opened, variables.index, decimal)
+    if others := [name for name in layers if name != layer]:
+        require_raw_counts(matrix, f"Name the layer with the raw counts, as in layer={others[0]!r}.")
+    design, baselines = design_of(variables, formula, reference or {})
+    return Counts(matrix, design).as_read(
+        reading._replace(source=source or reading.source, baselines=baselines)
+    )
 
 
 def _labelled_frame(source: Source, index_name: str) -> Source:
@@ -97,28 +116,46 @@ def _cells(sheet: Sheet, text: Any) -> tuple[list[str], pd.DataFrame]:
     return header, cells[filled].set_axis(range(len(filled)), axis=1)
 
 
-def _read_samples(source: Source, options: FileOptions) -> tuple[pd.DataFrame, Table]:
-    """With a table that knows the error cells among them."""
+class _Samples(NamedTuple):
+    """`names` holds the columns that may name the samples, the likeliest first."""
 
+    columns: dict[str, Any]
+    names: dict[str, pd.Index]
+    faults: Table
+
+    def named_as_in(self, header: list[str]) -> pd.DataFrame:
+        """The variables, by the names that the counts use."""
+
+        def matches(key: str) -> int:
+            known = set(self.names[key])
+            return len(known & {_sample_name(name, known) for name in header})
+
+        key = max(self.names, key=matches)
+        self.faults.refuse_faults([key])
+        variables = {name: column for name, column in self.columns.items() if name != key}
+        return pd.DataFrame(variables, pd.RangeIndex(len(self.names[key]))).set_axis(self.names[key])
+
+
+def _read_samples(source: Source, options: FileOptions) -> _Samples:
     def is_header(row: list[str]) -> bool:
         return sum(map(bool, row)) > 1 and any(words(cell) in SAMPLE_HEADERS for cell in row)
 
     sheet = open_sheet(_labelled_frame(source, "sample"), is_header, options)
     header, cells = _cells(sheet, range(len(sheet.header)))
-    names = [words(name) for name in header]
-    named = [names.index(name) for name in SAMPLE_HEADERS if name in names]
-    row_names = not header[0] and not tidy_text(cells[0]).str.isdigit().all()  # As R writes them.
-    key = 0 if row_names or not named else named[0]
+    plain = [words(name) for name in header]
+    named = [plain.index(name) for name in SAMPLE_HEADERS if name in plain]
+    has_row_names = not header[0] and not tidy_text(cells[0]).str.isdigit().all()  # As R writes them.
+    keys = [0, *named] if has_row_names else [*named, 0]
+    if len(set(filter(None, header))) < sum(map(bool, header)):
+        raise DataError(f"{sheet.name} names a column twice. Make the names distinct.")
     columns = {
         name: _typed(sheet, name, cells[position], options.decimal)
         for position, name in enumerate(header)
-        if position != key and name
+        if name and position != keys[0]
     }
-    if len(columns) < sum(map(bool, header)) - bool(header[key]):
-        raise DataError(f"{sheet.name} names a column twice. Make the names distinct.")
-    faults = _faults(sheet, cells)
-    faults.refuse_faults([header[key]])
-    return pd.DataFrame(columns, cells.index).set_axis(pd.Index(tidy_text(cells[key]))), faults
+    return _Samples(
+        columns, {header[key]: pd.Index(tidy_text(cells[key])) for key in keys}, _faults(sheet, cells)
+    )
 
 
 def _faults(sheet: Sheet, cells: pd.DataFrame) -> Table:
@@ -139,14 +176,23 @@ def _typed(sheet: Sheet, name: str, column: pd.Series, decimal: str | None) -> A
     return text.mask(text == "").to_numpy(dtype=object)
 
 
-def _read_matrix(source: Source, samples: pd.Index, options: FileOptions) -> tuple[pd.DataFrame, Reading]:
-    known = set(samples)
+def _open_matrix(source: Source, samples: _Samples, options: FileOptions) -> Sheet:
+    def has_all(row: list[str], known: set[str]) -> bool:
+        return sum(_sample_name(cell, known) in known for cell in row) >= len(known)
+
+    choices = [set(names) for names in samples.names.values()]
+    choices = [known for known in choices if len(known) == max(map(len, choices))]
 
     def is_header(row: list[str]) -> bool:
-        named = sum(_sample_name(cell, known) in known for cell in row)
-        return sum(map(bool, row)) > 1 and (named >= len(known) or words(row[0]) in GENE_HEADERS)
+        if sum(map(bool, row)) < 2:
+            return False
+        return words(row[0]) in GENE_HEADERS or any(has_all(row, known) for known in choices)
 
-    sheet = open_sheet(_labelled_frame(source, "gene"), is_header, options)
+    return open_sheet(_labelled_frame(source, "gene"), is_header, options)
+
+
+def _read_matrix(sheet: Sheet, samples: pd.Index, decimal: str | None) -> tuple[pd.DataFrame, Reading]:
+    known = set(samples)
     if sheet.headless:
         raise DataError(
             f"{sheet.name} has no header. Add a first row of sample names: samples are never "
@@ -185,7 +231,7 @@ def _read_matrix(source: Source, samples: pd.Index, options: FileOptions) -> tup
         sheet.name,
         cells,
         {position: header[position] for position in cells},
-        options.decimal or decimal_mark(sheet, cells),
+        decimal or decimal_mark(sheet, cells),
     )
     _faults(sheet, cells).refuse_faults([header[0], *table.headers.values()])
     columns = []
@@ -203,39 +249,45 @@ def _read_matrix(source: Source, samples: pd.Index, options: FileOptions) -> tup
 
 
 def _genes_first(sheet: Sheet, known: set[str]) -> tuple[list[str], pd.DataFrame]:
-    """The gene names may stand after the counts, if their column is headed as such."""
+    """The gene names may stand after the counts or after row numbers, if their column is headed as such."""
     headed = [name for name in sheet.header if words(name) in GENE_HEADERS and name not in known]
-    if not headed or sheet.header_is_short or _sample_name(sheet.header[0], known) not in known:
+    if not headed or sheet.header_is_short:
         return _cells(sheet, [0])
-    header, cells = _cells(sheet, [sheet.header.index(headed[0])])
+    header, cells = _cells(sheet, [0, sheet.header.index(headed[0])])
+    is_numbered = (
+        words(header[0]) in ROW_NUMBERS
+        and _counts_rows(cells[0])
+        and cells[header.index(headed[0])].is_unique
+    )
+    if is_numbered:
+        header, cells = header[1:], cells.iloc[:, 1:].set_axis(range(len(header) - 1), axis=1)
+    elif _sample_name(sheet.header[0], known) not in known:
+        return header, cells
     order = sorted(range(len(header)), key=lambda position: header[position] != headed[0])
     return [header[position] for position in order], cells[order].set_axis(range(len(order)), axis=1)
 
 
+def _counts_rows(column: pd.Series) -> bool:
+    """As R and pandas number them, also after a filter or a sort. Numbers that name genes are far sparser."""
+    numbers = pd.to_numeric(column, errors="coerce")
+    return bool(numbers.notna().all() and numbers.max() <= SPARSEST_NUMBERING * len(numbers))
+
+
 def _sample_name(header: str, known: set[str]) -> str:
-    """featureCounts heads a column with the path of its alignment file. Case counts only between samples."""
+    """The sample that a column is for. Case counts only between samples.
+
+    featureCounts heads a column with the path of its alignment file, and R replaces what cannot be in a name.
+    """
     if header in known:
         return header
-    stem = re.sub(r"(\.sorted)?\.(bam|sam|cram)$", "", PurePosixPath(header.replace("\\", "/")).name)
-    if stem in known:
-        return stem
-    alike = [name for name in known if name.casefold() == stem.casefold()]
+    file = PurePosixPath(header.replace("\\", "/")).name
+    stems = [re.sub(r"\.(bam|sam|cram)$", "", file), re.sub(ALIGNER_SUFFIX, "", file)]
+    if found := [stem for stem in stems if stem in known]:
+        return found[0]
+    alike = [name for name in known if name.casefold() == stems[1].casefold() or _as_in_r(name) == header]
     return alike[0] if len(alike) == 1 else header
 
 
-def _design(samples: pd.DataFrame, formula: str) -> pd.DataFrame:
-    import formulaic
-
-    try:
-        design = formulaic.model_matrix(formula, samples, context={}, na_action="raise")
-    except Exception as error:  # A formula is code, so it can raise anything.
-        reason = str(error).splitlines()[0] if str(error) else type(error).__name__
-        raise DataError(
-            f"Cannot make a design from {formula!r}: {reason} The samples have the columns "
-            f"{listing(samples, 20)}."
-        ) from error
-    if not isinstance(design, pd.DataFrame):
-        raise DataError(
-            f"The formula {formula!r} must have nothing before the ~, as in '~ genotype + batch'."
-        )
-    return pd.DataFrame(design.to_numpy(dtype=float), samples.index, list(design.columns))
+@cache
+def _as_in_r(name: str) -> str:
+    return re.sub(r"[^\w.]", ".", name if re.match(r"[^\W\d_]|\.(?!\d)", name) else f"X{name}")

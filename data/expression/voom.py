@@ -1,19 +1,43 @@
 """From counts to log expression with precision weights (Robinson and Oshlack 2010; Law et al. 2014)."""
 
+from itertools import compress
+
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError, warn
+from ..errors import DataError, counted, warn
 from .containers import Counts, Expression
+from .filtering import has_enough_reads
 
 RATIO_TRIM, LEVEL_TRIM = 0.3, 0.05
 SPAN = 0.5
 FEWEST_GENES = 10
+MOST_FAINT = 0.1
 
 
 def _require_counts(counts: Counts) -> None:
     if not isinstance(counts, Counts):
         raise DataError(f"Expected Counts, not {type(counts).__name__}. See read_counts.")
+
+
+def expressed(counts: Counts) -> Counts:
+    """The genes with enough reads to judge, by the rule of edgeR's `filterByExpr`.
+
+    A gene is kept if it has 10 reads, at the median depth, in as many samples as the design's smallest group
+    has, and 15 reads in all. Filter before `voom`: genes with a read or two follow the depth of the samples.
+    """
+    _require_counts(counts)
+    if not (kept := has_enough_reads(counts.values, counts.design)).any():
+        raise DataError("No gene has enough reads to judge. Check that these are raw counts.")
+    return _only(counts, kept, "with too few reads")
+
+
+def _only(counts: Counts, kept: np.ndarray, why: str) -> Counts:
+    if kept.all():
+        return counts
+    fewer = counts.replaced(values=counts.values[kept], genes=tuple(compress(counts.genes, kept)))
+    left_out = f"{counted((~kept).sum(), 'gene')} {why}"
+    return fewer.as_read(counts.reading and counts.reading.leaving_out(left_out))
 
 
 def tmm(counts: Counts) -> pd.Series:
@@ -80,17 +104,22 @@ def smooth(x: np.ndarray, y: np.ndarray, span: float) -> tuple[np.ndarray, np.nd
 def voom(counts: Counts) -> Expression:
     """log2 counts per million, each weighted by the inverse of the variance usual at its fitted count.
 
-    Genes without a single read are left out, with a warning.
+    Genes without a single read are left out, with a warning. There is another if over a tenth of the rest
+    have too few reads to judge: use `expressed` first.
     """
     _require_counts(counts)
     if not (seen := counts.values.sum(axis=1) > 0).all():
         warn(f"Left out {(~seen).sum():,} of {len(seen):,} genes, which have no read in any sample.")
-        counts = counts.replaced(
-            values=counts.values[seen], genes=tuple(g for g, s in zip(counts.genes, seen, strict=True) if s)
-        )
+        counts = _only(counts, seen, "without a read")
     if len(counts.genes) < FEWEST_GENES:
         raise DataError(
             f"voom learns the variance from the genes, and needs at least {FEWEST_GENES}. Use log_cpm."
+        )
+    if (faint := ~has_enough_reads(counts.values, counts.design)).mean() > MOST_FAINT:
+        warn(
+            f"{faint.sum():,} of {len(faint):,} genes have too few reads to judge. Where the samples differ "
+            "in depth, such genes are listed falsely.",
+            in_python="Use voom(expressed(counts)).",
         )
     sizes = _library_sizes(counts)
     expression, log_millions = _as_expression(counts, sizes), np.log2(sizes / 1e6)
@@ -102,4 +131,5 @@ def voom(counts: Counts) -> Expression:
             "The samples show no noise at some levels, so voom cannot weight them. Are some "
             "duplicates? Or use log_cpm."
         )
-    return expression.replaced(weights=np.interp(fitted + log_millions, level, root_sd) ** -4)
+    weights = np.interp(fitted + log_millions, level, root_sd) ** -4
+    return expression.replaced(weights=weights).as_read(counts.reading)

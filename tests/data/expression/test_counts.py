@@ -14,6 +14,7 @@ COUNTS = pd.DataFrame(
 SAMPLES = pd.DataFrame({"sample": ["s3", "s1", "s4", "s2"], "line": list("baba"), "dose": [1.5, 0, 2, 1]})
 
 
+@pytest.mark.filterwarnings("ignore:.*too few reads")
 def test_tmm_and_voom_match_edger_and_limma(monkeypatch):
     monkeypatch.setenv("PRIORZOO_DATA", str(reference("data", "upstream")))
     counts = data.maize()
@@ -25,6 +26,7 @@ def test_tmm_and_voom_match_edger_and_limma(monkeypatch):
             )
         )
     assert expression == data.voom(counts)
+    assert len(data.expressed(counts).genes) == 25_070  # By edgeR's filterByExpr.
     factors = pd.read_csv(reference("reference", "maize_tmm.csv"), index_col=0)["tmm_factor"]
     assert data.tmm(counts)[factors.index].tolist() == pytest.approx(factors.tolist(), rel=1e-6)
     weights = pd.read_csv(reference("reference", "maize_voom_limma.csv"), index_col=0).filter(like="weight_")

@@ -23,6 +23,7 @@ def mixed():
     return study(rng.normal(8, 2, (2000, 1)) + effect[:, None] * DESIGN["treated"].to_numpy() + noise)
 
 
+@pytest.mark.filterwarnings("ignore:.*too few reads")
 def test_limma_matches_the_reference_on_maize(monkeypatch):
     monkeypatch.setenv("PRIORZOO_DATA", str(reference("data", "upstream")))
     expression, theirs = (

@@ -1,0 +1,98 @@
+"""From a table of samples and a formula to a design."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError, listing, warn
+from ..tables.headers import words
+from ..tables.table import Table, mention_alike
+
+LIKE_MISSING = {"na", "n/a", "nan", "null", "#n/a", "<na>", "?"}
+QUANTITIES = r"dose|time|day|hour|week|month|year|age|conc|temp|level|stage|score|copies"
+
+
+def design_of(
+    samples: pd.DataFrame, formula: str, reference: Mapping[str, Any]
+) -> tuple[pd.DataFrame, dict[str, str]]:
+    """With the baseline of each factor that has one."""
+    import formulaic
+
+    samples = _with_baselines(samples, reference)
+    try:
+        design = formulaic.model_matrix(formula, samples, context={}, na_action="raise")
+    except Exception as error:  # A formula is code, so it can raise anything.
+        reason = str(error).splitlines()[0] if str(error) else type(error).__name__
+        raise DataError(
+            f"Cannot make a design from {formula!r}: {reason} The samples have the columns "
+            f"{listing(samples, 20)}."
+        ) from error
+    if not isinstance(design, pd.DataFrame):
+        raise DataError(
+            f"The formula {formula!r} must have nothing before the ~, as in '~ genotype + batch'."
+        )
+    coefficients, baselines = list(design.columns), {}
+    for name in (name for name in samples if name in set(map(str, design.model_spec.variables))):
+        if name in coefficients:
+            _mention_numbered_labels(name, samples[name])
+        elif baseline := _baseline(name, samples[name], coefficients):
+            baselines[name] = baseline
+        _mention_odd_levels(name, samples[name])
+    if idle := [name for name in reference if name not in baselines]:
+        raise DataError(
+            f"reference= names {listing(idle)}, which has no baseline in {formula!r}. Write a column of "
+            "numbers as C(name)."
+        )
+    return pd.DataFrame(design.to_numpy(dtype=float), samples.index, coefficients), baselines
+
+
+def _with_baselines(samples: pd.DataFrame, reference: Mapping[str, Any]) -> pd.DataFrame:
+    samples = samples.copy()
+    for name in samples.select_dtypes("category"):
+        samples[name] = samples[name].cat.remove_unused_categories()
+    for name, wanted in reference.items():
+        if name not in samples:
+            raise DataError(f"reference= names {name!r}, but the samples have {listing(samples, 20)}.")
+        levels = list(pd.Categorical(samples[name]).categories)
+        chosen = [level for level in levels if str(wanted) in (str(level), str(level).removesuffix(".0"))]
+        if not chosen:
+            raise DataError(f"Column {name!r} has no level {wanted!r}. Its levels are {listing(levels, 20)}.")
+        if samples[name].dtype.kind in "iuf" and len(levels) == len(samples):
+            raise DataError(f"Column {name!r} holds a number for each sample, so it has no baseline.")
+        samples[name] = pd.Categorical(
+            samples[name], chosen + [each for each in levels if each not in chosen]
+        )
+    return samples
+
+
+def _baseline(name: str, column: pd.Series, coefficients: list[str]) -> str | None:
+    """The level without a coefficient or, if each has its own, the first."""
+    pattern = rf"(?:{re.escape(name)}|C\(`?{re.escape(name)}\b.*?\))\[(?:T\.)?([^\]]*)\]"
+    coded = [found[1] for each in coefficients if (found := re.fullmatch(pattern, each))]
+    levels = [str(level) for level in pd.Categorical(column).categories]
+    uncoded = [level for level in levels if level not in coded]
+    return (uncoded or levels)[0] if coded and len(uncoded) <= 1 else None
+
+
+def _mention_numbered_labels(name: str, column: pd.Series) -> None:
+    """Patients 1, 2 and 3 are no quantity."""
+    values, repeats = np.unique(column.to_numpy(dtype=float), return_counts=True)
+    are_codes = len(values) > 2 and np.all(values % 1 == 0) and values.min() >= 0 and repeats.min() > 1
+    if are_codes and not re.search(QUANTITIES, words(name)):
+        warn(
+            f"Column {name!r} holds the numbers {listing(map('{:g}'.format, values))}, and was fitted as a "
+            f"slope. If they are labels, write C({name}) in the formula."
+        )
+
+
+def _mention_odd_levels(name: str, column: pd.Series) -> None:
+    levels = tuple(level for level in column.unique() if isinstance(level, str))
+    mention_alike(Table("The table of samples", pd.DataFrame(), {"level": name}), "level", levels)
+    if missing := [repr(level) for level in levels if level.lower() in LIKE_MISSING]:
+        warn(
+            f"The table of samples, column {name!r}: {listing(missing)} counts as a level of its own. If it "
+            "means that the value is unknown, remove the sample."
+        )
