@@ -49,7 +49,9 @@ AGE_OPTIONS = {
 SWITCHES = ("dayfirst", "between")
 GENE_OPTIONS = {
     "samples": "a table with a row for each sample",
-    "formula": "such as '~ genotype + flow_cell'",
+    "formula": "such as '~ flow_cell + genotype'",
+    "reference": "the baselines, such as condition=WT or condition=WT,batch=a",
+    "layer": "the layer with the raw counts, in an h5ad file",
 }
 FILE_OPTIONS = {
     "sheet": "the name of a workbook's sheet",
@@ -70,6 +72,12 @@ def _positive(text: str) -> float:
     except ValueError:
         pass
     raise argparse.ArgumentTypeError(f"expected a positive number, not {text!r}")
+
+
+def _rate(text: str) -> float:
+    if _positive(text) >= 1:
+        raise argparse.ArgumentTypeError(f"expected a number between 0 and 1, such as 0.05, not {text!r}")
+    return float(text)
 
 
 def _count(text: str) -> int:
@@ -110,9 +118,7 @@ def _add_command(
         group.add_argument(
             f"--{option.replace('_', '-')}", help=meaning, type=_truth if option in SWITCHES else str
         )
-    command.set_defaults(
-        reader_options=[*reading, *FILE_OPTIONS], horizon=None, shape=None, retire_at=None, out=None
-    )
+    command.set_defaults(reader_options=[*reading, *FILE_OPTIONS], horizon=None, out=None)
     return command
 
 
@@ -156,6 +162,16 @@ def _parser() -> argparse.ArgumentParser:
     genes.add_argument(
         "--out", metavar="TABLE.csv", help="every gene's results (default: a new file, priorzoo-genes.csv)"
     )
+    genes.add_argument(
+        "--compare",
+        metavar="TERM",
+        help="the term or coefficient of interest (default: the last that is no donor or batch)",
+    )
+    genes.add_argument(
+        "--threshold", type=_positive, help="the least effect, on the log2 scale (default: 0.5)"
+    )
+    genes.add_argument("--fdr", type=_rate, help="the false discovery rate of the lists (default: 0.05)")
+    genes.add_argument("--keep-all", action="store_true", help="keep the genes with too few reads to judge")
     return parser
 
 

@@ -95,6 +95,8 @@ class Page:
             yield _tag("p", sources(answer.weights))
         yield f"<ul>{''.join(_tag('li', sentence) for sentence in answer.sentences)}</ul>"
         yield from (_tag("h3", caption) + _table(shown) for caption, shown in answer.tables.items())
+        for caption, long in answer.appendix.items():
+            yield f"<details>{_tag('summary', caption)}{_table(long)}</details>"
         if answer.weights:
             heaviest = max(answer.weights, key=answer.weights.__getitem__)
             caption = f"The fit of {heaviest}"

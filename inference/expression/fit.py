@@ -11,10 +11,12 @@ import xarray as xr
 
 from ...data import Expression
 from ...data.container import positions
+from ...data.errors import warn
 from ...models.core.problem import Problem
 from ...models.expression.base import ExpressionModel
 from ..core.diagnostics import Diagnostics, diagnose
 from ..core.fit import Fit, tail_levels
+from ..core.prior_share import AnswerWarning
 from ..core.stacks import array_stats, to_idata
 from ..engines.settings import Settings
 from ..rivals.results import expected_false_share, selected
@@ -24,6 +26,7 @@ from .loo import ExpressionScorer
 
 MOST_GENE_R_HAT, LEAST_CONVERGED = 1.1, 0.99
 MOST_SUMMARISED = 100
+NULL_GENES = 5
 
 
 class ExpressionFit(Fit):
@@ -62,34 +65,58 @@ class ExpressionFit(Fit):
         """For each gene, the posterior probability of a comparison such as "hybrid > abs(parental_hd)"."""
         effects = self.effect_draws()
         holds = hypotheses.Hypothesis(hypothesis, list(effects)).holds(effects)
-        return pd.Series(
-            np.broadcast_to(holds, effects["sigma"].shape).mean(axis=0), self._genes, name="probability"
-        )
+        shares = np.broadcast_to(holds, effects["sigma"].shape).mean(axis=0)
+        probability = pd.Series(shares, self._genes, name="probability")
+        probability.attrs["hypotheses"] = {"probability": hypothesis}
+        return probability
 
     def heterosis(
-        self, parental: str = "parental_hd", hybrid: str = "hybrid", hybrid_difference: str = "hybrid_hd"
+        self,
+        parental: str = "parental_hd",
+        hybrid: str = "hybrid",
+        hybrid_difference: str = "hybrid_hd",
+        *,
+        margin: float = 0.0,
     ) -> pd.DataFrame:
         """The probabilities that each hybrid lies above its higher parent, or below its lower one.
 
         The arguments name the coefficients: half the parents' difference, the hybrids' mean less the
         parents', and half the hybrids' difference. In the maize data the first hybrid is B73xMo17.
+        `margin` is by how much it must, on the log2 scale. A list of genes needs one.
         """
         positions(self.data.coefficients, [parental, hybrid, hybrid_difference], "coefficient")
-        return pd.DataFrame(
-            {
-                name: self.probability(text)
-                for name, text in hypotheses.heterosis(parental, hybrid, hybrid_difference).items()
-            }
-        )
+        if not 0 <= margin < np.inf:
+            raise ValueError(f"margin must be zero or more, not {margin!r}.")
+        texts = hypotheses.heterosis(parental, hybrid, hybrid_difference, margin)
+        table = pd.DataFrame({name: self.probability(text) for name, text in texts.items()})
+        table.attrs["hypotheses"] = texts
+        return table
 
     def discoveries(self, hypothesis: str | pd.Series, fdr: float = 0.05) -> pd.DataFrame:
         """The longest list of genes whose expected share of false ones is at most `fdr`, surest first.
 
-        `hypothesis` is a text for `probability`, or probabilities such as a column of `heterosis()`.
+        `hypothesis` is a text for `probability`, or probabilities such as a column of `heterosis()`. It warns
+        if the hypothesis has no margin, so that a gene with no effect lies on its edge.
         """
         probability = self.probability(hypothesis) if isinstance(hypothesis, str) else hypothesis
         rate = expected_false_share(probability)[selected(probability, fdr)]
+        text = probability.attrs.get("hypotheses", {}).get(probability.name)
+        if text is not None and self._lacks_margin(text):
+            warn(
+                "This hypothesis has no margin: a gene with no effect at all lies on its edge. The least "
+                "bias then lists such genes, and the false discovery rate does not count them. Ask for a "
+                "least effect, as in 'effect > 0.25' or heterosis(margin=0.25).",
+                AnswerWarning,
+            )
         return pd.DataFrame({"probability": probability[rate.index], "fdr": rate})
+
+    def _lacks_margin(self, text: str) -> bool:
+        """A gene with no effect has one level in every sample. A few are tried, like the first genes."""
+        draws = self.effect_draws()
+        level, noise = self.data.values[:NULL_GENES].mean(axis=1), self.draws["sigma"][0, :NULL_GENES]
+        flat = np.linalg.lstsq(self.data.design, np.ones(len(self.data.design)))[0].round(9)
+        null = dict(zip(draws, [*np.outer(flat, level), noise.astype(float)], strict=True))
+        return hypotheses.Hypothesis(text, list(draws)).has_edge_at(null)
 
     def trace(self, genes: Any) -> Any:
         """The draws of a few genes and of the concentration, in the form that ArviZ accepts."""

@@ -4,6 +4,7 @@ import ast
 import operator
 import re
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import reduce
 from typing import Any
 
@@ -12,6 +13,7 @@ import numpy as np
 from ...data.errors import listing
 
 LONGEST = 2000
+NUDGES, NUDGE = 400, 1e-9
 ARITHMETIC: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -37,15 +39,15 @@ OF_ONE: dict[str, Callable[..., Any]] = {"abs": np.abs, "exp": np.exp, "log": np
 OF_SEVERAL: dict[str, Callable[..., Any]] = {"min": np.minimum, "max": np.maximum}
 
 
-def heterosis(parental: str, hybrid: str, hybrid_difference: str) -> dict[str, str]:
+def heterosis(parental: str, hybrid: str, hybrid_difference: str, margin: float) -> dict[str, str]:
     """The thesis's table 3.2, with its absolute values restored. The first hybrid is coded +1."""
     hybrids = {
         "first": f"`{hybrid}` + `{hybrid_difference}`",
         "second": f"`{hybrid}` - `{hybrid_difference}`",
     }
-    forms = {"high": "{} > abs(`{}`)", "low": "{} < -abs(`{}`)"}
+    forms = {"high": "{} > abs(`{}`) + {!r}", "low": "{} < -abs(`{}`) - {!r}"}
     return {
-        f"{side}_{which}": form.format(level, parental)
+        f"{side}_{which}": form.format(level, parental, float(margin))
         for which, level in hybrids.items()
         for side, form in forms.items()
     }
@@ -79,6 +81,17 @@ class Hypothesis:
                 return self._truth(self.tree, effects)
         except (RecursionError, OverflowError) as error:
             raise self._refusal("it is too large") from error
+
+    def has_edge_at(self, effects: Mapping[str, np.ndarray]) -> bool:
+        """Whether the least change in these effects can decide it, one way or the other."""
+        shape = (NUDGES, len(next(iter(effects.values()))))
+        rng = np.random.default_rng(0)
+        near = {name: values + rng.normal(0, NUDGE, shape) for name, values in effects.items()}
+        verdicts = []
+        for point in (effects, near):
+            with suppress(ValueError):  # A ratio is undefined where there is no effect.
+                verdicts.append(np.broadcast_to(self.holds(point), shape))
+        return bool(verdicts) and bool(np.any(np.vstack(verdicts) != verdicts[0][0], axis=0).any())
 
     def _refusal(self, reason: str) -> ValueError:
         return ValueError(

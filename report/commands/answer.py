@@ -14,24 +14,31 @@ from ..wording import LEVEL, rounded
 
 @dataclass(frozen=True)
 class Question:
-    """How far to forecast, a shape that is known, and a planned age of retirement."""
+    """How far to forecast, a shape that is known, and a planned age of retirement.
+
+    Of genes: the comparison of interest, the least effect that matters, and the false discovery rate.
+    """
 
     horizon: float | None = None
     shape: float | None = None
     retire_at: float | None = None
+    compare: str | None = None
+    threshold: float = 0.5
+    fdr: float = 0.05
 
 
 @dataclass(frozen=True)
 class Answer:
     """The finding in plain words, in tables by caption, and as plain values for JSON.
 
-    `weights` holds the share that each model has in it.
+    `weights` holds the share that each model has in it. The tables of the `appendix` are too long to print.
     """
 
     sentences: list[str]
     facts: dict[str, Any]
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     weights: dict[Any, float] = field(default_factory=dict)
+    appendix: dict[str, pd.DataFrame] = field(default_factory=dict)
 
 
 def estimate(draws: Any) -> dict[str, float]:

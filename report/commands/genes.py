@@ -1,44 +1,50 @@
 """`priorzoo genes`: which genes respond, and by how much?"""
 
 import re
-from itertools import count
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from ... import data, inference, models
-from ...data.errors import counted
-from ...inference.core.storage import replace_atomically
+from ... import data, models
+from ...data.container import Reading
 from ...inference.expression.fit import ExpressionFit
 from .answer import Answer, Question
+from .comparisons import comparisons_in, of_interest
+from .gene_table import has_heterosis, results
+from .gene_table import write_results as write_results
 
-DATA_SETS = {
-    "maize": lambda: data.voom(data.maize()),
-    "simulated": lambda: data.voom(data.simulated_hybrids()),
-}
-THRESHOLD, FDR = 0.5, 0.05
-HETEROSIS = {"parental_hd", "hybrid", "hybrid_hd"}
+DATA_SETS = {"maize": data.maize, "simulated": data.simulated_hybrids}
 NAME = r"(?:[^\W\d]\w*|`[\w .\-]+`)"
+SHOWN_GENES = 10
 
 
 def read(
-    source: str, samples: str | None = None, formula: str | None = None, **options: Any
-) -> data.Expression:
-    if samples is None or formula is None:
+    source: str,
+    samples: str | None = None,
+    formula: str | None = None,
+    reference: str | None = None,
+    **options: Any,
+) -> data.Counts:
+    if formula is None:
         raise data.DataError(
-            "A file of counts needs --samples FILE and --formula F, such as '~ genotype + batch'."
+            "A file of counts needs --samples FILE and --formula F, such as '~ batch + genotype'."
         )
     require_plain_formula(formula)
-    counts = data.read_counts(source, samples, formula, **options)
-    expression, reading = data.voom(counts), counts.reading
-    assert reading is not None
-    unread = len(counts.genes) - len(expression.genes)
-    left_out = (
-        [*reading.left_out, f"{counted(unread, 'gene')} without a read"] if unread else reading.left_out
-    )
-    layout = f"counts, matched by name to the samples in {samples}"
-    return expression.as_read(reading._replace(layout=layout, left_out=left_out))
+    counts = data.read_counts(source, samples, formula, reference=_baselines(reference), **options)
+    layout = "counts" if samples is None else f"counts, matched by name to the samples in {samples}"
+    return counts.as_read(counts.reading and counts.reading._replace(layout=layout))
+
+
+def _baselines(text: str | None) -> dict[str, str]:
+    pairs = [part.partition("=") for part in text.split(",")] if text else []
+    if not all(level for _, _, level in pairs):
+        raise data.DataError(f"--reference takes COLUMN=LEVEL, such as condition=WT, not {text!r}.")
+    return {name.strip(): level.strip() for name, _, level in pairs}
+
+
+def prepared(counts: data.Counts, keep_all: bool) -> data.Expression:
+    counts = counts.as_read(counts.reading or Reading("the data set", {}))
+    return data.voom(counts if keep_all else data.expressed(counts))
 
 
 def require_plain_formula(formula: str) -> None:
@@ -54,71 +60,80 @@ def require_plain_formula(formula: str) -> None:
 def candidates(
     expression: data.Expression, question: Question
 ) -> dict[str, models.NormalRegression | models.MixtureRegression]:
+    of_interest(comparisons_in(expression), question.compare)  # A mistyped name is refused before the fits.
     return {"mixture": models.MixtureRegression(), "normal": models.NormalRegression()}
 
 
 def answer(ranked: dict[str, ExpressionFit], question: Question) -> Answer:
     """`ranked` holds the fits, best first."""
     source, best = next(iter(ranked.items()))
-    rows = {}
-    for name in best.contrasts:
-        found = best.discoveries(_large(best, name), FDR).index
-        effects = best.effects()[name][found]
-        qvalues = inference.limma(best.data, name, threshold=THRESHOLD)["qvalue"]
-        by_limma = qvalues.index[qvalues <= FDR]
-        rows[name] = {
-            "up": int((effects > 0).sum()),
-            "down": int((effects < 0).sum()),
-            "limma": len(by_limma),
-            "both": len(found.intersection(by_limma)),
-            "largest": effects.abs().idxmax() if len(found) else "",
-        }
-    table = pd.DataFrame.from_dict(rows, "index")
-    counts = table["up"] + table["down"]
-    sentences = [
-        f"{counts.idxmax()} moves the most genes by more than {THRESHOLD:g} on the log2 scale: "
-        f"{counts.max():,} of "
-        f"{len(best.data.genes):,}, in a list of which {FDR:.0%} are expected to be false."
-    ]
-    facts: dict[str, object] = {"threshold": THRESHOLD, "fdr": FDR, "effects": rows}
-    if set(best.data.coefficients) >= HETEROSIS:
-        sizes = {name: len(best.discoveries(column, FDR)) for name, column in best.heterosis().items()}
-        facts["heterosis"] = sizes
-        sentences.append(
-            f"At the same rate, {sizes['high_first']:,} genes lie above both parents in the first "
-            f"hybrid and {sizes['low_first']:,} "
-            f"below both; in the second hybrid, {sizes['high_second']:,} and {sizes['low_second']:,}."
-        )
+    threshold, comparisons = question.threshold, comparisons_in(best.data)
+    lists = {each.name: results(best, each, question) for each in comparisons}
+    headline = max(
+        of_interest(comparisons, question.compare), key=lambda each: lists[each.name]["listed"].sum()
+    )
+    genes, tallies = lists[headline.name], {name: _tally(found, question) for name, found in lists.items()}
+    sentences = [_about_list(headline.in_words, tallies[headline.name], len(genes), question)]
+    if question.compare is None and len({each.term for each in comparisons}) > 1:
+        sentences[0] += " Name another comparison with --compare."
+    facts: dict[str, object] = {
+        "threshold": threshold,
+        "fdr": question.fdr,
+        "effects": tallies,
+        "compared": headline.name,
+        "limma_test": f"TREAT, for an effect beyond {threshold:g}",
+        "genes": genes.reset_index().to_dict("records"),
+    }
+    if has_heterosis(best):
+        sentence, facts["heterosis"] = _heterosis(best, question)
+        sentences.append(sentence)
+    sentences.append(f"Every column named limma is from limma's {facts['limma_test']}.")
     if best.diagnostics().ok:
         sentences.append(str(best.diagnostics()))
-    return Answer(
-        sentences,
-        facts,
-        {f"Genes with an effect beyond {THRESHOLD:g}, beside limma's threshold test": table},
-        {source: 1.0},
+    tables = {f"Genes with an effect beyond {threshold:g}": pd.DataFrame.from_dict(tallies, "index")}
+    if genes["listed"].any():
+        top = genes[genes["listed"]].head(SHOWN_GENES).drop(columns="listed")
+        tables[f"The first {len(top)} of the list for {headline.in_words}"] = _printable(top)
+    appendix = {f"Every gene, for {headline.in_words}": _printable(genes)}
+    return Answer(sentences, facts, tables, {source: 1.0}, appendix)
+
+
+def _tally(genes: pd.DataFrame, question: Question) -> dict[str, Any]:
+    effects, by_limma = genes["effect"][genes["listed"]], genes["limma_qvalue"] <= question.fdr
+    return {
+        "up": int((effects > 0).sum()),
+        "down": int((effects < 0).sum()),
+        "limma": int(by_limma.sum()),
+        "both": int((by_limma & genes["listed"]).sum()),
+        "largest": effects.abs().idxmax() if len(effects) else "",
+    }
+
+
+def _about_list(compared: str, tally: dict[str, Any], total: int, question: Question) -> str:
+    by_much = f"by more than {question.threshold:g} on the log2 scale"
+    rate = f"{100 * question.fdr:g}%"
+    if not (listed := tally["up"] + tally["down"]):
+        return f"For {compared}, no gene can be said to move {by_much}, at a false discovery rate of {rate}."
+    return (
+        f"For {compared}, {listed:,} of {total:,} genes move {by_much}: {tally['up']:,} up and "
+        f"{tally['down']:,} down. The model expects {rate} of that list to be false; noise that whole "
+        "samples share can make it more."
     )
 
 
-def _large(fit: ExpressionFit, name: str) -> pd.Series:
-    return fit.probability(f"abs(`{name}`) > {THRESHOLD}")
+def _heterosis(best: ExpressionFit, question: Question) -> tuple[str, dict[str, int]]:
+    kinds = best.heterosis(margin=question.threshold)
+    sizes = {name: len(best.discoveries(column, question.fdr)) for name, column in kinds.items()}
+    sentence = (
+        f"By the same margin and at the same rate, {sizes['high_first']:,} genes lie above both parents in "
+        f"the first hybrid and {sizes['low_first']:,} below both; in the second hybrid, "
+        f"{sizes['high_second']:,} and {sizes['low_second']:,}."
+    )
+    return sentence, sizes
 
 
-def write_results(best: ExpressionFit, path: str | None) -> str:
-    """Without a path, to a file that does not exist yet."""
-    fresh = (f"priorzoo-genes{f'-{number}' * (number > 1)}.csv" for number in count(1))
-    path = path or next(name for name in fresh if not Path(name).exists())
-    table = best.gene_summary()
-    table.columns = [f"{effect}_{statistic}" for effect, statistic in table.columns]
-    table = table.assign(**{f"{name}_p_beyond_{THRESHOLD:g}": _large(best, name) for name in best.contrasts})
-    for name in best.contrasts:
-        table[f"{name}_limma_qvalue"] = inference.limma(best.data, name, threshold=THRESHOLD)["qvalue"]
-    if set(best.data.coefficients) >= HETEROSIS:
-        table = table.join(best.heterosis().add_prefix("p_"))
-    text = table.rename(index=_as_cell, columns=_as_cell).to_csv(float_format="%.5g")
-    replace_atomically(path, text.encode("utf-8-sig"))
-    return f"Every gene's results are in {path}."
-
-
-def _as_cell(label: object) -> str:
-    """A spreadsheet would run a cell that starts like a formula."""
-    return f"'{label}" if re.match(r"\s*[=+\-@]|[\t\r]", str(label)) else str(label)
+def _printable(genes: pd.DataFrame) -> pd.DataFrame:
+    formats = {"effect": "{:+.2f}", "probability": "{:.2f}", "fdr": "{:.3f}", "limma_qvalue": "{:.2g}"}
+    return genes.assign(**{name: genes[name].map(form.format) for name, form in formats.items()}).rename_axis(
+        None
+    )

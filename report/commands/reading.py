@@ -13,7 +13,11 @@ def how_read(data: Any) -> list[str]:
     roles = ", ".join(f"{role.replace('_', ' ')} = {header!r}" for role, header in reading.headers.items())
     layout = f" as {reading.layout}" if reading.layout else ""
     left_out = f"Left out: {'; '.join(reading.left_out)}." if reading.left_out else "Nothing was left out."
-    return [f"Read {reading.source}{layout}: {roles}.", f"{TALLIES[type(data)](data)} {left_out}"]
+    baselines = [
+        f"The baseline of {name} is {level.removesuffix('.0')}." for name, level in reading.baselines.items()
+    ]
+    found = " ".join([TALLIES[type(data)](data), left_out, *baselines])
+    return [f"Read {reading.source}{layout}: {roles}.", found] if roles else [found]
 
 
 def _of_lifetimes(lives: Lifetimes) -> str:

@@ -4,6 +4,7 @@ import json
 import textwrap
 from argparse import Namespace
 from collections.abc import Callable
+from dataclasses import fields
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -25,7 +26,9 @@ def run(
     """
     command = import_module(f".{options.command}", __package__)
     _require_folders(options)
-    data, question = _read(command, options), Question(options.horizon, options.shape, options.retire_at)
+    asked = {field.name: getattr(options, field.name, None) for field in fields(Question)}
+    question = Question(**{name: value for name, value in asked.items() if value is not None})
+    data = _read(command, options)
     reading = how_read(data)
     opening = [_items(reading, "")] if reading else []
     if announce is not None and opening:
@@ -59,7 +62,7 @@ def _from_models(
         warn(doubt)
     best = next(iter(contest.ranked.values()))
     if hasattr(command, "write_results"):
-        answer.sentences.append(command.write_results(best, options.out))
+        answer.sentences.append(command.write_results(best, question, options.out))
     if options.save:
         best.save(options.save)
     return contest, answer, notes
@@ -94,10 +97,12 @@ def _require_folders(options: Namespace) -> None:
 def _read(command: Any, options: Namespace) -> Any:
     given = {name: value for name in options.reader_options if (value := getattr(options, name)) is not None}
     if options.source not in command.DATA_SETS:
-        return command.read(options.source, **given)
-    if given:
+        data = command.read(options.source, **given)
+    elif given:
         raise ValueError(f"--{next(iter(given))} is for reading a file, and {options.source} is built in.")
-    return command.DATA_SETS[options.source]().as_read(None)
+    else:
+        data = command.DATA_SETS[options.source]().as_read(None)
+    return command.prepared(data, options.keep_all) if hasattr(command, "prepared") else data
 
 
 def _text(data: Any, contest: Contest | None, answer: Answer, notes: list[str]) -> str:

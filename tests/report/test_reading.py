@@ -46,8 +46,7 @@ def test_genes(tmp_path):
     table.loc["__no_feature"], table.loc["silent"] = 5, 0
     table.to_csv(tmp_path / "counts.csv")
     counts.design_frame().rename_axis("sample").to_csv(tmp_path / "samples.csv")
-    lines = reading.how_read(
-        genes.read(str(tmp_path / "counts.csv"), str(tmp_path / "samples.csv"), "~ hybrid")
-    )
+    counts = genes.read(str(tmp_path / "counts.csv"), str(tmp_path / "samples.csv"), "~ hybrid")
+    lines = reading.how_read(genes.prepared(counts, keep_all=True))
     assert lines[0].endswith("samples.csv: genes = 'gene'.")
     assert lines[1] == "There are 200 genes in 16 samples. Left out: 1 summary row; 1 gene without a read."

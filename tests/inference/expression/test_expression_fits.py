@@ -166,3 +166,21 @@ def test_the_command(tmp_path, capsys):
     assert "mixture predicts held-out data best" in capsys.readouterr().out
     lines = (tmp_path / "genes.csv").read_text(encoding="utf-8-sig").splitlines()
     assert len(lines) == 201 and "parental_hd_mean" in lines[0] and lines[1].startswith("'=1+1,")
+
+
+@pytest.mark.parametrize(
+    "text", ["hybrid > 0", "abs(hybrid) > 0", "hybrid > abs(parental_hd)", "hybrid / parental_hd > 1"]
+)
+def test_a_list_without_a_margin_comes_with_a_warning(fit, text):
+    for hypothesis in (text, fit.probability(text)):
+        with pytest.warns(UserWarning, match="margin"):
+            fit.discoveries(hypothesis)
+
+
+def test_margins(fit):
+    with pytest.warns(UserWarning, match="margin"):
+        fit.discoveries(fit.heterosis()["high_first"])
+    wide = fit.heterosis(margin=0.2)["low_first"]
+    assert wide.equals(fit.probability("hybrid + hybrid_hd + 0.2 < -abs(parental_hd)"))
+    for hypothesis in (wide, "hybrid > 0.01", "abs(hybrid) < 0.1", "intercept > 12", "hybrid > sigma"):
+        assert fit.discoveries(hypothesis)["fdr"].le(0.05).all()

@@ -1,0 +1,74 @@
+"""The comparisons that a design of a gene study makes, and the one of interest."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from ...data import DataError, Expression
+from ...data.errors import listing
+from ...data.tables.headers import words
+
+NUISANCE = (
+    r"\b(donor|patient|subject|individual|animal|mouse|batch|flow ?cell|lane|run|plate|pair|block"
+    r"|rep|replicate)s?\b"
+)
+HETEROSIS = ("parental_hd", "hybrid", "hybrid_hd")
+LEVEL = r"\[(?:T\.)?([^\]]*)\]"
+
+
+class Comparison(NamedTuple):
+    """A sum of coefficients with `weights`, which belongs to a `term` of the formula."""
+
+    name: str
+    term: str
+    weights: dict[str, float]
+    in_words: str
+
+    def beyond(self, threshold: float) -> str:
+        total = " ".join(f"{weight:+g} * `{name}`" for name, weight in self.weights.items())
+        return f"abs({total}) > {threshold!r}"
+
+
+def comparisons_in(expression: Expression) -> list[Comparison]:
+    """Each coefficient but the intercept. Where groups have means of their own, each against the first."""
+    names, design = expression.coefficients, expression.design
+    terms = np.array([_term(name) for name in names])
+    varies = np.ptp(design, axis=0) > 0
+    baselines = expression.reading.baselines if expression.reading else {}
+    found = []
+    for name, term in zip(names, terms, strict=True):
+        group = [each for each, other in zip(names, terms, strict=True) if other == term]
+        are_means = len(group) > 1 and np.all(design[:, terms == term].sum(axis=1) == 1)
+        if are_means and name != group[0]:
+            said = f"{term} {_level(name)} against {_level(group[0])}"
+            found.append(Comparison(f"{name} - {group[0]}", term, {name: 1.0, group[0]: -1.0}, said))
+        elif not are_means and (varies[names.index(name)] or not varies.any()):
+            said = f"{term} {_level(name)} against {baselines[term]}" if term in baselines else name
+            found.append(Comparison(name, term, {name: 1.0}, said))
+    return found
+
+
+def of_interest(comparisons: list[Comparison], wanted: str | None) -> list[Comparison]:
+    """Those that `wanted` names. By default, the last term that is not named like a donor or a batch."""
+    if wanted is not None:
+        if named := [
+            each
+            for each in comparisons
+            if wanted in (each.name, each.term, *map(_level, list(each.weights)[:1]))
+        ]:
+            return named
+        choices = dict.fromkeys(name for each in comparisons for name in (each.term, each.name))
+        raise DataError(f"--compare must name a term or a coefficient, of: {listing(choices, 20)}.")
+    terms = [each.term for each in comparisons]
+    candidates = [term for term in terms if not re.search(NUISANCE, words(term))] or terms
+    chosen = HETEROSIS[0] if set(terms) >= set(HETEROSIS) else candidates[-1]
+    return [each for each in comparisons if each.term == chosen]
+
+
+def _term(coefficient: str) -> str:
+    return re.sub(r"\bC\(`?([^,()`]+)`?(?:,.*)?\)", r"\1", re.sub(LEVEL, "", coefficient))
+
+
+def _level(coefficient: str) -> str:
+    return ":".join(re.findall(LEVEL, coefficient)) or coefficient

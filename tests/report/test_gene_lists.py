@@ -1,0 +1,70 @@
+"""What `priorzoo genes` hands over."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from priorzoo import data, inference, models, report
+from priorzoo.report.commands import genes
+from priorzoo.report.commands.answer import Question
+from priorzoo.report.commands.comparisons import comparisons_in, of_interest
+
+SAMPLES = pd.DataFrame(
+    {
+        "sample": list("abcdefgh"),
+        "condition": ["WT"] * 4 + ["KO"] * 4,
+        "donor": list("pqrs") * 2,
+        "lane": list("xyyxxxyy"),
+    }
+)
+RESPONDING = 12
+
+
+def study(formula, **options):
+    rng = np.random.default_rng(0)
+    means = rng.uniform(200, 2000, (100, 1)) * np.ones(8)
+    means[:RESPONDING, 4:] *= 2 ** rng.uniform(2, 4, (RESPONDING, 1))
+    counts = pd.DataFrame(
+        rng.poisson(means * rng.gamma(200, 1 / 200, means.shape)), columns=SAMPLES["sample"]
+    )
+    return genes.prepared(
+        data.read_counts(counts.add_prefix("g", axis=0), SAMPLES, formula, **options), False
+    )
+
+
+@pytest.mark.parametrize(
+    ("formula", "wanted", "expected"),
+    [
+        ("~ condition + donor + lane", None, ["condition WT against KO"]),
+        ("~ 0 + condition", None, ["condition WT against KO"]),
+        ("~ condition + C(lane)", "lane", ["lane y against x"]),
+        ("~ condition + donor", "donor[T.r]", ["donor r against p"]),
+    ],
+)
+def test_the_comparison_of_interest(formula, wanted, expected):
+    assert [each.in_words for each in of_interest(comparisons_in(study(formula)), wanted)] == expected
+
+
+def test_an_unknown_comparison_is_refused_before_any_fit():
+    with pytest.raises(data.DataError, match=r"of: condition, condition\[T.WT\]"):
+        genes.candidates(study("~ condition"), Question(compare="dose"))
+
+
+@pytest.mark.filterwarnings("ignore::priorzoo.inference.ConvergenceWarning")
+def test_groups_with_means_of_their_own_are_compared_and_every_gene_is_handed_over(tmp_path):
+    expression = study("~ 0 + condition", reference={"condition": "WT"})
+    fit, question = (
+        inference.fit(models.NormalRegression(), expression, chains=2),
+        Question(threshold=1.0, fdr=0.01),
+    )
+    answer = genes.answer({"normal": fit}, question)
+    responding = {f"g{number}" for number in range(RESPONDING)}
+    assert answer.sentences[0].startswith("For condition KO against WT, 12 of 100 genes move by more than 1 ")
+    assert {row["gene"] for row in answer.facts["genes"] if row["listed"]} == responding
+    genes.write_results(fit, question, str(tmp_path / "genes.csv"))
+    table = pd.read_csv(tmp_path / "genes.csv", index_col=0).filter(like=" - ")
+    mean, _, fdr, listed, by_limma = (column for _, column in table.items())
+    assert set(table.index[listed]) == responding == set(table.index[by_limma < 0.01])
+    assert listed.equals(fdr <= 0.01) and mean[listed].min() > 1.5
+    report.html(fit, tmp_path / "page.html")
+    assert "<th>g99</th>" in (tmp_path / "page.html").read_text().partition("Every gene, for")[2]
