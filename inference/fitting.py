@@ -20,7 +20,7 @@ from .recurrence.fit import RecurrenceFit
 
 if TYPE_CHECKING:
     from ..models.expression.base import ExpressionModel
-    from .engines import recompiling
+    from .engines import fingerprint
     from .engines.checkpoints import Checkpoints
     from .expression.fit import ExpressionFit
     from .external.fit import ExternalFit
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 else:
     ExpressionModel = OnFirstUse("priorzoo.models.expression.base", "ExpressionModel")
     Checkpoints = OnFirstUse("priorzoo.inference.engines.checkpoints", "Checkpoints")
-    recompiling = OnFirstUse("priorzoo.inference.engines.recompiling")
+    fingerprint = OnFirstUse("priorzoo.inference.engines.fingerprint")
     ExpressionFit = OnFirstUse("priorzoo.inference.expression.fit", "ExpressionFit")
     ExternalFit = OnFirstUse("priorzoo.inference.external.fit", "ExternalFit")
     Runnable = OnFirstUse("priorzoo.inference.external.model", "Runnable")
@@ -121,7 +121,7 @@ def fit(
     bound = model.bind(data)
     if not type(model).__module__.startswith("priorzoo."):
         available = _checked_for_changes(available, model.has_own_declaration)
-    saved = None if checkpoint is None else Checkpoints(checkpoint, data.digest())
+    saved = None if checkpoint is None else Checkpoints(checkpoint, bound)
     settings = Settings(draws, warmup, chains, seed, progress, compress, saved)
     fit_type.require_memory(bound, settings)
     result = fit_type.from_draws(bound, *_run(engine, available, bound, settings))
@@ -137,7 +137,7 @@ def _checked_for_changes(available: dict[str, Engine], is_variant: bool) -> dict
     """For a user's class, whose formulas may read something that has changed since JAX compiled them."""
 
     def checked(engine: Engine, problem: Problem, settings: Settings) -> Draws:
-        recompiling.forget_if_changed(problem)
+        fingerprint.forget_if_changed(problem)
         return engine(problem, settings)
 
     compiled = ("nuts", "gibbs", "importance") if is_variant else ("nuts", "gibbs")

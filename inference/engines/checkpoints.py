@@ -3,6 +3,7 @@
 import hashlib
 import io
 import zipfile
+from functools import cached_property
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -10,33 +11,51 @@ from typing import Any
 import jax
 import numpy as np
 
+from ... import models
+from ...models.core.problem import Problem
 from ..core.storage import replace_atomically
+from . import fingerprint
 
 SUFFIX = ".chain.npz"
-PACKAGES = ("priorzoo", "jax", "jaxlib", "numpyro")
+LIBRARIES = ("jax", "jaxlib", "numpyro")
 
 
 class Checkpoints:
     """A folder of chains. Each file is named by a digest of its whole run, so no other run can pick it up."""
 
-    def __init__(self, folder: Any, data_digest: bytes) -> None:
+    def __init__(self, folder: Any, problem: Problem) -> None:
         if jax.process_count() > 1:
             raise ValueError("Checkpoints are for one host: several could be cut off at different sweeps.")
-        self.folder, self.data_digest, self.used = Path(folder).expanduser(), data_digest, list[Path]()
+        self.folder, self.problem, self.used = Path(folder).expanduser(), problem, list[Path]()
         self.folder.mkdir(parents=True, exist_ok=True)
 
-    def files(self, program: str, run: Any, chains: int) -> list[Path]:
-        """`program` is the sampler's text, and `run` a pytree of all else that decides the draws."""
-        versions = " ".join(map(version, PACKAGES))
-        digest = hashlib.sha256(f"{versions} {program}".encode() + self.data_digest)
-        for leaf in jax.tree.leaves(run):
-            digest.update(np.asarray(leaf).tobytes())
+    @cached_property
+    def _owner(self) -> bytes:
+        """The log density, the data and the version of the samplers."""
+        model = self.problem.model.call().encode()
+        return model + fingerprint.of_density(self.problem) + self.problem.data.digest() + _sampler_version()
+
+    def files(self, sampler: str, run: Any, chains: int) -> list[Path]:
+        """`run` is a pytree of all else that decides the draws."""
+        digest = hashlib.sha256(self._owner + sampler.encode())
+        for leaf in jax.tree.leaves(run, is_leaf=fingerprint.is_prior):
+            if not fingerprint.is_prior(leaf):
+                digest.update(np.asarray(leaf).tobytes())
         self.used += [self.folder / f"{digest.hexdigest()[:24]}-{chain}{SUFFIX}" for chain in range(chains)]
         return self.used[-chains:]
 
     def clear(self) -> None:
         for file in self.used:
             file.unlink(missing_ok=True)
+
+
+def _sampler_version() -> bytes:
+    """Our own source stands for our version, which an edit does not raise."""
+    digest = hashlib.sha256(" ".join(map(version, LIBRARIES)).encode())
+    for package in (Path(models.__file__).parent, Path(__file__).parents[1]):
+        for file in sorted(package.rglob("*.py")):
+            digest.update(file.read_bytes())
+    return digest.digest()
 
 
 def write(file: Path, tree: Any) -> None:

@@ -103,11 +103,6 @@ class Chain:
         self.done += made
         return made, jax.tree.map(lambda rows: _on_host(rows)[:made], buffer)
 
-    def program(self) -> str:
-        """The sampler as the compiler sees it, with the log density and every constant that it reads."""
-        arguments = self.sampler, self.key, self.state, self.inputs, self.done, 0, self.thin
-        return _advance.lower(*arguments).as_text()
-
     def finish(self, report: Callable[[int], Any], stop: threading.Event, lockstep: bool) -> None:
         """Run to the end, or to `stop`, in short blocks. In lockstep, all hosts use one length of block."""
         block, saved, warmup = 1, time.monotonic(), self.settings.warmup
@@ -183,7 +178,7 @@ def run(
             chain.kept = jax.tree.map(itemgetter(index), kept)
         if settings.checkpoints is not None:
             identity = (starts, inputs, settings.seed, settings.warmup, settings.draws, thin)
-            files = settings.checkpoints.files(chains[0].program(), identity, len(chains))
+            files = settings.checkpoints.files(type(sampler).__name__, identity, len(chains))
             for chain, file in zip(chains, files, strict=True):
                 chain.resume(file)
                 bar.update(chain.done)

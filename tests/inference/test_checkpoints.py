@@ -1,5 +1,6 @@
 """A checkpoint belongs to one log density, one data set and one version of the sampler."""
 
+import os
 import threading
 import types
 
@@ -10,6 +11,8 @@ import pytest
 
 from priorzoo import data, inference, models
 from priorzoo.inference.engines import checkpoints, driver, threads
+
+from helpers import run_python
 
 pytestmark = pytest.mark.filterwarnings("ignore::priorzoo.inference.ConvergenceWarning")
 FANS = data.generator_fans()
@@ -72,6 +75,21 @@ def test_a_plain_function_belongs_to_its_data_and_to_the_sampler(resumes, monkey
     assert not resumes(function, data.Lifetimes([3, 4]))
     monkeypatch.setattr(checkpoints, "version", lambda package: "0")
     assert not resumes(function, FANS)
+
+
+NAME_THE_FILES = """
+import sys
+from priorzoo import data, inference, models
+from priorzoo.inference.engines import driver
+
+driver.Chain.resume = lambda chain, file: sys.exit(print(file.name))
+inference.fit(models.PowerLaw(models.Hierarchical()), data.valve_seats(), chains=1, checkpoint=sys.argv[1])
+"""
+
+
+def test_another_process_looks_for_the_same_files(tmp_path):
+    names = [run_python(NAME_THE_FILES, tmp_path, env=os.environ | {"PYTHONHASHSEED": seed}) for seed in "12"]
+    assert names[0] == names[1] != ""
 
 
 def test_no_wait_for_threads_is_without_a_time_out(monkeypatch):
