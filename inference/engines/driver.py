@@ -19,6 +19,7 @@ from jax.experimental import multihost_utils
 
 from ...models.math import Array
 from . import checkpoints
+from .placement import computing_on, device_for
 from .settings import Draws, Settings
 from .threads import side_by_side
 
@@ -155,13 +156,16 @@ def run(
     label: str,
     thin: int = 1,
     lockstep: bool = False,
+    device: Any = None,
 ) -> Draws:
     """Run a chain from each start. Warm-up and draws are both counted in units of `thin` steps.
 
-    `lockstep` is for a sampler that spans devices: its chains run one after another.
+    `lockstep` is for a sampler that spans devices: its chains run one after another, as they do on an
+    accelerator. `device` is by default the one that suits the size of the inputs.
     """
     length = settings.warmup + settings.draws
-    with jax.enable_x64(True), settings.progress_bar(len(starts) * length, label) as bar:
+    device = device or device_for(sum(getattr(leaf, "nbytes", 0) for leaf in jax.tree.leaves(inputs)))
+    with computing_on(device), settings.progress_bar(len(starts) * length, label) as bar:
         inputs = jax.tree.map(
             lambda leaf: leaf if isinstance(leaf, jax.Array) else jax.device_put(leaf), inputs
         )
@@ -185,8 +189,8 @@ def run(
         stop = threading.Event()
 
         def finish(chain: Chain) -> None:
-            with jax.enable_x64(True):  # The setting is local to a thread.
+            with computing_on(device):
                 chain.finish(bar.update, stop, lockstep)
 
-        side_by_side(finish, chains, 1 if lockstep else None, stop)
+        side_by_side(finish, chains, 1 if lockstep or device.platform != "cpu" else None, stop)
     return Draws(kept[0], kept[1], last_states=[chain.state for chain in chains])

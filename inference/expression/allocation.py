@@ -5,7 +5,7 @@ and none changes the posterior:
 
 - Genes and atoms are sorted by their level of expression, and a tile is offered only a window of nearby
   atoms. The window does not depend on the allocations, and a gene whose atom is outside it stays there.
-  The tiles take turns at being offered every atom.
+  The tiles take turns at being offered every atom. On an accelerator, all of them are.
 - The draw is made in single precision, centred on the tile, and is only a proposal: a Metropolis test in
   double precision removes the rounding error.
 - The inverse cdf is found in two levels, so that only sums of blocks are accumulated.
@@ -24,6 +24,8 @@ from . import devices
 
 TILE, WINDOW, BLOCK = 128, 384, 16
 FULL_EVERY = 48
+SCORE_BYTES = 12
+"""For each gene and atom: a score, its mass and a spare copy, in single precision."""
 MOST_LOG_ODDS = 70.0
 """A cap on the odds against the current atom. It changes a move's probability by at most exp(-70)."""
 
@@ -147,25 +149,25 @@ def _propose(
 
 
 def propose(
-    key: Array, tiles: Tiles, menu: Menu, current: Array | None, iteration: Array, mesh: Any
+    key: Array, tiles: Tiles, menu: Menu, current: Array | None, iteration: Array, layout: devices.Layout
 ) -> tuple[Array, Array]:
     """A proposed place for every gene, and its log odds. Without `current`, every tile sees every atom."""
     size, (uniform_key, shift_key) = len(menu.level), jax.random.split(key)
     uniform = jax.random.uniform(uniform_key, (len(tiles.level), 2, tiles.near.shape[2]), jnp.float32)
     shift = jax.random.randint(shift_key, tiles.level.shape, -WINDOW // 4, WINDOW // 4)
-    first = jnp.clip(
-        jnp.searchsorted(menu.level, tiles.level) - WINDOW // 2 + shift, 0, max(size - WINDOW, 0)
+    nearest = jnp.searchsorted(
+        menu.level, tiles.level, method="compare_all" if layout.batch_bytes else "scan"
     )
+    first = jnp.clip(nearest - WINDOW // 2 + shift, 0, max(size - WINDOW, 0))
 
     def of_tile(work: tuple[Tiles, Array, Array, Array], shared: tuple[Menu, Array]) -> tuple[Array, Array]:
         tile, current, uniform, first = work
         among = partial(_propose, tile, shared[0], current, uniform)
-        if current is None or size <= WINDOW:
+        if current is None or size <= WINDOW or layout.batch_bytes:
             return among(0, size)
         return jax.lax.cond(
             (tile.number + shared[1]) % FULL_EVERY == 0, lambda: among(0, size), lambda: among(first, WINDOW)
         )
 
-    return devices.map_tiles(
-        of_tile, (tiles._replace(exact=None), current, uniform, first), (menu, iteration), mesh
-    )
+    work = tiles._replace(exact=None), current, uniform, first
+    return devices.map_tiles(of_tile, work, (menu, iteration), layout, SCORE_BYTES * TILE * size)

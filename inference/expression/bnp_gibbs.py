@@ -71,7 +71,11 @@ def variance_conditional(totals: Totals, offset: small.Vector, base: Base) -> tu
 @dataclass(frozen=True)
 class BNPGibbs:
     model: BNPRegression
-    mesh: Any
+    layout: devices.Layout
+
+    @property
+    def mesh(self) -> Any:
+        return self.layout.mesh
 
     def task(self, problem: Problem) -> Task:
         inputs, direction = problem.inputs, problem.data.design.mean(axis=0)
@@ -104,7 +108,7 @@ class BNPGibbs:
 
     def init(self, key: Array, start: State, task: Task) -> State:
         menu, order = Menu.of(start.coef, start.log_sigma, start.log_weight, task.direction)
-        places, _ = allocation.propose(key, task.tiles, menu, None, 0, self.mesh)
+        places, _ = allocation.propose(key, task.tiles, menu, None, 0, self.layout)
         member = order[jnp.minimum(places, len(order) - 1)].astype(jnp.int32)
         return start._replace(member=member)
 
@@ -125,7 +129,7 @@ class BNPGibbs:
         menu, order = Menu.of(state.coef, state.log_sigma, state.log_weight, task.direction)
         order = order.astype(jnp.int32)
         places, odds = allocation.propose(
-            proposal_key, task.tiles, menu, sticks.inverse(order)[state.member], iteration, self.mesh
+            proposal_key, task.tiles, menu, sticks.inverse(order)[state.member], iteration, self.layout
         )
         proposed = order[jnp.minimum(places, len(order) - 1)]
         columns = allocation.coefficients((state.coef - task.base.centre).T, state.log_sigma).T

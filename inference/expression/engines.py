@@ -13,6 +13,7 @@ from ...models.expression.bnp import genes_at
 from ...models.expression.statistics import GeneStatistics
 from ..core.diagnostics import ConvergenceWarning
 from ..engines import driver, nuts, pymc
+from ..engines.placement import device_for
 from ..engines.settings import Draws, Engine, Settings
 from . import devices
 from .bnp_gibbs import BNPGibbs
@@ -35,11 +36,15 @@ def engines_for(model: ExpressionModel) -> dict[str, Engine]:
     return {name: partial(_checked_truncation, engine) for name, engine in engines.items()}
 
 
+def _device(problem: Problem) -> Any:
+    return device_for(problem.data.values.nbytes + problem.data.weights.nbytes)
+
+
 def gibbs_sampler(problem: Problem) -> Any:
-    mesh = devices.gene_mesh()
+    layout = devices.Layout.on(_device(problem))
     if problem.model.has_atoms:
-        return BNPGibbs(problem.model, mesh)
-    return MixtureGibbs(problem.model, mesh, len(problem.data.genes))
+        return BNPGibbs(problem.model, layout)
+    return MixtureGibbs(problem.model, layout, len(problem.data.genes))
 
 
 def _sweeps(problem: Problem) -> int:
@@ -56,9 +61,8 @@ def _gibbs(problem: Problem, settings: Settings) -> Draws:
     settings = settings.with_defaults(draws=draws, warmup=draws // 3)
     sampler, rng = gibbs_sampler(problem), np.random.default_rng(settings.seed)
     starts = [sampler.start(problem, rng) for _ in range(settings.chains)]
-    result = driver.run(
-        sampler, starts, sampler.task(problem), settings, "gibbs", thin, lockstep=sampler.mesh is not None
-    )
+    where = {"lockstep": sampler.mesh is not None, "device": _device(problem)}
+    result = driver.run(sampler, starts, sampler.task(problem), settings, "gibbs", thin, **where)
     return replace(result, notes={"thin": thin}, last_states=[])
 
 

@@ -11,6 +11,7 @@ from ...models.expression.statistics import GeneStatistics
 from ...models.math import Array
 from ..engines import small_matrices as small
 from ..engines.driver import WIDE_VECTORS
+from ..engines.placement import computing_on, device_for
 from ..engines.threads import side_by_side
 from . import allocation
 
@@ -23,12 +24,13 @@ def log_marginal(genes: GeneStatistics, population: Values, total_genes: int) ->
     """Draws by genes. Each variable of `population` has a first axis of draws."""
     careful = total_genes * population["log_weight"].size <= SMALL_PROBLEM
     order, tile = np.argsort(genes.estimate[:, 0]), min(TILE, total_genes)
-    with jax.enable_x64(True):
+    device = device_for(0)  # Tile by tile, the work is small.
+    with computing_on(device):
         population = jax.device_put({name: np.asarray(value, float) for name, value in population.items()})
 
     def of_tile(first: int) -> np.ndarray:
         some = genes.take(order[np.minimum(np.arange(first, first + tile), len(order) - 1)])
-        with jax.enable_x64(True):
+        with computing_on(device):
             if "atom_coef" in population:
                 centre = np.median(some.estimate, axis=0)
                 features = allocation.features(some, centre).astype(float if careful else np.float32)

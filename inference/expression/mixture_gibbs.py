@@ -23,6 +23,8 @@ from . import devices, sticks
 from .allocation import invert_cdf
 
 TILE = 1024
+COPIES = 4
+"""About how many arrays of a tile's genes by components, or by moments, are alive at once."""
 
 
 class Genes(NamedTuple):
@@ -164,8 +166,12 @@ def _update_components(key: Array, mean: Array, sums: Array, base: Base) -> tupl
 @dataclass(frozen=True)
 class MixtureGibbs:
     model: NormalPopulations
-    mesh: Any
+    layout: devices.Layout
     genes: int
+
+    @property
+    def mesh(self) -> Any:
+        return self.layout.mesh
 
     def task(self, problem: Problem) -> Task:
         inputs = problem.inputs
@@ -234,9 +240,10 @@ class MixtureGibbs:
     def step(self, key: Array, state: State, task: Task, iteration: Array) -> tuple[State, Arrays]:
         tile_key, population_key = jax.random.split(key)
         work = task.genes, state.point, state.member, jax.random.split(tile_key, len(state.point))
-        point, member, sums = devices.map_tiles(
-            _update_tile, work, (_natural(state.population), task.base.centre[-1]), self.mesh
-        )
+        natural = _natural(state.population)
+        tile_bytes = COPIES * natural.itemsize * TILE * sum(natural.shape)
+        shared = natural, task.base.centre[-1]
+        point, member, sums = devices.map_tiles(_update_tile, work, shared, self.layout, tile_bytes)
         return self._update_population(
             population_key, State(point, member, state.population), sums.sum(axis=0), task
         )

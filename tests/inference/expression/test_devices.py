@@ -1,6 +1,7 @@
 """Several devices, several hosts, CUDA lowering, and runs that are cut off."""
 
 import os
+import re
 import signal
 import socket
 import subprocess
@@ -14,8 +15,10 @@ import pytest
 
 from priorzoo import data, inference, models
 from priorzoo.inference.engines import driver
-from priorzoo.inference.expression import engines
+from priorzoo.inference.expression import allocation, devices, engines, mixture_gibbs
 from priorzoo.inference.expression.engines import gibbs_sampler
+
+from helpers import Z, mean_and_error, run_python
 
 pytestmark = pytest.mark.filterwarnings("ignore::priorzoo.inference.ConvergenceWarning")
 
@@ -88,6 +91,72 @@ def test_the_sweep_lowers_for_cuda_and_holds_no_genes_by_atoms(model):
     code = exported.mlir_module()
     assert exported.platforms == ("cuda",) and "callback" not in code and "lapack" not in code
     assert "2560x1024" not in code and "20x128x1024" not in code
+
+
+@pytest.fixture
+def accelerated(monkeypatch):
+    """Switches to the layout of an accelerator that gives a batch so many bytes."""
+    return lambda size: monkeypatch.setattr(devices, "batch_bytes_of", lambda device: size)
+
+
+@pytest.mark.parametrize(
+    "model", [models.BNPRegression(4096), models.MixtureRegression()], ids=["atoms", "mixture"]
+)
+def test_an_accelerator_takes_a_genome_in_a_few_steps(model, accelerated):
+    accelerated(2**30)  # A quarter of a small card.
+    problem = model.bind(data.log_cpm(data.simulated_hybrids(36_821)))
+    sampler, key = gibbs_sampler(problem), jax.random.key(0)
+    with jax.enable_x64(True):
+        task = sampler.task(problem)
+        state = jax.eval_shape(sampler.init, key, sampler.start(problem, np.random.default_rng(0)), task)
+        traced = jax.jit(sampler.step).trace(key, state, task, 0)
+        assert "lapack" not in traced.lower(lowering_platforms=("cuda",)).as_text()
+    assert 0 < sum(map(int, re.findall(r"length=(\d+)", str(traced.jaxpr)))) <= 10
+
+
+@pytest.mark.slow
+def test_in_batches_the_mixture_has_the_same_draws(accelerated, monkeypatch):
+    monkeypatch.setattr(mixture_gibbs, "TILE", 128)
+    monkeypatch.setattr(engines, "MIXTURE_SWEEPS", 1)
+    model, study = models.MixtureRegression(6), data.log_cpm(data.simulated_hybrids(640))
+    tiled = inference.fit(model, study, draws=10, warmup=10, chains=1).posterior["coef"]
+    accelerated(300_000)  # Two batches of two tiles, and one tile left over.
+    assert np.allclose(
+        inference.fit(model, study, draws=10, warmup=10, chains=1).posterior["coef"], tiled, atol=1e-4
+    )
+
+
+@pytest.mark.slow
+def test_in_batches_and_without_windows_the_atoms_have_the_same_posterior(accelerated):
+    model, study = models.BNPRegression(512), data.log_cpm(data.simulated_hybrids(640))
+    tiled = inference.fit(model, study, chains=2, seed=1).posterior["coef"]
+    accelerated(2 * allocation.SCORE_BYTES * allocation.TILE * 512)
+    batched = inference.fit(model, study, chains=2, seed=2).posterior["coef"]
+    (one, one_error), (other, other_error) = mean_and_error(tiled), mean_and_error(batched)
+    assert np.quantile(np.abs(one - other) / np.hypot(one_error, other_error), 0.9) < Z / 2
+
+
+ON_THE_SECOND_DEVICE = """
+import jax
+jax.config.update("jax_num_cpu_devices", 2)
+from priorzoo import data, inference, models
+from priorzoo.inference.engines import driver
+used, advance = set(), driver.Chain.advance
+
+def recorded(chain, count):
+    result = advance(chain, count)
+    used.update(device.id for leaf in jax.tree.leaves(chain.state) for device in leaf.devices())
+    return result
+
+driver.Chain.advance = recorded
+with jax.default_device(jax.devices()[1]):
+    inference.fit(models.NormalRegression(), data.log_cpm(data.simulated_hybrids(20)), draws=20, chains=2)
+print(used)
+"""
+
+
+def test_the_chains_run_on_the_default_device():
+    assert run_python(ON_THE_SECOND_DEVICE).strip() == "{1}"
 
 
 RUN = """
