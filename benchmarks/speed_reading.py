@@ -1,6 +1,7 @@
 """Reading a million rows, beside a plain `pandas.read_csv` of the same file."""
 
 import tempfile
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ ROWS = 1_000_000
 
 
 def main():
+    warnings.simplefilter("ignore", UserWarning)  # The rows are shuffled, and have no ends.
     rng = np.random.default_rng(0)
     time, labels = rng.uniform(100, 9000, ROWS).round(2), np.array([f"M{number}" for number in range(1000)])
     tables = {

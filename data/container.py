@@ -46,7 +46,7 @@ class Container:
     def _store(self, **fields: Any) -> None:
         for name in self._fields:
             value = fields[name]
-            if isinstance(value, np.ndarray):
+            if isinstance(value, np.ndarray) and (value.flags.writeable or not value.flags.owndata):
                 value = value.copy()
                 value.flags.writeable = False
             object.__setattr__(self, name, value)

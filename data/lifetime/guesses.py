@@ -125,9 +125,10 @@ def _mention_switch(table: Table, header: str, reason: str) -> None:
 def mention_other_meanings(table: Table, lives: Lifetimes) -> None:
     """Without a serial, rows from a start to a stop may be parts of one life, or the bounds on a failure."""
     is_late = lives.entry > 0
-    goes_on = is_late[1:] & (lives.entry[1:] == lives.lower[:-1]) & ~lives.failed[:-1]
+    follows = np.flatnonzero(lives.entry[1:] == lives.lower[:-1])
+    goes_on = is_late[follows + 1] & np.isinf(lives.upper[follows])
     start, stop = table.headers["entry"], table.headers.get("time", "")
-    if goes_on.sum() >= max(FEWEST_AT_END, is_late.sum() / 2):
+    if goes_on.sum() >= max(FEWEST_AT_END, np.count_nonzero(is_late) / 2):
         warn(
             f"{table.source}: {goes_on.sum():,} rows start where the row before stops, and each counts as a "
             "unit of its own. If they are parts of one life, name the unit on every row, and that column "

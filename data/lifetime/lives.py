@@ -42,6 +42,8 @@ def lives_of(table: Table, guessed_retired: bool = False) -> dict[str, Any]:
     if "serial" in table:
         fields = joined(table, fields)
     mention_alike(table, "group", groups)
+    for column in (group, entry, upper, count):
+        column.flags.writeable = False  # They are new, so the container need not copy them.
     return fields
 
 

@@ -14,6 +14,7 @@ MODE_NAMES = ("mode", "failure mode", "cause", "failure cause", "cause of failur
 NO_GROUP = ("", "none", "-", *(word for word in RUNNING_WORDS if len(word) > 1))
 """Labels that cannot be meant as a group of survivors."""
 NO_MODE = (*NO_GROUP, *MISSING, "0", "0.0")
+SNIFFED_ROWS = 2000
 FEWEST_ROWS = 4
 """In a smaller table, any group may hold all the survivors by chance."""
 
@@ -72,7 +73,8 @@ def _with_groups_checked(table: Table, failed: np.ndarray) -> Table:
     groups = table.cells["group"]
     if len(table) < FEWEST_ROWS or failed.all() or not failed.any():
         return table
-    if set(groups[failed].head(100)) & set(groups[~failed].head(100)):
+    first, fates = groups.head(SNIFFED_ROWS), failed[:SNIFFED_ROWS]
+    if set(first[fates]) & set(first[~fates]):
         return table
     codes, text = spellings(groups)
     labels = np.unique(codes[~failed])

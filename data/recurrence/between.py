@@ -1,6 +1,7 @@
 """Times between failures, which are easily taken for ages."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from ..tables.table import Table
 
 GAP_WORDS = r"between|tbf|\bgaps?\b|inter-?(arrival|failure)|since (the )?(last|previous)"
 LONGEST_CHANCE_DESCENT = 8
-SNIFFED_SYSTEMS, SNIFFED_ROWS = 50, 5000
+SNIFFED_ROWS = 20_000
 FEWEST_FALLS = 0.15
 """Times between failures fall on every other row. Ages that fall on a smaller share are only untidy."""
 CHANCE = 0.001
@@ -50,11 +51,8 @@ def mention_if_between(table: Table) -> None:
 
 
 def _sample(table: Table) -> pd.DataFrame:
-    """The rows of the first systems."""
-    if "system" in table:
-        labels = table.cells["system"]
-        table = table.without(~labels.isin(labels.head(SNIFFED_ROWS).unique()[:SNIFFED_SYSTEMS]).to_numpy())
-    table = table.take(np.arange(min(len(table), SNIFFED_ROWS)))
+    """The first rows."""
+    table = replace(table, cells=table.cells.head(SNIFFED_ROWS))
     system = table.cells["system"].factorize()[0] if "system" in table else 0
     return pd.DataFrame(
         {"system": system, "time": table.ages("time"), "failed": table.failed()}, table.cells.index

@@ -89,7 +89,7 @@ class Recurrences(Container):
     @property
     def final_failures(self) -> np.ndarray:
         """The last gap of each system whose record ends at a failure."""
-        last = np.flatnonzero(np.diff(self.system, append=-1))
+        last = np.searchsorted(self.system, np.arange(len(self.systems)), side="right") - 1
         return last[self.failures[last] > 0]
 
     @property

@@ -14,7 +14,8 @@ AT_LAST_FAILURE = "last"
 def mention_missing_ends(source: str, histories: Recurrences, is_dated: bool) -> None:
     """One system is often run until a failure. A fleet seldom is."""
     systems, lacking = len(histories.systems), len(histories.final_failures)
-    failing = np.count_nonzero(np.bincount(histories.system, histories.failures))
+    firsts = np.searchsorted(histories.system, np.arange(systems))
+    failing = np.count_nonzero(np.add.reduceat(histories.failures, firsts))
     if histories.grouped or systems == 1 or lacking <= failing / 2:
         return
     remedy = "the date when the records end, as in as_of='2024-12-31'"

@@ -36,6 +36,8 @@ def gaps_of(table: Table) -> dict[str, Any]:
         start, end, failures = _exact_gaps(table, system)
         system = np.repeat(np.arange(len(systems)), np.bincount(system))
     mention_alike(table, "system", systems)
+    for column in (system, start, end, failures):
+        column.flags.writeable = False  # They are new, so the container need not copy them.
     return {
         "system": system,
         "start": start,
