@@ -23,6 +23,7 @@ LOOSE_NAMES = (
     "equipment",
 )
 """Such a column is taken for the serial if its rows chain, and is otherwise left alone."""
+SEARCHED_WHOLE, SAMPLED = 100_000, 1000
 
 
 class _Succession(NamedTuple):
@@ -66,9 +67,17 @@ def with_serials(table: Table) -> Table:
     for header, column in table.unused.items():
         is_candidate = is_named(header, SERIAL_NAMES) or ("entry" in table and is_named(header, LOOSE_NAMES))
         is_unit_of_time = words(header) == "unit" and table.stated_unit is not None
-        if is_candidate and not is_unit_of_time and not column.is_unique:
+        if is_candidate and not is_unit_of_time and _has_repeats(column):
             return table.using(serial=header)
     return table
+
+
+def _has_repeats(column: pd.Series) -> bool:
+    """Hashing a million texts takes longer than reading them, so only some are looked for among the rest."""
+    if len(column) <= SEARCHED_WHOLE or column.dtype.kind in "iuf":
+        return not column.is_unique
+    some = column.iloc[:: len(column) // SAMPLED]
+    return bool(column.isin(some).sum() > len(some))
 
 
 def joined(table: Table, fields: dict[str, Any]) -> dict[str, Any]:

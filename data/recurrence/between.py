@@ -11,7 +11,7 @@ from ..tables.table import Table
 
 GAP_WORDS = r"between|tbf|\bgaps?\b|inter-?(arrival|failure)|since (the )?(last|previous)"
 LONGEST_CHANCE_DESCENT = 8
-SNIFFED_ROWS = 20_000
+SNIFFED_ROWS = 5000
 FEWEST_FALLS = 0.15
 """Times between failures fall on every other row. Ages that fall on a smaller share are only untidy."""
 CHANCE = 0.001

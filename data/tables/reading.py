@@ -98,12 +98,12 @@ def without_faults(sheet: Sheet, cells: pd.DataFrame) -> pd.DataFrame:
 
 def total_rows(cells: pd.DataFrame) -> tuple[Any, ...]:
     """Those of the last rows that a spreadsheet's author added below the data."""
-    last = (
-        cells.tail(4)
-        .astype(str)
-        .apply(lambda column: column.str.fullmatch(TOTAL_WORDS, case=False, na=False))
+    last = cells.tail(4)
+    return tuple(
+        label
+        for label, row in zip(last.index, last.to_numpy(dtype=object), strict=True)
+        if any(isinstance(cell, str) and re.fullmatch(TOTAL_WORDS, cell, re.IGNORECASE) for cell in row)
     )
-    return tuple(last.index[last.any(axis=1)]) if last.size else ()
 
 
 def _without_bad_guesses(table: Table) -> Table:
