@@ -165,7 +165,11 @@ def test_the_command(tmp_path, capsys):
     assert main([*arguments, "--formula", "~ parental_hd + C(flow_cell)"]) == 0
     assert "mixture predicts held-out data best" in capsys.readouterr().out
     lines = (tmp_path / "genes.csv").read_text(encoding="utf-8-sig").splitlines()
-    assert len(lines) == 201 and "parental_hd_mean" in lines[0] and lines[1].startswith("'=1+1,")
+    counts = data.read_counts(
+        tmp_path / "counts.csv", tmp_path / "samples.csv", "~ parental_hd + C(flow_cell)"
+    )
+    assert len(lines) - 1 == len(data.expressed(counts).genes) < len(counts.genes)
+    assert "parental_hd_mean" in lines[0] and lines[1].startswith("'=1+1,")
 
 
 @pytest.mark.parametrize(
