@@ -47,15 +47,15 @@ def assert_same_distribution(first, second, name=""):
 
 
 def draw_genes(population, count, rng):
-    """Genes' atoms or components, and their effects, from one draw of a population."""
-    member = rng.choice(len(population["log_weight"]), count, p=np.exp(population["log_weight"])).astype(
-        np.int32
-    )
-    if "atom_coef" in population:
+    """Genes' atoms or components, and their effects, from one draw of a model's `population_of`."""
+    if isinstance(population, dict):
+        weights = np.exp(population["log_weight"])
+        member = rng.choice(len(weights), count, p=weights).astype(np.int32)
         return member, {"coef": population["atom_coef"][member], "sigma": population["atom_sigma"][member]}
-    mean, root = population["component_mean"][member], population["component_root"][member]
+    member = rng.choice(len(population.mean), count, p=np.exp(population.log_weight)).astype(np.int32)
+    mean, root = population.mean[member], population.root[member]
     point = mean + np.linalg.solve(root.mT, rng.normal(size=(*mean.shape, 1)))[..., 0]
-    return member, {"coef": point[:, :-1], "sigma": np.exp(point[:, -1])}
+    return member, {"coef": point[:, :-1] @ np.linalg.inv(population.basis).T, "sigma": np.exp(point[:, -1])}
 
 
 def run_python(code, *arguments, **options):

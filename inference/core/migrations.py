@@ -1,9 +1,11 @@
 """Bring what an earlier format stored up to the present one."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from ...data import Expression
 from ...models import LFP
 from ...models.core.priors import as_distributions, stated
 from ...models.lifetime.weibull import mean_failure_age
@@ -11,6 +13,8 @@ from ...models.lifetime.weibull import mean_failure_age
 
 def with_priors_of_format_1(model: Any, data: Any) -> Any:
     """A file does not hold the default priors, so those that have changed become the model's own."""
+    if isinstance(data, Expression) and hasattr(model, "components"):
+        return replace(model, components="normal")
     if not isinstance(model, LFP) or type(model).default_priors is not LFP.default_priors:
         return model
     defaults = {

@@ -7,7 +7,7 @@ number, so the draws do not depend on how a run is cut into blocks or on the num
 
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from operator import itemgetter
 from typing import Any, Protocol
@@ -88,12 +88,19 @@ class Chain:
     kept: Any
 
     def __init__(
-        self, sampler: Sampler, key: Array, start: Any, inputs: Any, settings: Settings, thin: int
+        self,
+        sampler: Sampler,
+        key: Array,
+        start: Any,
+        inputs: Any,
+        settings: Settings,
+        thin: int,
+        lengths: Mapping[str, int] | None = None,
     ) -> None:
         init_key, self.key = jax.random.split(key)
         self.sampler, self.inputs, self.settings, self.thin = sampler, inputs, settings, thin
         self.state = _init(sampler, init_key, start, inputs)
-        self.done, self.file = 0, None
+        self.done, self.file, self.lengths = 0, None, lengths or {}
 
     def advance(self, count: int) -> tuple[int, Any]:
         """Up to `count` further draws."""
@@ -102,7 +109,8 @@ class Chain:
         )
         made = int(made)
         self.done += made
-        return made, jax.tree.map(lambda rows: _on_host(rows)[:made], buffer)
+        values, info = jax.tree.map(lambda rows: _on_host(rows)[:made], buffer)
+        return made, (values | {name: values[name][:, :end] for name, end in self.lengths.items()}, info)
 
     def finish(self, report: Callable[[int], Any], stop: threading.Event, lockstep: bool) -> None:
         """Run to the end, or to `stop`, in short blocks. In lockstep, all hosts use one length of block."""
@@ -157,11 +165,13 @@ def run(
     thin: int = 1,
     lockstep: bool = False,
     device: Any = None,
+    lengths: Mapping[str, int] | None = None,
 ) -> Draws:
     """Run a chain from each start. Warm-up and draws are both counted in units of `thin` steps.
 
     `lockstep` is for a sampler that spans devices: its chains run one after another, as they do on an
-    accelerator. `device` is by default the one that suits the size of the inputs.
+    accelerator. `device` is by default the one that suits the size of the inputs. `lengths` cuts the
+    padding off variables, so that data of about one size can share compiled code.
     """
     length = settings.warmup + settings.draws
     device = device or device_for(sum(getattr(leaf, "nbytes", 0) for leaf in jax.tree.leaves(inputs)))
@@ -171,7 +181,7 @@ def run(
         )
         keys = jax.random.split(jax.random.key(settings.seed), len(starts))
         chains = [
-            Chain(sampler, key, start, inputs, settings, thin)
+            Chain(sampler, key, start, inputs, settings, thin, lengths)
             for key, start in zip(keys, starts, strict=True)
         ]
         _, empty = chains[0].advance(0)  # Compile once, before the threads start.

@@ -4,6 +4,7 @@ A batched LAPACK call costs far more than the arithmetic of a 5 by 5 matrix. Onl
 """
 
 from collections.abc import Sequence
+from math import prod
 
 import jax.numpy as jnp
 import numpy as np
@@ -13,6 +14,7 @@ from ...models.math import Array
 Vector = Sequence[Array]
 Matrix = Sequence[Vector]
 MOST_UNROLLED = 9
+MOST_MULTIPLIED = 3
 
 
 def entries(matrices: Array) -> Matrix:
@@ -68,6 +70,26 @@ def times(matrix: Matrix, vector: Vector) -> list[Array]:
         sum(matrix[max(i, j)][min(i, j)] * value for j, value in enumerate(vector))
         for i in range(len(matrix))
     ]
+
+
+def normal_log_density(covariance: Matrix, vector: Vector) -> Array:
+    """With mean zero, and without the powers of 2 pi. Elimination needs no roots, and few divisions."""
+    size = len(vector)
+    if size > MOST_UNROLLED:
+        factor = cholesky(covariance)
+        squares = sum(score**2 for score in solve_lower(factor, vector))
+        return -squares / 2 - sum(jnp.log(row[-1]) for row in factor)
+    rest = [*map(list, covariance), [*vector, 0.0]]
+    for pivot in range(size):
+        inverse = 1 / rest[pivot][pivot]
+        for row in range(pivot + 1, size + 1):
+            multiple = rest[row][pivot] * inverse
+            for column in range(pivot + 1, row + 1):
+                rest[row][column] = rest[row][column] - multiple * rest[column][pivot]
+    pivots = [rest[pivot][pivot] for pivot in range(size)]
+    # Logarithms are dear, and a long product could overflow.
+    products = [prod(pivots[first : first + MOST_MULTIPLIED]) for first in range(0, size, MOST_MULTIPLIED)]
+    return (rest[size][size] - sum(map(jnp.log, products))) / 2
 
 
 def normal_draw(precision: Matrix, shift: Vector, noise: Vector) -> list[Array]:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from ...models.math import Array
 from . import small_matrices as small
@@ -70,25 +71,29 @@ def slice_step(
     return position + offset[:, None] * reach, value
 
 
+def draw_uniforms(key: Array, shape: tuple[int, ...]) -> Array:
+    """Above zero. Draw all that a step needs at once: every use of a key adds a loop to compile."""
+    return jax.random.uniform(key, shape, minval=2.0**-53)
+
+
 def draw_log_gamma(key: Array, shape: Array) -> Array:
     """Logs of Gamma(shape, 1) draws, by Marsaglia and Tsang (2000) on the whole array at once.
 
     `jax.random.loggamma` loops over the elements on a CPU, and would take most of a sweep.
     """
-    boost_key, key = jax.random.split(key)
     d = shape + 2 / 3
 
     def attempt(carry: tuple[Array, Array]) -> tuple[Array, Array]:
         tries, found = carry
-        normal_key, uniform_key = jax.random.split(jax.random.fold_in(key, tries))
-        x = jax.random.normal(normal_key, d.shape)
+        level, decision, boost = draw_uniforms(jax.random.fold_in(key, tries), (3, *d.shape))
+        x = np.sqrt(2) * jax.lax.erf_inv(2 * level - 1)
         log_v = 3 * jnp.log1p(x / jnp.sqrt(9 * d))
-        accepted = -jax.random.exponential(uniform_key, d.shape) < x**2 / 2 + d * (log_v - jnp.expm1(log_v))
-        return tries + 1, jnp.where(jnp.isnan(found) & accepted, log_v, found)
+        accepted = jnp.log(decision) < x**2 / 2 + d * (log_v - jnp.expm1(log_v))
+        return tries + 1, jnp.where(jnp.isnan(found) & accepted, log_v + jnp.log(boost) / shape, found)
 
     first = 0, jnp.full(d.shape, jnp.nan)
-    _, log_v = jax.lax.while_loop(lambda c: jnp.isnan(c[1]).any() & (c[0] < MOST_TRIES), attempt, first)
-    return jnp.log(d) + log_v - jax.random.exponential(boost_key, d.shape) / shape
+    _, log_ratio = jax.lax.while_loop(lambda c: jnp.isnan(c[1]).any() & (c[0] < MOST_TRIES), attempt, first)
+    return jnp.log(d) + log_ratio
 
 
 class Geometry(NamedTuple):

@@ -17,6 +17,7 @@ from ..engines.placement import device_for
 from ..engines.settings import Draws, Engine, Settings
 from . import devices
 from .bnp_gibbs import BNPGibbs
+from .convergence import LEAST_CONVERGED, converged_share, split_r_hat
 from .coordinates import target_of
 from .mixture_gibbs import MixtureGibbs
 
@@ -24,7 +25,11 @@ KEPT_BYTES = 240e6
 """Default runs keep no more than this, so that a saved fit stays under 300 MB."""
 MOST_GRADIENT_TERMS = 3000
 MOST_LAST_WEIGHT = 0.01
-ATOM_SWEEPS, MIXTURE_SWEEPS, NORMAL_SWEEPS = 4000, 6000, 1000
+ATOM_SWEEPS, MIXTURE_SWEEPS, NORMAL_SWEEPS = 4000, 1000, 200
+FEWEST_DRAWS, MOST_DRAWS = 25, 1000
+FEWEST_JUDGED = 50
+"""With fewer draws, R-hat is high by chance."""
+MOST_DOUBLINGS = 3
 
 
 def engines_for(model: ExpressionModel) -> dict[str, Engine]:
@@ -44,7 +49,7 @@ def gibbs_sampler(problem: Problem) -> Any:
     layout = devices.Layout.on(_device(problem))
     if problem.model.has_atoms:
         return BNPGibbs(problem.model, layout)
-    return MixtureGibbs(problem.model, layout, len(problem.data.genes))
+    return MixtureGibbs(problem.model, layout)
 
 
 def _sweeps(problem: Problem) -> int:
@@ -54,16 +59,32 @@ def _sweeps(problem: Problem) -> int:
 
 
 def _gibbs(problem: Problem, settings: Settings) -> Draws:
-    """The number of sweeps is fixed by the model; the more genes, the fewer of them can be kept."""
-    per_draw = 4 * problem.values_per_draw
-    draws = int(np.clip(KEPT_BYTES / per_draw / (settings.chains or 4), 25, 1000))
+    """The more genes, the fewer sweeps can be kept. Chains that disagree go on for twice as long again."""
+    room = int(KEPT_BYTES / (4 * problem.values_per_draw) / (settings.chains or 4))
+    draws = int(np.clip(room, FEWEST_DRAWS, MOST_DRAWS))
     thin = -(-_sweeps(problem) // draws)
+    is_open_ended = settings.warmup is None and not problem.model.has_atoms
     settings = settings.with_defaults(draws=draws, warmup=draws // 3)
     sampler, rng = gibbs_sampler(problem), np.random.default_rng(settings.seed)
     starts = [sampler.start(problem, rng) for _ in range(settings.chains)]
-    where = {"lockstep": sampler.mesh is not None, "device": _device(problem)}
-    result = driver.run(sampler, starts, sampler.task(problem), settings, "gibbs", thin, **where)
-    return replace(result, notes={"thin": thin}, last_states=[])
+    run = partial(
+        driver.run,
+        sampler,
+        inputs=sampler.task(problem),
+        lockstep=sampler.mesh is not None,
+        device=_device(problem),
+        lengths=dict.fromkeys(["coef", "sigma"], len(problem.data.genes)),
+    )
+    result = run(starts, settings=settings, label="gibbs", thin=thin)
+    for _ in range(MOST_DOUBLINGS if is_open_ended and settings.draws >= FEWEST_JUDGED else 0):
+        if converged_share(split_r_hat(result.variables["coef"])) >= LEAST_CONVERGED:
+            break
+        starts, thin = result.last_states, 2 * thin
+        del result  # Those draws were warm-up after all, and there is no room for both.
+        further = replace(settings, warmup=0, seed=int(rng.integers(2**62)))
+        result = run(starts, settings=further, label="gibbs, for longer", thin=thin)
+    redraws = room < MOST_DRAWS and not problem.model.has_atoms
+    return replace(result, notes={"thin": thin, "redraws": redraws}, last_states=[])
 
 
 def _by_gradient(name: str, sample: Any, problem: Problem, settings: Settings) -> Draws:

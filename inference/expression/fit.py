@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -17,20 +17,26 @@ from ...models.expression.base import ExpressionModel
 from ..core.diagnostics import Diagnostics, diagnose
 from ..core.fit import Fit, tail_levels
 from ..core.prior_share import AnswerWarning
-from ..core.stacks import array_stats, to_idata
-from ..engines.settings import Settings
+from ..core.stacks import to_idata
+from ..engines.settings import Draws, Settings
 from ..rivals.results import expected_false_share, selected
-from . import hypotheses
+from . import hypotheses, shared_noise
+from .answers import Answers, widened
+from .convergence import LEAST_CONVERGED, MOST_GENE_R_HAT, converged_share, split_r_hat
 from .engines import engines_for
 from .loo import ExpressionScorer
+from .redraws import Redraws
 
-MOST_GENE_R_HAT, LEAST_CONVERGED = 1.1, 0.99
 MOST_SUMMARISED = 100
 NULL_GENES = 5
 
 
 class ExpressionFit(Fit):
-    """A fit of gene expression. Draws of the genes are kept in single precision."""
+    """A fit of gene expression. Draws of the genes are kept in single precision.
+
+    Where the samples share noise, probabilities and intervals are wider than the draws in `posterior`, by the
+    factor `notes["widening"]`. `BNPRegression` makes no such allowance.
+    """
 
     model: ExpressionModel
     data: Expression
@@ -43,32 +49,56 @@ class ExpressionFit(Fit):
         if settings.draws is not None:
             settings.with_defaults().require_memory(4 * problem.values_per_draw)
 
+    @classmethod
+    def from_draws(cls, problem: Problem, engine: str, draws: Draws) -> Self:
+        fit = super().from_draws(problem, engine, draws)
+        if not problem.model.has_atoms:
+            fit.notes["widening"] = shared_noise.widening(problem.data)
+        return fit
+
     def effects(self) -> pd.DataFrame:
         """Posterior means, genes by coefficients."""
-        return pd.DataFrame(
-            self._coef.mean(axis=(0, 1), dtype=float), self._genes, list(self.data.coefficients)
-        )
+        return pd.DataFrame(self._answers.means(), self._genes, list(self.data.coefficients))
 
     def gene_summary(self, level: float = 0.95) -> pd.DataFrame:
         """A row per gene; for each coefficient and for sigma, its mean, sd, interval and split R-hat."""
+        means = [*self._answers.means().T, self.draws["sigma"].mean(axis=0, dtype=float)]
+        factors = [*[self._widening] * len(self.data.coefficients), 1.0]
         parts = {}
         for position, (name, draws) in enumerate(self.effect_draws().items()):
-            lower, upper = np.quantile(draws, tail_levels(level), axis=0)
-            moments = {"mean": draws.mean(axis=0, dtype=float), "sd": draws.std(axis=0, dtype=float)}
-            parts[name] = pd.DataFrame(
-                moments | {"lower": lower, "upper": upper, "r_hat": self._gene_r_hat[:, position]},
-                self._genes,
-            )
+            mean, factor = means[position], factors[position]
+            lower, upper = widened(np.quantile(draws, tail_levels(level), axis=0), mean, factor)
+            sd, r_hat = factor * draws.std(axis=0, dtype=float), self._gene_r_hat[:, position]
+            columns = {"mean": mean, "sd": sd, "lower": lower, "upper": upper, "r_hat": r_hat}
+            parts[name] = pd.DataFrame(columns, self._genes)
         return pd.concat(parts, axis=1)
 
     def probability(self, hypothesis: str) -> pd.Series:
         """For each gene, the posterior probability of a comparison such as "hybrid > abs(parental_hd)"."""
-        effects = self.effect_draws()
-        holds = hypotheses.Hypothesis(hypothesis, list(effects)).holds(effects)
-        shares = np.broadcast_to(holds, effects["sigma"].shape).mean(axis=0)
-        probability = pd.Series(shares, self._genes, name="probability")
-        probability.attrs["hypotheses"] = {"probability": hypothesis}
-        return probability
+        return self.probabilities({"probability": hypothesis})["probability"]
+
+    def probabilities(self, texts: Mapping[str, str]) -> pd.DataFrame:
+        """A column for each named hypothesis, from one pass over the genes."""
+        shares = self._answers.probabilities(list(texts.values()))
+        table = pd.DataFrame(dict(zip(texts, shares, strict=True)), self._genes)
+        table.attrs["hypotheses"] = dict(texts)
+        return table
+
+    @property
+    def _widening(self) -> float:
+        return self.notes.get("widening", 1.0)
+
+    @cached_property
+    def _answers(self) -> Answers:
+        def stored(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            return np.moveaxis(self.draws.shaped("coef")[:, rows], 2, 0), self.draws["sigma"][:, rows]
+
+        draws_of = (
+            Redraws.of(self.model, self.data, self.draws, self._seed).at
+            if self.notes.get("redraws")
+            else stored
+        )
+        return Answers(draws_of, len(self._genes), list(self.effect_draws()), self._widening)
 
     def heterosis(
         self,
@@ -87,10 +117,7 @@ class ExpressionFit(Fit):
         positions(self.data.coefficients, [parental, hybrid, hybrid_difference], "coefficient")
         if not 0 <= margin < np.inf:
             raise ValueError(f"margin must be zero or more, not {margin!r}.")
-        texts = hypotheses.heterosis(parental, hybrid, hybrid_difference, margin)
-        table = pd.DataFrame({name: self.probability(text) for name, text in texts.items()})
-        table.attrs["hypotheses"] = texts
-        return table
+        return self.probabilities(hypotheses.heterosis(parental, hybrid, hybrid_difference, margin))
 
     def discoveries(self, hypothesis: str | pd.Series, fdr: float = 0.05) -> pd.DataFrame:
         """The longest list of genes whose expected share of false ones is at most `fdr`, surest first.
@@ -108,6 +135,13 @@ class ExpressionFit(Fit):
                 "least effect, as in 'effect > 0.25' or heterosis(margin=0.25).",
                 AnswerWarning,
             )
+        if text is not None and self._takes_a_side(text):
+            warn(
+                "A symmetric mixture holds rises and falls to be equally common, so a list of the rarer kind "
+                "has too many false genes. Ask for both, as in 'abs(effect) > 0.5', or fit the default "
+                "MixtureRegression().",
+                AnswerWarning,
+            )
         return pd.DataFrame({"probability": probability[rate.index], "fdr": rate})
 
     def _lacks_margin(self, text: str) -> bool:
@@ -117,6 +151,17 @@ class ExpressionFit(Fit):
         flat = np.linalg.lstsq(self.data.design, np.ones(len(self.data.design)))[0].round(9)
         null = dict(zip(draws, [*np.outer(flat, level), noise.astype(float)], strict=True))
         return hypotheses.Hypothesis(text, list(draws)).has_edge_at(null)
+
+    def _takes_a_side(self, text: str) -> bool:
+        """Whether the model is symmetric, and the hypothesis is not, at one draw of the genes."""
+        if (mirror := self.model.mirror_for(self.data)) is None:
+            return False
+        names, coef, sigma = list(self.effect_draws()), self._coef[0, 0].T, self.draws["sigma"][0]
+        hypothesis = hypotheses.Hypothesis(text, names)
+        as_drawn, mirrored = (
+            hypothesis.holds(dict(zip(names, [*each, sigma], strict=True))) for each in (coef, mirror @ coef)
+        )
+        return bool(np.any(as_drawn != mirrored))
 
     def trace(self, genes: Any) -> Any:
         """The draws of a few genes and of the concentration, in the form that ArviZ accepts."""
@@ -152,16 +197,7 @@ class ExpressionFit(Fit):
     @cached_property
     def _gene_r_hat(self) -> np.ndarray:
         """Genes by effects. The split R-hat needs no ranks, which matters for a whole genome."""
-        chains, length = self._coef.shape[:2]
-        if length < 8:
-            return np.full((len(self._genes), len(self.effect_draws())), np.nan)
-        shape = (chains, length) if chains > 1 else (2, length // 2)
-        with np.errstate(all="ignore"):
-            columns = (
-                draws[: np.prod(shape)].T.reshape(-1, *shape).astype(float)
-                for draws in self.effect_draws().values()
-            )
-            return np.column_stack([array_stats.rhat(column, method="split") for column in columns])
+        return np.column_stack([split_r_hat(self._coef), split_r_hat(np.asarray(self.posterior["sigma"]))])
 
     def reported(self) -> Mapping[str, xr.DataArray]:
         """Of a large study, only the first genes: `gene_summary` has them all."""
@@ -171,7 +207,10 @@ class ExpressionFit(Fit):
         return dict(shown.data_vars)
 
     def _footer(self) -> str:
-        return "\nAll genes are in effects() and gene_summary()."
+        footer = "\nAll genes are in effects() and gene_summary()."
+        if self._widening > 1:
+            footer += f" For noise that the samples share, its intervals are {self._widening - 1:.0%} wider."
+        return footer
 
     @cached_property
     def _diagnostics(self) -> Diagnostics:
@@ -190,7 +229,7 @@ class ExpressionFit(Fit):
             0,
         )
         r_hat = np.nan_to_num(self._gene_r_hat[:, :-1], nan=np.inf)
-        converged, problems = float((r_hat < MOST_GENE_R_HAT).mean()), found.problems
+        converged, problems = converged_share(r_hat), found.problems
         if converged < LEAST_CONVERGED:
             finding = f"Only {converged:.1%} of the gene effects have R-hat below {MOST_GENE_R_HAT}."
             problems = (finding, *(problems or ["Fit again with more draws= and warmup=."]))

@@ -1,6 +1,7 @@
 """LOO for gene expression: a gene is predicted by the population, with its own effects integrated out."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,8 +12,11 @@ from ..core.scorer import Scorer
 from ..engines.settings import Settings
 from .marginal import log_marginal
 
-MOST_LOO_TERMS = 3e8
-FEWEST_LOO_DRAWS = 250
+MOST_ATOM_TERMS, MOST_COMPONENT_TERMS = 3e8, 2e7
+FEWEST_LOO_DRAWS = 190
+FEWEST_SCREENED = 1000
+MOST_RANGE = 1.0
+"""A gene whose log likelihood varies less over the draws has weights with no tail to smooth."""
 FOLDS = 5
 
 
@@ -25,9 +29,10 @@ class ExpressionScorer(Scorer):
     def log_likelihood(self, positions: np.ndarray, stride: int = 1) -> np.ndarray:
         return log_marginal(self._statistics.take(positions), self.population(stride), len(self.data.genes))
 
-    def population(self, stride: int = 1) -> dict[str, np.ndarray]:
-        """The variables that describe it, at every `stride`-th draw."""
-        return {name: self.draws.shaped(name)[::stride] for name in self.model.population_dims}
+    def population(self, stride: int = 1) -> Any:
+        """At every `stride`-th draw."""
+        values = {name: self.draws.shaped(name)[::stride] for name in self.model.population_dims}
+        return self.model.population_of(self.data, values)
 
     def leave_out(self, by: str) -> Loo:
         return self._by_fold() if by == "fold" else self._by_gene()
@@ -44,15 +49,28 @@ class ExpressionScorer(Scorer):
     def _stride(self) -> int:
         """A large study is scored on fewer draws."""
         terms = len(self.data.genes) * self.draws["log_weight"].size
-        return int(np.clip(terms // MOST_LOO_TERMS, 1, max(self.draws.count // FEWEST_LOO_DRAWS, 1)))
+        most = MOST_ATOM_TERMS if self.model.has_atoms else MOST_COMPONENT_TERMS
+        return int(np.clip(terms // most, 1, max(self.draws.count // FEWEST_LOO_DRAWS, 1)))
 
     def _by_gene(self) -> Loo:
         stride = self._stride
         count, order = len(range(0, self.draws.count, stride)), np.argsort(self._statistics.estimate[:, 0])
         limit = most_pareto_k(count)
-        scores = psis(lambda chunk: self.log_likelihood(chunk, stride), order, count, self.efficiency)
+        scores = np.vstack(
+            [self._scores(self.log_likelihood(chunk, stride)) for chunk in chunks(order, count)]
+        )
         remedy = "Such genes hold up an atom or component by themselves. by='fold' refits without them."
         return Loo(pointwise(scores[np.argsort(order)], self._index), "gene", limit, remedy)
+
+    def _scores(self, values: np.ndarray) -> np.ndarray:
+        """As `psis`, from draws by genes. Among thousands, most genes matter too little to need it."""
+        with np.errstate(invalid="ignore"):
+            elpd = -log_mean_exp(-values)
+            scores = np.column_stack([elpd, log_mean_exp(values) - elpd, np.zeros(len(elpd))])
+            is_slight = (np.ptp(values, axis=0) < MOST_RANGE) & (len(self.data.genes) >= FEWEST_SCREENED)
+        others = np.flatnonzero(~is_slight)
+        scores[others] = psis(lambda chunk: values[:, chunk], others, len(values), self.efficiency)
+        return scores
 
     def _by_fold(self) -> Loo:
         """Each fifth of the genes is predicted by a fit to the others. All models use the same folds."""

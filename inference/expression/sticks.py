@@ -7,7 +7,7 @@ from numpyro.distributions import Distribution
 
 from ...models.expression.sticks import log_weights, stick_shapes
 from ...models.math import Array
-from ..engines.steps import draw_log_gamma
+from ..engines.steps import draw_log_gamma, draw_uniforms
 
 CONCENTRATION_MOVES = 3
 
@@ -54,19 +54,19 @@ def reorder(key: Array, log_weight: Array, counts: Array) -> tuple[Array, Array]
     given that the last atom's rings last. So draw the time of that ring, then the other clocks below it,
     and sort. A Metropolis move then offers the last place to another atom.
     """
-    time_key, clock_key, partner_key, decision_key = jax.random.split(key, 4)
     size = len(log_weight)
+    times, clocks, (choice, decision) = jnp.split(draw_uniforms(key, (2 * size + 1,)), [size, 2 * size - 1])
     log_remaining = jax.lax.cumlogsumexp(log_weight, reverse=True)
-    log_end = jax.nn.logsumexp(jnp.log(jax.random.exponential(time_key, (size,))) - log_remaining)
+    log_end = jax.nn.logsumexp(jnp.log(-jnp.log(times)) - log_remaining)
     rung = -jnp.expm1(-jnp.exp(jnp.maximum(log_weight[:-1] + log_end, -600.0)))
-    share = -jnp.log1p(-rung * jax.random.uniform(clock_key, (size - 1,)))
+    share = -jnp.log1p(-rung * clocks)
     log_clock = jnp.log(share) - jnp.maximum(log_weight[:-1], -600.0 - log_end)
     order = jnp.append(jnp.argsort(log_clock), size - 1)
     log_weight = log_weight[order]
-    partner = jax.random.randint(partner_key, (), 0, size - 1)
+    partner = (choice * (size - 1)).astype(int)
     gain = (counts[order[partner]] - counts[-1]) * (log_weight[-1] - log_weight[partner])
     swapped = order.at[partner].set(size - 1).at[-1].set(order[partner])
-    return jnp.where(-jax.random.exponential(decision_key) < gain, swapped, order), log_weight
+    return jnp.where(jnp.log(decision) < gain, swapped, order), log_weight
 
 
 def update(

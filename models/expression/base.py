@@ -73,6 +73,18 @@ class ExpressionModel(Model):
         """The number of atoms or components."""
         raise NotImplementedError
 
+    def base_for(self, data: Expression) -> Any:
+        """The constants of the base measure."""
+        raise NotImplementedError
+
+    def population_of(self, data: Expression, values: Values) -> Any:
+        """The population that these values of the `population_dims` describe."""
+        return values
+
+    def mirror_for(self, data: Expression) -> np.ndarray | None:
+        """If the population is symmetric, the matrix that reverses a gene's contrasts."""
+        return None
+
     def inputs_for(self, data: Expression) -> Inputs:
         genes = GeneStatistics.of(data)
         if len(data.genes) < FEWEST_GENES or not genes.squares.max() > 1e-20 * np.abs(data.values).max() ** 2:
@@ -80,7 +92,7 @@ class ExpressionModel(Model):
                 f"{self.call()} learns from the genes, and needs at least {FEWEST_GENES} with some "
                 f"noise in them."
             )
-        return Inputs(GeneValues.of(data), self.priors_for(data), self._base(genes))
+        return Inputs(GeneValues.of(data), self.priors_for(data), self.base_for(data))
 
     @staticmethod
     def observations_in(data: Expression) -> GeneValues:
@@ -94,8 +106,8 @@ class ExpressionModel(Model):
             **dict.fromkeys(self._prior_ranges(), ()),
             **self.population_dims,
         }
-        coords = {"gene": data.genes, "coefficient": data.coefficients, **self._population_coords(data)}
         inputs = self.inputs_for(data)
+        coords = {"gene": data.genes, "coefficient": data.coefficients, **self._population_coords(data)}
         return Problem(self, data, lambda: inputs, dims, coords)
 
     @property
@@ -104,9 +116,6 @@ class ExpressionModel(Model):
 
     def _prior_ranges(self) -> Mapping[str, tuple[float, float]]:
         return {"concentration": POSITIVE}
-
-    def _base(self, genes: GeneStatistics) -> Any:
-        raise NotImplementedError
 
     def _population_coords(self, data: Expression) -> dict[str, range]:
         raise NotImplementedError

@@ -95,7 +95,8 @@ class BNPRegression(ExpressionModel):
         wanted = 1.5 * genes**0.75 * (1 + 4 * self.discount)
         return int(self.truncation or 2 ** np.clip(np.ceil(np.log2(wanted)), 6, 16))
 
-    def _base(self, genes: GeneStatistics) -> Base:
+    def base_for(self, data: Expression) -> Base:
+        genes = GeneStatistics.of(data)
         variance, spread = genes.variance, genes.spread
         shape = 2 + min(variance.mean() ** 2 / max(variance.var(), 1e-300), 1e3)
         return Base(

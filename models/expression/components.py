@@ -15,11 +15,15 @@ LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2
 
 
 class Components(NamedTuple):
-    """Each has a weight, a `mean`, and a `root`: the lower Cholesky factor of its precision."""
+    """Each has a weight, a `mean`, and a `root`: the lower Cholesky factor of its precision.
+
+    These are of (`basis` @ coef, log sigma). The basis keeps volumes, so it brings no Jacobian.
+    """
 
     log_weight: Array
     mean: Array
     root: Array
+    basis: Array
 
     @property
     def log_sigma(self) -> tuple[Array, Array]:
@@ -34,7 +38,7 @@ class Components(NamedTuple):
 
     def coef_log_density(self, coef: Array, sigma: Array) -> Array:
         root = self.root[:, :, :-1]
-        deviation = coef[..., None, :] - self.mean[:, :-1]
+        deviation = (coef @ self.basis.T)[..., None, :] - self.mean[:, :-1]
         shift = math.log(sigma)[..., None] - self.mean[:, -1]
         scores = (deviation[..., None] * root[:, :-1]).sum(axis=-2) + shift[..., None] * root[:, -1]
         log_diagonal = math.log(root[:, :-1].diagonal(axis1=1, axis2=2))
@@ -47,7 +51,8 @@ class Components(NamedTuple):
         mean, root = self.mean[member], self.root[member]
         scores = normal - (math.log(sigma) - mean[..., -1])[..., None] * root[..., -1, :-1]
         solve = (jnp if math.is_traced(normal) else np).linalg.solve
-        return mean[..., :-1] + solve(root[..., :-1, :-1].mT, scores[..., None])[..., 0]
+        terms = mean[..., :-1] + solve(root[..., :-1, :-1].mT, scores[..., None])[..., 0]
+        return solve(self.basis, terms[..., None])[..., 0]
 
 
 class CoefGivenSigma(Distribution):
@@ -88,12 +93,10 @@ class CoefGivenSigma(Distribution):
             name,
             sigma,
             *components,
-            # The last argument only tells PyMC how long a gene's coefficients are.
-            centre,
             logp=logp,
             random=random,
             support_point=start,
-            signature="(),(k),(k,t),(k,t,t),(c)->(c)",
+            signature="(),(k),(k,t),(k,t,t),(c,c)->(c)",
             class_name="CoefGivenSigma",
             dims=dims,
         )
@@ -101,4 +104,4 @@ class CoefGivenSigma(Distribution):
 
 def _without_batch(parts: tuple[Array, ...]) -> Components:
     """PyMC gives each argument a leading axis, to broadcast over the genes."""
-    return Components(*(part[0] for part in parts[:3]))
+    return Components(*(part[0] for part in parts))

@@ -37,6 +37,11 @@ class GeneStatistics(NamedTuple):
     def take(self, rows: Array) -> "GeneStatistics":
         return GeneStatistics(*(column[rows] for column in self))
 
+    def in_basis(self, basis: np.ndarray) -> "GeneStatistics":
+        """For the coefficients `basis @ coef`."""
+        back = np.linalg.inv(basis)
+        return self._replace(estimate=self.estimate @ basis.T, information=back.T @ self.information @ back)
+
     @property
     def variance(self) -> np.ndarray:
         """The unbiased estimate of sigma squared, kept above zero."""

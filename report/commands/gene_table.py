@@ -7,18 +7,32 @@ from pathlib import Path
 import pandas as pd
 
 from ... import inference
+from ...data import Expression
 from ...inference.core.storage import replace_atomically
+from ...inference.expression import hypotheses
 from ...inference.expression.fit import ExpressionFit
 from ...inference.rivals.results import expected_false_share
 from .answer import Question
 from .comparisons import HETEROSIS, Comparison, comparisons_in
 
 
-def results(fit: ExpressionFit, comparison: Comparison, question: Question) -> pd.DataFrame:
-    """Surest first, and then largest. `fdr` is that of the list that ends with a gene."""
+def results(fit: ExpressionFit, question: Question) -> dict[str, pd.DataFrame]:
+    """For each comparison. The genes are surest first, and then largest."""
+    comparisons = comparisons_in(fit.data)
+    texts = {each.name: each.beyond(question.threshold) for each in comparisons}
+    if has_heterosis(fit.data):  # Asked for now, so that one pass over the genes serves all.
+        texts = hypotheses.heterosis(*HETEROSIS, question.threshold) | texts
+    probabilities = fit.probabilities(texts)
+    return {each.name: _list_of(fit, each, probabilities[each.name], question) for each in comparisons}
+
+
+def _list_of(
+    fit: ExpressionFit, comparison: Comparison, probability: pd.Series, question: Question
+) -> pd.DataFrame:
+    """`fdr` is that of the list that ends with a gene."""
     effect = fit.effects()[list(comparison.weights)] @ pd.Series(comparison.weights)
     by_size = effect.abs().sort_values(ascending=False, kind="stable").index
-    probability = fit.probability(comparison.beyond(question.threshold))[by_size]
+    probability = probability[by_size]
     fdr = expected_false_share(probability)
     by_limma = inference.limma(fit.data, comparison.weights, threshold=question.threshold)["qvalue"]
     columns = {
@@ -31,8 +45,8 @@ def results(fit: ExpressionFit, comparison: Comparison, question: Question) -> p
     return pd.DataFrame(columns, fdr.index)
 
 
-def has_heterosis(fit: ExpressionFit) -> bool:
-    return set(fit.data.coefficients) >= set(HETEROSIS)
+def has_heterosis(expression: Expression) -> bool:
+    return set(expression.coefficients) >= set(HETEROSIS)
 
 
 def write_results(best: ExpressionFit, question: Question, path: str | None) -> str:
@@ -41,11 +55,11 @@ def write_results(best: ExpressionFit, question: Question, path: str | None) -> 
     path = path or next(name for name in fresh if not Path(name).exists())
     table = best.gene_summary()
     table.columns = [f"{effect}_{statistic}" for effect, statistic in table.columns]
-    for comparison in comparisons_in(best.data):
+    for name, genes in results(best, question).items():
         names = {"effect": "mean", "probability": f"p_beyond_{question.threshold:g}"}
-        own = results(best, comparison, question).rename(columns=names).add_prefix(f"{comparison.name}_")
+        own = genes.rename(columns=names).add_prefix(f"{name}_")
         table = table.join(own[own.columns.difference(table.columns, sort=False)])
-    if has_heterosis(best):
+    if has_heterosis(best.data):
         table = table.join(best.heterosis(margin=question.threshold).add_prefix("p_"))
     text = table.rename(index=_as_cell, columns=_as_cell).to_csv(float_format="%.5g")
     replace_atomically(path, text.encode("utf-8-sig"))

@@ -61,14 +61,16 @@ def candidates(
     expression: data.Expression, question: Question
 ) -> dict[str, models.NormalRegression | models.MixtureRegression]:
     of_interest(comparisons_in(expression), question.compare)  # A mistyped name is refused before the fits.
-    return {"mixture": models.MixtureRegression(), "normal": models.NormalRegression()}
+    # Heterosis is a question about skew. Elsewhere, skew is too easily noise that the samples share.
+    components = "long-tailed" if has_heterosis(expression) else "symmetric"
+    return {"mixture": models.MixtureRegression(components=components), "normal": models.NormalRegression()}
 
 
 def answer(ranked: dict[str, ExpressionFit], question: Question) -> Answer:
     """`ranked` holds the fits, best first."""
     source, best = next(iter(ranked.items()))
     threshold, comparisons = question.threshold, comparisons_in(best.data)
-    lists = {each.name: results(best, each, question) for each in comparisons}
+    lists = results(best, question)
     headline = max(
         of_interest(comparisons, question.compare), key=lambda each: lists[each.name]["listed"].sum()
     )
@@ -84,7 +86,7 @@ def answer(ranked: dict[str, ExpressionFit], question: Question) -> Answer:
         "limma_test": f"TREAT, for an effect beyond {threshold:g}",
         "genes": genes.reset_index().to_dict("records"),
     }
-    if has_heterosis(best):
+    if has_heterosis(best.data):
         sentence, facts["heterosis"] = _heterosis(best, question)
         sentences.append(sentence)
     sentences.append(f"Every column named limma is from limma's {facts['limma_test']}.")

@@ -181,9 +181,15 @@ def test_a_genes_two_factors_are_a_mixture_of_multivariate_normals():
     drawn = problem.model.draw_prior(problem.data, (), np.random.default_rng(0))
     sites = handlers.trace(handlers.substitute(problem.model.to_numpyro(problem.data), drawn)).get_trace()
     ours = sum(sites[name]["fn"].log_prob(drawn[name]) for name in ("coef", "sigma")) + np.log(drawn["sigma"])
-    point = np.column_stack([drawn["coef"], np.log(drawn["sigma"])])
+    level, slope = drawn["coef"] @ problem.data.design.mean(axis=0), drawn["coef"][:, 1]
+    point, terms = np.column_stack([level, slope, np.log(drawn["sigma"])]), []
     parts = zip(drawn["log_weight"], drawn["component_mean"], drawn["component_root"], strict=True)
-    terms = [w + stats.multivariate_normal(m, np.linalg.inv(r @ r.T)).logpdf(point) for w, m, r in parts]
+    for log_weight, mean, root in parts:
+        covariance = np.linalg.inv(root @ root.T)
+        assert covariance[1, [0, 2]] == pytest.approx(0)
+        for share, stretch in [(0.9, 1.0), (0.1, 4.0)]:
+            part = stats.multivariate_normal(mean, covariance * np.outer([1, stretch, 1], [1, stretch, 1]))
+            terms.append(log_weight + np.log(share) + part.logpdf(point))
     assert np.asarray(ours) == pytest.approx(np.logaddexp.reduce(terms))
 
 

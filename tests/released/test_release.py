@@ -11,7 +11,7 @@ from released import record
 
 INTERNAL = (".declare", ".log_prior", "KernelPrior.log_density")
 """Methods of the priors that took objects which no public name gave."""
-PINNED = {"lfp"}
+PINNED = {"lfp", "mixture"}
 
 
 def promised(name):

@@ -15,7 +15,6 @@ COUNTS = data.simulated_hybrids(200)
 @pytest.fixture(autouse=True)
 def short_runs(monkeypatch):
     monkeypatch.setattr(engines, "ATOM_SWEEPS", 1000)
-    monkeypatch.setattr(engines, "MIXTURE_SWEEPS", 1000)
 
 
 @pytest.fixture(scope="module")
@@ -25,7 +24,9 @@ def fit():
 
 @pytest.mark.filterwarnings("ignore::priorzoo.inference.ConvergenceWarning")
 @pytest.mark.parametrize(
-    "model", [models.BNPRegression(), models.MixtureRegression()], ids=["atoms", "mixture"]
+    "model",
+    [models.BNPRegression(), models.MixtureRegression(), models.MixtureRegression(components="symmetric")],
+    ids=["atoms", "mixture", "symmetric"],
 )
 def test_a_huge_clear_effect_is_kept_and_the_rest_are_shrunk(model):
     rng, design = np.random.default_rng(0), np.column_stack([np.ones(8), np.repeat([-0.5, 0.5], 4)])
@@ -101,7 +102,7 @@ def test_a_genes_own_parameters_are_integrated_out(model, careful, monkeypatch):
     )
     prior = model.draw_prior(study, (), rng)
     population = {name: prior[name] for name in model.population_dims}
-    _, drawn = draw_genes(population, 400_000, rng)
+    _, drawn = draw_genes(model.population_of(study, population), 400_000, rng)
     means, sigma = drawn["coef"] @ design.T, drawn["sigma"][:, None]
     terms = np.array(
         [
@@ -110,9 +111,8 @@ def test_a_genes_own_parameters_are_integrated_out(model, careful, monkeypatch):
         ]
     )
     error = np.sqrt((special.softmax(terms, axis=1) ** 2).sum(axis=1))
-    found = marginal.log_marginal(
-        GeneStatistics.of(study), {name: np.asarray(value)[None] for name, value in population.items()}, 5
-    )[0]
+    one_draw = {name: np.asarray(value)[None] for name, value in population.items()}
+    found = marginal.log_marginal(GeneStatistics.of(study), model.population_of(study, one_draw), 5)[0]
     assert np.all(np.abs(found - (special.logsumexp(terms, axis=1) - np.log(400_000))) < 4.5 * error)
 
 

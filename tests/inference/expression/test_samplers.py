@@ -43,7 +43,7 @@ def joint_test(model, replicates=1500, sweeps=3):
     populations = model.draw_prior(SMALL, (replicates,), rng)
     for replicate in range(replicates):
         truth = {"concentration": np.ones(())} | {name: each[replicate] for name, each in populations.items()}
-        member, effects = draw_genes(truth, 6, rng)
+        member, effects = draw_genes(model.population_of(SMALL, truth), 6, rng)
         truth |= effects
         genes = GeneStatistics.of(model.simulate(SMALL, truth, seed=10**6 + replicate))
         if isinstance(model, models.BNPRegression):
@@ -59,7 +59,8 @@ def joint_test(model, replicates=1500, sweeps=3):
                 task._replace(tiles=tiles, place=place),
             )
         else:
-            point = np.column_stack([truth["coef"], np.log(truth["sigma"])]) - inputs.base.centre
+            basis = inputs.base.basis
+            point = np.column_stack([truth["coef"] @ basis.T, np.log(truth["sigma"])]) - inputs.base.centre
             parts = (
                 truth["component_mean"] - inputs.base.centre,
                 truth["component_root"],
@@ -67,7 +68,9 @@ def joint_test(model, replicates=1500, sweeps=3):
                 truth["concentration"],
             )
             state = mixture_gibbs.State(point.T[None], member[None], mixture_gibbs.Population(*parts))
-            task = task._replace(genes=mixture_gibbs.Genes.of(genes, inputs.base.centre[:-1], None))
+            task = task._replace(
+                genes=mixture_gibbs.Genes.of(genes.in_basis(basis), inputs.base.centre[:-1], None)
+            )
         with jax.enable_x64(True):
             after = jax.device_get(advance(jax.random.key(replicate), state, task))
         changes.append(functions(after, genes) - functions(truth, genes))
@@ -105,9 +108,10 @@ def functions(values, genes):
     [
         models.BNPRegression(5, 0.3, priors=CONCENTRATION),
         models.MixtureRegression(4, priors=CONCENTRATION),
+        models.MixtureRegression(4, priors=CONCENTRATION, components="symmetric"),
         models.NormalRegression(),
     ],
-    ids=["Pitman-Yor", "mixture", "normal"],
+    ids=["Pitman-Yor", "mixture", "symmetric", "normal"],
 )
 @pytest.mark.slow
 def test_joint_distribution(model):

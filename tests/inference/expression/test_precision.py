@@ -1,0 +1,133 @@
+"""Fresh draws of the genes, the allowance for shared noise, and running until the chains agree."""
+
+import numpy as np
+import pytest
+
+from priorzoo import data, inference, models
+from priorzoo.inference.core.stacks import array_stats
+from priorzoo.inference.expression import convergence, engines, loo, marginal, shared_noise
+from priorzoo.inference.expression.given_sigma import Standardised
+from priorzoo.models.expression.statistics import GeneStatistics
+
+from helpers import Z, mean_and_error
+
+pytestmark = pytest.mark.filterwarnings("ignore::priorzoo.inference.ConvergenceWarning")
+
+DESIGN = np.column_stack([np.ones(6), np.repeat([0.0, 1.0], 3)])
+MIXTURE = models.MixtureRegression(10)
+LARGE = "abs(x2) > 0.5"
+
+
+def study(genes=300, shared=0.0, seed=0, design=DESIGN):
+    """With its true effects. The share `shared` of each gene's noise follows one of four common factors."""
+    rng, samples = np.random.default_rng(seed), len(design)
+    effect = rng.normal(size=genes) * np.where(rng.random(genes) < 0.3, 1.0, 0.1)
+    common = rng.normal(size=(4, samples))[rng.integers(4, size=genes)] * rng.choice([-1, 1], (genes, 1))
+    noise = np.sqrt(shared) * common + np.sqrt(1 - shared) * rng.normal(size=(genes, samples))
+    weights = rng.uniform(0.5, 2, (genes, samples)) * np.linspace(0.5, 2, samples)
+    values = rng.normal(6, 2, (genes, 1)) + np.outer(effect, design[:, 1]) + 0.35 * noise / np.sqrt(weights)
+    return data.Expression(values, design, weights), effect
+
+
+@pytest.fixture(scope="module")
+def long_fit():
+    return inference.fit(MIXTURE, study()[0], draws=8000, warmup=500)
+
+
+def thinned(fit, step, **notes):
+    every = {"draw": slice(None, None, step)}
+    parts = fit.posterior.isel(every), fit.sample_stats.isel(every), fit.notes | notes
+    return type(fit)(fit.model, fit.data, fit.engine, *parts)
+
+
+def test_fresh_draws_are_as_good_as_a_long_chain(long_fit, tmp_path):
+    fresh, stored = thinned(long_fit, 80, redraws=True), thinned(long_fit, 80)
+    for hypothesis in (LARGE, "x1 + x2 > 6"):
+        exact = long_fit.probability(hypothesis)
+        undecided = exact.between(0.1, 0.9)
+        errors = [(fit.probability(hypothesis) - exact)[undecided] for fit in (fresh, stored)]
+        fresh_error, stored_error = (np.sqrt(np.mean(each**2)) for each in errors)
+        assert fresh_error < min(0.01, stored_error / 2)
+    spread = long_fit.posterior["coef"].std(["chain", "draw"]).to_numpy()
+    assert np.sqrt(np.mean(((fresh.effects() - long_fit.effects()) / spread) ** 2)) < 0.025
+    fresh.save(tmp_path / "fit.nc")
+    assert inference.load(tmp_path / "fit.nc").probability(LARGE).equals(fresh.probability(LARGE))
+
+
+def test_fresh_draws_serve_a_study_whose_draws_do_not_fit_in_memory(long_fit, monkeypatch):
+    monkeypatch.setattr(engines, "KEPT_BYTES", 1e6)
+    fit = inference.fit(MIXTURE, long_fit.data)
+    assert fit.draws.count < 300 and fit.probability(LARGE).mul(fit.draws.count).round(6).mod(1).any()
+    assert (fit.probability(LARGE) - long_fit.probability(LARGE)).abs().max() < 0.05
+
+
+def test_group_means_and_an_intercept_give_one_answer(long_fit):
+    values, weights = long_fit.data.values, long_fit.data.weights
+    means = data.Expression(values, np.column_stack([1 - DESIGN[:, 1], DESIGN[:, 1]]), weights)
+    coef = inference.fit(MIXTURE, means, seed=1).posterior["coef"]
+    one, one_error = mean_and_error(coef[..., 1] - coef[..., 0])
+    other, other_error = mean_and_error(thinned(long_fit, 8).posterior["coef"][..., 1])
+    assert np.quantile(np.abs(one - other) / np.hypot(one_error, other_error), 0.9) < Z / 2
+
+
+def test_the_shortcuts_of_a_large_study_keep_its_loo(long_fit, monkeypatch):
+    careful = thinned(long_fit, 80).scorer.scores().pointwise
+    monkeypatch.setattr(marginal, "SMALL_PROBLEM", 0)
+    monkeypatch.setattr(loo, "FEWEST_SCREENED", 0)
+    quick = thinned(long_fit, 80).scorer.scores().pointwise
+    assert (quick["pareto_k"] == 0).any() and (quick["elpd"] - careful["elpd"]).abs().max() < 0.02
+
+
+@pytest.mark.parametrize(("gap", "precision"), [(1.0, np.float32), (1e-4, np.float64)])
+def test_nearly_collinear_terms_are_not_rounded(gap, precision):
+    design = np.column_stack([DESIGN, DESIGN[:, 1] + gap * np.tile([-1, 0, 1], 2)])
+    expression, model = study(design=design)[0], models.NormalRegression()
+    population = model.population_of(expression, model.draw_prior(expression, (2,), np.random.default_rng(0)))
+    assert Standardised.of(GeneStatistics.of(expression), population, True).errors.dtype == precision
+
+
+def test_the_correlation_between_genes_is_recovered():
+    """A quarter of the pairs share a factor, and have the correlation 0.6."""
+    design = np.column_stack([np.ones(16), np.repeat([0.0, 1.0], 8)])
+    studies = [study(4000, 0.6, seed, design)[0] for seed in range(20)]
+    assert np.mean([*map(shared_noise.squared_correlation, studies)]) == pytest.approx(0.6**2 / 4, rel=0.25)
+
+
+@pytest.mark.parametrize("genes", [20, 300, 20_000])
+def test_independent_genes_need_no_allowance(genes):
+    assert {shared_noise.widening(study(genes, seed=seed)[0]) for seed in range(10)} == {1.0}
+
+
+def test_shared_noise_widens_intervals_and_shortens_lists_but_moves_no_mean():
+    fit = inference.fit(MIXTURE, study(shared=0.8)[0])
+    plain, factor = thinned(fit, 1, widening=1.0), fit.notes["widening"]
+    wide, narrow = fit.gene_summary()["x2"], plain.gene_summary()["x2"]
+    assert factor > 1.1 and f"{factor - 1:.0%} wider" in repr(fit) and wide["mean"].equals(narrow["mean"])
+    assert np.allclose(wide["upper"] - wide["lower"], factor * (narrow["upper"] - narrow["lower"]), rtol=1e-3)
+    assert fit.probability(f"x2 < {wide['upper'].iloc[0]}").iloc[0] == pytest.approx(0.975, abs=1e-3)
+    assert len(fit.discoveries(LARGE)) < len(plain.discoveries(LARGE))
+
+
+def test_symmetric_components_learn_no_skew():
+    expression, effect = study()
+    skewed = expression.replaced(values=expression.values + np.outer(np.abs(effect) - effect, DESIGN[:, 1]))
+    fit = inference.fit(models.MixtureRegression(10, components="symmetric"), skewed)
+    assert fit.posterior["component_mean"][..., 1].std() < 0.01
+    with pytest.warns(UserWarning, match="symmetric"):
+        fit.discoveries("x2 < -0.5")
+    assert len(fit.discoveries(LARGE)) > 20
+
+
+@pytest.mark.parametrize("chains", [1, 3])
+def test_r_hat_is_that_of_arviz(chains):
+    draws = np.random.default_rng(0).normal(size=(chains, 44, 5)).cumsum(axis=1)
+    by_element = np.moveaxis(draws, 2, 0).reshape(5, max(chains, 2), -1)
+    assert convergence.split_r_hat(draws) == pytest.approx(array_stats.rhat(by_element, method="split"))
+
+
+def test_chains_that_disagree_run_on_unless_their_length_is_given(long_fit, monkeypatch):
+    shares = iter([0.9, 0.95, 1.0])
+    monkeypatch.setattr(engines, "converged_share", lambda r_hat: next(shares))
+    assert inference.fit(MIXTURE, long_fit.data, warmup=100).notes["thin"] == 1
+    fit = inference.fit(MIXTURE, long_fit.data)
+    assert fit.notes["thin"] == 4 and (fit.effects() - long_fit.effects()).abs().max(axis=None) < 0.05
