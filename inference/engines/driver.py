@@ -5,9 +5,11 @@ needs no setting before JAX starts. Each step's key depends only on the seed, th
 number, so the draws do not depend on how a run is cut into blocks or on the number of cores.
 """
 
+import ctypes
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from operator import itemgetter
 from typing import Any, Protocol
@@ -156,6 +158,12 @@ def _on_host(array: Array) -> np.ndarray:
     return multihost_utils.process_allgather(array, tiled=True)
 
 
+def _return_freed_memory() -> None:
+    """The compiler frees hundreds of megabytes, which glibc would keep and large arrays cannot reuse."""
+    with suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
+
+
 def run(
     sampler: Sampler,
     starts: Sequence[Any],
@@ -185,6 +193,7 @@ def run(
             for key, start in zip(keys, starts, strict=True)
         ]
         _, empty = chains[0].advance(0)  # Compile once, before the threads start.
+        _return_freed_memory()
         kept = jax.tree.map(
             lambda rows: np.empty((len(chains), settings.draws, *rows.shape[1:]), rows.dtype), empty
         )
@@ -203,4 +212,5 @@ def run(
                 chain.finish(bar.update, stop, lockstep)
 
         side_by_side(finish, chains, 1 if lockstep or device.platform != "cpu" else None, stop)
+    _return_freed_memory()
     return Draws(kept[0], kept[1], last_states=[chain.state for chain in chains])

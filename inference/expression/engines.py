@@ -23,9 +23,10 @@ from .mixture_gibbs import MixtureGibbs
 
 KEPT_BYTES = 240e6
 """Default runs keep no more than this, so that a saved fit stays under 300 MB."""
+SHARE_IF_REDRAWN = 0.65
 MOST_GRADIENT_TERMS = 3000
 MOST_LAST_WEIGHT = 0.01
-ATOM_SWEEPS, MIXTURE_SWEEPS, NORMAL_SWEEPS = 4000, 1000, 200
+ATOM_SWEEPS, MIXTURE_SWEEPS, NORMAL_SWEEPS = 4000, 1000, 100
 FEWEST_DRAWS, MOST_DRAWS = 25, 1000
 FEWEST_JUDGED = 50
 """With fewer draws, R-hat is high by chance."""
@@ -60,8 +61,10 @@ def _sweeps(problem: Problem) -> int:
 
 def _gibbs(problem: Problem, settings: Settings) -> Draws:
     """The more genes, the fewer sweeps can be kept. Chains that disagree go on for twice as long again."""
-    room = int(KEPT_BYTES / (4 * problem.values_per_draw) / (settings.chains or 4))
-    draws = int(np.clip(room, FEWEST_DRAWS, MOST_DRAWS))
+    per_draw = 4 * problem.values_per_draw * (settings.chains or 4)
+    redraws = per_draw * MOST_DRAWS > KEPT_BYTES and not problem.model.has_atoms
+    room = KEPT_BYTES * (SHARE_IF_REDRAWN if redraws else 1)
+    draws = int(np.clip(room / per_draw, FEWEST_DRAWS, MOST_DRAWS))
     thin = -(-_sweeps(problem) // draws)
     is_open_ended = settings.warmup is None and not problem.model.has_atoms
     settings = settings.with_defaults(draws=draws, warmup=draws // 3)
@@ -83,7 +86,6 @@ def _gibbs(problem: Problem, settings: Settings) -> Draws:
         del result  # Those draws were warm-up after all, and there is no room for both.
         further = replace(settings, warmup=0, seed=int(rng.integers(2**62)))
         result = run(starts, settings=further, label="gibbs, for longer", thin=thin)
-    redraws = room < MOST_DRAWS and not problem.model.has_atoms
     return replace(result, notes={"thin": thin, "redraws": redraws}, last_states=[])
 
 

@@ -13,9 +13,9 @@ from ..engines.settings import Settings
 from .marginal import log_marginal
 
 MOST_ATOM_TERMS, MOST_COMPONENT_TERMS = 3e8, 2e7
-FEWEST_LOO_DRAWS = 190
+FEWEST_LOO_DRAWS = 125
 FEWEST_SCREENED = 1000
-MOST_RANGE = 1.0
+MOST_RANGE = 2.0
 """A gene whose log likelihood varies less over the draws has weights with no tail to smooth."""
 FOLDS = 5
 

@@ -24,7 +24,8 @@ from .allocation import invert_cdf
 from .component_steps import moments_of, natural_parameters, update_components
 from .mixture_start import start_of
 
-TILE = 1024
+TILE, BLOCK = 1024, 8
+NO_MASS = -1e30
 COPIES = 4
 """About how many arrays of a tile's genes by components, or by moments, are alive at once."""
 
@@ -101,6 +102,17 @@ def _update_points(genes: Genes, point: Array, natural: Array, centre: Array, no
     return jnp.stack([*coef, jnp.where(jnp.log(noise[size + 1]) < gain, proposed, point[-1])])
 
 
+def _allocate(natural: Array, moments: Array, uniform: Array) -> Array:
+    """A block of components, and then one in it: two short sums are quicker than a long one."""
+    size, genes = len(natural), np.arange(moments.shape[1])
+    padding = jnp.zeros((-size % BLOCK, natural.shape[1])).at[:, 0].set(NO_MASS)
+    scores = jnp.concatenate([natural, padding]) @ moments
+    masses = jnp.exp((scores - scores.max(axis=0)).astype(jnp.float32)).reshape(BLOCK, -1, len(genes))
+    block = invert_cdf(sum(masses), uniform[0])
+    within = invert_cdf(masses[:, block, genes], uniform[1])
+    return jnp.minimum(within * masses.shape[1] + block, size - 1)
+
+
 def _update_tile(
     work: tuple[Genes, Array, Array, Array], shared: tuple[Array, Array]
 ) -> tuple[Array, Array, Array]:
@@ -108,14 +120,14 @@ def _update_tile(
     (genes, point, member, key), (natural, centre) = work, shared
     normal_key, uniform_key = jax.random.split(key)
     normal = jax.random.normal(normal_key, point.shape, jnp.float32)
-    uniform = jax.random.uniform(uniform_key, (2, point.shape[1]), jnp.float32)
+    uniform = jax.random.uniform(uniform_key, (3, point.shape[1]), jnp.float32)
     point = _update_points(
         genes, point, natural.T[:, member], centre, jnp.concatenate([normal, uniform]).astype(float)
     )
+    point = jax.lax.optimization_barrier(point)  # Or the compiler works it out again for each moment.
     moments, size = moments_of(point), len(natural)
     if size > 1:
-        scores = natural @ moments
-        member = invert_cdf(jnp.exp((scores - scores.max(axis=0)).astype(jnp.float32)), uniform[1])
+        member = _allocate(natural, moments, uniform[1:])
     return point, member, jax.ops.segment_sum((moments * genes.real).T, member, size)
 
 

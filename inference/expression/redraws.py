@@ -23,9 +23,9 @@ from ..engines.placement import computing_on, device_for
 from .allocation import invert_cdf
 from .given_sigma import GivenSigma, Standardised
 
-MOST_STORED = 400
+MOST_STORED = 256
 """More stored draws than this are thinned."""
-STRATA = 4
+STRATA = 5
 """How many components a gene takes at each stored draw. Each gives a pair of opposite draws."""
 
 

@@ -117,7 +117,7 @@ class MixtureRegression(NormalPopulations):
     with dozens of components where `BNPRegression` needs thousands of atoms.
 
     Args:
-        truncation: By default genes^0.33, and at least 24; for "normal" components, genes^0.38 and 40.
+        truncation: By default genes^0.38, and at least 40.
         components: "long-tailed" lets a tenth of each component's genes have effects four times as wide,
             independently of their level and noise. "symmetric" also centres every component's effects on
             the median gene's, which is the best for a list of genes that move either way. "normal" is one
@@ -146,8 +146,7 @@ class MixtureRegression(NormalPopulations):
         return {"concentration": dist.Gamma(2.0, 2.0)}
 
     def mixture_size(self, genes: int) -> int:
-        fewest, power = (40, 0.38) if self.components == "normal" else (24, 0.33)
-        return int(self.truncation or max(fewest, round(genes**power)))
+        return int(self.truncation or max(40, round(genes**0.38)))
 
     def mirror_for(self, data: Expression) -> np.ndarray | None:
         if self.components != "symmetric":
