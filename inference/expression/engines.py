@@ -26,7 +26,9 @@ KEPT_BYTES = 240e6
 SHARE_IF_REDRAWN = 0.65
 MOST_GRADIENT_TERMS = 3000
 MOST_LAST_WEIGHT = 0.01
-ATOM_SWEEPS, MIXTURE_SWEEPS, NORMAL_SWEEPS = 4000, 1000, 100
+ATOM_SWEEPS, MIXTURE_SWEEPS, NORMAL_SWEEPS = 4000, 650, 100
+"""A mixture takes its number for each contrast, since every one slows the mixing of the components."""
+MOST_COUNTED_CONTRASTS = 4
 FEWEST_DRAWS, MOST_DRAWS = 25, 1000
 FEWEST_JUDGED = 50
 """With fewer draws, R-hat is high by chance."""
@@ -56,7 +58,9 @@ def gibbs_sampler(problem: Problem) -> Any:
 def _sweeps(problem: Problem) -> int:
     if problem.model.has_atoms:
         return ATOM_SWEEPS
-    return MIXTURE_SWEEPS if len(problem.coords["component"]) > 1 else NORMAL_SWEEPS
+    if len(problem.coords["component"]) == 1:
+        return NORMAL_SWEEPS
+    return MIXTURE_SWEEPS * int(np.clip(len(problem.data.coefficients) - 1, 1, MOST_COUNTED_CONTRASTS))
 
 
 def _gibbs(problem: Problem, settings: Settings) -> Draws:

@@ -7,6 +7,8 @@ from ...models.expression.statistics import GeneStatistics
 
 CHANCE = 10.0
 """Independent genes show a mean squared correlation well below this, divided by their number."""
+ALLOWED_SDS = 1.4
+"""Set so that 5% of the lists were false on the development draws of `benchmarks/reproduce_yeast.py`."""
 
 
 def squared_correlation(data: Expression) -> float:
@@ -30,7 +32,8 @@ def squared_correlation(data: Expression) -> float:
 def widening(data: Expression) -> float:
     """The factor for each gene's posterior standard deviations; 1 if the genes are independent.
 
-    The noise variance along a comparison is not that of the residuals, but varies about it by
-    sqrt(2 * squared_correlation) of itself. Lists are longest where it is high, so we allow for that much.
+    The noise variance along a comparison is not that of the residuals, but varies about it by a share that is
+    proportional to the genes' correlation. Lists are longest where it is high, so we allow for a high value.
     """
-    return float(np.sqrt(1 + np.sqrt(2 * squared_correlation(data))))
+    relative_sd = np.sqrt(2 * squared_correlation(data))
+    return float(np.sqrt(1 + ALLOWED_SDS * relative_sd))
