@@ -51,5 +51,5 @@ def mention_failed_samples(table: pd.DataFrame) -> None:
         found = listing(f"{name} ({reads:,.0f})" for name, reads in failed.items())
         warn(
             f"Sample {found} has very few reads, beside a median of {depth.median():,.0f}. A failed library "
-            "can hide every effect. Remove it from the table of samples."
+            "can hide effects or invent them. Remove it from the table of samples."
         )

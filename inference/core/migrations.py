@@ -14,7 +14,8 @@ from ...models.lifetime.weibull import mean_failure_age
 def with_priors_of_format_1(model: Any, data: Any) -> Any:
     """A file does not hold the default priors, so those that have changed become the model's own."""
     if isinstance(data, Expression) and hasattr(model, "components"):
-        return replace(model, components="normal")
+        truncation = model.truncation or max(40, round(len(data.genes) ** 0.38))
+        return replace(model, components="normal", truncation=truncation)
     if not isinstance(model, LFP) or type(model).default_priors is not LFP.default_priors:
         return model
     defaults = {

@@ -27,8 +27,8 @@ SHARE_IF_REDRAWN = 0.65
 MOST_GRADIENT_TERMS = 3000
 MOST_LAST_WEIGHT = 0.01
 ATOM_SWEEPS, MIXTURE_SWEEPS, NORMAL_SWEEPS = 4000, 650, 100
-"""A mixture takes its number for each contrast, since every one slows the mixing of the components."""
-MOST_COUNTED_CONTRASTS = 4
+"""A mixture takes twice its number for several contrasts, which slow the mixing of the components."""
+MOST_COUNTED_CONTRASTS = 2
 FEWEST_DRAWS, MOST_DRAWS = 25, 1000
 FEWEST_JUDGED = 50
 """With fewer draws, R-hat is high by chance."""

@@ -88,7 +88,10 @@ class Standardised(NamedTuple):
             _condition(np.moveaxis(components.covariance, -1, 1)),
         )
         precision = np.float32 if may_round and max(sizes) < MOST_IN_SINGLE else np.float64
-        return cls(*jax.tree.map(lambda array: array.astype(precision), (genes, errors, components)), basis)
+        genes, errors, components = jax.tree.map(
+            lambda part: part.astype(precision), (genes, errors, components)
+        )
+        return cls(genes, errors, components, basis)
 
 
 def _condition(covariances: np.ndarray) -> float:

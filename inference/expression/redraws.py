@@ -6,14 +6,13 @@ sigma, sum over its component, and draw the coefficients again.
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Self
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from ...data import Expression
-from ...models.expression.mixture import NormalPopulations
 from ...models.expression.statistics import GeneStatistics
 from ...models.math import Array
 from ..core.draws import FlatDraws
@@ -38,7 +37,7 @@ class Redraws:
     seed: int
 
     @classmethod
-    def of(cls, model: NormalPopulations, data: Expression, draws: FlatDraws, seed: int) -> Self:
+    def of(cls, model: Any, data: Expression, draws: FlatDraws, seed: int) -> Self:
         chosen = np.linspace(0, draws.count - 1, min(draws.count, MOST_STORED)).astype(int)
         population = model.population_of(
             data, {name: draws.shaped(name)[chosen] for name in model.population_dims}

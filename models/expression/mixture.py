@@ -14,7 +14,7 @@ from ..core.libraries import pm
 from ..core.priors import PriorsByName
 from ..core.problem import Dims, Problem, Values
 from .base import REGRESSION, ExpressionModel, require_truncation
-from .component_prior import KINDS, Base
+from .component_prior import KINDS, WIDE_SHARE, WIDE_STRETCH, Base
 from .components import CoefGivenSigma, Components
 from .sticks import numpyro_weights, pymc_weights, sticks_left
 from .values import GeneValues
@@ -117,22 +117,31 @@ class MixtureRegression(NormalPopulations):
     with dozens of components where `BNPRegression` needs thousands of atoms.
 
     Args:
-        truncation: By default genes^0.38, and at least 40.
+        truncation: By default genes^0.41, and at least 40.
         components: "long-tailed" lets a tenth of each component's genes have effects four times as wide,
             independently of their level and noise. "symmetric" also centres every component's effects on
-            the median gene's, which is the best for a list of genes that move either way. "normal" is one
-            multivariate normal of the coefficients and log sigma.
+            the median gene's, so that it cannot take noise that the samples share for a skew. "normal" is
+            one multivariate normal of the coefficients and log sigma.
     """
 
     truncation: int | None = None
     components: str = field(default="long-tailed", kw_only=True)
 
-    equations = (
-        REGRESSION,
-        "(coef, log sigma)[gene] ~ Normal(mean, covariance), with (mean, covariance)[gene] ~ P",
-        "P ~ DirichletProcess(concentration, base measure set from the least-squares estimates)",
-    )
     default_prior_text = {"concentration": "Gamma(2, 2)"}
+
+    @property
+    def equations(self) -> tuple[str, ...]:  # type: ignore[override]
+        tails = (
+            f"  the effects are independent of level and sigma, and {WIDE_STRETCH:g} times as wide with "
+            f"probability {WIDE_SHARE:g}"
+        )
+        centres = "  their mean is that of the median gene"
+        return (
+            REGRESSION,
+            "(coef, log sigma)[gene] ~ Normal(mean, covariance), with (mean, covariance)[gene] ~ P",
+            *{"normal": [], "long-tailed": [tails], "symmetric": [tails, centres]}[self.components],
+            "P ~ DirichletProcess(concentration, base measure set from the least-squares estimates)",
+        )
 
     def __post_init__(self) -> None:
         require_truncation(self.truncation)
@@ -146,7 +155,7 @@ class MixtureRegression(NormalPopulations):
         return {"concentration": dist.Gamma(2.0, 2.0)}
 
     def mixture_size(self, genes: int) -> int:
-        return int(self.truncation or max(40, round(genes**0.38)))
+        return int(self.truncation or max(40, round(genes**0.41)))
 
     def mirror_for(self, data: Expression) -> np.ndarray | None:
         if self.components != "symmetric":

@@ -1,6 +1,7 @@
 """The comparisons that a design of a gene study makes, and the one of interest."""
 
 import re
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -11,19 +12,23 @@ from ...data.tables.headers import words
 
 NUISANCE = (
     r"\b(donor|patient|subject|individual|animal|mouse|batch|flow ?cell|lane|run|plate|pair|block"
-    r"|rep|replicate)s?\b"
+    r"|rep|replicate|litter|cage|cell ?line)(s|id|\d+)?\b"
 )
 HETEROSIS = ("parental_hd", "hybrid", "hybrid_hd")
 LEVEL = r"\[(?:T\.)?([^\]]*)\]"
 
 
 class Comparison(NamedTuple):
-    """A sum of coefficients with `weights`, which belongs to a `term` of the formula."""
+    """A sum of coefficients with `weights`, which belongs to a `term` of the formula.
+
+    A slope has the `span` of its covariate's values.
+    """
 
     name: str
     term: str
     weights: dict[str, float]
     in_words: str
+    span: float | None = None
 
     def beyond(self, threshold: float) -> str:
         total = " ".join(f"{weight:+g} * `{name}`" for name, weight in self.weights.items())
@@ -44,9 +49,27 @@ def comparisons_in(expression: Expression) -> list[Comparison]:
             said = f"{term} {_level(name)} against {_level(group[0])}"
             found.append(Comparison(f"{name} - {group[0]}", term, {name: 1.0, group[0]: -1.0}, said))
         elif not are_means and (varies[names.index(name)] or not varies.any()):
-            said = f"{term} {_level(name)} against {baselines[term]}" if term in baselines else name
-            found.append(Comparison(name, term, {name: 1.0}, said))
+            column = design[:, names.index(name)]
+            is_slope = not set(column) <= {-1.0, 0.0, 1.0} and varies.any() and term not in HETEROSIS
+            said = _in_words(name, term, baselines, is_slope) + _condition(term, list(terms), baselines)
+            found.append(Comparison(name, term, {name: 1.0}, said, np.ptp(column) if is_slope else None))
     return found
+
+
+def _in_words(name: str, term: str, baselines: Mapping[str, str], is_slope: bool) -> str:
+    if ":" in term:
+        parts = [f"{_term(part)} {_level(part)}" if "[" in part else part for part in name.split(":")]
+        return f"the interaction of {' and '.join(parts)}"
+    if term in baselines:
+        return f"{term} {_level(name)} against {baselines[term]}"
+    return f"each unit of {name}" if is_slope else name
+
+
+def _condition(term: str, terms: list[str], baselines: Mapping[str, str]) -> str:
+    """A main effect holds only where the factors that it interacts with are at their baselines."""
+    products = [other.split(":") for other in terms if term in other.split(":")]
+    partners = dict.fromkeys(part for product in products for part in product if part != term)
+    return "".join(f", where {partner} is {baselines.get(partner, 0)}" for partner in partners)
 
 
 def of_interest(comparisons: list[Comparison], wanted: str | None) -> list[Comparison]:

@@ -63,9 +63,7 @@ def write_results(best: ExpressionFit, question: Question, path: str | None) -> 
         table = table.join(best.heterosis(margin=question.threshold).add_prefix("p_"))
     text = table.rename(index=_as_cell, columns=_as_cell).to_csv(float_format="%.5g")
     replace_atomically(path, text.encode("utf-8-sig"))
-    return (
-        f"Every gene's results are in {path}, with its place on each list in the columns that end in _listed."
-    )
+    return f"Every gene's results are in {path}, where the columns that end in _listed mark the lists."
 
 
 def _as_cell(label: object) -> str:

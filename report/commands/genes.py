@@ -3,10 +3,12 @@
 import re
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ... import data, models
 from ...data.container import Reading
+from ...data.errors import counted, warn
 from ...inference.expression.fit import ExpressionFit
 from .answer import Answer, Question
 from .comparisons import comparisons_in, of_interest
@@ -60,6 +62,10 @@ def require_plain_formula(formula: str) -> None:
 def candidates(
     expression: data.Expression, question: Question
 ) -> dict[str, models.NormalRegression | models.MixtureRegression]:
+    if not np.ptp(expression.design, axis=0).any():
+        raise data.DataError(
+            "This formula compares nothing. Name a column of the samples, as in '~ condition'."
+        )
     of_interest(comparisons_in(expression), question.compare)  # A mistyped name is refused before the fits.
     # Heterosis is a question about skew. Elsewhere, skew is too easily noise that the samples share.
     components = "long-tailed" if has_heterosis(expression) else "symmetric"
@@ -76,6 +82,16 @@ def answer(ranked: dict[str, ExpressionFit], question: Question) -> Answer:
     )
     genes, tallies = lists[headline.name], {name: _tally(found, question) for name, found in lists.items()}
     sentences = [_about_list(headline.in_words, tallies[headline.name], len(genes), question)]
+    if headline.span is not None:
+        sentences.append(
+            f"The samples span {headline.span:,.3g} units of {headline.term}. For a change of "
+            f"{threshold:g} over all of that, give --threshold {threshold / headline.span:.2g}."
+        )
+    if abs(middle := genes["effect"].median()) > threshold and headline.term != "Intercept":
+        warn(
+            f"Most genes move one way, by {middle:+.2g} at the median. A failed or unlike sample does that "
+            "more often than biology does, so check the samples before you use this list."
+        )
     if question.compare is None and len({each.term for each in comparisons}) > 1:
         sentences[0] += " Name another comparison with --compare."
     facts: dict[str, object] = {
@@ -118,8 +134,9 @@ def _about_list(compared: str, tally: dict[str, Any], total: int, question: Ques
         return f"For {compared}, no gene can be said to move {by_much}, at a false discovery rate of {rate}."
     return (
         f"For {compared}, {listed:,} of {total:,} genes move {by_much}: {tally['up']:,} up and "
-        f"{tally['down']:,} down. The model expects {rate} of that list to be false; noise that whole "
-        "samples share can make it more."
+        f"{tally['down']:,} down. Expect up to {rate} of the whole list to be false, on average. One study's "
+        "share can be several times that, if its samples happen to differ together, and so can that of the "
+        "rarer direction."
     )
 
 
@@ -127,8 +144,8 @@ def _heterosis(best: ExpressionFit, question: Question) -> tuple[str, dict[str, 
     kinds = best.heterosis(margin=question.threshold)
     sizes = {name: len(best.discoveries(column, question.fdr)) for name, column in kinds.items()}
     sentence = (
-        f"By the same margin and at the same rate, {sizes['high_first']:,} genes lie above both parents in "
-        f"the first hybrid and {sizes['low_first']:,} below both; in the second hybrid, "
+        f"By the same margin and at the same rate, the first hybrid is above both parents in "
+        f"{counted(sizes['high_first'], 'gene')} and below both in {sizes['low_first']:,}; the second, in "
         f"{sizes['high_second']:,} and {sizes['low_second']:,}."
     )
     return sentence, sizes

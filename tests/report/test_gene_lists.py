@@ -15,6 +15,8 @@ SAMPLES = pd.DataFrame(
         "condition": ["WT"] * 4 + ["KO"] * 4,
         "donor": list("pqrs") * 2,
         "lane": list("xyyxxxyy"),
+        "litter2": list("uvuvvuvu"),
+        "age": [20, 25, 30, 35, 60, 65, 70, 80],
     }
 )
 RESPONDING = 12
@@ -36,6 +38,9 @@ def study(formula, **options):
     ("formula", "wanted", "expected"),
     [
         ("~ condition + donor + lane", None, ["condition WT against KO"]),
+        ("~ condition + litter2", None, ["condition WT against KO"]),
+        ("~ condition * litter2", "condition", ["condition WT against KO, where litter2 is u"]),
+        ("~ condition * litter2", "condition:litter2", ["the interaction of condition WT and litter2 v"]),
         ("~ 0 + condition", None, ["condition WT against KO"]),
         ("~ condition + C(lane)", "lane", ["lane y against x"]),
         ("~ condition + donor", "donor[T.r]", ["donor r against p"]),
@@ -48,6 +53,22 @@ def test_the_comparison_of_interest(formula, wanted, expected):
 def test_an_unknown_comparison_is_refused_before_any_fit():
     with pytest.raises(data.DataError, match=r"of: condition, condition\[T.WT\]"):
         genes.candidates(study("~ condition"), Question(compare="dose"))
+
+
+def test_a_formula_that_compares_nothing_is_refused():
+    with pytest.raises(data.DataError, match="compares nothing"):
+        genes.candidates(study("~ 1"), Question())
+
+
+@pytest.mark.filterwarnings("ignore::priorzoo.inference.ConvergenceWarning")
+def test_a_slope_is_per_unit_and_a_shift_of_most_genes_is_doubted():
+    expression = study("~ age")
+    fit = inference.fit(models.NormalRegression(), expression, chains=2)
+    text = " ".join(genes.answer({"normal": fit}, Question()).sentences)
+    assert "For each unit of age, no gene" in text and "give --threshold 0.0083" in text
+    shifted = expression.replaced(values=expression.values + SAMPLES["age"].to_numpy())
+    with pytest.warns(UserWarning, match="Most genes move one way"):
+        genes.answer({"normal": inference.fit(models.NormalRegression(), shifted, chains=2)}, Question())
 
 
 @pytest.mark.filterwarnings("ignore::priorzoo.inference.ConvergenceWarning")

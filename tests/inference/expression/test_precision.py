@@ -98,14 +98,15 @@ def test_independent_genes_need_no_allowance(genes):
     assert {shared_noise.widening(study(genes, seed=seed)[0]) for seed in range(10)} == {1.0}
 
 
-def test_shared_noise_widens_intervals_and_shortens_lists_but_moves_no_mean():
+def test_shared_noise_widens_intervals_and_doubts_lists_but_moves_no_mean():
     fit = inference.fit(MIXTURE, study(shared=0.8)[0])
     plain, factor = thinned(fit, 1, widening=1.0), fit.notes["widening"]
     wide, narrow = fit.gene_summary()["x2"], plain.gene_summary()["x2"]
     assert factor > 1.1 and f"{factor - 1:.0%} wider" in repr(fit) and wide["mean"].equals(narrow["mean"])
     assert np.allclose(wide["upper"] - wide["lower"], factor * (narrow["upper"] - narrow["lower"]), rtol=1e-3)
     assert fit.probability(f"x2 < {wide['upper'].iloc[0]}").iloc[0] == pytest.approx(0.975, abs=1e-3)
-    assert len(fit.discoveries(LARGE)) < len(plain.discoveries(LARGE))
+    listed = plain.discoveries(LARGE)
+    assert fit.probability(LARGE)[listed.index].mean() < listed["probability"].mean()
 
 
 def test_symmetric_components_learn_no_skew():
