@@ -8,7 +8,7 @@ from .expression.probes import summarise_probes
 from .expression.reader import read_counts
 from .expression.voom import expressed, log_cpm, tmm, voom
 from .lifetime.container import Lifetimes
-from .lifetime.datasets import backblaze, generator_fans, simulated_fleet
+from .lifetime.datasets import backblaze, generator_fans, motor_insulation, simulated_fleet
 from .lifetime.reader import read_lifetimes
 from .lifetime.snapshots import read_snapshots
 from .lifetime.warranty import read_warranty
@@ -26,6 +26,7 @@ __all__ = [
     "generator_fans",
     "log_cpm",
     "maize",
+    "motor_insulation",
     "musa",
     "normalise",
     "read_counts",

@@ -3,6 +3,7 @@
 import hashlib
 import html
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -62,14 +63,22 @@ class Container:
     def subset(self, codes: str, labels: str, chosen: np.ndarray) -> Self:
         """The rows whose `codes` are among `chosen`, which are positions in `labels`."""
         chosen = np.unique(chosen)
-        rows = np.isin(getattr(self, codes), chosen)
-        columns = {
-            name: value[rows] for name, value in self.contents().items() if isinstance(value, np.ndarray)
-        }
-        columns[codes] = np.searchsorted(chosen, columns[codes])
-        return self.replaced(
-            **columns, **{labels: tuple(getattr(self, labels)[position] for position in chosen)}
-        )
+        part = self.take(np.isin(getattr(self, codes), chosen))
+        kept = tuple(getattr(self, labels)[position] for position in chosen)
+        return part.replaced(**{codes: np.searchsorted(chosen, getattr(part, codes)), labels: kept})
+
+    def take(self, rows: np.ndarray) -> Self:
+        """These rows of every array."""
+        arrays = {name: value for name, value in self.contents().items() if isinstance(value, np.ndarray)}
+        return self.replaced(**{name: value[rows] for name, value in arrays.items()})
+
+    @cached_property
+    def memo(self) -> dict[Any, Any]:
+        """For what others have worked out from these data, and need again."""
+        return {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.contents()
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"{type(self).__name__} is immutable; change to_frame() and read it again.")

@@ -119,7 +119,7 @@ def fit(
     if checkpoint is not None and "pymc" in (engine, next(iter(available))):
         raise ValueError("The pymc engine cannot write checkpoints. Use engine='nuts' or 'gibbs'.")
     bound = model.bind(data)
-    if not type(model).__module__.startswith("priorzoo."):
+    if model.has_own_formulas:
         available = _checked_for_changes(available, model.has_own_declaration)
     saved = None if checkpoint is None else Checkpoints(checkpoint, bound)
     settings = Settings(draws, warmup, chains, seed, progress, compress, saved)

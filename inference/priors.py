@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.errors import listing, warn
+from ..models.core.design import term_dim
 from ..models.core.model import ImproperPosteriorError, Model
 from ..models.core.problem import Values
 from .core.compare import compare
@@ -91,7 +92,7 @@ def sensitivity(fit: Fit) -> pd.DataFrame:
     These are ArviZ's power-scaling diagnostics (Kallioinen et al. 2024); above 0.05 counts as sensitive.
     Only the top level of a hierarchical prior is scaled.
     """
-    if fit.model.fixed_values and not fit.model.free_parameters:
+    if fit.model.fixed_values and fit.model.is_fixed:
         raise ValueError(f"{fit.model.call()} fixes every parameter, so it has no prior to scale.")
     densities = {
         "prior": np.sum(list(top_log_priors(fit.model, fit.data, fit.draws).values()), axis=0),
@@ -141,8 +142,7 @@ def bayes_risk(
         np.random.default_rng(seed),
         truth if isinstance(truth, Model) else next(iter(candidates.values())),
     )
-    if parameter not in simulator.parameters:
-        raise ValueError(f"parameter must be one of {listing(simulator.parameters)}, not {parameter!r}.")
+    _require_comparable(parameter, simulator, candidates, like)
     rows = []
     for replicate in range(replicates):
         values = (
@@ -176,6 +176,21 @@ def bayes_risk(
     table.insert(1, "risk_se", trials["risk"].sem())
     table.insert(3, "coverage_se", trials["coverage"].sem())
     return table
+
+
+def _require_comparable(parameter: str, simulator: Any, candidates: Mapping[Any, Any], like: Any) -> None:
+    effects = getattr(simulator, "effect_names", [])
+    known = [*simulator.parameters, *effects]
+    if getattr(simulator, "frailty", False):
+        known.append("frailty_variance")
+    if parameter not in known:
+        raise ValueError(f"parameter must be one of {listing(known)}, not {parameter!r}.")
+    if parameter not in effects:
+        return
+    wanted = simulator.effect_axes(like)[1].get(term_dim(parameter), [])
+    for name, model in candidates.items():
+        if model.effect_axes(like)[1].get(term_dim(parameter)) != wanted:
+            raise ValueError(f"{name!r} must learn {parameter} for these terms, in order: {listing(wanted)}.")
 
 
 def _trial(

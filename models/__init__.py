@@ -6,7 +6,11 @@ from . import math
 from .core.libraries import names_on_first_use
 from .core.priors import logitnormal_between, lognormal_between
 from .lifetime.base import LifetimeModel
+from .lifetime.competing import CompetingModes
+from .lifetime.gamma import Gamma
 from .lifetime.glfp import GLFP, glfp_ladder
+from .lifetime.log_logistic import LogLogistic
+from .lifetime.log_normal import LogNormal
 from .lifetime.weibull import LFP, Weibull
 from .recurrence.base import RecurrenceModel
 from .recurrence.constant_rate import ConstantRate
@@ -38,14 +42,18 @@ __all__ = [
     "GLFP",
     "LFP",
     "BNPRegression",
+    "CompetingModes",
     "Conjugate",
     "ConstantRate",
     "EmpiricalBayes",
     "GLFPDistribution",
+    "Gamma",
     "Hierarchical",
     "KernelPrior",
     "LifetimeModel",
     "LogLinear",
+    "LogLogistic",
+    "LogNormal",
     "MixtureRegression",
     "Noninformative",
     "NormalRegression",

@@ -90,6 +90,11 @@ logsumexp = _dispatch(special.logsumexp, _in_jax("logsumexp", "jax.nn"), "logsum
 _softplus = _dispatch(lambda x: np.logaddexp(0.0, x), _in_jax("softplus", "jax.nn"), "softplus")
 
 
+def constant(value: Array) -> Array:
+    """A NumPy scalar becomes a plain number, which leaves the precision of a formula as it is."""
+    return value if np.ndim(value) else float(value)
+
+
 def log_sigmoid(x: Array) -> Array:
     """log(1 / (1 + exp(-x)))."""
     return -_softplus(-x)
@@ -127,13 +132,16 @@ def neighbours(points: Array, x: Array) -> tuple[Array, Array]:
 
 
 def segment_sum(values: Array, segment: Array, size: int) -> Array:
-    """The sum of the `values` in each of `size` segments."""
+    """The sum of the `values` in each of `size` segments. In NumPy, they may have a first axis of draws."""
     if _is_symbolic(values):
         tensor = import_module("pytensor.tensor")
         return tensor.inc_subtensor(tensor.zeros(size)[segment], values)
     if isinstance(values, JaxArray):
         return jax.ops.segment_sum(values, segment, size)
-    return np.bincount(segment, values, size)
+    if values.ndim == 1:
+        return np.bincount(segment, values, size)
+    cells = segment + size * np.arange(len(values))[:, None]
+    return np.bincount(cells.ravel(), values.ravel(), len(values) * size).reshape(-1, size)
 
 
 def derivative(function: Callable[..., Array], x: Array, **parameters: Array) -> Array:

@@ -61,6 +61,19 @@ FLEET = data.Recurrences([100, 80, 120], system=["a", "b", "c"], failed=[0, 0, 0
 GROUPED = data.Recurrences(start=[0, 10, 30, 60], end=[10, 30, 50, 100], failures=[0, 0, 0, 0])
 GROUPED_FLEET = data.Recurrences(start=[0, 9, 0], end=[9, 30, 20], failures=0, system=list("aab"))
 POWER = {"shape": 0.7, "scale": 1.5}
+STRESSED = data.Lifetimes(
+    [90, 100, 110, 120, 80, 70],
+    failed=0,
+    entry=[0, 0, 20, 5, 0, 0],
+    group=list("aabbcc"),
+    count=[20, 15, 15, 10, 15, 15],
+    covariates={"volts": [200, 400, 300, 500, 250, 450], "lot": list("xyzxyz")},
+)
+TREATED = data.Recurrences(
+    np.linspace(60, 120, 12), system=np.arange(12), failed=0, covariates={"dose": np.arange(12) % 4}
+)
+TWO_MODES = {"surge": models.Weibull(), "wear": models.LogNormal(predictors={"scale": "log(volts)"})}
+MODE_TRUTH = {"surge_shape": 0.7, "surge_scale": 300, "wear_scale": 90, "wear_sigma": 0.4}
 
 CASES = {
     "atoms": Case(models.BNPRegression(6, priors=FEW_CLUSTERS), GENES, EFFECTS),
@@ -70,6 +83,25 @@ CASES = {
     "lfp, inspected": Case(models.LFP(), INSPECTED, {"defective": 0.3, "shape": 1.2, "scale": 12.0}),
     "glfp": Case(models.GLFP(varying="wearout_time"), UNITS, BATHTUB),
     "own lifetime model": Case(LogNormalLife(), UNITS, {"median": 150.0, "sigma": 0.8}),
+    "log-normal, stressed": Case(
+        models.LogNormal(predictors={"scale": "log(volts) + lot"}),
+        STRESSED,
+        {"scale": 90, "sigma": 0.7, "scale_effect": [-1.5, 0.3, -0.2]},
+    ),
+    "log-logistic, stressed groups": Case(
+        models.LogLogistic(varying="scale", predictors={"scale": "volts"}),
+        STRESSED,
+        {"scale": [60, 90, 120], "shape": 2.0, "scale_effect": [-0.004]},
+    ),
+    "gamma": Case(models.Gamma(), data.Lifetimes([200], failed=0, count=24), {"shape": 2.5, "scale": 60}),
+    "competing modes": Case(
+        models.CompetingModes(TWO_MODES), STRESSED, MODE_TRUTH | {"wear_scale_effect": [-1.0]}
+    ),
+    "frailty": Case(
+        models.PowerLaw(predictors={"intensity": "dose"}, frailty=True),
+        TREATED,
+        {"shape": 1.3, "scale": 25, "intensity_effect": [-0.3], "frailty_variance": 0.4},
+    ),
     "power law": Case(models.PowerLaw(), FLEET, POWER),
     "conjugate, per system": Case(models.PowerLaw(models.Conjugate(3, 4, y=10), pooled=False), FLEET, POWER),
     "free priors": Case(
@@ -105,14 +137,37 @@ VARIANTS = {
         {"shape": 2, "b10": 30},
     ),
     "fixed shape, per system": Case(models.PowerLaw({"shape": 0.7}, pooled=False), FLEET, POWER),
+    "stressed glfp": Case(
+        models.GLFP(predictors={"defective": "lot", "wearout_time": "log(volts)"}),
+        STRESSED,
+        BATHTUB | {"wearout_time": 70.0, "defective_effect": [0.5, -0.5], "wearout_time_effect": [-0.5]},
+    ),
+    "own model, priors by term": Case(
+        LogNormalLife(
+            predictors={"median": "log(volts) + lot"},
+            priors={"median_effect": {"log(volts)": dist.Uniform(-3, 0), "lot[T.y]": 0.3}},
+        ),
+        STRESSED,
+        {"median": 90, "sigma": 0.7, "median_effect": [-1.5, -0.2]},
+    ),
+    "conjugate, by dose": Case(
+        models.PowerLaw(models.Conjugate(2, 3, y=20), predictors={"scale": "dose", "shape": "dose"}),
+        TREATED,
+        {"shape": 1.3, "scale": 25, "scale_effect": [0.2], "shape_effect": [-0.1]},
+    ),
+    "own frailty": Case(
+        GoelOkumoto(predictors={"total": "dose"}, frailty=True),
+        TREATED,
+        {"total": 9.0, "speed": 0.02, "total_effect": [0.2], "frailty_variance": 0.3},
+    ),
     "pitman-yor": Case(models.BNPRegression(5, 0.2, base="normal"), GENES, EFFECTS),
 }
 """Further priors and kinds of data, for the checks that need no long fit."""
 DECLARED = CASES | VARIANTS
-IMPROPER = {"power law", "constant rate", "jeffreys, grouped", "fixed shape, per system"}
+IMPROPER = {"power law", "frailty", "constant rate", "jeffreys, grouped", "fixed shape, per system"}
 PROPER = {name: case for name, case in DECLARED.items() if name not in IMPROPER}
-EVERYDAY = {"power law", "conjugate", "weibull", "normal"}
-"""One or two models of each family. The others are marked slow."""
+EVERYDAY = {"power law", "conjugate", "weibull"}
+"""One or two models of each kind of reliability data. The others are marked slow."""
 
 
 def cases(names):

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .. import covariates as held
 from ..container import Container, positions
 from ..errors import counted
 from ..tables.table import Table
 from .lives import lives_of
 
-OPTIONAL = ("retired", "mode", "modes", "continued")
+OPTIONAL = ("retired", "mode", "modes", "continued", *held.FIELDS)
 
 
 class Lifetimes(Container):
@@ -20,13 +21,13 @@ class Lifetimes(Container):
     Give `time` (age at exit) with optional `failed`; or `lower` and `upper` for a failure in between.
     `entry` is the age at which a unit came under observation, and `count` how many units share a row.
     `retired` is 1 for a unit that was taken out of service without failing. Forecasts leave those out.
-    `mode` is the way in which a unit failed.
+    `mode` is the way in which a unit failed. `covariates` is a DataFrame with a row for each row.
 
     Row i holds `count[i]` units of the group `groups[group[i]]`, whose failure age is between `lower[i]`
     and `upper[i]`. The two are equal for an exact failure, and `upper` is infinite for a unit that has
     not failed. A failure's mode is `modes[mode[i]]`, where -1 stands for none. A unit that was off watch for
-    a while has a row for each spell, and all but its last are `continued`. `retired`, `mode` and `continued`
-    are None if the data do not say. Like `unit`, they play no part in `==`.
+    a while has a row for each spell, and all but its last are `continued`. `retired`, `mode`, `continued`
+    and `covariates` are None if the data do not say. Like `unit`, they play no part in `==`.
     """
 
     _annotations = ("unit", *OPTIONAL)
@@ -42,6 +43,8 @@ class Lifetimes(Container):
     mode: np.ndarray | None
     modes: tuple[Any, ...] | None
     continued: np.ndarray | None
+    covariate_values: np.ndarray | None
+    covariate_levels: Any
 
     def __init__(
         self,
@@ -56,13 +59,20 @@ class Lifetimes(Container):
         unit: str | None = None,
         retired: ArrayLike | None = None,
         mode: ArrayLike | None = None,
+        covariates: pd.DataFrame | None = None,
     ) -> None:
         ages = {"time": time, "failed": failed, "lower": lower, "upper": upper, "entry": entry}
-        table = Table.of_arrays("Lifetimes", **ages, group=group, count=count, retired=retired, mode=mode)
+        others = {"group": group, "count": count, "retired": retired, "mode": mode}
+        table = Table.of_arrays("Lifetimes", **ages, **others, **held.given_columns(covariates))
         self.__setstate__(lives_of(table) | {"unit": unit})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(dict.fromkeys(OPTIONAL) | state)
+
+    @property
+    def covariates(self) -> pd.DataFrame | None:
+        """With a row for each row."""
+        return held.frame_of(self.covariate_values, self.covariate_levels)
 
     @property
     def failed(self) -> np.ndarray:
@@ -100,16 +110,24 @@ class Lifetimes(Container):
         return self.subset("group", "groups", positions(self.groups, group, "group"))
 
     def merged(self) -> Self:
-        """The same lives, sorted, with identical rows made one. It keeps no modes and no retirements."""
-        keys = ["group", "entry", "lower", "upper"] + ([] if self.continued is None else ["continued"])
-        order = np.lexsort([getattr(self, name) for name in reversed(keys)])
-        columns = {name: getattr(self, name)[order] for name in keys}
-        differs = np.any([column[1:] != column[:-1] for column in columns.values()], axis=0)
-        firsts = np.flatnonzero(np.append(True, differs))
-        distinct = {name: column[firsts] for name, column in columns.items()}
-        return self.replaced(
-            **dict.fromkeys(OPTIONAL) | distinct, count=np.add.reduceat(self.count[order], firsts)
-        )
+        """The same lives, sorted, with identical rows made one. It keeps only their groups and ages."""
+        firsts, position = self.distinct_rows()
+        distinct = self.take(firsts).replaced(count=np.bincount(position, self.count).astype(np.int64))
+        return distinct.replaced(**{name: None for name in OPTIONAL if name != "continued"})
+
+    def distinct_rows(self, *further: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """In order, one of each set of rows that are alike in group, ages and the `further` columns.
+
+        The second array holds each row's position among those.
+        """
+        keys = [self.group, self.entry, self.lower, self.upper, *further]
+        if self.continued is not None:
+            keys.append(self.continued)
+        order = np.lexsort(keys[::-1])
+        differs = np.any([key[order[1:]] != key[order[:-1]] for key in keys], axis=0)
+        position = np.empty(len(order), dtype=np.int64)
+        position[order] = np.append(0, differs.cumsum())
+        return order[np.append(True, differs)], position
 
     def to_frame(self) -> pd.DataFrame:
         """The table that `read_lifetimes` reads back to the same data."""
@@ -129,7 +147,7 @@ class Lifetimes(Container):
         if self.continued is not None:
             goes_on = self.continued[:-1] & (self.entry[1:] >= self.lower[:-1])
             frame["serial"] = np.append(0, np.cumsum(~goes_on))
-        return frame
+        return frame if self.covariate_values is None else pd.concat([frame, self.covariates], axis=1)
 
     def __repr__(self) -> str:
         retired = self.n_retired
@@ -137,5 +155,5 @@ class Lifetimes(Container):
             f"Lifetimes({counted(self.n_units, 'unit')}, {counted(self.n_failures, 'failure')}, "
             f"{f'{retired:,} retired, ' if retired else ''}"
             f"{counted(len(self.groups), 'group')}, ages {self.entry.min():,.6g} to {self.time.max():,.6g}"
-            f"{f' {self.unit}' if self.unit else ''})"
+            f"{f' {self.unit}' if self.unit else ''}{held.in_words(self.covariate_levels)})"
         )

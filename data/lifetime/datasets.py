@@ -21,6 +21,11 @@ def generator_fans() -> Lifetimes:
     return read_lifetimes(FOLDER / "generator_fans.csv", unit="hours")
 
 
+def motor_insulation() -> Lifetimes:
+    """40 motor insulations, in hours, tested at four values of `celsius`. Nelson and Hahn (1972)."""
+    return read_lifetimes(FOLDER / "motor_insulation.csv", unit="hours", covariates=["celsius"])
+
+
 def backblaze() -> Lifetimes:
     """74,981 hard drives of the 44 models with three or more failures, 2013 to March 2016, in hours.
 

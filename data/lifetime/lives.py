@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import covariates
 from ..errors import DataError, counted, warn
 from ..tables.flags import FAILED_WORDS, RUNNING_WORDS, distinct_spellings
 from ..tables.table import Table, mention_alike
@@ -37,6 +38,7 @@ def lives_of(table: Table, guessed_retired: bool = False) -> dict[str, Any]:
     retired = _retired(table, np.isfinite(upper), guessed_retired) if "retired" in table else None
     ages = {"entry": entry, "lower": lower, "upper": upper}
     fields = {"group": group, **ages, "count": count, "groups": groups, "retired": retired}
+    fields |= covariates.of_rows(table)
     if "mode" in table:
         fields |= modes_of(table, np.isfinite(upper))
     if "serial" in table:

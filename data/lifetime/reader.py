@@ -1,5 +1,6 @@
 """Read lifetimes."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..container import Reading
+from ..covariates import named_roles
 from ..errors import DataError, warn
 from ..tables.dates import SECONDS, Calendar
 from ..tables.headers import DATE_ROLES, ENTRY_NAMES, FLAG_ROLES, TIME_NAMES, Roles, role_of, words
@@ -79,6 +81,7 @@ def read_lifetimes(
     mode: str | None = None,
     inspected: str | None = None,
     sheet: str | int | None = None,
+    covariates: Sequence[str] | None = None,
 ) -> Lifetimes:
     """Read one life per unit from a file or DataFrame.
 
@@ -89,6 +92,8 @@ def read_lifetimes(
     `serial` names the unit that a row belongs to, where one life has several rows. `mode` names the way in
     which a unit failed. With `inspected`, `failed` counts the failures among so many units. Failures and
     survivors may also be in two columns or on two sheets, or in a table for `read_warranty`.
+
+    `covariates` lists the columns that a model's `predictors` may use.
 
     Without ages, the dates `in_service`, `first_seen`, `failure_date` and `last_seen` give them, in `unit`
     (days by default). Whatever has not failed, and has no last date, was watched until `as_of`.
@@ -120,7 +125,7 @@ def read_lifetimes(
         "failure_date": failure_date,
         "last_seen": last_seen,
     }
-    given = named_columns(**exits, **others, **dates)
+    given = named_columns(**exits, **others, **dates, **named_roles(covariates))
     has_roles = header_test(ROLES, given)
 
     def is_warranty(header: list[str]) -> bool:

@@ -102,6 +102,10 @@ def joined(table: Table, fields: dict[str, Any]) -> dict[str, Any]:
         may_drop=False,
     )
     table.refuse(rows.in_table(rows.overlaps), "serial", "this row starts before the unit's last one stops.")
+    if (values := fields["covariate_values"]) is not None:
+        changes = rows.follows & np.diff(values[rows.order], axis=0, prepend=0).any(axis=1)
+        why = "a unit has one value of each covariate, and its rows disagree."
+        table.refuse(rows.in_table(changes), "serial", why, may_drop=False)
     return _spells(fields, rows)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .. import covariates as held
 from ..container import Container, positions
 from ..errors import DataError, counted, warn
 from ..tables.table import Table
@@ -19,14 +20,16 @@ class Recurrences(Container):
     Give `time` (cumulative age) with optional `system`, `failed` (0 marks the end of observation) and
     `entry`; or `start`, `end` and `failed`, for whether a failure ends the interval; or grouped counts as
     `start`, `end` and `failures`. A system without an end of observation is taken to have been stopped at
-    its last failure. Between two intervals that do not meet, it was off watch.
+    its last failure. Between two intervals that do not meet, it was off watch. `covariates` is a DataFrame
+    with a row for each row, or one for each system with its label as the index.
 
     The histories are held as *gaps*, sorted by system and age. Gap i is the stretch (start[i], end[i]]
     of the system `systems[system[i]]`. With exact times, `failures[i]` is 1 if a failure closes the gap
     and 0 if observation ends there; with `grouped` counts, it is the number of failures inside.
     """
 
-    _fields = ("system", "start", "end", "failures", "systems", "grouped", "unit")
+    _annotations = ("unit", *held.FIELDS)
+    _fields = ("system", "start", "end", "failures", "systems", "grouped", *_annotations)
     system: np.ndarray
     start: np.ndarray
     end: np.ndarray
@@ -34,6 +37,8 @@ class Recurrences(Container):
     systems: tuple[Any, ...]
     grouped: bool
     unit: str | None
+    covariate_values: np.ndarray | None
+    covariate_levels: Any
 
     def __init__(
         self,
@@ -46,10 +51,16 @@ class Recurrences(Container):
         end: ArrayLike | None = None,
         failures: ArrayLike | None = None,
         unit: str | None = None,
+        covariates: pd.DataFrame | None = None,
     ) -> None:
         exact = {"time": time, "system": system, "failed": failed, "entry": entry}
-        table = Table.of_arrays("Recurrences", **exact, start=start, end=end, failures=failures)
-        self._store(**gaps_of(table), unit=unit)
+        columns = held.given_columns(_for_each_row(covariates, system))
+        table = Table.of_arrays("Recurrences", **exact, start=start, end=end, failures=failures, **columns)
+        fields = gaps_of(table)
+        self._store(**fields, **held.of_systems(table, fields["systems"]), unit=unit)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(dict.fromkeys(held.FIELDS) | state)
 
     @classmethod
     def from_times(cls, times: Any, end: Any = None, *, unit: str | None = None) -> Self:
@@ -75,6 +86,12 @@ class Recurrences(Container):
         if any(np.any(np.diff(np.asarray(ages, dtype=float)) < 0) for ages in histories.values()):
             warn("The ages did not increase and were sorted. If they are times between failures, use cumsum.")
         return data
+
+    @property
+    def covariates(self) -> pd.DataFrame | None:
+        """With a row for each system."""
+        index = pd.Index(self.systems, name="system")
+        return held.frame_of(self.covariate_values, self.covariate_levels, index)
 
     @property
     def n_failures(self) -> int:
@@ -115,10 +132,18 @@ class Recurrences(Container):
 
     def select(self, *, system: Any) -> Self:
         """The histories of one system, or of a list of them."""
-        return self.subset("system", "systems", positions(self.systems, system, "system"))
+        chosen = np.unique(positions(self.systems, system, "system"))
+        values = None if self.covariate_values is None else self.covariate_values[chosen]
+        gaps = self.replaced(covariate_values=None).subset("system", "systems", chosen)
+        return gaps.replaced(covariate_values=values)
 
     def to_frame(self) -> pd.DataFrame:
         """The table that `read_recurrences` reads back to the same data."""
+        if (covariates := self.covariates) is None:
+            return self._histories()
+        return pd.concat([self._histories(), covariates.iloc[self.system].reset_index(drop=True)], axis=1)
+
+    def _histories(self) -> pd.DataFrame:
         system = pd.Index(self.systems)[self.system]
         if self.grouped or self.resumes.any():
             outcome = "failures" if self.grouped else "failed"
@@ -135,8 +160,20 @@ class Recurrences(Container):
         return (
             f"Recurrences({counted(self.n_failures, 'failure')}{intervals}, "
             f"{counted(len(self.systems), 'system')}, "
-            f"ages {entry.min():,.6g} to {end.max():,.6g}{f' {self.unit}' if self.unit else ''})"
+            f"ages {entry.min():,.6g} to {end.max():,.6g}{f' {self.unit}' if self.unit else ''}"
+            f"{held.in_words(self.covariate_levels)})"
         )
+
+
+def _for_each_row(covariates: Any, system: Any) -> Any:
+    """A table whose index holds the systems' labels is spread over their rows."""
+    if not isinstance(covariates, pd.DataFrame) or not np.ndim(system):
+        return covariates
+    labels = covariates.index
+    is_by_row = len(labels) == len(system) and labels.dtype.kind in "iu" and labels.name != "system"
+    if is_by_row or not labels.is_unique or not set(system) <= set(labels):
+        return covariates
+    return covariates.loc[list(system)]
 
 
 def _by_system(times: Any) -> dict[Any, list[Any]]:

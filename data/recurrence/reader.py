@@ -1,9 +1,11 @@
 """Read failure histories, and the published ones that ship with the package."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from ..bundle import FOLDER
 from ..container import Reading
+from ..covariates import named_roles, of_systems
 from ..tables.dates import Calendar
 from ..tables.headers import DATE_ROLES, ENTRY_NAMES, FLAG_ROLES, TIME_NAMES, Roles
 from ..tables.opening import columns_in_use
@@ -74,12 +76,15 @@ def read_recurrences(
     encoding: str | None = None,
     until: float | str | None = None,
     sheet: str | int | None = None,
+    covariates: Sequence[str] | None = None,
 ) -> Recurrences:
     """Read failure histories from a file or DataFrame.
 
     Each role's keyword names its column, as in `time="Hours"`; columns with usual names are found
     without one. `unit` labels the ages. `sheet`, `decimal`, `encoding` and `dayfirst` settle what a file
     leaves ambiguous. `invalid="drop"` leaves out impossible rows, and warns with a list of them.
+
+    `covariates` lists the columns that a model's `predictors` may use. A system has one value of each.
 
     Without ages, the dates `in_service`, `first_seen`, `failure_date` and `last_seen` give them, in `unit`
     (days by default). Whatever has not failed, and has no last date, was watched until `as_of`.
@@ -103,7 +108,7 @@ def read_recurrences(
         "failure_date": failure_date,
         "last_seen": last_seen,
     }
-    given = named_columns(**exact, **grouped, **dates)
+    given = named_columns(**exact, **grouped, **dates, **named_roles(covariates))
     opened = open_sheet(source, header_test(ROLES, given), FileOptions(decimal, encoding, sheet))
     table = columns_in_use(opened, ROLES, given, decimal, with_layout)
     calendar = Calendar.of(table, unit, as_of, dayfirst)
@@ -113,7 +118,7 @@ def read_recurrences(
         fields = gaps_of(in_usual_roles(aged, is_dated=calendar is not None))
         if between is None and calendar is None:
             mention_if_between(table)
-        return fields
+        return fields | of_systems(table, fields["systems"])
 
     unit = calendar.unit if calendar else table.agreed_unit(unit, "time", "entry", "start", "end")
     fields, left_out = validated(table, build, invalid)

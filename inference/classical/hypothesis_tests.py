@@ -118,6 +118,8 @@ def goodness_of_fit(
         return _of_lifetimes(data, method, model, seed)
     model = PowerLaw() if model is None else model
     model.require_data(data)
+    if set(model.predictors) - {"intensity"} or (data.grouped and (model.predictors or model.frailty)):
+        raise ValueError("The test lets systems differ only in level, and only if their times are exact.")
     methods = ["chi-square"] if data.grouped else ["cramer-von-mises", "log-ratio"]
     if (method := method or methods[0]) not in methods:
         raise ValueError(f"For these data, method must be {' or '.join(map(repr, methods))}, not {method!r}.")

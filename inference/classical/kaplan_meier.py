@@ -27,8 +27,7 @@ def kaplan_meier(data: Lifetimes, *, fit: Any = None, level: float = 0.95) -> pd
     tables, emptied = [], []
     for position, label in enumerate(data.groups):
         units = data.subset("group", "groups", np.array([position]))
-        with unqualified():
-            before = 0.0 if fit is None else float(fit.cdf(units.entry.min(), group=label).median())
+        before = 0.0 if fit is None or not units.entry.min() else _failed_before(fit, units, label)
         table = observed_cdf(units, before, level)
         tables.append(table.assign(group=label)[["group", *table]])
         if np.any(table["time"][table["cdf"] == 1] <= units.entry.max()):
@@ -39,6 +38,15 @@ def kaplan_meier(data: Lifetimes, *, fit: Any = None, level: float = 0.95) -> pd
             f"estimate reaches 1 too early. Leave out the earliest entries."
         )
     return pd.concat(tables, ignore_index=True)
+
+
+def _failed_before(fit: Any, units: Lifetimes, group: Any) -> float:
+    """By the earliest entry, and with the covariates of the first to enter."""
+    at = None
+    if fit.model.predictors and (covariates := units.covariates) is not None:
+        at = covariates.iloc[[units.entry.argmin()]]
+    with unqualified():
+        return float(fit.cdf(units.entry.min(), group=group, at=at).median())
 
 
 def observed_cdf(units: Lifetimes, before: float = 0.0, level: float = 0.95) -> pd.DataFrame:

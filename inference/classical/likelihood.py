@@ -1,26 +1,64 @@
 """A model's own log likelihood, as a function of unconstrained coordinates."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ...data import Lifetimes, Recurrences
 from ...models.core.multilevel import Effect, range_of
-from ...models.core.priors import REAL, Prior
-from ..core.loo import chunks
+from ...models.core.priors import POSITIVE, REAL, Prior
+from ...models.core.problem import Values
+from ...models.recurrence.frailty import VARIANCE
 from ..lifetime.compression import group_log_likelihood
 from ..lifetime.starts import draw_shared, likely_modes
-from ..lifetime.terms import split_terms
+from ..lifetime.terms import groups_of
+from ..recurrence.likelihood import GapLikelihood
 
 PRIOR_DRAWS = 64
+FIRST_VARIANCE = 0.25
+
+
+@dataclass(frozen=True)
+class Estimand:
+    """One number, in `variable`. Its coordinate is its link above `floor`, in units of `width`."""
+
+    link: Effect
+    variable: str
+    floor: float = 0.0
+    width: float = 1.0
+
+    least_coordinate = -np.inf
+
+    def value(self, coordinate: np.ndarray) -> np.ndarray:
+        return self.floor + self.link.to_natural(coordinate * self.width)
+
+    def coordinate(self, value: np.ndarray) -> np.ndarray:
+        return self.link.to_link(value - self.floor) / self.width
+
+    def slope(self, coordinate: float) -> float:
+        return self.width * np.exp(self.link.log_slope(coordinate * self.width))
+
+
+class Variance(Estimand):
+    """The square of its coordinate, so that a maximum at zero is a regular one."""
+
+    least_coordinate = 0.0
+
+    def value(self, coordinate: np.ndarray) -> np.ndarray:
+        return coordinate**2
+
+    def coordinate(self, value: np.ndarray) -> np.ndarray:
+        return np.sqrt(value)
+
+    def slope(self, coordinate: float) -> float:
+        """At zero, there is no standard error."""
+        return 2 * coordinate if abs(coordinate) > 1e-4 else np.nan
 
 
 class Likelihood:
-    """A coordinate is a parameter's log, logit, or value in units of its prior's spread.
-
-    The priors supply starting points and nothing else.
-    """
+    """The priors supply starting points and nothing else."""
 
     model: Any
 
@@ -32,28 +70,37 @@ class Likelihood:
             raise ValueError(
                 "mle fits one population. Pool the model, or fit one system or group with data.select(...)."
             )
-        if not model.free_parameters:
+        if model.is_fixed:
             raise ValueError(f"{model.call()} fixes every parameter, so there is nothing to estimate.")
         self.model, self.data = model, data
-        self._terms = split_terms(data, by_group=False)[0] if model.data_type is Lifetimes else None
-        self._history = None if model.data_type is Lifetimes else model.history_of(data)
+        self._terms = groups_of(model, data)[0] if model.data_type is Lifetimes else None
         priors = model.priors_for(data)
         self._starts = self._rough_values(priors)
-        self.effects = [
-            Effect(name, model.parameter_ranges.get(name) or range_of(priors[name]))
-            for name in model.free_parameters
-        ]
-        self.floors = np.array(
-            [getattr(model, "floors", {}).get(name, 0.0) for name in model.free_parameters]
-        )
-        self.widths = np.array(
-            [np.std(self._starts[effect.name]) if effect.range == REAL else 1.0 for effect in self.effects]
-        )
+        self.estimands = [self._parameter(name, priors) for name in model.free_parameters] + self._further()
+
+    def _parameter(self, name: str, priors: Mapping[str, Prior]) -> Estimand:
+        link = Effect(name, self.model.parameter_ranges.get(name) or range_of(priors[name]))
+        width = np.std(self._starts[name]) if link.range == REAL else 1.0
+        return Estimand(link, name, getattr(self.model, "floors", {}).get(name, 0.0), width)
+
+    def _further(self) -> list[Estimand]:
+        """The effects of terms, and the variance of a frailty."""
+        found: list[Estimand] = []
+        for link, formula in self.model.formulas_for(self.data).items():
+            spreads = formula.own_spreads(link.free) if link.free else []
+            for term, spread in zip(link.free, spreads, strict=True):
+                name = f"{link.variable}[{formula.labels[term]}]"
+                width = self.model.effect_width(link, self.data) / spread
+                found.append(Estimand(Effect(name, REAL), link.variable, width=width))
+        if getattr(self.model, "frailty", False):
+            found.append(Variance(Effect(VARIANCE, POSITIVE), VARIANCE))
+        return found
 
     def _rough_values(self, priors: Mapping[str, Prior]) -> dict[str, np.ndarray]:
         model, rng = self.model, np.random.default_rng(0)
-        if self._history is not None:
-            drawn = model.rough_estimates(self._history) or model.draw_one_system(self.data, PRIOR_DRAWS, rng)
+        if self._terms is None:
+            rough = model.rough_estimates(model.history_of(self.data))
+            drawn = rough or model.draw_one_system(self.data, PRIOR_DRAWS, rng)
             return {name: np.ravel(drawn[name]) for name in model.free_parameters}
         values = {
             effect.name: np.array(draw_shared(effect, priors, (PRIOR_DRAWS,), rng))
@@ -65,33 +112,28 @@ class Likelihood:
         return values
 
     @property
+    def names(self) -> list[str]:
+        return [each.link.name for each in self.estimands]
+
+    @property
     def starts(self) -> np.ndarray:
-        parts = zip(self.effects, self.floors, strict=True)
-        return (
-            np.column_stack([effect.to_link(self._starts[effect.name] - floor) for effect, floor in parts])
-            / self.widths
-        )
+        """With no effects."""
+        known = {VARIANCE: np.full(1, FIRST_VARIANCE)} | self._starts
+        columns = [each.coordinate(known.get(each.variable, np.zeros(1))) for each in self.estimands]
+        return np.column_stack(np.broadcast_arrays(*columns))
 
     def natural(self, points: np.ndarray) -> np.ndarray:
-        columns = np.moveaxis(points * self.widths, -1, 0)
-        return (
-            np.stack(
-                [effect.to_natural(column) for effect, column in zip(self.effects, columns, strict=True)], -1
-            )
-            + self.floors
-        )
+        return np.stack([each.value(points[..., i]) for i, each in enumerate(self.estimands)], axis=-1)
 
     def slopes(self, point: np.ndarray) -> np.ndarray:
         """The derivative of each parameter by its coordinate."""
-        return self.widths * np.exp(
-            [effect.log_slope(x) for effect, x in zip(self.effects, point * self.widths, strict=True)]
-        )
+        return np.array([each.slope(x) for each, x in zip(self.estimands, point, strict=True)])
 
-    def values(self, points: np.ndarray) -> dict[str, np.ndarray]:
-        """As columns, in the form that the model's formulas take."""
-        return self.model.completed(
-            dict(zip(self.model.free_parameters, self.natural(points).T[..., None], strict=True))
-        )
+    def values(self, points: np.ndarray) -> Values:
+        """Each variable as points by elements, in the form that the model's formulas take."""
+        natural, variables = self.natural(points), np.array([each.variable for each in self.estimands])
+        fixed = {name: np.full((len(points), 1), value) for name, value in self.model.fixed_values.items()}
+        return self.model.completed(fixed | {str(name): natural[:, variables == name] for name in variables})
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
@@ -99,11 +141,6 @@ class Likelihood:
             if self._terms is not None:
                 total = group_log_likelihood(self.model, self._terms, values)
             else:
-                assert self._history is not None
-                parts = map(
-                    self._history.gaps.take, chunks(np.arange(len(self._history.gaps.end)), len(points))
-                )
-                total = np.sum(
-                    [self.model.gap_log_likelihood(gaps, values).sum(axis=1) for gaps in parts], axis=0
-                )
+                gaps = self.model.gaps_of(self.data).informative()
+                total = GapLikelihood(self.model, self.data, values, len(points)).together(gaps)
         return np.where(np.isfinite(total), total, -np.inf)

@@ -5,14 +5,20 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
 from scipy import optimize, special
 
-from ...data import DataError
+from ...data import DataError, Lifetimes
 from ...data.errors import listing
 from ...models.core.priors import REAL
+from ...models.core.problem import Values
 from ...models.recurrence.structure import TrendForm
 from ..core.fit import tail_levels
 from ..core.newton import Peak, climb
+from ..core.questions import ages
+from ..core.settings_at import At
+from ..lifetime.populations import Formula, Population, fractions
 from . import pivots
 from .likelihood import Likelihood
 
@@ -39,22 +45,32 @@ def mle(model: Any, data: Any) -> "MaximumLikelihood":
     if not best.finite:
         reached = ", ".join(
             f"{name} {value:.3g}"
-            for name, value in zip(model.free_parameters, likelihood.natural(best.point), strict=True)
+            for name, value in zip(likelihood.names, likelihood.natural(best.point), strict=True)
         )
         raise DataError(
             f"The likelihood of {type(model).__name__} has no finite maximum for {data!r}: it is "
             f"flat or still rising "
             f"at {reached}. Use a simpler model, or inference.fit, whose priors give an answer."
         )
-    return MaximumLikelihood(likelihood, best)
+    is_folded = best.point < [each.least_coordinate for each in likelihood.estimands]
+    signs = np.where(is_folded, -1.0, 1.0)
+    information = best.information * np.outer(signs, signs)
+    return MaximumLikelihood(likelihood, best._replace(point=signs * best.point, information=information))
 
 
 def _is_spike(likelihood: Likelihood, peak: Peak) -> bool:
     model = likelihood.model
-    values = model.fixed_values | dict(
-        zip(model.free_parameters, likelihood.natural(peak.point), strict=True)
-    )
+    values = model.fixed_values | dict(zip(likelihood.names, likelihood.natural(peak.point), strict=True))
     return not peak.finite and any(values[name] >= SPIKE_SHAPE for name in getattr(model, "spike_shapes", ()))
+
+
+def _labelled(
+    units: Population, formula: Formula, points: np.ndarray, coords: dict[str, Any]
+) -> xr.DataArray:
+    coords = units.coords | coords
+    return xr.DataArray(
+        units.each(formula, points).reshape([*map(len, coords.values())]), coords, list(coords)
+    )
 
 
 class MaximumLikelihood:
@@ -63,7 +79,7 @@ class MaximumLikelihood:
     def __init__(self, likelihood: Likelihood, peak: Peak) -> None:
         self._likelihood, self._peak = likelihood, peak
         self.model, self.data, self.log_likelihood = likelihood.model, likelihood.data, peak.value
-        names, slopes = list(self.model.free_parameters), likelihood.slopes(peak.point)
+        names, slopes = likelihood.names, likelihood.slopes(peak.point)
         self._covariance = np.linalg.inv(peak.information)
         self.estimates = pd.Series(likelihood.natural(peak.point), names, name="estimate")
         self.covariance = pd.DataFrame(self._covariance * np.outer(slopes, slopes), names, names)
@@ -76,14 +92,16 @@ class MaximumLikelihood:
         A profile that never falls far enough gives the edge of the parameter's range.
         """
         index, z = self._index(name), special.ndtri(np.array(tail_levels(level)))
-        if method == "exact" and self.model.fixed_values:
-            raise ValueError("The exact intervals are for a model with no fixed parameter. Use 'profile'.")
+        if method == "exact" and not self._is_plain:
+            raise ValueError(
+                "The exact intervals allow no fixed parameter, predictors or frailty. Use 'profile'."
+            )
         if method == "exact":
             return pivots.exact_interval(self.model, self.data, name, level)
         if method == "wald":
             low, high = self.estimates[name] + z * self.standard_errors[name]
         elif method == "log-wald":
-            if self._likelihood.effects[index].range == REAL:
+            if self._likelihood.estimands[index].link.range == REAL:
                 raise ValueError(
                     f"{name} can be negative, so it has no log-Wald interval. Use method='wald'."
                 )
@@ -116,20 +134,48 @@ class MaximumLikelihood:
             self._of_power_law().estimates["shape"], self.estimates["scale"], self.data.end.max()
         )
 
+    def quantile(self, p: ArrayLike, *, at: At = None, mode: Any = None) -> xr.DataArray:
+        """For lifetimes: the age by which the fraction p fails, at the estimates."""
+        units = self._population(at, mode)
+        return _labelled(units, units.quantile, *fractions(p))
+
+    def cdf(self, t: ArrayLike, *, at: At = None, mode: Any = None) -> xr.DataArray:
+        """For lifetimes: the fraction that fails by age t, at the estimates."""
+        units = self._population(at, mode)
+        return _labelled(units, units.cdf, *ages(t))
+
+    def failed_by_mode(self, t: ArrayLike, *, at: At = None) -> xr.DataArray:
+        """For competing modes: the fraction that each has claimed by age t, at the estimates."""
+        units, (points, coords) = self._population(at, None), ages(t)
+        return _labelled(units, units.failed_by_mode, points, {"mode": list(self.model.mode_names)} | coords)
+
+    @property
+    def values(self) -> Values:
+        """The estimates, as the model's formulas take them."""
+        return self._likelihood.values(self._peak.point[None])
+
+    def _population(self, at: At, mode: Any) -> Population:
+        if self.model.data_type is not Lifetimes:
+            raise ValueError(f"This question is for a model of lifetimes, not {self.model.call()}.")
+        return Population.of(self.model, self.data, self.values, {}, at, mode)
+
+    @property
+    def _is_plain(self) -> bool:
+        return not self.model.fixed_values and self._likelihood.names == list(self.model.parameters)
+
     def _of_power_law(self) -> "MaximumLikelihood":
-        if getattr(self.model, "trend_form", None) is not TrendForm.POWER or self.model.fixed_values:
+        if getattr(self.model, "trend_form", None) is not TrendForm.POWER or not self._is_plain:
             raise ValueError(f"These estimates are for PowerLaw(), not {self.model.call()}.")
         return self
 
     def _index(self, name: str) -> int:
-        if name not in self.model.free_parameters:
-            raise ValueError(f"There is no parameter {name!r}. Valid: {listing(self.model.free_parameters)}.")
-        return self.model.free_parameters.index(name)
+        if name not in (names := self._likelihood.names):
+            raise ValueError(f"There is no parameter {name!r}. Valid: {listing(names)}.")
+        return names.index(name)
 
     def _natural(self, index: int, coordinates: np.ndarray) -> np.ndarray:
-        points = np.tile(self._peak.point, (len(coordinates), 1))
-        points[:, index] = coordinates
-        return self._likelihood.natural(points)[:, index]
+        estimand = self._likelihood.estimands[index]
+        return estimand.value(np.maximum(coordinates, estimand.least_coordinate))
 
     def _profiler(self, index: int) -> Callable[[float], float]:
         """The drop in log likelihood at a coordinate. A search starts from the nearest earlier result."""

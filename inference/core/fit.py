@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from ...data.errors import counted, warn
-from ...models.core.priors import bounds, log_density
+from ...models.core.priors import ByTerm, bounds, log_density
 from ...models.core.problem import Problem
 from ..engines.settings import Draws, Engine, Settings, first_trusted
 from ..importance.surface import Axis
@@ -198,6 +198,8 @@ class Fit:
                 term = log_density(prior, self.draws[name]) + axis.log_slope(
                     axis.coordinate(self.draws[name])
                 )
+            if isinstance(prior, ByTerm):
+                term = term.sum(axis=1, keepdims=True)
             total = total + np.where(np.isfinite(term), term, term.min(where=np.isfinite(term), initial=0.0))
         return total
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro
@@ -16,10 +17,11 @@ from numpyro import handlers
 from numpyro.distributions.util import sum_rightmost
 
 from ...models.core.problem import Problem, Values
-from ...models.core.running import Site, is_latent
+from ...models.core.running import Site, is_latent, trace_somewhere
 from ...models.core.variants import require_usual_likelihood
 from ...models.math import Array
 from .settings import Draws
+from .whitening import Whitening
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,11 @@ class Coordinates:
 
     The methods use `models.math`, so they serve NumPyro and PyMC alike. `aids` are the arrays that they need.
     """
+
+    @property
+    def integrated(self) -> tuple[str, ...]:
+        """The variables that `log_likelihood` has integrated out, so that no sampler sees them."""
+        return ()
 
     def moves(self, name: str) -> bool:
         """Whether this variable has a coordinate here."""
@@ -50,6 +57,15 @@ def free_name(name: str) -> str:
     return f"_{name}_free"
 
 
+def whitened_in(problem: Problem, whitening: Whitening) -> tuple[str, ...]:
+    """The effects of predictors, but for any to which a user's declaration gives a prior of its own."""
+    if not problem.model.has_own_declaration or not whitening.sizes:
+        return tuple(whitening.sizes)
+    with jax.enable_x64(True):
+        sites = trace_somewhere(partial(problem.model.run_declaration, *problem.inputs))
+    return tuple(name for name in whitening.sizes if sites[name].get("fn") is problem.inputs.priors[name])
+
+
 class Task(NamedTuple):
     """The arrays of a `Program`: the arguments of the declaration, and the aids of the coordinates."""
 
@@ -69,14 +85,21 @@ class Program:
     shortcut: bool = False
 
     def __call__(self, task: Task) -> None:
-        without_data = handlers.block(hide=[task.inputs.observed.name]) if self.shortcut else nullcontext()
+        integrated = self.coordinates.integrated
+        without_data = (
+            handlers.block(hide=[task.inputs.observed.name, *integrated]) if self.shortcut else nullcontext()
+        )
+
+        def stand_in(site: Site) -> Array:
+            return jnp.ones(site["fn"].shape()) if site["name"] in integrated else None
+
         with handlers.trace() as sites:
 
             def config(site: Site) -> Any:
                 movable = is_latent(site) and site["value"] is None and self.coordinates.moves(site["name"])
                 return partial(self._move, _values(sites), task.aids) if movable else None
 
-            with handlers.reparam(config=config), without_data:
+            with handlers.reparam(config=config), without_data, handlers.substitute(substitute_fn=stand_in):
                 self.model.run_declaration(*task.inputs)
         if self.shortcut:
             numpyro.factor("_likelihood", self.coordinates.log_likelihood(_values(sites), task.aids))

@@ -31,7 +31,8 @@ def sample(
 def as_point(declared: Any, position: density.Position) -> density.Position:
     """For the zoo's priors, NumPyro and PyMC have the same unconstrained scales."""
     names = [variable.name for variable in declared.free_RVs]
-    return {free_name(name): position.get(free_name(name), position.get(name)) for name in names}
+    point = {free_name(name): position.get(free_name(name), position.get(name)) for name in names}
+    return {name: value for name, value in point.items() if value is not None}
 
 
 def in_coordinates(declared: Any, target: Target, point: Mapping[str, np.ndarray], names: list[str]) -> Any:
@@ -39,7 +40,8 @@ def in_coordinates(declared: Any, target: Target, point: Mapping[str, np.ndarray
     from pymc.logprob.utils import replace_rvs_by_values
     from pytensor.graph.replace import graph_replace
 
-    blanks = {variable: variable.type() for variable in declared.free_RVs}
+    sampled = [each for each in declared.free_RVs if each.name not in target.coordinates.integrated]
+    blanks = {variable: variable.type() for variable in sampled}
     values: dict[str, Array] = {}
 
     def filled(expressions: Sequence[Array]) -> list[Array]:
@@ -52,7 +54,7 @@ def in_coordinates(declared: Any, target: Target, point: Mapping[str, np.ndarray
     with pm.Model(model=None) as graph:
         terms = []
         fixed = {name: declared[name].eval(mode="FAST_COMPILE") for name in target.problem.model.fixed_values}
-        for variable in declared.free_RVs:
+        for variable in sampled:
             name, transform = variable.name, declared.rvs_to_transforms[variable]
             start = point[free_name(name)]
             free = pm.Flat(free_name(name), shape=np.shape(start), initval=start)

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...data import Expression, Lifetimes, Recurrences
-from ...models import LifetimeModel, RecurrenceModel
+from ...models import ConstantRate, Weibull
 from ...models.core.problem import Observations
-from ...models.expression.base import ExpressionModel
+from ...models.expression.mixture import NormalRegression
 from ..core.scorer import Scorer
 from ..engines.coordinates import Target
 from ..expression import coordinates as of_expression
@@ -34,7 +34,7 @@ class Family(NamedTuple):
 FAMILIES: dict[type, Family] = {
     Recurrences: Family(
         "gap",
-        RecurrenceModel.observations_in,
+        ConstantRate().observations_in,
         of_recurrences.target_of,
         RecurrenceScorer,
         counts=lambda data: np.ones(len(data.end), dtype=int),
@@ -42,7 +42,7 @@ FAMILIES: dict[type, Family] = {
     ),
     Lifetimes: Family(
         "unit",
-        LifetimeModel.observations_in,
+        Weibull().observations_in,
         of_lifetimes.target_of,
         LifetimeScorer,
         counts=lambda data: data.count,
@@ -50,7 +50,7 @@ FAMILIES: dict[type, Family] = {
     ),
     Expression: Family(
         "gene",
-        ExpressionModel.observations_in,
+        NormalRegression().observations_in,
         of_expression.target_of,
         ExpressionScorer,
         counts=lambda data: np.ones(len(data.genes), dtype=int),

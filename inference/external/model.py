@@ -56,9 +56,12 @@ class External(Model):
     def has_own_declaration(self) -> bool:
         return True
 
-    @staticmethod
-    def observations_in(data: Any) -> Observations:
-        return FAMILIES[type(data)].observations_in(data)
+    @property
+    def scores_modes(self) -> bool | None:  # type: ignore[override]
+        return None if self.base is None else self.base.scores_modes
+
+    def observations_in(self, data: Any) -> Observations:
+        return (self.base or FAMILIES[type(data)]).observations_in(data)
 
     def proper_inputs_for(self, data: Any) -> Any:
         raise self.lack_of_code()

@@ -39,13 +39,22 @@ class LifetimeAverage(Average):
             self._stated(self.draws_of(lambda fit: fit.mean_life(**options)), "mean life")
         )
 
+    def failed_by_mode(self, t: ArrayLike, **options: Any) -> xr.DataArray:
+        """Draws of the fraction that each mode has claimed by age t."""
+        return self._stated(self.draws_of(lambda fit: fit.failed_by_mode(t, **options)), "fraction failing")
+
     def rank(
-        self, by: str | float = "b10", *, depreciation: float | None = None, level: float = 0.9
+        self,
+        by: str | float = "b10",
+        *,
+        depreciation: float | None = None,
+        level: float = 0.9,
+        **options: Any,
     ) -> pd.DataFrame:
         """The groups, best first. A model in which they are alike makes each as likely to be the best."""
         if not self.weight_of(lambda model: model.varying):
             raise ValueError("The groups are alike in every model that has weight, so they cannot be ranked.")
-        measure = self.draws_of(lambda fit: fit.measure_of_groups(by, depreciation)).answer
+        measure = self.draws_of(lambda fit: fit.measure_of_groups(by, depreciation, **options)).answer
         return ranked_groups(measure, self.data, by == "value", level)
 
     def forecast(self, horizon: float, **options: Any) -> CountPredictive:

@@ -4,6 +4,7 @@ A group's exits, entries and failures are each a measure on log age, against whi
 summed. On a panel of ages, Gauss's rule for that measure gives a few weighted ages whose sum is exact for
 polynomials. Panels are halved until the sums are right for a set of probe functions, so the result is
 pseudo-data for the ordinary likelihood. Its weights keep their sign and its ages stay inside the data.
+Rows with covariates or modes are left to `recombination`.
 """
 
 from collections.abc import Callable, Sequence
@@ -17,7 +18,9 @@ from ...models import LifetimeModel
 from ...models.core.exit_age import log_failure_within
 from ...models.core.problem import Values
 from ..engines.threads import side_by_side
-from .terms import GroupTerms, Measure, Terms
+from .recombination import recombined, roughly_recombined
+from .rows import BLOCK_VALUES, Rows
+from .terms import Group, GroupTerms, Measure, Terms
 
 NODES = 4
 PANEL_ERROR = 1e-3
@@ -28,7 +31,6 @@ WORST_CASES = 200
 RELEVANT_DROP = 30.0
 """How far below the highest log density a point still deserves an accurate likelihood."""
 SLOPES = np.array([0.5, 2.0, 8.0, 32.0])
-BLOCK_VALUES = 2**17
 Probes = Callable[[np.ndarray], np.ndarray]
 """From ages to the values of the probe functions, probes by ages."""
 
@@ -72,7 +74,7 @@ def _compress(measure: Measure, probes: Probes, tolerance: float) -> Measure:
         return Measure(*np.hstack(_panels(measure, probes(measure.age), probes, tolerance)))
 
 
-def in_equal_panels(groups: Sequence[GroupTerms], panels: int) -> list[GroupTerms]:
+def in_equal_panels(groups: Sequence[Group], panels: int) -> list[Group]:
     """Terms for a search in which nothing is known of the hazard. Where ages crowd, the panels are narrow."""
 
     def shortened(measure: Measure) -> Measure:
@@ -87,8 +89,12 @@ def in_equal_panels(groups: Sequence[GroupTerms], panels: int) -> list[GroupTerm
         return Measure(*np.hstack([part if _is_minimal(part) else gauss_rule(part) for part in parts]))
 
     return [
-        GroupTerms(shortened(exits), shortened(entries), shortened(failures), intervals)
-        for exits, entries, failures, intervals in groups
+        roughly_recombined(group)
+        if isinstance(group, Rows)
+        else GroupTerms(
+            shortened(group.exits), shortened(group.entries), shortened(group.failures), group.intervals
+        )
+        for group in groups
     ]
 
 
@@ -108,24 +114,26 @@ def _stock_probes(group: GroupTerms) -> tuple[Probes, Probes]:
 
 
 def of_group(model: LifetimeModel, draws: Values, group: int) -> Values:
-    """One group's parameters, each a column of draws, from arrays of draws by groups."""
-    return model.completed(
-        {name: draws[name][:, [group if name in model.varying else 0]] for name in model.parameters}
-    )
+    """One group's parameters, each a column of draws, and the effects; from arrays of draws by groups."""
+    own = {name: draws[name][:, [group]] for name in model.varying}
+    return model.completed(model.parameters_in(draws) | own)
 
 
 def compress(
     model: LifetimeModel,
-    groups: Sequence[GroupTerms],
+    groups: Sequence[Group],
     draws: Values | None = None,
     tolerance: float = PANEL_ERROR,
-) -> list[GroupTerms]:
+) -> list[Group]:
     """Terms that are accurate for ordinary hazards, and for the model at each of `draws`."""
-    compressed = []
+    compressed: list[Group] = []
     for position, group in enumerate(groups):
+        values = None if draws is None else of_group(model, draws, position)
+        if isinstance(group, Rows):
+            compressed.append(recombined(model, group, values, tolerance))
+            continue
         survival, hazard = _stock_probes(group)
-        if draws is not None:
-            values = of_group(model, draws, position)
+        if values is not None:
             survival = partial(_joined, survival, model.log_survival_at, values)
             hazard = partial(_joined, hazard, model.log_hazard_at, values)
         measures = zip(group[:3], (survival, survival, hazard), strict=True)
@@ -140,8 +148,10 @@ def _joined(
     return np.vstack([stock(age), function(age, values)])
 
 
-def group_log_likelihood(model: LifetimeModel, group: GroupTerms, values: Values) -> np.ndarray:
+def group_log_likelihood(model: LifetimeModel, group: Group, values: Values) -> np.ndarray:
     """Of one group's terms, for each row of `values`, in blocks that stay in the processor's cache."""
+    if isinstance(group, Rows):
+        return group.log_likelihood(model, values)
     rows = max(map(np.size, values.values()))
     step = max(BLOCK_VALUES // rows, 1)
 
@@ -164,12 +174,12 @@ def group_log_likelihood(model: LifetimeModel, group: GroupTerms, values: Values
 
 
 def errors(
-    model: LifetimeModel, exact: Sequence[GroupTerms], compressed: Sequence[GroupTerms], draws: Values
+    model: LifetimeModel, exact: Sequence[Group], compressed: Sequence[Group], draws: Values
 ) -> np.ndarray:
     """The compressed log likelihood less the exact one, at every draw."""
 
     def of_share(rows: np.ndarray) -> np.ndarray:
-        share = {name: draws[name][rows] for name in model.parameters}
+        share = {name: values[rows] for name, values in model.parameters_in(draws).items()}
         differences = np.zeros(len(rows))
         for position, (truth, short) in enumerate(zip(exact, compressed, strict=True)):
             values = of_group(model, share, position)
@@ -192,7 +202,7 @@ def worst_cases(draws: Values, errors: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def certificate(
-    errors: np.ndarray, refinements: int, exact: Sequence[GroupTerms], compressed: Sequence[GroupTerms]
+    errors: np.ndarray, refinements: int, exact: Sequence[Group], compressed: Sequence[Group]
 ) -> dict[str, Any]:
     """For a fit's notes."""
     sizes = {"terms": Terms.of(compressed).size, "exact_terms": Terms.of(exact).size}

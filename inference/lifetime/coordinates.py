@@ -13,10 +13,11 @@ from ...models.core.priors import PriorsByName, as_distributions, bounds
 from ...models.core.problem import Problem, Values
 from ...models.core.running import is_latent, trace_somewhere
 from ...models.math import Array
-from ..engines.coordinates import Coordinates, Target, free_name
+from ..engines.coordinates import Coordinates, Target, free_name, whitened_in
+from ..engines.whitening import Whitening
 from .guides import Guide, at_score, score_of
 from .starts import draw_shared
-from .terms import Terms, split_terms
+from .terms import Terms, groups_of
 
 
 class Aids(NamedTuple):
@@ -25,6 +26,7 @@ class Aids(NamedTuple):
     terms: Terms
     priors: PriorsByName
     guides: dict[str, Guide]
+    whitening: Whitening
 
     @classmethod
     def of(cls, problem: Problem) -> "Aids":
@@ -36,21 +38,24 @@ class Aids(NamedTuple):
         for effect in (effect for effect in model.effects_under(priors) if effect.varying):
             typical = draw_shared(Effect(effect.name, effect.range), priors, (999,), rng)
             guides[effect.name] = Guide(failures, failures * np.median(effect.to_link(typical)))
-        return cls(Terms.of(split_terms(data, bool(model.varying))), priors, guides)
+        return cls(Terms.of(groups_of(model, data)), priors, guides, Whitening.of(model, data))
 
 
 @dataclass(frozen=True)
 class GroupCoordinates(Coordinates):
-    """Each of `effects` moves as a score under its guide."""
+    """Each of `effects` moves as a score under its guide, and the effects of predictors are `whitened`."""
 
     model: LifetimeModel
     effects: tuple[Effect, ...]
     groups: int
+    whitened: tuple[str, ...] = ()
 
     def moves(self, name: str) -> bool:
-        return any(effect.name == name for effect in self.effects)
+        return name in self.whitened or any(effect.name == name for effect in self.effects)
 
     def place(self, name: str, free: Array, earlier: Values, aids: Aids) -> tuple[Array, Array]:
+        if name in self.whitened:
+            return aids.whitening.place(name, free)
         effect = next(effect for effect in self.effects if effect.name == name)
         linked, log_jacobian = at_score(effect, free, *_guided(effect, earlier, aids))
         return effect.to_natural(linked), log_jacobian + effect.log_slope(linked)
@@ -65,6 +70,7 @@ class GroupCoordinates(Coordinates):
             )
             for effect in self.effects
         }
+        scores |= {free_name(name): aids.whitening.free(name, values[name]) for name in self.whitened}
         return {**values, **scores}
 
 
@@ -77,7 +83,8 @@ def target_of(problem: Problem, aids: Aids | None = None) -> Target:
     effects = [effect for effect in model.effects_under(aids.priors) if effect.varying]
     if model.has_own_declaration:
         effects = _still_as_usual(problem, effects)
-    coordinates = GroupCoordinates(model, tuple(effects), len(problem.coords.get("group", [0])))
+    groups = len(problem.coords.get("group", [0]))
+    coordinates = GroupCoordinates(model, tuple(effects), groups, whitened_in(problem, aids.whitening))
     return Target(problem, coordinates, aids, shortcut=True)
 
 

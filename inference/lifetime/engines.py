@@ -19,7 +19,7 @@ def _compiled(name: str) -> Engine:
 
 def engines_for(model: LifetimeModel) -> dict[str, Engine]:
     """The engines that apply, best first."""
-    if not model.free_parameters:
+    if model.is_fixed:
         return {"exact": as_fixed}
     if model.has_own_declaration:
         return {"nuts": _compiled("by_nuts"), "importance": _compiled("by_importance_as_declared")}
@@ -29,6 +29,16 @@ def engines_for(model: LifetimeModel) -> dict[str, Engine]:
 
 def distinct_failure_ages(data: Lifetimes) -> int:
     return len(np.unique([data.lower[data.failed], data.upper[data.failed]], axis=1).T)
+
+
+def mention_reference(model: LifetimeModel) -> None:
+    """A belief about a B life is usually one about the conditions of use."""
+    for name in (model.predictable[predicted] for predicted in model.predictors):
+        if name in model.priors and name not in model.predictable:
+            warn(
+                f"The prior on {name} applies at the data's mean covariates, and not at the conditions of "
+                "use. If you meant those, leave it out, and state what you know of the effects instead."
+            )
 
 
 def mention_weak_identification(problem: Problem) -> None:

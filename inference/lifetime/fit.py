@@ -1,7 +1,5 @@
 """The questions that a fit of lifetimes answers."""
 
-from collections.abc import Callable
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -11,26 +9,28 @@ from numpy.typing import ArrayLike
 
 from ...data import Lifetimes
 from ...data.container import positions
-from ...data.errors import warn
+from ...data.errors import listing, warn
 from ...data.tables.dates import SECONDS
 from ...models import LifetimeModel
+from ...models.core.design import Design
 from ...models.core.priors import is_number
-from ...models.core.problem import Problem, Values
-from ...models.lifetime.weibull import mean_age
+from ...models.core.problem import Problem
 from ..core.fit import Fit
 from ..core.prior_share import AnswerWarning, mention_prior, prior_share
 from ..core.questions import ages, duration
+from ..core.settings_at import Asked, At, in_words, settings_of
 from ..engines.settings import Draws
-from . import curves
-from .engines import engines_for, mention_weak_identification
+from .engines import engines_for, mention_reference, mention_weak_identification
 from .forecast import CountTable, poisson_binomial_mixture, spares_for
 from .loo import LifetimeScorer
+from .modes import mode_table
+from .populations import Formula, Population, fractions
 from .ranking import ranked_groups
 from .service import Service, risks
 
 YEARLY_DEPRECIATION = 0.4
 MOST_DRIFT = 3.0
-SUBJECTS = {"cdf": "fraction failing", "mean_life": "mean life"}
+SUBJECTS = {"cdf": "fraction failing", "failed_by_mode": "fraction failing", "mean_life": "mean life"}
 WHY_INFINITE = {
     "quantile": "there the model lets a smaller fraction fail",
     "mean_life": "there some units never fail, or the tail is too long; use quantile()",
@@ -43,6 +43,9 @@ class LifetimeFit(Fit):
     If parameters vary, an answer has a `group` dimension, unless `group` names one. `population="average"`
     asks instead about the global average, whose parameters are the medians across groups, and
     `population="new"` about a group that has not been seen.
+
+    With predictors, `at={"celsius": 130}` gives the covariates to ask at. A DataFrame of several settings
+    adds a `setting` dimension. Under `CompetingModes`, `mode` lets one mode act alone, or a list of them.
     """
 
     model: LifetimeModel
@@ -53,57 +56,92 @@ class LifetimeFit(Fit):
     @classmethod
     def from_draws(cls, problem: Problem, engine: str, draws: Draws) -> Self:
         mention_weak_identification(problem)
+        mention_reference(problem.model)
         return super().from_draws(problem, engine, draws)
 
-    def cdf(self, t: ArrayLike, *, group: Any = None, population: str | None = None) -> xr.DataArray:
+    def cdf(
+        self,
+        t: ArrayLike,
+        *,
+        group: Any = None,
+        population: str | None = None,
+        at: At = None,
+        mode: Any = None,
+    ) -> xr.DataArray:
         """Draws of the fraction that fails by age t."""
-        return self._answer(
-            "cdf",
-            lambda t, values: -np.expm1(self.model.log_survival_from_zero(t, values)),
-            *ages(t),
-            group,
-            population,
-        )
+        units = self._population(group, population, at, mode)
+        return self._answer("cdf", units, units.cdf, *ages(t))
 
-    def hazard(self, t: ArrayLike, *, group: Any = None, population: str | None = None) -> xr.DataArray:
+    def hazard(
+        self,
+        t: ArrayLike,
+        *,
+        group: Any = None,
+        population: str | None = None,
+        at: At = None,
+        mode: Any = None,
+    ) -> xr.DataArray:
         """Draws of the failure rate of a unit that has reached age t."""
         points, coords = ages(t)
         if not points.all():
             raise ValueError(
                 "The hazard at age 0 is a limit that is usually zero or infinite. Ask at a positive age."
             )
-        return self._answer(
-            "hazard",
-            lambda t, values: np.exp(self.model.log_hazard_at(t, values)),
-            points,
-            coords,
-            group,
-            population,
-        )
+        units = self._population(group, population, at, mode)
+        return self._answer("hazard", units, units.hazard, points, coords)
 
-    def quantile(self, p: ArrayLike, *, group: Any = None, population: str | None = None) -> xr.DataArray:
+    def quantile(
+        self,
+        p: ArrayLike,
+        *,
+        group: Any = None,
+        population: str | None = None,
+        at: At = None,
+        mode: Any = None,
+    ) -> xr.DataArray:
         """Draws of the age by which the fraction p fails; `quantile(0.1)` is the B10 life."""
-        levels = np.asarray(p, dtype=float)
-        if levels.ndim > 1 or not np.all((levels > 0) & (levels < 1)):
-            raise ValueError(f"p must be a fraction between 0 and 1, or a list of them, not {p!r}.")
+        units = self._population(group, population, at, mode)
+        return mention_infinite(self._answer("quantile", units, units.quantile, *fractions(p)))
 
-        def age(level: float, values: Values) -> np.ndarray:
-            return curves.age_at(
-                lambda t: self.model.log_survival_at(t, values), np.log1p(-level), self._typical_age
-            )
-
-        draws = self._answer(
-            "quantile", age, np.atleast_1d(levels), {"p": levels} if levels.ndim else {}, group, population
-        )
-        return mention_infinite(draws)
-
-    def mean_life(self, *, group: Any = None, population: str | None = None) -> xr.DataArray:
+    def mean_life(
+        self, *, group: Any = None, population: str | None = None, at: At = None, mode: Any = None
+    ) -> xr.DataArray:
         """Draws of the mean age at failure."""
-        draws = self._answer("mean_life", self._discounted_life, np.zeros(1), {}, group, population)
-        return mention_infinite(draws)
+        units = self._population(group, population, at, mode)
+        return mention_infinite(self._answer("mean_life", units, units.discounted_life, np.zeros(1), {}))
+
+    def failed_by_mode(
+        self, t: ArrayLike, *, group: Any = None, population: str | None = None, at: At = None
+    ) -> xr.DataArray:
+        """Draws of the fraction that each mode has claimed by age t, while all act. They add up to `cdf`."""
+        modes, (points, coords) = {"mode": list(self.model.mode_names)}, ages(t)
+        units = self._population(group, population, at, None)
+        return self._answer("failed_by_mode", units, units.failed_by_mode, points, modes | coords)
+
+    def mode_summary(
+        self,
+        p: float = 0.1,
+        *,
+        group: Any = None,
+        population: str | None = None,
+        at: At = None,
+        level: float = 0.9,
+    ) -> pd.DataFrame:
+        """By mode: its share of all eventual failures, and the life that removing it would give.
+
+        The life is the age by which the fraction p fails. Each has a median, and an interval at `level`.
+        """
+        [fraction], _ = fractions(p)
+        return mode_table(self._population(group, population, at, None), fraction, level)
 
     def rank(
-        self, by: str | float = "b10", *, depreciation: float | None = None, level: float = 0.9
+        self,
+        by: str | float = "b10",
+        *,
+        depreciation: float | None = None,
+        level: float = 0.9,
+        at: At = None,
+        mode: Any = None,
     ) -> pd.DataFrame:
         """The groups, best first: the median and interval of a measure, and the probability of being best.
 
@@ -115,10 +153,18 @@ class LifetimeFit(Fit):
             raise ValueError(
                 "All groups share this model's parameters, so it cannot rank them. Fit one with varying=."
             )
-        return ranked_groups(self.measure_of_groups(by, depreciation), self.data, by == "value", level)
+        measure = self.measure_of_groups(by, depreciation, at, mode)
+        return ranked_groups(measure, self.data, by == "value", level)
 
     def forecast(
-        self, horizon: float, *, group: Any = None, retire_at: ArrayLike | None = None, drift: float = 0.0
+        self,
+        horizon: float,
+        *,
+        group: Any = None,
+        retire_at: ArrayLike | None = None,
+        drift: float = 0.0,
+        at: At = None,
+        mode: Any = None,
     ) -> CountTable:
         """The distribution of the failures within `horizon`, among the units in service.
 
@@ -129,6 +175,8 @@ class LifetimeFit(Fit):
                 the data. By default no unit is.
             drift: How far each group's hazard may stray from the model in the time ahead, as the standard
                 deviation of a log factor. Field data need some: 0.5 suits a year of Backblaze's drives.
+            at: Covariates that every unit is taken to have had since new. By default, each has its own.
+            mode: One failure mode that acts alone, or a list of them. By default, all act.
 
         Returns:
             A distribution, which prints what it assumes. Retired units are left out, and failed ones are not
@@ -137,13 +185,16 @@ class LifetimeFit(Fit):
         if not (is_number(drift) and 0 <= drift <= MOST_DRIFT):
             raise ValueError(f"drift must be a number from 0 to {MOST_DRIFT:g}, such as 0.5, not {drift!r}.")
         service = Service.of(self.data, duration(horizon), group, retire_at)
-        if fleets := service.stretches(self.model, self.draws):
+        model = self.model if mode is None else self.model.alone(mode)
+        design, conditions = self._conditions_of(model, at)
+        if fleets := service.stretches(model, self.draws, design):
             counts = np.concatenate([fleet.units for fleet in fleets.values()])
-            table, means = poisson_binomial_mixture(risks(self.model, self.draws, fleets, drift), counts)
+            table, means = poisson_binomial_mixture(risks(model, self.draws, fleets, design, drift), counts)
             table.prior_share = prior_share(means[:, None], self._log_prior)
         else:
             table = CountTable(np.ones(1))
-        table.assumption = service.assumption
+        alone = "" if mode is None else f", with only {listing(model.mode_names)} acting"
+        table.assumption = service.assumption(conditions + alone)
         mention_prior("forecast", table.prior_share)
         return table
 
@@ -155,16 +206,27 @@ class LifetimeFit(Fit):
         group: Any = None,
         retire_at: ArrayLike | None = None,
         drift: float = 0.0,
+        at: At = None,
+        mode: Any = None,
     ) -> int:
         """The fewest spares that cover the failures of `forecast` with probability `service_level`."""
-        return spares_for(
-            self.forecast(horizon, group=group, retire_at=retire_at, drift=drift), service_level
-        )
+        failures = self.forecast(horizon, group=group, retire_at=retire_at, drift=drift, at=at, mode=mode)
+        return spares_for(failures, service_level)
 
-    def measure_of_groups(self, by: str | float, depreciation: float | None) -> xr.DataArray:
+    def _conditions_of(self, model: LifetimeModel, at: At) -> tuple[Design, str]:
+        """Of each row of the data; and in words."""
+        if at is None:
+            own = " under their own covariates" if model.predictors else ""
+            return model.design_for(self.data)._replace(mode=None), own
+        design = Asked.one(model, self.data, at).design.take(np.zeros(len(self.data.count), dtype=int))
+        return design, f" at {in_words(settings_of(self.data, at, []).iloc[0])}"
+
+    def measure_of_groups(
+        self, by: str | float, depreciation: float | None, at: At = None, mode: Any = None
+    ) -> xr.DataArray:
         """The draws that `rank` orders."""
         if by == "mean_life":
-            return self.mean_life().rename("Mean life")
+            return self.mean_life(at=at, mode=mode).rename("Mean life")
         if by == "value":
             if depreciation is None and self.data.unit not in SECONDS:
                 raise ValueError(
@@ -175,36 +237,21 @@ class LifetimeFit(Fit):
                 if depreciation is None
                 else duration(depreciation, "depreciation")
             )
-            return (
-                1 - rate * self._answer("value", self._discounted_life, np.array([rate]), {}, None, None)
-            ).rename("Value at failure")
+            units = self._population(None, None, at, mode)
+            life = self._answer("value", units, units.discounted_life, np.array([rate]), {})
+            return (1 - rate * life).rename("Value at failure")
         if isinstance(by, str) and by.lower() != "b10":
             raise ValueError(f"by must be 'b10', a fraction failing, 'mean_life' or 'value', not {by!r}.")
         fraction = 0.1 if isinstance(by, str) else by
-        return self.quantile(fraction).rename(f"B{100 * fraction:g} life")
+        return self.quantile(fraction, at=at, mode=mode).rename(f"B{100 * fraction:g} life")
 
-    def _discounted_life(self, rate: float, values: Values) -> np.ndarray:
-        return curves.area(lambda t: self.model.log_survival_at(t, values) - rate * t, self._typical_age)
-
-    @cached_property
-    def _typical_age(self) -> float:
-        return mean_age(self.data)
+    def _population(self, group: Any, population: str | None, at: At, mode: Any) -> Population:
+        return Population.of(self.model, self.data, *self.parameter_draws(group, population), at, mode)
 
     def _answer(
-        self,
-        name: str,
-        function: Callable[[Any, Values], np.ndarray],
-        points: np.ndarray,
-        coords: dict[str, Any],
-        group: Any,
-        population: str | None,
+        self, name: str, units: Population, formula: Formula, points: np.ndarray, coords: dict[str, Any]
     ) -> xr.DataArray:
-        values, groups = self.parameter_draws(group, population)
-        shape = (self.draws.count, len(groups.get("group", [0])))
-        with np.errstate(all="ignore"):
-            complete = self.model.completed(values)
-            draws = np.stack([np.broadcast_to(function(point, complete), shape) for point in points], axis=-1)
-        answer = self.draws.labelled(draws, groups | coords, name)
+        answer = self.draws.labelled(units.each(formula, points), units.coords | coords, name)
         return self._qualified(answer, SUBJECTS.get(name, name), self._log_prior)
 
     def parameter_draws(

@@ -8,8 +8,9 @@ likelihood accepts or rejects a move of every group. A sweep is:
 3. each population's centre and spread with the groups held, which needs no likelihood;
 4. the same with the groups carried along (interweaving; Yu and Meng 2011).
 
-All of it is on the link scale. `top` holds the shared parameters, then a centre and a log spread for each
-varying one. `local` is groups by varying parameters, stretched so that a floor lies at minus infinity:
+All of it is on the link scale. `top` holds the shared parameters, the effects of any predictors, and then a
+centre and a log spread for each varying parameter.
+`local` is groups by varying parameters, stretched so that a floor lies at minus infinity:
 a move of all groups at once would otherwise nearly always push one of them through it.
 """
 
@@ -86,6 +87,24 @@ class BlockedGibbs:
     model: LifetimeModel
     effects: tuple[Effect, ...]
     groups: int
+    terms: tuple[tuple[str, int], ...] = ()
+    """The number in each variable of predictors' effects."""
+
+    @classmethod
+    def of(cls, model: LifetimeModel, aids: Aids, groups: int) -> "BlockedGibbs":
+        return cls(model, model.effects_under(aids.priors), groups, tuple(aids.whitening.sizes.items()))
+
+    @cached_property
+    def term_blocks(self) -> dict[str, slice]:
+        """Where those variables lie in `top`."""
+        ends = len(self.shared) + np.cumsum([size for _, size in self.terms], dtype=int)
+        return {
+            name: slice(end - size, end) for (name, size), end in zip(self.terms, ends.tolist(), strict=True)
+        }
+
+    @cached_property
+    def shared_size(self) -> int:
+        return len(self.shared) + sum(size for _, size in self.terms)
 
     @cached_property
     def shared(self) -> list[Effect]:
@@ -97,7 +116,7 @@ class BlockedGibbs:
 
     def _populations(self, top: Array) -> Array:
         """A row of centre and log spread for each varying parameter."""
-        return top[len(self.shared) :].reshape(-1, 2)
+        return top[self.shared_size :].reshape(-1, 2)
 
     def _population_of(self, top: Array, index: int) -> tuple[Array, Array]:
         centre, log_spread = self._populations(top)[index]
@@ -106,6 +125,8 @@ class BlockedGibbs:
     def coordinates(self, values: Values) -> np.ndarray:
         """From kept variables, each draws by elements, to draws by groups by (`top`, then `local`)."""
         columns = [effect.to_link(values[effect.name]) for effect in self.shared]
+        for name, size in self.terms:
+            columns += np.hsplit(values[name], size)
         for effect in self.varying:
             columns += [effect.to_link(values[effect.typical]), np.log(values[effect.spread])]
         columns += [_stretched(effect, effect.to_link(values[effect.name])) for effect in self.varying]
@@ -113,10 +134,11 @@ class BlockedGibbs:
 
     @property
     def top_size(self) -> int:
-        return len(self.shared) + 2 * len(self.varying)
+        return self.shared_size + 2 * len(self.varying)
 
     def _values(self, top: Array, local: Array) -> Arrays:
         values = {effect.name: effect.to_natural(top[index]) for index, effect in enumerate(self.shared)}
+        values |= {name: top[block] for name, block in self.term_blocks.items()}
         for effect, column in zip(self.varying, local.T, strict=True):
             values[effect.name] = effect.to_natural(_linked(effect, column)[0])
         return values | {name: jnp.asarray(value) for name, value in self.model.fixed_values.items()}
@@ -126,15 +148,19 @@ class BlockedGibbs:
         return Point(top, local, jnp.where(jnp.isfinite(likelihood), likelihood, -jnp.inf))
 
     def _top_prior(self, top: Array, aids: Aids) -> Array:
-        """The log prior of each entry of `top`."""
-        entries = list(self.shared)
-        for effect in self.varying:
-            entries += [Effect(effect.name, effect.range), Effect(effect.spread, POSITIVE)]
-        terms = []
-        for linked, effect in zip(top, entries, strict=True):
+        """The log prior of each entry of `top`. That of a variable of effects stands at its first."""
+        entries = dict(enumerate(self.shared))
+        for index, effect in enumerate(self.varying):
+            entries[self.shared_size + 2 * index] = Effect(effect.name, effect.range)
+            entries[self.shared_size + 2 * index + 1] = Effect(effect.spread, POSITIVE)
+        terms = [jnp.zeros(())] * len(top)
+        for position, effect in entries.items():
+            linked = top[position]
             prior, value = aids.priors[effect.name], effect.to_natural(linked)
             allowed = prior.support(value) & effect.allows(value)
-            terms.append(jnp.where(allowed, prior.log_prob(value) + effect.log_slope(linked), -jnp.inf))
+            terms[position] = jnp.where(allowed, prior.log_prob(value) + effect.log_slope(linked), -jnp.inf)
+        for name, block in self.term_blocks.items():
+            terms[block.start] = aids.priors[name].log_prob(top[block])
         return jnp.stack(terms)
 
     def _local_prior(self, top: Array, local: Array) -> Array:
@@ -166,7 +192,7 @@ class BlockedGibbs:
         return start._replace(point=self.point_at(start.point.top, start.point.local, task.aids))
 
     def step(self, key: Array, state: State, task: Task, iteration: Array) -> tuple[State, Arrays]:
-        moves = {"shared": self._move_shared} if self.shared else {}
+        moves = {"shared": self._move_shared} if self.shared_size else {}
         if self.varying:
             moves |= {
                 "local": self._move_groups,
@@ -192,7 +218,7 @@ class BlockedGibbs:
         varying = len(self.varying)
         shapes = {
             "local": (3, self.groups, varying + T_DEGREES),
-            "shared": (len(SHARED_WALKS), len(self.shared) + T_DEGREES),
+            "shared": (len(SHARED_WALKS), self.shared_size + T_DEGREES),
             "centred": (CENTRED_MOVES, varying, 2),
             "carried": (1, varying + 1, 2),
         }
@@ -259,7 +285,7 @@ class BlockedGibbs:
         return point, accepted
 
     def _move_shared(self, point: Point, step: Array, noise: Noise, task: Task) -> tuple[Point, Array]:
-        count, size = len(self.shared), self.top_size
+        count, size = self.shared_size, self.top_size
         centre, columns = task.centre[0, :count], task.factor[:, :, :count]
         factor = columns[0, :count]
 
@@ -280,12 +306,12 @@ class BlockedGibbs:
 
     def _population_strides(self, step: Array, normal: Array, task: Task) -> Array:
         """A random step of each population's centre and log spread, shaped like their posterior."""
-        rows = len(self.shared) + np.arange(2 * len(self.varying)).reshape(-1, 2)
+        rows = self.shared_size + np.arange(2 * len(self.varying)).reshape(-1, 2)
         return step[:, None] * matrix_times(task.factor[0][rows[:, :, None], rows[:, None, :]], normal)
 
     def _move_populations(self, point: Point, step: Array, noise: Noise, task: Task) -> tuple[Point, Array]:
         def with_rows(rows: Array) -> Array:
-            return point.top.at[len(self.shared) :].set(rows.ravel())
+            return point.top.at[self.shared_size :].set(rows.ravel())
 
         def density(rows: Array) -> Array:
             top = with_rows(rows)
@@ -310,7 +336,7 @@ class BlockedGibbs:
         strides = self._population_strides(step, normal[:count], task) * chosen[:, None]
 
         def propose(point: Point, log_uniform: Array) -> tuple[Array, ...]:
-            top = point.top.at[len(self.shared) :].add(strides.ravel())
+            top = point.top.at[self.shared_size :].add(strides.ravel())
             columns, log_jacobians = [], []
             for index, effect in enumerate(self.varying):
                 before, after = (

@@ -12,9 +12,11 @@ from scipy import stats
 
 from ...data import DataError, Lifetimes
 from ...models import LifetimeModel
+from ...models.core.design import Design
 from ...models.core.problem import Values
 from ..core.loo import chunks
 from .compression import of_group
+from .rows import Rows
 
 DRAWS = 400
 FEWEST_FAILURES, FAILURES_PER_BAND = 12, 12
@@ -26,15 +28,15 @@ MOST_HAZARD = 500.0
 
 def chi_square(fit: Any) -> tuple[float, float, float]:
     """The statistic, its p-value and its 5% critical value."""
-    model, rows = fit.model, fit.data.merged()
-    edges = _edges(rows)
+    model, edges = fit.model, _edges(fit.data.merged())
+    rows = Rows.of(model, fit.data)[0]
     draws = fit.draws.take(np.linspace(0, fit.draws.count - 1, DRAWS).astype(int))
     owners = rows.group * bool(model.varying)
     excess, variance = np.zeros((DRAWS, len(edges) + 1)), np.zeros((len(edges) + 1,) * 2)
     for group in np.unique(owners):
         values = of_group(model, draws, group)
         for chosen in chunks(np.flatnonzero(owners == group), DRAWS * (len(edges) + 1)):
-            more_excess, more_variance = _score(model, values, rows, chosen, edges)
+            more_excess, more_variance = _score(model, values, rows.take(chosen), edges)
             excess, variance = excess + more_excess, variance + more_variance
     sizes, axes = np.linalg.eigh(variance)
     standard = excess @ axes[:, sizes > 1e-6 * sizes.max()] / np.sqrt(sizes[sizes > 1e-6 * sizes.max()])
@@ -65,27 +67,29 @@ def _edges(rows: Lifetimes) -> np.ndarray:
 
 
 def _score(
-    model: LifetimeModel, values: Values, rows: Lifetimes, chosen: np.ndarray, edges: np.ndarray
+    model: LifetimeModel, values: Values, rows: Rows, edges: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """For a factor on the hazard of each band: the score at each draw, and its mean variance."""
 
-    def hazard_by_band(start: np.ndarray, end: np.ndarray) -> np.ndarray:
+    def hazard_by_band(start: np.ndarray, end: np.ndarray, design: Design) -> np.ndarray:
         """Bands by draws by rows."""
+        own = model.under(design, values)
         with np.errstate(all="ignore"):
-            before, after, between = (
-                -model.log_survival_from_zero(age, values) for age in (start, end, edges)
+            before, after, *between = (
+                -model.log_survival_from_zero(age, own) for age in (start, end, *edges)
             )
-        reached = np.clip(between.T[:, :, None], before, after)
+        reached = np.clip(between, before, after)
         return np.clip(np.nan_to_num(np.diff([before, *reached, after], axis=0)), 0.0, MOST_HAZARD)
 
-    entry, lower, upper, count = (
-        column[chosen] for column in (rows.entry, rows.lower, rows.upper, rows.count)
-    )
+    entry, lower, upper, count = rows.entry, rows.lower, rows.upper, rows.weight
     exact, inspected = lower == upper, (lower < upper) & np.isfinite(upper)
     failures = np.bincount(np.searchsorted(edges, upper[exact]), count[exact], len(edges) + 1)
-    score, variance = failures - (hazard_by_band(entry, lower) @ count).T, np.diag(failures * 1.0)
+    score, variance = (
+        failures - (hazard_by_band(entry, lower, rows.design) @ count).T,
+        np.diag(failures * 1.0),
+    )
     if inspected.any():
-        within = hazard_by_band(lower[inspected], upper[inspected])
+        within = hazard_by_band(lower[inspected], upper[inspected], rows.design.take(inspected))
         total = np.clip(within.sum(axis=0), 1e-100, MOST_HAZARD)
         score += (within / np.expm1(total) @ count[inspected]).T
         spread = (within / (2 * np.sinh(total / 2)) * np.sqrt(count[inspected])).reshape(len(within), -1)

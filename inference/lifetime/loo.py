@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from ...data import DataError, Lifetimes
+from ...data import DataError
 from ...models.core.multilevel import Effect
 from ..core.loo import Loo, log_mean_exp, most_pareto_k, pointwise, psis
 from ..core.scorer import Scorer
 from ..core.screening import Screen
 from . import compression
-from .terms import GroupTerms, split_terms
+from .rows import Rows
+from .terms import Group, groups_of
 
 MOST_GROUP_DRAWS = 1000
 INNER_DRAWS = 128
@@ -27,14 +28,22 @@ class LifetimeScorer(Scorer):
     units = ("unit", "group")
 
     @cached_property
-    def rows(self) -> Lifetimes:
-        return self.data.merged()
+    def _merged(self) -> tuple[Rows, np.ndarray]:
+        return Rows.of(self.model, self.data)
+
+    @property
+    def rows(self) -> Rows:
+        return self._merged[0]
+
+    @cached_property
+    def counts(self) -> np.ndarray:
+        return self.rows.weight.astype(np.int64)
 
     def leave_out(self, by: str) -> Loo:
         return by_unit(self) if by == "unit" else by_group(self)
 
     def observations(self) -> np.ndarray:
-        return np.repeat(np.arange(len(self.rows.count)), self.rows.count)
+        return np.repeat(np.arange(len(self.counts)), self.counts)
 
     @cached_property
     def owners(self) -> np.ndarray:
@@ -46,36 +55,33 @@ class LifetimeScorer(Scorer):
         result = np.empty((len(chosen[self.model.parameters[0]]), len(positions)))
         for group in np.unique(self.owners[positions]):
             mine = self.owners[positions] == group
-            entry, lower, upper = (column[positions[mine]] for column in (rows.entry, rows.lower, rows.upper))
             values = compression.of_group(self.model, chosen, group)
-            result[:, mine] = self.model.row_log_likelihood(entry, lower, upper, values)
+            result[:, mine] = rows.take(positions[mine]).each_log_likelihood(self.model, values)
         return result
 
     def by_row(self, scores: Loo) -> Loo:
         if scores.by != "unit":
             return scores
-        rows = pd.DataFrame({name: getattr(self.data, name) for name in ("group", "entry", "lower", "upper")})
-        merged = rows.groupby(list(rows)).ngroup().to_numpy()
-        return replace(scores, pointwise=scores.pointwise.iloc[merged].assign(count=self.data.count))
+        return replace(scores, pointwise=scores.pointwise.iloc[self._merged[1]].assign(count=self.data.count))
 
 
 def by_unit(scorer: LifetimeScorer) -> Loo:
     """One unit is left out, not one row. Identical units are computed once."""
-    rows, limit = scorer.rows, most_pareto_k(scorer.draws.count)
+    rows, counts, limit = scorer.rows, scorer.counts, most_pareto_k(scorer.draws.count)
     rng = np.random.default_rng(scorer.seed)
-    screen = Screen(scorer.log_likelihood, scorer.draws.count, scorer.efficiency, int(rows.count.sum()), rng)
-    scores = np.empty((len(rows.count), 3))
-    for alike in pd.Series(rows.count).groupby([scorer.owners, rows.failed]).indices.values():
-        scores[alike] = screen.scores(alike, rows.count[alike])
+    screen = Screen(scorer.log_likelihood, scorer.draws.count, scorer.efficiency, int(counts.sum()), rng)
+    scores = np.empty((len(counts), 3))
+    for alike in pd.Series(counts).groupby([scorer.owners, np.isfinite(rows.upper)]).indices.values():
+        scores[alike] = screen.scores(alike, counts[alike])
     columns = {
-        "group": pd.Index(rows.groups)[rows.group],
+        "group": pd.Index(scorer.data.groups)[rows.group],
         "entry": rows.entry,
         "lower": rows.lower,
         "upper": rows.upper,
     }
     remedy = "These units sway the fit: check them for errors, or use firmer priors."
     return Loo(
-        pointwise(scores, pd.MultiIndex.from_frame(pd.DataFrame(columns)), rows.count), "unit", limit, remedy
+        pointwise(scores, pd.MultiIndex.from_frame(pd.DataFrame(columns)), counts), "unit", limit, remedy
     )
 
 
@@ -87,7 +93,10 @@ def by_group(scorer: LifetimeScorer) -> Loo:
         raise ValueError("by='group' assumes the usual population of groups, which this model redefines.")
     stride = -(-scorer.draws.count // MOST_GROUP_DRAWS) if scorer.model.varying else 1
     values = scorer.draws.take(slice(None, None, stride))
-    count, groups = len(values[scorer.model.parameters[0]]), split_terms(scorer.data, by_group=True)
+    count, groups = (
+        len(values[scorer.model.parameters[0]]),
+        groups_of(scorer.model, scorer.data, by_group=True),
+    )
     groups = compression.compress(
         scorer.model, groups, {name: draws[:: max(count // 300, 1)] for name, draws in values.items()}
     )
@@ -107,7 +116,7 @@ def _marginal(
     scorer: LifetimeScorer,
     values: dict[str, np.ndarray],
     position: int,
-    terms: GroupTerms,
+    terms: Group,
     rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each draw, the group's log likelihood given the population, and its Monte Carlo variance."""
@@ -117,8 +126,9 @@ def _marginal(
     if not varying:
         exact = compression.group_log_likelihood(model, terms, compression.of_group(model, values, 0))
         return exact, 0 * exact
-    linked, log_ratio = _propose(values, effects, position, rng)
-    shared = [name for name in model.parameters if name not in model.varying]
+    slopes = [values[name] for name in model.effect_names if name in values]
+    linked, log_ratio = _propose(values, effects, slopes, position, rng)
+    shared = [name for name in model.parameters_in(values) if name not in model.varying]
     inner = {name: np.repeat(values[name], INNER_DRAWS, axis=0) for name in shared}
     inner |= {
         effect.name: effect.to_natural(linked[..., index]).reshape(-1, 1)
@@ -141,7 +151,11 @@ def _marginal(
 
 
 def _propose(
-    values: dict[str, np.ndarray], effects: tuple[Effect, ...], position: int, rng: np.random.Generator
+    values: dict[str, np.ndarray],
+    effects: tuple[Effect, ...],
+    slopes: list[np.ndarray],
+    position: int,
+    rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Linked values of the group's parameters, draws by inner draws by parameters, and their log weights.
 
@@ -152,6 +166,7 @@ def _propose(
     shared = np.column_stack(
         [
             np.ones(len(own)),
+            *(slope / slope.std(axis=0) for slope in slopes),
             *(effect.to_link(values[effect.name]) for effect in effects if not effect.varying),
         ]
     )

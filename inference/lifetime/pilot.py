@@ -18,7 +18,7 @@ from .coordinates import Aids
 from .gibbs import BlockedGibbs, State, Task
 from .guides import Guide
 from .surface import modes_of
-from .terms import Terms, Tiles, split_terms
+from .terms import Terms, Tiles, groups_of
 
 COMPRESS_ABOVE = 4000
 """Terms in the exact likelihood, beyond which compression is the default."""
@@ -37,17 +37,17 @@ class Pilot:
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self.problem, self.settings, self.model = problem, settings, problem.model
-        self.exact = split_terms(problem.data, bool(self.model.varying))
+        self.exact = groups_of(self.model, problem.data)
         self.groups, self.aids = self.exact, Aids.of(problem)
         self.exact_terms = self.aids.terms
-        self.sampler = BlockedGibbs(self.model, self.model.effects_under(self.aids.priors), len(self.exact))
+        self.sampler = BlockedGibbs.of(self.model, self.aids, len(self.exact))
         self.rng = np.random.default_rng(settings.seed)
         self.compressed = (
             self.exact_terms.size > COMPRESS_ABOVE if settings.compress is None else settings.compress
         )
         self.probes: list[Values] = []
         self.hard_cases: list[Values] = []
-        self.tolerance, self.capacity = compression.PANEL_ERROR, [0, 0]
+        self.tolerance, self.capacity = compression.PANEL_ERROR, [0, 0, 0]
         if self.compressed:
             self._recompress(slack=1.25)
         self._scatter_starts()
@@ -73,6 +73,7 @@ class Pilot:
         values = starts.scattered(
             self.sampler.effects, self.aids.priors, count, self.sampler.groups, self.rng
         )
+        values |= self.aids.whitening.scattered(count, self.rng)
         hints = starts.likely_modes(self.model, self.problem.data)
         if self.model.varying:  # There are fewer chains to spare.
             hints = hints[::4]
@@ -90,6 +91,10 @@ class Pilot:
         self.centre = np.median(coordinates, axis=0)
         width = np.median(np.abs(coordinates - self.centre), axis=0)
         self.factor = np.eye(width.shape[1]) * 0.2 * np.where(width > 0, width, 1.0)[:, None, :]
+        for name, block in self.sampler.term_blocks.items():  # Their terms may be all but collinear.
+            size = block.stop - block.start
+            scatter = np.cov(self.aids.whitening.scattered(20 * size, self.rng)[name].T)
+            self.factor[:, block, block] = 0.2 * np.linalg.cholesky(np.atleast_2d(scatter))
 
     def _cull(self, draws: Draws, count: int) -> Draws:
         kept = self._plausible_chains(draws, count)
@@ -178,21 +183,11 @@ class Pilot:
         self.aids = self.aids._replace(terms=self.exact_terms)
 
     def _recompress(self, slack: float = 1.0) -> None:
-        parts = self.probes + self.hard_cases
-        probes = (
-            {name: np.vstack([part[name] for part in parts]) for name in self.model.parameters}
-            if parts
-            else None
-        )
+        known = self.probes + self.hard_cases
+        probes = {name: np.vstack([part[name] for part in known]) for name in known[0]} if known else None
         self.groups = compression.compress(self.model, self.exact, probes, self.tolerance)
-        terms = Terms.of(self.groups)
-        self.aids = self.aids._replace(
-            terms=Terms(
-                self._fitted(terms.survival, 0, slack),
-                self._fitted(terms.failures, 1, slack),
-                terms.intervals,
-            )
-        )
+        parts = [self._fitted(tiles, part, slack) for part, tiles in enumerate(Terms.of(self.groups))]
+        self.aids = self.aids._replace(terms=Terms(*parts))
 
     def _fitted(self, tiles: Tiles | None, part: int, slack: float) -> Tiles | None:
         """Padded to a round size that never shrinks, so that refining seldom compiles the sampler again."""

@@ -10,6 +10,8 @@ from ..core.fit import tail_levels
 
 def ranked_groups(measure: xr.DataArray, data: Lifetimes, is_value: bool, level: float) -> pd.DataFrame:
     """`measure` has draws for each group: of a life, or of the value lost, of which less is better."""
+    if measure.sizes.get("setting", 1) > 1:
+        raise ValueError("A ranking is for one setting. Ask for each in turn.")
     draws = measure.to_numpy().reshape(-1, len(data.groups))
     merit = -draws if is_value else draws
     best = merit == merit.max(axis=1, keepdims=True)

@@ -13,6 +13,7 @@ from ...data import Lifetimes
 from ...data.container import positions
 from ...data.errors import counted
 from ...models import LifetimeModel
+from ...models.core.design import Design
 from ...models.core.problem import Values
 from ..core.draws import FlatDraws
 from ..core.loo import CHUNK_VALUES
@@ -22,14 +23,17 @@ from .forecast import pooled_by_age
 PROBES = 24
 """The draws at which the pooling of ages is checked."""
 MOST_DRAWS_AT_ONCE = 500
+MOST_KINDS = 1000
+"""With more kinds of unit than this, their ages are not pooled."""
 
 
 class Stretches(NamedTuple):
-    """`units` are at risk from each age `start` to its `end`."""
+    """`units` are at risk from each age `start` to its `end`. Their covariates are those of a `row`."""
 
     start: np.ndarray
     end: np.ndarray
     units: np.ndarray
+    row: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,9 +63,8 @@ class Service:
     def at_risk(self) -> np.ndarray:
         return self.chosen & self.data.running & (self.data.lower < self.limit)
 
-    @property
-    def assumption(self) -> str:
-        """Which units are counted, and what is assumed of them."""
+    def assumption(self, conditions: str) -> str:
+        """Which units are counted, under what conditions, and what is assumed of them."""
         data, limits = self.data, np.unique(self.limit[self.chosen])
         number = data.count[self.chosen & data.running].sum()
         units = counted(number, "unit")
@@ -70,31 +73,40 @@ class Service:
         else:
             among = f"among {units} in service"
         if np.isinf(limits).all():
-            return f"{among}, if none is retired or replaced"
+            return f"{among}{conditions}, if none is retired or replaced"
         age = f"age {limits[0]:,.6g}" if len(limits) == 1 else "its own planned age"
-        return f"{among}, if each is retired at {age} and none is replaced"
+        return f"{among}{conditions}, if each is retired at {age} and none is replaced"
 
-    def stretches(self, model: LifetimeModel, draws: FlatDraws) -> dict[int, Stretches]:
-        """By the group whose parameters they have, with like ages pooled."""
+    def stretches(self, model: LifetimeModel, draws: FlatDraws, design: Design) -> dict[int, Stretches]:
+        """By the group whose parameters they have, with like ages pooled. `design` is of the data's rows."""
         data, rows = self.data, np.flatnonzero(self.at_risk)
         probes = draws.take(np.linspace(0, draws.count - 1, PROBES).astype(int))
-        age, count = data.lower[rows], data.count[rows]
         owner = data.group[rows] * bool(model.varying)
-        binding = np.where(self.limit[rows] < age + self.horizon, self.limit[rows], np.inf)
+        binding = np.where(self.limit[rows] < data.lower[rows] + self.horizon, self.limit[rows], np.inf)
+        kinds = pd.Series(rows).groupby([owner, binding, *design.take(rows).columns])
+        if design.terms and kinds.ngroups > MOST_KINDS:
+            return {group: self._one_by_one(rows[owner == group]) for group in np.unique(owner)}
         parts: dict[int, list[Stretches]] = {}
-        for (group, limit), alike in pd.Series(rows).groupby([owner, binding]).indices.items():
-            values = of_group(model, probes, group)
-            parts.setdefault(group, []).append(self._pooled(model, values, age[alike], count[alike], limit))
-        return {group: Stretches(*np.hstack(found)) for group, found in parts.items()}
+        for (group, limit, *_), alike in kinds.indices.items():
+            values = model.under(design.take(rows[alike[:1]]), of_group(model, probes, group))
+            parts.setdefault(group, []).append(self._pooled(model, values, rows[alike], limit))
+        return {
+            group: Stretches(*map(np.concatenate, zip(*found, strict=True))) for group, found in parts.items()
+        }
 
-    def _pooled(
-        self, model: LifetimeModel, values: Values, age: np.ndarray, count: np.ndarray, limit: float
-    ) -> Stretches:
+    def _one_by_one(self, rows: np.ndarray) -> Stretches:
+        start = self.data.lower[rows]
+        return Stretches(
+            start, np.minimum(start + self.horizon, self.limit[rows]), self.data.count[rows], rows
+        )
+
+    def _pooled(self, model: LifetimeModel, values: Values, rows: np.ndarray, limit: float) -> Stretches:
         def end(start: np.ndarray) -> np.ndarray:
             return np.minimum(start + self.horizon, limit)
 
+        age, count = self.data.lower[rows], self.data.count[rows]
         bands = pooled_by_age(age, count, lambda start: _risk(model, values, start, end(start)))
-        return Stretches(bands.age, end(bands.age), bands.weight)
+        return Stretches(bands.age, end(bands.age), bands.weight, np.full(len(bands.age), rows[0]))
 
 
 def _risk(
@@ -113,7 +125,7 @@ def _drift_factors(drift: float, group: int, count: int) -> np.ndarray:
 
 
 def risks(
-    model: LifetimeModel, draws: FlatDraws, fleets: dict[int, Stretches], drift: float
+    model: LifetimeModel, draws: FlatDraws, fleets: dict[int, Stretches], design: Design, drift: float
 ) -> Iterator[np.ndarray]:
     """A block of draws at a time, by the stretches of each group."""
     columns = sum(len(fleet.start) for fleet in fleets.values())
@@ -122,9 +134,8 @@ def risks(
     for first in range(0, draws.count, step):
         rows = slice(first, first + step)
         block = draws.take(rows)
-        yield np.hstack(
-            [
-                _risk(model, of_group(model, block, group), fleet.start, fleet.end, factors[group][rows])
-                for group, fleet in fleets.items()
-            ]
-        )
+        parts = []
+        for group, fleet in fleets.items():
+            values = model.under(design.take(fleet.row), of_group(model, block, group))
+            parts.append(_risk(model, values, fleet.start, fleet.end, factors[group][rows]))
+        yield np.hstack(parts)

@@ -14,12 +14,13 @@ from ...models.core.multilevel import Effect
 from ...models.core.priors import Prior, bounds, draw, log_density
 from ...models.core.problem import Problem, Values
 from ..engines.settings import CannotSample, Draws, Settings
+from ..engines.whitening import Whitening
 from ..importance import engine
 from ..importance.modes import find_modes
 from ..importance.surface import Axis, Layout, Surface
 from . import compression, starts
 from .guides import Guide, at_score, score_of
-from .terms import GroupTerms, Terms, split_terms
+from .terms import Group, Terms, groups_of
 
 COMPRESS_ABOVE = 300
 """Terms beyond which compression is the default. Each costs more in NumPy than in JAX."""
@@ -41,8 +42,8 @@ class LifetimeSurface(Surface):
     """
 
     problem: Problem
-    exact: Sequence[GroupTerms]
-    groups: Sequence[GroupTerms]
+    exact: Sequence[Group]
+    groups: Sequence[Group]
     guides: Mapping[str, Guide] = field(default_factory=dict)
     known: Values | None = None
 
@@ -63,12 +64,16 @@ class LifetimeSurface(Surface):
         return self.model.independent_priors(self.problem.data) or {}
 
     @cached_property
+    def whitening(self) -> Whitening:
+        return Whitening.of(self.model, self.problem.data)
+
+    @cached_property
     def layout(self) -> Layout:
         walls = {effect.name: effect.walls for effect in self.effects}
         axes = {}
         for name, prior in self.priors.items():
             (low, high), (floor, ceiling) = map(float, bounds(prior)), walls.get(name, (-np.inf, np.inf))
-            axes[name] = Axis(max(low, floor), min(high, ceiling))
+            axes[name] = Axis(max(low, floor), min(high, ceiling), self.whitening.sizes.get(name, 1))
         return Layout(axes | {effect.name: Axis(width=len(self.groups)) for effect in self.varying})
 
     @property
@@ -81,8 +86,8 @@ class LifetimeSurface(Surface):
 
     def values(self, points: np.ndarray) -> tuple[dict[str, np.ndarray], np.ndarray]:
         """Each variable as points by elements, and the log prior of the points."""
-        values, total = self.layout.values(points)
-        total += sum(log_density(prior, values[name])[:, 0] for name, prior in self.priors.items())
+        values, total = self.whitening.placed(*self.layout.values(points))
+        total += sum(log_density(prior, values[name]).sum(axis=1) for name, prior in self.priors.items())
         for effect in self.varying:
             linked, log_jacobian = at_score(effect, values[effect.name], *self._guided(effect, values))
             by_group = effect.population_density(linked, *_population(effect, values)) + log_jacobian
@@ -96,7 +101,10 @@ class LifetimeSurface(Surface):
             effect.name: score_of(effect, effect.to_link(values[effect.name]), *self._guided(effect, values))
             for effect in self.varying
         }
-        return self.layout.points({**values, **scores})
+        return self._with_scores(values, scores)
+
+    def _with_scores(self, top: Values, scores: Values) -> np.ndarray:
+        return self.layout.points({**top, **self.whitening.freed(top), **scores})
 
     def log_likelihoods(self, values: Values) -> np.ndarray:
         """Points by groups."""
@@ -132,11 +140,12 @@ class LifetimeSurface(Surface):
             if name in shared
             else draw(prior, (count, 1), rng)
             for name, prior in self.priors.items()
-        }
+            if name not in self.whitening.sizes
+        } | self.whitening.scattered(count, rng)
 
     def scattered(self, count: int, rng: np.random.Generator) -> np.ndarray:
         scores = {effect.name: rng.normal(size=(count, len(self.groups))) for effect in self.varying}
-        return self.layout.points(self._from_prior(count, rng) | scores)
+        return self._with_scores(self._from_prior(count, rng), scores)
 
     def hints(self, rng: np.random.Generator) -> np.ndarray:
         hints = [
@@ -149,7 +158,7 @@ class LifetimeSurface(Surface):
             for effect in (effect for effect in self.effects if effect.allows(hint.get(effect.name, np.nan))):
                 values[effect.typical if effect.varying else effect.name][row] = hint[effect.name]
         scores = {effect.name: np.zeros((len(hints), len(self.groups))) for effect in self.varying}
-        points = self.layout.points(values | scores)
+        points = self._with_scores(values, scores)
         return points if self.known is None else np.vstack([points, self.points(self.known)])
 
     def guides_at(self, values: Values) -> dict[str, Guide]:
@@ -177,8 +186,9 @@ def sample(problem: Problem, settings: Settings) -> Draws:
     began, model = time.perf_counter(), problem.model
     model.require_portable_formula()
     groups = len(problem.data.groups) if model.varying else 1
-    engine.require_few_parameters(len(model.free_parameters) + len(model.varying) * (groups + 1))
-    exact = split_terms(problem.data, bool(model.varying))
+    terms = sum(len(link.free) for link in model.formulas_for(problem.data))
+    engine.require_few_parameters(len(model.free_parameters) + len(model.varying) * (groups + 1) + terms)
+    exact = groups_of(model, problem.data)
     compressed = Terms.of(exact).size > COMPRESS_ABOVE if settings.compress is None else settings.compress
     surface = LifetimeSurface(problem, exact, _for_search(exact) if compressed else exact)
 
@@ -193,20 +203,19 @@ def sample(problem: Problem, settings: Settings) -> Draws:
     return replace(draws, notes=draws.notes | notes)
 
 
-def _for_search(exact: Sequence[GroupTerms]) -> list[GroupTerms]:
+def _for_search(exact: Sequence[Group]) -> list[Group]:
     return compression.in_equal_panels(exact, max(SEARCH_PANELS // len(exact), FEWEST_PANELS))
 
 
-def modes_of(
-    problem: Problem, exact: Sequence[GroupTerms], rng: np.random.Generator
-) -> list[dict[str, float]]:
+def modes_of(problem: Problem, exact: Sequence[Group], rng: np.random.Generator) -> list[dict[str, float]]:
     """The parameters at each mode that the search finds, for a model in which none varies."""
     surface = LifetimeSurface(problem, exact, _for_search(exact))
     try:
         peaks = find_modes(surface, rng).peaks
     except CannotSample:
         return []
-    return pd.DataFrame(surface.variables(peaks.centre)).to_dict("records")
+    found = surface.variables(peaks.centre)
+    return pd.DataFrame({name: found[name] for name in problem.model.parameters}).to_dict("records")
 
 
 def _after_first_look(surface: LifetimeSurface, rng: np.random.Generator) -> tuple[LifetimeSurface, Values]:

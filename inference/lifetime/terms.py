@@ -6,15 +6,17 @@ and a failure in an interval the log probability of failing there, having reache
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
 from ...data import Lifetimes
 from ...models import LifetimeModel, math
+from ...models.core.design import Design
 from ...models.core.exit_age import log_failure_within
 from ...models.core.problem import Values
 from ...models.math import Array
+from .rows import Rows
 
 TILE = 8
 
@@ -45,6 +47,19 @@ class GroupTerms(NamedTuple):
     intervals: np.ndarray
 
 
+Group: TypeAlias = GroupTerms | Rows
+
+
+def groups_of(model: LifetimeModel, data: Lifetimes, by_group: bool | None = None) -> list[Group]:
+    """By default, the data are split only if some parameter varies."""
+    by_group = bool(model.varying) if by_group is None else by_group
+    if model.design_for(data).is_empty:
+        return [*split_terms(data, by_group)]
+    rows = Rows.of(model, data)[0]
+    edges = np.flatnonzero(np.diff(rows.group) * by_group) + 1
+    return [rows.take(part) for part in np.split(np.arange(len(rows.weight)), edges)]
+
+
 def split_terms(data: Lifetimes, by_group: bool) -> list[GroupTerms]:
     rows = data.merged()
     edges = np.flatnonzero(np.diff(rows.group) * by_group) + 1
@@ -73,6 +88,7 @@ class Tiles(NamedTuple):
     age: Array
     weight: Array
     lower: Array | None = None
+    design: Design = Design()
 
     @classmethod
     def of(cls, columns: Sequence[np.ndarray]) -> Self | None:
@@ -90,14 +106,10 @@ class Tiles(NamedTuple):
 
     def padded(self, rows: int) -> "Tiles":
         """With weightless tiles added, so that code compiled for that many rows serves."""
-        extra = rows - len(self.group)
-        columns = [
-            None if column is None else np.concatenate([column, np.repeat(column[-1:], extra, axis=0)])
-            for column in self
-        ]
-        tiles = Tiles(*columns)
-        tiles.weight[len(self.group) :] = 0
-        return tiles
+        source = np.minimum(np.arange(rows), len(self.group) - 1)
+        weight = self.weight[source] * (np.arange(rows) == source)[:, None]
+        lower = None if self.lower is None else self.lower[source]
+        return Tiles(self.group[source], self.age[source], weight, lower, self.design.take(source))
 
 
 class Terms(NamedTuple):
@@ -106,7 +118,9 @@ class Terms(NamedTuple):
     intervals: Tiles | None
 
     @classmethod
-    def of(cls, groups: Sequence[GroupTerms]) -> Self:
+    def of(cls, groups: Sequence[Any]) -> Self:
+        if isinstance(groups[0], Rows):
+            return cls(*_tiles_of_rows(groups))
         return cls(
             Tiles.of([np.hstack([group.exits, group.entries]) for group in groups]),
             Tiles.of([np.array(group.failures) for group in groups]),
@@ -115,7 +129,8 @@ class Terms(NamedTuple):
 
     def log_likelihood(self, model: LifetimeModel, values: Values, groups: int) -> Array:
         """Of each group. A value is one number, or one for each group."""
-        values = model.completed(values)
+        effects = {name: values[name] for name in model.effect_names if name in values}
+        values = model.completed({name: value for name, value in values.items() if name not in effects})
 
         def total(tiles: Tiles | None, function: Callable[..., Array]) -> Array:
             if tiles is None:
@@ -124,6 +139,8 @@ class Terms(NamedTuple):
                 name: value[tiles.group][:, None] if getattr(value, "ndim", 0) else value
                 for name, value in values.items()
             }
+            if not tiles.design.is_empty:
+                own = model.under(tiles.design, own | effects)
             ages = [tiles.age] if tiles.lower is None else [tiles.lower, tiles.age]
             return math.segment_sum((tiles.weight * function(*ages, own)).sum(axis=1), tiles.group, groups)
 
@@ -135,3 +152,25 @@ class Terms(NamedTuple):
     @property
     def size(self) -> int:
         return sum(tiles.age.size for tiles in self if tiles is not None)
+
+
+def _tiles_of_rows(groups: Sequence[Rows]) -> list[Tiles | None]:
+    """Each term is tiled with the position of its row, which then finds its covariates."""
+    design, parts, first = Design.joined([rows.design for rows in groups]), [], 0
+    for rows in groups:
+        position, has_run = first + np.arange(len(rows.weight)), rows.lower > rows.entry
+        exits = np.array([rows.lower, rows.weight, position])
+        entries = np.array([rows.entry, -rows.weight, position])
+        survival = np.hstack([exits[:, has_run], entries[:, has_run & (rows.entry > 0)]])
+        intervals = np.array([rows.upper, rows.weight, position])[:, rows.kind == 2]
+        parts.append((survival, exits[:, rows.kind == 1], intervals))
+        first += len(rows.weight)
+
+    def tiled(columns: Sequence[np.ndarray], lower: np.ndarray | None) -> Tiles | None:
+        if (tiles := Tiles.of(columns)) is None:
+            return None
+        position = np.asarray(tiles.lower, dtype=int)
+        return tiles._replace(lower=None if lower is None else lower[position], design=design.take(position))
+
+    lowers = [None, None, np.concatenate([rows.lower for rows in groups])]
+    return list(map(tiled, zip(*parts, strict=True), lowers))

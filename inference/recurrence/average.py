@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from ...data import Recurrences
 from ..core.average import Average
 from ..core.predictive import CountBlend, CountPredictive, TimeBlend, TimePredictive
+from ..core.settings_at import At
 
 
 class RecurrenceAverage(Average):
@@ -15,19 +16,19 @@ class RecurrenceAverage(Average):
 
     data: Recurrences
 
-    def intensity(self, t: ArrayLike) -> xr.DataArray:
+    def intensity(self, t: ArrayLike, **options: Any) -> xr.DataArray:
         """Draws of one system's failure rate at age t."""
-        return self._stated(self.draws_of(lambda fit: fit.intensity(t)), "intensity")
+        return self._stated(self.draws_of(lambda fit: fit.intensity(t, **options)), "intensity")
 
-    def mean_count(self, t: ArrayLike) -> xr.DataArray:
+    def mean_count(self, t: ArrayLike, **options: Any) -> xr.DataArray:
         """Draws of one system's expected number of failures up to age t."""
-        return self._stated(self.draws_of(lambda fit: fit.mean_count(t)), "mean count")
+        return self._stated(self.draws_of(lambda fit: fit.mean_count(t, **options)), "mean count")
 
-    def mtbf(self, t: ArrayLike | None = None) -> xr.DataArray:
+    def mtbf(self, t: ArrayLike | None = None, *, at: At = None) -> xr.DataArray:
         """Draws of 1/intensity at age t. Without t, at each system's own end, unless all models pool them."""
-        if t is None and self.weight_of(lambda model: not model.pooled):
+        if t is None and at is None and self.weight_of(lambda model: model.systems_differ):
             return self._stated(self.draws_of(lambda fit: fit.mtbf_by_system()), "MTBF")
-        return self._stated(self.draws_of(lambda fit: fit.mtbf(t)), "MTBF")
+        return self._stated(self.draws_of(lambda fit: fit.mtbf(t, at=at)), "MTBF")
 
     def reliability(self, horizon: float, **options: Any) -> xr.DataArray:
         """Draws of the probability of no failure within `horizon`."""

@@ -6,15 +6,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...models import RecurrenceModel, math
+from ...models.core.design import Design
 from ...models.core.multilevel import Effect
 from ...models.core.priors import REAL, is_bounded
 from ...models.core.problem import Values
 from ...models.math import Array
 from ...models.recurrence.base import RecurrenceProblem
+from ...models.recurrence.frailty import FRAILTY, VARIANCE, log_frailty_integral
 from ...models.recurrence.hierarchical import gamma_size
 from ...models.recurrence.history import Gaps, History
 from ...models.recurrence.structure import PriorStructure
-from ..engines.coordinates import Coordinates, Target
+from ..engines.coordinates import Coordinates, Target, whitened_in
+from ..engines.whitening import Whitening
 from .fleet import Fleet, rough_posterior
 
 
@@ -27,6 +30,8 @@ class Aids(NamedTuple):
     failures: Array
     constants: Any
     fleet: Fleet | None
+    design: Design
+    whitening: Whitening
 
 
 @dataclass(frozen=True)
@@ -35,11 +40,21 @@ class GapCoordinates(Coordinates):
 
     model: RecurrenceModel
 
+    @property
+    def integrated(self) -> tuple[str, ...]:
+        return (FRAILTY,) if self.model.frailty else ()
+
     def log_likelihood(self, values: Values, aids: Aids) -> Array:
-        model, gaps = self.model, aids.gaps
-        own = model.of_processes(model.values_from(values, aids.constants), gaps.process)
+        model, gaps, systems = self.model, aids.gaps, len(aids.failures)
+        effects = {name: values[name] for name in aids.design.effects}
+        by_system = model.under(aids.design, model.values_from(values, aids.constants) | effects)
+        own = model.of_processes(by_system, gaps.process)
+        if model.frailty:
+            expected = math.segment_sum(model.expected_in(gaps, own), gaps.process, systems)
+            integrals = log_frailty_integral(values[VARIANCE], aids.failures, expected)
+            return model.log_rates_in(gaps, own).sum() + integrals.sum()
         terms = model.gap_log_likelihood(gaps, own)
-        return terms.sum() if model.pooled else math.segment_sum(terms, gaps.process, len(aids.failures))
+        return terms.sum() if model.pooled else math.segment_sum(terms, gaps.process, systems)
 
 
 @dataclass(frozen=True)
@@ -51,11 +66,14 @@ class LevelCoordinates(GapCoordinates):
     """
 
     names: tuple[str, ...]
+    whitened: tuple[str, ...]
 
     def moves(self, name: str) -> bool:
-        return name in self.names
+        return name in self.names or name in self.whitened
 
     def place(self, name: str, free: Array, earlier: Values, aids: Aids) -> tuple[Array, Array]:
+        if name in self.whitened:
+            return aids.whitening.place(name, free)
         if name in self.model.per_unit_age:
             span = aids.end.max() - aids.entry.min()
             return free / span, -math.log(span)
@@ -104,8 +122,15 @@ def target_of(problem: RecurrenceProblem) -> Target:
     end = np.where(seen.exposure > 0, seen.last_age, end)
     hierarchical = model.prior_structure is PriorStructure.GAMMA_POPULATION
     fleet = Fleet.of(seen, constants) if hierarchical else None
-    aids = Aids(model.gaps_of(data, problem.seen), entry, end, seen.failures, constants, fleet)
-    coordinates = PopulationCoordinates(model) if hierarchical else LevelCoordinates(model, _movable(problem))
+    gaps, design, whitening = (
+        model.gaps_of(data, problem.seen),
+        model.design_for(data),
+        Whitening.of(model, data),
+    )
+    aids = Aids(gaps, entry, end, seen.failures, constants, fleet, design, whitening)
+    if hierarchical:
+        return Target(problem, PopulationCoordinates(model), aids, shortcut=True)
+    coordinates = LevelCoordinates(model, _movable(problem), whitened_in(problem, whitening))
     return Target(problem, coordinates, aids, shortcut=True)
 
 

@@ -12,7 +12,7 @@ def _compiled(name: str) -> Engine:
 
 def engines_for(model: RecurrenceModel) -> dict[str, Engine]:
     """The engines that apply, best first."""
-    if not model.free_parameters:
+    if model.is_fixed:
         return {"exact": as_fixed}
     engines: dict[str, Engine] = {"exact": exact.sample} if exact.applies(model) else {}
     if not model.has_own_declaration and not model.prior_is_joint:

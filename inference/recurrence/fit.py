@@ -14,7 +14,9 @@ from numpy.typing import ArrayLike
 from ...data import Recurrences
 from ...data.container import positions
 from ...data.errors import warn
+from ...models.core.design import Design
 from ...models.core.problem import Values
+from ...models.recurrence.frailty import FRAILTY, VARIANCE, draw_frailty
 from ...models.recurrence.history import Gaps, History
 from ...models.recurrence.structure import TrendForm
 from ..core.diagnostics import ConvergenceWarning, heavy_tailed
@@ -22,6 +24,7 @@ from ..core.fit import Fit
 from ..core.groups import Groups
 from ..core.prior_share import mention_prior, prior_share
 from ..core.questions import ages, duration
+from ..core.settings_at import Asked, At
 from . import exact
 from .engines import engines_for
 from .exact import Mixture
@@ -39,6 +42,9 @@ class RecurrenceFit(Fit):
     A question about the future covers the whole fleet unless `system` names one system or a list of them.
     It looks ahead from each system's end of observation, or from the age `start`. With `new=True` it is
     about one new system like those fitted, from age 0.
+
+    With predictors, each system has its own covariates unless `at={"treated": 1}` gives others. A curve `at`
+    a setting is that of a frailty of 1, and a DataFrame of several settings adds a `setting` dimension.
     """
 
     model: Any
@@ -46,30 +52,27 @@ class RecurrenceFit(Fit):
     _scorer_type = RecurrenceScorer
     engines_for = staticmethod(engines_for)
 
-    def intensity(self, t: ArrayLike) -> xr.DataArray:
+    def intensity(self, t: ArrayLike, *, at: At = None) -> xr.DataArray:
         """Draws of one system's failure rate at age t."""
-        return self._curve("intensity", t, self.model.log_intensity_at)
+        return self._curve("intensity", t, self.model.log_intensity_at, at)
 
-    def mean_count(self, t: ArrayLike) -> xr.DataArray:
+    def mean_count(self, t: ArrayLike, *, at: At = None) -> xr.DataArray:
         """Draws of one system's expected number of failures up to age t."""
-        return self._curve(
-            "mean_count", t, lambda t, v: np.where(t > 0, self.model.log_count_between(0 * t, t, v), -np.inf)
-        )
 
-    def mtbf(self, t: ArrayLike | None = None) -> xr.DataArray:
+        def log_count(t: np.ndarray, values: Values) -> np.ndarray:
+            return np.where(t > 0, self.model.log_count_between(0 * t, t, values), -np.inf)
+
+        return self._curve("mean_count", t, log_count, at)
+
+    def mtbf(self, t: ArrayLike | None = None, *, at: At = None) -> xr.DataArray:
         """Draws of one system's mean time between failures, 1/intensity.
 
-        Without t, at the end of observation: each system's own, or the latest when they are pooled.
+        Without t, at the end of observation: each system's own, or the latest when they are alike.
         """
-        if t is not None:
-            return self._curve("mtbf", t, lambda t, values: -self.model.log_intensity_at(t, values))
-        with np.errstate(all="ignore"):
-            mtbf = np.exp(
-                -self.model.log_intensity_at(self.model.history_of(self.data).last_age, self._values)
-            )
-        return self._qualified(
-            self.draws.labelled(mtbf, self._process_coords, "mtbf"), "MTBF", self._log_prior
-        )
+        if t is None and at is None and self.model.systems_differ:
+            return self._qualified(self.mtbf_by_system(), "MTBF", self._log_prior)
+        age = self.data.end.max() if t is None else t
+        return self._curve("mtbf", age, lambda t, values: -self.model.log_intensity_at(t, values), at)
 
     def mtbf_by_system(self) -> xr.DataArray:
         """Draws of each system's MTBF at its own end of observation, pooled or not."""
@@ -85,10 +88,16 @@ class RecurrenceFit(Fit):
         return self._qualified(self.draws.labelled(mtbf, {}, "mtbf"), "MTBF", self._log_prior_of(windows))
 
     def reliability(
-        self, horizon: float, *, system: Any = None, start: float | None = None, new: bool = False
+        self,
+        horizon: float,
+        *,
+        system: Any = None,
+        start: float | None = None,
+        new: bool = False,
+        at: At = None,
     ) -> xr.DataArray:
         """Draws of the probability of no failure within `horizon`."""
-        windows, values = self._windows(system, start, new), self._draws_for(system, new)
+        windows, values = self._windows(system, start, new), self._draws_for(system, new, at)
         with np.errstate(over="ignore"):
             expected = np.exp(windows.log_count(values, duration(horizon)))
         answer = self.draws.labelled(np.exp(-expected), {}, "reliability")
@@ -103,21 +112,21 @@ class RecurrenceFit(Fit):
         start: float | None = None,
         new: bool = False,
         plug_in: bool = False,
+        at: At = None,
     ) -> CountMixture:
         """The distribution of the number of failures within `horizon`.
 
         `plug_in=True` gives Chen's shortcut (section 3.4.2), which ignores parameter uncertainty.
         """
         horizon, windows = duration(horizon), self._windows(system, start, new)
-        values, weights, size = self._mixture(windows, system, new, plug_in)
+        draws = self._draws_for(system, new, at)
+        values, weights, size = self._plug_in() if plug_in else self._mixture(windows, draws)
         log_counts = windows.log_count(values, horizon)
         fitted = not plug_in and not self._asks_population(system, new)
         mean = None if plug_in else lambda: self._mean_count(windows, horizon, log_counts, fitted)
         counts = CountMixture(log_counts, weights, size, mean)
         if not plug_in:
-            counts.prior_share = self._mention_prior(
-                "forecast", windows, self._draws_for(system, new), horizon
-            )
+            counts.prior_share = self._mention_prior("forecast", windows, draws, horizon)
         return counts
 
     def next_failure(
@@ -128,12 +137,13 @@ class RecurrenceFit(Fit):
         start: float | None = None,
         new: bool = False,
         plug_in: bool = False,
+        at: At = None,
     ) -> Wait:
         """The distribution of the wait for the r-th further failure."""
         if not isinstance(r, Integral) or r < 1:
             raise ValueError(f"r must be a whole number, 1 or more, not {r!r}.")
-        windows = self._windows(system, start, new)
-        values, weights, size = self._mixture(windows, system, new, plug_in)
+        windows, draws = self._windows(system, start, new), self._draws_for(system, new, at)
+        values, weights, size = self._plug_in() if plug_in else self._mixture(windows, draws)
         found = Wait(
             int(r),
             lambda wait: CountMixture(windows.log_count(values, wait), weights, size),
@@ -142,7 +152,7 @@ class RecurrenceFit(Fit):
         if not plug_in:
             exposure = (self.data.end - self.data.start).sum()
             usual_wait = r * exposure / max(self.data.n_failures, 1) / windows.count.sum()
-            found.prior_share = self._mention_prior("wait", windows, self._draws_for(system, new), usual_wait)
+            found.prior_share = self._mention_prior("wait", windows, draws, usual_wait)
         return found
 
     def hyperparameters(self) -> pd.Series:
@@ -197,21 +207,30 @@ class RecurrenceFit(Fit):
 
     @cached_property
     def _values(self) -> Values:
-        return self.model.completed(self.draws)
+        """Of each process."""
+        return self._under(self.model.design_for(self.data), self.draws)
 
-    @property
-    def _process_coords(self) -> dict[str, Any]:
-        return {dim: list(self.data.systems) for dim in self.model.system_dims}
+    def _under(self, design: Design, draws: Values) -> Values:
+        return self.model.completed(self.model.under(design, draws))
+
+    def _values_at(self, at: At) -> tuple[Values, dict[str, Any]]:
+        """Of each process or setting, and their coordinate."""
+        if at is None:
+            return self._values, {"system": list(self.data.systems)} if self.model.systems_differ else {}
+        asked = Asked.of(self.model, self.data, at)
+        values = self._under(asked.design, self.model.without_frailties(self.draws))
+        if not self.model.pooled:
+            return values, {"system": list(self.data.systems)}
+        shape = (self.draws.count, asked.size)
+        return {name: np.broadcast_to(value, shape) for name, value in values.items()}, asked.coords
 
     def _curve(
-        self, name: str, t: ArrayLike, log_curve: Callable[[np.ndarray, Values], np.ndarray]
+        self, name: str, t: ArrayLike, log_curve: Callable[[np.ndarray, Values], np.ndarray], at: At
     ) -> xr.DataArray:
-        points, coords = ages(t)
+        (points, coords), (values, processes) = ages(t), self._values_at(at)
         with np.errstate(all="ignore"):
-            curve = np.exp(
-                log_curve(points, {name: value[..., None] for name, value in self._values.items()})
-            )
-        answer = self.draws.labelled(curve, self._process_coords | coords, name)
+            curve = np.exp(log_curve(points, {name: value[..., None] for name, value in values.items()}))
+        answer = self.draws.labelled(curve, processes | coords, name)
         return self._qualified(answer, SUBJECTS.get(name, name), self._log_prior)
 
     def _log_prior_of(self, windows: Windows) -> np.ndarray:
@@ -249,7 +268,7 @@ class RecurrenceFit(Fit):
         return np.column_stack(totals)
 
     def _asks_population(self, system: Any, new: bool) -> bool:
-        return new and system is None and not self.model.pooled
+        return new and system is None and self.model.systems_differ
 
     def _windows(self, system: Any, start: float | None, new: bool) -> Windows:
         everyone = np.arange(1 if new else len(self.data.systems))
@@ -257,12 +276,18 @@ class RecurrenceFit(Fit):
         opens = self.data.windows[1][chosen]
         if new or start is not None:
             opens = np.full(len(chosen), duration(start or 0.0, "start"))
-        return Windows.of(self.model, chosen * (not self.model.pooled), opens)
+        return Windows.of(self.model, chosen * self.model.systems_differ, opens)
 
-    def _draws_for(self, system: Any, new: bool) -> Values:
-        if not self._asks_population(system, new):
+    def _draws_for(self, system: Any, new: bool, at: At = None) -> Values:
+        is_unseen, rng = self._asks_population(system, new), np.random.default_rng(self._seed)
+        if at is None and not is_unseen:
             return self._values
-        return self.model.draw_new_system(self.data, self._values, np.random.default_rng(self._seed))
+        design, draws = Asked.one(self.model, self.data, at).design, dict(self.draws)
+        if is_unseen and not self.model.pooled:
+            return self.model.draw_new_system(self.data, self._values, rng)
+        if is_unseen and self.model.frailty:
+            draws[FRAILTY] = draw_frailty(draws[VARIANCE], 0.0, 0.0, rng)
+        return self._under(design, draws)
 
     @property
     def _is_exact(self) -> bool:
@@ -272,12 +297,10 @@ class RecurrenceFit(Fit):
     def _exact(self) -> exact.ExactPosterior:
         return exact.posterior(self.model.bind(self.data))
 
-    def _mixture(self, windows: Windows, system: Any, new: bool, plug_in: bool) -> Mixture:
-        if plug_in:
-            return self._plug_in()
-        if self._is_exact and np.ptp(windows.process) == 0 and not self._asks_population(system, new):
+    def _mixture(self, windows: Windows, draws: Values) -> Mixture:
+        if self._is_exact and np.ptp(windows.process) == 0 and draws is self._values:
             return self._exact.mixture(windows.process[0])
-        return Mixture(self._draws_for(system, new), np.full(self.draws.count, 1 / self.draws.count), np.inf)
+        return Mixture(draws, np.full(self.draws.count, 1 / self.draws.count), np.inf)
 
     def _plug_in(self) -> Mixture:
         """The maximum-likelihood intensity times (n - 1) / n."""

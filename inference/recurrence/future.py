@@ -54,7 +54,12 @@ def _first_proper(model: RecurrenceModel, data: Recurrences, ages: np.ndarray) -
 
 
 def _log_likelihood(scorer: GapScorer, low: float, high: float) -> np.ndarray:
-    return scorer.summed_log_likelihood(scorer.gaps.between(low, high).informative())
+    """Given all that came before, which tells of any frailty."""
+
+    def between(low: float, high: float) -> np.ndarray:
+        return scorer.summed_log_likelihood(scorer.gaps.between(low, high).informative())
+
+    return between(0, high) - between(0, low) if scorer.model.frailty else between(low, high)
 
 
 def _by_evidence(scorer: GapScorer, cuts: np.ndarray, first: int, scores: np.ndarray) -> None:

@@ -7,12 +7,11 @@ import pandas as pd
 
 from ...data import DataError, Recurrences
 from ...models import RecurrenceModel
-from ...models.core.problem import Values
 from ...models.recurrence.history import Gaps
 from ...models.recurrence.structure import PriorStructure
-from ..core.loo import chunks
 from ..core.scorer import Scorer
 from . import exact
+from .likelihood import GapLikelihood
 
 
 class GapScorer(Scorer):
@@ -29,26 +28,21 @@ class GapScorer(Scorer):
         return exact.posterior(self.model.bind(self.data))
 
     @cached_property
-    def _values(self) -> Values:
-        return self.model.completed(self.draws)
+    def _likelihood(self) -> GapLikelihood:
+        return GapLikelihood(self.model, self.data, self.draws, self.draws.count)
 
     def observations(self) -> np.ndarray:
         return np.setdiff1d(scored_gaps(self.data), indispensable_gaps(self.model, self.data))
 
     def log_likelihood(self, positions: np.ndarray) -> np.ndarray:
-        return self._of_gaps(self.gaps.take(positions))
+        return self._likelihood.each(self.gaps.take(positions))
 
     def summed_log_likelihood(self, gaps: Gaps) -> np.ndarray:
         """Of these gaps together, at each draw."""
-        parts = chunks(np.arange(len(gaps.end)), self.draws.count)
-        return sum((self._of_gaps(gaps.take(rows)).sum(axis=1) for rows in parts), np.zeros(self.draws.count))
+        return self._likelihood.together(gaps)
 
     def total_log_likelihood(self) -> np.ndarray:
         return self.summed_log_likelihood(self.gaps)
-
-    def _of_gaps(self, gaps: Gaps) -> np.ndarray:
-        with np.errstate(all="ignore"):
-            return self.model.gap_log_likelihood(gaps, self.model.of_processes(self._values, gaps.process))
 
 
 def is_hierarchical(model: RecurrenceModel) -> bool:
@@ -71,7 +65,7 @@ def scored_gaps(data: Recurrences) -> np.ndarray:
 
 def indispensable_gaps(model: RecurrenceModel, data: Recurrences) -> np.ndarray:
     """The gaps without which the posterior is improper. There PSIS would give a plausible wrong number."""
-    gaps = model.gaps_of(data)
+    gaps = Gaps.of(data).as_one_process() if model.pooled else Gaps.of(data)
     table = pd.DataFrame({"process": gaps.process, "end": gaps.end}).sort_values("end", kind="stable")
     from_zero, failing = table[(data.start == 0)[table.index]], table[(gaps.failures > 0)[table.index]]
     # Propriety rests on the start at age 0, the earliest failures and the last age, so only those are tried.

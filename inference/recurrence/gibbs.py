@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from numpyro import handlers
 from numpyro.distributions import biject_to
 
@@ -38,10 +39,14 @@ class SliceGibbs:
     program: Program
     names: tuple[str, ...]
     sites: tuple[str, ...]
+    shapes: tuple[tuple[int, ...], ...]
     warmup: int
 
     def _named(self, position: Array) -> Position:
-        return dict(zip(self.sites, position[0] if self.program.model.pooled else position.T, strict=True))
+        if not self.program.model.pooled:
+            return dict(zip(self.sites, position.T, strict=True))
+        parts = jnp.split(position[0], np.cumsum([np.prod(shape, dtype=int) for shape in self.shapes])[:-1])
+        return dict(zip(self.sites, map(jnp.reshape, parts, self.shapes), strict=True))
 
     def log_density(self, position: Array, task: Task) -> Array:
         """Of each process: every term of the program has that shape."""
@@ -60,7 +65,8 @@ class SliceGibbs:
         return jnp.atleast_1d(sum(terms))
 
     def init(self, key: Array, start: Position, task: Task) -> State:
-        position = jnp.stack([jnp.atleast_1d(start[site]) for site in self.sites], axis=1)
+        by_process = (1, -1) if self.program.model.pooled else (-1, 1)
+        position = jnp.hstack([jnp.reshape(start[site], by_process) for site in self.sites])
         return State(position, self.log_density(position, task), Geometry.initial(position))
 
     def step(self, key: Array, state: State, task: Task, iteration: Array) -> tuple[State, driver.Arrays]:
@@ -70,7 +76,9 @@ class SliceGibbs:
                 jax.random.fold_in(key, axis), lambda x: self.log_density(x, task), *point, reach
             )
 
-        position, value = jax.lax.fori_loop(0, len(self.sites), along, (state.position, state.log_density))
+        position, value = jax.lax.fori_loop(
+            0, state.position.shape[1], along, (state.position, state.log_density)
+        )
         return State(position, value, state.geometry.learn(position, iteration, self.warmup)), {
             "lp": value.sum()
         }
@@ -85,5 +93,6 @@ def sample(problem: RecurrenceProblem, settings: Settings) -> Draws:
 
 
 def run(kind: type[SliceGibbs], target: Target, settings: Settings, starts: list[Position]) -> Draws:
-    sampler = kind(target.program, tuple(target.problem.dims), tuple(starts[0]), THIN * settings.warmup)
+    sites, shapes = tuple(starts[0]), tuple(map(np.shape, starts[0].values()))
+    sampler = kind(target.program, tuple(target.problem.dims), sites, shapes, THIN * settings.warmup)
     return driver.run(sampler, starts, target.task, settings, "gibbs", THIN)

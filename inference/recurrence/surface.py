@@ -5,10 +5,11 @@ import numpy as np
 from ...models.core.priors import POSITIVE, bounds, draw, log_density
 from ...models.core.problem import Values
 from ...models.recurrence.base import RecurrenceProblem
-from ..core.loo import chunks
 from ..engines.settings import Draws, Settings
+from ..engines.whitening import Whitening
 from ..importance import engine
 from ..importance.surface import Axis, Layout, Surface
+from .likelihood import GapLikelihood
 
 
 class RecurrenceSurface(Surface):
@@ -16,58 +17,56 @@ class RecurrenceSurface(Surface):
         self.problem, self.model = problem, problem.model
         self.priors = self.model.priors_for(problem.data)
         self.history = self.model.history_of(problem.data, problem.seen)
-        ranges = {
-            name: bounds(self.priors[name]) if name in self.priors else POSITIVE
-            for name in self.model.latent_names(problem.data)
-        }
-        self.layout = Layout(
-            {name: Axis(float(low), float(high), self.history.size) for name, (low, high) in ranges.items()}
-        )
+        self.gaps = self.model.gaps_of(problem.data, problem.seen).informative()
+        self.whitening = Whitening.of(self.model, problem.data)
+        axes = {}
+        for name in (*self.model.latent_names(problem.data), *self.priors):
+            low, high = map(float, bounds(self.priors[name]) if name in self.priors else POSITIVE)
+            axes[name] = Axis(low, high, self.whitening.sizes.get(name, self.history.size))
+        self.layout = Layout(axes)
 
     @property
     def size(self) -> int:
         return self.layout.size
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
-        latent, total = self.layout.values(points)
+        latent, total = self.whitening.placed(*self.layout.values(points))
         total += sum(log_density(prior, latent[name]).sum(axis=1) for name, prior in self.priors.items())
         improper = latent.keys() - self.priors.keys()
         total += sum(self.model.log_improper_prior(name, latent).sum(axis=1) for name in improper)
-        values = self.model.values_from(latent, self.problem.constants)
-        for rows in chunks(np.arange(len(self.history.gaps.end)), len(points)):
-            gaps = self.history.gaps.take(rows)
-            total += self.model.gap_log_likelihood(gaps, self.model.of_processes(values, gaps.process)).sum(
-                axis=1
-            )
-        return total
+        values = latent | self.model.values_from(latent, self.problem.constants)
+        return total + GapLikelihood(self.model, self.problem.data, values, len(points)).together(self.gaps)
 
     def variables(self, points: np.ndarray) -> dict[str, np.ndarray]:
-        values = self.model.values_from(self.layout.values(points)[0], self.problem.constants)
-        shape = (len(points), self.history.size)
-        values = {name: np.broadcast_to(value, shape) for name, value in values.items()}
+        latent = self.whitening.placed(*self.layout.values(points))[0]
+        shape, parameters = (
+            (len(points), self.history.size),
+            self.model.values_from(latent, self.problem.constants),
+        )
+        values = latent | {name: np.broadcast_to(value, shape) for name, value in parameters.items()}
         return {
             name: values[name] if dims else values[name][:, 0] for name, dims in self.problem.dims.items()
         }
 
     def scattered(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """A parameter with an improper prior lies around its rough estimate."""
-        size = (count, self.history.size)
-        drawn = {name: draw(prior, size, rng) for name, prior in self.priors.items()}
-        for name in (name for name in self.layout.axes if name not in drawn):
+        size, effects = (count, self.history.size), self.whitening.scattered(count, rng)
+        drawn = {name: draw(prior, size, rng) for name, prior in self.priors.items() if name not in effects}
+        for name in (name for name in self.layout.axes if name not in self.priors):
             drawn[name] = self._rough()[name] * rng.lognormal(size=size)
-        return self.layout.points(drawn)
+        return self.layout.points(drawn | self.whitening.freed(effects))
 
     def hints(self, rng: np.random.Generator) -> np.ndarray:
-        rough = self._rough()
-        return self.layout.points(rough) if rough else super().hints(rng)
+        if not (rough := self._rough()):
+            return super().hints(rng)
+        at_origin = {name: axis.value(np.zeros((1, axis.width))) for name, axis in self.layout.axes.items()}
+        return self.layout.points({**at_origin, **rough})
 
     def _rough(self) -> Values:
         if (estimates := self.model.rough_estimates(self.history)) is None:
             return {}
         values = self.model.completed({name: value[None] for name, value in estimates.items()})
-        if self.model.auxiliary_dims(self.problem.data):
-            values |= self.model.auxiliary_draws(self.problem, values)
-        return values
+        return values | self.model.other_forms(self.problem, values)
 
 
 def sample(problem: RecurrenceProblem, settings: Settings) -> Draws:

@@ -5,7 +5,7 @@ last repair.
 """
 
 from collections.abc import Mapping
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from .. import math
 from ..math import Array
 from .libraries import jax
 from .numerics import bisect
+
+MODE = "failure mode"
+"""Among a row's values, the position of its mode among the model's; -1 if that is not known."""
 
 Values = Mapping[str, Array]
 MARGIN = 1e-6
@@ -81,9 +84,10 @@ def _hazard_over(model: Hazard, start: Array, end: Array, values: Values, stand_
     return math.where(has_length, hazard, 0.0)
 
 
-def log_failure_within(model: Hazard, start: Array, end: Array, values: Values) -> Array:
-    """The log probability of failing by `end`, having reached `start`."""
-    return math.log1mexp(-math.above_zero(model.hazard_between(start, end, values)))
+def log_failure_within(model: Any, start: Array, end: Array, values: Values) -> Array:
+    """The log probability of failing by `end`, having reached `start`; in the mode that `values` name."""
+    log_chance = math.log1mexp(-math.above_zero(model.hazard_between(start, end, values)))
+    return log_chance + model.log_mode_share(start, end, values) if MODE in values else log_chance
 
 
 def log_exit_density(

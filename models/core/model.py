@@ -50,6 +50,9 @@ class Model(Value):
     default_prior_text: ClassVar[Mapping[str, str]] = {}
     ranges: ClassVar[Mapping[str, tuple[float, float]]] = {}
 
+    scores_modes: ClassVar[bool | None] = False
+    """Whether its likelihood is of each failure's mode too; None if that is not known."""
+
     formula: ClassVar[str]
     """The method that a user's subclass defines, whose arguments after the first are the parameters."""
 
@@ -65,7 +68,7 @@ class Model(Value):
             )
 
     def __post_init__(self) -> None:
-        self._set(priors=Priors({} if self.priors is None else self.priors, self._prior_ranges()))
+        self._set(priors=Priors({} if self.priors is None else self.priors, self._accepted_ranges()))
         if unfixable := [name for name in self.fixed_values if name not in self._fixable]:
             raise ValueError(
                 f"A number cannot fix {listing(unfixable)} of {type(self).__name__}. Give a narrow prior, "
@@ -137,20 +140,24 @@ class Model(Value):
         """Whether a user has redefined `numpyro_model`, so that no engine may assume the usual priors."""
         return _is_users(type(self).numpyro_model)
 
+    @property
+    def has_own_formulas(self) -> bool:
+        """Whether a user wrote any of it."""
+        return not type(self).__module__.startswith("priorzoo.")
+
     # What `inference` and `report` ask of every model
 
     def bind(self, data: Any) -> Problem:
         """The model with its data. It refuses a posterior that does not exist."""
         raise NotImplementedError
 
-    @staticmethod
-    def observations_in(data: Any) -> Observations:
+    def observations_in(self, data: Any) -> Observations:
         """The data as the observed variable, with one value for each observation."""
         raise NotImplementedError
 
     def priors_for(self, data: Any) -> dict[str, Prior]:
         """The proper priors in force, of all that is not fixed."""
-        priors = Priors({**self._defaults_for(data), **self.priors}, self._prior_ranges())
+        priors = Priors({**self.defaults_for(data), **self.priors}, self._accepted_ranges())
         if numbers := [
             name for name, prior in priors.items() if is_number(prior) and name not in self.priors
         ]:
@@ -167,6 +174,11 @@ class Model(Value):
     @property
     def free_parameters(self) -> tuple[str, ...]:
         return tuple(name for name in self.parameters if name not in self.fixed_values)
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether nothing is left to learn."""
+        return not self.free_parameters
 
     @property
     def parameter_ranges(self) -> Mapping[str, tuple[float, float]]:
@@ -258,7 +270,7 @@ class Model(Value):
         """The `default_priors` of a model of the zoo."""
         return {}
 
-    def _defaults_for(self, data: Any) -> Mapping[str, Prior]:
+    def defaults_for(self, data: Any) -> Mapping[str, Prior]:
         is_redefined = type(self).default_priors is not Model.default_priors
         return self.default_priors(data) if is_redefined else self._stated_priors(data)
 
@@ -276,6 +288,13 @@ class Model(Value):
         """The names that `priors` may hold, and the range of each."""
         return {name: self.parameter_ranges.get(name, REAL) for name in self.parameters}
 
+    def _further_ranges(self) -> dict[str, tuple[float, float]]:
+        """The same for what an option, such as `predictors`, adds to the model."""
+        return {}
+
+    def _accepted_ranges(self) -> dict[str, tuple[float, float]]:
+        return {**self._prior_ranges(), **self._further_ranges()}
+
     def _prior_texts(self, data: Any) -> dict[str, str]:
         known = self.priors if data is None else self.priors_for(data)
         return {**self.default_prior_text, **{name: describe(prior) for name, prior in known.items()}}
@@ -291,7 +310,8 @@ class Model(Value):
 
     def _user_formula(self, t: Array, values: Values, derivative: bool = False) -> Array:
         """A subclass's own formula at t, or its derivative."""
-        method, own = getattr(self, self.formula), self.parameters_in(values)
+        method = getattr(self, self.formula)
+        own = {name: values[name] for name in self.parameters if name in values}
         try:
             if not any(map(math.is_traced, [t, *own.values()])):
                 with jax.enable_x64(True):
@@ -311,7 +331,7 @@ class Model(Value):
     def _require_values(self, values: Values) -> dict[str, np.ndarray]:
         """Check parameter values that a user gave."""
         self._require_names(values)
-        arrays = {name: np.asarray(values[name], dtype=float) for name in self.parameters_in(values)}
+        arrays = {name: np.asarray(values[name], dtype=float) for name in self.parameters if name in values}
         for name, array in arrays.items():
             low, high = self.parameter_ranges.get(name, REAL)
             if not np.all((array > low) & (array < high)):

@@ -18,7 +18,7 @@ from ..math import Array
 from .declaring import NormalAbove, TruncatedAround
 from .libraries import Distribution, dist, pm
 from .numerics import log_normal_above
-from .priors import POSITIVE, REAL, UNIT_INTERVAL, logit_normal
+from .priors import POSITIVE, REAL, UNIT_INTERVAL, bounds, is_number, logit_normal
 
 
 def lognormal_around(typical: Array, spread: Array, floor: float | None = None) -> Distribution:
@@ -106,6 +106,14 @@ def range_of(prior: Distribution) -> tuple[float, float]:
     if isinstance(prior.support, type(dist.constraints.unit_interval)):
         return UNIT_INTERVAL
     return POSITIVE if isinstance(prior.support, type(dist.constraints.positive)) else REAL
+
+
+def require_link(effect: Effect, prior: Any, purpose: str) -> None:
+    if effect.range == REAL and (prior is None or is_number(prior) or bounds(prior) != REAL):
+        raise ValueError(
+            f"The prior of {effect.name} does not say on which scale {purpose}. Give the class "
+            "ranges = {name: (low, high), ...}, with (0, inf), (0, 1) or (-inf, inf) for every parameter."
+        )
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from ..math import Array
 from .libraries import jax
 
 SCAN_POINTS = 65
+FARTHEST_STEP = 3.2
 NEGLIGIBLE = 60.0
 """How far below its peak a log density is cut off."""
 TOLERATED_AT_LIMIT = 14.0
@@ -74,6 +75,30 @@ class Grid:
         mean = self.mean(values)
         quantiles = np.exp(self.quantile(np.tile(levels, (len(mean), 1))))
         return {"mean": mean, "sd": np.sqrt(self.mean((values - mean[:, None]) ** 2)), "quantiles": quantiles}
+
+
+def log_integral(
+    log_functions: Callable[[Array], list[Array]], start: Array, end: Array, nodes: int
+) -> list[Array]:
+    """Of each function between two limits, by the tanh-sinh rule, which copes with a pole at either."""
+    steps = np.linspace(-FARTHEST_STEP, FARTHEST_STEP, nodes)
+    log_odds = np.pi * np.sinh(steps)
+    places = special.expit(log_odds)
+    log_weights = np.log(np.pi * np.cosh(steps) * (steps[1] - steps[0]) * places * special.expit(-log_odds))
+
+    def terms(place: Array, log_weight: Array) -> list[Array]:
+        values = log_functions(start + (end - start) * place)
+        return [value + log_weight + math.log(end - start) for value in values]
+
+    totals = terms(places[0], log_weights[0])
+    if math.is_traced(totals[0]):
+        shape = (nodes,) + (1,) * totals[0].ndim
+        return [
+            math.logsumexp(each, axis=0) for each in terms(places.reshape(shape), log_weights.reshape(shape))
+        ]
+    for place, log_weight in zip(places[1:], log_weights[1:], strict=True):  # In turn, to spare memory.
+        totals = list(np.logaddexp(totals, terms(place, log_weight)))
+    return totals
 
 
 def bisect(reached: Callable[[Array], Array], low: Array, high: Array, steps: int = 60) -> Array:

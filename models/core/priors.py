@@ -11,8 +11,9 @@ from scipy import special
 
 from ...data.errors import listing
 from .families import FAMILIES
-from .libraries import Distribution, dist, jax
+from .libraries import Distribution, OnFirstUse, dist, jax
 
+EachTerm = OnFirstUse("priorzoo.models.core.each_term", "EachTerm")
 Z_95 = float(special.ndtri(0.975))
 REAL, POSITIVE, UNIT_INTERVAL = (-np.inf, np.inf), (0.0, np.inf), (0.0, 1.0)
 PriorsByName = Mapping[str, Distribution]
@@ -28,7 +29,13 @@ class Spelling(NamedTuple):
     arguments: dict[str, float]
 
 
-Prior: TypeAlias = Union[Distribution, Spelling]  # noqa: UP007
+class ByTerm(NamedTuple):
+    """Independent priors for the effects of a formula's terms, which lie along a last axis."""
+
+    priors: tuple[Any, ...]
+
+
+Prior: TypeAlias = Union[Distribution, Spelling, ByTerm]  # noqa: UP007
 """The zoo's defaults stay spellings until a declaration needs them, so small fits need no NumPyro."""
 
 
@@ -109,6 +116,8 @@ def describe(prior: Prior | float) -> str:
 
 
 def bounds(prior: Prior) -> tuple[float, float]:
+    if isinstance(prior, ByTerm):
+        return REAL
     if isinstance(prior, Spelling):
         return FAMILIES[prior.family].bounds(**prior.arguments)
     support = prior.support
@@ -121,6 +130,8 @@ def is_bounded(prior: Prior | None, natural: tuple[float, float]) -> bool:
 
 
 def draw(prior: Prior, size: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+    if isinstance(prior, ByTerm):
+        return np.stack([draw(each, size[:-1], rng) for each in prior.priors], axis=-1)
     if (spelling := spell(prior)) is not None:
         return FAMILIES[spelling.family].draw(size, rng, **spelling.arguments)
     with jax.enable_x64(True):
@@ -129,6 +140,8 @@ def draw(prior: Prior, size: tuple[int, ...], rng: np.random.Generator) -> np.nd
 
 def log_density(prior: Prior, values: np.ndarray) -> np.ndarray:
     """The prior's log density in double precision; -inf outside its support."""
+    if isinstance(prior, ByTerm):
+        return np.stack([log_density(each, values[..., j]) for j, each in enumerate(prior.priors)], axis=-1)
     low, high = map(float, bounds(prior))
     inside = (values > low) & (values < high)
     if not inside.any():
@@ -143,7 +156,14 @@ def log_density(prior: Prior, values: np.ndarray) -> np.ndarray:
 
 
 def _in_numpyro(prior: Prior) -> Distribution:
-    return build(*prior) if isinstance(prior, Spelling) else prior
+    if not isinstance(prior, ByTerm):
+        return build(*prior) if isinstance(prior, Spelling) else prior
+    spellings = [spell(each) for each in prior.priors]
+    normals = [each.arguments for each in spellings if each is not None and each.family == "Normal"]
+    if len(normals) < len(spellings):
+        return EachTerm(tuple(map(_in_numpyro, prior.priors)))
+    loc, scale = (np.array([each[name] for each in normals]) for name in ("loc", "scale"))
+    return dist.Normal(loc, scale).to_event(1)
 
 
 def cut_off(name: str, prior: Prior, low: float, high: float) -> tuple[float, float, float]:

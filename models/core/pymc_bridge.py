@@ -7,9 +7,10 @@ import numpy as np
 
 from ..math import Array
 from .declaring import Improper, Truncated
+from .design import term_dim
 from .families import FAMILIES
 from .libraries import Distribution, dist, pm
-from .priors import require_spelling
+from .priors import ByTerm, draw, require_spelling
 
 
 def pymc_variable(name: str, prior: Distribution, dims: tuple[str, ...] = ()) -> Array:
@@ -36,6 +37,27 @@ def pymc_variable(name: str, prior: Distribution, dims: tuple[str, ...] = ()) ->
     if family is pm.LogitNormal:  # PyMC gives it none, and its sampler then runs into the walls.
         options["default_transform"] = pm.distributions.transforms.logodds
     return family(name, *positional, **keywords, **options)
+
+
+def pymc_effects(name: str, prior: Distribution) -> Array:
+    """The same for the effects of a formula's terms."""
+    if not hasattr(prior, "priors"):  # All are normal.
+        return pm.Normal(name, prior.base_dist.loc, prior.base_dist.scale, dims=term_dim(name))
+    by_term = ByTerm(prior.priors)
+    middle = np.median(draw(by_term, (99, len(prior.priors)), np.random.default_rng(0)), axis=0)
+
+    def logp(effects: Array) -> Array:
+        laws = [family.dist(*given, **keywords) for family, given, keywords in map(_translate, prior.priors)]
+        return pm.math.stack([pm.logp(law, effects[..., term]) for term, law in enumerate(laws)], axis=-1)
+
+    return pm.CustomDist(
+        name,
+        logp=logp,
+        random=lambda rng, size: draw(by_term, tuple(size), rng),
+        support_point=lambda variable, size: middle * pm.math.ones_like(variable),
+        class_name="EachTerm",
+        dims=term_dim(name),
+    )
 
 
 def pymc_improper(name: str, power: float, log_factor: Array, dims: tuple[str, ...]) -> Array:

@@ -34,9 +34,10 @@ def as_declared(problem: Problem) -> Problem:
     with jax.enable_x64(True):
         sites = trace_somewhere(partial(model.run_declaration, *problem.inputs._replace(priors=priors)))
     variables = {name: np.asarray(value, dtype=float) for name, value in variables_of(sites).items()}
-    if unused := sorted(set(model.priors) - priors.consulted):
+    given = {name.partition("[")[0] for name in model.priors} & priors.keys()
+    if unused := sorted(given - priors.consulted):
         raise ValueError(f"{_subject(problem)} never uses the prior given for {listing(unused)}.")
-    for name in model.parameters:
+    for name in [*model.parameters, *(name for name in problem.dims if name.endswith("_effect"))]:
         shape = tuple(len(problem.coords[dim]) for dim in problem.dims[name])
         if name not in variables or variables[name].shape != shape:
             raise ValueError(

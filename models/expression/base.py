@@ -94,8 +94,7 @@ class ExpressionModel(Model):
             )
         return Inputs(GeneValues.of(data), self.priors_for(data), self.base_for(data))
 
-    @staticmethod
-    def observations_in(data: Expression) -> GeneValues:
+    def observations_in(self, data: Expression) -> GeneValues:
         return GeneValues.of(data)
 
     def bind(self, data: Expression) -> Problem:

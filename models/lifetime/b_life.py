@@ -15,7 +15,7 @@ from .. import math
 from ..core.priors import Prior
 from ..core.problem import Dims, Problem, Values
 from ..math import Array
-from .base import LifetimeModel
+from .base import LifetimeModel, names_in
 
 B_LIFE = re.compile(r"[bB](\d+(?:\.\d+)?)")
 
@@ -27,15 +27,18 @@ class ScaledLife(LifetimeModel):
     has_b_lives: ClassVar[bool] = True
     """Whether every fraction of the units fails in the end."""
 
-    def log_life_per_scale(self, fraction: float, values: Values) -> Array:
+    def log_life_per_scale(self, fraction: Array, values: Values) -> Array:
         """The log of the age by which `fraction` fail, if the scale is 1."""
         raise NotImplementedError
+
+    def completed(self, values: Values) -> dict[str, Array]:
+        values = super().completed(values)
+        return values | {f"log_{name}": math.log(values[name]) for name in self.ranges}
 
     def __post_init__(self) -> None:
         if self._b_lives:
             self._require_one_b_life()
-            names = [self.varying] if isinstance(self.varying, str) else self.varying or ()
-            self._set(varying=[self._in_place_of(name) for name in names])
+            self._set(varying=[self._in_place_of(name) for name in names_in(self.varying)])
         super().__post_init__()
 
     @property
@@ -62,8 +65,12 @@ class ScaledLife(LifetimeModel):
     def parameter_ranges(self) -> Mapping[str, tuple[float, float]]:
         return {self._in_place_of(name): limits for name, limits in self.ranges.items()}
 
-    def _defaults_for(self, data: Any) -> Mapping[str, Prior]:
-        return {self._in_place_of(name): prior for name, prior in super()._defaults_for(data).items()}
+    @property
+    def predictable(self) -> Mapping[str, str]:
+        return {name: self._in_place_of(name) for name in self.ranges}
+
+    def defaults_for(self, data: Any) -> Mapping[str, Prior]:
+        return {self._in_place_of(name): prior for name, prior in super().defaults_for(data).items()}
 
     def derived_from(self, values: Values) -> dict[str, Array]:
         if not self._b_lives or "scale" in values:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -13,22 +13,21 @@ from ...data import DataError, Lifetimes
 from ...data.errors import listing
 from .. import math
 from ..core.declaring import ExitAge, Truncated
+from ..core.design import Design
 from ..core.exit_age import log_exit_density
 from ..core.libraries import OnFirstUse, numpyro, pm
-from ..core.model import Model
-from ..core.multilevel import ACROSS_GROUPS, PYMC_ACROSS_GROUPS, Effect, range_of
+from ..core.multilevel import ACROSS_GROUPS, PYMC_ACROSS_GROUPS, Effect, range_of, require_link
+from ..core.predictors import LINK_NAMES, PredictedModel
 from ..core.priors import (
     POSITIVE,
     REAL,
-    UNIT_INTERVAL,
     Prior,
     PriorsByName,
-    bounds,
     cut_off,
     stated,
 )
 from ..core.problem import Dims, Problem, Values
-from ..core.pymc_bridge import pymc_variable
+from ..core.pymc_bridge import pymc_effects, pymc_variable
 from ..math import Array
 from .simulation import simulate_lives
 
@@ -48,11 +47,12 @@ class Inputs(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class LifetimeModel(Model):
+class LifetimeModel(PredictedModel):
     """A distribution of the age at failure. A subclass defines `default_priors` and `log_survival`.
 
     `varying` names the parameters that differ by group. The prior of such a parameter is that of its
     typical value; `priors={"<name>_spread": ...}` sets how much groups differ, on the log or logit scale.
+    `predictors={"scale": "log(volts)"}` makes a parameter depend on covariates, on the same scale.
     """
 
     varying: Any = field(default=(), kw_only=True)
@@ -62,10 +62,11 @@ class LifetimeModel(Model):
     floors: ClassVar[Mapping[str, float]] = {}
     spike_shapes: ClassVar[tuple[str, ...]] = ()
     """The parameters whose growth makes a mode a spike on one failure, with unbounded likelihood."""
+    paper: ClassVar[str] = "Weibull"
+    """The kind of probability paper that suits it."""
 
     def __post_init__(self) -> None:
-        names = [self.varying] if isinstance(self.varying, str) else self.varying or ()
-        if not isinstance(names, Iterable) or not set(names := list(names)) <= set(self.parameters):
+        if not set(names := names_in(self.varying)) <= set(self.parameters):
             raise ValueError(f"varying must name some of {listing(self.parameters)}, not {self.varying!r}.")
         self._set(varying=tuple(name for name in self.parameters if name in names))
         super().__post_init__()
@@ -90,6 +91,7 @@ class LifetimeModel(Model):
                 values[name] = numpyro.sample(name, priors[name])
         for name, value in self.derived_from(values).items():
             numpyro.deterministic(name, value)
+        values |= {name: numpyro.sample(name, priors[name]) for name in units.design.effects}
         with numpyro.plate("unit", len(units)):
             own = units.own(values, self.varying)
             numpyro.sample("exit_age", ExitAge(self, own, units.watch), obs=units.age)
@@ -106,6 +108,7 @@ class LifetimeModel(Model):
                 values[name] = pymc_variable(name, priors[name])
         for name, value in self.derived_from(values).items():
             pm.Deterministic(name, value, dims="group" if self.varying else None)
+        values |= {name: pymc_effects(name, priors[name]) for name in units.design.effects}
         own = units.own(values, self.varying)
         ExitAge.pymc("exit_age", self, own, units.watch, observed=units.age, dims=units.dim)
 
@@ -122,29 +125,46 @@ class LifetimeModel(Model):
     def log_likelihood(self, data: Lifetimes, **parameters: Array) -> Array:
         """Of each row of `data`, count included, for use in your own NumPyro or PyMC model.
 
-        A parameter is one value, or one for each row.
+        A parameter is one value, or one for each row. Effects have a value for each term.
         """
         self.require_data(data)
         self._require_names(parameters)
-        return data.count * self.row_log_likelihood(
-            data.entry, data.lower, data.upper, self.completed(parameters)
-        )
+        values = self.under(self.design_for(data), parameters | self._require_effects(parameters, data))
+        return data.count * self.row_log_likelihood(data.entry, data.lower, data.upper, values)
 
     def simulate(self, like: Lifetimes, parameters: Values | None = None, *, seed: int = 0) -> Lifetimes:
         """New lives for the units of `like`, at `parameters` or at a draw from the prior.
 
         Each unit keeps its entry age and, if it is running, its censoring age. One that failed is watched
-        to the greatest age in its group, unless each unit was inspected just once. A parameter is one
-        number, or one for each group.
+        to the greatest age in its group or test cell, unless each unit was inspected just once. A parameter
+        is one number, or one for each group. Effects have a value for each term.
         """
         self.require_data(like)
         rng = np.random.default_rng(seed)
         values = (
             self.parameters_in(self.draw_prior(like, (), rng))
             if parameters is None
-            else self._require_values(parameters)
+            else self._require_values(parameters) | self._require_effects(parameters, like)
         )
-        return simulate_lives(self.log_survival_from_zero, like, self.completed(values), rng)
+        if any(np.shape(values.get(name, 0.0)) not in [(), (len(like.groups),)] for name in self.parameters):
+            raise ValueError(
+                f"Each parameter must be one number, or one for each of {len(like.groups)} groups."
+            )
+        design = self.design_for(like)._replace(mode=None)
+
+        def of_rows(rows: np.ndarray) -> Values:
+            by_group = [name for name in self.parameters if np.ndim(values.get(name, 0.0))]
+            own = values | {name: values[name][like.group[rows]] for name in by_group}
+            return self.under(design.take(rows), own)
+
+        lives, origin = simulate_lives(self.log_survival_from_zero, like, of_rows, rng)
+        return self.with_modes_drawn(lives, of_rows(origin), rng)
+
+    def under(self, design: Design, values: Values) -> dict[str, Array]:
+        """The `completed` values of each row of `design`."""
+        if design.is_empty:
+            return self.completed(values)
+        return self.completed(design.shifted(self.fixed_values | self.parameters_in(values)))
 
     # The formulas, of `completed` values
 
@@ -182,6 +202,25 @@ class LifetimeModel(Model):
         """The values above which the priors of some shared parameters are cut off."""
         return {}
 
+    @property
+    def mode_names(self) -> tuple[str, ...]:
+        raise self._without_modes()
+
+    def alone(self, mode: Any) -> Self:
+        """The model in which only this failure mode acts, or only a list of them."""
+        raise self._without_modes()
+
+    def log_shares_within(self, start: Array, end: Array, values: Values, nodes: int) -> list[Array]:
+        """Each mode's share of the failures between two ages, by a quadrature with that many nodes."""
+        raise self._without_modes()
+
+    def _without_modes(self) -> ValueError:
+        return ValueError(f"{type(self).__name__} does not tell failure modes apart. Fit CompetingModes.")
+
+    def with_modes_drawn(self, lives: Lifetimes, values: Values, rng: np.random.Generator) -> Lifetimes:
+        """Simulated lives, whose rows have these values, with each failure's mode if there are modes."""
+        return lives
+
     def effects_under(self, priors: Mapping[str, Prior]) -> tuple[Effect, ...]:
         """Each free parameter with its link, which a user's model leaves to the support of its prior."""
         if missing := [name for name in self.free_parameters if name not in priors]:
@@ -215,11 +254,10 @@ class LifetimeModel(Model):
         for effect in self.effects_under(priors):
             if effect.is_cut and not effect.varying:
                 priors[effect.name] = Truncated.of(effect.name, priors[effect.name], *effect.walls)
-        return Inputs(Units.of(data, MOST_DECLARED_REPEATS), priors)
+        return Inputs(Units.of(data, MOST_DECLARED_REPEATS, self.design_for(data)), priors)
 
-    @staticmethod
-    def observations_in(data: Lifetimes) -> Units:
-        return Units.of(data, MOST_OBSERVED_REPEATS)
+    def observations_in(self, data: Lifetimes) -> Units:
+        return Units.of(data, MOST_OBSERVED_REPEATS, self.design_for(data))
 
     def bind(self, data: Lifetimes) -> Problem:
         self.require_data(data)
@@ -233,12 +271,17 @@ class LifetimeModel(Model):
         for effect in self.effects_under(priors):
             dims[effect.name] = ("group",) if effect.varying else ()
             if effect.varying:
-                _require_link(effect, priors[effect.name])
+                require_link(effect, priors[effect.name], "groups should differ")
                 dims |= {effect.typical: (), effect.spread: ()}
             elif effect.is_cut:
                 cut_off(effect.name, priors[effect.name], *effect.walls)
-        coords = {"group": data.groups} if self.varying else {}
-        return self._as_declared(Problem(self, data, partial(self.inputs_for, data), dims, coords))
+        effect_dims, terms = self.effect_axes(data)
+        coords = {**terms, "group": data.groups} if self.varying else terms
+        problem = Problem(self, data, partial(self.inputs_for, data), dims | effect_dims, coords)
+        return self._as_declared(problem)
+
+    def _covariate_weights(self, data: Lifetimes) -> np.ndarray:
+        return data.count
 
     def _prior_ranges(self) -> Mapping[str, tuple[float, float]]:
         return {**super()._prior_ranges(), **{f"{name}_spread": POSITIVE for name in self.varying}}
@@ -249,11 +292,12 @@ class LifetimeModel(Model):
         for name in self.parameters:
             cut = f", above {self.floors[name]:g}" if name in self.floors else ""
             cut += f", below {self.ceilings[name]:g}" if name in self.ceilings else ""
+            cut += " at the reference" if cut and name in self.predictors else ""
             if name not in self.varying:
                 lines.append(self._prior_line(name, texts) + ("" if name in self.fixed_values else cut))
                 continue
-            link = {POSITIVE: "log ", UNIT_INTERVAL: "logit "}.get(self.parameter_ranges.get(name, REAL), "")
-            scale = "" if self.ranges else ", on its link scale"
+            link = LINK_NAMES.get(self.parameter_ranges.get(name, REAL), "")
+            scale = "" if name in self.parameter_ranges else ", on its link scale"
             lines += [
                 f"{link}{name}[group] ~ Normal({link}{name}_typical, "
                 f"{name}_spread){scale}{cut and f', {name}{cut[1:]}'}",
@@ -263,9 +307,7 @@ class LifetimeModel(Model):
         return lines
 
 
-def _require_link(effect: Effect, prior: Prior) -> None:
-    if effect.range == REAL != bounds(prior):
-        raise ValueError(
-            f"The prior of {effect.name} does not say on which scale groups should differ. Give the class "
-            "ranges = {name: (low, high), ...}, with (0, inf), (0, 1) or (-inf, inf) for every parameter."
-        )
+def names_in(varying: Any) -> list[Any]:
+    """From one name, several or none."""
+    is_several = isinstance(varying, Iterable) and not isinstance(varying, str)
+    return list(varying) if is_several else [varying] if varying else []

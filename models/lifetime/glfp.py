@@ -19,7 +19,7 @@ from ..core.multilevel import (
 )
 from ..core.priors import POSITIVE, UNIT_INTERVAL, PriorsByName, Spelling, logit_normal, stated
 from ..core.problem import Values
-from ..core.pymc_bridge import pymc_variable
+from ..core.pymc_bridge import pymc_effects, pymc_variable
 from ..math import Array
 from .base import LifetimeModel, Units
 from .weibull import Mode, mean_age
@@ -80,6 +80,8 @@ class GLFP(LifetimeModel):
             "wearout_time": parameter("wearout_time", lognormal_around),
             "wearout_shape": parameter("wearout_shape", lognormal_around),  # Its floor is 1.
         }
+        effects = {name: numpyro.sample(name, priors[name]) for name in units.design.effects}
+        values = units.design.shifted(values | effects)  # By each unit's covariates, if there are predictors.
         # A unit is seen from its entry age until it fails, or until its watch ends.
         with numpyro.plate("unit", len(units)):
             numpyro.sample("exit_age", ExitAge(self, values, units.watch), obs=units.age)
@@ -99,6 +101,8 @@ class GLFP(LifetimeModel):
             "wearout_time": parameter("wearout_time", pymc_lognormal_around),
             "wearout_shape": parameter("wearout_shape", pymc_lognormal_around),
         }
+        effects = {name: pymc_effects(name, priors[name]) for name in units.design.effects}
+        values = units.design.shifted(values | effects)
         ExitAge.pymc("exit_age", self, values, units.watch, observed=units.age, dims=units.dim)
 
     def __post_init__(self) -> None:

@@ -7,24 +7,19 @@ import numpy as np
 from ...data import Lifetimes
 from ..core.numerics import bisect
 from ..core.problem import Values
-from .watch import last_ages, were_inspected_once
+from .watch import in_test_cells, last_ages, were_inspected_once
 
 MOST_UNITS = 20_000_000
 LogSurvival = Callable[[np.ndarray, Values], np.ndarray]
 
 
 def simulate_lives(
-    log_survival: LogSurvival, like: Lifetimes, values: Values, rng: np.random.Generator
-) -> Lifetimes:
-    groups = len(like.groups)
-    if any(np.shape(value) not in [(), (groups,)] for value in values.values()):
-        raise ValueError(f"Each parameter must be one number, or one for each of {groups} groups.")
-
-    def of(rows: np.ndarray) -> Values:
-        return {name: np.broadcast_to(value, groups)[like.group[rows]] for name, value in values.items()}
-
-    once = were_inspected_once(like)
-    end = np.where(like.failed & ~once, last_ages(like)[like.group], like.time)
+    log_survival: LogSurvival, like: Lifetimes, of: Callable[[np.ndarray], Values], rng: np.random.Generator
+) -> tuple[Lifetimes, np.ndarray]:
+    """The lives, and the row of `like` that each came from. `of` gives the parameters of some of those."""
+    cells = in_test_cells(like)
+    once = were_inspected_once(cells)
+    end = np.where(like.failed & ~once, last_ages(cells)[cells.group], like.time)
     everyone = np.arange(len(like.count))
     with np.errstate(all="ignore"):
         at_entry = log_survival(like.entry, of(everyone))
@@ -36,16 +31,15 @@ def simulate_lives(
         target, own = at_entry[rows] + np.log1p(-risk[rows] * rng.random(len(rows))), of(rows)
         lowest = np.log(np.maximum(like.entry[rows], end[rows] * 1e-250))
         age = np.exp(bisect(lambda u: log_survival(np.exp(u), own) <= target, lowest, np.log(end[rows])))
-    lower, upper = _as_inspected(like, rows, np.clip(age, np.nextafter(like.entry[rows], np.inf), end[rows]))
+    lower, upper = _as_inspected(cells, rows, np.clip(age, np.nextafter(like.entry[rows], np.inf), end[rows]))
     lower, upper = np.where(once[rows], like.entry[rows], lower), np.where(once[rows], end[rows], upper)
     running = np.flatnonzero(failing < like.count)
 
     def of_survivors(marks: np.ndarray | None) -> np.ndarray | None:
         return None if marks is None else np.append(np.zeros(len(rows), bool), marks[running])
 
-    return like.replaced(
-        group=like.group[np.append(rows, running)],
-        entry=like.entry[np.append(rows, running)],
+    origin = np.append(rows, running)
+    lives = like.take(origin).replaced(
         lower=np.append(lower, end[running]),
         upper=np.append(upper, np.full(len(running), np.inf)),
         count=np.append(np.ones_like(rows), (like.count - failing)[running]),
@@ -54,6 +48,7 @@ def simulate_lives(
         mode=None,
         modes=None,
     )
+    return lives, origin
 
 
 def _as_inspected(like: Lifetimes, rows: np.ndarray, age: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

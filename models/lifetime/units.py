@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from ...data import Lifetimes
+from ..core.design import Design
 from ..core.exit_age import Watch, draw_exit_age, exit_log_density
 from ..core.problem import Values
 from ..math import Array
@@ -17,29 +18,31 @@ from .watch import watch_of
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Units:
-    """Each unit's `age` at exit, how it was watched, and its `group`."""
+    """Each unit's `age` at exit, how it was watched, its `group`, and its covariates' `design`."""
 
     age: Array
     watch: Watch
     group: Array
+    design: Design
     n_groups: int = field(metadata={"static": True})
 
     name = "exit_age"
 
     @classmethod
-    def of(cls, data: Lifetimes, most_repeats: int) -> Self:
+    def of(cls, data: Lifetimes, most_repeats: int, design: Design) -> Self:
         """A row is repeated for each unit that it counts, unless that adds more than `most_repeats` rows."""
         one_by_one = data.count.sum() - len(data.count) <= most_repeats
         rows = np.repeat(np.arange(len(data.count)), data.count if one_by_one else 1)
         watch = watch_of(data, rows)._replace(copies=None if one_by_one else data.count.astype(float))
-        return cls(data.time[rows], watch, data.group[rows], len(data.groups))
+        return cls(data.time[rows], watch, data.group[rows], design.take(rows), len(data.groups))
 
     def __len__(self) -> int:
         return len(self.age)
 
     def own(self, values: Values, varying: Sequence[str]) -> dict[str, Array]:
-        """Each unit's own parameters: those that vary go from a last axis of groups to one of units."""
-        return {name: value[..., self.group] if name in varying else value for name, value in values.items()}
+        """Each unit's own parameters: those of its group, moved by the effects of its covariates."""
+        of_group = {name: values[name][..., self.group] for name in varying}
+        return self.design.shifted({**values, **of_group})
 
     @property
     def values(self) -> np.ndarray:

@@ -12,8 +12,24 @@ from ..core.exit_age import Inspections, Watch, just_after
 ALL_BUT_CERTAIN = 1 - 1e-12
 
 
+def in_test_cells(data: Lifetimes) -> Lifetimes:
+    """With a group for each setting of the covariates whose test was stopped, with several units running."""
+    if data.covariate_values is None:
+        return data
+    cell = np.unique(np.column_stack([data.group, data.covariate_values]), axis=0, return_inverse=True)[1]
+    cells = data.replaced(group=cell.ravel(), groups=tuple(range(cell.max() + 1)))
+    were_left = ~data.failed & (data.time == last_ages(cells)[cells.group])
+    was_stopped = np.bincount(cells.group, data.count * were_left) > 1
+    is_own = was_stopped[cells.group] & _in_groups_with(cells, data.failed)
+    labels, group = np.unique(
+        np.where(is_own, len(data.groups) + cells.group, data.group), return_inverse=True
+    )
+    return data.replaced(group=group, groups=tuple(labels))
+
+
 def watch_of(data: Lifetimes, rows: np.ndarray) -> Watch:
     """For the units in `rows` of the data."""
+    data = in_test_cells(data)
     if not (data.lower < data.time).any():
         return Watch(data.entry[rows], _limits(data, rows))
     only_at_inspections = ~_in_groups_with(data, data.lower == data.upper)

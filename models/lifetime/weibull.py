@@ -58,6 +58,13 @@ def time_per_failure(data: Lifetimes) -> float:
     return float(data.count @ (data.time - data.entry) / max(data.n_failures, 0.5)) or mean_age(data)
 
 
+SCALE_PRIOR_TEXT = "LogNormal(log(time watched per failure), 4)"
+
+
+def scale_prior(data: Lifetimes) -> Spelling:
+    return stated("LogNormal", np.log(time_per_failure(data)), 4.0)
+
+
 def mean_failure_age(data: Lifetimes) -> float:
     """Or the mean age at exit, if nothing has failed."""
     return (
@@ -71,20 +78,13 @@ class Weibull(ScaledLife):
 
     equations = ("survival(t) = exp(-(t / scale)^shape)",)
     ranges = {"shape": POSITIVE, "scale": POSITIVE}
-    default_prior_text = {"shape": "LogNormal(0, 1)", "scale": "LogNormal(log(time watched per failure), 4)"}
+    default_prior_text = {"shape": "LogNormal(0, 1)", "scale": SCALE_PRIOR_TEXT}
 
     def _stated_priors(self, data: Lifetimes) -> Mapping[str, Spelling]:
-        return {
-            "shape": stated("LogNormal", 0.0, 1.0),
-            "scale": stated("LogNormal", np.log(time_per_failure(data)), 4.0),
-        }
+        return {"shape": stated("LogNormal", 0.0, 1.0), "scale": scale_prior(data)}
 
-    def completed(self, values: Values) -> dict[str, Array]:
-        values = super().completed(values)
-        return values | {f"log_{name}": math.log(values[name]) for name in self.ranges}
-
-    def log_life_per_scale(self, fraction: float, values: Values) -> Array:
-        return float(np.log(-np.log1p(-fraction))) / values["shape"]
+    def log_life_per_scale(self, fraction: Array, values: Values) -> Array:
+        return math.constant(np.log(-np.log1p(-fraction))) / values["shape"]
 
     def log_survival_at(self, t: Array, values: Values) -> Array:
         return Mode.of(values).log_survival(t)

@@ -2,24 +2,25 @@
 
 from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from ...data import Recurrences
+from ...data import DataError, Recurrences
 from ...data.errors import listing
 from .. import math
 from ..core.declaring import ExitAge, Improper
-from ..core.exit_age import log_exit_density
 from ..core.libraries import OnFirstUse, dist, numpyro, pm
-from ..core.model import ImproperPosteriorError, Model
+from ..core.model import ImproperPosteriorError
 from ..core.priors import Prior, PriorsByName, draw
 from ..core.problem import Dims, Problem, Values
-from ..core.pymc_bridge import pymc_variable
+from ..core.pymc_bridge import pymc_effects, pymc_variable
 from ..math import Array
+from .frailty import FRAILTY, VARIANCE, draw_frailty, gamma_size
 from .history import Gaps, History
+from .processes import PoissonProcesses
 from .simulation import simulate_histories
 from .structure import PriorStructure, TrendForm
 
@@ -46,13 +47,14 @@ class RecurrenceProblem(Problem):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RecurrenceModel(Model):
+class RecurrenceModel(PoissonProcesses):
     """A Poisson process of failures. A subclass defines `default_priors` and `mean_count`.
 
-    `pooled=True` fits one process to all systems; `pooled=False` fits one to each.
+    `pooled=True` fits one process to all systems; `pooled=False` fits one to each. Pooled systems may
+    still differ. `predictors={"intensity": "treated"}` multiplies the intensity by exp(effect . terms), and a
+    parameter may have predictors too. `frailty=True` multiplies it by a Gamma variable for each system, whose
+    mean is 1 and whose variance is `frailty_variance`.
     """
-
-    pooled: bool = field(default=True, kw_only=True)
 
     data_type = Recurrences
     formula = "mean_count"
@@ -62,30 +64,51 @@ class RecurrenceModel(Model):
     per_unit_age: ClassVar[tuple[str, ...]] = ()
     """The real parameters whose unit is one over that of age."""
 
+    def __post_init__(self) -> None:
+        if not isinstance(self.frailty, bool):
+            raise TypeError(f"frailty is True or False, not {self.frailty!r}.")
+        super().__post_init__()
+        if (self.predictors or self.frailty) and (not self.pooled or self.prior_is_learnt):
+            raise ValueError(
+                "predictors and frailty say how pooled systems differ, so they need pooled=True and a prior "
+                "that is not learnt. With frailty=True, each system still has a level of its own."
+            )
+        if self.frailty and self.has_own_declaration:
+            raise TypeError("The engines cannot integrate a frailty out of a redefined numpyro_model.")
+
     def numpyro_model(self, gaps: WatchedGaps, priors: PriorsByName, constants: Any) -> None:
         with self.numpyro_systems(gaps):
             values = {name: numpyro.sample(name, priors[name]) for name in self.parameters}
-        self.numpyro_failures(gaps, values)
+        self.numpyro_failures(gaps, values, priors)
 
     def pymc_model(self, gaps: WatchedGaps, priors: PriorsByName, constants: Any) -> None:
         values = {name: pymc_variable(name, priors[name], self.system_dims) for name in self.parameters}
-        self.pymc_failures(gaps, values)
+        self.pymc_failures(gaps, values, priors)
 
     def numpyro_systems(self, gaps: WatchedGaps) -> AbstractContextManager[Any]:
         """The plate of systems, unless they share one process."""
         return nullcontext() if self.pooled else numpyro.plate("system", gaps.n_systems)
 
-    def numpyro_failures(self, gaps: WatchedGaps, values: Values) -> None:
-        """Observe the failures, given the parameters."""
-        own = self.of_processes(values, gaps.system)
+    def numpyro_failures(self, gaps: WatchedGaps, values: Values, priors: PriorsByName) -> None:
+        """Given the parameters, sample any effects and frailties, and observe the failures."""
+        further = {name: numpyro.sample(name, priors[name]) for name in gaps.design.effects}
+        if self.frailty:
+            size = gamma_size(numpyro.sample("frailty_variance", priors["frailty_variance"]))
+            with numpyro.plate("system", gaps.n_systems):
+                further["frailty"] = numpyro.sample("frailty", dist.Gamma(size, size))
+        own = gaps.own(self, {**values, **further})
         with numpyro.plate("gap", len(gaps)):
             if gaps.grouped:
                 numpyro.sample("failure_count", dist.Poisson(gaps.expected(self, own)), obs=gaps.failures)
             else:
                 numpyro.sample("exit_age", ExitAge(self, own, gaps.watch), obs=gaps.end)
 
-    def pymc_failures(self, gaps: WatchedGaps, values: Values) -> None:
-        own = self.of_processes(values, gaps.system)
+    def pymc_failures(self, gaps: WatchedGaps, values: Values, priors: PriorsByName) -> None:
+        further = {name: pymc_effects(name, priors[name]) for name in gaps.design.effects}
+        if self.frailty:
+            size = gamma_size(pymc_variable("frailty_variance", priors["frailty_variance"]))
+            further["frailty"] = pm.Gamma("frailty", size, size, dims="system")
+        own = gaps.own(self, {**values, **further})
         if gaps.grouped:
             pm.Poisson("failure_count", gaps.expected(self, own), observed=gaps.failures, dims="gap")
         else:
@@ -93,7 +116,7 @@ class RecurrenceModel(Model):
 
     def mean_count(self, t: Array, *args: Array, **parameters: Array) -> Array:
         """The expected number of failures up to age t. Name the parameters as further arguments."""
-        if type(self).log_count_between is RecurrenceModel.log_count_between:
+        if type(self).log_baseline_count is RecurrenceModel.log_baseline_count:
             raise NotImplementedError(f"{type(self).__name__} must define mean_count(self, t, <parameters>).")
         values = dict(zip(self.parameters, args, strict=False)) | parameters
         return self.hazard_between(0.0 * t, t, self.completed(values))
@@ -101,49 +124,35 @@ class RecurrenceModel(Model):
     def log_likelihood(self, data: Recurrences, **parameters: Array) -> Array:
         """Of each row of `data.to_frame()`, for use in your own NumPyro or PyMC model.
 
-        A parameter is one value, or one for each row.
+        A parameter is one value, or one for each row. Effects have a value for each term.
         """
         self.require_data(data)
+        if self.frailty:
+            raise ValueError("A frailty ties a system's rows together. Extend to_numpyro or to_pymc instead.")
         self._require_names(parameters)
-        return self.gap_log_likelihood(Gaps.of(data), self.completed(parameters))
+        values = parameters | self._require_effects(parameters, data)
+        own = self.under(self.design_for(data).take(data.system), values)
+        return self.gap_log_likelihood(Gaps.of(data), self.completed(own))
 
     def simulate(self, like: Recurrences, parameters: Values | None = None, *, seed: int = 0) -> Recurrences:
         """New histories for the systems and periods of `like`, at `parameters` or at a draw from the prior.
 
-        A parameter is one number, or one for each system.
+        A parameter is one number, or one for each system. Effects have a value for each term.
         """
         self.require_data(like)
         rng = np.random.default_rng(seed)
-        values = self.draw_prior(like, (), rng) if parameters is None else self._require_values(parameters)
-        return simulate_histories(self.log_count_between, like, self.completed(self._of_systems(values)), rng)
+        values = self.draw_prior(like, (), rng) if parameters is None else self._given(parameters, like, rng)
+        own = self.completed(self._of_systems(self.under(self.design_for(like), values)))
+        return simulate_histories(self.log_count_between, like, own, rng)
 
-    # The formulas, of `completed` values
-
-    def log_count_between(self, start: Array, end: Array, values: Values) -> Array:
-        """The log of the expected number of failures in (start, end]."""
-        delayed = start > 0
-        before = self._user_formula(math.where(delayed, start, end), values)
-        # Rounding can leave nothing of a short stretch's count, and log(0) has no gradient.
-        return math.log(math.above_zero(self._user_formula(end, values) - delayed * before))
-
-    def log_intensity_at(self, t: Array, values: Values) -> Array:
-        return math.log(self._user_formula(t, values, derivative=True))
-
-    def hazard_between(self, start: Array, end: Array, values: Values) -> Array:
-        """A repair changes nothing, so the hazard of the next failure is the intensity."""
-        return math.exp(self.log_count_between(start, end, values))
-
-    def log_hazard_at(self, t: Array, values: Values) -> Array:
-        return self.log_intensity_at(t, values)
-
-    def gap_log_likelihood(self, gaps: Gaps, values: Values) -> Array:
-        """Of each gap, given each gap's own parameter values."""
-        if gaps.log_factorial is None:
-            entry = math.where(gaps.has_length > 0, gaps.start, gaps.end)
-            return log_exit_density(self, values, entry, gaps.end, gaps.failures > 0)
-        log_count = self.log_count_between(gaps.start, gaps.end, values)
-        expected = gaps.has_length * math.exp(log_count * gaps.has_length)
-        return gaps.failures * log_count - expected - gaps.log_factorial
+    def _given(self, parameters: Values, like: Recurrences, rng: np.random.Generator) -> Values:
+        if not self.frailty:
+            return self._require_values(parameters) | self._require_effects(parameters, like)
+        rest = dict(parameters)
+        if not 0 <= (variance := rest.pop(VARIANCE, np.nan)) < np.inf:
+            raise ValueError(f"Give {VARIANCE} a value, zero or more.")
+        frailty = draw_frailty(variance, np.zeros(len(like.systems)), 0.0, rng)
+        return self._require_values(rest) | self._require_effects(rest, like) | {FRAILTY: frailty}
 
     # What `inference` asks of a recurrence model
 
@@ -175,13 +184,6 @@ class RecurrenceModel(Model):
     def system_dims(self) -> Dims:
         return () if self.pooled else ("system",)
 
-    def of_processes(self, values: Values, process: np.ndarray) -> Values:
-        """The parameters of the entries of `process`, from values whose last axis is of processes."""
-        own = self._of_systems(values)
-        if self.pooled:
-            return own
-        return {name: value[..., process] if np.ndim(value) else value for name, value in own.items()}
-
     def latent_names(self, data: Recurrences) -> tuple[str, ...]:
         """The variables that the declaration samples, unless the prior is joint."""
         return self.free_parameters
@@ -194,14 +196,6 @@ class RecurrenceModel(Model):
         """The `completed` parameters, from the latent variables of the declaration."""
         return self.completed(self._of_systems(latent))
 
-    def gaps_of(self, data: Recurrences, seen: Gaps | None = None) -> Gaps:
-        """With this model's processes. `seen` is the part of `Gaps.of(data)` to use; all of it by default."""
-        gaps = Gaps.of(data) if seen is None else seen
-        return gaps._replace(process=np.zeros_like(gaps.process)) if self.pooled else gaps
-
-    def history_of(self, data: Recurrences, seen: Gaps | None = None) -> History:
-        return History(self.gaps_of(data, seen).informative(), 1 if self.pooled else len(data.systems))
-
     def prior_constants(self, data: Recurrences, seen: Gaps | None = None) -> Any:
         """The numbers that a joint prior takes from the data: from `seen` alone, if it is learnt."""
         return None
@@ -212,7 +206,7 @@ class RecurrenceModel(Model):
 
     def _inputs_with(self, data: Recurrences, constants: Any) -> Inputs:
         improper = {name: Improper(power) for name, power in self.improper_powers.items()}
-        return Inputs(WatchedGaps.of(data), improper | self._declared_priors(data), constants)
+        return Inputs(self.observations_in(data), improper | self._declared_priors(data), constants)
 
     def _require_priors(self, data: Recurrences) -> None:
         known = {*self.improper_powers, *self.priors_for(data), *self.fixed_values}
@@ -225,14 +219,24 @@ class RecurrenceModel(Model):
     def independent_priors(self, data: Recurrences) -> dict[str, Prior] | None:
         priors = self.priors_for(data)
         is_plain = not self.has_own_declaration and not self.prior_is_joint
-        return priors if is_plain and set(priors) == set(self.free_parameters) else None
+        return priors if is_plain and set(priors) >= set(self.free_parameters) else None
 
     def stated_top_priors(self, data: Recurrences) -> dict[str, Prior]:
         return {} if self.has_own_declaration else self.priors_for(data)
 
-    @staticmethod
-    def observations_in(data: Recurrences) -> WatchedGaps:
-        return WatchedGaps.of(data)
+    def observations_in(self, data: Recurrences) -> WatchedGaps:
+        return WatchedGaps.of(data, self.design_for(data))
+
+    def auxiliary_dims(self, data: Recurrences) -> dict[str, Dims]:
+        return {FRAILTY: ("system",)} if self.frailty else {}
+
+    def auxiliary_draws(self, problem: Any, reported: Values) -> dict[str, np.ndarray]:
+        frailties = {FRAILTY: self._frailties(problem, reported)} if self.frailty else {}
+        return self.other_forms(problem, reported) | frailties
+
+    def other_forms(self, problem: Any, reported: Values) -> dict[str, np.ndarray]:
+        """The `latent_names` that are no parameters, from the parameters."""
+        return {}
 
     def bind(self, data: Recurrences, seen: Gaps | None = None) -> RecurrenceProblem:
         self.require_data(data)
@@ -240,10 +244,17 @@ class RecurrenceModel(Model):
         self._require_priors(data)
         constants = self.prior_constants(data, seen)
         prepare = partial(self._inputs_with, data, constants)
-        coords = {} if self.pooled else {"system": data.systems}
+        dims, terms = self.effect_axes(data)
+        dims = self._reported_dims() | dims | ({VARIANCE: ()} if self.frailty else {})
+        coords = terms if self.pooled and not self.frailty else {**terms, "system": data.systems}
         seen = Gaps.of(data) if seen is None else seen
-        problem = RecurrenceProblem(self, data, prepare, self._reported_dims(), coords, seen, constants)
+        problem = RecurrenceProblem(self, data, prepare, dims, coords, seen, constants)
         return self._as_declared(problem)
+
+    def require_data(self, data: Any) -> None:
+        super().require_data(data)
+        if self.frailty and len(data.systems) < 2:
+            raise DataError("A frailty is how systems differ, and these data have one. Leave frailty out.")
 
     def improprieties(self, history: History) -> dict[str, np.ndarray]:
         """Each way in which the posterior can be improper, and the processes to which it applies."""
@@ -267,10 +278,6 @@ class RecurrenceModel(Model):
             "Each system was fitted by itself, which says nothing about a new one. Name the system that it "
             "is like with system=, or fit with pooled=True."
         )
-
-    def _of_systems(self, values: Values) -> dict[str, Array]:
-        """The values that belong to a process, without any hyperparameters."""
-        return self.fixed_values | self.parameters_in(values)
 
     def _reported_dims(self) -> dict[str, Dims]:
         return dict.fromkeys(self.parameters, self.system_dims)

@@ -26,16 +26,16 @@ class ConstantRate(RecurrenceModel):
     trend_form = TrendForm.CONSTANT
     level_ranges = ranges
 
-    def log_count_between(self, start: Array, end: Array, values: Values) -> Array:
+    def log_baseline_count(self, start: Array, end: Array, values: Values) -> Array:
         return math.log(values["rate"]) + math.log(end - start)
 
-    def log_intensity_at(self, t: Array, values: Values) -> Array:
+    def log_baseline_intensity(self, t: Array, values: Values) -> Array:
         return math.log(values["rate"]) + 0.0 * t
 
     @property
     def prior_structure(self) -> PriorStructure:
         """A subclass may have other default priors."""
-        is_plain = type(self) is ConstantRate and not self.fixed_values
+        is_plain = type(self) is ConstantRate and not (self.fixed_values or self.predictors or self.frailty)
         return PriorStructure.ONE_RATE if is_plain else PriorStructure.GENERAL
 
     def improprieties(self, history: History) -> dict[str, np.ndarray]:

@@ -59,6 +59,9 @@ class Gaps(NamedTuple):
         cut = self._replace(start=np.maximum(self.start, low), end=end, failures=self.failures * closes)
         return cut.only(np.full(len(end), high > low))
 
+    def as_one_process(self) -> Self:
+        return self._replace(process=np.zeros_like(self.process))
+
     def informative(self) -> "Gaps":
         return self.take((self.has_length > 0) | (self.failures > 0))
 
@@ -119,6 +122,12 @@ class History:
         gaps = self.gaps.take(self.gaps.has_length > 0)
         opens = (gaps.start != np.roll(gaps.end, 1)) | (np.diff(gaps.process, prepend=-1) != 0)
         return gaps.process[opens], gaps.start[opens], gaps.end[np.roll(opens, -1)]
+
+    @cached_property
+    def spells(self) -> Gaps:
+        """The `stretches`, as gaps without failures."""
+        process, start, end = self.stretches
+        return Gaps(process, start, end, np.zeros(len(end)), np.ones(len(end)), None)
 
     def relative_exposure(self, shape: np.ndarray) -> np.ndarray:
         """The sum over stretches of (end/T)^shape - (start/T)^shape. `shape` is processes by nodes."""

@@ -37,12 +37,12 @@ class LogLinear(RecurrenceModel):
         with self.numpyro_systems(gaps):
             slope = numpyro.sample("slope", priors["slope"])
             intercept = numpyro.sample("intercept", priors["intercept"])
-        self.numpyro_failures(gaps, {"intercept": intercept, "slope": slope})
+        self.numpyro_failures(gaps, {"intercept": intercept, "slope": slope}, priors)
 
     def pymc_model(self, gaps: WatchedGaps, priors: PriorsByName, constants: None) -> None:
         slope = pymc_variable("slope", priors["slope"], self.system_dims)
         intercept = pymc_variable("intercept", priors["intercept"], self.system_dims)
-        self.pymc_failures(gaps, {"intercept": intercept, "slope": slope})
+        self.pymc_failures(gaps, {"intercept": intercept, "slope": slope}, priors)
 
     def _stated_priors(self, data: Recurrences) -> dict[str, Spelling]:
         mean_rate = max(data.n_failures, 0.5) / (data.end - data.start).sum()
@@ -53,12 +53,16 @@ class LogLinear(RecurrenceModel):
             "slope": stated("Normal", 0.0, slope),
         }
 
-    def log_intensity_at(self, t: Array, values: Values) -> Array:
+    def log_baseline_intensity(self, t: Array, values: Values) -> Array:
         return values["intercept"] + values["slope"] * t
 
-    def log_count_between(self, start: Array, end: Array, values: Values) -> Array:
+    def log_baseline_count(self, start: Array, end: Array, values: Values) -> Array:
         length = end - start
-        return self.log_intensity_at(start, values) + math.log(length) + _log_exprel(values["slope"] * length)
+        return (
+            self.log_baseline_intensity(start, values)
+            + math.log(length)
+            + _log_exprel(values["slope"] * length)
+        )
 
 
 def _log_exprel(x: Array) -> Array:

@@ -45,14 +45,14 @@ class PowerLaw(RecurrenceModel):
         with systems:
             for name in (name for name in SCALES if name not in latent):
                 values[name] = numpyro.deterministic(name, values[name])
-        self.numpyro_failures(gaps, {"shape": values["shape"], "log_scale": values["log_scale"]})
+        self.numpyro_failures(gaps, {"shape": values["shape"], "log_scale": values["log_scale"]}, priors)
 
     def pymc_model(self, gaps: WatchedGaps, priors: PriorsByName, constants: Any) -> None:
         latent = self.prior.pymc_prior(self.system_dims, priors, self._for_each_process(constants))
         values = self.values_from(latent, constants)
         for name in (name for name in SCALES if name not in latent):
             values[name] = pm.Deterministic(name, values[name], dims=self.system_dims or None)
-        self.pymc_failures(gaps, {"shape": values["shape"], "log_scale": values["log_scale"]})
+        self.pymc_failures(gaps, {"shape": values["shape"], "log_scale": values["log_scale"]}, priors)
 
     def __post_init__(self) -> None:
         if isinstance(self.prior, Mapping):
@@ -66,9 +66,9 @@ class PowerLaw(RecurrenceModel):
             raise TypeError(
                 f"LOO cannot follow {self.prior} through a redefined numpyro_model. Leave it out."
             )
-        super().__post_init__()
         if self.pooled is None:
             self._set(pooled=not self.prior.learnt)
+        super().__post_init__()
 
     def _defaults(self) -> dict[str, Any]:
         return {**super()._defaults(), "pooled": not self.prior.learnt}
@@ -76,10 +76,10 @@ class PowerLaw(RecurrenceModel):
     def default_priors(self, data: Recurrences) -> PriorsByName:
         return self.prior.default_priors(self.history_of(data))
 
-    def log_count_between(self, start: Array, end: Array, values: Values) -> Array:
+    def log_baseline_count(self, start: Array, end: Array, values: Values) -> Array:
         return log_power_difference(values["shape"], start, end) - values["shape"] * values["log_scale"]
 
-    def log_intensity_at(self, t: Array, values: Values) -> Array:
+    def log_baseline_intensity(self, t: Array, values: Values) -> Array:
         shape = values["shape"]
         return math.log(shape) + (shape - 1) * math.log(t) - shape * values["log_scale"]
 
@@ -90,7 +90,7 @@ class PowerLaw(RecurrenceModel):
         return dict(values) if "scale" in values else {**values, "scale": math.exp(values["log_scale"])}
 
     def latent_names(self, data: Recurrences) -> tuple[str, ...]:
-        names = ("shape", "reference_count") if self.auxiliary_dims(data) else self.parameters
+        names = ("shape", "reference_count") if self._samples_count(data) else self.parameters
         return tuple(name for name in names if name not in self.fixed_values)
 
     def log_improper_prior(self, name: str, latent: Values) -> Array:
@@ -109,10 +109,14 @@ class PowerLaw(RecurrenceModel):
     @property
     def prior_structure(self) -> PriorStructure:
         """A Gamma level is lost to priors that the user gives, or that a subclass may give."""
-        altered = self.priors or type(self) is not PowerLaw
+        altered = self.priors or self.predictors or self.frailty or type(self) is not PowerLaw
         if self.prior.structure is PriorStructure.GAMMA_LEVEL and altered:
             return PriorStructure.GENERAL
         return self.prior.structure
+
+    @property
+    def predictable(self) -> Mapping[str, str]:
+        return {**super().predictable, "scale": "log_scale"}
 
     @property
     def prior_is_learnt(self) -> bool:
@@ -141,24 +145,29 @@ class PowerLaw(RecurrenceModel):
         """A copy under a power-law prior, or under a dict of distributions."""
         chose_pooling = self.pooled == self.prior.learnt
         pooled = self.pooled if chose_pooling else None
+        kept = {name: each for name, each in self.priors.items() if name not in self.parameter_priors}
         if isinstance(prior, PowerLawPrior):
-            return replace(self, prior=prior, priors={}, pooled=pooled)
-        if prior and not self.prior.overridable:
-            return replace(self, prior=Noninformative(), priors=prior, pooled=pooled)
+            return replace(self, prior=prior, priors=kept, pooled=pooled)
+        if prior and not self.prior.overridable and self.ranges.keys() & prior:
+            return replace(self, prior=Noninformative(), priors={**kept, **prior}, pooled=pooled)
         return super().with_prior(prior)
 
     def auxiliary_dims(self, data: Recurrences) -> dict[str, Dims]:
-        if self.has_own_declaration or not self.prior.samples_count(self._given_priors(data)):
-            return {}
-        return {"reference_count": self.system_dims}
+        count = {"reference_count": self.system_dims} if self._samples_count(data) else {}
+        return count | super().auxiliary_dims(data)
 
-    def auxiliary_draws(self, problem: Any, reported: Values) -> dict[str, np.ndarray]:
+    def _samples_count(self, data: Recurrences) -> bool:
+        return not self.has_own_declaration and self.prior.samples_count(self._given_priors(data))
+
+    def other_forms(self, problem: Any, reported: Values) -> dict[str, np.ndarray]:
+        if not self._samples_count(problem.data):
+            return {}
         log_age = self.prior.log_reference_age(self._for_each_process(problem.constants))
         count = math.exp(reported["shape"] * (log_age - reported["log_scale"]))
         return {"reference_count": math.above_zero(count)}
 
     def improprieties(self, history: History) -> dict[str, np.ndarray]:
-        return {} if self.has_own_declaration else self.prior.improprieties(history, self.priors)
+        return {} if self.has_own_declaration else self.prior.improprieties(history, self.parameter_priors)
 
     def rough_estimates(self, history: History) -> dict[str, np.ndarray]:
         shape = np.nan_to_num(history.likeliest_shape(), nan=1.0)
@@ -181,24 +190,28 @@ class PowerLaw(RecurrenceModel):
         """Without an axis of processes, if there is only one."""
         return self.prior.of_processes(constants, 0) if self.pooled else constants
 
-    def _of_systems(self, values: Values) -> dict[str, Array]:
-        return self.fixed_values | {name: values[name] for name in ("shape", *SCALES) if name in values}
+    @property
+    def _process_names(self) -> tuple[str, ...]:
+        return (*super()._process_names, "log_scale")
 
     def _given_priors(self, data: Recurrences) -> dict[str, Any]:
-        return self.priors_for(data) | self.fixed_values
+        further = self._further_ranges()
+        return {
+            name: each for name, each in self.priors_for(data).items() if name not in further
+        } | self.fixed_values
 
     def _reported_dims(self) -> dict[str, Dims]:
         of_systems = dict.fromkeys(["shape", "scale", "log_scale"], self.system_dims)
         return dict.fromkeys(self.prior.variables, ()) | of_systems
 
     def _prior_ranges(self) -> Mapping[str, tuple[float, float]]:
-        if self.priors and not self.prior.overridable:
+        if isinstance(self.priors, Mapping) and self.parameter_priors and not self.prior.overridable:
             raise ValueError(f"{self.prior} is the whole prior. Give either it or a dict of distributions.")
         return self.prior.overridable
 
     def _prior_lines(self, data: Any) -> list[str]:
         if data is None:
-            return self.prior.lines(self.priors, None)
+            return self.prior.lines(self.parameter_priors, None)
         return self.prior.lines(self._given_priors(data), self.prior_constants(data))
 
     def _proper_example(self) -> str:

@@ -43,4 +43,5 @@ def simulate_histories(
     by_spell = Recurrences(
         np.concatenate([ages, end]), system=rows, failed=np.arange(len(rows)) < len(owner), entry=start[rows]
     )
-    return by_spell.replaced(system=system[by_spell.system], systems=like.systems, unit=like.unit)
+    gaps = {name: getattr(by_spell, name) for name in ("start", "end", "failures")}
+    return like.replaced(system=system[by_spell.system], **gaps)

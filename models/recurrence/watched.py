@@ -9,6 +9,7 @@ import numpy as np
 from scipy import stats
 
 from ...data import Recurrences
+from ..core.design import Design
 from ..core.exit_age import Watch, draw_exit_age, exit_log_density, just_after
 from ..core.problem import Values
 from ..math import Array
@@ -24,6 +25,7 @@ class WatchedGaps:
 
     With exact times, a gap is a life that enters at the last failure and is watched until the system's
     observation ends or pauses, at `limit`. With `grouped` counts, it holds a number of `failures`.
+    The `design` has a row for each system.
     """
 
     system: Array
@@ -31,19 +33,26 @@ class WatchedGaps:
     end: Array
     limit: Array
     failures: Array
+    design: Design
     n_systems: int = field(metadata={"static": True})
     grouped: bool = field(metadata={"static": True})
 
     @classmethod
-    def of(cls, data: Recurrences) -> Self:
+    def of(cls, data: Recurrences, design: Design) -> Self:
         # A break that a failure began is no limit: without the failure, the watch would have gone on.
         closing = np.flatnonzero((data.failures == 0) | (np.diff(data.system, append=-1) != 0))
         last_age = data.end[closing[np.searchsorted(closing, np.arange(len(data.end)))]]
         limit = np.where(data.failures > 0, just_after(last_age), data.end)
-        return cls(data.system, data.start, data.end, limit, data.failures, len(data.systems), data.grouped)
+        return cls(
+            data.system, data.start, data.end, limit, data.failures, design, len(data.systems), data.grouped
+        )
 
     def __len__(self) -> int:
         return len(self.end)
+
+    def own(self, model: Any, values: Values) -> Values:
+        """Each gap's own parameters: those of its system."""
+        return model.of_processes(model.under(self.design, values), self.system)
 
     @property
     def watch(self) -> Watch:
@@ -65,14 +74,14 @@ class WatchedGaps:
         return {"gap": range(len(self))}
 
     def log_likelihood(self, model: Any, draws: Values) -> np.ndarray:
-        own = model.of_processes(draws, self.system)
+        own = self.own(model, draws)
         with np.errstate(all="ignore"):
             if self.grouped:
                 return stats.poisson.logpmf(self.failures, self.expected(model, own))
             return exit_log_density(model, own, self.watch, self.end)
 
     def replicate(self, model: Any, draws: Values, rng: np.random.Generator) -> np.ndarray:
-        own = model.of_processes(draws, self.system)
+        own = self.own(model, draws)
         if self.grouped:
             expected = np.minimum(self.expected(model, own), MOST_EXPECTED)
             return rng.poisson(expected, expected.shape)

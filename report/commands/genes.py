@@ -1,6 +1,5 @@
 """`priorzoo genes`: which genes respond, and by how much?"""
 
-import re
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ import pandas as pd
 from ... import data, models
 from ...data.container import Reading
 from ...data.errors import counted, warn
+from ...data.formulas import require_plain_formula
 from ...inference.expression.fit import ExpressionFit
 from .answer import Answer, Question
 from .comparisons import comparisons_in, of_interest
@@ -16,7 +16,6 @@ from .gene_table import has_heterosis, results
 from .gene_table import write_results as write_results
 
 DATA_SETS = {"maize": data.maize, "simulated": data.simulated_hybrids}
-NAME = r"(?:[^\W\d]\w*|`[\w .\-]+`)"
 SHOWN_GENES = 10
 
 
@@ -31,7 +30,7 @@ def read(
         raise data.DataError(
             "A file of counts needs --samples FILE and --formula F, such as '~ batch + genotype'."
         )
-    require_plain_formula(formula)
+    require_plain_formula(formula, ["C"], "--formula", "Add any computed column to the table of samples.")
     counts = data.read_counts(source, samples, formula, reference=_baselines(reference), **options)
     layout = "counts" if samples is None else f"counts, matched by name to the samples in {samples}"
     return counts.as_read(counts.reading and counts.reading._replace(layout=layout))
@@ -47,16 +46,6 @@ def _baselines(text: str | None) -> dict[str, str]:
 def prepared(counts: data.Counts, keep_all: bool) -> data.Expression:
     counts = counts.as_read(counts.reading or Reading("the data set", {}))
     return data.voom(counts if keep_all else data.expressed(counts))
-
-
-def require_plain_formula(formula: str) -> None:
-    """A formula is code. This lets through only names, C(name), numbers and operators."""
-    rest = re.sub(rf"(?<!\w)C\(\s*{NAME}\s*\)|{NAME}", "x", formula)
-    if not re.fullmatch(r"[x\d\s~+\-*:/()]*", rest) or re.search(r"[x\d)]\s*\(", rest):
-        raise data.DataError(
-            "--formula may hold only column names, C(name), numbers, brackets and ~ + - * : /. Add any "
-            "computed column to the table of samples."
-        )
 
 
 def candidates(
@@ -134,9 +123,9 @@ def _about_list(compared: str, tally: dict[str, Any], total: int, question: Ques
         return f"For {compared}, no gene can be said to move {by_much}, at a false discovery rate of {rate}."
     return (
         f"For {compared}, {listed:,} of {total:,} genes move {by_much}: {tally['up']:,} up and "
-        f"{tally['down']:,} down. Expect up to {rate} of the whole list to be false, on average. One study's "
-        "share can be several times that, if its samples happen to differ together, and so can that of the "
-        "rarer direction."
+        f"{tally['down']:,} down. The model expects at most {rate} of the whole list to be false. Real "
+        "samples share noise, for which it can only partly allow: in trials of three against three, a stated "
+        "5% was 9% on average, and 35% in the worst study. The rate does not hold for each direction alone."
     )
 
 

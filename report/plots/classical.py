@@ -17,10 +17,9 @@ from . import style
 def _mean_count(fit: Any, ages: np.ndarray, start: float) -> np.ndarray:
     """Per system, from the age `start`: at the MLE, or the posterior median."""
     if isinstance(fit, MaximumLikelihood):
-        return np.exp(
-            fit.model.log_count_between(
-                np.full(len(ages), start), ages, fit.model.completed(fit.estimates.to_dict())
-            )
+        by_system = fit.model.under(fit.model.design_for(fit.data), fit.values)
+        return np.exp(fit.model.log_count_between(start + 0 * ages[:, None], ages[:, None], by_system)).mean(
+            axis=1
         )
     curves = (
         (fit.mean_count(age) - fit.mean_count(start)).to_numpy().reshape(fit.draws.count, -1) for age in ages

@@ -64,9 +64,10 @@ def plot_intensity(fit: RecurrenceFit, *, system: Any = None, ax: Axes | None = 
     chosen = (
         np.arange(len(fit.data.systems)) if system is None else positions(fit.data.systems, system, "system")
     )
-    chosen = np.zeros(1, dtype=int) if fit.model.pooled else chosen
+    chosen = chosen if fit.model.systems_differ else np.zeros(1, dtype=int)
     shown = chosen[:: -(-len(chosen) // MOST_CURVES)]
-    model, values = fit.model, fit.model.completed(fit.draws)
+    model = fit.model
+    values = model.completed(model.under(model.design_for(fit.data), fit.draws))
     curves = [
         np.exp(model.log_intensity_at(ages, model.of_processes(values, shown[[i]])))
         for i in range(len(shown))

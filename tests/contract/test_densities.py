@@ -13,7 +13,7 @@ from priorzoo.inference.lifetime import coordinates as of_lifetimes
 from priorzoo.inference.lifetime.gibbs import BlockedGibbs
 from priorzoo.inference.lifetime.guides import Guide
 from priorzoo.inference.lifetime.surface import LifetimeSurface
-from priorzoo.inference.lifetime.terms import split_terms
+from priorzoo.inference.lifetime.terms import groups_of
 from priorzoo.inference.recurrence import exact, hierarchical_gibbs
 from priorzoo.inference.recurrence.gibbs import SliceGibbs
 from priorzoo.inference.recurrence.surface import RecurrenceSurface
@@ -27,12 +27,35 @@ LIVES = [name for name, case in DECLARED.items() if hasattr(case.model, "varying
 
 def declared(problem, values):
     """The log density that `to_numpyro` states, at these values of its latent variables."""
+    if getattr(problem.model, "frailty", False) and "frailty" not in values:
+        systems = np.arange(len(problem.data.systems))
+        return summed_out(problem, values, "frailty", systems, np.arange(-60, 8, 0.05))
     return log_density(problem.model.to_numpyro(problem.data), (), {}, values)[0]
+
+
+def summed_out(problem, values, name, elements, grid):
+    """The same, with each element of one variable integrated out on a grid of its log."""
+    function = problem.model.to_numpyro(problem.data)
+    process = problem.model.gaps_of(problem.data).process
+
+    def by_process(log_value):
+        value = jax.numpy.full(np.shape(elements), jax.numpy.exp(log_value))
+        sites = handlers.trace(handlers.substitute(function, values | {name: value})).get_trace()
+        terms = {
+            name: site["fn"].log_prob(site["value"])
+            for name, site in sites.items()
+            if site["type"] == "sample"
+        }
+        likelihood = jax.ops.segment_sum(terms.pop(problem.inputs.observed.name), process, process.max() + 1)
+        return likelihood + terms.pop(name) + log_value, sum(t.sum() for t in terms.values())
+
+    terms, rest = jax.vmap(by_process)(grid)
+    return jax.nn.logsumexp(terms, axis=0).sum() + rest[0] + (process.max() + 1) * np.log(grid[1] - grid[0])
 
 
 def latent_names(problem):
     sites = jax.eval_shape(lambda: latent_values(trace_somewhere(problem.model.to_numpyro(problem.data))))
-    return list(sites)
+    return [name for name in sites if name != "frailty"]
 
 
 def latent_values(sites):
@@ -65,7 +88,8 @@ def test_numpyro_pymc_and_the_gradient_engines_have_one_density(name):
 
     problem, target = target_of(name)
     names, graph = tuple(latent_names(problem)), problem.to_pymc()
-    assert {variable.name for variable in graph.free_RVs} == set(names)
+    frailties = {"frailty": np.linspace(0.5, 2, 12)} if getattr(problem.model, "frailty", False) else {}
+    assert {variable.name for variable in graph.free_RVs} == {*names, *frailties}
 
     def values_at(position):
         return density.variables(target.program, target.task, position, names)
@@ -81,7 +105,8 @@ def test_numpyro_pymc_and_the_gradient_engines_have_one_density(name):
     pymc_engine = pymc.in_coordinates(graph, target, pymc.as_point(graph, positions[0]), []).compile_logp()
     for position in positions:
         values, expected, engine, jacobian = jax.device_get(densities(position))
-        assert np.isfinite(expected) and in_pymc(values) == pytest.approx(expected, rel=1e-7)
+        whole = float(declared(problem, values | frailties)) if frailties else expected
+        assert np.isfinite(expected) and in_pymc(values | frailties) == pytest.approx(whole, rel=1e-7)
         assert engine == pytest.approx(expected + jacobian, rel=1e-7)
         assert pymc_engine(pymc.as_point(graph, position)) == pytest.approx(engine, rel=1e-7)
 
@@ -91,7 +116,9 @@ def test_the_slice_sampler_splits_that_density_among_the_processes(name):
     _, target = target_of(name)
     position = random_position(target, 0)
     columns = np.stack([np.atleast_1d(value) for value in position.values()], axis=1)
-    by_process = SliceGibbs(target.program, (), tuple(position), 0).log_density(columns, target.task)
+    by_process = SliceGibbs(
+        target.program, (), tuple(position), tuple(map(np.shape, position.values())), 0
+    ).log_density(columns, target.task)
     assert by_process.shape == (len(columns),)
     assert by_process.sum() == pytest.approx(density.log_density(target.program, target.task, position))
 
@@ -101,7 +128,7 @@ def test_the_lifetime_gibbs_sampler_has_it_up_to_a_constant(name):
     problem, _ = target_of(name)
     aids, rng = of_lifetimes.Aids.of(problem), np.random.default_rng(0)
     groups = len(problem.coords.get("group", [0]))
-    sampler = BlockedGibbs(problem.model, problem.model.effects_under(aids.priors), groups)
+    sampler = BlockedGibbs.of(problem.model, aids, groups)
 
     def state_at(point):
         return sampler.first_state(np.zeros((groups, 0)))._replace(point=sampler.point_at(*point, aids))
@@ -123,24 +150,7 @@ def test_the_lifetime_gibbs_sampler_has_it_up_to_a_constant(name):
 
 
 def with_levels_summed_out(problem, values, log_counts):
-    """The declared log density, with each process's reference count integrated out on a grid of its log."""
-    function = problem.model.to_numpyro(problem.data)
-    process = problem.model.gaps_of(problem.data).process
-    size = np.shape(values["shape"])
-
-    def by_process(log_count):
-        count = jax.numpy.full(size, jax.numpy.exp(log_count))
-        sites = handlers.trace(handlers.substitute(function, values | {"reference_count": count})).get_trace()
-        terms = {
-            name: site["fn"].log_prob(site["value"])
-            for name, site in sites.items()
-            if site["type"] == "sample"
-        }
-        likelihood = jax.ops.segment_sum(terms.pop(problem.inputs.observed.name), process, process.max() + 1)
-        return likelihood + terms.pop("reference_count") + log_count, sum(t.sum() for t in terms.values())
-
-    terms, rest = jax.vmap(by_process)(log_counts)
-    return float(jax.nn.logsumexp(terms, axis=0).sum() + rest[0]) + (process.max() + 1) * np.log(0.01)
+    return float(summed_out(problem, values, "reference_count", values["shape"], log_counts))
 
 
 LOG_COUNTS = np.arange(-25, 10, 0.01)
@@ -176,6 +186,7 @@ def test_the_collapsed_gibbs_sampler_has_it_with_the_levels_integrated_out(name)
     assert np.isfinite(differences[0]) and differences == pytest.approx([differences[0]] * 3, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_genes_two_factors_are_a_mixture_of_multivariate_normals():
     problem, _ = target_of("mixture")
     drawn = problem.model.draw_prior(problem.data, (), np.random.default_rng(0))
@@ -202,8 +213,8 @@ PLAIN = [
 def test_the_numpy_surfaces_have_it_up_to_a_constant(name):
     problem, _ = target_of(name)
     if name in LIVES:
-        terms = split_terms(problem.data, bool(problem.model.varying))
-        guides = dict.fromkeys(problem.model.varying, Guide(np.arange(4.0), np.ones(4)))
+        terms = groups_of(problem.model, problem.data)
+        guides = dict.fromkeys(problem.model.varying, Guide(np.arange(len(terms)) * 1.0, np.ones(len(terms))))
         surface = LifetimeSurface(problem, terms, terms, guides)
     else:
         surface = RecurrenceSurface(problem)
@@ -211,7 +222,7 @@ def test_the_numpy_surfaces_have_it_up_to_a_constant(name):
 
     def latent_at(points):
         values = surface.variables(points)
-        values |= problem.model.auxiliary_draws(problem, values) if "reference_count" in names else {}
+        values |= problem.model.other_forms(problem, values) if "reference_count" in names else {}
         return {name: values[name] for name in names}
 
     def offset(point):

@@ -11,8 +11,8 @@ from priorzoo import inference, models
 from helpers import assert_same_distribution
 from zoo import CASES
 
-MARKS = {"power law": pytest.mark.quick, "weibull": ()}
-"""One model of each kind of reliability data; the others are slow."""
+MARKS = {"power law": pytest.mark.quick}
+"""The others are slow."""
 
 
 def fitted(model, sample, engine):

@@ -41,7 +41,7 @@ class AlikeGroups(models.Weibull):
 class Stated(models.ConstantRate):
     def numpyro_model(self, gaps, priors, constants):
         mtbf = numpyro.sample("mtbf", dist.InverseGamma(20.0, 1e4))
-        self.numpyro_failures(gaps, {"rate": numpyro.deterministic("rate", 1 / mtbf)})
+        self.numpyro_failures(gaps, {"rate": numpyro.deterministic("rate", 1 / mtbf)}, priors)
 
 
 def test_a_variant_of_a_lifetime_model_has_its_own_posterior_and_all_the_questions(tmp_path):

@@ -11,7 +11,7 @@ from priorzoo.models.expression.statistics import GeneStatistics
 
 from helpers import Z, mean_and_error
 
-pytestmark = pytest.mark.filterwarnings("ignore::priorzoo.inference.ConvergenceWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::priorzoo.inference.ConvergenceWarning")]
 
 DESIGN = np.column_stack([np.ones(6), np.repeat([0.0, 1.0], 3)])
 MIXTURE = models.MixtureRegression(10)

@@ -28,7 +28,7 @@ def fit():
 
 @pytest.fixture(scope="module")
 def in_full(fit):
-    return psis(fit.scorer.log_likelihood, np.arange(len(fit.scorer.rows.count)), 2000, fit.scorer.efficiency)
+    return psis(fit.scorer.log_likelihood, np.arange(len(fit.scorer.counts)), 2000, fit.scorer.efficiency)
 
 
 def test_screened_loo_has_the_scores_and_flags_of_full_psis(fit, in_full, monkeypatch):

@@ -1,0 +1,58 @@
+"""A group's log likelihood as a weighted sum over its rows, where rows of one age can differ."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...data import Lifetimes
+from ...models import LifetimeModel
+from ...models.core.design import Design
+from ...models.core.problem import Values
+
+BLOCK_VALUES = 2**17
+
+
+class Rows(NamedTuple):
+    """Distinct rows, each with its number of units or, once compressed, another positive `weight`."""
+
+    entry: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    weight: np.ndarray
+    group: np.ndarray
+    design: Design
+
+    @classmethod
+    def of(cls, model: LifetimeModel, data: Lifetimes) -> tuple["Rows", np.ndarray]:
+        """With the position among them of each row of the data."""
+        design = model.design_for(data)
+        firsts, position = data.distinct_rows(*design.columns)
+        everyone = cls(data.entry, data.lower, data.upper, data.count, data.group, design)
+        return everyone.take(firsts)._replace(weight=np.bincount(position, data.count)), position
+
+    def take(self, rows: np.ndarray) -> "Rows":
+        entry, lower, upper, weight, group = (column[rows] for column in self[:5])
+        return Rows(entry, lower, upper, weight, group, self.design.take(rows))
+
+    @property
+    def kind(self) -> np.ndarray:
+        """0 for a survivor, 1 for a failure at a known age, and 2 for one in an interval."""
+        return np.isfinite(self.upper) * (1 + (self.lower < self.upper))
+
+    def each_log_likelihood(self, model: LifetimeModel, values: Values) -> np.ndarray:
+        """Of one unit in each row, at `values` that are columns of draws."""
+        with np.errstate(all="ignore"):
+            return model.row_log_likelihood(
+                self.entry, self.lower, self.upper, model.under(self.design, values)
+            )
+
+    def log_likelihood(self, model: LifetimeModel, values: Values) -> np.ndarray:
+        """Of all, in blocks of one kind that stay in the processor's cache."""
+        draws = max(len(value) for value in values.values() if np.ndim(value))
+        total, step = np.zeros(draws), max(BLOCK_VALUES // draws, 1)
+        for kind in np.unique(self.kind):
+            alike = np.flatnonzero(self.kind == kind)
+            for first in range(0, len(alike), step):
+                block = self.take(alike[first : first + step])
+                total += np.einsum("...j,j->...", block.each_log_likelihood(model, values), block.weight)
+        return total

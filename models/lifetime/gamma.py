@@ -1,0 +1,36 @@
+"""The gamma distribution of life."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from ...data import Lifetimes
+from .. import math
+from ..core.incomplete_gamma import log_gamma_quantile, log_gamma_tail, log_kernel
+from ..core.priors import POSITIVE, Spelling, stated
+from ..core.problem import Values
+from ..math import Array
+from .b_life import ScaledLife
+from .weibull import SCALE_PRIOR_TEXT, scale_prior
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Gamma(ScaledLife):
+    """The wait for `shape` shocks that come once per `scale`. Its hazard levels off at 1 / scale."""
+
+    equations = ("density(t) = (t / scale)^shape exp(-t / scale) / (t Gamma(shape))",)
+    ranges = {"shape": POSITIVE, "scale": POSITIVE}
+    default_prior_text = {"shape": "LogNormal(0.5, 1.5)", "scale": SCALE_PRIOR_TEXT}
+    paper = "gamma"
+
+    def _stated_priors(self, data: Lifetimes) -> Mapping[str, Spelling]:
+        return {"shape": stated("LogNormal", 0.5, 1.5), "scale": scale_prior(data)}
+
+    def log_life_per_scale(self, fraction: Array, values: Values) -> Array:
+        return log_gamma_quantile(values["shape"], fraction)
+
+    def log_survival_at(self, t: Array, values: Values) -> Array:
+        return log_gamma_tail(values["shape"], t / values["scale"])
+
+    def log_hazard_at(self, t: Array, values: Values) -> Array:
+        log_density = log_kernel(values["shape"], t / values["scale"]) - math.log(t)
+        return log_density - self.log_survival_at(t, values)

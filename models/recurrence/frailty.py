@@ -1,0 +1,37 @@
+"""A Gamma multiplier of each system's intensity, with mean 1. It can be integrated out exactly."""
+
+import numpy as np
+
+from .. import math
+from ..core.numerics import draw_log_gamma
+from ..core.priors import stated
+from ..math import Array
+
+FRAILTY, VARIANCE = "frailty", "frailty_variance"
+VARIANCE_PRIOR = stated("Exponential", 1.0)
+LEAST_VARIANCE = 1e-12
+STIRLING_ABOVE = 200.0
+
+
+def gamma_size(variance: Array) -> Array:
+    """Its shape, and also its rate."""
+    return 1 / (variance + LEAST_VARIANCE)
+
+
+def log_frailty_integral(variance: Array, failures: Array, expected: Array) -> Array:
+    """The log of the mean of frailty^failures exp(-frailty expected)."""
+    size = gamma_size(variance)
+    return _log_rising_ratio(size, failures) - (size + failures) * math.log1p(expected / size)
+
+
+def _log_rising_ratio(size: Array, count: Array) -> Array:
+    """log(Gamma(size + count) / (Gamma(size) size^count)), whose parts all but cancel for a large size."""
+    direct = math.gammaln(size + count) - math.gammaln(size) - count * math.log(size)
+    stirling = (size + count - 0.5) * math.log1p(count / size) - count - count / (12 * size * (size + count))
+    return math.where(size > STIRLING_ABOVE, stirling, direct)
+
+
+def draw_frailty(variance: Array, failures: Array, expected: Array, rng: np.random.Generator) -> np.ndarray:
+    """Given a system's failures, and those that it would expect with a frailty of 1."""
+    size, rate = np.broadcast_arrays(gamma_size(variance) + failures, gamma_size(variance) + expected)
+    return math.above_zero(np.exp(draw_log_gamma(size, size.shape, rng)) / rate)

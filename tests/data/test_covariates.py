@@ -1,0 +1,49 @@
+"""Covariates in the containers and their readers."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from priorzoo import data
+
+UNITS = pd.DataFrame(
+    {"time": [5, 7, 9], "failed": [1, 0, 1], "group": list("aba"), "volts": [2.5, 3, 4], "lot": list("xyx")}
+)
+REPAIRS = pd.DataFrame(
+    {"system": list("bbaa"), "time": [3, 9, 4, 8], "failed": [1, 0, 1, 0], "dose": [2, np.nan, 1, 1]}
+)
+
+
+def test_a_units_covariates_stay_with_it(tmp_path):
+    UNITS.to_csv(tmp_path / "units.csv", index=False)
+    lives = data.read_lifetimes(tmp_path / "units.csv", covariates=["volts", "lot"])
+    assert lives.select(group="a").covariates.to_dict("list") == {"volts": [2.5, 4], "lot": ["x", "x"]}
+    assert data.read_lifetimes(lives.to_frame(), covariates=["volts", "lot"]) == lives
+    given = UNITS[["volts", "lot"]]
+    assert (
+        data.Lifetimes(UNITS["time"], failed=UNITS["failed"], group=UNITS["group"], covariates=given) == lives
+    )
+
+
+def test_a_system_has_one_value_which_one_row_may_give():
+    fleet = data.read_recurrences(REPAIRS, covariates=["dose"])
+    assert fleet.covariates["dose"].to_dict() == {"a": 1, "b": 2}
+    assert fleet.select(system="b").covariates["dose"].to_dict() == {"b": 2}
+    assert data.read_recurrences(fleet.to_frame(), covariates=["dose"]) == fleet
+    by_system = pd.DataFrame({"dose": [1, 2]}, ["a", "b"])
+    columns = {name: REPAIRS[name] for name in ("time", "system", "failed")}
+    assert data.Recurrences(**columns, covariates=by_system) == fleet
+
+
+@pytest.mark.parametrize(
+    ("read", "table", "name", "message"),
+    [
+        (data.read_recurrences, REPAIRS.assign(dose=[2, 3, 1, 1]), "dose", "its rows disagree"),
+        (data.read_recurrences, REPAIRS.assign(dose=[2, 2, None, None]), "dose", "has no value"),
+        (data.read_lifetimes, UNITS.drop(columns="volts").assign(lot=["x", "", "y"]), "lot", "missing"),
+        (data.read_lifetimes, UNITS, "amps", "amps"),
+    ],
+)
+def test_a_bad_covariate_is_refused(read, table, name, message):
+    with pytest.raises(data.DataError, match=message):
+        read(table, covariates=[name])
