@@ -31,7 +31,7 @@ LIFETIME_COLUMNS = {
     "retired": "column: 1 for a unit taken out of service without failing",
     "serial": "column: which unit, if one has several rows",
     "inspected": "column: units inspected, among which --failed counts the failures",
-    "mode": "column: the way in which a unit failed",
+    "mode": "column: the way in which a unit failed; each way then gets its own model",
 }
 AGE_OPTIONS = {
     "failed": "column: 1 for a failure",
@@ -92,6 +92,13 @@ def _truth(text: str) -> bool:
     return text.lower() in ("true", "yes")
 
 
+def _setting(text: str) -> dict[str, str]:
+    pairs = [part.partition("=") for part in text.split(",")]
+    if not all(name.strip() and value.strip() for name, _, value in pairs):
+        raise argparse.ArgumentTypeError(f"expected NAME=VALUE, as in celsius=130,lot=A, not {text!r}")
+    return {name.strip(): value.strip() for name, _, value in pairs}
+
+
 def _add_command(
     commands: Any, name: str, purpose: str, sources: str, reading: dict[str, str]
 ) -> argparse.ArgumentParser:
@@ -135,7 +142,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     purpose = "how long do units last, which group is best, and how many spares are needed?"
     lifetimes = _add_command(
-        commands, "lifetimes", purpose, "FILE|backblaze|fans|simulated", LIFETIME_COLUMNS | AGE_OPTIONS
+        commands, "lifetimes", purpose, "FILE|backblaze|fans|motors|simulated", LIFETIME_COLUMNS | AGE_OPTIONS
     )
     for command, default in [(repairs, "the span of ages"), (lifetimes, "the mean age")]:
         command.add_argument(
@@ -143,6 +150,17 @@ def _parser() -> argparse.ArgumentParser:
             type=_positive,
             metavar="H",
             help=f"how far to forecast (default: a fifth of {default})",
+        )
+        command.add_argument(
+            "--predictors",
+            metavar="FORMULA",
+            help="the columns that may matter, as in 'arrhenius(celsius) + lot'",
+        )
+        command.add_argument(
+            "--at",
+            type=_setting,
+            metavar="NAME=VALUE,...",
+            help="their values in use, as in celsius=130,lot=A",
         )
     repairs.add_argument(
         "--shape", type=_positive, help="the power law's shape, for a lower bound on the MTBF (1: constant)"

@@ -41,8 +41,14 @@ COLUMNS = (
 )
 
 
-def html(fits: Any, path: str | os.PathLike[str], *, horizon: float | None = None) -> None:
-    """Write the answer, comparison, plots, diagnostics and data of a fit, or of a dict of fits by name."""
+def html(
+    fits: Any, path: str | os.PathLike[str], *, horizon: float | None = None, at: dict[str, Any] | None = None
+) -> None:
+    """Write the answer, comparison, plots, diagnostics and data of a fit, or of a dict of fits by name.
+
+    `horizon` is how far to forecast, and `at` the covariates of the use condition.
+    """
+    question = Question(horizon, at=at)
     fits = {type(fits.model).__name__: fits} if isinstance(fits, inference.Fit) else fits
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
@@ -50,11 +56,11 @@ def html(fits: Any, path: str | os.PathLike[str], *, horizon: float | None = Non
         ranked = {name: fits[name] for name in table.index}
         ours = {name: fit for name, fit in ranked.items() if _answers_questions(fit)}
         data = ranked[table.index[0]].data
-        answer = SUBJECTS[type(data)][1].answer(ours, Question(horizon)) if ours else Answer([], {})
+        answer = SUBJECTS[type(data)][1].answer(ours, question) if ours else Answer([], {})
     cautions = list(dict.fromkeys(str(warning.message) for warning in caught))
     for caution in {str(warning.message): warning.message for warning in caught}.values():
         warnings.warn(caution, stacklevel=2)
-    Page(data, answer, ranked, table, cautions, [], horizon).write(path)
+    Page(data, answer, ranked, table, cautions, [], question).write(path)
 
 
 @dataclass(frozen=True)
@@ -67,7 +73,7 @@ class Page:
     table: pd.DataFrame | None
     cautions: list[str]
     notes: list[str]
-    horizon: float | None
+    question: Question
 
     def write(self, path: str | os.PathLike[str]) -> None:
         title = SUBJECTS[type(self.data)][0]
@@ -100,7 +106,8 @@ class Page:
         if answer.weights:
             heaviest = max(answer.weights, key=answer.weights.__getitem__)
             caption = f"The fit of {heaviest}"
-            yield _tag("h3", caption) + _image(plot(self.ranked[heaviest], horizon=self.horizon), caption)
+            figure = plot(self.ranked[heaviest], horizon=self.question.horizon, at=self.question.at)
+            yield _tag("h3", caption) + _image(figure, caption)
 
     def _about_models(self, table: pd.DataFrame) -> Iterator[str]:
         yield _tag("h2", "Which model") + _tag("p", verdict(table))

@@ -1,9 +1,11 @@
 """Numbers and verdicts as a person would write them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from math import floor, inf, isfinite, log10
+from typing import Any
 
 from ..data.tables.headers import UNITS
+from ..inference.core.settings_at import spelt
 
 LEVEL = 0.9
 """The probability in every interval that is put into words."""
@@ -50,6 +52,10 @@ def _whole(count: float) -> str:
 def _interval(found: dict[str, float], spell: Callable[[float], str]) -> str:
     upper = "upwards" if found["upper"] == inf else f"to {spell(found['upper'])}"
     return f"{LEVEL:.0%} interval {spell(found['lower'])} {upper}"
+
+
+def listed_setting(setting: Mapping[str, Any]) -> str:
+    return " and ".join(f"{name} is {spelt(value)}" for name, value in setting.items())
 
 
 def p_value(value: float) -> str:

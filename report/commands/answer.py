@@ -11,11 +11,14 @@ from ...inference.core.fit import tail_levels
 from ...inference.core.prior_share import MOSTLY
 from ..wording import LEVEL, rounded
 
+MOST_NAMED = 3
+
 
 @dataclass(frozen=True)
 class Question:
     """How far to forecast, a shape that is known, and a planned age of retirement.
 
+    A formula of `predictors`, the setting to answer `at`, and the column of failure modes to fit one by one.
     Of genes: the comparison of interest, the least effect that matters, and the false discovery rate.
     """
 
@@ -25,6 +28,9 @@ class Question:
     compare: str | None = None
     threshold: float = 0.5
     fdr: float = 0.05
+    predictors: str | None = None
+    at: dict[str, Any] | None = None
+    mode: str | None = None
 
 
 @dataclass(frozen=True)
@@ -39,6 +45,13 @@ class Answer:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     weights: dict[Any, float] = field(default_factory=dict)
     appendix: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+    @classmethod
+    def joined(cls, parts: list["Answer"], weights: dict[Any, float]) -> "Answer":
+        sentences = [sentence for part in parts for sentence in part.sentences]
+        facts = {name: value for part in parts for name, value in part.facts.items()}
+        tables = {caption: table for part in parts for caption, table in part.tables.items()}
+        return cls(sentences, facts, tables, weights)
 
 
 def estimate(draws: Any) -> dict[str, float]:
@@ -93,9 +106,8 @@ def verdict(table: pd.DataFrame) -> str:
     best, close = table.index[0], table.index[is_close(table)][1:]
     if len(table) == 1:
         return f"Only one model was fitted, {best}."
-    lead = (
-        f"but not clearly better than {' or '.join(map(str, close))}" if len(close) else "by a clear margin"
-    )
+    rivals = " or ".join(map(str, close)) if len(close) <= MOST_NAMED else f"{len(close)} of the others"
+    lead = f"but not clearly better than {rivals}" if len(close) else "by a clear margin"
     return f"Of the {len(table)} models, {best} predicts held-out data best, {lead}."
 
 

@@ -7,29 +7,41 @@ from scipy import optimize
 
 from ...data import Lifetimes
 from ...inference.core.average import Qualified
+from ...inference.core.settings_at import in_words, settings_of
 from ...inference.lifetime.average import LifetimeAverage
 from ..wording import LEVEL, rounded, share_interval, with_interval, with_unit
 from .answer import doubts_about, estimate
+from .effects import about_setting
 
 TENTH = 0.1
 TELL_SHAPE = "If you know the Weibull shape, give it with --shape."
+BEYOND_AGES = "That is an extrapolation beyond the ages observed."
 PLATEAU_FAILURES, PLATEAU_SHARE = 10, 0.05
 """A plateau takes this many failures, of which at most that share came in the later half of the running."""
 LEAST_UNREACHED = 0.2
 """The share of the draws that must agree. Those of a GLFP never do, since it always wears out."""
 
 
-def b10_life(mixed: LifetimeAverage, remedy: str) -> tuple[Qualified, list[str], dict[str, Any]]:
+def b10_life(
+    mixed: LifetimeAverage, remedy: str, at: dict[str, Any] | None
+) -> tuple[Qualified, list[str], dict[str, Any]]:
     """The draws, the sentences and the facts."""
     lives, last_age = mixed.data, mixed.data.time.max()
     whose = "the units of an average group" if mixed.weight_of(lambda model: model.varying) else "all units"
-    life = mixed.draws_of(lambda fit: fit.quantile(TENTH, population="average"))
+    if at is not None:
+        whose = f"{whose.removeprefix('all ')} at {in_words(settings_of(lives, at, []).iloc[0])}"
+    life = mixed.draws_of(lambda fit: fit.quantile(TENTH, population="average", at=at))
     b10 = estimate(life.answer)
-    so_far = estimate(mixed.draws_of(lambda fit: fit.cdf(last_age, population="average")).answer)
+    so_far = estimate(mixed.draws_of(lambda fit: fit.cdf(last_age, population="average", at=at)).answer)
     failed = f"By age {with_unit(f'{last_age:,.6g}', lives.unit)}, {share_interval(so_far)} of {whose} fail."
 
     facts = {"b10": b10, "failed_by_last_age": {"age": last_age, **so_far}}
-    if has_plateau(lives) and so_far["upper"] < TENTH and np.isinf(life.answer).mean() > LEAST_UNREACHED:
+    if (
+        at is None
+        and has_plateau(lives)
+        and so_far["upper"] < TENTH
+        and np.isinf(life.answer).mean() > LEAST_UNREACHED
+    ):
         plateau = (
             "The failures have levelled off: fewer than a tenth will ever fail, unless another cause sets in "
             "at greater ages, of which the data say nothing."
@@ -42,7 +54,13 @@ def b10_life(mixed: LifetimeAverage, remedy: str) -> tuple[Qualified, list[str],
     elif b10["upper"] == np.inf:
         sentences.append(failed)
     about_b10 = _about_b10(b10, whose, lives, is_disputed=bool(life.rivals))
-    return life, [*sentences, " ".join(about_b10 + doubts_about(life, remedy))], facts
+    if about_setting(lives, at) and BEYOND_AGES in about_b10:
+        about_b10.remove(BEYOND_AGES)
+    return (
+        life,
+        [*sentences, " ".join(about_b10 + doubts_about(life, remedy) + about_setting(lives, at))],
+        facts,
+    )
 
 
 def _about_b10(b10: dict[str, float], whose: str, lives: Lifetimes, is_disputed: bool) -> list[str]:
@@ -56,7 +74,7 @@ def _about_b10(b10: dict[str, float], whose: str, lives: Lifetimes, is_disputed:
             f"It takes at least {least} for a tenth to fail, with probability {(1 + LEVEL) / 2:.0%}."
         ]
     if b10["median"] > lives.time.max():
-        sentences.append("That is an extrapolation beyond the ages observed.")
+        sentences.append(BEYOND_AGES)
     if b10["upper"] == np.inf and not is_disputed:
         sentences.append("The data do not settle an upper limit.")
     return sentences

@@ -1,111 +1,109 @@
 """`priorzoo lifetimes`: how long do units last, which group is best, and how many spares are needed?"""
 
+from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from ... import data, inference, models
+from ... import data, inference
 from ...data.errors import counted
 from ...inference.core.average import Qualified
 from ...inference.core.predictive import CountBlend
 from ...inference.core.prior_share import unqualified
+from ...inference.core.settings_at import in_words
 from ...inference.lifetime.average import LifetimeAverage
-from ...inference.lifetime.engines import distinct_failure_ages
 from ...inference.lifetime.fit import LifetimeFit
-from ...models.core.priors import stated
-from ...models.lifetime.weibull import mean_age, time_per_failure
+from ...models.lifetime.weibull import mean_age
+from .. import stresses
 from ..wording import (
     LEVEL,
     SIGNIFICANT,
     count_interval,
     default_horizon,
+    listed_setting,
     p_value,
     percent,
     rounded,
     with_unit,
 )
-from .answer import Answer, Question, doubted, doubts_about, predicted
+from . import effects
+from .answer import Answer, Question, doubted, doubts_about, estimate, predicted
+from .failure_modes import about_modes
 from .few_failures import life_bounds as bounds
 from .life import TELL_SHAPE, TENTH, b10_life
+from .life_models import candidates as candidates
 
-DATA_SETS = {"backblaze": data.backblaze, "fans": data.generator_fans, "simulated": data.simulated_fleet}
+DATA_SETS = {
+    "backblaze": data.backblaze,
+    "fans": data.generator_fans,
+    "motors": data.motor_insulation,
+    "simulated": data.simulated_fleet,
+}
 read = data.read_lifetimes
 SERVICE_LEVEL = 0.95
-FAILURES_FOR_GLFP = 20
-"""With fewer, two failure modes cannot be told apart."""
 FEW_FAILURES = 2
-FAILURES_BEYOND_PRIOR = 100
-SHOWN_GROUPS = 8
+SHOWN_GROUPS, SHOWN_SETTINGS = 8, 6
 CLEARLY_BEST = 0.75
-
-
-def candidates(lives: data.Lifetimes, question: Question) -> dict[str, models.LifetimeModel]:
-    """None without a failure, since any fit would then repeat its prior."""
-    if not lives.n_failures:
-        return {}
-    priors = _priors_for_extrapolating(lives) if question.shape is None else {"shape": question.shape}
-    if len(lives.groups) == 1:
-        simple = {"Weibull": models.Weibull(priors=priors)}
-        of_shape = {name: prior for name, prior in priors.items() if name == "shape"}
-        richer = {"LFP": models.LFP(priors=of_shape), "GLFP": models.GLFP()}
-    else:
-        simple = {
-            "Weibull pooled": models.Weibull(priors=priors),
-            "Weibull +scale": models.Weibull(varying="scale", priors=priors),
-        }
-        richer = {f"GLFP {name}": model for name, model in models.glfp_ladder().items()}
-    if question.shape is not None:
-        return {f"{name}, shape {question.shape:g}": model for name, model in simple.items()}
-    return {**simple, **{name: model for name, model in richer.items() if _can_identify(lives, model)}}
-
-
-def _priors_for_extrapolating(lives: data.Lifetimes) -> dict[str, Any]:
-    """The defaults lean to a constant hazard, which makes wear-out that is seen early look too mild."""
-    if lives.n_failures >= min(TENTH * lives.n_units, FAILURES_BEYOND_PRIOR):
-        return {}
-    return {
-        "shape": stated("LogNormal", 0.5, 1.5),
-        "scale": stated("LogNormal", np.log(time_per_failure(lives)), 10.0),
-    }
-
-
-def _can_identify(lives: data.Lifetimes, model: models.LifetimeModel) -> bool:
-    has_two_modes = bool(model.spike_shapes)
-    has_enough = lives.n_failures >= FAILURES_FOR_GLFP or not has_two_modes
-    return has_enough and distinct_failure_ages(lives) >= len(model.parameters)
 
 
 def answer(ranked: dict[str, LifetimeFit], question: Question) -> Answer:
     """`ranked` holds the fits, best first."""
     mixed = inference.average(ranked)
-    lives, remedy = mixed.data, TELL_SHAPE if question.shape is None else ""
+    lives, stressed = mixed.data, effects.model_with_predictors(mixed)
     horizon = default_horizon(mean_age(lives)) if question.horizon is None else question.horizon
-    life, sentences, facts = b10_life(mixed, remedy)
-    tables = {}
+    at = None if stressed is None else stresses.typical(stressed, lives, question.at)
+    has_modes = mixed.weight_of(lambda model: model.scores_modes) > 0
+    life, sentences, facts = b10_life(
+        mixed, TELL_SHAPE if question.shape is None and not has_modes else "", at
+    )
+    parts = [Answer(sentences, facts)]
+    if stressed is not None:
+        parts.append(_about_stresses(mixed, stressed, question, at))
+    if has_modes:
+        parts.append(about_modes(mixed, at))
     has_run = (lives.lower > lives.entry).any()
-    if has_run and (question.shape is not None or lives.n_failures <= FEW_FAILURES):
+    if has_run and stressed is None and (question.shape is not None or lives.n_failures <= FEW_FAILURES):
         classical = bounds(lives, question)
-        sentences += classical.sentences
-        facts["bounds"] = classical.facts["bounds"]
+        parts.append(Answer(classical.sentences, {"bounds": classical.facts["bounds"]}))
 
     forecast = mixed.distribution_of(
         lambda fit: fit.forecast(horizon, retire_at=question.retire_at), CountBlend
     )
     count, spares = predicted(forecast.answer), int(forecast.answer.ppf(SERVICE_LEVEL))
-    sentences += _about_failures(lives, forecast, count, horizon, spares)
-    facts |= {"forecast": {"horizon": horizon, **count}, "spares": spares}
+    facts = {"forecast": {"horizon": horizon, **count}, "spares": spares}
     facts |= {"assumption": forecast.answer.assumption, **doubted({"b10": life, "forecast": forecast})}
+    parts.append(Answer(_about_failures(lives, forecast, count, horizon, spares), facts))
 
     if mixed.weight_of(lambda model: model.varying) > 0.5:
-        ranking = _ranking(mixed, horizon, question.retire_at)
-        sentences.append(_about_favourite(ranking))
-        facts["groups"] = ranking.reset_index().to_dict("records")
-        tables[_caption(ranking)] = _printable(ranking.head(SHOWN_GROUPS))
+        ranking = _ranking(mixed, horizon, question.retire_at, at)
+        tables = {_caption(ranking, at): _printable(ranking.head(SHOWN_GROUPS))}
+        parts.append(
+            Answer([_about_favourite(ranking)], {"groups": ranking.reset_index().to_dict("records")}, tables)
+        )
     elif len(lives.groups) > 1:
-        sentences.append("The groups do not differ enough to rank.")
-    check, facts["goodness_of_fit"] = _goodness_of_fit(*next(iter(ranked.items())))
-    return Answer([*sentences, check], facts, tables, mixed.weights.to_dict())
+        parts.append(Answer(["The groups do not differ enough to rank."], {}))
+    check, outcome = _goodness_of_fit(*next(iter(ranked.items())))
+    return Answer.joined([*parts, Answer([check], {"goodness_of_fit": outcome})], mixed.weights.to_dict())
+
+
+def _about_stresses(mixed: LifetimeAverage, model: Any, question: Question, at: Any) -> Answer:
+    def b10(fit: LifetimeFit, settings: pd.DataFrame, mode: str | None = None) -> Any:
+        return fit.quantile(TENTH, at=settings, population="average", mode=mode)
+
+    sentences, changes = [], []
+    if question.at is None:
+        sentences.append("That is at the data's median or baseline. Name the conditions of use with --at.")
+    for mode in model.mode_names if model.scores_modes else [None]:
+        verbs = effects.LIFE if mode is None else [f"{verb} under {mode}" for verb in effects.LIFE]
+        said, found = effects.about_effects(mixed, partial(b10, mode=mode), verbs, at)
+        sentences += said
+        changes += [each if mode is None else {"mode": mode, **each} for each in found]
+    settings = stresses.tested(model, mixed.data, SHOWN_SETTINGS)
+    draws = mixed.draws_of(lambda fit: b10(fit, settings)).answer
+    rows = {in_words(setting): estimate(draws.isel(setting=row)) for row, setting in settings.iterrows()}
+    table = pd.DataFrame(rows).T.map(rounded).rename(columns={"median": "B10"})
+    caption = f"The B10 life at settings in the data, with {LEVEL:.0%} intervals"
+    return Answer(sentences, {"at": at, "effects": changes}, {caption: table})
 
 
 def _about_failures(
@@ -139,9 +137,9 @@ def _goodness_of_fit(name: str, best: LifetimeFit) -> tuple[str, dict[str, Any] 
     return f"The best candidate still fits badly ({result}), so take these intervals as rough.", facts
 
 
-def _ranking(mixed: LifetimeAverage, horizon: float, retire_at: float | None) -> pd.DataFrame:
+def _ranking(mixed: LifetimeAverage, horizon: float, retire_at: float | None, at: Any) -> pd.DataFrame:
     with unqualified():
-        ranking = mixed.rank(level=LEVEL)
+        ranking = mixed.rank(level=LEVEL, at=at)
         spares = [
             mixed.spares(horizon, SERVICE_LEVEL, group=label, retire_at=retire_at) for label in ranking.index
         ]
@@ -156,11 +154,12 @@ def _about_favourite(ranking: pd.DataFrame) -> str:
     return found if chance > CLEARLY_BEST else f"No group is clearly the best. {found}"
 
 
-def _caption(ranking: pd.DataFrame) -> str:
+def _caption(ranking: pd.DataFrame, at: Any) -> str:
     which = (
         "Groups" if len(ranking) <= SHOWN_GROUPS else f"The best {SHOWN_GROUPS} of {len(ranking):,} groups"
     )
-    return f"{which} by B10 life, with {LEVEL:.0%} intervals"
+    where = "" if at is None else f" where {listed_setting(at)}"
+    return f"{which} by B10 life{where}, with {LEVEL:.0%} intervals"
 
 
 def _printable(ranking: pd.DataFrame) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from ...data import Expression, Lifetimes, Recurrences
+from ...data.covariates import ROLE
 from ...data.errors import counted
 
 
@@ -10,7 +11,7 @@ def how_read(data: Any) -> list[str]:
     """The role of each column, and then what the rows came to. Nothing for data that no reader made."""
     if (reading := data.reading) is None:
         return []
-    roles = ", ".join(f"{role.replace('_', ' ')} = {header!r}" for role, header in reading.headers.items())
+    roles = ", ".join(f"{_role_name(role)} = {header!r}" for role, header in reading.headers.items())
     layout = f" as {reading.layout}" if reading.layout else ""
     left_out = f"Left out: {'; '.join(reading.left_out)}." if reading.left_out else "Nothing was left out."
     baselines = [
@@ -18,6 +19,10 @@ def how_read(data: Any) -> list[str]:
     ]
     found = " ".join([TALLIES[type(data)](data), left_out, *baselines])
     return [f"Read {reading.source}{layout}: {roles}.", found] if roles else [found]
+
+
+def _role_name(role: str) -> str:
+    return "covariate" if role.startswith(ROLE) else role.replace("_", " ")
 
 
 def _of_lifetimes(lives: Lifetimes) -> str:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ... import data, inference, models
 from ...inference.core.predictive import CountBlend, TimeBlend
+from ...inference.core.settings_at import in_words, settings_of
 from ...inference.recurrence.average import RecurrenceAverage
 from ...inference.recurrence.fit import RecurrenceFit
 from ...inference.recurrence.trend import rate_ratio
@@ -22,6 +23,7 @@ from ..wording import (
     with_interval,
     with_unit,
 )
+from . import effects
 from .answer import Answer, Question, doubted, doubts_about, estimate, predicted
 from .few_failures import is_too_little
 from .few_failures import mtbf_bounds as bounds
@@ -31,16 +33,21 @@ read = data.read_recurrences
 CONVINCING = 0.975
 """So that one steady fleet in twenty is given a trend, in the two directions together."""
 SHOWN_SYSTEMS = 4
+FORMS = {"power law": models.PowerLaw, "log-linear": models.LogLinear, "constant rate": models.ConstantRate}
 
 
 def candidates(histories: data.Recurrences, question: Question) -> dict[str, models.RecurrenceModel]:
+    effects.require_setting(histories, question)
     if is_too_little(histories):
         return {}
-    pooled = {
-        "power law": models.PowerLaw(),
-        "log-linear": models.LogLinear(),
-        "constant rate": models.ConstantRate(),
-    }
+    if question.predictors is not None:
+        # Without a frailty, the other differences between systems would pass for effects.
+        options: dict[str, Any] = {
+            "predictors": {"intensity": question.predictors},
+            "frailty": len(histories.systems) > 1,
+        }
+        return {f"{name} with frailty": form(**options) for name, form in FORMS.items()}
+    pooled = {name: form() for name, form in FORMS.items()}
     if len(histories.systems) == 1:
         return pooled
     # A system may have no failure, so separate fits need a proper prior. This one is worth one failure.
@@ -89,17 +96,40 @@ def answer(ranked: dict[str, RecurrenceFit], question: Question) -> Answer:
         "goodness_of_fit": check_facts,
         **doubted(found),
     }
+    if effects.model_with_predictors(mixed) is not None:
+        about = _about_covariates(mixed, question.at, horizon)
+        sentences[1:1], facts = about.sentences, facts | about.facts
     if question.shape is not None:
         classical = bounds(histories, question)
         sentences += classical.sentences
         facts["bounds"] = classical.facts["bounds"]
     tables = {}
-    if mixed.weight_of(lambda model: not model.pooled) > 0.5:
+    if mixed.weight_of(lambda model: model.systems_differ) > 0.5:
         systems = _by_system(mixed)
         facts["systems"] = systems.rename_axis("system").reset_index().to_dict("records")
         worst = systems.head(SHOWN_SYSTEMS).map(rounded).rename(columns={"median": "MTBF"})
         tables[f"The systems with the lowest present MTBF, with {LEVEL:.0%} intervals"] = worst
     return Answer([*sentences, check], facts, tables, mixed.weights.to_dict())
+
+
+def _about_covariates(mixed: RecurrenceAverage, at: dict[str, Any] | None, horizon: float) -> Answer:
+    histories, last_age = mixed.data, mixed.data.end.max()
+    sentences, changes = effects.about_effects(
+        mixed, lambda fit, settings: fit.intensity(last_age, at=settings), effects.RATE, at
+    )
+    facts: dict[str, Any] = {"effects": changes}
+    if at is not None:
+        setting = settings_of(histories, at, []).iloc[0]
+        count = predicted(
+            mixed.distribution_of(lambda fit: fit.forecast(horizon, new=True, at=at), CountBlend).answer
+        )
+        first = with_unit(f"{horizon:,.6g}", histories.unit)
+        expected = (
+            f"For a new system at {in_words(setting)}, expect {count_interval(count)} in its first {first}."
+        )
+        sentences.append(" ".join([expected, *effects.about_setting(histories, at)]))
+        facts |= {"at": dict(setting), "new_system": {"horizon": horizon, **count}}
+    return Answer(sentences, facts)
 
 
 def _about_quiet(histories: data.Recurrences) -> str:
@@ -132,7 +162,10 @@ def _by_system(mixed: RecurrenceAverage) -> pd.DataFrame:
 
 def _goodness_of_fit(best: RecurrenceFit) -> tuple[str, dict[str, Any] | None]:
     """LOO only ranks the candidates, and the best of them can still be wrong."""
-    model = models.PowerLaw() if best.model.trend_form is TrendForm.POWER else best.model
+    is_plain_power = best.model.trend_form is TrendForm.POWER and not (
+        best.model.predictors or best.model.frailty
+    )
+    model = models.PowerLaw() if is_plain_power else best.model
     try:
         outcome = inference.goodness_of_fit(best.data, model=model)
     except ValueError as error:

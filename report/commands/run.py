@@ -2,6 +2,7 @@
 
 import json
 import textwrap
+import warnings
 from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import fields
@@ -10,8 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from ...data.errors import warn
+from ...inference.core.settings_at import ExtrapolationWarning
 from .answer import Answer, Question, rounded_scores, sources, verdict
 from .contest import Contest, findings
+from .effects import covariates_to_read
 from .reading import how_read
 
 WIDTH = 96
@@ -28,7 +31,7 @@ def run(
     _require_folders(options)
     asked = {field.name: getattr(options, field.name, None) for field in fields(Question)}
     question = Question(**{name: value for name, value in asked.items() if value is not None})
-    data = _read(command, options)
+    data = _read(command, options, covariates_to_read(question.predictors))
     reading = how_read(data)
     opening = [_items(reading, "")] if reading else []
     if announce is not None and opening:
@@ -43,7 +46,7 @@ def run(
         from ..page import Page
 
         ranked, table = (contest.ranked, contest.table) if contest else ({}, None)
-        Page(data, answer, ranked, table, cautions(), notes, options.horizon).write(options.report)
+        Page(data, answer, ranked, table, cautions(), notes, question).write(options.report)
     facts = {"data": repr(data), "unit": getattr(data, "unit", None), **_comparison(contest, answer)}
     text = "\n".join([*opening, _text(data, contest, answer, notes)])
     return text, facts | answer.facts | {"notes": notes, "reading": reading}
@@ -56,6 +59,7 @@ def _from_models(
     lengths = {name: getattr(options, name) for name in ["seed", "checkpoint", "draws", "chains"]}
     contest = Contest.of(candidates, data, options.engine, **lengths)
     with findings() as about_answer:
+        warnings.simplefilter("ignore", ExtrapolationWarning)  # The answer says so itself.
         answer = command.answer(contest.ranked, question)
     pressing, notes = contest.doubts(answer.weights)
     for doubt in pressing + [each for each in about_answer if each not in notes]:
@@ -94,10 +98,10 @@ def _require_folders(options: Namespace) -> None:
             raise ValueError(f"Writing {path} would overwrite the data. Choose another name.")
 
 
-def _read(command: Any, options: Namespace) -> Any:
+def _read(command: Any, options: Namespace, covariates: dict[str, Any]) -> Any:
     given = {name: value for name in options.reader_options if (value := getattr(options, name)) is not None}
     if options.source not in command.DATA_SETS:
-        data = command.read(options.source, **given)
+        data = command.read(options.source, **given, **covariates)
     elif given:
         raise ValueError(f"--{next(iter(given))} is for reading a file, and {options.source} is built in.")
     else:

@@ -1,39 +1,43 @@
 """Plots of lifetimes. Those that compare groups stay legible by naming few, or by using small panels."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from scipy import special
 
 from ...data import Lifetimes
-from ...data.container import positions
 from ...inference.classical.kaplan_meier import observed_cdf
-from ...inference.core.prior_share import unqualified
+from ...inference.core.settings_at import At
 from ...inference.lifetime.fit import LifetimeFit
 from ...models.core.priors import REAL
 from . import style
+from .cohorts import Cohort, by_group, cohorts
 
 NAMED_GROUPS = 5
 REPLICATES = 19
 MOST_PANELS = 60
 PAPER_TICKS = np.array([1e-6, 1e-5, 1e-4, 0.001, 0.01, 0.1, 0.5, 0.9, 0.999])
+Scale = Callable[[np.ndarray], np.ndarray]
+PAPERS: dict[str, tuple[Scale, Scale]] = {
+    "Weibull": (lambda p: np.log(-np.log1p(-p)), lambda y: -np.expm1(-np.exp(y))),
+    "log-normal": (special.ndtri, special.ndtr),
+    "log-logistic": (special.logit, special.expit),
+}
 
 
-def _chosen(data: Lifetimes, group: Any) -> list[Any]:
-    """The labels asked for, or all of them, most failures first."""
-    chosen = np.arange(len(data.groups)) if group is None else positions(data.groups, group, "group")
-    failures = np.bincount(data.group, data.count * data.failed, len(data.groups))
-    return [data.groups[i] for i in sorted(chosen, key=lambda i: -failures[i])]
-
-
-def _curves(fit: LifetimeFit, group: Any) -> list[tuple[str, Any, Lifetimes]]:
-    """A name, a `group=` argument and the units, for each curve that the fit can draw."""
-    style.require(fit, LifetimeFit, "a fit of Lifetimes")
-    if group is None and not fit.model.varying:
-        return [("All units", None, fit.data)]
-    return [(style.literal(label), label, fit.data.select(group=label)) for label in _chosen(fit.data, group)]
+def _paper(fit: LifetimeFit) -> tuple[Scale, Scale]:
+    """The scale of fractions on which the family is a straight line, and its inverse."""
+    shape = np.median(fit.draws.get("shape", 1.0))
+    gamma = (
+        lambda p: np.log(special.gammaincinv(shape, p) + 1e-300),
+        lambda y: special.gammainc(shape, np.exp(y)),
+    )
+    forward, back = PAPERS.get(fit.model.paper, gamma)
+    return lambda p: forward(np.clip(p, 1e-300, 1 - 1e-12)), lambda y: back(np.minimum(y, 50))
 
 
 def _ages(units: Lifetimes, count: int = 60) -> np.ndarray:
@@ -47,107 +51,102 @@ def _estimator(units: Lifetimes) -> str:
     return "Turnbull" if (units.lower < units.time).any() else "Kaplan-Meier"
 
 
-def _flat(draws: Any) -> np.ndarray:
-    return draws.to_numpy().reshape(-1, draws.shape[-1])
+def _ages_of(fit: LifetimeFit, cohort: Cohort, count: int = 60) -> np.ndarray:
+    """A curve without units runs over most of the lives that it predicts."""
+    if cohort.units is not None:
+        return _ages(cohort.units, count)
+    ends = np.median(cohort.draws(fit.quantile, [0.01, 0.6]), axis=0)
+    return np.geomspace(ends[0], ends[1], count) if np.isfinite(ends).all() else _ages(fit.data, count)
 
 
-def _adjusted(fit: LifetimeFit, group: Any, units: Lifetimes) -> pd.DataFrame:
-    return observed_cdf(units, float(fit.cdf(units.entry.min(), group=group).median()), level=0.9)
+def _failed_before_entry(fit: LifetimeFit, cohort: Cohort) -> float:
+    assert cohort.units is not None
+    return float(np.median(cohort.draws(fit.cdf, cohort.units.entry.min())))
 
 
-def _draw_groups(ax: Axes, fit: LifetimeFit, group: Any, question: Any) -> list[tuple[str, Any, Lifetimes]]:
-    """Bands for the groups with most failures, which are returned, over grey medians of the others."""
-    curves = _curves(fit, group)
-    for number, (_, label, units) in enumerate(curves[NAMED_GROUPS:MOST_PANELS]):
-        ages = _ages(units, 30)
-        name = f"{min(len(curves), MOST_PANELS) - NAMED_GROUPS} other groups" if number == 0 else None
-        ax.plot(
-            ages,
-            np.median(_flat(question(ages, group=label)), axis=0),
-            color="#CCCCCC",
-            linewidth=0.7,
-            label=name,
-            zorder=1,
-        )
-    for (name, label, units), colour in zip(curves[:NAMED_GROUPS], style.PALETTE, strict=False):
-        style.band(ax, _ages(units), _flat(question(_ages(units), group=label)), colour, name)
+def _draw_curves(ax: Axes, fit: LifetimeFit, curves: list[Cohort], question: Any) -> list[Cohort]:
+    """Bands for the first few, which are returned, over grey medians of the others."""
+    named = NAMED_GROUPS + (curves[0].units is None)
+    for number, cohort in enumerate(curves[named:MOST_PANELS]):
+        ages = _ages_of(fit, cohort, 30)
+        name = f"{min(len(curves), MOST_PANELS) - named} other groups" if number == 0 else None
+        median = np.median(cohort.draws(question, ages), axis=0)
+        ax.plot(ages, median, color="#CCCCCC", linewidth=0.7, label=name, zorder=1)
+    for cohort, colour in zip(curves[:named], style.PALETTE, strict=False):
+        ages = _ages_of(fit, cohort)
+        style.band(ax, ages, cohort.draws(question, ages), colour, cohort.name)
     ax.set_xscale("log")
-    return curves[:NAMED_GROUPS]
+    return curves[:named]
 
 
-@unqualified()
-def plot_probability(fit: LifetimeFit, *, group: Any = None, ax: Axes | None = None) -> Axes:
-    """Weibull probability paper: the fit with 90% bands, and the estimate of `kaplan_meier` as points."""
-    style.require(fit, LifetimeFit, "a fit of Lifetimes")
-    ax = style.axes(
-        ax,
-        f"Fit (lines) and {_estimator(fit.data)} (points) on Weibull paper",
-        style.age_label(fit.data.unit),
-        "Fraction failed",
-    )
+@style.quietly()
+def plot_probability(
+    fit: LifetimeFit, *, group: Any = None, at: At = None, mode: Any = None, ax: Axes | None = None
+) -> Axes:
+    """The family's probability paper: the fit with 90% bands, and the estimate of `kaplan_meier` as points.
+
+    There is a curve for each group, or else for each setting of the covariates, or else for each failure
+    mode. `at` adds one at a use condition, and `mode` lets one mode act alone.
+    """
+    curves = cohorts(fit, group, at, mode)
+    title = f"Fit (lines) and {_estimator(fit.data)} (points) on {fit.model.paper} paper"
+    ax = style.axes(ax, title, style.age_label(fit.data.unit), "Fraction failed")
     seen = []
-    for (_, label, units), colour in zip(_draw_groups(ax, fit, group, fit.cdf), style.PALETTE, strict=False):
-        table = _adjusted(fit, label, units)
-        ax.plot(
-            table["time"],
-            table["cdf"],
-            "o",
-            color=colour,
-            markersize=2.5 if len(table) > 40 else 4,
-            markeredgewidth=0,
-        )
-        seen += [*table["cdf"], float(fit.cdf(units.time.max() or 1.0, group=label).median())]
-    ax.set_yscale(
-        "function",
-        functions=(
-            lambda p: np.log(-np.log1p(-np.clip(p, 1e-300, 1 - 1e-12))),
-            lambda y: -np.expm1(-np.exp(np.minimum(y, 50))),
-        ),
-    )
+    for cohort, colour in zip(_draw_curves(ax, fit, curves, fit.cdf), style.PALETTE, strict=False):
+        seen.append(float(np.median(cohort.draws(fit.cdf, _ages_of(fit, cohort)[-1]))))
+        if cohort.units is not None:
+            table = observed_cdf(cohort.units, _failed_before_entry(fit, cohort), level=0.9)
+            size = 2.5 if len(table) > 40 else 4
+            ax.plot(table["time"], table["cdf"], "o", color=colour, markersize=size, markeredgewidth=0)
+            seen += list(table["cdf"])
+    ax.set_yscale("function", functions=_paper(fit))
     ax.set_yticks(PAPER_TICKS, [f"{100 * tick:g}%" for tick in PAPER_TICKS])
     ax.set_ylim(np.clip(min(seen) / 3, 1e-7, 0.05), np.clip(1 - (1 - max(seen)) ** 3, 1e-5, 0.9995))
     style.legend(ax, loc="upper left")
     return ax
 
 
-@unqualified()
-def plot_hazard(fit: LifetimeFit, *, group: Any = None, ax: Axes | None = None) -> Axes:
-    """The failure rate by age, with 90% bands."""
-    style.require(fit, LifetimeFit, "a fit of Lifetimes")
-    ax = style.axes(
-        ax, "Hazard", style.age_label(fit.data.unit), f"Failures per unit per {style.one(fit.data.unit)}"
-    )
-    _draw_groups(ax, fit, group, fit.hazard)
+@style.quietly()
+def plot_hazard(
+    fit: LifetimeFit, *, group: Any = None, at: At = None, mode: Any = None, ax: Axes | None = None
+) -> Axes:
+    """The failure rate by age, with 90% bands, for the curves of `plot_probability`."""
+    curves, unit = cohorts(fit, group, at, mode), fit.data.unit
+    ax = style.axes(ax, "Hazard", style.age_label(unit), f"Failures per unit per {style.one(unit)}")
+    _draw_curves(ax, fit, curves, fit.hazard)
     ax.set_yscale("log")
     medians = np.concatenate([line.get_ydata() for line in ax.lines])
     ax.set_ylim(max(medians.min(), medians.max() * 1e-6) / 3, medians.max() * 3)
-    style.legend(ax, loc="upper left")
+    style.legend(ax)
     return ax
 
 
-@unqualified()
+@style.quietly()
 def plot_replicates(fit: LifetimeFit, *, group: Any = None, ax: Axes | None = None) -> Axes | Figure:
     """The Kaplan-Meier estimate among 19 from data simulated by the fit. If the model is right, it blends in.
 
     Several groups get a panel each, and then the figure is returned. With `ax`, only the first is drawn.
     """
-    curves = _curves(fit, group)[: MOST_PANELS if ax is None else 1]
+    curves = by_group(fit, group)[: MOST_PANELS if ax is None else 1]
     xlabel = style.age_label(fit.data.unit)
     if len(curves) == 1:
         ax = style.axes(
-            ax, f"Observed and simulated: {curves[0][1] or 'all units'}", xlabel, "Fraction failed"
+            ax,
+            f"Observed and simulated: {curves[0].options.get('group', 'all units')}",
+            xlabel,
+            "Fraction failed",
         )
-        _replicates(ax, fit, *curves[0][1:])
+        _replicates(ax, fit, curves[0])
         style.legend(ax, loc="upper left")
         return ax
     columns = min(len(curves), 4 if len(curves) <= 12 else 6)
     rows = -(-len(curves) // columns)
     figure = style.new_figure(max(2.3 * columns, 7), 1.7 * rows + 0.9)
-    for number, (name, label, units) in enumerate(curves):
+    for number, cohort in enumerate(curves):
         panel = style.axes(figure.add_subplot(rows, columns, number + 1), "", "", "")
-        panel.set_title(name, loc="left", fontsize=8)
+        panel.set_title(cohort.name, loc="left", fontsize=8)
         panel.tick_params(labelsize=7)
-        _replicates(panel, fit, label, units, ticks=2)
+        _replicates(panel, fit, cohort, ticks=2)
     figure.suptitle(
         f"{_estimator(fit.data)} estimates: observed (black) and {REPLICATES} simulated (blue)",
         fontsize=11,
@@ -158,9 +157,9 @@ def plot_replicates(fit: LifetimeFit, *, group: Any = None, ax: Axes | None = No
     return figure
 
 
-def _replicates(ax: Axes, fit: LifetimeFit, group: Any, units: Lifetimes, ticks: int = 5) -> None:
-    values, _ = fit.parameter_draws(group)
-    before = float(fit.cdf(units.entry.min(), group=group).median())
+def _replicates(ax: Axes, fit: LifetimeFit, cohort: Cohort, ticks: int = 5) -> None:
+    units, group, before = cohort.units, cohort.options.get("group"), _failed_before_entry(fit, cohort)
+    assert units is not None
 
     def steps(lives: Lifetimes, **look: Any) -> None:
         table = observed_cdf(lives, before)
@@ -168,13 +167,8 @@ def _replicates(ax: Axes, fit: LifetimeFit, group: Any, units: Lifetimes, ticks:
         ax.step([units.entry.min(), *table["time"], units.time.max()], [*cdf, cdf[-1]], where="post", **look)
 
     for number, draw in enumerate(np.linspace(0, fit.draws.count - 1, REPLICATES).astype(int)):
-        parameters = {
-            name: np.clip(value[draw, 0], *np.nextafter(fit.model.parameter_ranges.get(name, REAL), 0.5))
-            for name, value in values.items()
-        }
-        simulated = fit.model.simulate(units, parameters, seed=number)
         steps(
-            simulated,
+            _simulated(fit, units, group, draw, seed=number),
             color=style.SKY,
             alpha=0.6,
             linewidth=0.7,
@@ -183,6 +177,17 @@ def _replicates(ax: Axes, fit: LifetimeFit, group: Any, units: Lifetimes, ticks:
     steps(units, color=style.INK, linewidth=1.4, label=f"Observed ({_estimator(units)})")
     ax.set_ylim(bottom=0)
     style.plain_numbers(ax.xaxis, most=ticks)
+
+
+def _simulated(fit: LifetimeFit, units: Lifetimes, group: Any, draw: int, seed: int) -> Lifetimes:
+    """Effects are measured from the reference setting of the whole data, so with them all are simulated."""
+    model = fit.model
+    parameters = {
+        name: np.clip(value[draw].squeeze(), *np.nextafter(model.parameter_ranges.get(name, REAL), 0.5))
+        for name, value in fit.parameter_draws(None if model.predictors else group)[0].items()
+    }
+    simulated = model.simulate(fit.data if model.predictors else units, parameters, seed=seed)
+    return simulated if group is None else simulated.select(group=group)
 
 
 def plot_ranking(ranking: LifetimeFit | pd.DataFrame, *, ax: Axes | None = None) -> Axes:

@@ -5,9 +5,11 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ...inference.core.settings_at import At
 from ...inference.expression.fit import ExpressionFit
 from ...inference.lifetime.fit import LifetimeFit
 from ...inference.recurrence.fit import RecurrenceFit
+from .. import stresses
 from . import style
 from .comparison import plot_comparison
 from .expression import plot_distribution
@@ -15,10 +17,14 @@ from .gene_lists import plot_ma
 from .lifetime import plot_hazard, plot_probability, plot_ranking, plot_replicates
 from .priors import plot_estimates, plot_shrinkage
 from .recurrence import plot_failures, plot_intensity
+from .stress import plot_stress
 
 
-def plot(fit_or_table: Any, *, horizon: float | None = None) -> Figure:
-    """The overview of a fit, forecast to `horizon`, or of a table from `compare`, `rank` or `limma`."""
+def plot(fit_or_table: Any, *, horizon: float | None = None, at: At = None) -> Figure:
+    """The overview of a fit, or of a table from `compare`, `rank` or `limma`.
+
+    Repairs are forecast to `horizon`. Lifetimes with predictors also show the use condition `at`.
+    """
     if isinstance(fit_or_table, pd.DataFrame) and {"estimate", "elpd"} <= set(fit_or_table):
         figure = style.new_figure(11, 1.7 + 0.45 * len(fit_or_table))
         left, right = figure.subplots(1, 2, sharey=True)
@@ -32,7 +38,7 @@ def plot(fit_or_table: Any, *, horizon: float | None = None) -> Figure:
     if isinstance(fit_or_table, ExpressionFit):
         return _genes(fit_or_table)
     if isinstance(fit_or_table, LifetimeFit):
-        return _lifetimes(fit_or_table)
+        return _lifetimes(fit_or_table, at if fit_or_table.model.predictors else None)
     if isinstance(fit_or_table, RecurrenceFit):
         figure = style.new_figure(11, 4.2)
         left, right = figure.subplots(1, 2, width_ratios=[3, 2])
@@ -42,12 +48,17 @@ def plot(fit_or_table: Any, *, horizon: float | None = None) -> Figure:
     raise TypeError(f"plot takes a fit or a comparison table, not {type(fit_or_table).__name__}.")
 
 
-def _lifetimes(fit: LifetimeFit) -> Figure:
+@style.quietly()
+def _lifetimes(fit: LifetimeFit, at: At) -> Figure:
     figure = style.new_figure(12, 8.5 if len(fit.data.groups) > 20 and fit.model.varying else 7)
     panels = figure.subplot_mosaic([["paper", "side"], ["hazard", "side"]], width_ratios=[5, 4])
-    plot_probability(fit, ax=panels["paper"])
-    plot_hazard(fit, ax=panels["hazard"])
-    (plot_ranking if fit.model.varying else plot_replicates)(fit, ax=panels["side"])
+    plot_probability(fit, at=at, ax=panels["paper"])
+    (plot_stress if fit.model.predictors else plot_hazard)(fit, at=at, ax=panels["hazard"])
+    if fit.model.varying:
+        setting = stresses.typical(fit.model, fit.data, at) if fit.model.predictors else None
+        plot_ranking(fit.rank(at=setting), ax=panels["side"])
+    else:
+        plot_replicates(fit, ax=panels["side"])
     return figure
 
 

@@ -1,6 +1,9 @@
 """The look that all plots share. It is set on each figure, never in matplotlib's global settings."""
 
 import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -8,6 +11,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+from ...inference.core.prior_share import unqualified
+from ...inference.core.settings_at import ExtrapolationWarning
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
@@ -29,6 +35,14 @@ class Overview(Figure):
 
         plt.close(self)
         display(Image(self.png()))
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """A plot shows for itself how wide a band is, and where the data end."""
+    with unqualified():
+        warnings.simplefilter("ignore", ExtrapolationWarning)
+        yield
 
 
 def new_figure(width: float, height: float) -> Overview:

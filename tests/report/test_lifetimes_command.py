@@ -16,6 +16,4 @@ def test_groups_are_ranked(capsys, tmp_path):
     (tmp_path / "units.csv").write_text("\n".join(["Hours,Failed,Model", *rows]))
     assert main(["lifetimes", str(tmp_path / "units.csv")]) == 0
     printed = capsys.readouterr().out
-    assert (
-        "Weibull +scale predicts" in printed and "strong is the most likely" in printed and "hours" in printed
-    )
+    assert "+scale predicts" in printed and "strong is the most likely" in printed and "hours" in printed

@@ -1,0 +1,111 @@
+"""`--predictors` and `--at`, and what each covariate does, in plain words."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ...data import DataError
+from ...inference.core.average import Average
+from ...inference.core.settings_at import ExtrapolationWarning, beyond_data, settings_of
+from ...models.core.formula import covariates_in, require_formula
+from .. import stresses
+from ..wording import LEVEL, rounded
+from .answer import Question, estimate
+
+LIFE = ("lengthens life", "shortens life", "multiplies life")
+RATE = ("raises the failure rate", "lowers the failure rate", "multiplies the failure rate")
+MOST_AS_PERCENTAGE = 2.0
+SHOWN_LEVELS = 3
+
+
+def covariates_to_read(formula: str | None) -> dict[str, list[str]]:
+    """As a reader's argument."""
+    if formula is None:
+        return {}
+    require_formula(formula)
+    return {"covariates": covariates_in(formula)}
+
+
+def require_setting(data: Any, question: Question) -> None:
+    """Before the fits, so that no work is lost to a mistyped name."""
+    if question.at is None:
+        return
+    if question.predictors is None:
+        raise DataError("--at sets the covariates of --predictors, so give that too.")
+    needed = covariates_in(question.predictors)
+    if set(question.at) != set(needed):
+        example = ",".join(f"{name}=VALUE" for name in needed)
+        raise DataError(f"--at must set each covariate of --predictors, and no other: --at {example}.")
+    if data.covariates is not None and set(needed) <= set(data.covariates):
+        settings_of(data, question.at, needed)
+
+
+def model_with_predictors(mixed: Average) -> Any:
+    """The heaviest, with every covariate that any model uses; None if there are none."""
+    found = [fit.model for fit in mixed.used.values() if fit.model.predictors]
+    return max(found, key=lambda model: len(model.covariate_names), default=None)
+
+
+def about_setting(data: Any, at: dict[str, Any] | None) -> list[str]:
+    outside = at is not None and beyond_data(data, settings_of(data, at, []))
+    return [f"That is an extrapolation: {outside}"] if outside else []
+
+
+def about_effects(
+    mixed: Average,
+    measure: Callable[[Any, pd.DataFrame], xr.DataArray],
+    verbs: Sequence[str],
+    at: dict[str, Any] | None,
+) -> tuple[list[str], list[dict[str, Any]]]:
+    """`measure` gives a fit's draws at some settings. Its ratio is the effect."""
+    changes = stresses.changes(model_with_predictors(mixed), mixed.data, at)
+    sentences, facts = [], []
+    for name, own in groupby(changes, key=lambda change: change.covariate):
+        factors = [(change, _factor(mixed, measure, change.settings)) for change in own]
+        factors = [
+            (change, factor) for change, factor in factors if not factor["lower"] == factor["upper"] == 1
+        ]
+        for change, factor in factors:
+            before, after = change.settings[name].tolist()
+            facts.append({"covariate": name, "from": before, "to": after, "factor": factor})
+        if len(factors) > SHOWN_LEVELS:
+            factors.sort(key=lambda pair: -max(pair[1]["lower"], 1 / pair[1]["upper"]))
+        sentences += [
+            f"{change.in_words} {_in_words(each, verbs)}." for change, each in factors[:SHOWN_LEVELS]
+        ]
+        if len(factors) > SHOWN_LEVELS:
+            sentences[-1] += f" The other levels of {name} differ less clearly; --json has them all."
+    return sentences, facts
+
+
+def _factor(
+    mixed: Average, measure: Callable[[Any, pd.DataFrame], xr.DataArray], settings: pd.DataFrame
+) -> dict[str, float]:
+    def ratio(fit: Any) -> xr.DataArray:
+        draws = measure(fit, settings)
+        return (draws.isel(setting=1, drop=True) / draws.isel(setting=0, drop=True)).fillna(1.0)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ExtrapolationWarning)
+        return estimate(mixed.draws_of(ratio).answer)
+
+
+def _in_words(factor: dict[str, float], verbs: Sequence[str]) -> str:
+    (raises, lowers, multiplies), (median, lower, upper) = verbs, factor.values()
+    if lower > 1 and upper < MOST_AS_PERCENTAGE:
+        return f"{raises} by {_share(median)} ({LEVEL:.0%} interval {_share(lower)} to {_share(upper)})"
+    if upper < 1 and lower > 0.01:
+        return f"{lowers} by {_share(median)} ({LEVEL:.0%} interval {_share(upper)} to {_share(lower)})"
+    digits = 3 if np.isclose(lower, upper, rtol=0.3) else 2
+    spelt = [rounded(value, digits) for value in (median, lower, upper)]
+    times = f"{multiplies} by {spelt[0]} ({LEVEL:.0%} interval {spelt[1]} to {spelt[2]})"
+    return f"has no clear effect: it {times}" if lower <= 1 <= upper else times
+
+
+def _share(factor: float) -> str:
+    return f"{rounded(100 * abs(factor - 1), 2)}%"

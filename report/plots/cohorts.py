@@ -1,0 +1,96 @@
+"""The sets of units that get a curve each: by group, by setting or by failure mode."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...data import Lifetimes
+from ...data.container import positions
+from ...data.errors import listing
+from ...inference.core.settings_at import At, in_words, spelt
+from ...inference.lifetime.fit import LifetimeFit
+from .. import stresses
+from . import style
+
+MOST_SETTINGS, BINS, SETTINGS_PER_CURVE = 5, 4, 9
+EVERYONE = "All units"
+
+
+class Cohort(NamedTuple):
+    """`options` ask a fit about these `units`. The curve at a use condition has none."""
+
+    name: str
+    units: Lifetimes | None
+    options: dict[str, Any]
+
+    def draws(self, question: Any, ages: Any) -> np.ndarray:
+        """Draws by ages, averaged over the units' settings."""
+        answer = question(np.atleast_1d(ages), **self.options)
+        answer = answer.mean("setting") if "setting" in answer.dims else answer
+        return answer.to_numpy().reshape(-1, answer.shape[-1])
+
+
+def by_group(fit: LifetimeFit, group: Any) -> list[Cohort]:
+    """Most failures first."""
+    style.require(fit, LifetimeFit, "a fit of Lifetimes")
+    data = fit.data
+    if group is None and not fit.model.varying:
+        return [_cohort(fit, EVERYONE, data)]
+    chosen = np.arange(len(data.groups)) if group is None else positions(data.groups, group, "group")
+    failures = np.bincount(data.group, data.count * data.failed, len(data.groups))
+    labels = [data.groups[i] for i in sorted(chosen, key=lambda i: -failures[i])]
+    return [_cohort(fit, style.literal(label), data.select(group=label), group=label) for label in labels]
+
+
+def cohorts(fit: LifetimeFit, group: Any, at: At, mode: Any) -> list[Cohort]:
+    """Several groups get a curve each. One is split by its settings, or else by its modes."""
+    found = by_group(fit, group)
+    if len(found) == 1 and fit.model.predictors:
+        found = _by_setting(fit, found[0])
+    elif len(found) == 1 and fit.model.scores_modes and mode is None:
+        found += [_alone(found[0], name) for name in fit.model.mode_names]
+    if at is not None:
+        setting = pd.Series(stresses.typical(fit.model, fit.data, at))
+        whose = {"population": "average"} if group is None or np.ndim(group) else {"group": group}
+        found.insert(0, Cohort(f"At {in_words(setting)}", None, {"at": dict(setting), **whose}))
+    return found if mode is None else [_alone(cohort, mode) for cohort in found]
+
+
+def _cohort(fit: LifetimeFit, name: str, units: Lifetimes, **options: Any) -> Cohort:
+    if not fit.model.predictors:
+        return Cohort(name, units, options)
+    settings = stresses.used(fit.model, units).sort_values(fit.model.covariate_names)
+    reached = units.count[settings.index].cumsum()
+    levels = (np.arange(SETTINGS_PER_CURVE) + 0.5) / SETTINGS_PER_CURVE
+    chosen = settings.iloc[np.searchsorted(reached, levels * reached[-1])]
+    at = chosen.head(1) if len(chosen.drop_duplicates()) == 1 else chosen
+    return Cohort(name, units, {**options, "at": at.reset_index(drop=True)})
+
+
+def _by_setting(fit: LifetimeFit, whole: Cohort) -> list[Cohort]:
+    """If there are many, by the first covariate alone, and then in bins."""
+    assert whole.units is not None
+    keys = stresses.used(fit.model, whole.units)
+    if len(keys.drop_duplicates()) > MOST_SETTINGS:
+        keys = keys.iloc[:, :1]
+    first = keys.iloc[:, 0]
+    is_binned = first.dtype != "category" and first.nunique() > MOST_SETTINGS
+    by = pd.qcut(first, BINS, duplicates="drop") if is_binned else list(keys)
+    found = []
+    for _, part in keys.groupby(by, observed=True):
+        low, high = part.iloc[:, 0].sort_values().iloc[[0, -1]]
+        name = f"{first.name} {spelt(low)} to {spelt(high)}" if is_binned else in_words(part.iloc[0])
+        group = {key: value for key, value in whole.options.items() if key != "at"}
+        found.append(_cohort(fit, style.literal(name), whole.units.take(part.index.to_numpy()), **group))
+    return found
+
+
+def _alone(cohort: Cohort, mode: Any) -> Cohort:
+    """A unit that failed in another way was still running then."""
+    if (units := cohort.units) is not None:
+        is_own = np.append(np.isin(np.array(units.modes, dtype=str), np.array(mode, dtype=str)), False)
+        units = units.replaced(upper=np.where(is_own[units.mode], units.upper, np.inf))
+    alone = style.literal(f"{listing(np.atleast_1d(mode))} alone")
+    name = alone if cohort.name == EVERYONE else f"{cohort.name}, {alone}"
+    return Cohort(name, units, {**cohort.options, "mode": mode})

@@ -1,0 +1,91 @@
+"""Life against a covariate."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import NullLocator
+
+from ...data.container import positions
+from ...inference.core.settings_at import At, spelt
+from ...inference.lifetime.fit import LifetimeFit
+from ...models.core.formula import KELVINS_PER_ELECTRON_VOLT, ZERO_CELSIUS, arrhenius
+from .. import stresses
+from ..wording import listed_setting, rounded
+from . import style
+
+POINTS, MOST_UNITS = 21, 2000
+LIVES = {"B10": (0.1, style.BLUE), "Median": (0.5, style.GREEN)}
+
+
+@style.quietly()
+def plot_stress(
+    fit: LifetimeFit, covariate: str | None = None, *, at: At = None, ax: Axes | None = None
+) -> Axes:
+    """The B10 and median lives against a covariate, by default the first, with 90% bands and the data.
+
+    `at` is the use condition. The bands run out to it, and it holds the other covariates, which otherwise
+    stay at their medians or baselines. Where groups differ, the lives are those of an average group.
+    """
+    style.require(fit, LifetimeFit, "a fit of Lifetimes")
+    model, lives = fit.model, fit.data
+    if not model.predictors:
+        raise ValueError("This plot is for a model with predictors.")
+    [position] = positions(tuple(model.covariate_names), covariate or model.covariate_names[0], "covariate")
+    name, base = model.covariate_names[position], stresses.typical(model, lives, at)
+    others = {other: value for other, value in base.items() if other != name}
+    title = f"Life against {name}" + (f", where {listed_setting(others)}" if others else "")
+    ax = style.axes(ax, title, name, style.age_label(lives.unit))
+    levels, observed = stresses.levels_of(model, lives, name), stresses.used(model, lives)[name]
+
+    def place(values: Any) -> np.ndarray:
+        return np.asarray(values, dtype=float) if levels is None else pd.Index(levels).get_indexer(values)
+
+    values = levels or _grid(ax, stresses.function_of(model, name), [*observed, base[name]])
+    for label, (fraction, colour) in LIVES.items():
+        draws = fit.quantile(fraction, at={**others, name: values}, population="average")
+        flat = draws.to_numpy().reshape(fit.draws.count, -1)
+        (_intervals if levels else style.band)(ax, place(values), flat, colour, f"{label}, 90% band")
+    _units(ax, place(observed), lives)
+    if at is not None:
+        use = fit.quantile(0.1, at=base, population="average").to_numpy().reshape(-1, 1)
+        label = f"B10 at {spelt(base[name])}: {rounded(np.median(use))}"
+        _intervals(ax, place([base[name]]), use, style.VERMILION, label)
+    if levels:
+        ax.set_xticks(place(levels), [style.literal(spelt(level)) for level in levels])
+        ax.set_xlim(-0.5, len(levels) - 0.5)
+    ax.set_yscale("log")
+    style.legend(ax, loc="upper left", bbox_to_anchor=(0, -0.16), ncols=3)
+    return ax
+
+
+def _grid(ax: Axes, function: str | None, values: list[float]) -> np.ndarray:
+    """Over these values. The axis takes the scale on which the life is a straight line."""
+    if function in ("log", "log10"):
+        ax.set_xscale("log")
+        style.plain_numbers(ax.xaxis)
+        ax.xaxis.set_minor_locator(NullLocator())
+        return np.geomspace(min(values), max(values), POINTS)
+    if function == "arrhenius":
+        forms = (lambda celsius: -arrhenius(celsius), lambda x: -KELVINS_PER_ELECTRON_VOLT / x - ZERO_CELSIUS)
+        ax.set_xscale("function", functions=forms)
+    style.plain_numbers(ax.xaxis, most=7)
+    return np.linspace(min(values), max(values), POINTS)
+
+
+def _intervals(ax: Axes, x: np.ndarray, draws: np.ndarray, colour: str, label: str) -> None:
+    low, middle, high = np.quantile(draws, style.BAND_LEVELS, axis=0, method="inverted_cdf")
+    ax.vlines(x, low, high, colour, linewidth=2.5, zorder=3)
+    ax.plot(x, middle, "o", color=colour, label=label, zorder=3)
+
+
+def _units(ax: Axes, x: np.ndarray, lives: Any) -> None:
+    shown = np.zeros(len(x), dtype=bool)
+    shown[:: -(-len(x) // MOST_UNITS)] = True
+    for rows, marker, colour, label in [
+        (shown & lives.failed, "x", style.INK, "Failed"),
+        (shown & ~lives.failed, "^", style.GREY, "Not failed"),
+    ]:
+        if rows.any():
+            ax.plot(x[rows], lives.time[rows], marker, color=colour, markersize=4, label=label)

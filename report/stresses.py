@@ -1,0 +1,96 @@
+"""The settings of a model's covariates that its answers and plots speak of."""
+
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..inference.core.settings_at import At, settings_of, spelt
+from .wording import listed_setting
+
+DEGREES = 10.0
+WIDE_RATIO = 4.0
+"""A logged covariate that spans this much is described by its doubling, and otherwise by a tenth more."""
+
+
+class Change(NamedTuple):
+    """A step in one covariate, from the first row of `settings` to the second."""
+
+    covariate: str
+    in_words: str
+    settings: pd.DataFrame
+
+
+def used(model: Any, data: Any) -> pd.DataFrame:
+    return data.covariates[model.covariate_names]
+
+
+def function_of(model: Any, name: str) -> str | None:
+    """The function through which a covariate enters, such as "log"."""
+    found = re.search(rf"(\w+)\(\s*`?{re.escape(name)}`?\s*\)", " ".join(model.predictors.values()))
+    return found and found[1]
+
+
+def levels_of(model: Any, data: Any, name: str) -> list[Any] | None:
+    """None for a number."""
+    column = data.covariates[name]
+    if column.dtype == "category":
+        return list(column.cat.remove_unused_categories().cat.categories)
+    return np.unique(column).tolist() if function_of(model, name) == "C" else None
+
+
+def typical(model: Any, data: Any, at: At = None) -> dict[str, Any]:
+    """The setting `at`, or else each number's median and each category's baseline."""
+    if at is not None:
+        if len(settings := settings_of(data, at, model.covariate_names)) > 1:
+            raise ValueError("Here at= is one setting: the conditions of use.")
+        return settings[model.covariate_names].iloc[0].to_dict()
+
+    def middle(name: str) -> Any:
+        levels = levels_of(model, data, name)
+        return levels[0] if levels else data.covariates[name].quantile(0.5, interpolation="lower")
+
+    return {name: middle(name) for name in model.covariate_names}
+
+
+def changes(model: Any, data: Any, at: At = None) -> list[Change]:
+    """For each covariate, with the others as in `typical`."""
+    base, found = typical(model, data, at), []
+    for name in model.covariate_names:
+        others = {other: value for other, value in base.items() if other != name}
+        interacts = others and re.search(r"[:*/]|\)\s*\^", " ".join(model.predictors.values()))
+        where = f", where {listed_setting(others)}," if interacts else ""
+        for words, before, after in _steps(model, data, name):
+            found.append(Change(name, words + where, pd.DataFrame({**others, name: [before, after]})))
+    return found
+
+
+def _steps(model: Any, data: Any, name: str) -> list[tuple[str, Any, Any]]:
+    levels, function = levels_of(model, data, name), function_of(model, name)
+    if levels is None and len(distinct := np.unique(data.covariates[name])) == 2 and function is None:
+        levels = distinct.tolist()
+    if levels is not None:
+        baseline, *rest = levels
+        return [
+            (f"A change of {name} from {spelt(baseline)} to {spelt(each)}", baseline, each) for each in rest
+        ]
+    low, high = data.covariates[name].min(), data.covariates[name].max()
+    if function in ("log", "log10"):
+        factor, words = (2.0, "Each doubling of") if high >= WIDE_RATIO * low else (1.1, "Each 10% more of")
+        centre = np.sqrt(low * high)
+        return [(f"{words} {name}", centre / np.sqrt(factor), centre * np.sqrt(factor))]
+    step = DEGREES if function == "arrhenius" else 10 ** np.floor(np.log10((high - low) / 2 or 1.0))
+    start = max(np.round((low + high - step) / 2 / step) * step, low)
+    uses = len(re.findall(rf"(?<!\w){re.escape(name)}(?!\w)", " ".join(model.predictors.values())))
+    if function is None and uses == 1 and "I(" not in " ".join(model.predictors.values()):
+        return [(f"Each {spelt(step)} more of {name}", start, start + step)]
+    size = f"{spelt(step)} degrees" if function == "arrhenius" else spelt(step)
+    return [(f"Near {name} {spelt(start)}, each {size} more", start, start + step)]
+
+
+def tested(model: Any, data: Any, most: int) -> pd.DataFrame:
+    """The distinct settings in the data, in order, or `most` of them that are evenly spread."""
+    distinct = used(model, data).drop_duplicates().sort_values(model.covariate_names)
+    rows = np.linspace(0, len(distinct) - 1, min(most, len(distinct))).round().astype(int)
+    return distinct.iloc[rows].reset_index(drop=True)

@@ -1,0 +1,107 @@
+"""`--predictors`, `--at` and `--mode`, and the plots that go with them."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import special
+
+from priorzoo import data, inference, models, report
+from priorzoo.report.cli import main
+
+from helpers import reference
+
+HEAT = ["lifetimes", "motors", "--predictors", "arrhenius(celsius)"]
+
+
+def said(capsys, *arguments):
+    assert main(list(map(str, arguments))) == 0
+    return " ".join(capsys.readouterr().out.split())
+
+
+def test_the_motors_at_their_use_condition(capsys, tmp_path):
+    """By maximum likelihood, B10 at 130 is 21,938 hours, and 10 degrees at 180 take 38% off."""
+    text = said(capsys, *HEAT, "--at", "celsius=130", "--report", tmp_path / "page.html")
+    assert (
+        "celsius 130 lies outside the data, 150 to 220" in text
+        and "<img" in (tmp_path / "page.html").read_text()
+    )
+    assert any(f"each 10 degrees more shortens life by {share}%" in text for share in range(36, 40))
+    facts = json.loads(said(capsys, *HEAT, "--at", "celsius=130", "--json"))
+    assert facts["b10"]["median"] == pytest.approx(21_938, rel=0.1) and not facts["warnings"]
+
+
+def test_without_a_use_condition_the_answer_says_where_it_is(capsys):
+    text = said(capsys, *HEAT)
+    assert "units at celsius 170 fail" in text and "with --at" in text and "extrapolation" not in text
+
+
+def test_each_kind_of_term_is_put_into_words(capsys, tmp_path):
+    rng = np.random.default_rng(0)
+    columns = {
+        "volts": rng.uniform(1, 9, 400),
+        "lot": rng.choice(["a", "b"], 400),
+        "noise": rng.normal(size=400),
+    }
+    life = 100 / columns["volts"] * np.where(columns["lot"] == "b", 1.5, 1.0) * rng.weibull(8, 400)
+    pd.DataFrame({"hours": life, "failed": 1, **columns}).to_csv(tmp_path / "test.csv", index=False)
+    text = said(capsys, "lifetimes", tmp_path / "test.csv", "--predictors", "log(volts) + lot + noise")
+    assert any(f"Each doubling of volts shortens life by {share}%" in text for share in (49, 50, 51))
+    assert any(f"lot from a to b lengthens life by {share}%" in text for share in range(45, 56))
+    assert "of noise has no clear effect" in text
+
+
+def test_the_level_that_matters_is_named_among_many(capsys, tmp_path):
+    supplier, coated = np.repeat(list("ABCDEFG"), 12), np.arange(84) % 2 == 1
+    life = np.where(supplier == "G", 10, 100) * np.random.default_rng(0).weibull(4, 84)
+    table = pd.DataFrame({"hours": life, "failed": 1, "supplier": supplier, "coated": coated})
+    table.to_csv(tmp_path / "lots.csv", index=False)
+    options = ["--predictors", "supplier + coated", "--at", "supplier=A,coated=True"]
+    assert "from A to G shortens life" in said(capsys, "lifetimes", tmp_path / "lots.csv", *options)
+
+
+def test_a_treatment_lowers_the_rate_of_repairs(capsys, tmp_path):
+    design = data.Recurrences(
+        np.full(24, 10.0), system=np.arange(24), failed=0, covariates={"oiled": np.arange(24) % 2}
+    )
+    fleet = models.ConstantRate(predictors={"intensity": "oiled"}).simulate(
+        design, {"rate": 1.0, "intensity_effect": np.log(0.3)}
+    )
+    fleet.to_frame().to_csv(tmp_path / "fleet.csv", index=False)
+    options = ["--predictors", "oiled", "--at", "oiled=1", "--horizon", 10, "--json"]
+    facts = json.loads(said(capsys, "repairs", tmp_path / "fleet.csv", *options))
+    factor, new = facts["effects"][0]["factor"], facts["new_system"]
+    assert factor["lower"] < 0.3 < factor["upper"] < 0.6 and new["lower"] <= 3 <= new["upper"] < 10
+
+
+def test_the_modes_of_a_device(capsys):
+    text = said(capsys, "lifetimes", reference("data", "tables", "device_g.csv"), "--mode", "mode")
+    assert "Removing surge would do most" in text and "Failure modes" in text
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--at", "celsius=130"], "give that too"),
+        (["--predictors", "celsius", "--at", "volts=1"], "--at celsius=VALUE"),
+        (["--predictors", "celsius", "--at", "celsius=hot"], "must be a number"),
+        (["--predictors", "volts"], "needs the covariate volts"),
+        (["--predictors", "exec('1')"], "may hold only"),
+    ],
+)
+def test_a_bad_question_is_refused(capsys, arguments, message):
+    assert main(["lifetimes", "motors", *arguments]) == 2
+    assert message in capsys.readouterr().err
+
+
+def test_the_plots_show_each_stress_on_the_familys_paper():
+    fit = inference.fit(models.LogNormal(predictors={"scale": "arrhenius(celsius)"}), data.motor_insulation())
+    paper = report.plot_probability(fit, at={"celsius": 160})
+    names = [text.get_text() for text in paper.get_legend().get_texts()]
+    assert names == ["At celsius 160", *(f"celsius {each}" for each in (150, 170, 190, 220))]
+    assert paper.yaxis.get_transform().transform([0.1, 0.7]) == pytest.approx(special.ndtri([0.1, 0.7]))
+    use = next(
+        line for line in report.plot_stress(fit, at={"celsius": 160}).lines if "at 160" in line.get_label()
+    )
+    assert use.get_ydata()[0] == pytest.approx(np.median(fit.quantile(0.1, at={"celsius": 160})), rel=1e-3)
