@@ -3,6 +3,7 @@
 Parameters are drawn from the prior and data from them. If a sampler is right, the rank of the truth among
 the draws is uniform. Priors that normally come from the data are fixed beforehand, by a template data set,
 since calibration is only defined for a fixed prior. Grouped designs keep each replicate the same shape.
+Arguments: the replicates, and then the names of some cases.
 """
 
 import sys
@@ -20,6 +21,8 @@ from priorzoo.inference.fitting import _fit_type
 from harness import p_of_uniform
 
 REPLICATES = int(sys.argv[1]) if sys.argv[1:] else 100
+DRAWS, UNTHINNED_DRAWS, RANKED = 200, 1500, 50
+"""The draws that are ranked must be all but independent, and the mixture does not thin a small study."""
 RNG = np.random.default_rng(0)
 FLEET = data.Recurrences(
     start=np.tile([0, 1, 3, 6], 3),
@@ -38,6 +41,21 @@ UNITS = data.Lifetimes(
 GENES = data.Expression(
     RNG.normal(size=(12, 6)) + RNG.normal(size=(12, 1)), np.column_stack([np.ones(6), np.linspace(-1, 1, 6)])
 )
+STRESSED = data.Lifetimes(
+    lower=np.tile(INSPECTIONS[:-1], 4),
+    upper=np.tile(INSPECTIONS[1:], 4),
+    count=np.tile([1] * 6 + [24], 4),
+    group=np.repeat([1, 1, 2, 2], 7),
+    covariates={"volts": np.repeat([100, 200, 150, 300], 7)},
+)
+TREATED = data.Recurrences(
+    start=np.tile([0, 3], 8),
+    end=np.tile([3, 10], 8),
+    failures=1,
+    system=np.repeat(np.arange(8), 2),
+    covariates={"dose": np.repeat(np.arange(8) % 4, 2)},
+)
+BY_VOLTS, MODEST = {"scale": "log(volts)"}, {"scale_effect": dist.Normal(0.0, 1.0)}
 WEIBULL = {"shape": dist.LogNormal(0.0, 0.3), "scale": dist.LogNormal(4.0, 0.5)}
 BATHTUB = {
     "defective": models.logitnormal_between(0.05, 0.3),
@@ -69,24 +87,50 @@ CASES = {
     "Weibull": (models.Weibull(priors=WEIBULL), UNITS),
     "LFP": (models.LFP(priors=WEIBULL | {"defective": models.logitnormal_between(0.2, 0.8)}), UNITS),
     "GLFP": (models.GLFP(varying="wearout_time", priors=BATHTUB), UNITS),
+    "LogNormal, predictors": (
+        models.LogNormal(predictors=BY_VOLTS, priors=MODEST | {"scale": WEIBULL["scale"]}),
+        STRESSED,
+    ),
+    "LogLogistic, predictors and groups": (
+        models.LogLogistic(predictors=BY_VOLTS, varying="scale", priors=MODEST | WEIBULL),
+        STRESSED,
+    ),
+    "Gamma": (models.Gamma(priors=WEIBULL), UNITS),
+    "CompetingModes": (
+        models.CompetingModes({"a": models.Weibull(priors=WEIBULL), "b": models.LogLogistic(priors=WEIBULL)}),
+        data.Lifetimes([100], failed=0, count=40),
+    ),
+    "PowerLaw, predictors and frailty": (
+        models.PowerLaw(
+            models.Conjugate(4, 4, y=10),
+            predictors={"intensity": "dose"},
+            frailty=True,
+            priors={"intensity_effect": dist.Normal(0.0, 0.3)},
+        ),
+        TREATED,
+    ),
     "BNPRegression": (models.BNPRegression(16), GENES),
     "MixtureRegression": (models.MixtureRegression(8), GENES),
     "NormalRegression": (models.NormalRegression(), GENES),
 }
+BY_IMPORTANCE = {"LogNormal, predictors", "Gamma", "CompetingModes", "PowerLaw, predictors and frailty"}
+"""That is their default engine, and the contract's tests hold the others to it."""
 
 
 def ranks(model, template, engine, replicate):
     """For the first element of each variable, the truth's place among the draws, from 0 to 1."""
     rng = np.random.default_rng([1, replicate])
     truth = model.draw_prior(template, (), rng)
-    problem = model.bind(model.simulate(template, model.parameters_in(truth), seed=int(rng.integers(2**62))))
+    given = model.parameters_in(truth)
+    problem = model.bind(model.simulate(template, given, seed=int(rng.integers(2**62))))
     if isinstance(template, data.Expression):
         inputs = problem.inputs._replace(base=model.bind(template).inputs.base)
         problem = replace(problem, prepare=lambda: inputs)
-    settings = Settings(draws=200, warmup=200, chains=1, seed=replicate, progress=False)
+    length = DRAWS if getattr(model, "has_atoms", True) else UNTHINNED_DRAWS
+    settings = Settings(draws=length, warmup=length, chains=1, seed=replicate, progress=False)
     drawn = _fit_type(model).engines_for(model)[engine](problem, settings).variables
-    names = [name for name in truth if name in model.parameters or name.endswith(("_typical", "_spread"))]
-    thinned = {name: drawn[name].reshape(200, -1)[::4, 0] for name in names}
+    names = [name for name in truth if name in given or name.endswith(("_typical", "_spread"))]
+    thinned = {name: drawn[name].reshape(length, -1)[:: length // RANKED, 0] for name in names}
     return {
         name: (np.sum(draws < np.ravel(truth[name])[0]) + rng.random()) / (len(draws) + 1)
         for name, draws in thinned.items()
@@ -95,8 +139,10 @@ def ranks(model, template, engine, replicate):
 
 def main():
     warnings.simplefilter("ignore", inference.ConvergenceWarning)
-    for name, (model, template) in CASES.items():
-        for engine in (engine for engine in ("exact", "gibbs") if engine in inference.engines(model)):
+    for name in sys.argv[2:] or CASES:
+        model, template = CASES[name]
+        engines = ("importance",) if name in BY_IMPORTANCE else ("exact", "gibbs")
+        for engine in (engine for engine in engines if engine in inference.engines(model)):
             table = pd.DataFrame(
                 [ranks(model, template, engine, replicate) for replicate in range(REPLICATES)]
             )
