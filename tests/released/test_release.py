@@ -49,7 +49,8 @@ def test_released_flags_remain(command):
     [pytest.param(case, marks=() if case == "repairs" else pytest.mark.slow) for case in promised("json")],
 )
 def test_released_json_keys_remain(case):
-    assert set(promised("json")[case]) <= set(record.json_keys(case))
+    # The warnings are a list of texts, which is empty if there is nothing to warn of.
+    assert set(promised("json")[case]) - {"/warnings/*"} <= set(record.json_keys(case))
 
 
 @pytest.mark.quick
