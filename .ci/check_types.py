@@ -15,9 +15,9 @@ from typing import assert_type
 
 from priorzoo import data, inference, models
 from priorzoo.inference.lifetime.forecast import CountTable
-from priorzoo.inference.recurrence.predictive import CountMixture
+from priorzoo.inference.core.predictive import CountPredictive
 
-assert_type(inference.fit(models.PowerLaw(), data.musa(), seed=1).forecast(10), CountMixture)
+assert_type(inference.fit(models.PowerLaw(), data.musa(), seed=1).forecast(10), CountPredictive)
 assert_type(inference.fit(models.Weibull(), data.generator_fans()).forecast(10), CountTable)
 assert_type(inference.fit(models.NormalRegression(), data.voom(data.maize())).contrasts, list[str])
 """

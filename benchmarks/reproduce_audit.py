@@ -66,6 +66,38 @@ def fleet(shape, rng, spread=0.0, systems=SYSTEMS, failures=MEAN_FAILURES, older
     return File("repairs", table, 1 / np.mean(level * shape * end ** (shape - 1)), futures)
 
 
+def repaired(shape, retained, rng, systems=4, scale=200.0):
+    """Kijima's second type. A system's MTBF is the mean time from its last repair to its next failure."""
+    law, rows, rates, futures = weibull(shape, scale), [], [], np.zeros(1000)
+
+    def run_from(virtual, survived=0.0):
+        hazard = ((virtual + survived) / scale) ** shape + rng.exponential(size=np.shape(virtual))
+        return scale * hazard ** (1 / shape) - virtual
+
+    for system, end in enumerate(rng.uniform(2000, 4000, systems)):
+        age = virtual = 0.0
+        while age + (run := run_from(virtual)) <= end:
+            age, virtual = age + run, retained * (virtual + run)
+            rows.append((system, age, 1))
+        rows.append((system, end, 0))
+        rates.append(1 / (law.expect(lb=virtual, conditional=True) - virtual))
+        virtual, clock, survived = np.full(1000, virtual), age - end, end - age
+        while np.min(clock) <= HORIZON:
+            run = run_from(virtual, survived)
+            virtual, clock, survived = retained * (virtual + run), clock + run, 0.0
+            futures += clock <= HORIZON
+    table = pd.DataFrame(rows, columns=["system", "hours", "failed"])
+    return File("repairs", table, 1 / np.mean(rates), futures)
+
+
+def software(faults, mean_age, rng, end=3000.0):
+    """Each fault is found at an exponential age, and removed."""
+    ages = np.sort(rng.exponential(mean_age, rng.poisson(faults)))
+    table = pd.DataFrame({"hours": [*ages[ages < end], end], "failed": [1] * np.sum(ages < end) + [0]})
+    left = faults * np.exp(-end / mean_age)
+    return File("repairs", table, mean_age / left, rng.poisson(-left * np.expm1(-HORIZON / mean_age), 1000))
+
+
 def weibull(shape, scale):
     return stats.weibull_min(shape, scale=scale)
 
@@ -88,6 +120,11 @@ KINDS = {
     "improving, unlike": partial(fleet, 0.75, spread=0.8),
     "worsening, like": partial(fleet, 1.35),
     "worsening, unlike": partial(fleet, 1.35, spread=0.8),
+    "improving, one system": partial(fleet, 0.5, systems=1, failures=30),
+    "improving, finite faults": partial(software, 60, 1500),
+    "steady, renewed": partial(repaired, 2.5, 0.0),
+    "steady, in clusters": partial(repaired, 0.6, 0.0),
+    "half repaired": partial(repaired, 2.5, 0.5, scale=300.0),
 }
 
 

@@ -15,6 +15,8 @@ from .lifetime.weibull import LFP, Weibull
 from .recurrence.base import RecurrenceModel
 from .recurrence.constant_rate import ConstantRate
 from .recurrence.empirical_bayes import EmpiricalBayes
+from .recurrence.growth import DelayedS, GoelOkumoto, MusaOkumoto
+from .recurrence.imperfect import ImperfectRepair
 from .recurrence.log_linear import LogLinear
 from .recurrence.power_law import PowerLaw
 from .recurrence.priors import Conjugate, Noninformative
@@ -45,16 +47,20 @@ __all__ = [
     "CompetingModes",
     "Conjugate",
     "ConstantRate",
+    "DelayedS",
     "EmpiricalBayes",
     "GLFPDistribution",
     "Gamma",
+    "GoelOkumoto",
     "Hierarchical",
+    "ImperfectRepair",
     "KernelPrior",
     "LifetimeModel",
     "LogLinear",
     "LogLogistic",
     "LogNormal",
     "MixtureRegression",
+    "MusaOkumoto",
     "Noninformative",
     "NormalRegression",
     "PowerLaw",

@@ -9,6 +9,7 @@ from .plots.lifetime import plot_events, plot_hazard, plot_probability, plot_ran
 from .plots.overview import plot
 from .plots.priors import plot_prior, plot_prior_posterior, plot_shrinkage
 from .plots.recurrence import plot_failures, plot_intensity
+from .plots.replacement import plot_replacement
 from .plots.stress import plot_stress
 
 __all__ = [
@@ -30,6 +31,7 @@ __all__ = [
     "plot_probability",
     "plot_profile",
     "plot_ranking",
+    "plot_replacement",
     "plot_replicates",
     "plot_sam",
     "plot_shrinkage",

@@ -162,6 +162,18 @@ def _parser() -> argparse.ArgumentParser:
             metavar="NAME=VALUE,...",
             help="their values in use, as in celsius=130,lot=A",
         )
+        command.add_argument(
+            "--planned", type=_positive, metavar="COST", help="the cost of a planned replacement"
+        )
+        command.add_argument(
+            "--failure",
+            type=_positive,
+            metavar="COST",
+            help="the cost of a failure; with --planned, it gives the best age to replace at",
+        )
+    lifetimes.add_argument(
+        "--replace", action="store_true", help="forecast with each failed unit replaced by a new one"
+    )
     repairs.add_argument(
         "--shape", type=_positive, help="the power law's shape, for a lower bound on the MTBF (1: constant)"
     )

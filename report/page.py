@@ -108,6 +108,8 @@ class Page:
             caption = f"The fit of {heaviest}"
             figure = plot(self.ranked[heaviest], horizon=self.question.horizon, at=self.question.at)
             yield _tag("h3", caption) + _image(figure, caption)
+        if answer.decision is not None:
+            yield _tag("h3", "When to replace") + _image(plot(answer.decision), "Cost by age of replacement")
 
     def _about_models(self, table: pd.DataFrame) -> Iterator[str]:
         yield _tag("h2", "Which model") + _tag("p", verdict(table))

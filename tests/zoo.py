@@ -58,6 +58,8 @@ GENES = data.Expression(np.zeros((8, 6)), np.column_stack([np.ones(6), np.linspa
 EFFECTS = {"coef": np.column_stack([np.linspace(-0.6, 0.6, 8), np.tile([-0.3, 0.3], 4)]), "sigma": np.ones(8)}
 FEW_CLUSTERS = {"concentration": dist.Gamma(8.0, 24.0)}
 FLEET = data.Recurrences([100, 80, 120], system=["a", "b", "c"], failed=[0, 0, 0], entry=[0, 20, 0])
+NEW_FLEET = data.Recurrences([100, 80, 120], system=["a", "b", "c"], failed=0)
+KIJIMA = {"shape": 3.0, "scale": 12.0, "retained": 0.4}
 GROUPED = data.Recurrences(start=[0, 10, 30, 60], end=[10, 30, 50, 100], failures=[0, 0, 0, 0])
 GROUPED_FLEET = data.Recurrences(start=[0, 9, 0], end=[9, 30, 20], failures=0, system=list("aab"))
 POWER = {"shape": 0.7, "scale": 1.5}
@@ -111,6 +113,10 @@ CASES = {
     "hierarchical": Case(models.PowerLaw(models.Hierarchical()), FLEET, POWER),
     "constant rate": Case(models.ConstantRate(), FLEET, {"rate": 0.2}),
     "log-linear": Case(models.LogLinear(), FLEET, {"intercept": -1.0, "slope": -0.01}),
+    "imperfect repair": Case(models.ImperfectRepair(kind=2), NEW_FLEET, KIJIMA),
+    "Goel-Okumoto": Case(models.GoelOkumoto(), FLEET, {"total": 30.0, "rate": 0.03}),
+    "delayed S, grouped": Case(models.DelayedS(), GROUPED, {"total": 80.0, "rate": 0.05}),
+    "Musa-Okumoto": Case(models.MusaOkumoto(), FLEET, {"initial_rate": 2.0, "decay": 0.1}),
     "own recurrence model": Case(GoelOkumoto(), FLEET, {"total": 30.0, "speed": 0.02}),
 }
 
@@ -159,6 +165,12 @@ VARIANTS = {
         GoelOkumoto(predictors={"total": "dose"}, frailty=True),
         TREATED,
         {"total": 9.0, "speed": 0.02, "total_effect": [0.2], "frailty_variance": 0.3},
+    ),
+    "first kind, per system": Case(models.ImperfectRepair(pooled=False), NEW_FLEET, KIJIMA),
+    "imperfect frailty": Case(
+        models.ImperfectRepair(kind=2, predictors={"intensity": "dose"}, frailty=True),
+        TREATED,
+        KIJIMA | {"scale": 30, "intensity_effect": [-0.3], "frailty_variance": 0.4},
     ),
     "pitman-yor": Case(models.BNPRegression(5, 0.2, base="normal"), GENES, EFFECTS),
 }

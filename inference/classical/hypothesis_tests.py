@@ -11,10 +11,13 @@ from ...data import DataError, Lifetimes, Recurrences
 from ...models import PowerLaw, Weibull
 from ...models.core.numerics import bisect
 from ...models.recurrence.structure import TrendForm
+from ..core.fit import Fit
 from ..core.loo import chunks
 from ..fitting import fit
+from ..lifetime import goodness as of_lifetimes
 from ..lifetime.fit import LifetimeFit
-from ..lifetime.goodness import chi_square
+from ..recurrence import goodness as of_repairs
+from ..recurrence.fit import RecurrenceFit
 from .mle import mle
 from .pivots import FreeFailures, require_exact_times
 
@@ -102,7 +105,7 @@ def _grouped_excess(data: Recurrences, shape: float) -> tuple[float, float]:
 
 
 def goodness_of_fit(
-    data: Recurrences | Lifetimes | LifetimeFit,
+    data: Recurrences | Lifetimes | RecurrenceFit | LifetimeFit,
     method: str | None = None,
     *,
     model: Any = None,
@@ -114,45 +117,56 @@ def goodness_of_fit(
     Lilliefors' test. Their p-values come from simulation, and systems may differ in level. For grouped
     counts and for lifetimes: "chi-square". A fit of lifetimes may stand for its data and model.
     """
-    if isinstance(data, Lifetimes | LifetimeFit):
-        return _of_lifetimes(data, method, model, seed)
+    if isinstance(data, Lifetimes | LifetimeFit | RecurrenceFit):
+        return _by_posterior(data, method, model, seed)
     model = PowerLaw() if model is None else model
     model.require_data(data)
+    if not data.grouped and (method == "chi-square" or model.trend_form is None):
+        return _by_posterior(data, method, model, seed)
     if set(model.predictors) - {"intensity"} or (data.grouped and (model.predictors or model.frailty)):
         raise ValueError("The test lets systems differ only in level, and only if their times are exact.")
-    methods = ["chi-square"] if data.grouped else ["cramer-von-mises", "log-ratio"]
-    if (method := method or methods[0]) not in methods:
-        raise ValueError(f"For these data, method must be {' or '.join(map(repr, methods))}, not {method!r}.")
+    method = _chosen(method, ["chi-square"] if data.grouped else ["cramer-von-mises", "log-ratio"])
     if data.grouped:
         null = model.trend_form.value if model.trend_form else type(model).__name__
         return Outcome("Chi-square test", null, *_pearson(model, data))
-    if model.trend_form is None or model.fixed_values:
+    if model.fixed_values:
         raise ValueError(
-            "With exact times, goodness_of_fit tests PowerLaw, LogLinear or ConstantRate, with no parameter "
-            "fixed. trend_test tests a given shape."
+            f"The method {method!r} tests PowerLaw, LogLinear or ConstantRate, with no parameter fixed. Use "
+            "method='chi-square', or trend_test for a given shape."
         )
     law, rng = _Tilted.of(model, FreeFailures.of(data, fewest=3)), np.random.default_rng(seed)
-    statistic = _cramer_von_mises if method == "cramer-von-mises" else _kolmogorov
+    statistic = of_repairs.cramer_von_mises_statistic if method == "cramer-von-mises" else _kolmogorov
     unbiased, count = method == "cramer-von-mises", len(law.width)
     observed = statistic(law.levels(law.distance[None], unbiased))[0]
     replicates = np.arange(int(np.clip(SIMULATED_FAILURES // count, FEWEST_SIMULATIONS, MOST_SIMULATIONS)))
     simulated = np.concatenate(
         [statistic(law.levels(law.simulate(len(rows), rng), unbiased)) for rows in chunks(replicates, count)]
     )
-    pvalue = (1 + np.sum(simulated >= observed)) / (1 + len(simulated))
     name = "Cramer-von Mises test" if unbiased else "Log-ratio test"
-    return Outcome(
-        name, model.trend_form.value, float(observed), float(pvalue), float(np.quantile(simulated, 0.95))
-    )
+    return Outcome(name, model.trend_form.value, *of_repairs.against_simulation(observed, simulated))
 
 
-def _of_lifetimes(data: Lifetimes | LifetimeFit, method: str | None, model: Any, seed: int) -> Outcome:
-    if method not in (None, "chi-square"):
-        raise ValueError(f"For these data, method must be 'chi-square', not {method!r}.")
-    if isinstance(data, LifetimeFit) and model is not None:
+def _by_posterior(data: Any, method: str | None, model: Any, seed: int) -> Outcome:
+    if isinstance(data, Fit) and model is not None:
         raise ValueError("A fit has its own model. Give either the fit, or the data and model=.")
-    fitted = data if isinstance(data, LifetimeFit) else fit(model or Weibull(), data, seed=seed)
-    return Outcome("Chi-square test", f"the {type(fitted.model).__name__} model", *chi_square(fitted))
+    if isinstance(data, RecurrenceFit) and data.data.grouped:
+        return goodness_of_fit(data.data, method, model=data.model)
+    model = data.model if isinstance(data, Fit) else model or Weibull()
+    is_poisson = getattr(model, "data_type", None) is Recurrences and not model.repairs_matter
+    method = _chosen(method, ["cramer-von-mises", "chi-square"] if is_poisson else ["chi-square"])
+    fitted = data if isinstance(data, Fit) else fit(model, data, seed=seed)
+    null = f"the {type(model).__name__} model"
+    if method == "cramer-von-mises":
+        return Outcome("Cramer-von Mises test", null, *of_repairs.cramer_von_mises(fitted, seed))
+    test = of_repairs.chi_square if isinstance(fitted, RecurrenceFit) else of_lifetimes.chi_square
+    return Outcome("Chi-square test", null, *test(fitted))
+
+
+def _chosen(method: str | None, methods: list[str]) -> str:
+    """The first is the default."""
+    if method not in (None, *methods):
+        raise ValueError(f"For these data, method must be {' or '.join(map(repr, methods))}, not {method!r}.")
+    return method or methods[0]
 
 
 @dataclass(frozen=True)
@@ -198,11 +212,6 @@ class _Tilted:
     def simulate(self, rows: int, rng: np.random.Generator) -> np.ndarray:
         rate = self.rate(self.distance[None])
         return -np.log1p(rng.random((rows, len(self.width))) * np.expm1(-rate * self.width)) / rate
-
-
-def _cramer_von_mises(levels: np.ndarray) -> np.ndarray:
-    count = levels.shape[1]
-    return 1 / (12 * count) + ((levels - (np.arange(count) + 0.5) / count) ** 2).sum(axis=1)
 
 
 def _kolmogorov(levels: np.ndarray) -> np.ndarray:

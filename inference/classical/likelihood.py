@@ -8,7 +8,7 @@ import numpy as np
 
 from ...data import Lifetimes, Recurrences
 from ...models.core.multilevel import Effect, range_of
-from ...models.core.priors import POSITIVE, REAL, Prior
+from ...models.core.priors import POSITIVE, REAL, Closed, Prior
 from ...models.core.problem import Values
 from ...models.recurrence.frailty import VARIANCE
 from ..lifetime.compression import group_log_likelihood
@@ -18,6 +18,7 @@ from ..recurrence.likelihood import GapLikelihood
 
 PRIOR_DRAWS = 64
 FIRST_VARIANCE = 0.25
+AT_LIMIT = 1e-4
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,12 @@ class Estimand:
     floor: float = 0.0
     width: float = 1.0
 
-    least_coordinate = -np.inf
+    limits = REAL
+    """Of the coordinate. Beyond them the values repeat, as in a mirror."""
+
+    def folded(self, coordinate: float) -> tuple[float, float]:
+        """The coordinate within the limits that has the same value, and -1 if it lies in a mirror image."""
+        return coordinate, 1.0
 
     def value(self, coordinate: np.ndarray) -> np.ndarray:
         return self.floor + self.link.to_natural(coordinate * self.width)
@@ -44,7 +50,10 @@ class Estimand:
 class Variance(Estimand):
     """The square of its coordinate, so that a maximum at zero is a regular one."""
 
-    least_coordinate = 0.0
+    limits = POSITIVE
+
+    def folded(self, coordinate: float) -> tuple[float, float]:
+        return abs(coordinate), np.copysign(1.0, coordinate)
 
     def value(self, coordinate: np.ndarray) -> np.ndarray:
         return coordinate**2
@@ -54,7 +63,26 @@ class Variance(Estimand):
 
     def slope(self, coordinate: float) -> float:
         """At zero, there is no standard error."""
-        return 2 * coordinate if abs(coordinate) > 1e-4 else np.nan
+        return 2 * coordinate if abs(coordinate) > AT_LIMIT else np.nan
+
+
+class Share(Estimand):
+    """The squared sine of its coordinate, so that a maximum at 0 or at 1 is a regular one."""
+
+    limits = (0.0, np.pi / 2)
+
+    def folded(self, coordinate: float) -> tuple[float, float]:
+        return float(np.arcsin(abs(np.sin(coordinate)))), np.copysign(1.0, np.sin(2 * coordinate))
+
+    def value(self, coordinate: np.ndarray) -> np.ndarray:
+        return np.sin(coordinate) ** 2
+
+    def coordinate(self, value: np.ndarray) -> np.ndarray:
+        return np.arcsin(np.sqrt(value))
+
+    def slope(self, coordinate: float) -> float:
+        slope = np.sin(2 * coordinate)
+        return slope if abs(slope) > 2 * AT_LIMIT else np.nan
 
 
 class Likelihood:
@@ -80,6 +108,8 @@ class Likelihood:
 
     def _parameter(self, name: str, priors: Mapping[str, Prior]) -> Estimand:
         link = Effect(name, self.model.parameter_ranges.get(name) or range_of(priors[name]))
+        if isinstance(link.range, Closed):
+            return Share(link, name)
         width = np.std(self._starts[name]) if link.range == REAL else 1.0
         return Estimand(link, name, getattr(self.model, "floors", {}).get(name, 0.0), width)
 

@@ -24,6 +24,7 @@ from .likelihood import Likelihood
 
 CLIMBS, MIXTURE_CLIMBS = 3, 20
 SPIKE_SHAPE = 200.0
+PROFILE_POINTS = 25
 FARTHEST = 40.0
 """How many log units from the estimate a profile is followed."""
 
@@ -52,16 +53,23 @@ def mle(model: Any, data: Any) -> "MaximumLikelihood":
             f"flat or still rising "
             f"at {reached}. Use a simpler model, or inference.fit, whose priors give an answer."
         )
-    is_folded = best.point < [each.least_coordinate for each in likelihood.estimands]
-    signs = np.where(is_folded, -1.0, 1.0)
+    pairs = zip(likelihood.estimands, best.point, strict=True)
+    point, signs = np.transpose([each.folded(coordinate) for each, coordinate in pairs])
     information = best.information * np.outer(signs, signs)
-    return MaximumLikelihood(likelihood, best._replace(point=signs * best.point, information=information))
+    return MaximumLikelihood(likelihood, best._replace(point=point, information=information))
 
 
 def _is_spike(likelihood: Likelihood, peak: Peak) -> bool:
     model = likelihood.model
     values = model.fixed_values | dict(zip(likelihood.names, likelihood.natural(peak.point), strict=True))
     return not peak.finite and any(values[name] >= SPIKE_SHAPE for name in getattr(model, "spike_shapes", ()))
+
+
+def _outermost_crossing(excess: Callable[[float], float], centre: float, limit: float) -> float:
+    """The whole way to the limit is searched, since the profile may have another peak."""
+    points = np.linspace(centre, limit, PROFILE_POINTS)
+    last = np.flatnonzero([True, *(excess(point) < 0 for point in points[1:])])[-1]
+    return limit if last == len(points) - 1 else optimize.brentq(excess, *points[last : last + 2], xtol=1e-9)
 
 
 def _labelled(
@@ -119,7 +127,7 @@ class MaximumLikelihood:
         index = self._index(name)
         centre, reach = self._peak.point[index], 8 * np.sqrt(self._covariance[index, index])
         edges = np.clip([self._crossing(index, z) for z in (-3.0, 3.0)], centre - reach, centre + reach)
-        sides = [np.linspace(centre, edge, 25) for edge in edges]
+        sides = [np.linspace(centre, edge, PROFILE_POINTS) for edge in edges]
         drops = np.concatenate([list(map(self._profiler(index), side)) for side in sides])
         values = pd.Index(self._natural(index, np.concatenate(sides)), name=name)
         return pd.Series(np.exp(-drops), values, name="relative likelihood").iloc[1:].sort_index()
@@ -175,7 +183,7 @@ class MaximumLikelihood:
 
     def _natural(self, index: int, coordinates: np.ndarray) -> np.ndarray:
         estimand = self._likelihood.estimands[index]
-        return estimand.value(np.maximum(coordinates, estimand.least_coordinate))
+        return estimand.value(np.clip(coordinates, *estimand.limits))
 
     def _profiler(self, index: int) -> Callable[[float], float]:
         """The drop in log likelihood at a coordinate. A search starts from the nearest earlier result."""
@@ -198,6 +206,9 @@ class MaximumLikelihood:
             self._peak.point[index],
             np.sqrt(self._covariance[index, index]),
         )
+        limits = self._likelihood.estimands[index].limits
+        if np.isfinite(limits).all():
+            return _outermost_crossing(lambda x: drop(x) - z**2 / 2, centre, limits[bool(z > 0)])
         inner, step = centre, np.sign(z) * min(se, 0.5)
         while drop(inner + step) < z**2 / 2:
             inner, step = inner + step, 1.3 * step

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from .fit import Fit, tail_levels
 from .loo import Loo
 from .predictive import CountBlend, TimeBlend
 from .prior_share import AnswerWarning, mention_prior, unqualified
+from .replacement import Replacement, decide
 
 REPLICATES = 10_000
 LEAST_WEIGHT = 0.01
@@ -81,6 +82,11 @@ class Average:
         """The total weight of the models of which something holds."""
         return float(self._shares @ [bool(holds(fit.model)) for fit in self.used.values()])
 
+    def among(self, holds: Callable[[Any], Any]) -> Self:
+        """Of the models of which something holds. Some must have weight."""
+        weights = self.weights[[name for name, fit in self.used.items() if holds(fit.model)]]
+        return type(self)({name: self.fits[name] for name in weights.index}, weights / weights.sum())
+
     def draws_of(self, question: Callable[[Any], xr.DataArray]) -> Qualified:
         """Each draw comes from one model, and from the same one in every answer."""
         with unqualified():
@@ -105,6 +111,11 @@ class Average:
         share = self._shares @ [part.prior_share for part in parts]
         quantiles = [part.ppf(LEVELS)[:, None] for part in parts[: len(self._rival_names)]]
         return Qualified(blend(parts, self._shares), float(share), self._rivals(quantiles))
+
+    def replacement(self, *, planned: float, failure: float, **options: Any) -> Replacement:
+        """The age of replacement with the least expected cost, over the models and their parameters."""
+        costs = [fit.costs(planned, failure, **options) for fit in self.used.values()]
+        return decide(costs, list(self._shares), self._heaviest.last_age, self.data.unit)
 
     @cached_property
     def _rows(self) -> list[np.ndarray]:

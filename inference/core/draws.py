@@ -33,6 +33,10 @@ class FlatDraws(Mapping[str, np.ndarray]):
         """Some of the draws."""
         return {name: values[rows] for name, values in self.items()}
 
+    def spread(self, most: int) -> np.ndarray:
+        """The positions of at most so many draws, evenly spaced."""
+        return np.linspace(0, self.count - 1, min(most, self.count)).astype(int)
+
     def shaped(self, name: str) -> np.ndarray:
         """A variable with its own axes after that of the draws."""
         return self[name].reshape(self.count, *self.posterior[name].shape[2:])

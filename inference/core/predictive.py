@@ -104,6 +104,23 @@ class CountPredictive(Predictive):
         return min(high, self.most)
 
 
+class CountSample(CountPredictive):
+    """The distribution of some simulated counts."""
+
+    def __init__(self, counts: np.ndarray) -> None:
+        self._counts = np.sort(counts)
+        self.most = float(self._counts[-1])
+
+    def _cdf(self, x: float) -> float:
+        return np.searchsorted(self._counts, x, "right") / len(self._counts)
+
+    def _pmf(self, k: float) -> float:
+        return self._cdf(k) - self._cdf(k - 1)
+
+    def mean(self) -> float:
+        return float(self._counts.mean())
+
+
 class TimePredictive(Predictive):
     """The distribution of a positive time, which may be infinite."""
 

@@ -18,14 +18,17 @@ from ...models.core.problem import Problem
 from ..core.fit import Fit
 from ..core.prior_share import AnswerWarning, mention_prior, prior_share
 from ..core.questions import ages, duration
+from ..core.replacement import Costs, Prices, Replacement, decide
 from ..core.settings_at import Asked, At, in_words, settings_of
 from ..engines.settings import Draws
+from .costs import AgeCosts
 from .engines import engines_for, mention_reference, mention_weak_identification
 from .forecast import CountTable, poisson_binomial_mixture, spares_for
 from .loo import LifetimeScorer
 from .modes import mode_table
 from .populations import Formula, Population, fractions
 from .ranking import ranked_groups
+from .renewal import Renewals, renewal_mixture
 from .service import Service, risks
 
 YEARLY_DEPRECIATION = 0.4
@@ -160,6 +163,7 @@ class LifetimeFit(Fit):
         self,
         horizon: float,
         *,
+        replace: bool = False,
         group: Any = None,
         retire_at: ArrayLike | None = None,
         drift: float = 0.0,
@@ -170,6 +174,7 @@ class LifetimeFit(Fit):
 
         Args:
             horizon: How much older each unit gets.
+            replace: Whether each unit that fails is at once replaced by a new one, which may fail in turn.
             group: One group or a list of them. By default, all.
             retire_at: The age at which a unit is taken out of service: one for all, or one for each row of
                 the data. By default no unit is.
@@ -179,22 +184,30 @@ class LifetimeFit(Fit):
             mode: One failure mode that acts alone, or a list of them. By default, all act.
 
         Returns:
-            A distribution, which prints what it assumes. Retired units are left out, and failed ones are not
-            replaced. If the data do not say which are retired, all that have not failed count as running.
+            A distribution, which prints what it assumes. Retired units are left out, and never replaced. If
+                the data do not say which are retired, all that have not failed count as running.
         """
         if not (is_number(drift) and 0 <= drift <= MOST_DRIFT):
             raise ValueError(f"drift must be a number from 0 to {MOST_DRIFT:g}, such as 0.5, not {drift!r}.")
+        if not isinstance(replace, bool | np.bool_):
+            raise TypeError(f"replace is True or False, not {replace!r}.")
         service = Service.of(self.data, duration(horizon), group, retire_at)
         model = self.model if mode is None else self.model.alone(mode)
         design, conditions = self._conditions_of(model, at)
-        if fleets := service.stretches(model, self.draws, design):
+        fleets = service.stretches(model, self.draws, design)
+        if fleets and replace and service.horizon:
+            table, kept, means = renewal_mixture(
+                Renewals(model, self.draws, fleets, design, drift, service.horizon)
+            )
+            table.prior_share = prior_share(means[:, None], self._log_prior[kept])
+        elif fleets:
             counts = np.concatenate([fleet.units for fleet in fleets.values()])
             table, means = poisson_binomial_mixture(risks(model, self.draws, fleets, design, drift), counts)
             table.prior_share = prior_share(means[:, None], self._log_prior)
         else:
             table = CountTable(np.ones(1))
         alone = "" if mode is None else f", with only {listing(model.mode_names)} acting"
-        table.assumption = service.assumption(conditions + alone)
+        table.assumption = service.assumption(conditions + alone, replace)
         mention_prior("forecast", table.prior_share)
         return table
 
@@ -203,6 +216,7 @@ class LifetimeFit(Fit):
         horizon: float,
         service_level: float = 0.95,
         *,
+        replace: bool = False,
         group: Any = None,
         retire_at: ArrayLike | None = None,
         drift: float = 0.0,
@@ -210,8 +224,57 @@ class LifetimeFit(Fit):
         mode: Any = None,
     ) -> int:
         """The fewest spares that cover the failures of `forecast` with probability `service_level`."""
-        failures = self.forecast(horizon, group=group, retire_at=retire_at, drift=drift, at=at, mode=mode)
+        failures = self.forecast(
+            horizon, replace=replace, group=group, retire_at=retire_at, drift=drift, at=at, mode=mode
+        )
         return spares_for(failures, service_level)
+
+    def replacement(
+        self,
+        *,
+        planned: float,
+        failure: float,
+        group: Any = None,
+        population: str | None = None,
+        at: At = None,
+        mode: Any = None,
+    ) -> Replacement:
+        """The age at which to replace a unit that has not failed. One that fails is replaced at once.
+
+        Args:
+            planned: The cost of a planned replacement.
+            failure: The whole cost of a failure, with the new unit.
+            group: The group to decide for, if the groups differ.
+            population: "average" or "new", in place of a group.
+            at: The covariates of use.
+            mode: One failure mode that acts alone, or a list of them.
+
+        Returns:
+            The `age` with the least expected `cost_rate`, infinite if never, and the `saving`.
+
+        Example:
+            >>> known = models.Weibull(priors={"shape": 2.5, "scale": 1000})
+            >>> round(inference.fit(known, data.generator_fans()).replacement(planned=1, failure=5).age)
+            493
+        """
+        costs = self.costs(planned, failure, group=group, population=population, at=at, mode=mode)
+        return decide([costs], [1.0], self.last_age, self.data.unit)
+
+    @property
+    def last_age(self) -> float:
+        return float(self.data.time.max())
+
+    def costs(
+        self,
+        planned: float,
+        failure: float,
+        *,
+        group: Any = None,
+        population: str | None = None,
+        at: At = None,
+        mode: Any = None,
+    ) -> Costs:
+        return AgeCosts(self._population(group, population, at, mode), Prices.of(planned, failure))
 
     def _conditions_of(self, model: LifetimeModel, at: At) -> tuple[Design, str]:
         """Of each row of the data; and in words."""

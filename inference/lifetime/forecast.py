@@ -11,6 +11,7 @@ from .terms import Measure
 CLASSES = 48
 """With more distinct risks than this, units of nearly equal risk share their mean risk."""
 TAIL_SDS, TAIL_COUNT = 8, 12
+LOG_NEGLIGIBLE = 40.0
 SMALL_RISK, SERIES_TERMS = 0.2, 36
 """Below that risk, so many terms of the logarithm's series reach the precision of a double."""
 FEWEST_BANDS = 24
@@ -106,13 +107,28 @@ def _classes(risk: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 
 def _poisson_binomial(risk: np.ndarray, units: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each draw, counts around its mean and their probabilities, from the characteristic function."""
     mean, variance = _moments(risk, units)
-    half = int(TAIL_SDS * np.sqrt(variance.max())) + TAIL_COUNT
+    return inverted(
+        lambda angle: _log_generating(risk, units, np.expm1(1j * angle)), mean, variance, variance
+    )
+
+
+def inverted(
+    log_characteristic: Callable[[np.ndarray], np.ndarray],
+    mean: np.ndarray,
+    variance: np.ndarray,
+    adjacency: np.ndarray,
+    margin: int = 0,
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each draw of a sum of counts, the values around its mean and their probabilities.
+
+    `adjacency` adds up P(k) P(k + 1) over the counts and over k. It bounds the characteristic function.
+    """
+    half = int(TAIL_SDS * np.sqrt(variance.max())) + TAIL_COUNT + margin
     first = np.round(mean).astype(int) - half
     angle = 2 * np.pi * np.arange(half + 1) / (2 * half + 1)
-    angle = angle[variance.min() * (1 - np.cos(angle)) < 40]  # Beyond, the function is below exp(-40).
-    log_function = _log_generating(risk, units, np.expm1(1j * angle)) - 1j * first[:, None] * angle
+    angle = angle[adjacency.min() * (1 - np.cos(angle)) < LOG_NEGLIGIBLE]
+    log_function = log_characteristic(angle) - 1j * first[:, None] * angle
     probabilities = fft.irfft(np.exp(log_function).conj(), 2 * half + 1)
     return first[:, None] + np.arange(2 * half + 1), np.where(probabilities > 1e-15, probabilities, 0.0)
 
@@ -129,7 +145,13 @@ def _log_generating(risk: np.ndarray, units: np.ndarray, z: np.ndarray) -> np.nd
     for column in np.flatnonzero(~is_small.all(axis=0)):
         rows = ~is_small[:, column]
         real, imaginary = 1 + risk[rows, column, None] * z.real, risk[rows, column, None] * z.imag
-        # By its parts, the logarithm is several times quicker.
-        total.real[rows] += units[rows, column, None] / 2 * np.log(real**2 + imaginary**2)
-        total.imag[rows] += units[rows, column, None] * np.arctan2(imaginary, real)
+        total[rows] += units[rows, column, None] * complex_log(real, imaginary)
     return total
+
+
+def complex_log(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
+    """By its parts, the logarithm is several times quicker."""
+    result = np.empty(real.shape, dtype=complex)
+    result.real = np.log(np.maximum(real**2 + imaginary**2, 1e-300)) / 2
+    result.imag = np.arctan2(imaginary, real)
+    return result

@@ -1,28 +1,18 @@
-"""Whether a fit of lifetimes expects the failures at the ages where they happened.
-
-At the true parameters, the failures less the hazard in each band of age have mean zero and a known
-variance. By the law of total variance, their posterior mean has that variance less their posterior
-covariance. So the test needs no derivative or refit, and holds for any model, censoring and late entry.
-"""
+"""Whether a fit of lifetimes expects the failures at the ages where they happened."""
 
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from ...data import DataError, Lifetimes
 from ...models import LifetimeModel
 from ...models.core.design import Design
 from ...models.core.problem import Values
+from ..core.goodness import DRAWS, band_count, chi_square_of
 from ..core.loo import chunks
 from .compression import of_group
 from .rows import Rows
 
-DRAWS = 400
-FEWEST_FAILURES, FAILURES_PER_BAND = 12, 12
-FEWEST_BANDS, MOST_BANDS = 3, 8
-LEAST_LEFT = 0.3
-"""A contrast of the bands that keeps a smaller share of its variance was spent on the parameters."""
 MOST_HAZARD = 500.0
 
 
@@ -38,22 +28,12 @@ def chi_square(fit: Any) -> tuple[float, float, float]:
         for chosen in chunks(np.flatnonzero(owners == group), DRAWS * (len(edges) + 1)):
             more_excess, more_variance = _score(model, values, rows.take(chosen), edges)
             excess, variance = excess + more_excess, variance + more_variance
-    sizes, axes = np.linalg.eigh(variance)
-    standard = excess @ axes[:, sizes > 1e-6 * sizes.max()] / np.sqrt(sizes[sizes > 1e-6 * sizes.max()])
-    spent, contrasts = np.linalg.eigh(np.atleast_2d(np.cov(standard.T)))
-    is_left = 1 - spent > LEAST_LEFT
-    if not is_left.any():
-        raise DataError("The model has as many parameters as these failures can test.")
-    statistic = float(((standard.mean(axis=0) @ contrasts[:, is_left]) ** 2 / (1 - spent[is_left])).sum())
-    law = stats.chi2(is_left.sum())
-    return statistic, float(law.sf(statistic)), float(law.ppf(0.95))
+    return chi_square_of(excess, variance)
 
 
 def _edges(rows: Lifetimes) -> np.ndarray:
     """Between bands that hold about equally many failures."""
-    if rows.n_failures < FEWEST_FAILURES:
-        raise DataError(f"A test of fit needs at least {FEWEST_FAILURES} failures.")
-    bands = np.clip(rows.n_failures // FAILURES_PER_BAND, FEWEST_BANDS, MOST_BANDS)
+    bands = band_count(rows.n_failures)
     ages, position = np.unique(rows.upper[rows.failed], return_inverse=True)
     share = np.bincount(position, rows.count[rows.failed]).cumsum() / rows.n_failures
     last_of_band = np.unique(np.searchsorted(share, np.arange(1, bands) / bands - 1e-9))

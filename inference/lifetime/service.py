@@ -63,7 +63,7 @@ class Service:
     def at_risk(self) -> np.ndarray:
         return self.chosen & self.data.running & (self.data.lower < self.limit)
 
-    def assumption(self, conditions: str) -> str:
+    def assumption(self, conditions: str, replaced: bool) -> str:
         """Which units are counted, under what conditions, and what is assumed of them."""
         data, limits = self.data, np.unique(self.limit[self.chosen])
         number = data.count[self.chosen & data.running].sum()
@@ -73,14 +73,16 @@ class Service:
         else:
             among = f"among {units} in service"
         if np.isinf(limits).all():
-            return f"{among}{conditions}, if none is retired or replaced"
+            fate = "each that fails is replaced by a new one" if replaced else "none is retired or replaced"
+            return f"{among}{conditions}, if {fate}"
         age = f"age {limits[0]:,.6g}" if len(limits) == 1 else "its own planned age"
-        return f"{among}{conditions}, if each is retired at {age} and none is replaced"
+        fate = "only those that fail are replaced" if replaced else "none is replaced"
+        return f"{among}{conditions}, if each is retired at {age} and {fate}"
 
     def stretches(self, model: LifetimeModel, draws: FlatDraws, design: Design) -> dict[int, Stretches]:
         """By the group whose parameters they have, with like ages pooled. `design` is of the data's rows."""
         data, rows = self.data, np.flatnonzero(self.at_risk)
-        probes = draws.take(np.linspace(0, draws.count - 1, PROBES).astype(int))
+        probes = draws.take(draws.spread(PROBES))
         owner = data.group[rows] * bool(model.varying)
         binding = np.where(self.limit[rows] < data.lower[rows] + self.horizon, self.limit[rows], np.inf)
         kinds = pd.Series(rows).groupby([owner, binding, *design.take(rows).columns])
@@ -105,11 +107,11 @@ class Service:
             return np.minimum(start + self.horizon, limit)
 
         age, count = self.data.lower[rows], self.data.count[rows]
-        bands = pooled_by_age(age, count, lambda start: _risk(model, values, start, end(start)))
+        bands = pooled_by_age(age, count, lambda start: risk(model, values, start, end(start)))
         return Stretches(bands.age, end(bands.age), bands.weight, np.full(len(bands.age), rows[0]))
 
 
-def _risk(
+def risk(
     model: LifetimeModel, values: Values, start: np.ndarray, end: np.ndarray, factor: np.ndarray | float = 1.0
 ) -> np.ndarray:
     """The probability that a unit of age `start` fails by `end`, with its hazard times `factor`."""
@@ -118,7 +120,7 @@ def _risk(
     return -np.expm1(-np.maximum(np.nan_to_num(hazard, nan=np.inf), 0.0))
 
 
-def _drift_factors(drift: float, group: int, count: int) -> np.ndarray:
+def drift_factors(drift: float, group: int, count: int) -> np.ndarray:
     """A column of log-normal factors with mean 1. A group has the same ones in every forecast."""
     levels = (np.random.default_rng(group).permutation(count)[:, None] + 0.5) / count
     return np.exp(drift * special.ndtri(levels) - drift**2 / 2)
@@ -130,12 +132,12 @@ def risks(
     """A block of draws at a time, by the stretches of each group."""
     columns = sum(len(fleet.start) for fleet in fleets.values())
     step = int(np.clip(CHUNK_VALUES // columns, 1, MOST_DRAWS_AT_ONCE))
-    factors = {group: _drift_factors(drift, group, draws.count) for group in fleets}
+    factors = {group: drift_factors(drift, group, draws.count) for group in fleets}
     for first in range(0, draws.count, step):
         rows = slice(first, first + step)
         block = draws.take(rows)
         parts = []
         for group, fleet in fleets.items():
             values = model.under(design.take(fleet.row), of_group(model, block, group))
-            parts.append(_risk(model, values, fleet.start, fleet.end, factors[group][rows]))
+            parts.append(risk(model, values, fleet.start, fleet.end, factors[group][rows]))
         yield np.hstack(parts)

@@ -26,7 +26,9 @@ class RecurrenceAverage(Average):
 
     def mtbf(self, t: ArrayLike | None = None, *, at: At = None) -> xr.DataArray:
         """Draws of 1/intensity at age t. Without t, at each system's own end, unless all models pool them."""
-        if t is None and at is None and self.weight_of(lambda model: model.systems_differ):
+        is_fleet = len(self.data.systems) > 1
+        differ = self.weight_of(lambda model: model.systems_differ or (is_fleet and model.repairs_matter))
+        if t is None and at is None and differ:
             return self._stated(self.draws_of(lambda fit: fit.mtbf_by_system()), "MTBF")
         return self._stated(self.draws_of(lambda fit: fit.mtbf(t, at=at)), "MTBF")
 
@@ -43,3 +45,8 @@ class RecurrenceAverage(Average):
         """The distribution of the wait for the r-th further failure."""
         found = self.distribution_of(lambda fit: fit.next_failure(r, **options), TimeBlend)
         return self._stated(found, "wait")
+
+    def remaining_faults(self, **options: Any) -> CountPredictive:
+        """The distribution of all the failures to come. Every model with weight must have a total."""
+        found = self.distribution_of(lambda fit: fit.remaining_faults(**options), CountBlend)
+        return self._stated(found, "number of faults")

@@ -10,6 +10,7 @@ from ..engines.settings import Draws, Settings
 from ..importance import declared
 from . import gibbs, hierarchical_gibbs, kernel_gibbs
 from .coordinates import target_of
+from .surface import starts_in_every_mode
 
 SPECIAL_GIBBS = {
     PriorStructure.GAMMA_POPULATION: hierarchical_gibbs.sample,
@@ -18,7 +19,9 @@ SPECIAL_GIBBS = {
 
 
 def by_gibbs(problem: RecurrenceProblem, settings: Settings) -> Draws:
-    return SPECIAL_GIBBS.get(problem.model.prior_structure, gibbs.sample)(problem, settings)
+    if special := SPECIAL_GIBBS.get(problem.model.prior_structure):
+        return special(problem, settings)
+    return gibbs.sample(problem, settings, starts_in_every_mode(problem, settings))
 
 
 def by_nuts(problem: RecurrenceProblem, settings: Settings) -> Draws:
@@ -35,4 +38,4 @@ def by_importance_as_declared(problem: RecurrenceProblem, settings: Settings) ->
 
 def _by_gradient(sample: Callable[..., Draws], problem: RecurrenceProblem, settings: Settings) -> Draws:
     careful: dict[str, Any] = {"target_accept": 0.97} if problem.model.prior_is_learnt else {}
-    return sample(target_of(problem), settings, **careful)
+    return sample(target_of(problem), settings, starts_in_every_mode(problem, settings), **careful)

@@ -15,6 +15,7 @@ from ...models.recurrence.base import RecurrenceProblem
 from ...models.recurrence.frailty import FRAILTY, VARIANCE, log_frailty_integral
 from ...models.recurrence.hierarchical import gamma_size
 from ...models.recurrence.history import Gaps, History
+from ...models.recurrence.paths import AS_NEW
 from ...models.recurrence.structure import PriorStructure
 from ..engines.coordinates import Coordinates, Target, whitened_in
 from ..engines.whitening import Whitening
@@ -48,7 +49,7 @@ class GapCoordinates(Coordinates):
         model, gaps, systems = self.model, aids.gaps, len(aids.failures)
         effects = {name: values[name] for name in aids.design.effects}
         by_system = model.under(aids.design, model.values_from(values, aids.constants) | effects)
-        own = model.of_processes(by_system, gaps.process)
+        own = model.of_gaps(by_system, gaps)
         if model.frailty:
             expected = math.segment_sum(model.expected_in(gaps, own), gaps.process, systems)
             integrals = log_frailty_integral(values[VARIANCE], aids.failures, expected)
@@ -84,13 +85,21 @@ class LevelCoordinates(GapCoordinates):
             self.model.values_from({**earlier, name: level.to_natural(linked)}, aids.constants)
             for linked in (1.0, 2.0)
         )
-        slope = self.model.log_intensity_at(2.0, at_two) - self.model.log_intensity_at(2.0, at_one)
+        slope = self.model.log_intensity_at(2.0, at_two | AS_NEW) - self.model.log_intensity_at(
+            2.0, at_one | AS_NEW
+        )
         linked = 1 + (free - self.log_count_ratio(at_one, aids)) / slope
         return level.to_natural(linked), level.log_slope(linked) - math.log(abs(slope))
 
     def log_count_ratio(self, values: Values, aids: Aids) -> Array:
-        log_count, failures = self.model.log_count_between(aids.entry, aids.end, values), aids.failures
-        if self.model.pooled:
+        model, gaps, failures = self.model, aids.gaps, aids.failures
+        if model.repairs_matter:
+            expected = model.expected_in(gaps, model.of_gaps(values, gaps))
+            by_system = math.segment_sum(expected, gaps.process, len(failures))
+            log_count = math.log(math.above_zero(by_system))
+        else:
+            log_count = model.log_count_between(aids.entry, aids.end, values)
+        if model.pooled:
             log_count, failures = math.logsumexp(log_count), failures.sum()
         return log_count - math.log(failures + 1.0)
 

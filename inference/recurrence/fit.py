@@ -1,6 +1,5 @@
-"""The questions that a fit of repairable systems answers (Chen 2004, chapter 3)."""
+"""The questions that a fit of repairable systems answers."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from numbers import Integral
@@ -12,39 +11,41 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ...data import Recurrences
-from ...data.container import positions
 from ...data.errors import warn
-from ...models.core.design import Design
-from ...models.core.problem import Values
-from ...models.recurrence.frailty import FRAILTY, VARIANCE, draw_frailty
-from ...models.recurrence.history import Gaps, History
 from ...models.recurrence.structure import TrendForm
-from ..core.diagnostics import ConvergenceWarning, heavy_tailed
 from ..core.fit import Fit
 from ..core.groups import Groups
+from ..core.predictive import CountPredictive
 from ..core.prior_share import mention_prior, prior_share
 from ..core.questions import ages, duration
-from ..core.settings_at import Asked, At
-from . import exact
+from ..core.replacement import Costs, Prices, Replacement, decide
+from ..core.settings_at import At
+from . import fleet_priors
 from .engines import engines_for
-from .exact import Mixture
-from .gap_scorer import is_empirical, is_hierarchical
+from .gap_scorer import is_empirical
 from .loo import RecurrenceScorer
+from .poisson import PoissonAnswers
 from .predictive import CountMixture, Wait
-from .windows import Windows
-
-SUBJECTS = {"mean_count": "mean count", "mtbf": "MTBF"}
+from .repaired import RepairedAnswers
+from .systems import Ahead, Systems
 
 
 class RecurrenceFit(Fit):
-    """A fit of failure histories.
+    """A fit of failure histories, which `inference.fit` returns for `Recurrences`.
 
-    A question about the future covers the whole fleet unless `system` names one system or a list of them.
-    It looks ahead from each system's end of observation, or from the age `start`. With `new=True` it is
-    about one new system like those fitted, from age 0.
+    A question about the future covers the whole fleet, each system from the end of its own record. These
+    keywords change that:
 
-    With predictors, each system has its own covariates unless `at={"treated": 1}` gives others. A curve `at`
-    a setting is that of a frailty of 1, and a DataFrame of several settings adds a `setting` dimension.
+    - `system` names one system, or a list of them.
+    - `start` is another age to look ahead from.
+    - `new=True` asks about one new system like those fitted, from age 0.
+    - `at={"treated": 1}` gives covariates in place of each system's own. A curve at a setting is that of a
+      frailty of 1, and a DataFrame of several settings adds a `setting` dimension to it.
+
+    Example:
+        >>> fit = inference.fit(models.PowerLaw(), data.valve_seats())
+        >>> fit.forecast(100, system=251).median()
+        0.0
     """
 
     model: Any
@@ -53,39 +54,67 @@ class RecurrenceFit(Fit):
     engines_for = staticmethod(engines_for)
 
     def intensity(self, t: ArrayLike, *, at: At = None) -> xr.DataArray:
-        """Draws of one system's failure rate at age t."""
-        return self._curve("intensity", t, self.model.log_intensity_at, at)
+        """One system's failure rate at age t.
+
+        Under `ImperfectRepair` it is the mean over the histories that a new system may have.
+
+        Args:
+            t: An age, or a list of ages.
+            at: The covariates to ask at.
+
+        Returns:
+            Draws, with the dimension `time` for a list, and `system` if the systems differ.
+
+        Example:
+            >>> fit = inference.fit(models.PowerLaw(), data.valve_seats())
+            >>> fit.intensity([100, 500]).dims
+            ('chain', 'draw', 'time')
+        """
+        return self._qualified(self._curve("intensity", t, at), "intensity", self._log_prior)
 
     def mean_count(self, t: ArrayLike, *, at: At = None) -> xr.DataArray:
-        """Draws of one system's expected number of failures up to age t."""
+        """One system's expected number of failures from new to age t.
 
-        def log_count(t: np.ndarray, values: Values) -> np.ndarray:
-            return np.where(t > 0, self.model.log_count_between(0 * t, t, values), -np.inf)
+        Args:
+            t: An age, or a list of ages.
+            at: The covariates to ask at.
 
-        return self._curve("mean_count", t, log_count, at)
+        Returns:
+            Draws, with the dimensions of `intensity`.
+
+        Example:
+            >>> fit = inference.fit(models.PowerLaw(), data.valve_seats())
+            >>> round(float(fit.mean_count(500).median()), 1)
+            0.9
+        """
+        return self._qualified(self._curve("mean_count", t, at), "mean count", self._log_prior)
 
     def mtbf(self, t: ArrayLike | None = None, *, at: At = None) -> xr.DataArray:
-        """Draws of one system's mean time between failures, 1/intensity.
+        """One system's mean time between failures, which is 1 / `intensity`.
 
-        Without t, at the end of observation: each system's own, or the latest when they are alike.
+        Args:
+            t: An age, or a list of ages. By default the end of observation: each system's own if they differ,
+                and otherwise the latest. Under `ImperfectRepair`, the default is each system's mean time from
+                its last repair to its next failure.
+            at: The covariates to ask at.
+
+        Returns:
+            Draws, with the dimensions of `intensity`.
+
+        Example:
+            >>> fit = inference.fit(models.PowerLaw(), data.musa())
+            >>> round(float(fit.mtbf().median()), -3)
+            4000.0
         """
-        if t is None and at is None and self.model.systems_differ:
-            return self._qualified(self.mtbf_by_system(), "MTBF", self._log_prior)
-        age = self.data.end.max() if t is None else t
-        return self._curve("mtbf", age, lambda t, values: -self.model.log_intensity_at(t, values), at)
-
-    def mtbf_by_system(self) -> xr.DataArray:
-        """Draws of each system's MTBF at its own end of observation, pooled or not."""
-        with np.errstate(all="ignore"):
-            mtbf = np.exp(-self.model.log_intensity_at(self.data.windows[1], self._values))
-        return self.draws.labelled(mtbf, {"system": list(self.data.systems)}, "mtbf")
-
-    def fleet_mtbf(self) -> xr.DataArray:
-        """Draws of the time that the systems run per failure, each at its present age."""
-        windows = self._windows(None, None, False)
-        with np.errstate(all="ignore"):
-            mtbf = len(self.data.systems) / windows.intensity(self._values, 0.0)
-        return self._qualified(self.draws.labelled(mtbf, {}, "mtbf"), "MTBF", self._log_prior_of(windows))
+        has_own_state = self.model.repairs_matter and len(self.data.systems) > 1
+        if t is None and at is None and (self.model.systems_differ or has_own_state):
+            answer = self.mtbf_by_system()
+        elif t is None and at is None and self.model.repairs_matter:
+            answer = self.mtbf_by_system().isel(system=0, drop=True)
+        else:
+            with np.errstate(divide="ignore"):
+                answer = 1 / self._curve("intensity", self.last_age if t is None else t, at)
+        return self._qualified(answer.rename("mtbf"), "MTBF", self._log_prior)
 
     def reliability(
         self,
@@ -96,12 +125,27 @@ class RecurrenceFit(Fit):
         new: bool = False,
         at: At = None,
     ) -> xr.DataArray:
-        """Draws of the probability of no failure within `horizon`."""
-        windows, values = self._windows(system, start, new), self._draws_for(system, new, at)
-        with np.errstate(over="ignore"):
-            expected = np.exp(windows.log_count(values, duration(horizon)))
-        answer = self.draws.labelled(np.exp(-expected), {}, "reliability")
-        answer.attrs["prior_share"] = self._mention_prior("reliability", windows, values, horizon)
+        """The probability of no failure within `horizon`.
+
+        Args:
+            horizon: How much older each system gets.
+            system: One system or a list of them. By default, all.
+            start: The age to look ahead from. By default, each system's present age.
+            new: Whether to ask about one new system instead.
+            at: The covariates to ask at.
+
+        Returns:
+            Draws. Their mean is the chance to bet on.
+
+        Example:
+            >>> fit = inference.fit(models.PowerLaw(), data.musa())
+            >>> round(float(fit.reliability(1000).mean()), 1)
+            0.8
+        """
+        ahead = self.systems.ahead(system, start, new, at)
+        hazard = self.answers.hazard(ahead, duration(horizon))
+        answer = self.draws.labelled(np.exp(-hazard), {}, "reliability")
+        answer.attrs["prior_share"] = self._mention_prior("reliability", ahead, hazard)
         return answer
 
     def forecast(
@@ -113,20 +157,29 @@ class RecurrenceFit(Fit):
         new: bool = False,
         plug_in: bool = False,
         at: At = None,
-    ) -> CountMixture:
-        """The distribution of the number of failures within `horizon`.
+    ) -> CountPredictive:
+        """The number of failures within `horizon`.
 
-        `plug_in=True` gives Chen's shortcut (section 3.4.2), which ignores parameter uncertainty.
+        Args:
+            horizon: How much older each system gets.
+            system: One system or a list of them. By default, all.
+            start: The age to look ahead from. By default, each system's present age.
+            new: Whether to ask about one new system instead.
+            plug_in: Whether to take Chen's shortcut for the power law, which treats the estimates as known.
+            at: The covariates to ask at.
+
+        Returns:
+            A distribution, with `mean`, `median`, `interval`, `pmf` and SciPy's other methods.
+
+        Example:
+            >>> inference.fit(models.PowerLaw(), data.musa()).forecast(12_656)
+            Failures: median 3, 90% interval 0 to 7
         """
-        horizon, windows = duration(horizon), self._windows(system, start, new)
-        draws = self._draws_for(system, new, at)
-        values, weights, size = self._plug_in() if plug_in else self._mixture(windows, draws)
-        log_counts = windows.log_count(values, horizon)
-        fitted = not plug_in and not self._asks_population(system, new)
-        mean = None if plug_in else lambda: self._mean_count(windows, horizon, log_counts, fitted)
-        counts = CountMixture(log_counts, weights, size, mean)
-        if not plug_in:
-            counts.prior_share = self._mention_prior("forecast", windows, draws, horizon)
+        horizon, ahead = duration(horizon), self.systems.ahead(system, start, new, at)
+        if plug_in:
+            return self.answers.plugged_in_failures(ahead, horizon)
+        counts, means = self.answers.failures(ahead, horizon)
+        counts.prior_share = self._mention_prior("forecast", ahead, means)
         return counts
 
     def next_failure(
@@ -139,61 +192,164 @@ class RecurrenceFit(Fit):
         plug_in: bool = False,
         at: At = None,
     ) -> Wait:
-        """The distribution of the wait for the r-th further failure."""
+        """The wait for the r-th further failure.
+
+        Args:
+            r: Which failure: 1 for the next.
+            system: One system or a list of them. By default, all.
+            start: The age to look ahead from. By default, each system's present age.
+            new: Whether to ask about one new system instead.
+            plug_in: As in `forecast`.
+            at: The covariates to ask at.
+
+        Returns:
+            A distribution, with `median`, `interval`, `pdf` and SciPy's other methods.
+
+        Example:
+            >>> fit = inference.fit(models.PowerLaw(), data.musa())
+            >>> round(fit.next_failure().median(), -3)
+            3000.0
+        """
         if not isinstance(r, Integral) or r < 1:
             raise ValueError(f"r must be a whole number, 1 or more, not {r!r}.")
-        windows, draws = self._windows(system, start, new), self._draws_for(system, new, at)
-        values, weights, size = self._plug_in() if plug_in else self._mixture(windows, draws)
-        found = Wait(
-            int(r),
-            lambda wait: CountMixture(windows.log_count(values, wait), weights, size),
-            lambda wait: windows.intensity(values, wait),
-        )
-        if not plug_in:
-            exposure = (self.data.end - self.data.start).sum()
-            usual_wait = r * exposure / max(self.data.n_failures, 1) / windows.count.sum()
-            found.prior_share = self._mention_prior("wait", windows, draws, usual_wait)
+        ahead = self.systems.ahead(system, start, new, at)
+        if plug_in:
+            return self.answers.plugged_in_wait(ahead, int(r))
+        mean_gap = (self.data.end - self.data.start).sum() / max(self.data.n_failures, 1)
+        hazard = self.answers.hazard(ahead, r * mean_gap / len(ahead.systems))
+        found = self.answers.wait(ahead, int(r))
+        found.prior_share = self._mention_prior("wait", ahead, hazard)
         return found
 
-    def hyperparameters(self) -> pd.Series:
-        """What the prior has learnt from the fleet; for `Hierarchical`, posterior medians."""
-        if is_hierarchical(self.model):
-            return pd.Series(
-                {name: float(self.posterior[name].median()) for name in self.model.prior.variables}
-            )
-        if not is_empirical(self.model):
+    def remaining_faults(self, *, system: Any = None, at: At = None) -> CountPredictive:
+        """The number of failures still to come, however long the systems run.
+
+        Args:
+            system: One system or a list of them. By default, all.
+            at: The covariates to ask at.
+
+        Returns:
+            A distribution, as from `forecast`.
+
+        Raises:
+            ValueError: If the model lets failures go on for ever, as `PowerLaw` and `MusaOkumoto` do.
+
+        Example:
+            >>> fit = inference.fit(models.GoelOkumoto(), data.musa())
+            >>> bool(fit.remaining_faults().cdf(5) > 0.9)
+            True
+        """
+        ahead = self.systems.ahead(system, None, False, at)
+        means = self.answers.all_to_come(ahead)
+        if (endless := np.isinf(means).mean()) > 0:
+            where = "" if endless == 1 else f" in {endless:.2%} of the draws"
             raise ValueError(
-                f"{self.model.call()} learns no prior. EmpiricalBayes, KernelPrior and Hierarchical do."
+                f"Under {self.model.call()} the failures never end{where}, so there is no number of faults. "
+                "Use forecast(horizon), or a model with a total, such as GoelOkumoto."
             )
-        return pd.Series(self.model.prior.learnt_values(self.model.prior_constants(self.data)))
+        with np.errstate(divide="ignore"):
+            counts = CountMixture(np.log(means), np.full(len(means), 1 / len(means)), np.inf)
+        counts.subject = "Remaining faults"
+        counts.prior_share = self._mention_prior("number of faults", ahead, means)
+        return counts
+
+    def replacement(
+        self, *, planned: float, failure: float, system: Any = None, at: At = None
+    ) -> Replacement:
+        """The age at which to replace a system by a new one, if each failure until then is repaired.
+
+        Args:
+            planned: The cost of a replacement.
+            failure: The cost of a failure and its repair.
+            system: One system or a list of them. By default, one age serves the whole fleet.
+            at: The covariates to ask at.
+
+        Returns:
+            The `age` with the least expected `cost_rate`, infinite if never, and the `saving`.
+
+        Example:
+            >>> known = models.PowerLaw({"shape": 2.5, "scale": 1000})
+            >>> round(inference.fit(known, data.valve_seats()).replacement(planned=1, failure=5).age)
+            447
+        """
+        costs = self.costs(planned, failure, system=system, at=at)
+        return decide([costs], [1.0], self.last_age, self.data.unit)
+
+    def hyperparameters(self) -> pd.Series:
+        """What the prior has learnt from the fleet.
+
+        Returns:
+            The prior's constants by name; for `Hierarchical`, their posterior medians.
+
+        Example:
+            >>> fit = inference.fit(models.PowerLaw(models.EmpiricalBayes()), data.valve_seats())
+            >>> bool(fit.hyperparameters().gt(0).all())
+            True
+        """
+        return fleet_priors.hyperparameters(self.model, self.data, self.posterior)
 
     def shrinkage(self) -> pd.DataFrame:
-        """By system: its own maximum-likelihood shape, and the posterior median with its 90% interval.
+        """How far the fleet decides each system's shape, under a power law for each.
 
-        `shrinkage` is the posterior variance of the log shape over the prior's: 1 where the fleet decides
-        everything, and near 0 where the system's own failures do.
+        Returns:
+            By system: its `failures`, its `own_shape` by maximum likelihood, and the posterior median `shape`
+                with a 90% interval. `shrinkage` is the posterior variance of the log shape over the prior's:
+                1 where the fleet decides everything, and near 0 where the system's own failures do.
+
+        Example:
+            >>> fit = inference.fit(models.PowerLaw(models.EmpiricalBayes()), data.valve_seats())
+            >>> list(fit.shrinkage())
+            ['failures', 'own_shape', 'shape', 'lower', 'upper', 'shrinkage']
         """
         if self.model.trend_form is not TrendForm.POWER or self.model.pooled:
             raise ValueError("Shrinkage is for a power law with a process for each system.")
-        history, rng = self.model.history_of(self.data), np.random.default_rng(0)
-        prior = (
-            self._draws_for(None, new=True)
-            if self.model.prior_is_learnt
-            else self.model.draw_prior(self.data, (max(4000 // history.size, 2),), rng)
-        )
-        quantiles = dict(
-            zip(
-                ["shape", "lower", "upper"],
-                np.quantile(self._values["shape"], [0.5, 0.05, 0.95], axis=0),
-                strict=True,
-            )
-        )
-        own = {"failures": history.failures.astype(int), "own_shape": history.likeliest_shape()}
-        share = np.log(self._values["shape"]).var(axis=0) / np.log(prior["shape"]).var()
-        return pd.DataFrame(
-            own | quantiles | {"shrinkage": np.minimum(share, 1.0)},
-            pd.Index(self.data.systems, name="system"),
-        )
+        if self.model.prior_is_learnt:
+            prior = self.systems.ahead(None, None, True, None).values["shape"]
+        else:
+            prior = fleet_priors.fixed_prior_shapes(self.model, self.data)
+        return fleet_priors.shrinkage(self.model, self.data, self.systems.values["shape"], prior)
+
+    # What an average of fits, the commands and the plots ask
+
+    @cached_property
+    def systems(self) -> Systems:
+        return Systems(self.model, self.data, self.draws, self._seed)
+
+    @cached_property
+    def answers(self) -> PoissonAnswers:
+        kind = RepairedAnswers if self.model.repairs_matter else PoissonAnswers
+        return kind(self.systems, self.engine == "exact")
+
+    @property
+    def last_age(self) -> float:
+        return float(self.data.end.max())
+
+    def costs(self, planned: float, failure: float, *, system: Any = None, at: At = None) -> Costs:
+        return self.answers.costs(self.systems.from_new(system, at), Prices.of(planned, failure))
+
+    def mtbf_by_system(self) -> xr.DataArray:
+        """Draws of each system's MTBF at its own end of observation, pooled or not."""
+        return self.draws.labelled(self.answers.present_mtbfs(), {"system": list(self.data.systems)}, "mtbf")
+
+    def fleet_mtbf(self) -> xr.DataArray:
+        """Draws of the time that the systems run per failure, each at its present age."""
+        with np.errstate(all="ignore"):
+            mtbf = self.draws.labelled(len(self.data.systems) / self.answers.fleet_rate(), {}, "mtbf")
+        return self._qualified(mtbf, "MTBF", self._log_prior.sum(axis=1, keepdims=True))
+
+    def _curve(self, name: str, t: ArrayLike, at: At) -> xr.DataArray:
+        (points, coords), (values, processes) = ages(t), self.systems.values_at(at)
+        curve = self.answers.intensity if name == "intensity" else self.answers.mean_count
+        return self.draws.labelled(curve(points, values), processes | coords, name)
+
+    def _mention_prior(self, subject: str, ahead: Ahead, expected: np.ndarray) -> float:
+        """The prior's share in the failures expected, of which there is a number for each draw."""
+        log_prior = self._log_prior
+        if log_prior.shape[1] > 1:
+            log_prior = log_prior[:, ahead.systems].sum(axis=1, keepdims=True)
+        share = prior_share(expected[:, None], log_prior)
+        mention_prior(subject, share)
+        return share
 
     def _groups(self, scored_only: bool = False) -> Groups:
         if not scored_only:
@@ -205,147 +361,8 @@ class RecurrenceFit(Fit):
             )
         return replace(super()._groups(), scored=self.scorer.observations())
 
-    @cached_property
-    def _values(self) -> Values:
-        """Of each process."""
-        return self._under(self.model.design_for(self.data), self.draws)
-
-    def _under(self, design: Design, draws: Values) -> Values:
-        return self.model.completed(self.model.under(design, draws))
-
-    def _values_at(self, at: At) -> tuple[Values, dict[str, Any]]:
-        """Of each process or setting, and their coordinate."""
-        if at is None:
-            return self._values, {"system": list(self.data.systems)} if self.model.systems_differ else {}
-        asked = Asked.of(self.model, self.data, at)
-        values = self._under(asked.design, self.model.without_frailties(self.draws))
-        if not self.model.pooled:
-            return values, {"system": list(self.data.systems)}
-        shape = (self.draws.count, asked.size)
-        return {name: np.broadcast_to(value, shape) for name, value in values.items()}, asked.coords
-
-    def _curve(
-        self, name: str, t: ArrayLike, log_curve: Callable[[np.ndarray, Values], np.ndarray], at: At
-    ) -> xr.DataArray:
-        (points, coords), (values, processes) = ages(t), self._values_at(at)
-        with np.errstate(all="ignore"):
-            curve = np.exp(log_curve(points, {name: value[..., None] for name, value in values.items()}))
-        answer = self.draws.labelled(curve, processes | coords, name)
-        return self._qualified(answer, SUBJECTS.get(name, name), self._log_prior)
-
-    def _log_prior_of(self, windows: Windows) -> np.ndarray:
-        """The part that bears on these windows, as a column."""
-        if self._log_prior.shape[1] == 1:
-            return self._log_prior
-        return self._log_prior[:, np.unique(windows.process)].sum(axis=1, keepdims=True)
-
-    def _mention_prior(self, subject: str, windows: Windows, values: Values, horizon: float) -> float:
-        """The prior's share in the failures expected within the horizon."""
-        if not self._log_prior.any():
-            return 0.0
-        with np.errstate(over="ignore"):
-            expected = np.exp(windows.log_count(values, horizon))
-        share = prior_share(expected[:, None], self._log_prior_of(windows))
-        mention_prior(subject, share)
-        return share
-
-    def expected_until(self, points: np.ndarray, system: Any) -> np.ndarray:
-        """Draws of the failures expected in the periods watched, up to each age, over the chosen systems."""
-        chosen = (
-            np.arange(len(self.data.systems))
-            if system is None
-            else positions(self.data.systems, system, "system")
-        )
-        owner, start, end = History(Gaps.of(self.data), len(self.data.systems)).stretches
-        thinned = {name: value[:: max(self.draws.count // 1000, 1)] for name, value in self._values.items()}
-        totals = []
-        for age in points:
-            rows = np.isin(owner, chosen) & (start < age)
-            own = self.model.of_processes(thinned, owner[rows])
-            totals.append(
-                np.exp(self.model.log_count_between(start[rows], np.minimum(end[rows], age), own)).sum(axis=1)
-            )
-        return np.column_stack(totals)
-
-    def _asks_population(self, system: Any, new: bool) -> bool:
-        return new and system is None and self.model.systems_differ
-
-    def _windows(self, system: Any, start: float | None, new: bool) -> Windows:
-        everyone = np.arange(1 if new else len(self.data.systems))
-        chosen = everyone if system is None else np.unique(positions(self.data.systems, system, "system"))
-        opens = self.data.windows[1][chosen]
-        if new or start is not None:
-            opens = np.full(len(chosen), duration(start or 0.0, "start"))
-        return Windows.of(self.model, chosen * self.model.systems_differ, opens)
-
-    def _draws_for(self, system: Any, new: bool, at: At = None) -> Values:
-        is_unseen, rng = self._asks_population(system, new), np.random.default_rng(self._seed)
-        if at is None and not is_unseen:
-            return self._values
-        design, draws = Asked.one(self.model, self.data, at).design, dict(self.draws)
-        if is_unseen and not self.model.pooled:
-            return self.model.draw_new_system(self.data, self._values, rng)
-        if is_unseen and self.model.frailty:
-            draws[FRAILTY] = draw_frailty(draws[VARIANCE], 0.0, 0.0, rng)
-        return self._under(design, draws)
-
-    @property
-    def _is_exact(self) -> bool:
-        return self.engine == "exact" and exact.applies(self.model)
-
-    @cached_property
-    def _exact(self) -> exact.ExactPosterior:
-        return exact.posterior(self.model.bind(self.data))
-
-    def _mixture(self, windows: Windows, draws: Values) -> Mixture:
-        if self._is_exact and np.ptp(windows.process) == 0 and draws is self._values:
-            return self._exact.mixture(windows.process[0])
-        return Mixture(draws, np.full(self.draws.count, 1 / self.draws.count), np.inf)
-
-    def _plug_in(self) -> Mixture:
-        """The maximum-likelihood intensity times (n - 1) / n."""
-        history = self.model.history_of(self.data)
-        n, spread, simple = (
-            history.failures,
-            history.log_age_sum,
-            len(self.data.systems) == 1 and not self.data.grouped,
-        )
-        is_power_law = self.model.trend_form is TrendForm.POWER and not self.model.fixed_values
-        if not (is_power_law and simple and self.data.is_whole and n > 1 and spread > 0):
-            raise ValueError(
-                "The plug-in shortcut is for the power law of one system, watched from age 0, with exact "
-                "times of two or more failures and no fixed parameter. Leave plug_in out."
-            )
-        log_scale = np.log(history.last_age) - np.log(n - 1) * spread / n
-        return Mixture({"shape": (n / spread)[None], "log_scale": log_scale[None]}, np.ones(1), np.inf)
-
-    def _mean_count(self, windows: Windows, horizon: float, log_counts: np.ndarray, fitted: bool) -> float:
-        if horizon == 0:
-            return 0.0
-        if fitted and exact.applies(self.model):
-            size = 1 if self.model.pooled else len(self.data.systems)
-            means = self._exact.expectation(
-                lambda values: windows.log_count_by_process(values, horizon, size)
-            )
-            mean = float(means[np.unique(windows.process)].sum())
-            if mean == np.inf:
-                warn(
-                    "The forecast's mean is infinite so far ahead. Its quantiles hold: use median() "
-                    "or interval()."
-                )
-            if mean == np.inf or self._is_exact:
-                return mean
-        counts = np.exp(np.minimum(log_counts, 700))
-        if heavy_tailed(counts[None, :, None])[0]:
-            warn(
-                "The forecast's mean rests on a few extreme draws and may be infinite. Its quantiles hold: "
-                "use median() or interval().",
-                ConvergenceWarning,
-            )
-        return float(counts.mean())
-
     def _without_sampling(self, name: str, levels: np.ndarray) -> dict[str, np.ndarray]:
-        return self._exact.summary(name, levels) if self._is_exact else {}
+        return self.answers.exact_posterior.summary(name, levels) if self.answers.is_exact else {}
 
     def checked(self) -> dict[str, xr.DataArray]:
         # The log scale stands in for the scale, whose draws can underflow into ties.

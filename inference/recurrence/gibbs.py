@@ -4,6 +4,7 @@ The conditionals run along axes that warm-up makes uncorrelated. Systems with th
 independent, so they are updated side by side.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ import numpy as np
 from numpyro import handlers
 from numpyro.distributions import biject_to
 
+from ...models.core.problem import Values
 from ...models.core.running import Site, is_latent
 from ...models.math import Array
 from ...models.recurrence.base import RecurrenceProblem
@@ -87,9 +89,9 @@ class SliceGibbs:
         return density.variables(self.program, task, self._named(state.position), self.names)
 
 
-def sample(problem: RecurrenceProblem, settings: Settings) -> Draws:
+def sample(problem: RecurrenceProblem, settings: Settings, known: Sequence[Values] | None = None) -> Draws:
     settings, target = settings.with_defaults(warmup=WARMUP), target_of(problem)
-    return run(SliceGibbs, target, settings, density.find_starts(target, settings))
+    return run(SliceGibbs, target, settings, density.find_starts(target, settings, known))
 
 
 def run(kind: type[SliceGibbs], target: Target, settings: Settings, starts: list[Position]) -> Draws:

@@ -52,7 +52,7 @@ class GapLikelihood:
 
     @cached_property
     def _totals_of_all(self) -> tuple[np.ndarray, np.ndarray]:
-        return self._totals(Gaps.of(self.data), np.arange(len(self.data.systems)))
+        return self._totals(self.model.gaps_of(self.data), np.arange(len(self.data.systems)))
 
     def _totals(self, gaps: Gaps, systems: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each of these systems, the failures seen and expected in the gaps."""
@@ -63,5 +63,5 @@ class GapLikelihood:
 
     def _by_gap(self, formula: Callable[[Gaps, Values], np.ndarray], gaps: Gaps) -> np.ndarray:
         with np.errstate(all="ignore"):
-            terms = formula(gaps, self.model.of_processes(self.by_process, gaps.process))
+            terms = formula(gaps, self.model.of_gaps(self.by_process, gaps))
         return np.broadcast_to(terms, (self.count, len(gaps.end)))

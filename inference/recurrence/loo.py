@@ -6,9 +6,10 @@ import pandas as pd
 from ...data import DataError, Recurrences
 from ...models.core.model import ImproperPosteriorError
 from ...models.recurrence.history import Gaps
-from ..core.loo import Loo, chunks, log_mean_exp, most_pareto_k, pointwise, psis, removal_weights
+from ..core.loo import Loo, log_mean_exp, most_pareto_k, pointwise, psis, removal_weights
 from . import exact, future, learnt
 from .gap_scorer import GapScorer, is_empirical, is_hierarchical, scored_gaps
+from .likelihood import GapLikelihood
 
 PRIOR_DRAWS = 2**15
 
@@ -155,9 +156,7 @@ def _prior_evidence(scorer: GapScorer, system: int) -> tuple[float, float]:
         scorer.data, PRIOR_DRAWS, np.random.default_rng([scorer.seed, system])
     )
     with np.errstate(all="ignore"):
-        parts = chunks(np.flatnonzero(scorer.data.system == system), PRIOR_DRAWS)
-        total = sum(
-            scorer.model.gap_log_likelihood(scorer.gaps.take(rows), values).sum(axis=1) for rows in parts
-        )
+        likelihood = GapLikelihood(scorer.model, scorer.data, values, PRIOR_DRAWS)
+        total = likelihood.together(scorer.gaps.take(scorer.data.system == system).as_one_process())
     total = np.fmax(total, np.nanmax(total) - 1e3)
     return float(log_mean_exp(total)), removal_weights(-total)[1]

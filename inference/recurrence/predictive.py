@@ -24,15 +24,15 @@ class CountMixture(CountPredictive):
     def __init__(
         self, log_means: np.ndarray, weights: np.ndarray, size: float, mean: Callable[[], float] | None = None
     ) -> None:
-        self._means = np.exp(np.clip(log_means, -LOG_HUGE, LOG_HUGE))
+        self.means = np.exp(np.clip(log_means, -LOG_HUGE, LOG_HUGE))
         self._weights, self._size, self._mean = weights, size, mean
 
     def _node_pmf(self, k: float) -> np.ndarray:
         if self._size == np.inf:
-            return stats.poisson.pmf(k, self._means)
-        size, log_total = self._size, np.log(self._size + self._means)
+            return stats.poisson.pmf(k, self.means)
+        size, log_total = self._size, np.log(self._size + self.means)
         ways = -special.betaln(size, k + 1) - np.log(size + k)
-        return np.exp(ways + size * (np.log(size) - log_total) - k * np.log1p(size / self._means))
+        return np.exp(ways + size * (np.log(size) - log_total) - k * np.log1p(size / self.means))
 
     def _pmf(self, k: float) -> float:
         return self._weights @ self._node_pmf(k)
@@ -40,12 +40,12 @@ class CountMixture(CountPredictive):
     def rate_of_reaching(self, k: int, intensity: np.ndarray) -> float:
         """How fast P(count >= k) grows while each node's mean grows at its `intensity`."""
         # For any scale mixture of Poissons, d P(N >= k) / d log mean = k P(N = k).
-        terms = k * self._node_pmf(k) / self._means * intensity
+        terms = k * self._node_pmf(k) / self.means * intensity
         return self._weights @ np.nan_to_num(terms, posinf=0.0)
 
     def tail(self, k: float, upper: bool) -> float:
         """The probability of more than k, or of at most k."""
-        k, size, means = np.floor(k), self._size, self._means
+        k, size, means = np.floor(k), self._size, self.means
         if size == np.inf:
             return self._weights @ (special.gammainc if upper else special.gammaincc)(k + 1, means)
         if k > CONTINUOUS_BEYOND:
@@ -65,19 +65,23 @@ class CountMixture(CountPredictive):
         return self.tail(x, upper=True)
 
     def mean(self) -> float:
-        return float(self._weights @ self._means) if self._mean is None else self._mean()
+        return float(self._weights @ self.means) if self._mean is None else self._mean()
 
 
 class Wait(TimePredictive):
-    """The time to the r-th further failure: it is at most z when the count within z is at least r."""
+    """The time to the r-th further failure: it is at most z when the count within z is at least r.
+
+    The counts leave out any failures that were `simulated`.
+    """
 
     def __init__(
         self,
         r: int,
         count_within: Callable[[float], CountMixture],
         intensity_after: Callable[[float], np.ndarray],
+        simulated: int = 0,
     ) -> None:
-        self._r, self._count_within, self._intensity_after = r, count_within, intensity_after
+        self._r, self._count_within, self._intensity_after = r - simulated, count_within, intensity_after
         self.subject = "Time to the next failure" if r == 1 else f"Time until {r} more failures"
 
     def _cdf(self, x: float) -> float:

@@ -8,8 +8,12 @@ from ...models.recurrence.base import RecurrenceProblem
 from ..engines.settings import Draws, Settings
 from ..engines.whitening import Whitening
 from ..importance import engine
+from ..importance.modes import find_modes
 from ..importance.surface import Axis, Layout, Surface
 from .likelihood import GapLikelihood
+
+NOTABLE_MODE = 0.01
+"""A share of the posterior."""
 
 
 class RecurrenceSurface(Surface):
@@ -67,6 +71,18 @@ class RecurrenceSurface(Surface):
             return {}
         values = self.model.completed({name: value[None] for name, value in estimates.items()})
         return values | self.model.other_forms(self.problem, values)
+
+
+def starts_in_every_mode(problem: RecurrenceProblem, settings: Settings) -> list[Values] | None:
+    """For each chain, where repairs matter. Chains that cannot pass between the modes then disagree."""
+    model = problem.model
+    if not (model.repairs_matter and model.pooled) or model.has_own_declaration:
+        return None
+    surface = RecurrenceSurface(problem)
+    peaks = find_modes(surface, np.random.default_rng(settings.seed)).peaks
+    at_modes = surface.variables(peaks.centre[peaks.share > NOTABLE_MODE])
+    modes = [{name: values[i] for name, values in at_modes.items()} for i in range(len(at_modes["shape"]))]
+    return [modes[chain % len(modes)] for chain in range(settings.with_defaults().chains)]
 
 
 def sample(problem: RecurrenceProblem, settings: Settings) -> Draws:

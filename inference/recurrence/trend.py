@@ -33,12 +33,14 @@ class Form(NamedTuple):
     values: Callable[[np.ndarray], Values]
 
 
-def rate_ratio(data: Recurrences, earlier: float, later: float) -> np.ndarray | None:
+def rate_ratio(data: Recurrences, earlier: float, later: float, dispersion: float = 1.0) -> np.ndarray | None:
     """Draws of a system's intensity at one age over that at an earlier one; None if nothing tells.
 
     The power law and the log-linear form each give a share, in proportion to their greatest likelihood.
+    Each failure counts as 1 / `dispersion` of one.
     """
-    history = History(_without_stopping_failures(data), len(data.systems))
+    gaps = _without_stopping_failures(data)
+    history = History(gaps._replace(failures=gaps.failures / dispersion), len(data.systems))
     is_divided = np.bincount(data.system) > 1
     if not (history.failures * is_divided).any():
         return None

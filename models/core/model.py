@@ -18,7 +18,18 @@ from .. import math
 from ..math import Array
 from .declaring import Improper
 from .libraries import Distribution, OnFirstUse, jax
-from .priors import REAL, Prior, Priors, Spelling, as_distributions, describe, is_number, log_density, spell
+from .priors import (
+    REAL,
+    Prior,
+    Priors,
+    Spelling,
+    as_distributions,
+    describe,
+    is_number,
+    lies_in,
+    log_density,
+    spell,
+)
 from .problem import Dims, Observations, Problem, Values
 from .value import Value
 
@@ -313,7 +324,7 @@ class Model(Value):
         method = getattr(self, self.formula)
         own = {name: values[name] for name in self.parameters if name in values}
         try:
-            if not any(map(math.is_traced, [t, *own.values()])):
+            if _is_users(method) and not any(map(math.is_traced, [t, *own.values()])):
                 with jax.enable_x64(True):
                     return np.asarray(math.derivative(method, t, **own) if derivative else method(t, **own))
             return math.derivative(method, t, **own) if derivative else method(t, **own)
@@ -333,7 +344,7 @@ class Model(Value):
         self._require_names(values)
         arrays = {name: np.asarray(values[name], dtype=float) for name in self.parameters if name in values}
         for name, array in arrays.items():
-            low, high = self.parameter_ranges.get(name, REAL)
-            if not np.all((array > low) & (array < high)):
+            low, high = limits = self.parameter_ranges.get(name, REAL)
+            if not lies_in(array, limits):
                 raise ValueError(f"{name} must lie between {low:g} and {high:g}, not {values[name]}.")
         return arrays

@@ -22,6 +22,23 @@ LEAST_MASS = 1e-4
 MASS_DRAWS = 1_000_000
 
 
+class Closed(NamedTuple):
+    """A range whose ends are values too."""
+
+    low: float
+    high: float
+
+
+CLOSED_UNIT_INTERVAL = Closed(*UNIT_INTERVAL)
+
+
+def lies_in(value: Any, limits: tuple[float, float]) -> bool:
+    low, high = limits
+    if isinstance(limits, Closed):
+        return bool(np.all((value >= low) & (value <= high)))
+    return bool(np.all((value > low) & (value < high)))
+
+
 class Spelling(NamedTuple):
     """A prior as plain values."""
 
@@ -210,7 +227,7 @@ class Priors(Mapping[str, Any]):
                 raise ValueError(
                     f"There is no parameter {name!r} to give a prior. Valid: {listing(ranges, 30)}."
                 )
-            (_check_number if is_number(prior) else _check)(name, prior, *ranges[name])
+            (_check_number if is_number(prior) else _check)(name, prior, ranges[name])
         self._priors = {
             name: float(each) if is_number(each) else each for name, each in sorted(priors.items())
         }
@@ -233,14 +250,16 @@ def _is_proper_scalar(prior: Distribution) -> bool:
     return not is_degenerate and not prior.is_discrete and prior.shape() == ()
 
 
-def _check_number(name: str, value: float, lowest: float, highest: float) -> None:
-    if not lowest < value < highest:
+def _check_number(name: str, value: float, limits: tuple[float, float]) -> None:
+    lowest, highest = limits
+    if not lies_in(value, limits):
         raise ValueError(
             f"{name!r} lies between {lowest:g} and {highest:g}, so it cannot be fixed at {value}."
         )
 
 
-def _check(name: str, prior: Any, lowest: float, highest: float) -> None:
+def _check(name: str, prior: Any, limits: tuple[float, float]) -> None:
+    lowest, highest = limits
     if not isinstance(prior, (Spelling, Distribution)):
         raise TypeError(
             f"The prior of {name!r} must be a NumPyro distribution, such as dist.LogNormal(0, 1), "

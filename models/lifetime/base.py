@@ -60,6 +60,8 @@ class LifetimeModel(PredictedModel):
     data_type = Lifetimes
     formula = "log_survival"
     floors: ClassVar[Mapping[str, float]] = {}
+    all_fail: ClassVar[bool] = True
+    """Whether every unit fails in the end."""
     spike_shapes: ClassVar[tuple[str, ...]] = ()
     """The parameters whose growth makes a mode a spike on one failure, with unbounded likelihood."""
     paper: ClassVar[str] = "Weibull"

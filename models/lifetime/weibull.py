@@ -98,6 +98,7 @@ class LFP(Weibull):
     """A limited failure population (Meeker 1987): a `defective` share fails as a Weibull, the rest never."""
 
     equations = ("survival(t) = 1 - defective * (1 - exp(-(t / scale)^shape))",)
+    all_fail = False
     ranges = {"defective": UNIT_INTERVAL, "shape": POSITIVE, "scale": POSITIVE}
     has_b_lives = False
     default_prior_text = {

@@ -132,7 +132,15 @@ class RecurrenceModel(PoissonProcesses):
         self._require_names(parameters)
         values = parameters | self._require_effects(parameters, data)
         own = self.under(self.design_for(data).take(data.system), values)
+        if self.repairs_matter:
+            own = self._with_past(data, own)
         return self.gap_log_likelihood(Gaps.of(data), self.completed(own))
+
+    def _with_past(self, data: Recurrences, by_row: Values) -> Values:
+        """Each row is a process of its own here."""
+        rows = np.arange(len(data.end))
+        gaps = Gaps.of(data)._replace(process=rows, past=self.past_in(data, rows))
+        return self.of_gaps(by_row, gaps)
 
     def simulate(self, like: Recurrences, parameters: Values | None = None, *, seed: int = 0) -> Recurrences:
         """New histories for the systems and periods of `like`, at `parameters` or at a draw from the prior.
@@ -143,7 +151,10 @@ class RecurrenceModel(PoissonProcesses):
         rng = np.random.default_rng(seed)
         values = self.draw_prior(like, (), rng) if parameters is None else self._given(parameters, like, rng)
         own = self.completed(self._of_systems(self.under(self.design_for(like), values)))
-        return simulate_histories(self.log_count_between, like, own, rng)
+        return self._simulated(like, own, rng)
+
+    def _simulated(self, like: Recurrences, values: Values, rng: np.random.Generator) -> Recurrences:
+        return simulate_histories(self.log_count_between, like, values, rng)
 
     def _given(self, parameters: Values, like: Recurrences, rng: np.random.Generator) -> Values:
         if not self.frailty:
@@ -225,7 +236,7 @@ class RecurrenceModel(PoissonProcesses):
         return {} if self.has_own_declaration else self.priors_for(data)
 
     def observations_in(self, data: Recurrences) -> WatchedGaps:
-        return WatchedGaps.of(data, self.design_for(data))
+        return WatchedGaps.of(data, self.design_for(data), self.past_in(data, data.system))
 
     def auxiliary_dims(self, data: Recurrences) -> dict[str, Dims]:
         return {FRAILTY: ("system",)} if self.frailty else {}

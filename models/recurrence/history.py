@@ -14,10 +14,14 @@ from ...data import Recurrences
 from .. import math
 from ..core.numerics import bisect
 from ..math import Array
+from .past import Past
 
 
 class Gaps(NamedTuple):
-    """One entry per gap. `log_factorial` is None when failure times are exact."""
+    """One entry per gap. `log_factorial` is None when failure times are exact.
+
+    They have a `past` if the model's repairs matter.
+    """
 
     process: Array
     start: Array
@@ -25,6 +29,7 @@ class Gaps(NamedTuple):
     failures: Array
     has_length: Array
     log_factorial: Array | None
+    past: Past | None = None
 
     @classmethod
     def of(cls, data: Recurrences) -> Self:
@@ -60,13 +65,15 @@ class Gaps(NamedTuple):
         return cut.only(np.full(len(end), high > low))
 
     def as_one_process(self) -> Self:
-        return self._replace(process=np.zeros_like(self.process))
+        past = None if self.past is None else self.past._replace(process=np.zeros_like(self.past.process))
+        return self._replace(process=np.zeros_like(self.process), past=past)
 
     def informative(self) -> "Gaps":
         return self.take((self.has_length > 0) | (self.failures > 0))
 
     def take(self, rows: np.ndarray) -> "Gaps":
-        return Gaps(*(None if column is None else column[rows] for column in self))
+        columns = [None if column is None else column[rows] for column in self[:-1]]
+        return Gaps._make([*columns, None if self.past is None else self.past.take(rows)])
 
 
 def log_power_difference(shape: Array, start: Array, end: Array) -> Array:
@@ -125,7 +132,9 @@ class History:
 
     @cached_property
     def spells(self) -> Gaps:
-        """The `stretches`, as gaps without failures."""
+        """Gaps that cover the time watched, as few as possible: the `stretches`, unless repairs matter."""
+        if self.gaps.past is not None:
+            return self.gaps.take(self.gaps.has_length > 0)
         process, start, end = self.stretches
         return Gaps(process, start, end, np.zeros(len(end)), np.ones(len(end)), None)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from ..core.problem import Values
 from ..math import Array
 from .frailty import FRAILTY, VARIANCE, VARIANCE_PRIOR, draw_frailty
 from .history import Gaps, History
+from .past import Past
 
 LOG_FACTOR = "log intensity factor"
 """Among a system's values, what its covariates and its frailty add to the log intensity."""
@@ -27,6 +28,9 @@ class PoissonProcesses(PredictedModel):
 
     pooled: bool = field(default=True, kw_only=True)
     frailty: bool = field(default=False, kw_only=True)
+
+    repairs_matter: ClassVar[bool] = False
+    """Whether the intensity depends on earlier repairs. The formulas then hold from one to the next."""
 
     # The formulas, of `completed` values
 
@@ -47,7 +51,7 @@ class PoissonProcesses(PredictedModel):
         return math.log(self._user_formula(t, values, derivative=True))
 
     def hazard_between(self, start: Array, end: Array, values: Values) -> Array:
-        """A repair changes nothing, so the hazard of the next failure is the intensity."""
+        """The hazard of the next failure is the intensity."""
         return math.exp(self.log_count_between(start, end, values))
 
     def log_hazard_at(self, t: Array, values: Values) -> Array:
@@ -119,10 +123,18 @@ class PoissonProcesses(PredictedModel):
 
         return {name: value if is_shared(value) else value[..., process] for name, value in own.items()}
 
+    def of_gaps(self, values: Values, gaps: Any) -> Values:
+        """What the formulas take for each gap, from values whose last axis is of processes."""
+        return self.of_processes(values, gaps.process)
+
+    def past_in(self, data: Recurrences, process: np.ndarray) -> Past | None:
+        return Past.of(data, process) if self.repairs_matter else None
+
     def gaps_of(self, data: Recurrences, seen: Gaps | None = None) -> Gaps:
         """With this model's processes. `seen` is the part of `Gaps.of(data)` to use; all of it by default."""
         gaps = Gaps.of(data) if seen is None else seen
-        return gaps if self.systems_differ else gaps.as_one_process()
+        gaps = gaps if self.systems_differ else gaps.as_one_process()
+        return gaps._replace(past=self.past_in(data, gaps.process))
 
     def history_of(self, data: Recurrences, seen: Gaps | None = None) -> History:
         """Of each set of parameters, whatever the covariates and frailties."""
@@ -131,10 +143,11 @@ class PoissonProcesses(PredictedModel):
 
     def _frailties(self, problem: Any, reported: Values) -> np.ndarray:
         """The engines integrate them out, so they are drawn here, given all else."""
-        shape, seen = reported[VARIANCE].shape, History(problem.seen.informative(), len(problem.data.systems))
+        shape = reported[VARIANCE].shape
+        seen = History(self.gaps_of(problem.data, problem.seen).informative(), len(problem.data.systems))
         columns = {name: draws.reshape(np.prod(shape), -1) for name, draws in reported.items()}
         by_system = self.completed(self.under(self.design_for(problem.data), columns))
-        own = self.of_processes(by_system, seen.spells.process)
+        own = self.of_gaps(by_system, seen.spells)
         with np.errstate(all="ignore"):
             expected = math.segment_sum(self.expected_in(seen.spells, own), seen.spells.process, seen.size)
         rng = np.random.default_rng(0)

@@ -12,17 +12,21 @@ MOST_FAILURES = 10_000_000
 LogCount = Callable[[np.ndarray, np.ndarray, Values], np.ndarray]
 
 
+def for_each_system(values: Values, like: Recurrences) -> dict[str, np.ndarray]:
+    count = len(like.systems)
+    if any(np.shape(value) not in [(), (count,)] for value in values.values()):
+        raise ValueError(f"Each parameter must be one number, or one for each of {count} systems.")
+    return {name: np.broadcast_to(value, count) for name, value in values.items()}
+
+
 def simulate_histories(
     log_count: LogCount, like: Recurrences, values: Values, rng: np.random.Generator
 ) -> Recurrences:
     """Draw each period's count and then, unless the data are grouped, each failure's age by inversion."""
-    if any(np.shape(value) not in [(), (len(like.systems),)] for value in values.values()):
-        raise ValueError(
-            f"Each parameter must be one number, or one for each of {len(like.systems)} systems."
-        )
+    by_system = for_each_system(values, like)
 
     def of(system: np.ndarray) -> Values:
-        return {name: np.broadcast_to(value, len(like.systems))[system] for name, value in values.items()}
+        return {name: value[system] for name, value in by_system.items()}
 
     system, start, end = (like.system, like.start, like.end) if like.grouped else like.spells
     with np.errstate(all="ignore"):

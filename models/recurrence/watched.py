@@ -13,6 +13,7 @@ from ..core.design import Design
 from ..core.exit_age import Watch, draw_exit_age, exit_log_density, just_after
 from ..core.problem import Values
 from ..math import Array
+from .past import Past
 
 MOST_EXPECTED = 1e18
 """NumPy draws no Poisson count with a greater mean."""
@@ -25,7 +26,7 @@ class WatchedGaps:
 
     With exact times, a gap is a life that enters at the last failure and is watched until the system's
     observation ends or pauses, at `limit`. With `grouped` counts, it holds a number of `failures`.
-    The `design` has a row for each system.
+    The `design` has a row for each system. There is a `past` if the model's repairs matter.
     """
 
     system: Array
@@ -34,25 +35,29 @@ class WatchedGaps:
     limit: Array
     failures: Array
     design: Design
+    past: Past | None
     n_systems: int = field(metadata={"static": True})
     grouped: bool = field(metadata={"static": True})
 
     @classmethod
-    def of(cls, data: Recurrences, design: Design) -> Self:
+    def of(cls, data: Recurrences, design: Design, past: Past | None) -> Self:
         # A break that a failure began is no limit: without the failure, the watch would have gone on.
         closing = np.flatnonzero((data.failures == 0) | (np.diff(data.system, append=-1) != 0))
         last_age = data.end[closing[np.searchsorted(closing, np.arange(len(data.end)))]]
         limit = np.where(data.failures > 0, just_after(last_age), data.end)
-        return cls(
-            data.system, data.start, data.end, limit, data.failures, design, len(data.systems), data.grouped
-        )
+        rows = (data.system, data.start, data.end, limit, data.failures)
+        return cls(*rows, design, past, len(data.systems), data.grouped)
 
     def __len__(self) -> int:
         return len(self.end)
 
     def own(self, model: Any, values: Values) -> Values:
         """Each gap's own parameters: those of its system."""
-        return model.of_processes(model.under(self.design, values), self.system)
+        return model.of_gaps(model.under(self.design, values), self)
+
+    @property
+    def process(self) -> Array:
+        return self.system
 
     @property
     def watch(self) -> Watch:

@@ -9,6 +9,7 @@ import pandas as pd
 from ...inference.core.average import Qualified
 from ...inference.core.fit import tail_levels
 from ...inference.core.prior_share import MOSTLY
+from ...inference.core.replacement import Replacement
 from ..wording import LEVEL, rounded
 
 MOST_NAMED = 3
@@ -19,6 +20,7 @@ class Question:
     """How far to forecast, a shape that is known, and a planned age of retirement.
 
     A formula of `predictors`, the setting to answer `at`, and the column of failure modes to fit one by one.
+    The costs of a `planned` replacement and of a `failure`, and whether to `replace` failed units.
     Of genes: the comparison of interest, the least effect that matters, and the false discovery rate.
     """
 
@@ -31,6 +33,13 @@ class Question:
     predictors: str | None = None
     at: dict[str, Any] | None = None
     mode: str | None = None
+    planned: float | None = None
+    failure: float | None = None
+    replace: bool = False
+
+    def __post_init__(self) -> None:
+        if (self.planned is None) != (self.failure is None):
+            raise ValueError("An age of replacement needs both costs, as in --planned 1 --failure 5.")
 
 
 @dataclass(frozen=True)
@@ -45,13 +54,15 @@ class Answer:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     weights: dict[Any, float] = field(default_factory=dict)
     appendix: dict[str, pd.DataFrame] = field(default_factory=dict)
+    decision: Replacement | None = None
 
     @classmethod
     def joined(cls, parts: list["Answer"], weights: dict[Any, float]) -> "Answer":
         sentences = [sentence for part in parts for sentence in part.sentences]
         facts = {name: value for part in parts for name, value in part.facts.items()}
         tables = {caption: table for part in parts for caption, table in part.tables.items()}
-        return cls(sentences, facts, tables, weights)
+        decision = next((part.decision for part in parts if part.decision is not None), None)
+        return cls(sentences, facts, tables, weights, decision=decision)
 
 
 def estimate(draws: Any) -> dict[str, float]:

@@ -30,8 +30,9 @@ from . import effects
 from .answer import Answer, Question, doubted, doubts_about, estimate, predicted
 from .failure_modes import about_modes
 from .few_failures import life_bounds as bounds
-from .life import TELL_SHAPE, TENTH, b10_life
+from .life import TELL_SHAPE, TENTH, b10_life, has_plateau
 from .life_models import candidates as candidates
+from .replacing import about_replacement, decided
 
 DATA_SETS = {
     "backblaze": data.backblaze,
@@ -67,15 +68,18 @@ def answer(ranked: dict[str, LifetimeFit], question: Question) -> Answer:
         parts.append(Answer(classical.sentences, {"bounds": classical.facts["bounds"]}))
 
     forecast = mixed.distribution_of(
-        lambda fit: fit.forecast(horizon, retire_at=question.retire_at), CountBlend
+        lambda fit: fit.forecast(horizon, replace=question.replace, retire_at=question.retire_at), CountBlend
     )
     count, spares = predicted(forecast.answer), int(forecast.answer.ppf(SERVICE_LEVEL))
     facts = {"forecast": {"horizon": horizon, **count}, "spares": spares}
     facts |= {"assumption": forecast.answer.assumption, **doubted({"b10": life, "forecast": forecast})}
     parts.append(Answer(_about_failures(lives, forecast, count, horizon, spares), facts))
 
-    if mixed.weight_of(lambda model: model.varying) > 0.5:
-        ranking = _ranking(mixed, horizon, question.retire_at, at)
+    differ = mixed.weight_of(lambda model: model.varying)
+    what = "a unit of an average group" if differ else "a unit"
+    parts.append(about_replacement(_mortal(mixed), question, what, population="average", at=at))
+    if differ > 0.5:
+        ranking = _ranking(mixed, horizon, question, at)
         tables = {_caption(ranking, at): _printable(ranking.head(SHOWN_GROUPS))}
         parts.append(
             Answer([_about_favourite(ranking)], {"groups": ranking.reset_index().to_dict("records")}, tables)
@@ -84,6 +88,13 @@ def answer(ranked: dict[str, LifetimeFit], question: Question) -> Answer:
         parts.append(Answer(["The groups do not differ enough to rank."], {}))
     check, outcome = _goodness_of_fit(*next(iter(ranked.items())))
     return Answer.joined([*parts, Answer([check], {"goodness_of_fit": outcome})], mixed.weights.to_dict())
+
+
+def _mortal(mixed: LifetimeAverage) -> LifetimeAverage:
+    """In the long run, units that never fail make failures free. Only a plateau in the data can show any."""
+    if has_plateau(mixed.data) or not mixed.weight_of(lambda model: model.all_fail):
+        return mixed
+    return mixed.among(lambda model: model.all_fail)
 
 
 def _about_stresses(mixed: LifetimeAverage, model: Any, question: Question, at: Any) -> Answer:
@@ -137,13 +148,17 @@ def _goodness_of_fit(name: str, best: LifetimeFit) -> tuple[str, dict[str, Any] 
     return f"The best candidate still fits badly ({result}), so take these intervals as rough.", facts
 
 
-def _ranking(mixed: LifetimeAverage, horizon: float, retire_at: float | None, at: Any) -> pd.DataFrame:
+def _ranking(mixed: LifetimeAverage, horizon: float, question: Question, at: Any) -> pd.DataFrame:
     with unqualified():
         ranking = mixed.rank(level=LEVEL, at=at)
-        spares = [
-            mixed.spares(horizon, SERVICE_LEVEL, group=label, retire_at=retire_at) for label in ranking.index
+        service = {"replace": question.replace, "retire_at": question.retire_at}
+        ranking["spares"] = [
+            mixed.spares(horizon, SERVICE_LEVEL, group=each, **service) for each in ranking.index
         ]
-    return ranking.assign(spares=spares)
+    if question.planned is not None:
+        mortal = _mortal(mixed)
+        ranking["replace_at"] = [decided(mortal, question, group=each, at=at).age for each in ranking.index]
+    return ranking
 
 
 def _about_favourite(ranking: pd.DataFrame) -> str:
@@ -164,6 +179,7 @@ def _caption(ranking: pd.DataFrame, at: Any) -> str:
 
 def _printable(ranking: pd.DataFrame) -> pd.DataFrame:
     ages = ranking[["median", "lower", "upper"]].map(rounded).rename(columns={"median": "B10"})
-    return ages.assign(
-        **{"P(best)": ranking["p_best"].map("{:.0%}".format), "spares": ranking["spares"]}
-    ).rename_axis(None)
+    further = {"P(best)": ranking["p_best"].map("{:.0%}".format), "spares": ranking["spares"]}
+    if "replace_at" in ranking:
+        further["replace at"] = ranking["replace_at"].map(rounded).replace("no limit", "never")
+    return ages.assign(**further).rename_axis(None)

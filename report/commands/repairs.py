@@ -10,7 +10,6 @@ from ...inference.core.predictive import CountBlend, TimeBlend
 from ...inference.core.settings_at import in_words, settings_of
 from ...inference.recurrence.average import RecurrenceAverage
 from ...inference.recurrence.fit import RecurrenceFit
-from ...inference.recurrence.trend import rate_ratio
 from ...models.recurrence.structure import TrendForm
 from ..wording import (
     LEVEL,
@@ -18,51 +17,45 @@ from ..wording import (
     count_interval,
     default_horizon,
     p_value,
-    percent,
     rounded,
     with_interval,
     with_unit,
 )
 from . import effects
 from .answer import Answer, Question, doubted, doubts_about, estimate, predicted
-from .few_failures import is_too_little
 from .few_failures import mtbf_bounds as bounds
+from .mechanisms import about_faults, about_repairs, dispersion
+from .repair_models import candidates as candidates
+from .replacing import about_replacement
+from .trends import about_trend
 
 DATA_SETS = {"musa": data.musa, "valve-seats": data.valve_seats}
 read = data.read_recurrences
-CONVINCING = 0.975
-"""So that one steady fleet in twenty is given a trend, in the two directions together."""
 SHOWN_SYSTEMS = 4
-FORMS = {"power law": models.PowerLaw, "log-linear": models.LogLinear, "constant rate": models.ConstantRate}
-
-
-def candidates(histories: data.Recurrences, question: Question) -> dict[str, models.RecurrenceModel]:
-    effects.require_setting(histories, question)
-    if is_too_little(histories):
-        return {}
-    if question.predictors is not None:
-        # Without a frailty, the other differences between systems would pass for effects.
-        options: dict[str, Any] = {
-            "predictors": {"intensity": question.predictors},
-            "frailty": len(histories.systems) > 1,
-        }
-        return {f"{name} with frailty": form(**options) for name, form in FORMS.items()}
-    pooled = {name: form() for name, form in FORMS.items()}
-    if len(histories.systems) == 1:
-        return pooled
-    # A system may have no failure, so separate fits need a proper prior. This one is worth one failure.
-    weak = models.Conjugate(1.0, 1.0, y=float((histories.end - histories.start).sum() / histories.n_failures))
-    return {f"pooled {name}": model for name, model in pooled.items()} | {
-        "partly pooled power law": models.PowerLaw(models.Hierarchical()),
-        "separate power laws": models.PowerLaw(weak, pooled=False),
-    }
 
 
 def answer(ranked: dict[str, RecurrenceFit], question: Question) -> Answer:
     """`ranked` holds the fits, best first."""
     mixed = inference.average(ranked)
-    histories, unit, fleet = mixed.data, mixed.data.unit, len(mixed.data.systems) > 1
+    histories = mixed.data
     horizon = question.horizon or default_horizon(histories.end.max() - histories.start.min())
+    parts = [about_trend(histories, dispersion(mixed)), about_repairs(mixed)]
+    if effects.model_with_predictors(mixed) is not None:
+        parts.append(_about_covariates(mixed, question.at, horizon))
+    parts += [_about_future(mixed, horizon), about_faults(mixed)]
+    what = "a system" if len(histories.systems) > 1 else "the system"
+    parts.append(about_replacement(mixed, question, what, at=question.at))
+    if question.shape is not None:
+        classical = bounds(histories, question)
+        parts.append(Answer(classical.sentences, {"bounds": classical.facts["bounds"]}))
+    if mixed.weight_of(lambda model: model.systems_differ) > 0.5:
+        parts.append(_about_systems(mixed))
+    check, outcome = _goodness_of_fit(*next(iter(ranked.items())))
+    return Answer.joined([*parts, Answer([check], {"goodness_of_fit": outcome})], mixed.weights.to_dict())
+
+
+def _about_future(mixed: RecurrenceAverage, horizon: float) -> Answer:
+    histories, unit, is_fleet = mixed.data, mixed.data.unit, len(mixed.data.systems) > 1
     found = {
         "mtbf": mixed.draws_of(lambda fit: fit.fleet_mtbf()),
         "forecast": mixed.distribution_of(lambda fit: fit.forecast(horizon), CountBlend),
@@ -70,11 +63,9 @@ def answer(ranked: dict[str, RecurrenceFit], question: Question) -> Answer:
     }
     mtbf = estimate(found["mtbf"].answer)
     count, wait = predicted(found["forecast"].answer), predicted(found["next_failure"].answer)
-    trend, trend_facts = _trend(histories)
-    check, check_facts = _goodness_of_fit(next(iter(ranked.values())))
 
-    whose = "The fleet's present MTBF, in time run per failure," if fleet else "Its present MTBF"
-    whole = f" among the {len(histories.systems):,} systems, if all go on running" if fleet else ""
+    whose = "The fleet's present MTBF, in time run per failure," if is_fleet else "Its present MTBF"
+    whole = f" among the {len(histories.systems):,} systems, if all go on running" if is_fleet else ""
     ahead = with_unit(f"{horizon:,.6g}", unit)
     statements = {
         "mtbf": f"{whose} is {with_interval(mtbf, unit)}.",
@@ -85,31 +76,12 @@ def answer(ranked: dict[str, RecurrenceFit], question: Question) -> Answer:
         statements["mtbf"] = _about_quiet(histories)
         statements["forecast"] += " That takes the fall in failures to be lasting."
         del statements["next_failure"]
-    sentences = [trend]
-    for name, statement in statements.items():
-        sentences.append(" ".join([statement, *doubts_about(found[name], whole=name == "forecast")]))
-    facts: dict[str, Any] = {
-        "trend": trend_facts,
-        "mtbf": mtbf,
-        "forecast": {"horizon": horizon, **count},
-        "next_failure": wait,
-        "goodness_of_fit": check_facts,
-        **doubted(found),
-    }
-    if effects.model_with_predictors(mixed) is not None:
-        about = _about_covariates(mixed, question.at, horizon)
-        sentences[1:1], facts = about.sentences, facts | about.facts
-    if question.shape is not None:
-        classical = bounds(histories, question)
-        sentences += classical.sentences
-        facts["bounds"] = classical.facts["bounds"]
-    tables = {}
-    if mixed.weight_of(lambda model: model.systems_differ) > 0.5:
-        systems = _by_system(mixed)
-        facts["systems"] = systems.rename_axis("system").reset_index().to_dict("records")
-        worst = systems.head(SHOWN_SYSTEMS).map(rounded).rename(columns={"median": "MTBF"})
-        tables[f"The systems with the lowest present MTBF, with {LEVEL:.0%} intervals"] = worst
-    return Answer([*sentences, check], facts, tables, mixed.weights.to_dict())
+    sentences = [
+        " ".join([statement, *doubts_about(found[name], whole=name == "forecast")])
+        for name, statement in statements.items()
+    ]
+    facts = {"mtbf": mtbf, "forecast": {"horizon": horizon, **count}, "next_failure": wait}
+    return Answer(sentences, facts | doubted(found))
 
 
 def _about_covariates(mixed: RecurrenceAverage, at: dict[str, Any] | None, horizon: float) -> Answer:
@@ -154,57 +126,32 @@ def _about_wait(wait: dict[str, float], unit: str | None) -> str:
     return f"The next failure is due in {with_interval(wait, unit)}."
 
 
-def _by_system(mixed: RecurrenceAverage) -> pd.DataFrame:
+def _about_systems(mixed: RecurrenceAverage) -> Answer:
     own = np.asarray(mixed.draws_of(lambda fit: fit.mtbf_by_system()).answer)
     rows = {label: estimate(own[..., position]) for position, label in enumerate(mixed.data.systems)}
-    return pd.DataFrame(rows).T.sort_values("median")
+    systems = pd.DataFrame(rows).T.sort_values("median")
+    worst = systems.head(SHOWN_SYSTEMS).map(rounded).rename(columns={"median": "MTBF"})
+    facts = {"systems": systems.rename_axis("system").reset_index().to_dict("records")}
+    return Answer([], facts, {f"The systems with the lowest present MTBF, with {LEVEL:.0%} intervals": worst})
 
 
-def _goodness_of_fit(best: RecurrenceFit) -> tuple[str, dict[str, Any] | None]:
+def _goodness_of_fit(name: str, best: RecurrenceFit) -> tuple[str, dict[str, Any] | None]:
     """LOO only ranks the candidates, and the best of them can still be wrong."""
-    is_plain_power = best.model.trend_form is TrendForm.POWER and not (
-        best.model.predictors or best.model.frailty
-    )
-    model = models.PowerLaw() if is_plain_power else best.model
+    form, has_factors = best.model.trend_form, best.model.predictors or best.model.frailty
     try:
-        outcome = inference.goodness_of_fit(best.data, model=model)
+        if form is None:
+            outcome = inference.goodness_of_fit(best)
+        else:
+            model = models.PowerLaw() if form is TrendForm.POWER and not has_factors else best.model
+            outcome = inference.goodness_of_fit(best.data, model=model)
     except ValueError as error:
         return f"The goodness of fit could not be tested. {error}", None
     one_shape = "" if best.model.pooled else " with one shape"
-    result = f"{outcome.test} of {outcome.null}{one_shape}, {p_value(outcome.pvalue)}"
+    tested = name if form is None else outcome.null + one_shape
+    result = f"{outcome.test} of {tested}, {p_value(outcome.pvalue)}"
     facts = {"test": outcome.test, "statistic": outcome.statistic, "pvalue": outcome.pvalue}
     if outcome.pvalue >= SIGNIFICANT:
         return f"There is no sign of a bad fit ({result}).", facts
-    if not best.model.pooled:
+    if not best.model.pooled and form is not None:
         return f"Either the systems differ in shape, or the power law fits badly ({result}).", facts
     return f"The best candidate still fits badly ({result}), so take these intervals as rough.", facts
-
-
-def _trend(histories: data.Recurrences) -> tuple[str, dict[str, Any]]:
-    last_age = histories.end.max()
-    halfway = (histories.start.min() + last_age) / 2
-    ratio = rate_ratio(histories, halfway, last_age)
-    if len(histories.systems) > 1:
-        subject, rate = "The fleet", f"Within a system, the failure rate at age {last_age:,.6g} is"
-    else:
-        subject, rate = "The system", "The failure rate is"
-    if ratio is None:
-        return "Nothing here can show a trend.", {}
-    change, falling = estimate(ratio), float((ratio < 1).mean())
-    direction, chance = ("improving", falling) if falling > 0.5 else ("getting worse", 1 - falling)
-    if chance < (1 + LEVEL) / 2:
-        finding = (
-            f"{subject} shows no clear trend: the probability that it is improving is {percent(falling)}."
-        )
-    elif chance < CONVINCING:
-        finding = (
-            f"{subject} shows no clear trend, though it may be {direction} (probability {percent(chance)})."
-        )
-    else:
-        finding = f"{subject} is {direction}, with probability {percent(chance)}."
-    median, lower, upper = (rounded(value, 2 if value < 1 else 3) for value in change.values())
-    detail = (
-        f"{rate} {median} times what it was at age {halfway:,.6g} ({LEVEL:.0%} interval {lower} to {upper})."
-    )
-    facts = {"model": "within systems", "probability_improving": falling, "rate_against_halfway": change}
-    return f"{finding} {detail}", facts

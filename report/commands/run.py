@@ -42,6 +42,8 @@ def run(
         raise ValueError(f"{data!r} has too few failures for a model, so there is no fit. Leave --save out.")
     else:
         contest, answer, notes = None, command.bounds(data, question), []
+        if question.planned is not None:
+            answer.sentences.append("So few failures cannot show whether it pays to replace by age.")
     if options.report:
         from ..page import Page
 

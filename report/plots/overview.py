@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ...inference.core.replacement import Replacement
 from ...inference.core.settings_at import At
 from ...inference.expression.fit import ExpressionFit
 from ...inference.lifetime.fit import LifetimeFit
@@ -17,6 +18,7 @@ from .gene_lists import plot_ma
 from .lifetime import plot_hazard, plot_probability, plot_ranking, plot_replicates
 from .priors import plot_estimates, plot_shrinkage
 from .recurrence import plot_failures, plot_intensity
+from .replacement import plot_replacement
 from .stress import plot_stress
 
 
@@ -35,6 +37,8 @@ def plot(fit_or_table: Any, *, horizon: float | None = None, at: At = None) -> F
         return plot_ma(fit_or_table).figure
     if isinstance(fit_or_table, pd.DataFrame):
         return (plot_ranking if "p_best" in fit_or_table else plot_comparison)(fit_or_table).figure
+    if isinstance(fit_or_table, Replacement):
+        return plot_replacement(fit_or_table).figure
     if isinstance(fit_or_table, ExpressionFit):
         return _genes(fit_or_table)
     if isinstance(fit_or_table, LifetimeFit):

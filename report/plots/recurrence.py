@@ -1,17 +1,18 @@
 """Plots of repairable systems."""
 
+from math import ceil
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from ...data.container import positions
 from ...inference.core.prior_share import unqualified
 from ...inference.recurrence.fit import RecurrenceFit
 from ..wording import default_horizon
 from . import style
 
 MOST_CURVES = 60
+SAW_POINTS = 600
 
 
 @unqualified()
@@ -36,7 +37,13 @@ def plot_failures(
     )
     order, last = np.argsort(data.end, kind="stable"), data.end.max()
     ages = np.linspace(data.start.min(), last, 81)
-    style.band(ax, ages, fit.expected_until(ages, system), style.BLUE, "Fitted mean, 90% band")
+    style.band(
+        ax,
+        ages,
+        fit.answers.recorded_counts(fit.systems.chosen(system), ages),
+        style.BLUE,
+        "Fitted mean, 90% band",
+    )
     steps = np.append(ages[0], data.end[order]), np.append(0, data.failures[order].cumsum())
     ax.step(*steps, where="post", color=style.INK, linewidth=1.2, label="Observed")
 
@@ -55,23 +62,22 @@ def plot_failures(
 
 
 def plot_intensity(fit: RecurrenceFit, *, system: Any = None, ax: Axes | None = None) -> Axes:
-    """The failure rate by age: a band for one process, or the median of each system's own."""
+    """The failure rate by age: a band for one process, or the median of each system's own.
+
+    Under `ImperfectRepair` it follows the recorded repairs: by default, of the system that had most.
+    """
     style.require(fit, RecurrenceFit, "a fit of Recurrences")
-    unit = fit.data.unit
-    ylabel = f"Failures per {style.one(unit)}, one system"
-    ax = style.axes(ax, "Failure rate", style.age_label(unit), ylabel)
-    ages = np.linspace(fit.data.start.min(), fit.data.end.max(), 101)[1:]
-    chosen = (
-        np.arange(len(fit.data.systems)) if system is None else positions(fit.data.systems, system, "system")
-    )
-    chosen = chosen if fit.model.systems_differ else np.zeros(1, dtype=int)
-    shown = chosen[:: -(-len(chosen) // MOST_CURVES)]
-    model = fit.model
-    values = model.completed(model.under(model.design_for(fit.data), fit.draws))
-    curves = [
-        np.exp(model.log_intensity_at(ages, model.of_processes(values, shown[[i]])))
-        for i in range(len(shown))
-    ]
+    data, chosen, title = fit.data, fit.systems.chosen(system), "Failure rate"
+    ages = np.linspace(data.start.min(), data.end.max(), 101)[1:]
+    if fit.model.repairs_matter:
+        chosen = chosen[[np.bincount(data.system, data.failures)[chosen].argmax()]]
+        ages = np.linspace(0, data.windows[1][chosen[0]], SAW_POINTS)[1:]
+        title += f" of system {data.systems[chosen[0]]}" if len(data.systems) > 1 else ""
+    elif not fit.model.systems_differ:
+        chosen = chosen[:1]
+    ax = style.axes(ax, title, style.age_label(data.unit), f"Failures per {style.one(data.unit)}, one system")
+    shown = chosen[:: ceil(len(chosen) / MOST_CURVES)]
+    curves = [fit.answers.recorded_intensity(position, ages) for position in shown]
     if len(curves) == 1:
         style.band(ax, ages, curves[0], style.BLUE, "Median, 90% band")
     else:

@@ -1,0 +1,84 @@
+"""The answers of a model in which each repair changes the intensity. Most are simulated."""
+
+import numpy as np
+
+from ...models.core.problem import Values
+from ..core.predictive import CountPredictive
+from ..core.replacement import Costs, Prices
+from .costs import FARTHEST, PeriodicCosts, earliest_age
+from .outlook import Outlook, state_at
+from .poisson import PoissonAnswers
+from .predictive import Wait
+from .systems import Ahead
+
+CURVE_REPEATS = 128
+COST_DRAWS, COST_PATHS = 500, 256
+PILOT_DRAWS, DISPERSION_REPEATS = 200, 10
+LONG_RUN_FAILURES = 60
+"""A system is followed until it has had so many, or ten for each that a replacement costs."""
+STRIDE = 1.5
+
+
+class RepairedAnswers(PoissonAnswers):
+    def intensity(self, ages: np.ndarray, values: Values) -> np.ndarray:
+        return self._of_each_column(values).means(ages, CURVE_REPEATS).intensity
+
+    def mean_count(self, ages: np.ndarray, values: Values) -> np.ndarray:
+        return self._of_each_column(values).means(ages, CURVE_REPEATS).count_so_far
+
+    def recorded_intensity(self, system: int, ages: np.ndarray) -> np.ndarray:
+        state = state_at(self.model, self.data, self.systems.values, np.full(len(ages), system), ages)
+        return np.exp(self.model.log_intensity_at(ages, state))
+
+    def present_mtbfs(self) -> np.ndarray:
+        """From each system's last repair to its next failure."""
+        blocks = self._outlook(self.systems.ahead(None, None, False, None)).paths()
+        with np.errstate(all="ignore"):
+            return np.concatenate(
+                [self.model.mean_gap(each.values).reshape(each.shape[1:]) for each in blocks]
+            )
+
+    def fleet_rate(self) -> np.ndarray:
+        return (1 / self.present_mtbfs()).sum(axis=1)
+
+    def dispersion(self) -> float:
+        outlook, counts = self._outlook(self.systems.from_new(None, None)), []
+        for paths in outlook.paths(DISPERSION_REPEATS, self.draws.spread(PILOT_DRAWS)):
+            paths.run_until(self.data.windows[1].mean())
+            counts.append(paths.failures.reshape(DISPERSION_REPEATS, -1))
+        by_draw = np.hstack(counts)
+        return float(by_draw.var(axis=0, ddof=1).mean() / by_draw.mean())
+
+    def hazard(self, ahead: Ahead, horizon: float) -> np.ndarray:
+        return self._outlook(ahead).hazard(horizon)
+
+    def failures(self, ahead: Ahead, horizon: float) -> tuple[CountPredictive, np.ndarray]:
+        return self._outlook(ahead).forecast(horizon)
+
+    def wait(self, ahead: Ahead, r: int) -> Wait:
+        return self._outlook(ahead).wait(r)
+
+    def all_to_come(self, ahead: Ahead) -> np.ndarray:
+        return np.full(self.draws.count, np.inf)
+
+    def costs(self, ahead: Ahead, prices: Prices) -> Costs:
+        outlook, last_age = self._outlook(ahead), self.data.end.max()
+
+        def rough_count(age: float) -> float:
+            return outlook.means(np.array([age]), 1, self.draws.spread(PILOT_DRAWS)).count_so_far.mean()
+
+        enough = max(LONG_RUN_FAILURES, 10 * prices.planned / prices.failure)
+        farthest = STRIDE * last_age
+        while farthest < FARTHEST * last_age and rough_count(farthest) < enough:
+            farthest *= STRIDE
+        lowest = earliest_age(prices, last_age, rough_count(last_age)) / STRIDE
+        repeats = max(COST_PATHS // len(ahead.systems), 1)
+        counts = outlook.tabled_counts(lowest, farthest, repeats, self.draws.spread(COST_DRAWS))
+        return PeriodicCosts(counts, prices, last_age, farthest)
+
+    def _outlook(self, ahead: Ahead) -> Outlook:
+        return Outlook(self.model, self.data, *ahead, self.systems.seed)
+
+    def _of_each_column(self, values: Values) -> Outlook:
+        columns = np.arange(max(value.shape[1] for value in values.values()))
+        return self._outlook(Ahead(values, columns, 0.0 * columns, new=True))

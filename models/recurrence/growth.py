@@ -1,0 +1,97 @@
+"""Reliability growth of software, whose faults are removed as they are found."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...data import Recurrences
+from .. import math
+from ..core.priors import POSITIVE, Spelling, stated
+from ..math import Array
+from .base import RecurrenceModel
+
+TOTAL_PRIOR_TEXT = "LogNormal(log(2 * failures per system), 1.5)"
+
+
+def _failures_per_system(data: Recurrences) -> float:
+    """By the last age, at the mean rate observed."""
+    return max(data.n_failures, 0.5) / (data.end - data.start).sum() * data.end.max()
+
+
+def _around(median: float, spread: float = 1.5) -> Spelling:
+    return stated("LogNormal", np.log(median), spread)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GoelOkumoto(RecurrenceModel):
+    """A finite number of faults, `total` on average, each of which is found at the same constant `rate`.
+
+    It takes the options of `RecurrenceModel`, and exact times or grouped counts.
+
+    Example:
+        >>> fit = inference.fit(models.GoelOkumoto(), data.musa())
+        >>> fit.remaining_faults().median() < 5
+        True
+    """
+
+    equations = ("mean count(t) = total * (1 - exp(-rate * t))",)
+    ranges = {"total": POSITIVE, "rate": POSITIVE}
+    default_prior_text = {"total": TOTAL_PRIOR_TEXT, "rate": "LogNormal(log(1 / last age), 1.5)"}
+
+    def _stated_priors(self, data: Recurrences) -> dict[str, Spelling]:
+        return {"total": _around(2 * _failures_per_system(data)), "rate": _around(1 / data.end.max())}
+
+    def mean_count(self, t: Array, total: Array, rate: Array) -> Array:
+        return -total * math.expm1(-rate * t)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DelayedS(RecurrenceModel):
+    """Yamada's delayed S-shaped growth: of `total` faults, most are found around the age 1 / `rate`.
+
+    The failure rate rises from zero and then fades, as when testers first have to learn the software. It
+    takes the options of `RecurrenceModel`, and exact times or grouped counts.
+
+    Example:
+        >>> weeks = data.Recurrences(start=range(8), end=range(1, 9), failures=[3, 9, 14, 12, 8, 6, 3, 2])
+        >>> inference.fit(models.DelayedS(), weeks).remaining_faults().median() < 15
+        True
+    """
+
+    equations = ("mean count(t) = total * (1 - (1 + rate * t) * exp(-rate * t))",)
+    ranges = {"total": POSITIVE, "rate": POSITIVE}
+    default_prior_text = {"total": TOTAL_PRIOR_TEXT, "rate": "LogNormal(log(2 / last age), 1.5)"}
+
+    def _stated_priors(self, data: Recurrences) -> dict[str, Spelling]:
+        return {"total": _around(2 * _failures_per_system(data)), "rate": _around(2 / data.end.max())}
+
+    def mean_count(self, t: Array, total: Array, rate: Array) -> Array:
+        return -total * (math.expm1(-rate * t) + rate * t * math.exp(-rate * t))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MusaOkumoto(RecurrenceModel):
+    """Growth without an end: the failure rate starts at `initial_rate`, and its log falls by `decay` for each
+    failure expected.
+
+    It takes the options of `RecurrenceModel`, and exact times or grouped counts.
+
+    Example:
+        >>> fit = inference.fit(models.MusaOkumoto(), data.musa())
+        >>> bool(fit.mtbf().median() > 5000)
+        True
+    """
+
+    equations = ("mean count(t) = log(1 + initial_rate * decay * t) / decay",)
+    ranges = {"initial_rate": POSITIVE, "decay": POSITIVE}
+    default_prior_text = {
+        "initial_rate": "LogNormal(log(2 * mean rate), 2.5)",
+        "decay": "LogNormal(log(1 / failures per system), 1.5)",
+    }
+
+    def _stated_priors(self, data: Recurrences) -> dict[str, Spelling]:
+        failures = _failures_per_system(data)
+        return {"initial_rate": _around(2 * failures / data.end.max(), 2.5), "decay": _around(1 / failures)}
+
+    def mean_count(self, t: Array, initial_rate: Array, decay: Array) -> Array:
+        return math.log1p(initial_rate * decay * t) / decay

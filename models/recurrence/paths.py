@@ -1,0 +1,104 @@
+"""Simulate systems whose repairs matter, one failure after another."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ...data import Recurrences
+from ..core.problem import Values
+from .simulation import MOST_FAILURES, for_each_system
+
+VIRTUAL_AGE, REPAIRED_AT = "virtual age after the last repair", "age at the last repair"
+"""Among a system's values, its state."""
+AS_NEW = {VIRTUAL_AGE: 0.0, REPAIRED_AT: 0.0}
+MOST_STEPS, MOST_IN_ALL = 100_000, 10 * MOST_FAILURES
+"""The failures of one system, and of all, after which a run is cut short."""
+
+
+class Paths:
+    """Systems that have reached the ages `age`. Each has its own `values`, which hold its state.
+
+    All are flat arrays, for the elements of `shape`. `failures` and `hazard` add up as the systems run.
+    """
+
+    def __init__(self, model: Any, values: Values, age: np.ndarray, rng: np.random.Generator) -> None:
+        self.model, self.rng = model, rng
+        self.shape = np.broadcast_shapes(np.shape(age), *map(np.shape, values.values()))
+        self.values = {name: self.flat(value) for name, value in values.items()}
+        self.age = self.flat(age)
+        self.failures, self.hazard = np.zeros(self.age.size), np.zeros(self.age.size)
+        self.cut_short = np.zeros(self.age.size, dtype=bool)
+
+    def flat(self, value: np.ndarray | float) -> np.ndarray:
+        return np.broadcast_to(value, self.shape).astype(float).ravel()
+
+    def next_failures(self, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A draw of the age at which each chosen system fails next, and of its hazard until then."""
+        hazard = self.rng.exponential(size=len(chosen))
+        with np.errstate(all="ignore"):
+            return self.model.age_reaching(self.age[chosen], hazard, self._of(chosen)), hazard
+
+    def repair(self, chosen: np.ndarray, age: np.ndarray) -> None:
+        """The chosen systems fail at these ages, and are repaired."""
+        for name, state in self.model.after_repair(age, self._of(chosen)).items():
+            self.values[name][chosen] = state
+        self.age[chosen] = age
+        self.failures[chosen] += 1
+
+    def steps_until(self, end: np.ndarray) -> Iterator[np.ndarray]:
+        """Run each system to its age in `end`. Each step gives those that have just failed."""
+        going, so_far = np.flatnonzero((self.age < end) & ~self.cut_short), 0
+        for _ in range(MOST_STEPS):
+            if not len(going) or so_far > MOST_IN_ALL:
+                break
+            age, hazard = self.next_failures(going)
+            fails = age <= end[going]
+            self._run_without_failing(going[~fails], end)
+            going = going[fails]
+            self.hazard[going] += hazard[fails]
+            self.repair(going, age[fails])
+            so_far += len(going)
+            yield going
+        self.cut_short[going] = True
+
+    def run_until(self, end: np.ndarray | float) -> None:
+        """A system that is cut short goes on at the pace that it had."""
+        end = self.flat(end)
+        for _ in self.steps_until(end):
+            pass
+        if len(late := np.flatnonzero(self.cut_short & (self.age < end))):
+            own = self._of(late)
+            with np.errstate(all="ignore"):
+                further = np.nan_to_num((end[late] - self.age[late]) / self.model.mean_gap(own))
+            self.failures[late] += np.round(further)
+            self.hazard[late] += further
+            self.age[late] = self.values[REPAIRED_AT][late] = end[late]
+
+    def _run_without_failing(self, chosen: np.ndarray, end: np.ndarray) -> None:
+        with np.errstate(all="ignore"):
+            hazard = self.model.hazard_between(self.age[chosen], end[chosen], self._of(chosen))
+        self.hazard[chosen] += np.nan_to_num(hazard)
+        self.age[chosen] = end[chosen]
+
+    def _of(self, chosen: np.ndarray) -> Values:
+        return {name: value[chosen] for name, value in self.values.items()}
+
+
+def simulate_repairs(model: Any, like: Recurrences, values: Values, rng: np.random.Generator) -> Recurrences:
+    """New histories for the systems of `like`."""
+    systems, ends = np.arange(len(like.systems)), like.windows[1]
+    paths = Paths(model, for_each_system(values, like) | AS_NEW, np.zeros(len(systems)), rng)
+    owners, ages = [], []
+    for failed in paths.steps_until(ends):
+        owners.append(failed)
+        ages.append(np.maximum(paths.age[failed], 1e-250 * ends[failed]))
+    if paths.cut_short.any() or paths.failures.sum() > MOST_FAILURES:
+        raise ValueError("These parameters give too many failures to simulate.")
+    system = np.concatenate([*owners, systems])
+    is_failure = np.arange(len(system)) < paths.failures.sum()
+    drawn = Recurrences(np.concatenate([*ages, ends]), system=system, failed=is_failure)
+    own = np.array(drawn.systems)[drawn.system]
+    order = np.argsort(own, kind="stable")
+    gaps = {name: getattr(drawn, name)[order] for name in ("start", "end", "failures")}
+    return like.replaced(system=own[order], **gaps)

@@ -1,0 +1,50 @@
+"""When to replace, in plain words."""
+
+from typing import Any
+
+import numpy as np
+
+from ...inference.core.average import Average
+from ...inference.core.prior_share import unqualified
+from ...inference.core.replacement import Replacement
+from ..wording import LEVEL, percent, rounded, with_unit
+from .answer import Answer, Question
+
+CLEARLY_PAYS = (1 + LEVEL) / 2
+
+
+def decided(mixed: Average, question: Question, **options: Any) -> Replacement:
+    assert question.planned is not None and question.failure is not None
+    with unqualified():
+        return mixed.replacement(planned=question.planned, failure=question.failure, **options)
+
+
+def about_replacement(mixed: Average, question: Question, what: str, **options: Any) -> Answer:
+    """`what` is replaced, as in "each unit". Nothing is said unless the costs were given."""
+    if question.planned is None:
+        return Answer([], {})
+    decision = decided(mixed, question, **options)
+    low, high = decision.saving_interval(LEVEL)
+    facts = {
+        "age": decision.age,
+        "cost_rate": decision.cost_rate,
+        "baseline_age": decision.baseline_age,
+        "saving": {"mean": decision.saving, "lower": low, "upper": high},
+        "probability_of_saving": decision.probability,
+    }
+    return Answer([_in_words(decision, what)], {"replacement": facts}, decision=decision)
+
+
+def _in_words(decision: Replacement, what: str) -> str:
+    if np.isinf(decision.age):
+        return f"At these costs, never replace {what} for its age: that is not expected to save anything."
+    age = with_unit(rounded(decision.age), decision.unit)
+    sentences = [f"At these costs, replace {what} at age {age}.", f"That {decision.saving_in_words()}."]
+    if decision.probability < CLEARLY_PAYS:
+        sentences[0] = (
+            f"The data do not show that it pays to replace {what} for its age (probability "
+            f"{percent(decision.probability)}). The best bet is age {age}."
+        )
+    if decision.age > decision.last_age:
+        sentences.append("The data do not reach that age, so decide again when it is near.")
+    return " ".join(sentences)

@@ -1,0 +1,75 @@
+"""What the commands say of repairs, remaining faults and replacement."""
+
+import json
+
+import numpy as np
+import pytest
+
+from priorzoo import data, models
+from priorzoo.report.cli import main
+
+SCREENFUL = 40
+
+
+@pytest.fixture
+def say(tmp_path, capsys):
+    def say(command, sample, *flags):
+        sample.to_frame().to_csv(tmp_path / "data.csv", index=False)
+        assert main([command, str(tmp_path / "data.csv"), *map(str, flags)]) == 0
+        return capsys.readouterr().out
+
+    return say
+
+
+def one_system(model, end, **truth):
+    return model.simulate(data.Recurrences([end], failed=0), truth, seed=2)
+
+
+def test_repairs_that_help_are_found_and_cost_less_to_keep(say, tmp_path):
+    history = one_system(models.ImperfectRepair(2), 400, shape=4.0, scale=10.0, retained=0.5)
+    text = say("repairs", history, "--planned", 5, "--failure", 1, "--report", tmp_path / "page.html")
+    assert "Repairs help" in text and "never replace the system" in text and "Goel" not in text
+    assert len(text.splitlines()) <= SCREENFUL and "When to replace" in (tmp_path / "page.html").read_text()
+
+
+def test_a_wearing_system_gets_an_age(say):
+    history = one_system(models.PowerLaw(), 5000, shape=2.5, scale=1000.0)
+    found = json.loads(say("repairs", history, "--planned", 20, "--failure", 1, "--json"))["replacement"]
+    assert found["age"] == pytest.approx(1000 * (20 / 1.5) ** 0.4, rel=0.3)
+    assert found["saving"]["lower"] < found["saving"]["mean"] < found["saving"]["upper"]
+
+
+def test_software_gets_its_remaining_faults(say):
+    weeks = data.Recurrences(start=np.arange(20), end=np.arange(1, 21), failures=0)
+    history = models.DelayedS().simulate(weeks, {"total": 400, "rate": 0.25})
+    facts = json.loads(say("repairs", history, "--json"))
+    assert facts["best"] == "delayed S" and not any("repair" in row["model"] for row in facts["comparison"])
+    assert facts["remaining_faults"]["lower"] <= 400 * 6 * np.exp(-5) <= facts["remaining_faults"]["upper"]
+
+
+def test_clusters_are_not_taken_for_a_trend():
+    from priorzoo.report.commands.trends import about_trend
+
+    def width(dispersion):
+        change = about_trend(data.valve_seats(), dispersion).facts["trend"]["rate_against_halfway"]
+        return np.log(change["upper"] / change["lower"])
+
+    assert width(4.0) == pytest.approx(2 * width(1.0), rel=0.2)
+
+
+def test_lifetimes_take_the_costs_and_replace_failed_units(say):
+    lives = models.Weibull().simulate(
+        data.Lifetimes([900], failed=0, count=150), {"shape": 2.5, "scale": 1000}
+    )
+    facts = json.loads(
+        say("lifetimes", lives, "--planned", 1, "--failure", 5, "--replace", "--horizon", 5000, "--json")
+    )
+    assert facts["replacement"]["age"] == pytest.approx(493, rel=0.2)
+    assert (
+        facts["spares"] > 3 * lives.count[lives.running].sum() and "replaced by a new" in facts["assumption"]
+    )
+
+
+def test_one_cost_alone_is_refused(capsys):
+    assert main(["repairs", "musa", "--planned", "3"]) == 2
+    assert "needs both costs" in capsys.readouterr().err
