@@ -166,9 +166,8 @@ VARIANTS = {
         TREATED,
         {"total": 9.0, "speed": 0.02, "total_effect": [0.2], "frailty_variance": 0.3},
     ),
-    "first kind, per system": Case(models.ImperfectRepair(pooled=False), NEW_FLEET, KIJIMA),
     "imperfect frailty": Case(
-        models.ImperfectRepair(kind=2, predictors={"intensity": "dose"}, frailty=True),
+        models.ImperfectRepair(predictors={"intensity": "dose"}, frailty=True),
         TREATED,
         KIJIMA | {"scale": 30, "intensity_effect": [-0.3], "frailty_variance": 0.4},
     ),

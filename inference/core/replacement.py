@@ -19,6 +19,8 @@ LEAST_SAVING = 0.001
 """A share of the cost that is not worth a policy."""
 LEVEL = 0.9
 GREAT_LOSS = -10.0
+FAR_BEYOND = 1000
+"""A search to so many times the oldest age in the data needs no mention."""
 
 
 class Prices(NamedTuple):
@@ -59,7 +61,8 @@ class Replacement:
 
     Attributes:
         age: The best age to replace at; infinite if never.
-        cost_rate: The expected cost per unit of time under that policy, for one unit or system.
+        cost_rate: The expected cost per unit of time under that policy, for one unit or system. If a
+            repairable system is never replaced, it is that of the repairs at the oldest age in the data.
         baseline_rate: The same for the policy that it is compared with.
         baseline_age: When that policy replaces. For lifetimes it is infinite. A repairable system that wears
             would then cost without limit, so it is kept to twice `age`, or to the oldest age in the data.
@@ -67,6 +70,12 @@ class Replacement:
         curve: By age of replacement, the `mean` cost rate and its 90% interval, `lower` to `upper`.
         unit: Of the ages.
         last_age: The oldest age in the data.
+        last_searched: The greatest age that was tried.
+
+    Example:
+        >>> known = inference.fit(models.Weibull(priors={"shape": 2.5, "scale": 1000}), data.generator_fans())
+        >>> round(known.replacement(planned=1, failure=5).saving, 2)
+        0.39
     """
 
     age: float
@@ -77,6 +86,7 @@ class Replacement:
     curve: pd.DataFrame
     unit: str | None
     last_age: float
+    last_searched: float
     _savings: np.ndarray
     _weights: np.ndarray
 
@@ -86,7 +96,20 @@ class Replacement:
         return 1 - self.cost_rate / self.baseline_rate if np.isfinite(self.age) else 0.0
 
     def saving_interval(self, level: float = LEVEL) -> tuple[float, float]:
-        """The central interval of the share that is really saved. A negative share is a loss."""
+        """The central interval of the share that is really saved.
+
+        Args:
+            level: The probability in it.
+
+        Returns:
+            Its two ends. A negative share is a loss.
+
+        Example:
+            >>> fit = inference.fit(models.Weibull(), data.Lifetimes([310, 520, 640, 700, 820, 990, 1100]))
+            >>> low, high = fit.replacement(planned=1, failure=10).saving_interval()
+            >>> 0 < low < high < 1
+            True
+        """
         low, high = _quantiles(self._savings, tail_levels(level), self._weights)
         return float(low), float(high)
 
@@ -100,12 +123,20 @@ class Replacement:
         if not low - LEAST_SAVING <= self.saving <= high + LEAST_SAVING:
             return f"beats {against} on average, but only through a small chance of much faster wear"
         interval = f"{LEVEL:.0%} interval {_share(low)} to {_share(high)}"
-        return f"saves {_share(self.saving)} against {against} ({interval})"
+        saves = f"saves {_share(self.saving)} against {against}"
+        return saves if _share(low) == _share(high) else f"{saves} ({interval})"
+
+    def never_in_words(self) -> str:
+        """Why no age was chosen, as a clause."""
+        is_short = self.last_searched < FAR_BEYOND * self.last_age
+        return (
+            f"none {f'up to {_spelt(self.last_searched)} ' if is_short else ''}is expected to lower the cost"
+        )
 
     def __repr__(self) -> str:
         per = f"{self.cost_rate:,.4g} per {(self.unit or 'unit of time').removesuffix('s')}"
         if np.isinf(self.age):
-            return f"Never replace by age: none is expected to lower the cost, which is {per}."
+            return f"Never replace by age: {self.never_in_words()}. It is now {per}."
         age = " ".join(filter(None, [_spelt(self.age), self.unit]))
         return f"Replace at age {age}. That costs {per}, and {self.saving_in_words()}."
 
@@ -117,6 +148,8 @@ def _spelt(age: float) -> str:
 def _share(share: float) -> str:
     if share < GREAT_LOSS:
         return "a great loss"
+    if share > 0.99:
+        return "over 99%"
     size = f"{abs(share):.0%}" if abs(share) >= 0.1 else f"{abs(share):.1%}"
     return size if share >= 0 else f"a loss of {size}"
 
@@ -183,7 +216,8 @@ def decide(parts: Sequence[Costs], shares: Sequence[float], last_age: float, uni
         rate = float(weights @ np.concatenate([part.present for part in parts]))
         centre = max(last_age, 2 * costs.searched[0])
         curve = costs.curve(max(centre / 8, costs.searched[0]), 3 * centre)
-        return Replacement(np.inf, rate, rate, np.inf, 0.0, curve, unit, last_age, 0 * weights, weights)
+        ages = (last_age, float(costs.searched[1]) if costs.is_repairable else np.inf)
+        return Replacement(np.inf, rate, rate, np.inf, 0.0, curve, unit, *ages, 0 * weights, weights)
 
     baseline_age = min(max(2 * age, last_age), costs.searched[1]) if costs.is_repairable else np.inf
     rates, baseline = costs.at(age), costs.at(baseline_age) if costs.is_repairable else costs.never
@@ -204,6 +238,7 @@ def decide(parts: Sequence[Costs], shares: Sequence[float], last_age: float, uni
         curve=costs.curve(age / 4, baseline_age * 1.1 if costs.is_repairable else 4 * age),
         unit=unit,
         last_age=last_age,
+        last_searched=float(costs.searched[1]),
         _savings=savings,
         _weights=weights,
     )

@@ -9,8 +9,10 @@ from numpy.typing import ArrayLike
 from ...data import Lifetimes
 from ..core.average import Average
 from ..core.predictive import CountBlend, CountPredictive
+from ..core.replacement import Replacement
 from .fit import mention_infinite
 from .forecast import spares_for
+from .plateau import has_plateau
 from .ranking import ranked_groups
 
 
@@ -61,6 +63,12 @@ class LifetimeAverage(Average):
         """The distribution of failures within `horizon` among the units in service."""
         found = self.distribution_of(lambda fit: fit.forecast(horizon, **options), CountBlend)
         return self._stated(found, "forecast")
+
+    def replacement(self, *, planned: float, failure: float, **options: Any) -> Replacement:
+        """In the long run, units that never fail make failures free. Only a plateau can vouch for them."""
+        is_vouched_for = has_plateau(self.data) or not self.weight_of(lambda model: model.all_fail)
+        trusted = self if is_vouched_for else self.among(lambda model: model.all_fail)
+        return Average.replacement(trusted, planned=planned, failure=failure, **options)
 
     def spares(self, horizon: float, service_level: float = 0.95, **options: Any) -> int:
         """The fewest spares that cover those failures with probability `service_level`."""

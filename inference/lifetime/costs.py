@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from ...data.errors import warn
 from ...models.core.numerics import log_integral
+from ..core.prior_share import AnswerWarning
 from ..core.replacement import Costs, Prices
 from .populations import Population
 
@@ -26,6 +28,12 @@ class AgeCosts(Costs):
         self._model, self._prices = units.model, prices
         self._values = units.model.under(units.asked.design, units.values)
         self.never = prices.failure / units.each(units.discounted_life, np.zeros(1)).ravel()
+        if not units.model.all_fail:
+            warn(
+                f"Under {units.model.call()} some units never fail, so in the long run it costs nothing to "
+                "wait for failures. If every unit wears out in the end, decide with Weibull or GLFP.",
+                AnswerWarning,
+            )
 
         life = prices.failure / self.never.mean() if self.never.any() else units.typical_age
         last_ages = units.each(units.quantile, np.array([LAST_FRACTION]))

@@ -49,6 +49,11 @@ class LifetimeFit(Fit):
 
     With predictors, `at={"celsius": 130}` gives the covariates to ask at. A DataFrame of several settings
     adds a `setting` dimension. Under `CompetingModes`, `mode` lets one mode act alone, or a list of them.
+
+    Example:
+        >>> fit = inference.fit(models.Weibull(), data.generator_fans())
+        >>> fit.cdf([1000, 5000]).dims
+        ('chain', 'draw', 'time')
     """
 
     model: LifetimeModel
@@ -71,7 +76,23 @@ class LifetimeFit(Fit):
         at: At = None,
         mode: Any = None,
     ) -> xr.DataArray:
-        """Draws of the fraction that fails by age t."""
+        """The fraction that fails by age t.
+
+        Args:
+            t: An age, or a list of ages.
+            group: One group or a list of them. By default, each.
+            population: "average" or "new", in place of a group.
+            at: The covariates to ask at.
+            mode: One failure mode that acts alone, or a list of them.
+
+        Returns:
+            Draws, with the dimension `time` for a list.
+
+        Example:
+            >>> fit = inference.fit(models.Weibull(), data.generator_fans())
+            >>> round(float(fit.cdf(8000).median()), 1)
+            0.2
+        """
         units = self._population(group, population, at, mode)
         return self._answer("cdf", units, units.cdf, *ages(t))
 
@@ -84,7 +105,23 @@ class LifetimeFit(Fit):
         at: At = None,
         mode: Any = None,
     ) -> xr.DataArray:
-        """Draws of the failure rate of a unit that has reached age t."""
+        """The failure rate of a unit that has reached age t.
+
+        Args:
+            t: An age above 0, or a list of them.
+            group: One group or a list of them. By default, each.
+            population: "average" or "new", in place of a group.
+            at: The covariates to ask at.
+            mode: One failure mode that acts alone, or a list of them.
+
+        Returns:
+            Draws, with the dimension `time` for a list.
+
+        Example:
+            >>> fit = inference.fit(models.Weibull(), data.generator_fans())
+            >>> round(1e5 * float(fit.hazard(1000).median()))
+            3
+        """
         points, coords = ages(t)
         if not points.all():
             raise ValueError(
@@ -102,21 +139,68 @@ class LifetimeFit(Fit):
         at: At = None,
         mode: Any = None,
     ) -> xr.DataArray:
-        """Draws of the age by which the fraction p fails; `quantile(0.1)` is the B10 life."""
+        """The age by which the fraction p fails. `quantile(0.1)` is the B10 life.
+
+        Args:
+            p: A fraction, or a list of them.
+            group: One group or a list of them. By default, each.
+            population: "average" or "new", in place of a group.
+            at: The covariates to ask at.
+            mode: One failure mode that acts alone, or a list of them.
+
+        Returns:
+            Draws, with the dimension `p` for a list. A draw is infinite if so many never fail.
+
+        Example:
+            >>> fit = inference.fit(models.Weibull(), data.generator_fans())
+            >>> round(float(fit.quantile(0.1).median()), -3)
+            3000.0
+        """
         units = self._population(group, population, at, mode)
         return mention_infinite(self._answer("quantile", units, units.quantile, *fractions(p)))
 
     def mean_life(
         self, *, group: Any = None, population: str | None = None, at: At = None, mode: Any = None
     ) -> xr.DataArray:
-        """Draws of the mean age at failure."""
+        """The mean age at failure.
+
+        Args:
+            group: One group or a list of them. By default, each.
+            population: "average" or "new", in place of a group.
+            at: The covariates to ask at.
+            mode: One failure mode that acts alone, or a list of them.
+
+        Returns:
+            Draws. A draw is infinite if some units never fail.
+
+        Example:
+            >>> fit = inference.fit(models.Weibull(), data.generator_fans())
+            >>> round(float(fit.mean_life().median()), -4)
+            30000.0
+        """
         units = self._population(group, population, at, mode)
         return mention_infinite(self._answer("mean_life", units, units.discounted_life, np.zeros(1), {}))
 
     def failed_by_mode(
         self, t: ArrayLike, *, group: Any = None, population: str | None = None, at: At = None
     ) -> xr.DataArray:
-        """Draws of the fraction that each mode has claimed by age t, while all act. They add up to `cdf`."""
+        """The fraction that each failure mode has claimed by age t, while all act.
+
+        Args:
+            t: An age, or a list of ages.
+            group: One group or a list of them. By default, each.
+            population: "average" or "new", in place of a group.
+            at: The covariates to ask at.
+
+        Returns:
+            Draws by `mode`, which add up to `cdf`.
+
+        Example:
+            >>> lives = data.Lifetimes([2, 5, 9, 14, 40, 48, 55, 60], mode=["surge"] * 4 + ["wear"] * 4)
+            >>> model = models.CompetingModes({"surge": models.Weibull(), "wear": models.Weibull()})
+            >>> inference.fit(model, lives).failed_by_mode(50).dims
+            ('chain', 'draw', 'mode')
+        """
         modes, (points, coords) = {"mode": list(self.model.mode_names)}, ages(t)
         units = self._population(group, population, at, None)
         return self._answer("failed_by_mode", units, units.failed_by_mode, points, modes | coords)
@@ -130,9 +214,24 @@ class LifetimeFit(Fit):
         at: At = None,
         level: float = 0.9,
     ) -> pd.DataFrame:
-        """By mode: its share of all eventual failures, and the life that removing it would give.
+        """Which failure mode matters most.
 
-        The life is the age by which the fraction p fails. Each has a median, and an interval at `level`.
+        Args:
+            p: The fraction failing that defines a life: 0.1 for B10.
+            group: One group or a list of them. By default, each.
+            population: "average" or "new", in place of a group.
+            at: The covariates to ask at.
+            level: The probability in each interval.
+
+        Returns:
+            By mode: its share of all eventual failures, and the life that removing it would give. Each has a
+                median and an interval.
+
+        Example:
+            >>> lives = data.Lifetimes([2, 5, 9, 14, 40, 48, 55, 60], mode=["surge"] * 4 + ["wear"] * 4)
+            >>> model = models.CompetingModes({"surge": models.Weibull(), "wear": models.Weibull()})
+            >>> sorted(inference.fit(model, lives).mode_summary().index)
+            ['surge', 'wear']
         """
         [fraction], _ = fractions(p)
         return mode_table(self._population(group, population, at, None), fraction, level)
@@ -146,11 +245,23 @@ class LifetimeFit(Fit):
         at: At = None,
         mode: Any = None,
     ) -> pd.DataFrame:
-        """The groups, best first: the median and interval of a measure, and the probability of being best.
+        """The groups, best first.
 
-        `by` is "b10", another fraction failing such as 0.01, "mean_life", or "value": the expected share of
-        its price that a unit still has when it fails, for which less is better. Value falls at the rate
-        `depreciation` per unit of time, by default 0.4 a year.
+        Args:
+            by: "b10", another fraction failing such as 0.01, "mean_life", or "value": the expected share of
+                its price that a unit still has when it fails, for which less is better.
+            depreciation: The rate at which value falls, per unit of time. By default 0.4 a year.
+            level: The probability in each interval.
+            at: The covariates to ask at.
+            mode: One failure mode that acts alone, or a list of them.
+
+        Returns:
+            By group, the `median` of that measure, its interval, and the probability of being best, `p_best`.
+
+        Example:
+            >>> fit = inference.fit(models.Weibull(varying="scale"), data.simulated_fleet(600, groups=3))
+            >>> round(float(fit.rank()["p_best"].sum()), 6)
+            1.0
         """
         if not self.model.varying:
             raise ValueError(
@@ -186,6 +297,11 @@ class LifetimeFit(Fit):
         Returns:
             A distribution, which prints what it assumes. Retired units are left out, and never replaced. If
                 the data do not say which are retired, all that have not failed count as running.
+
+        Example:
+            >>> fit = inference.fit(models.Weibull(), data.generator_fans())
+            >>> fit.forecast(1000).median()
+            2.0
         """
         if not (is_number(drift) and 0 <= drift <= MOST_DRIFT):
             raise ValueError(f"drift must be a number from 0 to {MOST_DRIFT:g}, such as 0.5, not {drift!r}.")
@@ -223,7 +339,26 @@ class LifetimeFit(Fit):
         at: At = None,
         mode: Any = None,
     ) -> int:
-        """The fewest spares that cover the failures of `forecast` with probability `service_level`."""
+        """The fewest spares that cover the failures of `forecast`.
+
+        Args:
+            horizon: How much older each unit gets.
+            service_level: The probability that the spares are enough.
+            replace: Whether the spares can fail too, and be replaced in turn.
+            group: One group or a list of them. By default, all.
+            retire_at: As in `forecast`.
+            drift: As in `forecast`.
+            at: As in `forecast`.
+            mode: As in `forecast`.
+
+        Returns:
+            The number to stock.
+
+        Example:
+            >>> fit = inference.fit(models.Weibull(), data.generator_fans())
+            >>> fit.spares(1000)
+            5
+        """
         failures = self.forecast(
             horizon, replace=replace, group=group, retire_at=retire_at, drift=drift, at=at, mode=mode
         )

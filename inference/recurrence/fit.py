@@ -94,8 +94,8 @@ class RecurrenceFit(Fit):
 
         Args:
             t: An age, or a list of ages. By default the end of observation: each system's own if they differ,
-                and otherwise the latest. Under `ImperfectRepair`, the default is each system's mean time from
-                its last repair to its next failure.
+                and otherwise the latest. Under `ImperfectRepair`, with neither t nor `at`, it is each
+                system's mean time from its last repair to its next failure.
             at: The covariates to ask at.
 
         Returns:
@@ -104,7 +104,7 @@ class RecurrenceFit(Fit):
         Example:
             >>> fit = inference.fit(models.PowerLaw(), data.musa())
             >>> round(float(fit.mtbf().median()), -3)
-            4000.0
+            5000.0
         """
         has_own_state = self.model.repairs_matter and len(self.data.systems) > 1
         if t is None and at is None and (self.model.systems_differ or has_own_state):
@@ -173,7 +173,7 @@ class RecurrenceFit(Fit):
 
         Example:
             >>> inference.fit(models.PowerLaw(), data.musa()).forecast(12_656)
-            Failures: median 3, 90% interval 0 to 7
+            Failures: median 2, 90% interval 0 to 6
         """
         horizon, ahead = duration(horizon), self.systems.ahead(system, start, new, at)
         if plug_in:

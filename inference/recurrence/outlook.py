@@ -17,8 +17,8 @@ from ..core.prior_share import AnswerWarning
 from .costs import MeanCounts
 from .predictive import CountMixture, Wait
 
-FORECAST_PATHS, MOST_REPEATS = 400_000, 10
-"""A forecast repeats each draw as often as that many paths allow."""
+FORECAST_STEPS, MOST_REPEATS = 600_000, 10
+"""A forecast repeats each draw as often as so many simulated failures allow."""
 MOST_KEPT_PATHS, FEWEST_KEPT_DRAWS = 2_000_000, 400
 TOLERATED_CUT_SHORT = 0.01
 TABLED_AGES = 48
@@ -57,6 +57,7 @@ class Outlook:
     opens: np.ndarray
     new: bool
     seed: int
+    most_failures: float = Paths.most_failures
 
     @property
     def draw_count(self) -> int:
@@ -66,9 +67,10 @@ class Outlook:
     def _known_until(self) -> np.ndarray:
         return np.minimum(self.opens, 0.0 if self.new else self.data.windows[1][self.systems])
 
-    @property
-    def _repeats(self) -> int:
-        return int(np.clip(FORECAST_PATHS // (self.draw_count * len(self.systems)), 1, MOST_REPEATS))
+    def _repeats(self, horizon: float) -> int:
+        pace = self.data.n_failures / (self.data.end - self.data.start).sum()
+        steps = len(self.systems) + pace * np.sum(self.opens + horizon - self._known_until)
+        return int(np.clip(FORECAST_STEPS // (self.draw_count * steps), 1, MOST_REPEATS))
 
     def states(self, draws: np.ndarray) -> Values:
         """At these draws, as far as the records go."""
@@ -85,6 +87,7 @@ class Outlook:
         for first in range(0, len(draws), step):
             age = np.broadcast_to(self._known_until, (repeats, 1, len(self.systems)))
             paths = Paths(self.model, self.states(draws[first : first + step]), age, rng)
+            paths.most_failures = self.most_failures
             paths.run_until(self.opens)
             paths.failures[:], paths.hazard[:] = 0.0, 0.0
             yield paths
@@ -99,7 +102,7 @@ class Outlook:
     def forecast(self, horizon: float) -> tuple[CountSample, np.ndarray]:
         """The distribution of the failures, and about their mean at each draw."""
         counts, means = [], []
-        for paths in self.paths(self._repeats):
+        for paths in self.paths(self._repeats(horizon)):
             paths.run_until(self.opens + horizon)
             counts.append(paths.failures.reshape(paths.shape).sum(axis=2).ravel())
             means.append(paths.hazard.reshape(paths.shape).sum(axis=2).mean(axis=0))
@@ -107,7 +110,7 @@ class Outlook:
 
     def hazard(self, horizon: float) -> np.ndarray:
         """By draw, minus the log of the chance of no failure. It is exact as far as the records go."""
-        repeats = self._repeats * MOST_REPEATS if (self.opens > self._known_until).any() else 1
+        repeats = self._repeats(0.0) * MOST_REPEATS if (self.opens > self._known_until).any() else 1
         log_chances = [
             special.logsumexp(-_hazard_within(each, horizon), axis=0) for each in self.paths(repeats)
         ]

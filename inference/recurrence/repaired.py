@@ -1,9 +1,12 @@
 """The answers of a model in which each repair changes the intensity. Most are simulated."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...models.core.problem import Values
 from ..core.predictive import CountPredictive
+from ..core.prior_share import unqualified
 from ..core.replacement import Costs, Prices
 from .costs import FARTHEST, PeriodicCosts, earliest_age
 from .outlook import Outlook, state_at
@@ -12,11 +15,12 @@ from .predictive import Wait
 from .systems import Ahead
 
 CURVE_REPEATS = 128
-COST_DRAWS, COST_PATHS = 500, 256
+COST_DRAWS, COST_STEPS = 500, 12_000
+"""The draws behind a decision, and about how many failures are simulated for each."""
 PILOT_DRAWS, DISPERSION_REPEATS = 200, 10
-LONG_RUN_FAILURES = 60
-"""A system is followed until it has had so many, or ten for each that a replacement costs."""
-STRIDE = 1.5
+LONG_RUN_FAILURES = (60, 300)
+"""A system is followed for ten failures for each that a replacement costs, within these limits."""
+STRIDE, FAR_MORE = 1.5, 4
 
 
 class RepairedAnswers(PoissonAnswers):
@@ -61,18 +65,22 @@ class RepairedAnswers(PoissonAnswers):
     def all_to_come(self, ahead: Ahead) -> np.ndarray:
         return np.full(self.draws.count, np.inf)
 
+    @unqualified()
     def costs(self, ahead: Ahead, prices: Prices) -> Costs:
-        outlook, last_age = self._outlook(ahead), self.data.end.max()
+        """A system that fails far more often than is usual is cut short, without a warning."""
+        enough = np.clip(10 * prices.planned / prices.failure, *LONG_RUN_FAILURES)
+        last_age, so_far = self.data.end.max(), self.data.n_failures / len(self.data.systems)
+        outlook = replace(self._outlook(ahead), most_failures=FAR_MORE * max(enough, so_far))
 
-        def rough_count(age: float) -> float:
-            return outlook.means(np.array([age]), 1, self.draws.spread(PILOT_DRAWS)).count_so_far.mean()
+        def usual_count(age: float) -> float:
+            pilot = outlook.means(np.array([age]), 1, self.draws.spread(PILOT_DRAWS))
+            return pilot.count_so_far.clip(max=outlook.most_failures).mean()
 
-        enough = max(LONG_RUN_FAILURES, 10 * prices.planned / prices.failure)
         farthest = STRIDE * last_age
-        while farthest < FARTHEST * last_age and rough_count(farthest) < enough:
+        while farthest < FARTHEST * last_age and usual_count(farthest) < enough:
             farthest *= STRIDE
-        lowest = earliest_age(prices, last_age, rough_count(last_age)) / STRIDE
-        repeats = max(COST_PATHS // len(ahead.systems), 1)
+        lowest = earliest_age(prices, last_age, usual_count(last_age)) / STRIDE
+        repeats = max(int(COST_STEPS / (len(ahead.systems) * max(enough, so_far))), 1)
         counts = outlook.tabled_counts(lowest, farthest, repeats, self.draws.spread(COST_DRAWS))
         return PeriodicCosts(counts, prices, last_age, farthest)
 

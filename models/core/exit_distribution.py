@@ -13,9 +13,21 @@ from .libraries import pm
 
 
 class ExitAge(Distribution):
-    """The age at which each unit fails under `model` at `values`, or its watch's limit if it does not.
+    """The age at which each unit fails, or at which its watch ends if it does not: a declaration's observed
+    data.
 
     `ExitAge.pymc` is its PyMC form.
+
+    Args:
+        model: The model whose formulas give the hazard.
+        values: Its parameters: each one value, or one for each unit.
+        watch: When each unit was observed. A declaration finds it in `units.watch` or `gaps.watch`.
+
+    Example:
+        >>> units, _ = models.Weibull().inputs_for(data.Lifetimes([200.0], failed=0))
+        >>> age = models.distributions.ExitAge(models.Weibull(), {"shape": 2.0, "scale": 100.0}, units.watch)
+        >>> round(float(age.log_prob(units.age)[0]), 3)
+        -4.0
     """
 
     support = constraints.nonnegative

@@ -93,19 +93,55 @@ class Model(Value):
         return tuple(self.parameter_ranges) or tuple(in_formula)[1:]
 
     def default_priors(self, data: Any) -> Mapping[str, Distribution]:
-        """A prior for each parameter, which may scale with the data."""
+        """A prior for each parameter, which may scale with the data.
+
+        A subclass defines it, and `priors=` overrides it.
+
+        Args:
+            data: The data to be fitted.
+
+        Returns:
+            A NumPyro distribution by parameter.
+
+        Example:
+            >>> list(models.Weibull().default_priors(data.generator_fans()))
+            ['shape', 'scale']
+        """
         return as_distributions(self._stated_priors(data))
 
     def to_numpyro(self, data: Any) -> Callable[[], None]:
         """The model of `data` as an ordinary NumPyro function of no arguments.
 
         The data are its observed variable. Under `Predictive`, that variable is drawn afresh.
+
+        Args:
+            data: The data to observe.
+
+        Returns:
+            The function, for `MCMC`, `SVI`, `Predictive` and NumPyro's handlers.
+
+        Example:
+            >>> from numpyro import handlers
+            >>> function = models.Weibull().to_numpyro(data.generator_fans())
+            >>> list(handlers.trace(handlers.seed(function, 0)).get_trace())
+            ['shape', 'scale', 'unit', 'exit_age']
         """
         with jax.ensure_compile_time_eval():  # A user's function may call this while JAX traces it.
             return running.as_function(self.bind(data))
 
     def to_pymc(self, data: Any) -> Any:
-        """The model of `data` as an ordinary `pymc.Model`."""
+        """The model of `data` as an ordinary `pymc.Model`.
+
+        Args:
+            data: The data to observe.
+
+        Returns:
+            The graph, for `pymc.sample` and its relatives.
+
+        Example:
+            >>> models.Weibull().to_pymc(data.generator_fans()).free_RVs
+            [shape, scale]
+        """
         if self.has_own_declaration and not _is_users(type(self).pymc_model):
             raise TypeError(f"{type(self).__name__} redefines numpyro_model. Redefine pymc_model to match.")
         problem = self.bind(data)
@@ -118,11 +154,24 @@ class Model(Value):
         raise NotImplementedError
 
     def describe(self, data: Any = None) -> str:
-        """The equations and the priors in force. With `data`, priors scaled to it show their numbers."""
+        """The equations and the priors in force.
+
+        Args:
+            data: With them, priors that scale with the data show their numbers.
+
+        Returns:
+            What printing the model shows.
+
+        Example:
+            >>> print(models.ConstantRate().describe())
+            ConstantRate()
+              intensity(t) = rate
+              rate ~ 1/rate (improper)
+        """
         priors = (
             ["priors as declared in numpyro_model"] if self.has_own_declaration else self._prior_lines(data)
         )
-        return "\n".join([self.call(), *(f"  {line}" for line in [*self.equations, *priors])])
+        return "\n  ".join([self.call(), *self.equations, *priors, *self._further_lines(data)])
 
     def __repr__(self) -> str:
         return self.describe()
@@ -313,6 +362,9 @@ class Model(Value):
     def _prior_lines(self, data: Any) -> list[str]:
         texts = self._prior_texts(data)
         return [self._prior_line(name, texts) for name in self._prior_ranges()]
+
+    def _further_lines(self, data: Any) -> list[str]:
+        return []
 
     def _prior_line(self, name: str, texts: Mapping[str, str]) -> str:
         if name in self.fixed_values:

@@ -22,7 +22,20 @@ from .priors import POSITIVE, REAL, UNIT_INTERVAL, bounds, is_number, logit_norm
 
 
 def lognormal_around(typical: Array, spread: Array, floor: float | None = None) -> Distribution:
-    """The log is normal around the log of `typical`. A `floor` cuts off the values below it."""
+    """The distribution of a positive parameter across groups: its log is normal.
+
+    Args:
+        typical: The median, before any cut.
+        spread: The standard deviation of the log.
+        floor: A value below which it is cut off.
+
+    Returns:
+        A NumPyro distribution.
+
+    Example:
+        >>> round(float(models.distributions.lognormal_around(100.0, 0.5).cdf(100.0)), 2)
+        0.5
+    """
     if floor is None:
         return dist.LogNormal(math.log(typical), spread)
     return TruncatedAround(
@@ -34,7 +47,20 @@ def lognormal_around(typical: Array, spread: Array, floor: float | None = None) 
 
 
 def logitnormal_around(typical: Array, spread: Array, floor: float | None = None) -> Distribution:
-    """The logit is normal around the logit of `typical`. A `floor` cuts off the values below it."""
+    """The distribution of a share across groups: its logit is normal.
+
+    Args:
+        typical: The median, before any cut.
+        spread: The standard deviation of the logit.
+        floor: A value below which it is cut off.
+
+    Returns:
+        A NumPyro distribution.
+
+    Example:
+        >>> round(float(models.distributions.logitnormal_around(0.1, 0.5).cdf(0.1)), 2)
+        0.5
+    """
     if floor is None:
         return logit_normal(_logit(typical), spread)
     return TruncatedAround(
@@ -50,14 +76,42 @@ def normal_around(typical: Array, spread: Array, floor: float | None = None) -> 
 
 
 def pymc_lognormal_around(name: str, typical: Array, spread: Array, floor: float | None = None) -> Array:
-    """The twin of `lognormal_around`, as a variable of the open `pymc.Model` with a value for each group."""
+    """The twin of `lognormal_around`, in an open `pymc.Model` that has the dimension `group`.
+
+    Args:
+        name: The name of the variable.
+        typical: The median, before any cut.
+        spread: The standard deviation of the log.
+        floor: A value below which it is cut off.
+
+    Returns:
+        A variable with a value for each group.
+
+    Example:
+        >>> with pm.Model(coords={"group": ["a", "b"]}):
+        ...     scale = models.distributions.pymc_lognormal_around("scale", 100.0, 0.5)
+    """
     if floor is None:
         return pm.LogNormal(name, math.log(typical), spread, dims="group")
     return _pymc_truncated_around(typical, spread, Effect(name, POSITIVE, floor=floor))
 
 
 def pymc_logitnormal_around(name: str, typical: Array, spread: Array, floor: float | None = None) -> Array:
-    """The twin of `logitnormal_around`."""
+    """The twin of `logitnormal_around`, in an open `pymc.Model` that has the dimension `group`.
+
+    Args:
+        name: The name of the variable.
+        typical: The median, before any cut.
+        spread: The standard deviation of the logit.
+        floor: A value below which it is cut off.
+
+    Returns:
+        A variable with a value for each group.
+
+    Example:
+        >>> with pm.Model(coords={"group": ["a", "b"]}):
+        ...     defective = models.distributions.pymc_logitnormal_around("defective", 0.1, 0.5)
+    """
     if floor is None:
         logodds = pm.distributions.transforms.logodds
         return pm.LogitNormal(name, mu=_logit(typical), sigma=spread, default_transform=logodds, dims="group")

@@ -132,9 +132,6 @@ class PredictedModel(Model):
             name: values[name] for name in self.effect_names if name in values
         }
 
-    def describe(self, data: Any = None) -> str:
-        return "\n  ".join([super().describe(data), *self._further_lines(data)])
-
     # For the families
 
     def _covariate_weights(self, data: Any) -> np.ndarray | None:

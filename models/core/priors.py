@@ -70,14 +70,38 @@ def logit_normal(loc: Any, scale: Any) -> Distribution:
 
 
 def lognormal_between(low: float, high: float) -> Distribution:
-    """The log-normal prior whose central 95% interval is (low, high)."""
+    """A log-normal prior, from the range in which you are 95% sure that a positive parameter lies.
+
+    Args:
+        low: The 2.5% point.
+        high: The 97.5% point.
+
+    Returns:
+        A NumPyro distribution, for `priors=`.
+
+    Example:
+        >>> round(float(np.exp(models.lognormal_between(100, 10_000).loc)))
+        1000
+    """
     if not 0 < low < high < np.inf:
         raise ValueError(f"lognormal_between needs 0 < low < high, not {low} and {high}.")
     return dist.LogNormal(*_normal_between(np.log(low), np.log(high)))
 
 
 def logitnormal_between(low: float, high: float) -> Distribution:
-    """The logit-normal prior whose central 95% interval is (low, high)."""
+    """A logit-normal prior, from the range in which you are 95% sure that a share lies.
+
+    Args:
+        low: The 2.5% point, above 0.
+        high: The 97.5% point, below 1.
+
+    Returns:
+        A NumPyro distribution, for `priors=`.
+
+    Example:
+        >>> models.LFP(priors={"defective": models.logitnormal_between(0.01, 0.2)}).priors
+        {'defective': LogitNormal(-2.991, 0.8186)}
+    """
     if not 0 < low < high < 1:
         raise ValueError(f"logitnormal_between needs 0 < low < high < 1, not {low} and {high}.")
     return logit_normal(*_normal_between(special.logit(low), special.logit(high)))

@@ -14,7 +14,20 @@ from .priors import ByTerm, draw, require_spelling
 
 
 def pymc_variable(name: str, prior: Distribution, dims: tuple[str, ...] = ()) -> Array:
-    """A variable of the open `pymc.Model` that has the NumPyro distribution `prior`."""
+    """Declare a NumPyro prior in an open `pymc.Model`.
+
+    Args:
+        name: The name of the variable.
+        prior: A NumPyro distribution of a listed family.
+        dims: The dimensions of the variable.
+
+    Returns:
+        The variable.
+
+    Example:
+        >>> with pm.Model():
+        ...     shape = models.distributions.pymc_variable("shape", dist.LogNormal(0.0, 1.0))
+    """
     options: dict[str, Any] = {"dims": dims or None}
     if isinstance(prior, Improper):
         return pymc_improper(name, prior.power, prior.log_factor, dims)

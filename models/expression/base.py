@@ -49,7 +49,23 @@ class ExpressionModel(Model):
         return ("coef", "sigma", *self._prior_ranges())
 
     def simulate(self, like: Expression, parameters: Values | None = None, *, seed: int = 0) -> Expression:
-        """New values with the design and weights of `like`, at `coef` and `sigma` or at a prior draw."""
+        """New values with the same design and weights.
+
+        Args:
+            like: The genes and samples.
+            parameters: `coef`, genes by coefficients, and `sigma`, by gene. By default, a draw from the
+                prior.
+            seed: The same seed gives the same values.
+
+        Returns:
+            The log expression.
+
+        Example:
+            >>> blank = data.Expression(np.zeros((3, 4)), np.ones((4, 1)))
+            >>> genes = models.NormalRegression().simulate(blank, {"coef": 5.0, "sigma": 0.1})
+            >>> genes.values[0].round().tolist()
+            [5.0, 5.0, 5.0, 5.0]
+        """
         self.require_data(like)
         rng = np.random.default_rng(seed)
         values = self.draw_prior(like, (), rng) if parameters is None else parameters

@@ -32,12 +32,20 @@ class Base(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BNPRegression(ExpressionModel):
-    """Each gene takes its (coef, sigma) from one of many atoms, under a Dirichlet or Pitman-Yor process.
+    """The model of Mittman (2017): each gene takes its coefficients and noise from one of many shared
+    *atoms*.
 
-    The process is cut off at `truncation` atoms, by default the first power of two above 1.5 genes^0.75.
-    The base measure is centred on the median of the least-squares estimates. `base="t"` gives coefficients
-    Student's t with 3 degrees of freedom and the estimates' standard deviation as scale. `base="normal"`
-    is the thesis's normal with twice that scale, which can explain a huge effect away as noise.
+    Args:
+        truncation: The number of atoms. By default, the first power of two above 1.5 genes^0.75.
+        discount: 0 for a Dirichlet process; above 0, a Pitman-Yor process, which has more small atoms.
+        priors: A distribution for `concentration`, which sets how many atoms are used.
+        base: The prior of an atom's coefficients, centred on the median of the least-squares estimates. "t"
+            is Student's t with 3 degrees of freedom and the estimates' standard deviation as scale. "normal"
+            is the thesis's, with twice that scale, which can explain a huge effect away as noise.
+
+    Example:
+        >>> models.BNPRegression(truncation=256).parameters
+        ('coef', 'sigma', 'concentration')
     """
 
     truncation: int | None = None

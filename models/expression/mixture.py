@@ -111,17 +111,22 @@ class NormalPopulations(ExpressionModel):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MixtureRegression(NormalPopulations):
-    """A Dirichlet-process mixture of normals, cut off at `truncation` components.
+    """A regression for each gene, whose coefficients and noise come from a learnt mixture of normals.
 
-    It learns skewness, heavy tails and the dependence of effects and noise on the level of expression,
-    with dozens of components where `BNPRegression` needs thousands of atoms.
+    It learns skewness, heavy tails and the dependence of effects and noise on the level of expression, with
+    dozens of components where `BNPRegression` needs thousands of atoms.
 
     Args:
-        truncation: By default genes^0.41, and at least 40.
+        truncation: The number of components. By default genes^0.41, and at least 40.
+        priors: A distribution for `concentration`, which sets how many components are used.
         components: "long-tailed" lets a tenth of each component's genes have effects four times as wide,
-            independently of their level and noise. "symmetric" also centres every component's effects on
-            the median gene's, so that it cannot take noise that the samples share for a skew. "normal" is
-            one multivariate normal of the coefficients and log sigma.
+            independently of their level and noise. "symmetric" also centres every component's effects on the
+            median gene's, so that it cannot take noise that the samples share for a skew. "normal" is one
+            multivariate normal of the coefficients and log sigma.
+
+    Example:
+        >>> models.MixtureRegression(components="symmetric").parameters
+        ('coef', 'sigma', 'concentration')
     """
 
     truncation: int | None = None
@@ -170,7 +175,16 @@ class MixtureRegression(NormalPopulations):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class NormalRegression(NormalPopulations):
-    """One multivariate normal for all genes: the parametric rival of the other two."""
+    """One multivariate normal for all genes: the parametric rival of the other two.
+
+    Args:
+        priors: It must be empty. The prior is set from the least-squares estimates.
+
+    Example:
+        >>> genes = data.voom(data.expressed(data.simulated_hybrids(200)))
+        >>> inference.fit(models.NormalRegression(), genes, chains=2).effects().shape[1]
+        5
+    """
 
     equations = (
         REGRESSION,

@@ -48,11 +48,24 @@ class Inputs(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LifetimeModel(PredictedModel):
-    """A distribution of the age at failure. A subclass defines `default_priors` and `log_survival`.
+    """A distribution of the age at failure. To write your own, define `default_priors` and `log_survival`.
 
-    `varying` names the parameters that differ by group. The prior of such a parameter is that of its
-    typical value; `priors={"<name>_spread": ...}` sets how much groups differ, on the log or logit scale.
-    `predictors={"scale": "log(volts)"}` makes a parameter depend on covariates, on the same scale.
+    Args:
+        priors: By parameter, a NumPyro distribution in place of the default, or a number that fixes it.
+        predictors: By parameter, a formula of covariates, as in `{"scale": "log(volts)"}`. It acts on the log
+            of a positive parameter, and on the logit of a share.
+        varying: The parameters that differ by group. The prior of each is then that of its typical value, and
+            `priors={"<name>_spread": ...}` sets how much groups differ.
+
+    Example:
+        >>> class Exponential(models.LifetimeModel):
+        ...     def default_priors(self, data):
+        ...         return {"mean": models.lognormal_between(1e3, 1e6)}
+        ...
+        ...     def log_survival(self, t, mean):
+        ...         return -t / mean
+        >>> list(inference.fit(Exponential(), data.generator_fans()).posterior)
+        ['mean']
     """
 
     varying: Any = field(default=(), kw_only=True)
@@ -115,7 +128,20 @@ class LifetimeModel(PredictedModel):
         ExitAge.pymc("exit_age", self, own, units.watch, observed=units.age, dims=units.dim)
 
     def log_survival(self, t: Array, *args: Array, **parameters: Array) -> Array:
-        """The log probability of surviving past age t. Name the parameters as further arguments."""
+        """The log probability of surviving past an age. A subclass defines it, and names its parameters.
+
+        Args:
+            t: The ages.
+            *args: The parameters, in order.
+            **parameters: The parameters, by name.
+
+        Returns:
+            A value for each age.
+
+        Example:
+            >>> round(float(models.Weibull().log_survival(200.0, shape=2.0, scale=100.0)), 6)
+            -4.0
+        """
         if type(self).log_survival_at is LifetimeModel.log_survival_at:
             raise NotImplementedError(
                 f"{type(self).__name__} must define log_survival(self, t, <parameters>)."
@@ -125,9 +151,19 @@ class LifetimeModel(PredictedModel):
         )
 
     def log_likelihood(self, data: Lifetimes, **parameters: Array) -> Array:
-        """Of each row of `data`, count included, for use in your own NumPyro or PyMC model.
+        """The log likelihood of each row of the data, for use in your own NumPyro or PyMC model.
 
-        A parameter is one value, or one for each row. Effects have a value for each term.
+        Args:
+            data: The lives.
+            **parameters: Each is one value, or one for each row. Effects have a value for each term.
+
+        Returns:
+            A value for each row, count included.
+
+        Example:
+            >>> running = data.Lifetimes([200], failed=0, count=3)
+            >>> models.Weibull().log_likelihood(running, shape=2.0, scale=100.0).round(6).tolist()
+            [-12.0]
         """
         self.require_data(data)
         self._require_names(parameters)
@@ -135,11 +171,24 @@ class LifetimeModel(PredictedModel):
         return data.count * self.row_log_likelihood(data.entry, data.lower, data.upper, values)
 
     def simulate(self, like: Lifetimes, parameters: Values | None = None, *, seed: int = 0) -> Lifetimes:
-        """New lives for the units of `like`, at `parameters` or at a draw from the prior.
+        """New lives for the same units.
 
-        Each unit keeps its entry age and, if it is running, its censoring age. One that failed is watched
-        to the greatest age in its group or test cell, unless each unit was inspected just once. A parameter
-        is one number, or one for each group. Effects have a value for each term.
+        Each unit keeps its entry age and, if it is running, its censoring age. One that failed is watched to
+        the greatest age in its group or test cell, unless each unit was inspected just once.
+
+        Args:
+            like: The units.
+            parameters: By name, one number or one for each group. Effects have a value for each term. By
+                default, a draw from the prior.
+            seed: The same seed gives the same lives.
+
+        Returns:
+            The lives.
+
+        Example:
+            >>> test = data.Lifetimes([500], failed=0, count=40)
+            >>> models.Weibull().simulate(test, {"shape": 2, "scale": 600}).n_units
+            40
         """
         self.require_data(like)
         rng = np.random.default_rng(seed)

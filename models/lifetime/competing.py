@@ -26,10 +26,17 @@ LIKELIHOOD_NODES = 81
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CompetingModes(LifetimeModel):
-    """`modes` maps the name of each mode in the data to its own lifetime model.
+    """Independent ways of failing, the first of which ends a unit's life.
 
     The parameters are `<mode>_<parameter>`. Each mode may have its own `priors`, `varying` and `predictors`,
     or they may be given here, by those names. A failure whose mode is not known may have had any.
+
+    Args:
+        modes: A lifetime model for each mode, by its name in the data.
+
+    Example:
+        >>> models.CompetingModes({"surge": models.Weibull(), "wear": models.Weibull()}).parameters
+        ('surge_shape', 'surge_scale', 'wear_shape', 'wear_scale')
     """
 
     modes: Mapping[Any, LifetimeModel]

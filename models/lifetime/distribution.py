@@ -28,7 +28,23 @@ def _life(values: Values, uniform: Array) -> Array:
 
 
 class GLFPDistribution(Distribution):
-    """A NumPyro distribution with the parameters of `GLFP`. `GLFPDistribution.pymc` is its PyMC form."""
+    """The life of `GLFP` as a NumPyro distribution, for your own model. `GLFPDistribution.pymc` is its twin.
+
+    Args:
+        defective: The share of units that can fail early.
+        early_time: The age by which the fraction `early_level` of those fail early.
+        early_shape: The Weibull shape of early failures.
+        wearout_time: The age by which the fraction `wearout_level` of all units wear out.
+        wearout_shape: The Weibull shape of wear-out.
+        early_level: See `early_time`.
+        wearout_level: See `wearout_time`.
+        validate_args: As for any NumPyro distribution.
+
+    Example:
+        >>> life = models.GLFPDistribution(0.1, 10.0, 1.0, 1000.0, 3.0)
+        >>> round(float(life.cdf(1000.0)), 2)
+        0.28
+    """
 
     arg_constraints = {
         name: constraints.unit_interval if name == "defective" else constraints.positive

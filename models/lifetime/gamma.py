@@ -15,7 +15,14 @@ from .weibull import SCALE_PRIOR_TEXT, scale_prior
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Gamma(ScaledLife):
-    """The wait for `shape` shocks that come once per `scale`. Its hazard levels off at 1 / scale."""
+    """The wait for `shape` shocks that come once per `scale`. Its hazard levels off at 1 / scale.
+
+    It takes the options of `LifetimeModel`.
+
+    Example:
+        >>> inference.mle(models.Gamma(), data.generator_fans()).estimates["shape"].round(3).item()
+        1.095
+    """
 
     equations = ("density(t) = (t / scale)^shape exp(-t / scale) / (t Gamma(shape))",)
     ranges = {"shape": POSITIVE, "scale": POSITIVE}

@@ -27,14 +27,22 @@ from .weibull import Mode, mean_age
 
 @dataclass(frozen=True, eq=False, repr=False)
 class GLFP(LifetimeModel):
-    """Every unit can wear out, and a `defective` share can also fail early.
+    """The generalised limited failure population: all units wear out, and a `defective` share also fails
+    early.
 
-    Each mode is a Weibull given by a shape and a quantile: `early_time` is the age by which the fraction
-    `early_level` of defective units fail early, and `wearout_time` the age by which `wearout_level` of all
-    units wear out. The wear-out hazard rises, so `wearout_shape` is above 1.
+    Each of the two modes is a Weibull, with the parameters `early_time` and `early_shape`, or `wearout_time`
+    and `wearout_shape`. The wear-out hazard rises, so its shape is above 1. The other options are those of
+    `LifetimeModel`.
 
-    Nothing else makes the early mode early, and it can settle on a burst of failures in mid-life.
-    `early_limit` prevents that, by keeping `early_time` below it.
+    Args:
+        early_level: `early_time` is the age by which this fraction of the defective units fail early.
+        wearout_level: `wearout_time` is the age by which this fraction of all units wear out.
+        early_limit: An age that `early_time` stays below. Nothing else makes the early mode early, and it can
+            settle on a burst of failures in mid-life.
+
+    Example:
+        >>> models.GLFP(varying="wearout_time").parameters
+        ('defective', 'early_time', 'early_shape', 'wearout_time', 'wearout_shape')
     """
 
     early_level: float = field(default=0.5, kw_only=True)
@@ -148,10 +156,19 @@ class GLFP(LifetimeModel):
 
 
 def glfp_ladder(published: bool = False) -> dict[str, GLFP]:
-    """The thesis's four nested models, each letting one more parameter vary by group.
+    """The four nested GLFPs of Mittman (2017), each of which lets one more parameter vary by group.
 
-    `published=True` uses the thesis's priors, which are for ages in hours. Its pooled model also keeps
-    `early_time` within a year: the thesis reports that mode of the posterior, which is not the highest.
+    Args:
+        published: Whether to use the thesis's priors, which are for ages in hours. Its pooled model also
+            keeps `early_time` within a year: the thesis reports that mode of the posterior, which is not the
+            highest.
+
+    Returns:
+        The models by name, simplest first.
+
+    Example:
+        >>> list(models.glfp_ladder())
+        ['pooled', '+wearout_time', '+wearout_shape', '+defective']
     """
     steps = ("wearout_time", "wearout_shape", "defective")
     rungs = {"pooled": (), **{f"+{name}": steps[: count + 1] for count, name in enumerate(steps)}}

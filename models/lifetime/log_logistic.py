@@ -16,7 +16,14 @@ from .weibull import SCALE_PRIOR_TEXT, scale_prior
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LogLogistic(ScaledLife):
-    """A life with the median `scale`. Its first failures are a Weibull's, and its tail is long."""
+    """A life with the median `scale`. Its first failures are a Weibull's, and its tail is long.
+
+    It takes the options of `LifetimeModel`.
+
+    Example:
+        >>> inference.mle(models.LogLogistic(), data.generator_fans()).estimates["scale"].round().item()
+        21166.0
+    """
 
     equations = ("survival(t) = 1 / (1 + (t / scale)^shape)",)
     ranges = {"shape": POSITIVE, "scale": POSITIVE}

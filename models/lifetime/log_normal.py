@@ -17,7 +17,15 @@ from .weibull import SCALE_PRIOR_TEXT, scale_prior
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LogNormal(ScaledLife):
-    """A life whose log is normal, with the median `scale`. Its hazard rises, and then slowly falls."""
+    """A life whose log is normal, with the median `scale`. Its hazard rises, and then slowly falls.
+
+    `sigma` is the standard deviation of that log. It takes the options of `LifetimeModel`.
+
+    Example:
+        >>> model = models.LogNormal(predictors={"scale": "arrhenius(celsius)"})
+        >>> round(float(inference.fit(model, data.motor_insulation()).posterior["scale_effect"].median()), 1)
+        0.9
+    """
 
     equations = ("survival(t) = 1 - Phi(log(t / scale) / sigma)",)
     ranges = {"sigma": POSITIVE, "scale": POSITIVE}

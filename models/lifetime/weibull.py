@@ -74,7 +74,16 @@ def mean_failure_age(data: Lifetimes) -> float:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Weibull(ScaledLife):
-    """One failure mode, whose hazard falls with age if `shape` is below 1 and rises if it is above."""
+    """One failure mode, whose hazard falls with age if `shape` is below 1 and rises if it is above.
+
+    Its parameters are `shape` and `scale`. It takes the options of `LifetimeModel`, and a prior on any B
+    life, such as `b10`, in place of `scale`.
+
+    Example:
+        >>> fit = inference.fit(models.Weibull(), data.generator_fans())
+        >>> round(float(fit.quantile(0.1).median()), -3)
+        3000.0
+    """
 
     equations = ("survival(t) = exp(-(t / scale)^shape)",)
     ranges = {"shape": POSITIVE, "scale": POSITIVE}
@@ -95,7 +104,14 @@ class Weibull(ScaledLife):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LFP(Weibull):
-    """A limited failure population (Meeker 1987): a `defective` share fails as a Weibull, the rest never."""
+    """A limited failure population (Meeker 1987): a `defective` share fails as a Weibull, the rest never.
+
+    The Weibull's parameters are `shape` and `scale`. It takes the options of `LifetimeModel`.
+
+    Example:
+        >>> list(inference.fit(models.LFP(), data.generator_fans()).summary().index)
+        ['defective', 'shape', 'scale']
+    """
 
     equations = ("survival(t) = 1 - defective * (1 - exp(-(t / scale)^shape))",)
     all_fail = False

@@ -48,12 +48,25 @@ class RecurrenceProblem(Problem):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RecurrenceModel(PoissonProcesses):
-    """A Poisson process of failures. A subclass defines `default_priors` and `mean_count`.
+    """A process of failures and repairs. To write your own, define `default_priors` and `mean_count`.
 
-    `pooled=True` fits one process to all systems; `pooled=False` fits one to each. Pooled systems may
-    still differ. `predictors={"intensity": "treated"}` multiplies the intensity by exp(effect . terms), and a
-    parameter may have predictors too. `frailty=True` multiplies it by a Gamma variable for each system, whose
-    mean is 1 and whose variance is `frailty_variance`.
+    Args:
+        priors: By parameter, a NumPyro distribution in place of the default, or a number that fixes it.
+        predictors: Formulas of covariates. `{"intensity": "treated"}` multiplies the failure rate by
+            exp(effect . terms), and a parameter may have a formula too.
+        pooled: Whether all systems share the parameters. If not, each has its own.
+        frailty: Whether each system's failure rate has a Gamma multiplier of its own, whose mean is 1 and
+            whose variance is `frailty_variance`.
+
+    Example:
+        >>> class SquareRoot(models.RecurrenceModel):
+        ...     def default_priors(self, data):
+        ...         return {"level": models.lognormal_between(0.01, 10)}
+        ...
+        ...     def mean_count(self, t, level):
+        ...         return level * models.math.sqrt(t)
+        >>> list(inference.fit(SquareRoot(), data.musa()).posterior)
+        ['level']
     """
 
     data_type = Recurrences
@@ -115,16 +128,38 @@ class RecurrenceModel(PoissonProcesses):
             ExitAge.pymc("exit_age", self, own, gaps.watch, observed=gaps.end, dims="gap")
 
     def mean_count(self, t: Array, *args: Array, **parameters: Array) -> Array:
-        """The expected number of failures up to age t. Name the parameters as further arguments."""
+        """The expected number of failures up to an age. A subclass defines it, and names its parameters.
+
+        Args:
+            t: The ages.
+            *args: The parameters, in order.
+            **parameters: The parameters, by name.
+
+        Returns:
+            A value for each age.
+
+        Example:
+            >>> round(float(models.PowerLaw().mean_count(np.array(400.0), shape=0.5, scale=100.0)), 6)
+            2.0
+        """
         if type(self).log_baseline_count is RecurrenceModel.log_baseline_count:
             raise NotImplementedError(f"{type(self).__name__} must define mean_count(self, t, <parameters>).")
         values = dict(zip(self.parameters, args, strict=False)) | parameters
         return self.hazard_between(0.0 * t, t, self.completed(values))
 
     def log_likelihood(self, data: Recurrences, **parameters: Array) -> Array:
-        """Of each row of `data.to_frame()`, for use in your own NumPyro or PyMC model.
+        """The log likelihood of each gap, for use in your own NumPyro or PyMC model.
 
-        A parameter is one value, or one for each row. Effects have a value for each term.
+        Args:
+            data: The histories.
+            **parameters: Each is one value, or one for each gap. Effects have a value for each term.
+
+        Returns:
+            A value for each row of `data.to_frame()`.
+
+        Example:
+            >>> models.ConstantRate().log_likelihood(data.musa(), rate=0.001).shape
+            (38,)
         """
         self.require_data(data)
         if self.frailty:
@@ -143,9 +178,20 @@ class RecurrenceModel(PoissonProcesses):
         return self.of_gaps(by_row, gaps)
 
     def simulate(self, like: Recurrences, parameters: Values | None = None, *, seed: int = 0) -> Recurrences:
-        """New histories for the systems and periods of `like`, at `parameters` or at a draw from the prior.
+        """New histories for the same systems and periods.
 
-        A parameter is one number, or one for each system. Effects have a value for each term.
+        Args:
+            like: The systems.
+            parameters: By name, one number or one for each system. Effects have a value for each term. By
+                default, a draw from the prior.
+            seed: The same seed gives the same histories.
+
+        Returns:
+            The histories.
+
+        Example:
+            >>> len(models.PowerLaw().simulate(data.valve_seats(), {"shape": 1.4, "scale": 550}).systems)
+            41
         """
         self.require_data(like)
         rng = np.random.default_rng(seed)

@@ -18,6 +18,12 @@ class ConstantRate(RecurrenceModel):
     """A system that neither improves nor wears: failures arrive at a constant `rate`.
 
     The default prior is 1/rate, under which n failures in a total time T give rate ~ Gamma(n, T).
+
+    It takes the options of `RecurrenceModel`.
+
+    Example:
+        >>> round(float(inference.fit(models.ConstantRate(), data.musa()).mtbf().median()), -2)
+        1800.0
     """
 
     equations = ("intensity(t) = rate",)

@@ -18,10 +18,18 @@ NODES = 129
 
 @dataclass(frozen=True, eq=False, repr=False)
 class EmpiricalBayes(ConjugateForm):
-    """`Conjugate(m, a, y)`, learnt from the fleet.
+    """A `Conjugate` prior whose constants are learnt from the fleet.
 
-    With 2 `hyperparameters`, y is each system's own end of observation; with 3, one y is learnt as well.
-    The learnt values are then treated as known, so intervals can be too narrow: see `Hierarchical`.
+    They are then treated as known, so intervals can be too narrow: see `Hierarchical`.
+
+    Args:
+        hyperparameters: With 2, m and a are learnt, and y is each system's own end of observation. With 3,
+            one y is learnt as well.
+
+    Example:
+        >>> fit = inference.fit(models.PowerLaw(models.EmpiricalBayes()), data.valve_seats())
+        >>> fit.posterior["shape"].sizes["system"]
+        41
     """
 
     hyperparameters: int = 2

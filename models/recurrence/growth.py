@@ -7,6 +7,7 @@ import numpy as np
 from ...data import Recurrences
 from .. import math
 from ..core.priors import POSITIVE, Spelling, stated
+from ..core.problem import Values
 from ..math import Array
 from .base import RecurrenceModel
 
@@ -23,7 +24,25 @@ def _around(median: float, spread: float = 1.5) -> Spelling:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class GoelOkumoto(RecurrenceModel):
+class FiniteFaults(RecurrenceModel):
+    """Counts come from the share of faults left, which keeps its digits when nearly all have been found."""
+
+    ranges = {"total": POSITIVE, "rate": POSITIVE}
+
+    def log_share_left(self, t: Array, rate: Array) -> Array:
+        raise NotImplementedError
+
+    def log_baseline_count(self, start: Array, end: Array, values: Values) -> Array:
+        before, after = (self.log_share_left(age, values["rate"]) for age in (start, end))
+        return math.log(values["total"]) + before + math.log1mexp(-math.above_zero(before - after))
+
+    def log_baseline_intensity(self, t: Array, values: Values) -> Array:
+        pace = math.above_zero(-math.derivative(self.log_share_left, t, rate=values["rate"]))
+        return math.log(values["total"]) + self.log_share_left(t, values["rate"]) + math.log(pace)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GoelOkumoto(FiniteFaults):
     """A finite number of faults, `total` on average, each of which is found at the same constant `rate`.
 
     It takes the options of `RecurrenceModel`, and exact times or grouped counts.
@@ -35,18 +54,17 @@ class GoelOkumoto(RecurrenceModel):
     """
 
     equations = ("mean count(t) = total * (1 - exp(-rate * t))",)
-    ranges = {"total": POSITIVE, "rate": POSITIVE}
     default_prior_text = {"total": TOTAL_PRIOR_TEXT, "rate": "LogNormal(log(1 / last age), 1.5)"}
 
     def _stated_priors(self, data: Recurrences) -> dict[str, Spelling]:
         return {"total": _around(2 * _failures_per_system(data)), "rate": _around(1 / data.end.max())}
 
-    def mean_count(self, t: Array, total: Array, rate: Array) -> Array:
-        return -total * math.expm1(-rate * t)
+    def log_share_left(self, t: Array, rate: Array) -> Array:
+        return -rate * t
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class DelayedS(RecurrenceModel):
+class DelayedS(FiniteFaults):
     """Yamada's delayed S-shaped growth: of `total` faults, most are found around the age 1 / `rate`.
 
     The failure rate rises from zero and then fades, as when testers first have to learn the software. It
@@ -59,14 +77,13 @@ class DelayedS(RecurrenceModel):
     """
 
     equations = ("mean count(t) = total * (1 - (1 + rate * t) * exp(-rate * t))",)
-    ranges = {"total": POSITIVE, "rate": POSITIVE}
     default_prior_text = {"total": TOTAL_PRIOR_TEXT, "rate": "LogNormal(log(2 / last age), 1.5)"}
 
     def _stated_priors(self, data: Recurrences) -> dict[str, Spelling]:
         return {"total": _around(2 * _failures_per_system(data)), "rate": _around(2 / data.end.max())}
 
-    def mean_count(self, t: Array, total: Array, rate: Array) -> Array:
-        return -total * (math.expm1(-rate * t) + rate * t * math.exp(-rate * t))
+    def log_share_left(self, t: Array, rate: Array) -> Array:
+        return math.log1p(rate * t) - rate * t
 
 
 @dataclass(frozen=True, eq=False, repr=False)

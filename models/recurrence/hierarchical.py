@@ -38,6 +38,11 @@ class Hierarchical(PowerLawPrior):
 
     Each has a mean (`shape_typical`, `count_typical`) and a coefficient of variation (`shape_spread`,
     `count_spread`). `PowerLaw(Hierarchical(), priors={...})` overrides their priors.
+
+    Example:
+        >>> model = models.PowerLaw(models.Hierarchical(), priors={"shape_spread": dist.HalfNormal(1.0)})
+        >>> model.pooled
+        False
     """
 
     structure = PriorStructure.GAMMA_POPULATION

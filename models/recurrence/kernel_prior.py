@@ -51,10 +51,19 @@ def own_estimates(history: History) -> tuple[np.ndarray, np.ndarray, np.ndarray]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class KernelPrior(PowerLawPrior):
-    """Independent kernel densities of 1/shape, cut off at 0, and of log scale.
+    """A prior of the power law that smooths the systems' own estimates.
 
-    They are learnt from the fleet itself, or from `past` systems. `bandwidth` is "silverman", or one number
-    or a pair that multiplies the kernel as the thesis's table 4.1 writes it.
+    It has independent kernel densities of 1 / shape, cut off at 0, and of log scale.
+
+    Args:
+        kernel: "gaussian", or a compact one such as "epanechnikov".
+        bandwidth: "silverman", or one number or a pair that multiplies the kernel as table 4.1 of Chen (2004)
+            writes it.
+        past: Earlier systems to learn from. By default it learns from the fleet that is fitted.
+
+    Example:
+        >>> inference.engines(models.PowerLaw(models.KernelPrior("epanechnikov", past=data.valve_seats())))
+        ['gibbs']
     """
 
     kernel: str = "gaussian"

@@ -21,6 +21,12 @@ class LogLinear(RecurrenceModel):
 
     By default the intensity when observation begins is within a factor of about e^10 of the observed mean
     rate, and changes by less than e^20 over the ages observed, each with probability 0.95.
+
+    It takes the options of `RecurrenceModel`.
+
+    Example:
+        >>> bool(inference.fit(models.LogLinear(), data.musa()).posterior["slope"].median() < 0)
+        True
     """
 
     equations = ("intensity(t) = exp(intercept + slope * t)",)

@@ -12,7 +12,7 @@ from .simulation import MOST_FAILURES, for_each_system
 VIRTUAL_AGE, REPAIRED_AT = "virtual age after the last repair", "age at the last repair"
 """Among a system's values, its state."""
 AS_NEW = {VIRTUAL_AGE: 0.0, REPAIRED_AT: 0.0}
-MOST_STEPS, MOST_IN_ALL = 100_000, 10 * MOST_FAILURES
+MOST_OF_ONE, MOST_IN_ALL = 20_000, 10 * MOST_FAILURES
 """The failures of one system, and of all, after which a run is cut short."""
 
 
@@ -21,6 +21,8 @@ class Paths:
 
     All are flat arrays, for the elements of `shape`. `failures` and `hazard` add up as the systems run.
     """
+
+    most_failures: float = MOST_OF_ONE
 
     def __init__(self, model: Any, values: Values, age: np.ndarray, rng: np.random.Generator) -> None:
         self.model, self.rng = model, rng
@@ -49,9 +51,7 @@ class Paths:
     def steps_until(self, end: np.ndarray) -> Iterator[np.ndarray]:
         """Run each system to its age in `end`. Each step gives those that have just failed."""
         going, so_far = np.flatnonzero((self.age < end) & ~self.cut_short), 0
-        for _ in range(MOST_STEPS):
-            if not len(going) or so_far > MOST_IN_ALL:
-                break
+        while len(going) and so_far < MOST_IN_ALL:
             age, hazard = self.next_failures(going)
             fails = age <= end[going]
             self._run_without_failing(going[~fails], end)
@@ -60,6 +60,8 @@ class Paths:
             self.repair(going, age[fails])
             so_far += len(going)
             yield going
+            self.cut_short[going] = self.failures[going] >= self.most_failures
+            going = going[~self.cut_short[going]]
         self.cut_short[going] = True
 
     def run_until(self, end: np.ndarray | float) -> None:

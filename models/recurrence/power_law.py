@@ -22,11 +22,21 @@ SCALES = ("log_scale", "scale")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PowerLaw(RecurrenceModel):
-    """A Poisson process with mean count (t / scale)^shape.
+    """The power-law (Crow-AMSAA) process, whose mean count by age t is (t / scale)^shape.
 
-    A shape below 1 is a system that improves; above 1, one that wears out. `prior` is one of the
-    power-law priors, or a dict of distributions for `shape` and `scale`. Fits also keep `log_scale`,
-    because `scale` itself underflows when the shape is small.
+    A shape below 1 is a system that improves; above 1, one that wears out. Fits also keep `log_scale`,
+    because `scale` itself underflows when the shape is small. The other options are those of
+    `RecurrenceModel`.
+
+    Args:
+        prior: `Noninformative`, `Conjugate`, `EmpiricalBayes`, `KernelPrior` or `Hierarchical`; or a dict of
+            distributions for `shape` and `scale`.
+        pooled: Whether all systems share the parameters. By default they do, unless the prior is learnt from
+            them.
+
+    Example:
+        >>> inference.fit(models.PowerLaw(), data.musa()).summary()["mean"]["shape"].round(3).item()
+        0.387
     """
 
     prior: Any = Noninformative()  # noqa: RUF009

@@ -101,7 +101,15 @@ class GammaLevelPrior(PowerLawPrior):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Noninformative(GammaLevelPrior):
-    """The improper prior 1/(scale shape) if `kind` is "independent", or 1/scale if it is "jeffreys"."""
+    """An improper prior of the power law, which says nothing of the scale.
+
+    Args:
+        kind: "independent" for the density 1 / (scale shape), or "jeffreys" for 1 / scale.
+
+    Example:
+        >>> inference.fit(models.PowerLaw(models.Noninformative("jeffreys")), data.musa()).engine
+        'exact'
+    """
 
     kind: str = "independent"
 
@@ -205,10 +213,20 @@ class ConjugateForm(GammaLevelPrior):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Conjugate(ConjugateForm):
-    """The natural conjugate prior: shape ~ Gamma(m, a), and scale^-shape | shape ~ Gamma(m, y^shape).
+    """A prior of the power law that says as much as an earlier test would, with `m` failures up to age `y`.
 
-    It is worth an earlier test of `m` failures up to age `y`, with a mean shape of m/a. Without `y`, it
-    is the end of observation: each system's own, or the latest when they are pooled.
+    The shape is Gamma(m, a), and the mean count at age y is Gamma(m, 1).
+
+    Args:
+        m: The number of failures that the prior is worth.
+        a: m divided by the shape that you expect.
+        y: The age by which you expect m failures. By default it is the end of observation: each system's own,
+            or the latest when they are pooled.
+
+    Example:
+        >>> earlier_test = models.Conjugate(m=4, a=4 / 0.5, y=200)
+        >>> inference.fit(models.PowerLaw(earlier_test), data.musa()).engine
+        'exact'
     """
 
     m: float

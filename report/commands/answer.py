@@ -112,12 +112,16 @@ def is_close(table: pd.DataFrame, allowance: float = 0.0) -> pd.Series:
     return -table["elpd_diff"] - allowance < np.maximum(2 * table["diff_se"], 4)
 
 
+def _either(names: pd.Index) -> str:
+    return " or ".join(filter(None, [", ".join(map(str, names[:-1])), *map(str, names[-1:])]))
+
+
 def verdict(table: pd.DataFrame) -> str:
     """Which model predicts best, and whether the data can tell."""
     best, close = table.index[0], table.index[is_close(table)][1:]
     if len(table) == 1:
         return f"Only one model was fitted, {best}."
-    rivals = " or ".join(map(str, close)) if len(close) <= MOST_NAMED else f"{len(close)} of the others"
+    rivals = _either(close) if len(close) <= MOST_NAMED else f"{len(close)} of the others"
     lead = f"but not clearly better than {rivals}" if len(close) else "by a clear margin"
     return f"Of the {len(table)} models, {best} predicts held-out data best, {lead}."
 

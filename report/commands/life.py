@@ -3,12 +3,12 @@
 from typing import Any
 
 import numpy as np
-from scipy import optimize
 
 from ...data import Lifetimes
 from ...inference.core.average import Qualified
 from ...inference.core.settings_at import in_words, settings_of
 from ...inference.lifetime.average import LifetimeAverage
+from ...inference.lifetime.plateau import has_plateau
 from ..wording import LEVEL, rounded, share_interval, with_interval, with_unit
 from .answer import doubts_about, estimate
 from .effects import about_setting
@@ -16,8 +16,6 @@ from .effects import about_setting
 TENTH = 0.1
 TELL_SHAPE = "If you know the Weibull shape, give it with --shape."
 BEYOND_AGES = "That is an extrapolation beyond the ages observed."
-PLATEAU_FAILURES, PLATEAU_SHARE = 10, 0.05
-"""A plateau takes this many failures, of which at most that share came in the later half of the running."""
 LEAST_UNREACHED = 0.2
 """The share of the draws that must agree. Those of a GLFP never do, since it always wears out."""
 
@@ -82,17 +80,3 @@ def _about_b10(b10: dict[str, float], whose: str, lives: Lifetimes, is_disputed:
 
 def is_one_inspection(lives: Lifetimes) -> bool:
     return np.ptp(lives.time) == 0 and not lives.lower[lives.failed].any()
-
-
-def has_plateau(lives: Lifetimes) -> bool:
-    """Whether the failures all but stopped, while units went on running for as long again."""
-
-    def running_before(age: float) -> float:
-        return lives.count @ (np.clip(age, lives.entry, lives.lower) - lives.entry)
-
-    last_age = lives.lower.max()
-    if lives.n_failures < PLATEAU_FAILURES or not running_before(last_age):
-        return False
-    halfway = optimize.brentq(lambda age: running_before(age) - running_before(last_age) / 2, 0, last_age)
-    late = lives.count @ (lives.failed & (lives.upper > halfway))
-    return late <= PLATEAU_SHARE * lives.n_failures

@@ -30,7 +30,7 @@ from . import effects
 from .answer import Answer, Question, doubted, doubts_about, estimate, predicted
 from .failure_modes import about_modes
 from .few_failures import life_bounds as bounds
-from .life import TELL_SHAPE, TENTH, b10_life, has_plateau
+from .life import TELL_SHAPE, TENTH, b10_life
 from .life_models import candidates as candidates
 from .replacing import about_replacement, decided
 
@@ -77,7 +77,7 @@ def answer(ranked: dict[str, LifetimeFit], question: Question) -> Answer:
 
     differ = mixed.weight_of(lambda model: model.varying)
     what = "a unit of an average group" if differ else "a unit"
-    parts.append(about_replacement(_mortal(mixed), question, what, population="average", at=at))
+    parts.append(about_replacement(mixed, question, what, population="average", at=at))
     if differ > 0.5:
         ranking = _ranking(mixed, horizon, question, at)
         tables = {_caption(ranking, at): _printable(ranking.head(SHOWN_GROUPS))}
@@ -88,13 +88,6 @@ def answer(ranked: dict[str, LifetimeFit], question: Question) -> Answer:
         parts.append(Answer(["The groups do not differ enough to rank."], {}))
     check, outcome = _goodness_of_fit(*next(iter(ranked.items())))
     return Answer.joined([*parts, Answer([check], {"goodness_of_fit": outcome})], mixed.weights.to_dict())
-
-
-def _mortal(mixed: LifetimeAverage) -> LifetimeAverage:
-    """In the long run, units that never fail make failures free. Only a plateau in the data can show any."""
-    if has_plateau(mixed.data) or not mixed.weight_of(lambda model: model.all_fail):
-        return mixed
-    return mixed.among(lambda model: model.all_fail)
 
 
 def _about_stresses(mixed: LifetimeAverage, model: Any, question: Question, at: Any) -> Answer:
@@ -156,8 +149,7 @@ def _ranking(mixed: LifetimeAverage, horizon: float, question: Question, at: Any
             mixed.spares(horizon, SERVICE_LEVEL, group=each, **service) for each in ranking.index
         ]
     if question.planned is not None:
-        mortal = _mortal(mixed)
-        ranking["replace_at"] = [decided(mortal, question, group=each, at=at).age for each in ranking.index]
+        ranking["replace_at"] = [decided(mixed, question, group=each, at=at).age for each in ranking.index]
     return ranking
 
 

@@ -37,7 +37,8 @@ def about_repairs(mixed: RecurrenceAverage) -> Answer:
     facts = {"repairs": {"kind": fit.model.kind, "retained": retained, "shape": estimate(fit.draws["shape"])}}
     if rising > CLEAR_SHAPE:
         what = "the wear since the last one" if fit.model.kind == 1 else "the wear so far"
-        return Answer([f"Repairs help: each leaves {share_interval(retained)} of {what}."], facts)
+        helps = "help" if mixed.weight_of(_repairs_matter) > LEVEL else "seem to help"
+        return Answer([f"Repairs {helps}: each leaves {share_interval(retained)} of {what}."], facts)
     if rising < 1 - CLEAR_SHAPE:
         return Answer(["Failures come in clusters: the failure rate is highest just after a repair."], facts)
     return Answer([], facts)

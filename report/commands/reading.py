@@ -21,6 +21,19 @@ def how_read(data: Any) -> list[str]:
     return [f"Read {reading.source}{layout}: {roles}.", found] if roles else [found]
 
 
+def described(data: Any) -> str:
+    """The data in one sentence."""
+    if isinstance(data, Expression):
+        return f"The data: {counted(len(data.genes), 'gene')} in {counted(len(data.samples), 'sample')}."
+    if isinstance(data, Recurrences):
+        whose, oldest = f"of {counted(len(data.systems), 'system')}", data.end.max()
+    else:
+        groups = f" in {len(data.groups):,} groups" if len(data.groups) > 1 else ""
+        whose, oldest = f"among {counted(data.n_units, 'unit')}{groups}", data.time.max()
+    age = " ".join(filter(None, [f"{oldest:,.6g}", data.unit]))
+    return f"The data: {counted(data.n_failures, 'failure')} {whose}, at ages up to {age}."
+
+
 def _role_name(role: str) -> str:
     return "covariate" if role.startswith(ROLE) else role.replace("_", " ")
 

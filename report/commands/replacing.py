@@ -37,7 +37,7 @@ def about_replacement(mixed: Average, question: Question, what: str, **options: 
 
 def _in_words(decision: Replacement, what: str) -> str:
     if np.isinf(decision.age):
-        return f"At these costs, never replace {what} for its age: that is not expected to save anything."
+        return f"At these costs, never replace {what} at a set age: {decision.never_in_words()}."
     age = with_unit(rounded(decision.age), decision.unit)
     sentences = [f"At these costs, replace {what} at age {age}.", f"That {decision.saving_in_words()}."]
     if decision.probability < CLEARLY_PAYS:

@@ -15,7 +15,7 @@ from ...inference.core.settings_at import ExtrapolationWarning
 from .answer import Answer, Question, rounded_scores, sources, verdict
 from .contest import Contest, findings
 from .effects import covariates_to_read
-from .reading import how_read
+from .reading import described, how_read
 
 WIDTH = 96
 
@@ -112,7 +112,7 @@ def _read(command: Any, options: Namespace, covariates: dict[str, Any]) -> Any:
 
 
 def _text(data: Any, contest: Contest | None, answer: Answer, notes: list[str]) -> str:
-    blocks = [repr(data)]
+    blocks = [textwrap.fill(described(data), WIDTH)]
     if contest is not None and len(table := contest.table) > 1:
         scores = rounded_scores(table, answer.weights).to_string()
         method = f"leave-one-{table.attrs['by']}-out prediction"

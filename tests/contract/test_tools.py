@@ -114,7 +114,7 @@ def test_pymc(fitted):
     draws = to_idata(
         {"posterior": fit.posterior[[variable.name for variable in graph.free_RVs]].astype(float)}
     )
-    with graph:
+    with graph, np.errstate(all="ignore"):  # Untuned, NUTS strays to where the density overflows.
         prior = pm.sample_prior_predictive(400, random_seed=0)
         replicates = pm.sample_posterior_predictive(draws, random_seed=0, **quiet).posterior_predictive
         pointwise = pm.compute_log_likelihood(draws, **quiet).log_likelihood[observed]

@@ -34,7 +34,6 @@ def test_the_reference_ages():
         (models.Weibull(priors=KNOWN | {"shape": 1.1}), LIVES, (1, 2), 2 / 964.912),
         (models.Weibull(priors=KNOWN | {"shape": 1}), LIVES, (1, 1000), 1.0),
         (models.Weibull(priors=KNOWN), LIVES, (5, 5), 5 / 887.264),
-        (models.LFP(priors=KNOWN | {"defective": 0.5}), LIVES, (1, 5), 0.0),
         (models.ConstantRate(priors={"rate": 0.01}), LOG, (1, 5), 0.05),
         (models.PowerLaw(KNOWN | {"shape": 0.7}), LOG, (1, 50), 50 * (1.4**0.7 - 1.26**0.7) / 140),
     ],
@@ -71,6 +70,21 @@ def test_an_average_weighs_the_costs_of_its_models():
     )
     assert 0.1 < mixed.weights["sharp"] < 0.9
     assert mixed.replacement(planned=1, failure=20).age == pytest.approx(best.x, rel=1e-4)
+
+
+def test_units_that_never_fail_are_not_taken_on_trust():
+    fits = {"Weibull": inference.fit(models.Weibull(), LIVES), "LFP": inference.fit(models.LFP(), LIVES)}
+    with pytest.warns(UserWarning, match="some units never fail"):
+        assert fits["LFP"].replacement(planned=1, failure=3).age == np.inf
+    mixed = inference.average(fits)
+    alone = fits["Weibull"].replacement(planned=1, failure=3)
+    assert mixed.weights["LFP"] > 0.1 and mixed.replacement(planned=1, failure=3).age == alone.age < np.inf
+
+
+def test_a_search_that_stops_short_says_where():
+    fit = inference.fit(models.ImperfectRepair(priors=KNOWN | {"retained": 1}), LOG, draws=5)
+    decision = fit.replacement(planned=1e6, failure=1)
+    assert 1000 * 300**0.4 < decision.last_searched < 20_000 and "none up to" in repr(decision)
 
 
 def test_a_few_draws_that_wear_do_not_replace_an_improving_system():

@@ -13,10 +13,10 @@ def test_musa_in_plain_words(capsys):
     printed = capsys.readouterr()
     assert printed.err == "" and len(printed.out.splitlines()) < 25
     for phrase in [
-        "power law predicts held-out data best",
+        "Musa-Okumoto predicts held-out data best",
         "is improving",
         "MTBF",
-        "expect 2 failures (90% interval 0 to 6)",
+        "expect 2 failures (90% interval 0 to 5)",
     ]:
         assert phrase in printed.out
 
@@ -24,9 +24,10 @@ def test_musa_in_plain_words(capsys):
 def test_json_and_save(capsys, tmp_path):
     assert main(["repairs", "musa", "--json", "--horizon", "12656", "--save", str(tmp_path / "best.nc")]) == 0
     facts = json.loads(capsys.readouterr().out)
-    assert facts["best"] == "power law" and facts["comparison"][0]["elpd"] == pytest.approx(-293.438, abs=0.5)
-    assert facts["forecast"] == {"horizon": 12_656, "median": 2, "lower": 0, "upper": 6}
-    assert inference.load(tmp_path / "best.nc").model == models.PowerLaw()
+    scores = {row["model"]: row["elpd"] for row in facts["comparison"]}
+    assert facts["best"] == "Musa-Okumoto" and scores["power law"] == pytest.approx(-293.438, abs=0.5)
+    assert facts["forecast"] == {"horizon": 12_656, "median": 2, "lower": 0, "upper": 5}
+    assert inference.load(tmp_path / "best.nc").model == models.MusaOkumoto()
 
 
 @pytest.mark.parametrize(

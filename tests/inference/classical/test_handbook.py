@@ -5,7 +5,8 @@ from scipy import stats
 from priorzoo import data, inference, models, report
 from priorzoo.data import Recurrences
 from priorzoo.inference.classical import hypothesis_tests
-from priorzoo.report.cli import main
+from priorzoo.report.commands import repairs
+from priorzoo.report.commands.answer import Question
 
 from helpers import Z
 
@@ -26,7 +27,7 @@ def test_mean_cumulative_function():
     )["mcf"].tolist() == [1, 1.5]
 
 
-def test_musas_data_reject_the_power_law(capsys):
+def test_musas_data_reject_the_power_law():
     outcome = inference.goodness_of_fit(data.musa())
     assert outcome.statistic == pytest.approx(0.26446, abs=1e-5) and "is rejected" in repr(outcome)
     assert outcome.pvalue == pytest.approx(0.026, abs=Z * 0.0012) and outcome.critical_value == pytest.approx(
@@ -36,8 +37,8 @@ def test_musas_data_reject_the_power_law(capsys):
     assert inference.goodness_of_fit(data.musa(), "log-ratio").statistic == pytest.approx(
         stats.kstest(logs / logs.mean(), "expon").statistic
     )
-    main(["repairs", "musa"])
-    assert "still fits badly" in " ".join(capsys.readouterr().out.split())
+    only_power_law = {"power law": inference.fit(models.PowerLaw(), data.musa())}
+    assert "still fits badly" in repairs.answer(only_power_law, Question()).sentences[-1]
 
 
 def test_trend_statistics():

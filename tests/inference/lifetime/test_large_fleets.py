@@ -9,8 +9,6 @@ from priorzoo.inference.core import screening
 from priorzoo.inference.core.loo import psis
 from priorzoo.inference.lifetime.forecast import poisson_binomial_mixture, pooled_by_age
 
-from helpers import reference
-
 
 @pytest.fixture(scope="module")
 def fit():
@@ -86,8 +84,7 @@ def test_small_and_large_risks_together_against_convolution():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("engine", ["importance", "gibbs"])
-def test_the_highest_mode_of_the_pooled_drives_is_found(engine, monkeypatch):
+def test_the_highest_mode_of_the_pooled_drives_is_found(engine, downloads):
     """A burst in mid-life explains them 390 log units better than infant mortality does."""
-    monkeypatch.setenv("PRIORZOO_DATA", str(reference("data", "upstream")))
     fit = inference.fit(models.GLFP(), data.backblaze(), engine=engine)
     assert fit.engine == engine and fit.posterior["early_time"].min() > 15_000

@@ -26,6 +26,15 @@ def test_published_maxima(name, model, estimates, height):
     assert found.log_likelihood == pytest.approx(height, abs=1e-5)
 
 
+@pytest.mark.parametrize(("model", "shape"), [(models.GoelOkumoto(), 1), (models.DelayedS(), 2)])
+def test_a_straggler_far_out_keeps_its_likelihood(model, shape):
+    start, end, failures = np.array([[0, 1, 2, 5, 60], [1, 2, 5, 60, 61], [630, 230, 129, 7, 1]])
+    law = stats.gamma(shape, scale=1 / 1.5)
+    expected = stats.poisson.logpmf(failures, 1000 * (law.sf(start) - law.sf(end)))
+    weeks = data.Recurrences(start=start, end=end, failures=failures)
+    assert model.log_likelihood(weeks, total=1000, rate=1.5) == pytest.approx(expected)
+
+
 def test_remaining_faults_against_quadrature():
     log = data.Recurrences.from_times([1, 2, 4, 5, 8, 12, 13, 19, 26, 38], end=40)
     total, rate = np.geomspace(1, 5000, 400)[:, None], np.geomspace(1e-4, 1, 400)

@@ -7,6 +7,7 @@ from scipy import special, stats
 
 from priorzoo import data, inference, models, report
 from priorzoo.inference.core.prior_share import unqualified
+from priorzoo.inference.recurrence.likelihood import GapLikelihood
 
 from helpers import Z, reference
 
@@ -107,6 +108,20 @@ def test_retaining_nothing_is_a_weibull_renewal_process(kind):
     )
     assert ours.estimates.to_numpy() == pytest.approx([shape, scale], rel=1e-4)
     assert known(kind, retained=0).mtbf()[0, 0].to_numpy() == pytest.approx([10 * special.gamma(1.4)] * 3)
+
+
+def test_separate_systems_each_have_their_own_virtual_age():
+    model, retained = (
+        models.ImperfectRepair(2, pooled=False, priors={"shape": 2.5, "scale": 10}),
+        [0.1, 0.9, 0.5],
+    )
+    values = {"retained": np.array([retained])}
+    ours = GapLikelihood(model, LOG, values, 1).each(model.gaps_of(LOG))[0]
+    alone = [
+        model.log_likelihood(LOG.select(system=each), retained=q)
+        for each, q in zip("abc", retained, strict=True)
+    ]
+    assert ours == pytest.approx(np.concatenate(alone))
 
 
 def test_a_maximum_at_a_limit_is_found():

@@ -24,8 +24,7 @@ def mixed():
 
 
 @pytest.mark.filterwarnings("ignore:.*too few reads")
-def test_limma_matches_the_reference_on_maize(monkeypatch):
-    monkeypatch.setenv("PRIORZOO_DATA", str(reference("data", "upstream")))
+def test_limma_matches_the_reference_on_maize(downloads):
     expression, theirs = (
         data.voom(data.maize()),
         pd.read_csv(reference("reference", "maize_voom_limma.csv"), index_col=0),
