@@ -46,20 +46,16 @@ class Download:
             logger.setLevel(level)
 
     def table(self, extract: Callable[[Any], pd.DataFrame]) -> pd.DataFrame:
-        """A table from an R data file. Parsing one can take half a minute, so the result is cached too."""
-        import pooch
+        """A table from an R data file. Parsing one can take half a minute, so the result is kept too."""
         import rdata
 
-        path, parsed = (
-            self.path(),
-            Path(pooch.os_cache("priorzoo"), f"{self.sha256[:16]}{extract.__name__}.parquet"),
-        )
+        path = self.path()
+        parsed = path.with_name(f"{self.sha256[:16]}{extract.__name__}.parquet")
         with suppress(OSError, ValueError):
             return pd.read_parquet(parsed, page_checksum_verification=True)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Missing constructor for R class")
             table = extract((rdata.read_rds if path.suffix == ".rds" else rdata.read_rda)(path))
-        with suppress(OSError):
-            parsed.parent.mkdir(parents=True, exist_ok=True)
+        with suppress(OSError):  # The folder may be read-only.
             table.to_parquet(parsed, write_page_checksum=True)
         return table

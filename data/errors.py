@@ -8,7 +8,15 @@ INNER_MODULES = ("priorzoo.", "functools", "contextlib")
 
 
 class DataError(ValueError):
-    """Input that cannot be used. The message says where, why and what to do."""
+    """Input that cannot be used. The message says where, why and what to do.
+
+    Example:
+        >>> try:
+        ...     data.Lifetimes([100, -5])
+        ... except data.DataError as error:
+        ...     print(isinstance(error, ValueError))
+        True
+    """
 
 
 def warn(message: str, category: type[Warning] = UserWarning, *, in_python: str = "") -> None:

@@ -72,7 +72,18 @@ def _fit_type(model: Any) -> type[AnyFit]:
 
 
 def engines(model: Any) -> list[str]:
-    """The engines that can fit `model`."""
+    """The engines that can fit `model`.
+
+    Args:
+        model: A model of the zoo, a NumPyro function or a `pymc.Model`.
+
+    Returns:
+        Their names, for `fit`.
+
+    Example:
+        >>> inference.engines(models.Weibull())
+        ['nuts', 'pymc', 'gibbs', 'importance']
+    """
     model = _as_model(model)
     return [name for name in ENGINE_NAMES if name in _fit_type(model).engines_for(model)]
 
@@ -98,17 +109,35 @@ def fit(
     compress: bool | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
 ) -> AnyFit:
-    """Draw from the posterior of `model` given `data`, and return a `Fit`.
+    """Draw from the posterior of a model, given data.
 
-    `model` is one of the zoo, a plain NumPyro function or a `pymc.Model`.
-    `engine="auto"` takes the quickest engine that applies and trusts its own draws; `Fit.engine` names it.
-    `draws` and `warmup` are per chain, with defaults that suit the model. `progress=None` shows a bar on a
-    terminal or in a notebook. A fit that cannot be trusted comes with a `ConvergenceWarning`.
+    A fit that cannot be trusted comes with a `ConvergenceWarning`.
 
-    `compress` is for lifetimes: whether to sample a compressed likelihood, which is then checked against
-    the exact one. By default large data are compressed. `checkpoint` names a folder in which the JAX engines
-    save their chains as they go. After an interrupt or a kill, the same call resumes to the same draws.
-    If the model, the data or the sampler has changed, it starts afresh.
+    Args:
+        model: One of the zoo, a plain NumPyro function or a `pymc.Model`.
+        data: `Recurrences`, `Lifetimes` or `Expression`, as the model takes.
+        engine: "exact", "importance", "gibbs", "nuts" or "pymc". "auto" takes the quickest that applies and
+            trusts its own draws.
+        draws: The draws kept from each chain. The default suits the model.
+        warmup: The steps before those.
+        chains: The number of chains.
+        seed: The same seed gives the same draws.
+        progress: Whether to show a bar. By default, on a terminal or in a notebook.
+        compress: For lifetimes, whether to sample a compressed likelihood, which is then checked against the
+            exact one. By default large data are compressed.
+        checkpoint: A folder in which "gibbs" and "nuts" save their chains as they go. After an interrupt, the
+            same call resumes to the same draws. If the model, the data or the sampler has changed, it starts
+            afresh.
+
+    Returns:
+        A `Fit`, with the questions that suit the data.
+
+    Raises:
+        DataError: If the data do not suit the model, or are too few for an improper prior.
+
+    Example:
+        >>> inference.fit(models.Weibull(), data.generator_fans()).engine
+        'importance'
     """
     model = _as_model(model)
     fit_type = _fit_type(model)
@@ -169,7 +198,19 @@ def _define_all_models() -> None:
 
 
 def load(path: str | os.PathLike[str]) -> AnyFit:
-    """Open a `Fit` that `Fit.save` wrote. A model of your own must be defined or imported first."""
+    """Open a fit that `Fit.save` wrote, in this release or an earlier one.
+
+    Args:
+        path: The file. It holds no code, so a model of your own must be defined or imported first.
+
+    Returns:
+        The fit, with its model and data.
+
+    Example:
+        >>> inference.fit(models.PowerLaw(), data.musa()).save("musa.nc")
+        >>> inference.load("musa.nc").data.n_failures
+        38
+    """
     try:
         contents = storage.read(path)
     except DataError:

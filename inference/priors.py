@@ -50,12 +50,27 @@ def compare_priors(
     by: str | None = None,
     **options: Any,
 ) -> pd.DataFrame:
-    """Fit `model` under each prior, and rank the fits as `compare` does. `options` go to `fit`.
+    """Fit a model under several priors, to see which predicts best and how far an answer moves.
 
-    A prior is a dict of distributions (empty for the model as it is) or a power-law prior. `quantity` is a
-    parameter's name, or a function from a fit to draws or a forecast; one that has a value for each system or
-    group is averaged over them. It adds the columns `estimate` (the median), `lower` and `upper`, and puts
-    the lowest and highest estimate in `attrs["range"]`.
+    Args:
+        model: The model.
+        data: The data.
+        priors: By name, a dict of distributions (empty for the model as it is) or a power-law prior.
+        quantity: A parameter's name, or a function from a fit to draws or a forecast. One that has a value
+            for each system or group is averaged over them.
+        level: The probability in its interval.
+        by: What to leave out, as in `Fit.loo`.
+        **options: For `fit`.
+
+    Returns:
+        The table of `compare`. A quantity adds its median, `estimate`, with `lower` and `upper`, and puts the
+            lowest and highest estimate in `attrs["range"]`.
+
+    Example:
+        >>> priors = {"default": {}, "steep": {"shape": models.lognormal_between(2, 4)}}
+        >>> table = inference.compare_priors(models.Weibull(), data.generator_fans(), priors, "shape")
+        >>> table.index[0]
+        'default'
     """
     if not isinstance(priors, Mapping) or not priors:
         raise TypeError("priors must be a dict from names to priors.")
@@ -89,8 +104,18 @@ def compare_priors(
 def sensitivity(fit: Fit) -> pd.DataFrame:
     """How far each parameter moves when the prior, or the likelihood, is raised to a power near 1.
 
-    These are ArviZ's power-scaling diagnostics (Kallioinen et al. 2024); above 0.05 counts as sensitive.
-    Only the top level of a hierarchical prior is scaled.
+    These are ArviZ's power-scaling diagnostics (Kallioinen et al. 2024); above 0.05 counts as sensitive. Only
+    the top level of a hierarchical prior is scaled.
+
+    Args:
+        fit: A fit whose priors are proper.
+
+    Returns:
+        By parameter, its sensitivity to the `prior` and to the `likelihood`, and a `diagnosis` in words.
+
+    Example:
+        >>> list(inference.sensitivity(inference.fit(models.Weibull(), data.generator_fans())))
+        ['prior', 'likelihood', 'diagnosis']
     """
     if fit.model.fixed_values and fit.model.is_fixed:
         raise ValueError(f"{fit.model.call()} fixes every parameter, so it has no prior to scale.")
@@ -131,12 +156,29 @@ def bayes_risk(
     seed: int = 0,
     **options: Any,
 ) -> pd.DataFrame:
-    """Each candidate's squared error in `parameter`, and the coverage of its intervals, by simulation.
+    """Find by simulation how well each of some models would estimate a parameter.
 
-    `truth` is a model to draw parameters from, or a function from a random generator to parameters of the
-    first candidate. Data are simulated with the design of `like`. The estimate is the posterior median.
-    `refused` counts the data sets that a candidate could not fit, which are left out of its own figures,
-    and `unconverged` the fits that would have warned.
+    Args:
+        candidates: The models by name.
+        truth: A model to draw parameters from, or a function from a random generator to parameters of the
+            first candidate.
+        like: Data whose design the simulations copy.
+        parameter: Its name. The estimate is the posterior median.
+        replicates: The number of data sets.
+        level: The probability in each interval.
+        seed: The same seed gives the same study.
+        **options: For `fit`.
+
+    Returns:
+        By candidate, the mean squared error, `risk`, and the `coverage` and `width` of the intervals.
+            `refused` counts the data sets that it could not fit, which are left out of its figures, and
+            `unconverged` the fits that would have warned.
+
+    Example:
+        >>> truth = models.PowerLaw(models.Conjugate(20, 40))
+        >>> both = {"informed": truth, "flat": models.PowerLaw()}
+        >>> inference.bayes_risk(both, truth, data.musa(), "shape", replicates=20)["risk"].idxmin()
+        'informed'
     """
     rng, simulator = (
         np.random.default_rng(seed),

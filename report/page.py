@@ -16,13 +16,13 @@ from ..data import Expression, Lifetimes, Recurrences
 from ..inference.core.storage import replace_atomically
 from .commands import genes, lifetimes, repairs
 from .commands.answer import Answer, Question, rounded_scores, sources, verdict
-from .commands.reading import how_read
+from .commands.reading import described, how_read
 from .plots.overview import plot
 
 SUBJECTS: dict[type, tuple[str, Any]] = {
-    Recurrences: ("Repairable systems", repairs),
-    Lifetimes: ("Lifetimes", lifetimes),
-    Expression: ("Gene expression", genes),
+    Recurrences: ("Is the system improving, and what comes next?", repairs),
+    Lifetimes: ("How long do the units last?", lifetimes),
+    Expression: ("Which genes respond?", genes),
 }
 STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222 }
@@ -44,9 +44,16 @@ COLUMNS = (
 def html(
     fits: Any, path: str | os.PathLike[str], *, horizon: float | None = None, at: dict[str, Any] | None = None
 ) -> None:
-    """Write the answer, comparison, plots, diagnostics and data of a fit, or of a dict of fits by name.
+    """Write one self-contained page, with the answer in words, the comparison, plots, diagnostics and data.
 
-    `horizon` is how far to forecast, and `at` the covariates of the use condition.
+    Args:
+        fits: A fit, or fits of the same data by name.
+        path: The file to write.
+        horizon: How far to forecast.
+        at: The covariates of use.
+
+    Example:
+        >>> report.html(inference.fit(models.PowerLaw(), data.musa()), "musa.html")
     """
     question = Question(horizon, at=at)
     fits = {type(fits.model).__name__: fits} if isinstance(fits, inference.Fit) else fits
@@ -80,12 +87,12 @@ class Page:
         head = (
             '<!doctype html><html lang="en"><head><meta charset="utf-8"><meta name="viewport" '
             'content="width=device-width">'
-            f"<title>{title}: priorzoo</title><style>{STYLE}</style></head><body><h1>{title}</h1>"
+            f"<title>{title}</title><style>{STYLE}</style></head><body><h1>{title}</h1>"
         )
         replace_atomically(path, "\n".join([head, *self._sections(), "</body></html>"]).encode())
 
     def _sections(self) -> Iterator[str]:
-        yield _tag("p", " ".join([*how_read(self.data), repr(self.data)]))
+        yield _tag("p", " ".join([described(self.data), *how_read(self.data)]))
         yield from (f'<p class="warning">{escape(caution)}</p>' for caution in self.cautions)
         if self.answer.sentences:
             yield from self._about_answer()

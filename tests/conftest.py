@@ -1,10 +1,13 @@
 import os
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
+
+from helpers import reference
 
 # The tests' PyMC models are small, so compiling them costs more than running them.
 os.environ.setdefault("PYTENSOR_FLAGS", "gcc__cxxflags='-O1 -g0'")
@@ -36,6 +39,17 @@ def release_compiled_code():
     maps = Path("/proc/self/maps")
     if "jax" in sys.modules and maps.exists() and maps.read_bytes().count(b"\n") > 30_000:
         sys.modules["jax"].clear_caches()
+
+
+@pytest.fixture
+def downloads(monkeypatch, pytestconfig):
+    """The large data sets, in a folder where their parsed tables are kept from one run to the next."""
+    folder = pytestconfig.cache.mkdir("downloads")
+    for file in reference("data", "upstream").iterdir():
+        with suppress(FileExistsError):
+            (folder / file.name).symlink_to(file)
+    monkeypatch.setenv("PRIORZOO_DATA", str(folder))
+    return folder
 
 
 @pytest.fixture(scope="session")

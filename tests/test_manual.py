@@ -1,6 +1,5 @@
 """The Python examples of the README and the manual run as written."""
 
-import doctest
 import inspect
 import re
 import textwrap
@@ -8,6 +7,7 @@ import textwrap
 import pytest
 
 from priorzoo import data, inference, models, report
+from priorzoo.report.cli import main
 
 from helpers import ROOT
 
@@ -16,12 +16,6 @@ PAGES = [
     for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
     if "```python\n" in page.read_text()
 ]
-
-
-@pytest.mark.parametrize("function", [inference.Fit.to_arviz, inference.average])
-def test_the_example_in_a_docstring_runs(function):
-    results = doctest.DocTestRunner().run(doctest.DocTestFinder().find(function, function.__name__)[0])
-    assert results.attempted and not results.failed
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -33,9 +27,31 @@ def test_examples_run(page, tmp_path, monkeypatch):
     assert names.keys() & {"data", "models", "inference"}
 
 
-def test_the_architecture_shows_the_glfp_as_it_is_declared():
-    source = textwrap.dedent(inspect.getsource(models.GLFP.numpyro_model))
-    assert source in (ROOT / "docs/architecture.md").read_text() and len(source.splitlines()) <= 25
+@pytest.mark.parametrize(
+    ("page", "declaration"),
+    [
+        ("recurrence", models.PowerLaw.numpyro_model),
+        ("recurrence", models.Conjugate.numpyro_prior),
+        ("priors", models.Hierarchical.numpyro_prior),
+        ("lifetime", models.GLFP.numpyro_model),
+        ("expression", models.MixtureRegression.numpyro_model),
+    ],
+)
+def test_a_familys_page_shows_its_model_as_it_is_declared(page, declaration):
+    source = textwrap.dedent(inspect.getsource(declaration))
+    assert source in (ROOT / "docs" / f"{page}.md").read_text() and len(source.splitlines()) <= 25
+
+
+def test_the_readme_shows_what_the_demo_prints(capsys):
+    """Its figures may differ in the last digit on another platform."""
+    main(["repairs", "musa"])
+    [shown] = re.findall(r"```text\n(.*?)```", (ROOT / "README.md").read_text(), flags=re.DOTALL)
+    number, printed = r"\d[\d,]*\.?\d*", capsys.readouterr().out
+    assert re.sub(number, "", shown).split() == re.sub(number, "", printed).split()
+    ours, theirs = (
+        [float(each.replace(",", "")) for each in re.findall(number, text)] for text in (shown, printed)
+    )
+    assert ours == pytest.approx(theirs, rel=0.05, abs=0.15)
 
 
 def test_links_between_pages_resolve():

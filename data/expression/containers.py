@@ -36,7 +36,20 @@ class GeneTable(Container):
         )
 
     def select(self, *, gene: Any = None, sample: Any = None) -> Self:
-        """Some genes, some samples, or both."""
+        """Some genes, some samples, or both.
+
+        Args:
+            gene: A gene's name, or a list of them. By default, all.
+            sample: The same for samples.
+
+        Returns:
+            A table of the same kind.
+
+        Example:
+            >>> counts = data.simulated_hybrids(50)
+            >>> counts.select(gene=list(counts.genes[:3])).values.shape
+            (3, 16)
+        """
         rows, columns = (
             np.arange(len(labels)) if wanted is None else pd.unique(positions(labels, wanted, noun))
             for labels, wanted, noun in [(self.genes, gene, "gene"), (self.samples, sample, "sample")]
@@ -53,11 +66,29 @@ class GeneTable(Container):
         return self.replaced(design=self.design[columns], **matrices, **labels)
 
     def to_frame(self) -> pd.DataFrame:
+        """The values as a table.
+
+        Returns:
+            Genes by samples.
+
+        Example:
+            >>> data.simulated_hybrids(50).to_frame().shape
+            (50, 16)
+        """
         return pd.DataFrame(
             self.values, pd.Index(self.genes, name="gene"), pd.Index(self.samples, name="sample"), copy=True
         )
 
     def design_frame(self) -> pd.DataFrame:
+        """The design as a table.
+
+        Returns:
+            Samples by coefficients.
+
+        Example:
+            >>> list(data.simulated_hybrids(50).design_frame())
+            ['intercept', 'parental_hd', 'hybrid', 'hybrid_hd', 'flow_cell']
+        """
         return pd.DataFrame(
             self.design, pd.Index(self.samples, name="sample"), list(self.coefficients), copy=True
         )
@@ -68,7 +99,17 @@ class GeneTable(Container):
 
 
 class Counts(GeneTable):
-    """Read counts, genes by samples, with a design. DataFrames are matched by sample name."""
+    """Read counts, with a design. DataFrames are matched by sample name.
+
+    Args:
+        values: Whole numbers, genes by samples.
+        design: The regression's terms, samples by coefficients.
+
+    Example:
+        >>> counts = data.Counts([[10, 12, 30, 33], [5, 4, 6, 5]], [[1, 0], [1, 0], [1, 1], [1, 1]])
+        >>> counts.values.shape
+        (2, 4)
+    """
 
     _fields = ("values", "design", "genes", "samples", "coefficients")
 
@@ -88,7 +129,17 @@ class Counts(GeneTable):
 
 
 class Expression(GeneTable):
-    """Log expression, genes by samples, with a design and precision weights, matched by name."""
+    """Log expression, with a design: what the gene models take. DataFrames are matched by name.
+
+    Args:
+        values: On the log2 scale, genes by samples.
+        design: The regression's terms, samples by coefficients.
+        weights: The precision of each value, relative to its gene's others. By default all are 1.
+
+    Example:
+        >>> data.Expression([[7.1, 7.3, 9.0, 8.8]], [[1, 0], [1, 0], [1, 1], [1, 1]]).weights.tolist()
+        [[1.0, 1.0, 1.0, 1.0]]
+    """
 
     _fields = ("values", "weights", "design", "genes", "samples", "coefficients")
     weights: np.ndarray

@@ -29,6 +29,13 @@ def maize() -> Counts:
     """36,821 genes with any read in 16 samples of maize root, with the design of Mittman (2017).
 
     The data are from Paschold et al. (2012), packaged by Niemi. They are downloaded once.
+
+    Returns:
+        The counts.
+
+    Example:
+        >>> data.maize().values.shape
+        (36821, 16)
     """
     return Counts(PASCHOLD.table(_totals), _heterosis_design())
 
@@ -45,7 +52,19 @@ def _totals(content: dict[str, pd.DataFrame]) -> pd.DataFrame:
 
 
 def simulated_hybrids(genes: int = 2000, seed: int = 0) -> Counts:
-    """Made-up counts with the design of `maize`. Most effects are small, and a tenth are large."""
+    """Made-up counts with the design of `maize`. Most effects are small, and a tenth are large.
+
+    Args:
+        genes: How many genes.
+        seed: The same seed gives the same counts.
+
+    Returns:
+        The counts.
+
+    Example:
+        >>> data.simulated_hybrids(200).values.shape
+        (200, 16)
+    """
     rng, design = np.random.default_rng(seed), _heterosis_design()
     effects = (
         rng.normal(size=(genes, 4)) * [0.2, 0.06, 0.03, 0.1] * np.where(rng.random((genes, 4)) < 0.1, 7, 1)

@@ -15,10 +15,20 @@ KEPT_SHARE, SLICES, TRIMMINGS = 0.9, 5, 5
 
 
 def normalise(expression: Any, method: str = "quantile") -> Any:
-    """Normalise log2 intensities, given as an `Expression` or a DataFrame of genes by samples.
+    """Make the log2 intensities of the samples comparable. Every method assumes that most genes do not
+    change.
 
-    `method` is "total" (equal sums of intensity), "median", "lowess" (each sample against the mean of all),
-    "quantile", or "vsn" (variance-stabilising; Huber et al. 2002). All assume that most genes do not change.
+    Args:
+        expression: An `Expression`, or a DataFrame of genes by samples.
+        method: "quantile", "total" (equal sums of intensity), "median", "lowess" (each sample against the
+            mean of all) or "vsn" (variance-stabilising; Huber et al. 2002).
+
+    Returns:
+        The same kind of table.
+
+    Example:
+        >>> data.normalise(pd.DataFrame({"a": [1.0, 2.0, 3.0], "b": [3.0, 4.0, 5.0]}))["a"].tolist()
+        [2.0, 3.0, 4.0]
     """
     if method not in METHODS:
         raise DataError(f"method must be one of {listing(METHODS)}, not {method!r}.")

@@ -13,11 +13,21 @@ DENSITY_POINTS = 2**14
 
 
 def summarise_probes(pm: pd.DataFrame, mm: pd.DataFrame | None = None, method: str = "rma") -> pd.DataFrame:
-    """log2 expression, probe sets by samples, from intensities whose index names each probe's set.
+    """Turn the intensities of a microarray's probes into one value for each probe set.
 
-    "rma" takes off the background, equalises quantiles and median-polishes the perfect matches `pm`. "mas5"
-    (Tukey's biweight) and "li-wong" (a rank-one fit) also need the mismatches `mm`, row for row, and do not
-    normalise.
+    Args:
+        pm: The perfect matches, probes by samples. The index names each probe's set.
+        mm: The mismatches, row for row. "mas5" and "li-wong" need them.
+        method: "rma" takes off the background, equalises quantiles and median-polishes. "mas5" (Tukey's
+            biweight) and "li-wong" (a rank-one fit) do not normalise.
+
+    Returns:
+        log2 expression, probe sets by samples.
+
+    Example:
+        >>> intensities = np.random.default_rng(0).lognormal(6, 1, (200, 3))
+        >>> data.summarise_probes(pd.DataFrame(intensities, np.arange(200) // 10)).shape
+        (20, 3)
     """
     if method not in METHODS or not isinstance(pm, pd.DataFrame):
         raise DataError(f"Give the perfect matches as a DataFrame, and a method among {listing(METHODS)}.")

@@ -47,12 +47,28 @@ def read_counts(
     reference: Mapping[str, Any] | None = None,
     layer: str | None = None,
 ) -> Counts:
-    """Read a table of genes by samples, and make the design from `samples` by a formula such as "~ a + b".
+    """Read a table of genes by samples, and make its design from a table of samples.
 
-    Samples are matched by name. `reference` names the baselines, as in `{"condition": "WT"}`; by default a
-    factor's is its first level in sorted order. `counts` may also be an AnnData object or file, whose `obs`
-    serves if `samples` is None, and `layer` is then the one with the counts. `sheet` is that of the counts,
-    in a workbook. A formula can run Python code, so use only formulas that you trust.
+    Args:
+        counts: A file, a DataFrame, or an AnnData object or file.
+        samples: A file or DataFrame with a row for each sample, matched by name. None takes AnnData's `obs`.
+        formula: The design, such as "~ donor + condition". It can run Python code, so use only one that you
+            trust.
+        decimal: The decimal mark, where a file leaves it open.
+        encoding: The encoding of the files, where it cannot be guessed.
+        sheet: The sheet with the counts, in a workbook.
+        reference: The baselines, as in `{"condition": "WT"}`. By default, a factor's first level in sorted
+            order.
+        layer: The layer of an AnnData object that holds the raw counts.
+
+    Returns:
+        The counts, with their design.
+
+    Example:
+        >>> table = data.simulated_hybrids(50).to_frame()
+        >>> samples = pd.DataFrame({"line": np.repeat(["a", "b"], 8)}, table.columns)
+        >>> data.read_counts(table, samples, "~ line").design.shape
+        (16, 2)
     """
     if not isinstance(reference, Mapping | None):
         raise DataError(f"reference must be a dict such as {{'condition': 'WT'}}, not {reference!r}.")

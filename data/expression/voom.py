@@ -25,6 +25,16 @@ def expressed(counts: Counts) -> Counts:
 
     A gene is kept if it has 10 reads, at the median depth, in as many samples as the design's smallest group
     has, and 15 reads in all. Filter before `voom`: genes with a read or two follow the depth of the samples.
+
+    Args:
+        counts: The counts of all genes.
+
+    Returns:
+        The counts of those kept.
+
+    Example:
+        >>> data.expressed(data.Counts([[50, 60, 70, 80], [0, 1, 0, 2]], np.ones((4, 1)))).values.shape
+        (1, 4)
     """
     _require_counts(counts)
     if not (kept := has_enough_reads(counts.values, counts.design)).any():
@@ -41,7 +51,18 @@ def _only(counts: Counts, kept: np.ndarray, why: str) -> Counts:
 
 
 def tmm(counts: Counts) -> pd.Series:
-    """Each sample's trimmed mean of M-values: a factor for its library size, with geometric mean 1."""
+    """Each sample's trimmed mean of M-values: a factor for its library size, with geometric mean 1.
+
+    Args:
+        counts: The counts.
+
+    Returns:
+        The factors, by sample.
+
+    Example:
+        >>> round(float(data.tmm(data.simulated_hybrids(200)).prod()), 6)
+        1.0
+    """
     _require_counts(counts)
     reads = counts.values[counts.values.any(axis=1)].T
     sizes = reads.sum(axis=1)
@@ -87,7 +108,18 @@ def _as_expression(counts: Counts, sizes: np.ndarray) -> Expression:
 
 
 def log_cpm(counts: Counts) -> Expression:
-    """log2 of counts per million, with TMM library sizes and equal weights."""
+    """log2 of counts per million, with TMM library sizes and equal weights.
+
+    Args:
+        counts: The counts.
+
+    Returns:
+        The log expression. `voom` adds the weights that counts call for.
+
+    Example:
+        >>> data.log_cpm(data.simulated_hybrids(200)).values.shape
+        (200, 16)
+    """
     _require_counts(counts)
     return _as_expression(counts, _library_sizes(counts))
 
@@ -106,6 +138,17 @@ def voom(counts: Counts) -> Expression:
 
     Genes without a single read are left out, with a warning. There is another if over a tenth of the rest
     have too few reads to judge: use `expressed` first.
+
+    Args:
+        counts: The counts.
+
+    Returns:
+        The log expression with its weights, ready for a gene model or `limma`.
+
+    Example:
+        >>> expression = data.voom(data.expressed(data.simulated_hybrids(200)))
+        >>> expression.weights.shape == expression.values.shape
+        True
     """
     _require_counts(counts)
     if not (seen := counts.values.sum(axis=1) > 0).all():

@@ -16,18 +16,30 @@ OPTIONAL = ("retired", "mode", "modes", "continued", *held.FIELDS)
 
 
 class Lifetimes(Container):
-    """One life per unit, with censoring, entry ages, groups and counts.
+    """One life per unit, some of which may not have ended.
 
-    Give `time` (age at exit) with optional `failed`; or `lower` and `upper` for a failure in between.
-    `entry` is the age at which a unit came under observation, and `count` how many units share a row.
-    `retired` is 1 for a unit that was taken out of service without failing. Forecasts leave those out.
-    `mode` is the way in which a unit failed. `covariates` is a DataFrame with a row for each row.
+    Row i holds `count[i]` units of the group `groups[group[i]]`, whose failure age is between `lower[i]` and
+    `upper[i]`. The two are equal for an exact failure, and `upper` is infinite for a unit that has not
+    failed. A failure's mode is `modes[mode[i]]`, where -1 stands for none. A unit that was off watch for a
+    while has a row for each spell, and all but its last are `continued`. `retired`, `mode`, `continued` and
+    `covariates` are None if the data do not say. Like `unit`, they play no part in `==`.
 
-    Row i holds `count[i]` units of the group `groups[group[i]]`, whose failure age is between `lower[i]`
-    and `upper[i]`. The two are equal for an exact failure, and `upper` is infinite for a unit that has
-    not failed. A failure's mode is `modes[mode[i]]`, where -1 stands for none. A unit that was off watch for
-    a while has a row for each spell, and all but its last are `continued`. `retired`, `mode`, `continued`
-    and `covariates` are None if the data do not say. Like `unit`, they play no part in `==`.
+    Args:
+        time: Each row's age at failure, or when last seen running.
+        failed: 1 for a failure and 0 for a unit that was running. By default all failed.
+        entry: The age at which a unit came under observation. By default 0.
+        group: A label, such as the make.
+        count: How many units share the row.
+        lower: In place of `time`, the last age known to be running.
+        upper: With `lower`, the first age known to be failed; None if there is none.
+        unit: The unit of the ages, such as "hours".
+        retired: 1 for a unit taken out of service without failing. Forecasts leave those out.
+        mode: The way in which a unit failed.
+        covariates: A DataFrame with a row for each row.
+
+    Example:
+        >>> data.Lifetimes([410, 980, 1200], failed=[1, 1, 0], count=[1, 1, 20], unit="hours")
+        Lifetimes(22 units, 2 failures, 1 group, ages 0 to 1,200 hours)
     """
 
     _annotations = ("unit", *OPTIONAL)
@@ -106,7 +118,18 @@ class Lifetimes(Container):
         return int(self.count[self.failed].sum())
 
     def select(self, *, group: Any) -> Self:
-        """The units of one group, or of a list of them."""
+        """The units of one group, or of a list of them.
+
+        Args:
+            group: A group's label, or a list of them.
+
+        Returns:
+            Those units.
+
+        Example:
+            >>> data.Lifetimes([5, 8, 9], group=["a", "b", "b"]).select(group="b").n_units
+            2
+        """
         return self.subset("group", "groups", positions(self.groups, group, "group"))
 
     def merged(self) -> Self:
@@ -130,7 +153,15 @@ class Lifetimes(Container):
         return order[np.append(True, differs)], position
 
     def to_frame(self) -> pd.DataFrame:
-        """The table that `read_lifetimes` reads back to the same data."""
+        """The table that `read_lifetimes` reads back to the same data.
+
+        Returns:
+            A row for each row of the data.
+
+        Example:
+            >>> data.generator_fans().to_frame()[["time", "failed"]].shape[1]
+            2
+        """
         exact = np.all((self.lower == self.upper) | ~self.failed)
         ages = (
             {"time": self.lower, "failed": self.failed.astype(int)}

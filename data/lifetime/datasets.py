@@ -17,20 +17,43 @@ FEWEST_FAILURES = 3
 
 
 def generator_fans() -> Lifetimes:
-    """70 fans of diesel generators, in hours. Nelson (1982)."""
+    """70 fans of diesel generators, in hours. Nelson (1982).
+
+    Returns:
+        The lives.
+
+    Example:
+        >>> data.generator_fans()
+        Lifetimes(70 units, 12 failures, 1 group, ages 0 to 11,500 hours)
+    """
     return read_lifetimes(FOLDER / "generator_fans.csv", unit="hours")
 
 
 def motor_insulation() -> Lifetimes:
-    """40 motor insulations, in hours, tested at four values of `celsius`. Nelson and Hahn (1972)."""
+    """40 motor insulations, in hours, tested at four values of `celsius`. Nelson and Hahn (1972).
+
+    Returns:
+        The lives, with that covariate.
+
+    Example:
+        >>> data.motor_insulation().covariates["celsius"].unique().tolist()
+        [150.0, 170.0, 190.0, 220.0]
+    """
     return read_lifetimes(FOLDER / "motor_insulation.csv", unit="hours", covariates=["celsius"])
 
 
 def backblaze() -> Lifetimes:
     """74,981 hard drives of the 44 models with three or more failures, 2013 to March 2016, in hours.
 
-    The data are Backblaze's, summarised by Mittman and Lewis-Beck. They are downloaded once. A drive that
-    has not failed is retired if it is missing from the last day of the records.
+    The data are Backblaze's, summarised by Mittman and Lewis-Beck. They are downloaded once. A drive that has
+    not failed is retired if it is missing from the last day of the records.
+
+    Returns:
+        The lives, with a group for each drive model.
+
+    Example:
+        >>> data.backblaze().n_failures
+        4636
     """
     drives = BACKBLAZE.table(dated_drives)
     retired = ~drives["failed"] & (drives["last_day"] < drives["last_day"].max())
@@ -50,6 +73,18 @@ def simulated_fleet(units: int = 6000, groups: int = 8, seed: int = 0) -> Lifeti
     """Made-up drives with early failures and wear-out, in groups of very different sizes.
 
     A quarter were already in service when records began, so only their survivors are seen.
+
+    Args:
+        units: About how many drives.
+        groups: How many drive models.
+        seed: The same seed gives the same fleet.
+
+    Returns:
+        The lives, in hours.
+
+    Example:
+        >>> len(data.simulated_fleet(600, groups=3).groups)
+        3
     """
     rng = np.random.default_rng(seed)
     defective = 1 / (1 + np.exp(-rng.normal(-3.2, 0.7, groups)))

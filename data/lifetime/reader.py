@@ -85,22 +85,49 @@ def read_lifetimes(
 ) -> Lifetimes:
     """Read one life per unit from a file or DataFrame.
 
-    Each role's keyword names its column, as in `time="Hours"`; columns with usual names are found
-    without one. `unit` labels the ages. `sheet`, `decimal`, `encoding` and `dayfirst` settle what a file
-    leaves ambiguous. `invalid="drop"` leaves out impossible rows, and warns with a list of them.
+    Columns with usual names are found by themselves. A keyword names any other, as in `time="Hours"`.
+    Failures and survivors may also be in two columns, on two sheets, or in a table for `read_warranty`.
 
-    `serial` names the unit that a row belongs to, where one life has several rows. `mode` names the way in
-    which a unit failed. With `inspected`, `failed` counts the failures among so many units. Failures and
-    survivors may also be in two columns or on two sheets, or in a table for `read_warranty`.
+    Args:
+        source: A DataFrame, or the path of a CSV, TSV, xlsx, Parquet, gzip or zip file.
+        time: The column with the age at failure, or when last seen running.
+        failed: The column with 1 for a failure.
+        event: Another name for `failed`.
+        censored: The column with 1 for a unit that has not failed.
+        entry: The column with the age when observation began.
+        group: The column with the unit's group, such as its make.
+        count: The column with the number of units in the row.
+        lower: The column with the last age known to be running.
+        upper: The column with the first age known to be failed.
+        in_service: The column with the date of entering service, or one date for all. Dates stand in for
+            ages.
+        first_seen: The column with the date when observation began.
+        failure_date: The column with the date of failure.
+        last_seen: The column with the date when observation ended.
+        as_of: The date until which all that has no last date was watched.
+        dayfirst: Whether 01/02/2024 is in February.
+        invalid: "drop" leaves out impossible rows, and warns with a list of them.
+        unit: The unit of the ages, such as "hours". Dates become ages in it, and in days by default.
+        decimal: The decimal mark, "." or ",", where the file leaves it open.
+        encoding: The encoding of the file, where it cannot be guessed.
+        sheet: The sheet of a workbook.
+        retired: The column with 1 for a unit that left service without failing. Without one, a unit is
+            retired if its `last_seen` date is before the end of the records.
+        serial: The column that says which unit a row belongs to, where one life has several rows.
+        mode: The column with the way in which a unit failed.
+        inspected: The column with the number inspected, among which `failed` counts the failures.
+        covariates: The columns that a model's `predictors` may use.
 
-    `covariates` lists the columns that a model's `predictors` may use.
+    Returns:
+        The lives.
 
-    Without ages, the dates `in_service`, `first_seen`, `failure_date` and `last_seen` give them, in `unit`
-    (days by default). Whatever has not failed, and has no last date, was watched until `as_of`.
-    `in_service` may be one date for all.
+    Raises:
+        DataError: If the table is impossible or ambiguous. The message gives the rows and the remedy.
 
-    `retired` names a column with 1 for a unit that left service without failing. Without one, a unit is
-    retired if its `last_seen` date is before the end of the records.
+    Example:
+        >>> table = pd.DataFrame({"Age (h)": [410, 980, 1200], "State": ["F", "S", "S"]})
+        >>> data.read_lifetimes(table)
+        Lifetimes(3 units, 1 failure, 1 group, ages 0 to 1,200 hours)
     """
     exits = {
         "time": time,

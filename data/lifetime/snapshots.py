@@ -46,13 +46,29 @@ class _Day(NamedTuple):
 def read_snapshots(
     files: Any, *, dayfirst: bool | None = None, invalid: str = "error", sheet: str | int | None = None
 ) -> Lifetimes:
-    """One life per drive, in power-on hours, from a folder, a zip, a list or a pattern ("2016/*.csv").
+    """Read one life per drive from daily files in Backblaze's layout.
 
-    Each file has the columns date, serial_number, model, failure and smart_9_raw. They are read one at a
-    time and in any order, so memory is bounded by the number of drives. A drive enters at its first
-    reading, and exits at its first failure or its last reading. A failure without a reading takes the last
-    one before it. A drive that has no reading is left out, with a warning. A drive that has not failed is
-    retired if it is missing from the last day.
+    Each file has the columns date, serial_number, model, failure and smart_9_raw. They are read one at a time
+    and in any order, so memory is bounded by the number of drives. A drive enters at its first reading, and
+    exits at its first failure or its last reading. A failure without a reading takes the last one before it.
+    A drive that has no reading is left out, with a warning. One that has not failed is retired if it is
+    missing from the last day.
+
+    Args:
+        files: A folder, a zip file, a list of files, or a pattern such as "2016/*.csv".
+        dayfirst: Whether 01/02/2024 is in February.
+        invalid: "drop" leaves out impossible rows, and warns with a list of them.
+        sheet: The sheet of each workbook.
+
+    Returns:
+        The lives, in power-on hours, with a group for each drive model.
+
+    Example:
+        >>> for day, hours in [("2016-01-01", 100), ("2016-01-02", 124)]:
+        ...     row = {"date": day, "serial_number": "Z1", "model": "M", "failure": 0, "smart_9_raw": hours}
+        ...     pd.DataFrame([row]).to_csv(f"{day}.csv", index=False)
+        >>> data.read_snapshots("2016-*.csv").n_units
+        1
     """
     kept, days = None, []
     for load in _sources(files):

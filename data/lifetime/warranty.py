@@ -71,10 +71,25 @@ def read_warranty(
 ) -> Lifetimes:
     """Read lifetimes from a table with a row for each period of shipment and a column for each of return.
 
-    The first column names the period, and `shipped` the column with the number shipped. The periods may be
-    months, quarters, dates or numbers. Columns numbered 1, 2, 3 that every row fills from the left are ages.
-    A return's age is the number of periods since shipment; all other units are running at the end of the
-    records. `unit` labels the ages. `sheet`, `decimal` and `encoding` are as in `read_lifetimes`.
+    The first column names the period: a month, quarter, date or number. Columns numbered 1, 2, 3 that every
+    row fills from the left are ages. A return's age is the number of periods since shipment, and all other
+    units are running at the end of the records.
+
+    Args:
+        source: A DataFrame, or the path of a file.
+        shipped: The column with the number shipped.
+        unit: The unit of the periods, where their names do not say.
+        sheet: The sheet of a workbook.
+        decimal: The decimal mark, where the file leaves it open.
+        encoding: The encoding of the file, where it cannot be guessed.
+
+    Returns:
+        The lives.
+
+    Example:
+        >>> chart = {"Month": ["Jun", "Jul"], "Shipped": [100, 140], "Jul": [3, 0], "Aug": [3, 2]}
+        >>> data.read_warranty(pd.DataFrame(chart))
+        Lifetimes(240 units, 8 failures, 1 group, ages 0 to 2 months)
     """
     opened = open_sheet(source, lambda row: is_chart(row, shipped), FileOptions(decimal, encoding, sheet))
     return warranty_in(opened, shipped, unit, decimal)

@@ -17,15 +17,28 @@ from .gaps import gaps_of
 class Recurrences(Container):
     """Failure histories of repairable systems.
 
-    Give `time` (cumulative age) with optional `system`, `failed` (0 marks the end of observation) and
-    `entry`; or `start`, `end` and `failed`, for whether a failure ends the interval; or grouped counts as
-    `start`, `end` and `failures`. A system without an end of observation is taken to have been stopped at
-    its last failure. Between two intervals that do not meet, it was off watch. `covariates` is a DataFrame
-    with a row for each row, or one for each system with its label as the index.
+    Give exact ages as `time`, or as `start` and `end` with `failed`. Give grouped counts as `start`, `end`
+    and `failures`. A system without an end of observation is taken to have been stopped at its last failure.
+    Between two intervals that do not meet, it was off watch.
 
-    The histories are held as *gaps*, sorted by system and age. Gap i is the stretch (start[i], end[i]]
-    of the system `systems[system[i]]`. With exact times, `failures[i]` is 1 if a failure closes the gap
-    and 0 if observation ends there; with `grouped` counts, it is the number of failures inside.
+    The histories are held as *gaps*, sorted by system and age. Gap i is the stretch (`start[i]`, `end[i]`] of
+    the system `systems[system[i]]`. With exact times, `failures[i]` is 1 if a failure closes the gap and 0 if
+    observation ends there. With `grouped` counts, it is the number of failures inside.
+
+    Args:
+        time: The system's age at each failure, and at the end of observation.
+        system: Each row's system. By default there is one.
+        failed: 1 for a failure and 0 for the end of observation. By default all are failures.
+        entry: The age when observation began. By default 0.
+        start: The start of each interval.
+        end: The end of each interval.
+        failures: The number of failures in each interval.
+        unit: The unit of the ages, such as "hours".
+        covariates: A DataFrame with a row for each row, or one for each system with its label as the index.
+
+    Example:
+        >>> data.Recurrences([120, 410, 500], failed=[1, 1, 0], unit="hours")
+        Recurrences(2 failures, 1 system, ages 0 to 500 hours)
     """
 
     _annotations = ("unit", *held.FIELDS)
@@ -66,7 +79,17 @@ class Recurrences(Container):
     def from_times(cls, times: Any, end: Any = None, *, unit: str | None = None) -> Self:
         """One system from its failure ages, or several from a list or dict of such lists.
 
-        `end` is when observation stopped: one age, or one per system. Without it, at the last failure.
+        Args:
+            times: The ages at failure; for several systems, a list or dict of such lists.
+            end: When observation stopped: one age, or one for each system. By default, at the last failure.
+            unit: The unit of the ages.
+
+        Returns:
+            The histories.
+
+        Example:
+            >>> data.Recurrences.from_times({"A": [120, 410], "B": []}, end=500)
+            Recurrences(2 failures, 2 systems, ages 0 to 500)
         """
         histories = _by_system(times)
         if isinstance(end, Mapping):
@@ -131,14 +154,33 @@ class Recurrences(Container):
         return not self.spells[1].any()
 
     def select(self, *, system: Any) -> Self:
-        """The histories of one system, or of a list of them."""
+        """The histories of one system, or of a list of them.
+
+        Args:
+            system: A system's label, or a list of them.
+
+        Returns:
+            Those histories.
+
+        Example:
+            >>> data.valve_seats().select(system=[251, 252]).systems
+            ('251', '252')
+        """
         chosen = np.unique(positions(self.systems, system, "system"))
         values = None if self.covariate_values is None else self.covariate_values[chosen]
         gaps = self.replaced(covariate_values=None).subset("system", "systems", chosen)
         return gaps.replaced(covariate_values=values)
 
     def to_frame(self) -> pd.DataFrame:
-        """The table that `read_recurrences` reads back to the same data."""
+        """The table that `read_recurrences` reads back to the same data.
+
+        Returns:
+            A row for each gap.
+
+        Example:
+            >>> list(data.musa().to_frame())
+            ['system', 'time', 'failed']
+        """
         if (covariates := self.covariates) is None:
             return self._histories()
         return pd.concat([self._histories(), covariates.iloc[self.system].reset_index(drop=True)], axis=1)

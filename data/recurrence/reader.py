@@ -80,18 +80,45 @@ def read_recurrences(
 ) -> Recurrences:
     """Read failure histories from a file or DataFrame.
 
-    Each role's keyword names its column, as in `time="Hours"`; columns with usual names are found
-    without one. `unit` labels the ages. `sheet`, `decimal`, `encoding` and `dayfirst` settle what a file
-    leaves ambiguous. `invalid="drop"` leaves out impossible rows, and warns with a list of them.
+    Columns with usual names are found by themselves. A keyword names any other, as in `time="Hours"`.
 
-    `covariates` lists the columns that a model's `predictors` may use. A system has one value of each.
+    Args:
+        source: A DataFrame, or the path of a CSV, TSV, xlsx, Parquet, gzip or zip file.
+        time: The column with the system's age at each failure, and at the end of observation.
+        system: The column that says which system.
+        failed: The column with 1 for a failure, and 0 for the end of observation.
+        event: Another name for `failed`.
+        censored: The column with 1 for the end of observation.
+        entry: The column with the age when observation began.
+        start: The column with the start of an interval.
+        end: The column with its end.
+        failures: The column with the number of failures in an interval, or at an age.
+        in_service: The column with the date of entering service, or one date for all. Dates stand in for
+            ages.
+        first_seen: The column with the date when observation began.
+        failure_date: The column with the date of failure.
+        last_seen: The column with the date when observation ended.
+        as_of: The date until which all that has no last date was watched.
+        dayfirst: Whether 01/02/2024 is in February.
+        invalid: "drop" leaves out impossible rows, and warns with a list of them.
+        between: Whether `time` holds the times between failures, in the order of the rows.
+        unit: The unit of the ages, such as "hours". Dates become ages in it, and in days by default.
+        decimal: The decimal mark, "." or ",", where the file leaves it open.
+        encoding: The encoding of the file, where it cannot be guessed.
+        sheet: The sheet of a workbook.
+        until: The age to which every system without an end was watched, or "last" for its last failure.
+        covariates: The columns that a model's `predictors` may use. A system has one value of each.
 
-    Without ages, the dates `in_service`, `first_seen`, `failure_date` and `last_seen` give them, in `unit`
-    (days by default). Whatever has not failed, and has no last date, was watched until `as_of`.
-    `in_service` may be one date for all.
+    Returns:
+        The histories.
 
-    `between=True` reads `time` as the times between failures, in the order of the rows. `until` is the age
-    to which every system without an end of observation was watched, or "last" for its last failure.
+    Raises:
+        DataError: If the table is impossible or ambiguous. The message gives the rows and the remedy.
+
+    Example:
+        >>> table = pd.DataFrame({"pump": ["A", "A", "B"], "hours": [120, 410, 260]})
+        >>> data.read_recurrences(table, system="pump", until=500)
+        Recurrences(3 failures, 2 systems, ages 0 to 500 hours)
     """
     exact = {
         "time": time,
@@ -137,10 +164,26 @@ def read_recurrences(
 
 
 def musa() -> Recurrences:
-    """38 software failures, in seconds, stopped at the last. Musa (1979), as tabled by Chen (2004)."""
+    """38 software failures, in seconds, stopped at the last. Musa (1979), as tabled by Chen (2004).
+
+    Returns:
+        The history.
+
+    Example:
+        >>> data.musa()
+        Recurrences(38 failures, 1 system, ages 0 to 67,344 seconds)
+    """
     return read_recurrences(FOLDER / "musa.csv", unit="seconds")
 
 
 def valve_seats() -> Recurrences:
-    """Valve-seat replacements in 41 diesel engines, in days. Nelson and Doganaksoy (1989)."""
+    """Valve-seat replacements in 41 diesel engines, in days. Nelson and Doganaksoy (1989).
+
+    Returns:
+        The histories.
+
+    Example:
+        >>> data.valve_seats()
+        Recurrences(48 failures, 41 systems, ages 0 to 761 days)
+    """
     return read_recurrences(FOLDER / "valve_seats.csv", unit="days")

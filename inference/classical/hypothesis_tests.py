@@ -27,7 +27,19 @@ LEAST_EXPECTED = 5.0
 
 @dataclass(frozen=True, repr=False)
 class Outcome:
-    """A test's `statistic` and `pvalue`; for goodness of fit, also the statistic's 5% `critical_value`."""
+    """The result of a test. Print it for a verdict at the 5% level.
+
+    Attributes:
+        test: Its name.
+        null: The hypothesis that was tested.
+        statistic: Its value for these data.
+        pvalue: The chance of one so extreme, if the hypothesis is true.
+        critical_value: For goodness of fit, the statistic at which the p-value is 0.05.
+
+    Example:
+        >>> inference.trend_test(data.musa()).null
+        'a constant rate'
+    """
 
     test: str
     null: str
@@ -46,10 +58,21 @@ class Outcome:
 def trend_test(
     data: Recurrences, method: str = "laplace", *, shape: float = 1.0, alternative: str = "two-sided"
 ) -> Outcome:
-    """Test for a constant rate or, with `shape`, for a power law of that shape. Systems may differ in level.
+    """Test whether failures come at a constant rate. The systems may differ in level.
 
-    "laplace" is approximately normal, and negative when failures come early. "chi-square" is exact.
-    `alternative` may be "improving" or "worsening": a smaller or a larger shape.
+    Args:
+        data: The histories.
+        method: "laplace" is approximately normal, and negative when failures come early. "chi-square" is
+            exact.
+        shape: Test for a power law of this shape instead.
+        alternative: "two-sided"; or "improving" or "worsening", for a smaller or a larger shape.
+
+    Returns:
+        The `statistic` and its `pvalue`.
+
+    Example:
+        >>> inference.trend_test(data.musa()).pvalue < 0.001
+        True
     """
     if (
         method not in ("laplace", "chi-square")
@@ -111,11 +134,24 @@ def goodness_of_fit(
     model: Any = None,
     seed: int = 0,
 ) -> Outcome:
-    """Test whether the failures follow `model`: by default the power law, or for lifetimes the Weibull.
+    """Test whether the failures follow a model.
 
-    For exact repair times: "cramer-von-mises" (the default) on the ratio powers, or "log-ratio", which is
-    Lilliefors' test. Their p-values come from simulation, and systems may differ in level. For grouped
-    counts and for lifetimes: "chi-square". A fit of lifetimes may stand for its data and model.
+    Args:
+        data: `Recurrences` or `Lifetimes`; or a fit of either, which brings its own model.
+        method: For the exact times of a Poisson process, the default is "cramer-von-mises", whose p-value
+            comes from simulation. So does that of "log-ratio", Lilliefors' test, which is for the power law,
+            the log-linear and the constant rate. "chi-square" applies to everything.
+        model: By default the power law, or for lifetimes the Weibull.
+        seed: For the simulation.
+
+    Returns:
+        The `statistic`, its `pvalue` and its 5% `critical_value`.
+
+    Example:
+        >>> inference.goodness_of_fit(data.musa()).pvalue < 0.05
+        True
+        >>> inference.goodness_of_fit(data.musa(), model=models.MusaOkumoto()).pvalue < 0.05
+        False
     """
     if isinstance(data, Lifetimes | LifetimeFit | RecurrenceFit):
         return _by_posterior(data, method, model, seed)

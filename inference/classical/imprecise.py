@@ -25,15 +25,26 @@ def imprecise_growth(
     resolution: float = 1.0,
     covariates: Any = None,
 ) -> "ImpreciseGrowth":
-    """Bounds on the distribution of the next observation. More `caution` gives a wider set of priors.
+    """Bounds on the distribution of the next observation, from a whole set of priors.
 
-    - "runs": the number of runs up to and including each failure, beta-geometric.
-    - "counts": failures in equal periods, or grouped `Recurrences`, negative binomial. `caution` may be a
-      pair: the prior's most failures, and its most periods.
-    - "regression": values recorded to `resolution`, linear in their position or in `covariates`, which has
-      one more row, for the next observation.
+    Args:
+        observations: In order of time.
+        kind: "runs" for the number of runs up to and including each failure. "counts" for the failures in
+            equal periods, or grouped `Recurrences`. "regression" for values that are linear in their
+            position, or in `covariates`.
+        caution: More gives a wider set of priors. For counts it may be a pair: the prior's most failures, and
+            its most periods.
+        growth: The growth parameter. By default it is estimated.
+        resolution: The step to which the values of a regression were recorded.
+        covariates: For a regression, a row for each observation, and one more for the next.
 
-    `growth` fixes the growth parameter instead of estimating it.
+    Returns:
+        The bounds, with `cdf` and `expectation`.
+
+    Example:
+        >>> low, high = inference.imprecise_growth([3, 8, 5, 21, 14, 40, 33]).expectation()
+        >>> low < high
+        True
     """
     if kind not in KINDS:
         raise ValueError(f"kind must be 'runs', 'counts' or 'regression', not {kind!r}.")
@@ -99,7 +110,16 @@ def _observations(observations: Any, kind: str) -> tuple[np.ndarray, np.ndarray]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ImpreciseGrowth:
-    """`growth` is the growth parameter, and `log_likelihood` the log of the modified likelihood."""
+    """What `imprecise_growth` returns.
+
+    Attributes:
+        growth: The growth parameter.
+        log_likelihood: The log of the modified likelihood there.
+
+    Example:
+        >>> inference.imprecise_growth([3, 8, 5, 21, 14, 40, 33], growth=2.0).growth
+        2.0
+    """
 
     observations: np.ndarray
     caution: np.ndarray
@@ -115,11 +135,30 @@ class ImpreciseGrowth:
         raise NotImplementedError
 
     def expectation(self) -> tuple[float, float]:
-        """The lower and upper expectation of the next observation."""
+        """The mean of the next observation.
+
+        Returns:
+            Its lower and upper bound.
+
+        Example:
+            >>> len(inference.imprecise_growth([3, 8, 5, 21, 14, 40, 33]).expectation())
+            2
+        """
         raise NotImplementedError
 
     def cdf(self, k: ArrayLike) -> pd.DataFrame:
-        """The lower and upper probability that the next observation is at most k."""
+        """The probability that the next observation is at most k.
+
+        Args:
+            k: A value, or a list of them.
+
+        Returns:
+            Its `lower` and `upper` bound, by value.
+
+        Example:
+            >>> list(inference.imprecise_growth([3, 8, 5, 21, 14, 40, 33]).cdf([10, 50]))
+            ['lower', 'upper']
+        """
         points = np.atleast_1d(np.asarray(k, dtype=float))
         with np.errstate(all="ignore"):
             lower, upper = self._bounds(points, len(self.observations))

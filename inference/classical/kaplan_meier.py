@@ -14,13 +14,23 @@ from .turnbull import Steps, turnbull
 
 
 def kaplan_meier(data: Lifetimes, *, fit: Any = None, level: float = 0.95) -> pd.DataFrame:
-    """For each group and failure age: `at_risk`, `failures`, the `cdf`, and Greenwood's `se` and band.
-
-    The estimate is conditional on reaching the group's earliest entry age. With a `fit`, it is raised by the
-    posterior median of the fraction that fails before then (Mittman 2017, appendix C).
+    """Estimate the fraction failed by each age, without a model.
 
     Where failures lie in intervals, this is Turnbull's estimate. Each row then ends a stretch in which the
-    cdf rises, and `at_risk` and `failures` are expected numbers, which need not be whole.
+    fraction rises, and `at_risk` and `failures` are expected numbers, which need not be whole.
+
+    Args:
+        data: The lives.
+        fit: The estimate is conditional on reaching a group's earliest entry age. A fit raises it by the
+            posterior median of the fraction that fails before then (Mittman 2017, appendix C).
+        level: The confidence of the band.
+
+    Returns:
+        For each group and failure age: `at_risk`, `failures`, the `cdf`, and Greenwood's `se` and band.
+
+    Example:
+        >>> inference.kaplan_meier(data.Lifetimes([1, 2, 3, 4], failed=[1, 0, 1, 0]))["cdf"].round(3).tolist()
+        [0.25, 0.625]
     """
     if not isinstance(data, Lifetimes):
         raise DataError(f"kaplan_meier takes Lifetimes, not {type(data).__name__}.")

@@ -16,11 +16,24 @@ from ..core.questions import ages
 def mcf(
     data: Recurrences, at: ArrayLike | None = None, *, variance: str | None = None, level: float = 0.95
 ) -> pd.DataFrame:
-    """The mean cumulative function at each failure age, or at the ages `at`, with a log-scale band.
+    """The mean cumulative function: the mean number of failures of a system by each age, without a model.
 
-    `variance` is "robust" (Lawless and Nadeau 1995), which allows for systems that differ, or "poisson". The
-    default is robust unless there is one system. The curve counts from the earliest entry, and is NaN at
-    ages outside those observed. Grouped failures count at the end of their interval.
+    It counts from the earliest entry, and is NaN outside the ages observed. Grouped failures count at the end
+    of their interval.
+
+    Args:
+        data: The histories.
+        at: The ages. By default, those of the failures.
+        variance: "robust" (Lawless and Nadeau 1995) allows for systems that differ, and is the default for a
+            fleet. "poisson" is that for one system.
+        level: The confidence of the band.
+
+    Returns:
+        By age, the `mcf` with its standard error and a band on the log scale.
+
+    Example:
+        >>> inference.mcf(data.valve_seats(), at=[500])["mcf"].round(2).tolist()
+        [0.81]
     """
     if not isinstance(data, Recurrences):
         raise DataError(f"mcf takes Recurrences, not {type(data).__name__}.")

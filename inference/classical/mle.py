@@ -34,6 +34,20 @@ def mle(model: Any, data: Any) -> "MaximumLikelihood":
 
     With exact failure times a GLFP's likelihood is unbounded, since one mode can be a spike on one failure.
     The estimate is then, as usual, the highest regular maximum.
+
+    Args:
+        model: A recurrence or lifetime model, in which no parameter varies by system or group.
+        data: The data.
+
+    Returns:
+        The `estimates`, with their standard errors, intervals and `log_likelihood`.
+
+    Raises:
+        DataError: If the likelihood has no finite maximum.
+
+    Example:
+        >>> inference.mle(models.PowerLaw(), data.musa()).estimates["shape"].round(4).item()
+        0.3979
     """
     if getattr(model, "early_limit", None) is not None:
         raise ValueError("early_limit is a prior, and mle uses none. Leave it out.")
@@ -82,7 +96,18 @@ def _labelled(
 
 
 class MaximumLikelihood:
-    """`estimates`, with `standard_errors` and `covariance` from the observed information."""
+    """What `mle` returns.
+
+    Attributes:
+        estimates: By parameter.
+        standard_errors: From the observed information. An estimate at the end of its range has none.
+        covariance: From the same.
+        log_likelihood: At the maximum.
+
+    Example:
+        >>> round(inference.mle(models.Weibull(), data.generator_fans()).log_likelihood, 2)
+        -135.15
+    """
 
     def __init__(self, likelihood: Likelihood, peak: Peak) -> None:
         self._likelihood, self._peak = likelihood, peak
@@ -94,10 +119,22 @@ class MaximumLikelihood:
         self.standard_errors = pd.Series(np.sqrt(np.diag(self._covariance)) * slopes, names, name="se")
 
     def interval(self, name: str, level: float = 0.95, method: str = "profile") -> tuple[float, float]:
-        """By "profile" likelihood, "wald", "log-wald" (logit for a share; above any floor), or "exact"
-        where a pivot exists.
+        """A confidence interval for one parameter.
 
-        A profile that never falls far enough gives the edge of the parameter's range.
+        Args:
+            name: The parameter.
+            level: The confidence.
+            method: "profile" likelihood, "wald", "log-wald" (on the logit of a share, and above any floor),
+                or "exact" where a pivot exists. A profile that never falls far enough gives the edge of the
+                range.
+
+        Returns:
+            The lower and upper limit.
+
+        Example:
+            >>> low, high = inference.mle(models.PowerLaw(), data.musa()).interval("shape", 0.9, "exact")
+            >>> round(low, 2), round(high, 2)
+            (0.29, 0.5)
         """
         index, z = self._index(name), special.ndtri(np.array(tail_levels(level)))
         if method == "exact" and not self._is_plain:
@@ -123,7 +160,18 @@ class MaximumLikelihood:
         return float(low), float(high)
 
     def profile(self, name: str) -> pd.Series:
-        """The relative likelihood of each value of `name`, with the other parameters at their best."""
+        """The profile likelihood: that of each value of a parameter, with the others at their best.
+
+        Args:
+            name: The parameter.
+
+        Returns:
+            The likelihood relative to its maximum, by value.
+
+        Example:
+            >>> round(float(inference.mle(models.PowerLaw(), data.musa()).profile("shape").max()), 6)
+            1.0
+        """
         index = self._index(name)
         centre, reach = self._peak.point[index], 8 * np.sqrt(self._covariance[index, index])
         edges = np.clip([self._crossing(index, z) for z in (-3.0, 3.0)], centre - reach, centre + reach)
@@ -133,27 +181,83 @@ class MaximumLikelihood:
         return pd.Series(np.exp(-drops), values, name="relative likelihood").iloc[1:].sort_index()
 
     def corrected(self) -> pd.DataFrame:
-        """For the power law: the MLE and the unbiased, modified and least-MSE shape and present intensity."""
+        """The power law's estimates with their corrections for bias (Chen 2004, sections 2.3 and 2.4).
+
+        Returns:
+            The shape and the present intensity: by maximum likelihood, unbiased, modified, and of least
+                squared error.
+
+        Example:
+            >>> table = inference.mle(models.PowerLaw(), data.musa()).corrected()
+        """
         return pivots.corrected_estimates(self._of_power_law().data)
 
     def mtbf(self) -> pd.Series:
-        """The power law's mean time to the next failure: as 1/intensity, exact, and by Qiao and Tsokos."""
+        """The power law's mean time to the next failure.
+
+        Returns:
+            Three estimates: 1 / intensity, the exact mean, and that of Qiao and Tsokos.
+
+        Example:
+            >>> len(inference.mle(models.PowerLaw(), data.musa()).mtbf())
+            3
+        """
         return pivots.mtbf_estimates(
             self._of_power_law().estimates["shape"], self.estimates["scale"], self.data.end.max()
         )
 
     def quantile(self, p: ArrayLike, *, at: At = None, mode: Any = None) -> xr.DataArray:
-        """For lifetimes: the age by which the fraction p fails, at the estimates."""
+        """For lifetimes: the age by which the fraction p fails, at the estimates.
+
+        Args:
+            p: A fraction, or a list of them.
+            at: The covariates to ask at.
+            mode: One failure mode that acts alone, or a list of them.
+
+        Returns:
+            The ages, without an interval.
+
+        Example:
+            >>> round(float(inference.mle(models.Weibull(), data.generator_fans()).quantile(0.1)))
+            3137
+        """
         units = self._population(at, mode)
         return _labelled(units, units.quantile, *fractions(p))
 
     def cdf(self, t: ArrayLike, *, at: At = None, mode: Any = None) -> xr.DataArray:
-        """For lifetimes: the fraction that fails by age t, at the estimates."""
+        """For lifetimes: the fraction that fails by age t, at the estimates.
+
+        Args:
+            t: An age, or a list of ages.
+            at: The covariates to ask at.
+            mode: One failure mode that acts alone, or a list of them.
+
+        Returns:
+            The fractions, without an interval.
+
+        Example:
+            >>> round(float(inference.mle(models.Weibull(), data.generator_fans()).cdf(3137)), 2)
+            0.1
+        """
         units = self._population(at, mode)
         return _labelled(units, units.cdf, *ages(t))
 
     def failed_by_mode(self, t: ArrayLike, *, at: At = None) -> xr.DataArray:
-        """For competing modes: the fraction that each has claimed by age t, at the estimates."""
+        """For competing modes: the fraction that each has claimed by age t, at the estimates.
+
+        Args:
+            t: An age, or a list of ages.
+            at: The covariates to ask at.
+
+        Returns:
+            The fractions, by mode.
+
+        Example:
+            >>> lives = data.Lifetimes([2, 5, 9, 40, 48, 55], mode=["surge"] * 3 + ["wear"] * 3)
+            >>> model = models.CompetingModes({"surge": models.Weibull(), "wear": models.Weibull()})
+            >>> inference.mle(model, lives).failed_by_mode(50).dims
+            ('mode',)
+        """
         units, (points, coords) = self._population(at, None), ages(t)
         return _labelled(units, units.failed_by_mode, points, {"mode": list(self.model.mode_names)} | coords)
 

@@ -69,7 +69,18 @@ def plausibility_weights(scores: Mapping[Any, Loo]) -> pd.Series:
 
 
 class Average:
-    """`fits` holds the fits by name, and `weights` the share of each in the answers."""
+    """What `average` returns. It has the questions of its fits, with the same arguments.
+
+    Attributes:
+        fits: The fits by name.
+        weights: The share of each in the answers.
+
+    Example:
+        >>> both = {"Weibull": models.Weibull(), "log-normal": models.LogNormal()}
+        >>> fits = {name: inference.fit(model, data.generator_fans()) for name, model in both.items()}
+        >>> round(float(inference.average(fits).weights.sum()), 6)
+        1.0
+    """
 
     def __init__(self, fits: Mapping[Any, Fit], weights: pd.Series) -> None:
         self.fits, self.weights = dict(fits), weights

@@ -16,10 +16,22 @@ from .loo import Loo, standard_error
 
 
 def compare(fits: Mapping[Any, Fit], *, by: str | None = None) -> pd.DataFrame:
-    """A table of fits, best first. `by` chooses what is left out, as in `Fit.loo`.
+    """Rank fits of the same data by how well they predict what they have not seen.
 
-    `elpd_diff` is the distance from the best and `diff_se` its standard error, `p` the effective number
-    of parameters, `weight` the stacking weight, and `unreliable` the count of high Pareto k.
+    Args:
+        fits: The fits by name.
+        by: What to leave out, as in `Fit.loo`.
+
+    Returns:
+        A row for each fit, best first. `elpd` is the score and `se` its standard error. `elpd_diff` is the
+            distance from the best and `diff_se` its standard error. `p` is the effective number of
+            parameters, `weight` the stacking weight, and `unreliable` the count of doubtful observations.
+
+    Example:
+        >>> both = {"constant": models.ConstantRate(), "power law": models.PowerLaw()}
+        >>> fits = {name: inference.fit(model, data.musa()) for name, model in both.items()}
+        >>> list(inference.compare(fits).index)
+        ['power law', 'constant']
     """
     ranked = dict(sorted(shared_scores(fits, by).items(), key=lambda item: -item[1].elpd))
     best = next(iter(ranked.values()))

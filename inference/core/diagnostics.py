@@ -16,12 +16,33 @@ MOST_CHECKED = 150
 
 
 class ConvergenceWarning(UserWarning):
-    """A fit, or an estimate made from its draws, cannot be trusted."""
+    """A fit, or an estimate made from its draws, cannot be trusted.
+
+    Example:
+        >>> import warnings
+        >>> with warnings.catch_warnings(record=True) as caught:
+        ...     warnings.simplefilter("always")
+        ...     fit = inference.fit(models.Weibull(), data.generator_fans(), draws=20)
+        >>> caught[0].category is inference.ConvergenceWarning
+        True
+    """
 
 
 @dataclass(frozen=True, repr=False)
 class Diagnostics:
-    """The worst R-hat and effective sample sizes over all parameters, and what is wrong, if anything."""
+    """The worst R-hat and effective sample sizes over all parameters. Print it for a verdict.
+
+    Attributes:
+        r_hat: How much the chains disagree. Above 1.01 is too much.
+        ess_bulk: How many independent draws they are worth, for a median.
+        ess_tail: The same for the end of an interval.
+        divergences: The steps at which a gradient sampler went astray.
+        ok: Whether the draws can be trusted.
+
+    Example:
+        >>> inference.fit(models.Weibull(), data.generator_fans()).diagnostics().divergences
+        0
+    """
 
     r_hat: float
     ess_bulk: float

@@ -30,9 +30,19 @@ MOST_PRINTED = 3
 
 
 class Fit:
-    """Draws from the posterior of `model` given `data`, whichever `engine` made them.
+    """Draws from the posterior, whichever engine made them. Get one from `fit` or `load`.
 
-    `posterior` and `sample_stats` are xarray data sets. `notes` records facts about the run.
+    Args:
+        model: The model that was fitted.
+        data: The data that it was fitted to.
+        engine: The name of the engine that ran.
+        posterior: The draws, as an xarray data set by chain and draw.
+        sample_stats: What the engine recorded at each draw.
+        notes: Facts about the run, such as its seed.
+
+    Example:
+        >>> dict(inference.fit(models.Weibull(), data.generator_fans()).posterior.sizes)
+        {'chain': 4, 'draw': 1000}
     """
 
     _scorer_type: ClassVar[type[Scorer]]
@@ -74,7 +84,12 @@ class Fit:
 
     @cached_property
     def idata(self) -> Any:
-        """The draws and the observed data, in the form that the installed ArviZ accepts."""
+        """The draws and the observed data, in the form that the installed ArviZ accepts.
+
+        Example:
+            >>> "shape" in inference.fit(models.PowerLaw(), data.musa()).idata.posterior
+            True
+        """
         return self.to_arviz()
 
     def to_arviz(self, *groups: str) -> Any:
@@ -105,7 +120,16 @@ class Fit:
         return Groups(self.model, self.data, self.posterior, self.sample_stats, self._seed)
 
     def idata_with_log_likelihood(self) -> Any:
-        """`idata` with the log likelihood of what `loo` leaves out, for `arviz.loo` and its relatives."""
+        """`idata` with the log likelihood of what `loo` leaves out, for `arviz.loo` and its relatives.
+
+        Returns:
+            The draws in the form that the installed ArviZ accepts.
+
+        Example:
+            >>> fit = inference.fit(models.PowerLaw(), data.musa())
+            >>> fit.idata_with_log_likelihood().log_likelihood["observed"].shape
+            (4, 1000, 37)
+        """
         positions, count = self.scorer.observations(), self.draws.count
         if len(positions) * count > MOST_ATTACHED_VALUES:
             raise MemoryError(
@@ -117,7 +141,19 @@ class Fit:
         return to_idata(self._groups(scored_only=True).build([]) | {"log_likelihood": observed.to_dataset()})
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
-        """A row per parameter: mean, sd, median, the central interval at `level`, and chain diagnostics."""
+        """A table of the parameters.
+
+        Args:
+            level: The probability in each interval.
+
+        Returns:
+            A row for each parameter: its mean, sd and median, the central interval, and the chains'
+                diagnostics. The mean and sd are blank where the tail is too long for them.
+
+        Example:
+            >>> list(inference.fit(models.Weibull(), data.generator_fans()).summary())[:5]
+            ['mean', 'sd', 'median', 'lower', 'upper']
+        """
         levels = np.array([0.5, *tail_levels(level)])
         return pd.concat([self._summarise(variable, levels) for variable in self.reported().values()])
 
@@ -149,7 +185,15 @@ class Fit:
         return {}
 
     def diagnostics(self) -> Diagnostics:
-        """Whether the draws can be trusted. Print it for a verdict in plain words."""
+        """Whether the draws can be trusted.
+
+        Returns:
+            The checks. Print them for a verdict in plain words.
+
+        Example:
+            >>> inference.fit(models.Weibull(), data.generator_fans()).diagnostics().ok
+            True
+        """
         return self._diagnostics
 
     @cached_property
@@ -204,7 +248,19 @@ class Fit:
         return total
 
     def loo(self, by: str | None = None) -> Loo:
-        """How well the model predicts data that it has not seen. `by` chooses what is left out."""
+        """How well the model predicts data that it has not seen.
+
+        Args:
+            by: What to leave out. For lifetimes, "unit" or "group"; for repairs, "gap", "system" or "future";
+                for genes, "gene" or "fold". The first of each is the default.
+
+        Returns:
+            The score, `elpd`, with its parts. `compare` ranks several fits by it.
+
+        Example:
+            >>> round(inference.fit(models.PowerLaw(), data.musa()).loo().elpd)
+            -293
+        """
         scores = self.scorer.scores(by)
         if unscored := int(scores.pointwise["elpd"].isna().sum()):
             warn(
@@ -232,7 +288,14 @@ class Fit:
         return self.notes.get("seed", 0)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model, data and draws to one netCDF file, replacing any earlier one atomically."""
+        """Write the model, data and draws to one netCDF file, replacing any earlier one atomically.
+
+        Args:
+            path: The file, usually ending in ".nc". `load` opens it.
+
+        Example:
+            >>> inference.fit(models.PowerLaw(), data.musa()).save("musa.nc")
+        """
         storage.write(
             path,
             storage.Contents(

@@ -21,10 +21,21 @@ LogLikelihood = Callable[[np.ndarray], np.ndarray]
 
 @dataclass(frozen=True, repr=False)
 class Loo:
-    """The expected log predictive density of held-out data.
+    """How well a model predicts data that it has not seen, by leave-one-out cross-validation.
 
-    `pointwise` has a row per distinct observation: its `elpd`, `p`, `pareto_k`, and the `count` of
-    identical ones. `elpd` is missing where the model cannot predict without that observation.
+    Attributes:
+        elpd: The log probability given to the held-out data. Higher is better.
+        se: Its standard error.
+        p: The effective number of parameters.
+        n: The number of observations scored.
+        unreliable: How many have a Pareto k too high to trust their score.
+        by: What was left out.
+        pointwise: A row for each distinct observation: its `elpd`, `p`, `pareto_k`, and the `count` of
+            identical ones. `elpd` is missing where the model cannot predict without that observation.
+
+    Example:
+        >>> inference.fit(models.Weibull(), data.generator_fans()).loo().n
+        70
     """
 
     pointwise: pd.DataFrame

@@ -21,7 +21,16 @@ def elementwise(function: Callable[[float], float], points: ArrayLike) -> Any:
 
 
 class Predictive:
-    """The distribution of a quantity that is zero or more."""
+    """The distribution of a forecast or a wait, with SciPy's method names.
+
+    It has `mean()`, `median()`, `interval(confidence)`, `cdf(x)`, `sf(x)`, `ppf(q)` and `rvs(size)`. A count
+    also has `pmf(k)`, and a wait `pdf(x)`. Print it for its median, a 90% interval and what it assumes.
+
+    Example:
+        >>> failures = inference.fit(models.PowerLaw(), data.musa()).forecast(12_656)
+        >>> failures.interval(0.9)
+        (0.0, 6.0)
+    """
 
     subject = "value"
     assumption = ""

@@ -36,6 +36,12 @@ class ExpressionFit(Fit):
 
     Where the samples share noise, probabilities and intervals are wider than the draws in `posterior`, by the
     factor `notes["widening"]`. `BNPRegression` makes no such allowance.
+
+    Example:
+        >>> genes = data.voom(data.expressed(data.simulated_hybrids(200)))
+        >>> fit = inference.fit(models.NormalRegression(), genes, chains=2)
+        >>> fit.posterior["coef"].dims
+        ('chain', 'draw', 'gene', 'coefficient')
     """
 
     model: ExpressionModel
@@ -57,11 +63,34 @@ class ExpressionFit(Fit):
         return fit
 
     def effects(self) -> pd.DataFrame:
-        """Posterior means, genes by coefficients."""
+        """Each gene's estimated coefficients, on the log2 scale.
+
+        Returns:
+            Posterior means, genes by coefficients.
+
+        Example:
+            >>> genes = data.voom(data.expressed(data.simulated_hybrids(200)))
+            >>> fit = inference.fit(models.NormalRegression(), genes, chains=2)
+            >>> list(fit.effects())
+            ['intercept', 'parental_hd', 'hybrid', 'hybrid_hd', 'flow_cell']
+        """
         return pd.DataFrame(self._answers.means(), self._genes, list(self.data.coefficients))
 
     def gene_summary(self, level: float = 0.95) -> pd.DataFrame:
-        """A row per gene; for each coefficient and for sigma, its mean, sd, interval and split R-hat."""
+        """A table of every gene's parameters.
+
+        Args:
+            level: The probability in each interval.
+
+        Returns:
+            A row for each gene. Each coefficient, and sigma, has its mean, sd, interval and split R-hat.
+
+        Example:
+            >>> genes = data.voom(data.expressed(data.simulated_hybrids(200)))
+            >>> fit = inference.fit(models.NormalRegression(), genes, chains=2)
+            >>> list(fit.gene_summary()["hybrid"])
+            ['mean', 'sd', 'lower', 'upper', 'r_hat']
+        """
         means = [*self._answers.means().T, self.draws["sigma"].mean(axis=0, dtype=float)]
         factors = [*[self._widening] * len(self.data.coefficients), 1.0]
         parts = {}
@@ -74,7 +103,21 @@ class ExpressionFit(Fit):
         return pd.concat(parts, axis=1)
 
     def probability(self, hypothesis: str) -> pd.Series:
-        """For each gene, the posterior probability of a comparison such as "hybrid > abs(parental_hd)"."""
+        """The posterior probability of a hypothesis, for each gene.
+
+        Args:
+            hypothesis: A comparison of coefficients, such as "hybrid > abs(parental_hd) + 0.25". It may use
+                arithmetic, `abs`, `exp`, `log`, `sqrt`, `min`, `max`, `and`, `or` and `not`.
+
+        Returns:
+            The probabilities, by gene.
+
+        Example:
+            >>> genes = data.voom(data.expressed(data.simulated_hybrids(200)))
+            >>> fit = inference.fit(models.NormalRegression(), genes, chains=2)
+            >>> bool(fit.probability("abs(hybrid) > 0.5").between(0, 1).all())
+            True
+        """
         return self.probabilities({"probability": hypothesis})["probability"]
 
     def probabilities(self, texts: Mapping[str, str]) -> pd.DataFrame:
@@ -110,9 +153,21 @@ class ExpressionFit(Fit):
     ) -> pd.DataFrame:
         """The probabilities that each hybrid lies above its higher parent, or below its lower one.
 
-        The arguments name the coefficients: half the parents' difference, the hybrids' mean less the
-        parents', and half the hybrids' difference. In the maize data the first hybrid is B73xMo17.
-        `margin` is by how much it must, on the log2 scale. A list of genes needs one.
+        Args:
+            parental: The coefficient for half the parents' difference.
+            hybrid: That for the hybrids' mean less the parents'.
+            hybrid_difference: That for half the hybrids' difference. In the maize data the first hybrid is
+                B73xMo17.
+            margin: By how much it must, on the log2 scale. A list of genes needs one.
+
+        Returns:
+            Genes by the four kinds of heterosis.
+
+        Example:
+            >>> genes = data.voom(data.expressed(data.simulated_hybrids(200)))
+            >>> fit = inference.fit(models.NormalRegression(), genes, chains=2)
+            >>> fit.heterosis(margin=0.25).shape[1]
+            4
         """
         positions(self.data.coefficients, [parental, hybrid, hybrid_difference], "coefficient")
         if not 0 <= margin < np.inf:
@@ -120,10 +175,22 @@ class ExpressionFit(Fit):
         return self.probabilities(hypotheses.heterosis(parental, hybrid, hybrid_difference, margin))
 
     def discoveries(self, hypothesis: str | pd.Series, fdr: float = 0.05) -> pd.DataFrame:
-        """The longest list of genes whose expected share of false ones is at most `fdr`, surest first.
+        """The longest list of genes whose expected share of false ones is at most `fdr`.
 
-        `hypothesis` is a text for `probability`, or probabilities such as a column of `heterosis()`. It warns
-        if the hypothesis has no margin, so that a gene with no effect lies on its edge.
+        It warns if the hypothesis has no margin, so that a gene with no effect lies on its edge.
+
+        Args:
+            hypothesis: A text for `probability`, or probabilities such as a column of `heterosis()`.
+            fdr: The false discovery rate.
+
+        Returns:
+            The genes, surest first, each with its `probability` and the `fdr` of the list that ends with it.
+
+        Example:
+            >>> genes = data.voom(data.expressed(data.simulated_hybrids(200)))
+            >>> fit = inference.fit(models.NormalRegression(), genes, chains=2)
+            >>> bool(fit.discoveries("abs(parental_hd) > 0.5")["fdr"].max() <= 0.05)
+            True
         """
         probability = self.probability(hypothesis) if isinstance(hypothesis, str) else hypothesis
         rate = expected_false_share(probability)[selected(probability, fdr)]
@@ -164,7 +231,20 @@ class ExpressionFit(Fit):
         return bool(np.any(as_drawn != mirrored))
 
     def trace(self, genes: Any) -> Any:
-        """The draws of a few genes and of the concentration, in the form that ArviZ accepts."""
+        """The draws of a few genes, for ArviZ's plots.
+
+        Args:
+            genes: A gene's name, or a list of them.
+
+        Returns:
+            Their draws, and those of the concentration, in the form that the installed ArviZ accepts.
+
+        Example:
+            >>> genes = data.voom(data.expressed(data.simulated_hybrids(200)))
+            >>> fit = inference.fit(models.NormalRegression(), genes, chains=2)
+            >>> fit.trace(list(genes.genes[:2])).posterior.sizes["gene"]
+            2
+        """
         chosen = self.posterior[list(self.model.parameters)].isel(
             gene=positions(self.data.genes, genes, "gene")
         )

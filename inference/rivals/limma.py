@@ -18,11 +18,21 @@ EFFECT_SD_RANGE = np.array([0.1, 4.0])
 
 
 def limma(expression: Expression, coefficient: Any, *, threshold: float = 0.0) -> pd.DataFrame:
-    """Moderated t tests, with precision weights.
+    """Smyth's moderated t test of each gene, with precision weights.
 
-    `coefficient` is a name, or a contrast such as `{"a": 1, "b": -1}`. A list of them gives the moderated F
-    test that all are zero, and `effect` is then the largest. `threshold` tests for an effect beyond it
-    (TREAT).
+    Args:
+        expression: The log expression, as from `voom`.
+        coefficient: A name, or a contrast such as `{"a": 1, "b": -1}`. A list of them gives the moderated F
+            test that all are zero, and `effect` is then the largest.
+        threshold: Test for an effect beyond this size (TREAT).
+
+    Returns:
+        By gene, the `effect`, `statistic`, `pvalue` and `qvalue`.
+
+    Example:
+        >>> genes = data.voom(data.expressed(data.simulated_hybrids(200)))
+        >>> {"effect", "qvalue"} <= set(inference.limma(genes, "hybrid"))
+        True
     """
     require_expression(expression)
     several = isinstance(coefficient, list | tuple)

@@ -50,9 +50,20 @@ def selected(result: pd.DataFrame | pd.Series, fdr: float) -> pd.Series:
 
 
 def agreement(results: Mapping[str, pd.DataFrame | pd.Series], fdr: float = 0.05) -> pd.DataFrame:
-    """How many genes each pair of methods both list; the diagonal is each list's length.
+    """How many genes each pair of methods both list.
 
-    A result is a method's table, or the Series from a fit's `probability`.
+    Args:
+        results: By name, a method's table, or the Series from a fit's `probability`.
+        fdr: The false discovery rate of every list.
+
+    Returns:
+        Methods by methods. The diagonal is the length of each list.
+
+    Example:
+        >>> genes = data.voom(data.expressed(data.simulated_hybrids(200)))
+        >>> limma, welch = inference.limma(genes, "parental_hd"), inference.two_groups(genes, "parental_hd")
+        >>> inference.agreement({"limma": limma, "Welch": welch}).shape
+        (2, 2)
     """
     lists = pd.DataFrame({name: selected(result, fdr) for name, result in results.items()})
     if lists.isna().any(axis=None):

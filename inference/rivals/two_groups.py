@@ -25,9 +25,23 @@ def two_groups(
 ) -> pd.DataFrame:
     """Compare the samples at a coefficient's highest value in the design with those at its lowest.
 
-    `method` is "fold-change", "welch", "wilcoxon", "sam", "local-z", "cyber-t", or EBarrays' "gamma-gamma" or
-    "lognormal-normal". `effect` is the difference of the means, per unit of the coefficient. These methods
-    ignore the weights and the other coefficients. `seed` is for SAM's permutations.
+    These methods ignore the weights and the other coefficients.
+
+    Args:
+        expression: The log expression.
+        coefficient: Its name.
+        method: "fold-change", "welch", "wilcoxon", "sam", "local-z", "cyber-t", or EBarrays' "gamma-gamma" or
+            "lognormal-normal".
+        seed: For SAM's permutations.
+
+    Returns:
+        By gene, a `statistic` with its `pvalue` and `qvalue`, or a `probability`. `effect` is the difference
+            of the means, per unit of the coefficient.
+
+    Example:
+        >>> genes = data.voom(data.expressed(data.simulated_hybrids(200)))
+        >>> len(inference.two_groups(genes, "parental_hd")) == len(genes.genes)
+        True
     """
     require_expression(expression)
     if method not in [*METHODS, "sam"]:

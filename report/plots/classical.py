@@ -28,7 +28,18 @@ def _mean_count(fit: Any, ages: np.ndarray, start: float) -> np.ndarray:
 
 
 def plot_duane(data: Recurrences, *, ax: Axes | None = None) -> Axes:
-    """Cumulative MTBF by age on log axes, where a power law is a straight line of slope 1 - shape."""
+    """Cumulative MTBF by age on log axes, where a power law is a straight line of slope 1 - shape.
+
+    Args:
+        data: The histories.
+        ax: The axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> ax = report.plot_duane(data.musa())
+    """
     style.require(data, Recurrences, "Recurrences")
     if data.start.min() > 0:
         raise ValueError("A Duane plot needs a system watched from age 0. Use plot_mcf.")
@@ -50,7 +61,19 @@ def plot_duane(data: Recurrences, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_mcf(data: Recurrences, fits: Mapping[str, Any] | None = None, *, ax: Axes | None = None) -> Axes:
-    """The mean cumulative function with its 95% band, and the curves of named fits from `fit` or `mle`."""
+    """The mean cumulative function with its 95% band, and the curves of named fits from `fit` or `mle`.
+
+    Args:
+        data: The histories.
+        fits: Fits of them, by name.
+        ax: The axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> ax = report.plot_mcf(data.musa(), {"power law": inference.mle(models.PowerLaw(), data.musa())})
+    """
     style.require(data, Recurrences, "Recurrences")
     start, end = data.start.min(), data.end.max()
     curve = inference.mcf(data, np.unique([start, *data.end[data.failures > 0], end]))
@@ -68,14 +91,27 @@ def plot_mcf(data: Recurrences, fits: Mapping[str, Any] | None = None, *, ax: Ax
             label=style.literal(name),
         )
     style.plain_numbers(ax.xaxis)
-    style.legend(ax, loc="upper left")
+    style.legend(ax)
     return ax
 
 
 def plot_profile(
     fit: MaximumLikelihood, parameter: str | None = None, *, level: float = 0.95, ax: Axes | None = None
 ) -> Axes:
-    """A parameter's profile likelihood, and the height at which it gives the interval at `level`."""
+    """A parameter's profile likelihood, and the height at which it gives the interval at `level`.
+
+    Args:
+        fit: From `mle`.
+        parameter: By default, the first.
+        level: The confidence of the interval.
+        ax: The axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> ax = report.plot_profile(inference.mle(models.PowerLaw(), data.musa()), "shape")
+    """
     style.require(fit, MaximumLikelihood, "the result of inference.mle")
     name = parameter or fit.model.free_parameters[0]
     profile, (low, high) = fit.profile(name), fit.interval(name, level)
@@ -94,7 +130,18 @@ def plot_profile(
 
 
 def plot_imprecise(fit: ImpreciseGrowth, *, ax: Axes | None = None) -> Axes:
-    """The band between the lower and upper distribution functions of the next observation."""
+    """The band between the lower and upper distribution functions of the next observation.
+
+    Args:
+        fit: From `imprecise_growth`.
+        ax: The axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> ax = report.plot_imprecise(inference.imprecise_growth([3, 8, 5, 21, 14, 40, 33]))
+    """
     style.require(fit, ImpreciseGrowth, "the result of inference.imprecise_growth")
     reach = np.geomspace(1e-3, 1e3, 300) * (np.abs(fit.observations).max() + 1)
     wide = fit.cdf(np.concatenate([-reach[::-1], reach]))
@@ -108,5 +155,5 @@ def plot_imprecise(fit: ImpreciseGrowth, *, ax: Axes | None = None) -> Axes:
     for name, colour in [("upper", style.BLUE), ("lower", style.VERMILION)]:
         ax.step(band.index, band[name], where="post", color=colour, label=name.capitalize())
     ax.set_ylim(0, 1)
-    style.legend(ax, loc="lower right")
+    style.legend(ax)
     return ax

@@ -6,9 +6,27 @@ from matplotlib.axes import Axes
 
 from . import style
 
+CLOSE, WIDEST = 4.0, 4.0
+"""A difference in elpd that means little; and the length of the axis, in the runner-up's intervals."""
+
 
 def plot_comparison(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
-    """Each model's distance from the best in LOO score, with one and two standard errors."""
+    """Each model's distance from the best in LOO score, with one and two standard errors.
+
+    Models that are far behind close rivals are marked at the edge, with their distance in figures.
+
+    Args:
+        table: From `compare`.
+        ax: The axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> both = {"constant": models.ConstantRate(), "power law": models.PowerLaw()}
+        >>> fits = {name: inference.fit(model, data.musa()) for name, model in both.items()}
+        >>> ax = report.plot_comparison(inference.compare(fits))
+    """
     if not (isinstance(table, pd.DataFrame) and {"elpd_diff", "diff_se", "unreliable"} <= set(table)):
         raise TypeError("This plot takes the table that inference.compare returns.")
     title = f"Prediction of held-out data, by {table.attrs.get('by', 'observation')}"
@@ -16,12 +34,20 @@ def plot_comparison(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     ax = style.axes(
         ax, title, xlabel, str(table.index.name or "model").capitalize(), height=1.5 + 0.45 * len(table)
     )
-    rows, difference, error = np.arange(len(table)), table["elpd_diff"], table["diff_se"]
+    rows = np.arange(len(table))
+    difference, error = table["elpd_diff"].to_numpy(), table["diff_se"].to_numpy()
     colours = np.where(table["unreliable"] > 0, style.VERMILION, style.BLUE)
+    near = _in_contest(difference, error)
     ax.axvline(0, color=style.GREY, linewidth=1)
     for errors, width in [(2, 1.2), (1, 3.5)]:
-        ax.hlines(rows, difference - errors * error, difference + errors * error, colours, linewidth=width)
-    ax.scatter(difference, rows, color="white", edgecolor=colours, linewidth=2, s=50, zorder=3)
+        low, high = difference - errors * error, difference + errors * error
+        ax.hlines(rows[near], low[near], high[near], colours[near], linewidth=width)
+    ax.scatter(
+        difference[near], rows[near], color="white", edgecolor=colours[near], linewidth=2, s=50, zorder=3
+    )
+    for row in rows[~near]:
+        distance = f"\N{LEFTWARDS ARROW} {-difference[row]:,.0f} behind (se {error[row]:,.0f})"
+        ax.text(0.01, row, distance, transform=ax.get_yaxis_transform(), va="center", color=colours[row])
     doubts = [f"\n({count:,} unreliable)" if count else "" for count in table["unreliable"]]
     ax.set_yticks(
         rows, [style.literal(name) + doubt for name, doubt in zip(table.index, doubts, strict=True)]
@@ -29,3 +55,10 @@ def plot_comparison(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     ax.set_ylim(len(table) - 0.5, -0.5)
     style.plain_numbers(ax.xaxis)
     return ax
+
+
+def _in_contest(difference: np.ndarray, error: np.ndarray) -> np.ndarray:
+    """The models that fit on an axis on which the runner-up can still be told from the best."""
+    reach = np.sort(2 * error - difference)
+    runner_up = reach[min(1, len(reach) - 1)]
+    return -difference <= WIDEST * max(runner_up, CLOSE)

@@ -32,13 +32,27 @@ def plot_gene_shrinkage(fit: ExpressionFit, coefficient: str | None, ax: Axes | 
         linewidth=0,
         rasterized=True,
     )
-    ax.axline((0, 0), slope=1, color=style.GREY, linewidth=1, label="No shrinkage")
-    style.legend(ax, loc="upper left")
+    ax.axline((0, 0), slope=1, color=style.INK, linewidth=0.8, label="No shrinkage")
+    style.legend(ax)
     return ax
 
 
 def plot_distribution(fit: ExpressionFit, *, coefficient: str | None = None, ax: Axes | None = None) -> Axes:
-    """An effect's learnt distribution across genes, with its 90% band, over that of least squares."""
+    """An effect's learnt distribution across genes, with its 90% band, over that of least squares.
+
+    Args:
+        fit: A fit of `Expression`.
+        coefficient: By default, the first that is no intercept.
+        ax: The axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> genes = data.voom(data.expressed(data.simulated_hybrids(200)))
+        >>> fit = inference.fit(models.NormalRegression(), genes, chains=2)
+        >>> ax = report.plot_distribution(fit, coefficient="hybrid")
+    """
     name, column = _column(fit, coefficient)
     ax = style.axes(ax, f"Distribution of {name}", "Effect (log2)", "Density")
     estimates = GeneStatistics.of(fit.data).estimate[:, column]
@@ -49,19 +63,36 @@ def plot_distribution(fit: ExpressionFit, *, coefficient: str | None = None, ax:
     )
     scale = len(estimates) * (edges[1] - edges[0])
     ax.stairs(
-        np.histogram(estimates, edges)[0] / scale, edges, fill=True, color="#DDDDDD", label="Least squares"
+        np.histogram(estimates, edges)[0] / scale,
+        edges,
+        fill=True,
+        color=style.ORANGE,
+        alpha=0.35,
+        label="Least squares",
     )
     draws = fit.effect_draws()[name][:: max(fit.draws.count // 200, 1)]
     densities = np.array([np.histogram(draw, edges)[0] for draw in draws]) / scale
     style.band(ax, (edges[1:] + edges[:-1]) / 2, densities, style.BLUE, "Learnt")
     ax.set_yscale("log")
     ax.set_ylim(bottom=0.5 / scale)
-    style.legend(ax, loc="lower center")
+    style.legend(ax)
     return ax
 
 
 def plot_calibration(probability: ArrayLike, truth: ArrayLike, *, ax: Axes | None = None) -> Axes:
-    """How often a hypothesis was true, by its posterior probability. The truth comes from a simulation."""
+    """How often a hypothesis was true, by its posterior probability. The truth comes from a simulation.
+
+    Args:
+        probability: By gene.
+        truth: By gene, whether the hypothesis holds.
+        ax: The axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> ax = report.plot_calibration([0.1, 0.2, 0.8, 0.9], [False, False, True, True])
+    """
     claimed, true = np.asarray(probability, dtype=float), np.asarray(truth, dtype=bool)
     if claimed.shape != true.shape or claimed.ndim != 1 or not np.all((claimed >= 0) & (claimed <= 1)):
         raise ValueError("Give a probability and a true or false for each gene, in the same order.")

@@ -33,12 +33,25 @@ def _genes(ax: Axes, table: pd.DataFrame, x: Any, y: Any, fdr: float) -> Axes:
             rasterized=True,
             label=f"{name} ({chosen.sum():,})",
         )
-    style.legend(ax, loc="upper left", markerscale=2.5)
+    style.legend(ax, markerscale=2.5)
     return ax
 
 
 def plot_ma(table: pd.DataFrame, *, fdr: float = 0.05, ax: Axes | None = None) -> Axes:
-    """Each gene's effect against its mean expression, with the genes listed at `fdr` marked."""
+    """Each gene's effect against its mean expression, with the genes listed at `fdr` marked.
+
+    Args:
+        table: From `limma` or `two_groups`.
+        fdr: The false discovery rate of the list.
+        ax: The axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> genes = data.voom(data.expressed(data.simulated_hybrids(200)))
+        >>> ax = report.plot_ma(inference.limma(genes, "parental_hd"))
+    """
     _require(table, "effect", "level")
     return _genes(
         style.axes(ax, "MA plot", "Mean expression (log2)", "Effect (log2)"),
@@ -50,7 +63,20 @@ def plot_ma(table: pd.DataFrame, *, fdr: float = 0.05, ax: Axes | None = None) -
 
 
 def plot_volcano(table: pd.DataFrame, *, fdr: float = 0.05, ax: Axes | None = None) -> Axes:
-    """Each gene's evidence against its effect."""
+    """Each gene's evidence against its effect.
+
+    Args:
+        table: From `limma` or `two_groups`.
+        fdr: The false discovery rate of the genes that are marked.
+        ax: The axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> genes = data.voom(data.expressed(data.simulated_hybrids(200)))
+        >>> ax = report.plot_volcano(inference.limma(genes, "parental_hd"))
+    """
     bayesian = isinstance(table, pd.DataFrame) and "probability" in table
     _require(table, "effect", "probability" if bayesian else "pvalue")
     evidence = table["statistic"] / np.log(10) if bayesian else -np.log10(table["pvalue"].clip(1e-300))
@@ -59,7 +85,20 @@ def plot_volcano(table: pd.DataFrame, *, fdr: float = 0.05, ax: Axes | None = No
 
 
 def plot_sam(table: pd.DataFrame, *, fdr: float = 0.05, ax: Axes | None = None) -> Axes:
-    """SAM's ordered scores against their means under permutation."""
+    """SAM's ordered scores against their means under permutation.
+
+    Args:
+        table: From `two_groups` with the method "sam".
+        fdr: The false discovery rate of the genes that are marked.
+        ax: The axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> genes = data.voom(data.expressed(data.simulated_hybrids(200)))
+        >>> ax = report.plot_sam(inference.two_groups(genes, "parental_hd", "sam"))
+    """
     _require(table, "statistic", "expected")
     ax = style.axes(ax, "SAM plot", "Expected score", "Observed score")
     ax.axline((0, 0), slope=1, color=style.INK, linewidth=1)

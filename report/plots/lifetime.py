@@ -86,7 +86,20 @@ def plot_probability(
     """The family's probability paper: the fit with 90% bands, and the estimate of `kaplan_meier` as points.
 
     There is a curve for each group, or else for each setting of the covariates, or else for each failure
-    mode. `at` adds one at a use condition, and `mode` lets one mode act alone.
+    mode.
+
+    Args:
+        fit: A fit of `Lifetimes`.
+        group: One group or a list of them. By default, all.
+        at: Covariates of use, which get a curve of their own.
+        mode: One failure mode that acts alone.
+        ax: The axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> ax = report.plot_probability(inference.fit(models.Weibull(), data.generator_fans()))
     """
     curves = cohorts(fit, group, at, mode)
     title = f"Fit (lines) and {_estimator(fit.data)} (points) on {fit.model.paper} paper"
@@ -102,7 +115,7 @@ def plot_probability(
     ax.set_yscale("function", functions=_paper(fit))
     ax.set_yticks(PAPER_TICKS, [f"{100 * tick:g}%" for tick in PAPER_TICKS])
     ax.set_ylim(np.clip(min(seen) / 3, 1e-7, 0.05), np.clip(1 - (1 - max(seen)) ** 3, 1e-5, 0.9995))
-    style.legend(ax, loc="upper left")
+    style.legend(ax)
     return ax
 
 
@@ -110,7 +123,21 @@ def plot_probability(
 def plot_hazard(
     fit: LifetimeFit, *, group: Any = None, at: At = None, mode: Any = None, ax: Axes | None = None
 ) -> Axes:
-    """The failure rate by age, with 90% bands, for the curves of `plot_probability`."""
+    """The failure rate by age, with 90% bands, for the curves of `plot_probability`.
+
+    Args:
+        fit: A fit of `Lifetimes`.
+        group: One group or a list of them. By default, all.
+        at: Covariates of use, which get a curve of their own.
+        mode: One failure mode that acts alone.
+        ax: The axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> ax = report.plot_hazard(inference.fit(models.Weibull(), data.generator_fans()))
+    """
     curves, unit = cohorts(fit, group, at, mode), fit.data.unit
     ax = style.axes(ax, "Hazard", style.age_label(unit), f"Failures per unit per {style.one(unit)}")
     _draw_curves(ax, fit, curves, fit.hazard)
@@ -125,7 +152,16 @@ def plot_hazard(
 def plot_replicates(fit: LifetimeFit, *, group: Any = None, ax: Axes | None = None) -> Axes | Figure:
     """The Kaplan-Meier estimate among 19 from data simulated by the fit. If the model is right, it blends in.
 
-    Several groups get a panel each, and then the figure is returned. With `ax`, only the first is drawn.
+    Args:
+        fit: A fit of `Lifetimes`.
+        group: One group or a list of them. By default, all.
+        ax: The axes to draw on, which take only the first group. By default, new ones.
+
+    Returns:
+        The axes; or the figure, where several groups have a panel each.
+
+    Example:
+        >>> ax = report.plot_replicates(inference.fit(models.Weibull(), data.generator_fans()))
     """
     curves = by_group(fit, group)[: MOST_PANELS if ax is None else 1]
     xlabel = style.age_label(fit.data.unit)
@@ -137,7 +173,7 @@ def plot_replicates(fit: LifetimeFit, *, group: Any = None, ax: Axes | None = No
             "Fraction failed",
         )
         _replicates(ax, fit, curves[0])
-        style.legend(ax, loc="upper left")
+        style.legend(ax)
         return ax
     columns = min(len(curves), 4 if len(curves) <= 12 else 6)
     rows = -(-len(curves) // columns)
@@ -191,7 +227,19 @@ def _simulated(fit: LifetimeFit, units: Lifetimes, group: Any, draw: int, seed: 
 
 
 def plot_ranking(ranking: LifetimeFit | pd.DataFrame, *, ax: Axes | None = None) -> Axes:
-    """The groups in order, from the table of `rank` or from a fit (by B10 life)."""
+    """The groups in order, each with its interval.
+
+    Args:
+        ranking: The table of `rank`, or a fit, which is ranked by B10 life.
+        ax: The axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> fit = inference.fit(models.Weibull(varying="scale"), data.simulated_fleet(600, groups=3))
+        >>> ax = report.plot_ranking(fit)
+    """
     table = ranking.rank() if isinstance(ranking, LifetimeFit) else ranking
     style.require(table, pd.DataFrame, "a fit of Lifetimes, or the table from its rank()")
     measure, shown = table.attrs.get("measure", "Measure"), table.head(MOST_PANELS)
@@ -225,7 +273,20 @@ def plot_ranking(ranking: LifetimeFit | pd.DataFrame, *, ax: Axes | None = None)
 def plot_events(
     data: Lifetimes | LifetimeFit, *, group: Any = None, units: int = 60, ax: Axes | None = None
 ) -> Axes:
-    """When each of a random sample of units was watched, and whether it failed."""
+    """When each of a random sample of units was watched, and whether it failed.
+
+    Args:
+        data: The lives, or a fit of them.
+        group: One group or a list of them. By default, all.
+        units: How many to show.
+        ax: The axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> ax = report.plot_events(data.generator_fans())
+    """
     lives = data.data if isinstance(data, LifetimeFit) else data
     style.require(lives, Lifetimes, "Lifetimes, or a fit of them")
     lives = lives if group is None else lives.select(group=group)
@@ -242,5 +303,5 @@ def plot_events(
     ax.plot(lives.time[rows][failed], height[failed], "x", color=style.VERMILION, label="Failed")
     ax.set_xlim(left=0)
     style.plain_numbers(ax.xaxis)
-    style.legend(ax, loc="upper left", bbox_to_anchor=(1, 1))
+    style.legend(ax)
     return ax

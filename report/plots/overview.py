@@ -23,9 +23,19 @@ from .stress import plot_stress
 
 
 def plot(fit_or_table: Any, *, horizon: float | None = None, at: At = None) -> Figure:
-    """The overview of a fit, or of a table from `compare`, `rank` or `limma`.
+    """Draw the overview of a fit, a table or a decision.
 
-    Repairs are forecast to `horizon`. Lifetimes with predictors also show the use condition `at`.
+    Args:
+        fit_or_table: A fit; a table from `compare`, `compare_priors`, `rank` or `limma`; or what
+            `replacement` returns.
+        horizon: How far to forecast repairs.
+        at: For lifetimes with predictors, the covariates of use.
+
+    Returns:
+        The matplotlib figure.
+
+    Example:
+        >>> report.plot(inference.fit(models.PowerLaw(), data.musa())).savefig("musa.png")
     """
     if isinstance(fit_or_table, pd.DataFrame) and {"estimate", "elpd"} <= set(fit_or_table):
         figure = style.new_figure(11, 1.7 + 0.45 * len(fit_or_table))
@@ -44,7 +54,7 @@ def plot(fit_or_table: Any, *, horizon: float | None = None, at: At = None) -> F
     if isinstance(fit_or_table, LifetimeFit):
         return _lifetimes(fit_or_table, at if fit_or_table.model.predictors else None)
     if isinstance(fit_or_table, RecurrenceFit):
-        figure = style.new_figure(11, 4.2)
+        figure = style.new_figure(11, 4.7)
         left, right = figure.subplots(1, 2, width_ratios=[3, 2])
         plot_failures(fit_or_table, horizon=horizon, ax=left)
         plot_intensity(fit_or_table, ax=right)
@@ -54,7 +64,7 @@ def plot(fit_or_table: Any, *, horizon: float | None = None, at: At = None) -> F
 
 @style.quietly()
 def _lifetimes(fit: LifetimeFit, at: At) -> Figure:
-    figure = style.new_figure(12, 8.5 if len(fit.data.groups) > 20 and fit.model.varying else 7)
+    figure = style.new_figure(12, 9.5 if len(fit.data.groups) > 20 and fit.model.varying else 8)
     panels = figure.subplot_mosaic([["paper", "side"], ["hazard", "side"]], width_ratios=[5, 4])
     plot_probability(fit, at=at, ax=panels["paper"])
     (plot_stress if fit.model.predictors else plot_hazard)(fit, at=at, ax=panels["hazard"])
@@ -68,7 +78,7 @@ def _lifetimes(fit: LifetimeFit, at: At) -> Figure:
 
 def _genes(fit: ExpressionFit) -> Figure:
     names = fit.contrasts[:4]
-    figure = style.new_figure(max(3.3 * len(names), 5.5), 6.4)
+    figure = style.new_figure(max(3.3 * len(names), 5.5), 7.2)
     for name, (top, bottom) in zip(names, figure.subplots(2, len(names), squeeze=False).T, strict=True):
         plot_shrinkage(fit, coefficient=name, ax=top)
         plot_distribution(fit, coefficient=name, ax=bottom)

@@ -21,7 +21,16 @@ MOST_SYSTEMS = 60
 def plot_prior(prior: Conjugate, *, surface: bool = False, ax: Axes | None = None) -> Axes:
     """The conjugate prior's density of shape and eta = scale^-shape, as contours or a surface.
 
-    A surface needs axes with `projection="3d"`. Without y, ages are in units of the end of observation.
+    Args:
+        prior: The prior. Without y, ages are in units of the end of observation.
+        surface: Whether to draw a surface, which needs axes with `projection="3d"`.
+        ax: The axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> ax = report.plot_prior(models.Conjugate(4, 8))
     """
     style.require(prior, Conjugate, "a Conjugate prior")
     y, of_shape = prior.y or 1.0, stats.gamma(prior.m, scale=1 / prior.a)
@@ -45,7 +54,19 @@ def plot_prior(prior: Conjugate, *, surface: bool = False, ax: Axes | None = Non
 
 
 def plot_prior_posterior(fit: Fit, *, parameter: str | None = None, ax: Axes | None = None) -> Axes:
-    """A parameter before and after the data. One that varies by system or group is shown for all together."""
+    """A parameter before and after the data. One that varies by system or group is shown for all together.
+
+    Args:
+        fit: A fit whose priors are proper.
+        parameter: By default, the first that is not fixed.
+        ax: The axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> ax = report.plot_prior_posterior(inference.fit(models.Weibull(), data.generator_fans()))
+    """
     style.require(fit, Fit, "a fit")
     name = parameter or (fit.model.free_parameters or fit.model.parameters)[0]
     if name not in fit.model.parameters and name not in fit.reported():
@@ -73,7 +94,20 @@ def plot_prior_posterior(fit: Fit, *, parameter: str | None = None, ax: Axes | N
 
 
 def plot_shrinkage(fit: Any, *, coefficient: str | None = None, ax: Axes | None = None) -> Axes:
-    """Each gene's or system's own estimate, and where the others have pulled it."""
+    """Each gene's or system's own estimate, and where the others have pulled it.
+
+    Args:
+        fit: A fit of `Expression`, or of a power law for each system.
+        coefficient: For genes. By default, the first that is no intercept.
+        ax: The axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> fit = inference.fit(models.PowerLaw(models.EmpiricalBayes()), data.valve_seats())
+        >>> ax = report.plot_shrinkage(fit)
+    """
     if isinstance(fit, ExpressionFit):
         return plot_gene_shrinkage(fit, coefficient, ax)
     style.require(fit, RecurrenceFit, "a fit of Expression or of Recurrences")
@@ -92,7 +126,7 @@ def plot_shrinkage(fit: Any, *, coefficient: str | None = None, ax: Axes | None 
     )
     ax.set_xscale("log")
     style.plain_log(ax.xaxis)
-    style.legend(ax, loc="lower right")
+    style.legend(ax)
     return ax
 
 

@@ -22,6 +22,18 @@ def plot_failures(
     """Cumulative failures by age, with the fitted band and, past the end of observation, the forecast fan.
 
     A fleet's failures are added up: each system counts over the ages at which it was watched.
+
+    Args:
+        fit: A fit of `Recurrences`.
+        horizon: How far to forecast. By default, a fifth of the ages observed.
+        system: One system or a list of them. By default, all.
+        ax: The axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> ax = report.plot_failures(inference.fit(models.PowerLaw(), data.musa()), horizon=12_656)
     """
     style.require(fit, RecurrenceFit, "a fit of Recurrences")
     data = fit.data if system is None else fit.data.select(system=system)
@@ -52,7 +64,7 @@ def plot_failures(
     fan = data.n_failures + np.array([fit.forecast(step, system=system).ppf(levels) for step in ahead]).T
     for low, high in [(0, 4), (1, 3)]:
         ax.fill_between(last + ahead, fan[low], fan[high], color=style.ORANGE, alpha=0.3, linewidth=0)
-    each = "" if np.ptp(data.windows[1]) == 0 else "\n(each system from its own end)"
+    each = "" if np.ptp(data.windows[1]) == 0 else ", each from its own end"
     ax.plot(last + ahead, fan[2], color=style.VERMILION, label=f"Forecast, 50% and 90%{each}")
     ax.set_ylim(bottom=0)
     style.plain_numbers(ax.yaxis, integer=True)
@@ -65,6 +77,17 @@ def plot_intensity(fit: RecurrenceFit, *, system: Any = None, ax: Axes | None = 
     """The failure rate by age: a band for one process, or the median of each system's own.
 
     Under `ImperfectRepair` it follows the recorded repairs: by default, of the system that had most.
+
+    Args:
+        fit: A fit of `Recurrences`.
+        system: One system or a list of them. By default, all.
+        ax: The axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> ax = report.plot_intensity(inference.fit(models.PowerLaw(), data.musa()))
     """
     style.require(fit, RecurrenceFit, "a fit of Recurrences")
     data, chosen, title = fit.data, fit.systems.chosen(system), "Failure rate"

@@ -23,10 +23,23 @@ LIVES = {"B10": (0.1, style.BLUE), "Median": (0.5, style.GREEN)}
 def plot_stress(
     fit: LifetimeFit, covariate: str | None = None, *, at: At = None, ax: Axes | None = None
 ) -> Axes:
-    """The B10 and median lives against a covariate, by default the first, with 90% bands and the data.
+    """The B10 and median lives against a covariate, with 90% bands and the data.
 
-    `at` is the use condition. The bands run out to it, and it holds the other covariates, which otherwise
-    stay at their medians or baselines. Where groups differ, the lives are those of an average group.
+    Where groups differ, the lives are those of an average group.
+
+    Args:
+        fit: A fit of `Lifetimes` with predictors.
+        covariate: By default, the first.
+        at: The covariates of use. The bands run out to it, and it holds the other covariates, which otherwise
+            stay at their medians or baselines.
+        ax: The axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> model = models.LogNormal(predictors={"scale": "arrhenius(celsius)"})
+        >>> ax = report.plot_stress(inference.fit(model, data.motor_insulation()), at={"celsius": 130})
     """
     style.require(fit, LifetimeFit, "a fit of Lifetimes")
     model, lives = fit.model, fit.data
@@ -56,7 +69,7 @@ def plot_stress(
         ax.set_xticks(place(levels), [style.literal(spelt(level)) for level in levels])
         ax.set_xlim(-0.5, len(levels) - 0.5)
     ax.set_yscale("log")
-    style.legend(ax, loc="upper left", bbox_to_anchor=(0, -0.16), ncols=3)
+    style.legend(ax)
     return ax
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.transforms import ScaledTranslation
 
 from ...inference.core.prior_share import unqualified
 from ...inference.core.settings_at import ExtrapolationWarning
@@ -20,6 +21,8 @@ BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "
 PALETTE = (BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY)
 INK, GREY = "#222222", "#999999"
 BAND_LEVELS = (0.05, 0.5, 0.95)
+KEY_WIDTH, LETTER_WIDTH, LEGEND_DROP = 0.5, 0.065, 0.5
+"""In inches."""
 
 
 class Overview(Figure):
@@ -49,7 +52,7 @@ def new_figure(width: float, height: float) -> Overview:
     return plt.figure(figsize=(width, height), layout="constrained", FigureClass=Overview)
 
 
-def axes(ax: Axes | None, title: str, xlabel: str, ylabel: str, height: float = 4.2) -> Axes:
+def axes(ax: Axes | None, title: str, xlabel: str, ylabel: str, height: float = 4.6) -> Axes:
     """`ax`, or new axes, titled and labelled."""
     ax = new_figure(6.8, height).add_subplot() if ax is None else ax
     ax.set_title(literal(title), loc="left", fontsize=11, fontweight="bold")
@@ -60,7 +63,13 @@ def axes(ax: Axes | None, title: str, xlabel: str, ylabel: str, height: float = 
 
 
 def legend(ax: Axes, **options: Any) -> None:
-    ax.legend(frameon=False, fontsize=9, **options)
+    """Below the axes and their label, where it can cover nothing."""
+    labels, figure = ax.get_legend_handles_labels()[1], ax.figure
+    entry_width = KEY_WIDTH + LETTER_WIDTH * max(map(len, labels), default=0)
+    columns = max(int(ax.bbox.width / figure.dpi / entry_width), 1)
+    below = ax.transAxes + ScaledTranslation(0, -LEGEND_DROP, figure.dpi_scale_trans)
+    place = {"loc": "upper left", "bbox_to_anchor": (0, 0), "bbox_transform": below, "borderaxespad": 0}
+    ax.legend(frameon=False, fontsize=9, ncols=columns, columnspacing=1.2, **place, **options)
 
 
 def band(ax: Axes, x: np.ndarray, draws: np.ndarray, colour: str, label: str | None) -> None:

@@ -15,8 +15,7 @@ SAMPLES = pd.DataFrame({"sample": ["s3", "s1", "s4", "s2"], "line": list("baba")
 
 
 @pytest.mark.filterwarnings("ignore:.*too few reads")
-def test_tmm_and_voom_match_edger_and_limma(monkeypatch):
-    monkeypatch.setenv("PRIORZOO_DATA", str(reference("data", "upstream")))
+def test_tmm_and_voom_match_edger_and_limma(downloads):
     counts = data.maize()
     with pytest.warns(UserWarning, match="2,835 of 39,656"):
         formula = "~ 0 + intercept + parental_hd + hybrid + hybrid_hd + flow_cell"

@@ -53,10 +53,10 @@ def test_impossible_rows_are_refused(columns, message):
         read_lifetimes(pd.DataFrame(columns))
 
 
-def test_backblaze_equals_the_reference_table(monkeypatch):
-    monkeypatch.setenv("PRIORZOO_DATA", str(reference("data", "upstream")))
+def test_backblaze_equals_the_reference_table(downloads):
     assert data.backblaze() == read_lifetimes(reference("data", "backblaze.csv.gz"))
     assert data.backblaze().retired.sum() == 7770
+    assert list(downloads.glob("*.parquet"))
 
 
 def test_downloads_are_checked_and_cached_and_explain_a_failure(tmp_path, monkeypatch):
