@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test slow quick notebooks lint benchmark reproduce
+.PHONY: demo test slow quick notebooks docs lint benchmark reproduce
 
 demo: $(VENV)/.installed
 	$(BIN)/priorzoo repairs musa
@@ -18,6 +18,11 @@ quick: $(VENV)/.installed
 
 notebooks: $(VENV)/.installed
 	$(BIN)/python notebooks/run.py check
+
+docs: $(VENV)/.installed
+	$(BIN)/pip install --quiet --editable ".[docs]"
+	$(BIN)/mkdocs build --strict
+	@echo "Open build/manual/index.html"
 
 lint: $(VENV)/.installed
 	$(BIN)/ruff check .

@@ -19,6 +19,10 @@ DRIFTS = np.arange(0, 1.3, 0.25)
 LEVEL = 0.9
 
 
+def dated_records():
+    return BACKBLAZE.table(dated_drives).astype({"time": float, "entry": float, "failed": bool})
+
+
 class Cut:
     """The records as they stood on a date, the largest GLFP fitted to them, and what came after."""
 
@@ -107,8 +111,7 @@ def backtest(cut, drift):
 
 def main():
     warnings.filterwarnings("ignore", "The forecast comes mostly from the prior")
-    drives = BACKBLAZE.table(dated_drives).astype({"time": float, "entry": float, "failed": bool})
-    columns = {}
+    drives, columns = dated_records(), {}
     earlier = Cut(drives, DATES[0])
     for date in DATES[1:]:
         cut = Cut(drives, date)

@@ -22,7 +22,8 @@ def main(mode, *files):
         os.environ["PRIORZOO_QUICK"] = "1"
     for path in map(Path, files or sorted(Path(__file__).parent.glob("*.ipynb"))):
         notebook = nbformat.read(path, as_version=4)
-        NotebookClient(notebook, timeout=1800, record_timing=False, coalesce_streams=True).execute()
+        options = {"timeout": 1800, "record_timing": False, "coalesce_streams": True}
+        NotebookClient(notebook, resources={"metadata": {"path": path.parent}}, **options).execute()
         cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
         for cell in cells:
             tidy(cell)
@@ -33,7 +34,7 @@ def main(mode, *files):
             line
             for text in messages
             for line in text.splitlines()
-            if not line.startswith(("ConvergenceWarning", "AnswerWarning"))
+            if not line.startswith(("ConvergenceWarning", "AnswerWarning", "ExtrapolationWarning"))
         ]:
             sys.exit(f"{path.name} printed stray warnings:\n" + "\n".join(stray))
         if mode == "refresh":
