@@ -10,7 +10,7 @@ theme:
   name: material
   font: false
   palette: { primary: white, accent: blue }
-  features: [navigation.sections, content.code.copy]
+  features: [navigation.sections, toc.integrate, content.code.copy]
 
 validation:
   omitted_files: warn

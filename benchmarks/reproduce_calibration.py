@@ -84,6 +84,16 @@ CASES = {
         models.LogLinear(priors={"intercept": dist.Normal(0.0, 0.7), "slope": dist.Normal(0.0, 0.1)}),
         FLEET,
     ),
+    "ImperfectRepair": (
+        models.ImperfectRepair(
+            2, priors={"shape": dist.LogNormal(0.4, 0.3), "scale": dist.LogNormal(1.0, 0.2)}
+        ),
+        PAST,
+    ),
+    "GoelOkumoto": (
+        models.GoelOkumoto(priors={"total": dist.LogNormal(2.5, 0.7), "rate": dist.LogNormal(-1.5, 0.7)}),
+        FLEET,
+    ),
     "Weibull": (models.Weibull(priors=WEIBULL), UNITS),
     "LFP": (models.LFP(priors=WEIBULL | {"defective": models.logitnormal_between(0.2, 0.8)}), UNITS),
     "GLFP": (models.GLFP(varying="wearout_time", priors=BATHTUB), UNITS),
@@ -113,7 +123,14 @@ CASES = {
     "MixtureRegression": (models.MixtureRegression(8), GENES),
     "NormalRegression": (models.NormalRegression(), GENES),
 }
-BY_IMPORTANCE = {"LogNormal, predictors", "Gamma", "CompetingModes", "PowerLaw, predictors and frailty"}
+BY_IMPORTANCE = {
+    "ImperfectRepair",
+    "GoelOkumoto",
+    "LogNormal, predictors",
+    "Gamma",
+    "CompetingModes",
+    "PowerLaw, predictors and frailty",
+}
 """That is their default engine, and the contract's tests hold the others to it."""
 
 

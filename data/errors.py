@@ -10,7 +10,7 @@ INNER_MODULES = ("priorzoo.", "functools", "contextlib")
 class DataError(ValueError):
     """Input that cannot be used. The message says where, why and what to do.
 
-    Example:
+    Examples:
         >>> try:
         ...     data.Lifetimes([100, -5])
         ... except data.DataError as error:

@@ -27,7 +27,7 @@ def average(fits: Mapping[Any, Any], *, by: str | None = None) -> LifetimeAverag
         An object with the questions of those fits, and their `weights`. An answer on which the models
         disagree comes with a warning that the data do not settle it.
 
-    Example:
+    Examples:
         >>> from priorzoo import data, inference, models
         >>> fans = data.generator_fans()
         >>> both = {"Weibull": models.Weibull(), "LFP": models.LFP()}

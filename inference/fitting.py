@@ -80,7 +80,7 @@ def engines(model: Any) -> list[str]:
     Returns:
         Their names, for `fit`.
 
-    Example:
+    Examples:
         >>> inference.engines(models.Weibull())
         ['nuts', 'pymc', 'gibbs', 'importance']
     """
@@ -135,7 +135,7 @@ def fit(
     Raises:
         DataError: If the data do not suit the model, or are too few for an improper prior.
 
-    Example:
+    Examples:
         >>> inference.fit(models.Weibull(), data.generator_fans()).engine
         'importance'
     """
@@ -206,7 +206,7 @@ def load(path: str | os.PathLike[str]) -> AnyFit:
     Returns:
         The fit, with its model and data.
 
-    Example:
+    Examples:
         >>> inference.fit(models.PowerLaw(), data.musa()).save("musa.nc")
         >>> inference.load("musa.nc").data.n_failures
         38

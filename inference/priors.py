@@ -66,7 +66,7 @@ def compare_priors(
         The table of `compare`. A quantity adds its median, `estimate`, with `lower` and `upper`, and puts the
             lowest and highest estimate in `attrs["range"]`.
 
-    Example:
+    Examples:
         >>> priors = {"default": {}, "steep": {"shape": models.lognormal_between(2, 4)}}
         >>> table = inference.compare_priors(models.Weibull(), data.generator_fans(), priors, "shape")
         >>> table.index[0]
@@ -113,7 +113,7 @@ def sensitivity(fit: Fit) -> pd.DataFrame:
     Returns:
         By parameter, its sensitivity to the `prior` and to the `likelihood`, and a `diagnosis` in words.
 
-    Example:
+    Examples:
         >>> list(inference.sensitivity(inference.fit(models.Weibull(), data.generator_fans())))
         ['prior', 'likelihood', 'diagnosis']
     """
@@ -174,7 +174,7 @@ def bayes_risk(
             `refused` counts the data sets that it could not fit, which are left out of its figures, and
             `unconverged` the fits that would have warned.
 
-    Example:
+    Examples:
         >>> truth = models.PowerLaw(models.Conjugate(20, 40))
         >>> both = {"informed": truth, "flat": models.PowerLaw()}
         >>> inference.bayes_risk(both, truth, data.musa(), "shape", replicates=20)["risk"].idxmin()

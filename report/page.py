@@ -52,7 +52,7 @@ def html(
         horizon: How far to forecast.
         at: The covariates of use.
 
-    Example:
+    Examples:
         >>> report.html(inference.fit(models.PowerLaw(), data.musa()), "musa.html")
     """
     question = Question(horizon, at=at)

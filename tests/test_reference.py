@@ -34,7 +34,7 @@ def text_of(item):
 @pytest.mark.parametrize("name", NAMES)
 def test_arguments_and_result_are_explained(name):
     item = NAMES[name]
-    assert "Example:" in inspect.getdoc(item)
+    assert "Examples:" in inspect.getdoc(item)
     if not callable(item) or name in BUILT_BY_US or (isinstance(item, type) and issubclass(item, Exception)):
         return
     signature = inspect.signature(item)

@@ -45,7 +45,7 @@ class GeneTable(Container):
         Returns:
             A table of the same kind.
 
-        Example:
+        Examples:
             >>> counts = data.simulated_hybrids(50)
             >>> counts.select(gene=list(counts.genes[:3])).values.shape
             (3, 16)
@@ -71,7 +71,7 @@ class GeneTable(Container):
         Returns:
             Genes by samples.
 
-        Example:
+        Examples:
             >>> data.simulated_hybrids(50).to_frame().shape
             (50, 16)
         """
@@ -85,7 +85,7 @@ class GeneTable(Container):
         Returns:
             Samples by coefficients.
 
-        Example:
+        Examples:
             >>> list(data.simulated_hybrids(50).design_frame())
             ['intercept', 'parental_hd', 'hybrid', 'hybrid_hd', 'flow_cell']
         """
@@ -105,7 +105,7 @@ class Counts(GeneTable):
         values: Whole numbers, genes by samples.
         design: The regression's terms, samples by coefficients.
 
-    Example:
+    Examples:
         >>> counts = data.Counts([[10, 12, 30, 33], [5, 4, 6, 5]], [[1, 0], [1, 0], [1, 1], [1, 1]])
         >>> counts.values.shape
         (2, 4)
@@ -136,7 +136,7 @@ class Expression(GeneTable):
         design: The regression's terms, samples by coefficients.
         weights: The precision of each value, relative to its gene's others. By default all are 1.
 
-    Example:
+    Examples:
         >>> data.Expression([[7.1, 7.3, 9.0, 8.8]], [[1, 0], [1, 0], [1, 1], [1, 1]]).weights.tolist()
         [[1.0, 1.0, 1.0, 1.0]]
     """

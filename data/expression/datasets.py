@@ -33,7 +33,7 @@ def maize() -> Counts:
     Returns:
         The counts.
 
-    Example:
+    Examples:
         >>> data.maize().values.shape
         (36821, 16)
     """
@@ -61,7 +61,7 @@ def simulated_hybrids(genes: int = 2000, seed: int = 0) -> Counts:
     Returns:
         The counts.
 
-    Example:
+    Examples:
         >>> data.simulated_hybrids(200).values.shape
         (200, 16)
     """

@@ -26,7 +26,7 @@ def normalise(expression: Any, method: str = "quantile") -> Any:
     Returns:
         The same kind of table.
 
-    Example:
+    Examples:
         >>> data.normalise(pd.DataFrame({"a": [1.0, 2.0, 3.0], "b": [3.0, 4.0, 5.0]}))["a"].tolist()
         [2.0, 3.0, 4.0]
     """

@@ -24,7 +24,7 @@ def summarise_probes(pm: pd.DataFrame, mm: pd.DataFrame | None = None, method: s
     Returns:
         log2 expression, probe sets by samples.
 
-    Example:
+    Examples:
         >>> intensities = np.random.default_rng(0).lognormal(6, 1, (200, 3))
         >>> data.summarise_probes(pd.DataFrame(intensities, np.arange(200) // 10)).shape
         (20, 3)

@@ -64,7 +64,7 @@ def read_counts(
     Returns:
         The counts, with their design.
 
-    Example:
+    Examples:
         >>> table = data.simulated_hybrids(50).to_frame()
         >>> samples = pd.DataFrame({"line": np.repeat(["a", "b"], 8)}, table.columns)
         >>> data.read_counts(table, samples, "~ line").design.shape

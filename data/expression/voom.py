@@ -32,7 +32,7 @@ def expressed(counts: Counts) -> Counts:
     Returns:
         The counts of those kept.
 
-    Example:
+    Examples:
         >>> data.expressed(data.Counts([[50, 60, 70, 80], [0, 1, 0, 2]], np.ones((4, 1)))).values.shape
         (1, 4)
     """
@@ -59,7 +59,7 @@ def tmm(counts: Counts) -> pd.Series:
     Returns:
         The factors, by sample.
 
-    Example:
+    Examples:
         >>> round(float(data.tmm(data.simulated_hybrids(200)).prod()), 6)
         1.0
     """
@@ -116,7 +116,7 @@ def log_cpm(counts: Counts) -> Expression:
     Returns:
         The log expression. `voom` adds the weights that counts call for.
 
-    Example:
+    Examples:
         >>> data.log_cpm(data.simulated_hybrids(200)).values.shape
         (200, 16)
     """
@@ -145,7 +145,7 @@ def voom(counts: Counts) -> Expression:
     Returns:
         The log expression with its weights, ready for a gene model or `limma`.
 
-    Example:
+    Examples:
         >>> expression = data.voom(data.expressed(data.simulated_hybrids(200)))
         >>> expression.weights.shape == expression.values.shape
         True

@@ -37,7 +37,7 @@ class Lifetimes(Container):
         mode: The way in which a unit failed.
         covariates: A DataFrame with a row for each row.
 
-    Example:
+    Examples:
         >>> data.Lifetimes([410, 980, 1200], failed=[1, 1, 0], count=[1, 1, 20], unit="hours")
         Lifetimes(22 units, 2 failures, 1 group, ages 0 to 1,200 hours)
     """
@@ -126,7 +126,7 @@ class Lifetimes(Container):
         Returns:
             Those units.
 
-        Example:
+        Examples:
             >>> data.Lifetimes([5, 8, 9], group=["a", "b", "b"]).select(group="b").n_units
             2
         """
@@ -158,7 +158,7 @@ class Lifetimes(Container):
         Returns:
             A row for each row of the data.
 
-        Example:
+        Examples:
             >>> data.generator_fans().to_frame()[["time", "failed"]].shape[1]
             2
         """

@@ -22,7 +22,7 @@ def generator_fans() -> Lifetimes:
     Returns:
         The lives.
 
-    Example:
+    Examples:
         >>> data.generator_fans()
         Lifetimes(70 units, 12 failures, 1 group, ages 0 to 11,500 hours)
     """
@@ -35,7 +35,7 @@ def motor_insulation() -> Lifetimes:
     Returns:
         The lives, with that covariate.
 
-    Example:
+    Examples:
         >>> data.motor_insulation().covariates["celsius"].unique().tolist()
         [150.0, 170.0, 190.0, 220.0]
     """
@@ -51,7 +51,7 @@ def backblaze() -> Lifetimes:
     Returns:
         The lives, with a group for each drive model.
 
-    Example:
+    Examples:
         >>> data.backblaze().n_failures
         4636
     """
@@ -82,7 +82,7 @@ def simulated_fleet(units: int = 6000, groups: int = 8, seed: int = 0) -> Lifeti
     Returns:
         The lives, in hours.
 
-    Example:
+    Examples:
         >>> len(data.simulated_fleet(600, groups=3).groups)
         3
     """

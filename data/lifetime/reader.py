@@ -124,7 +124,7 @@ def read_lifetimes(
     Raises:
         DataError: If the table is impossible or ambiguous. The message gives the rows and the remedy.
 
-    Example:
+    Examples:
         >>> table = pd.DataFrame({"Age (h)": [410, 980, 1200], "State": ["F", "S", "S"]})
         >>> data.read_lifetimes(table)
         Lifetimes(3 units, 1 failure, 1 group, ages 0 to 1,200 hours)

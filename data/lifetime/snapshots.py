@@ -63,7 +63,7 @@ def read_snapshots(
     Returns:
         The lives, in power-on hours, with a group for each drive model.
 
-    Example:
+    Examples:
         >>> for day, hours in [("2016-01-01", 100), ("2016-01-02", 124)]:
         ...     row = {"date": day, "serial_number": "Z1", "model": "M", "failure": 0, "smart_9_raw": hours}
         ...     pd.DataFrame([row]).to_csv(f"{day}.csv", index=False)

@@ -86,7 +86,7 @@ def read_warranty(
     Returns:
         The lives.
 
-    Example:
+    Examples:
         >>> chart = {"Month": ["Jun", "Jul"], "Shipped": [100, 140], "Jul": [3, 0], "Aug": [3, 2]}
         >>> data.read_warranty(pd.DataFrame(chart))
         Lifetimes(240 units, 8 failures, 1 group, ages 0 to 2 months)

@@ -36,7 +36,7 @@ class Recurrences(Container):
         unit: The unit of the ages, such as "hours".
         covariates: A DataFrame with a row for each row, or one for each system with its label as the index.
 
-    Example:
+    Examples:
         >>> data.Recurrences([120, 410, 500], failed=[1, 1, 0], unit="hours")
         Recurrences(2 failures, 1 system, ages 0 to 500 hours)
     """
@@ -87,7 +87,7 @@ class Recurrences(Container):
         Returns:
             The histories.
 
-        Example:
+        Examples:
             >>> data.Recurrences.from_times({"A": [120, 410], "B": []}, end=500)
             Recurrences(2 failures, 2 systems, ages 0 to 500)
         """
@@ -162,7 +162,7 @@ class Recurrences(Container):
         Returns:
             Those histories.
 
-        Example:
+        Examples:
             >>> data.valve_seats().select(system=[251, 252]).systems
             ('251', '252')
         """
@@ -177,7 +177,7 @@ class Recurrences(Container):
         Returns:
             A row for each gap.
 
-        Example:
+        Examples:
             >>> list(data.musa().to_frame())
             ['system', 'time', 'failed']
         """

@@ -115,7 +115,7 @@ def read_recurrences(
     Raises:
         DataError: If the table is impossible or ambiguous. The message gives the rows and the remedy.
 
-    Example:
+    Examples:
         >>> table = pd.DataFrame({"pump": ["A", "A", "B"], "hours": [120, 410, 260]})
         >>> data.read_recurrences(table, system="pump", until=500)
         Recurrences(3 failures, 2 systems, ages 0 to 500 hours)
@@ -169,7 +169,7 @@ def musa() -> Recurrences:
     Returns:
         The history.
 
-    Example:
+    Examples:
         >>> data.musa()
         Recurrences(38 failures, 1 system, ages 0 to 67,344 seconds)
     """
@@ -182,7 +182,7 @@ def valve_seats() -> Recurrences:
     Returns:
         The histories.
 
-    Example:
+    Examples:
         >>> data.valve_seats()
         Recurrences(48 failures, 41 systems, ages 0 to 761 days)
     """

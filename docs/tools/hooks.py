@@ -50,7 +50,9 @@ def on_page_content(content, **_):
 
     def typeset(match):
         display = "block" if match["tag"] == "div" else "inline"
-        return f'<{match["tag"]} class="arithmatex">{convert(html.unescape(match["tex"]), display=display)}'
+        mathml = convert(html.unescape(match["tex"]), display=display)
+        spaced = re.sub(r"<m[io]>(&#x0007E;|~)</m[io]>", "<mo>&sim;</mo>", mathml)
+        return f'<{match["tag"]} class="arithmatex">{spaced}'
 
     pattern = r'<(?P<tag>div|span) class="arithmatex">\\[\[(](?P<tex>.*?)\\[\])](?=</)'
     return re.sub(pattern, typeset, content, flags=re.DOTALL)
@@ -66,10 +68,14 @@ def _reference_pages():
     public = SimpleNamespace(**runpy.run_path(Path(__file__).with_name("public.py")))
     pages = {}
     for page, paths in public.PAGES.items():
-        entries = [
-            f"::: {path}\n    options:\n      members: {json.dumps(public.members_of(path) or False)}"
-            for path in paths
-        ]
+        entries = []
+        for path in paths:
+            # Users never construct a fit or a result.
+            options = {
+                "members": public.members_of(path) or False,
+                "merge_init_into_class": page not in TITLES,
+            }
+            entries.append(f"::: {path}\n    options: {json.dumps(options)}")
         pages[f"reference/{page}.md"] = "\n\n".join([f"# {TITLES.get(page, page)}", IMPORTS, *entries])
     return pages
 

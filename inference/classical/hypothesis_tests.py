@@ -36,7 +36,7 @@ class Outcome:
         pvalue: The chance of one so extreme, if the hypothesis is true.
         critical_value: For goodness of fit, the statistic at which the p-value is 0.05.
 
-    Example:
+    Examples:
         >>> inference.trend_test(data.musa()).null
         'a constant rate'
     """
@@ -70,7 +70,7 @@ def trend_test(
     Returns:
         The `statistic` and its `pvalue`.
 
-    Example:
+    Examples:
         >>> inference.trend_test(data.musa()).pvalue < 0.001
         True
     """
@@ -147,7 +147,7 @@ def goodness_of_fit(
     Returns:
         The `statistic`, its `pvalue` and its 5% `critical_value`.
 
-    Example:
+    Examples:
         >>> inference.goodness_of_fit(data.musa()).pvalue < 0.05
         True
         >>> inference.goodness_of_fit(data.musa(), model=models.MusaOkumoto()).pvalue < 0.05

@@ -41,7 +41,7 @@ def imprecise_growth(
     Returns:
         The bounds, with `cdf` and `expectation`.
 
-    Example:
+    Examples:
         >>> low, high = inference.imprecise_growth([3, 8, 5, 21, 14, 40, 33]).expectation()
         >>> low < high
         True
@@ -116,7 +116,7 @@ class ImpreciseGrowth:
         growth: The growth parameter.
         log_likelihood: The log of the modified likelihood there.
 
-    Example:
+    Examples:
         >>> inference.imprecise_growth([3, 8, 5, 21, 14, 40, 33], growth=2.0).growth
         2.0
     """
@@ -140,7 +140,7 @@ class ImpreciseGrowth:
         Returns:
             Its lower and upper bound.
 
-        Example:
+        Examples:
             >>> len(inference.imprecise_growth([3, 8, 5, 21, 14, 40, 33]).expectation())
             2
         """
@@ -155,7 +155,7 @@ class ImpreciseGrowth:
         Returns:
             Its `lower` and `upper` bound, by value.
 
-        Example:
+        Examples:
             >>> list(inference.imprecise_growth([3, 8, 5, 21, 14, 40, 33]).cdf([10, 50]))
             ['lower', 'upper']
         """

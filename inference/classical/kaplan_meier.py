@@ -28,7 +28,7 @@ def kaplan_meier(data: Lifetimes, *, fit: Any = None, level: float = 0.95) -> pd
     Returns:
         For each group and failure age: `at_risk`, `failures`, the `cdf`, and Greenwood's `se` and band.
 
-    Example:
+    Examples:
         >>> inference.kaplan_meier(data.Lifetimes([1, 2, 3, 4], failed=[1, 0, 1, 0]))["cdf"].round(3).tolist()
         [0.25, 0.625]
     """

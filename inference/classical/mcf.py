@@ -31,7 +31,7 @@ def mcf(
     Returns:
         By age, the `mcf` with its standard error and a band on the log scale.
 
-    Example:
+    Examples:
         >>> inference.mcf(data.valve_seats(), at=[500])["mcf"].round(2).tolist()
         [0.81]
     """

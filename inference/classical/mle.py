@@ -45,7 +45,7 @@ def mle(model: Any, data: Any) -> "MaximumLikelihood":
     Raises:
         DataError: If the likelihood has no finite maximum.
 
-    Example:
+    Examples:
         >>> inference.mle(models.PowerLaw(), data.musa()).estimates["shape"].round(4).item()
         0.3979
     """
@@ -104,7 +104,7 @@ class MaximumLikelihood:
         covariance: From the same.
         log_likelihood: At the maximum.
 
-    Example:
+    Examples:
         >>> round(inference.mle(models.Weibull(), data.generator_fans()).log_likelihood, 2)
         -135.15
     """
@@ -131,7 +131,7 @@ class MaximumLikelihood:
         Returns:
             The lower and upper limit.
 
-        Example:
+        Examples:
             >>> low, high = inference.mle(models.PowerLaw(), data.musa()).interval("shape", 0.9, "exact")
             >>> round(low, 2), round(high, 2)
             (0.29, 0.5)
@@ -168,7 +168,7 @@ class MaximumLikelihood:
         Returns:
             The likelihood relative to its maximum, by value.
 
-        Example:
+        Examples:
             >>> round(float(inference.mle(models.PowerLaw(), data.musa()).profile("shape").max()), 6)
             1.0
         """
@@ -187,7 +187,7 @@ class MaximumLikelihood:
             The shape and the present intensity: by maximum likelihood, unbiased, modified, and of least
                 squared error.
 
-        Example:
+        Examples:
             >>> table = inference.mle(models.PowerLaw(), data.musa()).corrected()
         """
         return pivots.corrected_estimates(self._of_power_law().data)
@@ -198,7 +198,7 @@ class MaximumLikelihood:
         Returns:
             Three estimates: 1 / intensity, the exact mean, and that of Qiao and Tsokos.
 
-        Example:
+        Examples:
             >>> len(inference.mle(models.PowerLaw(), data.musa()).mtbf())
             3
         """
@@ -217,7 +217,7 @@ class MaximumLikelihood:
         Returns:
             The ages, without an interval.
 
-        Example:
+        Examples:
             >>> round(float(inference.mle(models.Weibull(), data.generator_fans()).quantile(0.1)))
             3137
         """
@@ -235,7 +235,7 @@ class MaximumLikelihood:
         Returns:
             The fractions, without an interval.
 
-        Example:
+        Examples:
             >>> round(float(inference.mle(models.Weibull(), data.generator_fans()).cdf(3137)), 2)
             0.1
         """
@@ -252,7 +252,7 @@ class MaximumLikelihood:
         Returns:
             The fractions, by mode.
 
-        Example:
+        Examples:
             >>> lives = data.Lifetimes([2, 5, 9, 40, 48, 55], mode=["surge"] * 3 + ["wear"] * 3)
             >>> model = models.CompetingModes({"surge": models.Weibull(), "wear": models.Weibull()})
             >>> inference.mle(model, lives).failed_by_mode(50).dims

@@ -75,7 +75,7 @@ class Average:
         fits: The fits by name.
         weights: The share of each in the answers.
 
-    Example:
+    Examples:
         >>> both = {"Weibull": models.Weibull(), "log-normal": models.LogNormal()}
         >>> fits = {name: inference.fit(model, data.generator_fans()) for name, model in both.items()}
         >>> round(float(inference.average(fits).weights.sum()), 6)

@@ -27,7 +27,7 @@ def compare(fits: Mapping[Any, Fit], *, by: str | None = None) -> pd.DataFrame:
             distance from the best and `diff_se` its standard error. `p` is the effective number of
             parameters, `weight` the stacking weight, and `unreliable` the count of doubtful observations.
 
-    Example:
+    Examples:
         >>> both = {"constant": models.ConstantRate(), "power law": models.PowerLaw()}
         >>> fits = {name: inference.fit(model, data.musa()) for name, model in both.items()}
         >>> list(inference.compare(fits).index)

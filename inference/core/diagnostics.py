@@ -18,7 +18,7 @@ MOST_CHECKED = 150
 class ConvergenceWarning(UserWarning):
     """A fit, or an estimate made from its draws, cannot be trusted.
 
-    Example:
+    Examples:
         >>> import warnings
         >>> with warnings.catch_warnings(record=True) as caught:
         ...     warnings.simplefilter("always")
@@ -39,7 +39,7 @@ class Diagnostics:
         divergences: The steps at which a gradient sampler went astray.
         ok: Whether the draws can be trusted.
 
-    Example:
+    Examples:
         >>> inference.fit(models.Weibull(), data.generator_fans()).diagnostics().divergences
         0
     """

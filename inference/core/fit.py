@@ -40,7 +40,7 @@ class Fit:
         sample_stats: What the engine recorded at each draw.
         notes: Facts about the run, such as its seed.
 
-    Example:
+    Examples:
         >>> dict(inference.fit(models.Weibull(), data.generator_fans()).posterior.sizes)
         {'chain': 4, 'draw': 1000}
     """
@@ -86,7 +86,7 @@ class Fit:
     def idata(self) -> Any:
         """The draws and the observed data, in the form that the installed ArviZ accepts.
 
-        Example:
+        Examples:
             >>> "shape" in inference.fit(models.PowerLaw(), data.musa()).idata.posterior
             True
         """
@@ -108,7 +108,7 @@ class Fit:
         Raises:
             MemoryError: If thinning would leave too few draws.
 
-        Example:
+        Examples:
             >>> from priorzoo import data, inference, models
             >>> fit = inference.fit(models.PowerLaw(), data.musa())
             >>> fit.to_arviz("posterior_predictive").posterior_predictive["exit_age"].shape
@@ -125,7 +125,7 @@ class Fit:
         Returns:
             The draws in the form that the installed ArviZ accepts.
 
-        Example:
+        Examples:
             >>> fit = inference.fit(models.PowerLaw(), data.musa())
             >>> fit.idata_with_log_likelihood().log_likelihood["observed"].shape
             (4, 1000, 37)
@@ -150,7 +150,7 @@ class Fit:
             A row for each parameter: its mean, sd and median, the central interval, and the chains'
                 diagnostics. The mean and sd are blank where the tail is too long for them.
 
-        Example:
+        Examples:
             >>> list(inference.fit(models.Weibull(), data.generator_fans()).summary())[:5]
             ['mean', 'sd', 'median', 'lower', 'upper']
         """
@@ -190,7 +190,7 @@ class Fit:
         Returns:
             The checks. Print them for a verdict in plain words.
 
-        Example:
+        Examples:
             >>> inference.fit(models.Weibull(), data.generator_fans()).diagnostics().ok
             True
         """
@@ -257,7 +257,7 @@ class Fit:
         Returns:
             The score, `elpd`, with its parts. `compare` ranks several fits by it.
 
-        Example:
+        Examples:
             >>> round(inference.fit(models.PowerLaw(), data.musa()).loo().elpd)
             -293
         """
@@ -293,7 +293,7 @@ class Fit:
         Args:
             path: The file, usually ending in ".nc". `load` opens it.
 
-        Example:
+        Examples:
             >>> inference.fit(models.PowerLaw(), data.musa()).save("musa.nc")
         """
         storage.write(

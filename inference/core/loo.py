@@ -33,7 +33,7 @@ class Loo:
         pointwise: A row for each distinct observation: its `elpd`, `p`, `pareto_k`, and the `count` of
             identical ones. `elpd` is missing where the model cannot predict without that observation.
 
-    Example:
+    Examples:
         >>> inference.fit(models.Weibull(), data.generator_fans()).loo().n
         70
     """

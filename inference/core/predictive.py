@@ -26,7 +26,7 @@ class Predictive:
     It has `mean()`, `median()`, `interval(confidence)`, `cdf(x)`, `sf(x)`, `ppf(q)` and `rvs(size)`. A count
     also has `pmf(k)`, and a wait `pdf(x)`. Print it for its median, a 90% interval and what it assumes.
 
-    Example:
+    Examples:
         >>> failures = inference.fit(models.PowerLaw(), data.musa()).forecast(12_656)
         >>> failures.interval(0.9)
         (0.0, 6.0)

@@ -72,7 +72,7 @@ class Replacement:
         last_age: The oldest age in the data.
         last_searched: The greatest age that was tried.
 
-    Example:
+    Examples:
         >>> known = inference.fit(models.Weibull(priors={"shape": 2.5, "scale": 1000}), data.generator_fans())
         >>> round(known.replacement(planned=1, failure=5).saving, 2)
         0.39
@@ -104,7 +104,7 @@ class Replacement:
         Returns:
             Its two ends. A negative share is a loss.
 
-        Example:
+        Examples:
             >>> fit = inference.fit(models.Weibull(), data.Lifetimes([310, 520, 640, 700, 820, 990, 1100]))
             >>> low, high = fit.replacement(planned=1, failure=10).saving_interval()
             >>> 0 < low < high < 1

@@ -37,7 +37,7 @@ class ExpressionFit(Fit):
     Where the samples share noise, probabilities and intervals are wider than the draws in `posterior`, by the
     factor `notes["widening"]`. `BNPRegression` makes no such allowance.
 
-    Example:
+    Examples:
         >>> genes = data.voom(data.expressed(data.simulated_hybrids(200)))
         >>> fit = inference.fit(models.NormalRegression(), genes, chains=2)
         >>> fit.posterior["coef"].dims
@@ -68,7 +68,7 @@ class ExpressionFit(Fit):
         Returns:
             Posterior means, genes by coefficients.
 
-        Example:
+        Examples:
             >>> genes = data.voom(data.expressed(data.simulated_hybrids(200)))
             >>> fit = inference.fit(models.NormalRegression(), genes, chains=2)
             >>> list(fit.effects())
@@ -85,7 +85,7 @@ class ExpressionFit(Fit):
         Returns:
             A row for each gene. Each coefficient, and sigma, has its mean, sd, interval and split R-hat.
 
-        Example:
+        Examples:
             >>> genes = data.voom(data.expressed(data.simulated_hybrids(200)))
             >>> fit = inference.fit(models.NormalRegression(), genes, chains=2)
             >>> list(fit.gene_summary()["hybrid"])
@@ -112,7 +112,7 @@ class ExpressionFit(Fit):
         Returns:
             The probabilities, by gene.
 
-        Example:
+        Examples:
             >>> genes = data.voom(data.expressed(data.simulated_hybrids(200)))
             >>> fit = inference.fit(models.NormalRegression(), genes, chains=2)
             >>> bool(fit.probability("abs(hybrid) > 0.5").between(0, 1).all())
@@ -163,7 +163,7 @@ class ExpressionFit(Fit):
         Returns:
             Genes by the four kinds of heterosis.
 
-        Example:
+        Examples:
             >>> genes = data.voom(data.expressed(data.simulated_hybrids(200)))
             >>> fit = inference.fit(models.NormalRegression(), genes, chains=2)
             >>> fit.heterosis(margin=0.25).shape[1]
@@ -186,7 +186,7 @@ class ExpressionFit(Fit):
         Returns:
             The genes, surest first, each with its `probability` and the `fdr` of the list that ends with it.
 
-        Example:
+        Examples:
             >>> genes = data.voom(data.expressed(data.simulated_hybrids(200)))
             >>> fit = inference.fit(models.NormalRegression(), genes, chains=2)
             >>> bool(fit.discoveries("abs(parental_hd) > 0.5")["fdr"].max() <= 0.05)
@@ -239,7 +239,7 @@ class ExpressionFit(Fit):
         Returns:
             Their draws, and those of the concentration, in the form that the installed ArviZ accepts.
 
-        Example:
+        Examples:
             >>> genes = data.voom(data.expressed(data.simulated_hybrids(200)))
             >>> fit = inference.fit(models.NormalRegression(), genes, chains=2)
             >>> fit.trace(list(genes.genes[:2])).posterior.sizes["gene"]

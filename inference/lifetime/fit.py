@@ -50,7 +50,7 @@ class LifetimeFit(Fit):
     With predictors, `at={"celsius": 130}` gives the covariates to ask at. A DataFrame of several settings
     adds a `setting` dimension. Under `CompetingModes`, `mode` lets one mode act alone, or a list of them.
 
-    Example:
+    Examples:
         >>> fit = inference.fit(models.Weibull(), data.generator_fans())
         >>> fit.cdf([1000, 5000]).dims
         ('chain', 'draw', 'time')
@@ -88,7 +88,7 @@ class LifetimeFit(Fit):
         Returns:
             Draws, with the dimension `time` for a list.
 
-        Example:
+        Examples:
             >>> fit = inference.fit(models.Weibull(), data.generator_fans())
             >>> round(float(fit.cdf(8000).median()), 1)
             0.2
@@ -117,7 +117,7 @@ class LifetimeFit(Fit):
         Returns:
             Draws, with the dimension `time` for a list.
 
-        Example:
+        Examples:
             >>> fit = inference.fit(models.Weibull(), data.generator_fans())
             >>> round(1e5 * float(fit.hazard(1000).median()))
             3
@@ -151,7 +151,7 @@ class LifetimeFit(Fit):
         Returns:
             Draws, with the dimension `p` for a list. A draw is infinite if so many never fail.
 
-        Example:
+        Examples:
             >>> fit = inference.fit(models.Weibull(), data.generator_fans())
             >>> round(float(fit.quantile(0.1).median()), -3)
             3000.0
@@ -173,7 +173,7 @@ class LifetimeFit(Fit):
         Returns:
             Draws. A draw is infinite if some units never fail.
 
-        Example:
+        Examples:
             >>> fit = inference.fit(models.Weibull(), data.generator_fans())
             >>> round(float(fit.mean_life().median()), -4)
             30000.0
@@ -195,7 +195,7 @@ class LifetimeFit(Fit):
         Returns:
             Draws by `mode`, which add up to `cdf`.
 
-        Example:
+        Examples:
             >>> lives = data.Lifetimes([2, 5, 9, 14, 40, 48, 55, 60], mode=["surge"] * 4 + ["wear"] * 4)
             >>> model = models.CompetingModes({"surge": models.Weibull(), "wear": models.Weibull()})
             >>> inference.fit(model, lives).failed_by_mode(50).dims
@@ -227,7 +227,7 @@ class LifetimeFit(Fit):
             By mode: its share of all eventual failures, and the life that removing it would give. Each has a
                 median and an interval.
 
-        Example:
+        Examples:
             >>> lives = data.Lifetimes([2, 5, 9, 14, 40, 48, 55, 60], mode=["surge"] * 4 + ["wear"] * 4)
             >>> model = models.CompetingModes({"surge": models.Weibull(), "wear": models.Weibull()})
             >>> sorted(inference.fit(model, lives).mode_summary().index)
@@ -258,7 +258,7 @@ class LifetimeFit(Fit):
         Returns:
             By group, the `median` of that measure, its interval, and the probability of being best, `p_best`.
 
-        Example:
+        Examples:
             >>> fit = inference.fit(models.Weibull(varying="scale"), data.simulated_fleet(600, groups=3))
             >>> round(float(fit.rank()["p_best"].sum()), 6)
             1.0
@@ -298,7 +298,7 @@ class LifetimeFit(Fit):
             A distribution, which prints what it assumes. Retired units are left out, and never replaced. If
                 the data do not say which are retired, all that have not failed count as running.
 
-        Example:
+        Examples:
             >>> fit = inference.fit(models.Weibull(), data.generator_fans())
             >>> fit.forecast(1000).median()
             2.0
@@ -354,7 +354,7 @@ class LifetimeFit(Fit):
         Returns:
             The number to stock.
 
-        Example:
+        Examples:
             >>> fit = inference.fit(models.Weibull(), data.generator_fans())
             >>> fit.spares(1000)
             5
@@ -387,7 +387,7 @@ class LifetimeFit(Fit):
         Returns:
             The `age` with the least expected `cost_rate`, infinite if never, and the `saving`.
 
-        Example:
+        Examples:
             >>> known = models.Weibull(priors={"shape": 2.5, "scale": 1000})
             >>> round(inference.fit(known, data.generator_fans()).replacement(planned=1, failure=5).age)
             493

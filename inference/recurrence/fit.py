@@ -42,7 +42,7 @@ class RecurrenceFit(Fit):
     - `at={"treated": 1}` gives covariates in place of each system's own. A curve at a setting is that of a
       frailty of 1, and a DataFrame of several settings adds a `setting` dimension to it.
 
-    Example:
+    Examples:
         >>> fit = inference.fit(models.PowerLaw(), data.valve_seats())
         >>> fit.forecast(100, system=251).median()
         0.0
@@ -65,7 +65,7 @@ class RecurrenceFit(Fit):
         Returns:
             Draws, with the dimension `time` for a list, and `system` if the systems differ.
 
-        Example:
+        Examples:
             >>> fit = inference.fit(models.PowerLaw(), data.valve_seats())
             >>> fit.intensity([100, 500]).dims
             ('chain', 'draw', 'time')
@@ -82,7 +82,7 @@ class RecurrenceFit(Fit):
         Returns:
             Draws, with the dimensions of `intensity`.
 
-        Example:
+        Examples:
             >>> fit = inference.fit(models.PowerLaw(), data.valve_seats())
             >>> round(float(fit.mean_count(500).median()), 1)
             0.9
@@ -101,7 +101,7 @@ class RecurrenceFit(Fit):
         Returns:
             Draws, with the dimensions of `intensity`.
 
-        Example:
+        Examples:
             >>> fit = inference.fit(models.PowerLaw(), data.musa())
             >>> round(float(fit.mtbf().median()), -3)
             5000.0
@@ -137,7 +137,7 @@ class RecurrenceFit(Fit):
         Returns:
             Draws. Their mean is the chance to bet on.
 
-        Example:
+        Examples:
             >>> fit = inference.fit(models.PowerLaw(), data.musa())
             >>> round(float(fit.reliability(1000).mean()), 1)
             0.8
@@ -171,7 +171,7 @@ class RecurrenceFit(Fit):
         Returns:
             A distribution, with `mean`, `median`, `interval`, `pmf` and SciPy's other methods.
 
-        Example:
+        Examples:
             >>> inference.fit(models.PowerLaw(), data.musa()).forecast(12_656)
             Failures: median 2, 90% interval 0 to 6
         """
@@ -205,7 +205,7 @@ class RecurrenceFit(Fit):
         Returns:
             A distribution, with `median`, `interval`, `pdf` and SciPy's other methods.
 
-        Example:
+        Examples:
             >>> fit = inference.fit(models.PowerLaw(), data.musa())
             >>> round(fit.next_failure().median(), -3)
             3000.0
@@ -234,7 +234,7 @@ class RecurrenceFit(Fit):
         Raises:
             ValueError: If the model lets failures go on for ever, as `PowerLaw` and `MusaOkumoto` do.
 
-        Example:
+        Examples:
             >>> fit = inference.fit(models.GoelOkumoto(), data.musa())
             >>> bool(fit.remaining_faults().cdf(5) > 0.9)
             True
@@ -267,7 +267,7 @@ class RecurrenceFit(Fit):
         Returns:
             The `age` with the least expected `cost_rate`, infinite if never, and the `saving`.
 
-        Example:
+        Examples:
             >>> known = models.PowerLaw({"shape": 2.5, "scale": 1000})
             >>> round(inference.fit(known, data.valve_seats()).replacement(planned=1, failure=5).age)
             447
@@ -281,7 +281,7 @@ class RecurrenceFit(Fit):
         Returns:
             The prior's constants by name; for `Hierarchical`, their posterior medians.
 
-        Example:
+        Examples:
             >>> fit = inference.fit(models.PowerLaw(models.EmpiricalBayes()), data.valve_seats())
             >>> bool(fit.hyperparameters().gt(0).all())
             True
@@ -296,7 +296,7 @@ class RecurrenceFit(Fit):
                 with a 90% interval. `shrinkage` is the posterior variance of the log shape over the prior's:
                 1 where the fleet decides everything, and near 0 where the system's own failures do.
 
-        Example:
+        Examples:
             >>> fit = inference.fit(models.PowerLaw(models.EmpiricalBayes()), data.valve_seats())
             >>> list(fit.shrinkage())
             ['failures', 'own_shape', 'shape', 'lower', 'upper', 'shrinkage']

@@ -29,7 +29,7 @@ def limma(expression: Expression, coefficient: Any, *, threshold: float = 0.0) -
     Returns:
         By gene, the `effect`, `statistic`, `pvalue` and `qvalue`.
 
-    Example:
+    Examples:
         >>> genes = data.voom(data.expressed(data.simulated_hybrids(200)))
         >>> {"effect", "qvalue"} <= set(inference.limma(genes, "hybrid"))
         True

@@ -59,7 +59,7 @@ def agreement(results: Mapping[str, pd.DataFrame | pd.Series], fdr: float = 0.05
     Returns:
         Methods by methods. The diagonal is the length of each list.
 
-    Example:
+    Examples:
         >>> genes = data.voom(data.expressed(data.simulated_hybrids(200)))
         >>> limma, welch = inference.limma(genes, "parental_hd"), inference.two_groups(genes, "parental_hd")
         >>> inference.agreement({"limma": limma, "Welch": welch}).shape

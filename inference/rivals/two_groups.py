@@ -38,7 +38,7 @@ def two_groups(
         By gene, a `statistic` with its `pvalue` and `qvalue`, or a `probability`. `effect` is the difference
             of the means, per unit of the coefficient.
 
-    Example:
+    Examples:
         >>> genes = data.voom(data.expressed(data.simulated_hybrids(200)))
         >>> len(inference.two_groups(genes, "parental_hd")) == len(genes.genes)
         True

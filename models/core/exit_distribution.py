@@ -23,7 +23,7 @@ class ExitAge(Distribution):
         values: Its parameters: each one value, or one for each unit.
         watch: When each unit was observed. A declaration finds it in `units.watch` or `gaps.watch`.
 
-    Example:
+    Examples:
         >>> units, _ = models.Weibull().inputs_for(data.Lifetimes([200.0], failed=0))
         >>> age = models.distributions.ExitAge(models.Weibull(), {"shape": 2.0, "scale": 100.0}, units.watch)
         >>> round(float(age.log_prob(units.age)[0]), 3)

@@ -103,7 +103,7 @@ class Model(Value):
         Returns:
             A NumPyro distribution by parameter.
 
-        Example:
+        Examples:
             >>> list(models.Weibull().default_priors(data.generator_fans()))
             ['shape', 'scale']
         """
@@ -120,7 +120,7 @@ class Model(Value):
         Returns:
             The function, for `MCMC`, `SVI`, `Predictive` and NumPyro's handlers.
 
-        Example:
+        Examples:
             >>> from numpyro import handlers
             >>> function = models.Weibull().to_numpyro(data.generator_fans())
             >>> list(handlers.trace(handlers.seed(function, 0)).get_trace())
@@ -138,7 +138,7 @@ class Model(Value):
         Returns:
             The graph, for `pymc.sample` and its relatives.
 
-        Example:
+        Examples:
             >>> models.Weibull().to_pymc(data.generator_fans()).free_RVs
             [shape, scale]
         """
@@ -162,7 +162,7 @@ class Model(Value):
         Returns:
             What printing the model shows.
 
-        Example:
+        Examples:
             >>> print(models.ConstantRate().describe())
             ConstantRate()
               intensity(t) = rate

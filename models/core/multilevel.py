@@ -32,7 +32,7 @@ def lognormal_around(typical: Array, spread: Array, floor: float | None = None) 
     Returns:
         A NumPyro distribution.
 
-    Example:
+    Examples:
         >>> round(float(models.distributions.lognormal_around(100.0, 0.5).cdf(100.0)), 2)
         0.5
     """
@@ -57,7 +57,7 @@ def logitnormal_around(typical: Array, spread: Array, floor: float | None = None
     Returns:
         A NumPyro distribution.
 
-    Example:
+    Examples:
         >>> round(float(models.distributions.logitnormal_around(0.1, 0.5).cdf(0.1)), 2)
         0.5
     """
@@ -87,7 +87,7 @@ def pymc_lognormal_around(name: str, typical: Array, spread: Array, floor: float
     Returns:
         A variable with a value for each group.
 
-    Example:
+    Examples:
         >>> with pm.Model(coords={"group": ["a", "b"]}):
         ...     scale = models.distributions.pymc_lognormal_around("scale", 100.0, 0.5)
     """
@@ -108,7 +108,7 @@ def pymc_logitnormal_around(name: str, typical: Array, spread: Array, floor: flo
     Returns:
         A variable with a value for each group.
 
-    Example:
+    Examples:
         >>> with pm.Model(coords={"group": ["a", "b"]}):
         ...     defective = models.distributions.pymc_logitnormal_around("defective", 0.1, 0.5)
     """

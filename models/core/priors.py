@@ -79,7 +79,7 @@ def lognormal_between(low: float, high: float) -> Distribution:
     Returns:
         A NumPyro distribution, for `priors=`.
 
-    Example:
+    Examples:
         >>> round(float(np.exp(models.lognormal_between(100, 10_000).loc)))
         1000
     """
@@ -98,7 +98,7 @@ def logitnormal_between(low: float, high: float) -> Distribution:
     Returns:
         A NumPyro distribution, for `priors=`.
 
-    Example:
+    Examples:
         >>> models.LFP(priors={"defective": models.logitnormal_between(0.01, 0.2)}).priors
         {'defective': LogitNormal(-2.991, 0.8186)}
     """

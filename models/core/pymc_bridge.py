@@ -24,7 +24,7 @@ def pymc_variable(name: str, prior: Distribution, dims: tuple[str, ...] = ()) ->
     Returns:
         The variable.
 
-    Example:
+    Examples:
         >>> with pm.Model():
         ...     shape = models.distributions.pymc_variable("shape", dist.LogNormal(0.0, 1.0))
     """

@@ -60,7 +60,7 @@ class ExpressionModel(Model):
         Returns:
             The log expression.
 
-        Example:
+        Examples:
             >>> blank = data.Expression(np.zeros((3, 4)), np.ones((4, 1)))
             >>> genes = models.NormalRegression().simulate(blank, {"coef": 5.0, "sigma": 0.1})
             >>> genes.values[0].round().tolist()

@@ -43,7 +43,7 @@ class BNPRegression(ExpressionModel):
             is Student's t with 3 degrees of freedom and the estimates' standard deviation as scale. "normal"
             is the thesis's, with twice that scale, which can explain a huge effect away as noise.
 
-    Example:
+    Examples:
         >>> models.BNPRegression(truncation=256).parameters
         ('coef', 'sigma', 'concentration')
     """

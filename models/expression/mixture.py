@@ -124,7 +124,7 @@ class MixtureRegression(NormalPopulations):
             median gene's, so that it cannot take noise that the samples share for a skew. "normal" is one
             multivariate normal of the coefficients and log sigma.
 
-    Example:
+    Examples:
         >>> models.MixtureRegression(components="symmetric").parameters
         ('coef', 'sigma', 'concentration')
     """
@@ -180,7 +180,7 @@ class NormalRegression(NormalPopulations):
     Args:
         priors: It must be empty. The prior is set from the least-squares estimates.
 
-    Example:
+    Examples:
         >>> genes = data.voom(data.expressed(data.simulated_hybrids(200)))
         >>> inference.fit(models.NormalRegression(), genes, chains=2).effects().shape[1]
         5

@@ -57,7 +57,7 @@ class LifetimeModel(PredictedModel):
         varying: The parameters that differ by group. The prior of each is then that of its typical value, and
             `priors={"<name>_spread": ...}` sets how much groups differ.
 
-    Example:
+    Examples:
         >>> class Exponential(models.LifetimeModel):
         ...     def default_priors(self, data):
         ...         return {"mean": models.lognormal_between(1e3, 1e6)}
@@ -138,7 +138,7 @@ class LifetimeModel(PredictedModel):
         Returns:
             A value for each age.
 
-        Example:
+        Examples:
             >>> round(float(models.Weibull().log_survival(200.0, shape=2.0, scale=100.0)), 6)
             -4.0
         """
@@ -160,7 +160,7 @@ class LifetimeModel(PredictedModel):
         Returns:
             A value for each row, count included.
 
-        Example:
+        Examples:
             >>> running = data.Lifetimes([200], failed=0, count=3)
             >>> models.Weibull().log_likelihood(running, shape=2.0, scale=100.0).round(6).tolist()
             [-12.0]
@@ -185,7 +185,7 @@ class LifetimeModel(PredictedModel):
         Returns:
             The lives.
 
-        Example:
+        Examples:
             >>> test = data.Lifetimes([500], failed=0, count=40)
             >>> models.Weibull().simulate(test, {"shape": 2, "scale": 600}).n_units
             40

@@ -34,7 +34,7 @@ class CompetingModes(LifetimeModel):
     Args:
         modes: A lifetime model for each mode, by its name in the data.
 
-    Example:
+    Examples:
         >>> models.CompetingModes({"surge": models.Weibull(), "wear": models.Weibull()}).parameters
         ('surge_shape', 'surge_scale', 'wear_shape', 'wear_scale')
     """

@@ -40,7 +40,7 @@ class GLFPDistribution(Distribution):
         wearout_level: See `wearout_time`.
         validate_args: As for any NumPyro distribution.
 
-    Example:
+    Examples:
         >>> life = models.GLFPDistribution(0.1, 10.0, 1.0, 1000.0, 3.0)
         >>> round(float(life.cdf(1000.0)), 2)
         0.28

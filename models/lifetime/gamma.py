@@ -19,7 +19,7 @@ class Gamma(ScaledLife):
 
     It takes the options of `LifetimeModel`.
 
-    Example:
+    Examples:
         >>> inference.mle(models.Gamma(), data.generator_fans()).estimates["shape"].round(3).item()
         1.095
     """

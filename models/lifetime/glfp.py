@@ -40,7 +40,7 @@ class GLFP(LifetimeModel):
         early_limit: An age that `early_time` stays below. Nothing else makes the early mode early, and it can
             settle on a burst of failures in mid-life.
 
-    Example:
+    Examples:
         >>> models.GLFP(varying="wearout_time").parameters
         ('defective', 'early_time', 'early_shape', 'wearout_time', 'wearout_shape')
     """
@@ -166,7 +166,7 @@ def glfp_ladder(published: bool = False) -> dict[str, GLFP]:
     Returns:
         The models by name, simplest first.
 
-    Example:
+    Examples:
         >>> list(models.glfp_ladder())
         ['pooled', '+wearout_time', '+wearout_shape', '+defective']
     """

@@ -20,7 +20,7 @@ class LogLogistic(ScaledLife):
 
     It takes the options of `LifetimeModel`.
 
-    Example:
+    Examples:
         >>> inference.mle(models.LogLogistic(), data.generator_fans()).estimates["scale"].round().item()
         21166.0
     """

@@ -21,7 +21,7 @@ class LogNormal(ScaledLife):
 
     `sigma` is the standard deviation of that log. It takes the options of `LifetimeModel`.
 
-    Example:
+    Examples:
         >>> model = models.LogNormal(predictors={"scale": "arrhenius(celsius)"})
         >>> round(float(inference.fit(model, data.motor_insulation()).posterior["scale_effect"].median()), 1)
         0.9

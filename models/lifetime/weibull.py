@@ -79,7 +79,7 @@ class Weibull(ScaledLife):
     Its parameters are `shape` and `scale`. It takes the options of `LifetimeModel`, and a prior on any B
     life, such as `b10`, in place of `scale`.
 
-    Example:
+    Examples:
         >>> fit = inference.fit(models.Weibull(), data.generator_fans())
         >>> round(float(fit.quantile(0.1).median()), -3)
         3000.0
@@ -108,7 +108,7 @@ class LFP(Weibull):
 
     The Weibull's parameters are `shape` and `scale`. It takes the options of `LifetimeModel`.
 
-    Example:
+    Examples:
         >>> list(inference.fit(models.LFP(), data.generator_fans()).summary().index)
         ['defective', 'shape', 'scale']
     """

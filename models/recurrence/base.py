@@ -58,7 +58,7 @@ class RecurrenceModel(PoissonProcesses):
         frailty: Whether each system's failure rate has a Gamma multiplier of its own, whose mean is 1 and
             whose variance is `frailty_variance`.
 
-    Example:
+    Examples:
         >>> class SquareRoot(models.RecurrenceModel):
         ...     def default_priors(self, data):
         ...         return {"level": models.lognormal_between(0.01, 10)}
@@ -138,7 +138,7 @@ class RecurrenceModel(PoissonProcesses):
         Returns:
             A value for each age.
 
-        Example:
+        Examples:
             >>> round(float(models.PowerLaw().mean_count(np.array(400.0), shape=0.5, scale=100.0)), 6)
             2.0
         """
@@ -157,7 +157,7 @@ class RecurrenceModel(PoissonProcesses):
         Returns:
             A value for each row of `data.to_frame()`.
 
-        Example:
+        Examples:
             >>> models.ConstantRate().log_likelihood(data.musa(), rate=0.001).shape
             (38,)
         """
@@ -189,7 +189,7 @@ class RecurrenceModel(PoissonProcesses):
         Returns:
             The histories.
 
-        Example:
+        Examples:
             >>> len(models.PowerLaw().simulate(data.valve_seats(), {"shape": 1.4, "scale": 550}).systems)
             41
         """

@@ -21,7 +21,7 @@ class ConstantRate(RecurrenceModel):
 
     It takes the options of `RecurrenceModel`.
 
-    Example:
+    Examples:
         >>> round(float(inference.fit(models.ConstantRate(), data.musa()).mtbf().median()), -2)
         1800.0
     """

@@ -26,7 +26,7 @@ class EmpiricalBayes(ConjugateForm):
         hyperparameters: With 2, m and a are learnt, and y is each system's own end of observation. With 3,
             one y is learnt as well.
 
-    Example:
+    Examples:
         >>> fit = inference.fit(models.PowerLaw(models.EmpiricalBayes()), data.valve_seats())
         >>> fit.posterior["shape"].sizes["system"]
         41

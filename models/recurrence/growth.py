@@ -47,7 +47,7 @@ class GoelOkumoto(FiniteFaults):
 
     It takes the options of `RecurrenceModel`, and exact times or grouped counts.
 
-    Example:
+    Examples:
         >>> fit = inference.fit(models.GoelOkumoto(), data.musa())
         >>> fit.remaining_faults().median() < 5
         True
@@ -70,7 +70,7 @@ class DelayedS(FiniteFaults):
     The failure rate rises from zero and then fades, as when testers first have to learn the software. It
     takes the options of `RecurrenceModel`, and exact times or grouped counts.
 
-    Example:
+    Examples:
         >>> weeks = data.Recurrences(start=range(8), end=range(1, 9), failures=[3, 9, 14, 12, 8, 6, 3, 2])
         >>> inference.fit(models.DelayedS(), weeks).remaining_faults().median() < 15
         True
@@ -93,7 +93,7 @@ class MusaOkumoto(RecurrenceModel):
 
     It takes the options of `RecurrenceModel`, and exact times or grouped counts.
 
-    Example:
+    Examples:
         >>> fit = inference.fit(models.MusaOkumoto(), data.musa())
         >>> bool(fit.mtbf().median() > 5000)
         True

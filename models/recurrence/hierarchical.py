@@ -39,7 +39,7 @@ class Hierarchical(PowerLawPrior):
     Each has a mean (`shape_typical`, `count_typical`) and a coefficient of variation (`shape_spread`,
     `count_spread`). `PowerLaw(Hierarchical(), priors={...})` overrides their priors.
 
-    Example:
+    Examples:
         >>> model = models.PowerLaw(models.Hierarchical(), priors={"shape_spread": dist.HalfNormal(1.0)})
         >>> model.pooled
         False

@@ -35,7 +35,7 @@ class ImperfectRepair(RecurrenceModel):
         kind: Kijima's type. Under 1, a repair acts on the age gained since the last repair. Under 2, it acts
             on all the virtual age, so the failure rate settles at a level.
 
-    Example:
+    Examples:
         >>> watched = data.Recurrences([100, 100, 100], system=["a", "b", "c"], failed=0)
         >>> model = models.ImperfectRepair(kind=2)
         >>> trucks = model.simulate(watched, {"shape": 3, "scale": 8, "retained": 0.5})

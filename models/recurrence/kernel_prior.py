@@ -61,7 +61,7 @@ class KernelPrior(PowerLawPrior):
             writes it.
         past: Earlier systems to learn from. By default it learns from the fleet that is fitted.
 
-    Example:
+    Examples:
         >>> inference.engines(models.PowerLaw(models.KernelPrior("epanechnikov", past=data.valve_seats())))
         ['gibbs']
     """

@@ -24,7 +24,7 @@ class LogLinear(RecurrenceModel):
 
     It takes the options of `RecurrenceModel`.
 
-    Example:
+    Examples:
         >>> bool(inference.fit(models.LogLinear(), data.musa()).posterior["slope"].median() < 0)
         True
     """

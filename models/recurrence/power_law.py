@@ -34,7 +34,7 @@ class PowerLaw(RecurrenceModel):
         pooled: Whether all systems share the parameters. By default they do, unless the prior is learnt from
             them.
 
-    Example:
+    Examples:
         >>> inference.fit(models.PowerLaw(), data.musa()).summary()["mean"]["shape"].round(3).item()
         0.387
     """

@@ -106,7 +106,7 @@ class Noninformative(GammaLevelPrior):
     Args:
         kind: "independent" for the density 1 / (scale shape), or "jeffreys" for 1 / scale.
 
-    Example:
+    Examples:
         >>> inference.fit(models.PowerLaw(models.Noninformative("jeffreys")), data.musa()).engine
         'exact'
     """
@@ -223,7 +223,7 @@ class Conjugate(ConjugateForm):
         y: The age by which you expect m failures. By default it is the end of observation: each system's own,
             or the latest when they are pooled.
 
-    Example:
+    Examples:
         >>> earlier_test = models.Conjugate(m=4, a=4 / 0.5, y=200)
         >>> inference.fit(models.PowerLaw(earlier_test), data.musa()).engine
         'exact'

@@ -37,7 +37,7 @@ def plot_duane(data: Recurrences, *, ax: Axes | None = None) -> Axes:
     Returns:
         The axes.
 
-    Example:
+    Examples:
         >>> ax = report.plot_duane(data.musa())
     """
     style.require(data, Recurrences, "Recurrences")
@@ -71,7 +71,7 @@ def plot_mcf(data: Recurrences, fits: Mapping[str, Any] | None = None, *, ax: Ax
     Returns:
         The axes.
 
-    Example:
+    Examples:
         >>> ax = report.plot_mcf(data.musa(), {"power law": inference.mle(models.PowerLaw(), data.musa())})
     """
     style.require(data, Recurrences, "Recurrences")
@@ -109,7 +109,7 @@ def plot_profile(
     Returns:
         The axes.
 
-    Example:
+    Examples:
         >>> ax = report.plot_profile(inference.mle(models.PowerLaw(), data.musa()), "shape")
     """
     style.require(fit, MaximumLikelihood, "the result of inference.mle")
@@ -139,7 +139,7 @@ def plot_imprecise(fit: ImpreciseGrowth, *, ax: Axes | None = None) -> Axes:
     Returns:
         The axes.
 
-    Example:
+    Examples:
         >>> ax = report.plot_imprecise(inference.imprecise_growth([3, 8, 5, 21, 14, 40, 33]))
     """
     style.require(fit, ImpreciseGrowth, "the result of inference.imprecise_growth")

@@ -22,7 +22,7 @@ def plot_comparison(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     Returns:
         The axes.
 
-    Example:
+    Examples:
         >>> both = {"constant": models.ConstantRate(), "power law": models.PowerLaw()}
         >>> fits = {name: inference.fit(model, data.musa()) for name, model in both.items()}
         >>> ax = report.plot_comparison(inference.compare(fits))

@@ -48,7 +48,7 @@ def plot_distribution(fit: ExpressionFit, *, coefficient: str | None = None, ax:
     Returns:
         The axes.
 
-    Example:
+    Examples:
         >>> genes = data.voom(data.expressed(data.simulated_hybrids(200)))
         >>> fit = inference.fit(models.NormalRegression(), genes, chains=2)
         >>> ax = report.plot_distribution(fit, coefficient="hybrid")
@@ -90,7 +90,7 @@ def plot_calibration(probability: ArrayLike, truth: ArrayLike, *, ax: Axes | Non
     Returns:
         The axes.
 
-    Example:
+    Examples:
         >>> ax = report.plot_calibration([0.1, 0.2, 0.8, 0.9], [False, False, True, True])
     """
     claimed, true = np.asarray(probability, dtype=float), np.asarray(truth, dtype=bool)

@@ -48,7 +48,7 @@ def plot_ma(table: pd.DataFrame, *, fdr: float = 0.05, ax: Axes | None = None) -
     Returns:
         The axes.
 
-    Example:
+    Examples:
         >>> genes = data.voom(data.expressed(data.simulated_hybrids(200)))
         >>> ax = report.plot_ma(inference.limma(genes, "parental_hd"))
     """
@@ -73,7 +73,7 @@ def plot_volcano(table: pd.DataFrame, *, fdr: float = 0.05, ax: Axes | None = No
     Returns:
         The axes.
 
-    Example:
+    Examples:
         >>> genes = data.voom(data.expressed(data.simulated_hybrids(200)))
         >>> ax = report.plot_volcano(inference.limma(genes, "parental_hd"))
     """
@@ -95,7 +95,7 @@ def plot_sam(table: pd.DataFrame, *, fdr: float = 0.05, ax: Axes | None = None) 
     Returns:
         The axes.
 
-    Example:
+    Examples:
         >>> genes = data.voom(data.expressed(data.simulated_hybrids(200)))
         >>> ax = report.plot_sam(inference.two_groups(genes, "parental_hd", "sam"))
     """

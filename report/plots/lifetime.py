@@ -98,7 +98,7 @@ def plot_probability(
     Returns:
         The axes.
 
-    Example:
+    Examples:
         >>> ax = report.plot_probability(inference.fit(models.Weibull(), data.generator_fans()))
     """
     curves = cohorts(fit, group, at, mode)
@@ -135,7 +135,7 @@ def plot_hazard(
     Returns:
         The axes.
 
-    Example:
+    Examples:
         >>> ax = report.plot_hazard(inference.fit(models.Weibull(), data.generator_fans()))
     """
     curves, unit = cohorts(fit, group, at, mode), fit.data.unit
@@ -160,7 +160,7 @@ def plot_replicates(fit: LifetimeFit, *, group: Any = None, ax: Axes | None = No
     Returns:
         The axes; or the figure, where several groups have a panel each.
 
-    Example:
+    Examples:
         >>> ax = report.plot_replicates(inference.fit(models.Weibull(), data.generator_fans()))
     """
     curves = by_group(fit, group)[: MOST_PANELS if ax is None else 1]
@@ -236,7 +236,7 @@ def plot_ranking(ranking: LifetimeFit | pd.DataFrame, *, ax: Axes | None = None)
     Returns:
         The axes.
 
-    Example:
+    Examples:
         >>> fit = inference.fit(models.Weibull(varying="scale"), data.simulated_fleet(600, groups=3))
         >>> ax = report.plot_ranking(fit)
     """
@@ -284,7 +284,7 @@ def plot_events(
     Returns:
         The axes.
 
-    Example:
+    Examples:
         >>> ax = report.plot_events(data.generator_fans())
     """
     lives = data.data if isinstance(data, LifetimeFit) else data

@@ -34,7 +34,7 @@ def plot(fit_or_table: Any, *, horizon: float | None = None, at: At = None) -> F
     Returns:
         The matplotlib figure.
 
-    Example:
+    Examples:
         >>> report.plot(inference.fit(models.PowerLaw(), data.musa())).savefig("musa.png")
     """
     if isinstance(fit_or_table, pd.DataFrame) and {"estimate", "elpd"} <= set(fit_or_table):

@@ -29,7 +29,7 @@ def plot_prior(prior: Conjugate, *, surface: bool = False, ax: Axes | None = Non
     Returns:
         The axes.
 
-    Example:
+    Examples:
         >>> ax = report.plot_prior(models.Conjugate(4, 8))
     """
     style.require(prior, Conjugate, "a Conjugate prior")
@@ -64,7 +64,7 @@ def plot_prior_posterior(fit: Fit, *, parameter: str | None = None, ax: Axes | N
     Returns:
         The axes.
 
-    Example:
+    Examples:
         >>> ax = report.plot_prior_posterior(inference.fit(models.Weibull(), data.generator_fans()))
     """
     style.require(fit, Fit, "a fit")
@@ -104,7 +104,7 @@ def plot_shrinkage(fit: Any, *, coefficient: str | None = None, ax: Axes | None 
     Returns:
         The axes.
 
-    Example:
+    Examples:
         >>> fit = inference.fit(models.PowerLaw(models.EmpiricalBayes()), data.valve_seats())
         >>> ax = report.plot_shrinkage(fit)
     """

@@ -32,7 +32,7 @@ def plot_failures(
     Returns:
         The axes.
 
-    Example:
+    Examples:
         >>> ax = report.plot_failures(inference.fit(models.PowerLaw(), data.musa()), horizon=12_656)
     """
     style.require(fit, RecurrenceFit, "a fit of Recurrences")
@@ -86,7 +86,7 @@ def plot_intensity(fit: RecurrenceFit, *, system: Any = None, ax: Axes | None = 
     Returns:
         The axes.
 
-    Example:
+    Examples:
         >>> ax = report.plot_intensity(inference.fit(models.PowerLaw(), data.musa()))
     """
     style.require(fit, RecurrenceFit, "a fit of Recurrences")

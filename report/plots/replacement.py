@@ -18,7 +18,7 @@ def plot_replacement(decision: Replacement, *, ax: Axes | None = None) -> Axes:
     Returns:
         The axes.
 
-    Example:
+    Examples:
         >>> fit = inference.fit(models.Weibull(priors={"shape": 3}), data.generator_fans())
         >>> ax = report.plot_replacement(fit.replacement(planned=1, failure=10))
     """

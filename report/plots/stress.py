@@ -37,7 +37,7 @@ def plot_stress(
     Returns:
         The axes.
 
-    Example:
+    Examples:
         >>> model = models.LogNormal(predictors={"scale": "arrhenius(celsius)"})
         >>> ax = report.plot_stress(inference.fit(model, data.motor_insulation()), at={"celsius": 130})
     """
