@@ -24,6 +24,9 @@ from . import devices
 
 TILE, WINDOW, BLOCK = 128, 384, 16
 FULL_EVERY = 48
+NO_MASS = -1e30
+LONGEST_PRODUCT = 256
+"""Up to this many masses are accumulated by a matrix product."""
 SCORE_BYTES = 12
 """For each gene and atom: a score, its mass and a spare copy, in single precision."""
 MOST_LOG_ODDS = 70.0
@@ -70,23 +73,19 @@ class Tiles(NamedTuple):
         cls, genes: GeneStatistics, direction: np.ndarray, centre: np.ndarray, mesh: Any
     ) -> tuple[Self, np.ndarray]:
         """Also returns each gene's place. `near` is centred on the tile, and `exact` on `centre`."""
-        order, tile = np.argsort(genes.estimate @ direction), min(TILE, len(genes.estimate))
+        order = np.argsort(genes.estimate @ direction)
+        tile = min(TILE, len(genes.estimate))
         rows = devices.padded_rows(len(order), tile, mesh)
-        genes, real = genes.take(order[rows]), np.arange(len(rows)) < len(order)
+        genes = genes.take(order[rows])
+        real = np.arange(len(rows)) < len(order)
         centres = np.median(genes.estimate.reshape(-1, tile, len(centre)), axis=1)
-        near, exact = (
-            features(genes, np.repeat(centres, tile, axis=0)),
-            features(genes, centre) * real[:, None],
-        )
-        near = (
-            np.column_stack([near, np.ones(len(near))])
-            .astype(np.float32)
-            .reshape(len(centres), tile, -1)
-            .mT.copy()
-        )
-        by_tile = near, exact.reshape(len(centres), tile, -1)
+        near = features(genes, np.repeat(centres, tile, axis=0))
+        near = np.column_stack([near, np.ones(len(near))]).astype(np.float32)
+        near = near.reshape(len(centres), tile, -1).mT.copy()
+        exact = features(genes, centre) * real[:, None]
+        exact = exact.reshape(len(centres), tile, -1)
         level = np.median((genes.estimate @ direction).reshape(-1, tile), axis=1)
-        return cls(np.arange(len(centres)), level, centres, *by_tile), np.argsort(order)
+        return cls(np.arange(len(centres)), level, centres, near, exact), np.argsort(order)
 
 
 class Menu(NamedTuple):
@@ -103,21 +102,19 @@ class Menu(NamedTuple):
         level = coef @ direction
         order = jnp.argsort(level)
         padded = jnp.pad(order, (0, -len(order) % BLOCK), mode="edge")
-        weights = jnp.where(jnp.arange(len(padded)) < len(order), log_weight[padded], -1e30)
-        return cls(
-            level[padded],
-            *(column.astype(jnp.float32) for column in (coef[padded].T, log_sigma[padded], weights)),
-        ), order
+        weights = jnp.where(jnp.arange(len(padded)) < len(order), log_weight[padded], NO_MASS)
+        levels = level[padded]
+        columns = coef[padded].T, log_sigma[padded], weights
+        return cls(levels, *(column.astype(jnp.float32) for column in columns)), order
 
 
 def invert_cdf(masses: Array, uniform: Array) -> Array:
     """A draw along the first axis of single-precision masses. Short sums are faster as a matrix product."""
     size = len(masses)
-    cumulative = (
-        jnp.matmul(np.tri(size, dtype=np.float32), masses, precision="highest")
-        if size <= 256
-        else masses.cumsum(axis=0)
-    )
+    if size <= LONGEST_PRODUCT:
+        cumulative = jnp.matmul(np.tri(size, dtype=np.float32), masses, precision="highest")
+    else:
+        cumulative = masses.cumsum(axis=0)
     return jnp.minimum((cumulative <= uniform * cumulative[-1]).sum(axis=0, dtype=jnp.int32), size - 1)
 
 
@@ -128,12 +125,13 @@ def _propose(
     coef, log_sigma, log_weight = (
         jax.lax.dynamic_slice_in_dim(column, first, width, axis=-1) for column in menu[1:]
     )
-    columns = jnp.vstack(
-        [coefficients(coef - tile.centre.astype(jnp.float32)[:, None], log_sigma), log_weight]
-    )
-    scores, genes = jax.lax.optimization_barrier(columns).T @ tile.near, jnp.arange(uniform.shape[1])
+    offset = coef - tile.centre.astype(jnp.float32)[:, None]
+    columns = jnp.vstack([coefficients(offset, log_sigma), log_weight])
+    scores = jax.lax.optimization_barrier(columns).T @ tile.near
+    genes = jnp.arange(uniform.shape[1])
     here = scores.argmax(axis=0) if current is None else jnp.clip(current - first, 0, width - 1)
-    reference, blocks = scores[here, genes], scores.reshape(BLOCK, width // BLOCK, -1)
+    reference = scores[here, genes]
+    blocks = scores.reshape(BLOCK, width // BLOCK, -1)
 
     def mass(score: Array) -> Array:
         return jnp.exp(jnp.minimum(score - reference, MOST_LOG_ODDS))
@@ -143,31 +141,31 @@ def _propose(
     if current is not None:
         chosen = jnp.where(here == current - first, chosen, current - first)
     inside = (chosen >= 0) & (chosen < width)
-    return (first + chosen).astype(jnp.int32), jnp.where(
-        inside, scores[jnp.clip(chosen, 0, width - 1), genes] - reference, 0.0
-    )
+    place = (first + chosen).astype(jnp.int32)
+    log_odds = scores[jnp.clip(chosen, 0, width - 1), genes] - reference
+    return place, jnp.where(inside, log_odds, 0.0)
 
 
 def propose(
     key: Array, tiles: Tiles, menu: Menu, current: Array | None, iteration: Array, layout: devices.Layout
 ) -> tuple[Array, Array]:
     """A proposed place for every gene, and its log odds. Without `current`, every tile sees every atom."""
-    size, (uniform_key, shift_key) = len(menu.level), jax.random.split(key)
+    size = len(menu.level)
+    uniform_key, shift_key = jax.random.split(key)
     uniform = jax.random.uniform(uniform_key, (len(tiles.level), 2, tiles.near.shape[2]), jnp.float32)
     shift = jax.random.randint(shift_key, tiles.level.shape, -WINDOW // 4, WINDOW // 4)
-    nearest = jnp.searchsorted(
-        menu.level, tiles.level, method="compare_all" if layout.batch_bytes else "scan"
-    )
+    method = "compare_all" if layout.batch_bytes else "scan"
+    nearest = jnp.searchsorted(menu.level, tiles.level, method=method)
     first = jnp.clip(nearest - WINDOW // 2 + shift, 0, max(size - WINDOW, 0))
 
     def of_tile(work: tuple[Tiles, Array, Array, Array], shared: tuple[Menu, Array]) -> tuple[Array, Array]:
         tile, current, uniform, first = work
-        among = partial(_propose, tile, shared[0], current, uniform)
+        menu, iteration = shared
+        among = partial(_propose, tile, menu, current, uniform)
         if current is None or size <= WINDOW or layout.batch_bytes:
             return among(0, size)
-        return jax.lax.cond(
-            (tile.number + shared[1]) % FULL_EVERY == 0, lambda: among(0, size), lambda: among(first, WINDOW)
-        )
+        sees_all = (tile.number + iteration) % FULL_EVERY == 0
+        return jax.lax.cond(sees_all, lambda: among(0, size), lambda: among(first, WINDOW))
 
     work = tiles._replace(exact=None), current, uniform, first
     return devices.map_tiles(of_tile, work, (menu, iteration), layout, SCORE_BYTES * TILE * size)

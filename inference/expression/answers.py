@@ -49,9 +49,8 @@ class Answers:
         def of_tile(first: int) -> np.ndarray:
             coef, sigma = self.draws_of(np.minimum(np.arange(first, first + tile), self.genes - 1))
             means = coef.mean(axis=1, dtype=float)
-            effects = dict(
-                zip(self.names, [*widened(coef, means[:, None], self.widening), sigma], strict=True)
-            )
+            wider = widened(coef, means[:, None], self.widening)
+            effects = dict(zip(self.names, [*wider, sigma], strict=True))
             shares = [np.broadcast_to(each.holds(effects), sigma.shape).mean(axis=0) for each in hypotheses]
             return np.vstack([means, *shares])
 

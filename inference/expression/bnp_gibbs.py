@@ -91,19 +91,15 @@ class BNPGibbs:
         An atom from the base measure would almost never land on a gene with a huge, precise effect.
         """
         genes, size = GeneStatistics.of(problem.data), len(problem.coords["atom"])
-        count, strays = min(size // 2, len(genes.squares)) or 1, min(max(size // 8, 1), len(genes.squares))
+        count = max(min(size // 2, len(genes.squares)), 1)
+        strays = min(max(size // 8, 1), len(genes.squares))
         scores = np.abs(genes.estimate - problem.inputs.base.centre) / genes.spread
         extreme = np.argsort(-scores.max(axis=1))[:strays]
         chosen = np.resize(np.append(extreme, rng.choice(len(scores), count, replace=False)), size)
         log_weight = np.where(np.arange(size) < count + strays, 0.0, -1e4)
         concentration = np.median(draw(problem.inputs.priors["concentration"], (9,), rng))
-        state = State(
-            None,
-            genes.estimate[chosen],
-            np.log(genes.variance[chosen] + np.median(genes.variance) / 4) / 2,
-            log_weight,
-            concentration,
-        )
+        log_sigma = np.log(genes.variance[chosen] + np.median(genes.variance) / 4) / 2
+        state = State(None, genes.estimate[chosen], log_sigma, log_weight, concentration)
         return devices.place(state, self.mesh, devices.EVERYWHERE)
 
     def init(self, key: Array, start: State, task: Task) -> State:
@@ -114,9 +110,8 @@ class BNPGibbs:
 
     def step(self, key: Array, state: State, task: Task, iteration: Array) -> tuple[State, Arrays]:
         first, second = jax.random.split(key)
-        return self._update_population(
-            second, state._replace(member=self._allocate(first, state, task, iteration)), task
-        )
+        member = self._allocate(first, state, task, iteration)
+        return self._update_population(second, state._replace(member=member), task)
 
     def keep(self, state: State, task: Task) -> Arrays:
         member = devices.constrain(state.member, self.mesh, devices.EVERYWHERE).ravel()[task.place]
@@ -128,9 +123,8 @@ class BNPGibbs:
         proposal_key, decision_key = jax.random.split(key)
         menu, order = Menu.of(state.coef, state.log_sigma, state.log_weight, task.direction)
         order = order.astype(jnp.int32)
-        places, odds = allocation.propose(
-            proposal_key, task.tiles, menu, sticks.inverse(order)[state.member], iteration, self.layout
-        )
+        current = sticks.inverse(order)[state.member]
+        places, odds = allocation.propose(proposal_key, task.tiles, menu, current, iteration, self.layout)
         proposed = order[jnp.minimum(places, len(order) - 1)]
         columns = allocation.coefficients((state.coef - task.base.centre).T, state.log_sigma).T
         gain = (task.tiles.exact * (columns[proposed] - columns[state.member])).sum(axis=-1)
@@ -140,37 +134,38 @@ class BNPGibbs:
 
     def _update_population(self, key: Array, state: State, task: Task) -> tuple[State, Arrays]:
         atom_key, stick_key = jax.random.split(key)
-        (size, terms), exact = state.coef.shape, task.tiles.exact
+        size, terms = state.coef.shape
+        exact = task.tiles.exact
         sums = jax.ops.segment_sum(exact.reshape(-1, exact.shape[-1]), state.member.ravel(), size)
         sums = devices.constrain(sums, self.mesh, devices.EVERYWHERE).T
         totals = Totals(
-            sums[0], sums[1], list(sums[2 : 2 + terms]), small.from_triangle(sums[2 + terms :], terms)
+            samples=sums[0],
+            squares=sums[1],
+            pull=list(sums[2 : 2 + terms]),
+            information=small.from_triangle(sums[2 + terms :], terms),
         )
         coef, log_sigma = self._update_atoms(atom_key, state, totals, task.base)
         counts = jnp.round(totals.samples * len(task.place) / totals.samples.sum())
         concentration, order, log_weight = sticks.update(
             stick_key, state.concentration, counts, task.prior, self.model.discount
         )
-        member = devices.constrain(
-            sticks.inverse(order.astype(jnp.int32))[state.member], self.mesh, devices.BY_GENE
-        )
-        return State(member, coef[order], log_sigma[order], log_weight, concentration), {
-            "occupied": (counts > 0).sum()
-        }
+        places = sticks.inverse(order.astype(jnp.int32))
+        member = devices.constrain(places[state.member], self.mesh, devices.BY_GENE)
+        updated = State(member, coef[order], log_sigma[order], log_weight, concentration)
+        return updated, {"occupied": (counts > 0).sum()}
 
     def _update_atoms(self, key: Array, state: State, totals: Totals, base: Base) -> tuple[Array, Array]:
         """A t coefficient is normal given a Gamma precision. An empty atom is drawn afresh from the base."""
-        keys, offset = jax.random.split(key, 3), (state.coef - base.centre).T
-        empty, precision = totals.samples == 0, jnp.ones_like(offset) / base.scale[:, None] ** 2
+        keys = jax.random.split(key, 3)
+        offset = (state.coef - base.centre).T
+        empty = totals.samples == 0
+        precision = jnp.ones_like(offset) / base.scale[:, None] ** 2
         if self.model.base == "t":
             rate = (T_DEGREES + jnp.where(empty, 0.0, offset**2 * precision)) / 2
-            precision *= (
-                jnp.exp(draw_log_gamma(keys[0], jnp.broadcast_to((T_DEGREES + ~empty) / 2, offset.shape)))
-                / rate
-            )
-        offset = small.normal_draw(
-            *coef_conditional(totals, state.log_sigma, list(precision)),
-            list(jax.random.normal(keys[1], offset.shape)),
-        )
+            gamma_shape = jnp.broadcast_to((T_DEGREES + ~empty) / 2, offset.shape)
+            precision *= jnp.exp(draw_log_gamma(keys[0], gamma_shape)) / rate
+        conditional = coef_conditional(totals, state.log_sigma, list(precision))
+        normal = jax.random.normal(keys[1], offset.shape)
+        offset = small.normal_draw(*conditional, list(normal))
         shape, rate = variance_conditional(totals, offset, base)
         return base.centre + jnp.stack(offset, axis=1), (jnp.log(rate) - draw_log_gamma(keys[2], shape)) / 2

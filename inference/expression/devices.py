@@ -1,6 +1,7 @@
 """How genes are laid out: sharded over the devices in use, and on each in tiles. Atoms are replicated."""
 
 from collections.abc import Callable
+from math import ceil
 from typing import Any, NamedTuple, Self
 
 import jax
@@ -42,7 +43,7 @@ def batch_bytes_of(device: Any) -> int:
 def padded_rows(genes: int, tile: int, mesh: Mesh | None) -> np.ndarray:
     """0 to genes - 1, with the last repeated until every device has the same number of whole tiles."""
     step = tile * (1 if mesh is None else mesh.size)
-    return np.minimum(np.arange(-(-genes // step) * step), genes - 1)
+    return np.minimum(np.arange(ceil(genes / step) * step), genes - 1)
 
 
 def place(tree: Any, mesh: Mesh | None, spec: PartitionSpec) -> Any:

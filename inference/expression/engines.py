@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ KEPT_BYTES = 240e6
 """Default runs keep no more than this, so that a saved fit stays under 300 MB."""
 SHARE_IF_REDRAWN = 0.65
 MOST_GRADIENT_TERMS = 3000
+TARGET_ACCEPT = 0.95
 MOST_LAST_WEIGHT = 0.01
 ATOM_SWEEPS, MIXTURE_SWEEPS, NORMAL_SWEEPS = 4000, 650, 100
 """A mixture takes twice its number for several contrasts, which slow the mixing of the components."""
@@ -37,10 +39,9 @@ MOST_DOUBLINGS = 3
 
 def engines_for(model: ExpressionModel) -> dict[str, Engine]:
     """The engines that apply, best first."""
-    gradient = {"nuts": nuts.sample} | ({"pymc": pymc.sample} if model.translates_to_pymc else {})
-    engines = {"gibbs": _gibbs} | {
-        name: partial(_by_gradient, name, sample) for name, sample in gradient.items()
-    }
+    engines: dict[str, Engine] = {"gibbs": _gibbs, "nuts": partial(_by_gradient, "nuts", nuts.sample)}
+    if model.translates_to_pymc:
+        engines["pymc"] = partial(_by_gradient, "pymc", pymc.sample)
     return {name: partial(_checked_truncation, engine) for name, engine in engines.items()}
 
 
@@ -69,7 +70,7 @@ def _gibbs(problem: Problem, settings: Settings) -> Draws:
     redraws = per_draw * MOST_DRAWS > KEPT_BYTES and not problem.model.has_atoms
     room = KEPT_BYTES * (SHARE_IF_REDRAWN if redraws else 1)
     draws = int(np.clip(room / per_draw, FEWEST_DRAWS, MOST_DRAWS))
-    thin = -(-_sweeps(problem) // draws)
+    thin = ceil(_sweeps(problem) / draws)
     is_open_ended = settings.warmup is None and not problem.model.has_atoms
     settings = settings.with_defaults(draws=draws, warmup=draws // 3)
     sampler, rng = gibbs_sampler(problem), np.random.default_rng(settings.seed)
@@ -83,7 +84,8 @@ def _gibbs(problem: Problem, settings: Settings) -> Draws:
         lengths=dict.fromkeys(["coef", "sigma"], len(problem.data.genes)),
     )
     result = run(starts, settings=settings, label="gibbs", thin=thin)
-    for _ in range(MOST_DOUBLINGS if is_open_ended and settings.draws >= FEWEST_JUDGED else 0):
+    doublings = MOST_DOUBLINGS if is_open_ended and settings.draws >= FEWEST_JUDGED else 0
+    for _ in range(doublings):
         if converged_share(split_r_hat(result.variables["coef"])) >= LEAST_CONVERGED:
             break
         starts, thin = result.last_states, 2 * thin
@@ -101,9 +103,9 @@ def _by_gradient(name: str, sample: Any, problem: Problem, settings: Settings) -
             f"{MOST_GRADIENT_TERMS:,} of both together. Use engine='gibbs'."
         )
     if not problem.model.has_atoms:
-        return sample(target_of(problem), settings, target_accept=0.95)
+        return sample(target_of(problem), settings, target_accept=TARGET_ACCEPT)
     declared = {variable: dims for variable, dims in problem.dims.items() if "gene" not in dims}
-    draws = sample(target_of(replace(problem, dims=declared)), settings, target_accept=0.95)
+    draws = sample(target_of(replace(problem, dims=declared)), settings, target_accept=TARGET_ACCEPT)
     return replace(draws, variables=draws.variables | _allocate(problem, draws.variables, settings.seed))
 
 
@@ -121,10 +123,9 @@ def _allocate(problem: Problem, atoms: dict[str, np.ndarray], seed: int) -> dict
 def _checked_truncation(engine: Engine, problem: Problem, settings: Settings) -> Draws:
     """The last stick holds all the weight that an endless process would have spread over further atoms."""
     draws = engine(problem, settings)
-    size, last = (
-        draws.variables["log_weight"].shape[-1],
-        float(np.exp(draws.variables["log_weight"][..., -1]).mean()),
-    )
+    log_weight = draws.variables["log_weight"]
+    size = log_weight.shape[-1]
+    last = float(np.exp(log_weight[..., -1]).mean())
     if size > 1 and last > MOST_LAST_WEIGHT:
         warn(
             f"The truncation binds: {last:.1%} of the weight lies beyond the first {size - 1:,} "

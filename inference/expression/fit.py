@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
+from math import ceil
 from typing import Any, Self
 
 import numpy as np
@@ -21,7 +22,7 @@ from ..core.stacks import to_idata
 from ..engines.settings import Draws, Settings
 from ..rivals.results import expected_false_share, selected
 from . import hypotheses, shared_noise
-from .answers import Answers, widened
+from .answers import Answers, DrawsOfGenes, widened
 from .convergence import LEAST_CONVERGED, MOST_GENE_R_HAT, converged_share, split_r_hat
 from .engines import engines_for
 from .loo import ExpressionScorer
@@ -29,6 +30,8 @@ from .redraws import Redraws
 
 MOST_SUMMARISED = 100
 NULL_GENES = 5
+MOST_DIAGNOSED = 30
+"""So many genes, evenly spaced, get the full diagnostics."""
 
 
 class ExpressionFit(Fit):
@@ -136,11 +139,9 @@ class ExpressionFit(Fit):
         def stored(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             return np.moveaxis(self.draws.shaped("coef")[:, rows], 2, 0), self.draws["sigma"][:, rows]
 
-        draws_of = (
-            Redraws.of(self.model, self.data, self.draws, self._seed).at
-            if self.notes.get("redraws")
-            else stored
-        )
+        draws_of: DrawsOfGenes = stored
+        if self.notes.get("redraws"):
+            draws_of = Redraws.of(self.model, self.data, self.draws, self._seed).at
         return Answers(draws_of, len(self._genes), list(self.effect_draws()), self._widening)
 
     def heterosis(
@@ -245,9 +246,8 @@ class ExpressionFit(Fit):
             >>> fit.trace(list(genes.genes[:2])).posterior.sizes["gene"]
             2
         """
-        chosen = self.posterior[list(self.model.parameters)].isel(
-            gene=positions(self.data.genes, genes, "gene")
-        )
+        parameters = self.posterior[list(self.model.parameters)]
+        chosen = parameters.isel(gene=positions(self.data.genes, genes, "gene"))
         return to_idata(self._groups().build([]) | {"posterior": chosen})
 
     @property
@@ -262,11 +262,9 @@ class ExpressionFit(Fit):
     def contrasts(self) -> list[str]:
         """The coefficients other than an intercept, if there are any."""
         varies = np.ptp(self.data.design, axis=0) > 0
-        return [
-            name
-            for name, keep in zip(self.data.coefficients, varies, strict=True)
-            if keep or not varies.any()
-        ]
+        if not varies.any():
+            return list(self.data.coefficients)
+        return [name for name, keep in zip(self.data.coefficients, varies, strict=True) if keep]
 
     def effect_draws(self) -> dict[str, np.ndarray]:
         """Each coefficient and sigma, as draws by genes. A coefficient called sigma renames the noise."""
@@ -281,9 +279,8 @@ class ExpressionFit(Fit):
 
     def reported(self) -> Mapping[str, xr.DataArray]:
         """Of a large study, only the first genes: `gene_summary` has them all."""
-        shown = self.posterior[[*self.model.parameters[2:], "coef", "sigma"]].isel(
-            gene=slice(MOST_SUMMARISED)
-        )
+        names = [*self.model.parameters[2:], "coef", "sigma"]
+        shown = self.posterior[names].isel(gene=slice(MOST_SUMMARISED))
         return dict(shown.data_vars)
 
     def _footer(self) -> str:
@@ -296,18 +293,12 @@ class ExpressionFit(Fit):
     def _diagnostics(self) -> Diagnostics:
         """The thesis's standard, R-hat below 1.1, for 99% of the gene effects. Atoms have no fixed labels."""
         diverging = np.asarray(self.sample_stats.get("diverging", ()), dtype=bool)
-        remedy = (
-            "try engine='gibbs'"
-            if self.engine != "gibbs"
-            else "try MixtureRegression() or NormalRegression(), which mix faster"
-        )
-        found = diagnose(
-            {"coef": self.posterior["coef"][:, :, :: -(-len(self._genes) // 30)]},
-            diverging,
-            remedy,
-            np.inf,
-            0,
-        )
+        if self.engine == "gibbs":
+            remedy = "try MixtureRegression() or NormalRegression(), which mix faster"
+        else:
+            remedy = "try engine='gibbs'"
+        stride = ceil(len(self._genes) / MOST_DIAGNOSED)
+        found = diagnose({"coef": self.posterior["coef"][:, :, ::stride]}, diverging, remedy, np.inf, 0)
         r_hat = np.nan_to_num(self._gene_r_hat[:, :-1], nan=np.inf)
         converged, problems = converged_share(r_hat), found.problems
         if converged < LEAST_CONVERGED:
@@ -317,19 +308,14 @@ class ExpressionFit(Fit):
         verdict = (
             f"The chains converged: {converged:.2%} of the gene effects have R-hat below {MOST_GENE_R_HAT}."
         )
-        if (
-            "concentration" in self.posterior
-            and not (
-                slow := diagnose(
-                    {"concentration": self.posterior["concentration"]}, diverging, remedy, MOST_GENE_R_HAT, 0
+        if "concentration" in self.posterior:
+            concentration = {"concentration": self.posterior["concentration"]}
+            slow = diagnose(concentration, diverging, remedy, MOST_GENE_R_HAT, 0)
+            if not slow.r_hat <= MOST_GENE_R_HAT:
+                verdict += (
+                    f" The concentration did not (R-hat {slow.r_hat:.2f}), so do not rely on it or on the "
+                    "number of clusters."
                 )
-            ).r_hat
-            <= MOST_GENE_R_HAT
-        ):
-            verdict += (
-                f" The concentration did not (R-hat {slow.r_hat:.2f}), so do not rely on it or on the "
-                f"number of clusters."
-            )
         return replace(
             found,
             r_hat=float(np.quantile(r_hat, LEAST_CONVERGED, method="inverted_cdf")),

@@ -59,7 +59,8 @@ class Hypothesis:
     def __init__(self, text: str, names: list[str]) -> None:
         if not isinstance(text, str) or len(text) > LONGEST:
             raise ValueError(f"A hypothesis is a text of at most {LONGEST} characters, such as 'a > abs(b)'.")
-        self.text, self.names = text, {f"_{position}_": name for position, name in enumerate(names)}
+        self.text = text
+        self.names = {f"_{position}_": name for position, name in enumerate(names)}
         aliases = {
             spelling: alias
             for alias, name in self.names.items()
@@ -68,10 +69,8 @@ class Hypothesis:
         }
         spellings = "|".join(map(re.escape, sorted(aliases, key=len, reverse=True)))
         try:
-            self.tree = ast.parse(
-                re.sub(rf"(?<![\w.])(?:{spellings})(?![\w(])", lambda found: aliases[found[0]], text).strip(),
-                mode="eval",
-            ).body
+            aliased = re.sub(rf"(?<![\w.])(?:{spellings})(?![\w(])", lambda found: aliases[found[0]], text)
+            self.tree = ast.parse(aliased.strip(), mode="eval").body
         except (SyntaxError, RecursionError, MemoryError) as error:
             raise self._refusal("it is not well formed") from error
 
@@ -107,10 +106,8 @@ class Hypothesis:
                 values = [self._number(part, effects) for part in (left, *rest)]
                 if any(np.isnan(value).any() for value in values):
                     raise self._refusal("it is undefined at some draws, as the log of a negative number is")
-                return reduce(
-                    np.logical_and,
-                    [COMPARISONS[type(s)](a, b) for s, a, b in zip(signs, values, values[1:], strict=False)],
-                )
+                pairs = zip(signs, values, values[1:], strict=False)
+                return reduce(np.logical_and, [COMPARISONS[type(s)](a, b) for s, a, b in pairs])
             case ast.BoolOp(sign, parts):
                 return reduce(LOGIC[type(sign)], [self._truth(part, effects) for part in parts])
             case ast.BinOp(left, sign, right) if type(sign) in LOGIC:

@@ -18,6 +18,8 @@ FEWEST_SCREENED = 1000
 MOST_RANGE = 2.0
 """A gene whose log likelihood varies less over the draws has weights with no tail to smooth."""
 FOLDS = 5
+FOLD_LIMIT = 0.7
+"""In place of a Pareto k, a fold has 0 if its refit converged and infinity if not. This lies between."""
 
 
 class ExpressionScorer(Scorer):
@@ -54,11 +56,11 @@ class ExpressionScorer(Scorer):
 
     def _by_gene(self) -> Loo:
         stride = self._stride
-        count, order = len(range(0, self.draws.count, stride)), np.argsort(self._statistics.estimate[:, 0])
+        count = len(range(0, self.draws.count, stride))
+        order = np.argsort(self._statistics.estimate[:, 0])
         limit = most_pareto_k(count)
-        scores = np.vstack(
-            [self._scores(self.log_likelihood(chunk, stride)) for chunk in chunks(order, count)]
-        )
+        parts = [self._scores(self.log_likelihood(chunk, stride)) for chunk in chunks(order, count)]
+        scores = np.vstack(parts)
         remedy = "Such genes hold up an atom or component by themselves. by='fold' refits without them."
         return Loo(pointwise(scores[np.argsort(order)], self._index), "gene", limit, remedy)
 
@@ -80,10 +82,11 @@ class ExpressionScorer(Scorer):
             problem = self.model.bind(self.data.select(gene=self._index[fold != number]))
             settings = Settings(sizes["draw"], chains=sizes["chain"], seed=self.seed + 1 + int(number))
             refit = self.refit(problem, settings)
-            population, k = refit.population(self._stride), 0.0 if refit.diagnostics.ok else np.inf
+            population = refit.population(self._stride)
+            k = 0.0 if refit.diagnostics.ok else np.inf
             for rows in chunks(np.flatnonzero(fold == number), self.draws.count):
                 elpd = log_mean_exp(log_marginal(self._statistics.take(rows), population, len(fold)))
                 within = log_mean_exp(self.log_likelihood(rows, self._stride))
                 scores[rows] = np.column_stack([elpd, within - elpd, np.full(len(rows), k)])
         remedy = "A refit did not converge: fit again with more draws."
-        return Loo(pointwise(scores, self._index), "fold", 0.7, remedy)
+        return Loo(pointwise(scores, self._index), "fold", FOLD_LIMIT, remedy)

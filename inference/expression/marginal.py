@@ -20,6 +20,7 @@ from .given_sigma import GivenSigma, Standardised
 TILE = 128
 ENOUGH_DEGREES = 8
 """With so many residual degrees of freedom, log sigma is near enough to normal for three nodes."""
+NEWTON_STEPS = 5
 SMALL_PROBLEM = 2e7
 """Up to this many genes by atoms by draws, no precision is traded for speed."""
 ScoreOfRows = Callable[[np.ndarray], np.ndarray]
@@ -59,17 +60,20 @@ def _by_atoms(genes: GeneStatistics, population: Values, total_genes: int) -> Sc
 def _by_components(genes: GeneStatistics, population: Components, total_genes: int) -> ScoreOfRows:
     careful = total_genes * population.log_weight.size <= SMALL_PROBLEM
     is_sigma_clear = genes.samples[0] - genes.estimate.shape[1] >= ENOUGH_DEGREES
-    nodes = 15 if careful else 3 if is_sigma_clear else 5
+    if careful:
+        nodes = 15
+    elif is_sigma_clear:
+        nodes = 3
+    else:
+        nodes = 5
     standard = Standardised.of(genes, population, may_round=not careful)
     components = jax.device_put(standard.components)
     constant = genes.constant - np.linalg.slogdet(genes.in_basis(standard.basis).information)[1] / 2
 
     def score(rows: np.ndarray) -> np.ndarray:
         errors = np.moveaxis(standard.errors[rows], 0, -1)
-        return (
-            np.asarray(_over_components(standard.genes.take(rows), errors, components, nodes))
-            + constant[rows]
-        )
+        found = _over_components(standard.genes.take(rows), errors, components, nodes)
+        return np.asarray(found) + constant[rows]
 
     return score
 
@@ -78,13 +82,10 @@ def _by_components(genes: GeneStatistics, population: Components, total_genes: i
 def _over_atoms(features: Array, centre: Array, population: Values) -> Array:
     def of_draw(atoms: Values) -> Array:
         offset, log_sigma = (atoms["atom_coef"] - centre).T, jnp.log(atoms["atom_sigma"])
-        columns = allocation.coefficients(
-            offset.astype(features.dtype), log_sigma.astype(features.dtype)
-        ).astype(features.dtype)
-        return jax.nn.logsumexp(
-            jnp.matmul(features, columns, precision="highest") + atoms["log_weight"].astype(features.dtype),
-            axis=1,
-        )
+        dtype = features.dtype
+        columns = allocation.coefficients(offset.astype(dtype), log_sigma.astype(dtype)).astype(dtype)
+        scores = jnp.matmul(features, columns, precision="highest") + atoms["log_weight"].astype(dtype)
+        return jax.nn.logsumexp(scores, axis=1)
 
     return jax.lax.map(of_draw, population).astype(float)
 
@@ -94,16 +95,16 @@ def _over_components(genes: GeneStatistics, errors: Array, population: GivenSigm
     """Given log sigma the estimate is normal. That leaves one dimension, for adaptive Gauss-Hermite."""
     points, weights = np.polynomial.hermite_e.hermegauss(nodes)
     rule = tuple(np.array([points, np.log(weights / weights.sum()) + points**2 / 2], errors.dtype))
-    residual_degrees, squares = genes.samples - len(errors), genes.squares + np.finfo(errors.dtype).tiny
+    residual_degrees = genes.samples - len(errors)
+    squares = genes.squares + np.finfo(errors.dtype).tiny
 
     def of_draw(components: GivenSigma) -> Array:
         mean, variance = components.log_sigma_mean, components.log_sigma_variance
 
         # The residuals and the component place the nodes. Newton's steps converge from the left.
-        mode = jnp.maximum(
-            jnp.minimum(mean, jnp.log(squares / residual_degrees) / 2), mean - residual_degrees * variance
-        )
-        for _ in range(5):
+        from_residuals = jnp.log(squares / residual_degrees) / 2
+        mode = jnp.maximum(jnp.minimum(mean, from_residuals), mean - residual_degrees * variance)
+        for _ in range(NEWTON_STEPS):
             pull = squares * jnp.exp(-2 * mode)
             curvature = 2 * pull + 1 / variance
             mode += (pull - residual_degrees - (mode - mean) / variance) / curvature

@@ -20,12 +20,11 @@ from ...models.math import Array
 from ..engines import small_matrices as small
 from ..engines.driver import Arrays
 from . import devices, sticks
-from .allocation import invert_cdf
+from .allocation import NO_MASS, invert_cdf
 from .component_steps import moments_of, natural_parameters, update_components
 from .mixture_start import start_of
 
 TILE, BLOCK = 1024, 8
-NO_MASS = -1e30
 COPIES = 4
 """About how many arrays of a tile's genes by components, or by moments, are alive at once."""
 
@@ -44,7 +43,8 @@ class Genes(NamedTuple):
         count = len(genes.squares)
         tile = min(TILE, count)
         rows = devices.padded_rows(count, tile, mesh)
-        genes, (i, j) = genes.take(rows), np.tril_indices(len(centre))
+        genes = genes.take(rows)
+        i, j = np.tril_indices(len(centre))
         columns = (
             genes.estimate - centre,
             genes.information[:, i, j],
@@ -84,14 +84,14 @@ def _update_points(genes: Genes, point: Array, natural: Array, centre: Array, no
     shift = natural[1 : size + 2]
     triangle = small.from_triangle(natural[size + 2 :], size + 1)
     prior = [[-entry * (2 if i == j else 1) for j, entry in enumerate(row)] for i, row in enumerate(triangle)]
-    information, weight = small.from_triangle(genes.information, size), jnp.exp(-2 * (centre + point[-1]))
+    information = small.from_triangle(genes.information, size)
+    weight = jnp.exp(-2 * (centre + point[-1]))
     precision = [
         [weight * a + b for a, b in zip(*rows, strict=True)] for rows in zip(information, prior, strict=False)
     ]
     pull = small.times(information, genes.estimate)
-    coef = small.normal_draw(
-        precision, [weight * pull[i] + shift[i] - prior[-1][i] * point[-1] for i in range(size)], noise[:size]
-    )
+    weighted_mean = [weight * pull[i] + shift[i] - prior[-1][i] * point[-1] for i in range(size)]
+    coef = small.normal_draw(precision, weighted_mean, noise[:size])
 
     error = [a - b for a, b in zip(coef, genes.estimate, strict=True)]
     squares = genes.squares + sum(a * b for a, b in zip(error, small.times(information, error), strict=True))
@@ -117,13 +117,14 @@ def _update_tile(
     work: tuple[Genes, Array, Array, Array], shared: tuple[Array, Array]
 ) -> tuple[Array, Array, Array]:
     """A tile's new points and components, and each component's sums of their moments."""
-    (genes, point, member, key), (natural, centre) = work, shared
+    genes, point, member, key = work
+    natural, centre = shared
     normal_key, uniform_key = jax.random.split(key)
     normal = jax.random.normal(normal_key, point.shape, jnp.float32)
     uniform = jax.random.uniform(uniform_key, (3, point.shape[1]), jnp.float32)
-    point = _update_points(
-        genes, point, natural.T[:, member], centre, jnp.concatenate([normal, uniform]).astype(float)
-    )
+    own_natural = natural.T[:, member]
+    noise = jnp.concatenate([normal, uniform]).astype(float)
+    point = _update_points(genes, point, own_natural, centre, noise)
     point = jax.lax.optimization_barrier(point)  # Or the compiler works it out again for each moment.
     moments, size = moments_of(point), len(natural)
     if size > 1:
@@ -160,11 +161,12 @@ class MixtureGibbs:
         return start
 
     def step(self, key: Array, state: State, task: Task, iteration: Array) -> tuple[State, Arrays]:
-        keys, population = jax.random.split(key, len(state.point) + 2), state.population
-        natural = natural_parameters(
-            task.base.components(population.log_weight, population.mean, population.root)
-        )
-        work, shared = (task.genes, state.point, state.member, keys[2:]), (natural, task.base.centre[-1])
+        keys = jax.random.split(key, len(state.point) + 2)
+        population = state.population
+        components = task.base.components(population.log_weight, population.mean, population.root)
+        natural = natural_parameters(components)
+        work = task.genes, state.point, state.member, keys[2:]
+        shared = natural, task.base.centre[-1]
         tile_bytes = COPIES * natural.itemsize * TILE * sum(natural.shape)
         point, member, sums = devices.map_tiles(_update_tile, work, shared, self.layout, tile_bytes)
         return self._update_population(keys[:2], State(point, member, population), sums.sum(axis=0), task)

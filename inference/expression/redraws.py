@@ -39,9 +39,8 @@ class Redraws:
     @classmethod
     def of(cls, model: Any, data: Expression, draws: FlatDraws, seed: int) -> Self:
         chosen = np.linspace(0, draws.count - 1, min(draws.count, MOST_STORED)).astype(int)
-        population = model.population_of(
-            data, {name: draws.shaped(name)[chosen] for name in model.population_dims}
-        )
+        values = {name: draws.shaped(name)[chosen] for name in model.population_dims}
+        population = model.population_of(data, values)
         standard = Standardised.of(GeneStatistics.of(data), population, may_round=True)
         with computing_on(device_for(0)):
             standard = standard._replace(components=jax.device_put(standard.components))
@@ -53,7 +52,8 @@ class Redraws:
         arrays = genes.estimate, genes.information, errors
         by_gene = [np.moveaxis(array[rows], 0, -1) for array in arrays]
         sigma = self.sigma[:, rows]
-        log_sigma, back = np.log(sigma, dtype=errors.dtype), np.linalg.inv(basis).astype(errors.dtype)
+        log_sigma = np.log(sigma, dtype=errors.dtype)
+        back = np.linalg.inv(basis).astype(errors.dtype)
         with computing_on(device_for(0)):
             key = jax.random.fold_in(jax.random.key(self.seed), rows[0])
             coef = _redrawn(key, *by_gene, log_sigma, components, back)

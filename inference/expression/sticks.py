@@ -10,6 +10,8 @@ from ...models.math import Array
 from ..engines.steps import draw_log_gamma, draw_uniforms
 
 CONCENTRATION_MOVES = 3
+LEAST_LOG_RATE = -600.0
+"""A floor on the log of a clock's rate times the last time, so that its exponential does not underflow."""
 
 
 def _beyond(counts: Array) -> Array:
@@ -31,13 +33,15 @@ def update_concentration(
         )
 
     def move(current: tuple[Array, Array], noise: Array) -> tuple[tuple[Array, Array], None]:
-        value = current[0] * jnp.exp(2.4 * noise[0] / jnp.sqrt(2 + (counts > 0).sum()))
+        old_value, old_density = current
+        value = old_value * jnp.exp(2.4 * noise[0] / jnp.sqrt(2 + (counts > 0).sum()))
         density = log_density(value)
-        accepted = jax.scipy.special.log_ndtr(noise[1]) < density - current[1]
-        return (jnp.where(accepted, value, current[0]), jnp.where(accepted, density, current[1])), None
+        accepted = jax.scipy.special.log_ndtr(noise[1]) < density - old_density
+        return (jnp.where(accepted, value, old_value), jnp.where(accepted, density, old_density)), None
 
     noise = jax.random.normal(key, (CONCENTRATION_MOVES, 2))
-    return jax.lax.scan(move, (concentration, log_density(concentration)), noise)[0][0]
+    (concentration, _), _ = jax.lax.scan(move, (concentration, log_density(concentration)), noise)
+    return concentration
 
 
 def draw_log_weights(key: Array, concentration: Array, counts: Array, discount: float) -> Array:
@@ -58,9 +62,9 @@ def reorder(key: Array, log_weight: Array, counts: Array) -> tuple[Array, Array]
     times, clocks, (choice, decision) = jnp.split(draw_uniforms(key, (2 * size + 1,)), [size, 2 * size - 1])
     log_remaining = jax.lax.cumlogsumexp(log_weight, reverse=True)
     log_end = jax.nn.logsumexp(jnp.log(-jnp.log(times)) - log_remaining)
-    rung = -jnp.expm1(-jnp.exp(jnp.maximum(log_weight[:-1] + log_end, -600.0)))
+    rung = -jnp.expm1(-jnp.exp(jnp.maximum(log_weight[:-1] + log_end, LEAST_LOG_RATE)))
     share = -jnp.log1p(-rung * clocks)
-    log_clock = jnp.log(share) - jnp.maximum(log_weight[:-1], -600.0 - log_end)
+    log_clock = jnp.log(share) - jnp.maximum(log_weight[:-1], LEAST_LOG_RATE - log_end)
     order = jnp.append(jnp.argsort(log_clock), size - 1)
     log_weight = log_weight[order]
     partner = (choice * (size - 1)).astype(int)
@@ -75,7 +79,9 @@ def update(
     """The concentration, the new order of the atoms and their log weights."""
     first, second, third = jax.random.split(key, 3)
     concentration = update_concentration(first, concentration, counts, prior, discount)
-    return concentration, *reorder(third, draw_log_weights(second, concentration, counts, discount), counts)
+    log_weight = draw_log_weights(second, concentration, counts, discount)
+    order, log_weight = reorder(third, log_weight, counts)
+    return concentration, order, log_weight
 
 
 def inverse(order: Array) -> Array:

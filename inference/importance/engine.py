@@ -1,6 +1,7 @@
 """Adapt a proposal, check its weights, and turn them into ordinary chains by independence Metropolis."""
 
 from math import ceil
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,8 @@ MOST_PARAMETERS = 12
 TRIAL_PER_PARAMETER, LEAST_TRIAL = 500, 1500
 MOST_TRIALS, MOST_ATTEMPTS = 10, 3
 GOOD_EFFICIENCY = 0.7
+FAIR_EFFICIENCY, LEAST_GAIN = 0.2, 1.15
+"""A proposal that stays fair has stopped improving if two trials raise its efficiency by a smaller factor."""
 LEAST_CHECKED = 4000
 """However few draws are asked for, the checks rest on proposals for this many."""
 BURN_IN = 10
@@ -59,11 +62,11 @@ def sample(surface: Surface, settings: Settings) -> Draws:
         "efficiency": proposed.efficiency,
         "modes": len(modes.peaks.share),
     }
-    return Draws(
-        {name: value.reshape(*kept.shape, *value.shape[1:]) for name, value in values.items()},
-        {"lp": proposed.log_density[kept]},
-        {"thin": thin, "importance": checks} | ({} if doubt is None else {"doubt": doubt}),
-    )
+    notes: dict[str, Any] = {"thin": thin, "importance": checks}
+    if doubt is not None:
+        notes["doubt"] = doubt
+    variables = {name: value.reshape(*kept.shape, *value.shape[1:]) for name, value in values.items()}
+    return Draws(variables, {"lp": proposed.log_density[kept]}, notes)
 
 
 def _adapt(proposal: Proposal) -> float:
@@ -73,7 +76,8 @@ def _adapt(proposal: Proposal) -> float:
     for _ in range(MOST_TRIALS):
         proposal.learn()
         history.append(proposal.sample(count, exploring=True).efficiency)
-        has_levelled = len(history) > 3 and min(history[-3:]) > 0.2 and history[-1] < 1.15 * history[-3]
+        stays_fair = len(history) > 3 and min(history[-3:]) > FAIR_EFFICIENCY
+        has_levelled = stays_fair and history[-1] < LEAST_GAIN * history[-3]
         if history[-1] > GOOD_EFFICIENCY or has_levelled:
             break
     proposal.learn()

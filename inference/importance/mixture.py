@@ -67,9 +67,6 @@ class Mixture:
         highest = terms.max(axis=0)
         return highest + np.log(np.exp(terms - highest).sum(axis=0))
 
-    def likeliest_component(self, point: np.ndarray) -> int:
-        return int(self._log_terms(self.squared_distances(point[None])).argmax())
-
     def refitted(self, points: np.ndarray, weights: np.ndarray) -> "Mixture":
         """One step of EM. A component keeps much of its old form if it has few effective points."""
         size, degrees = self.centre.shape[1], self.degrees[:, None]

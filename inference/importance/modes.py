@@ -24,6 +24,8 @@ NEGLIGIBLE = 15.0
 """How far below the greatest log mass a mode is ignored."""
 LEAST_CURVATURE = 0.5
 """In units of the prior's width, so that a flat direction is about as wide as the prior."""
+LEAST_RELATIVE_CURVATURE = 1e-12
+"""As a share of the greatest, so that rounding leaves a valid scatter."""
 SAME_MODE = 1.0
 """The squared distance, in standard deviations, within which two peaks are one."""
 DEGREES = 7.0
@@ -90,9 +92,11 @@ def _require_batches(surface: Surface, points: np.ndarray) -> None:
 
 def _climbed(surface: Surface, starts: np.ndarray, centre: np.ndarray, width: np.ndarray) -> list[Peak]:
     """The climbs are made in units of the prior's width."""
-    peaks = climb(
-        lambda scores: log_density(surface, centre + width * scores), (starts - centre) / width, ROUGH
-    )
+
+    def height_at(scores: np.ndarray) -> np.ndarray:
+        return log_density(surface, centre + width * scores)
+
+    peaks = climb(height_at, (starts - centre) / width, ROUGH)
     points = centre + width * np.array([peak.point for peak in peaks])
     with np.errstate(all="ignore"):  # A climb may end on a spike that only an approximation has.
         heights = np.array([peak.value for peak in peaks]) - surface.errors(points)
@@ -125,11 +129,10 @@ def _promising(surface: Surface, points: np.ndarray) -> np.ndarray:
 def _laplace(point: np.ndarray, information: np.ndarray, width: np.ndarray) -> Mixture:
     """The component with that curvature, but no wider than about the prior's `width`."""
     units = np.outer(width, width)
-    curvatures, axes = np.linalg.eigh(
-        information * units if np.isfinite(information).all() else np.eye(len(point))
-    )
+    scaled = information * units if np.isfinite(information).all() else np.eye(len(point))
+    curvatures, axes = np.linalg.eigh(scaled)
     curvatures = np.maximum(np.abs(curvatures), LEAST_CURVATURE)
-    curvatures = np.maximum(curvatures, 1e-12 * curvatures.max())  # So that rounding leaves a valid scatter.
+    curvatures = np.maximum(curvatures, LEAST_RELATIVE_CURVATURE * curvatures.max())
     return Mixture.single(point, (axes / curvatures) @ axes.T * units, DEGREES)
 
 

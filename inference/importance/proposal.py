@@ -17,6 +17,8 @@ REMEMBERED = 3
 """The proposal is fitted to this many of the latest samples."""
 MOST_FITTED_POINTS = 6000
 EM_STEPS = 4
+MOST_LOG_RANGE = 700
+"""The exponential of a difference of log weights up to this is still finite."""
 POWER = 0.7
 """The mixture is fitted to this power of the density, which gives its thin arms more say."""
 NEWCOMERS, NEWCOMER_SHARE = 4, 0.02
@@ -54,7 +56,8 @@ class Sample:
 
     @cached_property
     def pareto_k(self) -> float:
-        return removal_weights(-np.maximum(self.log_weights, self.log_weights.max() - 700))[1]
+        floored = np.maximum(self.log_weights, self.log_weights.max() - MOST_LOG_RANGE)
+        return removal_weights(-floored)[1]
 
 
 class Proposal:

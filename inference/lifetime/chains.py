@@ -19,6 +19,8 @@ from .coordinates import target_of
 from .pilot import COMPRESS_ABOVE, Pilot
 
 LEAST_THIN, MOST_THIN = 4, 150
+TRIAL_LENGTH, TRIAL_THIN = 500, 5
+LARGE_DATA_ACCEPT, SMALL_DATA_ACCEPT = 0.95, 0.99
 
 
 def by_gibbs(problem: Problem, settings: Settings) -> Draws:
@@ -68,17 +70,19 @@ def _worst_mixing(draws: Draws) -> tuple[float, float]:
 
 def _gibbs(pilot: Pilot) -> Draws:
     """Thin by the autocorrelation that a trial shows, and by more if the draws then fall short."""
-    settings, trial_length, trial_thin = pilot.settings, 500, 5
-    trial = pilot.advance(settings.warmup // 10, trial_length, trial_thin, "gibbs trial")
+    settings = pilot.settings
+    warmup = settings.warmup // 10
+    trial = pilot.advance(warmup, TRIAL_LENGTH, TRIAL_THIN, "gibbs trial")
     pilot.learn(trial)
-    sweeps_per_effective_draw = settings.chains * trial_length * trial_thin / _worst_mixing(trial)[0]
+    sweeps_per_effective_draw = settings.chains * TRIAL_LENGTH * TRIAL_THIN / _worst_mixing(trial)[0]
     thin = int(np.clip(sweeps_per_effective_draw / 3, LEAST_THIN, MOST_THIN // 3))
-    draws = pilot.advance(settings.warmup // 10, settings.draws, thin, "gibbs")
+    draws = pilot.advance(warmup, settings.draws, thin, "gibbs")
     ess, r_hat = _worst_mixing(draws)
-    if settings.chains * settings.draws >= 4 * LEAST_ESS and not (ess >= LEAST_ESS and r_hat <= MOST_R_HAT):
+    has_mixed = ess >= LEAST_ESS and r_hat <= MOST_R_HAT
+    if settings.chains * settings.draws >= 4 * LEAST_ESS and not has_mixed:
         thin = max(3 * thin, MOST_THIN // 3)
         pilot.learn(draws)
-        draws = pilot.advance(settings.warmup // 10, settings.draws, thin, "gibbs, longer")
+        draws = pilot.advance(warmup, settings.draws, thin, "gibbs, longer")
     return replace(draws, notes={"thin": thin})
 
 
@@ -89,5 +93,5 @@ def _by_gradient(sample: Callable[..., Draws], pilot: Pilot) -> Draws:
         ends = [jax.device_get(pilot.sampler.keep(state, None)) for state in pilot.states]
     known = [target.coordinates.sites(values, pilot.aids) for values in ends]
     # Running units put a cliff in the density. Small data reach it more, and can afford small steps.
-    target_accept = 0.95 if pilot.exact_terms.size > COMPRESS_ABOVE else 0.99
+    target_accept = LARGE_DATA_ACCEPT if pilot.exact_terms.size > COMPRESS_ABOVE else SMALL_DATA_ACCEPT
     return sample(target, pilot.settings, known, target_accept)

@@ -9,6 +9,7 @@ Rows with covariates or modes are left to `recombination`.
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,9 @@ MOST_ERROR, MOST_MEAN_ERROR = 0.1, 0.01
 """Limits on the compressed log likelihood's error, at any draw and on average."""
 REFINEMENTS = 2
 WORST_CASES = 200
+DRAWS_PER_SHARE = 1000
+SAME_AGE = 1e-9
+"""Ages that differ by less than this share count as one."""
 RELEVANT_DROP = 30.0
 """How far below the highest log density a point still deserves an accurate likelihood."""
 SLOPES = np.array([0.5, 2.0, 8.0, 32.0])
@@ -51,7 +55,7 @@ def gauss_rule(measure: Measure) -> Measure:
 
 
 def _is_minimal(measure: Measure) -> bool:
-    return len(measure.age) <= NODES or measure.age[-1] < measure.age[0] * (1 + 1e-9)
+    return len(measure.age) <= NODES or measure.age[-1] < measure.age[0] * (1 + SAME_AGE)
 
 
 def _panels(measure: Measure, values: np.ndarray, probes: Probes, tolerance: float) -> list[Measure]:
@@ -82,20 +86,18 @@ def in_equal_panels(groups: Sequence[Group], panels: int) -> list[Group]:
             return measure
         shares = np.abs(measure.weight).cumsum() / np.abs(measure.weight).sum()
         by_weight = np.searchsorted(shares, np.arange(1, panels) / panels)
-        by_ratio = np.searchsorted(
-            measure.age, np.geomspace(measure.age[0], measure.age[-1], panels // 4)[1:-1]
-        )
+        even_in_log = np.geomspace(measure.age[0], measure.age[-1], panels // 4)
+        by_ratio = np.searchsorted(measure.age, even_in_log[1:-1])
         parts = map(measure.take, np.split(np.arange(len(measure.age)), np.union1d(by_weight, by_ratio)))
         return Measure(*np.hstack([part if _is_minimal(part) else gauss_rule(part) for part in parts]))
 
-    return [
-        roughly_recombined(group)
-        if isinstance(group, Rows)
-        else GroupTerms(
-            shortened(group.exits), shortened(group.entries), shortened(group.failures), group.intervals
-        )
-        for group in groups
-    ]
+    def shortened_group(group: Group) -> Group:
+        if isinstance(group, Rows):
+            return roughly_recombined(group)
+        exits, entries, failures = map(shortened, (group.exits, group.entries, group.failures))
+        return GroupTerms(exits, entries, failures, group.intervals)
+
+    return [shortened_group(group) for group in groups]
 
 
 def _stock_probes(group: GroupTerms) -> tuple[Probes, Probes]:
@@ -136,8 +138,9 @@ def compress(
         if values is not None:
             survival = partial(_joined, survival, model.log_survival_at, values)
             hazard = partial(_joined, hazard, model.log_hazard_at, values)
-        measures = zip(group[:3], (survival, survival, hazard), strict=True)
-        exits, entries, failures = (_compress(measure, probes, tolerance) for measure, probes in measures)
+        exits = _compress(group.exits, survival, tolerance)
+        entries = _compress(group.entries, survival, tolerance)
+        failures = _compress(group.failures, hazard, tolerance)
         compressed.append(GroupTerms(exits, entries, failures, group.intervals))
     return compressed
 
@@ -156,13 +159,11 @@ def group_log_likelihood(model: LifetimeModel, group: Group, values: Values) -> 
     step = max(BLOCK_VALUES // rows, 1)
 
     def total(function: Callable[..., np.ndarray], *columns: np.ndarray) -> np.ndarray:
-        blocks = (
-            [column[first : first + step] for column in columns] for first in range(0, len(columns[0]), step)
-        )
-        return sum(
-            (np.einsum("ij,j->i", function(*ages, values), weight) for *ages, weight in blocks),
-            np.zeros(rows),
-        )
+        result = np.zeros(rows)
+        for first in range(0, len(columns[0]), step):
+            *ages, weight = (column[first : first + step] for column in columns)
+            result = result + np.einsum("ij,j->i", function(*ages, values), weight)
+        return result
 
     with np.errstate(all="ignore"):
         survival = total(model.log_survival_at, *group.exits) + total(model.log_survival_at, *group.entries)
@@ -183,13 +184,13 @@ def errors(
         differences = np.zeros(len(rows))
         for position, (truth, short) in enumerate(zip(exact, compressed, strict=True)):
             values = of_group(model, share, position)
-            differences += group_log_likelihood(model, short, values) - group_log_likelihood(
-                model, truth, values
-            )
+            approximate = group_log_likelihood(model, short, values)
+            differences += approximate - group_log_likelihood(model, truth, values)
         return np.nan_to_num(differences, nan=np.inf, posinf=np.inf)
 
     count = len(draws[model.parameters[0]])
-    return np.concatenate(side_by_side(of_share, np.array_split(np.arange(count), -(-count // 1000))))
+    shares = np.array_split(np.arange(count), ceil(count / DRAWS_PER_SHARE))
+    return np.concatenate(side_by_side(of_share, shares))
 
 
 def is_accurate(errors: np.ndarray) -> bool:

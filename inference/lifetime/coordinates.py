@@ -64,12 +64,10 @@ class GroupCoordinates(Coordinates):
         return aids.terms.log_likelihood(self.model, self.model.parameters_in(values), self.groups)
 
     def sites(self, values: Values, aids: Aids) -> dict[str, Array]:
-        scores = {
-            free_name(effect.name): score_of(
-                effect, effect.to_link(values[effect.name]), *_guided(effect, values, aids)
-            )
-            for effect in self.effects
-        }
+        scores = {}
+        for effect in self.effects:
+            linked = effect.to_link(values[effect.name])
+            scores[free_name(effect.name)] = score_of(effect, linked, *_guided(effect, values, aids))
         scores |= {free_name(name): aids.whitening.free(name, values[name]) for name in self.whitened}
         return {**values, **scores}
 
@@ -94,7 +92,9 @@ def _still_as_usual(problem: Problem, effects: list[Effect]) -> list[Effect]:
         sites = trace_somewhere(partial(problem.model.run_declaration, *problem.inputs))
 
     def is_usual(effect: Effect) -> bool:
-        earlier, site = list(sites)[: list(sites).index(effect.name)], sites[effect.name]
+        names = list(sites)
+        earlier = names[: names.index(effect.name)]
+        site = sites[effect.name]
         usual_range = (max(effect.range[0], effect.walls[0]), effect.range[1])
         follows = all(
             name in earlier and np.ndim(sites[name]["value"]) == 0 for name in (effect.typical, effect.spread)

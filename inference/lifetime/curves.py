@@ -10,6 +10,8 @@ LogSurvival = Callable[[np.ndarray], np.ndarray]
 """Takes one age for each parameter value."""
 LOG_REACH = 200.0
 STEP = 0.2
+MOST_LAST_SHARE = 1e-6
+"""An integral whose last term is a greater share of it is taken to diverge."""
 
 
 def age_at(
@@ -35,7 +37,8 @@ def area(log_survival: LogSurvival, typical_age: float) -> np.ndarray:
     peak, at_peak = np.full(first.shape, -np.inf), np.zeros(first.shape)
     for distance in np.arange(-1.0, 25.0):
         level = log_survival(first * np.exp(distance))
-        peak, at_peak = np.fmax(peak, level + distance), np.where(level + distance > peak, level, at_peak)
+        at_peak = np.where(level + distance > peak, level, at_peak)
+        peak = np.fmax(peak, level + distance)
     knee = age_at(log_survival, at_peak - 1, typical_age, steps=22)
     finite &= np.isfinite(knee)
     knee = np.where(finite, knee, typical_age)
@@ -43,11 +46,7 @@ def area(log_survival: LogSurvival, typical_age: float) -> np.ndarray:
     total, last = np.zeros(knee.shape), np.zeros(knee.shape)
     for sign in (-1, 1):
         for distance in distances:
-            last = (
-                np.exp(
-                    np.nan_to_num(log_survival(knee * np.exp(sign * distance)), nan=-np.inf) + sign * distance
-                )
-                * distance
-            )
+            level = np.nan_to_num(log_survival(knee * np.exp(sign * distance)), nan=-np.inf)
+            last = np.exp(level + sign * distance) * distance
             total += last
-    return np.where(finite & (last < 1e-6 * total), knee * total * STEP, np.inf)
+    return np.where(finite & (last < MOST_LAST_SHARE * total), knee * total * STEP, np.inf)

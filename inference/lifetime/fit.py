@@ -201,7 +201,8 @@ class LifetimeFit(Fit):
             >>> inference.fit(model, lives).failed_by_mode(50).dims
             ('chain', 'draw', 'mode')
         """
-        modes, (points, coords) = {"mode": list(self.model.mode_names)}, ages(t)
+        modes = {"mode": list(self.model.mode_names)}
+        points, coords = ages(t)
         units = self._population(group, population, at, None)
         return self._answer("failed_by_mode", units, units.failed_by_mode, points, modes | coords)
 
@@ -312,9 +313,8 @@ class LifetimeFit(Fit):
         design, conditions = self._conditions_of(model, at)
         fleets = service.stretches(model, self.draws, design)
         if fleets and replace and service.horizon:
-            table, kept, means = renewal_mixture(
-                Renewals(model, self.draws, fleets, design, drift, service.horizon)
-            )
+            renewals = Renewals(model, self.draws, fleets, design, drift, service.horizon)
+            table, kept, means = renewal_mixture(renewals)
             table.prior_share = prior_share(means[:, None], self._log_prior[kept])
         elif fleets:
             counts = np.concatenate([fleet.units for fleet in fleets.values()])
@@ -430,11 +430,10 @@ class LifetimeFit(Fit):
                 raise ValueError(
                     "The unit of the ages is unknown, so give depreciation= as a rate per unit of time."
                 )
-            rate = (
-                YEARLY_DEPRECIATION * SECONDS[str(self.data.unit)] / SECONDS["years"]
-                if depreciation is None
-                else duration(depreciation, "depreciation")
-            )
+            if depreciation is None:
+                rate = YEARLY_DEPRECIATION * SECONDS[str(self.data.unit)] / SECONDS["years"]
+            else:
+                rate = duration(depreciation, "depreciation")
             units = self._population(None, None, at, mode)
             life = self._answer("value", units, units.discounted_life, np.array([rate]), {})
             return (1 - rate * life).rename("Value at failure")
@@ -480,9 +479,8 @@ class LifetimeFit(Fit):
         for effect in model.effects_under(model.priors_for(self.data)):
             if effect.varying:
                 level = 0.5 if population == "average" else rng.random((draws.count, 1))
-                values[effect.name] = effect.population_quantile(
-                    level, draws[effect.typical], draws[effect.spread]
-                )
+                typical, spread = draws[effect.typical], draws[effect.spread]
+                values[effect.name] = effect.population_quantile(level, typical, spread)
         return values
 
 

@@ -12,6 +12,8 @@ CLASSES = 48
 """With more distinct risks than this, units of nearly equal risk share their mean risk."""
 TAIL_SDS, TAIL_COUNT = 8, 12
 LOG_NEGLIGIBLE = 40.0
+ROUNDING_NOISE = 1e-15
+"""A probability below this, from the inverse transform, is taken to be zero."""
 SMALL_RISK, SERIES_TERMS = 0.2, 36
 """Below that risk, so many terms of the logarithm's series reach the precision of a double."""
 FEWEST_BANDS = 24
@@ -52,7 +54,8 @@ def pooled_by_age(age: np.ndarray, count: np.ndarray, risk: Callable[[np.ndarray
     The bands are narrowed until the number of failures has the same mean and variance at those draws.
     """
     ages, position = np.unique(age, return_inverse=True)
-    units, bands = Measure(ages, np.bincount(position, count)), FEWEST_BANDS
+    units = Measure(ages, np.bincount(position, count))
+    bands = FEWEST_BANDS
     if len(ages) <= 8 * bands:
         return units
     mean, variance = _moments(risk(units.age), units.weight)
@@ -99,18 +102,21 @@ def _classes(risk: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarr
     angle = np.arcsin(np.sqrt(risk))
     place = angle / np.maximum(angle.max(axis=1, keepdims=True), 1e-300) * (CLASSES - 1e-9)
     cells = (place.astype(int) + CLASSES * np.arange(draws)[:, None]).ravel()
-    units, expected = (
-        np.bincount(cells, np.ravel(weights * counts), draws * CLASSES).reshape(draws, -1)
-        for weights in (np.ones_like(risk), risk)
-    )
+
+    def added(values: np.ndarray) -> np.ndarray:
+        return np.bincount(cells, np.ravel(values * counts), draws * CLASSES).reshape(draws, -1)
+
+    units, expected = added(np.ones_like(risk)), added(risk)
     return expected / np.maximum(units, 1), units
 
 
 def _poisson_binomial(risk: np.ndarray, units: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     mean, variance = _moments(risk, units)
-    return inverted(
-        lambda angle: _log_generating(risk, units, np.expm1(1j * angle)), mean, variance, variance
-    )
+
+    def log_characteristic(angle: np.ndarray) -> np.ndarray:
+        return _log_generating(risk, units, np.expm1(1j * angle))
+
+    return inverted(log_characteristic, mean, variance, adjacency=variance)
 
 
 def inverted(
@@ -130,13 +136,15 @@ def inverted(
     angle = angle[adjacency.min() * (1 - np.cos(angle)) < LOG_NEGLIGIBLE]
     log_function = log_characteristic(angle) - 1j * first[:, None] * angle
     probabilities = fft.irfft(np.exp(log_function).conj(), 2 * half + 1)
-    return first[:, None] + np.arange(2 * half + 1), np.where(probabilities > 1e-15, probabilities, 0.0)
+    values = first[:, None] + np.arange(2 * half + 1)
+    return values, np.where(probabilities > ROUNDING_NOISE, probabilities, 0.0)
 
 
 def _log_generating(risk: np.ndarray, units: np.ndarray, z: np.ndarray) -> np.ndarray:
     """The sum over classes of units * log(1 + risk z), as draws by z. No z is further than 2 from 0."""
     is_small = risk < SMALL_RISK
-    term, small_risk, power_sums = units * is_small, risk * is_small, []
+    term, small_risk = units * is_small, risk * is_small
+    power_sums = []
     for _ in range(SERIES_TERMS):
         term = term * small_risk
         power_sums.append(term.sum(axis=1))

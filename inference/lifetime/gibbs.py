@@ -38,6 +38,11 @@ SHARED_WALKS = (True, False, True, False)
 """Which moves of the shared parameters, the slowest to mix, are random walks; the others draw from a t."""
 ACCEPTANCE = 0.3
 FLOOR_WIDTH = 0.5
+STEP_JITTER = 0.7
+"""The standard deviation of the log of a random factor on a random walk's step."""
+LEAST_LOG_STEP, MOST_LOG_STEP = -50, 10
+MOST_COORDINATE = 1e150
+"""The square of this is still finite."""
 Noise = tuple[Array, Array]
 
 
@@ -68,11 +73,9 @@ class Task(NamedTuple):
 
 
 def _stretched(effect: Effect, linked: Array) -> Array:
-    return (
-        linked
-        if effect.floor is None
-        else FLOOR_WIDTH * score_of(effect, linked, effect.link_floor, FLOOR_WIDTH)
-    )
+    if effect.floor is None:
+        return linked
+    return FLOOR_WIDTH * score_of(effect, linked, effect.link_floor, FLOOR_WIDTH)
 
 
 def _linked(effect: Effect, stretched: Array) -> tuple[Array, Array]:
@@ -130,7 +133,7 @@ class BlockedGibbs:
         for effect in self.varying:
             columns += [effect.to_link(values[effect.typical]), np.log(values[effect.spread])]
         columns += [_stretched(effect, effect.to_link(values[effect.name])) for effect in self.varying]
-        return np.clip(np.stack(np.broadcast_arrays(*columns), axis=-1), -1e150, 1e150)
+        return np.clip(np.stack(np.broadcast_arrays(*columns), axis=-1), -MOST_COORDINATE, MOST_COORDINATE)
 
     @property
     def top_size(self) -> int:
@@ -203,7 +206,8 @@ class BlockedGibbs:
         rate = jnp.where(iteration < task.warmup, 0.02 + 2 / (10 + iteration), 0.0)
         for name, move in moves.items():
             point, accepted = move(point, jnp.exp(log_steps[name]), noise[name], task)
-            log_steps[name] = jnp.clip(log_steps[name] + rate * (accepted - ACCEPTANCE), -50, 10)
+            adapted = log_steps[name] + rate * (accepted - ACCEPTANCE)
+            log_steps[name] = jnp.clip(adapted, LEAST_LOG_STEP, MOST_LOG_STEP)
         return State(point, log_steps), {"lp": self.log_density(point, task.aids)}
 
     def keep(self, state: State, task: Task | None) -> Arrays:
@@ -222,11 +226,15 @@ class BlockedGibbs:
             "centred": (CENTRED_MOVES, varying, 2),
             "carried": (1, varying + 1, 2),
         }
-        drawn = []
-        for draw, cut, part in [(jax.random.normal, None, 0), (jax.random.exponential, -1, 1)]:
-            flat, unravel = ravel_pytree({move: jnp.zeros(shape[:cut]) for move, shape in shapes.items()})
-            drawn.append(unravel(draw(jax.random.fold_in(key, part), flat.shape)))
-        return {move: (drawn[0][move], -drawn[1][move]) for move in shapes}
+
+        def drawn(draw: Callable[..., Array], part: int, sizes: dict[str, Any]) -> Arrays:
+            flat, unravel = ravel_pytree({move: jnp.zeros(size) for move, size in sizes.items()})
+            return unravel(draw(jax.random.fold_in(key, part), flat.shape))
+
+        normals = drawn(jax.random.normal, 0, shapes)
+        decisions = {move: shape[:-1] for move, shape in shapes.items()}
+        exponentials = drawn(jax.random.exponential, 1, decisions)
+        return {move: (normals[move], -exponentials[move]) for move in shapes}
 
     def _move_groups(self, point: Point, step: Array, noise: Noise, task: Task) -> tuple[Point, Array]:
         size, count, top = self.top_size, len(self.varying), point.top
@@ -235,35 +243,30 @@ class BlockedGibbs:
         factor = task.factor[:, size:, size:]
 
         def walk(local: Array, normal: Array) -> tuple[Array, Array]:
-            length = step * jnp.exp(0.7 * normal[:, count])
+            length = step * jnp.exp(STEP_JITTER * normal[:, count])
             return local + length[:, None] * matrix_times(factor, normal[:, :count]), jnp.zeros(self.groups)
 
         def from_population(local: Array, normal: Array) -> tuple[Array, Array]:
             rows = self._populations(top)
             floors = np.array([effect.link_floor for effect in self.varying])
-            centre, spread = (
-                jnp.maximum(rows[:, 0], floors) - np.nan_to_num(floors, neginf=0.0),
-                jnp.exp(rows[:, 1]),
-            )
+            centre = jnp.maximum(rows[:, 0], floors) - np.nan_to_num(floors, neginf=0.0)
+            spread = jnp.exp(rows[:, 1])
             redrawn = normal[:, count + np.arange(count) % T_DEGREES] < 0.5
             ratio = (normal[:, :count] ** 2 - ((local - centre) / spread) ** 2) / 2
-            return jnp.where(redrawn, centre + spread * normal[:, :count], local), (redrawn * ratio).sum(
-                axis=1
-            )
+            proposed = jnp.where(redrawn, centre + spread * normal[:, :count], local)
+            return proposed, (redrawn * ratio).sum(axis=1)
 
         def from_t(local: Array, normal: Array) -> tuple[Array, Array]:
             return fitted_t(local, mean, factor, normal)
 
         def move(current: Any, turn: tuple[Array, Array, Array]) -> tuple[Any, Array]:
             kind, normal, log_uniform = turn
-            local, hastings = jax.lax.switch(kind, [walk, from_population, from_t], current[0], normal)
-            new = (
-                local,
-                self.point_at(top, local, task.aids).likelihood,
-                self._local_prior(top, local).sum(axis=1),
-            )
-            accepted = log_uniform < new[1] + new[2] - current[1] - current[2] + hastings
-            return choose(accepted, new, current), accepted
+            old_local, old_likelihood, old_prior = current
+            local, hastings = jax.lax.switch(kind, [walk, from_population, from_t], old_local, normal)
+            likelihood = self.point_at(top, local, task.aids).likelihood
+            prior = self._local_prior(top, local).sum(axis=1)
+            accepted = log_uniform < likelihood + prior - old_likelihood - old_prior + hastings
+            return choose(accepted, (local, likelihood, prior), current), accepted
 
         first = point.local, point.likelihood, self._local_prior(top, point.local).sum(axis=1)
         (local, likelihood, _), accepted = jax.lax.scan(move, first, (jnp.arange(3), *noise))
@@ -291,15 +294,12 @@ class BlockedGibbs:
 
         def propose(point: Point, walks: Array, normal: Array, log_uniform: Array) -> tuple[Array, ...]:
             target, hastings = fitted_t(point.top[:count], centre, factor, normal)
-            stride = step * jnp.exp(0.7 * normal[count]) * normal[:count]
-            shift = matrix_times(
-                columns, jnp.where(walks, stride, solve_lower(factor, target - point.top[:count]))
-            )
-            return (
-                point.top + shift[0, :size],
-                point.local + shift[:, size:],
-                log_uniform - jnp.where(walks, 0.0, hastings),
-            )
+            stride = step * jnp.exp(STEP_JITTER * normal[count]) * normal[:count]
+            to_target = solve_lower(factor, target - point.top[:count])
+            shift = matrix_times(columns, jnp.where(walks, stride, to_target))
+            top = point.top + shift[0, :size]
+            local = point.local + shift[:, size:]
+            return top, local, log_uniform - jnp.where(walks, 0.0, hastings)
 
         point, accepted = self._move_together(point, propose, (jnp.array(SHARED_WALKS), *noise), task.aids)
         return point, accepted[0]
@@ -315,15 +315,16 @@ class BlockedGibbs:
 
         def density(rows: Array) -> Array:
             top = with_rows(rows)
-            return self._populations(self._top_prior(top, task.aids)).sum(axis=1) + self._local_prior(
-                top, point.local
-            ).sum(axis=0)
+            of_populations = self._populations(self._top_prior(top, task.aids)).sum(axis=1)
+            return of_populations + self._local_prior(top, point.local).sum(axis=0)
 
         def move(current: tuple[Array, Array], turn: Noise) -> tuple[tuple[Array, Array], Array]:
-            rows = current[0] + self._population_strides(step, turn[0], task)
-            new = rows, density(rows)
-            accepted = turn[1] < new[1] - current[1]
-            return choose(accepted, new, current), accepted
+            old_rows, old_density = current
+            normal, log_uniform = turn
+            rows = old_rows + self._population_strides(step, normal, task)
+            new_density = density(rows)
+            accepted = log_uniform < new_density - old_density
+            return choose(accepted, (rows, new_density), current), accepted
 
         rows = self._populations(point.top)
         (rows, _), accepted = jax.lax.scan(move, (rows, density(rows)), noise)
@@ -339,20 +340,15 @@ class BlockedGibbs:
             top = point.top.at[self.shared_size :].add(strides.ravel())
             columns, log_jacobians = [], []
             for index, effect in enumerate(self.varying):
-                before, after = (
-                    task.aids.guides[effect.name].given(*self._population_of(t, index))
-                    for t in (point.top, top)
-                )
+                guide = task.aids.guides[effect.name]
+                before = guide.given(*self._population_of(point.top, index))
+                after = guide.given(*self._population_of(top, index))
                 linked, old_stretch = _linked(effect, point.local[:, index])
                 score = score_of(effect, linked, *before)
                 linked, slope = at_score(effect, score, *after)
                 columns.append(_stretched(effect, linked))
-                log_jacobians.append(
-                    slope
-                    - at_score(effect, score, *before)[1]
-                    + old_stretch
-                    - _linked(effect, columns[-1])[1]
-                )
+                carrying = slope - at_score(effect, score, *before)[1]
+                log_jacobians.append(carrying + old_stretch - _linked(effect, columns[-1])[1])
             local = jnp.where(chosen, jnp.stack(columns, axis=1), point.local)
             return top, local, log_uniform - jnp.where(chosen, jnp.stack(log_jacobians, axis=1), 0.0).sum()
 

@@ -13,7 +13,7 @@ from ..core.loo import chunks
 from .compression import of_group
 from .rows import Rows
 
-MOST_HAZARD = 500.0
+LEAST_HAZARD, MOST_HAZARD = 1e-100, 500.0
 
 
 def chi_square(fit: Any) -> tuple[float, float, float]:
@@ -21,11 +21,12 @@ def chi_square(fit: Any) -> tuple[float, float, float]:
     model, edges = fit.model, _edges(fit.data.merged())
     rows = Rows.of(model, fit.data)[0]
     draws = fit.draws.take(np.linspace(0, fit.draws.count - 1, DRAWS).astype(int))
-    owners = rows.group * bool(model.varying)
-    excess, variance = np.zeros((DRAWS, len(edges) + 1)), np.zeros((len(edges) + 1,) * 2)
+    owners = rows.group if model.varying else np.zeros_like(rows.group)
+    bands = len(edges) + 1
+    excess, variance = np.zeros((DRAWS, bands)), np.zeros((bands, bands))
     for group in np.unique(owners):
         values = of_group(model, draws, group)
-        for chosen in chunks(np.flatnonzero(owners == group), DRAWS * (len(edges) + 1)):
+        for chosen in chunks(np.flatnonzero(owners == group), DRAWS * bands):
             more_excess, more_variance = _score(model, values, rows.take(chosen), edges)
             excess, variance = excess + more_excess, variance + more_variance
     return chi_square_of(excess, variance)
@@ -64,13 +65,11 @@ def _score(
     entry, lower, upper, count = rows.entry, rows.lower, rows.upper, rows.weight
     exact, inspected = lower == upper, (lower < upper) & np.isfinite(upper)
     failures = np.bincount(np.searchsorted(edges, upper[exact]), count[exact], len(edges) + 1)
-    score, variance = (
-        failures - (hazard_by_band(entry, lower, rows.design) @ count).T,
-        np.diag(failures * 1.0),
-    )
+    score = failures - (hazard_by_band(entry, lower, rows.design) @ count).T
+    variance = np.diag(failures.astype(float))
     if inspected.any():
         within = hazard_by_band(lower[inspected], upper[inspected], rows.design.take(inspected))
-        total = np.clip(within.sum(axis=0), 1e-100, MOST_HAZARD)
+        total = np.clip(within.sum(axis=0), LEAST_HAZARD, MOST_HAZARD)
         score += (within / np.expm1(total) @ count[inspected]).T
         spread = (within / (2 * np.sinh(total / 2)) * np.sqrt(count[inspected])).reshape(len(within), -1)
         variance += spread @ spread.T / DRAWS

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
+from math import ceil
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,13 @@ MOST_GROUP_DRAWS = 1000
 INNER_DRAWS = 128
 FROM_POPULATION = 32
 T_DEGREES = 5
+PROBES = 300
+"""About how many draws the compression is made accurate at."""
+MOST_NOISE = 0.25
+"""A group whose log likelihood has a greater Monte Carlo variance is flagged as unreliable."""
+DRAWS_AT_ONCE = 8192
+MOST_LINKED = 700
+"""The exponential of this is still finite."""
 
 
 class LifetimeScorer(Scorer):
@@ -80,9 +88,8 @@ def by_unit(scorer: LifetimeScorer) -> Loo:
         "upper": rows.upper,
     }
     remedy = "These units sway the fit: check them for errors, or use firmer priors."
-    return Loo(
-        pointwise(scores, pd.MultiIndex.from_frame(pd.DataFrame(columns)), counts), "unit", limit, remedy
-    )
+    index = pd.MultiIndex.from_frame(pd.DataFrame(columns))
+    return Loo(pointwise(scores, index, counts), "unit", limit, remedy)
 
 
 def by_group(scorer: LifetimeScorer) -> Loo:
@@ -91,25 +98,20 @@ def by_group(scorer: LifetimeScorer) -> Loo:
         raise DataError("by='group' needs two or more groups.")
     if scorer.model.varying and scorer.model.has_own_declaration:
         raise ValueError("by='group' assumes the usual population of groups, which this model redefines.")
-    stride = -(-scorer.draws.count // MOST_GROUP_DRAWS) if scorer.model.varying else 1
+    stride = ceil(scorer.draws.count / MOST_GROUP_DRAWS) if scorer.model.varying else 1
     values = scorer.draws.take(slice(None, None, stride))
-    count, groups = (
-        len(values[scorer.model.parameters[0]]),
-        groups_of(scorer.model, scorer.data, by_group=True),
-    )
-    groups = compression.compress(
-        scorer.model, groups, {name: draws[:: max(count // 300, 1)] for name, draws in values.items()}
-    )
+    count = len(values[scorer.model.parameters[0]])
+    exact = groups_of(scorer.model, scorer.data, by_group=True)
+    probes = {name: draws[:: max(count // PROBES, 1)] for name, draws in values.items()}
+    groups = compression.compress(scorer.model, exact, probes)
     rng = np.random.default_rng(scorer.seed)
-    marginals, noise = np.transpose(
-        [_marginal(scorer, values, position, terms, rng) for position, terms in enumerate(groups)], (1, 0, 2)
-    )
+    found = [_marginal(scorer, values, position, terms, rng) for position, terms in enumerate(groups)]
+    marginals, noise = np.transpose(found, (1, 0, 2))
     scores = psis(lambda chunk: marginals[chunk].T, np.arange(len(groups)), count, scorer.efficiency)
-    scores[noise.mean(axis=1) > 0.25, 2] = np.inf
+    scores[noise.mean(axis=1) > MOST_NOISE, 2] = np.inf
     remedy = "A large group decides the shared parameters, so the draws cannot stand in for a fit without it."
-    return Loo(
-        pointwise(scores, pd.Index(scorer.data.groups, name="group")), "group", most_pareto_k(count), remedy
-    )
+    index = pd.Index(scorer.data.groups, name="group")
+    return Loo(pointwise(scores, index), "group", most_pareto_k(count), remedy)
 
 
 def _marginal(
@@ -136,18 +138,17 @@ def _marginal(
     }
     with np.errstate(all="ignore"):
         parts = (
-            {name: value[first : first + 8192] for name, value in inner.items()}
-            for first in range(0, log_ratio.size, 8192)
+            {name: value[first : first + DRAWS_AT_ONCE] for name, value in inner.items()}
+            for first in range(0, log_ratio.size, DRAWS_AT_ONCE)
         )
         log_likelihood = np.concatenate(
             [compression.group_log_likelihood(model, terms, model.completed(part)) for part in parts]
         )
-        log_weights = np.nan_to_num(
-            log_likelihood.reshape(log_ratio.shape) + log_ratio, nan=-np.inf, posinf=-np.inf
-        )
-    return log_mean_exp(log_weights.T), (special.softmax(log_weights, axis=1) ** 2).sum(
-        axis=1
-    ) - 1 / INNER_DRAWS
+        log_weights = log_likelihood.reshape(log_ratio.shape) + log_ratio
+        log_weights = np.nan_to_num(log_weights, nan=-np.inf, posinf=-np.inf)
+    marginal = log_mean_exp(log_weights.T)
+    variance = (special.softmax(log_weights, axis=1) ** 2).sum(axis=1) - 1 / INNER_DRAWS
+    return marginal, variance
 
 
 def _propose(
@@ -171,17 +172,15 @@ def _propose(
         ]
     )
     mean = shared @ np.linalg.lstsq(shared, own)[0]
-    fitted = stats.multivariate_t(
-        shape=np.atleast_2d(np.cov((own - mean).T)), df=T_DEGREES, allow_singular=True, seed=rng
-    )
+    scatter = np.atleast_2d(np.cov((own - mean).T))
+    fitted = stats.multivariate_t(shape=scatter, df=T_DEGREES, allow_singular=True, seed=rng)
     linked = mean[:, None] + fitted.rvs(len(own) * INNER_DRAWS).reshape(len(own), INNER_DRAWS, -1)
     population = np.zeros(linked.shape[:2])
     for index, effect in enumerate(varying):
         typical, spread = values[effect.typical], values[effect.spread]
         levels = rng.random((len(own), FROM_POPULATION))
-        linked[:, :FROM_POPULATION, index] = np.clip(
-            effect.to_link(effect.population_quantile(levels, typical, spread)), -700, 700
-        )
+        from_population = effect.to_link(effect.population_quantile(levels, typical, spread))
+        linked[:, :FROM_POPULATION, index] = np.clip(from_population, -MOST_LINKED, MOST_LINKED)
         density = effect.population_density(linked[..., index], effect.to_link(typical), spread)
         population += np.where(linked[..., index] > effect.link_floor, density, -np.inf)
     share = FROM_POPULATION / INNER_DRAWS

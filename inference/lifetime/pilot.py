@@ -26,6 +26,9 @@ STAGES = ((50, 5), (100, 5), (200, 5))
 """For each stage, the draws of warm-up and as many to learn from, and the sweeps per draw."""
 POOLED_STARTS, GROUPED_STARTS = 48, 12
 PROBES = 200
+FIRST_STEP = 0.2
+"""Before anything is learnt, the proposals are this share as wide as the scatter of the starts."""
+LEAST_CAPACITY = 32
 
 
 class Pilot:
@@ -42,23 +45,20 @@ class Pilot:
         self.exact_terms = self.aids.terms
         self.sampler = BlockedGibbs.of(self.model, self.aids, len(self.exact))
         self.rng = np.random.default_rng(settings.seed)
-        self.compressed = (
-            self.exact_terms.size > COMPRESS_ABOVE if settings.compress is None else settings.compress
-        )
+        is_large = self.exact_terms.size > COMPRESS_ABOVE
+        self.compressed = is_large if settings.compress is None else settings.compress
         self.probes: list[Values] = []
         self.hard_cases: list[Values] = []
-        self.tolerance, self.capacity = compression.PANEL_ERROR, [0, 0, 0]
+        self.tolerance = compression.PANEL_ERROR
+        self.capacity = [0, 0, 0]
         if self.compressed:
             self._recompress(slack=1.25)
         self._scatter_starts()
         for stage, (length, thin) in enumerate(STAGES):
-            draws, settled = (
-                self.advance(length, length, thin, f"pilot {stage + 1}/{len(STAGES)}"),
-                stage >= 2,
-            )
-            self.learn(
-                self._cull(draws, max(settings.chains, 0 if settled else len(self.states) // 3)), settled
-            )
+            draws = self.advance(length, length, thin, f"pilot {stage + 1}/{len(STAGES)}")
+            settled = stage >= 2
+            survivors = settings.chains if settled else max(settings.chains, len(self.states) // 3)
+            self.learn(self._cull(draws, survivors), settled)
 
     def advance(self, warmup: int, draws: int, thin: int, label: str) -> Draws:
         """Continue the chains."""
@@ -90,11 +90,11 @@ class Pilot:
         self.states = [self.sampler.first_state(start) for start in coordinates]
         self.centre = np.median(coordinates, axis=0)
         width = np.median(np.abs(coordinates - self.centre), axis=0)
-        self.factor = np.eye(width.shape[1]) * 0.2 * np.where(width > 0, width, 1.0)[:, None, :]
+        self.factor = np.eye(width.shape[1]) * FIRST_STEP * np.where(width > 0, width, 1.0)[:, None, :]
         for name, block in self.sampler.term_blocks.items():  # Their terms may be all but collinear.
             size = block.stop - block.start
             scatter = np.cov(self.aids.whitening.scattered(20 * size, self.rng)[name].T)
-            self.factor[:, block, block] = 0.2 * np.linalg.cholesky(np.atleast_2d(scatter))
+            self.factor[:, block, block] = FIRST_STEP * np.linalg.cholesky(np.atleast_2d(scatter))
 
     def _cull(self, draws: Draws, count: int) -> Draws:
         kept = self._plausible_chains(draws, count)
@@ -107,22 +107,21 @@ class Pilot:
         coordinates = self.sampler.coordinates(values)
         chains, length = draws.variables[self.model.parameters[0]].shape[:2]
         by_chain = coordinates.reshape(chains, length, *coordinates.shape[1:])
-        # Until the chains have settled, they may be in different modes, and only their own spread is useful.
         self.centre = coordinates.mean(axis=0)
-        deviations = (by_chain - (self.centre if settled else by_chain.mean(axis=1, keepdims=True))).reshape(
-            coordinates.shape
-        )
+        # Until the chains have settled, they may be in different modes, and only their own spread is useful.
+        origin = self.centre if settled else by_chain.mean(axis=1, keepdims=True)
+        deviations = (by_chain - origin).reshape(coordinates.shape)
         covariance = deviations.transpose(1, 2, 0) @ deviations.transpose(1, 0, 2) / len(deviations)
         earlier = (self.factor**2).sum(axis=2)[:, None, :]
-        self.factor = np.linalg.cholesky(
-            covariance + np.eye(len(earlier.T)) * (1e-4 * covariance + 1e-6 * earlier)
-        )
+        ridge = np.eye(len(earlier.T)) * (1e-4 * covariance + 1e-6 * earlier)
+        self.factor = np.linalg.cholesky(covariance + ridge)
         self.aids = self.aids._replace(guides=self._guides(values))
         if self.compressed:
             rows = self.rng.choice(len(coordinates), min(PROBES, len(coordinates)), replace=False)
             # Extreme draws are where the compression is most likely to be wrong.
             flat = coordinates.reshape(len(coordinates), -1)
-            rows = np.union1d(rows, np.append(flat.argmin(axis=0), flat.argmax(axis=0))[-2 * PROBES :])
+            extremes = np.append(flat.argmin(axis=0), flat.argmax(axis=0))
+            rows = np.union1d(rows, extremes[-2 * PROBES :])
             self.probes = [{name: value[rows] for name, value in values.items()}]
             self._recompress()
 
@@ -133,15 +132,12 @@ class Pilot:
         """
         # A mode's mass is its height times its width.
         chains, length = draws.stats["lp"].shape
-        coordinates = self.sampler.coordinates(draws.flattened()).reshape(
-            chains, length, self.sampler.groups, -1
-        )
-        log_width, size = np.log(coordinates.std(axis=1) + 1e-300), self.sampler.top_size
-        level = (
-            draws.stats["lp"].mean(axis=1)
-            + log_width[:, 0, :size].sum(axis=1)
-            + log_width[:, :, size:].sum(axis=(1, 2))
-        )
+        coordinates = self.sampler.coordinates(draws.flattened())
+        by_chain = coordinates.reshape(chains, length, self.sampler.groups, -1)
+        log_width = np.log(by_chain.std(axis=1) + 1e-300)
+        size = self.sampler.top_size
+        height = draws.stats["lp"].mean(axis=1)
+        level = height + log_width[:, 0, :size].sum(axis=1) + log_width[:, :, size:].sum(axis=(1, 2))
         if self.compressed:
             ends = {name: values[:, -1].reshape(len(level), -1) for name, values in draws.variables.items()}
             level = level - compression.errors(self.model, self.exact, self.groups, ends)
@@ -153,7 +149,7 @@ class Pilot:
         if len(near) < count:
             return np.resize(near, count)
         # Few chains find a narrow mode, so the highest is kept as well as the heaviest.
-        highest = near[draws.stats["lp"].mean(axis=1)[near].argmax()]
+        highest = near[height[near].argmax()]
         leaders = list(dict.fromkeys([level.argmax(), highest]))[:count]
         return np.sort(np.append(leaders, np.setdiff1d(near, leaders)[: count - len(leaders)]))
 
@@ -162,14 +158,12 @@ class Pilot:
         guides = {}
         for effect in self.sampler.varying:
             linked = effect.to_link(values[effect.name])
-            centre, spread = (
-                np.median(effect.to_link(values[effect.typical])),
-                np.median(values[effect.spread]),
-            )
+            centre = np.median(effect.to_link(values[effect.typical]))
+            spread = np.median(values[effect.spread])
             variance = np.clip(linked.var(axis=0), 1e-8 * spread**2, spread**2)
-            guides[effect.name] = Guide(
-                1 / variance - 1 / spread**2, linked.mean(axis=0) / variance - centre / spread**2
-            )
+            precision = 1 / variance - 1 / spread**2
+            weighted_mean = linked.mean(axis=0) / variance - centre / spread**2
+            guides[effect.name] = Guide(precision, weighted_mean)
         return guides
 
     def refine(self, draws: Values, errors: np.ndarray) -> None:
@@ -194,5 +188,6 @@ class Pilot:
         if tiles is None:
             return None
         if len(tiles.group) > self.capacity[part]:
-            self.capacity[part] = max(int(2 ** (np.ceil(4 * np.log2(slack * len(tiles.group))) / 4)) + 1, 32)
+            quarter_doublings = np.ceil(4 * np.log2(slack * len(tiles.group)))
+            self.capacity[part] = max(int(2 ** (quarter_doublings / 4)) + 1, LEAST_CAPACITY)
         return tiles.padded(self.capacity[part])

@@ -7,6 +7,7 @@ non-negative least squares finds them. The result is a data set like any other, 
 
 from collections.abc import Callable
 from functools import partial
+from math import ceil
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,8 @@ FEWEST_ROWS, MOST_ROWS = 12, 4000
 FEW_VALUES = 8
 """Rows are alike only if they agree in every term that has no more values than this."""
 MOST_PROBES = 96
+ROUNDING_NOISE = 1e-15
+"""An eigenvalue below this share of the largest is taken to be zero."""
 MARGIN = 10.0
 """The errors of the parts share their sign, so each is held this far within the tolerance."""
 STOCK_PROBES, STOCK_RANK = 96, 24
@@ -47,7 +50,7 @@ def _keeping_sums(probes: Probes, rows: Rows, tolerance: float, most: int) -> Ro
     weight = rows.weight.astype(float)
     for alike in pd.Series(weight).groupby(keys).indices.values():
         while len(alike) > FEWEST_ROWS:
-            for part in np.array_split(alike, -(-len(alike) // MOST_ROWS)):
+            for part in np.array_split(alike, ceil(len(alike) / MOST_ROWS)):
                 weight[part] = _sparse_weights(probes(rows.take(part)), weight[part], tolerance, most)
             if len(alike) <= MOST_ROWS or weight[alike].all():
                 break
@@ -92,7 +95,8 @@ def _sparse_weights(probes: np.ndarray, weight: np.ndarray, tolerance: float, mo
     squares, directions = np.linalg.eigh(features @ features.T)
     # A direction that is left out errs by about its root mean square, times the total over the rows kept.
     errors = total * np.sqrt(np.maximum(squares[::-1], 0) / features.size) / np.sqrt(FEWEST_ROWS)
-    rank = min(int(((errors > tolerance) & (squares[::-1] > 1e-15 * squares[-1])).sum()), most)
+    matters = (errors > tolerance) & (squares[::-1] > ROUNDING_NOISE * squares[-1])
+    rank = min(int(matters.sum()), most)
     if 2 * rank >= len(weight):
         return weight
     basis = directions[:, ::-1][:, :rank].T @ features

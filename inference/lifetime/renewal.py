@@ -69,7 +69,8 @@ class Renewals:
         while len(going) and len(tails) < MOST_FAILURES:
             tails.append(np.zeros_like(tails[0]))
             tails[-1][going] = np.einsum("dsc,dsc->ds", first_failure, further[:, kind.ravel()]).clip(0.0)
-            if not (goes_on := tails[-1][going].max(axis=1) > NEGLIGIBLE_CHANCE).all():
+            goes_on = tails[-1][going].max(axis=1) > NEGLIGIBLE_CHANCE
+            if not goes_on.all():
                 going, first_failure = going[goes_on], first_failure[goes_on]
                 further, one_life = further[goes_on], one_life[goes_on]
             further = fft.irfft(fft.rfft(further, size) * one_life, size)[..., : self.cells]
@@ -112,7 +113,8 @@ def renewal_mixture(renewals: Renewals) -> tuple[CountTable, np.ndarray, np.ndar
     for first in range(0, len(kept), step):
         tails = renewals.tails(kept[first : first + step])
         means.append(tails.sum(axis=2) @ renewals.units)
-        cut_off += (tails[..., -1] @ renewals.units > MEAN_ERROR).sum() * (tails.shape[2] == MOST_FAILURES)
+        if tails.shape[2] == MOST_FAILURES:
+            cut_off += (tails[..., -1] @ renewals.units > MEAN_ERROR).sum()
         values, probabilities = _sum_over_positions(*_classes(tails, renewals.units))
         found = np.bincount(values[values >= 0], probabilities[values >= 0], len(total))
         total = 1.0 * found + np.pad(total, (0, len(found) - len(total)))
@@ -136,7 +138,8 @@ def _resolved(renewals: Renewals) -> tuple[Renewals, int]:
     mean, variance, counts = probed(renewals)
     while renewals.cells < MOST_CELLS:
         renewals = replace(renewals, cells=2 * renewals.cells)
-        (coarse_mean, coarse_variance), (mean, variance, counts) = (mean, variance), probed(renewals)
+        coarse_mean, coarse_variance = mean, variance
+        mean, variance, counts = probed(renewals)
         keeps_mean = np.allclose(coarse_mean, mean, rtol=MEAN_ERROR)
         if keeps_mean and np.allclose(coarse_variance, variance, rtol=VARIANCE_ERROR, atol=MEAN_ERROR):
             return renewals, counts

@@ -42,9 +42,8 @@ class Rows(NamedTuple):
     def each_log_likelihood(self, model: LifetimeModel, values: Values) -> np.ndarray:
         """Of one unit in each row, at `values` that are columns of draws."""
         with np.errstate(all="ignore"):
-            return model.row_log_likelihood(
-                self.entry, self.lower, self.upper, model.under(self.design, values)
-            )
+            own = model.under(self.design, values)
+            return model.row_log_likelihood(self.entry, self.lower, self.upper, own)
 
     def log_likelihood(self, model: LifetimeModel, values: Values) -> np.ndarray:
         """Of all, in blocks of one kind that stay in the processor's cache."""

@@ -49,11 +49,8 @@ class Service:
     def of(cls, data: Lifetimes, horizon: float, group: Any, retire_at: ArrayLike | None) -> "Service":
         groups = np.arange(len(data.groups)) if group is None else positions(data.groups, group, "group")
         limit = np.asarray(np.inf if retire_at is None else retire_at)
-        if (
-            limit.dtype.kind not in "iuf"
-            or limit.shape not in [(), data.count.shape]
-            or not np.all(limit > 0)
-        ):
+        is_numeric = limit.dtype.kind in "iuf"
+        if not (is_numeric and limit.shape in [(), data.count.shape] and np.all(limit > 0)):
             raise ValueError(
                 f"retire_at must be a positive age, or one for each of the data's {len(data.count):,} rows."
             )
@@ -83,7 +80,7 @@ class Service:
         """By the group whose parameters they have, with like ages pooled. `design` is of the data's rows."""
         data, rows = self.data, np.flatnonzero(self.at_risk)
         probes = draws.take(draws.spread(PROBES))
-        owner = data.group[rows] * bool(model.varying)
+        owner = data.group[rows] if model.varying else np.zeros_like(data.group[rows])
         binding = np.where(self.limit[rows] < data.lower[rows] + self.horizon, self.limit[rows], np.inf)
         kinds = pd.Series(rows).groupby([owner, binding, *design.take(rows).columns])
         if design.terms and kinds.ngroups > MOST_KINDS:
@@ -98,9 +95,8 @@ class Service:
 
     def _one_by_one(self, rows: np.ndarray) -> Stretches:
         start = self.data.lower[rows]
-        return Stretches(
-            start, np.minimum(start + self.horizon, self.limit[rows]), self.data.count[rows], rows
-        )
+        end = np.minimum(start + self.horizon, self.limit[rows])
+        return Stretches(start, end, self.data.count[rows], rows)
 
     def _pooled(self, model: LifetimeModel, values: Values, rows: np.ndarray, limit: float) -> Stretches:
         def end(start: np.ndarray) -> np.ndarray:

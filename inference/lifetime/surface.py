@@ -72,7 +72,8 @@ class LifetimeSurface(Surface):
         walls = {effect.name: effect.walls for effect in self.effects}
         axes = {}
         for name, prior in self.priors.items():
-            (low, high), (floor, ceiling) = map(float, bounds(prior)), walls.get(name, (-np.inf, np.inf))
+            low, high = map(float, bounds(prior))
+            floor, ceiling = walls.get(name, (-np.inf, np.inf))
             axes[name] = Axis(max(low, floor), min(high, ceiling), self.whitening.sizes.get(name, 1))
         return Layout(axes | {effect.name: Axis(width=len(self.groups)) for effect in self.varying})
 
@@ -108,14 +109,11 @@ class LifetimeSurface(Surface):
 
     def log_likelihoods(self, values: Values) -> np.ndarray:
         """Points by groups."""
-        return np.column_stack(
-            [
-                compression.group_log_likelihood(
-                    self.model, terms, compression.of_group(self.model, values, group)
-                )
-                for group, terms in enumerate(self.groups)
-            ]
-        )
+        columns = []
+        for group, terms in enumerate(self.groups):
+            own = compression.of_group(self.model, values, group)
+            columns.append(compression.group_log_likelihood(self.model, terms, own))
+        return np.column_stack(columns)
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
         values, log_prior = self.values(points)
@@ -135,28 +133,29 @@ class LifetimeSurface(Surface):
     def _from_prior(self, count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
         """The top level alone."""
         shared = {effect.name: effect for effect in self.effects if not effect.varying}
-        return {
-            name: starts.draw_shared(shared[name], self.priors, (count, 1), rng)
-            if name in shared
-            else draw(prior, (count, 1), rng)
-            for name, prior in self.priors.items()
-            if name not in self.whitening.sizes
-        } | self.whitening.scattered(count, rng)
+        values = {}
+        for name, prior in self.priors.items():
+            if name in self.whitening.sizes:
+                continue
+            if name in shared:
+                values[name] = starts.draw_shared(shared[name], self.priors, (count, 1), rng)
+            else:
+                values[name] = draw(prior, (count, 1), rng)
+        return values | self.whitening.scattered(count, rng)
 
     def scattered(self, count: int, rng: np.random.Generator) -> np.ndarray:
         scores = {effect.name: rng.normal(size=(count, len(self.groups))) for effect in self.varying}
         return self._with_scores(self._from_prior(count, rng), scores)
 
     def hints(self, rng: np.random.Generator) -> np.ndarray:
-        hints = [
-            hint
-            for find in (starts.likely_modes, starts.sharp_bursts)
-            for hint in find(self.model, self.problem.data)
-        ]
+        data = self.problem.data
+        hints = starts.likely_modes(self.model, data) + starts.sharp_bursts(self.model, data)
         values = self._from_prior(len(hints), rng)
         for row, hint in enumerate(hints):
-            for effect in (effect for effect in self.effects if effect.allows(hint.get(effect.name, np.nan))):
-                values[effect.typical if effect.varying else effect.name][row] = hint[effect.name]
+            for effect in self.effects:
+                if effect.allows(hint.get(effect.name, np.nan)):
+                    name = effect.typical if effect.varying else effect.name
+                    values[name][row] = hint[effect.name]
         scores = {effect.name: np.zeros((len(hints), len(self.groups))) for effect in self.varying}
         points = self._with_scores(values, scores)
         return points if self.known is None else np.vstack([points, self.points(self.known)])
@@ -171,9 +170,8 @@ class LifetimeSurface(Surface):
             below, here, above = self.log_likelihoods(tripled | {effect.name: moved})
             precision = np.maximum(np.nan_to_num((2 * here - below - above) / DIFFERENCE**2), 0.0)
             slope = np.nan_to_num((above - below) / (2 * DIFFERENCE))
-            guides[effect.name] = Guide(
-                precision, np.where(precision > 0, precision * linked[0] + slope, 0.0)
-            )
+            weighted_mean = np.where(precision > 0, precision * linked[0] + slope, 0.0)
+            guides[effect.name] = Guide(precision, weighted_mean)
         return guides
 
 
@@ -247,5 +245,6 @@ def _certified(
         if compression.is_accurate(errors):
             return draws, compression.certificate(errors, refinements, exact, groups)
         worst = compression.worst_cases(values, errors)
-        probes, tolerance = {name: np.vstack([probes[name], worst[name]]) for name in worst}, tolerance / 10
+        probes = {name: np.vstack([probes[name], worst[name]]) for name in worst}
+        tolerance /= 10
     raise CannotSample("its compressed likelihood stayed inaccurate")

@@ -56,19 +56,22 @@ def groups_of(model: LifetimeModel, data: Lifetimes, by_group: bool | None = Non
     if model.design_for(data).is_empty:
         return [*split_terms(data, by_group)]
     rows = Rows.of(model, data)[0]
-    edges = np.flatnonzero(np.diff(rows.group) * by_group) + 1
+    edges = _edges(rows.group, by_group)
     return [rows.take(part) for part in np.split(np.arange(len(rows.weight)), edges)]
 
 
 def split_terms(data: Lifetimes, by_group: bool) -> list[GroupTerms]:
     rows = data.merged()
-    edges = np.flatnonzero(np.diff(rows.group) * by_group) + 1
-    return [
-        _group_terms(*columns)
-        for columns in zip(
-            *(np.split(c, edges) for c in (rows.entry, rows.lower, rows.upper, rows.count)), strict=True
-        )
-    ]
+    edges = _edges(rows.group, by_group)
+    parts = [np.split(column, edges) for column in (rows.entry, rows.lower, rows.upper, rows.count)]
+    return [_group_terms(*columns) for columns in zip(*parts, strict=True)]
+
+
+def _edges(group: np.ndarray, by_group: bool) -> np.ndarray:
+    """Where to split rows that are in order of group."""
+    if not by_group:
+        return np.empty(0, dtype=int)
+    return np.flatnonzero(np.diff(group)) + 1
 
 
 def _group_terms(entry: np.ndarray, lower: np.ndarray, upper: np.ndarray, count: np.ndarray) -> GroupTerms:
@@ -76,9 +79,8 @@ def _group_terms(entry: np.ndarray, lower: np.ndarray, upper: np.ndarray, count:
     exact, inside = lower == upper, (lower < upper) & np.isfinite(upper)
     intervals, position = np.unique(np.array([lower[inside], upper[inside]]), axis=1, return_inverse=True)
     intervals = np.vstack([intervals, np.bincount(position.ravel(), count[inside], intervals.shape[1])])
-    return GroupTerms(
-        net.take(net.weight > 0), net.take(net.weight < 0), Measure.of(lower[exact], count[exact]), intervals
-    )
+    exits, entries = net.take(net.weight > 0), net.take(net.weight < 0)
+    return GroupTerms(exits, entries, Measure.of(lower[exact], count[exact]), intervals)
 
 
 class Tiles(NamedTuple):
@@ -156,9 +158,11 @@ class Terms(NamedTuple):
 
 def _tiles_of_rows(groups: Sequence[Rows]) -> list[Tiles | None]:
     """Each term is tiled with the position of its row, which then finds its covariates."""
-    design, parts, first = Design.joined([rows.design for rows in groups]), [], 0
+    design = Design.joined([rows.design for rows in groups])
+    parts, first = [], 0
     for rows in groups:
-        position, has_run = first + np.arange(len(rows.weight)), rows.lower > rows.entry
+        position = first + np.arange(len(rows.weight))
+        has_run = rows.lower > rows.entry
         exits = np.array([rows.lower, rows.weight, position])
         entries = np.array([rows.entry, -rows.weight, position])
         survival = np.hstack([exits[:, has_run], entries[:, has_run & (rows.entry > 0)]])
