@@ -1,5 +1,6 @@
 """Answers from a mixture of fits, each weighted by how well it predicts."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from itertools import combinations
@@ -63,9 +64,8 @@ def plausibility_weights(scores: Mapping[Any, Loo]) -> pd.Series:
     weights[is_scored] = special.softmax(totals, axis=1).mean(axis=0)
     weights[weights < min(LEAST_WEIGHT, weights.max())] = 0.0
     names = pd.Index(list(scores), name="model", tupleize_cols=False)
-    return pd.Series(weights / weights.sum(), names, name="weight").sort_values(
-        ascending=False, kind="stable"
-    )
+    shares = pd.Series(weights / weights.sum(), names, name="weight")
+    return shares.sort_values(ascending=False, kind="stable")
 
 
 class Average:
@@ -100,8 +100,7 @@ class Average:
 
     def draws_of(self, question: Callable[[Any], xr.DataArray]) -> Qualified:
         """Each draw comes from one model, and from the same one in every answer."""
-        with unqualified():
-            answers = [question(fit) for fit in self.used.values()]
+        answers = self._asked(question)
         one_draw = max(answers, key=np.ndim).isel(dict.fromkeys(SAMPLE_DIMS, 0), drop=True)
         flat = [_flat_like(answer, one_draw) for answer in answers]
         mixed = np.concatenate([values[rows] for values, rows in zip(flat, self._rows, strict=True)])
@@ -115,8 +114,7 @@ class Average:
     def distribution_of(
         self, question: Callable[[Any], Any], blend: type[CountBlend | TimeBlend]
     ) -> Qualified:
-        with unqualified():
-            parts = [question(fit) for fit in self.used.values()]
+        parts = self._asked(question)
         if len(parts) == 1:
             return Qualified(parts[0], parts[0].prior_share, {})
         share = self._shares @ [part.prior_share for part in parts]
@@ -127,6 +125,14 @@ class Average:
         """The age of replacement with the least expected cost, over the models and their parameters."""
         costs = [fit.costs(planned, failure, **options) for fit in self.used.values()]
         return decide(costs, list(self._shares), self._heaviest.last_age, self.data.unit)
+
+    def _asked(self, question: Callable[[Any], Any]) -> list[Any]:
+        """Each fit's answer. A warning that several of them give is given once."""
+        with warnings.catch_warnings(record=True) as caught, unqualified():
+            answers = [question(fit) for fit in self.used.values()]
+        for each in {str(each.message): each for each in caught}.values():
+            warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
+        return answers
 
     @cached_property
     def _rows(self) -> list[np.ndarray]:
@@ -141,8 +147,10 @@ class Average:
 
     def _rivals(self, quantiles: list[np.ndarray]) -> dict[Any, View]:
         """Each array is a median and an interval, by the elements of an answer."""
-        for first, second in combinations(range(len(names := self._rival_names)), 2):
-            if (disputed := _disagree(View(*quantiles[first]), View(*quantiles[second]))).any():
+        names = self._rival_names
+        for first, second in combinations(range(len(names)), 2):
+            disputed = _disagree(View(*quantiles[first]), View(*quantiles[second]))
+            if disputed.any():
                 return {names[i]: View(*quantiles[i][:, disputed.argmax()].tolist()) for i in (first, second)}
         return {}
 

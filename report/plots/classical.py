@@ -16,15 +16,16 @@ from . import style
 
 def _mean_count(fit: Any, ages: np.ndarray, start: float) -> np.ndarray:
     """Per system, from the age `start`: at the MLE, or the posterior median."""
-    if isinstance(fit, MaximumLikelihood):
-        by_system = fit.model.under(fit.model.design_for(fit.data), fit.values)
-        return np.exp(fit.model.log_count_between(start + 0 * ages[:, None], ages[:, None], by_system)).mean(
-            axis=1
-        )
-    curves = (
-        (fit.mean_count(age) - fit.mean_count(start)).to_numpy().reshape(fit.draws.count, -1) for age in ages
-    )
-    return np.array([np.median(curve.mean(axis=1)) for curve in curves])
+    if not isinstance(fit, MaximumLikelihood):
+        counts = fit.mean_count(np.append(start, ages)).to_numpy()
+        per_system = counts.reshape(fit.draws.count, -1, len(ages) + 1).mean(axis=1)
+        return np.median(per_system[:, 1:] - per_system[:, :1], axis=0)
+    if fit.model.repairs_matter:
+        raise ValueError("Under imperfect repair the mean count is simulated, so use inference.fit, not mle.")
+    by_system = fit.model.under(fit.model.design_for(fit.data), fit.values)
+    ends = ages[:, None]
+    log_counts = fit.model.log_count_between(np.full(ends.shape, start), ends, by_system)
+    return np.exp(log_counts).mean(axis=1)
 
 
 def plot_duane(data: Recurrences, *, ax: Axes | None = None) -> Axes:
@@ -43,10 +44,10 @@ def plot_duane(data: Recurrences, *, ax: Axes | None = None) -> Axes:
     style.require(data, Recurrences, "Recurrences")
     if data.start.min() > 0:
         raise ValueError("A Duane plot needs a system watched from age 0. Use plot_mcf.")
-    curve, fit = inference.mcf(data, variance="poisson"), inference.mle(models.PowerLaw(), data)
-    ax = style.axes(
-        ax, "Duane plot", style.age_label(data.unit), style.age_label(data.unit, "Cumulative MTBF")
-    )
+    curve = inference.mcf(data, variance="poisson")
+    fit = inference.mle(models.PowerLaw(), data)
+    ylabel = style.age_label(data.unit, "Cumulative MTBF")
+    ax = style.axes(ax, "Duane plot", style.age_label(data.unit), ylabel)
     ages = np.array([curve["time"].min(), data.end.max()])
     ax.plot(curve["time"], curve["time"] / curve["mcf"], "o", color=style.INK, markersize=4, label="Observed")
     ax.plot(
@@ -55,7 +56,8 @@ def plot_duane(data: Recurrences, *, ax: Axes | None = None) -> Axes:
         color=style.BLUE,
         label=f"Power law, shape {fit.estimates['shape']:.3g}",
     )
-    ax.set(xscale="log", yscale="log")
+    style.log_scale(ax.xaxis)
+    style.log_scale(ax.yaxis)
     style.legend(ax)
     return ax
 
@@ -123,7 +125,8 @@ def plot_profile(
         linewidth=1,
         label=f"{level:.0%}: {low:,.4g} to {high:,.4g}",
     )
-    ax.set_xscale("log" if profile.index[-1] > 30 * profile.index[0] > 0 else "linear")
+    if style.is_wide(profile.index[0], profile.index[-1]):
+        style.log_scale(ax.xaxis)
     ax.set_ylim(bottom=0)
     style.legend(ax)
     return ax

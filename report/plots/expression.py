@@ -22,7 +22,7 @@ def plot_gene_shrinkage(fit: ExpressionFit, coefficient: str | None, ax: Axes | 
     """Each gene's posterior mean against its least-squares estimate."""
     name, column = _column(fit, coefficient)
     ax = style.axes(ax, f"Shrinkage of {name}", "Least squares (log2)", "Posterior mean (log2)")
-    many = len(fit.data.genes) > 2000
+    many = len(fit.data.genes) > style.MANY_POINTS
     ax.scatter(
         GeneStatistics.of(fit.data).estimate[:, column],
         fit.effects()[name],
@@ -56,11 +56,8 @@ def plot_distribution(fit: ExpressionFit, *, coefficient: str | None = None, ax:
     name, column = _column(fit, coefficient)
     ax = style.axes(ax, f"Distribution of {name}", "Effect (log2)", "Density")
     estimates = GeneStatistics.of(fit.data).estimate[:, column]
-    edges = np.linspace(
-        np.quantile(estimates, 0.002),
-        np.quantile(estimates, 0.998),
-        int(np.clip(len(estimates) ** 0.5, 8, 60)),
-    )
+    low, high = np.quantile(estimates, [0.002, 0.998])
+    edges = np.linspace(low, high, int(np.clip(len(estimates) ** 0.5, 8, 60)))
     scale = len(estimates) * (edges[1] - edges[0])
     ax.stairs(
         np.histogram(estimates, edges)[0] / scale,
@@ -73,7 +70,7 @@ def plot_distribution(fit: ExpressionFit, *, coefficient: str | None = None, ax:
     draws = fit.effect_draws()[name][:: max(fit.draws.count // 200, 1)]
     densities = np.array([np.histogram(draw, edges)[0] for draw in draws]) / scale
     style.band(ax, (edges[1:] + edges[:-1]) / 2, densities, style.BLUE, "Learnt")
-    ax.set_yscale("log")
+    style.log_scale(ax.yaxis)
     ax.set_ylim(bottom=0.5 / scale)
     style.legend(ax)
     return ax
@@ -97,9 +94,8 @@ def plot_calibration(probability: ArrayLike, truth: ArrayLike, *, ax: Axes | Non
     if claimed.shape != true.shape or claimed.ndim != 1 or not np.all((claimed >= 0) & (claimed <= 1)):
         raise ValueError("Give a probability and a true or false for each gene, in the same order.")
     ax = style.axes(ax, "Calibration, with 2 standard errors", "Posterior probability", "Share that is true")
-    bins = np.unique(
-        np.minimum(claimed * CALIBRATION_BINS, CALIBRATION_BINS - 1).astype(int), return_inverse=True
-    )[1]
+    band = np.minimum(claimed * CALIBRATION_BINS, CALIBRATION_BINS - 1).astype(int)
+    bins = np.unique(band, return_inverse=True)[1]
     genes = np.bincount(bins)
     expected, observed = np.bincount(bins, claimed) / genes, np.bincount(bins, true) / genes
     error = 2 * np.sqrt(expected * (1 - expected) / genes)

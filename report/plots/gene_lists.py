@@ -21,7 +21,8 @@ def _require(table: Any, *columns: str) -> None:
 
 
 def _genes(ax: Axes, table: pd.DataFrame, x: Any, y: Any, fdr: float) -> Axes:
-    listed, size = selected(table, fdr).to_numpy(), 3 if len(table) > 2000 else 9
+    listed = selected(table, fdr).to_numpy()
+    size = 3 if len(table) > style.MANY_POINTS else 9
     for chosen, colour, name in [(~listed, style.GREY, "Not listed"), (listed, style.VERMILION, "Listed")]:
         ax.scatter(
             np.asarray(x)[chosen],
@@ -53,13 +54,8 @@ def plot_ma(table: pd.DataFrame, *, fdr: float = 0.05, ax: Axes | None = None) -
         >>> ax = report.plot_ma(inference.limma(genes, "parental_hd"))
     """
     _require(table, "effect", "level")
-    return _genes(
-        style.axes(ax, "MA plot", "Mean expression (log2)", "Effect (log2)"),
-        table,
-        table["level"],
-        table["effect"],
-        fdr,
-    )
+    ax = style.axes(ax, "MA plot", "Mean expression (log2)", "Effect (log2)")
+    return _genes(ax, table, table["level"], table["effect"], fdr)
 
 
 def plot_volcano(table: pd.DataFrame, *, fdr: float = 0.05, ax: Axes | None = None) -> Axes:

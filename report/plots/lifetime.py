@@ -1,6 +1,7 @@
 """Plots of lifetimes. Those that compare groups stay legible by naming few, or by using small panels."""
 
 from collections.abc import Callable
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -42,9 +43,8 @@ def _paper(fit: LifetimeFit) -> tuple[Scale, Scale]:
 
 def _ages(units: Lifetimes, count: int = 60) -> np.ndarray:
     last = units.time.max() or 1.0
-    return np.geomspace(
-        np.clip(units.time[units.failed].min(initial=last), last * 1e-7, last / 10), last, count
-    )
+    first_failure = units.time[units.failed].min(initial=last)
+    return np.geomspace(np.clip(first_failure, last * 1e-7, last / 10), last, count)
 
 
 def _estimator(units: Lifetimes) -> str:
@@ -66,7 +66,8 @@ def _failed_before_entry(fit: LifetimeFit, cohort: Cohort) -> float:
 
 def _draw_curves(ax: Axes, fit: LifetimeFit, curves: list[Cohort], question: Any) -> list[Cohort]:
     """Bands for the first few, which are returned, over grey medians of the others."""
-    named = NAMED_GROUPS + (curves[0].units is None)
+    has_use_condition = curves[0].units is None
+    named = NAMED_GROUPS + 1 if has_use_condition else NAMED_GROUPS
     for number, cohort in enumerate(curves[named:MOST_PANELS]):
         ages = _ages_of(fit, cohort, 30)
         name = f"{min(len(curves), MOST_PANELS) - named} other groups" if number == 0 else None
@@ -75,7 +76,7 @@ def _draw_curves(ax: Axes, fit: LifetimeFit, curves: list[Cohort], question: Any
     for cohort, colour in zip(curves[:named], style.PALETTE, strict=False):
         ages = _ages_of(fit, cohort)
         style.band(ax, ages, cohort.draws(question, ages), colour, cohort.name)
-    ax.set_xscale("log")
+    style.log_scale(ax.xaxis)
     return curves[:named]
 
 
@@ -141,7 +142,7 @@ def plot_hazard(
     curves, unit = cohorts(fit, group, at, mode), fit.data.unit
     ax = style.axes(ax, "Hazard", style.age_label(unit), f"Failures per unit per {style.one(unit)}")
     _draw_curves(ax, fit, curves, fit.hazard)
-    ax.set_yscale("log")
+    style.log_scale(ax.yaxis)
     medians = np.concatenate([line.get_ydata() for line in ax.lines])
     ax.set_ylim(max(medians.min(), medians.max() * 1e-6) / 3, medians.max() * 3)
     style.legend(ax)
@@ -166,17 +167,13 @@ def plot_replicates(fit: LifetimeFit, *, group: Any = None, ax: Axes | None = No
     curves = by_group(fit, group)[: MOST_PANELS if ax is None else 1]
     xlabel = style.age_label(fit.data.unit)
     if len(curves) == 1:
-        ax = style.axes(
-            ax,
-            f"Observed and simulated: {curves[0].options.get('group', 'all units')}",
-            xlabel,
-            "Fraction failed",
-        )
+        title = f"Observed and simulated: {curves[0].options.get('group', 'all units')}"
+        ax = style.axes(ax, title, xlabel, "Fraction failed")
         _replicates(ax, fit, curves[0])
         style.legend(ax)
         return ax
     columns = min(len(curves), 4 if len(curves) <= 12 else 6)
-    rows = -(-len(curves) // columns)
+    rows = ceil(len(curves) / columns)
     figure = style.new_figure(max(2.3 * columns, 7), 1.7 * rows + 0.9)
     for number, cohort in enumerate(curves):
         panel = style.axes(figure.add_subplot(rows, columns, number + 1), "", "", "")
@@ -247,24 +244,19 @@ def plot_ranking(ranking: LifetimeFit | pd.DataFrame, *, ax: Axes | None = None)
         f"{style.age_label(table.attrs.get('unit'), measure)}, median and "
         f"{table.attrs.get('level', 0.9):.0%} interval"
     )
-    title = (
-        "Groups, best first"
-        if len(shown) == len(table)
-        else f"The best {len(shown)} of {len(table):,} groups"
-    )
+    title = "Groups, best first"
+    if len(shown) < len(table):
+        title = f"The best {len(shown)} of {len(table):,} groups"
     ax = style.axes(ax, title, xlabel, "Group", height=1.6 + 0.19 * len(shown))
     rows = np.arange(len(shown))
     ax.hlines(rows, shown["lower"], shown["upper"], style.BLUE)
     ax.plot(shown["median"], rows, "o", color=style.BLUE, markersize=4)
     chances = [f" ({p:.0%} best)" if p >= 0.05 else "" for p in shown["p_best"]]
-    ax.set_yticks(
-        rows,
-        [style.literal(label) + chance for label, chance in zip(shown.index, chances, strict=True)],
-        fontsize=8,
-    )
+    labels = [style.literal(label) + chance for label, chance in zip(shown.index, chances, strict=True)]
+    ax.set_yticks(rows, labels, fontsize=8)
     ax.set_ylim(len(shown) - 0.5, -0.5)
-    if shown["upper"].max() > 30 * shown["lower"].min() > 0:
-        ax.set_xscale("log")
+    if style.is_wide(shown["lower"].min(), shown["upper"].max()):
+        style.log_scale(ax.xaxis)
     else:
         style.plain_numbers(ax.xaxis)
     return ax

@@ -1,5 +1,6 @@
 """Plots about priors."""
 
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -35,11 +36,9 @@ def plot_prior(prior: Conjugate, *, surface: bool = False, ax: Axes | None = Non
     style.require(prior, Conjugate, "a Conjugate prior")
     y, of_shape = prior.y or 1.0, stats.gamma(prior.m, scale=1 / prior.a)
     shape = np.linspace(of_shape.ppf(0.002), of_shape.ppf(0.99), 150)[:, None]
-    eta = np.linspace(
-        0,
-        np.quantile(stats.gamma.ppf(0.95, prior.m) * y ** -of_shape.ppf(np.linspace(0.02, 0.98, 49)), 0.8),
-        151,
-    )[1:]
+    likely_shapes = of_shape.ppf(np.linspace(0.02, 0.98, 49))
+    high_etas = stats.gamma.ppf(0.95, prior.m) * y**-likely_shapes
+    eta = np.linspace(0, np.quantile(high_etas, 0.8), 151)[1:]
     density = of_shape.pdf(shape) * stats.gamma.pdf(eta, prior.m, scale=y**-shape)
     if surface and ax is None:
         ax = style.new_figure(6.8, 5).add_subplot(projection="3d")
@@ -81,14 +80,14 @@ def plot_prior_posterior(fit: Fit, *, parameter: str | None = None, ax: Axes | N
         samples = {
             label: np.ravel(np.log10(values) if positive else values) for label, values in samples.items()
         }
-    ax = style.axes(
-        ax, f"Prior and posterior of {name}", name, "Density per decade" if positive else "Density"
-    )
+    ylabel = "Density per decade" if positive else "Density"
+    ax = style.axes(ax, f"Prior and posterior of {name}", name, ylabel)
     for (label, values), colour in zip(samples.items(), (style.GREY, style.BLUE), strict=True):
         edges = np.histogram_bin_edges(np.quantile(values[np.isfinite(values)], [0.005, 0.995]), 40)
         heights = np.histogram(values, edges)[0] / len(values) / (edges[1] - edges[0])
         ax.stairs(heights, 10**edges if positive else edges, fill=True, color=colour, alpha=0.55, label=label)
-    ax.set_xscale("log" if positive else "linear")
+    if positive:
+        style.log_scale(ax.xaxis)
     style.legend(ax)
     return ax
 
@@ -112,7 +111,7 @@ def plot_shrinkage(fit: Any, *, coefficient: str | None = None, ax: Axes | None 
         return plot_gene_shrinkage(fit, coefficient, ax)
     style.require(fit, RecurrenceFit, "a fit of Expression or of Recurrences")
     table = fit.shrinkage().sort_values("failures", kind="stable")
-    table = table.iloc[:: -(-len(table) // MOST_SYSTEMS)]
+    table = table.iloc[:: ceil(len(table) / MOST_SYSTEMS)]
     ax = style.axes(
         ax, "Shrinkage of each system's shape", "shape", "System (failures)", height=1.8 + 0.16 * len(table)
     )
@@ -121,11 +120,9 @@ def plot_shrinkage(fit: Any, *, coefficient: str | None = None, ax: Axes | None 
     ax.hlines(rows, table["lower"], table["upper"], style.BLUE, alpha=0.5)
     ax.plot(table["own_shape"], rows, "x", color=style.VERMILION, label="Own estimate")
     ax.plot(table["shape"], rows, "o", color=style.BLUE, markersize=4, label="Posterior, 90%")
-    ax.set_yticks(
-        rows, [f"{style.literal(label)} ({count})" for label, count in table["failures"].items()], fontsize=7
-    )
-    ax.set_xscale("log")
-    style.plain_log(ax.xaxis)
+    labels = [f"{style.literal(label)} ({count})" for label, count in table["failures"].items()]
+    ax.set_yticks(rows, labels, fontsize=7)
+    style.log_scale(ax.xaxis)
     style.legend(ax)
     return ax
 
@@ -133,9 +130,8 @@ def plot_shrinkage(fit: Any, *, coefficient: str | None = None, ax: Axes | None 
 def plot_estimates(table: pd.DataFrame, ax: Axes) -> None:
     """The quantity of `compare_priors` under each prior, over the range of its estimates."""
     low, high = table["estimate"].min(), table["estimate"].max()
-    xlabel = (
-        f"{table.attrs.get('quantity', 'quantity')}, median and {table.attrs.get('level', 0.95):.0%} interval"
-    )
+    quantity = table.attrs.get("quantity", "quantity")
+    xlabel = f"{quantity}, median and {table.attrs.get('level', 0.95):.0%} interval"
     style.axes(ax, f"Estimates range from {low:,.4g} to {high:,.4g}", xlabel, "")
     ax.axvspan(low, high, color=style.ORANGE, alpha=0.2, linewidth=0)
     ax.hlines(np.arange(len(table)), table["lower"], table["upper"], style.BLUE)

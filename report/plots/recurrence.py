@@ -37,25 +37,16 @@ def plot_failures(
     """
     style.require(fit, RecurrenceFit, "a fit of Recurrences")
     data = fit.data if system is None else fit.data.select(system=system)
-    subject = (
-        f", all {len(data.systems):,} systems"
-        if len(data.systems) > 1
-        else ""
-        if system is None
-        else f", {data.systems[0]}"
-    )
-    ax = style.axes(
-        ax, f"Failures so far, and to come{subject}", style.age_label(data.unit), "Cumulative failures"
-    )
+    title = "Failures so far, and to come"
+    if len(data.systems) > 1:
+        title += f", all {len(data.systems):,} systems"
+    elif system is not None:
+        title += f", {data.systems[0]}"
+    ax = style.axes(ax, title, style.age_label(data.unit), "Cumulative failures")
     order, last = np.argsort(data.end, kind="stable"), data.end.max()
     ages = np.linspace(data.start.min(), last, 81)
-    style.band(
-        ax,
-        ages,
-        fit.answers.recorded_counts(fit.systems.chosen(system), ages),
-        style.BLUE,
-        "Fitted mean, 90% band",
-    )
+    counts = fit.answers.recorded_counts(fit.systems.chosen(system), ages)
+    style.band(ax, ages, counts, style.BLUE, "Fitted mean, 90% band")
     steps = np.append(ages[0], data.end[order]), np.append(0, data.failures[order].cumsum())
     ax.step(*steps, where="post", color=style.INK, linewidth=1.2, label="Observed")
 
@@ -106,7 +97,7 @@ def plot_intensity(fit: RecurrenceFit, *, system: Any = None, ax: Axes | None = 
     else:
         lines = ax.plot(ages, np.median(curves, axis=1).T, color=style.BLUE, alpha=0.4, linewidth=1)
         lines[0].set_label(f"Median of each of {len(shown)} systems")
-    ax.set_yscale("log")
+    style.log_scale(ax.yaxis)
     style.plain_numbers(ax.xaxis)
     style.legend(ax)
     return ax

@@ -1,5 +1,6 @@
 """Life against a covariate."""
 
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -59,7 +60,8 @@ def plot_stress(
     for label, (fraction, colour) in LIVES.items():
         draws = fit.quantile(fraction, at={**others, name: values}, population="average")
         flat = draws.to_numpy().reshape(fit.draws.count, -1)
-        (_intervals if levels else style.band)(ax, place(values), flat, colour, f"{label}, 90% band")
+        draw = _intervals if levels else style.band
+        draw(ax, place(values), flat, colour, f"{label}, 90% band")
     _units(ax, place(observed), lives)
     if at is not None:
         use = fit.quantile(0.1, at=base, population="average").to_numpy().reshape(-1, 1)
@@ -68,7 +70,7 @@ def plot_stress(
     if levels:
         ax.set_xticks(place(levels), [style.literal(spelt(level)) for level in levels])
         ax.set_xlim(-0.5, len(levels) - 0.5)
-    ax.set_yscale("log")
+    style.log_scale(ax.yaxis)
     style.legend(ax)
     return ax
 
@@ -95,7 +97,7 @@ def _intervals(ax: Axes, x: np.ndarray, draws: np.ndarray, colour: str, label: s
 
 def _units(ax: Axes, x: np.ndarray, lives: Any) -> None:
     shown = np.zeros(len(x), dtype=bool)
-    shown[:: -(-len(x) // MOST_UNITS)] = True
+    shown[:: ceil(len(x) / MOST_UNITS)] = True
     for rows, marker, colour, label in [
         (shown & lives.failed, "x", style.INK, "Failed"),
         (shown & ~lives.failed, "^", style.GREY, "Not failed"),

@@ -10,7 +10,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogFormatterSciNotation, MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
 from ...inference.core.prior_share import unqualified
@@ -23,6 +23,9 @@ INK, GREY = "#222222", "#999999"
 BAND_LEVELS = (0.05, 0.5, 0.95)
 KEY_WIDTH, LETTER_WIDTH, LEGEND_DROP = 0.5, 0.065, 0.5
 """In inches."""
+LEAST_PLAIN, MOST_PLAIN = 1e-4, 1e6
+WIDE_RATIO = 30
+MANY_POINTS = 2000
 
 
 class Overview(Figure):
@@ -84,12 +87,25 @@ def plain_numbers(axis: Any, integer: bool = False, most: int = 5) -> None:
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.6g}"))
 
 
-def plain_log(axis: Any) -> None:
-    axis.set_major_locator(
-        LogLocator(subs=(1, 2, 5) if np.ptp(np.log10(axis.get_view_interval())) < 3 else (1,))
-    )
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.6g}"))
-    axis.set_minor_formatter(NullFormatter())
+class _PlainLogLabels(LogFormatterSciNotation):
+    """Labels the same ticks as matplotlib would, but as ordinary numbers where those are short."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        label = super().__call__(x, pos)
+        low, high = np.sort(self.axis.get_view_interval())  # type: ignore[union-attr]
+        is_short = low >= LEAST_PLAIN and high <= MOST_PLAIN
+        return f"{x:,.7g}" if label and is_short else label
+
+
+def log_scale(axis: Any) -> None:
+    axis.axes.set(**{f"{axis.axis_name}scale": "log"})
+    axis.set_major_formatter(_PlainLogLabels())
+    axis.set_minor_formatter(_PlainLogLabels())
+
+
+def is_wide(low: float, high: float) -> bool:
+    """Whether a range reads better on a log scale."""
+    return high > WIDE_RATIO * low > 0
 
 
 def literal(text: object) -> str:

@@ -62,8 +62,9 @@ def test_several_settings_add_a_dimension(fit):
 
 def test_a_setting_outside_the_data_is_said_to_be(fit):
     for asked in (fit, inference.average({"one": fit, "other": fit})):
-        with pytest.warns(UserWarning, match="celsius 130 lies outside the data, 150 to 220"):
+        with pytest.warns(UserWarning, match="celsius 130 lies outside the data, 150 to 220") as caught:
             asked.mean_life(at={"celsius": 130})
+        assert len(caught) == 1 and caught[0].filename == __file__
 
 
 def test_a_forecast_gives_each_unit_its_own_covariates(fit):
