@@ -124,12 +124,10 @@ def sensitivity(fit: Fit) -> pd.DataFrame:
         "likelihood": fit.scorer.total_log_likelihood(),
     }
     variables = fit.checked().values()
-    draws = np.concatenate(
-        [by_element(variable).reshape(fit.draws.count, -1) for variable in variables], axis=1
-    ).T.astype(float)
-    table = pd.DataFrame(
-        index=pd.Index([element_name(v, i) for v in variables for i in range(v[0, 0].size)], name="parameter")
-    )
+    columns = [by_element(variable).reshape(fit.draws.count, -1) for variable in variables]
+    draws = np.concatenate(columns, axis=1).T.astype(float)
+    names = [element_name(variable, i) for variable in variables for i in range(variable[0, 0].size)]
+    table = pd.DataFrame(index=pd.Index(names, name="parameter"))
     for name, density in densities.items():
         lower, upper = (
             np.exp(array_stats.power_scale_lw(density[None], power, axis=(-2, -1))) for power in POWERS
@@ -138,11 +136,8 @@ def sensitivity(fit: Fit) -> pd.DataFrame:
             float(array_stats.power_scale_sense(row[None], lower, upper, *POWERS)) for row in draws
         ]
     prior, likelihood = table["prior"] > SENSITIVE, table["likelihood"] > SENSITIVE
-    return table.assign(
-        diagnosis=np.select(
-            [prior & likelihood, prior], ["prior and data may conflict", "the prior decides"], "robust"
-        )
-    )
+    diagnoses = ["prior and data may conflict", "the prior decides"]
+    return table.assign(diagnosis=np.select([prior & likelihood, prior], diagnoses, "robust"))
 
 
 def bayes_risk(
@@ -180,41 +175,23 @@ def bayes_risk(
         >>> inference.bayes_risk(both, truth, data.musa(), "shape", replicates=20)["risk"].idxmin()
         'informed'
     """
-    rng, simulator = (
-        np.random.default_rng(seed),
-        truth if isinstance(truth, Model) else next(iter(candidates.values())),
-    )
+    rng = np.random.default_rng(seed)
+    simulator = truth if isinstance(truth, Model) else next(iter(candidates.values()))
     _require_comparable(parameter, simulator, candidates, like)
     rows = []
     for replicate in range(replicates):
-        values = (
-            simulator.parameters_in(truth.draw_prior(like, (), rng))
-            if isinstance(truth, Model)
-            else truth(rng)
-        )
+        if isinstance(truth, Model):
+            values = simulator.parameters_in(truth.draw_prior(like, (), rng))
+        else:
+            values = truth(rng)
         sample = simulator.simulate(like, values, seed=int(rng.integers(2**62)))
+        fit_options = {"progress": False, "seed": replicate} | options
         for name, model in candidates.items():
-            rows.append(
-                {
-                    "model": name,
-                    **_trial(
-                        model,
-                        sample,
-                        parameter,
-                        values[parameter],
-                        level,
-                        {"progress": False, "seed": replicate} | options,
-                    ),
-                }
-            )
-    trials = pd.DataFrame(
-        rows, columns=["model", "risk", "coverage", "width", "refused", "unconverged"]
-    ).groupby("model", sort=False)
-    table = (
-        trials[["risk", "coverage", "width"]]
-        .mean()
-        .join(trials[["refused", "unconverged"]].sum().astype(int))
-    )
+            trial = _trial(model, sample, parameter, values[parameter], level, fit_options)
+            rows.append({"model": name, **trial})
+    averaged, summed = ["risk", "coverage", "width"], ["refused", "unconverged"]
+    trials = pd.DataFrame(rows, columns=["model", *averaged, *summed]).groupby("model", sort=False)
+    table = trials[averaged].mean().join(trials[summed].sum().astype(int))
     table.insert(1, "risk_se", trials["risk"].sem())
     table.insert(3, "coverage_se", trials["coverage"].sem())
     return table
@@ -250,5 +227,5 @@ def _trial(
         "risk": np.mean((median - truth) ** 2),
         "coverage": np.mean(covered),
         "width": np.mean(upper - lower),
-        "unconverged": 1 - fit.diagnostics().ok,
+        "unconverged": int(not fit.diagnostics().ok),
     }

@@ -14,6 +14,8 @@ from .diagnostics import ConvergenceWarning
 from .fit import Fit
 from .loo import Loo, standard_error
 
+NEGLIGIBLE_WEIGHT = 1e-9
+
 
 def compare(fits: Mapping[Any, Fit], *, by: str | None = None) -> pd.DataFrame:
     """Rank fits of the same data by how well they predict what they have not seen.
@@ -56,9 +58,8 @@ def compare(fits: Mapping[Any, Fit], *, by: str | None = None) -> pd.DataFrame:
 def shared_scores(fits: Mapping[Any, Fit], by: str | None) -> dict[Any, Loo]:
     """Each fit's scores of the observations that all can score, with a warning for any that is doubtful."""
     _require_same_data(fits)
-    scores = _on_shared_observations(
-        {name: fit.scorer.by_row(fit.scorer.scores(by)) for name, fit in fits.items()}
-    )
+    own_scores = {name: fit.scorer.by_row(fit.scorer.scores(by)) for name, fit in fits.items()}
+    scores = _on_shared_observations(own_scores)
     for name, score in scores.items():
         if not (diagnostics := fits[name].diagnostics()).ok:
             warn(f"{name!r}: {diagnostics}", ConvergenceWarning)
@@ -120,5 +121,5 @@ def _stacking_weights(elpds: np.ndarray, counts: np.ndarray) -> np.ndarray:
     even = np.full(len(elpds), 1 / len(elpds))
     options = {"ftol": 1e-15, "gtol": 1e-12}
     weights = optimize.minimize(loss, even, jac=True, bounds=[(1e-12, None)] * len(even), options=options).x
-    weights = np.where(weights > 1e-9, weights, 0.0)
+    weights = np.where(weights > NEGLIGIBLE_WEIGHT, weights, 0.0)
     return weights / weights.sum()

@@ -13,6 +13,11 @@ LEAST_ESS = 400
 MOST_DIVERGENT = 0.001
 MOST_CHECKED = 150
 """Of a variable with more elements than this, only the slowest-mixing ones go to ArviZ."""
+SHORTEST_CHAIN = 8
+FEWEST_TAIL_DRAWS = 100
+FAR_OUT = 30
+"""A tail is fitted only if some draw lies so many median deviations from the median."""
+MOST_PARETO_K = 0.7
 
 
 class ConvergenceWarning(UserWarning):
@@ -71,7 +76,7 @@ class Diagnostics:
 def chain_statistics(draws: np.ndarray) -> dict[str, np.ndarray]:
     """R-hat and effective sample sizes of an array of chains by draws by elements."""
     chains, length, elements = draws.shape
-    if length < 8:
+    if length < SHORTEST_CHAIN:
         return dict.fromkeys(["ess_bulk", "ess_tail", "r_hat"], np.full(elements, np.nan))
     # The statistics depend on ranks alone, and an overflowed draw has a rank like any other.
     draws = np.clip(np.moveaxis(draws, 2, 0).astype(float), -1e300, 1e300)
@@ -90,14 +95,14 @@ def heavy_tailed(draws: np.ndarray) -> np.ndarray:
     heavy = ~np.isfinite(flat).all(axis=0)
     with np.errstate(all="ignore"):
         distance = np.abs(flat - np.median(flat, axis=0))
-        suspects = ~heavy & (distance.max(axis=0) > 30 * np.median(distance, axis=0)) & (len(flat) >= 100)
+        has_outlier = distance.max(axis=0) > FAR_OUT * np.median(distance, axis=0)
+        suspects = ~heavy & has_outlier & (len(flat) >= FEWEST_TAIL_DRAWS)
         for element in np.flatnonzero(suspects):
             try:
-                heavy[element] = (
-                    not array_stats.pareto_khat(distance[None, :, element], r_eff=1.0, tail="right") <= 0.7
-                )
+                k = array_stats.pareto_khat(distance[None, :, element], r_eff=1.0, tail="right")
             except ValueError:  # The largest values are tied, so there is no tail.
                 continue
+            heavy[element] = not k <= MOST_PARETO_K
     return heavy
 
 
@@ -115,10 +120,12 @@ def element_name(variable: xr.DataArray, element: int) -> str:
 def slowest_elements(draws: np.ndarray) -> np.ndarray:
     """The elements whose stretches of chain disagree most about which side of the median they are on."""
     chains, length, elements = draws.shape
-    if elements <= MOST_CHECKED or length < 8:
+    if elements <= MOST_CHECKED or length < SHORTEST_CHAIN:
         return np.arange(min(elements, MOST_CHECKED))
-    above = draws[:, : length // 4 * 4] > np.median(draws[:, :: max(length // 50, 1)], axis=(0, 1))
-    return np.argsort(-above.reshape(chains * 4, -1, elements).mean(axis=1).var(axis=0))[:MOST_CHECKED]
+    median = np.median(draws[:, :: max(length // 50, 1)], axis=(0, 1))
+    above = draws[:, : length // 4 * 4] > median
+    share_by_quarter = above.reshape(chains * 4, -1, elements).mean(axis=1)
+    return np.argsort(-share_by_quarter.var(axis=0))[:MOST_CHECKED]
 
 
 def diagnose(
@@ -138,7 +145,8 @@ def diagnose(
     r_hat, bulk, tail = (
         np.concatenate([part[name] for part in found]) for name in ("r_hat", "ess_bulk", "ess_tail")
     )
-    ess, problems = np.minimum(bulk, tail), []
+    ess = np.minimum(bulk, tail)
+    problems = []
     if np.isnan(r_hat + ess).any():
         name = element_name(*places[np.isnan(r_hat + ess).argmax()])
         problems.append(f"The chains of {name} are too short to check, or never moved.")

@@ -171,14 +171,13 @@ class Fit:
                 "mean": draws.mean(axis=(0, 1)) * unstable,
                 "sd": draws.std(axis=(0, 1)) * unstable,
                 "quantiles": np.quantile(draws, levels, axis=(0, 1), method="inverted_cdf").T,
-            } | {
-                key: exact[:most] for key, exact in self._without_sampling(str(variable.name), levels).items()
             }
+            for key, exact in self._without_sampling(str(variable.name), levels).items():
+                known[key] = exact[:most]
         quantiles = dict(zip(["median", "lower", "upper"], known.pop("quantiles").T, strict=True))
-        names = pd.Index(
-            [element_name(variable, element) for element in range(draws.shape[2])], name="parameter"
-        )
-        return pd.DataFrame(known | quantiles | chain_statistics(draws), index=names)
+        names = [element_name(variable, element) for element in range(draws.shape[2])]
+        columns = known | quantiles | chain_statistics(draws)
+        return pd.DataFrame(columns, index=pd.Index(names, name="parameter"))
 
     def _without_sampling(self, name: str, levels: np.ndarray) -> dict[str, np.ndarray]:
         """Whichever of a variable's mean, sd and quantiles are known exactly."""
@@ -203,7 +202,8 @@ class Fit:
             return Diagnostics(1.0, self.draws.count, self.draws.count, 0, (), verdict)
         diverging = np.asarray(self.sample_stats.get("diverging", ()), dtype=bool)
         others = [name for name in self.engines_for(self.model) if name not in (self.engine, "importance")]
-        remedy = f"try {f'engine={others[0]!r}, ' if others else ''}firmer priors or a simpler model"
+        other_engine = f"engine={others[0]!r}, " if others else ""
+        remedy = f"try {other_engine}firmer priors or a simpler model"
         if self.engine != "importance":
             return diagnose(self.checked(), diverging, remedy)
         found = diagnose(self.checked(), diverging, remedy, lengths="draws=")
@@ -238,13 +238,13 @@ class Fit:
         for name, prior in self.model.stated_top_priors(self.data).items():
             low, high = bounds(prior)
             axis = Axis(float(low), float(high))
+            draws = self.draws[name]
             with np.errstate(all="ignore"):
-                term = log_density(prior, self.draws[name]) + axis.log_slope(
-                    axis.coordinate(self.draws[name])
-                )
+                term = log_density(prior, draws) + axis.log_slope(axis.coordinate(draws))
             if isinstance(prior, ByTerm):
                 term = term.sum(axis=1, keepdims=True)
-            total = total + np.where(np.isfinite(term), term, term.min(where=np.isfinite(term), initial=0.0))
+            is_finite = np.isfinite(term)
+            total = total + np.where(is_finite, term, term.min(where=is_finite, initial=0.0))
         return total
 
     def loo(self, by: str | None = None) -> Loo:
@@ -265,8 +265,7 @@ class Fit:
         if unscored := int(scores.pointwise["elpd"].isna().sum()):
             warn(
                 f"{counted(unscored, 'observation')} of {len(scores.pointwise)} not scored, because "
-                f"the posterior "
-                "would be improper. compare() scores all models on the same observations."
+                "the posterior would be improper. compare() scores all models on the same observations."
             )
         scores.warn_if_unreliable()
         return scores
@@ -279,9 +278,8 @@ class Fit:
         )
 
     def _refit(self, problem: Problem, settings: Settings) -> Any:
-        return self.from_draws(
-            problem, *first_trusted(self.engines_for(problem.model), problem, settings)
-        ).scorer
+        engine, draws = first_trusted(self.engines_for(problem.model), problem, settings)
+        return self.from_draws(problem, engine, draws).scorer
 
     @property
     def _seed(self) -> int:
@@ -296,12 +294,10 @@ class Fit:
         Examples:
             >>> inference.fit(models.PowerLaw(), data.musa()).save("musa.nc")
         """
-        storage.write(
-            path,
-            storage.Contents(
-                self.model, self.data, self.engine, self.posterior, self.sample_stats, self.notes
-            ),
+        contents = storage.Contents(
+            self.model, self.data, self.engine, self.posterior, self.sample_stats, self.notes
         )
+        storage.write(path, contents)
 
     def _heading(self) -> str:
         return (
@@ -312,14 +308,9 @@ class Fit:
     def _overview(self) -> pd.DataFrame:
         """The start of each variable's summary."""
         levels = np.array([0.5, *tail_levels(0.95)])
-        table = pd.concat(
-            [self._summarise(variable, levels, MOST_PRINTED) for variable in self.reported().values()]
-        )
-        return (
-            table[["median", "lower", "upper"]]
-            .rename(columns={"lower": "2.5%", "upper": "97.5%"})
-            .rename_axis(None)
-        )
+        parts = [self._summarise(variable, levels, MOST_PRINTED) for variable in self.reported().values()]
+        table = pd.concat(parts)[["median", "lower", "upper"]]
+        return table.rename(columns={"lower": "2.5%", "upper": "97.5%"}).rename_axis(None)
 
     def _footer(self) -> str:
         more = sum(max(variable[0, 0].size - MOST_PRINTED, 0) for variable in self.reported().values())
@@ -344,9 +335,8 @@ def with_auxiliary(problem: Problem, posterior: xr.Dataset) -> xr.Dataset:
     if not dims:
         return posterior
     reported = {str(name): np.asarray(draws) for name, draws in posterior.items()}
-    return posterior.assign(
-        as_dataset(problem.model.auxiliary_draws(problem, reported), dims, problem.coords)
-    )
+    auxiliary = problem.model.auxiliary_draws(problem, reported)
+    return posterior.assign(as_dataset(auxiliary, dims, problem.coords))
 
 
 def tail_levels(level: float) -> tuple[float, float]:

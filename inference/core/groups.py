@@ -46,10 +46,9 @@ class Groups:
         groups |= {name: getattr(kept, name)() for name in NAMES if name in names}
         for_loo_pit = {"log_likelihood", "posterior_predictive"} <= groups.keys()
         if for_loo_pit and self.observed.values.dtype == float and is_old_arviz():
-            replicates, observed = (
-                groups[g][self.observed.name] for g in ("posterior_predictive", "observed_data")
-            )
-            break_ties(replicates.to_numpy(), observed.to_numpy(), np.random.default_rng([self.seed, 4]))
+            replicates = groups["posterior_predictive"][self.observed.name].to_numpy()
+            observed = groups["observed_data"][self.observed.name].to_numpy()
+            break_ties(replicates, observed, np.random.default_rng([self.seed, 4]))
         return groups
 
     def observed_data(self) -> xr.Dataset:
@@ -93,9 +92,8 @@ class Groups:
         count = min(PRIOR_DRAWS, self.posterior.sizes["chain"] * self.posterior.sizes["draw"])
         drawn = self.model.draw_prior(self.data, (1, count), np.random.default_rng([self.seed, 3]))
         dims = {str(name): draws.dims[2:] for name, draws in self.posterior.items()}
-        return as_dataset(
-            drawn, dims, {dim: labels.to_numpy() for dim, labels in self.posterior.coords.items()}
-        )
+        coords = {dim: labels.to_numpy() for dim, labels in self.posterior.coords.items()}
+        return as_dataset(drawn, dims, coords)
 
     def _at_each_draw(self, source: xr.Dataset, function: Callable[[Values], np.ndarray]) -> xr.Dataset:
         draws, shape = FlatDraws(source), self.observed.values.shape

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special
 
 from ...data.errors import counted, warn
-from .diagnostics import ConvergenceWarning
+from .diagnostics import MOST_PARETO_K, ConvergenceWarning
 from .stacks import array_stats
 
 CHUNK_VALUES = 2**21
@@ -100,7 +100,7 @@ def most_pareto_k(draws: int) -> float:
         raise ValueError(
             f"LOO needs at least {FEWEST_DRAWS} draws, and this fit has {draws}. Fit again with more draws=."
         )
-    return min(1 - 1 / np.log10(draws), 0.7)
+    return min(1 - 1 / np.log10(draws), MOST_PARETO_K)
 
 
 def chunks(positions: np.ndarray, draws: int) -> Iterator[np.ndarray]:

@@ -13,6 +13,10 @@ FINEST = 1e-9
 """A peak that needs finer differences than this is a spike, on which rounding has stopped the climb."""
 FLAT = 1e-6
 """The least curvature of a true maximum: a standard error of 1,000 on a log scale."""
+STEP_PER_WIDTH = 0.02
+"""The size of a difference, as a share of the peak's width."""
+NEAR = 0.05
+"""At a true maximum, Newton's step is shorter than this."""
 
 
 class Effort(NamedTuple):
@@ -46,7 +50,8 @@ def derivatives(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The gradient and minus the Hessian at each point, by central differences."""
     size = points.shape[1]
-    axes, (first, second) = np.eye(size), np.triu_indices(size, 1)
+    axes = np.eye(size)
+    first, second = np.triu_indices(size, 1)
     along = [length * axes for length in (1, -1, 2, -2)]
     across = [one * axes[first] + other * axes[second] for one in (1, -1) for other in (1, -1)]
     found = _around(objective, points, np.vstack(along + across) * steps[:, None])
@@ -70,8 +75,10 @@ def climb(objective: Objective, starts: np.ndarray, effort: Effort = THOROUGH) -
     """Newton's method with a line search. The differences shrink with the peak's width in each direction."""
     count, size = starts.shape
     points, values = starts.copy(), objective(starts).copy()
-    steps, information = np.full((count, size), WIDEST_DIFFERENCE), np.zeros((count, size, size))
-    finite, going = np.full(count, size == 0), np.arange(count if size else 0)
+    steps = np.full((count, size), WIDEST_DIFFERENCE)
+    information = np.zeros((count, size, size))
+    finite = np.full(count, size == 0)
+    going = np.arange(count if size else 0)
     for _ in range(effort.steps):
         if not len(going):
             break
@@ -86,14 +93,15 @@ def climb(objective: Objective, starts: np.ndarray, effort: Effort = THOROUGH) -
         direction *= np.minimum(1, LONGEST_STEP / (distance + 1e-300))[:, None]
         trials = _around(objective, points[going], effort.lengths[:, None] * direction[:, None])
         gain = trials.max(axis=1) - values[going]
-        points[going] += np.where(gain > 0, effort.lengths[trials.argmax(axis=1)], 0.0)[:, None] * direction
+        best_length = np.where(gain > 0, effort.lengths[trials.argmax(axis=1)], 0.0)
+        points[going] += best_length[:, None] * direction
         values[going] = np.maximum(values[going], trials.max(axis=1))
 
-        used, widths = steps[going], (np.abs(information[going].diagonal(axis1=1, axis2=2)) + 1e-300) ** -0.5
-        steps[going] = np.minimum(WIDEST_DIFFERENCE, 0.02 * widths)
+        used = steps[going]
+        widths = (np.abs(information[going].diagonal(axis1=1, axis2=2)) + 1e-300) ** -0.5
+        steps[going] = np.minimum(WIDEST_DIFFERENCE, STEP_PER_WIDTH * widths)
         ended = (gain < effort.least_gain) & np.all(steps[going] > used / 4, axis=1)
-        finite[going] = (
-            ended & (least_curvature > FLAT) & (distance < 0.05) & (steps[going].min(axis=1) > FINEST)
-        )
+        is_resolved = steps[going].min(axis=1) > FINEST
+        finite[going] = ended & (least_curvature > FLAT) & (distance < NEAR) & is_resolved
         going = going[~ended]
     return [Peak(*each) for each in zip(points, values.tolist(), information, finite.tolist(), strict=True)]

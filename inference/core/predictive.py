@@ -14,10 +14,22 @@ LOG_HUGE = 690.0
 
 def elementwise(function: Callable[[float], float], points: ArrayLike) -> Any:
     """Apply a function of one number; a scalar gives a scalar."""
+    vectorised = np.vectorize(lambda x: np.nan if np.isnan(x) else function(x), otypes=[float])
     with np.errstate(all="ignore"):
-        return np.vectorize(lambda x: np.nan if np.isnan(x) else function(x), otypes=[float])(
-            np.asarray(points, float)
-        )[()]
+        return vectorised(np.asarray(points, float))[()]
+
+
+def _probability(function: Callable[[float], float], x: float, below_zero: float, at_inf: float) -> float:
+    if x < 0:
+        return below_zero
+    if x == np.inf:
+        return at_inf
+    return min(function(x), 1.0)
+
+
+def _whole_middle(low: float, high: float) -> float:
+    """On the log scale while the ends are far apart."""
+    return np.floor(np.sqrt(low * high) if high > 4 * low > 0 else (low + high) / 2)
 
 
 class Predictive:
@@ -51,11 +63,11 @@ class Predictive:
 
     def cdf(self, x: ArrayLike) -> Any:
         """The probability of at most x."""
-        return elementwise(lambda x: 0.0 if x < 0 else 1.0 if x == np.inf else min(self._cdf(x), 1.0), x)
+        return elementwise(lambda x: _probability(self._cdf, x, below_zero=0.0, at_inf=1.0), x)
 
     def sf(self, x: ArrayLike) -> Any:
         """The probability of more than x."""
-        return elementwise(lambda x: 1.0 if x < 0 else 0.0 if x == np.inf else min(self._sf(x), 1.0), x)
+        return elementwise(lambda x: _probability(self._sf, x, below_zero=1.0, at_inf=0.0), x)
 
     def ppf(self, q: ArrayLike) -> Any:
         """The smallest value whose cdf reaches q."""
@@ -103,13 +115,15 @@ class CountPredictive(Predictive):
     def _ppf(self, level: float) -> float:
         low, high = -1.0, 0.0
         while level < 1 and high < self.most and not self._reaches(high, level):
-            low, high = high, max(2 * high + 1, np.floor(high**1.5) if high < 1e200 else np.inf)
+            leap = np.floor(high**1.5) if high < 1e200 else np.inf
+            low, high = high, max(2 * high + 1, leap)
         if level == 1 or high == np.inf:
             return self.most
-        while (
-            low < (middle := np.floor(np.sqrt(low * high) if high > 4 * low > 0 else (low + high) / 2)) < high
-        ):
-            low, high = (low, middle) if self._reaches(middle, level) else (middle, high)
+        while low < (middle := _whole_middle(low, high)) < high:
+            if self._reaches(middle, level):
+                high = middle
+            else:
+                low = middle
         return min(high, self.most)
 
 

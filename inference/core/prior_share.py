@@ -40,10 +40,8 @@ def prior_share(answer: np.ndarray, log_prior: np.ndarray) -> float:
     with np.errstate(all="ignore"):
         logs = np.log(answer)
         is_finite = np.isfinite(logs)
-        lowest, highest = (
-            logs.min(axis=0, where=is_finite, initial=np.inf),
-            logs.max(axis=0, where=is_finite, initial=-np.inf),
-        )
+        lowest = logs.min(axis=0, where=is_finite, initial=np.inf)
+        highest = logs.max(axis=0, where=is_finite, initial=-np.inf)
         logs = np.clip(logs, lowest, highest)
         logs = np.clip(logs, *np.quantile(logs, [TRIMMED, 1 - TRIMMED], axis=0))
         squares = (logs - logs.mean(axis=0)) ** 2

@@ -129,9 +129,8 @@ class Replacement:
     def never_in_words(self) -> str:
         """Why no age was chosen, as a clause."""
         is_short = self.last_searched < FAR_BEYOND * self.last_age
-        return (
-            f"none {f'up to {_spelt(self.last_searched)} ' if is_short else ''}is expected to lower the cost"
-        )
+        limit = f"up to {_spelt(self.last_searched)} " if is_short else ""
+        return f"none {limit}is expected to lower the cost"
 
     def __repr__(self) -> str:
         per = f"{self.cost_rate:,.4g} per {(self.unit or 'unit of time').removesuffix('s')}"
@@ -163,7 +162,8 @@ class _Mixed:
 
     def __init__(self, parts: Sequence[Costs], shares: Sequence[float]) -> None:
         sizes = [len(part.never) for part in parts]
-        self.parts, self.weights = parts, np.repeat(np.divide(shares, sizes), sizes)
+        self.parts = parts
+        self.weights = np.repeat(np.divide(shares, sizes), sizes)
         self.never = np.concatenate([part.never for part in parts])
         self.is_repairable = parts[0].is_repairable
         lowest, highest = np.transpose([part.searched for part in parts])
@@ -216,11 +216,23 @@ def decide(parts: Sequence[Costs], shares: Sequence[float], last_age: float, uni
         rate = float(weights @ np.concatenate([part.present for part in parts]))
         centre = max(last_age, 2 * costs.searched[0])
         curve = costs.curve(max(centre / 8, costs.searched[0]), 3 * centre)
-        ages = (last_age, float(costs.searched[1]) if costs.is_repairable else np.inf)
-        return Replacement(np.inf, rate, rate, np.inf, 0.0, curve, unit, *ages, 0 * weights, weights)
+        return Replacement(
+            age=np.inf,
+            cost_rate=rate,
+            baseline_rate=rate,
+            baseline_age=np.inf,
+            probability=0.0,
+            curve=curve,
+            unit=unit,
+            last_age=last_age,
+            last_searched=float(costs.searched[1]) if costs.is_repairable else np.inf,
+            _savings=np.zeros_like(weights),
+            _weights=weights,
+        )
 
     baseline_age = min(max(2 * age, last_age), costs.searched[1]) if costs.is_repairable else np.inf
-    rates, baseline = costs.at(age), costs.at(baseline_age) if costs.is_repairable else costs.never
+    rates = costs.at(age)
+    baseline = costs.at(baseline_age) if costs.is_repairable else costs.never
     with np.errstate(divide="ignore"):
         savings = 1 - rates / baseline
     if age > last_age:

@@ -74,7 +74,8 @@ class Screen:
 
     def scores(self, positions: np.ndarray, counts: np.ndarray) -> np.ndarray:
         """As `psis`, for positions that each stand for `counts` observations."""
-        scores, left = np.full((len(positions), 3), np.nan), self.rng.permutation(len(positions))
+        scores = np.full((len(positions), 3), np.nan)
+        left = self.rng.permutation(len(positions))
         while len(left) >= FEWEST:
             probes, others = np.split(left, [np.clip(len(left) // 16, FEWEST_PROBES, MOST_PROBES)])
             scores[probes] = self._in_full(positions[probes])
@@ -99,9 +100,8 @@ class Screen:
         checked = self.rng.choice(screened, CHECKS, p=counts[screened] / number)
         full = self._in_full(positions[checked])
         error = number * abs(np.mean(full[:, 0] - scores[checked, 0]))
-        return error <= MOST_ERROR * np.sqrt(number / self.total) and full[:, 2].max() <= most_pareto_k(
-            self.draws
-        )
+        allowed = MOST_ERROR * np.sqrt(number / self.total)
+        return error <= allowed and full[:, 2].max() <= most_pareto_k(self.draws)
 
     @np.errstate(all="ignore")
     def _screened(self, positions: np.ndarray, probes: np.ndarray, of_probes: np.ndarray) -> np.ndarray:

@@ -66,7 +66,8 @@ def settings_of(data: Any, at: Any, needed: list[str]) -> pd.DataFrame:
 
 def beyond_data(data: Any, settings: pd.DataFrame) -> str:
     """In words, each covariate that is asked about outside the range observed; empty if there is none."""
-    found, known = [], data.covariates
+    known = data.covariates
+    found = []
     for name, asked in settings.select_dtypes("number").items():
         low, high = known[name].min(), known[name].max()
         if len(outside := asked[~asked.between(low, high)]):

@@ -77,11 +77,10 @@ def write(path: str | os.PathLike[str], contents: Contents) -> None:
 
 def read(path: str | os.PathLike[str]) -> Contents:
     name = os.fspath(path)
-    if not Path(name).expanduser().is_file():
+    file = Path(name).expanduser()
+    if not file.is_file():
         raise DataError(f"There is no file {name}.")
-    tree = _or_damaged(
-        name, lambda: xr.load_datatree(Path(name).expanduser(), engine="h5netcdf", phony_dims="sort")
-    )
+    tree = _or_damaged(name, lambda: xr.load_datatree(file, engine="h5netcdf", phony_dims="sort"))
     version = tree.attrs.get(VERSION_KEY)
     if version is None:
         raise DataError(f"{name} was not written by Fit.save. For an ArviZ file, use arviz.from_netcdf.")
@@ -95,7 +94,8 @@ def read(path: str | os.PathLike[str]) -> Contents:
 
     def unpack() -> Contents:
         model = decode(json.loads(tree.attrs["model"]))
-        data, notes = _restore_data(group("data")), json.loads(tree.attrs["notes"])
+        data = _restore_data(group("data"))
+        notes = json.loads(tree.attrs["notes"])
         posterior = group("posterior").rename(json.loads(tree.attrs.get("original_names", "{}")))
         if int(version) < 2:
             model = with_priors_of_format_1(model, data)
