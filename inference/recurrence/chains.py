@@ -12,6 +12,7 @@ from . import gibbs, hierarchical_gibbs, kernel_gibbs
 from .coordinates import target_of
 from .surface import starts_in_every_mode
 
+CAREFUL_ACCEPTANCE = 0.97
 SPECIAL_GIBBS = {
     PriorStructure.GAMMA_POPULATION: hierarchical_gibbs.sample,
     PriorStructure.KERNEL: kernel_gibbs.sample,
@@ -37,5 +38,5 @@ def by_importance_as_declared(problem: RecurrenceProblem, settings: Settings) ->
 
 
 def _by_gradient(sample: Callable[..., Draws], problem: RecurrenceProblem, settings: Settings) -> Draws:
-    careful: dict[str, Any] = {"target_accept": 0.97} if problem.model.prior_is_learnt else {}
+    careful: dict[str, Any] = {"target_accept": CAREFUL_ACCEPTANCE} if problem.model.prior_is_learnt else {}
     return sample(target_of(problem), settings, starts_in_every_mode(problem, settings), **careful)

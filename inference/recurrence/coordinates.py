@@ -85,9 +85,9 @@ class LevelCoordinates(GapCoordinates):
             self.model.values_from({**earlier, name: level.to_natural(linked)}, aids.constants)
             for linked in (1.0, 2.0)
         )
-        slope = self.model.log_intensity_at(2.0, at_two | AS_NEW) - self.model.log_intensity_at(
-            2.0, at_one | AS_NEW
-        )
+        log_rate_at_two = self.model.log_intensity_at(2.0, at_two | AS_NEW)
+        log_rate_at_one = self.model.log_intensity_at(2.0, at_one | AS_NEW)
+        slope = log_rate_at_two - log_rate_at_one
         linked = 1 + (free - self.log_count_ratio(at_one, aids)) / slope
         return level.to_natural(linked), level.log_slope(linked) - math.log(abs(slope))
 
@@ -131,11 +131,9 @@ def target_of(problem: RecurrenceProblem) -> Target:
     end = np.where(seen.exposure > 0, seen.last_age, end)
     hierarchical = model.prior_structure is PriorStructure.GAMMA_POPULATION
     fleet = Fleet.of(seen, constants) if hierarchical else None
-    gaps, design, whitening = (
-        model.gaps_of(data, problem.seen),
-        model.design_for(data),
-        Whitening.of(model, data),
-    )
+    gaps = model.gaps_of(data, problem.seen)
+    design = model.design_for(data)
+    whitening = Whitening.of(model, data)
     aids = Aids(gaps, entry, end, seen.failures, constants, fleet, design, whitening)
     if hierarchical:
         return Target(problem, PopulationCoordinates(model), aids, shortcut=True)

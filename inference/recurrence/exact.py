@@ -19,6 +19,9 @@ from ...models.recurrence.history import Gaps, History
 from ...models.recurrence.structure import PriorStructure
 from ..engines.settings import Draws, Settings
 
+FINE_NODES, COARSE_NODES = 4097, 513
+MOST_FINE_STRETCHES = 200
+
 
 class Mixture(NamedTuple):
     """A posterior of expected counts: at each node, the count at `values` times Gamma(size, size).
@@ -32,7 +35,7 @@ class Mixture(NamedTuple):
 
 
 def _nodes_for(history: History) -> int:
-    return 4097 if len(history.stretches[0]) <= 200 else 513
+    return FINE_NODES if len(history.stretches[0]) <= MOST_FINE_STRETCHES else COARSE_NODES
 
 
 class PowerLawPosterior:
@@ -78,12 +81,11 @@ class PowerLawPosterior:
         """Each process's posterior mean of an expected count, which may be infinite."""
 
         def tilted(log_shape: np.ndarray) -> np.ndarray:
-            return (
-                self.family.log_joint(self.history, log_shape) + log_count(self._at_mean_level(log_shape)).T
-            )
+            log_joint = self.family.log_joint(self.history, log_shape)
+            return log_joint + log_count(self._at_mean_level(log_shape)).T
 
         low, high = (np.full(self.history.size, limit) for limit in LOG_SHAPE_RANGE)
-        grid = Grid.around_peak(tilted, low, high, 513)
+        grid = Grid.around_peak(tilted, low, high, COARSE_NODES)
         with np.errstate(over="ignore"):
             return np.where(grid.contained, np.exp(grid.log_integral - self.log_evidence), np.inf)
 
@@ -179,16 +181,16 @@ def applies(model: RecurrenceModel) -> bool:
 
 
 def posterior(problem: RecurrenceProblem) -> ExactPosterior:
-    model, history = problem.model, problem.model.history_of(problem.data, problem.seen)
+    model = problem.model
+    history = model.history_of(problem.data, problem.seen)
     if model.prior_structure is PriorStructure.GAMMA_LEVEL:
         return PowerLawPosterior(problem.constants, history)
     if (prior := model.priors.get("rate")) is None:
         return GammaRatePosterior(0.0, 0.0, history)
     spelling = priors.spell(prior)
     if spelling is not None and spelling.family in ("Gamma", "Exponential"):
-        return GammaRatePosterior(
-            spelling.arguments.get("concentration", 1.0), spelling.arguments["rate"], history
-        )
+        concentration = spelling.arguments.get("concentration", 1.0)
+        return GammaRatePosterior(concentration, spelling.arguments["rate"], history)
     return RatePosterior(prior, history)
 
 

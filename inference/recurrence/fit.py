@@ -175,7 +175,8 @@ class RecurrenceFit(Fit):
             >>> inference.fit(models.PowerLaw(), data.musa()).forecast(12_656)
             Failures: median 2, 90% interval 0 to 6
         """
-        horizon, ahead = duration(horizon), self.systems.ahead(system, start, new, at)
+        horizon = duration(horizon)
+        ahead = self.systems.ahead(system, start, new, at)
         if plug_in:
             return self.answers.plugged_in_failures(ahead, horizon)
         counts, means = self.answers.failures(ahead, horizon)
@@ -338,7 +339,8 @@ class RecurrenceFit(Fit):
         return self._qualified(mtbf, "MTBF", self._log_prior.sum(axis=1, keepdims=True))
 
     def _curve(self, name: str, t: ArrayLike, at: At) -> xr.DataArray:
-        (points, coords), (values, processes) = ages(t), self.systems.values_at(at)
+        points, coords = ages(t)
+        values, processes = self.systems.values_at(at)
         curve = self.answers.intensity if name == "intensity" else self.answers.mean_count
         return self.draws.labelled(curve(points, values), processes | coords, name)
 

@@ -26,7 +26,8 @@ class Fleet(NamedTuple):
 
     @classmethod
     def of(cls, seen: History, age: float) -> Self:
-        gaps, (process, start, stop) = seen.gaps, seen.stretches
+        gaps = seen.gaps
+        process, start, stop = seen.stretches
         entry = np.zeros(seen.size)
         entry[process[::-1]] = start[::-1]
         ages = gaps.end if gaps.log_factorial is None else (gaps.start + gaps.end) / 2
@@ -38,7 +39,7 @@ class Fleet(NamedTuple):
         end = np.where(watched, seen.last_age / age, 1.0)
         has_breaks = gaps.log_factorial is None and len(process) > watched.sum()
         spells = (process, start / age, stop / age) if has_breaks else None
-        return cls(age, seen.failures, log_ages, rough_sum, entry / age, end, watched * 1.0, spells)
+        return cls(age, seen.failures, log_ages, rough_sum, entry / age, end, watched.astype(float), spells)
 
     def terms(self, gaps: Gaps, shape: Array) -> tuple[Array, Array]:
         """With L the mean count at `age`, the log likelihood is the first + failures log L - the second L."""

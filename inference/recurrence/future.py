@@ -18,6 +18,7 @@ from .gap_scorer import GapScorer, is_empirical
 
 MOST_PERIODS = 300
 REFIT_ABOVE_K = 0.5
+FEWEST_REFIT_DRAWS = 1000
 
 
 def by_future(scorer: GapScorer) -> Loo:
@@ -31,9 +32,9 @@ def by_future(scorer: GapScorer) -> Loo:
         raise ImproperPosteriorError(
             f"Under {scorer.model.call()}, these few failures cannot predict later ones."
         )
-    scores[:, 1] = [
-        log_mean_exp(_log_likelihood(scorer, *cuts[k : k + 2])) - scores[k, 0] for k in range(len(scores))
-    ]
+    for period in range(len(scores)):
+        within_sample = log_mean_exp(_log_likelihood(scorer, cuts[period], cuts[period + 1]))
+        scores[period, 1] = within_sample - scores[period, 0]
     index = pd.MultiIndex.from_arrays([cuts[:-1], cuts[1:]], names=["start", "end"])
     remedy = "A refit to the early failures did not converge: try a firmer prior."
     return Loo(pointwise(scores, index), "future", most_pareto_k(scorer.draws.count), remedy)
@@ -83,10 +84,8 @@ def _by_reweighting(scorer: GapScorer, cuts: np.ndarray, first: int, scores: np.
         log_weights, k = removal_weights(removed, current.efficiency)
         if k > REFIT_ABOVE_K:
             current = _refit(scorer, cuts[period], period)
-            log_likelihood, removed = (
-                _log_likelihood(current, *cuts[period : period + 2]),
-                np.zeros(current.draws.count),
-            )
+            log_likelihood = _log_likelihood(current, *cuts[period : period + 2])
+            removed = np.zeros(current.draws.count)
             log_weights, k = removed - np.log(len(removed)), 0.0
         trusted = current is scorer or current.diagnostics.ok
         scores[period, [0, 2]] = special.logsumexp(log_weights + log_likelihood), k if trusted else np.inf
@@ -94,7 +93,6 @@ def _by_reweighting(scorer: GapScorer, cuts: np.ndarray, first: int, scores: np.
 
 def _refit(scorer: GapScorer, age: float, period: int) -> GapScorer:
     problem = scorer.model.bind(scorer.data, Gaps.of(scorer.data).between(0, age))
-    settings = Settings(
-        draws=max(scorer.draws.count // 4, 1000), seed=scorer.seed + 1 + period, progress=False
-    )
+    draws = max(scorer.draws.count // 4, FEWEST_REFIT_DRAWS)
+    settings = Settings(draws=draws, seed=scorer.seed + 1 + period, progress=False)
     return scorer.refit(problem, settings)

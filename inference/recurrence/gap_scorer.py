@@ -67,12 +67,14 @@ def indispensable_gaps(model: RecurrenceModel, data: Recurrences) -> np.ndarray:
     """The gaps without which the posterior is improper. There PSIS would give a plausible wrong number."""
     gaps = Gaps.of(data).as_one_process() if model.pooled else Gaps.of(data)
     table = pd.DataFrame({"process": gaps.process, "end": gaps.end}).sort_values("end", kind="stable")
-    from_zero, failing = table[(data.start == 0)[table.index]], table[(gaps.failures > 0)[table.index]]
+    from_zero = table[(data.start == 0)[table.index]]
+    failing = table[(gaps.failures > 0)[table.index]]
     # Propriety rests on the start at age 0, the earliest failures and the last age, so only those are tried.
     suspects = [from_zero.groupby("process").head(1), table.groupby("process").tail(1)]
     suspects += [failing.groupby("process").nth(rank) for rank in range(3)]
     found = []
     for rows in (suspect.index.to_numpy() for suspect in suspects):
         seen = gaps.only(~np.isin(np.arange(len(table)), rows))
-        found.append(rows[~model.is_proper(model.history_of(data, seen))[gaps.process[rows]]])
+        is_proper = model.is_proper(model.history_of(data, seen))
+        found.append(rows[~is_proper[gaps.process[rows]]])
     return np.concatenate(found)

@@ -78,19 +78,18 @@ class SliceGibbs:
                 jax.random.fold_in(key, axis), lambda x: self.log_density(x, task), *point, reach
             )
 
-        position, value = jax.lax.fori_loop(
-            0, state.position.shape[1], along, (state.position, state.log_density)
-        )
-        return State(position, value, state.geometry.learn(position, iteration, self.warmup)), {
-            "lp": value.sum()
-        }
+        axes = state.position.shape[1]
+        position, value = jax.lax.fori_loop(0, axes, along, (state.position, state.log_density))
+        geometry = state.geometry.learn(position, iteration, self.warmup)
+        return State(position, value, geometry), {"lp": value.sum()}
 
     def keep(self, state: State, task: Task) -> driver.Arrays:
         return density.variables(self.program, task, self._named(state.position), self.names)
 
 
 def sample(problem: RecurrenceProblem, settings: Settings, known: Sequence[Values] | None = None) -> Draws:
-    settings, target = settings.with_defaults(warmup=WARMUP), target_of(problem)
+    settings = settings.with_defaults(warmup=WARMUP)
+    target = target_of(problem)
     return run(SliceGibbs, target, settings, density.find_starts(target, settings, known))
 
 

@@ -59,16 +59,15 @@ def chi_square(fit: Any) -> tuple[float, float, float]:
     data, model = fit.data, fit.model
     failed, waits = data.failures > 0, data.end - data.start
     bands = band_count(data.n_failures)
-    age_edges, wait_edges = (
-        _edges(data.end[failed], bands),
-        _edges(waits[failed], min(bands, MOST_WAIT_BANDS)),
-    )
+    age_edges = _edges(data.end[failed], bands)
+    wait_edges = _edges(waits[failed], min(bands, MOST_WAIT_BANDS))
     if len(age_edges) < 3:
         raise DataError("A test of fit needs failures at several ages.")
 
     values = {name: value[fit.draws.spread(DRAWS)] for name, value in fit.systems.values.items()}
     cells = list(product(range(len(age_edges) - 1), range(len(wait_edges) - 1)))
-    expected, all_gaps = np.zeros((min(DRAWS, fit.draws.count), len(cells))), model.gaps_of(data)
+    expected = np.zeros((min(DRAWS, fit.draws.count), len(cells)))
+    all_gaps = model.gaps_of(data)
     for gaps in map(all_gaps.take, chunks(np.flatnonzero(waits > 0), DRAWS)):
         own = model.of_gaps(values, gaps)
         for cell, (age, wait) in enumerate(cells):
@@ -79,7 +78,7 @@ def chi_square(fit: Any) -> tuple[float, float, float]:
 
     observed = np.histogram2d(data.end[failed], waits[failed], [age_edges, wait_edges])[0].ravel()
     age_band, wait_band = np.transpose(cells)
-    in_band = np.hstack([band[:, None] == np.unique(band) for band in (age_band, wait_band)]) * 1.0
+    in_band = np.hstack([band[:, None] == np.unique(band) for band in (age_band, wait_band)]).astype(float)
     # Each of the two estimates of the variance is too small when the other is too large.
     variance = (observed + expected.mean(axis=0)) / 2
     return chi_square_of((observed - expected) @ in_band, in_band.T * variance @ in_band)
@@ -88,8 +87,7 @@ def chi_square(fit: Any) -> tuple[float, float, float]:
 def _edges(values: np.ndarray, bands: int) -> np.ndarray:
     """Of equally full bands, from 0 to infinity. None lies on a value, which may be rounded."""
     distinct, counts = np.unique(values, return_counts=True)
-    last_of_band = np.unique(
-        np.searchsorted(counts.cumsum() / len(values), np.arange(1, bands) / bands - 1e-9)
-    )
+    levels = np.arange(1, bands) / bands - 1e-9
+    last_of_band = np.unique(np.searchsorted(counts.cumsum() / len(values), levels))
     last_of_band = last_of_band[last_of_band < len(distinct) - 1]
     return np.array([0.0, *(distinct[last_of_band] + distinct[last_of_band + 1]) / 2, np.inf])

@@ -22,9 +22,13 @@ from ..engines.settings import Draws, Settings
 from ..engines.steps import T_DEGREES, Geometry, choose, draw_log_gamma, fitted_t, matrix_times
 from .fleet import Fleet, rough_posterior
 
-THIN = 3
+THIN, WARMUP = 3, 500
 WALKS = (True, False, False)
 """Which moves of the hyperparameters are random walks; the others draw from a fitted t."""
+SCORE_STEP, SCORE_SD = 2, 1.2
+"""The standard deviations of a score's random walk, and of its independent proposal."""
+TARGET_ACCEPTANCE, ADAPTATION_RATE = 0.3, 0.1
+STIRLING_ABOVE = 30
 
 
 class State(NamedTuple):
@@ -55,20 +59,21 @@ class Task(NamedTuple):
         )
         # Exact times need only their sums, so fleets of one size share compiled code.
         gaps = problem.seen.take(np.full(len(problem.seen.end), problem.data.grouped))
-        return cls(fleet, gaps, problem.inputs.priors, counts, systems * 1.0)
+        return cls(fleet, gaps, problem.inputs.priors, counts, systems.astype(float))
 
 
 def _log_population(log_value: Array, mean: Array, size: Array) -> Array:
     """The log density of the log of a Gamma variable, in a form that survives a huge size."""
     excess = log_value - jnp.log(mean)
     stirling = jnp.log(size / (2 * np.pi)) / 2 - 1 / (12 * size) + 1 / (360 * size**3)
-    constant = jnp.where(size > 30, stirling, size * jnp.log(size) - size - gammaln(size))
+    constant = jnp.where(size > STIRLING_ABOVE, stirling, size * jnp.log(size) - size - gammaln(size))
     return size * (excess - jnp.expm1(excess)) + constant
 
 
 def _top_density(top: Array, task: Task) -> Array:
     """The hyperpriors, and the one term of the collapsed likelihood that has no shape in it."""
-    priors, size = [task.priors[name] for name in NAMES], gamma_size(jnp.exp(top[3]))
+    priors = [task.priors[name] for name in NAMES]
+    size = gamma_size(jnp.exp(top[3]))
     terms = [
         jnp.where(prior.support(value), prior.log_prob(value), -jnp.inf)
         for prior, value in zip(priors, jnp.exp(top), strict=True)
@@ -78,8 +83,9 @@ def _top_density(top: Array, task: Task) -> Array:
 
 def _shapes(top: Array, score: Array, task: Task) -> tuple[Array, Array]:
     """Each system's shape, and the log density of its score and its data."""
-    fleet, (shape_mean, shape_spread, count_mean, count_spread) = task.fleet, jnp.exp(top)
-    shape_size, size, n = gamma_size(shape_spread), gamma_size(count_spread), fleet.failures
+    fleet, n = task.fleet, task.fleet.failures
+    shape_mean, shape_spread, count_mean, count_spread = jnp.exp(top)
+    shape_size, size = gamma_size(shape_spread), gamma_size(count_spread)
     centre, sd = rough_posterior(shape_mean, shape_size, n, fleet.rough_sum)
     log_shape = centre + sd * score
     timing, exposure = fleet.terms(task.gaps, jnp.exp(log_shape))
@@ -104,9 +110,9 @@ class CollapsedGibbs:
             current: tuple[Array, Array], turn: tuple[Array, ...]
         ) -> tuple[tuple[Array, Array], None]:
             walks, noise, margin = turn
-            score = jnp.where(walks, current[0] + 2 * noise, 1.2 * noise)
+            score = jnp.where(walks, current[0] + SCORE_STEP * noise, SCORE_SD * noise)
             new = score, _shapes(state.top, score, task)[1]
-            hastings = jnp.where(walks, 0.0, (score**2 - current[0] ** 2) / (2 * 1.2**2))
+            hastings = jnp.where(walks, 0.0, (score**2 - current[0] ** 2) / (2 * SCORE_SD**2))
             return choose(margin < new[1] - current[1] + hastings, new, current), None
 
         first = state.score, _shapes(state.top, state.score, task)[1]
@@ -117,11 +123,8 @@ class CollapsedGibbs:
         ) -> tuple[tuple[Array, Array], Array]:
             walks, noise, margin = turn
             drawn, hastings = fitted_t(current[0], geometry.centre[0], geometry.factor[0], noise)
-            top = jnp.where(
-                walks,
-                current[0] + jnp.exp(state.log_step) * matrix_times(geometry.factor[0], noise[:4]),
-                drawn,
-            )
+            walked = current[0] + jnp.exp(state.log_step) * matrix_times(geometry.factor[0], noise[:4])
+            top = jnp.where(walks, walked, drawn)
             new = top, _top_density(top, task) + _shapes(top, score, task)[1].sum()
             accepted = margin < new[1] - current[1] + jnp.where(walks, 0.0, hastings)
             return choose(accepted, new, current), accepted
@@ -131,32 +134,30 @@ class CollapsedGibbs:
             jax.random.normal(keys[2], (len(WALKS), 4 + T_DEGREES)),
             -jax.random.exponential(keys[3], (len(WALKS),)),
         )
-        (top, density), accepted = jax.lax.scan(
-            move_top, (state.top, _top_density(state.top, task) + densities.sum()), turns
-        )
-        log_step = state.log_step + jnp.where(iteration < self.warmup, 0.1, 0.0) * (accepted[0] - 0.3)
-        return State(
-            top,
-            score,
-            geometry.learn(top[None], iteration, self.warmup),
-            log_step,
-            jax.random.key_data(keys[4]),
-        ), {"lp": density}
+        first_top = state.top, _top_density(state.top, task) + densities.sum()
+        (top, density), accepted = jax.lax.scan(move_top, first_top, turns)
+        adaptation = jnp.where(iteration < self.warmup, ADAPTATION_RATE, 0.0)
+        log_step = state.log_step + adaptation * (accepted[0] - TARGET_ACCEPTANCE)
+        learnt = geometry.learn(top[None], iteration, self.warmup)
+        return State(top, score, learnt, log_step, jax.random.key_data(keys[4])), {"lp": density}
 
     def keep(self, state: State, task: Task) -> driver.Arrays:
-        top, fleet = dict(zip(NAMES, jnp.exp(state.top), strict=True)), task.fleet
-        shape, size = _shapes(state.top, state.score, task)[0], gamma_size(top["count_spread"])
+        fleet = task.fleet
+        top = dict(zip(NAMES, jnp.exp(state.top), strict=True))
+        shape = _shapes(state.top, state.score, task)[0]
+        size = gamma_size(top["count_spread"])
         rate = size / top["count_typical"] + fleet.terms(task.gaps, shape)[1]
-        log_count = draw_log_gamma(jax.random.wrap_key_data(state.seed), size + fleet.failures) - jnp.log(
-            rate
-        )
+        key = jax.random.wrap_key_data(state.seed)
+        log_count = draw_log_gamma(key, size + fleet.failures) - jnp.log(rate)
         log_scale = jnp.log(fleet.age) - log_count / shape
         return top | {"shape": shape, "log_scale": log_scale, "scale": jnp.exp(log_scale)}
 
 
 def sample(problem: RecurrenceProblem, settings: Settings) -> Draws:
-    settings, task = settings.with_defaults(warmup=500), Task.of(problem)
-    failures, rng = task.fleet.failures, np.random.default_rng(settings.seed)
+    settings = settings.with_defaults(warmup=WARMUP)
+    task = Task.of(problem)
+    failures = task.fleet.failures
+    rng = np.random.default_rng(settings.seed)
     tops = np.log([np.median(draw(task.priors[name], (settings.chains, 5), rng), axis=1) for name in NAMES]).T
     width = np.full((1, 4), 1 / np.sqrt(10 + failures.sum() / 4))
     geometry = Geometry(

@@ -44,7 +44,8 @@ class KernelGibbs(gibbs.SliceGibbs):
     def step(
         self, key: Array, state: gibbs.State, task: Task, iteration: Array
     ) -> tuple[gibbs.State, driver.Arrays]:
-        known, (jump_key, slice_key) = task.aids.constants, jax.random.split(key)
+        known = task.aids.constants
+        jump_key, slice_key = jax.random.split(key)
 
         def ratio(shape: Array, log_scale: Array) -> Array:
             return _log_count_ratio(self.program.coordinates, task.aids, shape, log_scale)
@@ -56,7 +57,8 @@ class KernelGibbs(gibbs.SliceGibbs):
             return both - 2 * position[:, 0]
 
         def jump(number: Array, point: tuple[Array, Array]) -> tuple[Array, Array]:
-            keys, size = jax.random.split(jax.random.fold_in(jump_key, number), 3), len(point[1])
+            keys = jax.random.split(jax.random.fold_in(jump_key, number), 3)
+            size = len(point[1])
             shape = 1 / _draw(keys[0], known.inverse_shape, size)
             new = jnp.stack([jnp.log(shape), ratio(shape, _draw(keys[1], known.log_scale, size))], axis=1)
             value = self.log_density(new, task)
@@ -70,8 +72,11 @@ class KernelGibbs(gibbs.SliceGibbs):
 
 def sample(problem: RecurrenceProblem, settings: Settings) -> Draws:
     """A compact kernel leaves most points with no density, so each system starts on a posterior grid."""
-    settings, model, target = settings.with_defaults(warmup=gibbs.WARMUP), problem.model, target_of(problem)
-    history, rng = model.history_of(problem.data), np.random.default_rng(settings.seed)
+    settings = settings.with_defaults(warmup=gibbs.WARMUP)
+    model = problem.model
+    target = target_of(problem)
+    history = model.history_of(problem.data)
+    rng = np.random.default_rng(settings.seed)
     shapes, log_scales = np.empty((2, settings.chains, history.size))
     for process, shape, log_scale, log_mass in model.prior.posterior_cells(target.aids.constants, history):
         cells = rng.choice(log_mass.size, settings.chains, p=special.softmax(log_mass).ravel())

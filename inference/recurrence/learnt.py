@@ -28,38 +28,34 @@ def _without_each(gaps: Gaps, held_out: list[np.ndarray]) -> History:
 def by_relearning(scorer: GapScorer, held_out: list[np.ndarray]) -> np.ndarray:
     """The log density of each set of gaps, given all others and a prior learnt from those others."""
     model, data, gaps = scorer.model, scorer.data, scorer.gaps
-    folds = min(
-        len(held_out),
-        int(np.clip(RELEARNING_BUDGET // len(data.systems), FEWEST_RELEARNINGS, MOST_RELEARNINGS)),
-    )
+    affordable = np.clip(RELEARNING_BUDGET // len(data.systems), FEWEST_RELEARNINGS, MOST_RELEARNINGS)
+    folds = min(len(held_out), int(affordable))
     elpd = np.full(len(held_out), np.nan)
     for fold in range(folds):
         members = held_out[fold::folds]
+        is_kept = ~np.isin(np.arange(len(gaps.end)), np.concatenate(members))
         try:
-            known = model.prior_constants(
-                data, Gaps.of(data).only(~np.isin(np.arange(len(gaps.end)), np.concatenate(members)))
-            )
+            known = model.prior_constants(data, Gaps.of(data).only(is_kept))
         except ImproperPosteriorError:
             continue
         processes = np.tile([gaps.process[rows[0]] for rows in members], 2)
-        evidence = model.prior.log_evidence(
-            model.prior.of_processes(known, processes), _without_each(gaps, members)
-        )
+        constants = model.prior.of_processes(known, processes)
+        evidence = model.prior.log_evidence(constants, _without_each(gaps, members))
         elpd[fold::folds] = evidence[: len(members)] - evidence[len(members) :]
     return elpd
 
 
 def by_integration(scorer: GapScorer, held_out: list[np.ndarray]) -> np.ndarray:
     """Rows of elpd, p and k under the hierarchical prior, with the system's own parameters integrated out."""
-    known, stride = scorer.model.prior_constants(scorer.data), max(scorer.draws.count // INTEGRATED_DRAWS, 1)
-    tops = np.hstack([scorer.draws[name] for name in scorer.model.prior.variables])[::stride]
+    prior = scorer.model.prior
+    known = scorer.model.prior_constants(scorer.data)
+    stride = max(scorer.draws.count // INTEGRATED_DRAWS, 1)
+    tops = np.hstack([scorer.draws[name] for name in prior.variables])[::stride]
 
     def log_likelihood(chunk: np.ndarray) -> np.ndarray:
         history = _without_each(scorer.gaps, [held_out[position] for position in chunk])
         blocks = chunks(np.arange(len(tops)), INTEGRATION_NODES * len(history.gaps.end))
-        evidence = np.vstack(
-            [_log_evidence(scorer.model.prior, known, history, tops[rows]) for rows in blocks]
-        )
+        evidence = np.vstack([_log_evidence(prior, known, history, tops[rows]) for rows in blocks])
         return evidence[:, : len(chunk)] - evidence[:, len(chunk) :]
 
     scores = psis(log_likelihood, np.arange(len(held_out)), len(tops), 1.0)

@@ -12,6 +12,7 @@ from .gap_scorer import GapScorer, is_empirical, is_hierarchical, scored_gaps
 from .likelihood import GapLikelihood
 
 PRIOR_DRAWS = 2**15
+INTEGRATE_ABOVE_K = 0.5
 
 
 class RecurrenceScorer(GapScorer):
@@ -20,38 +21,36 @@ class RecurrenceScorer(GapScorer):
 
 
 def _most_k(scorer: GapScorer) -> float:
-    return most_pareto_k(
-        min(scorer.draws.count, learnt.INTEGRATED_DRAWS)
-        if is_hierarchical(scorer.model)
-        else scorer.draws.count
-    )
+    if is_hierarchical(scorer.model):
+        return most_pareto_k(min(scorer.draws.count, learnt.INTEGRATED_DRAWS))
+    return most_pareto_k(scorer.draws.count)
 
 
 def by_gap(scorer: GapScorer) -> Loo:
     """PSIS, and a refit without each gap for which PSIS fails, if the posterior is exact."""
-    data, positions, limit = scorer.data, scorer.observations(), _most_k(scorer)
+    data = scorer.data
+    positions = scorer.observations()
+    limit = _most_k(scorer)
     if not len(positions):
         raise ImproperPosteriorError(
             f"Under {scorer.model.call()}, these few gaps cannot predict one another. Use a proper prior."
         )
-    scores, scored = np.full((len(data.end), 3), np.nan), scored_gaps(data)
+    scores = np.full((len(data.end), 3), np.nan)
+    scored = scored_gaps(data)
     if is_empirical(scorer.model):
         scores[positions] = _relearnt(scorer, list(positions[:, None]))
     else:
         scores[positions] = psis(scorer.log_likelihood, positions, scorer.draws.count, scorer.efficiency)
-        if is_hierarchical(scorer.model) and len(doubtful := np.flatnonzero(scores[:, 2] > 0.5)):
+        doubtful = np.flatnonzero(scores[:, 2] > INTEGRATE_ABOVE_K)
+        if is_hierarchical(scorer.model) and len(doubtful):
             scores[doubtful] = learnt.by_integration(scorer, list(doubtful[:, None]))
         elif exact.applies(scorer.model):
             _score_by_evidence(scorer, np.flatnonzero(scores[:, 2] > limit), scores)
     index = pd.MultiIndex.from_arrays(
         [pd.Index(data.systems)[data.system], data.start, data.end], names=["system", "start", "end"]
     )
-    return Loo(
-        pointwise(scores[scored], index[scored]),
-        "gap",
-        limit,
-        "Try by='future', which refits where it must, or a firmer prior.",
-    )
+    remedy = "Try by='future', which refits where it must, or a firmer prior."
+    return Loo(pointwise(scores[scored], index[scored]), "gap", limit, remedy)
 
 
 def _score_by_evidence(scorer: GapScorer, positions: np.ndarray, scores: np.ndarray) -> None:
@@ -60,12 +59,9 @@ def _score_by_evidence(scorer: GapScorer, positions: np.ndarray, scores: np.ndar
     while len(positions):
         rows = positions[np.unique(process[positions], return_index=True)[1]]
         positions = np.setdiff1d(positions, rows)
+        others = Gaps.of(scorer.data).only(~np.isin(np.arange(len(process)), rows))
         try:
-            without = exact.posterior(
-                scorer.model.bind(
-                    scorer.data, Gaps.of(scorer.data).only(~np.isin(np.arange(len(process)), rows))
-                )
-            )
+            without = exact.posterior(scorer.model.bind(scorer.data, others))
         except ImproperPosteriorError:
             continue
         elpd = (scorer.exact_posterior.log_evidence - without.log_evidence)[process[rows]]
@@ -96,12 +92,14 @@ def by_system(scorer: GapScorer) -> Loo:
     systems = np.arange(len(scorer.data.systems))
     if len(systems) < 2:
         raise DataError("by='system' needs two or more systems. For one, use by='gap' or by='future'.")
-    if is_empirical(scorer.model) or is_hierarchical(scorer.model):
-        scores = (_relearnt if is_empirical(scorer.model) else learnt.by_integration)(
-            scorer, _gaps_by_system(scorer.data)
-        )
+    if is_empirical(scorer.model):
+        scores = _relearnt(scorer, _gaps_by_system(scorer.data))
+    elif is_hierarchical(scorer.model):
+        scores = learnt.by_integration(scorer, _gaps_by_system(scorer.data))
+    elif scorer.model.pooled:
+        scores = _pooled_systems(scorer, systems)
     else:
-        scores = (_pooled_systems if scorer.model.pooled else _separate_systems)(scorer, systems)
+        scores = _separate_systems(scorer, systems)
     index = pd.Index(scorer.data.systems, name="system")
     return Loo(pointwise(scores, index), "system", _most_k(scorer), "Try by='gap', or a firmer prior.")
 
@@ -117,9 +115,8 @@ def _pooled_systems(scorer: GapScorer, systems: np.ndarray) -> np.ndarray:
         if not model.is_proper(model.history_of(data, others))[0]:
             scores[system] = np.nan
         elif system in doubtful and exact.applies(model):
-            elpd = (
-                scorer.exact_posterior.log_evidence - exact.posterior(model.bind(data, others)).log_evidence
-            )[0]
+            without = exact.posterior(model.bind(data, others))
+            elpd = (scorer.exact_posterior.log_evidence - without.log_evidence)[0]
             scores[system] = elpd, scores[system, :2].sum() - elpd, 0.0
     return scores
 
@@ -127,9 +124,9 @@ def _pooled_systems(scorer: GapScorer, systems: np.ndarray) -> np.ndarray:
 def _crucial_gaps(data: Recurrences) -> np.ndarray:
     """A gap of every system on which a pooled posterior's propriety can rest."""
     by_age = np.argsort(data.end, kind="stable")
-    return np.concatenate(
-        [np.flatnonzero(data.start == 0)[:1], by_age[data.failures[by_age] > 0][:3], by_age[-1:]]
-    )
+    first_from_zero = np.flatnonzero(data.start == 0)[:1]
+    earliest_failures = by_age[data.failures[by_age] > 0][:3]
+    return np.concatenate([first_from_zero, earliest_failures, by_age[-1:]])
 
 
 def _separate_systems(scorer: GapScorer, systems: np.ndarray) -> np.ndarray:
@@ -152,9 +149,8 @@ def _separate_systems(scorer: GapScorer, systems: np.ndarray) -> np.ndarray:
 
 def _prior_evidence(scorer: GapScorer, system: int) -> tuple[float, float]:
     """The mean likelihood over draws from the prior, and the Pareto k of those likelihoods."""
-    values = scorer.model.draw_one_system(
-        scorer.data, PRIOR_DRAWS, np.random.default_rng([scorer.seed, system])
-    )
+    rng = np.random.default_rng([scorer.seed, system])
+    values = scorer.model.draw_one_system(scorer.data, PRIOR_DRAWS, rng)
     with np.errstate(all="ignore"):
         likelihood = GapLikelihood(scorer.model, scorer.data, values, PRIOR_DRAWS)
         total = likelihood.together(scorer.gaps.take(scorer.data.system == system).as_one_process())

@@ -83,7 +83,8 @@ class Outlook:
         """A block of draws at a time, as repeats by draws by systems, at the ages `opens`."""
         draws = np.arange(self.draw_count) if draws is None else draws
         step = max(CHUNK_VALUES // max(8 * repeats * len(self.systems), len(self.data.end)), 1)
-        rng, cut_short = np.random.default_rng(self.seed), []
+        rng = np.random.default_rng(self.seed)
+        cut_short = []
         for first in range(0, len(draws), step):
             age = np.broadcast_to(self._known_until, (repeats, 1, len(self.systems)))
             paths = Paths(self.model, self.states(draws[first : first + step]), age, rng)
@@ -138,7 +139,8 @@ class Outlook:
     def means(self, ages: np.ndarray, repeats: int, draws: np.ndarray | None = None) -> Means:
         blocks = []
         for paths in self.paths(repeats, draws):
-            counts, rates = block = np.zeros((2, *paths.shape[1:], len(ages)))
+            block = np.zeros((2, *paths.shape[1:], len(ages)))
+            counts, rates = block
             for position in np.argsort(ages):
                 paths.run_until(ages[position])
                 with np.errstate(all="ignore"):
@@ -173,8 +175,10 @@ def _intensity_after(paths: Paths, time: np.ndarray) -> np.ndarray:
 
 def _past_failures(paths: Paths, count: int) -> np.ndarray:
     """Run each fleet until it has had so many failures. The result is the time taken, as a column."""
-    systems, everyone = paths.shape[-1], np.arange(paths.age.size)
-    spent, opens = np.zeros(len(everyone) // systems), paths.age.copy()
+    systems = paths.shape[-1]
+    everyone = np.arange(paths.age.size)
+    spent = np.zeros(len(everyone) // systems)
+    opens = paths.age.copy()
     waits = paths.next_failures(everyone)[0] - opens
     for _ in range(count):
         failing = everyone[::systems] + waits.reshape(-1, systems).argmin(axis=1)

@@ -59,7 +59,8 @@ class PoissonAnswers:
         by_system = self.model.gaps_of(self.data)._replace(process=self.data.system)
         spells = History(by_system.take(np.isin(self.data.system, chosen)), len(self.data.systems)).spells
         thinned = {name: value[self.draws.spread(BAND_DRAWS)] for name, value in self.systems.values.items()}
-        own, totals = self.model.of_gaps(thinned, spells), []
+        own = self.model.of_gaps(thinned, spells)
+        totals = []
         for age in ages:
             with np.errstate(all="ignore"):
                 counts = self.model.hazard_between(spells.start, np.minimum(spells.end, age), own)
@@ -90,7 +91,8 @@ class PoissonAnswers:
         values, weights, size = self._mixture(ahead)
         log_counts = self._windows(ahead).log_count(values, horizon)
         counts = CountMixture(log_counts, weights, size, partial(self._mean, ahead, horizon, log_counts))
-        return counts, counts.means if values is ahead.values else self.hazard(ahead, horizon)
+        means = counts.means if values is ahead.values else self.hazard(ahead, horizon)
+        return counts, means
 
     def wait(self, ahead: Ahead, r: int) -> Wait:
         return self._wait_under(self._mixture(ahead), ahead, r)
@@ -121,7 +123,8 @@ class PoissonAnswers:
         return PeriodicCosts(counts, prices, last_age, FARTHEST * last_age)
 
     def _windows(self, ahead: Ahead) -> Windows:
-        return Windows.of(self.model, ahead.systems * self.model.systems_differ, ahead.opens)
+        processes = ahead.systems if self.model.systems_differ else np.zeros_like(ahead.systems)
+        return Windows.of(self.model, processes, ahead.opens)
 
     def _mixture(self, ahead: Ahead) -> Mixture:
         process = self._windows(ahead).process
@@ -130,7 +133,8 @@ class PoissonAnswers:
         return Mixture(ahead.values, np.full(self.draws.count, 1 / self.draws.count), np.inf)
 
     def _wait_under(self, mixture: Mixture, ahead: Ahead, r: int) -> Wait:
-        windows, (values, weights, size) = self._windows(ahead), mixture
+        windows = self._windows(ahead)
+        values, weights, size = mixture
         return Wait(
             r,
             lambda wait: CountMixture(windows.log_count(values, wait), weights, size),
@@ -152,9 +156,8 @@ class PoissonAnswers:
 
     def _exact_mean(self, windows: Windows, horizon: float) -> float:
         size = 1 if self.model.pooled else len(self.data.systems)
-        means = self.exact_posterior.expectation(
-            partial(windows.log_count_by_process, horizon=horizon, size=size)
-        )
+        log_count = partial(windows.log_count_by_process, horizon=horizon, size=size)
+        means = self.exact_posterior.expectation(log_count)
         mean = float(means[np.unique(windows.process)].sum())
         if mean == np.inf:
             warn(f"The forecast's mean is infinite so far ahead. {USE_QUANTILES}")

@@ -16,6 +16,9 @@ from ..core.predictive import LOG_HUGE, CountPredictive, TimePredictive, element
 CONTINUOUS_BEYOND = 1e12
 """Above this count, the Poisson noise is negligible beside that of the Gamma level."""
 IGNORED_TAIL = 1e-12
+NEGLIGIBLE_SHARE = 1e-4
+"""Of a mean wait."""
+WAIT_NODES = 401
 
 
 class CountMixture(CountPredictive):
@@ -47,11 +50,11 @@ class CountMixture(CountPredictive):
         """The probability of more than k, or of at most k."""
         k, size, means = np.floor(k), self._size, self.means
         if size == np.inf:
-            return self._weights @ (special.gammainc if upper else special.gammaincc)(k + 1, means)
+            poisson_tail = special.gammainc if upper else special.gammaincc
+            return self._weights @ poisson_tail(k + 1, means)
         if k > CONTINUOUS_BEYOND:
-            return self._weights @ (special.gammaincc if upper else special.gammainc)(
-                size, size * (k / means)
-            )
+            gamma_tail = special.gammaincc if upper else special.gammainc
+            return self._weights @ gamma_tail(size, size * (k / means))
         small = means < size  # Each form is given whichever of p and 1 - p has its digits.
         first, second = np.where(small, k + 1, size), np.where(small, size, k + 1)
         x = np.minimum(means, size) / (size + means)
@@ -81,7 +84,8 @@ class Wait(TimePredictive):
         intensity_after: Callable[[float], np.ndarray],
         simulated: int = 0,
     ) -> None:
-        self._r, self._count_within, self._intensity_after = r - simulated, count_within, intensity_after
+        self._r = r - simulated
+        self._count_within, self._intensity_after = count_within, intensity_after
         self.subject = "Time to the next failure" if r == 1 else f"Time until {r} more failures"
 
     def _cdf(self, x: float) -> float:
@@ -103,9 +107,9 @@ class Wait(TimePredictive):
         """
         first, last = self.ppf([IGNORED_TAIL, 1 - IGNORED_TAIL])
         if np.isfinite(last):
-            log_waits = np.linspace(np.log(first), np.log(last), 401)
+            log_waits = np.linspace(np.log(first), np.log(last), WAIT_NODES)
             mean = first + integrate.simpson(self.sf(np.exp(log_waits)) * np.exp(log_waits), x=log_waits)
-            if last * IGNORED_TAIL < 1e-4 * mean:
+            if last * IGNORED_TAIL < NEGLIGIBLE_SHARE * mean:
                 return float(mean)
         warn("The mean wait is infinite: the failures may all but stop. Use median() or interval().")
         return np.inf

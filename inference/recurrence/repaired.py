@@ -38,15 +38,15 @@ class RepairedAnswers(PoissonAnswers):
         """From each system's last repair to its next failure."""
         blocks = self._outlook(self.systems.ahead(None, None, False, None)).paths()
         with np.errstate(all="ignore"):
-            return np.concatenate(
-                [self.model.mean_gap(each.values).reshape(each.shape[1:]) for each in blocks]
-            )
+            gaps = [self.model.mean_gap(each.values).reshape(each.shape[1:]) for each in blocks]
+        return np.concatenate(gaps)
 
     def fleet_rate(self) -> np.ndarray:
         return (1 / self.present_mtbfs()).sum(axis=1)
 
     def dispersion(self) -> float:
-        outlook, counts = self._outlook(self.systems.from_new(None, None)), []
+        outlook = self._outlook(self.systems.from_new(None, None))
+        counts = []
         for paths in outlook.paths(DISPERSION_REPEATS, self.draws.spread(PILOT_DRAWS)):
             paths.run_until(self.data.windows[1].mean())
             counts.append(paths.failures.reshape(DISPERSION_REPEATS, -1))
@@ -69,7 +69,8 @@ class RepairedAnswers(PoissonAnswers):
     def costs(self, ahead: Ahead, prices: Prices) -> Costs:
         """A system that fails far more often than is usual is cut short, without a warning."""
         enough = np.clip(10 * prices.planned / prices.failure, *LONG_RUN_FAILURES)
-        last_age, so_far = self.data.end.max(), self.data.n_failures / len(self.data.systems)
+        last_age = self.data.end.max()
+        so_far = self.data.n_failures / len(self.data.systems)
         outlook = replace(self._outlook(ahead), most_failures=FAR_MORE * max(enough, so_far))
 
         def usual_count(age: float) -> float:

@@ -43,10 +43,8 @@ class RecurrenceSurface(Surface):
 
     def variables(self, points: np.ndarray) -> dict[str, np.ndarray]:
         latent = self.whitening.placed(*self.layout.values(points))[0]
-        shape, parameters = (
-            (len(points), self.history.size),
-            self.model.values_from(latent, self.problem.constants),
-        )
+        parameters = self.model.values_from(latent, self.problem.constants)
+        shape = (len(points), self.history.size)
         values = latent | {name: np.broadcast_to(value, shape) for name, value in parameters.items()}
         return {
             name: values[name] if dims else values[name][:, 0] for name, dims in self.problem.dims.items()
@@ -54,10 +52,12 @@ class RecurrenceSurface(Surface):
 
     def scattered(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """A parameter with an improper prior lies around its rough estimate."""
-        size, effects = (count, self.history.size), self.whitening.scattered(count, rng)
+        size = (count, self.history.size)
+        effects = self.whitening.scattered(count, rng)
         drawn = {name: draw(prior, size, rng) for name, prior in self.priors.items() if name not in effects}
-        for name in (name for name in self.layout.axes if name not in self.priors):
-            drawn[name] = self._rough()[name] * rng.lognormal(size=size)
+        for name in self.layout.axes:
+            if name not in self.priors:
+                drawn[name] = self._rough()[name] * rng.lognormal(size=size)
         return self.layout.points(drawn | self.whitening.freed(effects))
 
     def hints(self, rng: np.random.Generator) -> np.ndarray:

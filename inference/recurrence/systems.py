@@ -74,7 +74,8 @@ class Systems:
     def _values_for(self, is_unseen: bool, at: At) -> Values:
         if at is None and not is_unseen:
             return self.values
-        design, draws = Asked.one(self.model, self.data, at).design, dict(self.draws)
+        design = Asked.one(self.model, self.data, at).design
+        draws = dict(self.draws)
         rng = np.random.default_rng(self.seed)
         if is_unseen and not self.model.pooled:
             return self.model.draw_new_system(self.data, self.values, rng)

@@ -50,15 +50,14 @@ def rate_ratio(data: Recurrences, earlier: float, later: float, dispersion: floa
         Form(LogLinear(), lambda score: {"slope": LOG_CHANGE_SD * score / span, "intercept": 0.0}),
     ]
     grids, heights = zip(*(_posterior(form, history) for form in forms), strict=True)
-    ratios = []
+    log_ratios = []
     for form, grid, share in zip(forms, grids, special.softmax(heights), strict=True):
         count = round(DRAWS * share)
         values = form.values(grid.quantile((np.arange(count)[None] + 0.5) / max(count, 1))[0])
-        ratios.append(
-            form.model.log_intensity_at(later, values) - form.model.log_intensity_at(earlier, values)
-        )
+        log_intensity = form.model.log_intensity_at
+        log_ratios.append(log_intensity(later, values) - log_intensity(earlier, values))
     with np.errstate(over="ignore"):
-        return np.exp(np.concatenate(ratios))
+        return np.exp(np.concatenate(log_ratios))
 
 
 def _without_stopping_failures(data: Recurrences) -> Gaps:
