@@ -13,9 +13,8 @@ def _least_log_scale(
 ) -> float:
     """With any smaller scale, so few failures would have a probability below 1 - level (Nelson 1985)."""
     watched = end > start
-    log_exposure = special.logsumexp(
-        log_power_difference(shape, start[watched], end[watched]), b=count[watched]
-    )
+    log_exposures = log_power_difference(shape, start[watched], end[watched])
+    log_exposure = special.logsumexp(log_exposures, b=count[watched])
     return (log_exposure - np.log(special.gammaincinv(failures + 1, level))) / shape
 
 
@@ -28,9 +27,8 @@ def least_life(data: Lifetimes, fraction: float, shape: float, level: float) -> 
 def least_mtbf(data: Recurrences, shape: float, level: float) -> float:
     """The lower bound of the MTBF at the greatest age, under one power law for all systems."""
     log_scale = _least_log_scale(shape, data.start, data.end, np.ones(len(data.end)), data.n_failures, level)
-    return float(
-        np.exp(-PowerLaw().log_intensity_at(data.end.max(), {"shape": shape, "log_scale": log_scale}))
-    )
+    log_intensity = PowerLaw().log_intensity_at(data.end.max(), {"shape": shape, "log_scale": log_scale})
+    return float(np.exp(-log_intensity))
 
 
 def most_failing(survivors: int, level: float) -> float:

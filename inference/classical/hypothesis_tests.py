@@ -84,9 +84,8 @@ def trend_test(
             "'worsening', and shape positive."
         )
     if method == "laplace":
-        excess, variance = (
-            _grouped_excess(data, shape) if getattr(data, "grouped", False) else _excess(data, shape)
-        )
+        excess_of = _grouped_excess if getattr(data, "grouped", False) else _excess
+        excess, variance = excess_of(data, shape)
         statistic = excess / np.sqrt(variance)
         early, late = special.ndtr(statistic), special.ndtr(-statistic)
     else:
@@ -94,12 +93,8 @@ def trend_test(
         statistic = -2 * np.log((age - entry) / (end - entry)).sum()
         early, late = stats.chi2.sf(statistic, 2 * len(age)), stats.chi2.cdf(statistic, 2 * len(age))
     pvalue = {"two-sided": min(2 * min(early, late), 1.0), "improving": early, "worsening": late}[alternative]
-    return Outcome(
-        f"{method.capitalize()} test",
-        "a constant rate" if shape == 1 else f"a shape of {shape:g}",
-        float(statistic),
-        float(pvalue),
-    )
+    null = "a constant rate" if shape == 1 else f"a shape of {shape:g}"
+    return Outcome(f"{method.capitalize()} test", null, float(statistic), float(pvalue))
 
 
 def _on_clock(data: Recurrences, shape: float) -> np.ndarray:
@@ -122,7 +117,9 @@ def _grouped_excess(data: Recurrences, shape: float) -> tuple[float, float]:
     start, end = (np.array([data.start, data.end]) / data.end.max()) ** shape
     share = (end - start) / np.bincount(data.system, end - start)[data.system]
     offset = (start + end) / 2 - np.bincount(data.system, share * (start + end) / 2)[data.system]
-    if not (variance := (np.bincount(data.system, data.failures)[data.system] * share) @ offset**2) > 1e-20:
+    expected = np.bincount(data.system, data.failures)[data.system] * share
+    variance = expected @ offset**2
+    if not variance > 1e-20:
         raise DataError("A trend needs a system with a failure and at least two intervals.")
     return data.failures @ offset, variance
 
@@ -170,15 +167,18 @@ def goodness_of_fit(
             f"The method {method!r} tests PowerLaw, LogLinear or ConstantRate, with no parameter fixed. Use "
             "method='chi-square', or trend_test for a given shape."
         )
-    law, rng = _Tilted.of(model, FreeFailures.of(data, fewest=3)), np.random.default_rng(seed)
-    statistic = of_repairs.cramer_von_mises_statistic if method == "cramer-von-mises" else _kolmogorov
-    unbiased, count = method == "cramer-von-mises", len(law.width)
+    law = _Tilted.of(model, FreeFailures.of(data, fewest=3))
+    count = len(law.width)
+    rng = np.random.default_rng(seed)
+    if method == "cramer-von-mises":
+        name, statistic, unbiased = "Cramer-von Mises test", of_repairs.cramer_von_mises_statistic, True
+    else:
+        name, statistic, unbiased = "Log-ratio test", _kolmogorov, False
     observed = statistic(law.levels(law.distance[None], unbiased))[0]
     replicates = np.arange(int(np.clip(SIMULATED_FAILURES // count, FEWEST_SIMULATIONS, MOST_SIMULATIONS)))
     simulated = np.concatenate(
         [statistic(law.levels(law.simulate(len(rows), rng), unbiased)) for rows in chunks(replicates, count)]
     )
-    name = "Cramer-von Mises test" if unbiased else "Log-ratio test"
     return Outcome(name, model.trend_form.value, *of_repairs.against_simulation(observed, simulated))
 
 
@@ -227,8 +227,10 @@ class _Tilted:
     def rate(self, distance: np.ndarray) -> np.ndarray:
         """The conditional maximum-likelihood rate of each row, as a column."""
         mean = distance.mean(axis=1, keepdims=True)
-        if self.constant or np.isinf(self.width).all():
-            return 1e-12 + 0 * mean if self.constant else 1 / mean
+        if self.constant:
+            return 1e-12 + 0 * mean  # Not zero, at which the transforms would be 0 / 0.
+        if np.isinf(self.width).all():
+            return 1 / mean
         widths, counts = np.unique(np.minimum(self.width, 1e12), return_counts=True)
 
         def too_steep(code: np.ndarray) -> np.ndarray:
@@ -242,7 +244,9 @@ class _Tilted:
     def levels(self, distance: np.ndarray, unbiased: bool) -> np.ndarray:
         """The sorted probability transforms under the fitted rate: for the power law, the ratio powers."""
         count = len(self.width)
-        rate = self.rate(distance) * ((count - 1) / count if unbiased and np.isinf(self.width).all() else 1)
+        rate = self.rate(distance)
+        if unbiased and np.isinf(self.width).all():
+            rate = rate * ((count - 1) / count)
         return np.sort(1 - np.expm1(-rate * distance) / np.expm1(-rate * self.width), axis=1)
 
     def simulate(self, rows: int, rng: np.random.Generator) -> np.ndarray:
@@ -258,18 +262,21 @@ def _kolmogorov(levels: np.ndarray) -> np.ndarray:
 def _pearson(model: Any, data: Recurrences) -> tuple[float, float, float]:
     """Neighbouring intervals are merged until each cell expects five failures."""
     try:
-        estimates, order = mle(model, data).estimates, np.argsort(data.end, kind="stable")
+        estimates = mle(model, data).estimates
     except DataError as error:
         raise DataError(
             "The likelihood has no finite maximum for these counts, so no test applies."
         ) from error
-    expected = np.exp(model.log_count_between(data.start, data.end, model.completed(estimates.to_dict())))[
-        order
-    ]
-    cell, filled, cells = 0, 0.0, []
+    order = np.argsort(data.end, kind="stable")
+    values = model.completed(estimates.to_dict())
+    expected = np.exp(model.log_count_between(data.start, data.end, values))[order]
+    cells = []
+    cell, filled = 0, 0.0
     for mean in expected:
         cells.append(cell)
-        cell, filled = (cell + 1, 0.0) if filled + mean >= LEAST_EXPECTED else (cell, filled + mean)
+        filled += mean
+        if filled >= LEAST_EXPECTED:
+            cell, filled = cell + 1, 0.0
     merged = np.minimum(cells, max(cell - 1, 0))
     observed, expected = np.bincount(merged, data.failures[order]), np.bincount(merged, expected)
     if (degrees := len(expected) - len(estimates)) < 1:

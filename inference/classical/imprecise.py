@@ -49,36 +49,34 @@ def imprecise_growth(
     if kind not in KINDS:
         raise ValueError(f"kind must be 'runs', 'counts' or 'regression', not {kind!r}.")
     cautions = np.asarray(caution, dtype=float)
-    if (
-        cautions.shape not in [(), (2,) if kind == "counts" else ()]
-        or not np.all((cautions > 0) & np.isfinite(cautions))
-        or not resolution > 0
-    ):
+    has_valid_shape = cautions.shape == () or (kind == "counts" and cautions.shape == (2,))
+    if not (has_valid_shape and np.all((cautions > 0) & np.isfinite(cautions)) and resolution > 0):
         raise ValueError(
             "caution and resolution must be positive numbers; only kind='counts' takes a pair of cautions."
         )
     values, edges = _observations(observations, kind)
     if kind == "regression":
-        columns = (
-            np.arange(1.0, len(values) + 2) if covariates is None else np.asarray(covariates, dtype=float)
-        )
-        design = np.column_stack([np.ones(len(columns)), columns])
-        if (
-            len(design) != len(values) + 1
-            or not np.isfinite(design).all()
-            or not len(values) > np.linalg.matrix_rank(design[:-1]) == design.shape[1]
-        ):
-            raise DataError(
-                "The regression needs more observations than independent covariates, and one more "
-                "row of covariates, for the next."
-            )
-        edges = design
-    model = KINDS[kind](values, cautions, growth, edges, resolution if kind == "regression" else 1.0)
+        model = KINDS[kind](values, cautions, growth, _design(len(values), covariates), resolution)
+    else:
+        model = KINDS[kind](values, cautions, growth, edges, 1.0)
     if growth is None:
         return replace(model, growth=model.best_growth())
     if not np.isfinite(model.log_likelihood) or (kind == "runs" and growth < model.growth_candidates()[0]):
         raise ValueError(f"growth={growth!r} gives these observations no probability.")
     return model
+
+
+def _design(count: int, covariates: Any) -> np.ndarray:
+    """A row for each of `count` observations, and one for the next."""
+    columns = np.arange(1.0, count + 2) if covariates is None else np.asarray(covariates, dtype=float)
+    design = np.column_stack([np.ones(len(columns)), columns])
+    is_complete = len(design) == count + 1 and np.isfinite(design).all()
+    if not (is_complete and count > np.linalg.matrix_rank(design[:-1]) == design.shape[1]):
+        raise DataError(
+            "The regression needs more observations than independent covariates, and one more "
+            "row of covariates, for the next."
+        )
+    return design
 
 
 def _observations(observations: Any, kind: str) -> tuple[np.ndarray, np.ndarray]:
@@ -97,7 +95,8 @@ def _observations(observations: Any, kind: str) -> tuple[np.ndarray, np.ndarray]
             )
         observations = log.failures if log.grouped else (log.end - log.start)[log.failures > 0]
         edges = np.concatenate([[0], log.end, [2 * log.end[-1] - log.start[-1]]]) * len(log.end) / log.end[-1]
-    values, least = np.asarray(observations, dtype=float), {"runs": 1, "counts": 0}.get(kind)
+    values = np.asarray(observations, dtype=float)
+    least = {"runs": 1, "counts": 0}.get(kind)
     if values.ndim != 1 or len(values) < 2 or not np.isfinite(values).all():
         raise DataError("Give a list of at least two finite observations.")
     if least is not None and (bad := (values < least) | (values != np.round(values))).any():
@@ -168,11 +167,10 @@ class ImpreciseGrowth:
     def log_likelihood(self) -> float:
         positions = np.arange(len(self.observations))
         with np.errstate(all="ignore"):
-            masses = (
-                self._bounds(self.observations, positions)[1]
-                - self._bounds(self.observations - self._resolution, positions)[0]
-            )
-            return float(np.nan_to_num(np.log(np.maximum(masses, 1e-300)).sum(), nan=-np.inf, neginf=-np.inf))
+            upper = self._bounds(self.observations, positions)[1]
+            lower = self._bounds(self.observations - self._resolution, positions)[0]
+            total = np.log(np.maximum(upper - lower, 1e-300)).sum()
+            return float(np.nan_to_num(total, nan=-np.inf, neginf=-np.inf))
 
     def _loss(self, growth: Any) -> float:
         return -replace(self, growth=growth).log_likelihood
@@ -185,11 +183,8 @@ class ImpreciseGrowth:
                 "The modified likelihood has no interior maximum for these observations. Fix the "
                 "parameter with growth=."
             )
-        return float(
-            optimize.minimize_scalar(
-                self._loss, bounds=candidates[[best - 1, best + 1]], options={"xatol": 1e-10}
-            ).x
-        )
+        bounds = candidates[[best - 1, best + 1]]
+        return float(optimize.minimize_scalar(self._loss, bounds=bounds, options={"xatol": 1e-10}).x)
 
     def __repr__(self) -> str:
         low, high = self.expectation()
@@ -209,7 +204,8 @@ class Runs(ImpreciseGrowth):
 
     def _bounds(self, k: np.ndarray, position: Any) -> tuple[np.ndarray, np.ndarray]:
         def cdf(g: float) -> np.ndarray:
-            (a, b), runs = self._shapes(g, position), np.maximum(np.floor(k), 0)
+            a, b = self._shapes(g, position)
+            runs = np.maximum(np.floor(k), 0)
             inside = -np.expm1(special.betaln(a, b + runs) - special.betaln(a, b))
             return np.select([b < 0, (runs == 0) | (a == 0), b == 0], [np.nan, 0.0, 1.0], inside)
 
@@ -222,16 +218,13 @@ class Runs(ImpreciseGrowth):
     def best_growth(self) -> float:
         """The least admissible growth is a fair answer: it leaves no successes in the prior."""
         candidates = self.growth_candidates()
-        return (
-            float(candidates[1])
-            if np.argmin(list(map(self._loss, candidates[1:]))) == 0
-            else super().best_growth()
-        )
+        if np.argmin(list(map(self._loss, candidates[1:]))) == 0:
+            return float(candidates[1])
+        return super().best_growth()
 
     def expectation(self) -> tuple[float, float]:
-        low, high = (
-            (a + b - 1) / (a - 1) for a, b in (self._shapes(g, len(self.observations)) for g in (1.0, 0.0))
-        )
+        shapes = [self._shapes(g, len(self.observations)) for g in (1.0, 0.0)]
+        low, high = ((a + b - 1) / (a - 1) for a, b in shapes)
         return float(low), float(high)
 
 
@@ -240,21 +233,18 @@ class Counts(ImpreciseGrowth):
 
     def _laws(self, position: Any) -> list[tuple[np.ndarray, np.ndarray]]:
         """The size and the odds of the negative binomials that give the lower and the upper cdf."""
-        (most_failures, most_periods), exposure = np.broadcast_to(self.caution, 2), self._layout**self.growth
-        failures, past, coming = (
-            np.append(0, self.observations.cumsum())[position],
-            exposure[position],
-            np.diff(exposure)[position],
-        )
+        most_failures, most_periods = np.broadcast_to(self.caution, 2)
+        failures = np.append(0, self.observations.cumsum())[position]
+        exposure = self._layout**self.growth
+        past, coming = exposure[position], np.diff(exposure)[position]
         return [(most_failures + failures, past / coming), (failures, (most_periods + past) / coming)]
 
     def _bounds(self, k: np.ndarray, position: Any) -> tuple[np.ndarray, np.ndarray]:
-        lower, upper = (
-            np.select(
-                [k < 0, size == 0, odds == 0], [0.0, 1.0, 0.0], stats.nbinom.cdf(k, size, odds / (1 + odds))
-            )
-            for size, odds in self._laws(position)
-        )
+        def cdf(size: np.ndarray, odds: np.ndarray) -> np.ndarray:
+            inside = stats.nbinom.cdf(k, size, odds / (1 + odds))
+            return np.select([k < 0, size == 0, odds == 0], [0.0, 1.0, 0.0], inside)
+
+        lower, upper = (cdf(size, odds) for size, odds in self._laws(position))
         return lower, upper
 
     def growth_candidates(self) -> np.ndarray:
@@ -271,9 +261,8 @@ class Regression(ImpreciseGrowth):
     def _scales(self) -> tuple[np.ndarray, float]:
         degrees = float(len(self.observations) + self.caution)
         squares = np.sum((self.observations - self._resolution / 2 - self._layout[:-1] @ self.growth) ** 2)
-        return np.sqrt(
-            (squares + self.caution * np.array([0, self.observations.var(ddof=1)])) / degrees
-        ) + 1e-9 * self._resolution, degrees
+        variances = (squares + self.caution * np.array([0, self.observations.var(ddof=1)])) / degrees
+        return np.sqrt(variances) + 1e-9 * self._resolution, degrees
 
     def _bounds(self, k: np.ndarray, position: Any) -> tuple[np.ndarray, np.ndarray]:
         scales, degrees = self._scales()

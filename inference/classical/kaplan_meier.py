@@ -66,18 +66,18 @@ def observed_cdf(units: Lifetimes, before: float = 0.0, level: float = 0.95) -> 
         survival = np.cumprod(1 - steps.failures / steps.at_risk)
         se = np.where(survival > 0, survival * np.sqrt(steps.variance), np.nan)
         reach = special.ndtri(tail_levels(level)[1]) * se / (survival * (1 - survival))
-        curves = {
-            name: special.expit(special.logit(1 - survival) + sign * reach)
-            for name, sign in [("lower", -1), ("upper", 1)]
-        }
-    adjusted = {
-        name: before + (1 - before) * curve for name, curve in {"cdf": 1 - survival, **curves}.items()
+        log_odds = special.logit(1 - survival)
+        lower, upper = special.expit(log_odds - reach), special.expit(log_odds + reach)
+    columns = {
+        "time": steps.ages,
+        "at_risk": steps.at_risk,
+        "failures": steps.failures,
+        "cdf": before + (1 - before) * (1 - survival),
+        "se": (1 - before) * se,
+        "lower": before + (1 - before) * lower,
+        "upper": before + (1 - before) * upper,
     }
-    table = pd.DataFrame(
-        {"time": steps.ages, "at_risk": steps.at_risk, "failures": steps.failures, **adjusted}
-    )
-    table.insert(4, "se", (1 - before) * se)
-    return table
+    return pd.DataFrame(columns)
 
 
 def _product_limit(units: Lifetimes) -> Steps:
@@ -100,6 +100,5 @@ def _product_limit(units: Lifetimes) -> Steps:
 def _has_staggered_inspections(units: Lifetimes) -> bool:
     ages = np.unique([units.entry, units.lower, units.time])
     inside = units.failed & (units.lower < units.upper)
-    return bool(
-        np.any(np.searchsorted(ages, units.upper[inside]) - np.searchsorted(ages, units.lower[inside]) > 1)
-    )
+    stretches = np.searchsorted(ages, units.upper[inside]) - np.searchsorted(ages, units.lower[inside])
+    return bool(np.any(stretches > 1))

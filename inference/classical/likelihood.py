@@ -161,7 +161,8 @@ class Likelihood:
 
     def values(self, points: np.ndarray) -> Values:
         """Each variable as points by elements, in the form that the model's formulas take."""
-        natural, variables = self.natural(points), np.array([each.variable for each in self.estimands])
+        natural = self.natural(points)
+        variables = np.array([each.variable for each in self.estimands])
         fixed = {name: np.full((len(points), 1), value) for name, value in self.model.fixed_values.items()}
         return self.model.completed(fixed | {str(name): natural[:, variables == name] for name in variables})
 

@@ -60,23 +60,18 @@ def mcf(
     if variance == "robust" and len(times):
         variances = np.zeros(len(times))
         for systems in chunks(np.arange(len(data.systems)), len(times)):
-            residuals, mine, own = (
-                np.zeros((len(systems), len(times))),
-                np.isin(owner, systems),
-                np.isin(data.system[failing], systems),
-            )
-            np.add.at(
-                residuals,
-                owner[mine] - systems[0],
-                ((start[mine, None] < times) & (times <= end[mine, None])) * -counts / at_risk,
-            )
-            np.add.at(
-                residuals, (data.system[failing][own] - systems[0], step[own]), data.failures[failing][own]
-            )
+            residuals = np.zeros((len(systems), len(times)))
+            stretches = np.isin(owner, systems)
+            is_watched = (start[stretches, None] < times) & (times <= end[stretches, None])
+            np.add.at(residuals, owner[stretches] - systems[0], is_watched * -counts / at_risk)
+            own = np.isin(data.system[failing], systems)
+            rows = data.system[failing][own] - systems[0]
+            np.add.at(residuals, (rows, step[own]), data.failures[failing][own])
             variances += (np.cumsum(residuals / at_risk, axis=1) ** 2).sum(axis=0)
 
     asked = times if at is None else ages(at)[0]
-    place, known = np.searchsorted(times, asked, side="right"), (asked >= start.min()) & (asked <= end.max())
+    place = np.searchsorted(times, asked, side="right")
+    known = (asked >= start.min()) & (asked <= end.max())
     curve, se = (
         np.where(known, np.append(0.0, values)[place], np.nan)
         for values in (np.cumsum(counts / at_risk), np.sqrt(variances))

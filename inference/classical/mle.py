@@ -53,19 +53,18 @@ def mle(model: Any, data: Any) -> "MaximumLikelihood":
         raise ValueError("early_limit is a prior, and mle uses none. Leave it out.")
     likelihood = Likelihood(model, data)
     starts = likelihood.starts
-    order = np.argsort(-likelihood(starts))[: MIXTURE_CLIMBS if len(model.free_parameters) > 2 else CLIMBS]
+    climbs = MIXTURE_CLIMBS if len(model.free_parameters) > 2 else CLIMBS
+    order = np.argsort(-likelihood(starts))[:climbs]
     peaks = climb(likelihood, starts[order])
     peaks = [peak for peak in peaks if not _is_spike(likelihood, peak)] or peaks
     best = max(peaks, key=lambda peak: peak.value + 1e-6 * peak.finite)
     if not best.finite:
-        reached = ", ".join(
-            f"{name} {value:.3g}"
-            for name, value in zip(likelihood.names, likelihood.natural(best.point), strict=True)
-        )
+        last = zip(likelihood.names, likelihood.natural(best.point), strict=True)
+        reached = ", ".join(f"{name} {value:.3g}" for name, value in last)
         raise DataError(
             f"The likelihood of {type(model).__name__} has no finite maximum for {data!r}: it is "
-            f"flat or still rising "
-            f"at {reached}. Use a simpler model, or inference.fit, whose priors give an answer."
+            f"flat or still rising at {reached}. Use a simpler model, or inference.fit, whose priors give "
+            "an answer."
         )
     pairs = zip(likelihood.estimands, best.point, strict=True)
     point, signs = np.transpose([each.folded(coordinate) for each, coordinate in pairs])
@@ -90,9 +89,8 @@ def _labelled(
     units: Population, formula: Formula, points: np.ndarray, coords: dict[str, Any]
 ) -> xr.DataArray:
     coords = units.coords | coords
-    return xr.DataArray(
-        units.each(formula, points).reshape([*map(len, coords.values())]), coords, list(coords)
-    )
+    shape = [len(labels) for labels in coords.values()]
+    return xr.DataArray(units.each(formula, points).reshape(shape), coords, list(coords))
 
 
 class MaximumLikelihood:
@@ -136,7 +134,8 @@ class MaximumLikelihood:
             >>> round(low, 2), round(high, 2)
             (0.29, 0.5)
         """
-        index, z = self._index(name), special.ndtri(np.array(tail_levels(level)))
+        index = self._index(name)
+        z = special.ndtri(np.array(tail_levels(level)))
         if method == "exact" and not self._is_plain:
             raise ValueError(
                 "The exact intervals allow no fixed parameter, predictors or frailty. Use 'profile'."
@@ -150,9 +149,7 @@ class MaximumLikelihood:
                 raise ValueError(
                     f"{name} can be negative, so it has no log-Wald interval. Use method='wald'."
                 )
-            low, high = self._natural(
-                index, self._peak.point[index] + z * np.sqrt(self._covariance[index, index])
-            )
+            low, high = self._natural(index, self._peak.point[index] + z * self._coordinate_se(index))
         elif method == "profile":
             low, high = self._natural(index, np.array([self._crossing(index, each) for each in z]))
         else:
@@ -173,7 +170,7 @@ class MaximumLikelihood:
             1.0
         """
         index = self._index(name)
-        centre, reach = self._peak.point[index], 8 * np.sqrt(self._covariance[index, index])
+        centre, reach = self._peak.point[index], 8 * self._coordinate_se(index)
         edges = np.clip([self._crossing(index, z) for z in (-3.0, 3.0)], centre - reach, centre + reach)
         sides = [np.linspace(centre, edge, PROFILE_POINTS) for edge in edges]
         drops = np.concatenate([list(map(self._profiler(index), side)) for side in sides])
@@ -202,9 +199,8 @@ class MaximumLikelihood:
             >>> len(inference.mle(models.PowerLaw(), data.musa()).mtbf())
             3
         """
-        return pivots.mtbf_estimates(
-            self._of_power_law().estimates["shape"], self.estimates["scale"], self.data.end.max()
-        )
+        estimates = self._of_power_law().estimates
+        return pivots.mtbf_estimates(estimates["shape"], estimates["scale"], self.data.end.max())
 
     def quantile(self, p: ArrayLike, *, at: At = None, mode: Any = None) -> xr.DataArray:
         """For lifetimes: the age by which the fraction p fails, at the estimates.
@@ -258,7 +254,8 @@ class MaximumLikelihood:
             >>> inference.mle(model, lives).failed_by_mode(50).dims
             ('mode',)
         """
-        units, (points, coords) = self._population(at, None), ages(t)
+        units = self._population(at, None)
+        points, coords = ages(t)
         return _labelled(units, units.failed_by_mode, points, {"mode": list(self.model.mode_names)} | coords)
 
     @property
@@ -285,6 +282,9 @@ class MaximumLikelihood:
             raise ValueError(f"There is no parameter {name!r}. Valid: {listing(names)}.")
         return names.index(name)
 
+    def _coordinate_se(self, index: int) -> float:
+        return np.sqrt(self._covariance[index, index])
+
     def _natural(self, index: int, coordinates: np.ndarray) -> np.ndarray:
         estimand = self._likelihood.estimands[index]
         return estimand.value(np.clip(coordinates, *estimand.limits))
@@ -305,14 +305,12 @@ class MaximumLikelihood:
 
     def _crossing(self, index: int, z: float) -> float:
         """The coordinate, on the side of z's sign, where the profile has dropped by z^2 / 2."""
-        drop, centre, se = (
-            self._profiler(index),
-            self._peak.point[index],
-            np.sqrt(self._covariance[index, index]),
-        )
+        drop = self._profiler(index)
+        centre, se = self._peak.point[index], self._coordinate_se(index)
         limits = self._likelihood.estimands[index].limits
         if np.isfinite(limits).all():
-            return _outermost_crossing(lambda x: drop(x) - z**2 / 2, centre, limits[bool(z > 0)])
+            limit = limits[1] if z > 0 else limits[0]
+            return _outermost_crossing(lambda x: drop(x) - z**2 / 2, centre, limit)
         inner, step = centre, np.sign(z) * min(se, 0.5)
         while drop(inner + step) < z**2 / 2:
             inner, step = inner + step, 1.3 * step
@@ -321,10 +319,9 @@ class MaximumLikelihood:
         return optimize.brentq(lambda x: drop(x) - z**2 / 2, inner, inner + step, xtol=1e-8 * se)
 
     def __repr__(self) -> str:
-        table = pd.concat([self.estimates, self.standard_errors], axis=1).to_string(
-            float_format="{:.6g}".format
-        )
+        table = pd.concat([self.estimates, self.standard_errors], axis=1)
+        printed = table.to_string(float_format="{:.6g}".format)
         return (
-            f"Maximum likelihood of {type(self.model).__name__} for {self.data!r}\n{table}\nlog "
-            f"likelihood {self.log_likelihood:.4f}"
+            f"Maximum likelihood of {type(self.model).__name__} for {self.data!r}\n{printed}\n"
+            f"log likelihood {self.log_likelihood:.4f}"
         )

@@ -34,9 +34,10 @@ class FreeFailures(NamedTuple):
         require_exact_times(data)
         free = (data.failures > 0) & (np.diff(data.spell, append=-1) == 0)
         if free.sum() < fewest:
+            hint = " A failure that begins a break ends it too." if data.resumes.any() else ""
             raise DataError(
                 f"This needs at least {counted(fewest, 'failure')} before the end of observation, and has "
-                f"{free.sum()}.{' A failure that begins a break ends it too.' if data.resumes.any() else ''}"
+                f"{free.sum()}.{hint}"
             )
         return cls(data.end[free], *(ages[data.spell[free]] for ages in data.spells[1:]))
 
@@ -60,7 +61,7 @@ def exact_interval(model: Any, data: Any, name: str, level: float) -> tuple[floa
     )
     form = getattr(model, "trend_form", None)
     if form is TrendForm.CONSTANT:
-        sizes = data.n_failures + np.array([0, not stopped_at_failure])
+        sizes = data.n_failures + np.array([0, 0 if stopped_at_failure else 1])
         low, high = special.gammaincinv(sizes, levels) / (data.end - data.start).sum()
     elif form is TrendForm.POWER and name == "shape":
         free = FreeFailures.of(data)
@@ -87,20 +88,20 @@ def corrected_estimates(data: Recurrences) -> pd.DataFrame:
     counts = [n, n - 1, n, n - 2] if m < n else [n, n, n, n**2 / (n + 1)]
     shape = pd.Series(numerators).where(lambda values: values > 0) / log_sum
     if len(data.systems) > 1:
-        shape["mle"], shape["modified"] = (
-            PowerLaw().history_of(data).likeliest_shape()[0] * share for share in (1, (n - 1) / n)
-        )
+        likeliest = PowerLaw().history_of(data).likeliest_shape()[0]
+        shape["mle"] = likeliest
+        shape["modified"] = likeliest * ((n - 1) / n)
         return shape.to_frame("shape")
     return pd.DataFrame({"shape": shape, "intensity": shape * counts / data.end.max()})
 
 
 def mtbf_estimates(shape: float, scale: float, age: float) -> pd.Series:
     count = (age / scale) ** shape
-    reciprocal, excess = age / (shape * count), (1 / shape - 1) / count
+    reciprocal = age / (shape * count)
+    excess = (1 / shape - 1) / count
     # This integral is e^h Gamma(1/shape, h) with its overflowing factors cancelled.
-    mean = (
-        reciprocal * integrate.quad(lambda u: np.exp((1 / shape - 1) * np.log1p(u / count) - u), 0, np.inf)[0]
-    )
+    integral = integrate.quad(lambda u: np.exp((1 / shape - 1) * np.log1p(u / count) - u), 0, np.inf)[0]
+    mean = reciprocal * integral
     if shape > 1:
         between_bounds = mean
     elif shape > 0.5:

@@ -68,7 +68,8 @@ def turnbull(units: Lifetimes) -> Steps:
     cells = Cells.of(units)
     hazard = _likeliest_hazard(cells)
     # Where no unit is known to have survived, all that arrive fail.
-    hazard[(cells.survived < 0.5) & (cells.over_failures(np.ones(len(cells.failures))) > 0.5)] = MOST_HAZARD
+    may_hold_failure = cells.over_failures(np.ones(len(cells.failures))) > 0.5
+    hazard[(cells.survived < 0.5) & may_hold_failure] = MOST_HAZARD
     failures = _expected_failures(cells, hazard)
     kept = failures > LEAST_FAILURES
     failures, chance = failures[kept], -np.expm1(-hazard[kept])
