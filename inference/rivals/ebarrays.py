@@ -19,9 +19,9 @@ def _mixture(
     together, one, other = map(marginal, (np.hstack([first, second]), first, second))
 
     def loss(x: np.ndarray) -> float:
-        return -np.logaddexp(
-            special.log_expit(-x[0]) + together(x[1:]), special.log_expit(x[0]) + one(x[1:]) + other(x[1:])
-        ).mean()
+        same = special.log_expit(-x[0]) + together(x[1:])
+        different = special.log_expit(x[0]) + one(x[1:]) + other(x[1:])
+        return -np.logaddexp(same, different).mean()
 
     x = optimize.minimize(loss, [-2.0, *start], method="BFGS", jac="3-point", options={"gtol": 1e-7}).x
     log_factor = one(x[1:]) + other(x[1:]) - together(x[1:])
@@ -33,25 +33,17 @@ def gamma_gamma(first: np.ndarray, second: np.ndarray) -> dict[str, Any]:
     centre = np.median(first)
 
     def marginal(values: np.ndarray) -> LogMarginal:
-        size, total, logs = (
-            values.shape[1],
-            (2 ** (values - centre)).sum(axis=1),
-            np.log(2) * (values - centre).sum(axis=1),
-        )
+        size = values.shape[1]
+        total = (2 ** (values - centre)).sum(axis=1)
+        logs = np.log(2) * (values - centre).sum(axis=1)
 
         def at(x: np.ndarray) -> np.ndarray:
             shape, prior_shape, prior_rate = np.exp(x)
+            later_shape = size * shape + prior_shape
             constant = (
-                special.gammaln(size * shape + prior_shape)
-                - size * special.gammaln(shape)
-                - special.gammaln(prior_shape)
+                special.gammaln(later_shape) - size * special.gammaln(shape) - special.gammaln(prior_shape)
             )
-            return (
-                constant
-                + prior_shape * x[2]
-                + shape * logs
-                - (size * shape + prior_shape) * np.log(prior_rate + total)
-            )
+            return constant + prior_shape * x[2] + shape * logs - later_shape * np.log(prior_rate + total)
 
         return at
 
@@ -63,22 +55,18 @@ def lognormal_normal(first: np.ndarray, second: np.ndarray) -> dict[str, Any]:
     """The values are normal with one variance, and their means are normal across genes."""
 
     def marginal(values: np.ndarray) -> LogMarginal:
-        size, mean, squares = values.shape[1], values.mean(axis=1), values.var(axis=1) * values.shape[1]
+        size = values.shape[1]
+        mean = values.mean(axis=1)
+        squares = values.var(axis=1) * size
 
         def at(x: np.ndarray) -> np.ndarray:
-            of_mean = np.exp(x[1]) + size * np.exp(x[2])
-            return (
-                -(
-                    (size - 1) * x[1]
-                    + np.log(of_mean)
-                    + squares / np.exp(x[1])
-                    + size * (mean - x[0]) ** 2 / of_mean
-                )
-                / 2
-            )
+            centre, log_within, log_between = x
+            of_mean = np.exp(log_within) + size * np.exp(log_between)
+            log_determinant = (size - 1) * log_within + np.log(of_mean)
+            deviance = log_determinant + squares / np.exp(log_within) + size * (mean - centre) ** 2 / of_mean
+            return -deviance / 2
 
         return at
 
-    return _mixture(
-        marginal, first, second, [first.mean(), np.log(first.var(axis=1, ddof=1).mean()), np.log(first.var())]
-    )
+    start = [first.mean(), np.log(first.var(axis=1, ddof=1).mean()), np.log(first.var())]
+    return _mixture(marginal, first, second, start)

@@ -15,6 +15,8 @@ from .results import gene_table, require_expression
 PROPORTION = 0.01
 """The share of genes that the log odds assume to differ."""
 EFFECT_SD_RANGE = np.array([0.1, 4.0])
+MOST_PRIOR_DEGREES = 1e9
+"""It stands for infinity in the F distribution."""
 
 
 def limma(expression: Expression, coefficient: Any, *, threshold: float = 0.0) -> pd.DataFrame:
@@ -36,52 +38,34 @@ def limma(expression: Expression, coefficient: Any, *, threshold: float = 0.0) -
     """
     require_expression(expression)
     several = isinstance(coefficient, list | tuple)
-    contrasts = np.array(
-        [_contrast(expression, each) for each in (coefficient if several else [coefficient])]
-    )
+    wanted = coefficient if several else [coefficient]
+    contrasts = np.array([_contrast(expression, each) for each in wanted])
     if not 0 <= threshold < np.inf or (several and threshold):
         raise ValueError("threshold must be zero or more, and applies to one coefficient or contrast.")
     if np.linalg.matrix_rank(contrasts) < len(contrasts):
         raise ValueError("The contrasts must be non-zero and linearly independent.")
-    genes, degrees = GeneStatistics.of(expression), np.subtract(*expression.design.shape)
+    genes = GeneStatistics.of(expression)
+    degrees = np.subtract(*expression.design.shape)
     prior_degrees, prior_variance = _variance_prior(genes.squares / degrees, degrees)
     share = degrees / (degrees + prior_degrees)
     variance = share * genes.squares / degrees + (1 - share) * prior_variance
     total_degrees = min(degrees + prior_degrees, degrees * len(variance))
-    effects, unscaled = (
-        genes.estimate @ contrasts.T,
-        contrasts @ np.linalg.solve(genes.information, contrasts.T),
-    )
+    effects = genes.estimate @ contrasts.T
+    unscaled = contrasts @ np.linalg.solve(genes.information, contrasts.T)
     if several:
-        statistic = (
-            (effects * np.linalg.solve(unscaled, effects[..., None])[..., 0]).sum(axis=1)
-            / len(contrasts)
-            / variance
-        )
+        explained = (effects * np.linalg.solve(unscaled, effects[..., None])[..., 0]).sum(axis=1)
+        statistic = explained / len(contrasts) / variance
         largest = np.take_along_axis(effects, np.abs(effects).argmax(axis=1)[:, None], 1)[:, 0]
-        table = gene_table(
-            expression,
-            largest,
-            statistic,
-            pvalue=special.fdtrc(len(contrasts), degrees + min(prior_degrees, 1e9), statistic),
-        )
+        pvalue = special.fdtrc(len(contrasts), degrees + min(prior_degrees, MOST_PRIOR_DEGREES), statistic)
+        table = gene_table(expression, largest, statistic, pvalue=pvalue)
     else:
         effect, se = effects[:, 0], np.sqrt(unscaled[:, 0, 0] * variance)
         beyond, opposite = (np.abs(effect) - threshold) / se, (np.abs(effect) + threshold) / se
         pvalue = special.stdtr(total_degrees, -beyond) + special.stdtr(total_degrees, -opposite)
-        odds = (
-            {}
-            if threshold
-            else {"log_odds": _log_odds(effect / se, unscaled[:, 0, 0], total_degrees, prior_variance)}
-        )
-        table = gene_table(
-            expression,
-            effect,
-            np.sign(effect) * np.maximum(beyond, 0),
-            pvalue=np.minimum(pvalue, 1),
-            se=se,
-            **odds,
-        )
+        columns = {"pvalue": np.minimum(pvalue, 1), "se": se}
+        if not threshold:
+            columns["log_odds"] = _log_odds(effect / se, unscaled[:, 0, 0], total_degrees, prior_variance)
+        table = gene_table(expression, effect, np.sign(effect) * np.maximum(beyond, 0), **columns)
     table.attrs = {"prior_degrees": float(prior_degrees), "prior_variance": float(prior_variance)}
     return table
 
@@ -111,11 +95,9 @@ def _log_odds(t: np.ndarray, unscaled: np.ndarray, degrees: float, prior_varianc
     null = 2 * stats.t.sf(np.abs(t[top]), degrees)
     target = ((np.arange(len(top)) + 0.5) / len(t) - (1 - share) * null) / share
     matched = unscaled[top] * ((t[top] / stats.t.isf(np.maximum(target, 1e-300) / 2, degrees)) ** 2 - 1)
-    ratio = (
-        1
-        + np.clip(np.where(target > null, matched, 0.0), *EFFECT_SD_RANGE**2 / prior_variance).mean()
-        / unscaled
-    )
+    least, most = EFFECT_SD_RANGE**2 / prior_variance
+    effect_variance = np.clip(np.where(target > null, matched, 0.0), least, most).mean()
+    ratio = 1 + effect_variance / unscaled
     return (
         special.logit(PROPORTION)
         - np.log(ratio) / 2

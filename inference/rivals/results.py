@@ -14,7 +14,7 @@ TWOFOLD = 1.0
 
 def require_expression(expression: Any) -> None:
     if not isinstance(expression, Expression):
-        hint = " Use data.voom(counts)." * isinstance(expression, Counts)
+        hint = " Use data.voom(counts)." if isinstance(expression, Counts) else ""
         raise DataError(f"This method takes Expression, not {type(expression).__name__}.{hint}")
     if len(expression.genes) < 3:
         raise DataError("These methods need at least three genes.")
@@ -24,12 +24,13 @@ def gene_table(
     expression: Expression, effect: np.ndarray, statistic: np.ndarray, **more: Any
 ) -> pd.DataFrame:
     """With Benjamini and Hochberg's q-values, where there are p-values and no others."""
-    table = pd.DataFrame(
-        {"effect": effect, "statistic": statistic, **more}, pd.Index(expression.genes, name="gene")
-    )
+    columns = {"effect": effect, "statistic": statistic, **more}
+    table = pd.DataFrame(columns, pd.Index(expression.genes, name="gene"))
     if "pvalue" in table and "qvalue" not in table:
-        qvalue, tested = np.full(len(table), np.nan), table["pvalue"].notna().to_numpy()
-        qvalue[tested] = stats.false_discovery_control(table["pvalue"][tested]) if tested.any() else []
+        tested = table["pvalue"].notna().to_numpy()
+        qvalue = np.full(len(table), np.nan)
+        if tested.any():
+            qvalue[tested] = stats.false_discovery_control(table["pvalue"][tested])
         table.insert(3, "qvalue", qvalue)
     return table.assign(level=expression.values.mean(axis=1))
 

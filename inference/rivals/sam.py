@@ -13,7 +13,8 @@ PERMUTATIONS = 200
 
 def _difference_and_error(values: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Labellings by genes. `labels` has a row for each labelling, with 1 for the second group."""
-    centred, size, second = values - values.mean(axis=1, keepdims=True), labels.shape[1], labels[0].sum()
+    centred = values - values.mean(axis=1, keepdims=True)
+    size, second = labels.shape[1], labels[0].sum()
     factor = size / (second * (size - second))
     difference = factor * (labels @ centred.T)
     within = np.maximum((centred**2).sum(axis=1) - difference**2 / factor, 0.0)
@@ -33,50 +34,48 @@ def fudge(difference: np.ndarray, error: np.ndarray) -> float:
 
 def _labellings(size: int, second: int, seed: int) -> np.ndarray:
     if comb(size, second) <= PERMUTATIONS:
-        return np.array(
-            [np.isin(np.arange(size), chosen) for chosen in combinations(range(size), second)], float
-        )
-    return (
-        np.random.default_rng(seed)
-        .permuted(np.tile(np.arange(size) < second, (PERMUTATIONS, 1)), axis=1)
-        .astype(float)
-    )
+        choices = combinations(range(size), second)
+        return np.array([np.isin(np.arange(size), chosen) for chosen in choices], float)
+    in_order = np.tile(np.arange(size) < second, (PERMUTATIONS, 1))
+    return np.random.default_rng(seed).permuted(in_order, axis=1).astype(float)
+
+
+def _count_outside(ordered: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    """How many of the sorted values are at most `lower`, and how many at least `upper`, together."""
+    return len(ordered) - np.searchsorted(ordered, upper) + np.searchsorted(ordered, lower, side="right")
 
 
 def sam(first: np.ndarray, second: np.ndarray, seed: int) -> dict[str, Any]:
     """A gene's q-value is the least estimated rate of any threshold Delta at which it is called."""
-    values, genes = np.hstack([first, second]), len(first)
-    observed = (np.arange(values.shape[1]) >= first.shape[1])[None] * 1.0
+    values = np.hstack([first, second])
+    genes, samples = values.shape
+    observed = (np.arange(samples) >= first.shape[1])[None].astype(float)
     (difference,), (error,) = _difference_and_error(values, observed)
     constant = fudge(difference, error)
-    null_difference, null_error = _difference_and_error(
-        values, _labellings(values.shape[1], second.shape[1], seed)
-    )
-    score, null = difference / (error + constant), np.sort(null_difference / (null_error + constant), axis=1)
-    order, expected, pooled = np.argsort(score), null.mean(axis=0), np.sort(null.ravel())
-    ranked, middle = score[order], np.searchsorted(expected, 0)
+    null_difference, null_error = _difference_and_error(values, _labellings(samples, second.shape[1], seed))
+    score = difference / (error + constant)
+    null = np.sort(null_difference / (null_error + constant), axis=1)
+    expected = null.mean(axis=0)
+    pooled = np.sort(null.ravel())
+    order = np.argsort(score)
+    ranked = score[order]
+    middle = np.searchsorted(expected, 0)
 
     # Going out from the middle, a gene is called at any Delta that it, or a less extreme gene, has reached.
-    up, down = (
-        np.maximum.accumulate((ranked - expected)[middle:]),
-        np.maximum.accumulate((expected - ranked)[:middle][::-1]),
-    )
+    up = np.maximum.accumulate((ranked - expected)[middle:])
+    down = np.maximum.accumulate((expected - ranked)[:middle][::-1])
     deltas = np.concatenate([down[::-1], up])
-    above, below = len(up) - np.searchsorted(up, deltas), len(down) - np.searchsorted(down, deltas)
-    upper, lower = np.append(ranked, np.inf)[genes - above], np.append(-np.inf, ranked)[below]
-    false = (
-        len(pooled) - np.searchsorted(pooled, upper) + np.searchsorted(pooled, lower, side="right")
-    ) / len(null)
+    above = len(up) - np.searchsorted(up, deltas)
+    below = len(down) - np.searchsorted(down, deltas)
+    upper = np.append(ranked, np.inf)[genes - above]
+    lower = np.append(-np.inf, ranked)[below]
+    false = _count_outside(pooled, lower, upper) / len(null)
     quartiles = np.quantile(pooled, [0.25, 0.75])
     null_share = min(2 * np.mean((score > quartiles[0]) & (score < quartiles[1])), 1.0)
-    by_delta, qvalue = np.argsort(deltas), np.empty(genes)
-    qvalue[order[by_delta]] = np.minimum.accumulate(
-        np.minimum(null_share * false / (above + below), 1)[by_delta]
-    )
-    tails = (
-        len(pooled)
-        - np.searchsorted(pooled, np.abs(score))
-        + np.searchsorted(pooled, -np.abs(score), side="right")
-    )
+    rates = np.minimum(null_share * false / (above + below), 1)
+    by_delta = np.argsort(deltas)
+    qvalue = np.empty(genes)
+    qvalue[order[by_delta]] = np.minimum.accumulate(rates[by_delta])
+    tails = _count_outside(pooled, -np.abs(score), np.abs(score))
     pvalue = np.minimum((tails + 1) / (len(pooled) + 1), 1)
     return {"statistic": score, "pvalue": pvalue, "qvalue": qvalue, "expected": expected[np.argsort(order)]}

@@ -49,14 +49,14 @@ def two_groups(
     position = positions(expression.coefficients, coefficient, "coefficient")[0]
     column = expression.design[:, position]
     low, high = column == column.min(), column == column.max()
-    if np.ptp(column) == 0 or min(low.sum(), high.sum()) < (1 if method in ("fold-change", "local-z") else 2):
+    fewest_samples = 1 if method in ("fold-change", "local-z") else 2
+    if np.ptp(column) == 0 or min(low.sum(), high.sum()) < fewest_samples:
         raise DataError(
             f"{coefficient} does not give two groups with replicates. Use limma, which takes any design."
         )
     imbalance = np.abs(expression.design[high].mean(axis=0) - expression.design[low].mean(axis=0)) > 1e-9
-    if others := [
-        name for index, name in enumerate(expression.coefficients) if imbalance[index] and index != position
-    ]:
+    imbalance[position] = False
+    if others := [name for name, differs in zip(expression.coefficients, imbalance, strict=True) if differs]:
         warn(
             f"The two groups also differ in {listing(others)}, whose effects are mixed into this "
             f"one. limma separates them."
@@ -106,16 +106,16 @@ def _cyber_t(first: np.ndarray, second: np.ndarray) -> Columns:
     """
     squares, degrees = np.zeros(len(first)), 0
     for group in (first, second):
-        size, variance, order = group.shape[1], group.var(axis=1, ddof=1), np.argsort(group.mean(axis=1))
-        confidence, background = max(CYBER_T_TOTAL - size, 2), np.empty(len(group))
+        size = group.shape[1]
+        variance = group.var(axis=1, ddof=1)
+        order = np.argsort(group.mean(axis=1))
+        background = np.empty(len(group))
         background[order] = ndimage.uniform_filter1d(variance[order], CYBER_T_WINDOW)
-        squares, degrees = (
-            squares + confidence * background + (size - 1) * variance,
-            degrees + confidence + size - 2,
-        )
-    statistic = _difference(first, second) / np.sqrt(
-        squares / degrees * (1 / first.shape[1] + 1 / second.shape[1])
-    )
+        confidence = max(CYBER_T_TOTAL - size, 2)
+        squares = squares + confidence * background + (size - 1) * variance
+        degrees += confidence + size - 2
+    error = np.sqrt(squares / degrees * (1 / first.shape[1] + 1 / second.shape[1]))
+    statistic = _difference(first, second) / error
     return {"statistic": statistic, "pvalue": 2 * special.stdtr(degrees, -np.abs(statistic))}
 
 
