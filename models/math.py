@@ -17,6 +17,9 @@ from .core.libraries import JaxArray, OnFirstUse, jax, jnp
 
 Array = Any
 
+LEAST_SINGLE = 1e-37
+LEAST_DOUBLE = 1e-300
+
 __all__ = [
     "cos",
     "exp",
@@ -107,7 +110,7 @@ def log1mexp(x: Array) -> Array:
 
 def above_zero(x: Array) -> Array:
     """x, or the least positive number that its precision can safely take the log of."""
-    return maximum(x, 1e-37 if getattr(x, "dtype", None) == "float32" else 1e-300)
+    return maximum(x, LEAST_SINGLE if getattr(x, "dtype", None) == "float32" else LEAST_DOUBLE)
 
 
 def log_ndtr(x: Array) -> Array:
@@ -125,8 +128,12 @@ def concatenate(arrays: list[Array], axis: int = 0) -> Array:
 
 def neighbours(points: Array, x: Array) -> tuple[Array, Array]:
     """Among increasing `points`, the last one below x and the first one that is not."""
-    library = import_module("pytensor.tensor") if _is_symbolic(x) else jnp if is_traced(x) else np
-    points = library.as_tensor(points) if _is_symbolic(x) else library.asarray(points)
+    if _is_symbolic(x):
+        library = import_module("pytensor.tensor")
+        points = library.as_tensor(points)
+    else:
+        library = jnp if is_traced(x) else np
+        points = library.asarray(points)
     place = library.clip(library.searchsorted(points, x), 1, points.shape[0] - 1)
     return points[place - 1], points[place]
 
@@ -146,19 +153,17 @@ def segment_sum(values: Array, segment: Array, size: int) -> Array:
 
 def derivative(function: Callable[..., Array], x: Array, **parameters: Array) -> Array:
     """The elementwise derivative of `function(x, **parameters)` by x."""
-    if any(map(_is_symbolic, [x, *parameters.values()])):
+    arguments = [x, *parameters.values()]
+    if any(map(_is_symbolic, arguments)):
         tensor = import_module("pytensor.tensor")
-        values = tensor.broadcast_arrays(
-            *(tensor.cast(value, "float64") for value in [x, *parameters.values()])
-        )
+        values = tensor.broadcast_arrays(*(tensor.cast(value, "float64") for value in arguments))
         inputs = [value.type() for value in values]
-        slope = tensor.grad(
-            function(inputs[0], **dict(zip(parameters, inputs[1:], strict=True))).sum(), inputs[0]
-        )
+        named = dict(zip(parameters, inputs[1:], strict=True))
+        slope = tensor.grad(function(inputs[0], **named).sum(), inputs[0])
         # Left inside a larger graph, a derivative can keep PyTensor's rewriter busy for minutes.
         enclose = import_module("pytensor.compile.builders").OpFromGraph
         return enclose(inputs, [slope], inline=False, on_unused_input="ignore")(*values)
-    if not any(map(is_traced, [x, *parameters.values()])):
+    if not any(map(is_traced, arguments)):
         # A formula that is beyond our dual numbers, such as one written with jax.numpy, is left to JAX.
         with suppress(TypeError, AttributeError), np.errstate(all="ignore"):
             return slope_of(function(Dual(np.asarray(x, dtype=float), 1.0), **parameters))

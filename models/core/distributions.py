@@ -67,8 +67,13 @@ class Truncated(Distribution):
             fresh = self.whole.sample(jax.random.fold_in(key, tries), sample_shape)
             return tries + 1, jnp.where(self.support(value), value, fresh)
 
+        def has_outsiders(carry: tuple[Array, Array]) -> Array:
+            _, value = carry
+            return ~self.support(value).all()
+
         nowhere = jnp.full(sample_shape, jnp.nan, dtype=float)
-        return jax.lax.while_loop(lambda c: ~self.support(c[1]).all(), redraw_outsiders, (0, nowhere))[1]
+        _, inside = jax.lax.while_loop(has_outsiders, redraw_outsiders, (0, nowhere))
+        return inside
 
 
 class NormalAbove(Distribution):
@@ -91,7 +96,8 @@ class NormalAbove(Distribution):
     def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
         cut = jnp.broadcast_to((self.low - self.loc) / self.scale, self.shape(sample_shape))
         log_tail = math.log_ndtr(-cut) - jax.random.exponential(key, cut.shape)
-        lowest, highest = jnp.maximum(cut, -FARTHEST_SCORE), jnp.maximum(cut, 0) + FARTHEST_SCORE
+        lowest = jnp.maximum(cut, -FARTHEST_SCORE)
+        highest = jnp.maximum(cut, 0) + FARTHEST_SCORE
         return self.loc + self.scale * bisect(lambda z: math.log_ndtr(-z) <= log_tail, lowest, highest)
 
 

@@ -59,7 +59,9 @@ class Dual(NDArrayOperatorsMixin):
         if function is not np.where or len(arguments) != 3:
             return NotImplemented
         condition, *choices = arguments
-        return Dual(*(np.where(condition, *map(part, choices)) for part in (_value_of, slope_of)))
+        value = np.where(condition, *map(_value_of, choices))
+        slope = np.where(condition, *map(slope_of, choices))
+        return Dual(value, slope)
 
     def __array__(self, *args: Any, **kwargs: Any) -> np.ndarray:
         raise TypeError("An array cannot hold a slope.")

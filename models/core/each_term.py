@@ -27,6 +27,5 @@ class EachTerm(Distribution):
 
     def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
         keys = jax.random.split(key, len(self.priors))
-        return jnp.stack(
-            [each.sample(k, sample_shape) for each, k in zip(self.priors, keys, strict=True)], -1
-        )
+        elements = [prior.sample(own, sample_shape) for prior, own in zip(self.priors, keys, strict=True)]
+        return jnp.stack(elements, axis=-1)

@@ -109,7 +109,8 @@ def log_exit_density(
 
 def exit_log_density(model: Hazard, values: Values, watch: Watch, age: Array) -> Array:
     """Of any age at exit, under this watch."""
-    values, failed = model.completed(values), age < watch.limit
+    values = model.completed(values)
+    failed = age < watch.limit
     if watch.inspections is None:
         density = log_exit_density(model, values, watch.entry, age, failed)
     else:

@@ -20,6 +20,10 @@ ZERO_CELSIUS = 273.15
 FUNCTIONS = ("arrhenius", "log", "log10", "exp", "sqrt", "C", "I")
 LEAST_OWN_SHARE = 1e-10
 """A term of whose variance the others leave less than this is collinear with them."""
+LEAST_RELATIVE_SPREAD = 1e-12
+"""A term whose standard deviation is no more than this share of its reference is constant."""
+LEAST_LOADING = 1e-3
+"""A term with a smaller part in a collinearity is not named as its cause."""
 
 
 def arrhenius(celsius: Any) -> Any:
@@ -88,14 +92,15 @@ class Formula:
         labels = np.array(self.labels)[chosen]
         covariance = self.covariance[np.ix_(chosen, chosen)]
         spreads = np.sqrt(covariance.diagonal())
-        if (is_constant := spreads <= 1e-12 * np.abs(self.reference[chosen])).any():
+        is_constant = spreads <= LEAST_RELATIVE_SPREAD * np.abs(self.reference[chosen])
+        if is_constant.any():
             raise DataError(
                 f"The term {listing(labels[is_constant])} is constant in these data, so they cannot show its "
                 "effect. Leave it out, or fix its effect with a number in priors=."
             )
         sizes, directions = np.linalg.eigh(covariance / np.outer(spreads, spreads))
         if sizes[0] < LEAST_OWN_SHARE:
-            involved = labels[np.abs(directions[:, 0]) > 1e-3]
+            involved = labels[np.abs(directions[:, 0]) > LEAST_LOADING]
             raise DataError(
                 f"The terms {listing(involved)} are collinear in these data: one follows from the others, so "
                 "their effects cannot be told apart. Leave one out."
@@ -117,7 +122,8 @@ def _evaluated(formula: str, evaluate: Callable[..., pd.DataFrame]) -> pd.DataFr
 
 def _finite_terms(matrix: pd.DataFrame, labels: tuple[str, ...], covariates: pd.DataFrame) -> np.ndarray:
     values = np.ascontiguousarray(matrix.to_numpy(dtype=float)[:, 1:].T)
-    for term, row in np.argwhere(~np.isfinite(values))[:1]:
+    if not np.isfinite(values).all():
+        term, row = np.argwhere(~np.isfinite(values))[0]
         where = listing(f"{name} is {value}" for name, value in covariates.iloc[row].items())
         raise DataError(f"The term {labels[term]} has no finite value where {where}.")
     return values

@@ -9,7 +9,8 @@ from scipy import special
 from .. import math
 from ..math import Array
 
-SERIES_BELOW, POWERS = 4.0, np.arange(30.0)
+SERIES_BELOW = 4.0
+POWERS = np.arange(30.0)
 NODES, WEIGHTS = special.roots_sh_legendre(36)
 DEPTH = 36.0
 """An integrand is followed until its log has fallen by this much."""
@@ -28,7 +29,8 @@ def log_gamma_tail(shape: Array, x: Array) -> Array:
         near = _log_near_tail(shape, x)
         return math.where(x < shape, math.log1mexp(near), near)
     shape, x = np.broadcast_arrays(shape, x)
-    is_low, tail = x < shape, np.empty(x.shape)
+    is_low = x < shape
+    tail = np.empty(x.shape)
     tail[is_low] = np.log1p(-special.gammainc(shape[is_low], x[is_low]))
     tail[~is_low] = math.log(special.gammaincc(shape[~is_low], x[~is_low]))
     is_far = (tail < np.log(LEAST_TAIL)) & (x < np.inf)

@@ -89,7 +89,9 @@ class Model(Value):
     @property
     def parameters(self) -> tuple[str, ...]:
         """The names of the parameters."""
-        in_formula = inspect.signature(getattr(self, self.formula)).parameters if not self.ranges else ()
+        if self.ranges:
+            return tuple(self.parameter_ranges)
+        in_formula = inspect.signature(getattr(self, self.formula)).parameters
         return tuple(self.parameter_ranges) or tuple(in_formula)[1:]
 
     def default_priors(self, data: Any) -> Mapping[str, Distribution]:
@@ -168,9 +170,10 @@ class Model(Value):
               intensity(t) = rate
               rate ~ 1/rate (improper)
         """
-        priors = (
-            ["priors as declared in numpyro_model"] if self.has_own_declaration else self._prior_lines(data)
-        )
+        if self.has_own_declaration:
+            priors = ["priors as declared in numpyro_model"]
+        else:
+            priors = self._prior_lines(data)
         return "\n  ".join([self.call(), *self.equations, *priors, *self._further_lines(data)])
 
     def __repr__(self) -> str:
@@ -218,9 +221,8 @@ class Model(Value):
     def priors_for(self, data: Any) -> dict[str, Prior]:
         """The proper priors in force, of all that is not fixed."""
         priors = Priors({**self.defaults_for(data), **self.priors}, self._accepted_ranges())
-        if numbers := [
-            name for name, prior in priors.items() if is_number(prior) and name not in self.priors
-        ]:
+        numbers = [name for name, prior in priors.items() if is_number(prior) and name not in self.priors]
+        if numbers:
             raise TypeError(
                 f"default_priors gives {listing(numbers)} a number. Only priors= can fix a value."
             )
@@ -266,9 +268,9 @@ class Model(Value):
     @property
     def translates_to_pymc(self) -> bool:
         """Whether the pymc engine can be trusted to sample the same model."""
-        return not self.has_own_declaration and all(
-            is_number(prior) or spell(prior) is not None for prior in self.priors.values()
-        )
+        if self.has_own_declaration:
+            return False
+        return all(is_number(prior) or spell(prior) is not None for prior in self.priors.values())
 
     def with_prior(self, prior: Any) -> Self:
         """A copy under another prior: a dict of distributions, which may be empty."""
@@ -396,7 +398,8 @@ class Model(Value):
         self._require_names(values)
         arrays = {name: np.asarray(values[name], dtype=float) for name in self.parameters if name in values}
         for name, array in arrays.items():
-            low, high = limits = self.parameter_ranges.get(name, REAL)
+            limits = self.parameter_ranges.get(name, REAL)
             if not lies_in(array, limits):
+                low, high = limits
                 raise ValueError(f"{name} must lie between {low:g} and {high:g}, not {values[name]}.")
         return arrays

@@ -38,12 +38,8 @@ def lognormal_around(typical: Array, spread: Array, floor: float | None = None) 
     """
     if floor is None:
         return dist.LogNormal(math.log(typical), spread)
-    return TruncatedAround(
-        NormalAbove(math.log(typical), spread, float(math.log(floor))),
-        dist.transforms.ExpTransform(),
-        floor,
-        np.inf,
-    )
+    linked = NormalAbove(math.log(typical), spread, float(math.log(floor)))
+    return TruncatedAround(linked, dist.transforms.ExpTransform(), floor, np.inf)
 
 
 def logitnormal_around(typical: Array, spread: Array, floor: float | None = None) -> Distribution:
@@ -63,12 +59,8 @@ def logitnormal_around(typical: Array, spread: Array, floor: float | None = None
     """
     if floor is None:
         return logit_normal(_logit(typical), spread)
-    return TruncatedAround(
-        NormalAbove(_logit(typical), spread, float(_logit(floor))),
-        dist.transforms.SigmoidTransform(),
-        floor,
-        1.0,
-    )
+    linked = NormalAbove(_logit(typical), spread, float(_logit(floor)))
+    return TruncatedAround(linked, dist.transforms.SigmoidTransform(), floor, 1.0)
 
 
 def normal_around(typical: Array, spread: Array, floor: float | None = None) -> Distribution:
@@ -233,7 +225,10 @@ class Effect:
 
     @property
     def walls(self) -> tuple[float, float]:
-        return -np.inf if self.floor is None else self.floor, np.inf if self.ceiling is None else self.ceiling
+        low = -np.inf if self.floor is None else self.floor
+        high = np.inf if self.ceiling is None else self.ceiling
+        return low, high
 
     def allows(self, value: Array) -> Array:
-        return (value > self.walls[0]) & (value < self.walls[1])
+        low, high = self.walls
+        return (value > low) & (value < high)

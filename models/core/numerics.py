@@ -12,11 +12,14 @@ from ..math import Array
 from .libraries import jax
 
 SCAN_POINTS = 65
+MOST_ZOOMS = 12
 FARTHEST_STEP = 3.2
 NEGLIGIBLE = 60.0
 """How far below its peak a log density is cut off."""
 TOLERATED_AT_LIMIT = 14.0
 """How far below its peak a log density must be where the search range ends."""
+EARLIEST_SHARE = 1e-250
+"""No simulated failure comes before this share of the age at which its watch ends."""
 
 
 @dataclass(frozen=True)
@@ -44,14 +47,13 @@ class Grid:
             return nodes, np.where(np.isnan(values), -np.inf, values)
 
         rows = np.arange(len(low))
-        for _ in range(12):
+        for _ in range(MOST_ZOOMS):
             nodes, values = evaluate(SCAN_POINTS)
             matters = values >= values.max(axis=1, keepdims=True) - NEGLIGIBLE
-            first, last = matters.argmax(axis=1), SCAN_POINTS - 1 - matters[:, ::-1].argmax(axis=1)
-            low, high = (
-                nodes[rows, np.maximum(first - 1, 0)],
-                nodes[rows, np.minimum(last + 1, SCAN_POINTS - 1)],
-            )
+            first = matters.argmax(axis=1)
+            last = SCAN_POINTS - 1 - matters[:, ::-1].argmax(axis=1)
+            low = nodes[rows, np.maximum(first - 1, 0)]
+            high = nodes[rows, np.minimum(last + 1, SCAN_POINTS - 1)]
             if np.all(last - first > SCAN_POINTS // 2):
                 break
         nodes, values = evaluate(size)
@@ -93,9 +95,8 @@ def log_integral(
     totals = terms(places[0], log_weights[0])
     if math.is_traced(totals[0]):
         shape = (nodes,) + (1,) * totals[0].ndim
-        return [
-            math.logsumexp(each, axis=0) for each in terms(places.reshape(shape), log_weights.reshape(shape))
-        ]
+        by_node = terms(places.reshape(shape), log_weights.reshape(shape))
+        return [math.logsumexp(each, axis=0) for each in by_node]
     for place, log_weight in zip(places[1:], log_weights[1:], strict=True):  # In turn, to spare memory.
         totals = list(np.logaddexp(totals, terms(place, log_weight)))
     return totals

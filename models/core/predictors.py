@@ -71,7 +71,8 @@ class PredictedModel(Model):
         for name, text in self.predictors.items():
             if text not in data.memo:
                 data.memo[text] = Formula.of(text, data.covariates, self._covariate_weights(data))
-            formula, variable = data.memo[text], f"{name}_effect"
+            formula = data.memo[text]
+            variable = f"{name}_effect"
             given = self._given_by_term(variable, formula)
             fixed = tuple(prior if is_number(prior) else None for prior in given)
             links[Link(*self._link_of(self.predictable[name], data), variable, fixed)] = formula
@@ -128,9 +129,8 @@ class PredictedModel(Model):
 
     def parameters_in(self, values: Values) -> dict[str, Array]:
         """With the effects."""
-        return super().parameters_in(values) | {
-            name: values[name] for name in self.effect_names if name in values
-        }
+        effects = {name: values[name] for name in self.effect_names if name in values}
+        return super().parameters_in(values) | effects
 
     # For the families
 
@@ -174,11 +174,12 @@ class PredictedModel(Model):
 
     def _further_lines(self, data: Any) -> list[str]:
         if data is None:
-            return [self._predictor_line(name) for name in self.predictors] + [
-                f"  {name} = {prior:g}, fixed" if is_number(prior) else f"  {name} ~ {describe(prior)}"
-                for name, prior in self.priors.items()
-                if self._is_effect(name)
-            ]
+            lines = [self._predictor_line(name) for name in self.predictors]
+            for name, prior in self.priors.items():
+                if self._is_effect(name):
+                    law = f"= {prior:g}, fixed" if is_number(prior) else f"~ {describe(prior)}"
+                    lines.append(f"  {name} {law}")
+            return lines
         lines = []
         for name, (link, formula) in zip(self.predictors, self.formulas_for(data).items(), strict=True):
             lines.append(self._predictor_line(name))
@@ -205,7 +206,8 @@ class PredictedModel(Model):
         for name, [dim] in dims.items():
             given = values.get(name, ())
             effects[name] = given if getattr(given, "ndim", 0) else np.atleast_1d(np.asarray(given, float))
-            if isinstance(length := effects[name].shape[-1], int) and length != len(coords[dim]):
+            length = effects[name].shape[-1]
+            if isinstance(length, int) and length != len(coords[dim]):
                 raise ValueError(f"Give {name} a value for each of its terms: {listing(coords[dim], 30)}.")
         return effects
 

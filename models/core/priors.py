@@ -20,6 +20,7 @@ PriorsByName = Mapping[str, Distribution]
 
 LEAST_MASS = 1e-4
 MASS_DRAWS = 1_000_000
+MEDIAN_DRAWS = 99
 
 
 class Closed(NamedTuple):
@@ -50,6 +51,10 @@ class ByTerm(NamedTuple):
     """Independent priors for the effects of a formula's terms, which lie along a last axis."""
 
     priors: tuple[Any, ...]
+
+    def rough_medians(self) -> np.ndarray:
+        values = draw(self, (MEDIAN_DRAWS, len(self.priors)), np.random.default_rng(0))
+        return np.median(values, axis=0)
 
 
 Prior: TypeAlias = Union[Distribution, Spelling, ByTerm]  # noqa: UP007
@@ -116,7 +121,8 @@ def spell(prior: Prior) -> Spelling | None:
     if isinstance(prior, Spelling):
         return prior
     family, holders = type(prior).__name__, [prior]
-    if type(base := getattr(prior, "base_dist", None)) is dist.Normal:
+    base: Any = getattr(prior, "base_dist", None)
+    if type(base) is dist.Normal:
         steps = [type(transform) for transform in getattr(prior, "transforms", [])]
         if "Truncated" in family:
             family, holders = "TruncatedNormal", [prior, base]
@@ -189,9 +195,8 @@ def log_density(prior: Prior, values: np.ndarray) -> np.ndarray:
         return np.full(np.shape(values), -np.inf)
     harmless = np.where(inside, values, values[inside][0])
     if (spelling := spell(prior)) is not None:
-        return np.where(
-            inside, FAMILIES[spelling.family].log_density(harmless, **spelling.arguments), -np.inf
-        )
+        densities = FAMILIES[spelling.family].log_density(harmless, **spelling.arguments)
+        return np.where(inside, densities, -np.inf)
     with jax.enable_x64(True):
         return np.where(inside, _in_numpyro(prior).log_prob(harmless), -np.inf)
 
@@ -229,7 +234,8 @@ def _mass_between(prior: Prior, low: float, high: float) -> float:
     with jax.ensure_compile_time_eval(), jax.enable_x64(True):
         try:
             below = float(whole.cdf(low)) if low > own_low else 0.0
-            return (float(whole.cdf(high)) if high < own_high else 1.0) - below
+            within = float(whole.cdf(high)) if high < own_high else 1.0
+            return within - below
         except NotImplementedError:
             # The mass is only a constant of the density, so a rough one does no harm.
             values = draw(prior, (MASS_DRAWS,), np.random.default_rng(0))
@@ -251,7 +257,10 @@ class Priors(Mapping[str, Any]):
                 raise ValueError(
                     f"There is no parameter {name!r} to give a prior. Valid: {listing(ranges, 30)}."
                 )
-            (_check_number if is_number(prior) else _check)(name, prior, ranges[name])
+            if is_number(prior):
+                _check_number(name, prior, ranges[name])
+            else:
+                _check(name, prior, ranges[name])
         self._priors = {
             name: float(each) if is_number(each) else each for name, each in sorted(priors.items())
         }

@@ -57,7 +57,7 @@ def pymc_effects(name: str, prior: Distribution) -> Array:
     if not hasattr(prior, "priors"):  # All are normal.
         return pm.Normal(name, prior.base_dist.loc, prior.base_dist.scale, dims=term_dim(name))
     by_term = ByTerm(prior.priors)
-    middle = np.median(draw(by_term, (99, len(prior.priors)), np.random.default_rng(0)), axis=0)
+    middle = by_term.rough_medians()
 
     def logp(effects: Array) -> Array:
         laws = [family.dist(*given, **keywords) for family, given, keywords in map(_translate, prior.priors)]

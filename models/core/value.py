@@ -33,11 +33,12 @@ class Value:
 
     def call(self) -> str:
         """How the value is written in Python, without the options left at their defaults."""
-        ordered, defaults = sorted(fields(self), key=lambda field: bool(field.kw_only)), self._defaults()
-        changed = [
-            f.name for f in ordered if f.repr and getattr(self, f.name) not in (defaults[f.name], None, {})
-        ]
-        return f"{type(self).__name__}({', '.join(f'{name}={getattr(self, name)!r}' for name in changed)})"
+        defaults = self._defaults()
+        changed = []
+        for field in sorted(fields(self), key=lambda field: bool(field.kw_only)):
+            if field.repr and getattr(self, field.name) not in (defaults[field.name], None, {}):
+                changed.append(f"{field.name}={getattr(self, field.name)!r}")
+        return f"{type(self).__name__}({', '.join(changed)})"
 
     def __repr__(self) -> str:
         return self.call()
@@ -98,12 +99,12 @@ def _defined_class(name: str, module: str) -> type:
     def is_ours(module: str) -> bool:
         return module.startswith("priorzoo.")
 
-    found = [
-        c for c in _descendants(Value) if c.__name__ == name and is_ours(c.__module__) == is_ours(module)
-    ]
+    namesakes = [each for each in _descendants(Value) if each.__name__ == name]
+    found = [each for each in namesakes if is_ours(each.__module__) == is_ours(module)]
     if not found:
         raise LookupError(
             f"it needs the class {name} (from {module}). Define or import that class first: "
             "a saved fit holds no code"
         )
-    return ([c for c in found if c.__module__ == module] or found)[-1]
+    in_same_module = [each for each in found if each.__module__ == module]
+    return (in_same_module or found)[-1]

@@ -30,7 +30,8 @@ class _Consulted(UserDict[str, Any]):
 
 def as_declared(problem: Problem) -> Problem:
     """The problem with the variables of that declaration."""
-    model, priors = problem.model, _Consulted(problem.inputs.priors)
+    model = problem.model
+    priors = _Consulted(problem.inputs.priors)
     with jax.enable_x64(True):
         sites = trace_somewhere(partial(model.run_declaration, *problem.inputs._replace(priors=priors)))
     variables = {name: np.asarray(value, dtype=float) for name, value in variables_of(sites).items()}
@@ -47,11 +48,11 @@ def as_declared(problem: Problem) -> Problem:
         raise ValueError(f"{_subject(problem)} must observe the data as {problem.inputs.observed.name!r}.")
     require_usual_likelihood(problem, {name: value[None] for name, value in variables.items()})
 
-    dims, coords = {}, dict(problem.coords)
+    dims = {}
+    coords = dict(problem.coords)
     for name, value in variables.items():
-        plates = tuple(
-            plate.name for plate in sorted(sites[name]["cond_indep_stack"], key=lambda each: each.dim)
-        )
+        stack = sorted(sites[name]["cond_indep_stack"], key=lambda plate: plate.dim)
+        plates = tuple(plate.name for plate in stack)
         dims[name], labels = labelled_axes(name, value.shape, problem.dims.get(name, plates), coords)
         coords |= labels
     return replace(problem, dims=dims, coords=coords)

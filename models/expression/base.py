@@ -14,6 +14,9 @@ from .statistics import GeneStatistics
 from .values import GeneValues
 
 FEWEST_GENES = 3
+LEAST_NOISE = 1e-20
+"""A residual sum of squares below this share of the greatest squared value is only rounding."""
+MOST_TRUNCATION = 2**16
 REGRESSION = "y[gene, sample] ~ Normal(design[sample] . coef[gene], sigma[gene] / sqrt(weight))"
 
 
@@ -69,10 +72,9 @@ class ExpressionModel(Model):
         self.require_data(like)
         rng = np.random.default_rng(seed)
         values = self.draw_prior(like, (), rng) if parameters is None else parameters
+        shape = (len(like.genes), len(like.coefficients))
         try:
-            coef = np.broadcast_to(
-                np.asarray(values["coef"], dtype=float), (len(like.genes), len(like.coefficients))
-            )
+            coef = np.broadcast_to(np.asarray(values["coef"], dtype=float), shape)
             sigma = np.broadcast_to(np.asarray(values["sigma"], dtype=float), len(like.genes))
         except (KeyError, ValueError) as error:
             raise ValueError("Give coef, genes by coefficients, and sigma, one for each gene.") from error
@@ -103,10 +105,10 @@ class ExpressionModel(Model):
 
     def inputs_for(self, data: Expression) -> Inputs:
         genes = GeneStatistics.of(data)
-        if len(data.genes) < FEWEST_GENES or not genes.squares.max() > 1e-20 * np.abs(data.values).max() ** 2:
+        if len(data.genes) < FEWEST_GENES or not _has_noise(data, genes):
             raise DataError(
                 f"{self.call()} learns from the genes, and needs at least {FEWEST_GENES} with some "
-                f"noise in them."
+                "noise in them."
             )
         return Inputs(GeneValues.of(data), self.priors_for(data), self.base_for(data))
 
@@ -136,6 +138,12 @@ class ExpressionModel(Model):
         raise NotImplementedError
 
 
+def _has_noise(data: Expression, genes: GeneStatistics) -> bool:
+    return genes.squares.max() > LEAST_NOISE * np.abs(data.values).max() ** 2
+
+
 def require_truncation(truncation: Any) -> None:
-    if truncation is not None and not (isinstance(truncation, int | np.integer) and 2 <= truncation <= 2**16):
+    if truncation is None:
+        return
+    if not (isinstance(truncation, int | np.integer) and 2 <= truncation <= MOST_TRUNCATION):
         raise ValueError(f"truncation must be a whole number from 2 to 65,536, or None, not {truncation!r}.")

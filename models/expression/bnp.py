@@ -19,6 +19,9 @@ from .sticks import numpyro_weights, pymc_weights, sticks_left
 from .values import GeneValues
 
 T_DEGREES = 3.0
+LOG2_ATOMS_RANGE = (6, 16)
+MOST_EXTRA_SHAPE = 1e3
+"""Keeps the prior of sigma^2 from becoming a point when all genes have the same variance."""
 
 
 class Base(NamedTuple):
@@ -101,17 +104,17 @@ class BNPRegression(ExpressionModel):
 
     def mixture_size(self, genes: int) -> int:
         wanted = 1.5 * genes**0.75 * (1 + 4 * self.discount)
-        return int(self.truncation or 2 ** np.clip(np.ceil(np.log2(wanted)), 6, 16))
+        return int(self.truncation or 2 ** np.clip(np.ceil(np.log2(wanted)), *LOG2_ATOMS_RANGE))
 
     def base_for(self, data: Expression) -> Base:
         genes = GeneStatistics.of(data)
-        variance, spread = genes.variance, genes.spread
-        shape = 2 + min(variance.mean() ** 2 / max(variance.var(), 1e-300), 1e3)
+        variance = genes.variance
+        shape = 2 + min(variance.mean() ** 2 / max(variance.var(), math.LEAST_DOUBLE), MOST_EXTRA_SHAPE)
         return Base(
-            np.median(genes.estimate, axis=0),
-            spread * (1 if self.base == "t" else 2),
-            shape,
-            variance.mean() * (shape - 1),
+            centre=np.median(genes.estimate, axis=0),
+            scale=genes.spread * (1 if self.base == "t" else 2),
+            shape=shape,
+            rate=variance.mean() * (shape - 1),
         )
 
     def _population_coords(self, data: Expression) -> dict[str, range]:

@@ -20,6 +20,7 @@ WIDE_SHARE, WIDE_STRETCH = 0.1, 4.0
 """This share of a component's genes have contrasts that are so many times as far from its mean."""
 PINNED = 1e-3
 """The prior scale of a mean that is held at the centre, as a share of the usual one."""
+LEAST_LOG_SIGMA_SPREAD = 0.1
 
 
 @jax.tree_util.register_static
@@ -78,14 +79,16 @@ class Base(NamedTuple):
         genes = GeneStatistics.of(data).in_basis(basis)
         log_sigma = np.log(genes.variance) / 2
         centre = np.median(np.column_stack([genes.estimate, log_sigma]), axis=0)
-        spread = np.append(genes.spread, max(log_sigma.std(), 0.1))
+        spread = np.append(genes.spread, max(log_sigma.std(), LEAST_LOG_SIGMA_SPREAD))
         blocks = Blocks((*is_contrast.tolist(), False))
-        scale = spread * np.where(np.array(blocks.is_contrast) & (kind == "symmetric"), PINNED, 1.0)
+        is_pinned = np.array(blocks.is_contrast) & (kind == "symmetric")
+        scale = spread * np.where(is_pinned, PINNED, 1.0)
         return cls(centre, scale, spread * relative_width, basis, blocks)
 
     def root(self, squares: Array, below: Array) -> Array:
         """The factor of each component's precision, from its chi-squares and its standard normals."""
-        terms, pairs = len(self.centre), self.blocks.pairs
+        terms = len(self.centre)
+        pairs = self.blocks.pairs
         place = np.zeros((terms, terms), dtype=int)
         place[pairs] = np.arange(len(pairs[0]))
         is_free = np.tril(self.blocks.linked, -1)

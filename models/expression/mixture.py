@@ -19,6 +19,8 @@ from .components import CoefGivenSigma, Components
 from .sticks import numpyro_weights, pymc_weights, sticks_left
 from .values import GeneValues
 
+FEWEST_COMPONENTS = 40
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class NormalPopulations(ExpressionModel):
@@ -85,8 +87,13 @@ class NormalPopulations(ExpressionModel):
         return self.base_for(data).components(*parts)
 
     def auxiliary_dims(self, data: Expression) -> dict[str, Dims]:
-        dims = {"component_squares": ("component", "term"), "component_below": ("component", "pair")}
-        return dims | ({"stick_left": ("stick",)} if self.mixture_size(len(data.genes)) > 1 else {})
+        dims: dict[str, Dims] = {
+            "component_squares": ("component", "term"),
+            "component_below": ("component", "pair"),
+        }
+        if self.mixture_size(len(data.genes)) > 1:
+            dims["stick_left"] = ("stick",)
+        return dims
 
     def auxiliary_draws(self, problem: Problem, reported: Values) -> dict[str, np.ndarray]:
         base = problem.inputs.base
@@ -101,7 +108,8 @@ class NormalPopulations(ExpressionModel):
         raise NotImplementedError
 
     def _population_coords(self, data: Expression) -> dict[str, range]:
-        size, terms = self.mixture_size(len(data.genes)), len(data.coefficients) + 1
+        size = self.mixture_size(len(data.genes))
+        terms = len(data.coefficients) + 1
         pairs = len(self.base_for(data).blocks.pairs[0])
         lengths = {"component": size, "term": terms, "axis": terms, "pair": pairs}
         if size > 1:
@@ -141,10 +149,11 @@ class MixtureRegression(NormalPopulations):
             f"probability {WIDE_SHARE:g}"
         )
         centres = "  their mean is that of the median gene"
+        of_kind = {"normal": [], "long-tailed": [tails], "symmetric": [tails, centres]}
         return (
             REGRESSION,
             "(coef, log sigma)[gene] ~ Normal(mean, covariance), with (mean, covariance)[gene] ~ P",
-            *{"normal": [], "long-tailed": [tails], "symmetric": [tails, centres]}[self.components],
+            *of_kind[self.components],
             "P ~ DirichletProcess(concentration, base measure set from the least-squares estimates)",
         )
 
@@ -160,7 +169,7 @@ class MixtureRegression(NormalPopulations):
         return {"concentration": dist.Gamma(2.0, 2.0)}
 
     def mixture_size(self, genes: int) -> int:
-        return int(self.truncation or max(40, round(genes**0.41)))
+        return int(self.truncation or max(FEWEST_COMPONENTS, round(genes**0.41)))
 
     def mirror_for(self, data: Expression) -> np.ndarray | None:
         if self.components != "symmetric":

@@ -8,6 +8,9 @@ from ...data import Expression
 from .. import math
 from ..math import Array
 
+LEAST_SHARE_OF_MEAN_VARIANCE = 1e-6
+LEAST_VARIANCE = 1e-200
+
 
 class GeneStatistics(NamedTuple):
     """Sufficient statistics, with a first axis of genes.
@@ -26,9 +29,8 @@ class GeneStatistics(NamedTuple):
     def of(cls, data: Expression) -> Self:
         design, weights = data.design, data.weights
         samples, size = design.shape
-        information = (weights @ (design[:, :, None] * design[:, None, :]).reshape(samples, -1)).reshape(
-            -1, size, size
-        )
+        products = (design[:, :, None] * design[:, None, :]).reshape(samples, -1)
+        information = (weights @ products).reshape(-1, size, size)
         estimate = np.linalg.solve(information, ((weights * data.values) @ design)[..., None])[..., 0]
         squares = (weights * (data.values - estimate @ design.T) ** 2).sum(axis=1)
         constant = np.log(weights / (2 * np.pi)).sum(axis=1) / 2
@@ -46,7 +48,7 @@ class GeneStatistics(NamedTuple):
     def variance(self) -> np.ndarray:
         """The unbiased estimate of sigma squared, kept above zero."""
         variance = self.squares / (self.samples - self.estimate.shape[1])
-        return np.maximum(variance, 1e-6 * variance.mean() + 1e-200)
+        return np.maximum(variance, LEAST_SHARE_OF_MEAN_VARIANCE * variance.mean() + LEAST_VARIANCE)
 
     @property
     def spread(self) -> np.ndarray:

@@ -47,4 +47,4 @@ def log_weights(log_taken: Array, log_left: Array) -> Array:
 def sticks_left(log_weight: np.ndarray) -> np.ndarray:
     """The inverse of `log_weights`, along the last axis, kept inside (0, 1) in either precision."""
     log_remaining = np.logaddexp.accumulate(log_weight[..., ::-1].astype(float), axis=-1)[..., ::-1]
-    return np.clip(np.exp(np.diff(log_remaining, axis=-1)), 1e-37, NEARLY_ALL)
+    return np.clip(np.exp(np.diff(log_remaining, axis=-1)), math.LEAST_SINGLE, NEARLY_ALL)

@@ -77,10 +77,13 @@ class ScaledLife(LifetimeModel):
             return {}
         [name] = self._b_lives
         values = {**self.fixed_values, **values}
-        return {"scale": values[name] / math.exp(self.log_life_per_scale(float(name[1:]) / 100, values))}
+        fraction = float(name[1:]) / 100
+        return {"scale": values[name] / math.exp(self.log_life_per_scale(fraction, values))}
 
     def auxiliary_dims(self, data: Lifetimes) -> Mapping[str, Dims]:
-        return {"scale": ("group",) if self.varying else ()} if self._b_lives else {}
+        if not self._b_lives:
+            return {}
+        return {"scale": ("group",) if self.varying else ()}
 
     def auxiliary_draws(self, problem: Problem, reported: Values) -> dict[str, np.ndarray]:
         columns = {name: np.atleast_3d(reported[name]) for name in self.parameters}

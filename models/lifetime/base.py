@@ -18,14 +18,7 @@ from ..core.exit_age import log_exit_density
 from ..core.libraries import OnFirstUse, numpyro, pm
 from ..core.multilevel import ACROSS_GROUPS, PYMC_ACROSS_GROUPS, Effect, range_of, require_link
 from ..core.predictors import LINK_NAMES, PredictedModel
-from ..core.priors import (
-    POSITIVE,
-    REAL,
-    Prior,
-    PriorsByName,
-    cut_off,
-    stated,
-)
+from ..core.priors import POSITIVE, REAL, Prior, PriorsByName, cut_off, stated
 from ..core.problem import Dims, Problem, Values
 from ..core.pymc_bridge import pymc_effects, pymc_variable
 from ..math import Array
@@ -81,7 +74,8 @@ class LifetimeModel(PredictedModel):
     """The kind of probability paper that suits it."""
 
     def __post_init__(self) -> None:
-        if not set(names := names_in(self.varying)) <= set(self.parameters):
+        names = names_in(self.varying)
+        if not set(names) <= set(self.parameters):
             raise ValueError(f"varying must name some of {listing(self.parameters)}, not {self.varying!r}.")
         self._set(varying=tuple(name for name in self.parameters if name in names))
         super().__post_init__()
@@ -146,9 +140,8 @@ class LifetimeModel(PredictedModel):
             raise NotImplementedError(
                 f"{type(self).__name__} must define log_survival(self, t, <parameters>)."
             )
-        return self.log_survival_from_zero(
-            t, self.completed(dict(zip(self.parameters, args, strict=False)) | parameters)
-        )
+        values = dict(zip(self.parameters, args, strict=False)) | parameters
+        return self.log_survival_from_zero(t, self.completed(values))
 
     def log_likelihood(self, data: Lifetimes, **parameters: Array) -> Array:
         """The log likelihood of each row of the data, for use in your own NumPyro or PyMC model.
@@ -192,11 +185,10 @@ class LifetimeModel(PredictedModel):
         """
         self.require_data(like)
         rng = np.random.default_rng(seed)
-        values = (
-            self.parameters_in(self.draw_prior(like, (), rng))
-            if parameters is None
-            else self._require_values(parameters) | self._require_effects(parameters, like)
-        )
+        if parameters is None:
+            values = self.parameters_in(self.draw_prior(like, (), rng))
+        else:
+            values = self._require_values(parameters) | self._require_effects(parameters, like)
         if any(np.shape(values.get(name, 0.0)) not in [(), (len(like.groups),)] for name in self.parameters):
             raise ValueError(
                 f"Each parameter must be one number, or one for each of {len(like.groups)} groups."
@@ -240,11 +232,10 @@ class LifetimeModel(PredictedModel):
         self, entry: np.ndarray, lower: np.ndarray, upper: np.ndarray, values: Values
     ) -> Array:
         """Of one unit in each row."""
-        found = np.where(np.isfinite(upper), upper, lower)
+        last = np.where(np.isfinite(upper), upper, lower)
+        found = last if (last > lower).any() else None
         with np.errstate(all="ignore"):
-            return log_exit_density(
-                self, values, entry, lower, lower == upper, found if (found > lower).any() else None
-            )
+            return log_exit_density(self, values, entry, lower, lower == upper, found)
 
     # What `inference` asks of a lifetime model
 
@@ -341,24 +332,41 @@ class LifetimeModel(PredictedModel):
         texts = {f"{name}_spread": "HalfNormal(1)" for name in self.varying} | self._prior_texts(data)
         lines = []
         for name in self.parameters:
-            cut = f", above {self.floors[name]:g}" if name in self.floors else ""
-            cut += f", below {self.ceilings[name]:g}" if name in self.ceilings else ""
-            cut += " at the reference" if cut and name in self.predictors else ""
-            if name not in self.varying:
-                lines.append(self._prior_line(name, texts) + ("" if name in self.fixed_values else cut))
+            if name in self.varying:
+                lines += self._varying_lines(name, texts)
                 continue
-            link = LINK_NAMES.get(self.parameter_ranges.get(name, REAL), "")
-            scale = "" if name in self.parameter_ranges else ", on its link scale"
-            lines += [
-                f"{link}{name}[group] ~ Normal({link}{name}_typical, "
-                f"{name}_spread){scale}{cut and f', {name}{cut[1:]}'}",
-                f"  {name}_typical ~ {texts.get(name, 'default_priors(data)')}",
-                f"  {name}_spread ~ {texts[f'{name}_spread']}",
-            ]
+            line = self._prior_line(name, texts)
+            if (cut := self._cut_text(name)) and name not in self.fixed_values:
+                line += f", {cut}"
+            lines.append(line)
         return lines
+
+    def _varying_lines(self, name: str, texts: Mapping[str, str]) -> list[str]:
+        link = LINK_NAMES.get(self.parameter_ranges.get(name, REAL), "")
+        across_groups = f"{link}{name}[group] ~ Normal({link}{name}_typical, {name}_spread)"
+        if name not in self.parameter_ranges:
+            across_groups += ", on its link scale"
+        if cut := self._cut_text(name):
+            across_groups += f", {name} {cut}"
+        return [
+            across_groups,
+            f"  {name}_typical ~ {texts.get(name, 'default_priors(data)')}",
+            f"  {name}_spread ~ {texts[f'{name}_spread']}",
+        ]
+
+    def _cut_text(self, name: str) -> str:
+        """As in "above 1". It is empty for a parameter with no floor or ceiling."""
+        walls = []
+        if name in self.floors:
+            walls.append(f"above {self.floors[name]:g}")
+        if name in self.ceilings:
+            walls.append(f"below {self.ceilings[name]:g}")
+        text = ", ".join(walls)
+        return f"{text} at the reference" if walls and name in self.predictors else text
 
 
 def names_in(varying: Any) -> list[Any]:
     """From one name, several or none."""
-    is_several = isinstance(varying, Iterable) and not isinstance(varying, str)
-    return list(varying) if is_several else [varying] if varying else []
+    if isinstance(varying, Iterable) and not isinstance(varying, str):
+        return list(varying)
+    return [varying] if varying else []

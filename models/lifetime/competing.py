@@ -128,8 +128,9 @@ class CompetingModes(LifetimeModel):
     def __post_init__(self) -> None:
         _require_modes(self.modes)
         modes = {_label(name): self._with_own_options(_label(name), m) for name, m in self.modes.items()}
-        strays = [*by_term_names(self.priors or {}), *names_in(self.varying), *(self.predictors or {})]
-        if strays := [name for name in strays if not any(name.startswith(f"{mode}_") for mode in modes)]:
+        named = [*by_term_names(self.priors or {}), *names_in(self.varying), *(self.predictors or {})]
+        strays = [name for name in named if not any(name.startswith(f"{mode}_") for mode in modes)]
+        if strays:
             raise ValueError(f"{listing(strays)} must begin with a mode, as in '{next(iter(modes))}_scale'.")
         self._set(modes=modes)
         self._set(priors=self._gathered("priors"), predictors=self._gathered("predictors"))
@@ -224,9 +225,8 @@ def _of_named_mode(by_mode: Iterable[Array], otherwise: Array, values: Values) -
 
 
 def _require_modes(modes: Any) -> None:
-    if not (
-        isinstance(modes, Mapping) and modes and all(isinstance(m, LifetimeModel) for m in modes.values())
-    ):
+    models = list(modes.values()) if isinstance(modes, Mapping) else []
+    if not models or not all(isinstance(model, LifetimeModel) for model in models):
         raise TypeError(
             "CompetingModes takes a dict from names to lifetime models, as in {'surge': Weibull(), "
             f"'wearout': LogNormal()}}, not {modes!r}."

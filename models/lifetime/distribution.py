@@ -20,10 +20,12 @@ def _log_density(model: GLFP, t: Array, values: Values) -> Array:
 
 def _life(values: Values, uniform: Array) -> Array:
     """The first of a unit's failure modes, from three uniform draws."""
-    early, wearout = (
-        math.exp(values[f"{mode}_log_scale"] + math.log(-math.log(draw)) / values[f"{mode}_shape"])
-        for mode, draw in [("early", uniform[0]), ("wearout", uniform[1])]
-    )
+
+    def age_in(mode: str, draw: Array) -> Array:
+        return math.exp(values[f"{mode}_log_scale"] + math.log(-math.log(draw)) / values[f"{mode}_shape"])
+
+    early = age_in("early", uniform[0])
+    wearout = age_in("wearout", uniform[1])
     return math.where(uniform[2] < values["defective"], math.minimum(early, wearout), wearout)
 
 
@@ -114,10 +116,11 @@ class GLFPDistribution(Distribution):
             shape = np.broadcast_shapes(*map(np.shape, parameters)) if size is None else tuple(size)
             return _life(named(parameters), 1 - rng.random((3, *shape)))
 
+        def at_wearout_time(variable: Array, size: Any, *parameters: Array) -> Array:
+            return parameters[3] * pm.math.ones_like(variable)
+
         if options.get("observed") is None:
-            options = {
-                "default_transform": pm.distributions.transforms.log,
-                "support_point": lambda rv, size, *p: p[3] * pm.math.ones_like(rv),
-            } | options
+            options.setdefault("default_transform", pm.distributions.transforms.log)
+            options.setdefault("support_point", at_wearout_time)
         floats = [np.float64(value) if isinstance(value, int | float) else value for value in parameters]
         return pm.CustomDist(name, *floats, logp=logp, logcdf=logcdf, random=random, **options)

@@ -24,6 +24,8 @@ from ..math import Array
 from .base import LifetimeModel, Units
 from .weibull import Mode, mean_age
 
+HOURS_IN_A_YEAR = 8760.0
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class GLFP(LifetimeModel):
@@ -150,9 +152,8 @@ class GLFP(LifetimeModel):
 
     def log_hazard_at(self, t: Array, values: Values) -> Array:
         early, wearout = Mode.of(values, "early_"), Mode.of(values, "wearout_")
-        return math.logaddexp(
-            early.limited_log_hazard(t, values["defective"], values["log_defective"]), wearout.log_hazard(t)
-        )
+        of_early = early.limited_log_hazard(t, values["defective"], values["log_defective"])
+        return math.logaddexp(of_early, wearout.log_hazard(t))
 
 
 def glfp_ladder(published: bool = False) -> dict[str, GLFP]:
@@ -174,12 +175,11 @@ def glfp_ladder(published: bool = False) -> dict[str, GLFP]:
     rungs = {"pooled": (), **{f"+{name}": steps[: count + 1] for count, name in enumerate(steps)}}
     if not published:
         return {name: GLFP(varying=varying) for name, varying in rungs.items()}
-    return {
-        name: GLFP(
-            varying=varying, priors=_published_priors(varying), early_limit=None if varying else 8760.0
-        )
-        for name, varying in rungs.items()
-    }
+    ladder = {}
+    for name, varying in rungs.items():
+        early_limit = None if varying else HOURS_IN_A_YEAR
+        ladder[name] = GLFP(varying=varying, priors=_published_priors(varying), early_limit=early_limit)
+    return ladder
 
 
 def _published_priors(varying: tuple[str, ...]) -> dict[str, dist.Distribution]:

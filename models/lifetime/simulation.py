@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...data import Lifetimes
-from ..core.numerics import bisect
+from ..core.numerics import EARLIEST_SHARE, bisect
 from ..core.problem import Values
 from .watch import in_test_cells, last_ages, were_inspected_once
 
@@ -28,11 +28,14 @@ def simulate_lives(
         if failing.sum() > MOST_UNITS:
             raise ValueError(f"These parameters give {failing.sum():,} failures, too many to simulate.")
         rows = np.repeat(everyone, failing)
-        target, own = at_entry[rows] + np.log1p(-risk[rows] * rng.random(len(rows))), of(rows)
-        lowest = np.log(np.maximum(like.entry[rows], end[rows] * 1e-250))
+        target = at_entry[rows] + np.log1p(-risk[rows] * rng.random(len(rows)))
+        own = of(rows)
+        lowest = np.log(np.maximum(like.entry[rows], end[rows] * EARLIEST_SHARE))
         age = np.exp(bisect(lambda u: log_survival(np.exp(u), own) <= target, lowest, np.log(end[rows])))
-    lower, upper = _as_inspected(cells, rows, np.clip(age, np.nextafter(like.entry[rows], np.inf), end[rows]))
-    lower, upper = np.where(once[rows], like.entry[rows], lower), np.where(once[rows], end[rows], upper)
+    age = np.clip(age, np.nextafter(like.entry[rows], np.inf), end[rows])
+    lower, upper = _as_inspected(cells, rows, age)
+    lower = np.where(once[rows], like.entry[rows], lower)
+    upper = np.where(once[rows], end[rows], upper)
     running = np.flatnonzero(failing < like.count)
 
     def of_survivors(marks: np.ndarray | None) -> np.ndarray | None:
@@ -55,11 +58,10 @@ def _as_inspected(like: Lifetimes, rows: np.ndarray, age: np.ndarray) -> tuple[n
     """In a group whose failures were all found at inspections, the simulated ones are too."""
     lower, upper = age.copy(), age.copy()
     for group in np.setdiff1d(like.group[like.failed], like.group[like.lower == like.upper]):
-        members, mine = like.group == group, like.group[rows] == group
+        members = like.group == group
+        mine = like.group[rows] == group
         inspections = np.unique([0.0, *like.lower[members], *like.time[members]])
         found = np.searchsorted(inspections, age[mine])
-        lower[mine], upper[mine] = (
-            np.maximum(inspections[found - 1], like.entry[rows[mine]]),
-            inspections[found],
-        )
+        lower[mine] = np.maximum(inspections[found - 1], like.entry[rows[mine]])
+        upper[mine] = inspections[found]
     return lower, upper

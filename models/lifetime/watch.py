@@ -21,9 +21,8 @@ def in_test_cells(data: Lifetimes) -> Lifetimes:
     were_left = ~data.failed & (data.time == last_ages(cells)[cells.group])
     was_stopped = np.bincount(cells.group, data.count * were_left) > 1
     is_own = was_stopped[cells.group] & _in_groups_with(cells, data.failed)
-    labels, group = np.unique(
-        np.where(is_own, len(data.groups) + cells.group, data.group), return_inverse=True
-    )
+    codes = np.where(is_own, len(data.groups) + cells.group, data.group)
+    labels, group = np.unique(codes, return_inverse=True)
     return data.replaced(group=group, groups=tuple(labels))
 
 
@@ -36,15 +35,11 @@ def watch_of(data: Lifetimes, rows: np.ndarray) -> Watch:
     inspected_once = were_inspected_once(data)
     own_end = np.where(data.failed, just_after(data.time), data.time)
     limit = np.where(inspected_once[rows], own_end[rows], _limits(data, rows))
-    ages = np.unique(
-        [0.0, *data.lower[only_at_inspections], *data.time[only_at_inspections], 2 * limit.max()]
-    )
+    beyond_all = 2 * limit.max()
+    ages = np.unique([0.0, *data.lower[only_at_inspections], *data.time[only_at_inspections], beyond_all])
     unseen_from = np.where(inspected_once, data.entry, data.lower)
-    return Watch(
-        data.entry[rows],
-        limit,
-        Inspections(unseen_from[rows], data.time[rows], ages, only_at_inspections[rows]),
-    )
+    inspections = Inspections(unseen_from[rows], data.time[rows], ages, only_at_inspections[rows])
+    return Watch(data.entry[rows], limit, inspections)
 
 
 def were_inspected_once(data: Lifetimes) -> np.ndarray:

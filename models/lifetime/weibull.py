@@ -13,6 +13,8 @@ from ..core.problem import Values
 from ..math import Array
 from .b_life import ScaledLife
 
+MOST_LOG_CUMULATIVE = 50.0
+
 
 class Mode(NamedTuple):
     """A Weibull failure mode, with cumulative hazard (t / scale)^shape."""
@@ -36,7 +38,7 @@ class Mode(NamedTuple):
 
     def _capped_log_cumulative(self, t: Array) -> Array:
         """Long after the last defective unit has failed, an overflow would poison the gradient."""
-        return math.minimum(self._log_cumulative(t), 50.0)
+        return math.minimum(self._log_cumulative(t), MOST_LOG_CUMULATIVE)
 
     def limited_log_survival(self, t: Array, share: Array) -> Array:
         """When only a share of the units can fail in this mode: log(1 - share F)."""
@@ -67,9 +69,9 @@ def scale_prior(data: Lifetimes) -> Spelling:
 
 def mean_failure_age(data: Lifetimes) -> float:
     """Or the mean age at exit, if nothing has failed."""
-    return (
-        float(np.average(data.time, weights=data.count * data.failed)) if data.n_failures else mean_age(data)
-    )
+    if not data.n_failures:
+        return mean_age(data)
+    return float(np.average(data.time, weights=data.count * data.failed))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

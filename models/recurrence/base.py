@@ -206,7 +206,8 @@ class RecurrenceModel(PoissonProcesses):
         if not self.frailty:
             return self._require_values(parameters) | self._require_effects(parameters, like)
         rest = dict(parameters)
-        if not 0 <= (variance := rest.pop(VARIANCE, np.nan)) < np.inf:
+        variance = rest.pop(VARIANCE, np.nan)
+        if not 0 <= variance < np.inf:
             raise ValueError(f"Give {VARIANCE} a value, zero or more.")
         frailty = draw_frailty(variance, np.zeros(len(like.systems)), 0.0, rng)
         return self._require_values(rest) | self._require_effects(rest, like) | {FRAILTY: frailty}
@@ -302,7 +303,9 @@ class RecurrenceModel(PoissonProcesses):
         constants = self.prior_constants(data, seen)
         prepare = partial(self._inputs_with, data, constants)
         dims, terms = self.effect_axes(data)
-        dims = self._reported_dims() | dims | ({VARIANCE: ()} if self.frailty else {})
+        dims = self._reported_dims() | dims
+        if self.frailty:
+            dims[VARIANCE] = ()
         coords = terms if self.pooled and not self.frailty else {**terms, "system": data.systems}
         seen = Gaps.of(data) if seen is None else seen
         problem = RecurrenceProblem(self, data, prepare, dims, coords, seen, constants)

@@ -13,7 +13,13 @@ from .priors import ConjugateForm
 
 LOG_M_RANGE = (np.log(1e-2), np.log(1e5))
 LOG_SHAPE_RANGE = (-7.0, 7.0)
+START_LOG_M = 1.5
+START_LOG_SHAPE_RANGE = (-3, 3)
+LOG_COUNT_REACH = 30
 NODES = 129
+LEAST_GAIN = 1e-4
+"""A maximum whose log marginal likelihood is no further above that at the greatest m is on the boundary."""
+BOUNDARY_WIDTH = 1e-3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,7 +55,9 @@ class EmpiricalBayes(ConjugateForm):
 
     def learnt_values(self, known: GammaFamily) -> dict[str, float]:
         values = {"m": float(known.m[0]), "a": float(known.a[0])}
-        return values | ({"y": float(np.exp(known.log_y[0]))} if self.hyperparameters == 3 else {})
+        if self.hyperparameters == 3:
+            values["y"] = float(np.exp(known.log_y[0]))
+        return values
 
     def constants(self, whole: History, seen: History) -> GammaFamily:
         """A part of the data, as in LOO, may have its maximum on the boundary: it still predicts."""
@@ -59,34 +67,16 @@ class EmpiricalBayes(ConjugateForm):
                 "its maximum on the boundary. Use Hierarchical() or Conjugate(m, a)."
             )
         # The last age of a held-out system is itself held-out data if a failure ended it.
-        gaps, watched = whole.gaps, seen.exposure > 0
-        stopped = (
-            np.bincount(gaps.process, gaps.failures * (gaps.end == whole.last_age[gaps.process]), whole.size)
-            > 0
-        )
-        unseen = np.where(
-            stopped & (gaps.log_factorial is None), np.median(seen.last_age[watched]), whole.last_age
-        )
+        gaps = whole.gaps
+        watched = seen.exposure > 0
+        final_failures = gaps.failures * (gaps.end == whole.last_age[gaps.process])
+        is_exact = gaps.log_factorial is None
+        stopped = is_exact & (np.bincount(gaps.process, final_failures, whole.size) > 0)
+        unseen = np.where(stopped, np.median(seen.last_age[watched]), whole.last_age)
         search = _Search(seen, np.where(watched, seen.last_age, unseen), self.hyperparameters)
         best = search.maximise(LOG_M_RANGE)
         if seen is whole:
-            collapsed = (
-                search.maximise((LOG_M_RANGE[1], LOG_M_RANGE[1])) if self.hyperparameters == 3 else None
-            )
-            if collapsed is not None and collapsed.fun <= best.fun + 1e-4:
-                raise ImproperPosteriorError(
-                    "The marginal likelihood has its maximum on the boundary: it rises without end "
-                    "in m, because "
-                    "the systems differ no more than chance explains (or there is only one). The prior would "
-                    "collapse onto the maximum-likelihood estimate and give falsely narrow intervals. Use "
-                    "Hierarchical(), PowerLaw() to pool them, or EmpiricalBayes(hyperparameters=2)."
-                )
-            if best.x[0] < LOG_M_RANGE[0] + 1e-3 or abs(best.x[1]) > LOG_SHAPE_RANGE[1] - 1e-3:
-                raise ImproperPosteriorError(
-                    "The marginal likelihood has its maximum on the boundary, with m near 0 or an "
-                    "extreme shape: "
-                    "the failures are too few to learn a prior from. Use Hierarchical() or Conjugate(m, a)."
-                )
+            search.require_interior(best)
         return search.family(best.x)
 
 
@@ -101,27 +91,20 @@ class _Search:
     def family(self, x: np.ndarray) -> GammaFamily:
         y = self.ends if self.size == 2 else np.full(len(self.ends), np.median(self.ends))
         family = GammaFamily.conjugate(np.exp(x[0]), np.exp(x[0] - x[1]), y)
-        return (
-            family if self.size == 2 else family._replace(log_y=family.log_y + (x[0] - x[2]) / np.exp(x[1]))
-        )
+        if self.size == 2:
+            return family
+        return family._replace(log_y=family.log_y + (x[0] - x[2]) / np.exp(x[1]))
 
     def loss(self, x: np.ndarray) -> tuple[float, np.ndarray]:
         """Minus the log marginal likelihood. Its gradient is the posterior mean of the prior's."""
         family, history = self.family(x), self.history
         grid = family.log_shape_grid(history, NODES)
-        m, a, shape, size = (
-            family.m[0],
-            family.a[0],
-            np.exp(grid.nodes),
-            (history.failures + family.m)[:, None],
-        )
+        m, a = family.m[0], family.a[0]
+        shape = np.exp(grid.nodes)
+        size = (history.failures + family.m)[:, None]
         log_share = family.log_prior_rate(history, shape) - family.log_level_rate(history, shape)
-        by_m = (
-            m
-            * grid.mean(
-                np.log(a) + grid.nodes + special.digamma(size) + log_share - 2 * special.digamma(m)
-            ).sum()
-        )
+        slope_in_m = np.log(a) + grid.nodes + special.digamma(size) + log_share - 2 * special.digamma(m)
+        by_m = m * grid.mean(slope_in_m).sum()
         by_a = grid.mean(m - a * shape).sum()
         gradient = np.array([by_m + by_a, -by_a, 0.0])
         if self.size == 3:
@@ -132,11 +115,31 @@ class _Search:
     def maximise(self, log_m_range: tuple[float, float]) -> optimize.OptimizeResult:
         history = self.history
         log_count = np.log(history.failures.sum() / np.count_nonzero(history.exposure))
-        log_shape = np.clip(np.log(history.failures.sum() / history.log_age_sum.sum()), -3, 3)
-        start = [np.clip(log_count if self.size == 2 else 1.5, *log_m_range), log_shape, log_count][
-            : self.size
-        ]
-        bounds = [log_m_range, LOG_SHAPE_RANGE, (log_count - 30, log_count + 30)][: self.size]
-        return optimize.minimize(
-            self.loss, start, jac=True, bounds=bounds, options={"ftol": 1e-13, "gtol": 1e-7}
-        )
+        log_shape = np.log(history.failures.sum() / history.log_age_sum.sum())
+        log_m = log_count if self.size == 2 else START_LOG_M
+        start = [np.clip(log_m, *log_m_range), np.clip(log_shape, *START_LOG_SHAPE_RANGE)]
+        bounds = [log_m_range, LOG_SHAPE_RANGE]
+        if self.size == 3:
+            start.append(log_count)
+            bounds.append((log_count - LOG_COUNT_REACH, log_count + LOG_COUNT_REACH))
+        tolerances = {"ftol": 1e-13, "gtol": 1e-7}
+        return optimize.minimize(self.loss, start, jac=True, bounds=bounds, options=tolerances)
+
+    def require_interior(self, best: optimize.OptimizeResult) -> None:
+        least_log_m, most_log_m = LOG_M_RANGE
+        if self.size == 3:
+            collapsed = self.maximise((most_log_m, most_log_m))
+            if collapsed.fun <= best.fun + LEAST_GAIN:
+                raise ImproperPosteriorError(
+                    "The marginal likelihood has its maximum on the boundary: it rises without end in m, "
+                    "because the systems differ no more than chance explains (or there is only one). The "
+                    "prior would collapse onto the maximum-likelihood estimate and give falsely narrow "
+                    "intervals. Use Hierarchical(), PowerLaw() to pool them, or "
+                    "EmpiricalBayes(hyperparameters=2)."
+                )
+        log_m, log_shape = best.x[:2]
+        if log_m < least_log_m + BOUNDARY_WIDTH or abs(log_shape) > LOG_SHAPE_RANGE[1] - BOUNDARY_WIDTH:
+            raise ImproperPosteriorError(
+                "The marginal likelihood has its maximum on the boundary, with m near 0 or an extreme shape: "
+                "the failures are too few to learn a prior from. Use Hierarchical() or Conjugate(m, a)."
+            )

@@ -45,7 +45,8 @@ class GammaFamily(NamedTuple):
     def log_joint(self, history: History, log_shape: np.ndarray) -> np.ndarray:
         """The log density of the data and the log shape; up to a constant if the prior is improper."""
         power, a, m = self.power[:, None], self.a[:, None], self.m[:, None]
-        shape, size = np.exp(log_shape), history.failures[:, None] + m
+        shape = np.exp(log_shape)
+        size = history.failures[:, None] + m
         constant = np.where(m > 0, special.xlogy(power, a) - special.gammaln(power) - special.gammaln(m), 0.0)
         prior = power * log_shape - a * shape + m * self.log_prior_rate(history, shape) + constant
         level = special.gammaln(size) - size * self.log_level_rate(history, shape)
@@ -58,7 +59,5 @@ class GammaFamily(NamedTuple):
 
     def draw(self, size: tuple[int, ...], rng: np.random.Generator) -> dict[str, np.ndarray]:
         shape = np.exp(draw_log_gamma(self.power, size, rng)) / self.a
-        return {
-            "shape": shape,
-            "log_scale": self.log_y - (draw_log_gamma(self.m, size, rng) - self.log_rate) / shape,
-        }
+        log_count = draw_log_gamma(self.m, size, rng) - self.log_rate
+        return {"shape": shape, "log_scale": self.log_y - log_count / shape}

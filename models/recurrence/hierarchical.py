@@ -83,9 +83,8 @@ class Hierarchical(PowerLawPrior):
             "LogNormal(log(count at the mean rate), 2)",
             "HalfNormal(0.7)",
         )
-        texts = dict(zip(NAMES, defaults, strict=True)) | {
-            name: describe(prior) for name, prior in overrides.items()
-        }
+        texts = dict(zip(NAMES, defaults, strict=True))
+        texts |= {name: describe(prior) for name, prior in overrides.items()}
         age = "the median end age" if known is None else f"age {known:.6g}"
         return [
             "shape[system] ~ Gamma with mean shape_typical and coefficient of variation shape_spread",

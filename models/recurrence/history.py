@@ -16,6 +16,15 @@ from ..core.numerics import bisect
 from ..math import Array
 from .past import Past
 
+LOG_SHAPE_LIMIT = 7.0
+"""The likeliest log shape is sought within this distance of 0."""
+MOST_FINITE_LOG_SHAPE = 6.99
+HALVINGS = 30
+DIFFERENCE_STEP = 1e-4
+LEAST_FALL = 1e-13
+"""A smaller fall of the log likelihood is only rounding."""
+BATCH_VALUES = 2**22
+
 
 class Gaps(NamedTuple):
     """One entry per gap. `log_factorial` is None when failure times are exact.
@@ -120,8 +129,9 @@ class History:
     @cached_property
     def located_failures(self) -> np.ndarray:
         """The failures known to lie beyond some positive age: all but those counted from age 0."""
-        grouped = self.gaps.log_factorial is not None
-        return self.failures - grouped * self._total(self.gaps.failures * (self.gaps.start == 0))
+        if self.gaps.log_factorial is None:
+            return self.failures
+        return self.failures - self._total(self.gaps.failures * (self.gaps.start == 0))
 
     @cached_property
     def stretches(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -148,9 +158,8 @@ class History:
         gaps = self.gaps.take(self.gaps.failures > 0)
         if gaps.log_factorial is None:
             constant = np.bincount(gaps.process, np.log(gaps.end), self.size)
-            return (
-                self.failures[:, None] * np.log(shape) - self.log_age_sum[:, None] * shape - constant[:, None]
-            )
+            in_shape = self.failures[:, None] * np.log(shape) - self.log_age_sum[:, None] * shape
+            return in_shape - constant[:, None]
         terms = self._sum_over_intervals(shape, gaps.process, gaps.start, gaps.end, gaps.failures, logs=True)
         return terms - np.bincount(gaps.process, gaps.log_factorial, self.size)[:, None]
 
@@ -159,17 +168,19 @@ class History:
 
         def profile(log_shape: np.ndarray) -> np.ndarray:
             shape = np.exp(log_shape)[:, None]
-            return (
-                self.log_timing(shape) - special.xlogy(self.failures[:, None], self.relative_exposure(shape))
-            )[:, 0]
+            timing = self.log_timing(shape)
+            level = special.xlogy(self.failures[:, None], self.relative_exposure(shape))
+            return (timing - level)[:, 0]
 
         def falling(log_shape: np.ndarray) -> np.ndarray:
-            change = profile(log_shape + 1e-4) - profile(log_shape - 1e-4)
-            return (np.full(self.size, change.sum()) if common else change) < -1e-13
+            change = profile(log_shape + DIFFERENCE_STEP) - profile(log_shape - DIFFERENCE_STEP)
+            if common:
+                change = np.full(self.size, change.sum())
+            return change < -LEAST_FALL
 
-        limit = np.full(self.size, 7.0)
-        log_shape = bisect(falling, -limit, limit, steps=30)
-        return np.where(np.abs(log_shape) < 6.99, np.exp(log_shape), np.nan)
+        limit = np.full(self.size, LOG_SHAPE_LIMIT)
+        log_shape = bisect(falling, -limit, limit, steps=HALVINGS)
+        return np.where(np.abs(log_shape) < MOST_FINITE_LOG_SHAPE, np.exp(log_shape), np.nan)
 
     def _sum_over_intervals(
         self,
@@ -181,8 +192,9 @@ class History:
         logs: bool,
     ) -> np.ndarray:
         total = np.zeros(shape.shape)
-        step = max(2**22 // shape.shape[1], 1)
-        for rows in (slice(first, first + step) for first in range(0, len(end), step)):
+        step = max(BATCH_VALUES // shape.shape[1], 1)
+        for first in range(0, len(end), step):
+            rows = slice(first, first + step)
             owner = process[rows]
             ages = (age[rows, None] / self.last_age[owner, None] for age in (start, end))
             terms = log_power_difference(shape[owner], *ages)

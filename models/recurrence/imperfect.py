@@ -123,24 +123,28 @@ class ImperfectRepair(RecurrenceModel):
     # The formulas, between one repair and the next
 
     def log_baseline_count(self, start: Array, end: Array, values: Values) -> Array:
-        shape, first = values["shape"], self._virtual_age(start, values)
+        shape = values["shape"]
+        first = self._virtual_age(start, values)
         return log_power_difference(shape, first, first + (end - start)) - shape * math.log(values["scale"])
 
     def log_baseline_intensity(self, t: Array, values: Values) -> Array:
-        shape, age = values["shape"], self._virtual_age(t, values)
+        shape = values["shape"]
+        age = self._virtual_age(t, values)
         if TIED_AGE in values:  # Ties come from rounding. At a virtual age of 0, their hazard has no bound.
             age = math.where(t > values[REPAIRED_AT], age, math.maximum(age, values[TIED_AGE]))
         return math.log(shape) + (shape - 1) * math.log(age) - shape * math.log(values["scale"])
 
     def age_reaching(self, start: np.ndarray, hazard: np.ndarray, values: Values) -> np.ndarray:
         """The age by which so much hazard has added up since `start`."""
-        shape, scale, first = values["shape"], _own_scale(values), self._virtual_age(start, values)
+        shape, scale = values["shape"], _own_scale(values)
+        first = self._virtual_age(start, values)
         last = scale * ((first / scale) ** shape + hazard) ** (1 / shape)
         return start + np.maximum(last - first, 0.0)
 
     def mean_gap(self, values: Values) -> np.ndarray:
         """The mean time from the last repair to the next failure."""
-        shape, scale, age = values["shape"], _own_scale(values), values[VIRTUAL_AGE]
+        shape, scale = values["shape"], _own_scale(values)
+        age = values[VIRTUAL_AGE]
         spent = (age / scale) ** shape
         mean = scale * special.gamma(1 + 1 / shape) * special.gammaincc(1 / shape, spent) * np.exp(spent)
         return np.where(spent < NEARLY_STEADY, mean, age / (shape * spent))

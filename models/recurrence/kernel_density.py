@@ -22,6 +22,7 @@ COMPACT_KERNELS: dict[str, Callable[[Array], Array]] = {
     "cosine": lambda u: np.pi / 4 * math.cos(np.pi / 2 * u),
 }
 POINTS_PER_KERNEL = 41
+COMPACT_REACH = 1 + 1e-9
 GAUSSIAN_REACH = 7
 LEAST_RECIPROCAL = 1e-12
 
@@ -44,7 +45,7 @@ class Density:
 
     @classmethod
     def of(cls, kernel: str, centres: np.ndarray, bandwidth: float, reciprocal: bool) -> Self:
-        reach = 1 + 1e-9 if kernel in COMPACT_KERNELS else GAUSSIAN_REACH
+        reach = COMPACT_REACH if kernel in COMPACT_KERNELS else GAUSSIAN_REACH
         steps = np.linspace(-1, 1, POINTS_PER_KERNEL) * reach * bandwidth
         points = np.unique(np.maximum(centres[:, None] + steps, 0.0 if reciprocal else -np.inf))
         uncut = cls(centres, np.float64(bandwidth), 0.0, points, None, kernel, reciprocal)

@@ -21,7 +21,13 @@ from .structure import PriorStructure
 KERNELS = ("gaussian", *COMPACT_KERNELS)
 MOST_CENTRES = 100
 FEWEST_SYSTEMS = 2
+LEAST_SPREAD = 1e-9
+"""Estimates that are closer than this are the same."""
 CELLS = (160, 400)
+FARTHEST_SCORE = 5.5
+MOST_LOG_LEVEL = 600
+MOST_IN_ONE_STRIP = 0.6
+"""With a greater share of the mass in one row or column of cells, the grid is too coarse."""
 
 
 class Kernels(NamedTuple):
@@ -39,14 +45,15 @@ def own_estimates(history: History) -> tuple[np.ndarray, np.ndarray, np.ndarray]
     Leaving such systems out would teach the prior that all systems fail often.
     """
     shape = history.likeliest_shape()
-    found, common = np.isfinite(shape), history.likeliest_shape(common=True)[0]
+    found = np.isfinite(shape)
+    common = history.likeliest_shape(common=True)[0]
     shape = np.where(found, shape, common if np.isfinite(common) else 1.0)
     with np.errstate(divide="ignore"):
-        log_level = np.log(np.maximum(history.failures, 0.5)) - np.log(
-            history.relative_exposure(shape[:, None])[:, 0]
-        )
+        log_exposure = np.log(history.relative_exposure(shape[:, None])[:, 0])
+        log_level = np.log(np.maximum(history.failures, 0.5)) - log_exposure
+    log_scale = np.log(history.last_age) - log_level / shape
     watched = history.exposure > 0
-    return 1 / shape[watched], (np.log(history.last_age) - log_level / shape)[watched], found[watched]
+    return 1 / shape[watched], log_scale[watched], found[watched]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,18 +95,16 @@ class KernelPrior(PowerLawPrior):
         return False
 
     def __post_init__(self) -> None:
-        self._set(kernel={"cosinus": "cosine"}.get(name := str(self.kernel).lower(), name))
+        name = str(self.kernel).lower()
+        self._set(kernel="cosine" if name == "cosinus" else name)
         if self.kernel not in KERNELS:
             raise ValueError(f"kernel must be one of {listing(KERNELS)}, not {self.kernel!r}.")
         if self.bandwidth is None or (isinstance(self.bandwidth, str) and self.bandwidth == "silverman"):
             self._set(bandwidth="silverman")
         else:
             widths = np.asarray(self.bandwidth)
-            if (
-                widths.dtype.kind not in "iuf"
-                or widths.shape not in [(), (2,)]
-                or not np.all((widths > 0) & np.isfinite(widths))
-            ):
+            is_one_or_two = widths.dtype.kind in "iuf" and widths.shape in [(), (2,)]
+            if not (is_one_or_two and np.all((widths > 0) & np.isfinite(widths))):
                 raise ValueError(
                     f"bandwidth must be 'silverman', a positive number or two, not {self.bandwidth!r}."
                 )
@@ -122,27 +127,25 @@ class KernelPrior(PowerLawPrior):
                 f"bandwidths {known.inverse_shape.bandwidth:.4g} and {known.log_scale.bandwidth:.4g}"
             )
             if known.stand_ins:
-                lines.append(
-                    f"{counted(int(known.stand_ins), 'system')} too small for an estimate took "
-                    f"the common shape"
-                )
+                systems = counted(int(known.stand_ins), "system")
+                lines.append(f"{systems} too small for an estimate took the common shape")
         return lines
 
     def learnt_values(self, known: Kernels) -> dict[str, float]:
         return {
-            f"{name}_bandwidth": float(density.bandwidth)
-            for name, density in zip(known._fields, known[:2], strict=False)
+            "inverse_shape_bandwidth": float(known.inverse_shape.bandwidth),
+            "log_scale_bandwidth": float(known.log_scale.bandwidth),
         }
 
     def constants(self, whole: History, seen: History) -> Kernels:
         *estimates, found = own_estimates(seen) if self.past is None else map(np.array, self.past)
-        if found.sum() < FEWEST_SYSTEMS or (
-            self.bandwidth == "silverman" and min(np.ptp(values[found]) for values in estimates) < 1e-9
-        ):
+        is_too_few = found.sum() < FEWEST_SYSTEMS
+        if not is_too_few and self.bandwidth == "silverman":
+            is_too_few = min(np.ptp(values[found]) for values in estimates) < LEAST_SPREAD
+        if is_too_few:
             raise ImproperPosteriorError(
-                f"A kernel prior needs at least {FEWEST_SYSTEMS} systems with different estimates of "
-                f"their own, and "
-                f"has {found.sum()}. Give earlier systems as past=, or use Hierarchical()."
+                f"A kernel prior needs at least {FEWEST_SYSTEMS} systems with different estimates of their "
+                f"own, and has {found.sum()}. Give earlier systems as past=, or use Hierarchical()."
             )
         densities = []
         for part, values in enumerate(estimates):
@@ -155,12 +158,11 @@ class KernelPrior(PowerLawPrior):
     def _silverman(self, values: np.ndarray) -> float:
         """His rule for the Gaussian kernel, rescaled so that every kernel has the same variance."""
         quartiles = np.subtract(*np.quantile(values, [0.75, 0.25])) / 1.34
-        spread = min(values.std(ddof=1), quartiles if quartiles > 1e-9 else np.inf)
-        variance = (
-            1.0
-            if self.smooth
-            else 2 * integrate.quad(lambda u: u**2 * COMPACT_KERNELS[self.kernel](u), 0, 1)[0]
-        )
+        spread = min(values.std(ddof=1), quartiles if quartiles > LEAST_SPREAD else np.inf)
+        variance = 1.0
+        if not self.smooth:
+            kernel = COMPACT_KERNELS[self.kernel]
+            variance = 2 * integrate.quad(lambda u: u**2 * kernel(u), 0, 1)[0]
         return 0.9 * spread * len(values) ** -0.2 / np.sqrt(variance)
 
     def draw(self, known: Kernels, size: tuple[int, ...], rng: np.random.Generator) -> Values:
@@ -172,14 +174,17 @@ class KernelPrior(PowerLawPrior):
 
         The cells are equal steps in the prior's normal scores, so they follow its gaps and reach its tails.
         """
-        edges = [np.linspace(-5.5, 5.5, count + 1) for count in CELLS]
+        edges = [np.linspace(-FARTHEST_SCORE, FARTHEST_SCORE, count + 1) for count in CELLS]
         middles = [special.ndtr((z[1:] + z[:-1]) / 2) for z in edges]
-        shape, log_scale = known.inverse_shape.at_level(middles[0]), known.log_scale.at_level(middles[1])
+        shape = known.inverse_shape.at_level(middles[0])
+        log_scale = known.log_scale.at_level(middles[1])
         log_prior = np.add.outer(*(np.log(np.diff(special.ndtr(z))) for z in edges))
         shapes = np.tile(shape, (history.size, 1))
-        timing, exposure = history.log_timing(shapes), history.relative_exposure(shapes)
+        timing = history.log_timing(shapes)
+        exposure = history.relative_exposure(shapes)
         for process in np.flatnonzero((history.exposure > 0) | (history.failures > 0)):
-            log_level = np.minimum(shape[:, None] * (np.log(history.last_age[process]) - log_scale), 600)
+            log_level = shape[:, None] * (np.log(history.last_age[process]) - log_scale)
+            log_level = np.minimum(log_level, MOST_LOG_LEVEL)
             likelihood = (
                 timing[process, :, None]
                 + history.failures[process] * log_level
@@ -192,7 +197,7 @@ class KernelPrior(PowerLawPrior):
         for process, _, _, log_mass in self.posterior_cells(known, history):
             mass = np.exp(log_mass - log_mass.max())
             evidence[process] = log_mass.max() + np.log(mass.sum())
-            if max(mass.sum(axis=0).max(), mass.sum(axis=1).max()) > 0.6 * mass.sum():
+            if max(mass.sum(axis=0).max(), mass.sum(axis=1).max()) > MOST_IN_ONE_STRIP * mass.sum():
                 warn(
                     "A system lies where the kernel prior has almost no mass, so its score is "
                     "rough. Use a wider bandwidth."

@@ -14,6 +14,8 @@ from ..math import Array
 from .base import RecurrenceModel, WatchedGaps
 from .structure import TrendForm
 
+SERIES_BELOW = 1e-3
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LogLinear(RecurrenceModel):
@@ -73,6 +75,8 @@ class LogLinear(RecurrenceModel):
 
 def _log_exprel(x: Array) -> Array:
     """log((exp(x) - 1) / x), smooth through 0 and without overflow."""
-    small = abs(x) < 1e-3
+    small = abs(x) < SERIES_BELOW
     size = math.where(small, 1.0, abs(x))
-    return math.where(small, x / 2 + x**2 / 24, math.maximum(x, 0.0) + math.log1mexp(-size) - math.log(size))
+    series = x / 2 + x**2 / 24
+    direct = math.maximum(x, 0.0) + math.log1mexp(-size) - math.log(size)
+    return math.where(small, series, direct)

@@ -26,11 +26,12 @@ class Past(NamedTuple):
     @classmethod
     def of(cls, data: Recurrences, process: np.ndarray) -> Self:
         """For systems that were watched from age 0, without a break."""
-        rows, lengths = np.arange(len(data.end)), data.end - data.start
+        rows = np.arange(len(data.end))
+        lengths = data.end - data.start
         earlier_rows = rows - np.searchsorted(data.system, data.system)
         run = np.where(earlier_rows > 0, np.roll(lengths, 1), 0.0)
         distances = 2 ** np.arange(int(earlier_rows.max()).bit_length())
-        reaches = 1.0 * (earlier_rows >= distances[:, None])
+        reaches = (earlier_rows >= distances[:, None]).astype(float)
         shortest = lengths.min(where=(lengths > 0) & (data.failures > 0), initial=lengths.max())
         return cls(rows, process, data.start, run, reaches, shortest)
 
@@ -49,7 +50,8 @@ class Past(NamedTuple):
 
         Each step doubles the number of runs in the sum, so long histories take few steps.
         """
-        total, rows = factor * self.run, np.arange(len(self.run))
+        total = factor * self.run
+        rows = np.arange(len(self.run))
         for step, reaches in enumerate(self.reaches):
             total = total + factor * reaches * total[..., np.maximum(rows - 2**step, 0)]
             factor = factor * factor

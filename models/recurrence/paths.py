@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...data import Recurrences
+from ..core.numerics import EARLIEST_SHARE
 from ..core.problem import Values
 from .simulation import MOST_FAILURES, for_each_system
 
@@ -50,7 +51,8 @@ class Paths:
 
     def steps_until(self, end: np.ndarray) -> Iterator[np.ndarray]:
         """Run each system to its age in `end`. Each step gives those that have just failed."""
-        going, so_far = np.flatnonzero((self.age < end) & ~self.cut_short), 0
+        going = np.flatnonzero((self.age < end) & ~self.cut_short)
+        so_far = 0
         while len(going) and so_far < MOST_IN_ALL:
             age, hazard = self.next_failures(going)
             fails = age <= end[going]
@@ -69,7 +71,8 @@ class Paths:
         end = self.flat(end)
         for _ in self.steps_until(end):
             pass
-        if len(late := np.flatnonzero(self.cut_short & (self.age < end))):
+        late = np.flatnonzero(self.cut_short & (self.age < end))
+        if len(late):
             own = self._of(late)
             with np.errstate(all="ignore"):
                 further = np.nan_to_num((end[late] - self.age[late]) / self.model.mean_gap(own))
@@ -89,12 +92,13 @@ class Paths:
 
 def simulate_repairs(model: Any, like: Recurrences, values: Values, rng: np.random.Generator) -> Recurrences:
     """New histories for the systems of `like`."""
-    systems, ends = np.arange(len(like.systems)), like.windows[1]
+    systems = np.arange(len(like.systems))
+    ends = like.windows[1]
     paths = Paths(model, for_each_system(values, like) | AS_NEW, np.zeros(len(systems)), rng)
     owners, ages = [], []
     for failed in paths.steps_until(ends):
         owners.append(failed)
-        ages.append(np.maximum(paths.age[failed], 1e-250 * ends[failed]))
+        ages.append(np.maximum(paths.age[failed], EARLIEST_SHARE * ends[failed]))
     if paths.cut_short.any() or paths.failures.sum() > MOST_FAILURES:
         raise ValueError("These parameters give too many failures to simulate.")
     system = np.concatenate([*owners, systems])

@@ -181,16 +181,16 @@ class PowerLaw(RecurrenceModel):
 
     def rough_estimates(self, history: History) -> dict[str, np.ndarray]:
         shape = np.nan_to_num(history.likeliest_shape(), nan=1.0)
-        exposure_per_failure = history.relative_exposure(shape[:, None])[:, 0] / np.maximum(
-            history.failures, 0.5
-        )
+        exposure = history.relative_exposure(shape[:, None])[:, 0]
+        exposure_per_failure = exposure / np.maximum(history.failures, 0.5)
         return {"shape": shape, "scale": history.last_age * exposure_per_failure ** (1 / shape)}
 
     def draw_new_system(self, data: Recurrences, draws: Values, rng: np.random.Generator) -> Values:
         """Under the two-hyperparameter prior, a new system is like one with the fleet's median end."""
         if not self.prior.learnt:
             return super().draw_new_system(data, draws, rng)
-        known, size = self.prior_constants(data), (len(draws["shape"]), 1)
+        known = self.prior_constants(data)
+        size = (len(draws["shape"]), 1)
         if self.prior.variables:
             return self.prior.given(known, draws).draw(size, rng)
         median = np.argsort(data.windows[1])[[len(data.systems) // 2]]
@@ -206,9 +206,8 @@ class PowerLaw(RecurrenceModel):
 
     def _given_priors(self, data: Recurrences) -> dict[str, Any]:
         further = self._further_ranges()
-        return {
-            name: each for name, each in self.priors_for(data).items() if name not in further
-        } | self.fixed_values
+        priors = {name: each for name, each in self.priors_for(data).items() if name not in further}
+        return priors | self.fixed_values
 
     def _reported_dims(self) -> dict[str, Dims]:
         of_systems = dict.fromkeys(["shape", "scale", "log_scale"], self.system_dims)

@@ -21,6 +21,10 @@ from .history import History
 from .structure import PriorStructure
 
 Plate = AbstractContextManager[Any]
+FAR_SHAPES = np.array([1e-14, 1e-13, 1e13, 1e14])
+"""A tenfold step far out in each tail of the shape's prior."""
+POWER_TOLERANCE = 1e-3
+EVIDENCE_NODES = 257
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -166,7 +170,7 @@ class Noninformative(GammaLevelPrior):
     def improprieties(self, history: History, overrides: PriorsByName) -> dict[str, np.ndarray]:
         if len(overrides) == 2:
             return {}
-        n, located, from_zero = history.failures, history.located_failures, history.watched_from_zero
+        n = history.failures
         fewest = 1 if overrides or self._shape_power else 2
         at_zero: Any = np.True_
         at_infinity: Any = np.True_
@@ -174,18 +178,19 @@ class Noninformative(GammaLevelPrior):
             at_zero, at_infinity = np.False_, np.False_
         elif "shape" in overrides:
             # The powers of the shape with which its prior behaves at either end.
-            tails = log_density(overrides["shape"], np.array([1e-14, 1e-13, 1e13, 1e14]))
+            tails = log_density(overrides["shape"], FAR_SHAPES)
             with np.errstate(invalid="ignore"):
                 left, _, right = np.diff(tails) / np.log(10)
-            at_zero, at_infinity = left < 1e-3, right + n > -1e-3
+            at_zero = left < POWER_TOLERANCE
+            at_infinity = right + n > -POWER_TOLERANCE
         too_few = f"this prior needs at least {'two failures' if fewest == 2 else 'one failure'}"
         unbounded = "every failure is at the very end of observation, so nothing bounds the shape"
         late = "no system was watched from age 0, so the density diverges as the shape goes to 0"
         return {
             too_few: n < fewest,
-            f"{too_few} after the first interval": (located < fewest) & at_zero,
+            f"{too_few} after the first interval": (history.located_failures < fewest) & at_zero,
             unbounded: (history.log_age_sum <= 0) & at_infinity,
-            late: ~from_zero & at_zero & ("scale" not in overrides),
+            late: ~history.watched_from_zero & at_zero & ("scale" not in overrides),
         }
 
 
@@ -208,7 +213,7 @@ class ConjugateForm(GammaLevelPrior):
         return known.draw(size, rng)
 
     def log_evidence(self, known: GammaFamily, history: History) -> np.ndarray:
-        return known.log_shape_grid(history, 257).log_integral
+        return known.log_shape_grid(history, EVIDENCE_NODES).log_integral
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -235,9 +240,9 @@ class Conjugate(ConjugateForm):
 
     def __post_init__(self) -> None:
         for name, value in self.option_values().items():
-            if not (
-                (isinstance(value, Real) and 0 < float(value) < np.inf) or (name == "y" and value is None)
-            ):
+            if name == "y" and value is None:
+                continue
+            if not (isinstance(value, Real) and 0 < float(value) < np.inf):
                 raise ValueError(f"Conjugate's {name} must be a positive number, not {value!r}.")
 
     @property
@@ -249,6 +254,5 @@ class Conjugate(ConjugateForm):
         return [f"shape ~ Gamma({self.m:g}, {self.a:g})", f"mean count at {y} ~ Gamma({self.m:g}, 1)"]
 
     def constants(self, whole: History, seen: History) -> GammaFamily:
-        return GammaFamily.conjugate(
-            self.m, self.a, whole.last_age if self.y is None else np.full(whole.size, self.y)
-        )
+        y = whole.last_age if self.y is None else np.full(whole.size, self.y)
+        return GammaFamily.conjugate(self.m, self.a, y)

@@ -168,11 +168,11 @@ class PoissonProcesses(PredictedModel):
         return super()._further_ranges() | ({VARIANCE: POSITIVE} if self.frailty else {})
 
     def _further_lines(self, data: Any) -> list[str]:
-        lines = [
-            f"intensity is multiplied by frailty[system] ~ Gamma(mean 1, variance {VARIANCE})",
-            f"  {VARIANCE} ~ {describe(self.priors.get(VARIANCE, VARIANCE_PRIOR))}",
-        ]
-        return super()._further_lines(data) + (lines if self.frailty else [])
+        lines = super()._further_lines(data)
+        if self.frailty:
+            lines.append(f"intensity is multiplied by frailty[system] ~ Gamma(mean 1, variance {VARIANCE})")
+            lines.append(f"  {VARIANCE} ~ {describe(self.priors.get(VARIANCE, VARIANCE_PRIOR))}")
+        return lines
 
 
 def _with_factor(log_value: Array, values: Values) -> Array:

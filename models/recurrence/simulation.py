@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...data import Recurrences
-from ..core.numerics import bisect
+from ..core.numerics import EARLIEST_SHARE, bisect
 from ..core.problem import Values
 
 MOST_FAILURES = 10_000_000
@@ -31,21 +31,21 @@ def simulate_histories(
     system, start, end = (like.system, like.start, like.end) if like.grouped else like.spells
     with np.errstate(all="ignore"):
         log_expected = log_count(start, end, of(system))
-        if not (total := np.exp(log_expected).sum()) < MOST_FAILURES:
+        total = np.exp(log_expected).sum()
+        if not total < MOST_FAILURES:
             raise ValueError(f"These parameters give about {total:.3g} failures, too many to simulate.")
         counts = rng.poisson(np.exp(log_expected))
         if like.grouped:
             return like.replaced(failures=counts)
         owner = np.repeat(np.arange(len(system)), counts)
-        target, own = log_expected[owner] + np.log(rng.random(len(owner))), of(system[owner])
-        lowest = np.log(np.maximum(start, end * 1e-250))[owner]
-        log_age = bisect(
-            lambda u: log_count(start[owner], np.exp(u), own) >= target, lowest, np.log(end[owner])
-        )
+        target = log_expected[owner] + np.log(rng.random(len(owner)))
+        own = of(system[owner])
+        lowest = np.log(np.maximum(start, end * EARLIEST_SHARE))[owner]
+        highest = np.log(end[owner])
+        log_age = bisect(lambda u: log_count(start[owner], np.exp(u), own) >= target, lowest, highest)
     ages = np.clip(np.exp(log_age), np.nextafter(start[owner], np.inf), end[owner])
     rows = np.concatenate([owner, np.arange(len(system))])
-    by_spell = Recurrences(
-        np.concatenate([ages, end]), system=rows, failed=np.arange(len(rows)) < len(owner), entry=start[rows]
-    )
+    is_failure = np.arange(len(rows)) < len(owner)
+    by_spell = Recurrences(np.concatenate([ages, end]), system=rows, failed=is_failure, entry=start[rows])
     gaps = {name: getattr(by_spell, name) for name in ("start", "end", "failures")}
     return like.replaced(system=system[by_spell.system], **gaps)
