@@ -18,6 +18,7 @@ from . import fingerprint
 
 SUFFIX = ".chain.npz"
 LIBRARIES = ("jax", "jaxlib", "numpyro")
+NAME_LENGTH = 24
 
 
 class Checkpoints:
@@ -26,7 +27,9 @@ class Checkpoints:
     def __init__(self, folder: Any, problem: Problem) -> None:
         if jax.process_count() > 1:
             raise ValueError("Checkpoints are for one host: several could be cut off at different sweeps.")
-        self.folder, self.problem, self.used = Path(folder).expanduser(), problem, list[Path]()
+        self.folder = Path(folder).expanduser()
+        self.problem = problem
+        self.used: list[Path] = []
         self.folder.mkdir(parents=True, exist_ok=True)
 
     @cached_property
@@ -41,7 +44,8 @@ class Checkpoints:
         for leaf in jax.tree.leaves(run, is_leaf=fingerprint.is_prior):
             if not fingerprint.is_prior(leaf):
                 digest.update(np.asarray(leaf).tobytes())
-        self.used += [self.folder / f"{digest.hexdigest()[:24]}-{chain}{SUFFIX}" for chain in range(chains)]
+        name = digest.hexdigest()[:NAME_LENGTH]
+        self.used += [self.folder / f"{name}-{chain}{SUFFIX}" for chain in range(chains)]
         return self.used[-chains:]
 
     def clear(self) -> None:

@@ -86,9 +86,9 @@ class Program:
 
     def __call__(self, task: Task) -> None:
         integrated = self.coordinates.integrated
-        without_data = (
-            handlers.block(hide=[task.inputs.observed.name, *integrated]) if self.shortcut else nullcontext()
-        )
+        without_data: Any = nullcontext()
+        if self.shortcut:
+            without_data = handlers.block(hide=[task.inputs.observed.name, *integrated])
 
         def stand_in(site: Site) -> Array:
             return jnp.ones(site["fn"].shape()) if site["name"] in integrated else None

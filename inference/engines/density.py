@@ -20,6 +20,7 @@ from .settings import Settings
 Position = dict[str, Array]
 CANDIDATES = 24
 DRAWS_AVERAGED = 8
+FIRST_KEY_NUMBER = 2**31
 
 
 def log_density(program: Program, task: Task, position: Position) -> Array:
@@ -44,8 +45,11 @@ def scattered(
     def choose(site: Site) -> Array:
         if not is_latent(site):
             return None
-        prior, site_key, sample_shape = site["fn"], site["kwargs"]["rng_key"], site["kwargs"]["sample_shape"]
-        transform, shape = biject_to(prior.support), (*sample_shape, *prior.shape())
+        prior = site["fn"]
+        site_key = site["kwargs"]["rng_key"]
+        sample_shape = site["kwargs"]["sample_shape"]
+        transform = biject_to(prior.support)
+        shape = (*sample_shape, *prior.shape())
         free = jax.random.uniform(site_key, transform.inverse_shape(shape), minval=-1.0)
         with suppress(NotImplementedError):  # An improper prior cannot be sampled.
             typical = transform.inv(prior.sample(site_key, (averaged, *sample_shape)))
@@ -55,9 +59,8 @@ def scattered(
             return transform(free)
         return jnp.where(prior.support(given).all(), given, transform(free))
 
-    sites = handlers.trace(handlers.substitute(handlers.seed(program, key), substitute_fn=choose)).get_trace(
-        task
-    )
+    placed = handlers.substitute(handlers.seed(program, key), substitute_fn=choose)
+    sites = handlers.trace(placed).get_trace(task)
     return {
         name: biject_to(site["fn"].support).inv(site["value"])
         for name, site in sites.items()
@@ -77,14 +80,15 @@ def find_starts(target: Target, settings: Settings, known: Sequence[Values] | No
     """For each chain, the best of a few random points. `known` fixes some of each chain's sites."""
     starts = []
     with jax.enable_x64(True):
-        task, key = jax.device_put(target.task), jax.random.key(settings.seed)
+        task = jax.device_put(target.task)
+        key = jax.random.key(settings.seed)
         for chain, given in enumerate(known or [{}] * settings.chains):
-            numbers = range(chain * CANDIDATES, (chain + 1) * CANDIDATES)
-            keys = [jax.random.fold_in(key, 2**31 + number) for number in numbers]
-            tried = jax.device_get(
-                [_candidate(target.program, task, each, i % 2 == 0, given) for i, each in enumerate(keys)]
-            )
-            usable = [candidate for candidate in tried if np.isfinite(candidate[1])]
+            tried = []
+            for attempt in range(CANDIDATES):
+                own_key = jax.random.fold_in(key, FIRST_KEY_NUMBER + chain * CANDIDATES + attempt)
+                from_prior = attempt % 2 == 0
+                tried.append(_candidate(target.program, task, own_key, from_prior, given))
+            usable = [candidate for candidate in jax.device_get(tried) if np.isfinite(candidate[1])]
             if not usable:
                 raise no_finite_density(target.problem.model.call())
             starts.append(max(usable, key=lambda candidate: candidate[1])[0])

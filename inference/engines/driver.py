@@ -28,6 +28,8 @@ from .threads import side_by_side
 BLOCK_SECONDS = 0.25
 CHECKPOINT_SECONDS = 20.0
 LOCKSTEP_BLOCK = 4
+MOST_BLOCK_GROWTH = 4
+LEAST_SECONDS = 1e-6
 BLOCK_BYTES = 2**24
 MOST_DRAWS_PER_BLOCK = 512
 WIDE_VECTORS = {"xla_cpu_prefer_vector_width": 512}
@@ -75,9 +77,8 @@ def _advance(
     def draw(row: Array, carry: Any) -> Any:
         state, buffer = carry
         begin = (first + row) * thin
-        state, info = jax.lax.fori_loop(
-            begin, begin + thin, lambda i, last: step(i, last[0]), (state, no_info)
-        )
+        end = begin + thin
+        state, info = jax.lax.fori_loop(begin, end, lambda i, last: step(i, last[0]), (state, no_info))
         return state, jax.tree.map(lambda rows, new: rows.at[row].set(new), buffer, (keep(state), info))
 
     count = jnp.minimum(count, capacity)
@@ -100,9 +101,14 @@ class Chain:
         lengths: Mapping[str, int] | None = None,
     ) -> None:
         init_key, self.key = jax.random.split(key)
-        self.sampler, self.inputs, self.settings, self.thin = sampler, inputs, settings, thin
+        self.sampler = sampler
+        self.inputs = inputs
+        self.settings = settings
+        self.thin = thin
         self.state = _init(sampler, init_key, start, inputs)
-        self.done, self.file, self.lengths = 0, None, lengths or {}
+        self.done = 0
+        self.file: Any = None
+        self.lengths = lengths or {}
 
     def advance(self, count: int) -> tuple[int, Any]:
         """Up to `count` further draws."""
@@ -112,21 +118,25 @@ class Chain:
         made = int(made)
         self.done += made
         values, info = jax.tree.map(lambda rows: _on_host(rows)[:made], buffer)
-        return made, (values | {name: values[name][:, :end] for name, end in self.lengths.items()}, info)
+        unpadded = {name: values[name][:, :end] for name, end in self.lengths.items()}
+        return made, (values | unpadded, info)
 
     def finish(self, report: Callable[[int], Any], stop: threading.Event, lockstep: bool) -> None:
         """Run to the end, or to `stop`, in short blocks. In lockstep, all hosts use one length of block."""
-        block, saved, warmup = 1, time.monotonic(), self.settings.warmup
+        block = 1
+        saved = time.monotonic()
+        warmup = self.settings.warmup
         for goal in (warmup, warmup + self.settings.draws):
             while self.done < goal and not stop.is_set():
-                began, row = time.monotonic(), self.done - warmup
+                began = time.monotonic()
+                row = self.done - warmup
                 made, rows = self.advance(min(block, goal - self.done))
                 if row >= 0:
                     for store, new in zip(jax.tree.leaves(self.kept), jax.tree.leaves(rows), strict=True):
                         store[row : row + made] = new
                 report(made)
-                pace = made * BLOCK_SECONDS / max(time.monotonic() - began, 1e-6)
-                block = LOCKSTEP_BLOCK if lockstep else int(np.clip(pace, 1, 4 * made))
+                pace = made * BLOCK_SECONDS / max(time.monotonic() - began, LEAST_SECONDS)
+                block = LOCKSTEP_BLOCK if lockstep else int(np.clip(pace, 1, MOST_BLOCK_GROWTH * made))
                 if time.monotonic() - saved > CHECKPOINT_SECONDS:
                     self.save()
                     saved = time.monotonic()
@@ -135,21 +145,25 @@ class Chain:
     def save(self) -> None:
         if self.file is not None:
             rows = max(self.done - self.settings.warmup, 0)
-            checkpoints.write(
-                self.file, (self.done, self.state, jax.tree.map(lambda store: store[:rows], self.kept))
-            )
+            so_far = jax.tree.map(lambda store: store[:rows], self.kept)
+            checkpoints.write(self.file, (self.done, self.state, so_far))
 
     def resume(self, file: Any) -> None:
         self.file = file
         if (stored := checkpoints.read(file, (0, self.state, self.kept))) is not None:
-            self.done = int(stored[0])
-            self.state = jax.tree.map(
-                lambda new, old: jax.device_put(new, old.sharding if old.committed else None),
-                stored[1],
-                self.state,
-            )
-            for store, rows in zip(jax.tree.leaves(self.kept), jax.tree.leaves(stored[2]), strict=True):
+            done, state, kept = stored
+            self.done = int(done)
+            self.state = jax.tree.map(_placed_like, state, self.state)
+            for store, rows in zip(jax.tree.leaves(self.kept), jax.tree.leaves(kept), strict=True):
                 store[: len(rows)] = rows
+
+
+def _placed_like(new: np.ndarray, old: Array) -> Array:
+    return jax.device_put(new, old.sharding if old.committed else None)
+
+
+def _on_device(leaf: Array) -> Array:
+    return leaf if isinstance(leaf, jax.Array) else jax.device_put(leaf)
 
 
 def _on_host(array: Array) -> np.ndarray:
@@ -184,9 +198,7 @@ def run(
     length = settings.warmup + settings.draws
     device = device or device_for(sum(getattr(leaf, "nbytes", 0) for leaf in jax.tree.leaves(inputs)))
     with computing_on(device), settings.progress_bar(len(starts) * length, label) as bar:
-        inputs = jax.tree.map(
-            lambda leaf: leaf if isinstance(leaf, jax.Array) else jax.device_put(leaf), inputs
-        )
+        inputs = jax.tree.map(_on_device, inputs)
         keys = jax.random.split(jax.random.key(settings.seed), len(starts))
         chains = [
             Chain(sampler, key, start, inputs, settings, thin, lengths)
@@ -194,9 +206,8 @@ def run(
         ]
         _, empty = chains[0].advance(0)  # Compile once, before the threads start.
         _return_freed_memory()
-        kept = jax.tree.map(
-            lambda rows: np.empty((len(chains), settings.draws, *rows.shape[1:]), rows.dtype), empty
-        )
+        leading = (len(chains), settings.draws)
+        kept = jax.tree.map(lambda rows: np.empty((*leading, *rows.shape[1:]), rows.dtype), empty)
         for index, chain in enumerate(chains):
             chain.kept = jax.tree.map(itemgetter(index), kept)
         if settings.checkpoints is not None:
@@ -211,6 +222,7 @@ def run(
             with computing_on(device):
                 chain.finish(bar.update, stop, lockstep)
 
-        side_by_side(finish, chains, 1 if lockstep or device.platform != "cpu" else None, stop)
+        in_turn = lockstep or device.platform != "cpu"
+        side_by_side(finish, chains, 1 if in_turn else None, stop)
     _return_freed_memory()
     return Draws(kept[0], kept[1], last_states=[chain.state for chain in chains])

@@ -22,7 +22,8 @@ def sample(
 ) -> Draws:
     """`known` holds starting values of some sites of the NumPyro program, for each chain."""
     settings = settings.with_defaults()
-    declared, names = target.problem.to_pymc(), list(target.problem.dims)
+    declared = target.problem.to_pymc()
+    names = list(target.problem.dims)
     starts = [as_point(declared, start) for start in density.find_starts(target, settings, known)]
     graph = in_coordinates(declared, target, starts[0], names)
     return run(graph, names, settings, target_accept, initvals=starts, init="adapt_diag")
@@ -55,7 +56,8 @@ def in_coordinates(declared: Any, target: Target, point: Mapping[str, np.ndarray
         terms = []
         fixed = {name: declared[name].eval(mode="FAST_COMPILE") for name in target.problem.model.fixed_values}
         for variable in sampled:
-            name, transform = variable.name, declared.rvs_to_transforms[variable]
+            name = variable.name
+            transform = declared.rvs_to_transforms[variable]
             start = point[free_name(name)]
             free = pm.Flat(free_name(name), shape=np.shape(start), initval=start)
             if target.coordinates.moves(name):
@@ -69,9 +71,9 @@ def in_coordinates(declared: Any, target: Target, point: Mapping[str, np.ndarray
                 terms.append(transform.log_jac_det(*arguments))
         if target.shortcut:
             terms.append(target.coordinates.log_likelihood(fixed | values, target.aids))
-        observed = (
-            {} if target.shortcut else {each: declared.rvs_to_values[each] for each in declared.observed_RVs}
-        )
+            observed = {}
+        else:
+            observed = {each: declared.rvs_to_values[each] for each in declared.observed_RVs}
         terms += filled([*pm.logprob.conditional_logp(blanks | observed).values(), *declared.potentials])
         pm.Potential("_density", sum(term.sum() for term in terms))
         for name, value in zip(names, filled([declared[name] for name in names]), strict=True):
@@ -91,10 +93,8 @@ def without_noise() -> Iterator[None]:
 def run(
     model: Any, names: list[str], settings: Settings, target_accept: float = 0.9, **options: Any
 ) -> Draws:
-    with (
-        without_noise(),
-        settings.progress_bar(settings.chains * (settings.warmup + settings.draws), "pymc") as bar,
-    ):
+    steps = settings.chains * (settings.warmup + settings.draws)
+    with without_noise(), settings.progress_bar(steps, "pymc") as bar:
         result = pm.sample(
             settings.draws,
             tune=settings.warmup,

@@ -12,6 +12,9 @@ from typing import Any, Self
 import numpy as np
 from tqdm import tqdm
 
+GIB = 2**30
+INTEGER_LIMIT = 2**63
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -28,10 +31,10 @@ class Settings:
     def __post_init__(self) -> None:
         for name, least in {"draws": 1, "warmup": 0, "chains": 1, "seed": 0}.items():
             value = getattr(self, name)
-            whole = (
-                isinstance(value, Integral) and not isinstance(value, bool) and least <= int(value) < 2**63
-            )
-            if not (whole or (value is None and name != "seed")):
+            if value is None and name != "seed":
+                continue
+            is_whole = isinstance(value, Integral) and not isinstance(value, bool)
+            if not (is_whole and least <= int(value) < INTEGER_LIMIT):
                 raise ValueError(f"{name} must be a whole number, {least} or more, not {value!r}.")
 
     def with_defaults(self, draws: int = 1000, warmup: int = 1000, chains: int = 4) -> Self:
@@ -44,12 +47,12 @@ class Settings:
 
     def require_memory(self, bytes_per_draw: float) -> None:
         """Refuse, before it starts, a run whose draws would not fit. Summaries need about as much again."""
-        needed, present = 2 * bytes_per_draw * self.draws * self.chains, _physical_memory()
+        needed = 2 * bytes_per_draw * self.draws * self.chains
+        present = _physical_memory()
         if needed > present:
             raise MemoryError(
-                f"{self.chains} chains of {self.draws:,} draws need about {needed / 2**30:,.1f} "
-                f"GiB, and this "
-                f"machine has {present / 2**30:,.1f}. Ask for at most "
+                f"{self.chains} chains of {self.draws:,} draws need about {needed / GIB:,.1f} GiB, and this "
+                f"machine has {present / GIB:,.1f}. Ask for at most "
                 f"draws={int(self.draws * present / needed / 2)}."
             )
 
@@ -105,11 +108,10 @@ def first_trusted(engines: Mapping[str, Engine], problem: Any, settings: Setting
 
 def as_fixed(problem: Any, settings: Settings) -> Draws:
     """The engine of a model whose parameters are all fixed."""
-    settings, size = settings.with_defaults(), [len(labels) for labels in problem.coords.values()]
+    settings = settings.with_defaults()
+    shape = (settings.chains, settings.draws, *map(len, problem.coords.values()))
     values = problem.model.completed({})
-    return Draws(
-        {name: np.full((settings.chains, settings.draws, *size), values[name]) for name in problem.dims}
-    )
+    return Draws({name: np.full(shape, values[name]) for name in problem.dims})
 
 
 def available_cores() -> int:

@@ -40,9 +40,8 @@ def cholesky(matrix: Matrix) -> Matrix:
     for row, given in enumerate(matrix):
         factor.append([])
         for column in range(row + 1):
-            rest = given[column] - sum(
-                a * b for a, b in zip(factor[row][:column], factor[column], strict=False)
-            )
+            pairs = zip(factor[row][:column], factor[column], strict=False)
+            rest = given[column] - sum(a * b for a, b in pairs)
             factor[row].append(jnp.sqrt(rest) if column == row else rest / factor[column][column])
     return factor
 
@@ -58,9 +57,8 @@ def solve_upper(factor: Matrix, vector: Vector) -> list[Array]:
     """With the transpose of the lower triangular `factor`."""
     solved: dict[int, Array] = {}
     for row in reversed(range(len(factor))):
-        solved[row] = (
-            vector[row] - sum(factor[later][row] * value for later, value in solved.items())
-        ) / factor[row][row]
+        known = sum(factor[later][row] * value for later, value in solved.items())
+        solved[row] = (vector[row] - known) / factor[row][row]
     return [solved[row] for row in range(len(factor))]
 
 

@@ -18,14 +18,16 @@ MOST_TRIES = 100
 T_DEGREES = 4
 WINDOW_ENDS = (0.05, 0.12, 0.25, 0.5, 0.9)
 """The fractions of warm-up at which the learnt geometry is renewed."""
+FEWEST_IN_WINDOW = 10
+LEAST_UNIFORM = 2.0**-53
 
 
 def choose(accepted: Array, new: Any, old: Any) -> Any:
-    return jax.tree.map(
-        lambda a, b: jnp.where(accepted.reshape(accepted.shape + (1,) * (a.ndim - accepted.ndim)), a, b),
-        new,
-        old,
-    )
+    def by_unit(if_accepted: Array, otherwise: Array) -> Array:
+        further_axes = (1,) * (if_accepted.ndim - accepted.ndim)
+        return jnp.where(accepted.reshape(accepted.shape + further_axes), if_accepted, otherwise)
+
+    return jax.tree.map(by_unit, new, old)
 
 
 def matrix_times(matrix: Array, vector: Array) -> Array:
@@ -40,9 +42,9 @@ def fitted_t(position: Array, centre: Array, factor: Array, normal: Array) -> tu
     """A draw from a multivariate t, and its log Hastings ratio. The last normals make the chi-square."""
     size = position.shape[-1]
     score = normal[..., :size] / jnp.sqrt((normal[..., size:] ** 2).mean(axis=-1, keepdims=True))
-    old, new = (
-        jnp.log1p((z**2).sum(axis=-1) / T_DEGREES) for z in (solve_lower(factor, position - centre), score)
-    )
+    old_score = solve_lower(factor, position - centre)
+    old = jnp.log1p((old_score**2).sum(axis=-1) / T_DEGREES)
+    new = jnp.log1p((score**2).sum(axis=-1) / T_DEGREES)
     return centre + matrix_times(factor, score), (T_DEGREES + size) / 2 * (new - old)
 
 
@@ -62,18 +64,24 @@ def slice_step(
         proposal = jax.random.uniform(jax.random.fold_in(key, tries), low.shape, minval=low, maxval=high)
         proposed = log_density(position + proposal[:, None] * reach)
         found = searching & (proposed > level)
-        low, high = jnp.where(proposal < 0, proposal, low), jnp.where(proposal < 0, high, proposal)
-        offset, value = jnp.where(found, proposal, offset), jnp.where(found, proposed, value)
+        low = jnp.where(proposal < 0, proposal, low)
+        high = jnp.where(proposal < 0, high, proposal)
+        offset = jnp.where(found, proposal, offset)
+        value = jnp.where(found, proposed, value)
         return tries + 1, searching & ~found, low, high, offset, value
 
+    def is_unfinished(carry: tuple[Array, ...]) -> Array:
+        tries, searching, *_ = carry
+        return searching.any() & (tries < MOST_TRIES)
+
     first = (0, jnp.ones(low.shape, dtype=bool), low, low + 1, jnp.zeros_like(low), current)
-    *_, offset, value = jax.lax.while_loop(lambda c: c[1].any() & (c[0] < MOST_TRIES), shrink, first)
+    *_, offset, value = jax.lax.while_loop(is_unfinished, shrink, first)
     return position + offset[:, None] * reach, value
 
 
 def draw_uniforms(key: Array, shape: tuple[int, ...]) -> Array:
     """Above zero. Draw all that a step needs at once: every use of a key adds a loop to compile."""
-    return jax.random.uniform(key, shape, minval=2.0**-53)
+    return jax.random.uniform(key, shape, minval=LEAST_UNIFORM)
 
 
 def draw_log_gamma(key: Array, shape: Array) -> Array:
@@ -91,8 +99,12 @@ def draw_log_gamma(key: Array, shape: Array) -> Array:
         accepted = jnp.log(decision) < x**2 / 2 + d * (log_v - jnp.expm1(log_v))
         return tries + 1, jnp.where(jnp.isnan(found) & accepted, log_v + jnp.log(boost) / shape, found)
 
+    def is_unfinished(carry: tuple[Array, Array]) -> Array:
+        tries, found = carry
+        return jnp.isnan(found).any() & (tries < MOST_TRIES)
+
     first = 0, jnp.full(d.shape, jnp.nan)
-    _, log_ratio = jax.lax.while_loop(lambda c: jnp.isnan(c[1]).any() & (c[0] < MOST_TRIES), attempt, first)
+    _, log_ratio = jax.lax.while_loop(is_unfinished, attempt, first)
     return jnp.log(d) + log_ratio
 
 
@@ -115,11 +127,13 @@ class Geometry(NamedTuple):
         closes = (iteration == jnp.floor(jnp.array(WINDOW_ENDS) * warmup)).any()
 
         def update() -> Geometry:
-            count, step = self.count + 1, position - self.mean
+            count = self.count + 1
+            step = position - self.mean
             mean = self.mean + step / count
             squares = self.squares + step[:, :, None] * (position - mean)[:, None, :]
             grown = self._replace(count=count, mean=mean, squares=squares)
-            return jax.lax.cond(closes & (count >= 10), Geometry._renew, lambda same: same, grown)
+            renews = closes & (count >= FEWEST_IN_WINDOW)
+            return jax.lax.cond(renews, Geometry._renew, lambda same: same, grown)
 
         return jax.lax.cond(iteration < warmup, update, lambda: self)
 

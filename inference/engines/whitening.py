@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...models import math
-from ...models.core.priors import bounds, draw
+from ...models.core.priors import bounds
 from ...models.core.problem import Values
 from ...models.math import Array
 from ..importance.surface import Axis
@@ -33,17 +33,19 @@ class Whitening(NamedTuple):
 
     @classmethod
     def of(cls, model: Any, data: Any) -> "Whitening":
-        priors, maps = model.priors_for(data) if model.predictors else {}, {}
+        priors = model.priors_for(data) if model.predictors else {}
+        maps = {}
         for link, formula in model.formulas_for(data).items():
             if not link.free:
                 continue
             by_term = priors[link.variable]
             axes = tuple(Axis(float(low), float(high)) for low, high in map(bounds, by_term.priors))
             is_open = np.array([axis == Axis() for axis in axes])
-            medians = np.median(draw(by_term, (99, len(axes)), np.random.default_rng(0)), axis=0)
+            medians = by_term.rough_medians()
             origin = [axis.coordinate(median) for axis, median in zip(axes, medians, strict=True)]
-            open_terms, matrix = np.array(link.free)[is_open], np.eye(len(axes))
+            open_terms = np.array(link.free)[is_open]
             root = np.linalg.cholesky(formula.covariance[np.ix_(open_terms, open_terms)])
+            matrix = np.eye(len(axes))
             matrix[np.ix_(is_open, is_open)] = model.effect_width(link, data) * np.linalg.inv(root).T
             maps[Walls(link.variable, axes)] = Affine(np.where(is_open, 0.0, origin), matrix)
         return cls(maps)
