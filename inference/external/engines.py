@@ -48,7 +48,8 @@ def _sample_numpyro(sample: Callable[..., Draws], problem: Problem, settings: Se
 
 
 def _sample_pymc(sample: Callable[..., Draws], problem: Problem, settings: Settings) -> Draws:
-    source, names = problem.model.source, [name for name in problem.dims if name != KEPT_POINTWISE]
+    source = problem.model.source
+    names = [name for name in problem.dims if name != KEPT_POINTWISE]
     graph = source.code
     if source.extended is not None and not graph.discrete_value_vars:
         target = _target_of(problem)
@@ -60,13 +61,13 @@ def _sample_pymc(sample: Callable[..., Draws], problem: Problem, settings: Setti
 
 
 def _initial_point(target: Target) -> dict[str, np.ndarray]:
-    graph, point = target.problem.model.source.code, {}
+    graph = target.problem.model.source.code
     initial = graph.initial_point()
+    point = {}
     for variable in graph.free_RVs:
         usual = initial[graph.rvs_to_values[variable].name]
-        point[free_name(variable.name)] = (
-            np.zeros_like(usual) if target.coordinates.moves(variable.name) else usual
-        )
+        is_moved = target.coordinates.moves(variable.name)
+        point[free_name(variable.name)] = np.zeros_like(usual) if is_moved else usual
     return point
 
 
@@ -74,12 +75,13 @@ def _pointwise(problem: Problem, draws: Draws) -> np.ndarray:
     import pytensor
 
     source = problem.model.source
-    graph, term = source.code, source.code[source.pointwise]
-    term = pm.logp(term, graph.rvs_to_values[term]) if term in graph.observed_RVs else term
+    graph = source.code
+    term = graph[source.pointwise]
+    if term in graph.observed_RVs:
+        term = pm.logp(term, graph.rvs_to_values[term])
     with pymc.without_noise():
         evaluate = pytensor.function(graph.free_RVs, term.ravel(), on_unused_input="ignore")
     free = [draws.variables[variable.name] for variable in graph.free_RVs]
-    values = [
-        source.by_row(evaluate(*(each[draw] for each in free))) for draw in np.ndindex(free[0].shape[:2])
-    ]
-    return np.reshape(values, (*free[0].shape[:2], -1))
+    leading = free[0].shape[:2]
+    values = [source.by_row(evaluate(*(each[draw] for each in free))) for draw in np.ndindex(leading)]
+    return np.reshape(values, (*leading, -1))

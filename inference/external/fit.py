@@ -88,8 +88,9 @@ class ExternalGroups(Groups):
     def log_likelihood(self) -> xr.Dataset:
         if KEPT_POINTWISE not in self.sample_stats:
             return super().log_likelihood()
-        draws, family = FlatDraws(self.posterior), FAMILIES[type(self.data)]
-        counts, (dim, labels) = family.counts(self.data), next(iter(self.observed.coords(self.data).items()))
+        draws = FlatDraws(self.posterior)
+        counts = FAMILIES[type(self.data)].counts(self.data)
+        dim, labels = next(iter(self.observed.coords(self.data).items()))
         of_rows = self.sample_stats[KEPT_POINTWISE].to_numpy().reshape(draws.count, -1)
         of_each = np.repeat(of_rows / counts, counts, axis=1)
         return self.only_scored(draws.labelled(of_each, {dim: np.asarray(labels)}, self.observed.name))

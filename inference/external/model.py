@@ -45,9 +45,8 @@ class External(Model):
     base: Any = None
 
     def call(self) -> str:
-        return f"the {self.library} model {self.name!r}" + (
-            "" if self.base is None else f", which extends {self.base.call()}"
-        )
+        text = f"the {self.library} model {self.name!r}"
+        return text if self.base is None else f"{text}, which extends {self.base.call()}"
 
     def describe(self, data: Any = None) -> str:
         return self.call()
@@ -143,7 +142,8 @@ def _pointwise_source(sizes: dict[str, int], observed: list[str], data: Any, bas
     # With a second observed site or factor, such as one for censoring, the likelihood could be anywhere.
     if base is not None or len(observed) != 1:
         return None
-    name, counts = observed[0], _counts(data)
+    [name] = observed
+    counts = _counts(data)
     # Only the zoo's own variable is known to repeat each row for the units that it counts.
     in_known_order = counts.max() == 1 or name == Units.name
     return name if in_known_order and sizes[name] == counts.sum() else None
@@ -157,8 +157,10 @@ def _problem(
     coords: dict[str, Any],
     chosen: str | None,
 ) -> Problem:
+    if chosen:
+        shapes = shapes | {KEPT_POINTWISE: (rows_of(data),)}
     dims = {}
-    for name, shape in (shapes | ({KEPT_POINTWISE: (rows_of(data),)} if chosen else {})).items():
+    for name, shape in shapes.items():
         dims[name], labels = labelled_axes(name, shape, named.get(name, ()), coords)
         coords |= labels
     return Problem(model, data, tuple, dims, {dim: coords[dim] for each in dims.values() for dim in each})
@@ -174,11 +176,8 @@ def _extended(built: list[Problem], data: Any, names: Any) -> Problem | None:
 
 
 def _bind_numpyro(model: Runnable, data: Any) -> Problem:
-    required = [
-        p
-        for p in inspect.signature(model.source).parameters.values()
-        if p.default is p.empty and p.kind < p.VAR_POSITIONAL
-    ]
+    arguments = inspect.signature(model.source).parameters.values()
+    required = [each for each in arguments if each.default is each.empty and each.kind < each.VAR_POSITIONAL]
     if len(required) > 1:
         raise TypeError(
             "A NumPyro function must take no argument, or just the data. Bind the others with "
@@ -206,9 +205,8 @@ def _bind_numpyro(model: Runnable, data: Any) -> Problem:
     shapes = {
         name: np.shape(site["value"]) for name, site in sites.items() if name in fixed or name not in sizes
     }
-    bound = Runnable(
-        model.name, model.library, base and base.model, Source(function, chosen, base, fixed, _counts(data))
-    )
+    source = Source(function, chosen, base, fixed, _counts(data))
+    bound = Runnable(model.name, model.library, base and base.model, source)
     return _problem(bound, data, shapes, named, dict(base.coords) if base else {}, chosen)
 
 
@@ -217,20 +215,18 @@ def _bind_pymc(model: Runnable, data: Any) -> Problem:
     built = [graph.priorzoo_problem] if hasattr(graph, "priorzoo_problem") else []
     base = _extended(built, data, graph.named_vars)
     observed = [variable.name for variable in [*graph.observed_RVs, *graph.potentials]]
-    kept = [
-        variable.name for variable in [*graph.free_RVs, *graph.deterministics] if variable.name != POINTWISE
-    ]
+    variables = [*graph.free_RVs, *graph.deterministics]
+    kept = [variable.name for variable in variables if variable.name != POINTWISE]
     names = [*kept, *observed, *({POINTWISE} & graph.named_vars.keys())]
     outputs = graph.replace_rvs_by_values([graph[name].shape for name in names])
-    found = graph.compile_fn(outputs, inputs=graph.value_vars, on_unused_input="ignore", mode="FAST_COMPILE")(
-        graph.initial_point()
+    measure = graph.compile_fn(
+        outputs, inputs=graph.value_vars, on_unused_input="ignore", mode="FAST_COMPILE"
     )
+    found = measure(graph.initial_point())
     shapes = {name: tuple(map(int, shape)) for name, shape in zip(names, found, strict=True)}
-    chosen = _pointwise_source(
-        {name: int(np.prod(shape)) for name, shape in shapes.items()}, observed, data, base
-    )
-    bound = Runnable(
-        model.name, model.library, base and base.model, Source(graph, chosen, base, {}, _counts(data))
-    )
+    sizes = {name: int(np.prod(shape)) for name, shape in shapes.items()}
+    chosen = _pointwise_source(sizes, observed, data, base)
+    source = Source(graph, chosen, base, {}, _counts(data))
+    bound = Runnable(model.name, model.library, base and base.model, source)
     named = {name: tuple(dims) for name, dims in graph.named_vars_to_dims.items()}
     return _problem(bound, data, {name: shapes[name] for name in kept}, named, dict(graph.coords), chosen)
