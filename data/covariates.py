@@ -20,7 +20,9 @@ def named_roles(names: Iterable[str] | str | None) -> dict[str, str]:
     """A role for each column that a reader was asked for."""
     if isinstance(names, pd.DataFrame | Mapping):
         raise DataError("A reader's covariates= is a list of column names, as in covariates=['celsius'].")
-    return {f"{ROLE}{name}": name for name in ([names] if isinstance(names, str) else names or ())}
+    if isinstance(names, str):
+        names = [names]
+    return {f"{ROLE}{name}": name for name in names or ()}
 
 
 def given_columns(frame: Any) -> dict[str, pd.Series]:
@@ -84,9 +86,12 @@ def _fields(values: dict[str, np.ndarray], levels: dict[str, Any]) -> dict[str, 
 
 def _columns(table: Table) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
     """With NaN where a value is missing."""
-    found = {role: _column(table, role) for role in table.headers if role.startswith(ROLE)}
-    values = {role: column for role, (column, _) in found.items()}
-    return values, {role: levels for role, (_, levels) in found.items()}
+    values: dict[str, np.ndarray] = {}
+    levels: dict[str, Any] = {}
+    for role in table.headers:
+        if role.startswith(ROLE):
+            values[role], levels[role] = _column(table, role)
+    return values, levels
 
 
 def _column(table: Table, role: str) -> tuple[np.ndarray, tuple[Any, ...] | None]:

@@ -55,7 +55,8 @@ class Download:
             return pd.read_parquet(parsed, page_checksum_verification=True)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Missing constructor for R class")
-            table = extract((rdata.read_rds if path.suffix == ".rds" else rdata.read_rda)(path))
+            read = rdata.read_rds if path.suffix == ".rds" else rdata.read_rda
+            table = extract(read(path))
         with suppress(OSError):  # The folder may be read-only.
             table.to_parquet(parsed, write_page_checksum=True)
         return table

@@ -5,6 +5,8 @@ import warnings
 from collections.abc import Iterable
 
 INNER_MODULES = ("priorzoo.", "functools", "contextlib")
+LONG_LISTING = 20
+"""How many names a message shows where the user has to choose among them."""
 
 
 class DataError(ValueError):
@@ -29,7 +31,8 @@ def warn(message: str, category: type[Warning] = UserWarning, *, in_python: str 
     frame = inspect.currentframe()
     level = 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith(INNER_MODULES):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(warning, stacklevel=level)
 
 

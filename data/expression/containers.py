@@ -22,9 +22,8 @@ class GeneTable(Container):
 
     def _store_tables(self, table: pd.DataFrame, design: Any, by_name: bool, **more: Any) -> None:
         frame = labelled(design, "design", "sample", "x")
-        frame = aligned(
-            frame, table.columns, "design", "sample", by_name and isinstance(design, pd.DataFrame)
-        )
+        named = by_name and isinstance(design, pd.DataFrame)
+        frame = aligned(frame, table.columns, "design", "sample", named)
         require_full_rank(frame)
         labels = {"genes": tuple(table.index.tolist()), "samples": tuple(table.columns.tolist())}
         self._store(
@@ -50,10 +49,8 @@ class GeneTable(Container):
             >>> counts.select(gene=list(counts.genes[:3])).values.shape
             (3, 16)
         """
-        rows, columns = (
-            np.arange(len(labels)) if wanted is None else pd.unique(positions(labels, wanted, noun))
-            for labels, wanted, noun in [(self.genes, gene, "gene"), (self.samples, sample, "sample")]
-        )
+        rows = _chosen(self.genes, gene, "gene")
+        columns = _chosen(self.samples, sample, "sample")
         require_full_rank(self.design_frame().iloc[columns])
         matrices = {
             name: getattr(self, name)[np.ix_(rows, columns)]
@@ -75,9 +72,9 @@ class GeneTable(Container):
             >>> data.simulated_hybrids(50).to_frame().shape
             (50, 16)
         """
-        return pd.DataFrame(
-            self.values, pd.Index(self.genes, name="gene"), pd.Index(self.samples, name="sample"), copy=True
-        )
+        genes = pd.Index(self.genes, name="gene")
+        samples = pd.Index(self.samples, name="sample")
+        return pd.DataFrame(self.values, genes, samples, copy=True)
 
     def design_frame(self) -> pd.DataFrame:
         """The design as a table.
@@ -89,13 +86,18 @@ class GeneTable(Container):
             >>> list(data.simulated_hybrids(50).design_frame())
             ['intercept', 'parental_hd', 'hybrid', 'hybrid_hd', 'flow_cell']
         """
-        return pd.DataFrame(
-            self.design, pd.Index(self.samples, name="sample"), list(self.coefficients), copy=True
-        )
+        samples = pd.Index(self.samples, name="sample")
+        return pd.DataFrame(self.design, samples, list(self.coefficients), copy=True)
 
     def __repr__(self) -> str:
         size = f"{counted(len(self.genes), 'gene')}, {counted(len(self.samples), 'sample')}"
         return f"{type(self).__name__}({size}; coefficients {listing(self.coefficients)})"
+
+
+def _chosen(labels: tuple[Any, ...], wanted: Any, noun: str) -> np.ndarray:
+    if wanted is None:
+        return np.arange(len(labels))
+    return pd.unique(positions(labels, wanted, noun))
 
 
 class Counts(GeneTable):
@@ -115,12 +117,8 @@ class Counts(GeneTable):
 
     def __init__(self, values: Any, design: Any) -> None:
         table = labelled(values, "counts", "gene", "sample")
-        refuse_cells(
-            table,
-            table.to_numpy() < 0,
-            "counts",
-            "a count cannot be negative. For log expression, use Expression.",
-        )
+        why = "a count cannot be negative. For log expression, use Expression."
+        refuse_cells(table, table.to_numpy() < 0, "counts", why)
         if empty := list(table.columns[table.sum() == 0]):
             raise DataError(f"Sample {listing(empty)} has no reads at all. Remove it.")
         require_raw_counts(table, "Give the raw counts or, for log expression, use Expression.")
@@ -145,17 +143,13 @@ class Expression(GeneTable):
     weights: np.ndarray
 
     def __init__(self, values: Any, design: Any, weights: Any = None) -> None:
-        table, by_name = labelled(values, "values", "gene", "sample"), isinstance(values, pd.DataFrame)
-        precision = labelled(
-            np.ones(table.shape) if weights is None else weights, "weights", "gene", "sample"
-        )
+        table = labelled(values, "values", "gene", "sample")
+        by_name = isinstance(values, pd.DataFrame)
         named = by_name and isinstance(weights, pd.DataFrame)
-        precision = aligned(
-            aligned(precision, table.index, "weights", "gene", named).T,
-            table.columns,
-            "weights",
-            "sample",
-            named,
-        ).T
+        if weights is None:
+            weights = np.ones(table.shape)
+        precision = labelled(weights, "weights", "gene", "sample")
+        precision = aligned(precision, table.index, "weights", "gene", named)
+        precision = aligned(precision.T, table.columns, "weights", "sample", named).T
         refuse_cells(precision, precision.to_numpy() <= 0, "weights", "a weight must be positive.")
         self._store_tables(table, design, by_name, weights=precision.to_numpy())

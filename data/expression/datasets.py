@@ -11,6 +11,9 @@ PASCHOLD = Download(
     "386030eb3b6d15035aee3ddf8dbdcfffba647855a1d6b7ffbb0c18a502c71d7d",
 )
 GENOTYPES = {"B73": (1, 0, 0), "B73xMo17": (0, 1, 1), "Mo17": (-1, 0, 0), "Mo17xB73": (0, 1, -1)}
+EFFECT_SDS = (0.2, 0.06, 0.03, 0.1)
+"""Of the simulated coefficients after the intercept, on the log2 scale."""
+LARGE_SHARE, LARGE_FACTOR = 0.1, 7
 
 
 def _heterosis_design() -> pd.DataFrame:
@@ -20,9 +23,8 @@ def _heterosis_design() -> pd.DataFrame:
         for name, codes in GENOTYPES.items()
         for replicate in (1, 2, 3, 4)
     }
-    return pd.DataFrame.from_dict(
-        rows, "index", float, ["intercept", "parental_hd", "hybrid", "hybrid_hd", "flow_cell"]
-    )
+    coefficients = ["intercept", "parental_hd", "hybrid", "hybrid_hd", "flow_cell"]
+    return pd.DataFrame.from_dict(rows, orient="index", dtype=float, columns=coefficients)
 
 
 def maize() -> Counts:
@@ -43,11 +45,8 @@ def maize() -> Counts:
 def _totals(content: dict[str, pd.DataFrame]) -> pd.DataFrame:
     long = content["Paschold2012"]
     long["sample"] = long["genotype"] + "_" + long["replicate"]
-    table = (
-        long.pivot(index="GeneID", columns="sample", values="total")
-        .loc[long["GeneID"].unique()]
-        .astype(float)
-    )
+    table = long.pivot(index="GeneID", columns="sample", values="total")
+    table = table.loc[long["GeneID"].unique()].astype(float)
     return table.loc[table.any(axis=1), _heterosis_design().index]
 
 
@@ -65,13 +64,15 @@ def simulated_hybrids(genes: int = 2000, seed: int = 0) -> Counts:
         >>> data.simulated_hybrids(200).values.shape
         (200, 16)
     """
-    rng, design = np.random.default_rng(seed), _heterosis_design()
-    effects = (
-        rng.normal(size=(genes, 4)) * [0.2, 0.06, 0.03, 0.1] * np.where(rng.random((genes, 4)) < 0.1, 7, 1)
-    )
-    means = 2 ** (np.column_stack([rng.normal(7, 2, genes), effects]) @ design.to_numpy().T)
-    size = 1 / rng.lognormal(np.log(0.03), 0.6, (genes, 1))
+    rng = np.random.default_rng(seed)
+    design = _heterosis_design()
+    effects = rng.normal(size=(genes, len(EFFECT_SDS))) * EFFECT_SDS
+    is_large = rng.random(effects.shape) < LARGE_SHARE
+    effects[is_large] *= LARGE_FACTOR
+    intercepts = rng.normal(7, 2, genes)
+    means = 2 ** (np.column_stack([intercepts, effects]) @ design.to_numpy().T)
+    dispersion = rng.lognormal(np.log(0.03), 0.6, (genes, 1))
+    size = 1 / dispersion
     reads = rng.poisson(means * rng.gamma(size, 1 / size, means.shape))
-    return Counts(
-        pd.DataFrame(reads, [f"simulated{number + 1}" for number in range(genes)], design.index), design
-    )
+    names = [f"simulated{number + 1}" for number in range(genes)]
+    return Counts(pd.DataFrame(reads, names, design.index), design)

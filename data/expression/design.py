@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError, listing, warn
+from ..errors import LONG_LISTING, DataError, listing, warn
 from ..tables.headers import words
 from ..tables.table import Table, mention_alike
 
@@ -28,14 +28,18 @@ def design_of(
         reason = str(error).splitlines()[0] if str(error) else type(error).__name__
         raise DataError(
             f"Cannot make a design from {formula!r}: {reason} The samples have the columns "
-            f"{listing(samples, 20)}."
+            f"{listing(samples, LONG_LISTING)}."
         ) from error
     if not isinstance(design, pd.DataFrame):
         raise DataError(
             f"The formula {formula!r} must have nothing before the ~, as in '~ genotype + batch'."
         )
-    coefficients, baselines = list(design.columns), {}
-    for name in (name for name in samples if name in set(map(str, design.model_spec.variables))):
+    coefficients = list(design.columns)
+    variables = set(map(str, design.model_spec.variables))
+    baselines = {}
+    for name in samples:
+        if name not in variables:
+            continue
         if name in coefficients:
             _mention_numbered_labels(name, samples[name])
         elif baseline := _baseline(name, samples[name], coefficients):
@@ -55,16 +59,17 @@ def _with_baselines(samples: pd.DataFrame, reference: Mapping[str, Any]) -> pd.D
         samples[name] = samples[name].cat.remove_unused_categories()
     for name, wanted in reference.items():
         if name not in samples:
-            raise DataError(f"reference= names {name!r}, but the samples have {listing(samples, 20)}.")
+            columns = listing(samples, LONG_LISTING)
+            raise DataError(f"reference= names {name!r}, but the samples have {columns}.")
         levels = list(pd.Categorical(samples[name]).categories)
         chosen = [level for level in levels if str(wanted) in (str(level), str(level).removesuffix(".0"))]
         if not chosen:
-            raise DataError(f"Column {name!r} has no level {wanted!r}. Its levels are {listing(levels, 20)}.")
+            known = listing(levels, LONG_LISTING)
+            raise DataError(f"Column {name!r} has no level {wanted!r}. Its levels are {known}.")
         if samples[name].dtype.kind in "iuf" and len(levels) == len(samples):
             raise DataError(f"Column {name!r} holds a number for each sample, so it has no baseline.")
-        samples[name] = pd.Categorical(
-            samples[name], chosen + [each for each in levels if each not in chosen]
-        )
+        others = [level for level in levels if level not in chosen]
+        samples[name] = pd.Categorical(samples[name], chosen + others)
     return samples
 
 
@@ -74,7 +79,9 @@ def _baseline(name: str, column: pd.Series, coefficients: list[str]) -> str | No
     coded = [found[1] for each in coefficients if (found := re.fullmatch(pattern, each))]
     levels = [str(level) for level in pd.Categorical(column).categories]
     uncoded = [level for level in levels if level not in coded]
-    return (uncoded or levels)[0] if coded and len(uncoded) <= 1 else None
+    if not coded or len(uncoded) > 1:
+        return None
+    return uncoded[0] if uncoded else levels[0]
 
 
 def _mention_numbered_labels(name: str, column: pd.Series) -> None:

@@ -6,7 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from ..errors import DataError, listing
+from ..errors import LONG_LISTING, DataError, listing
+
+RANK_TOLERANCE = 1e-9
+LEAST_LOADING = 1e-6
+"""A column with more than this in the design's null space is one of the dependent ones."""
 
 
 def labelled(matrix: Any, name: str, row: str, column: str) -> pd.DataFrame:
@@ -17,30 +21,30 @@ def labelled(matrix: Any, name: str, row: str, column: str) -> pd.DataFrame:
             raise DataError(
                 f"The {name} must be a table with a row for each {row}, not an array of shape {array.shape}."
             )
-        rows, columns = (
-            [f"{noun}{i + 1}" for i in range(size)]
-            for noun, size in zip((row, column), array.shape, strict=True)
-        )
+        rows = [f"{row}{number + 1}" for number in range(array.shape[0])]
+        columns = [f"{column}{number + 1}" for number in range(array.shape[1])]
         matrix = pd.DataFrame(array, rows, columns)
     if matrix.empty:
         raise DataError(f"The table of {name} is empty.")
-    index, header = (
-        labels if labels.dtype.kind in "iu" else labels.map(str)
-        for labels in (matrix.index.to_flat_index(), matrix.columns.to_flat_index())
-    )
+    index, header = _plain_labels(matrix.index), _plain_labels(matrix.columns)
     for labels, noun in [(index, row), (header, "column")]:
         if labels.has_duplicates:
             raise DataError(
                 f"The {name} table names {noun} {listing(labels[labels.duplicated()].unique())} more "
                 f"than once. Make the names distinct."
             )
-    numeric = all(dtype.kind in "biuf" for dtype in matrix.dtypes)
-    numbers = (matrix if numeric else matrix.apply(pd.to_numeric, errors="coerce")).to_numpy(
-        dtype=float, na_value=np.nan
-    )
+    is_numeric = all(dtype.kind in "biuf" for dtype in matrix.dtypes)
+    converted = matrix if is_numeric else matrix.apply(pd.to_numeric, errors="coerce")
+    numbers = converted.to_numpy(dtype=float, na_value=np.nan)
     why = f"this is not a finite number. Labels belong in the index, and a {row} with gaps must be removed."
     refuse_cells(matrix, ~np.isfinite(numbers), name, why)
     return pd.DataFrame(numbers, index, header)
+
+
+def _plain_labels(labels: pd.Index) -> pd.Index:
+    """Whole numbers, or else text."""
+    flat = labels.to_flat_index()
+    return flat if flat.dtype.kind in "iu" else flat.map(str)
 
 
 def refuse_cells(table: pd.DataFrame, bad: np.ndarray, name: str, why: str) -> None:
@@ -75,13 +79,12 @@ def aligned(table: pd.DataFrame, labels: pd.Index, name: str, noun: str, by_name
 def require_full_rank(design: pd.DataFrame) -> None:
     matrix = design.to_numpy()
     lengths = np.linalg.norm(matrix, axis=0)
-    redundant = linalg.null_space(matrix / np.where(lengths > 0, lengths, 1.0), rcond=1e-9)
+    redundant = linalg.null_space(matrix / np.where(lengths > 0, lengths, 1.0), rcond=RANK_TOLERANCE)
     if redundant.size:
-        names = design.columns[np.abs(redundant).max(axis=1) > 1e-6]
+        names = design.columns[np.abs(redundant).max(axis=1) > LEAST_LOADING]
         raise DataError(
-            f"The design is not of full rank: the columns {listing(names, 20)} are linearly "
-            f"dependent, so their "
-            "effects cannot be told apart. Remove one of them."
+            f"The design is not of full rank: the columns {listing(names, LONG_LISTING)} are linearly "
+            "dependent, so their effects cannot be told apart. Remove one of them."
         )
     if len(matrix) <= matrix.shape[1]:
         raise DataError(

@@ -12,6 +12,9 @@ from .matrices import labelled
 from .voom import smooth
 
 KEPT_SHARE, SLICES, TRIMMINGS = 0.9, 5, 5
+GREATEST_LOG_INTENSITY = 100
+LOWESS_SPAN = 0.4
+LOG_FACTOR_BOUNDS = (-15, 15)
 
 
 def normalise(expression: Any, method: str = "quantile") -> Any:
@@ -37,19 +40,16 @@ def normalise(expression: Any, method: str = "quantile") -> Any:
             f"normalise takes Expression or a DataFrame, not {type(expression).__name__}. For "
             f"counts, use voom."
         )
-    table = (
-        expression.to_frame()
-        if isinstance(expression, Expression)
-        else labelled(expression, "values", "gene", "sample")
-    )
-    if method in ("total", "vsn") and table.to_numpy().max() > 100:
+    if isinstance(expression, Expression):
+        table = expression.to_frame()
+    else:
+        table = labelled(expression, "values", "gene", "sample")
+    if method in ("total", "vsn") and table.to_numpy().max() > GREATEST_LOG_INTENSITY:
         raise DataError("These values are too large to be log2 intensities. Take their log2 first.")
     values = METHODS[method](table.to_numpy())
-    return (
-        expression.replaced(values=values)
-        if isinstance(expression, Expression)
-        else pd.DataFrame(values, expression.index, expression.columns)
-    )
+    if isinstance(expression, Expression):
+        return expression.replaced(values=values)
+    return pd.DataFrame(values, expression.index, expression.columns)
 
 
 def _shifted(values: np.ndarray, levels: np.ndarray) -> np.ndarray:
@@ -58,9 +58,8 @@ def _shifted(values: np.ndarray, levels: np.ndarray) -> np.ndarray:
 
 def _lowess(values: np.ndarray) -> np.ndarray:
     level = values.mean(axis=1)
-    return np.column_stack(
-        [sample - np.interp(level, *smooth(level, sample - level, 0.4)) for sample in values.T]
-    )
+    trends = [np.interp(level, *smooth(level, sample - level, LOWESS_SPAN)) for sample in values.T]
+    return np.column_stack([sample - trend for sample, trend in zip(values.T, trends, strict=True)])
 
 
 def equal_quantiles(values: np.ndarray) -> np.ndarray:
@@ -80,30 +79,26 @@ def _variance_stabilising(values: np.ndarray) -> np.ndarray:
     def loss(x: np.ndarray, rows: np.ndarray) -> tuple[float, np.ndarray]:
         offset, log_factor = x.reshape(2, -1)
         scaled = np.exp(log_factor) * intensity[rows]
-        stabilised, slope = np.arcsinh(offset + scaled), 1 / np.hypot(1, offset + scaled)
+        stabilised = np.arcsinh(offset + scaled)
+        slope = 1 / np.hypot(1, offset + scaled)
         residual = stabilised - stabilised.mean(axis=1, keepdims=True)
         variance = np.mean(residual**2)
         pull = (residual * slope / variance + (offset + scaled) * slope**2) / residual.size
         gradient = np.append(pull.sum(axis=0), (pull * scaled).sum(axis=0) - 1 / len(offset))
         return np.log(variance) / 2 - np.log(slope).mean() - log_factor.mean(), gradient
 
-    x, rows = np.zeros(2 * values.shape[1]), np.ones(len(values), dtype=bool)
+    genes, samples = values.shape
+    bounds = [(None, None)] * samples + [LOG_FACTOR_BOUNDS] * samples
+    x = np.zeros(2 * samples)
+    rows = np.ones(genes, dtype=bool)
     for _ in range(TRIMMINGS):
-        x = optimize.minimize(
-            loss,
-            x,
-            args=(rows,),
-            jac=True,
-            method="L-BFGS-B",
-            bounds=[(None, None)] * values.shape[1] + [(-15, 15)] * values.shape[1],
-        ).x
+        x = optimize.minimize(loss, x, args=(rows,), jac=True, method="L-BFGS-B", bounds=bounds).x
         offset, log_factor = x.reshape(2, -1)
         stabilised = np.arcsinh(offset + np.exp(log_factor) * intensity)
         # The genes that change are trimmed within slices of intensity, so that no end of the range is lost.
-        spread, slices = (
-            pd.Series(stabilised.var(axis=1)),
-            stabilised.mean(axis=1).argsort().argsort() * SLICES // len(values),
-        )
+        spread = pd.Series(stabilised.var(axis=1))
+        ranks = stabilised.mean(axis=1).argsort().argsort()
+        slices = ranks * SLICES // genes
         rows = (spread <= spread.groupby(slices).transform("quantile", KEPT_SHARE)).to_numpy()
     return (stabilised - log_factor.mean()) / np.log(2) - 1 + np.median(values, axis=0).mean()
 

@@ -10,6 +10,12 @@ from .normalisation import equal_quantiles
 
 METHODS = ("rma", "mas5", "li-wong")
 DENSITY_POINTS = 2**14
+FEWEST_PROBES = 10
+NORMAL_IQR = 1.34
+POLISH_ROUNDS, LEAST_GAIN = 10, 0.01
+BIWEIGHT_REACH, BIWEIGHT_EPSILON = 5, 1e-4
+CONTRAST_TAU, SCALE_TAU, LEAST_SIGNAL = 0.03, 10, 2.0**-20
+"""The settings of MAS 5."""
 
 
 def summarise_probes(pm: pd.DataFrame, mm: pd.DataFrame | None = None, method: str = "rma") -> pd.DataFrame:
@@ -33,32 +39,24 @@ def summarise_probes(pm: pd.DataFrame, mm: pd.DataFrame | None = None, method: s
         raise DataError(f"Give the perfect matches as a DataFrame, and a method among {listing(METHODS)}.")
     perfect = _intensities(pm, "perfect matches")
     if method == "rma":
-        layers = [
-            np.log2(
-                equal_quantiles(
-                    np.column_stack([_without_background(sample) for sample in perfect.to_numpy().T])
-                )
-            )
-        ]
+        signal = np.column_stack([_without_background(sample) for sample in perfect.to_numpy().T])
+        layers = [np.log2(equal_quantiles(signal))]
     elif not isinstance(mm, pd.DataFrame) or not mm.index.equals(pm.index):
         raise DataError(
             f"{method} needs the mismatches, with the same rows in the same order as the perfect matches."
         )
     else:
-        layers = [
-            perfect.to_numpy(),
-            aligned(_intensities(mm, "mismatches").T, perfect.columns, "mismatches", "sample", True)
-            .to_numpy()
-            .T,
-        ]
+        mismatch = _intensities(mm, "mismatches")
+        mismatch = aligned(mismatch.T, perfect.columns, "mismatches", "sample", by_name=True)
+        layers = [perfect.to_numpy(), mismatch.to_numpy().T]
     codes, sets = pd.factorize(pm.index, use_na_sentinel=False)
-    order, sizes = np.argsort(codes, kind="stable"), np.bincount(codes)
-    summaries, summarise = (
-        np.empty((len(sets), pm.shape[1])),
-        {"rma": _median_polish, "mas5": _mas5, "li-wong": _li_wong}[method],
-    )
+    order = np.argsort(codes, kind="stable")
+    sizes = np.bincount(codes)
+    firsts = sizes.cumsum() - sizes
+    summarise = {"rma": _median_polish, "mas5": _mas5, "li-wong": _li_wong}[method]
+    summaries = np.empty((len(sets), pm.shape[1]))
     for size in np.unique(sizes):
-        rows = order[(sizes.cumsum() - sizes)[sizes == size, None] + np.arange(size)]
+        rows = order[firsts[sizes == size, None] + np.arange(size)]
         summaries[sizes == size] = summarise(np.array([layer[rows] for layer in layers]))
     if method == "li-wong":
         if (faint := summaries < 1).any():
@@ -78,26 +76,21 @@ def _intensities(table: pd.DataFrame, name: str) -> pd.DataFrame:
 
 def _mode(values: np.ndarray) -> float:
     """Of an Epanechnikov kernel density with Silverman's bandwidth."""
-    if len(values) < 10 or np.ptp(values) == 0:
+    if len(values) < FEWEST_PROBES or np.ptp(values) == 0:
         raise DataError(
             "RMA learns the background from a whole array, and these probes are too few or too alike."
         )
-    bandwidth = (
-        0.9
-        * min(values.std(ddof=1), np.subtract(*np.quantile(values, [0.75, 0.25])) / 1.34 or np.inf)
-        * len(values) ** -0.2
-    )
-    grid, step = np.linspace(
-        values.min() - 3 * bandwidth, values.max() + 3 * bandwidth, DENSITY_POINTS, retstep=True
-    )
+    lower_quartile, upper_quartile = np.quantile(values, [0.25, 0.75])
+    robust_sd = (upper_quartile - lower_quartile) / NORMAL_IQR
+    bandwidth = 0.9 * min(values.std(ddof=1), robust_sd or np.inf) * len(values) ** -0.2
+    margin = 3 * bandwidth
+    grid, step = np.linspace(values.min() - margin, values.max() + margin, DENSITY_POINTS, retstep=True)
     place, fraction = np.divmod((values - grid[0]) / step, 1)
-    masses = np.bincount(
-        np.append(place, place + 1).astype(int), np.append(1 - fraction, fraction), DENSITY_POINTS
-    )
+    neighbours = np.append(place, place + 1).astype(int)
+    masses = np.bincount(neighbours, np.append(1 - fraction, fraction), DENSITY_POINTS)
     reach = np.sqrt(5) * bandwidth / step
-    return grid[
-        np.convolve(masses, 1 - (np.arange(-int(reach), int(reach) + 1) / reach) ** 2, "same").argmax()
-    ]
+    kernel = 1 - (np.arange(-int(reach), int(reach) + 1) / reach) ** 2
+    return grid[np.convolve(masses, kernel, "same").argmax()]
 
 
 def _without_background(sample: np.ndarray) -> np.ndarray:
@@ -114,22 +107,26 @@ def _without_background(sample: np.ndarray) -> np.ndarray:
 def _median_polish(layers: np.ndarray) -> np.ndarray:
     """Tukey's, for each set of probes by samples, until it gains less than 1% or for ten rounds."""
     residuals = layers[0].copy()
-    probes, samples = np.zeros(residuals.shape[:2]), np.zeros(residuals.shape[::2])
-    earlier, active = np.zeros(len(residuals)), np.ones(len(residuals), dtype=bool)
-    for _ in range(10):
+    n_sets, n_probes, n_samples = residuals.shape
+    probes, samples = np.zeros((n_sets, n_probes)), np.zeros((n_sets, n_samples))
+    earlier = np.zeros(n_sets)
+    active = np.ones(n_sets, dtype=bool)
+    for _ in range(POLISH_ROUNDS):
         for axis, effects in [(2, probes), (1, samples)]:
             shift = np.median(residuals, axis=axis) * active[:, None]
             residuals -= np.expand_dims(shift, axis)
             effects += shift
         total = np.abs(residuals).sum(axis=(1, 2))
-        active, earlier = active & (np.abs(total - earlier) >= 0.01 * total), total
+        active &= np.abs(total - earlier) >= LEAST_GAIN * total
+        earlier = total
     return samples + np.median(probes, axis=1, keepdims=True)
 
 
 def _biweight(values: np.ndarray) -> np.ndarray:
     """Tukey's one-step biweight over the probes."""
     distance = values - np.median(values, axis=1, keepdims=True)
-    scaled = distance / (5 * np.median(np.abs(distance), axis=1, keepdims=True) + 1e-4)
+    spread = np.median(np.abs(distance), axis=1, keepdims=True)
+    scaled = distance / (BIWEIGHT_REACH * spread + BIWEIGHT_EPSILON)
     return np.average(values, axis=1, weights=np.maximum(1 - scaled**2, 0) ** 2)
 
 
@@ -137,8 +134,10 @@ def _mas5(layers: np.ndarray) -> np.ndarray:
     """A mismatch as bright as its perfect match is replaced by one with the set's typical ratio."""
     perfect, mismatch = layers
     typical = _biweight(np.log2(perfect / mismatch))[:, None]
-    ideal = perfect / 2 ** np.where(typical > 0.03, typical, 0.03 / (1 + np.abs(0.03 - typical) / 10))
-    return _biweight(np.log2(np.maximum(perfect - np.where(mismatch < perfect, mismatch, ideal), 2.0**-20)))
+    small = CONTRAST_TAU / (1 + np.abs(CONTRAST_TAU - typical) / SCALE_TAU)
+    ideal = perfect / 2 ** np.where(typical > CONTRAST_TAU, typical, small)
+    signal = perfect - np.where(mismatch < perfect, mismatch, ideal)
+    return _biweight(np.log2(np.maximum(signal, LEAST_SIGNAL)))
 
 
 def _li_wong(layers: np.ndarray) -> np.ndarray:

@@ -25,7 +25,8 @@ from .design import design_of
 from .filtering import require_raw_counts
 
 GENE_HEADERS = {"gene", "genes", "geneid", "gene id", "gene name", "id", "feature", "feature id"}
-SAMPLE_HEADERS = ("sample", "sample id", "sample name", "samples", "id", "name", "run", "library")
+SAMPLE_WORDS = ("sample", "sample id", "sample name", "samples")
+SAMPLE_HEADERS = (*SAMPLE_WORDS, "id", "name", "run", "library")
 ANNOTATIONS = {"chr", "start", "end", "strand", "length", "gene name", "symbol", "description", "biotype"}
 ROW_NUMBERS = ("", "x", "index", "unnamed 0")
 SPARSEST_NUMBERING = 100
@@ -72,9 +73,11 @@ def read_counts(
     """
     if not isinstance(reference, Mapping | None):
         raise DataError(f"reference must be a dict such as {{'condition': 'WT'}}, not {reference!r}.")
-    source, layers = os.fspath(counts) if isinstance(counts, str | os.PathLike) else None, []
+    source = os.fspath(counts) if isinstance(counts, str | os.PathLike) else None
+    layers = []
     if (annotated := as_annotated(counts)) is not None:
-        counts, layers = counts_in(annotated, layer), layers_of(annotated)
+        counts = counts_in(annotated, layer)
+        layers = layers_of(annotated)
         samples = samples_in(annotated) if samples is None else samples
     elif layer is not None:
         raise DataError("layer= is for AnnData, and these counts are a plain table. Leave it out.")
@@ -93,9 +96,8 @@ def read_counts(
     if others := [name for name in layers if name != layer]:
         require_raw_counts(matrix, f"Name the layer with the raw counts, as in layer={others[0]!r}.")
     design, baselines = design_of(variables, formula, reference or {})
-    return Counts(matrix, design).as_read(
-        reading._replace(source=source or reading.source, baselines=baselines)
-    )
+    reading = reading._replace(source=source or reading.source, baselines=baselines)
+    return Counts(matrix, design).as_read(reading)
 
 
 def _labelled_frame(source: Source, index_name: str) -> Source:
@@ -103,10 +105,8 @@ def _labelled_frame(source: Source, index_name: str) -> Source:
     if not isinstance(source, pd.DataFrame) or source.index.name is not None or source.empty:
         return source
     numbered = source.index.dtype.kind in "iu"
-    has_labels = source.dtypes.iloc[0].kind not in "iuf" or words(str(source.columns[0])) in {
-        *GENE_HEADERS,
-        *SAMPLE_HEADERS,
-    }
+    is_headed = words(str(source.columns[0])) in {*GENE_HEADERS, *SAMPLE_HEADERS}
+    has_labels = source.dtypes.iloc[0].kind not in "iuf" or is_headed
     return source if numbered and has_labels else source.rename_axis(index_name)
 
 
@@ -122,11 +122,8 @@ def _cells(sheet: Sheet, text: Any) -> tuple[list[str], pd.DataFrame]:
     if not header:
         raise DataError(f"{sheet.name} is empty.")
     if len(header) > 1 and not header[-1] and not sheet.headless:
-        if not sheet.header_is_short or words(header[0]) in {
-            *GENE_HEADERS,
-            *ANNOTATIONS,
-            *SAMPLE_HEADERS[:4],
-        }:
+        first_is_named = words(header[0]) in {*GENE_HEADERS, *ANNOTATIONS, *SAMPLE_WORDS}
+        if not sheet.header_is_short or first_is_named:
             raise DataError(f"{sheet.name}: the last column has no name. Name it or remove it.")
         header = ["", *header[:-1]]
     return header, cells[filled].set_axis(range(len(filled)), axis=1)
@@ -169,9 +166,8 @@ def _read_samples(source: Source, options: FileOptions) -> _Samples:
         for position, name in enumerate(header)
         if name and position != keys[0]
     }
-    return _Samples(
-        columns, {header[key]: pd.Index(tidy_text(cells[key])) for key in keys}, _faults(sheet, cells)
-    )
+    names = {header[key]: pd.Index(tidy_text(cells[key])) for key in keys}
+    return _Samples(columns, names, _faults(sheet, cells))
 
 
 def _faults(sheet: Sheet, cells: pd.DataFrame) -> Table:
@@ -186,9 +182,8 @@ def _typed(sheet: Sheet, name: str, column: pd.Series, decimal: str | None) -> A
     present = text[~text.str.lower().isin(MISSING)]
     if len(present) and all(map(LOOKS_NUMERIC.fullmatch, present)) and not present.str.match(r"0\d").any():
         cells = column.to_frame("value")
-        return Table(sheet.name, cells, {"value": name}, decimal or decimal_mark(sheet, cells)).numbers(
-            "value", np.nan
-        )
+        table = Table(sheet.name, cells, {"value": name}, decimal or decimal_mark(sheet, cells))
+        return table.numbers("value", missing=np.nan)
     return text.mask(text == "").to_numpy(dtype=object)
 
 
@@ -221,9 +216,8 @@ def _read_matrix(sheet: Sheet, samples: pd.Index, decimal: str | None) -> tuple[
             f"{sheet.name} has no gene names. Put them in the first column, or in a DataFrame's index."
         )
     genes = tidy_text(cells[0])
-    Table(sheet.name, cells, {0: header[0] or "gene"}).refuse(
-        (genes == "").to_numpy(), 0, "the gene has no name."
-    )
+    gene_column = Table(sheet.name, cells, {0: header[0] or "gene"})
+    gene_column.refuse((genes == "").to_numpy(), 0, "the gene has no name.")
     if totals := total_rows(cells[[0]]):
         raise DataError(f"{sheet.name}, row {totals[0]}: this is a total, not a gene. Remove the row.")
     is_gene = ~genes.str.fullmatch(SUMMARY_ROWS).to_numpy(dtype=bool)
@@ -243,22 +237,16 @@ def _read_matrix(sheet: Sheet, samples: pd.Index, decimal: str | None) -> tuple[
             f"{listing(extra)}."
         )
     cells = cells.loc[is_gene, [position for position in used if names[position] in known]]
-    table = Table(
-        sheet.name,
-        cells,
-        {position: header[position] for position in cells},
-        decimal or decimal_mark(sheet, cells),
-    )
+    headers = {position: header[position] for position in cells}
+    table = Table(sheet.name, cells, headers, decimal or decimal_mark(sheet, cells))
     _faults(sheet, cells).refuse_faults([header[0], *table.headers.values()])
     columns = []
     for position in cells:
-        columns.append(table.numbers(position))
-        table.refuse(
-            (columns[-1] < 0) | np.isinf(columns[-1]), position, "a count must be finite and not negative."
-        )
-    matrix = pd.DataFrame(
-        np.column_stack(columns), pd.Index(genes[is_gene]), [names[position] for position in cells]
-    )
+        reads = table.numbers(position)
+        table.refuse((reads < 0) | np.isinf(reads), position, "a count must be finite and not negative.")
+        columns.append(reads)
+    sample_names = [names[position] for position in cells]
+    matrix = pd.DataFrame(np.column_stack(columns), pd.Index(genes[is_gene]), sample_names)
     skipped = {"summary row": int((~is_gene).sum()), "unlisted sample": len(extra)}
     left_out = [counted(number, noun) for noun, number in skipped.items() if number]
     return matrix, Reading(sheet.name, {"genes": header[0] or "the first column"}, left_out=left_out)
@@ -276,7 +264,8 @@ def _genes_first(sheet: Sheet, known: set[str]) -> tuple[list[str], pd.DataFrame
         and cells[header.index(headed[0])].is_unique
     )
     if is_numbered:
-        header, cells = header[1:], cells.iloc[:, 1:].set_axis(range(len(header) - 1), axis=1)
+        header = header[1:]
+        cells = cells.iloc[:, 1:].set_axis(range(len(header)), axis=1)
     elif _sample_name(sheet.header[0], known) not in known:
         return header, cells
     order = sorted(range(len(header)), key=lambda position: header[position] != headed[0])

@@ -13,6 +13,9 @@ RATIO_TRIM, LEVEL_TRIM = 0.3, 0.05
 SPAN = 0.5
 FEWEST_GENES = 10
 MOST_FAINT = 0.1
+EMPTY_QUARTILE, NEGLIGIBLE_RATIO = 1e-20, 1e-6
+"""As in edgeR's TMM."""
+LEAST_ROOT_SD = 1e-6
 
 
 def _require_counts(counts: Counts) -> None:
@@ -67,20 +70,21 @@ def tmm(counts: Counts) -> pd.Series:
     reads = counts.values[counts.values.any(axis=1)].T
     sizes = reads.sum(axis=1)
     quartiles = np.quantile(reads, 0.75, axis=1) / sizes
-    sparse = np.median(quartiles) < 1e-20
-    reference = (
-        np.sqrt(reads).sum(axis=1).argmax() if sparse else np.abs(quartiles - quartiles.mean()).argmin()
-    )
+    if np.median(quartiles) < EMPTY_QUARTILE:
+        reference = np.sqrt(reads).sum(axis=1).argmax()
+    else:
+        reference = np.abs(quartiles - quartiles.mean()).argmin()
     logs = np.array([_trimmed_log_ratio(sample, reads[reference]) for sample in reads])
     return pd.Series(2 ** (logs - logs.mean()), pd.Index(counts.samples, name="sample"), name="tmm")
 
 
 def _trimmed_log_ratio(sample: np.ndarray, reference: np.ndarray) -> float:
-    size, reference_size, both = sample.sum(), reference.sum(), (sample > 0) & (reference > 0)
+    size, reference_size = sample.sum(), reference.sum()
+    both = (sample > 0) & (reference > 0)
     sample, reference = sample[both], reference[both]
     ratio = np.log2((sample / size) / (reference / reference_size))
     level = (np.log2(sample / size) + np.log2(reference / reference_size)) / 2
-    if not both.any() or np.abs(ratio).max() < 1e-6:
+    if not both.any() or np.abs(ratio).max() < NEGLIGIBLE_RATIO:
         return 0.0
     kept = _central(ratio, RATIO_TRIM) & _central(level, LEVEL_TRIM)
     variance = (size - sample) / size / sample + (reference_size - reference) / reference_size / reference
@@ -90,11 +94,14 @@ def _trimmed_log_ratio(sample: np.ndarray, reference: np.ndarray) -> float:
 def _central(values: np.ndarray, trim: float) -> np.ndarray:
     """Whose rank, averaged over ties, is outside both trimmed tails."""
     cut = int(len(values) * trim)
-    low, high = np.partition(values, [cut, len(values) - 1 - cut])[[cut, len(values) - 1 - cut]]
+    edges = [cut, len(values) - 1 - cut]
+    low, high = np.partition(values, edges)[edges]
     kept = (values > low) & (values < high)
     for edge in (low, high):
         tied = values == edge
-        kept |= tied & (cut + 1 <= (values < edge).sum() + (tied.sum() + 1) / 2 <= len(values) - cut)
+        mean_rank = (values < edge).sum() + (tied.sum() + 1) / 2
+        if cut + 1 <= mean_rank <= len(values) - cut:
+            kept |= tied
     return kept
 
 
@@ -165,11 +172,13 @@ def voom(counts: Counts) -> Expression:
             in_python="Use voom(expressed(counts)).",
         )
     sizes = _library_sizes(counts)
-    expression, log_millions = _as_expression(counts, sizes), np.log2(sizes / 1e6)
+    expression = _as_expression(counts, sizes)
+    log_millions = np.log2(sizes / 1e6)
     fitted = expression.values @ (counts.design @ np.linalg.pinv(counts.design))
-    variance = ((expression.values - fitted) ** 2).sum(axis=1) / np.subtract(*counts.design.shape)
+    samples, coefficients = counts.design.shape
+    variance = ((expression.values - fitted) ** 2).sum(axis=1) / (samples - coefficients)
     level, root_sd = smooth(expression.values.mean(axis=1) + log_millions.mean(), variance**0.25, SPAN)
-    if not np.all(root_sd > 1e-6):
+    if not np.all(root_sd > LEAST_ROOT_SD):
         raise DataError(
             "The samples show no noise at some levels, so voom cannot weight them. Are some "
             "duplicates? Or use log_cpm."

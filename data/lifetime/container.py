@@ -163,14 +163,12 @@ class Lifetimes(Container):
             2
         """
         exact = np.all((self.lower == self.upper) | ~self.failed)
-        ages = (
-            {"time": self.lower, "failed": self.failed.astype(int)}
-            if exact
-            else {"lower": self.lower, "upper": self.upper}
-        )
-        frame = pd.DataFrame(
-            {"group": pd.Index(self.groups)[self.group], "entry": self.entry, **ages, "count": self.count}
-        )
+        if exact:
+            ages = {"time": self.lower, "failed": self.failed.astype(int)}
+        else:
+            ages = {"lower": self.lower, "upper": self.upper}
+        group = pd.Index(self.groups)[self.group]
+        frame = pd.DataFrame({"group": group, "entry": self.entry, **ages, "count": self.count})
         if self.retired is not None:
             frame["retired"] = self.retired.astype(int)
         if self.mode is not None and self.modes is not None:
@@ -181,10 +179,10 @@ class Lifetimes(Container):
         return frame if self.covariate_values is None else pd.concat([frame, self.covariates], axis=1)
 
     def __repr__(self) -> str:
-        retired = self.n_retired
-        return (
-            f"Lifetimes({counted(self.n_units, 'unit')}, {counted(self.n_failures, 'failure')}, "
-            f"{f'{retired:,} retired, ' if retired else ''}"
-            f"{counted(len(self.groups), 'group')}, ages {self.entry.min():,.6g} to {self.time.max():,.6g}"
-            f"{f' {self.unit}' if self.unit else ''}{held.in_words(self.covariate_levels)})"
-        )
+        parts = [counted(self.n_units, "unit"), counted(self.n_failures, "failure")]
+        if self.n_retired:
+            parts.append(f"{self.n_retired:,} retired")
+        parts.append(counted(len(self.groups), "group"))
+        unit = f" {self.unit}" if self.unit else ""
+        parts.append(f"ages {self.entry.min():,.6g} to {self.time.max():,.6g}{unit}")
+        return f"Lifetimes({', '.join(parts)}{held.in_words(self.covariate_levels)})"

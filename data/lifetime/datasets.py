@@ -88,15 +88,20 @@ def simulated_fleet(units: int = 6000, groups: int = 8, seed: int = 0) -> Lifeti
     """
     rng = np.random.default_rng(seed)
     defective = 1 / (1 + np.exp(-rng.normal(-3.2, 0.7, groups)))
-    scale, shape = rng.lognormal(np.log(55_000), 0.35, groups), rng.lognormal(np.log(3.5), 0.2, groups)
+    scale = rng.lognormal(np.log(55_000), 0.35, groups)
+    shape = rng.lognormal(np.log(3.5), 0.2, groups)
     share = np.geomspace(1, 0.02, groups)
-    group = rng.choice(groups, 3 * units, p=share / share.sum())
-    wearout, early = scale[group] * rng.weibull(shape[group]), 2000 * rng.weibull(0.9, len(group))
-    life = np.ceil(np.where(rng.random(len(group)) < defective[group], np.minimum(early, wearout), wearout))
-    entry = np.where(rng.random(len(group)) < 0.25, rng.integers(1, 20_000, len(group)), 0)
-    end = entry + rng.integers(2000, 35_000, len(group))
+    made = 3 * units  # Some fail before the records begin.
+    group = rng.choice(groups, made, p=share / share.sum())
+    wearout = scale[group] * rng.weibull(shape[group])
+    early = 2000 * rng.weibull(0.9, made)
+    is_defective = rng.random(made) < defective[group]
+    life = np.ceil(np.where(is_defective, np.minimum(early, wearout), wearout))
+    is_late = rng.random(made) < 0.25
+    entry = np.where(is_late, rng.integers(1, 20_000, made), 0)
+    end = entry + rng.integers(2000, 35_000, made)
     seen = np.flatnonzero(life > entry)[:units]
     labels = [f"simulated {number + 1}" for number in group[seen]]
-    return Lifetimes(
-        np.minimum(life, end)[seen], failed=(life <= end)[seen], entry=entry[seen], group=labels, unit="hours"
-    )
+    time = np.minimum(life, end)
+    failed = life <= end
+    return Lifetimes(time[seen], failed=failed[seen], entry=entry[seen], group=labels, unit="hours")

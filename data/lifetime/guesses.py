@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from ..errors import DataError, warn
-from ..tables.flags import distinct_spellings, may_be_flags
+from ..tables.flags import GLANCED_ROWS, distinct_spellings, may_be_flags
 from ..tables.headers import FLAG_ROLES, START_NAMES, STOP_NAMES, words
 from ..tables.numbers import tidy_text
 from ..tables.table import Table
@@ -32,9 +32,12 @@ def with_spare_flag(table: Table) -> Table:
 def with_codes_of_r(table: Table) -> Table:
     """R's survival package writes 1 for censored and 2 for an event. Others write the reverse."""
     roles = [role for role in FLAG_ROLES if role in table]
-    if len(roles) != 1 or not distinct_spellings(table.cells[roles[0]].head(100)) <= set.union(*R_CODES):
+    if len(roles) != 1:
         return table
-    role, header = roles[0], table.headers[roles[0]]
+    role = roles[0]
+    header = table.headers[role]
+    if not distinct_spellings(table.cells[role].head(GLANCED_ROWS)) <= set.union(*R_CODES):
+        return table
     if distinct_spellings(table.cells[role]) not in R_CODES:
         return table
     remedy = f"failed={header!r} if 2 is a failure, or censored={header!r} if 2 is a survivor"
@@ -43,21 +46,20 @@ def with_codes_of_r(table: Table) -> Table:
             raise DataError(f"{table.source}: column {header!r} holds 1 and 2. Pass {remedy}.")
         warn(f"{table.source}: column {header!r} was read as in R, where 2 is a failure. Pass {remedy}.")
     twos = table.numbers(role) == 2
-    return (
-        table.not_using(role).using(failed=header).with_columns(failed=(header, twos != (role == "censored")))
-    )
+    failed = ~twos if role == "censored" else twos
+    return table.not_using(role).using(failed=header).with_columns(failed=(header, failed))
 
 
 def with_marked_survivors(table: Table) -> Table:
     """An age written 1200+ or >1200 is a survivor's."""
     if "time" not in table or table.has_flags or table.cells["time"].dtype.kind != "O":
         return table
-    header, text = table.headers["time"], tidy_text(table.cells["time"])
+    header = table.headers["time"]
+    text = tidy_text(table.cells["time"])
     if not (marked := text.str.contains(SURVIVOR_MARK).to_numpy(dtype=bool)).any():
         return table
-    ages = np.where(
-        marked, text.str.replace(SURVIVOR_MARK, "", regex=True), table.cells["time"].astype(object)
-    )
+    unmarked = text.str.replace(SURVIVOR_MARK, "", regex=True)
+    ages = np.where(marked, unmarked, table.cells["time"].astype(object))
     return table.with_columns(time=(header, ages), failed=(header, ~marked))
 
 

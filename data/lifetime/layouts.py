@@ -12,8 +12,8 @@ from .two_lists import SUSPENSIONS, as_one_list
 
 FAILURE_COUNTS = ("failures", "number failed", "number of failures", "n failed", "no failed", "n event")
 SURVIVOR_COUNTS = (
-    *(*SUSPENSIONS, "number suspended", "number censored", "number of suspensions"),
-    *("n censored", "n censor"),
+    *SUSPENSIONS,
+    *("number suspended", "number censored", "number of suspensions", "n censored", "n censor"),
 )
 NUMBER_INSPECTED = ("number inspected", "n inspected", "units inspected", "number tested", "units tested")
 TOTALS = ("inspected", "tested", "total", "sample size", "trials")
@@ -40,7 +40,8 @@ def one_kind_a_row(table: Table) -> Table:
 
 
 def _as_two_counts(table: Table) -> Table | None:
-    failing, leaving = table.header_of("failed", FAILURE_COUNTS), table.header_of("censored", SURVIVOR_COUNTS)
+    failing = table.header_of("failed", FAILURE_COUNTS)
+    leaving = table.header_of("censored", SURVIVOR_COUNTS)
     if failing is None or leaving is None or "count" in table or not ("time" in table or "upper" in table):
         return None
     failures, survivors = table.peek(failing), table.peek(leaving)
@@ -62,7 +63,8 @@ def _from_two_counts(table: Table) -> Table:
 
 
 def _as_inspections(table: Table) -> Table | None:
-    failing, passed = table.header_of("failed", FAILURE_COUNTS), table.unused_named(PASSED)
+    failing = table.header_of("failed", FAILURE_COUNTS)
+    passed = table.unused_named(PASSED)
     total = table.headers.get("inspected") or table.header_of("count", (*NUMBER_INSPECTED, *TOTALS))
     other = total or passed
     if failing is None or other is None or "time" not in table or "censored" in table:
@@ -103,7 +105,8 @@ def _mention_same_units(table: Table, failures: np.ndarray, totals: np.ndarray) 
         return
     group = table.cells["group"].factorize()[0] if "group" in table else np.zeros(len(table))
     order = np.lexsort((ages, group))
-    failures, totals, is_next = failures[order], totals[order], np.diff(group[order]) == 0
+    failures, totals = failures[order], totals[order]
+    is_next = np.diff(group[order]) == 0
     is_cumulative = (np.diff(totals) == 0) & (np.diff(failures) >= 0)
     is_depleted = totals[1:] <= (totals - failures)[:-1]
     if is_next.any() and (is_cumulative[is_next].all() or is_depleted[is_next].all()):
@@ -115,7 +118,8 @@ def _mention_same_units(table: Table, failures: np.ndarray, totals: np.ndarray) 
 
 
 def _from_inspections(table: Table) -> Table:
-    failures, age = table.counts("failures"), table.ages("time")
+    failures = table.counts("failures")
+    age = table.ages("time")
     inspected = table.counts("inspected") if "inspected" in table else failures + table.counts("passed")
     table.refuse(failures > inspected, "failures", "more units failed than were inspected.")
     bounds = {"lower": (np.zeros(len(age)), age), "upper": (age, np.full(len(age), np.inf))}
@@ -129,6 +133,5 @@ def _doubled(
     header = table.headers.get("time") or table.headers["upper"]
     twice = replace(table.take(np.tile(np.arange(len(table)), 2)), unused={})
     pairs = columns | {"count": (failures, survivors)}
-    return twice.with_columns(
-        **{role: (table.headers.get(role, header), np.concatenate(pair)) for role, pair in pairs.items()}
-    )
+    stacked = {role: (table.headers.get(role, header), np.concatenate(pair)) for role, pair in pairs.items()}
+    return twice.with_columns(**stacked)

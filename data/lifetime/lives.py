@@ -30,9 +30,9 @@ def lives_of(table: Table, guessed_retired: bool = False) -> dict[str, Any]:
     if not len(table):
         raise DataError(f"{table.source} has no rows of data.")
     entry = table.ages("entry", missing=0.0)
-    lower, upper = (_bounds if bounded else _exits)(table, entry)
+    lower, upper = _bounds(table, entry) if bounded else _exits(table, entry)
     group, groups = table.labels("group", default="all")
-    count = table.counts("count") if "count" in table else np.ones(len(table), dtype=np.int64)
+    count = _counts(table)
     if np.all((lower == entry) & np.isinf(upper)):
         raise DataError(f"{table.source}: no unit was watched for any time. Check the ages.")
     retired = _retired(table, np.isfinite(upper), guessed_retired) if "retired" in table else None
@@ -47,6 +47,10 @@ def lives_of(table: Table, guessed_retired: bool = False) -> dict[str, Any]:
     for column in (group, entry, upper, count):
         column.flags.writeable = False  # They are new, so the container need not copy them.
     return fields
+
+
+def _counts(table: Table) -> np.ndarray:
+    return table.counts("count") if "count" in table else np.ones(len(table), dtype=np.int64)
 
 
 def _retired(table: Table, failed: np.ndarray, guessed: bool) -> np.ndarray:
@@ -66,7 +70,8 @@ def _exits(table: Table, entry: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     failed = table.failed()
     ageless = np.isnan(table.numbers("time", missing=np.nan)) & ~failed
     if ageless.sum() > 1 and ageless.sum() == (~failed).sum():
-        table.refuse(ageless, "time", "no survivor has an age. Fill in the age that each has reached.", False)
+        why = "no survivor has an age. Fill in the age that each has reached."
+        table.refuse(ageless, "time", why, may_drop=False)
     time = table.ages("time")
     table.refuse(time < entry, "time", "the unit exits before its entry age. Correct one or remove the row.")
     _refuse_dead_on_arrival(table, failed & (time == 0), "time")
@@ -76,7 +81,7 @@ def _exits(table: Table, entry: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _refuse_dead_on_arrival(table: Table, dead: np.ndarray, role: str) -> None:
     if not dead.any():
         return
-    count = table.counts("count") if "count" in table else np.ones(len(table), dtype=np.int64)
+    count = _counts(table)
     share = count[dead].sum() / count.sum()
     found = f"{count[dead].sum():,} of {counted(count.sum(), 'unit')} ({share:.1%}) dead on arrival"
     why = (
@@ -98,7 +103,6 @@ def _bounds(table: Table, entry: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         upper = np.where(failed, upper, np.inf)
     _refuse_dead_on_arrival(table, upper == 0, "upper")
     table.refuse((upper <= entry) & (lower < upper), "upper", "the failure is not after entry.")
-    table.refuse(
-        (lower < entry) & ((lower > 0) | np.isinf(upper)), "lower", "this is before the unit's entry age."
-    )
+    is_before_entry = (lower < entry) & ((lower > 0) | np.isinf(upper))
+    table.refuse(is_before_entry, "lower", "this is before the unit's entry age.")
     return np.maximum(lower, entry), upper

@@ -17,6 +17,7 @@ NO_MODE = (*NO_GROUP, *MISSING, "0", "0.0")
 SNIFFED_ROWS = 2000
 FEWEST_ROWS = 4
 """In a smaller table, any group may hold all the survivors by chance."""
+SHOWN_LABELS = 3
 
 
 def modes_of(table: Table, failed: np.ndarray) -> dict[str, Any]:
@@ -73,20 +74,22 @@ def _with_groups_checked(table: Table, failed: np.ndarray) -> Table:
     groups = table.cells["group"]
     if len(table) < FEWEST_ROWS or failed.all() or not failed.any():
         return table
-    first, fates = groups.head(SNIFFED_ROWS), failed[:SNIFFED_ROWS]
+    first = groups.head(SNIFFED_ROWS)
+    fates = failed[:SNIFFED_ROWS]
     if set(first[fates]) & set(first[~fates]):
         return table
     codes, text = spellings(groups)
     labels = np.unique(codes[~failed])
     if np.isin(codes[failed], labels).any() or (len(labels) > 1 and len(table) < 2 * len(text)):
         return table
-    header, marks = table.headers["group"], set(text[labels])
-    shown = listing(sorted(repr(mark) if mark else "an empty cell" for mark in marks), 3)
+    header = table.headers["group"]
+    marks = set(text[labels])
+    shown = listing(sorted(repr(mark) if mark else "an empty cell" for mark in marks), SHOWN_LABELS)
     found = f"{table.source}: in column {header!r}, {shown} marks all survivors and only them."
     if marks <= set(NO_GROUP):
         warn(f"{found} So it was read as one population's failure modes. To confirm, pass mode={header!r}.")
         return table.recast("group", "mode")
-    others = listing(map(repr, groups[failed].unique()), 3)
+    others = listing(map(repr, groups[failed].unique()), SHOWN_LABELS)
     warn(
         f"{found} If {others} name ways of failing, the groups mean nothing: pass mode={header!r}. If units "
         f"belonged to them from the start, pass group={header!r}."

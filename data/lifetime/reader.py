@@ -226,10 +226,11 @@ def _from_dates(table: Table, calendar: Calendar) -> Table:
     lives = calendar.lives(table)
     if "retired" in table or "last_seen" not in table or not len(table):
         return lives
-    name, failed = table.headers["last_seen"], lives.failed()
-    installed, failure_day, last_day = (
-        calendar.dates(table, role) // SECONDS["days"] for role in ("in_service", "failure_date", "last_seen")
-    )
+    name = table.headers["last_seen"]
+    failed = lives.failed()
+    installed = calendar.dates(table, "in_service") // SECONDS["days"]
+    failure_day = calendar.dates(table, "failure_date") // SECONDS["days"]
+    last_day = calendar.dates(table, "last_seen") // SECONDS["days"]
     as_of = calendar.as_of // SECONDS["days"]
     if RETIRING_WORDS & set(words(name).split()):
         retired = ~failed & ~np.isnan(last_day)

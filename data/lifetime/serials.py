@@ -94,13 +94,10 @@ def joined(table: Table, fields: dict[str, Any]) -> dict[str, Any]:
         if is_named(table.headers["serial"], SERIAL_NAMES):
             _mention_repeats(table, rows)
         return fields
-    table.refuse(is_counted, "serial", "a row with a serial is one unit, but its count is not 1.", False)
-    table.refuse(
-        rows.in_table(rows.after_failure),
-        "serial",
-        "this unit had already failed. If it was repaired, read the file as repairs, with read_recurrences.",
-        may_drop=False,
-    )
+    why = "a row with a serial is one unit, but its count is not 1."
+    table.refuse(is_counted, "serial", why, may_drop=False)
+    why = "this unit had already failed. If it was repaired, read the file as repairs, with read_recurrences."
+    table.refuse(rows.in_table(rows.after_failure), "serial", why, may_drop=False)
     table.refuse(rows.in_table(rows.overlaps), "serial", "this row starts before the unit's last one stops.")
     if (values := fields["covariate_values"]) is not None:
         changes = rows.follows & np.diff(values[rows.order], axis=0, prepend=0).any(axis=1)

@@ -64,20 +64,17 @@ def _kind_of(title: str) -> str | None:
 
 def _with_count_named(sheet: Sheet) -> Sheet:
     def is_count(position: int, header: str) -> bool:
-        return (
-            is_named(header, COUNTS)
-            and pd.to_numeric(sheet.cells(())[position], errors="coerce").notna().any()
-        )
+        if not is_named(header, COUNTS):
+            return False
+        return pd.to_numeric(sheet.cells(())[position], errors="coerce").notna().any()
 
-    return replace(
-        sheet, header=["count" if is_count(*column) else column[1] for column in enumerate(sheet.header)]
-    )
+    header = ["count" if is_count(position, name) else name for position, name in enumerate(sheet.header)]
+    return replace(sheet, header=header)
 
 
 def _role(header: str, roles: Roles) -> str | None:
-    match = role_of(
-        header, {**roles, "time": (*roles["time"], *FAILURE_AGES, *SURVIVOR_AGES, "censoring time")}
-    )
+    time_names = (*roles["time"], *FAILURE_AGES, *SURVIVOR_AGES, "censoring time")
+    match = role_of(header, {**roles, "time": time_names})
     return None if match is None else match[0]
 
 
@@ -90,7 +87,8 @@ def _headers_like(name: str, sheet: Sheet, model: Sheet, roles: Roles) -> list[s
         same_name = [other for other in spellings if words(other) == words(header)]
         same_role = [other for other in spellings if role is not None and _role(other, roles) == role]
         is_lone = len(sheet.header) == len(spellings) == 1
-        other = [*same_name, *same_role, spellings[0] if is_lone else header][0]
+        fallback = spellings[0] if is_lone else header
+        other = (same_name or same_role or [fallback])[0]
         if len({unit_in(header), unit_in(other)} - {None}) > 1:
             raise DataError(f"{name}: columns {other!r} and {header!r} are in different units. Use one.")
         return other

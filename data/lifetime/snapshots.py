@@ -70,7 +70,8 @@ def read_snapshots(
         >>> data.read_snapshots("2016-*.csv").n_units
         1
     """
-    kept, days = None, []
+    kept = None
+    days = []
     for load in _sources(files):
         read = partial(_read, load, dayfirst, invalid, sheet)
         readings = read()
@@ -79,7 +80,8 @@ def read_snapshots(
     if kept is None or kept.empty:
         raise DataError(f"The snapshots at {files} have no rows of data.")
     drives = kept.groupby("drive")
-    failed, last_day = drives["failed"].any(), drives["date"].last() // SECONDS["days"]
+    failed = drives["failed"].any()
+    last_day = drives["date"].last() // SECONDS["days"]
     cells = pd.DataFrame(
         {
             "group": drives["group"].last(),
@@ -91,9 +93,8 @@ def read_snapshots(
     )
     cells, ageless = _with_ages(cells)
     ages = dict.fromkeys(["entry", "time"], "smart_9_raw")
-    table = Table(
-        "The set of snapshots", cells, {"group": "model", **ages, "failed": "failure", "retired": "date"}
-    )
+    headers = {"group": "model", **ages, "failed": "failure", "retired": "date"}
+    table = Table("The set of snapshots", cells, headers)
     fields, left_out = validated(table, lives_of, invalid)
     reading = Reading(counted(len(days), "snapshot file"), table.headers, left_out=ageless + left_out)
     return Lifetimes.from_contents(**fields, unit="hours").as_read(reading)
@@ -127,28 +128,32 @@ def _read(
     table = table_of(opened, ROLES, COLUMNS, None)
     if dayfirst is None and (day := re.search(r"\d{4}-\d\d-\d\d", Path(table.source).name)):
         dayfirst = order_giving(table, "in_service", day[0])
-    return pd.DataFrame(validated(table, partial(_readings, dayfirst=dayfirst), invalid)[0])
+    fields, _ = validated(table, partial(_readings, dayfirst=dayfirst), invalid)
+    return pd.DataFrame(fields)
 
 
 def _readings(table: Table, dayfirst: bool | None) -> dict[str, Any]:
     dated = Table(table.source, table.cells, {"in_service": table.headers["in_service"]})
     calendar = Calendar.of(dated, None, None, dayfirst)
     assert calendar is not None
-    date, hours = calendar.dates(dated, "in_service"), table.numbers("time", missing=np.nan)
+    date = calendar.dates(dated, "in_service")
+    hours = table.numbers("time", missing=np.nan)
     table.refuse(np.isnan(date), "in_service", "the date is missing.")
-    labels = {
-        name: pd.Index(names).astype(str)[codes]
-        for name, role in [("drive", "system"), ("group", "group")]
-        for codes, names in [table.labels(role, "")]
-    }
+    labels = {"drive": _names(table, "system"), "group": _names(table, "group")}
     return {**labels, "date": date, "hours": hours, "failed": table.failed()}
+
+
+def _names(table: Table, role: str) -> pd.Index:
+    codes, names = table.labels(role, default="")
+    return pd.Index(names).astype(str)[codes]
 
 
 def _milestones(readings: pd.DataFrame) -> pd.DataFrame:
     """Of each drive, in order of date: the first and last readings of its hours, and its first failure."""
     readings = readings.sort_values("date", kind="stable")
-    first = ~readings.assign(known=readings["hours"].notna()).duplicated(["drive", "known"])
-    last = ~readings.assign(known=readings["hours"].notna()).duplicated(["drive", "known"], keep="last")
+    kinds = readings[["drive"]].assign(known=readings["hours"].notna())
+    first = ~kinds.duplicated()
+    last = ~kinds.duplicated(keep="last")
     failure = readings["failed"] & ~readings.duplicated(["drive", "failed"])
     return readings.assign(failed=failure)[first | last | failure]
 

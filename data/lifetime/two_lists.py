@@ -14,7 +14,8 @@ from ..tables.table import Table
 FAILURE_AGES = ("failures", "f", "failure time", "failure times", "time to failure", "ttf", "failure ages")
 SUSPENSIONS = ("suspensions", "suspended", "censored", "right censored", "withdrawn")
 SURVIVOR_AGES = (
-    *(*SUSPENSIONS, "survivors", "unfailed", "suspension time", "suspension times", "suspended time"),
+    *SUSPENSIONS,
+    *("survivors", "unfailed", "suspension time", "suspension times", "suspended time"),
     *("censored times", "time to suspension"),
 )
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ..container import Reading
-from ..errors import DataError, listing, warn
-from ..tables.headers import UNITS, role_of
+from ..errors import LONG_LISTING, DataError, listing, warn
+from ..tables.headers import UNITS, is_named
 from ..tables.numbers import tidy_text
 from ..tables.periods import Period, ascending, in_months, period_of
 from ..tables.reading import TOTAL_WORDS, decimal_mark, without_empty_rows, without_faults
@@ -19,28 +19,9 @@ from .container import Lifetimes
 from .lives import lives_of
 
 SHIPPED = (
-    *(
-        "shipments",
-        "shipped",
-        "units shipped",
-        "quantity shipped",
-        "qty shipped",
-        "sales",
-        "sold",
-        "units sold",
-    ),
-    *(
-        "quantity",
-        "qty",
-        "volume",
-        "produced",
-        "production",
-        "units",
-        "quantity in service",
-        "ship qty",
-        "ship",
-        "built",
-    ),
+    *("shipments", "shipped", "units shipped", "quantity shipped", "qty shipped", "sales", "sold"),
+    *("units sold", "quantity", "qty", "volume", "produced", "production", "units"),
+    *("quantity in service", "ship qty", "ship", "built"),
 )
 FEWEST_PERIODS = 2
 SAME_PERIOD_AGE = 0.5
@@ -102,9 +83,7 @@ def is_chart(header: list[str], shipped: str | None = None) -> bool:
 
 def _shipped_column(header: list[str], shipped: str | None) -> int | None:
     def fits(name: str) -> bool:
-        return (
-            role_of(name, {"?": SHIPPED}) is not None if shipped is None else name.strip() == shipped.strip()
-        )
+        return is_named(name, SHIPPED) if shipped is None else name.strip() == shipped.strip()
 
     return next((position for position, name in enumerate(header) if position and fits(name)), None)
 
@@ -120,7 +99,7 @@ def warranty_in(sheet: Sheet, shipped: str | None, unit: str | None, decimal: st
         raise DataError(
             f"{sheet.name} needs the period of shipment, then the number shipped (name its column with "
             f"shipped=), then a column for each period of return, headed like 'Jul' or '2024-07'. It has "
-            f"{listing(filter(None, sheet.header), 20)}."
+            f"{listing(filter(None, sheet.header), LONG_LISTING)}."
         )
     table = _table(sheet, quantity, list(columns), decimal)
     sizes = table.counts(quantity)
@@ -129,7 +108,8 @@ def warranty_in(sheet: Sheet, shipped: str | None, unit: str | None, decimal: st
     if not filled.any():
         raise DataError(f"{sheet.name} has no returns. Write 0 for a period that had none.")
     past = slice(np.flatnonzero(filled.any(axis=0))[-1] + 1)  # Empty columns after that are still to come.
-    filled, returns, periods = filled[:, past], returns[:, past], list(columns.values())[past]
+    filled, returns = filled[:, past], returns[:, past]
+    periods = list(columns.values())[past]
     chart = _by_age(periods, filled) or _by_date(table, periods)
     table.refuse((returns * (chart.ages < 0)).any(axis=1), 0, "this has returns from before it was shipped.")
     table.refuse(returns.sum(axis=1) > sizes, quantity, "more units came back than were shipped.")
@@ -162,7 +142,8 @@ def _table(sheet: Sheet, quantity: int, returns: list[int], decimal: str | None)
 
 def _by_age(periods: list[Period], filled: np.ndarray) -> _Chart | None:
     """Columns numbered from 0 or 1, which every row fills from the left, and the newer ones less far."""
-    ages, lengths = ascending(periods), filled.sum(axis=1)
+    ages = ascending(periods)
+    lengths = filled.sum(axis=1)
     is_numbered = not periods[0].is_bare_month and ages[0] <= 1 and np.all(np.diff(ages) == 1)
     is_from_left = np.array_equal(filled, np.arange(len(ages)) < lengths[:, None])
     if not (is_numbered and is_from_left and np.ptp(lengths) > 0):
@@ -208,17 +189,17 @@ def _in_one_unit(
     days = np.unique([period.number for period in shipped + returned if period.day_of_month is not None])
     in_columns = [period.number for period in returned if period.day_of_month is not None]
     if np.all(np.diff(in_columns if len(in_columns) > 1 else days) >= SHORTEST_MONTH):
-        shipped, returned = (
-            [period if period.day_of_month is None else in_months(period) for period in periods]
-            for periods in (shipped, returned)
-        )
+        shipped, returned = _dates_as_months(shipped), _dates_as_months(returned)
     periods = shipped + returned
-    if (
-        len({period.unit for period in periods} - {None}) > 1
-        or len({each.is_bare_month for each in periods}) > 1
-    ):
+    mixes_units = len({period.unit for period in periods} - {None}) > 1
+    mixes_bare_months = len({period.is_bare_month for period in periods}) > 1
+    if mixes_units or mixes_bare_months:
         raise DataError(f"{name}: write the periods of shipment and of return in one way, such as '2024-06'.")
     return shipped, returned
+
+
+def _dates_as_months(periods: list[Period]) -> list[Period]:
+    return [period if period.day_of_month is None else in_months(period) for period in periods]
 
 
 def _mention_cumulative(table: Table, returns: np.ndarray, watched: np.ndarray) -> None:

@@ -21,11 +21,13 @@ def as_ages(table: Table, between: bool | None) -> Table:
     """The table with `time` as cumulative age."""
     if "time" not in table or not len(table) or between is False:
         return table
-    time, name = table.ages("time"), table.headers["time"]
+    time = table.ages("time")
+    name = table.headers["time"]
     if between:
         system, _ = table.labels("system", default="system")
         entry = pd.Series(table.ages("entry", missing=0.0)).groupby(system).transform("max")
-        return table.with_columns(time=(name, (pd.Series(time).groupby(system).cumsum() + entry).to_numpy()))
+        ages = pd.Series(time).groupby(system).cumsum() + entry
+        return table.with_columns(time=(name, ages.to_numpy()))
     if re.search(GAP_WORDS, name, re.IGNORECASE):
         raise DataError(_doubt(table, "its name says so"))
     steps = np.diff(time) if list(table.headers) == ["time"] else np.zeros(0)
@@ -54,9 +56,8 @@ def _sample(table: Table) -> pd.DataFrame:
     """The first rows."""
     table = replace(table, cells=table.cells.head(SNIFFED_ROWS))
     system = table.cells["system"].factorize()[0] if "system" in table else 0
-    return pd.DataFrame(
-        {"system": system, "time": table.ages("time"), "failed": table.failed()}, table.cells.index
-    )
+    columns = {"system": system, "time": table.ages("time"), "failed": table.failed()}
+    return pd.DataFrame(columns, table.cells.index)
 
 
 def _is_newest_first(steps: np.ndarray) -> bool:

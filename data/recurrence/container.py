@@ -103,7 +103,9 @@ class Recurrences(Container):
         for (label, ages), stop in zip(histories.items(), ends, strict=True):
             if stop is None and not ages:
                 raise DataError(f"System {label!r} has no failure, so say how long it was watched with end=.")
-            rows += [(label, age, 1) for age in ages] + ([] if stop is None else [(label, stop, 0)])
+            rows += [(label, age, 1) for age in ages]
+            if stop is not None:
+                rows.append((label, stop, 0))
         system, time, failed = map(list, zip(*rows, strict=True))
         data = cls(time, system=system, failed=failed, unit=unit)
         if any(np.any(np.diff(np.asarray(ages, dtype=float)) < 0) for ages in histories.values()):
@@ -151,7 +153,8 @@ class Recurrences(Container):
     @property
     def is_whole(self) -> bool:
         """Whether every system was watched from age 0, without a break."""
-        return not self.spells[1].any()
+        _, starts, _ = self.spells
+        return not starts.any()
 
     def select(self, *, system: Any) -> Self:
         """The histories of one system, or of a list of them.
@@ -189,9 +192,8 @@ class Recurrences(Container):
         system = pd.Index(self.systems)[self.system]
         if self.grouped or self.resumes.any():
             outcome = "failures" if self.grouped else "failed"
-            return pd.DataFrame(
-                {"system": system, "start": self.start, "end": self.end, outcome: self.failures}
-            )
+            columns = {"system": system, "start": self.start, "end": self.end, outcome: self.failures}
+            return pd.DataFrame(columns)
         frame = pd.DataFrame({"system": system, "time": self.end, "failed": self.failures})
         entry = self.windows[0]
         return frame.assign(entry=entry[self.system]) if entry.any() else frame
@@ -199,11 +201,11 @@ class Recurrences(Container):
     def __repr__(self) -> str:
         entry, end = self.windows
         intervals = f" in {counted(len(self.end), 'interval')}" if self.grouped else ""
+        unit = f" {self.unit}" if self.unit else ""
         return (
             f"Recurrences({counted(self.n_failures, 'failure')}{intervals}, "
             f"{counted(len(self.systems), 'system')}, "
-            f"ages {entry.min():,.6g} to {end.max():,.6g}{f' {self.unit}' if self.unit else ''}"
-            f"{held.in_words(self.covariate_levels)})"
+            f"ages {entry.min():,.6g} to {end.max():,.6g}{unit}{held.in_words(self.covariate_levels)})"
         )
 
 

@@ -18,8 +18,9 @@ def mention_missing_ends(source: str, histories: Recurrences, is_dated: bool) ->
     failing = np.count_nonzero(np.add.reduceat(histories.failures, firsts))
     if histories.grouped or systems == 1 or lacking <= failing / 2:
         return
-    remedy = "the date when the records end, as in as_of='2024-12-31'"
-    if not is_dated:
+    if is_dated:
+        remedy = "the date when the records end, as in as_of='2024-12-31'"
+    else:
         remedy = "the age to which they were watched with until=, or give each a last row with failed 0"
     warn(
         f"{source}: {lacking:,} of the {systems:,} systems have no end of observation, and are taken to have "
@@ -55,9 +56,8 @@ def watched_until(source: str, histories: Recurrences, until: float | str) -> Re
             f"{source} has failures after the age {age:g} given with until=: {listing(failures)}."
         )
     added = {"system": histories.system[last], "start": histories.end[last], "end": age, "failures": 0}
-    return histories.replaced(
-        **{name: np.insert(getattr(histories, name), last + 1, values) for name, values in added.items()}
-    )
+    gaps = {name: np.insert(getattr(histories, name), last + 1, values) for name, values in added.items()}
+    return histories.replaced(**gaps)
 
 
 def _age(until: float | str) -> float:

@@ -30,8 +30,10 @@ def gaps_of(table: Table) -> dict[str, Any]:
     if not len(table):
         raise DataError(f"{table.source} has no rows of data.")
     system, systems = table.labels("system", default="system")
-    if has_intervals:
-        system, start, end, failures = (_counted_gaps if grouped else _flagged_gaps)(table, system)
+    if grouped:
+        system, start, end, failures = _counted_gaps(table, system)
+    elif has_intervals:
+        system, start, end, failures = _flagged_gaps(table, system)
     else:
         start, end, failures = _exact_gaps(table, system)
         system = np.repeat(np.arange(len(systems)), np.bincount(system))
@@ -91,15 +93,14 @@ def _rows(order: np.ndarray, bad: np.ndarray) -> np.ndarray:
 def _exact_gaps(table: Table, system: np.ndarray) -> tuple[np.ndarray, ...]:
     time, failed = table.ages("time"), table.failed()
     entry = _entry_ages(table, system)
-    table.refuse(
-        time <= (entry[system] if entry.any() else 0),
-        "time",
-        "this age is not after the start of observation (entry, or age 0).",
-    )
+    why = "this age is not after the start of observation (entry, or age 0)."
+    table.refuse(time <= (entry[system] if entry.any() else 0), "time", why)
+    firsts = _firsts(system)
     # Positive floats sort like their bits, and the extra bit puts an end of observation after a tied failure.
-    key, firsts = np.ascontiguousarray(time).view(np.uint64) << 1 | ~failed, _firsts(system)
+    key = np.ascontiguousarray(time).view(np.uint64) << 1 | ~failed
     ordered = _sorted_keys(system, key, firsts)
-    time, failed = (ordered >> 1).view(float), (ordered & 1) == 0
+    time = (ordered >> 1).view(float)
+    failed = (ordered & 1) == 0
     if (late := ~_previous(failed, firsts, True)).any():
         table.refuse(
             _rows(_order(system, key), late),
@@ -118,9 +119,8 @@ def _entry_ages(table: Table, system: np.ndarray) -> np.ndarray:
     if "entry" in table:
         np.maximum.at(latest, system, table.ages("entry", missing=0.0))
         stated = table.numbers("entry", missing=np.nan)
-        table.refuse(
-            stated < latest[system], "entry", "a system has one entry age, and these rows disagree.", False
-        )
+        why = "a system has one entry age, and these rows disagree."
+        table.refuse(stated < latest[system], "entry", why, may_drop=False)
     return latest
 
 
@@ -149,8 +149,6 @@ def _flagged_gaps(table: Table, system: np.ndarray) -> tuple[np.ndarray, ...]:
 def _refuse_overlaps(
     table: Table, system: np.ndarray, order: np.ndarray, start: np.ndarray, end: np.ndarray
 ) -> None:
-    table.refuse(
-        _rows(order, start[order] < _previous(end[order], _firsts(system), 0.0)),
-        "start",
-        "this interval overlaps the one before. For several systems, add a system column.",
-    )
+    overlaps = start[order] < _previous(end[order], _firsts(system), 0.0)
+    why = "this interval overlaps the one before. For several systems, add a system column."
+    table.refuse(_rows(order, overlaps), "start", why)

@@ -14,16 +14,16 @@ MOST_FAILURES = 20_000_000
 FEWEST_FOR_PATTERN = 4
 LONGEST_FIRST_PERIOD = 3
 """In multiples of the longest other one."""
+ROUNDING = 1e-9
 PERIOD_NAMES = ("hour", "day", "week", "month", "period")
 
 
 def with_layout(table: Table) -> Table:
     """With the roles that only the content of the columns shows."""
     if "in_service" in table:  # On a work order, a quantity is one of parts.
-        is_of_parts = table.is_guessed("failures") and is_named(
-            table.headers["failures"], ("qty", "quantity")
-        )
-        return table.not_using("failures") if is_of_parts else table
+        if table.is_guessed("failures") and is_named(table.headers["failures"], ("qty", "quantity")):
+            return table.not_using("failures")
+        return table
     if "time" in table.named and table.is_guessed("end") and "start" not in table:
         table = table.not_using("end")
     table = _with_start_and_stop(table)
@@ -81,9 +81,8 @@ def _has_entry_by_row(table: Table) -> bool:
 
 def _by_system(table: Table, role: str = "time", **columns: np.ndarray) -> pd.DataFrame:
     """Sorted by system and age, and indexed by position in the table."""
-    rows = pd.DataFrame(
-        {"system": table.labels("system", default="")[0], "time": table.ages(role), **columns}
-    )
+    system, _ = table.labels("system", default="")
+    rows = pd.DataFrame({"system": system, "time": table.ages(role), **columns})
     return rows.sort_values(["system", "time", *columns])
 
 
@@ -94,7 +93,8 @@ def _counts_by_system(table: Table) -> pd.DataFrame | None:
 
 
 def _refuse_running_totals(table: Table) -> None:
-    rows, header = _counts_by_system(table), table.headers["failures"]
+    rows = _counts_by_system(table)
+    header = table.headers["failures"]
     if rows is None or "failures" in table.named:
         return
     steps = rows.groupby("system")["count"].diff().dropna()
@@ -109,12 +109,13 @@ def _as_periods_or_ages(table: Table) -> Table:
     """Without a flag, a row's failures may have come at its age, or at any time since the row before."""
     if (rows := _counts_by_system(table)) is None or (rows["count"] == 1).all():
         return table
-    header, by_system = table.headers["time"], rows.groupby("system")
+    header = table.headers["time"]
+    by_system = rows.groupby("system")
     steps = by_system["time"].diff().dropna()
     is_regular = len(steps) > 1 and steps.min() > 0 and np.allclose(steps, steps.max())
     has_empty_period = (by_system["count"].shift() == 0).any()
     if is_regular or has_empty_period:
-        longest = steps.max() * (1 + 1e-9 if is_regular else LONGEST_FIRST_PERIOD)
+        longest = steps.max() * (1 + ROUNDING if is_regular else LONGEST_FIRST_PERIOD)
         if rows["time"].min() > longest:
             raise DataError(
                 f"{table.source}: the periods in {header!r} are at most {steps.max():g} long, but the first "
@@ -148,9 +149,8 @@ def _one_failure_a_row(table: Table, is_dated: bool) -> Table:
     count[flagged] = table.without(~flagged).counts("failures")
     if not is_dated:
         several = ~flagged & (table.numbers("failures", missing=0.0) > 1)
-        table.refuse(
-            several, "failures", "an end of observation is one system's. Give each its own row.", False
-        )
+        why = "an end of observation is one system's. Give each its own row."
+        table.refuse(several, "failures", why, may_drop=False)
     if count.sum(dtype=float) > MOST_FAILURES:
         raise DataError(
             f"{table.source} has over {MOST_FAILURES:,} failures. Give them with a start and an end."

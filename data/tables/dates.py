@@ -9,6 +9,7 @@ import pandas as pd
 from ..errors import DataError, listing
 from .headers import DATE_ROLES, FLAG_ROLES, UNITS
 from .numbers import MISSING, tidy_text
+from .periods import FIRST_SHORT_YEAR, MONTHS
 from .table import Table
 
 SECONDS = {
@@ -25,8 +26,8 @@ CLOCK = r"((?:[ T].*)?)$"
 YEAR_FIRST = r"^(\d{4})[-/.]?(\d\d|(?<=[-/.])\d)[-/.]?(\d\d|(?<=[-/.])\d)" + CLOCK
 YEAR_LAST = r"^(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d)" + CLOCK
 MONTH_NAMED = (
-    r"(?:\w+,? )?(?:\d\d?\w{0,2}[-. ]+[A-Za-z]{3,9}|[A-Za-z]{3,9}\.? \d\d?\w{0,2})[-., "
-    r"]+(?:\d{4}|\d\d)(?: .*)?"
+    r"(?:\w+,? )?(?:\d\d?\w{0,2}[-. ]+[A-Za-z]{3,9}|[A-Za-z]{3,9}\.? \d\d?\w{0,2})"
+    r"[-., ]+(?:\d{4}|\d\d)(?: .*)?"
 )
 
 
@@ -36,22 +37,23 @@ def _distinct(column: pd.Series) -> tuple[np.ndarray, pd.Series]:
     return codes, text.mask(text.str.lower().isin([*MISSING, "nat"]), "")
 
 
+def _with_century(year: object) -> str:
+    century = "20" if str(year) < str(FIRST_SHORT_YEAR % 100) else "19"
+    return f"{century}{year}"
+
+
 def _seconds(text: pd.Series, dayfirst: bool) -> np.ndarray:
     """Since 1970; NaN for a text that is no date. Nothing is left to a parser's guess."""
     iso, numeric = text.str.extract(YEAR_FIRST), text.str.extract(YEAR_LAST)
-    year = numeric[2].mask(
-        numeric[2].str.len() == 2, numeric[2].map(lambda yy: ("20" if str(yy) < "69" else "19") + str(yy))
-    )
-    first, second = numeric[0], numeric[1]
-    parts = iso.fillna(
-        pd.concat(
-            [year, *((second, first) if dayfirst else (first, second)), numeric[3]], axis=1, keys=range(4)
-        )
-    ).astype("string")
-    parts = parts.where(pd.to_numeric(parts[1]).fillna(13) <= 12, axis=0)
-    spelt = (parts[0] + "-" + parts[1].str.zfill(2) + "-" + parts[2].str.zfill(2) + parts[3]).mask(
-        text.str.fullmatch(MONTH_NAMED), text
-    )
+    first, second, year, clock = (numeric[group] for group in range(4))
+    year = year.mask(year.str.len() == 2, year.map(_with_century))
+    month, day = (second, first) if dayfirst else (first, second)
+    reordered = pd.concat([year, month, day, clock], axis=1, keys=range(4))
+    parts = iso.fillna(reordered).astype("string")
+    has_month = pd.to_numeric(parts[1]).fillna(len(MONTHS) + 1) <= len(MONTHS)
+    parts = parts.where(has_month, axis=0)
+    spelt = parts[0] + "-" + parts[1].str.zfill(2) + "-" + parts[2].str.zfill(2) + parts[3]
+    spelt = spelt.mask(text.str.fullmatch(MONTH_NAMED), text)
     dates = pd.to_datetime(spelt, format="mixed", errors="coerce", utc=True)
     return (dates - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy(dtype=float, na_value=np.nan)
 
@@ -61,18 +63,21 @@ def _order_of_day_and_month(source: str, text: pd.Series, dayfirst: bool | None)
         return dayfirst
     parts = text.str.extract(YEAR_LAST).dropna()
     first, second = parts[0].astype(int), parts[1].astype(int)
-    is_american = (second > 12).any() and (first <= 12).all()  # No other order has a day in the middle.
+    day_is_first, day_is_second = (first > len(MONTHS)).any(), (second > len(MONTHS)).any()
+    is_american = day_is_second and not day_is_first  # No other order has a day in the middle.
     if (short := parts[2].str.len() == 2).any() and not is_american:
-        example, doubt = text[short.idxmax()], "has a two-digit year, which could be at either end"
-    elif (first == second).all() or (first > 12).any() != (second > 12).any():
-        return bool((first > 12).any())
-    elif (first > 12).any():
+        example = text[short.idxmax()]
+        doubt = "has a two-digit year, which could be at either end"
+    elif (first == second).all() or day_is_first != day_is_second:
+        return bool(day_is_first)
+    elif day_is_first:
         raise DataError(
             f"{source} mixes day-first and month-first dates: {text[first.idxmax()]!r} and "
             f"{text[second.idxmax()]!r}. Use one form."
         )
     else:
-        example, doubt = text[(first != second).idxmax()], "could have its day or its month first"
+        example = text[(first != second).idxmax()]
+        doubt = "could have its day or its month first"
     raise DataError(
         f"{source}: the date {example!r} {doubt}. Pass dayfirst=True or dayfirst=False, or write "
         f"dates as 2024-01-31."
@@ -98,7 +103,8 @@ def with_shared_dates(table: Table, dates: dict[str, str]) -> Table:
 
 def order_giving(table: Table, role: str, day: str) -> bool | None:
     """The `dayfirst` under which all of a column's dates are this day, written as 2024-01-31; if any."""
-    text, wanted = _distinct(table.cells[role])[1], _seconds(pd.Series([day]), False)[0]
+    _, text = _distinct(table.cells[role])
+    wanted = _seconds(pd.Series([day]), dayfirst=False)[0]
     return next((first for first in (False, True) if np.all(_seconds(text, first) == wanted)), None)
 
 
@@ -128,9 +134,8 @@ class Calendar:
         dayfirst = _order_of_day_and_month(table.source, texts, dayfirst)
         if np.isnan(end := _seconds(stop, dayfirst)[0]) and as_of is not None:
             raise DataError(f"as_of must be a date such as '2024-01-31', not {as_of!r}.")
-        if (
-            as_of is not None and end % SECONDS["days"] == 0
-        ):  # A bare date covers what happened during that day.
+        if as_of is not None and end % SECONDS["days"] == 0:
+            # A bare date covers what happened during that day.
             dates = _seconds(texts, dayfirst)
             end = dates[dates < end + SECONDS["days"]].max()
         return cls(str(name), dayfirst, end)
@@ -140,98 +145,77 @@ class Calendar:
             return np.full(len(table), np.nan)
         codes, text = _distinct(table.cells[role])
         seconds = _seconds(text, self.dayfirst)
-        table.refuse(
-            (np.isnan(seconds) & (text != "").to_numpy(dtype=bool))[codes],
-            role,
-            "this is not a date. Write it as 2024-01-31.",
-        )
+        is_unreadable = np.isnan(seconds) & (text != "").to_numpy(dtype=bool)
+        table.refuse(is_unreadable[codes], role, "this is not a date. Write it as 2024-01-31.")
         table.refuse(seconds[codes] > self.as_of, role, "this is after the as-of date.")
         return seconds[codes]
 
     def _ages(self, table: Table, system: np.ndarray | None = None) -> dict[str, np.ndarray]:
         """Each date as an age, NaN where it is missing. A system's own dates may be on one of its rows."""
-        dates = {role: self.dates(table, role) for role in DATE_ROLES} | {
-            "as_of": np.full(len(table), self.as_of)
-        }
-        for role in SHARED_ROLES if system is not None else []:
-            shared = pd.Series(dates[role]).groupby(system).transform("max").to_numpy()
-            if role in table:
-                table.refuse(
-                    dates[role] < shared, role, "a system has one such date, and these rows disagree."
-                )
-            dates[role] = shared
-        table.refuse(
-            np.isnan(dates["in_service"]), "in_service", "the date is missing. Fill it in or remove the row."
-        )
+        dates = {role: self.dates(table, role) for role in DATE_ROLES}
+        dates["as_of"] = np.full(len(table), self.as_of)
+        if system is not None:
+            for role in SHARED_ROLES:
+                shared = pd.Series(dates[role]).groupby(system).transform("max").to_numpy()
+                if role in table:
+                    why = "a system has one such date, and these rows disagree."
+                    table.refuse(dates[role] < shared, role, why)
+                dates[role] = shared
+        why = "the date is missing. Fill it in or remove the row."
+        table.refuse(np.isnan(dates["in_service"]), "in_service", why)
         ages = {role: (date - dates["in_service"]) / SECONDS[self.unit] for role, date in dates.items()}
         for role in {"failure_date", "last_seen"} & table.headers.keys():
             table.refuse(ages[role] < 0, role, "this is before the unit entered service.")
         return ages | {"first_seen": np.fmax(ages["first_seen"], 0.0)}
 
     def _with_ages(self, table: Table, time: np.ndarray, failed: np.ndarray, entry: np.ndarray) -> Table:
-        name = next(
-            (table.headers[role] for role in ("failure_date", "last_seen") if role in table),
-            table.headers["in_service"],
-        )
-        kept = replace(
-            table, headers={role: header for role, header in table.headers.items() if role not in FLAG_ROLES}
-        )
-        return kept.with_columns(
-            time=(name, time), failed=(name, failed), entry=(table.headers.get("first_seen", name), entry)
-        )
+        role = next((role for role in ("failure_date", "last_seen") if role in table), "in_service")
+        name = table.headers[role]
+        entry_name = table.headers.get("first_seen", name)
+        headers = {role: header for role, header in table.headers.items() if role not in FLAG_ROLES}
+        kept = replace(table, headers=headers)
+        return kept.with_columns(time=(name, time), failed=(name, failed), entry=(entry_name, entry))
 
     def lives(self, table: Table) -> Table:
         """With the roles time, failed and entry of one life per row."""
-        ages, flagged = self._ages(table), table.has_flags
-        if not flagged and "failure_date" not in table:
+        ages = self._ages(table)
+        if not table.has_flags and "failure_date" not in table:
             raise DataError(
                 f"{table.source} does not say which units failed. Name a column with "
                 f"failure_date= or failed=."
             )
-        failed = table.failed() if flagged else ~np.isnan(ages["failure_date"])
+        failed = table.failed() if table.has_flags else ~np.isnan(ages["failure_date"])
         time = np.where(np.isnan(ages["failure_date"]), ages["last_seen"], ages["failure_date"])
         table.refuse(failed & np.isnan(time), "in_service", "this unit failed, but has no date of failure.")
         self._require_end(table, np.isnan(time))
-        return self._with_ages(
-            table, np.where(np.isnan(time), ages["as_of"], time), failed, ages["first_seen"]
-        )
+        time = np.where(np.isnan(time), ages["as_of"], time)
+        return self._with_ages(table, time, failed, ages["first_seen"])
 
     def histories(self, table: Table) -> Table:
         """With a row for each failure, and one for each system's end of observation, if that is known."""
         system, _ = table.labels("system", default="system")
         ages = self._ages(table, system)
-        dated, end = (
-            ~np.isnan(ages["failure_date"]),
-            np.where(np.isnan(ages["last_seen"]), ages["as_of"], ages["last_seen"]),
-        )
+        dated = ~np.isnan(ages["failure_date"])
+        end = np.where(np.isnan(ages["last_seen"]), ages["as_of"], ages["last_seen"])
         if table.has_flags:
-            table.refuse(
-                table.failed() & ~dated,
-                "in_service",
-                "this failure has no date. Name its column with failure_date=.",
-            )
+            why = "this failure has no date. Name its column with failure_date=."
+            table.refuse(table.failed() & ~dated, "in_service", why)
         failed = table.failed() & dated
         self._require_end(table, np.isnan(end) & ~np.isin(system, system[dated]))
         if "failure_date" in table:
-            table.refuse(
-                ages["failure_date"] > end, "failure_date", "this is after the system was last seen."
-            )
-        ends = np.setdiff1d(
-            np.unique(system, return_index=True)[1],
-            np.flatnonzero(np.isnan(end) | np.isin(system, system[dated & ~failed])),
-        )
+            why = "this is after the system was last seen."
+            table.refuse(ages["failure_date"] > end, "failure_date", why)
+        _, first_rows = np.unique(system, return_index=True)
+        has_ending_row = np.isin(system, system[dated & ~failed])
+        ends = np.setdiff1d(first_rows, np.flatnonzero(np.isnan(end) | has_ending_row))
         rows = np.append(np.flatnonzero(dated), ends)
-        return self._with_ages(
-            table.take(rows),
-            np.append(ages["failure_date"][dated], end[ends]),
-            np.append(failed[dated], np.zeros(len(ends), bool)),
-            ages["first_seen"][rows],
-        )
+        time = np.append(ages["failure_date"][dated], end[ends])
+        is_failure = np.append(failed[dated], np.zeros(len(ends), bool))
+        return self._with_ages(table.take(rows), time, is_failure, ages["first_seen"][rows])
 
     def _require_end(self, table: Table, open_ended: np.ndarray) -> None:
         if open_ended.any() and np.isnan(self.as_of):
             raise DataError(
-                f"{table.source}, row {table.cells.index[open_ended][0]}: there is no failure and "
-                f"no last date. "
-                "Say until when such units were watched, as in as_of='2024-12-31'."
+                f"{table.source}, row {table.cells.index[open_ended][0]}: there is no failure and no last "
+                "date. Say until when such units were watched, as in as_of='2024-12-31'."
             )

@@ -5,7 +5,8 @@ import pandas as pd
 
 from .numbers import tidy_text
 
-YES, NO = ("1", "1.0", "1,0", "true", "yes", "y", "t"), ("0", "0.0", "0,0", "false", "no", "n")
+YES = ("1", "1.0", "1,0", "true", "yes", "y", "t")
+NO = ("0", "0.0", "0,0", "false", "no", "n")
 FAILED_WORDS = (
     *("f", "fail", "failed", "failure", "repair", "repaired", "replaced", "replacement", "dead", "event"),
     *("died", "death", "broken", "breakdown", "exact", "uncensored", "not censored"),
@@ -15,7 +16,10 @@ RUNNING_WORDS = (
     *("right censored", "rightcensored", "survivor", "surviving", "unfailed", "not failed", "no failure"),
     *("in service", "still running", "working", "operating", "susp"),
 )
-MARKED, UNMARKED = (*YES, "x", "retired"), (*NO, "f", "")
+MARKED = (*YES, "x", "retired")
+UNMARKED = (*NO, "f", "")
+GLANCED_ROWS = 100
+"""So many rows can rule a column out, which spares reading the rest."""
 
 
 def spellings(column: pd.Series) -> tuple[np.ndarray, pd.Series]:
@@ -37,5 +41,7 @@ def holds_codes(values: np.ndarray) -> bool:
 def may_be_flags(column: pd.Series) -> bool:
     """Whether the column holds only yes and no, or words for failed and running. Holes are allowed."""
     known = {*YES, *NO, *FAILED_WORDS, *RUNNING_WORDS}
-    is_ruled_out_early = not distinct_spellings(column.head(100)) <= {*known, ""}
-    return not is_ruled_out_early and set() < distinct_spellings(column) - {""} <= known
+    if not distinct_spellings(column.head(GLANCED_ROWS)) <= {*known, ""}:
+        return False
+    found = distinct_spellings(column) - {""}
+    return bool(found) and found <= known

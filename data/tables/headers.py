@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Collection, Mapping
 
-from ..errors import DataError, listing
+from ..errors import LONG_LISTING, DataError, listing
 
 Roles = Mapping[str, tuple[str, ...]]
 """For each role, the other names that its column commonly has."""
@@ -96,7 +96,10 @@ def role_of(header: str, roles: Roles) -> tuple[str, int] | None:
     """The role that a header names, and how directly: 0 for the role's own name, 1 for another."""
     name = words(header)
     stem, _, last = name.rpartition(" ")
-    for spelling in [name, stem.removesuffix(" in")] if last in UNITS and stem else [name]:
+    spellings = [name]
+    if last in UNITS and stem:
+        spellings.append(stem.removesuffix(" in"))
+    for spelling in spellings:
         compact = spelling.replace(" ", "")
         for role, others in roles.items():
             if compact == role.replace("_", ""):
@@ -118,9 +121,8 @@ def find_column(source: str, header: list[str], role: str, wanted: str) -> int:
         if len(found) == 1:
             return found[0]
     problem = "several columns" if found else "no column"
-    raise DataError(
-        f"{source} has {problem} named {wanted!r} for {role}=. Its columns are: {listing(header, 20)}."
-    )
+    columns = listing(header, LONG_LISTING)
+    raise DataError(f"{source} has {problem} named {wanted!r} for {role}=. Its columns are: {columns}.")
 
 
 def assign_roles(source: str, header: list[str], roles: Roles, chosen: Mapping[str, str]) -> dict[str, int]:

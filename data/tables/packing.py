@@ -66,12 +66,11 @@ def open_zip(name: str, file: Any) -> zipfile.ZipFile:
 def files_in(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
     """Without the folders, and what macOS adds."""
 
-    def is_hidden(member: zipfile.ZipInfo) -> bool:
-        return any(part.startswith((".", "__MACOSX")) for part in PurePosixPath(member.filename).parts)
+    def is_file(member: zipfile.ZipInfo) -> bool:
+        is_hidden = any(part.startswith((".", "__MACOSX")) for part in PurePosixPath(member.filename).parts)
+        return not member.filename.endswith("/") and not is_hidden
 
-    return [
-        member for member in archive.infolist() if not member.filename.endswith("/") and not is_hidden(member)
-    ]
+    return [member for member in archive.infolist() if is_file(member)]
 
 
 def member_of(name: str, archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Packed:
@@ -114,7 +113,8 @@ def _inflated(name: str, kind: str, open_stream: Callable[[], Any]) -> bytes:
             yield from iter(partial(stream.read, CHUNK_BYTES), b"")
 
     def inflate() -> bytes:
-        kept, size, lines, width = list[bytes](), 0, 0, 0
+        kept: list[bytes] = []
+        size = lines = width = 0
         for chunk in chunks():
             if size == 0 and not chunk.startswith((GZIP, ZIP, PARQUET)):
                 width = sniffed_width(chunk)

@@ -67,8 +67,11 @@ def ascending(periods: list[Period], first: int | None = None) -> np.ndarray:
     """Their numbers. A bare month is the first of its name from the one before, or from `first`."""
     numbers: list[int] = []
     for period in periods:
-        earliest = numbers[-1] if numbers else period.number if first is None else first
-        numbers.append(earliest + (period.number - earliest) % 12 if period.is_bare_month else period.number)
+        earliest = numbers[-1] if numbers else first
+        if period.is_bare_month and earliest is not None:
+            numbers.append(earliest + (period.number - earliest) % len(MONTHS))
+        else:
+            numbers.append(period.number)
     return np.array(numbers)
 
 

@@ -1,7 +1,7 @@
 """From a source to a table: find the header, and the column that plays each role."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -22,6 +22,9 @@ WORK_ORDER_STATES = {
     *("closed", "close", "complete", "completed", "comp", "done", "finished", "teco"),
     *("open", "approved", "in progress", "cancelled", "canceled", ""),
 }
+SNIFFED_ROWS = 1000
+ROWS_FOR_TOTALS = 4
+FEWEST_NUMBERED_ROWS = 4
 
 
 def named_columns(**chosen: Any) -> dict[str, str]:
@@ -36,13 +39,12 @@ def named_columns(**chosen: Any) -> dict[str, str]:
 
 def header_test(roles: Roles, named: Mapping[str, str]) -> HeaderTest:
     wanted = {words(str(name)) for name in named.values()}
+    telling = _without(roles, FLAG_ROLES)
 
     def is_header(row: list[str]) -> bool:
         if any(cell.replace(".", "").isdigit() for cell in row if cell not in wanted):
             return False
-        return any(
-            words(cell) in wanted or role_of(cell, _without(roles, FLAG_ROLES)) for cell in row if cell
-        )
+        return any(words(cell) in wanted or role_of(cell, telling) for cell in row if cell)
 
     return is_header
 
@@ -50,15 +52,14 @@ def header_test(roles: Roles, named: Mapping[str, str]) -> HeaderTest:
 def table_of(sheet: Sheet, roles: Roles, named: Mapping[str, str], decimal: str | None) -> Table:
     """The columns of `sheet` that play `roles`, by the names that the caller gave or else by usual ones."""
     if named.keys() & FLAG_ROLES.keys():
-        roles = _without(roles, {role: () for role in FLAG_ROLES if role not in named})
+        roles = _without(roles, FLAG_ROLES.keys() - named.keys())
     columns = _locate(sheet, roles, named)
     if columns.keys() & {"time", "lower", "start"} and not named.keys() & DATE_ROLES.keys():
         columns = {role: position for role, position in columns.items() if role not in DATE_ROLES}
     elif named.keys() & DATE_ROLES.keys() and "time" not in named:
         columns.pop("time", None)
-    cells = sheet.cells(
-        [position for role, position in columns.items() if role in (*LABEL_ROLES, *DATE_ROLES, "retired")]
-    )
+    text_roles = (*LABEL_ROLES, *DATE_ROLES, "retired")
+    cells = sheet.cells([position for role, position in columns.items() if role in text_roles])
     # In the lone column of a DataFrame or workbook, a hole is a lost value and no blank line.
     if sheet.delimiter is not None or len(sheet.header) > 1:
         cells = without_empty_rows(cells)
@@ -67,7 +68,8 @@ def table_of(sheet: Sheet, roles: Roles, named: Mapping[str, str], decimal: str 
     if sheet.headless:
         names[columns["time"]] = "time"
     cells = without_faults(sheet, cells)
-    _refuse_stray_cells(sheet, cells, set(columns.values()))
+    used = set(columns.values())
+    _refuse_stray_cells(sheet, cells, used)
     table = Table(
         sheet.name,
         cells[list(columns.values())].set_axis(list(columns), axis=1),
@@ -75,9 +77,7 @@ def table_of(sheet: Sheet, roles: Roles, named: Mapping[str, str], decimal: str 
         stated_unit=_unit_column(sheet, cells, "system" in columns),
         totals=total_rows(cells),
         named=frozenset(named),
-        unused={
-            name: cells[position] for position, name in enumerate(names) if position not in columns.values()
-        },
+        unused={name: cells[position] for position, name in enumerate(names) if position not in used},
         faults=sheet.faults_by(names),
     )
     return _without_bad_guesses(with_decimal_mark(table, sheet, decimal))
@@ -98,7 +98,7 @@ def without_faults(sheet: Sheet, cells: pd.DataFrame) -> pd.DataFrame:
 
 def total_rows(cells: pd.DataFrame) -> tuple[Any, ...]:
     """Those of the last rows that a spreadsheet's author added below the data."""
-    last = cells.tail(4)
+    last = cells.tail(ROWS_FOR_TOTALS)
     return tuple(
         label
         for label, row in zip(last.index, last.to_numpy(dtype=object), strict=True)
@@ -110,68 +110,70 @@ def _without_bad_guesses(table: Table) -> Table:
     """A usual name can mislead. The column's content or its remark gives that away."""
     if table.is_guessed("status") and _is_state_of_work(table):
         table = table.not_using("status")
-    cells, flagged, guessed = table.cells, table.has_flags, table.headers.keys() - table.named
+    guessed = table.headers.keys() - table.named
     for role in guessed & {"failed", "censored"}:
-        for digit, word in re.findall(r"([01])\s*[=:]\s*([a-z]+)", table.headers[role].lower()):
-            if word in (*FAILED_WORDS, *RUNNING_WORDS) and (word in FAILED_WORDS) != (
-                (digit == "1") == (role == "failed")
-            ):
-                name = table.headers[role]
-                raise DataError(
-                    f"{table.source}: column {name!r} contradicts itself. Pass failed={name!r} if 1 "
-                    f"is a failure, else censored={name!r}."
-                )
-    may_be_status = "group" in guessed and not flagged and len(table) > 0
-    if may_be_status and distinct_spellings(cells["group"]) <= {"f", "s", *LONG_FLAG_WORDS}:
+        _refuse_contrary_remark(table, role)
+    may_be_status = "group" in guessed and not table.has_flags and len(table) > 0
+    if may_be_status and distinct_spellings(table.cells["group"]) <= {"f", "s", *LONG_FLAG_WORDS}:
         return table.recast("group", "status")
-    for role in (
-        guessed & {"count", "system"} if len(table) > 3 and not (flagged and "system" in table) else []
-    ):
-        numbers = pd.to_numeric(cells[role].head(1000).astype(str), errors="coerce").to_numpy(
-            dtype=float, na_value=np.nan
-        )
-        if words(table.headers[role]) in ("n", "id") and np.array_equal(
-            numbers, np.arange(1, len(numbers) + 1)
-        ):
-            name = table.headers[role]
-            raise DataError(
-                f"{table.source}: column {name!r} looks like row numbers. Remove it, or pass "
-                f"{role}={name!r} if that is what it holds."
-            )
+    if len(table) >= FEWEST_NUMBERED_ROWS and not (table.has_flags and "system" in table):
+        for role in guessed & {"count", "system"}:
+            _refuse_row_numbers(table, role)
     return table
+
+
+def _refuse_contrary_remark(table: Table, role: str) -> None:
+    """As in the header "Censored (1 = failed)"."""
+    name = table.headers[role]
+    failure_digit = "1" if role == "failed" else "0"
+    for digit, word in re.findall(r"([01])\s*[=:]\s*([a-z]+)", name.lower()):
+        contrary_words = RUNNING_WORDS if digit == failure_digit else FAILED_WORDS
+        if word in contrary_words:
+            raise DataError(
+                f"{table.source}: column {name!r} contradicts itself. Pass failed={name!r} if 1 "
+                f"is a failure, else censored={name!r}."
+            )
+
+
+def _refuse_row_numbers(table: Table, role: str) -> None:
+    name = table.headers[role]
+    if words(name) not in ("n", "id"):
+        return
+    text = table.cells[role].head(SNIFFED_ROWS).astype(str)
+    numbers = pd.to_numeric(text, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    if np.array_equal(numbers, np.arange(1, len(numbers) + 1)):
+        raise DataError(
+            f"{table.source}: column {name!r} looks like row numbers. Remove it, or pass "
+            f"{role}={name!r} if that is what it holds."
+        )
 
 
 def _is_state_of_work(table: Table) -> bool:
     """In a log of work orders, "Status" says whether the job is done."""
     found = distinct_spellings(table.cells["status"])
     is_unknown = not any(may_be_flags(pd.Series([code])) for code in list(found)[: len(WORK_ORDER_STATES)])
-    return {""} != found <= WORK_ORDER_STATES or (is_unknown and "failure_date" in table)
+    are_work_states = found != {""} and found <= WORK_ORDER_STATES
+    return are_work_states or (is_unknown and "failure_date" in table)
 
 
 def _unit_column(sheet: Sheet, cells: pd.DataFrame, names_systems: bool) -> str | None:
     """A column headed "unit" may hold the unit of time, which must then be the same on every row."""
-    for position in (
-        position
-        for position, name in enumerate(sheet.header)
-        if words(name) in ("unit", "units", "time unit")
-    ):
-        spellings = set(tidy_text(cells[position].head(1000)).str.lower()) - {""}
+    for position, name in enumerate(sheet.header):
+        if words(name) not in ("unit", "units", "time unit"):
+            continue
+        spellings = set(tidy_text(cells[position].head(SNIFFED_ROWS)).str.lower()) - {""}
         if spellings and spellings <= UNITS.keys() and (max(map(len, spellings)) > 1 or not names_systems):
-            units = {
-                UNITS.get(spelling, spelling)
-                for spelling in tidy_text(cells[position].drop_duplicates()).str.lower()
-                if spelling
-            }
+            everywhere = tidy_text(cells[position].drop_duplicates()).str.lower()
+            units = {UNITS.get(spelling, spelling) for spelling in everywhere if spelling}
             if len(units) > 1:
                 raise DataError(
-                    f"{sheet.name}, column {sheet.header[position]!r}: the ages are in "
-                    f"{listing(sorted(units))}. Use one unit."
+                    f"{sheet.name}, column {name!r}: the ages are in {listing(sorted(units))}. Use one unit."
                 )
             return units.pop()
     return None
 
 
-def _without(roles: Roles, removed: Roles) -> Roles:
+def _without(roles: Roles, removed: Collection[str]) -> Roles:
     return {role: names for role, names in roles.items() if role not in removed}
 
 
@@ -194,9 +196,10 @@ def without_empty_rows(cells: pd.DataFrame) -> pd.DataFrame:
 
 
 def _refuse_stray_cells(sheet: Sheet, cells: pd.DataFrame, used: set[int]) -> None:
-    unused = [position for position in range(len(sheet.header)) if position not in used]
     last_named = max((position for position, name in enumerate(sheet.header) if name), default=0)
-    for position in (position for position in unused if position > last_named):
+    for position in range(last_named + 1, len(sheet.header)):
+        if position in used:
+            continue
         stray = ~tidy_text(cells[position]).str.lower().isin(MISSING)
         if stray.any():
             raise DataError(

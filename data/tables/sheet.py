@@ -80,5 +80,7 @@ def find_header(name: str, rows: list[list[str]], is_header: HeaderTest) -> tupl
     if above:
         width = max(sum(map(bool, rows[number])) for number in filled)
         full = [number for number in above if sum(map(bool, rows[number])) >= max(width - 1, 2)]
-        return full[0] if full else above[-1 if numeric else 0], False
+        if full:
+            return full[0], False
+        return (above[-1] if numeric else above[0]), False
     return (numeric or filled)[0], True

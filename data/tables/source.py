@@ -35,9 +35,11 @@ def open_sheet(
         return _frame_sheet("the DataFrame", source)
     if not isinstance(source, str | os.PathLike | Packed):
         raise DataError(f"Expected a path or a DataFrame, not {type(source).__name__}.")
-    name, content = (
-        source if isinstance(source, Packed) else (os.fspath(source), read_bytes(os.fspath(source)))
-    )
+    if isinstance(source, Packed):
+        name, content = source
+    else:
+        name = os.fspath(source)
+        content = read_bytes(name)
     content = unpacked(name, content)
     if content.startswith(ZIP):
         return workbook_sheet(name, content, is_header, options.sheet, join)

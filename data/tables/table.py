@@ -18,6 +18,10 @@ STRAY_TEXTS = 0.25
 """A column of numbers may have this many texts for each of them, which are then refused by their cells."""
 RARE_CODES = 0.05
 """Unknown codes on more than this share of the rows are no slips of the pen, and are never dropped."""
+SHOWN_ROWS, SHOWN_PAIRS = 8, 4
+EXACT_FLOATS = 2**53
+"""Below this, a float holds every whole number."""
+PADDED_DIGITS = 24
 
 
 class RowError(DataError):
@@ -113,9 +117,8 @@ class Table:
     def with_columns(self, **columns: tuple[str, np.ndarray]) -> "Table":
         """With computed columns, each given with the header that a refusal should show."""
         cells = self.cells.assign(**{role: values for role, (_, values) in columns.items()})
-        return replace(
-            self, cells=cells, headers={**self.headers, **{role: name for role, (name, _) in columns.items()}}
-        )
+        headers = {role: name for role, (name, _) in columns.items()}
+        return replace(self, cells=cells, headers={**self.headers, **headers})
 
     def without(self, rows: np.ndarray) -> "Table":
         return replace(self, cells=self.cells[~rows]) if rows.any() else self
@@ -124,12 +127,14 @@ class Table:
         """Raise a `DataError` that lists the rows where `bad` holds, if there are any."""
         if not bad.any():
             return
-        shown = tidy_text(self.cells[role][bad].head(8))
+        shown = tidy_text(self.cells[role][bad].head(SHOWN_ROWS))
         rows = ", ".join(f"{row} ({value.removesuffix('.0') or 'empty'})" for row, value in shown.items())
         rest = f" and {bad.sum() - len(shown):,} more" if bad.sum() > len(shown) else ""
         noun = "row" if bad.sum() == 1 else "rows"
         error = RowError(f"{self.source}, column {self.headers[role]!r}, {noun} {rows}{rest}: {why}")
-        error.rows, error.may_drop, error.aside = self.cells.index[bad], may_drop, aside
+        error.rows = self.cells.index[bad]
+        error.may_drop = may_drop
+        error.aside = aside
         raise error
 
     def refuse_faults(self, headers: Collection[str]) -> None:
@@ -140,7 +145,8 @@ class Table:
                     f"{self.source}, column {header!r}, cell {listing(fault.cell for fault in faults)}: "
                     "this has no value, and is not taken for empty. Correct or clear it, and save again."
                 )
-                error.rows, error.may_drop = pd.Index([fault.row for fault in faults]), False
+                error.rows = pd.Index([fault.row for fault in faults])
+                error.may_drop = False
                 raise error
 
     def peek(self, header: str) -> np.ndarray | None:
@@ -161,9 +167,8 @@ class Table:
         column = self.cells[role]
         if column.dtype.kind == "m":
             raise DataError(
-                f"{self.source}, column {self.headers[role]!r}: these are durations. Turn them "
-                f"into numbers of "
-                "one unit first, as in column / pandas.Timedelta(hours=1)."
+                f"{self.source}, column {self.headers[role]!r}: these are durations. Turn them into "
+                "numbers of one unit first, as in column / pandas.Timedelta(hours=1)."
             )
         if column.dtype.kind in "iuf":
             values = column.to_numpy(dtype=float, na_value=np.nan)
@@ -186,7 +191,7 @@ class Table:
 
     def counts(self, role: Any, missing: float | None = None) -> np.ndarray:
         values = self.numbers(role, missing)
-        whole = (values >= 0) & (values < 2**53) & (values == np.round(values))
+        whole = (values >= 0) & (values < EXACT_FLOATS) & (values == np.round(values))
         self.refuse(~whole, role, "a count must be a whole number, zero or more.")
         return values.astype(np.int64)
 
@@ -224,8 +229,9 @@ class Table:
 
     def _refuse_codes(self, unknown: np.ndarray, role: str, expected: str) -> None:
         """A code that we do not know usually marks all the failures, or all the survivors."""
+        why = f"expected {expected}. Write the codes in one of those ways."
         try:
-            self.refuse(unknown, role, f"expected {expected}. Write the codes in one of those ways.", False)
+            self.refuse(unknown, role, why, may_drop=False)
         except RowError as error:
             if unknown.sum() <= max(1, RARE_CODES * len(self)):
                 raise
@@ -259,7 +265,9 @@ class Table:
                 f"{self.source} gives its ages in {units.pop()}, not {given}. unit= labels ages, and "
                 f"does not convert them."
             )
-        return UNITS.get(given.lower(), given) if given else units.pop() if units else None
+        if given:
+            return UNITS.get(given.lower(), given)
+        return units.pop() if units else None
 
 
 def mention_alike(table: Table, role: str, labels: tuple[Any, ...]) -> None:
@@ -271,23 +279,22 @@ def mention_alike(table: Table, role: str, labels: tuple[Any, ...]) -> None:
         alike.setdefault(" ".join(label.casefold().split()), []).append(label)
     if pairs := [" and ".join(map(repr, same)) for same in alike.values() if len(same) > 1]:
         warn(
-            f"{table.source}, column {table.headers[role]!r}: {listing(pairs, 4)} differ only in case or "
-            f"spacing, and count as different {role}s. If they are the same, spell them alike."
+            f"{table.source}, column {table.headers[role]!r}: {listing(pairs, SHOWN_PAIRS)} differ only in "
+            f"case or spacing, and count as different {role}s. If they are the same, spell them alike."
         )
 
 
 def _factorized(column: pd.Series) -> tuple[np.ndarray, pd.Index]:
-    if (
-        column.dtype == "category"
-        and np.bincount(column.cat.codes.to_numpy(dtype=int) + 1, minlength=len(column.cat.categories) + 1)[
-            1:
-        ].all()
-    ):
-        return column.cat.codes.to_numpy(), column.cat.categories
+    if column.dtype == "category":
+        shifted = column.cat.codes.to_numpy(dtype=int) + 1  # A missing value has the code -1.
+        uses = np.bincount(shifted, minlength=len(column.cat.categories) + 1)[1:]
+        if uses.all():
+            return column.cat.codes.to_numpy(), column.cat.categories
     codes, found = pd.factorize(column)
     return codes, pd.Index(np.asarray(found))
 
 
 def _natural_order(label: str) -> tuple[list[str], str]:
     """Sorts "S2" before "S10"."""
-    return [part.rjust(24, "0") if part.isdigit() else part for part in re.split(r"(\d+)", label)], label
+    parts = re.split(r"(\d+)", label)
+    return [part.rjust(PADDED_DIGITS, "0") if part.isdigit() else part for part in parts], label

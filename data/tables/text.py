@@ -16,8 +16,12 @@ from ..errors import DataError, warn
 from .sheet import LOOKS_NUMERIC, SNIFFED_LINES, HeaderTest, Sheet, find_header, require_size
 
 FAST_BYTES = 2**20
+SNIFFED_BYTES = 200
 WHITESPACE = " "
-DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)
+MARKS = ("\t", ";", ",", "|")
+DELIMITERS = (*MARKS, WHITESPACE)
+NO_DELIMITER = "\x1f"
+"""For a lone column: the parsers need a delimiter, and no text holds this one."""
 
 
 def as_utf8(name: str, content: bytes, encoding: str | None) -> bytes:
@@ -47,8 +51,9 @@ def _marked_encoding(content: bytes) -> str | None:
         return "utf-32"
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
-    even, odd = content[0:200:2].count(0), content[1:200:2].count(0)
-    if max(even, odd) > len(content[:200]) / 4 > min(even, odd):
+    start = content[:SNIFFED_BYTES]
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 > min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
 
@@ -56,7 +61,7 @@ def _marked_encoding(content: bytes) -> str | None:
 def sniffed_width(content: bytes) -> int:
     """About how many columns there are."""
     top = list(islice(io.BytesIO(content), SNIFFED_LINES)) or [b""]
-    return max(line.count(mark.encode()) for line in top[-2:] for mark in DELIMITERS[:4]) + 1
+    return max(line.count(mark.encode()) for line in top[-2:] for mark in MARKS) + 1
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -80,40 +85,44 @@ def _detect_delimiter(lines: list[str]) -> str | None:
 
 def text_sheet(name: str, content: bytes, is_header: HeaderTest, decimal: str | None) -> Sheet:
     top = list(islice(io.BytesIO(content), SNIFFED_LINES)) or [b""]
-    require_size(
-        name, int(np.count_nonzero(np.frombuffer(content, np.uint8) == ord("\n"))), sniffed_width(content)
-    )
+    line_ends = int(np.count_nonzero(np.frombuffer(content, np.uint8) == ord("\n")))
+    require_size(name, line_ends, sniffed_width(content))
     lines = [line.decode().removesuffix("\n") for line in top]
     if re.fullmatch(r"sep=.", lines[0]):
         delimiter: str | None = lines[0][-1]
         lines[0] = ""
     else:
         delimiter = _detect_delimiter(lines)
-    rows = [_split(line, delimiter or "\x1f") for line in lines]
+    rows = [_split(line, delimiter or NO_DELIMITER) for line in lines]
     first, headless = find_header(name, rows, is_header)
-    if len(rows[first]) == 1 and all(
-        LOOKS_NUMERIC.fullmatch(x.strip()) for x in lines[first + 1 :] if x.strip()
-    ):
+    below = [line.strip() for line in lines[first + 1 :] if line.strip()]
+    if len(rows[first]) == 1 and all(map(LOOKS_NUMERIC.fullmatch, below)):
         delimiter = None  # The commas or spaces are inside the numbers of a lone column.
     elif delimiter == WHITESPACE and is_header([lines[first].strip()]):
-        delimiter, rows[first] = None, [lines[first].strip()]
-    skipped = first + (not headless)
+        delimiter = None
+        rows[first] = [lines[first].strip()]
+    skipped = first if headless else first + 1
     width = len(rows[first]) if delimiter is None else max(map(len, rows[first:]))
     header = rows[first] + [""] * (width - len(rows[first]))
     body = content[sum(map(len, top[:skipped])) :]
     # Beside semicolons or decimal commas, "1.234" may mean a thousand, so the fast parser may not decide.
-    commas = (
-        re.search(rb'"[-+\d.]*\d,\d', body)
-        if delimiter == "," and b'"' in body
-        else delimiter != "," and b"," in body
+    points_are_decimal = decimal == "." or (
+        decimal is None and delimiter != ";" and not _has_commas_in_cells(body, delimiter)
     )
-    points_are_decimal = decimal == "." or (decimal is None and delimiter != ";" and not commas)
 
     def cells(text: Collection[int]) -> pd.DataFrame:
         frame = _parse_text(name, body, delimiter, width, text if points_are_decimal else range(width))
         return frame.set_axis(pd.RangeIndex(len(frame)) + skipped + 1)
 
-    return Sheet(name, header, cells, delimiter or "", headless, len(rows[first]) == width - 1)
+    return Sheet(
+        name, header, cells, delimiter or "", headless, header_is_short=len(rows[first]) == width - 1
+    )
+
+
+def _has_commas_in_cells(body: bytes, delimiter: str | None) -> bool:
+    if delimiter != ",":
+        return b"," in body
+    return b'"' in body and re.search(rb'"[-+\d.]*\d,\d', body) is not None
 
 
 def _parse_plain_text(body: bytes, delimiter: str, width: int, text: Collection[int]) -> pd.DataFrame:
@@ -134,14 +143,13 @@ def _parse_text(
     name: str, body: bytes, delimiter: str | None, width: int, text: Collection[int]
 ) -> pd.DataFrame:
     if len(body) > FAST_BYTES and delimiter not in (None, WHITESPACE) and b'"' not in body:
-        with suppress(
-            ValueError
-        ):  # Arrow is strict. What it refuses goes to pandas, which explains or copes.
+        # Arrow is strict. What it refuses goes to pandas, which explains or copes.
+        with suppress(ValueError):
             return _parse_plain_text(body, str(delimiter), width, text)
     try:
         return pd.read_csv(
             io.BytesIO(body),
-            sep=r"\s+" if delimiter == WHITESPACE else delimiter or "\x1f",
+            sep=r"\s+" if delimiter == WHITESPACE else delimiter or NO_DELIMITER,
             names=range(width),
             index_col=False,
             dtype=dict.fromkeys(text, str),

@@ -16,7 +16,8 @@ def validated(
     """`build(table)`, and what it left out. With `invalid="drop"`, those are the rows that it refuses."""
     if invalid not in ("error", "drop"):
         raise DataError(f"invalid must be 'error' or 'drop', not {invalid!r}.")
-    reasons, left_out, rows = [], [], len(table)
+    rows = len(table)
+    reasons, left_out = [], []
     while True:
         try:
             if (totals := table.cells.index.isin(table.totals)).any() and table.headers:
@@ -36,9 +37,10 @@ def validated(
             left_out.append((error.aside, dropped))
     if reasons:
         warn("\n".join([f"Dropped {counted(rows - len(table), 'impossible row')} of {rows:,}:", *reasons]))
-    impossible = sum(dropped for aside, dropped in left_out if not aside)
-    asides = [aside for aside, _ in left_out if aside]
-    return fields, [*asides, counted(impossible, "impossible row")] if impossible else asides
+    in_words = [aside for aside, _ in left_out if aside]
+    if impossible := sum(dropped for aside, dropped in left_out if not aside):
+        in_words.append(counted(impossible, "impossible row"))
+    return fields, in_words
 
 
 def _offer(error: RowError, dropped: int, rows: int) -> str:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError, listing, warn
+from ..errors import LONG_LISTING, DataError, listing, warn
 from .sheet import (
     LOOKS_NUMERIC,
     SNIFFED_LINES,
@@ -54,7 +54,8 @@ def workbook_sheet(
         tabs = parse_binary(name, "xlsx", partial(_tabs, name, content, wanted))
     frames = {title: _frame(tab) for title, tab in tabs.items() if tab.columns}
     if not frames:
-        raise DataError(f"{name} has no table{'' if wanted is None else f' on the sheet {wanted!r}'}.")
+        where = "" if wanted is None else f" on the sheet {wanted!r}"
+        raise DataError(f"{name} has no table{where}.")
     tops = {title: _top(frame) for title, frame in frames.items()}
     sheets = {title: _sheet(name, tabs[title], frames[title], is_header) for title in frames}
     with_data = [title for title, top in tops.items() if _has_data(top)]
@@ -102,7 +103,7 @@ def _titles(name: str, titles: list[str], wanted: str | int | None) -> list[str]
         return [titles[wanted]]
     if found := [title for title in titles if title.strip().casefold() == str(wanted).strip().casefold()]:
         return found[:1]
-    raise DataError(f"{name} has no sheet {wanted!r}. Its sheets are: {listing(titles, 20)}.")
+    raise DataError(f"{name} has no sheet {wanted!r}. Its sheets are: {listing(titles, LONG_LISTING)}.")
 
 
 def _stored_cells(name: str, sheet: Any) -> Iterator[Any]:
@@ -117,7 +118,9 @@ def _stored_cells(name: str, sheet: Any) -> Iterator[Any]:
 
 def _values(name: str, sheet: Any) -> tuple[_Tab, set[tuple[int, int]]]:
     """With the cells that are stored without a value, which may be formulas."""
-    tab, valueless, width = _Tab(), set(), 0
+    tab = _Tab()
+    valueless = set()
+    width = 0
     for cell in _stored_cells(name, sheet):
         value = cell.value
         if cell.data_type == "e":
@@ -158,7 +161,8 @@ def _has_data(top: list[list[str]]) -> bool:
 def _sheet(name: str, tab: _Tab, frame: pd.DataFrame, is_header: HeaderTest) -> Sheet:
     top = _top(frame)
     first, headless = find_header(name, top, is_header)
-    cells = frame.iloc[first + (not headless) :]
+    skipped = first if headless else first + 1
+    cells = frame.iloc[skipped:]
     positions = {column: position for position, column in enumerate(sorted(tab.columns))}
     faults = tuple(
         Fault(row, positions[column], cell)
