@@ -122,9 +122,8 @@ def _add_command(
     )
     group = command.add_argument_group("reading a file (columns with usual names are found without these)")
     for option, meaning in (reading | FILE_OPTIONS).items():
-        group.add_argument(
-            f"--{option.replace('_', '-')}", help=meaning, type=_truth if option in SWITCHES else str
-        )
+        kind = _truth if option in SWITCHES else str
+        group.add_argument(f"--{option.replace('_', '-')}", help=meaning, type=kind)
     command.set_defaults(reader_options=[*reading, *FILE_OPTIONS], horizon=None, out=None)
     return command
 
@@ -218,13 +217,13 @@ def printable(text: str) -> str:
 def _as_flags(message: object, options: argparse.Namespace) -> str:
     """Rewrite a remedy's keyword arguments as this command's flags."""
     names = "|".join([*options.reader_options, "draws", "chains"])
-    return printable(
-        re.sub(
-            rf"(?<![(\w])({names})=(?=(['\"\w])?)",
-            lambda m: f"--{m[1].replace('_', '-')}{' ' if m[2] else ''}",
-            str(message),
-        )
-    )
+
+    def as_flag(found: re.Match[str]) -> str:
+        flag = f"--{found[1].replace('_', '-')}"
+        has_value = found[2] is not None
+        return f"{flag} " if has_value else flag
+
+    return printable(re.sub(rf"(?<![(\w])({names})=(?=(['\"\w])?)", as_flag, str(message)))
 
 
 def _say(text: str) -> None:
@@ -245,13 +244,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     def cautions() -> list[str]:
         from ..data.errors import finding_of
 
-        return list(
-            dict.fromkeys(
-                _as_flags(finding_of(w.message), options)
-                for w in caught
-                if issubclass(w.category, UserWarning | RuntimeWarning)
-            )
-        )
+        ours = [each.message for each in caught if issubclass(each.category, UserWarning | RuntimeWarning)]
+        return list(dict.fromkeys(_as_flags(finding_of(message), options) for message in ours))
 
     try:
         from .commands.run import as_json, run

@@ -64,10 +64,10 @@ def html(
         ours = {name: fit for name, fit in ranked.items() if _answers_questions(fit)}
         data = ranked[table.index[0]].data
         answer = SUBJECTS[type(data)][1].answer(ours, question) if ours else Answer([], {})
-    cautions = list(dict.fromkeys(str(warning.message) for warning in caught))
-    for caution in {str(warning.message): warning.message for warning in caught}.values():
+    cautions = {str(warning.message): warning.message for warning in caught}
+    for caution in cautions.values():
         warnings.warn(caution, stacklevel=2)
-    Page(data, answer, ranked, table, cautions, [], question).write(path)
+    Page(data, answer, ranked, table, list(cautions), [], question).write(path)
 
 
 @dataclass(frozen=True)

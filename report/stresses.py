@@ -26,9 +26,13 @@ def used(model: Any, data: Any) -> pd.DataFrame:
     return data.covariates[model.covariate_names]
 
 
+def _formulas(model: Any) -> str:
+    return " ".join(model.predictors.values())
+
+
 def function_of(model: Any, name: str) -> str | None:
     """The function through which a covariate enters, such as "log"."""
-    found = re.search(rf"(\w+)\(\s*`?{re.escape(name)}`?\s*\)", " ".join(model.predictors.values()))
+    found = re.search(rf"(\w+)\(\s*`?{re.escape(name)}`?\s*\)", _formulas(model))
     return found and found[1]
 
 
@@ -56,10 +60,11 @@ def typical(model: Any, data: Any, at: At = None) -> dict[str, Any]:
 
 def changes(model: Any, data: Any, at: At = None) -> list[Change]:
     """For each covariate, with the others as in `typical`."""
-    base, found = typical(model, data, at), []
+    base = typical(model, data, at)
+    found = []
     for name in model.covariate_names:
         others = {other: value for other, value in base.items() if other != name}
-        interacts = others and re.search(r"[:*/]|\)\s*\^", " ".join(model.predictors.values()))
+        interacts = others and re.search(r"[:*/]|\)\s*\^", _formulas(model))
         where = f", where {listed_setting(others)}," if interacts else ""
         for words, before, after in _steps(model, data, name):
             found.append(Change(name, words + where, pd.DataFrame({**others, name: [before, after]})))
@@ -67,7 +72,8 @@ def changes(model: Any, data: Any, at: At = None) -> list[Change]:
 
 
 def _steps(model: Any, data: Any, name: str) -> list[tuple[str, Any, Any]]:
-    levels, function = levels_of(model, data, name), function_of(model, name)
+    levels = levels_of(model, data, name)
+    function = function_of(model, name)
     if levels is None and len(distinct := np.unique(data.covariates[name])) == 2 and function is None:
         levels = distinct.tolist()
     if levels is not None:
@@ -82,8 +88,8 @@ def _steps(model: Any, data: Any, name: str) -> list[tuple[str, Any, Any]]:
         return [(f"{words} {name}", centre / np.sqrt(factor), centre * np.sqrt(factor))]
     step = DEGREES if function == "arrhenius" else 10 ** np.floor(np.log10((high - low) / 2 or 1.0))
     start = max(np.round((low + high - step) / 2 / step) * step, low)
-    uses = len(re.findall(rf"(?<!\w){re.escape(name)}(?!\w)", " ".join(model.predictors.values())))
-    if function is None and uses == 1 and "I(" not in " ".join(model.predictors.values()):
+    uses = len(re.findall(rf"(?<!\w){re.escape(name)}(?!\w)", _formulas(model)))
+    if function is None and uses == 1 and "I(" not in _formulas(model):
         return [(f"Each {spelt(step)} more of {name}", start, start + step)]
     size = f"{spelt(step)} degrees" if function == "arrhenius" else spelt(step)
     return [(f"Near {name} {spelt(start)}, each {size} more", start, start + step)]

@@ -9,14 +9,18 @@ from ..inference.core.settings_at import spelt
 
 LEVEL = 0.9
 """The probability in every interval that is put into words."""
+ONE_SIDED_LEVEL = (1 + LEVEL) / 2
+"""The probability of being above such an interval's lower end."""
 SIGNIFICANT = 0.05
+SMALLEST_PLAIN, LARGEST_PLAIN = 1e-4, 1e10
+"""Beyond these, a number is written with an exponent."""
 
 
 def rounded(value: float, digits: int = 3) -> str:
     """To a few significant digits, with thousands separators."""
     if not isfinite(value):
         return "no limit" if value == inf else "undefined"
-    if value == 0 or not 1e-4 <= abs(value) < 1e10:
+    if value == 0 or not SMALLEST_PLAIN <= abs(value) < LARGEST_PLAIN:
         return f"{value:.{digits}g}"
     places = digits - 1 - floor(log10(abs(value)))
     return f"{round(value, places):,.{max(places, 0)}f}"
@@ -46,7 +50,7 @@ def share_interval(found: dict[str, float]) -> str:
 
 
 def _whole(count: float) -> str:
-    return f"{count:,.0f}" if count < 1e10 else rounded(count)
+    return f"{count:,.0f}" if count < LARGEST_PLAIN else rounded(count)
 
 
 def _interval(found: dict[str, float], spell: Callable[[float], str]) -> str:

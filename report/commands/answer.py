@@ -13,6 +13,10 @@ from ...inference.core.replacement import Replacement
 from ..wording import LEVEL, rounded
 
 MOST_NAMED = 3
+MOST_OF_WEIGHT = 0.5
+"""Groups or systems are ranked if the models in which they differ have more weight than this."""
+LEAST_DIFFERENCE = 4
+"""A smaller difference in elpd is too small for its standard error to mean much (Sivula et al. 2020)."""
 
 
 @dataclass(frozen=True)
@@ -78,14 +82,14 @@ def predicted(distribution: Any) -> dict[str, float]:
 
 def doubts_about(found: Qualified, remedy: str = "", whole: bool = False) -> list[str]:
     """What follows an answer on which the models disagree, or which the prior decides. A count is `whole`."""
-    sentences, spell = [], "{:,.0f}".format if whole else rounded
+    spell = "{:,.0f}".format if whole else rounded
+    sentences = []
     if found.rivals:
         views = [f"{view.in_words(spell)} by {name}" for name, view in found.rivals.items()]
         sentences.append(f"The data do not settle this: {', and '.join(views)}.")
     if found.prior_share > MOSTLY:
-        sentences.append(
-            f"This comes mostly from the prior, as the data say little about it. {remedy}".strip()
-        )
+        sentence = f"This comes mostly from the prior, as the data say little about it. {remedy}"
+        sentences.append(sentence.strip())
     return sentences
 
 
@@ -108,8 +112,7 @@ def rounded_scores(table: pd.DataFrame, weights: dict[Any, float]) -> pd.DataFra
 
 def is_close(table: pd.DataFrame, allowance: float = 0.0) -> pd.Series:
     """For each model, whether it would be level with the best if it gained `allowance`."""
-    # Differences under 4 are too small for their standard error to mean much (Sivula et al. 2020).
-    return -table["elpd_diff"] - allowance < np.maximum(2 * table["diff_se"], 4)
+    return -table["elpd_diff"] - allowance < np.maximum(2 * table["diff_se"], LEAST_DIFFERENCE)
 
 
 def _either(names: pd.Index) -> str:
@@ -118,7 +121,8 @@ def _either(names: pd.Index) -> str:
 
 def verdict(table: pd.DataFrame) -> str:
     """Which model predicts best, and whether the data can tell."""
-    best, close = table.index[0], table.index[is_close(table)][1:]
+    best = table.index[0]
+    close = table.index[is_close(table)][1:]
     if len(table) == 1:
         return f"Only one model was fitted, {best}."
     rivals = _either(close) if len(close) <= MOST_NAMED else f"{len(close)} of the others"

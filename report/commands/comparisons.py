@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...data import DataError, Expression
-from ...data.errors import listing
+from ...data.errors import LONG_LISTING, listing
 from ...data.tables.headers import words
 
 NUISANCE = (
@@ -29,6 +29,11 @@ class Comparison(NamedTuple):
     weights: dict[str, float]
     in_words: str
     span: float | None = None
+
+    def is_called(self, wanted: str) -> bool:
+        """By its name, its term, or the level that it sets against the baseline."""
+        coefficient = next(iter(self.weights))
+        return wanted in (self.name, self.term, _level(coefficient))
 
     def beyond(self, threshold: float) -> str:
         total = " ".join(f"{weight:+g} * `{name}`" for name, weight in self.weights.items())
@@ -75,14 +80,10 @@ def _condition(term: str, terms: list[str], baselines: Mapping[str, str]) -> str
 def of_interest(comparisons: list[Comparison], wanted: str | None) -> list[Comparison]:
     """Those that `wanted` names. By default, the last term that is not named like a donor or a batch."""
     if wanted is not None:
-        if named := [
-            each
-            for each in comparisons
-            if wanted in (each.name, each.term, *map(_level, list(each.weights)[:1]))
-        ]:
+        if named := [each for each in comparisons if each.is_called(wanted)]:
             return named
         choices = dict.fromkeys(name for each in comparisons for name in (each.term, each.name))
-        raise DataError(f"--compare must name a term or a coefficient, of: {listing(choices, 20)}.")
+        raise DataError(f"--compare must name a term or a coefficient, of: {listing(choices, LONG_LISTING)}.")
     terms = [each.term for each in comparisons]
     candidates = [term for term in terms if not re.search(NUISANCE, words(term))] or terms
     chosen = HETEROSIS[0] if set(terms) >= set(HETEROSIS) else candidates[-1]

@@ -18,6 +18,7 @@ RESTATED = (".*This fit cannot be trusted", ".*LOO is unreliable")
 """The library's warnings that `Contest` gives in the command line's terms."""
 LEAST_ALLOWANCE = 2.0
 """The elpd by which the score of a doubtful observation is taken to be wrong, or twice its p if more."""
+MORE_DRAWS_FACTOR, FEWEST_MORE_DRAWS = 4, 1000
 
 
 @contextmanager
@@ -43,7 +44,10 @@ class Contest:
     @classmethod
     def of(cls, candidates: Mapping[str, Any], data: Any, engine: str, **options: Any) -> "Contest":
         """Fit each model that can be fitted and scored, with `engine` where it applies."""
-        engines, fits, remarks, notes = _engines(candidates, engine), {}, {}, []
+        engines = _engines(candidates, engine)
+        fits = {}
+        remarks: dict[str, list[str]] = {}
+        notes = []
         for name, model in candidates.items():
             try:
                 with findings() as remarks[name]:
@@ -62,13 +66,14 @@ class Contest:
         minor = list(self.notes)
         for name, fit in self.ranked.items():
             is_used = weights.get(name, 0) > 0
-            for remark in self.remarks[name]:
-                (pressing if is_used else minor).append(f"{name}: {remark}")
+            doubts = pressing if is_used else minor
+            doubts.extend(f"{name}: {remark}" for remark in self.remarks[name])
             if not fit.diagnostics().ok:
-                (pressing if is_used else minor).append(_about_chains(name, fit, is_used))
+                doubts.append(_about_chains(name, fit, is_used))
             if self.table["unreliable"][name] and len(self.ranked) > 1:
                 matters = is_used and self._could_be_caught(name)
-                (pressing if matters else minor).append(_about_scores(name, fit, matters))
+                doubts = pressing if matters else minor
+                doubts.append(_about_scores(name, fit, matters))
         return pressing, minor
 
     def _could_be_caught(self, name: str) -> bool:
@@ -92,8 +97,8 @@ def _about_chains(name: str, fit: Any, is_used: bool) -> str:
     found = " ".join(fit.diagnostics().findings)
     if not is_used:
         return f"The fit of {name} is doubtful, but no answer uses it. {found}"
-    more = f"--draws {max(4 * fit.posterior.sizes['draw'], 1000)}"
-    remedy = "without --engine" if "doubt" in fit.notes else f"with {more}"
+    draws = max(MORE_DRAWS_FACTOR * fit.posterior.sizes["draw"], FEWEST_MORE_DRAWS)
+    remedy = "without --engine" if "doubt" in fit.notes else f"with --draws {draws}"
     return f"The fit of {name} cannot be trusted, nor can the answers below. {found} Run again {remedy}."
 
 

@@ -19,7 +19,9 @@ from .answer import Question, estimate
 
 LIFE = ("lengthens life", "shortens life", "multiplies life")
 RATE = ("raises the failure rate", "lowers the failure rate", "multiplies the failure rate")
-MOST_AS_PERCENTAGE = 2.0
+LEAST_AS_PERCENTAGE, MOST_AS_PERCENTAGE = 0.01, 2.0
+NARROW_INTERVAL = 0.3
+"""A factor whose interval has at most this relative width gets a third digit."""
 SHOWN_LEVELS = 3
 
 
@@ -75,9 +77,8 @@ def about_effects(
             facts.append({"covariate": name, "from": before, "to": after, "factor": factor})
         if len(factors) > SHOWN_LEVELS:
             factors.sort(key=lambda pair: -max(pair[1]["lower"], 1 / pair[1]["upper"]))
-        sentences += [
-            f"{change.in_words} {_in_words(each, verbs)}." for change, each in factors[:SHOWN_LEVELS]
-        ]
+        for change, factor in factors[:SHOWN_LEVELS]:
+            sentences.append(f"{change.in_words} {_in_words(factor, verbs)}.")
         if len(factors) > SHOWN_LEVELS:
             sentences[-1] += f" The other levels of {name} differ less clearly; --json has them all."
     return sentences, facts
@@ -96,12 +97,13 @@ def _factor(
 
 
 def _in_words(factor: dict[str, float], verbs: Sequence[str]) -> str:
-    (raises, lowers, multiplies), (median, lower, upper) = verbs, factor.values()
+    raises, lowers, multiplies = verbs
+    median, lower, upper = factor.values()
     if lower > 1 and upper < MOST_AS_PERCENTAGE:
         return f"{raises} by {_share(median)} ({LEVEL:.0%} interval {_share(lower)} to {_share(upper)})"
-    if upper < 1 and lower > 0.01:
+    if upper < 1 and lower > LEAST_AS_PERCENTAGE:
         return f"{lowers} by {_share(median)} ({LEVEL:.0%} interval {_share(upper)} to {_share(lower)})"
-    digits = 3 if np.isclose(lower, upper, rtol=0.3) else 2
+    digits = 3 if np.isclose(lower, upper, rtol=NARROW_INTERVAL) else 2
     spelt = [rounded(value, digits) for value in (median, lower, upper)]
     times = f"{multiplies} by {spelt[0]} ({LEVEL:.0%} interval {spelt[1]} to {spelt[2]})"
     return f"has no clear effect: it {times}" if lower <= 1 <= upper else times

@@ -18,15 +18,17 @@ FAR = 1e6
 
 def about_modes(mixed: LifetimeAverage, at: dict[str, Any] | None) -> Answer:
     """For the units of an average group."""
-    lives, asked = mixed.data, {"population": "average", "at": at}
+    lives = mixed.data
+    asked = {"population": "average", "at": at}
     names = next(iter(mixed.used.values())).model.mode_names
     failed = mixed.draws_of(lambda fit: fit.failed_by_mode(FAR * lives.time.max(), **asked)).answer
-    life, rows = mixed.draws_of(lambda fit: fit.quantile(TENTH, **asked)).answer, {}
+    life = mixed.draws_of(lambda fit: fit.quantile(TENTH, **asked)).answer
 
     def life_without(name: str) -> xr.DataArray:
         others = [other for other in names if other != name]
         return mixed.draws_of(lambda fit: fit.quantile(TENTH, mode=others, **asked)).answer
 
+    rows = {}
     for name in names:
         without = life_without(name)
         share = failed.sel(mode=name) / failed.sum("mode")

@@ -17,22 +17,20 @@ DIGITS = 4
 def life_bounds(lives: Lifetimes, question: Question) -> Answer:
     shapes = USUAL_SHAPES if question.shape is None else [question.shape]
     rows = [{"shape": shape, "b10": least_life(lives, TENTH, shape, LEVEL)} for shape in shapes]
-    claims = [
-        f"{with_unit(rounded(row['b10'], DIGITS), lives.unit)} if the Weibull shape is {row['shape']:g}"
-        for row in rows[:1]
-    ]
+    least = with_unit(rounded(rows[0]["b10"], DIGITS), lives.unit)
+    claims = [f"{least} if the Weibull shape is {rows[0]['shape']:g}"]
     claims += [f"{rounded(row['b10'], DIGITS)} if it is {row['shape']:g}" for row in rows[1:]]
     alike = " and the groups taken as alike" if len(lives.groups) > 1 else ""
     sentences = [
         f"With {_failures(lives.n_failures)}{alike}, the B10 life is above {listing(claims)}, at {LEVEL:.0%} "
         "confidence."
     ]
-    if not lives.n_failures and (lives.entry == 0).any():
-        sentences += _for_any_shape(lives)
     if not lives.n_failures:
+        if (lives.entry == 0).any():
+            sentences += _for_any_shape(lives)
         sentences.append("Without a failure, the data set no upper limit on life, and give no forecast.")
-    if not lives.n_failures and question.shape is None:
-        sentences.append(TELL_SHAPE)
+        if question.shape is None:
+            sentences.append(TELL_SHAPE)
     b10 = {"median": None, "lower": rows[0]["b10"] if question.shape else None, "upper": None}
     return Answer(sentences, {"b10": b10, "bounds": [{**row, "confidence": LEVEL} for row in rows]})
 
@@ -58,12 +56,11 @@ def mtbf_bounds(histories: Recurrences, question: Question) -> Answer:
     shape = question.shape or 1.0
     least = least_mtbf(histories, shape, LEVEL)
     if shape == 1:
-        subject, condition = "the MTBF", "the failure rate is constant"
+        subject = "the MTBF"
+        condition = "the failure rate is constant"
     else:
-        subject, condition = (
-            f"the MTBF at age {histories.end.max():,.6g}",
-            f"the power law's shape is {shape:g}",
-        )
+        subject = f"the MTBF at age {histories.end.max():,.6g}"
+        condition = f"the power law's shape is {shape:g}"
     alike = " and the systems are alike" if len(histories.systems) > 1 else ""
     sentences = [
         f"With {_failures(histories.n_failures)}, {subject} is above "

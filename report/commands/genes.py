@@ -64,12 +64,13 @@ def candidates(
 def answer(ranked: dict[str, ExpressionFit], question: Question) -> Answer:
     """`ranked` holds the fits, best first."""
     source, best = next(iter(ranked.items()))
-    threshold, comparisons = question.threshold, comparisons_in(best.data)
+    threshold = question.threshold
+    comparisons = comparisons_in(best.data)
     lists = results(best, question)
-    headline = max(
-        of_interest(comparisons, question.compare), key=lambda each: lists[each.name]["listed"].sum()
-    )
-    genes, tallies = lists[headline.name], {name: _tally(found, question) for name, found in lists.items()}
+    wanted = of_interest(comparisons, question.compare)
+    headline = max(wanted, key=lambda each: lists[each.name]["listed"].sum())
+    genes = lists[headline.name]
+    tallies = {name: _tally(found, question) for name, found in lists.items()}
     sentences = [_about_list(headline.in_words, tallies[headline.name], len(genes), question)]
     if headline.span is not None:
         sentences.append(
@@ -106,7 +107,8 @@ def answer(ranked: dict[str, ExpressionFit], question: Question) -> Answer:
 
 
 def _tally(genes: pd.DataFrame, question: Question) -> dict[str, Any]:
-    effects, by_limma = genes["effect"][genes["listed"]], genes["limma_qvalue"] <= question.fdr
+    effects = genes["effect"][genes["listed"]]
+    by_limma = genes["limma_qvalue"] <= question.fdr
     return {
         "up": int((effects > 0).sum()),
         "down": int((effects < 0).sum()),
@@ -142,6 +144,5 @@ def _heterosis(best: ExpressionFit, question: Question) -> tuple[str, dict[str, 
 
 def _printable(genes: pd.DataFrame) -> pd.DataFrame:
     formats = {"effect": "{:+.2f}", "probability": "{:.2f}", "fdr": "{:.3f}", "limma_qvalue": "{:.2g}"}
-    return genes.assign(**{name: genes[name].map(form.format) for name, form in formats.items()}).rename_axis(
-        None
-    )
+    columns = {name: genes[name].map(form.format) for name, form in formats.items()}
+    return genes.assign(**columns).rename_axis(None)

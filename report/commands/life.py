@@ -9,7 +9,7 @@ from ...inference.core.average import Qualified
 from ...inference.core.settings_at import in_words, settings_of
 from ...inference.lifetime.average import LifetimeAverage
 from ...inference.lifetime.plateau import has_plateau
-from ..wording import LEVEL, rounded, share_interval, with_interval, with_unit
+from ..wording import ONE_SIDED_LEVEL, rounded, share_interval, with_interval, with_unit
 from .answer import doubts_about, estimate
 from .effects import about_setting
 
@@ -24,7 +24,8 @@ def b10_life(
     mixed: LifetimeAverage, remedy: str, at: dict[str, Any] | None
 ) -> tuple[Qualified, list[str], dict[str, Any]]:
     """The draws, the sentences and the facts."""
-    lives, last_age = mixed.data, mixed.data.time.max()
+    lives = mixed.data
+    last_age = lives.time.max()
     whose = "the units of an average group" if mixed.weight_of(lambda model: model.varying) else "all units"
     if at is not None:
         whose = f"{whose.removeprefix('all ')} at {in_words(settings_of(lives, at, []).iloc[0])}"
@@ -54,11 +55,8 @@ def b10_life(
     about_b10 = _about_b10(b10, whose, lives, is_disputed=bool(life.rivals))
     if about_setting(lives, at) and BEYOND_AGES in about_b10:
         about_b10.remove(BEYOND_AGES)
-    return (
-        life,
-        [*sentences, " ".join(about_b10 + doubts_about(life, remedy) + about_setting(lives, at))],
-        facts,
-    )
+    sentences.append(" ".join(about_b10 + doubts_about(life, remedy) + about_setting(lives, at)))
+    return life, sentences, facts
 
 
 def _about_b10(b10: dict[str, float], whose: str, lives: Lifetimes, is_disputed: bool) -> list[str]:
@@ -69,7 +67,7 @@ def _about_b10(b10: dict[str, float], whose: str, lives: Lifetimes, is_disputed:
     else:
         least = with_unit(rounded(b10["lower"]), lives.unit)
         sentences = [
-            f"It takes at least {least} for a tenth to fail, with probability {(1 + LEVEL) / 2:.0%}."
+            f"It takes at least {least} for a tenth to fail, with probability {ONE_SIDED_LEVEL:.0%}."
         ]
     if b10["median"] > lives.time.max():
         sentences.append(BEYOND_AGES)

@@ -15,6 +15,8 @@ from .life import TENTH
 
 FAMILIES = {"Weibull": models.Weibull, "log-normal": models.LogNormal, "log-logistic": models.LogLogistic}
 WIDE_SHAPES = {"shape": stated("LogNormal", 0.5, 1.5), "sigma": stated("LogNormal", 0.0, 1.5)}
+WIDE_SCALE_SD = 10.0
+"""Of the logarithm."""
 FAILURES_FOR_GLFP = 20
 """With fewer, two failure modes cannot be told apart."""
 FAILURES_BEYOND_PRIOR = 100
@@ -58,7 +60,8 @@ def _with_modes(lives: data.Lifetimes, question: Question) -> Candidates:
     """One family for all the modes; or, for two, a Weibull and a log-normal."""
     if question.shape is not None:
         raise data.DataError("--shape is one shape for all failures, so it cannot go with --mode.")
-    simple, modes = _simple(lives, question), lives.modes or ()
+    simple = _simple(lives, question)
+    modes = lives.modes or ()
     found: Candidates = {
         f"{name} modes": models.CompetingModes(dict.fromkeys(modes, model)) for name, model in simple.items()
     }
@@ -75,7 +78,7 @@ def _priors(family: Any, lives: data.Lifetimes) -> dict[str, Any]:
     if lives.n_failures >= min(TENTH * lives.n_units, FAILURES_BEYOND_PRIOR):
         return {}
     shapes = {name: prior for name, prior in WIDE_SHAPES.items() if name in family.ranges}
-    return shapes | {"scale": stated("LogNormal", np.log(time_per_failure(lives)), 10.0)}
+    return shapes | {"scale": stated("LogNormal", np.log(time_per_failure(lives)), WIDE_SCALE_SD)}
 
 
 def _can_identify(lives: data.Lifetimes, model: models.LifetimeModel) -> bool:

@@ -27,7 +27,7 @@ from ..wording import (
     with_unit,
 )
 from . import effects
-from .answer import Answer, Question, doubted, doubts_about, estimate, predicted
+from .answer import MOST_OF_WEIGHT, Answer, Question, doubted, doubts_about, estimate, predicted
 from .failure_modes import about_modes
 from .few_failures import life_bounds as bounds
 from .life import TELL_SHAPE, TENTH, b10_life
@@ -50,13 +50,13 @@ CLEARLY_BEST = 0.75
 def answer(ranked: dict[str, LifetimeFit], question: Question) -> Answer:
     """`ranked` holds the fits, best first."""
     mixed = inference.average(ranked)
-    lives, stressed = mixed.data, effects.model_with_predictors(mixed)
+    lives = mixed.data
+    stressed = effects.model_with_predictors(mixed)
     horizon = default_horizon(mean_age(lives)) if question.horizon is None else question.horizon
     at = None if stressed is None else stresses.typical(stressed, lives, question.at)
     has_modes = mixed.weight_of(lambda model: model.scores_modes) > 0
-    life, sentences, facts = b10_life(
-        mixed, TELL_SHAPE if question.shape is None and not has_modes else "", at
-    )
+    remedy = TELL_SHAPE if question.shape is None and not has_modes else ""
+    life, sentences, facts = b10_life(mixed, remedy, at)
     parts = [Answer(sentences, facts)]
     if stressed is not None:
         parts.append(_about_stresses(mixed, stressed, question, at))
@@ -70,7 +70,8 @@ def answer(ranked: dict[str, LifetimeFit], question: Question) -> Answer:
     forecast = mixed.distribution_of(
         lambda fit: fit.forecast(horizon, replace=question.replace, retire_at=question.retire_at), CountBlend
     )
-    count, spares = predicted(forecast.answer), int(forecast.answer.ppf(SERVICE_LEVEL))
+    count = predicted(forecast.answer)
+    spares = int(forecast.answer.ppf(SERVICE_LEVEL))
     facts = {"forecast": {"horizon": horizon, **count}, "spares": spares}
     facts |= {"assumption": forecast.answer.assumption, **doubted({"b10": life, "forecast": forecast})}
     parts.append(Answer(_about_failures(lives, forecast, count, horizon, spares), facts))
@@ -78,12 +79,11 @@ def answer(ranked: dict[str, LifetimeFit], question: Question) -> Answer:
     differ = mixed.weight_of(lambda model: model.varying)
     what = "a unit of an average group" if differ else "a unit"
     parts.append(about_replacement(mixed, question, what, population="average", at=at))
-    if differ > 0.5:
+    if differ > MOST_OF_WEIGHT:
         ranking = _ranking(mixed, horizon, question, at)
         tables = {_caption(ranking, at): _printable(ranking.head(SHOWN_GROUPS))}
-        parts.append(
-            Answer([_about_favourite(ranking)], {"groups": ranking.reset_index().to_dict("records")}, tables)
-        )
+        groups = ranking.reset_index().to_dict("records")
+        parts.append(Answer([_about_favourite(ranking)], {"groups": groups}, tables))
     elif len(lives.groups) > 1:
         parts.append(Answer(["The groups do not differ enough to rank."], {}))
     check, outcome = _goodness_of_fit(*next(iter(ranked.items())))
@@ -162,9 +162,10 @@ def _about_favourite(ranking: pd.DataFrame) -> str:
 
 
 def _caption(ranking: pd.DataFrame, at: Any) -> str:
-    which = (
-        "Groups" if len(ranking) <= SHOWN_GROUPS else f"The best {SHOWN_GROUPS} of {len(ranking):,} groups"
-    )
+    if len(ranking) <= SHOWN_GROUPS:
+        which = "Groups"
+    else:
+        which = f"The best {SHOWN_GROUPS} of {len(ranking):,} groups"
     where = "" if at is None else f" where {listed_setting(at)}"
     return f"{which} by B10 life{where}, with {LEVEL:.0%} intervals"
 

@@ -7,12 +7,13 @@ import numpy as np
 from ...inference.core.predictive import CountBlend
 from ...inference.core.prior_share import MOSTLY
 from ...inference.recurrence.average import RecurrenceAverage
-from ..wording import LEVEL, count_interval, percent, share_interval
+from ..wording import LEVEL, ONE_SIDED_LEVEL, count_interval, percent, share_interval
 from .answer import Answer, estimate, predicted
 
 WORTH_TELLING = 0.5
 """The weight that the models behind a sentence must have."""
-CLEAR_SHAPE = (1 + LEVEL) / 2
+CLEAR_SHAPE = ONE_SIDED_LEVEL
+ROUNDING = 1e-9
 
 
 def _repairs_matter(model: Any) -> bool:
@@ -33,7 +34,8 @@ def about_repairs(mixed: RecurrenceAverage) -> Answer:
     if mixed.weight_of(_repairs_matter) < WORTH_TELLING:
         return Answer([], {})
     fit = next(fit for fit in mixed.used.values() if fit.model.repairs_matter)
-    retained, rising = estimate(fit.draws["retained"]), float(np.mean(fit.draws["shape"] > 1))
+    retained = estimate(fit.draws["retained"])
+    rising = float(np.mean(fit.draws["shape"] > 1))
     facts = {"repairs": {"kind": fit.model.kind, "retained": retained, "shape": estimate(fit.draws["shape"])}}
     if rising > CLEAR_SHAPE:
         what = "the wear since the last one" if fit.model.kind == 1 else "the wear so far"
@@ -54,6 +56,6 @@ def about_faults(mixed: RecurrenceAverage) -> Answer:
     sentence = f"If every fault is removed once found, expect {count_interval(count)} more in all."
     if found.prior_share > MOSTLY:
         sentence += " This comes mostly from the prior."
-    if weight < 1 - 1e-9:
+    if weight < 1 - ROUNDING:
         sentence += f" Models with {percent(1 - weight)} of the weight do not assume that the failures end."
     return Answer([sentence], {"remaining_faults": {**count, "weight": weight}})

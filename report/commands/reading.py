@@ -26,10 +26,12 @@ def described(data: Any) -> str:
     if isinstance(data, Expression):
         return f"The data: {counted(len(data.genes), 'gene')} in {counted(len(data.samples), 'sample')}."
     if isinstance(data, Recurrences):
-        whose, oldest = f"of {counted(len(data.systems), 'system')}", data.end.max()
+        whose = f"of {counted(len(data.systems), 'system')}"
+        oldest = data.end.max()
     else:
         groups = f" in {len(data.groups):,} groups" if len(data.groups) > 1 else ""
-        whose, oldest = f"among {counted(data.n_units, 'unit')}{groups}", data.time.max()
+        whose = f"among {counted(data.n_units, 'unit')}{groups}"
+        oldest = data.time.max()
     age = " ".join(filter(None, [f"{oldest:,.6g}", data.unit]))
     return f"The data: {counted(data.n_failures, 'failure')} {whose}, at ages up to {age}."
 

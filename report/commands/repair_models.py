@@ -33,7 +33,8 @@ def candidates(histories: data.Recurrences, question: Question) -> Candidates:
         # Without a frailty, the other differences between systems would pass for effects.
         options: dict[str, Any] = {"predictors": {"intensity": question.predictors}, "frailty": is_fleet}
         return {f"{name} with frailty": form(**options) for name, form in FORMS.items()}
-    return (_of_fleet(histories) if is_fleet else _of_one_system(histories)) | _with_repairs(histories)
+    forms = _of_fleet(histories) if is_fleet else _of_one_system(histories)
+    return forms | _with_repairs(histories)
 
 
 def _of_one_system(history: data.Recurrences) -> Candidates:

@@ -13,6 +13,7 @@ from ...inference.recurrence.fit import RecurrenceFit
 from ...models.recurrence.structure import TrendForm
 from ..wording import (
     LEVEL,
+    ONE_SIDED_LEVEL,
     SIGNIFICANT,
     count_interval,
     default_horizon,
@@ -22,7 +23,7 @@ from ..wording import (
     with_unit,
 )
 from . import effects
-from .answer import Answer, Question, doubted, doubts_about, estimate, predicted
+from .answer import MOST_OF_WEIGHT, Answer, Question, doubted, doubts_about, estimate, predicted
 from .few_failures import mtbf_bounds as bounds
 from .mechanisms import about_faults, about_repairs, dispersion
 from .repair_models import candidates as candidates
@@ -48,21 +49,24 @@ def answer(ranked: dict[str, RecurrenceFit], question: Question) -> Answer:
     if question.shape is not None:
         classical = bounds(histories, question)
         parts.append(Answer(classical.sentences, {"bounds": classical.facts["bounds"]}))
-    if mixed.weight_of(lambda model: model.systems_differ) > 0.5:
+    if mixed.weight_of(lambda model: model.systems_differ) > MOST_OF_WEIGHT:
         parts.append(_about_systems(mixed))
     check, outcome = _goodness_of_fit(*next(iter(ranked.items())))
     return Answer.joined([*parts, Answer([check], {"goodness_of_fit": outcome})], mixed.weights.to_dict())
 
 
 def _about_future(mixed: RecurrenceAverage, horizon: float) -> Answer:
-    histories, unit, is_fleet = mixed.data, mixed.data.unit, len(mixed.data.systems) > 1
+    histories = mixed.data
+    unit = histories.unit
+    is_fleet = len(histories.systems) > 1
     found = {
         "mtbf": mixed.draws_of(lambda fit: fit.fleet_mtbf()),
         "forecast": mixed.distribution_of(lambda fit: fit.forecast(horizon), CountBlend),
         "next_failure": mixed.distribution_of(lambda fit: fit.next_failure(), TimeBlend),
     }
     mtbf = estimate(found["mtbf"].answer)
-    count, wait = predicted(found["forecast"].answer), predicted(found["next_failure"].answer)
+    count = predicted(found["forecast"].answer)
+    wait = predicted(found["next_failure"].answer)
 
     whose = "The fleet's present MTBF, in time run per failure," if is_fleet else "Its present MTBF"
     whole = f" among the {len(histories.systems):,} systems, if all go on running" if is_fleet else ""
@@ -85,16 +89,16 @@ def _about_future(mixed: RecurrenceAverage, horizon: float) -> Answer:
 
 
 def _about_covariates(mixed: RecurrenceAverage, at: dict[str, Any] | None, horizon: float) -> Answer:
-    histories, last_age = mixed.data, mixed.data.end.max()
+    histories = mixed.data
+    last_age = histories.end.max()
     sentences, changes = effects.about_effects(
         mixed, lambda fit, settings: fit.intensity(last_age, at=settings), effects.RATE, at
     )
     facts: dict[str, Any] = {"effects": changes}
     if at is not None:
         setting = settings_of(histories, at, []).iloc[0]
-        count = predicted(
-            mixed.distribution_of(lambda fit: fit.forecast(horizon, new=True, at=at), CountBlend).answer
-        )
+        forecast = mixed.distribution_of(lambda fit: fit.forecast(horizon, new=True, at=at), CountBlend)
+        count = predicted(forecast.answer)
         first = with_unit(f"{horizon:,.6g}", histories.unit)
         expected = (
             f"For a new system at {in_words(setting)}, expect {count_interval(count)} in its first {first}."
@@ -122,7 +126,7 @@ def _about_wait(wait: dict[str, float], unit: str | None) -> str:
         return "The failures have all but stopped, so no time can be given for the next."
     if wait["median"] == np.inf:
         least = with_unit(rounded(wait["lower"]), unit)
-        return f"The next failure is at least {least} away, with probability {(1 + LEVEL) / 2:.0%}."
+        return f"The next failure is at least {least} away, with probability {ONE_SIDED_LEVEL:.0%}."
     return f"The next failure is due in {with_interval(wait, unit)}."
 
 
@@ -137,7 +141,8 @@ def _about_systems(mixed: RecurrenceAverage) -> Answer:
 
 def _goodness_of_fit(name: str, best: RecurrenceFit) -> tuple[str, dict[str, Any] | None]:
     """LOO only ranks the candidates, and the best of them can still be wrong."""
-    form, has_factors = best.model.trend_form, best.model.predictors or best.model.frailty
+    form = best.model.trend_form
+    has_factors = best.model.predictors or best.model.frailty
     try:
         if form is None:
             outcome = inference.goodness_of_fit(best)

@@ -7,10 +7,10 @@ import numpy as np
 from ...inference.core.average import Average
 from ...inference.core.prior_share import unqualified
 from ...inference.core.replacement import Replacement
-from ..wording import LEVEL, percent, rounded, with_unit
+from ..wording import LEVEL, ONE_SIDED_LEVEL, percent, rounded, with_unit
 from .answer import Answer, Question
 
-CLEARLY_PAYS = (1 + LEVEL) / 2
+CLEARLY_PAYS = ONE_SIDED_LEVEL
 
 
 def decided(mixed: Average, question: Question, **options: Any) -> Replacement:

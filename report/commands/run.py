@@ -41,7 +41,9 @@ def run(
     elif options.save:
         raise ValueError(f"{data!r} has too few failures for a model, so there is no fit. Leave --save out.")
     else:
-        contest, answer, notes = None, command.bounds(data, question), []
+        contest = None
+        answer = command.bounds(data, question)
+        notes = []
         if question.planned is not None:
             answer.sentences.append("So few failures cannot show whether it pays to replace by age.")
     if options.report:
@@ -91,12 +93,11 @@ def _comparison(contest: Contest | None, answer: Answer) -> dict[str, Any]:
 
 def _require_folders(options: Namespace) -> None:
     """Before the fits, so that no work is lost to a mistyped path."""
+    inputs = [name for name in (options.source, getattr(options, "samples", None)) if name]
     for path in filter(None, [options.save, options.out, options.report]):
         if Path(path).is_dir() or not Path(path).expanduser().resolve().parent.is_dir():
             raise ValueError(f"Cannot write {path}: it must name a file in a folder that exists.")
-        if Path(path).resolve() in [
-            Path(name).resolve() for name in (options.source, getattr(options, "samples", None)) if name
-        ]:
+        if Path(path).resolve() in [Path(name).resolve() for name in inputs]:
             raise ValueError(f"Writing {path} would overwrite the data. Choose another name.")
 
 

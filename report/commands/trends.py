@@ -4,7 +4,7 @@ import numpy as np
 
 from ...data import Recurrences
 from ...inference.recurrence.trend import rate_ratio
-from ..wording import LEVEL, percent, rounded
+from ..wording import LEVEL, ONE_SIDED_LEVEL, percent, rounded
 from .answer import Answer, estimate
 
 CONVINCING = 0.975
@@ -22,15 +22,19 @@ def chance_of_improving(histories: Recurrences) -> float:
 
 def about_trend(histories: Recurrences, dispersion: float) -> Answer:
     """Failures that come in clusters tell less of a trend, by the factor `dispersion`."""
-    last_age, halfway = histories.end.max(), _halfway(histories)
+    last_age = histories.end.max()
+    halfway = _halfway(histories)
     ratio = rate_ratio(histories, halfway, last_age, dispersion)
     if ratio is None:
         return Answer(["Nothing here can show a trend."], {"trend": {}})
     if len(histories.systems) > 1:
-        subject, rate = "The fleet", f"Within a system, the failure rate at age {last_age:,.6g} is"
+        subject = "The fleet"
+        rate = f"Within a system, the failure rate at age {last_age:,.6g} is"
     else:
-        subject, rate = "The system", "The failure rate is"
-    change, falling = estimate(ratio), float(np.mean(ratio < 1))
+        subject = "The system"
+        rate = "The failure rate is"
+    change = estimate(ratio)
+    falling = float(np.mean(ratio < 1))
     median, lower, upper = (rounded(value, 2 if value < 1 else 3) for value in change.values())
     interval = f"{LEVEL:.0%} interval {lower} to {upper}"
     detail = f"{rate} {median} times what it was at age {halfway:,.6g} ({interval})."
@@ -40,7 +44,7 @@ def about_trend(histories: Recurrences, dispersion: float) -> Answer:
 
 def _finding(falling: float) -> str:
     direction, chance = ("improving", falling) if falling > 0.5 else ("getting worse", 1 - falling)
-    if chance < (1 + LEVEL) / 2:
+    if chance < ONE_SIDED_LEVEL:
         return f"shows no clear trend: the probability that it is improving is {percent(falling)}"
     if chance < CONVINCING:
         return f"shows no clear trend, though it may be {direction} (probability {percent(chance)})"
