@@ -34,7 +34,7 @@ def imprecise_growth(
             position, or in `covariates`.
         caution: More gives a wider set of priors. For counts it may be a pair: the prior's most failures, and
             its most periods.
-        growth: The growth parameter. By default it is estimated.
+        growth: The growth parameter; for a regression, the intercept and slopes. By default it is estimated.
         resolution: The step to which the values of a regression were recorded.
         covariates: For a regression, a row for each observation, and one more for the next.
 
@@ -56,7 +56,10 @@ def imprecise_growth(
         )
     values, edges = _observations(observations, kind)
     if kind == "regression":
-        model = KINDS[kind](values, cautions, growth, _design(len(values), covariates), resolution)
+        design = _design(len(values), covariates)
+        if growth is not None and np.shape(growth) != design.shape[1:]:
+            raise ValueError(f"growth must be {design.shape[1]} numbers: the intercept, then each slope.")
+        model = KINDS[kind](values, cautions, growth, design, resolution)
     else:
         model = KINDS[kind](values, cautions, growth, edges, 1.0)
     if growth is None:

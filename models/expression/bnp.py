@@ -39,7 +39,8 @@ class BNPRegression(ExpressionModel):
     *atoms*.
 
     Args:
-        truncation: The number of atoms. By default, the first power of two above 1.5 genes^0.75.
+        truncation: The number of atoms. By default, the first power of two above
+            1.5 genes^0.75 (1 + 4 discount), from 64 to 65,536.
         discount: 0 for a Dirichlet process; above 0, a Pitman-Yor process, which has more small atoms.
         priors: A distribution for `concentration`, which sets how many atoms are used.
         base: The prior of an atom's coefficients, centred on the median of the least-squares estimates. "t"

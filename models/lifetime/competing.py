@@ -179,6 +179,14 @@ class CompetingModes(LifetimeModel):
         return ("survival(t) = the product of the modes' own", *own)
 
     @property
+    def all_fail(self) -> bool:  # type: ignore[override]
+        return any(mode.all_fail for mode in self.modes.values())
+
+    @property
+    def spike_shapes(self) -> tuple[str, ...]:  # type: ignore[override]
+        return self._listed("spike_shapes")
+
+    @property
     def paper(self) -> str:  # type: ignore[override]
         """Gamma paper serves only one shape."""
         papers = {mode.paper for mode in self.modes.values()}

@@ -81,6 +81,14 @@ def test_units_that_never_fail_are_not_taken_on_trust():
     assert mixed.weights["LFP"] > 0.1 and mixed.replacement(planned=1, failure=3).age == alone.age < np.inf
 
 
+def test_competing_modes_that_each_spare_some_units_are_not_taken_on_trust():
+    spared = models.LFP(priors={"defective": 0.5, "shape": 2, "scale": 100})
+    lives = data.Lifetimes([50, 80, 300], failed=[1, 1, 0], mode=["a", "b", None])
+    fit = inference.fit(models.CompetingModes({"a": spared, "b": spared}), lives)
+    with pytest.warns(UserWarning, match="some units never fail"):
+        fit.replacement(planned=1, failure=3)
+
+
 def test_a_search_that_stops_short_says_where():
     fit = inference.fit(models.ImperfectRepair(priors=KNOWN | {"retained": 1}), LOG, draws=5)
     decision = fit.replacement(planned=1e6, failure=1)

@@ -78,3 +78,5 @@ def test_refusals():
         inference.imprecise_growth(data.musa())
     with pytest.raises(ValueError, match="caution"):
         inference.imprecise_growth(RUNS, caution=0)
+    with pytest.raises(ValueError, match="must be 2 numbers"):
+        inference.imprecise_growth(RUNS, "regression", growth=2.0)
