@@ -20,9 +20,11 @@ def named_roles(names: Iterable[str] | str | None) -> dict[str, str]:
     """A role for each column that a reader was asked for."""
     if isinstance(names, pd.DataFrame | Mapping):
         raise DataError("A reader's covariates= is a list of column names, as in covariates=['celsius'].")
+    if names is None:
+        return {}
     if isinstance(names, str):
         names = [names]
-    return {f"{ROLE}{name}": name for name in names or ()}
+    return {f"{ROLE}{name}": name for name in names}
 
 
 def given_columns(frame: Any) -> dict[str, pd.Series]:

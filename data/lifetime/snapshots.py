@@ -106,14 +106,14 @@ def _sources(files: Any) -> list[Callable[[], Source | Packed]]:
         found = [files]
     elif isinstance(files, Iterable) and not isinstance(files, str):
         found = list(files)
-    elif Path(files).is_dir():
+    elif (path := Path(files).expanduser()).is_dir():
         found = sorted(
             file
-            for file in Path(files).rglob("*")
+            for file in path.rglob("*")
             if file.name.lower().endswith((*SUFFIXES, ".zip")) and not file.name.startswith(".")
         )
     else:
-        found = [files] if Path(files).exists() else sorted(glob.glob(os.fspath(files), recursive=True))
+        found = [files] if path.exists() else sorted(glob.glob(os.fspath(path), recursive=True))
     if not (sources := [load for file in found for load in tables_in(file, SUFFIXES)]):
         raise DataError(
             f"There are no snapshot files at {files}. Each needs the columns {listing(COLUMNS.values())}."

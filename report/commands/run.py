@@ -93,11 +93,13 @@ def _comparison(contest: Contest | None, answer: Answer) -> dict[str, Any]:
 
 def _require_folders(options: Namespace) -> None:
     """Before the fits, so that no work is lost to a mistyped path."""
-    inputs = [name for name in (options.source, getattr(options, "samples", None)) if name]
+    sources = filter(None, [options.source, getattr(options, "samples", None)])
+    inputs = [Path(name).expanduser().resolve() for name in sources]
     for path in filter(None, [options.save, options.out, options.report]):
-        if Path(path).is_dir() or not Path(path).expanduser().resolve().parent.is_dir():
+        target = Path(path).expanduser().resolve()
+        if target.is_dir() or not target.parent.is_dir():
             raise ValueError(f"Cannot write {path}: it must name a file in a folder that exists.")
-        if Path(path).resolve() in [Path(name).resolve() for name in inputs]:
+        if target in inputs:
             raise ValueError(f"Writing {path} would overwrite the data. Choose another name.")
 
 

@@ -18,7 +18,7 @@ def test_a_units_covariates_stay_with_it(tmp_path):
     UNITS.to_csv(tmp_path / "units.csv", index=False)
     lives = data.read_lifetimes(tmp_path / "units.csv", covariates=["volts", "lot"])
     assert lives.select(group="a").covariates.to_dict("list") == {"volts": [2.5, 4], "lot": ["x", "x"]}
-    assert data.read_lifetimes(lives.to_frame(), covariates=["volts", "lot"]) == lives
+    assert data.read_lifetimes(lives.to_frame(), covariates=lives.covariates.columns) == lives
     given = UNITS[["volts", "lot"]]
     assert (
         data.Lifetimes(UNITS["time"], failed=UNITS["failed"], group=UNITS["group"], covariates=given) == lives

@@ -24,6 +24,15 @@ def test_lifetimes(capsys, tmp_path):
     )
 
 
+@pytest.mark.parametrize("flag", ["--report", "--save"])
+def test_the_data_are_not_overwritten_under_another_spelling(capsys, tmp_path, monkeypatch, flag):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    (tmp_path / "a.csv").write_text("hours\n5\n9\n20\n")
+    assert main(["lifetimes", str(tmp_path / "a.csv"), flag, "~/a.csv"]) != 0
+    assert "would overwrite the data" in capsys.readouterr().err
+    assert (tmp_path / "a.csv").read_text() == "hours\n5\n9\n20\n"
+
+
 def test_repairs_and_the_flag_that_settles_their_doubt(capsys, tmp_path):
     text = "asset,hours\na,100\nb,300\n"
     out, warned = said(capsys, tmp_path, "repairs", text)

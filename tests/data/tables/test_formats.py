@@ -219,7 +219,7 @@ def test_limits_on_size(tmp_path, monkeypatch):
         read_lifetimes(tmp_path / "packed.gz")
 
 
-def test_daily_snapshots_in_any_order(tmp_path):
+def test_daily_snapshots_in_any_order(tmp_path, monkeypatch):
     days = {
         "2016-01-02": ["007,M1,0,124,5", "B,M2,1,,5", "C,M1,1,48,5"],
         "2016-01-03": ["007,M1,0,148,5", "C,M1,0,72,5", "D,M2,0,9,5"],
@@ -238,6 +238,8 @@ def test_daily_snapshots_in_any_order(tmp_path):
         [148, 700, 48, 9], failed=[0, 1, 1, 0], entry=[100, 700, 24, 9], group=["M1", "M2", "M1", "M2"]
     )
     assert data.read_snapshots(tmp_path) == expected == data.read_snapshots(tmp_path / "*.csv")
+    monkeypatch.setenv("HOME", str(tmp_path))
+    assert data.read_snapshots("~") == expected == data.read_snapshots("~/*.csv")
     (tmp_path / "3.csv").write_text("date,serial_number,model,failure,smart_9_raw\n2016-01-04,007,M1,0,3")
     with pytest.raises(DataError, match=r"row 007 \(3\).*before its entry"):
         data.read_snapshots(tmp_path)
