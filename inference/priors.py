@@ -180,6 +180,7 @@ def bayes_risk(
     _require_comparable(parameter, simulator, candidates, like)
     rows = []
     for replicate in range(replicates):
+        values: Mapping[str, Any]
         if isinstance(truth, Model):
             values = simulator.parameters_in(truth.draw_prior(like, (), rng))
         else:

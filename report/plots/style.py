@@ -92,7 +92,7 @@ class _PlainLogLabels(LogFormatterSciNotation):
 
     def __call__(self, x: float, pos: int | None = None) -> str:
         label = super().__call__(x, pos)
-        low, high = np.sort(self.axis.get_view_interval())  # type: ignore[union-attr]
+        low, high = np.sort(self.axis.get_view_interval())
         is_short = low >= LEAST_PLAIN and high <= MOST_PLAIN
         return f"{x:,.7g}" if label and is_short else label
 
