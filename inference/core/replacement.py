@@ -122,7 +122,8 @@ class Replacement:
             against = "replacing only on failure"
         if not low - LEAST_SAVING <= self.saving <= high + LEAST_SAVING:
             return f"beats {against} on average, but only through a small chance of much faster wear"
-        interval = f"{LEVEL:.0%} interval {_share(low)} to {_share(high)}"
+        upper = f"a saving of {_share(high)}" if low < 0 <= high else _share(high)
+        interval = f"{LEVEL:.0%} interval {_share(low)} to {upper}"
         saves = f"saves {_share(self.saving)} against {against}"
         return saves if _share(low) == _share(high) else f"{saves} ({interval})"
 

@@ -74,7 +74,7 @@ def answer(ranked: dict[str, LifetimeFit], question: Question) -> Answer:
     spares = int(forecast.answer.ppf(SERVICE_LEVEL))
     facts = {"forecast": {"horizon": horizon, **count}, "spares": spares}
     facts |= {"assumption": forecast.answer.assumption, **doubted({"b10": life, "forecast": forecast})}
-    parts.append(Answer(_about_failures(lives, forecast, count, horizon, spares), facts))
+    parts.append(Answer(_about_failures(lives, forecast, count, horizon, spares, question.replace), facts))
 
     differ = mixed.weight_of(lambda model: model.varying)
     what = "a unit of an average group" if differ else "a unit"
@@ -111,7 +111,12 @@ def _about_stresses(mixed: LifetimeAverage, model: Any, question: Question, at: 
 
 
 def _about_failures(
-    lives: data.Lifetimes, forecast: Qualified, count: dict[str, float], horizon: float, spares: int
+    lives: data.Lifetimes,
+    forecast: Qualified,
+    count: dict[str, float],
+    horizon: float,
+    spares: int,
+    replace: bool,
 ) -> list[str]:
     if not lives.running.any():
         return ["No unit is still in service, so there are no failures to forecast."]
@@ -122,10 +127,10 @@ def _about_failures(
     if lives.retired is None and count["upper"]:
         expected += " Mark any retired units with --retired."
     stock = f"A stock of {counted(spares, 'spare')} is enough" if spares else "No spare is needed,"
-    return [
-        " ".join([expected, *doubts_about(forecast, whole=True)]),
-        f"{stock} with probability {SERVICE_LEVEL:.0%}.",
-    ]
+    stock += f" with probability {SERVICE_LEVEL:.0%}."
+    if spares and not replace:
+        stock += " That is if no spare fails in its turn; --replace counts those too."
+    return [" ".join([expected, *doubts_about(forecast, whole=True)]), stock]
 
 
 def _goodness_of_fit(name: str, best: LifetimeFit) -> tuple[str, dict[str, Any] | None]:

@@ -7,7 +7,7 @@ import numpy as np
 from ...inference.core.average import Average
 from ...inference.core.prior_share import unqualified
 from ...inference.core.replacement import Replacement
-from ..wording import LEVEL, ONE_SIDED_LEVEL, percent, rounded, with_unit
+from ..wording import LEVEL, ONE_SIDED_LEVEL, listed_setting, percent, rounded, with_unit
 from .answer import Answer, Question
 
 CLEARLY_PAYS = ONE_SIDED_LEVEL
@@ -32,19 +32,24 @@ def about_replacement(mixed: Average, question: Question, what: str, **options: 
         "saving": {"mean": decision.saving, "lower": low, "upper": high},
         "probability_of_saving": decision.probability,
     }
-    return Answer([_in_words(decision, what)], {"replacement": facts}, decision=decision)
+    costs = f"At a cost of {question.planned:,.6g} if planned and {question.failure:,.6g} for a failure"
+    if options.get("at"):
+        costs += f", where {listed_setting(options['at'])}"
+    return Answer([_in_words(decision, costs, what)], {"replacement": facts}, decision=decision)
 
 
-def _in_words(decision: Replacement, what: str) -> str:
+def _in_words(decision: Replacement, costs: str, what: str) -> str:
     if np.isinf(decision.age):
-        return f"At these costs, never replace {what} at a set age: {decision.never_in_words()}."
+        return f"{costs}, never replace {what} at a set age: {decision.never_in_words()}."
     age = with_unit(rounded(decision.age), decision.unit)
-    sentences = [f"At these costs, replace {what} at age {age}.", f"That {decision.saving_in_words()}."]
     if decision.probability < CLEARLY_PAYS:
-        sentences[0] = (
-            f"The data do not show that it pays to replace {what} for its age (probability "
-            f"{percent(decision.probability)}). The best bet is age {age}."
+        advice = (
+            f"{costs}, the best bet is to replace {what} at age {age}, but the probability that this pays is "
+            f"only {percent(decision.probability)}."
         )
+    else:
+        advice = f"{costs}, replace {what} at age {age}."
+    sentences = [advice, f"That {decision.saving_in_words()}."]
     if decision.age > decision.last_age:
         sentences.append("The data do not reach that age, so decide again when it is near.")
     return " ".join(sentences)

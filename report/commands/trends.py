@@ -29,10 +29,10 @@ def about_trend(histories: Recurrences, dispersion: float) -> Answer:
         return Answer(["Nothing here can show a trend."], {"trend": {}})
     if len(histories.systems) > 1:
         subject = "The fleet"
-        rate = f"Within a system, the failure rate at age {last_age:,.6g} is"
+        rate = f"On a trend line within each system, the failure rate at age {last_age:,.6g} is"
     else:
         subject = "The system"
-        rate = "The failure rate is"
+        rate = "On a trend line, the failure rate is"
     change = estimate(ratio)
     falling = float(np.mean(ratio < 1))
     median, lower, upper = (rounded(value, 2 if value < 1 else 3) for value in change.values())
@@ -45,7 +45,8 @@ def about_trend(histories: Recurrences, dispersion: float) -> Answer:
 def _finding(falling: float) -> str:
     direction, chance = ("improving", falling) if falling > 0.5 else ("getting worse", 1 - falling)
     if chance < ONE_SIDED_LEVEL:
-        return f"shows no clear trend: the probability that it is improving is {percent(falling)}"
+        change = "falling" if falling > 0.5 else "rising"
+        return f"shows no clear trend: the probability of a {change} failure rate is {percent(chance)}"
     if chance < CONVINCING:
         return f"shows no clear trend, though it may be {direction} (probability {percent(chance)})"
     return f"is {direction}, with probability {percent(chance)}"

@@ -66,8 +66,12 @@ def axes(ax: Axes | None, title: str, xlabel: str, ylabel: str, height: float = 
 
 
 def legend(ax: Axes, **options: Any) -> None:
-    """Below the axes and their label, where it can cover nothing."""
-    labels, figure = ax.get_legend_handles_labels()[1], ax.figure
+    """Below the axes and their label, where it can cover nothing, if the figure will make room there."""
+    figure = ax.figure.figure
+    if figure.get_layout_engine() is None:
+        ax.legend(fontsize=9, **options)
+        return
+    labels = ax.get_legend_handles_labels()[1]
     entry_width = KEY_WIDTH + LETTER_WIDTH * max(map(len, labels), default=0)
     columns = max(int(ax.bbox.width / figure.dpi / entry_width), 1)
     below = ax.transAxes + ScaledTranslation(0, -LEGEND_DROP, figure.dpi_scale_trans)

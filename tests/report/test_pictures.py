@@ -1,3 +1,4 @@
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
@@ -17,6 +18,13 @@ def test_no_legend_covers_any_axes_or_leaves_the_figure(model, observed):
     for legend in legends:
         assert not any(legend.overlaps(ax.bbox) for ax in figure.axes)
         assert figure.bbox.contains(*legend.min) and figure.bbox.contains(*legend.max)
+
+
+def test_a_legend_stays_within_a_figure_that_makes_no_room(musa_fit):
+    figure, ax = plt.subplots()
+    report.plot_failures(musa_fit, ax=ax)
+    figure.canvas.draw()
+    assert figure.bbox.contains(*ax.get_legend().get_window_extent().min)
 
 
 def test_a_short_log_axis_is_labelled_with_ordinary_numbers():
