@@ -71,7 +71,7 @@ def test_lifetimes_take_the_costs_and_replace_failed_units(say):
 
 
 def test_a_doubtful_saving_and_spares_that_may_fail_are_said_to_be(say):
-    lives = data.Lifetimes([300, 500, 800, 1100, 1400, 1500], failed=[1] * 5 + [0], count=[1] * 5 + [3])
+    lives = data.Lifetimes([500, 700, 850, 1100, 1300, 1400], failed=[1] * 5 + [0], count=[1] * 5 + [2])
     text = " ".join(say("lifetimes", lives, "--planned", 1, "--failure", 10, "--horizon", 900).split())
     assert "At a cost of 1 if planned and 10 for a failure" in text and "--replace counts those too" in text
     assert "the probability that this pays is only" in text and "to a saving of" in text
