@@ -39,7 +39,7 @@ def rate_ratio(data: Recurrences, earlier: float, later: float, dispersion: floa
     The power law and the log-linear form each give a share, in proportion to their greatest likelihood.
     Each failure counts as 1 / `dispersion` of one.
     """
-    gaps = _without_stopping_failures(data)
+    gaps = _without_first_cluster(data, _without_stopping_failures(data), dispersion)
     history = History(gaps._replace(failures=gaps.failures / dispersion), len(data.systems))
     is_divided = np.bincount(data.system) > 1
     if not (history.failures * is_divided).any():
@@ -65,6 +65,19 @@ def _without_stopping_failures(data: Recurrences) -> Gaps:
     gaps = Gaps.of(data)
     is_last = np.diff(data.system, append=-1) != 0
     return gaps if data.grouped else gaps._replace(failures=gaps.failures * ~is_last)
+
+
+def _without_first_cluster(data: Recurrences, gaps: Gaps, dispersion: float) -> Gaps:
+    """A new system starts in a cluster, which would pass for improvement.
+
+    By renewal theory, it adds (dispersion - 1) / 2 failures. They are taken from each system's earliest.
+    """
+    first_gap = np.searchsorted(data.system, data.system)
+    earlier = gaps.failures.cumsum() - gaps.failures
+    earlier_in_system = earlier - earlier[first_gap]
+    excess = np.where(data.start[first_gap] == 0, (dispersion - 1) / 2, 0.0)
+    removed = np.clip(excess - earlier_in_system, 0, gaps.failures)
+    return gaps._replace(failures=gaps.failures - removed)
 
 
 def _posterior(form: Form, history: History) -> tuple[Grid, float]:

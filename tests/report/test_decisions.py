@@ -4,9 +4,12 @@ import json
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from priorzoo import data, models
 from priorzoo.report.cli import main
+
+from helpers import Z
 
 SCREENFUL = 40
 
@@ -50,11 +53,27 @@ def test_software_gets_its_remaining_faults(say):
 def test_clusters_are_not_taken_for_a_trend():
     from priorzoo.report.commands.trends import about_trend
 
+    history = one_system(models.ConstantRate(), 1000, rate=0.1)
+
     def width(dispersion):
-        change = about_trend(data.valve_seats(), dispersion).facts["trend"]["rate_against_halfway"]
+        change = about_trend(history, dispersion).facts["trend"]["rate_against_halfway"]
         return np.log(change["upper"] / change["lower"])
 
     assert width(4.0) == pytest.approx(2 * width(1.0), rel=0.2)
+
+
+def test_the_cluster_that_a_renewal_process_starts_in_is_not_improvement():
+    from priorzoo.inference.recurrence.trend import rate_ratio
+
+    shape, scale, fleets = 0.6, 200.0, 100
+    gap = stats.weibull_min(shape, scale=scale)
+    new = data.Recurrences([3000] * 8, system=np.arange(8), failed=0)
+    truth = {"shape": shape, "scale": scale, "retained": 0.0}
+    chances = []
+    for seed in range(fleets):
+        fleet = models.ImperfectRepair().simulate(new, truth, seed=seed)
+        chances.append(np.mean(rate_ratio(fleet, 1500, 3000, gap.var() / gap.mean() ** 2) < 1))
+    assert np.mean(chances) == pytest.approx(0.5, abs=Z * np.std(chances) / np.sqrt(fleets))
 
 
 def test_lifetimes_take_the_costs_and_replace_failed_units(say):
