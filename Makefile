@@ -35,7 +35,7 @@ benchmark: $(VENV)/.installed
 	for script in benchmarks/speed_*.py; do $(BIN)/python $$script || exit 1; done
 
 reproduce: $(VENV)/.installed
-	for script in benchmarks/reproduce_*.py; do $(BIN)/python $$script || exit 1; done
+	missed=0; for script in benchmarks/reproduce_*.py; do $(BIN)/python $$script || missed=1; done; exit $$missed
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
