@@ -62,6 +62,7 @@ def test_a_corrected_formula_starts_afresh(resumes, monkeypatch):
     assert not resumes(model, musa)
 
 
+@pytest.mark.slow
 def test_a_plain_function_belongs_to_its_data_and_to_the_sampler(resumes, monkeypatch):
     ages = np.linspace(1, 2, 5000)
 
@@ -87,6 +88,7 @@ inference.fit(models.PowerLaw(models.Hierarchical()), data.valve_seats(), chains
 """
 
 
+@pytest.mark.slow
 def test_another_process_looks_for_the_same_files(tmp_path):
     names = [run_python(NAME_THE_FILES, tmp_path, env=os.environ | {"PYTHONHASHSEED": seed}) for seed in "12"]
     assert names[0] == names[1] != ""

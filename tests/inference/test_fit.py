@@ -88,7 +88,7 @@ def test_diagnostics_find_divergences_and_one_bad_element_among_many():
     assert "disagree about x[1234]" in text and "9 of 4000 steps diverged" in text
 
 
-@pytest.mark.parametrize("engine", ["exact", "nuts", "gibbs", "pymc"])
+@pytest.mark.parametrize("engine", ["exact", "nuts", "gibbs", pytest.param("pymc", marks=pytest.mark.slow)])
 def test_the_seed_decides_the_draws(engine):
     first, same, other = (
         inference.fit(models.PowerLaw(), data.musa(), engine=engine, seed=seed).posterior

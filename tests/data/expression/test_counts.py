@@ -14,6 +14,7 @@ COUNTS = pd.DataFrame(
 SAMPLES = pd.DataFrame({"sample": ["s3", "s1", "s4", "s2"], "line": list("baba"), "dose": [1.5, 0, 2, 1]})
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*too few reads")
 def test_tmm_and_voom_match_edger_and_limma(downloads):
     counts = data.maize()

@@ -148,6 +148,7 @@ def test_plots(fit):
     assert len(report.plot(fit).axes) == 8
 
 
+@pytest.mark.slow
 def test_the_command(tmp_path, capsys):
     COUNTS.to_frame().astype(int).rename({"simulated1": "=1+1"}).to_csv(tmp_path / "counts.csv")
     COUNTS.design_frame().to_csv(tmp_path / "samples.csv")
