@@ -11,7 +11,8 @@ from priorzoo import inference, models
 from helpers import assert_same_distribution
 from zoo import CASES
 
-MARKS = {"power law": pytest.mark.quick}
+LONGEST = ["mixture", "normal", "gamma", "log-normal, stressed", "competing modes", "own lifetime model"]
+MARKS = {"power law": pytest.mark.quick} | dict.fromkeys(LONGEST, (pytest.mark.slow, pytest.mark.longest))
 """The others are slow."""
 
 
