@@ -58,6 +58,18 @@ FILE_OPTIONS = {
     "decimal": "the decimal mark, . or , (if the file leaves it open)",
     "encoding": "the file's encoding, such as cp1251",
 }
+SHORT_FORMS = {
+    "repairs": {"unit": "--u --un", "as_of": "--a", "checkpoint": "--ch"},
+    "lifetimes": {
+        "seed": "--se",
+        "as_of": "--a",
+        "checkpoint": "--ch",
+        "report": "--r --re --rep",
+        "failure_date": "--failu --failur",
+    },
+    "genes": {"checkpoint": "--c --ch", "report": "--r --re", "formula": "--f", "decimal": "--d"},
+}
+"""Abbreviations that release 0.1 accepts, and that later flags would make ambiguous."""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -124,6 +136,9 @@ def _add_command(
     for option, meaning in (reading | FILE_OPTIONS).items():
         kind = _truth if option in SWITCHES else str
         group.add_argument(f"--{option.replace('_', '-')}", help=meaning, type=kind)
+    for option, forms in SHORT_FORMS[name].items():
+        convert = int if option == "seed" else str
+        command.add_argument(*forms.split(), dest=option, type=convert, help=argparse.SUPPRESS)
     command.set_defaults(reader_options=[*reading, *FILE_OPTIONS], horizon=None, out=None)
     return command
 
@@ -184,6 +199,12 @@ def _parser() -> argparse.ArgumentParser:
         type=_positive,
         metavar="AGE",
         help="the age at which units will be taken out of service",
+    )
+    lifetimes.add_argument(
+        "--drift",
+        type=_positive,
+        metavar="SD",
+        help="how far failure rates may stray from the past: 0.5 allows 0.4 to 2 times the fitted rate",
     )
     genes = _add_command(
         commands, "genes", "which genes respond, and by how much?", "COUNTS|maize|simulated", GENE_OPTIONS

@@ -10,6 +10,7 @@ from ...inference.core.average import Qualified
 from ...inference.core.fit import tail_levels
 from ...inference.core.prior_share import MOSTLY
 from ...inference.core.replacement import Replacement
+from ...inference.lifetime.fit import MOST_DRIFT
 from ..wording import LEVEL, rounded
 
 MOST_NAMED = 3
@@ -21,7 +22,7 @@ LEAST_DIFFERENCE = 4
 
 @dataclass(frozen=True)
 class Question:
-    """How far to forecast, a shape that is known, and a planned age of retirement.
+    """How far to forecast, a shape that is known, a planned age of retirement, and the hazard's `drift`.
 
     A formula of `predictors`, the setting to answer `at`, and the column of failure modes to fit one by one.
     The costs of a `planned` replacement and of a `failure`, and whether to `replace` failed units.
@@ -31,6 +32,7 @@ class Question:
     horizon: float | None = None
     shape: float | None = None
     retire_at: float | None = None
+    drift: float = 0.0
     compare: str | None = None
     threshold: float = 0.5
     fdr: float = 0.05
@@ -44,6 +46,13 @@ class Question:
     def __post_init__(self) -> None:
         if (self.planned is None) != (self.failure is None):
             raise ValueError("An age of replacement needs both costs, as in --planned 1 --failure 5.")
+        if self.drift > MOST_DRIFT:
+            raise ValueError(f"--drift is at most {MOST_DRIFT:g}. Try 0.5.")
+
+    @property
+    def service(self) -> dict[str, Any]:
+        """The options of a forecast of lifetimes."""
+        return {"replace": self.replace, "retire_at": self.retire_at, "drift": self.drift}
 
 
 @dataclass(frozen=True)

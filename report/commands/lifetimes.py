@@ -43,6 +43,8 @@ DATA_SETS = {
 read = data.read_lifetimes
 SERVICE_LEVEL = 0.95
 FEW_FAILURES = 2
+MANY_FAILURES = 1000
+"""They pin the past rate down to 3%, which is less than rates tend to change by."""
 SHOWN_GROUPS, SHOWN_SETTINGS = 8, 6
 CLEARLY_BEST = 0.75
 
@@ -67,14 +69,12 @@ def answer(ranked: dict[str, LifetimeFit], question: Question) -> Answer:
         classical = bounds(lives, question)
         parts.append(Answer(classical.sentences, {"bounds": classical.facts["bounds"]}))
 
-    forecast = mixed.distribution_of(
-        lambda fit: fit.forecast(horizon, replace=question.replace, retire_at=question.retire_at), CountBlend
-    )
+    forecast = mixed.distribution_of(lambda fit: fit.forecast(horizon, **question.service), CountBlend)
     count = predicted(forecast.answer)
     spares = int(forecast.answer.ppf(SERVICE_LEVEL))
     facts = {"forecast": {"horizon": horizon, **count}, "spares": spares}
     facts |= {"assumption": forecast.answer.assumption, **doubted({"b10": life, "forecast": forecast})}
-    parts.append(Answer(_about_failures(lives, forecast, count, horizon, spares, question.replace), facts))
+    parts.append(Answer(_about_failures(lives, forecast, count, horizon, spares, question), facts))
 
     differ = mixed.weight_of(lambda model: model.varying)
     what = "a unit of an average group" if differ else "a unit"
@@ -116,7 +116,7 @@ def _about_failures(
     count: dict[str, float],
     horizon: float,
     spares: int,
-    replace: bool,
+    question: Question,
 ) -> list[str]:
     if not lives.running.any():
         return ["No unit is still in service, so there are no failures to forecast."]
@@ -124,11 +124,15 @@ def _about_failures(
         f"In the next {with_unit(f'{horizon:,.6g}', lives.unit)}, expect {count_interval(count)} "
         f"{forecast.answer.assumption}."
     )
+    if question.drift:
+        expected += f" That allows for a drift of {question.drift:g} in the failure rate."
+    elif lives.n_failures >= MANY_FAILURES:
+        expected += " That takes the future to follow the past closely; --drift 0.5 allows for change."
     if lives.retired is None and count["upper"]:
         expected += " Mark any retired units with --retired."
     stock = f"A stock of {counted(spares, 'spare')} is enough" if spares else "No spare is needed,"
     stock += f" with probability {SERVICE_LEVEL:.0%}."
-    if spares and not replace:
+    if spares and not question.replace:
         stock += " That is if no spare fails in its turn; --replace counts those too."
     return [" ".join([expected, *doubts_about(forecast, whole=True)]), stock]
 
@@ -149,9 +153,8 @@ def _goodness_of_fit(name: str, best: LifetimeFit) -> tuple[str, dict[str, Any] 
 def _ranking(mixed: LifetimeAverage, horizon: float, question: Question, at: Any) -> pd.DataFrame:
     with unqualified():
         ranking = mixed.rank(level=LEVEL, at=at)
-        service = {"replace": question.replace, "retire_at": question.retire_at}
         ranking["spares"] = [
-            mixed.spares(horizon, SERVICE_LEVEL, group=each, **service) for each in ranking.index
+            mixed.spares(horizon, SERVICE_LEVEL, group=each, **question.service) for each in ranking.index
         ]
     if question.planned is not None:
         ranking["replace_at"] = [decided(mixed, question, group=each, at=at).age for each in ranking.index]

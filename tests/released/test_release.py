@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 
 from priorzoo import inference
+from priorzoo.report.cli import parse
 
 from released import record
 
@@ -42,6 +43,18 @@ def by_position(arguments):
 @pytest.mark.parametrize("command", promised("flags"))
 def test_released_flags_remain(command):
     assert set(promised("flags")[command]) <= set(record.flags(command))
+
+
+@pytest.mark.parametrize("command", promised("flags"))
+def test_released_abbreviations_keep_their_meaning(command):
+    flags = [flag for flag in promised("flags")[command] if flag.startswith("--")]
+    values = {"--json": [], "--engine": ["nuts"], "--dayfirst": ["true"], "--between": ["true"]}
+    for flag in set(flags) - {"--help"}:
+        prefixes = [flag[:length] for length in range(3, len(flag))]
+        unique = [each for each in prefixes if sum(other.startswith(each) for other in flags) == 1]
+        value = values.get(flag, ["7"])
+        for short in set(unique) - {"--failure"}:  # That is now a flag of its own, for a cost.
+            assert parse([command, "file", short, *value]) == parse([command, "file", flag, *value])
 
 
 @pytest.mark.parametrize(

@@ -77,6 +77,19 @@ def test_the_forecast_says_which_units_it_counts(say):
     assert "No unit is still in service" in say("lifetimes", failures([40, 60, 70, 90]))
 
 
+def test_a_large_fleet_is_told_of_drift_which_widens_the_forecast(say):
+    ages = np.random.default_rng(0).exponential(1000, 20).round()
+    rows = ["hours,failed,count", *(f"{age},1,60" for age in ages), "3000,0,5000"]
+    flags = ["--shape", "1", "--horizon", "3000"]
+    assert "--drift 0.5 allows for change" in say("lifetimes", rows, *flags)
+    assert "allows for a drift of 0.3" in say("lifetimes", rows, *flags, "--drift", "0.3")
+    forecast = say("lifetimes", rows, *flags, "--drift", "0.3", "--json")["forecast"]
+    hazard = 3000 * 1200 / (60 * ages.sum() + 3000 * 5000)
+    factors = np.exp(0.3 * np.array([-1.645, 1.645]) - 0.3**2 / 2)
+    limits = -5000 * np.expm1(-hazard * factors)
+    assert [forecast["lower"], forecast["upper"]] == pytest.approx(limits, rel=0.03)
+
+
 def test_a_steady_fleet_of_unlike_systems(say):
     rates = {1000: 0.002, 1500: 0.002, 2000: 0.004, 4000: 0.01, 5000: 0.012}
     rows = ["system,hours,failed"]
