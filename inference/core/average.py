@@ -123,7 +123,7 @@ class Average:
 
     def replacement(self, *, planned: float, failure: float, **options: Any) -> Replacement:
         """The age of replacement with the least expected cost, over the models and their parameters."""
-        costs = [fit.costs(planned, failure, **options) for fit in self.used.values()]
+        costs = self._asked(lambda fit: fit.costs(planned, failure, **options))
         return decide(costs, list(self._shares), self._heaviest.last_age, self.data.unit)
 
     def _asked(self, question: Callable[[Any], Any]) -> list[Any]:

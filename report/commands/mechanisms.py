@@ -12,7 +12,6 @@ from .answer import Answer, estimate, predicted
 
 WORTH_TELLING = 0.5
 """The weight that the models behind a sentence must have."""
-CLEAR_SHAPE = ONE_SIDED_LEVEL
 ROUNDING = 1e-9
 
 
@@ -37,11 +36,11 @@ def about_repairs(mixed: RecurrenceAverage) -> Answer:
     retained = estimate(fit.draws["retained"])
     rising = float(np.mean(fit.draws["shape"] > 1))
     facts = {"repairs": {"kind": fit.model.kind, "retained": retained, "shape": estimate(fit.draws["shape"])}}
-    if rising > CLEAR_SHAPE:
+    if rising > ONE_SIDED_LEVEL:
         what = "the wear since the last one" if fit.model.kind == 1 else "the wear so far"
         helps = "help" if mixed.weight_of(_repairs_matter) > LEVEL else "seem to help"
         return Answer([f"Repairs {helps}: each leaves {share_interval(retained)} of {what}."], facts)
-    if rising < 1 - CLEAR_SHAPE:
+    if rising < 1 - ONE_SIDED_LEVEL:
         return Answer(["Failures come in clusters: the failure rate is highest just after a repair."], facts)
     return Answer([], facts)
 

@@ -10,8 +10,6 @@ from ...inference.core.replacement import Replacement
 from ..wording import LEVEL, ONE_SIDED_LEVEL, listed_setting, percent, rounded, with_unit
 from .answer import Answer, Question
 
-CLEARLY_PAYS = ONE_SIDED_LEVEL
-
 
 def decided(mixed: Average, question: Question, **options: Any) -> Replacement:
     assert question.planned is not None and question.failure is not None
@@ -42,7 +40,7 @@ def _in_words(decision: Replacement, costs: str, what: str) -> str:
     if np.isinf(decision.age):
         return f"{costs}, never replace {what} at a set age: {decision.never_in_words()}."
     age = with_unit(rounded(decision.age), decision.unit)
-    if decision.probability < CLEARLY_PAYS:
+    if decision.probability < ONE_SIDED_LEVEL:
         advice = (
             f"{costs}, the best bet is to replace {what} at age {age}, but the probability that this pays is "
             f"only {percent(decision.probability)}."
