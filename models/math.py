@@ -19,6 +19,10 @@ Array = Any
 
 LEAST_SINGLE = 1e-37
 LEAST_DOUBLE = 1e-300
+FAR_SINGLE, FAR_DOUBLE = -10.0, -30.0
+MILLS_SERIES = (10395, -945, 105, -15, 3, -1, 1)
+"""In 1 / x^2, highest power first: -x Phi(x) / phi(x), for an x that is far below zero."""
+ROOT_TWO_PI = (2 * np.pi) ** 0.5
 
 __all__ = [
     "cos",
@@ -77,6 +81,24 @@ def _traced_expm1() -> Callable[[Array], Array]:
     return function
 
 
+@cache
+def _traced_log_ndtr() -> Callable[[Array], Array]:
+    """JAX's own evaluates several error functions for each value, which made log-normal fits slow."""
+
+    @jax.custom_jvp
+    def function(x: Array) -> Array:
+        tail = jax.lax.erfc(jnp.abs(x) / 2**0.5) / 2
+        is_far = x < (FAR_SINGLE if x.dtype == "float32" else FAR_DOUBLE)
+        series = jnp.polyval(jnp.asarray(MILLS_SERIES, x.dtype), 1 / x**2)
+        factor = jnp.where(is_far, series / (-x * ROOT_TWO_PI), jnp.where(x < 0, tail, 1 - tail))
+        # log(1 - tail) loses the digits of a small tail, and this restores them.
+        rounding = ((1 - factor) - tail) / factor
+        return jnp.log(factor) + jnp.where(is_far, -(x**2) / 2, jnp.where(x < 0, 0.0, rounding))
+
+    function.defjvps(lambda tangent, value, x: tangent * jnp.exp(-(x**2) / 2 - value) / ROOT_TWO_PI)
+    return lambda x: function(x * 1.0)
+
+
 exp = _dispatch(np.exp, _in_jax("exp"), "exp")
 expm1 = _dispatch(np.expm1, lambda x: _traced_expm1()(x), "expm1")
 log = _dispatch(np.log, _in_jax("log"), "log")
@@ -117,7 +139,7 @@ def log_ndtr(x: Array) -> Array:
     """The log of the standard normal distribution function."""
     if _is_symbolic(x):
         return import_module("pymc.distributions.dist_math").normal_lcdf(0.0, 1.0, x)
-    return jax.scipy.special.log_ndtr(x) if isinstance(x, JaxArray) else special.log_ndtr(x)
+    return _traced_log_ndtr()(x) if isinstance(x, JaxArray) else special.log_ndtr(x)
 
 
 def concatenate(arrays: list[Array], axis: int = 0) -> Array:

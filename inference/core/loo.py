@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import special
 
 from ...data.errors import counted, warn
+from ...models.core.numerics import log_sum_exp
 from .diagnostics import MOST_PARETO_K, ConvergenceWarning
 from .stacks import array_stats
 
@@ -109,7 +110,7 @@ def chunks(positions: np.ndarray, draws: int) -> Iterator[np.ndarray]:
 
 
 def log_mean_exp(values: np.ndarray) -> np.ndarray:
-    return special.logsumexp(values, axis=0) - np.log(len(values))
+    return log_sum_exp(values, axis=0) - np.log(len(values))
 
 
 def removal_weights(log_likelihood: np.ndarray, efficiency: float = 1.0) -> tuple[np.ndarray, float]:
@@ -136,7 +137,7 @@ def psis(log_likelihood: LogLikelihood, positions: np.ndarray, draws: int, effic
     for chunk in chunks(positions, draws):
         values = np.asfortranarray(log_likelihood(chunk))
         log_weights, k = zip(*(removal_weights(column, efficiency) for column in values.T), strict=True)
-        elpd = special.logsumexp(np.array(log_weights).T + values, axis=0)
+        elpd = log_sum_exp(np.array(log_weights).T + values, axis=0)
         with np.errstate(invalid="ignore"):
             rows.append(np.column_stack([elpd, log_mean_exp(values) - elpd, k]))
     return np.concatenate(rows)

@@ -1,6 +1,7 @@
 """Predictive distributions, with SciPy's method names."""
 
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,13 @@ def _probability(function: Callable[[float], float], x: float, below_zero: float
 def _whole_middle(low: float, high: float) -> float:
     """On the log scale while the ends are far apart."""
     return np.floor(np.sqrt(low * high) if high > 4 * low > 0 else (low + high) / 2)
+
+
+def _straightened(excess: float, level: float) -> float:
+    """A cdf's `excess` over `level` on Weibull paper, where it is so straight that a root takes few steps."""
+    further_hazard = -np.log1p(-min(excess / (1 - level), 1.0))
+    log_ratio = np.log1p(max(further_hazard / -np.log1p(-level), -1.0))
+    return np.clip(log_ratio, -LOG_HUGE, LOG_HUGE)
 
 
 class Predictive:
@@ -150,12 +158,12 @@ class TimePredictive(Predictive):
     def _ppf(self, level: float) -> float:
         if level in (0, 1):
             return np.inf if level else 0.0
-        if not self._reaches(np.exp(LOG_HUGE), level):
+        excess = cache(lambda log_time: _straightened(self._excess(np.exp(log_time), level), level))
+        if not excess(LOG_HUGE) >= 0:
             return np.inf
-        if self._reaches(np.exp(-LOG_HUGE), level):
+        if excess(-LOG_HUGE) >= 0:
             return float(np.exp(-LOG_HUGE))
-        log_time = optimize.brentq(lambda u: self._excess(np.exp(u), level), -LOG_HUGE, LOG_HUGE, maxiter=500)
-        return float(np.exp(log_time))
+        return float(np.exp(optimize.brentq(excess, -LOG_HUGE, LOG_HUGE, maxiter=500)))
 
 
 class _Blend(Predictive):

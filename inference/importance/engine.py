@@ -24,6 +24,7 @@ MOST_PARETO_K = 0.7
 LEAST_EFFECTIVE = 2000
 MOST_WEIGHT = 0.001
 """The share of the weight that one point may hold, since a chain stays on it for about that share."""
+LARGE_BYTES = 2**24
 
 
 def require_few_parameters(count: int) -> None:
@@ -37,6 +38,7 @@ def sample(surface: Surface, settings: Settings) -> Draws:
     """If the checks fail, the result has a `doubt`."""
     require_few_parameters(surface.size)
     settings, rng = settings.with_defaults(), np.random.default_rng(settings.seed)
+    _keep_freed_memory()
     modes = find_modes(surface, rng)
     proposal = Proposal(surface, modes, rng)
     efficiency = _adapt(proposal)
@@ -67,6 +69,11 @@ def sample(surface: Surface, settings: Settings) -> Draws:
         notes["doubt"] = doubt
     variables = {name: value.reshape(*kept.shape, *value.shape[1:]) for name, value in values.items()}
     return Draws(variables, {"lp": proposed.log_density[kept]}, notes)
+
+
+def _keep_freed_memory() -> None:
+    """glibc returns large arrays to the system, and faults them in again, until it has freed a larger one."""
+    np.empty(LARGE_BYTES, np.uint8)
 
 
 def _adapt(proposal: Proposal) -> float:

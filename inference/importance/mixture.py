@@ -8,6 +8,8 @@ from typing import Self
 import numpy as np
 from scipy import special
 
+from ...models.core.numerics import log_sum_exp
+
 LEAST_SHARE = 1e-3
 """A component that explains less than this is dropped."""
 
@@ -63,9 +65,7 @@ class Mixture:
         return constant - (degrees + size) / 2 * np.log(1 + distances / degrees)
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
-        terms = self._log_terms(self.squared_distances(points))
-        highest = terms.max(axis=0)
-        return highest + np.log(np.exp(terms - highest).sum(axis=0))
+        return log_sum_exp(self._log_terms(self.squared_distances(points)), axis=0)
 
     def refitted(self, points: np.ndarray, weights: np.ndarray) -> "Mixture":
         """One step of EM. A component keeps much of its old form if it has few effective points."""

@@ -16,10 +16,10 @@ from ..engines.settings import Draws, Settings
 from ..importance import declared
 from . import compression
 from .coordinates import target_of
-from .pilot import COMPRESS_ABOVE, Pilot
+from .pilot import COMPRESS_ABOVE, THIN, Pilot
 
 LEAST_THIN, MOST_THIN = 4, 150
-TRIAL_LENGTH, TRIAL_THIN = 500, 5
+TRIAL_LENGTH = 500
 LARGE_DATA_ACCEPT, SMALL_DATA_ACCEPT = 0.95, 0.99
 
 
@@ -68,14 +68,22 @@ def _worst_mixing(draws: Draws) -> tuple[float, float]:
     return float(np.nan_to_num(ess, nan=1.0)), max(part["r_hat"].max() for part in found)
 
 
+def _thinning_for(trial: Draws) -> int:
+    """At which about three draws are worth an independent one."""
+    chains, length = next(iter(trial.variables.values())).shape[:2]
+    sweeps_per_effective_draw = chains * length * THIN / _worst_mixing(trial)[0]
+    return int(np.clip(sweeps_per_effective_draw / 3, LEAST_THIN, MOST_THIN // 3))
+
+
 def _gibbs(pilot: Pilot) -> Draws:
-    """Thin by the autocorrelation that a trial shows, and by more if the draws then fall short."""
+    """Thin by the autocorrelation that the pilot or a trial shows, and by more if the draws fall short."""
     settings = pilot.settings
     warmup = settings.warmup // 10
-    trial = pilot.advance(warmup, TRIAL_LENGTH, TRIAL_THIN, "gibbs trial")
-    pilot.learn(trial)
-    sweeps_per_effective_draw = settings.chains * TRIAL_LENGTH * TRIAL_THIN / _worst_mixing(trial)[0]
-    thin = int(np.clip(sweeps_per_effective_draw / 3, LEAST_THIN, MOST_THIN // 3))
+    thin = _thinning_for(pilot.last_stage)
+    if thin > LEAST_THIN:
+        trial = pilot.advance(warmup, TRIAL_LENGTH, THIN, "gibbs trial")
+        pilot.learn(trial)
+        thin = _thinning_for(trial)
     draws = pilot.advance(warmup, settings.draws, thin, "gibbs")
     ess, r_hat = _worst_mixing(draws)
     has_mixed = ess >= LEAST_ESS and r_hat <= MOST_R_HAT

@@ -1,7 +1,7 @@
 """LOO for lifetimes: by unit, or by group to judge the prediction of a new group."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from math import ceil
 
 import numpy as np
@@ -13,6 +13,7 @@ from ...models.core.multilevel import Effect
 from ..core.loo import Loo, log_mean_exp, most_pareto_k, pointwise, psis
 from ..core.scorer import Scorer
 from ..core.screening import Screen
+from ..engines.threads import side_by_side
 from . import compression
 from .rows import Rows
 from .terms import Group, groups_of
@@ -76,11 +77,15 @@ class LifetimeScorer(Scorer):
 def by_unit(scorer: LifetimeScorer) -> Loo:
     """One unit is left out, not one row. Identical units are computed once."""
     rows, counts, limit = scorer.rows, scorer.counts, most_pareto_k(scorer.draws.count)
-    rng = np.random.default_rng(scorer.seed)
-    screen = Screen(scorer.log_likelihood, scorer.draws.count, scorer.efficiency, int(counts.sum()), rng)
+    screen = partial(Screen, scorer.log_likelihood, scorer.draws.count, scorer.efficiency, int(counts.sum()))
+    kinds = list(pd.Series(counts).groupby([scorer.owners, np.isfinite(rows.upper)]).indices.values())
     scores = np.empty((len(counts), 3))
-    for alike in pd.Series(counts).groupby([scorer.owners, np.isfinite(rows.upper)]).indices.values():
-        scores[alike] = screen.scores(alike, counts[alike])
+
+    def score(alike: np.ndarray) -> None:
+        rng = np.random.default_rng([scorer.seed, alike[0]])
+        scores[alike] = screen(rng).scores(alike, counts[alike])
+
+    side_by_side(score, kinds)
     columns = {
         "group": pd.Index(scorer.data.groups)[rows.group],
         "entry": rows.entry,

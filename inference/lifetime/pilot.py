@@ -22,8 +22,10 @@ from .terms import Terms, Tiles, groups_of
 
 COMPRESS_ABOVE = 4000
 """Terms in the exact likelihood, beyond which compression is the default."""
-STAGES = ((50, 5), (100, 5), (200, 5))
-"""For each stage, the draws of warm-up and as many to learn from, and the sweeps per draw."""
+STAGES = (50, 100, 200)
+"""For each stage, the draws of warm-up, and as many to learn from."""
+THIN = 5
+"""Sweeps per draw."""
 POOLED_STARTS, GROUPED_STARTS = 48, 12
 PROBES = 200
 FIRST_STEP = 0.2
@@ -37,6 +39,7 @@ class Pilot:
     states: list[State]
     centre: np.ndarray
     factor: np.ndarray
+    last_stage: Draws
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self.problem, self.settings, self.model = problem, settings, problem.model
@@ -54,11 +57,12 @@ class Pilot:
         if self.compressed:
             self._recompress(slack=1.25)
         self._scatter_starts()
-        for stage, (length, thin) in enumerate(STAGES):
-            draws = self.advance(length, length, thin, f"pilot {stage + 1}/{len(STAGES)}")
+        for stage, length in enumerate(STAGES):
+            draws = self.advance(length, length, THIN, f"pilot {stage + 1}/{len(STAGES)}")
             settled = stage >= 2
             survivors = settings.chains if settled else max(settings.chains, len(self.states) // 3)
-            self.learn(self._cull(draws, survivors), settled)
+            self.last_stage = self._cull(draws, survivors)
+            self.learn(self.last_stage, settled)
 
     def advance(self, warmup: int, draws: int, thin: int, label: str) -> Draws:
         """Continue the chains."""

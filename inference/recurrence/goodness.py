@@ -36,7 +36,8 @@ def cramer_von_mises(fit: Any, seed: int) -> tuple[float, float, float]:
     log_chances = np.log(np.maximum(np.diff(shares), 1e-300))
 
     def statistics(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        in_cells = np.array([np.histogram(sample, edges)[0] for sample in samples])
+        cells = np.searchsorted(edges[1:-1], samples, "right")
+        in_cells = np.array([np.bincount(row, minlength=len(edges) - 1) for row in cells])
         likeliest = (in_cells @ log_chances.T).argmax(axis=1)
         levels = [
             np.interp(sample, edges, shares[draw]) for sample, draw in zip(samples, likeliest, strict=True)

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import interpolate, special
+from scipy import interpolate
 
 from ...data import Recurrences
 from ...data.errors import warn
+from ...models.core.numerics import log_sum_exp
 from ...models.core.problem import Values
 from ...models.recurrence.paths import AS_NEW, Paths
 from ..core.loo import CHUNK_VALUES
@@ -112,9 +113,7 @@ class Outlook:
     def hazard(self, horizon: float) -> np.ndarray:
         """By draw, minus the log of the chance of no failure. It is exact as far as the records go."""
         repeats = self._repeats(0.0) * MOST_REPEATS if (self.opens > self._known_until).any() else 1
-        log_chances = [
-            special.logsumexp(-_hazard_within(each, horizon), axis=0) for each in self.paths(repeats)
-        ]
+        log_chances = [log_sum_exp(-_hazard_within(each, horizon), axis=0) for each in self.paths(repeats)]
         return np.log(repeats) - np.concatenate(log_chances)
 
     def wait(self, r: int) -> Wait:

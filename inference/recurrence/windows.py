@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from ...models import RecurrenceModel
+from ...models.core.numerics import log_sum_exp
 from ...models.core.problem import Values
 from ..core.loo import chunks
 
@@ -39,7 +39,7 @@ class Windows:
 
     def _log_total(self, values: Values, horizon: float, rate: bool) -> np.ndarray:
         parts = chunks(np.arange(len(self.start)), len(next(iter(values.values()))))
-        totals = [special.logsumexp(self._log_terms(values, rows, horizon, rate), axis=1) for rows in parts]
+        totals = [log_sum_exp(self._log_terms(values, rows, horizon, rate), axis=1) for rows in parts]
         return np.logaddexp.reduce(totals)
 
     def log_count(self, values: Values, horizon: float) -> np.ndarray:

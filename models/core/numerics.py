@@ -57,7 +57,7 @@ class Grid:
             if np.all(last - first > SCAN_POINTS // 2):
                 break
         nodes, values = evaluate(size)
-        total = special.logsumexp(values, axis=1)
+        total = log_sum_exp(values, axis=1)
         contained = values[:, [0, -1]].max(axis=1) < values.max(axis=1) - TOLERATED_AT_LIMIT
         with np.errstate(all="ignore"):
             weights = np.exp(values - total[:, None])
@@ -77,6 +77,14 @@ class Grid:
         mean = self.mean(values)
         quantiles = np.exp(self.quantile(np.tile(levels, (len(mean), 1))))
         return {"mean": mean, "sd": np.sqrt(self.mean((values - mean[:, None]) ** 2)), "quantiles": quantiles}
+
+
+def log_sum_exp(values: np.ndarray, axis: int) -> np.ndarray:
+    """SciPy's takes several times as long, and the quantile of a wait needs hundreds."""
+    highest = values.max(axis=axis, keepdims=True)
+    shift = np.where(np.isfinite(highest), highest, 0.0)
+    with np.errstate(divide="ignore", over="ignore"):
+        return np.log(np.exp(values - shift).sum(axis=axis)) + shift.squeeze(axis)
 
 
 def log_integral(

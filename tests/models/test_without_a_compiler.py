@@ -5,13 +5,14 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 from priorzoo import models
 from priorzoo.models import math
 from priorzoo.models.core import priors
 from priorzoo.models.core.dual import Dual, slope_of
 from priorzoo.models.core.families import FAMILIES
+from priorzoo.models.core.numerics import log_sum_exp
 
 pytestmark = pytest.mark.usefixtures("double_precision", "unoptimised_jax")
 ARGUMENTS = {"low": 0.4, "high": 3.0, "loc": 0.7, "scale": 1.3, "rate": 0.6, "concentration0": 1.7}
@@ -59,3 +60,18 @@ def test_derivatives_are_those_of_jax(name):
 def test_an_absurd_shape_gives_a_limited_population_no_likelihood():
     values = models.LFP().completed({"defective": 0.1, "shape": np.exp(49.0), "scale": np.exp(-50.0)})
     assert models.LFP().log_hazard_at(np.array(100.0), values) < -1e20
+
+
+@pytest.mark.parametrize(("precision", "most", "tolerance"), [("float64", 37, 1e-11), ("float32", 12, 1e-3)])
+def test_the_traced_log_ndtr_and_its_slope_are_scipys_in_both_tails(precision, most, tolerance):
+    x = np.linspace(-60, most, 1001).astype(precision)
+    value, slope = jax.vmap(jax.value_and_grad(math.log_ndtr))(jnp.asarray(x))
+    exact = stats.norm.logcdf(x.astype(float))
+    assert value.dtype == precision
+    np.testing.assert_allclose(value, exact, rtol=tolerance)
+    np.testing.assert_allclose(slope, np.exp(stats.norm.logpdf(x.astype(float)) - exact), rtol=tolerance)
+
+
+def test_log_sum_exp_is_scipys_at_the_extremes():
+    values = np.array([[-np.inf, -np.inf], [np.inf, 900], [1000, 1001], [-1000, -np.inf], [np.nan, 0]])
+    np.testing.assert_allclose(log_sum_exp(values, axis=1), special.logsumexp(values, axis=1))
