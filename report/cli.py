@@ -7,6 +7,7 @@ import re
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib.metadata import version
 from typing import Any, NoReturn
 
@@ -78,11 +79,9 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _positive(text: str) -> float:
-    try:
+    with suppress(ValueError):
         if 0 < float(text) < float("inf"):
             return float(text)
-    except ValueError:
-        pass
     raise argparse.ArgumentTypeError(f"expected a positive number, not {text!r}")
 
 
@@ -90,6 +89,14 @@ def _rate(text: str) -> float:
     if _positive(text) >= 1:
         raise argparse.ArgumentTypeError(f"expected a number between 0 and 1, such as 0.05, not {text!r}")
     return float(text)
+
+
+def _drift(text: str) -> float:
+    """Beyond 1, the mean rests on a far tail, and the median forecast dwindles."""
+    with suppress(ValueError):
+        if 0 <= float(text) <= 1:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"expected a number from 0 to 1, such as 0.5, not {text!r}")
 
 
 def _count(text: str) -> int:
@@ -202,9 +209,9 @@ def _parser() -> argparse.ArgumentParser:
     )
     lifetimes.add_argument(
         "--drift",
-        type=_positive,
+        type=_drift,
         metavar="SD",
-        help="how far failure rates may stray from the past: 0.5 allows 0.4 to 2 times the fitted rate",
+        help="for the forecast and spares, how far rates may stray: 0.5 allows 0.4 to 2 times the fitted one",
     )
     genes = _add_command(
         commands, "genes", "which genes respond, and by how much?", "COUNTS|maize|simulated", GENE_OPTIONS

@@ -44,6 +44,8 @@ def count_interval(found: dict[str, float]) -> str:
 
 def share_interval(found: dict[str, float]) -> str:
     def spell(share: float) -> str:
+        if 0 < 100 * share < SMALLEST_PLAIN:
+            return "0%"
         return f"{rounded(100 * share, 2)}%"
 
     return f"{spell(found['median'])} ({_interval(found, spell)})"

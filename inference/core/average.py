@@ -1,7 +1,8 @@
 """Answers from a mixture of fits, each weighted by how well it predicts."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import cached_property
 from itertools import combinations
 from typing import Any, NamedTuple, Self
@@ -123,16 +124,13 @@ class Average:
 
     def replacement(self, *, planned: float, failure: float, **options: Any) -> Replacement:
         """The age of replacement with the least expected cost, over the models and their parameters."""
-        costs = self._asked(lambda fit: fit.costs(planned, failure, **options))
+        with _each_warning_once():
+            costs = [fit.costs(planned, failure, **options) for fit in self.used.values()]
         return decide(costs, list(self._shares), self._heaviest.last_age, self.data.unit)
 
     def _asked(self, question: Callable[[Any], Any]) -> list[Any]:
-        """Each fit's answer. A warning that several of them give is given once."""
-        with warnings.catch_warnings(record=True) as caught, unqualified():
-            answers = [question(fit) for fit in self.used.values()]
-        for each in {str(each.message): each for each in caught}.values():
-            warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
-        return answers
+        with _each_warning_once(), unqualified():
+            return [question(fit) for fit in self.used.values()]
 
     @cached_property
     def _rows(self) -> list[np.ndarray]:
@@ -169,6 +167,14 @@ class Average:
     def __repr__(self) -> str:
         weights = self.weights.rename_axis(None).to_string(float_format="{:.2f}".format)
         return f"An average of fits to {self.data!r}, with the weights\n{weights}"
+
+
+@contextmanager
+def _each_warning_once() -> Iterator[None]:
+    with warnings.catch_warnings(record=True) as caught:
+        yield
+    for each in {str(each.message): each for each in caught}.values():
+        warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
 
 
 def _disagree(first: View, second: View) -> np.ndarray:

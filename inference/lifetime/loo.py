@@ -1,7 +1,9 @@
 """LOO for lifetimes: by unit, or by group to judge the prediction of a new group."""
 
+import threading
+from concurrent.futures import CancelledError
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from math import ceil
 
 import numpy as np
@@ -77,15 +79,21 @@ class LifetimeScorer(Scorer):
 def by_unit(scorer: LifetimeScorer) -> Loo:
     """One unit is left out, not one row. Identical units are computed once."""
     rows, counts, limit = scorer.rows, scorer.counts, most_pareto_k(scorer.draws.count)
-    screen = partial(Screen, scorer.log_likelihood, scorer.draws.count, scorer.efficiency, int(counts.sum()))
     kinds = list(pd.Series(counts).groupby([scorer.owners, np.isfinite(rows.upper)]).indices.values())
     scores = np.empty((len(counts), 3))
+    interrupted = threading.Event()
+
+    def log_likelihood(positions: np.ndarray, draws: slice | np.ndarray = slice(None)) -> np.ndarray:
+        if interrupted.is_set():
+            raise CancelledError
+        return scorer.log_likelihood(positions, draws)
 
     def score(alike: np.ndarray) -> None:
         rng = np.random.default_rng([scorer.seed, alike[0]])
-        scores[alike] = screen(rng).scores(alike, counts[alike])
+        screen = Screen(log_likelihood, scorer.draws.count, scorer.efficiency, int(counts.sum()), rng)
+        scores[alike] = screen.scores(alike, counts[alike])
 
-    side_by_side(score, kinds)
+    side_by_side(score, kinds, stop=interrupted)
     columns = {
         "group": pd.Index(scorer.data.groups)[rows.group],
         "entry": rows.entry,

@@ -119,6 +119,11 @@ def risk(
 def drift_factors(drift: float, group: int, count: int) -> np.ndarray:
     """A column of log-normal factors with mean 1. A group has the same ones in every forecast."""
     levels = (np.random.default_rng(group).permutation(count)[:, None] + 0.5) / count
+    return drift_at(drift, levels)
+
+
+def drift_at(drift: float, levels: ArrayLike) -> np.ndarray:
+    """Quantiles of the factor on a hazard, whose mean is 1."""
     return np.exp(drift * special.ndtri(levels) - drift**2 / 2)
 
 

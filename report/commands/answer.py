@@ -10,7 +10,6 @@ from ...inference.core.average import Qualified
 from ...inference.core.fit import tail_levels
 from ...inference.core.prior_share import MOSTLY
 from ...inference.core.replacement import Replacement
-from ...inference.lifetime.fit import MOST_DRIFT
 from ..wording import LEVEL, rounded
 
 MOST_NAMED = 3
@@ -46,8 +45,6 @@ class Question:
     def __post_init__(self) -> None:
         if (self.planned is None) != (self.failure is None):
             raise ValueError("An age of replacement needs both costs, as in --planned 1 --failure 5.")
-        if self.drift > MOST_DRIFT:
-            raise ValueError(f"--drift is at most {MOST_DRIFT:g}. Try 0.5.")
 
     @property
     def service(self) -> dict[str, Any]:

@@ -8,11 +8,13 @@ import pandas as pd
 from ... import data, inference
 from ...data.errors import counted
 from ...inference.core.average import Qualified
+from ...inference.core.fit import tail_levels
 from ...inference.core.predictive import CountBlend
 from ...inference.core.prior_share import unqualified
 from ...inference.core.settings_at import in_words
 from ...inference.lifetime.average import LifetimeAverage
 from ...inference.lifetime.fit import LifetimeFit
+from ...inference.lifetime.service import drift_at
 from ...models.lifetime.weibull import mean_age
 from .. import stresses
 from ..wording import (
@@ -72,7 +74,7 @@ def answer(ranked: dict[str, LifetimeFit], question: Question) -> Answer:
     forecast = mixed.distribution_of(lambda fit: fit.forecast(horizon, **question.service), CountBlend)
     count = predicted(forecast.answer)
     spares = int(forecast.answer.ppf(SERVICE_LEVEL))
-    facts = {"forecast": {"horizon": horizon, **count}, "spares": spares}
+    facts = {"forecast": {"horizon": horizon, **count}, "spares": spares, "drift": question.drift}
     facts |= {"assumption": forecast.answer.assumption, **doubted({"b10": life, "forecast": forecast})}
     parts.append(Answer(_about_failures(lives, forecast, count, horizon, spares, question), facts))
 
@@ -125,7 +127,8 @@ def _about_failures(
         f"{forecast.answer.assumption}."
     )
     if question.drift:
-        expected += f" That allows for a drift of {question.drift:g} in the failure rate."
+        low, high = (rounded(factor, 2) for factor in drift_at(question.drift, tail_levels(LEVEL)))
+        expected += f" That allows for a failure rate of {low} to {high} times the fitted one."
     elif lives.n_failures >= MANY_FAILURES:
         expected += " That takes the future to follow the past closely; --drift 0.5 allows for change."
     if lives.retired is None and count["upper"]:

@@ -12,6 +12,8 @@ from .answer import Answer, estimate, predicted
 
 WORTH_TELLING = 0.5
 """The weight that the models behind a sentence must have."""
+NEARLY_ALL = 0.99
+"""A repair that may retain this share of the age may change nothing."""
 ROUNDING = 1e-9
 
 
@@ -36,6 +38,8 @@ def about_repairs(mixed: RecurrenceAverage) -> Answer:
     retained = estimate(fit.draws["retained"])
     rising = float(np.mean(fit.draws["shape"] > 1))
     facts = {"repairs": {"kind": fit.model.kind, "retained": retained, "shape": estimate(fit.draws["shape"])}}
+    if retained["upper"] > NEARLY_ALL:
+        return Answer([], facts)
     if rising > ONE_SIDED_LEVEL:
         what = "the wear since the last one" if fit.model.kind == 1 else "the wear so far"
         helps = "help" if mixed.weight_of(_repairs_matter) > LEVEL else "seem to help"

@@ -76,6 +76,9 @@ def test_units_that_never_fail_are_not_taken_on_trust():
     fits = {"Weibull": inference.fit(models.Weibull(), LIVES), "LFP": inference.fit(models.LFP(), LIVES)}
     with pytest.warns(UserWarning, match="some units never fail"):
         assert fits["LFP"].replacement(planned=1, failure=3).age == np.inf
+    with pytest.warns(UserWarning, match="some units never fail") as caught:
+        inference.average({"one": fits["LFP"], "again": fits["LFP"]}).replacement(planned=1, failure=3)
+    assert len(caught) == 1
     mixed = inference.average(fits)
     alone = fits["Weibull"].replacement(planned=1, failure=3)
     assert mixed.weights["LFP"] > 0.1 and mixed.replacement(planned=1, failure=3).age == alone.age < np.inf

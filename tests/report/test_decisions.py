@@ -6,8 +6,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from priorzoo import data, models
+from priorzoo import data, inference, models
 from priorzoo.report.cli import main
+from priorzoo.report.commands.mechanisms import about_repairs
+from priorzoo.report.commands.repair_models import EITHER_EXTREME
+from priorzoo.report.wording import share_interval
 
 from helpers import Z
 
@@ -48,6 +51,18 @@ def test_software_gets_its_remaining_faults(say):
     facts = json.loads(say("repairs", history, "--json"))
     assert facts["best"] == "delayed S" and not any("repair" in row["model"] for row in facts["comparison"])
     assert facts["remaining_faults"]["lower"] <= 400 * 6 * np.exp(-5) <= facts["remaining_faults"]["upper"]
+
+
+def test_repairs_that_change_nothing_are_not_said_to_help():
+    history = one_system(models.PowerLaw(), 40, shape=3.0, scale=10.0)
+    fit = inference.fit(models.ImperfectRepair(2, priors=EITHER_EXTREME), history)
+    assert about_repairs(inference.average({"alone": fit})).sentences == []
+
+
+def test_a_negligible_share_has_no_exponent():
+    assert (
+        share_interval({"median": 0.003, "lower": 3e-7, "upper": 0.06}) == "0.30% (90% interval 0% to 6.0%)"
+    )
 
 
 def test_clusters_are_not_taken_for_a_trend():

@@ -82,7 +82,7 @@ def test_a_large_fleet_is_told_of_drift_which_widens_the_forecast(say):
     rows = ["hours,failed,count", *(f"{age},1,60" for age in ages), "3000,0,5000"]
     flags = ["--shape", "1", "--horizon", "3000"]
     assert "--drift 0.5 allows for change" in say("lifetimes", rows, *flags)
-    assert "allows for a drift of 0.3" in say("lifetimes", rows, *flags, "--drift", "0.3")
+    assert "0.58 to 1.6 times the fitted" in say("lifetimes", rows, *flags, "--drift", "0.3")
     forecast = say("lifetimes", rows, *flags, "--drift", "0.3", "--json")["forecast"]
     hazard = 3000 * 1200 / (60 * ages.sum() + 3000 * 5000)
     factors = np.exp(0.3 * np.array([-1.645, 1.645]) - 0.3**2 / 2)
