@@ -35,9 +35,9 @@ def save_large_fit(path):
     rng = np.random.default_rng(0)
     life, watched = 1000 * rng.weibull(1.5, UNITS), rng.uniform(50, 600, UNITS)
     life[:3], watched[:3] = np.inf, [2e4, 5e4, 1e5]
-    inference.fit(models.Weibull(), data.Lifetimes(np.minimum(life, watched), failed=life < watched)).save(
-        path
-    )
+    lives = data.Lifetimes(np.minimum(life, watched), failed=life < watched)
+    inference.fit(models.Weibull(), lives).save(path)
+    return {}
 
 
 def large_loo(path):
@@ -51,10 +51,10 @@ def large_loo(path):
 
 
 def compare_loo(released):
-    """Of the same draws."""
+    """Of the same draws. The release saves them, since it cannot read today's format."""
     with tempfile.TemporaryDirectory() as folder:
         path, seconds, scores = str(Path(folder, "fit.nc")), [], []
-        save_large_fit(path)
+        cold(save_large_fit, path, code=released)
         for code in (None, released):
             seconds.append(cold(large_loo, path, code=code)["seconds"])
             scores.append(np.load(f"{path}.npy").T)
