@@ -82,8 +82,6 @@ CASES = {
     ),
     "own recurrence model": (GoelOkumoto(), SYSTEM),
 }
-SHARE_OF_REPLICATES = {"GLFP, sharp bursts, compressed": 0.2}
-"""That one costs as much as all the others together."""
 
 
 def from_prior(model, template, rng):
@@ -132,10 +130,10 @@ def replicate(case, number):
 
 
 def main(replicates=1000, *cases):
+    count = int(replicates)
     print("| case | replicates | median failures | several modes | trusted | coverage | p | seconds |")
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         for case in cases or CASES:
-            count = int(int(replicates) * SHARE_OF_REPLICATES.get(case, 1))
             results = pool.map(partial(replicate, case), range(count), chunksize=10)
             facts, ranks = map(pd.DataFrame, zip(*results, strict=True))
             ranks = ranks[facts["trusted"]]
