@@ -85,6 +85,21 @@ def _positive(text: str) -> float:
     raise argparse.ArgumentTypeError(f"expected a positive number, not {text!r}")
 
 
+class _CostOrColumn(argparse.Action):
+    """Release 0.1 takes `lifetimes --failure COLUMN` as short for `--failure-date`."""
+
+    def __call__(self, parser: Any, options: argparse.Namespace, text: Any, flag: str | None = None) -> None:
+        try:
+            float(text)
+        except ValueError:
+            options.failure_date = text
+            return
+        try:
+            options.failure = _positive(text)
+        except argparse.ArgumentTypeError as error:
+            raise argparse.ArgumentError(self, str(error)) from None
+
+
 def _rate(text: str) -> float:
     if _positive(text) >= 1:
         raise argparse.ArgumentTypeError(f"expected a number between 0 and 1, such as 0.05, not {text!r}")
@@ -186,12 +201,9 @@ def _parser() -> argparse.ArgumentParser:
         command.add_argument(
             "--planned", type=_positive, metavar="COST", help="the cost of a planned replacement"
         )
-        command.add_argument(
-            "--failure",
-            type=_positive,
-            metavar="COST",
-            help="the cost of a failure; with --planned, it gives the best age to replace at",
-        )
+    meaning = "the cost of a failure; with --planned, it gives the best age to replace at"
+    repairs.add_argument("--failure", type=_positive, metavar="COST", help=meaning)
+    lifetimes.add_argument("--failure", action=_CostOrColumn, metavar="COST", help=meaning)
     lifetimes.add_argument(
         "--replace", action="store_true", help="forecast with each failed unit replaced by a new one"
     )

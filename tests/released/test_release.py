@@ -49,11 +49,12 @@ def test_released_flags_remain(command):
 def test_released_abbreviations_keep_their_meaning(command):
     flags = [flag for flag in promised("flags")[command] if flag.startswith("--")]
     values = {"--json": [], "--engine": ["nuts"], "--dayfirst": ["true"], "--between": ["true"]}
+    values["--failure-date"] = ["broke_on"]
     for flag in set(flags) - {"--help"}:
         prefixes = [flag[:length] for length in range(3, len(flag))]
         unique = [each for each in prefixes if sum(other.startswith(each) for other in flags) == 1]
         value = values.get(flag, ["7"])
-        for short in set(unique) - {"--failure"}:  # That is now a flag of its own, for a cost.
+        for short in unique:
             assert parse([command, "file", short, *value]) == parse([command, "file", flag, *value])
 
 
