@@ -64,6 +64,7 @@ class Contest:
         """Those that bear on answers with these weights, and those that cannot change them."""
         pressing: list[str] = []
         minor = list(self.notes)
+        alike: dict[tuple[str, bool], list[str]] = {}
         for name, fit in self.ranked.items():
             is_used = weights.get(name, 0) > 0
             doubts = pressing if is_used else minor
@@ -72,8 +73,10 @@ class Contest:
                 doubts.append(_about_chains(name, fit, is_used))
             if self.table["unreliable"][name] and len(self.ranked) > 1:
                 matters = is_used and self._could_be_caught(name)
-                doubts = pressing if matters else minor
-                doubts.append(_about_scores(name, fit, matters))
+                alike.setdefault((_doubtful_share(fit), matters), []).append(name)
+        for (share, matters), names in alike.items():
+            doubts = pressing if matters else minor
+            doubts.append(_about_scores(names, share, matters))
         return pressing, minor
 
     def _could_be_caught(self, name: str) -> bool:
@@ -102,9 +105,18 @@ def _about_chains(name: str, fit: Any, is_used: bool) -> str:
     return f"The fit of {name} cannot be trusted, nor can the answers below. {found} Run again {remedy}."
 
 
-def _about_scores(name: str, fit: Any, matters: bool) -> str:
+def _doubtful_share(fit: Any) -> str:
     scores = fit.scorer.scores()
-    found = f"The score of {name} is doubtful for {scores.unreliable:,} of {counted(scores.n, scores.by)}"
+    return f"{scores.unreliable:,} of {counted(scores.n, scores.by)}"
+
+
+def _about_scores(names: list[str], share: str, matters: bool) -> str:
+    if len(names) == 1:
+        found = f"The score of {names[0]} is doubtful for {share}"
+        which = "it"
+    else:
+        found = f"The scores of {listing(names[:-1])} and {names[-1]} are each doubtful for {share}"
+        which = "any of them"
     if matters:
-        return f"{found}, so it may have too much weight in the answers. Check any outliers for errors."
+        return f"{found}, so {which} may have too much weight in the answers. Check any outliers for errors."
     return f"{found}, which cannot change the choice of model."

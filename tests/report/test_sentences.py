@@ -124,6 +124,13 @@ def test_a_doubtful_score_is_a_footnote_if_it_cannot_change_the_choice():
     assert [len(kind) for kind in doubts(1)] == [1, 0] and [len(kind) for kind in doubts(99)] == [0, 1]
 
 
+def test_one_outlier_gives_one_warning_for_all_the_models():
+    lives = data.Lifetimes([*np.linspace(90, 110, 30), 1000])
+    contest = Contest.of(dict.fromkeys(["one", "other"], models.Weibull()), lives, "auto")
+    (warning,), _ = contest.doubts({"one": 0.5, "other": 0.5})
+    assert warning.startswith("The scores of one and other are each doubtful for 1 of 31 units, so any")
+
+
 def test_late_failures_undo_a_plateau(say):
     assert " ever " not in say("lifetimes", [*failures([*range(5, 195, 5), 1950, 1990]), "2000,0,960"])
 
