@@ -11,6 +11,8 @@ from helpers import reference
 
 # The tests' PyMC models are small, so compiling them costs more than running them.
 os.environ.setdefault("PYTENSOR_FLAGS", "gcc__cxxflags='-O1 -g0'")
+# The workers inherit this. They fill the cores, so threads of linear algebra would only wait for one another.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 matplotlib.use("Agg")
 settings.register_profile(
     "seeded",
