@@ -11,8 +11,7 @@ from priorzoo import inference, models
 from helpers import assert_same_distribution
 from zoo import CASES
 
-LONGEST = ["mixture", "normal", "gamma", "log-normal, stressed", "competing modes", "own lifetime model"]
-MARKS = {"power law": pytest.mark.quick} | dict.fromkeys(LONGEST, (pytest.mark.slow, pytest.mark.longest))
+MARKS = {"power law": pytest.mark.quick}
 """The others are slow."""
 
 

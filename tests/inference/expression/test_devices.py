@@ -127,7 +127,6 @@ def test_in_batches_the_mixture_has_the_same_draws(accelerated, monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.longest
 def test_in_batches_and_without_windows_the_atoms_have_the_same_posterior(accelerated):
     model, study = models.BNPRegression(512), data.log_cpm(data.simulated_hybrids(640))
     tiled = inference.fit(model, study, chains=2, seed=1).posterior["coef"]

@@ -166,7 +166,6 @@ def test_loo_with_counts_leaves_out_one_unit_and_stays_small():
 
 
 @pytest.mark.slow
-@pytest.mark.longest
 def test_hours_or_years_give_the_same_answers():
     hours = data.simulated_fleet(1500, groups=4)
     years = data.read_lifetimes(hours.to_frame().eval("time = time / 8766").eval("entry = entry / 8766"))
