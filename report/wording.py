@@ -1,6 +1,6 @@
 """Numbers and verdicts as a person would write them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from math import floor, inf, isfinite, log10
 from typing import Any
 
@@ -58,6 +58,14 @@ def _whole(count: float) -> str:
 def _interval(found: dict[str, float], spell: Callable[[float], str]) -> str:
     upper = "upwards" if found["upper"] == inf else f"to {spell(found['upper'])}"
     return f"{LEVEL:.0%} interval {spell(found['lower'])} {upper}"
+
+
+def joined(items: Iterable[object], word: str = "and") -> str:
+    """'a', 'a and b' or 'a, b and c'."""
+    texts = [str(item) for item in items]
+    if len(texts) < 2:
+        return "".join(texts)
+    return f"{', '.join(texts[:-1])} {word} {texts[-1]}"
 
 
 def listed_setting(setting: Mapping[str, Any]) -> str:

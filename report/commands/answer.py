@@ -10,7 +10,7 @@ from ...inference.core.average import Qualified
 from ...inference.core.fit import tail_levels
 from ...inference.core.prior_share import MOSTLY
 from ...inference.core.replacement import Replacement
-from ..wording import LEVEL, rounded
+from ..wording import LEVEL, joined, rounded
 
 MOST_NAMED = 3
 MOST_OF_WEIGHT = 0.5
@@ -121,17 +121,13 @@ def is_close(table: pd.DataFrame, allowance: float = 0.0) -> pd.Series:
     return -table["elpd_diff"] - allowance < np.maximum(2 * table["diff_se"], LEAST_DIFFERENCE)
 
 
-def _either(names: pd.Index) -> str:
-    return " or ".join(filter(None, [", ".join(map(str, names[:-1])), *map(str, names[-1:])]))
-
-
 def verdict(table: pd.DataFrame) -> str:
     """Which model predicts best, and whether the data can tell."""
     best = table.index[0]
     close = table.index[is_close(table)][1:]
     if len(table) == 1:
         return f"Only one model was fitted, {best}."
-    rivals = _either(close) if len(close) <= MOST_NAMED else f"{len(close)} of the others"
+    rivals = joined(close, "or") if len(close) <= MOST_NAMED else f"{len(close)} of the others"
     lead = f"but not clearly better than {rivals}" if len(close) else "by a clear margin"
     return f"Of the {len(table)} models, {best} predicts held-out data best, {lead}."
 

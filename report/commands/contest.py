@@ -12,6 +12,7 @@ import pandas as pd
 from ... import inference
 from ...data.errors import counted, finding_of, listing, warn
 from ...models.core.model import ImproperPosteriorError
+from ..wording import joined
 from .answer import is_close
 
 RESTATED = (".*This fit cannot be trusted", ".*LOO is unreliable")
@@ -115,7 +116,7 @@ def _about_scores(names: list[str], share: str, matters: bool) -> str:
         found = f"The score of {names[0]} is doubtful for {share}"
         which = "it"
     else:
-        found = f"The scores of {listing(names[:-1])} and {names[-1]} are each doubtful for {share}"
+        found = f"The scores of {joined(names)} are each doubtful for {share}"
         which = "any of them"
     if matters:
         return f"{found}, so {which} may have too much weight in the answers. Check any outliers for errors."

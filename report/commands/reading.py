@@ -5,6 +5,7 @@ from typing import Any
 from ...data import Expression, Lifetimes, Recurrences
 from ...data.covariates import ROLE
 from ...data.errors import counted
+from ..wording import joined
 
 
 def how_read(data: Any) -> list[str]:
@@ -45,7 +46,7 @@ def _of_lifetimes(lives: Lifetimes) -> str:
     parts = [f"{lives.n_failures:,} failed", f"{running:,} {'is' if running == 1 else 'are'} running"]
     if lives.retired is not None:
         parts.append(f"{lives.n_retired:,} {'is' if lives.n_retired == 1 else 'are'} retired")
-    return f"Of {counted(lives.n_units, 'unit')}, {', '.join(parts[:-1])} and {parts[-1]}."
+    return f"Of {counted(lives.n_units, 'unit')}, {joined(parts)}."
 
 
 def _of_recurrences(histories: Recurrences) -> str:
