@@ -67,6 +67,32 @@ print(launch(), sorted({"jax.numpy", "numpyro.distributions", "pymc", "matplotli
     assert run_python(code, *command.split(), cwd=tmp_path).endswith("0 []\n")
 
 
+@pytest.mark.parametrize(
+    "opening",
+    [
+        "from priorzoo import inference; import numpyro.distributions",
+        "from priorzoo import inference, models; models.lognormal_between(1, 2)",
+        "import arviz; from priorzoo import inference, models; models.lognormal_between(1, 2)",
+    ],
+)
+def test_numpyro_is_whole_whichever_library_is_imported_first(opening):
+    code = f"{opening}; import numpyro; print(numpyro.distributions.distribution.Unit.__name__)"
+    assert run_python(code) == "Unit\n"
+
+
+def test_arviz_still_converts_a_numpyro_run():
+    code = """
+from priorzoo import inference
+import arviz, jax, numpyro
+run = numpyro.infer.MCMC(
+    numpyro.infer.NUTS(lambda: numpyro.sample("x", numpyro.distributions.Normal())),
+    num_warmup=5, num_samples=7, progress_bar=False,
+)
+run.run(jax.random.key(0))
+print(arviz.from_numpyro(run).posterior.sizes["draw"])"""
+    assert run_python(code) == "7\n"
+
+
 @pytest.mark.parametrize("name", ["kernel", "atoms", "plain-numpyro"])
 def test_a_new_process_opens_a_fit_whose_model_loads_on_first_use(name):
     code = "import sys; from priorzoo import inference; print(inference.load(sys.argv[1]).engine)"

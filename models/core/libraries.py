@@ -14,6 +14,8 @@ def import_quietly(module: str) -> ModuleType:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "IProgress not found")  # Our progress bars need no widgets.
         warnings.simplefilter("ignore", FutureWarning)  # ArviZ 0.23 announces its successor.
+        if module.startswith("numpyro."):
+            dir(import_module("numpyro"))  # Loaded through ArviZ 1's stub of its parent, it would run twice.
         return import_module(module)
 
 
