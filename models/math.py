@@ -85,17 +85,26 @@ def _traced_expm1() -> Callable[[Array], Array]:
 def _traced_log_ndtr() -> Callable[[Array], Array]:
     """JAX's own evaluates several error functions for each value, which made log-normal fits slow."""
 
+    def far_tail(x: Array) -> tuple[Array, Array]:
+        """Where x is in it, and the ratio of the cdf to the density there."""
+        is_far = x < (FAR_SINGLE if x.dtype == "float32" else FAR_DOUBLE)
+        far = jnp.where(is_far, x, FAR_DOUBLE)
+        return is_far, jnp.polyval(jnp.asarray(MILLS_SERIES, x.dtype), 1 / far**2) / -far
+
+    def slope(tangent: Array, value: Array, x: Array) -> Array:
+        is_far, ratio = far_tail(x)
+        return tangent * jnp.where(is_far, 1 / ratio, jnp.exp(-(x**2) / 2 - value) / ROOT_TWO_PI)
+
     @jax.custom_jvp
     def function(x: Array) -> Array:
         tail = jax.lax.erfc(jnp.abs(x) / 2**0.5) / 2
-        is_far = x < (FAR_SINGLE if x.dtype == "float32" else FAR_DOUBLE)
-        series = jnp.polyval(jnp.asarray(MILLS_SERIES, x.dtype), 1 / x**2)
-        factor = jnp.where(is_far, series / (-x * ROOT_TWO_PI), jnp.where(x < 0, tail, 1 - tail))
+        is_far, ratio = far_tail(x)
+        factor = jnp.where(is_far, ratio / ROOT_TWO_PI, jnp.where(x < 0, tail, 1 - tail))
         # log(1 - tail) loses the digits of a small tail, and this restores them.
         rounding = ((1 - factor) - tail) / factor
         return jnp.log(factor) + jnp.where(is_far, -(x**2) / 2, jnp.where(x < 0, 0.0, rounding))
 
-    function.defjvps(lambda tangent, value, x: tangent * jnp.exp(-(x**2) / 2 - value) / ROOT_TWO_PI)
+    function.defjvps(slope)
     return lambda x: function(x * 1.0)
 
 

@@ -70,6 +70,8 @@ def test_the_traced_log_ndtr_and_its_slope_are_scipys_in_both_tails(precision, m
     assert value.dtype == precision
     np.testing.assert_allclose(value, exact, rtol=tolerance)
     np.testing.assert_allclose(slope, np.exp(stats.norm.logpdf(x.astype(float)) - exact), rtol=tolerance)
+    remote = jnp.asarray([-1e8, -1e10], precision)
+    np.testing.assert_allclose(jax.vmap(jax.grad(math.log_ndtr))(remote), -remote, rtol=tolerance)
 
 
 def test_log_sum_exp_is_scipys_at_the_extremes():
