@@ -100,16 +100,20 @@ def three_against_three(wild, mutant):
 
 def like_against_like(wild, mutant):
     for depth in (1, 3):
-        lengths, converged = [], 0
+        studies, lengths, converged = [], [], 0
         for seed in SPLITS:
             rng, group = np.random.default_rng([seed, depth]), (wild, mutant)[seed % 2]
             first, second = (group[names] for names in rng.choice(group.columns, (2, 3), replace=False))
             shallow = pd.DataFrame(rng.binomial(second, 1 / depth), second.index, second.columns)
-            table = ours(OURS["symmetric"], study(first, shallow))
+            studies.append(study(first, shallow))
+            table = ours(OURS["symmetric"], studies[-1])
             lengths.append(int((table["fdr"] <= FDR).sum()))
             converged += table["converged"].all()
         print(f"Like samples, depths {depth} to 1: {lengths.count(0)} of {len(lengths)} lists are empty.")
-        print(f"  The lengths are {lengths}, and {converged} fits converged.", flush=True)
+        print(f"  The lengths are {lengths}, and {converged} fits converged.")
+        rivals = gene_rivals.results(studies)
+        empty = {name: sum(not (each[name]["fdr"] <= FDR).any() for each in rivals) for name in rivals[0]}
+        print(f"  The rivals' empty lists: {empty}.", flush=True)
 
 
 def main():

@@ -30,7 +30,9 @@ def _heterosis_design() -> pd.DataFrame:
 def maize() -> Counts:
     """36,821 genes with any read in 16 samples of maize root, with the design of Mittman (2017).
 
-    The data are from Paschold et al. (2012), packaged by Niemi. They are downloaded once.
+    The data are from Paschold et al. (2012), packaged by Niemi. They are downloaded once. `parental_hd` is
+    half the difference between the two parents, `hybrid_hd` the same for their two hybrids, and `hybrid` the
+    hybrids' mean less the parents'.
 
     Returns:
         The counts.

@@ -2,21 +2,17 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cache, partial
 
 import numpy as np
 
 from ..engines.threads import side_by_side
+from . import shared_noise
 from .hypotheses import Hypothesis
 
 TILE = 128
 DrawsOfGenes = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 """For some genes, coefficients by draws by genes; and sigma, draws by genes."""
-
-
-def widened(draws: np.ndarray, mean: np.ndarray, widening: float) -> np.ndarray:
-    if widening == 1:
-        return draws
-    return widening * draws - ((widening - 1) * mean).astype(draws.dtype)
 
 
 @dataclass(eq=False)
@@ -26,7 +22,7 @@ class Answers:
     draws_of: DrawsOfGenes
     genes: int
     names: list[str]
-    widening: float
+    allowance: np.ndarray
     _means: np.ndarray | None = field(default=None, init=False)
     _shares: dict[str, np.ndarray] = field(default_factory=dict, init=False)
 
@@ -46,10 +42,13 @@ class Answers:
         """Remembers the shares, and returns the means."""
         tile = min(TILE, self.genes)
 
+        # Only each gene's own law is asked about, so all genes may share their further errors.
+        errors = cache(partial(shared_noise.errors, self.allowance))
+
         def of_tile(first: int) -> np.ndarray:
             coef, sigma = self.draws_of(np.minimum(np.arange(first, first + tile), self.genes - 1))
             means = coef.mean(axis=1, dtype=float)
-            wider = widened(coef, means[:, None], self.widening)
+            wider = coef + errors(len(sigma))[..., None]
             effects = dict(zip(self.names, [*wider, sigma], strict=True))
             shares = [np.broadcast_to(each.holds(effects), sigma.shape).mean(axis=0) for each in hypotheses]
             return np.vstack([means, *shares])

@@ -22,7 +22,7 @@ from ..core.stacks import to_idata
 from ..engines.settings import Draws, Settings
 from ..rivals.results import expected_false_share, selected
 from . import hypotheses, shared_noise
-from .answers import Answers, DrawsOfGenes, widened
+from .answers import Answers, DrawsOfGenes
 from .convergence import LEAST_CONVERGED, MOST_GENE_R_HAT, converged_share, split_r_hat
 from .engines import engines_for
 from .loo import ExpressionScorer
@@ -37,8 +37,8 @@ MOST_DIAGNOSED = 30
 class ExpressionFit(Fit):
     """A fit of gene expression. Draws of the genes are kept in single precision.
 
-    Where the samples share noise, probabilities and intervals are wider than the draws in `posterior`, by the
-    factor `notes["widening"]`. `BNPRegression` makes no such allowance.
+    Where the samples share noise, probabilities and intervals allow for an error that the draws in
+    `posterior` lack. Its covariance is `notes["shared_noise"]`. `BNPRegression` makes no such allowance.
 
     Examples:
         >>> genes = data.voom(data.expressed(data.simulated_hybrids(200)))
@@ -62,7 +62,7 @@ class ExpressionFit(Fit):
     def from_draws(cls, problem: Problem, engine: str, draws: Draws) -> Self:
         fit = super().from_draws(problem, engine, draws)
         if not problem.model.has_atoms:
-            fit.notes["widening"] = shared_noise.widening(problem.data)
+            fit.notes["shared_noise"] = shared_noise.allowance(problem.data).tolist()
         return fit
 
     def effects(self) -> pd.DataFrame:
@@ -95,15 +95,24 @@ class ExpressionFit(Fit):
             ['mean', 'sd', 'lower', 'upper', 'r_hat']
         """
         means = [*self._answers.means().T, self.draws["sigma"].mean(axis=0, dtype=float)]
-        factors = [*[self._widening] * len(self.data.coefficients), 1.0]
+        errors = [*shared_noise.errors(self._allowance, self.draws.count), np.zeros(1, np.float32)]
         parts = {}
         for position, (name, draws) in enumerate(self.effect_draws().items()):
-            mean, factor = means[position], factors[position]
-            lower, upper = widened(np.quantile(draws, tail_levels(level), axis=0), mean, factor)
-            sd, r_hat = factor * draws.std(axis=0, dtype=float), self._gene_r_hat[:, position]
-            columns = {"mean": mean, "sd": sd, "lower": lower, "upper": upper, "r_hat": r_hat}
-            parts[name] = pd.DataFrame(columns, self._genes)
+            table = self._summary_table(means[position], draws + errors[position][:, None], level)
+            parts[name] = table.assign(r_hat=self._gene_r_hat[:, position])
         return pd.concat(parts, axis=1)
+
+    def summary_of_sum(self, weights: Mapping[str, float], level: float = 0.95) -> pd.DataFrame:
+        """As in `gene_summary`, for a weighted sum of coefficients."""
+        vector = np.array([weights.get(name, 0) for name in self.data.coefficients], np.float32)
+        draws = self.draws.shaped("coef") @ vector
+        errors = vector @ shared_noise.errors(self._allowance, self.draws.count)
+        return self._summary_table(self._answers.means() @ vector, draws + errors[:, None], level)
+
+    def _summary_table(self, mean: np.ndarray, draws: np.ndarray, level: float) -> pd.DataFrame:
+        lower, upper = np.quantile(draws, tail_levels(level), axis=0)
+        columns = {"mean": mean, "sd": draws.std(axis=0, dtype=float), "lower": lower, "upper": upper}
+        return pd.DataFrame(columns, self._genes)
 
     def probability(self, hypothesis: str) -> pd.Series:
         """The posterior probability of a hypothesis, for each gene.
@@ -131,8 +140,9 @@ class ExpressionFit(Fit):
         return table
 
     @property
-    def _widening(self) -> float:
-        return self.notes.get("widening", 1.0)
+    def _allowance(self) -> np.ndarray:
+        size = len(self.data.coefficients)
+        return np.asarray(self.notes.get("shared_noise", np.zeros((size, size))))
 
     @cached_property
     def _answers(self) -> Answers:
@@ -142,7 +152,7 @@ class ExpressionFit(Fit):
         draws_of: DrawsOfGenes = stored
         if self.notes.get("redraws"):
             draws_of = Redraws.of(self.model, self.data, self.draws, self._seed).at
-        return Answers(draws_of, len(self._genes), list(self.effect_draws()), self._widening)
+        return Answers(draws_of, len(self._genes), list(self.effect_draws()), self._allowance)
 
     def heterosis(
         self,
@@ -285,8 +295,8 @@ class ExpressionFit(Fit):
 
     def _footer(self) -> str:
         footer = "\nAll genes are in effects() and gene_summary()."
-        if self._widening > 1:
-            footer += f" For noise that the samples share, its intervals are {self._widening - 1:.0%} wider."
+        if self._allowance.any():
+            footer += " Its intervals are wider, to allow for noise that the samples share."
         return footer
 
     @cached_property

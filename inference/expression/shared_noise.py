@@ -1,14 +1,17 @@
 """An allowance for noise that whole samples share, which a model of independent genes takes for signal."""
 
 import numpy as np
+from scipy import stats
 
 from ...data import Expression
 from ...models.expression.statistics import GeneStatistics
 
 CHANCE = 10.0
 """Independent genes show a mean squared correlation well below this, divided by their number."""
-ALLOWED_SDS = 1.4
+ALLOWED_SPREADS = 3.25
 """Set so that 5% of the lists were false on the development draws of `benchmarks/reproduce_yeast.py`."""
+WIDEST_SPREAD = 4.0
+"""In standard errors. Any wider spread, such as that of the genes' levels, is taken to be real."""
 
 
 def squared_correlation(data: Expression) -> float:
@@ -29,11 +32,32 @@ def squared_correlation(data: Expression) -> float:
     return max(float(unevenness) - CHANCE / len(data.genes), 0.0)
 
 
-def widening(data: Expression) -> float:
-    """The factor for each gene's posterior standard deviations; 1 if the genes are independent.
+def allowance(data: Expression) -> np.ndarray:
+    """The covariance of a further error in every gene's coefficients; zero if the genes are independent.
 
-    The noise variance along a comparison is not that of the residuals, but varies about it by a share that is
-    proportional to the genes' correlation. Lists are longest where it is high, so we allow for a high value.
+    Shared noise that lines up with a comparison leaves the residuals and enters the estimates. So its size is
+    judged by the spread of the estimates, and it is not scaled by a gene's own residuals: the genes and
+    studies that seem the most precise are the ones that it misleads.
     """
-    relative_sd = np.sqrt(2 * squared_correlation(data))
-    return float(np.sqrt(1 + ALLOWED_SDS * relative_sd))
+    degrees = np.subtract(*data.design.shape)
+    if not (shared_share := np.sqrt(2 * squared_correlation(data))):
+        return np.zeros((len(data.coefficients),) * 2)
+    spread = _spread_root(GeneStatistics.of(data))
+    return shared_share * (ALLOWED_SPREADS / degrees) ** 2 * spread @ spread.T
+
+
+def _spread_root(genes: GeneStatistics) -> np.ndarray:
+    """A factor of the estimates' robust covariance. It does not depend on how the design is coded."""
+    typical_error = np.median(genes.variance) * np.linalg.inv(genes.information.mean(axis=0))
+    error_root = np.linalg.cholesky(typical_error)
+    scores = np.linalg.solve(error_root, genes.estimate.T)
+    axes = np.linalg.eigh(np.atleast_2d(np.cov(scores))).eigenvectors
+    spreads = stats.median_abs_deviation(axes.T @ scores, axis=1, scale="normal")
+    return error_root @ axes * np.minimum(spreads, WIDEST_SPREAD)
+
+
+def errors(covariance: np.ndarray, draws: int) -> np.ndarray:
+    """Coefficients by draws. They are evenly spread quantiles in a fixed random order, with mean zero."""
+    variances, axes = np.linalg.eigh(covariance)
+    levels = stats.qmc.LatinHypercube(len(covariance), scramble=False, rng=0).random(draws)
+    return (axes * np.sqrt(variances.clip(min=0)) @ stats.norm.ppf(levels).T).astype(np.float32)

@@ -12,8 +12,8 @@ from ...inference.core.storage import replace_atomically
 from ...inference.expression import hypotheses
 from ...inference.expression.fit import ExpressionFit
 from ...inference.rivals.results import expected_false_share
+from ..comparisons import HETEROSIS, Comparison, comparisons_in
 from .answer import Question
-from .comparisons import HETEROSIS, Comparison, comparisons_in
 
 
 def results(fit: ExpressionFit, question: Question) -> dict[str, pd.DataFrame]:
@@ -49,21 +49,36 @@ def has_heterosis(expression: Expression) -> bool:
     return set(expression.coefficients) >= set(HETEROSIS)
 
 
+def heterosis_lists(fit: ExpressionFit, question: Question) -> dict[str, pd.DataFrame]:
+    """For each kind of heterosis, with the threshold as its margin. The genes are surest first."""
+    lists = {}
+    for kind, probability in fit.heterosis(margin=question.threshold).items():
+        fdr = expected_false_share(probability)
+        columns = {"probability": probability, "fdr": fdr, "listed": fdr <= question.fdr}
+        lists[str(kind)] = pd.DataFrame(columns, fdr.index)
+    return lists
+
+
 def write_results(best: ExpressionFit, question: Question, path: str | None) -> str:
     """Without a path, to a file that does not exist yet."""
     fresh = ("priorzoo-genes.csv" if number == 1 else f"priorzoo-genes-{number}.csv" for number in count(1))
     path = path or next(name for name in fresh if not Path(name).exists())
     table = best.gene_summary()
     table.columns = [f"{effect}_{statistic}" for effect, statistic in table.columns]
+    for difference in (each for each in comparisons_in(best.data) if len(each.weights) > 1):
+        table = table.join(best.summary_of_sum(difference.weights).add_prefix(f"{difference.name}_"))
     for name, genes in results(best, question).items():
         names = {"effect": "mean", "probability": f"p_beyond_{question.threshold:g}"}
         own = genes.rename(columns=names).add_prefix(f"{name}_")
         table = table.join(own[own.columns.difference(table.columns, sort=False)])
     if has_heterosis(best.data):
-        table = table.join(best.heterosis(margin=question.threshold).add_prefix("p_"))
+        for kind, genes in heterosis_lists(best, question).items():
+            names = {"probability": f"p_{kind}", "fdr": f"{kind}_fdr", "listed": f"{kind}_listed"}
+            table = table.join(genes.rename(columns=names))
     text = table.rename(index=_as_cell, columns=_as_cell).to_csv(float_format="%.5g")
     replace_atomically(path, text.encode("utf-8-sig"))
-    return f"Every gene's results are in {path}, where the columns that end in _listed mark the lists."
+    marks = "where the columns that end in _listed mark the lists"
+    return f"The results of all {len(table):,} genes that were fitted are in {path}, {marks}."
 
 
 def _as_cell(label: object) -> str:

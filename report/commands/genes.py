@@ -10,13 +10,20 @@ from ...data.container import Reading
 from ...data.errors import counted, warn
 from ...data.formulas import require_plain_formula
 from ...inference.expression.fit import ExpressionFit
+from ..comparisons import comparisons_in, of_interest
+from ..wording import joined
 from .answer import Answer, Question
-from .comparisons import comparisons_in, of_interest
-from .gene_table import has_heterosis, results
+from .gene_table import has_heterosis, heterosis_lists, results
 from .gene_table import write_results as write_results
 
 DATA_SETS = {"maize": data.maize, "simulated": data.simulated_hybrids}
-SHOWN_GENES = 10
+SHOWN_GENES, SHOWN_HETEROTIC = 10, 3
+KINDS_OF_HETEROSIS = {
+    "high_first": "first hybrid above both parents",
+    "low_first": "first hybrid below both parents",
+    "high_second": "second hybrid above both parents",
+    "low_second": "second hybrid below both parents",
+}
 
 
 def read(
@@ -82,8 +89,12 @@ def answer(ranked: dict[str, ExpressionFit], question: Question) -> Answer:
             f"Most genes move one way, by {middle:+.2g} at the median. A failed or unlike sample does that "
             "more often than biology does, so check the samples before you use this list."
         )
-    if question.compare is None and len({each.term for each in comparisons}) > 1:
-        sentences[0] += " Name another comparison with --compare."
+    others = list(dict.fromkeys(each.term for each in comparisons if each.term != headline.term))
+    if question.compare is None and others:
+        sentences.append(
+            f"That takes {headline.term} to be the question, and adjusts for {joined(others)}. "
+            "Name another comparison with --compare."
+        )
     facts: dict[str, object] = {
         "threshold": threshold,
         "fdr": question.fdr,
@@ -92,9 +103,8 @@ def answer(ranked: dict[str, ExpressionFit], question: Question) -> Answer:
         "limma_test": f"TREAT, for an effect beyond {threshold:g}",
         "genes": genes.reset_index().to_dict("records"),
     }
-    if has_heterosis(best.data):
-        sentence, facts["heterosis"] = _heterosis(best, question)
-        sentences.append(sentence)
+    heterosis = _heterosis(best, question) if has_heterosis(best.data) else Answer([], {})
+    sentences += heterosis.sentences
     sentences.append(f"Every column named limma is from limma's {facts['limma_test']}.")
     if best.diagnostics().ok:
         sentences.append(str(best.diagnostics()))
@@ -103,7 +113,13 @@ def answer(ranked: dict[str, ExpressionFit], question: Question) -> Answer:
         top = genes[genes["listed"]].head(SHOWN_GENES).drop(columns="listed")
         tables[f"The first {len(top)} of the list for {headline.in_words}"] = _printable(top)
     appendix = {f"Every gene, for {headline.in_words}": _printable(genes)}
-    return Answer(sentences, facts, tables, {source: 1.0}, appendix)
+    return Answer(
+        sentences,
+        facts | heterosis.facts,
+        tables | heterosis.tables,
+        {source: 1.0},
+        appendix | heterosis.appendix,
+    )
 
 
 def _tally(genes: pd.DataFrame, question: Question) -> dict[str, Any]:
@@ -123,26 +139,35 @@ def _about_list(compared: str, tally: dict[str, Any], total: int, question: Ques
     rate = f"{100 * question.fdr:g}%"
     if not (listed := tally["up"] + tally["down"]):
         return f"For {compared}, no gene can be said to move {by_much}, at a false discovery rate of {rate}."
-    return (
+    found = (
         f"For {compared}, {listed:,} of {total:,} genes move {by_much}: {tally['up']:,} up and "
         f"{tally['down']:,} down. The model expects at most {rate} of the whole list to be false. Real "
         "samples share noise, for which it can only partly allow: in trials of three against three, a stated "
-        "5% was 9% on average, and 35% in the worst study. The rate does not hold for each direction alone."
+        "5% was 6% over all lists, and 29% in the worst. The rate does not hold for each direction alone."
     )
+    if not tally["both"]:
+        found += " limma confirms none of these genes, and like samples can give such a list by chance."
+    return found
 
 
-def _heterosis(best: ExpressionFit, question: Question) -> tuple[str, dict[str, int]]:
-    kinds = best.heterosis(margin=question.threshold)
-    sizes = {name: len(best.discoveries(column, question.fdr)) for name, column in kinds.items()}
+def _heterosis(best: ExpressionFit, question: Question) -> Answer:
+    lists = heterosis_lists(best, question)
+    listed = {kind: genes.loc[genes["listed"], ["probability", "fdr"]] for kind, genes in lists.items()}
+    sizes = {kind: len(genes) for kind, genes in listed.items()}
     sentence = (
         f"By the same margin and at the same rate, the first hybrid is above both parents in "
         f"{counted(sizes['high_first'], 'gene')} and below both in {sizes['low_first']:,}; the second, in "
         f"{sizes['high_second']:,} and {sizes['low_second']:,}."
     )
-    return sentence, sizes
+    records = {kind: genes.reset_index().to_dict("records") for kind, genes in listed.items()}
+    found = {KINDS_OF_HETEROSIS[kind]: genes for kind, genes in listed.items() if len(genes)}
+    surest = {kind: ", ".join(map(str, genes.index[:SHOWN_HETEROTIC])) for kind, genes in found.items()}
+    tables = {"The surest genes with heterosis": pd.DataFrame({"genes": surest})} if found else {}
+    appendix = {f"The list for the {kind}": _printable(genes) for kind, genes in found.items()}
+    return Answer([sentence], {"heterosis": sizes, "heterosis_genes": records}, tables, appendix=appendix)
 
 
 def _printable(genes: pd.DataFrame) -> pd.DataFrame:
     formats = {"effect": "{:+.2f}", "probability": "{:.2f}", "fdr": "{:.3f}", "limma_qvalue": "{:.2g}"}
-    columns = {name: genes[name].map(form.format) for name, form in formats.items()}
+    columns = {name: genes[name].map(form.format) for name, form in formats.items() if name in genes}
     return genes.assign(**columns).rename_axis(None)

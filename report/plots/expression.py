@@ -1,5 +1,7 @@
 """Plots of gene expression."""
 
+import textwrap
+
 import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
@@ -7,25 +9,36 @@ from numpy.typing import ArrayLike
 from ...data.container import positions
 from ...inference.expression.fit import ExpressionFit
 from ...models.expression.statistics import GeneStatistics
+from ..comparisons import comparisons_in
 from . import style
 
 CALIBRATION_BINS = 10
+TITLE_WIDTH = 30
 
 
-def _column(fit: ExpressionFit, coefficient: str | None) -> tuple[str, int]:
+def _effect(fit: ExpressionFit, name: str | None) -> tuple[str, np.ndarray]:
+    """A coefficient, or a difference between group means; with its weight on each coefficient."""
     style.require(fit, ExpressionFit, "a fit of Expression")
-    name = coefficient or fit.contrasts[0]
-    return name, int(positions(fit.data.coefficients, name, "coefficient")[0])
+    compared = {each.name: each.weights for each in comparisons_in(fit.data)}
+    name = name or next(iter(compared))
+    weights = compared.get(name, {name: 1.0})
+    vector = np.zeros(len(fit.data.coefficients))
+    vector[positions(fit.data.coefficients, list(weights), "coefficient")] = list(weights.values())
+    return name, vector
+
+
+def _title(subject: str, name: str) -> str:
+    return textwrap.fill(f"{subject} {name}", TITLE_WIDTH, break_long_words=False)
 
 
 def plot_gene_shrinkage(fit: ExpressionFit, coefficient: str | None, ax: Axes | None) -> Axes:
     """Each gene's posterior mean against its least-squares estimate."""
-    name, column = _column(fit, coefficient)
-    ax = style.axes(ax, f"Shrinkage of {name}", "Least squares (log2)", "Posterior mean (log2)")
+    name, weights = _effect(fit, coefficient)
+    ax = style.axes(ax, _title("Shrinkage of", name), "Least squares (log2)", "Posterior mean (log2)")
     many = len(fit.data.genes) > style.MANY_POINTS
     ax.scatter(
-        GeneStatistics.of(fit.data).estimate[:, column],
-        fit.effects()[name],
+        GeneStatistics.of(fit.data).estimate @ weights,
+        fit.effects() @ weights,
         s=3 if many else 9,
         color=style.BLUE,
         alpha=0.25 if many else 0.6,
@@ -42,7 +55,7 @@ def plot_distribution(fit: ExpressionFit, *, coefficient: str | None = None, ax:
 
     Args:
         fit: A fit of `Expression`.
-        coefficient: By default, the first that is no intercept.
+        coefficient: By default, the first that is no intercept, or the first difference of group means.
         ax: The axes to draw on. By default, new ones.
 
     Returns:
@@ -53,9 +66,9 @@ def plot_distribution(fit: ExpressionFit, *, coefficient: str | None = None, ax:
         >>> fit = inference.fit(models.NormalRegression(), genes, chains=2)
         >>> ax = report.plot_distribution(fit, coefficient="hybrid")
     """
-    name, column = _column(fit, coefficient)
-    ax = style.axes(ax, f"Distribution of {name}", "Effect (log2)", "Density")
-    estimates = GeneStatistics.of(fit.data).estimate[:, column]
+    name, weights = _effect(fit, coefficient)
+    ax = style.axes(ax, _title("Distribution of", name), "Effect (log2)", "Density")
+    estimates = GeneStatistics.of(fit.data).estimate @ weights
     low, high = np.quantile(estimates, [0.002, 0.998])
     edges = np.linspace(low, high, int(np.clip(len(estimates) ** 0.5, 8, 60)))
     scale = len(estimates) * (edges[1] - edges[0])
@@ -67,7 +80,7 @@ def plot_distribution(fit: ExpressionFit, *, coefficient: str | None = None, ax:
         alpha=0.35,
         label="Least squares",
     )
-    draws = fit.effect_draws()[name][:: max(fit.draws.count // 200, 1)]
+    draws = fit.draws.shaped("coef")[:: max(fit.draws.count // 200, 1)] @ weights
     densities = np.array([np.histogram(draw, edges)[0] for draw in draws]) / scale
     style.band(ax, (edges[1:] + edges[:-1]) / 2, densities, style.BLUE, "Learnt")
     style.log_scale(ax.yaxis)

@@ -11,6 +11,7 @@ from ...inference.expression.fit import ExpressionFit
 from ...inference.lifetime.fit import LifetimeFit
 from ...inference.recurrence.fit import RecurrenceFit
 from .. import stresses
+from ..comparisons import comparisons_in
 from . import style
 from .comparison import plot_comparison
 from .expression import plot_distribution
@@ -77,7 +78,7 @@ def _lifetimes(fit: LifetimeFit, at: At) -> Figure:
 
 
 def _genes(fit: ExpressionFit) -> Figure:
-    names = fit.contrasts[:4]
+    names = [each.name for each in comparisons_in(fit.data)[:4]]
     figure = style.new_figure(max(3.3 * len(names), 5.5), 7.2)
     for name, (top, bottom) in zip(names, figure.subplots(2, len(names), squeeze=False).T, strict=True):
         plot_shrinkage(fit, coefficient=name, ax=top)

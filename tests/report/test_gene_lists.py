@@ -7,7 +7,7 @@ import pytest
 from priorzoo import data, inference, models, report
 from priorzoo.report.commands import genes
 from priorzoo.report.commands.answer import Question
-from priorzoo.report.commands.comparisons import comparisons_in, of_interest
+from priorzoo.report.comparisons import comparisons_in, of_interest
 
 SAMPLES = pd.DataFrame(
     {
@@ -22,7 +22,7 @@ SAMPLES = pd.DataFrame(
 RESPONDING = 12
 
 
-def study(formula, **options):
+def study(formula, samples=SAMPLES, **options):
     rng = np.random.default_rng(0)
     means = rng.uniform(200, 2000, (100, 1)) * np.ones(8)
     means[:RESPONDING, 4:] *= 2 ** rng.uniform(2, 4, (RESPONDING, 1))
@@ -30,7 +30,7 @@ def study(formula, **options):
         rng.poisson(means * rng.gamma(200, 1 / 200, means.shape)), columns=SAMPLES["sample"]
     )
     return genes.prepared(
-        data.read_counts(counts.add_prefix("g", axis=0), SAMPLES, formula, **options), False
+        data.read_counts(counts.add_prefix("g", axis=0), samples, formula, **options), False
     )
 
 
@@ -48,6 +48,26 @@ def study(formula, **options):
 )
 def test_the_comparison_of_interest(formula, wanted, expected):
     assert [each.in_words for each in of_interest(comparisons_in(study(formula)), wanted)] == expected
+
+
+@pytest.mark.parametrize(
+    ("terms", "expected"),
+    [
+        ({"treatment": "condition", "participant": "donor"}, "treatment"),
+        ({"treatment": "condition", "volunteer": "donor"}, "treatment"),
+        ({"treatment": "condition", "library_prep": "lane"}, "treatment"),
+        ({"treatment": "condition", "BatchID": "lane"}, "treatment"),
+        ({"treatment": "condition", "cell_line": "lane"}, "treatment"),
+        ({"sex": "lane", "mouse_genotype": "condition"}, "mouse_genotype"),
+        ({"sex": "lane", "cell_line": "condition"}, "cell_line"),
+        ({"sex": "condition", "batch": "lane"}, "sex"),
+        ({"timepoint": "donor", "batch": "lane"}, "timepoint"),
+    ],
+)
+def test_a_donor_or_a_batch_is_not_the_headline_under_another_name(terms, expected):
+    samples = SAMPLES.assign(**{name: SAMPLES[column] for name, column in terms.items()})
+    comparisons = comparisons_in(study(f"~ {' + '.join(terms)}", samples))
+    assert {each.term for each in of_interest(comparisons, None)} == {expected}
 
 
 def test_an_unknown_comparison_is_refused_before_any_fit():
@@ -84,8 +104,37 @@ def test_groups_with_means_of_their_own_are_compared_and_every_gene_is_handed_ov
     assert {row["gene"] for row in answer.facts["genes"] if row["listed"]} == responding
     genes.write_results(fit, question, str(tmp_path / "genes.csv"))
     table = pd.read_csv(tmp_path / "genes.csv", index_col=0).filter(like=" - ")
-    mean, _, fdr, listed, by_limma = (column for _, column in table.items())
+    mean, sd, lower, upper, _, fdr, listed, by_limma = (column for _, column in table.items())
+    difference = np.diff(fit.posterior["coef"]).reshape(-1, 100)
+    assert np.allclose([lower, upper], np.quantile(difference, [0.025, 0.975], axis=0), atol=1e-3)
+    assert np.allclose(sd, difference.std(axis=0), atol=1e-3)
+    plotted = report.plot(fit).axes[0].collections[0].get_offsets()[:, 1]
+    assert np.allclose(plotted, mean, atol=1e-3)
     assert set(table.index[listed]) == responding == set(table.index[by_limma < 0.01])
     assert listed.equals(fdr <= 0.01) and mean[listed].min() > 1.5
     report.html(fit, tmp_path / "page.html")
     assert "<th>g99</th>" in (tmp_path / "page.html").read_text().partition("Every gene, for")[2]
+
+
+@pytest.mark.filterwarnings("ignore::priorzoo.inference.ConvergenceWarning")
+def test_the_genes_with_heterosis_are_handed_over(tmp_path):
+    expression = data.voom(data.expressed(data.simulated_hybrids(200)))
+    values = expression.values.copy()
+    values[:RESPONDING] += 3 * expression.design_frame()["hybrid"].to_numpy()
+    fit = inference.fit(models.NormalRegression(), expression.replaced(values=values), chains=2)
+    expected = fit.discoveries("hybrid + hybrid_hd > abs(parental_hd) + 0.5")
+    answer = genes.answer({"normal": fit}, Question())
+    assert len(expected) >= RESPONDING / 2
+    assert [row["gene"] for row in answer.facts["heterosis_genes"]["high_first"]] == list(expected.index)
+    assert expected.index[0] in answer.tables["The surest genes with heterosis"].to_string()
+    assert "takes parental_hd to be the question, and adjusts for hybrid" in " ".join(answer.sentences)
+    genes.write_results(fit, Question(), str(tmp_path / "genes.csv"))
+    table = pd.read_csv(tmp_path / "genes.csv", index_col=0)
+    assert set(table.index[table["high_first_listed"]]) == set(expected.index)
+    assert np.allclose(table["high_first_fdr"][expected.index], expected["fdr"], atol=1e-4)
+
+
+@pytest.mark.parametrize("confirmed", [0, 1])
+def test_a_list_that_limma_does_not_confirm_is_doubted(confirmed):
+    sentence = genes._about_list("KO against WT", {"up": 2, "down": 1, "both": confirmed}, 100, Question())
+    assert ("limma confirms none" in sentence) == (not confirmed)

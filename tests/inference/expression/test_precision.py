@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from priorzoo import data, inference, models
 from priorzoo.inference.core.stacks import array_stats
@@ -95,18 +96,44 @@ def test_the_correlation_between_genes_is_recovered():
 
 @pytest.mark.parametrize("genes", [20, 300, 20_000])
 def test_independent_genes_need_no_allowance(genes):
-    assert {shared_noise.widening(study(genes, seed=seed)[0]) for seed in range(10)} == {1.0}
+    assert not any(shared_noise.allowance(study(genes, seed=seed)[0]).any() for seed in range(10))
 
 
-def test_shared_noise_widens_intervals_and_doubts_lists_but_moves_no_mean():
+def test_the_allowance_does_not_depend_on_the_coding_or_the_units():
+    expression = study(shared=0.8)[0]
+    to_group_means = np.array([[1.0, 0.0], [1.0, 1.0]])
+    design = DESIGN @ np.linalg.inv(to_group_means)
+    recoded = data.Expression(10 * expression.values, design, expression.weights)
+    expected = 100 * to_group_means @ shared_noise.allowance(expression) @ to_group_means.T
+    assert expected.all() and shared_noise.allowance(recoded) == pytest.approx(expected)
+
+
+def test_the_allowance_follows_the_spread_of_the_effects_up_to_a_limit():
+    expression = study(2000, shared=0.8)[0]
+    pattern = np.outer(np.random.default_rng(1).normal(size=2000), DESIGN[:, 1])
+    studies = [expression.replaced(values=expression.values + size * pattern) for size in (0, 0.5, 5, 50)]
+    as_drawn, wider, vast, vaster = (shared_noise.allowance(each)[1, 1] for each in studies)
+    assert 1.5 * as_drawn < wider < vast and vaster == pytest.approx(vast)
+
+
+def test_shared_noise_adds_a_normal_error_and_moves_no_mean(tmp_path):
     fit = inference.fit(MIXTURE, study(shared=0.8)[0])
-    plain, factor = thinned(fit, 1, widening=1.0), fit.notes["widening"]
+    covariance, draws = np.array(fit.notes["shared_noise"]), fit.effect_draws()
+    plain = thinned(fit, 1, shared_noise=0 * covariance)
     wide, narrow = fit.gene_summary()["x2"], plain.gene_summary()["x2"]
-    assert factor > 1.1 and f"{factor - 1:.0%} wider" in repr(fit) and wide["mean"].equals(narrow["mean"])
-    assert np.allclose(wide["upper"] - wide["lower"], factor * (narrow["upper"] - narrow["lower"]), rtol=1e-3)
+    assert "noise that the samples share" in repr(fit) and wide["mean"].equals(narrow["mean"])
+    assert np.allclose(wide["sd"] ** 2, narrow["sd"] ** 2 + covariance[1, 1], rtol=0.1)
     assert fit.probability(f"x2 < {wide['upper'].iloc[0]}").iloc[0] == pytest.approx(0.975, abs=1e-3)
+
+    tolerance = Z * 0.5 / np.sqrt(fit.draws.count)
+    error = stats.norm(draws["x2"], np.sqrt(covariance[1, 1]))
+    assert np.allclose(fit.probability(LARGE), (error.sf(0.5) + error.cdf(-0.5)).mean(axis=0), atol=tolerance)
+    error = stats.norm(draws["x1"] + draws["x2"], np.sqrt(covariance.sum()))
+    assert np.allclose(fit.probability("x1 + x2 > 6"), error.sf(6).mean(axis=0), atol=tolerance)
     listed = plain.discoveries(LARGE)
     assert fit.probability(LARGE)[listed.index].mean() < listed["probability"].mean()
+    fit.save(tmp_path / "fit.nc")
+    assert inference.load(tmp_path / "fit.nc").probability(LARGE).equals(fit.probability(LARGE))
 
 
 def test_symmetric_components_learn_no_skew():

@@ -6,14 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...data import DataError, Expression
-from ...data.errors import LONG_LISTING, listing
-from ...data.tables.headers import words
+from ..data import DataError, Expression
+from ..data.errors import LONG_LISTING, listing
+from ..data.tables.headers import words
 
 NUISANCE = (
-    r"\b(donor|patient|subject|individual|animal|mouse|batch|flow ?cell|lane|run|plate|pair|block"
-    r"|rep|replicate|litter|cage|cell ?line)(s|id|\d+)?\b"
+    r"\b(donor|patient|participant|person|subject|individual|animal|mouse|mice|rat|pid|batch|flow ?cell|lane"
+    r"|(seq)?run|library|prep|plate|pair|block|rep|replicate|litter|cage)s?( ?(id|no|number|name|date|\d+))?$"
 )
+"""A name's last word says what it is: `mouse_genotype` is a genotype."""
+BACKGROUND = r"\b(sex|gender|cell ?line)s?$"
+"""These are usually adjusted for, and sometimes the question."""
+PAIRED = 2
 HETEROSIS = ("parental_hd", "hybrid", "hybrid_hd")
 LEVEL = r"\[(?:T\.)?([^\]]*)\]"
 
@@ -21,13 +25,14 @@ LEVEL = r"\[(?:T\.)?([^\]]*)\]"
 class Comparison(NamedTuple):
     """A sum of coefficients with `weights`, which belongs to a `term` of the formula.
 
-    A slope has the `span` of its covariate's values.
+    A slope has the `span` of its covariate's values. The coefficient touches so many `samples`.
     """
 
     name: str
     term: str
     weights: dict[str, float]
     in_words: str
+    samples: int
     span: float | None = None
 
     def is_called(self, wanted: str) -> bool:
@@ -50,14 +55,17 @@ def comparisons_in(expression: Expression) -> list[Comparison]:
     for name, term in zip(names, terms, strict=True):
         group = [each for each, other in zip(names, terms, strict=True) if other == term]
         are_means = len(group) > 1 and np.all(design[:, terms == term].sum(axis=1) == 1)
+        column = design[:, names.index(name)]
+        samples = int(np.count_nonzero(column))
         if are_means and name != group[0]:
             said = f"{term} {_level(name)} against {_level(group[0])}"
-            found.append(Comparison(f"{name} - {group[0]}", term, {name: 1.0, group[0]: -1.0}, said))
+            weights = {name: 1.0, group[0]: -1.0}
+            found.append(Comparison(f"{name} - {group[0]}", term, weights, said, samples))
         elif not are_means and (varies[names.index(name)] or not varies.any()):
-            column = design[:, names.index(name)]
             is_slope = not set(column) <= {-1.0, 0.0, 1.0} and varies.any() and term not in HETEROSIS
             said = _in_words(name, term, baselines, is_slope) + _condition(term, list(terms), baselines)
-            found.append(Comparison(name, term, {name: 1.0}, said, np.ptp(column) if is_slope else None))
+            span = np.ptp(column) if is_slope else None
+            found.append(Comparison(name, term, {name: 1.0}, said, samples, span))
     return found
 
 
@@ -78,16 +86,27 @@ def _condition(term: str, terms: list[str], baselines: Mapping[str, str]) -> str
 
 
 def of_interest(comparisons: list[Comparison], wanted: str | None) -> list[Comparison]:
-    """Those that `wanted` names. By default, the last term that is not named like a donor or a batch."""
+    """Those that `wanted` names. By default, the last of the terms least like a donor or a batch."""
     if wanted is not None:
         if named := [each for each in comparisons if each.is_called(wanted)]:
             return named
         choices = dict.fromkeys(name for each in comparisons for name in (each.term, each.name))
         raise DataError(f"--compare must name a term or a coefficient, of: {listing(choices, LONG_LISTING)}.")
     terms = [each.term for each in comparisons]
-    candidates = [term for term in terms if not re.search(NUISANCE, words(term))] or terms
-    chosen = HETEROSIS[0] if set(terms) >= set(HETEROSIS) else candidates[-1]
+    if set(terms) >= set(HETEROSIS):
+        chosen = HETEROSIS[0]
+    else:
+        chosen = min(reversed(terms), key=lambda term: _likeness_to_a_batch(term, comparisons))
     return [each for each in comparisons if each.term == chosen]
+
+
+def _likeness_to_a_batch(term: str, comparisons: list[Comparison]) -> tuple[bool, bool]:
+    """By its name, and else by being background or by sorting the samples into three pairs or more."""
+    names = [words(factor) for factor in term.split(":")]
+    sizes = [each.samples for each in comparisons if each.term == term]
+    is_pairing = len(sizes) > 1 and max(sizes) <= PAIRED and len(names) == 1
+    is_background = all(re.search(BACKGROUND, name) for name in names)
+    return any(re.search(NUISANCE, name) for name in names), is_background or is_pairing
 
 
 def _term(coefficient: str) -> str:
