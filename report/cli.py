@@ -6,8 +6,8 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from importlib.metadata import version
 from typing import Any, NoReturn
 
@@ -86,12 +86,10 @@ def _positive(text: str) -> float:
 
 
 class _CostOrColumn(argparse.Action):
-    """Release 0.1 takes `lifetimes --failure COLUMN` as short for `--failure-date`."""
+    """Release 0.1 takes `lifetimes --failure COLUMN` as short for `--failure-date`. A column has a letter."""
 
     def __call__(self, parser: Any, options: argparse.Namespace, text: Any, flag: str | None = None) -> None:
-        try:
-            float(text)
-        except ValueError:
+        if re.search(r"[^\W\d]", text) and not re.fullmatch(r"[\d.]+[eE][+-]?\d+", text):
             options.failure_date = text
             return
         try:
@@ -272,13 +270,27 @@ def _say(text: str) -> None:
 
 def launch() -> int:
     """`main`, as a process of its own. It need not search the libraries for garbage, at start or at exit."""
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")  # Or its idle threads spin, and slow the busy ones.
     gc.set_threshold(COLLECT_AFTER)
-    status = main()
+    status = _main(None, loading=_uncollected())
     gc.freeze()
     return status
 
 
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """For objects that last as long as the process."""
+    gc.disable()
+    yield
+    gc.freeze()
+    gc.enable()
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
+    return _main(arguments, loading=nullcontext())
+
+
+def _main(arguments: Sequence[str] | None, loading: AbstractContextManager[None]) -> int:
     options = parse(arguments)
 
     def cautions() -> list[str]:
@@ -288,7 +300,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return list(dict.fromkeys(_as_flags(finding_of(message), options) for message in ours))
 
     try:
-        from .commands.run import as_json, run
+        with loading:
+            from .commands.run import as_json, run
 
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)

@@ -14,6 +14,8 @@ MODE_NAMES = ("mode", "failure mode", "cause", "failure cause", "cause of failur
 NO_GROUP = ("", "none", "-", *(word for word in RUNNING_WORDS if len(word) > 1))
 """Labels that cannot be meant as a group of survivors."""
 NO_MODE = (*NO_GROUP, *MISSING, "0", "0.0")
+UNKNOWN_MODE = (*NO_MODE, "unknown", "not known", "undetermined", "unk", "?")
+"""These mark a failure, but name no way of failing."""
 SNIFFED_ROWS = 2000
 FEWEST_ROWS = 4
 """In a smaller table, any group may hold all the survivors by chance."""
@@ -22,7 +24,7 @@ SHOWN_LABELS = 3
 
 def modes_of(table: Table, failed: np.ndarray) -> dict[str, Any]:
     """The fields `mode` and `modes`. A survivor has none, and a failure's may be unknown."""
-    known = failed & ~_lacks_mode(table, "mode")
+    known = failed & ~_lacks_mode(table, "mode", UNKNOWN_MODE)
     mode = np.full(len(table), -1)
     mode[known], modes = table.without(~known).labels("mode", default="")
     mention_alike(table, "mode", modes)
@@ -64,9 +66,9 @@ def _failures_in(table: Table) -> np.ndarray | None:
     return None
 
 
-def _lacks_mode(table: Table, role: str) -> np.ndarray:
+def _lacks_mode(table: Table, role: str, labels: tuple[str, ...] = NO_MODE) -> np.ndarray:
     codes, text = spellings(table.cells[role])
-    return text.isin(NO_MODE).to_numpy()[codes]
+    return text.isin(labels).to_numpy()[codes]
 
 
 def _with_groups_checked(table: Table, failed: np.ndarray) -> Table:

@@ -12,7 +12,7 @@ from scipy import optimize
 from ...data.errors import warn
 from ...models.core.priors import is_number
 from .fit import tail_levels
-from .prior_share import AnswerWarning
+from .prior_share import MOSTLY, AnswerWarning, mention_prior, prior_share
 
 SEARCHED_AGES, CURVE_AGES = 120, 61
 LEAST_SAVING = 0.001
@@ -44,6 +44,8 @@ class Costs(ABC):
     searched: tuple[float, float]
     never: np.ndarray
     """In the long run, without planned replacement."""
+    log_prior: np.ndarray | None = None
+    """At each draw, as a column. Without it, the prior's share in a saving is not judged."""
 
     @abstractmethod
     def rates(self, ages: np.ndarray) -> np.ndarray:
@@ -71,6 +73,7 @@ class Replacement:
         unit: Of the ages.
         last_age: The oldest age in the data.
         last_searched: The greatest age that was tried.
+        prior_share: For lifetimes, how much of the saving's precision comes from the prior, from 0 to 1.
 
     Examples:
         >>> known = inference.fit(models.Weibull(priors={"shape": 2.5, "scale": 1000}), data.generator_fans())
@@ -87,6 +90,7 @@ class Replacement:
     unit: str | None
     last_age: float
     last_searched: float
+    prior_share: float
     _savings: np.ndarray
     _weights: np.ndarray
 
@@ -138,7 +142,8 @@ class Replacement:
         if np.isinf(self.age):
             return f"Never replace by age: {self.never_in_words()}. It is now {per}."
         age = " ".join(filter(None, [_spelt(self.age), self.unit]))
-        return f"Replace at age {age}. That costs {per}, and {self.saving_in_words()}."
+        source = " This comes mostly from the prior." if self.prior_share > MOSTLY else ""
+        return f"Replace at age {age}. That costs {per}, and {self.saving_in_words()}.{source}"
 
 
 def _spelt(age: float) -> str:
@@ -201,6 +206,18 @@ class _Mixed:
         rests_on_a_few_draws = age > last_age and self.weights @ (rates < self.never) < 0.5
         return not (self.is_repairable and rests_on_a_few_draws)
 
+    def prior_share(self, rates: np.ndarray, baseline: np.ndarray) -> float:
+        """In the saving. Each fit counts by what it adds to that, so one that sees no wear has no say."""
+        ends = np.cumsum([len(part.never) for part in self.parts])
+        gains, shares = [], []
+        for part, rows in zip(self.parts, np.split(np.arange(len(rates)), ends[:-1]), strict=True):
+            if part.log_prior is None:
+                continue
+            if (gain := self.weights[rows] @ (baseline[rows] - rates[rows])) > 0:
+                gains.append(gain)
+                shares.append(prior_share((baseline[rows] / rates[rows])[:, None], part.log_prior))
+        return float(np.average(shares, weights=gains)) if gains else 0.0
+
     def curve(self, lowest: float, highest: float) -> pd.DataFrame:
         ages = np.geomspace(lowest, min(highest, self.searched[1]), CURVE_AGES)
         rates = self.rates(ages)
@@ -227,6 +244,7 @@ def decide(parts: Sequence[Costs], shares: Sequence[float], last_age: float, uni
             unit=unit,
             last_age=last_age,
             last_searched=float(costs.searched[1]) if costs.is_repairable else np.inf,
+            prior_share=0.0,
             _savings=np.zeros_like(weights),
             _weights=weights,
         )
@@ -236,6 +254,8 @@ def decide(parts: Sequence[Costs], shares: Sequence[float], last_age: float, uni
     baseline = costs.at(baseline_age) if costs.is_repairable else costs.never
     with np.errstate(divide="ignore"):
         savings = 1 - rates / baseline
+    share = costs.prior_share(rates, baseline)
+    mention_prior("age of replacement", share)
     if age > last_age:
         warn(
             f"The best age, {_spelt(age)}, lies beyond the oldest in the data, {_spelt(last_age)}. It holds "
@@ -252,6 +272,7 @@ def decide(parts: Sequence[Costs], shares: Sequence[float], last_age: float, uni
         unit=unit,
         last_age=last_age,
         last_searched=float(costs.searched[1]),
+        prior_share=share,
         _savings=savings,
         _weights=weights,
     )

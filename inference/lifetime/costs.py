@@ -17,7 +17,7 @@ MOST_LIVES = 1000
 class AgeCosts(Costs):
     is_repairable = False
 
-    def __init__(self, units: Population, prices: Prices) -> None:
+    def __init__(self, units: Population, prices: Prices, log_prior: np.ndarray) -> None:
         if len(units.groups.get("group", [0])) > 1:
             raise ValueError(
                 "The groups differ, so each has its own best age. Name one with group=, or ask with "
@@ -25,7 +25,7 @@ class AgeCosts(Costs):
             )
         if units.asked.size > 1:
             raise ValueError("A replacement age is for one setting. Ask for each in turn.")
-        self._model, self._prices = units.model, prices
+        self._model, self._prices, self.log_prior = units.model, prices, log_prior
         self._values = units.model.under(units.asked.design, units.values)
         self.never = prices.failure / units.each(units.discounted_life, np.zeros(1)).ravel()
         if not units.model.all_fail:

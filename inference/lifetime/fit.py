@@ -409,7 +409,8 @@ class LifetimeFit(Fit):
         at: At = None,
         mode: Any = None,
     ) -> Costs:
-        return AgeCosts(self._population(group, population, at, mode), Prices.of(planned, failure))
+        units = self._population(group, population, at, mode)
+        return AgeCosts(units, Prices.of(planned, failure), self._log_prior)
 
     def _conditions_of(self, model: LifetimeModel, at: At) -> tuple[Design, str]:
         """Of each row of the data; and in words."""

@@ -66,6 +66,8 @@ def scored_gaps(data: Recurrences) -> np.ndarray:
 def indispensable_gaps(model: RecurrenceModel, data: Recurrences) -> np.ndarray:
     """The gaps without which the posterior is improper. There PSIS would give a plausible wrong number."""
     gaps = Gaps.of(data).as_one_process() if model.pooled else Gaps.of(data)
+    if not model.improprieties(model.history_of(data, gaps)):
+        return np.empty(0, dtype=int)
     table = pd.DataFrame({"process": gaps.process, "end": gaps.end}).sort_values("end", kind="stable")
     from_zero = table[(data.start == 0)[table.index]]
     failing = table[(gaps.failures > 0)[table.index]]

@@ -17,6 +17,7 @@ from .answer import is_close
 
 RESTATED = (".*This fit cannot be trusted", ".*LOO is unreliable")
 """The library's warnings that `Contest` gives in the command line's terms."""
+LEFT_OUT = "its vague prior needs more failures, or a system that was watched from new."
 LEAST_ALLOWANCE = 2.0
 """The elpd by which the score of a doubtful observation is taken to be wrong, or twice its p if more."""
 MORE_DRAWS_FACTOR, FEWEST_MORE_DRAWS = 4, 1000
@@ -56,7 +57,7 @@ class Contest:
                     fit.scorer.scores()
                 fits[name] = fit
             except ImproperPosteriorError:
-                notes.append(f"{name} was left out, because these data are too few for its prior.")
+                notes.append(f"{name} was left out: {LEFT_OUT}")
         with findings() as about_scores:
             table = inference.compare(fits)
         return cls({name: fits[name] for name in table.index}, table, remarks, notes + about_scores)

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Sequence
 from itertools import groupby
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ import xarray as xr
 
 from ...data import DataError
 from ...inference.core.average import Average
+from ...inference.core.prior_share import MOSTLY
 from ...inference.core.settings_at import ExtrapolationWarning, beyond_data, settings_of
 from ...models.core.formula import covariates_in, require_formula
 from .. import stresses
@@ -23,6 +24,12 @@ LEAST_AS_PERCENTAGE, MOST_AS_PERCENTAGE = 0.01, 2.0
 NARROW_INTERVAL = 0.3
 """A factor whose interval has at most this relative width gets a third digit."""
 SHOWN_LEVELS = 3
+
+
+class _Effect(NamedTuple):
+    change: stresses.Change
+    factor: dict[str, float]
+    is_from_prior: bool
 
 
 def covariates_to_read(formula: str | None) -> dict[str, list[str]]:
@@ -68,32 +75,34 @@ def about_effects(
     changes = stresses.changes(model_with_predictors(mixed), mixed.data, at)
     sentences, facts = [], []
     for name, own in groupby(changes, key=lambda change: change.covariate):
-        factors = [(change, _factor(mixed, measure, change.settings)) for change in own]
-        factors = [
-            (change, factor) for change, factor in factors if not factor["lower"] == factor["upper"] == 1
-        ]
-        for change, factor in factors:
+        found = [_effect_of(change, mixed, measure) for change in own]
+        found = [each for each in found if not each.factor["lower"] == each.factor["upper"] == 1]
+        for change, factor, is_from_prior in found:
             before, after = change.settings[name].tolist()
-            facts.append({"covariate": name, "from": before, "to": after, "factor": factor})
-        if len(factors) > SHOWN_LEVELS:
-            factors.sort(key=lambda pair: -max(pair[1]["lower"], 1 / pair[1]["upper"]))
-        for change, factor in factors[:SHOWN_LEVELS]:
-            sentences.append(f"{change.in_words} {_in_words(factor, verbs)}.")
-        if len(factors) > SHOWN_LEVELS:
+            step = {"covariate": name, "from": before, "to": after}
+            facts.append(step | {"factor": factor, "mostly_prior": is_from_prior})
+        if len(found) > SHOWN_LEVELS:
+            found.sort(key=lambda each: -max(each.factor["lower"], 1 / each.factor["upper"]))
+        for change, factor, is_from_prior in found[:SHOWN_LEVELS]:
+            doubt = " Its size comes mostly from the prior." if is_from_prior else ""
+            sentences.append(f"{change.in_words} {_in_words(factor, verbs)}.{doubt}")
+        if len(found) > SHOWN_LEVELS:
             sentences[-1] += f" The other levels of {name} differ less clearly; --json has them all."
     return sentences, facts
 
 
-def _factor(
-    mixed: Average, measure: Callable[[Any, pd.DataFrame], xr.DataArray], settings: pd.DataFrame
-) -> dict[str, float]:
+def _effect_of(
+    change: stresses.Change, mixed: Average, measure: Callable[[Any, pd.DataFrame], xr.DataArray]
+) -> _Effect:
     def ratio(fit: Any) -> xr.DataArray:
-        draws = measure(fit, settings)
-        return (draws.isel(setting=1, drop=True) / draws.isel(setting=0, drop=True)).fillna(1.0)
+        draws = measure(fit, change.settings)
+        before, after = (draws.isel(setting=row, drop=True) for row in (0, 1))
+        return fit.with_prior_share((after / before).fillna(1.0))
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ExtrapolationWarning)
-        return estimate(mixed.draws_of(ratio).answer)
+        found = mixed.draws_of(ratio)
+    return _Effect(change, estimate(found.answer), found.prior_share > MOSTLY)
 
 
 def _in_words(factor: dict[str, float], verbs: Sequence[str]) -> str:

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from ...inference.lifetime.average import LifetimeAverage
-from ..wording import LEVEL, percent, rounded, with_interval
+from ..wording import LEVEL, listed_setting, percent, rounded, with_interval
 from .answer import Answer, estimate
 from .life import TENTH
 
@@ -36,15 +36,18 @@ def about_modes(mixed: LifetimeAverage, at: dict[str, Any] | None) -> Answer:
         rows[name]["gain"] = estimate(np.fmax(without / life, 1.0))
     commonest = max(names, key=lambda name: rows[name]["share"]["median"])
     dearest = max(names, key=lambda name: rows[name]["gain"]["median"])
+    whose = "all units" if at is None else f"units where {listed_setting(at)}"
+    there = "" if at is None else " there"
     sentences = [
-        f"If all units ran until they failed, the commonest mode would be {commonest}, with "
+        f"If {whose} ran until they failed, the commonest mode would be {commonest}, with "
         f"{_spelt(rows[commonest]['share'], percent, f'{LEVEL:.0%} interval ')}.",
-        f"Removing {dearest} would do most for the B10 life, making it "
+        f"Removing {dearest} would do most for the B10 life{there}, making it "
         f"{with_interval(rows[dearest]['b10_without'], lives.unit)}. That takes the modes to be independent, "
         "which no data can show.",
     ]
     facts = {"modes": [{"mode": name, **row} for name, row in rows.items()]}
-    return Answer(sentences, facts, {f"Failure modes, with {LEVEL:.0%} intervals": _printable(rows)})
+    subject = "Failure modes" if at is None else f"Failure modes of {whose}"
+    return Answer(sentences, facts, {f"{subject}, with {LEVEL:.0%} intervals": _printable(rows)})
 
 
 def _spelt(found: dict[str, float], spell: Callable[[float], str], label: str = "") -> str:

@@ -10,7 +10,7 @@ from ...data.errors import counted
 from ...inference.core.average import Qualified
 from ...inference.core.fit import tail_levels
 from ...inference.core.predictive import CountBlend
-from ...inference.core.prior_share import unqualified
+from ...inference.core.prior_share import MOSTLY, unqualified
 from ...inference.core.settings_at import in_words
 from ...inference.lifetime.average import LifetimeAverage
 from ...inference.lifetime.fit import LifetimeFit
@@ -105,9 +105,15 @@ def _about_stresses(mixed: LifetimeAverage, model: Any, question: Question, at: 
         sentences += said
         changes += [each if mode is None else {"mode": mode, **each} for each in found]
     settings = stresses.tested(model, mixed.data, SHOWN_SETTINGS)
-    draws = mixed.draws_of(lambda fit: b10(fit, settings)).answer
-    rows = {in_words(setting): estimate(draws.isel(setting=row)) for row, setting in settings.iterrows()}
+    lives = {
+        in_words(setting): mixed.draws_of(partial(b10, settings=settings.loc[[row]]))
+        for row, setting in settings.iterrows()
+    }
+    rows = {label: estimate(life.answer) for label, life in lives.items()}
     table = pd.DataFrame(rows).T.map(rounded).rename(columns={"median": "B10"})
+    remarks = ["mostly from the prior" if life.prior_share > MOSTLY else "" for life in lives.values()]
+    if any(remarks):
+        table[""] = remarks
     caption = f"The B10 life at settings in the data, with {LEVEL:.0%} intervals"
     return Answer(sentences, {"at": at, "effects": changes}, {caption: table})
 

@@ -28,7 +28,7 @@ from .few_failures import mtbf_bounds as bounds
 from .mechanisms import about_faults, about_repairs, dispersion
 from .repair_models import candidates as candidates
 from .replacing import about_replacement
-from .trends import about_trend
+from .trends import about_trend, ratio_by_curves
 
 DATA_SETS = {"musa": data.musa, "valve-seats": data.valve_seats}
 read = data.read_recurrences
@@ -40,7 +40,7 @@ def answer(ranked: dict[str, RecurrenceFit], question: Question) -> Answer:
     mixed = inference.average(ranked)
     histories = mixed.data
     horizon = question.horizon or default_horizon(histories.end.max() - histories.start.min())
-    parts = [about_trend(histories, dispersion(mixed)), about_repairs(mixed)]
+    parts = [about_trend(histories, dispersion(mixed), ratio_by_curves(mixed)), about_repairs(mixed)]
     if effects.model_with_predictors(mixed) is not None:
         parts.append(_about_covariates(mixed, question.at, horizon))
     parts += [_about_future(mixed, horizon), about_faults(mixed)]

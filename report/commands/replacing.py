@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...inference.core.average import Average
-from ...inference.core.prior_share import unqualified
+from ...inference.core.prior_share import MOSTLY, unqualified
 from ...inference.core.replacement import Replacement
 from ..wording import LEVEL, ONE_SIDED_LEVEL, listed_setting, percent, rounded, with_unit
 from .answer import Answer, Question
@@ -29,6 +29,7 @@ def about_replacement(mixed: Average, question: Question, what: str, **options: 
         "baseline_age": decision.baseline_age,
         "saving": {"mean": decision.saving, "lower": low, "upper": high},
         "probability_of_saving": decision.probability,
+        "mostly_prior": decision.prior_share > MOSTLY,
     }
     costs = f"At a cost of {question.planned:,.6g} if planned and {question.failure:,.6g} for a failure"
     if options.get("at"):
@@ -40,6 +41,11 @@ def _in_words(decision: Replacement, costs: str, what: str) -> str:
     if np.isinf(decision.age):
         return f"{costs}, never replace {what} at a set age: {decision.never_in_words()}."
     age = with_unit(rounded(decision.age), decision.unit)
+    if decision.prior_share > MOSTLY:
+        return (
+            f"{costs}, the data do not show whether it pays to replace {what} at a set age. The models' best "
+            f"bet, {age}, comes mostly from the prior, so use it only if you have other evidence of wear."
+        )
     if decision.probability < ONE_SIDED_LEVEL:
         advice = (
             f"{costs}, the best bet is to replace {what} at age {age}, but the probability that this pays is "

@@ -44,6 +44,11 @@ def run(
         contest = None
         answer = command.bounds(data, question)
         notes = []
+        if question.predictors is not None:
+            warn(
+                "So few failures cannot show what the covariates do, so --predictors and --at were not used. "
+                "The bounds are for the mix of conditions in the data, and not for any one setting."
+            )
         if question.planned is not None:
             answer.sentences.append("So few failures cannot show whether it pays to replace by age.")
     if options.report:

@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from ...inference.core.prior_share import MOSTLY
 from ...inference.core.replacement import Replacement
 from ..wording import rounded
 from . import style
@@ -25,6 +26,8 @@ def plot_replacement(decision: Replacement, *, ax: Axes | None = None) -> Axes:
     style.require(decision, Replacement, "what a fit's replacement() returns")
     curve, is_never = decision.curve, np.isinf(decision.age)
     title = "No age of replacement pays" if is_never else f"Replace at age {rounded(decision.age)}"
+    if decision.prior_share > MOSTLY:
+        title = f"The best age, {rounded(decision.age)}, comes mostly from the prior"
     xlabel = style.age_label(decision.unit, "Age of replacement")
     ax = style.axes(ax, title, xlabel, f"Cost per {style.one(decision.unit)}")
     ax.fill_between(curve.index, curve["lower"], curve["upper"], color=style.BLUE, alpha=0.2, linewidth=0)

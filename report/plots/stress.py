@@ -17,6 +17,7 @@ from ..wording import listed_setting, rounded
 from . import style
 
 POINTS, MOST_UNITS = 21, 2000
+PALE = 0.25
 LIVES = {"B10": (0.1, style.BLUE), "Median": (0.5, style.GREEN)}
 
 
@@ -26,7 +27,8 @@ def plot_stress(
 ) -> Axes:
     """The B10 and median lives against a covariate, with 90% bands and the data.
 
-    Where groups differ, the lives are those of an average group.
+    Where groups differ, the lives are those of an average group. Units at other values of the other
+    covariates are pale.
 
     Args:
         fit: A fit of `Lifetimes` with predictors.
@@ -62,7 +64,8 @@ def plot_stress(
         flat = draws.to_numpy().reshape(fit.draws.count, -1)
         draw = _intervals if levels else style.band
         draw(ax, place(values), flat, colour, f"{label}, 90% band")
-    _units(ax, place(observed), lives)
+    is_here = (stresses.used(model, lives)[list(others)] == pd.Series(others)).all(axis=1).to_numpy()
+    _units(ax, place(observed), lives, is_here)
     if at is not None:
         use = fit.quantile(0.1, at=base, population="average").to_numpy().reshape(-1, 1)
         label = f"B10 at {spelt(base[name])}: {rounded(np.median(use))}"
@@ -95,12 +98,15 @@ def _intervals(ax: Axes, x: np.ndarray, draws: np.ndarray, colour: str, label: s
     ax.plot(x, middle, "o", color=colour, label=label, zorder=3)
 
 
-def _units(ax: Axes, x: np.ndarray, lives: Any) -> None:
+def _units(ax: Axes, x: np.ndarray, lives: Any, is_here: np.ndarray) -> None:
+    """Units at other settings of the other covariates are pale, since the bands are not theirs."""
     shown = np.zeros(len(x), dtype=bool)
     shown[:: ceil(len(x) / MOST_UNITS)] = True
     for rows, marker, colour, label in [
         (shown & lives.failed, "x", style.INK, "Failed"),
         (shown & ~lives.failed, "^", style.GREY, "Not failed"),
     ]:
-        if rows.any():
-            ax.plot(x[rows], lives.time[rows], marker, color=colour, markersize=4, label=label)
+        parts = [(rows & is_here, 1.0, label), (rows & ~is_here, PALE, f"{label}, other settings")]
+        for own, alpha, name in parts:
+            if own.any():
+                ax.plot(x[own], lives.time[own], marker, color=colour, alpha=alpha, markersize=4, label=name)

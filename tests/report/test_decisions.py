@@ -1,6 +1,7 @@
 """What the commands say of repairs, remaining faults and replacement."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -114,3 +115,28 @@ def test_a_doubtful_saving_and_spares_that_may_fail_are_said_to_be(say):
 def test_one_cost_alone_is_refused(capsys):
     assert main(["repairs", "musa", "--planned", "3"]) == 2
     assert "needs both costs" in capsys.readouterr().err
+
+
+def test_an_age_that_only_the_priors_wear_makes_pay_is_not_advised(say):
+    ages = [*range(5, 200, 5), 2000]
+    lives = data.Lifetimes(ages, failed=[1] * 39 + [0], count=[1] * 39 + [2000])
+    text = " ".join(say("lifetimes", lives, "--planned", 1, "--failure", 100).split())
+    assert "the data do not show whether it pays" in text and "saves" not in text
+    with pytest.warns(UserWarning) as caught:
+        decision = inference.fit(models.GLFP(), lives).replacement(planned=1, failure=100)
+    assert any("replacement comes mostly from the prior" in str(each.message) for each in caught)
+    assert repr(decision).endswith("This comes mostly from the prior.")
+
+
+def test_a_trend_line_that_the_best_model_contradicts_says_so(say):
+    history = one_system(models.DelayedS(), 100, total=400.0, rate=0.08)
+    text = " ".join(say("repairs", history).split())
+    ratio = float(re.search(r"follow no such line, and put it at ([\d.]+\d)", text)[1])
+    assert ratio == pytest.approx(2 * np.exp(-0.08 * 50), rel=0.4)
+
+
+@pytest.mark.parametrize("cost", ["5,000", "$50"])
+def test_a_misspelt_cost_is_not_taken_for_a_column(cost, capsys):
+    with pytest.raises(SystemExit):
+        main(["lifetimes", "fans", "--planned", "1", "--failure", cost])
+    assert "expected a positive number" in capsys.readouterr().err

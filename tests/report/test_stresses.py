@@ -105,3 +105,46 @@ def test_the_plots_show_each_stress_on_the_familys_paper():
         line for line in report.plot_stress(fit, at={"celsius": 160}).lines if "at 160" in line.get_label()
     )
     assert use.get_ydata()[0] == pytest.approx(np.median(fit.quantile(0.1, at={"celsius": 160})), rel=1e-3)
+
+
+def coated(tmp_path, lives_by_coat):
+    """Thirty units of each coat, watched for 1,200 hours."""
+    coat = np.repeat(list(lives_by_coat), 30)
+    life = np.repeat(list(lives_by_coat.values()), 30) * np.random.default_rng(0).weibull(2, len(coat))
+    table = pd.DataFrame({"hours": life.clip(max=1200), "failed": 1 * (life < 1200), "coat": coat})
+    table.to_csv(tmp_path / "coats.csv", index=False)
+    return tmp_path / "coats.csv"
+
+
+def test_the_effect_of_a_level_without_a_failure_is_put_down_to_the_prior(capsys, tmp_path):
+    arguments = ["lifetimes", coated(tmp_path, {"p": 700, "q": 1400, "r": 1e6}), "--predictors", "coat"]
+    sentences, _, table = said(capsys, *arguments).partition("The B10 life at settings")
+    assert sentences.count("mostly from the prior") == table.count("mostly from the prior") == 1
+    effects = json.loads(said(capsys, *arguments, "--json"))["effects"]
+    assert [(each["to"], each["mostly_prior"]) for each in effects] == [("q", False), ("r", True)]
+
+
+def test_a_bound_without_failures_is_not_passed_off_as_one_for_a_setting(capsys, tmp_path):
+    arguments = ["lifetimes", coated(tmp_path, {"p": 1e6, "q": 1e6}), "--predictors", "coat", "--json"]
+    [warning] = json.loads(said(capsys, *arguments, "--at", "coat=q"))["warnings"]
+    assert "--predictors and --at were not used" in warning
+
+
+def test_the_shares_of_modes_name_their_setting_and_unknown_is_no_mode(capsys, tmp_path):
+    rng = np.random.default_rng(0)
+    cause = rng.choice(["shock", "wear", "Unknown"], 40)
+    table = pd.DataFrame({"hours": 100 * rng.weibull(2, 40), "cause": cause, "volts": np.tile([1, 2], 20)})
+    table.to_csv(tmp_path / "modes.csv", index=False)
+    options = ["--mode", "cause", "--predictors", "volts", "--at", "volts=2"]
+    text = said(capsys, "lifetimes", tmp_path / "modes.csv", *options)
+    assert "If units where volts is 2 ran until" in text and "Failure modes of units where volts is 2" in text
+    assert "40 failures" in text and "Unknown" not in text
+
+
+def test_the_stress_plot_sets_apart_the_units_at_other_settings():
+    covariates = pd.DataFrame({"load": np.arange(1.0, 21), "lot": np.tile(["x", "y"], 10)})
+    lives = data.Lifetimes(100 * np.random.default_rng(0).weibull(3, 20), covariates=covariates)
+    fit = inference.fit(models.Weibull(predictors={"scale": "load + lot"}), lives)
+    loads = {line.get_label(): list(line.get_xdata()) for line in report.plot_stress(fit, "load").lines}
+    assert loads["Failed"] == list(range(1, 21, 2))
+    assert loads["Failed, other settings"] == list(range(2, 21, 2))
