@@ -22,7 +22,7 @@ notebooks: $(VENV)/.installed
 docs: $(VENV)/.installed
 	$(BIN)/pip install --quiet --editable ".[docs]"
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
-	@echo "Open build/manual/index.html"
+	@echo "Open build/manual/index.html, or run $(BIN)/mkdocs serve to search it too."
 
 lint: $(VENV)/.installed
 	$(BIN)/ruff check .

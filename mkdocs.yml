@@ -37,7 +37,6 @@ plugins:
             show_bases: false
             separate_signature: true
             merge_init_into_class: true
-            inherited_members: true
             docstring_section_style: list
             docstring_options: { warn_missing_types: false, returns_named_value: false, returns_multiple_items: false }
 
@@ -72,6 +71,7 @@ nav:
       - reference/questions.md
       - reference/results.md
       - reference/report.md
+      - sources.md
   - Internals:
       - engines.md
       - importance.md

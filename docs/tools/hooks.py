@@ -71,8 +71,10 @@ def _reference_pages():
         entries = []
         for path in paths:
             # Users never construct a fit or a result.
+            members = public.members_of(path) or False
             options = {
-                "members": public.members_of(path) or False,
+                "members": members,
+                "inherited_members": members,
                 "merge_init_into_class": page not in TITLES,
             }
             entries.append(f"::: {path}\n    options: {json.dumps(options)}")
