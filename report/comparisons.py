@@ -12,12 +12,13 @@ from ..data.tables.headers import words
 
 NUISANCE = (
     r"\b(donor|patient|participant|person|subject|individual|animal|mouse|mice|rat|pid|batch|flow ?cell|lane"
-    r"|(seq)?run|library|prep|plate|pair|block|rep|replicate|litter|cage)s?( ?(id|no|number|name|date|\d+))?$"
+    r"|(seq)?run|library|prep|plate|pair|block|rep|replicate|litter|cage)s?"
+    r"( ?(id|no|nr|num|number|name|date|code|barcode|label|index|idx|\d+))?$"
 )
 """A name's last word says what it is: `mouse_genotype` is a genotype."""
 BACKGROUND = r"\b(sex|gender|cell ?line)s?$"
 """These are usually adjusted for, and sometimes the question."""
-PAIRED = 2
+TREATMENT = r"\b(condition|treat(ment|ed)|genotype|group|strain|dose|drug|disease|time ?(point)?)s?$"
 HETEROSIS = ("parental_hd", "hybrid", "hybrid_hd")
 LEVEL = r"\[(?:T\.)?([^\]]*)\]"
 
@@ -25,14 +26,13 @@ LEVEL = r"\[(?:T\.)?([^\]]*)\]"
 class Comparison(NamedTuple):
     """A sum of coefficients with `weights`, which belongs to a `term` of the formula.
 
-    A slope has the `span` of its covariate's values. The coefficient touches so many `samples`.
+    A slope has the `span` of its covariate's values.
     """
 
     name: str
     term: str
     weights: dict[str, float]
     in_words: str
-    samples: int
     span: float | None = None
 
     def is_called(self, wanted: str) -> bool:
@@ -55,17 +55,16 @@ def comparisons_in(expression: Expression) -> list[Comparison]:
     for name, term in zip(names, terms, strict=True):
         group = [each for each, other in zip(names, terms, strict=True) if other == term]
         are_means = len(group) > 1 and np.all(design[:, terms == term].sum(axis=1) == 1)
-        column = design[:, names.index(name)]
-        samples = int(np.count_nonzero(column))
         if are_means and name != group[0]:
             said = f"{term} {_level(name)} against {_level(group[0])}"
             weights = {name: 1.0, group[0]: -1.0}
-            found.append(Comparison(f"{name} - {group[0]}", term, weights, said, samples))
+            found.append(Comparison(f"{name} - {group[0]}", term, weights, said))
         elif not are_means and (varies[names.index(name)] or not varies.any()):
+            column = design[:, names.index(name)]
             is_slope = not set(column) <= {-1.0, 0.0, 1.0} and varies.any() and term not in HETEROSIS
             said = _in_words(name, term, baselines, is_slope) + _condition(term, list(terms), baselines)
             span = np.ptp(column) if is_slope else None
-            found.append(Comparison(name, term, {name: 1.0}, said, samples, span))
+            found.append(Comparison(name, term, {name: 1.0}, said, span))
     return found
 
 
@@ -96,17 +95,17 @@ def of_interest(comparisons: list[Comparison], wanted: str | None) -> list[Compa
     if set(terms) >= set(HETEROSIS):
         chosen = HETEROSIS[0]
     else:
-        chosen = min(reversed(terms), key=lambda term: _likeness_to_a_batch(term, comparisons))
+        chosen = min(reversed(terms), key=_likeness_to_a_batch)
     return [each for each in comparisons if each.term == chosen]
 
 
-def _likeness_to_a_batch(term: str, comparisons: list[Comparison]) -> tuple[bool, bool]:
-    """By its name, and else by being background or by sorting the samples into three pairs or more."""
+def _likeness_to_a_batch(term: str) -> tuple[bool, bool, bool]:
+    """By name alone: three donors under two treatments have the same design as two lots under three."""
     names = [words(factor) for factor in term.split(":")]
-    sizes = [each.samples for each in comparisons if each.term == term]
-    is_pairing = len(sizes) > 1 and max(sizes) <= PAIRED and len(names) == 1
+    is_nuisance = any(re.search(NUISANCE, name) for name in names)
     is_background = all(re.search(BACKGROUND, name) for name in names)
-    return any(re.search(NUISANCE, name) for name in names), is_background or is_pairing
+    is_treatment = any(re.search(TREATMENT, name) for name in names)
+    return is_nuisance, is_background, not is_treatment
 
 
 def _term(coefficient: str) -> str:

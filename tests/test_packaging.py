@@ -73,6 +73,7 @@ print(launch(), sorted({"jax.numpy", "numpyro.distributions", "pymc", "matplotli
         "from priorzoo import inference; import numpyro.distributions",
         "from priorzoo import inference, models; models.lognormal_between(1, 2)",
         "import arviz; from priorzoo import inference, models; models.lognormal_between(1, 2)",
+        "import arviz; from priorzoo import models; models.GLFPDistribution",
     ],
 )
 def test_numpyro_is_whole_whichever_library_is_imported_first(opening):

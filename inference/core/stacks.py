@@ -1,8 +1,6 @@
 """The differences between ArviZ 0.23 (Python 3.11) and ArviZ 1 (Python 3.12 and later)."""
 
-import sys
 from collections.abc import Mapping
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -10,32 +8,7 @@ import xarray as xr
 
 from ...models.core.libraries import import_quietly
 
-STUBBED = ("jax", "numpyro")
-
-
-def _stand_in(name: str) -> ModuleType:
-    module = ModuleType(name)
-    vars(module)["__getattr__"] = lambda member: getattr(import_quietly(name), member)
-    return module
-
-
-def _array_stats() -> Any:
-    """ArviZ 1 leaves stubs for JAX and NumPyro among the imported modules. It gets stand-ins of ours instead.
-
-    SciPy would load JAX by touching its stub, and `import numpyro.distributions` would run twice and break.
-    """
-    absent = [name for name in STUBBED if name not in sys.modules]
-    from arviz_stats.base import array_stats
-
-    converter = sys.modules.get("arviz_base.io_numpyro")
-    for name in absent:
-        if name in sys.modules and type(sys.modules[name]) is not ModuleType and converter is not None:
-            del sys.modules[name]
-            setattr(converter, name, _stand_in(name))
-    return array_stats
-
-
-array_stats = _array_stats()
+array_stats = import_quietly("arviz_stats.base").array_stats
 
 
 def is_old_arviz() -> bool:

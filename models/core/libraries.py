@@ -14,9 +14,30 @@ def import_quietly(module: str) -> ModuleType:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "IProgress not found")  # Our progress bars need no widgets.
         warnings.simplefilter("ignore", FutureWarning)  # ArviZ 0.23 announces its successor.
-        if module.startswith("numpyro."):
-            dir(import_module("numpyro"))  # Loaded through ArviZ 1's stub of its parent, it would run twice.
-        return import_module(module)
+        _remove_stubs()
+        imported = import_module(module)
+        _remove_stubs()
+        return imported
+
+
+def _remove_stubs() -> None:
+    """ArviZ 1 leaves stubs for JAX and NumPyro among the imported modules. It gets stand-ins of ours instead.
+
+    SciPy would load JAX by touching its stub, and `import numpyro.distributions` would run twice and break.
+    """
+    if (converter := sys.modules.get("arviz_base.io_numpyro")) is None:
+        return
+    for name in ("jax", "numpyro"):
+        stub = vars(converter).get(name)
+        if stub is not None and stub is sys.modules.get(name) and type(stub) is not ModuleType:
+            del sys.modules[name]
+            setattr(converter, name, _stand_in(name))
+
+
+def _stand_in(name: str) -> ModuleType:
+    module = ModuleType(name)
+    vars(module)["__getattr__"] = lambda member: getattr(import_quietly(name), member)
+    return module
 
 
 class OnFirstUse:
@@ -76,7 +97,7 @@ if TYPE_CHECKING:
 else:
     jax = OnFirstUse("jax")
     jnp = OnFirstUse("jax.numpy")
-    # ArviZ 1 puts a stub for "jax" among the imported modules, which must not count as JAX.
+    # A stub for "jax" among the imported modules, such as ArviZ 1's, must not count as JAX.
     JaxArray = OnFirstUse("jax.numpy", "ndarray")
     numpyro = OnFirstUse("numpyro")
     dist = OnFirstUse("numpyro.distributions")

@@ -24,7 +24,10 @@ def chance_of_improving(histories: Recurrences) -> float:
 
 
 def ratio_by_curves(mixed: RecurrenceAverage) -> float | None:
-    """One system's last rate over that halfway, if models that are no trend line have most of the weight."""
+    """One system's last rate over that halfway, if models that are no trend line have most of the weight.
+
+    There is none where the failures stopped so long ago that the rate has underflowed.
+    """
 
     def is_curve(model: Any) -> bool:
         return model.trend_form is None and not (model.repairs_matter or model.predictors)
@@ -33,7 +36,8 @@ def ratio_by_curves(mixed: RecurrenceAverage) -> float | None:
         return None
     ages = [_halfway(mixed.data), mixed.data.end.max()]
     rates = np.asarray(mixed.among(is_curve).draws_of(lambda fit: fit.intensity(ages)).answer)
-    return float(np.median(rates[..., 1] / rates[..., 0]))
+    halfway, last = rates.reshape(-1, 2).T
+    return float(np.median(last / halfway)) if halfway.all() else None
 
 
 def about_trend(histories: Recurrences, dispersion: float, curved: float | None = None) -> Answer:

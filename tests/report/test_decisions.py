@@ -140,3 +140,8 @@ def test_a_misspelt_cost_is_not_taken_for_a_column(cost, capsys):
     with pytest.raises(SystemExit):
         main(["lifetimes", "fans", "--planned", "1", "--failure", cost])
     assert "expected a positive number" in capsys.readouterr().err
+
+
+def test_failures_that_stopped_long_ago_leave_no_undefined_ratio(say):
+    history = data.Recurrences([*np.linspace(0.2, 3, 15) ** 2, 1e5], failed=[1] * 15 + [0])
+    assert "undefined" not in say("repairs", history)
