@@ -92,10 +92,8 @@ def of_interest(comparisons: list[Comparison], wanted: str | None) -> list[Compa
         choices = dict.fromkeys(name for each in comparisons for name in (each.term, each.name))
         raise DataError(f"--compare must name a term or a coefficient, of: {listing(choices, LONG_LISTING)}.")
     terms = [each.term for each in comparisons]
-    if set(terms) >= set(HETEROSIS):
-        chosen = HETEROSIS[0]
-    else:
-        chosen = min(reversed(terms), key=_likeness_to_a_batch)
+    likeliest = min(reversed(terms), key=_likeness_to_a_batch)
+    chosen = HETEROSIS[0] if set(terms) >= set(HETEROSIS) else likeliest
     return [each for each in comparisons if each.term == chosen]
 
 
