@@ -85,19 +85,6 @@ def _positive(text: str) -> float:
     raise argparse.ArgumentTypeError(f"expected a positive number, not {text!r}")
 
 
-class _CostOrColumn(argparse.Action):
-    """Release 0.1 takes `lifetimes --failure COLUMN` as short for `--failure-date`. A column has a letter."""
-
-    def __call__(self, parser: Any, options: argparse.Namespace, text: Any, flag: str | None = None) -> None:
-        if re.search(r"[^\W\d]", text) and not re.fullmatch(r"[\d.]+[eE][+-]?\d+", text):
-            options.failure_date = text
-            return
-        try:
-            options.failure = _positive(text)
-        except argparse.ArgumentTypeError as error:
-            raise argparse.ArgumentError(self, str(error)) from None
-
-
 def _rate(text: str) -> float:
     if _positive(text) >= 1:
         raise argparse.ArgumentTypeError(f"expected a number between 0 and 1, such as 0.05, not {text!r}")
@@ -201,7 +188,7 @@ def _parser() -> argparse.ArgumentParser:
         )
     meaning = "the cost of a failure; with --planned, it gives the best age to replace at"
     repairs.add_argument("--failure", type=_positive, metavar="COST", help=meaning)
-    lifetimes.add_argument("--failure", action=_CostOrColumn, metavar="COST", help=meaning)
+    lifetimes.add_argument("--failure", metavar="COST", help=meaning)
     lifetimes.add_argument(
         "--replace", action="store_true", help="forecast with each failed unit replaced by a new one"
     )
@@ -243,7 +230,22 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
-    return _parser().parse_args(arguments)
+    parser = _parser()
+    options = parser.parse_args(arguments)
+    if options.command == "lifetimes" and options.failure is not None:
+        try:
+            _settle_failure(options)
+        except argparse.ArgumentTypeError as error:
+            parser.error(f"argument --failure: {error}")
+    return options
+
+
+def _settle_failure(options: argparse.Namespace) -> None:
+    """Release 0.1, which has no `--planned`, takes `--failure COLUMN` as short for `--failure-date`."""
+    if options.planned is None and options.failure_date is None:
+        options.failure_date, options.failure = options.failure, None
+    else:
+        options.failure = _positive(options.failure)
 
 
 def printable(text: str) -> str:
@@ -262,6 +264,13 @@ def _as_flags(message: object, options: argparse.Namespace) -> str:
         return f"{flag} " if has_value else flag
 
     return printable(re.sub(rf"(?<![(\w])({names})=(?=(['\"\w])?)", as_flag, str(message)))
+
+
+def _about_lone_cost(options: argparse.Namespace) -> str:
+    """A number after `--failure` alone is read as a column's name, but was more likely meant as a cost."""
+    if options.command != "lifetimes" or not re.fullmatch(r"[\d.]+", options.failure_date or ""):
+        return ""
+    return " If --failure is a cost: an age of replacement needs both costs, as in --planned 1 --failure 5."
 
 
 def _say(text: str) -> None:
@@ -308,7 +317,7 @@ def _main(arguments: Sequence[str] | None, loading: AbstractContextManager[None]
             is_watched = sys.stdout.isatty() and not options.json
             text, facts = run(options, cautions, _say if is_watched else None)
     except (ValueError, OSError, MemoryError) as error:
-        print(f"priorzoo: {_as_flags(error, options)}", file=sys.stderr)
+        print(f"priorzoo: {_as_flags(error, options)}{_about_lone_cost(options)}", file=sys.stderr)
         return BAD_INPUT
     except KeyboardInterrupt:
         print("priorzoo: interrupted", file=sys.stderr)

@@ -113,7 +113,8 @@ def _read(command: Any, options: Namespace, covariates: dict[str, Any]) -> Any:
     if options.source not in command.DATA_SETS:
         data = command.read(options.source, **given, **covariates)
     elif given:
-        raise ValueError(f"--{next(iter(given))} is for reading a file, and {options.source} is built in.")
+        flag = next(iter(given)).replace("_", "-")
+        raise ValueError(f"--{flag} is for reading a file, and {options.source} is built in.")
     else:
         data = command.DATA_SETS[options.source]().as_read(None)
     return command.prepared(data, options.keep_all) if hasattr(command, "prepared") else data

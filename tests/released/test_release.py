@@ -58,6 +58,12 @@ def test_released_abbreviations_keep_their_meaning(command):
             assert parse([command, "file", short, *value]) == parse([command, "file", flag, *value])
 
 
+@pytest.mark.parametrize("column", ["2024-01", "3", "1e3", "#"])
+def test_failure_alone_names_a_column_whatever_its_spelling(column):
+    short, full = (parse(["lifetimes", "file", flag, column]) for flag in ("--failure", "--failure-date"))
+    assert short == full
+
+
 @pytest.mark.parametrize(
     "case",
     [pytest.param(case, marks=() if case == "repairs" else pytest.mark.slow) for case in promised("json")],

@@ -112,8 +112,9 @@ def test_a_doubtful_saving_and_spares_that_may_fail_are_said_to_be(say):
     assert "the probability that this pays is only" in text and "to a saving of" in text
 
 
-def test_one_cost_alone_is_refused(capsys):
-    assert main(["repairs", "musa", "--planned", "3"]) == 2
+@pytest.mark.parametrize("arguments", ["repairs musa --planned 3", "lifetimes fans --failure 5"])
+def test_one_cost_alone_is_refused(arguments, capsys):
+    assert main(arguments.split()) == 2
     assert "needs both costs" in capsys.readouterr().err
 
 
