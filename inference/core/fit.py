@@ -224,9 +224,9 @@ class Fit:
         }
         return moving or self.reported()
 
-    def with_prior_share(self, answer: xr.DataArray) -> xr.DataArray:
-        """For an answer that a caller has derived from others, such as their ratio."""
-        return self._qualified(answer, "answer", self._log_prior.sum(axis=1, keepdims=True))
+    def with_prior_share(self, answer: xr.DataArray, subject: str = "answer") -> xr.DataArray:
+        """For an answer that is derived from others, or from all groups."""
+        return self._qualified(answer, subject, self._log_prior.sum(axis=1, keepdims=True))
 
     def _qualified(self, answer: xr.DataArray, subject: str, log_prior: np.ndarray) -> xr.DataArray:
         """With a warning if it comes mostly from the prior. `log_prior` is draws by one or all groups."""

@@ -44,8 +44,8 @@ class Costs(ABC):
     searched: tuple[float, float]
     never: np.ndarray
     """In the long run, without planned replacement."""
-    log_prior: np.ndarray | None = None
-    """At each draw, as a column. Without it, the prior's share in a saving is not judged."""
+    log_prior: np.ndarray
+    """At each draw, as a column."""
 
     @abstractmethod
     def rates(self, ages: np.ndarray) -> np.ndarray:
@@ -73,7 +73,7 @@ class Replacement:
         unit: Of the ages.
         last_age: The oldest age in the data.
         last_searched: The greatest age that was tried.
-        prior_share: For lifetimes, how much of the saving's precision comes from the prior, from 0 to 1.
+        prior_share: How much of the saving's precision comes from the prior, from 0 to 1.
 
     Examples:
         >>> known = inference.fit(models.Weibull(priors={"shape": 2.5, "scale": 1000}), data.generator_fans())
@@ -211,8 +211,6 @@ class _Mixed:
         ends = np.cumsum([len(part.never) for part in self.parts])
         gains, shares = [], []
         for part, rows in zip(self.parts, np.split(np.arange(len(rates)), ends[:-1]), strict=True):
-            if part.log_prior is None:
-                continue
             if (gain := self.weights[rows] @ (baseline[rows] - rates[rows])) > 0:
                 gains.append(gain)
                 shares.append(prior_share((baseline[rows] / rates[rows])[:, None], part.log_prior))

@@ -22,8 +22,11 @@ def earliest_age(prices: Prices, last_age: float, count_by_then: float) -> float
 class PeriodicCosts(Costs):
     is_repairable = True
 
-    def __init__(self, counts: MeanCounts, prices: Prices, last_age: float, farthest: float) -> None:
+    def __init__(
+        self, counts: MeanCounts, prices: Prices, last_age: float, farthest: float, log_prior: np.ndarray
+    ) -> None:
         self._counts, self._prices, self._last_age = counts, prices, last_age
+        self.log_prior = log_prior
         self.searched = earliest_age(prices, last_age, counts(np.array([last_age])).mean()), farthest
         self.never = self._repair_rate(farthest)
 

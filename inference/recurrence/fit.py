@@ -326,7 +326,8 @@ class RecurrenceFit(Fit):
         return float(self.data.end.max())
 
     def costs(self, planned: float, failure: float, *, system: Any = None, at: At = None) -> Costs:
-        return self.answers.costs(self.systems.from_new(system, at), Prices.of(planned, failure))
+        ahead = self.systems.from_new(system, at)
+        return self.answers.costs(ahead, Prices.of(planned, failure), self._log_prior_of(ahead))
 
     def mtbf_by_system(self) -> xr.DataArray:
         """Draws of each system's MTBF at its own end of observation, pooled or not."""
@@ -336,7 +337,7 @@ class RecurrenceFit(Fit):
         """Draws of the time that the systems run per failure, each at its present age."""
         with np.errstate(all="ignore"):
             mtbf = self.draws.labelled(len(self.data.systems) / self.answers.fleet_rate(), {}, "mtbf")
-        return self._qualified(mtbf, "MTBF", self._log_prior.sum(axis=1, keepdims=True))
+        return self.with_prior_share(mtbf, "MTBF")
 
     def _curve(self, name: str, t: ArrayLike, at: At) -> xr.DataArray:
         points, coords = ages(t)
@@ -346,12 +347,15 @@ class RecurrenceFit(Fit):
 
     def _mention_prior(self, subject: str, ahead: Ahead, expected: np.ndarray) -> float:
         """The prior's share in the failures expected, of which there is a number for each draw."""
-        log_prior = self._log_prior
-        if log_prior.shape[1] > 1:
-            log_prior = log_prior[:, ahead.systems].sum(axis=1, keepdims=True)
-        share = prior_share(expected[:, None], log_prior)
+        share = prior_share(expected[:, None], self._log_prior_of(ahead))
         mention_prior(subject, share)
         return share
+
+    def _log_prior_of(self, ahead: Ahead) -> np.ndarray:
+        """Of the systems asked about, as a column."""
+        if self._log_prior.shape[1] == 1:
+            return self._log_prior
+        return self._log_prior[:, ahead.systems].sum(axis=1, keepdims=True)
 
     def _groups(self, scored_only: bool = False) -> Groups:
         if not scored_only:

@@ -111,7 +111,7 @@ class PoissonAnswers:
         with np.errstate(invalid="ignore"):
             return np.where(further - counts <= NEXT_TO_NOTHING * counts, counts, np.inf)
 
-    def costs(self, ahead: Ahead, prices: Prices) -> Costs:
+    def costs(self, ahead: Ahead, prices: Prices, log_prior: np.ndarray) -> Costs:
         windows, last_age = self._windows(ahead), self.data.end.max()
         kept = self.draws.spread(max(MOST_COST_VALUES // len(windows.start), BAND_DRAWS))
         values = {name: value[kept] for name, value in ahead.values.items()}
@@ -120,7 +120,7 @@ class PoissonAnswers:
             log_counts = np.column_stack([windows.log_count(values, age) for age in ages])
             return np.exp(log_counts) / len(ahead.systems)
 
-        return PeriodicCosts(counts, prices, last_age, FARTHEST * last_age)
+        return PeriodicCosts(counts, prices, last_age, FARTHEST * last_age, log_prior[kept])
 
     def _windows(self, ahead: Ahead) -> Windows:
         processes = ahead.systems if self.model.systems_differ else np.zeros_like(ahead.systems)

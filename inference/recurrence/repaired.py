@@ -66,7 +66,7 @@ class RepairedAnswers(PoissonAnswers):
         return np.full(self.draws.count, np.inf)
 
     @unqualified()
-    def costs(self, ahead: Ahead, prices: Prices) -> Costs:
+    def costs(self, ahead: Ahead, prices: Prices, log_prior: np.ndarray) -> Costs:
         """A system that fails far more often than is usual is cut short, without a warning."""
         enough = np.clip(10 * prices.planned / prices.failure, *LONG_RUN_FAILURES)
         last_age = self.data.end.max()
@@ -82,8 +82,9 @@ class RepairedAnswers(PoissonAnswers):
             farthest *= STRIDE
         lowest = earliest_age(prices, last_age, usual_count(last_age)) / STRIDE
         repeats = max(int(COST_STEPS / (len(ahead.systems) * max(enough, so_far))), 1)
-        counts = outlook.tabled_counts(lowest, farthest, repeats, self.draws.spread(COST_DRAWS))
-        return PeriodicCosts(counts, prices, last_age, farthest)
+        kept = self.draws.spread(COST_DRAWS)
+        counts = outlook.tabled_counts(lowest, farthest, repeats, kept)
+        return PeriodicCosts(counts, prices, last_age, farthest, log_prior[kept])
 
     def _outlook(self, ahead: Ahead) -> Outlook:
         return Outlook(self.model, self.data, *ahead, self.systems.seed)

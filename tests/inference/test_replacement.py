@@ -1,6 +1,7 @@
 """The best age of replacement, against closed forms and SciPy's quadrature."""
 
 import numpy as np
+import numpyro.distributions as dist
 import pytest
 from scipy import integrate, optimize, stats
 
@@ -110,6 +111,16 @@ def test_an_age_beyond_the_data_is_an_extrapolation():
     with pytest.warns(UserWarning, match="beyond the oldest in the data, 1,400"):
         decision = inference.fit(models.PowerLaw(KNOWN), LOG).replacement(planned=100, failure=1)
     assert decision.age == pytest.approx(1000 * (100 / 1.5) ** 0.4, rel=1e-5)
+
+
+def test_a_system_whose_wear_is_only_assumed_says_so():
+    def decision(spread, log):
+        priors = {name: dist.LogNormal(np.log(value), spread) for name, value in KNOWN.items()}
+        return inference.fit(models.PowerLaw(priors), log, seed=1).replacement(planned=1, failure=5)
+
+    with pytest.warns(UserWarning, match="replacement comes mostly from the prior"):
+        assumed = decision(0.1, data.Recurrences.from_times([700], end=1000))
+    assert assumed.prior_share > 0.5 > decision(2.0, LOG).prior_share
 
 
 def test_imperfect_repair_lies_between_its_limits():
