@@ -19,7 +19,7 @@ from priorzoo.inference.core.predictive import CountPredictive
 
 assert_type(inference.fit(models.PowerLaw(), data.musa(), seed=1).forecast(10), CountPredictive)
 assert_type(inference.fit(models.Weibull(), data.generator_fans()).forecast(10), CountTable)
-assert_type(inference.fit(models.NormalRegression(), data.voom(data.maize())).contrasts, list[str])
+assert_type(inference.fit(models.NormalRegression(), data.voom(data.maize())).data, data.Expression)
 """
 
 root = Path(__file__).resolve().parent.parent

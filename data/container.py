@@ -121,3 +121,10 @@ def positions(labels: tuple[Any, ...], wanted: Any, noun: str) -> np.ndarray:
     if unknown := [repr(name) for name in names if name not in index]:
         raise DataError(f"There is no {noun} {listing(unknown)}. The data hold: {listing(labels)}.")
     return np.array([index[name] for name in names])
+
+
+def weight_vector(coefficients: tuple[str, ...], weights: Mapping[str, float]) -> np.ndarray:
+    """The weight of each coefficient in a sum, which is zero for those not named."""
+    vector = np.zeros(len(coefficients))
+    vector[positions(coefficients, list(weights), "coefficient")] = list(weights.values())
+    return vector

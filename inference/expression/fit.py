@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from ...data import Expression
-from ...data.container import positions
+from ...data.container import positions, weight_vector
 from ...data.errors import warn
 from ...models.core.problem import Problem
 from ...models.expression.base import ExpressionModel
@@ -104,7 +104,7 @@ class ExpressionFit(Fit):
 
     def summary_of_sum(self, weights: Mapping[str, float], level: float = 0.95) -> pd.DataFrame:
         """As in `gene_summary`, for a weighted sum of coefficients."""
-        vector = np.array([weights.get(name, 0) for name in self.data.coefficients], np.float32)
+        vector = weight_vector(self.data.coefficients, weights).astype(np.float32)
         draws = self.draws.shaped("coef") @ vector
         errors = vector @ shared_noise.errors(self._allowance, self.draws.count)
         return self._summary_table(self._answers.means() @ vector, draws + errors[:, None], level)
@@ -267,14 +267,6 @@ class ExpressionFit(Fit):
     @cached_property
     def _genes(self) -> pd.Index:
         return pd.Index(self.data.genes, name="gene")
-
-    @property
-    def contrasts(self) -> list[str]:
-        """The coefficients other than an intercept, if there are any."""
-        varies = np.ptp(self.data.design, axis=0) > 0
-        if not varies.any():
-            return list(self.data.coefficients)
-        return [name for name, keep in zip(self.data.coefficients, varies, strict=True) if keep]
 
     def effect_draws(self) -> dict[str, np.ndarray]:
         """Each coefficient and sigma, as draws by genes. A coefficient called sigma renames the noise."""

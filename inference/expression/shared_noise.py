@@ -14,9 +14,9 @@ WIDEST_SPREAD = 4.0
 """In standard errors. Any wider spread, such as that of the genes' levels, is taken to be real."""
 
 
-def squared_correlation(data: Expression) -> float:
+def squared_correlation(data: Expression, genes: GeneStatistics) -> float:
     """The mean over pairs of genes, from how unevenly the residuals spread over the samples (Efron 2009)."""
-    genes, degrees = GeneStatistics.of(data), np.subtract(*data.design.shape)
+    degrees = np.subtract(*data.design.shape)
     if degrees < 2:
         return 0.0
     root_weights = np.sqrt(data.weights)
@@ -40,9 +40,10 @@ def allowance(data: Expression) -> np.ndarray:
     studies that seem the most precise are the ones that it misleads.
     """
     degrees = np.subtract(*data.design.shape)
-    if not (shared_share := np.sqrt(2 * squared_correlation(data))):
+    genes = GeneStatistics.of(data)
+    if not (shared_share := np.sqrt(2 * squared_correlation(data, genes))):
         return np.zeros((len(data.coefficients),) * 2)
-    spread = _spread_root(GeneStatistics.of(data))
+    spread = _spread_root(genes)
     return shared_share * (ALLOWED_SPREADS / degrees) ** 2 * spread @ spread.T
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import optimize, special, stats
 
 from ...data import Expression
-from ...data.container import positions
+from ...data.container import weight_vector
 from ...models.expression.statistics import GeneStatistics
 from .results import gene_table, require_expression
 
@@ -72,9 +72,7 @@ def limma(expression: Expression, coefficient: Any, *, threshold: float = 0.0) -
 
 def _contrast(expression: Expression, wanted: Any) -> np.ndarray:
     weights = dict(wanted) if isinstance(wanted, Mapping | pd.Series) else {wanted: 1.0}
-    contrast = np.zeros(len(expression.coefficients))
-    contrast[positions(expression.coefficients, list(weights), "coefficient")] = list(weights.values())
-    return contrast
+    return weight_vector(expression.coefficients, weights)
 
 
 def _variance_prior(variances: np.ndarray, degrees: int) -> tuple[float, float]:

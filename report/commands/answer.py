@@ -71,8 +71,9 @@ class Answer:
         sentences = [sentence for part in parts for sentence in part.sentences]
         facts = {name: value for part in parts for name, value in part.facts.items()}
         tables = {caption: table for part in parts for caption, table in part.tables.items()}
+        appendix = {caption: table for part in parts for caption, table in part.appendix.items()}
         decision = next((part.decision for part in parts if part.decision is not None), None)
-        return cls(sentences, facts, tables, weights, decision=decision)
+        return cls(sentences, facts, tables, weights, appendix, decision)
 
 
 def estimate(draws: Any) -> dict[str, float]:

@@ -29,20 +29,18 @@ def results(fit: ExpressionFit, question: Question) -> dict[str, pd.DataFrame]:
 def _list_of(
     fit: ExpressionFit, comparison: Comparison, probability: pd.Series, question: Question
 ) -> pd.DataFrame:
-    """`fdr` is that of the list that ends with a gene."""
     effect = fit.effects()[list(comparison.weights)] @ pd.Series(comparison.weights)
     by_size = effect.abs().sort_values(ascending=False, kind="stable").index
-    probability = probability[by_size]
+    genes = _surest_first(probability[by_size], question)
+    genes.insert(0, "effect", effect)
+    by_limma = inference.limma(fit.data, comparison.weights, threshold=question.threshold)
+    return genes.assign(limma_qvalue=by_limma["qvalue"])
+
+
+def _surest_first(probability: pd.Series, question: Question) -> pd.DataFrame:
+    """`fdr` is that of the list that ends with a gene."""
     fdr = expected_false_share(probability)
-    by_limma = inference.limma(fit.data, comparison.weights, threshold=question.threshold)["qvalue"]
-    columns = {
-        "effect": effect,
-        "probability": probability,
-        "fdr": fdr,
-        "listed": fdr <= question.fdr,
-        "limma_qvalue": by_limma,
-    }
-    return pd.DataFrame(columns, fdr.index)
+    return pd.DataFrame({"probability": probability, "fdr": fdr, "listed": fdr <= question.fdr}, fdr.index)
 
 
 def has_heterosis(expression: Expression) -> bool:
@@ -51,12 +49,8 @@ def has_heterosis(expression: Expression) -> bool:
 
 def heterosis_lists(fit: ExpressionFit, question: Question) -> dict[str, pd.DataFrame]:
     """For each kind of heterosis, with the threshold as its margin. The genes are surest first."""
-    lists = {}
-    for kind, probability in fit.heterosis(margin=question.threshold).items():
-        fdr = expected_false_share(probability)
-        columns = {"probability": probability, "fdr": fdr, "listed": fdr <= question.fdr}
-        lists[str(kind)] = pd.DataFrame(columns, fdr.index)
-    return lists
+    probabilities = fit.heterosis(margin=question.threshold)
+    return {str(kind): _surest_first(probability, question) for kind, probability in probabilities.items()}
 
 
 def write_results(best: ExpressionFit, question: Question, path: str | None) -> str:

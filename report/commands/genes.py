@@ -103,23 +103,18 @@ def answer(ranked: dict[str, ExpressionFit], question: Question) -> Answer:
         "limma_test": f"TREAT, for an effect beyond {threshold:g}",
         "genes": genes.reset_index().to_dict("records"),
     }
-    heterosis = _heterosis(best, question) if has_heterosis(best.data) else Answer([], {})
-    sentences += heterosis.sentences
-    sentences.append(f"Every column named limma is from limma's {facts['limma_test']}.")
-    if best.diagnostics().ok:
-        sentences.append(str(best.diagnostics()))
     tables = {f"Genes with an effect beyond {threshold:g}": pd.DataFrame.from_dict(tallies, "index")}
     if genes["listed"].any():
         top = genes[genes["listed"]].head(SHOWN_GENES).drop(columns="listed")
         tables[f"The first {len(top)} of the list for {headline.in_words}"] = _printable(top)
     appendix = {f"Every gene, for {headline.in_words}": _printable(genes)}
-    return Answer(
-        sentences,
-        facts | heterosis.facts,
-        tables | heterosis.tables,
-        {source: 1.0},
-        appendix | heterosis.appendix,
-    )
+    parts = [Answer(sentences, facts, tables, appendix=appendix)]
+    if has_heterosis(best.data):
+        parts.append(_heterosis(best, question))
+    notes = [f"Every column named limma is from limma's {facts['limma_test']}."]
+    if best.diagnostics().ok:
+        notes.append(str(best.diagnostics()))
+    return Answer.joined([*parts, Answer(notes, {})], {source: 1.0})
 
 
 def _tally(genes: pd.DataFrame, question: Question) -> dict[str, Any]:

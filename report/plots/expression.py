@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from ...data.container import positions
+from ...data.container import weight_vector
 from ...inference.expression.fit import ExpressionFit
 from ...models.expression.statistics import GeneStatistics
 from ..comparisons import comparisons_in
@@ -21,10 +21,7 @@ def _effect(fit: ExpressionFit, name: str | None) -> tuple[str, np.ndarray]:
     style.require(fit, ExpressionFit, "a fit of Expression")
     compared = {each.name: each.weights for each in comparisons_in(fit.data)}
     name = name or next(iter(compared))
-    weights = compared.get(name, {name: 1.0})
-    vector = np.zeros(len(fit.data.coefficients))
-    vector[positions(fit.data.coefficients, list(weights), "coefficient")] = list(weights.values())
-    return name, vector
+    return name, weight_vector(fit.data.coefficients, compared.get(name, {name: 1.0}))
 
 
 def _title(subject: str, name: str) -> str:

@@ -91,7 +91,8 @@ def test_the_correlation_between_genes_is_recovered():
     """A quarter of the pairs share a factor, and have the correlation 0.6."""
     design = np.column_stack([np.ones(16), np.repeat([0.0, 1.0], 8)])
     studies = [study(4000, 0.6, seed, design)[0] for seed in range(20)]
-    assert np.mean([*map(shared_noise.squared_correlation, studies)]) == pytest.approx(0.6**2 / 4, rel=0.25)
+    found = [shared_noise.squared_correlation(study, GeneStatistics.of(study)) for study in studies]
+    assert np.mean(found) == pytest.approx(0.6**2 / 4, rel=0.25)
 
 
 @pytest.mark.parametrize("genes", [20, 300, 20_000])
