@@ -266,11 +266,13 @@ def _as_flags(message: object, options: argparse.Namespace) -> str:
     return printable(re.sub(rf"(?<![(\w])({names})=(?=(['\"\w])?)", as_flag, str(message)))
 
 
-def _about_lone_cost(options: argparse.Namespace) -> str:
+def _about_lone_cost(message: str, options: argparse.Namespace) -> str:
     """A number after `--failure` alone is read as a column's name, but was more likely meant as a cost."""
-    if options.command != "lifetimes" or not re.fullmatch(r"[\d.]+", options.failure_date or ""):
+    column = getattr(options, "failure_date", None) or ""
+    is_to_blame = "--failure-date" in message or repr(column) in message
+    if not (is_to_blame and re.fullmatch(r"[\d.][\d.,eE]*", column)):
         return ""
-    return " If --failure is a cost: an age of replacement needs both costs, as in --planned 1 --failure 5."
+    return f" If {column} is a cost, an age of replacement needs both costs, as in --planned 1 --failure 5."
 
 
 def _say(text: str) -> None:
@@ -317,7 +319,8 @@ def _main(arguments: Sequence[str] | None, loading: AbstractContextManager[None]
             is_watched = sys.stdout.isatty() and not options.json
             text, facts = run(options, cautions, _say if is_watched else None)
     except (ValueError, OSError, MemoryError) as error:
-        print(f"priorzoo: {_as_flags(error, options)}{_about_lone_cost(options)}", file=sys.stderr)
+        message = _as_flags(error, options)
+        print(f"priorzoo: {message}{_about_lone_cost(message, options)}", file=sys.stderr)
         return BAD_INPUT
     except KeyboardInterrupt:
         print("priorzoo: interrupted", file=sys.stderr)
