@@ -1,6 +1,7 @@
 """Plots of lifetimes. Those that compare groups stay legible by naming few, or by using small panels."""
 
 from collections.abc import Callable
+from itertools import cycle
 from math import ceil
 from typing import Any
 
@@ -21,6 +22,8 @@ from .cohorts import Cohort, by_group, cohorts
 NAMED_GROUPS = 5
 REPLICATES = 19
 MOST_PANELS = 60
+MARKERS = "o^svDx"
+"""Drawn hollow, so that a point of one curve does not hide that of another."""
 PAPER_TICKS = np.array([1e-6, 1e-5, 1e-4, 0.001, 0.01, 0.1, 0.5, 0.9, 0.999])
 Scale = Callable[[np.ndarray], np.ndarray]
 PAPERS: dict[str, tuple[Scale, Scale]] = {
@@ -106,12 +109,13 @@ def plot_probability(
     title = f"Fit (lines) and {_estimator(fit.data)} (points) on {fit.model.paper} paper"
     ax = style.axes(ax, title, style.age_label(fit.data.unit), "Fraction failed")
     seen = []
-    for cohort, colour in zip(_draw_curves(ax, fit, curves, fit.cdf), style.PALETTE, strict=False):
+    drawn = _draw_curves(ax, fit, curves, fit.cdf)
+    for cohort, colour, marker in zip(drawn, style.PALETTE, cycle(MARKERS), strict=False):
         seen.append(float(np.median(cohort.draws(fit.cdf, _ages_of(fit, cohort)[-1]))))
         if cohort.units is not None:
             table = observed_cdf(cohort.units, _failed_before_entry(fit, cohort), level=0.9)
-            size = 2.5 if len(table) > 40 else 4
-            ax.plot(table["time"], table["cdf"], "o", color=colour, markersize=size, markeredgewidth=0)
+            size = 2.5 if len(table) > 40 else 5
+            ax.plot(table["time"], table["cdf"], marker, color=colour, markersize=size, fillstyle="none")
             seen += list(table["cdf"])
     ax.set_yscale("function", functions=_paper(fit))
     ax.set_yticks(PAPER_TICKS, [f"{100 * tick:g}%" for tick in PAPER_TICKS])

@@ -103,8 +103,8 @@ def _units(ax: Axes, x: np.ndarray, lives: Any, is_here: np.ndarray) -> None:
     shown = np.zeros(len(x), dtype=bool)
     shown[:: ceil(len(x) / MOST_UNITS)] = True
     for rows, marker, colour, label in [
-        (shown & lives.failed, "x", style.INK, "Failed"),
         (shown & ~lives.failed, "^", style.GREY, "Not failed"),
+        (shown & lives.failed, "x", style.INK, "Failed"),
     ]:
         parts = [(rows & is_here, 1.0, label), (rows & ~is_here, PALE, f"{label}, other settings")]
         for own, alpha, name in parts:
