@@ -110,12 +110,24 @@ def test_priors_of_effects_can_be_compared():
         ("volts + amps", {"amps": np.full(60, 3.0)}, "amps is constant"),
         ("volts + I(2 * volts)", {}, "collinear"),
         ("log(amps)", {"amps": np.arange(60)}, "no finite value where amps is 0"),
+        ("1/volts", {}, "arithmetic inside I"),
+        ("volts + (volts)**2", {}, "arithmetic inside I"),
+        ("volts - amps", {"amps": np.arange(60)}, "arithmetic inside I"),
+        ("arrhenius(temp_K)", {"temp_K": 300 + np.arange(60)}, "takes degrees Celsius"),
         ("__import__('os').getcwd()", {}, "may hold only"),
     ],
 )
 def test_a_bad_formula_is_refused(formula, columns, message):
     with pytest.raises(data.DataError, match=message):
         inference.fit(models.Weibull(predictors={"scale": formula}), lives(**columns))
+
+
+def test_arithmetic_inside_a_call_converts_a_temperature():
+    heat = MOTORS.covariates["celsius"].to_numpy()
+    motors = data.Lifetimes(MOTORS.time, failed=MOTORS.failed, covariates={"temp-f": 1.8 * heat + 32})
+    converted = models.LogNormal(predictors={"scale": "arrhenius((`temp-f` - 32) / 1.8)"})
+    expected = inference.mle(HEATED, MOTORS).log_likelihood
+    assert inference.mle(converted, motors).log_likelihood == pytest.approx(expected)
 
 
 def test_a_missing_value_is_refused():
