@@ -1,5 +1,7 @@
 """Which engines fit a lifetime model."""
 
+from typing import Any
+
 import numpy as np
 
 from ...data import Lifetimes
@@ -7,6 +9,7 @@ from ...data.errors import counted, warn
 from ...models import LifetimeModel
 from ...models.core.libraries import OnFirstUse
 from ...models.core.problem import Problem
+from ...models.lifetime.b_life import ScaledLife
 from ..core.diagnostics import ConvergenceWarning
 from ..core.prior_share import AnswerWarning
 from ..engines.settings import Engine, as_fixed
@@ -59,5 +62,12 @@ def mention_weak_identification(problem: Problem) -> None:
             "No unit has failed, so the data say only that life is not short, and the rest of any answer "
             "comes from the prior.",
             AnswerWarning,
-            in_python="State what you know, as in priors={'shape': 2, 'b10': lognormal_between(a, b)}.",
+            in_python=f"State what you know, as in priors={_example_priors(problem.model)}.",
         )
+
+
+def _example_priors(model: Any) -> str:
+    if not isinstance(model, ScaledLife):
+        return f"{{{model.free_parameters[0]!r}: ...}}"
+    known = "'sigma': 0.5" if "sigma" in model.parameters else "'shape': 2"
+    return f"{{{known}, 'b10': lognormal_between(a, b)}}"

@@ -1,5 +1,7 @@
 """Numbers in `priors=`, priors on a B life, and answers that the prior decides."""
 
+import re
+
 import numpy as np
 import numpyro.distributions as dist
 import pytest
@@ -100,3 +102,11 @@ def test_answers_that_the_prior_decides_say_so():
 def test_a_unit_censored_at_a_fixed_b_life_has_a_known_score():
     scores = inference.fit(models.Weibull(priors={"b10": 3000}), FANS).loo().pointwise
     assert scores["elpd"].xs(3000, level="lower").tolist() == pytest.approx([np.log(0.9)])
+
+
+@pytest.mark.parametrize("family", [models.Weibull, models.LogNormal, models.Gamma, models.LogLogistic])
+def test_the_advice_for_a_test_without_failures_can_be_followed(family):
+    with pytest.warns(UserWarning, match="No unit has failed") as caught:
+        inference.fit(family(), data.Lifetimes([100], failed=0, count=20))
+    advised = re.findall(r"'(\w+)':", " ".join(str(each.message) for each in caught))
+    assert family(priors=dict.fromkeys(advised, 2.0)).is_fixed
