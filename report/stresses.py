@@ -1,12 +1,14 @@
 """The settings of a model's covariates that its answers and plots speak of."""
 
 import re
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..inference.core.settings_at import At, settings_of, spelt
+from ..models.core.formula import covariates_in, terms_in
 from .wording import listed_setting
 
 DEGREES = 10.0
@@ -59,37 +61,59 @@ def typical(model: Any, data: Any, at: At = None) -> dict[str, Any]:
 
 
 def changes(model: Any, data: Any, at: At = None) -> list[Change]:
-    """For each covariate, with the others as in `typical`."""
+    """For each covariate, with the others as in `typical`, and across the range of its `_partners`."""
     base = typical(model, data, at)
     found = []
     for name in model.covariate_names:
         others = {other: value for other, value in base.items() if other != name}
-        interacts = others and re.search(r"[:*/]|\)\s*\^", _formulas(model))
-        where = f", where {listed_setting(others)}," if interacts else ""
-        for words, before, after in _steps(model, data, name):
-            found.append(Change(name, words + where, pd.DataFrame({**others, name: [before, after]})))
+        partners = _partners(model, name)
+        backgrounds = [others]
+        for partner in partners:
+            values = levels_of(model, data, partner) or _extremes(data, partner)
+            backgrounds += [others | {partner: value} for value in values if value != base[partner]]
+        for background, (words, before, after) in product(backgrounds, _steps(model, data, name)):
+            where = f", where {listed_setting(background)}," if partners else ""
+            found.append(Change(name, words + where, pd.DataFrame({**background, name: [before, after]})))
     return found
 
 
+def _terms(model: Any) -> list[list[str]]:
+    return [term for formula in model.predictors.values() for term in terms_in(formula)]
+
+
+def _partners(model: Any, name: str) -> list[str]:
+    """The covariates that share a term with this one."""
+    terms = [covariates_in(":".join(term)) for term in _terms(model)]
+    return list(dict.fromkeys(other for term in terms if name in term for other in term if other != name))
+
+
+def _extremes(data: Any, name: str) -> list[float]:
+    return [data.covariates[name].min(), data.covariates[name].max()]
+
+
 def _steps(model: Any, data: Any, name: str) -> list[tuple[str, Any, Any]]:
+    def change(before: Any, after: Any) -> tuple[str, Any, Any]:
+        return f"A change of {name} from {spelt(before)} to {spelt(after)}", before, after
+
     levels = levels_of(model, data, name)
     function = function_of(model, name)
     if levels is None and len(distinct := np.unique(data.covariates[name])) == 2 and function is None:
         levels = distinct.tolist()
     if levels is not None:
-        baseline, *rest = levels
-        return [
-            (f"A change of {name} from {spelt(baseline)} to {spelt(each)}", baseline, each) for each in rest
-        ]
-    low, high = data.covariates[name].min(), data.covariates[name].max()
+        return [change(levels[0], each) for each in levels[1:]]
+    low, high = _extremes(data, name)
+    factors = {factor for term in _terms(model) for factor in term if name in covariates_in(factor)}
+    may_turn = len(factors) > 1 or any(factor.startswith("I(") for factor in factors)
+    if may_turn:
+        middle = np.median(np.unique(data.covariates[name]))
+        return [change(low, middle), change(middle, high)]
     if function in ("log", "log10"):
         factor, words = (2.0, "Each doubling of") if high >= WIDE_RATIO * low else (1.1, "Each 10% more of")
         centre = np.sqrt(low * high)
         return [(f"{words} {name}", centre / np.sqrt(factor), centre * np.sqrt(factor))]
     step = DEGREES if function == "arrhenius" else 10 ** np.floor(np.log10((high - low) / 2 or 1.0))
     start = max(np.round((low + high - step) / 2 / step) * step, low)
-    uses = len(re.findall(rf"(?<!\w){re.escape(name)}(?!\w)", _formulas(model)))
-    if function is None and uses == 1 and "I(" not in _formulas(model):
+    if factors == {f"`{name}`"}:
         return [(f"Each {spelt(step)} more of {name}", start, start + step)]
     size = f"{spelt(step)} degrees" if function == "arrhenius" else spelt(step)
     return [(f"Near {name} {spelt(start)}, each {size} more", start, start + step)]

@@ -1,8 +1,10 @@
-"""Whether a fit of lifetimes expects the failures at the ages where they happened."""
+"""Whether a fit of lifetimes expects the failures at the ages and settings where they happened."""
 
-from typing import Any
+from contextlib import suppress
+from typing import Any, cast
 
 import numpy as np
+import pandas as pd
 
 from ...data import DataError, Lifetimes
 from ...models import LifetimeModel
@@ -14,12 +16,58 @@ from .compression import of_group
 from .rows import Rows
 
 LEAST_HAZARD, MOST_HAZARD = 1e-100, 500.0
+FEWEST_SETTING_BANDS, FAILURES_PER_CELL = 4, 3
 
 
 def chi_square(fit: Any) -> tuple[float, float, float]:
     """The statistic, its p-value and its 5% critical value."""
-    model, edges = fit.model, _edges(fit.data.merged())
-    rows = Rows.of(model, fit.data)[0]
+    rows = Rows.of(fit.model, fit.data)[0]
+    return chi_square_of(*_summed_score(fit, rows, _edges(fit.data.merged())))
+
+
+def formula_pvalue(fit: Any) -> float:
+    """Of the failures by setting: along each covariate, and across all together, which tests interactions.
+
+    It is the least of those tests, with Bonferroni's correction.
+    """
+    rows, position = Rows.of(fit.model, fit.data)
+    pvalues = []
+    for cells in _partitions(fit.data, fit.model.covariate_names):
+        cell_of_row = np.empty(len(rows.weight), dtype=int)
+        cell_of_row[position] = cells
+        parts = [rows.take(cell_of_row == cell) for cell in np.unique(cell_of_row)]
+        scores, variances = zip(*(_summed_score(fit, part, np.empty(0)) for part in parts), strict=True)
+        excess, seen = np.hstack(scores), np.ravel(variances)
+        # Halfway from the failures seen to those expected, so that a setting without any still counts.
+        variance = np.maximum(seen - excess.mean(axis=0) / 2, seen / 2)
+        with suppress(DataError):  # The formula may have a term for each cell.
+            pvalues.append(chi_square_of(excess, np.diag(variance))[1])
+    if not pvalues:
+        raise DataError("It has about as many terms as there are settings with failures.")
+    return min(len(pvalues) * min(pvalues), 1.0)
+
+
+def _partitions(data: Lifetimes, names: list[str]) -> list[np.ndarray]:
+    """Ways to put the rows of the data into numbered cells."""
+    most_bands = max(band_count(data.n_failures), FEWEST_SETTING_BANDS)
+    columns = [cast(pd.DataFrame, data.covariates)[name] for name in names]
+    found = [_bands(column, most_bands) for column in columns if column.dtype != "category"]
+    halves = np.column_stack([_bands(column, 2) for column in columns])
+    crossed = np.unique(halves, axis=0, return_inverse=True)[1].ravel()
+    if len(columns) > 1 and FAILURES_PER_CELL * (crossed.max() + 1) <= data.n_failures:
+        found.append(crossed)
+    return found
+
+
+def _bands(column: pd.Series, most: int) -> np.ndarray:
+    """A category's levels; or runs of a number's distinct values."""
+    codes, distinct = pd.factorize(column, sort=True)
+    return codes if column.dtype == "category" else codes * most // len(distinct)
+
+
+def _summed_score(fit: Any, rows: Rows, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`_score` over all groups."""
+    model = fit.model
     draws = fit.draws.take(np.linspace(0, fit.draws.count - 1, DRAWS).astype(int))
     owners = rows.group if model.varying else np.zeros_like(rows.group)
     bands = len(edges) + 1
@@ -29,7 +77,7 @@ def chi_square(fit: Any) -> tuple[float, float, float]:
         for chosen in chunks(np.flatnonzero(owners == group), DRAWS * bands):
             more_excess, more_variance = _score(model, values, rows.take(chosen), edges)
             excess, variance = excess + more_excess, variance + more_variance
-    return chi_square_of(excess, variance)
+    return excess, variance
 
 
 def _edges(rows: Lifetimes) -> np.ndarray:
@@ -59,7 +107,7 @@ def _score(
             before, after, *between = (
                 -model.log_survival_from_zero(age, own) for age in (start, end, *edges)
             )
-        reached = np.clip(between, before, after)
+        reached = [np.clip(hazard, before, after) for hazard in between]
         return np.clip(np.nan_to_num(np.diff([before, *reached, after], axis=0)), 0.0, MOST_HAZARD)
 
     entry, lower, upper, count = rows.entry, rows.lower, rows.upper, rows.weight

@@ -10,13 +10,15 @@ import pandas as pd
 import xarray as xr
 
 from ...data import DataError
+from ...data.errors import warn
 from ...inference.core.average import Average
-from ...inference.core.prior_share import MOSTLY
+from ...inference.core.prior_share import MOSTLY, AnswerWarning
 from ...inference.core.settings_at import ExtrapolationWarning, beyond_data, settings_of
+from ...inference.lifetime.goodness import formula_pvalue
 from ...models.core.formula import covariates_in, require_formula
 from .. import stresses
-from ..wording import LEVEL, rounded
-from .answer import Question, estimate
+from ..wording import LEVEL, SIGNIFICANT, p_value, rounded
+from .answer import Answer, Question, estimate
 
 LIFE = ("lengthens life", "shortens life", "multiplies life")
 RATE = ("raises the failure rate", "lowers the failure rate", "multiplies the failure rate")
@@ -24,6 +26,9 @@ LEAST_AS_PERCENTAGE, MOST_AS_PERCENTAGE = 0.01, 2.0
 NARROW_INTERVAL = 0.3
 """A factor whose interval has at most this relative width gets a third digit."""
 SHOWN_LEVELS = 3
+RICHER_FORMULA = (
+    "Try a curve, as in x + I(x**2), or an interaction, as in x * y, or a level for each value: C(x)."
+)
 
 
 class _Effect(NamedTuple):
@@ -65,6 +70,21 @@ def about_setting(data: Any, at: dict[str, Any] | None) -> list[str]:
     return [f"That is an extrapolation: {outside}"] if outside else []
 
 
+def about_formula(best: Any) -> Answer:
+    """For lifetimes. A family can suit the ages while the formula misses how life depends on the setting."""
+    try:
+        pvalue = formula_pvalue(best)
+    except DataError as error:
+        return Answer([f"The formula could not be tested. {error}"], {"formula_pvalue": None})
+    result = f"Chi-square test by setting, {p_value(pvalue)}"
+    if pvalue >= SIGNIFICANT:
+        sentence = f"The failures give no sign of a wrong formula ({result})."
+    else:
+        sentence = f"The formula fits badly ({result}), so the lives and effects may be far out."
+        warn(f"{sentence} {RICHER_FORMULA}", AnswerWarning)
+    return Answer([sentence], {"formula_pvalue": pvalue})
+
+
 def about_effects(
     mixed: Average,
     measure: Callable[[Any, pd.DataFrame], xr.DataArray],
@@ -79,7 +99,8 @@ def about_effects(
         found = [each for each in found if not each.factor["lower"] == each.factor["upper"] == 1]
         for change, factor, is_from_prior in found:
             before, after = change.settings[name].tolist()
-            step = {"covariate": name, "from": before, "to": after}
+            others = change.settings.drop(columns=name).iloc[0].to_dict()
+            step = {"covariate": name, "from": before, "to": after, "where": others}
             facts.append(step | {"factor": factor, "mostly_prior": is_from_prior})
         if len(found) > SHOWN_LEVELS:
             found.sort(key=lambda each: -max(each.factor["lower"], 1 / each.factor["upper"]))
@@ -87,7 +108,7 @@ def about_effects(
             doubt = " Its size comes mostly from the prior." if is_from_prior else ""
             sentences.append(f"{change.in_words} {_in_words(factor, verbs)}.{doubt}")
         if len(found) > SHOWN_LEVELS:
-            sentences[-1] += f" The other levels of {name} differ less clearly; --json has them all."
+            sentences[-1] += f" Other changes of {name} matter less clearly; --json has them all."
     return sentences, facts
 
 

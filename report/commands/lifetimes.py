@@ -88,8 +88,12 @@ def answer(ranked: dict[str, LifetimeFit], question: Question) -> Answer:
         parts.append(Answer([_about_favourite(ranking)], {"groups": groups}, tables))
     elif len(lives.groups) > 1:
         parts.append(Answer(["The groups do not differ enough to rank."], {}))
-    check, outcome = _goodness_of_fit(*next(iter(ranked.items())))
-    return Answer.joined([*parts, Answer([check], {"goodness_of_fit": outcome})], mixed.weights.to_dict())
+    name, best = next(iter(ranked.items()))
+    check, outcome = _goodness_of_fit(name, best)
+    parts.append(Answer([check], {"goodness_of_fit": outcome}))
+    if best.model.predictors:
+        parts.append(effects.about_formula(best))
+    return Answer.joined(parts, mixed.weights.to_dict())
 
 
 def _about_stresses(mixed: LifetimeAverage, model: Any, question: Question, at: Any) -> Answer:

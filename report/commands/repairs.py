@@ -156,7 +156,8 @@ def _goodness_of_fit(name: str, best: RecurrenceFit) -> tuple[str, dict[str, Any
     result = f"{outcome.test} of {tested}, {p_value(outcome.pvalue)}"
     facts = {"test": outcome.test, "statistic": outcome.statistic, "pvalue": outcome.pvalue}
     if outcome.pvalue >= SIGNIFICANT:
-        return f"There is no sign of a bad fit ({result}).", facts
+        untested = " That does not test the formula of --predictors." if best.model.predictors else ""
+        return f"There is no sign of a bad fit ({result}).{untested}", facts
     if not best.model.pooled and form is not None:
         return f"Either the systems differ in shape, or the power law fits badly ({result}).", facts
     return f"The best candidate still fits badly ({result}), so take these intervals as rough.", facts

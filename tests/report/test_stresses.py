@@ -52,6 +52,31 @@ def test_each_kind_of_term_is_put_into_words(capsys, tmp_path):
     assert "of noise has no clear effect" in text
 
 
+def stressed(tmp_path, median_life):
+    """Twenty units of each lot at 10, 20 and 30 volts, with the same scatter at every setting."""
+    volts, lot = np.repeat([10, 20, 30], 40), np.tile(np.repeat(["a", "b"], 20), 3)
+    life = median_life(volts, lot) * np.tile(np.random.default_rng(0).lognormal(0, 0.3, 20), 6)
+    pd.DataFrame({"hours": life, "failed": 1, "volts": volts, "lot": lot}).to_csv(tmp_path / "test.csv")
+    return ["lifetimes", tmp_path / "test.csv", "--predictors"]
+
+
+def test_a_straight_line_through_a_peak_is_rejected_and_a_curve_is_told_in_two_parts(capsys, tmp_path):
+    command = stressed(tmp_path, lambda volts, lot: np.where(volts == 20, 800, 200))
+    [warning] = json.loads(said(capsys, *command, "volts", "--json"))["warnings"]
+    assert "The formula fits badly" in warning and "I(x**2)" in warning
+    text = said(capsys, *command, "volts + I(volts**2)")
+    assert "from 10 to 20 multiplies life by" in text and "from 20 to 30 shortens life by 7" in text
+    assert "formula fits badly" not in text
+
+
+def test_an_interaction_is_missed_aloud_or_told_for_each_level(capsys, tmp_path):
+    command = stressed(tmp_path, lambda volts, lot: 500 * np.where(lot == "a", 0.6, 1.5) ** (volts / 10))
+    assert "The formula fits badly" in said(capsys, *command, "volts + lot")
+    text = said(capsys, *command, "volts * lot")
+    assert "where lot is a, shortens life" in text and "where lot is b, lengthens life" in text
+    assert "no sign of a wrong formula" in text
+
+
 def test_the_level_that_matters_is_named_among_many(capsys, tmp_path):
     supplier, coated = np.repeat(list("ABCDEFG"), 12), np.arange(84) % 2 == 1
     life = np.where(supplier == "G", 10, 100) * np.random.default_rng(0).weibull(4, 84)

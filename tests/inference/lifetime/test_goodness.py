@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 from priorzoo import data, inference, models
+from priorzoo.inference.lifetime.goodness import formula_pvalue
 
 
 def watched(life, rng, inspected):
@@ -22,6 +23,19 @@ def test_true_weibulls_give_uniform_p_values_and_lognormal_lives_are_rejected(in
     pvalues = [inference.goodness_of_fit(sample).pvalue for sample in samples]
     assert stats.kstest(pvalues, "uniform").pvalue > 0.01
     assert inference.goodness_of_fit(watched(rng.lognormal(3.5, 0.7, 800), rng, inspected)).pvalue < 0.001
+
+
+def test_true_formulas_give_uniform_p_values_and_a_setting_that_never_fails_is_noticed():
+    model, volts = models.LogNormal(predictors={"scale": "volts"}), np.repeat(np.arange(4.0), 30)
+
+    def pvalue(log_life):
+        life = np.exp(log_life)
+        lives = data.Lifetimes(np.minimum(life, 1), failed=life < 1, covariates={"volts": volts})
+        return formula_pvalue(inference.fit(model, lives))
+
+    noise = np.random.default_rng(0).normal(size=(40, len(volts)))
+    assert stats.kstest([pvalue(each - 0.4 * volts) for each in noise], "uniform").pvalue > 0.01
+    assert pvalue(noise[0] - 0.4 * volts + 9 * (volts == 2)) < 0.001
 
 
 def test_with_known_parameters_it_compares_failures_with_exposure():
