@@ -1,19 +1,20 @@
 """The settings of a model's covariates that its answers and plots speak of."""
 
-import re
-from itertools import product
+from collections.abc import Callable
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..inference.core.settings_at import At, settings_of, spelt
-from ..models.core.formula import covariates_in, terms_in
+from ..models.core.formula_text import covariates_in, function_of, terms_in
 from .wording import listed_setting
 
 DEGREES = 10.0
 WIDE_RATIO = 4.0
 """A logged covariate that spans this much is described by its doubling, and otherwise by a tenth more."""
+CURVE_POINTS = 21
 
 
 class Change(NamedTuple):
@@ -26,16 +27,6 @@ class Change(NamedTuple):
 
 def used(model: Any, data: Any) -> pd.DataFrame:
     return data.covariates[model.covariate_names]
-
-
-def _formulas(model: Any) -> str:
-    return " ".join(model.predictors.values())
-
-
-def function_of(model: Any, name: str) -> str | None:
-    """The function through which a covariate enters, such as "log"."""
-    found = re.search(rf"(\w+)\(\s*`?{re.escape(name)}`?\s*\)", _formulas(model))
-    return found and found[1]
 
 
 def levels_of(model: Any, data: Any, name: str) -> list[Any] | None:
@@ -60,8 +51,11 @@ def typical(model: Any, data: Any, at: At = None) -> dict[str, Any]:
     return {name: middle(name) for name in model.covariate_names}
 
 
-def changes(model: Any, data: Any, at: At = None) -> list[Change]:
-    """For each covariate, with the others as in `typical`, and across the range of its `_partners`."""
+def changes(model: Any, data: Any, at: At, response: Callable[[pd.DataFrame], np.ndarray]) -> list[Change]:
+    """For each covariate, with the others as in `typical`, and across the range of its `_partners`.
+
+    `response` gives the fitted life or rate at some settings, which shows where a curve turns.
+    """
     base = typical(model, data, at)
     found = []
     for name in model.covariate_names:
@@ -71,9 +65,14 @@ def changes(model: Any, data: Any, at: At = None) -> list[Change]:
         for partner in partners:
             values = levels_of(model, data, partner) or _extremes(data, partner)
             backgrounds += [others | {partner: value} for value in values if value != base[partner]]
-        for background, (words, before, after) in product(backgrounds, _steps(model, data, name)):
+        for background in backgrounds:
             where = f", where {listed_setting(background)}," if partners else ""
-            found.append(Change(name, words + where, pd.DataFrame({**background, name: [before, after]})))
+            if _may_turn(model, data, name):
+                steps = _stretches(data, name, background, response)
+            else:
+                steps = _steps(model, data, name)
+            for words, *ends in steps:
+                found.append(Change(name, words + where, pd.DataFrame({**background, name: ends})))
     return found
 
 
@@ -91,29 +90,47 @@ def _extremes(data: Any, name: str) -> list[float]:
     return [data.covariates[name].min(), data.covariates[name].max()]
 
 
-def _steps(model: Any, data: Any, name: str) -> list[tuple[str, Any, Any]]:
-    def change(before: Any, after: Any) -> tuple[str, Any, Any]:
-        return f"A change of {name} from {spelt(before)} to {spelt(after)}", before, after
+def _factors(model: Any, name: str) -> set[str]:
+    return {factor for term in _terms(model) for factor in term if name in covariates_in(factor)}
 
+
+def _may_turn(model: Any, data: Any, name: str) -> bool:
+    factors = _factors(model, name)
+    is_curve = len(factors) > 1 or any(factor.startswith("I(") for factor in factors)
+    return is_curve and levels_of(model, data, name) is None and data.covariates[name].nunique() > 2
+
+
+def _from_to(name: str, before: Any, after: Any) -> tuple[str, Any, Any]:
+    return f"A change of {name} from {spelt(before)} to {spelt(after)}", before, after
+
+
+def _stretches(
+    data: Any, name: str, background: dict[str, Any], response: Callable[[pd.DataFrame], np.ndarray]
+) -> list[tuple[str, Any, Any]]:
+    """Of a curve: between its turning points or, if it has none, its two halves."""
+    low, high = _extremes(data, name)
+    grid = np.linspace(low, high, CURVE_POINTS)
+    slopes = np.sign(np.diff(response(pd.DataFrame({**background, name: grid}))))
+    turns = grid[1:-1][slopes[:-1] * slopes[1:] < 0].tolist()
+    breaks = turns or [np.median(np.unique(data.covariates[name]))]
+    return [_from_to(name, before, after) for before, after in pairwise([low, *breaks, high])]
+
+
+def _steps(model: Any, data: Any, name: str) -> list[tuple[str, Any, Any]]:
     levels = levels_of(model, data, name)
     function = function_of(model, name)
     if levels is None and len(distinct := np.unique(data.covariates[name])) == 2 and function is None:
         levels = distinct.tolist()
     if levels is not None:
-        return [change(levels[0], each) for each in levels[1:]]
+        return [_from_to(name, levels[0], each) for each in levels[1:]]
     low, high = _extremes(data, name)
-    factors = {factor for term in _terms(model) for factor in term if name in covariates_in(factor)}
-    may_turn = len(factors) > 1 or any(factor.startswith("I(") for factor in factors)
-    if may_turn:
-        middle = np.median(np.unique(data.covariates[name]))
-        return [change(low, middle), change(middle, high)]
     if function in ("log", "log10"):
         factor, words = (2.0, "Each doubling of") if high >= WIDE_RATIO * low else (1.1, "Each 10% more of")
         centre = np.sqrt(low * high)
         return [(f"{words} {name}", centre / np.sqrt(factor), centre * np.sqrt(factor))]
     step = DEGREES if function == "arrhenius" else 10 ** np.floor(np.log10((high - low) / 2 or 1.0))
     start = max(np.round((low + high - step) / 2 / step) * step, low)
-    if factors == {f"`{name}`"}:
+    if _factors(model, name) == {f"`{name}`"}:
         return [(f"Each {spelt(step)} more of {name}", start, start + step)]
     size = f"{spelt(step)} degrees" if function == "arrhenius" else spelt(step)
     return [(f"Near {name} {spelt(start)}, each {size} more", start, start + step)]

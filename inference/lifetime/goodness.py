@@ -9,6 +9,7 @@ import pandas as pd
 from ...data import DataError, Lifetimes
 from ...models import LifetimeModel
 from ...models.core.design import Design
+from ...models.core.formula_text import function_of
 from ...models.core.problem import Values
 from ..core.goodness import DRAWS, band_count, chi_square_of
 from ..core.loo import chunks
@@ -30,9 +31,9 @@ def formula_pvalue(fit: Any) -> float:
 
     It is the least of those tests, with Bonferroni's correction.
     """
-    rows, position = Rows.of(fit.model, fit.data)
     pvalues = []
-    for cells in _partitions(fit.data, fit.model.covariate_names):
+    for cells in _partitions(fit.model, fit.data):
+        rows, position = Rows.of(fit.model, fit.data, cells)
         cell_of_row = np.empty(len(rows.weight), dtype=int)
         cell_of_row[position] = cells
         parts = [rows.take(cell_of_row == cell) for cell in np.unique(cell_of_row)]
@@ -47,10 +48,12 @@ def formula_pvalue(fit: Any) -> float:
     return min(len(pvalues) * min(pvalues), 1.0)
 
 
-def _partitions(data: Lifetimes, names: list[str]) -> list[np.ndarray]:
+def _partitions(model: LifetimeModel, data: Lifetimes) -> list[np.ndarray]:
     """Ways to put the rows of the data into numbered cells."""
     most_bands = max(band_count(data.n_failures), FEWEST_SETTING_BANDS)
-    columns = [cast(pd.DataFrame, data.covariates)[name] for name in names]
+    coded = {name: "category" for name in model.covariate_names if function_of(model, name) == "C"}
+    covariates = cast(pd.DataFrame, data.covariates).astype(coded)
+    columns = [covariates[name] for name in model.covariate_names]
     found = [_bands(column, most_bands) for column in columns if column.dtype != "category"]
     halves = np.column_stack([_bands(column, 2) for column in columns])
     crossed = np.unique(halves, axis=0, return_inverse=True)[1].ravel()

@@ -23,10 +23,10 @@ class Rows(NamedTuple):
     design: Design
 
     @classmethod
-    def of(cls, model: LifetimeModel, data: Lifetimes) -> tuple["Rows", np.ndarray]:
-        """With the position among them of each row of the data."""
+    def of(cls, model: LifetimeModel, data: Lifetimes, *further: np.ndarray) -> tuple["Rows", np.ndarray]:
+        """With the position among them of each row of the data. `further` columns keep rows apart too."""
         design = model.design_for(data)
-        firsts, position = data.distinct_rows(*design.columns)
+        firsts, position = data.distinct_rows(*design.columns, *further)
         everyone = cls(data.entry, data.lower, data.upper, data.count, data.group, design)
         return everyone.take(firsts)._replace(weight=np.bincount(position, data.count)), position
 

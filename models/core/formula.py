@@ -1,6 +1,5 @@
 """The terms of one formula of predictors: worked out for the data, and for other settings."""
 
-import re
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,15 +9,13 @@ import numpy as np
 import pandas as pd
 
 from ...data.errors import DataError, listing
-from ...data.formulas import NAME, NUMBER, QUOTED, require_plain_formula
+from .formula_text import covariates_in
 from .libraries import OnFirstUse
 
 formulaic = OnFirstUse("formulaic")
 
 KELVINS_PER_ELECTRON_VOLT = 11604.518
 ZERO_CELSIUS = 273.15
-FUNCTIONS = ("arrhenius", "log", "log10", "exp", "sqrt", "C", "I")
-NOT_CELSIUS = r"kelvin|fahrenheit|(^|[\W_]|deg|temp)[kf]$"
 LEAST_OWN_SHARE = 1e-10
 """A term of whose variance the others leave less than this is collinear with them."""
 LEAST_RELATIVE_SPREAD = 1e-12
@@ -31,50 +28,6 @@ def arrhenius(celsius: Any) -> Any:
     """The term whose effect on the log of life is an activation energy, in electron volts."""
     kelvins = celsius + ZERO_CELSIUS
     return KELVINS_PER_ELECTRON_VOLT / np.maximum(kelvins, 0.0)
-
-
-def require_formula(formula: str) -> None:
-    """A model is checked when it is built, so a saved fit cannot carry code."""
-    remedy = f"To use {formula!r}, give each column a plain name, and add any other term as a column."
-    require_plain_formula(formula, FUNCTIONS, "A formula of predictors", remedy)
-    if re.search(r"\w +\w", re.sub(QUOTED, "x", formula)):
-        raise DataError(f"In {formula!r}, put + between terms, and `backticks` around a name with spaces.")
-    if "~" in formula.strip().removeprefix("~") or not covariates_in(formula):
-        raise DataError(f"A formula of predictors lists terms, as in 'log(volts) + lot', not {formula!r}.")
-    if operator := re.search(r"/|\*\*|-(?! *1 *$)", _without_calls(formula)):
-        raise DataError(
-            f"In a formula, {operator[0]} combines terms and does no arithmetic, so {formula!r} would not "
-            "mean what it seems to. Put arithmetic inside I(), as in I(1 / volts) or I(volts**2)."
-        )
-    for name in re.findall(rf"\barrhenius\( *({NAME}) *\)", formula):
-        if re.search(NOT_CELSIUS, name.strip("`"), re.IGNORECASE):
-            raise DataError(
-                f"arrhenius takes degrees Celsius, and {name} seems to be on another scale. Convert it, as "
-                "in arrhenius(kelvin - 273.15) or arrhenius((fahrenheit - 32) / 1.8), or rename the column."
-            )
-
-
-def _without_calls(formula: str) -> str:
-    """Each call and quoted name becomes x, and any other pair of brackets is dropped."""
-    outline, found = re.sub(QUOTED, "x", formula), 1
-    while found:
-        outline, found = re.subn(r"(\w*)\(([^()]*)\)", lambda pair: "x" if pair[1] else pair[2], outline)
-    return outline
-
-
-def terms_in(formula: str) -> list[list[str]]:
-    """Each term as its factors, such as ["log(volts)", "lot"]. A factor that is a name is in backticks."""
-    terms = formulaic.Formula(formula.strip().removeprefix("~"))
-    return [[_as_written(factor) for factor in term.factors] for term in terms]
-
-
-def _as_written(factor: Any) -> str:
-    return f"`{factor.expr}`" if factor.eval_method.value == "lookup" else factor.expr
-
-
-def covariates_in(formula: str) -> list[str]:
-    names = re.findall(rf"{NUMBER}|({NAME})(\()?", formula)
-    return list(dict.fromkeys(name.strip("`") for name, bracket in names if name and not bracket))
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,8 @@ import pandas as pd
 from ...data.errors import listing
 from ..math import Array
 from .design import Design, Link, term_dim
-from .formula import Formula, covariates_in, require_formula
+from .formula import Formula
+from .formula_text import covariates_in, require_formula
 from .model import Model
 from .multilevel import Effect, range_of, require_link
 from .priors import POSITIVE, REAL, UNIT_INTERVAL, ByTerm, Prior, describe, draw, is_number, stated

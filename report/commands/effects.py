@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -15,7 +16,7 @@ from ...inference.core.average import Average
 from ...inference.core.prior_share import MOSTLY, AnswerWarning
 from ...inference.core.settings_at import ExtrapolationWarning, beyond_data, settings_of
 from ...inference.lifetime.goodness import formula_pvalue
-from ...models.core.formula import covariates_in, require_formula
+from ...models.core.formula_text import covariates_in, require_formula
 from .. import stresses
 from ..wording import LEVEL, SIGNIFICANT, p_value, rounded
 from .answer import Answer, Question, estimate
@@ -92,7 +93,8 @@ def about_effects(
     at: dict[str, Any] | None,
 ) -> tuple[list[str], list[dict[str, Any]]]:
     """`measure` gives a fit's draws at some settings. Its ratio is the effect."""
-    changes = stresses.changes(model_with_predictors(mixed), mixed.data, at)
+    response = partial(_median_of, mixed, measure)
+    changes = stresses.changes(model_with_predictors(mixed), mixed.data, at, response)
     sentences, facts = [], []
     for name, own in groupby(changes, key=lambda change: change.covariate):
         found = [_effect_of(change, mixed, measure) for change in own]
@@ -102,14 +104,32 @@ def about_effects(
             others = change.settings.drop(columns=name).iloc[0].to_dict()
             step = {"covariate": name, "from": before, "to": after, "where": others}
             facts.append(step | {"factor": factor, "mostly_prior": is_from_prior})
-        if len(found) > SHOWN_LEVELS:
-            found.sort(key=lambda each: -max(each.factor["lower"], 1 / each.factor["upper"]))
-        for change, factor, is_from_prior in found[:SHOWN_LEVELS]:
+        for change, factor, is_from_prior in _clearest(found):
             doubt = " Its size comes mostly from the prior." if is_from_prior else ""
             sentences.append(f"{change.in_words} {_in_words(factor, verbs)}.{doubt}")
         if len(found) > SHOWN_LEVELS:
             sentences[-1] += f" Other changes of {name} matter less clearly; --json has them all."
     return sentences, facts
+
+
+def _clearest(found: list[_Effect]) -> list[_Effect]:
+    """A clear effect that goes against the others is always among them."""
+    if len(found) <= SHOWN_LEVELS:
+        return found
+    ranked = sorted(found, key=lambda each: -max(each.factor["lower"], 1 / each.factor["upper"]))
+    rises = [each for each in ranked if each.factor["lower"] > 1]
+    falls = [each for each in ranked if each.factor["upper"] < 1]
+    leaders = {id(each) for each in rises[:1] + falls[:1]}
+    return sorted(ranked, key=lambda each: id(each) not in leaders)[:SHOWN_LEVELS]
+
+
+def _median_of(
+    mixed: Average, measure: Callable[[Any, pd.DataFrame], xr.DataArray], settings: pd.DataFrame
+) -> np.ndarray:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ExtrapolationWarning)
+        draws = mixed.draws_of(lambda fit: measure(fit, settings)).answer
+    return draws.median([dim for dim in draws.dims if dim != "setting"]).to_numpy()
 
 
 def _effect_of(

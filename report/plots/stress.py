@@ -12,6 +12,7 @@ from ...data.container import positions
 from ...inference.core.settings_at import At, spelt
 from ...inference.lifetime.fit import LifetimeFit
 from ...models.core.formula import KELVINS_PER_ELECTRON_VOLT, ZERO_CELSIUS, arrhenius
+from ...models.core.formula_text import function_of
 from .. import stresses
 from ..wording import listed_setting, rounded
 from . import style
@@ -58,7 +59,7 @@ def plot_stress(
     def place(values: Any) -> np.ndarray:
         return np.asarray(values, dtype=float) if levels is None else pd.Index(levels).get_indexer(values)
 
-    values = levels or _grid(ax, stresses.function_of(model, name), [*observed, base[name]])
+    values = levels or _grid(ax, function_of(model, name), [*observed, base[name]])
     for label, (fraction, colour) in LIVES.items():
         draws = fit.quantile(fraction, at={**others, name: values}, population="average")
         flat = draws.to_numpy().reshape(fit.draws.count, -1)

@@ -69,6 +69,20 @@ def test_a_straight_line_through_a_peak_is_rejected_and_a_curve_is_told_in_two_p
     assert "formula fits badly" not in text
 
 
+def test_a_curve_is_split_at_its_peak(capsys, tmp_path):
+    command = stressed(tmp_path, lambda volts, lot: 800 * np.exp(-0.02 * (volts - 15) ** 2))
+    text = said(capsys, *command, "volts + I(volts**2)")
+    assert "from 10 to 15 lengthens life by 6" in text and "from 15 to 30 shortens life" in text
+
+
+def test_a_reversal_is_told_among_many_levels(capsys, tmp_path):
+    volts, lot = np.tile([10, 20, 30], 80), np.repeat(list("ABCD"), 60)
+    life = np.where(lot == "D", 1.4, 0.4) ** (volts / 10) * np.random.default_rng(0).lognormal(7, 0.3, 240)
+    pd.DataFrame({"hours": life, "failed": 1, "volts": volts, "lot": lot}).to_csv(tmp_path / "test.csv")
+    text = said(capsys, "lifetimes", tmp_path / "test.csv", "--predictors", "volts * lot")
+    assert "where lot is D, lengthens life" in text
+
+
 def test_an_interaction_is_missed_aloud_or_told_for_each_level(capsys, tmp_path):
     command = stressed(tmp_path, lambda volts, lot: 500 * np.where(lot == "a", 0.6, 1.5) ** (volts / 10))
     assert "The formula fits badly" in said(capsys, *command, "volts + lot")

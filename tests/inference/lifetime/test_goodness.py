@@ -38,6 +38,23 @@ def test_true_formulas_give_uniform_p_values_and_a_setting_that_never_fails_is_n
     assert pvalue(noise[0] - 0.4 * volts + 9 * (volts == 2)) < 0.001
 
 
+def censored_at_one(formula, log_life, **covariates):
+    life = np.exp(log_life + np.random.default_rng(0).normal(0, 0.5, len(log_life)))
+    lives = data.Lifetimes(np.minimum(life, 1), failed=life < 1, covariates=covariates)
+    return inference.fit(models.LogNormal(predictors={"scale": formula}), lives)
+
+
+def test_settings_with_the_same_terms_keep_their_own_survivors():
+    offset = np.repeat(np.arange(-2, 3), 40)
+    assert formula_pvalue(censored_at_one("I(offset**2)", 0.3 - 0.2 * offset**2, offset=offset)) > 0.05
+
+
+def test_an_interaction_with_a_category_in_numbers_is_noticed():
+    volts, maker = np.tile([-3, -1, 1, 3], 60), np.repeat([1, 2, 3, 4], 60)
+    log_life = np.where(maker % 2, 0.2, -0.2) * volts - 0.5
+    assert formula_pvalue(censored_at_one("volts + C(maker)", log_life, volts=volts, maker=maker)) < 0.001
+
+
 def test_with_known_parameters_it_compares_failures_with_exposure():
     ages = np.arange(1.0, 13)
     fit = inference.fit(models.Weibull(priors={"shape": 1, "scale": 5}), data.Lifetimes(ages))
