@@ -14,8 +14,8 @@ import numpy as np
 
 from harness import ROOT, cold, environment_for, released_code, run, timed
 
-COMMANDS = {"musa": ("repairs", 5), "fans": ("lifetimes", 5), "backblaze": ("lifetimes", 1)}
-"""With the number of rounds."""
+COMMANDS = {"musa": ("repairs", 21), "fans": ("lifetimes", 5), "backblaze": ("lifetimes", 1)}
+"""With the number of rounds. On Musa's data, the ratio from five rounds varies by a tenth."""
 UNITS = 200_000
 
 
