@@ -18,6 +18,7 @@ MODELS = {
     "NormalRegression": models.NormalRegression(),
 }
 RUN = {"draws": 200, "warmup": 80, "chains": 2}
+TIE_BREAK = 1e-6
 COMPARED = "parental_hd"
 """The one effect that is a balanced comparison of two groups, so that every method can estimate it."""
 
@@ -58,15 +59,27 @@ def study_2(maize, rng, nulls=False, rounded=True):
 def partial_auc(score, truth):
     """The mean true-positive rate over false-positive rates up to 0.1. Ties are broken at random."""
     ranked = truth[np.lexsort((np.random.default_rng(0).random(len(score)), -np.nan_to_num(score)))]
-    return (ranked.cumsum() / ranked.sum())[~ranked][: (~ranked).sum() // 10].mean()
+    true_positive_rate = ranked.cumsum() / ranked.sum()
+    at_false_positives = true_positive_rate[~ranked]
+    return at_false_positives[: len(at_false_positives) // 10].mean()
 
 
 def calibration_error(probability, truth):
     """The largest gap between claimed and observed frequency, over tenths of probability with 100 genes."""
-    table = pd.DataFrame({"claimed": probability, "true": truth}).groupby(
-        np.minimum(probability * 10, 9).astype(int)
-    )
-    return (table["claimed"].mean() - table["true"].mean()).abs()[table.size() >= 100].max()
+    tenth = np.minimum(probability * 10, 9).astype(int)
+    by_tenth = pd.DataFrame({"claimed": probability, "true": truth}).groupby(tenth)
+    gaps = (by_tenth["claimed"].mean() - by_tenth["true"].mean()).abs()
+    return gaps[by_tenth.size() >= 100].max()
+
+
+def ranking_score(method, table):
+    """Larger for a gene that the method holds more likely to have a large effect."""
+    if method in MODELS:
+        return table["probability"] + TIE_BREAK * table["effect"].abs()
+    if "TREAT" in method:
+        return -table["pvalue"]
+    is_signed = "probability" not in table
+    return table["statistic"].abs() if is_signed else table["statistic"]
 
 
 def evaluate(coef, expression, nulls):
@@ -89,14 +102,7 @@ def evaluate(coef, expression, nulls):
     rows = {}
     for name, table in results.items():
         listed = selected(table, FDR).to_numpy()
-        score = (
-            table["probability"] + 1e-6 * table["effect"].abs()
-            if name in MODELS
-            else -table["pvalue"]
-            if "TREAT" in name
-            else table["statistic"]
-        )
-        score = score if name in MODELS or "TREAT" in name or "probability" in table else score.abs()
+        score = ranking_score(name, table)
         error = ((table["effect"] - coef[:, 1]) ** 2).mean() / squared[1]
         rows[name] = {"error": error, "partial_auc": partial_auc(score.to_numpy(), large)}
         if nulls:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..inference.core.settings_at import At, settings_of, spelt
-from ..models.core.formula_text import covariates_in, function_of, terms_in
+from ..models.core.formula_text import covariates_in, function_of, is_category, terms_in
 from .wording import listed_setting
 
 DEGREES = 10.0
@@ -31,10 +31,10 @@ def used(model: Any, data: Any) -> pd.DataFrame:
 
 def levels_of(model: Any, data: Any, name: str) -> list[Any] | None:
     """None for a number."""
-    column = data.covariates[name]
-    if column.dtype == "category":
-        return list(column.cat.remove_unused_categories().cat.categories)
-    return np.unique(column).tolist() if function_of(model, name) == "C" else None
+    if not is_category(model, data, name):
+        return None
+    column = data.covariates[name].astype("category")
+    return column.cat.remove_unused_categories().cat.categories.tolist()
 
 
 def typical(model: Any, data: Any, at: At = None) -> dict[str, Any]:
@@ -65,12 +65,10 @@ def changes(model: Any, data: Any, at: At, response: Callable[[pd.DataFrame], np
         for partner in partners:
             values = levels_of(model, data, partner) or _extremes(data, partner)
             backgrounds += [others | {partner: value} for value in values if value != base[partner]]
+        may_turn = _may_turn(model, data, name)
         for background in backgrounds:
             where = f", where {listed_setting(background)}," if partners else ""
-            if _may_turn(model, data, name):
-                steps = _stretches(data, name, background, response)
-            else:
-                steps = _steps(model, data, name)
+            steps = _stretches(data, name, background, response) if may_turn else _steps(model, data, name)
             for words, *ends in steps:
                 found.append(Change(name, words + where, pd.DataFrame({**background, name: ends})))
     return found
@@ -97,7 +95,7 @@ def _factors(model: Any, name: str) -> set[str]:
 def _may_turn(model: Any, data: Any, name: str) -> bool:
     factors = _factors(model, name)
     is_curve = len(factors) > 1 or any(factor.startswith("I(") for factor in factors)
-    return is_curve and levels_of(model, data, name) is None and data.covariates[name].nunique() > 2
+    return is_curve and not is_category(model, data, name) and data.covariates[name].nunique() > 2
 
 
 def _from_to(name: str, before: Any, after: Any) -> tuple[str, Any, Any]:
@@ -128,12 +126,17 @@ def _steps(model: Any, data: Any, name: str) -> list[tuple[str, Any, Any]]:
         factor, words = (2.0, "Each doubling of") if high >= WIDE_RATIO * low else (1.1, "Each 10% more of")
         centre = np.sqrt(low * high)
         return [(f"{words} {name}", centre / np.sqrt(factor), centre * np.sqrt(factor))]
-    step = DEGREES if function == "arrhenius" else 10 ** np.floor(np.log10((high - low) / 2 or 1.0))
-    start = max(np.round((low + high - step) / 2 / step) * step, low)
+    step = DEGREES if function == "arrhenius" else _power_of_ten_within((high - low) / 2)
+    centred_start = (low + high - step) / 2
+    start = max(np.round(centred_start / step) * step, low)
     if _factors(model, name) == {f"`{name}`"}:
         return [(f"Each {spelt(step)} more of {name}", start, start + step)]
     size = f"{spelt(step)} degrees" if function == "arrhenius" else spelt(step)
     return [(f"Near {name} {spelt(start)}, each {size} more", start, start + step)]
+
+
+def _power_of_ten_within(width: float) -> float:
+    return 10 ** np.floor(np.log10(width)) if width else 1.0
 
 
 def tested(model: Any, data: Any, most: int) -> pd.DataFrame:

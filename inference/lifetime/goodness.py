@@ -9,7 +9,7 @@ import pandas as pd
 from ...data import DataError, Lifetimes
 from ...models import LifetimeModel
 from ...models.core.design import Design
-from ...models.core.formula_text import function_of
+from ...models.core.formula_text import is_category
 from ...models.core.problem import Values
 from ..core.goodness import DRAWS, band_count, chi_square_of
 from ..core.loo import chunks
@@ -51,7 +51,7 @@ def formula_pvalue(fit: Any) -> float:
 def _partitions(model: LifetimeModel, data: Lifetimes) -> list[np.ndarray]:
     """Ways to put the rows of the data into numbered cells."""
     most_bands = max(band_count(data.n_failures), FEWEST_SETTING_BANDS)
-    coded = {name: "category" for name in model.covariate_names if function_of(model, name) == "C"}
+    coded = {name: "category" for name in model.covariate_names if is_category(model, data, name)}
     covariates = cast(pd.DataFrame, data.covariates).astype(coded)
     columns = [covariates[name] for name in model.covariate_names]
     found = [_bands(column, most_bands) for column in columns if column.dtype != "category"]

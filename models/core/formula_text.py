@@ -12,6 +12,7 @@ formulaic = OnFirstUse("formulaic")
 FUNCTIONS = ("arrhenius", "log", "log10", "exp", "sqrt", "C", "I")
 NOT_CELSIUS = r"kelvin|fahrenheit|(^t?|[\W_]|deg|temp)[kf]$"
 SEEMING_ARITHMETIC = r"/|\*\*|-(?! *1 *$)|\b(\w+) *[*:] *\1\b"
+INNERMOST_BRACKETS = r"(?P<function>\w*)\((?P<inside>[^()]*)\)"
 
 
 def require_formula(formula: str) -> None:
@@ -51,11 +52,12 @@ def _outline(formula: str) -> str:
     def word(found: re.Match[str]) -> str:
         return found[0].encode().hex()
 
-    outline, pairs = re.sub(QUOTED, word, formula), 1
-    while pairs:
-        outline, pairs = re.subn(
-            r"(\w*)\(([^()]*)\)", lambda pair: word(pair) if pair[1] else pair[2], outline
-        )
+    def without_brackets(found: re.Match[str]) -> str:
+        return word(found) if found["function"] else found["inside"]
+
+    outline = re.sub(QUOTED, word, formula)
+    while re.search(INNERMOST_BRACKETS, outline):
+        outline = re.sub(INNERMOST_BRACKETS, without_brackets, outline)
     return outline
 
 
@@ -78,3 +80,8 @@ def function_of(model: Any, name: str) -> str | None:
     """The function through which a covariate enters a model, such as "log"."""
     found = re.search(rf"(\w+)\(\s*`?{re.escape(name)}`?\s*\)", " ".join(model.predictors.values()))
     return found and found[1]
+
+
+def is_category(model: Any, data: Any, name: str) -> bool:
+    """Whether a covariate has levels: by its type, or because a formula says `C(name)`."""
+    return data.covariates[name].dtype == "category" or function_of(model, name) == "C"

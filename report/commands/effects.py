@@ -94,11 +94,13 @@ def about_effects(
 ) -> tuple[list[str], list[dict[str, Any]]]:
     """`measure` gives a fit's draws at some settings. Its ratio is the effect."""
     response = partial(_median_of, mixed, measure)
-    changes = stresses.changes(model_with_predictors(mixed), mixed.data, at, response)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ExtrapolationWarning)
+        changes = stresses.changes(model_with_predictors(mixed), mixed.data, at, response)
+        effects = [_effect_of(change, mixed, measure) for change in changes]
     sentences, facts = [], []
-    for name, own in groupby(changes, key=lambda change: change.covariate):
-        found = [_effect_of(change, mixed, measure) for change in own]
-        found = [each for each in found if not each.factor["lower"] == each.factor["upper"] == 1]
+    for name, own in groupby(effects, key=lambda effect: effect.change.covariate):
+        found = [each for each in own if not each.factor["lower"] == each.factor["upper"] == 1]
         for change, factor, is_from_prior in found:
             before, after = change.settings[name].tolist()
             others = change.settings.drop(columns=name).iloc[0].to_dict()
@@ -117,18 +119,17 @@ def _clearest(found: list[_Effect]) -> list[_Effect]:
     if len(found) <= SHOWN_LEVELS:
         return found
     ranked = sorted(found, key=lambda each: -max(each.factor["lower"], 1 / each.factor["upper"]))
-    rises = [each for each in ranked if each.factor["lower"] > 1]
-    falls = [each for each in ranked if each.factor["upper"] < 1]
-    leaders = {id(each) for each in rises[:1] + falls[:1]}
-    return sorted(ranked, key=lambda each: id(each) not in leaders)[:SHOWN_LEVELS]
+    rises = [rank for rank, each in enumerate(ranked) if each.factor["lower"] > 1]
+    falls = [rank for rank, each in enumerate(ranked) if each.factor["upper"] < 1]
+    leaders = sorted(rises[:1] + falls[:1])
+    others = [rank for rank in range(len(ranked)) if rank not in leaders]
+    return [ranked[rank] for rank in leaders + others][:SHOWN_LEVELS]
 
 
 def _median_of(
     mixed: Average, measure: Callable[[Any, pd.DataFrame], xr.DataArray], settings: pd.DataFrame
 ) -> np.ndarray:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ExtrapolationWarning)
-        draws = mixed.draws_of(lambda fit: measure(fit, settings)).answer
+    draws = mixed.draws_of(lambda fit: measure(fit, settings)).answer
     return draws.median([dim for dim in draws.dims if dim != "setting"]).to_numpy()
 
 
@@ -140,9 +141,7 @@ def _effect_of(
         before, after = (draws.isel(setting=row, drop=True) for row in (0, 1))
         return fit.with_prior_share((after / before).fillna(1.0))
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ExtrapolationWarning)
-        found = mixed.draws_of(ratio)
+    found = mixed.draws_of(ratio)
     return _Effect(change, estimate(found.answer), found.prior_share > MOSTLY)
 
 
