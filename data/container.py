@@ -30,6 +30,8 @@ class Container:
 
     _fields: ClassVar[tuple[str, ...]]
     _annotations: ClassVar[tuple[str, ...]] = ("unit",)
+    """The fields that fits may differ in and still be compared."""
+    _covariate_fields: ClassVar[tuple[str, ...]] = ()
     reading: Reading | None = None
 
     @classmethod
@@ -87,11 +89,13 @@ class Container:
         self._store(**state)
 
     def digest(self) -> bytes:
-        """A fingerprint of all that a likelihood reads."""
+        """A fingerprint of the outcomes, which fits must share to be compared."""
+        return self._digest_of([name for name in self._fields if name not in self._annotations])
+
+    def _digest_of(self, fields: Sequence[str]) -> bytes:
         digest = hashlib.sha256(type(self).__name__.encode())
-        for name, value in self.contents().items():
-            if name in self._annotations:
-                continue
+        for name in fields:
+            value = getattr(self, name)
             if isinstance(value, np.ndarray):
                 digest.update(value.astype(float).tobytes())
             else:
@@ -99,7 +103,11 @@ class Container:
         return digest.digest()
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Container) and (self is other or self.digest() == other.digest())
+        if self is other:
+            return True
+        if not isinstance(other, type(self)) or self.digest() != other.digest():
+            return False
+        return self._digest_of(self._covariate_fields) == other._digest_of(self._covariate_fields)
 
     def __hash__(self) -> int:
         return hash(self.digest())

@@ -52,7 +52,8 @@ def average(fits: Mapping[Any, Any], *, by: str | None = None) -> LifetimeAverag
 def _require_same_units_in_service(fits: Mapping[Any, LifetimeFit]) -> None:
     (first, reference), *others = fits.items()
     for name, fit in others:
-        if fit.data == reference.data and (fit.data.running != reference.data.running).any():
+        has_same_ages = fit.data.digest() == reference.data.digest()
+        if has_same_ages and (fit.data.running != reference.data.running).any():
             raise DataError(
                 f"The data of {first!r} and {name!r} differ in which units are retired. Fit one set."
             )

@@ -222,6 +222,8 @@ def _trial(
             fit = fit_model(model, sample, **options)
     except ImproperPosteriorError:
         return {"refused": 1}
+    if parameter not in fit.posterior:
+        raise ValueError(f"{model.call()} does not learn {parameter}, so leave it out of the candidates.")
     median, lower, upper = np.quantile(fit.posterior[parameter], [0.5, *tail_levels(level)], axis=(0, 1))
     covered = (lower <= truth) & (truth <= upper)
     return {

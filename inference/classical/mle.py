@@ -49,7 +49,7 @@ def mle(model: Any, data: Any) -> "MaximumLikelihood":
         >>> inference.mle(models.PowerLaw(), data.musa()).estimates["shape"].round(4).item()
         0.3979
     """
-    if getattr(model, "early_limit", None) is not None:
+    if getattr(model, "ceilings", None):
         raise ValueError("early_limit is a prior, and mle uses none. Leave it out.")
     likelihood = Likelihood(model, data)
     starts = likelihood.starts

@@ -108,9 +108,9 @@ class Average:
         order = np.random.default_rng(0).permutation(len(mixed))
         coords = {str(dim): one_draw.indexes[dim] for dim in one_draw.dims}
         labelled = self._heaviest.draws.labelled(mixed[order], coords, str(one_draw.name))
-        share = self._shares @ [answer.attrs.get("prior_share", 0.0) for answer in answers]
+        share = float(self._shares @ [answer.attrs.get("prior_share", 0.0) for answer in answers])
         quantiles = [np.quantile(values, LEVELS, axis=0, method="inverted_cdf") for values in flat]
-        return Qualified(labelled, float(share), self._rivals(quantiles))
+        return Qualified(labelled.assign_attrs(prior_share=share), share, self._rivals(quantiles))
 
     def distribution_of(
         self, question: Callable[[Any], Any], blend: type[CountBlend | TimeBlend]
@@ -118,9 +118,10 @@ class Average:
         parts = self._asked(question)
         if len(parts) == 1:
             return Qualified(parts[0], parts[0].prior_share, {})
-        share = self._shares @ [part.prior_share for part in parts]
+        mixed = blend(parts, self._shares)
+        mixed.prior_share = float(self._shares @ [part.prior_share for part in parts])
         quantiles = [part.ppf(LEVELS)[:, None] for part in parts[: len(self._rival_names)]]
-        return Qualified(blend(parts, self._shares), float(share), self._rivals(quantiles))
+        return Qualified(mixed, mixed.prior_share, self._rivals(quantiles))
 
     def replacement(self, *, planned: float, failure: float, **options: Any) -> Replacement:
         """The age of replacement with the least expected cost, over the models and their parameters."""

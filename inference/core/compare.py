@@ -72,7 +72,7 @@ def _require_same_data(fits: Mapping[Any, Fit]) -> None:
         raise TypeError("compare takes a dict from names to fits, as in compare({'power law': fit, ...}).")
     (first, reference), *others = fits.items()
     for name, fit in others:
-        if fit.data != reference.data:
+        if fit.data.digest() != reference.data.digest():
             raise DataError(
                 f"{first!r} and {name!r} were fitted to different data, so their scores cannot be compared: "
                 f"{reference.data!r} and {fit.data!r}. Fit every model to the same data, in the same unit."

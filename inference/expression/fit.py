@@ -295,10 +295,12 @@ class ExpressionFit(Fit):
     def _diagnostics(self) -> Diagnostics:
         """The thesis's standard, R-hat below 1.1, for 99% of the gene effects. Atoms have no fixed labels."""
         diverging = np.asarray(self.sample_stats.get("diverging", ()), dtype=bool)
-        if self.engine == "gibbs":
+        if self.engine != "gibbs":
+            remedy = "try engine='gibbs'"
+        elif self.model.has_atoms:
             remedy = "try MixtureRegression() or NormalRegression(), which mix faster"
         else:
-            remedy = "try engine='gibbs'"
+            remedy = "use inference.limma, which needs no chains"
         stride = ceil(len(self._genes) / MOST_DIAGNOSED)
         found = diagnose({"coef": self.posterior["coef"][:, :, ::stride]}, diverging, remedy, np.inf, 0)
         r_hat = np.nan_to_num(self._gene_r_hat[:, :-1], nan=np.inf)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from ...data import Lifetimes
 from ..core.average import Average
 from ..core.predictive import CountBlend, CountPredictive
+from ..core.prior_share import mention_prior
 from ..core.replacement import Replacement
 from .fit import mention_infinite
 from .forecast import spares_for
@@ -56,8 +57,9 @@ class LifetimeAverage(Average):
         """The groups, best first. A model in which they are alike makes each as likely to be the best."""
         if not self.weight_of(lambda model: model.varying):
             raise ValueError("The groups are alike in every model that has weight, so they cannot be ranked.")
-        measure = self.draws_of(lambda fit: fit.measure_of_groups(by, depreciation, **options)).answer
-        return ranked_groups(measure, self.data, by == "value", level)
+        measure = self.draws_of(lambda fit: fit.measure_of_groups(by, depreciation, **options))
+        mention_prior("ranking", measure.prior_share)
+        return ranked_groups(measure.answer, self.data, by == "value", level)
 
     def forecast(self, horizon: float, **options: Any) -> CountPredictive:
         """The distribution of failures within `horizon` among the units in service."""

@@ -437,7 +437,7 @@ class LifetimeFit(Fit):
                 rate = duration(depreciation, "depreciation")
             units = self._population(None, None, at, mode)
             life = self._answer("value", units, units.discounted_life, np.array([rate]), {})
-            return (1 - rate * life).rename("Value at failure")
+            return (1 - rate * life).rename("Value at failure").assign_attrs(life.attrs)
         if isinstance(by, str) and by.lower() != "b10":
             raise ValueError(f"by must be 'b10', a fraction failing, 'mean_life' or 'value', not {by!r}.")
         fraction = 0.1 if isinstance(by, str) else by

@@ -108,12 +108,11 @@ class RecurrenceFit(Fit):
         """
         has_own_state = self.model.repairs_matter and len(self.data.systems) > 1
         if t is None and at is None and (self.model.systems_differ or has_own_state):
-            answer = self.mtbf_by_system()
-        elif t is None and at is None and self.model.repairs_matter:
-            answer = self.mtbf_by_system().isel(system=0, drop=True)
-        else:
-            with np.errstate(divide="ignore"):
-                answer = 1 / self._curve("intensity", self.last_age if t is None else t, at)
+            return self.mtbf_by_system()
+        if t is None and at is None and self.model.repairs_matter:
+            return self.mtbf_by_system().isel(system=0, drop=True)
+        with np.errstate(divide="ignore"):
+            answer = 1 / self._curve("intensity", self.last_age if t is None else t, at)
         return self._qualified(answer.rename("mtbf"), "MTBF", self._log_prior)
 
     def reliability(
@@ -331,7 +330,8 @@ class RecurrenceFit(Fit):
 
     def mtbf_by_system(self) -> xr.DataArray:
         """Draws of each system's MTBF at its own end of observation, pooled or not."""
-        return self.draws.labelled(self.answers.present_mtbfs(), {"system": list(self.data.systems)}, "mtbf")
+        mtbfs = self.draws.labelled(self.answers.present_mtbfs(), {"system": list(self.data.systems)}, "mtbf")
+        return self._qualified(mtbfs, "MTBF", self._log_prior)
 
     def fleet_mtbf(self) -> xr.DataArray:
         """Draws of the time that the systems run per failure, each at its present age."""

@@ -81,7 +81,7 @@ class CompetingModes(LifetimeModel):
         super().require_data(data)
         if data.modes is None and data.n_failures:
             raise DataError("CompetingModes needs the mode of each failure. Name its column with mode=.")
-        if unknown := [repr(str(name)) for name in data.modes or () if _label(name) not in self.modes]:
+        if unknown := [repr(str(name)) for name in data.modes or () if mode_label(name) not in self.modes]:
             raise DataError(
                 f"The data have failures of the mode {listing(unknown)}, and this model has only "
                 f"{listing(map(repr, self.modes))}. Give every mode a model."
@@ -93,7 +93,7 @@ class CompetingModes(LifetimeModel):
     def _modes_in(self, data: Lifetimes) -> np.ndarray:
         if data.modes is None:
             return np.full(len(data.count), -1.0)
-        own = pd.Index(self.mode_names).get_indexer(list(map(_label, data.modes)))
+        own = pd.Index(self.mode_names).get_indexer(list(map(mode_label, data.modes)))
         return np.array([*own, -1.0])[data.mode]
 
     def with_modes_drawn(self, lives: Lifetimes, values: Values, rng: np.random.Generator) -> Lifetimes:
@@ -110,7 +110,7 @@ class CompetingModes(LifetimeModel):
         return tuple(self.modes)
 
     def alone(self, mode: Any) -> Self:
-        labels = list(map(_label, mode)) if np.ndim(mode) else _label(mode)
+        labels = list(map(mode_label, mode)) if np.ndim(mode) else mode_label(mode)
         chosen = [self.mode_names[position] for position in positions(self.mode_names, labels, "mode")]
         return type(self)({name: self.modes[name] for name in chosen})
 
@@ -127,7 +127,9 @@ class CompetingModes(LifetimeModel):
 
     def __post_init__(self) -> None:
         _require_modes(self.modes)
-        modes = {_label(name): self._with_own_options(_label(name), m) for name, m in self.modes.items()}
+        modes = {
+            mode_label(name): self._with_own_options(mode_label(name), m) for name, m in self.modes.items()
+        }
         named = [*by_term_names(self.priors or {}), *names_in(self.varying), *(self.predictors or {})]
         strays = [name for name in named if not any(name.startswith(f"{mode}_") for mode in modes)]
         if strays:
@@ -210,7 +212,7 @@ class CompetingModes(LifetimeModel):
         return f"{type(self).__name__}({{{modes}}})"
 
 
-def _label(name: Any) -> str:
+def mode_label(name: Any) -> str:
     """A column of codes with gaps is read as 1.0 and 2.0."""
     return str(name).removesuffix(".0")
 
@@ -241,6 +243,6 @@ def _require_modes(modes: Any) -> None:
         )
     if any(mode.has_own_declaration or isinstance(mode, CompetingModes) for mode in modes.values()):
         raise TypeError("A mode can have neither a numpyro_model nor modes of its own.")
-    prefixes = [f"{_label(name)}_" for name in modes]
+    prefixes = [f"{mode_label(name)}_" for name in modes]
     if any(sum(other.startswith(prefix) for other in prefixes) > 1 for prefix in prefixes):
         raise ValueError(f"The parameters of the modes {listing(modes)} cannot be told apart. Rename one.")

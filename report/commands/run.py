@@ -100,12 +100,16 @@ def _require_folders(options: Namespace) -> None:
     """Before the fits, so that no work is lost to a mistyped path."""
     sources = filter(None, [options.source, getattr(options, "samples", None)])
     inputs = [Path(name).expanduser().resolve() for name in sources]
+    outputs = []
     for path in filter(None, [options.save, options.out, options.report]):
         target = Path(path).expanduser().resolve()
         if target.is_dir() or not target.parent.is_dir():
             raise ValueError(f"Cannot write {path}: it must name a file in a folder that exists.")
         if target in inputs:
             raise ValueError(f"Writing {path} would overwrite the data. Choose another name.")
+        if target in outputs:
+            raise ValueError(f"Two results would be written to {path}. Give each a name of its own.")
+        outputs.append(target)
 
 
 def _read(command: Any, options: Namespace, covariates: dict[str, Any]) -> Any:

@@ -10,6 +10,7 @@ from ...data.container import positions
 from ...data.errors import listing
 from ...inference.core.settings_at import At, in_words, spelt
 from ...inference.lifetime.fit import LifetimeFit
+from ...models.lifetime.competing import mode_label
 from .. import stresses
 from . import style
 
@@ -89,7 +90,8 @@ def _by_setting(fit: LifetimeFit, whole: Cohort) -> list[Cohort]:
 def _alone(cohort: Cohort, mode: Any) -> Cohort:
     """A unit that failed in another way was still running then."""
     if (units := cohort.units) is not None:
-        is_own = np.append(np.isin(np.array(units.modes, dtype=str), np.array(mode, dtype=str)), False)
+        wanted = {mode_label(name) for name in np.atleast_1d(mode)}
+        is_own = np.array([*(mode_label(name) in wanted for name in units.modes or ()), False])
         units = units.replaced(upper=np.where(is_own[units.mode], units.upper, np.inf))
     alone = style.literal(f"{listing(np.atleast_1d(mode))} alone")
     name = alone if cohort.name == EVERYONE else f"{cohort.name}, {alone}"

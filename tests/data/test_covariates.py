@@ -47,3 +47,11 @@ def test_a_system_has_one_value_which_one_row_may_give():
 def test_a_bad_covariate_is_refused(read, table, name, message):
     with pytest.raises(data.DataError, match=message):
         read(table, covariates=[name])
+
+
+@pytest.mark.parametrize("container", [data.Lifetimes, data.Recurrences])
+def test_data_with_other_covariates_are_unequal_but_have_the_same_outcomes(container):
+    first, same, other = (container([1, 2], covariates={"volts": [volts] * 2}) for volts in (5, 5, 9))
+    assert first == same
+    assert first != other
+    assert first.digest() == other.digest()

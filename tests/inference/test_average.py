@@ -91,3 +91,28 @@ def test_steady_systems_show_no_trend_though_the_older_ones_fail_more(grouped):
             fleet = data.Recurrences(system=system, start=start, end=start + 10, failures=failures)
         improving.append((rate_ratio(fleet, 50, 100) < 1).mean())
     assert stats.kstest(improving, "uniform").pvalue > 0.01
+
+
+FIRM = {"scale": models.lognormal_between(19, 21), "shape": models.lognormal_between(0.95, 1.05)}
+TWO_FAILURES = data.Lifetimes([5, 7, 9, 10, 10, 10], failed=[1, 0, 0, 0, 1, 0], group=list("aaabbb"))
+
+
+def test_the_mtbfs_of_unlike_systems_say_that_they_come_from_the_prior():
+    fleet = data.Recurrences.from_times([[5.0], [7.0], [3.0]], end=10)
+    mixed = averaged(fleet, firm=models.PowerLaw(models.Conjugate(50, 50, y=1000), pooled=False))
+    with pytest.warns(UserWarning, match="MTBF comes mostly from the prior"):
+        assert mixed.mtbf().attrs["prior_share"] > 0.5
+
+
+def test_a_blended_forecast_carries_its_prior_share():
+    mixed = averaged(TWO_FAILURES, one=models.Weibull(priors=FIRM), other=models.LogLogistic(priors=FIRM))
+    with pytest.warns(UserWarning, match="forecast comes mostly from the prior"):
+        assert mixed.forecast(5).prior_share > 0.5
+
+
+@pytest.mark.parametrize("options", [{}, {"by": "value", "depreciation": 0.1}])
+def test_a_ranking_says_that_it_comes_from_the_prior(options):
+    priors = FIRM | {"scale_spread": models.lognormal_between(0.001, 0.002)}
+    fit = inference.fit(models.Weibull(varying="scale", priors=priors), TWO_FAILURES, engine="importance")
+    with pytest.warns(UserWarning, match="ranking comes mostly from the prior"):
+        inference.average({"firm": fit}).rank(**options)

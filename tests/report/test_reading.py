@@ -33,6 +33,13 @@ def test_the_data_are_not_overwritten_under_another_spelling(capsys, tmp_path, m
     assert (tmp_path / "a.csv").read_text() == "hours\n5\n9\n20\n"
 
 
+def test_one_result_does_not_overwrite_another(capsys, tmp_path):
+    target = tmp_path / "result"
+    assert main(["repairs", "musa", "--save", str(target), "--report", str(target)]) != 0
+    assert "Give each a name of its own" in capsys.readouterr().err
+    assert not target.exists()
+
+
 def test_repairs_and_the_flag_that_settles_their_doubt(capsys, tmp_path):
     text = "asset,hours\na,100\nb,300\n"
     out, warned = said(capsys, tmp_path, "repairs", text)

@@ -187,3 +187,10 @@ def test_the_stress_plot_sets_apart_the_units_at_other_settings():
     loads = {line.get_label(): list(line.get_xdata()) for line in report.plot_stress(fit, "load").lines}
     assert loads["Failed"] == list(range(1, 21, 2))
     assert loads["Failed, other settings"] == list(range(2, 21, 2))
+
+
+def test_modes_coded_as_numbers_keep_their_points():
+    lives = data.Lifetimes([2, 3, 5, 8, 13, 21], failed=[1] * 5 + [0], mode=[1.0, 2.0, 1.0, 1.0, 2.0, np.nan])
+    fit = inference.fit(models.CompetingModes({mode: models.Weibull() for mode in lives.modes}), lives)
+    points = [line for line in report.plot_probability(fit).lines if line.get_linestyle() == "None"]
+    assert [len(line.get_xdata()) for line in points] == [5, 3, 2]

@@ -86,3 +86,9 @@ def test_modes_must_match_the_data(fit):
         fit.cdf(10, mode="rust")
     with pytest.raises(ValueError, match="Fit CompetingModes"):
         inference.fit(models.Weibull(), LIVES).cdf(10, mode="wear")
+
+
+def test_mle_refuses_a_limit_inside_a_mode():
+    lives = data.Lifetimes([3, 5, 8, 13], mode=["wear"] * 4)
+    with pytest.raises(ValueError, match="early_limit is a prior"):
+        inference.mle(models.CompetingModes({"wear": models.GLFP(early_limit=5)}), lives)

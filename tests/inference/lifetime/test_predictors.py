@@ -205,3 +205,10 @@ def test_a_large_fleet_is_compressed_and_keeps_its_likelihood(decimals):
     assert note["terms"] < note["exact_terms"] / 10 and note["largest_error"] < 0.1
     assert ((summary["mean"] - best.estimates).abs() < 0.03 * Z * best.standard_errors).all()
     assert summary["sd"].to_numpy() == pytest.approx(best.standard_errors[summary.index].to_numpy(), rel=0.08)
+
+
+def test_a_risk_study_names_the_candidate_that_lacks_the_parameter():
+    candidates = {"Weibull": models.Weibull(), "log-normal": models.LogNormal()}
+    truth = {"shape": 1.0, "scale": 2e4}
+    with pytest.raises(ValueError, match=r"LogNormal\(\) does not learn shape"):
+        inference.bayes_risk(candidates, lambda rng: truth, data.generator_fans(), "shape", replicates=1)
