@@ -54,7 +54,7 @@ def typical(model: Any, data: Any, at: At = None) -> dict[str, Any]:
 def changes(model: Any, data: Any, at: At, response: Callable[[pd.DataFrame], np.ndarray]) -> list[Change]:
     """For each covariate, with the others as in `typical`, and across the range of its `_partners`.
 
-    `response` gives the fitted life or rate at some settings, which shows where a curve turns.
+    `response` gives the log of the fitted life or rate at some settings, which shows where a curve turns.
     """
     base = typical(model, data, at)
     found = []
@@ -65,10 +65,12 @@ def changes(model: Any, data: Any, at: At, response: Callable[[pd.DataFrame], np
         for partner in partners:
             values = levels_of(model, data, partner) or _extremes(data, partner)
             backgrounds += [others | {partner: value} for value in values if value != base[partner]]
-        may_turn = _may_turn(model, data, name)
+        is_curve = _is_curve(model, data, name)
+        may_turn = is_curve or _is_in_an_expression(model, data, name)
         for background in backgrounds:
             where = f", where {listed_setting(background)}," if partners else ""
-            steps = _stretches(data, name, background, response) if may_turn else _steps(model, data, name)
+            turns = _turns(data, name, background, response) if may_turn else []
+            steps = _stretches(data, name, turns) if turns or is_curve else _steps(model, data, name)
             for words, *ends in steps:
                 found.append(Change(name, words + where, pd.DataFrame({**background, name: ends})))
     return found
@@ -92,24 +94,47 @@ def _factors(model: Any, name: str) -> set[str]:
     return {factor for term in _terms(model) for factor in term if name in covariates_in(factor)}
 
 
-def _may_turn(model: Any, data: Any, name: str) -> bool:
+def _has_a_range(model: Any, data: Any, name: str) -> bool:
+    return not is_category(model, data, name) and data.covariates[name].nunique() > 2
+
+
+def _is_curve(model: Any, data: Any, name: str) -> bool:
     factors = _factors(model, name)
-    is_curve = len(factors) > 1 or any(factor.startswith("I(") for factor in factors)
-    return is_curve and not is_category(model, data, name) and data.covariates[name].nunique() > 2
+    is_bent = len(factors) > 1 or any(factor.startswith("I(") for factor in factors)
+    return is_bent and _has_a_range(model, data, name)
+
+
+def _is_in_an_expression(model: Any, data: Any, name: str) -> bool:
+    """As in log(x**2 + 1), which may turn where log(x) cannot."""
+    is_plain = _factors(model, name) == {f"`{name}`"} or function_of(model, name) is not None
+    return not is_plain and _has_a_range(model, data, name)
 
 
 def _from_to(name: str, before: Any, after: Any) -> tuple[str, Any, Any]:
     return f"A change of {name} from {spelt(before)} to {spelt(after)}", before, after
 
 
-def _stretches(
+def _search_points(low: float, high: float) -> np.ndarray:
+    """Evenly spaced and, over a wide range, evenly in the log too, where a curve may turn near the start."""
+    even = np.linspace(low, high, CURVE_POINTS)
+    if not high >= WIDE_RATIO * low > 0:
+        return even
+    tidy = np.array([float(f"{value:.2g}") for value in np.geomspace(low, high, CURVE_POINTS)])
+    is_new = ~np.isclose(tidy[:, None], even).any(axis=1)
+    return np.union1d(even, tidy[is_new & (low < tidy) & (tidy < high)])
+
+
+def _turns(
     data: Any, name: str, background: dict[str, Any], response: Callable[[pd.DataFrame], np.ndarray]
-) -> list[tuple[str, Any, Any]]:
+) -> list[float]:
+    points = _search_points(*_extremes(data, name))
+    slopes = np.sign(np.diff(response(pd.DataFrame({**background, name: points}))))
+    return points[1:-1][slopes[:-1] * slopes[1:] < 0].tolist()
+
+
+def _stretches(data: Any, name: str, turns: list[float]) -> list[tuple[str, Any, Any]]:
     """Of a curve: between its turning points or, if it has none, its two halves."""
     low, high = _extremes(data, name)
-    grid = np.linspace(low, high, CURVE_POINTS)
-    slopes = np.sign(np.diff(response(pd.DataFrame({**background, name: grid}))))
-    turns = grid[1:-1][slopes[:-1] * slopes[1:] < 0].tolist()
     breaks = turns or [np.median(np.unique(data.covariates[name]))]
     return [_from_to(name, before, after) for before, after in pairwise([low, *breaks, high])]
 

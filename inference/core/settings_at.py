@@ -1,6 +1,6 @@
 """`at=`: the values of the covariates at which a question is asked."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...data.errors import DataError, listing, warn
 from ...models.core.design import Design
+from ...models.core.formula_text import is_category
 from .prior_share import AnswerWarning
 
 At: TypeAlias = Mapping[str, Any] | pd.Series | pd.DataFrame | None
@@ -35,6 +36,7 @@ class Asked(NamedTuple):
         settings = settings_of(data, at, model.covariate_names)
         if idle := [name for name in settings if name not in model.covariate_names]:
             warn(f"This model does not use {listing(idle)}, so no answer changes with it.", AnswerWarning)
+        _require_coded_levels(model, data, settings)
         mention_outside(data, settings[model.covariate_names])
         is_several = isinstance(at, pd.DataFrame) or any(np.ndim(value) for _, value in at.items())
         coords = {"setting": list(settings.index)} if is_several else {}
@@ -86,7 +88,7 @@ def in_words(setting: pd.Series) -> str:
 
 
 def spelt(value: Any) -> str:
-    return value if isinstance(value, str) else f"{value:,.6g}"
+    return value if isinstance(value, str) else f"{value + 0.0:,.6g}"  # Adding zero turns -0 into 0.
 
 
 def _lacking(names: list[str], data: Any) -> str:
@@ -105,15 +107,28 @@ def _as_frame(at: Any) -> pd.DataFrame:
     return at
 
 
+def _no_such_level(name: Any, unseen: Iterable[str], known: Iterable[str]) -> DataError:
+    return DataError(
+        f"The data have no unit whose {name} is {listing(unseen)}, so they say nothing of it. "
+        f"They hold: {listing(known)}."
+    )
+
+
+def _require_coded_levels(model: Any, data: Any, settings: pd.DataFrame) -> None:
+    """Of the numbers that a formula takes as categories."""
+    for name, asked in settings[model.covariate_names].select_dtypes("number").items():
+        if is_category(model, data, str(name)):
+            known = np.unique(data.covariates[name])
+            if len(unseen := np.setdiff1d(asked, known)):
+                raise _no_such_level(name, map(spelt, unseen), map(spelt, known))
+
+
 def _like(known: pd.Series, asked: pd.Series) -> Any:
     if known.dtype == "category":
         by_number = {level.removesuffix(".0"): level for level in known.cat.categories}
         levels = asked.astype(str).map(lambda level: by_number.get(level.removesuffix(".0"), level))
         if unseen := [repr(level) for level in levels.unique() if level not in known.cat.categories]:
-            raise DataError(
-                f"The data have no unit whose {known.name} is {listing(unseen)}, so they say nothing of it. "
-                f"They hold: {listing(known.cat.categories)}."
-            )
+            raise _no_such_level(known.name, unseen, known.cat.categories)
         return pd.Categorical(levels, dtype=known.dtype)
     switched = asked.astype(object).map(lambda value: SWITCHES.get(str(value).lower(), value))
     numbers = pd.to_numeric(switched, errors="coerce").to_numpy(dtype=float, na_value=np.nan)

@@ -34,8 +34,9 @@ def require_formula(formula: str) -> None:
 
 
 def _require_celsius(formula: str) -> None:
-    for name, adds_zero in re.findall(rf"\barrhenius\( *({NAME}) *(?:\)|(\+ *273))", formula):
-        if adds_zero:
+    call = rf"\barrhenius\( *(273[.\d]* *\+ *)?({NAME}) *(?:\)|(\+ *273))"
+    for zero_before, name, zero_after in re.findall(call, formula):
+        if zero_before or zero_after:
             raise DataError(
                 f"arrhenius takes degrees Celsius and adds 273.15 itself. Write arrhenius({name})."
             )

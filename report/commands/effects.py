@@ -93,7 +93,7 @@ def about_effects(
     at: dict[str, Any] | None,
 ) -> tuple[list[str], list[dict[str, Any]]]:
     """`measure` gives a fit's draws at some settings. Its ratio is the effect."""
-    response = partial(_median_of, mixed, measure)
+    response = partial(_mean_log_of, mixed, measure)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ExtrapolationWarning)
         changes = stresses.changes(model_with_predictors(mixed), mixed.data, at, response)
@@ -126,11 +126,15 @@ def _clearest(found: list[_Effect]) -> list[_Effect]:
     return [ranked[rank] for rank in leaders + others][:SHOWN_LEVELS]
 
 
-def _median_of(
+def _mean_log_of(
     mixed: Average, measure: Callable[[Any, pd.DataFrame], xr.DataArray], settings: pd.DataFrame
 ) -> np.ndarray:
+    """It is as smooth as the formula, where a median at each setting would wobble with the draws."""
     draws = mixed.draws_of(lambda fit: measure(fit, settings)).answer
-    return draws.median([dim for dim in draws.dims if dim != "setting"]).to_numpy()
+    with np.errstate(divide="ignore"):
+        logs = np.log(draws.transpose(..., "setting").to_numpy().reshape(-1, len(settings)))
+    finite = logs[np.isfinite(logs).all(axis=1)]
+    return finite.mean(axis=0) if len(finite) else np.zeros(len(settings))
 
 
 def _effect_of(

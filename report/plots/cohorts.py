@@ -10,6 +10,7 @@ from ...data.container import positions
 from ...data.errors import listing
 from ...inference.core.settings_at import At, in_words, spelt
 from ...inference.lifetime.fit import LifetimeFit
+from ...models.core.formula_text import is_category
 from ...models.lifetime.competing import mode_label
 from .. import stresses
 from . import style
@@ -76,12 +77,13 @@ def _by_setting(fit: LifetimeFit, whole: Cohort) -> list[Cohort]:
     if len(keys.drop_duplicates()) > MOST_SETTINGS:
         keys = keys.iloc[:, :1]
     first = keys.iloc[:, 0]
-    is_binned = first.dtype != "category" and first.nunique() > MOST_SETTINGS
+    is_binned = not is_category(fit.model, fit.data, str(first.name)) and first.nunique() > MOST_SETTINGS
     by = pd.qcut(first, BINS, duplicates="drop") if is_binned else list(keys)
     found = []
     for _, part in keys.groupby(by, observed=True):
         low, high = part.iloc[:, 0].sort_values().iloc[[0, -1]]
-        name = f"{first.name} {spelt(low)} to {spelt(high)}" if is_binned else in_words(part.iloc[0])
+        is_range = is_binned and low != high
+        name = f"{first.name} {spelt(low)} to {spelt(high)}" if is_range else in_words(part.iloc[0])
         group = {key: value for key, value in whole.options.items() if key != "at"}
         found.append(_cohort(fit, style.literal(name), whole.units.take(part.index.to_numpy()), **group))
     return found

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from scipy import special
 
 from ...data import Lifetimes
+from ...data.errors import counted
 from ...inference.classical.kaplan_meier import observed_cdf
 from ...inference.core.settings_at import At
 from ...inference.lifetime.fit import LifetimeFit
@@ -73,7 +74,7 @@ def _draw_curves(ax: Axes, fit: LifetimeFit, curves: list[Cohort], question: Any
     named = NAMED_GROUPS + 1 if has_use_condition else NAMED_GROUPS
     for number, cohort in enumerate(curves[named:MOST_PANELS]):
         ages = _ages_of(fit, cohort, 30)
-        name = f"{min(len(curves), MOST_PANELS) - named} other groups" if number == 0 else None
+        name = counted(min(len(curves), MOST_PANELS) - named, "other") if number == 0 else None
         median = np.median(cohort.draws(question, ages), axis=0)
         ax.plot(ages, median, color="#CCCCCC", linewidth=0.7, label=name, zorder=1)
     for cohort, colour in zip(curves[:named], style.PALETTE, strict=False):

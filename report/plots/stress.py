@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import LogLocator, NullLocator
 
 from ...data.container import positions
 from ...inference.core.settings_at import At, spelt
@@ -19,6 +19,9 @@ from . import style
 
 POINTS, MOST_UNITS = 21, 2000
 PALE = 0.25
+MOST_RATIO_FOR_EVEN_TICKS, MOST_RATIO_FOR_ONE_TWO_FIVE = 6, 300
+MOST_DECADES = 7
+"""The most that get a label on a log axis."""
 LIVES = {"B10": (0.1, style.BLUE), "Median": (0.5, style.GREEN)}
 
 
@@ -82,15 +85,24 @@ def plot_stress(
 def _grid(ax: Axes, function: str | None, values: list[float]) -> np.ndarray:
     """Over these values. The axis takes the scale on which the life is a straight line."""
     if function in ("log", "log10"):
-        ax.set_xscale("log")
-        style.plain_numbers(ax.xaxis)
-        ax.xaxis.set_minor_locator(NullLocator())
+        _log_axis(ax, max(values) / min(values))
         return np.geomspace(min(values), max(values), POINTS)
     if function == "arrhenius":
         forms = (lambda celsius: -arrhenius(celsius), lambda x: -KELVINS_PER_ELECTRON_VOLT / x - ZERO_CELSIUS)
         ax.set_xscale("function", functions=forms)
     style.plain_numbers(ax.xaxis, most=7)
     return np.linspace(min(values), max(values), POINTS)
+
+
+def _log_axis(ax: Axes, ratio: float) -> None:
+    """For values whose greatest is `ratio` times their least."""
+    ax.set_xscale("log")
+    style.plain_numbers(ax.xaxis)
+    ax.xaxis.set_minor_locator(NullLocator())
+    if ratio > MOST_RATIO_FOR_ONE_TWO_FIVE:
+        ax.xaxis.set_major_locator(LogLocator(numticks=MOST_DECADES))
+    elif ratio > MOST_RATIO_FOR_EVEN_TICKS:
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5), numticks=MOST_DECADES))
 
 
 def _intervals(ax: Axes, x: np.ndarray, draws: np.ndarray, colour: str, label: str) -> None:

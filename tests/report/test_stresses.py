@@ -75,6 +75,50 @@ def test_a_curve_is_split_at_its_peak(capsys, tmp_path):
     assert "from 10 to 15 lengthens life by 6" in text and "from 15 to 30 shortens life" in text
 
 
+def lives_at(levels, median_life):
+    """Twenty units at each level of x, with the same scatter at every one."""
+    x = np.repeat(levels, 20)
+    life = median_life(x) * np.tile(np.random.default_rng(0).lognormal(0, 0.3, 20), len(levels))
+    return data.Lifetimes(life, covariates={"x": x})
+
+
+def stretches(capsys, tmp_path, lives, formula):
+    pd.DataFrame({"hours": lives.time, "failed": 1, "x": lives.covariates["x"]}).to_csv(tmp_path / "x.csv")
+    facts = json.loads(said(capsys, "lifetimes", tmp_path / "x.csv", "--predictors", formula, "--json"))
+    return [(each["from"], each["to"]) for each in facts["effects"]]
+
+
+def test_a_peak_near_the_start_of_a_wide_range_is_found(capsys, tmp_path):
+    lives = lives_at([1, 5, 30, 200, 1000], lambda x: 800 * np.exp(-0.25 * np.log(x / 5) ** 2))
+    (low, peak), (_, high) = stretches(capsys, tmp_path, lives, "log(x) + I(log(x)**2)")
+    assert (low, high) == (1, 1000) and peak == pytest.approx(5, rel=0.25)
+
+
+def test_a_parabola_turns_once_however_flat(capsys, tmp_path):
+    lives = lives_at([1, 2, 3, 4, 5], lambda x: 800 + 0 * x)
+    assert len(stretches(capsys, tmp_path, lives, "x + I(x**2)")) == 2
+
+
+def test_a_peak_inside_a_function_is_found(capsys, tmp_path):
+    lives = lives_at([-2, -1, 0, 1, 2], lambda x: 800 / (x**2 + 1))
+    assert stretches(capsys, tmp_path, lives, "log(x**2 + 1)") == [(-2, 0), (0, 2)]
+
+
+def test_a_wide_log_axis_labels_every_decade():
+    lives = lives_at([1, 10, 100, 1000], lambda x: 800 / np.sqrt(x))
+    ax = report.plot_stress(inference.fit(models.LogNormal(predictors={"scale": "log(x)"}), lives))
+    assert {1, 10, 100, 1000} <= set(ax.get_xticks())
+
+
+def test_coded_levels_are_neither_pooled_nor_interpolated():
+    lives = lives_at([1, 2, 3, 4, 5, 6], lambda x: 400 * (1 + x % 2))
+    fit = inference.fit(models.LogNormal(predictors={"scale": "C(x)"}), lives)
+    labels = report.plot_probability(fit).get_legend_handles_labels()[1]
+    assert set(labels) == {"x 1", "x 2", "x 3", "x 4", "x 5", "1 other"}
+    with pytest.raises(data.DataError, match=r"whose x is 2\.5.*They hold: 1, 2, 3"):
+        fit.quantile(0.1, at={"x": 2.5})
+
+
 def test_a_reversal_is_told_among_many_levels(capsys, tmp_path):
     volts, lot = np.tile([10, 20, 30], 80), np.repeat(list("ABCD"), 60)
     life = np.where(lot == "D", 1.4, 0.4) ** (volts / 10) * np.random.default_rng(0).lognormal(7, 0.3, 240)

@@ -116,6 +116,7 @@ def test_priors_of_effects_can_be_compared():
         ("volts + volts * volts", {}, "arithmetic inside I"),
         ("volts^2", {}, "Write a power as"),
         ("arrhenius(volts + 273.15)", {}, "adds 273.15 itself"),
+        ("arrhenius(273.15 + volts)", {}, "adds 273.15 itself"),
         ("arrhenius(temp_K)", {"temp_K": 300 + np.arange(60)}, "takes degrees Celsius"),
         ("__import__('os').getcwd()", {}, "may hold only"),
     ],
