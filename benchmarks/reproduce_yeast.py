@@ -87,7 +87,7 @@ def three_against_three(wild, mutant):
     is_deep = pd.concat([wild, mutant], axis=1).mean(axis=1) > FEWEST_READS
     for title, genes in {
         f"genes with over {FEWEST_READS} reads": is_deep,
-        "all genes": is_deep | True,
+        "all genes": pd.Series(True, is_deep.index),
     }.items():
         scores = pd.DataFrame(
             {"method": name} | judged(table, truth[genes[truth.index]])

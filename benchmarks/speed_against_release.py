@@ -42,10 +42,10 @@ def maize_mixture(seed):
 
 def main():
     contestants = [backblaze, thousand_systems, maize_atoms, maize_mixture]
+    if names := sys.argv[1:]:
+        contestants = [each for each in contestants if each.__name__ in names]
     with released_code() as released:
-        for contestant in (
-            each for each in contestants if each.__name__ in (sys.argv[1:] or [each.__name__])
-        ):
+        for contestant in contestants:
             pairs = [
                 [cold(contestant, seed, code=code)["seconds"] for code in (None, released)] for seed in SEEDS
             ]

@@ -13,7 +13,7 @@ from ..models.core.model import ImproperPosteriorError, Model
 from ..models.core.problem import Values
 from .core.compare import compare
 from .core.diagnostics import ConvergenceWarning, by_element, element_name
-from .core.fit import Fit, tail_levels
+from .core.fit import Fit, median_and_interval, tail_levels
 from .core.groups import top_log_priors
 from .core.predictive import Predictive
 from .core.stacks import array_stats
@@ -37,7 +37,7 @@ def _estimate(fit: Fit, quantity: str | Callable[[Any], Any], level: float) -> l
             "quantity must return draws or a distribution, as lambda fit: fit.mtbf() or fit.forecast(100) do."
         )
     draws = np.reshape(np.asarray(answer), (fit.draws.count, -1)).mean(axis=1)
-    return np.quantile(draws, [0.5, *tail_levels(level)], method="inverted_cdf").tolist()
+    return median_and_interval(draws, level).tolist()
 
 
 def compare_priors(

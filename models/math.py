@@ -23,6 +23,9 @@ FAR_SINGLE, FAR_DOUBLE = -10.0, -30.0
 MILLS_SERIES = (10395, -945, 105, -15, 3, -1, 1)
 """In 1 / x^2, highest power first: -x Phi(x) / phi(x), for an x that is far below zero."""
 ROOT_TWO_PI = (2 * np.pi) ** 0.5
+LOG_ROOT_TWO_PI = float(np.log(2 * np.pi) / 2)
+QUARTILES_OF_NORMAL = 1.349
+"""The distance between them."""
 
 __all__ = [
     "cos",
@@ -83,7 +86,7 @@ def _traced_expm1() -> Callable[[Array], Array]:
 
 @cache
 def _traced_log_ndtr() -> Callable[[Array], Array]:
-    """JAX's own evaluates several error functions for each value, which made log-normal fits slow."""
+    """JAX's own evaluates several error functions for each value, which makes log-normal fits slow."""
 
     def far_tail(x: Array) -> tuple[Array, Array]:
         """Where x is in it, and the ratio of the cdf to the density there."""

@@ -23,6 +23,10 @@ from .pivots import FreeFailures, require_exact_times
 
 MOST_SIMULATIONS, FEWEST_SIMULATIONS, SIMULATED_FAILURES = 20_000, 399, 1_000_000
 LEAST_EXPECTED = 5.0
+RATE_CODES = (-12.0, 12.1)
+"""The range of the asinh of a rate. It is lopsided, so that no midpoint is a rate of zero."""
+HALVINGS = 32
+LEAST_EXPONENT, SERIES_BELOW = -700, 1e-4
 
 
 @dataclass(frozen=True, repr=False)
@@ -234,12 +238,13 @@ class _Tilted:
         widths, counts = np.unique(np.minimum(self.width, 1e12), return_counts=True)
 
         def too_steep(code: np.ndarray) -> np.ndarray:
-            x = np.clip(np.sinh(code) * widths, -700, np.inf)
+            x = np.clip(np.sinh(code) * widths, LEAST_EXPONENT, np.inf)
             with np.errstate(all="ignore"):
-                share = np.where(np.abs(x) < 1e-4, 0.5 - x / 12, 1 / x - 1 / np.expm1(x))
+                share = np.where(np.abs(x) < SERIES_BELOW, 0.5 - x / 12, 1 / x - 1 / np.expm1(x))
             return (share * widths) @ counts[:, None] / counts.sum() <= mean
 
-        return np.sinh(bisect(too_steep, np.full(mean.shape, -12.0), np.full(mean.shape, 12.1), steps=32))
+        low, high = (np.full(mean.shape, limit) for limit in RATE_CODES)
+        return np.sinh(bisect(too_steep, low, high, steps=HALVINGS))
 
     def levels(self, distance: np.ndarray, unbiased: bool) -> np.ndarray:
         """The sorted probability transforms under the fitted rate: for the power law, the ratio powers."""

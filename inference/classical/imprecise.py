@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from scipy import optimize, special, stats
 
 from ...data import DataError, Recurrences
+from ...models.math import LEAST_DOUBLE
 
 
 def imprecise_growth(
@@ -172,7 +173,7 @@ class ImpreciseGrowth:
         with np.errstate(all="ignore"):
             upper = self._bounds(self.observations, positions)[1]
             lower = self._bounds(self.observations - self._resolution, positions)[0]
-            total = np.log(np.maximum(upper - lower, 1e-300)).sum()
+            total = np.log(np.maximum(upper - lower, LEAST_DOUBLE)).sum()
             return float(np.nan_to_num(total, nan=-np.inf, neginf=-np.inf))
 
     def _loss(self, growth: Any) -> float:

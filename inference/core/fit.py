@@ -348,3 +348,8 @@ def tail_levels(level: float) -> tuple[float, float]:
     if not 0 < level < 1:
         raise ValueError(f"An interval's level must lie between 0 and 1, such as 0.95, not {level!r}.")
     return (1 - level) / 2, (1 + level) / 2
+
+
+def median_and_interval(draws: Any, level: float, axis: int | None = None) -> np.ndarray:
+    """Each of the three is one of the draws, so an infinite draw spoils none."""
+    return np.quantile(draws, [0.5, *tail_levels(level)], axis=axis, method="inverted_cdf")

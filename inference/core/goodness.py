@@ -11,6 +11,7 @@ from scipy import stats
 from ...data import DataError
 
 DRAWS = 400
+ROUNDING = 1e-9
 FEWEST_FAILURES, FAILURES_PER_BAND = 12, 12
 FEWEST_BANDS, MOST_BANDS = 3, 8
 LEAST_LEFT = 0.3
@@ -21,6 +22,13 @@ def band_count(failures: int) -> int:
     if failures < FEWEST_FAILURES:
         raise DataError(f"A test of fit needs at least {FEWEST_FAILURES} failures.")
     return int(np.clip(failures // FAILURES_PER_BAND, FEWEST_BANDS, MOST_BANDS))
+
+
+def ends_of_bands(counts: np.ndarray, bands: int) -> np.ndarray:
+    """Among sorted values with these counts, the position of the last in each equally full band but one."""
+    levels = np.arange(1, bands) / bands - ROUNDING
+    last_of_band = np.unique(np.searchsorted(counts.cumsum() / counts.sum(), levels))
+    return last_of_band[last_of_band < len(counts) - 1]
 
 
 def chi_square_of(excess: np.ndarray, variance: np.ndarray) -> tuple[float, float, float]:

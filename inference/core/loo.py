@@ -14,6 +14,8 @@ from .stacks import array_stats
 
 CHUNK_VALUES = 2**21
 FEWEST_DRAWS = 100
+ELPD, P, PARETO_K = range(3)
+"""The columns of an array of scores."""
 ROUNDING = 1e-10
 """A log likelihood that varies less is constant, as fixed parameters can make it."""
 LogLikelihood = Callable[[np.ndarray], np.ndarray]

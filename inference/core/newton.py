@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...models.math import LEAST_DOUBLE
+
 Objective = Callable[[np.ndarray], np.ndarray]
 """From points, a row each, to their values."""
 LONGEST_STEP = 3.0
@@ -90,7 +92,7 @@ def climb(objective: Objective, starts: np.ndarray, effort: Effort = THOROUGH) -
             break
         direction, least_curvature = _newton_direction(gradient, information[going])
         distance = np.abs(direction).max(axis=1)
-        direction *= np.minimum(1, LONGEST_STEP / (distance + 1e-300))[:, None]
+        direction *= np.minimum(1, LONGEST_STEP / (distance + LEAST_DOUBLE))[:, None]
         trials = _around(objective, points[going], effort.lengths[:, None] * direction[:, None])
         gain = trials.max(axis=1) - values[going]
         best_length = np.where(gain > 0, effort.lengths[trials.argmax(axis=1)], 0.0)
@@ -98,7 +100,7 @@ def climb(objective: Objective, starts: np.ndarray, effort: Effort = THOROUGH) -
         values[going] = np.maximum(values[going], trials.max(axis=1))
 
         used = steps[going]
-        widths = (np.abs(information[going].diagonal(axis1=1, axis2=2)) + 1e-300) ** -0.5
+        widths = (np.abs(information[going].diagonal(axis1=1, axis2=2)) + LEAST_DOUBLE) ** -0.5
         steps[going] = np.minimum(WIDEST_DIFFERENCE, STEP_PER_WIDTH * widths)
         ended = (gain < effort.least_gain) & np.all(steps[going] > used / 4, axis=1)
         is_resolved = steps[going].min(axis=1) > FINEST

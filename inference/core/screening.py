@@ -12,7 +12,7 @@ from typing import Protocol
 import numpy as np
 from scipy import linalg
 
-from .loo import chunks, log_mean_exp, most_pareto_k, psis
+from .loo import ELPD, PARETO_K, chunks, log_mean_exp, most_pareto_k, psis
 
 FEWEST = 150
 """For fewer observations, screening saves nothing."""
@@ -82,7 +82,7 @@ class Screen:
             scores[others] = self._screened(positions[others], positions[probes], scores[probes])
             if not self._is_confirmed(positions[others], counts[others], scores[others]):
                 scores[others] = np.nan
-            left = others[np.isnan(scores[others, 0])]
+            left = others[np.isnan(scores[others, ELPD])]
             if len(others) - len(left) < len(probes):
                 break
         scores[left] = self._in_full(positions[left])
@@ -93,15 +93,15 @@ class Screen:
 
     def _is_confirmed(self, positions: np.ndarray, counts: np.ndarray, scores: np.ndarray) -> bool:
         """By full PSIS of a random few of those that were screened."""
-        screened = np.flatnonzero(~np.isnan(scores[:, 0]))
+        screened = np.flatnonzero(~np.isnan(scores[:, ELPD]))
         if not len(screened):
             return True
         number = counts[screened].sum()
         checked = self.rng.choice(screened, CHECKS, p=counts[screened] / number)
         full = self._in_full(positions[checked])
-        error = number * abs(np.mean(full[:, 0] - scores[checked, 0]))
+        error = number * abs(np.mean(full[:, ELPD] - scores[checked, ELPD]))
         allowed = MOST_ERROR * np.sqrt(number / self.total)
-        return error <= allowed and full[:, 2].max() <= most_pareto_k(self.draws)
+        return error <= allowed and full[:, PARETO_K].max() <= most_pareto_k(self.draws)
 
     @np.errstate(all="ignore")
     def _screened(self, positions: np.ndarray, probes: np.ndarray, of_probes: np.ndarray) -> np.ndarray:
@@ -115,8 +115,8 @@ class Screen:
         space = Space(np.hstack([weights[:, usable], likelihoods[:, usable]]), self.rng)
         probe_forms = space.place(weights[space.draws][:, usable])[0][1:] / sd[usable]
         # Smoothing the tail changes the elpd in proportion to the variance of the weights.
-        smoothing = ((of_probes[:, 0] + log_mean_exp(-values)) / sd**2)[usable]
-        probe_k = of_probes[usable, 2]
+        smoothing = ((of_probes[:, ELPD] + log_mean_exp(-values)) / sd**2)[usable]
+        probe_k = of_probes[usable, PARETO_K]
 
         rows = []
         for chunk in chunks(positions, 2 * MOST_PROBES):

@@ -12,6 +12,7 @@ from typing import Any, Self
 import numpy as np
 from tqdm import tqdm
 
+CHAINS = 4
 GIB = 2**30
 INTEGER_LIMIT = 2**63
 
@@ -37,8 +38,8 @@ class Settings:
             if not (is_whole and least <= int(value) < INTEGER_LIMIT):
                 raise ValueError(f"{name} must be a whole number, {least} or more, not {value!r}.")
 
-    def with_defaults(self, draws: int = 1000, warmup: int = 1000, chains: int = 4) -> Self:
-        defaults = {"draws": draws, "warmup": warmup, "chains": chains}
+    def with_defaults(self, draws: int = 1000, warmup: int = 1000) -> Self:
+        defaults = {"draws": draws, "warmup": warmup, "chains": CHAINS}
         chosen: Any = {
             name: default if getattr(self, name) is None else int(getattr(self, name))
             for name, default in defaults.items()

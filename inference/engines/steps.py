@@ -118,8 +118,8 @@ class Geometry(NamedTuple):
     squares: Array
 
     @classmethod
-    def initial(cls, position: Array, scale: Array = 1.0) -> "Geometry":
-        factor = jnp.eye(position.shape[1]) * (scale * jnp.ones_like(position))[:, None, :]
+    def initial(cls, position: Array) -> "Geometry":
+        factor = jnp.eye(position.shape[1]) * jnp.ones_like(position)[:, None, :]
         return cls(position, factor, jnp.zeros(()), jnp.zeros_like(position), jnp.zeros_like(factor))
 
     def learn(self, position: Array, iteration: Array, warmup: Array) -> "Geometry":

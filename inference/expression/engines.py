@@ -15,7 +15,7 @@ from ...models.expression.statistics import GeneStatistics
 from ..core.diagnostics import ConvergenceWarning
 from ..engines import driver, nuts, pymc
 from ..engines.placement import device_for
-from ..engines.settings import Draws, Engine, Settings
+from ..engines.settings import CHAINS, Draws, Engine, Settings
 from . import devices
 from .bnp_gibbs import BNPGibbs
 from .convergence import LEAST_CONVERGED, converged_share, split_r_hat
@@ -66,7 +66,7 @@ def _sweeps(problem: Problem) -> int:
 
 def _gibbs(problem: Problem, settings: Settings) -> Draws:
     """The more genes, the fewer sweeps can be kept. Chains that disagree go on for twice as long again."""
-    per_draw = 4 * problem.values_per_draw * (settings.chains or 4)
+    per_draw = 4 * problem.values_per_draw * (settings.chains or CHAINS)
     redraws = per_draw * MOST_DRAWS > KEPT_BYTES and not problem.model.has_atoms
     room = KEPT_BYTES * (SHARE_IF_REDRAWN if redraws else 1)
     draws = int(np.clip(room / per_draw, FEWEST_DRAWS, MOST_DRAWS))

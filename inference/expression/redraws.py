@@ -38,7 +38,7 @@ class Redraws:
 
     @classmethod
     def of(cls, model: Any, data: Expression, draws: FlatDraws, seed: int) -> Self:
-        chosen = np.linspace(0, draws.count - 1, min(draws.count, MOST_STORED)).astype(int)
+        chosen = draws.spread(MOST_STORED)
         values = {name: draws.shaped(name)[chosen] for name in model.population_dims}
         population = model.population_of(data, values)
         standard = Standardised.of(GeneStatistics.of(data), population, may_round=True)

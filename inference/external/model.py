@@ -15,7 +15,7 @@ from ...models import math
 from ...models.core.libraries import PymcModel
 from ...models.core.model import Model
 from ...models.core.problem import Dims, Observations, Problem, built_from, labelled_axes
-from ...models.core.running import Site, is_latent, trace_somewhere
+from ...models.core.running import Site, is_latent, scaled_log_density, trace_somewhere
 from ...models.lifetime.units import Units
 from ...models.math import Array
 from .families import FAMILIES
@@ -128,7 +128,7 @@ class Runnable(External):
 def _site_values(site: Site) -> Array:
     if site["type"] == "deterministic":
         return site["value"]
-    return site["fn"].log_prob(site["value"]) * (1.0 if site["scale"] is None else site["scale"])
+    return scaled_log_density(site)
 
 
 def _pointwise_source(sizes: dict[str, int], observed: list[str], data: Any, base: Any) -> str | None:

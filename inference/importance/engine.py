@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core.diagnostics import MOST_PARETO_K
 from ..engines.settings import CannotSample, Draws, Settings
 from .modes import find_modes
 from .proposal import Proposal, Sample
@@ -20,7 +21,6 @@ LEAST_CHECKED = 4000
 """However few draws are asked for, the checks rest on proposals for this many."""
 BURN_IN = 10
 MOST_THIN = 16
-MOST_PARETO_K = 0.7
 LEAST_EFFECTIVE = 2000
 MOST_WEIGHT = 0.001
 """The share of the weight that one point may hold, since a chain stays on it for about that share."""

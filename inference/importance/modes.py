@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 from scipy.spatial import distance
 
+from ...models.math import QUARTILES_OF_NORMAL
 from ..core.newton import ROUGH, Peak, climb, derivatives
 from ..engines.settings import CannotSample
 from .mixture import Mixture
@@ -29,7 +30,6 @@ LEAST_RELATIVE_CURVATURE = 1e-12
 SAME_MODE = 1.0
 """The squared distance, in standard deviations, within which two peaks are one."""
 DEGREES = 7.0
-QUARTILES_OF_NORMAL = 1.349
 
 
 @dataclass(frozen=True)

@@ -35,6 +35,12 @@ SAME_AGE = 1e-9
 RELEVANT_DROP = 30.0
 """How far below the highest log density a point still deserves an accurate likelihood."""
 SLOPES = np.array([0.5, 2.0, 8.0, 32.0])
+BEND_DISTANCES = np.arange(0.5, 7)
+"""In log age, before the last age."""
+BEND_SHARPNESS = 3
+SPARE_FAILURES, LEAST_EXPOSURE = 3, 0.01
+PROBE_SHRINKAGE = 10
+"""The stock probes are divided by this, which loosens their tolerance."""
 Probes = Callable[[np.ndarray], np.ndarray]
 """From ages to the values of the probe functions, probes by ages."""
 
@@ -103,16 +109,21 @@ def in_equal_panels(groups: Sequence[Group], panels: int) -> list[Group]:
 def _stock_probes(group: GroupTerms) -> tuple[Probes, Probes]:
     """Before any draw: Weibull hazards, flat to steep, that explain the group's failures, and bends."""
     last = max(group.exits.age.max(initial=0), group.failures.age.max(initial=0))
-    expected = group.failures.weight.sum() + group.intervals[2].sum() + 3
+    expected = group.failures.weight.sum() + group.intervals.weight.sum() + SPARE_FAILURES
 
     def powers(age: np.ndarray) -> np.ndarray:
         return (age / last) ** SLOPES[:, None]
 
     def bends(age: np.ndarray) -> np.ndarray:
-        return np.logaddexp(0, 3 * (np.log(age / last) + np.arange(0.5, 7)[:, None])) / 10
+        past_bend = np.log(age / last) + BEND_DISTANCES[:, None]
+        return np.logaddexp(0, BEND_SHARPNESS * past_bend) / PROBE_SHRINKAGE
 
     exposure = sum(powers(part.age) @ part.weight for part in (group.exits, group.entries))
-    return lambda age: expected * powers(age) / np.maximum(exposure, 0.01)[:, None] / 10, bends
+
+    def hazards(age: np.ndarray) -> np.ndarray:
+        return expected * powers(age) / np.maximum(exposure, LEAST_EXPOSURE)[:, None] / PROBE_SHRINKAGE
+
+    return hazards, bends
 
 
 def of_group(model: LifetimeModel, draws: Values, group: int) -> Values:

@@ -9,7 +9,10 @@ from ...models.core.numerics import bisect
 LogSurvival = Callable[[np.ndarray], np.ndarray]
 """Takes one age for each parameter value."""
 LOG_REACH = 200.0
-STEP = 0.2
+STEP, LOG_NEAREST = 0.2, -13.0
+ROUGH_HALVINGS, KNEE_HALVINGS = 12, 22
+PEAK_DISTANCES = np.arange(-1.0, 25.0)
+"""In log age, from where survival is 1/e."""
 MOST_LAST_SHARE = 1e-6
 """An integral whose last term is a greater share of it is taken to diverge."""
 
@@ -31,18 +34,10 @@ def area(log_survival: LogSurvival, typical_age: float) -> np.ndarray:
     the log distance from where survival has fallen to 1/e of its value at that peak, so they resolve a
     cliff there and a tail of many decades alike.
     """
-    first = age_at(log_survival, -1.0, typical_age, steps=12)
-    finite = np.isfinite(first)
-    first = np.where(finite, first, typical_age)
-    peak, at_peak = np.full(first.shape, -np.inf), np.zeros(first.shape)
-    for distance in np.arange(-1.0, 25.0):
-        level = log_survival(first * np.exp(distance))
-        at_peak = np.where(level + distance > peak, level, at_peak)
-        peak = np.fmax(peak, level + distance)
-    knee = age_at(log_survival, at_peak - 1, typical_age, steps=22)
-    finite &= np.isfinite(knee)
+    knee = _knee(log_survival, typical_age)
+    finite = np.isfinite(knee)
     knee = np.where(finite, knee, typical_age)
-    distances = np.exp(np.arange(-13.0, np.log(LOG_REACH), STEP))
+    distances = np.exp(np.arange(LOG_NEAREST, np.log(LOG_REACH), STEP))
     total, last = np.zeros(knee.shape), np.zeros(knee.shape)
     for sign in (-1, 1):
         for distance in distances:
@@ -50,3 +45,16 @@ def area(log_survival: LogSurvival, typical_age: float) -> np.ndarray:
             last = np.exp(level + sign * distance) * distance
             total += last
     return np.where(finite & (last < MOST_LAST_SHARE * total), knee * total * STEP, np.inf)
+
+
+def _knee(log_survival: LogSurvival, typical_age: float) -> np.ndarray:
+    """Where survival is 1/e of its value at the peak of age times survival; infinite if it never is."""
+    first = age_at(log_survival, -1.0, typical_age, ROUGH_HALVINGS)
+    finite = np.isfinite(first)
+    first = np.where(finite, first, typical_age)
+    peak, at_peak = np.full(first.shape, -np.inf), np.zeros(first.shape)
+    for distance in PEAK_DISTANCES:
+        level = log_survival(first * np.exp(distance))
+        at_peak = np.where(level + distance > peak, level, at_peak)
+        peak = np.fmax(peak, level + distance)
+    return np.where(finite, age_at(log_survival, at_peak - 1, typical_age, KNEE_HALVINGS), np.inf)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 from scipy import fft
 
+from ...models.math import LEAST_DOUBLE
 from ..core.predictive import CountPredictive
 from .terms import Measure
 
@@ -100,7 +101,7 @@ def _classes(risk: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarr
     if rows <= CLASSES:
         return risk, np.broadcast_to(counts, risk.shape)
     angle = np.arcsin(np.sqrt(risk))
-    place = angle / np.maximum(angle.max(axis=1, keepdims=True), 1e-300) * (CLASSES - 1e-9)
+    place = angle / np.maximum(angle.max(axis=1, keepdims=True), LEAST_DOUBLE) * (CLASSES - 1e-9)
     cells = (place.astype(int) + CLASSES * np.arange(draws)[:, None]).ravel()
 
     def added(values: np.ndarray) -> np.ndarray:
@@ -160,6 +161,6 @@ def _log_generating(risk: np.ndarray, units: np.ndarray, z: np.ndarray) -> np.nd
 def complex_log(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
     """By its parts, the logarithm is several times quicker."""
     result = np.empty(real.shape, dtype=complex)
-    result.real = np.log(np.maximum(real**2 + imaginary**2, 1e-300)) / 2
+    result.real = np.log(np.maximum(real**2 + imaginary**2, LEAST_DOUBLE)) / 2
     result.imag = np.arctan2(imaginary, real)
     return result

@@ -38,6 +38,8 @@ SHARED_WALKS = (True, False, True, False)
 """Which moves of the shared parameters, the slowest to mix, are random walks; the others draw from a t."""
 ACCEPTANCE = 0.3
 FLOOR_WIDTH = 0.5
+REDRAW_BELOW = 0.5
+"""A normal score: a draw from the population renews each parameter with the chance 69%."""
 STEP_JITTER = 0.7
 """The standard deviation of the log of a random factor on a random walk's step."""
 LEAST_LOG_STEP, MOST_LOG_STEP = -50, 10
@@ -251,7 +253,8 @@ class BlockedGibbs:
             floors = np.array([effect.link_floor for effect in self.varying])
             centre = jnp.maximum(rows[:, 0], floors) - np.nan_to_num(floors, neginf=0.0)
             spread = jnp.exp(rows[:, 1])
-            redrawn = normal[:, count + np.arange(count) % T_DEGREES] < 0.5
+            spare_normals = normal[:, count + np.arange(count) % T_DEGREES]
+            redrawn = spare_normals < REDRAW_BELOW
             ratio = (normal[:, :count] ** 2 - ((local - centre) / spread) ** 2) / 2
             proposed = jnp.where(redrawn, centre + spread * normal[:, :count], local)
             return proposed, (redrawn * ratio).sum(axis=1)

@@ -11,7 +11,7 @@ from ...models import LifetimeModel
 from ...models.core.design import Design
 from ...models.core.formula_text import is_category
 from ...models.core.problem import Values
-from ..core.goodness import DRAWS, band_count, chi_square_of
+from ..core.goodness import DRAWS, band_count, chi_square_of, ends_of_bands
 from ..core.loo import chunks
 from .compression import of_group
 from .rows import Rows
@@ -87,9 +87,7 @@ def _edges(rows: Lifetimes) -> np.ndarray:
     """Between bands that hold about equally many failures."""
     bands = band_count(rows.n_failures)
     ages, position = np.unique(rows.upper[rows.failed], return_inverse=True)
-    share = np.bincount(position, rows.count[rows.failed]).cumsum() / rows.n_failures
-    last_of_band = np.unique(np.searchsorted(share, np.arange(1, bands) / bands - 1e-9))
-    last_of_band = last_of_band[last_of_band < len(ages) - 1]
+    last_of_band = ends_of_bands(np.bincount(position, rows.count[rows.failed]), bands)
     if not len(last_of_band):
         raise DataError("A test of fit needs failures at several ages.")
     edges = ages[last_of_band]

@@ -12,7 +12,7 @@ from scipy import special, stats
 
 from ...data import DataError
 from ...models.core.multilevel import Effect
-from ..core.loo import Loo, log_mean_exp, most_pareto_k, pointwise, psis
+from ..core.loo import PARETO_K, Loo, log_mean_exp, most_pareto_k, pointwise, psis
 from ..core.scorer import Scorer
 from ..core.screening import Screen
 from ..engines.threads import side_by_side
@@ -121,7 +121,7 @@ def by_group(scorer: LifetimeScorer) -> Loo:
     found = [_marginal(scorer, values, position, terms, rng) for position, terms in enumerate(groups)]
     marginals, noise = np.transpose(found, (1, 0, 2))
     scores = psis(lambda chunk: marginals[chunk].T, np.arange(len(groups)), count, scorer.efficiency)
-    scores[noise.mean(axis=1) > MOST_NOISE, 2] = np.inf
+    scores[noise.mean(axis=1) > MOST_NOISE, PARETO_K] = np.inf
     remedy = "A large group decides the shared parameters, so the draws cannot stand in for a fit without it."
     index = pd.Index(scorer.data.groups, name="group")
     return Loo(pointwise(scores, index), "group", most_pareto_k(count), remedy)

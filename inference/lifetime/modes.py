@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..core.fit import tail_levels
+from ..core.fit import median_and_interval
 from .populations import Population
 
 
@@ -31,6 +31,6 @@ def mode_table(units: Population, fraction: float, level: float) -> pd.DataFrame
     parts = {}
     for name, draws in measures.items():
         flat = draws.reshape(len(draws), -1)
-        quantiles = np.quantile(flat, [0.5, *tail_levels(level)], axis=0, method="inverted_cdf")
+        quantiles = median_and_interval(flat, level, axis=0)
         parts[name] = pd.DataFrame(quantiles.T, index, ["median", "lower", "upper"])
     return pd.concat(parts, axis=1)

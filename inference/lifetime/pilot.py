@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...models.core.problem import Problem, Values
+from ...models.math import LEAST_DOUBLE
 from ..engines import driver
 from ..engines.density import no_finite_density
 from ..engines.settings import Draws, Settings
@@ -27,6 +28,9 @@ STAGES = (50, 100, 200)
 THIN = 5
 """Sweeps per draw."""
 POOLED_STARTS, GROUPED_STARTS = 48, 12
+GROUPED_HINT_STRIDE = 4
+MOST_LOG_MASS_GAP = 4
+"""How far below the best a mode may be, beyond the noise of that estimate."""
 PROBES = 200
 FIRST_STEP = 0.2
 """Before anything is learnt, the proposals are this share as wide as the scatter of the starts."""
@@ -59,7 +63,7 @@ class Pilot:
         self._scatter_starts()
         for stage, length in enumerate(STAGES):
             draws = self.advance(length, length, THIN, f"pilot {stage + 1}/{len(STAGES)}")
-            settled = stage >= 2
+            settled = stage == len(STAGES) - 1
             survivors = settings.chains if settled else max(settings.chains, len(self.states) // 3)
             self.last_stage = self._cull(draws, survivors)
             self.learn(self.last_stage, settled)
@@ -80,7 +84,7 @@ class Pilot:
         values |= self.aids.whitening.scattered(count, self.rng)
         hints = starts.likely_modes(self.model, self.problem.data)
         if self.model.varying:  # There are fewer chains to spare.
-            hints = hints[::4]
+            hints = hints[::GROUPED_HINT_STRIDE]
         elif hints:
             hints += modes_of(self.problem, self.exact, self.rng)
         for chain, hint in enumerate(hints):
@@ -138,7 +142,7 @@ class Pilot:
         chains, length = draws.stats["lp"].shape
         coordinates = self.sampler.coordinates(draws.flattened())
         by_chain = coordinates.reshape(chains, length, self.sampler.groups, -1)
-        log_width = np.log(by_chain.std(axis=1) + 1e-300)
+        log_width = np.log(by_chain.std(axis=1) + LEAST_DOUBLE)
         size = self.sampler.top_size
         height = draws.stats["lp"].mean(axis=1)
         level = height + log_width[:, 0, :size].sum(axis=1) + log_width[:, :, size:].sum(axis=(1, 2))
@@ -149,7 +153,8 @@ class Pilot:
         if level.max() == -np.inf:
             raise no_finite_density(self.model.call())
         spread = np.sqrt((self.sampler.top_size + self.sampler.groups * len(self.sampler.varying)) / 2)
-        near = np.flatnonzero(level >= level.max() - 4 - 2 * spread)
+        lowest_plausible = level.max() - MOST_LOG_MASS_GAP - 2 * spread
+        near = np.flatnonzero(level >= lowest_plausible)
         if len(near) < count:
             return np.resize(near, count)
         # Few chains find a narrow mode, so the highest is kept as well as the heaviest.

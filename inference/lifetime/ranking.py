@@ -1,11 +1,10 @@
 """Groups in order of a measure of their life."""
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ...data import Lifetimes
-from ..core.fit import tail_levels
+from ..core.fit import median_and_interval
 
 
 def ranked_groups(measure: xr.DataArray, data: Lifetimes, is_value: bool, level: float) -> pd.DataFrame:
@@ -15,7 +14,7 @@ def ranked_groups(measure: xr.DataArray, data: Lifetimes, is_value: bool, level:
     draws = measure.to_numpy().reshape(-1, len(data.groups))
     merit = -draws if is_value else draws
     best = merit == merit.max(axis=1, keepdims=True)
-    quantiles = np.quantile(draws, [0.5, *tail_levels(level)], axis=0, method="inverted_cdf")
+    quantiles = median_and_interval(draws, level, axis=0)
     table = pd.DataFrame(quantiles.T, pd.Index(data.groups, name="group"), ["median", "lower", "upper"])
     table["p_best"] = (best / best.sum(axis=1, keepdims=True)).mean(axis=0)
     table = table.sort_values("median", ascending=is_value, kind="stable")

@@ -12,6 +12,7 @@ from scipy import fft
 from ...data.errors import warn
 from ...models import LifetimeModel
 from ...models.core.design import Design
+from ...models.math import LEAST_DOUBLE
 from ..core.draws import FlatDraws
 from ..core.loo import CHUNK_VALUES
 from ..core.prior_share import AnswerWarning
@@ -162,7 +163,8 @@ def _classes(tails: np.ndarray, units: np.ndarray) -> tuple[np.ndarray, np.ndarr
     if stretches <= CLASSES:
         return tails, np.broadcast_to(units, (draws, stretches))
     root = np.sqrt(tails.sum(axis=2))
-    place = (root - root.min(axis=1, keepdims=True)) / np.maximum(np.ptp(root, axis=1, keepdims=True), 1e-300)
+    span = np.maximum(np.ptp(root, axis=1, keepdims=True), LEAST_DOUBLE)
+    place = (root - root.min(axis=1, keepdims=True)) / span
     classes = np.minimum(place * CLASSES, CLASSES - 1).astype(int)
     cells = (classes + CLASSES * np.arange(draws)[:, None]).ravel()
 

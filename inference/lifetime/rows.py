@@ -10,6 +10,8 @@ from ...models.core.design import Design
 from ...models.core.problem import Values
 
 BLOCK_VALUES = 2**17
+SURVIVOR, EXACT, INSPECTED = range(3)
+"""The kinds of row: no failure, one at a known age, and one within an interval."""
 
 
 class Rows(NamedTuple):
@@ -36,8 +38,8 @@ class Rows(NamedTuple):
 
     @property
     def kind(self) -> np.ndarray:
-        """0 for a survivor, 1 for a failure at a known age, and 2 for one in an interval."""
-        return np.isfinite(self.upper) * (1 + (self.lower < self.upper))
+        how_found = np.where(self.lower < self.upper, INSPECTED, EXACT)
+        return np.where(np.isfinite(self.upper), how_found, SURVIVOR)
 
     def each_log_likelihood(self, model: LifetimeModel, values: Values) -> np.ndarray:
         """Of one unit in each row, at `values` that are columns of draws."""

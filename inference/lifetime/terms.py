@@ -16,7 +16,7 @@ from ...models.core.design import Design
 from ...models.core.exit_age import log_failure_within
 from ...models.core.problem import Values
 from ...models.math import Array
-from .rows import Rows
+from .rows import EXACT, INSPECTED, Rows
 
 TILE = 8
 
@@ -38,13 +38,21 @@ class Measure(NamedTuple):
         return Measure(self.age[rows], self.weight[rows])
 
 
+class Intervals(NamedTuple):
+    """Between inspections, each with its number of failures."""
+
+    lower: np.ndarray
+    upper: np.ndarray
+    weight: np.ndarray
+
+
 class GroupTerms(NamedTuple):
-    """One group's terms. The weights of `entries` are negative; `intervals` has rows lower, upper, count."""
+    """One group's terms. The weights of `entries` are negative."""
 
     exits: Measure
     entries: Measure
     failures: Measure
-    intervals: np.ndarray
+    intervals: Intervals
 
 
 Group: TypeAlias = GroupTerms | Rows
@@ -77,8 +85,8 @@ def _edges(group: np.ndarray, by_group: bool) -> np.ndarray:
 def _group_terms(entry: np.ndarray, lower: np.ndarray, upper: np.ndarray, count: np.ndarray) -> GroupTerms:
     net = Measure.of(np.concatenate([lower, entry]), np.concatenate([count, -count]))
     exact, inside = lower == upper, (lower < upper) & np.isfinite(upper)
-    intervals, position = np.unique(np.array([lower[inside], upper[inside]]), axis=1, return_inverse=True)
-    intervals = np.vstack([intervals, np.bincount(position.ravel(), count[inside], intervals.shape[1])])
+    (starts, ends), position = np.unique([lower[inside], upper[inside]], axis=1, return_inverse=True)
+    intervals = Intervals(starts, ends, np.bincount(position.ravel(), count[inside], len(starts)))
     exits, entries = net.take(net.weight > 0), net.take(net.weight < 0)
     return GroupTerms(exits, entries, Measure.of(lower[exact], count[exact]), intervals)
 
@@ -123,10 +131,11 @@ class Terms(NamedTuple):
     def of(cls, groups: Sequence[Any]) -> Self:
         if isinstance(groups[0], Rows):
             return cls(*_tiles_of_rows(groups))
+        inspected = [group.intervals for group in groups]
         return cls(
             Tiles.of([np.hstack([group.exits, group.entries]) for group in groups]),
             Tiles.of([np.array(group.failures) for group in groups]),
-            Tiles.of([group.intervals[[1, 2, 0]] for group in groups]),
+            Tiles.of([np.array([each.upper, each.weight, each.lower]) for each in inspected]),
         )
 
     def log_likelihood(self, model: LifetimeModel, values: Values, groups: int) -> Array:
@@ -166,8 +175,8 @@ def _tiles_of_rows(groups: Sequence[Rows]) -> list[Tiles | None]:
         exits = np.array([rows.lower, rows.weight, position])
         entries = np.array([rows.entry, -rows.weight, position])
         survival = np.hstack([exits[:, has_run], entries[:, has_run & (rows.entry > 0)]])
-        intervals = np.array([rows.upper, rows.weight, position])[:, rows.kind == 2]
-        parts.append((survival, exits[:, rows.kind == 1], intervals))
+        intervals = np.array([rows.upper, rows.weight, position])[:, rows.kind == INSPECTED]
+        parts.append((survival, exits[:, rows.kind == EXACT], intervals))
         first += len(rows.weight)
 
     def tiled(columns: Sequence[np.ndarray], lower: np.ndarray | None) -> Tiles | None:

@@ -11,7 +11,7 @@ from ...data import Recurrences
 from ...models import PowerLaw, RecurrenceModel
 from ...models.core.model import ImproperPosteriorError
 from ...models.recurrence.history import Gaps
-from ..core.loo import Loo, log_mean_exp, most_pareto_k, pointwise, removal_weights
+from ..core.loo import ELPD, PARETO_K, Loo, P, log_mean_exp, most_pareto_k, pointwise, removal_weights
 from ..engines.settings import Settings
 from . import exact
 from .gap_scorer import GapScorer, is_empirical
@@ -28,13 +28,13 @@ def by_future(scorer: GapScorer) -> Loo:
     has_evidence = exact.applies(scorer.model) or is_empirical(scorer.model)
     method = _by_evidence if has_evidence else _by_reweighting
     method(scorer, cuts, first, scores)
-    if np.isnan(scores[:, 0]).all():
+    if np.isnan(scores[:, ELPD]).all():
         raise ImproperPosteriorError(
             f"Under {scorer.model.call()}, these few failures cannot predict later ones."
         )
     for period in range(len(scores)):
         within_sample = log_mean_exp(_log_likelihood(scorer, cuts[period], cuts[period + 1]))
-        scores[period, 1] = within_sample - scores[period, 0]
+        scores[period, P] = within_sample - scores[period, ELPD]
     index = pd.MultiIndex.from_arrays([cuts[:-1], cuts[1:]], names=["start", "end"])
     remedy = "A refit to the early failures did not converge: try a firmer prior."
     return Loo(pointwise(scores, index), "future", most_pareto_k(scorer.draws.count), remedy)
@@ -72,7 +72,7 @@ def _by_evidence(scorer: GapScorer, cuts: np.ndarray, first: int, scores: np.nda
             gain = exact.log_predictive(before, gaps.between(0, cuts[period + 1]))
         except ImproperPosteriorError:
             continue
-        scores[period, [0, 2]] = gain.sum(), 0.0
+        scores[period, [ELPD, PARETO_K]] = gain.sum(), 0.0
 
 
 def _by_reweighting(scorer: GapScorer, cuts: np.ndarray, first: int, scores: np.ndarray) -> None:
@@ -88,7 +88,8 @@ def _by_reweighting(scorer: GapScorer, cuts: np.ndarray, first: int, scores: np.
             removed = np.zeros(current.draws.count)
             log_weights, k = removed - np.log(len(removed)), 0.0
         trusted = current is scorer or current.diagnostics.ok
-        scores[period, [0, 2]] = special.logsumexp(log_weights + log_likelihood), k if trusted else np.inf
+        scores[period, ELPD] = special.logsumexp(log_weights + log_likelihood)
+        scores[period, PARETO_K] = k if trusted else np.inf
 
 
 def _refit(scorer: GapScorer, age: float, period: int) -> GapScorer:

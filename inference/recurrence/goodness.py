@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from ...data import DataError
-from ..core.goodness import DRAWS, band_count, chi_square_of
+from ...models.math import LEAST_DOUBLE
+from ..core.goodness import DRAWS, band_count, chi_square_of, ends_of_bands
 from ..core.loo import chunks
 
 MOST_WAIT_BANDS = 3
@@ -33,7 +34,7 @@ def cramer_von_mises(fit: Any, seed: int) -> tuple[float, float, float]:
     edges = np.unique(np.quantile(landmarks, np.linspace(0, 1, CELLS + 1)))
     counts = fit.answers.recorded_counts(fit.systems.chosen(None), edges)
     shares = counts / counts[:, -1:]
-    log_chances = np.log(np.maximum(np.diff(shares), 1e-300))
+    log_chances = np.log(np.maximum(np.diff(shares), LEAST_DOUBLE))
 
     def statistics(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         cells = np.searchsorted(edges[1:-1], samples, "right")
@@ -88,7 +89,5 @@ def chi_square(fit: Any) -> tuple[float, float, float]:
 def _edges(values: np.ndarray, bands: int) -> np.ndarray:
     """Of equally full bands, from 0 to infinity. None lies on a value, which may be rounded."""
     distinct, counts = np.unique(values, return_counts=True)
-    levels = np.arange(1, bands) / bands - 1e-9
-    last_of_band = np.unique(np.searchsorted(counts.cumsum() / len(values), levels))
-    last_of_band = last_of_band[last_of_band < len(distinct) - 1]
+    last_of_band = ends_of_bands(counts, bands)
     return np.array([0.0, *(distinct[last_of_band] + distinct[last_of_band + 1]) / 2, np.inf])

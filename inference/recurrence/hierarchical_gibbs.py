@@ -22,6 +22,9 @@ from ..engines.settings import Draws, Settings
 from ..engines.steps import T_DEGREES, Geometry, choose, draw_log_gamma, fitted_t, matrix_times
 from .fleet import Fleet, rough_posterior
 
+TOP_SIZE = len(NAMES)
+START_DRAWS = 5
+"""A chain starts at the median of this many draws from the prior."""
 THIN, WARMUP = 3, 500
 WALKS = (True, False, False)
 """Which moves of the hyperparameters are random walks; the others draw from a fitted t."""
@@ -73,7 +76,7 @@ def _log_population(log_value: Array, mean: Array, size: Array) -> Array:
 def _top_density(top: Array, task: Task) -> Array:
     """The hyperpriors, and the one term of the collapsed likelihood that has no shape in it."""
     priors = [task.priors[name] for name in NAMES]
-    size = gamma_size(jnp.exp(top[3]))
+    size = gamma_size(jnp.exp(top[NAMES.index("count_spread")]))
     terms = [
         jnp.where(prior.support(value), prior.log_prob(value), -jnp.inf)
         for prior, value in zip(priors, jnp.exp(top), strict=True)
@@ -123,7 +126,7 @@ class CollapsedGibbs:
         ) -> tuple[tuple[Array, Array], Array]:
             walks, noise, margin = turn
             drawn, hastings = fitted_t(current[0], geometry.centre[0], geometry.factor[0], noise)
-            walked = current[0] + jnp.exp(state.log_step) * matrix_times(geometry.factor[0], noise[:4])
+            walked = current[0] + jnp.exp(state.log_step) * matrix_times(geometry.factor[0], noise[:TOP_SIZE])
             top = jnp.where(walks, walked, drawn)
             new = top, _top_density(top, task) + _shapes(top, score, task)[1].sum()
             accepted = margin < new[1] - current[1] + jnp.where(walks, 0.0, hastings)
@@ -131,7 +134,7 @@ class CollapsedGibbs:
 
         turns = (
             jnp.array(WALKS),
-            jax.random.normal(keys[2], (len(WALKS), 4 + T_DEGREES)),
+            jax.random.normal(keys[2], (len(WALKS), TOP_SIZE + T_DEGREES)),
             -jax.random.exponential(keys[3], (len(WALKS),)),
         )
         first_top = state.top, _top_density(state.top, task) + densities.sum()
@@ -158,11 +161,11 @@ def sample(problem: RecurrenceProblem, settings: Settings) -> Draws:
     task = Task.of(problem)
     failures = task.fleet.failures
     rng = np.random.default_rng(settings.seed)
-    tops = np.log([np.median(draw(task.priors[name], (settings.chains, 5), rng), axis=1) for name in NAMES]).T
-    width = np.full((1, 4), 1 / np.sqrt(10 + failures.sum() / 4))
-    geometry = Geometry(
-        tops[:1], np.eye(4) * width[:, None], np.zeros(()), np.zeros((1, 4)), np.zeros((1, 4, 4))
-    )
+    from_prior = [draw(task.priors[name], (settings.chains, START_DRAWS), rng) for name in NAMES]
+    tops = np.log(np.median(from_prior, axis=2)).T
+    first_width = 1 / np.sqrt(10 + failures.sum() / 4)
+    factor = first_width * np.eye(TOP_SIZE)[None]
+    geometry = Geometry(tops[:1], factor, np.zeros(()), np.zeros((1, TOP_SIZE)), np.zeros_like(factor))
     starts = [
         State(
             top,

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...models.core.model import ImproperPosteriorError
 from ...models.recurrence.history import Gaps, History
-from ..core.loo import chunks, log_mean_exp, psis
+from ..core.loo import ELPD, P, chunks, log_mean_exp, psis
 from .gap_scorer import GapScorer
 
 MOST_RELEARNINGS, FEWEST_RELEARNINGS = 256, 10
@@ -59,7 +59,7 @@ def by_integration(scorer: GapScorer, held_out: list[np.ndarray]) -> np.ndarray:
         return evidence[:, : len(chunk)] - evidence[:, len(chunk) :]
 
     scores = psis(log_likelihood, np.arange(len(held_out)), len(tops), 1.0)
-    scores[:, 1] = within_sample(scorer, held_out) - scores[:, 0]
+    scores[:, P] = within_sample(scorer, held_out) - scores[:, ELPD]
     return scores
 
 

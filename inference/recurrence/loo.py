@@ -6,7 +6,7 @@ import pandas as pd
 from ...data import DataError, Recurrences
 from ...models.core.model import ImproperPosteriorError
 from ...models.recurrence.history import Gaps
-from ..core.loo import Loo, log_mean_exp, most_pareto_k, pointwise, psis, removal_weights
+from ..core.loo import ELPD, PARETO_K, Loo, P, log_mean_exp, most_pareto_k, pointwise, psis, removal_weights
 from . import exact, future, learnt
 from .gap_scorer import GapScorer, is_empirical, is_hierarchical, scored_gaps
 from .likelihood import GapLikelihood
@@ -41,11 +41,11 @@ def by_gap(scorer: GapScorer) -> Loo:
         scores[positions] = _relearnt(scorer, list(positions[:, None]))
     else:
         scores[positions] = psis(scorer.log_likelihood, positions, scorer.draws.count, scorer.efficiency)
-        doubtful = np.flatnonzero(scores[:, 2] > INTEGRATE_ABOVE_K)
+        doubtful = np.flatnonzero(scores[:, PARETO_K] > INTEGRATE_ABOVE_K)
         if is_hierarchical(scorer.model) and len(doubtful):
             scores[doubtful] = learnt.by_integration(scorer, list(doubtful[:, None]))
         elif exact.applies(scorer.model):
-            _score_by_evidence(scorer, np.flatnonzero(scores[:, 2] > limit), scores)
+            _score_by_evidence(scorer, np.flatnonzero(scores[:, PARETO_K] > limit), scores)
     index = pd.MultiIndex.from_arrays(
         [pd.Index(data.systems)[data.system], data.start, data.end], names=["system", "start", "end"]
     )
@@ -65,7 +65,7 @@ def _score_by_evidence(scorer: GapScorer, positions: np.ndarray, scores: np.ndar
         except ImproperPosteriorError:
             continue
         elpd = (scorer.exact_posterior.log_evidence - without.log_evidence)[process[rows]]
-        scores[rows] = np.column_stack([elpd, scores[rows, 0] + scores[rows, 1] - elpd, 0 * elpd])
+        scores[rows] = np.column_stack([elpd, scores[rows, ELPD] + scores[rows, P] - elpd, 0 * elpd])
 
 
 def _relearnt(scorer: GapScorer, held_out: list[np.ndarray]) -> np.ndarray:
@@ -109,7 +109,7 @@ def _pooled_systems(scorer: GapScorer, systems: np.ndarray) -> np.ndarray:
     scores = psis(
         lambda chunk: _system_log_likelihood(scorer, chunk), systems, scorer.draws.count, scorer.efficiency
     )
-    doubtful = np.flatnonzero(scores[:, 2] > most_pareto_k(scorer.draws.count))
+    doubtful = np.flatnonzero(scores[:, PARETO_K] > most_pareto_k(scorer.draws.count))
     for system in np.union1d(doubtful, data.system[_crucial_gaps(data)]):
         others = Gaps.of(data).only(data.system != system)
         if not model.is_proper(model.history_of(data, others))[0]:
@@ -117,7 +117,7 @@ def _pooled_systems(scorer: GapScorer, systems: np.ndarray) -> np.ndarray:
         elif system in doubtful and exact.applies(model):
             without = exact.posterior(model.bind(data, others))
             elpd = (scorer.exact_posterior.log_evidence - without.log_evidence)[0]
-            scores[system] = elpd, scores[system, :2].sum() - elpd, 0.0
+            scores[system] = elpd, scores[system, [ELPD, P]].sum() - elpd, 0.0
     return scores
 
 

@@ -11,6 +11,7 @@ from ...data import Recurrences
 from ...data.errors import warn
 from ...models.core.numerics import log_sum_exp
 from ...models.core.problem import Values
+from ...models.math import LEAST_DOUBLE
 from ...models.recurrence.paths import AS_NEW, Paths
 from ..core.loo import CHUNK_VALUES
 from ..core.predictive import CountSample
@@ -154,7 +155,7 @@ class Outlook:
         """The mean count of the systems, simulated once and interpolated."""
         ages = np.geomspace(lowest, highest, TABLED_AGES)
         counts = self.means(ages, repeats, draws).count_so_far.mean(axis=1)
-        log_counts = np.log(np.clip(counts, 1e-300, 1e300))
+        log_counts = np.log(np.clip(counts, LEAST_DOUBLE, 1e300))
         table = interpolate.PchipInterpolator(np.log(ages), log_counts, axis=1)
         return lambda asked: np.exp(table(np.log(np.clip(asked, lowest, highest))))
 

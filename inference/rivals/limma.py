@@ -10,6 +10,7 @@ from scipy import optimize, special, stats
 from ...data import Expression
 from ...data.container import weight_vector
 from ...models.expression.statistics import GeneStatistics
+from ...models.math import LEAST_DOUBLE
 from .results import gene_table, require_expression
 
 PROPORTION = 0.01
@@ -92,7 +93,7 @@ def _log_odds(t: np.ndarray, unscaled: np.ndarray, degrees: float, prior_varianc
     share = max(len(top) / len(t), PROPORTION)
     null = 2 * stats.t.sf(np.abs(t[top]), degrees)
     target = ((np.arange(len(top)) + 0.5) / len(t) - (1 - share) * null) / share
-    matched = unscaled[top] * ((t[top] / stats.t.isf(np.maximum(target, 1e-300) / 2, degrees)) ** 2 - 1)
+    matched = unscaled[top] * ((t[top] / stats.t.isf(np.maximum(target, LEAST_DOUBLE) / 2, degrees)) ** 2 - 1)
     least, most = EFFECT_SD_RANGE**2 / prior_variance
     effect_variance = np.clip(np.where(target > null, matched, 0.0), least, most).mean()
     ratio = 1 + effect_variance / unscaled

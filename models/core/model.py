@@ -89,10 +89,10 @@ class Model(Value):
     @property
     def parameters(self) -> tuple[str, ...]:
         """The names of the parameters."""
-        if self.ranges:
+        if self.parameter_ranges:
             return tuple(self.parameter_ranges)
         in_formula = inspect.signature(getattr(self, self.formula)).parameters
-        return tuple(self.parameter_ranges) or tuple(in_formula)[1:]
+        return tuple(in_formula)[1:]
 
     def default_priors(self, data: Any) -> Mapping[str, Distribution]:
         """A prior for each parameter, which may scale with the data.

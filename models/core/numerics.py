@@ -128,7 +128,7 @@ def bisect(reached: Callable[[Array], Array], low: Array, high: Array, steps: in
 
 def log_normal_above(value: Array, loc: Array, scale: Array, low: float) -> Array:
     """The log density of a normal cut off below `low`, which may be minus infinity, where it is positive."""
-    density = -0.5 * ((value - loc) / scale) ** 2 - math.log(scale) - 0.5 * np.log(2 * np.pi)
+    density = -0.5 * ((value - loc) / scale) ** 2 - math.log(scale) - math.LOG_ROOT_TWO_PI
     return density if low == -np.inf else density - math.log_ndtr((loc - low) / scale)
 
 

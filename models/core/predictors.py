@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ...data.errors import listing
-from ..math import Array
+from ..math import QUARTILES_OF_NORMAL, Array
 from .design import Design, Link, term_dim
 from .formula import Formula
 from .formula_text import covariates_in, require_formula
@@ -23,7 +23,6 @@ from .problem import Dims, Values
 USUAL_WIDTH, LEAST_WIDTH = 2.5, 1.0
 """On a log or logit scale: for a parameter with no proper default prior, and for any."""
 WIDTH_DRAWS = 4001
-QUARTILES_OF_NORMAL = 1.349
 LINK_NAMES = {POSITIVE: "log ", UNIT_INTERVAL: "logit "}
 
 

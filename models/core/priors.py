@@ -15,6 +15,8 @@ from .libraries import Distribution, OnFirstUse, dist, jax
 
 EachTerm = OnFirstUse("priorzoo.models.core.each_term", "EachTerm")
 Z_95 = float(special.ndtri(0.975))
+FEWEST_FAILURES = 0.5
+"""What no failures count as in a rough rate, so that it is not zero."""
 REAL, POSITIVE, UNIT_INTERVAL = (-np.inf, np.inf), (0.0, np.inf), (0.0, 1.0)
 PriorsByName = Mapping[str, Distribution]
 

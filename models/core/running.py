@@ -22,6 +22,12 @@ def is_latent(site: Site) -> bool:
     return site["type"] == "sample" and not site["is_observed"]
 
 
+def scaled_log_density(site: Site) -> Array:
+    """Of each element of a sample site."""
+    scale = 1.0 if site["scale"] is None else site["scale"]
+    return site["fn"].log_prob(site["value"]) * scale
+
+
 def run_priors(model: Any, inputs: Any) -> None:
     """The declaration without its observed variable."""
     with handlers.block(hide=[inputs.observed.name]):

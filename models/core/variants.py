@@ -13,7 +13,7 @@ from numpyro import handlers
 from ...data.errors import listing
 from ..math import Array
 from .problem import Problem, Values, labelled_axes
-from .running import trace_somewhere, variables_of
+from .running import scaled_log_density, trace_somewhere, variables_of
 
 
 class _Consulted(UserDict[str, Any]):
@@ -78,8 +78,7 @@ def require_usual_likelihood(problem: Problem, draws: Values) -> None:
 def _declared_log_likelihood(model: Any, inputs: Any, draws: dict[str, Array]) -> Array:
     def at(draw: dict[str, Array]) -> Array:
         sites = handlers.trace(handlers.substitute(model.run_declaration, draw)).get_trace(*inputs)
-        site = sites[inputs.observed.name]
-        return site["fn"].log_prob(site["value"]) * (1.0 if site["scale"] is None else site["scale"])
+        return scaled_log_density(sites[inputs.observed.name])
 
     return jax.lax.map(at, draws)
 

@@ -20,6 +20,8 @@ from .values import GeneValues
 
 T_DEGREES = 3.0
 LOG2_ATOMS_RANGE = (6, 16)
+ATOMS_FACTOR, ATOMS_POWER, ATOMS_PER_DISCOUNT = 1.5, 0.75, 4
+"""A rule of thumb for the truncation. A fit warns if it proves too small."""
 MOST_EXTRA_SHAPE = 1e3
 """Keeps the prior of sigma^2 from becoming a point when all genes have the same variance."""
 
@@ -104,7 +106,7 @@ class BNPRegression(ExpressionModel):
         return {"concentration": dist.Gamma(3.0, 3 / np.sqrt(len(data.genes)))}
 
     def mixture_size(self, genes: int) -> int:
-        wanted = 1.5 * genes**0.75 * (1 + 4 * self.discount)
+        wanted = ATOMS_FACTOR * genes**ATOMS_POWER * (1 + ATOMS_PER_DISCOUNT * self.discount)
         return int(self.truncation or 2 ** np.clip(np.ceil(np.log2(wanted)), *LOG2_ATOMS_RANGE))
 
     def base_for(self, data: Expression) -> Base:

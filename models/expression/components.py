@@ -11,8 +11,6 @@ from .. import math
 from ..core.libraries import pm
 from ..math import Array
 
-LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2
-
 
 class Components(NamedTuple):
     """Each has a weight, a `mean`, and a `root`: the lower Cholesky factor of its precision.
@@ -42,7 +40,7 @@ class Components(NamedTuple):
         shift = math.log(sigma)[..., None] - self.mean[:, -1]
         scores = (deviation[..., None] * root[:, :-1]).sum(axis=-2) + shift[..., None] * root[:, -1]
         log_diagonal = math.log(root[:, :-1].diagonal(axis1=1, axis2=2))
-        within = (log_diagonal - scores**2 / 2 - LOG_ROOT_TWO_PI).sum(axis=-1)
+        within = (log_diagonal - scores**2 / 2 - math.LOG_ROOT_TWO_PI).sum(axis=-1)
         return math.logsumexp(self.log_membership(sigma) + within, axis=-1)
 
     def draw_coef(self, sigma: Array, gumbel: Array, normal: Array) -> Array:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -23,9 +23,6 @@ B_LIFE = re.compile(r"[bB](\d+(?:\.\d+)?)")
 @dataclass(frozen=True, eq=False, repr=False)
 class ScaledLife(LifetimeModel):
     """With `priors={"b10": ...}`, the age by which 10% fail takes the place of `scale` as a parameter."""
-
-    has_b_lives: ClassVar[bool] = True
-    """Whether every fraction of the units fails in the end."""
 
     def log_life_per_scale(self, fraction: Array, values: Values) -> Array:
         """The log of the age by which `fraction` fail, if the scale is 1."""
@@ -52,7 +49,7 @@ class ScaledLife(LifetimeModel):
             raise ValueError(f"{listing([name, *others])} each set the scale. Give a prior to one of them.")
         if not 0 < float(name[1:]) < 100:
             raise ValueError(f"There is no life {name!r}: the number is a percentage, between 0 and 100.")
-        if not self.has_b_lives:
+        if not self.all_fail:
             raise ValueError(
                 f"{type(self).__name__} may never reach its {name.upper()} life, so that cannot have a "
                 "prior. Give one to scale."

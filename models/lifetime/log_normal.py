@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-import numpy as np
 from scipy import special
 
 from ...data import Lifetimes
@@ -43,7 +42,7 @@ class LogNormal(ScaledLife):
 
     def log_hazard_at(self, t: Array, values: Values) -> Array:
         score = _score(t, values)
-        log_density = -(score**2) / 2 - math.log(t) - values["log_sigma"] - float(np.log(2 * np.pi) / 2)
+        log_density = -(score**2) / 2 - math.log(t) - values["log_sigma"] - math.LOG_ROOT_TWO_PI
         return log_density - math.log_ndtr(-score)
 
 

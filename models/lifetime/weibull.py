@@ -8,7 +8,7 @@ import numpy as np
 
 from ...data import Lifetimes
 from .. import math
-from ..core.priors import POSITIVE, UNIT_INTERVAL, Spelling, stated
+from ..core.priors import FEWEST_FAILURES, POSITIVE, UNIT_INTERVAL, Spelling, stated
 from ..core.problem import Values
 from ..math import Array
 from .b_life import ScaledLife
@@ -57,7 +57,8 @@ def mean_age(data: Lifetimes) -> float:
 
 def time_per_failure(data: Lifetimes) -> float:
     """The time watched for each failure, which is the scale if the hazard is constant."""
-    return float(data.count @ (data.time - data.entry) / max(data.n_failures, 0.5)) or mean_age(data)
+    watched = data.count @ (data.time - data.entry)
+    return float(watched / max(data.n_failures, FEWEST_FAILURES)) or mean_age(data)
 
 
 SCALE_PRIOR_TEXT = "LogNormal(log(time watched per failure), 4)"
@@ -118,7 +119,6 @@ class LFP(Weibull):
     equations = ("survival(t) = 1 - defective * (1 - exp(-(t / scale)^shape))",)
     all_fail = False
     ranges = {"defective": UNIT_INTERVAL, "shape": POSITIVE, "scale": POSITIVE}
-    has_b_lives = False
     default_prior_text = {
         "defective": "LogitNormal(0, 2.5)",
         "shape": "LogNormal(0, 1)",

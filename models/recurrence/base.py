@@ -18,7 +18,7 @@ from ..core.priors import Prior, PriorsByName, draw
 from ..core.problem import Dims, Problem, Values
 from ..core.pymc_bridge import pymc_effects, pymc_variable
 from ..math import Array
-from .frailty import FRAILTY, VARIANCE, draw_frailty, gamma_size
+from .frailty import FRAILTY, VARIANCE, draw_frailty, frailty_size
 from .history import Gaps, History
 from .processes import PoissonProcesses
 from .simulation import simulate_histories
@@ -106,7 +106,7 @@ class RecurrenceModel(PoissonProcesses):
         """Given the parameters, sample any effects and frailties, and observe the failures."""
         further = {name: numpyro.sample(name, priors[name]) for name in gaps.design.effects}
         if self.frailty:
-            size = gamma_size(numpyro.sample("frailty_variance", priors["frailty_variance"]))
+            size = frailty_size(numpyro.sample("frailty_variance", priors["frailty_variance"]))
             with numpyro.plate("system", gaps.n_systems):
                 further["frailty"] = numpyro.sample("frailty", dist.Gamma(size, size))
         own = gaps.own(self, {**values, **further})
@@ -119,7 +119,7 @@ class RecurrenceModel(PoissonProcesses):
     def pymc_failures(self, gaps: WatchedGaps, values: Values, priors: PriorsByName) -> None:
         further = {name: pymc_effects(name, priors[name]) for name in gaps.design.effects}
         if self.frailty:
-            size = gamma_size(pymc_variable("frailty_variance", priors["frailty_variance"]))
+            size = frailty_size(pymc_variable("frailty_variance", priors["frailty_variance"]))
             further["frailty"] = pm.Gamma("frailty", size, size, dims="system")
         own = gaps.own(self, {**values, **further})
         if gaps.grouped:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import math
-from ..core.priors import POSITIVE
+from ..core.priors import FEWEST_FAILURES, POSITIVE
 from ..core.problem import Values
 from ..math import Array
 from .base import RecurrenceModel
@@ -50,7 +50,7 @@ class ConstantRate(RecurrenceModel):
         return {"there is no failure": history.failures < 1}
 
     def rough_estimates(self, history: History) -> dict[str, np.ndarray]:
-        return {"rate": np.maximum(history.failures, 0.5) / history.exposure}
+        return {"rate": np.maximum(history.failures, FEWEST_FAILURES) / history.exposure}
 
     @property
     def improper_powers(self) -> dict[str, float]:

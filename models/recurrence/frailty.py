@@ -13,14 +13,14 @@ LEAST_VARIANCE = 1e-12
 STIRLING_ABOVE = 200.0
 
 
-def gamma_size(variance: Array) -> Array:
-    """Its shape, and also its rate."""
+def frailty_size(variance: Array) -> Array:
+    """The shape of its Gamma distribution, and also the rate."""
     return 1 / (variance + LEAST_VARIANCE)
 
 
 def log_frailty_integral(variance: Array, failures: Array, expected: Array) -> Array:
     """The log of the mean of frailty^failures exp(-frailty expected)."""
-    size = gamma_size(variance)
+    size = frailty_size(variance)
     return _log_rising_ratio(size, failures) - (size + failures) * math.log1p(expected / size)
 
 
@@ -33,5 +33,5 @@ def _log_rising_ratio(size: Array, count: Array) -> Array:
 
 def draw_frailty(variance: Array, failures: Array, expected: Array, rng: np.random.Generator) -> np.ndarray:
     """Given a system's failures, and those that it would expect with a frailty of 1."""
-    size, rate = np.broadcast_arrays(gamma_size(variance) + failures, gamma_size(variance) + expected)
+    size, rate = np.broadcast_arrays(frailty_size(variance) + failures, frailty_size(variance) + expected)
     return math.above_zero(np.exp(draw_log_gamma(size, size.shape, rng)) / rate)

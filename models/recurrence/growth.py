@@ -6,7 +6,7 @@ import numpy as np
 
 from ...data import Recurrences
 from .. import math
-from ..core.priors import POSITIVE, Spelling, stated
+from ..core.priors import FEWEST_FAILURES, POSITIVE, Spelling, stated
 from ..core.problem import Values
 from ..math import Array
 from .base import RecurrenceModel
@@ -16,7 +16,7 @@ TOTAL_PRIOR_TEXT = "LogNormal(log(2 * failures per system), 1.5)"
 
 def _failures_per_system(data: Recurrences) -> float:
     """By the last age, at the mean rate observed."""
-    return max(data.n_failures, 0.5) / (data.end - data.start).sum() * data.end.max()
+    return max(data.n_failures, FEWEST_FAILURES) / (data.end - data.start).sum() * data.end.max()
 
 
 def _around(median: float, spread: float = 1.5) -> Spelling:

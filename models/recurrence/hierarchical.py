@@ -9,7 +9,7 @@ import numpyro.distributions as dist
 from .. import math
 from ..core.libraries import pm
 from ..core.model import ImproperPosteriorError
-from ..core.priors import POSITIVE, PriorsByName, describe
+from ..core.priors import FEWEST_FAILURES, POSITIVE, PriorsByName, describe
 from ..core.problem import Dims, Values
 from ..core.pymc_bridge import pymc_variable
 from ..math import Array
@@ -67,7 +67,7 @@ class Hierarchical(PowerLawPrior):
         return math.log(known)
 
     def default_priors(self, whole: History) -> PriorsByName:
-        count = max(whole.failures.sum(), 0.5) / whole.exposure.sum() * np.median(whole.last_age)
+        count = max(whole.failures.sum(), FEWEST_FAILURES) / whole.exposure.sum() * np.median(whole.last_age)
         defaults = (
             dist.LogNormal(0.0, 1.0),
             dist.HalfNormal(0.3),

@@ -9,7 +9,7 @@ from scipy import special
 from ...data import DataError, Recurrences
 from .. import math
 from ..core.libraries import numpyro
-from ..core.priors import CLOSED_UNIT_INTERVAL, POSITIVE, PriorsByName, Spelling, stated
+from ..core.priors import CLOSED_UNIT_INTERVAL, FEWEST_FAILURES, POSITIVE, PriorsByName, Spelling, stated
 from ..core.problem import Values
 from ..core.pymc_bridge import pymc_variable
 from ..math import Array
@@ -83,7 +83,7 @@ class ImperfectRepair(RecurrenceModel):
         )
 
     def _stated_priors(self, data: Recurrences) -> dict[str, Spelling]:
-        mean_gap = (data.end - data.start).sum() / max(data.n_failures, 0.5)
+        mean_gap = (data.end - data.start).sum() / max(data.n_failures, FEWEST_FAILURES)
         return {
             "shape": stated("LogNormal", 0.0, 1.0),
             "scale": stated("LogNormal", np.log(mean_gap), 3.0),

@@ -59,7 +59,7 @@ class Density:
         if self.kernel in COMPACT_KERNELS:
             total = math.log(math.where(abs(u) < 1, COMPACT_KERNELS[self.kernel](u), 0.0).sum(axis=-1))
         else:
-            total = math.logsumexp(-(u**2) / 2, axis=-1) - np.log(2 * np.pi) / 2
+            total = math.logsumexp(-(u**2) / 2, axis=-1) - math.LOG_ROOT_TWO_PI
         return total - math.log(len(self.centres) * self.bandwidth) - self.log_mass
 
     def log_density(self, value: Array) -> Array:

@@ -10,7 +10,7 @@ from scipy import integrate, special
 from ...data import Recurrences
 from ...data.errors import counted, listing, warn
 from ..core.model import ImproperPosteriorError
-from ..core.priors import PriorsByName
+from ..core.priors import FEWEST_FAILURES, PriorsByName
 from ..core.problem import Dims, Values
 from ..math import Array
 from .history import Gaps, History
@@ -50,7 +50,7 @@ def own_estimates(history: History) -> tuple[np.ndarray, np.ndarray, np.ndarray]
     shape = np.where(found, shape, common if np.isfinite(common) else 1.0)
     with np.errstate(divide="ignore"):
         log_exposure = np.log(history.relative_exposure(shape[:, None])[:, 0])
-        log_level = np.log(np.maximum(history.failures, 0.5)) - log_exposure
+        log_level = np.log(np.maximum(history.failures, FEWEST_FAILURES)) - log_exposure
     log_scale = np.log(history.last_age) - log_level / shape
     watched = history.exposure > 0
     return 1 / shape[watched], log_scale[watched], found[watched]

@@ -7,7 +7,7 @@ import numpy as np
 from ...data import Recurrences
 from .. import math
 from ..core.libraries import numpyro
-from ..core.priors import REAL, PriorsByName, Spelling, stated
+from ..core.priors import FEWEST_FAILURES, REAL, PriorsByName, Spelling, stated
 from ..core.problem import Values
 from ..core.pymc_bridge import pymc_variable
 from ..math import Array
@@ -53,7 +53,7 @@ class LogLinear(RecurrenceModel):
         self.pymc_failures(gaps, {"intercept": intercept, "slope": slope}, priors)
 
     def _stated_priors(self, data: Recurrences) -> dict[str, Spelling]:
-        mean_rate = max(data.n_failures, 0.5) / (data.end - data.start).sum()
+        mean_rate = max(data.n_failures, FEWEST_FAILURES) / (data.end - data.start).sum()
         slope = 10 / (data.end.max() - data.start.min())
         intercept = np.hypot(5.0, 3 * slope * data.start.min())  # Age 0 may be far from what was seen.
         return {

@@ -9,7 +9,7 @@ import numpy as np
 from ...data import Recurrences
 from .. import math
 from ..core.libraries import numpyro, pm
-from ..core.priors import POSITIVE, REAL, Prior, PriorsByName
+from ..core.priors import FEWEST_FAILURES, POSITIVE, REAL, Prior, PriorsByName
 from ..core.problem import Dims, Values
 from ..math import Array
 from .base import RecurrenceModel, WatchedGaps
@@ -153,8 +153,8 @@ class PowerLaw(RecurrenceModel):
 
     def with_prior(self, prior: Any) -> Self:
         """A copy under a power-law prior, or under a dict of distributions."""
-        chose_pooling = self.pooled == self.prior.learnt
-        pooled = self.pooled if chose_pooling else None
+        default_pooling = not self.prior.learnt
+        pooled = None if self.pooled == default_pooling else self.pooled
         kept = {name: each for name, each in self.priors.items() if name not in self.parameter_priors}
         if isinstance(prior, PowerLawPrior):
             return replace(self, prior=prior, priors=kept, pooled=pooled)
@@ -182,7 +182,7 @@ class PowerLaw(RecurrenceModel):
     def rough_estimates(self, history: History) -> dict[str, np.ndarray]:
         shape = np.nan_to_num(history.likeliest_shape(), nan=1.0)
         exposure = history.relative_exposure(shape[:, None])[:, 0]
-        exposure_per_failure = exposure / np.maximum(history.failures, 0.5)
+        exposure_per_failure = exposure / np.maximum(history.failures, FEWEST_FAILURES)
         return {"shape": shape, "scale": history.last_age * exposure_per_failure ** (1 / shape)}
 
     def draw_new_system(self, data: Recurrences, draws: Values, rng: np.random.Generator) -> Values:

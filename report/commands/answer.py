@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...inference.core.average import Qualified
-from ...inference.core.fit import tail_levels
+from ...inference.core.fit import median_and_interval
 from ...inference.core.prior_share import MOSTLY
 from ...inference.core.replacement import Replacement
 from ..wording import LEVEL, joined, rounded
@@ -78,7 +78,7 @@ class Answer:
 
 def estimate(draws: Any) -> dict[str, float]:
     """The median and the interval of some draws."""
-    values = np.quantile(draws, [0.5, *tail_levels(LEVEL)], method="inverted_cdf")
+    values = median_and_interval(draws, LEVEL)
     return dict(zip(["median", "lower", "upper"], values.tolist(), strict=True))
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ...inference.rivals.results import selected
+from ...models.math import LEAST_DOUBLE
 from . import style
 
 
@@ -75,7 +76,7 @@ def plot_volcano(table: pd.DataFrame, *, fdr: float = 0.05, ax: Axes | None = No
     """
     bayesian = isinstance(table, pd.DataFrame) and "probability" in table
     _require(table, "effect", "probability" if bayesian else "pvalue")
-    evidence = table["statistic"] / np.log(10) if bayesian else -np.log10(table["pvalue"].clip(1e-300))
+    evidence = table["statistic"] / np.log(10) if bayesian else -np.log10(table["pvalue"].clip(LEAST_DOUBLE))
     ax = style.axes(ax, "Volcano plot", "Effect (log2)", "log10 Bayes factor" if bayesian else "-log10 p")
     return _genes(ax, table, table["effect"], evidence, fdr)
 

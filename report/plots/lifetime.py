@@ -17,6 +17,7 @@ from ...inference.classical.kaplan_meier import observed_cdf
 from ...inference.core.settings_at import At
 from ...inference.lifetime.fit import LifetimeFit
 from ...models.core.priors import REAL
+from ...models.math import LEAST_DOUBLE
 from . import style
 from .cohorts import Cohort, by_group, cohorts
 
@@ -38,11 +39,11 @@ def _paper(fit: LifetimeFit) -> tuple[Scale, Scale]:
     """The scale of fractions on which the family is a straight line, and its inverse."""
     shape = np.median(fit.draws.get("shape", 1.0))
     gamma = (
-        lambda p: np.log(special.gammaincinv(shape, p) + 1e-300),
+        lambda p: np.log(special.gammaincinv(shape, p) + LEAST_DOUBLE),
         lambda y: special.gammainc(shape, np.exp(y)),
     )
     forward, back = PAPERS.get(fit.model.paper, gamma)
-    return lambda p: forward(np.clip(p, 1e-300, 1 - 1e-12)), lambda y: back(np.minimum(y, 50))
+    return lambda p: forward(np.clip(p, LEAST_DOUBLE, 1 - 1e-12)), lambda y: back(np.minimum(y, 50))
 
 
 def _ages(units: Lifetimes, count: int = 60) -> np.ndarray:
@@ -217,11 +218,17 @@ def _replicates(ax: Axes, fit: LifetimeFit, cohort: Cohort, ticks: int = 5) -> N
     style.plain_numbers(ax.xaxis, most=ticks)
 
 
+def _just_inside(value: np.ndarray, limits: tuple[float, float]) -> np.ndarray:
+    """A draw can round to the end of its range, which `simulate` refuses."""
+    low, high = limits
+    return np.clip(value, np.nextafter(low, high), np.nextafter(high, low))
+
+
 def _simulated(fit: LifetimeFit, units: Lifetimes, group: Any, draw: int, seed: int) -> Lifetimes:
     """Effects are measured from the reference setting of the whole data, so with them all are simulated."""
     model = fit.model
     parameters = {
-        name: np.clip(value[draw].squeeze(), *np.nextafter(model.parameter_ranges.get(name, REAL), 0.5))
+        name: _just_inside(value[draw].squeeze(), model.parameter_ranges.get(name, REAL))
         for name, value in fit.parameter_draws(None if model.predictors else group)[0].items()
     }
     simulated = model.simulate(fit.data if model.predictors else units, parameters, seed=seed)
