@@ -25,13 +25,16 @@ class Reading(NamedTuple):
         return self._replace(left_out=[*self.left_out, more])
 
 
+def _covariates_of(container: "Container") -> dict[str, list[Any]]:
+    table = getattr(container, "covariates", None)
+    return {} if table is None else table.to_dict("list")
+
+
 class Container:
     """An immutable bundle of validated arrays, named by `_fields`. One that a reader made has a `reading`."""
 
     _fields: ClassVar[tuple[str, ...]]
     _annotations: ClassVar[tuple[str, ...]] = ("unit",)
-    """The fields that fits may differ in and still be compared."""
-    _covariate_fields: ClassVar[tuple[str, ...]] = ()
     reading: Reading | None = None
 
     @classmethod
@@ -90,12 +93,10 @@ class Container:
 
     def digest(self) -> bytes:
         """A fingerprint of the outcomes, which fits must share to be compared."""
-        return self._digest_of([name for name in self._fields if name not in self._annotations])
-
-    def _digest_of(self, fields: Sequence[str]) -> bytes:
         digest = hashlib.sha256(type(self).__name__.encode())
-        for name in fields:
-            value = getattr(self, name)
+        for name, value in self.contents().items():
+            if name in self._annotations:
+                continue
             if isinstance(value, np.ndarray):
                 digest.update(value.astype(float).tobytes())
             else:
@@ -105,9 +106,9 @@ class Container:
     def __eq__(self, other: object) -> bool:
         if self is other:
             return True
-        if not isinstance(other, type(self)) or self.digest() != other.digest():
+        if not isinstance(other, Container) or self.digest() != other.digest():
             return False
-        return self._digest_of(self._covariate_fields) == other._digest_of(self._covariate_fields)
+        return _covariates_of(self) == _covariates_of(other)
 
     def __hash__(self) -> int:
         return hash(self.digest())

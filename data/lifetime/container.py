@@ -42,7 +42,6 @@ class Lifetimes(Container):
         Lifetimes(22 units, 2 failures, 1 group, ages 0 to 1,200 hours)
     """
 
-    _covariate_fields = held.FIELDS
     _annotations = ("unit", *OPTIONAL)
     _fields = ("group", "entry", "lower", "upper", "count", "groups", *_annotations)
     group: np.ndarray

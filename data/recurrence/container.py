@@ -41,7 +41,6 @@ class Recurrences(Container):
         Recurrences(2 failures, 1 system, ages 0 to 500 hours)
     """
 
-    _covariate_fields = held.FIELDS
     _annotations = ("unit", *held.FIELDS)
     _fields = ("system", "start", "end", "failures", "systems", "grouped", *_annotations)
     system: np.ndarray

@@ -213,3 +213,12 @@ def test_a_risk_study_names_the_candidate_that_lacks_the_parameter():
     truth = {"shape": 1.0, "scale": 2e4}
     with pytest.raises(ValueError, match=r"LogNormal\(\) does not learn shape"):
         inference.bayes_risk(candidates, lambda rng: truth, data.generator_fans(), "shape", replicates=1)
+
+
+def test_loaded_data_equal_the_original_and_can_be_compared_without_their_covariates(tmp_path):
+    fit = inference.fit(HEATED, MOTORS)
+    fit.save(tmp_path / "motors.nc")
+    assert inference.load(tmp_path / "motors.nc").data == MOTORS
+    bare = data.Lifetimes(MOTORS.time, failed=MOTORS.failed, count=MOTORS.count)
+    assert bare != MOTORS
+    assert inference.compare({"heat": fit, "none": inference.fit(models.Weibull(), bare)}).index[0] == "heat"
