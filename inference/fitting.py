@@ -1,6 +1,8 @@
 """Fit any model with any engine that applies, and load a saved fit."""
 
+import hashlib
 import os
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypedDict, Union, Unpack, overload
 
@@ -35,6 +37,8 @@ else:
 
 AnyFit = Union[RecurrenceFit, LifetimeFit, ExpressionFit, ExternalFit]  # noqa: UP007
 ENGINE_NAMES = ("exact", "nuts", "pymc", "gibbs", "importance")
+STREAM_BYTES = 4
+"""JAX keeps no more of a seed in single precision."""
 FIT_TYPES: dict[type | None, type[AnyFit]] = {
     Recurrences: RecurrenceFit,
     Lifetimes: LifetimeFit,
@@ -121,7 +125,7 @@ def fit(
         draws: The draws kept from each chain. The default suits the model.
         warmup: The steps before those.
         chains: The number of chains.
-        seed: The same seed gives the same draws.
+        seed: The same model, data and seed give the same draws. Any other fit has independent ones.
         progress: Whether to show a bar. By default, on a terminal or in a notebook.
         compress: For lifetimes, whether to sample a compressed likelihood, which is then checked against the
             exact one. By default large data are compressed.
@@ -152,14 +156,22 @@ def fit(
         available = _checked_for_changes(available, model.has_own_declaration)
     saved = None if checkpoint is None else Checkpoints(checkpoint, bound)
     settings = Settings(draws, warmup, chains, seed, progress, compress, saved)
+    settings = replace(settings, seed=_stream(seed, bound))
     fit_type.require_memory(bound, settings)
     result = fit_type.from_draws(bound, *_run(engine, available, bound, settings))
     if saved is not None:
         saved.clear()
-    result.notes["seed"] = int(seed)
+    result.notes |= {"seed": int(seed), "stream": settings.seed}
     if not result.diagnostics().ok:
         warn(f"{model.call()}: {result.diagnostics()}", ConvergenceWarning)
     return result
+
+
+def _stream(seed: int, problem: Problem) -> int:
+    """The seed of the engine. Fits that shared random numbers would have correlated draws."""
+    statement = f"{int(seed)} {problem.model.call()} {sorted(problem.dims)}"
+    digest = hashlib.sha256(statement.encode() + problem.data.digest()).digest()
+    return int.from_bytes(digest[:STREAM_BYTES])
 
 
 def _checked_for_changes(available: dict[str, Engine], is_variant: bool) -> dict[str, Engine]:

@@ -105,7 +105,7 @@ class Average:
         one_draw = max(answers, key=np.ndim).isel(dict.fromkeys(SAMPLE_DIMS, 0), drop=True)
         flat = [_flat_like(answer, one_draw) for answer in answers]
         mixed = np.concatenate([values[rows] for values, rows in zip(flat, self._rows, strict=True)])
-        order = np.random.default_rng(0).permutation(len(mixed))
+        order = np.random.default_rng([self._heaviest.stream, 5]).permutation(len(mixed))
         coords = {str(dim): one_draw.indexes[dim] for dim in one_draw.dims}
         labelled = self._heaviest.draws.labelled(mixed[order], coords, str(one_draw.name))
         share = float(self._shares @ [answer.attrs.get("prior_share", 0.0) for answer in answers])

@@ -117,7 +117,7 @@ class Fit:
         return to_idata(self._groups(scored_only="log_likelihood" in groups).build(groups))
 
     def _groups(self, scored_only: bool = False) -> Groups:
-        return Groups(self.model, self.data, self.posterior, self.sample_stats, self._seed)
+        return Groups(self.model, self.data, self.posterior, self.sample_stats, self.stream)
 
     def idata_with_log_likelihood(self) -> Any:
         """`idata` with the log likelihood of what `loo` leaves out, for `arviz.loo` and its relatives.
@@ -278,7 +278,7 @@ class Fit:
     def scorer(self) -> Scorer:
         """What `loo` and `compare` work from."""
         return self._scorer_type(
-            self.model, self.data, self.draws, self.diagnostics(), self._seed, self._refit
+            self.model, self.data, self.draws, self.diagnostics(), self.stream, self._refit
         )
 
     def _refit(self, problem: Problem, settings: Settings) -> Any:
@@ -286,8 +286,9 @@ class Fit:
         return self.from_draws(problem, engine, draws).scorer
 
     @property
-    def _seed(self) -> int:
-        return self.notes.get("seed", 0)
+    def stream(self) -> int:
+        """Seeds all that is drawn after the fit."""
+        return self.notes.get("stream", self.notes.get("seed", 0))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model, data and draws to one netCDF file, replacing any earlier one atomically.

@@ -151,7 +151,7 @@ class ExpressionFit(Fit):
 
         draws_of: DrawsOfGenes = stored
         if self.notes.get("redraws"):
-            draws_of = Redraws.of(self.model, self.data, self.draws, self._seed).at
+            draws_of = Redraws.of(self.model, self.data, self.draws, self.stream).at
         return Answers(draws_of, len(self._genes), list(self.effect_draws()), self._allowance)
 
     def heterosis(

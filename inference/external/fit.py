@@ -117,9 +117,9 @@ class ExternalFit(Fit):
         kept = self.sample_stats.get(KEPT_POINTWISE)
         of_rows = None if kept is None else kept.to_numpy().reshape(self.draws.count, -1)
         return ExternalScorer(
-            self.model, self.data, self.draws, self.diagnostics(), self._seed, self._refit, of_rows
+            self.model, self.data, self.draws, self.diagnostics(), self.stream, self._refit, of_rows
         )
 
     def _groups(self, scored_only: bool = False) -> Groups:
         scored = self.scorer.observations() if scored_only and self.scorer.units == ("gap",) else None
-        return ExternalGroups(self.model, self.data, self.posterior, self.sample_stats, self._seed, scored)
+        return ExternalGroups(self.model, self.data, self.posterior, self.sample_stats, self.stream, scored)

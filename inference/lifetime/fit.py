@@ -476,7 +476,7 @@ class LifetimeFit(Fit):
             )
         if model.has_own_declaration:
             return {name: np.median(draws[name], axis=1, keepdims=True) for name in model.varying}
-        rng, values = np.random.default_rng(self._seed), {}
+        rng, values = np.random.default_rng(self.stream), {}
         for effect in model.effects_under(model.priors_for(self.data)):
             if effect.varying:
                 level = 0.5 if population == "average" else rng.random((draws.count, 1))

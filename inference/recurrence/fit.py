@@ -313,7 +313,7 @@ class RecurrenceFit(Fit):
 
     @cached_property
     def systems(self) -> Systems:
-        return Systems(self.model, self.data, self.draws, self._seed)
+        return Systems(self.model, self.data, self.draws, self.stream)
 
     @cached_property
     def answers(self) -> PoissonAnswers:
