@@ -6,9 +6,18 @@ from typing import Any
 import numpy as np
 
 from ...data import Expression
-from ...models import LFP
+from ...models import LFP, CompetingModes, Gamma, LogLogistic, LogNormal, Weibull
 from ...models.core.priors import as_distributions, stated
 from ...models.lifetime.weibull import mean_failure_age
+
+FORMER_SHAPES = {
+    LFP: {"shape": stated("LogNormal", 0.0, 1.0)},
+    Weibull: {"shape": stated("LogNormal", 0.0, 1.0)},
+    LogNormal: {"sigma": stated("LogNormal", 0.0, 1.0)},
+    LogLogistic: {"shape": stated("LogNormal", 0.5, 1.0)},
+    Gamma: {},
+}
+FORMER_SCALE_SD = 4.0
 
 
 def with_priors_of_format_1(model: Any, data: Any) -> Any:
@@ -23,3 +32,21 @@ def with_priors_of_format_1(model: Any, data: Any) -> Any:
         "scale": stated("LogNormal", np.log(mean_failure_age(data)), 1.5),
     }
     return model.with_prior(as_distributions(defaults) | dict(model.priors))
+
+
+def with_priors_of_format_2(model: Any, data: Any) -> Any:
+    """Up to format 2, the families of life had narrower defaults."""
+    if isinstance(model, CompetingModes):
+        parts = {f"{name}_": mode for name, mode in model.modes.items()}
+    else:
+        parts = {"": model}
+    former = {}
+    for prefix, part in parts.items():
+        family = next((kind for kind in FORMER_SHAPES if isinstance(part, kind)), None)
+        if family is None or type(part).default_priors is not family.default_priors:
+            continue
+        former |= {prefix + name: prior for name, prior in FORMER_SHAPES[family].items()}
+        scale = model.defaults_for(data).get(f"{prefix}scale")
+        if scale is not None and family is not LFP:
+            former[f"{prefix}scale"] = stated("LogNormal", scale.arguments["loc"], FORMER_SCALE_SD)
+    return model.with_prior(as_distributions(former) | dict(model.priors)) if former else model

@@ -13,10 +13,10 @@ import xarray as xr
 from ...data import DataError, Expression, Lifetimes, Recurrences
 from ...data.container import Container
 from ...models.core.value import decode, encode
-from .migrations import with_priors_of_format_1
+from .migrations import with_priors_of_format_1, with_priors_of_format_2
 from .stacks import without_slashes
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 CONTAINERS: dict[str, type[Container]] = {
     kind.__name__: kind for kind in (Recurrences, Lifetimes, Expression)
 }
@@ -99,6 +99,8 @@ def read(path: str | os.PathLike[str]) -> Contents:
         posterior = group("posterior").rename(json.loads(tree.attrs.get("original_names", "{}")))
         if int(version) < 2:
             model = with_priors_of_format_1(model, data)
+        if int(version) < 3:
+            model = with_priors_of_format_2(model, data)
         return Contents(model, data, tree.attrs["engine"], posterior, group("sample_stats"), notes)
 
     return _or_damaged(name, unpack)

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from ...data import Lifetimes
 from .. import math
 from ..core.incomplete_gamma import log_gamma_quantile, log_gamma_tail, log_kernel
-from ..core.priors import POSITIVE, Spelling, stated
+from ..core.priors import POSITIVE, Spelling
 from ..core.problem import Values
 from ..math import Array
 from .b_life import ScaledLife
-from .weibull import SCALE_PRIOR_TEXT, scale_prior
+from .weibull import SCALE_PRIOR_TEXT, SHAPE_PRIOR, SHAPE_PRIOR_TEXT, scale_prior
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,11 +26,11 @@ class Gamma(ScaledLife):
 
     equations = ("density(t) = (t / scale)^shape exp(-t / scale) / (t Gamma(shape))",)
     ranges = {"shape": POSITIVE, "scale": POSITIVE}
-    default_prior_text = {"shape": "LogNormal(0.5, 1.5)", "scale": SCALE_PRIOR_TEXT}
+    default_prior_text = {"shape": SHAPE_PRIOR_TEXT, "scale": SCALE_PRIOR_TEXT}
     paper = "gamma"
 
     def _stated_priors(self, data: Lifetimes) -> Mapping[str, Spelling]:
-        return {"shape": stated("LogNormal", 0.5, 1.5), "scale": scale_prior(data)}
+        return {"shape": SHAPE_PRIOR, "scale": scale_prior(data)}
 
     def log_life_per_scale(self, fraction: Array, values: Values) -> Array:
         return log_gamma_quantile(values["shape"], fraction)

@@ -7,11 +7,11 @@ from scipy import special
 
 from ...data import Lifetimes
 from .. import math
-from ..core.priors import POSITIVE, Spelling, stated
+from ..core.priors import POSITIVE, Spelling
 from ..core.problem import Values
 from ..math import Array
 from .b_life import ScaledLife
-from .weibull import SCALE_PRIOR_TEXT, scale_prior
+from .weibull import SCALE_PRIOR_TEXT, SHAPE_PRIOR, SHAPE_PRIOR_TEXT, scale_prior
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,11 +27,11 @@ class LogLogistic(ScaledLife):
 
     equations = ("survival(t) = 1 / (1 + (t / scale)^shape)",)
     ranges = {"shape": POSITIVE, "scale": POSITIVE}
-    default_prior_text = {"shape": "LogNormal(0.5, 1)", "scale": SCALE_PRIOR_TEXT}
+    default_prior_text = {"shape": SHAPE_PRIOR_TEXT, "scale": SCALE_PRIOR_TEXT}
     paper = "log-logistic"
 
     def _stated_priors(self, data: Lifetimes) -> Mapping[str, Spelling]:
-        return {"shape": stated("LogNormal", 0.5, 1.0), "scale": scale_prior(data)}
+        return {"shape": SHAPE_PRIOR, "scale": scale_prior(data)}
 
     def log_life_per_scale(self, fraction: Array, values: Values) -> Array:
         return math.constant(special.logit(fraction)) / values["shape"]

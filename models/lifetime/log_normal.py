@@ -28,11 +28,11 @@ class LogNormal(ScaledLife):
 
     equations = ("survival(t) = 1 - Phi(log(t / scale) / sigma)",)
     ranges = {"sigma": POSITIVE, "scale": POSITIVE}
-    default_prior_text = {"sigma": "LogNormal(0, 1)", "scale": SCALE_PRIOR_TEXT}
+    default_prior_text = {"sigma": "LogNormal(0, 1.5)", "scale": SCALE_PRIOR_TEXT}
     paper = "log-normal"
 
     def _stated_priors(self, data: Lifetimes) -> Mapping[str, Spelling]:
-        return {"sigma": stated("LogNormal", 0.0, 1.0), "scale": scale_prior(data)}
+        return {"sigma": stated("LogNormal", 0.0, 1.5), "scale": scale_prior(data)}
 
     def log_life_per_scale(self, fraction: Array, values: Values) -> Array:
         return values["sigma"] * math.constant(special.ndtri(fraction))

@@ -61,11 +61,14 @@ def time_per_failure(data: Lifetimes) -> float:
     return float(watched / max(data.n_failures, FEWEST_FAILURES)) or mean_age(data)
 
 
-SCALE_PRIOR_TEXT = "LogNormal(log(time watched per failure), 4)"
+SHAPE_PRIOR_TEXT = "LogNormal(0.5, 1.5)"
+SHAPE_PRIOR = stated("LogNormal", 0.5, 1.5)
+SCALE_PRIOR_TEXT = "LogNormal(log(time watched per failure), 10)"
 
 
 def scale_prior(data: Lifetimes) -> Spelling:
-    return stated("LogNormal", np.log(time_per_failure(data)), 4.0)
+    """All but flat: its centre assumes a constant hazard, and a firm one would make early wear look mild."""
+    return stated("LogNormal", np.log(time_per_failure(data)), 10.0)
 
 
 def mean_failure_age(data: Lifetimes) -> float:
@@ -90,10 +93,10 @@ class Weibull(ScaledLife):
 
     equations = ("survival(t) = exp(-(t / scale)^shape)",)
     ranges = {"shape": POSITIVE, "scale": POSITIVE}
-    default_prior_text = {"shape": "LogNormal(0, 1)", "scale": SCALE_PRIOR_TEXT}
+    default_prior_text = {"shape": SHAPE_PRIOR_TEXT, "scale": SCALE_PRIOR_TEXT}
 
     def _stated_priors(self, data: Lifetimes) -> Mapping[str, Spelling]:
-        return {"shape": stated("LogNormal", 0.0, 1.0), "scale": scale_prior(data)}
+        return {"shape": SHAPE_PRIOR, "scale": scale_prior(data)}
 
     def log_life_per_scale(self, fraction: Array, values: Values) -> Array:
         return math.constant(np.log(-np.log1p(-fraction))) / values["shape"]
@@ -121,14 +124,14 @@ class LFP(Weibull):
     ranges = {"defective": UNIT_INTERVAL, "shape": POSITIVE, "scale": POSITIVE}
     default_prior_text = {
         "defective": "LogitNormal(0, 2.5)",
-        "shape": "LogNormal(0, 1)",
+        "shape": SHAPE_PRIOR_TEXT,
         "scale": "LogNormal(log(mean age at failure), 3)",
     }
 
     def _stated_priors(self, data: Lifetimes) -> Mapping[str, Spelling]:
         return {
             "defective": stated("LogitNormal", 0.0, 2.5),
-            "shape": stated("LogNormal", 0.0, 1.0),
+            "shape": SHAPE_PRIOR,
             "scale": stated("LogNormal", np.log(mean_failure_age(data)), 3.0),
         }
 

@@ -1,25 +1,15 @@
 """The candidates of `priorzoo lifetimes`."""
 
 from itertools import permutations
-from typing import Any
-
-import numpy as np
 
 from ... import data, models
 from ...inference.lifetime.engines import distinct_failure_ages
-from ...models.core.priors import stated
-from ...models.lifetime.weibull import time_per_failure
 from .answer import Question
 from .effects import require_setting
-from .life import TENTH
 
 FAMILIES = {"Weibull": models.Weibull, "log-normal": models.LogNormal, "log-logistic": models.LogLogistic}
-WIDE_SHAPES = {"shape": stated("LogNormal", 0.5, 1.5), "sigma": stated("LogNormal", 0.0, 1.5)}
-WIDE_SCALE_SD = 10.0
-"""Of the logarithm."""
 FAILURES_FOR_GLFP = 20
 """With fewer, two failure modes cannot be told apart."""
-FAILURES_BEYOND_PRIOR = 100
 Candidates = dict[str, models.LifetimeModel]
 
 
@@ -34,8 +24,7 @@ def candidates(lives: data.Lifetimes, question: Question) -> Candidates:
     if question.shape is not None or question.predictors is not None:
         return simple
     if len(lives.groups) == 1:
-        of_shape = {name: prior for name, prior in simple["Weibull"].priors.items() if name == "shape"}
-        richer = {"LFP": models.LFP(priors=of_shape), "GLFP": models.GLFP()}
+        richer = {"LFP": models.LFP(), "GLFP": models.GLFP()}
     else:
         richer = {f"GLFP {name}": model for name, model in models.glfp_ladder().items()}
     return simple | {name: model for name, model in richer.items() if _can_identify(lives, model)}
@@ -46,7 +35,7 @@ def _simple(lives: data.Lifetimes, question: Question) -> Candidates:
     predictors = {} if question.predictors is None else {"scale": question.predictors}
     poolings = {"": ()} if len(lives.groups) == 1 else {" pooled": (), " +scale": "scale"}
     if question.shape is None:
-        families = {(name, ""): (kind, _priors(kind, lives)) for name, kind in FAMILIES.items()}
+        families = {(name, ""): (kind, {}) for name, kind in FAMILIES.items()}
     else:
         families = {("Weibull", f", shape {question.shape:g}"): (models.Weibull, {"shape": question.shape})}
     return {
@@ -71,14 +60,6 @@ def _with_modes(lives: data.Lifetimes, question: Question) -> Candidates:
             name = f"Weibull {first} + log-normal {second}"
             found[name] = models.CompetingModes({mode: pair[mode] for mode in modes})
     return found
-
-
-def _priors(family: Any, lives: data.Lifetimes) -> dict[str, Any]:
-    """The defaults lean to a constant hazard, which makes wear-out that is seen early look too mild."""
-    if lives.n_failures >= min(TENTH * lives.n_units, FAILURES_BEYOND_PRIOR):
-        return {}
-    shapes = {name: prior for name, prior in WIDE_SHAPES.items() if name in family.ranges}
-    return shapes | {"scale": stated("LogNormal", np.log(time_per_failure(lives)), WIDE_SCALE_SD)}
 
 
 def _can_identify(lives: data.Lifetimes, model: models.LifetimeModel) -> bool:
