@@ -184,6 +184,12 @@ def _parser() -> argparse.ArgumentParser:
             help="their values in use, as in celsius=130,lot=A",
         )
         command.add_argument(
+            "--drift",
+            type=_drift,
+            metavar="SD",
+            help="how far future rates may stray: 0.5 allows 0.4 to 2 times the fitted one (default: learnt)",
+        )
+        command.add_argument(
             "--planned", type=_positive, metavar="COST", help="the cost of a planned replacement"
         )
     meaning = "the cost of a failure; with --planned, it gives the best age to replace at"
@@ -203,12 +209,6 @@ def _parser() -> argparse.ArgumentParser:
         type=_positive,
         metavar="AGE",
         help="the age at which units will be taken out of service",
-    )
-    lifetimes.add_argument(
-        "--drift",
-        type=_drift,
-        metavar="SD",
-        help="for the forecast and spares, how far rates may stray: 0.5 allows 0.4 to 2 times the fitted one",
     )
     genes = _add_command(
         commands, "genes", "which genes respond, and by how much?", "COUNTS|maize|simulated", GENE_OPTIONS

@@ -34,6 +34,13 @@ def with_unit(text: str, unit: str | None) -> str:
 
 
 def with_interval(found: dict[str, float], unit: str | None) -> str:
+    if found["median"] == inf:
+        least = with_unit(rounded(found["lower"]), unit)
+        return (
+            "unlimited"
+            if found["lower"] == inf
+            else f"at least {least}, with probability {ONE_SIDED_LEVEL:.0%}"
+        )
     return f"{with_unit(rounded(found['median']), unit)} ({_interval(found, rounded)})"
 
 

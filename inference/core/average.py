@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
-from ...data.errors import warn
+from ...data.errors import listing, warn
 from .draws import SAMPLE_DIMS
 from .fit import Fit, tail_levels
 from .loo import Loo
@@ -39,11 +39,15 @@ class View(NamedTuple):
 
 
 class Qualified(NamedTuple):
-    """An averaged `answer`. If the models disagree about it, `rivals` holds the views of two."""
+    """An averaged `answer`. If the models disagree about it, `rivals` holds the views of two.
+
+    The models that are `set_aside` have no part in it.
+    """
 
     answer: Any
     prior_share: float
     rivals: dict[Any, View]
+    set_aside: tuple[Any, ...] = ()
 
 
 def plausibility_weights(scores: Mapping[Any, Loo]) -> pd.Series:
@@ -156,6 +160,12 @@ class Average:
     @staticmethod
     def _stated(found: Qualified, subject: str) -> Any:
         mention_prior(subject, found.prior_share)
+        if found.set_aside:
+            warn(
+                f"The {subject} leaves out {listing(map(repr, found.set_aside))}, where the default prior "
+                "decides it. The data cannot exclude what it says, so ask that fit too.",
+                AnswerWarning,
+            )
         if found.rivals:
             views = [f"{view.in_words('{:,.4g}'.format)} by {name!r}" for name, view in found.rivals.items()]
             warn(

@@ -1,5 +1,6 @@
 """The questions of a fit of lifetimes, answered by several."""
 
+from functools import cache
 from typing import Any
 
 import pandas as pd
@@ -7,9 +8,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ...data import Lifetimes
-from ..core.average import Average
+from ..core.average import RIVAL_WEIGHT, Average, Qualified
 from ..core.predictive import CountBlend, CountPredictive
-from ..core.prior_share import mention_prior
+from ..core.prior_share import MOSTLY, mention_prior
 from ..core.replacement import Replacement
 from .fit import mention_infinite
 from .forecast import spares_for
@@ -63,8 +64,25 @@ class LifetimeAverage(Average):
 
     def forecast(self, horizon: float, **options: Any) -> CountPredictive:
         """The distribution of failures within `horizon` among the units in service."""
-        found = self.distribution_of(lambda fit: fit.forecast(horizon, **options), CountBlend)
-        return self._stated(found, "forecast")
+        return self._stated(self.failures(horizon, **options), "forecast")
+
+    def failures(self, horizon: float, **options: Any) -> Qualified:
+        """The forecast, without the models whose default prior decides it, if the others can stand alone."""
+        question = cache(lambda fit: fit.forecast(horizon, **options))
+        forecasts = zip(self.used.items(), self._asked(question), strict=True)
+        unfounded = {
+            name: fit.model
+            for (name, fit), forecast in forecasts
+            if forecast.prior_share > MOSTLY and not fit.model.priors
+        }
+
+        def is_founded(model: Any) -> bool:
+            return model not in unfounded.values()
+
+        if self.weight_of(is_founded) < RIVAL_WEIGHT:
+            return self.distribution_of(question, CountBlend)
+        found = self.among(is_founded).distribution_of(question, CountBlend)
+        return found._replace(set_aside=tuple(unfounded))
 
     def replacement(self, *, planned: float, failure: float, **options: Any) -> Replacement:
         """In the long run, units that never fail make failures free. Only a plateau can vouch for them."""

@@ -34,6 +34,11 @@ def distinct_failure_ages(data: Lifetimes) -> int:
     return len(np.unique([data.lower[data.failed], data.upper[data.failed]], axis=1).T)
 
 
+def is_one_tie(data: Lifetimes) -> bool:
+    """Whether several failures share one exact age that no unit outlived, so the shape has no bound."""
+    return data.n_failures > 1 and bool(np.all(data.lower[data.failed] == data.time.max()))
+
+
 def mention_reference(model: LifetimeModel) -> None:
     """A belief about a B life is usually one about the conditions of use."""
     for name in (model.predictable[predicted] for predicted in model.predictors):
@@ -47,7 +52,7 @@ def mention_reference(model: LifetimeModel) -> None:
 def mention_weak_identification(problem: Problem) -> None:
     data, parameters = problem.data, len(problem.model.free_parameters)
     distinct = distinct_failure_ages(data)
-    if parameters > 2 and distinct < parameters:
+    if distinct < parameters and (parameters > 2 or is_one_tie(data)):
         remedy = "Use priors that you believe, or a simpler model."
         if data.n_failures > distinct:
             remedy += " If the tied ages are inspections, give each failure's lower and upper age."

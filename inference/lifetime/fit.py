@@ -1,5 +1,6 @@
 """The questions that a fit of lifetimes answers."""
 
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -13,8 +14,8 @@ from ...data.errors import listing, warn
 from ...data.tables.dates import SECONDS
 from ...models import LifetimeModel
 from ...models.core.design import Design
-from ...models.core.priors import is_number
 from ...models.core.problem import Problem
+from ..core.drift import Drift
 from ..core.fit import Fit
 from ..core.prior_share import AnswerWarning, mention_prior, prior_share
 from ..core.questions import ages, duration
@@ -22,6 +23,7 @@ from ..core.replacement import Costs, Prices, Replacement, decide
 from ..core.settings_at import Asked, At, in_words, settings_of
 from ..engines.settings import Draws
 from .costs import AgeCosts
+from .drift import learnt_drift
 from .engines import engines_for, mention_reference, mention_weak_identification
 from .forecast import CountTable, poisson_binomial_mixture, spares_for
 from .loo import LifetimeScorer
@@ -32,7 +34,6 @@ from .renewal import Renewals, renewal_mixture
 from .service import Service, risks
 
 YEARLY_DEPRECIATION = 0.4
-MOST_DRIFT = 3.0
 SUBJECTS = {"cdf": "fraction failing", "failed_by_mode": "fraction failing", "mean_life": "mean life"}
 WHY_INFINITE = {
     "quantile": "there the model lets a smaller fraction fail",
@@ -278,7 +279,7 @@ class LifetimeFit(Fit):
         replace: bool = False,
         group: Any = None,
         retire_at: ArrayLike | None = None,
-        drift: float = 0.0,
+        drift: float | None = None,
         at: At = None,
         mode: Any = None,
     ) -> CountTable:
@@ -291,7 +292,8 @@ class LifetimeFit(Fit):
             retire_at: The age at which a unit is taken out of service: one for all, or one for each row of
                 the data. By default no unit is.
             drift: How far each group's hazard may stray from the model in the time ahead, as the standard
-                deviation of a log factor. Field data need some: 0.5 suits a year of Backblaze's drives.
+                deviation of a log factor. By default it is 0.5, or more if earlier cuts of the data show
+                more. With 0, the model holds exactly.
             at: Covariates that every unit is taken to have had since new. By default, each has its own.
             mode: One failure mode that acts alone, or a list of them. By default, all act.
 
@@ -304,8 +306,7 @@ class LifetimeFit(Fit):
             >>> fit.forecast(1000).median()
             2.0
         """
-        if not (is_number(drift) and 0 <= drift <= MOST_DRIFT):
-            raise ValueError(f"drift must be a number from 0 to {MOST_DRIFT:g}, such as 0.5, not {drift!r}.")
+        allowance = self.learnt_drift if drift is None else Drift.stated(drift)
         if not isinstance(replace, bool | np.bool_):
             raise TypeError(f"replace is True or False, not {replace!r}.")
         service = Service.of(self.data, duration(horizon), group, retire_at)
@@ -313,12 +314,14 @@ class LifetimeFit(Fit):
         design, conditions = self._conditions_of(model, at)
         fleets = service.stretches(model, self.draws, design)
         if fleets and replace and service.horizon:
-            renewals = Renewals(model, self.draws, fleets, design, drift, service.horizon)
+            renewals = Renewals(model, self.draws, fleets, design, allowance, service.horizon)
             table, kept, means = renewal_mixture(renewals)
             table.prior_share = prior_share(means[:, None], self._log_prior[kept])
         elif fleets:
             counts = np.concatenate([fleet.units for fleet in fleets.values()])
-            table, means = poisson_binomial_mixture(risks(model, self.draws, fleets, design, drift), counts)
+            table, means = poisson_binomial_mixture(
+                risks(model, self.draws, fleets, design, allowance), counts
+            )
             table.prior_share = prior_share(means[:, None], self._log_prior)
         else:
             table = CountTable(np.ones(1))
@@ -335,7 +338,7 @@ class LifetimeFit(Fit):
         replace: bool = False,
         group: Any = None,
         retire_at: ArrayLike | None = None,
-        drift: float = 0.0,
+        drift: float | None = None,
         at: At = None,
         mode: Any = None,
     ) -> int:
@@ -394,6 +397,10 @@ class LifetimeFit(Fit):
         """
         costs = self.costs(planned, failure, group=group, population=population, at=at, mode=mode)
         return decide([costs], [1.0], self.last_age, self.data.unit)
+
+    @cached_property
+    def learnt_drift(self) -> Drift:
+        return learnt_drift(self.model, self.data, self.draws)
 
     @property
     def last_age(self) -> float:

@@ -14,11 +14,12 @@ from ...models import LifetimeModel
 from ...models.core.design import Design
 from ...models.math import LEAST_DOUBLE
 from ..core.draws import FlatDraws
+from ..core.drift import Drift
 from ..core.loo import CHUNK_VALUES
 from ..core.prior_share import AnswerWarning
 from .compression import of_group
 from .forecast import CLASSES, CountTable, complex_log, inverted
-from .service import PROBES, Stretches, drift_factors, risk
+from .service import PROBES, Stretches, risk
 
 FEWEST_CELLS, MOST_CELLS = 8, 8192
 MEAN_ERROR, VARIANCE_ERROR = 3e-4, 5e-3
@@ -39,7 +40,7 @@ class Renewals:
     draws: FlatDraws
     fleets: dict[int, Stretches]
     design: Design
-    drift: float
+    drift: Drift
     horizon: float
     cells: int = FEWEST_CELLS
 
@@ -99,7 +100,7 @@ class Renewals:
         """Of failing within each of the times, and before the age `end`; as draws by units by times."""
         values = self.model.under(self.design.take(row), of_group(self.model, self.draws.take(rows), group))
         values = {name: np.expand_dims(value, -1) for name, value in values.items()}
-        factors = drift_factors(self.drift, group, self.draws.count)[rows, :, None]
+        factors = self.drift.factors(self.draws.count, group)[rows, None, None]
         reached = np.minimum(start[:, None] + times, end[:, None])
         return risk(self.model, values, start[:, None], reached, factors)
 

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import special
 
 from ...data import Lifetimes
 from ...data.container import positions
@@ -16,6 +15,7 @@ from ...models import LifetimeModel
 from ...models.core.design import Design
 from ...models.core.problem import Values
 from ..core.draws import FlatDraws
+from ..core.drift import Drift
 from ..core.loo import CHUNK_VALUES
 from .compression import of_group
 from .forecast import pooled_by_age
@@ -116,24 +116,13 @@ def risk(
     return -np.expm1(-np.maximum(np.nan_to_num(hazard, nan=np.inf), 0.0))
 
 
-def drift_factors(drift: float, group: int, count: int) -> np.ndarray:
-    """A column of log-normal factors with mean 1. A group has the same ones in every forecast."""
-    levels = (np.random.default_rng(group).permutation(count)[:, None] + 0.5) / count
-    return drift_at(drift, levels)
-
-
-def drift_at(drift: float, levels: ArrayLike) -> np.ndarray:
-    """Quantiles of the factor on a hazard, whose mean is 1."""
-    return np.exp(drift * special.ndtri(levels) - drift**2 / 2)
-
-
 def risks(
-    model: LifetimeModel, draws: FlatDraws, fleets: dict[int, Stretches], design: Design, drift: float
+    model: LifetimeModel, draws: FlatDraws, fleets: dict[int, Stretches], design: Design, drift: Drift
 ) -> Iterator[np.ndarray]:
     """A block of draws at a time, by the stretches of each group."""
     columns = sum(len(fleet.start) for fleet in fleets.values())
     step = int(np.clip(CHUNK_VALUES // columns, 1, MOST_DRAWS_AT_ONCE))
-    factors = {group: drift_factors(drift, group, draws.count) for group in fleets}
+    factors = {group: drift.factors(draws.count, group)[:, None] for group in fleets}
     for first in range(0, draws.count, step):
         rows = slice(first, first + step)
         block = draws.take(rows)

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from ...data import Recurrences
 from ...data.errors import warn
 from ...models.recurrence.structure import TrendForm
+from ..core.drift import Drift
 from ..core.fit import Fit
 from ..core.groups import Groups
 from ..core.predictive import CountPredictive
@@ -21,6 +22,7 @@ from ..core.questions import ages, duration
 from ..core.replacement import Costs, Prices, Replacement, decide
 from ..core.settings_at import At
 from . import fleet_priors
+from .drift import learnt_drift
 from .engines import engines_for
 from .gap_scorer import is_empirical
 from .loo import RecurrenceScorer
@@ -122,6 +124,7 @@ class RecurrenceFit(Fit):
         system: Any = None,
         start: float | None = None,
         new: bool = False,
+        drift: float | None = None,
         at: At = None,
     ) -> xr.DataArray:
         """The probability of no failure within `horizon`.
@@ -131,6 +134,7 @@ class RecurrenceFit(Fit):
             system: One system or a list of them. By default, all.
             start: The age to look ahead from. By default, each system's present age.
             new: Whether to ask about one new system instead.
+            drift: As in `forecast`.
             at: The covariates to ask at.
 
         Returns:
@@ -142,7 +146,7 @@ class RecurrenceFit(Fit):
             0.8
         """
         ahead = self.systems.ahead(system, start, new, at)
-        hazard = self.answers.hazard(ahead, duration(horizon))
+        hazard = self.answers.hazard(self._drifting(ahead, drift), duration(horizon))
         answer = self.draws.labelled(np.exp(-hazard), {}, "reliability")
         answer.attrs["prior_share"] = self._mention_prior("reliability", ahead, hazard)
         return answer
@@ -155,6 +159,7 @@ class RecurrenceFit(Fit):
         start: float | None = None,
         new: bool = False,
         plug_in: bool = False,
+        drift: float | None = None,
         at: At = None,
     ) -> CountPredictive:
         """The number of failures within `horizon`.
@@ -165,6 +170,9 @@ class RecurrenceFit(Fit):
             start: The age to look ahead from. By default, each system's present age.
             new: Whether to ask about one new system instead.
             plug_in: Whether to take Chen's shortcut for the power law, which treats the estimates as known.
+                It allows for no drift.
+            drift: How far the intensity may stray from the model in the time ahead, as the standard deviation
+                of a log factor. By default it is learnt from the data. With 0, the model holds exactly.
             at: The covariates to ask at.
 
         Returns:
@@ -178,7 +186,7 @@ class RecurrenceFit(Fit):
         ahead = self.systems.ahead(system, start, new, at)
         if plug_in:
             return self.answers.plugged_in_failures(ahead, horizon)
-        counts, means = self.answers.failures(ahead, horizon)
+        counts, means = self.answers.failures(self._drifting(ahead, drift), horizon)
         counts.prior_share = self._mention_prior("forecast", ahead, means)
         return counts
 
@@ -190,6 +198,7 @@ class RecurrenceFit(Fit):
         start: float | None = None,
         new: bool = False,
         plug_in: bool = False,
+        drift: float | None = None,
         at: At = None,
     ) -> Wait:
         """The wait for the r-th further failure.
@@ -200,6 +209,7 @@ class RecurrenceFit(Fit):
             start: The age to look ahead from. By default, each system's present age.
             new: Whether to ask about one new system instead.
             plug_in: As in `forecast`.
+            drift: As in `forecast`.
             at: The covariates to ask at.
 
         Returns:
@@ -217,7 +227,7 @@ class RecurrenceFit(Fit):
             return self.answers.plugged_in_wait(ahead, int(r))
         mean_gap = (self.data.end - self.data.start).sum() / max(self.data.n_failures, 1)
         hazard = self.answers.hazard(ahead, r * mean_gap / len(ahead.systems))
-        found = self.answers.wait(ahead, int(r))
+        found = self.answers.wait(self._drifting(ahead, drift), int(r))
         found.prior_share = self._mention_prior("wait", ahead, hazard)
         return found
 
@@ -320,6 +330,10 @@ class RecurrenceFit(Fit):
         kind = RepairedAnswers if self.model.repairs_matter else PoissonAnswers
         return kind(self.systems, self.engine == "exact")
 
+    @cached_property
+    def learnt_drift(self) -> Drift:
+        return learnt_drift(self.systems)
+
     @property
     def last_age(self) -> float:
         return float(self.data.end.max())
@@ -338,6 +352,14 @@ class RecurrenceFit(Fit):
         with np.errstate(all="ignore"):
             mtbf = self.draws.labelled(len(self.data.systems) / self.answers.fleet_rate(), {}, "mtbf")
         return self.with_prior_share(mtbf, "MTBF")
+
+    def _drifting(self, ahead: Ahead, drift: float | None) -> Ahead:
+        allowance = self.learnt_drift if drift is None else Drift.stated(drift)
+        return (
+            ahead._replace(drift=allowance.factors(self.draws.count, self.stream))
+            if allowance.size
+            else ahead
+        )
 
     def _curve(self, name: str, t: ArrayLike, at: At) -> xr.DataArray:
         points, coords = ages(t)

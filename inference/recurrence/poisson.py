@@ -1,5 +1,6 @@
 """The answers of a Poisson process, in which a repair changes nothing (Chen 2004, chapter 3)."""
 
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -27,7 +28,7 @@ MOST_COST_VALUES = 500_000
 
 
 class PoissonAnswers:
-    """Arrays have a first axis of draws. The `exact` engine's forecasts come from quadrature instead."""
+    """Arrays have a first axis of draws. Without drift, the `exact` engine forecasts by quadrature."""
 
     def __init__(self, systems: Systems, by_exact_engine: bool) -> None:
         self.systems, self.model, self.data, self.draws = systems, systems.model, systems.data, systems.draws
@@ -124,11 +125,13 @@ class PoissonAnswers:
 
     def _windows(self, ahead: Ahead) -> Windows:
         processes = ahead.systems if self.model.systems_differ else np.zeros_like(ahead.systems)
-        return Windows.of(self.model, processes, ahead.opens)
+        windows = Windows.of(self.model, processes, ahead.opens)
+        return windows if ahead.drift is None else replace(windows, drift=ahead.drift)
 
     def _mixture(self, ahead: Ahead) -> Mixture:
         process = self._windows(ahead).process
-        if self.is_exact and np.ptp(process) == 0 and ahead.values is self.systems.values:
+        is_as_fitted = ahead.values is self.systems.values and ahead.drift is None
+        if self.is_exact and np.ptp(process) == 0 and is_as_fitted:
             return self.exact_posterior.mixture(process[0])
         return Mixture(ahead.values, np.full(self.draws.count, 1 / self.draws.count), np.inf)
 
@@ -145,7 +148,7 @@ class PoissonAnswers:
         if horizon == 0:
             return 0.0
         if ahead.values is self.systems.values and exact.applies(self.model):
-            mean = self._exact_mean(self._windows(ahead), horizon)
+            mean = self._exact_mean(self._windows(ahead._replace(drift=None)), horizon)
             if mean == np.inf or self.is_exact:
                 return mean
         counts = np.exp(np.minimum(log_counts, LOG_HUGE))

@@ -87,7 +87,12 @@ class RepairedAnswers(PoissonAnswers):
         return PeriodicCosts(counts, prices, last_age, farthest, log_prior[kept])
 
     def _outlook(self, ahead: Ahead) -> Outlook:
-        return Outlook(self.model, self.data, *ahead, self.systems.seed)
+        values = dict(ahead.values)
+        if ahead.drift is not None:  # The intensity is a power of age over scale.
+            values["scale"] = values["scale"] / ahead.drift[:, None] ** (1 / values["shape"])
+        return Outlook(
+            self.model, self.data, values, ahead.systems, ahead.opens, ahead.new, self.systems.seed
+        )
 
     def _of_each_column(self, values: Values) -> Outlook:
         columns = np.arange(max(value.shape[1] for value in values.values()))

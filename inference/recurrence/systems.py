@@ -19,13 +19,14 @@ from ..core.settings_at import Asked, At
 class Ahead(NamedTuple):
     """The `systems` at these positions, from the ages `opens`; or, if `new`, systems like them.
 
-    `values` are draws by processes.
+    `values` are draws by processes. Any `drift` multiplies the intensity, by a factor for each draw.
     """
 
     values: Values
     systems: np.ndarray
     opens: np.ndarray
     new: bool
+    drift: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False)

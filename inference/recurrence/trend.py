@@ -8,13 +8,13 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from ...data import Recurrences
 from ...models import LogLinear, PowerLaw, RecurrenceModel
 from ...models.core.numerics import Grid
 from ...models.core.problem import Values
 from ...models.recurrence.history import Gaps, History
+from ...models.recurrence.structure import TrendForm
 from ..core.loo import chunks
 
 DRAWS = 4000
@@ -33,11 +33,12 @@ class Form(NamedTuple):
     values: Callable[[np.ndarray], Values]
 
 
-def rate_ratio(data: Recurrences, earlier: float, later: float, dispersion: float = 1.0) -> np.ndarray | None:
+def rate_ratio(
+    data: Recurrences, earlier: float, later: float, kind: TrendForm, dispersion: float = 1.0
+) -> np.ndarray | None:
     """Draws of a system's intensity at one age over that at an earlier one; None if nothing tells.
 
-    The power law and the log-linear form each give a share, in proportion to their greatest likelihood.
-    Each failure counts as 1 / `dispersion` of one.
+    The trend is log-linear, or else a power law. Each failure counts as 1 / `dispersion` of one.
     """
     gaps = _without_first_cluster(data, _without_stopping_failures(data), dispersion)
     history = History(gaps._replace(failures=gaps.failures / dispersion), len(data.systems))
@@ -45,19 +46,16 @@ def rate_ratio(data: Recurrences, earlier: float, later: float, dispersion: floa
     if not (history.failures * is_divided).any():
         return None
     span = data.end.max() - data.start.min()
-    forms = [
-        Form(PowerLaw(), lambda score: {"shape": np.exp(LOG_SHAPE_SD * score), "log_scale": np.log(later)}),
-        Form(LogLinear(), lambda score: {"slope": LOG_CHANGE_SD * score / span, "intercept": 0.0}),
-    ]
-    grids, heights = zip(*(_posterior(form, history) for form in forms), strict=True)
-    log_ratios = []
-    for form, grid, share in zip(forms, grids, special.softmax(heights), strict=True):
-        count = round(DRAWS * share)
-        values = form.values(grid.quantile((np.arange(count)[None] + 0.5) / max(count, 1))[0])
-        log_intensity = form.model.log_intensity_at
-        log_ratios.append(log_intensity(later, values) - log_intensity(earlier, values))
+    if kind is TrendForm.EXPONENTIAL:
+        form = Form(LogLinear(), lambda score: {"slope": LOG_CHANGE_SD * score / span, "intercept": 0.0})
+    else:
+        form = Form(
+            PowerLaw(), lambda score: {"shape": np.exp(LOG_SHAPE_SD * score), "log_scale": np.log(later)}
+        )
+    values = form.values(_posterior(form, history).quantile((np.arange(DRAWS)[None] + 0.5) / DRAWS)[0])
+    log_intensity = form.model.log_intensity_at
     with np.errstate(over="ignore"):
-        return np.exp(np.concatenate(log_ratios))
+        return np.exp(log_intensity(later, values) - log_intensity(earlier, values))
 
 
 def _without_stopping_failures(data: Recurrences) -> Gaps:
@@ -80,14 +78,13 @@ def _without_first_cluster(data: Recurrences, gaps: Gaps, dispersion: float) -> 
     return gaps._replace(failures=gaps.failures - removed)
 
 
-def _posterior(form: Form, history: History) -> tuple[Grid, float]:
-    """Of the score; and the greatest log likelihood."""
+def _posterior(form: Form, history: History) -> Grid:
+    """Of the score."""
 
     def log_density(scores: np.ndarray) -> np.ndarray:
         return _log_likelihood(form, history, scores[0])[None] - scores**2 / 2
 
-    grid = Grid.around_peak(log_density, np.array([-PRIOR_REACH]), np.array([PRIOR_REACH]), NODES)
-    return grid, float(np.nanmax(_log_likelihood(form, history, grid.nodes[0])))
+    return Grid.around_peak(log_density, np.array([-PRIOR_REACH]), np.array([PRIOR_REACH]), NODES)
 
 
 def _log_likelihood(form: Form, history: History, scores: np.ndarray) -> np.ndarray:

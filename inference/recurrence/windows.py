@@ -15,12 +15,16 @@ SHORTEST = 1e-9
 
 @dataclass(frozen=True)
 class Windows:
-    """Windows that open at the ages `start` of the processes `process`, `count` of each."""
+    """Windows that open at the ages `start` of the processes `process`, `count` of each.
+
+    `drift` multiplies the intensity: one factor, or one for each row of the values asked about.
+    """
 
     model: RecurrenceModel
     process: np.ndarray
     start: np.ndarray
     count: np.ndarray
+    drift: np.ndarray | float = 1.0
 
     @classmethod
     def of(cls, model: RecurrenceModel, process: np.ndarray, start: np.ndarray) -> "Windows":
@@ -40,7 +44,7 @@ class Windows:
     def _log_total(self, values: Values, horizon: float, rate: bool) -> np.ndarray:
         parts = chunks(np.arange(len(self.start)), len(next(iter(values.values()))))
         totals = [log_sum_exp(self._log_terms(values, rows, horizon, rate), axis=1) for rows in parts]
-        return np.logaddexp.reduce(totals)
+        return np.logaddexp.reduce(totals) + np.log(self.drift)
 
     def log_count(self, values: Values, horizon: float) -> np.ndarray:
         """The log of the expected count in all windows, for each row of `values`."""

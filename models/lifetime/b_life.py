@@ -22,7 +22,7 @@ B_LIFE = re.compile(r"[bB](\d+(?:\.\d+)?)")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ScaledLife(LifetimeModel):
-    """With `priors={"b10": ...}`, the age by which 10% fail takes the place of `scale` as a parameter."""
+    """If `priors` or `varying` names "b10", the age by which 10% fail takes the place of `scale`."""
 
     def log_life_per_scale(self, fraction: Array, values: Values) -> Array:
         """The log of the age by which `fraction` fail, if the scale is 1."""
@@ -40,11 +40,12 @@ class ScaledLife(LifetimeModel):
 
     @property
     def _b_lives(self) -> list[str]:
-        names = self.priors if isinstance(self.priors, Mapping) else ()
-        return [name for name in names if B_LIFE.fullmatch(str(name))]
+        with_prior = self.priors if isinstance(self.priors, Mapping) else ()
+        named = [name for name in [*with_prior, *names_in(self.varying)] if B_LIFE.fullmatch(str(name))]
+        return list(dict.fromkeys(named))
 
     def _require_one_b_life(self) -> None:
-        name, *others = self._b_lives + [name for name in self.priors if name == "scale"]
+        name, *others = self._b_lives + [name for name in self.priors or () if name == "scale"]
         if others:
             raise ValueError(f"{listing([name, *others])} each set the scale. Give a prior to one of them.")
         if not 0 < float(name[1:]) < 100:

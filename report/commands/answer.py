@@ -6,13 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...inference.core.average import Qualified
+from ...data import Lifetimes
+from ...data.tables.dates import SECONDS
+from ...inference.core.average import Qualified, View
 from ...inference.core.fit import median_and_interval
 from ...inference.core.prior_share import MOSTLY
 from ...inference.core.replacement import Replacement
 from ..wording import LEVEL, joined, rounded
 
 MOST_NAMED = 3
+FARTHEST, MOST_YEARS = 100, 1000
+"""An age is no number beyond so many times both its lower limit and the data, or beyond so many years."""
 MOST_OF_WEIGHT = 0.5
 """Groups or systems are ranked if the models in which they differ have more weight than this."""
 LEAST_DIFFERENCE = 4
@@ -31,7 +35,7 @@ class Question:
     horizon: float | None = None
     shape: float | None = None
     retire_at: float | None = None
-    drift: float = 0.0
+    drift: float | None = None
     compare: str | None = None
     threshold: float = 0.5
     fdr: float = 0.05
@@ -82,22 +86,41 @@ def estimate(draws: Any) -> dict[str, float]:
     return dict(zip(["median", "lower", "upper"], values.tolist(), strict=True))
 
 
+def quotable(ages: dict[str, float], data: Any) -> dict[str, float]:
+    """A median and an interval, in which an age too far to mean anything is infinite."""
+    last_age = data.time.max() if isinstance(data, Lifetimes) else data.end.max()
+    longest = MOST_YEARS * SECONDS["years"] / SECONDS[data.unit] if data.unit in SECONDS else np.inf
+    longest = max(longest, FARTHEST * last_age)
+    lower = ages["lower"] if np.isinf(ages["lower"]) else min(ages["lower"], longest)
+    ceiling = min(FARTHEST * max(lower, last_age), longest)
+    return {name: age if age <= ceiling else np.inf for name, age in ages.items()} | {"lower": float(lower)}
+
+
 def predicted(distribution: Any) -> dict[str, float]:
     low, high = distribution.interval(LEVEL)
     return {"median": distribution.median(), "lower": low, "upper": high}
 
 
-def doubts_about(found: Qualified, remedy: str = "", whole: bool = False) -> list[str]:
-    """What follows an answer on which the models disagree, or which the prior decides. A count is `whole`."""
-    spell = "{:,.0f}".format if whole else rounded
+def doubts_about(found: Qualified, remedy: str = "", ages_in: Any = None) -> list[str]:
+    """What follows an answer on which the models disagree, or which the prior decides.
+
+    The answer is a count, unless the data that it is one of the `ages_in` are given.
+    """
     sentences = []
     if found.rivals:
-        views = [f"{view.in_words(spell)} by {name}" for name, view in found.rivals.items()]
+        views = [f"{_spelt(view, ages_in)} by {name}" for name, view in found.rivals.items()]
         sentences.append(f"The data do not settle this: {', and '.join(views)}.")
     if found.prior_share > MOSTLY:
         sentence = f"This comes mostly from the prior, as the data say little about it. {remedy}"
         sentences.append(sentence.strip())
     return sentences
+
+
+def _spelt(view: View, ages_in: Any) -> str:
+    if ages_in is None:
+        return view.in_words("{:,.0f}".format)
+    quoted = View(**quotable(view._asdict(), ages_in))
+    return rounded(quoted.median) if quoted.median < np.inf and view.upper < np.inf else "no upper limit"
 
 
 def doubted(answers: dict[str, Qualified]) -> dict[str, list[str]]:

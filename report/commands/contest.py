@@ -1,10 +1,10 @@
 """Fit and compare a command's candidates, and sort the doubts about them by whether they can matter."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -34,6 +34,16 @@ def findings() -> Iterator[list[str]]:
     found += [finding_of(each.message) for each in caught if issubclass(each.category, UserWarning)]
 
 
+class Screen(NamedTuple):
+    """Whether to try a model, and then whether to keep its fit, given the fits kept so far."""
+
+    tries: Callable[[Any, list[Any]], bool] = lambda model, earlier: True
+    keeps: Callable[[Any, list[Any]], bool] = lambda fit, earlier: True
+
+
+EVERY_MODEL = Screen()
+
+
 @dataclass(frozen=True)
 class Contest:
     """`ranked` holds the fits, best first. `remarks` are about each model, and `notes` about the contest."""
@@ -44,18 +54,28 @@ class Contest:
     notes: list[str]
 
     @classmethod
-    def of(cls, candidates: Mapping[str, Any], data: Any, engine: str, **options: Any) -> "Contest":
+    def of(
+        cls,
+        candidates: Mapping[str, Any],
+        data: Any,
+        engine: str,
+        screen: Screen = EVERY_MODEL,
+        **options: Any,
+    ) -> "Contest":
         """Fit each model that can be fitted and scored, with `engine` where it applies."""
         engines = _engines(candidates, engine)
-        fits = {}
+        fits: dict[str, Any] = {}
         remarks: dict[str, list[str]] = {}
         notes = []
         for name, model in candidates.items():
+            if not screen.tries(model, list(fits.values())):
+                continue
             try:
                 with findings() as remarks[name]:
                     fit = inference.fit(model, data, engine=engines[name], **options)
                     fit.scorer.scores()
-                fits[name] = fit
+                if screen.keeps(fit, list(fits.values())):
+                    fits[name] = fit
             except ImproperPosteriorError:
                 notes.append(f"{name} was left out: {LEFT_OUT}")
         with findings() as about_scores:

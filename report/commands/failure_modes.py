@@ -9,7 +9,7 @@ import xarray as xr
 
 from ...inference.lifetime.average import LifetimeAverage
 from ..wording import LEVEL, listed_setting, percent, rounded, with_interval
-from .answer import Answer, estimate
+from .answer import Answer, estimate, quotable
 from .life import TENTH
 
 FAR = 1e6
@@ -32,7 +32,7 @@ def about_modes(mixed: LifetimeAverage, at: dict[str, Any] | None) -> Answer:
     for name in names:
         without = life_without(name)
         share = failed.sel(mode=name) / failed.sum("mode")
-        rows[name] = {"share": estimate(share), "b10_without": estimate(without)}
+        rows[name] = {"share": estimate(share), "b10_without": quotable(estimate(without), lives)}
         rows[name]["gain"] = estimate(np.fmax(without / life, 1.0))
     commonest = max(names, key=lambda name: rows[name]["share"]["median"])
     dearest = max(names, key=lambda name: rows[name]["gain"]["median"])

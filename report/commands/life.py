@@ -10,7 +10,7 @@ from ...inference.core.settings_at import in_words, settings_of
 from ...inference.lifetime.average import LifetimeAverage
 from ...inference.lifetime.plateau import has_plateau
 from ..wording import ONE_SIDED_LEVEL, rounded, share_interval, with_interval, with_unit
-from .answer import doubts_about, estimate
+from .answer import doubts_about, estimate, quotable
 from .effects import about_setting
 
 TENTH = 0.1
@@ -21,17 +21,22 @@ LEAST_UNREACHED = 0.2
 
 
 def b10_life(
-    mixed: LifetimeAverage, remedy: str, at: dict[str, Any] | None
+    mixed: LifetimeAverage, remedy: str, at: dict[str, Any] | None, group: Any = None
 ) -> tuple[Qualified, list[str], dict[str, Any]]:
-    """The draws, the sentences and the facts."""
+    """The draws, the sentences and the facts, of one `group` or else of an average one."""
     lives = mixed.data
-    last_age = lives.time.max()
-    whose = "the units of an average group" if mixed.weight_of(lambda model: model.varying) else "all units"
+    last_age = lives.time.max() if group is None else lives.select(group=group).time.max()
+    if group is not None:
+        whose, asked = f"the units of group {group}", {"group": group, "at": at}
+    else:
+        differ = mixed.weight_of(lambda model: model.varying)
+        whose = "the units of an average group" if differ else "all units"
+        asked = {"population": "average", "at": at}
     if at is not None:
         whose = f"{whose.removeprefix('all ')} at {in_words(settings_of(lives, at, []).iloc[0])}"
-    life = mixed.draws_of(lambda fit: fit.quantile(TENTH, population="average", at=at))
-    b10 = estimate(life.answer)
-    so_far = estimate(mixed.draws_of(lambda fit: fit.cdf(last_age, population="average", at=at)).answer)
+    life = mixed.draws_of(lambda fit: fit.quantile(TENTH, **asked))
+    b10 = quotable(estimate(life.answer), lives)
+    so_far = estimate(mixed.draws_of(lambda fit: fit.cdf(last_age, **asked)).answer)
     failed = f"By age {with_unit(f'{last_age:,.6g}', lives.unit)}, {share_interval(so_far)} of {whose} fail."
 
     facts = {"b10": b10, "failed_by_last_age": {"age": last_age, **so_far}}
@@ -50,26 +55,27 @@ def b10_life(
     sentences = []
     if is_one_inspection(lives):
         sentences.append(f"One inspection cannot tell how failures change with age. {failed}")
-    elif b10["upper"] == np.inf:
+    elif b10["upper"] == np.inf and at is None:
         sentences.append(failed)
-    about_b10 = _about_b10(b10, whose, lives, is_disputed=bool(life.rivals))
+    about_b10 = _about_b10(b10, whose, lives.unit, last_age, is_disputed=bool(life.rivals))
     if about_setting(lives, at) and BEYOND_AGES in about_b10:
         about_b10.remove(BEYOND_AGES)
-    sentences.append(" ".join(about_b10 + doubts_about(life, remedy) + about_setting(lives, at)))
+    sentences.append(" ".join(about_b10 + doubts_about(life, remedy, lives) + about_setting(lives, at)))
     return life, sentences, facts
 
 
-def _about_b10(b10: dict[str, float], whose: str, lives: Lifetimes, is_disputed: bool) -> list[str]:
+def _about_b10(
+    b10: dict[str, float], whose: str, unit: str | None, last_age: float, is_disputed: bool
+) -> list[str]:
     if b10["lower"] == np.inf:
         return [f"Nothing in these data points to an age by which a tenth of {whose} fail."]
     if b10["upper"] < np.inf:
-        sentences = [f"A tenth of {whose} fail by age {with_interval(b10, lives.unit)}."]
+        sentences = [f"A tenth of {whose} fail by age {with_interval(b10, unit)}."]
     else:
-        least = with_unit(rounded(b10["lower"]), lives.unit)
-        sentences = [
-            f"It takes at least {least} for a tenth to fail, with probability {ONE_SIDED_LEVEL:.0%}."
-        ]
-    if b10["median"] > lives.time.max():
+        least = with_unit(rounded(b10["lower"]), unit)
+        sure = f"with probability {ONE_SIDED_LEVEL:.0%}"
+        sentences = [f"It takes at least {least} for a tenth of {whose} to fail, {sure}."]
+    if b10["median"] > last_age:
         sentences.append(BEYOND_AGES)
     if b10["upper"] == np.inf and not is_disputed:
         sentences.append("The data do not settle an upper limit.")

@@ -1,15 +1,26 @@
 """The candidates of `priorzoo lifetimes`."""
 
+from collections.abc import Sequence
 from itertools import permutations
+from typing import Any
 
-from ... import data, models
-from ...inference.lifetime.engines import distinct_failure_ages
+import numpy as np
+
+from ... import data, inference, models
+from ...inference.lifetime.engines import distinct_failure_ages, is_one_tie
+from ...inference.lifetime.fit import LifetimeFit
+from ..wording import SIGNIFICANT
 from .answer import Question
+from .contest import Screen
 from .effects import require_setting
 
 FAMILIES = {"Weibull": models.Weibull, "log-normal": models.LogNormal, "log-logistic": models.LogLogistic}
-FAILURES_FOR_GLFP = 20
-"""With fewer, two failure modes cannot be told apart."""
+FAILURES_FOR_MIXTURE = 20
+"""With fewer, two failure modes cannot be told apart, nor the defective shares of several groups."""
+HOPELESS_LAG = 10.0
+"""In elpd. A way of pooling that the Weibull finds so far behind is not tried in other families."""
+LEAST_GAIN = 2.0
+"""In elpd. A second failure mode that gains less has not been seen, so its forecast would be its prior."""
 Candidates = dict[str, models.LifetimeModel]
 
 
@@ -18,6 +29,12 @@ def candidates(lives: data.Lifetimes, question: Question) -> Candidates:
     require_setting(lives, question)
     if not lives.n_failures:
         return {}
+    if is_one_tie(lives) and question.shape is None:
+        raise data.DataError(
+            f"All {lives.n_failures:,} failures are at age {lives.time.max():,.6g}, so the shape cannot be "
+            "told. They were probably found at an inspection: give the last age known to be running with "
+            "lower=, and the age found failed with upper=. If you know the Weibull shape, give --shape."
+        )
     if question.mode is not None and len(lives.modes or ()) > 1:
         return _with_modes(lives, question)
     simple = _simple(lives, question)
@@ -26,23 +43,25 @@ def candidates(lives: data.Lifetimes, question: Question) -> Candidates:
     if len(lives.groups) == 1:
         richer = {"LFP": models.LFP(), "GLFP": models.GLFP()}
     else:
-        richer = {f"GLFP {name}": model for name, model in models.glfp_ladder().items()}
+        richer = {"LFP pooled": models.LFP(), "LFP +defective": models.LFP(varying="defective")}
+        richer |= {f"GLFP {name}": model for name, model in models.glfp_ladder().items()}
     return simple | {name: model for name, model in richer.items() if _can_identify(lives, model)}
 
 
 def _simple(lives: data.Lifetimes, question: Question) -> Candidates:
-    """Each family, pooled and with a scale for each group."""
+    """Each family: pooled, with a scale for each group, and with a shape for each too."""
     predictors = {} if question.predictors is None else {"scale": question.predictors}
-    poolings = {"": ()} if len(lives.groups) == 1 else {" pooled": (), " +scale": "scale"}
-    if question.shape is None:
-        families = {(name, ""): (kind, {}) for name, kind in FAMILIES.items()}
-    else:
-        families = {("Weibull", f", shape {question.shape:g}"): (models.Weibull, {"shape": question.shape})}
-    return {
-        name + pooling + note: kind(priors=priors, predictors=predictors, varying=varying)
-        for (name, note), (kind, priors) in families.items()
-        for pooling, varying in poolings.items()
-    }
+    is_known = question.shape is not None
+    priors, note = ({"shape": question.shape}, f", shape {question.shape:g}") if is_known else ({}, "")
+    found: Candidates = {}
+    for name, family in ({"Weibull": models.Weibull} if is_known else FAMILIES).items():
+        poolings: dict[str, Any] = {"": ()} if len(lives.groups) == 1 else {" pooled": (), " +scale": "scale"}
+        if len(lives.groups) > 1 and not is_known:
+            # The scale is far beyond censored data, where it swings with the shape. The B10 life does not.
+            poolings[" +shape"] = [*family.ranges.keys() - {"scale"}, "b10"]
+        for pooling, varying in poolings.items():
+            found[name + pooling + note] = family(priors=priors, predictors=predictors, varying=varying)
+    return found
 
 
 def _with_modes(lives: data.Lifetimes, question: Question) -> Candidates:
@@ -63,6 +82,44 @@ def _with_modes(lives: data.Lifetimes, question: Question) -> Candidates:
 
 
 def _can_identify(lives: data.Lifetimes, model: models.LifetimeModel) -> bool:
-    has_two_modes = bool(model.spike_shapes)
-    has_enough = lives.n_failures >= FAILURES_FOR_GLFP or not has_two_modes
+    needs_many = bool(model.spike_shapes) or len(lives.groups) > 1
+    has_enough = lives.n_failures >= FAILURES_FOR_MIXTURE or not needs_many
     return has_enough and distinct_failure_ages(lives) >= len(model.parameters)
+
+
+def _is_mixture(model: models.LifetimeModel) -> bool:
+    return "defective" in model.parameters
+
+
+def _elpd(fit: LifetimeFit) -> float:
+    return fit.scorer.scores().elpd
+
+
+def _is_worth_trying(model: models.LifetimeModel, earlier: Sequence[LifetimeFit]) -> bool:
+    """Fits of groups are slow, so those that the earlier ones show to be needless are left out."""
+    if not earlier or len(earlier[0].data.groups) == 1:
+        return True
+    plain = [fit for fit in earlier if not _is_mixture(fit.model)]
+    weibulls = {len(fit.model.varying): _elpd(fit) for fit in reversed(plain)}
+    is_hopeless = max(weibulls.values()) - weibulls.get(len(model.varying), np.inf) > HOPELESS_LAG
+    if not _is_mixture(model):
+        return not is_hopeless
+    if is_hopeless and not model.varying:
+        return False
+    return len(plain) < len(earlier) or _fits_badly(max(plain, key=_elpd))
+
+
+def _fits_badly(fit: LifetimeFit) -> bool:
+    try:
+        return inference.goodness_of_fit(fit).pvalue < SIGNIFICANT
+    except data.DataError:
+        return True
+
+
+def _is_worth_keeping(fit: LifetimeFit, earlier: Sequence[LifetimeFit]) -> bool:
+    if not fit.model.spike_shapes:
+        return True
+    return _elpd(fit) > max(_elpd(each) for each in earlier if not each.model.spike_shapes) + LEAST_GAIN
+
+
+SCREEN = Screen(_is_worth_trying, _is_worth_keeping)

@@ -13,7 +13,6 @@ from ...inference.recurrence.fit import RecurrenceFit
 from ...models.recurrence.structure import TrendForm
 from ..wording import (
     LEVEL,
-    ONE_SIDED_LEVEL,
     SIGNIFICANT,
     count_interval,
     default_horizon,
@@ -23,12 +22,13 @@ from ..wording import (
     with_unit,
 )
 from . import effects
-from .answer import MOST_OF_WEIGHT, Answer, Question, doubted, doubts_about, estimate, predicted
+from .answer import MOST_OF_WEIGHT, Answer, Question, doubted, doubts_about, estimate, predicted, quotable
+from .drift import about_drift
 from .few_failures import mtbf_bounds as bounds
-from .mechanisms import about_faults, about_repairs, dispersion
+from .mechanisms import about_faults, about_repairs
 from .repair_models import candidates as candidates
 from .replacing import about_replacement
-from .trends import about_trend, ratio_by_curves
+from .trends import about_trend
 
 DATA_SETS = {"musa": data.musa, "valve-seats": data.valve_seats}
 read = data.read_recurrences
@@ -40,10 +40,10 @@ def answer(ranked: dict[str, RecurrenceFit], question: Question) -> Answer:
     mixed = inference.average(ranked)
     histories = mixed.data
     horizon = question.horizon or default_horizon(histories.end.max() - histories.start.min())
-    parts = [about_trend(histories, dispersion(mixed), ratio_by_curves(mixed)), about_repairs(mixed)]
+    parts = [about_trend(mixed), about_repairs(mixed)]
     if effects.model_with_predictors(mixed) is not None:
-        parts.append(_about_covariates(mixed, question.at, horizon))
-    parts += [_about_future(mixed, horizon), about_faults(mixed)]
+        parts.append(_about_covariates(mixed, question, horizon))
+    parts += [_about_future(mixed, horizon, question.drift), about_faults(mixed)]
     what = "a system" if len(histories.systems) > 1 else "the system"
     parts.append(about_replacement(mixed, question, what, at=question.at))
     if question.shape is not None:
@@ -55,25 +55,28 @@ def answer(ranked: dict[str, RecurrenceFit], question: Question) -> Answer:
     return Answer.joined([*parts, Answer([check], {"goodness_of_fit": outcome})], mixed.weights.to_dict())
 
 
-def _about_future(mixed: RecurrenceAverage, horizon: float) -> Answer:
+def _about_future(mixed: RecurrenceAverage, horizon: float, drift: float | None) -> Answer:
     histories = mixed.data
     unit = histories.unit
     is_fleet = len(histories.systems) > 1
     found = {
         "mtbf": mixed.draws_of(lambda fit: fit.fleet_mtbf()),
-        "forecast": mixed.distribution_of(lambda fit: fit.forecast(horizon), CountBlend),
-        "next_failure": mixed.distribution_of(lambda fit: fit.next_failure(), TimeBlend),
+        "forecast": mixed.distribution_of(lambda fit: fit.forecast(horizon, drift=drift), CountBlend),
+        "next_failure": mixed.distribution_of(lambda fit: fit.next_failure(drift=drift), TimeBlend),
     }
-    mtbf = estimate(found["mtbf"].answer)
+    mtbf = quotable(estimate(found["mtbf"].answer), histories)
     count = predicted(found["forecast"].answer)
-    wait = predicted(found["next_failure"].answer)
+    wait = quotable(predicted(found["next_failure"].answer), histories)
+    allowance = about_drift(mixed, drift)
 
     whose = "The fleet's present MTBF, in time run per failure," if is_fleet else "Its present MTBF"
     whole = f" among the {len(histories.systems):,} systems, if all go on running" if is_fleet else ""
     ahead = with_unit(f"{horizon:,.6g}", unit)
     statements = {
         "mtbf": f"{whose} is {with_interval(mtbf, unit)}.",
-        "forecast": f"In the next {ahead}, expect {count_interval(count)}{whole}.",
+        "forecast": " ".join(
+            [f"In the next {ahead}, expect {count_interval(count)}{whole}.", *allowance.sentences]
+        ),
         "next_failure": _about_wait(wait, unit),
     }
     if mtbf["lower"] > (histories.end - histories.start).sum():
@@ -81,15 +84,15 @@ def _about_future(mixed: RecurrenceAverage, horizon: float) -> Answer:
         statements["forecast"] += " That takes the fall in failures to be lasting."
         del statements["next_failure"]
     sentences = [
-        " ".join([statement, *doubts_about(found[name], whole=name == "forecast")])
+        " ".join([statement, *doubts_about(found[name], ages_in=None if name == "forecast" else histories)])
         for name, statement in statements.items()
     ]
     facts = {"mtbf": mtbf, "forecast": {"horizon": horizon, **count}, "next_failure": wait}
-    return Answer(sentences, facts | doubted(found))
+    return Answer(sentences, facts | allowance.facts | doubted(found))
 
 
-def _about_covariates(mixed: RecurrenceAverage, at: dict[str, Any] | None, horizon: float) -> Answer:
-    histories = mixed.data
+def _about_covariates(mixed: RecurrenceAverage, question: Question, horizon: float) -> Answer:
+    histories, at = mixed.data, question.at
     last_age = histories.end.max()
     sentences, changes = effects.about_effects(
         mixed, lambda fit, settings: fit.intensity(last_age, at=settings), effects.RATE, at
@@ -97,7 +100,9 @@ def _about_covariates(mixed: RecurrenceAverage, at: dict[str, Any] | None, horiz
     facts: dict[str, Any] = {"effects": changes}
     if at is not None:
         setting = settings_of(histories, at, []).iloc[0]
-        forecast = mixed.distribution_of(lambda fit: fit.forecast(horizon, new=True, at=at), CountBlend)
+        forecast = mixed.distribution_of(
+            lambda fit: fit.forecast(horizon, new=True, at=at, drift=question.drift), CountBlend
+        )
         count = predicted(forecast.answer)
         first = with_unit(f"{horizon:,.6g}", histories.unit)
         expected = (
@@ -125,14 +130,16 @@ def _about_wait(wait: dict[str, float], unit: str | None) -> str:
     if wait["lower"] == np.inf:
         return "The failures have all but stopped, so no time can be given for the next."
     if wait["median"] == np.inf:
-        least = with_unit(rounded(wait["lower"]), unit)
-        return f"The next failure is at least {least} away, with probability {ONE_SIDED_LEVEL:.0%}."
+        return f"The wait for the next failure is {with_interval(wait, unit)}."
     return f"The next failure is due in {with_interval(wait, unit)}."
 
 
 def _about_systems(mixed: RecurrenceAverage) -> Answer:
     own = np.asarray(mixed.draws_of(lambda fit: fit.mtbf_by_system()).answer)
-    rows = {label: estimate(own[..., position]) for position, label in enumerate(mixed.data.systems)}
+    rows = {
+        label: quotable(estimate(own[..., position]), mixed.data)
+        for position, label in enumerate(mixed.data.systems)
+    }
     systems = pd.DataFrame(rows).T.sort_values("median")
     worst = systems.head(SHOWN_SYSTEMS).map(rounded).rename(columns={"median": "MTBF"})
     facts = {"systems": systems.rename_axis("system").reset_index().to_dict("records")}

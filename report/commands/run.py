@@ -13,7 +13,7 @@ from typing import Any
 from ...data.errors import warn
 from ...inference.core.settings_at import ExtrapolationWarning
 from .answer import Answer, Question, rounded_scores, sources, verdict
-from .contest import Contest, findings
+from .contest import EVERY_MODEL, Contest, findings
 from .effects import covariates_to_read
 from .reading import described, how_read
 
@@ -66,7 +66,7 @@ def _from_models(
 ) -> tuple[Contest, Answer, list[str]]:
     """With the footnotes. The doubts that bear on the answer are issued as warnings."""
     lengths = {name: getattr(options, name) for name in ["seed", "checkpoint", "draws", "chains"]}
-    contest = Contest.of(candidates, data, options.engine, **lengths)
+    contest = Contest.of(candidates, data, options.engine, getattr(command, "SCREEN", EVERY_MODEL), **lengths)
     with findings() as about_answer:
         warnings.simplefilter("ignore", ExtrapolationWarning)  # The answer says so itself.
         answer = command.answer(contest.ranked, question)

@@ -1,14 +1,19 @@
 """Whether a system is improving, in plain words."""
 
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from ...data import Recurrences
 from ...inference.recurrence.average import RecurrenceAverage
+from ...inference.recurrence.fit import RecurrenceFit
 from ...inference.recurrence.trend import rate_ratio
+from ...models.recurrence.structure import TrendForm
 from ..wording import LEVEL, ONE_SIDED_LEVEL, percent, rounded
-from .answer import MOST_OF_WEIGHT, Answer, estimate
+from .answer import Answer, estimate
+from .mechanisms import dispersion
 
 CONVINCING = 0.975
 """So that one steady fleet in twenty is given a trend, in the two directions together."""
@@ -19,50 +24,52 @@ def _halfway(histories: Recurrences) -> float:
 
 
 def chance_of_improving(histories: Recurrences) -> float:
-    ratio = rate_ratio(histories, _halfway(histories), histories.end.max())
+    ratio = rate_ratio(histories, _halfway(histories), histories.end.max(), TrendForm.POWER)
     return 0.5 if ratio is None else float(np.mean(ratio < 1))
 
 
-def ratio_by_curves(mixed: RecurrenceAverage) -> float | None:
-    """One system's last rate over that halfway, if models that are no trend line have most of the weight.
-
-    There is none where the failures stopped so long ago that the rate has underflowed.
-    """
-
-    def is_curve(model: Any) -> bool:
-        return model.trend_form is None and not (model.repairs_matter or model.predictors)
-
-    if len(mixed.data.systems) > 1 or mixed.weight_of(is_curve) <= MOST_OF_WEIGHT:
+def _rate_ratio(mixed: RecurrenceAverage, earlier: float, later: float) -> np.ndarray | None:
+    """From the models with weight. A constant rate has no trend to measure, and is a case of the others."""
+    line = cache(partial(rate_ratio, mixed.data, earlier, later, dispersion=dispersion(mixed)))
+    if line(TrendForm.POWER) is None:
         return None
-    ages = [_halfway(mixed.data), mixed.data.end.max()]
-    rates = np.asarray(mixed.among(is_curve).draws_of(lambda fit: fit.intensity(ages)).answer)
-    halfway, last = rates.reshape(-1, 2).T
-    return float(np.median(last / halfway)) if halfway.all() else None
+
+    def has_trend(model: Any) -> bool:
+        return model.trend_form is not TrendForm.CONSTANT
+
+    def ratio(fit: RecurrenceFit) -> xr.DataArray:
+        model = fit.model
+        if model.trend_form is None and not model.repairs_matter:
+            before, after = (model.log_intensity_at(age, fit.systems.values) for age in (earlier, later))
+            return fit.draws.labelled(np.exp(np.mean(after - before, axis=1)), {}, "ratio")
+        levels = (np.arange(fit.draws.count) + 0.5) / fit.draws.count
+        draws = np.quantile(line(model.trend_form or TrendForm.POWER), levels, method="inverted_cdf")
+        return fit.draws.labelled(draws, {}, "ratio")
+
+    if not mixed.weight_of(has_trend):
+        return line(TrendForm.POWER)
+    with np.errstate(all="ignore"):
+        return np.ravel(mixed.among(has_trend).draws_of(ratio).answer)
 
 
-def about_trend(histories: Recurrences, dispersion: float, curved: float | None = None) -> Answer:
-    """Failures that come in clusters tell less of a trend, by the factor `dispersion`.
-
-    `curved` is from `ratio_by_curves`.
-    """
+def about_trend(mixed: RecurrenceAverage) -> Answer:
+    histories = mixed.data
     last_age = histories.end.max()
     halfway = _halfway(histories)
-    ratio = rate_ratio(histories, halfway, last_age, dispersion)
+    ratio = _rate_ratio(mixed, halfway, last_age)
     if ratio is None:
         return Answer(["Nothing here can show a trend."], {"trend": {}})
     if len(histories.systems) > 1:
         subject = "The fleet"
-        rate = f"On a trend line within each system, the failure rate at age {last_age:,.6g} is"
+        rate = f"Within each system, the failure rate at age {last_age:,.6g} is"
     else:
         subject = "The system"
-        rate = "On a trend line, the failure rate is"
+        rate = "Its failure rate is"
     change = estimate(ratio)
     falling = float(np.mean(ratio < 1))
     median, lower, upper = (rounded(value, 2 if value < 1 else 3) for value in change.values())
     interval = f"{LEVEL:.0%} interval {lower} to {upper}"
     detail = f"{rate} {median} times what it was at age {halfway:,.6g} ({interval})."
-    if curved is not None and not change["lower"] <= curved <= change["upper"]:
-        detail += f" The models that predict best follow no such line, and put it at {rounded(curved, 2)}."
     facts = {"model": "within systems", "probability_improving": falling, "rate_against_halfway": change}
     return Answer([f"{subject} {_finding(falling)}. {detail}"], {"trend": facts})
 

@@ -1,0 +1,25 @@
+"""The allowance for drift, in plain words."""
+
+import numpy as np
+
+from ...inference.core.average import Average
+from ...inference.core.drift import Drift
+from ...inference.core.fit import tail_levels
+from ..wording import LEVEL, rounded
+from .answer import Answer
+
+FACTORS = 20_000
+
+
+def about_drift(mixed: Average, stated: float | None) -> Answer:
+    if stated is None:
+        drift = Drift.mixed(
+            [fit.learnt_drift for fit in mixed.used.values()], mixed.weights[list(mixed.used)]
+        )
+    else:
+        drift = Drift.stated(stated)
+    if not drift.size:
+        return Answer([], {"drift": 0.0})
+    low, high = (rounded(factor, 2) for factor in np.quantile(drift.factors(FACTORS, 0), tail_levels(LEVEL)))
+    sentence = f"That allows for a failure rate of {low} to {high} times the fitted one."
+    return Answer([sentence], {"drift": drift.size})
