@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import optimize, stats
 
 from priorzoo.report import cli
 from priorzoo.report.commands.run import run
 
-FILES = 100
+FILES, FIRST_SEED = 100, 1000
 LEAST_COVERAGE, MOST_FALSE_TRENDS = 0.82, 0.09
 HORIZON = 500.0
 SYSTEMS, MEAN_FAILURES, MEAN_END = 12, 8.0, 3000.0
@@ -24,12 +24,17 @@ TAILS = (0.05, 0.95)
 
 
 class File(NamedTuple):
-    """`estimand` is the true B10 or MTBF. `futures` are draws of the failures to come; the first happens."""
+    """`estimand` is the true B10 or MTBF. `futures` are draws of the failures to come; the first happens.
+
+    Both are of one `group`, if it is named.
+    """
 
     command: str
     table: pd.DataFrame
     estimand: float
     futures: np.ndarray
+    flags: tuple[str, ...] = ()
+    group: str | None = None
 
 
 def lives(law, units, end, rng, share=1.0, inspections=None):
@@ -50,6 +55,73 @@ def lives(law, units, end, rng, share=1.0, inspections=None):
     risk = share * (law.cdf(running + HORIZON) - law.cdf(running)) / (1 - share * law.cdf(running))
     futures = (rng.random((1000, len(running))) < risk).sum(axis=1)
     return File("lifetimes", table, law.ppf(0.1 / share) if share > 0.1 else np.inf, futures)
+
+
+def unlike_shapes(rng):
+    """A small group that wears out, beside a large one that does not."""
+    steady, worn = (
+        lives(weibull(1, 40_000), 500, (600, 1200), rng),
+        lives(weibull(4, 1800), 130, (600, 1200), rng),
+    )
+    table = pd.concat([steady.table.assign(base="A"), worn.table.assign(base="D")])
+    return worn._replace(table=table, flags=("--group", "base"), group="D")
+
+
+def late_entry(rng):
+    """Only the units that survived to their entry are in the file."""
+    file = lives(weibull(2, 3000), 250, (2000, 3000), rng)
+    table = file.table.assign(entry=rng.uniform(0, 1500, 250) * (rng.random(250) < 0.7))
+    return file._replace(table=table[table["hours"] > table["entry"]])
+
+
+def with_counts(rng):
+    """Ages to the nearest ten hours, with a row for each age."""
+    file = lives(weibull(1.5, 6000), 1000, (1500, 1500), rng)
+    table = file.table.assign(hours=file.table["hours"].round(-1).clip(lower=5))
+    return file._replace(table=table.value_counts().reset_index())
+
+
+def with_covariate(rng):
+    """Life halves with each 10 degrees. The estimand is at the coolest site."""
+    sites = {
+        heat: lives(weibull(2, 6000 / 2 ** (heat / 10 - 3)), 60, (800, 2000), rng) for heat in (30, 40, 50)
+    }
+    table = pd.concat([file.table.assign(celsius=heat) for heat, file in sites.items()])
+    futures = sum(file.futures for file in sites.values())
+    return sites[30]._replace(
+        table=table, futures=futures, flags=("--predictors", "celsius", "--at", "celsius=30")
+    )
+
+
+def with_modes(rng, units=150):
+    """Surges and wear compete."""
+    laws = {"surge": weibull(0.8, 15_000), "wear": weibull(3, 3000)}
+    ages, end = (
+        np.array([law.rvs(units, random_state=rng) for law in laws.values()]),
+        rng.uniform(1000, 2500, units),
+    )
+    life = ages.min(axis=0)
+    failed = life <= end
+    mode = np.where(failed, np.array(list(laws))[ages.argmin(axis=0)], "")
+    table = pd.DataFrame({"hours": np.minimum(life, end), "failed": failed.astype(int), "mode": mode})
+
+    def log_survival(age):
+        return sum(law.logsf(age) for law in laws.values())
+
+    risk = -np.expm1(log_survival(end[~failed] + HORIZON) - log_survival(end[~failed]))
+    b10 = optimize.brentq(lambda age: log_survival(age) - np.log(0.9), 1, 1e5)
+    return File(
+        "lifetimes", table, b10, (rng.random((1000, len(risk))) < risk).sum(axis=1), ("--mode", "mode")
+    )
+
+
+def counted_by_period(rng, shape=0.75, failures=60, periods=12):
+    """One system, whose failures are only counted."""
+    edges = np.linspace(0, MEAN_END, periods + 1)
+    counts = rng.poisson(np.diff(failures * (edges / MEAN_END) ** shape))
+    table = pd.DataFrame({"start": edges[:-1], "end": edges[1:], "failures": counts})
+    futures = rng.poisson(failures * ((1 + HORIZON / MEAN_END) ** shape - 1), 1000)
+    return File("repairs", table, MEAN_END / (failures * shape), futures)
 
 
 def fleet(shape, rng, spread=0.0, systems=SYSTEMS, failures=MEAN_FAILURES, older_are_worse=False):
@@ -125,6 +197,12 @@ KINDS = {
     "steady, renewed": partial(repaired, 2.5, 0.0),
     "steady, in clusters": partial(repaired, 0.6, 0.0),
     "half repaired": partial(repaired, 2.5, 0.5, scale=300.0),
+    "groups of unlike shape": unlike_shapes,
+    "late entry": late_entry,
+    "units with counts": with_counts,
+    "a covariate": with_covariate,
+    "two modes": with_modes,
+    "improving, counted by period": counted_by_period,
 }
 
 
@@ -133,7 +211,7 @@ def said(file):
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         file.table.to_csv(path := Path(folder, "data.csv"), index=False)
-        text, facts = run(cli.parse([file.command, str(path), "--horizon", str(HORIZON)]), list)
+        text, facts = run(cli.parse([file.command, str(path), "--horizon", str(HORIZON), *file.flags]), list)
     return " ".join(text.split()), facts, len(caught)
 
 
@@ -144,6 +222,9 @@ def audit(kind, seed):
     if "forecast" not in facts:
         return row | {"bound only": True}
     estimate, forecast = facts["b10" if file.command == "lifetimes" else "mtbf"], facts["forecast"]
+    for own in facts.get("groups", []):
+        if own["group"] == file.group:
+            estimate, forecast = own, own["forecast"]
     if file.command == "repairs":
         row |= {"improving": "is improving, with" in text, "worsening": "is getting worse" in text}
     return row | {
@@ -158,7 +239,7 @@ def audit(kind, seed):
     }
 
 
-def main(files=FILES, first=0, *kinds):
+def main(files=FILES, first=FIRST_SEED, *kinds):
     tasks = [(kind, seed) for kind in kinds or KINDS for seed in range(int(first), int(first) + int(files))]
     with multiprocessing.get_context("spawn").Pool(2, maxtasksperchild=60) as pool:
         rows = pd.DataFrame(pool.starmap(audit, tasks, chunksize=4)).set_index("kind").astype(float)

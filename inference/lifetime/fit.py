@@ -25,13 +25,13 @@ from ..engines.settings import Draws
 from .costs import AgeCosts
 from .drift import learnt_drift
 from .engines import engines_for, mention_reference, mention_weak_identification
-from .forecast import CountTable, poisson_binomial_mixture, spares_for
+from .forecast import CountTable, spares_for
 from .loo import LifetimeScorer
 from .modes import mode_table
 from .populations import Formula, Population, fractions
 from .ranking import ranked_groups
 from .renewal import Renewals, renewal_mixture
-from .service import Service, risks
+from .service import Service, failures_in
 
 YEARLY_DEPRECIATION = 0.4
 SUBJECTS = {"cdf": "fraction failing", "failed_by_mode": "fraction failing", "mean_life": "mean life"}
@@ -318,11 +318,8 @@ class LifetimeFit(Fit):
             table, kept, means = renewal_mixture(renewals)
             table.prior_share = prior_share(means[:, None], self._log_prior[kept])
         elif fleets:
-            counts = np.concatenate([fleet.units for fleet in fleets.values()])
-            table, means = poisson_binomial_mixture(
-                risks(model, self.draws, fleets, design, allowance), counts
-            )
-            table.prior_share = prior_share(means[:, None], self._log_prior)
+            table, hazard = failures_in(model, self.draws, fleets, design, allowance)
+            table.prior_share = prior_share(hazard[:, None], self._log_prior)
         else:
             table = CountTable(np.ones(1))
         alone = "" if mode is None else f", with only {listing(model.mode_names)} acting"

@@ -79,20 +79,17 @@ def _moments(risk: np.ndarray, units: np.ndarray) -> tuple[np.ndarray, np.ndarra
     return (units * risk).sum(axis=1), (units * risk * (1 - risk)).sum(axis=1)
 
 
-def poisson_binomial_mixture(
-    risks: Iterable[np.ndarray], counts: np.ndarray
-) -> tuple[CountTable, np.ndarray]:
-    """The distribution of the failures, and their mean at each draw.
+def poisson_binomial_mixture(risks: Iterable[np.ndarray], counts: np.ndarray) -> CountTable:
+    """The distribution of the failures.
 
     Each array of `risks` is draws by rows: the probability that one of the row's `counts` units fails.
     """
-    total, means = np.zeros(int(counts.sum()) + 1), []
+    total = np.zeros(int(counts.sum()) + 1)
     for risk in risks:
-        means.append(risk @ counts)
         values, probabilities = _poisson_binomial(*_classes(risk, counts))
         possible = (values >= 0) & (values < len(total))
         np.add.at(total, values[possible], probabilities[possible])
-    return CountTable(total), np.concatenate(means)
+    return CountTable(total)
 
 
 def _classes(risk: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,6 +1,5 @@
 """The units that a forecast counts, and the stretch of age over which each is at risk."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -18,11 +17,12 @@ from ..core.draws import FlatDraws
 from ..core.drift import Drift
 from ..core.loo import CHUNK_VALUES
 from .compression import of_group
-from .forecast import pooled_by_age
+from .forecast import CountTable, poisson_binomial_mixture, pooled_by_age
 
 PROBES = 24
 """The draws at which the pooling of ages is checked."""
 MOST_DRAWS_AT_ONCE = 500
+MOST_HAZARD = 1e100
 MOST_KINDS = 1000
 """With more kinds of unit than this, their ages are not pooled."""
 
@@ -111,23 +111,36 @@ def risk(
     model: LifetimeModel, values: Values, start: np.ndarray, end: np.ndarray, factor: np.ndarray | float = 1.0
 ) -> np.ndarray:
     """The probability that a unit of age `start` fails by `end`, with its hazard times `factor`."""
+    return _risk_from(_hazard(model, values, start, end), factor)
+
+
+def _hazard(model: LifetimeModel, values: Values, start: np.ndarray, end: np.ndarray) -> np.ndarray:
     with np.errstate(all="ignore"):
-        hazard = factor * model.hazard_between(start, end, values)
-    return -np.expm1(-np.maximum(np.nan_to_num(hazard, nan=np.inf), 0.0))
+        hazard = model.hazard_between(start, end, values)
+    return np.clip(np.nan_to_num(hazard, nan=MOST_HAZARD), 0.0, MOST_HAZARD)
 
 
-def risks(
+def _risk_from(hazard: np.ndarray, factor: np.ndarray | float) -> np.ndarray:
+    return -np.expm1(-factor * hazard)
+
+
+def failures_in(
     model: LifetimeModel, draws: FlatDraws, fleets: dict[int, Stretches], design: Design, drift: Drift
-) -> Iterator[np.ndarray]:
-    """A block of draws at a time, by the stretches of each group."""
-    columns = sum(len(fleet.start) for fleet in fleets.values())
-    step = int(np.clip(CHUNK_VALUES // columns, 1, MOST_DRAWS_AT_ONCE))
+) -> tuple[CountTable, np.ndarray]:
+    """Their distribution; and the fleet's hazard at each draw, which goes on rising after all have failed."""
+    counts = np.concatenate([fleet.units for fleet in fleets.values()])
+    step = int(np.clip(CHUNK_VALUES // len(counts), 1, MOST_DRAWS_AT_ONCE))
     factors = {group: drift.factors(draws.count, group)[:, None] for group in fleets}
-    for first in range(0, draws.count, step):
-        rows = slice(first, first + step)
-        block = draws.take(rows)
-        parts = []
+    total_hazard = np.zeros(draws.count)
+
+    def risks(rows: slice) -> np.ndarray:
+        block, parts = draws.take(rows), []
         for group, fleet in fleets.items():
             values = model.under(design.take(fleet.row), of_group(model, block, group))
-            parts.append(risk(model, values, fleet.start, fleet.end, factors[group][rows]))
-        yield np.hstack(parts)
+            hazard = _hazard(model, values, fleet.start, fleet.end)
+            total_hazard[rows] += hazard @ fleet.units
+            parts.append(_risk_from(hazard, factors[group][rows]))
+        return np.hstack(parts)
+
+    blocks = (slice(first, first + step) for first in range(0, draws.count, step))
+    return poisson_binomial_mixture(map(risks, blocks), counts), total_hazard

@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ...data import Recurrences
+from .. import math
 from ..math import Array
 
 
@@ -51,8 +52,7 @@ class Past(NamedTuple):
         Each step doubles the number of runs in the sum, so long histories take few steps.
         """
         total = factor * self.run
-        rows = np.arange(len(self.run))
         for step, reaches in enumerate(self.reaches):
-            total = total + factor * reaches * total[..., np.maximum(rows - 2**step, 0)]
+            total = total + factor * reaches * math.roll(total, 2**step, axis=-1)
             factor = factor * factor
         return total

@@ -14,19 +14,23 @@ from ...inference.lifetime.average import LifetimeAverage
 from ..wording import count_interval, joined, with_unit
 from .answer import Answer, Question, doubts_about, predicted
 from .drift import about_drift
+from .life import TELL_SHAPE, is_one_inspection
 
 SERVICE_LEVEL = 0.95
 
 
-def spares_in(forecast: Qualified) -> int | None:
-    """None if the prior decides them."""
-    return None if forecast.prior_share > MOSTLY else int(forecast.answer.ppf(SERVICE_LEVEL))
+def spares_in(forecast: Qualified, lives: Lifetimes, question: Question) -> int | None:
+    """None for specimens on test, or if the prior decides them."""
+    is_shape_untold = is_one_inspection(lives) and question.shape is None
+    if forecast.prior_share > MOSTLY or is_shape_untold or is_accelerated_test(lives, question.at):
+        return None
+    return int(forecast.answer.ppf(SERVICE_LEVEL))
 
 
 def about_failures(mixed: LifetimeAverage, forecast: Qualified, horizon: float, question: Question) -> Answer:
     lives, count = mixed.data, predicted(forecast.answer)
     is_test = is_accelerated_test(lives, question.at)
-    spares = None if is_test else spares_in(forecast)
+    spares = spares_in(forecast, lives, question)
     drift = about_drift(mixed, question.drift)
     facts = {"forecast": {"horizon": horizon, **count}, "spares": spares, **drift.facts}
     facts["assumption"] = forecast.answer.assumption
@@ -49,7 +53,8 @@ def about_failures(mixed: LifetimeAverage, forecast: Qualified, horizon: float, 
 
 def _about_stock(spares: int | None, question: Question) -> str:
     if spares is None:
-        return "No stock of spares is advised, since the prior would decide it. Try a shorter --horizon."
+        remedy = TELL_SHAPE if question.shape is None else "Try a shorter --horizon."
+        return f"No stock of spares is advised, since the prior would decide it. {remedy}"
     if not spares:
         return f"No spare is needed, with probability {SERVICE_LEVEL:.0%}."
     stock = f"A stock of {counted(spares, 'spare')} is enough with probability {SERVICE_LEVEL:.0%}."

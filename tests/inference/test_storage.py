@@ -17,12 +17,12 @@ pytestmark = pytest.mark.quick
 FIXTURES = ROOT / "tests" / "fixtures"
 QUESTIONS = {
     "recurrence": lambda fit: [
-        fit.forecast(10).mean(),
-        fit.next_failure(system="a").median(),
+        fit.forecast(10, drift=0).mean(),
+        fit.next_failure(system="a", drift=0).median(),
         fit.mtbf().median(),
     ],
     "lifetime": lambda fit: [
-        fit.forecast(10).mean(),
+        fit.forecast(10, drift=0).mean(),
         fit.quantile(0.1, group="a").median(),
         fit.rank()["p_best"].max(),
     ],
@@ -64,6 +64,27 @@ def test_an_lfp_of_format_1_keeps_the_default_priors_that_it_was_fitted_with(tmp
     inference.load(path).save(path)
     described = inference.load(path).model.describe(fans)
     assert "defective ~ LogitNormal(-2, 2.5)" in described and "scale ~ LogNormal(8.022, 1.5)" in described
+
+
+@pytest.mark.parametrize(
+    ("model", "lines"),
+    [
+        (models.LogNormal(), ["sigma ~ LogNormal(0, 1)", "scale ~ LogNormal(3.372, 4)"]),
+        (models.Weibull(priors={"b10": models.lognormal_between(1, 9)}), ["shape ~ LogNormal(0, 1)"]),
+        (
+            models.CompetingModes({"a": models.LogLogistic(), "b": models.Weibull(priors={"shape": 2})}),
+            ["a_shape ~ LogNormal(0.5, 1)", "b_scale ~ LogNormal(4.065, 4)", "b_shape = 2, fixed"],
+        ),
+    ],
+)
+def test_lives_of_format_2_keep_the_default_priors_that_they_were_fitted_with(model, lines, tmp_path):
+    path, lives = tmp_path / "fit.nc", data.Lifetimes([2, 5, 9, 14, 40, 48, 55, 60], mode=list("aaaabbbb"))
+    inference.fit(model, lives).save(path)
+    assert inference.load(path).model == model
+    with h5py.File(path, "r+") as file:
+        file.attrs["priorzoo_format"] = 2
+    described = inference.load(path).model.describe(lives)
+    assert [line for line in lines if line not in described] == []
 
 
 @pytest.mark.parametrize(

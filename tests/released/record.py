@@ -82,11 +82,11 @@ def answers(fit):
         summary = fit.summary()
         numbers = [summary["median"].sum(), fit.loo().elpd]
         if hasattr(fit, "forecast"):
-            numbers += fit.forecast(30 if fit.data == FLEET else 5000).cdf([1, 5]).tolist()
+            numbers += fit.forecast(30 if fit.data == FLEET else 5000, drift=0).cdf([1, 5]).tolist()
         if hasattr(fit, "mtbf"):
             numbers.append(fit.mtbf().median())
         if hasattr(fit, "mtbf") and getattr(getattr(fit.model, "prior", None), "learnt", False):
-            numbers += [fit.forecast(30, new=True).cdf(1), fit.hyperparameters().sum()]
+            numbers += [fit.forecast(30, new=True, drift=0).cdf(1), fit.hyperparameters().sum()]
         if hasattr(fit, "quantile"):
             numbers.append(fit.quantile(0.05, population="new").median())
         if hasattr(fit, "effects"):

@@ -8,6 +8,8 @@ import pytest
 from scipy import stats
 
 from priorzoo import data, inference, models
+from priorzoo.inference.recurrence.trend import rate_ratio
+from priorzoo.models.recurrence.structure import TrendForm
 from priorzoo.report.cli import main
 from priorzoo.report.commands.mechanisms import about_repairs
 from priorzoo.report.commands.repair_models import EITHER_EXTREME
@@ -67,20 +69,16 @@ def test_a_negligible_share_has_no_exponent():
 
 
 def test_clusters_are_not_taken_for_a_trend():
-    from priorzoo.report.commands.trends import about_trend
-
     history = one_system(models.ConstantRate(), 1000, rate=0.1)
 
     def width(dispersion):
-        change = about_trend(history, dispersion).facts["trend"]["rate_against_halfway"]
-        return np.log(change["upper"] / change["lower"])
+        ratio = rate_ratio(history, 500, 1000, TrendForm.POWER, dispersion)
+        return np.ptp(np.log(np.quantile(ratio, [0.05, 0.95])))
 
     assert width(4.0) == pytest.approx(2 * width(1.0), rel=0.2)
 
 
 def test_the_cluster_that_a_renewal_process_starts_in_is_not_improvement():
-    from priorzoo.inference.recurrence.trend import rate_ratio
-
     shape, scale, fleets = 0.6, 200.0, 100
     gap = stats.weibull_min(shape, scale=scale)
     new = data.Recurrences([3000] * 8, system=np.arange(8), failed=0)
@@ -88,7 +86,9 @@ def test_the_cluster_that_a_renewal_process_starts_in_is_not_improvement():
     chances = []
     for seed in range(fleets):
         fleet = models.ImperfectRepair().simulate(new, truth, seed=seed)
-        chances.append(np.mean(rate_ratio(fleet, 1500, 3000, gap.var() / gap.mean() ** 2) < 1))
+        chances.append(
+            np.mean(rate_ratio(fleet, 1500, 3000, TrendForm.POWER, gap.var() / gap.mean() ** 2) < 1)
+        )
     assert np.mean(chances) == pytest.approx(0.5, abs=Z * np.std(chances) / np.sqrt(fleets))
 
 
@@ -138,10 +138,10 @@ def test_an_age_that_only_the_priors_wear_makes_pay_is_not_advised(say):
     assert repr(decision).endswith("This comes mostly from the prior.")
 
 
-def test_a_trend_line_that_the_best_model_contradicts_says_so(say):
+def test_the_trend_is_that_of_the_models_with_weight(say):
     history = one_system(models.DelayedS(), 100, total=400.0, rate=0.08)
     text = " ".join(say("repairs", history).split())
-    ratio = float(re.search(r"follow no such line, and put it at ([\d.]+\d)", text)[1])
+    ratio = float(re.search(r"Its failure rate is ([\d.]+) times", text)[1])
     assert ratio == pytest.approx(2 * np.exp(-0.08 * 50), rel=0.4)
 
 

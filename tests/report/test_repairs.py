@@ -16,13 +16,28 @@ def test_musa_in_plain_words(capsys):
         "Musa-Okumoto predicts held-out data best",
         "is improving",
         "MTBF",
-        "expect 2 failures (90% interval 0 to 5)",
+        "expect 2 failures (90% interval 0 to 6)",
     ]:
         assert phrase in printed.out
 
 
 def test_json_and_save(capsys, tmp_path):
-    assert main(["repairs", "musa", "--json", "--horizon", "12656", "--save", str(tmp_path / "best.nc")]) == 0
+    assert (
+        main(
+            [
+                "repairs",
+                "musa",
+                "--json",
+                "--horizon",
+                "12656",
+                "--drift",
+                "0",
+                "--save",
+                str(tmp_path / "best.nc"),
+            ]
+        )
+        == 0
+    )
     facts = json.loads(capsys.readouterr().out)
     scores = {row["model"]: row["elpd"] for row in facts["comparison"]}
     assert facts["best"] == "Musa-Okumoto" and scores["power law"] == pytest.approx(-293.438, abs=0.5)

@@ -77,11 +77,12 @@ def test_the_forecast_says_which_units_it_counts(say):
     assert "No unit is still in service" in say("lifetimes", failures([40, 60, 70, 90]))
 
 
-def test_a_large_fleet_is_told_of_drift_which_widens_the_forecast(say):
+def test_drift_widens_the_forecast_unless_it_is_zero(say):
     ages = np.random.default_rng(0).exponential(1000, 20).round()
     rows = ["hours,failed,count", *(f"{age},1,60" for age in ages), "3000,0,5000"]
     flags = ["--shape", "1", "--horizon", "3000"]
-    assert "--drift 0.5 allows for change" in say("lifetimes", rows, *flags)
+    assert "times the fitted" in say("lifetimes", rows, *flags)
+    assert "times the fitted" not in say("lifetimes", rows, *flags, "--drift", "0")
     assert "0.58 to 1.6 times the fitted" in say("lifetimes", rows, *flags, "--drift", "0.3")
     forecast = say("lifetimes", rows, *flags, "--drift", "0.3", "--json")["forecast"]
     hazard = 3000 * 1200 / (60 * ages.sum() + 3000 * 5000)

@@ -153,7 +153,7 @@ def test_rows_of_one_unit_are_joined_and_a_spell_off_watch_is_kept(tmp_path):
     assert lives.n_units == 3 and lives.lower[lives.running].tolist() == [350, 600]
     fit = inference.fit(models.Weibull(priors={"shape": 2.0, "scale": 1000.0}), lives)
     risks = -np.expm1((np.array([350, 600]) ** 2 - np.array([550, 800]) ** 2) / 1e6)
-    assert fit.forecast(200).mean() == pytest.approx(risks.sum())
+    assert fit.forecast(200, drift=0).mean() == pytest.approx(risks.sum())
     fit.save(tmp_path / "fit.nc")
     for same in (read_lifetimes(lives.to_frame()), inference.load(tmp_path / "fit.nc").data):
         assert same == lives and same.running.tolist() == lives.running.tolist()

@@ -49,7 +49,7 @@ def test_a_screen_that_errs_is_caught_by_its_check(fit, in_full, monkeypatch):
 
 
 def test_a_forecast_from_bands_of_age_has_the_moments_of_one_from_each_unit(fit):
-    lives, forecast = fit.data, fit.forecast(300)
+    lives, forecast = fit.data, fit.forecast(300, drift=0)
     age, group = lives.time[~lives.failed], lives.group[~lives.failed]
     shape, scale = fit.draws["shape"], fit.draws["scale"][:, group]
     risk = -np.expm1((age / scale) ** shape - ((age + 300) / scale) ** shape)
@@ -78,7 +78,7 @@ def test_small_and_large_risks_together_against_convolution():
     )
     for risk, count in zip(risks, counts, strict=True):
         expected = np.convolve(expected, stats.binom.pmf(np.arange(count + 1), count, risk))
-    found, _ = poisson_binomial_mixture([risks[None]], counts)
+    found = poisson_binomial_mixture([risks[None]], counts)
     assert found.pmf(np.arange(120)) == pytest.approx(expected[:120], abs=1e-12)
 
 

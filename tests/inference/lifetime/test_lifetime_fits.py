@@ -128,17 +128,21 @@ def test_forecast_and_spares(sparse_fit):
     )
     risk = -np.expm1(life.logsf(14) - life.logsf(10)).reshape(-1, 3)
     expected = stats.poisson_binom(risk[:, [1, 2, 2, 2]]).pmf(np.arange(5)[:, None]).mean(axis=1)
-    assert sparse_fit.forecast(4).pmf(range(5)) == pytest.approx(expected)
-    assert sparse_fit.spares(4, 0.9) == np.searchsorted(expected.cumsum(), 0.9)
-    assert sparse_fit.forecast(4, group="C").mean() == pytest.approx(3 * risk[:, 2].mean())
-    assert sparse_fit.forecast(4, group="A").interval(0.9) == (0, 0) == sparse_fit.forecast(0).interval(0.9)
+    assert sparse_fit.forecast(4, drift=0).pmf(range(5)) == pytest.approx(expected)
+    assert sparse_fit.spares(4, 0.9, drift=0) == np.searchsorted(expected.cumsum(), 0.9)
+    assert sparse_fit.forecast(4, group="C", drift=0).mean() == pytest.approx(3 * risk[:, 2].mean())
+    assert (
+        sparse_fit.forecast(4, group="A", drift=0).interval(0.9)
+        == (0, 0)
+        == sparse_fit.forecast(0, drift=0).interval(0.9)
+    )
 
 
 @pytest.mark.parametrize("top", [0.003, 0.2, 1.0])
 def test_pooling_the_risks_of_a_large_fleet_changes_little(top):
     risk = top * np.random.default_rng(0).beta(0.5, 0.7, 1500)
     expected = stats.poisson_binom(risk).pmf(np.arange(1501)).cumsum()
-    assert forecast.poisson_binomial_mixture([risk[None]], np.ones(1500))[0].cdf(
+    assert forecast.poisson_binomial_mixture([risk[None]], np.ones(1500)).cdf(
         np.arange(1501)
     ) == pytest.approx(expected, abs=2e-4)
 

@@ -49,7 +49,7 @@ def test_the_shares_and_lives_are_those_of_quadrature(known):
 def test_a_forecast_can_be_of_one_mode(known):
     running = LIVES.count[LIVES.running].sum()
     risk = 1 - LAWS["wear"].sf(300) / LAWS["wear"].sf(250)
-    assert known.forecast(50, mode="wear").mean() == pytest.approx(running * risk)
+    assert known.forecast(50, mode="wear", drift=0).mean() == pytest.approx(running * risk)
 
 
 def test_simulated_modes_have_their_shares():

@@ -73,8 +73,8 @@ def test_a_forecast_gives_each_unit_its_own_covariates(fit):
         law = stats.lognorm(draws["sigma"], scale=draws["scale"] * np.exp(draws["scale_effect"] * heat))
         return ((1 - law.sf(MOTORS.time + 700) / law.sf(MOTORS.time)) @ ~MOTORS.failed).mean()
 
-    assert fit.forecast(700).mean() == pytest.approx(expected(HEAT - HEAT.mean()), rel=1e-3)
-    assert fit.forecast(700, at=WARM).mean() == pytest.approx(
+    assert fit.forecast(700, drift=0).mean() == pytest.approx(expected(HEAT - HEAT.mean()), rel=1e-3)
+    assert fit.forecast(700, at=WARM, drift=0).mean() == pytest.approx(
         expected(11604.518 / 453.15 - HEAT.mean()), rel=1e-3
     )
 

@@ -37,7 +37,7 @@ def assert_like(forecast, counts):
 
 
 def test_a_constant_hazard_gives_a_poisson_count():
-    forecast, counts = known(1).forecast(250, replace=True), np.arange(60)
+    forecast, counts = known(1).forecast(250, replace=True, drift=0), np.arange(60)
     assert forecast.cdf(counts) == pytest.approx(stats.poisson.cdf(counts, 9 * 2.5), abs=1e-3)
 
 
@@ -47,7 +47,7 @@ def test_the_renewal_function_of_an_erlang_life(horizon):
     new = data.Lifetimes([1e-9], failed=0, count=1000)
     fit = inference.fit(models.Gamma(priors={"shape": 2, "scale": 100}), new, draws=5)
     expected = 1000 * (horizon / 200 + np.expm1(-horizon / 50) / 4)
-    assert fit.forecast(horizon, replace=True).mean() == pytest.approx(expected, rel=3e-4)
+    assert fit.forecast(horizon, replace=True, drift=0).mean() == pytest.approx(expected, rel=3e-4)
 
 
 @pytest.mark.parametrize("shape", [0.5, 3.0])
@@ -59,7 +59,7 @@ def test_the_mean_solves_the_renewal_equation(shape):
         renewals[i] = (law.cdf(edges[i]) + earlier / 2) / (1 - steps[0] / 2)
     to_come = 1 + (renewals[1:] + renewals[:-1])[::-1] / 2
     means = [-np.diff(law.sf(age + edges)) / law.sf(age) @ to_come for age in (0.5, 40, 90)]
-    assert known(shape).forecast(400, replace=True).mean() == pytest.approx(
+    assert known(shape).forecast(400, replace=True, drift=0).mean() == pytest.approx(
         np.dot([3, 2, 4], means), rel=1e-3
     )
 
@@ -73,7 +73,7 @@ def test_against_simulation(shape, horizon, retire_at):
         np.repeat([0.5, 40, 90], [3, 2, 4]),
     )
     counts = simulated(laws, ages, horizon, np.random.default_rng(0), retire_at)
-    assert_like(known(shape).forecast(horizon, replace=True, retire_at=retire_at), counts)
+    assert_like(known(shape).forecast(horizon, replace=True, retire_at=retire_at, drift=0), counts)
 
 
 def test_a_posterior_and_many_ages_against_simulation():
@@ -82,10 +82,13 @@ def test_a_posterior_and_many_ages_against_simulation():
     lives = data.Lifetimes(np.minimum(life, end), failed=life < end)
     fit = inference.fit(models.Weibull(), lives)
     laws = stats.weibull_min(fit.draws["shape"], scale=fit.draws["scale"])
-    forecast = fit.forecast(200, replace=True)
+    forecast = fit.forecast(200, replace=True, drift=0)
     assert_like(forecast, simulated(laws, end[life > end], 200, rng))
     assert (
-        fit.spares(200, 0.9, replace=True) == forecast.ppf(0.9) > (life > end).sum() >= fit.spares(200, 0.9)
+        fit.spares(200, 0.9, replace=True, drift=0)
+        == forecast.ppf(0.9)
+        > (life > end).sum()
+        >= fit.spares(200, 0.9, drift=0)
     )
     assert "each that fails is replaced by a new one" in repr(forecast)
 
@@ -97,10 +100,10 @@ def test_a_replacement_has_the_covariates_of_its_position():
         model.with_prior({"scale": models.lognormal_between(99.99, 100.01)}), lives, draws=200
     )
     with pytest.warns(UserWarning, match="mostly from the prior"):
-        assert fit.forecast(100, replace=True).mean() == pytest.approx(10 + 4 * 30, rel=1e-3)
+        assert fit.forecast(100, replace=True, drift=0).mean() == pytest.approx(10 + 4 * 30, rel=1e-3)
 
 
 def test_nothing_fails_in_no_time_and_replace_is_a_switch():
-    assert known(2).forecast(0, replace=True).pmf(0) == pytest.approx(1)
+    assert known(2).forecast(0, replace=True, drift=0).pmf(0) == pytest.approx(1)
     with pytest.raises(TypeError, match="True or False"):
-        known(2).forecast(5, replace="no")
+        known(2).forecast(5, replace="no", drift=0)

@@ -31,15 +31,17 @@ def fit():
 )
 def test_only_units_in_service_count_and_only_until_they_retire(fit, retire_at, ends, clause):
     expected = stats.poisson_binom(np.repeat(risk(np.array([50, 80]), np.array(ends)), [3, 2]))
-    forecast = fit.forecast(20, retire_at=retire_at)
+    forecast = fit.forecast(20, retire_at=retire_at, drift=0)
     assert forecast.pmf(range(6)) == pytest.approx(expected.pmf(range(6)), abs=1e-12)
-    assert fit.spares(20, 0.9, retire_at=retire_at) == expected.ppf(0.9)
+    assert fit.spares(20, 0.9, retire_at=retire_at, drift=0) == expected.ppf(0.9)
     assert clause in repr(forecast)
 
 
 def test_bands_of_age_respect_the_age_of_retirement():
     ages = np.random.default_rng(0).uniform(1, 100, 3000)
-    forecast = inference.fit(KNOWN, data.Lifetimes(ages, failed=0), draws=30).forecast(20, retire_at=70)
+    forecast = inference.fit(KNOWN, data.Lifetimes(ages, failed=0), draws=30).forecast(
+        20, retire_at=70, drift=0
+    )
     assert forecast.mean() == pytest.approx(risk(ages, np.minimum(ages + 20, 70)).sum(), rel=2e-4)
 
 

@@ -59,10 +59,10 @@ def test_exact_posterior_and_forecast(histories, prior, density):
     assert fit.summary().loc["shape", "mean"] == pytest.approx((weights * SHAPE).sum(), rel=1e-5)
     assert_mean(fit.mean_count(1.0), (weights * ETA).sum())
     expected = sum(ETA * ((end + 0.5) ** SHAPE - end**SHAPE) for end in histories.windows[1])
-    assert fit.forecast(0.5).cdf(2) == pytest.approx(
+    assert fit.forecast(0.5, drift=0).cdf(2) == pytest.approx(
         (weights * stats.poisson.cdf(2, expected)).sum(), rel=1e-5
     )
-    assert fit.forecast(0.5).mean() == pytest.approx((weights * expected).sum(), rel=1e-5)
+    assert fit.forecast(0.5, drift=0).mean() == pytest.approx((weights * expected).sum(), rel=1e-5)
 
 
 def test_free_priors_against_the_grid():
@@ -87,8 +87,8 @@ def test_constant_rate_under_any_prior_is_exact(prior):
     assert fit.engine == "exact" and fit.summary().loc["rate", "mean"] == pytest.approx(
         weights @ rate, rel=1e-3
     )
-    assert fit.reliability(0.1).mean() == pytest.approx(fit.forecast(0.1).pmf(0), abs=0.01)
-    assert fit.forecast(0.1).pmf(0) == pytest.approx(weights @ np.exp(-0.4 * rate), rel=1e-3)
+    assert fit.reliability(0.1, drift=0).mean() == pytest.approx(fit.forecast(0.1, drift=0).pmf(0), abs=0.01)
+    assert fit.forecast(0.1, drift=0).pmf(0) == pytest.approx(weights @ np.exp(-0.4 * rate), rel=1e-3)
 
 
 @pytest.mark.parametrize("pooled", [True, False])
@@ -145,7 +145,7 @@ def test_gaps_that_an_improper_prior_needs_are_not_scored():
 def test_a_long_forecast_keeps_its_quantiles_where_the_mean_is_infinite(engine):
     times = np.arange(91.0, 101.0)
     spread, reach = np.log(100 / times).sum(), np.log(1000 / 100)
-    forecast = inference.fit(models.PowerLaw(), Recurrences(times), engine=engine).forecast(900)
+    forecast = inference.fit(models.PowerLaw(), Recurrences(times), engine=engine).forecast(900, drift=0)
     with pytest.warns(UserWarning, match="mean is infinite"):
         assert forecast.mean() == np.inf
     # So far ahead, the log of the count is shape * reach plus the log of a Gamma(10) level.
@@ -162,14 +162,14 @@ def test_a_long_forecast_keeps_its_quantiles_where_the_mean_is_infinite(engine):
 @pytest.mark.filterwarnings("ignore:.*mostly from the prior")
 def test_fleet_forecasts_add_up():
     fit = inference.fit(models.PowerLaw(CONJUGATE, pooled=False), FLEET)
-    each = [fit.forecast(0.2, system=name) for name in FLEET.systems]
-    assert fit.forecast(0.2).mean() == pytest.approx(sum(forecast.mean() for forecast in each))
-    assert_mean(fit.reliability(0.2), np.prod([forecast.pmf(0) for forecast in each]))
+    each = [fit.forecast(0.2, system=name, drift=0) for name in FLEET.systems]
+    assert fit.forecast(0.2, drift=0).mean() == pytest.approx(sum(forecast.mean() for forecast in each))
+    assert_mean(fit.reliability(0.2, drift=0), np.prod([forecast.pmf(0) for forecast in each]))
     assert fit.mtbf().dims == ("chain", "draw", "system")
 
 
 def test_a_wait_that_may_never_end():
-    wait = inference.fit(models.LogLinear(), data.musa()).next_failure()
+    wait = inference.fit(models.LogLinear(), data.musa()).next_failure(drift=0)
     assert wait.ppf(0.99) == np.inf and np.isfinite(wait.ppf(0.1))
     with pytest.warns(UserWarning, match="infinite"):
         assert wait.mean() == np.inf

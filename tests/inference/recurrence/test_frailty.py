@@ -48,11 +48,13 @@ def test_forecasts_know_a_systems_frailty_but_not_a_new_ones(fit, grid):
     rate, size, _, weights = grid
     worst = COUNTS.argmax()
     own = rate * (size + COUNTS) / (size + rate * ENDS)
-    assert fit.forecast(4, system=worst).mean() == pytest.approx(4 * weights @ own[:, worst], rel=0.03)
+    assert fit.forecast(4, system=worst, drift=0).mean() == pytest.approx(
+        4 * weights @ own[:, worst], rel=0.03
+    )
     none_fails = weights @ (1 + 4 * rate[:, 0] / size[:, 0]) ** -size[:, 0]
-    assert_mean(fit.reliability(4, new=True, at={"treated": 0}), none_fails)
+    assert_mean(fit.reliability(4, new=True, at={"treated": 0}, drift=0), none_fails)
     with pytest.raises(ValueError, match="depends on treated"):
-        fit.forecast(4, new=True)
+        fit.forecast(4, new=True, drift=0)
 
 
 def test_loo_by_system_integrates_the_frailty_out(fit, grid):

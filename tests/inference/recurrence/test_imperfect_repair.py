@@ -94,7 +94,9 @@ def test_retaining_all_is_the_power_law_even_with_ties(kind):
     assert ours.log_likelihood == pytest.approx(power_law.log_likelihood)
 
     fit, poisson = known(kind, retained=1), inference.fit(models.PowerLaw({"shape": 2.5, "scale": 10}), LOG)
-    assert float(fit.reliability(0.5)[0, 0]) == pytest.approx(float(poisson.reliability(0.5)[0, 0]))
+    assert float(fit.reliability(0.5, drift=0)[0, 0]) == pytest.approx(
+        float(poisson.reliability(0.5, drift=0)[0, 0])
+    )
     assert fit.mean_count([12, 3])[0, 0].to_numpy() == pytest.approx([1.2**2.5, 0.3**2.5])
     assert float(fit.intensity(12)[0, 0]) == pytest.approx(0.25 * 1.2**1.5)
 
@@ -146,17 +148,17 @@ def test_a_tie_does_not_pull_the_likelihood_to_infinity():
 @pytest.mark.parametrize("kind", [1, 2])
 def test_the_future_starts_from_each_virtual_age(kind):
     fit, times = known(kind), fleet_times(kind, 8.0)
-    counts, forecast = (times <= 8).sum(axis=1), fit.forecast(8)
+    counts, forecast = (times <= 8).sum(axis=1), fit.forecast(8, drift=0)
     error = np.sqrt(1 / len(times) + 1 / 4000)
     assert forecast.mean() == pytest.approx(counts.mean(), abs=Z * counts.std() * error)
     assert forecast.cdf(np.arange(9)) == pytest.approx(
         (counts[:, None] <= np.arange(9)).mean(axis=0), abs=Z * error / 2
     )
-    assert float(fit.reliability(1).mean()) == pytest.approx(
+    assert float(fit.reliability(1, drift=0).mean()) == pytest.approx(
         (times[:, 0] > 1).mean(), abs=Z / 2 / len(times) ** 0.5
     )
     for r in (1, 3):
-        wait = fit.next_failure(r)
+        wait = fit.next_failure(r, drift=0)
         assert (times[:, r - 1] <= wait.median()).mean() == pytest.approx(0.5, abs=Z * error / 2)
         assert wait.pdf(2.0) == pytest.approx((wait.cdf(2.001) - wait.cdf(1.999)) / 0.002, rel=0.01)
 
@@ -169,13 +171,19 @@ def test_other_starts_and_new_systems():
         assert forecast == pytest.approx(counts.mean(), abs=Z * counts.std() * np.sqrt(2 / len(counts)))
 
     assert_count(
-        fit.forecast(3, system="a", start=16).mean(), one_by_one(2, [6, 15], 16, 3, 20_000, rng), 0, 3
+        fit.forecast(3, system="a", start=16, drift=0).mean(),
+        one_by_one(2, [6, 15], 16, 3, 20_000, rng),
+        0,
+        3,
     )
     assert_count(
-        fit.forecast(3, system="b", start=31).mean(), one_by_one(2, [11, 19], 27, 7, 20_000, rng), 4, 7
+        fit.forecast(3, system="b", start=31, drift=0).mean(),
+        one_by_one(2, [11, 19], 27, 7, 20_000, rng),
+        4,
+        7,
     )
     from_new = one_by_one(2, [], 0, 25, 20_000, rng)
-    assert_count(fit.forecast(5, start=20, new=True).mean(), from_new, 20, 25)
+    assert_count(fit.forecast(5, start=20, new=True, drift=0).mean(), from_new, 20, 25)
     assert_count(float(fit.mean_count(25).mean()), from_new, 0, 25)
     assert_count(float(fit.intensity(22.5).mean()) * 5, from_new, 20, 25)
     gaps = one_by_one(2, [6, 15, 21, 22, 30], 30, 1e-9, 20_000, rng)[:, 0]
@@ -232,8 +240,8 @@ def test_a_factor_on_the_intensity_is_a_change_of_scale():
     model = models.ImperfectRepair(2, predictors={"intensity": "dose"}, priors=priors)
     histories = models.ImperfectRepair(2).simulate(doses, TRUTH)
     with unqualified():
-        treated = inference.fit(model, histories).forecast(40, new=True, at={"dose": 1})
-    slower = known(2, histories, scale=10 * np.exp(1 / 2.5)).forecast(40, new=True)
+        treated = inference.fit(model, histories).forecast(40, new=True, at={"dose": 1}, drift=0)
+    slower = known(2, histories, scale=10 * np.exp(1 / 2.5)).forecast(40, new=True, drift=0)
     assert treated.cdf(np.arange(9)) == pytest.approx(slower.cdf(np.arange(9)), abs=Z / np.sqrt(2 * 40_000))
 
 

@@ -107,7 +107,7 @@ def test_empirical_bayes_is_learnt_again_without_what_it_predicts():
     # Without its last open gap, system a stopped at its last failure; the gap is then a forecast of none.
     shorter = inference.fit(EB, Recurrences.from_times(TIMES, ENDS | {"a": None}))
     assert fit.loo().pointwise["elpd"]["a", 7, 10] == pytest.approx(
-        np.log(shorter.forecast(3, system="a").pmf(0)), abs=1e-4
+        np.log(shorter.forecast(3, system="a", drift=0).pmf(0)), abs=1e-4
     )
     with pytest.warns(UserWarning, match="too kind"):
         fit.idata_with_log_likelihood()

@@ -15,7 +15,7 @@ PMF = [0.086084, 0.197861, 0.239288, 0.202747, 0.135225, 0.075636, 0.036915]
 @pytest.mark.quick
 def test_exact_values_need_no_sampling():
     fit = inference.fit(models.PowerLaw(), data.musa(), draws=10, chains=1)
-    summary, forecast = fit.summary(), fit.forecast(HORIZON)
+    summary, forecast = fit.summary(), fit.forecast(HORIZON, drift=0)
     assert summary.loc["shape", ["mean", "lower", "upper"]].tolist() == pytest.approx(
         [0.387455, 0.272804, 0.521903], rel=5e-6
     )
@@ -23,7 +23,7 @@ def test_exact_values_need_no_sampling():
     assert forecast.pmf(range(7)) == pytest.approx(PMF, abs=1e-6)
     assert forecast.mean() == pytest.approx(2.624490, rel=1e-6)
     assert forecast.pmf(40) == pytest.approx(5.556e-22, rel=1e-4, abs=0)
-    assert fit.next_failure().cdf([2000, 14_000]) == pytest.approx([0.348449, 0.931525], abs=1e-6)
+    assert fit.next_failure(drift=0).cdf([2000, 14_000]) == pytest.approx([0.348449, 0.931525], abs=1e-6)
 
 
 @pytest.mark.parametrize("engine", ["exact", "nuts", "pymc", "gibbs"])
@@ -35,14 +35,14 @@ def test_every_engine_is_within_monte_carlo_error(engine):
     assert_mean(shape < 0.272804, 0.025)
     assert_mean(shape < 0.521903, 0.975)
     assert_mean(fit.posterior["log_scale"], 1.503422)
-    assert_mean(fit.reliability(2000), 1 - 0.348449)
-    assert_mean(fit.reliability(14_000), 1 - 0.931525)
+    assert_mean(fit.reliability(2000, drift=0), 1 - 0.348449)
+    assert_mean(fit.reliability(14_000, drift=0), 1 - 0.931525)
     expected = fit.mean_count(T + HORIZON) - fit.mean_count(T)
     assert_mean(expected, 2.624490)
     by_draw = stats.poisson.pmf(np.arange(7), expected.values[..., None])
     assert_mean(by_draw, PMF)
     if engine != "exact":
-        assert fit.forecast(HORIZON).pmf(range(7)) == pytest.approx(by_draw.mean(axis=(0, 1)))
+        assert fit.forecast(HORIZON, drift=0).pmf(range(7)) == pytest.approx(by_draw.mean(axis=(0, 1)))
     assert fit.loo().n == 37 and fit.loo().elpd == pytest.approx(-293.438, abs=0.5)
 
 
@@ -67,17 +67,21 @@ def test_closed_forms_of_the_other_priors(prior, shape, level, engine):
 
 def test_new_system_and_any_window(musa_fit):
     # Chen's special case of equation 3.8: a new system up to T is negative binomial (n, 1/2).
-    assert musa_fit.forecast(T, new=True).pmf([20, 38]) == pytest.approx(stats.nbinom.pmf([20, 38], 38, 0.5))
+    assert musa_fit.forecast(T, new=True, drift=0).pmf([20, 38]) == pytest.approx(
+        stats.nbinom.pmf([20, 38], 38, 0.5)
+    )
 
     def integrand(shape):
         share = (9000 / T) ** shape - (1000 / T) ** shape
         return stats.nbinom.pmf(7, 38, 1 / (1 + share)) * stats.gamma.pdf(shape, 37, scale=1 / S)
 
-    assert musa_fit.forecast(8000, start=1000).pmf(7) == pytest.approx(integrate.quad(integrand, 0, 2)[0])
+    assert musa_fit.forecast(8000, start=1000, drift=0).pmf(7) == pytest.approx(
+        integrate.quad(integrand, 0, 2)[0]
+    )
 
 
 def test_wait_is_a_consistent_distribution(musa_fit):
-    wait = musa_fit.next_failure(3)
+    wait = musa_fit.next_failure(3, drift=0)
     assert wait.cdf(HORIZON) == pytest.approx(1 - sum(PMF[:3]), abs=2e-6)
     assert wait.cdf(wait.ppf([0.05, 0.9])) == pytest.approx([0.05, 0.9])
     waits = np.linspace(0, 400_000, 801)
