@@ -51,6 +51,7 @@ nav:
   - Tasks:
       - input.md
       - answers.md
+      - forecasts.md
       - replacement.md
       - classical.md
       - own-models.md
@@ -72,6 +73,7 @@ nav:
       - reference/results.md
       - reference/report.md
       - sources.md
+      - changelog.md
   - Internals:
       - engines.md
       - importance.md

@@ -10,8 +10,7 @@ import pandas as pd
 from priorzoo import data
 from priorzoo.data.lifetime.datasets import BACKBLAZE, dated_drives
 
-from harness import ROOT
-
+ROOT = Path(__file__).resolve().parent.parent
 TABLES = Path(os.environ.get("PRIORZOO_REFERENCE", ROOT.parent / "shared"), "data", "tables")
 REPAIR_TABLES = [
     "amc_car",

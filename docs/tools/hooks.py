@@ -35,6 +35,7 @@ def on_config(config):
 
 def on_files(files, config):
     contents = {"index.md": _from_root("README.md"), "contributing.md": _from_root("CONTRIBUTING.md")}
+    contents["changelog.md"] = _from_root("CHANGELOG.md")
     for notebook in (ROOT / "notebooks").glob("*.ipynb"):
         contents |= _notebook_files(notebook)
     for name, content in (contents | _reference_pages()).items():
@@ -59,9 +60,8 @@ def on_page_content(content, **_):
 
 
 def _from_root(name):
-    return (
-        (ROOT / name).read_text().replace("](docs/", "](").replace("](CONTRIBUTING.md", "](contributing.md")
-    )
+    text = (ROOT / name).read_text().replace("](docs/", "](")
+    return text.replace("](CONTRIBUTING.md", "](contributing.md").replace("](CHANGELOG.md", "](changelog.md")
 
 
 def _reference_pages():

@@ -17,6 +17,8 @@ from .effects import require_setting
 FAMILIES = {"Weibull": models.Weibull, "log-normal": models.LogNormal, "log-logistic": models.LogLogistic}
 FAILURES_FOR_MIXTURE = 20
 """With fewer, two failure modes cannot be told apart, nor the defective shares of several groups."""
+ENDS_OF_LADDER = ("pooled", "+defective")
+"""The rungs between are as slow as the last, whose spreads shrink where the groups do not differ."""
 HOPELESS_LAG = 10.0
 """In elpd. A way of pooling that the Weibull finds so far behind is not tried in other families."""
 LEAST_GAIN = 2.0
@@ -44,7 +46,8 @@ def candidates(lives: data.Lifetimes, question: Question) -> Candidates:
         richer = {"LFP": models.LFP(), "GLFP": models.GLFP()}
     else:
         richer = {"LFP pooled": models.LFP(), "LFP +defective": models.LFP(varying="defective")}
-        richer |= {f"GLFP {name}": model for name, model in models.glfp_ladder().items()}
+        ladder = models.glfp_ladder()
+        richer |= {f"GLFP {name}": ladder[name] for name in ENDS_OF_LADDER}
     return simple | {name: model for name, model in richer.items() if _can_identify(lives, model)}
 
 
