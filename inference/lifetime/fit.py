@@ -313,15 +313,14 @@ class LifetimeFit(Fit):
         model = self.model if mode is None else self.model.alone(mode)
         design, conditions = self._conditions_of(model, at)
         fleets = service.stretches(model, self.draws, design)
-        if fleets and replace and service.horizon:
-            renewals = Renewals(model, self.draws, fleets, design, allowance, service.horizon)
-            table, kept, means = renewal_mixture(renewals)
-            table.prior_share = prior_share(means[:, None], self._log_prior[kept])
-        elif fleets:
+        table = CountTable(np.ones(1))
+        if fleets:
             table, hazard = failures_in(model, self.draws, fleets, design, allowance)
+            if replace and service.horizon:
+                table = renewal_mixture(
+                    Renewals(model, self.draws, fleets, design, allowance, service.horizon)
+                )
             table.prior_share = prior_share(hazard[:, None], self._log_prior)
-        else:
-            table = CountTable(np.ones(1))
         alone = "" if mode is None else f", with only {listing(model.mode_names)} acting"
         table.assumption = service.assumption(conditions + alone, replace)
         mention_prior("forecast", table.prior_share)

@@ -105,16 +105,15 @@ class Renewals:
         return risk(self.model, values, start[:, None], reached, factors)
 
 
-def renewal_mixture(renewals: Renewals) -> tuple[CountTable, np.ndarray, np.ndarray]:
-    """The distribution of the failures; the draws that it rests on; and the mean at each of those."""
+def renewal_mixture(renewals: Renewals) -> CountTable:
+    """The distribution of the failures."""
     renewals, counts = _resolved(renewals)
     size = renewals.cells * len(renewals.units)
     kept = renewals.draws.spread(max(int(WORK / (size * counts)), FEWEST_DRAWS))
     step = int(np.clip(CHUNK_VALUES // size, 1, MOST_DRAWS_AT_ONCE))
-    total, means, cut_off = np.zeros(1), [], 0
+    total, cut_off = np.zeros(1), 0
     for first in range(0, len(kept), step):
         tails = renewals.tails(kept[first : first + step])
-        means.append(tails.sum(axis=2) @ renewals.units)
         if tails.shape[2] == MOST_FAILURES:
             cut_off += (tails[..., -1] @ renewals.units > MEAN_ERROR).sum()
         values, probabilities = _sum_over_positions(*_classes(tails, renewals.units))
@@ -126,7 +125,7 @@ def renewal_mixture(renewals: Renewals) -> tuple[CountTable, np.ndarray, np.ndar
             "the forecast counts no more than that. Ask about a shorter horizon.",
             AnswerWarning,
         )
-    return CountTable(np.trim_zeros(total, "b")), kept, np.concatenate(means)
+    return CountTable(np.trim_zeros(total, "b"))
 
 
 def _resolved(renewals: Renewals) -> tuple[Renewals, int]:

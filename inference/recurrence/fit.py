@@ -145,8 +145,8 @@ class RecurrenceFit(Fit):
             >>> round(float(fit.reliability(1000).mean()), 1)
             0.8
         """
-        ahead = self.systems.ahead(system, start, new, at)
-        hazard = self.answers.hazard(self._drifting(ahead, drift), duration(horizon))
+        ahead = self._drifting(self.systems.ahead(system, start, new, at), drift)
+        hazard = self.answers.hazard(ahead, duration(horizon))
         answer = self.draws.labelled(np.exp(-hazard), {}, "reliability")
         answer.attrs["prior_share"] = self._mention_prior("reliability", ahead, hazard)
         return answer
@@ -186,7 +186,8 @@ class RecurrenceFit(Fit):
         ahead = self.systems.ahead(system, start, new, at)
         if plug_in:
             return self.answers.plugged_in_failures(ahead, horizon)
-        counts, means = self.answers.failures(self._drifting(ahead, drift), horizon)
+        ahead = self._drifting(ahead, drift)
+        counts, means = self.answers.failures(ahead, horizon)
         counts.prior_share = self._mention_prior("forecast", ahead, means)
         return counts
 
@@ -369,7 +370,8 @@ class RecurrenceFit(Fit):
 
     def _mention_prior(self, subject: str, ahead: Ahead, expected: np.ndarray) -> float:
         """The prior's share in the failures expected, of which there is a number for each draw."""
-        share = prior_share(expected[:, None], self._log_prior_of(ahead))
+        as_fitted = expected if ahead.drift is None else expected / ahead.drift
+        share = prior_share(as_fitted[:, None], self._log_prior_of(ahead))
         mention_prior(subject, share)
         return share
 

@@ -104,9 +104,11 @@ def _is_worth_trying(model: models.LifetimeModel, earlier: Sequence[LifetimeFit]
         return True
     plain = [fit for fit in earlier if not _is_mixture(fit.model)]
     weibulls = {len(fit.model.varying): _elpd(fit) for fit in reversed(plain)}
-    is_hopeless = max(weibulls.values()) - weibulls.get(len(model.varying), np.inf) > HOPELESS_LAG
+    own = weibulls.get(len(model.varying), np.inf)
+    is_hopeless = own < max(weibulls.values()) - HOPELESS_LAG
     if not _is_mixture(model):
-        return not is_hopeless
+        is_needless = any(elpd > own for varying, elpd in weibulls.items() if varying < len(model.varying))
+        return not (is_hopeless or is_needless)
     if is_hopeless and not model.varying:
         return False
     return len(plain) < len(earlier) or _fits_badly(max(plain, key=_elpd))

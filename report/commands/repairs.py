@@ -67,7 +67,7 @@ def _about_future(mixed: RecurrenceAverage, horizon: float, drift: float | None)
     mtbf = quotable(estimate(found["mtbf"].answer), histories)
     count = predicted(found["forecast"].answer)
     wait = quotable(predicted(found["next_failure"].answer), histories)
-    allowance = about_drift(mixed, drift)
+    allowance = about_drift(mixed, drift, count["median"])
 
     whose = "The fleet's present MTBF, in time run per failure," if is_fleet else "Its present MTBF"
     whole = f" among the {len(histories.systems):,} systems, if all go on running" if is_fleet else ""

@@ -31,7 +31,7 @@ def about_failures(mixed: LifetimeAverage, forecast: Qualified, horizon: float, 
     lives, count = mixed.data, predicted(forecast.answer)
     is_test = is_accelerated_test(lives, question.at)
     spares = spares_in(forecast, lives, question)
-    drift = about_drift(mixed, question.drift)
+    drift = about_drift(mixed, question.drift, count["median"])
     facts = {"forecast": {"horizon": horizon, **count}, "spares": spares, **drift.facts}
     facts["assumption"] = forecast.answer.assumption
     if not lives.running.any():
@@ -39,10 +39,9 @@ def about_failures(mixed: LifetimeAverage, forecast: Qualified, horizon: float, 
 
     ahead = with_unit(f"{horizon:,.6g}", lives.unit)
     expected = [f"In the next {ahead}, expect {count_interval(count)} {forecast.answer.assumption}."]
-    if count["upper"]:
-        expected += drift.sentences
-        if lives.retired is None and not is_test:
-            expected.append("Mark any retired units with --retired.")
+    expected += drift.sentences
+    if count["upper"] and lives.retired is None and not is_test:
+        expected.append("Mark any retired units with --retired.")
     sentences = [" ".join([*expected, *doubts_about(forecast)])]
     if is_test:
         specimens = "The survivors are specimens on test, and not units in use, so no spares are advised."

@@ -7,6 +7,7 @@ from priorzoo import data, inference, models
 from priorzoo.inference.core.average import plausibility_weights
 from priorzoo.inference.core.loo import Loo
 from priorzoo.inference.recurrence.trend import rate_ratio
+from priorzoo.models.recurrence.structure import TrendForm
 
 EARLY_WEAR = data.Lifetimes([*np.linspace(400, 980, 9), 1000], failed=[1] * 9 + [0], count=[1] * 9 + [1991])
 
@@ -53,7 +54,7 @@ def test_waits_and_mtbfs_of_a_fleet():
     fleet = data.Recurrences.from_times({"a": [9, 30, 44, 70], "b": [5, 12, 21, 33, 38]}, end=[80, 40])
     mixed = averaged(fleet, pooled=models.ConstantRate(), own=models.ConstantRate(pooled=False))
     none = {"pooled": (120 / 130) ** 9, "own": (80 / 85) ** 4 * (40 / 45) ** 5}
-    assert mixed.next_failure().sf(5) == pytest.approx(mixed.weights @ pd.Series(none), rel=0.01)
+    assert mixed.next_failure(drift=0).sf(5) == pytest.approx(mixed.weights @ pd.Series(none), rel=0.01)
     assert list(mixed.mtbf()["system"]) == ["a", "b"]
 
 
@@ -73,7 +74,7 @@ def test_a_fleets_trend_is_exact_under_the_power_law(stopped_at_a_failure):
     fleet = data.Recurrences.from_times(ages, end=None if stopped_at_a_failure else ends)
     total = sum(np.log(end / each).sum() for end, each in zip(ends, ages.values(), strict=True))
     shape = stats.gamma(180 - 3 * stopped_at_a_failure, scale=1 / total).ppf([0.05, 0.5, 0.95])
-    assert np.quantile(rate_ratio(fleet, 50, 100), [0.05, 0.5, 0.95]) == pytest.approx(
+    assert np.quantile(rate_ratio(fleet, 50, 100, TrendForm.POWER), [0.05, 0.5, 0.95]) == pytest.approx(
         2 ** (shape - 1), rel=1e-3
     )
 
@@ -89,7 +90,7 @@ def test_steady_systems_show_no_trend_though_the_older_ones_fail_more(grouped):
             rows = [(end, at, np.sum(ages[end] // 10 == at / 10)) for end in ends for at in range(0, end, 10)]
             system, start, failures = np.transpose(rows)
             fleet = data.Recurrences(system=system, start=start, end=start + 10, failures=failures)
-        improving.append((rate_ratio(fleet, 50, 100) < 1).mean())
+        improving.append((rate_ratio(fleet, 50, 100, TrendForm.POWER) < 1).mean())
     assert stats.kstest(improving, "uniform").pvalue > 0.01
 
 

@@ -11,8 +11,10 @@ from priorzoo import data, inference, models
 from priorzoo.inference.recurrence.trend import rate_ratio
 from priorzoo.models.recurrence.structure import TrendForm
 from priorzoo.report.cli import main
+from priorzoo.report.commands.answer import Question
 from priorzoo.report.commands.mechanisms import about_repairs
 from priorzoo.report.commands.repair_models import EITHER_EXTREME
+from priorzoo.report.commands.replacing import about_replacement
 from priorzoo.report.wording import share_interval
 
 from helpers import Z
@@ -131,9 +133,13 @@ def test_an_age_that_only_the_priors_wear_makes_pay_is_not_advised(say):
     ages = [*range(5, 200, 5), 2000]
     lives = data.Lifetimes(ages, failed=[1] * 39 + [0], count=[1] * 39 + [2000])
     text = " ".join(say("lifetimes", lives, "--planned", 1, "--failure", 100).split())
-    assert "the data do not show whether it pays" in text and "saves" not in text
+    assert "never replace a unit at a set age" in text and "saves" not in text
+    fit = inference.fit(models.GLFP(), lives)
+    question = Question(planned=1, failure=100)
+    [sentence] = about_replacement(inference.average({"GLFP": fit}), question, "a unit").sentences
+    assert "the data do not show whether it pays" in sentence and "saves" not in sentence
     with pytest.warns(UserWarning) as caught:
-        decision = inference.fit(models.GLFP(), lives).replacement(planned=1, failure=100)
+        decision = fit.replacement(planned=1, failure=100)
     assert any("replacement comes mostly from the prior" in str(each.message) for each in caught)
     assert repr(decision).endswith("This comes mostly from the prior.")
 

@@ -148,14 +148,16 @@ def test_pooling_the_risks_of_a_large_fleet_changes_little(top):
 
 
 def test_loo_with_counts_leaves_out_one_unit_and_stays_small():
-    fit = inference.fit(models.Weibull(), Lifetimes([100, 1000], failed=[1, 0], count=[5, 199_995]))
+    priors = {"shape": dist.LogNormal(0.0, 1.0), "scale": dist.LogNormal(np.log(199_995_500 / 5), 4.0)}
+    model = models.Weibull(priors=priors)
+    fit = inference.fit(model, Lifetimes([100, 1000], failed=[1, 0], count=[5, 199_995]))
     tracemalloc.start()
     scores = fit.loo()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert scores.n == 200_000 and peak < 20e6
     expanded = Lifetimes(np.repeat([100, 1000], [5, 199_995]), failed=np.arange(200_000) < 5)
-    assert inference.fit(models.Weibull(), expanded).loo().elpd == pytest.approx(scores.elpd, abs=0.3)
+    assert inference.fit(model, expanded).loo().elpd == pytest.approx(scores.elpd, abs=0.3)
     log_shape, log_scale = np.meshgrid(np.linspace(-2.5, 2, 900), np.linspace(5, 50, 3000), sparse=True)
     life = stats.weibull_min(np.exp(log_shape), scale=np.exp(log_scale))
     terms = np.array([life.logpdf(100), life.logsf(1000)])
