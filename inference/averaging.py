@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any, overload
 
 from ..data import DataError
-from .core.average import plausibility_weights
 from .core.compare import shared_scores
+from .core.weights import plausibility_weights
 from .lifetime.average import LifetimeAverage
 from .lifetime.fit import LifetimeFit
 from .recurrence.average import RecurrenceAverage

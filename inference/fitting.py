@@ -153,6 +153,7 @@ def fit(
         raise ValueError("The pymc engine cannot write checkpoints. Use engine='nuts' or 'gibbs'.")
     bound = model.bind(data)
     if model.has_own_formulas:
+        model.require_sound_formula(data)
         available = _checked_for_changes(available, model.has_own_declaration)
     saved = None if checkpoint is None else Checkpoints(checkpoint, bound)
     settings = Settings(draws, warmup, chains, seed, progress, compress, saved)
@@ -162,6 +163,7 @@ def fit(
     if saved is not None:
         saved.clear()
     result.notes |= {"seed": int(seed), "stream": settings.seed}
+    result.keep_from_code(bound)
     if not result.diagnostics().ok:
         warn(f"{model.call()}: {result.diagnostics()}", ConvergenceWarning)
     return result

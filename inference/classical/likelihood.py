@@ -94,6 +94,7 @@ class Likelihood:
         if isinstance(model, type) or getattr(model, "data_type", None) not in (Recurrences, Lifetimes):
             raise TypeError(f"mle takes a recurrence or lifetime model, not {model!r}.")
         model.require_data(data)
+        model.require_sound_formula(data)
         if getattr(model, "varying", ()) or (not getattr(model, "pooled", True) and len(data.systems) > 1):
             raise ValueError(
                 "mle fits one population. Pool the model, or fit one system or group with data.select(...)."

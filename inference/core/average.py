@@ -10,18 +10,14 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import special
 
 from ...data.errors import listing, warn
 from .draws import SAMPLE_DIMS
 from .fit import Fit, tail_levels
-from .loo import Loo
 from .predictive import CountBlend, TimeBlend
 from .prior_share import AnswerWarning, mention_prior, unqualified
 from .replacement import Replacement, decide
 
-REPLICATES = 10_000
-LEAST_WEIGHT = 0.01
 RIVAL_WEIGHT = 0.15
 """A model with this much weight has a say in whether an answer is settled."""
 LEVELS = (0.5, *tail_levels(0.9))
@@ -48,29 +44,6 @@ class Qualified(NamedTuple):
     prior_share: float
     rivals: dict[Any, View]
     set_aside: tuple[Any, ...] = ()
-
-
-def plausibility_weights(scores: Mapping[Any, Loo]) -> pd.Series:
-    """Pseudo-BMA+ (Yao et al. 2018): the weights exp(elpd), averaged over the uncertainty of the elpds.
-
-    Models that predict alike share the weight, where stacking may give it all to one of them.
-    """
-    counts = next(iter(scores.values())).pointwise["count"].to_numpy()
-    elpds = np.array([score.pointwise["elpd"] for score in scores.values()])
-    is_scored = np.isfinite(elpds).all(axis=1)
-    if not is_scored.any():
-        raise ValueError("Every model gives some observation no probability, so none can be weighed.")
-    elpds = elpds[is_scored]
-    deviations = elpds - np.average(elpds, axis=1, weights=counts)[:, None]
-    covariance = deviations * counts @ deviations.T
-    rng = np.random.default_rng(0)
-    totals = rng.multivariate_normal(elpds @ counts, covariance, REPLICATES, check_valid="ignore")
-    weights = np.zeros(len(scores))
-    weights[is_scored] = special.softmax(totals, axis=1).mean(axis=0)
-    weights[weights < min(LEAST_WEIGHT, weights.max())] = 0.0
-    names = pd.Index(list(scores), name="model", tupleize_cols=False)
-    shares = pd.Series(weights / weights.sum(), names, name="weight")
-    return shares.sort_values(ascending=False, kind="stable")
 
 
 class Average:

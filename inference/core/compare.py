@@ -6,15 +6,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, special
 
 from ...data import DataError
 from ...data.errors import counted, listing, warn
 from .diagnostics import ConvergenceWarning
 from .fit import Fit
 from .loo import Loo, standard_error
-
-NEGLIGIBLE_WEIGHT = 1e-9
+from .measures import require_same_measure
+from .weights import plausibility_weights, require_settled
 
 
 def compare(fits: Mapping[Any, Fit], *, by: str | None = None) -> pd.DataFrame:
@@ -27,7 +26,12 @@ def compare(fits: Mapping[Any, Fit], *, by: str | None = None) -> pd.DataFrame:
     Returns:
         A row for each fit, best first. `elpd` is the score and `se` its standard error. `elpd_diff` is the
             distance from the best and `diff_se` its standard error. `p` is the effective number of
-            parameters, `weight` the stacking weight, and `unreliable` the count of doubtful observations.
+            parameters, `weight` the model's share in `average`, and `unreliable` the count of doubtful
+            observations.
+
+    Raises:
+        DataError: If the fits score different things, or if scores that could not be repaired may change the
+            weights or the ranking.
 
     Examples:
         >>> both = {"constant": models.ConstantRate(), "power law": models.PowerLaw()}
@@ -36,6 +40,7 @@ def compare(fits: Mapping[Any, Fit], *, by: str | None = None) -> pd.DataFrame:
         ['power law', 'constant']
     """
     ranked = dict(sorted(shared_scores(fits, by).items(), key=lambda item: -item[1].elpd))
+    weights = plausibility_weights(ranked).to_dict()
     best = next(iter(ranked.values()))
     counts = best.pointwise["count"].to_numpy()
     elpds = np.array([score.pointwise["elpd"] for score in ranked.values()])
@@ -46,7 +51,7 @@ def compare(fits: Mapping[Any, Fit], *, by: str | None = None) -> pd.DataFrame:
             "elpd_diff": [score.elpd - best.elpd for score in ranked.values()],
             "diff_se": [standard_error(elpd - elpds[0], counts) for elpd in elpds],
             "p": [score.p for score in ranked.values()],
-            "weight": _stacking_weights(elpds, counts),
+            "weight": [weights[name] for name in ranked],
             "unreliable": [score.unreliable for score in ranked.values()],
         },
         index=pd.Index(list(ranked), name="model", tupleize_cols=False),
@@ -56,10 +61,12 @@ def compare(fits: Mapping[Any, Fit], *, by: str | None = None) -> pd.DataFrame:
 
 
 def shared_scores(fits: Mapping[Any, Fit], by: str | None) -> dict[Any, Loo]:
-    """Each fit's scores of the observations that all can score, with a warning for any that is doubtful."""
+    """Each fit's scores of the observations that all can score. Doubts that may matter are refused."""
     _require_same_data(fits)
     own_scores = {name: fit.scorer.by_row(fit.scorer.scores(by)) for name, fit in fits.items()}
     scores = _on_shared_observations(own_scores)
+    require_same_measure(fits, own_scores)
+    require_settled(scores, [name for name, fit in fits.items() if not fit.scorer.tolerates_doubt])
     for name, score in scores.items():
         if not (diagnostics := fits[name].diagnostics()).ok:
             warn(f"{name!r}: {diagnostics}", ConvergenceWarning)
@@ -106,20 +113,3 @@ def _on_shared_observations(scores: dict[Any, Loo]) -> dict[Any, Loo]:
             in_python="Proper priors would score them.",
         )
     return {name: replace(score, pointwise=score.pointwise[shared]) for name, score in scores.items()}
-
-
-def _stacking_weights(elpds: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """The mixture of the models that predicts held-out data best (Yao et al. 2018)."""
-    densities = special.softmax(np.maximum(elpds, -1e300), axis=0)
-    share = counts / counts.sum()
-
-    def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
-        # With the sum of the weights as a penalty, the optimum lies on the simplex by itself.
-        mixed = np.maximum(weights @ densities, 1e-100)
-        return weights.sum() - share @ np.log(mixed), 1 - densities @ (share / mixed)
-
-    even = np.full(len(elpds), 1 / len(elpds))
-    options = {"ftol": 1e-15, "gtol": 1e-12}
-    weights = optimize.minimize(loss, even, jac=True, bounds=[(1e-12, None)] * len(even), options=options).x
-    weights = np.where(weights > NEGLIGIBLE_WEIGHT, weights, 0.0)
-    return weights / weights.sum()

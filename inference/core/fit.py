@@ -77,6 +77,9 @@ class Fit:
         stats = xr.Dataset({name: (SAMPLE_DIMS, values) for name, values in draws.stats.items()}, numbers)
         return cls(problem.model, problem.data, engine, posterior, stats, draws.notes)
 
+    def keep_from_code(self, problem: Problem) -> None:
+        """Work out what will be needed later, if that takes code which the fit does not keep."""
+
     @cached_property
     def draws(self) -> FlatDraws:
         """The posterior as plain arrays, of draws by elements."""

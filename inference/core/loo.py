@@ -14,8 +14,11 @@ from .stacks import array_stats
 
 CHUNK_VALUES = 2**21
 FEWEST_DRAWS = 100
+COLUMNS = ["elpd", "p", "pareto_k"]
 ELPD, P, PARETO_K = range(3)
 """The columns of an array of scores."""
+SWAYING_P = 1.0
+"""An observation that accounts for more effective parameters sways the fit by itself."""
 ROUNDING = 1e-10
 """A log likelihood that varies less is constant, as fixed parameters can make it."""
 LogLikelihood = Callable[[np.ndarray], np.ndarray]
@@ -31,10 +34,11 @@ class Loo:
         se: Its standard error.
         p: The effective number of parameters.
         n: The number of observations scored.
-        unreliable: How many have a Pareto k too high to trust their score.
+        unreliable: How many have a Pareto k too high to trust their score, and could not be scored afresh.
         by: What was left out.
         pointwise: A row for each distinct observation: its `elpd`, `p`, `pareto_k`, and the `count` of
             identical ones. `elpd` is missing where the model cannot predict without that observation.
+            `pareto_k` is 0 where the observation was scored afresh.
 
     Examples:
         >>> inference.fit(models.Weibull(), data.generator_fans()).loo().n
@@ -146,4 +150,4 @@ def psis(log_likelihood: LogLikelihood, positions: np.ndarray, draws: int, effic
 
 
 def pointwise(scores: np.ndarray, index: pd.Index, counts: np.ndarray | int = 1) -> pd.DataFrame:
-    return pd.DataFrame(scores, index=index, columns=["elpd", "p", "pareto_k"]).assign(count=counts)
+    return pd.DataFrame(scores, index=index, columns=COLUMNS).assign(count=counts)

@@ -1,17 +1,20 @@
 """What LOO needs of a fit. Each family of models has a subclass."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from ...data import Expression
 from ...data.errors import listing
 from ...models.core.problem import Problem
 from ..engines.settings import Settings
 from .diagnostics import Diagnostics
 from .draws import FlatDraws
-from .loo import Loo, chunks
+from .loo import COLUMNS, Loo, chunks
+from .measures import AGES
+from .repair import Densities, repaired
 
 
 @dataclass(eq=False)
@@ -31,8 +34,26 @@ class Scorer:
         """What can be left out; the first is the default."""
         raise NotImplementedError
 
+    @property
+    def tolerates_doubt(self) -> bool:
+        """Whether a doubtful score only warns. A gene that is alone in its atom always has one."""
+        return isinstance(self.data, Expression)
+
+    @property
+    def measure(self) -> str | None:
+        """What it scores, in words, if that is known."""
+        return AGES
+
     def leave_out(self, by: str) -> Loo:
         raise NotImplementedError
+
+    def mended(self, scores: Loo) -> Loo:
+        """With the doubtful rows scored afresh, where that can be done."""
+        return scores
+
+    def _by_densities(self, scores: Loo, terms: int, densities_for: Callable[[np.ndarray], Densities]) -> Loo:
+        found = repaired(scores.pointwise[COLUMNS].to_numpy(), scores.most_k, terms, densities_for, self.seed)
+        return replace(scores, pointwise=scores.pointwise.assign(**dict(zip(COLUMNS, found.T, strict=True))))
 
     def observations(self) -> np.ndarray:
         """The positions of the observations that the default LOO scores, repeated where there are counts."""
@@ -52,7 +73,7 @@ class Scorer:
         if by not in self.units:
             raise ValueError(f"by must be one of {listing(map(repr, self.units))}, not {by!r}.")
         if by not in self._found:
-            self._found[by] = self.leave_out(by)
+            self._found[by] = self.mended(self.leave_out(by))
         return self._found[by]
 
     def total_log_likelihood(self) -> np.ndarray:

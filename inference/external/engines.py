@@ -72,16 +72,22 @@ def _initial_point(target: Target) -> dict[str, np.ndarray]:
 
 
 def _pointwise(problem: Problem, draws: Draws) -> np.ndarray:
+    """The variables are replaced as PyMC's own densities do it. A copy of one would be drawn afresh."""
     import pytensor
+    from pymc.logprob.utils import replace_rvs_by_values
 
     source = problem.model.source
     graph = source.code
+    blanks = {variable: variable.type() for variable in graph.free_RVs}
+    values = blanks | {variable: graph.rvs_to_values[variable] for variable in graph.observed_RVs}
     term = graph[source.pointwise]
     if term in graph.observed_RVs:
-        term = pm.logp(term, graph.rvs_to_values[term])
+        term = pm.logprob.conditional_logp(values)[values[term]]
+    else:
+        [term] = replace_rvs_by_values([term], rvs_to_values=values)
     with pymc.without_noise():
-        evaluate = pytensor.function(graph.free_RVs, term.ravel(), on_unused_input="ignore")
+        evaluate = pytensor.function(list(blanks.values()), term.ravel(), on_unused_input="ignore")
     free = [draws.variables[variable.name] for variable in graph.free_RVs]
     leading = free[0].shape[:2]
-    values = [source.by_row(evaluate(*(each[draw] for each in free))) for draw in np.ndindex(leading)]
-    return np.reshape(values, (*leading, -1))
+    terms = [source.by_row(evaluate(*(each[draw] for each in free))) for draw in np.ndindex(leading)]
+    return np.reshape(terms, (*leading, -1))

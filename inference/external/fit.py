@@ -1,6 +1,7 @@
 """Fits of models that are written directly in NumPyro or PyMC."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -13,11 +14,12 @@ from ...models.core.problem import Problem
 from ..core.draws import FlatDraws
 from ..core.fit import Fit
 from ..core.groups import Groups
-from ..core.loo import Loo, most_pareto_k, pointwise, psis
+from ..core.loo import ELPD, PARETO_K, Loo, P, most_pareto_k, pointwise, psis
 from ..core.scorer import Scorer
 from ..engines.settings import Draws
 from .engines import engines_for
 from .families import FAMILIES
+from .held_out import repairs_of
 from .model import KEPT_POINTWISE, POINTWISE, External, rows_of
 
 POINTWISE_DIM = f"{KEPT_POINTWISE}_dim_0"
@@ -36,13 +38,21 @@ def _base_of(model: External, data: Any) -> Any:
 
 @dataclass(eq=False)
 class ExternalScorer(Scorer):
-    """By the model's own terms, draws `of_rows`, or else by the formulas of the zoo model that it extends."""
+    """By the model's own terms, draws `of_rows`, or else by the formulas of the zoo model that it extends.
+
+    The fit's `notes` hold what was found while the code was at hand.
+    """
 
     of_rows: np.ndarray | None = None
+    notes: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def units(self) -> tuple[str, ...]:
         return (FAMILIES[type(self.data)].unit,)
+
+    @property
+    def measure(self) -> str | None:
+        return super().measure if self.of_rows is None else self.notes.get("measure")
 
     @cached_property
     def _as_base(self) -> Scorer:
@@ -65,13 +75,19 @@ class ExternalScorer(Scorer):
     def leave_out(self, by: str) -> Loo:
         """By PSIS alone: a refit of the zoo model would lack the extension."""
         if self.of_rows is None and by != "gap":
-            return self._as_base.by_row(self._as_base.scores(by))
+            return self._as_base.by_row(self._as_base.leave_out(by))
         positions, counts = np.unique(self.observations(), return_counts=True)
         found = psis(self.log_likelihood, positions, self.draws.count, self.efficiency)
         scores = pointwise(found, pd.Index(positions, name="row"), counts)
         if by == "gap":
             scores = scores.reindex(FAMILIES[Recurrences].scored(self.data)).assign(count=1)
         return Loo(scores, by, most_pareto_k(self.draws.count))
+
+    def mended(self, scores: Loo) -> Loo:
+        table = scores.pointwise.copy()
+        for row, elpd, p in self.notes.get("repaired", ()):
+            table.iloc[row, [ELPD, P, PARETO_K]] = elpd, p, 0.0
+        return replace(scores, pointwise=table)
 
 
 class ExternalGroups(Groups):
@@ -110,14 +126,25 @@ class ExternalFit(Fit):
         if KEPT_POINTWISE in fit.posterior:
             fit.sample_stats[KEPT_POINTWISE] = fit.posterior[KEPT_POINTWISE]
             fit.posterior = fit.posterior.drop_dims(POINTWISE_DIM)
+            fit.notes["measure"] = model.source.measure.name
         return fit
+
+    def keep_from_code(self, problem: Problem) -> None:
+        self.notes["repaired"] = repairs_of(problem.model.source, self.scorer)
 
     @cached_property
     def scorer(self) -> ExternalScorer:
         kept = self.sample_stats.get(KEPT_POINTWISE)
         of_rows = None if kept is None else kept.to_numpy().reshape(self.draws.count, -1)
         return ExternalScorer(
-            self.model, self.data, self.draws, self.diagnostics(), self.stream, self._refit, of_rows
+            self.model,
+            self.data,
+            self.draws,
+            self.diagnostics(),
+            self.stream,
+            self._refit,
+            of_rows,
+            self.notes,
         )
 
     def _groups(self, scored_only: bool = False) -> Groups:

@@ -8,21 +8,30 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 import numpyro
+import numpyro.distributions as dist
 from numpyro import handlers
 
 from ...data import DataError
-from ...models import math
 from ...models.core.libraries import PymcModel
 from ...models.core.model import Model
 from ...models.core.problem import Dims, Observations, Problem, built_from, labelled_axes
 from ...models.core.running import Site, is_latent, scaled_log_density, trace_somewhere
 from ...models.lifetime.units import Units
 from ...models.math import Array
+from ..core import by_terms
+from ..core.measures import Measure, measure_of
 from .families import FAMILIES
 
 POINTWISE = "log_likelihood"
 """The name of the factor, Potential or deterministic that has one value for each row of the data."""
 KEPT_POINTWISE = "_pointwise"
+DENSITIES_ALONE = (
+    "numpyro.distributions.continuous",
+    "numpyro.distributions.truncated",
+    "pymc.distributions.continuous",
+    "pytensor.tensor.random.basic",
+)
+"""The modules whose distributions know nothing of censoring."""
 
 
 def _counts(data: Any) -> np.ndarray:
@@ -79,7 +88,8 @@ class Source(NamedTuple):
     """A function of no arguments or a `pymc.Model`, and what a trial run of it has shown.
 
     `pointwise` names the variable that LOO scores, `extended` is the zoo's problem that it builds on, and
-    `fixed` holds the variables of that problem that it conditions on.
+    `fixed` holds the variables of that problem that it conditions on. `measure` says what is scored, and
+    `removable` names the term of the density from which a row can be taken out.
     """
 
     code: Any
@@ -87,13 +97,11 @@ class Source(NamedTuple):
     extended: Problem | None
     fixed: Mapping[str, np.ndarray]
     counts: np.ndarray
+    measure: Measure
+    removable: str | None
 
     def by_row(self, terms: Array) -> Array:
-        """From a term for each row of the data, or for each of the units that the rows count."""
-        rows = np.arange(len(self.counts))
-        if len(terms) == len(rows):
-            return terms
-        return math.segment_sum(terms, np.repeat(rows, self.counts), len(rows))
+        return by_terms.by_row(terms, self.counts) + self.measure.log_jacobian
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -147,6 +155,12 @@ def _pointwise_source(sizes: dict[str, int], observed: list[str], data: Any, bas
     # Only the zoo's own variable is known to repeat each row for the units that it counts.
     in_known_order = counts.max() == 1 or name == Units.name
     return name if in_known_order and sizes[name] == counts.sum() else None
+
+
+def _removable(chosen: str | None, base: Problem | None, observed: list[str]) -> str | None:
+    """A deterministic only repeats terms that lie elsewhere."""
+    name = chosen or (base.inputs.observed.name if base else None)
+    return name if name in observed else None
 
 
 def _problem(
@@ -205,7 +219,13 @@ def _bind_numpyro(model: Runnable, data: Any) -> Problem:
     shapes = {
         name: np.shape(site["value"]) for name, site in sites.items() if name in fixed or name not in sizes
     }
-    source = Source(function, chosen, base, fixed, _counts(data))
+    measure = Measure()
+    if chosen in observed and np.size(sites[chosen]["value"]):  # A factor has no value.
+        law = sites[chosen]["fn"]
+        while isinstance(law, dist.ExpandedDistribution | dist.Independent | dist.TransformedDistribution):
+            law = law.base_dist
+        measure = measure_of(sites[chosen]["value"], data, type(law).__module__ in DENSITIES_ALONE)
+    source = Source(function, chosen, base, fixed, _counts(data), measure, _removable(chosen, base, observed))
     bound = Runnable(model.name, model.library, base and base.model, source)
     return _problem(bound, data, shapes, named, dict(base.coords) if base else {}, chosen)
 
@@ -226,7 +246,12 @@ def _bind_pymc(model: Runnable, data: Any) -> Problem:
     shapes = {name: tuple(map(int, shape)) for name, shape in zip(names, found, strict=True)}
     sizes = {name: int(np.prod(shape)) for name, shape in shapes.items()}
     chosen = _pointwise_source(sizes, observed, data, base)
-    source = Source(graph, chosen, base, {}, _counts(data))
+    scored = Measure()
+    if chosen and graph[chosen] in graph.observed_RVs:
+        values = graph.rvs_to_values[graph[chosen]].eval(mode="FAST_COMPILE")
+        scored = measure_of(values, data, type(graph[chosen].owner.op).__module__ in DENSITIES_ALONE)
+    removable = None if graph.discrete_value_vars else _removable(chosen, base, observed)
+    source = Source(graph, chosen, base, {}, _counts(data), scored, removable)
     bound = Runnable(model.name, model.library, base and base.model, source)
     named = {name: tuple(dims) for name, dims in graph.named_vars_to_dims.items()}
     return _problem(bound, data, {name: shapes[name] for name in kept}, named, dict(graph.coords), chosen)

@@ -48,10 +48,10 @@ class DeclaredSurface(Surface):
         return sum(value.size for value in self.like.values())
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
-        return _in_blocks(partial(_evaluate, self.program, (), self.task, self.like), points)
+        return in_blocks(partial(_evaluate, self.program, (), self.task, self.like), points)
 
     def variables(self, points: np.ndarray) -> dict[str, np.ndarray]:
-        return _in_blocks(partial(_evaluate, self.program, self.names, self.task, self.like), points)
+        return in_blocks(partial(_evaluate, self.program, self.names, self.task, self.like), points)
 
     def scattered(self, count: int, rng: np.random.Generator) -> np.ndarray:
         with jax.enable_x64(True):
@@ -59,7 +59,7 @@ class DeclaredSurface(Surface):
             return np.asarray(_scattered(self.program, self.task, keys))
 
 
-def _in_blocks(function: Callable[[np.ndarray], Any], points: np.ndarray) -> Any:
+def in_blocks(function: Callable[[np.ndarray], Any], points: np.ndarray) -> Any:
     padded = np.pad(points, [(0, -len(points) % BLOCK), (0, 0)], mode="edge")
     with jax.enable_x64(True):
         parts = [function(block) for block in padded.reshape(-1, BLOCK, points.shape[1])]

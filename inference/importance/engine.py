@@ -4,8 +4,10 @@ from math import ceil
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from ..core.diagnostics import MOST_PARETO_K
+from ..core.loo import log_mean_exp
 from ..engines.settings import CannotSample, Draws, Settings
 from .modes import find_modes
 from .proposal import Proposal, Sample
@@ -25,6 +27,8 @@ LEAST_EFFECTIVE = 2000
 MOST_WEIGHT = 0.001
 """The share of the weight that one point may hold, since a chain stays on it for about that share."""
 LARGE_BYTES = 2**24
+CHECKED_POINTS, MOST_ERROR = 50, 0.1
+"""An approximate density is integrated only if its error at so many points scatters by less than this."""
 
 
 def require_few_parameters(count: int) -> None:
@@ -69,6 +73,31 @@ def sample(surface: Surface, settings: Settings) -> Draws:
         notes["doubt"] = doubt
     variables = {name: value.reshape(*kept.shape, *value.shape[1:]) for name, value in values.items()}
     return Draws(variables, {"lp": proposed.log_density[kept]}, notes)
+
+
+def log_integral(surface: Surface, rng: np.random.Generator) -> float:
+    """Of the density, to about 0.03. It is NaN if the weights cannot be trusted."""
+    modes = find_modes(surface, rng)
+    if modes.rugged:
+        return np.nan
+    proposal = Proposal(surface, modes, rng)
+    count = min(ceil(LEAST_EFFECTIVE / _adapt(proposal)), MOST_THIN * LEAST_EFFECTIVE)
+    for _ in range(MOST_ATTEMPTS):
+        proposed = proposal.sample(count)
+        if proposed.effective_size > LEAST_EFFECTIVE / 4 and proposed.pareto_k <= MOST_PARETO_K:
+            error = approximation_error(surface, proposed.points, proposed.log_weights, rng)
+            return float(log_mean_exp(proposed.log_weights)) - error
+        proposal.learn()
+    return np.nan
+
+
+def approximation_error(
+    surface: Surface, points: np.ndarray, log_weights: np.ndarray, rng: np.random.Generator
+) -> float:
+    """By how much the density is too high at these weighted points, or NaN if that varies too much."""
+    with np.errstate(all="ignore"):
+        errors = surface.errors(rng.choice(points, CHECKED_POINTS, p=special.softmax(log_weights)))
+        return float(errors.mean()) if errors.std() < MOST_ERROR else np.nan
 
 
 def _keep_freed_memory() -> None:

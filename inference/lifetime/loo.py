@@ -3,7 +3,7 @@
 import threading
 from concurrent.futures import CancelledError
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from math import ceil
 
 import numpy as np
@@ -16,7 +16,7 @@ from ..core.loo import PARETO_K, Loo, log_mean_exp, most_pareto_k, pointwise, ps
 from ..core.scorer import Scorer
 from ..core.screening import Screen
 from ..engines.threads import side_by_side
-from . import compression
+from . import compression, held_out
 from .rows import Rows
 from .terms import Group, groups_of
 
@@ -24,8 +24,6 @@ MOST_GROUP_DRAWS = 1000
 INNER_DRAWS = 128
 FROM_POPULATION = 32
 T_DEGREES = 5
-PROBES = 300
-"""About how many draws the compression is made accurate at."""
 MOST_NOISE = 0.25
 """A group whose log likelihood has a greater Monte Carlo variance is flagged as unreliable."""
 DRAWS_AT_ONCE = 8192
@@ -46,12 +44,24 @@ class LifetimeScorer(Scorer):
     def rows(self) -> Rows:
         return self._merged[0]
 
+    @property
+    def row_of_data(self) -> np.ndarray:
+        return self._merged[1]
+
     @cached_property
     def counts(self) -> np.ndarray:
         return self.rows.weight.astype(np.int64)
 
     def leave_out(self, by: str) -> Loo:
         return by_unit(self) if by == "unit" else by_group(self)
+
+    def mended(self, scores: Loo) -> Loo:
+        if self.model.has_own_declaration:
+            return self._by_densities(
+                scores, len(self.data.count), lambda _: held_out.of_variant(self, scores.by)
+            )
+        without = held_out.without_units if scores.by == "unit" else held_out.without_groups
+        return self._by_densities(scores, held_out.terms_in(self), partial(without, self))
 
     def observations(self) -> np.ndarray:
         return np.repeat(np.arange(len(self.counts)), self.counts)
@@ -73,7 +83,9 @@ class LifetimeScorer(Scorer):
     def by_row(self, scores: Loo) -> Loo:
         if scores.by != "unit":
             return scores
-        return replace(scores, pointwise=scores.pointwise.iloc[self._merged[1]].assign(count=self.data.count))
+        return replace(
+            scores, pointwise=scores.pointwise.iloc[self.row_of_data].assign(count=self.data.count)
+        )
 
 
 def by_unit(scorer: LifetimeScorer) -> Loo:
@@ -115,7 +127,7 @@ def by_group(scorer: LifetimeScorer) -> Loo:
     values = scorer.draws.take(slice(None, None, stride))
     count = len(values[scorer.model.parameters[0]])
     exact = groups_of(scorer.model, scorer.data, by_group=True)
-    probes = {name: draws[:: max(count // PROBES, 1)] for name, draws in values.items()}
+    probes = {name: draws[:: max(count // held_out.PROBES, 1)] for name, draws in values.items()}
     groups = compression.compress(scorer.model, exact, probes)
     rng = np.random.default_rng(scorer.seed)
     found = [_marginal(scorer, values, position, terms, rng) for position, terms in enumerate(groups)]

@@ -7,9 +7,11 @@ from ...data import DataError, Recurrences
 from ...models.core.model import ImproperPosteriorError
 from ...models.recurrence.history import Gaps
 from ..core.loo import ELPD, PARETO_K, Loo, P, log_mean_exp, most_pareto_k, pointwise, psis, removal_weights
+from ..core.repair import Densities
 from . import exact, future, learnt
 from .gap_scorer import GapScorer, is_empirical, is_hierarchical, scored_gaps
 from .likelihood import GapLikelihood
+from .surface import RecurrenceSurface
 
 PRIOR_DRAWS = 2**15
 INTEGRATE_ABOVE_K = 0.5
@@ -18,6 +20,29 @@ INTEGRATE_ABOVE_K = 0.5
 class RecurrenceScorer(GapScorer):
     def leave_out(self, by: str) -> Loo:
         return {"gap": by_gap, "system": by_system, "future": future.by_future}[by](self)
+
+    def mended(self, scores: Loo) -> Loo:
+        if scores.by == "future" or (self.model.prior_is_joint and not self.model.has_own_declaration):
+            return scores
+        return self._by_densities(scores, len(self.data.end), lambda _: self._densities(scores.by))
+
+    def _densities(self, by: str) -> Densities:
+        model, data = self.model, self.data
+        held_out = scored_gaps(data)[:, None] if by == "gap" else _gaps_by_system(data)
+        if model.has_own_declaration:
+            from ..core import by_terms
+
+            ones = np.ones(len(data.end), dtype=int)
+            return by_terms.of_variant(model, data, self.draws, ones).densities(ones, held_out)
+
+        def without(row: int) -> RecurrenceSurface:
+            is_kept = ~np.isin(np.arange(len(data.end)), held_out[row])
+            return RecurrenceSurface(model.bind(data, Gaps.of(data).only(is_kept)))
+
+        whole = RecurrenceSurface(model.bind(data))
+        return Densities(
+            whole, without, whole.layout.points({**self.draws, **whole.whitening.freed(self.draws)})
+        )
 
 
 def _most_k(scorer: GapScorer) -> float:

@@ -16,6 +16,7 @@ import numpy as np
 from ...data.errors import DataError, listing
 from .. import math
 from ..math import Array
+from . import claims
 from .declaring import Improper
 from .libraries import Distribution, OnFirstUse, jax
 from .priors import (
@@ -318,6 +319,14 @@ class Model(Value):
         """Refuse a user's formula that only NumPy can run, or its fit would depend on the engine's luck."""
         if _is_users(getattr(type(self), self.formula)):
             jax.eval_shape(self._user_formula, np.ones(3), dict.fromkeys(self.parameters, 1.0))
+
+    def require_sound_formula(self, data: Any) -> None:
+        """Refuse a user's formula that is not what its name says."""
+        if hasattr(self, "formula") and _is_users(getattr(type(self), self.formula)):
+            priors = self.priors_for(data)
+            if set(self.free_parameters) <= set(priors):
+                own = {name: priors[name] for name in self.free_parameters}
+                claims.require_claim(self, self._user_formula, own, data)
 
     def require_data(self, data: Any) -> None:
         if not isinstance(data, self.data_type):

@@ -207,6 +207,10 @@ class CompetingModes(LifetimeModel):
         for mode in self.modes.values():
             mode.require_portable_formula()
 
+    def require_sound_formula(self, data: Any) -> None:
+        for mode in self.modes.values():
+            mode.require_sound_formula(data)
+
     def call(self) -> str:
         modes = ", ".join(f"{name!r}: {mode.call()}" for name, mode in self.modes.items())
         return f"{type(self).__name__}({{{modes}}})"

@@ -12,6 +12,7 @@ from ...inference.core.average import Qualified, View
 from ...inference.core.fit import median_and_interval
 from ...inference.core.prior_share import MOSTLY
 from ...inference.core.replacement import Replacement
+from ...inference.core.weights import LEAST_DIFFERENCE
 from ..wording import LEVEL, joined, rounded
 
 MOST_NAMED = 3
@@ -19,8 +20,6 @@ FARTHEST, MOST_YEARS = 100, 1000
 """An age is no number beyond so many times both its lower limit and the data, or beyond so many years."""
 MOST_OF_WEIGHT = 0.5
 """Groups or systems are ranked if the models in which they differ have more weight than this."""
-LEAST_DIFFERENCE = 4
-"""A smaller difference in elpd is too small for its standard error to mean much (Sivula et al. 2020)."""
 
 
 @dataclass(frozen=True)
@@ -132,7 +131,7 @@ def doubted(answers: dict[str, Qualified]) -> dict[str, list[str]]:
 
 
 def rounded_scores(table: pd.DataFrame, weights: dict[Any, float]) -> pd.DataFrame:
-    """With each model's weight in the answers, in place of its stacking weight."""
+    """`weights` are the table's own, unless some of its models cannot take part in the answers."""
     columns = {
         name: table[name].map("{:,.1f}".format) for name in ["elpd", "se", "elpd_diff", "diff_se", "p"]
     }

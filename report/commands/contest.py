@@ -11,6 +11,7 @@ import pandas as pd
 
 from ... import inference
 from ...data.errors import counted, finding_of, listing, warn
+from ...inference.core.weights import DoubtfulScoreError
 from ...models.core.model import ImproperPosteriorError
 from ..wording import joined
 from .answer import is_close
@@ -18,6 +19,7 @@ from .answer import is_close
 RESTATED = (".*This fit cannot be trusted", ".*LOO is unreliable")
 """The library's warnings that `Contest` gives in the command line's terms."""
 LEFT_OUT = "its vague prior needs more failures, or a system that was watched from new."
+CHECK_OUTLIERS = "Check any outliers for errors."
 LEAST_ALLOWANCE = 2.0
 """The elpd by which the score of a doubtful observation is taken to be wrong, or twice its p if more."""
 MORE_DRAWS_FACTOR, FEWEST_MORE_DRAWS = 4, 1000
@@ -78,9 +80,16 @@ class Contest:
                     fits[name] = fit
             except ImproperPosteriorError:
                 notes.append(f"{name} was left out: {LEFT_OUT}")
-        with findings() as about_scores:
-            table = inference.compare(fits)
-        return cls({name: fits[name] for name in table.index}, table, remarks, notes + about_scores)
+        while True:
+            try:
+                with findings() as about_scores:
+                    table = inference.compare(fits)
+                return cls({name: fits[name] for name in table.index}, table, remarks, notes + about_scores)
+            except DoubtfulScoreError as error:
+                share = _doubtful_share(fits.pop(error.model))
+                notes.append(
+                    f"{error.model} was left out: its score is doubtful for {share}. {CHECK_OUTLIERS}"
+                )
 
     def doubts(self, weights: Mapping[str, float]) -> tuple[list[str], list[str]]:
         """Those that bear on answers with these weights, and those that cannot change them."""
@@ -94,7 +103,7 @@ class Contest:
             if not fit.diagnostics().ok:
                 doubts.append(_about_chains(name, fit, is_used))
             if self.table["unreliable"][name] and len(self.ranked) > 1:
-                matters = is_used and self._could_be_caught(name)
+                matters = is_used and fit.scorer.tolerates_doubt and self._could_be_caught(name)
                 alike.setdefault((_doubtful_share(fit), matters), []).append(name)
         for (share, matters), names in alike.items():
             doubts = pressing if matters else minor
@@ -140,5 +149,5 @@ def _about_scores(names: list[str], share: str, matters: bool) -> str:
         found = f"The scores of {joined(names)} are each doubtful for {share}"
         which = "any of them"
     if matters:
-        return f"{found}, so {which} may have too much weight in the answers. Check any outliers for errors."
+        return f"{found}, so {which} may have too much weight in the answers. {CHECK_OUTLIERS}"
     return f"{found}, which cannot change the choice of model."

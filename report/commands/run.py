@@ -85,12 +85,7 @@ def _comparison(contest: Contest | None, answer: Answer) -> dict[str, Any]:
     if contest is None:
         return {"best": None, "comparison": []}
     rows = [
-        {
-            "model": name,
-            "engine": contest.ranked[name].engine,
-            **row,
-            "answer_weight": answer.weights.get(name, 0.0),
-        }
+        {"model": name, "engine": contest.ranked[name].engine, **row, "weight": answer.weights.get(name, 0.0)}
         for name, row in contest.table.to_dict("index").items()
     ]
     return {"best": contest.table.index[0], "comparison": rows}

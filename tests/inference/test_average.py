@@ -4,8 +4,8 @@ import pytest
 from scipy import integrate, special, stats
 
 from priorzoo import data, inference, models
-from priorzoo.inference.core.average import plausibility_weights
 from priorzoo.inference.core.loo import Loo
+from priorzoo.inference.core.weights import plausibility_weights
 from priorzoo.inference.recurrence.trend import rate_ratio
 from priorzoo.models.recurrence.structure import TrendForm
 

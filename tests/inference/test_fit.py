@@ -51,7 +51,9 @@ def test_compare_agrees_with_arviz():
 
     theirs = arviz.compare(idatas, **({} if arviz.__version__.startswith("0.") else {"round_to": "none"}))
     assert table["diff_se"].tolist() == pytest.approx(theirs["dse"].tolist(), abs=0.02)
-    assert table["weight"].tolist() == pytest.approx(theirs["weight"].tolist(), abs=0.02)
+    leads = (fits["power"].loo().pointwise - fits["constant"].loo().pointwise)["elpd"].to_numpy()
+    resampled = np.random.default_rng(1).dirichlet(np.ones(len(leads)), 40_000) @ leads * len(leads)
+    assert table["weight"]["power"] == pytest.approx(np.mean(1 / (1 + np.exp(-resampled))), abs=0.02)
 
 
 def test_clear_errors(musa_fit):

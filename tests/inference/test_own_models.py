@@ -124,6 +124,27 @@ def test_mistakes_in_a_subclass_are_explained():
 
 
 @pytest.mark.quick
+@pytest.mark.parametrize(
+    ("name", "formula", "cause"),
+    [
+        ("log_survival", lambda self, t, a: models.math.exp(-t / a), "is above 0"),
+        ("log_survival", lambda self, t, a: models.math.log1mexp(-t / a), "rises with age"),
+        ("log_survival", lambda self, t, a: -t / a - 1, "is not 0 at age 0"),
+        ("mean_count", lambda self, t, a: models.math.log(t / a), "is negative"),
+        ("mean_count", lambda self, t, a: models.math.exp(-t / a), "falls with age"),
+        ("mean_count", lambda self, t, a: 1 / a, "is not 0 at age 0"),
+    ],
+)
+def test_a_formula_that_is_not_what_it_claims_is_refused(name, formula, cause):
+    is_life = name == "log_survival"
+    members = {name: formula, "default_priors": lambda self, data: {"a": dist.LogNormal(9.0, 1.0)}}
+    model = type("Mine", (models.LifetimeModel if is_life else models.RecurrenceModel,), members)()
+    for estimate in inference.fit, inference.mle:
+        with pytest.raises(ValueError, match=f"Mine.{name} {cause}"):
+            estimate(model, FANS if is_life else data.musa())
+
+
+@pytest.mark.quick
 def test_the_report_flag_and_labels_that_look_like_markup(tmp_path, capsys):
     assert main(["repairs", "musa", "--report", str(tmp_path / "page.html")]) == 0
     assert "is improving" in (tmp_path / "page.html").read_text()

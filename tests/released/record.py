@@ -80,7 +80,8 @@ def answers(fit):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         summary = fit.summary()
-        numbers = [summary["median"].sum(), fit.loo().elpd]
+        # The score of the stored draws, before any doubtful row is scored afresh.
+        numbers = [summary["median"].sum(), fit.scorer.leave_out(fit.loo().by).elpd]
         if hasattr(fit, "forecast"):
             numbers += fit.forecast(30 if fit.data == FLEET else 5000, drift=0).cdf([1, 5]).tolist()
         if hasattr(fit, "mtbf"):

@@ -3,15 +3,12 @@
 import json
 import re
 import sys
-from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy import stats
 
-from priorzoo import data, models
 from priorzoo.report.cli import main
-from priorzoo.report.commands.contest import Contest
 
 CLUMSY = r"\b1 (spares|units|failures|hours)|infinite|\binf\b|\bnan\b|\b0 (units|spares)|\w=|\(\)"
 
@@ -106,30 +103,6 @@ def test_warnings_come_first_and_name_flags(monkeypatch, capsys):
     assert main(["lifetimes", "fans", "--draws", "60", "--chains", "2"]) == 0
     first = capsys.readouterr().out.splitlines()[0]
     assert first.startswith("Warning: The fit of") and first.endswith("Run again with --draws 1000.")
-
-
-def test_a_doubtful_score_is_a_footnote_if_it_cannot_change_the_choice():
-    lives = data.Lifetimes([*np.linspace(90, 110, 30), 1000])
-    contest = Contest.of(
-        {"free": models.Weibull(), "fixed": models.Weibull(priors={"shape": 2})}, lives, "auto"
-    )
-    best, weights = contest.table.index[0], dict.fromkeys(contest.ranked, 0.5)
-    assert contest.table["unreliable"][best]
-
-    def doubts(lead):
-        table = contest.table.assign(elpd_diff=[0, -lead], diff_se=[0, 1])
-        return [
-            [each for each in kind if best in each] for kind in replace(contest, table=table).doubts(weights)
-        ]
-
-    assert [len(kind) for kind in doubts(1)] == [1, 0] and [len(kind) for kind in doubts(99)] == [0, 1]
-
-
-def test_one_outlier_gives_one_warning_for_all_the_models():
-    lives = data.Lifetimes([*np.linspace(90, 110, 30), 1000])
-    contest = Contest.of(dict.fromkeys(["one", "other"], models.Weibull()), lives, "auto")
-    (warning,), _ = contest.doubts({"one": 0.5, "other": 0.5})
-    assert warning.startswith("The scores of one and other are each doubtful for 1 of 31 units, so any")
 
 
 def test_late_failures_undo_a_plateau(say):
