@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import special
 
 from ...models.core.priors import is_number
@@ -46,7 +45,7 @@ class Drift(NamedTuple):
         return cls(np.maximum(DRIFTS, least), special.softmax(log_posterior))
 
     @classmethod
-    def mixed(cls, learnt: Sequence[Self], weights: ArrayLike) -> Self:
+    def mixed(cls, learnt: Sequence[Self], weights: np.ndarray) -> Self:
         return cls(learnt[0].values, np.average([each.probability for each in learnt], 0, weights))
 
     @property

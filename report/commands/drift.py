@@ -15,7 +15,7 @@ def about_drift(mixed: Average, stated: float | None, failures: float) -> Answer
     """A learnt drift is told only if it adds more than chance does to the variance of so many `failures`."""
     if stated is None:
         drift = Drift.mixed(
-            [fit.learnt_drift for fit in mixed.used.values()], mixed.weights[list(mixed.used)]
+            [fit.learnt_drift for fit in mixed.used.values()], mixed.weights[list(mixed.used)].to_numpy()
         )
     else:
         drift = Drift.stated(stated)

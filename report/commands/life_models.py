@@ -17,6 +17,8 @@ from .effects import require_setting
 FAMILIES = {"Weibull": models.Weibull, "log-normal": models.LogNormal, "log-logistic": models.LogLogistic}
 FAILURES_FOR_MIXTURE = 20
 """With fewer, two failure modes cannot be told apart, nor the defective shares of several groups."""
+FEW_GROUPS = 4
+"""With more, a shape for each group needs Markov chains and minutes, so only the Weibull has one."""
 ENDS_OF_LADDER = ("pooled", "+defective")
 """The rungs between are as slow as the last, whose spreads shrink where the groups do not differ."""
 HOPELESS_LAG = 10.0
@@ -59,7 +61,8 @@ def _simple(lives: data.Lifetimes, question: Question) -> Candidates:
     found: Candidates = {}
     for name, family in ({"Weibull": models.Weibull} if is_known else FAMILIES).items():
         poolings: dict[str, Any] = {"": ()} if len(lives.groups) == 1 else {" pooled": (), " +scale": "scale"}
-        if len(lives.groups) > 1 and not is_known:
+        is_affordable = family is models.Weibull or len(lives.groups) <= FEW_GROUPS
+        if len(lives.groups) > 1 and is_affordable and not is_known:
             # The scale is far beyond censored data, where it swings with the shape. The B10 life does not.
             poolings[" +shape"] = [*family.ranges.keys() - {"scale"}, "b10"]
         for pooling, varying in poolings.items():

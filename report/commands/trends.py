@@ -30,7 +30,7 @@ def chance_of_improving(histories: Recurrences) -> float:
 
 def _rate_ratio(mixed: RecurrenceAverage, earlier: float, later: float) -> np.ndarray | None:
     """From the models with weight. A constant rate has no trend to measure, and is a case of the others."""
-    line = cache(partial(rate_ratio, mixed.data, earlier, later, dispersion=dispersion(mixed)))
+    line: Any = cache(partial(rate_ratio, mixed.data, earlier, later, dispersion=dispersion(mixed)))
     if line(TrendForm.POWER) is None:
         return None
 

@@ -10,7 +10,7 @@ from scipy import stats
 
 from priorzoo.report.cli import main
 
-CLUMSY = r"\b1 (spares|units|failures|hours)|infinite|\binf\b|\bnan\b|\b0 (units|spares)|\w=|\(\)"
+CLUMSY = r"(?<![\d.,])1 (spares|units|failures|hours)|infinite|\binf\b|\bnan\b|\b0 (units|spares)|\w=|\(\)"
 
 
 @pytest.fixture
