@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...data import Expression
-from ...models import LFP, CompetingModes, Gamma, LogLogistic, LogNormal, Weibull
+from ...models import LFP, CompetingModes, Gamma, Hierarchical, LogLogistic, LogNormal, PowerLaw, Weibull
 from ...models.core.priors import as_distributions, stated
 from ...models.lifetime.weibull import mean_failure_age
 
@@ -35,7 +35,9 @@ def with_priors_of_format_1(model: Any, data: Any) -> Any:
 
 
 def with_priors_of_format_2(model: Any, data: Any) -> Any:
-    """Up to format 2, the families of life had narrower defaults."""
+    """Up to format 2, the families of life and the spread of a fleet had narrower defaults."""
+    if isinstance(model, PowerLaw):
+        return _fleet_of_format_2(model)
     if isinstance(model, CompetingModes):
         parts = {f"{name}_": mode for name, mode in model.modes.items()}
     else:
@@ -50,3 +52,10 @@ def with_priors_of_format_2(model: Any, data: Any) -> Any:
         if scale is not None and family is not LFP:
             former[f"{prefix}scale"] = stated("LogNormal", scale.arguments["loc"], FORMER_SCALE_SD)
     return model.with_prior(as_distributions(former) | dict(model.priors)) if former else model
+
+
+def _fleet_of_format_2(model: PowerLaw) -> PowerLaw:
+    if isinstance(model.prior, Hierarchical):
+        spread = as_distributions({"shape_spread": stated("HalfNormal", 0.3)})
+        return model.with_prior(spread | dict(model.priors))
+    return model

@@ -70,7 +70,7 @@ class Hierarchical(PowerLawPrior):
         count = max(whole.failures.sum(), FEWEST_FAILURES) / whole.exposure.sum() * np.median(whole.last_age)
         defaults = (
             dist.LogNormal(0.0, 1.0),
-            dist.HalfNormal(0.3),
+            dist.Gamma(2.0, 4.0),  # It vanishes at 0: a few failures each cannot overrule a peak there.
             dist.LogNormal(np.log(count), 2.0),
             dist.HalfNormal(0.7),
         )
@@ -79,7 +79,7 @@ class Hierarchical(PowerLawPrior):
     def lines(self, overrides: PriorsByName, known: float | None) -> list[str]:
         defaults = (
             "LogNormal(0, 1)",
-            "HalfNormal(0.3)",
+            "Gamma(2, 4)",
             "LogNormal(log(count at the mean rate), 2)",
             "HalfNormal(0.7)",
         )

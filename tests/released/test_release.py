@@ -12,7 +12,7 @@ from released import record
 
 INTERNAL = (".declare", ".log_prior", "KernelPrior.log_density")
 """Methods of the priors that took objects which no public name gave."""
-PINNED = {"lfp", "mixture", "weibull"}
+PINNED = {"hierarchical", "lfp", "mixture", "weibull"}
 
 
 def promised(name):
