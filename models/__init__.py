@@ -16,6 +16,7 @@ from .recurrence.base import RecurrenceModel
 from .recurrence.constant_rate import ConstantRate
 from .recurrence.empirical_bayes import EmpiricalBayes
 from .recurrence.growth import DelayedS, GoelOkumoto, MusaOkumoto
+from .recurrence.hierarchical import Hierarchical
 from .recurrence.imperfect import ImperfectRepair
 from .recurrence.log_linear import LogLinear
 from .recurrence.power_law import PowerLaw
@@ -26,14 +27,12 @@ if TYPE_CHECKING:
     from .expression.bnp import BNPRegression
     from .expression.mixture import MixtureRegression, NormalRegression
     from .lifetime.distribution import GLFPDistribution
-    from .recurrence.hierarchical import Hierarchical
     from .recurrence.kernel_prior import KernelPrior
 else:
     __getattr__, __dir__ = names_on_first_use(
         __name__,
         BNPRegression="expression.bnp",
         GLFPDistribution="lifetime.distribution",
-        Hierarchical="recurrence.hierarchical",
         KernelPrior="recurrence.kernel_prior",
         MixtureRegression="expression.mixture",
         NormalRegression="expression.mixture",

@@ -61,6 +61,7 @@ FLEET = data.Recurrences([100, 80, 120], system=["a", "b", "c"], failed=[0, 0, 0
 NEW_FLEET = data.Recurrences([100, 80, 120], system=["a", "b", "c"], failed=0)
 KIJIMA = {"shape": 3.0, "scale": 12.0, "retained": 0.4}
 GROUPED = data.Recurrences(start=[0, 10, 30, 60], end=[10, 30, 50, 100], failures=[0, 0, 0, 0])
+SPARSE_FLEET = data.Recurrences([8, 12, 16, 20], system=list("abcd"), failed=0, entry=[0, 2, 0, 0])
 GROUPED_FLEET = data.Recurrences(start=[0, 9, 0], end=[9, 30, 20], failures=0, system=list("aab"))
 POWER = {"shape": 0.7, "scale": 1.5}
 STRESSED = data.Lifetimes(
@@ -110,6 +111,7 @@ CASES = {
         models.PowerLaw({"shape": dist.Gamma(4, 5), "scale": dist.LogNormal(0, 2)}), FLEET, POWER
     ),
     "empirical Bayes": Case(models.PowerLaw(models.EmpiricalBayes()), FLEET, POWER),
+    "empirical Bayes, three": Case(models.PowerLaw(models.EmpiricalBayes(3)), SPARSE_FLEET, POWER),
     "hierarchical": Case(models.PowerLaw(models.Hierarchical()), FLEET, POWER),
     "constant rate": Case(models.ConstantRate(), FLEET, {"rate": 0.2}),
     "log-linear": Case(models.LogLinear(), FLEET, {"intercept": -1.0, "slope": -0.01}),

@@ -6,9 +6,20 @@ from typing import Any
 import numpy as np
 
 from ...data import Expression
-from ...models import LFP, CompetingModes, Gamma, Hierarchical, LogLogistic, LogNormal, PowerLaw, Weibull
+from ...models import (
+    LFP,
+    CompetingModes,
+    EmpiricalBayes,
+    Gamma,
+    Hierarchical,
+    LogLogistic,
+    LogNormal,
+    PowerLaw,
+    Weibull,
+)
 from ...models.core.priors import as_distributions, stated
 from ...models.lifetime.weibull import mean_failure_age
+from ...models.recurrence.tied import TiedHierarchy
 
 FORMER_SHAPES = {
     LFP: {"shape": stated("LogNormal", 0.0, 1.0)},
@@ -35,7 +46,10 @@ def with_priors_of_format_1(model: Any, data: Any) -> Any:
 
 
 def with_priors_of_format_2(model: Any, data: Any) -> Any:
-    """Up to format 2, the families of life and the spread of a fleet had narrower defaults."""
+    """Up to format 2, the families of life and the spread of a fleet had narrower defaults.
+
+    Empirical Bayes was always plugged in.
+    """
     if isinstance(model, PowerLaw):
         return _fleet_of_format_2(model)
     if isinstance(model, CompetingModes):
@@ -55,6 +69,8 @@ def with_priors_of_format_2(model: Any, data: Any) -> Any:
 
 
 def _fleet_of_format_2(model: PowerLaw) -> PowerLaw:
+    if isinstance(model.prior, TiedHierarchy):
+        return model.with_prior(EmpiricalBayes(3, plug_in=True))
     if isinstance(model.prior, Hierarchical):
         spread = as_distributions({"shape_spread": stated("HalfNormal", 0.3)})
         return model.with_prior(spread | dict(model.priors))

@@ -13,7 +13,7 @@ from ...models.core.problem import Values
 from ...models.math import Array
 from ...models.recurrence.base import RecurrenceProblem
 from ...models.recurrence.frailty import FRAILTY, VARIANCE, log_frailty_integral
-from ...models.recurrence.hierarchical import gamma_size
+from ...models.recurrence.hierarchical import size_and_rate
 from ...models.recurrence.history import Gaps, History
 from ...models.recurrence.paths import AS_NEW
 from ...models.recurrence.structure import PriorStructure
@@ -108,6 +108,8 @@ class LevelCoordinates(GapCoordinates):
 class PopulationCoordinates(GapCoordinates):
     """Each system's shape and count move as scores under their approximate conditional posteriors."""
 
+    model: Any
+
     def moves(self, name: str) -> bool:
         return name in ("shape", "reference_count")
 
@@ -115,11 +117,11 @@ class PopulationCoordinates(GapCoordinates):
         fleet = aids.fleet
         assert fleet is not None
         if name == "shape":
-            population, exposure = "shape", fleet.rough_sum
+            (size, rate), exposure = size_and_rate(earlier, "shape"), fleet.rough_sum
         else:
-            population, exposure = "count", fleet.terms(aids.gaps, earlier["shape"])[1]
-        mean, size = earlier[f"{population}_typical"], gamma_size(earlier[f"{population}_spread"])
-        centre, sd = rough_posterior(mean, size, fleet.failures, exposure)
+            size, rate = self.model.prior.count_size_and_rate(earlier, earlier["shape"])
+            exposure = fleet.terms(aids.gaps, earlier["shape"])[1]
+        centre, sd = rough_posterior(size, rate, fleet.failures, exposure)
         log_value = centre + sd * free
         return math.exp(log_value), log_value + math.log(sd)
 

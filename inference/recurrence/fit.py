@@ -290,7 +290,7 @@ class RecurrenceFit(Fit):
         """What the prior has learnt from the fleet.
 
         Returns:
-            The prior's constants by name; for `Hierarchical`, their posterior medians.
+            The prior's constants by name. If the fit averages over them, at the posterior medians.
 
         Examples:
             >>> fit = inference.fit(models.PowerLaw(models.EmpiricalBayes()), data.valve_seats())

@@ -58,9 +58,9 @@ class Fleet(NamedTuple):
         return math.segment_sum(shares, process, len(self.failures))
 
 
-def rough_posterior(mean: Array, size: Array, failures: Array, exposure: Array) -> tuple[Array, Array]:
+def rough_posterior(size: Array, rate: Array, failures: Array, exposure: Array) -> tuple[Array, Array]:
     """About the mean and sd of the log of a Gamma variable after a Poisson update, to standardise by."""
     total = size + failures
-    centre = math.log(total / (size / mean + exposure)) - 0.5 / total
+    centre = math.log(total / (rate + exposure)) - 0.5 / total
     variance = 1 / total + 0.7 / total**2  # The trigamma series has 0.5; this is closer for a total near 1.
     return centre, math.sqrt(variance)

@@ -14,7 +14,8 @@ PRIOR_DRAWS = 4000
 
 def hyperparameters(model: Any, data: Recurrences, posterior: xr.Dataset) -> pd.Series:
     if is_hierarchical(model):
-        return pd.Series({name: float(posterior[name].median()) for name in model.prior.variables})
+        top = {name: float(posterior[name].median()) for name in model.prior.variables}
+        return pd.Series(model.prior.learnt_values(model.prior_constants(data), top), dtype=float)
     if not is_empirical(model):
         raise ValueError(f"{model.call()} learns no prior. EmpiricalBayes, KernelPrior and Hierarchical do.")
     return pd.Series(model.prior.learnt_values(model.prior_constants(data)))

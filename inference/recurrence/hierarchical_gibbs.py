@@ -1,6 +1,6 @@
 """Gibbs sampling under the hierarchical prior, with each system's level integrated out.
 
-What remains is four hyperparameters and a shape for each system. Each shape is held as a score under its
+What remains is the hyperparameters and a shape for each system. Each shape is held as a score under its
 approximate conditional posterior, so the hyperparameters can move far while the scores stay put.
 """
 
@@ -15,14 +15,13 @@ from jax.scipy.special import gammaln
 from ...models.core.priors import PriorsByName, draw
 from ...models.math import Array
 from ...models.recurrence.base import RecurrenceProblem
-from ...models.recurrence.hierarchical import NAMES, gamma_size
+from ...models.recurrence.hierarchical import Hierarchical, size_and_rate
 from ...models.recurrence.history import Gaps
 from ..engines import driver
 from ..engines.settings import Draws, Settings
 from ..engines.steps import T_DEGREES, Geometry, choose, draw_log_gamma, fitted_t, matrix_times
 from .fleet import Fleet, rough_posterior
 
-TOP_SIZE = len(NAMES)
 START_DRAWS = 5
 """A chain starts at the median of this many draws from the prior."""
 THIN, WARMUP = 3, 500
@@ -73,39 +72,45 @@ def _log_population(log_value: Array, mean: Array, size: Array) -> Array:
     return size * (excess - jnp.expm1(excess)) + constant
 
 
-def _top_density(top: Array, task: Task) -> Array:
+def _named(prior: Hierarchical, top: Array) -> dict[str, Array]:
+    return dict(zip(prior.variables, jnp.exp(top), strict=True))
+
+
+def _top_density(prior: Hierarchical, top: Array, task: Task) -> Array:
     """The hyperpriors, and the one term of the collapsed likelihood that has no shape in it."""
-    priors = [task.priors[name] for name in NAMES]
-    size = gamma_size(jnp.exp(top[NAMES.index("count_spread")]))
+    values = _named(prior, top)
+    size = prior.count_size_and_rate(values, 1.0)[0]
     terms = [
-        jnp.where(prior.support(value), prior.log_prob(value), -jnp.inf)
-        for prior, value in zip(priors, jnp.exp(top), strict=True)
+        jnp.where(task.priors[name].support(value), task.priors[name].log_prob(value), -jnp.inf)
+        for name, value in values.items()
     ]
     return sum(terms) + top.sum() + task.systems @ (gammaln(size + task.counts) - gammaln(size))
 
 
-def _shapes(top: Array, score: Array, task: Task) -> tuple[Array, Array]:
+def _shapes(prior: Hierarchical, top: Array, score: Array, task: Task) -> tuple[Array, Array]:
     """Each system's shape, and the log density of its score and its data."""
-    fleet, n = task.fleet, task.fleet.failures
-    shape_mean, shape_spread, count_mean, count_spread = jnp.exp(top)
-    shape_size, size = gamma_size(shape_spread), gamma_size(count_spread)
-    centre, sd = rough_posterior(shape_mean, shape_size, n, fleet.rough_sum)
+    fleet, n, values = task.fleet, task.fleet.failures, _named(prior, top)
+    shape_size, shape_rate = size_and_rate(values, "shape")
+    centre, sd = rough_posterior(shape_size, shape_rate, n, fleet.rough_sum)
     log_shape = centre + sd * score
-    timing, exposure = fleet.terms(task.gaps, jnp.exp(log_shape))
-    level = n * jnp.log(count_mean / size) - (size + n) * jnp.log1p(exposure * count_mean / size)
-    density = _log_population(log_shape, shape_mean, shape_size) + jnp.log(sd) + timing + level
-    return jnp.exp(log_shape), jnp.where(jnp.isnan(density), -jnp.inf, density)
+    shape = jnp.exp(log_shape)
+    timing, exposure = fleet.terms(task.gaps, shape)
+    size, rate = prior.count_size_and_rate(values, shape)
+    level = -n * jnp.log(rate) - (size + n) * jnp.log1p(exposure / rate)
+    density = _log_population(log_shape, values["shape_typical"], shape_size) + jnp.log(sd) + timing + level
+    return shape, jnp.where(jnp.isnan(density), -jnp.inf, density)
 
 
 @dataclass(frozen=True)
 class CollapsedGibbs:
+    prior: Hierarchical
     warmup: int
 
     def init(self, key: Array, start: State, inputs: Task) -> State:
         return start
 
     def step(self, key: Array, state: State, task: Task, iteration: Array) -> tuple[State, driver.Arrays]:
-        keys, geometry = jax.random.split(key, 5), state.geometry
+        keys, geometry, top_size = jax.random.split(key, 5), state.geometry, len(state.top)
         normal = jax.random.normal(keys[0], (2, len(state.score)), jnp.float32).astype(float)
         margins = -jax.random.exponential(keys[1], normal.shape, jnp.float32)
 
@@ -114,11 +119,11 @@ class CollapsedGibbs:
         ) -> tuple[tuple[Array, Array], None]:
             walks, noise, margin = turn
             score = jnp.where(walks, current[0] + SCORE_STEP * noise, SCORE_SD * noise)
-            new = score, _shapes(state.top, score, task)[1]
+            new = score, _shapes(self.prior, state.top, score, task)[1]
             hastings = jnp.where(walks, 0.0, (score**2 - current[0] ** 2) / (2 * SCORE_SD**2))
             return choose(margin < new[1] - current[1] + hastings, new, current), None
 
-        first = state.score, _shapes(state.top, state.score, task)[1]
+        first = state.score, _shapes(self.prior, state.top, state.score, task)[1]
         (score, densities), _ = jax.lax.scan(move_scores, first, (jnp.array([True, False]), normal, margins))
 
         def move_top(
@@ -126,18 +131,18 @@ class CollapsedGibbs:
         ) -> tuple[tuple[Array, Array], Array]:
             walks, noise, margin = turn
             drawn, hastings = fitted_t(current[0], geometry.centre[0], geometry.factor[0], noise)
-            walked = current[0] + jnp.exp(state.log_step) * matrix_times(geometry.factor[0], noise[:TOP_SIZE])
+            walked = current[0] + jnp.exp(state.log_step) * matrix_times(geometry.factor[0], noise[:top_size])
             top = jnp.where(walks, walked, drawn)
-            new = top, _top_density(top, task) + _shapes(top, score, task)[1].sum()
+            new = top, _top_density(self.prior, top, task) + _shapes(self.prior, top, score, task)[1].sum()
             accepted = margin < new[1] - current[1] + jnp.where(walks, 0.0, hastings)
             return choose(accepted, new, current), accepted
 
         turns = (
             jnp.array(WALKS),
-            jax.random.normal(keys[2], (len(WALKS), TOP_SIZE + T_DEGREES)),
+            jax.random.normal(keys[2], (len(WALKS), top_size + T_DEGREES)),
             -jax.random.exponential(keys[3], (len(WALKS),)),
         )
-        first_top = state.top, _top_density(state.top, task) + densities.sum()
+        first_top = state.top, _top_density(self.prior, state.top, task) + densities.sum()
         (top, density), accepted = jax.lax.scan(move_top, first_top, turns)
         adaptation = jnp.where(iteration < self.warmup, ADAPTATION_RATE, 0.0)
         log_step = state.log_step + adaptation * (accepted[0] - TARGET_ACCEPTANCE)
@@ -146,10 +151,10 @@ class CollapsedGibbs:
 
     def keep(self, state: State, task: Task) -> driver.Arrays:
         fleet = task.fleet
-        top = dict(zip(NAMES, jnp.exp(state.top), strict=True))
-        shape = _shapes(state.top, state.score, task)[0]
-        size = gamma_size(top["count_spread"])
-        rate = size / top["count_typical"] + fleet.terms(task.gaps, shape)[1]
+        top = _named(self.prior, state.top)
+        shape = _shapes(self.prior, state.top, state.score, task)[0]
+        size, rate = self.prior.count_size_and_rate(top, shape)
+        rate = rate + fleet.terms(task.gaps, shape)[1]
         key = jax.random.wrap_key_data(state.seed)
         log_count = draw_log_gamma(key, size + fleet.failures) - jnp.log(rate)
         log_scale = jnp.log(fleet.age) - log_count / shape
@@ -158,14 +163,14 @@ class CollapsedGibbs:
 
 def sample(problem: RecurrenceProblem, settings: Settings) -> Draws:
     settings = settings.with_defaults(warmup=WARMUP)
-    task = Task.of(problem)
+    prior, task = problem.model.prior, Task.of(problem)
     failures = task.fleet.failures
     rng = np.random.default_rng(settings.seed)
-    from_prior = [draw(task.priors[name], (settings.chains, START_DRAWS), rng) for name in NAMES]
+    from_prior = [draw(task.priors[name], (settings.chains, START_DRAWS), rng) for name in prior.variables]
     tops = np.log(np.median(from_prior, axis=2)).T
     first_width = 1 / np.sqrt(10 + failures.sum() / 4)
-    factor = first_width * np.eye(TOP_SIZE)[None]
-    geometry = Geometry(tops[:1], factor, np.zeros(()), np.zeros((1, TOP_SIZE)), np.zeros_like(factor))
+    factor = first_width * np.eye(len(prior.variables))[None]
+    geometry = Geometry(tops[:1], factor, np.zeros(()), np.zeros_like(tops[:1]), np.zeros_like(factor))
     starts = [
         State(
             top,
@@ -176,4 +181,4 @@ def sample(problem: RecurrenceProblem, settings: Settings) -> Draws:
         )
         for top in tops
     ]
-    return driver.run(CollapsedGibbs(THIN * settings.warmup), starts, task, settings, "gibbs", THIN)
+    return driver.run(CollapsedGibbs(prior, THIN * settings.warmup), starts, task, settings, "gibbs", THIN)

@@ -1,6 +1,6 @@
 """The conjugate prior with hyperparameters that maximise the marginal likelihood (Chen 2008)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import optimize, special
@@ -9,7 +9,8 @@ from ..core.model import ImproperPosteriorError
 from ..core.priors import PriorsByName
 from .gamma_family import GammaFamily
 from .history import History
-from .priors import ConjugateForm
+from .priors import ConjugateForm, PowerLawPrior
+from .tied import TiedHierarchy
 
 LOG_M_RANGE = (np.log(1e-2), np.log(1e5))
 LOG_SHAPE_RANGE = (-7.0, 7.0)
@@ -26,11 +27,11 @@ BOUNDARY_WIDTH = 1e-3
 class EmpiricalBayes(ConjugateForm):
     """A `Conjugate` prior whose constants are learnt from the fleet.
 
-    They are then treated as known, so intervals can be too narrow: see `Hierarchical`.
-
     Args:
-        hyperparameters: With 2, m and a are learnt, and y is each system's own end of observation. With 3,
-            one y is learnt as well.
+        hyperparameters: With 2, m and a maximise the marginal likelihood, and y is each system's own end of
+            observation. With 3, one y is learnt as well, and the answers average over all three.
+        plug_in: Whether to treat all three as known, at that maximum, as Chen (2008) does. Its intervals are
+            too narrow. Two are always plugged in.
 
     Examples:
         >>> fit = inference.fit(models.PowerLaw(models.EmpiricalBayes()), data.valve_seats())
@@ -39,12 +40,18 @@ class EmpiricalBayes(ConjugateForm):
     """
 
     hyperparameters: int = 2
+    plug_in: bool = field(default=False, kw_only=True)
 
     learnt = True
 
     def __post_init__(self) -> None:
         if self.hyperparameters not in (2, 3):
             raise ValueError(f"hyperparameters must be 2 or 3, not {self.hyperparameters!r}.")
+        if not isinstance(self.plug_in, bool):
+            raise TypeError(f"plug_in is True or False, not {self.plug_in!r}.")
+
+    def in_force(self) -> PowerLawPrior:
+        return TiedHierarchy() if self.hyperparameters == 3 and not self.plug_in else self
 
     def lines(self, overrides: PriorsByName, known: GammaFamily | None) -> list[str]:
         y = "each system's end of observation" if self.hyperparameters == 2 else "age y"
@@ -134,8 +141,7 @@ class _Search:
                     "The marginal likelihood has its maximum on the boundary: it rises without end in m, "
                     "because the systems differ no more than chance explains (or there is only one). The "
                     "prior would collapse onto the maximum-likelihood estimate and give falsely narrow "
-                    "intervals. Use Hierarchical(), PowerLaw() to pool them, or "
-                    "EmpiricalBayes(hyperparameters=2)."
+                    "intervals. Leave out plug_in=True, or use Hierarchical(), or PowerLaw() to pool them."
                 )
         log_m, log_shape = best.x[:2]
         if log_m < least_log_m + BOUNDARY_WIDTH or abs(log_shape) > LOG_SHAPE_RANGE[1] - BOUNDARY_WIDTH:

@@ -1,13 +1,12 @@
 """The full-Bayes version of the conjugate prior, whose hyperparameters have priors of their own."""
 
 from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
-import numpyro
-import numpyro.distributions as dist
 
 from .. import math
-from ..core.libraries import pm
+from ..core.libraries import dist, numpyro, pm
 from ..core.model import ImproperPosteriorError
 from ..core.priors import FEWEST_FAILURES, POSITIVE, PriorsByName, describe
 from ..core.problem import Dims, Values
@@ -48,20 +47,24 @@ class Hierarchical(PowerLawPrior):
     structure = PriorStructure.GAMMA_POPULATION
     learnt = True
     overridable = dict.fromkeys(NAMES, POSITIVE)
-    variables = NAMES
+    variables: ClassVar[tuple[str, ...]] = NAMES
 
     def numpyro_prior(self, systems: Plate, priors: PriorsByName, known: Array) -> Values:
-        top = {name: numpyro.sample(name, priors[name]) for name in NAMES}
+        top = {name: numpyro.sample(name, priors[name]) for name in self.variables}
         with systems:
             shape = numpyro.sample("shape", dist.Gamma(*size_and_rate(top, "shape")))
-            count = numpyro.sample("reference_count", dist.Gamma(*size_and_rate(top, "count")))
+            count = numpyro.sample("reference_count", dist.Gamma(*self.count_size_and_rate(top, shape)))
         return {"shape": shape, "reference_count": count}
 
     def pymc_prior(self, dims: Dims, priors: PriorsByName, known: Array) -> Values:
-        top = {name: pymc_variable(name, priors[name]) for name in NAMES}
+        top = {name: pymc_variable(name, priors[name]) for name in self.variables}
         shape = pm.Gamma("shape", *size_and_rate(top, "shape"), dims=dims)
-        count = pm.Gamma("reference_count", *size_and_rate(top, "count"), dims=dims)
+        count = pm.Gamma("reference_count", *self.count_size_and_rate(top, shape), dims=dims)
         return {"shape": shape, "reference_count": count}
+
+    def count_size_and_rate(self, top: Values, shape: Array) -> tuple[Array, Array]:
+        """Of the mean count at the reference age, for a system of this shape. The size is common to all."""
+        return size_and_rate(top, "count")
 
     def log_reference_age(self, known: Array) -> Array:
         return math.log(known)
@@ -74,7 +77,7 @@ class Hierarchical(PowerLawPrior):
             dist.LogNormal(np.log(count), 2.0),
             dist.HalfNormal(0.7),
         )
-        return dict(zip(NAMES, defaults, strict=True))
+        return self._by_variable(defaults)
 
     def lines(self, overrides: PriorsByName, known: float | None) -> list[str]:
         defaults = (
@@ -83,20 +86,24 @@ class Hierarchical(PowerLawPrior):
             "LogNormal(log(count at the mean rate), 2)",
             "HalfNormal(0.7)",
         )
-        texts = dict(zip(NAMES, defaults, strict=True))
-        texts |= {name: describe(prior) for name, prior in overrides.items()}
+        texts = self._by_variable(defaults) | {name: describe(prior) for name, prior in overrides.items()}
         age = "the median end age" if known is None else f"age {known:.6g}"
+        return [*self._system_lines(age), *(f"{name} ~ {text}" for name, text in texts.items())]
+
+    def _system_lines(self, age: str) -> list[str]:
         return [
             "shape[system] ~ Gamma with mean shape_typical and coefficient of variation shape_spread",
             f"mean count at {age} ~ Gamma with mean count_typical and coefficient of variation count_spread",
-            *(f"{name} ~ {text}" for name, text in texts.items()),
         ]
+
+    def _by_variable(self, items: tuple[Any, ...]) -> dict[str, Any]:
+        return {name: item for name, item in zip(NAMES, items, strict=True) if name in self.variables}
 
     def constants(self, whole: History, seen: History) -> float:
         """The reference age, which is all that is `known`."""
         if whole.size < 2:
             raise ImproperPosteriorError(
-                "Hierarchical() learns how systems differ, so it needs two or more, unpooled. Use PowerLaw()."
+                f"{self} learns how systems differ, so it needs two or more, unpooled. Use PowerLaw()."
             )
         return np.median(whole.last_age)
 
@@ -105,3 +112,6 @@ class Hierarchical(PowerLawPrior):
         count_size, count_rate = size_and_rate(top, "count")
         log_age = np.full(np.shape(count_size), np.log(known))
         return GammaFamily(*size_and_rate(top, "shape"), count_size, log_age, np.log(count_rate))
+
+    def learnt_values(self, known: float, top: Values) -> Values:
+        return top

@@ -72,6 +72,7 @@ class PowerLaw(RecurrenceModel):
                 "prior must be a power-law prior, such as Noninformative() or Conjugate(m, a), or a dict of "
                 f"distributions for shape and scale, not {self.prior!r}."
             )
+        self._set(prior=self.prior.in_force())
         if self.prior.learnt and self.has_own_declaration:
             raise TypeError(
                 f"LOO cannot follow {self.prior} through a redefined numpyro_model. Leave it out."

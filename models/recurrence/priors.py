@@ -41,6 +41,10 @@ class PowerLawPrior(Value):
     variables: ClassVar[tuple[str, ...]] = ()
     """The hyperparameters that are sampled."""
 
+    def in_force(self) -> "PowerLawPrior":
+        """The prior that a model takes for it, which its options may make one of another structure."""
+        return self
+
     def numpyro_prior(self, systems: Plate, priors: PriorsByName, known: Any) -> Values:
         """Sample `shape`, and then `scale`, `log_scale` or `reference_count`. Return the two by name."""
         raise NotImplementedError

@@ -169,18 +169,22 @@ def test_the_exact_engine_has_it_with_the_level_integrated_out(name):
     assert differences == pytest.approx([0] * 3, abs=1e-5)
 
 
-@pytest.mark.parametrize("name", cases(["hierarchical", "hierarchical, grouped"]))
+@pytest.mark.parametrize("name", cases(["hierarchical", "hierarchical, grouped", "empirical Bayes, three"]))
 def test_the_collapsed_gibbs_sampler_has_it_with_the_levels_integrated_out(name):
     problem, _ = target_of(name)
     task, rng, differences = hierarchical_gibbs.Task.of(problem), np.random.default_rng(0), []
+    prior = problem.model.prior
     for _ in range(3):
-        top, score = rng.normal([0, -1, 2, -1], 0.3), rng.normal(size=len(problem.data.systems))
+        top, score = (
+            rng.normal([0, -1, 2, -1], 0.3)[: len(prior.variables)],
+            rng.normal(size=len(problem.data.systems)),
+        )
 
         def shapes(score, top=top):
-            return hierarchical_gibbs._shapes(top, score, task)
+            return hierarchical_gibbs._shapes(prior, top, score, task)
 
-        own = hierarchical_gibbs._top_density(top, task) + shapes(score)[1].sum()
-        values = dict(zip(hierarchical_gibbs.NAMES, np.exp(top), strict=True)) | {"shape": shapes(score)[0]}
+        own = hierarchical_gibbs._top_density(prior, top, task) + shapes(score)[1].sum()
+        values = dict(zip(prior.variables, np.exp(top), strict=True)) | {"shape": shapes(score)[0]}
         jacobian = top.sum() + log_jacobian(lambda score: shapes(score)[0], score)
         differences.append(float(own - with_levels_summed_out(problem, values, LOG_COUNTS) - jacobian))
     assert np.isfinite(differences[0]) and differences == pytest.approx([differences[0]] * 3, abs=1e-5)

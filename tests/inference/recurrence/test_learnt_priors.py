@@ -1,6 +1,7 @@
 import numpy as np
 import numpyro.distributions as dist
 import pytest
+import xarray as xr
 from scipy import integrate, optimize, special, stats
 
 from priorzoo import data, inference, models, report
@@ -79,7 +80,7 @@ def test_three_hyperparameters_against_numerical_integration():
             )
         return -total
 
-    fit = inference.fit(models.PowerLaw(models.EmpiricalBayes(3)), FLEET)
+    fit = inference.fit(models.PowerLaw(models.EmpiricalBayes(3, plug_in=True)), FLEET)
     assert fit.hyperparameters().tolist() == pytest.approx(maximised(loss, [2, 2, 5]), rel=2e-3)
 
 
@@ -90,7 +91,43 @@ def test_three_hyperparameters_against_numerical_integration():
 )
 def test_a_maximum_on_the_boundary_is_explained(histories):
     with pytest.raises(DataError, match="boundary.*falsely narrow.*Hierarchical"):
-        inference.fit(models.PowerLaw(models.EmpiricalBayes(3)), histories)
+        inference.fit(models.PowerLaw(models.EmpiricalBayes(3, plug_in=True)), histories)
+
+
+def test_three_hyperparameters_are_averaged_over_by_default():
+    """Against importance sampling from the prior, in the paper's own terms."""
+    rng, size, age = np.random.default_rng(0), 300_000, 9.0
+    typical, spread = rng.lognormal(0, 1, size), rng.gamma(2, 1 / 4, size)
+    count = rng.lognormal(np.log(17 / 45 * age), 2, size)
+    m = spread**-2
+    log_y = np.log(age) + np.log(m / count) / typical
+    terms, shapes = [], []
+    for name, times in TIMES.items():
+        n, shape = len(times), np.maximum(rng.gamma(m, typical / m, (8, size)), 1e-200)
+        logs = n * np.log(shape) + (shape - 1) * np.log(times).sum() - n * shape * log_y
+        logs += np.log(special.poch(m, n)) - (m + n) * np.logaddexp(0, shape * (np.log(ENDS[name]) - log_y))
+        terms.append(special.logsumexp(logs, axis=0) - np.log(len(shape)))
+        shapes.append((special.softmax(logs, axis=0) * shape).sum(axis=0))
+    total = np.sum(terms, axis=0)
+    weights = special.softmax(total)
+    fit = inference.fit(models.PowerLaw(models.EmpiricalBayes(3)), FLEET)
+    for name, values in {"shape_typical": typical, "shape_spread": spread, "count_typical": count}.items():
+        assert_mean(np.log(fit.posterior[name]), weights @ np.log(values))
+    assert_mean(fit.posterior["shape"], shapes @ weights)
+    assert list(fit.hyperparameters().index) == ["m", "a", "y"]
+    assert fit.model.call() == "PowerLaw(prior=EmpiricalBayes(hyperparameters=3))"
+    elpd = special.logsumexp(total) - special.logsumexp(total - terms[4])
+    assert fit.scorer.scores("system").pointwise["elpd"]["e"] == pytest.approx(elpd, abs=0.15)
+
+
+def test_three_hyperparameters_of_an_earlier_format_were_plugged_in(tmp_path):
+    fit = inference.fit(models.PowerLaw(models.EmpiricalBayes(3, plug_in=True)), FLEET)
+    fit.save(tmp_path / "now.nc")
+    tree = xr.load_datatree(tmp_path / "now.nc", engine="h5netcdf")
+    tree.attrs |= {"priorzoo_format": 2, "model": tree.attrs["model"].replace(', "plug_in": true', "")}
+    assert "plug_in" not in tree.attrs["model"]
+    tree.to_netcdf(tmp_path / "then.nc", engine="h5netcdf")
+    assert inference.load(tmp_path / "then.nc").model == fit.model
 
 
 def test_empirical_bayes_is_learnt_again_without_what_it_predicts():
@@ -224,7 +261,11 @@ def test_published_fleets_fit_without_divergences(fleet, prior):
 
 
 def test_compare_priors_and_its_plot():
-    priors = {"flat": {}, "firm": models.Conjugate(40, 40), "boundary": models.EmpiricalBayes(3)}
+    priors = {
+        "flat": {},
+        "firm": models.Conjugate(40, 40),
+        "boundary": models.EmpiricalBayes(3, plug_in=True),
+    }
     with pytest.warns(UserWarning, match="Left out 'boundary'"):
         table = inference.compare_priors(models.PowerLaw(), data.musa(), priors, "shape")
     medians = [stats.gamma.median(37, scale=1 / 95.495), stats.gamma.median(78, scale=1 / 135.495)]
