@@ -11,16 +11,13 @@ from ..data.errors import listing, warn
 from ..models.core.design import term_dim
 from ..models.core.model import ImproperPosteriorError, Model
 from ..models.core.problem import Values
+from .core import power_scaling
 from .core.compare import compare
 from .core.diagnostics import ConvergenceWarning, by_element, element_name
 from .core.fit import Fit, median_and_interval, tail_levels
 from .core.groups import top_log_priors
 from .core.predictive import Predictive
-from .core.stacks import array_stats
 from .fitting import fit as fit_model
-
-POWERS = (0.99, 1 / 0.99)
-SENSITIVE = 0.05
 
 
 def _estimate(fit: Fit, quantity: str | Callable[[Any], Any], level: float) -> list[float]:
@@ -105,13 +102,15 @@ def sensitivity(fit: Fit) -> pd.DataFrame:
     """How far each parameter moves when the prior, or the likelihood, is raised to a power near 1.
 
     These are ArviZ's power-scaling diagnostics (Kallioinen et al. 2024); above 0.05 counts as sensitive. Only
-    the top level of a hierarchical prior is scaled.
+    the top level of a hierarchical prior is scaled, on the scale where it is flattest: plain, log or logit.
 
     Args:
         fit: A fit whose priors are proper.
 
     Returns:
-        By parameter, its sensitivity to the `prior` and to the `likelihood`, and a `diagnosis` in words.
+        By parameter, its sensitivity to the `prior` and to the `likelihood`, and a `diagnosis`: "robust"
+            unless it is sensitive to the prior, and otherwise "prior and data may conflict", "the prior
+            decides" or "the prior matters".
 
     Examples:
         >>> list(inference.sensitivity(inference.fit(models.Weibull(), data.generator_fans())))
@@ -119,25 +118,24 @@ def sensitivity(fit: Fit) -> pd.DataFrame:
     """
     if fit.model.fixed_values and fit.model.is_fixed:
         raise ValueError(f"{fit.model.call()} fixes every parameter, so it has no prior to scale.")
+    log_priors = top_log_priors(fit.model, fit.data, fit.draws)
     densities = {
-        "prior": np.sum(list(top_log_priors(fit.model, fit.data, fit.draws).values()), axis=0),
+        "prior": power_scaling.flattest(log_priors, {name: fit.draws[name] for name in log_priors}),
         "likelihood": fit.scorer.total_log_likelihood(),
     }
     variables = fit.checked().values()
     columns = [by_element(variable).reshape(fit.draws.count, -1) for variable in variables]
-    draws = np.concatenate(columns, axis=1).T.astype(float)
+    draws = power_scaling.normal_scores(np.concatenate(columns, axis=1).T)
     names = [element_name(variable, i) for variable in variables for i in range(variable[0, 0].size)]
-    table = pd.DataFrame(index=pd.Index(names, name="parameter"))
-    for name, density in densities.items():
-        lower, upper = (
-            np.exp(array_stats.power_scale_lw(density[None], power, axis=(-2, -1))) for power in POWERS
-        )
-        table[name] = [
-            float(array_stats.power_scale_sense(row[None], lower, upper, *POWERS)) for row in draws
-        ]
-    prior, likelihood = table["prior"] > SENSITIVE, table["likelihood"] > SENSITIVE
-    diagnoses = ["prior and data may conflict", "the prior decides"]
-    return table.assign(diagnosis=np.select([prior & likelihood, prior], diagnoses, "robust"))
+    table = pd.DataFrame(
+        {name: power_scaling.sensitivities(draws, density) for name, density in densities.items()},
+        pd.Index(names, name="parameter"),
+    )
+    table["diagnosis"] = [
+        power_scaling.diagnosis(row, *densities.values()) if moved > power_scaling.SENSITIVE else "robust"
+        for row, moved in zip(draws, table["prior"], strict=True)
+    ]
+    return table
 
 
 def bayes_risk(

@@ -12,6 +12,8 @@ from numpyro.infer import SVI, Predictive, Trace_ELBO, init_to_median, log_likel
 from numpyro.infer.autoguide import AutoNormal
 
 from priorzoo import inference
+from priorzoo.inference.core.groups import top_log_priors
+from priorzoo.inference.core.power_scaling import sensitivities
 from priorzoo.inference.core.stacks import to_idata
 from priorzoo.models.core.libraries import pm
 
@@ -160,5 +162,7 @@ def test_arviz(fitted):
         levels = arviz.loo_pit(groups)[observed]
         theirs = arviz.psense(groups, var_names=[parameter])[parameter]
     assert np.all((levels >= 0) & (levels <= 1 + 1e-9))
-    ours = inference.sensitivity(fit)["prior"].filter(regex=rf"^{parameter}(\[|$)").iloc[0]
+    assert np.isfinite(inference.sensitivity(fit)[["prior", "likelihood"]]).all(axis=None)
+    log_prior = sum(top_log_priors(fit.model, fit.data, fit.draws).values())
+    [ours] = sensitivities(fit.draws[parameter][:, :1].T.astype(float), log_prior)
     assert np.ravel(theirs)[0] == pytest.approx(ours, rel=0.1, abs=5e-3)

@@ -287,11 +287,29 @@ def test_power_scaling_tells_a_weak_prior_from_a_conflicting_one():
             "diagnosis"
         ].item()
 
-    assert diagnosis(dist.Gamma(1.0, 1.0)) == "robust"
+    assert diagnosis(dist.Gamma(1.0, 1.0)) == diagnosis(dist.Gamma(0.01, 0.01)) == "robust"
     assert diagnosis(dist.Gamma(20.0, 200.0)) == "prior and data may conflict"
     assert diagnosis(dist.Gamma(17e3, 45e3)) == "the prior decides"
+    assert diagnosis(dist.Gamma(17e3, 45e4)) == "prior and data may conflict"
     with pytest.raises(ValueError, match="no proper prior"):
         inference.sensitivity(inference.fit(models.PowerLaw(), FLEET))
+
+
+@pytest.mark.parametrize(
+    ("priors", "expected"),
+    [
+        ({}, "robust"),
+        ({"shape": dist.HalfNormal(100.0)}, "robust"),
+        ({"shape": models.lognormal_between(0.9, 1.3)}, "the prior decides"),
+        ({"shape": models.lognormal_between(3, 4)}, "prior and data may conflict"),
+    ],
+    ids=["wide in logs", "wide", "firm", "wrong"],
+)
+def test_power_scaling_of_the_fans(priors, expected):
+    """Their likeliest shape is 1.06, with a standard error of 0.27."""
+    table = inference.sensitivity(inference.fit(models.Weibull(priors=priors), data.generator_fans()))
+    assert table["diagnosis"]["shape"] == expected
+    assert expected != "robust" or table["diagnosis"]["scale"] == "robust"
 
 
 def test_the_true_prior_has_the_least_bayes_risk_and_its_coverage():
