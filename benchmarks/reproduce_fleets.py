@@ -9,36 +9,44 @@ PRIORS = {
     "separate, Conjugate(1, 1, 25)": models.PowerLaw(models.Conjugate(1, 1, y=25), pooled=False),
     "EmpiricalBayes(2)": models.PowerLaw(models.EmpiricalBayes(2)),
     "EmpiricalBayes(3)": models.PowerLaw(models.EmpiricalBayes(3)),
+    "EmpiricalBayes(3, plug_in=True)": models.PowerLaw(models.EmpiricalBayes(3, plug_in=True)),
     "KernelPrior()": models.PowerLaw(models.KernelPrior()),
     "Hierarchical()": models.PowerLaw(models.Hierarchical()),
 }
-REPLICATES = 40
+HIERARCHIES = ["EmpiricalBayes(3)", "Hierarchical()"]
+STUDIES = [
+    (6, 0.3, 60, PRIORS),
+    (25, 0.3, 80, PRIORS),
+    (25, 0.15, 40, HIERARCHIES),
+    (25, 0.6, 40, HIERARCHIES),
+]
+"""The systems, the standard deviation of their log shapes, the number of fleets, and the priors tried."""
 
 
 class Truth:
     """Log-normal shapes around 1.2 and counts around 4 by age 100."""
 
-    def __init__(self, systems):
-        self.systems = systems
+    def __init__(self, systems, spread):
+        self.systems, self.spread = systems, spread
 
     def __call__(self, rng):
         shape, count = (
-            rng.lognormal(np.log(1.2), 0.3, self.systems),
+            rng.lognormal(np.log(1.2), self.spread, self.systems),
             rng.lognormal(np.log(4), 0.5, self.systems),
         )
         return {"shape": shape, "scale": 100 * count ** (-1 / shape)}
 
 
 def main():
-    for systems in (6, 25):
+    for study, (systems, spread, fleets, names) in enumerate(STUDIES):
         # Counts in ten intervals keep every fleet the same shape, so each sampler is compiled once.
         start, system = np.tile(np.arange(0, 100, 10), systems), np.repeat(np.arange(systems), 10)
         design = data.Recurrences(start=start, end=start + 10, failures=0 * start, system=system)
-        table = inference.bayes_risk(
-            PRIORS, Truth(systems), design, "shape", replicates=REPLICATES, draws=300, warmup=200, chains=2
-        )
+        priors, truth = {name: PRIORS[name] for name in names}, Truth(systems, spread)
+        options = {"seed": study + 1, "draws": 300, "warmup": 200, "chains": 2}
+        table = inference.bayes_risk(priors, truth, design, "shape", replicates=fleets, **options)
         print(
-            f"\n{systems} systems, {REPLICATES} fleets; 90% intervals of the "
+            f"\n{systems} systems with a spread of {spread}, {fleets} fleets; 90% intervals of the "
             f"shape\n{table.drop(columns='unconverged').round(3).to_string()}",
             flush=True,
         )
