@@ -13,14 +13,17 @@ PRIORS = {
     "KernelPrior()": models.PowerLaw(models.KernelPrior()),
     "Hierarchical()": models.PowerLaw(models.Hierarchical()),
 }
-HIERARCHIES = ["EmpiricalBayes(3)", "Hierarchical()"]
+HIERARCHIES, SLOW = ["EmpiricalBayes(3)", "Hierarchical()"], ["KernelPrior()"]
+QUICK = [name for name in PRIORS if name not in SLOW]
 STUDIES = [
-    (6, 0.3, 60, PRIORS),
-    (25, 0.3, 80, PRIORS),
-    (25, 0.15, 40, HIERARCHIES),
-    (25, 0.6, 40, HIERARCHIES),
+    (6, 0.3, 60, 1, QUICK),
+    (25, 0.3, 80, 2, QUICK),
+    (25, 0.15, 40, 3, HIERARCHIES),
+    (25, 0.6, 40, 4, HIERARCHIES),
+    (6, 0.3, 40, 0, SLOW),
+    (25, 0.3, 40, 0, SLOW),
 ]
-"""The systems, the standard deviation of their log shapes, the number of fleets, and the priors tried."""
+"""The systems, the standard deviation of their log shapes, the number of fleets, the seed and the priors."""
 
 
 class Truth:
@@ -38,12 +41,12 @@ class Truth:
 
 
 def main():
-    for study, (systems, spread, fleets, names) in enumerate(STUDIES):
+    for systems, spread, fleets, seed, names in STUDIES:
         # Counts in ten intervals keep every fleet the same shape, so each sampler is compiled once.
         start, system = np.tile(np.arange(0, 100, 10), systems), np.repeat(np.arange(systems), 10)
         design = data.Recurrences(start=start, end=start + 10, failures=0 * start, system=system)
         priors, truth = {name: PRIORS[name] for name in names}, Truth(systems, spread)
-        options = {"seed": study + 1, "draws": 300, "warmup": 200, "chains": 2}
+        options = {"seed": seed, "draws": 300, "warmup": 200, "chains": 2}
         table = inference.bayes_risk(priors, truth, design, "shape", replicates=fleets, **options)
         print(
             f"\n{systems} systems with a spread of {spread}, {fleets} fleets; 90% intervals of the "
