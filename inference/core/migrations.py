@@ -56,7 +56,7 @@ def with_priors_of_format_2(model: Any, data: Any) -> Any:
         parts = {f"{name}_": mode for name, mode in model.modes.items()}
     else:
         parts = {"": model}
-    former = {}
+    former: dict[str, Any] = {}
     for prefix, part in parts.items():
         family = next((kind for kind in FORMER_SHAPES if isinstance(part, kind)), None)
         if family is None or type(part).default_priors is not family.default_priors:
