@@ -77,16 +77,15 @@ def _about_unseen(lives: Lifetimes, forecast: Qualified, horizon: float, questio
 
 
 def is_accelerated_test(lives: Lifetimes, at: dict[str, Any] | None) -> bool:
-    """Whether use lies outside the data's conditions, or each level of a stress was stopped at one age."""
+    """Whether a stress has set levels, which lie apart from use or were each stopped at one age."""
     if lives.covariates is None:
         return False
-    if at is not None and beyond_data(lives, settings_of(lives, at, [])):
-        return True
     stresses = lives.covariates.select_dtypes("number")
     stresses = stresses.loc[:, [not set(column) <= {0, 1} for _, column in stresses.items()]]
     if stresses.empty:
         return False
     cells = stresses.groupby(list(stresses)).ngroup()
+    if not 1 < cells.nunique() <= lives.n_units / 2:
+        return False
     stops = pd.Series(lives.lower).groupby(cells[lives.running]).nunique()
-    has_replicates = 1 < cells.nunique() <= lives.n_units / 2
-    return bool(has_replicates and (stops <= 1).all())
+    return bool((stops <= 1).all() or (at is not None and beyond_data(lives, settings_of(lives, at, []))))
