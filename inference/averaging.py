@@ -34,8 +34,8 @@ def average(fits: Mapping[Any, Any], *, by: str | None = None) -> LifetimeAverag
         >>> mixed = inference.average({name: inference.fit(model, fans) for name, model in both.items()})
         >>> bool(mixed.weights.min() > 0.3)
         True
-        >>> mixed.forecast(1000).median()
-        2.0
+        >>> mixed.forecast(1000).interval(0.9)
+        (0.0, 5.0)
     """
     if not isinstance(fits, Mapping) or not fits:
         raise TypeError("average takes a dict from names to fits, as in average({'Weibull': fit, ...}).")

@@ -303,8 +303,10 @@ class LifetimeFit(Fit):
 
         Examples:
             >>> fit = inference.fit(models.Weibull(), data.generator_fans())
-            >>> fit.forecast(1000).median()
-            2.0
+            >>> fit.forecast(1000).interval(0.9)
+            (0.0, 6.0)
+            >>> fit.forecast(1000, drift=0).interval(0.9)
+            (0.0, 5.0)
         """
         allowance = self.learnt_drift if drift is None else Drift.stated(drift)
         if not isinstance(replace, bool | np.bool_):
@@ -356,7 +358,7 @@ class LifetimeFit(Fit):
         Examples:
             >>> fit = inference.fit(models.Weibull(), data.generator_fans())
             >>> fit.spares(1000)
-            5
+            6
         """
         failures = self.forecast(
             horizon, replace=replace, group=group, retire_at=retire_at, drift=drift, at=at, mode=mode

@@ -140,12 +140,14 @@ def test_the_lifetime_gibbs_sampler_has_it_up_to_a_constant(name):
     @jax.jit
     def difference(point):
         own = sampler.log_density(state_at(point).point, aids)
-        return own - declared(problem, values_at(point)) - log_jacobian(values_at, point)
+        return own, own - declared(problem, values_at(point)) - log_jacobian(values_at, point)
 
-    drawn = problem.model.draw_prior(problem.data, (3,), rng)
-    coordinates = sampler.coordinates({name: values.reshape(3, -1) for name, values in drawn.items()})
+    drawn = problem.model.draw_prior(problem.data, (12,), rng)
+    coordinates = sampler.coordinates({name: values.reshape(12, -1) for name, values in drawn.items()})
     size = sampler.top_size
-    first, *others = (float(difference((each[0, :size], each[:, size:]))) for each in coordinates)
+    own, differences = np.transpose([difference((each[0, :size], each[:, size:])) for each in coordinates])
+    # A wide prior has draws at which the log density is so low that only its rounding would show.
+    first, *others = differences[np.argsort(-own)[:3]]
     assert np.isfinite(first) and others == pytest.approx([first] * 2, abs=1e-5)
 
 
