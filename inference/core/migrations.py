@@ -17,6 +17,7 @@ from ...models import (
     PowerLaw,
     Weibull,
 )
+from ...models.core.model import Model
 from ...models.core.priors import as_distributions, stated
 from ...models.lifetime.weibull import mean_failure_age
 from ...models.recurrence.tied import TiedHierarchy
@@ -50,6 +51,8 @@ def with_priors_of_format_2(model: Any, data: Any) -> Any:
 
     Empirical Bayes was always plugged in.
     """
+    if isinstance(getattr(model, "base", None), Model):  # A plain model that extends one of the zoo.
+        return replace(model, base=with_priors_of_format_2(model.base, data))
     if isinstance(model, PowerLaw):
         return _fleet_of_format_2(model)
     if isinstance(model, CompetingModes):

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import special, stats
 
+from .loo import ROUNDING
 from .prior_share import MOSTLY
 from .stacks import array_stats
 
@@ -37,6 +38,8 @@ def normal_scores(draws: np.ndarray) -> np.ndarray:
 
 def sensitivities(draws: np.ndarray, log_density: np.ndarray) -> np.ndarray:
     """Of each row of draws (Kallioinen et al. 2024)."""
+    if np.ptp(log_density) < ROUNDING:
+        return np.zeros(len(draws))
     lower, upper = (
         np.exp(array_stats.power_scale_lw(log_density[None], power, axis=(-2, -1))) for power in POWERS
     )

@@ -9,7 +9,9 @@ import pytest
 import xarray as xr
 
 from priorzoo import data, inference, models
+from priorzoo.inference.core.migrations import with_priors_of_format_2
 from priorzoo.inference.core.storage import FORMAT_VERSION
+from priorzoo.inference.external.model import External
 
 from helpers import ROOT
 
@@ -85,6 +87,12 @@ def test_lives_of_format_2_keep_the_default_priors_that_they_were_fitted_with(mo
         file.attrs["priorzoo_format"] = 2
     described = inference.load(path).model.describe(lives)
     assert [line for line in lines if line not in described] == []
+
+
+def test_a_plain_model_of_format_2_keeps_the_model_that_it_extended():
+    saved = External("mine", "NumPyro", models.PowerLaw(models.EmpiricalBayes(3)))
+    base = with_priors_of_format_2(saved, data.valve_seats()).base
+    assert base == models.PowerLaw(models.EmpiricalBayes(3, plug_in=True))
 
 
 @pytest.mark.parametrize(
