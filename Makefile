@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test slow quick notebooks docs lint benchmark reproduce
+.PHONY: demo test slow exhaustive quick notebooks docs lint benchmark reproduce
 
 demo: $(VENV)/.installed
 	$(BIN)/priorzoo repairs musa
@@ -11,7 +11,10 @@ test: $(VENV)/.installed
 	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
 
 slow: $(VENV)/.installed
-	$(BIN)/pytest -n 2 --dist worksteal -m slow $(TESTS)
+	$(BIN)/pytest -n 2 --dist worksteal -m "slow and not exhaustive" $(TESTS)
+
+exhaustive: $(VENV)/.installed
+	$(BIN)/pytest -n 2 --dist worksteal -m exhaustive $(TESTS)
 
 quick: $(VENV)/.installed
 	$(BIN)/pytest -n 2 --dist worksteal -m quick

@@ -179,9 +179,33 @@ VARIANTS = {
 DECLARED = CASES | VARIANTS
 IMPROPER = {"power law", "frailty", "constant rate", "jeffreys, grouped", "fixed shape, per system"}
 PROPER = {name: case for name, case in DECLARED.items() if name not in IMPROPER}
+EXHAUSTIVE = [pytest.mark.slow, pytest.mark.exhaustive]
 EVERYDAY = {"power law", "conjugate", "weibull"}
 """One or two models of each kind of reliability data. The others are marked slow."""
+UNLIKE = EVERYDAY | {
+    "atoms",
+    "mixture",
+    "lfp, inspected",
+    "glfp",
+    "own lifetime model",
+    "competing modes",
+    "frailty",
+    "hierarchical",
+    "empirical Bayes, three",
+    "imperfect repair",
+    "delayed S, grouped",
+    "bounded priors",
+}
+"""CI has time to sample only these with every engine and library. It checks the densities of all."""
 
 
 def cases(names):
     return [pytest.param(name, marks=() if name in EVERYDAY else pytest.mark.slow) for name in names]
+
+
+def sampled_cases(names, marks):
+    """`marks` are those of the models that are not slow."""
+    return [
+        pytest.param(name, marks=marks.get(name, pytest.mark.slow if name in UNLIKE else EXHAUSTIVE))
+        for name in names
+    ]

@@ -9,10 +9,7 @@ import xarray as xr
 from priorzoo import inference, models
 
 from helpers import assert_same_distribution
-from zoo import CASES
-
-MARKS = {"power law": pytest.mark.quick}
-"""The others are slow."""
+from zoo import CASES, sampled_cases
 
 
 def fitted(model, sample, engine):
@@ -36,9 +33,7 @@ def elpd_difference(one, other):
 
 
 @pytest.mark.filterwarnings("ignore:LOO is unreliable")
-@pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=MARKS.get(name, pytest.mark.slow)) for name in CASES]
-)
+@pytest.mark.parametrize("name", sampled_cases(CASES, {"power law": pytest.mark.quick}))
 def test_contract(name, tmp_path):
     case = CASES[name]
     sample = case.simulate()

@@ -18,13 +18,13 @@ from priorzoo.inference.core.stacks import to_idata
 from priorzoo.models.core.libraries import pm
 
 from helpers import assert_same_distribution
-from zoo import PROPER, cases
+from zoo import EVERYDAY, PROPER, sampled_cases
 
 pytestmark = pytest.mark.usefixtures("unoptimised_jax")
 KEY = jax.random.key(0)
 
 
-@pytest.fixture(scope="module", params=cases(PROPER))
+@pytest.fixture(scope="module", params=sampled_cases(PROPER, dict.fromkeys(EVERYDAY, ())))
 def fitted(request):
     """A short fit, its groups for ArviZ, and the name of its observed variable."""
     case = PROPER[request.param]
