@@ -10,7 +10,7 @@ from priorzoo.inference.expression import convergence, engines, loo, marginal, s
 from priorzoo.inference.expression.given_sigma import Standardised
 from priorzoo.models.expression.statistics import GeneStatistics
 
-from helpers import Z, mean_and_error
+from helpers import Z
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::priorzoo.inference.ConvergenceWarning")]
 
@@ -66,9 +66,11 @@ def test_group_means_and_an_intercept_give_one_answer(long_fit):
     values, weights = long_fit.data.values, long_fit.data.weights
     means = data.Expression(values, np.column_stack([1 - DESIGN[:, 1], DESIGN[:, 1]]), weights)
     coef = inference.fit(MIXTURE, means, seed=1).posterior["coef"]
-    one, one_error = mean_and_error(coef[..., 1] - coef[..., 0])
-    other, other_error = mean_and_error(thinned(long_fit, 8).posterior["coef"][..., 1])
-    assert np.quantile(np.abs(one - other) / np.hypot(one_error, other_error), 0.9) < Z / 2
+    effects = [coef[..., 1] - coef[..., 0], long_fit.posterior["coef"][..., 1]]
+    # The components mix slowly and move all genes at once, which only the chains' own means show.
+    one, other = (effect.mean("draw").to_numpy() for effect in effects)
+    variance = sum(chains.var(axis=0, ddof=1) / len(chains) for chains in (one, other))
+    assert np.mean((one.mean(axis=0) - other.mean(axis=0)) ** 2) < Z / 2 * variance.mean()
 
 
 def test_the_shortcuts_of_a_large_study_keep_its_loo(long_fit, monkeypatch):
