@@ -38,7 +38,7 @@ def _misses(model: LifetimeModel, data: Lifetimes, draws: FlatDraws) -> Iterator
 
 
 def _expected_by(model: LifetimeModel, values: Values, rows: Rows, age: float) -> float:
+    end = np.minimum(rows.lower, age)
     with np.errstate(all="ignore"):
-        hazard = model.hazard_between(rows.entry, np.minimum(rows.lower, age), values)
-    is_watched = rows.entry < np.minimum(rows.lower, age)
-    return float(np.mean(np.where(is_watched, hazard, 0.0) @ rows.weight))
+        hazard = model.hazard_between(rows.entry, end, values)
+    return float(np.mean(np.where(rows.entry < end, hazard, 0.0) @ rows.weight))

@@ -35,7 +35,7 @@ def about_groups(mixed: LifetimeAverage, horizon: float, question: Question, at:
     forecasts = [mixed.failures(horizon, group=each, **question.service) for each in ranking.index]
     ranking["forecast"] = [predicted(forecast.answer) for forecast in forecasts]
     is_test = is_accelerated_test(lives, question.at)
-    spares = [spares_in(forecast, lives, question) for forecast in forecasts]
+    spares = [None if is_test else spares_in(forecast, lives, question) for forecast in forecasts]
     ranking["spares"] = pd.Series(spares, ranking.index, dtype=object)
     if question.planned is not None:
         ranking["replace_at"] = [decided(mixed, question, group=each, at=at).age for each in ranking.index]

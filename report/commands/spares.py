@@ -20,9 +20,9 @@ SERVICE_LEVEL = 0.95
 
 
 def spares_in(forecast: Qualified, lives: Lifetimes, question: Question) -> int | None:
-    """None for specimens on test, or if the prior decides them."""
+    """None if the prior decides them."""
     is_shape_untold = is_one_inspection(lives) and question.shape is None
-    if forecast.prior_share > MOSTLY or is_shape_untold or is_accelerated_test(lives, question.at):
+    if forecast.prior_share > MOSTLY or is_shape_untold:
         return None
     return int(forecast.answer.ppf(SERVICE_LEVEL))
 
@@ -30,7 +30,7 @@ def spares_in(forecast: Qualified, lives: Lifetimes, question: Question) -> int 
 def about_failures(mixed: LifetimeAverage, forecast: Qualified, horizon: float, question: Question) -> Answer:
     lives, count = mixed.data, predicted(forecast.answer)
     is_test = is_accelerated_test(lives, question.at)
-    spares = spares_in(forecast, lives, question)
+    spares = None if is_test else spares_in(forecast, lives, question)
     drift = about_drift(mixed, question.drift, count["median"])
     facts = {"forecast": {"horizon": horizon, **count}, "spares": spares, **drift.facts}
     facts["assumption"] = forecast.answer.assumption
