@@ -2,10 +2,10 @@
 
 The stray is a log-normal factor with mean 1, and the drift is the standard deviation of its log. The ages are
 divided into bands. At each cut, the fit's level and trend are estimated again from the bands before it, and
-the next band is forecast. What those forecasts miss by, beyond their own error, tells the drift.
+each later band is forecast. What those forecasts miss by, beyond their own error, tells the drift.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -37,11 +37,11 @@ class Drift(NamedTuple):
         return cls(np.array([float(drift)]), np.ones(1))
 
     @classmethod
-    def learnt(cls, misses: Iterable["Miss"], least: float = 0.0) -> Self:
+    def learnt(cls, misses: Iterable["Miss"], least: float) -> Self:
         log_posterior = -DRIFTS / PRIOR_MEAN
-        for log_ratio, own_variance in misses:
+        for log_ratio, own_variance, weight in misses:
             variance = own_variance + DRIFTS**2
-            log_posterior -= (np.log(variance) + (log_ratio + DRIFTS**2 / 2) ** 2 / variance) / 2
+            log_posterior -= weight * (np.log(variance) + (log_ratio + DRIFTS**2 / 2) ** 2 / variance) / 2
         return cls(np.maximum(DRIFTS, least), special.softmax(log_posterior))
 
     @classmethod
@@ -62,14 +62,18 @@ class Drift(NamedTuple):
 
 
 class Miss(NamedTuple):
-    """The log of the failures seen over those forecast, and its variance if there is no drift."""
+    """The log of the failures seen over those forecast, and its variance if there is no drift.
+
+    The misses of one cut share its error, so their weights add up to 1.
+    """
 
     log_ratio: float
     variance: float
+    weight: float
 
 
 def misses_of(ages: np.ndarray, failures: np.ndarray, expected_by: Callable[[float], float]) -> list[Miss]:
-    """One for each cut, from the `failures` at some ages and the number that the fit expects by any age."""
+    """From the `failures` at some ages, and the number that the fit expects by any age."""
     bands = min(int(failures.sum()) // FAILURES_PER_BAND, MOST_BANDS)
     if bands <= BANDS_BEFORE_CUT:
         return []
@@ -82,16 +86,18 @@ def misses_of(ages: np.ndarray, failures: np.ndarray, expected_by: Callable[[flo
     if not np.all((expected > 0) & np.isfinite(expected)):
         return []
     log_expected = np.log(expected) + SLOPES[:, None] * log_age
-    return [_miss(seen[: cut + 1], log_expected[:, : cut + 1]) for cut in range(BANDS_BEFORE_CUT, len(seen))]
+    return [miss for cut in range(BANDS_BEFORE_CUT, len(seen)) for miss in _after(cut, seen, log_expected)]
 
 
-def _miss(seen: np.ndarray, log_expected: np.ndarray) -> Miss:
-    """Of the last band, as forecast from the others. `log_expected` is slopes by bands, at any level."""
-    log_shares = log_expected - special.logsumexp(log_expected[:, :-1], axis=1, keepdims=True)
-    posterior = special.softmax(log_shares[:, :-1] @ seen[:-1] - SLOPES**2 / 2)
-    log_share = posterior @ log_shares[:, -1]
-    slope_variance = posterior @ (log_shares[:, -1] - log_share) ** 2
-    # Given its count, a Poisson mean is Gamma, and so has a log with these moments.
-    counts = np.array([seen[:-1].sum(), seen[-1]])
-    log_before, log_after = special.digamma(counts)
-    return Miss(log_after - log_before - log_share, slope_variance + special.polygamma(1, counts).sum())
+def _after(cut: int, seen: np.ndarray, log_expected: np.ndarray) -> Iterator[Miss]:
+    """Of each band from the `cut` on. `log_expected` is slopes by bands, at any level."""
+    log_shares = log_expected - special.logsumexp(log_expected[:, :cut], axis=1, keepdims=True)
+    posterior = special.softmax(log_shares[:, :cut] @ seen[:cut] - SLOPES**2 / 2)
+    for band in range(cut, len(seen)):
+        log_share = posterior @ log_shares[:, band]
+        slope_variance = posterior @ (log_shares[:, band] - log_share) ** 2
+        # Given its count, a Poisson mean is Gamma, and so has a log with these moments.
+        counts = np.array([seen[:cut].sum(), seen[band]])
+        log_before, log_after = special.digamma(counts)
+        variance = slope_variance + special.polygamma(1, counts).sum()
+        yield Miss(log_after - log_before - log_share, variance, 1 / (len(seen) - cut))

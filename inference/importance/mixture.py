@@ -12,6 +12,8 @@ from ...models.core.numerics import log_sum_exp
 
 LEAST_SHARE = 1e-3
 """A component that explains less than this is dropped."""
+CACHED_POINTS = 512
+"""So many points at a time keep their scores in the processor's cache."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +47,10 @@ class Mixture:
     def _root(self) -> np.ndarray:
         return np.linalg.cholesky(self.scatter)
 
+    @cached_property
+    def _inverse_root(self) -> np.ndarray:
+        return np.linalg.inv(self._root)
+
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
         component = rng.choice(len(self.share), count, p=self.share)
         degrees = self.degrees[component]
@@ -54,8 +60,15 @@ class Mixture:
 
     def squared_distances(self, points: np.ndarray) -> np.ndarray:
         """Components by points."""
-        scores = np.linalg.inv(self._root) @ (points.T - self.centre[..., None])
-        return np.einsum("kin,kin->kn", scores, scores)
+        origin = self.centre[0]
+        offsets = self._inverse_root @ (self.centre - origin)[..., None]
+        stacked = self._inverse_root.reshape(-1, len(origin))
+        distances = np.empty((len(self.share), len(points)))
+        for first in range(0, len(points), CACHED_POINTS):
+            block = slice(first, first + CACHED_POINTS)
+            scores = (stacked @ (points[block] - origin).T).reshape(*self.centre.shape, -1) - offsets
+            distances[:, block] = np.einsum("kin,kin->kn", scores, scores)
+        return distances
 
     def _log_terms(self, distances: np.ndarray) -> np.ndarray:
         size, degrees = self.centre.shape[1], self.degrees[:, None]

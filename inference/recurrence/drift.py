@@ -5,6 +5,9 @@ import numpy as np
 from ..core.drift import PROBES, Drift, misses_of
 from .systems import Systems
 
+LEAST_DRIFT = 0.3
+"""No cut shows a change that is still to come. Real logs that had been steady strayed by about this."""
+
 
 def learnt_drift(systems: Systems) -> Drift:
     """Of the whole fleet, whose systems drift together."""
@@ -19,4 +22,4 @@ def learnt_drift(systems: Systems) -> Drift:
             counts = model.hazard_between(watched.start, watched.end, values)
         return float(counts.sum(axis=1, where=watched.has_length > 0).mean())
 
-    return Drift.learnt(misses_of(data.end, data.failures, expected_by))
+    return Drift.learnt(misses_of(data.end, data.failures, expected_by), LEAST_DRIFT)

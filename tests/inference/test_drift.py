@@ -30,7 +30,7 @@ def test_without_drift_a_miss_has_its_stated_variance_though_the_fitted_trend_is
     assert np.mean(scores) == pytest.approx(0, abs=Z / np.sqrt(len(scores)))
 
 
-@pytest.mark.parametrize(("drift", "low", "high"), [(0.0, 0.0, 0.1), (0.6, 0.3, 0.9)])
+@pytest.mark.parametrize(("drift", "low", "high"), [(0.0, 0.29, 0.31), (0.6, 0.4, 0.9)])
 def test_a_long_log_tells_its_drift(drift, low, high):
     logs = [wandering_log(drift, np.random.default_rng(seed)) for seed in range(5)]
     sizes = [inference.fit(models.PowerLaw(), log).learnt_drift.size for log in logs]
@@ -70,4 +70,6 @@ def test_drift_widens_a_forecast_and_keeps_its_mean(musa_fit):
 
 def test_few_failures_leave_the_prior():
     fit = inference.fit(models.PowerLaw(), data.Recurrences.from_times([3, 8, 20, 31], end=40))
-    assert fit.learnt_drift.size == Drift.learnt([]).size == pytest.approx(0.25 * np.sqrt(2), rel=0.1)
+    assert fit.learnt_drift.size == pytest.approx(
+        np.sqrt(stats.expon(scale=0.25).expect(lambda x: max(x, 0.3) ** 2)), rel=0.05
+    )
