@@ -50,7 +50,7 @@ def study_2(maize, rng, nulls=False, rounded=True):
     millions = stats.gmean(counts.values.sum(axis=0) * data.tmm(counts)) / 1e6
     reads = np.round(2**normal.values * millions)
     coef, reads = coef[reads.any(axis=1)], reads[reads.any(axis=1)]
-    expression = data.voom(data.Counts(reads, maize.design_frame()))
+    expression = data.voom(data.Counts(reads, maize.design_frame()), keep_all=True)
     # A subset of the genes makes smaller libraries, which shifts every log count per million alike.
     coef[:, 0] += np.median(GeneStatistics.of(expression).estimate[:, 0] - coef[:, 0])
     return coef, expression
@@ -114,7 +114,7 @@ def main():
     # The errors below are the test of these short runs.
     warnings.simplefilter("ignore", inference.ConvergenceWarning)
     warnings.filterwarnings("ignore", ".*too few reads")  # The thesis keeps every gene.
-    maize, rng = data.voom(data.maize()), np.random.default_rng(0)
+    maize, rng = data.voom(data.maize(), keep_all=True), np.random.default_rng(0)
     studies = {
         "A": study_1(maize, rng),
         "C": study_2(maize, rng),

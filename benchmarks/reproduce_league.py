@@ -139,7 +139,6 @@ def summarise(rows):
 
 
 def main(*leagues):
-    warnings.filterwarnings("ignore", ".*not used: column")
     tasks = [task for league in leagues or ["backblaze", "lanl", "repairs"] for task in tasks_of(league)]
     with multiprocessing.get_context("spawn").Pool(2, maxtasksperchild=4) as pool:
         summarise([row for rows in pool.starmap(play, tasks, chunksize=1) for row in rows])

@@ -35,7 +35,7 @@ def study(first, second):
 def ours(model, counts):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", inference.ConvergenceWarning)
-        fit = inference.fit(model, data.voom(counts))
+        fit = inference.fit(model, data.voom(counts, keep_all=True))
     fdr = expected_false_share(fit.probability(f"abs(effect) > {THRESHOLD}"))
     return pd.DataFrame({"effect": fit.effects()["effect"], "fdr": fdr, "converged": fit.diagnostics().ok})
 
@@ -44,7 +44,7 @@ def drawn(wild, mutant, seed):
     """A small study, and the effects in the other samples."""
     rng = np.random.default_rng(seed)
     first, second = (rng.choice(group.columns, 3, replace=False) for group in (wild, mutant))
-    rest = data.voom(study(wild.drop(columns=first), mutant.drop(columns=second)))
+    rest = data.voom(study(wild.drop(columns=first), mutant.drop(columns=second)), keep_all=True)
     return study(wild[first], mutant[second]), inference.limma(rest, "effect")["effect"]
 
 

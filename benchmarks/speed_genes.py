@@ -18,7 +18,7 @@ ATOMS, SWEEPS = 4096, 2 * allocation.FULL_EVERY
 
 
 def maize(copies):
-    study = data.voom(data.maize())
+    study = data.voom(data.maize(), keep_all=True)
     noise = np.random.default_rng(0).normal(size=(copies * len(study.genes), 16)) * 0.1 * (copies > 1)
     return data.Expression(
         np.tile(study.values, (copies, 1)) + noise, study.design, np.tile(study.weights, (copies, 1))

@@ -22,7 +22,7 @@ def main():
     counts = data.maize()
 
     def pipeline():
-        expression = data.voom(counts)
+        expression = data.voom(counts, keep_all=True)
         return [inference.limma(expression, name) for name in counts.coefficients]
 
     ours = min(timed(pipeline)[1] for _ in range(3))

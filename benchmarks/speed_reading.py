@@ -1,7 +1,7 @@
 """Reading a million rows, beside a plain `pandas.read_csv` of the same file."""
 
 import tempfile
-import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,17 +15,20 @@ ROWS = 1_000_000
 
 
 def main():
-    warnings.simplefilter("ignore", UserWarning)  # The rows are shuffled, and have no ends.
     rng = np.random.default_rng(0)
     time, labels = rng.uniform(100, 9000, ROWS).round(2), np.array([f"M{number}" for number in range(1000)])
     tables = {
-        data.read_lifetimes: {
+        partial(data.read_lifetimes): {
             "time": time,
             "failed": rng.integers(2, size=ROWS),
             "entry": rng.integers(90, size=ROWS),
             "group": rng.choice(labels[:44], ROWS),
         },
-        data.read_recurrences: {"system": rng.choice(labels, ROWS), "time": time, "failed": 1},
+        partial(data.read_recurrences, until=9000): {
+            "system": rng.choice(labels, ROWS),
+            "time": time,
+            "failed": 1,
+        },
     }
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "table.csv")
@@ -35,7 +38,7 @@ def main():
                 min(timed(lambda reader=reader: reader(path))[1] for _ in range(5))
                 for reader in (read, pd.read_csv)
             )
-            print(f"{read.__name__}: {ours:.2f} s, {ours / plain:.1f} times pandas.read_csv")
+            print(f"{read.func.__name__}: {ours:.2f} s, {ours / plain:.1f} times pandas.read_csv")
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .errors import DataError, listing
+from .tables.labels import folded
 
 
 class Reading(NamedTuple):
@@ -127,6 +128,9 @@ def positions(labels: tuple[Any, ...], wanted: Any, noun: str) -> np.ndarray:
     index = {str(label): position for position, label in enumerate(labels)}
     if not names:
         raise DataError(f"Name at least one {noun}.")
+    if noun != "gene" and not index.keys() >= set(names):
+        alike = {folded(label): label for label in index}
+        names = [name if name in index else alike.get(folded(name), name) for name in names]
     if unknown := [repr(name) for name in names if name not in index]:
         raise DataError(f"There is no {noun} {listing(unknown)}. The data hold: {listing(labels)}.")
     return np.array([index[name] for name in names])

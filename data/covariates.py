@@ -8,7 +8,7 @@ import pandas as pd
 
 from .errors import DataError, listing
 from .tables.numbers import tidy_text
-from .tables.table import Table, mention_alike
+from .tables.table import Table
 
 FIELDS = ("covariate_values", "covariate_levels")
 """An array with a column for each covariate; and for each, its name and its levels, or None for numbers."""
@@ -112,5 +112,4 @@ def _column(table: Table, role: str) -> tuple[np.ndarray, tuple[Any, ...] | None
     is_missing = tidy_text(column).str.lower().isin(UNKNOWN).to_numpy()
     codes = np.full(len(table), np.nan)
     codes[~is_missing], levels = table.without(is_missing).labels(role, default="")
-    mention_alike(table, role, levels)
     return codes, levels

@@ -2,11 +2,13 @@
 
 import logging
 import os
+import shutil
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import pandas as pd
@@ -35,7 +37,11 @@ class Download:
         level = logger.level
         logger.setLevel(logging.WARNING)
         try:
-            return Path(pooch.retrieve(self.url, self.sha256, file.name, folder))
+            folder.mkdir(parents=True, exist_ok=True)
+            with TemporaryDirectory(dir=folder) as scratch:
+                # The fetched file is private to its owner. A copy has the user's usual permissions.
+                fetched = pooch.retrieve(self.url, self.sha256, "fetched", scratch)
+                return shutil.copyfile(fetched, Path(scratch, "copy")).replace(file)
         except (OSError, ValueError) as error:
             reason = "its checksum was wrong" if "hash" in str(error) else type(error).__name__
             raise DataError(

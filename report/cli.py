@@ -33,9 +33,11 @@ LIFETIME_COLUMNS = {
     "serial": "column: which unit, if one has several rows",
     "inspected": "column: units inspected, among which --failed counts the failures",
     "mode": "column: the way in which a unit failed; each way then gets its own model",
+    "warranty": "for a warranty chart: how many periods the cover lasts",
+    "cumulative": "for a warranty chart: true if the cells are running totals, false if not",
 }
 AGE_OPTIONS = {
-    "failed": "column: 1 for a failure",
+    "failed": "column: 1 for a failure; or a column and the failures' values, as in 'Work Type=CM'",
     "censored": "column: 1 for no failure",
     "entry": "column: the age when observation began",
     "in_service": "column, or one date for all: the date of entering service",
@@ -47,7 +49,7 @@ AGE_OPTIONS = {
     "invalid": "drop, to leave out impossible rows",
     "unit": "the unit of the ages, such as hours",
 }
-SWITCHES = ("dayfirst", "between")
+SWITCHES = ("dayfirst", "between", "cumulative")
 GENE_OPTIONS = {
     "samples": "a table with a row for each sample",
     "formula": "such as '~ flow_cell + genotype'",
@@ -55,6 +57,7 @@ GENE_OPTIONS = {
     "layer": "the layer with the raw counts, in an h5ad file",
 }
 FILE_OPTIONS = {
+    "ignore": "columns or sheets to leave out (for genes, samples), with commas between them",
     "sheet": "the name of a workbook's sheet",
     "decimal": "the decimal mark, . or , (if the file leaves it open)",
     "encoding": "the file's encoding, such as cp1251",
@@ -260,10 +263,9 @@ def _as_flags(message: object, options: argparse.Namespace) -> str:
 
     def as_flag(found: re.Match[str]) -> str:
         flag = f"--{found[1].replace('_', '-')}"
-        has_value = found[2] is not None
-        return f"{flag} " if has_value else flag
+        return f"{flag} {found[2]}" if found[2] else flag
 
-    return printable(re.sub(rf"(?<![(\w])({names})=(?=(['\"\w])?)", as_flag, str(message)))
+    return printable(re.sub(rf"(?<!\w\()(?<![\w'])({names})=('[^']*'|\"[^\"]*\"|\w)?", as_flag, str(message)))
 
 
 def _about_lone_cost(message: str, options: argparse.Namespace) -> str:

@@ -13,7 +13,7 @@ import pandas as pd
 
 from .. import inference
 from ..data import Expression, Lifetimes, Recurrences
-from ..inference.core.storage import replace_atomically
+from ..inference.core.files import FileKind, opening_of
 from .commands import genes, lifetimes, repairs
 from .commands.answer import Answer, Question, rounded_scores, sources, verdict
 from .commands.reading import described, how_read
@@ -24,6 +24,11 @@ SUBJECTS: dict[type, tuple[str, Any]] = {
     Lifetimes: ("How long do the units last?", lifetimes),
     Expression: ("Which genes respond?", genes),
 }
+HEAD = (
+    '<!doctype html><html lang="en"><head><meta charset="utf-8">'
+    '<meta name="viewport" content="width=device-width">'
+)
+REPORT = FileKind("a report of priorzoo", lambda file: opening_of(file).startswith(HEAD.encode()))
 STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222 }
 body { max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
@@ -84,12 +89,8 @@ class Page:
 
     def write(self, path: str | os.PathLike[str]) -> None:
         title = SUBJECTS[type(self.data)][0]
-        head = (
-            '<!doctype html><html lang="en"><head><meta charset="utf-8"><meta name="viewport" '
-            'content="width=device-width">'
-            f"<title>{title}</title><style>{STYLE}</style></head><body><h1>{title}</h1>"
-        )
-        replace_atomically(path, "\n".join([head, *self._sections(), "</body></html>"]).encode())
+        head = f"{HEAD}<title>{title}</title><style>{STYLE}</style></head><body><h1>{title}</h1>"
+        REPORT.write(path, "\n".join([head, *self._sections(), "</body></html>"]).encode())
 
     def _sections(self) -> Iterator[str]:
         yield _tag("p", " ".join([described(self.data), *how_read(self.data)]))

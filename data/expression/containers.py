@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..container import Container, positions
 from ..errors import DataError, counted, listing
-from .filtering import mention_failed_samples, require_raw_counts
+from .filtering import refuse_failed_samples, require_raw_counts
 from .matrices import aligned, labelled, refuse_cells, require_full_rank
 
 
@@ -123,7 +123,7 @@ class Counts(GeneTable):
             raise DataError(f"Sample {listing(empty)} has no reads at all. Remove it.")
         require_raw_counts(table, "Give the raw counts or, for log expression, use Expression.")
         self._store_tables(table, design, isinstance(values, pd.DataFrame))
-        mention_failed_samples(table)
+        refuse_failed_samples(table)
 
 
 class Expression(GeneTable):

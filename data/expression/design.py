@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import LONG_LISTING, DataError, listing, warn
+from ..errors import LONG_LISTING, DataError, listing
 from ..tables.headers import words
-from ..tables.table import Table, mention_alike
+from ..tables.labels import folded, respelt
 
 LIKE_MISSING = {"na", "n/a", "nan", "null", "#n/a", "<na>", "?"}
 QUANTITIES = r"dose|time|day|hour|week|month|year|age|conc|temp|level|stage|score|copies"
+LABELS = (
+    r"patient|subject|donor|individual|mouse|animal|pair|batch|block|lane|run|rep|flow|litter|plate|\bid\b"
+)
 
 
 def design_of(
@@ -21,6 +24,12 @@ def design_of(
     """With the baseline of each factor that has one."""
     import formulaic
 
+    samples = samples.assign(**{name: _with_one_spelling(samples[name]) for name in samples})
+    outside_calls = re.sub(r"\w\([^()]*\)", "", formula)
+    bare = [name for name in samples if re.search(rf"(?<![\w.]){re.escape(name)}(?![\w.])", outside_calls)]
+    for name in bare:
+        if name not in reference and _are_numbered_labels(name, samples[name]):
+            samples[name] = pd.Categorical(samples[name].astype(int))
     samples = _with_baselines(samples, reference)
     try:
         design = formulaic.model_matrix(formula, samples, context={}, na_action="raise")
@@ -40,11 +49,10 @@ def design_of(
     for name in samples:
         if name not in variables:
             continue
-        if name in coefficients:
-            _mention_numbered_labels(name, samples[name])
-        elif baseline := _baseline(name, samples[name], coefficients):
+        if name not in coefficients and (baseline := _baseline(name, samples[name], coefficients)):
             baselines[name] = baseline
-        _mention_odd_levels(name, samples[name])
+        if name in bare:
+            _refuse_unknown_levels(name, samples[name])
     if idle := [name for name in reference if name not in baselines]:
         raise DataError(
             f"reference= names {listing(idle)}, which has no baseline in {formula!r}. Write a column of "
@@ -63,6 +71,7 @@ def _with_baselines(samples: pd.DataFrame, reference: Mapping[str, Any]) -> pd.D
             raise DataError(f"reference= names {name!r}, but the samples have {columns}.")
         levels = list(pd.Categorical(samples[name]).categories)
         chosen = [level for level in levels if str(wanted) in (str(level), str(level).removesuffix(".0"))]
+        chosen = chosen or [level for level in levels if folded(level) == folded(wanted)][:1]
         if not chosen:
             known = listing(levels, LONG_LISTING)
             raise DataError(f"Column {name!r} has no level {wanted!r}. Its levels are {known}.")
@@ -84,22 +93,34 @@ def _baseline(name: str, column: pd.Series, coefficients: list[str]) -> str | No
     return uncoded[0] if uncoded else levels[0]
 
 
-def _mention_numbered_labels(name: str, column: pd.Series) -> None:
+def _with_one_spelling(column: pd.Series) -> pd.Series:
+    """Levels that all differ only so, such as the genotypes AA, Aa and aa, are meant to differ."""
+    uses = column.value_counts()
+    if not all(isinstance(level, str) for level in uses.index):
+        return column
+    usual = respelt(pd.Series(list(uses.index), list(uses.index)), uses.to_numpy())
+    return column.astype(object).map(usual) if 1 < usual.nunique() < len(usual) else column
+
+
+def _are_numbered_labels(name: str, column: pd.Series) -> bool:
     """Patients 1, 2 and 3 are no quantity."""
+    if column.dtype.kind not in "iuf" or re.search(QUANTITIES, words(name)):
+        return False
     values, repeats = np.unique(column.to_numpy(dtype=float), return_counts=True)
-    are_codes = len(values) > 2 and np.all(values % 1 == 0) and values.min() >= 0 and repeats.min() > 1
-    if are_codes and not re.search(QUANTITIES, words(name)):
-        warn(
-            f"Column {name!r} holds the numbers {listing(map('{:g}'.format, values))}, and was fitted as a "
-            f"slope. If they are labels, write C({name}) in the formula."
-        )
+    if len(values) <= 2 or np.any(values % 1 != 0) or values.min() < 0 or repeats.max() == 1:
+        return False
+    if re.search(LABELS, words(name)) or repeats.min() == 1:
+        return bool(re.search(LABELS, words(name)))
+    raise DataError(
+        f"Column {name!r} holds the numbers {listing(map('{:g}'.format, values))}. In the formula, write "
+        f"C({name}) if they are labels, or I({name}) for a slope."
+    )
 
 
-def _mention_odd_levels(name: str, column: pd.Series) -> None:
-    levels = tuple(level for level in column.unique() if isinstance(level, str))
-    mention_alike(Table("The table of samples", pd.DataFrame(), {"level": name}), "level", levels)
-    if missing := [repr(level) for level in levels if level.lower() in LIKE_MISSING]:
-        warn(
-            f"The table of samples, column {name!r}: {listing(missing)} counts as a level of its own. If it "
-            "means that the value is unknown, remove the sample."
+def _refuse_unknown_levels(name: str, column: pd.Series) -> None:
+    if (unknown := column.astype(str).str.lower().isin(LIKE_MISSING)).any():
+        raise DataError(
+            f"The table of samples, column {name!r}: {column[unknown].iloc[0]!r} may mean that the value is "
+            f"unknown. If so, pass ignore={','.join(column.index[unknown])!r}. If it is a level, write "
+            f"C({name}) in the formula."
         )

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError, listing, warn
+from ..errors import DataError, listing
 
 LEAST_READS, LEAST_TOTAL = 10, 15
 LARGE_GROUP, SHARE_BEYOND = 10, 0.7
@@ -38,18 +38,19 @@ def require_raw_counts(table: pd.DataFrame, remedy: str) -> None:
             f"{values.max():.3g}. {remedy}"
         )
     if has_fractions and np.allclose(values.sum(axis=0), 1e6, rtol=1e-3):
-        warn(
+        raise DataError(
             "Every sample sums to a million, so these look like CPM or TPM, which do not say how precise "
             "each value is. Give the raw counts."
         )
 
 
-def mention_failed_samples(table: pd.DataFrame) -> None:
+def refuse_failed_samples(table: pd.DataFrame) -> None:
     depth = table.sum()
     failed = depth[depth < FAILED_DEPTH * depth.median()]
     if len(table) >= FEWEST_GENES and len(failed):
         found = listing(f"{name} ({reads:,.0f})" for name, reads in failed.items())
-        warn(
+        raise DataError(
             f"Sample {found} has very few reads, beside a median of {depth.median():,.0f}. A failed library "
-            "can hide effects or invent them. Remove it from the table of samples."
+            "can hide effects or invent them. To leave it out, pass "
+            f"ignore={','.join(map(str, failed.index))!r} to read_counts."
         )

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..errors import DataError, listing, warn
+from ..errors import DataError, listing
 from .matrices import aligned, labelled, refuse_cells
 from .normalisation import equal_quantiles
 
@@ -59,11 +59,6 @@ def summarise_probes(pm: pd.DataFrame, mm: pd.DataFrame | None = None, method: s
         rows = order[firsts[sizes == size, None] + np.arange(size)]
         summaries[sizes == size] = summarise(np.array([layer[rows] for layer in layers]))
     if method == "li-wong":
-        if (faint := summaries < 1).any():
-            warn(
-                f"{faint.sum():,} Li-Wong indices are below 1, where the mismatches are as bright. "
-                f"They were raised to 1."
-            )
         summaries = np.log2(np.maximum(summaries, 1))
     return pd.DataFrame(summaries, pd.Index(sets, name="gene"), pm.columns)
 

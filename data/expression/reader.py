@@ -2,8 +2,8 @@
 
 import os
 import re
-import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cache
 from pathlib import PurePosixPath
 from typing import Any, NamedTuple
@@ -11,14 +11,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..container import Reading
-from ..errors import DataError, counted, listing, warn
+from ..container import Reading, positions
+from ..errors import DataError, counted, listing
 from ..tables.headers import words
 from ..tables.numbers import MISSING, tidy_text
 from ..tables.reading import decimal_mark, total_rows, without_empty_rows
 from ..tables.sheet import LOOKS_NUMERIC, Sheet
-from ..tables.source import FileOptions, Source, open_sheet
+from ..tables.source import FileOptions, Ignored, Source, names_in, open_sheet
 from ..tables.table import Table
+from ..tables.workbook import take_one
 from .annotated import as_annotated, counts_in, layers_of, samples_in
 from .containers import Counts
 from .design import design_of
@@ -47,6 +48,7 @@ def read_counts(
     sheet: str | int | None = None,
     reference: Mapping[str, Any] | None = None,
     layer: str | None = None,
+    ignore: Ignored = None,
 ) -> Counts:
     """Read a table of genes by samples, and make its design from a table of samples.
 
@@ -61,6 +63,7 @@ def read_counts(
         reference: The baselines, as in `{"condition": "WT"}`. By default, a factor's first level in sorted
             order.
         layer: The layer of an AnnData object that holds the raw counts.
+        ignore: Samples to leave out: a list, or names with commas between them.
 
     Returns:
         The counts, with their design.
@@ -85,13 +88,15 @@ def read_counts(
         raise DataError(
             "Give a table of samples, with a row for each sample and the variables of the formula."
         )
-    with warnings.catch_warnings():
-        if isinstance(samples, str | os.PathLike) and os.fspath(samples) == source:
-            warnings.filterwarnings("ignore", ".*was left unread")  # Each table is the other's.
-        described = _read_samples(samples, FileOptions(decimal, encoding))
-        opened = _open_matrix(counts, described, FileOptions(decimal, encoding, sheet))
+    described = _read_samples(samples, FileOptions(decimal, encoding))
+    opened = _open_matrix(counts, described, FileOptions(decimal, encoding, sheet))
     variables = described.named_as_in(opened.header)
-    described.faults.refuse_faults([name for name in variables if name in formula])
+    if ignored := names_in(ignore, list(variables.index)):
+        known = (*variables.index, *opened.header)
+        variables = variables.drop([known[at] for at in positions(known, ignored, "sample")], errors="ignore")
+    if variables.index.empty:
+        raise DataError("The table of samples has no rows. Give it one for each sample.")
+    described.refuse_faults([name for name in variables if name in formula])
     matrix, reading = _read_matrix(opened, variables.index, decimal)
     if others := [name for name in layers if name != layer]:
         require_raw_counts(matrix, f"Name the layer with the raw counts, as in layer={others[0]!r}.")
@@ -134,7 +139,11 @@ class _Samples(NamedTuple):
 
     columns: dict[str, Any]
     names: dict[str, pd.Index]
-    faults: Table
+    cells: Table
+
+    def refuse_faults(self, names: list[str]) -> None:
+        used = {position: name for position, name in self.cells.headers.items() if name in names}
+        replace(self.cells, headers=used).refuse_faults()
 
     def named_as_in(self, header: list[str]) -> pd.DataFrame:
         """The variables, by the names that the counts use."""
@@ -144,7 +153,7 @@ class _Samples(NamedTuple):
             return len(known & {_sample_name(name, known) for name in header})
 
         key = max(self.names, key=matches)
-        self.faults.refuse_faults([key])
+        self.refuse_faults([key])
         variables = {name: column for name, column in self.columns.items() if name != key}
         return pd.DataFrame(variables, pd.RangeIndex(len(self.names[key]))).set_axis(self.names[key])
 
@@ -153,7 +162,7 @@ def _read_samples(source: Source, options: FileOptions) -> _Samples:
     def is_header(row: list[str]) -> bool:
         return sum(map(bool, row)) > 1 and any(words(cell) in SAMPLE_HEADERS for cell in row)
 
-    sheet = open_sheet(_labelled_frame(source, "sample"), is_header, options)
+    sheet = open_sheet(_labelled_frame(source, "sample"), is_header, options, take_one)
     header, cells = _cells(sheet, range(len(sheet.header)))
     plain = [words(name) for name in header]
     named = [plain.index(name) for name in SAMPLE_HEADERS if name in plain]
@@ -167,11 +176,7 @@ def _read_samples(source: Source, options: FileOptions) -> _Samples:
         if name and position != keys[0]
     }
     names = {header[key]: pd.Index(tidy_text(cells[key])) for key in keys}
-    return _Samples(columns, names, _faults(sheet, cells))
-
-
-def _faults(sheet: Sheet, cells: pd.DataFrame) -> Table:
-    return Table(sheet.name, cells, {}, faults=sheet.faults_by(sheet.header))
+    return _Samples(columns, names, Table(sheet.name, cells, dict(enumerate(header))))
 
 
 def _typed(sheet: Sheet, name: str, column: pd.Series, decimal: str | None) -> Any:
@@ -199,7 +204,7 @@ def _open_matrix(source: Source, samples: _Samples, options: FileOptions) -> She
             return False
         return words(row[0]) in GENE_HEADERS or any(has_all(row, known) for known in choices)
 
-    return open_sheet(_labelled_frame(source, "gene"), is_header, options)
+    return open_sheet(_labelled_frame(source, "gene"), is_header, options, take_one)
 
 
 def _read_matrix(sheet: Sheet, samples: pd.Index, decimal: str | None) -> tuple[pd.DataFrame, Reading]:
@@ -217,6 +222,7 @@ def _read_matrix(sheet: Sheet, samples: pd.Index, decimal: str | None) -> tuple[
         )
     genes = tidy_text(cells[0])
     gene_column = Table(sheet.name, cells, {0: header[0] or "gene"})
+    gene_column.refuse_faults()
     gene_column.refuse((genes == "").to_numpy(), 0, "the gene has no name.")
     if totals := total_rows(cells[[0]]):
         raise DataError(f"{sheet.name}, row {totals[0]}: this is a total, not a gene. Remove the row.")
@@ -231,15 +237,11 @@ def _read_matrix(sheet: Sheet, samples: pd.Index, decimal: str | None) -> tuple[
             f"{sheet.name} has no column for sample {listing(missing)}. Its columns are "
             f"{listing(names[1:])}; names must match."
         )
-    if extra := [names[position] for position in used if names[position] not in known]:
-        warn(
-            f"{sheet.name}: not used, because the table of samples does not list them: column "
-            f"{listing(extra)}."
-        )
+    extra = [names[position] for position in used if names[position] not in known]
     cells = cells.loc[is_gene, [position for position in used if names[position] in known]]
     headers = {position: header[position] for position in cells}
     table = Table(sheet.name, cells, headers, decimal or decimal_mark(sheet, cells))
-    _faults(sheet, cells).refuse_faults([header[0], *table.headers.values()])
+    table.refuse_faults()
     columns = []
     for position in cells:
         reads = table.numbers(position)
@@ -247,8 +249,8 @@ def _read_matrix(sheet: Sheet, samples: pd.Index, decimal: str | None) -> tuple[
         columns.append(reads)
     sample_names = [names[position] for position in cells]
     matrix = pd.DataFrame(np.column_stack(columns), pd.Index(genes[is_gene]), sample_names)
-    skipped = {"summary row": int((~is_gene).sum()), "unlisted sample": len(extra)}
-    left_out = [counted(number, noun) for noun, number in skipped.items() if number]
+    left_out = [] if is_gene.all() else [counted((~is_gene).sum(), "summary row")]
+    left_out += [f"sample {listing(extra)}"] if extra else []
     return matrix, Reading(sheet.name, {"genes": header[0] or "the first column"}, left_out=left_out)
 
 

@@ -5,7 +5,7 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError, counted, warn
+from ..errors import DataError, counted
 from .containers import Counts, Expression
 from .filtering import has_enough_reads
 
@@ -140,14 +140,15 @@ def smooth(x: np.ndarray, y: np.ndarray, span: float) -> tuple[np.ndarray, np.nd
     return curve[:, 0], curve[:, 1]
 
 
-def voom(counts: Counts) -> Expression:
+def voom(counts: Counts, *, keep_all: bool = False) -> Expression:
     """log2 counts per million, each weighted by the inverse of the variance usual at its fitted count.
 
-    Genes without a single read are left out, with a warning. There is another if over a tenth of the rest
-    have too few reads to judge: use `expressed` first.
+    Genes without a single read are left out. If over a tenth of the rest have too few reads to judge, the
+    counts are refused: use `expressed` first.
 
     Args:
         counts: The counts.
+        keep_all: Whether to keep such faint genes all the same, as limma's `voom` does.
 
     Returns:
         The log expression with its weights, ready for a gene model or `limma`.
@@ -159,17 +160,15 @@ def voom(counts: Counts) -> Expression:
     """
     _require_counts(counts)
     if not (seen := counts.values.sum(axis=1) > 0).all():
-        warn(f"Left out {(~seen).sum():,} of {len(seen):,} genes, which have no read in any sample.")
         counts = _only(counts, seen, "without a read")
     if len(counts.genes) < FEWEST_GENES:
         raise DataError(
             f"voom learns the variance from the genes, and needs at least {FEWEST_GENES}. Use log_cpm."
         )
-    if (faint := ~has_enough_reads(counts.values, counts.design)).mean() > MOST_FAINT:
-        warn(
+    if not keep_all and (faint := ~has_enough_reads(counts.values, counts.design)).mean() > MOST_FAINT:
+        raise DataError(
             f"{faint.sum():,} of {len(faint):,} genes have too few reads to judge. Where the samples differ "
-            "in depth, such genes are listed falsely.",
-            in_python="Use voom(expressed(counts)).",
+            "in depth, such genes are listed falsely. Use voom(expressed(counts)), or pass keep_all=True."
         )
     sizes = _library_sizes(counts)
     expression = _as_expression(counts, sizes)

@@ -26,7 +26,7 @@ def generator_fans() -> Lifetimes:
         >>> data.generator_fans()
         Lifetimes(70 units, 12 failures, 1 group, ages 0 to 11,500 hours)
     """
-    return read_lifetimes(FOLDER / "generator_fans.csv", unit="hours")
+    return read_lifetimes(pd.read_csv(FOLDER / "generator_fans.csv"), unit="hours")
 
 
 def motor_insulation() -> Lifetimes:
@@ -39,7 +39,7 @@ def motor_insulation() -> Lifetimes:
         >>> data.motor_insulation().covariates["celsius"].unique().tolist()
         [150.0, 170.0, 190.0, 220.0]
     """
-    return read_lifetimes(FOLDER / "motor_insulation.csv", unit="hours", covariates=["celsius"])
+    return read_lifetimes(pd.read_csv(FOLDER / "motor_insulation.csv"), unit="hours", covariates=["celsius"])
 
 
 def backblaze() -> Lifetimes:

@@ -4,12 +4,11 @@ import re
 
 import numpy as np
 
-from ..errors import DataError, warn
+from ..errors import DataError
 from ..tables.flags import GLANCED_ROWS, distinct_spellings, may_be_flags
 from ..tables.headers import FLAG_ROLES, START_NAMES, STOP_NAMES, words
 from ..tables.numbers import tidy_text
 from ..tables.table import Table
-from .container import Lifetimes
 
 SPARE_TIME_NAMES = (
     *("second", "minute", "hour", "day", "week", "month", "cycle", "futime", "tenure"),
@@ -40,11 +39,11 @@ def with_codes_of_r(table: Table) -> Table:
         return table
     if distinct_spellings(table.cells[role]) not in R_CODES:
         return table
-    remedy = f"failed={header!r} if 2 is a failure, or censored={header!r} if 2 is a survivor"
     if table.is_guessed(role):
-        if words(header) not in ("status", "event"):
-            raise DataError(f"{table.source}: column {header!r} holds 1 and 2. Pass {remedy}.")
-        warn(f"{table.source}: column {header!r} was read as in R, where 2 is a failure. Pass {remedy}.")
+        raise DataError(
+            f"{table.source}: column {header!r} holds 1 and 2, and programs differ on which is the failure. "
+            f"Pass failed='{header}=1' or, for data from R, failed='{header}=2'."
+        )
     twos = table.numbers(role) == 2
     failed = ~twos if role == "censored" else twos
     return table.not_using(role).using(failed=header).with_columns(failed=(header, failed))
@@ -77,11 +76,30 @@ def with_start_and_stop(table: Table) -> Table:
     starts, stops = table.peek(start), table.peek(stop)
     if starts is None or stops is None:
         return table
-    if present not in (None, start, stop):
-        if words(str(present)) != "age" or np.any(stops < starts):
-            return table
-        _mention_switch(table, stop, f"it has a start in {start!r}")
+    if present not in (None, start, stop) and (words(str(present)) != "age" or np.any(stops < starts)):
+        return table
     return table.using(time=stop, entry=start)
+
+
+def with_open_bounds(table: Table) -> Table:
+    """Without a flag, a start and an end are the bounds on a failure if some of the ends are open."""
+    if (
+        table.has_flags
+        or table.named & {"time", "entry"}
+        or any(role in table for role in ("lower", "in_service"))
+    ):
+        return table
+    start, stop = table.header_of("entry", START_NAMES), table.header_of("time", STOP_NAMES)
+    if (
+        start is None
+        or stop is None
+        or not re.match("end|stop|to", words(stop))
+        or (ends := table.peek(stop)) is None
+    ):
+        return table
+    return (
+        table if np.isfinite(ends).all() else table.not_using("entry", "time").using(lower=start, upper=stop)
+    )
 
 
 def with_spare_time(table: Table) -> Table:
@@ -97,13 +115,11 @@ def with_spare_time(table: Table) -> Table:
     if not table.is_guessed("time") or not re.fullmatch(r"age\b.*", words(present)):
         return table
     if _ends_for_all_survivors(table, ages) and not _ends_for_all_survivors(table, table.peek(present)):
-        _mention_switch(table, rival, "all survivors have its greatest value")
         return table.using(time=rival)
-    warn(
-        f"{table.source}: is the time in {present!r}, as it was read, or in {rival!r}? Pass "
-        f"time={present!r} or time={rival!r}."
+    raise DataError(
+        f"{table.source}: is the time in {present!r} or in {rival!r}? Pass time={present!r} or "
+        f"time={rival!r}."
     )
-    return table
 
 
 def _ends_for_all_survivors(table: Table, ages: np.ndarray | None) -> bool:
@@ -114,31 +130,3 @@ def _ends_for_all_survivors(table: Table, ages: np.ndarray | None) -> bool:
     if ages is None or running.sum() < FEWEST_AT_END or np.isnan(ages).any():
         return False
     return bool(np.all(ages[running] == ages.max()) and ages.min() < ages.max())
-
-
-def _mention_switch(table: Table, header: str, reason: str) -> None:
-    present = table.headers["time"]
-    warn(
-        f"{table.source}: the time was read from {header!r} and not from {present!r}, because {reason}. Pass "
-        f"time={header!r} to confirm that, or time={present!r}."
-    )
-
-
-def mention_other_meanings(table: Table, lives: Lifetimes) -> None:
-    """Without a serial, rows from a start to a stop may be parts of one life, or the bounds on a failure."""
-    is_late = lives.entry > 0
-    follows = np.flatnonzero(lives.entry[1:] == lives.lower[:-1])
-    goes_on = is_late[follows + 1] & np.isinf(lives.upper[follows])
-    start, stop = table.headers["entry"], table.headers.get("time", "")
-    if goes_on.sum() >= max(FEWEST_AT_END, np.count_nonzero(is_late) / 2):
-        warn(
-            f"{table.source}: {goes_on.sum():,} rows start where the row before stops, and each counts as a "
-            "unit of its own. If they are parts of one life, name the unit on every row, and that column "
-            "with serial=."
-        )
-    elif table.is_guessed("entry") and words(stop) in ("to", "end") and (is_late & lives.failed).any():
-        warn(
-            f"{table.source}: each unit was read as watched from {start!r}, and failing at {stop!r}. To "
-            f"confirm, pass entry={start!r}. If it failed between the two, pass lower={start!r} and "
-            f"upper={stop!r}."
-        )

@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 
 from .. import covariates
-from ..errors import DataError, counted, warn
+from ..errors import DataError, counted
 from ..tables.flags import FAILED_WORDS, RUNNING_WORDS, distinct_spellings
-from ..tables.table import Table, mention_alike
+from ..tables.table import Table
 from .modes import modes_of
-from .serials import joined
 
 STATES = {*FAILED_WORDS, *RUNNING_WORDS} - {"c", "censored"}
 """Beside bounds, "censored" may mean a failure between them."""
@@ -25,8 +24,7 @@ def lives_of(table: Table, guessed_retired: bool = False) -> dict[str, Any]:
             f"but has {table.describe_columns()}. Rename the columns, or name them by role, as in "
             "time='Hours'. For shipments and their returns by period, use read_warranty."
         )
-    if "count" in table:
-        table = table.without(table.counts("count") == 0)
+    table = with_units(table)
     if not len(table):
         raise DataError(f"{table.source} has no rows of data.")
     entry = table.ages("entry", missing=0.0)
@@ -41,12 +39,14 @@ def lives_of(table: Table, guessed_retired: bool = False) -> dict[str, Any]:
     fields |= covariates.of_rows(table)
     if "mode" in table:
         fields |= modes_of(table, np.isfinite(upper))
-    if "serial" in table:
-        fields = joined(table, fields)
-    mention_alike(table, "group", groups)
     for column in (group, entry, upper, count):
         column.flags.writeable = False  # They are new, so the container need not copy them.
     return fields
+
+
+def with_units(table: Table) -> Table:
+    """Without the rows that count none."""
+    return table.without(_counts(table) == 0)
 
 
 def _counts(table: Table) -> np.ndarray:
@@ -55,14 +55,9 @@ def _counts(table: Table) -> np.ndarray:
 
 def _retired(table: Table, failed: np.ndarray, guessed: bool) -> np.ndarray:
     retired = table.marked("retired")
-    both = retired & failed
-    if not guessed:
-        table.refuse(both, "retired", "this unit counts as failed, and a retired one left without failing.")
-    elif both.any():
-        warn(
-            f"{table.source}: column {table.headers['retired']!r} marks {counted(both.sum(), 'row')} of "
-            "failed units. Those count as failed. If they are not, name the column of failures with failed=."
-        )
+    if not (guessed and (table.has_flags or "upper" in table)):
+        why = "this unit counts as failed, and a retired one did not fail. Name the failures with failed=."
+        table.refuse(retired & failed, "retired", why, may_drop=False)
     return retired & ~failed
 
 

@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import DataError, listing, warn
-from ..tables.flags import RUNNING_WORDS, spellings
+from ..errors import DataError, listing
+from ..tables.flags import RUNNING_WORDS, distinct_spellings, spellings
 from ..tables.numbers import MISSING
-from ..tables.table import Table, mention_alike
+from ..tables.table import Table
 
 MODE_NAMES = ("mode", "failure mode", "cause", "failure cause", "cause of failure")
-NO_GROUP = ("", "none", "-", *(word for word in RUNNING_WORDS if len(word) > 1))
+SURVIVAL = tuple(word for word in RUNNING_WORDS if len(word) > 1)
+NO_GROUP = ("", "none", "-", *SURVIVAL)
 """Labels that cannot be meant as a group of survivors."""
 NO_MODE = (*NO_GROUP, *MISSING, "0", "0.0")
 UNKNOWN_MODE = (*NO_MODE, "unknown", "not known", "undetermined", "unk", "?")
@@ -27,7 +28,6 @@ def modes_of(table: Table, failed: np.ndarray) -> dict[str, Any]:
     known = failed & ~_lacks_mode(table, "mode", UNKNOWN_MODE)
     mode = np.full(len(table), -1)
     mode[known], modes = table.without(~known).labels("mode", default="")
-    mention_alike(table, "mode", modes)
     return {"mode": mode, "modes": modes}
 
 
@@ -38,23 +38,31 @@ def with_modes(table: Table) -> Table:
         has_mode = ~_lacks_mode(table, "mode")
         return table.with_columns(failed=(table.headers["mode"], has_mode)) if is_only_sign else table
     if (failed := _failures_in(table)) is None:
-        return _with_unused_modes_checked(table)
+        return _with_modes_as_flags(table)
     if (header := table.unused_named(MODE_NAMES)) is not None:
         tried = table.using(mode=header)
         return tried if _lacks_mode(tried, "mode")[~failed].all() else table
     return _with_groups_checked(table, failed) if table.is_guessed("group") else table
 
 
-def _with_unused_modes_checked(table: Table) -> Table:
-    header = table.unused_named(MODE_NAMES)
-    if header is None or table.has_flags or "time" not in table:
+def _with_modes_as_flags(table: Table) -> Table:
+    """A row without a mode is a survivor's if it says so, or if all such rows have the greatest age."""
+    if table.has_flags or "time" not in table:
         return table
-    if lacking := _lacks_mode(table.using(mode=header), "mode").sum():
-        warn(
-            f"{table.source}: every row counts as a failure, but {lacking:,} have no mode. If those are "
-            f"survivors, pass mode={header!r}."
+    if table.is_guessed("group") and (marks := distinct_spellings(table.cells["group"]) & {*NO_GROUP} - {""}):
+        header = table.headers["group"]
+        raise DataError(
+            f"{table.source}: column {header!r} holds {min(marks)!r}. If that marks survivors, pass "
+            f"mode={header!r}. If every unit failed, pass group={header!r}."
         )
-    return table
+    if (header := table.unused_named(MODE_NAMES)) is None or (
+        ages := table.peek(table.headers["time"])
+    ) is None:
+        return table
+    tried = table.using(mode=header)
+    is_blank = _lacks_mode(tried, "mode") & ~_lacks_mode(tried, "mode", SURVIVAL)
+    is_evident = not is_blank.any() or (is_blank.sum() > 1 and np.all(ages[is_blank] == ages.max()))
+    return with_modes(tried) if is_evident else table
 
 
 def _failures_in(table: Table) -> np.ndarray | None:
@@ -86,14 +94,12 @@ def _with_groups_checked(table: Table, failed: np.ndarray) -> Table:
         return table
     header = table.headers["group"]
     marks = set(text[labels])
-    shown = listing(sorted(repr(mark) if mark else "an empty cell" for mark in marks), SHOWN_LABELS)
-    found = f"{table.source}: in column {header!r}, {shown} marks all survivors and only them."
     if marks <= set(NO_GROUP):
-        warn(f"{found} So it was read as one population's failure modes. To confirm, pass mode={header!r}.")
         return table.recast("group", "mode")
+    shown = listing(sorted(repr(mark) if mark else "an empty cell" for mark in marks), SHOWN_LABELS)
     others = listing(map(repr, groups[failed].unique()), SHOWN_LABELS)
-    warn(
-        f"{found} If {others} name ways of failing, the groups mean nothing: pass mode={header!r}. If units "
-        f"belonged to them from the start, pass group={header!r}."
+    raise DataError(
+        f"{table.source}: in column {header!r}, {shown} marks all survivors and only them. If {others} name "
+        f"ways of failing, pass mode={header!r}. If units belonged to them from the start, pass "
+        f"group={header!r}."
     )
-    return table

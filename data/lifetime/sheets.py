@@ -13,8 +13,8 @@ from .layouts import FAILURE_COUNTS, SURVIVOR_COUNTS
 from .two_lists import FAILURE_AGES, SURVIVOR_AGES
 
 TITLES = {
-    "running": r"suspen|censor|running|surviv|unfailed|(not|non|no) ?fail|in service|^s$",
-    "failed": r"fail|^f$",
+    "running": r"suspen|censor|running|surviv|unfailed|(not|non|no) ?fail|in (service|use)|\bactive|^s$",
+    "failed": r"fail|return|^f$",
 }
 COUNTS = ("units", *(name for name in (*FAILURE_COUNTS, *SURVIVOR_COUNTS) if name.startswith("n")))
 FLAG = "outcome (by sheet)"
@@ -34,7 +34,7 @@ def failures_and_survivors(
         return None
     header = list(dict.fromkeys([*headers[0], *headers[1]]))
     has_flags = all(any(role_of(each, FLAG_ROLES) for each in names) for names in headers)
-    parts, faults = [], []
+    parts = []
     for title, names in zip(titles, headers, strict=True):
         if len(set(names)) < len(names):
             raise DataError(f"{name}, sheet {title!r}: give every column a name of its own.")
@@ -45,17 +45,8 @@ def failures_and_survivors(
         part = cells.set_axis(names, axis=1).assign(**absent)[header]
         part = part if has_flags else part.assign(**{FLAG: kinds[title]})
         parts.append(part.set_axis([f"{row} of {title!r}" for row in part.index]))
-        faults += [
-            fault._replace(
-                row=f"{fault.row} of {title!r}",
-                position=header.index(names[fault.position]),
-                cell=f"{title}!{fault.cell}",
-            )
-            for fault in sheets[title].faults
-        ]
     both = pd.concat(parts)
-    cells = both.set_axis(range(both.shape[1]), axis=1)
-    return Sheet(name, list(both.columns), lambda text: cells, faults=tuple(faults)), titles
+    return Sheet.of(name, list(both.columns), both), titles
 
 
 def _kind_of(title: str) -> str | None:

@@ -13,9 +13,10 @@ import numpy as np
 import pandas as pd
 
 from ..container import Reading
-from ..errors import DataError, counted, listing, warn
+from ..errors import DataError, counted, listing
 from ..tables.dates import SECONDS, Calendar, order_giving
 from ..tables.headers import Roles
+from ..tables.labels import folded
 from ..tables.packing import Packed, tables_in
 from ..tables.reading import header_test, table_of
 from ..tables.source import FileOptions, Source, open_sheet
@@ -51,8 +52,8 @@ def read_snapshots(
     Each file has the columns date, serial_number, model, failure and smart_9_raw. They are read one at a time
     and in any order, so memory is bounded by the number of drives. A drive enters at its first reading, and
     exits at its first failure or its last reading. A failure without a reading takes the last one before it.
-    A drive that has no reading is left out, with a warning. One that has not failed is retired if it is
-    missing from the last day.
+    A survivor that has no reading is left out, and such a failure is an impossible row. A drive that has not
+    failed is retired if it is missing from the last day.
 
     Args:
         files: A folder, a zip file, a list of files, or a pattern such as "2016/*.csv".
@@ -91,10 +92,11 @@ def read_snapshots(
             "retired": ~failed & (last_day < last_day.max()),
         }
     )
-    cells, ageless = _with_ages(cells)
+    unread = cells["time"].isna() & ~failed
+    ageless = [f"{counted(unread.sum(), 'running drive')} without a reading"] if unread.any() else []
     ages = dict.fromkeys(["entry", "time"], "smart_9_raw")
     headers = {"group": "model", **ages, "failed": "failure", "retired": "date"}
-    table = Table("The set of snapshots", cells, headers)
+    table = Table("The set of snapshots", cells[~unread], headers)
     fields, left_out = validated(table, lives_of, invalid)
     reading = Reading(counted(len(days), "snapshot file"), table.headers, left_out=ageless + left_out)
     return Lifetimes.from_contents(**fields, unit="hours").as_read(reading)
@@ -139,7 +141,7 @@ def _readings(table: Table, dayfirst: bool | None) -> dict[str, Any]:
     date = calendar.dates(dated, "in_service")
     hours = table.numbers("time", missing=np.nan)
     table.refuse(np.isnan(date), "in_service", "the date is missing.")
-    labels = {"drive": _names(table, "system"), "group": _names(table, "group")}
+    labels = {"drive": _names(table, "system").map(folded).str.upper(), "group": _names(table, "group")}
     return {**labels, "date": date, "hours": hours, "failed": table.failed()}
 
 
@@ -176,13 +178,3 @@ def _ages_at_failure(kept: pd.DataFrame, days: list[_Day]) -> pd.Series:
                 warnings.simplefilter("ignore", UserWarning)  # They were issued at the first reading.
                 best = latest(pd.concat([best, day.readings()], ignore_index=True))
     return best.set_index("drive")["hours"]
-
-
-def _with_ages(drives: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    """The drives that have an age, and the others in words."""
-    ageless = drives[drives["time"].isna()]
-    if ageless.empty:
-        return drives, []
-    found = f"{counted(len(ageless), 'drive')} without a reading of {COLUMNS['time']}"
-    warn(f"Left out {found}, of which {ageless['failed'].sum():,} failed: {listing(ageless.index)}.")
-    return drives.drop(ageless.index), [found]

@@ -41,21 +41,23 @@ def _stacked(table: Table) -> Table:
     roles = ["failing", "leaving"]
     headers = [table.headers[role] for role in roles]
     filled = [~tidy_text(table.cells[role]).str.lower().isin(MISSING).to_numpy() for role in roles]
-    table.refuse_faults(table.headers.values())
+    table.refuse_faults()
     if table.totals:
         raise DataError(f"{table.source}, row {table.totals[0]}: this is a total. Remove the row.")
     if len(table.headers) > len(roles):
         why = "this row is both a failure and a survivor, so its other columns could describe either."
         table.refuse(filled[0] & filled[1], "leaving", why)
-    parts = []
+    parts, unused = [], []
     for role, header, rows in zip(roles, headers, filled, strict=True):
         part = table.cells[rows].drop(columns=roles)
         part = part.assign(time=table.cells[role][rows].astype(object), failed=role == "failing")
         parts.append(part.set_axis([f"{row} of {header!r}" for row in part.index]))
+        unused.append(pd.DataFrame(dict(table.unused), table.cells.index)[rows].set_axis(parts[-1].index))
     others = {role: header for role, header in table.headers.items() if role not in roles}
     return replace(
         table,
         cells=pd.concat(parts),
         headers=others | {"time": " or ".join(headers), "failed": headers[0]},
+        unused=dict(pd.concat(unused)),
         stated_unit=table.agreed_unit(None, *roles),
     )

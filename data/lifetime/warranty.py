@@ -1,22 +1,21 @@
 """Warranty returns, in a table of shipments by period and returns by period: a Nevada chart."""
 
 import re
-from typing import Any, NamedTuple
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from ..container import Reading
-from ..errors import LONG_LISTING, DataError, listing, warn
+from ..errors import LONG_LISTING, DataError, listing
 from ..tables.headers import UNITS, is_named
 from ..tables.numbers import tidy_text
 from ..tables.periods import Period, ascending, in_months, period_of
-from ..tables.reading import TOTAL_WORDS, decimal_mark, without_empty_rows, without_faults
+from ..tables.reading import TOTAL_WORDS, decimal_mark, without_empty_rows
 from ..tables.sheet import Sheet
-from ..tables.source import FileOptions, Source, open_sheet
+from ..tables.source import FileOptions, Ignored, Source, open_sheet
 from ..tables.table import Table
 from .container import Lifetimes
-from .lives import lives_of
+from .returns import Chart, lives_in
 
 SHIPPED = (
     *("shipments", "shipped", "units shipped", "quantity shipped", "qty shipped", "sales", "sold"),
@@ -24,21 +23,8 @@ SHIPPED = (
     *("quantity in service", "ship qty", "ship", "built"),
 )
 FEWEST_PERIODS = 2
-SAME_PERIOD_AGE = 0.5
-"""A unit that comes back in the period of its shipment failed before this age."""
 SHORTEST_MONTH = 28
-FEWEST_RISES = 5
-"""So many rises without a fall suggest running totals."""
 LONGER_UNITS = {("days", 7): "weeks", ("months", 3): "quarters", ("months", 12): "years"}
-
-
-class _Chart(NamedTuple):
-    """`ages` are those of each shipment in each column, and `watched` is its age when the records end."""
-
-    ages: np.ndarray
-    watched: np.ndarray
-    unit: str | None
-    layout: str
 
 
 def read_warranty(
@@ -49,6 +35,9 @@ def read_warranty(
     sheet: str | int | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    warranty: float | None = None,
+    cumulative: bool | None = None,
+    ignore: Ignored = None,
 ) -> Lifetimes:
     """Read lifetimes from a table with a row for each period of shipment and a column for each of return.
 
@@ -63,6 +52,9 @@ def read_warranty(
         sheet: The sheet of a workbook.
         decimal: The decimal mark, where the file leaves it open.
         encoding: The encoding of the file, where it cannot be guessed.
+        warranty: How many periods the cover lasts. Later returns are unseen, and older units are retired.
+        cumulative: Whether the cells are running totals.
+        ignore: Columns, or sheets, to leave out.
 
     Returns:
         The lives.
@@ -72,8 +64,10 @@ def read_warranty(
         >>> data.read_warranty(pd.DataFrame(chart))
         Lifetimes(240 units, 8 failures, 1 group, ages 0 to 2 months)
     """
-    opened = open_sheet(source, lambda row: is_chart(row, shipped), FileOptions(decimal, encoding, sheet))
-    return warranty_in(opened, shipped, unit, decimal)
+    opened = open_sheet(
+        source, lambda row: is_chart(row, shipped), FileOptions(decimal, encoding, sheet, ignore)
+    )
+    return warranty_in(opened, shipped, unit, decimal, warranty, cumulative)
 
 
 def is_chart(header: list[str], shipped: str | None = None) -> bool:
@@ -93,7 +87,17 @@ def _period_columns(header: list[str], after: int) -> dict[int, Period]:
     return {position: period for position, period in found.items() if period is not None}
 
 
-def warranty_in(sheet: Sheet, shipped: str | None, unit: str | None, decimal: str | None) -> Lifetimes:
+def warranty_in(
+    sheet: Sheet,
+    shipped: str | None,
+    unit: str | None,
+    decimal: str | None,
+    warranty: float | None,
+    cumulative: bool | None,
+) -> Lifetimes:
+    sheet = replace(
+        sheet, header=["" if at in sheet.ignored else name for at, name in enumerate(sheet.header)]
+    )
     quantity = _shipped_column(sheet.header, shipped)
     if quantity is None or not (columns := _period_columns(sheet.header, quantity)):
         raise DataError(
@@ -112,35 +116,44 @@ def warranty_in(sheet: Sheet, shipped: str | None, unit: str | None, decimal: st
     periods = list(columns.values())[past]
     chart = _by_age(periods, filled) or _by_date(table, periods)
     table.refuse((returns * (chart.ages < 0)).any(axis=1), 0, "this has returns from before it was shipped.")
-    table.refuse(returns.sum(axis=1) > sizes, quantity, "more units came back than were shipped.")
-    _mention_cumulative(table, returns, filled & (chart.ages > 0))
     if unit is not None and chart.unit is not None and UNITS.get(unit.lower(), unit) != chart.unit:
         raise DataError(f"{sheet.name} is in {chart.unit}, not {unit}. unit= does not convert ages.")
     headers = {"period": table.headers[0], "shipped": table.headers[quantity]}
-    lives = _lives(sheet.name, chart, sizes, returns).replaced(unit=chart.unit or unit)
-    return lives.as_read(Reading(sheet.name, headers, chart.layout))
+    lives, left_out = lives_in(table, chart, sizes, np.where(filled, returns, np.nan), warranty, cumulative)
+    return lives.replaced(unit=chart.unit or unit).as_read(
+        Reading(sheet.name, headers, chart.layout, left_out)
+    )
 
 
 def _table(sheet: Sheet, quantity: int, returns: list[int], decimal: str | None) -> Table:
     """By position, without totals."""
-    cells = without_faults(sheet, without_empty_rows(sheet.cells([0])))
+    cells = without_empty_rows(sheet.cells([0]))
     cells = cells if cells.index.is_unique else cells.reset_index(drop=True)
     used = [0, quantity, *returns]
-    others = [name for position, name in enumerate(sheet.header) if name and position not in used]
-    if others := [repr(name) for name in others if not re.match(TOTAL_WORDS, name, re.IGNORECASE)]:
-        warn(f"{sheet.name}: not used: column {listing(others)}. Head a period of return like '2024-07'.")
+    for position, name in enumerate(sheet.header):
+        is_stray = (
+            name
+            and position > quantity
+            and position not in used
+            and not re.search(r"(?i)total|sum|%|rate", name)
+        )
+        if is_stray and tidy_text(cells[position]).str.fullmatch(r"\d+(\.0)?").any():
+            raise DataError(
+                f"{sheet.name}: if column {name!r} holds returns, head it like '2024-07'. If not, pass "
+                f"ignore={name!r}."
+            )
     is_total = tidy_text(cells[0]).str.fullmatch(TOTAL_WORDS, case=False).to_numpy(dtype=bool)
     cells = cells.loc[~is_total, used]
     if cells.empty:
         raise DataError(f"{sheet.name} has no rows of data.")
     headers = {position: sheet.header[position] for position in used}
     decimal = decimal or decimal_mark(sheet, cells[used[1:]])
-    table = Table(sheet.name, cells, headers, decimal, faults=sheet.faults_by(sheet.header))
-    table.refuse_faults(headers.values())
+    table = Table(sheet.name, cells, headers, decimal)
+    table.refuse_faults()
     return table
 
 
-def _by_age(periods: list[Period], filled: np.ndarray) -> _Chart | None:
+def _by_age(periods: list[Period], filled: np.ndarray) -> Chart | None:
     """Columns numbered from 0 or 1, which every row fills from the left, and the newer ones less far."""
     ages = ascending(periods)
     lengths = filled.sum(axis=1)
@@ -149,10 +162,10 @@ def _by_age(periods: list[Period], filled: np.ndarray) -> _Chart | None:
     if not (is_numbered and is_from_left and np.ptp(lengths) > 0):
         return None
     watched = np.maximum(ages[0] + lengths - 1, 0)
-    return _Chart(np.broadcast_to(ages, filled.shape), watched, periods[0].unit, "warranty returns by age")
+    return Chart(np.broadcast_to(ages, filled.shape), watched, periods[0].unit, "warranty returns by age")
 
 
-def _by_date(table: Table, returned: list[Period]) -> _Chart:
+def _by_date(table: Table, returned: list[Period]) -> Chart:
     labels = [period_of(label) for label in tidy_text(table.cells[0])]
     unknown = np.array([label is None for label in labels])
     table.refuse(unknown, 0, "this is not a period. Write it like 'Jun', '2024-06', '2024Q2' or '6'.")
@@ -172,52 +185,22 @@ def _by_date(table: Table, returned: list[Period]) -> _Chart:
     why = "this is after the records of returns end. If it is not, write the periods with their years."
     table.refuse(starts > ends[-1] + step, 0, why)
     ages = (ends - starts[:, None]) // step
-    if (unseen := ages[:, 0].max() - 1) > 0:
-        warn(
-            f"{table.source}: the returns begin {unseen + 1} periods after the first shipment, and none are "
-            "taken to have come before. If some did, add their columns."
-        )
     unit = returned[0].unit or shipped[0].unit
     unit = unit if step == 1 else LONGER_UNITS.get((str(unit), step))
-    return _Chart(ages, np.maximum(ages[:, -1], 0), unit, "warranty returns by period")
+    return Chart(ages, np.maximum(ages[:, -1], 0), unit, "warranty returns by period")
 
 
 def _in_one_unit(
     name: str, shipped: list[Period], returned: list[Period]
 ) -> tuple[list[Period], list[Period]]:
     """Dates stand for months, unless they are closer than that."""
-    days = np.unique([period.number for period in shipped + returned if period.day_of_month is not None])
-    in_columns = [period.number for period in returned if period.day_of_month is not None]
+    days = np.unique([period.number for period in shipped + returned if period.is_date])
+    in_columns = [period.number for period in returned if period.is_date]
     if np.all(np.diff(in_columns if len(in_columns) > 1 else days) >= SHORTEST_MONTH):
-        shipped, returned = _dates_as_months(shipped), _dates_as_months(returned)
+        shipped, returned = list(map(in_months, shipped)), list(map(in_months, returned))
     periods = shipped + returned
     mixes_units = len({period.unit for period in periods} - {None}) > 1
     mixes_bare_months = len({period.is_bare_month for period in periods}) > 1
     if mixes_units or mixes_bare_months:
         raise DataError(f"{name}: write the periods of shipment and of return in one way, such as '2024-06'.")
     return shipped, returned
-
-
-def _dates_as_months(periods: list[Period]) -> list[Period]:
-    return [period if period.day_of_month is None else in_months(period) for period in periods]
-
-
-def _mention_cumulative(table: Table, returns: np.ndarray, watched: np.ndarray) -> None:
-    changes = np.diff(returns, axis=1)[watched[:, 1:] & watched[:, :-1]]
-    if np.sum(changes > 0) >= FEWEST_RISES and not np.any(changes < 0):
-        warn(
-            f"{table.source}: the returns never fall from one period to the next, and were read as each "
-            "period's own. If they are running totals, give their differences."
-        )
-
-
-def _lives(name: str, chart: _Chart, sizes: np.ndarray, returns: np.ndarray) -> Lifetimes:
-    ages, counts = chart.ages[returns > 0], returns[returns > 0]
-    youngest = SAME_PERIOD_AGE if np.any(ages == 0) else 0.0
-    columns: dict[str, Any] = {
-        "lower": np.append(ages, np.maximum(chart.watched, youngest)),
-        "upper": np.append(np.maximum(ages, SAME_PERIOD_AGE), np.full(len(sizes), np.inf)),
-        "count": np.append(counts, sizes - returns.sum(axis=1)),
-    }
-    table = Table(name, pd.DataFrame(columns), {role: role for role in columns})
-    return Lifetimes.from_contents(**lives_of(table), unit=None).merged()

@@ -1,12 +1,11 @@
 """Times between failures, which are easily taken for ages."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError, warn
+from ..errors import DataError
 from ..tables.table import Table
 
 GAP_WORDS = r"between|tbf|\bgaps?\b|inter-?(arrival|failure)|since (the )?(last|previous)"
@@ -17,45 +16,41 @@ FEWEST_FALLS = 0.15
 CHANCE = 0.001
 
 
-def as_ages(table: Table, between: bool | None) -> Table:
+def as_ages(table: Table, between: bool | None, until: float) -> Table:
     """The table with `time` as cumulative age."""
     if "time" not in table or not len(table) or between is False:
         return table
-    time = table.ages("time")
     name = table.headers["time"]
     if between:
         system, _ = table.labels("system", default="system")
         entry = pd.Series(table.ages("entry", missing=0.0)).groupby(system).transform("max")
-        ages = pd.Series(time).groupby(system).cumsum() + entry
+        ages = pd.Series(table.ages("time")).groupby(system).cumsum() + entry
         return table.with_columns(time=(name, ages.to_numpy()))
     if re.search(GAP_WORDS, name, re.IGNORECASE):
         raise DataError(_doubt(table, "its name says so"))
-    steps = np.diff(time) if list(table.headers) == ["time"] else np.zeros(0)
-    if np.any(steps < 0) and not _is_newest_first(steps):
-        raise DataError(_doubt(table, f"row {table.cells.index[1:][steps < 0][0]} is below the one before"))
+    if (fall := _telling_fall(_sample(table), until)) is not None:
+        raise DataError(_doubt(table, f"row {fall} is below the one before it"))
     return table
 
 
-def mention_if_between(table: Table) -> None:
-    """Beside other columns the rows may just be out of order, so this only warns."""
-    if "time" not in table:
-        return
-    rows = _sample(table)
-    failures = rows[rows["failed"]]
-    steps = failures.groupby("system", sort=False)["time"].diff().dropna()
+def _telling_fall(rows: pd.DataFrame, until: float) -> object:
+    """The first row at which a system's times fall, unless they can only be ages that are out of order."""
+    steps = rows[rows["failed"]].groupby("system", sort=False)["time"].diff().dropna()
     if not len(steps) or np.mean(steps < 0) < FEWEST_FALLS or _is_newest_first(steps.to_numpy()):
-        return
+        return None
+    by_system = rows.groupby("system")
+    ends = rows["time"].mask(rows["failed"]).groupby(rows["system"]).max().dropna()
     # An end of observation is above all its system's ages, but is the longest of its gaps only by chance.
-    ended = rows[rows["system"].isin(rows["system"][~rows["failed"]])]
-    if -np.log(ended["system"].value_counts()).sum() > np.log(CHANCE):
-        fall = steps.index[steps < 0][0]
-        warn(_doubt(table, f"row {fall} is below the one before it") + " They were read as ages.")
+    are_ages = (ends >= by_system["time"].max()[ends.index]).all() and np.log(
+        by_system.size()[ends.index]
+    ).sum() > -np.log(CHANCE)
+    return None if are_ages or by_system["time"].sum().max() > until else steps.index[steps < 0][0]
 
 
 def _sample(table: Table) -> pd.DataFrame:
     """The first rows."""
-    table = replace(table, cells=table.cells.head(SNIFFED_ROWS))
-    system = table.cells["system"].factorize()[0] if "system" in table else 0
+    table = table.take(np.arange(min(len(table), SNIFFED_ROWS)))
+    system = table.labels("system", default="")[0]
     columns = {"system": system, "time": table.ages("time"), "failed": table.failed()}
     return pd.DataFrame(columns, table.cells.index)
 

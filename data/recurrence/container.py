@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .. import covariates as held
 from ..container import Container, positions
-from ..errors import DataError, counted, warn
+from ..errors import DataError, counted
 from ..tables.table import Table
 from .gaps import gaps_of
 
@@ -109,7 +109,7 @@ class Recurrences(Container):
         system, time, failed = map(list, zip(*rows, strict=True))
         data = cls(time, system=system, failed=failed, unit=unit)
         if any(np.any(np.diff(np.asarray(ages, dtype=float)) < 0) for ages in histories.values()):
-            warn("The ages did not increase and were sorted. If they are times between failures, use cumsum.")
+            raise DataError("The ages fall. Sort them or, if they are times between failures, use cumsum.")
         return data
 
     @property
@@ -175,7 +175,7 @@ class Recurrences(Container):
         return gaps.replaced(covariate_values=values)
 
     def to_frame(self) -> pd.DataFrame:
-        """The table that `read_recurrences` reads back to the same data.
+        """The table that `read_recurrences` reads back. A fleet stopped at failures needs `until="last"`.
 
         Returns:
             A row for each gap.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..errors import DataError, listing, warn
+from ..errors import DataError, listing
 from ..tables.flags import NO, spellings
 from ..tables.numbers import tidy_text
 from ..tables.table import Table
@@ -11,7 +11,7 @@ from .container import Recurrences
 AT_LAST_FAILURE = "last"
 
 
-def mention_missing_ends(source: str, histories: Recurrences, is_dated: bool) -> None:
+def refuse_missing_ends(source: str, histories: Recurrences, is_dated: bool) -> None:
     """One system is often run until a failure. A fleet seldom is."""
     systems, lacking = len(histories.systems), len(histories.final_failures)
     firsts = np.searchsorted(histories.system, np.arange(systems))
@@ -22,31 +22,57 @@ def mention_missing_ends(source: str, histories: Recurrences, is_dated: bool) ->
         remedy = "the date when the records end, as in as_of='2024-12-31'"
     else:
         remedy = "the age to which they were watched with until=, or give each a last row with failed 0"
-    warn(
-        f"{source}: {lacking:,} of the {systems:,} systems have no end of observation, and are taken to have "
-        "been stopped at their last failure. If they ran on, the fleet seems to fail too often and to be "
-        f"getting worse. Give {remedy}, and add any system that never failed. If they were stopped, pass "
-        f"until={AT_LAST_FAILURE!r}."
+    raise DataError(
+        f"{source}: {lacking:,} of the {systems:,} systems have no end of observation, and the trend "
+        f"depends on it. Give {remedy}, and add any system that never failed. If each was stopped at its "
+        f"last failure, pass until={AT_LAST_FAILURE!r}."
     )
 
 
-def mention_early_ends(table: Table) -> None:
+def refuse_early_ends(table: Table) -> None:
     """In a dated log, a row that is no failure may be planned work and no end of observation."""
     if "failed" not in table or "failure_date" not in table:
         return
     codes, text = spellings(table.cells["failed"])
     is_dated = (tidy_text(table.cells["failure_date"]) != "").to_numpy(dtype=bool)
     if ends := (text.isin(NO).to_numpy()[codes] & is_dated).sum():
-        warn(
-            f"{table.source}: each dated row that is not a failure ({ends:,} in all) ends its system's "
-            "observation, whatever the as-of date. If such rows are planned work, remove them."
+        name = table.headers["failed"]
+        value = next(iter(tidy_text(table.cells["failed"][table.failed()])), 1)
+        raise DataError(
+            f"{table.source}: {ends:,} dated rows are no failures by column {name!r}. If they are other "
+            f"work, name the failures' value, as in failed='{name}={value}'. If they end observation, give "
+            "their dates with last_seen=."
         )
 
 
+def without_other_work(table: Table, until: float | str | None) -> Table:
+    """For a log whose failures the caller chose. Its other rows show only that a system was still watched."""
+    failed = table.failed()
+    if "failure_date" in table:
+        dates = table.cells["failure_date"].astype(object).where(failed, "")
+        return table.with_columns(failure_date=(table.headers["failure_date"], dates.to_numpy()))
+    if "time" not in table:
+        return table
+    system, ages = table.labels("system", default="")[0], table.ages("time")
+    order = np.lexsort((~failed, ages, system))
+    is_last = np.append(np.diff(system[order]) != 0, True)[np.argsort(order)]
+    is_work = ~failed & ~is_last
+    if not is_work.any():
+        return table
+    if until is None:
+        raise DataError(
+            f"{table.source} lists other work, so say to what age its systems were watched with until=."
+        )
+    if np.isfinite(end := age_of(until)):
+        table = table.with_columns(
+            time=(table.headers["time"], np.where(failed, ages, np.maximum(ages, end)))
+        )
+    return table.without(is_work)
+
+
 def watched_until(source: str, histories: Recurrences, until: float | str) -> Recurrences:
-    if isinstance(until, str) and until == AT_LAST_FAILURE:
+    if np.isinf(age := age_of(until)):
         return histories
-    age = _age(until)
     if histories.grouped:
         raise DataError(f"{source} has counts in intervals, which say when they end. Leave until= out.")
     last = histories.final_failures
@@ -60,7 +86,10 @@ def watched_until(source: str, histories: Recurrences, until: float | str) -> Re
     return histories.replaced(**gaps)
 
 
-def _age(until: float | str) -> float:
+def age_of(until: float | str | None) -> float:
+    """Infinite if `until` gives none."""
+    if until is None or until == AT_LAST_FAILURE:
+        return np.inf
     try:
         if not isinstance(until, bool) and 0 < float(until) < np.inf:
             return float(until)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import DataError
-from ..tables.table import Table, mention_alike
+from ..tables.table import Table
 
 GROUPED_ROLES = ("start", "end", "failures")
 LONG_HISTORY = 50
@@ -37,7 +37,6 @@ def gaps_of(table: Table) -> dict[str, Any]:
     else:
         start, end, failures = _exact_gaps(table, system)
         system = np.repeat(np.arange(len(systems)), np.bincount(system))
-    mention_alike(table, "system", systems)
     for column in (system, start, end, failures):
         column.flags.writeable = False  # They are new, so the container need not copy them.
     return {
@@ -106,7 +105,8 @@ def _exact_gaps(table: Table, system: np.ndarray) -> tuple[np.ndarray, ...]:
             _rows(_order(system, key), late),
             "time",
             "this row comes after its system's end of observation. A system has at most one row that is "
-            "not a failure, its last, so remove any planned work. If these are times between failures, "
+            "not a failure, its last. If some rows are planned work, name the failures' value, as in "
+            f"failed='{table.headers.get('failed', 'Type')}=1'. If these are times between failures, "
             "pass between=True. For one life per unit, use read_lifetimes.",
             may_drop=False,
         )

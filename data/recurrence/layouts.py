@@ -5,10 +5,12 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError, warn
-from ..tables.headers import FLAG_ROLES, START_NAMES, STOP_NAMES, is_named, role_of, words
+from ..errors import DataError
+from ..tables.headers import FLAG_ROLES, START_NAMES, STOP_NAMES, is_named, words
+from ..tables.suspects import with_evident_flag
 from ..tables.table import Table
 from .container import Recurrences
+from .suspects import with_evident_system
 
 MOST_FAILURES = 20_000_000
 FEWEST_FOR_PATTERN = 4
@@ -20,6 +22,7 @@ PERIOD_NAMES = ("hour", "day", "week", "month", "period")
 
 def with_layout(table: Table) -> Table:
     """With the roles that only the content of the columns shows."""
+    table = with_evident_system(with_evident_flag(table))
     if "in_service" in table:  # On a work order, a quantity is one of parts.
         if table.is_guessed("failures") and is_named(table.headers["failures"], ("qty", "quantity")):
             return table.not_using("failures")
@@ -59,10 +62,8 @@ def _with_start_and_stop(table: Table) -> Table:
         start, stop = table.headers["entry"], present
     if start is None or stop is None or table.peek(start) is None or table.peek(stop) is None:
         return table
-    if present not in (None, start, stop):
-        if "time" in table.named or words(str(present)) != "age":
-            return table
-        warn(f"{table.source}: the times were read from {start!r} and {stop!r}, and not from {present!r}.")
+    if present not in (None, start, stop) and ("time" in table.named or words(str(present)) != "age"):
+        return table
     if table.headers.get("entry") == start:
         table = table.not_using("entry")
     return table.not_using("time", "start", "end").using(start=start, end=stop)
@@ -123,8 +124,8 @@ def _as_periods_or_ages(table: Table) -> Table:
             )
         return table.recast("time", "end")
     if (rows["count"] > 1).any():
-        warn(
-            f"{table.source}: each row's failures were taken to come at its age. To confirm, pass "
+        raise DataError(
+            f"{table.source}: if each row's failures came at its age, pass "
             f"time={header!r}. If they came at any time since the row before, pass end={header!r}."
         )
     return table
@@ -160,31 +161,37 @@ def _one_failure_a_row(table: Table, is_dated: bool) -> Table:
     return flags.take(np.repeat(np.arange(len(table)), np.maximum(count, 1)))
 
 
-def mention_if_downtime(table: Table, histories: Recurrences) -> None:
+def refuse_if_downtime(table: Table, histories: Recurrences) -> None:
     """Rows that all end in a failure, with long breaks between them, may be the repairs themselves."""
-    if "start" not in table or histories.grouped:
+    if not table.is_guessed("start") or histories.grouped:
         return
     if not histories.failures.all() or histories.resumes.sum() < FEWEST_FOR_PATTERN - 1:
         return
     entry, end = histories.windows
     if (histories.end - histories.start).sum() < (end - entry).sum() / 2:
-        warn(
-            f"{table.source}: the systems were read as watched only within each row, and off watch most of "
-            f"the time. If the rows are repairs from start to end, pass time={table.headers['start']!r}."
+        start = table.headers["start"]
+        raise DataError(
+            f"{table.source}: the rows cover little of the time. If they are repairs from start to end, pass "
+            f"time={start!r}. If the systems were watched only within them, pass start={start!r}."
         )
 
 
-def mention_if_flags(table: Table, histories: Recurrences) -> None:
+def refuse_if_flags(table: Table, histories: Recurrences) -> None:
     """Rows of (start, stop, event) that were read as counts: only a spell's last row has none."""
-    if not histories.grouped or "start" not in table or histories.failures.max() > 1:
+    if (
+        not histories.grouped
+        or "start" not in table
+        or "failures" in table.named
+        or histories.failures.max() > 1
+    ):
         return
     header = table.headers["failures"]
     is_inner = np.diff(histories.spell, append=-1) == 0
     widths = histories.end - histories.start
     has_pattern = is_inner.sum() >= FEWEST_FOR_PATTERN and histories.failures[is_inner].all()
     is_irregular = not np.allclose(widths, widths[0])
-    if role_of(header, FLAG_ROLES) or (table.is_guessed("failures") and has_pattern and is_irregular):
-        warn(
-            f"{table.source}: column {header!r} was read as counts of failures at any time within each "
-            f"interval. If 1 is a failure at the interval's end, pass failed={header!r} instead."
+    if has_pattern and is_irregular:
+        raise DataError(
+            f"{table.source}: if 1 in column {header!r} is a failure at the interval's end, pass "
+            f"failed={header!r}. If it counts failures at any time within, pass failures={header!r}."
         )

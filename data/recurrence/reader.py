@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+import pandas as pd
+
 from ..bundle import FOLDER
 from ..container import Reading
 from ..covariates import named_roles, of_systems
@@ -10,25 +12,20 @@ from ..tables.dates import Calendar
 from ..tables.headers import DATE_ROLES, ENTRY_NAMES, FLAG_ROLES, TIME_NAMES, Roles
 from ..tables.opening import columns_in_use
 from ..tables.reading import header_test, named_columns
-from ..tables.source import FileOptions, Source, open_sheet
+from ..tables.source import FileOptions, Ignored, Source, open_sheet
+from ..tables.suspects import unused_in_words
 from ..tables.table import Table
-from ..tables.unused import mention_unused
 from ..tables.validation import validated
-from .between import as_ages, mention_if_between
+from .between import as_ages
 from .container import Recurrences
-from .ends import mention_early_ends, mention_missing_ends, watched_until
+from .ends import age_of, refuse_early_ends, refuse_missing_ends, watched_until, without_other_work
 from .gaps import gaps_of
-from .layouts import in_usual_roles, mention_if_downtime, mention_if_flags, with_layout
+from .layouts import in_usual_roles, refuse_if_downtime, refuse_if_flags, with_layout
+from .suspects import refuse_other_readings
 
+GAP_NAMES = ("time between failures", "tbf")
 ROLES: Roles = {
-    "time": (
-        *TIME_NAMES,
-        "cumulative time",
-        "cumulative age",
-        "cumulative hours",
-        "time between failures",
-        "tbf",
-    ),
+    "time": (*TIME_NAMES, *(f"cumulative {age}" for age in ("time", "age", "hours")), *GAP_NAMES),
     "system": (
         *("id", "unit", "machine", "engine", "asset", "equipment", "vehicle", "aircraft", "serial"),
         *("system id", "unit id", "machine id", "asset id", "serial number", "sys"),
@@ -77,6 +74,7 @@ def read_recurrences(
     until: float | str | None = None,
     sheet: str | int | None = None,
     covariates: Sequence[str] | None = None,
+    ignore: Ignored = None,
 ) -> Recurrences:
     """Read failure histories from a file or DataFrame.
 
@@ -86,7 +84,8 @@ def read_recurrences(
         source: A DataFrame, or the path of a CSV, TSV, xlsx, Parquet, gzip or zip file.
         time: The column with the system's age at each failure, and at the end of observation.
         system: The column that says which system.
-        failed: The column with 1 for a failure, and 0 for the end of observation.
+        failed: The column with 1 for a failure, and 0 for the end of observation. Among other work, a
+            column and its failures' values, as in "Work Type=CM".
         event: Another name for `failed`.
         censored: The column with 1 for the end of observation.
         entry: The column with the age when observation began.
@@ -108,6 +107,7 @@ def read_recurrences(
         sheet: The sheet of a workbook.
         until: The age to which every system without an end was watched, or "last" for its last failure.
         covariates: The columns that a model's `predictors` may use. A system has one value of each.
+        ignore: Columns, or sheets, to leave out: a list, or names with commas between them.
 
     Returns:
         The histories.
@@ -120,47 +120,34 @@ def read_recurrences(
         >>> data.read_recurrences(table, system="pump", until=500)
         Recurrences(3 failures, 2 systems, ages 0 to 500 hours)
     """
-    exact = {
-        "time": time,
-        "system": system,
-        "failed": failed,
-        "event": event,
-        "censored": censored,
-        "entry": entry,
-    }
-    grouped = {"start": start, "end": end, "failures": failures}
-    dates = {
-        "in_service": in_service,
-        "first_seen": first_seen,
-        "failure_date": failure_date,
-        "last_seen": last_seen,
-    }
-    given = named_columns(**exact, **grouped, **dates, **named_roles(covariates))
-    opened = open_sheet(source, header_test(ROLES, given), FileOptions(decimal, encoding, sheet))
+    given = named_columns(locals(), ROLES) | named_roles(covariates)
+    opened = open_sheet(source, header_test(ROLES, given), FileOptions(decimal, encoding, sheet, ignore))
     table = columns_in_use(opened, ROLES, given, decimal, with_layout)
     calendar = Calendar.of(table, unit, as_of, dayfirst)
 
+    if as_of is not None and "choice" not in table.named:
+        refuse_early_ends(table)
+
     def build(table: Table) -> dict[str, Any]:
-        aged = as_ages(table, between) if calendar is None else calendar.histories(table)
-        fields = gaps_of(in_usual_roles(aged, is_dated=calendar is not None))
-        if between is None and calendar is None:
-            mention_if_between(table)
+        refuse_other_readings(table, has_end=until is not None)
+        aged = table if calendar else as_ages(table, between, age_of(until))
+        aged = without_other_work(aged, until) if "choice" in table.named else aged
+        fields = gaps_of(
+            in_usual_roles(calendar.histories(aged) if calendar else aged, is_dated=bool(calendar))
+        )
         return fields | of_systems(table, fields["systems"])
 
     unit = calendar.unit if calendar else table.agreed_unit(unit, "time", "entry", "start", "end")
     fields, left_out = validated(table, build, invalid)
     histories = Recurrences.from_contents(**fields, unit=unit)
-    mention_unused(table)
-    mention_if_flags(table, histories)
-    mention_if_downtime(table, histories)
-    if as_of is not None:
-        mention_early_ends(table)
+    refuse_if_flags(table, histories)
+    refuse_if_downtime(table, histories)
     if until is None:
-        mention_missing_ends(table.source, histories, is_dated=calendar is not None)
+        refuse_missing_ends(table.source, histories, is_dated=calendar is not None)
     else:
         histories = watched_until(table.source, histories, until)
     layout = "times between failures" if between and "time" in table else ""
-    return histories.as_read(Reading(table.source, table.headers, layout, left_out))
+    return histories.as_read(Reading(table.source, table.headers, layout, left_out + unused_in_words(table)))
 
 
 def musa() -> Recurrences:
@@ -173,7 +160,7 @@ def musa() -> Recurrences:
         >>> data.musa()
         Recurrences(38 failures, 1 system, ages 0 to 67,344 seconds)
     """
-    return read_recurrences(FOLDER / "musa.csv", unit="seconds")
+    return read_recurrences(pd.read_csv(FOLDER / "musa.csv"), unit="seconds")
 
 
 def valve_seats() -> Recurrences:
@@ -186,4 +173,4 @@ def valve_seats() -> Recurrences:
         >>> data.valve_seats()
         Recurrences(48 failures, 41 systems, ages 0 to 761 days)
     """
-    return read_recurrences(FOLDER / "valve_seats.csv", unit="days")
+    return read_recurrences(pd.read_csv(FOLDER / "valve_seats.csv", dtype={"system": str}), unit="days")

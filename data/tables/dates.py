@@ -9,7 +9,7 @@ import pandas as pd
 from ..errors import DataError, listing
 from .headers import DATE_ROLES, FLAG_ROLES, UNITS
 from .numbers import MISSING, tidy_text
-from .periods import FIRST_SHORT_YEAR, MONTHS
+from .periods import MONTHS
 from .table import Table
 
 SECONDS = {
@@ -22,40 +22,32 @@ SECONDS = {
     "years": 31_557_600,
 }
 SHARED_ROLES = ("in_service", "first_seen", "last_seen")
-CLOCK = r"((?:[ T].*)?)$"
-YEAR_FIRST = r"^(\d{4})[-/.]?(\d\d|(?<=[-/.])\d)[-/.]?(\d\d|(?<=[-/.])\d)" + CLOCK
-YEAR_LAST = r"^(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d)" + CLOCK
-MONTH_NAMED = (
-    r"(?:\w+,? )?(?:\d\d?\w{0,2}[-. ]+[A-Za-z]{3,9}|[A-Za-z]{3,9}\.? \d\d?\w{0,2})"
-    r"[-., ]+(?:\d{4}|\d\d)(?: .*)?"
-)
+CLOCK = r"[ T,]+(\d\d?:\d\d.*)"
+IN_DIGITS = r"^(\d{4}[-/.])?(\d\d?)[-/.](\d\d?)"
+YEAR_LAST = r"^(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d)\b"
 
 
 def _distinct(column: pd.Series) -> tuple[np.ndarray, pd.Series]:
     codes, found = pd.factorize(column, use_na_sentinel=False)
-    text = tidy_text(pd.Series(found)).str.replace(r"^(\d{8})\.0$", r"\1", regex=True)
+    text = tidy_text(pd.Series(found)).str.replace(r"^(\d{4})(\d\d)(\d\d)(\.0)?$", r"\1-\2-\3", regex=True)
     return codes, text.mask(text.str.lower().isin([*MISSING, "nat"]), "")
 
 
-def _with_century(year: object) -> str:
-    century = "20" if str(year) < str(FIRST_SHORT_YEAR % 100) else "19"
-    return f"{century}{year}"
-
-
 def _seconds(text: pd.Series, dayfirst: bool) -> np.ndarray:
-    """Since 1970; NaN for a text that is no date. Nothing is left to a parser's guess."""
-    iso, numeric = text.str.extract(YEAR_FIRST), text.str.extract(YEAR_LAST)
-    first, second, year, clock = (numeric[group] for group in range(4))
-    year = year.mask(year.str.len() == 2, year.map(_with_century))
-    month, day = (second, first) if dayfirst else (first, second)
-    reordered = pd.concat([year, month, day, clock], axis=1, keys=range(4))
-    parts = iso.fillna(reordered).astype("string")
-    has_month = pd.to_numeric(parts[1]).fillna(len(MONTHS) + 1) <= len(MONTHS)
-    parts = parts.where(has_month, axis=0)
-    spelt = parts[0] + "-" + parts[1].str.zfill(2) + "-" + parts[2].str.zfill(2) + parts[3]
-    spelt = spelt.mask(text.str.fullmatch(MONTH_NAMED), text)
-    dates = pd.to_datetime(spelt, format="mixed", errors="coerce", utc=True)
-    return (dates - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy(dtype=float, na_value=np.nan)
+    """Since 1970; NaN for a text that is no date, or that the parser had to complete or reorder."""
+
+    def parsed(texts: pd.Series, dayfirst: bool = False) -> pd.Series:
+        return pd.to_datetime(texts, format="mixed", dayfirst=dayfirst, errors="coerce", utc=True)
+
+    day = text.str.replace(CLOCK, "", regex=True)
+    day = day.where(day.str.count(r"\d+|[A-Za-z]{3,}").ge(3) & day.str.count(r"\d+").ge(2))
+    year, first, second = (part for _, part in day.str.extract(IN_DIGITS).items())
+    leads = year.isna() & dayfirst
+    dates = parsed(day.where(leads), True).where(leads, parsed(day.mask(leads)))
+    dates = dates.where(first.isna() | (dates.dt.day == pd.to_numeric(first.where(leads, second))))
+    clock = parsed("1970-01-01 " + text.str.extract(CLOCK)[0].fillna("00:00"))
+    since = [(part - pd.Timestamp(0, tz="UTC")).dt.total_seconds() for part in (dates, clock)]
+    return np.add(*since).to_numpy(dtype=float, na_value=np.nan)
 
 
 def _order_of_day_and_month(source: str, text: pd.Series, dayfirst: bool | None) -> bool:
@@ -63,7 +55,7 @@ def _order_of_day_and_month(source: str, text: pd.Series, dayfirst: bool | None)
         return dayfirst
     parts = text.str.extract(YEAR_LAST).dropna()
     first, second = parts[0].astype(int), parts[1].astype(int)
-    day_is_first, day_is_second = (first > len(MONTHS)).any(), (second > len(MONTHS)).any()
+    day_is_first, day_is_second = (first > MONTHS).any(), (second > MONTHS).any()
     is_american = day_is_second and not day_is_first  # No other order has a day in the middle.
     if (short := parts[2].str.len() == 2).any() and not is_american:
         example = text[short.idxmax()]

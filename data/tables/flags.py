@@ -9,12 +9,12 @@ YES = ("1", "1.0", "1,0", "true", "yes", "y", "t")
 NO = ("0", "0.0", "0,0", "false", "no", "n")
 FAILED_WORDS = (
     *("f", "fail", "failed", "failure", "repair", "repaired", "replaced", "replacement", "dead", "event"),
-    *("died", "death", "broken", "breakdown", "exact", "uncensored", "not censored"),
+    *("died", "death", "broken", "breakdown", "exact", "uncensored", "not censored", "action"),
 )
 RUNNING_WORDS = (
     *("s", "suspended", "suspension", "c", "censored", "running", "survived", "alive", "end", "ok"),
     *("right censored", "rightcensored", "survivor", "surviving", "unfailed", "not failed", "no failure"),
-    *("in service", "still running", "working", "operating", "susp"),
+    *("in service", "still running", "working", "operating", "susp", "pass", "passed"),
 )
 MARKED = (*YES, "x", "retired")
 UNMARKED = (*NO, "f", "")

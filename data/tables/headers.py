@@ -37,41 +37,22 @@ SERIAL_NAMES = (
     *("id", "serial", "serial number", "serial no", "sn", "unit", "unit id", "subject", "subject id"),
     *("patient", "patient id", "part id", "item id"),
 )
-STATES = ("f or s", "state f or s")
 FLAG_ROLES: Roles = {
     "failed": ("event", "failure", "fail", "is failed", "has failed", "observed"),
     "censored": ("is censored", "suspended", "suspension", "right censored"),
     "status": (
-        "state",
-        "c",
-        "flag",
-        "cens",
-        "censor",
-        "censoring",
-        "delta",
-        "indicator",
-        "outcome",
-        "f s",
-        *STATES,
+        *("state", "c", "flag", "cens", "censor", "censoring", "delta", "indicator", "outcome"),
+        *("f s", "f or s", "state f or s"),
     ),
 }
 DATE_ROLES: Roles = {
     "in_service": (
-        "in service date",
-        "installed",
-        "install date",
-        "installation date",
-        "commissioned",
-        "start date",
+        *("in service date", "installed", "install date", "installation date"),
+        *("commissioned", "start date"),
     ),
     "first_seen": ("first seen date", "first date", "entry date"),
     "failure_date": (
-        "date",
-        "failed on",
-        "fail date",
-        "failed date",
-        "date failed",
-        "date of failure",
+        *("date", "failed on", "fail date", "failed date", "date failed", "date of failure"),
         "repair date",
     ),
     "last_seen": ("last seen date", "last date", "end date", "removed", "retired"),

@@ -17,21 +17,20 @@ def tidy_text(column: pd.Series) -> pd.Series:
 
 def read_numbers(text: pd.Series, decimal: str) -> tuple[np.ndarray, np.ndarray]:
     """The values under one decimal mark, NaN where missing, and which cells are unreadable under it."""
+    codes, distinct = pd.factorize(text)
     mark, separator = re.escape(decimal), re.escape("," if decimal == "." else ".")
-    text = text.str.lower().str.replace("\u2212", "-")
+    text = pd.Series(distinct, dtype=str).str.lower().str.replace("\u2212", "-")
     text = text.mask(text.str.fullmatch(_SPACED_THOUSANDS), text.str.replace(r"[^-+\d.,]", "", regex=True))
     plain = rf"(?:\d+(?:{mark}\d*)?|{mark}\d+)(?:e[-+]?\d+)?"
     grouped = rf"[1-9]\d{{0,2}}(?:{separator}\d{{3}})+(?:{mark}\d*)?"
     readable = text.str.fullmatch(rf"[-+]?(?:{plain}|{grouped}|inf|infinity)")
     digits = text.str.replace(separator, "", regex=True).str.replace(decimal, ".")
     values = digits.where(readable, "nan").to_numpy(dtype=object).astype(float)
-    return values, (~readable & ~text.isin(MISSING)).to_numpy(dtype=bool)
+    return values[codes], (~readable & ~text.isin(MISSING)).to_numpy(dtype=bool)[codes]
 
 
 def possible_decimal_marks(columns: list[pd.Series]) -> list[str]:
     """The marks under which the most cells can be read; just "." when the choice changes no value."""
-    if not columns:
-        return ["."]
     text = pd.concat(columns)
     text = text[text.str.contains(r"[.,]")].drop_duplicates()
     unreadable = {mark: read_numbers(text, mark)[1] for mark in ".,"}

@@ -1,7 +1,9 @@
-"""The bytes of a table, from a plain file, a gzip file or a zip, within the limits of size."""
+"""The bytes of a table, from a plain file, a compressed one or a zip, within the limits of size."""
 
+import bz2
 import gzip
 import io
+import lzma
 import os
 import zipfile
 from collections.abc import Callable, Iterator
@@ -9,51 +11,54 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
+import filetype
+
 from ..errors import DataError, listing
-from .sheet import parse_binary, require_size
-from .text import sniffed_width
+from .sheet import MAX_CELLS, parse_binary
 
 MAX_BYTES = 2**31
 CHUNK_BYTES = 2**22
-KEPT_BYTES = 2**26
-"""A packed table that is larger than this is measured first, and unpacked only if it is within the limits."""
-GZIP, ZIP, PARQUET = b"\x1f\x8b", b"PK\x03\x04", b"PAR1"
+OPENERS: dict[str, Callable[..., Any]] = {"gz": gzip.open, "bz2": bz2.open, "xz": lzma.open}
 WORKBOOK_PART = "[Content_Types].xml"
 
 
 class Packed(NamedTuple):
-    """A file inside a zip."""
+    """A file as it is stored, or one from a zip."""
 
     name: str
     content: bytes
 
 
-def read_bytes(name: str) -> bytes:
+def read_file(name: str) -> Packed:
     path = Path(name).expanduser()
     try:
         _require_bytes(name, path.stat().st_size)
-        return path.read_bytes()
+        return Packed(name, path.read_bytes())
     except OSError as error:
         raise DataError(f"Cannot read {name}: {error.strerror}. Check the path and the file.") from error
 
 
 def unpacked(name: str, content: bytes) -> bytes:
-    """The one table in a zip or a gzip file. Anything else, such as a workbook, is returned as it is."""
-    if content.startswith(ZIP) and not _is_workbook(name, content):
-        archive = open_zip(name, io.BytesIO(content))
-        found = files_in(archive)
-        if len(found) != 1:
+    """The one table in a zip or a compressed file. Anything else, such as a workbook, stays as it is."""
+    if (archive := _zip_in(name, content)) and WORKBOOK_PART not in archive.namelist():
+        if len(found := files_in(archive)) != 1:
             names = listing(member.filename for member in found) or "none"
             raise DataError(f"{name} must hold one table, and its files are: {names}. Unpack it first.")
         content = member_of(name, archive, found[0]).content
-    if content.startswith(GZIP):
-        content = _inflated(name, "gzip", lambda: gzip.GzipFile(fileobj=io.BytesIO(content)))
-    if content.startswith(ZIP):
-        if not _is_workbook(name, content):
-            raise DataError(f"{name} holds another zip. Unpack it first.")
-        parts = open_zip(name, io.BytesIO(content)).infolist()
-        _require_bytes(name, sum(part.file_size for part in parts))
+    if (kind := filetype.guess_extension(content)) in OPENERS:
+        content = _inflated(name, kind, lambda: OPENERS[kind](io.BytesIO(content)))
     return content
+
+
+def is_workbook(name: str, content: bytes) -> bool:
+    if (archive := _zip_in(name, content)) and WORKBOOK_PART not in archive.namelist():
+        raise DataError(f"{name} holds another zip. Unpack it first.")
+    _require_bytes(name, sum(part.file_size for part in archive.infolist()) if archive else 0)
+    return archive is not None
+
+
+def _zip_in(name: str, content: bytes) -> zipfile.ZipFile | None:
+    return open_zip(name, io.BytesIO(content)) if zipfile.is_zipfile(io.BytesIO(content)) else None
 
 
 def open_zip(name: str, file: Any) -> zipfile.ZipFile:
@@ -98,32 +103,26 @@ def tables_in(source: Any, suffixes: tuple[str, ...]) -> list[Callable[[], Any]]
         ]
 
 
-def _is_workbook(name: str, content: bytes) -> bool:
-    return WORKBOOK_PART in open_zip(name, io.BytesIO(content)).namelist()
-
-
 def _require_bytes(name: str, size: int) -> None:
     if size > MAX_BYTES:
         raise DataError(f"{name} holds more than {MAX_BYTES / 2**30:g} GiB, the limit for one table.")
 
 
 def _inflated(name: str, kind: str, open_stream: Callable[[], Any]) -> bytes:
+    """Measured first, so that a table beyond the limits is never held in memory."""
+
     def chunks() -> Iterator[bytes]:
         with open_stream() as stream:
             yield from iter(partial(stream.read, CHUNK_BYTES), b"")
 
     def inflate() -> bytes:
-        kept: list[bytes] = []
-        size = lines = width = 0
+        size = cells = 0
         for chunk in chunks():
-            if size == 0 and not chunk.startswith((GZIP, ZIP, PARQUET)):
-                width = sniffed_width(chunk)
             size += len(chunk)
-            lines += chunk.count(b"\n")
+            cells += len(chunk) - len(chunk.translate(None, b",;\t|\n"))
             _require_bytes(name, size)
-            require_size(name, lines, width)
-            if size <= KEPT_BYTES:
-                kept.append(chunk)
-        return b"".join(kept if size <= KEPT_BYTES else chunks())
+            if cells > MAX_CELLS:
+                raise DataError(f"{name} has more than {MAX_CELLS:,} cells, the limit for one table.")
+        return b"".join(chunks())
 
     return parse_binary(name, kind, inflate)

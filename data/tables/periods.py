@@ -9,19 +9,11 @@ import numpy as np
 
 from .headers import UNITS
 
-MONTHS = (
-    *("january", "february", "march", "april", "may", "june"),
-    *("july", "august", "september", "october", "november", "december"),
-)
-DAY_FORMATS = ("%Y-%m-%d %H:%M:%S", "%Y-%m-%d")
-MONTH_IN_DIGITS = (r"(?P<year>\d{4})[-/.m]?(?P<month>\d\d?)", r"(?P<month>\d\d?)[-/.](?P<year>\d{4})")
-MONTH_IN_WORDS = (
-    r"(?P<month>[a-z]{3,9})\.?(?:[-/ ']*(?P<year>\d{4}|\d\d))?",
-    r"(?P<year>\d{4}|\d\d)[-/ ](?P<month>[a-z]{3,9})",
-)
-QUARTER = (r"(?P<year>\d{4})[- ]?q(?P<quarter>[1-4])", r"q(?P<quarter>[1-4])[-/ ]?(?P<year>\d{4})")
-NUMBERED = r"(?P<word>|day|week|wk|month|mo|year|yr|period|mis)[ _]?(?P<number>\d{1,4})(?:\.0)?"
-FIRST_SHORT_YEAR = 1969
+MONTHS = 12
+DAY_FORMATS = ("%Y-%m-%d-%H:%M:%S", "%Y-%m-%d")
+MONTH_FORMATS = ("%b", "%b-%y", "%b-%Y", "%y-%b", "%Y-%b", "%Y-%m", "%Y-m-%m", "%m-%Y", "%Y%m")
+QUARTER = (r"(?P<year>\d{4})-q-(?P<quarter>[1-4])", r"q-(?P<quarter>[1-4])-(?P<year>\d{4})")
+NUMBERED = r"(?:(?P<word>day|week|wk|month|mo|year|yr|period|mis)-)?(?P<number>\d{1,4})(?:-0)?"
 
 
 class Period(NamedTuple):
@@ -30,37 +22,21 @@ class Period(NamedTuple):
     number: int
     unit: str | None
     is_bare_month: bool = False
-    day_of_month: int | None = None
+    is_date: bool = False
 
 
 def period_of(label: str) -> Period | None:
-    text = label.strip().lower()
-    for form in DAY_FORMATS:
-        with suppress(ValueError):
-            day = datetime.strptime(text, form)
-            return Period(day.toordinal(), "days", day_of_month=day.day)
-    for pattern in QUARTER:
-        if found := re.fullmatch(pattern, text):
-            return Period(4 * int(found["year"]) + int(found["quarter"]), "quarters")
-    for pattern in (*MONTH_IN_DIGITS, *MONTH_IN_WORDS):
-        if (found := re.fullmatch(pattern, text)) and (month := _month(found["month"])) is not None:
-            year = _year(found["year"] or "0")
-            return Period(12 * year + month, "months", is_bare_month=found["year"] is None)
+    text = "-".join(re.findall(r"[\d:]+|[^\W\d_]+", re.sub(r"sept\b", "sep", label.lower())))
     if found := re.fullmatch(NUMBERED, text):
-        unit = UNITS.get(found["word"])
         is_year = not found["word"] and len(found["number"]) == 4
-        return Period(int(found["number"]), "years" if is_year else unit)
+        return Period(int(found["number"]), "years" if is_year else UNITS.get(found["word"]))
+    if found := re.fullmatch(QUARTER[0], text) or re.fullmatch(QUARTER[1], text):
+        return Period(4 * int(found["year"]) + int(found["quarter"]), "quarters")
+    for form in (*DAY_FORMATS, *MONTH_FORMATS, *(form.replace("b", "B") for form in MONTH_FORMATS)):
+        with suppress(ValueError):
+            day = Period(datetime.strptime(text, form).toordinal(), "days", is_date=True)
+            return day if form in DAY_FORMATS else in_months(day)._replace(is_bare_month=text.isalpha())
     return None
-
-
-def _year(text: str) -> int:
-    return int(text) if len(text) > 2 else FIRST_SHORT_YEAR + (int(text) - FIRST_SHORT_YEAR) % 100
-
-
-def _month(text: str) -> int | None:
-    if text.isdecimal():
-        return int(text) - 1 if 1 <= int(text) <= len(MONTHS) else None
-    return next((number for number, name in enumerate(MONTHS) if name.startswith(text)), None)
 
 
 def ascending(periods: list[Period], first: int | None = None) -> np.ndarray:
@@ -69,7 +45,7 @@ def ascending(periods: list[Period], first: int | None = None) -> np.ndarray:
     for period in periods:
         earliest = numbers[-1] if numbers else first
         if period.is_bare_month and earliest is not None:
-            numbers.append(earliest + (period.number - earliest) % len(MONTHS))
+            numbers.append(earliest + (period.number - earliest) % MONTHS)
         else:
             numbers.append(period.number)
     return np.array(numbers)
@@ -77,5 +53,5 @@ def ascending(periods: list[Period], first: int | None = None) -> np.ndarray:
 
 def in_months(period: Period) -> Period:
     """A date as the month that it stands for."""
-    day = datetime.fromordinal(period.number)
-    return Period(12 * day.year + day.month - 1, "months")
+    day = datetime.fromordinal(period.number) if period.is_date else None
+    return period if day is None else Period(MONTHS * day.year + day.month - 1, "months")

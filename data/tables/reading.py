@@ -1,7 +1,7 @@
 """From a source to a table: find the header, and the column that plays each role."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,24 +12,34 @@ from ..errors import DataError, listing
 from .flags import FAILED_WORDS, RUNNING_WORDS, distinct_spellings, may_be_flags
 from .headers import DATE_ROLES, FLAG_ROLES, UNITS, Roles, assign_roles, role_of, words
 from .numbers import MISSING, possible_decimal_marks, split_mixed, tidy_text
-from .sheet import HeaderTest, Sheet
+from .sheet import HeaderTest, Sheet, are_faults
 from .table import Table
 
 LABEL_ROLES = ("system", "group", "serial", "mode")
 TOTAL_WORDS = r"\s*(?:(?:grand |sub)?totals?|sum|mean|average):?\s*"
 LONG_FLAG_WORDS = [word for word in (*FAILED_WORDS, *RUNNING_WORDS) if len(word) > 1]
-WORK_ORDER_STATES = {
-    *("closed", "close", "complete", "completed", "comp", "done", "finished", "teco"),
-    *("open", "approved", "in progress", "cancelled", "canceled", ""),
+DONE = {
+    "closed",
+    "close",
+    "complete",
+    "completed",
+    "comp",
+    "done",
+    "finished",
+    "teco",
+    "open",
+    "in progress",
+    "",
 }
+WORK_ORDER_STATES = {*DONE, "approved", "cancelled", "canceled"}
 SNIFFED_ROWS = 1000
 ROWS_FOR_TOTALS = 4
 FEWEST_NUMBERED_ROWS = 4
 
 
-def named_columns(**chosen: Any) -> dict[str, str]:
+def named_columns(keywords: Mapping[str, Any], roles: Iterable[str]) -> dict[str, str]:
     """The roles whose column the caller gave."""
-    named = {role: name for role, name in chosen.items() if name is not None}
+    named = {role: keywords[role] for role in (*roles, "event") if keywords.get(role) is not None}
     if {"event", "failed"} <= named.keys():
         raise DataError("event is another name for failed. Give one of them.")
     if "event" in named:
@@ -64,11 +74,10 @@ def table_of(sheet: Sheet, roles: Roles, named: Mapping[str, str], decimal: str 
     if sheet.delimiter is not None or len(sheet.header) > 1:
         cells = without_empty_rows(cells)
     cells = cells if cells.index.is_unique else cells.reset_index(drop=True)
-    names = list(sheet.header)
+    names = sheet.names
     if sheet.headless:
         names[columns["time"]] = "time"
-    cells = without_faults(sheet, cells)
-    used = set(columns.values())
+    used = {*columns.values(), *sheet.ignored}
     _refuse_stray_cells(sheet, cells, used)
     table = Table(
         sheet.name,
@@ -78,7 +87,7 @@ def table_of(sheet: Sheet, roles: Roles, named: Mapping[str, str], decimal: str 
         totals=total_rows(cells),
         named=frozenset(named),
         unused={name: cells[position] for position, name in enumerate(names) if position not in used},
-        faults=sheet.faults_by(names),
+        ignored=tuple(names[position] for position in sorted(sheet.ignored)),
     )
     return _without_bad_guesses(with_decimal_mark(table, sheet, decimal))
 
@@ -86,14 +95,6 @@ def table_of(sheet: Sheet, roles: Roles, named: Mapping[str, str], decimal: str 
 def with_decimal_mark(table: Table, sheet: Sheet, decimal: str | None) -> Table:
     """The columns in use decide the mark, unless the caller has."""
     return replace(table, decimal=decimal or decimal_mark(sheet, table.cells))
-
-
-def without_faults(sheet: Sheet, cells: pd.DataFrame) -> pd.DataFrame:
-    """With a workbook's error cells emptied, so that they sway no guess before they are refused."""
-    cells = cells.copy() if sheet.faults else cells
-    for fault in sheet.faults:
-        cells.at[fault.row, fault.position] = ""
-    return cells
 
 
 def total_rows(cells: pd.DataFrame) -> tuple[Any, ...]:
@@ -116,10 +117,9 @@ def _without_bad_guesses(table: Table) -> Table:
     may_be_status = "group" in guessed and not table.has_flags and len(table) > 0
     if may_be_status and distinct_spellings(table.cells["group"]) <= {"f", "s", *LONG_FLAG_WORDS}:
         return table.recast("group", "status")
-    if len(table) >= FEWEST_NUMBERED_ROWS and not (table.has_flags and "system" in table):
-        for role in guessed & {"count", "system"}:
-            _refuse_row_numbers(table, role)
-    return table
+    if table.has_flags and "system" in table:
+        return table
+    return table.not_using(*(role for role in guessed & {"count", "system"} if _numbers_rows(table, role)))
 
 
 def _refuse_contrary_remark(table: Table, role: str) -> None:
@@ -135,17 +135,10 @@ def _refuse_contrary_remark(table: Table, role: str) -> None:
             )
 
 
-def _refuse_row_numbers(table: Table, role: str) -> None:
-    name = table.headers[role]
-    if words(name) not in ("n", "id"):
-        return
-    text = table.cells[role].head(SNIFFED_ROWS).astype(str)
-    numbers = pd.to_numeric(text, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
-    if np.array_equal(numbers, np.arange(1, len(numbers) + 1)):
-        raise DataError(
-            f"{table.source}: column {name!r} looks like row numbers. Remove it, or pass "
-            f"{role}={name!r} if that is what it holds."
-        )
+def _numbers_rows(table: Table, role: str) -> bool:
+    if words(table.headers[role]) not in ("n", "id") or len(table) < FEWEST_NUMBERED_ROWS:
+        return False
+    return np.array_equal(table.peek(table.headers[role]), np.arange(1, len(table) + 1))  # type: ignore[arg-type]
 
 
 def _is_state_of_work(table: Table) -> bool:
@@ -159,7 +152,7 @@ def _is_state_of_work(table: Table) -> bool:
 def _unit_column(sheet: Sheet, cells: pd.DataFrame, names_systems: bool) -> str | None:
     """A column headed "unit" may hold the unit of time, which must then be the same on every row."""
     for position, name in enumerate(sheet.header):
-        if words(name) not in ("unit", "units", "time unit"):
+        if words(name) not in ("unit", "units", "time unit") or position in sheet.ignored:
             continue
         spellings = set(tidy_text(cells[position].head(SNIFFED_ROWS)).str.lower()) - {""}
         if spellings and spellings <= UNITS.keys() and (max(map(len, spellings)) > 1 or not names_systems):
@@ -178,10 +171,12 @@ def _without(roles: Roles, removed: Collection[str]) -> Roles:
 
 
 def _locate(sheet: Sheet, roles: Roles, named: Mapping[str, str]) -> dict[str, int]:
-    filled = [position for position, name in enumerate(sheet.header) if name]
+    header = ["" if position in sheet.ignored else name for position, name in enumerate(sheet.header)]
+    header = [own if own in named.values() else name for name, own in zip(header, sheet.names, strict=True)]
+    filled = [position for position, name in enumerate(header) if name]
     if sheet.headless and (len(filled) > 1 or len(named) > 1):
         raise DataError(f"{sheet.name} has no header. Add a first row that names the columns.")
-    columns = {} if sheet.headless else assign_roles(sheet.name, sheet.header, roles, named)
+    columns = {} if sheet.headless else assign_roles(sheet.name, header, roles, named)
     return {"time": filled[0]} if not columns and len(filled) == 1 else columns
 
 
@@ -191,7 +186,7 @@ def without_empty_rows(cells: pd.DataFrame) -> pd.DataFrame:
         if empty.any():
             candidates = column[empty]
             blank = candidates.isna() if column.dtype.kind in "iuf" else tidy_text(candidates) == ""
-            empty[empty] = blank.to_numpy(dtype=bool)
+            empty[empty] = blank.to_numpy(dtype=bool) & ~are_faults(candidates)
     return cells[~empty] if empty.any() else cells
 
 
@@ -211,14 +206,16 @@ def _refuse_stray_cells(sheet: Sheet, cells: pd.DataFrame, used: set[int]) -> No
 def decimal_mark(sheet: Sheet, cells: pd.DataFrame) -> str:
     numeric = cells.drop(columns=[*LABEL_ROLES, *FLAG_ROLES, *DATE_ROLES, "retired"], errors="ignore")
     texts = [split_mixed(column)[1] for _, column in numeric.items() if column.dtype.kind not in "iuf"]
+    floats = (column for _, column in numeric.items() if column.dtype.kind == "f")
+    if not texts or (sheet.delimiter is not None and any((column % 1 > 0).any() for column in floats)):
+        return "."  # A text file's fractions are left as numbers only if they show this mark.
     marks = possible_decimal_marks(texts)
     if len(marks) == 1:
         return marks[0]
     text = pd.concat(texts)
-    commas = text[text.str.contains(",")]
-    if sheet.delimiter == "," or (commas.empty and sheet.delimiter != ";"):
+    if sheet.delimiter == ",":
         return "."
-    if sheet.delimiter == ";" and not commas.empty:
+    if sheet.delimiter == ";" and text.str.contains(",").any():
         return ","
     doubtful = text[text.str.contains(r"\d[.,]\d")]
     raise DataError(

@@ -3,8 +3,9 @@
 import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
 from ..errors import DataError
@@ -17,12 +18,22 @@ SNIFFED_LINES = 200
 LOOKS_NUMERIC = re.compile(r"[-+]?[\d.,' \u00a0\u202f]*\d[.,]?([eE][-+]?\d+)?")
 
 
-class Fault(NamedTuple):
-    """A workbook's cell that has no value and is not empty either. `cell` reads like "B7 (#REF!)"."""
+class Fault(str):
+    """A workbook's cell that has no value. To a guess it is empty, but in use it is refused."""
 
-    row: Any
-    position: int
     cell: str
+
+    @classmethod
+    def at(cls, address: str, why: str) -> Self:
+        fault = cls()
+        fault.cell = f"{address} ({why})"
+        return fault
+
+
+def are_faults(column: pd.Series) -> np.ndarray:
+    if column.dtype != object:
+        return np.zeros(len(column), dtype=bool)
+    return np.array([isinstance(cell, Fault) for cell in column], dtype=bool)
 
 
 @dataclass(frozen=True)
@@ -39,14 +50,23 @@ class Sheet:
     delimiter: str | None = None
     headless: bool = False
     header_is_short: bool = False
-    faults: tuple[Fault, ...] = ()
+    ignored: Collection[int] = ()
+    unread: Collection[str] = ()
+    """The titles of a workbook's other sheets."""
 
-    def faults_by(self, names: list[str]) -> dict[str, list[Fault]]:
-        """By the name that their column goes by."""
-        found: dict[str, list[Fault]] = {}
-        for fault in self.faults:
-            found.setdefault(names[fault.position], []).append(fault)
-        return found
+    @property
+    def names(self) -> list[str]:
+        """The header, with a name such as "column 3" for one that is blank or repeated."""
+        first = {name: position for position, name in reversed(list(enumerate(self.header)))}
+        return [
+            name if name and first[name] == at else f"column {at + 1}" for at, name in enumerate(self.header)
+        ]
+
+    @classmethod
+    def of(cls, name: str, header: list[str], cells: pd.DataFrame, headless: bool = False) -> Self:
+        """From cells that need no parsing."""
+        cells = cells.set_axis(range(len(header)), axis=1)
+        return cls(name, header, lambda text: cells, headless=headless)
 
 
 def require_size(name: str, rows: int, columns: int) -> None:

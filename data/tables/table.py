@@ -8,17 +8,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError, listing, warn
-from .flags import FAILED_WORDS, MARKED, NO, RUNNING_WORDS, UNMARKED, YES, distinct_spellings, spellings
+from ..errors import DataError, listing
+from .flags import (
+    FAILED_WORDS,
+    GLANCED_ROWS,
+    MARKED,
+    NO,
+    RUNNING_WORDS,
+    UNMARKED,
+    YES,
+    distinct_spellings,
+    spellings,
+)
 from .headers import FLAG_ROLES, UNITS, is_named, unit_in
-from .numbers import read_numbers, split_mixed, tidy_text
-from .sheet import Fault
+from .labels import respelt
+from .numbers import MISSING, read_numbers, split_mixed, tidy_text
+from .sheet import are_faults
 
 STRAY_TEXTS = 0.25
 """A column of numbers may have this many texts for each of them, which are then refused by their cells."""
 RARE_CODES = 0.05
 """Unknown codes on more than this share of the rows are no slips of the pen, and are never dropped."""
-SHOWN_ROWS, SHOWN_PAIRS = 8, 4
+SHOWN_ROWS = 8
 EXACT_FLOATS = 2**53
 """Below this, a float holds every whole number."""
 PADDED_DIGITS = 24
@@ -30,9 +41,9 @@ class RowError(DataError):
     `aside` says what they are, if leaving them out is the usual remedy.
     """
 
-    rows: pd.Index
-    may_drop: bool = True
-    aside: str = ""
+    def __init__(self, message: str, rows: Any = (), may_drop: bool = True, aside: str = "") -> None:
+        super().__init__(message)
+        self.rows, self.may_drop, self.aside = rows, may_drop, aside
 
 
 @dataclass(frozen=True)
@@ -50,7 +61,7 @@ class Table:
     totals: tuple[Any, ...] = ()
     named: frozenset[str] = frozenset()
     unused: Mapping[str, pd.Series] = field(default_factory=dict)
-    faults: Mapping[str, list[Fault]] = field(default_factory=dict)
+    ignored: tuple[str, ...] = ()
 
     @classmethod
     def of_arrays(cls, source: str, **columns: Any) -> "Table":
@@ -105,6 +116,10 @@ class Table:
             unused={**self.unused, **{self.headers[role]: self.cells[role] for role in freed}},
         )
 
+    def without_role(self, role: str) -> "Table":
+        """For a column that has been turned into others."""
+        return replace(self, headers={each: name for each, name in self.headers.items() if each != role})
+
     def recast(self, old: str, new: str) -> "Table":
         """With the column of one role in another."""
         recast = self.not_using(old).using(**{new: self.headers[old]})
@@ -131,29 +146,36 @@ class Table:
         rows = ", ".join(f"{row} ({value.removesuffix('.0') or 'empty'})" for row, value in shown.items())
         rest = f" and {bad.sum() - len(shown):,} more" if bad.sum() > len(shown) else ""
         noun = "row" if bad.sum() == 1 else "rows"
-        error = RowError(f"{self.source}, column {self.headers[role]!r}, {noun} {rows}{rest}: {why}")
-        error.rows = self.cells.index[bad]
-        error.may_drop = may_drop
-        error.aside = aside
-        raise error
+        where = f"{self.source}, column {self.headers[role]!r}, {noun} {rows}{rest}"
+        raise RowError(f"{where}: {why}", self.cells.index[bad], may_drop, aside)
 
-    def refuse_faults(self, headers: Collection[str]) -> None:
-        """Raise a `DataError` that names the workbook's error cells in these columns, if there are any."""
-        for header in headers:
-            if faults := [fault for fault in self.faults.get(header, []) if fault.row in self.cells.index]:
-                error = RowError(
-                    f"{self.source}, column {header!r}, cell {listing(fault.cell for fault in faults)}: "
-                    "this has no value, and is not taken for empty. Correct or clear it, and save again."
+    def refuse_faults(self) -> None:
+        for role, header in self.headers.items():
+            if len(faults := self.cells[role][are_faults(self.cells[role])]):
+                cells = listing(fault.cell for fault in faults)
+                why = "this has no value, and is not taken for empty. Correct or clear it, and save again."
+                raise RowError(
+                    f"{self.source}, column {header!r}, cell {cells}: {why}", faults.index, may_drop=False
                 )
-                error.rows = pd.Index([fault.row for fault in faults])
-                error.may_drop = False
-                raise error
+
+    def column(self, header: str) -> pd.Series:
+        """Any column, on the present rows."""
+        if header not in self.unused:
+            return self.cells[next(role for role, name in self.headers.items() if name == header)]
+        column, rows = self.unused[header], self.cells.index
+        return column if column.index.equals(rows) else column.loc[rows]
+
+    def is_empty(self, header: str) -> bool:
+        column = self.column(header)
+        return all(tidy_text(part).str.lower().isin(MISSING).all() for part in (column.head(), column))
 
     def peek(self, header: str) -> np.ndarray | None:
         """Any column's numbers, to guess its role by: NaN for a hole or a stray text, and None for text."""
-        column = self.not_using(*self.headers).unused[header]
+        column = self.column(header)
         if column.dtype.kind in "iuf":
             return column.to_numpy(dtype=float, na_value=np.nan)
+        if len(column) > GLANCED_ROWS and self.take(np.arange(GLANCED_ROWS)).peek(header) is None:
+            return None
         typed, text = split_mixed(column)
         readings = (read_numbers(text, decimal) for decimal in dict.fromkeys([self.decimal, ","]))
         values, unreadable = min(readings, key=lambda reading: reading[1].sum())
@@ -199,12 +221,14 @@ class Table:
         """Each row's position among the sorted labels, and those labels."""
         if role not in self:
             return np.zeros(len(self), dtype=np.int64), (default,)
-        codes, found = _factorized(self.cells[role])
+        codes, distinct = pd.factorize(self.cells[role])
+        found = np.asarray(distinct)
         numeric = found.dtype.kind in "iuf"
         names = pd.Series(found) if numeric else tidy_text(pd.Series(found))
         blank = np.append((names == "").to_numpy(dtype=bool), True)
         if blank[:-1].any() or codes.min(initial=0) < 0:
             self.refuse(blank[codes], role, f"the {role} is missing. Name it on every row.")
+        names = names if numeric else respelt(names, np.bincount(codes, minlength=len(names)))
         labels = sorted(set(names.tolist()), key=None if numeric else _natural_order)
         return pd.Index(labels).get_indexer(names)[codes], tuple(labels)
 
@@ -230,6 +254,8 @@ class Table:
     def _refuse_codes(self, unknown: np.ndarray, role: str, expected: str) -> None:
         """A code that we do not know usually marks all the failures, or all the survivors."""
         why = f"expected {expected}. Write the codes in one of those ways."
+        if role in FLAG_ROLES:
+            why += f" Or name the failures' code, as in failed='{self.headers[role]}=X'."
         try:
             self.refuse(unknown, role, why, may_drop=False)
         except RowError as error:
@@ -268,30 +294,6 @@ class Table:
         if given:
             return UNITS.get(given.lower(), given)
         return units.pop() if units else None
-
-
-def mention_alike(table: Table, role: str, labels: tuple[Any, ...]) -> None:
-    """Warn of labels that are one label typed in two ways."""
-    if not labels or not isinstance(labels[0], str):
-        return
-    alike: dict[str, list[str]] = {}
-    for label in labels:
-        alike.setdefault(" ".join(label.casefold().split()), []).append(label)
-    if pairs := [" and ".join(map(repr, same)) for same in alike.values() if len(same) > 1]:
-        warn(
-            f"{table.source}, column {table.headers[role]!r}: {listing(pairs, SHOWN_PAIRS)} differ only in "
-            f"case or spacing, and count as different {role}s. If they are the same, spell them alike."
-        )
-
-
-def _factorized(column: pd.Series) -> tuple[np.ndarray, pd.Index]:
-    if column.dtype == "category":
-        shifted = column.cat.codes.to_numpy(dtype=int) + 1  # A missing value has the code -1.
-        uses = np.bincount(shifted, minlength=len(column.cat.categories) + 1)[1:]
-        if uses.all():
-            return column.cat.codes.to_numpy(), column.cat.categories
-    codes, found = pd.factorize(column)
-    return codes, pd.Index(np.asarray(found))
 
 
 def _natural_order(label: str) -> tuple[list[str], str]:

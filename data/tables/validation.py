@@ -1,18 +1,17 @@
 """Refuse impossible rows, or drop and report them."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TypeVar
 
 from ..errors import DataError, counted, warn
 from .table import RowError, Table
 
+Built = TypeVar("Built")
 MOST_TO_OFFER = 0.25
 """A fault on more than this share of the rows is a misreading, so dropping them is not suggested."""
 
 
-def validated(
-    table: Table, build: Callable[[Table], dict[str, Any]], invalid: str
-) -> tuple[dict[str, Any], list[str]]:
+def validated(table: Table, build: Callable[[Table], Built], invalid: str) -> tuple[Built, list[str]]:
     """`build(table)`, and what it left out. With `invalid="drop"`, those are the rows that it refuses."""
     if invalid not in ("error", "drop"):
         raise DataError(f"invalid must be 'error' or 'drop', not {invalid!r}.")
@@ -22,8 +21,8 @@ def validated(
         try:
             if (totals := table.cells.index.isin(table.totals)).any() and table.headers:
                 table.refuse(totals, next(iter(table.headers)), "this row is a total, not an observation.")
-            table.refuse_faults(table.headers.values())
-            fields = build(table)
+            table.refuse_faults()
+            built = build(table)
             break
         except RowError as error:
             remaining = table.without(table.cells.index.isin(error.rows))
@@ -40,7 +39,7 @@ def validated(
     in_words = [aside for aside, _ in left_out if aside]
     if impossible := sum(dropped for aside, dropped in left_out if not aside):
         in_words.append(counted(impossible, "impossible row"))
-    return fields, in_words
+    return built, in_words
 
 
 def _offer(error: RowError, dropped: int, rows: int) -> str:

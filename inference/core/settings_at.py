@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...data.errors import DataError, listing, warn
+from ...data.tables.labels import folded
 from ...models.core.design import Design
 from ...models.core.formula_text import is_category
 from .prior_share import AnswerWarning
@@ -125,8 +126,10 @@ def _require_coded_levels(model: Any, data: Any, settings: pd.DataFrame) -> None
 
 def _like(known: pd.Series, asked: pd.Series) -> Any:
     if known.dtype == "category":
-        by_number = {level.removesuffix(".0"): level for level in known.cat.categories}
-        levels = asked.astype(str).map(lambda level: by_number.get(level.removesuffix(".0"), level))
+        alike = {folded(level).removesuffix(".0"): level for level in known.cat.categories}
+        levels = asked.astype(str)
+        respelt = levels.map(lambda level: alike.get(folded(level).removesuffix(".0"), level))
+        levels = levels.where(levels.isin(known.cat.categories), respelt)
         if unseen := [repr(level) for level in levels.unique() if level not in known.cat.categories]:
             raise _no_such_level(known.name, unseen, known.cat.categories)
         return pd.Categorical(levels, dtype=known.dtype)

@@ -2,8 +2,8 @@
 
 import json
 import os
-import uuid
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,6 +13,7 @@ import xarray as xr
 from ...data import DataError, Expression, Lifetimes, Recurrences
 from ...data.container import Container
 from ...models.core.value import decode, encode
+from .files import FileKind
 from .migrations import with_priors_of_format_1, with_priors_of_format_2
 from .stacks import without_slashes
 
@@ -32,24 +33,15 @@ class Contents(NamedTuple):
     notes: dict[str, Any]
 
 
-def replace_atomically(path: str | os.PathLike[str], content: bytes | memoryview) -> None:
-    """After a crash or a full disk, `path` holds either all of its old content or all of the new."""
-    target = Path(path).expanduser().resolve()
-    scratch = target.with_name(f".{target.name[:100]}.{uuid.uuid4().hex[:8]}.part")
-    try:
-        with scratch.open("xb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            scratch.chmod(target.stat().st_mode)
-        scratch.replace(target)
-    except OSError as error:
-        raise OSError(
-            error.errno, f"Cannot write {path}: {error.strerror}. Any earlier file is unchanged."
-        ) from error
-    finally:
-        scratch.unlink(missing_ok=True)
+def _is_fit(file: Path) -> bool:
+    import h5py
+
+    with suppress(OSError), h5py.File(file) as stored:
+        return VERSION_KEY in stored.attrs
+    return False
+
+
+FIT = FileKind("a saved fit", _is_fit)
 
 
 def write(path: str | os.PathLike[str], contents: Contents) -> None:
@@ -72,7 +64,7 @@ def write(path: str | os.PathLike[str], contents: Contents) -> None:
         f"/{name}": {key: {"fletcher32": True} for key in group.data_vars} for name, group in groups.items()
     }
     # Built in memory: HDF5 itself does not recover from a write that fails.
-    replace_atomically(path, tree.to_netcdf(engine="h5netcdf", encoding=checksums))
+    FIT.write(path, tree.to_netcdf(engine="h5netcdf", encoding=checksums))
 
 
 def read(path: str | os.PathLike[str]) -> Contents:

@@ -13,7 +13,7 @@ import numpy as np
 
 from ... import models
 from ...models.core.problem import Problem
-from ..core.storage import replace_atomically
+from ..core.files import replace_atomically
 from . import fingerprint
 
 SUFFIX = ".chain.npz"

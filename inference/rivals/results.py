@@ -14,7 +14,7 @@ TWOFOLD = 1.0
 
 def require_expression(expression: Any) -> None:
     if not isinstance(expression, Expression):
-        hint = " Use data.voom(counts)." if isinstance(expression, Counts) else ""
+        hint = " Use data.voom(data.expressed(counts))." if isinstance(expression, Counts) else ""
         raise DataError(f"This method takes Expression, not {type(expression).__name__}.{hint}")
     if len(expression.genes) < 3:
         raise DataError("These methods need at least three genes.")

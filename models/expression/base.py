@@ -84,7 +84,10 @@ class ExpressionModel(Model):
 
     def require_data(self, data: Any) -> None:
         if isinstance(data, Counts):
-            raise DataError(f"{type(self).__name__} takes log expression, not counts. Use data.voom(counts).")
+            raise DataError(
+                f"{type(self).__name__} takes log expression, not counts. Use "
+                "data.voom(data.expressed(counts))."
+            )
         super().require_data(data)
 
     def mixture_size(self, genes: int) -> int:

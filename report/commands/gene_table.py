@@ -8,12 +8,14 @@ import pandas as pd
 
 from ... import inference
 from ...data import Expression
-from ...inference.core.storage import replace_atomically
+from ...inference.core.files import FileKind, opening_of
 from ...inference.expression import hypotheses
 from ...inference.expression.fit import ExpressionFit
 from ...inference.rivals.results import expected_false_share
 from ..comparisons import HETEROSIS, Comparison, comparisons_in
 from .answer import Question
+
+RESULTS = FileKind("a table of genes' results", lambda file: b"_p_beyond_" in opening_of(file))
 
 
 def results(fit: ExpressionFit, question: Question) -> dict[str, pd.DataFrame]:
@@ -70,7 +72,7 @@ def write_results(best: ExpressionFit, question: Question, path: str | None) -> 
             names = {"probability": f"p_{kind}", "fdr": f"{kind}_fdr", "listed": f"{kind}_listed"}
             table = table.join(genes.rename(columns=names))
     text = table.rename(index=_as_cell, columns=_as_cell).to_csv(float_format="%.5g")
-    replace_atomically(path, text.encode("utf-8-sig"))
+    RESULTS.write(path, text.encode("utf-8-sig"))
     marks = "where the columns that end in _listed mark the lists"
     return f"The results of all {len(table):,} genes that were fitted are in {path}, {marks}."
 

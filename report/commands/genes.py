@@ -37,7 +37,9 @@ def read(
         raise data.DataError(
             "A file of counts needs --samples FILE and --formula F, such as '~ batch + genotype'."
         )
-    require_plain_formula(formula, ["C"], "--formula", "Add any computed column to the table of samples.")
+    require_plain_formula(
+        formula, ["C", "I"], "--formula", "Add any computed column to the table of samples."
+    )
     counts = data.read_counts(source, samples, formula, reference=_baselines(reference), **options)
     layout = "counts" if samples is None else f"counts, matched by name to the samples in {samples}"
     return counts.as_read(counts.reading and counts.reading._replace(layout=layout))
@@ -52,7 +54,7 @@ def _baselines(text: str | None) -> dict[str, str]:
 
 def prepared(counts: data.Counts, keep_all: bool) -> data.Expression:
     counts = counts.as_read(counts.reading or Reading("the data set", {}))
-    return data.voom(counts if keep_all else data.expressed(counts))
+    return data.voom(counts if keep_all else data.expressed(counts), keep_all=keep_all)
 
 
 def candidates(

@@ -4,14 +4,16 @@ import json
 import textwrap
 import warnings
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import fields
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from ...data.errors import warn
+from ...inference.core.files import FileKind
 from ...inference.core.settings_at import ExtrapolationWarning
+from ...inference.core.storage import FIT
 from .answer import Answer, Question, rounded_scores, sources, verdict
 from .contest import EVERY_MODEL, Contest, findings
 from .effects import covariates_to_read
@@ -28,7 +30,7 @@ def run(
     The text opens with how the file was read, unless `announce` takes that as soon as it is known.
     """
     command = import_module(f".{options.command}", __package__)
-    _require_folders(options)
+    _require_places(options)
     asked = {field.name: getattr(options, field.name, None) for field in fields(Question)}
     question = Question(**{name: value for name, value in asked.items() if value is not None})
     data = _read(command, options, covariates_to_read(question.predictors))
@@ -91,12 +93,12 @@ def _comparison(contest: Contest | None, answer: Answer) -> dict[str, Any]:
     return {"best": contest.table.index[0], "comparison": rows}
 
 
-def _require_folders(options: Namespace) -> None:
+def _require_places(options: Namespace) -> None:
     """Before the fits, so that no work is lost to a mistyped path."""
     sources = filter(None, [options.source, getattr(options, "samples", None)])
     inputs = [Path(name).expanduser().resolve() for name in sources]
     outputs = []
-    for path in filter(None, [options.save, options.out, options.report]):
+    for path, kind in _outputs(options):
         target = Path(path).expanduser().resolve()
         if target.is_dir() or not target.parent.is_dir():
             raise ValueError(f"Cannot write {path}: it must name a file in a folder that exists.")
@@ -104,7 +106,21 @@ def _require_folders(options: Namespace) -> None:
             raise ValueError(f"Writing {path} would overwrite the data. Choose another name.")
         if target in outputs:
             raise ValueError(f"Two results would be written to {path}. Give each a name of its own.")
+        kind.require_place(path)
         outputs.append(target)
+
+
+def _outputs(options: Namespace) -> Iterator[tuple[str, FileKind]]:
+    if options.save:
+        yield options.save, FIT
+    if options.out:
+        from .gene_table import RESULTS
+
+        yield options.out, RESULTS
+    if options.report:
+        from ..page import REPORT
+
+        yield options.report, REPORT
 
 
 def _read(command: Any, options: Namespace, covariates: dict[str, Any]) -> Any:

@@ -42,10 +42,9 @@ def test_one_result_does_not_overwrite_another(capsys, tmp_path):
 
 def test_repairs_and_the_flag_that_settles_their_doubt(capsys, tmp_path):
     text = "asset,hours\na,100\nb,300\n"
-    out, warned = said(capsys, tmp_path, "repairs", text)
-    assert "0 of the records end while running, and 2 at a failure" in out and "--until 'last'" in warned
-    out, warned = said(capsys, tmp_path, "repairs", text, "--until", "500", "--json")
-    assert "no end of observation" not in warned
+    (tmp_path / "a.csv").write_text(text)
+    assert main(["repairs", str(tmp_path / "a.csv")]) == 2 and "--until 'last'" in capsys.readouterr().err
+    out, _ = said(capsys, tmp_path, "repairs", text, "--until", "500", "--json")
     assert json.loads(out)["reading"] == [
         "Read a.csv: system = 'asset', time = 'hours'.",
         "2 systems had 2 failures; 2 of the records end while running, and 0 at a failure. "
@@ -53,7 +52,20 @@ def test_repairs_and_the_flag_that_settles_their_doubt(capsys, tmp_path):
     ]
 
 
-@pytest.mark.filterwarnings("ignore:Left out")
+def test_a_refusal_names_flags_that_work(capsys, tmp_path):
+    text = "hours,time code,rig\n5,X,a\n9,Y,a\n20,Y,b\n"
+    (tmp_path / "a.csv").write_text(text)
+    assert main(["lifetimes", str(tmp_path / "a.csv")]) == 2
+    refusal = capsys.readouterr().err
+    assert "--failed 'time code=A,B'" in refusal and "--ignore 'time code'" in refusal
+    assert (
+        "1 failed and 2 are running"
+        in said(capsys, tmp_path, "lifetimes", text, "--failed", "time code=X")[0]
+    )
+    out, _ = said(capsys, tmp_path, "lifetimes", text, "--ignore", "time code")
+    assert "3 failed and 0 are running. Left out: column 'rig', 'time code'." in out
+
+
 def test_genes(tmp_path):
     from priorzoo.report.commands import genes, reading
 

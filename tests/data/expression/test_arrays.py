@@ -30,13 +30,11 @@ def test_against_affy_and_preprocesscore(tmp_path):
     assert data.normalise(PM.round().reset_index(drop=True)).to_numpy().ravel() == pytest.approx(quantile)
     assert data.summarise_probes(PM.round()).to_numpy().ravel() == pytest.approx(rma, abs=0.02)
     assert data.summarise_probes(PM.round(), MM.round(), "mas5").to_numpy().ravel() == pytest.approx(mas5)
-    with pytest.warns(UserWarning, match="Li-Wong indices are below 1"):
-        ours = data.summarise_probes(PM.round(), MM.round(), "li-wong")
+    ours = data.summarise_probes(PM.round(), MM.round(), "li-wong")
     assert ours[:40].to_numpy().ravel() == pytest.approx(li_wong, abs=1e-3)
 
 
 @pytest.mark.quick
-@pytest.mark.filterwarnings("ignore:.* Li-Wong indices are below 1")
 @pytest.mark.parametrize("method", ["rma", "mas5", "li-wong"])
 def test_summaries_follow_the_true_changes(method):
     bright = LEVELS.mean(axis=1) > 8

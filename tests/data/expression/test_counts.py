@@ -15,17 +15,15 @@ SAMPLES = pd.DataFrame({"sample": ["s3", "s1", "s4", "s2"], "line": list("baba")
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:.*too few reads")
 def test_tmm_and_voom_match_edger_and_limma(downloads):
     counts = data.maize()
-    with pytest.warns(UserWarning, match="2,835 of 39,656"):
-        formula = "~ 0 + intercept + parental_hd + hybrid + hybrid_hd + flow_cell"
-        expression = data.voom(
-            read_counts(
-                reference("data", "maize_counts.csv.gz"), reference("data", "maize_samples.csv"), formula
-            )
-        )
-    assert expression == data.voom(counts)
+    formula = "~ 0 + intercept + parental_hd + hybrid + hybrid_hd + flow_cell"
+    read = read_counts(
+        reference("data", "maize_counts.csv.gz"), reference("data", "maize_samples.csv"), formula
+    )
+    expression = data.voom(read, keep_all=True)
+    assert expression == data.voom(counts, keep_all=True)
+    assert expression.reading.left_out == ["2,835 genes without a read"]
     assert len(data.expressed(counts).genes) == 25_070  # By edgeR's filterByExpr.
     factors = pd.read_csv(reference("reference", "maize_tmm.csv"), index_col=0)["tmm_factor"]
     assert data.tmm(counts)[factors.index].tolist() == pytest.approx(factors.tolist(), rel=1e-6)

@@ -35,8 +35,9 @@ def test_faint_genes_follow_the_depth_until_they_are_filtered():
     means = rng.lognormal(1.5, 2.5, (3000, 1)) * ([1.0] * 3 + [0.2] * 3) * rng.lognormal(0, 0.15, (3000, 6))
     reads = pd.DataFrame(rng.poisson(means), columns=NAMES).add_prefix("g", axis=0)
     counts = read_counts(reads[reads.any(axis=1)], SAMPLES, "~ condition")
-    with pytest.warns(UserWarning, match="too few reads.*expressed"):
-        unfiltered = data.voom(counts)
+    with pytest.raises(DataError, match="too few reads.*expressed"):
+        data.voom(counts)
+    unfiltered = data.voom(counts, keep_all=True)
     filtered = data.voom(data.expressed(counts))
     biases = [inference.limma(each, "condition[T.WT]")["effect"].mean() for each in (unfiltered, filtered)]
     assert abs(biases[0]) > 0.2 and abs(biases[1]) < 0.05
@@ -57,21 +58,44 @@ def test_the_baseline_is_named_and_can_be_set():
 @pytest.mark.parametrize(
     ("counts", "samples", "formula", "doubt"),
     [
-        (COUNTS, SAMPLES, "~ patient + condition", r"slope.*C\(patient\)"),
-        (COUNTS, SAMPLES.assign(condition=["WT", "WT", "wt"] + ["KO"] * 3), "~ condition", "only in case"),
-        (
-            COUNTS,
-            SAMPLES.assign(condition=["WT", "WT", "NA"] + ["KO"] * 3),
-            "~ condition",
-            "'NA' counts as a level",
-        ),
-        (COUNTS.assign(wt2=[3] + [0] * 29), SAMPLES, "~ condition", r"wt2 \(3\) has very few reads"),
+        (COUNTS, SAMPLES.rename(columns={"patient": "x"}), "~ x + condition", r"C\(x\).*I\(x\)"),
+        (COUNTS, SAMPLES.assign(condition=["WT", "WT", "NA"] + ["KO"] * 3), "~ condition", "ignore='wt3'"),
+        (COUNTS.assign(wt2=[3] + [0] * 29), SAMPLES, "~ condition", r"wt2 \(3\) has very few.*ignore='wt2'"),
+        (COUNTS, SAMPLES[:0], "~ condition", "samples has no rows"),
         (COUNTS / COUNTS.sum() * 1e6, SAMPLES, "~ condition", "CPM or TPM"),
     ],
 )
 def test_doubts(counts, samples, formula, doubt):
-    with pytest.warns(UserWarning, match=doubt):
+    with pytest.raises(DataError, match=doubt):
         read_counts(counts, samples, formula)
+
+
+def test_numbered_patients_are_labels_unless_the_formula_asks_for_a_slope():
+    paired = read_counts(COUNTS, SAMPLES, "~ patient + condition")
+    assert paired.design[:, 1:3].tolist() == [[0, 0], [1, 0], [0, 1]] * 2
+    assert read_counts(COUNTS, SAMPLES, "~ I(patient)").design[:, 1].tolist() == [1, 2, 3] * 2
+
+
+def test_a_sample_can_be_left_out():
+    fewer = read_counts(COUNTS.assign(wt2=[3] + [0] * 29), SAMPLES, "~ condition", ignore="wt2")
+    assert fewer == STUDY.select(sample=[name for name in NAMES if name != "wt2"])
+    assert fewer.reading.left_out == ["sample wt2"]
+    with pytest.raises(DataError, match="no sample 'wt9'"):
+        read_counts(COUNTS, SAMPLES, "~ condition", ignore=["wt9"])
+
+
+@pytest.mark.parametrize(
+    ("spelt", "levels"),
+    [
+        (["WT", "WT", "wt", "KO", "K O", "KO"], ["KO", "WT"]),
+        (["trait\u00e9", "traite\u0301", "trait\u00e9", "ctl", "ctl", "ctl"], ["ctl", "trait\u00e9"]),
+        (["AA", "Aa", "aa"] * 2, ["AA", "Aa", "aa"]),
+    ],
+)
+def test_spellings_of_one_condition_are_one_level_and_genes_keep_their_case(spelt, levels):
+    counts = read_counts(COUNTS.rename({"g1": "G0"}), SAMPLES.assign(condition=spelt), "~ 0 + condition")
+    assert counts.coefficients == tuple(f"condition[{level}]" for level in levels)
+    assert counts.genes[:2] == ("g0", "G0")
 
 
 def test_logarithms_are_refused_and_estimated_counts_are_not():

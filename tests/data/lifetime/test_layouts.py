@@ -1,7 +1,5 @@
 """Lifetimes as people bring them from other programs."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -61,13 +59,15 @@ def test_two_lists_beside_other_columns_must_not_share_a_row():
 
 def test_the_codes_of_r():
     columns = {"time": AGES, "status": FAILED + 1}
-    with pytest.warns(UserWarning, match="as in R.*censored='status'"):
-        assert read(columns, invalid="drop").merged() == LIVES
+    with pytest.raises(DataError, match="failed='status=1' or, for data from R, failed='status=2'"):
+        read(columns, invalid="drop")
+    assert read(columns, failed="status=2").merged() == LIVES
+    assert read(columns, failed="status=1").n_failures == 18
     assert read(columns, failed="status").merged() == LIVES
     assert read(columns, censored="status").n_failures == 18
 
 
-@pytest.mark.parametrize("survivor", ["U", "", "left-censored", 7])
+@pytest.mark.parametrize("survivor", ["U", "", "lost", 7])
 @pytest.mark.parametrize("invalid", ["error", "drop"])
 def test_rows_with_an_unknown_code_are_not_dropped(survivor, invalid):
     with pytest.raises(DataError, match="expected 1/0") as refusal:
@@ -89,28 +89,17 @@ def test_dropping_is_not_suggested_where_it_would_bias(columns):
     assert "drop" not in str(refusal.value)
 
 
-@pytest.mark.parametrize("flags", [FAILED, coded("yes", "no"), coded("broken", "ok"), coded(1, None)])
-def test_an_unused_flag_is_questioned(flags):
-    with pytest.warns(UserWarning, match="failed='Result'.*every row counts as a failure"):
-        assert read({"hours": AGES, "Result": flags}).n_failures == 24
-
-
 def test_a_covariate_called_age():
     patients = {"week": [*FAILURES, *[1200] * 18], "event": FAILED, "age": np.arange(40, 64)}
-    with pytest.warns(UserWarning) as caught:
-        assert read(patients).time.tolist() == patients["week"]
-    assert "read from 'week' and not from 'age'" in str(caught[0].message)
-    with pytest.warns(UserWarning) as caught:
-        assert read(patients | {"week": AGES}).time.max() == 63
-    assert "time='age' or time='week'" in str(caught[0].message)
-    with pytest.warns(UserWarning) as caught:
-        assert read({"start": 0, "stop": AGES, "event": FAILED, "age": 50}).merged() == LIVES
-    assert "not from 'age'" in str(caught[0].message)
+    assert read(patients).time.tolist() == patients["week"]
+    with pytest.raises(DataError, match="time='age' or time='week'"):
+        read(patients | {"week": AGES})
+    assert read(patients | {"week": AGES}, time="week").merged() == LIVES
+    assert read({"start": 0, "stop": AGES, "event": FAILED, "age": 50}).merged() == LIVES
 
 
 def test_modes_are_no_groups(tmp_path):
-    with pytest.warns(UserWarning, match="marks all survivors and only them.*mode='type'"):
-        lives = read({"km": AGES, "type": MODES + ["none"] * 18, "failed": FAILED})
+    lives = read({"km": AGES, "type": MODES + ["none"] * 18, "failed": FAILED})
     assert lives.merged() == LIVES and lives.modes == ("M1", "M2")
     assert lives.mode.tolist() == [0, 1] * 3 + [-1] * 18
     for same in [
@@ -126,14 +115,9 @@ def test_modes_are_no_groups(tmp_path):
 
 def test_a_group_of_all_the_survivors_is_questioned_until_it_is_named():
     columns = {"km": AGES, "type": MODES + ["M3"] * 18, "failed": FAILED}
-    with pytest.warns(UserWarning, match="pass mode='type'.*pass group='type'"):
-        assert len(read(columns).groups) == 3
+    with pytest.raises(DataError, match="pass mode='type'.*pass group='type'"):
+        read(columns)
     assert len(read(columns, group="type").groups) == 3
-
-
-def test_labels_that_differ_only_in_case():
-    with pytest.warns(UserWarning, match="'NORTH' and 'North' differ only in case"):
-        assert len(read({"time": [1, 2, 3], "group": ["NORTH", "North", "South"]}).groups) == 3
 
 
 SPLIT = {
@@ -159,11 +143,11 @@ def test_rows_of_one_unit_are_joined_and_a_spell_off_watch_is_kept(tmp_path):
         assert same == lives and same.running.tolist() == lives.running.tolist()
 
 
-def test_repeated_ids_that_do_not_chain_are_joined_only_on_request():
-    readings = {"serial": ["a", "a", "b", "a"], "hours": [100, 200, 150, 260], "failed": [0, 0, 0, 1]}
-    with pytest.warns(UserWarning, match="'a' on several rows.*serial='serial'"):
-        assert read(readings).n_units == 4
-    assert read(readings, serial="serial") == Lifetimes([260, 150], failed=[1, 0])
+def test_readings_of_one_unit_are_joined():
+    readings = {"serial": ["a", "a", "b", "A "], "hours": [100, 200, 150, 260], "failed": [0, 0, 0, 1]}
+    assert read(readings) == read(readings, serial="serial") == Lifetimes([260, 150], failed=[1, 0])
+    with pytest.raises(DataError, match="listed twice, or that were repaired.*ignore='serial'"):
+        read(readings | {"failed": [1, 0, 0, 1]})
     with pytest.raises(DataError, match="had already failed"):
         read(readings | {"failed": [1, 0, 0, 1]}, serial="serial")
     with pytest.raises(DataError, match=r"row 2 \(soon\): this is not a number"):
@@ -184,14 +168,17 @@ def test_failed_of_inspected():
     passed = np.subtract(wheels["n"], wheels["failed"])
     assert read({"hours": wheels["hours"], "failed": wheels["failed"], "survived": passed}) == read(wheels)
     few = {"hours": [5, 9], "failed": [0, 1], "n": [20, 30]}
-    with pytest.warns(UserWarning, match="inspected='n'.*count='n'"):
-        assert read(few) == read(few, count="n")
+    with pytest.raises(DataError, match="inspected='n'.*count='n'"):
+        read(few)
+    assert read(few, count="n").n_failures == 30
     assert read(few, inspected="n").merged() == Lifetimes(
         lower=[0, 5, 9], upper=[9, None, None], count=[1, 20, 29]
     )
-    for totals in ([50] * 4, [50, 48, 45, 40]):
-        with pytest.warns(UserWarning, match="same units were followed"):
-            read({"hours": [1, 2, 3, 4], "failed": [2, 3, 5, 8], "n": totals})
+    for totals in ([50] * 4, [50, 47, 43, 38]):
+        columns = {"hours": [1, 2, 3, 4], "failed": [2, 3, 5, 8], "n": totals}
+        with pytest.raises(DataError, match="same units from row to row.*inspected='n'"):
+            read(columns)
+        assert read(columns, inspected="n").n_units == sum(totals)
 
 
 def test_units_dead_on_arrival_are_set_aside_with_their_share():
@@ -257,7 +244,7 @@ def test_other_forms_of_a_warranty_table():
     ],
 )
 def test_impossible_warranty_tables(table, message):
-    with warnings.catch_warnings(action="ignore"), pytest.raises(DataError, match=message):
+    with pytest.raises(DataError, match=message):
         read_warranty(table)
 
 
@@ -272,14 +259,13 @@ def test_one_date_of_service_for_all():
     "columns",
     [
         {"failure time": [100, 200, 300], "S (MPa)": [250, 220, 200]},
-        {"hours": [100, 200, 300], "failed": 1, "tested": [2019, 2020, 2020]},
-        {"months": [100, 200, 300], "qty": 1, "x1": [0, 1, 0], "x2": [1, 0, 0]},
+        {"hours": [100, 200, 300], "failed": 1, "year tested": [2019, 2020, 2020]},
+        {"months": [100, 200, 300], "qty": 1, "failed": 1, "x1": [0, 1, 0], "x2": [1, 0, 0]},
     ],
     ids=" ".join,
 )
 def test_covariates_are_not_taken_for_another_layout(columns):
-    with pytest.warns(UserWarning):
-        assert read(columns) == Lifetimes([100, 200, 300])
+    assert read(columns) == Lifetimes([100, 200, 300])
 
 
 @pytest.mark.parametrize(
@@ -287,16 +273,18 @@ def test_covariates_are_not_taken_for_another_layout(columns):
     [
         ({"from": [0, 100, 300], "to": [100, 200, 300], "failed": [1, 1, 0]}, "lower='from' and upper='to'"),
         ({"start": [0, 5, 9, 0, 4], "stop": [5, 9, 12, 4, 6], "event": [0, 0, 1, 0, 0]}, "serial="),
-        ({"hours": [10, 40], "failed": [1, 0], "Units": [3, 50]}, "not used: column 'Units'"),
-        ({"Failure time": [10, 20], "Censoring time": [40, 50]}, "speaks of survivors"),
-        ({"hours": [10, 20], "failure mode": ["wear", "none"]}, "pass mode='failure mode'"),
+        ({"hours": [10, 40], "failed": [1, 0], "Units": [3, 50]}, "count='Units'"),
+        (
+            {"Failure time": [10, 20], "Censoring time": [40, 50]},
+            "'Censoring time' may give which rows are failures",
+        ),
+        ({"hours": [10, 20], "failure mode": ["wear", "none"]}, "mode='failure mode'"),
         ({"km": AGES, "type": MODES + ["removed", "over"] * 9, "failed": FAILED}, "pass mode='type'"),
     ],
 )
 def test_other_doubts(columns, doubt):
-    with pytest.warns(UserWarning) as caught:
+    with pytest.raises(DataError, match=doubt):
         read(columns)
-    assert any(doubt in str(warning.message) for warning in caught)
 
 
 def test_the_intervals_of_other_programs():

@@ -74,6 +74,9 @@ def test_downloads_are_checked_and_cached_and_explain_a_failure(tmp_path, monkey
             Download(url, "0" * 64).path()
         assert Download(url, checksum).path().read_bytes() == b"drives"
         server.shutdown()
+    assert [file.stat().st_mode for file in tmp_path.glob("cache/*")] == [
+        (tmp_path / "drives.rds").stat().st_mode
+    ]
     cached = Download(url, checksum).path()
     cached.write_bytes(b"dri")
     with pytest.raises(DataError, match="damaged"):

@@ -25,8 +25,9 @@ def test_the_container_keeps_retirement_through_selection_frames_and_pickles():
 def test_a_unit_cannot_both_fail_and_retire():
     with pytest.raises(data.DataError, match="counts as failed"):
         data.Lifetimes([5, 7], failed=[1, 0], retired=[1, 0])
-    with pytest.warns(UserWarning, match="Those count as failed"):
-        lives = data.read_lifetimes(pd.DataFrame({"time": [5, 7], "failed": [1, 0], "retired": [1, 1]}))
+    with pytest.raises(data.DataError, match="counts as failed.*failed="):
+        data.read_lifetimes(pd.DataFrame({"time": [5, 7], "retired": [1, 0]}))
+    lives = data.read_lifetimes(pd.DataFrame({"time": [5, 7], "failed": [1, 0], "retired": [1, 1]}))
     assert lives.retired.tolist() == [False, True]
 
 
@@ -61,15 +62,19 @@ def test_a_unit_missing_from_a_census_is_retired():
     assert lives.retired.nonzero()[0].tolist() == [0]
 
 
-def test_a_column_that_only_has_the_name_is_left_unused():
-    with pytest.warns(UserWarning, match="not used: column 'retired'"):
-        assert data.read_lifetimes(pd.DataFrame({"time": [5, 7, 9], "retired": [0, 1, 2]})).retired is None
+def test_a_column_that_only_has_the_name_is_refused_until_it_is_ignored():
+    table = pd.DataFrame({"time": [5, 7, 9], "failed": 0, "retired": [0, 1, 2]})
+    with pytest.raises(data.DataError, match="left service.*ignore='retired'"):
+        data.read_lifetimes(table)
+    assert data.read_lifetimes(table, ignore="retired").retired is None
 
 
 def test_dates_that_cannot_tell():
     assert data.read_lifetimes(register(), as_of="2024-01-01").retired is None
-    with pytest.warns(UserWarning, match="2 of the 3 rows.*retired="):
-        data.read_lifetimes(register(last_seen=[None, "2021-05-01", "2022-05-01", "2024-01-01"]))
+    stale = register(last_seen=[None, "2021-05-01", "2022-05-01", "2024-01-01"])
+    with pytest.raises(data.DataError, match="2 of the 3 survivors.*retired='dates'.*retired='none'"):
+        data.read_lifetimes(stale)
+    assert [data.read_lifetimes(stale, retired=rule).n_retired for rule in ("dates", "none")] == [2, 0]
 
 
 def test_a_drive_missing_from_the_last_snapshot_is_retired():

@@ -16,7 +16,7 @@ def day(date, *rows):
 def test_zipped_quarters_with_american_dates_and_a_drive_without_readings(tmp_path):
     quarters = {
         "q1.zip": {
-            "data_Q1/2018-02-02.csv": day("2018-02-02", "A,M,0,100", "B,M,0,"),
+            "data_Q1/2018-02-02.csv": day("2018-02-02", "a,m,0,100", "B,M,0,", "D,M,0,"),
             "data_Q1/2018-02-03.csv": day("2/3/18", "A,M,0,124", "B,M,1,", "C,M,0,7"),
             "data_Q1/late.csv": day("2/25/18", "A,M,0,652", "C,M,0,535"),
             "__MACOSX/data_Q1/._2018-02-02.csv": "\x00\x05",
@@ -29,12 +29,12 @@ def test_zipped_quarters_with_american_dates_and_a_drive_without_readings(tmp_pa
             for member, text in files.items():
                 archive.writestr(member, text)
     for files in (tmp_path, tmp_path / "*.zip", [tmp_path / "q2.zip", tmp_path / "q1.zip"]):
-        with pytest.warns(
-            UserWarning, match="1 drive without a reading of smart_9_raw, of which 1 failed: B"
-        ):
-            assert read_snapshots(files) == Lifetimes(
-                [676, 559], failed=[1, 0], entry=[100, 7], group=["M"] * 2
-            )
+        with pytest.raises(DataError, match="row B .*missing.*invalid='drop'"):
+            read_snapshots(files)
+        with pytest.warns(UserWarning, match="Dropped 1 impossible row"):
+            lives = read_snapshots(files, invalid="drop")
+        assert lives == Lifetimes([676, 559], failed=[1, 0], entry=[100, 7], group=["M"] * 2)
+        assert lives.reading.left_out == ["1 running drive without a reading", "1 impossible row"]
     assert read_snapshots(tmp_path / "q2.zip").n_units == 2
 
 

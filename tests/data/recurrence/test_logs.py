@@ -28,8 +28,8 @@ def read(columns, **options):
 
 def test_a_fleet_without_ends_is_questioned_until_they_are_given():
     for log in (LOG, LOG.assign(failed=1)):
-        with pytest.warns(UserWarning, match="3 of the 3 systems have no end of observation.*until="):
-            assert read(log) == Recurrences.from_times(AGES)
+        with pytest.raises(DataError, match="3 of the 3 systems have no end of observation.*until="):
+            read(log)
     assert read(LOG, until=1000) == FLEET
     assert read(LOG, until="last") == Recurrences.from_times(AGES)
     ended = pd.concat([LOG.assign(failed=1), pd.DataFrame({"asset": ["p1"], "hours": [750], "failed": [0]})])
@@ -44,10 +44,11 @@ def test_an_impossible_end(until, message):
 
 def test_times_that_may_be_gaps_beside_other_columns():
     gaps = {"aircraft": list("aaabbb"), "hours": [97, 28, 484, 33, 11, 162]}
-    with pytest.warns(UserWarning, match="between failures, because row 1.*read as ages"):
-        assert read(gaps, until="last").end.max() == 484
+    with pytest.raises(DataError, match="between failures, because row 1"):
+        read(gaps, until="last")
+    assert read(gaps, until=500).end.max() == 500  # As gaps, they would add up to more.
     assert read(gaps, until="last", between=True).end.tolist() == [97, 125, 609, 33, 44, 206]
-    with pytest.warns(UserWarning, match="between failures"):
+    with pytest.raises(DataError, match="between failures"):
         read({"hours": [97, 28, 484], "failed": 1})
     with pytest.raises(DataError, match="between=True") as refusal:
         read({"hours": [97, 28, 484, 50], "failed": [1, 1, 1, 0]})
@@ -66,11 +67,11 @@ def test_rows_of_start_stop_and_event_are_exact_times(names):
     assert read(ROWS.rename(columns=dict(zip(["start", "stop"], names, strict=True)))[::-1]) == FLEET
 
 
-def test_events_that_are_read_as_counts_are_questioned():
-    with pytest.warns(UserWarning, match="pass failed='event'"):
-        assert read(ROWS, failures="event").grouped
-    with pytest.warns(UserWarning, match="pass failed='events'"):
-        assert read(ROWS.rename(columns={"event": "events"})).grouped
+def test_events_that_may_be_counts_are_questioned():
+    events = ROWS.rename(columns={"event": "events"})
+    with pytest.raises(DataError, match="pass failed='events'.*pass failures='events'"):
+        read(events)
+    assert read(events, failed="events") == FLEET and read(events, failures="events").grouped
 
 
 def test_spells_off_watch():
@@ -89,12 +90,24 @@ def test_work_orders(installed):
     dates = pd.Timestamp("2021-01-04") + pd.to_timedelta(LOG["hours"], "D")
     orders = {"Work Order": range(len(LOG)), "Asset": LOG["asset"], "Date": dates, "Status": "Closed"}
     orders |= {"Installed": "2021-01-04"} if installed == "Installed" else {}
-    with pytest.warns(UserWarning, match="not used: column 'Status'"):
-        assert read(orders, in_service=installed, as_of="2023-10-01") == FLEET
-    with pytest.warns(UserWarning) as caught:
-        read(orders | {"Work Type": ["CM", "PM"] * 3}, in_service=installed)
-    said = " ".join(str(warning.message) for warning in caught)
-    assert "It holds 'pm', yet every row counts as a failure" in said and "as_of=" in said
+    assert read(orders, in_service=installed, as_of="2023-10-01") == FLEET
+    with pytest.raises(DataError, match="no end of observation.*as_of="):
+        read(orders, in_service=installed)
+    typed = orders | {"Work Type": ["PM", "CM", "PM", "em", "PM", "CM"]}
+    with pytest.raises(DataError, match="failed='Work Type=A,B'; it holds 'PM', 'CM', 'em'"):
+        read(typed, in_service=installed, as_of="2023-10-01")
+    corrective = read(typed, in_service=installed, as_of="2023-10-01", failed="Work Type=CM,EM")
+    assert corrective == Recurrences.from_times({"p0": [], "p1": [160, 700], "p2": [440]}, end=1000)
+
+
+def test_other_work_in_a_log_of_ages():
+    log = LOG.assign(kind=["PM", "CM", "PM", "CM", "CM", "PM"])
+    with pytest.raises(DataError, match="other work.*until="):
+        read(log, failed="kind=CM")
+    expected = Recurrences.from_times({"p0": [], "p1": [160, 700], "p2": [431]}, end=1000)
+    assert read(log, failed="kind=CM", until=1000) == read(log, censored="kind=pm", until=1000) == expected
+    with pytest.raises(DataError, match="has no 'cn'. It has 'pm', 'cm'"):
+        read(log, failed="kind=CN", until=1000)
 
 
 def test_counts_on_repairs():
@@ -102,8 +115,8 @@ def test_counts_on_repairs():
     expected = Recurrences.from_times({"A": [410, 410, 900], "B": [700] * 3, "C": []}, end=[1200, 1100, 1000])
     events = ["Replacement", "Replacement", "End", "Replacement", "End", "End"]
     assert read(engines | {"count": [2, 1, 1, 3, 1, 1], "event": events}) == expected
-    with pytest.warns(UserWarning, match="time='days'.*end='days'"):
-        assert read(engines | {"count": [2, 1, 0, 3, 0, 0]}) == expected
+    with pytest.raises(DataError, match="time='days'.*end='days'"):
+        read(engines | {"count": [2, 1, 0, 3, 0, 0]})
     assert read(engines | {"count": [2, 1, 0, 3, 0, 0]}, time="days") == expected
 
 
@@ -117,17 +130,11 @@ def test_counts_by_period_are_grouped():
         read({"week": range(21, 26), "faults": [5, 3, 4, 1, 1]})
 
 
-def test_systems_that_differ_only_in_case():
-    with pytest.warns(UserWarning, match="'P1' and 'p1' differ only in case"):
-        read({"asset": ["p1", "P1"], "hours": [1, 2]}, until=3)
-
-
 def test_repairs_from_start_to_end_are_questioned():
     repairs = {"start": [100, 300, 700, 900], "end": [104, 302, 710, 903], "failed": 1}
-    with pytest.warns(UserWarning, match="pass time='start'"):
+    with pytest.raises(DataError, match="pass time='start'"):
         read(repairs)
-    with pytest.warns(UserWarning, match="not used: column 'end'"):
-        assert read(repairs, time="start") == Recurrences(repairs["start"])
+    assert read(repairs, time="start") == Recurrences(repairs["start"])
 
 
 def test_a_work_order_is_one_failure_unless_it_says_that_it_is_none():
@@ -135,10 +142,11 @@ def test_a_work_order_is_one_failure_unless_it_says_that_it_is_none():
         {"Date": ["2021-03-04", "2021-05-04"]},
         {"in_service": "2021-01-04", "as_of": "2023-01-01"},
     )
-    with pytest.warns(UserWarning, match="not used: column 'Qty'"):
-        assert read(orders | {"Qty": [12, 2]}, **dates).n_failures == 2
+    with pytest.raises(DataError, match="failures='Qty'.*ignore='Qty'"):
+        read(orders | {"Qty": [12, 2]}, **dates)
+    assert read(orders | {"Qty": [12, 2]}, ignore="Qty", **dates).n_failures == 2
     assert read(orders | {"Qty": [12, 2]}, failures="Qty", **dates).n_failures == 14
-    with pytest.warns(UserWarning, match="planned work"):
+    with pytest.raises(DataError, match="other work.*failed='Failure=Y'"):
         read(orders | {"Failure": ["Y", "N"]}, **dates)
 
 

@@ -89,8 +89,8 @@ def test_flags_mean_what_their_name_says():
     assert read_recurrences(pd.DataFrame({"time": [4, 7], "status": ["F", "S"]})) == expected
 
 
-def test_times_that_look_like_gaps_are_mentioned():
-    with pytest.warns(UserWarning, match="between failures"):
+def test_times_that_look_like_gaps_are_refused():
+    with pytest.raises(DataError, match="between failures"):
         Recurrences.from_times([5, 3, 8])
 
 

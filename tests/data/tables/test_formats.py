@@ -1,8 +1,10 @@
 """The same table, saved in every ordinary way, reads the same; an ambiguous one is refused."""
 
+import bz2
 import csv
 import gzip
 import io
+import lzma
 import types
 
 import numpy as np
@@ -12,7 +14,6 @@ import pytest
 from priorzoo import data
 from priorzoo.data import DataError, Lifetimes, Recurrences, read_lifetimes, read_recurrences
 from priorzoo.data.tables import packing
-from priorzoo.data.tables import text as text_files
 
 pytestmark = pytest.mark.quick
 LABELS = ["007", "NA", "SEPT2", "Pümpe; 1", "a,b", "1e5", 'say "x"']
@@ -52,11 +53,10 @@ def saved_as_people_do(rng, columns, path):
         quoting=pick([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
     ).writerows(rows)
     content = text.getvalue().encode(pick(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"]))
-    path.write_bytes(pick([bytes, bytes, gzip.compress])(content))
+    path.write_bytes(pick([bytes, bytes, bytes, gzip.compress, bz2.compress, lzma.compress])(content))
     return path
 
 
-@pytest.mark.filterwarnings("ignore:.*Windows-1252")
 @pytest.mark.parametrize("seed", range(60))
 def test_any_ordinary_file_reads_like_a_clean_one(seed, tmp_path):
     rng = np.random.default_rng(seed)
@@ -93,10 +93,8 @@ def test_workbooks_parquet_whitespace_and_a_bare_column(tmp_path):
         assert read_recurrences(tmp_path / "bare").end.tolist() == [3, 4.5]
 
 
-@pytest.mark.parametrize("fast", [False, True])
 @pytest.mark.parametrize("delimiter", ",;\t")
-def test_labels_that_all_look_like_numbers_stay_text(delimiter, fast, tmp_path, monkeypatch):
-    monkeypatch.setattr(text_files, "FAST_BYTES", 0 if fast else 2**20)
+def test_labels_that_all_look_like_numbers_stay_text(delimiter, tmp_path):
     (tmp_path / "log.csv").write_text("system,time\n007,3.5\n7, 4\n\n1.10,-5\n".replace(",", delimiter))
     with pytest.warns(UserWarning, match=r"row 5 \(-5\)"):
         assert read_recurrences(tmp_path / "log.csv", invalid="drop", until="last") == Recurrences(
@@ -158,7 +156,9 @@ def test_an_ambiguous_file_is_refused_until_an_argument_settles_it(text, message
         ("3,1\n4,0\n", "no header"),
         ("time,unit\n50,h\n3,d\n4,\n", "Use one unit"),
         ("serial,hours\nA,100\nB,200\nTotal,300\n", "row 4 .*a total"),
-        ("N,time\n1,5\n2,6\n3,9\n4,9\n", "row numbers"),
+        ("hours\tfailed\n1.200\t1\n950\t1\n", "row 2: '1.200'.*decimal="),
+        ("installed,failed on\n13/01/2024,32/01/24\n", "two-digit year"),
+        ("installed,failed on\n2024-01-01,March 2024\n", "not a date"),
         ('time,"Censored (0=censored, 1=failed)"\n5,1\n', "contradicts itself"),
         ("installed,failed on\n13/01/2024,02/14/2024\n", "mixes"),
         ("installed,failed on\n1/2/24,2/3/24\n", "two-digit year"),
@@ -205,8 +205,32 @@ def test_impossible_rows_are_dropped_only_on_request_and_reported(tmp_path):
         assert read_lifetimes(tmp_path / "units.csv", failed="Broke", invalid="drop") == Lifetimes(
             [4, 8], failed=[1, 0], entry=[0, 1]
         )
-    with pytest.warns(UserWarning, match="not used: column 'Broke'. If"):
-        read_lifetimes(pd.DataFrame({"time": [4], "Broke": [0], "Notes": ["x"]}))
+
+
+def test_line_breaks_and_separators_inside_quoted_cells(tmp_path):
+    text = '"Age\n(hours)",failed,notes\n700,0,"ok; checked\nagain"\n555,1,"seized; noisy; hot"\n'
+    (tmp_path / "a.csv").write_text(text)
+    assert (
+        repr(read_lifetimes(tmp_path / "a.csv"))
+        == "Lifetimes(2 units, 1 failure, 1 group, ages 0 to 700 hours)"
+    )
+
+
+@pytest.mark.parametrize("rows", [3, 300_000])
+def test_a_cell_is_judged_alike_at_every_size(rows, tmp_path):
+    (tmp_path / "a.csv").write_text("hours,failed\n" + "125,1\n" * rows + "0x0A,1\n")
+    with pytest.raises(DataError, match=rf"row {rows + 2} \(0x0A\): this is not a number"):
+        read_lifetimes(tmp_path / "a.csv")
+
+
+@pytest.mark.parametrize(
+    ("encoding", "label"), [("cp1251", "Фильтр"), ("shift_jis", "ポンプ"), ("cp1253", "Αντλία")]
+)
+def test_another_code_page_is_refused_until_it_is_named(encoding, label, tmp_path):
+    (tmp_path / "a.csv").write_text(f"hours,model\n5,{label}\n", encoding)
+    with pytest.raises(DataError, match="encoding="):
+        read_lifetimes(tmp_path / "a.csv")
+    assert read_lifetimes(tmp_path / "a.csv", encoding=encoding).groups == (label,)
 
 
 def test_limits_on_size(tmp_path, monkeypatch):

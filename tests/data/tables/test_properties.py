@@ -49,9 +49,7 @@ def units(draw):
 def flags(draw):
     age, failed, _ = draw(units())
     group = draw(st.lists(LABELS, min_size=len(age), max_size=len(age)))
-    header, codes = draw(
-        st.sampled_from([("event", (1, 0)), ("censored", (0, 1)), ("status", (2, 1)), ("state", ("F", "S"))])
-    )
+    header, codes = draw(st.sampled_from([("event", (1, 0)), ("censored", (0, 1)), ("state", ("F", "S"))]))
     table = pd.DataFrame({"hours": age, header: np.where(failed, *codes), "site": group})
     return Case(data.read_lifetimes, table, Lifetimes(age, failed=failed, group=group), {"group": "site"})
 
@@ -118,7 +116,7 @@ def warranty(draw):
         failed=np.arange((ages > 0).sum() + size) < (ages > 0).sum(),
         count=np.append(returns[ages > 0], 100 - returns.sum(axis=1)),
     )
-    return Case(data.read_warranty, table, expected)
+    return Case(data.read_warranty, table, expected, {"cumulative": False, "warranty": 99})
 
 
 @st.composite
@@ -178,7 +176,7 @@ def spells(draw):
     arrays = {name: np.array(values) for name, values in gaps.items()}
     expected = Recurrences.from_contents(**arrays, systems=labels, grouped=False, unit=None)
     table = pd.DataFrame(draw(st.permutations(rows)), columns=["machine", "start", "stop", "event"])
-    return Case(data.read_recurrences, table, expected)
+    return Case(data.read_recurrences, table, expected, {"until": "last", "start": "start"})
 
 
 LAYOUTS = [

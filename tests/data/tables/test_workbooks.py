@@ -32,7 +32,7 @@ def test_failures_and_suspensions_on_two_sheets(tmp_path):
     )
     assert read_lifetimes(path) == Lifetimes([310, 520, 1200, 1500], failed=[1, 1, 0, 0], count=[1, 1, 10, 8])
     assert read_lifetimes(path, sheet="failures") == read_lifetimes(path, sheet=1) == Lifetimes([310, 520])
-    counted = {"Failed": [["Hours", "Number failed"], [3, 2]], "Still running": [["Hours", "Units"], [4, 50]]}
+    counted = {"Failed": [["Hours", "Number failed"], [3, 2]], "Active": [["Hours", "Units"], [4, 50]]}
     assert read_lifetimes(workbook(path, **counted)) == Lifetimes([3, 4], failed=[1, 0], count=[2, 50])
     with pytest.raises(DataError, match="different units"):
         read_lifetimes(workbook(path, Failures=[["hours"], [3]], Suspensions=[["days"], [4]]))
@@ -43,8 +43,9 @@ def test_failures_and_suspensions_on_two_sheets(tmp_path):
 @pytest.mark.parametrize("read", [read_lifetimes, read_recurrences])
 def test_a_sheet_is_never_left_unread_in_silence(read, tmp_path):
     path = workbook(tmp_path / "a.xlsx", North=[["hours"], [3], [5]], More=[["Reading"], [7], [9]])
-    with pytest.warns(UserWarning, match="'More' was left unread.*sheet='North'"):
-        assert read(path) == read(path, sheet="North")
+    with pytest.raises(DataError, match="also has data on the sheet 'More'.*ignore='More'"):
+        read(path)
+    assert read(path, ignore="More") == read(path, sheet="North")
     with pytest.raises(DataError, match="no sheet 'South'.*North, More"):
         read(path, sheet="South")
     with pytest.raises(DataError, match="several sheets.*sheet='A'"):

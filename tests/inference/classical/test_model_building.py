@@ -8,7 +8,7 @@ from helpers import reference
 
 HEAT = {"scale": "arrhenius(celsius)"}
 ENERGY = "scale_effect[arrhenius(celsius)]"
-pytestmark = pytest.mark.filterwarnings("ignore:This is an extrapolation", "ignore:.*not used")
+pytestmark = pytest.mark.filterwarnings("ignore:This is an extrapolation")
 
 
 def lives(name, **columns):

@@ -50,7 +50,7 @@ def fleet_times(kind, horizon, count=20_000):
     return np.sort(np.hstack([one_by_one(kind, *record, horizon, count, rng) for record in records]), axis=1)
 
 
-@pytest.mark.filterwarnings("ignore:.*end of observation", "ignore:.*last failure")
+@pytest.mark.filterwarnings("ignore:.*last failure")
 @pytest.mark.parametrize(
     ("name", "system", "kind", "estimates", "height"),
     [
@@ -190,7 +190,7 @@ def test_other_starts_and_new_systems():
     assert float(fit.mtbf().sel(system="a")[0, 0]) == pytest.approx(gaps.mean(), abs=Z * stats.sem(gaps))
 
 
-@pytest.mark.filterwarnings("ignore:.*last failure", "ignore:.*end of observation")
+@pytest.mark.filterwarnings("ignore:.*last failure")
 def test_the_posterior_weighs_both_modes_of_the_halfbeak():
     engine, model = table("halfbeak"), TWO_MODES
     shape, retained = (
@@ -212,7 +212,7 @@ def test_the_posterior_weighs_both_modes_of_the_halfbeak():
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:.*last failure", "ignore:.*end of observation")
+@pytest.mark.filterwarnings("ignore:.*last failure")
 def test_chains_that_are_stuck_in_different_modes_say_so():
     with pytest.warns(inference.ConvergenceWarning):
         fit = inference.fit(TWO_MODES, table("halfbeak"), engine="nuts", draws=300, warmup=300)

@@ -23,10 +23,9 @@ def mixed():
     return study(rng.normal(8, 2, (2000, 1)) + effect[:, None] * DESIGN["treated"].to_numpy() + noise)
 
 
-@pytest.mark.filterwarnings("ignore:.*too few reads")
 def test_limma_matches_the_reference_on_maize(downloads):
     expression, theirs = (
-        data.voom(data.maize()),
+        data.voom(data.maize(), keep_all=True),
         pd.read_csv(reference("reference", "maize_voom_limma.csv"), index_col=0),
     )
     for name in expression.coefficients:

@@ -1,0 +1,151 @@
+"""From a warranty chart's cells to lives. A cell that nobody could have filled is unseen, not zero."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError, counted
+from ..tables.table import Table
+from .container import Lifetimes
+from .lives import lives_of
+
+SAME_PERIOD_AGE = 0.5
+"""A unit that comes back in the period of its shipment failed before this age."""
+FEWEST_RISES = 3
+"""So many rises without a fall suggest running totals."""
+RECENT_AGES = 3
+MISSED = 7
+"""Where so many returns are expected, none come only once in a thousand times."""
+
+
+class Chart(NamedTuple):
+    """`ages` are those of each shipment in each column, and `watched` is its age when the records end."""
+
+    ages: np.ndarray
+    watched: np.ndarray
+    unit: str | None
+    layout: str
+
+
+def lives_in(
+    table: Table,
+    chart: Chart,
+    sizes: np.ndarray,
+    cells: np.ndarray,
+    warranty: float | None,
+    cumulative: bool | None,
+) -> tuple[Lifetimes, list[str]]:
+    """With what was left out. `cells` is NaN where the chart is blank."""
+    first = (
+        np.argmax(~np.isnan(cells).all(axis=0))
+        if np.any(cells[chart.ages > 0] == 0) or np.nanmin(cells) >= MISSED
+        else 0
+    )
+    ages, cells = (
+        chart.ages[:, first:],
+        _each_periods_own(table, cells[:, first:], chart.ages[:, first:], cumulative),
+    )
+    table.refuse(np.nansum(cells, axis=1) > sizes, 0, "more units came back than were shipped.")
+    is_past = (ages > 0) & (ages <= chart.watched[:, None])
+    cover = _cover(table, ages, is_past, sizes, cells) if warranty is None else _periods(warranty)
+    returns = np.nan_to_num(cells) * (ages <= cover)
+    unseen = np.clip(ages[:, 0] - 1, 0, cover)
+    entry = (
+        0 * unseen if cumulative else unseen
+    )  # A running total includes the returns before its first column.
+    survivors = np.maximum(_entering(table, ages, is_past, sizes, returns, entry) - returns.sum(axis=1), 0)
+    row, column = np.nonzero(returns)
+    age = ages[row, column]
+    watched = np.maximum(np.minimum(chart.watched, cover), SAME_PERIOD_AGE if np.any(age == 0) else 0)
+    columns = {
+        "entry": np.append(entry[row], entry),
+        "lower": np.append(np.where((column == 0) & (entry < unseen)[row], 0, age), watched),
+        "upper": np.append(np.maximum(age, SAME_PERIOD_AGE), np.full(len(sizes), np.inf)),
+        "count": np.append(returns[row, column], survivors),
+    }
+    lives = Lifetimes.from_contents(
+        **lives_of(Table(table.source, pd.DataFrame(columns), {role: role for role in columns})), unit=None
+    ).merged()
+    if np.any(chart.watched >= cover):
+        lives = lives.replaced(retired=~lives.failed & (lives.lower >= cover))
+    lost = {
+        "after the cover ended": np.nansum(cells) - returns.sum(),
+        "from before the records, by estimate": sizes.sum() - lives.n_units,
+    }
+    return lives, [f"{counted(int(number), 'return')} {when}" for when, number in lost.items() if number > 0]
+
+
+def _periods(warranty: float) -> float:
+    if not (periods := float(pd.to_numeric(warranty, errors="coerce"))) >= 1 or periods % 1:
+        raise DataError(f"warranty must be a whole number of the chart's periods, not {warranty!r}.")
+    return periods
+
+
+def _each_periods_own(
+    table: Table, cells: np.ndarray, ages: np.ndarray, cumulative: bool | None
+) -> np.ndarray:
+    if cumulative:
+        own = np.diff(pd.DataFrame(cells).ffill(axis=1).fillna(0), prepend=0)
+        table.refuse((own < 0).any(axis=1), 0, "a running total cannot fall.")
+        return np.where(np.isnan(cells), np.nan, own)
+    changes = np.diff(np.where(ages > 0, cells, np.nan))
+    if cumulative is None and np.sum(changes > 0) >= FEWEST_RISES and not np.any(changes < 0):
+        raise DataError(
+            f"{table.source}: the returns never fall from one period to the next. Pass cumulative=True if "
+            "they are running totals, or cumulative=False if they are each period's own."
+        )
+    return cells
+
+
+def _cover(
+    table: Table, ages: np.ndarray, is_past: np.ndarray, sizes: np.ndarray, cells: np.ndarray
+) -> float:
+    """The age beyond which the chart is blank, or infinity. In a sparse chart, a blank may also be a zero."""
+    shipped, is_blank = np.broadcast_to(sizes[:, None], ages.shape), is_past & np.isnan(cells)
+    last = ages[cells > 0].max(initial=0)
+    recent, beyond = is_past & (ages <= last) & (ages > last - RECENT_AGES), is_past & (ages > last)
+    rate = np.nansum(cells[recent]) / max(shipped[recent].sum(), 1)
+    filled_to = ages[~np.isnan(cells)].max()
+    band = is_past & (ages > filled_to)
+    writes_zeros = np.any(cells[is_past] == 0) and np.array_equal(is_blank, band)
+    if band.any() and (writes_zeros or (filled_to == last and rate * shipped[band].sum() >= MISSED)):
+        return float(filled_to)
+    if rate * shipped[beyond].sum() >= (1 if band.any() else MISSED):
+        raise DataError(
+            f"{table.source} has no returns beyond age {last}. If the cover ends there, pass "
+            f"warranty={last}. If it goes on, give its length, as in warranty={ages.max() + 1}."
+        )
+    usual = (
+        pd.Series(np.nan_to_num(cells / np.maximum(shipped, 1))[is_past])
+        .groupby(ages[is_past])
+        .transform("mean")
+    )
+    is_hole = np.zeros(ages.shape, dtype=bool)
+    is_hole[is_past] = is_blank[is_past] & (usual * shipped[is_past] >= MISSED)
+    table.refuse(
+        is_hole.any(axis=1), 0, "a cell is blank where many returns are usual. Fill it in, with 0 for none."
+    )
+    return np.inf
+
+
+def _entering(
+    table: Table,
+    ages: np.ndarray,
+    is_past: np.ndarray,
+    sizes: np.ndarray,
+    returns: np.ndarray,
+    entry: np.ndarray,
+) -> np.ndarray:
+    """How many of each shipment were left when its records began, by the product-limit estimate."""
+    left, at_risk = sizes.astype(float), sizes - (returns * (ages == 0)).sum(axis=1)
+    for age in range(1, int(entry.max()) + 1):
+        is_seen = (is_past & (ages == age)).any(axis=1)
+        if not at_risk[is_seen].sum() > 0:
+            raise DataError(
+                f"{table.source} shows no shipment at age {age}. Add the earlier periods of return."
+            )
+        failures = (returns * (ages == age)).sum(axis=1)
+        unseen = at_risk * (age <= entry) * failures.sum() / at_risk[is_seen].sum()
+        left, at_risk = left - unseen, at_risk - unseen - failures
+    return left.round()

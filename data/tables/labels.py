@@ -1,0 +1,24 @@
+"""Labels that differ only in case, spacing or Unicode form are one label."""
+
+import re
+import unicodedata
+
+import numpy as np
+import pandas as pd
+
+
+def folded(label: object) -> str:
+    """What its spellings share. A space between digits stays, since "1 12" is not "11 2"."""
+    text = " ".join(unicodedata.normalize("NFKC", str(label)).casefold().split())
+    return re.sub(r"(?<!\d) | (?!\d)", "", text)
+
+
+def respelt(spellings: pd.Series, uses: np.ndarray) -> pd.Series:
+    """Each as its label is most often spelt."""
+    keys = spellings.map(folded)
+    if keys.is_unique:
+        return spellings
+    ranked = pd.DataFrame({"key": keys, "uses": -uses, "spelling": spellings}).sort_values(
+        ["uses", "spelling"]
+    )
+    return keys.map(ranked.groupby("key")["spelling"].first())

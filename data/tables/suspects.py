@@ -1,0 +1,157 @@
+"""What an unused column could be. If it could fill an empty role, the table has two readings."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError, listing
+from .flags import FAILED_WORDS, NO, RUNNING_WORDS, YES, distinct_spellings, may_be_flags, spellings
+from .headers import words
+from .numbers import tidy_text
+from .table import Table
+
+MEASURES = (
+    r"temp\w*|celsius|kelvin|fahrenheit|deg\w*|volt\w*|kv|stress|load|humidity|rh|pressure|speed|rpm|cost|price"
+    r"|downtime|year|age|date|operator|tech\w*|inspector|engineer|by|shift|crew|sex|gender|colou?r|grade|priority"
+)
+PLACES = r"site|location|plant|region|country|city|customer|lab|line|rig|base|material|design|make|lot|batch"
+"""A header with one of these words, or of the `MEASURES`, says that its column is a circumstance."""
+REMARKS = r"comments?|notes?|remarks?|description|details?|observations?"
+COUNTS = (
+    r"n|no|nr|num|number|units|count|qty|quantity|amount|pcs|pieces|parts|total|size|weights?|freq\w*|many"
+)
+STARTS = r"start\w*|from|begin|entry|entered|initial|first|since|prev\w*|prior|trunc\w*|install\w*"
+FATES = r"censor\w*|suspen\w*|surviv\w*|running|alive"
+GREATEST_CODE = 9
+FEWEST_NUMBERED, SHOWN_VALUES = 4, 4
+SLIGHT = 0.1
+"""Numbers below this share of the ages would hardly matter as ages of entry."""
+
+
+class Spare:
+    """An unused column, on the table's present rows."""
+
+    def __init__(self, table: Table, header: str) -> None:
+        self.table, self.header = table, header
+
+    def says(self, *patterns: str) -> bool:
+        return re.search(rf"\b({'|'.join(patterns)})\b", words(self.header.replace("#", " no "))) is not None
+
+    @cached_property
+    def numbers(self) -> np.ndarray | None:
+        return self.table.peek(self.header)
+
+    @cached_property
+    def spellings(self) -> tuple[np.ndarray, pd.Series]:
+        return spellings(self.table.column(self.header))
+
+    @cached_property
+    def repeats(self) -> bool:
+        return not self.table.column(self.header).is_unique
+
+    @cached_property
+    def is_whole(self) -> bool:
+        return self.numbers is not None and bool(np.all(np.nan_to_num(self.numbers, posinf=0.5) % 1 == 0))
+
+    @cached_property
+    def is_numbering(self) -> bool:
+        """The rows' numbers: perhaps sorted, filtered, or begun again in each group."""
+        if self.numbers is None or not self.is_whole or len(self.numbers) < 2:
+            return False
+        if len(self.numbers) < FEWEST_NUMBERED and self.says(COUNTS):
+            return False
+        steps, first = np.diff(self.numbers), self.numbers.min()
+        restarts = np.all((steps == 1) | (self.numbers[1:] == first)) and np.mean(steps == 1) > 1 / 2
+        return bool(restarts or (not self.repeats and np.ptp(self.numbers) < 1.5 * len(steps)))
+
+    def holding(self, phrases: Iterable[str]) -> str | None:
+        """One of its cells that has such a phrase."""
+        if self.numbers is not None or (not self.repeats and self.is_code):
+            return None
+        _, text = self.spellings
+        return next(iter(text[text.str.contains(rf"\b(?:{'|'.join(phrases)})\b")]), None)
+
+    @cached_property
+    def is_code(self) -> bool:
+        """Whether each cell has a digit and no space, as an identifier does."""
+        return bool(self.table.column(self.header).astype(str).str.fullmatch(r"\S*\d\S*").all())
+
+    def could_be_flag(self) -> bool:
+        """Whether it sorts the rows into kinds, which may not all be failures."""
+        if self.says(FATES):
+            return True
+        if self.says(MEASURES, PLACES) or self.is_numbering:
+            return False
+        if (numbers := self.numbers) is not None:
+            are_codes = self.is_whole and numbers.min() <= 1 and numbers.max() <= GREATEST_CODE
+            return bool(np.isnan(numbers).any() or (are_codes and np.any(numbers != 1)))
+        if self.is_code and not self.repeats:
+            return False
+        found = set(self.spellings[1])
+        is_constant = len(found) == 1 and not self.holding([*RUNNING_WORDS, *NO])
+        return not is_constant and not found <= {*FAILED_WORDS, *YES}
+
+    def could_be_count(self, is_tabulated: Callable[[], bool] = bool) -> bool:
+        """In a tabulated file, no two rows are alike."""
+        if self.numbers is None or not self.is_whole or self.says(MEASURES, PLACES) or self.is_numbering:
+            return False
+        counts = self.numbers[~np.isnan(self.numbers)]
+        if counts.min() < 0 or counts.max() <= 1:
+            return False
+        is_identifier = self.says("id|serial|row|index|order|code") or (
+            self.says("no|nr|number") and not self.repeats and len(counts) > GREATEST_CODE
+        )
+        is_likely = self.says(COUNTS) or np.mean(counts <= 1) > 1 / 2
+        return not is_identifier and (is_likely or (counts.max() >= 2 * counts.min() and is_tabulated()))
+
+    def could_be_entry(self, ages: np.ndarray) -> bool:
+        if self.numbers is None or self.is_numbering:
+            return False
+        entry = np.nan_to_num(self.numbers)
+        if np.any(entry < 0) or np.any(entry > ages) or not entry.any():
+            return False
+        return self.says(STARTS) or (not self.says(MEASURES, PLACES) and entry.sum() > SLIGHT * ages.sum())
+
+    def as_flag(self) -> str:
+        column, name = self.table.column(self.header), self.header
+        if may_be_flags(column) and column.notna().all():
+            return f"which rows are failures (failed={name!r}, or censored={name!r} if it marks the others)"
+        held = listing(map(repr, tidy_text(column.drop_duplicates())), SHOWN_VALUES)
+        return f"which rows are failures (name their values, as in failed='{name}=A,B'; it holds {held})"
+
+
+def spares(table: Table) -> Iterator[Spare]:
+    return (Spare(table, header) for header in table.unused if not table.is_empty(header))
+
+
+def with_evident_flag(table: Table) -> Table:
+    """A column of words for both fates is the flag, whatever its name. So is yes and no under such a word."""
+    if table.has_flags or any(role in table for role in ("upper", "failures", "failure_date", "mode")):
+        return table
+    found = []
+    for spare in spares(table):
+        if spare.says(MEASURES) or not may_be_flags(column := table.unused[spare.header]):
+            continue
+        held, name = distinct_spellings(column), words(spare.header)
+        if held <= {*FAILED_WORDS, *RUNNING_WORDS} and held & {*FAILED_WORDS} and held & {*RUNNING_WORDS}:
+            found.append({"status": spare.header})
+        elif held <= {*YES, *NO} and len(name) > 1 and name in (*FAILED_WORDS, *RUNNING_WORDS):
+            found.append({"failed" if name in FAILED_WORDS else "censored": spare.header})
+    return table.using(**found[0]) if len(found) == 1 else table
+
+
+def refuse_suspects(table: Table, meanings: dict[str, list[str]]) -> None:
+    """`meanings` holds, by header, what each column could give, with the keyword that says so."""
+    if suspects := {header: could for header, could in meanings.items() if could}:
+        doubts = (f"column {header!r} may give {', or '.join(could)}" for header, could in suspects.items())
+        ignored = [*table.ignored, *suspects]
+        raise DataError(f"{table.source}: {'; '.join(doubts)}. If not, pass ignore={','.join(ignored)!r}.")
+
+
+def unused_in_words(table: Table) -> list[str]:
+    """For a reading's list of what was left out."""
+    headers = [*(spare.header for spare in spares(table)), *table.ignored]
+    return [f"column {listing(map(repr, headers))}"] if headers else []
