@@ -43,7 +43,7 @@ def _meanings(spare: Spare, has_end: bool) -> list[str]:
         could.append(spare.as_flag())
     if "failures" not in table and spare.could_be_count() and not _is_failure_number(spare):
         could.append(f"the number of failures in each row (failures={name})")
-    if "time" in table and spare.numbers is not None and _is_of_systems(spare):
+    if "time" in table and spare.numbers is not None and _is_of_systems(spare, spare.numbers):
         ages = table.ages("time")
         if "entry" not in table and spare.could_be_entry(ages):
             could.append(f"the age at which observation began (entry={name})")
@@ -65,22 +65,18 @@ def _could_be_kind_of_work(spare: Spare) -> bool:
         return spare.holding(word for word in RUNNING_WORDS if len(word) > 2) is not None
     if not spare.could_be_flag() or _is_failure_number(spare):
         return False
-    kinds = set(spare.spellings[1])
-    return (
-        len(kinds) <= MOST_KINDS
-        and not kinds <= DONE
-        and (not _is_of_systems(spare) or bool(spare.holding(RUNNING_WORDS)))
-    )
+    codes, kinds = spare.spellings
+    is_within_systems = not _is_of_systems(spare, codes) or spare.holding(RUNNING_WORDS) is not None
+    return len(kinds) <= MOST_KINDS and not set(kinds) <= DONE and is_within_systems
 
 
 def _by_system(spare: Spare, values: np.ndarray) -> pd.api.typing.SeriesGroupBy:
     return pd.Series(values).groupby(spare.table.labels("system", default="")[0])
 
 
-def _is_of_systems(spare: Spare) -> bool:
+def _is_of_systems(spare: Spare, values: np.ndarray) -> bool:
     """Whether each system has one value."""
-    column = spare.table.column(spare.header)
-    return bool((_by_system(spare, column.to_numpy()).nunique() <= 1).all())
+    return bool((_by_system(spare, values).nunique() <= 1).all())
 
 
 def _is_failure_number(spare: Spare) -> bool:

@@ -134,12 +134,12 @@ def written(known, rng, path, strange):
         }
     extra = {name: column for name, column in extra.items() if rng.random() < 0.4}
     table = table.rename(columns=headers).assign(**extra)
-    separator = rng.choice(list(",;\t|"))
+    separator = str(rng.choice(list(",;\t|")))
     text = table[rng.permutation(table.columns)].to_csv(
         index=False,
         sep=separator,
         decimal="," if separator == ";" else ".",
-        quoting=rng.choice([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
+        quoting=int(rng.choice([csv.QUOTE_MINIMAL, csv.QUOTE_ALL])),
     )
     title, ending = rng.choice(["", "Field data, 2024\n\n"]), rng.choice(["", "\n\n"])
     path.write_text(title + text + ending, rng.choice(["utf-8", "utf-8-sig", "utf-16", "cp1252"]))
