@@ -50,7 +50,7 @@ def _with_modes_as_flags(table: Table) -> Table:
     if table.has_flags or "time" not in table:
         return table
     if table.is_guessed("group") and (marks := distinct_spellings(table.cells["group"]) & {*NO_GROUP} - {""}):
-        header = table.headers["group"]
+        header: str | None = table.headers["group"]
         raise DataError(
             f"{table.source}: column {header!r} holds {min(marks)!r}. If that marks survivors, pass "
             f"mode={header!r}. If every unit failed, pass group={header!r}."

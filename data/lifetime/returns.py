@@ -124,7 +124,7 @@ def _cover(
     is_hole = np.zeros(ages.shape, dtype=bool)
     is_hole[is_past] = is_blank[is_past] & (usual * shipped[is_past] >= MISSED)
     table.refuse(
-        is_hole.any(axis=1), 0, "a cell is blank where many returns are usual. Fill it in, with 0 for none."
+        is_hole.sum(axis=1) > 0, 0, "a cell is blank where many returns are usual. Fill it in, with 0 for none."
     )
     return np.inf
 
