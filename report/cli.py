@@ -34,7 +34,6 @@ LIFETIME_COLUMNS = {
     "inspected": "column: units inspected, among which --failed counts the failures",
     "mode": "column: the way in which a unit failed; each way then gets its own model",
     "warranty": "for a warranty chart: how many periods the cover lasts",
-    "cumulative": "for a warranty chart: true if the cells are running totals, false if not",
 }
 AGE_OPTIONS = {
     "failed": "column: 1 for a failure; or a column and the failures' values, as in 'Work Type=CM'",
@@ -46,6 +45,7 @@ AGE_OPTIONS = {
     "last_seen": "column: the date when observation ended",
     "as_of": "the date until which the rest were watched",
     "dayfirst": "true if 01/02/2024 is in February, false if in January",
+    "cumulative": "true if counts of failures or returns are running totals, false if not",
     "invalid": "drop, to leave out impossible rows",
     "unit": "the unit of the ages, such as hours",
 }

@@ -8,6 +8,7 @@ import numpy as np
 from ..errors import DataError, listing
 from ..tables.flags import RUNNING_WORDS, distinct_spellings, spellings
 from ..tables.numbers import MISSING
+from ..tables.suspects import OTHER_WORK, Spare
 from ..tables.table import Table
 
 MODE_NAMES = ("mode", "failure mode", "cause", "failure cause", "cause of failure")
@@ -62,7 +63,8 @@ def _with_modes_as_flags(table: Table) -> Table:
     tried = table.using(mode=header)
     is_blank = _lacks_mode(tried, "mode") & ~_lacks_mode(tried, "mode", SURVIVAL)
     is_evident = not is_blank.any() or (is_blank.sum() > 1 and np.all(ages[is_blank] == ages.max()))
-    return with_modes(tried) if is_evident else table
+    has_other_work = Spare(table, header).holding([*OTHER_WORK, "no fault", "nff", "removed"])
+    return with_modes(tried) if is_evident and not has_other_work else table
 
 
 def _failures_in(table: Table) -> np.ndarray | None:

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from ..container import Reading
 from ..covariates import named_roles
 from ..errors import DataError
@@ -20,7 +22,7 @@ from .container import Lifetimes
 from .layouts import one_kind_a_row, with_layout
 from .lives import lives_of, with_units
 from .modes import with_modes
-from .retirement import BY_DATES, NONE, with_retired
+from .retirement import BY_DATES, NONE, with_dates_of_retirement, with_retired
 from .serials import joined
 from .sheets import failures_and_survivors
 from .suspects import refuse_other_readings, with_evident_roles
@@ -159,7 +161,8 @@ def read_lifetimes(
         if (settled := with_evident_roles(rows, fields)) is not rows:
             new = {role: header for role, header in settled.headers.items() if role not in rows}
             return build(table.using(**new))
-        refuse_other_readings(rows, fields, has_fates=rows.has_flags or "upper" in rows)
+        has_fates = table.has_flags or "upper" in rows or np.isinf(fields["upper"]).any()
+        refuse_other_readings(rows, fields, has_fates)
         return Lifetimes.from_contents(
             **joined(rows, fields) if "serial" in rows else fields, unit=unit
         ), table
@@ -176,12 +179,7 @@ def _has_ages(header: list[str]) -> bool:
 
 def _settled(table: Table) -> Table:
     """With the roles that only the content of the columns shows."""
-    if "retired" in table and not table.holds_marks("retired"):
-        if "in_service" in table and "last_seen" not in table:
-            table = table.recast("retired", "last_seen")
-        elif table.is_guessed("retired"):
-            table = table.not_using("retired")
-    table = with_evident_flag(table)
+    table = with_evident_flag(with_dates_of_retirement(table))
     if "lower" in table and "upper" not in table and "time" in table and table.has_flags:
         table = table.recast("time", "upper")
     table = guesses.with_spare_flag(table)

@@ -12,8 +12,8 @@ from .lives import lives_of
 
 SAME_PERIOD_AGE = 0.5
 """A unit that comes back in the period of its shipment failed before this age."""
-FEWEST_RISES = 3
-"""So many rises without a fall suggest running totals."""
+FEWEST_RISES, RISES_PER_FALL = 3, 8
+"""So many rises suggest running totals, which a correction can lower."""
 RECENT_AGES = 3
 MISSED = 7
 """Where so many returns are expected, none come only once in a thousand times."""
@@ -37,23 +37,18 @@ def lives_in(
     cumulative: bool | None,
 ) -> tuple[Lifetimes, list[str]]:
     """With what was left out. `cells` is NaN where the chart is blank."""
-    first = (
-        np.argmax(~np.isnan(cells).all(axis=0))
-        if np.any(cells[chart.ages > 0] == 0) or np.nanmin(cells) >= MISSED
-        else 0
-    )
-    ages, cells = (
-        chart.ages[:, first:],
-        _each_periods_own(table, cells[:, first:], chart.ages[:, first:], cumulative),
-    )
+    writes_all = np.any(cells[chart.ages > 0] == 0) or np.nanmin(cells) >= MISSED
+    first = np.argmax(~np.isnan(cells).all(axis=0)) if writes_all else 0
+    ages = chart.ages[:, first:]
+    cells = _each_periods_own(table, cells[:, first:], ages, cumulative)
     table.refuse(np.nansum(cells, axis=1) > sizes, 0, "more units came back than were shipped.")
     is_past = (ages > 0) & (ages <= chart.watched[:, None])
+    _refuse_holes(table, ages, is_past, sizes, cells)
     cover = _cover(table, ages, is_past, sizes, cells) if warranty is None else _periods(warranty)
     returns = np.nan_to_num(cells) * (ages <= cover)
     unseen = np.clip(ages[:, 0] - 1, 0, cover)
-    entry = (
-        0 * unseen if cumulative else unseen
-    )  # A running total includes the returns before its first column.
+    # A running total includes the returns before its first column.
+    entry = 0 * unseen if cumulative else unseen
     survivors = np.maximum(_entering(table, ages, is_past, sizes, returns, entry) - returns.sum(axis=1), 0)
     row, column = np.nonzero(returns)
     age = ages[row, column]
@@ -85,14 +80,17 @@ def _periods(warranty: float) -> float:
 def _each_periods_own(
     table: Table, cells: np.ndarray, ages: np.ndarray, cumulative: bool | None
 ) -> np.ndarray:
+    is_to_come = np.nancumsum(cells[:, ::-1], axis=1)[:, ::-1] > 0
+    is_padding = ~is_to_come & (np.nancumsum(cells, axis=1) > 0)
+    totals = np.where(is_padding, np.nan, cells)
     if cumulative:
-        own = np.diff(pd.DataFrame(cells).ffill(axis=1).fillna(0), prepend=0)
+        own = np.diff(pd.DataFrame(totals).ffill(axis=1).fillna(0), prepend=0)
         table.refuse((own < 0).any(axis=1), 0, "a running total cannot fall.")
-        return np.where(np.isnan(cells), np.nan, own)
-    changes = np.diff(np.where(ages > 0, cells, np.nan))
-    if cumulative is None and np.sum(changes > 0) >= FEWEST_RISES and not np.any(changes < 0):
+        return np.where(np.isnan(totals), np.nan, own)
+    changes = np.diff(np.where(ages > 0, totals, np.nan))
+    if cumulative is None and np.sum(changes > 0) >= max(FEWEST_RISES, RISES_PER_FALL * np.sum(changes < 0)):
         raise DataError(
-            f"{table.source}: the returns never fall from one period to the next. Pass cumulative=True if "
+            f"{table.source}: the returns hardly fall from one period to the next. Pass cumulative=True if "
             "they are running totals, or cumulative=False if they are each period's own."
         )
     return cells
@@ -116,17 +114,26 @@ def _cover(
             f"{table.source} has no returns beyond age {last}. If the cover ends there, pass "
             f"warranty={last}. If it goes on, give its length, as in warranty={ages.max() + 1}."
         )
-    usual = (
-        pd.Series(np.nan_to_num(cells / np.maximum(shipped, 1))[is_past])
-        .groupby(ages[is_past])
-        .transform("mean")
-    )
-    is_hole = np.zeros(ages.shape, dtype=bool)
-    is_hole[is_past] = is_blank[is_past] & (usual * shipped[is_past] >= MISSED)
-    table.refuse(
-        is_hole.sum(axis=1) > 0, 0, "a cell is blank where many returns are usual. Fill it in, with 0 for none."
-    )
     return np.inf
+
+
+def _refuse_holes(
+    table: Table, ages: np.ndarray, is_past: np.ndarray, sizes: np.ndarray, cells: np.ndarray
+) -> None:
+    """Blanks, and empty periods at either end, where the other shipments of that age have many returns."""
+    rates = pd.Series(np.nan_to_num(cells / np.maximum(sizes[:, None], 1))[is_past])
+    usual = np.zeros(ages.shape)
+    usual[is_past] = rates.groupby(ages[is_past]).transform("mean")
+    usual *= sizes[:, None]
+    is_hole = (np.isnan(cells) & (usual >= MISSED)).any(axis=1)
+    table.refuse(is_hole, 0, "a cell is blank where many returns are usual. Fill it in, with 0 for none.")
+    so_far = np.nansum(cells, axis=0).cumsum()
+    for end, is_empty in {"first": so_far == 0, "last": np.append(0, so_far[:-1]) == so_far[-1]}.items():
+        if usual[:, is_empty].sum() >= MISSED:
+            raise DataError(
+                f"{table.source} has only zeros in its {end} periods, where many returns are usual. If "
+                "nothing was recorded then, leave those columns out with ignore=."
+            )
 
 
 def _entering(

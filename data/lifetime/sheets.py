@@ -25,14 +25,16 @@ def failures_and_survivors(
 ) -> tuple[Sheet, list[str]] | None:
     """The two sheets as one table, and their titles; None if the titles do not say that they are such."""
     kinds = {title: kind for title in sheets if (kind := _kind_of(title))}
-    if sorted(kinds.values()) != sorted(TITLES):
+    are_survivors = len(sheets) == 1 and is_named(next(iter(sheets)), SURVIVOR_AGES) and kinds
+    if sorted(kinds.values()) != sorted(TITLES) and not are_survivors:
         return None
     titles = sorted(kinds, key=kinds.__getitem__)
-    first, second = (_with_count_named(sheets[title]) for title in titles)
-    headers = [["time"] if first.headless else first.header, _headers_like(name, second, first, roles)]
+    first, *others = (_with_count_named(sheets[title]) for title in titles)
+    headers = [["time"] if first.headless else first.header]
+    headers += [_headers_like(name, other, first, roles) for other in others]
     if first.headless and len(first.header) > 1:
         return None
-    header = list(dict.fromkeys([*headers[0], *headers[1]]))
+    header = list(dict.fromkeys(each for names in headers for each in names))
     has_flags = all(any(role_of(each, FLAG_ROLES) for each in names) for names in headers)
     parts = []
     for title, names in zip(titles, headers, strict=True):

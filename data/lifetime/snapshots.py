@@ -33,6 +33,8 @@ COLUMNS = {
     "time": "smart_9_raw",
 }
 ROLES: Roles = dict.fromkeys(COLUMNS, ())
+MOST_HOURS_A_DAY = 48
+"""Twice what is possible, since readings are not taken at one hour of the day."""
 SUFFIXES = (".csv", ".csv.gz")
 
 
@@ -89,6 +91,7 @@ def read_snapshots(
             "entry": drives["hours"].first(),
             "time": drives["hours"].last().mask(failed, _ages_at_failure(kept, days)),
             "failed": failed,
+            "days": last_day - drives["date"].first() // SECONDS["days"] + 1,
             "retired": ~failed & (last_day < last_day.max()),
         }
     )
@@ -97,9 +100,17 @@ def read_snapshots(
     ages = dict.fromkeys(["entry", "time"], "smart_9_raw")
     headers = {"group": "model", **ages, "failed": "failure", "retired": "date"}
     table = Table("The set of snapshots", cells[~unread], headers)
-    fields, left_out = validated(table, lives_of, invalid)
+    fields, left_out = validated(table, _lives, invalid)
     reading = Reading(counted(len(days), "snapshot file"), table.headers, left_out=ageless + left_out)
     return Lifetimes.from_contents(**fields, unit="hours").as_read(reading)
+
+
+def _lives(table: Table) -> dict[str, Any]:
+    hours = table.cells["time"] - table.cells["entry"]
+    table.refuse(
+        (hours > MOST_HOURS_A_DAY * table.cells["days"]).to_numpy(), "time", "the hours outrun the calendar."
+    )
+    return lives_of(table)
 
 
 def _sources(files: Any) -> list[Callable[[], Source | Packed]]:

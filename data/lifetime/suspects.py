@@ -7,10 +7,9 @@ import pandas as pd
 
 from ..errors import DataError
 from ..tables.headers import SERIAL_NAMES, is_named, words
-from ..tables.suspects import COUNTS, MEASURES, PLACES, REMARKS, Spare, refuse_suspects, spares
+from ..tables.suspects import COUNTS, MEASURES, PLACES, REMARKS, RETIRING, Spare, refuse_suspects, spares
 from ..tables.table import Table
 from .modes import MODE_NAMES
-from .retirement import RETIRING
 from .serials import Succession, succession_of
 
 FEWEST_CHAINED = 3
@@ -43,8 +42,9 @@ def _meanings(spare: Spare, fields: dict[str, Any], has_fates: bool) -> list[str
     table, name = spare.table, repr(spare.header)
     could = []
     if not has_fates and spare.could_be_flag():
-        modes = f"the failure modes, which survivors lack (mode={name})"
-        could.append(modes if is_named(spare.header, MODE_NAMES) else spare.as_flag())
+        could.append(spare.as_flag())
+        if is_named(spare.header, MODE_NAMES):
+            could.append(f"modes that only failures have (mode={name})")
     if "count" not in table and "serial" not in table and spare.could_be_count(lambda: _is_tabulated(fields)):
         could.append(f"the number of units in each row (count={name})")
     if (rows := _as_readings(spare, fields)) is not None:
@@ -55,7 +55,9 @@ def _meanings(spare: Spare, fields: dict[str, Any], has_fates: bool) -> list[str
             could.append("units that are listed twice, or that were repaired (then use read_recurrences)")
     if not fields["entry"].any() and "entry" not in table.named and spare.could_be_entry(fields["lower"]):
         could.append(f"the age at entry (entry={name}), or at the last inspection (lower={name})")
-    if "retired" not in table and spare.says(RETIRING):
+    if spare.could_be_last_date():
+        could.append(f"the date on which a unit left service (retired={name})")
+    elif "retired" not in table and spare.says(RETIRING):
         could.append(f"the units that left service (retired={name}, with ones and zeros)")
     return could
 

@@ -63,4 +63,5 @@ def _doubt(table: Table, hint: str) -> str:
     return (
         f"{table.source}, column {table.headers['time']!r}: these may be times between failures, because "
         f"{hint}. Pass between=True if they are, or between=False if they are ages."
+        + (" If the dates give the ages, pass in_service=." if table.unused_named(["date"]) else "")
     )

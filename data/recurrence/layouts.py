@@ -36,7 +36,6 @@ def with_layout(table: Table) -> Table:
         table = table.using(time=period)
     if "time" not in table or "end" in table:
         return table
-    _refuse_running_totals(table)
     return _as_periods_or_ages(table) if table.is_guessed("time") else table
 
 
@@ -93,17 +92,25 @@ def _counts_by_system(table: Table) -> pd.DataFrame | None:
     return None
 
 
-def _refuse_running_totals(table: Table) -> None:
-    rows = _counts_by_system(table)
-    header = table.headers["failures"]
-    if rows is None or "failures" in table.named:
-        return
-    steps = rows.groupby("system")["count"].diff().dropna()
-    if (steps > 0).sum() >= FEWEST_FOR_PATTERN and (steps >= 0).all():
+def with_own_counts(table: Table, cumulative: bool | None) -> Table:
+    """From running totals, if that is what the counts are."""
+    role = "end" if "end" in table else "time"
+    if "failures" not in table or role not in table or cumulative is False:
+        return table
+    header, rows = (
+        table.headers["failures"],
+        _by_system(table, role, count=table.numbers("failures", missing=0.0)),
+    )
+    steps = rows.groupby("system")["count"].diff()
+    if cumulative:
+        return table.with_columns(failures=(header, steps.fillna(rows["count"]).sort_index().to_numpy()))
+    is_open = table.is_guessed("failures") or "cum" in words(header)
+    if is_open and (steps > 0).sum() >= FEWEST_FOR_PATTERN and not (steps < 0).any():
         raise DataError(
-            f"{table.source}: column {header!r} never falls, so it may hold running totals. Give each row's "
-            f"own count or, if it does, pass failures={header!r}."
+            f"{table.source}: column {header!r} never falls. Pass cumulative=True if it holds running "
+            "totals, or cumulative=False if each row has its own count."
         )
+    return table
 
 
 def _as_periods_or_ages(table: Table) -> Table:

@@ -20,7 +20,7 @@ from .between import as_ages
 from .container import Recurrences
 from .ends import age_of, refuse_early_ends, refuse_missing_ends, watched_until, without_other_work
 from .gaps import gaps_of
-from .layouts import in_usual_roles, refuse_if_downtime, refuse_if_flags, with_layout
+from .layouts import in_usual_roles, refuse_if_downtime, refuse_if_flags, with_layout, with_own_counts
 from .suspects import refuse_other_readings
 
 GAP_NAMES = ("time between failures", "tbf")
@@ -75,6 +75,7 @@ def read_recurrences(
     sheet: str | int | None = None,
     covariates: Sequence[str] | None = None,
     ignore: Ignored = None,
+    cumulative: bool | None = None,
 ) -> Recurrences:
     """Read failure histories from a file or DataFrame.
 
@@ -108,6 +109,7 @@ def read_recurrences(
         until: The age to which every system without an end was watched, or "last" for its last failure.
         covariates: The columns that a model's `predictors` may use. A system has one value of each.
         ignore: Columns, or sheets, to leave out: a list, or names with commas between them.
+        cumulative: Whether `failures` holds running totals.
 
     Returns:
         The histories.
@@ -131,6 +133,7 @@ def read_recurrences(
     def build(table: Table) -> dict[str, Any]:
         refuse_other_readings(table, has_end=until is not None)
         aged = table if calendar else as_ages(table, between, age_of(until))
+        aged = with_own_counts(aged, cumulative)
         aged = without_other_work(aged, until) if "choice" in table.named else aged
         fields = gaps_of(
             in_usual_roles(calendar.histories(aged) if calendar else aged, is_dated=bool(calendar))

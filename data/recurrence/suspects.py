@@ -8,10 +8,9 @@ import pandas as pd
 from ..errors import DataError
 from ..tables.flags import RUNNING_WORDS
 from ..tables.reading import DONE
-from ..tables.suspects import MEASURES, REMARKS, Spare, refuse_suspects, spares
+from ..tables.suspects import MEASURES, OTHER_WORK, REMARKS, Spare, refuse_suspects, spares
 from ..tables.table import Table
 
-OTHER_WORK = ("pm", "prevent\\w*", "planned", "scheduled", "routine", "inspection", "cancell?ed")
 ABOUT_FAILURES = r"mode|cause|part|component|fault|symptom|problem|severity|subsystem"
 """A column with such a header tells failures apart, and names neither a system nor other work."""
 MOST_KINDS = 12
@@ -41,6 +40,17 @@ def _meanings(spare: Spare, has_end: bool) -> list[str]:
         could.append(f"the system (system={name})")
     if "failures" not in table and not table.has_flags and _could_be_kind_of_work(spare):
         could.append(spare.as_flag())
+    elif "failure_date" in table and not spare.says(REMARKS) and spare.holding(["cancell?ed"]):
+        could.append("work that was cancelled (then remove those rows)")
+    if (
+        spare.says("order|wo|ticket|job")
+        and not spare.says("type|status|date")
+        and spare.is_code
+        and spare.repeats
+    ):
+        could.append("one repair on several rows (then keep one row of each)")
+    if spare.could_be_last_date() and _is_of_systems(spare, table.column(spare.header).to_numpy()):
+        could.append(f"the date on which a system left service (last_seen={name})")
     if "failures" not in table and spare.could_be_count() and not _is_failure_number(spare):
         could.append(f"the number of failures in each row (failures={name})")
     if "time" in table and spare.numbers is not None and _is_of_systems(spare, spare.numbers):

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError, listing
+from .flags import GLANCED_ROWS
 from .headers import DATE_ROLES, FLAG_ROLES, UNITS
 from .numbers import MISSING, tidy_text
 from .periods import MONTHS
@@ -22,6 +23,8 @@ SECONDS = {
     "years": 31_557_600,
 }
 SHARED_ROLES = ("in_service", "first_seen", "last_seen")
+YEARS = (1700, 2250)
+"""A date beyond these, such as 9999-12-31, is a code or a slip."""
 CLOCK = r"[ T,]+(\d\d?:\d\d.*)"
 IN_DIGITS = r"^(\d{4}[-/.])?(\d\d?)[-/.](\d\d?)"
 YEAR_LAST = r"^(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d)\b"
@@ -37,7 +40,8 @@ def _seconds(text: pd.Series, dayfirst: bool) -> np.ndarray:
     """Since 1970; NaN for a text that is no date, or that the parser had to complete or reorder."""
 
     def parsed(texts: pd.Series, dayfirst: bool = False) -> pd.Series:
-        return pd.to_datetime(texts, format="mixed", dayfirst=dayfirst, errors="coerce", utc=True)
+        dates = pd.to_datetime(texts, format="mixed", dayfirst=dayfirst, errors="coerce", utc=True)
+        return dates.where(dates.dt.year.between(*YEARS))
 
     day = text.str.replace(CLOCK, "", regex=True)
     day = day.where(day.str.count(r"\d+|[A-Za-z]{3,}").ge(3) & day.str.count(r"\d+").ge(2))
@@ -76,13 +80,17 @@ def _order_of_day_and_month(source: str, text: pd.Series, dayfirst: bool | None)
     )
 
 
+def holds_dates(column: pd.Series) -> bool:
+    text = _distinct(column.dropna())[1].head(GLANCED_ROWS)
+    text = text[text != ""]
+    return len(text) > 0 and any(not np.isnan(_seconds(text, first)).any() for first in (True, False))
+
+
 def split_off_dates(named: dict[str, Any], header: list[str]) -> tuple[dict[str, str], dict[str, str]]:
     """The roles that were given a column, and those that were given one date for all rows."""
 
     def is_date(given: Any) -> bool:
-        text = _distinct(pd.Series([given], dtype=object))[1]
-        readings = [_seconds(text, dayfirst)[0] for dayfirst in (True, False)]
-        return str(given) not in header and not np.isnan(readings).all()
+        return str(given) not in header and holds_dates(pd.Series([given], dtype=object))
 
     dates = {role: str(named[role]) for role in SHARED_ROLES if role in named and is_date(named[role])}
     return {role: name for role, name in named.items() if role not in dates}, dates
@@ -138,7 +146,7 @@ class Calendar:
         codes, text = _distinct(table.cells[role])
         seconds = _seconds(text, self.dayfirst)
         is_unreadable = np.isnan(seconds) & (text != "").to_numpy(dtype=bool)
-        table.refuse(is_unreadable[codes], role, "this is not a date. Write it as 2024-01-31.")
+        table.refuse(is_unreadable[codes], role, "this is not a date. Write it as 2024-01-31, or clear it.")
         table.refuse(seconds[codes] > self.as_of, role, "this is after the as-of date.")
         return seconds[codes]
 

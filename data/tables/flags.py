@@ -25,7 +25,8 @@ GLANCED_ROWS = 100
 def spellings(column: pd.Series) -> tuple[np.ndarray, pd.Series]:
     """Each row's position among the column's distinct values, and those in a standard form."""
     codes, found = pd.factorize(column, use_na_sentinel=False)
-    text = tidy_text(pd.Series(found)).str.lower().str.replace(r"(?<=[.,]0)0+$", "", regex=True)
+    text = tidy_text(pd.Series(found)).str.normalize("NFKC").str.lower()
+    text = text.str.replace(r"(?<=[.,]0)0+$", "", regex=True)
     return codes, text.str.replace(r"(?<=[a-z])[-_ ]+(?=[a-z])", " ", regex=True)
 
 

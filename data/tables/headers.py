@@ -29,6 +29,7 @@ TIME_NAMES = (
     *("age", "t", "times", "failure time", "failure times", "time to failure", "ttf", "mileage"),
     *("operating time", "running time", "seconds", "minutes", "hours", "days", "weeks", "months"),
     *("years", "cycles", "km", "miles", "operating hours", "running hours", "power on hours"),
+    *(f"{unit} to failure" for unit in UNITS),
 )
 ENTRY_NAMES = ("entry age", "entry time", "age at entry", "truncation", "left truncation", "tl")
 START_NAMES = ("start", "tstart", "time1", "t0", "from", "begin")

@@ -8,9 +8,9 @@ import pandas as pd
 
 
 def folded(label: object) -> str:
-    """What its spellings share, less a full stop. A space between digits stays, since "1 12" is not "11 2"."""
+    """What its spellings share. A space between digits stays, since "1 12" is not "11 2"."""
     text = " ".join(unicodedata.normalize("NFKC", str(label)).casefold().split())
-    return re.sub(r"(?<!\d) | (?!\d)|(?<=[^\W\d])\.$", "", text)
+    return re.sub(r"(?<!\d) | (?!\d)|(?<=[^\W\d])\.$|[\u00ad\u200b\ufeff]", "", text)
 
 
 def respelt(spellings: pd.Series, uses: np.ndarray) -> pd.Series:

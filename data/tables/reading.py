@@ -16,7 +16,7 @@ from .sheet import HeaderTest, Sheet, are_faults
 from .table import Table
 
 LABEL_ROLES = ("system", "group", "serial", "mode")
-TOTAL_WORDS = r"\s*(?:(?:grand |sub)?totals?|sum|mean|average):?\s*"
+TOTAL_WORDS = r"\s*(?:(?:grand |sub-?)?totals?(?: \w+)?|sum|mean|average|avg\.?|mt[bt]f):?\s*"
 LONG_FLAG_WORDS = [word for word in (*FAILED_WORDS, *RUNNING_WORDS) if len(word) > 1]
 DONE = {
     "closed",
@@ -100,6 +100,11 @@ def with_decimal_mark(table: Table, sheet: Sheet, decimal: str | None) -> Table:
 def total_rows(cells: pd.DataFrame) -> tuple[Any, ...]:
     """Those of the last rows that a spreadsheet's author added below the data."""
     last = cells.tail(ROWS_FOR_TOTALS)
+    if len(cells) >= ROWS_FOR_TOTALS and (tidy_text(cells.iloc[-1]) == "").any():  # A sum may have no label.
+        numbers = cells.select_dtypes("number")
+        above = numbers.iloc[:-1]
+        if ((numbers.iloc[-1] == above.sum()) & ((above > 0).sum() >= ROWS_FOR_TOTALS - 1)).any():
+            return (cells.index[-1],)
     return tuple(
         label
         for label, row in zip(last.index, last.to_numpy(dtype=object), strict=True)
@@ -128,7 +133,7 @@ def _refuse_contrary_remark(table: Table, role: str) -> None:
     failure_digit = "1" if role == "failed" else "0"
     for digit, word in re.findall(r"([01])\s*[=:]\s*([a-z]+)", name.lower()):
         contrary_words = RUNNING_WORDS if digit == failure_digit else FAILED_WORDS
-        if word in contrary_words:
+        if word in contrary_words or (digit, word) in [("1", "no"), ("0", "yes")]:
             raise DataError(
                 f"{table.source}: column {name!r} contradicts itself. Pass failed={name!r} if 1 "
                 f"is a failure, else censored={name!r}."
@@ -152,7 +157,7 @@ def _is_state_of_work(table: Table) -> bool:
 def _unit_column(sheet: Sheet, cells: pd.DataFrame, names_systems: bool) -> str | None:
     """A column headed "unit" may hold the unit of time, which must then be the same on every row."""
     for position, name in enumerate(sheet.header):
-        if words(name) not in ("unit", "units", "time unit") or position in sheet.ignored:
+        if not re.search(r"\b(units?|uom)\b", words(name)) or position in sheet.ignored:
             continue
         spellings = set(tidy_text(cells[position].head(SNIFFED_ROWS)).str.lower()) - {""}
         if spellings and spellings <= UNITS.keys() and (max(map(len, spellings)) > 1 or not names_systems):

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
 import pandas as pd
+from pandas.api.types import is_hashable
 
 from ..errors import DataError
 from .headers import find_column
@@ -74,7 +75,11 @@ def _frame_sheet(name: str, frame: pd.DataFrame) -> Sheet:
     rows = frame.index
     if any(level is not None and level not in frame.columns for level in rows.names):
         frame = frame.reset_index(allow_duplicates=True)
-    return Sheet.of(name, [str(column) for column in frame.columns], frame.set_axis(rows.to_flat_index()))
+    cells = frame.set_axis(range(frame.shape[1]), axis=1).set_axis(rows.to_flat_index())
+    for at, column in cells.items():
+        if column.dtype == object and not column.map(is_hashable).all():
+            cells[at] = cells[at].map(str)
+    return Sheet.of(name, [str(column) for column in frame.columns], cells)
 
 
 def _parquet_sheet(name: str, content: bytes) -> Sheet:

@@ -8,22 +8,29 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError, listing
+from .dates import holds_dates
 from .flags import FAILED_WORDS, NO, RUNNING_WORDS, YES, distinct_spellings, may_be_flags, spellings
 from .headers import words
 from .numbers import tidy_text
 from .table import Table
 
 MEASURES = (
-    r"temp\w*|celsius|kelvin|fahrenheit|deg\w*|volt\w*|kv|stress|load|humidity|rh|pressure|speed|rpm|cost|price"
-    r"|downtime|year|age|date|operator|tech\w*|inspector|engineer|by|shift|crew|sex|gender|colou?r|grade|priority"
+    r"temp\w*|celsius|kelvin|fahrenheit|deg\w*|volt\w*|kv|stress|load|humidity|rh|pressure|speed|rpm|kg|mm"
+    r"|cost|price|downtime|year|age|date|operator|tech\w*|inspector|engineer|by|shift|crew|sex|gender|colou?r"
+    r"|grade|priority"
 )
-PLACES = r"site|location|plant|region|country|city|customer|lab|line|rig|base|material|design|make|lot|batch"
+PLACES = (
+    r"site|location|plant|region|country|city|customer|lab|line|bay|rig|base|material|design|make|rev|lot"
+    r"|batch"
+)
 """A header with one of these words, or of the `MEASURES`, says that its column is a circumstance."""
 REMARKS = r"comments?|notes?|remarks?|description|details?|observations?"
 COUNTS = (
     r"n|no|nr|num|number|units|count|qty|quantity|amount|pcs|pieces|parts|total|size|weights?|freq\w*|many"
 )
 STARTS = r"start\w*|from|begin|entry|entered|initial|first|since|prev\w*|prior|trunc\w*|install\w*"
+RETIRING = r"retire\w*|remov\w*|scrap\w*|decommission\w*|disposal|disposed|sold"
+OTHER_WORK = ("pm", r"prevent\w*", "planned", "scheduled", "routine", "inspection", "cancell?ed")
 FATES = r"censor\w*|suspen\w*|surviv\w*|running|alive"
 GREATEST_CODE = 9
 FEWEST_NUMBERED, SHOWN_VALUES = 4, 4
@@ -50,7 +57,10 @@ class Spare:
 
     @cached_property
     def repeats(self) -> bool:
-        return not self.table.column(self.header).is_unique
+        column = self.table.column(self.header)
+        if column.dtype.kind in "iuf" or not column.is_unique:
+            return not column.is_unique
+        return not column.astype(str).str.lower().str.replace(" ", "").is_unique
 
     @cached_property
     def is_whole(self) -> bool:
@@ -114,6 +124,11 @@ class Spare:
         if np.any(entry < 0) or np.any(entry > ages) or not entry.any():
             return False
         return self.says(STARTS) or (not self.says(MEASURES, PLACES) and entry.sum() > SLIGHT * ages.sum())
+
+    def could_be_last_date(self) -> bool:
+        column = self.table.column(self.header)
+        is_open = "in_service" in self.table and "last_seen" not in self.table
+        return is_open and (self.says(RETIRING) or (tidy_text(column) == "").any()) and holds_dates(column)
 
     def as_flag(self) -> str:
         column, name = self.table.column(self.header), self.header

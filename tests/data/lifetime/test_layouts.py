@@ -144,7 +144,7 @@ def test_rows_of_one_unit_are_joined_and_a_spell_off_watch_is_kept(tmp_path):
 
 
 def test_readings_of_one_unit_are_joined():
-    readings = {"serial": ["a", "a", "b", "A "], "hours": [100, 200, 150, 260], "failed": [0, 0, 0, 1]}
+    readings = {"serial": ["ab", "aB", "b", "A b"], "hours": [100, 200, 150, 260], "failed": [0, 0, 0, 1]}
     assert read(readings) == read(readings, serial="serial") == Lifetimes([260, 150], failed=[1, 0])
     with pytest.raises(DataError, match="listed twice, or that were repaired.*ignore='serial'"):
         read(readings | {"failed": [1, 0, 0, 1]})

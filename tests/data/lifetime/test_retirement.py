@@ -35,6 +35,7 @@ def test_a_unit_cannot_both_fail_and_retire():
     ("columns", "options", "retired"),
     [
         ({"removed": [None, "2022-05-01", None, None]}, {"as_of": "2024-01-01"}, [1]),
+        ({"Scrap date": [None, "2023-12-30", None, None]}, {"as_of": "2024-01-01"}, [1]),
         ({"retired": [None, "2022-05-01", None, "2023-12-30"]}, {"as_of": "2024-01-01"}, [1, 3]),
         ({"retired": [None, "2023-05-01", "2023-05-20", "2023-06-01"]}, {"as_of": "2024-01-01"}, [1, 2, 3]),
         ({"last seen": [None, "2023-12-30", "2023-12-31", "2024-01-01"]}, {"as_of": "2024-01-01"}, []),
@@ -44,6 +45,7 @@ def test_a_unit_cannot_both_fail_and_retire():
     ],
     ids=[
         "removed",
+        "scrapped",
         "dates of retirement",
         "all retired",
         "three days of visits",
@@ -88,3 +90,10 @@ def test_a_drive_missing_from_the_last_snapshot_is_retired():
 
     lives = data.read_snapshots([day(3, "c"), day(1, "abc"), day(2, "abc", failed="a")])
     assert (lives.retired.tolist(), lives.running.tolist()) == ([False, True, False], [False, False, True])
+
+
+def test_dates_under_another_name_may_be_retirements():
+    table = register(Out=[None, "2023-12-30", None, None])
+    with pytest.raises(data.DataError, match="retired='Out'"):
+        data.read_lifetimes(table, as_of="2024-01-01")
+    assert data.read_lifetimes(table, as_of="2024-01-01", retired="Out").n_retired == 1

@@ -51,3 +51,9 @@ def test_a_date_that_nothing_settles_is_refused(tmp_path):
     (tmp_path / "day.csv").write_text(day("2/3/18", "A,M,0,100"))
     with pytest.raises(DataError, match="dayfirst="):
         read_snapshots(tmp_path)
+
+
+def test_hours_that_outrun_the_calendar_are_refused(tmp_path):
+    (tmp_path / "a.csv").write_text(day("2018-01-01", "A,M,0,100") + "\n2018-01-02,A,M,0,30000")
+    with pytest.raises(DataError, match="outrun the calendar"):
+        read_snapshots(tmp_path)

@@ -31,6 +31,7 @@ def coded(header, failure, survivor):
         {"hours": AGES[:6], "failed": FAILED[:6], "No.": [1] * 5 + [9]},
         {"No.": range(1, 15), "hours": AGES, "failed": FAILED},
         {"N": range(1, 15), "hours": AGES, "failed": FAILED},
+        {"Hours to failure": AGES, "failed": FAILED, "tags": [["a"]] * 14},
         coded("Result", "Fail", "Pass"),
         coded("category", "F", "C"),
         coded("Still running", "no", "yes"),

@@ -58,8 +58,12 @@ def test_running_totals():
     assert read_warranty(totals, cumulative=True) == read_warranty(chart(RETURNS), cumulative=False)
     late = read_warranty(totals.drop(columns=MONTHS[1:9]), cumulative=True)
     assert (late.n_units, late.n_failures) == (SHIPPED * LOTS, np.nansum(RETURNS))
+    padded = chart(np.where(AGES > COVER, 0, totals.iloc[:, 2:]))
+    with pytest.raises(DataError, match="cumulative=True"):
+        read_warranty(padded, warranty=COVER)
+    assert read_warranty(padded, cumulative=True) == read_warranty(totals, cumulative=True, warranty=COVER)
     with pytest.raises(DataError, match="cannot fall"):
-        read_warranty(totals.assign(**{MONTHS[-1]: 0}), cumulative=True)
+        read_warranty(totals.assign(**{MONTHS[-1]: 1}), cumulative=True)
 
 
 @pytest.mark.parametrize("cells", [RETURNS[:, 8:], np.where(np.arange(LOTS) < 8, np.nan, RETURNS)])
@@ -76,6 +80,8 @@ def test_records_that_begin_late(cells):
         (chart(RETURNS), {"warranty": 0}, "whole number"),
         (chart(RETURNS), {"warranty": "a year"}, "whole number"),
         (chart(RETURNS[:, 8:])[:4], {}, "no shipment at age 1"),
+        (chart(RETURNS).assign(**{MONTHS[1]: 0}), {}, "only zeros in its first periods"),
+        (chart(RETURNS).assign(**{"2023-08": 0}), {}, "only zeros in its last periods"),
         (chart(RETURNS).assign(Later=3), {}, "ignore='Later'"),
         (chart(RETURNS).assign(**{MONTHS[9]: np.nan}), {}, "blank where many returns are usual"),
     ],

@@ -126,6 +126,7 @@ def test_counts_by_period_are_grouped():
     assert read({"upto": [3, 4, 9], "faults": [5, 3, 4]}, end="upto").start.tolist() == [0, 3, 4]
     with pytest.raises(DataError, match="running totals"):
         read({"week": range(1, 6), "faults": [5, 8, 12, 13, 14]})
+    assert read({"week": range(1, 6), "faults": [5, 8, 12, 13, 14]}, cumulative=True) == expected
     with pytest.raises(DataError, match="Add a column 'start'"):
         read({"week": range(21, 26), "faults": [5, 3, 4, 1, 1]})
 
@@ -155,3 +156,17 @@ def test_periods_that_do_not_count_from_one_are_refused(weeks):
     with pytest.raises(DataError, match="column 'start'") as refusal:
         read({"week": weeks, "failures": [5, 0, 3, 2]})
     assert "drop" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("column", "doubt"),
+    [
+        ({"Work order": ["W1", "W1", "W2"]}, "one repair on several rows"),
+        ({"Status": ["Closed", "CANCELLED", "Closed"]}, "cancelled"),
+        ({"Sold on": ["2022-01-01", "2022-01-01", None]}, "last_seen='Sold on'"),
+    ],
+)
+def test_work_orders_that_may_not_all_count(column, doubt):
+    orders = {"Asset": list("aab"), "Date": ["2021-03-04", "2021-03-04", "2021-05-04"], "Work": "CM"} | column
+    with pytest.raises(DataError, match=doubt):
+        read(orders, in_service="2021-01-04", as_of="2023-01-01", failed="Work=CM")

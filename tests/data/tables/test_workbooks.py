@@ -32,6 +32,7 @@ def test_failures_and_suspensions_on_two_sheets(tmp_path):
     )
     assert read_lifetimes(path) == Lifetimes([310, 520, 1200, 1500], failed=[1, 1, 0, 0], count=[1, 1, 10, 8])
     assert read_lifetimes(path, sheet="failures") == read_lifetimes(path, sheet=1) == Lifetimes([310, 520])
+    assert read_lifetimes(path, sheet=0) == Lifetimes([1200, 1500], failed=0, count=[10, 8])
     counted = {"Failed": [["Hours", "Number failed"], [3, 2]], "Active": [["Hours", "Units"], [4, 50]]}
     assert read_lifetimes(workbook(path, **counted)) == Lifetimes([3, 4], failed=[1, 0], count=[2, 50])
     with pytest.raises(DataError, match="different units"):
