@@ -21,6 +21,7 @@ class Reading(NamedTuple):
     layout: str = ""
     left_out: Sequence[str] = ()
     baselines: Mapping[str, str] = {}
+    unused: Sequence[str] = ()
 
     def leaving_out(self, more: str) -> Self:
         return self._replace(left_out=[*self.left_out, more])

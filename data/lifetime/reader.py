@@ -168,7 +168,8 @@ def read_lifetimes(
         ), table
 
     (lives, table), left_out = validated(table, build, invalid)
-    return lives.as_read(Reading(table.source, table.headers, left_out=left_out + unused_in_words(table)))
+    left_out += unused_in_words(table)
+    return lives.as_read(Reading(table.source, table.headers, left_out=left_out, unused=list(table.unused)))
 
 
 def _has_ages(header: list[str]) -> bool:

@@ -31,6 +31,8 @@ def failures_and_survivors(
     titles = sorted(kinds, key=kinds.__getitem__)
     first, *others = (_with_count_named(sheets[title]) for title in titles)
     headers = [["time"] if first.headless else first.header]
+    if are_survivors:
+        headers = [["time" if is_named(each, SURVIVOR_AGES) else each for each in headers[0]]]
     headers += [_headers_like(name, other, first, roles) for other in others]
     if first.headless and len(first.header) > 1:
         return None

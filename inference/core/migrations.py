@@ -12,6 +12,7 @@ from ...models import (
     EmpiricalBayes,
     Gamma,
     Hierarchical,
+    ImperfectRepair,
     LogLogistic,
     LogNormal,
     PowerLaw,
@@ -49,12 +50,15 @@ def with_priors_of_format_1(model: Any, data: Any) -> Any:
 def with_priors_of_format_2(model: Any, data: Any) -> Any:
     """Up to format 2, the families of life and the spread of a fleet had narrower defaults.
 
-    Empirical Bayes was always plugged in.
+    Empirical Bayes was always plugged in, and the wear that a repair retains was uniform.
     """
     if isinstance(getattr(model, "base", None), Model):  # A plain model that extends one of the zoo.
         return replace(model, base=with_priors_of_format_2(model.base, data))
     if isinstance(model, PowerLaw):
         return _fleet_of_format_2(model)
+    if isinstance(model, ImperfectRepair) and type(model).default_priors is ImperfectRepair.default_priors:
+        uniform = as_distributions({"retained": stated("Uniform", 0.0, 1.0)})
+        return model.with_prior(uniform | dict(model.priors))
     if isinstance(model, CompetingModes):
         parts = {f"{name}_": mode for name, mode in model.modes.items()}
     else:

@@ -85,5 +85,6 @@ class ScaledLife(LifetimeModel):
 
     def auxiliary_draws(self, problem: Problem, reported: Values) -> dict[str, np.ndarray]:
         columns = {name: np.atleast_3d(reported[name]) for name in self.parameters}
-        scale = self.derived_from(columns)["scale"]
+        with np.errstate(divide="ignore", over="ignore"):  # A shape near 0 gives an infinite scale.
+            scale = self.derived_from(columns)["scale"]
         return {"scale": scale if self.varying else scale[..., 0]}

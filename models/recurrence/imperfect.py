@@ -50,7 +50,7 @@ class ImperfectRepair(RecurrenceModel):
     default_prior_text = {
         "shape": "LogNormal(0, 1)",
         "scale": "LogNormal(log(time watched per failure), 3)",
-        "retained": "Uniform(0, 1)",
+        "retained": "Beta(0.25, 0.25)",
     }
     level_ranges = {"scale": POSITIVE}
     repairs_matter = True
@@ -87,7 +87,8 @@ class ImperfectRepair(RecurrenceModel):
         return {
             "shape": stated("LogNormal", 0.0, 1.0),
             "scale": stated("LogNormal", np.log(mean_gap), 3.0),
-            "retained": stated("Uniform", 0.0, 1.0),
+            # As good as new and as bad as old are the usual beliefs. A uniform prior all but rules both out.
+            "retained": stated("Beta", 0.25, 0.25),
         }
 
     def require_data(self, data: Any) -> None:

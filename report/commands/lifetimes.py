@@ -1,5 +1,6 @@
 """`priorzoo lifetimes`: how long do units last, which group is best, and how many spares are needed?"""
 
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -28,7 +29,7 @@ from .life import TELL_SHAPE, TENTH, b10_life
 from .life_models import SCREEN as SCREEN
 from .life_models import candidates as candidates
 from .replacing import about_replacement
-from .spares import about_failures, is_accelerated_test
+from .spares import about_failures, headed_as_stresses, is_accelerated_test
 
 DATA_SETS = {
     "backblaze": data.backblaze,
@@ -36,10 +37,19 @@ DATA_SETS = {
     "motors": data.motor_insulation,
     "simulated": data.simulated_fleet,
 }
-read = data.read_lifetimes
 FEW_FAILURES = 2
 SHOWN_SETTINGS = 6
 MIXED_CONDITIONS = "That mixes the conditions of a test. For the life in use, give --predictors and --at."
+
+
+def read(source: str, **options: Any) -> data.Lifetimes:
+    """A stress that nobody asked for is kept if it shows that the units are specimens on test."""
+    lives = data.read_lifetimes(source, **options)
+    if lives.covariates is None and (headers := headed_as_stresses(lives)):
+        with suppress(data.DataError):
+            specimens = data.read_lifetimes(source, **options, covariates=headers)
+            return specimens if is_accelerated_test(specimens, None) else lives
+    return lives
 
 
 def answer(ranked: dict[str, LifetimeFit], question: Question) -> Answer:

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from ... import data, models
-from ...models.core.priors import stated
 from . import effects
 from .answer import Question
 from .few_failures import is_too_little
@@ -19,8 +18,6 @@ GROWTH = {
     "Musa-Okumoto": models.MusaOkumoto,
 }
 KIJIMA = {"imperfect repair I": 1, "imperfect repair II": 2}
-EITHER_EXTREME = {"retained": stated("Beta", 0.25, 0.25)}
-"""As good as new and as bad as old are the usual beliefs, and a uniform prior all but rules both out."""
 FEWEST_FAILURES = 10
 """For growth; and, of failures that follow a repair, for imperfect repair."""
 LIKELY_GROWTH = 0.9
@@ -59,4 +56,4 @@ def _with_repairs(histories: data.Recurrences) -> Candidates:
     after_a_repair = np.sum(histories.failures * (histories.start > 0))
     if histories.grouped or not histories.is_whole or after_a_repair < FEWEST_FAILURES:
         return {}
-    return {name: models.ImperfectRepair(kind, priors=EITHER_EXTREME) for name, kind in KIJIMA.items()}
+    return {name: models.ImperfectRepair(kind) for name, kind in KIJIMA.items()}

@@ -1,5 +1,6 @@
 """The failures to come among units in service, and the spares for them, as far as the data support."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 
 from ...data import Lifetimes
 from ...data.errors import counted
+from ...data.tables.headers import words
 from ...inference.core.average import Qualified
 from ...inference.core.prior_share import MOSTLY
 from ...inference.core.settings_at import beyond_data, settings_of
@@ -17,6 +19,7 @@ from .drift import about_drift
 from .life import TELL_SHAPE, is_one_inspection
 
 SERVICE_LEVEL = 0.95
+STRESSES = r"\b(temp\w*|celsius|kelvin|fahrenheit|deg\w*|volt\w*|kv|stress|load|humidity|pressure)\b"
 
 
 def spares_in(forecast: Qualified, lives: Lifetimes, question: Question) -> int | None:
@@ -74,6 +77,12 @@ def _about_unseen(lives: Lifetimes, forecast: Qualified, horizon: float, questio
     if forecast.set_aside:
         sentences.append(f"The forecast leaves out {joined(forecast.set_aside)}, where the prior decides it.")
     return sentences
+
+
+def headed_as_stresses(lives: Lifetimes) -> list[str]:
+    """Among the file's unused columns, and that of its groups."""
+    headers = [*lives.reading.unused, lives.reading.headers.get("group", "")] if lives.reading else []
+    return [header for header in headers if re.search(STRESSES, words(header))]
 
 
 def is_accelerated_test(lives: Lifetimes, at: dict[str, Any] | None) -> bool:

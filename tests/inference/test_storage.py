@@ -89,6 +89,14 @@ def test_lives_of_format_2_keep_the_default_priors_that_they_were_fitted_with(mo
     assert [line for line in lines if line not in described] == []
 
 
+def test_imperfect_repair_of_format_2_keeps_its_uniform_prior():
+    history = data.musa()
+    assert "retained ~ Beta(0.25, 0.25)" in models.ImperfectRepair().describe(history)
+    assert "retained ~ Uniform(0, 1)" in with_priors_of_format_2(models.ImperfectRepair(), history).describe(
+        history
+    )
+
+
 def test_a_plain_model_of_format_2_keeps_the_model_that_it_extended():
     saved = External("mine", "NumPyro", models.PowerLaw(models.EmpiricalBayes(3)))
     base = with_priors_of_format_2(saved, data.valve_seats()).base

@@ -85,9 +85,17 @@ def test_spares_that_every_prior_decides_are_not_advised(say):
     assert "No stock of spares is advised" in say(lives, "--horizon", 5000)
 
 
-@pytest.mark.parametrize("flags", [[], ["--at", "celsius=30"]])
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "",
+        "--group celsius",
+        "--predictors arrhenius(celsius)",
+        "--predictors arrhenius(celsius) --at celsius=30",
+    ],
+)
 def test_specimens_get_no_spares(say, flags):
-    text = say(data.motor_insulation(), "--predictors", "arrhenius(celsius)", *flags)
+    text = say(data.motor_insulation(), *flags.split())
     assert "no spares are advised" in text and "A stock of" not in text
 
 

@@ -13,7 +13,6 @@ from priorzoo.models.recurrence.structure import TrendForm
 from priorzoo.report.cli import main
 from priorzoo.report.commands.answer import Question
 from priorzoo.report.commands.mechanisms import about_repairs
-from priorzoo.report.commands.repair_models import EITHER_EXTREME
 from priorzoo.report.commands.replacing import about_replacement
 from priorzoo.report.wording import share_interval
 
@@ -60,7 +59,7 @@ def test_software_gets_its_remaining_faults(say):
 
 def test_repairs_that_change_nothing_are_not_said_to_help():
     history = one_system(models.PowerLaw(), 40, shape=3.0, scale=10.0)
-    fit = inference.fit(models.ImperfectRepair(2, priors=EITHER_EXTREME), history)
+    fit = inference.fit(models.ImperfectRepair(2), history)
     assert about_repairs(inference.average({"alone": fit})).sentences == []
 
 

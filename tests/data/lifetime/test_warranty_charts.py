@@ -38,8 +38,8 @@ def test_blanks_after_the_cover_are_unseen():
     assert lives == expected and lives.lower[lives.running].max() == COVER - 1
     zeros = chart(np.where(AGES > COVER, 0, RETURNS))
     with pytest.raises(DataError, match="no returns beyond age 12.*warranty=12"):
-        read_warranty(zeros)
-    assert read_warranty(zeros, warranty=COVER) == expected
+        read_warranty(zeros, cumulative=False)
+    assert read_warranty(zeros, warranty=COVER, cumulative=False) == expected
     goodwill = read_warranty(chart(RETURNS), warranty=COVER, cumulative=False)
     assert goodwill == expected and "after the cover ended" in goodwill.reading.left_out[0]
 
