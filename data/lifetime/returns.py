@@ -88,7 +88,8 @@ def _each_periods_own(
         table.refuse((own < 0).any(axis=1), 0, "a running total cannot fall.")
         return np.where(np.isnan(totals), np.nan, own)
     changes = np.diff(np.where(ages > 0, totals, np.nan))
-    if cumulative is None and np.sum(changes > 0) >= max(FEWEST_RISES, RISES_PER_FALL * np.sum(changes < 0)):
+    rises, falls = int(np.sum(changes > 0)), int(np.sum(changes < 0))
+    if cumulative is None and rises >= max(FEWEST_RISES, RISES_PER_FALL * falls):
         raise DataError(
             f"{table.source}: the returns hardly fall from one period to the next. Pass cumulative=True if "
             "they are running totals, or cumulative=False if they are each period's own."

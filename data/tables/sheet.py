@@ -92,8 +92,9 @@ def find_header(name: str, rows: list[list[str]], is_header: HeaderTest) -> tupl
     filled = [number for number, row in enumerate(rows) if any(row)]
     if not filled:
         raise DataError(f"{name} is empty.")
-    if named := [number for number in filled if is_header(rows[number])]:
-        return max(named, key=lambda number: sum(map(bool, rows[number]))), False
+    for number in sorted(filled, key=lambda number: -sum(map(bool, rows[number]))):
+        if is_header(rows[number]):
+            return number, False
     numeric = [number for number in filled if any(map(LOOKS_NUMERIC.fullmatch, rows[number]))]
     above = [number for number in filled if not numeric or number < numeric[0]]
     above = [number for number in above if not rows[number][0].startswith("#")]
