@@ -1,5 +1,6 @@
 """The three large fits, by today's code and by the released code in turn. Name some to run only those."""
 
+import inspect
 import sys
 import warnings
 
@@ -27,7 +28,8 @@ def thousand_systems(seed):
 
 def _maize(model, seed):
     """A few hundred sweeps of two chains, with their set-up."""
-    study = data.voom(data.maize())
+    every_gene = {"keep_all": True} if "keep_all" in inspect.signature(data.voom).parameters else {}
+    study = data.voom(data.maize(), **every_gene)
     warnings.simplefilter("ignore", inference.ConvergenceWarning)
     return {"seconds": timed(lambda: inference.fit(model, study, chains=2, warmup=1, draws=8, seed=seed))[1]}
 

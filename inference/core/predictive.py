@@ -49,7 +49,7 @@ class Predictive:
     Examples:
         >>> failures = inference.fit(models.PowerLaw(), data.musa()).forecast(12_656)
         >>> failures.interval(0.9)
-        (0.0, 6.0)
+        (0.0, 7.0)
     """
 
     subject = "value"

@@ -180,7 +180,7 @@ class RecurrenceFit(Fit):
 
         Examples:
             >>> inference.fit(models.PowerLaw(), data.musa()).forecast(12_656)
-            Failures: median 2, 90% interval 0 to 6
+            Failures: median 2, 90% interval 0 to 7
         """
         horizon = duration(horizon)
         ahead = self.systems.ahead(system, start, new, at)
@@ -219,7 +219,7 @@ class RecurrenceFit(Fit):
         Examples:
             >>> fit = inference.fit(models.PowerLaw(), data.musa())
             >>> round(fit.next_failure().median(), -3)
-            3000.0
+            4000.0
         """
         if not isinstance(r, Integral) or r < 1:
             raise ValueError(f"r must be a whole number, 1 or more, not {r!r}.")

@@ -76,7 +76,8 @@ class ScaledLife(LifetimeModel):
         [name] = self._b_lives
         values = {**self.fixed_values, **values}
         fraction = float(name[1:]) / 100
-        return {"scale": values[name] / math.exp(self.log_life_per_scale(fraction, values))}
+        with np.errstate(divide="ignore", over="ignore"):  # A shape near 0 gives an infinite scale.
+            return {"scale": values[name] / math.exp(self.log_life_per_scale(fraction, values))}
 
     def auxiliary_dims(self, data: Lifetimes) -> Mapping[str, Dims]:
         if not self._b_lives:
@@ -85,6 +86,5 @@ class ScaledLife(LifetimeModel):
 
     def auxiliary_draws(self, problem: Problem, reported: Values) -> dict[str, np.ndarray]:
         columns = {name: np.atleast_3d(reported[name]) for name in self.parameters}
-        with np.errstate(divide="ignore", over="ignore"):  # A shape near 0 gives an infinite scale.
-            scale = self.derived_from(columns)["scale"]
+        scale = self.derived_from(columns)["scale"]
         return {"scale": scale if self.varying else scale[..., 0]}

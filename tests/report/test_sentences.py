@@ -90,9 +90,12 @@ def test_drift_widens_the_forecast_unless_it_is_zero(say):
 
 def test_a_steady_fleet_of_unlike_systems(say):
     rates = {1000: 0.002, 1500: 0.002, 2000: 0.004, 4000: 0.01, 5000: 0.012}
-    rows = ["system,hours,failed"]
+    rows, rng = ["system,hours,failed"], np.random.default_rng(0)
     for end, rate in rates.items():
-        rows += [f"{end},{age},1" for age in np.arange(0.5, end * rate) / rate] + [f"{end},{end},0"]
+        # Random ages, since even ones would be a renewal process. Their mirror images cancel any trend.
+        early = rng.uniform(0, end / 2, round(end * rate) // 2)
+        ages = np.sort([*early, *(end - early), *[end / 2] * (round(end * rate) % 2)])
+        rows += [f"{end},{age},1" for age in ages] + [f"{end},{end},0"]
     facts = say("repairs", rows, "--json")
     assert 0.3 < facts["trend"]["probability_improving"] < 0.7
     assert facts["mtbf"]["lower"] < 1 / np.mean(list(rates.values())) < facts["mtbf"]["upper"]
