@@ -53,7 +53,7 @@ class Drift(NamedTuple):
         """The root of its mean square."""
         return float(np.sqrt(self.probability @ self.values**2))
 
-    def factors(self, count: int, seed: int) -> np.ndarray:
+    def factors(self, count: int, seed: int = 0) -> np.ndarray:
         """A factor for each of so many draws. The same seed gives the same ones in every forecast."""
         rng = np.random.default_rng([seed, 6])
         factor_levels, drift_levels = ((rng.permutation(count) + 0.5) / count for _ in range(2))

@@ -291,7 +291,7 @@ class LifetimeFit(Fit):
             group: One group or a list of them. By default, all.
             retire_at: The age at which a unit is taken out of service: one for all, or one for each row of
                 the data. By default no unit is.
-            drift: How far each group's hazard may stray from the model in the time ahead, as the standard
+            drift: How far the hazard of all units may stray from the model in the time ahead, as the standard
                 deviation of a log factor. By default it is 0.5, or more if earlier cuts of the data show
                 more. With 0, the model holds exactly.
             at: Covariates that every unit is taken to have had since new. By default, each has its own.

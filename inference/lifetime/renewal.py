@@ -100,7 +100,7 @@ class Renewals:
         """Of failing within each of the times, and before the age `end`; as draws by units by times."""
         values = self.model.under(self.design.take(row), of_group(self.model, self.draws.take(rows), group))
         values = {name: np.expand_dims(value, -1) for name, value in values.items()}
-        factors = self.drift.factors(self.draws.count, group)[rows, None, None]
+        factors = self.drift.factors(self.draws.count)[rows, None, None]
         reached = np.minimum(start[:, None] + times, end[:, None])
         return risk(self.model, values, start[:, None], reached, factors)
 

@@ -130,7 +130,7 @@ def failures_in(
     """Their distribution; and the fleet's hazard at each draw, which goes on rising after all have failed."""
     counts = np.concatenate([fleet.units for fleet in fleets.values()])
     step = int(np.clip(CHUNK_VALUES // len(counts), 1, MOST_DRAWS_AT_ONCE))
-    factors = {group: drift.factors(draws.count, group)[:, None] for group in fleets}
+    factors = drift.factors(draws.count)[:, None]
     total_hazard = np.zeros(draws.count)
 
     def risks(rows: slice) -> np.ndarray:
@@ -139,7 +139,7 @@ def failures_in(
             values = model.under(design.take(fleet.row), of_group(model, block, group))
             hazard = _hazard(model, values, fleet.start, fleet.end)
             total_hazard[rows] += hazard @ fleet.units
-            parts.append(_risk_from(hazard, factors[group][rows]))
+            parts.append(_risk_from(hazard, factors[rows]))
         return np.hstack(parts)
 
     blocks = (slice(first, first + step) for first in range(0, draws.count, step))

@@ -1,6 +1,7 @@
 """The compiled engines of recurrence models."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from ...models.recurrence.base import RecurrenceProblem
@@ -13,6 +14,8 @@ from .coordinates import target_of
 from .surface import starts_in_every_mode
 
 CAREFUL_ACCEPTANCE = 0.97
+DRAWS_FOR_REPAIRS = 4000
+"""A chain enters and leaves the long tail towards a perfect repair only now and then."""
 SPECIAL_GIBBS = {
     PriorStructure.GAMMA_POPULATION: hierarchical_gibbs.sample,
     PriorStructure.KERNEL: kernel_gibbs.sample,
@@ -22,7 +25,7 @@ SPECIAL_GIBBS = {
 def by_gibbs(problem: RecurrenceProblem, settings: Settings) -> Draws:
     if special := SPECIAL_GIBBS.get(problem.model.prior_structure):
         return special(problem, settings)
-    return gibbs.sample(problem, settings, starts_in_every_mode(problem, settings))
+    return gibbs.sample(problem, _lengthened(problem, settings), starts_in_every_mode(problem, settings))
 
 
 def by_nuts(problem: RecurrenceProblem, settings: Settings) -> Draws:
@@ -39,4 +42,11 @@ def by_importance_as_declared(problem: RecurrenceProblem, settings: Settings) ->
 
 def _by_gradient(sample: Callable[..., Draws], problem: RecurrenceProblem, settings: Settings) -> Draws:
     careful: dict[str, Any] = {"target_accept": CAREFUL_ACCEPTANCE} if problem.model.prior_is_learnt else {}
-    return sample(target_of(problem), settings, starts_in_every_mode(problem, settings), **careful)
+    return sample(
+        target_of(problem), _lengthened(problem, settings), starts_in_every_mode(problem, settings), **careful
+    )
+
+
+def _lengthened(problem: RecurrenceProblem, settings: Settings) -> Settings:
+    is_slow = settings.draws is None and problem.model.repairs_matter
+    return replace(settings, draws=DRAWS_FOR_REPAIRS) if is_slow else settings

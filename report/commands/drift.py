@@ -21,6 +21,6 @@ def about_drift(mixed: Average, stated: float | None, failures: float) -> Answer
         drift = Drift.stated(stated)
     if not drift.size or (stated is None and failures * drift.size**2 < 1):
         return Answer([], {"drift": drift.size})
-    low, high = (rounded(factor, 2) for factor in np.quantile(drift.factors(FACTORS, 0), tail_levels(LEVEL)))
+    low, high = (rounded(factor, 2) for factor in np.quantile(drift.factors(FACTORS), tail_levels(LEVEL)))
     sentence = f"That allows for a failure rate of {low} to {high} times the fitted one."
     return Answer([sentence], {"drift": drift.size})

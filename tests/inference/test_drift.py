@@ -62,6 +62,17 @@ def test_every_question_about_the_future_has_the_same_lognormal_factor(model):
     assert fit.reliability(1, drift=0).mean() == pytest.approx(np.exp(-2))
 
 
+def test_dividing_a_fleet_into_groups_does_not_average_its_drift_out():
+    ages = np.tile(np.arange(1.0, 201), 20)
+    lives = {"time": ages, "failed": np.tile(np.arange(200) % 4 == 0, 20)}
+    whole = inference.fit(models.Weibull(), data.Lifetimes(**lives))
+    grouped = data.Lifetimes(**lives, group=np.arange(20).repeat(200))
+    divided = inference.fit(models.Weibull(varying=["scale"]), grouped)
+    assert divided.forecast(20, drift=0.5).std() == pytest.approx(
+        whole.forecast(20, drift=0.5).std(), rel=0.1
+    )
+
+
 def test_drift_widens_a_forecast_and_keeps_its_mean(musa_fit):
     drifting, exact = musa_fit.forecast(60_000), musa_fit.forecast(60_000, drift=0)
     assert drifting.mean() == pytest.approx(exact.mean())
