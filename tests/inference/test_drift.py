@@ -68,9 +68,8 @@ def test_dividing_a_fleet_into_groups_does_not_average_its_drift_out():
     whole = inference.fit(models.Weibull(), data.Lifetimes(**lives))
     grouped = data.Lifetimes(**lives, group=np.arange(20).repeat(200))
     divided = inference.fit(models.Weibull(varying=["scale"]), grouped)
-    assert divided.forecast(20, drift=0.5).std() == pytest.approx(
-        whole.forecast(20, drift=0.5).std(), rel=0.1
-    )
+    expected = whole.forecast(20, drift=0.5).interval(0.9)
+    assert divided.forecast(20, drift=0.5).interval(0.9) == pytest.approx(expected, rel=0.1)
 
 
 def test_drift_widens_a_forecast_and_keeps_its_mean(musa_fit):
