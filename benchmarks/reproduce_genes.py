@@ -113,7 +113,6 @@ def evaluate(coef, expression, nulls):
 def main():
     # The errors below are the test of these short runs.
     warnings.simplefilter("ignore", inference.ConvergenceWarning)
-    warnings.filterwarnings("ignore", ".*too few reads")  # The thesis keeps every gene.
     maize, rng = data.voom(data.maize(), keep_all=True), np.random.default_rng(0)
     studies = {
         "A": study_1(maize, rng),

@@ -100,9 +100,8 @@ def _refuse_spells_or_bounds(table: Table, fields: dict[str, Any]) -> None:
             f"{table.source}: {goes_on.sum():,} rows start where the row before stops. If they are parts of "
             f"one life, name the unit on every row, and that column with serial=. {otherwise}"
         )
-    if (words(stop) in ("to", "end") or (words(stop) == "end time" and not table.has_flags)) and entry[
-        failed
-    ].any():
+    may_be_bound = words(stop) in ("to", "end") or (words(stop) == "end time" and not table.has_flags)
+    if may_be_bound and entry[failed].any():
         raise DataError(
             f"{table.source}: if units failed between {start!r} and {stop!r}, pass lower={start!r} and "
             f"upper={stop!r}. {otherwise}"

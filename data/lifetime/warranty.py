@@ -95,9 +95,7 @@ def warranty_in(
     warranty: float | None,
     cumulative: bool | None,
 ) -> Lifetimes:
-    sheet = replace(
-        sheet, header=["" if at in sheet.ignored else name for at, name in enumerate(sheet.header)]
-    )
+    sheet = replace(sheet, header=sheet.kept_header)
     quantity = _shipped_column(sheet.header, shipped)
     if quantity is None or not (columns := _period_columns(sheet.header, quantity)):
         raise DataError(

@@ -41,9 +41,8 @@ def _telling_fall(rows: pd.DataFrame, until: float) -> object:
     by_system = rows.groupby("system")
     ends = rows["time"].mask(rows["failed"]).groupby(rows["system"]).max().dropna()
     # An end of observation is above all its system's ages, but is the longest of its gaps only by chance.
-    are_ages = (ends >= by_system["time"].max()[ends.index]).all() and np.log(
-        by_system.size()[ends.index]
-    ).sum() > -np.log(CHANCE)
+    log_chance = -np.log(by_system.size()[ends.index]).sum()
+    are_ages = (ends >= by_system["time"].max()[ends.index]).all() and log_chance < np.log(CHANCE)
     return None if are_ages or by_system["time"].sum().max() > until else steps.index[steps < 0][0]
 
 

@@ -97,10 +97,8 @@ def with_own_counts(table: Table, cumulative: bool | None) -> Table:
     role = "end" if "end" in table else "time"
     if "failures" not in table or role not in table or cumulative is False:
         return table
-    header, rows = (
-        table.headers["failures"],
-        _by_system(table, role, count=table.numbers("failures", missing=0.0)),
-    )
+    header = table.headers["failures"]
+    rows = _by_system(table, role, count=table.numbers("failures", missing=0.0))
     steps = rows.groupby("system")["count"].diff()
     if cumulative:
         return table.with_columns(failures=(header, steps.fillna(rows["count"]).sort_index().to_numpy()))

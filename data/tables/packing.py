@@ -18,6 +18,8 @@ from .sheet import MAX_CELLS, parse_binary
 
 MAX_BYTES = 2**31
 CHUNK_BYTES = 2**22
+KEPT_BYTES = 2**26
+"""A larger table is measured first, so that one beyond the limits is never held in memory."""
 OPENERS: dict[str, Callable[..., Any]] = {"gz": gzip.open, "bz2": bz2.open, "xz": lzma.open}
 WORKBOOK_PART = "[Content_Types].xml"
 
@@ -109,13 +111,12 @@ def _require_bytes(name: str, size: int) -> None:
 
 
 def _inflated(name: str, kind: str, open_stream: Callable[[], Any]) -> bytes:
-    """Measured first, so that a table beyond the limits is never held in memory."""
-
     def chunks() -> Iterator[bytes]:
         with open_stream() as stream:
             yield from iter(partial(stream.read, CHUNK_BYTES), b"")
 
     def inflate() -> bytes:
+        kept: list[bytes] = []
         size = cells = 0
         for chunk in chunks():
             size += len(chunk)
@@ -123,6 +124,8 @@ def _inflated(name: str, kind: str, open_stream: Callable[[], Any]) -> bytes:
             _require_bytes(name, size)
             if cells > MAX_CELLS:
                 raise DataError(f"{name} has more than {MAX_CELLS:,} cells, the limit for one table.")
-        return b"".join(chunks())
+            if size <= KEPT_BYTES:
+                kept.append(chunk)
+        return b"".join(kept if size <= KEPT_BYTES else chunks())
 
     return parse_binary(name, kind, inflate)

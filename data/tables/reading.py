@@ -176,8 +176,8 @@ def _without(roles: Roles, removed: Collection[str]) -> Roles:
 
 
 def _locate(sheet: Sheet, roles: Roles, named: Mapping[str, str]) -> dict[str, int]:
-    header = ["" if position in sheet.ignored else name for position, name in enumerate(sheet.header)]
-    header = [own if own in named.values() else name for name, own in zip(header, sheet.names, strict=True)]
+    pairs = zip(sheet.kept_header, sheet.names, strict=True)
+    header = [own if own in named.values() else name for name, own in pairs]
     filled = [position for position, name in enumerate(header) if name]
     if sheet.headless and (len(filled) > 1 or len(named) > 1):
         raise DataError(f"{sheet.name} has no header. Add a first row that names the columns.")

@@ -62,6 +62,11 @@ class Sheet:
             name if name and first[name] == at else f"column {at + 1}" for at, name in enumerate(self.header)
         ]
 
+    @property
+    def kept_header(self) -> list[str]:
+        """With the ignored columns blank."""
+        return ["" if at in self.ignored else name for at, name in enumerate(self.header)]
+
     @classmethod
     def of(cls, name: str, header: list[str], cells: pd.DataFrame, headless: bool = False) -> Self:
         """From cells that need no parsing."""

@@ -14,10 +14,10 @@ from .headers import words
 from .numbers import tidy_text
 from .table import Table
 
+STRESSES = r"temp\w*|celsius|kelvin|fahrenheit|deg\w*|volt\w*|kv|stress|load|humidity|pressure"
 MEASURES = (
-    r"temp\w*|celsius|kelvin|fahrenheit|deg\w*|volt\w*|kv|stress|load|humidity|rh|pressure|speed|rpm|kg|mm"
-    r"|cost|price|downtime|year|age|date|operator|tech\w*|inspector|engineer|by|shift|crew|sex|gender|colou?r"
-    r"|grade|priority"
+    rf"{STRESSES}|rh|speed|rpm|kg|mm|cost|price|downtime|year|age|date|operator|tech\w*|inspector|engineer|by"
+    r"|shift|crew|sex|gender|colou?r|grade|priority"
 )
 PLACES = (
     r"site|location|plant|region|country|city|customer|lab|line|bay|rig|base|material|design|make|rev|lot"
@@ -38,6 +38,10 @@ SLIGHT = 0.1
 """Numbers below this share of the ages would hardly matter as ages of entry."""
 
 
+def says(header: str, *patterns: str) -> bool:
+    return re.search(rf"\b({'|'.join(patterns)})\b", words(header.replace("#", " no "))) is not None
+
+
 class Spare:
     """An unused column, on the table's present rows."""
 
@@ -45,7 +49,7 @@ class Spare:
         self.table, self.header = table, header
 
     def says(self, *patterns: str) -> bool:
-        return re.search(rf"\b({'|'.join(patterns)})\b", words(self.header.replace("#", " no "))) is not None
+        return says(self.header, *patterns)
 
     @cached_property
     def numbers(self) -> np.ndarray | None:

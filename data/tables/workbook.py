@@ -134,7 +134,8 @@ def _frame(columns: dict[int, dict[int, Any]]) -> pd.DataFrame:
     """Without the empty columns and rows. In a lone column, a hole is a lost value."""
     rows = sorted(set().union(*columns.values()))
     rows = list(range(rows[0], rows[-1] + 1)) if len(columns) == 1 else rows
-    cells = [[columns[column].get(row, "") for column in sorted(columns)] for row in rows]
+    ordered = [columns[number] for number in sorted(columns)]
+    cells = [[column.get(row, "") for column in ordered] for row in rows]
     return pd.DataFrame(cells, rows, dtype=object)
 
 

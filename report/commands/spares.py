@@ -1,6 +1,5 @@
 """The failures to come among units in service, and the spares for them, as far as the data support."""
 
-import re
 from typing import Any
 
 import numpy as np
@@ -8,7 +7,7 @@ import pandas as pd
 
 from ...data import Lifetimes
 from ...data.errors import counted
-from ...data.tables.headers import words
+from ...data.tables.suspects import STRESSES, says
 from ...inference.core.average import Qualified
 from ...inference.core.prior_share import MOSTLY
 from ...inference.core.settings_at import beyond_data, settings_of
@@ -19,7 +18,6 @@ from .drift import about_drift
 from .life import TELL_SHAPE, is_one_inspection
 
 SERVICE_LEVEL = 0.95
-STRESSES = r"\b(temp\w*|celsius|kelvin|fahrenheit|deg\w*|volt\w*|kv|stress|load|humidity|pressure)\b"
 
 
 def spares_in(forecast: Qualified, lives: Lifetimes, question: Question) -> int | None:
@@ -82,7 +80,7 @@ def _about_unseen(lives: Lifetimes, forecast: Qualified, horizon: float, questio
 def headed_as_stresses(lives: Lifetimes) -> list[str]:
     """Among the file's unused columns, and that of its groups."""
     headers = [*lives.reading.unused, lives.reading.headers.get("group", "")] if lives.reading else []
-    return [header for header in headers if re.search(STRESSES, words(header))]
+    return [header for header in headers if says(header, STRESSES)]
 
 
 def is_accelerated_test(lives: Lifetimes, at: dict[str, Any] | None) -> bool:
