@@ -14,6 +14,9 @@ from .sheet import LOOKS_NUMERIC, SNIFFED_LINES, HeaderTest, Sheet, find_header,
 
 ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 """With other code pages on offer, a table's few accents are too often taken for Cyrillic or Chinese."""
+OTHER_LATIN = ("cp1250", "cp1254", "cp1257", "mac-roman")
+LEAST_LEAD = 1.25
+"""Of another code page over the Western one. A few accents fit several about equally."""
 DELIMITERS = [",", ";", "\t", "|"]
 SNIFFED_CHARACTERS = 20_000
 WHITESPACE = " "
@@ -39,11 +42,28 @@ def decoded(name: str, content: bytes, encoding: str | None) -> str:
         raise DataError(f"{name} is not {found} text. Save it as UTF-8, or pass encoding=.") from error
     if "\x00" in text:
         raise DataError(f"{name} is damaged, or is not {found} text: it holds a null character.")
-    if encoding is None and found == "Windows-1252" and re.search(r"[^\x00-\x7f\xa0]{3}", text):
+    if encoding is None and found == "Windows-1252" and not _is_western(text):
         raise DataError(
-            f"{name} is neither Unicode nor Western text. Name its code page, as in encoding='cp1251'."
+            f"{name} is not Unicode, and may not be Western text. Name its code page: encoding='cp1252' is "
+            "Western, 'cp1250' Central European and 'cp1251' Cyrillic."
         )
     return text.removeprefix("\ufeff")
+
+
+def _is_western(text: str) -> bool:
+    """Any bytes decode as Western text. Other alphabets then give runs of accents, and unlikely words."""
+    import chardet
+
+    words = " ".join(word for word in dict.fromkeys(re.split(r"[\s\d,;|]+", text)) if not word.isascii())
+    if not (content := words.encode("cp1252")):
+        return True
+    western, other = (
+        chardet.detect(content, include_encodings=pages, no_match_encoding=pages[0])
+        for pages in (["cp1252"], OTHER_LATIN)
+    )
+    is_alike = content.decode(other["encoding"] or "cp1252", "replace") == words
+    is_likely = is_alike or other["confidence"] < LEAST_LEAD * western["confidence"]
+    return is_likely and not re.search(r"[^\x00-\x7f]{3}", words)
 
 
 def text_sheet(name: str, text: str, is_header: HeaderTest, decimal: str | None) -> Sheet:

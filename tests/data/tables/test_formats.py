@@ -229,7 +229,16 @@ def test_a_cell_is_judged_alike_at_every_size(rows, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("encoding", "label"), [("cp1251", "Фильтр"), ("shift_jis", "ポンプ"), ("cp1253", "Αντλία")]
+    ("encoding", "label"),
+    [
+        ("cp1251", "Фильтр"),
+        ("shift_jis", "ポンプ"),
+        ("cp1253", "Αντλία"),
+        ("cp1250", "Győr"),
+        ("cp1250", "łożysko"),
+        ("cp1254", "arıza"),
+        ("mac_roman", "Müller"),
+    ],
 )
 def test_another_code_page_is_refused_until_it_is_named(encoding, label, tmp_path):
     (tmp_path / "a.csv").write_text(f"hours,model\n5,{label}\n", encoding)
