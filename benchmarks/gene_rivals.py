@@ -23,7 +23,7 @@ tested <- DESeq2::results(study, lfcThreshold = {THRESHOLD}, alpha = 0.05)
 THE_REST = f"""
 shrunk <- DESeq2::lfcShrink(study, coef = last, type = "normal", quiet = TRUE)
 scaled <- edgeR::calcNormFactors(edgeR::DGEList(counts))
-quasi <- edgeR::glmQLFit(edgeR::estimateDisp(scaled, design), design)
+quasi <- edgeR::glmQLFit(edgeR::estimateDisp(scaled, design, tagwise = FALSE), design)
 quasi <- edgeR::glmTreat(quasi, coef = last, lfc = {THRESHOLD})$table
 linear <- limma::treat(limma::lmFit(limma::voom(scaled, design), design), lfc = {THRESHOLD})
 write.csv(file = file.path(folder, "results.csv"), data.frame(

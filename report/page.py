@@ -121,7 +121,8 @@ class Page:
 
     def _about_models(self, table: pd.DataFrame) -> Iterator[str]:
         yield _tag("h2", "Which model") + _tag("p", verdict(table))
-        yield _table(rounded_scores(table, self.answer.weights)) + _tag("p", COLUMNS)
+        if not table.empty:
+            yield _table(rounded_scores(table, self.answer.weights)) + _tag("p", COLUMNS)
         if len(table) > 1:
             yield _image(plot(table), "Each model's score relative to the best")
         yield _tag("h2", "Can the fits be trusted?")

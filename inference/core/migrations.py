@@ -75,6 +75,13 @@ def with_priors_of_format_2(model: Any, data: Any) -> Any:
     return model.with_prior(as_distributions(former) | dict(model.priors)) if former else model
 
 
+def with_noise_of_format_3(model: Any, notes: dict[str, Any]) -> Any:
+    """Up to format 3, genes were independent unless the notes held an allowance for shared noise."""
+    if not hasattr(model, "shared_noise"):
+        return model
+    return replace(model, shared_noise=bool(np.any(notes.get("shared_noise", 0))))
+
+
 def _fleet_of_format_2(model: PowerLaw) -> PowerLaw:
     if isinstance(model.prior, TiedHierarchy):
         return model.with_prior(EmpiricalBayes(3, plug_in=True))

@@ -14,10 +14,10 @@ from ...data import DataError, Expression, Lifetimes, Recurrences
 from ...data.container import Container
 from ...models.core.value import decode, encode
 from .files import FileKind
-from .migrations import with_priors_of_format_1, with_priors_of_format_2
+from .migrations import with_noise_of_format_3, with_priors_of_format_1, with_priors_of_format_2
 from .stacks import without_slashes
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 CONTAINERS: dict[str, type[Container]] = {
     kind.__name__: kind for kind in (Recurrences, Lifetimes, Expression)
 }
@@ -93,6 +93,8 @@ def read(path: str | os.PathLike[str]) -> Contents:
             model = with_priors_of_format_1(model, data)
         if int(version) < 3:
             model = with_priors_of_format_2(model, data)
+        if int(version) < 4:
+            model = with_noise_of_format_3(model, notes)
         return Contents(model, data, tree.attrs["engine"], posterior, group("sample_stats"), notes)
 
     return _or_damaged(name, unpack)

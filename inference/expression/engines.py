@@ -24,7 +24,9 @@ from .mixture_gibbs import MixtureGibbs
 
 KEPT_BYTES = 240e6
 """Default runs keep no more than this, so that a saved fit stays under 300 MB."""
-SHARE_IF_REDRAWN = 0.65
+CHAINS_IF_LARGE = 2
+ENOUGH_KEPT, SHARE_IF_REDRAWN = 600, 0.65
+"""If there is room for fewer draws in all, answers are made from fresh ones, and fewer still are kept."""
 MOST_GRADIENT_TERMS = 3000
 TARGET_ACCEPT = 0.95
 MOST_LAST_WEIGHT = 0.01
@@ -43,6 +45,11 @@ def engines_for(model: ExpressionModel) -> dict[str, Engine]:
     if model.translates_to_pymc:
         engines["pymc"] = partial(_by_gradient, "pymc", pymc.sample)
     return {name: partial(_checked_truncation, engine) for name, engine in engines.items()}
+
+
+def bytes_per_draw(problem: Problem) -> int:
+    shared_errors = problem.model.shared_noise * len(problem.data.genes) * len(problem.data.coefficients)
+    return 4 * (problem.values_per_draw + shared_errors)
 
 
 def _device(problem: Problem) -> Any:
@@ -66,13 +73,16 @@ def _sweeps(problem: Problem) -> int:
 
 def _gibbs(problem: Problem, settings: Settings) -> Draws:
     """The more genes, the fewer sweeps can be kept. Chains that disagree go on for twice as long again."""
-    per_draw = 4 * problem.values_per_draw * (settings.chains or CHAINS)
-    redraws = per_draw * MOST_DRAWS > KEPT_BYTES and not problem.model.has_atoms
-    room = KEPT_BYTES * (SHARE_IF_REDRAWN if redraws else 1)
-    draws = int(np.clip(room / per_draw, FEWEST_DRAWS, MOST_DRAWS))
+    room = KEPT_BYTES / bytes_per_draw(problem)
+    chains = settings.chains or (CHAINS if room >= CHAINS * MOST_DRAWS else CHAINS_IF_LARGE)
+    redraws = room < ENOUGH_KEPT and not problem.model.has_atoms
+    room *= SHARE_IF_REDRAWN if redraws else 1
+    draws = int(np.clip(room / chains, FEWEST_DRAWS, MOST_DRAWS))
     thin = ceil(_sweeps(problem) / draws)
+    if draws < MOST_DRAWS or thin > 1:
+        draws = max(ceil(_sweeps(problem) / thin), FEWEST_DRAWS)
     is_open_ended = settings.warmup is None and not problem.model.has_atoms
-    settings = settings.with_defaults(draws=draws, warmup=draws // 3)
+    settings = replace(settings, chains=chains).with_defaults(draws=draws, warmup=draws // 3)
     sampler, rng = gibbs_sampler(problem), np.random.default_rng(settings.seed)
     starts = [sampler.start(problem, rng) for _ in range(settings.chains)]
     run = partial(
@@ -133,4 +143,4 @@ def _checked_truncation(engine: Engine, problem: Problem, settings: Settings) ->
             ConvergenceWarning,
             in_python=f"Fit again with truncation={2 * size}.",
         )
-    return replace(draws, notes=draws.notes | {"last_weight": last})
+    return replace(draws, notes=draws.notes | {"last_weight": last, "stream": settings.seed})

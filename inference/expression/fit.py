@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
+from itertools import chain
 from math import ceil
 from typing import Any, Self
 
@@ -15,18 +16,21 @@ from ...data.container import positions, weight_vector
 from ...data.errors import warn
 from ...models.core.problem import Problem
 from ...models.expression.base import ExpressionModel
+from ...models.expression.values import apparent_coef
 from ..core.diagnostics import Diagnostics, diagnose
+from ..core.draws import FlatDraws
 from ..core.fit import Fit, tail_levels
 from ..core.prior_share import AnswerWarning
 from ..core.stacks import to_idata
 from ..engines.settings import Draws, Settings
 from ..rivals.results import expected_false_share, selected
-from . import hypotheses, shared_noise
+from . import comparisons, hypotheses
 from .answers import Answers, DrawsOfGenes
 from .convergence import LEAST_CONVERGED, MOST_GENE_R_HAT, converged_share, split_r_hat
-from .engines import engines_for
+from .engines import bytes_per_draw, engines_for
 from .loo import ExpressionScorer
 from .redraws import Redraws
+from .shared_noise import SharedNoise
 
 MOST_SUMMARISED = 100
 NULL_GENES = 5
@@ -37,8 +41,8 @@ MOST_DIAGNOSED = 30
 class ExpressionFit(Fit):
     """A fit of gene expression. Draws of the genes are kept in single precision.
 
-    Where the samples share noise, probabilities and intervals allow for an error that the draws in
-    `posterior` lack. Its covariance is `notes["shared_noise"]`. `BNPRegression` makes no such allowance.
+    Unless the model has `shared_noise=False`, `coef` is free of the noise that whole samples share. That is
+    in `shared_error`, and its size, for each contrast, in `noise_ratio`.
 
     Examples:
         >>> genes = data.voom(data.expressed(data.simulated_hybrids(200)))
@@ -56,14 +60,17 @@ class ExpressionFit(Fit):
     def require_memory(problem: Problem, settings: Settings) -> None:
         """The default number of draws always fits."""
         if settings.draws is not None:
-            settings.with_defaults().require_memory(4 * problem.values_per_draw)
+            settings.with_defaults().require_memory(bytes_per_draw(problem))
 
     @classmethod
     def from_draws(cls, problem: Problem, engine: str, draws: Draws) -> Self:
-        fit = super().from_draws(problem, engine, draws)
-        if not problem.model.has_atoms:
-            fit.notes["shared_noise"] = shared_noise.allowance(problem.data).tolist()
-        return fit
+        return super().from_draws(problem, engine, draws).without_shared_error()
+
+    def without_shared_error(self) -> Self:
+        """The fit whose `posterior` holds the true effects."""
+        return type(self)(
+            self.model, self.data, self.engine, self._true.posterior, self.sample_stats, self.notes
+        )
 
     def effects(self) -> pd.DataFrame:
         """Each gene's estimated coefficients, on the log2 scale.
@@ -77,7 +84,7 @@ class ExpressionFit(Fit):
             >>> list(fit.effects())
             ['intercept', 'parental_hd', 'hybrid', 'hybrid_hd', 'flow_cell']
         """
-        return pd.DataFrame(self._answers.means(), self._genes, list(self.data.coefficients))
+        return pd.DataFrame(self._means, self._genes, list(self.data.coefficients), copy=True)
 
     def gene_summary(self, level: float = 0.95) -> pd.DataFrame:
         """A table of every gene's parameters.
@@ -86,28 +93,33 @@ class ExpressionFit(Fit):
             level: The probability in each interval.
 
         Returns:
-            A row for each gene. Each coefficient, and sigma, has its mean, sd, interval and split R-hat.
+            A row for each gene. Each coefficient, and sigma, has its mean, sd, interval and split R-hat. A
+                coefficient also has `lfsr`, the local false sign rate: the chance that its likelier sign is
+                wrong.
 
         Examples:
             >>> genes = data.voom(data.expressed(data.simulated_hybrids(200)))
             >>> fit = inference.fit(models.NormalRegression(), genes, chains=2)
             >>> list(fit.gene_summary()["hybrid"])
-            ['mean', 'sd', 'lower', 'upper', 'r_hat']
+            ['mean', 'sd', 'lower', 'upper', 'r_hat', 'lfsr']
         """
-        means = [*self._answers.means().T, self.draws["sigma"].mean(axis=0, dtype=float)]
-        errors = [*shared_noise.errors(self._allowance, self.draws.count), np.zeros(1, np.float32)]
-        parts = {}
-        for position, (name, draws) in enumerate(self.effect_draws().items()):
-            table = self._summary_table(means[position], draws + errors[position][:, None], level)
-            parts[name] = table.assign(r_hat=self._gene_r_hat[:, position])
+        means = [*self._means.T, self.draws["sigma"].mean(axis=0, dtype=float)]
+        parts = {
+            name: self._summary_table(means[position], draws, level).assign(
+                r_hat=self._gene_r_hat[:, position]
+            )
+            for position, (name, draws) in enumerate(self.effect_draws().items())
+        }
+        for name, rates in zip(self.data.coefficients, self._answers.false_sign_rates().T, strict=True):
+            parts[name]["lfsr"] = rates
         return pd.concat(parts, axis=1)
 
     def summary_of_sum(self, weights: Mapping[str, float], level: float = 0.95) -> pd.DataFrame:
         """As in `gene_summary`, for a weighted sum of coefficients."""
         vector = weight_vector(self.data.coefficients, weights).astype(np.float32)
-        draws = self.draws.shaped("coef") @ vector
-        errors = vector @ shared_noise.errors(self._allowance, self.draws.count)
-        return self._summary_table(self._answers.means() @ vector, draws + errors[:, None], level)
+        table = self._summary_table(self._means @ vector, self._true.shaped("coef") @ vector, level)
+        positive = self.probability(f"{comparisons.sum_of(weights)} > 0")
+        return table.assign(lfsr=np.minimum(positive, 1 - positive))
 
     def _summary_table(self, mean: np.ndarray, draws: np.ndarray, level: float) -> pd.DataFrame:
         lower, upper = np.quantile(draws, tail_levels(level), axis=0)
@@ -139,20 +151,36 @@ class ExpressionFit(Fit):
         table.attrs["hypotheses"] = dict(texts)
         return table
 
-    @property
-    def _allowance(self) -> np.ndarray:
-        size = len(self.data.coefficients)
-        return np.asarray(self.notes.get("shared_noise", np.zeros((size, size))))
+    @cached_property
+    def _shared_noise(self) -> SharedNoise | None:
+        return SharedNoise.of(self.data, self.draws["sigma"]) if self.model.shared_noise else None
+
+    @cached_property
+    def _true(self) -> FlatDraws:
+        """An engine's draws, like those of a file before format 4, still hold the shared error."""
+        if "shared_error" in self.draws or self._shared_noise is None:
+            return self.draws
+        return FlatDraws(self._shared_noise.taken_out(self.draws, self.stream))
 
     @cached_property
     def _answers(self) -> Answers:
+        return self._answers_from(self._true)
+
+    @cached_property
+    def _means(self) -> np.ndarray:
+        """Of the `coef` in `posterior`."""
+        return (self._answers if self._true is self.draws else self._answers_from(self.draws)).means()
+
+    def _answers_from(self, draws: FlatDraws) -> Answers:
         def stored(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            return np.moveaxis(self.draws.shaped("coef")[:, rows], 2, 0), self.draws["sigma"][:, rows]
+            return np.moveaxis(draws.shaped("coef")[:, rows], 2, 0), draws["sigma"][:, rows]
 
         draws_of: DrawsOfGenes = stored
         if self.notes.get("redraws"):
-            draws_of = Redraws.of(self.model, self.data, self.draws, self.stream).at
-        return Answers(draws_of, len(self._genes), list(self.effect_draws()), self._allowance)
+            draws_of = Redraws.of(self.model, self.data, draws, self.stream).at
+            if "shared_error" in draws and self._shared_noise is not None:
+                draws_of = self._shared_noise.taken_out_of(draws_of, self.stream)
+        return Answers(draws_of, len(self._genes), list(self.effect_draws()))
 
     def heterosis(
         self,
@@ -160,7 +188,7 @@ class ExpressionFit(Fit):
         hybrid: str = "hybrid",
         hybrid_difference: str = "hybrid_hd",
         *,
-        margin: float = 0.0,
+        margin: float = comparisons.MARGIN,
     ) -> pd.DataFrame:
         """The probabilities that each hybrid lies above its higher parent, or below its lower one.
 
@@ -169,7 +197,8 @@ class ExpressionFit(Fit):
             hybrid: That for the hybrids' mean less the parents'.
             hybrid_difference: That for half the hybrids' difference. In the maize data the first hybrid is
                 B73xMo17.
-            margin: By how much it must, on the log2 scale. A list of genes needs one.
+            margin: By how much it must, on the log2 scale. With 0, as in the thesis, a gene with no effect
+                lies on the edge, and the least bias lists it.
 
         Returns:
             Genes by the four kinds of heterosis.
@@ -185,24 +214,28 @@ class ExpressionFit(Fit):
             raise ValueError(f"margin must be zero or more, not {margin!r}.")
         return self.probabilities(hypotheses.heterosis(parental, hybrid, hybrid_difference, margin))
 
-    def discoveries(self, hypothesis: str | pd.Series, fdr: float = 0.05) -> pd.DataFrame:
+    def discoveries(self, hypothesis: str | pd.Series | None = None, fdr: float = 0.05) -> pd.DataFrame:
         """The longest list of genes whose expected share of false ones is at most `fdr`.
 
         It warns if the hypothesis has no margin, so that a gene with no effect lies on its edge.
 
         Args:
-            hypothesis: A text for `probability`, or probabilities such as a column of `heterosis()`.
+            hypothesis: A text for `probability`, or probabilities such as a column of `heterosis()`. By
+                default, an effect beyond 0.5 in the term that is least like a batch or a donor.
             fdr: The false discovery rate.
 
         Returns:
             The genes, surest first, each with its `probability` and the `fdr` of the list that ends with it.
+                Its `attrs` hold the `hypothesis`.
 
         Examples:
             >>> genes = data.voom(data.expressed(data.simulated_hybrids(200)))
             >>> fit = inference.fit(models.NormalRegression(), genes, chains=2)
-            >>> bool(fit.discoveries("abs(parental_hd) > 0.5")["fdr"].max() <= 0.05)
+            >>> bool(fit.discoveries()["fdr"].max() <= 0.05)
             True
         """
+        if hypothesis is None:
+            hypothesis = comparisons.default_hypothesis(self.data)
         probability = self.probability(hypothesis) if isinstance(hypothesis, str) else hypothesis
         rate = expected_false_share(probability)[selected(probability, fdr)]
         text = probability.attrs.get("hypotheses", {}).get(probability.name)
@@ -220,7 +253,9 @@ class ExpressionFit(Fit):
                 "MixtureRegression().",
                 AnswerWarning,
             )
-        return pd.DataFrame({"probability": probability[rate.index], "fdr": rate})
+        listed = pd.DataFrame({"probability": probability[rate.index], "fdr": rate})
+        listed.attrs = {"hypothesis": text}
+        return listed
 
     def _lacks_margin(self, text: str) -> bool:
         """A gene with no effect has one level in every sample. A few are tried, like the first genes."""
@@ -234,7 +269,7 @@ class ExpressionFit(Fit):
         """Whether the model is symmetric, and the hypothesis is not, at one draw of the genes."""
         if (mirror := self.model.mirror_for(self.data)) is None:
             return False
-        names, coef, sigma = list(self.effect_draws()), self._coef[0, 0].T, self.draws["sigma"][0]
+        names, coef, sigma = list(self.effect_draws()), self._true.shaped("coef")[0].T, self.draws["sigma"][0]
         hypothesis = hypotheses.Hypothesis(text, names)
         as_drawn, mirrored = (
             hypothesis.holds(dict(zip(names, [*each, sigma], strict=True))) for each in (coef, mirror @ coef)
@@ -260,36 +295,35 @@ class ExpressionFit(Fit):
         chosen = parameters.isel(gene=positions(self.data.genes, genes, "gene"))
         return to_idata(self._groups().build([]) | {"posterior": chosen})
 
-    @property
-    def _coef(self) -> np.ndarray:
-        return self.posterior["coef"].to_numpy()
-
     @cached_property
     def _genes(self) -> pd.Index:
         return pd.Index(self.data.genes, name="gene")
 
     def effect_draws(self) -> dict[str, np.ndarray]:
         """Each coefficient and sigma, as draws by genes. A coefficient called sigma renames the noise."""
-        coef = self._coef.reshape(self.draws.count, *self._coef.shape[2:])
+        coef = self._true.shaped("coef")
         effects = {name: coef[..., position] for position, name in enumerate(self.data.coefficients)}
         return effects | {"sigma" if "sigma" not in effects else "noise_sigma": self.draws["sigma"]}
 
     @cached_property
     def _gene_r_hat(self) -> np.ndarray:
         """Genes by effects. The split R-hat needs no ranks, which matters for a whole genome."""
-        return np.column_stack([split_r_hat(self._coef), split_r_hat(np.asarray(self.posterior["sigma"]))])
+        apparent = (
+            apparent_coef(self.posterior.isel(coefficient=position))
+            for position in range(len(self.data.coefficients))
+        )
+        return np.column_stack(
+            [split_r_hat(np.asarray(each)) for each in chain(apparent, [self.posterior["sigma"]])]
+        )
 
     def reported(self) -> Mapping[str, xr.DataArray]:
         """Of a large study, only the first genes: `gene_summary` has them all."""
-        names = [*self.model.parameters[2:], "coef", "sigma"]
+        names = [*self.model.parameters[2:], *self.draws.keys() & {"noise_ratio"}, "coef", "sigma"]
         shown = self.posterior[names].isel(gene=slice(MOST_SUMMARISED))
         return dict(shown.data_vars)
 
     def _footer(self) -> str:
-        footer = "\nAll genes are in effects() and gene_summary()."
-        if self._allowance.any():
-            footer += " Its intervals are wider, to allow for noise that the samples share."
-        return footer
+        return "\nAll genes are in effects() and gene_summary()."
 
     @cached_property
     def _diagnostics(self) -> Diagnostics:
@@ -302,7 +336,13 @@ class ExpressionFit(Fit):
         else:
             remedy = "use inference.limma, which needs no chains"
         stride = ceil(len(self._genes) / MOST_DIAGNOSED)
-        found = diagnose({"coef": self.posterior["coef"][:, :, ::stride]}, diverging, remedy, np.inf, 0)
+        found = diagnose(
+            {"coef": apparent_coef(self.posterior.isel(gene=slice(None, None, stride)))},
+            diverging,
+            remedy,
+            np.inf,
+            0,
+        )
         r_hat = np.nan_to_num(self._gene_r_hat[:, :-1], nan=np.inf)
         converged, problems = converged_share(r_hat), found.problems
         if converged < LEAST_CONVERGED:

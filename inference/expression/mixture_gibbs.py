@@ -25,6 +25,8 @@ from .component_steps import moments_of, natural_parameters, update_components
 from .mixture_start import start_of
 
 TILE, BLOCK = 1024, 8
+LEAST_LOG_MASS = -80.0
+"""Smaller masses are subnormal numbers, which are slow."""
 COPIES = 4
 """About how many arrays of a tile's genes by components, or by moments, are alive at once."""
 
@@ -103,11 +105,16 @@ def _update_points(genes: Genes, point: Array, natural: Array, centre: Array, no
 
 
 def _allocate(natural: Array, moments: Array, uniform: Array) -> Array:
-    """A block of components, and then one in it: two short sums are quicker than a long one."""
+    """A block of components, and then one in it: two short sums are quicker than a long one.
+
+    Single precision is enough, because points are centred and the prior keeps components from being narrow.
+    """
     size, genes = len(natural), np.arange(moments.shape[1])
     padding = jnp.zeros((-size % BLOCK, natural.shape[1])).at[:, 0].set(NO_MASS)
-    scores = jnp.concatenate([natural, padding]) @ moments
-    masses = jnp.exp((scores - scores.max(axis=0)).astype(jnp.float32)).reshape(BLOCK, -1, len(genes))
+    factors = (each.astype(jnp.float32) for each in (jnp.concatenate([natural, padding]), moments))
+    scores = jax.lax.optimization_barrier(jnp.matmul(*factors, precision="highest"))
+    log_masses = jnp.maximum(scores - jax.lax.optimization_barrier(scores.max(axis=0)), LEAST_LOG_MASS)
+    masses = jnp.exp(log_masses).reshape(BLOCK, -1, len(genes))
     block = invert_cdf(sum(masses), uniform[0])
     within = invert_cdf(masses[:, block, genes], uniform[1])
     return jnp.minimum(within * masses.shape[1] + block, size - 1)

@@ -1,17 +1,190 @@
-"""An allowance for noise that whole samples share, which a model of independent genes takes for signal."""
+"""Noise that samples share, which a model of independent genes takes for signal.
+
+A declaration gives each gene's *apparent* effects. Here each is split into a true effect and a shared error.
+All is in units of the gene's standard error, in which the declaration gives an estimate the variance 1. Its
+real variance is the study's *noise ratio* times the gene's own factor, and the excess over 1 is shared error.
+"""
+
+from functools import cache
+from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import stats
+import xarray as xr
+from scipy import special, stats
 
 from ...data import Expression
+from ...models.expression.component_prior import level_and_contrasts
 from ...models.expression.statistics import GeneStatistics
+from ..core.draws import FlatDraws
+from ..core.loo import chunks
+from .answers import DrawsOfGenes
 
 CHANCE = 10.0
 """Independent genes show a mean squared correlation well below this, divided by their number."""
-ALLOWED_SPREADS = 3.25
-"""Set so that 5% of the lists were false on the development draws of `benchmarks/reproduce_yeast.py`."""
-WIDEST_SPREAD = 4.0
-"""In standard errors. Any wider spread, such as that of the genes' levels, is taken to be real."""
+USUAL_CORRELATION, USUAL_DEGREES = 0.15, 4
+"""The mean squared correlation of real studies, and the residual degrees of freedom that it counts for."""
+FACTOR_DEGREES = 3
+"""Of a gene's own factor, for each residual degree of freedom: few samples hide more of its noise."""
+RATIOS = 2 ** np.arange(-2, 5.5, 0.5)
+FACTORS = np.exp(np.arange(-2, 5.25, 0.25))
+SIGNALS = 2.0 ** np.arange(-4, 17)
+"""The variances in a mixture of centred normals, which is the law of true effects at a given ratio."""
+NULL_GENES, EM_STEPS = 10, 300
+"""So many genes are added to the narrowest normal, to prefer no effect where the data cannot tell."""
+LEAST_WEIGHT = 1e-12
+BIN_WIDTH, BINS, LEVELS = 0.06, 100, 256
+"""Sizes are binned by their inverse hyperbolic sine, and the law of the shared part is kept as quantiles."""
+SIZES = np.sinh(BIN_WIDTH * np.arange(BINS))
+MOST_SIGMAS = 64
+COPIES = 8
+"""About how many arrays of some draws of every gene are alive at once."""
+
+
+class Variates(NamedTuple):
+    """The random numbers of a split: contrasts by draws by genes, or by 1. `ratio` is a place in `RATIOS`."""
+
+    ratio: np.ndarray
+    level: np.ndarray
+    normal: np.ndarray
+
+
+class SharedNoise(NamedTuple):
+    """Arrays have a first axis of contrasts, which `to_contrasts` takes from the coefficients.
+
+    `unit` is each gene's standard error where sigma is 1, and `probability` that of each ratio. Given an
+    apparent effect, the shared error is normal. Its mean is a `share` of that effect, and it has a `spread`.
+    Those two are by ratio, size of the effect and level.
+    """
+
+    names: list[str]
+    to_contrasts: np.ndarray
+    from_contrasts: np.ndarray
+    unit: np.ndarray
+    probability: np.ndarray
+    share: np.ndarray
+    spread: np.ndarray
+
+    @classmethod
+    def of(cls, data: Expression, sigma: np.ndarray) -> Self | None:
+        """From draws by genes of sigma. None for a design without contrasts."""
+        basis, is_contrast = level_and_contrasts(data.design)
+        if not is_contrast.any():
+            return None
+        genes, degrees = GeneStatistics.of(data), np.subtract(*data.design.shape)
+        correlation = np.average(
+            [squared_correlation(data, genes), USUAL_CORRELATION], weights=[degrees, USUAL_DEGREES]
+        )
+        genes = genes.in_basis(basis)
+        unit = np.sqrt(np.linalg.inv(genes.information).diagonal(0, 1, 2)).T[is_contrast]
+        sigma = sigma[:: max(len(sigma) // MOST_SIGMAS, 1)]
+        scores = genes.estimate.T[is_contrast] / unit
+        laws = zip(*(_law(each / sigma, degrees, 1 / correlation) for each in scores), strict=True)
+        maps = basis[is_contrast], np.linalg.inv(basis).T[is_contrast]
+        names = np.compress(is_contrast, data.coefficients).tolist()
+        return cls(names, *(np.array(part, np.float32) for part in (*maps, unit, *laws)))
+
+    def ratios(self, draws: int, rng: np.random.Generator) -> np.ndarray:
+        """As in `Variates`. They are evenly spread quantiles, in a random order."""
+        levels = ((rng.permutation(draws) + 0.5) / draws for _ in self.probability)
+        return np.array(list(map(_quantiles, self.probability, levels)))[..., None]
+
+    def errors(self, coef: np.ndarray, sigma: np.ndarray, rows: np.ndarray, drawn: Variates) -> np.ndarray:
+        """The shared part of apparent `coef`. Both are coefficients by draws by the genes in `rows`."""
+        apparent = np.tensordot(self.to_contrasts, coef, 1)
+        standard_error = self.unit[:, None, rows] * sigma
+        contrast = np.arange(len(apparent))[:, None, None]
+        start = (contrast * len(RATIOS) + drawn.ratio) * BINS * LEVELS + drawn.level
+        place = start + LEVELS * _bin(apparent / standard_error)
+        error = self.share.take(place) * apparent + self.spread.take(place) * standard_error * drawn.normal
+        return np.tensordot(self.from_contrasts.T, error, 1)
+
+    def taken_out(self, draws: FlatDraws, seed: int) -> xr.Dataset:
+        """The posterior with true effects in `coef`, and with `shared_error` and `noise_ratio`."""
+        rng, coef, sigma = np.random.default_rng([seed, 7]), draws.shaped("coef"), draws["sigma"]
+        ratio, error, rows = self.ratios(draws.count, rng), np.empty_like(coef), np.arange(sigma.shape[1])
+        for some in chunks(np.arange(draws.count), COPIES * coef[0].size):
+            drawn = variates(ratio[:, some], len(rows), rng)
+            error[some] = self.errors(coef[some].transpose(2, 0, 1), sigma[some], rows, drawn).transpose(
+                1, 2, 0
+            )
+        apparent = draws.posterior["coef"]
+        shared = apparent.copy(data=error.reshape(apparent.shape))
+        ratios = draws.labelled(RATIOS[ratio[..., 0].T], {"contrast": self.names}, "noise_ratio")
+        return draws.posterior.assign(coef=apparent - shared, shared_error=shared, noise_ratio=ratios)
+
+    def taken_out_of(self, draws_of: DrawsOfGenes, seed: int) -> DrawsOfGenes:
+        """Only each gene's own law is asked about, so all genes may share their random numbers."""
+
+        @cache
+        def drawn(count: int) -> Variates:
+            rng = np.random.default_rng([seed, 8])
+            return variates(self.ratios(count, rng), 1, rng)
+
+        def true_draws(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            coef, sigma = draws_of(rows)
+            return coef - self.errors(coef, sigma, rows, drawn(len(sigma))), sigma
+
+        return true_draws
+
+
+def variates(ratio: np.ndarray, genes: int, rng: np.random.Generator) -> Variates:
+    shape = (*ratio.shape[:2], genes)
+    return Variates(ratio, rng.integers(LEVELS, size=shape), rng.standard_normal(shape, np.float32))
+
+
+def _law(scores: np.ndarray, degrees: int, directions: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The probabilities, shares and spreads of one contrast, from draws by genes of its z scores.
+
+    The ratio compares noise along a few shared `directions` in one contrast and in the residuals, so its
+    prior is F. Genes that share noise tell no more about it than that many independent ones would.
+    """
+    shape = FACTOR_DEGREES * degrees / 2
+    log_factor = special.log_softmax(stats.invgamma.logpdf(FACTORS, shape, scale=shape) + np.log(FACTORS))
+    noise = RATIOS[:, None, None, None] * FACTORS
+    signal, size = SIGNALS[:, None], SIZES[:, None, None]
+    density = np.exp(log_factor + _log_normal(size, signal + noise)).sum(axis=-1)
+    frequency = np.bincount(_bin(scores).ravel(), minlength=BINS) / scores.size
+    weights = _mixture_weights(density, frequency, NULL_GENES / scores.shape[1])
+    log_likelihood = np.log(np.einsum("rsw,rw->rs", density, weights)) @ frequency
+    log_prior = stats.f.logpdf(RATIOS, directions, degrees * directions) + np.log(RATIOS)
+    probability = special.softmax(log_prior + min(directions, scores.shape[1]) * log_likelihood)
+
+    shared = np.maximum(noise - 1, 0)
+    log_odds = np.log(weights)[:, None, :, None] + log_factor + _log_normal(size, signal + shared)
+    odds = special.softmax(log_odds.reshape(len(RATIOS), BINS, -1), axis=-1)
+    share = shared / (signal + shared)
+    parts = (each.reshape(len(RATIOS), -1) for each in (share, np.sqrt(share * signal)))
+    share, spread = np.swapaxes(list(map(_tabulated, odds, *parts)), 0, 1)
+    return probability, share, spread
+
+
+def _mixture_weights(density: np.ndarray, frequency: np.ndarray, null_share: float) -> np.ndarray:
+    """By EM, at each ratio (Stephens 2017). `density` is ratios by sizes by signals."""
+    weights = np.tile(special.softmax(-np.log(SIGNALS) / 2), (len(RATIOS), 1))
+    for _ in range(EM_STEPS):
+        weights *= ((frequency[:, None] / (density @ weights[..., None])).mT @ density)[:, 0]
+        weights[:, 0] += null_share
+        weights = np.maximum(weights / weights.sum(axis=1, keepdims=True), LEAST_WEIGHT)
+    return weights
+
+
+def _tabulated(odds: np.ndarray, share: np.ndarray, spread: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Sizes by levels, from each size's `odds` of the pairs of a share and a spread."""
+    order = np.argsort(share)
+    chosen = order[[_quantiles(each[order], (np.arange(LEVELS) + 0.5) / LEVELS) for each in odds]]
+    return share[chosen], spread[chosen]
+
+
+def _quantiles(probability: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    return np.searchsorted(probability.cumsum()[:-1], levels)
+
+
+def _bin(scores: np.ndarray) -> np.ndarray:
+    return np.minimum(np.arcsinh(np.abs(scores)) / BIN_WIDTH + 0.5, BINS - 1).astype(np.int32)
+
+
+def _log_normal(size: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    return -(np.log(variance) + size**2 / variance) / 2
 
 
 def squared_correlation(data: Expression, genes: GeneStatistics) -> float:
@@ -30,35 +203,3 @@ def squared_correlation(data: Expression, genes: GeneStatistics) -> float:
     observed = degrees * residuals.T @ residuals / (residuals**2).sum()
     unevenness = ((observed - expected) ** 2).sum() / ((degrees - 1) * (degrees + 2))
     return max(float(unevenness) - CHANCE / len(data.genes), 0.0)
-
-
-def allowance(data: Expression) -> np.ndarray:
-    """The covariance of a further error in every gene's coefficients; zero if the genes are independent.
-
-    Shared noise that lines up with a comparison leaves the residuals and enters the estimates. So its size is
-    judged by the spread of the estimates, and it is not scaled by a gene's own residuals: the genes and
-    studies that seem the most precise are the ones that it misleads.
-    """
-    degrees = np.subtract(*data.design.shape)
-    genes = GeneStatistics.of(data)
-    if not (shared_share := np.sqrt(2 * squared_correlation(data, genes))):
-        return np.zeros((len(data.coefficients),) * 2)
-    spread = _spread_root(genes)
-    return shared_share * (ALLOWED_SPREADS / degrees) ** 2 * spread @ spread.T
-
-
-def _spread_root(genes: GeneStatistics) -> np.ndarray:
-    """A factor of the estimates' robust covariance. It does not depend on how the design is coded."""
-    typical_error = np.median(genes.variance) * np.linalg.inv(genes.information.mean(axis=0))
-    error_root = np.linalg.cholesky(typical_error)
-    scores = np.linalg.solve(error_root, genes.estimate.T)
-    axes = np.linalg.eigh(np.atleast_2d(np.cov(scores))).eigenvectors
-    spreads = stats.median_abs_deviation(axes.T @ scores, axis=1, scale="normal")
-    return error_root @ axes * np.minimum(spreads, WIDEST_SPREAD)
-
-
-def errors(covariance: np.ndarray, draws: int) -> np.ndarray:
-    """Coefficients by draws. They are evenly spread quantiles in a fixed random order, with mean zero."""
-    variances, axes = np.linalg.eigh(covariance)
-    levels = stats.qmc.LatinHypercube(len(covariance), scramble=False, rng=0).random(draws)
-    return (axes * np.sqrt(variances.clip(min=0)) @ stats.norm.ppf(levels).T).astype(np.float32)

@@ -73,7 +73,7 @@ class LifetimeAverage(Average):
         unfounded = {
             name: fit.model
             for (name, fit), forecast in forecasts
-            if forecast.prior_share > MOSTLY and not fit.model.priors
+            if forecast.prior_share > MOSTLY and not fit.model.priors.keys() & fit.model.parameters
         }
 
         def is_founded(model: Any) -> bool:

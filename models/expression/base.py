@@ -1,7 +1,7 @@
 """What the expression models share: a regression for each gene, and one population of genes."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -32,6 +32,8 @@ class Inputs(NamedTuple):
 class ExpressionModel(Model):
     """A weighted regression for each gene, whose `coef` and `sigma` come from one learnt population."""
 
+    shared_noise: bool = field(default=True, kw_only=True)
+
     data_type = Expression
     default_prior_text = {"concentration": "Gamma(3, 3 / sqrt(genes))"}
     has_atoms: ClassVar[bool]
@@ -45,6 +47,8 @@ class ExpressionModel(Model):
                 f"{type(self).__name__} redefines numpyro_model, which the gene samplers would ignore. Copy "
                 "it into a plain NumPyro function and fit that."
             )
+        if not isinstance(self.shared_noise, bool):
+            raise TypeError(f"shared_noise is True or False, not {self.shared_noise!r}.")
         super().__post_init__()
 
     @property

@@ -48,6 +48,8 @@ class BNPRegression(ExpressionModel):
         base: The prior of an atom's coefficients, centred on the median of the least-squares estimates. "t"
             is Student's t with 3 degrees of freedom and the estimates' standard deviation as scale. "normal"
             is the thesis's, with twice that scale, which can explain a huge effect away as noise.
+        shared_noise: Whether a fit takes out of the effects the noise that whole samples share. With False,
+            genes are independent, as in the thesis.
 
     Examples:
         >>> models.BNPRegression(truncation=256).parameters

@@ -75,7 +75,7 @@ class Base(NamedTuple):
         size = len(data.coefficients)
         basis, is_contrast = np.eye(size), np.zeros(size, dtype=bool)
         if kind != "normal":
-            basis, is_contrast = _level_and_contrasts(data.design)
+            basis, is_contrast = level_and_contrasts(data.design)
         genes = GeneStatistics.of(data).in_basis(basis)
         log_sigma = np.log(genes.variance) / 2
         centre = np.median(np.column_stack([genes.estimate, log_sigma]), axis=0)
@@ -106,7 +106,7 @@ class Base(NamedTuple):
         )
 
 
-def _level_and_contrasts(design: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def level_and_contrasts(design: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A basis, and which of its terms stay the same when all of a gene's values are raised alike.
 
     The mean level takes the place of the intercept, or else of the first group's mean.

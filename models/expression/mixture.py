@@ -131,6 +131,8 @@ class MixtureRegression(NormalPopulations):
             independently of their level and noise. "symmetric" also centres every component's effects on the
             median gene's, so that it cannot take noise that the samples share for a skew. "normal" is one
             multivariate normal of the coefficients and log sigma.
+        shared_noise: Whether a fit takes out of the effects the noise that whole samples share. With False,
+            genes are independent, as in the thesis.
 
     Examples:
         >>> models.MixtureRegression(components="symmetric").parameters
@@ -188,6 +190,8 @@ class NormalRegression(NormalPopulations):
 
     Args:
         priors: It must be empty. The prior is set from the least-squares estimates.
+        shared_noise: Whether a fit takes out of the effects the noise that whole samples share. With False,
+            genes are independent, as in the thesis.
 
     Examples:
         >>> genes = data.voom(data.expressed(data.simulated_hybrids(200)))

@@ -50,4 +50,9 @@ class GeneValues(NamedTuple):
 
     def _at(self, draws: Values) -> tuple[np.ndarray, np.ndarray]:
         sigma = draws["sigma"].astype(float)
-        return self.mean_and_sd(draws["coef"].reshape(*sigma.shape, -1), sigma)
+        return self.mean_and_sd(apparent_coef(draws).reshape(*sigma.shape, -1), sigma)
+
+
+def apparent_coef(draws: Values) -> Array:
+    """What the declarations call `coef`. A fit takes out of it the error that the samples share."""
+    return draws["coef"] + draws["shared_error"] if "shared_error" in draws else draws["coef"]

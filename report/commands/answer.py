@@ -13,6 +13,7 @@ from ...inference.core.fit import median_and_interval
 from ...inference.core.prior_share import MOSTLY
 from ...inference.core.replacement import Replacement
 from ...inference.core.weights import LEAST_DIFFERENCE
+from ...inference.expression.comparisons import MARGIN
 from ..wording import LEVEL, joined, rounded
 
 MOST_NAMED = 3
@@ -36,7 +37,7 @@ class Question:
     retire_at: float | None = None
     drift: float | None = None
     compare: str | None = None
-    threshold: float = 0.5
+    threshold: float = MARGIN
     fdr: float = 0.05
     predictors: str | None = None
     at: dict[str, Any] | None = None
@@ -147,9 +148,9 @@ def is_close(table: pd.DataFrame, allowance: float = 0.0) -> pd.Series:
 def verdict(table: pd.DataFrame) -> str:
     """Which model predicts best, and whether the data can tell."""
     best = table.index[0]
-    close = table.index[is_close(table)][1:]
     if len(table) == 1:
         return f"Only one model was fitted, {best}."
+    close = table.index[is_close(table)][1:]
     rivals = joined(close, "or") if len(close) <= MOST_NAMED else f"{len(close)} of the others"
     lead = f"but not clearly better than {rivals}" if len(close) else "by a clear margin"
     return f"Of the {len(table)} models, {best} predicts held-out data best, {lead}."

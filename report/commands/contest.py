@@ -37,10 +37,14 @@ def findings() -> Iterator[list[str]]:
 
 
 class Screen(NamedTuple):
-    """Whether to try a model, and then whether to keep its fit, given the fits kept so far."""
+    """Whether to try a model, and then whether to keep its fit, given the fits kept so far.
+
+    Without `scores_alone`, a lone candidate is spared the time of LOO.
+    """
 
     tries: Callable[[Any, list[Any]], bool] = lambda model, earlier: True
     keeps: Callable[[Any, list[Any]], bool] = lambda fit, earlier: True
+    scores_alone: bool = True
 
 
 EVERY_MODEL = Screen()
@@ -68,18 +72,22 @@ class Contest:
         engines = _engines(candidates, engine)
         fits: dict[str, Any] = {}
         remarks: dict[str, list[str]] = {}
-        notes = []
+        notes: list[str] = []
+        is_scored = screen.scores_alone or len(candidates) > 1
         for name, model in candidates.items():
             if not screen.tries(model, list(fits.values())):
                 continue
             try:
                 with findings() as remarks[name]:
                     fit = inference.fit(model, data, engine=engines[name], **options)
-                    fit.scorer.scores()
+                    if is_scored:
+                        fit.scorer.scores()
                 if screen.keeps(fit, list(fits.values())):
                     fits[name] = fit
             except ImproperPosteriorError:
                 notes.append(f"{name} was left out: {LEFT_OUT}")
+        if not is_scored:
+            return cls(fits, pd.DataFrame(index=list(fits)), remarks, notes)
         while True:
             try:
                 with findings() as about_scores:
@@ -102,7 +110,7 @@ class Contest:
             doubts.extend(f"{name}: {remark}" for remark in self.remarks[name])
             if not fit.diagnostics().ok:
                 doubts.append(_about_chains(name, fit, is_used))
-            if self.table["unreliable"][name] and len(self.ranked) > 1:
+            if len(self.ranked) > 1 and self.table["unreliable"][name]:
                 matters = is_used and fit.scorer.tolerates_doubt and self._could_be_caught(name)
                 alike.setdefault((_doubtful_share(fit), matters), []).append(name)
         for (share, matters), names in alike.items():

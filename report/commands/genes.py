@@ -9,15 +9,19 @@ from ... import data, models
 from ...data.container import Reading
 from ...data.errors import counted, warn
 from ...data.formulas import require_plain_formula
+from ...inference.expression.comparisons import comparisons_in, of_interest
 from ...inference.expression.fit import ExpressionFit
-from ..comparisons import comparisons_in, of_interest
 from ..wording import joined
 from .answer import Answer, Question
+from .contest import Screen
 from .gene_table import has_heterosis, heterosis_lists, results
 from .gene_table import write_results as write_results
 
 DATA_SETS = {"maize": data.maize, "simulated": data.simulated_hybrids}
 SHOWN_GENES, SHOWN_HETEROTIC = 10, 3
+FEW_GENES = 2000
+"""From more, the mixture learns even a normal population as well as a single normal does."""
+SCREEN = Screen(scores_alone=False)
 KINDS_OF_HETEROSIS = {
     "high_first": "first hybrid above both parents",
     "low_first": "first hybrid below both parents",
@@ -65,9 +69,8 @@ def candidates(
             "This formula compares nothing. Name a column of the samples, as in '~ condition'."
         )
     of_interest(comparisons_in(expression), question.compare)  # A mistyped name is refused before the fits.
-    # Heterosis is a question about skew. Elsewhere, skew is too easily noise that the samples share.
-    components = "long-tailed" if has_heterosis(expression) else "symmetric"
-    return {"mixture": models.MixtureRegression(components=components), "normal": models.NormalRegression()}
+    rival = {"normal": models.NormalRegression()} if len(expression.genes) <= FEW_GENES else {}
+    return {"mixture": models.MixtureRegression(), **rival}
 
 
 def answer(ranked: dict[str, ExpressionFit], question: Question) -> Answer:
@@ -136,15 +139,10 @@ def _about_list(compared: str, tally: dict[str, Any], total: int, question: Ques
     rate = f"{100 * question.fdr:g}%"
     if not (listed := tally["up"] + tally["down"]):
         return f"For {compared}, no gene can be said to move {by_much}, at a false discovery rate of {rate}."
-    found = (
+    return (
         f"For {compared}, {listed:,} of {total:,} genes move {by_much}: {tally['up']:,} up and "
-        f"{tally['down']:,} down. The model expects at most {rate} of the whole list to be false. Real "
-        "samples share noise, for which it can only partly allow: in trials of three against three, a stated "
-        "5% was 6% over all lists, and 29% in the worst. The rate does not hold for each direction alone."
+        f"{tally['down']:,} down. At most {rate} of that list is expected to be false."
     )
-    if not tally["both"]:
-        found += " limma confirms none of these genes, and like samples can give such a list by chance."
-    return found
 
 
 def _heterosis(best: ExpressionFit, question: Question) -> Answer:

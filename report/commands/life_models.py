@@ -9,6 +9,7 @@ import numpy as np
 from ... import data, inference, models
 from ...inference.lifetime.engines import distinct_failure_ages, is_one_tie
 from ...inference.lifetime.fit import LifetimeFit
+from ...models.core.priors import stated
 from ..wording import SIGNIFICANT
 from .answer import Question
 from .contest import Screen
@@ -19,10 +20,12 @@ FAILURES_FOR_MIXTURE = 20
 """With fewer, two failure modes cannot be told apart, nor the defective shares of several groups."""
 FEW_GROUPS = 4
 """With more, a shape for each group needs Markov chains and minutes, so only the Weibull has one."""
+WIDE_SPREAD = stated("LogNormal", 0.5, 0.25)
+"""Few groups cannot tell their spread, so a prior that allows none would make a small one copy the others."""
 ENDS_OF_LADDER = ("pooled", "+defective")
 """The rungs between are as slow as the last, whose spreads shrink where the groups do not differ."""
 HOPELESS_LAG = 10.0
-"""In elpd. A way of pooling that the Weibull finds so far behind is not tried in other families."""
+"""In elpd. If the pooled Weibull is so far behind, no pooled mixture is tried."""
 LEAST_GAIN = 2.0
 """In elpd. A second failure mode that gains less has not been seen, so its forecast would be its prior."""
 Candidates = dict[str, models.LifetimeModel]
@@ -66,7 +69,9 @@ def _simple(lives: data.Lifetimes, question: Question) -> Candidates:
             # The scale is far beyond censored data, where it swings with the shape. The B10 life does not.
             poolings[" +shape"] = [*family.ranges.keys() - {"scale"}, "b10"]
         for pooling, varying in poolings.items():
-            found[name + pooling + note] = family(priors=priors, predictors=predictors, varying=varying)
+            is_apart = pooling == " +shape" and len(lives.groups) <= FEW_GROUPS
+            own = {f"{each}_spread": WIDE_SPREAD for each in varying} if is_apart else priors
+            found[name + pooling + note] = family(priors=own, predictors=predictors, varying=varying)
     return found
 
 
@@ -108,11 +113,9 @@ def _is_worth_trying(model: models.LifetimeModel, earlier: Sequence[LifetimeFit]
     plain = [fit for fit in earlier if not _is_mixture(fit.model)]
     weibulls = {len(fit.model.varying): _elpd(fit) for fit in reversed(plain)}
     own = weibulls.get(len(model.varying), np.inf)
-    is_hopeless = own < max(weibulls.values()) - HOPELESS_LAG
     if not _is_mixture(model):
-        is_needless = any(elpd > own for varying, elpd in weibulls.items() if varying < len(model.varying))
-        return not (is_hopeless or is_needless)
-    if is_hopeless and not model.varying:
+        return own >= max(weibulls.values())
+    if not model.varying and own < max(weibulls.values()) - HOPELESS_LAG:
         return False
     return len(plain) < len(earlier) or _fits_badly(max(plain, key=_elpd))
 

@@ -42,8 +42,9 @@ def _rate_ratio(mixed: RecurrenceAverage, earlier: float, later: float) -> np.nd
         if model.trend_form is None and not model.repairs_matter:
             before, after = (model.log_intensity_at(age, fit.systems.values) for age in (earlier, later))
             return fit.draws.labelled(np.exp(np.mean(after - before, axis=1)), {}, "ratio")
+        # Where repairs matter, a new system's first gaps are unlike the rest. A power law would bend to them.
         levels = (np.arange(fit.draws.count) + 0.5) / fit.draws.count
-        draws = np.quantile(line(model.trend_form or TrendForm.POWER), levels, method="inverted_cdf")
+        draws = np.quantile(line(model.trend_form or TrendForm.EXPONENTIAL), levels, method="inverted_cdf")
         return fit.draws.labelled(draws, {}, "ratio")
 
     if not mixed.weight_of(has_trend):

@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from ...data.container import weight_vector
+from ...inference.expression.comparisons import comparisons_in
 from ...inference.expression.fit import ExpressionFit
 from ...models.expression.statistics import GeneStatistics
-from ..comparisons import comparisons_in
 from . import style
 
 CALIBRATION_BINS = 10

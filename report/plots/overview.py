@@ -7,11 +7,11 @@ from matplotlib.figure import Figure
 
 from ...inference.core.replacement import Replacement
 from ...inference.core.settings_at import At
+from ...inference.expression.comparisons import comparisons_in
 from ...inference.expression.fit import ExpressionFit
 from ...inference.lifetime.fit import LifetimeFit
 from ...inference.recurrence.fit import RecurrenceFit
 from .. import stresses
-from ..comparisons import comparisons_in
 from . import style
 from .comparison import plot_comparison
 from .expression import plot_distribution

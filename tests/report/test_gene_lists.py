@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from priorzoo import data, inference, models, report
+from priorzoo.inference.expression.comparisons import comparisons_in, of_interest
 from priorzoo.report.commands import genes
 from priorzoo.report.commands.answer import Question
-from priorzoo.report.comparisons import comparisons_in, of_interest
 
 SAMPLES = pd.DataFrame(
     {

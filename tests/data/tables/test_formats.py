@@ -236,7 +236,7 @@ def test_a_cell_is_judged_alike_at_every_size(rows, tmp_path):
         ("cp1253", "Αντλία"),
         ("cp1250", "Győr"),
         ("cp1250", "łożysko"),
-        ("cp1254", "arıza"),
+        ("cp1254", "ar\u0131za"),
         ("mac_roman", "Müller"),
     ],
 )

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..data import DataError, Expression
-from ..data.errors import LONG_LISTING, listing
-from ..data.tables.headers import words
+from ...data import DataError, Expression
+from ...data.errors import LONG_LISTING, listing
+from ...data.tables.headers import words
 
 NUISANCE = (
     r"\b(donor|patient|participant|person|subject|individual|animal|mouse|mice|rat|pid|batch|flow ?cell|lane"
@@ -19,6 +19,8 @@ NUISANCE = (
 BACKGROUND = r"\b(sex|gender|cell ?line)s?$"
 """These are usually adjusted for, and sometimes the question."""
 TREATMENT = r"\b(condition|treat(ment|ed)|genotype|group|strain|dose|drug|disease|time ?(point)?)s?$"
+MARGIN = 0.5
+"""The least effect that counts by default, on the log2 scale."""
 HETEROSIS = ("parental_hd", "hybrid", "hybrid_hd")
 LEVEL = r"\[(?:T\.)?([^\]]*)\]"
 
@@ -41,8 +43,19 @@ class Comparison(NamedTuple):
         return wanted in (self.name, self.term, _level(coefficient))
 
     def beyond(self, threshold: float) -> str:
-        total = " ".join(f"{weight:+g} * `{name}`" for name, weight in self.weights.items())
-        return f"abs({total}) > {threshold!r}"
+        return f"abs({sum_of(self.weights)}) > {threshold!r}"
+
+
+def sum_of(weights: Mapping[str, float]) -> str:
+    """As a hypothesis writes it."""
+    return " ".join(f"{weight:+} * `{name}`" for name, weight in weights.items())
+
+
+def default_hypothesis(expression: Expression) -> str:
+    """An effect beyond the margin, in any comparison of the term of interest."""
+    if not np.ptp(expression.design, axis=0).any():
+        raise DataError("This design compares nothing, so it has no default hypothesis. State one.")
+    return " or ".join(each.beyond(MARGIN) for each in of_interest(comparisons_in(expression), None))
 
 
 def comparisons_in(expression: Expression) -> list[Comparison]:
