@@ -1,4 +1,4 @@
-"""R's DESeq2, edgeR and limma on counts with a design. The last coefficient is the one of interest."""
+"""R's DESeq2 and edgeR on counts with a design. The last coefficient is the one of interest."""
 
 import shutil
 import subprocess
@@ -25,13 +25,11 @@ shrunk <- DESeq2::lfcShrink(study, coef = last, type = "normal", quiet = TRUE)
 scaled <- edgeR::calcNormFactors(edgeR::DGEList(counts))
 quasi <- edgeR::glmQLFit(edgeR::estimateDisp(scaled, design, tagwise = FALSE), design)
 quasi <- edgeR::glmTreat(quasi, coef = last, lfc = {THRESHOLD})$table
-linear <- limma::treat(limma::lmFit(limma::voom(scaled, design), design), lfc = {THRESHOLD})
 write.csv(file = file.path(folder, "results.csv"), data.frame(
     DESeq2.effect = shrunk$log2FoldChange, DESeq2.fdr = tested$padj,
-    edgeR.effect = quasi$logFC, edgeR.fdr = p.adjust(quasi$PValue, "BH"),
-    limma.effect = linear$coefficients[, last], limma.fdr = p.adjust(linear$p.value[, last], "BH")))
+    edgeR.effect = quasi$logFC, edgeR.fdr = p.adjust(quasi$PValue, "BH")))
 """
-NAMES = ("DESeq2", "edgeR", "limma")
+NAMES = ("DESeq2", "edgeR")
 
 
 def require_r():

@@ -97,7 +97,10 @@ def evaluate(coef, expression, nulls):
         errors[name] = pd.Series(
             ((fit.effects().to_numpy() - coef) ** 2).mean(axis=0) / squared, expression.coefficients
         )
-        heterosis = fit.heterosis()["high_first"].to_numpy(), coef[:, 2] + coef[:, 3] > np.abs(coef[:, 1])
+        heterosis = (
+            fit.heterosis(margin=0)["high_first"].to_numpy(),
+            coef[:, 2] + coef[:, 3] > np.abs(coef[:, 1]),
+        )
         errors[name]["calibration"] = calibration_error(*heterosis)
     rows = {}
     for name, table in results.items():

@@ -5,11 +5,9 @@ needs no setting before JAX starts. Each step's key depends only on the seed, th
 number, so the draws do not depend on how a run is cut into blocks or on the number of cores.
 """
 
-import ctypes
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from functools import partial
 from operator import itemgetter
 from typing import Any, Protocol
@@ -23,7 +21,7 @@ from ...models.math import Array
 from . import checkpoints
 from .placement import computing_on, device_for
 from .settings import Draws, Settings
-from .threads import side_by_side
+from .threads import return_freed_memory, side_by_side
 
 BLOCK_SECONDS = 0.25
 CHECKPOINT_SECONDS = 20.0
@@ -172,12 +170,6 @@ def _on_host(array: Array) -> np.ndarray:
     return multihost_utils.process_allgather(array, tiled=True)
 
 
-def _return_freed_memory() -> None:
-    """The compiler frees hundreds of megabytes, which glibc would keep and large arrays cannot reuse."""
-    with suppress(AttributeError, OSError, TypeError):
-        ctypes.CDLL(None).malloc_trim(0)
-
-
 def run(
     sampler: Sampler,
     starts: Sequence[Any],
@@ -204,8 +196,9 @@ def run(
             Chain(sampler, key, start, inputs, settings, thin, lengths)
             for key, start in zip(keys, starts, strict=True)
         ]
+        return_freed_memory()
         _, empty = chains[0].advance(0)  # Compile once, before the threads start.
-        _return_freed_memory()
+        return_freed_memory()
         leading = (len(chains), settings.draws)
         kept = jax.tree.map(lambda rows: np.empty((*leading, *rows.shape[1:]), rows.dtype), empty)
         for index, chain in enumerate(chains):
@@ -224,5 +217,5 @@ def run(
 
         in_turn = lockstep or device.platform != "cpu"
         side_by_side(finish, chains, 1 if in_turn else None, stop)
-    _return_freed_memory()
+    return_freed_memory()
     return Draws(kept[0], kept[1], last_states=[chain.state for chain in chains])

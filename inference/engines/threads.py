@@ -1,8 +1,10 @@
 """Work on several threads that an interrupt can stop."""
 
+import ctypes
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from contextlib import suppress
 from typing import TypeVar
 
 from .settings import available_cores
@@ -33,3 +35,9 @@ def side_by_side(
         if stop is not None:
             stop.set()
         pool.shutdown(cancel_futures=True)
+
+
+def return_freed_memory() -> None:
+    """The compiler frees hundreds of megabytes, which glibc would keep and large arrays cannot reuse."""
+    with suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..engines.threads import side_by_side
+from ..engines.threads import return_freed_memory, side_by_side
 from .hypotheses import Hypothesis
 
 TILE = 128
@@ -55,7 +55,10 @@ class Answers:
             return np.vstack([*moments, *shares])
 
         first, *rest = range(0, self.genes, tile)
-        found = np.hstack([of_tile(first), *side_by_side(of_tile, rest)])[:, : self.genes]
+        compiled = of_tile(first)
+        return_freed_memory()
+        found = np.hstack([compiled, *side_by_side(of_tile, rest)])[:, : self.genes]
+        return_freed_memory()
         moments, shares = np.split(found, [2 * (len(self.names) - 1)])
         self._shares |= {each.text: share for each, share in zip(hypotheses, shares, strict=True)}
         return moments

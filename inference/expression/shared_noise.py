@@ -24,7 +24,7 @@ CHANCE = 10.0
 USUAL_CORRELATION, USUAL_DEGREES = 0.15, 4
 """The mean squared correlation of real studies, and the residual degrees of freedom that it counts for."""
 FACTOR_DEGREES = 3
-"""Of a gene's own factor, for each residual degree of freedom: few samples hide more of its noise."""
+"""Of a gene's inverse gamma factor, for each residual degree of freedom: few samples hide more noise."""
 RATIOS = 2 ** np.arange(-2, 5.5, 0.5)
 FACTORS = np.exp(np.arange(-2, 5.25, 0.25))
 SIGNALS = 2.0 ** np.arange(-4, 17)
@@ -32,6 +32,8 @@ SIGNALS = 2.0 ** np.arange(-4, 17)
 NULL_GENES, EM_STEPS = 10, 300
 """So many genes are added to the narrowest normal, to prefer no effect where the data cannot tell."""
 LEAST_WEIGHT = 1e-12
+COUNTED_GENES = 100
+"""The likelihood of a ratio counts so many. They exclude noise wider than the estimates, and little else."""
 BIN_WIDTH, BINS, LEVELS = 0.06, 100, 256
 """Sizes are binned by their inverse hyperbolic sine, and the law of the shared part is kept as quantiles."""
 SIZES = np.sinh(BIN_WIDTH * np.arange(BINS))
@@ -136,7 +138,7 @@ def _law(scores: np.ndarray, degrees: int, directions: float) -> tuple[np.ndarra
     """The probabilities, shares and spreads of one contrast, from draws by genes of its z scores.
 
     The ratio compares noise along a few shared `directions` in one contrast and in the residuals, so its
-    prior is F. Genes that share noise tell no more about it than that many independent ones would.
+    prior is F.
     """
     shape = FACTOR_DEGREES * degrees / 2
     log_factor = special.log_softmax(stats.invgamma.logpdf(FACTORS, shape, scale=shape) + np.log(FACTORS))
@@ -147,7 +149,7 @@ def _law(scores: np.ndarray, degrees: int, directions: float) -> tuple[np.ndarra
     weights = _mixture_weights(density, frequency, NULL_GENES / scores.shape[1])
     log_likelihood = np.log(np.einsum("rsw,rw->rs", density, weights)) @ frequency
     log_prior = stats.f.logpdf(RATIOS, directions, degrees * directions) + np.log(RATIOS)
-    probability = special.softmax(log_prior + min(directions, scores.shape[1]) * log_likelihood)
+    probability = special.softmax(log_prior + min(COUNTED_GENES, scores.shape[1]) * log_likelihood)
 
     shared = np.maximum(noise - 1, 0)
     log_odds = np.log(weights)[:, None, :, None] + log_factor + _log_normal(size, signal + shared)

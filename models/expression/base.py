@@ -141,6 +141,10 @@ class ExpressionModel(Model):
     def _prior_ranges(self) -> Mapping[str, tuple[float, float]]:
         return {"concentration": POSITIVE}
 
+    def _prior_lines(self, data: Any) -> list[str]:
+        split = "a fit then splits coef into a true effect and an error that the samples share"
+        return super()._prior_lines(data) + [split] * self.shared_noise
+
     def _population_coords(self, data: Expression) -> dict[str, range]:
         raise NotImplementedError
 

@@ -25,7 +25,7 @@ WIDE_SPREAD = stated("LogNormal", 0.5, 0.25)
 ENDS_OF_LADDER = ("pooled", "+defective")
 """The rungs between are as slow as the last, whose spreads shrink where the groups do not differ."""
 HOPELESS_LAG = 10.0
-"""In elpd. If the pooled Weibull is so far behind, no pooled mixture is tried."""
+"""In elpd. A way of pooling that the Weibull finds so far behind is not tried in other families."""
 LEAST_GAIN = 2.0
 """In elpd. A second failure mode that gains less has not been seen, so its forecast would be its prior."""
 Candidates = dict[str, models.LifetimeModel]
@@ -113,9 +113,12 @@ def _is_worth_trying(model: models.LifetimeModel, earlier: Sequence[LifetimeFit]
     plain = [fit for fit in earlier if not _is_mixture(fit.model)]
     weibulls = {len(fit.model.varying): _elpd(fit) for fit in reversed(plain)}
     own = weibulls.get(len(model.varying), np.inf)
+    is_hopeless = own < max(weibulls.values()) - HOPELESS_LAG
     if not _is_mixture(model):
-        return own >= max(weibulls.values())
-    if not model.varying and own < max(weibulls.values()) - HOPELESS_LAG:
+        most_varying = 2 if len(earlier[0].data.groups) <= FEW_GROUPS else 1
+        is_best = all(own >= elpd for varying, elpd in weibulls.items() if varying <= most_varying)
+        return is_best and not is_hopeless
+    if is_hopeless and not model.varying:
         return False
     return len(plain) < len(earlier) or _fits_badly(max(plain, key=_elpd))
 

@@ -7,6 +7,7 @@ import numpy as np
 from ...inference.core.predictive import CountBlend
 from ...inference.core.prior_share import MOSTLY
 from ...inference.recurrence.average import RecurrenceAverage
+from ...inference.recurrence.fit import RecurrenceFit
 from ..wording import LEVEL, ONE_SIDED_LEVEL, count_interval, percent, share_interval
 from .answer import Answer, estimate, predicted
 
@@ -30,6 +31,11 @@ def dispersion(mixed: RecurrenceAverage) -> float:
     return sum(mixed.weights[name] * max(fit.answers.dispersion(), 1.0) for name, fit in mixed.used.items())
 
 
+def are_repairs_felt(fit: RecurrenceFit) -> bool:
+    """Whether they clearly leave less than all the wear."""
+    return fit.model.repairs_matter and estimate(fit.draws["retained"])["upper"] <= NEARLY_ALL
+
+
 def about_repairs(mixed: RecurrenceAverage) -> Answer:
     """From the imperfect repair that has the most weight."""
     if mixed.weight_of(_repairs_matter) < WORTH_TELLING:
@@ -38,7 +44,7 @@ def about_repairs(mixed: RecurrenceAverage) -> Answer:
     retained = estimate(fit.draws["retained"])
     rising = float(np.mean(fit.draws["shape"] > 1))
     facts = {"repairs": {"kind": fit.model.kind, "retained": retained, "shape": estimate(fit.draws["shape"])}}
-    if retained["upper"] > NEARLY_ALL:
+    if not are_repairs_felt(fit):
         return Answer([], facts)
     if rising > ONE_SIDED_LEVEL:
         what = "the wear since the last one" if fit.model.kind == 1 else "the wear so far"

@@ -13,7 +13,7 @@ from ...inference.recurrence.trend import rate_ratio
 from ...models.recurrence.structure import TrendForm
 from ..wording import LEVEL, ONE_SIDED_LEVEL, percent, rounded
 from .answer import Answer, estimate
-from .mechanisms import dispersion
+from .mechanisms import are_repairs_felt, dispersion
 
 CONVINCING = 0.975
 """So that one steady fleet in twenty is given a trend, in the two directions together."""
@@ -42,9 +42,10 @@ def _rate_ratio(mixed: RecurrenceAverage, earlier: float, later: float) -> np.nd
         if model.trend_form is None and not model.repairs_matter:
             before, after = (model.log_intensity_at(age, fit.systems.values) for age in (earlier, later))
             return fit.draws.labelled(np.exp(np.mean(after - before, axis=1)), {}, "ratio")
-        # Where repairs matter, a new system's first gaps are unlike the rest. A power law would bend to them.
+        # A system that repairs renew starts better than it goes on, and a power law would bend to that.
+        form = TrendForm.EXPONENTIAL if are_repairs_felt(fit) else model.trend_form or TrendForm.POWER
         levels = (np.arange(fit.draws.count) + 0.5) / fit.draws.count
-        draws = np.quantile(line(model.trend_form or TrendForm.EXPONENTIAL), levels, method="inverted_cdf")
+        draws = np.quantile(line(form), levels, method="inverted_cdf")
         return fit.draws.labelled(draws, {}, "ratio")
 
     if not mixed.weight_of(has_trend):

@@ -1,11 +1,14 @@
 """What `priorzoo genes` hands over."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from priorzoo import data, inference, models, report
 from priorzoo.inference.expression.comparisons import comparisons_in, of_interest
+from priorzoo.report.cli import main
 from priorzoo.report.commands import genes
 from priorzoo.report.commands.answer import Question
 
@@ -107,7 +110,7 @@ def test_groups_with_means_of_their_own_are_compared_and_every_gene_is_handed_ov
     assert {row["gene"] for row in answer.facts["genes"] if row["listed"]} == responding
     genes.write_results(fit, question, str(tmp_path / "genes.csv"))
     table = pd.read_csv(tmp_path / "genes.csv", index_col=0).filter(like=" - ")
-    mean, sd, lower, upper, _, fdr, listed, by_limma = (column for _, column in table.items())
+    mean, sd, lower, upper, _, _, fdr, listed, by_limma = (column for _, column in table.items())
     difference = np.diff(fit.posterior["coef"]).reshape(-1, 100)
     assert np.allclose([lower, upper], np.quantile(difference, [0.025, 0.975], axis=0), atol=1e-3)
     assert np.allclose(sd, difference.std(axis=0), atol=1e-3)
@@ -137,7 +140,13 @@ def test_the_genes_with_heterosis_are_handed_over(tmp_path):
     assert np.allclose(table["high_first_fdr"][expected.index], expected["fdr"], atol=1e-4)
 
 
-@pytest.mark.parametrize("confirmed", [0, 1])
-def test_a_list_that_limma_does_not_confirm_is_doubted(confirmed):
-    sentence = genes._about_list("KO against WT", {"up": 2, "down": 1, "both": confirmed}, 100, Question())
-    assert ("limma confirms none" in sentence) == (not confirmed)
+@pytest.mark.slow
+def test_a_large_study_gets_the_mixture_alone_and_no_loo(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(genes, "FEW_GENES", 10)
+    monkeypatch.setitem(genes.DATA_SETS, "simulated", lambda: data.simulated_hybrids(200))
+    files = ["--out", str(tmp_path / "genes.csv"), "--report", str(tmp_path / "page.html")]
+    assert main(["genes", "simulated", "--draws", "100", "--json", *files]) == 0
+    assert json.loads(capsys.readouterr().out)["comparison"] == [
+        {"model": "mixture", "engine": "gibbs", "weight": 1.0}
+    ]
+    assert "Only one model was fitted" in (tmp_path / "page.html").read_text()

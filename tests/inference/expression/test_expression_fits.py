@@ -46,7 +46,7 @@ def test_summaries_and_probabilities(fit):
         coef.sel(coefficient=name) for name in ["parental_hd", "hybrid", "hybrid_hd"]
     )
     parents, cross = [parental, -parental], hybrid - difference
-    table = fit.heterosis()
+    table = fit.heterosis(margin=0)
     assert table["high_second"].tolist() == pytest.approx(
         (cross > np.maximum(*parents)).mean(["chain", "draw"]).values
     )
@@ -184,7 +184,8 @@ def test_a_list_without_a_margin_comes_with_a_warning(fit, text):
 
 def test_margins(fit):
     with pytest.warns(UserWarning, match="margin"):
-        fit.discoveries(fit.heterosis()["high_first"])
+        fit.discoveries(fit.heterosis(margin=0)["high_first"])
+    assert fit.heterosis().equals(fit.heterosis(margin=0.5))
     wide = fit.heterosis(margin=0.2)["low_first"]
     assert wide.equals(fit.probability("hybrid + hybrid_hd + 0.2 < -abs(parental_hd)"))
     for hypothesis in (wide, "hybrid > 0.01", "abs(hybrid) < 0.1", "intercept > 12", "hybrid > sigma"):

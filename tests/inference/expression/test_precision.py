@@ -1,12 +1,12 @@
-"""Fresh draws of the genes, the allowance for shared noise, and running until the chains agree."""
+"""Fresh draws of the genes, and running until the chains agree."""
 
 import numpy as np
 import pytest
-from scipy import stats
+from gene_study import DESIGN, study
 
 from priorzoo import data, inference, models
 from priorzoo.inference.core.stacks import array_stats
-from priorzoo.inference.expression import convergence, engines, loo, marginal, shared_noise
+from priorzoo.inference.expression import convergence, engines, loo, marginal
 from priorzoo.inference.expression.given_sigma import Standardised
 from priorzoo.models.expression.statistics import GeneStatistics
 
@@ -14,20 +14,8 @@ from helpers import Z
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::priorzoo.inference.ConvergenceWarning")]
 
-DESIGN = np.column_stack([np.ones(6), np.repeat([0.0, 1.0], 3)])
 MIXTURE = models.MixtureRegression(10)
 LARGE = "abs(x2) > 0.5"
-
-
-def study(genes=300, shared=0.0, seed=0, design=DESIGN):
-    """With its true effects. The share `shared` of each gene's noise follows one of four common factors."""
-    rng, samples = np.random.default_rng(seed), len(design)
-    effect = rng.normal(size=genes) * np.where(rng.random(genes) < 0.3, 1.0, 0.1)
-    common = rng.normal(size=(4, samples))[rng.integers(4, size=genes)] * rng.choice([-1, 1], (genes, 1))
-    noise = np.sqrt(shared) * common + np.sqrt(1 - shared) * rng.normal(size=(genes, samples))
-    weights = rng.uniform(0.5, 2, (genes, samples)) * np.linspace(0.5, 2, samples)
-    values = rng.normal(6, 2, (genes, 1)) + np.outer(effect, design[:, 1]) + 0.35 * noise / np.sqrt(weights)
-    return data.Expression(values, design, weights), effect
 
 
 @pytest.fixture(scope="module")
@@ -56,8 +44,8 @@ def test_fresh_draws_are_as_good_as_a_long_chain(long_fit, tmp_path):
 
 
 def test_fresh_draws_serve_a_study_whose_draws_do_not_fit_in_memory(long_fit, monkeypatch):
-    monkeypatch.setattr(engines, "KEPT_BYTES", 1e6)
-    fit = inference.fit(MIXTURE, long_fit.data)
+    monkeypatch.setattr(engines, "KEPT_BYTES", 1.6e6)
+    fit = inference.fit(MIXTURE, long_fit.data, chains=4)
     assert fit.draws.count < 300 and fit.probability(LARGE).mul(fit.draws.count).round(6).mod(1).any()
     assert (fit.probability(LARGE) - long_fit.probability(LARGE)).abs().max() < 0.05
 
@@ -89,60 +77,10 @@ def test_nearly_collinear_terms_are_not_rounded(gap, precision):
     assert Standardised.of(GeneStatistics.of(expression), population, True).errors.dtype == precision
 
 
-def test_the_correlation_between_genes_is_recovered():
-    """A quarter of the pairs share a factor, and have the correlation 0.6."""
-    design = np.column_stack([np.ones(16), np.repeat([0.0, 1.0], 8)])
-    studies = [study(4000, 0.6, seed, design)[0] for seed in range(20)]
-    found = [shared_noise.squared_correlation(study, GeneStatistics.of(study)) for study in studies]
-    assert np.mean(found) == pytest.approx(0.6**2 / 4, rel=0.25)
-
-
-@pytest.mark.parametrize("genes", [20, 300, 20_000])
-def test_independent_genes_need_no_allowance(genes):
-    assert not any(shared_noise.allowance(study(genes, seed=seed)[0]).any() for seed in range(10))
-
-
-def test_the_allowance_does_not_depend_on_the_coding_or_the_units():
-    expression = study(shared=0.8)[0]
-    to_group_means = np.array([[1.0, 0.0], [1.0, 1.0]])
-    design = DESIGN @ np.linalg.inv(to_group_means)
-    recoded = data.Expression(10 * expression.values, design, expression.weights)
-    expected = 100 * to_group_means @ shared_noise.allowance(expression) @ to_group_means.T
-    assert expected.all() and shared_noise.allowance(recoded) == pytest.approx(expected)
-
-
-def test_the_allowance_follows_the_spread_of_the_effects_up_to_a_limit():
-    expression = study(2000, shared=0.8)[0]
-    pattern = np.outer(np.random.default_rng(1).normal(size=2000), DESIGN[:, 1])
-    studies = [expression.replaced(values=expression.values + size * pattern) for size in (0, 0.5, 5, 50)]
-    as_drawn, wider, vast, vaster = (shared_noise.allowance(each)[1, 1] for each in studies)
-    assert 1.5 * as_drawn < wider < vast and vaster == pytest.approx(vast)
-
-
-def test_shared_noise_adds_a_normal_error_and_moves_no_mean(tmp_path):
-    fit = inference.fit(MIXTURE, study(shared=0.8)[0])
-    covariance, draws = np.array(fit.notes["shared_noise"]), fit.effect_draws()
-    plain = thinned(fit, 1, shared_noise=0 * covariance)
-    wide, narrow = fit.gene_summary()["x2"], plain.gene_summary()["x2"]
-    assert "noise that the samples share" in repr(fit) and wide["mean"].equals(narrow["mean"])
-    assert np.allclose(wide["sd"] ** 2, narrow["sd"] ** 2 + covariance[1, 1], rtol=0.1)
-    assert fit.probability(f"x2 < {wide['upper'].iloc[0]}").iloc[0] == pytest.approx(0.975, abs=1e-3)
-
-    tolerance = Z * 0.5 / np.sqrt(fit.draws.count)
-    error = stats.norm(draws["x2"], np.sqrt(covariance[1, 1]))
-    assert np.allclose(fit.probability(LARGE), (error.sf(0.5) + error.cdf(-0.5)).mean(axis=0), atol=tolerance)
-    error = stats.norm(draws["x1"] + draws["x2"], np.sqrt(covariance.sum()))
-    assert np.allclose(fit.probability("x1 + x2 > 6"), error.sf(6).mean(axis=0), atol=tolerance)
-    listed = plain.discoveries(LARGE)
-    assert fit.probability(LARGE)[listed.index].mean() < listed["probability"].mean()
-    fit.save(tmp_path / "fit.nc")
-    assert inference.load(tmp_path / "fit.nc").probability(LARGE).equals(fit.probability(LARGE))
-
-
 def test_symmetric_components_learn_no_skew():
     expression, effect = study()
     skewed = expression.replaced(values=expression.values + np.outer(np.abs(effect) - effect, DESIGN[:, 1]))
-    fit = inference.fit(models.MixtureRegression(10, components="symmetric"), skewed)
+    fit = inference.fit(models.MixtureRegression(10, components="symmetric", shared_noise=False), skewed)
     assert fit.posterior["component_mean"][..., 1].std() < 0.01
     with pytest.warns(UserWarning, match="symmetric"):
         fit.discoveries("x2 < -0.5")
