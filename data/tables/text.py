@@ -15,8 +15,11 @@ from .sheet import LOOKS_NUMERIC, SNIFFED_LINES, HeaderTest, Sheet, find_header,
 ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 """With other code pages on offer, a table's few accents are too often taken for Cyrillic or Chinese."""
 OTHER_LATIN = ("cp1250", "cp1254", "cp1257", "mac-roman")
-LEAST_LEAD = 1.25
+LEAST_LEAD = 1.4
 """Of another code page over the Western one. A few accents fit several about equally."""
+HEADER_WORDS = 3
+"""The first words are judged with the accented ones, so that no lone word decides."""
+BETWEEN_WORDS = re.compile(r"[\s\d,;|\u2013-\u2026€°µ±]+")
 DELIMITERS = [",", ";", "\t", "|"]
 SNIFFED_CHARACTERS = 20_000
 WHITESPACE = " "
@@ -54,9 +57,11 @@ def _is_western(text: str) -> bool:
     """Any bytes decode as Western text. Other alphabets then give runs of accents, and unlikely words."""
     import chardet
 
-    words = " ".join(word for word in dict.fromkeys(re.split(r"[\s\d,;|]+", text)) if not word.isascii())
-    if not (content := words.encode("cp1252")):
+    accented = [word for word in dict.fromkeys(BETWEEN_WORDS.split(text)) if not word.isascii()]
+    if not accented:
         return True
+    words = " ".join([*BETWEEN_WORDS.split(text, HEADER_WORDS)[:-1], *accented])
+    content = words.encode("cp1252")
     western, other = (
         chardet.detect(content, include_encodings=pages, no_match_encoding=pages[0])
         for pages in (["cp1252"], OTHER_LATIN)

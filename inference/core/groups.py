@@ -91,7 +91,7 @@ class Groups:
     def _prior(self) -> xr.Dataset:
         count = min(PRIOR_DRAWS, self.posterior.sizes["chain"] * self.posterior.sizes["draw"])
         drawn = self.model.draw_prior(self.data, (1, count), np.random.default_rng([self.seed, 3]))
-        dims = {str(name): draws.dims[2:] for name, draws in self.posterior.items()}
+        dims = {str(name): draws.dims[2:] for name, draws in self.posterior.items() if name in drawn}
         coords = {dim: labels.to_numpy() for dim, labels in self.posterior.coords.items()}
         return as_dataset(drawn, dims, coords)
 

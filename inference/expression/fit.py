@@ -152,13 +152,13 @@ class ExpressionFit(Fit):
         return table
 
     @cached_property
-    def _shared_noise(self) -> SharedNoise | None:
-        return SharedNoise.of(self.data, self.draws["sigma"]) if self.model.shared_noise else None
+    def _shared_noise(self) -> SharedNoise:
+        return SharedNoise.of(self.data, self.draws["sigma"])
 
     @cached_property
     def _true(self) -> FlatDraws:
         """An engine's draws, like those of a file before format 4, still hold the shared error."""
-        if "shared_error" in self.draws or self._shared_noise is None:
+        if "shared_error" in self.draws or not self.model.shared_noise:
             return self.draws
         return FlatDraws(self._shared_noise.taken_out(self.draws, self.stream))
 
@@ -178,7 +178,7 @@ class ExpressionFit(Fit):
         draws_of: DrawsOfGenes = stored
         if self.notes.get("redraws"):
             draws_of = Redraws.of(self.model, self.data, draws, self.stream).at
-            if "shared_error" in draws and self._shared_noise is not None:
+            if "shared_error" in draws:
                 draws_of = self._shared_noise.taken_out_of(draws_of, self.stream)
         return Answers(draws_of, len(self._genes), list(self.effect_draws()))
 

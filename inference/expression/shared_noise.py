@@ -18,6 +18,7 @@ from ...models.expression.statistics import GeneStatistics
 from ..core.draws import FlatDraws
 from ..core.loo import chunks
 from .answers import DrawsOfGenes
+from .comparisons import comparisons_in, of_interest
 
 CHANCE = 10.0
 """Independent genes show a mean squared correlation well below this, divided by their number."""
@@ -67,23 +68,21 @@ class SharedNoise(NamedTuple):
     spread: np.ndarray
 
     @classmethod
-    def of(cls, data: Expression, sigma: np.ndarray) -> Self | None:
-        """From draws by genes of sigma. None for a design without contrasts."""
-        basis, is_contrast = level_and_contrasts(data.design)
-        if not is_contrast.any():
-            return None
+    def of(cls, data: Expression, sigma: np.ndarray) -> Self:
+        """From draws by genes of sigma."""
         genes, degrees = GeneStatistics.of(data), np.subtract(*data.design.shape)
         correlation = np.average(
             [squared_correlation(data, genes), USUAL_CORRELATION], weights=[degrees, USUAL_DEGREES]
         )
-        genes = genes.in_basis(basis)
-        unit = np.sqrt(np.linalg.inv(genes.information).diagonal(0, 1, 2)).T[is_contrast]
+        covariance = np.linalg.inv(genes.information)
+        names, to_contrasts, from_contrasts = _contrasts(data, np.linalg.inv(genes.information.mean(axis=0)))
+        unit = np.sqrt(np.einsum("ci,gij,cj->cg", to_contrasts, covariance, to_contrasts))
         sigma = sigma[:: max(len(sigma) // MOST_SIGMAS, 1)]
-        scores = genes.estimate.T[is_contrast] / unit
+        scores = to_contrasts @ genes.estimate.T / unit
         laws = zip(*(_law(each / sigma, degrees, 1 / correlation) for each in scores), strict=True)
-        maps = basis[is_contrast], np.linalg.inv(basis).T[is_contrast]
-        names = np.compress(is_contrast, data.coefficients).tolist()
-        return cls(names, *(np.array(part, np.float32) for part in (*maps, unit, *laws)))
+        return cls(
+            names, *(np.array(part, np.float32) for part in (to_contrasts, from_contrasts, unit, *laws))
+        )
 
     def ratios(self, draws: int, rng: np.random.Generator) -> np.ndarray:
         """As in `Variates`. They are evenly spread quantiles, in a random order."""
@@ -132,6 +131,23 @@ class SharedNoise(NamedTuple):
 def variates(ratio: np.ndarray, genes: int, rng: np.random.Generator) -> Variates:
     shape = (*ratio.shape[:2], genes)
     return Variates(ratio, rng.integers(LEVELS, size=shape), rng.standard_normal(shape, np.float32))
+
+
+def _contrasts(data: Expression, covariance: np.ndarray) -> tuple[list[str], np.ndarray, np.ndarray]:
+    """Their names, and the maps from coefficients and back. Where there is no level to spare, all count.
+
+    Each is split by itself, so its error is made independent of those before it. The term of interest leads.
+    """
+    basis, is_contrast = level_and_contrasts(data.design)
+    wanted = {name for each in of_interest(comparisons_in(data), None) for name in each.weights}
+    order = np.flatnonzero(is_contrast | ~is_contrast.any())
+    order = order[
+        np.argsort([data.coefficients[position] not in wanted for position in order], kind="stable")
+    ]
+    root = np.linalg.cholesky(basis[order] @ covariance @ basis[order].T)
+    root /= root.diagonal()
+    names = [data.coefficients[position] for position in order]
+    return names, np.linalg.solve(root, basis[order]), root.T @ np.linalg.inv(basis).T[order]
 
 
 def _law(scores: np.ndarray, degrees: int, directions: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -12,7 +12,7 @@ from released import record
 
 INTERNAL = (".declare", ".log_prior", "KernelPrior.log_density")
 """Methods of the priors that took objects which no public name gave."""
-PINNED = {"hierarchical", "lfp", "mixture", "weibull"}
+PINNED = {"hierarchical", "lfp", "atoms", "mixture", "normal", "weibull"}
 
 
 def promised(name):
@@ -29,7 +29,13 @@ def test_released_names_take_the_same_arguments_and_new_ones_are_optional_keywor
         if released is None:
             continue
         names = [argument[0] for argument in released]
-        kept = [argument for argument in today[name] if argument[0] in names]
+        # An argument that was required may gain a default.
+        required = [old for old, _, default in released if default is None]
+        kept = [
+            [new, kind, None if new in required else default]
+            for new, kind, default in today[name]
+            if new in names
+        ]
         assert sorted(kept) == sorted(released), name
         assert by_position(today[name]) == by_position(released), name
         assert all(default is not None for new, _, default in today[name] if new not in names), name

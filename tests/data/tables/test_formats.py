@@ -281,3 +281,9 @@ def test_daily_snapshots_in_any_order(tmp_path, monkeypatch):
     (tmp_path / "3.csv").write_text("date,serial_number,model,failure,smart_9_raw\n2016-01-04,007,M1,0,3")
     with pytest.raises(DataError, match=r"row 007 \(3\).*before its entry"):
         data.read_snapshots(tmp_path)
+
+
+@pytest.mark.parametrize("label", ["pièce", "Año", "Nº 1", "Tromsø", "A\u2013B", "25°C", "Größe"])
+def test_one_western_word_is_not_taken_for_another_code_page(label, tmp_path):
+    (tmp_path / "a.csv").write_text(f"hours,failed,model\n5,1,{label}\n", "cp1252")
+    assert read_lifetimes(tmp_path / "a.csv").groups == (label,)

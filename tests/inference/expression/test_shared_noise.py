@@ -84,6 +84,19 @@ def test_the_split_does_not_depend_on_the_coding_or_the_units():
     assert errors[0].any() and errors[1] == pytest.approx(10 * to_group_means @ errors[0], abs=1e-4)
 
 
+def test_errors_of_collinear_terms_cancel_in_their_sum():
+    rng, treated, age = np.random.default_rng(0), np.repeat([0.0, 1.0], 6), np.tile(np.linspace(-4, 4, 6), 2)
+    values = rng.normal(size=(2000, 12)) + np.outer(rng.normal(0, 3, 2000), treated)
+    spreads = []
+    for centre in (0, 50):
+        design = np.column_stack([np.ones(12), treated, age + centre, treated * (age + centre)])
+        expression, sigma = data.Expression(values, design), np.ones((50, 2000))
+        law, coef = SharedNoise.of(expression, sigma), GeneStatistics.of(expression).estimate.T[:, None]
+        errors = law.errors(coef, sigma, np.arange(2000), variates(law.ratios(50, rng), 2000, rng))
+        spreads.append((errors[1] + centre * errors[3]).std())
+    assert spreads[1] == pytest.approx(spreads[0], rel=0.2)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("model", [models.MixtureRegression(10), models.BNPRegression(64)], ids=repr)
 def test_every_answer_comes_from_the_posterior(model, tmp_path):
