@@ -13,9 +13,9 @@ from priorzoo.models.expression.statistics import GeneStatistics
 
 GENES, THRESHOLD, FDR = 10_000, 0.25, 0.05
 MODELS = {
-    "BNPRegression": models.BNPRegression(),
-    "MixtureRegression": models.MixtureRegression(),
-    "NormalRegression": models.NormalRegression(),
+    "BNPRegression": models.BNPRegression(shared_noise=False),
+    "MixtureRegression": models.MixtureRegression(shared_noise=False),
+    "NormalRegression": models.NormalRegression(shared_noise=False),
 }
 RUN = {"draws": 200, "warmup": 80, "chains": 2}
 TIE_BREAK = 1e-6
@@ -25,7 +25,7 @@ COMPARED = "parental_hd"
 
 def study_1(maize, rng):
     """Truth from one posterior draw of the population; normal data without weights."""
-    atoms = inference.fit(models.BNPRegression(), maize, draws=1, warmup=8, chains=1).posterior.isel(
+    atoms = inference.fit(MODELS["BNPRegression"], maize, draws=1, warmup=8, chains=1).posterior.isel(
         chain=0, draw=0
     )
     weights = np.exp(atoms["log_weight"].values.astype(float))

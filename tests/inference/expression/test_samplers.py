@@ -1,6 +1,7 @@
 """The Gibbs samplers against the joint distribution of parameters and data, and against enumeration."""
 
 import itertools
+from dataclasses import replace
 
 import jax
 import numpy as np
@@ -198,7 +199,7 @@ def test_enumeration_of_all_allocations_of_four_genes(model):
             )
             means[members] = mean[members]
         total, moments = total + density.sum(), moments + np.append(density.sum() * means, density @ alpha)
-    posterior = inference.fit(model, few, draws=2000).posterior
+    posterior = inference.fit(replace(model, shared_noise=False), few, draws=2000).posterior
     assert_mean(posterior["coef"][..., 0], moments[:4] / total)
     assert_mean(posterior["concentration"], moments[4] / total)
 

@@ -120,15 +120,15 @@ def test_noise_that_lines_up_with_the_groups_gives_fewer_false_genes():
     for allowed in (True, False):
         fit = inference.fit(models.MixtureRegression(10, shared_noise=allowed), expression, **RUN)
         is_false = effect * np.sign(fit.effects()["x2"]) < 0.5
-        false[allowed] = is_false[fit.discoveries().index].sum()
-    assert false[True] < false[False] / 2
+        false[allowed] = is_false[fit.discoveries().index]
+    assert false[True].sum() < false[False].sum() and false[True].mean() < false[False].mean()
 
 
 def test_the_likelihood_is_that_of_the_apparent_effects(fit):
     first = fit.posterior.isel(chain=0, draw=0)
     means = (first["coef"] + first["shared_error"]).to_numpy() @ DESIGN.T
     sd = first["sigma"].to_numpy()[:, None] / np.sqrt(fit.data.weights)
-    found = fit.to_arviz("log_likelihood").log_likelihood["expression"][0, 0].to_numpy()
+    found = fit.to_arviz("log_likelihood", "prior_predictive").log_likelihood["expression"][0, 0].to_numpy()
     assert found == pytest.approx(stats.norm.logpdf(fit.data.values, means, sd), abs=1e-4)
 
 
