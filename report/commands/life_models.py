@@ -14,6 +14,7 @@ from ..wording import SIGNIFICANT
 from .answer import Question
 from .contest import Screen
 from .effects import require_setting
+from .groups import MOST_TOLD_APART
 
 FAMILIES = {"Weibull": models.Weibull, "log-normal": models.LogNormal, "log-logistic": models.LogLogistic}
 FAILURES_FOR_MIXTURE = 20
@@ -69,10 +70,15 @@ def _simple(lives: data.Lifetimes, question: Question) -> Candidates:
             # The scale is far beyond censored data, where it swings with the shape. The B10 life does not.
             poolings[" +shape"] = [*family.ranges.keys() - {"scale"}, "b10"]
         for pooling, varying in poolings.items():
-            is_apart = pooling == " +shape" and len(lives.groups) <= FEW_GROUPS
-            own = {f"{each}_spread": WIDE_SPREAD for each in varying} if is_apart else priors
+            own = _spreads(varying, len(lives.groups)) if pooling == " +shape" else priors
             found[name + pooling + note] = family(priors=own, predictors=predictors, varying=varying)
     return found
+
+
+def _spreads(varying: list[str], groups: int) -> dict[str, Any]:
+    """Where the B10 life of an average group is quoted, a wide spread would leave it vague."""
+    most = {name: MOST_TOLD_APART if name == "b10" else FEW_GROUPS for name in varying}
+    return {f"{name}_spread": WIDE_SPREAD for name in varying if groups <= most[name]}
 
 
 def _with_modes(lives: data.Lifetimes, question: Question) -> Candidates:
