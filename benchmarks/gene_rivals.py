@@ -25,7 +25,7 @@ shrunk <- DESeq2::lfcShrink(study, coef = last, type = "normal", quiet = TRUE)
 scaled <- edgeR::calcNormFactors(edgeR::DGEList(counts))
 quasi <- edgeR::glmQLFit(edgeR::estimateDisp(scaled, design, tagwise = FALSE), design)
 quasi <- edgeR::glmTreat(quasi, coef = last, lfc = {THRESHOLD})$table
-write.csv(file = file.path(folder, "results.csv"), data.frame(
+write.csv(file = file.path(folder, "results.csv"), data.frame(row.names = rownames(counts),
     DESeq2.effect = shrunk$log2FoldChange, DESeq2.fdr = tested$padj,
     edgeR.effect = quasi$logFC, edgeR.fdr = p.adjust(quasi$PValue, "BH")))
 """
