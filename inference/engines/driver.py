@@ -196,7 +196,6 @@ def run(
             Chain(sampler, key, start, inputs, settings, thin, lengths)
             for key, start in zip(keys, starts, strict=True)
         ]
-        return_freed_memory()
         _, empty = chains[0].advance(0)  # Compile once, before the threads start.
         return_freed_memory()
         leading = (len(chains), settings.draws)

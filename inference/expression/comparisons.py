@@ -51,6 +51,10 @@ def sum_of(weights: Mapping[str, float]) -> str:
     return " ".join(f"{weight:+} * `{name}`" for name, weight in weights.items())
 
 
+def is_positive(weights: Mapping[str, float]) -> str:
+    return f"{sum_of(weights)} > 0"
+
+
 def default_hypothesis(expression: Expression) -> str:
     """An effect beyond the margin, in any comparison of the term of interest."""
     if not np.ptp(expression.design, axis=0).any():

@@ -104,12 +104,10 @@ class ExpressionFit(Fit):
             ['mean', 'sd', 'lower', 'upper', 'r_hat', 'lfsr']
         """
         means = [*self._means.T, self.draws["sigma"].mean(axis=0, dtype=float)]
-        parts = {
-            name: self._summary_table(means[position], draws, level).assign(
-                r_hat=self._gene_r_hat[:, position]
-            )
-            for position, (name, draws) in enumerate(self.effect_draws().items())
-        }
+        parts = {}
+        for position, (name, draws) in enumerate(self.effect_draws().items()):
+            table = self._summary_table(means[position], draws, level)
+            parts[name] = table.assign(r_hat=self._gene_r_hat[:, position])
         for name, rates in zip(self.data.coefficients, self._answers.false_sign_rates().T, strict=True):
             parts[name]["lfsr"] = rates
         return pd.concat(parts, axis=1)
@@ -118,7 +116,7 @@ class ExpressionFit(Fit):
         """As in `gene_summary`, for a weighted sum of coefficients."""
         vector = weight_vector(self.data.coefficients, weights).astype(np.float32)
         table = self._summary_table(self._means @ vector, self._true.shaped("coef") @ vector, level)
-        positive = self.probability(f"{comparisons.sum_of(weights)} > 0")
+        positive = self.probability(comparisons.is_positive(weights))
         return table.assign(lfsr=np.minimum(positive, 1 - positive))
 
     def _summary_table(self, mean: np.ndarray, draws: np.ndarray, level: float) -> pd.DataFrame:
@@ -336,13 +334,8 @@ class ExpressionFit(Fit):
         else:
             remedy = "use inference.limma, which needs no chains"
         stride = ceil(len(self._genes) / MOST_DIAGNOSED)
-        found = diagnose(
-            {"coef": apparent_coef(self.posterior.isel(gene=slice(None, None, stride)))},
-            diverging,
-            remedy,
-            np.inf,
-            0,
-        )
+        some_genes = self.posterior.isel(gene=slice(None, None, stride))
+        found = diagnose({"coef": apparent_coef(some_genes)}, diverging, remedy, np.inf, 0)
         r_hat = np.nan_to_num(self._gene_r_hat[:, :-1], nan=np.inf)
         converged, problems = converged_share(r_hat), found.problems
         if converged < LEAST_CONVERGED:

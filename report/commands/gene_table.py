@@ -10,7 +10,7 @@ from ... import inference
 from ...data import Expression
 from ...inference.core.files import FileKind, opening_of
 from ...inference.expression import hypotheses
-from ...inference.expression.comparisons import HETEROSIS, Comparison, comparisons_in
+from ...inference.expression.comparisons import HETEROSIS, Comparison, comparisons_in, is_positive
 from ...inference.expression.fit import ExpressionFit
 from ...inference.rivals.results import expected_false_share
 from .answer import Question
@@ -22,7 +22,9 @@ def results(fit: ExpressionFit, question: Question) -> dict[str, pd.DataFrame]:
     """For each comparison. The genes are surest first, and then largest."""
     comparisons = comparisons_in(fit.data)
     texts = {each.name: each.beyond(question.threshold) for each in comparisons}
-    if has_heterosis(fit.data):  # Asked for now, so that one pass over the genes serves all.
+    # The table's signs and heterosis are asked for now, so that one pass over the genes serves all.
+    texts |= {f"{each.name} > 0": is_positive(each.weights) for each in comparisons if len(each.weights) > 1}
+    if has_heterosis(fit.data):
         texts = hypotheses.heterosis(*HETEROSIS, question.threshold) | texts
     probabilities = fit.probabilities(texts)
     return {each.name: _list_of(fit, each, probabilities[each.name], question) for each in comparisons}

@@ -20,7 +20,7 @@ from .gene_table import write_results as write_results
 DATA_SETS = {"maize": data.maize, "simulated": data.simulated_hybrids}
 SHOWN_GENES, SHOWN_HETEROTIC = 10, 3
 FEW_GENES = 2000
-"""From more, the mixture learns even a normal population as well as a single normal does."""
+"""With more, a rival and LOO cost much time, and a single normal is only a case of the mixture."""
 SCREEN = Screen(scores_alone=False)
 KINDS_OF_HETEROSIS = {
     "high_first": "first hybrid above both parents",
