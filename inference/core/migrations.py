@@ -82,6 +82,14 @@ def with_noise_of_format_3(model: Any, notes: dict[str, Any]) -> Any:
     return replace(model, shared_noise=bool(np.any(notes.get("shared_noise", 0))))
 
 
+def with_spreads_of_format_4(model: Any) -> Any:
+    """Up to format 4, a spread had the same default prior however few the groups were."""
+    if isinstance(getattr(model, "base", None), Model):
+        return replace(model, base=with_spreads_of_format_4(model.base))
+    former = {f"{name}_spread": stated("HalfNormal", 1.0) for name in getattr(model, "few_groups", ())}
+    return model.with_prior(as_distributions(former) | dict(model.priors)) if former else model
+
+
 def _fleet_of_format_2(model: PowerLaw) -> PowerLaw:
     if isinstance(model.prior, TiedHierarchy):
         return model.with_prior(EmpiricalBayes(3, plug_in=True))

@@ -13,11 +13,11 @@ import xarray as xr
 from ...data import DataError, Expression, Lifetimes, Recurrences
 from ...data.container import Container
 from ...models.core.value import decode, encode
+from . import migrations
 from .files import FileKind
-from .migrations import with_noise_of_format_3, with_priors_of_format_1, with_priors_of_format_2
 from .stacks import without_slashes
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 CONTAINERS: dict[str, type[Container]] = {
     kind.__name__: kind for kind in (Recurrences, Lifetimes, Expression)
 }
@@ -90,11 +90,13 @@ def read(path: str | os.PathLike[str]) -> Contents:
         notes = json.loads(tree.attrs["notes"])
         posterior = group("posterior").rename(json.loads(tree.attrs.get("original_names", "{}")))
         if int(version) < 2:
-            model = with_priors_of_format_1(model, data)
+            model = migrations.with_priors_of_format_1(model, data)
         if int(version) < 3:
-            model = with_priors_of_format_2(model, data)
+            model = migrations.with_priors_of_format_2(model, data)
         if int(version) < 4:
-            model = with_noise_of_format_3(model, notes)
+            model = migrations.with_noise_of_format_3(model, notes)
+        if int(version) < 5:
+            model = migrations.with_spreads_of_format_4(model)
         return Contents(model, data, tree.attrs["engine"], posterior, group("sample_stats"), notes)
 
     return _or_damaged(name, unpack)

@@ -73,7 +73,7 @@ class LifetimeAverage(Average):
         unfounded = {
             name: fit.model
             for (name, fit), forecast in forecasts
-            if forecast.prior_share > MOSTLY and not fit.model.priors.keys() & fit.model.parameters
+            if forecast.prior_share > MOSTLY and not fit.model.priors
         }
 
         def is_founded(model: Any) -> bool:

@@ -18,6 +18,8 @@ from ..math import Array
 from .base import LifetimeModel, names_in
 
 B_LIFE = re.compile(r"[bB](\d+(?:\.\d+)?)")
+FEW_FOR_SHAPE, FEW_FOR_B_LIFE = 4, 3
+"""Of groups. With more, the B life of an average group is quoted, which a wide spread would leave vague."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,6 +64,12 @@ class ScaledLife(LifetimeModel):
     @property
     def parameter_ranges(self) -> Mapping[str, tuple[float, float]]:
         return {self._in_place_of(name): limits for name, limits in self.ranges.items()}
+
+    @property
+    def few_groups(self) -> Mapping[str, int]:
+        if not self._b_lives or self.varying != self.parameters:
+            return {}
+        return {name: FEW_FOR_B_LIFE if name in self._b_lives else FEW_FOR_SHAPE for name in self.varying}
 
     @property
     def predictable(self) -> Mapping[str, str]:

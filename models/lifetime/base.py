@@ -18,7 +18,7 @@ from ..core.exit_age import log_exit_density
 from ..core.libraries import OnFirstUse, numpyro, pm
 from ..core.multilevel import ACROSS_GROUPS, PYMC_ACROSS_GROUPS, Effect, range_of, require_link
 from ..core.predictors import LINK_NAMES, PredictedModel
-from ..core.priors import POSITIVE, REAL, Prior, PriorsByName, cut_off, stated
+from ..core.priors import POSITIVE, REAL, Prior, PriorsByName, cut_off, describe, stated
 from ..core.problem import Dims, Problem, Values
 from ..core.pymc_bridge import pymc_effects, pymc_variable
 from ..math import Array
@@ -32,6 +32,8 @@ else:
 MOST_DECLARED_REPEATS = 100_000
 """Counts that would add more rows stay whole in a declaration, where each row costs time at every step."""
 MOST_OBSERVED_REPEATS = 2**22
+USUAL_SPREAD, WIDE_SPREAD = stated("HalfNormal", 1), stated("LogNormal", 0.5, 0.25)
+"""Few groups cannot tell their spread, so a prior that allows none would make a small one copy the others."""
 
 
 class Inputs(NamedTuple):
@@ -245,6 +247,11 @@ class LifetimeModel(PredictedModel):
         return {}
 
     @property
+    def few_groups(self) -> Mapping[str, int]:
+        """By parameter, the number of groups up to which its spread has the wide default prior."""
+        return {}
+
+    @property
     def mode_names(self) -> tuple[str, ...]:
         raise self._without_modes()
 
@@ -279,7 +286,9 @@ class LifetimeModel(PredictedModel):
         )
 
     def priors_for(self, data: Any) -> dict[str, Prior]:
-        return {f"{name}_spread": stated("HalfNormal", 1) for name in self.varying} | super().priors_for(data)
+        few = [name for name, most in self.few_groups.items() if len(data.groups) <= most]
+        spreads = {f"{name}_spread": WIDE_SPREAD if name in few else USUAL_SPREAD for name in self.varying}
+        return spreads | super().priors_for(data)
 
     def independent_priors(self, data: Lifetimes) -> dict[str, Prior] | None:
         if self.has_own_declaration:
@@ -329,7 +338,7 @@ class LifetimeModel(PredictedModel):
         return {**super()._prior_ranges(), **{f"{name}_spread": POSITIVE for name in self.varying}}
 
     def _prior_lines(self, data: Any) -> list[str]:
-        texts = {f"{name}_spread": "HalfNormal(1)" for name in self.varying} | self._prior_texts(data)
+        texts = {f"{name}_spread": self._spread_text(name) for name in self.varying} | self._prior_texts(data)
         lines = []
         for name in self.parameters:
             if name in self.varying:
@@ -340,6 +349,11 @@ class LifetimeModel(PredictedModel):
                 line += f", {cut}"
             lines.append(line)
         return lines
+
+    def _spread_text(self, name: str) -> str:
+        if name not in self.few_groups:
+            return describe(USUAL_SPREAD)
+        return f"{describe(USUAL_SPREAD)}, or {describe(WIDE_SPREAD)} up to {self.few_groups[name]} groups"
 
     def _varying_lines(self, name: str, texts: Mapping[str, str]) -> list[str]:
         link = LINK_NAMES.get(self.parameter_ranges.get(name, REAL), "")

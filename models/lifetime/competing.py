@@ -172,6 +172,10 @@ class CompetingModes(LifetimeModel):
         return self._gathered("ceilings")
 
     @property
+    def few_groups(self) -> Mapping[str, int]:
+        return self._gathered("few_groups")
+
+    @property
     def default_prior_text(self) -> Mapping[str, str]:  # type: ignore[override]
         return self._gathered("default_prior_text")
 

@@ -9,20 +9,16 @@ import numpy as np
 from ... import data, inference, models
 from ...inference.lifetime.engines import distinct_failure_ages, is_one_tie
 from ...inference.lifetime.fit import LifetimeFit
-from ...models.core.priors import stated
 from ..wording import SIGNIFICANT
 from .answer import Question
 from .contest import Screen
 from .effects import require_setting
-from .groups import MOST_TOLD_APART
 
 FAMILIES = {"Weibull": models.Weibull, "log-normal": models.LogNormal, "log-logistic": models.LogLogistic}
 FAILURES_FOR_MIXTURE = 20
 """With fewer, two failure modes cannot be told apart, nor the defective shares of several groups."""
 FEW_GROUPS = 4
 """With more, a shape for each group needs Markov chains and minutes, so only the Weibull has one."""
-WIDE_SPREAD = stated("LogNormal", 0.5, 0.25)
-"""Few groups cannot tell their spread, so a prior that allows none would make a small one copy the others."""
 ENDS_OF_LADDER = ("pooled", "+defective")
 """The rungs between are as slow as the last, whose spreads shrink where the groups do not differ."""
 HOPELESS_LAG = 10.0
@@ -70,15 +66,8 @@ def _simple(lives: data.Lifetimes, question: Question) -> Candidates:
             # The scale is far beyond censored data, where it swings with the shape. The B10 life does not.
             poolings[" +shape"] = [*family.ranges.keys() - {"scale"}, "b10"]
         for pooling, varying in poolings.items():
-            own = _spreads(varying, len(lives.groups)) if pooling == " +shape" else priors
-            found[name + pooling + note] = family(priors=own, predictors=predictors, varying=varying)
+            found[name + pooling + note] = family(priors=priors, predictors=predictors, varying=varying)
     return found
-
-
-def _spreads(varying: list[str], groups: int) -> dict[str, Any]:
-    """Where the B10 life of an average group is quoted, a wide spread would leave it vague."""
-    most = {name: MOST_TOLD_APART if name == "b10" else FEW_GROUPS for name in varying}
-    return {f"{name}_spread": WIDE_SPREAD for name in varying if groups <= most[name]}
 
 
 def _with_modes(lives: data.Lifetimes, question: Question) -> Candidates:

@@ -89,6 +89,16 @@ def test_lives_of_format_2_keep_the_default_priors_that_they_were_fitted_with(mo
     assert [line for line in lines if line not in described] == []
 
 
+def test_few_groups_of_format_4_keep_the_spreads_that_they_were_fitted_with(tmp_path):
+    path, model = tmp_path / "fit.nc", models.Weibull(varying=["shape", "b10"])
+    lives = data.Lifetimes([2, 5, 9, 14, 20, 27, 40, 48, 55, 60, 70, 90], group=list("ab") * 6)
+    inference.fit(model, lives).save(path)
+    assert inference.load(path).model.describe(lives).count("_spread ~ LogNormal(0.5, 0.25)") == 2
+    with h5py.File(path, "r+") as file:
+        file.attrs["priorzoo_format"] = 4
+    assert inference.load(path).model.describe(lives).count("_spread ~ HalfNormal(1)") == 2
+
+
 def test_imperfect_repair_of_format_2_keeps_its_uniform_prior():
     history = data.musa()
     assert "retained ~ Beta(0.25, 0.25)" in models.ImperfectRepair().describe(history)
