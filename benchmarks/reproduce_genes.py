@@ -93,10 +93,9 @@ def evaluate(coef, expression, nulls):
     for name, model in MODELS.items():
         fit = inference.fit(model, expression, **RUN)
         probability = fit.probability(f"abs({COMPARED}) > {THRESHOLD}")
-        results[name] = pd.DataFrame({"effect": fit.effects()[COMPARED], "probability": probability})
-        errors[name] = pd.Series(
-            ((fit.effects().to_numpy() - coef) ** 2).mean(axis=0) / squared, expression.coefficients
-        )
+        means = fit.gene_summary().xs("mean", axis=1, level=1)[list(expression.coefficients)]
+        results[name] = pd.DataFrame({"effect": means[COMPARED], "probability": probability})
+        errors[name] = ((means - coef) ** 2).mean() / squared
         heterosis = (
             fit.heterosis(margin=0)["high_first"].to_numpy(),
             coef[:, 2] + coef[:, 3] > np.abs(coef[:, 1]),

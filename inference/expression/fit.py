@@ -31,6 +31,7 @@ from .engines import bytes_per_draw, engines_for
 from .loo import ExpressionScorer
 from .redraws import Redraws
 from .shared_noise import SharedNoise
+from .shrinkage import MOST_SHRINKAGE, limited
 
 MOST_SUMMARISED = 100
 NULL_GENES = 5
@@ -64,6 +65,7 @@ class ExpressionFit(Fit):
 
     @classmethod
     def from_draws(cls, problem: Problem, engine: str, draws: Draws) -> Self:
+        draws = replace(draws, notes=draws.notes | {"most_shrinkage": MOST_SHRINKAGE})
         return super().from_draws(problem, engine, draws).without_shared_error()
 
     def without_shared_error(self) -> Self:
@@ -75,8 +77,11 @@ class ExpressionFit(Fit):
     def effects(self) -> pd.DataFrame:
         """Each gene's estimated coefficients, on the log2 scale.
 
+        They are posterior means, except where those would shrink a large effect too far. `gene_summary` has
+        the means themselves.
+
         Returns:
-            Posterior means, genes by coefficients.
+            Genes by coefficients.
 
         Examples:
             >>> genes = data.voom(data.expressed(data.simulated_hybrids(200)))
@@ -84,7 +89,7 @@ class ExpressionFit(Fit):
             >>> list(fit.effects())
             ['intercept', 'parental_hd', 'hybrid', 'hybrid_hd', 'flow_cell']
         """
-        return pd.DataFrame(self._means, self._genes, list(self.data.coefficients), copy=True)
+        return pd.DataFrame(self._effects, self._genes, list(self.data.coefficients), copy=True)
 
     def gene_summary(self, level: float = 0.95) -> pd.DataFrame:
         """A table of every gene's parameters.
@@ -168,6 +173,12 @@ class ExpressionFit(Fit):
     def _means(self) -> np.ndarray:
         """Of the `coef` in `posterior`."""
         return (self._answers if self._true is self.draws else self._answers_from(self.draws)).means()
+
+    @cached_property
+    def _effects(self) -> np.ndarray:
+        """A saved fit keeps the limit that it had, if any."""
+        variance = np.square(self.draws["sigma"]).mean(axis=0, dtype=float)
+        return limited(self._means, variance, self.data, self.notes.get("most_shrinkage", np.inf))
 
     def _answers_from(self, draws: FlatDraws) -> Answers:
         def stored(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -24,12 +24,13 @@ CHANCE = 10.0
 """Independent genes show a mean squared correlation well below this, divided by their number."""
 USUAL_CORRELATION, USUAL_DEGREES = 0.15, 4
 """The mean squared correlation of real studies, and the residual degrees of freedom that it counts for."""
-FACTOR_DEGREES = 3
+FACTOR_DEGREES = 2.5
 """Of a gene's inverse gamma factor, for each residual degree of freedom: few samples hide more noise."""
 RATIOS = 2 ** np.arange(-2, 5.5, 0.5)
-FACTORS = np.exp(np.arange(-2, 5.25, 0.25))
-SIGNALS = 2.0 ** np.arange(-4, 17)
-"""The variances in a mixture of centred normals, which is the law of true effects at a given ratio."""
+FACTORS = np.exp(np.arange(-2, 6.25, 0.5))
+SIGNALS = 2.0 ** np.array([-10, *range(-2, 17)])
+"""The variances in a mixture of centred normals, which is the law of true effects at a given ratio. The first
+is all but no effect: a fraction of a very noisy gene's standard error would be a large effect."""
 NULL_GENES, EM_STEPS = 10, 300
 """So many genes are added to the narrowest normal, to prefer no effect where the data cannot tell."""
 LEAST_WEIGHT = 1e-12

@@ -1,87 +1,84 @@
-"""Gibbs steps for truncated stick-breaking weights, all in logs: the last weights underflow otherwise."""
+"""Gibbs steps for truncated stick-breaking, given the `counts` of genes in the atoms.
+
+With the sticks integrated out, atoms are listed in the order in which independent exponential clocks ring. A
+clock's rate is its atom's count less the discount, and all ring before the last atom's, at the time `end`.
+That atom holds all the remaining weight, so its count nearly fixes the concentration. The concentration
+therefore moves with the order, and the choice of the last atom, summed out.
+"""
 
 import jax
 import jax.numpy as jnp
-from jax.scipy.special import gammaln
+from jax.scipy.special import gammaln, log_ndtr
 from numpyro.distributions import Distribution
 
 from ...models.expression.sticks import log_weights, stick_shapes
 from ...models.math import Array
 from ..engines.steps import draw_log_gamma, draw_uniforms
 
-CONCENTRATION_MOVES = 3
-LEAST_LOG_RATE = -600.0
-"""A floor on the log of a clock's rate times the last time, so that its exponential does not underflow."""
-
-
-def _beyond(counts: Array) -> Array:
-    """The genes in later atoms, for each stick."""
-    return (counts.sum() - counts.cumsum())[:-1]
-
-
-def update_concentration(
-    key: Array, concentration: Array, counts: Array, prior: Distribution, discount: float
-) -> Array:
-    """Metropolis steps given the allocations, with the sticks integrated out. Any prior will do."""
-    beyond = _beyond(counts)
-
-    def log_density(value: Array) -> Array:
-        a, b = stick_shapes(value, discount, len(counts))
-        evidence = gammaln(b + beyond) - gammaln(a + b + counts[:-1] + beyond) - gammaln(b) + gammaln(a + b)
-        return jnp.where(
-            prior.support(value), prior.log_prob(value) + jnp.log(value) + evidence.sum(), -jnp.inf
-        )
-
-    def move(current: tuple[Array, Array], noise: Array) -> tuple[tuple[Array, Array], None]:
-        old_value, old_density = current
-        value = old_value * jnp.exp(2.4 * noise[0] / jnp.sqrt(2 + (counts > 0).sum()))
-        density = log_density(value)
-        accepted = jax.scipy.special.log_ndtr(noise[1]) < density - old_density
-        return (jnp.where(accepted, value, old_value), jnp.where(accepted, density, old_density)), None
-
-    noise = jax.random.normal(key, (CONCENTRATION_MOVES, 2))
-    (concentration, _), _ = jax.lax.scan(move, (concentration, log_density(concentration)), noise)
-    return concentration
-
-
-def draw_log_weights(key: Array, concentration: Array, counts: Array, discount: float) -> Array:
-    a, b = stick_shapes(concentration, discount, len(counts))
-    taken, left = draw_log_gamma(key, jnp.stack([a + counts[:-1], b + _beyond(counts)]))
-    total = jnp.logaddexp(taken, left)
-    return log_weights(taken - total, left - total)
-
-
-def reorder(key: Array, log_weight: Array, counts: Array) -> tuple[Array, Array]:
-    """New labels, drawn in one step. Returns the old atom at each new place, and the weights of the places.
-
-    Stick-breaking lists atoms in the order in which exponential clocks ring, whose rates are the weights,
-    given that the last atom's rings last. So draw the time of that ring, then the other clocks below it,
-    and sort. A Metropolis move then offers the last place to another atom.
-    """
-    size = len(log_weight)
-    times, clocks, (choice, decision) = jnp.split(draw_uniforms(key, (2 * size + 1,)), [size, 2 * size - 1])
-    log_remaining = jax.lax.cumlogsumexp(log_weight, reverse=True)
-    log_end = jax.nn.logsumexp(jnp.log(-jnp.log(times)) - log_remaining)
-    rung = -jnp.expm1(-jnp.exp(jnp.maximum(log_weight[:-1] + log_end, LEAST_LOG_RATE)))
-    share = -jnp.log1p(-rung * clocks)
-    log_clock = jnp.log(share) - jnp.maximum(log_weight[:-1], LEAST_LOG_RATE - log_end)
-    order = jnp.append(jnp.argsort(log_clock), size - 1)
-    log_weight = log_weight[order]
-    partner = (choice * (size - 1)).astype(int)
-    gain = (counts[order[partner]] - counts[-1]) * (log_weight[-1] - log_weight[partner])
-    swapped = order.at[partner].set(size - 1).at[-1].set(order[partner])
-    return jnp.where(jnp.log(decision) < gain, swapped, order), log_weight
+MOVES, STEP = 6, 1.7
+"""Metropolis moves in a sweep, and their size in standard deviations."""
+LEAST_RATE = 1e-20
+"""The clock of an empty atom is the limit of slow ones."""
 
 
 def update(
     key: Array, concentration: Array, counts: Array, prior: Distribution, discount: float
 ) -> tuple[Array, Array, Array]:
-    """The concentration, the new order of the atoms and their log weights."""
-    first, second, third = jax.random.split(key, 3)
-    concentration = update_concentration(first, concentration, counts, prior, discount)
-    log_weight = draw_log_weights(second, concentration, counts, discount)
-    order, log_weight = reorder(third, log_weight, counts)
-    return concentration, order, log_weight
+    """The concentration, the old atom at each new place, and the log weights of the places."""
+    clock_key, move_key, weight_key = jax.random.split(key, 3)
+    for_end, for_last, for_order = draw_uniforms(clock_key, (3, len(counts)))
+    remaining = concentration + discount * jnp.arange(len(counts)) + counts[::-1].cumsum()[::-1]
+    end = (-jnp.log(for_end) / remaining).sum()
+    concentration, end, log_odds = _moved(move_key, concentration, end, counts, prior, discount)
+    last = (log_odds - jnp.log(-jnp.log(for_last))).argmax()
+    rate = counts - discount + LEAST_RATE
+    rings = -jnp.log1p(for_order * jnp.expm1(-rate * end)) / rate
+    order = jnp.argsort(rings.at[last].set(jnp.inf))
+    return concentration, order, _draw_log_weights(weight_key, concentration, counts[order], discount)
+
+
+def _log_density(concentration: Array, end: Array, counts: Array, discount: float) -> tuple[Array, Array]:
+    """Of the counts in any order, and of `end`; and each atom's log odds of being the last."""
+    taken, left = stick_shapes(concentration, discount, len(counts))
+    rate = counts - discount + LEAST_RATE
+    log_rung = jnp.log(-jnp.expm1(-rate * end) / rate)
+    log_odds = gammaln(left[-1] + counts + 1) - end * (left[-1] + counts) - gammaln(rate + 1) - log_rung
+    of_sticks = (gammaln(taken + left) - gammaln(left)).sum() - gammaln(concentration + counts.sum())
+    return of_sticks + log_rung.sum() + jax.nn.logsumexp(log_odds), log_odds
+
+
+def _moved(
+    key: Array, concentration: Array, end: Array, counts: Array, prior: Distribution, discount: float
+) -> tuple[Array, Array, Array]:
+    """Metropolis steps on the logs, under any prior. The occupied atoms tell the concentration, and the empty
+    ones `end` times the last stick's shape."""
+    occupied, offset = (counts > 0).sum(), discount * (len(counts) - 1)
+    steps = STEP / jnp.sqrt(2 + jnp.array([occupied, len(counts) - occupied]))
+
+    def move(current: tuple[Array, ...], noise: Array) -> tuple[tuple[Array, ...], None]:
+        old_concentration, old_end, _, old_density = current
+        factors = jnp.exp(steps * noise[:2])
+        concentration = old_concentration * factors[0]
+        end = old_end * factors[1] * (old_concentration + offset) / (concentration + offset)
+        density, log_odds = _log_density(concentration, end, counts, discount)
+        density += prior.log_prob(concentration) + jnp.log(concentration * end)
+        accepted = prior.support(concentration) & (log_ndtr(noise[2]) < density - old_density)
+        proposed = concentration, end, log_odds, density
+        return jax.tree.map(lambda new, old: jnp.where(accepted, new, old), proposed, current), None
+
+    # A first move of no length finds the density at the start, so that it is compiled only once.
+    noise = jax.random.normal(key, (1 + MOVES, 3)).at[0].set(0.0)
+    start = concentration, end, jnp.zeros(len(counts)), -jnp.inf
+    return jax.lax.scan(move, start, noise)[0][:3]
+
+
+def _draw_log_weights(key: Array, concentration: Array, counts: Array, discount: float) -> Array:
+    """In logs, because the last weights underflow otherwise."""
+    a, b = stick_shapes(concentration, discount, len(counts))
+    beyond = counts.sum() - counts.cumsum()
+    taken, left = draw_log_gamma(key, jnp.stack([a + counts[:-1], b + beyond[:-1]]))
+    total = jnp.logaddexp(taken, left)
+    return log_weights(taken - total, left - total)
 
 
 def inverse(order: Array) -> Array:

@@ -66,7 +66,7 @@ def write_results(best: ExpressionFit, question: Question, path: str | None) -> 
     for difference in (each for each in comparisons_in(best.data) if len(each.weights) > 1):
         table = table.join(best.summary_of_sum(difference.weights).add_prefix(f"{difference.name}_"))
     for name, genes in results(best, question).items():
-        names = {"effect": "mean", "probability": f"p_beyond_{question.threshold:g}"}
+        names = {"probability": f"p_beyond_{question.threshold:g}"}
         own = genes.rename(columns=names).add_prefix(f"{name}_")
         table = table.join(own[own.columns.difference(table.columns, sort=False)])
     if has_heterosis(best.data):

@@ -29,9 +29,9 @@ def _title(subject: str, name: str) -> str:
 
 
 def plot_gene_shrinkage(fit: ExpressionFit, coefficient: str | None, ax: Axes | None) -> Axes:
-    """Each gene's posterior mean against its least-squares estimate."""
+    """Each gene's estimated effect against its least-squares estimate."""
     name, weights = _effect(fit, coefficient)
-    ax = style.axes(ax, _title("Shrinkage of", name), "Least squares (log2)", "Posterior mean (log2)")
+    ax = style.axes(ax, _title("Shrinkage of", name), "Least squares (log2)", "Shrunk estimate (log2)")
     many = len(fit.data.genes) > style.MANY_POINTS
     ax.scatter(
         GeneStatistics.of(fit.data).estimate @ weights,

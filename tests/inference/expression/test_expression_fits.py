@@ -58,9 +58,8 @@ def test_summaries_and_probabilities(fit):
         both.values, abs=1e-3
     )
     summary = fit.gene_summary()["hybrid"]
-    assert summary["mean"].equals(fit.effects()["hybrid"]) and summary["sd"].tolist() == pytest.approx(
-        hybrid.std(["chain", "draw"]).values, rel=1e-4
-    )
+    assert summary["mean"].tolist() == pytest.approx(hybrid.mean(["chain", "draw"]).values, abs=1e-5)
+    assert summary["sd"].tolist() == pytest.approx(hybrid.std(["chain", "draw"]).values, rel=1e-4)
     assert (summary["r_hat"] < 1.1).all() and dict(fit.trace(["simulated3"]).posterior["coef"].sizes)[
         "gene"
     ] == 1

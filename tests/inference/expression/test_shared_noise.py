@@ -135,7 +135,8 @@ def test_the_likelihood_is_that_of_the_apparent_effects(fit):
 def test_draws_saved_before_the_split_keep_their_effects_and_get_it_in_probabilities(fit):
     apparent = fit.posterior["coef"] + fit.posterior["shared_error"]
     posterior = fit.posterior.drop_vars(["shared_error", "noise_ratio", "contrast"]).assign(coef=apparent)
-    earlier = type(fit)(fit.model, fit.data, fit.engine, posterior, fit.sample_stats, fit.notes)
+    notes = {name: note for name, note in fit.notes.items() if name != "most_shrinkage"}
+    earlier = type(fit)(fit.model, fit.data, fit.engine, posterior, fit.sample_stats, notes)
     assert earlier.effects().to_numpy() == pytest.approx(
         apparent.mean(["chain", "draw"]).to_numpy(), abs=1e-4
     )
