@@ -40,7 +40,7 @@ class Cut(NamedTuple):
     options: dict
 
 
-def backblaze(date):
+def backblaze(date, days_ahead=DAYS_AHEAD):
     """Each drive is forecast until it was really retired. It is taken to age evenly between its readings."""
     drives = BACKBLAZE.table(dated_drives).astype({"time": float, "entry": float, "failed": bool})
     day = (date - pd.Timestamp(0)).days
@@ -56,11 +56,11 @@ def backblaze(date):
         group=drives["group"],
         unit="hours",
     )
-    fails = in_service & drives["failed"] & (drives["last_day"] <= day + DAYS_AHEAD)
-    last_day = _last_days(drives[in_service], fails, day + DAYS_AHEAD).reindex(drives.index, fill_value=day)
+    fails = in_service & drives["failed"] & (drives["last_day"] <= day + days_ahead)
+    last_day = _last_days(drives[in_service], fails, day + days_ahead).reindex(drives.index, fill_value=day)
     retire_at = np.maximum(age + pace * (last_day - day), 1e-9).to_numpy()
     happened = fails[in_service].groupby(drives["group"]).sum()
-    return Cut(f"{date:%Y-%m-%d}", lives, HOURS * DAYS_AHEAD, happened, {"retire_at": retire_at})
+    return Cut(f"{date:%Y-%m-%d}", lives, HOURS * days_ahead, happened, {"retire_at": retire_at})
 
 
 def _last_days(drives, fails, end):

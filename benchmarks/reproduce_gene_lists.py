@@ -33,7 +33,12 @@ def in_python(counts):
         fit = inference.fit(models.MixtureRegression(), expression, **RUN)
     fdr = expected_false_share(fit.probability(f"abs(effect) > {THRESHOLD}"))
     limma = inference.limma(expression, "effect", threshold=THRESHOLD)
-    return {"mixture": fit.effects().assign(fdr=fdr), "limma": limma.assign(fdr=limma["qvalue"])}
+    means = fit.posterior["coef"].mean(["chain", "draw"]).to_pandas()
+    return {
+        "mixture": fit.effects().assign(fdr=fdr),
+        "its means": means.assign(fdr=fdr),
+        "limma": limma.assign(fdr=limma["qvalue"]),
+    }
 
 
 def cell(source, size, truth, draws, draws_in_r):
