@@ -30,8 +30,9 @@ MOST_BLOCK_GROWTH = 4
 LEAST_SECONDS = 1e-6
 BLOCK_BYTES = 2**24
 MOST_DRAWS_PER_BLOCK = 512
-WIDE_VECTORS = {"xla_cpu_prefer_vector_width": 512}
-"""Used only where the processor has such registers. It makes exponentials about a third faster."""
+COMPILER_OPTIONS = {"xla_cpu_prefer_vector_width": 512, "xla_backend_optimization_level": 1}
+"""Where the processor has wide registers, they make exponentials about a third faster. A higher level of
+optimisation takes longer to compile, and the samplers run no faster."""
 Arrays = dict[str, Array]
 
 
@@ -55,7 +56,7 @@ def _init(sampler: Sampler, key: Array, start: Any, inputs: Any) -> Any:
     return jax.tree.map(lambda leaf: jnp.asarray(leaf).astype(jnp.asarray(leaf).dtype), state)
 
 
-@partial(jax.jit, static_argnums=0, compiler_options=WIDE_VECTORS)
+@partial(jax.jit, static_argnums=0, compiler_options=COMPILER_OPTIONS)
 def _advance(
     sampler: Sampler, key: Array, state: Any, inputs: Any, first: Array, count: Array, thin: Array
 ) -> Any:

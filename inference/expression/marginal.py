@@ -11,7 +11,7 @@ from ...models.core.problem import Values
 from ...models.expression.components import Components
 from ...models.expression.statistics import GeneStatistics
 from ...models.math import Array
-from ..engines.driver import WIDE_VECTORS
+from ..engines.driver import COMPILER_OPTIONS
 from ..engines.placement import computing_on, device_for
 from ..engines.threads import side_by_side
 from . import allocation
@@ -78,7 +78,7 @@ def _by_components(genes: GeneStatistics, population: Components, total_genes: i
     return score
 
 
-@partial(jax.jit, compiler_options=WIDE_VECTORS)
+@partial(jax.jit, compiler_options=COMPILER_OPTIONS)
 def _over_atoms(features: Array, centre: Array, population: Values) -> Array:
     def of_draw(atoms: Values) -> Array:
         offset, log_sigma = (atoms["atom_coef"] - centre).T, jnp.log(atoms["atom_sigma"])
@@ -90,7 +90,7 @@ def _over_atoms(features: Array, centre: Array, population: Values) -> Array:
     return jax.lax.map(of_draw, population).astype(float)
 
 
-@partial(jax.jit, static_argnums=3, compiler_options=WIDE_VECTORS)
+@partial(jax.jit, static_argnums=3, compiler_options=COMPILER_OPTIONS)
 def _over_components(genes: GeneStatistics, errors: Array, population: GivenSigma, nodes: int) -> Array:
     """Given log sigma the estimate is normal. That leaves one dimension, for adaptive Gauss-Hermite."""
     points, weights = np.polynomial.hermite_e.hermegauss(nodes)

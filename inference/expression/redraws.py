@@ -17,7 +17,7 @@ from ...models.expression.statistics import GeneStatistics
 from ...models.math import Array
 from ..core.draws import FlatDraws
 from ..engines import small_matrices as small
-from ..engines.driver import WIDE_VECTORS
+from ..engines.driver import COMPILER_OPTIONS
 from ..engines.placement import computing_on, device_for
 from .allocation import invert_cdf
 from .given_sigma import GivenSigma, Standardised
@@ -60,7 +60,7 @@ class Redraws:
         return np.asarray(coef), np.repeat(sigma, 2 * STRATA, axis=0)
 
 
-@partial(jax.jit, compiler_options=WIDE_VECTORS)
+@partial(jax.jit, compiler_options=COMPILER_OPTIONS)
 def _redrawn(
     key: Array,
     estimate: Array,
