@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-RELEASE = "4f6bf21"
+RELEASE = "d3c0259"
 ROOT = Path(__file__).resolve().parent.parent
 
 

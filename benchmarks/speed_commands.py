@@ -20,8 +20,7 @@ UNITS = 200_000
 
 
 def command_seconds(command, source, code):
-    entry = "main" if code else "launch"
-    script = f"import sys; from priorzoo.report.cli import {entry}; sys.exit({entry}())"
+    script = "import sys; from priorzoo.report.cli import launch; sys.exit(launch())"
     arguments = [sys.executable, "-c", script, command, source]
     return timed(
         lambda: subprocess.run(arguments, env=environment_for(code), capture_output=True, check=True)

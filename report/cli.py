@@ -62,18 +62,6 @@ FILE_OPTIONS = {
     "decimal": "the decimal mark, . or , (if the file leaves it open)",
     "encoding": "the file's encoding, such as cp1251",
 }
-SHORT_FORMS = {
-    "repairs": {"unit": "--u --un", "as_of": "--a", "checkpoint": "--ch"},
-    "lifetimes": {
-        "seed": "--se",
-        "as_of": "--a",
-        "checkpoint": "--ch",
-        "report": "--r --re --rep",
-        "failure_date": "--failu --failur",
-    },
-    "genes": {"checkpoint": "--c --ch", "report": "--r --re", "formula": "--f", "decimal": "--d"},
-}
-"""Abbreviations that release 0.1 accepts, and that later flags would make ambiguous."""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -146,9 +134,6 @@ def _add_command(
     for option, meaning in (reading | FILE_OPTIONS).items():
         kind = _truth if option in SWITCHES else str
         group.add_argument(f"--{option.replace('_', '-')}", help=meaning, type=kind)
-    for option, forms in SHORT_FORMS[name].items():
-        convert = int if option == "seed" else str
-        command.add_argument(*forms.split(), dest=option, type=convert, help=argparse.SUPPRESS)
     command.set_defaults(reader_options=[*reading, *FILE_OPTIONS], horizon=None, out=None)
     return command
 
@@ -195,9 +180,12 @@ def _parser() -> argparse.ArgumentParser:
         command.add_argument(
             "--planned", type=_positive, metavar="COST", help="the cost of a planned replacement"
         )
-    meaning = "the cost of a failure; with --planned, it gives the best age to replace at"
-    repairs.add_argument("--failure", type=_positive, metavar="COST", help=meaning)
-    lifetimes.add_argument("--failure", metavar="COST", help=meaning)
+        command.add_argument(
+            "--failure",
+            type=_positive,
+            metavar="COST",
+            help="the cost of a failure; with --planned, it gives the best age to replace at",
+        )
     lifetimes.add_argument(
         "--replace", action="store_true", help="forecast with each failed unit replaced by a new one"
     )
@@ -233,22 +221,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
-    parser = _parser()
-    options = parser.parse_args(arguments)
-    if options.command == "lifetimes" and options.failure is not None:
-        try:
-            _settle_failure(options)
-        except argparse.ArgumentTypeError as error:
-            parser.error(f"argument --failure: {error}")
-    return options
-
-
-def _settle_failure(options: argparse.Namespace) -> None:
-    """Release 0.1, which has no `--planned`, takes `--failure COLUMN` as short for `--failure-date`."""
-    if options.planned is None and options.failure_date is None:
-        options.failure_date, options.failure = options.failure, None
-    else:
-        options.failure = _positive(options.failure)
+    return _parser().parse_args(arguments)
 
 
 def printable(text: str) -> str:
@@ -266,15 +239,6 @@ def _as_flags(message: object, options: argparse.Namespace) -> str:
         return f"{flag} {found[2]}" if found[2] else flag
 
     return printable(re.sub(rf"(?<!\w\()(?<![\w'])({names})=('[^']*'|\"[^\"]*\"|\w)?", as_flag, str(message)))
-
-
-def _about_lone_cost(message: str, options: argparse.Namespace) -> str:
-    """A number after `--failure` alone is read as a column's name, but was more likely meant as a cost."""
-    column = getattr(options, "failure_date", None) or ""
-    is_to_blame = "--failure-date" in message or repr(column) in message
-    if not (is_to_blame and re.fullmatch(r"[\d.][\d.,eE]*", column)):
-        return ""
-    return f" If {column} is a cost, an age of replacement needs both costs, as in --planned 1 --failure 5."
 
 
 def _say(text: str) -> None:
@@ -321,8 +285,7 @@ def _main(arguments: Sequence[str] | None, loading: AbstractContextManager[None]
             is_watched = sys.stdout.isatty() and not options.json
             text, facts = run(options, cautions, _say if is_watched else None)
     except (ValueError, OSError, MemoryError) as error:
-        message = _as_flags(error, options)
-        print(f"priorzoo: {message}{_about_lone_cost(message, options)}", file=sys.stderr)
+        print(f"priorzoo: {_as_flags(error, options)}", file=sys.stderr)
         return BAD_INPUT
     except KeyboardInterrupt:
         print("priorzoo: interrupted", file=sys.stderr)

@@ -4,7 +4,6 @@ Run it with the released code installed, once for each release. `test_release.py
 """
 
 import contextlib
-import inspect
 import io
 import json
 import re
@@ -17,7 +16,7 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 
-from priorzoo import data, inference, models, report
+from priorzoo import data, inference, models
 from priorzoo.report.cli import main
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
@@ -99,48 +98,6 @@ def answers(fit):
     }
 
 
-def arguments(function):
-    """The name, kind and default of each argument."""
-    found = inspect.signature(function).parameters.values()
-    return [[p.name, p.kind.name, None if p.default is p.empty else repr(p.default)] for p in found]
-
-
-def results():
-    """An example of each class that users get from a function, by a name of ours."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        fits = {name: inference.load(FOLDER / f"{name}.nc") for name in ["conjugate", "weibull", "normal"]}
-        repairs = fits["conjugate"]
-        return {f"{name} fit": fit for name, fit in fits.items()} | {
-            "loo": repairs.loo(),
-            "diagnostics": repairs.diagnostics(),
-            "repair forecast": repairs.forecast(10),
-            "wait": repairs.next_failure(),
-            "lifetime forecast": fits["weibull"].forecast(10),
-            "mle": inference.mle(models.PowerLaw(), FLEET),
-            "test": inference.trend_test(FLEET),
-        }
-
-
-def interface():
-    """Each public name, with its arguments if it can be called."""
-    found, owners = {}, {name: type(result) for name, result in results().items()}
-    for package in (data, models, inference, report, models.math):
-        for name in package.__all__:
-            path, item = f"{package.__name__}.{name}", getattr(package, name)
-            is_exception = inspect.isclass(item) and issubclass(item, Exception)
-            found[path] = arguments(item) if callable(item) and not is_exception else None
-            if inspect.isclass(item):
-                owners[path] = item
-    for path, owner in owners.items():
-        ours = [base for base in owner.__mro__ if base.__module__.startswith("priorzoo.")]
-        for name in {name for base in ours for name in vars(base) if not name.startswith("_")}:
-            member = getattr(owner, name)
-            is_method = inspect.isfunction(member) or inspect.ismethod(member)
-            found[f"{path}.{name}"] = arguments(member) if is_method else None
-    return dict(sorted(found.items()))
-
-
 def printed(*command):
     with contextlib.redirect_stdout(io.StringIO()) as output, contextlib.suppress(SystemExit):
         main(command)
@@ -191,7 +148,6 @@ def record():
         saved[name] = answers(inference.load(FOLDER / f"{name}.nc"))
     promises = {
         "answers": saved,
-        "interface": interface(),
         "flags": {command: flags(command) for command in ["repairs", "lifetimes", "genes"]},
         "json": {case: json_keys(case) for case in ["repairs", "repairs of a fleet", "lifetimes", "genes"]},
     }

@@ -119,15 +119,6 @@ def test_one_cost_alone_is_refused(arguments, capsys):
     assert "needs both costs" in capsys.readouterr().err
 
 
-def test_a_lone_cost_is_blamed_only_for_its_own_error(tmp_path, capsys):
-    file = tmp_path / "lives.csv"
-    assert main(["lifetimes", str(file), "--failure", "1e3"]) == 2
-    assert "cost" not in capsys.readouterr().err.replace(str(file), "")
-    file.write_text("installed,removed\n2020-01-01,2021-01-01\n")
-    assert main(["lifetimes", str(file), "--failure", "1e3"]) == 2
-    assert "If 1e3 is a cost" in capsys.readouterr().err
-
-
 def test_an_age_that_only_the_priors_wear_makes_pay_is_not_advised(say):
     ages = [*range(5, 200, 5), 2000]
     lives = data.Lifetimes(ages, failed=[1] * 39 + [0], count=[1] * 39 + [2000])
@@ -151,7 +142,7 @@ def test_the_trend_is_that_of_the_models_with_weight(say):
 
 
 @pytest.mark.parametrize("cost", ["5,000", "$50"])
-def test_a_misspelt_cost_is_not_taken_for_a_column(cost, capsys):
+def test_a_misspelt_cost_is_refused(cost, capsys):
     with pytest.raises(SystemExit):
         main(["lifetimes", "fans", "--planned", "1", "--failure", cost])
     assert "expected a positive number" in capsys.readouterr().err
