@@ -18,8 +18,6 @@ def imported_names(path, root):
         elif isinstance(node, ast.ImportFrom):
             module = resolve_name("." * node.level + (node.module or ""), package)
             yield from ((node.lineno, f"{module}.{alias.name}") for alias in node.names)
-        elif isinstance(node, ast.Call) and getattr(node.func, "id", None) == "OnFirstUse":
-            yield from ((node.lineno, arg.value) for arg in node.args[:1] if isinstance(arg, ast.Constant))
 
 
 def violations(root):
@@ -33,7 +31,7 @@ def violations(root):
 
 
 def cycles(root):
-    """Imports inside functions, on first use, or for type checkers count too."""
+    """Imports inside functions or for type checkers count too."""
     paths = [path for layer in LAYERS for path in sorted((root / layer).rglob("*.py"))]
     modules = {
         ".".join(["priorzoo", *path.relative_to(root).with_suffix("").parts]).removesuffix(".__init__"): path

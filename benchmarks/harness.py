@@ -52,11 +52,6 @@ def released_code():
         yield folder
 
 
-def import_jax():
-    """priorzoo does so on first use, which would count against a fit, as no rival's imports do."""
-    import numpyro  # noqa: F401
-
-
 def environment_for(code):
     return os.environ | ({"PYTHONPATH": code} if code else {})
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from priorzoo import data, inference, models
 
-from harness import cold, import_jax, least_ess, released_code, run, timed
+from harness import cold, least_ess, released_code, run, timed
 from speed_fleet import NAMES, fleet
 
 SEEDS = range(2)
@@ -56,5 +56,4 @@ def main():
 
 
 if __name__ == "__main__":
-    import_jax()
     run(main)

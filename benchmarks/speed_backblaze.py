@@ -13,7 +13,7 @@ import numpy as np
 
 from priorzoo import data
 
-from harness import cold, import_jax, least_ess, run, timed
+from harness import cold, least_ess, run, timed
 
 VARYING = {"defective": (-3.0, 1.0), "wearout_time": (9.0, 2.0), "wearout_shape": (0.0, 2.0)}
 RIVAL_DRAWS = int(sys.argv[1]) if sys.argv[1:] and sys.argv[1].isdigit() else 60
@@ -22,7 +22,6 @@ RIVAL_DRAWS = int(sys.argv[1]) if sys.argv[1:] and sys.argv[1].isdigit() else 60
 def ours(engine, copies, save_to=None):
     from priorzoo import inference, models
 
-    import_jax()
     frame = data.backblaze().to_frame()
     frame = frame.loc[frame.index.repeat(copies)]
     if copies > 1:  # Copies get ages of their own, so that merging equal rows does not do the work.

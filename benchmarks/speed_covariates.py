@@ -12,7 +12,7 @@ import numpy as np
 
 from priorzoo import data
 
-from harness import cold, import_jax, least_ess, run, timed
+from harness import cold, least_ess, run, timed
 
 HEAT = {"scale": "arrhenius(celsius)"}
 UNITS, GROUPS, RIVAL_DRAWS = 100_000, 40, 200
@@ -62,7 +62,6 @@ def fleet(settings=None):
 def fleet_ours(settings, save_to=None):
     from priorzoo import inference, models
 
-    import_jax()
     model, units = models.Weibull(varying="scale", predictors={"scale": "celsius"}), fleet(settings)
     fit, seconds = timed(lambda: inference.fit(model, units))
     if save_to:

@@ -4,7 +4,7 @@ import numpy as np
 
 from priorzoo import data
 
-from harness import cold, import_jax, least_ess, run, timed
+from harness import cold, least_ess, run, timed
 
 NAMES = ["shape_typical", "shape_spread", "count_typical", "count_spread"]
 
@@ -35,7 +35,6 @@ def figures(posterior, seconds):
 def ours(systems):
     from priorzoo import inference, models
 
-    import_jax()
     histories = fleet(systems)
     fit, seconds = timed(lambda: inference.fit(models.PowerLaw(models.Hierarchical()), histories))
     return figures(fit.posterior, seconds)

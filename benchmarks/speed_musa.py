@@ -4,13 +4,12 @@ import numpy as np
 
 from priorzoo import data
 
-from harness import cold, import_jax, least_ess, run, timed
+from harness import cold, least_ess, run, timed
 
 
 def ours(engine):
     from priorzoo import inference, models
 
-    import_jax()
     fit, seconds = timed(lambda: inference.fit(models.PowerLaw(), data.musa(), engine=engine))
     return {"seconds": seconds, "ess_per_second": least_ess(fit.posterior, ["shape", "scale"]) / seconds}
 

@@ -4,38 +4,28 @@ import hashlib
 import os
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypedDict, Union, Unpack, overload
+from typing import Any, TypedDict, Unpack, overload
 
-from .. import models
-from ..data import DataError, Expression, Lifetimes, Recurrences
+from ..data import Expression, Lifetimes, Recurrences
 from ..data.errors import listing, warn
 from ..models import LifetimeModel, RecurrenceModel
-from ..models.core.libraries import OnFirstUse, PymcModel, import_quietly
+from ..models.core import pm
 from ..models.core.model import Model
 from ..models.core.problem import Problem
+from ..models.expression.base import ExpressionModel
 from .core import storage
 from .core.diagnostics import ConvergenceWarning
 from .core.fit import with_auxiliary
+from .engines import fingerprint
+from .engines.checkpoints import Checkpoints
 from .engines.settings import CannotSample, Draws, Engine, Settings, first_trusted
+from .expression.fit import ExpressionFit
+from .external.fit import ExternalFit
+from .external.model import Runnable
 from .lifetime.fit import LifetimeFit
 from .recurrence.fit import RecurrenceFit
 
-if TYPE_CHECKING:
-    from ..models.expression.base import ExpressionModel
-    from .engines import fingerprint
-    from .engines.checkpoints import Checkpoints
-    from .expression.fit import ExpressionFit
-    from .external.fit import ExternalFit
-    from .external.model import Runnable
-else:
-    ExpressionModel = OnFirstUse("priorzoo.models.expression.base", "ExpressionModel")
-    Checkpoints = OnFirstUse("priorzoo.inference.engines.checkpoints", "Checkpoints")
-    fingerprint = OnFirstUse("priorzoo.inference.engines.fingerprint")
-    ExpressionFit = OnFirstUse("priorzoo.inference.expression.fit", "ExpressionFit")
-    ExternalFit = OnFirstUse("priorzoo.inference.external.fit", "ExternalFit")
-    Runnable = OnFirstUse("priorzoo.inference.external.model", "Runnable")
-
-AnyFit = Union[RecurrenceFit, LifetimeFit, ExpressionFit, ExternalFit]  # noqa: UP007
+AnyFit = RecurrenceFit | LifetimeFit | ExpressionFit | ExternalFit
 ENGINE_NAMES = ("exact", "nuts", "pymc", "gibbs", "importance")
 STREAM_BYTES = 4
 """JAX keeps no more of a seed in single precision."""
@@ -62,7 +52,7 @@ class Options(TypedDict, total=False):
 
 
 def _as_model(model: Any) -> Any:
-    plain = isinstance(model, PymcModel) or (callable(model) and not isinstance(model, type))
+    plain = pm.is_model(model) or (callable(model) and not isinstance(model, type))
     return Runnable.of(model) if plain else model
 
 
@@ -204,13 +194,6 @@ def _run(
     return first_trusted(others, problem, settings)
 
 
-def _define_all_models() -> None:
-    """A saved fit's class is looked for among those defined, and some of ours load on first use."""
-    for name in models.__all__:
-        getattr(models, name)
-    import_quietly("priorzoo.inference.external.model")
-
-
 def load(path: str | os.PathLike[str]) -> AnyFit:
     """Open a fit that `Fit.save` wrote, in this release or an earlier one.
 
@@ -225,11 +208,7 @@ def load(path: str | os.PathLike[str]) -> AnyFit:
         >>> inference.load("musa.nc").data.n_failures
         38
     """
-    try:
-        contents = storage.read(path)
-    except DataError:
-        _define_all_models()
-        contents = storage.read(path)
+    contents = storage.read(path)
     model, posterior = contents.model, contents.posterior
     if not set(model.auxiliary_dims(contents.data)) <= set(posterior):  # Release 0.1 did not keep them.
         contents = contents._replace(posterior=with_auxiliary(model.bind(contents.data), posterior))

@@ -5,15 +5,16 @@ A formula written with these and ordinary arithmetic serves NumPyro, PyMC and pl
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
 from importlib import import_module
 from typing import Any
 
+import jax
+import jax.numpy as jnp
+import jax.scipy.special
 import numpy as np
 from scipy import special
 
 from .core.dual import Dual, slope_of
-from .core.libraries import JaxArray, OnFirstUse, jax, jnp
 
 Array = Any
 
@@ -52,7 +53,7 @@ def _is_symbolic(value: Array) -> bool:
 
 
 def is_traced(value: Array) -> bool:
-    return _is_symbolic(value) or isinstance(value, JaxArray)
+    return _is_symbolic(value) or isinstance(value, jax.Array)
 
 
 def _dispatch(
@@ -64,7 +65,7 @@ def _dispatch(
         if any(map(_is_symbolic, values)):
             module, _, name = symbolic.rpartition(".")
             return getattr(import_module(module or "pytensor.tensor"), name)(*values, **options)
-        if any(isinstance(value, JaxArray) for value in values):
+        if any(isinstance(value, jax.Array) for value in values):
             return traced(*values, **options)
         with np.errstate(all="ignore"):
             return numpy(*values, **options)
@@ -72,60 +73,53 @@ def _dispatch(
     return function
 
 
-def _in_jax(name: str, module: str = "jax.numpy") -> Callable[..., Array]:
-    return OnFirstUse(module, name)
-
-
-@cache
-def _traced_expm1() -> Callable[[Array], Array]:
+@jax.custom_jvp
+def _traced_expm1(x: Array) -> Array:
     """JAX's own derivative is expm1(x) + 1, which rounds to zero far in the left tail."""
-    function = jax.custom_jvp(lambda x: jnp.expm1(x))
-    function.defjvps(lambda tangent, _, x: tangent * jnp.exp(x))
-    return function
+    return jnp.expm1(x)
 
 
-@cache
-def _traced_log_ndtr() -> Callable[[Array], Array]:
+def _far_tail(x: Array) -> tuple[Array, Array]:
+    """Where x is in the normal's, and the ratio of the cdf to the density there."""
+    is_far = x < (FAR_SINGLE if x.dtype == "float32" else FAR_DOUBLE)
+    far = jnp.where(is_far, x, FAR_DOUBLE)
+    return is_far, jnp.polyval(jnp.asarray(MILLS_SERIES, x.dtype), 1 / far**2) / -far
+
+
+@jax.custom_jvp
+def _traced_log_ndtr(x: Array) -> Array:
     """JAX's own evaluates several error functions for each value, which makes log-normal fits slow."""
-
-    def far_tail(x: Array) -> tuple[Array, Array]:
-        """Where x is in it, and the ratio of the cdf to the density there."""
-        is_far = x < (FAR_SINGLE if x.dtype == "float32" else FAR_DOUBLE)
-        far = jnp.where(is_far, x, FAR_DOUBLE)
-        return is_far, jnp.polyval(jnp.asarray(MILLS_SERIES, x.dtype), 1 / far**2) / -far
-
-    def slope(tangent: Array, value: Array, x: Array) -> Array:
-        is_far, ratio = far_tail(x)
-        return tangent * jnp.where(is_far, 1 / ratio, jnp.exp(-(x**2) / 2 - value) / ROOT_TWO_PI)
-
-    @jax.custom_jvp
-    def function(x: Array) -> Array:
-        tail = jax.lax.erfc(jnp.abs(x) / 2**0.5) / 2
-        is_far, ratio = far_tail(x)
-        factor = jnp.where(is_far, ratio / ROOT_TWO_PI, jnp.where(x < 0, tail, 1 - tail))
-        # log(1 - tail) loses the digits of a small tail, and this restores them.
-        rounding = ((1 - factor) - tail) / factor
-        return jnp.log(factor) + jnp.where(is_far, -(x**2) / 2, jnp.where(x < 0, 0.0, rounding))
-
-    function.defjvps(slope)
-    return lambda x: function(x * 1.0)
+    tail = jax.lax.erfc(jnp.abs(x) / 2**0.5) / 2
+    is_far, ratio = _far_tail(x)
+    factor = jnp.where(is_far, ratio / ROOT_TWO_PI, jnp.where(x < 0, tail, 1 - tail))
+    # log(1 - tail) loses the digits of a small tail, and this restores them.
+    rounding = ((1 - factor) - tail) / factor
+    return jnp.log(factor) + jnp.where(is_far, -(x**2) / 2, jnp.where(x < 0, 0.0, rounding))
 
 
-exp = _dispatch(np.exp, _in_jax("exp"), "exp")
-expm1 = _dispatch(np.expm1, lambda x: _traced_expm1()(x), "expm1")
-log = _dispatch(np.log, _in_jax("log"), "log")
-log1p = _dispatch(np.log1p, _in_jax("log1p"), "log1p")
-cos = _dispatch(np.cos, _in_jax("cos"), "cos")
-sqrt = _dispatch(np.sqrt, _in_jax("sqrt"), "sqrt")
-roll = _dispatch(np.roll, _in_jax("roll"), "roll")
-where = _dispatch(np.where, _in_jax("where"), "where")
-minimum = _dispatch(np.minimum, _in_jax("minimum"), "minimum")
-maximum = _dispatch(np.maximum, _in_jax("maximum"), "maximum")
-sigmoid = _dispatch(special.expit, _in_jax("sigmoid", "jax.nn"), "sigmoid")
-gammaln = _dispatch(special.gammaln, _in_jax("gammaln", "jax.scipy.special"), "gammaln")
-logaddexp = _dispatch(np.logaddexp, _in_jax("logaddexp"), "logaddexp")
-logsumexp = _dispatch(special.logsumexp, _in_jax("logsumexp", "jax.nn"), "logsumexp")
-_softplus = _dispatch(lambda x: np.logaddexp(0.0, x), _in_jax("softplus", "jax.nn"), "softplus")
+def _log_ndtr_slope(tangent: Array, value: Array, x: Array) -> Array:
+    is_far, ratio = _far_tail(x)
+    return tangent * jnp.where(is_far, 1 / ratio, jnp.exp(-(x**2) / 2 - value) / ROOT_TWO_PI)
+
+
+_traced_expm1.defjvps(lambda tangent, _, x: tangent * jnp.exp(x))
+_traced_log_ndtr.defjvps(_log_ndtr_slope)
+
+exp = _dispatch(np.exp, jnp.exp, "exp")
+expm1 = _dispatch(np.expm1, _traced_expm1, "expm1")
+log = _dispatch(np.log, jnp.log, "log")
+log1p = _dispatch(np.log1p, jnp.log1p, "log1p")
+cos = _dispatch(np.cos, jnp.cos, "cos")
+sqrt = _dispatch(np.sqrt, jnp.sqrt, "sqrt")
+roll = _dispatch(np.roll, jnp.roll, "roll")
+where = _dispatch(np.where, jnp.where, "where")
+minimum = _dispatch(np.minimum, jnp.minimum, "minimum")
+maximum = _dispatch(np.maximum, jnp.maximum, "maximum")
+sigmoid = _dispatch(special.expit, jax.nn.sigmoid, "sigmoid")
+gammaln = _dispatch(special.gammaln, jax.scipy.special.gammaln, "gammaln")
+logaddexp = _dispatch(np.logaddexp, jnp.logaddexp, "logaddexp")
+logsumexp = _dispatch(special.logsumexp, jax.nn.logsumexp, "logsumexp")
+_softplus = _dispatch(lambda x: np.logaddexp(0.0, x), jax.nn.softplus, "softplus")
 
 
 def constant(value: Array) -> Array:
@@ -152,7 +146,7 @@ def log_ndtr(x: Array) -> Array:
     """The log of the standard normal distribution function."""
     if _is_symbolic(x):
         return import_module("pymc.distributions.dist_math").normal_lcdf(0.0, 1.0, x)
-    return _traced_log_ndtr()(x) if isinstance(x, JaxArray) else special.log_ndtr(x)
+    return _traced_log_ndtr(x * 1.0) if isinstance(x, jax.Array) else special.log_ndtr(x)
 
 
 def concatenate(arrays: list[Array], axis: int = 0) -> Array:
@@ -178,7 +172,7 @@ def segment_sum(values: Array, segment: Array, size: int) -> Array:
     if _is_symbolic(values):
         tensor = import_module("pytensor.tensor")
         return tensor.inc_subtensor(tensor.zeros(size)[segment], values)
-    if isinstance(values, JaxArray):
+    if isinstance(values, jax.Array):
         return jax.ops.segment_sum(values, segment, size)
     if values.ndim == 1:
         return np.bincount(segment, values, size)

@@ -59,11 +59,11 @@ print(sorted({"jax", "pymc", "matplotlib"} & set(sys.modules)))"""
 
 
 @pytest.mark.parametrize("command", ["repairs musa", "lifetimes fans"])
-def test_small_commands_load_no_sampling_library(command, tmp_path):
+def test_small_commands_load_neither_pymc_nor_matplotlib(command, tmp_path):
     code = """
 import sys
 from priorzoo.report.cli import launch
-print(launch(), sorted({"jax.numpy", "numpyro.distributions", "pymc", "matplotlib"} & set(sys.modules)))"""
+print(launch(), sorted({"pymc", "matplotlib"} & set(sys.modules)))"""
     assert run_python(code, *command.split(), cwd=tmp_path).endswith("0 []\n")
 
 
@@ -71,9 +71,9 @@ print(launch(), sorted({"jax.numpy", "numpyro.distributions", "pymc", "matplotli
     "opening",
     [
         "from priorzoo import inference; import numpyro.distributions",
-        "from priorzoo import inference, models; models.lognormal_between(1, 2)",
         "import arviz; from priorzoo import inference, models; models.lognormal_between(1, 2)",
         "import arviz; from priorzoo import models; models.GLFPDistribution",
+        "import arviz; from priorzoo import report; report.plot",
     ],
 )
 def test_numpyro_is_whole_whichever_library_is_imported_first(opening):
@@ -92,12 +92,6 @@ run = numpyro.infer.MCMC(
 run.run(jax.random.key(0))
 print(arviz.from_numpyro(run).posterior.sizes["draw"])"""
     assert run_python(code) == "7\n"
-
-
-@pytest.mark.parametrize("name", ["kernel", "atoms", "plain-numpyro"])
-def test_a_new_process_opens_a_fit_whose_model_loads_on_first_use(name):
-    code = "import sys; from priorzoo import inference; print(inference.load(sys.argv[1]).engine)"
-    assert run_python(code, ROOT / "tests" / "released" / "0.1" / f"{name}.nc").strip() in ("gibbs", "nuts")
 
 
 def test_importing_and_fitting_change_no_global_state_and_leave_pymc_alone(tmp_path):

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 from priorzoo import data, inference, models, report
-from priorzoo.models.core.libraries import pm
+from priorzoo.models.core import pm
 
 from helpers import ROOT
 

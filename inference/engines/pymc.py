@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...models.core.libraries import pm
+from ...models.core import pm
 from ...models.core.problem import Values
 from ...models.math import Array
 from . import density

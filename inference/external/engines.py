@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from ...models.core.libraries import pm
+from ...models.core import pm
 from ...models.core.problem import Problem
 from ..engines import nuts, pymc
 from ..engines.coordinates import Coordinates, Target, free_name

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...data import Expression
-from ...models.core.libraries import pm
+from ...models.core import pm
 from ..core.by_terms import Program, in_numpyro
 from ..core.draws import FlatDraws
 from ..core.loo import COLUMNS, ELPD, PARETO_K, P

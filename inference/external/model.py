@@ -12,7 +12,7 @@ import numpyro.distributions as dist
 from numpyro import handlers
 
 from ...data import DataError
-from ...models.core.libraries import PymcModel
+from ...models.core import pm
 from ...models.core.model import Model
 from ...models.core.problem import Dims, Observations, Problem, built_from, labelled_axes
 from ...models.core.running import Site, is_latent, scaled_log_density, trace_somewhere
@@ -114,7 +114,7 @@ class Runnable(External):
 
     @classmethod
     def of(cls, source: Any) -> "Runnable":
-        if isinstance(source, PymcModel):
+        if pm.is_model(source):
             return cls(source.name or "model", "PyMC", source=source)
         return cls(getattr(source, "__name__", "model"), "NumPyro", source=source)
 

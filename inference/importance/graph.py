@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...models.core.libraries import pm
+from ...models.core import pm
 from ..engines.pymc import without_noise
 from ..engines.settings import CannotSample, Draws, Settings
 from . import engine

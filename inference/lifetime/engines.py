@@ -7,17 +7,12 @@ import numpy as np
 from ...data import Lifetimes
 from ...data.errors import counted, warn
 from ...models import LifetimeModel
-from ...models.core.libraries import OnFirstUse
 from ...models.core.problem import Problem
 from ...models.lifetime.b_life import ScaledLife
 from ..core.diagnostics import ConvergenceWarning
 from ..core.prior_share import AnswerWarning
 from ..engines.settings import Engine, as_fixed
-from . import surface
-
-
-def _compiled(name: str) -> Engine:
-    return OnFirstUse("priorzoo.inference.lifetime.chains", name)
+from . import chains, surface
 
 
 def engines_for(model: LifetimeModel) -> dict[str, Engine]:
@@ -25,9 +20,9 @@ def engines_for(model: LifetimeModel) -> dict[str, Engine]:
     if model.is_fixed:
         return {"exact": as_fixed}
     if model.has_own_declaration:
-        return {"nuts": _compiled("by_nuts"), "importance": _compiled("by_importance_as_declared")}
-    engines = {"importance": surface.sample, "gibbs": _compiled("by_gibbs"), "nuts": _compiled("by_nuts")}
-    return engines | ({"pymc": _compiled("by_pymc")} if model.translates_to_pymc else {})
+        return {"nuts": chains.by_nuts, "importance": chains.by_importance_as_declared}
+    engines = {"importance": surface.sample, "gibbs": chains.by_gibbs, "nuts": chains.by_nuts}
+    return engines | ({"pymc": chains.by_pymc} if model.translates_to_pymc else {})
 
 
 def distinct_failure_ages(data: Lifetimes) -> int:

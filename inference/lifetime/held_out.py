@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core import by_terms
 from ..core.repair import Densities
 from . import compression
 from .rows import Rows
@@ -60,8 +61,6 @@ def without_groups(scorer: Any, doubtful: np.ndarray) -> Densities:
 
 
 def of_variant(scorer: Any, by: str) -> Densities:
-    from ..core import by_terms
-
     data = scorer.data
     program = by_terms.of_variant(scorer.model, data, scorer.draws, data.count)
     if by == "unit":

@@ -1,13 +1,8 @@
 """Which engines fit a recurrence model."""
 
 from ...models import RecurrenceModel
-from ...models.core.libraries import OnFirstUse
 from ..engines.settings import Engine, as_fixed
-from . import exact, surface
-
-
-def _compiled(name: str) -> Engine:
-    return OnFirstUse("priorzoo.inference.recurrence.chains", name)
+from . import chains, exact, surface
 
 
 def engines_for(model: RecurrenceModel) -> dict[str, Engine]:
@@ -18,10 +13,10 @@ def engines_for(model: RecurrenceModel) -> dict[str, Engine]:
     if not model.has_own_declaration and not model.prior_is_joint:
         engines["importance"] = surface.sample
     if not model.has_own_declaration:
-        engines["gibbs"] = _compiled("by_gibbs")
+        engines["gibbs"] = chains.by_gibbs
     if model.prior_is_smooth:
-        engines["nuts"] = _compiled("by_nuts")
-        engines.setdefault("importance", _compiled("by_importance_as_declared"))
+        engines["nuts"] = chains.by_nuts
+        engines.setdefault("importance", chains.by_importance_as_declared)
     if model.prior_is_smooth and model.translates_to_pymc:
-        engines["pymc"] = _compiled("by_pymc")
+        engines["pymc"] = chains.by_pymc
     return engines

@@ -6,6 +6,7 @@ import pandas as pd
 from ...data import DataError, Recurrences
 from ...models.core.model import ImproperPosteriorError
 from ...models.recurrence.history import Gaps
+from ..core import by_terms
 from ..core.loo import ELPD, PARETO_K, Loo, P, log_mean_exp, most_pareto_k, pointwise, psis, removal_weights
 from ..core.repair import Densities
 from . import exact, future, learnt
@@ -30,8 +31,6 @@ class RecurrenceScorer(GapScorer):
         model, data = self.model, self.data
         held_out = scored_gaps(data)[:, None] if by == "gap" else _gaps_by_system(data)
         if model.has_own_declaration:
-            from ..core import by_terms
-
             ones = np.ones(len(data.end), dtype=int)
             return by_terms.of_variant(model, data, self.draws, ones).densities(ones, held_out)
 

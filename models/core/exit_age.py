@@ -7,11 +7,11 @@ last repair.
 from collections.abc import Mapping
 from typing import Any, NamedTuple, Protocol
 
+import jax
 import numpy as np
 
 from .. import math
 from ..math import Array
-from .libraries import jax
 from .numerics import bisect
 
 MODE = "failure mode"

@@ -8,8 +8,8 @@ import numpy as np
 from numpyro.distributions import Distribution, constraints
 
 from ..math import Array
+from . import pm
 from .exit_age import Hazard, Values, Watch, draw_exit_age, exit_log_density
-from .libraries import pm
 
 
 class ExitAge(Distribution):

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
+import jax.numpy as jnp
 import numpyro.distributions as dist
 from numpyro import handlers
 
 from ..math import Array
-from .libraries import jnp
 
 
 def point_masses(fixed: Mapping[str, float]) -> dict[str, dist.Distribution]:

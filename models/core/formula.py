@@ -5,14 +5,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Self
 
+import formulaic
 import numpy as np
 import pandas as pd
 
 from ...data.errors import DataError, listing
 from .formula_text import covariates_in
-from .libraries import OnFirstUse
-
-formulaic = OnFirstUse("formulaic")
 
 KELVINS_PER_ELECTRON_VOLT = 11604.518
 ZERO_CELSIUS = 273.15

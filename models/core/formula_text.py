@@ -3,11 +3,10 @@
 import re
 from typing import Any
 
+import formulaic
+
 from ...data.errors import DataError
 from ...data.formulas import NAME, NUMBER, QUOTED, require_plain_formula
-from .libraries import OnFirstUse
-
-formulaic = OnFirstUse("formulaic")
 
 FUNCTIONS = ("arrhenius", "log", "log10", "exp", "sqrt", "C", "I")
 NOT_CELSIUS = r"kelvin|fahrenheit|(^t?|[\W_]|deg|temp)[kf]$"

@@ -9,16 +9,17 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
+import jax
 import numpy as np
+from numpyro.distributions import Distribution
 
 from ...data.errors import DataError, listing
 from .. import math
 from ..math import Array
-from . import claims
-from .declaring import Improper
-from .libraries import Distribution, OnFirstUse, jax
+from . import claims, fixing, running, variants
+from .distributions import Improper
 from .priors import (
     REAL,
     Prior,
@@ -33,13 +34,6 @@ from .priors import (
 )
 from .problem import Dims, Observations, Problem, Values
 from .value import Value
-
-if TYPE_CHECKING:
-    from . import fixing, running, variants
-else:
-    fixing = OnFirstUse("priorzoo.models.core.fixing")
-    running = OnFirstUse("priorzoo.models.core.running")
-    variants = OnFirstUse("priorzoo.models.core.variants")
 
 
 class ImproperPosteriorError(DataError):

@@ -11,12 +11,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import numpyro.distributions as dist
+from numpyro.distributions import Distribution
 from scipy import special
 
 from .. import math
 from ..math import Array
-from .declaring import NormalAbove, TruncatedAround
-from .libraries import Distribution, dist, pm
+from . import pm
+from .distributions import NormalAbove, TruncatedAround
 from .numerics import log_normal_above
 from .priors import POSITIVE, REAL, UNIT_INTERVAL, bounds, is_number, logit_normal
 

@@ -4,12 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
+import jax
 import numpy as np
 from scipy import integrate, special
 
 from .. import math
 from ..math import Array
-from .libraries import jax
 
 SCAN_POINTS = 65
 MOST_ZOOMS = 12

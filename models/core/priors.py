@@ -6,14 +6,16 @@ from collections.abc import Iterator, Mapping
 from numbers import Real
 from typing import Any, NamedTuple, TypeAlias, Union
 
+import jax
 import numpy as np
+import numpyro.distributions as dist
+from numpyro.distributions import Distribution
 from scipy import special
 
 from ...data.errors import listing
+from .each_term import EachTerm
 from .families import FAMILIES
-from .libraries import Distribution, OnFirstUse, dist, jax
 
-EachTerm = OnFirstUse("priorzoo.models.core.each_term", "EachTerm")
 Z_95 = float(special.ndtri(0.975))
 FEWEST_FAILURES = 0.5
 """What no failures count as in a rough rate, so that it is not zero."""

@@ -10,7 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..math import Array
-from .libraries import pm
+from . import pm
 
 Values = Mapping[str, Array]
 Dims = tuple[str, ...]

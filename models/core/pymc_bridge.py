@@ -4,12 +4,14 @@ import warnings
 from typing import Any
 
 import numpy as np
+import numpyro.distributions as dist
+from numpyro.distributions import Distribution
 
 from ..math import Array
-from .declaring import Improper, Truncated
+from . import pm
 from .design import term_dim
+from .distributions import Improper, Truncated
 from .families import FAMILIES
-from .libraries import Distribution, dist, pm
 from .priors import ByTerm, draw, require_spelling
 
 

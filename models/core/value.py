@@ -5,8 +5,8 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
+from numpyro.distributions import Distribution
 
-from .libraries import Distribution
 from .priors import Spelling, build, require_spelling, spell
 
 

@@ -9,7 +9,7 @@ import numpyro.distributions as dist
 
 from ...data import Expression
 from .. import math
-from ..core.libraries import pm
+from ..core import pm
 from ..core.priors import PriorsByName
 from ..core.problem import Dims, Problem, Values
 from ..math import Array

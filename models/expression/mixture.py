@@ -10,7 +10,7 @@ import numpyro.distributions as dist
 from ...data import Expression
 from ...data.errors import listing
 from .. import math
-from ..core.libraries import pm
+from ..core import pm
 from ..core.priors import PriorsByName
 from ..core.problem import Dims, Problem, Values
 from .base import REGRESSION, ExpressionModel, require_truncation

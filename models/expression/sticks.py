@@ -8,7 +8,7 @@ import numpyro
 import numpyro.distributions as dist
 
 from .. import math
-from ..core.libraries import pm
+from ..core import pm
 from ..core.priors import PriorsByName
 from ..core.pymc_bridge import pymc_variable
 from ..math import Array

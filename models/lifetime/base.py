@@ -5,17 +5,19 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+import numpyro
 
 from ...data import DataError, Lifetimes
 from ...data.errors import listing
 from .. import math
-from ..core.declaring import ExitAge, Truncated
+from ..core import pm
 from ..core.design import Design
+from ..core.distributions import Truncated
 from ..core.exit_age import log_exit_density
-from ..core.libraries import OnFirstUse, numpyro, pm
+from ..core.exit_distribution import ExitAge
 from ..core.multilevel import ACROSS_GROUPS, PYMC_ACROSS_GROUPS, Effect, range_of, require_link
 from ..core.predictors import LINK_NAMES, PredictedModel
 from ..core.priors import POSITIVE, REAL, Prior, PriorsByName, cut_off, describe, stated
@@ -23,11 +25,7 @@ from ..core.problem import Dims, Problem, Values
 from ..core.pymc_bridge import pymc_effects, pymc_variable
 from ..math import Array
 from .simulation import simulate_lives
-
-if TYPE_CHECKING:
-    from .units import Units
-else:
-    Units = OnFirstUse("priorzoo.models.lifetime.units", "Units")
+from .units import Units
 
 MOST_DECLARED_REPEATS = 100_000
 """Counts that would add more rows stay whole in a declaration, where each row costs time at every step."""

@@ -9,6 +9,7 @@ from numpyro.distributions import Distribution, constraints
 from numpyro.distributions.util import validate_sample
 
 from .. import math
+from ..core import pm
 from ..core.problem import Values
 from ..math import Array
 from .glfp import GLFP
@@ -99,8 +100,6 @@ class GLFPDistribution(Distribution):
 
         For censored or truncated units, use `GLFP().log_survival(...)` in a `pymc.Potential`.
         """
-        from ..core.libraries import pm
-
         model = GLFP(early_level=early_level, wearout_level=wearout_level)
 
         def named(parameters: tuple[Array, ...]) -> Values:

@@ -6,11 +6,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
+import numpyro
+import numpyro.distributions as dist
 
 from ...data import Lifetimes
 from .. import math
-from ..core.declaring import ExitAge
-from ..core.libraries import dist, numpyro
+from ..core.exit_distribution import ExitAge
 from ..core.multilevel import (
     logitnormal_around,
     lognormal_around,

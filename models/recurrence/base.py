@@ -4,15 +4,18 @@ from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+import numpyro
+import numpyro.distributions as dist
 
 from ...data import DataError, Recurrences
 from ...data.errors import listing
 from .. import math
-from ..core.declaring import ExitAge, Improper
-from ..core.libraries import OnFirstUse, dist, numpyro, pm
+from ..core import pm
+from ..core.distributions import Improper
+from ..core.exit_distribution import ExitAge
 from ..core.model import ImproperPosteriorError
 from ..core.priors import Prior, PriorsByName, draw
 from ..core.problem import Dims, Problem, Values
@@ -23,11 +26,7 @@ from .history import Gaps, History
 from .processes import PoissonProcesses
 from .simulation import simulate_histories
 from .structure import PriorStructure, TrendForm
-
-if TYPE_CHECKING:
-    from .watched import WatchedGaps
-else:
-    WatchedGaps = OnFirstUse("priorzoo.models.recurrence.watched", "WatchedGaps")
+from .watched import WatchedGaps
 
 
 class Inputs(NamedTuple):

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
+import numpyro
+import numpyro.distributions as dist
 
 from .. import math
-from ..core.libraries import dist, numpyro, pm
+from ..core import pm
 from ..core.model import ImproperPosteriorError
 from ..core.priors import FEWEST_FAILURES, POSITIVE, PriorsByName, describe
 from ..core.problem import Dims, Values

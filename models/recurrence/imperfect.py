@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import numpyro
 from scipy import special
 
 from ...data import DataError, Recurrences
 from .. import math
-from ..core.libraries import numpyro
 from ..core.priors import CLOSED_UNIT_INTERVAL, FEWEST_FAILURES, POSITIVE, PriorsByName, Spelling, stated
 from ..core.problem import Values
 from ..core.pymc_bridge import pymc_variable

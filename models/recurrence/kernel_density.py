@@ -10,7 +10,7 @@ import numpy as np
 from numpyro.distributions import Distribution, constraints
 
 from .. import math
-from ..core.libraries import pm
+from ..core import pm
 from ..math import Array
 
 COMPACT_KERNELS: dict[str, Callable[[Array], Array]] = {

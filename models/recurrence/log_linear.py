@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
+import numpyro
 
 from ...data import Recurrences
 from .. import math
-from ..core.libraries import numpyro
 from ..core.priors import FEWEST_FAILURES, REAL, PriorsByName, Spelling, stated
 from ..core.problem import Values
 from ..core.pymc_bridge import pymc_variable

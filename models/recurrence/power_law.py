@@ -5,10 +5,11 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
+import numpyro
 
 from ...data import Recurrences
 from .. import math
-from ..core.libraries import numpyro, pm
+from ..core import pm
 from ..core.priors import FEWEST_FAILURES, POSITIVE, REAL, Prior, PriorsByName
 from ..core.problem import Dims, Values
 from ..math import Array

@@ -7,10 +7,12 @@ from numbers import Real
 from typing import Any, ClassVar
 
 import numpy as np
+import numpyro
+import numpyro.distributions as dist
 
 from .. import math
-from ..core.declaring import Improper
-from ..core.libraries import dist, numpyro, pm
+from ..core import pm
+from ..core.distributions import Improper
 from ..core.priors import POSITIVE, Prior, PriorsByName, describe, is_number, log_density, stated
 from ..core.problem import Dims, Values
 from ..core.pymc_bridge import pymc_improper, pymc_variable

@@ -9,7 +9,7 @@ from numpyro.infer import MCMC, NUTS
 from priorzoo import data, inference, models
 from priorzoo.inference.core.diagnostics import chain_statistics
 from priorzoo.inference.engines.pymc import without_noise
-from priorzoo.models.core.libraries import pm
+from priorzoo.models.core import pm
 
 from helpers import assert_mean, assert_same_distribution
 from zoo import CASES

@@ -16,7 +16,7 @@ from priorzoo import inference
 from priorzoo.inference.core.groups import top_log_priors
 from priorzoo.inference.core.power_scaling import sensitivities
 from priorzoo.inference.core.stacks import to_idata
-from priorzoo.models.core.libraries import pm
+from priorzoo.models.core import pm
 
 from helpers import assert_same_distribution
 from zoo import EVERYDAY, PROPER, sampled_cases

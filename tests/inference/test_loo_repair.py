@@ -10,7 +10,7 @@ from scipy import special, stats
 
 from priorzoo import data, inference, models
 from priorzoo.inference.core import repair
-from priorzoo.models.core.libraries import pm
+from priorzoo.models.core import pm
 from priorzoo.report.cli import main
 from priorzoo.report.commands.contest import Contest
 

@@ -9,7 +9,7 @@ from scipy import stats
 from priorzoo import data, inference, models
 from priorzoo.inference.core.measures import AGES, measure_of
 from priorzoo.models import math
-from priorzoo.models.core.libraries import pm
+from priorzoo.models.core import pm
 
 FANS = data.generator_fans()
 LOG_AGES = np.log(FANS.time)

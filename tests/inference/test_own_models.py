@@ -8,7 +8,7 @@ from numpyro import handlers
 from numpyro.contrib.control_flow import scan
 
 from priorzoo import data, inference, models, report
-from priorzoo.models.core.libraries import pm
+from priorzoo.models.core import pm
 from priorzoo.report.cli import main
 
 from helpers import assert_mean, assert_same_distribution

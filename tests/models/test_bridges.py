@@ -7,9 +7,8 @@ import pytest
 from scipy import stats
 
 from priorzoo import data, models
-from priorzoo.models.core import priors
+from priorzoo.models.core import pm, priors
 from priorzoo.models.core.distributions import NormalAbove, Truncated
-from priorzoo.models.core.libraries import pm
 from priorzoo.models.core.pymc_bridge import pymc_variable
 
 pytestmark = pytest.mark.quick

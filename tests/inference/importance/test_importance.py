@@ -11,7 +11,7 @@ from priorzoo import data, inference, models
 from priorzoo.inference.engines.settings import Settings
 from priorzoo.inference.importance import engine
 from priorzoo.inference.importance.surface import Axis, Surface
-from priorzoo.models.core.libraries import pm
+from priorzoo.models.core import pm
 
 from helpers import assert_mean, assert_same_distribution, run_python
 

@@ -120,7 +120,7 @@ def test_simulation_respects_entry_and_censoring():
 
 
 def test_the_distribution_by_itself_in_numpyro_and_pymc():
-    from priorzoo.models.core.libraries import pm
+    from priorzoo.models.core import pm
 
     life = models.GLFPDistribution(**BATHTUB)
     assert life.cdf(np.array([0.0, 9.0])) == pytest.approx([0, 1 - survival(9)], rel=1e-5)
