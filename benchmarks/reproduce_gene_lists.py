@@ -1,7 +1,7 @@
 """Gene lists and effects on small studies cut from real ones, beside limma, DESeq2 and edgeR.
 
-Arguments: the draws in each cell, and how many of them R's rivals get. The method was settled on the draws of
-yeast and mice with seeds from 1000.
+Arguments: the draws in each cell, and how many of them R's rivals get. The method was settled on the draws
+with seeds from 1000.
 """
 
 import multiprocessing
