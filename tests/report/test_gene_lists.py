@@ -110,12 +110,13 @@ def test_groups_with_means_of_their_own_are_compared_and_every_gene_is_handed_ov
     assert {row["gene"] for row in answer.facts["genes"] if row["listed"]} == responding
     genes.write_results(fit, question, str(tmp_path / "genes.csv"))
     table = pd.read_csv(tmp_path / "genes.csv", index_col=0).filter(like=" - ")
-    mean, sd, lower, upper, _, _, fdr, listed, by_limma = (column for _, column in table.items())
+    mean, sd, lower, upper, _, effect, _, fdr, listed, by_limma = (column for _, column in table.items())
     difference = np.diff(fit.posterior["coef"]).reshape(-1, 100)
     assert np.allclose([lower, upper], np.quantile(difference, [0.025, 0.975], axis=0), atol=1e-3)
     assert np.allclose(sd, difference.std(axis=0), atol=1e-3)
     plotted = report.plot(fit).axes[0].collections[0].get_offsets()[:, 1]
-    assert np.allclose(plotted, mean, atol=1e-3)
+    assert np.allclose(plotted, effect, atol=1e-3)
+    assert np.allclose(mean, difference.mean(axis=0), atol=1e-3)
     assert set(table.index[listed]) == responding == set(table.index[by_limma < 0.01])
     assert listed.equals(fdr <= 0.01) and mean[listed].min() > 1.5
     report.html(fit, tmp_path / "page.html")
