@@ -45,9 +45,13 @@ def test_fresh_draws_are_as_good_as_a_long_chain(long_fit, tmp_path):
 
 def test_fresh_draws_serve_a_study_whose_draws_do_not_fit_in_memory(long_fit, monkeypatch):
     monkeypatch.setattr(engines, "KEPT_BYTES", 1.6e6)
-    fit = inference.fit(MIXTURE, long_fit.data, chains=4)
-    assert fit.draws.count < 300 and fit.probability(LARGE).mul(fit.draws.count).round(6).mod(1).any()
-    assert (fit.probability(LARGE) - long_fit.probability(LARGE)).abs().max() < 0.05
+    fits = [inference.fit(MIXTURE, long_fit.data, chains=4, seed=seed) for seed in range(10)]
+    count, exact = fits[0].draws.count, long_fit.probability(LARGE).to_numpy()
+    assert count < 300 and fits[0].probability(LARGE).mul(count).round(6).mod(1).any()
+    # In one fit, a gene that depends on the population can have a Monte Carlo error of 0.05.
+    errors = np.array([fit.probability(LARGE) - exact for fit in fits])
+    assert np.abs(errors.mean(axis=0)).max() < 0.05
+    assert np.mean(errors**2) < np.mean(exact * (1 - exact)) / count
 
 
 def test_group_means_and_an_intercept_give_one_answer(long_fit):
