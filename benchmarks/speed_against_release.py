@@ -5,6 +5,7 @@ import sys
 import warnings
 
 import numpy as np
+import numpyro  # noqa: F401 (The release would import it while a fit is timed.)
 
 from priorzoo import data, inference, models
 

@@ -9,6 +9,7 @@ import numpy as np
 from ...data import DataError, Expression
 from ...data.errors import LONG_LISTING, listing
 from ...data.tables.headers import words
+from ...models.expression.component_prior import level_and_contrasts
 
 NUISANCE = (
     r"\b(donor|patient|participant|person|subject|individual|animal|mouse|mice|rat|pid|batch|flow ?cell|lane"
@@ -53,6 +54,12 @@ def sum_of(weights: Mapping[str, float]) -> str:
 
 def is_positive(weights: Mapping[str, float]) -> str:
     return f"{sum_of(weights)} > 0"
+
+
+def contrast_basis(expression: Expression) -> tuple[np.ndarray, np.ndarray]:
+    """A basis, and which of its terms are contrasts. Where there is no level to spare, all count."""
+    basis, is_contrast = level_and_contrasts(expression.design)
+    return basis, is_contrast | ~is_contrast.any()
 
 
 def default_hypothesis(expression: Expression) -> str:

@@ -13,12 +13,11 @@ import xarray as xr
 from scipy import special, stats
 
 from ...data import Expression
-from ...models.expression.component_prior import level_and_contrasts
 from ...models.expression.statistics import GeneStatistics
 from ..core.draws import FlatDraws
 from ..core.loo import chunks
 from .answers import DrawsOfGenes
-from .comparisons import comparisons_in, of_interest
+from .comparisons import comparisons_in, contrast_basis, of_interest
 
 CHANCE = 10.0
 """Independent genes show a mean squared correlation well below this, divided by their number."""
@@ -135,13 +134,13 @@ def variates(ratio: np.ndarray, genes: int, rng: np.random.Generator) -> Variate
 
 
 def _contrasts(data: Expression, covariance: np.ndarray) -> tuple[list[str], np.ndarray, np.ndarray]:
-    """Their names, and the maps from coefficients and back. Where there is no level to spare, all count.
+    """Their names, and the maps from coefficients and back.
 
     Each is split by itself, so its error is made independent of those before it. The term of interest leads.
     """
-    basis, is_contrast = level_and_contrasts(data.design)
+    basis, is_contrast = contrast_basis(data)
     wanted = {name for each in of_interest(comparisons_in(data), None) for name in each.weights}
-    order = np.flatnonzero(is_contrast | ~is_contrast.any())
+    order = np.flatnonzero(is_contrast)
     order = order[
         np.argsort([data.coefficients[position] not in wanted for position in order], kind="stable")
     ]

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...data import Expression
-from ...models.expression.component_prior import level_and_contrasts
 from ...models.expression.statistics import GeneStatistics
+from .comparisons import contrast_basis
 
 MOST_SHRINKAGE = 1.25
 """An estimate that is z standard errors from zero loses at most this, divided by z squared, of its size."""
@@ -15,10 +15,10 @@ def limited(means: np.ndarray, variance: np.ndarray, data: Expression, most: flo
 
     It binds the contrasts, so that it does not depend on how the design codes its groups.
     """
-    basis, is_contrast = level_and_contrasts(data.design)
+    basis, is_contrast = contrast_basis(data)
     genes, terms = GeneStatistics.of(data).in_basis(basis), means @ basis.T
     squared_errors = variance[:, None] * np.linalg.inv(genes.information).diagonal(axis1=1, axis2=2)
     with np.errstate(divide="ignore"):
         reach = most * squared_errors / np.abs(genes.estimate)
     change = np.clip(terms, genes.estimate - reach, genes.estimate + reach) - terms
-    return means + (change * (is_contrast | ~is_contrast.any())) @ np.linalg.inv(basis).T
+    return means + (change * is_contrast) @ np.linalg.inv(basis).T

@@ -1,10 +1,12 @@
 """Libraries whose import would print notices, or change the process's warning filters."""
 
 import warnings
+from functools import cache
 from importlib import import_module
 from types import ModuleType
 
 
+@cache
 def import_quietly(module: str) -> ModuleType:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "IProgress not found")  # Our progress bars need no widgets.
