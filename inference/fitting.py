@@ -152,8 +152,12 @@ def fit(
     result = fit_type.from_draws(bound, *_run(engine, available, bound, settings))
     if saved is not None:
         saved.clear()
+    if (larger := result.model_with_room()) is not result.model:
+        del result  # There may be no memory for the draws of both.
+        run: Options = {"draws": draws, "warmup": warmup, "chains": chains, "seed": seed}
+        return fit(larger, data, engine=engine, progress=progress, checkpoint=checkpoint, **run)
     result.notes |= {"seed": int(seed), "stream": settings.seed}
-    result.keep_from_code(bound)
+    result = result.finished(bound)
     if not result.diagnostics().ok:
         warn(f"{model.call()}: {result.diagnostics()}", ConvergenceWarning)
     return result

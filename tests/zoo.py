@@ -79,7 +79,7 @@ TWO_MODES = {"surge": models.Weibull(), "wear": models.LogNormal(predictors={"sc
 MODE_TRUTH = {"surge_shape": 0.7, "surge_scale": 300, "wear_scale": 90, "wear_sigma": 0.4}
 
 CASES = {
-    "atoms": Case(models.BNPRegression(6, priors=FEW_CLUSTERS, shared_noise=False), GENES, EFFECTS),
+    "atoms": Case(models.BNPRegression(6, priors=FEW_CLUSTERS), GENES, EFFECTS),
     "mixture": Case(models.MixtureRegression(6, priors=FEW_CLUSTERS), GENES, EFFECTS),
     "normal": Case(models.NormalRegression(), GENES, EFFECTS),
     "weibull": Case(models.Weibull(varying="scale"), UNITS, {"shape": 1.5, "scale": [100, 150, 90, 200]}),

@@ -77,8 +77,13 @@ class Fit:
         stats = xr.Dataset({name: (SAMPLE_DIMS, values) for name, values in draws.stats.items()}, numbers)
         return cls(problem.model, problem.data, engine, posterior, stats, draws.notes)
 
-    def keep_from_code(self, problem: Problem) -> None:
-        """Work out what will be needed later, if that takes code which the fit does not keep."""
+    def model_with_room(self) -> Any:
+        """The model, or a larger one to fit in its place if the draws outgrew a default size."""
+        return self.model
+
+    def finished(self, problem: Problem) -> Self:
+        """The fit that a user gets. A refit within LOO needs only `from_draws`."""
+        return self
 
     @cached_property
     def draws(self) -> FlatDraws:

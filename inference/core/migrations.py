@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from ...data import Expression
 from ...models import (
@@ -88,6 +89,20 @@ def with_spreads_of_format_4(model: Any) -> Any:
         return replace(model, base=with_spreads_of_format_4(model.base))
     former = {f"{name}_spread": stated("HalfNormal", 1.0) for name in getattr(model, "few_groups", ())}
     return model.with_prior(as_distributions(former) | dict(model.priors)) if former else model
+
+
+def with_noise_prior_of_format_4(notes: dict[str, Any], posterior: xr.Dataset) -> dict[str, Any]:
+    """A large study answers from fresh draws, which are split as the stored ones were."""
+    if "shared_error" not in posterior:
+        return notes
+    signals = 2.0 ** np.arange(-4, 17)
+    prior = {
+        "factor_degrees": 3,
+        "factors": np.exp(np.arange(-2, 5.25, 0.25)).tolist(),
+        "signals": signals.tolist(),
+        "added_genes": [10] + [0] * (len(signals) - 1),
+    }
+    return notes | {"noise_prior": prior}
 
 
 def _fleet_of_format_2(model: PowerLaw) -> PowerLaw:

@@ -97,6 +97,7 @@ def read(path: str | os.PathLike[str]) -> Contents:
             model = migrations.with_noise_of_format_3(model, notes)
         if int(version) < 5:
             model = migrations.with_spreads_of_format_4(model)
+            notes = migrations.with_noise_prior_of_format_4(notes, posterior)
         return Contents(model, data, tree.attrs["engine"], posterior, group("sample_stats"), notes)
 
     return _or_damaged(name, unpack)

@@ -7,12 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ...data.errors import warn
 from ...models.core.problem import Problem
 from ...models.expression.base import ExpressionModel
 from ...models.expression.bnp import genes_at
 from ...models.expression.statistics import GeneStatistics
-from ..core.diagnostics import ConvergenceWarning
 from ..engines import driver, nuts, pymc
 from ..engines.placement import device_for
 from ..engines.settings import CHAINS, Draws, Engine, Settings
@@ -29,7 +27,6 @@ ENOUGH_KEPT, SHARE_IF_REDRAWN = 600, 0.65
 """If there is room for fewer draws in all, answers are made from fresh ones, and fewer still are kept."""
 MOST_GRADIENT_TERMS = 3000
 TARGET_ACCEPT = 0.95
-MOST_LAST_WEIGHT = 0.01
 ATOM_SWEEPS, MIXTURE_SWEEPS, NORMAL_SWEEPS = 4000, 650, 100
 """A mixture takes twice its number for several contrasts, which slow the mixing of the components."""
 MOST_COUNTED_CONTRASTS = 2
@@ -44,7 +41,7 @@ def engines_for(model: ExpressionModel) -> dict[str, Engine]:
     engines: dict[str, Engine] = {"gibbs": _gibbs, "nuts": partial(_by_gradient, "nuts", nuts.sample)}
     if model.translates_to_pymc:
         engines["pymc"] = partial(_by_gradient, "pymc", pymc.sample)
-    return {name: partial(_checked_truncation, engine) for name, engine in engines.items()}
+    return engines
 
 
 def bytes_per_draw(problem: Problem) -> int:
@@ -128,19 +125,3 @@ def _allocate(problem: Problem, atoms: dict[str, np.ndarray], seed: int) -> dict
         scores = genes.log_likelihood(atoms["atom_coef"][draw][None], np.log(atoms["atom_sigma"][draw])[None])
         member[draw] = (scores + atoms["log_weight"][draw] + rng.gumbel(size=scores.shape)).argmax(axis=1)
     return genes_at(atoms, member)
-
-
-def _checked_truncation(engine: Engine, problem: Problem, settings: Settings) -> Draws:
-    """The last stick holds all the weight that an endless process would have spread over further atoms."""
-    draws = engine(problem, settings)
-    log_weight = draws.variables["log_weight"]
-    size = log_weight.shape[-1]
-    last = float(np.exp(log_weight[..., -1]).mean())
-    if size > 1 and last > MOST_LAST_WEIGHT:
-        warn(
-            f"The truncation binds: {last:.1%} of the weight lies beyond the first {size - 1:,} "
-            "sticks, and is lumped into the last.",
-            ConvergenceWarning,
-            in_python=f"Fit again with truncation={2 * size}.",
-        )
-    return replace(draws, notes=draws.notes | {"last_weight": last, "stream": settings.seed})

@@ -22,7 +22,7 @@ from ..core.draws import FlatDraws
 from ..core.fit import Fit, tail_levels
 from ..core.prior_share import AnswerWarning
 from ..core.stacks import to_idata
-from ..engines.settings import Draws, Settings
+from ..engines.settings import Settings
 from ..rivals.results import expected_false_share, selected
 from . import comparisons, hypotheses
 from .answers import Answers, DrawsOfGenes
@@ -30,8 +30,9 @@ from .convergence import LEAST_CONVERGED, MOST_GENE_R_HAT, converged_share, spli
 from .engines import bytes_per_draw, engines_for
 from .loo import ExpressionScorer
 from .redraws import Redraws
-from .shared_noise import SharedNoise
+from .shared_noise import NoisePrior, SharedNoise
 from .shrinkage import MOST_SHRINKAGE, limited
+from .truncation import with_room
 
 MOST_SUMMARISED = 100
 NULL_GENES = 5
@@ -63,16 +64,13 @@ class ExpressionFit(Fit):
         if settings.draws is not None:
             settings.with_defaults().require_memory(bytes_per_draw(problem))
 
-    @classmethod
-    def from_draws(cls, problem: Problem, engine: str, draws: Draws) -> Self:
-        draws = replace(draws, notes=draws.notes | {"most_shrinkage": MOST_SHRINKAGE})
-        return super().from_draws(problem, engine, draws).without_shared_error()
+    def model_with_room(self) -> ExpressionModel:
+        return with_room(self.model, self.posterior)
 
-    def without_shared_error(self) -> Self:
-        """The fit whose `posterior` holds the true effects."""
-        return type(self)(
-            self.model, self.data, self.engine, self._true.posterior, self.sample_stats, self.notes
-        )
+    def finished(self, problem: Problem) -> Self:
+        """With the true effects in `posterior`."""
+        notes = self.notes | {"most_shrinkage": MOST_SHRINKAGE}
+        return type(self)(self.model, self.data, self.engine, self._true.posterior, self.sample_stats, notes)
 
     def effects(self) -> pd.DataFrame:
         """Each gene's estimated coefficients, on the log2 scale.
@@ -156,7 +154,8 @@ class ExpressionFit(Fit):
 
     @cached_property
     def _shared_noise(self) -> SharedNoise:
-        return SharedNoise.of(self.data, self.draws["sigma"])
+        prior = NoisePrior(**self.notes.get("noise_prior", {}))
+        return SharedNoise.of(self.data, self.draws["sigma"], prior)
 
     @cached_property
     def _true(self) -> FlatDraws:

@@ -10,6 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 from scipy import special, stats
 
 from ...data import Expression
@@ -23,15 +24,10 @@ CHANCE = 10.0
 """Independent genes show a mean squared correlation well below this, divided by their number."""
 USUAL_CORRELATION, USUAL_DEGREES = 0.15, 4
 """The mean squared correlation of real studies, and the residual degrees of freedom that it counts for."""
-FACTOR_DEGREES = 2.5
-"""Of a gene's inverse gamma factor, for each residual degree of freedom: few samples hide more noise."""
 RATIOS = 2 ** np.arange(-2, 5.5, 0.5)
-FACTORS = np.exp(np.arange(-2, 6.25, 0.5))
 SIGNALS = 2.0 ** np.array([-10, *range(-2, 17)])
-"""The variances in a mixture of centred normals, which is the law of true effects at a given ratio. The first
-is all but no effect: a fraction of a very noisy gene's standard error would be a large effect."""
-NULL_GENES, EM_STEPS = 10, 300
-"""So many genes are added to the narrowest normal, to prefer no effect where the data cannot tell."""
+"""The first is all but no effect: a fraction of a very noisy gene's standard error would be a large one."""
+EM_STEPS = 300
 LEAST_WEIGHT = 1e-12
 COUNTED_GENES = 100
 """The likelihood of a ratio counts so many. They exclude noise wider than the estimates, and little else."""
@@ -41,6 +37,20 @@ SIZES = np.sinh(BIN_WIDTH * np.arange(BINS))
 MOST_SIGMAS = 64
 COPIES = 8
 """About how many arrays of some draws of every gene are alive at once."""
+
+
+class NoisePrior(NamedTuple):
+    """A gene's factor is one of `factors`. It is inverse gamma, with `factor_degrees` for each residual
+    degree of freedom: few samples hide more noise.
+
+    True effects follow a mixture of centred normals, with the variances `signals`. Each normal counts
+    `added_genes` beside the study's, since few genes cannot rule small effects out.
+    """
+
+    factor_degrees: float = 2.5
+    factors: ArrayLike = np.exp(np.arange(-2, 6.25, 0.5))
+    signals: ArrayLike = SIGNALS
+    added_genes: ArrayLike = 3 / (1 + SIGNALS)
 
 
 class Variates(NamedTuple):
@@ -68,7 +78,7 @@ class SharedNoise(NamedTuple):
     spread: np.ndarray
 
     @classmethod
-    def of(cls, data: Expression, sigma: np.ndarray) -> Self:
+    def of(cls, data: Expression, sigma: np.ndarray, prior: NoisePrior) -> Self:
         """From draws by genes of sigma."""
         genes, degrees = GeneStatistics.of(data), np.subtract(*data.design.shape)
         correlation = np.average(
@@ -79,7 +89,7 @@ class SharedNoise(NamedTuple):
         unit = np.sqrt(np.einsum("ci,gij,cj->cg", to_contrasts, covariance, to_contrasts))
         sigma = sigma[:: max(len(sigma) // MOST_SIGMAS, 1)]
         scores = to_contrasts @ genes.estimate.T / unit
-        laws = zip(*(_law(each / sigma, degrees, 1 / correlation) for each in scores), strict=True)
+        laws = zip(*(_law(each / sigma, degrees, 1 / correlation, prior) for each in scores), strict=True)
         return cls(
             names, *(np.array(part, np.float32) for part in (to_contrasts, from_contrasts, unit, *laws))
         )
@@ -150,19 +160,22 @@ def _contrasts(data: Expression, covariance: np.ndarray) -> tuple[list[str], np.
     return names, np.linalg.solve(root, basis[order]), root.T @ np.linalg.inv(basis).T[order]
 
 
-def _law(scores: np.ndarray, degrees: int, directions: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _law(
+    scores: np.ndarray, degrees: int, directions: float, prior: NoisePrior
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The probabilities, shares and spreads of one contrast, from draws by genes of its z scores.
 
     The ratio compares noise along a few shared `directions` in one contrast and in the residuals, so its
     prior is F.
     """
-    shape = FACTOR_DEGREES * degrees / 2
-    log_factor = special.log_softmax(stats.invgamma.logpdf(FACTORS, shape, scale=shape) + np.log(FACTORS))
-    noise = RATIOS[:, None, None, None] * FACTORS
-    signal, size = SIGNALS[:, None], SIZES[:, None, None]
+    factor_degrees, factors, signals, added_genes = map(np.asarray, prior)
+    shape = factor_degrees * degrees / 2
+    log_factor = special.log_softmax(stats.invgamma.logpdf(factors, shape, scale=shape) + np.log(factors))
+    noise = RATIOS[:, None, None, None] * factors
+    signal, size = signals[:, None], SIZES[:, None, None]
     density = np.exp(log_factor + _log_normal(size, signal + noise)).sum(axis=-1)
     frequency = np.bincount(_bin(scores).ravel(), minlength=BINS) / scores.size
-    weights = _mixture_weights(density, frequency, NULL_GENES / scores.shape[1])
+    weights = _mixture_weights(density, frequency, signals, added_genes / scores.shape[1])
     log_likelihood = np.log(np.einsum("rsw,rw->rs", density, weights)) @ frequency
     log_prior = stats.f.logpdf(RATIOS, directions, degrees * directions) + np.log(RATIOS)
     probability = special.softmax(log_prior + min(COUNTED_GENES, scores.shape[1]) * log_likelihood)
@@ -176,12 +189,14 @@ def _law(scores: np.ndarray, degrees: int, directions: float) -> tuple[np.ndarra
     return probability, share, spread
 
 
-def _mixture_weights(density: np.ndarray, frequency: np.ndarray, null_share: float) -> np.ndarray:
+def _mixture_weights(
+    density: np.ndarray, frequency: np.ndarray, signals: np.ndarray, added_shares: np.ndarray
+) -> np.ndarray:
     """By EM, at each ratio (Stephens 2017). `density` is ratios by sizes by signals."""
-    weights = np.tile(special.softmax(-np.log(SIGNALS) / 2), (len(RATIOS), 1))
+    weights = np.tile(special.softmax(-np.log(signals) / 2), (len(RATIOS), 1))
     for _ in range(EM_STEPS):
         weights *= ((frequency[:, None] / (density @ weights[..., None])).mT @ density)[:, 0]
-        weights[:, 0] += null_share
+        weights += added_shares
         weights = np.maximum(weights / weights.sum(axis=1, keepdims=True), LEAST_WEIGHT)
     return weights
 

@@ -129,8 +129,10 @@ class ExternalFit(Fit):
             fit.notes["measure"] = model.source.measure.name
         return fit
 
-    def keep_from_code(self, problem: Problem) -> None:
+    def finished(self, problem: Problem) -> Self:
+        """The fit keeps no code, so what needs the code is worked out now."""
         self.notes["repaired"] = repairs_of(problem.model.source, self.scorer)
+        return self
 
     @cached_property
     def scorer(self) -> ExternalScorer:

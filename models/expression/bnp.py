@@ -21,7 +21,7 @@ from .values import GeneValues
 T_DEGREES = 3.0
 LOG2_ATOMS_RANGE = (6, 16)
 ATOMS_FACTOR, ATOMS_POWER, ATOMS_PER_DISCOUNT = 1.5, 0.75, 4
-"""A rule of thumb for the truncation. A fit warns if it proves too small."""
+"""A rule of thumb for the truncation. A fit enlarges it if it proves too small."""
 MOST_EXTRA_SHAPE = 1e3
 """Keeps the prior of sigma^2 from becoming a point when all genes have the same variance."""
 

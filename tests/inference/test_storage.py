@@ -49,6 +49,12 @@ def test_files_of_every_format_answer_as_they_did_when_saved(version, family):
     )
 
 
+def test_genes_of_format_4_that_answer_from_fresh_draws_keep_their_split(tmp_path):
+    recorded = json.loads((FIXTURES / "format-4.json").read_text())["redrawn"]
+    inference.load(FIXTURES / "redrawn-format-4.nc").save(tmp_path / "again.nc")
+    assert answers("expression", inference.load(tmp_path / "again.nc")) == pytest.approx(recorded, rel=1e-4)
+
+
 def test_format_1_says_nothing_of_retirement_and_format_2_keeps_it():
     old, new = (inference.load(FIXTURES / f"lifetime-format-{version}.nc") for version in (1, 2))
     assert old.data.retired is None and "all taken to be running" in repr(old.forecast(10))

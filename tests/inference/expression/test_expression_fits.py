@@ -1,4 +1,5 @@
 import numpy as np
+import numpyro.distributions as dist
 import pytest
 from scipy import special, stats
 
@@ -125,6 +126,16 @@ def test_folds_agree_with_loo_and_singleton_atoms_are_flagged(fit):
         table = inference.compare({"atoms": atoms, "normal": fit})
     messages = " ".join(str(warning.message) for warning in caught)
     assert "truncation binds" in messages and "by='fold'" in messages and table.loc["atoms", "unreliable"] > 0
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*R-hat")
+def test_a_default_truncation_that_binds_is_enlarged(fit):
+    """At a concentration of 30, the last of 64 atoms has about exp(-2) of the weight."""
+    model = models.BNPRegression(priors={"concentration": dist.Gamma(9e4, 3e3)})
+    enlarged = inference.fit(model, fit.data.select(gene=fit.data.genes[:40]), draws=100, chains=2)
+    assert model.mixture_size(40) == 64 < enlarged.model.truncation == enlarged.posterior.sizes["atom"]
+    assert np.exp(enlarged.posterior["log_weight"][..., -1]).mean() < 0.01
 
 
 @pytest.mark.parametrize("engine", ["nuts", "pymc"])

@@ -7,13 +7,14 @@ from scipy import stats
 
 from priorzoo import data, inference, models
 from priorzoo.inference.expression import shared_noise
-from priorzoo.inference.expression.shared_noise import RATIOS, SharedNoise, variates
+from priorzoo.inference.expression.shared_noise import RATIOS, NoisePrior, SharedNoise, variates
 from priorzoo.models.expression.statistics import GeneStatistics
 
 from helpers import Z
 
 pytestmark = pytest.mark.filterwarnings("ignore::priorzoo.inference.ConvergenceWarning")
 
+PRIOR = NoisePrior()
 LARGE = "abs(x2) > 0.5"
 RUN = {"draws": 200, "warmup": 100, "chains": 2}
 
@@ -39,7 +40,7 @@ def test_the_correlation_between_genes_is_recovered():
 
 def test_at_the_true_ratio_the_split_has_the_law_of_the_truth():
     rng, genes, ratio = np.random.default_rng(0), 100_000, 4.0
-    shape = shared_noise.FACTOR_DEGREES * 4 / 2
+    shape = PRIOR.factor_degrees * 4 / 2
     variance = ratio * stats.invgamma.rvs(shape, scale=shape, size=genes, random_state=rng)
     true = rng.normal(0, np.where(rng.random(genes) < 0.2, 8.0, 0.25))
     apparent = true + rng.normal(0, np.sqrt(np.maximum(variance - 1, 0)))
@@ -47,7 +48,7 @@ def test_at_the_true_ratio_the_split_has_the_law_of_the_truth():
     noise = rng.normal(size=(2, genes, 3))
     values += np.hstack(noise - noise.mean(axis=2, keepdims=True))
     sigma = np.ones((1, genes))
-    law = SharedNoise.of(data.Expression(values, DESIGN, np.full_like(values, 2 / 3)), sigma)
+    law = SharedNoise.of(data.Expression(values, DESIGN, np.full_like(values, 2 / 3)), sigma, PRIOR)
     drawn = variates(np.searchsorted(RATIOS, [[[ratio]]]), genes, rng)
     coef = np.array([[0 * apparent], [apparent]])
     found = (coef - law.errors(coef, sigma, np.arange(genes), drawn))[1, 0]
@@ -60,11 +61,29 @@ def test_at_the_true_ratio_the_split_has_the_law_of_the_truth():
 def test_the_ratio_is_bounded_by_the_spread_of_the_estimates_and_otherwise_has_its_prior():
     rng = np.random.default_rng(0)
     sigma = np.full((1, 5000), np.sqrt(2 / 3))
-    none, wide = (SharedNoise.of(with_effects(rng.normal(0, sd, 5000), rng), sigma) for sd in (0, 10))
+    none, wide = (SharedNoise.of(with_effects(rng.normal(0, sd, 5000), rng), sigma, PRIOR) for sd in (0, 10))
     directions = 2 / shared_noise.USUAL_CORRELATION
     prior = stats.f.sf(2**0.75, directions, 4 * directions)
     assert none.probability[0, RATIOS >= 2].sum() < prior / 10
     assert wide.probability[0, RATIOS >= 2].sum() == pytest.approx(prior, rel=0.2)
+
+
+@pytest.mark.parametrize("genes", [8, 200])
+def test_few_genes_keep_the_intervals_of_small_effects(genes):
+    """The apparent effects have their exact posterior, under the law that the true ones came from."""
+    rng, variance, draws, held = np.random.default_rng(0), 0.25, 400, []
+    sigma = np.full((draws, genes), np.sqrt(2 / 3))
+    kept = variance / (variance + 2 / 3)
+    for _ in range(12):
+        true = rng.normal(0, np.sqrt(variance), genes)
+        expression = with_effects(true, rng)
+        estimate = GeneStatistics.of(expression).estimate[:, 1]
+        coef = np.array([0 * sigma, rng.normal(kept * estimate, np.sqrt(kept) * sigma)])
+        law = SharedNoise.of(expression, sigma, PRIOR)
+        errors = law.errors(coef, sigma, np.arange(genes), variates(law.ratios(draws, rng), genes, rng))
+        lower, upper = np.quantile((coef - errors)[1], [0.025, 0.975], axis=0)
+        held.append(np.mean((lower < true) & (true < upper)))
+    assert np.mean(held) > 0.95 - Z * stats.sem(held)
 
 
 def test_the_split_does_not_depend_on_the_coding_or_the_units():
@@ -77,7 +96,7 @@ def test_the_split_does_not_depend_on_the_coding_or_the_units():
     for each in (expression, recoded):
         genes = GeneStatistics.of(each)
         sigma, rng = np.sqrt(genes.variance)[None], np.random.default_rng(0)
-        law = SharedNoise.of(each, sigma)
+        law = SharedNoise.of(each, sigma, PRIOR)
         drawn = variates(np.full((1, 1, 1), 6), 300, rng)
         drawn = drawn._replace(normal=0 * drawn.normal)
         errors.append(law.errors(genes.estimate.T[:, None], sigma, np.arange(300), drawn)[:, 0])
@@ -91,7 +110,10 @@ def test_errors_of_collinear_terms_cancel_in_their_sum():
     for centre in (0, 50):
         design = np.column_stack([np.ones(12), treated, age + centre, treated * (age + centre)])
         expression, sigma = data.Expression(values, design), np.ones((50, 2000))
-        law, coef = SharedNoise.of(expression, sigma), GeneStatistics.of(expression).estimate.T[:, None]
+        law, coef = (
+            SharedNoise.of(expression, sigma, PRIOR),
+            GeneStatistics.of(expression).estimate.T[:, None],
+        )
         errors = law.errors(coef, sigma, np.arange(2000), variates(law.ratios(50, rng), 2000, rng))
         spreads.append((errors[1] + centre * errors[3]).std())
     assert spreads[1] == pytest.approx(spreads[0], rel=0.2)
