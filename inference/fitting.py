@@ -3,7 +3,6 @@
 import hashlib
 import os
 from dataclasses import replace
-from functools import partial
 from typing import Any, TypedDict, Unpack, overload
 
 from ..data import Expression, Lifetimes, Recurrences
@@ -16,7 +15,6 @@ from ..models.expression.base import ExpressionModel
 from .core import storage
 from .core.diagnostics import ConvergenceWarning
 from .core.fit import with_auxiliary
-from .engines import fingerprint
 from .engines.checkpoints import Checkpoints
 from .engines.settings import CannotSample, Draws, Engine, Settings, first_trusted
 from .expression.fit import ExpressionFit
@@ -51,14 +49,15 @@ class Options(TypedDict, total=False):
     checkpoint: str | os.PathLike[str] | None
 
 
-def _as_model(model: Any) -> Any:
-    plain = pm.is_model(model) or (callable(model) and not isinstance(model, type))
-    return Runnable.of(model) if plain else model
+def _fit_type(model: Model) -> type[AnyFit]:
+    return FIT_TYPES[model.data_type]
 
 
-def _fit_type(model: Any) -> type[AnyFit]:
+def _as_model(model: object) -> Model:
+    if pm.is_model(model) or (callable(model) and not isinstance(model, type)):
+        return Runnable.of(model)
     if isinstance(model, Model):
-        return FIT_TYPES[model.data_type]
+        return model
     hint = f" Write {model.__name__}() to build one." if isinstance(model, type) else ""
     raise TypeError(
         f"Expected a model from priorzoo.models, a NumPyro function or a pymc.Model, not {model!r}.{hint}"
@@ -133,7 +132,7 @@ def fit(
         >>> inference.fit(models.Weibull(), data.generator_fans()).engine
         'importance'
     """
-    model = _as_model(model)
+    model = _as_model(model).for_data(data)
     fit_type = _fit_type(model)
     available = fit_type.engines_for(model)
     if engine not in ("auto", *available):
@@ -142,9 +141,7 @@ def fit(
     if checkpoint is not None and "pymc" in (engine, next(iter(available))):
         raise ValueError("The pymc engine cannot write checkpoints. Use engine='nuts' or 'gibbs'.")
     bound = model.bind(data)
-    if model.has_own_formulas:
-        model.require_sound_formula(data)
-        available = _checked_for_changes(available, model.has_own_declaration)
+    model.require_sound_formula(data)
     saved = None if checkpoint is None else Checkpoints(checkpoint, bound)
     settings = Settings(draws, warmup, chains, seed, progress, compress, saved)
     settings = replace(settings, seed=_stream(seed, bound))
@@ -168,17 +165,6 @@ def _stream(seed: int, problem: Problem) -> int:
     statement = f"{int(seed)} {problem.model.call()} {sorted(problem.dims)}"
     digest = hashlib.sha256(statement.encode() + problem.data.digest()).digest()
     return int.from_bytes(digest[:STREAM_BYTES])
-
-
-def _checked_for_changes(available: dict[str, Engine], is_variant: bool) -> dict[str, Engine]:
-    """For a user's class, whose formulas may read something that has changed since JAX compiled them."""
-
-    def checked(engine: Engine, problem: Problem, settings: Settings) -> Draws:
-        fingerprint.forget_if_changed(problem)
-        return engine(problem, settings)
-
-    compiled = ("nuts", "gibbs", "importance") if is_variant else ("nuts", "gibbs")
-    return {name: partial(checked, each) if name in compiled else each for name, each in available.items()}
 
 
 def _run(

@@ -8,6 +8,8 @@ from . import distributions, math
 from .core.priors import logitnormal_between, lognormal_between
 from .expression.bnp import BNPRegression
 from .expression.mixture import MixtureRegression, NormalRegression
+from .hazards.base import HazardModel, MinimalRepair
+from .hazards.gompertz import Gompertz
 from .lifetime.base import LifetimeModel
 from .lifetime.competing import CompetingModes
 from .lifetime.distribution import GLFPDistribution
@@ -39,6 +41,8 @@ __all__ = [
     "GLFPDistribution",
     "Gamma",
     "GoelOkumoto",
+    "Gompertz",
+    "HazardModel",
     "Hierarchical",
     "ImperfectRepair",
     "KernelPrior",
@@ -46,6 +50,7 @@ __all__ = [
     "LogLinear",
     "LogLogistic",
     "LogNormal",
+    "MinimalRepair",
     "MixtureRegression",
     "MusaOkumoto",
     "Noninformative",

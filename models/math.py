@@ -4,7 +4,6 @@ A formula written with these and ordinary arithmetic serves NumPyro, PyMC and pl
 """
 
 from collections.abc import Callable
-from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
@@ -13,8 +12,6 @@ import jax.numpy as jnp
 import jax.scipy.special
 import numpy as np
 from scipy import special
-
-from .core.dual import Dual, slope_of
 
 Array = Any
 
@@ -192,9 +189,5 @@ def derivative(function: Callable[..., Array], x: Array, **parameters: Array) ->
         # Left inside a larger graph, a derivative can keep PyTensor's rewriter busy for minutes.
         enclose = import_module("pytensor.compile.builders").OpFromGraph
         return enclose(inputs, [slope], inline=False, on_unused_input="ignore")(*values)
-    if not any(map(is_traced, arguments)):
-        # A formula that is beyond our dual numbers, such as one written with jax.numpy, is left to JAX.
-        with suppress(TypeError, AttributeError), np.errstate(all="ignore"):
-            return slope_of(function(Dual(np.asarray(x, dtype=float), 1.0), **parameters))
     points = jnp.asarray(x, dtype=float)
     return jax.jvp(lambda t: function(t, **parameters), (points,), (jnp.ones_like(points),))[1]

@@ -11,6 +11,8 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext, supp
 from importlib.metadata import version
 from typing import Any, NoReturn
 
+import platformdirs
+
 BAD_INPUT, INTERRUPTED = 2, 130
 COLLECT_AFTER = 200_000
 """New objects between collections."""
@@ -248,10 +250,21 @@ def _say(text: str) -> None:
 def launch() -> int:
     """`main`, as a process of its own. It need not search the libraries for garbage, at start or at exit."""
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")  # Or its idle threads spin, and slow the busy ones.
+    _keep_compiled_code()
     gc.set_threshold(COLLECT_AFTER)
     status = _main(None, loading=_uncollected())
     gc.freeze()
     return status
+
+
+def _keep_compiled_code() -> None:
+    """From one run to the next, where a cache can be written. It holds no data."""
+    folder = platformdirs.user_cache_path("priorzoo") / "compiled"
+    with suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+    if os.access(folder, os.W_OK):
+        os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(folder))
+        os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
 
 
 @contextmanager

@@ -97,6 +97,8 @@ CASES = {
         {"scale": [60, 90, 120], "shape": 2.0, "scale_effect": [-0.004]},
     ),
     "gamma": Case(models.Gamma(), data.Lifetimes([200], failed=0, count=24), {"shape": 2.5, "scale": 60}),
+    "Gompertz": Case(models.Gompertz(varying="rate"), UNITS, {"rate": 0.001, "scale": 40.0}),
+    "Gompertz repairs": Case(models.MinimalRepair(models.Gompertz()), FLEET, {"rate": 0.05, "scale": 50.0}),
     "competing modes": Case(
         models.CompetingModes(TWO_MODES), STRESSED, MODE_TRUTH | {"wear_scale_effect": [-1.0]}
     ),

@@ -117,6 +117,14 @@ class Lifetimes(Container):
     def n_failures(self) -> int:
         return int(self.count[self.failed].sum())
 
+    @property
+    def exposure(self) -> float:
+        return float(self.count @ (self.time - self.entry))
+
+    @property
+    def last_age(self) -> float:
+        return float(self.time.max())
+
     def select(self, *, group: Any) -> Self:
         """The units of one group, or of a list of them.
 

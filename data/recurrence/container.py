@@ -123,6 +123,14 @@ class Recurrences(Container):
         return int(self.failures.sum())
 
     @property
+    def exposure(self) -> float:
+        return float((self.end - self.start).sum())
+
+    @property
+    def last_age(self) -> float:
+        return float(self.end.max())
+
+    @property
     def windows(self) -> tuple[np.ndarray, np.ndarray]:
         """The ages at which each system's observation began and ended."""
         first = np.flatnonzero(np.diff(self.system, prepend=-1))

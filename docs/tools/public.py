@@ -13,6 +13,7 @@ MEMBERS = {
     "Expression": GENE_TABLE,
     "RecurrenceModel": [*MODEL, "mean_count", "log_likelihood"],
     "LifetimeModel": [*MODEL, "log_survival", "log_likelihood"],
+    "HazardModel": ["cumulative_hazard"],
     "MixtureRegression": ["simulate"],
     "Fit": ["summary", "diagnostics", "loo", "save", "idata", "to_arviz", "idata_with_log_likelihood"],
     "RecurrenceFit": [

@@ -93,6 +93,7 @@ class Likelihood:
     def __init__(self, model: Any, data: Any) -> None:
         if isinstance(model, type) or getattr(model, "data_type", None) not in (Recurrences, Lifetimes):
             raise TypeError(f"mle takes a recurrence or lifetime model, not {model!r}.")
+        model = model.for_data(data)
         model.require_data(data)
         model.require_sound_formula(data)
         if getattr(model, "varying", ()) or (not getattr(model, "pooled", True) and len(data.systems) > 1):

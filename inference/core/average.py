@@ -104,7 +104,7 @@ class Average:
         """The age of replacement with the least expected cost, over the models and their parameters."""
         with _each_warning_once():
             costs = [fit.costs(planned, failure, **options) for fit in self.used.values()]
-        return decide(costs, list(self._shares), self._heaviest.last_age, self.data.unit)
+        return decide(costs, list(self._shares), self.data.last_age, self.data.unit)
 
     def _asked(self, question: Callable[[Any], Any]) -> list[Any]:
         with _each_warning_once(), unqualified():

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -13,9 +12,10 @@ from numpyro.distributions import biject_to
 from numpyro.infer.util import constrain_fn
 
 from ...models import math
-from ...models.core.running import Site, is_latent, scaled_log_density
+from ...models.core.running import at_draws, scaled_log_density
+from ...models.core.sites import Site, is_latent
+from ...models.core.tracing import Traced
 from ...models.math import Array
-from ..importance.declared import SIDE_BY_SIDE, in_blocks
 from ..importance.surface import Surface
 from .draws import FlatDraws
 from .repair import Densities
@@ -77,12 +77,12 @@ def in_numpyro(
     def sites_at(values: Mapping[str, Array]) -> dict[str, Site]:
         return handlers.trace(handlers.substitute(code, dict(values))).get_trace()
 
-    def free_at(draw: Mapping[str, Array]) -> dict[str, Array]:
+    def free_at(_: None, draw: Mapping[str, Array]) -> dict[str, Array]:
         latent = {name: site for name, site in sites_at(draw).items() if is_latent(site)}
         return {name: biject_to(site["fn"].support).inv(site["value"]) for name, site in latent.items()}
 
-    def parts_at(point: Array) -> tuple[Array, Array]:
-        free = unravel(point)
+    def parts_at(_: None, point: Array) -> tuple[Array, Array]:
+        free = ravel_pytree(first)[1](point)
         sites = sites_at(constrain_fn(code, (), {}, free))
         log_jacobians = [
             biject_to(sites[name]["fn"].support).log_abs_det_jacobian(own, sites[name]["value"]).sum()
@@ -92,17 +92,7 @@ def in_numpyro(
         rows = rows_of(terms.pop(scored).ravel())
         return sum(term.sum() for term in terms.values()) + sum(log_jacobians), rows
 
-    with jax.enable_x64(True):
-        free = jax.jit(jax.vmap(free_at))({name: draws.shaped(name) for name in draws})
-        unravel = ravel_pytree({name: values[0] for name, values in free.items()})[1]
-        points = np.asarray(jax.vmap(lambda each: ravel_pytree(each)[0])(free))
-    return Program(
-        partial(in_blocks, jax.jit(partial(jax.lax.map, parts_at, batch_size=SIDE_BY_SIDE))), points
-    )
-
-
-def of_variant(model: Any, data: Any, draws: FlatDraws, counts: np.ndarray) -> Program:
-    """Of a zoo model whose declaration a user has redefined."""
-    inputs = model.inputs_for(data)
-    code = partial(model.run_declaration, *inputs)
-    return in_numpyro(code, inputs.observed.name, partial(by_row, counts=counts), draws)
+    free = at_draws(free_at, None, {name: draws.shaped(name) for name in draws})
+    first = {name: values[0] for name, values in free.items()}
+    points = np.hstack([values.reshape(draws.count, -1) for values in jax.tree.leaves(free)])
+    return Program(Traced.of(parts_at, None, points[0]).each, points)

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import numpyro.distributions as dist
 import xarray as xr
 
 from ...data import Expression
@@ -20,17 +21,10 @@ from ...models import (
     Weibull,
 )
 from ...models.core.model import Model
-from ...models.core.priors import as_distributions, stated
+from ...models.core.priors import PriorsByName, logit_normal
 from ...models.lifetime.weibull import mean_failure_age
 from ...models.recurrence.tied import TiedHierarchy
 
-FORMER_SHAPES = {
-    LFP: {"shape": stated("LogNormal", 0.0, 1.0)},
-    Weibull: {"shape": stated("LogNormal", 0.0, 1.0)},
-    LogNormal: {"sigma": stated("LogNormal", 0.0, 1.0)},
-    LogLogistic: {"shape": stated("LogNormal", 0.5, 1.0)},
-    Gamma: {},
-}
 FORMER_SCALE_SD = 4.0
 
 
@@ -42,10 +36,10 @@ def with_priors_of_format_1(model: Any, data: Any) -> Any:
     if not isinstance(model, LFP) or type(model).default_priors is not LFP.default_priors:
         return model
     defaults = {
-        "defective": stated("LogitNormal", -2.0, 2.5),
-        "scale": stated("LogNormal", np.log(mean_failure_age(data)), 1.5),
+        "defective": logit_normal(-2.0, 2.5),
+        "scale": dist.LogNormal(np.log(mean_failure_age(data)), 1.5),
     }
-    return model.with_prior(as_distributions(defaults) | dict(model.priors))
+    return model.with_prior(defaults | dict(model.priors))
 
 
 def with_priors_of_format_2(model: Any, data: Any) -> Any:
@@ -58,22 +52,29 @@ def with_priors_of_format_2(model: Any, data: Any) -> Any:
     if isinstance(model, PowerLaw):
         return _fleet_of_format_2(model)
     if isinstance(model, ImperfectRepair) and type(model).default_priors is ImperfectRepair.default_priors:
-        uniform = as_distributions({"retained": stated("Uniform", 0.0, 1.0)})
+        uniform = {"retained": dist.Uniform(0.0, 1.0)}
         return model.with_prior(uniform | dict(model.priors))
     if isinstance(model, CompetingModes):
         parts = {f"{name}_": mode for name, mode in model.modes.items()}
     else:
         parts = {"": model}
+    shapes: dict[Any, PriorsByName] = {
+        LFP: {"shape": dist.LogNormal(0.0, 1.0)},
+        Weibull: {"shape": dist.LogNormal(0.0, 1.0)},
+        LogNormal: {"sigma": dist.LogNormal(0.0, 1.0)},
+        LogLogistic: {"shape": dist.LogNormal(0.5, 1.0)},
+        Gamma: {},
+    }
     former: dict[str, Any] = {}
     for prefix, part in parts.items():
-        family = next((kind for kind in FORMER_SHAPES if isinstance(part, kind)), None)
+        family = next((kind for kind in shapes if isinstance(part, kind)), None)
         if family is None or type(part).default_priors is not family.default_priors:
             continue
-        former |= {prefix + name: prior for name, prior in FORMER_SHAPES[family].items()}
+        former |= {prefix + name: prior for name, prior in shapes[family].items()}
         scale = model.defaults_for(data).get(f"{prefix}scale")
         if scale is not None and family is not LFP:
-            former[f"{prefix}scale"] = stated("LogNormal", scale.arguments["loc"], FORMER_SCALE_SD)
-    return model.with_prior(as_distributions(former) | dict(model.priors)) if former else model
+            former[f"{prefix}scale"] = dist.LogNormal(scale.loc, FORMER_SCALE_SD)
+    return model.with_prior(former | dict(model.priors)) if former else model
 
 
 def with_noise_of_format_3(model: Any, notes: dict[str, Any]) -> Any:
@@ -87,8 +88,8 @@ def with_spreads_of_format_4(model: Any) -> Any:
     """Up to format 4, a spread had the same default prior however few the groups were."""
     if isinstance(getattr(model, "base", None), Model):
         return replace(model, base=with_spreads_of_format_4(model.base))
-    former = {f"{name}_spread": stated("HalfNormal", 1.0) for name in getattr(model, "few_groups", ())}
-    return model.with_prior(as_distributions(former) | dict(model.priors)) if former else model
+    former = {f"{name}_spread": dist.HalfNormal(1.0) for name in getattr(model, "few_groups", ())}
+    return model.with_prior(former | dict(model.priors)) if former else model
 
 
 def with_noise_prior_of_format_4(notes: dict[str, Any], posterior: xr.Dataset) -> dict[str, Any]:
@@ -109,6 +110,6 @@ def _fleet_of_format_2(model: PowerLaw) -> PowerLaw:
     if isinstance(model.prior, TiedHierarchy):
         return model.with_prior(EmpiricalBayes(3, plug_in=True))
     if isinstance(model.prior, Hierarchical):
-        spread = as_distributions({"shape_spread": stated("HalfNormal", 0.3)})
+        spread = {"shape_spread": dist.HalfNormal(0.3)}
         return model.with_prior(spread | dict(model.priors))
     return model

@@ -10,11 +10,12 @@ from typing import Any
 
 import jax
 import numpy as np
+from numpyro.distributions import Distribution
 
 from ... import models
 from ...models.core.problem import Problem
 from ..core.files import replace_atomically
-from . import fingerprint
+from ..posterior import Posterior
 
 SUFFIX = ".chain.npz"
 LIBRARIES = ("jax", "jaxlib", "numpyro")
@@ -35,22 +36,28 @@ class Checkpoints:
     @cached_property
     def _owner(self) -> bytes:
         """The log density, the data and the version of the samplers."""
-        model = self.problem.model.call().encode()
-        return model + fingerprint.of_density(self.problem) + self.problem.data.digest() + _sampler_version()
+        density = Posterior(self.problem).density
+        parts = [self.problem.model.call().encode(), density.code.digest, _digest(density.arrays)]
+        return b"".join([*parts, self.problem.data.digest(), _sampler_version()])
 
     def files(self, sampler: str, run: Any, chains: int) -> list[Path]:
         """`run` is a pytree of all else that decides the draws."""
-        digest = hashlib.sha256(self._owner + sampler.encode())
-        for leaf in jax.tree.leaves(run, is_leaf=fingerprint.is_prior):
-            if not fingerprint.is_prior(leaf):
-                digest.update(np.asarray(leaf).tobytes())
-        name = digest.hexdigest()[:NAME_LENGTH]
+        name = hashlib.sha256(self._owner + sampler.encode() + _digest(run)).hexdigest()[:NAME_LENGTH]
         self.used += [self.folder / f"{name}-{chain}{SUFFIX}" for chain in range(chains)]
         return self.used[-chains:]
 
     def clear(self) -> None:
         for file in self.used:
             file.unlink(missing_ok=True)
+
+
+def _digest(tree: Any) -> bytes:
+    """NumPyro orders a distribution's leaves differently in each process, so priors are left out."""
+    digest = hashlib.sha256()
+    for leaf in jax.tree.leaves(tree, is_leaf=lambda node: isinstance(node, Distribution)):
+        if not isinstance(leaf, Distribution):
+            digest.update(np.asarray(leaf).tobytes())
+    return digest.digest()
 
 
 def _sampler_version() -> bytes:

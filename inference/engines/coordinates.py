@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro
@@ -17,11 +16,11 @@ from numpyro import handlers
 from numpyro.distributions.util import sum_rightmost
 
 from ...models.core.problem import Problem, Values
-from ...models.core.running import Site, is_latent, trace_somewhere
-from ...models.core.variants import require_usual_likelihood
+from ...models.core.sites import Site, is_latent
 from ...models.math import Array
-from .settings import Draws
 from .whitening import Whitening
+
+LIKELIHOOD = "_likelihood"
 
 
 @dataclass(frozen=True)
@@ -48,6 +47,10 @@ class Coordinates:
         """`values`, with whichever coordinates are known to lie at them."""
         return dict(values)
 
+    def modest(self, count: int, rng: np.random.Generator, aids: Any) -> dict[str, np.ndarray]:
+        """Values to start a search from, for the variables whose priors are too wide for that."""
+        return {}
+
     def log_likelihood(self, values: Values, aids: Any) -> Array:
         """The log density of the observed variable, summed by group or in all."""
         raise NotImplementedError
@@ -59,11 +62,7 @@ def free_name(name: str) -> str:
 
 def whitened_in(problem: Problem, whitening: Whitening) -> tuple[str, ...]:
     """The effects of predictors, but for any to which a user's declaration gives a prior of its own."""
-    if not problem.model.has_own_declaration or not whitening.sizes:
-        return tuple(whitening.sizes)
-    with jax.enable_x64(True):
-        sites = trace_somewhere(partial(problem.model.run_declaration, *problem.inputs))
-    return tuple(name for name in whitening.sizes if sites[name].get("fn") is problem.inputs.priors[name])
+    return tuple(name for name in whitening.sizes if problem.variables[name].as_stated)
 
 
 class Task(NamedTuple):
@@ -75,7 +74,7 @@ class Task(NamedTuple):
 
 @dataclass(frozen=True)
 class Program:
-    """A NumPyro function of a `Task`. Equal programs share compiled code.
+    """A NumPyro function of a `Task`.
 
     With `shortcut`, the likelihood of the coordinates stands in for the observed variable.
     """
@@ -102,7 +101,7 @@ class Program:
             with handlers.reparam(config=config), without_data, handlers.substitute(substitute_fn=stand_in):
                 self.model.run_declaration(*task.inputs)
         if self.shortcut:
-            numpyro.factor("_likelihood", self.coordinates.log_likelihood(_values(sites), task.aids))
+            numpyro.factor(LIKELIHOOD, self.coordinates.log_likelihood(_values(sites), task.aids))
 
     def _move(self, earlier: Values, aids: Any, name: str, prior: Any, _: None) -> tuple[None, Array]:
         """A `Reparam` of NumPyro's."""
@@ -116,35 +115,3 @@ class Program:
 
 def _values(sites: dict[str, Site]) -> Values:
     return {name: site["value"] for name, site in sites.items() if site["type"] != "plate"}
-
-
-@dataclass(frozen=True, eq=False)
-class Target:
-    """A problem with the coordinates to sample it in."""
-
-    problem: Problem
-    coordinates: Coordinates
-    aids: Any = None
-    shortcut: bool = False
-
-    @property
-    def program(self) -> Program:
-        return Program(self.problem.model, self.coordinates, self.shortcut)
-
-    @property
-    def task(self) -> Task:
-        return Task(self.problem.inputs, self.aids)
-
-    def verified(self, draws: Draws) -> Draws:
-        """Refused if the shortcut stood in for a user's declaration, and differs from it at the draws."""
-        if self.shortcut and self.problem.model.has_own_declaration:
-            require_usual_likelihood(self.problem, _extremes(draws))
-        return draws
-
-
-def _extremes(draws: Draws) -> dict[str, np.ndarray]:
-    """The draws at which each variable is least and greatest, where a clip or a switch would show."""
-    flat = {name: values.reshape(-1, *values.shape[2:]) for name, values in draws.variables.items()}
-    ends = [(values.argmin(), values.argmax()) for values in flat.values()]
-    rows = [np.unravel_index(end, values.shape)[0] for end, values in zip(ends, flat.values(), strict=True)]
-    return {name: values[np.ravel(rows)] for name, values in flat.items()}

@@ -17,6 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.experimental import multihost_utils
 
+from ...models.core.tracing import COMPILER_OPTIONS
 from ...models.math import Array
 from . import checkpoints
 from .placement import computing_on, device_for
@@ -30,9 +31,6 @@ MOST_BLOCK_GROWTH = 4
 LEAST_SECONDS = 1e-6
 BLOCK_BYTES = 2**24
 MOST_DRAWS_PER_BLOCK = 512
-COMPILER_OPTIONS = {"xla_cpu_prefer_vector_width": 512, "xla_backend_optimization_level": 1}
-"""Where the processor has wide registers, they make exponentials about a third faster. A higher level of
-optimisation takes longer to compile, and the samplers run no faster."""
 Arrays = dict[str, Array]
 
 

@@ -5,50 +5,50 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax
-from jax.flatten_util import ravel_pytree
 from numpyro.infer.hmc import hmc
 from numpyro.infer.util import ParamInfo
 
 from ...models.core.problem import Values
+from ...models.core.tracing import Traced
 from ...models.math import Array
-from . import density, driver
-from .coordinates import Program, Target, Task
+from ..posterior import Posterior
+from . import driver
 from .settings import Draws, Settings
 
 MOST_DENSE = 12
 """Up to this many dimensions, warm-up learns a dense mass matrix."""
 
 
-class State(NamedTuple):
-    position: density.Position
-    kernel: Any
+class Inputs(NamedTuple):
+    density: Traced
+    reported: Traced
 
 
 @dataclass(frozen=True)
 class Nuts:
-    program: Program
+    """Its state is that of NumPyro's kernel."""
+
     names: tuple[str, ...]
     warmup: int
     target_accept: float
 
-    def _kernel(self, position: density.Position, task: Task, known: Any = None) -> tuple[Any, Any, Any]:
-        flat, unravel = ravel_pytree(position)
-        init, sample = hmc(lambda x: -density.log_density(self.program, task, unravel(x)), algo="NUTS")
+    def _kernel(self, point: Array, inputs: Inputs, known: Any = None) -> tuple[Any, Any]:
+        init, sample = hmc(lambda x: -inputs.density(x), algo="NUTS")
         first = init(
-            flat if known is None else ParamInfo(known.z, known.potential_energy, known.z_grad),
+            point if known is None else ParamInfo(known.z, known.potential_energy, known.z_grad),
             self.warmup,
-            dense_mass=flat.size <= MOST_DENSE,
+            dense_mass=point.size <= MOST_DENSE,
             target_accept_prob=self.target_accept,
             trajectory_length=None,
         )
-        return first, sample, unravel
+        return first, sample
 
-    def init(self, key: Array, start: density.Position, task: Task) -> State:
-        return State(start, _without_keys(self._kernel(start, task)[0]))
+    def init(self, key: Array, start: Array, inputs: Inputs) -> Any:
+        return _without_keys(self._kernel(start, inputs)[0])
 
-    def step(self, key: Array, state: State, task: Task, iteration: Array) -> tuple[State, driver.Arrays]:
-        _, sample, unravel = self._kernel(state.position, task, state.kernel)
-        new = sample(_with_keys(state.kernel, *jax.random.split(key)))
+    def step(self, key: Array, state: Any, inputs: Inputs, iteration: Array) -> tuple[Any, driver.Arrays]:
+        _, sample = self._kernel(state.z, inputs, state)
+        new = sample(_with_keys(state, *jax.random.split(key)))
         info = {
             "diverging": new.diverging,
             "energy": new.energy,
@@ -57,10 +57,10 @@ class Nuts:
             "acceptance_rate": new.accept_prob,
             "step_size": new.adapt_state.step_size,
         }
-        return State(unravel(new.z), _without_keys(new)), info
+        return _without_keys(new), info
 
-    def keep(self, state: State, task: Task) -> driver.Arrays:
-        return density.variables(self.program, task, state.position, self.names)
+    def keep(self, state: Any, inputs: Inputs) -> driver.Arrays:
+        return dict(zip(self.names, inputs.reported(state.z), strict=True))
 
 
 def _with_keys(kernel: Any, key: Array, adaptation_key: Array) -> Any:
@@ -73,10 +73,15 @@ def _without_keys(kernel: Any) -> Any:
 
 
 def sample(
-    target: Target, settings: Settings, known: Sequence[Values] | None = None, target_accept: float = 0.9
+    posterior: Posterior,
+    settings: Settings,
+    known: Sequence[Values] | None = None,
+    target_accept: float = 0.9,
 ) -> Draws:
-    """`known` holds starting values of some sites, for each chain."""
+    """`known` holds starting values of some variables, for each chain."""
     settings = settings.with_defaults()
-    sampler = Nuts(target.program, tuple(target.problem.dims), settings.warmup, target_accept)
-    draws = driver.run(sampler, density.find_starts(target, settings, known), target.task, settings, "nuts")
-    return target.verified(draws)
+    sampler = Nuts(posterior.names, settings.warmup, target_accept)
+    inputs = Inputs(posterior.density, posterior.reported)
+    return posterior.verified(
+        driver.run(sampler, posterior.starts(settings, known), inputs, settings, "nuts")
+    )

@@ -10,38 +10,73 @@ import numpy as np
 from ...models.core import pm
 from ...models.core.problem import Values
 from ...models.math import Array
-from . import density
-from .coordinates import Target, free_name
+from ..posterior import Posterior
+from .coordinates import free_name
 from .settings import Draws, Settings, available_cores
 
 STATS = ("diverging", "energy", "lp", "n_steps", "acceptance_rate", "step_size")
+CHECKED_POINTS, CHECKED_SPREAD = 8, 0.3
 
 
 def sample(
-    target: Target, settings: Settings, known: Sequence[Values] | None = None, target_accept: float = 0.9
+    posterior: Posterior,
+    settings: Settings,
+    known: Sequence[Values] | None = None,
+    target_accept: float = 0.9,
 ) -> Draws:
     """`known` holds starting values of some sites of the NumPyro program, for each chain."""
     settings = settings.with_defaults()
-    declared = target.problem.to_pymc()
-    names = list(target.problem.dims)
-    starts = [as_point(declared, start) for start in density.find_starts(target, settings, known)]
-    graph = in_coordinates(declared, target, starts[0], names)
-    return run(graph, names, settings, target_accept, initvals=starts, init="adapt_diag")
+    declared = posterior.problem.to_pymc()
+    names = list(posterior.problem.dims)
+    latent = {
+        name for name, variable in posterior.problem.variables.items() if variable.free_shape is not None
+    }
+    if latent != {variable.name for variable in declared.free_RVs} or not set(names) <= set(
+        declared.named_vars
+    ):
+        raise _unlike(posterior)
+    points = posterior.starts(settings, known)
+    starts = [as_point(declared, posterior.position(point)) for point in points]
+    graph = in_coordinates(declared, posterior, starts[0], names)
+    if posterior.problem.model.has_own_declaration:
+        _require_same_density(graph, declared, posterior, points[0])
+    draws = run(graph, names, settings, target_accept, initvals=starts, init="adapt_diag")
+    return posterior.verified(draws)
 
 
-def as_point(declared: Any, position: density.Position) -> density.Position:
+def _require_same_density(graph: Any, declared: Any, posterior: Posterior, start: np.ndarray) -> None:
+    """Up to a constant, at some points around a start."""
+    points = start + np.random.default_rng(0).normal(0, CHECKED_SPREAD, (CHECKED_POINTS, len(start)))
+    with without_noise():
+        log_density = graph.compile_logp()
+        in_pymc = np.array([log_density(as_point(declared, posterior.position(point))) for point in points])
+    in_numpyro = posterior.log_density(points)
+    if not np.allclose(in_pymc - in_pymc[0], in_numpyro - in_numpyro[0], atol=1e-5):
+        raise _unlike(posterior)
+
+
+def _unlike(posterior: Posterior) -> ValueError:
+    name = type(posterior.problem.model).__name__
+    return ValueError(
+        f"{name}.pymc_model has other variables or priors than its numpyro_model. Make them alike."
+    )
+
+
+def as_point(declared: Any, position: Values) -> dict[str, np.ndarray]:
     """For the zoo's priors, NumPyro and PyMC have the same unconstrained scales."""
     names = [variable.name for variable in declared.free_RVs]
     point = {free_name(name): position.get(free_name(name), position.get(name)) for name in names}
     return {name: value for name, value in point.items() if value is not None}
 
 
-def in_coordinates(declared: Any, target: Target, point: Mapping[str, np.ndarray], names: list[str]) -> Any:
-    """A `pymc.Model` with the density of `declared`, in the target's coordinates. It records `names`."""
+def in_coordinates(
+    declared: Any, posterior: Posterior, point: Mapping[str, np.ndarray], names: list[str]
+) -> Any:
+    """A `pymc.Model` with the density of `declared`, in the posterior's coordinates. It records `names`."""
     from pymc.logprob.utils import replace_rvs_by_values
     from pytensor.graph.replace import graph_replace
 
-    sampled = [each for each in declared.free_RVs if each.name not in target.coordinates.integrated]
+    sampled = [each for each in declared.free_RVs if each.name not in posterior.coordinates.integrated]
     blanks = {variable: variable.type() for variable in sampled}
     values: dict[str, Array] = {}
 
@@ -54,14 +89,18 @@ def in_coordinates(declared: Any, target: Target, point: Mapping[str, np.ndarray
 
     with pm.Model(model=None) as graph:
         terms = []
-        fixed = {name: declared[name].eval(mode="FAST_COMPILE") for name in target.problem.model.fixed_values}
+        fixed = {
+            name: declared[name].eval(mode="FAST_COMPILE") for name in posterior.problem.model.fixed_values
+        }
         for variable in sampled:
             name = variable.name
             transform = declared.rvs_to_transforms[variable]
             start = point[free_name(name)]
             free = pm.Flat(free_name(name), shape=np.shape(start), initval=start)
-            if target.coordinates.moves(name):
-                values[name], log_jacobian = target.coordinates.place(name, free, fixed | values, target.aids)
+            if posterior.coordinates.moves(name):
+                values[name], log_jacobian = posterior.coordinates.place(
+                    name, free, fixed | values, posterior.aids
+                )
                 terms.append(pm.math.broadcast_to(log_jacobian, np.shape(start)))
             elif transform is None:
                 values[name] = free
@@ -69,8 +108,8 @@ def in_coordinates(declared: Any, target: Target, point: Mapping[str, np.ndarray
                 arguments = (free, *filled(variable.owner.inputs))
                 values[name] = transform.backward(*arguments)
                 terms.append(transform.log_jac_det(*arguments))
-        if target.shortcut:
-            terms.append(target.coordinates.log_likelihood(fixed | values, target.aids))
+        if posterior.shortcut:
+            terms.append(posterior.coordinates.log_likelihood(fixed | values, posterior.aids))
             observed = {}
         else:
             observed = {each: declared.rvs_to_values[each] for each in declared.observed_RVs}

@@ -73,15 +73,9 @@ class Whitening(NamedTuple):
         linked = np.stack([axis.coordinate(effects[..., term]) for term, axis in enumerate(axes)], axis=-1)
         return (linked - origin) @ np.linalg.inv(matrix).T
 
-    def placed(self, values: Values, log_jacobian: np.ndarray) -> tuple[dict[str, np.ndarray], np.ndarray]:
-        """From variables by points, among which the effects are coordinates, and their log Jacobian."""
-        placed = {name: self.place(name, values[name]) for name in self.sizes}
-        effects = {name: effects for name, (effects, _) in placed.items()}
-        return {**values, **effects}, log_jacobian + sum(terms.sum(axis=1) for _, terms in placed.values())
-
     def freed(self, values: Values) -> dict[str, np.ndarray]:
         """The coordinates of the effects among `values`."""
-        return {name: self.free(name, values[name]) for name in self.sizes}
+        return {name: self.free(name, values[name]) for name in self.sizes if name in values}
 
     def scattered(self, count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
         """Modest effects, as starts by terms."""

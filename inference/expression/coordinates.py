@@ -10,7 +10,8 @@ from ...models.core.problem import Problem, Values
 from ...models.expression.statistics import GeneStatistics
 from ...models.expression.sticks import stick_shapes
 from ...models.math import Array
-from ..engines.coordinates import Coordinates, Target
+from ..engines.coordinates import Coordinates
+from ..posterior import Posterior
 
 
 class Scale(NamedTuple):
@@ -45,7 +46,7 @@ class GeneCoordinates(Coordinates):
         return math.exp(linked), linked + math.log(width)
 
 
-def target_of(problem: Problem) -> Target:
+def posterior_of(problem: Problem) -> Posterior:
     model, base = problem.model, problem.inputs.base
     size = model.mixture_size(len(problem.data.genes))
     if model.has_atoms:
@@ -60,4 +61,4 @@ def target_of(problem: Problem) -> Target:
         }
         positive = {"sigma": Scale(base.centre[-1], 1.0)}
     discount = model.discount if model.has_atoms else 0.0
-    return Target(problem, GeneCoordinates(tuple(real), tuple(positive), discount, size), real | positive)
+    return Posterior(problem, GeneCoordinates(tuple(real), tuple(positive), discount, size), real | positive)

@@ -17,7 +17,7 @@ from ..engines.settings import CHAINS, Draws, Engine, Settings
 from . import devices
 from .bnp_gibbs import BNPGibbs
 from .convergence import LEAST_CONVERGED, converged_share, split_r_hat
-from .coordinates import target_of
+from .coordinates import posterior_of
 from .mixture_gibbs import MixtureGibbs
 
 KEPT_BYTES = 240e6
@@ -110,9 +110,9 @@ def _by_gradient(name: str, sample: Any, problem: Problem, settings: Settings) -
             f"{MOST_GRADIENT_TERMS:,} of both together. Use engine='gibbs'."
         )
     if not problem.model.has_atoms:
-        return sample(target_of(problem), settings, target_accept=TARGET_ACCEPT)
+        return sample(posterior_of(problem), settings, target_accept=TARGET_ACCEPT)
     declared = {variable: dims for variable, dims in problem.dims.items() if "gene" not in dims}
-    draws = sample(target_of(replace(problem, dims=declared)), settings, target_accept=TARGET_ACCEPT)
+    draws = sample(posterior_of(replace(problem, dims=declared)), settings, target_accept=TARGET_ACCEPT)
     return replace(draws, variables=draws.variables | _allocate(problem, draws.variables, settings.seed))
 
 

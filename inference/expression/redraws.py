@@ -13,11 +13,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from ...data import Expression
+from ...models.core.tracing import COMPILER_OPTIONS
 from ...models.expression.statistics import GeneStatistics
 from ...models.math import Array
 from ..core.draws import FlatDraws
 from ..engines import small_matrices as small
-from ..engines.driver import COMPILER_OPTIONS
 from ..engines.placement import computing_on, device_for
 from .allocation import invert_cdf
 from .given_sigma import GivenSigma, Standardised

@@ -12,10 +12,11 @@ import numpy as np
 from ...models.core import pm
 from ...models.core.problem import Problem
 from ..engines import nuts, pymc
-from ..engines.coordinates import Coordinates, Target, free_name
+from ..engines.coordinates import free_name
 from ..engines.settings import Draws, Engine, Settings
-from ..importance import declared
+from ..importance import engine as importance
 from ..importance.graph import sample as sample_graph
+from ..posterior import Posterior
 from .families import FAMILIES
 from .model import KEPT_POINTWISE, External
 
@@ -26,22 +27,22 @@ def engines_for(model: External) -> dict[str, Engine]:
         return {"pymc": partial(_sample_pymc, pymc.run), "importance": partial(_sample_pymc, sample_graph)}
     return {
         "nuts": partial(_sample_numpyro, nuts.sample),
-        "importance": partial(_sample_numpyro, declared.sample),
+        "importance": partial(_sample_numpyro, importance.sample),
     }
 
 
-def _target_of(problem: Problem) -> Target:
+def _posterior_of(problem: Problem) -> Posterior:
     extended = problem.model.source.extended
     if extended is None:
-        return Target(problem, Coordinates())
-    of_base = FAMILIES[type(problem.data)].target_of(extended)
-    return Target(problem, of_base.coordinates, of_base.aids)
+        return Posterior(problem)
+    of_base = FAMILIES[type(problem.data)].posterior_of(extended)
+    return Posterior(problem, of_base.coordinates, of_base.aids)
 
 
 def _sample_numpyro(sample: Callable[..., Draws], problem: Problem, settings: Settings) -> Draws:
     fixed = problem.model.source.fixed
     sampled = replace(problem, dims={name: dims for name, dims in problem.dims.items() if name not in fixed})
-    draws = sample(_target_of(sampled), settings)
+    draws = sample(_posterior_of(sampled), settings)
     leading = draws.stats["lp"].shape
     constants = {name: np.broadcast_to(value, (*leading, *value.shape)) for name, value in fixed.items()}
     return replace(draws, variables=draws.variables | constants)
@@ -52,21 +53,21 @@ def _sample_pymc(sample: Callable[..., Draws], problem: Problem, settings: Setti
     names = [name for name in problem.dims if name != KEPT_POINTWISE]
     graph = source.code
     if source.extended is not None and not graph.discrete_value_vars:
-        target = _target_of(problem)
-        graph = pymc.in_coordinates(graph, target, _initial_point(target), names)
+        posterior = _posterior_of(problem)
+        graph = pymc.in_coordinates(graph, posterior, _initial_point(posterior), names)
     draws = sample(graph, names, settings.with_defaults())
     if source.pointwise is None:
         return draws
     return replace(draws, variables=draws.variables | {KEPT_POINTWISE: _pointwise(problem, draws)})
 
 
-def _initial_point(target: Target) -> dict[str, np.ndarray]:
-    graph = target.problem.model.source.code
+def _initial_point(posterior: Posterior) -> dict[str, np.ndarray]:
+    graph = posterior.problem.model.source.code
     initial = graph.initial_point()
     point = {}
     for variable in graph.free_RVs:
         usual = initial[graph.rvs_to_values[variable].name]
-        is_moved = target.coordinates.moves(variable.name)
+        is_moved = posterior.coordinates.moves(variable.name)
         point[free_name(variable.name)] = np.zeros_like(usual) if is_moved else usual
     return point
 

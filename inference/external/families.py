@@ -10,14 +10,14 @@ from ...models import ConstantRate, Weibull
 from ...models.core.problem import Observations
 from ...models.expression.mixture import NormalRegression
 from ..core.scorer import Scorer
-from ..engines.coordinates import Target
 from ..expression import coordinates as of_expression
 from ..expression.loo import ExpressionScorer
-from ..lifetime import coordinates as of_lifetimes
 from ..lifetime.loo import LifetimeScorer
-from ..recurrence import coordinates as of_recurrences
+from ..lifetime.posterior import LifetimePosterior
+from ..posterior import Posterior
 from ..recurrence.gap_scorer import scored_gaps
 from ..recurrence.loo import RecurrenceScorer
+from ..recurrence.posterior import RecurrencePosterior
 
 
 class Family(NamedTuple):
@@ -25,7 +25,7 @@ class Family(NamedTuple):
 
     unit: str
     observations_in: Callable[[Any], Observations]
-    target_of: Callable[[Any], Target]
+    posterior_of: Callable[[Any], Posterior]
     scorer: type[Scorer]
     counts: Callable[[Any], np.ndarray]
     scored: Callable[[Any], np.ndarray]
@@ -35,7 +35,7 @@ FAMILIES: dict[type, Family] = {
     Recurrences: Family(
         "gap",
         ConstantRate().observations_in,
-        of_recurrences.target_of,
+        RecurrencePosterior.for_chains,
         RecurrenceScorer,
         counts=lambda data: np.ones(len(data.end), dtype=int),
         scored=scored_gaps,
@@ -43,7 +43,7 @@ FAMILIES: dict[type, Family] = {
     Lifetimes: Family(
         "unit",
         Weibull().observations_in,
-        of_lifetimes.target_of,
+        LifetimePosterior.for_chains,
         LifetimeScorer,
         counts=lambda data: data.count,
         scored=lambda data: np.arange(len(data.count)),
@@ -51,7 +51,7 @@ FAMILIES: dict[type, Family] = {
     Expression: Family(
         "gene",
         NormalRegression().observations_in,
-        of_expression.target_of,
+        of_expression.posterior_of,
         ExpressionScorer,
         counts=lambda data: np.ones(len(data.genes), dtype=int),
         scored=lambda data: np.arange(len(data.genes)),

@@ -15,7 +15,8 @@ from ...data import DataError
 from ...models.core import pm
 from ...models.core.model import Model
 from ...models.core.problem import Dims, Observations, Problem, built_from, labelled_axes
-from ...models.core.running import Site, is_latent, scaled_log_density, trace_somewhere
+from ...models.core.running import scaled_log_density, trace_somewhere
+from ...models.core.sites import Site, is_latent
 from ...models.lifetime.units import Units
 from ...models.math import Array
 from ..core import by_terms

@@ -15,7 +15,6 @@ from .mixture import Mixture
 from .surface import Surface
 
 SCATTERED = 512
-BLOCK = 2048
 MOST_CLIMBS, CLIMBS_PER_PARAMETER = 24, 4
 MORE_SEARCHES = 3
 MOST_LONE = 0.25
@@ -52,17 +51,13 @@ class Modes:
 def log_density(surface: Surface, points: np.ndarray) -> np.ndarray:
     """Minus infinity wherever a formula has broken down."""
     with np.errstate(all="ignore"):
-        blocks = [
-            surface.log_density(points[first : first + BLOCK]) for first in range(0, len(points), BLOCK)
-        ]
-    values = np.concatenate(blocks)
+        values = surface.log_density(points)
     return np.where(np.isfinite(values), values, -np.inf)
 
 
 def find_modes(surface: Surface, rng: np.random.Generator) -> Modes:
     with np.errstate(all="ignore"):
         scattered, hints = (_finite(each) for each in (surface.scattered(SCATTERED, rng), surface.hints(rng)))
-    _require_batches(surface, scattered[:3])
     starts = _promising(surface, scattered)
     low, centre, high = np.quantile(scattered, [0.25, 0.5, 0.75], axis=0)
     width = np.where(high > low, (high - low) / QUARTILES_OF_NORMAL, 1.0)
@@ -76,18 +71,6 @@ def find_modes(surface: Surface, rng: np.random.Generator) -> Modes:
         peaks += _climbed(surface, _promising(surface, scattered), centre, width)
     hills = _hills(peaks, width)
     return Modes(_greatest(hills), Mixture.single(centre, np.diag(width**2), DEGREES), _is_rugged(hills))
-
-
-def _require_batches(surface: Surface, points: np.ndarray) -> None:
-    """A user's formula may take its parameters for single numbers, and so fail or mix the points up."""
-    refusal = CannotSample("its formula does not work on arrays of parameters")
-    try:
-        alone = [log_density(surface, point[None])[0] for point in points]
-        together = log_density(surface, points)
-    except (TypeError, ValueError, IndexError) as error:
-        raise refusal from error
-    if not np.allclose(alone, together):
-        raise refusal
 
 
 def _climbed(surface: Surface, starts: np.ndarray, centre: np.ndarray, width: np.ndarray) -> list[Peak]:

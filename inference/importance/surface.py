@@ -1,7 +1,6 @@
 """A posterior as the importance engine sees it: a density that takes many unconstrained points at once."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,11 +39,10 @@ class Surface(ABC):
 
 @dataclass(frozen=True)
 class Axis:
-    """The real line laid over the values between `low` and `high`, once for each of `width` elements."""
+    """The real line laid over the values between `low` and `high`."""
 
     low: float = -np.inf
     high: float = np.inf
-    width: int = 1
 
     @property
     def _form(self) -> tuple[Effect, float, float]:
@@ -68,27 +66,3 @@ class Axis:
     def log_slope(self, coordinate: np.ndarray) -> np.ndarray:
         link, _, multiple = self._form
         return link.log_slope(coordinate) + np.log(abs(multiple))
-
-
-@dataclass(frozen=True)
-class Layout:
-    """Variables side by side. Their values are arrays of points by elements."""
-
-    axes: Mapping[str, Axis]
-
-    @property
-    def size(self) -> int:
-        return sum(axis.width for axis in self.axes.values())
-
-    def values(self, points: np.ndarray) -> tuple[dict[str, np.ndarray], np.ndarray]:
-        """With the log Jacobian."""
-        values, log_jacobian, first = {}, np.zeros(len(points)), 0
-        for name, axis in self.axes.items():
-            coordinates = points[:, first : first + axis.width]
-            values[name] = axis.value(coordinates)
-            log_jacobian += axis.log_slope(coordinates).sum(axis=1)
-            first += axis.width
-        return values, log_jacobian
-
-    def points(self, values: Mapping[str, np.ndarray]) -> np.ndarray:
-        return np.hstack([axis.coordinate(values[name]) for name, axis in self.axes.items()])

@@ -9,13 +9,13 @@ from typing import Any
 import jax
 import numpy as np
 
-from ...models.core.problem import Problem
+from ...models.core.problem import Problem, Values
 from ..core.diagnostics import LEAST_ESS, MOST_R_HAT, chain_statistics, slowest_elements
-from ..engines import nuts, pymc
+from ..engines import nuts, pymc, slices
 from ..engines.settings import Draws, Settings
-from ..importance import declared
+from ..posterior import Posterior
 from . import compression
-from .coordinates import target_of
+from .coordinates import GroupCoordinates
 from .pilot import COMPRESS_ABOVE, THIN, Pilot
 
 LEAST_THIN, MOST_THIN = 4, 150
@@ -35,8 +35,10 @@ def by_pymc(problem: Problem, settings: Settings) -> Draws:
     return _certified(partial(_by_gradient, pymc.sample), problem, settings)
 
 
-def by_importance_as_declared(problem: Problem, settings: Settings) -> Draws:
-    return declared.sample(target_of(problem), settings)
+def by_slices(problem: Problem, settings: Settings) -> Draws:
+    return _certified(
+        lambda pilot: slices.sample(_posterior(pilot), pilot.settings, _ends(pilot)), problem, settings
+    )
 
 
 def _certified(sampler: Callable[[Pilot], Draws], problem: Problem, settings: Settings) -> Draws:
@@ -94,12 +96,17 @@ def _gibbs(pilot: Pilot) -> Draws:
     return replace(draws, notes={"thin": thin})
 
 
-def _by_gradient(sample: Callable[..., Draws], pilot: Pilot) -> Draws:
-    """In the coordinates that the pilot has learnt, from where its chains ended."""
-    target = target_of(pilot.problem, pilot.aids)
+def _posterior(pilot: Pilot) -> Posterior:
+    """In the coordinates that the pilot has learnt."""
+    return Posterior(pilot.problem, GroupCoordinates.of(pilot.problem, pilot.aids), pilot.aids, shortcut=True)
+
+
+def _ends(pilot: Pilot) -> list[Values]:
     with jax.enable_x64(True):
-        ends = [jax.device_get(pilot.sampler.keep(state, None)) for state in pilot.states]
-    known = [target.coordinates.sites(values, pilot.aids) for values in ends]
+        return [jax.device_get(pilot.sampler.keep(state, None)) for state in pilot.states]
+
+
+def _by_gradient(sample: Callable[..., Draws], pilot: Pilot) -> Draws:
     # Running units put a cliff in the density. Small data reach it more, and can afford small steps.
     target_accept = LARGE_DATA_ACCEPT if pilot.exact_terms.size > COMPRESS_ABOVE else SMALL_DATA_ACCEPT
-    return sample(target, pilot.settings, known, target_accept)
+    return sample(_posterior(pilot), pilot.settings, _ends(pilot), target_accept)

@@ -1,23 +1,21 @@
 """The coordinates of the JAX and PyMC samplers, in which each group moves as a score under its guide."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
-import jax
 import numpy as np
 
 from ...models import LifetimeModel
 from ...models.core.multilevel import Effect
-from ...models.core.priors import PriorsByName, as_distributions, bounds
+from ...models.core.priors import PriorsByName, as_distributions
 from ...models.core.problem import Problem, Values
-from ...models.core.running import is_latent, trace_somewhere
 from ...models.math import Array
-from ..engines.coordinates import Coordinates, Target, free_name, whitened_in
+from ..engines.coordinates import Coordinates, free_name, whitened_in
 from ..engines.whitening import Whitening
 from .guides import Guide, at_score, score_of
 from .starts import draw_shared
-from .terms import Terms, groups_of
+from .terms import Group, Terms
 
 
 class Aids(NamedTuple):
@@ -29,16 +27,21 @@ class Aids(NamedTuple):
     whitening: Whitening
 
     @classmethod
-    def of(cls, problem: Problem) -> "Aids":
+    def of(cls, problem: Problem, groups: Sequence[Group]) -> Self:
+        """With guides that know nothing."""
+        model, data, nothing = problem.model, problem.data, np.zeros(len(groups))
+        guides = dict.fromkeys(model.varying, Guide(nothing, nothing))
+        priors = as_distributions(model.priors_for(data))
+        return cls(Terms.of(groups).rounded(), priors, guides, Whitening.of(model, data))
+
+    def roughly_guided(self, problem: Problem) -> Self:
         """A failure is worth about one unit of precision. A pilot run learns better guides."""
-        model, data = problem.model, problem.data
-        priors, rng = as_distributions(model.priors_for(data)), np.random.default_rng(0)
+        data, rng, guides = problem.data, np.random.default_rng(0), {}
         failures = np.bincount(data.group, data.count * data.failed, len(data.groups))
-        guides = {}
-        for effect in (effect for effect in model.effects_under(priors) if effect.varying):
-            typical = draw_shared(Effect(effect.name, effect.range), priors, (999,), rng)
+        for effect in (effect for effect in problem.model.effects_under(self.priors) if effect.varying):
+            typical = draw_shared(Effect(effect.name, effect.range), self.priors, (999,), rng)
             guides[effect.name] = Guide(failures, failures * np.median(effect.to_link(typical)))
-        return cls(Terms.of(groups_of(model, data)), priors, guides, Whitening.of(model, data))
+        return self._replace(guides=guides)
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,16 @@ class GroupCoordinates(Coordinates):
     effects: tuple[Effect, ...]
     groups: int
     whitened: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, problem: Problem, aids: Aids) -> Self:
+        model = problem.model
+        effects = tuple(
+            effect for effect in model.effects_under(aids.priors) if _has_population(problem, effect)
+        )
+        return cls(
+            model, effects, len(problem.coords.get("group", [0])), whitened_in(problem, aids.whitening)
+        )
 
     def moves(self, name: str) -> bool:
         return name in self.whitened or any(effect.name == name for effect in self.effects)
@@ -64,41 +77,27 @@ class GroupCoordinates(Coordinates):
         return aids.terms.log_likelihood(self.model, self.model.parameters_in(values), self.groups)
 
     def sites(self, values: Values, aids: Aids) -> dict[str, Array]:
-        scores = {}
+        scores = aids.whitening.freed(values)
         for effect in self.effects:
-            linked = effect.to_link(values[effect.name])
-            scores[free_name(effect.name)] = score_of(effect, linked, *_guided(effect, values, aids))
-        scores |= {free_name(name): aids.whitening.free(name, values[name]) for name in self.whitened}
-        return {**values, **scores}
+            if {effect.name, effect.typical, effect.spread} <= values.keys():
+                linked = effect.to_link(values[effect.name])
+                scores[effect.name] = score_of(effect, linked, *_guided(effect, values, aids))
+        return {**values, **{free_name(name): score for name, score in scores.items()}}
+
+    def modest(self, count: int, rng: np.random.Generator, aids: Aids) -> dict[str, np.ndarray]:
+        return aids.whitening.scattered(count, rng)
 
 
 def _guided(effect: Effect, values: Values, aids: Aids) -> tuple[Array, Array]:
     return aids.guides[effect.name].given(effect.to_link(values[effect.typical]), values[effect.spread])
 
 
-def target_of(problem: Problem, aids: Aids | None = None) -> Target:
-    model, aids = problem.model, aids or Aids.of(problem)
-    effects = [effect for effect in model.effects_under(aids.priors) if effect.varying]
-    if model.has_own_declaration:
-        effects = _still_as_usual(problem, effects)
-    groups = len(problem.coords.get("group", [0]))
-    coordinates = GroupCoordinates(model, tuple(effects), groups, whitened_in(problem, aids.whitening))
-    return Target(problem, coordinates, aids, shortcut=True)
-
-
-def _still_as_usual(problem: Problem, effects: list[Effect]) -> list[Effect]:
-    """Those to which a user's declaration gives the usual range, after a typical value and a spread."""
-    with jax.enable_x64(True):
-        sites = trace_somewhere(partial(problem.model.run_declaration, *problem.inputs))
-
-    def is_usual(effect: Effect) -> bool:
-        names = list(sites)
-        earlier = names[: names.index(effect.name)]
-        site = sites[effect.name]
-        usual_range = (max(effect.range[0], effect.walls[0]), effect.range[1])
-        follows = all(
-            name in earlier and np.ndim(sites[name]["value"]) == 0 for name in (effect.typical, effect.spread)
-        )
-        return follows and is_latent(site) and all(map(np.allclose, bounds(site["fn"]), usual_range))
-
-    return list(filter(is_usual, effects))
+def _has_population(problem: Problem, effect: Effect) -> bool:
+    """Whether it varies over its whole range, and is declared after a typical value and a spread."""
+    variables = problem.variables
+    if not effect.varying or variables[effect.name].bounds is None:
+        return False
+    earlier = list(variables)[: list(variables).index(effect.name)]
+    follows = all(name in earlier and not variables[name].shape for name in (effect.typical, effect.spread))
+    whole_range = (max(effect.range[0], effect.walls[0]), effect.range[1])
+    return follows and np.allclose(variables[effect.name].bounds or (), whole_range)

@@ -12,16 +12,18 @@ from ...models.lifetime.b_life import ScaledLife
 from ..core.diagnostics import ConvergenceWarning
 from ..core.prior_share import AnswerWarning
 from ..engines.settings import Engine, as_fixed
-from . import chains, surface
+from . import chains, posterior
 
 
 def engines_for(model: LifetimeModel) -> dict[str, Engine]:
     """The engines that apply, best first."""
     if model.is_fixed:
         return {"exact": as_fixed}
-    if model.has_own_declaration:
-        return {"nuts": chains.by_nuts, "importance": chains.by_importance_as_declared}
-    engines = {"importance": surface.sample, "gibbs": chains.by_gibbs, "nuts": chains.by_nuts}
+    engines = {"importance": posterior.by_importance, "gibbs": chains.by_gibbs, "nuts": chains.by_nuts}
+    if (
+        model.has_own_declaration
+    ):  # The blocked moves assume the usual priors, and slices are slower than NUTS.
+        engines = {"importance": posterior.by_importance, "nuts": chains.by_nuts, "gibbs": chains.by_slices}
     return engines | ({"pymc": chains.by_pymc} if model.translates_to_pymc else {})
 
 

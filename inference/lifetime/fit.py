@@ -17,11 +17,13 @@ from ...models.core.design import Design
 from ...models.core.problem import Problem
 from ..core.drift import Drift
 from ..core.fit import Fit
+from ..core.marginals import Plate
 from ..core.prior_share import AnswerWarning, mention_prior, prior_share
 from ..core.questions import ages, duration
 from ..core.replacement import Costs, Prices, Replacement, decide
 from ..core.settings_at import Asked, At, in_words, settings_of
 from ..engines.settings import Draws
+from ..posterior import Posterior
 from .costs import AgeCosts
 from .drift import learnt_drift
 from .engines import engines_for, mention_reference, mention_weak_identification
@@ -394,15 +396,11 @@ class LifetimeFit(Fit):
             493
         """
         costs = self.costs(planned, failure, group=group, population=population, at=at, mode=mode)
-        return decide([costs], [1.0], self.last_age, self.data.unit)
+        return decide([costs], [1.0], self.data.last_age, self.data.unit)
 
     @cached_property
     def learnt_drift(self) -> Drift:
         return learnt_drift(self.model, self.data, self.draws)
-
-    @property
-    def last_age(self) -> float:
-        return float(self.data.time.max())
 
     def costs(
         self,
@@ -475,19 +473,24 @@ class LifetimeFit(Fit):
     def _of_population(self, population: str) -> dict[str, np.ndarray]:
         """The parameters that vary, for an average group or a new one."""
         model, draws = self.model, self.draws
-        if model.has_own_declaration and model.varying and population == "new":
-            raise ValueError(
-                "population='new' assumes the usual population of groups, which this model redefines."
-            )
+        if population == "new" and model.varying:
+            return self._of_new_group
         if model.has_own_declaration:
             return {name: np.median(draws[name], axis=1, keepdims=True) for name in model.varying}
-        rng, values = np.random.default_rng(self.stream), {}
-        for effect in model.effects_under(model.priors_for(self.data)):
-            if effect.varying:
-                level = 0.5 if population == "average" else rng.random((draws.count, 1))
-                typical, spread = draws[effect.typical], draws[effect.spread]
-                values[effect.name] = effect.population_quantile(level, typical, spread)
-        return values
+        varying = [effect for effect in model.effects_under(model.priors_for(self.data)) if effect.varying]
+        return {
+            each.name: each.population_quantile(0.5, draws[each.typical], draws[each.spread])
+            for each in varying
+        }
+
+    @cached_property
+    def _of_new_group(self) -> dict[str, np.ndarray]:
+        """The declaration draws all its groups again, and one is taken."""
+        plate = Plate.of(Posterior(self.model.bind(self.data)), "group")
+        rng, rows = np.random.default_rng(self.stream), np.arange(self.draws.count)
+        values = plate.posterior.variables(plate.redrawn(self.draws, rows, rng))
+        chosen = rng.integers(len(self.data.groups), size=len(rows))
+        return {name: values[name][rows, chosen, None] for name in self.model.varying}
 
 
 def mention_infinite(draws: xr.DataArray) -> xr.DataArray:

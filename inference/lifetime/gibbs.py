@@ -15,7 +15,7 @@ a move of all groups at once would otherwise nearly always push one of them thro
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -28,6 +28,7 @@ from ...models import LifetimeModel
 from ...models.core.multilevel import Effect
 from ...models.core.priors import POSITIVE
 from ...models.core.problem import Values
+from ...models.core.tracing import Code, Traced
 from ...models.math import Array
 from ..engines.driver import Arrays
 from ..engines.steps import T_DEGREES, choose, fitted_t, matrix_times, solve_lower
@@ -89,7 +90,10 @@ def _linked(effect: Effect, stretched: Array) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class BlockedGibbs:
-    model: LifetimeModel
+    model: LifetimeModel = field(compare=False)
+    likelihood: Code
+    """It stands for the model in the key of compiled code. The priors are among the arguments."""
+    fixed: tuple[tuple[str, float], ...]
     effects: tuple[Effect, ...]
     groups: int
     terms: tuple[tuple[str, int], ...] = ()
@@ -97,7 +101,13 @@ class BlockedGibbs:
 
     @classmethod
     def of(cls, model: LifetimeModel, aids: Aids, groups: int) -> "BlockedGibbs":
-        return cls(model, model.effects_under(aids.priors), groups, tuple(aids.whitening.sizes.items()))
+        effects, terms = model.effects_under(aids.priors), aids.whitening.sizes
+        values = {effect.name: np.ones(groups if effect.varying else ()) for effect in effects}
+        values |= {name: np.ones(size) for name, size in terms.items()}
+        likelihood = Traced.of(lambda each, at: each.log_likelihood(model, at, groups), aids.terms, values)
+        return cls(
+            model, likelihood.code, tuple(model.fixed_values.items()), effects, groups, tuple(terms.items())
+        )
 
     @cached_property
     def term_blocks(self) -> dict[str, slice]:
@@ -146,7 +156,7 @@ class BlockedGibbs:
         values |= {name: top[block] for name, block in self.term_blocks.items()}
         for effect, column in zip(self.varying, local.T, strict=True):
             values[effect.name] = effect.to_natural(_linked(effect, column)[0])
-        return values | {name: jnp.asarray(value) for name, value in self.model.fixed_values.items()}
+        return values | {name: jnp.asarray(value) for name, value in self.fixed}
 
     def point_at(self, top: Array, local: Array, aids: Aids) -> Point:
         likelihood = aids.terms.log_likelihood(self.model, self._values(top, local), self.groups)

@@ -1,36 +1,19 @@
 """The posterior of a lifetime model without some units, under the priors that all the data gave it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..core import by_terms
 from ..core.repair import Densities
 from . import compression
+from .posterior import COMPRESS_ABOVE, LifetimePosterior
 from .rows import Rows
-from .surface import COMPRESS_ABOVE, LifetimeSurface
 from .terms import Group, Terms, split_terms
 
 PROBES = 300
 """About how many draws a compression is made accurate at."""
 KNOWN_POINTS = 4
-
-
-@dataclass(frozen=True, eq=False)
-class Reweighted(LifetimeSurface):
-    """Its `groups` lack some rows, which are kept `apart`, exact, and by group."""
-
-    apart: tuple[Rows, ...] = ()
-
-    def log_likelihoods(self, values: Any) -> np.ndarray:
-        total = super().log_likelihoods(values)
-        for group, rows in enumerate(self.apart):
-            if len(rows.weight):
-                total[:, group] += rows.log_likelihood(
-                    self.model, compression.of_group(self.model, values, group)
-                )
-        return total
 
 
 def terms_in(scorer: Any) -> int:
@@ -42,31 +25,22 @@ def without_units(scorer: Any, doubtful: np.ndarray) -> Densities:
     """For each of these rows, without one of its units."""
     weight, positions = scorer.rows.weight, np.arange(len(scorer.counts))
     is_apart = np.isin(positions, doubtful)
-    whole = _surface(scorer, is_apart)
+    whole = _posterior(scorer, is_apart, weight * is_apart)
 
-    def without(row: int) -> Reweighted:
-        return replace(whole, apart=_by_owner(scorer, is_apart * weight - (positions == row)))
+    def without(row: int) -> LifetimePosterior:
+        return whole.with_terms(whole.groups, _by_owner(scorer, is_apart * weight - (positions == row)))
 
-    return Densities(whole, without, whole.points(scorer.draws))
+    return Densities(whole, without, whole.points(scorer.draws, scorer.draws.count))
 
 
 def without_groups(scorer: Any, doubtful: np.ndarray) -> Densities:
     """Without its data, a group's own parameters follow the population."""
-    whole = _surface(scorer, np.zeros(len(scorer.counts), dtype=bool))
+    nothing = np.zeros(len(scorer.counts))
 
-    def without(group: int) -> Reweighted:
-        return _guided(replace(_surface(scorer, scorer.rows.group == group), apart=()))
+    def without(group: int) -> LifetimePosterior:
+        return _posterior(scorer, scorer.rows.group == group, nothing)
 
-    return Densities(whole, without)
-
-
-def of_variant(scorer: Any, by: str) -> Densities:
-    data = scorer.data
-    program = by_terms.of_variant(scorer.model, data, scorer.draws, data.count)
-    if by == "unit":
-        return program.densities(data.count, np.unique(scorer.row_of_data, return_index=True)[1])
-    groups = [np.flatnonzero(data.group == group) for group in range(len(data.groups))]
-    return program.densities(np.ones(len(data.count)), groups)
+    return Densities(_posterior(scorer, nothing > 0, nothing), without)
 
 
 def _by_owner(scorer: Any, weight: np.ndarray) -> tuple[Rows, ...]:
@@ -74,7 +48,8 @@ def _by_owner(scorer: Any, weight: np.ndarray) -> tuple[Rows, ...]:
     return tuple(rows.take((weight > 0) & (scorer.owners == each)) for each in np.unique(scorer.owners))
 
 
-def _surface(scorer: Any, is_apart: np.ndarray) -> Reweighted:
+def _posterior(scorer: Any, is_apart: np.ndarray, weight_apart: np.ndarray) -> LifetimePosterior:
+    """The rows that are apart stay exact, and take their own weights."""
     model, data, draws = scorer.model, scorer.data, scorer.draws
     exact: list[Group] = [*_by_owner(scorer, scorer.rows.weight * ~is_apart)]
     groups = exact
@@ -83,11 +58,8 @@ def _surface(scorer: Any, is_apart: np.ndarray) -> Reweighted:
         groups = exact = [*split_terms(others, bool(model.varying))]
     if Terms.of(exact).size > COMPRESS_ABOVE:
         groups = compression.compress(model, exact, draws.take(draws.spread(PROBES)))
-    known, apart = draws.take(draws.spread(KNOWN_POINTS)), _by_owner(scorer, scorer.rows.weight * is_apart)
-    return _guided(Reweighted(model.bind(data), exact, groups, known=known, apart=apart))
-
-
-def _guided(surface: Reweighted) -> Reweighted:
-    with np.errstate(all="ignore"):
-        first = {name: values[:1] for name, values in (surface.known or {}).items()}
-        return replace(surface, guides=surface.guides_at(first))
+    known = draws.take(draws.spread(KNOWN_POINTS))
+    posterior = LifetimePosterior.of(model.bind(data), exact).with_terms(
+        groups, _by_owner(scorer, weight_apart)
+    )
+    return replace(posterior.guided_at(known), known=known)

@@ -12,13 +12,13 @@ import numpy as np
 from ...models.core.problem import Problem, Values
 from ...models.math import LEAST_DOUBLE
 from ..engines import driver
-from ..engines.density import no_finite_density
 from ..engines.settings import Draws, Settings
+from ..posterior import no_finite_density
 from . import compression, starts
 from .coordinates import Aids
 from .gibbs import BlockedGibbs, State, Task
 from .guides import Guide
-from .surface import modes_of
+from .posterior import modes_of
 from .terms import Terms, Tiles, groups_of
 
 COMPRESS_ABOVE = 4000
@@ -48,8 +48,8 @@ class Pilot:
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self.problem, self.settings, self.model = problem, settings, problem.model
         self.exact = groups_of(self.model, problem.data)
-        self.groups, self.aids = self.exact, Aids.of(problem)
-        self.exact_terms = self.aids.terms
+        self.groups, self.aids = self.exact, Aids.of(problem, self.exact)
+        self.exact_terms = Terms.of(self.exact)
         self.sampler = BlockedGibbs.of(self.model, self.aids, len(self.exact))
         self.rng = np.random.default_rng(settings.seed)
         is_large = self.exact_terms.size > COMPRESS_ABOVE

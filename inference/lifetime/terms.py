@@ -15,10 +15,11 @@ from ...models import LifetimeModel, math
 from ...models.core.design import Design
 from ...models.core.exit_age import log_failure_within
 from ...models.core.problem import Values
+from ...models.core.tracing import round_size
 from ...models.math import Array
 from .rows import EXACT, INSPECTED, Rows
 
-TILE = 8
+TILE, FEWEST_TILES = 8, 8
 
 
 class Measure(NamedTuple):
@@ -114,6 +115,14 @@ class Tiles(NamedTuple):
         group = np.repeat(list(filled), [tile.shape[1] for tile in tiles])
         return cls(group, *np.concatenate(tiles, axis=1))
 
+    @classmethod
+    def joined(cls, parts: Sequence["Tiles | None"]) -> "Tiles | None":
+        if not (present := [tiles for tiles in parts if tiles is not None]):
+            return None
+        *columns, designs = zip(*present, strict=True)
+        group, age, weight, lower = (None if each[0] is None else np.concatenate(each) for each in columns)
+        return cls(group, age, weight, lower, Design.joined(designs))
+
     def padded(self, rows: int) -> "Tiles":
         """With weightless tiles added, so that code compiled for that many rows serves."""
         source = np.minimum(np.arange(rows), len(self.group) - 1)
@@ -137,6 +146,14 @@ class Terms(NamedTuple):
             Tiles.of([np.array(group.failures) for group in groups]),
             Tiles.of([np.array([each.upper, each.weight, each.lower]) for each in inspected]),
         )
+
+    @classmethod
+    def joined(cls, parts: Sequence["Terms"]) -> Self:
+        return cls(*map(Tiles.joined, zip(*parts, strict=True)))
+
+    def rounded(self) -> "Terms":
+        """Padded, so that data of like size share compiled code."""
+        return Terms(*(tiles and tiles.padded(round_size(len(tiles.group), FEWEST_TILES)) for tiles in self))
 
     def log_likelihood(self, model: LifetimeModel, values: Values, groups: int) -> Array:
         """Of each group. A value is one number, or one for each group."""

@@ -6,12 +6,10 @@ from typing import Any
 
 from ...models.recurrence.base import RecurrenceProblem
 from ...models.recurrence.structure import PriorStructure
-from ..engines import nuts, pymc
+from ..engines import nuts, pymc, slices
 from ..engines.settings import Draws, Settings
-from ..importance import declared
-from . import gibbs, hierarchical_gibbs, kernel_gibbs
-from .coordinates import target_of
-from .surface import starts_in_every_mode
+from . import hierarchical_gibbs, kernel_gibbs
+from .posterior import RecurrencePosterior, starts_in_every_mode
 
 CAREFUL_ACCEPTANCE = 0.97
 DRAWS_FOR_REPAIRS = 4000
@@ -25,7 +23,9 @@ SPECIAL_GIBBS = {
 def by_gibbs(problem: RecurrenceProblem, settings: Settings) -> Draws:
     if special := SPECIAL_GIBBS.get(problem.model.prior_structure):
         return special(problem, settings)
-    return gibbs.sample(problem, _lengthened(problem, settings), starts_in_every_mode(problem, settings))
+    # A declaration of one's own may tie the systems together.
+    plate = None if problem.model.pooled or problem.model.has_own_declaration else "system"
+    return _sampled(slices.sample, problem, settings, plate=plate)
 
 
 def by_nuts(problem: RecurrenceProblem, settings: Settings) -> Draws:
@@ -36,17 +36,16 @@ def by_pymc(problem: RecurrenceProblem, settings: Settings) -> Draws:
     return _by_gradient(pymc.sample, problem, settings)
 
 
-def by_importance_as_declared(problem: RecurrenceProblem, settings: Settings) -> Draws:
-    return declared.sample(target_of(problem), settings)
-
-
 def _by_gradient(sample: Callable[..., Draws], problem: RecurrenceProblem, settings: Settings) -> Draws:
     careful: dict[str, Any] = {"target_accept": CAREFUL_ACCEPTANCE} if problem.model.prior_is_learnt else {}
+    return _sampled(sample, problem, settings, **careful)
+
+
+def _sampled(
+    sample: Callable[..., Draws], problem: RecurrenceProblem, settings: Settings, **how: Any
+) -> Draws:
+    if settings.draws is None and problem.model.repairs_matter:
+        settings = replace(settings, draws=DRAWS_FOR_REPAIRS)
     return sample(
-        target_of(problem), _lengthened(problem, settings), starts_in_every_mode(problem, settings), **careful
+        RecurrencePosterior.for_chains(problem), settings, starts_in_every_mode(problem, settings), **how
     )
-
-
-def _lengthened(problem: RecurrenceProblem, settings: Settings) -> Settings:
-    is_slow = settings.draws is None and problem.model.repairs_matter
-    return replace(settings, draws=DRAWS_FOR_REPAIRS) if is_slow else settings

@@ -1,15 +1,15 @@
 """Coordinates in which the posterior of a recurrence model is nearly round, whatever the unit of age."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from ...models import RecurrenceModel, math
 from ...models.core.design import Design
 from ...models.core.multilevel import Effect
-from ...models.core.priors import REAL, is_bounded
 from ...models.core.problem import Values
+from ...models.core.tracing import round_size
 from ...models.math import Array
 from ...models.recurrence.base import RecurrenceProblem
 from ...models.recurrence.frailty import FRAILTY, VARIANCE, log_frailty_integral
@@ -17,9 +17,11 @@ from ...models.recurrence.hierarchical import size_and_rate
 from ...models.recurrence.history import Gaps, History
 from ...models.recurrence.paths import AS_NEW
 from ...models.recurrence.structure import PriorStructure
-from ..engines.coordinates import Coordinates, Target, whitened_in
+from ..engines.coordinates import Coordinates, free_name
 from ..engines.whitening import Whitening
 from .fleet import Fleet, rough_posterior
+
+FEWEST_GAPS = 64
 
 
 class Aids(NamedTuple):
@@ -33,6 +35,19 @@ class Aids(NamedTuple):
     fleet: Fleet | None
     design: Design
     whitening: Whitening
+
+    @classmethod
+    def of(cls, problem: RecurrenceProblem) -> Self:
+        model, data, constants = problem.model, problem.data, problem.constants
+        seen = History(problem.seen.informative(), len(data.systems))
+        entry, end = data.windows
+        end = np.where(seen.exposure > 0, seen.last_age, end)
+        fleet = (
+            Fleet.of(seen, constants) if model.prior_structure is PriorStructure.GAMMA_POPULATION else None
+        )
+        gaps = model.gaps_of(data, problem.seen).padded(round_size(len(data.end), FEWEST_GAPS))
+        design, whitening = model.design_for(data), Whitening.of(model, data)
+        return cls(gaps, entry, end, seen.failures, constants, fleet, design, whitening)
 
 
 @dataclass(frozen=True)
@@ -91,6 +106,12 @@ class LevelCoordinates(GapCoordinates):
         linked = 1 + (free - self.log_count_ratio(at_one, aids)) / slope
         return level.to_natural(linked), level.log_slope(linked) - math.log(abs(slope))
 
+    def sites(self, values: Values, aids: Aids) -> dict[str, Array]:
+        return {**values, **{free_name(name): free for name, free in aids.whitening.freed(values).items()}}
+
+    def modest(self, count: int, rng: np.random.Generator, aids: Aids) -> dict[str, np.ndarray]:
+        return aids.whitening.scattered(count, rng)
+
     def log_count_ratio(self, values: Values, aids: Aids) -> Array:
         model, gaps, failures = self.model, aids.gaps, aids.failures
         if model.repairs_matter:
@@ -124,29 +145,3 @@ class PopulationCoordinates(GapCoordinates):
         centre, sd = rough_posterior(size, rate, fleet.failures, exposure)
         log_value = centre + sd * free
         return math.exp(log_value), log_value + math.log(sd)
-
-
-def target_of(problem: RecurrenceProblem) -> Target:
-    model, data, constants = problem.model, problem.data, problem.constants
-    seen = History(problem.seen.informative(), len(data.systems))
-    entry, end = data.windows
-    end = np.where(seen.exposure > 0, seen.last_age, end)
-    hierarchical = model.prior_structure is PriorStructure.GAMMA_POPULATION
-    fleet = Fleet.of(seen, constants) if hierarchical else None
-    gaps = model.gaps_of(data, problem.seen)
-    design = model.design_for(data)
-    whitening = Whitening.of(model, data)
-    aids = Aids(gaps, entry, end, seen.failures, constants, fleet, design, whitening)
-    if hierarchical:
-        return Target(problem, PopulationCoordinates(model), aids, shortcut=True)
-    coordinates = LevelCoordinates(model, _movable(problem), whitened_in(problem, whitening))
-    return Target(problem, coordinates, aids, shortcut=True)
-
-
-def _movable(problem: RecurrenceProblem) -> tuple[str, ...]:
-    """A prior with walls keeps the library's coordinate, which stays inside them."""
-    model, priors = problem.model, problem.inputs.priors
-    if model.has_own_declaration:
-        return ()
-    ranges = {**model.level_ranges, **dict.fromkeys(model.per_unit_age, REAL)}
-    return tuple(name for name, natural in ranges.items() if not is_bounded(priors.get(name), natural))

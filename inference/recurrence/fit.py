@@ -114,7 +114,7 @@ class RecurrenceFit(Fit):
         if t is None and at is None and self.model.repairs_matter:
             return self.mtbf_by_system().isel(system=0, drop=True)
         with np.errstate(divide="ignore"):
-            answer = 1 / self._curve("intensity", self.last_age if t is None else t, at)
+            answer = 1 / self._curve("intensity", self.data.last_age if t is None else t, at)
         return self._qualified(answer.rename("mtbf"), "MTBF", self._log_prior)
 
     def reliability(
@@ -284,7 +284,7 @@ class RecurrenceFit(Fit):
             447
         """
         costs = self.costs(planned, failure, system=system, at=at)
-        return decide([costs], [1.0], self.last_age, self.data.unit)
+        return decide([costs], [1.0], self.data.last_age, self.data.unit)
 
     def hyperparameters(self) -> pd.Series:
         """What the prior has learnt from the fleet.
@@ -334,10 +334,6 @@ class RecurrenceFit(Fit):
     @cached_property
     def learnt_drift(self) -> Drift:
         return learnt_drift(self.systems)
-
-    @property
-    def last_age(self) -> float:
-        return float(self.data.end.max())
 
     def costs(self, planned: float, failure: float, *, system: Any = None, at: At = None) -> Costs:
         ahead = self.systems.from_new(system, at)

@@ -12,12 +12,11 @@ from ...models import math
 from ...models.math import Array
 from ...models.recurrence.base import RecurrenceProblem
 from ...models.recurrence.kernel_density import Density
-from ..engines import driver
-from ..engines.coordinates import Task, free_name
+from ..engines import driver, slices
 from ..engines.settings import Draws, Settings
 from ..engines.steps import choose
-from . import gibbs
-from .coordinates import Aids, target_of
+from .coordinates import Aids
+from .posterior import RecurrencePosterior
 
 JUMPS = 4
 
@@ -38,17 +37,19 @@ def _log_proposal(density: Density, x: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class KernelGibbs(gibbs.SliceGibbs):
+class KernelGibbs(slices.SliceGibbs):
     """Slices explore a mode, and Metropolis proposals from Gaussian kernels jump between modes."""
 
+    coordinates: Any
+
     def step(
-        self, key: Array, state: gibbs.State, task: Task, iteration: Array
-    ) -> tuple[gibbs.State, driver.Arrays]:
-        known = task.aids.constants
+        self, key: Array, state: slices.State, inputs: slices.Inputs, iteration: Array
+    ) -> tuple[slices.State, driver.Arrays]:
+        known = inputs.aids.constants
         jump_key, slice_key = jax.random.split(key)
 
         def ratio(shape: Array, log_scale: Array) -> Array:
-            return _log_count_ratio(self.program.coordinates, task.aids, shape, log_scale)
+            return _log_count_ratio(self.coordinates, inputs.aids, shape, log_scale)
 
         def log_proposal(position: Array) -> Array:
             shape = jnp.exp(position[:, 0])
@@ -61,29 +62,32 @@ class KernelGibbs(gibbs.SliceGibbs):
             size = len(point[1])
             shape = 1 / _draw(keys[0], known.inverse_shape, size)
             new = jnp.stack([jnp.log(shape), ratio(shape, _draw(keys[1], known.log_scale, size))], axis=1)
-            value = self.log_density(new, task)
+            value = self.log_density(new, inputs)
             # A negative shape makes the odds NaN, and is refused.
             log_odds = value - point[1] + log_proposal(point[0]) - log_proposal(new)
             return choose(jnp.log(jax.random.uniform(keys[2], (size,))) < log_odds, (new, value), point)
 
         position, value = jax.lax.fori_loop(0, JUMPS, jump, (state.position, state.log_density))
-        return super().step(slice_key, gibbs.State(position, value, state.geometry), task, iteration)
+        return super().step(slice_key, slices.State(position, value, state.geometry), inputs, iteration)
 
 
 def sample(problem: RecurrenceProblem, settings: Settings) -> Draws:
     """A compact kernel leaves most points with no density, so each system starts on a posterior grid."""
-    settings = settings.with_defaults(warmup=gibbs.WARMUP)
+    settings = settings.with_defaults(warmup=slices.WARMUP)
     model = problem.model
-    target = target_of(problem)
+    posterior = RecurrencePosterior.for_chains(problem)
     history = model.history_of(problem.data)
     rng = np.random.default_rng(settings.seed)
     shapes, log_scales = np.empty((2, settings.chains, history.size))
-    for process, shape, log_scale, log_mass in model.prior.posterior_cells(target.aids.constants, history):
+    for process, shape, log_scale, log_mass in model.prior.posterior_cells(posterior.aids.constants, history):
         cells = rng.choice(log_mass.size, settings.chains, p=special.softmax(log_mass).ravel())
         rows, columns = np.unravel_index(cells, log_mass.shape)
         shapes[:, process], log_scales[:, process] = shape[rows], log_scale[columns]
     starts = []
     for shape, log_scale in zip(shapes, log_scales, strict=True):
-        ratio = _log_count_ratio(target.coordinates, target.aids, shape, log_scale)
-        starts.append({"shape": np.log(shape), free_name("log_scale"): ratio})
-    return gibbs.run(KernelGibbs, target, settings, starts)
+        ratio = _log_count_ratio(posterior.coordinates, posterior.aids, shape, log_scale)
+        starts.append(np.column_stack([np.log(shape), ratio]))
+    sampler = KernelGibbs(posterior.names, slices.THIN * settings.warmup, posterior.coordinates)
+    terms = posterior.density if model.pooled else posterior.terms_by("system")
+    inputs = slices.Inputs(terms, posterior.reported, posterior.aids)
+    return driver.run(sampler, starts, inputs, settings, "gibbs", slices.THIN)

@@ -6,15 +6,13 @@ import pandas as pd
 from ...data import DataError, Recurrences
 from ...models.core.model import ImproperPosteriorError
 from ...models.recurrence.history import Gaps
-from ..core import by_terms
-from ..core.loo import ELPD, PARETO_K, Loo, P, log_mean_exp, most_pareto_k, pointwise, psis, removal_weights
+from ..core import marginals
+from ..core.loo import ELPD, PARETO_K, Loo, P, most_pareto_k, pointwise, psis
 from ..core.repair import Densities
 from . import exact, future, learnt
 from .gap_scorer import GapScorer, is_empirical, is_hierarchical, scored_gaps
-from .likelihood import GapLikelihood
-from .surface import RecurrenceSurface
+from .posterior import RecurrencePosterior
 
-PRIOR_DRAWS = 2**15
 INTEGRATE_ABOVE_K = 0.5
 
 
@@ -23,25 +21,20 @@ class RecurrenceScorer(GapScorer):
         return {"gap": by_gap, "system": by_system, "future": future.by_future}[by](self)
 
     def mended(self, scores: Loo) -> Loo:
-        if scores.by == "future" or (self.model.prior_is_joint and not self.model.has_own_declaration):
+        if scores.by == "future" or self.model.prior_is_learnt:
             return scores
         return self._by_densities(scores, len(self.data.end), lambda _: self._densities(scores.by))
 
     def _densities(self, by: str) -> Densities:
         model, data = self.model, self.data
         held_out = scored_gaps(data)[:, None] if by == "gap" else _gaps_by_system(data)
-        if model.has_own_declaration:
-            ones = np.ones(len(data.end), dtype=int)
-            return by_terms.of_variant(model, data, self.draws, ones).densities(ones, held_out)
 
-        def without(row: int) -> RecurrenceSurface:
+        def without(row: int) -> RecurrencePosterior:
             is_kept = ~np.isin(np.arange(len(data.end)), held_out[row])
-            return RecurrenceSurface(model.bind(data, Gaps.of(data).only(is_kept)))
+            return RecurrencePosterior.of(model.bind(data, Gaps.of(data).only(is_kept)))
 
-        whole = RecurrenceSurface(model.bind(data))
-        return Densities(
-            whole, without, whole.layout.points({**self.draws, **whole.whitening.freed(self.draws)})
-        )
+        whole = RecurrencePosterior.of(model.bind(data))
+        return Densities(whole, without, whole.points(self.draws, self.draws.count))
 
 
 def _most_k(scorer: GapScorer) -> float:
@@ -154,10 +147,8 @@ def _crucial_gaps(data: Recurrences) -> np.ndarray:
 
 
 def _separate_systems(scorer: GapScorer, systems: np.ndarray) -> np.ndarray:
-    """A system that shares nothing with the others is predicted by its prior alone."""
+    """A system is predicted by its prior, given whatever the systems share."""
     model, data = scorer.model, scorer.data
-    if model.has_own_declaration:
-        raise ValueError("by='system' assumes that separate systems share nothing, which this model may not.")
     if model.improprieties(model.history_of(data)):
         raise ImproperPosteriorError(
             f"Under {model.call()}, a system that is left out has only its improper prior, which predicts "
@@ -167,16 +158,6 @@ def _separate_systems(scorer: GapScorer, systems: np.ndarray) -> np.ndarray:
     if exact.applies(model):
         elpd, k = scorer.exact_posterior.log_evidence, np.zeros(len(systems))
     else:
-        elpd, k = np.transpose([_prior_evidence(scorer, system) for system in systems])
+        plate = marginals.Plate.of(RecurrencePosterior.of(model.bind(data)), "system")
+        elpd, _, k = marginals.scores_by(plate, scorer.draws, scorer.efficiency, scorer.seed)[0].T
     return np.column_stack([elpd, within - elpd, k])
-
-
-def _prior_evidence(scorer: GapScorer, system: int) -> tuple[float, float]:
-    """The mean likelihood over draws from the prior, and the Pareto k of those likelihoods."""
-    rng = np.random.default_rng([scorer.seed, system])
-    values = scorer.model.draw_one_system(scorer.data, PRIOR_DRAWS, rng)
-    with np.errstate(all="ignore"):
-        likelihood = GapLikelihood(scorer.model, scorer.data, values, PRIOR_DRAWS)
-        total = likelihood.together(scorer.gaps.take(scorer.data.system == system).as_one_process())
-    total = np.fmax(total, np.nanmax(total) - 1e3)
-    return float(log_mean_exp(total)), removal_weights(-total)[1]

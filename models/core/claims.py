@@ -1,4 +1,4 @@
-"""Whether a user's formula is what it claims to be: a log survival, or a mean count."""
+"""Whether a user's formula is what it claims to be: a log survival, a cumulative hazard or a mean count."""
 
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -16,7 +16,7 @@ MOST_FAULTY = 0.85
 
 
 class Claim(NamedTuple):
-    """Times its `sign`, the formula is 0 at age 0 and never falls."""
+    """Times its `sign`, what a model makes of the formula is 0 at age 0 and never falls."""
 
     sign: int
     wrong_side: str
@@ -28,6 +28,9 @@ CLAIMS = {
     "log_survival": Claim(
         -1, "is above 0", "rises with age", "the logarithm of the chance to survive past t"
     ),
+    "cumulative_hazard": Claim(
+        -1, "is negative", "falls with age", "the integral of the hazard from age 0 to t"
+    ),
     "mean_count": Claim(
         1, "is negative", "falls with age", "the expected number of failures from age 0 to t"
     ),
@@ -37,8 +40,7 @@ CLAIMS = {
 def require_claim(model: Any, formula: Callable[..., Any], priors: Mapping[str, Prior], data: Any) -> None:
     """It is tried at draws from the priors, and at ages up to the greatest in the data."""
     claim, rng = CLAIMS[model.formula], np.random.default_rng(0)
-    last = (data.time if model.formula == "log_survival" else data.end).max()
-    ages = last * np.append(0.0, np.geomspace(EARLIEST, 1, AGES))
+    ages = data.last_age * np.append(0.0, np.geomspace(EARLIEST, 1, AGES))
     draws = {name: draw(prior, (DRAWS,), rng) for name, prior in priors.items()}
     points = [model.completed({name: each[i] for name, each in draws.items()}) for i in range(DRAWS)]
     with np.errstate(all="ignore"):

@@ -49,7 +49,7 @@ class Design(NamedTuple):
     def joined(cls, parts: Sequence["Design"]) -> "Design":
         terms = {link: np.hstack([part.terms[link] for part in parts]) for link in parts[0].terms}
         modes = [part.mode for part in parts if part.mode is not None]
-        return cls(terms, np.hstack(modes) if modes else None)
+        return cls(terms, np.concatenate(modes) if modes else None)
 
     @property
     def is_empty(self) -> bool:

@@ -1,10 +1,10 @@
-"""The families of prior that can be saved, translated to PyMC, and evaluated by SciPy without a compiler."""
+"""The families of prior that can be saved and translated to PyMC. SciPy draws rough starts from them."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special, stats
+from scipy import stats
 
 
 class Family(NamedTuple):
@@ -14,41 +14,12 @@ class Family(NamedTuple):
     law: Any
     to_scipy: Callable[..., tuple[float, ...]]
 
-    def log_density(self, values: np.ndarray, **arguments: float) -> np.ndarray:
-        with np.errstate(all="ignore"):
-            return self.law.logpdf(values, *self.to_scipy(**arguments))
-
     def cdf(self, values: np.ndarray, **arguments: float) -> np.ndarray:
         return self.law.cdf(values, *self.to_scipy(**arguments))
 
     def draw(self, size: tuple[int, ...], rng: np.random.Generator, **arguments: float) -> np.ndarray:
         with np.errstate(all="ignore"):
             return np.asarray(self.law.rvs(*self.to_scipy(**arguments), size=size, random_state=rng))
-
-    def bounds(self, **arguments: float) -> tuple[float, float]:
-        low, high = self.law.support(*self.to_scipy(**arguments))
-        return float(low), float(high)
-
-
-class _LogitNormal:
-    """SciPy has it as `johnsonsb`, whose log density underflows in the tails."""
-
-    cdf, rvs, support = stats.johnsonsb.cdf, stats.johnsonsb.rvs, stats.johnsonsb.support
-
-    @staticmethod
-    def logpdf(share: np.ndarray, offset: float, slope: float) -> np.ndarray:
-        score = offset + slope * special.logit(share)
-        return stats.norm.logpdf(score) + np.log(slope) - np.log(share) - np.log1p(-share)
-
-
-class _Laplace:
-    """SciPy's log density underflows here too."""
-
-    cdf, rvs, support = stats.laplace.cdf, stats.laplace.rvs, stats.laplace.support
-
-    @staticmethod
-    def logpdf(value: np.ndarray, loc: float, scale: float) -> np.ndarray:
-        return -np.abs(value - loc) / scale - np.log(2 * scale)
 
 
 def _location_and_scale(loc: float, scale: float) -> tuple[float, float]:
@@ -81,14 +52,14 @@ FAMILIES = {
         stats.invgamma,
         lambda concentration, rate: (concentration, 0, rate),
     ),
-    "Laplace": Family({"loc": "mu", "scale": "b"}, _Laplace, _location_and_scale),
+    "Laplace": Family({"loc": "mu", "scale": "b"}, stats.laplace, _location_and_scale),
     "LogNormal": Family(
         {"loc": "mu", "scale": "sigma"}, stats.lognorm, lambda loc, scale: (scale, 0, np.exp(loc))
     ),
     "LogUniform": Family({"low": "lower", "high": "upper"}, stats.loguniform, lambda low, high: (low, high)),
     "Logistic": Family({"loc": "mu", "scale": "s"}, stats.logistic, _location_and_scale),
     "LogitNormal": Family(
-        {"loc": "mu", "scale": "sigma"}, _LogitNormal, lambda loc, scale: (-loc / scale, 1 / scale)
+        {"loc": "mu", "scale": "sigma"}, stats.johnsonsb, lambda loc, scale: (-loc / scale, 1 / scale)
     ),
     "Normal": Family({"loc": "mu", "scale": "sigma"}, stats.norm, _location_and_scale),
     "Pareto": Family({"scale": "m", "alpha": "alpha"}, stats.pareto, lambda scale, alpha: (alpha, 0, scale)),

@@ -24,15 +24,14 @@ from .priors import (
     REAL,
     Prior,
     Priors,
-    Spelling,
     as_distributions,
     describe,
     is_number,
     lies_in,
-    log_density,
     spell,
 )
 from .problem import Dims, Observations, Problem, Values
+from .tracing import elementwise
 from .value import Value
 
 
@@ -104,7 +103,7 @@ class Model(Value):
             >>> list(models.Weibull().default_priors(data.generator_fans()))
             ['shape', 'scale']
         """
-        return as_distributions(self._stated_priors(data))
+        return {}
 
     def to_numpyro(self, data: Any) -> Callable[[], None]:
         """The model of `data` as an ordinary NumPyro function of no arguments.
@@ -124,7 +123,7 @@ class Model(Value):
             ['shape', 'scale', 'unit', 'exit_age']
         """
         with jax.ensure_compile_time_eval():  # A user's function may call this while JAX traces it.
-            return running.as_function(self.bind(data))
+            return running.as_function(self.for_data(data).bind(data))
 
     def to_pymc(self, data: Any) -> Any:
         """The model of `data` as an ordinary `pymc.Model`.
@@ -139,9 +138,9 @@ class Model(Value):
             >>> models.Weibull().to_pymc(data.generator_fans()).free_RVs
             [shape, scale]
         """
-        if self.has_own_declaration and not _is_users(type(self).pymc_model):
+        if not self.has_twin:
             raise TypeError(f"{type(self).__name__} redefines numpyro_model. Redefine pymc_model to match.")
-        problem = self.bind(data)
+        problem = self.for_data(data).bind(data)
         graph = problem.to_pymc()
         graph.priorzoo_problem = problem  # So that a fit of an extension can find the likelihood.
         return graph
@@ -165,6 +164,8 @@ class Model(Value):
               intensity(t) = rate
               rate ~ 1/rate (improper)
         """
+        if (fitted := self.for_data(data)) is not self:
+            return fitted.describe(data)
         if self.has_own_declaration:
             priors = ["priors as declared in numpyro_model"]
         else:
@@ -198,12 +199,11 @@ class Model(Value):
         """Whether a user has redefined `numpyro_model`, so that no engine may assume the usual priors."""
         return _is_users(type(self).numpyro_model)
 
-    @property
-    def has_own_formulas(self) -> bool:
-        """Whether a user wrote any of it."""
-        return not type(self).__module__.startswith("priorzoo.")
-
     # What `inference` and `report` ask of every model
+
+    def for_data(self, data: Any) -> Model:
+        """The model that is fitted to such data."""
+        return self
 
     def bind(self, data: Any) -> Problem:
         """The model with its data. It refuses a posterior that does not exist."""
@@ -242,30 +242,22 @@ class Model(Value):
         """`ranges`, unless `priors` states the model through other parameters."""
         return self.ranges
 
-    def independent_priors(self, data: Any) -> dict[str, Prior] | None:
-        """By variable, if the top level of the prior is no more than a proper prior for each."""
-        return None
-
     def stated_top_priors(self, data: Any) -> dict[str, Prior]:
         """Those of the top level's variables that are proper, known without running it, and not learnt."""
-        return self.independent_priors(data) or {}
+        return {}
 
     def top_log_priors(self, data: Any, draws: Values) -> dict[str, np.ndarray]:
         """The log density of each variable at the top level of the prior. Draws are along the first axis."""
-        if (priors := self.independent_priors(data)) is None:
-            return running.top_log_priors(self, self.proper_inputs_for(data), draws)
-        columns = {name: draws[name].reshape(len(draws[name]), -1) for name in priors}
-        return {name: self._log_prior(name, priors[name], columns[name]).sum(axis=1) for name in priors}
+        return running.top_log_priors(self, self.proper_inputs_for(data), draws)
 
-    def _log_prior(self, name: str, prior: Prior, values: np.ndarray) -> np.ndarray:
-        return log_density(prior, values)
+    @property
+    def has_twin(self) -> bool:
+        """Whether `pymc_model` was written for this `numpyro_model`."""
+        return not self.has_own_declaration or _is_users(type(self).pymc_model)
 
     @property
     def translates_to_pymc(self) -> bool:
-        """Whether the pymc engine can be trusted to sample the same model."""
-        if self.has_own_declaration:
-            return False
-        return all(is_number(prior) or spell(prior) is not None for prior in self.priors.values())
+        return self.has_twin and all(is_number(prior) or spell(prior) for prior in self.priors.values())
 
     def with_prior(self, prior: Any) -> Self:
         """A copy under another prior: a dict of distributions, which may be empty."""
@@ -309,11 +301,6 @@ class Model(Value):
         """The parameters, fixed ones included, with any other form of them that the formulas use."""
         return {**self.fixed_values, **values, **self.derived_from(values)}
 
-    def require_portable_formula(self) -> None:
-        """Refuse a user's formula that only NumPy can run, or its fit would depend on the engine's luck."""
-        if _is_users(getattr(type(self), self.formula)):
-            jax.eval_shape(self._user_formula, np.ones(3), dict.fromkeys(self.parameters, 1.0))
-
     def require_sound_formula(self, data: Any) -> None:
         """Refuse a user's formula that is not what its name says."""
         if hasattr(self, "formula") and _is_users(getattr(type(self), self.formula)):
@@ -331,13 +318,9 @@ class Model(Value):
 
     # For the families
 
-    def _stated_priors(self, data: Any) -> Mapping[str, Spelling]:
-        """The `default_priors` of a model of the zoo."""
-        return {}
-
     def defaults_for(self, data: Any) -> Mapping[str, Prior]:
-        is_redefined = type(self).default_priors is not Model.default_priors
-        return self.default_priors(data) if is_redefined else self._stated_priors(data)
+        """`default_priors`, by the names that this model's parameters have."""
+        return self.default_priors(data)
 
     def _declared_priors(self, data: Any) -> dict[str, Distribution]:
         return as_distributions(self.priors_for(data)) | fixing.point_masses(self.fixed_values)
@@ -380,11 +363,17 @@ class Model(Value):
         """A subclass's own formula at t, or its derivative."""
         method = getattr(self, self.formula)
         own = {name: values[name] for name in self.parameters if name in values}
+
+        def slope(_: None, t: Array, *numbers: Array) -> Array:
+            return math.derivative(method, t, **dict(zip(own, numbers, strict=True)))
+
         try:
-            if _is_users(method) and not any(map(math.is_traced, [t, *own.values()])):
-                with jax.enable_x64(True):
-                    return np.asarray(math.derivative(method, t, **own) if derivative else method(t, **own))
-            return math.derivative(method, t, **own) if derivative else method(t, **own)
+            if any(map(math.is_traced, [t, *own.values()])):
+                return slope(None, t, *own.values()) if derivative else method(t, **own)
+            if derivative:
+                return elementwise(slope, None, t, *own.values())
+            with jax.enable_x64(True):  # It may be written with jax.numpy.
+                return np.asarray(method(t, **own))
         except TypeError as error:
             raise TypeError(
                 f"{type(self).__name__}.{self.formula} failed: {str(error).splitlines()[0]}\nWrite it with "

@@ -8,6 +8,7 @@ from itertools import filterfalse
 from typing import Any
 
 import numpy as np
+import numpyro.distributions as dist
 import pandas as pd
 
 from ...data.errors import listing
@@ -17,7 +18,7 @@ from .formula import Formula
 from .formula_text import covariates_in, require_formula
 from .model import Model
 from .multilevel import Effect, range_of, require_link
-from .priors import POSITIVE, REAL, UNIT_INTERVAL, ByTerm, Prior, describe, draw, is_number, stated
+from .priors import POSITIVE, REAL, UNIT_INTERVAL, ByTerm, Prior, describe, draw, is_number
 from .problem import Dims, Values
 
 USUAL_WIDTH, LEAST_WIDTH = 2.5, 1.0
@@ -169,7 +170,7 @@ class PredictedModel(Model):
     def _effect_priors(self, link: Link, formula: Formula, data: Any) -> ByTerm:
         given = self._given_by_term(link.variable, formula)
         widths = self.effect_width(link, data) / formula.own_spreads(link.free)
-        defaults = {term: stated("Normal", 0.0, width) for term, width in zip(link.free, widths, strict=True)}
+        defaults = {term: dist.Normal(0.0, width) for term, width in zip(link.free, widths, strict=True)}
         return ByTerm(tuple(defaults[term] if given[term] is None else given[term] for term in link.free))
 
     def _further_lines(self, data: Any) -> list[str]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from numbers import Real
-from typing import Any, NamedTuple, TypeAlias, Union
+from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import numpy as np
@@ -15,6 +15,7 @@ from scipy import special
 from ...data.errors import listing
 from .each_term import EachTerm
 from .families import FAMILIES
+from .tracing import elementwise
 
 Z_95 = float(special.ndtri(0.975))
 FEWEST_FAILURES = 0.5
@@ -61,13 +62,7 @@ class ByTerm(NamedTuple):
         return np.median(values, axis=0)
 
 
-Prior: TypeAlias = Union[Distribution, Spelling, ByTerm]  # noqa: UP007
-"""The zoo's defaults stay spellings until a declaration needs them, so small fits need no NumPyro."""
-
-
-def stated(family: str, *arguments: float) -> Spelling:
-    """As in `stated("LogNormal", 0, 1)`, with the arguments in NumPyro's order."""
-    return Spelling(family, dict(zip(FAMILIES[family].arguments, map(float, arguments), strict=True)))
+Prior: TypeAlias = Distribution | ByTerm
 
 
 def as_distributions(priors: Mapping[str, Prior]) -> dict[str, Distribution]:
@@ -122,8 +117,6 @@ def _normal_between(low: float, high: float) -> tuple[float, float]:
 
 def spell(prior: Prior) -> Spelling | None:
     """The family and arguments of a prior, or None if it is not among `FAMILIES`."""
-    if isinstance(prior, Spelling):
-        return prior
     family, holders = type(prior).__name__, [prior]
     base: Any = getattr(prior, "base_dist", None)
     if type(base) is dist.Normal:
@@ -169,15 +162,8 @@ def describe(prior: Prior | float) -> str:
 def bounds(prior: Prior) -> tuple[float, float]:
     if isinstance(prior, ByTerm):
         return REAL
-    if isinstance(prior, Spelling):
-        return FAMILIES[prior.family].bounds(**prior.arguments)
     support = prior.support
     return getattr(support, "lower_bound", -np.inf), getattr(support, "upper_bound", np.inf)
-
-
-def is_bounded(prior: Prior | None, natural: tuple[float, float]) -> bool:
-    """Whether a prior has walls inside the parameter's natural range, which a sampler must know about."""
-    return prior is not None and bounds(prior) != natural
 
 
 def draw(prior: Prior, size: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
@@ -194,20 +180,13 @@ def log_density(prior: Prior, values: np.ndarray) -> np.ndarray:
     if isinstance(prior, ByTerm):
         return np.stack([log_density(each, values[..., j]) for j, each in enumerate(prior.priors)], axis=-1)
     low, high = map(float, bounds(prior))
-    inside = (values > low) & (values < high)
-    if not inside.any():
-        return np.full(np.shape(values), -np.inf)
-    harmless = np.where(inside, values, values[inside][0])
-    if (spelling := spell(prior)) is not None:
-        densities = FAMILIES[spelling.family].log_density(harmless, **spelling.arguments)
-        return np.where(inside, densities, -np.inf)
-    with jax.enable_x64(True):
-        return np.where(inside, _in_numpyro(prior).log_prob(harmless), -np.inf)
+    densities = elementwise(lambda law, value: law.log_prob(value), prior, values)
+    return np.where((values > low) & (values < high), densities, -np.inf)
 
 
 def _in_numpyro(prior: Prior) -> Distribution:
     if not isinstance(prior, ByTerm):
-        return build(*prior) if isinstance(prior, Spelling) else prior
+        return prior
     spellings = [spell(each) for each in prior.priors]
     normals = [each.arguments for each in spellings if each is not None and each.family == "Normal"]
     if len(normals) < len(spellings):
@@ -297,12 +276,12 @@ def _check_number(name: str, value: float, limits: tuple[float, float]) -> None:
 
 def _check(name: str, prior: Any, limits: tuple[float, float]) -> None:
     lowest, highest = limits
-    if not isinstance(prior, (Spelling, Distribution)):
+    if not isinstance(prior, Distribution):
         raise TypeError(
             f"The prior of {name!r} must be a NumPyro distribution, such as dist.LogNormal(0, 1), "
             f"or a number that fixes it, not {prior!r}."
         )
-    if isinstance(prior, Distribution) and not _is_proper_scalar(prior):
+    if not _is_proper_scalar(prior):
         raise ValueError(f"The prior of {name!r} must be a proper, continuous distribution of one number.")
     low, high = bounds(prior)
     if low < lowest or high > highest:

@@ -4,13 +4,14 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Protocol
 
 import numpy as np
 
 from ..math import Array
 from . import pm
+from .sites import Variable, variables_in
 
 Values = Mapping[str, Array]
 Dims = tuple[str, ...]
@@ -56,11 +57,14 @@ class Problem:
 
     @cached_property
     def inputs(self) -> Any:
-        """The arguments of the declaration: a named tuple that begins with `observed` and `priors`.
-
-        They need NumPyro, which the engines that work in NumPy never import.
-        """
+        """The arguments of the declaration: a named tuple that begins with `observed` and `priors`."""
         return self.prepare()
+
+    @cached_property
+    def variables(self) -> dict[str, Variable]:
+        """Those of the NumPyro declaration."""
+        declaration = partial(self.model.run_declaration, *self.inputs)
+        return variables_in(declaration, getattr(self.inputs, "priors", {}))
 
     @property
     def values_per_draw(self) -> int:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from contextlib import nullcontext
-from functools import partial
 from typing import Any
 
 import jax
@@ -14,12 +13,8 @@ from numpyro.infer import init_to_median
 from ...data.errors import listing, warn
 from ..math import Array
 from .problem import Observations, Problem, Values, announce
-
-Site = dict[str, Any]
-
-
-def is_latent(site: Site) -> bool:
-    return site["type"] == "sample" and not site["is_observed"]
+from .sites import Site, is_latent
+from .tracing import Traced
 
 
 def scaled_log_density(site: Site) -> Array:
@@ -49,44 +44,42 @@ def trace_somewhere(function: Callable[[], Any]) -> dict[str, Site]:
     return handlers.trace(placed).get_trace()
 
 
-@partial(jax.jit, static_argnums=0)
-def _draw_priors(model: Any, inputs: Any, keys: Array) -> dict[str, Array]:
-    def draw(key: Array) -> dict[str, Array]:
-        return variables_of(handlers.trace(handlers.seed(run_priors, key)).get_trace(model, inputs))
-
-    return jax.lax.map(draw, keys)
-
-
 def draw_priors(model: Any, inputs: Any, size: tuple[int, ...], seed: int) -> dict[str, np.ndarray]:
     """Each variable of the declaration, with the leading shape `size`."""
+
+    def draw(inputs: Any, key: Array) -> dict[str, Array]:
+        seeded = handlers.seed(run_priors, jax.random.wrap_key_data(key))
+        return variables_of(handlers.trace(seeded).get_trace(model, inputs))
+
     with jax.enable_x64(True):
-        drawn = _draw_priors(model, inputs, jax.random.split(jax.random.key(seed), int(np.prod(size))))
-    return {name: np.array(values).reshape((*size, *values.shape[1:])) for name, values in drawn.items()}
+        keys = np.asarray(jax.random.key_data(jax.random.split(jax.random.key(seed), int(np.prod(size)))))
+    drawn = Traced.of(draw, inputs, keys[0]).each(keys)
+    return {name: values.reshape((*size, *values.shape[1:])) for name, values in drawn.items()}
 
 
 def top_log_priors(model: Any, inputs: Any, draws: Values) -> dict[str, np.ndarray]:
-    """The log density of each variable at the top level of the declaration, at each of `draws`."""
-    with jax.enable_x64(True):
-        terms = _top_log_priors(model, inputs, draws)
-    return {name: np.asarray(term, dtype=float) for name, term in terms.items()}
+    """The log density of each variable at the top level of the declaration, at each of `draws`.
 
+    The top level is outside all plates or, if nothing is, in the first one.
+    """
 
-@partial(jax.jit, static_argnums=0)
-def _top_log_priors(model: Any, inputs: Any, draws: Values) -> dict[str, Array]:
-    """The top level is outside all plates or, if nothing is, in the first one."""
-
-    def at(draw: Values) -> dict[str, Array]:
+    def at(inputs: Any, draw: Values) -> dict[str, Array]:
         sites = handlers.trace(handlers.substitute(run_priors, dict(draw))).get_trace(model, inputs)
         latent = {name: site for name, site in sites.items() if is_latent(site)}
         plates = {name: [plate.name for plate in site["cond_indep_stack"]] for name, site in latent.items()}
         top = min(plates.values(), key=len)
         return {
-            name: site["fn"].log_prob(site["value"]).sum()
+            name: site["fn"].log_prob(site["value"]).sum().astype(float)
             for name, site in latent.items()
             if plates[name] == top
         }
 
-    return jax.vmap(at)(draws)
+    return at_draws(at, inputs, draws)
+
+
+def at_draws(function: Callable[[Any, Values], Any], inputs: Any, draws: Values) -> Any:
+    """`function(inputs, draw)` along the first axis of `draws`."""
+    return Traced.of(function, inputs, {name: values[0] for name, values in draws.items()}).each(dict(draws))
 
 
 def as_function(problem: Problem) -> Callable[[], None]:

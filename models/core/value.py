@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpyro.distributions import Distribution
 
-from .priors import Spelling, build, require_spelling, spell
+from .priors import build, require_spelling, spell
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,7 +67,7 @@ def encode(item: Any) -> Any:
             "module": type(item).__module__,
             "options": encode(item.option_values()),
         }
-    if isinstance(item, (Spelling, Distribution)):
+    if isinstance(item, Distribution):
         return require_spelling(item, "saved")._asdict()
     if isinstance(item, Mapping):
         return {"items": {name: encode(entry) for name, entry in item.items()}}

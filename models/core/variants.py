@@ -13,7 +13,7 @@ from numpyro import handlers
 from ...data.errors import listing
 from ..math import Array
 from .problem import Problem, Values, labelled_axes
-from .running import scaled_log_density, trace_somewhere, variables_of
+from .running import at_draws, scaled_log_density, trace_somewhere, variables_of
 
 
 class _Consulted(UserDict[str, Any]):
@@ -51,8 +51,7 @@ def as_declared(problem: Problem) -> Problem:
     dims = {}
     coords = dict(problem.coords)
     for name, value in variables.items():
-        stack = sorted(sites[name]["cond_indep_stack"], key=lambda plate: plate.dim)
-        plates = tuple(plate.name for plate in stack)
+        plates = problem.variables[name].plates
         dims[name], labels = labelled_axes(name, value.shape, problem.dims.get(name, plates), coords)
         coords |= labels
     return replace(problem, dims=dims, coords=coords)
@@ -63,8 +62,14 @@ def require_usual_likelihood(problem: Problem, draws: Values) -> None:
 
     Each variable of `draws` has a first axis of the points at which that is checked.
     """
-    with jax.enable_x64(True):
-        declared = np.asarray(_declared_log_likelihood(problem.model, problem.inputs, dict(draws)))
+
+    def log_likelihood(inputs: Any, draw: Values) -> Array:
+        sites = handlers.trace(handlers.substitute(problem.model.run_declaration, dict(draw))).get_trace(
+            *inputs
+        )
+        return scaled_log_density(sites[inputs.observed.name])
+
+    declared = at_draws(log_likelihood, problem.inputs, draws)
     flat = {name: values.reshape(len(values), -1) for name, values in draws.items()}
     usual = problem.inputs.observed.log_likelihood(problem.model, flat)
     if declared.shape != usual.shape or not np.allclose(declared, usual, rtol=1e-6, equal_nan=True):
@@ -72,15 +77,6 @@ def require_usual_likelihood(problem: Problem, draws: Values) -> None:
             f"{_subject(problem)} changes how {problem.inputs.observed.name!r} depends on the parameters, "
             "so LOO and forecasts would be wrong. Copy it into a plain NumPyro function and fit that."
         )
-
-
-@partial(jax.jit, static_argnums=0)
-def _declared_log_likelihood(model: Any, inputs: Any, draws: dict[str, Array]) -> Array:
-    def at(draw: dict[str, Array]) -> Array:
-        sites = handlers.trace(handlers.substitute(model.run_declaration, draw)).get_trace(*inputs)
-        return scaled_log_density(sites[inputs.observed.name])
-
-    return jax.lax.map(at, draws)
 
 
 def _subject(problem: Problem) -> str:

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import numpyro
+import numpyro.distributions as dist
 
 from ...data import DataError, Lifetimes
 from ...data.errors import listing
@@ -20,7 +21,7 @@ from ..core.exit_age import log_exit_density
 from ..core.exit_distribution import ExitAge
 from ..core.multilevel import ACROSS_GROUPS, PYMC_ACROSS_GROUPS, Effect, range_of, require_link
 from ..core.predictors import LINK_NAMES, PredictedModel
-from ..core.priors import POSITIVE, REAL, Prior, PriorsByName, cut_off, describe, stated
+from ..core.priors import POSITIVE, REAL, Prior, PriorsByName, cut_off, describe
 from ..core.problem import Dims, Problem, Values
 from ..core.pymc_bridge import pymc_effects, pymc_variable
 from ..math import Array
@@ -30,8 +31,11 @@ from .units import Units
 MOST_DECLARED_REPEATS = 100_000
 """Counts that would add more rows stay whole in a declaration, where each row costs time at every step."""
 MOST_OBSERVED_REPEATS = 2**22
-USUAL_SPREAD, WIDE_SPREAD = stated("HalfNormal", 1), stated("LogNormal", 0.5, 0.25)
-"""Few groups cannot tell their spread, so a prior that allows none would make a small one copy the others."""
+
+
+def spread_prior(are_few: bool) -> dist.Distribution:
+    """Few groups cannot tell their spread, and a prior that allows none makes a small one copy the rest."""
+    return dist.LogNormal(0.5, 0.25) if are_few else dist.HalfNormal(1.0)
 
 
 class Inputs(NamedTuple):
@@ -285,18 +289,14 @@ class LifetimeModel(PredictedModel):
 
     def priors_for(self, data: Any) -> dict[str, Prior]:
         few = [name for name, most in self.few_groups.items() if len(data.groups) <= most]
-        spreads = {f"{name}_spread": WIDE_SPREAD if name in few else USUAL_SPREAD for name in self.varying}
+        spreads = {f"{name}_spread": spread_prior(name in few) for name in self.varying}
         return spreads | super().priors_for(data)
 
-    def independent_priors(self, data: Lifetimes) -> dict[str, Prior] | None:
+    def stated_top_priors(self, data: Lifetimes) -> dict[str, Prior]:
         if self.has_own_declaration:
-            return None
+            return {}
         priors = self.priors_for(data)
         return {f"{name}_typical" if name in self.varying else name: prior for name, prior in priors.items()}
-
-    def _log_prior(self, name: str, prior: Prior, values: np.ndarray) -> np.ndarray:
-        *_, mass = cut_off(name, prior, self.floors.get(name, -np.inf), self.ceilings.get(name, np.inf))
-        return super()._log_prior(name, prior, values) - np.log(mass)
 
     def inputs_for(self, data: Lifetimes) -> Inputs:
         priors = self._declared_priors(data)
@@ -349,9 +349,10 @@ class LifetimeModel(PredictedModel):
         return lines
 
     def _spread_text(self, name: str) -> str:
-        if name not in self.few_groups:
-            return describe(USUAL_SPREAD)
-        return f"{describe(USUAL_SPREAD)}, or {describe(WIDE_SPREAD)} up to {self.few_groups[name]} groups"
+        usual, wide = describe(spread_prior(are_few=False)), describe(spread_prior(are_few=True))
+        return (
+            f"{usual}, or {wide} up to {self.few_groups[name]} groups" if name in self.few_groups else usual
+        )
 
     def _varying_lines(self, name: str, texts: Mapping[str, str]) -> list[str]:
         link = LINK_NAMES.get(self.parameter_ranges.get(name, REAL), "")

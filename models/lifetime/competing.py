@@ -203,14 +203,6 @@ class CompetingModes(LifetimeModel):
         pairs = [(name, pair) for name, mode in self.modes.items() for pair in mode.predictable.items()]
         return {f"{name}_{key}": f"{name}_{parameter}" for name, (key, parameter) in pairs}
 
-    @property
-    def has_own_formulas(self) -> bool:
-        return super().has_own_formulas or any(mode.has_own_formulas for mode in self.modes.values())
-
-    def require_portable_formula(self) -> None:
-        for mode in self.modes.values():
-            mode.require_portable_formula()
-
     def require_sound_formula(self, data: Any) -> None:
         for mode in self.modes.values():
             mode.require_sound_formula(data)

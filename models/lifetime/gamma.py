@@ -1,16 +1,15 @@
 """The gamma distribution of life."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 from ...data import Lifetimes
 from .. import math
 from ..core.incomplete_gamma import log_gamma_quantile, log_gamma_tail, log_kernel
-from ..core.priors import POSITIVE, Spelling
+from ..core.priors import POSITIVE, PriorsByName
 from ..core.problem import Values
 from ..math import Array
 from .b_life import ScaledLife
-from .weibull import SCALE_PRIOR_TEXT, SHAPE_PRIOR, SHAPE_PRIOR_TEXT, scale_prior
+from .weibull import SCALE_PRIOR_TEXT, SHAPE_PRIOR_TEXT, scale_prior, shape_prior
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,8 +28,8 @@ class Gamma(ScaledLife):
     default_prior_text = {"shape": SHAPE_PRIOR_TEXT, "scale": SCALE_PRIOR_TEXT}
     paper = "gamma"
 
-    def _stated_priors(self, data: Lifetimes) -> Mapping[str, Spelling]:
-        return {"shape": SHAPE_PRIOR, "scale": scale_prior(data)}
+    def default_priors(self, data: Lifetimes) -> PriorsByName:
+        return {"shape": shape_prior(), "scale": scale_prior(data)}
 
     def log_life_per_scale(self, fraction: Array, values: Values) -> Array:
         return log_gamma_quantile(values["shape"], fraction)

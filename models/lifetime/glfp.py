@@ -18,7 +18,7 @@ from ..core.multilevel import (
     pymc_logitnormal_around,
     pymc_lognormal_around,
 )
-from ..core.priors import POSITIVE, UNIT_INTERVAL, PriorsByName, Spelling, logit_normal, stated
+from ..core.priors import POSITIVE, UNIT_INTERVAL, PriorsByName, logit_normal
 from ..core.problem import Values
 from ..core.pymc_bridge import pymc_effects, pymc_variable
 from ..math import Array
@@ -129,13 +129,13 @@ class GLFP(LifetimeModel):
     def ceilings(self) -> Mapping[str, float]:
         return {} if self.early_limit is None else {"early_time": self.early_limit}
 
-    def _stated_priors(self, data: Lifetimes) -> Mapping[str, Spelling]:
+    def default_priors(self, data: Lifetimes) -> PriorsByName:
         return {
-            "defective": stated("LogitNormal", -3.0, 1.5),
-            "early_time": stated("LogNormal", np.log(mean_age(data) / 10), 1.5),
-            "early_shape": stated("LogNormal", 0.0, 0.5),
-            "wearout_time": stated("LogNormal", np.log(2 * mean_age(data)), 1.5),
-            "wearout_shape": stated("LogNormal", 1.0, 0.75),
+            "defective": logit_normal(-3.0, 1.5),
+            "early_time": dist.LogNormal(np.log(mean_age(data) / 10), 1.5),
+            "early_shape": dist.LogNormal(0.0, 0.5),
+            "wearout_time": dist.LogNormal(np.log(2 * mean_age(data)), 1.5),
+            "wearout_shape": dist.LogNormal(1.0, 0.75),
         }
 
     def completed(self, values: Values) -> dict[str, Array]:

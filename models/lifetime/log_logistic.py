@@ -1,17 +1,16 @@
 """The log-logistic distribution of life."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 from scipy import special
 
 from ...data import Lifetimes
 from .. import math
-from ..core.priors import POSITIVE, Spelling
+from ..core.priors import POSITIVE, PriorsByName
 from ..core.problem import Values
 from ..math import Array
 from .b_life import ScaledLife
-from .weibull import SCALE_PRIOR_TEXT, SHAPE_PRIOR, SHAPE_PRIOR_TEXT, scale_prior
+from .weibull import SCALE_PRIOR_TEXT, SHAPE_PRIOR_TEXT, scale_prior, shape_prior
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,8 +29,8 @@ class LogLogistic(ScaledLife):
     default_prior_text = {"shape": SHAPE_PRIOR_TEXT, "scale": SCALE_PRIOR_TEXT}
     paper = "log-logistic"
 
-    def _stated_priors(self, data: Lifetimes) -> Mapping[str, Spelling]:
-        return {"shape": SHAPE_PRIOR, "scale": scale_prior(data)}
+    def default_priors(self, data: Lifetimes) -> PriorsByName:
+        return {"shape": shape_prior(), "scale": scale_prior(data)}
 
     def log_life_per_scale(self, fraction: Array, values: Values) -> Array:
         return math.constant(special.logit(fraction)) / values["shape"]

@@ -1,13 +1,13 @@
 """The log-normal distribution of life."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpyro.distributions as dist
 from scipy import special
 
 from ...data import Lifetimes
 from .. import math
-from ..core.priors import POSITIVE, Spelling, stated
+from ..core.priors import POSITIVE, PriorsByName
 from ..core.problem import Values
 from ..math import Array
 from .b_life import ScaledLife
@@ -31,8 +31,8 @@ class LogNormal(ScaledLife):
     default_prior_text = {"sigma": "LogNormal(0, 1.5)", "scale": SCALE_PRIOR_TEXT}
     paper = "log-normal"
 
-    def _stated_priors(self, data: Lifetimes) -> Mapping[str, Spelling]:
-        return {"sigma": stated("LogNormal", 0.0, 1.5), "scale": scale_prior(data)}
+    def default_priors(self, data: Lifetimes) -> PriorsByName:
+        return {"sigma": dist.LogNormal(0.0, 1.5), "scale": scale_prior(data)}
 
     def log_life_per_scale(self, fraction: Array, values: Values) -> Array:
         return values["sigma"] * math.constant(special.ndtri(fraction))

@@ -1,14 +1,14 @@
 """The Weibull distribution, and the limited failure population (LFP) built on it."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import numpyro.distributions as dist
 
 from ...data import Lifetimes
 from .. import math
-from ..core.priors import FEWEST_FAILURES, POSITIVE, UNIT_INTERVAL, Spelling, stated
+from ..core.priors import FEWEST_FAILURES, POSITIVE, UNIT_INTERVAL, PriorsByName, logit_normal
 from ..core.problem import Values
 from ..math import Array
 from .b_life import ScaledLife
@@ -57,18 +57,20 @@ def mean_age(data: Lifetimes) -> float:
 
 def time_per_failure(data: Lifetimes) -> float:
     """The time watched for each failure, which is the scale if the hazard is constant."""
-    watched = data.count @ (data.time - data.entry)
-    return float(watched / max(data.n_failures, FEWEST_FAILURES)) or mean_age(data)
+    return data.exposure / max(data.n_failures, FEWEST_FAILURES) or mean_age(data)
 
 
 SHAPE_PRIOR_TEXT = "LogNormal(0.5, 1.5)"
-SHAPE_PRIOR = stated("LogNormal", 0.5, 1.5)
 SCALE_PRIOR_TEXT = "LogNormal(log(time watched per failure), 10)"
 
 
-def scale_prior(data: Lifetimes) -> Spelling:
+def shape_prior() -> dist.Distribution:
+    return dist.LogNormal(0.5, 1.5)
+
+
+def scale_prior(data: Lifetimes) -> dist.Distribution:
     """All but flat: its centre assumes a constant hazard, and a firm one would make early wear look mild."""
-    return stated("LogNormal", np.log(time_per_failure(data)), 10.0)
+    return dist.LogNormal(np.log(time_per_failure(data)), 10.0)
 
 
 def mean_failure_age(data: Lifetimes) -> float:
@@ -95,8 +97,8 @@ class Weibull(ScaledLife):
     ranges = {"shape": POSITIVE, "scale": POSITIVE}
     default_prior_text = {"shape": SHAPE_PRIOR_TEXT, "scale": SCALE_PRIOR_TEXT}
 
-    def _stated_priors(self, data: Lifetimes) -> Mapping[str, Spelling]:
-        return {"shape": SHAPE_PRIOR, "scale": scale_prior(data)}
+    def default_priors(self, data: Lifetimes) -> PriorsByName:
+        return {"shape": shape_prior(), "scale": scale_prior(data)}
 
     def log_life_per_scale(self, fraction: Array, values: Values) -> Array:
         return math.constant(np.log(-np.log1p(-fraction))) / values["shape"]
@@ -128,11 +130,11 @@ class LFP(Weibull):
         "scale": "LogNormal(log(mean age at failure), 3)",
     }
 
-    def _stated_priors(self, data: Lifetimes) -> Mapping[str, Spelling]:
+    def default_priors(self, data: Lifetimes) -> PriorsByName:
         return {
-            "defective": stated("LogitNormal", 0.0, 2.5),
-            "shape": SHAPE_PRIOR,
-            "scale": stated("LogNormal", np.log(mean_failure_age(data)), 3.0),
+            "defective": logit_normal(0.0, 2.5),
+            "shape": shape_prior(),
+            "scale": dist.LogNormal(np.log(mean_failure_age(data)), 3.0),
         }
 
     def log_survival_at(self, t: Array, values: Values) -> Array:

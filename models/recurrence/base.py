@@ -12,7 +12,6 @@ import numpyro.distributions as dist
 
 from ...data import DataError, Recurrences
 from ...data.errors import listing
-from .. import math
 from ..core import pm
 from ..core.distributions import Improper
 from ..core.exit_distribution import ExitAge
@@ -241,14 +240,6 @@ class RecurrenceModel(PoissonProcesses):
     def system_dims(self) -> Dims:
         return () if self.pooled else ("system",)
 
-    def latent_names(self, data: Recurrences) -> tuple[str, ...]:
-        """The variables that the declaration samples, unless the prior is joint."""
-        return self.free_parameters
-
-    def log_improper_prior(self, name: str, latent: Values) -> Array:
-        """Of one of those that has no proper prior."""
-        return self.improper_powers[name] * math.log(latent[name])
-
     def values_from(self, latent: Values, constants: Any) -> dict[str, Array]:
         """The `completed` parameters, from the latent variables of the declaration."""
         return self.completed(self._of_systems(latent))
@@ -273,11 +264,6 @@ class RecurrenceModel(PoissonProcesses):
                 f"{self.call()} has no proper prior for {listing(missing)}. Give one in priors=."
             )
 
-    def independent_priors(self, data: Recurrences) -> dict[str, Prior] | None:
-        priors = self.priors_for(data)
-        is_plain = not self.has_own_declaration and not self.prior_is_joint
-        return priors if is_plain and set(priors) >= set(self.free_parameters) else None
-
     def stated_top_priors(self, data: Recurrences) -> dict[str, Prior]:
         return {} if self.has_own_declaration else self.priors_for(data)
 
@@ -292,7 +278,7 @@ class RecurrenceModel(PoissonProcesses):
         return self.other_forms(problem, reported) | frailties
 
     def other_forms(self, problem: Any, reported: Values) -> dict[str, np.ndarray]:
-        """The `latent_names` that are no parameters, from the parameters."""
+        """The latent variables that are no parameters, from the parameters."""
         return {}
 
     def bind(self, data: Recurrences, seen: Gaps | None = None) -> RecurrenceProblem:
@@ -328,7 +314,7 @@ class RecurrenceModel(PoissonProcesses):
 
     def draw_one_system(self, data: Recurrences, count: int, rng: np.random.Generator) -> Values:
         """Draws from the fixed prior of a single system, as a column."""
-        priors = self.independent_priors(data) or self.proper_inputs_for(data).priors
+        priors = self.proper_inputs_for(data).priors
         return self.completed({name: draw(priors[name], (count, 1), rng) for name in self.free_parameters})
 
     def draw_new_system(self, data: Recurrences, draws: Values, rng: np.random.Generator) -> Values:

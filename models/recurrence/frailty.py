@@ -1,14 +1,16 @@
 """A Gamma multiplier of each system's intensity, with mean 1. It can be integrated out exactly."""
 
+from functools import partial
+
 import numpy as np
+import numpyro.distributions as dist
 
 from .. import math
 from ..core.numerics import draw_log_gamma
-from ..core.priors import stated
 from ..math import Array
 
 FRAILTY, VARIANCE = "frailty", "frailty_variance"
-VARIANCE_PRIOR = stated("Exponential", 1.0)
+VARIANCE_PRIOR = partial(dist.Exponential, 1.0)
 LEAST_VARIANCE = 1e-12
 STIRLING_ABOVE = 200.0
 

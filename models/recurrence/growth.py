@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+import numpyro.distributions as dist
 
 from ...data import Recurrences
 from .. import math
-from ..core.priors import FEWEST_FAILURES, POSITIVE, Spelling, stated
+from ..core.priors import FEWEST_FAILURES, POSITIVE, PriorsByName
 from ..core.problem import Values
 from ..math import Array
 from .base import RecurrenceModel
@@ -16,11 +17,11 @@ TOTAL_PRIOR_TEXT = "LogNormal(log(2 * failures per system), 1.5)"
 
 def _failures_per_system(data: Recurrences) -> float:
     """By the last age, at the mean rate observed."""
-    return max(data.n_failures, FEWEST_FAILURES) / (data.end - data.start).sum() * data.end.max()
+    return max(data.n_failures, FEWEST_FAILURES) / data.exposure * data.last_age
 
 
-def _around(median: float, spread: float = 1.5) -> Spelling:
-    return stated("LogNormal", np.log(median), spread)
+def _around(median: float, spread: float = 1.5) -> dist.Distribution:
+    return dist.LogNormal(np.log(median), spread)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,13 +33,17 @@ class FiniteFaults(RecurrenceModel):
     def log_share_left(self, t: Array, rate: Array) -> Array:
         raise NotImplementedError
 
+    def log_pace(self, t: Array, rate: Array) -> Array:
+        """Of finding a fault that is still there."""
+        raise NotImplementedError
+
     def log_baseline_count(self, start: Array, end: Array, values: Values) -> Array:
         before, after = (self.log_share_left(age, values["rate"]) for age in (start, end))
         return math.log(values["total"]) + before + math.log1mexp(-math.above_zero(before - after))
 
     def log_baseline_intensity(self, t: Array, values: Values) -> Array:
-        pace = math.above_zero(-math.derivative(self.log_share_left, t, rate=values["rate"]))
-        return math.log(values["total"]) + self.log_share_left(t, values["rate"]) + math.log(pace)
+        rate = values["rate"]
+        return math.log(values["total"]) + self.log_share_left(t, rate) + self.log_pace(t, rate)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,11 +61,14 @@ class GoelOkumoto(FiniteFaults):
     equations = ("mean count(t) = total * (1 - exp(-rate * t))",)
     default_prior_text = {"total": TOTAL_PRIOR_TEXT, "rate": "LogNormal(log(1 / last age), 1.5)"}
 
-    def _stated_priors(self, data: Recurrences) -> dict[str, Spelling]:
-        return {"total": _around(2 * _failures_per_system(data)), "rate": _around(1 / data.end.max())}
+    def default_priors(self, data: Recurrences) -> PriorsByName:
+        return {"total": _around(2 * _failures_per_system(data)), "rate": _around(1 / data.last_age)}
 
     def log_share_left(self, t: Array, rate: Array) -> Array:
         return -rate * t
+
+    def log_pace(self, t: Array, rate: Array) -> Array:
+        return math.log(rate)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -79,11 +87,14 @@ class DelayedS(FiniteFaults):
     equations = ("mean count(t) = total * (1 - (1 + rate * t) * exp(-rate * t))",)
     default_prior_text = {"total": TOTAL_PRIOR_TEXT, "rate": "LogNormal(log(2 / last age), 1.5)"}
 
-    def _stated_priors(self, data: Recurrences) -> dict[str, Spelling]:
-        return {"total": _around(2 * _failures_per_system(data)), "rate": _around(2 / data.end.max())}
+    def default_priors(self, data: Recurrences) -> PriorsByName:
+        return {"total": _around(2 * _failures_per_system(data)), "rate": _around(2 / data.last_age)}
 
     def log_share_left(self, t: Array, rate: Array) -> Array:
         return math.log1p(rate * t) - rate * t
+
+    def log_pace(self, t: Array, rate: Array) -> Array:
+        return math.log(math.above_zero(rate**2 * t)) - math.log1p(rate * t)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -106,9 +117,12 @@ class MusaOkumoto(RecurrenceModel):
         "decay": "LogNormal(log(1 / failures per system), 1.5)",
     }
 
-    def _stated_priors(self, data: Recurrences) -> dict[str, Spelling]:
+    def default_priors(self, data: Recurrences) -> PriorsByName:
         failures = _failures_per_system(data)
-        return {"initial_rate": _around(2 * failures / data.end.max(), 2.5), "decay": _around(1 / failures)}
+        return {"initial_rate": _around(2 * failures / data.last_age, 2.5), "decay": _around(1 / failures)}
 
     def mean_count(self, t: Array, initial_rate: Array, decay: Array) -> Array:
         return math.log1p(initial_rate * decay * t) / decay
+
+    def log_baseline_intensity(self, t: Array, values: Values) -> Array:
+        return math.log(values["initial_rate"]) - math.log1p(values["initial_rate"] * values["decay"] * t)

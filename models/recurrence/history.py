@@ -77,6 +77,11 @@ class Gaps(NamedTuple):
         past = None if self.past is None else self.past._replace(process=np.zeros_like(self.past.process))
         return self._replace(process=np.zeros_like(self.process), past=past)
 
+    def padded(self, count: int) -> "Gaps":
+        """With unused gaps added, so that code compiled for that many serves."""
+        rows = np.arange(count)
+        return self.take(np.minimum(rows, len(self.end) - 1)).only(rows < len(self.end))
+
     def informative(self) -> "Gaps":
         return self.take((self.has_length > 0) | (self.failures > 0))
 

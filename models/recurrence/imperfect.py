@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 import numpyro
+import numpyro.distributions as dist
 from scipy import special
 
 from ...data import DataError, Recurrences
 from .. import math
-from ..core.priors import CLOSED_UNIT_INTERVAL, FEWEST_FAILURES, POSITIVE, PriorsByName, Spelling, stated
+from ..core.priors import CLOSED_UNIT_INTERVAL, FEWEST_FAILURES, POSITIVE, PriorsByName
 from ..core.problem import Values
 from ..core.pymc_bridge import pymc_variable
 from ..math import Array
@@ -82,13 +83,13 @@ class ImperfectRepair(RecurrenceModel):
             f"after a run of length x from the virtual age v, a repair leaves {after}",
         )
 
-    def _stated_priors(self, data: Recurrences) -> dict[str, Spelling]:
-        mean_gap = (data.end - data.start).sum() / max(data.n_failures, FEWEST_FAILURES)
+    def default_priors(self, data: Recurrences) -> PriorsByName:
+        mean_gap = data.exposure / max(data.n_failures, FEWEST_FAILURES)
         return {
-            "shape": stated("LogNormal", 0.0, 1.0),
-            "scale": stated("LogNormal", np.log(mean_gap), 3.0),
+            "shape": dist.LogNormal(0.0, 1.0),
+            "scale": dist.LogNormal(np.log(mean_gap), 3.0),
             # As good as new and as bad as old are the usual beliefs. A uniform prior all but rules both out.
-            "retained": stated("Beta", 0.25, 0.25),
+            "retained": dist.Beta(0.25, 0.25),
         }
 
     def require_data(self, data: Any) -> None:

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import numpyro
+import numpyro.distributions as dist
 
 from ...data import Recurrences
 from .. import math
-from ..core.priors import FEWEST_FAILURES, REAL, PriorsByName, Spelling, stated
+from ..core.priors import FEWEST_FAILURES, REAL, PriorsByName
 from ..core.problem import Values
 from ..core.pymc_bridge import pymc_variable
 from ..math import Array
@@ -52,13 +53,13 @@ class LogLinear(RecurrenceModel):
         intercept = pymc_variable("intercept", priors["intercept"], self.system_dims)
         self.pymc_failures(gaps, {"intercept": intercept, "slope": slope}, priors)
 
-    def _stated_priors(self, data: Recurrences) -> dict[str, Spelling]:
-        mean_rate = max(data.n_failures, FEWEST_FAILURES) / (data.end - data.start).sum()
+    def default_priors(self, data: Recurrences) -> PriorsByName:
+        mean_rate = max(data.n_failures, FEWEST_FAILURES) / data.exposure
         slope = 10 / (data.end.max() - data.start.min())
         intercept = np.hypot(5.0, 3 * slope * data.start.min())  # Age 0 may be far from what was seen.
         return {
-            "intercept": stated("Normal", np.log(mean_rate), intercept),
-            "slope": stated("Normal", 0.0, slope),
+            "intercept": dist.Normal(np.log(mean_rate), intercept),
+            "slope": dist.Normal(0.0, slope),
         }
 
     def log_baseline_intensity(self, t: Array, values: Values) -> Array:

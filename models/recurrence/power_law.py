@@ -101,15 +101,6 @@ class PowerLaw(RecurrenceModel):
             return {**values, "log_scale": math.log(values["scale"])}
         return dict(values) if "scale" in values else {**values, "scale": math.exp(values["log_scale"])}
 
-    def latent_names(self, data: Recurrences) -> tuple[str, ...]:
-        names = ("shape", "reference_count") if self._samples_count(data) else self.parameters
-        return tuple(name for name in names if name not in self.fixed_values)
-
-    def log_improper_prior(self, name: str, latent: Values) -> Array:
-        if name == "reference_count":
-            return -math.log({**self.fixed_values, **latent}["shape"]) - math.log(latent[name])
-        return super().log_improper_prior(name, latent)
-
     def values_from(self, latent: Values, constants: Any) -> dict[str, Array]:
         latent = {**self.fixed_values, **latent}
         if any(name in latent for name in SCALES):

@@ -13,7 +13,7 @@ import numpyro.distributions as dist
 from .. import math
 from ..core import pm
 from ..core.distributions import Improper
-from ..core.priors import POSITIVE, Prior, PriorsByName, describe, is_number, log_density, stated
+from ..core.priors import POSITIVE, Prior, PriorsByName, describe, is_number, log_density
 from ..core.problem import Dims, Values
 from ..core.pymc_bridge import pymc_improper, pymc_variable
 from ..core.value import Value
@@ -253,7 +253,7 @@ class Conjugate(ConjugateForm):
 
     @property
     def marginals(self) -> dict[str, Prior]:
-        return {"shape": stated("Gamma", self.m, self.a), "reference_count": stated("Gamma", self.m, 1)}
+        return {"shape": dist.Gamma(self.m, self.a), "reference_count": dist.Gamma(self.m, 1)}
 
     def lines(self, overrides: PriorsByName, known: Any) -> list[str]:
         y = "the end of observation" if self.y is None else f"age {self.y:g}"

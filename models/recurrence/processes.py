@@ -94,7 +94,7 @@ class PoissonProcesses(PredictedModel):
         return super().parameters_in(values) | ({VARIANCE: values[VARIANCE]} if self.frailty else {})
 
     def priors_for(self, data: Recurrences) -> dict[str, Prior]:
-        return ({VARIANCE: VARIANCE_PRIOR} if self.frailty else {}) | super().priors_for(data)
+        return ({VARIANCE: VARIANCE_PRIOR()} if self.frailty else {}) | super().priors_for(data)
 
     def under(self, design: Design, values: Values) -> Values:
         """The values of each row of `design`, with the frailties if `values` hold any."""
@@ -171,7 +171,7 @@ class PoissonProcesses(PredictedModel):
         lines = super()._further_lines(data)
         if self.frailty:
             lines.append(f"intensity is multiplied by frailty[system] ~ Gamma(mean 1, variance {VARIANCE})")
-            lines.append(f"  {VARIANCE} ~ {describe(self.priors.get(VARIANCE, VARIANCE_PRIOR))}")
+            lines.append(f"  {VARIANCE} ~ {describe(self.priors.get(VARIANCE, VARIANCE_PRIOR()))}")
         return lines
 
 

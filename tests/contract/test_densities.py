@@ -1,5 +1,7 @@
 """A model has one density: in NumPyro, in PyMC, and in whatever coordinates an engine gives it."""
 
+from dataclasses import replace
+
 import jax
 import numpy as np
 import pytest
@@ -7,19 +9,14 @@ from numpyro import handlers
 from numpyro.infer.util import log_density
 from scipy import stats
 
-from priorzoo.inference.engines import density, pymc
+from priorzoo.inference.engines import pymc
 from priorzoo.inference.external.families import FAMILIES
-from priorzoo.inference.lifetime import coordinates as of_lifetimes
 from priorzoo.inference.lifetime.gibbs import BlockedGibbs
-from priorzoo.inference.lifetime.guides import Guide
-from priorzoo.inference.lifetime.surface import LifetimeSurface
-from priorzoo.inference.lifetime.terms import groups_of
 from priorzoo.inference.recurrence import exact, hierarchical_gibbs
-from priorzoo.inference.recurrence.gibbs import SliceGibbs
-from priorzoo.inference.recurrence.surface import RecurrenceSurface
-from priorzoo.models.core.running import is_latent, top_log_priors, trace_somewhere
+from priorzoo.models.core.running import trace_somewhere
+from priorzoo.models.core.sites import is_latent
 
-from zoo import DECLARED, PROPER, cases
+from zoo import DECLARED, cases
 
 pytestmark = pytest.mark.usefixtures("double_precision", "unoptimised_jax", "uncompiled_pymc")
 LIVES = [name for name, case in DECLARED.items() if hasattr(case.model, "varying")]
@@ -69,64 +66,60 @@ def log_jacobian(function, point):
     return jax.numpy.linalg.slogdet(matrix)[1]
 
 
-def random_position(target, seed):
-    def shapes():
-        return latent_values(trace_somewhere(lambda: target.program(target.task)))
-
-    rng = np.random.default_rng(seed)
-    return {name: rng.uniform(-0.7, 0.7, site.shape) for name, site in jax.eval_shape(shapes).items()}
+def random_point(posterior, seed):
+    return np.random.default_rng(seed).uniform(-0.7, 0.7, posterior.size)
 
 
-def target_of(name):
+def posterior_of(name):
     problem = DECLARED[name].model.bind(DECLARED[name].simulate())
-    return problem, FAMILIES[type(problem.data)].target_of(problem)
+    return problem, FAMILIES[type(problem.data)].posterior_of(problem)
 
 
 @pytest.mark.parametrize("name", cases(DECLARED))
 def test_numpyro_pymc_and_the_gradient_engines_have_one_density(name):
     from pymc.model.transform.conditioning import remove_value_transforms
 
-    problem, target = target_of(name)
+    problem, posterior = posterior_of(name)
     names, graph = tuple(latent_names(problem)), problem.to_pymc()
     frailties = {"frailty": np.linspace(0.5, 2, 12)} if getattr(problem.model, "frailty", False) else {}
     assert {variable.name for variable in graph.free_RVs} == {*names, *frailties}
 
-    def values_at(position):
-        return density.variables(target.program, target.task, position, names)
+    latent = replace(posterior, problem=replace(problem, dims=dict.fromkeys(names, ()))).reported
+    density = posterior.density
+
+    def values_at(point):
+        return dict(zip(names, latent(point), strict=True))
 
     @jax.jit
-    def densities(position):
-        values = values_at(position)
-        engine = density.log_density(target.program, target.task, position)
-        return values, declared(problem, values), engine, log_jacobian(values_at, position)
+    def densities(point):
+        values = values_at(point)
+        return values, declared(problem, values), density(point), log_jacobian(values_at, point)
 
-    positions = [random_position(target, seed) for seed in range(2)]
+    points = [random_point(posterior, seed) for seed in range(2)]
+    positions = [pymc.as_point(graph, posterior.position(point)) for point in points]
     in_pymc = remove_value_transforms(graph).compile_logp()
-    pymc_engine = pymc.in_coordinates(graph, target, pymc.as_point(graph, positions[0]), []).compile_logp()
-    for position in positions:
-        values, expected, engine, jacobian = jax.device_get(densities(position))
+    pymc_engine = pymc.in_coordinates(graph, posterior, positions[0], []).compile_logp()
+    for point, position in zip(points, positions, strict=True):
+        values, expected, engine, jacobian = jax.device_get(densities(point))
         whole = float(declared(problem, values | frailties)) if frailties else expected
         assert np.isfinite(expected) and in_pymc(values | frailties) == pytest.approx(whole, rel=1e-7)
         assert engine == pytest.approx(expected + jacobian, rel=1e-7)
-        assert pymc_engine(pymc.as_point(graph, position)) == pytest.approx(engine, rel=1e-7)
+        assert pymc_engine(position) == pytest.approx(engine, rel=1e-7)
 
 
-@pytest.mark.parametrize("name", cases(["power law", "conjugate, per system", "kernel", "log-linear"]))
-def test_the_slice_sampler_splits_that_density_among_the_processes(name):
-    _, target = target_of(name)
-    position = random_position(target, 0)
-    columns = np.stack([np.atleast_1d(value) for value in position.values()], axis=1)
-    by_process = SliceGibbs(
-        target.program, (), tuple(position), tuple(map(np.shape, position.values())), 0
-    ).log_density(columns, target.task)
-    assert by_process.shape == (len(columns),)
-    assert by_process.sum() == pytest.approx(density.log_density(target.program, target.task, position))
+@pytest.mark.parametrize("name", cases(["conjugate, per system", "kernel"]))
+def test_that_density_splits_among_separate_systems(name):
+    problem, posterior = posterior_of(name)
+    point = random_point(posterior, 0)
+    by_system = sum(posterior.terms_by("system")(point))
+    assert by_system.shape == (len(problem.data.systems),)
+    assert by_system.sum() == pytest.approx(posterior.density(point))
 
 
 @pytest.mark.parametrize("name", cases(LIVES))
 def test_the_lifetime_gibbs_sampler_has_it_up_to_a_constant(name):
-    problem, _ = target_of(name)
-    aids, rng = of_lifetimes.Aids.of(problem), np.random.default_rng(0)
+    problem, posterior = posterior_of(name)
+    aids, rng = posterior.aids, np.random.default_rng(0)
     groups = len(problem.coords.get("group", [0]))
     sampler = BlockedGibbs.of(problem.model, aids, groups)
 
@@ -160,7 +153,7 @@ LOG_COUNTS = np.arange(-25, 10, 0.01)
 
 @pytest.mark.parametrize("name", cases(["power law", "jeffreys, grouped", "conjugate, per system"]))
 def test_the_exact_engine_has_it_with_the_level_integrated_out(name):
-    problem, _ = target_of(name)
+    problem, _ = posterior_of(name)
     posterior, differences = exact.posterior(problem), []
     for shape in (0.4, 0.7, 1.1):
         shapes = np.full(posterior.history.size, shape)
@@ -173,7 +166,7 @@ def test_the_exact_engine_has_it_with_the_level_integrated_out(name):
 
 @pytest.mark.parametrize("name", cases(["hierarchical", "hierarchical, grouped", "empirical Bayes, three"]))
 def test_the_collapsed_gibbs_sampler_has_it_with_the_levels_integrated_out(name):
-    problem, _ = target_of(name)
+    problem, _ = posterior_of(name)
     task, rng, differences = hierarchical_gibbs.Task.of(problem), np.random.default_rng(0), []
     prior = problem.model.prior
     for _ in range(3):
@@ -194,7 +187,7 @@ def test_the_collapsed_gibbs_sampler_has_it_with_the_levels_integrated_out(name)
 
 @pytest.mark.slow
 def test_a_genes_two_factors_are_a_mixture_of_multivariate_normals():
-    problem, _ = target_of("mixture")
+    problem, _ = posterior_of("mixture")
     drawn = problem.model.draw_prior(problem.data, (), np.random.default_rng(0))
     sites = handlers.trace(handlers.substitute(problem.model.to_numpyro(problem.data), drawn)).get_trace()
     ours = sum(sites[name]["fn"].log_prob(drawn[name]) for name in ("coef", "sigma")) + np.log(drawn["sigma"])
@@ -210,45 +203,8 @@ def test_a_genes_two_factors_are_a_mixture_of_multivariate_normals():
     assert np.asarray(ours) == pytest.approx(np.logaddexp.reduce(terms))
 
 
-PLAIN = [
-    name for name, case in DECLARED.items() if not getattr(case.model, "prior_is_joint", name not in LIVES)
-]
-
-
-@pytest.mark.parametrize("name", cases(PLAIN))
-def test_the_numpy_surfaces_have_it_up_to_a_constant(name):
-    problem, _ = target_of(name)
-    if name in LIVES:
-        terms = groups_of(problem.model, problem.data)
-        guides = dict.fromkeys(problem.model.varying, Guide(np.arange(len(terms)) * 1.0, np.ones(len(terms))))
-        surface = LifetimeSurface(problem, terms, terms, guides)
-    else:
-        surface = RecurrenceSurface(problem)
-    names = latent_names(problem)
-
-    def latent_at(points):
-        values = surface.variables(points)
-        values |= problem.model.other_forms(problem, values) if "reference_count" in names else {}
-        return {name: values[name] for name in names}
-
-    def offset(point):
-        shifts = 1e-6 * np.eye(len(point))
-        above, below = (np.column_stack(list(latent_at(point + side).values())) for side in (shifts, -shifts))
-        values = {name: value[0] for name, value in latent_at(point[None]).items()}
-        jacobian = np.linalg.slogdet((above - below) / 2e-6)[1]
-        return surface.log_density(point[None])[0] - float(compiled(values)) - jacobian
-
-    compiled, rng = jax.jit(lambda values: declared(problem, values)), np.random.default_rng(0)
-    centre = np.median(surface.scattered(99, rng), axis=0)
-    offsets = [offset(centre + rng.uniform(-0.02, 0.02, surface.size)) for _ in range(4)]
-    assert np.ptp(offsets) < 1e-5
-
-
-@pytest.mark.parametrize("name", cases(name for name in PLAIN if name in PROPER))
-def test_prior_densities_by_scipy_are_those_of_the_declaration(name):
-    model, sample = PROPER[name].model, PROPER[name].simulate()
-    draws = model.draw_prior(sample, (5,), np.random.default_rng(0))
-    ours, theirs = model.top_log_priors(sample, draws), top_log_priors(model, model.inputs_for(sample), draws)
-    assert ours.keys() == theirs.keys()
-    for variable in ours:
-        assert ours[variable] == pytest.approx(theirs[variable], rel=1e-6)
+@pytest.mark.parametrize("name", cases(["weibull", "largest glfp", "log-logistic, stressed groups"]))
+def test_the_points_of_some_values_are_where_those_values_are(name):
+    _, posterior = posterior_of(name)
+    points = np.array([random_point(posterior, seed) for seed in range(3)])
+    assert posterior.points(posterior.variables(points), 3) == pytest.approx(points)

@@ -4,13 +4,14 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 from priorzoo import data, inference, models, report
 from priorzoo.models import math
+from priorzoo.models.core import pm
 from priorzoo.models.distributions import ExitAge, lognormal_around
 
-from helpers import assert_mean
+from helpers import assert_mean, assert_same_distribution
 from zoo import CASES
 
 FANS = data.generator_fans()
@@ -38,6 +39,29 @@ class AlikeGroups(models.Weibull):
             numpyro.sample("exit_age", ExitAge(self, values, units.watch), obs=units.age)
 
 
+class NonCentred(models.Weibull):
+    """The stock model, in other variables."""
+
+    def numpyro_model(self, units, priors):
+        typical, spread = (
+            numpyro.sample(name, priors[key]) for name, key in [("a", "scale"), ("b", "scale_spread")]
+        )
+        with numpyro.plate("group", units.n_groups):
+            score = numpyro.sample("score", dist.Normal())
+            scale = numpyro.deterministic("scale", typical * math.exp(spread * score))
+        values = {"shape": numpyro.sample("shape", priors["shape"]), "scale": scale[units.group]}
+        with numpyro.plate("unit", len(units)):
+            numpyro.sample("exit_age", ExitAge(self, values, units.watch), obs=units.age)
+
+
+class SharedPrior(models.ConstantRate):
+    def numpyro_model(self, gaps, priors, constants):
+        pace = numpyro.sample("pace", dist.Gamma(5.0, 1.0))
+        with self.numpyro_systems(gaps):
+            rate = numpyro.sample("rate", dist.Gamma(2.0, pace))
+        self.numpyro_failures(gaps, {"rate": rate}, priors)
+
+
 class Stated(models.ConstantRate):
     def numpyro_model(self, gaps, priors, constants):
         mtbf = numpyro.sample("mtbf", dist.InverseGamma(20.0, 1e4))
@@ -45,7 +69,7 @@ class Stated(models.ConstantRate):
 
 
 def test_a_variant_of_a_lifetime_model_has_its_own_posterior_and_all_the_questions(tmp_path):
-    assert inference.engines(Exponential()) == ["nuts", "importance"]
+    assert inference.engines(Exponential()) == ["nuts", "gibbs", "importance"]
     fit = inference.fit(Exponential(), FANS, draws=1500)
     exact = stats.gamma(2 + 12, scale=1 / (1e4 + FANS.time.sum()))
     assert_mean(fit.posterior["rate"], exact.mean())
@@ -62,14 +86,61 @@ def test_a_variant_with_groups(tmp_path):
     assert fit.posterior["scale"].dims == ("chain", "draw", "group")
     assert np.ptp(np.log(fit.posterior["scale"].median(["chain", "draw"]).to_numpy())) < 0.01
     report.html(fit, tmp_path / "page.html")
-    for question in (lambda: fit.cdf(5, population="new"), lambda: fit.loo(by="group")):
-        with pytest.raises(ValueError, match="which this model redefines"):
-            question()
+    new, known = (
+        fit.quantile(0.5, **which).median()
+        for which in ({"population": "new"}, {"group": fit.data.groups[0]})
+    )
+    assert float(new) == pytest.approx(float(known), rel=0.01)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:LOO is unreliable")
+def test_a_variant_that_restates_the_stock_model_has_its_new_groups_scores_and_sensitivity():
+    design = data.Lifetimes([90] * 5, failed=0, group=list("abcde"), count=6)
+    lives = models.Weibull().simulate(design, {"shape": 1.5, "scale": [60, 80, 90, 120, 70]}, seed=1)
+    stock = inference.fit(models.Weibull(varying="scale"), lives)
+    for engine in inference.engines(NonCentred(varying="scale")):
+        variant = inference.fit(NonCentred(varying="scale"), lives, engine=engine, draws=2000)
+        new = (np.log(fit.quantile(0.1, population="new")) for fit in (variant, stock))
+        assert_same_distribution(*new, engine)
+    ours, theirs = (fit.loo(by="group").pointwise["elpd"].to_numpy() for fit in (variant, stock))
+    assert ours == pytest.approx(theirs, abs=0.15)
+    assert "shape" in inference.sensitivity(variant).index
+
+
+@pytest.mark.slow
+def test_systems_that_share_a_prior_are_scored_as_by_quadrature():
+    fleet = CASES["constant rate"].simulate()
+    counts, watched = (np.bincount(fleet.system, each) for each in (fleet.failures, fleet.end - fleet.start))
+    pace = np.linspace(0.01, 40, 4000)[:, None]
+    each = 2 * np.log(pace) + special.gammaln(2 + counts) - (2 + counts) * np.log(pace + watched)
+    whole = stats.gamma.logpdf(pace, 5) + each.sum(axis=1, keepdims=True)
+    exact = special.logsumexp(whole) - special.logsumexp(whole - each, axis=0)
+    fit = inference.fit(SharedPrior(pooled=False), fleet, engine="gibbs")
+    assert fit.loo(by="system").pointwise["elpd"].to_numpy() == pytest.approx(exact, abs=0.06)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::priorzoo.inference.ConvergenceWarning")
+def test_a_variant_with_a_twin_has_pymc_unless_the_two_differ():
+    class Twinned(Exponential):
+        count = 2.0
+
+        def pymc_model(self, units, priors):
+            shape, rate = pm.Deterministic("shape", pm.math.ones(())), pm.Gamma("rate", self.count, 1e4)
+            values = {"shape": shape, "scale": pm.Deterministic("scale", 1 / rate)}
+            ExitAge.pymc("exit_age", self, values, units.watch, observed=units.age, dims=units.dim)
+
+    fit = inference.fit(Twinned(), FANS, engine="pymc", chains=2, draws=500, warmup=300)
+    assert_mean(fit.posterior["rate"], (2 + 12) / (1e4 + FANS.time.sum()))
+    Twinned.count = 3.0
+    with pytest.raises(ValueError, match="other variables or priors than its numpyro_model"):
+        inference.fit(Twinned(), FANS, engine="pymc")
 
 
 def test_a_variant_of_a_recurrence_model():
     fit = inference.fit(Stated(), data.musa(), draws=1500)
-    assert fit.engine == "nuts" and fit.loo().n == 37
+    assert fit.engine == "importance" and fit.loo().n == 37
     assert_mean(fit.posterior["rate"], (20 + 38) / (1e4 + data.musa().end.max()))
 
 

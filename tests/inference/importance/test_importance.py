@@ -1,5 +1,6 @@
 import warnings
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro
@@ -13,7 +14,7 @@ from priorzoo.inference.importance import engine
 from priorzoo.inference.importance.surface import Axis, Surface
 from priorzoo.models.core import pm
 
-from helpers import assert_mean, assert_same_distribution, run_python
+from helpers import assert_mean, assert_same_distribution
 
 FANS = data.generator_fans()
 
@@ -188,7 +189,7 @@ def test_doubted_draws_are_handed_over_in_silence_or_come_with_a_lasting_warning
     ],
     ids=["fails", "mixes the points"],
 )
-def test_a_formula_for_single_numbers_is_left_to_gibbs(count):
+def test_a_formula_for_single_numbers_is_fitted_as_written(count):
     class Scalar(models.RecurrenceModel):
         def default_priors(self, data):
             return {"a": dist.LogNormal(-9.0, 2.0), "b": dist.LogNormal(-2.0, 2.0)}
@@ -196,7 +197,12 @@ def test_a_formula_for_single_numbers_is_left_to_gibbs(count):
         def mean_count(self, t, a, b):
             return count(t, a, b)
 
-    assert inference.fit(Scalar(), data.musa(), chains=2).engine == "gibbs"
+    class Plain(Scalar):
+        def mean_count(self, t, a, b):
+            return a * t + b * t**0.5
+
+    scalar, plain = (inference.fit(kind(), data.musa()).posterior for kind in (Scalar, Plain))
+    assert_same_distribution(scalar["b"], plain["b"], "b")
 
 
 def test_too_many_parameters_go_to_the_next_engine():
@@ -244,27 +250,21 @@ def test_an_axis_has_the_slope_that_it_states(axis):
     assert axis.coordinate(axis.value(points)) == pytest.approx(points)
 
 
-def test_small_data_never_wait_for_a_compiler(tmp_path):
-    code = """
-import jax, numpyro.distributions as dist
-from priorzoo import data, inference, models
-from priorzoo.models import math
+@pytest.mark.parametrize("engine", ["importance", "gibbs", pytest.param("nuts", marks=pytest.mark.slow)])
+@pytest.mark.filterwarnings("ignore::priorzoo.inference.ConvergenceWarning")
+def test_a_new_prior_and_data_of_like_size_compile_nothing(engine):
+    events = []
 
-class Own(models.LifetimeModel):
-    def default_priors(self, data):
-        return {"median": dist.LogNormal(10.0, 2.0), "sigma": dist.Gamma(2.0, 1.0)}
+    def listen(event, seconds, **_):
+        events.append(event)
 
-    def log_survival(self, t, median, sigma):
-        return math.log_ndtr(-math.log(t / median) / sigma)
+    def fit(spread, lives):
+        model = models.Weibull(priors={"shape": dist.LogNormal(0, spread)})
+        return inference.fit(model, lives, engine=engine, draws=200, warmup=200, chains=1)
 
-events = []
-jax.monitoring.register_event_duration_secs_listener(lambda event, seconds, **_: events.append(event))
-fans = data.generator_fans()
-for model in [Own(), models.Weibull(priors={"shape": dist.Uniform(0.5, 3.0)}), models.LFP()]:
-    inference.sensitivity(inference.fit(model, fans))
-    inference.mle(model, fans)
-inference.fit(models.PowerLaw({"shape": dist.Gamma(2.0, 2.0)}), data.musa())
-print(sum("backend_compile" in event for event in events))
-jax.numpy.exp(1.0)
-print(sum("backend_compile" in event for event in events) > 0)"""
-    assert run_python(code, cwd=tmp_path).split() == ["0", "True"]
+    fit(1.5, FANS)
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    firm = fit(0.001, data.Lifetimes(FANS.time[5:], failed=FANS.failed[5:]))
+    jax.monitoring.unregister_event_duration_listener(listen)
+    assert events and not [event for event in events if "backend_compile" in event]
+    assert float(firm.posterior["shape"].std()) == pytest.approx(0.001, rel=0.3)

@@ -1,4 +1,4 @@
-"""Priors by SciPy and derivatives by dual numbers, against NumPyro and JAX."""
+"""Draws from priors, derivatives, and the special functions."""
 
 import jax
 import jax.numpy as jnp
@@ -10,23 +10,22 @@ from scipy import special, stats
 from priorzoo import models
 from priorzoo.models import math
 from priorzoo.models.core import priors
-from priorzoo.models.core.dual import Dual, slope_of
 from priorzoo.models.core.families import FAMILIES
 from priorzoo.models.core.numerics import log_sum_exp
+from priorzoo.models.core.tracing import Traced, elementwise
 
 pytestmark = pytest.mark.usefixtures("double_precision", "unoptimised_jax")
 ARGUMENTS = {"low": 0.4, "high": 3.0, "loc": 0.7, "scale": 1.3, "rate": 0.6, "concentration0": 1.7}
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-def test_a_family_has_numpyros_density_and_draws_from_it(family):
-    spelling = priors.stated(family, *(ARGUMENTS.get(name, 2.5) for name in FAMILIES[family].arguments))
-    theirs, drawn = priors.build(*spelling), priors.draw(spelling, (4000,), np.random.default_rng(0))
-    assert priors.spell(theirs) == spelling and priors.bounds(spelling) == pytest.approx(
-        priors.bounds(theirs)
-    )
-    assert priors.log_density(spelling, drawn) == pytest.approx(np.asarray(theirs.log_prob(drawn)), rel=1e-6)
-    assert stats.kstest(FAMILIES[family].cdf(drawn, **spelling.arguments), "uniform").pvalue > 1e-4
+def test_a_family_is_drawn_as_numpyro_draws_it(family):
+    arguments = {name: ARGUMENTS.get(name, 2.5) for name in FAMILIES[family].arguments}
+    prior = priors.build(family, arguments)
+    assert priors.spell(prior) == (family, pytest.approx(arguments))
+    theirs = prior.sample(jax.random.key(0), (4000,))
+    assert stats.ks_2samp(priors.draw(prior, (4000,), np.random.default_rng(0)), theirs).pvalue > 1e-4
+    assert stats.kstest(FAMILIES[family].cdf(theirs, **arguments), "uniform").pvalue > 1e-4
 
 
 @pytest.mark.parametrize("prior", [models.logitnormal_between(0.1, 0.11), dist.Laplace(0.0, 1e-3)])
@@ -49,12 +48,23 @@ FORMULAS = {name: lambda t, a, name=name: getattr(math, name)(a * t) for name in
 
 
 @pytest.mark.parametrize("name", FORMULAS)
-def test_derivatives_are_those_of_jax(name):
+def test_derivatives_are_the_limits_of_differences(name):
     t, a, formula = np.array([0.2, 1.1, 7.0]), np.array([[0.5], [3.0]]), FORMULAS[name]
-    expected = jax.jvp(lambda t: formula(t, a), (jnp.asarray(t),), (jnp.ones(3),))[1]
-    assert np.asarray(math.derivative(formula, t, a=a)) == pytest.approx(np.asarray(expected), rel=1e-6)
-    if name not in ("logsumexp", "jax.numpy"):
-        assert slope_of(formula(Dual(t, 1.0), a)) == pytest.approx(np.asarray(expected), rel=1e-6)
+    expected = np.asarray(formula(t + 1e-6, a) - formula(t - 1e-6, a)) / 2e-6
+    found = elementwise(lambda _, t, a: math.derivative(formula, t, a=a), None, t, a)
+    assert found == pytest.approx(expected, rel=1e-5, abs=1e-8)
+
+
+def test_compiled_code_is_shared_by_what_it_computes():
+    def traced(table, factor, given):
+        inner = jax.jit(lambda x: (table * x).sum())
+        return Traced.of(lambda given, x: factor * inner(x) + given["read"], given, 0.0)
+
+    first = traced(np.ones(50), 2.0, {"read": 1, "unread": np.ones(3)})
+    alike = traced(np.ones(50), 2.0, {"read": 5.0, "unread": np.ones(9)})
+    assert first.code == alike.code and (first.each(np.ones(1)), alike.each(np.ones(1))) == (101, 105)
+    assert traced(np.ones(50), 3.0, {"read": 1}).each(np.ones(1)) == 151
+    assert traced(np.arange(50.0), 2.0, {"read": 1}).each(np.ones(1)) == 2451
 
 
 def test_an_absurd_shape_gives_a_limited_population_no_likelihood():

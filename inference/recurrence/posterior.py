@@ -1,0 +1,77 @@
+"""The posterior of a recurrence model, in coordinates that suit an engine."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from ...models.core.priors import REAL
+from ...models.core.problem import Values
+from ...models.recurrence.base import RecurrenceProblem
+from ...models.recurrence.structure import PriorStructure
+from ..engines.coordinates import Coordinates, whitened_in
+from ..engines.settings import Draws, Settings
+from ..importance import engine
+from ..importance.modes import find_modes
+from ..posterior import Posterior
+from .coordinates import Aids, LevelCoordinates, PopulationCoordinates
+
+NOTABLE_MODE = 0.01
+"""A share of the posterior."""
+
+
+@dataclass(frozen=True, eq=False)
+class RecurrencePosterior(Posterior):
+    problem: RecurrenceProblem
+
+    @classmethod
+    def of(cls, problem: RecurrenceProblem) -> Self:
+        """In coordinates that do not depend on which gaps are seen, unless the prior is a population."""
+        aids = Aids.of(problem)
+        coordinates: Coordinates = LevelCoordinates(problem.model, (), whitened_in(problem, aids.whitening))
+        if problem.model.prior_structure is PriorStructure.GAMMA_POPULATION:
+            coordinates = PopulationCoordinates(problem.model)
+        return cls(problem, coordinates, aids, shortcut=True)
+
+    @classmethod
+    def for_chains(cls, problem: RecurrenceProblem) -> Self:
+        """A prior with walls keeps the library's coordinate, which stays inside them."""
+        model, plain = problem.model, cls.of(problem)
+        if model.has_own_declaration or not isinstance(plain.coordinates, LevelCoordinates):
+            return plain
+        ranges = {**model.level_ranges, **dict.fromkeys(model.per_unit_age, REAL)}
+        names = tuple(
+            name for name, variable in plain.latent.items() if variable.bounds == ranges.get(name, ())
+        )
+        return replace(plain, coordinates=replace(plain.coordinates, names=names))
+
+    @cached_property
+    def origin(self) -> np.ndarray:
+        """At the model's rough estimates, if it has any."""
+        model, data = self.problem.model, self.problem.data
+        if (estimates := model.rough_estimates(model.history_of(data, self.problem.seen))) is None:
+            return np.zeros(self.size)
+        values = model.completed({name: value[None] for name, value in estimates.items()})
+        [point] = self.points(values | model.other_forms(self.problem, values), 1)
+        return np.where(np.isfinite(point), point, 0.0)
+
+    def hints(self, rng: np.random.Generator) -> np.ndarray:
+        return self.origin[None]
+
+
+def starts_in_every_mode(problem: RecurrenceProblem, settings: Settings) -> list[Values] | None:
+    """For each chain, where repairs matter. Chains that cannot pass between the modes then disagree."""
+    if not (problem.model.repairs_matter and problem.model.pooled):
+        return None
+    posterior = RecurrencePosterior.of(problem)
+    peaks = find_modes(posterior, np.random.default_rng(settings.seed)).peaks
+    notable = peaks.centre[peaks.share > NOTABLE_MODE]
+    at_modes = posterior.variables(notable)
+    modes = np.arange(settings.with_defaults().chains) % len(notable)
+    return [{name: values[mode] for name, values in at_modes.items()} for mode in modes]
+
+
+def by_importance(problem: RecurrenceProblem, settings: Settings) -> Draws:
+    posterior = RecurrencePosterior.of(problem)
+    return posterior.verified(engine.sample(posterior, settings))

@@ -1,0 +1,76 @@
+"""The variables of a NumPyro function, from a trace that computes nothing."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpyro.distributions as dist
+from numpyro import handlers
+
+from ..math import Array
+from .distributions import Improper
+from .priors import bounds
+
+Site = dict[str, Any]
+
+
+class Variable(NamedTuple):
+    """A latent variable or, with no `free_shape`, a deterministic.
+
+    A latent one has the `bounds` of its support, unless they depend on others. It is `as_stated` if it
+    takes the prior that the model states for its name.
+    """
+
+    shape: tuple[int, ...]
+    plates: tuple[str, ...]
+    free_shape: tuple[int, ...] | None = None
+    bounds: tuple[float, float] | None = None
+    is_proper: bool = True
+    as_stated: bool = False
+
+
+def is_latent(site: Site) -> bool:
+    return site["type"] == "sample" and not site["is_observed"]
+
+
+def shape_of(site: Site) -> tuple[int, ...]:
+    return site["fn"].shape(site["kwargs"]["sample_shape"])
+
+
+def variables_in(function: Callable[[], Any], stated: Mapping[str, Any]) -> dict[str, Variable]:
+    """In the order of their declaration."""
+    found = {}
+
+    def blank(site: Site) -> Array:
+        return jnp.zeros(shape_of(site)) if is_latent(site) else None
+
+    def trace() -> None:
+        blanked = handlers.substitute(handlers.seed(function, 0), substitute_fn=blank)
+        for name, site in handlers.trace(blanked).get_trace().items():
+            if is_latent(site) or site["type"] == "deterministic":
+                found[name] = _variable(site, stated.get(name))
+
+    with jax.enable_x64(True):
+        jax.eval_shape(trace)
+    return found
+
+
+def _variable(site: Site, stated: Any) -> Variable:
+    shape = jnp.shape(site["value"])
+    plates = tuple(plate.name for plate in sorted(site["cond_indep_stack"], key=lambda plate: plate.dim))
+    if not is_latent(site):
+        return Variable(shape, plates)
+    prior = law = site["fn"]
+    while isinstance(law, dist.ExpandedDistribution | dist.Independent):
+        law = law.base_dist
+    ends = bounds(prior)
+    is_constant = not any(isinstance(end, jax.core.Tracer) or jnp.ndim(end) for end in ends)
+    return Variable(
+        shape,
+        plates,
+        dist.biject_to(prior.support).inverse_shape(shape),
+        ends if is_constant else None,
+        not isinstance(law, Improper | dist.ImproperUniform),
+        prior is stated,
+    )

@@ -1,0 +1,1 @@
+"""Families that serve lives and repairs alike."""
