@@ -1,29 +1,89 @@
 """A formula is code. This guard lets through only what cannot do harm."""
 
-import re
+import ast
 from collections.abc import Collection
+from itertools import pairwise
+
+from formulaic.errors import FormulaicError
+from formulaic.parser.algos.tokenize import tokenize
+from formulaic.parser.types import Token
+from formulaic.utils.code import sanitize_variable_names
 
 from .errors import DataError, listing
 
-QUOTED = r"`[\w .\-]+`"
-NAME = rf"[^\W\d]\w*|{QUOTED}"
-NUMBER = r"(?<![\w.])\d+(?:\.\d+)?(?:[eE][-+]?\d{1,2})?(?![\w.])"
-SMALL_POWER = r"\*\* *-?\d(?:\.\d+)?(?![\w.]| *\*\*)"
-MOST_POWERS = 4
+SIGNS, SIGNS_IN_NAMES = "_ .~+-*:/()", "_ .-"
+MOST_POWERS, EXPONENTS_BELOW = 4, 10
+"""Python would work for hours on a tower of powers."""
 
 
 def require_plain_formula(formula: str, functions: Collection[str], subject: str, remedy: str) -> None:
     """Only names, numbers, operators, brackets and calls of `functions`."""
-    rest = re.sub(SMALL_POWER, " ", formula, count=MOST_POWERS)
-    rest = re.sub(NUMBER, "x", rest)
-    rest = re.sub(rf"({NAME})(\()?", lambda found: _stand_in(found, functions), rest)
-    if not re.fullmatch(r"[x ~+\-*:/()]*", rest) or re.search(r"[x)] *\(|\*\*", rest):
+    try:
+        is_plain = _has_plain_characters(formula) and _has_plain_tokens(formula, functions)
+    except (FormulaicError, SyntaxError, RecursionError):
+        is_plain = False
+    if not is_plain:
         calls = listing(f"{name}()" for name in functions)
         raise DataError(
             f"{subject} may hold only column names, numbers, brackets, ~ + - * : / and {calls}. {remedy}"
         )
 
 
-def _stand_in(found: re.Match[str], functions: Collection[str]) -> str:
-    name, bracket = found[1], found[2] or ""
-    return "+(" if bracket and name in functions else f"x{bracket}"
+def is_operand(token: Token) -> bool:
+    return token.kind not in (Token.Kind.OPERATOR, Token.Kind.CONTEXT)
+
+
+def tree_of(operand: Token) -> ast.expr:
+    """As Python would run it. A name in the tree is a column's own, without backticks."""
+    if operand.kind is Token.Kind.NAME:
+        return ast.Name(operand.token, col_offset=0)
+    columns: dict[str, str] = {}
+    code = sanitize_variable_names(operand.token, {}, columns, template="_quoted_{}")
+    tree = ast.parse(code, mode="eval").body
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Name):
+            node.id = columns.get(node.id, node.id)
+    return tree
+
+
+def _has_plain_characters(formula: str) -> bool:
+    def is_made_of(text: str, signs: str) -> bool:
+        return all(character.isalnum() or character in signs for character in text)
+
+    pieces = formula.split("`")
+    names_are_plain = all(name and is_made_of(name, SIGNS_IN_NAMES) for name in pieces[1::2])
+    return names_are_plain and is_made_of("".join(pieces[::2]), SIGNS)
+
+
+def _has_plain_tokens(formula: str, functions: Collection[str]) -> bool:
+    tokens = list(tokenize(formula))
+    exponents = [after for token, after in pairwise(tokens) if not is_operand(token) and "**" in token.token]
+    return (
+        formula.count("**") <= MOST_POWERS
+        and all(is_operand(token) and _is_small(tree_of(token)) for token in exponents)
+        and all(_is_plain(tree_of(token), functions) for token in tokens if is_operand(token))
+    )
+
+
+def _is_plain(tree: ast.expr, functions: Collection[str]) -> bool:
+    match tree:
+        case ast.Name() | ast.Constant(int() | float()):
+            return True
+        case ast.Call(ast.Name(function), [argument], []):
+            return function in functions and _is_plain(argument, functions)
+        case ast.UnaryOp(_, operand):
+            return _is_plain(operand, functions)
+        case ast.BinOp(base, ast.Pow(), exponent):
+            return _is_plain(base, functions) and _is_small(exponent)
+        case ast.BinOp(left, _, right):
+            return _is_plain(left, functions) and _is_plain(right, functions)
+    return False
+
+
+def _is_small(exponent: ast.expr) -> bool:
+    match exponent:
+        case ast.UnaryOp(ast.USub(), negated):
+            return _is_small(negated)
+        case ast.Constant(int() | float() as size):
+            return size < EXPONENTS_BELOW
+    return False
