@@ -59,14 +59,14 @@ def pooled_by_age(age: np.ndarray, count: np.ndarray, risk: Callable[[np.ndarray
     bands = FEWEST_BANDS
     if len(ages) <= 8 * bands:
         return units
-    mean, variance = _moments(risk(units.age), units.weight)
+    mean, variance = moments(risk(units.age), units.weight)
     while 4 * bands < len(ages):
         by_rank = np.quantile(ages, np.linspace(0, 1, bands))
         by_ratio = np.geomspace(ages[ages > 0][0], ages[-1], bands)
         band = np.unique(np.searchsorted(np.union1d(by_rank, by_ratio), ages), return_inverse=True)[1]
         sizes = np.bincount(band, units.weight)
         pooled = Measure(np.bincount(band, units.weight * ages) / sizes, sizes)
-        pooled_mean, pooled_variance = _moments(risk(pooled.age), pooled.weight)
+        pooled_mean, pooled_variance = moments(risk(pooled.age), pooled.weight)
         keeps_mean = np.allclose(pooled_mean, mean, rtol=MEAN_ERROR)
         if keeps_mean and np.allclose(pooled_variance, variance, rtol=VARIANCE_ERROR):
             return pooled
@@ -74,7 +74,7 @@ def pooled_by_age(age: np.ndarray, count: np.ndarray, risk: Callable[[np.ndarray
     return units
 
 
-def _moments(risk: np.ndarray, units: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def moments(risk: np.ndarray, units: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The mean and variance of the number of failures, at each draw."""
     return (units * risk).sum(axis=1), (units * risk * (1 - risk)).sum(axis=1)
 
@@ -109,7 +109,7 @@ def _classes(risk: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 
 def _poisson_binomial(risk: np.ndarray, units: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    mean, variance = _moments(risk, units)
+    mean, variance = moments(risk, units)
 
     def log_characteristic(angle: np.ndarray) -> np.ndarray:
         return _log_generating(risk, units, np.expm1(1j * angle))

@@ -51,7 +51,7 @@ def _keeping_sums(probes: Probes, rows: Rows, tolerance: float, most: int) -> Ro
     for alike in pd.Series(weight).groupby(keys).indices.values():
         while len(alike) > FEWEST_ROWS:
             for part in np.array_split(alike, ceil(len(alike) / MOST_ROWS)):
-                weight[part] = _sparse_weights(probes(rows.take(part)), weight[part], tolerance, most)
+                weight[part] = sparse_weights(probes(rows.take(part)), weight[part], tolerance, most)
             if len(alike) <= MOST_ROWS or weight[alike].all():
                 break
             alike = alike[weight[alike] > 0]
@@ -84,7 +84,7 @@ def _stock_probes(rows: Rows) -> np.ndarray:
     return np.vstack([10 * standard, powers / powers.mean(axis=1, keepdims=True)])
 
 
-def _sparse_weights(probes: np.ndarray, weight: np.ndarray, tolerance: float, most: int) -> np.ndarray:
+def sparse_weights(probes: np.ndarray, weight: np.ndarray, tolerance: float, most: int) -> np.ndarray:
     """New weights, mostly zero, with the same total, and the same sum of each probe to within `tolerance`."""
     if not len(probes):
         return weight

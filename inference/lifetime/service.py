@@ -1,5 +1,6 @@
 """The units that a forecast counts, and the stretch of age over which each is at risk."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -17,14 +18,18 @@ from ..core.draws import FlatDraws
 from ..core.drift import Drift
 from ..core.loo import CHUNK_VALUES
 from .compression import of_group
-from .forecast import CountTable, poisson_binomial_mixture, pooled_by_age
+from .forecast import CountTable, moments, poisson_binomial_mixture, pooled_by_age
+from .recombination import MOST_PROBES, sparse_weights
 
 PROBES = 24
 """The draws at which the pooling of ages is checked."""
 MOST_DRAWS_AT_ONCE = 500
 MOST_HAZARD = 1e100
 MOST_KINDS = 1000
-"""With more kinds of unit than this, their ages are not pooled."""
+"""With more kinds of unit than this, their ages are not pooled, and a few of the units stand for all."""
+STAND_INS = 12
+MOST_ERROR = 0.05
+"""That stand-ins may bring at a draw to the mean or deviation of the failures, as a share of the latter."""
 
 
 class Stretches(NamedTuple):
@@ -128,19 +133,42 @@ def failures_in(
     model: LifetimeModel, draws: FlatDraws, fleets: dict[int, Stretches], design: Design, drift: Drift
 ) -> tuple[CountTable, np.ndarray]:
     """Their distribution; and the fleet's hazard at each draw, which goes on rising after all have failed."""
+    factors = drift.factors(draws.count)[:, None]
+
+    def hazard_of(group: int, fleet: Stretches, rows: slice | np.ndarray) -> np.ndarray:
+        values = model.under(design.take(fleet.row), of_group(model, draws.take(rows), group))
+        return _hazard(model, values, fleet.start, fleet.end)
+
+    if design.terms and sum(len(fleet.units) for fleet in fleets.values()) > MOST_KINDS:
+        probes = draws.spread(2 * MOST_PROBES)
+        at_probes = (_risk_from(hazard_of(*each, probes), factors[probes]) for each in fleets.items())
+        fleets = _stand_ins(fleets, at_probes)
     counts = np.concatenate([fleet.units for fleet in fleets.values()])
     step = int(np.clip(CHUNK_VALUES // len(counts), 1, MOST_DRAWS_AT_ONCE))
-    factors = drift.factors(draws.count)[:, None]
     total_hazard = np.zeros(draws.count)
 
     def risks(rows: slice) -> np.ndarray:
-        block, parts = draws.take(rows), []
-        for group, fleet in fleets.items():
-            values = model.under(design.take(fleet.row), of_group(model, block, group))
-            hazard = _hazard(model, values, fleet.start, fleet.end)
-            total_hazard[rows] += hazard @ fleet.units
-            parts.append(_risk_from(hazard, factors[rows]))
-        return np.hstack(parts)
+        hazard = np.hstack([hazard_of(*each, rows) for each in fleets.items()])
+        total_hazard[rows] = hazard @ counts
+        return _risk_from(hazard, factors[rows])
 
     blocks = (slice(first, first + step) for first in range(0, draws.count, step))
     return poisson_binomial_mixture(map(risks, blocks), counts), total_hazard
+
+
+def _stand_ins(fleets: dict[int, Stretches], risks: Iterable[np.ndarray]) -> dict[int, Stretches]:
+    """A few rows of each fleet, which share all its units. Each array of `risks` is draws by a fleet's rows.
+
+    Half of the draws choose the rows. If the other half find the failures changed, all rows are kept.
+    """
+    fewer, exact, found = {}, [], []
+    for (group, fleet), risk in zip(fleets.items(), risks, strict=True):
+        chosen = np.vstack([risk[::2], risk[::2] ** 2])
+        shares = sparse_weights(chosen, fleet.units.astype(float), 0.0, STAND_INS)
+        units = np.diff(np.round(shares.cumsum()), prepend=0.0)
+        fewer[group] = Stretches(*(column[units > 0] for column in fleet._replace(units=units)))
+        exact.append(moments(risk, fleet.units))
+        found.append(moments(risk, units))
+    (mean, variance), (new_mean, new_variance) = np.sum(exact, axis=0), np.sum(found, axis=0)
+    errors = np.abs([new_mean - mean, np.sqrt(new_variance) - np.sqrt(variance)])
+    return fewer if np.all(errors <= MOST_ERROR * np.sqrt(variance)) else fleets

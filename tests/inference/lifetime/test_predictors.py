@@ -79,6 +79,21 @@ def test_a_forecast_gives_each_unit_its_own_covariates(fit):
     )
 
 
+@pytest.mark.parametrize("horizon", [5, 150, 400])
+def test_a_forecast_for_many_unlike_units_is_that_of_simulating_each(horizon):
+    fleet = lives(3000)
+    fit = inference.fit(models.Weibull(predictors={"scale": "volts"}), fleet)
+    draws, volts, ages = fit.draws, fleet.covariates["volts"].to_numpy(), fleet.time[~fleet.failed]
+    scale = draws["scale"] * np.exp(draws["scale_effect"] * (volts - volts.mean())[~fleet.failed])
+    hazard = ((ages + horizon) / scale) ** draws["shape"] - (ages / scale) ** draws["shape"]
+    failures = (np.random.default_rng(0).exponential(size=hazard.shape) < hazard).sum(axis=1)
+    forecast = fit.forecast(horizon, drift=0)
+    assert abs(forecast.mean() - failures.mean()) < Z * failures.std() / np.sqrt(len(failures))
+    for count in np.quantile(failures, [0.05, 0.5, 0.95], method="lower"):
+        share = np.mean(failures <= count)
+        assert abs(forecast.cdf(count) - share) < Z * np.sqrt(share * (1 - share) / len(failures))
+
+
 def test_loo_is_that_of_refits_and_prefers_the_true_effect(fit):
     scores, unit = fit.loo().pointwise["elpd"], np.flatnonzero(MOTORS.time == 1764)
     rest = MOTORS.take(np.delete(np.arange(40), unit))
