@@ -151,8 +151,9 @@ def fit(
         saved.clear()
     if (larger := result.model_with_room()) is not result.model:
         del result  # There may be no memory for the draws of both.
-        run: Options = {"draws": draws, "warmup": warmup, "chains": chains, "seed": seed}
-        return fit(larger, data, engine=engine, progress=progress, checkpoint=checkpoint, **run)
+        run: Options = {"engine": engine, "draws": draws, "warmup": warmup, "chains": chains, "seed": seed}
+        run |= {"progress": progress, "checkpoint": checkpoint}
+        return fit(larger, data, **run)
     result.notes |= {"seed": int(seed), "stream": settings.seed}
     result = result.finished(bound)
     if not result.diagnostics().ok:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..inference.core.settings_at import At, settings_of, spelt
 from ..models.core.formula_text import covariates_in, function_of, is_category, terms_in
+from ..models.core.predictors import PredictedModel
 from .wording import listed_setting
 
 DEGREES = 10.0
@@ -25,11 +26,11 @@ class Change(NamedTuple):
     settings: pd.DataFrame
 
 
-def used(model: Any, data: Any) -> pd.DataFrame:
+def used(model: PredictedModel, data: Any) -> pd.DataFrame:
     return data.covariates[model.covariate_names]
 
 
-def levels_of(model: Any, data: Any, name: str) -> list[Any] | None:
+def levels_of(model: PredictedModel, data: Any, name: str) -> list[Any] | None:
     """None for a number."""
     if not is_category(model, data, name):
         return None
@@ -37,7 +38,7 @@ def levels_of(model: Any, data: Any, name: str) -> list[Any] | None:
     return column.cat.remove_unused_categories().cat.categories.tolist()
 
 
-def typical(model: Any, data: Any, at: At = None) -> dict[str, Any]:
+def typical(model: PredictedModel, data: Any, at: At = None) -> dict[str, Any]:
     """The setting `at`, or else each number's median and each category's baseline."""
     if at is not None:
         if len(settings := settings_of(data, at, model.covariate_names)) > 1:
@@ -51,7 +52,9 @@ def typical(model: Any, data: Any, at: At = None) -> dict[str, Any]:
     return {name: middle(name) for name in model.covariate_names}
 
 
-def changes(model: Any, data: Any, at: At, response: Callable[[pd.DataFrame], np.ndarray]) -> list[Change]:
+def changes(
+    model: PredictedModel, data: Any, at: At, response: Callable[[pd.DataFrame], np.ndarray]
+) -> list[Change]:
     """For each covariate, with the others as in `typical`, and across the range of its `_partners`.
 
     `response` gives the log of the fitted life or rate at some settings, which shows where a curve turns.
@@ -76,11 +79,11 @@ def changes(model: Any, data: Any, at: At, response: Callable[[pd.DataFrame], np
     return found
 
 
-def _terms(model: Any) -> list[list[str]]:
+def _terms(model: PredictedModel) -> list[list[str]]:
     return [term for formula in model.predictors.values() for term in terms_in(formula)]
 
 
-def _partners(model: Any, name: str) -> list[str]:
+def _partners(model: PredictedModel, name: str) -> list[str]:
     """The covariates that share a term with this one."""
     terms = [covariates_in(":".join(term)) for term in _terms(model)]
     return list(dict.fromkeys(other for term in terms if name in term for other in term if other != name))
@@ -90,21 +93,21 @@ def _extremes(data: Any, name: str) -> list[float]:
     return [data.covariates[name].min(), data.covariates[name].max()]
 
 
-def _factors(model: Any, name: str) -> set[str]:
+def _factors(model: PredictedModel, name: str) -> set[str]:
     return {factor for term in _terms(model) for factor in term if name in covariates_in(factor)}
 
 
-def _has_a_range(model: Any, data: Any, name: str) -> bool:
+def _has_a_range(model: PredictedModel, data: Any, name: str) -> bool:
     return not is_category(model, data, name) and data.covariates[name].nunique() > 2
 
 
-def _is_curve(model: Any, data: Any, name: str) -> bool:
+def _is_curve(model: PredictedModel, data: Any, name: str) -> bool:
     factors = _factors(model, name)
     is_bent = len(factors) > 1 or any(factor.startswith("I(") for factor in factors)
     return is_bent and _has_a_range(model, data, name)
 
 
-def _is_in_an_expression(model: Any, data: Any, name: str) -> bool:
+def _is_in_an_expression(model: PredictedModel, data: Any, name: str) -> bool:
     """As in log(x**2 + 1), which may turn where log(x) cannot."""
     is_plain = _factors(model, name) == {f"`{name}`"} or function_of(model, name) is not None
     return not is_plain and _has_a_range(model, data, name)
@@ -139,7 +142,7 @@ def _stretches(data: Any, name: str, turns: list[float]) -> list[tuple[str, Any,
     return [_from_to(name, before, after) for before, after in pairwise([low, *breaks, high])]
 
 
-def _steps(model: Any, data: Any, name: str) -> list[tuple[str, Any, Any]]:
+def _steps(model: PredictedModel, data: Any, name: str) -> list[tuple[str, Any, Any]]:
     levels = levels_of(model, data, name)
     function = function_of(model, name)
     if levels is None and len(distinct := np.unique(data.covariates[name])) == 2 and function is None:
@@ -164,7 +167,7 @@ def _power_of_ten_within(width: float) -> float:
     return 10 ** np.floor(np.log10(width)) if width else 1.0
 
 
-def tested(model: Any, data: Any, most: int) -> pd.DataFrame:
+def tested(model: PredictedModel, data: Any, most: int) -> pd.DataFrame:
     """The distinct settings in the data, in order, or `most` of them that are evenly spread."""
     distinct = used(model, data).drop_duplicates().sort_values(model.covariate_names)
     rows = np.linspace(0, len(distinct) - 1, min(most, len(distinct))).round().astype(int)

@@ -10,6 +10,7 @@ from ...data.errors import DataError, listing, warn
 from ...data.tables.labels import folded
 from ...models.core.design import Design
 from ...models.core.formula_text import is_category
+from ...models.core.predictors import PredictedModel
 from .prior_share import AnswerWarning
 
 At: TypeAlias = Mapping[str, Any] | pd.Series | pd.DataFrame | None
@@ -28,7 +29,7 @@ class Asked(NamedTuple):
     coords: dict[str, Any] = {}
 
     @classmethod
-    def of(cls, model: Any, data: Any, at: At) -> "Asked":
+    def of(cls, model: PredictedModel, data: Any, at: At) -> "Asked":
         """For a question that cannot take each unit's own covariates."""
         if at is None:
             if model.predictors:
@@ -44,7 +45,7 @@ class Asked(NamedTuple):
         return cls(model.design_at(data, settings), len(settings), coords)
 
     @classmethod
-    def one(cls, model: Any, data: Any, at: At) -> "Asked":
+    def one(cls, model: PredictedModel, data: Any, at: At) -> "Asked":
         asked = cls.of(model, data, at)
         if asked.size > 1:
             raise ValueError("A forecast is for one setting. Ask for each in turn.")
@@ -115,7 +116,7 @@ def _no_such_level(name: Any, unseen: Iterable[str], known: Iterable[str]) -> Da
     )
 
 
-def _require_coded_levels(model: Any, data: Any, settings: pd.DataFrame) -> None:
+def _require_coded_levels(model: PredictedModel, data: Any, settings: pd.DataFrame) -> None:
     """Of the numbers that a formula takes as categories."""
     for name, asked in settings[model.covariate_names].select_dtypes("number").items():
         if is_category(model, data, str(name)):

@@ -12,6 +12,7 @@ import xarray as xr
 
 from ...data import DataError, Expression, Lifetimes, Recurrences
 from ...data.container import Container
+from ...models.core.model import Model
 from ...models.core.value import decode, encode
 from . import migrations
 from .files import FileKind
@@ -25,7 +26,7 @@ VERSION_KEY = "priorzoo_format"
 
 
 class Contents(NamedTuple):
-    model: Any
+    model: Model
     data: Any
     engine: str
     posterior: xr.Dataset

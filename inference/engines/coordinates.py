@@ -15,6 +15,7 @@ import numpyro.distributions as dist
 from numpyro import handlers
 from numpyro.distributions.util import sum_rightmost
 
+from ...models.core.model import Model
 from ...models.core.problem import Problem, Values
 from ...models.core.sites import Site, is_latent
 from ...models.math import Array
@@ -79,7 +80,7 @@ class Program:
     With `shortcut`, the likelihood of the coordinates stands in for the observed variable.
     """
 
-    model: Any
+    model: Model
     coordinates: Coordinates
     shortcut: bool = False
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...models import math
+from ...models.core.predictors import PredictedModel
 from ...models.core.priors import bounds
 from ...models.core.problem import Values
 from ...models.math import Array
@@ -32,7 +33,7 @@ class Whitening(NamedTuple):
     maps: dict[Walls, Affine]
 
     @classmethod
-    def of(cls, model: Any, data: Any) -> "Whitening":
+    def of(cls, model: PredictedModel, data: Any) -> "Whitening":
         priors = model.priors_for(data) if model.predictors else {}
         maps = {}
         for link, formula in model.formulas_for(data).items():

@@ -6,7 +6,7 @@ sigma, sum over its component, and draw the coefficients again.
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Self
+from typing import Self
 
 import jax
 import jax.numpy as jnp
@@ -14,6 +14,7 @@ import numpy as np
 
 from ...data import Expression
 from ...models.core.tracing import COMPILER_OPTIONS
+from ...models.expression.base import ExpressionModel
 from ...models.expression.statistics import GeneStatistics
 from ...models.math import Array
 from ..core.draws import FlatDraws
@@ -37,7 +38,7 @@ class Redraws:
     seed: int
 
     @classmethod
-    def of(cls, model: Any, data: Expression, draws: FlatDraws, seed: int) -> Self:
+    def of(cls, model: ExpressionModel, data: Expression, draws: FlatDraws, seed: int) -> Self:
         chosen = draws.spread(MOST_STORED)
         values = {name: draws.shaped(name)[chosen] for name in model.population_dims}
         population = model.population_of(data, values)

@@ -8,6 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ...data import Lifetimes
+from ...models import LifetimeModel
 from ..core.average import RIVAL_WEIGHT, Average, Qualified
 from ..core.predictive import CountBlend, CountPredictive
 from ..core.prior_share import MOSTLY, mention_prior
@@ -76,7 +77,7 @@ class LifetimeAverage(Average):
             if forecast.prior_share > MOSTLY and not fit.model.priors
         }
 
-        def is_founded(model: Any) -> bool:
+        def is_founded(model: LifetimeModel) -> bool:
             return model not in unfounded.values()
 
         if self.weight_of(is_founded) < RIVAL_WEIGHT:

@@ -1,7 +1,5 @@
 """Which engines fit a lifetime model."""
 
-from typing import Any
-
 import numpy as np
 
 from ...data import Lifetimes
@@ -68,7 +66,7 @@ def mention_weak_identification(problem: Problem) -> None:
         )
 
 
-def _example_priors(model: Any) -> str:
+def _example_priors(model: LifetimeModel) -> str:
     if not isinstance(model, ScaledLife):
         return f"{{{model.free_parameters[0]!r}: ...}}"
     known = "'sigma': 0.5" if "sigma" in model.parameters else "'shape': 2"

@@ -17,6 +17,12 @@ Values = Mapping[str, Array]
 Dims = tuple[str, ...]
 
 
+class Declared(Protocol):
+    """A model, as far as running its declaration goes."""
+
+    def run_declaration(self, *inputs: Any) -> None: ...
+
+
 class Observations(Protocol):
     """The data as a declaration's observed variable. `draws` hold each variable as draws by elements."""
 

@@ -12,7 +12,7 @@ from numpyro.infer import init_to_median
 
 from ...data.errors import listing, warn
 from ..math import Array
-from .problem import Observations, Problem, Values, announce
+from .problem import Declared, Observations, Problem, Values, announce
 from .sites import Site, is_latent
 from .tracing import Traced
 
@@ -23,7 +23,7 @@ def scaled_log_density(site: Site) -> Array:
     return site["fn"].log_prob(site["value"]) * scale
 
 
-def run_priors(model: Any, inputs: Any) -> None:
+def run_priors(model: Declared, inputs: Any) -> None:
     """The declaration without its observed variable."""
     with handlers.block(hide=[inputs.observed.name]):
         model.run_declaration(*inputs)
@@ -44,7 +44,7 @@ def trace_somewhere(function: Callable[[], Any]) -> dict[str, Site]:
     return handlers.trace(placed).get_trace()
 
 
-def draw_priors(model: Any, inputs: Any, size: tuple[int, ...], seed: int) -> dict[str, np.ndarray]:
+def draw_priors(model: Declared, inputs: Any, size: tuple[int, ...], seed: int) -> dict[str, np.ndarray]:
     """Each variable of the declaration, with the leading shape `size`."""
 
     def draw(inputs: Any, key: Array) -> dict[str, Array]:
@@ -57,7 +57,7 @@ def draw_priors(model: Any, inputs: Any, size: tuple[int, ...], seed: int) -> di
     return {name: values.reshape((*size, *values.shape[1:])) for name, values in drawn.items()}
 
 
-def top_log_priors(model: Any, inputs: Any, draws: Values) -> dict[str, np.ndarray]:
+def top_log_priors(model: Declared, inputs: Any, draws: Values) -> dict[str, np.ndarray]:
     """The log density of each variable at the top level of the declaration, at each of `draws`.
 
     The top level is outside all plates or, if nothing is, in the first one.

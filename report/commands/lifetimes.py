@@ -11,6 +11,7 @@ from ...inference.core.prior_share import MOSTLY
 from ...inference.core.settings_at import in_words
 from ...inference.lifetime.average import LifetimeAverage
 from ...inference.lifetime.fit import LifetimeFit
+from ...models import LifetimeModel
 from ...models.lifetime.weibull import mean_age
 from .. import stresses
 from ..wording import (
@@ -89,7 +90,7 @@ def answer(ranked: dict[str, LifetimeFit], question: Question) -> Answer:
     return Answer.joined(parts, mixed.weights.to_dict())
 
 
-def _about_stresses(mixed: LifetimeAverage, model: Any, question: Question, at: Any) -> Answer:
+def _about_stresses(mixed: LifetimeAverage, model: LifetimeModel, question: Question, at: Any) -> Answer:
     def b10(fit: LifetimeFit, settings: pd.DataFrame, mode: str | None = None) -> Any:
         return fit.quantile(TENTH, at=settings, population="average", mode=mode)
 

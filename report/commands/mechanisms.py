@@ -1,13 +1,12 @@
 """What the models with weight say of repairs, and of the faults that remain."""
 
-from typing import Any
-
 import numpy as np
 
 from ...inference.core.predictive import CountBlend
 from ...inference.core.prior_share import MOSTLY
 from ...inference.recurrence.average import RecurrenceAverage
 from ...inference.recurrence.fit import RecurrenceFit
+from ...models import RecurrenceModel
 from ..wording import LEVEL, ONE_SIDED_LEVEL, count_interval, percent, share_interval
 from .answer import Answer, estimate, predicted
 
@@ -18,11 +17,11 @@ NEARLY_ALL = 0.99
 ROUNDING = 1e-9
 
 
-def _repairs_matter(model: Any) -> bool:
+def _repairs_matter(model: RecurrenceModel) -> bool:
     return model.repairs_matter
 
 
-def _has_total(model: Any) -> bool:
+def _has_total(model: RecurrenceModel) -> bool:
     return "total" in model.parameters
 
 

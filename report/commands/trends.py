@@ -10,6 +10,7 @@ from ...data import Recurrences
 from ...inference.recurrence.average import RecurrenceAverage
 from ...inference.recurrence.fit import RecurrenceFit
 from ...inference.recurrence.trend import rate_ratio
+from ...models import RecurrenceModel
 from ...models.recurrence.structure import TrendForm
 from ..wording import LEVEL, ONE_SIDED_LEVEL, percent, rounded
 from .answer import Answer, estimate
@@ -34,7 +35,7 @@ def _rate_ratio(mixed: RecurrenceAverage, earlier: float, later: float) -> np.nd
     if line(TrendForm.POWER) is None:
         return None
 
-    def has_trend(model: Any) -> bool:
+    def has_trend(model: RecurrenceModel) -> bool:
         return model.trend_form is not TrendForm.CONSTANT
 
     def ratio(fit: RecurrenceFit) -> xr.DataArray:
