@@ -46,10 +46,14 @@ def test_a_familys_page_shows_its_model_as_it_is_declared(page, declaration):
 
 
 def test_the_readme_shows_what_the_demo_prints(capsys):
-    """Its figures may differ in the last digit on another platform."""
+    """On another platform its figures may differ in the last digit, and so may the order of tied models."""
     main(["repairs", "musa"])
     [shown] = re.findall(r"```text\n(.*?)```", (ROOT / "README.md").read_text(), flags=re.DOTALL)
     number, printed = r"\d[\d,]*\.?\d*", capsys.readouterr().out
+    shown, printed = (
+        re.sub(r"(?m)(^.* -\d+\.\d .*\n)+", lambda rows: "".join(sorted(rows[0].splitlines(True))), text)
+        for text in (shown, printed)
+    )
     assert re.sub(number, "", shown).split() == re.sub(number, "", printed).split()
     ours, theirs = (
         [float(each.replace(",", "")) for each in re.findall(number, text)] for text in (shown, printed)

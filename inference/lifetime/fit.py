@@ -473,15 +473,17 @@ class LifetimeFit(Fit):
     def _of_population(self, population: str) -> dict[str, np.ndarray]:
         """The parameters that vary, for an average group or a new one."""
         model, draws = self.model, self.draws
-        if population == "new" and model.varying:
+        if model.has_own_declaration and model.varying and population == "new":
             return self._of_new_group
         if model.has_own_declaration:
             return {name: np.median(draws[name], axis=1, keepdims=True) for name in model.varying}
-        varying = [effect for effect in model.effects_under(model.priors_for(self.data)) if effect.varying]
-        return {
-            each.name: each.population_quantile(0.5, draws[each.typical], draws[each.spread])
-            for each in varying
-        }
+        rng, values = np.random.default_rng(self.stream), {}
+        for effect in model.effects_under(model.priors_for(self.data)):
+            if effect.varying:  # A saved fit keeps its answers, so these random numbers must stay.
+                level = 0.5 if population == "average" else rng.random((draws.count, 1))
+                typical, spread = draws[effect.typical], draws[effect.spread]
+                values[effect.name] = effect.population_quantile(level, typical, spread)
+        return values
 
     @cached_property
     def _of_new_group(self) -> dict[str, np.ndarray]:
