@@ -295,6 +295,8 @@ def _main(arguments: Sequence[str] | None, loading: AbstractContextManager[None]
 
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
+            # A kill or a full disk can spoil an entry, which is then compiled afresh.
+            warnings.filterwarnings("ignore", "Error .* persistent compilation cache")
             is_watched = sys.stdout.isatty() and not options.json
             text, facts = run(options, cautions, _say if is_watched else None)
     except (ValueError, OSError, MemoryError) as error:

@@ -7,12 +7,15 @@ import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
 
-from helpers import reference
+from helpers import ROOT, reference
 
 # The tests' PyMC models are small, so compiling them costs more than running them.
 os.environ.setdefault("PYTENSOR_FLAGS", "gcc__cxxflags='-O1 -g0'")
 # The workers inherit this. They fill the cores, so threads of linear algebra would only wait for one another.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Many tests, and the processes that they start, compile the same code.
+os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(ROOT / ".pytest_cache" / "compiled"))
+os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
 matplotlib.use("Agg")
 settings.register_profile(
     "seeded",

@@ -1,3 +1,4 @@
+import os
 import shutil
 import subprocess
 import sys
@@ -107,3 +108,16 @@ fit = inference.fit(models.PowerLaw(), data.musa(), engine="gibbs")
 assert state()[:2] == before[:2] and fit.posterior["shape"].dtype == float
 print("pymc" in sys.modules)"""
     assert run_python(code, cwd=tmp_path) == "False\n"
+
+
+@pytest.mark.slow
+def test_a_command_keeps_its_compiled_code_and_survives_a_spoilt_copy(tmp_path):
+    script = "from priorzoo.report.cli import launch; launch()"
+    plain = {name: value for name, value in os.environ.items() if not name.startswith("JAX_")}
+    home = plain | {"HOME": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path)}
+    first = run_python(script, "lifetimes", "fans", "--json", env=home)
+    entries = list(tmp_path.rglob("priorzoo/compiled/*"))
+    assert entries
+    for entry in entries:
+        entry.write_bytes(entry.read_bytes()[:100])
+    assert run_python(script, "lifetimes", "fans", "--json", env=home) == first
