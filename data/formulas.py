@@ -7,11 +7,10 @@ from itertools import pairwise
 from formulaic.errors import FormulaicError
 from formulaic.parser.algos.tokenize import tokenize
 from formulaic.parser.types import Token
-from formulaic.utils.code import sanitize_variable_names
 
 from .errors import DataError, listing
 
-SIGNS, SIGNS_IN_NAMES = "_ .~+-*:/()", "_ .-"
+SIGNS, SIGNS_IN_NAMES = "_.~+-*:/()", "_ .-"
 MOST_POWERS, EXPONENTS_BELOW = 4, 10
 """Python would work for hours on a tower of powers."""
 
@@ -37,22 +36,27 @@ def tree_of(operand: Token) -> ast.expr:
     """As Python would run it. A name in the tree is a column's own, without backticks."""
     if operand.kind is Token.Kind.NAME:
         return ast.Name(operand.token, col_offset=0)
-    columns: dict[str, str] = {}
-    code = sanitize_variable_names(operand.token, {}, columns, template="_quoted_{}")
+    pieces = operand.token.split("`")
+    quoted = {f"_quoted{number}_": name for number, name in enumerate(pieces[1::2])}
+    pieces[1::2] = [f" {stand_in} " for stand_in in quoted]
+    code = " ".join("".join(pieces).split())
     tree = ast.parse(code, mode="eval").body
     for node in ast.walk(tree):
         if isinstance(node, ast.Name):
-            node.id = columns.get(node.id, node.id)
+            typed = str(ast.get_source_segment(code, node))  # Python would respell a name such as µm.
+            node.id = quoted.get(typed, typed)
     return tree
 
 
 def _has_plain_characters(formula: str) -> bool:
-    def is_made_of(text: str, signs: str) -> bool:
-        return all(character.isalnum() or character in signs for character in text)
-
     pieces = formula.split("`")
-    names_are_plain = all(name and is_made_of(name, SIGNS_IN_NAMES) for name in pieces[1::2])
-    return names_are_plain and is_made_of("".join(pieces[::2]), SIGNS)
+    code, names = "".join("".join(pieces[::2]).split()), pieces[1::2]
+    return (
+        all(each.isalnum() or each in SIGNS for each in code)
+        and all(each.isalnum() or each in SIGNS_IN_NAMES or not each.isascii() for each in "".join(names))
+        and all(names)
+        and "_formulaic_" not in formula  # It would put backticks there, after this check.
+    )
 
 
 def _has_plain_tokens(formula: str, functions: Collection[str]) -> bool:
@@ -60,6 +64,7 @@ def _has_plain_tokens(formula: str, functions: Collection[str]) -> bool:
     exponents = [after for token, after in pairwise(tokens) if not is_operand(token) and "**" in token.token]
     return (
         formula.count("**") <= MOST_POWERS
+        and not any(is_operand(token) and after.token == "(" for token, after in pairwise(tokens))
         and all(is_operand(token) and _is_small(tree_of(token)) for token in exponents)
         and all(_is_plain(tree_of(token), functions) for token in tokens if is_operand(token))
     )

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self
 
 import formulaic
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ...data.errors import DataError, listing
-from .formula_text import covariates_in
+from .formula_text import covariates_in, with_names, with_stand_ins
 
 KELVINS_PER_ELECTRON_VOLT = 11604.518
 ZERO_CELSIUS = 273.15
@@ -51,9 +52,9 @@ class Formula:
                 f"The formula {formula!r} needs the covariate {listing(missing)}, which these data lack. "
                 f"{held} Read them with covariates={covariates_in(formula)}."
             )
-        with_intercept = f"{formula} + 1"
-        matrix = _evaluated(formula, lambda **how: formulaic.model_matrix(with_intercept, known, **how))
-        labels = tuple(name.replace(".0]", "]") for name in matrix.columns[1:])
+        with_intercept = f"{with_stand_ins(formula)[0]} + 1"
+        matrix = _evaluated(formula, known, partial(formulaic.model_matrix, with_intercept))
+        labels = tuple(with_names(name.replace(".0]", "]"), formula) for name in matrix.columns[1:])
         if not labels:
             raise DataError(f"No term of {formula!r} varies in these data, so it can have no effect.")
         values = _finite_terms(matrix, labels, known[covariates_in(formula)])
@@ -64,7 +65,7 @@ class Formula:
 
     def at(self, settings: pd.DataFrame) -> np.ndarray:
         """As `values`, for other rows."""
-        matrix = _evaluated(self.formula, lambda **how: self.spec.get_model_matrix(settings, **how))
+        matrix = _evaluated(self.formula, settings, self.spec.get_model_matrix)
         values = _finite_terms(matrix, self.labels, settings[covariates_in(self.formula)])
         return values - self.reference[:, None]
 
@@ -89,16 +90,19 @@ class Formula:
         return spreads / np.sqrt(directions**2 @ (1 / sizes))
 
 
-def _evaluated(formula: str, evaluate: Callable[..., pd.DataFrame]) -> pd.DataFrame:
+def _evaluated(formula: str, covariates: pd.DataFrame, evaluate: Callable[..., pd.DataFrame]) -> pd.DataFrame:
+    table = pd.DataFrame(
+        {stand_in: covariates[name] for stand_in, name in with_stand_ins(formula)[1].items()}
+    )
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("error", formulaic.errors.DataMismatchWarning)
-            return evaluate(context={"arrhenius": arrhenius, "sqrt": np.sqrt}, na_action="ignore")
+            return evaluate(table, context={"arrhenius": arrhenius, "sqrt": np.sqrt}, na_action="ignore")
     except formulaic.errors.DataMismatchWarning as error:
         raise DataError(f"{formula!r} was asked about a level that the data do not hold.") from error
     except Exception as error:  # formulaic passes on whatever a term raises.
         reason = str(error).splitlines()[0] if str(error) else type(error).__name__
-        raise DataError(f"Cannot work out the terms of {formula!r}: {reason}") from error
+        raise DataError(f"Cannot work out the terms of {formula!r}: {with_names(reason, formula)}") from error
 
 
 def _finite_terms(matrix: pd.DataFrame, labels: tuple[str, ...], covariates: pd.DataFrame) -> np.ndarray:

@@ -16,15 +16,16 @@ from ...data.formulas import is_operand, require_plain_formula, tree_of
 FUNCTIONS = ("arrhenius", "log", "log10", "exp", "sqrt", "C", "I")
 NOT_CELSIUS = r"kelvin|fahrenheit|(^t?|[\W_]|deg|temp)[kf]$"
 """Of a column's name."""
+STAND_IN = r"_(bare|quoted)_column(\d+)_"
 
 
 def require_formula(formula: str) -> None:
     """A model is checked when it is built, so a saved fit cannot carry code."""
     if _has_adjacent_words(formula):
         raise DataError(f"In {formula!r}, put + between terms, and `backticks` around a name with spaces.")
-    remedy = f"To use {formula!r}, give each column a plain name, and add any other term as a column."
-    if "^" in formula:
-        remedy = "Write a power as in I(volts**2)."
+    remedy = f"In {formula!r}, check the brackets, and put `backticks` around a name with other signs."
+    if "^" in formula or "**" in formula:
+        remedy += " Write a power as in I(volts**2), with a plain number below 10."
     require_plain_formula(formula, FUNCTIONS, "A formula of predictors", remedy)
     if "~" in formula.strip().removeprefix("~") or not covariates_in(formula):
         raise DataError(f"A formula of predictors lists terms, as in 'log(volts) + lot', not {formula!r}.")
@@ -33,7 +34,7 @@ def require_formula(formula: str) -> None:
             f"In a formula, operators combine terms and do no arithmetic, so {formula!r} is ambiguous. Put "
             "arithmetic inside I(), as in I(1 / volts) or I(volts**2), or write terms out, as in a + b + a:b."
         )
-    for node in _nodes(formula):
+    for node in _calls(formula):
         match node:
             case ast.Call(ast.Name("arrhenius"), [temperature]):
                 _require_celsius(temperature)
@@ -72,33 +73,67 @@ def _require_celsius(temperature: ast.expr) -> None:
 
 
 @lru_cache
-def _nodes(formula: str) -> tuple[ast.expr, ...]:
-    """The names and calls of a plain formula, in the order of its text."""
-    found: list[ast.expr] = []
-    for operand in filter(is_operand, tokenize(formula)):
-        nodes = [node for node in ast.walk(tree_of(operand)) if isinstance(node, ast.Name | ast.Call)]
-        functions = [node.func for node in nodes if isinstance(node, ast.Call)]
-        found += sorted((node for node in nodes if node not in functions), key=lambda node: node.col_offset)
-    return tuple(found)
+def _trees(formula: str) -> tuple[ast.expr, ...]:
+    return tuple(tree_of(token) for token in tokenize(formula) if is_operand(token))
+
+
+def _calls(formula: str) -> list[ast.Call]:
+    return [node for tree in _trees(formula) for node in ast.walk(tree) if isinstance(node, ast.Call)]
+
+
+def _columns(tree: ast.expr) -> list[ast.Name]:
+    """In the order of the text."""
+    functions = [node.func for node in ast.walk(tree) if isinstance(node, ast.Call)]
+    names = [node for node in ast.walk(tree) if isinstance(node, ast.Name) and node not in functions]
+    return sorted(names, key=lambda node: node.col_offset)
 
 
 def covariates_in(formula: str) -> list[str]:
-    return list(dict.fromkeys(node.id for node in _nodes(formula) if isinstance(node, ast.Name)))
+    return list(dict.fromkeys(node.id for tree in _trees(formula) for node in _columns(tree)))
+
+
+def with_stand_ins(formula: str) -> tuple[str, dict[str, str]]:
+    """The formula as it was checked, with no name of a user's; and the column that each new name stands for.
+
+    formulaic rewrites the text of a call around its names, and gives some names meanings of its own.
+    """
+    covariates, columns, words = covariates_in(formula), {}, []
+    for token in tokenize(formula.strip().removeprefix("~")):
+        if not is_operand(token):
+            words.append(token.token)
+            continue
+        tree = tree_of(token)
+        for node in _columns(tree):
+            form = "quoted" if f"`{node.id}`" in token.token else "bare"
+            stand_in = f"_{form}_column{covariates.index(node.id)}_"
+            columns[stand_in], node.id = node.id, stand_in
+        words.append(ast.unparse(tree))
+    return " ".join(words), columns
+
+
+def with_names(text: str, formula: str) -> str:
+    """A label or a message about `with_stand_ins`, in the names of the formula."""
+
+    def name(found: re.Match[str]) -> str:
+        column = covariates_in(formula)[int(found[2])]
+        return f"`{column}`" if found[1] == "quoted" else column
+
+    return re.sub(STAND_IN, name, text)
 
 
 def terms_in(formula: str) -> list[list[str]]:
     """Each term as its factors, such as ["log(volts)", "lot"]. A factor that is a name is in backticks."""
-    terms = formulaic.Formula(formula.strip().removeprefix("~"))
-    return [[_as_written(factor) for factor in term.factors] for term in terms]
-
-
-def _as_written(factor: Any) -> str:
-    return f"`{factor.expr}`" if factor.eval_method.value == "lookup" else factor.expr
+    text, columns = with_stand_ins(formula)
+    terms = [[factor.expr for factor in term.factors] for term in formulaic.Formula(text)]
+    return [
+        [f"`{columns[factor]}`" if factor in columns else with_names(factor, formula) for factor in term]
+        for term in terms
+    ]
 
 
 def function_of(model: Any, name: str) -> str | None:
     """The function through which a covariate enters a model, such as "log"."""
-    for node in (node for formula in model.predictors.values() for node in _nodes(formula)):
+    for node in (node for formula in model.predictors.values() for node in _calls(formula)):
         match node:
             case ast.Call(ast.Name(function), [ast.Name(column)]) if column == name:
                 return function

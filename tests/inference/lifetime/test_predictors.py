@@ -134,11 +134,29 @@ def test_priors_of_effects_can_be_compared():
         ("arrhenius(273.15 + volts)", {}, "adds 273.15 itself"),
         ("arrhenius(temp_K)", {"temp_K": 300 + np.arange(60)}, "takes degrees Celsius"),
         ("__import__('os').getcwd()", {}, "may hold only"),
+        ("I(`.pi - ` + `np_formulaic__pi___volts`)", {}, "may hold only"),
+        ("I(volts.real)", {}, "may hold only"),
+        ("log (volts)", {}, "check the brackets"),
+        ("log(volts", {}, "check the brackets"),
+        ("I(2**volts)", {}, "a plain number below 10"),
     ],
 )
 def test_a_bad_formula_is_refused(formula, columns, message):
     with pytest.raises(data.DataError, match=message):
         inference.fit(models.Weibull(predictors={"scale": formula}), lives(**columns))
+
+
+@pytest.mark.parametrize("name", ["Intercept", "g", "C", "volts max", "µm", "m²", "lambda", "a.b", "तापमान"])
+def test_the_name_of_a_column_changes_only_the_labels(name):
+    def estimates(name):
+        formula = f"`{name}` + C(lot) + log(`{name}` / `volts`)"
+        columns = {name: np.random.default_rng(1).uniform(1, 2, 60)}
+        return inference.mle(models.Weibull(predictors={"scale": formula}), lives(**columns)).estimates
+
+    found = estimates(name)
+    np.testing.assert_allclose(found, estimates("load"))
+    terms = [name, "C(lot)[T.b]", f"log(`{name}` / `volts`)"]
+    assert found.index[2:].tolist() == [f"scale_effect[{term}]" for term in terms]
 
 
 def test_arithmetic_inside_a_call_converts_a_temperature():
