@@ -27,7 +27,7 @@ from ..rivals.results import expected_false_share, selected
 from . import comparisons, hypotheses
 from .answers import Answers, DrawsOfGenes
 from .convergence import LEAST_CONVERGED, MOST_GENE_R_HAT, converged_share, split_r_hat
-from .engines import bytes_per_draw, engines_for
+from .engines import MOST_GRADIENT_TERMS, bytes_per_draw, engines_for
 from .loo import ExpressionScorer
 from .redraws import Redraws
 from .shared_noise import NoisePrior, SharedNoise
@@ -65,7 +65,8 @@ class ExpressionFit(Fit):
             settings.with_defaults().require_memory(bytes_per_draw(problem))
 
     def model_with_room(self) -> ExpressionModel:
-        return with_room(self.model, self.posterior)
+        largest = np.inf if self.engine == "gibbs" else MOST_GRADIENT_TERMS / len(self.data.genes)
+        return with_room(self.model, self.posterior, largest)
 
     def finished(self, problem: Problem) -> Self:
         """With the true effects in `posterior`."""

@@ -13,7 +13,7 @@ MOST_SHRINKAGE = 1.25
 def limited(means: np.ndarray, variance: np.ndarray, data: Expression, most: float) -> np.ndarray:
     """The coefficients nearest to their posterior `means` that keep the limit, given each gene's `variance`.
 
-    It binds the contrasts, so that it does not depend on how the design codes its groups.
+    It binds each group's difference from the baseline, whether or not the design has an intercept.
     """
     basis, is_contrast = contrast_basis(data)
     genes, terms = GeneStatistics.of(data).in_basis(basis), means @ basis.T

@@ -136,6 +136,9 @@ def test_a_default_truncation_that_binds_is_enlarged(fit):
     enlarged = inference.fit(model, fit.data.select(gene=fit.data.genes[:40]), draws=100, chains=2)
     assert model.mixture_size(40) == 64 < enlarged.model.truncation == enlarged.posterior.sizes["atom"]
     assert np.exp(enlarged.posterior["log_weight"][..., -1]).mean() < 0.01
+    with pytest.warns(inference.ConvergenceWarning, match="truncation binds.*engine='gibbs'"):
+        kept = inference.fit(model, enlarged.data, engine="nuts", draws=10, warmup=10, chains=1)
+    assert kept.posterior.sizes["atom"] == 64
 
 
 @pytest.mark.parametrize("engine", ["nuts", "pymc"])
