@@ -1,8 +1,9 @@
-"""The three large fits, by today's code and by the released code in turn. Name some to run only those."""
+"""Refits and large fits, by today's code and by the released code in turn. Name some to run only those."""
 
 import inspect
 import sys
 import warnings
+from functools import partial
 
 import numpy as np
 import numpyro  # noqa: F401 (The release would import it while a fit is timed.)
@@ -13,6 +14,24 @@ from harness import cold, least_ess, released_code, run, timed
 from speed_fleet import NAMES, fleet
 
 SEEDS = range(2)
+
+
+def _refit(engine, seed):
+    """The mean of a fit under a new prior, and one of new data, after a first fit."""
+    fans = data.generator_fans()
+    others = data.Lifetimes(1.3 * fans.time[:55], failed=fans.failed[:55])
+    firmer = models.Weibull(priors={"shape": models.lognormal_between(0.8, 2.0)})
+    fit = partial(inference.fit, engine=engine, seed=seed)
+    fit(models.Weibull(), fans)
+    return {"seconds": timed(lambda: (fit(firmer, fans), fit(models.Weibull(), others)))[1] / 2}
+
+
+def refit_by_default(seed):
+    return _refit("auto", seed)
+
+
+def refit_by_nuts(seed):
+    return _refit("nuts", seed)
 
 
 def backblaze(seed):
@@ -44,7 +63,7 @@ def maize_mixture(seed):
 
 
 def main():
-    contestants = [backblaze, thousand_systems, maize_atoms, maize_mixture]
+    contestants = [refit_by_default, refit_by_nuts, backblaze, thousand_systems, maize_atoms, maize_mixture]
     if names := sys.argv[1:]:
         contestants = [each for each in contestants if each.__name__ in names]
     with released_code() as released:
@@ -53,7 +72,7 @@ def main():
                 [cold(contestant, seed, code=code)["seconds"] for code in (None, released)] for seed in SEEDS
             ]
             today, before = np.mean(pairs, axis=0)
-            print(f"  {today:.1f} s against {before:.1f} s: {today / before:.2f} times the released time")
+            print(f"  {today:.3g} s against {before:.3g} s: {today / before:.2f} times the released time")
 
 
 if __name__ == "__main__":

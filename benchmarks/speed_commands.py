@@ -8,23 +8,30 @@ import subprocess
 import sys
 import tempfile
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from harness import ROOT, cold, environment_for, released_code, run, timed
 
-COMMANDS = {"musa": ("repairs", 21), "fans": ("lifetimes", 5), "backblaze": ("lifetimes", 1)}
-"""With the number of rounds. On Musa's data, the ratio from five rounds varies by a tenth."""
+COMMANDS = {"musa": ("repairs", 5), "fans": ("lifetimes", 5), "backblaze": ("lifetimes", 1)}
+"""With the number of rounds. The ratio from five rounds varies by a tenth."""
 UNITS = 200_000
 
 
-def command_seconds(command, source, code):
+def command_seconds(command, source, released):
+    """Today's code with an empty cache, then with what that run kept; and the released code."""
     script = "import sys; from priorzoo.report.cli import launch; sys.exit(launch())"
     arguments = [sys.executable, "-c", script, command, source]
-    return timed(
-        lambda: subprocess.run(arguments, env=environment_for(code), capture_output=True, check=True)
-    )[1]
+    with tempfile.TemporaryDirectory() as cache:
+        places = [environment_for(code) for code in (None, None, released)]
+        for place in places[:2]:
+            place["JAX_COMPILATION_CACHE_DIR"] = cache
+        return [
+            timed(partial(subprocess.run, arguments, env=place, capture_output=True, check=True))[1]
+            for place in places
+        ]
 
 
 def save_large_fit(path):
@@ -73,13 +80,10 @@ def main():
             compileall.compile_dir(folder, quiet=1)
         for source in (source for source in COMMANDS if source in chosen):
             command, rounds = COMMANDS[source]
-            pairs = [
-                [command_seconds(command, source, code) for code in (None, released)] for _ in range(rounds)
-            ]
-            today, before = np.median(pairs, axis=0)
+            times = [command_seconds(command, source, released) for _ in range(rounds)]
+            first, again, before = np.median(times, axis=0)
             print(
-                f"{command} {source}: {today:.1f} s against {before:.1f} s, {before / today:.2f} to 1",
-                flush=True,
+                f"{command} {source}: {first:.1f} s, then {again:.1f} s, against {before:.1f} s", flush=True
             )
         if "loo" in chosen:
             compare_loo(released)

@@ -95,7 +95,7 @@ def main():
     print(f"  ten times the genes: {tenfold['seconds'] / ours['seconds']:.1f} times the time")
     cold(sweep, "mixture", 1)
     cold(mixing, "section 2.6", 1024, None)
-    cold(mixing, "maize", ATOMS, None)
+    cold(mixing, "maize", 2 * ATOMS, None)
 
 
 if __name__ == "__main__":
