@@ -108,14 +108,15 @@ def in_coordinates(
                 arguments = (free, *filled(variable.owner.inputs))
                 values[name] = transform.backward(*arguments)
                 terms.append(transform.log_jac_det(*arguments))
+        recorded = dict(zip(names, filled([declared[name] for name in names]), strict=True))
         if posterior.shortcut:
-            terms.append(posterior.coordinates.log_likelihood(fixed | values, posterior.aids))
+            terms.append(posterior.coordinates.log_likelihood(recorded | fixed | values, posterior.aids))
             observed = {}
         else:
             observed = {each: declared.rvs_to_values[each] for each in declared.observed_RVs}
         terms += filled([*pm.logprob.conditional_logp(blanks | observed).values(), *declared.potentials])
         pm.Potential("_density", sum(term.sum() for term in terms))
-        for name, value in zip(names, filled([declared[name] for name in names]), strict=True):
+        for name, value in recorded.items():
             pm.Deterministic(name, value)
     return graph
 
