@@ -66,7 +66,7 @@ def compare_loo(released):
             scores.append(np.load(f"{path}.npy").T)
     (elpd, flagged), (released_elpd, released_flagged) = scores
     print(
-        f"LOO is {seconds[1] / seconds[0]:.0f} times faster; its elpd differs by "
+        f"LOO takes {seconds[0] / seconds[1]:.1f} times as long; its elpd differs by "
         f"{(elpd - released_elpd).sum():.2g}; {flagged.sum():.0f} units are flagged, and "
         f"{(flagged != released_flagged).sum()} differently"
     )

@@ -40,7 +40,7 @@ def main():
     rounds = [(cold(ours, seed), cold(theirs, seed)) for seed in range(ROUNDS)]
     for step in ("first", "new_prior", "new_data"):
         own, rival = np.median([[result[step] for result in pair] for pair in rounds], axis=0)
-        print(f"{step}: {own:.3f} s against {rival:.3f} s, {rival / own:.1f} times faster")
+        print(f"{step}: {own:.3f} s against {rival:.3f} s, {own / rival:.1f} times as long")
 
 
 if __name__ == "__main__":
