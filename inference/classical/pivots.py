@@ -62,7 +62,7 @@ def exact_interval(model: Any, data: Any, name: str, level: float) -> tuple[floa
     form = getattr(model, "trend_form", None)
     if form is TrendForm.CONSTANT:
         sizes = data.n_failures + np.array([0, 0 if stopped_at_failure else 1])
-        low, high = special.gammaincinv(sizes, levels) / (data.end - data.start).sum()
+        low, high = special.gammaincinv(sizes, levels) / data.exposure
     elif form is TrendForm.POWER and name == "shape":
         free = FreeFailures.of(data)
         low, high = special.gammaincinv(len(free.age), levels) / free.log_sum()

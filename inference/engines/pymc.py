@@ -28,12 +28,8 @@ def sample(
     settings = settings.with_defaults()
     declared = posterior.problem.to_pymc()
     names = list(posterior.problem.dims)
-    latent = {
-        name for name, variable in posterior.problem.variables.items() if variable.free_shape is not None
-    }
-    if latent != {variable.name for variable in declared.free_RVs} or not set(names) <= set(
-        declared.named_vars
-    ):
+    in_pymc, in_numpyro = {each.name for each in declared.free_RVs}, set(Posterior(posterior.problem).latent)
+    if in_pymc != in_numpyro or not set(names) <= set(declared.named_vars):
         raise _unlike(posterior)
     points = posterior.starts(settings, known)
     starts = [as_point(declared, posterior.position(point)) for point in points]

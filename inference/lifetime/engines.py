@@ -18,9 +18,8 @@ def engines_for(model: LifetimeModel) -> dict[str, Engine]:
     if model.is_fixed:
         return {"exact": as_fixed}
     engines = {"importance": posterior.by_importance, "gibbs": chains.by_gibbs, "nuts": chains.by_nuts}
-    if (
-        model.has_own_declaration
-    ):  # The blocked moves assume the usual priors, and slices are slower than NUTS.
+    if model.has_own_declaration:
+        # The blocked moves assume the usual priors, and slices are slower than NUTS.
         engines = {"importance": posterior.by_importance, "nuts": chains.by_nuts, "gibbs": chains.by_slices}
     return engines | ({"pymc": chains.by_pymc} if model.translates_to_pymc else {})
 

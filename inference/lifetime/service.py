@@ -159,7 +159,7 @@ def failures_in(
 def _stand_ins(fleets: dict[int, Stretches], risks: Iterable[np.ndarray]) -> dict[int, Stretches]:
     """A few rows of each fleet, which share all its units. Each array of `risks` is draws by a fleet's rows.
 
-    Half of the draws choose the rows. If the other half find the failures changed, all rows are kept.
+    Half of the draws choose the rows. If any draw finds the failures changed, all rows are kept.
     """
     fewer, exact, found = {}, [], []
     for (group, fleet), risk in zip(fleets.items(), risks, strict=True):

@@ -113,7 +113,7 @@ class PoissonAnswers:
             return np.where(further - counts <= NEXT_TO_NOTHING * counts, counts, np.inf)
 
     def costs(self, ahead: Ahead, prices: Prices, log_prior: np.ndarray) -> Costs:
-        windows, last_age = self._windows(ahead), self.data.end.max()
+        windows, last_age = self._windows(ahead), self.data.last_age
         kept = self.draws.spread(max(MOST_COST_VALUES // len(windows.start), BAND_DRAWS))
         values = {name: value[kept] for name, value in ahead.values.items()}
 

@@ -69,7 +69,7 @@ class RepairedAnswers(PoissonAnswers):
     def costs(self, ahead: Ahead, prices: Prices, log_prior: np.ndarray) -> Costs:
         """A system that fails far more often than is usual is cut short, without a warning."""
         enough = np.clip(10 * prices.planned / prices.failure, *LONG_RUN_FAILURES)
-        last_age = self.data.end.max()
+        last_age = self.data.last_age
         so_far = self.data.n_failures / len(self.data.systems)
         outlook = replace(self._outlook(ahead), most_failures=FAR_MORE * max(enough, so_far))
 

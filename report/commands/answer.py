@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...data import Lifetimes
 from ...data.tables.dates import SECONDS
 from ...inference.core.average import Qualified, View
 from ...inference.core.fit import median_and_interval
@@ -88,7 +87,7 @@ def estimate(draws: Any) -> dict[str, float]:
 
 def quotable(ages: dict[str, float], data: Any) -> dict[str, float]:
     """A median and an interval, in which an age too far to mean anything is infinite."""
-    last_age = data.time.max() if isinstance(data, Lifetimes) else data.end.max()
+    last_age = data.last_age
     longest = MOST_YEARS * SECONDS["years"] / SECONDS[data.unit] if data.unit in SECONDS else np.inf
     longest = max(longest, FARTHEST * last_age)
     lower = ages["lower"] if np.isinf(ages["lower"]) else min(ages["lower"], longest)

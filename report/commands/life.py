@@ -25,7 +25,7 @@ def b10_life(
 ) -> tuple[Qualified, list[str], dict[str, Any]]:
     """The draws, the sentences and the facts, of one `group` or else of an average one."""
     lives = mixed.data
-    last_age = lives.time.max() if group is None else lives.select(group=group).time.max()
+    last_age = lives.last_age if group is None else lives.select(group=group).last_age
     if group is not None:
         whose, asked = f"the units of group {group}", {"group": group, "at": at}
     else:

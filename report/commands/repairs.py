@@ -93,7 +93,7 @@ def _about_future(mixed: RecurrenceAverage, horizon: float, drift: float | None)
 
 def _about_covariates(mixed: RecurrenceAverage, question: Question, horizon: float) -> Answer:
     histories, at = mixed.data, question.at
-    last_age = histories.end.max()
+    last_age = histories.last_age
     sentences, changes = effects.about_effects(
         mixed, lambda fit, settings: fit.intensity(last_age, at=settings), effects.RATE, at
     )

@@ -66,7 +66,7 @@ def _about_stock(spares: int | None, question: Question) -> str:
 def _about_unseen(lives: Lifetimes, forecast: Qualified, horizon: float, question: Question) -> list[str]:
     """What the data cannot exclude."""
     sentences = []
-    running, last_age = lives.running, lives.time.max()
+    running, last_age = lives.running, lives.last_age
     usual_age = np.quantile(lives.lower[running], 0.5, weights=lives.count[running], method="inverted_cdf")
     if min(usual_age + horizon, question.retire_at or np.inf) > last_age:
         sentences.append(

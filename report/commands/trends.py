@@ -57,7 +57,7 @@ def _rate_ratio(mixed: RecurrenceAverage, earlier: float, later: float) -> np.nd
 
 def about_trend(mixed: RecurrenceAverage) -> Answer:
     histories = mixed.data
-    last_age = histories.end.max()
+    last_age = histories.last_age
     halfway = _halfway(histories)
     ratio = _rate_ratio(mixed, halfway, last_age)
     if ratio is None:
