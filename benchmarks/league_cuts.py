@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from priorzoo import data
-from priorzoo.data.lifetime.datasets import BACKBLAZE, dated_drives
+from priorzoo.data.datasets import BACKBLAZE, dated_drives
 
 ROOT = Path(__file__).resolve().parent.parent
 TABLES = Path(os.environ.get("PRIORZOO_REFERENCE", ROOT.parent / "shared"), "data", "tables")

@@ -1,19 +1,27 @@
 """Validated containers, readers and data sets."""
 
+from .datasets import (
+    backblaze,
+    generator_fans,
+    maize,
+    motor_insulation,
+    musa,
+    simulated_fleet,
+    simulated_hybrids,
+    valve_seats,
+)
 from .errors import DataError
 from .expression.containers import Counts, Expression
-from .expression.datasets import maize, simulated_hybrids
 from .expression.normalisation import normalise
 from .expression.probes import summarise_probes
 from .expression.reader import read_counts
 from .expression.voom import expressed, log_cpm, tmm, voom
 from .lifetime.container import Lifetimes
-from .lifetime.datasets import backblaze, generator_fans, motor_insulation, simulated_fleet
 from .lifetime.reader import read_lifetimes
 from .lifetime.snapshots import read_snapshots
 from .lifetime.warranty import read_warranty
 from .recurrence.container import Recurrences
-from .recurrence.reader import musa, read_recurrences, valve_seats
+from .recurrence.reader import read_recurrences
 
 __all__ = [
     "Counts",

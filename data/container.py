@@ -51,14 +51,6 @@ class Container:
         object.__setattr__(self, "reading", reading)
         return self
 
-    def _store(self, **fields: Any) -> None:
-        for name in self._fields:
-            value = fields[name]
-            if isinstance(value, np.ndarray) and (value.flags.writeable or not value.flags.owndata):
-                value = value.copy()
-                value.flags.writeable = False
-            object.__setattr__(self, name, value)
-
     def contents(self) -> dict[str, Any]:
         """The fields by name."""
         return {name: getattr(self, name) for name in self._fields}
@@ -91,7 +83,14 @@ class Container:
         raise AttributeError(f"{type(self).__name__} is immutable; change to_frame() and read it again.")
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._store(**state)
+        """The annotations that `state` lacks are None."""
+        state = dict.fromkeys(self._annotations) | state
+        for name in self._fields:
+            value = state[name]
+            if isinstance(value, np.ndarray) and (value.flags.writeable or not value.flags.owndata):
+                value = value.copy()
+                value.flags.writeable = False
+            object.__setattr__(self, name, value)
 
     def digest(self) -> bytes:
         """A fingerprint of the outcomes, which fits must share to be compared."""

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .container import positions
 from .errors import DataError, listing
-from .tables.numbers import tidy_text
+from .tables.column import UNKNOWN, tidy_text
 from .tables.table import Table
 
 FIELDS = ("covariate_values", "covariate_levels")
 """An array with a column for each covariate; and for each, its name and its levels, or None for numbers."""
 ROLE = "covariate "
-UNKNOWN = ("", "na", "n/a", "nan", "null", "#n/a", "<na>", "?")
 
 
 def named_roles(names: Iterable[str] | str | None) -> dict[str, str]:
@@ -39,28 +39,19 @@ def given_columns(frame: Any) -> dict[str, pd.Series]:
     return columns
 
 
-def of_rows(table: Table) -> dict[str, Any]:
-    """The `FIELDS`, with a row for each of the table's."""
-    values, levels = _columns(table)
-    for role, column in values.items():
-        table.refuse(np.isnan(column), role, "the value is missing. Fill it in or remove the row.")
-    return _fields(values, levels)
-
-
-def of_systems(table: Table, systems: tuple[Any, ...]) -> dict[str, Any]:
-    """The `FIELDS`, with a row for each of `systems`. A value may be written on just one of its rows."""
-    values, levels = _columns(table)
-    if not values:
-        return _fields(values, levels)
-    system, labels = table.labels("system", default="system")
-    by_system = pd.DataFrame(values).groupby(system).first()
-    for role, column in values.items():
-        own = by_system[role].to_numpy()[system]
-        table.refuse(np.isnan(own), role, "this system has no value. Fill it in or remove the system.")
-        why = "a system has one value of a covariate, and its rows disagree."
-        table.refuse((column != own) & ~np.isnan(column), role, why, may_drop=False)
-    kept = pd.Index(labels).get_indexer(pd.Index(systems))
-    return _fields({role: by_system[role].to_numpy()[kept] for role in values}, levels)
+def fields_of(table: Table, systems: tuple[Any, ...] | None = None) -> dict[str, Any]:
+    """The `FIELDS`, with a row for each of the table's or else for each of `systems`."""
+    columns, levels = [], []
+    for role in table.headers:
+        if role.startswith(ROLE):
+            values, known = _column(table, role)
+            if systems is None:
+                table.refuse(np.isnan(values), role, "the value is missing. Fill it in or remove the row.")
+            columns.append(values if systems is None else _of_systems(table, role, values, systems))
+            levels.append((role.removeprefix(ROLE), known))
+    return (
+        {"covariate_values": np.column_stack(columns), "covariate_levels": tuple(levels)} if columns else {}
+    )
 
 
 def frame_of(values: np.ndarray | None, levels: Any, index: Any = None) -> pd.DataFrame | None:
@@ -79,24 +70,18 @@ def in_words(levels: Any) -> str:
     return "" if levels is None else f", with {listing(name for name, _ in levels)}"
 
 
-def _fields(values: dict[str, np.ndarray], levels: dict[str, Any]) -> dict[str, Any]:
-    if not values:
-        return dict.fromkeys(FIELDS)
-    named = tuple((role.removeprefix(ROLE), known) for role, known in levels.items())
-    return dict(zip(FIELDS, [np.column_stack(list(values.values())), named], strict=True))
-
-
-def _columns(table: Table) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
-    """With NaN where a value is missing."""
-    values: dict[str, np.ndarray] = {}
-    levels: dict[str, Any] = {}
-    for role in table.headers:
-        if role.startswith(ROLE):
-            values[role], levels[role] = _column(table, role)
-    return values, levels
+def _of_systems(table: Table, role: str, values: np.ndarray, systems: tuple[Any, ...]) -> np.ndarray:
+    """A value may be written on just one of a system's rows."""
+    system, labels = table.labels("system", default="system")
+    own = table.by_system(values).first().to_numpy()
+    table.refuse(np.isnan(own[system]), role, "this system has no value. Fill it in or remove the system.")
+    why = "a system has one value of a covariate, and its rows disagree."
+    table.refuse((values != own[system]) & ~np.isnan(values), role, why, may_drop=False)
+    return own[positions(labels, systems, "system")]
 
 
 def _column(table: Table, role: str) -> tuple[np.ndarray, tuple[Any, ...] | None]:
+    """With NaN where a value is missing."""
     column = table.cells[role]
     if column.dtype.kind in "mM":
         raise DataError(f"{table.source}, column {table.headers[role]!r}: turn these times into numbers.")
@@ -105,11 +90,11 @@ def _column(table: Table, role: str) -> tuple[np.ndarray, tuple[Any, ...] | None
     if column.dtype == "category":
         column = column.cat.remove_unused_categories()
         return np.where(column.isna(), np.nan, column.cat.codes), tuple(map(str, column.cat.categories))
-    if column.dtype.kind in "iuf" or table.peek(table.headers[role]) is not None:
+    if table[role].numbers is not None:
         numbers = table.numbers(role, missing=np.nan)
         table.refuse(np.isinf(numbers), role, "a covariate must be finite. Correct it or remove the row.")
         return numbers, None
-    is_missing = tidy_text(column).str.lower().isin(UNKNOWN).to_numpy()
+    is_missing = tidy_text(column).str.lower().isin([*UNKNOWN, ""]).to_numpy()
     codes = np.full(len(table), np.nan)
-    codes[~is_missing], levels = table.without(is_missing).labels(role, default="")
+    codes[~is_missing], levels = table.without(is_missing).labels(role)
     return codes, levels

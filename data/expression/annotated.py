@@ -2,14 +2,13 @@
 
 import os
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from ..errors import DataError, listing
-from ..tables.sheet import parse_binary
+from ..tables.sheet import parsing
 
 HDF5 = b"\x89HDF"
 
@@ -24,7 +23,8 @@ def as_annotated(counts: Any) -> Any:
         import anndata
     except ImportError:
         raise DataError(f"To read {counts}, install anndata: pip install 'priorzoo[anndata]'.") from None
-    return parse_binary(os.fspath(counts), "h5ad", partial(anndata.read_h5ad, Path(counts).expanduser()))
+    with parsing(os.fspath(counts), "h5ad"):
+        return anndata.read_h5ad(Path(counts).expanduser())
 
 
 def _is_hdf5(source: Any) -> bool:
@@ -39,14 +39,11 @@ def layers_of(annotated: Any) -> list[str]:
 
 def counts_in(annotated: Any, layer: str | None) -> pd.DataFrame:
     """Genes by samples."""
+    layers = listing(layers_of(annotated)) or "none"
     if layer is not None and layer not in layers_of(annotated):
-        raise DataError(
-            f"There is no layer {layer!r}. The layers are: {listing(layers_of(annotated)) or 'none'}."
-        )
+        raise DataError(f"There is no layer {layer!r}. The layers are: {layers}.")
     if layer is None and getattr(annotated, "X", ...) is None:
-        raise DataError(
-            f"There is no main matrix. Give layer=, of: {listing(layers_of(annotated)) or 'none'}."
-        )
+        raise DataError(f"There is no main matrix. Give layer=, of: {layers}.")
     return (annotated.to_df() if layer is None else annotated.to_df(layer)).T
 
 

@@ -7,8 +7,14 @@ import pandas as pd
 
 from ..container import Container, positions
 from ..errors import DataError, counted, listing
-from .filtering import refuse_failed_samples, require_raw_counts
-from .matrices import aligned, labelled, refuse_cells, require_full_rank
+from .matrices import (
+    aligned,
+    labelled,
+    refuse_cells,
+    refuse_failed_samples,
+    require_full_rank,
+    require_raw_counts,
+)
 
 
 class GeneTable(Container):
@@ -26,13 +32,8 @@ class GeneTable(Container):
         frame = aligned(frame, table.columns, "design", "sample", named)
         require_full_rank(frame)
         labels = {"genes": tuple(table.index.tolist()), "samples": tuple(table.columns.tolist())}
-        self._store(
-            values=table.to_numpy(),
-            design=frame.to_numpy(),
-            coefficients=tuple(map(str, frame)),
-            **labels,
-            **more,
-        )
+        matrices = {"values": table.to_numpy(), "design": frame.to_numpy(), **more}
+        self.__setstate__(matrices | labels | {"coefficients": tuple(map(str, frame))})
 
     def select(self, *, gene: Any = None, sample: Any = None) -> Self:
         """Some genes, some samples, or both.

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ..errors import LONG_LISTING, DataError, listing
+from ..tables.column import UNKNOWN
 from ..tables.headers import words
 from ..tables.labels import folded, respelt
 
-LIKE_MISSING = {"na", "n/a", "nan", "null", "#n/a", "<na>", "?"}
 QUANTITIES = r"dose|time|day|hour|week|month|year|age|conc|temp|level|stage|score|copies"
 LABELS = (
     r"patient|subject|donor|individual|mouse|animal|pair|batch|block|lane|run|rep|flow|litter|plate|\bid\b"
@@ -118,7 +118,7 @@ def _are_numbered_labels(name: str, column: pd.Series) -> bool:
 
 
 def _refuse_unknown_levels(name: str, column: pd.Series) -> None:
-    if (unknown := column.astype(str).str.lower().isin(LIKE_MISSING)).any():
+    if (unknown := column.astype(str).str.lower().isin(UNKNOWN)).any():
         raise DataError(
             f"The table of samples, column {name!r}: {column[unknown].iloc[0]!r} may mean that the value is "
             f"unknown. If so, pass ignore={','.join(column.index[unknown])!r}. If it is a level, write "

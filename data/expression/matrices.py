@@ -11,6 +11,10 @@ from ..errors import LONG_LISTING, DataError, listing
 RANK_TOLERANCE = 1e-9
 LEAST_LOADING = 1e-6
 """A column with more than this in the design's null space is one of the dependent ones."""
+GREATEST_LOG = 30
+FEWEST_GENES = 10
+"""Fewer say nothing about what a table holds."""
+FAILED_DEPTH = 0.02
 
 
 def labelled(matrix: Any, name: str, row: str, column: str) -> pd.DataFrame:
@@ -90,4 +94,34 @@ def require_full_rank(design: pd.DataFrame) -> None:
         raise DataError(
             f"The design has as many coefficients as samples ({len(matrix)}), so no noise can be "
             f"estimated. Use fewer terms."
+        )
+
+
+def require_raw_counts(table: pd.DataFrame, remedy: str) -> None:
+    """Estimated counts have fractions too, but some are large."""
+    values = table.to_numpy()
+    if len(table) < FEWEST_GENES or not (values > 0).any():
+        return
+    has_fractions = np.mean(values[values > 0] % 1 > 0) > 0.5
+    if has_fractions and values.max() < GREATEST_LOG:
+        raise DataError(
+            f"These look like logarithms and not counts: they have fractions, and the greatest is "
+            f"{values.max():.3g}. {remedy}"
+        )
+    if has_fractions and np.allclose(values.sum(axis=0), 1e6, rtol=1e-3):
+        raise DataError(
+            "Every sample sums to a million, so these look like CPM or TPM, which do not say how precise "
+            "each value is. Give the raw counts."
+        )
+
+
+def refuse_failed_samples(table: pd.DataFrame) -> None:
+    depth = table.sum()
+    failed = depth[depth < FAILED_DEPTH * depth.median()]
+    if len(table) >= FEWEST_GENES and len(failed):
+        found = listing(f"{name} ({reads:,.0f})" for name, reads in failed.items())
+        raise DataError(
+            f"Sample {found} has very few reads, beside a median of {depth.median():,.0f}. A failed library "
+            "can hide effects or invent them. To leave it out, pass "
+            f"ignore={','.join(map(str, failed.index))!r} to read_counts."
         )

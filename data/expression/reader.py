@@ -13,17 +13,16 @@ import pandas as pd
 
 from ..container import Reading, positions
 from ..errors import DataError, counted, listing
+from ..tables.column import Column, tidy_text
 from ..tables.headers import words
-from ..tables.numbers import MISSING, tidy_text
-from ..tables.reading import decimal_mark, total_rows, without_empty_rows
-from ..tables.sheet import LOOKS_NUMERIC, Sheet
+from ..tables.sheet import LOOKS_NUMERIC, Sheet, total_rows
 from ..tables.source import FileOptions, Ignored, Source, names_in, open_sheet
 from ..tables.table import Table
 from ..tables.workbook import take_one
 from .annotated import as_annotated, counts_in, layers_of, samples_in
 from .containers import Counts
 from .design import design_of
-from .filtering import require_raw_counts
+from .matrices import require_raw_counts
 
 GENE_HEADERS = {"gene", "genes", "geneid", "gene id", "gene name", "id", "feature", "feature id"}
 SAMPLE_WORDS = ("sample", "sample id", "sample name", "samples")
@@ -97,7 +96,7 @@ def read_counts(
     if variables.index.empty:
         raise DataError("The table of samples has no rows. Give it one for each sample.")
     described.refuse_faults([name for name in variables if name in formula])
-    matrix, reading = _read_matrix(opened, variables.index, decimal)
+    matrix, reading = _read_matrix(opened, variables.index)
     if others := [name for name in layers if name != layer]:
         require_raw_counts(matrix, f"Name the layer with the raw counts, as in layer={others[0]!r}.")
     design, baselines = design_of(variables, formula, reference or {})
@@ -117,12 +116,8 @@ def _labelled_frame(source: Source, index_name: str) -> Source:
 
 def _cells(sheet: Sheet, text: Any) -> tuple[list[str], pd.DataFrame]:
     """The header and the filled columns. R's `write.table` leaves out the name of the first."""
-    cells = without_empty_rows(sheet.cells(text))
-    filled = [
-        position
-        for position, name in enumerate(sheet.header)
-        if name or (tidy_text(cells[position]) != "").any()
-    ]
+    cells = sheet.filled_rows(text)
+    filled = [at for at, name in enumerate(sheet.header) if name or not Column(cells[at]).is_blank.all()]
     header = [sheet.header[position] for position in filled]
     if not header:
         raise DataError(f"{sheet.name} is empty.")
@@ -171,7 +166,7 @@ def _read_samples(source: Source, options: FileOptions) -> _Samples:
     if len(set(filter(None, header))) < sum(map(bool, header)):
         raise DataError(f"{sheet.name} names a column twice. Make the names distinct.")
     columns = {
-        name: _typed(sheet, name, cells[position], options.decimal)
+        name: _typed(sheet, name, cells[position])
         for position, name in enumerate(header)
         if name and position != keys[0]
     }
@@ -179,16 +174,14 @@ def _read_samples(source: Source, options: FileOptions) -> _Samples:
     return _Samples(columns, names, Table(sheet.name, cells, dict(enumerate(header))))
 
 
-def _typed(sheet: Sheet, name: str, column: pd.Series, decimal: str | None) -> Any:
+def _typed(sheet: Sheet, name: str, column: pd.Series) -> Any:
     """Numbers stay numbers, and anything else is a factor. A code such as "007" is no number."""
     if sheet.delimiter is None and (column.dtype.kind in "biuf" or column.dtype == "category"):
         return column.array
     text = tidy_text(column)
-    present = text[~text.str.lower().isin(MISSING)]
+    present = text[~Column(text).is_missing]
     if len(present) and all(map(LOOKS_NUMERIC.fullmatch, present)) and not present.str.match(r"0\d").any():
-        cells = column.to_frame("value")
-        table = Table(sheet.name, cells, {"value": name}, decimal or decimal_mark(sheet, cells))
-        return table.numbers("value", missing=np.nan)
+        return sheet.table(column.to_frame("value"), {"value": name}).numbers("value", missing=np.nan)
     return text.mask(text == "").to_numpy(dtype=object)
 
 
@@ -207,7 +200,7 @@ def _open_matrix(source: Source, samples: _Samples, options: FileOptions) -> She
     return open_sheet(_labelled_frame(source, "gene"), is_header, options, take_one)
 
 
-def _read_matrix(sheet: Sheet, samples: pd.Index, decimal: str | None) -> tuple[pd.DataFrame, Reading]:
+def _read_matrix(sheet: Sheet, samples: pd.Index) -> tuple[pd.DataFrame, Reading]:
     known = set(samples)
     if sheet.headless:
         raise DataError(
@@ -227,20 +220,14 @@ def _read_matrix(sheet: Sheet, samples: pd.Index, decimal: str | None) -> tuple[
     if totals := total_rows(cells[[0]]):
         raise DataError(f"{sheet.name}, row {totals[0]}: this is a total, not a gene. Remove the row.")
     is_gene = ~genes.str.fullmatch(SUMMARY_ROWS).to_numpy(dtype=bool)
-    used = [
-        position
-        for position in range(1, len(names))
-        if names[position] in known or words(names[position]) not in ANNOTATIONS
-    ]
     if missing := list(samples.difference(names)):
         raise DataError(
             f"{sheet.name} has no column for sample {listing(missing)}. Its columns are "
             f"{listing(names[1:])}; names must match."
         )
-    extra = [names[position] for position in used if names[position] not in known]
-    cells = cells.loc[is_gene, [position for position in used if names[position] in known]]
-    headers = {position: header[position] for position in cells}
-    table = Table(sheet.name, cells, headers, decimal or decimal_mark(sheet, cells))
+    extra = [name for name in names[1:] if name not in known and words(name) not in ANNOTATIONS]
+    cells = cells.loc[is_gene, [position for position, name in enumerate(names) if name in known]]
+    table = sheet.table(cells, {position: header[position] for position in cells})
     table.refuse_faults()
     columns = []
     for position in cells:
@@ -260,12 +247,8 @@ def _genes_first(sheet: Sheet, known: set[str]) -> tuple[list[str], pd.DataFrame
     if not headed or sheet.header_is_short:
         return _cells(sheet, [0])
     header, cells = _cells(sheet, [0, sheet.header.index(headed[0])])
-    is_numbered = (
-        words(header[0]) in ROW_NUMBERS
-        and _counts_rows(cells[0])
-        and cells[header.index(headed[0])].is_unique
-    )
-    if is_numbered:
+    is_numbered = words(header[0]) in ROW_NUMBERS and _counts_rows(cells[0])
+    if is_numbered and cells[header.index(headed[0])].is_unique:
         header = header[1:]
         cells = cells.iloc[:, 1:].set_axis(range(len(header)), axis=1)
     elif _sample_name(sheet.header[0], known) not in known:

@@ -7,11 +7,14 @@ import pandas as pd
 
 from ..errors import DataError, counted
 from .containers import Counts, Expression
-from .filtering import has_enough_reads
+from .matrices import FEWEST_GENES
 
 RATIO_TRIM, LEVEL_TRIM = 0.3, 0.05
 SPAN = 0.5
-FEWEST_GENES = 10
+LEAST_READS, LEAST_TOTAL = 10, 15
+LARGE_GROUP, SHARE_BEYOND = 10, 0.7
+"""Of a group's samples beyond the first ten, this share must express a gene."""
+ROUNDING = 1e-9
 MOST_FAINT = 0.1
 EMPTY_QUARTILE, NEGLIGIBLE_RATIO = 1e-20, 1e-6
 """As in edgeR's TMM."""
@@ -40,9 +43,20 @@ def expressed(counts: Counts) -> Counts:
         (1, 4)
     """
     _require_counts(counts)
-    if not (kept := has_enough_reads(counts.values, counts.design)).any():
+    if not (kept := _has_enough_reads(counts.values, counts.design)).any():
         raise DataError("No gene has enough reads to judge. Check that these are raw counts.")
     return _only(counts, kept, "with too few reads")
+
+
+def _has_enough_reads(reads: np.ndarray, design: np.ndarray) -> np.ndarray:
+    """By the rule of edgeR's `filterByExpr` (Chen, Lun and Smyth 2016), for each gene."""
+    with_intercept = np.column_stack([np.ones(len(design)), design])
+    leverage = np.diag(with_intercept @ np.linalg.pinv(with_intercept, rcond=ROUNDING))
+    smallest_group = 1 / leverage.max()
+    needed = min(smallest_group, LARGE_GROUP + SHARE_BEYOND * (smallest_group - LARGE_GROUP))
+    depth = reads.sum(axis=0)
+    is_seen = reads * np.median(depth) >= LEAST_READS * depth
+    return (is_seen.sum(axis=1) >= needed - ROUNDING) & (reads.sum(axis=1) >= LEAST_TOTAL - ROUNDING)
 
 
 def _only(counts: Counts, kept: np.ndarray, why: str) -> Counts:
@@ -159,13 +173,12 @@ def voom(counts: Counts, *, keep_all: bool = False) -> Expression:
         True
     """
     _require_counts(counts)
-    if not (seen := counts.values.sum(axis=1) > 0).all():
-        counts = _only(counts, seen, "without a read")
+    counts = _only(counts, counts.values.sum(axis=1) > 0, "without a read")
     if len(counts.genes) < FEWEST_GENES:
         raise DataError(
             f"voom learns the variance from the genes, and needs at least {FEWEST_GENES}. Use log_cpm."
         )
-    if not keep_all and (faint := ~has_enough_reads(counts.values, counts.design)).mean() > MOST_FAINT:
+    if not keep_all and (faint := ~_has_enough_reads(counts.values, counts.design)).mean() > MOST_FAINT:
         raise DataError(
             f"{faint.sum():,} of {len(faint):,} genes have too few reads to judge. Where the samples differ "
             "in depth, such genes are listed falsely. Use voom(expressed(counts)), or pass keep_all=True."

@@ -78,9 +78,6 @@ class Lifetimes(Container):
         table = Table.of_arrays("Lifetimes", **ages, **others, **held.given_columns(covariates))
         self.__setstate__(lives_of(table) | {"unit": unit})
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(dict.fromkeys(OPTIONAL) | state)
-
     @property
     def covariates(self) -> pd.DataFrame | None:
         """With a row for each row."""

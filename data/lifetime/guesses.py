@@ -5,10 +5,13 @@ import re
 import numpy as np
 
 from ..errors import DataError
-from ..tables.flags import GLANCED_ROWS, distinct_spellings, may_be_flags
-from ..tables.headers import FLAG_ROLES, START_NAMES, STOP_NAMES, words
-from ..tables.numbers import tidy_text
+from ..tables.column import tidy_text
+from ..tables.headers import FLAG_ROLES, START_NAMES, STOP_NAMES
+from ..tables.suspects import with_evident_flag
 from ..tables.table import Table
+from .dated import with_dates_of_retirement
+from .layouts import with_layout
+from .modes import with_modes
 
 SPARE_TIME_NAMES = (
     *("second", "minute", "hour", "day", "week", "month", "cycle", "futime", "tenure"),
@@ -20,105 +23,69 @@ SURVIVOR_MARK = r"^>\s*|\s*\+$"
 FEWEST_AT_END = 3
 
 
-def with_spare_flag(table: Table) -> Table:
+def settled(table: Table) -> Table:
+    """With every role that the content of the columns shows."""
+    table = with_evident_flag(with_dates_of_retirement(table))
+    if "lower" in table and "upper" not in table and "time" in table and table.has_flags:
+        table = table.using(upper=table["time"])
+    table = _with_spare_flag(table)
+    if not table.has("lower", "in_service"):
+        table = _with_start_and_stop(table) if table.has_flags else _with_open_bounds(table)
+    table = _with_spare_time(table)
+    if (stacked := with_layout(table)) is not None:
+        return stacked
+    if "inspected" in table:
+        raise DataError(f"{table.source}: inspected= needs columns of numbers for the time and for failed=.")
+    table = _with_marked_survivors(table)
+    table = _with_codes_of_r(table)
+    return with_modes(table)
+
+
+def _with_spare_flag(table: Table) -> Table:
     """T and E, as in the examples of lifelines."""
-    header = table.unused_named(["e"])
-    if header is None or table.has_flags or words(table.headers.get("time", "")) != "t":
-        return table
-    return table.using(failed=header) if may_be_flags(table.unused[header]) else table
+    flag = table.find(names=["e"])
+    if flag and not table.has_flags and "time" in table and table["time"].name == "t" and flag.may_be_flags:
+        return table.using(failed=flag)
+    return table
 
 
-def with_codes_of_r(table: Table) -> Table:
-    """R's survival package writes 1 for censored and 2 for an event. Others write the reverse."""
-    roles = [role for role in FLAG_ROLES if role in table]
-    if len(roles) != 1:
-        return table
-    role = roles[0]
-    header = table.headers[role]
-    if not distinct_spellings(table.cells[role].head(GLANCED_ROWS)) <= set.union(*R_CODES):
-        return table
-    if distinct_spellings(table.cells[role]) not in R_CODES:
-        return table
-    if table.is_guessed(role):
-        raise DataError(
-            f"{table.source}: column {header!r} holds 1 and 2, and programs differ on which is the failure. "
-            f"Pass failed='{header}=1' or, for data from R, failed='{header}=2'."
-        )
-    twos = table.numbers(role) == 2
-    failed = ~twos if role == "censored" else twos
-    return table.not_using(role).using(failed=header).with_columns(failed=(header, failed))
-
-
-def with_marked_survivors(table: Table) -> Table:
-    """An age written 1200+ or >1200 is a survivor's."""
-    if "time" not in table or table.has_flags or table.cells["time"].dtype.kind != "O":
-        return table
-    header = table.headers["time"]
-    text = tidy_text(table.cells["time"])
-    if not (marked := text.str.contains(SURVIVOR_MARK).to_numpy(dtype=bool)).any():
-        return table
-    unmarked = text.str.replace(SURVIVOR_MARK, "", regex=True)
-    ages = np.where(marked, unmarked, table.cells["time"].astype(object))
-    return table.with_columns(time=(header, ages), failed=(header, ~marked))
-
-
-def with_start_and_stop(table: Table) -> Table:
+def _with_start_and_stop(table: Table) -> Table:
     """Rows of (start, stop, event). With a count they may as well be bounds, and are left to be named."""
-    if not table.has_flags or "count" in table or any(role in table for role in ("lower", "in_service")):
+    present = table.find("time")
+    stop = present if "time" in table.named else table.find(names=STOP_NAMES)
+    if "count" in table or not stop or (stop == present and stop.name not in STOP_NAMES):
         return table
-    present = table.headers.get("time")
-    stop = present if "time" in table.named else table.unused_named(STOP_NAMES)
-    start = table.headers.get("entry") or table.unused_named(START_NAMES)
-    if start is None and stop is not None and words(stop) == "time2":
-        start = present
-    if start is None or stop is None or (stop == present and words(stop) not in STOP_NAMES):
+    start = table.find("entry", START_NAMES) or (present if stop.name == "time2" else None)
+    if not start or start.numbers is None or stop.numbers is None:
         return table
-    starts, stops = table.peek(start), table.peek(stop)
-    if starts is None or stops is None:
-        return table
-    if present not in (None, start, stop) and (words(str(present)) != "age" or np.any(stops < starts)):
+    is_third = present and present not in (start, stop)
+    if is_third and (table["time"].name != "age" or np.any(stop.numbers < start.numbers)):
         return table
     return table.using(time=stop, entry=start)
 
 
-def with_open_bounds(table: Table) -> Table:
+def _with_open_bounds(table: Table) -> Table:
     """Without a flag, a start and an end are the bounds on a failure if some of the ends are open."""
-    if (
-        table.has_flags
-        or table.named & {"time", "entry"}
-        or any(role in table for role in ("lower", "in_service"))
-    ):
+    start, stop = table.find("entry", START_NAMES), table.find("time", STOP_NAMES)
+    if table.named & {"time", "entry"} or not start or not stop or not re.match("end|stop|to", stop.name):
         return table
-    start, stop = table.header_of("entry", START_NAMES), table.header_of("time", STOP_NAMES)
-    if (
-        start is None
-        or stop is None
-        or not re.match("end|stop|to", words(stop))
-        or (ends := table.peek(stop)) is None
-    ):
-        return table
-    return (
-        table if np.isfinite(ends).all() else table.not_using("entry", "time").using(lower=start, upper=stop)
-    )
+    has_open_ends = stop.numbers is not None and not np.isfinite(stop.numbers).all()
+    return table.using(lower=start, upper=stop) if has_open_ends else table
 
 
-def with_spare_time(table: Table) -> Table:
+def _with_spare_time(table: Table) -> Table:
     """In medical data "age" is the patient's, and the time has another name."""
-    rival = table.unused_named(SPARE_TIME_NAMES)
-    if rival is None or any(role in table for role in ("lower", "in_service")):
+    present, rival = table.find("time"), table.find(names=SPARE_TIME_NAMES)
+    if not rival or table.has("lower", "in_service") or rival.numbers is None:
         return table
-    if (ages := table.peek(rival)) is None:
-        return table
-    if "time" not in table:
+    if not present:
         return table.using(time=rival) if table.has_flags else table
-    present = table.headers["time"]
-    if not table.is_guessed("time") or not re.fullmatch(r"age\b.*", words(present)):
+    if "time" in table.named or not re.match(r"age\b", present.name):
         return table
-    if _ends_for_all_survivors(table, ages) and not _ends_for_all_survivors(table, table.peek(present)):
+    if _ends_for_all_survivors(table, rival.numbers) and not _ends_for_all_survivors(table, present.numbers):
         return table.using(time=rival)
     raise DataError(
-        f"{table.source}: is the time in {present!r} or in {rival!r}? Pass time={present!r} or "
-        f"time={rival!r}."
+        f"{table.source}: is the time in {present} or in {rival}? Pass time={present} or time={rival}."
     )
 
 
@@ -130,3 +97,30 @@ def _ends_for_all_survivors(table: Table, ages: np.ndarray | None) -> bool:
     if ages is None or running.sum() < FEWEST_AT_END or np.isnan(ages).any():
         return False
     return bool(np.all(ages[running] == ages.max()) and ages.min() < ages.max())
+
+
+def _with_marked_survivors(table: Table) -> Table:
+    """An age written 1200+ or >1200 is a survivor's."""
+    if "time" not in table or table.has_flags or table.cells["time"].dtype.kind != "O":
+        return table
+    text = tidy_text(table.cells["time"])
+    if not (marked := text.str.contains(SURVIVOR_MARK).to_numpy(dtype=bool)).any():
+        return table
+    unmarked = text.str.replace(SURVIVOR_MARK, "", regex=True)
+    ages = np.where(marked, unmarked, table.cells["time"].astype(object))
+    return table.with_columns(table.headers["time"], time=ages, failed=~marked)
+
+
+def _with_codes_of_r(table: Table) -> Table:
+    """R's survival package writes 1 for censored and 2 for an event. Others write the reverse."""
+    flags = [table[role] for role in FLAG_ROLES if role in table]
+    if len(flags) != 1 or not flags[0].holds_only(*set.union(*R_CODES)) or flags[0].kinds not in R_CODES:
+        return table
+    flag = flags[0]
+    if table.is_guessed(flag.role):
+        raise DataError(
+            f"{table.source}: column {flag} holds 1 and 2, and programs differ on which is the failure. "
+            f"Pass failed='{flag.header}=1' or, for data from R, failed='{flag.header}=2'."
+        )
+    twos = table.numbers(flag.role) == 2
+    return table.using(failed=flag).with_columns(failed=~twos if flag.role == "censored" else twos)

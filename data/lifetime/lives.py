@@ -6,11 +6,11 @@ import numpy as np
 
 from .. import covariates
 from ..errors import DataError, counted
-from ..tables.flags import FAILED_WORDS, RUNNING_WORDS, distinct_spellings
+from ..tables.column import FATE_WORDS
 from ..tables.table import Table
 from .modes import modes_of
 
-STATES = {*FAILED_WORDS, *RUNNING_WORDS} - {"c", "censored"}
+STATES = FATE_WORDS - {"c", "censored"}
 """Beside bounds, "censored" may mean a failure between them."""
 
 
@@ -18,7 +18,7 @@ def lives_of(table: Table, guessed_retired: bool = False) -> dict[str, Any]:
     """The fields of `Lifetimes`, apart from its unit. A column that was only guessed may mean more."""
     bounded = "lower" in table and "upper" in table
     clashing = ("time", "censored") if bounded else ("lower", "upper")
-    if any(role in table for role in clashing) or not (bounded or "time" in table):
+    if table.has(*clashing) or not (bounded or "time" in table):
         raise DataError(
             f"{table.source} must give either a time (with optional failed) or the bounds lower and upper, "
             f"but has {table.describe_columns()}. Rename the columns, or name them by role, as in "
@@ -36,7 +36,7 @@ def lives_of(table: Table, guessed_retired: bool = False) -> dict[str, Any]:
     retired = _retired(table, np.isfinite(upper), guessed_retired) if "retired" in table else None
     ages = {"entry": entry, "lower": lower, "upper": upper}
     fields = {"group": group, **ages, "count": count, "groups": groups, "retired": retired}
-    fields |= covariates.of_rows(table)
+    fields |= covariates.fields_of(table)
     if "mode" in table:
         fields |= modes_of(table, np.isfinite(upper))
     for column in (group, entry, upper, count):
@@ -91,7 +91,7 @@ def _bounds(table: Table, entry: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     unknown = np.isnan(table.numbers("lower", missing=np.nan)) & np.isinf(upper)
     table.refuse(unknown, "lower", "both bounds are missing. Give one or remove the row.")
     table.refuse(upper < lower, "upper", "the upper bound is below the lower one.")
-    if "failed" in table or ("status" in table and distinct_spellings(table.cells["status"]) <= STATES):
+    if "failed" in table or ("status" in table and table["status"].kinds <= STATES):
         failed = table.failed()
         table.refuse(failed & np.isinf(upper), "upper", "this unit failed, so it needs an upper bound.")
         lower = np.where(failed | np.isinf(upper), lower, upper)

@@ -4,28 +4,22 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-import numpy as np
-
-from ..container import Reading
 from ..covariates import named_roles
 from ..errors import DataError
 from ..tables.dates import Calendar
 from ..tables.headers import DATE_ROLES, ENTRY_NAMES, FLAG_ROLES, TIME_NAMES, Roles, role_of
-from ..tables.opening import columns_in_use
-from ..tables.reading import header_test, named_columns
+from ..tables.reading import columns_in_use, header_test, named_columns
 from ..tables.source import FileOptions, Ignored, Source, open_sheet
-from ..tables.suspects import unused_in_words, with_evident_flag
-from ..tables.table import Table
-from ..tables.validation import validated
-from . import guesses
+from ..tables.suspects import reading_of
+from ..tables.table import Table, validated
 from .container import Lifetimes
-from .layouts import one_kind_a_row, with_layout
+from .dated import BY_DATES, NONE, dated_lives
+from .guesses import settled
+from .layouts import one_kind_a_row
 from .lives import lives_of, with_units
-from .modes import with_modes
-from .retirement import BY_DATES, NONE, with_dates_of_retirement, with_retired
 from .serials import joined
 from .sheets import failures_and_survivors
-from .suspects import refuse_other_readings, with_evident_roles
+from .suspects import evident_role, refuse_other_readings
 from .warranty import is_chart, warranty_in
 
 LIFE_NAMES = (
@@ -136,61 +130,33 @@ def read_lifetimes(
     def is_warranty(header: list[str]) -> bool:
         return not given and is_chart(header) and not _has_ages(header)
 
-    opened = open_sheet(
-        source,
-        lambda row: has_roles(row) or is_warranty(row),
-        FileOptions(decimal, encoding, sheet, ignore),
-        join=partial(failures_and_survivors, ROLES),
-    )
+    options = FileOptions(decimal, encoding, sheet, ignore)
+    join = partial(failures_and_survivors, ROLES)
+    opened = open_sheet(source, lambda row: has_roles(row) or is_warranty(row), options, join)
     if is_warranty(opened.header):
-        return warranty_in(opened, None, unit, decimal, warranty, cumulative)
+        return warranty_in(opened, None, unit, warranty, cumulative)
     if warranty is not None or cumulative is not None:
         raise DataError(f"{opened.name} is no warranty chart, so leave warranty= and cumulative= out.")
-    table = columns_in_use(opened, ROLES, given, decimal, _settled)
+    table = columns_in_use(opened, ROLES, given, settled)
     calendar = Calendar.of(table, unit, as_of, dayfirst)
     unit = calendar.unit if calendar else table.agreed_unit(unit, *AGE_ROLES)
 
     def build(table: Table) -> tuple[Lifetimes, Table]:
-        rows = (
-            with_retired(table, calendar.lives(table), calendar, retired)
-            if calendar
-            else one_kind_a_row(table)
-        )
-        fields = lives_of(rows, guessed_retired=retired is None)
+        rows = dated_lives(table, calendar, retired) if calendar else one_kind_a_row(table)
+        lives = Lifetimes.from_contents(**lives_of(rows, guessed_retired=retired is None), unit=unit)
         rows = with_units(rows)
-        if (settled := with_evident_roles(rows, fields)) is not rows:
-            new = {role: header for role, header in settled.headers.items() if role not in rows}
-            return build(table.using(**new))
-        has_fates = table.has_flags or "upper" in rows or np.isinf(fields["upper"]).any()
-        refuse_other_readings(rows, fields, has_fates)
-        return Lifetimes.from_contents(
-            **joined(rows, fields) if "serial" in rows else fields, unit=unit
-        ), table
+        if found := evident_role(rows, lives):
+            return build(table.using(**found))
+        refuse_other_readings(
+            rows, lives, has_fates=table.has_flags or "upper" in rows or not lives.failed.all()
+        )
+        return (joined(rows, lives) if "serial" in rows else lives), table
 
     (lives, table), left_out = validated(table, build, invalid)
-    left_out += unused_in_words(table)
-    return lives.as_read(Reading(table.source, table.headers, left_out=left_out, unused=list(table.unused)))
+    return lives.as_read(reading_of(table, left_out))
 
 
 def _has_ages(header: list[str]) -> bool:
     """Beyond the first column, which in a warranty table may be headed "Months"."""
     roles = {role: ROLES[role] for role in ("time", "lower", *FLAG_ROLES)}
     return any(role_of(name, roles) for name in header[1:])
-
-
-def _settled(table: Table) -> Table:
-    """With the roles that only the content of the columns shows."""
-    table = with_evident_flag(with_dates_of_retirement(table))
-    if "lower" in table and "upper" not in table and "time" in table and table.has_flags:
-        table = table.recast("time", "upper")
-    table = guesses.with_spare_flag(table)
-    table = guesses.with_start_and_stop(table)
-    table = guesses.with_open_bounds(table)
-    table = guesses.with_spare_time(table)
-    if (stacked := with_layout(table)) is not table:
-        return stacked
-    if "inspected" in table:
-        raise DataError(f"{table.source}: inspected= needs columns of numbers for the time and for failed=.")
-    table = guesses.with_marked_survivors(table)
-    table = guesses.with_codes_of_r(table)
-    return with_modes(table)

@@ -20,49 +20,46 @@ MISSED = 7
 
 
 class Chart(NamedTuple):
-    """`ages` are those of each shipment in each column, and `watched` is its age when the records end."""
+    """A row for each shipment, of `sizes` units, and a column for each period.
 
+    `cells` holds the returns, or NaN for a blank, and `ages` holds the shipment's age there.
+    `watched` is its age when the records end.
+    """
+
+    table: Table
+    sizes: np.ndarray
+    cells: np.ndarray
     ages: np.ndarray
     watched: np.ndarray
-    unit: str | None
-    layout: str
+
+    @property
+    def is_past(self) -> np.ndarray:
+        return (self.ages > 0) & (self.ages <= self.watched[:, None])
 
 
-def lives_in(
-    table: Table,
-    chart: Chart,
-    sizes: np.ndarray,
-    cells: np.ndarray,
-    warranty: float | None,
-    cumulative: bool | None,
-) -> tuple[Lifetimes, list[str]]:
-    """With what was left out. `cells` is NaN where the chart is blank."""
-    writes_all = np.any(cells[chart.ages > 0] == 0) or np.nanmin(cells) >= MISSED
-    first = np.argmax(~np.isnan(cells).all(axis=0)) if writes_all else 0
-    ages = chart.ages[:, first:]
-    cells = _each_periods_own(table, cells[:, first:], ages, cumulative)
+def lives_in(chart: Chart, warranty: float | None, cumulative: bool | None) -> tuple[Lifetimes, list[str]]:
+    """With what was left out."""
+    chart = _each_periods_own(_from_first_record(chart), cumulative)
+    table, sizes, cells, ages, watched = chart
     table.refuse(np.nansum(cells, axis=1) > sizes, 0, "more units came back than were shipped.")
-    is_past = (ages > 0) & (ages <= chart.watched[:, None])
-    _refuse_holes(table, ages, is_past, sizes, cells)
-    cover = _cover(table, ages, is_past, sizes, cells) if warranty is None else _periods(warranty)
+    _refuse_holes(chart)
+    cover = _cover(chart) if warranty is None else _periods(warranty)
     returns = np.nan_to_num(cells) * (ages <= cover)
     unseen = np.clip(ages[:, 0] - 1, 0, cover)
     # A running total includes the returns before its first column.
     entry = 0 * unseen if cumulative else unseen
-    survivors = np.maximum(_entering(table, ages, is_past, sizes, returns, entry) - returns.sum(axis=1), 0)
+    survivors = np.maximum(_entering(chart, returns, entry) - returns.sum(axis=1), 0)
     row, column = np.nonzero(returns)
     age = ages[row, column]
-    watched = np.maximum(np.minimum(chart.watched, cover), SAME_PERIOD_AGE if np.any(age == 0) else 0)
+    last_seen = np.maximum(np.minimum(watched, cover), SAME_PERIOD_AGE if np.any(age == 0) else 0)
     columns = {
         "entry": np.append(entry[row], entry),
-        "lower": np.append(np.where((column == 0) & (entry < unseen)[row], 0, age), watched),
+        "lower": np.append(np.where((column == 0) & (entry < unseen)[row], 0, age), last_seen),
         "upper": np.append(np.maximum(age, SAME_PERIOD_AGE), np.full(len(sizes), np.inf)),
         "count": np.append(returns[row, column], survivors),
     }
-    lives = Lifetimes.from_contents(
-        **lives_of(Table(table.source, pd.DataFrame(columns), {role: role for role in columns})), unit=None
-    ).merged()
-    if np.any(chart.watched >= cover):
+    lives = Lifetimes.from_contents(**lives_of(Table.of_arrays(table.source, **columns))).merged()
+    if np.any(watched >= cover):
         lives = lives.replaced(retired=~lives.failed & (lives.lower >= cover))
     lost = {
         "after the cover ended": np.nansum(cells) - returns.sum(),
@@ -77,16 +74,22 @@ def _periods(warranty: float) -> float:
     return periods
 
 
-def _each_periods_own(
-    table: Table, cells: np.ndarray, ages: np.ndarray, cumulative: bool | None
-) -> np.ndarray:
+def _from_first_record(chart: Chart) -> Chart:
+    """Blank columns at the start are from before the records, unless a blank may be a zero."""
+    writes_all = np.any(chart.cells[chart.ages > 0] == 0) or np.nanmin(chart.cells) >= MISSED
+    first = np.argmax(~np.isnan(chart.cells).all(axis=0)) if writes_all else 0
+    return chart._replace(cells=chart.cells[:, first:], ages=chart.ages[:, first:])
+
+
+def _each_periods_own(chart: Chart, cumulative: bool | None) -> Chart:
+    table, cells, ages = chart.table, chart.cells, chart.ages
     is_to_come = np.nancumsum(cells[:, ::-1], axis=1)[:, ::-1] > 0
     is_padding = ~is_to_come & (np.nancumsum(cells, axis=1) > 0)
     totals = np.where(is_padding, np.nan, cells)
     if cumulative:
         own = np.diff(pd.DataFrame(totals).ffill(axis=1).fillna(0), prepend=0)
         table.refuse((own < 0).any(axis=1), 0, "a running total cannot fall.")
-        return np.where(np.isnan(totals), np.nan, own)
+        return chart._replace(cells=np.where(np.isnan(totals), np.nan, own))
     changes = np.diff(np.where(ages > 0, totals, np.nan))
     rises, falls = int(np.sum(changes > 0)), int(np.sum(changes < 0))
     if cumulative is None and rises >= max(FEWEST_RISES, RISES_PER_FALL * falls):
@@ -94,14 +97,13 @@ def _each_periods_own(
             f"{table.source}: the returns hardly fall from one period to the next. Pass cumulative=True if "
             "they are running totals, or cumulative=False if they are each period's own."
         )
-    return cells
+    return chart
 
 
-def _cover(
-    table: Table, ages: np.ndarray, is_past: np.ndarray, sizes: np.ndarray, cells: np.ndarray
-) -> float:
+def _cover(chart: Chart) -> float:
     """The age beyond which the chart is blank, or infinity. In a sparse chart, a blank may also be a zero."""
-    shipped, is_blank = np.broadcast_to(sizes[:, None], ages.shape), is_past & np.isnan(cells)
+    cells, ages, is_past = chart.cells, chart.ages, chart.is_past
+    shipped, is_blank = np.broadcast_to(chart.sizes[:, None], ages.shape), is_past & np.isnan(cells)
     last = ages[cells > 0].max(initial=0)
     recent, beyond = is_past & (ages <= last) & (ages > last - RECENT_AGES), is_past & (ages > last)
     rate = np.nansum(cells[recent]) / max(shipped[recent].sum(), 1)
@@ -112,19 +114,18 @@ def _cover(
         return float(filled_to)
     if rate * shipped[beyond].sum() >= (1 if band.any() else MISSED):
         raise DataError(
-            f"{table.source} has no returns beyond age {last}. If the cover ends there, pass "
+            f"{chart.table.source} has no returns beyond age {last}. If the cover ends there, pass "
             f"warranty={last}. If it goes on, give its length, as in warranty={ages.max() + 1}."
         )
     return np.inf
 
 
-def _refuse_holes(
-    table: Table, ages: np.ndarray, is_past: np.ndarray, sizes: np.ndarray, cells: np.ndarray
-) -> None:
+def _refuse_holes(chart: Chart) -> None:
     """Blanks, and empty periods at either end, where the other shipments of that age have many returns."""
-    rates = pd.Series(np.nan_to_num(cells / np.maximum(sizes[:, None], 1))[is_past])
+    table, sizes, cells, ages, _ = chart
+    rates = pd.Series(np.nan_to_num(cells / np.maximum(sizes[:, None], 1))[chart.is_past])
     usual = np.zeros(ages.shape)
-    usual[is_past] = rates.groupby(ages[is_past]).transform("mean")
+    usual[chart.is_past] = rates.groupby(ages[chart.is_past]).transform("mean")
     usual *= sizes[:, None]
     is_hole = (np.isnan(cells) & (usual >= MISSED)).any(axis=1)
     table.refuse(is_hole, 0, "a cell is blank where many returns are usual. Fill it in, with 0 for none.")
@@ -137,18 +138,12 @@ def _refuse_holes(
             )
 
 
-def _entering(
-    table: Table,
-    ages: np.ndarray,
-    is_past: np.ndarray,
-    sizes: np.ndarray,
-    returns: np.ndarray,
-    entry: np.ndarray,
-) -> np.ndarray:
+def _entering(chart: Chart, returns: np.ndarray, entry: np.ndarray) -> np.ndarray:
     """How many of each shipment were left when its records began, by the product-limit estimate."""
+    table, sizes, _, ages, _ = chart
     left, at_risk = sizes.astype(float), sizes - (returns * (ages == 0)).sum(axis=1)
     for age in range(1, int(entry.max()) + 1):
-        is_seen = (is_past & (ages == age)).any(axis=1)
+        is_seen = (chart.is_past & (ages == age)).any(axis=1)
         if not at_risk[is_seen].sum() > 0:
             raise DataError(
                 f"{table.source} shows no shipment at age {age}. Add the earlier periods of return."

@@ -7,10 +7,8 @@ import pandas as pd
 
 from ..errors import DataError
 from ..tables.headers import FLAG_ROLES, Roles, is_named, role_of, unit_in, words
-from ..tables.reading import total_rows, without_empty_rows
-from ..tables.sheet import Sheet
-from .layouts import FAILURE_COUNTS, SURVIVOR_COUNTS
-from .two_lists import FAILURE_AGES, SURVIVOR_AGES
+from ..tables.sheet import Sheet, total_rows
+from .layouts import FAILURE_AGES, FAILURE_COUNTS, SURVIVOR_AGES, SURVIVOR_COUNTS
 
 TITLES = {
     "running": r"suspen|censor|running|surviv|unfailed|(not|non|no) ?fail|in (service|use)|\bactive|^s$",
@@ -42,7 +40,7 @@ def failures_and_survivors(
     for title, names in zip(titles, headers, strict=True):
         if len(set(names)) < len(names):
             raise DataError(f"{name}, sheet {title!r}: give every column a name of its own.")
-        cells = without_empty_rows(sheets[title].cells(()))
+        cells = sheets[title].filled_rows()
         if totals := total_rows(cells):
             raise DataError(f"{name}, sheet {title!r}, row {totals[0]}: this is a total. Remove the row.")
         absent = {each: 1 if _role(each, roles) == "count" else "" for each in header if each not in names}

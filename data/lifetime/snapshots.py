@@ -14,14 +14,13 @@ import pandas as pd
 
 from ..container import Reading
 from ..errors import DataError, counted, listing
-from ..tables.dates import SECONDS, Calendar, order_giving
+from ..tables.dates import SECONDS, dates_in, order_giving
 from ..tables.headers import Roles
 from ..tables.labels import folded
-from ..tables.packing import Packed, tables_in
+from ..tables.packing import Member, tables_in
 from ..tables.reading import header_test, table_of
 from ..tables.source import FileOptions, Source, open_sheet
-from ..tables.table import Table
-from ..tables.validation import validated
+from ..tables.table import Table, validated
 from .container import Lifetimes
 from .lives import lives_of
 
@@ -75,8 +74,8 @@ def read_snapshots(
     """
     kept = None
     days = []
-    for load in _sources(files):
-        read = partial(_read, load, dayfirst, invalid, sheet)
+    for source in _sources(files):
+        read = partial(_read, source, dayfirst, invalid, sheet)
         readings = read()
         days.append(_Day(readings["date"].min(), readings["date"].max(), read))
         kept = _milestones(pd.concat([kept, readings], ignore_index=True))
@@ -107,27 +106,23 @@ def read_snapshots(
 
 def _lives(table: Table) -> dict[str, Any]:
     hours = table.cells["time"] - table.cells["entry"]
-    table.refuse(
-        (hours > MOST_HOURS_A_DAY * table.cells["days"]).to_numpy(), "time", "the hours outrun the calendar."
-    )
+    is_too_fast = hours > MOST_HOURS_A_DAY * table.cells["days"]
+    table.refuse(is_too_fast.to_numpy(), "time", "the hours outrun the calendar.")
     return lives_of(table)
 
 
-def _sources(files: Any) -> list[Callable[[], Source | Packed]]:
-    """A way to load each file, or each table in a zip."""
+def _sources(files: Any) -> list[Source | Member]:
+    """Each file, or each table in a zip."""
     if isinstance(files, pd.DataFrame):
         found = [files]
     elif isinstance(files, Iterable) and not isinstance(files, str):
         found = list(files)
     elif (path := Path(files).expanduser()).is_dir():
-        found = sorted(
-            file
-            for file in path.rglob("*")
-            if file.name.lower().endswith((*SUFFIXES, ".zip")) and not file.name.startswith(".")
-        )
+        visible = path.rglob("[!.]*")
+        found = sorted(file for file in visible if file.name.lower().endswith((*SUFFIXES, ".zip")))
     else:
         found = [files] if path.exists() else sorted(glob.glob(os.fspath(path), recursive=True))
-    if not (sources := [load for file in found for load in tables_in(file, SUFFIXES)]):
+    if not (sources := [source for file in found for source in tables_in(file, SUFFIXES)]):
         raise DataError(
             f"There are no snapshot files at {files}. Each needs the columns {listing(COLUMNS.values())}."
         )
@@ -135,10 +130,10 @@ def _sources(files: Any) -> list[Callable[[], Source | Packed]]:
 
 
 def _read(
-    load: Callable[[], Source | Packed], dayfirst: bool | None, invalid: str, sheet: str | int | None
+    source: Source | Member, dayfirst: bool | None, invalid: str, sheet: str | int | None
 ) -> pd.DataFrame:
-    opened = open_sheet(load(), header_test(ROLES, COLUMNS), FileOptions(sheet=sheet))
-    table = table_of(opened, ROLES, COLUMNS, None)
+    opened = open_sheet(source, header_test(ROLES, COLUMNS), FileOptions(sheet=sheet))
+    table = table_of(opened, ROLES, COLUMNS)
     if dayfirst is None and (day := re.search(r"\d{4}-\d\d-\d\d", Path(table.source).name)):
         dayfirst = order_giving(table, "in_service", day[0])
     fields, _ = validated(table, partial(_readings, dayfirst=dayfirst), invalid)
@@ -146,10 +141,7 @@ def _read(
 
 
 def _readings(table: Table, dayfirst: bool | None) -> dict[str, Any]:
-    dated = Table(table.source, table.cells, {"in_service": table.headers["in_service"]})
-    calendar = Calendar.of(dated, None, None, dayfirst)
-    assert calendar is not None
-    date = calendar.dates(dated, "in_service")
+    date = dates_in(table, "in_service", dayfirst)
     hours = table.numbers("time", missing=np.nan)
     table.refuse(np.isnan(date), "in_service", "the date is missing.")
     labels = {"drive": _names(table, "system").map(folded).str.upper(), "group": _names(table, "group")}
@@ -157,7 +149,7 @@ def _readings(table: Table, dayfirst: bool | None) -> dict[str, Any]:
 
 
 def _names(table: Table, role: str) -> pd.Index:
-    codes, names = table.labels(role, default="")
+    codes, names = table.labels(role)
     return pd.Index(names).astype(str)[codes]
 
 

@@ -7,14 +7,13 @@ import numpy as np
 
 from ..container import Reading
 from ..errors import LONG_LISTING, DataError, listing
+from ..tables.column import tidy_text
 from ..tables.headers import UNITS, is_named
-from ..tables.numbers import tidy_text
-from ..tables.periods import Period, ascending, in_months, period_of
-from ..tables.reading import TOTAL_WORDS, decimal_mark, without_empty_rows
-from ..tables.sheet import Sheet
+from ..tables.sheet import TOTAL_WORDS, Sheet
 from ..tables.source import FileOptions, Ignored, Source, open_sheet
 from ..tables.table import Table
 from .container import Lifetimes
+from .periods import Period, ascending, in_months, period_of
 from .returns import Chart, lives_in
 
 SHIPPED = (
@@ -64,10 +63,9 @@ def read_warranty(
         >>> data.read_warranty(pd.DataFrame(chart))
         Lifetimes(240 units, 8 failures, 1 group, ages 0 to 2 months)
     """
-    opened = open_sheet(
-        source, lambda row: is_chart(row, shipped), FileOptions(decimal, encoding, sheet, ignore)
-    )
-    return warranty_in(opened, shipped, unit, decimal, warranty, cumulative)
+    options = FileOptions(decimal, encoding, sheet, ignore)
+    opened = open_sheet(source, lambda row: is_chart(row, shipped), options)
+    return warranty_in(opened, shipped, unit, warranty, cumulative)
 
 
 def is_chart(header: list[str], shipped: str | None = None) -> bool:
@@ -77,7 +75,7 @@ def is_chart(header: list[str], shipped: str | None = None) -> bool:
 
 def _shipped_column(header: list[str], shipped: str | None) -> int | None:
     def fits(name: str) -> bool:
-        return is_named(name, SHIPPED) if shipped is None else name.strip() == shipped.strip()
+        return is_named(name, SHIPPED) if shipped is None else name.strip() == str(shipped).strip()
 
     return next((position for position, name in enumerate(header) if position and fits(name)), None)
 
@@ -88,12 +86,7 @@ def _period_columns(header: list[str], after: int) -> dict[int, Period]:
 
 
 def warranty_in(
-    sheet: Sheet,
-    shipped: str | None,
-    unit: str | None,
-    decimal: str | None,
-    warranty: float | None,
-    cumulative: bool | None,
+    sheet: Sheet, shipped: str | None, unit: str | None, warranty: float | None, cumulative: bool | None
 ) -> Lifetimes:
     sheet = replace(sheet, header=sheet.kept_header)
     quantity = _shipped_column(sheet.header, shipped)
@@ -103,7 +96,7 @@ def warranty_in(
             f"shipped=), then a column for each period of return, headed like 'Jul' or '2024-07'. It has "
             f"{listing(filter(None, sheet.header), LONG_LISTING)}."
         )
-    table = _table(sheet, quantity, list(columns), decimal)
+    table = _table(sheet, quantity, list(columns))
     sizes = table.counts(quantity)
     filled = np.column_stack([~np.isnan(table.numbers(position, np.nan)) for position in columns])
     returns = np.column_stack([table.counts(position, missing=0) for position in columns])
@@ -112,29 +105,30 @@ def warranty_in(
     past = slice(np.flatnonzero(filled.any(axis=0))[-1] + 1)  # Empty columns after that are still to come.
     filled, returns = filled[:, past], returns[:, past]
     periods = list(columns.values())[past]
-    chart = _by_age(periods, filled) or _by_date(table, periods)
-    table.refuse((returns * (chart.ages < 0)).any(axis=1), 0, "this has returns from before it was shipped.")
-    if unit is not None and chart.unit is not None and UNITS.get(unit.lower(), unit) != chart.unit:
-        raise DataError(f"{sheet.name} is in {chart.unit}, not {unit}. unit= does not convert ages.")
+    if _are_ages(periods, filled):
+        layout, own_unit = "warranty returns by age", periods[0].unit
+        ages = np.broadcast_to(ascending(periods), filled.shape)
+        watched = ages[:, 0] + filled.sum(axis=1) - 1
+    else:
+        layout = "warranty returns by period"
+        ages, own_unit = _ages_by_date(table, periods)
+        watched = ages[:, -1]
+    table.refuse((returns * (ages < 0)).any(axis=1), 0, "this has returns from before it was shipped.")
+    if unit is not None and own_unit is not None and UNITS.get(unit.lower(), unit) != own_unit:
+        raise DataError(f"{sheet.name} is in {own_unit}, not {unit}. unit= does not convert ages.")
+    chart = Chart(table, sizes, np.where(filled, returns, np.nan), ages, np.maximum(watched, 0))
+    lives, left_out = lives_in(chart, warranty, cumulative)
     headers = {"period": table.headers[0], "shipped": table.headers[quantity]}
-    lives, left_out = lives_in(table, chart, sizes, np.where(filled, returns, np.nan), warranty, cumulative)
-    return lives.replaced(unit=chart.unit or unit).as_read(
-        Reading(sheet.name, headers, chart.layout, left_out)
-    )
+    return lives.replaced(unit=own_unit or unit).as_read(Reading(sheet.name, headers, layout, left_out))
 
 
-def _table(sheet: Sheet, quantity: int, returns: list[int], decimal: str | None) -> Table:
+def _table(sheet: Sheet, quantity: int, returns: list[int]) -> Table:
     """By position, without totals."""
-    cells = without_empty_rows(sheet.cells([0]))
-    cells = cells if cells.index.is_unique else cells.reset_index(drop=True)
+    cells = sheet.filled_rows([0])
     used = [0, quantity, *returns]
     for position, name in enumerate(sheet.header):
-        is_stray = (
-            name
-            and position > quantity
-            and position not in used
-            and not re.search(r"(?i)total|sum|%|rate", name)
-        )
+        is_unused = name and position > quantity and position not in used
+        is_stray = is_unused and not re.search(r"(?i)total|sum|%|rate", name)
         if is_stray and tidy_text(cells[position]).str.fullmatch(r"\d+(\.0)?").any():
             raise DataError(
                 f"{sheet.name}: if column {name!r} holds returns, head it like '2024-07'. If not, pass "
@@ -145,25 +139,22 @@ def _table(sheet: Sheet, quantity: int, returns: list[int], decimal: str | None)
     if cells.empty:
         raise DataError(f"{sheet.name} has no rows of data.")
     headers = {position: sheet.header[position] for position in used}
-    decimal = decimal or decimal_mark(sheet, cells[used[1:]])
-    table = Table(sheet.name, cells, headers, decimal)
+    table = Table(sheet.name, cells, headers, sheet.decimal_mark(cells[used[1:]]))
     table.refuse_faults()
     return table
 
 
-def _by_age(periods: list[Period], filled: np.ndarray) -> Chart | None:
+def _are_ages(periods: list[Period], filled: np.ndarray) -> bool:
     """Columns numbered from 0 or 1, which every row fills from the left, and the newer ones less far."""
     ages = ascending(periods)
     lengths = filled.sum(axis=1)
     is_numbered = not periods[0].is_bare_month and ages[0] <= 1 and np.all(np.diff(ages) == 1)
     is_from_left = np.array_equal(filled, np.arange(len(ages)) < lengths[:, None])
-    if not (is_numbered and is_from_left and np.ptp(lengths) > 0):
-        return None
-    watched = np.maximum(ages[0] + lengths - 1, 0)
-    return Chart(np.broadcast_to(ages, filled.shape), watched, periods[0].unit, "warranty returns by age")
+    return bool(is_numbered and is_from_left and np.ptp(lengths) > 0)
 
 
-def _by_date(table: Table, returned: list[Period]) -> Chart:
+def _ages_by_date(table: Table, returned: list[Period]) -> tuple[np.ndarray, str | None]:
+    """Each shipment's age in each column, and the unit."""
     labels = [period_of(label) for label in tidy_text(table.cells[0])]
     unknown = np.array([label is None for label in labels])
     table.refuse(unknown, 0, "this is not a period. Write it like 'Jun', '2024-06', '2024Q2' or '6'.")
@@ -182,10 +173,8 @@ def _by_date(table: Table, returned: list[Period]) -> Chart:
         )
     why = "this is after the records of returns end. If it is not, write the periods with their years."
     table.refuse(starts > ends[-1] + step, 0, why)
-    ages = (ends - starts[:, None]) // step
     unit = returned[0].unit or shipped[0].unit
-    unit = unit if step == 1 else LONGER_UNITS.get((str(unit), step))
-    return Chart(ages, np.maximum(ages[:, -1], 0), unit, "warranty returns by period")
+    return (ends - starts[:, None]) // step, unit if step == 1 else LONGER_UNITS.get((str(unit), step))
 
 
 def _in_one_unit(

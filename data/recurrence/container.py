@@ -70,10 +70,7 @@ class Recurrences(Container):
         columns = held.given_columns(_for_each_row(covariates, system))
         table = Table.of_arrays("Recurrences", **exact, start=start, end=end, failures=failures, **columns)
         fields = gaps_of(table)
-        self._store(**fields, **held.of_systems(table, fields["systems"]), unit=unit)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(dict.fromkeys(held.FIELDS) | state)
+        self.__setstate__(fields | held.fields_of(table, fields["systems"]) | {"unit": unit})
 
     @classmethod
     def from_times(cls, times: Any, end: Any = None, *, unit: str | None = None) -> Self:

@@ -3,8 +3,7 @@
 import numpy as np
 
 from ..errors import DataError, listing
-from ..tables.flags import NO, spellings
-from ..tables.numbers import tidy_text
+from ..tables.column import NO, tidy_text
 from ..tables.table import Table
 from .container import Recurrences
 
@@ -33,9 +32,7 @@ def refuse_early_ends(table: Table) -> None:
     """In a dated log, a row that is no failure may be planned work and no end of observation."""
     if "failed" not in table or "failure_date" not in table:
         return
-    codes, text = spellings(table.cells["failed"])
-    is_dated = (tidy_text(table.cells["failure_date"]) != "").to_numpy(dtype=bool)
-    if ends := (text.isin(NO).to_numpy()[codes] & is_dated).sum():
+    if ends := (table["failed"].among(NO) & ~table["failure_date"].is_blank).sum():
         name = table.headers["failed"]
         value = next(iter(tidy_text(table.cells["failed"][table.failed()])), 1)
         raise DataError(
@@ -50,10 +47,10 @@ def without_other_work(table: Table, until: float | str | None) -> Table:
     failed = table.failed()
     if "failure_date" in table:
         dates = table.cells["failure_date"].astype(object).where(failed, "")
-        return table.with_columns(failure_date=(table.headers["failure_date"], dates.to_numpy()))
+        return table.with_columns(failure_date=dates.to_numpy())
     if "time" not in table:
         return table
-    system, ages = table.labels("system", default="")[0], table.ages("time")
+    system, ages = table.system, table.ages("time")
     order = np.lexsort((~failed, ages, system))
     is_last = np.append(np.diff(system[order]) != 0, True)[np.argsort(order)]
     is_work = ~failed & ~is_last
@@ -64,9 +61,7 @@ def without_other_work(table: Table, until: float | str | None) -> Table:
             f"{table.source} lists other work, so say to what age its systems were watched with until=."
         )
     if np.isfinite(end := age_of(until)):
-        table = table.with_columns(
-            time=(table.headers["time"], np.where(failed, ages, np.maximum(ages, end)))
-        )
+        table = table.with_columns(time=np.where(failed, ages, np.maximum(ages, end)))
     return table.without(is_work)
 
 

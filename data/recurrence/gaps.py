@@ -7,7 +7,6 @@ import numpy as np
 from ..errors import DataError
 from ..tables.table import Table
 
-GROUPED_ROLES = ("start", "end", "failures")
 LONG_HISTORY = 50
 
 
@@ -16,11 +15,14 @@ def gaps_of(table: Table) -> dict[str, Any]:
     has_intervals = "start" in table and "end" in table
     grouped = has_intervals and "failures" in table
     if grouped:
-        is_sound = not any(role in table for role in ("time", "failed", "censored", "entry"))
+        read = _counted_gaps
+        is_sound = not table.has("time", "failed", "censored", "entry")
     elif has_intervals:
-        is_sound = table.has_flags and not any(role in table for role in ("time", "entry"))
+        read = _flagged_gaps
+        is_sound = table.has_flags and not table.has("time", "entry")
     else:
-        is_sound = "time" in table and not any(role in table for role in GROUPED_ROLES)
+        read = _exact_gaps
+        is_sound = "time" in table and not table.has("start", "end", "failures")
     if not is_sound:
         raise DataError(
             f"{table.source} must give either a time (with optional system, failed and entry), or a start "
@@ -30,23 +32,10 @@ def gaps_of(table: Table) -> dict[str, Any]:
     if not len(table):
         raise DataError(f"{table.source} has no rows of data.")
     system, systems = table.labels("system", default="system")
-    if grouped:
-        system, start, end, failures = _counted_gaps(table, system)
-    elif has_intervals:
-        system, start, end, failures = _flagged_gaps(table, system)
-    else:
-        start, end, failures = _exact_gaps(table, system)
-        system = np.repeat(np.arange(len(systems)), np.bincount(system))
-    for column in (system, start, end, failures):
+    gaps = dict(zip(("system", "start", "end", "failures"), read(table, system), strict=True))
+    for column in gaps.values():
         column.flags.writeable = False  # They are new, so the container need not copy them.
-    return {
-        "system": system,
-        "start": start,
-        "end": end,
-        "failures": failures,
-        "systems": systems,
-        "grouped": grouped,
-    }
+    return gaps | {"systems": systems, "grouped": grouped}
 
 
 def _firsts(system: np.ndarray) -> np.ndarray:
@@ -110,7 +99,8 @@ def _exact_gaps(table: Table, system: np.ndarray) -> tuple[np.ndarray, ...]:
             "pass between=True. For one life per unit, use read_lifetimes.",
             may_drop=False,
         )
-    return _previous(time, firsts, entry), time, failed.astype(np.int64)
+    system = np.repeat(np.arange(len(firsts)), np.bincount(system))
+    return system, _previous(time, firsts, entry), time, failed.astype(np.int64)
 
 
 def _entry_ages(table: Table, system: np.ndarray) -> np.ndarray:

@@ -1,27 +1,20 @@
-"""Read failure histories, and the published ones that ship with the package."""
+"""Read failure histories."""
 
 from collections.abc import Sequence
 from typing import Any
 
-import pandas as pd
-
-from ..bundle import FOLDER
-from ..container import Reading
-from ..covariates import named_roles, of_systems
+from ..covariates import fields_of, named_roles
 from ..tables.dates import Calendar
 from ..tables.headers import DATE_ROLES, ENTRY_NAMES, FLAG_ROLES, TIME_NAMES, Roles
-from ..tables.opening import columns_in_use
-from ..tables.reading import header_test, named_columns
+from ..tables.reading import columns_in_use, header_test, named_columns
 from ..tables.source import FileOptions, Ignored, Source, open_sheet
-from ..tables.suspects import unused_in_words
-from ..tables.table import Table
-from ..tables.validation import validated
-from .between import as_ages
+from ..tables.suspects import reading_of
+from ..tables.table import Table, validated
 from .container import Recurrences
 from .ends import age_of, refuse_early_ends, refuse_missing_ends, watched_until, without_other_work
 from .gaps import gaps_of
-from .layouts import in_usual_roles, refuse_if_downtime, refuse_if_flags, with_layout, with_own_counts
-from .suspects import refuse_other_readings
+from .layouts import as_ages, in_usual_roles, with_layout, with_own_counts
+from .suspects import refuse_if_downtime, refuse_if_flags, refuse_other_readings
 
 GAP_NAMES = ("time between failures", "tbf")
 ROLES: Roles = {
@@ -34,14 +27,8 @@ ROLES: Roles = {
     "start": ("from", "interval start", "start time"),
     "end": ("to", "stop", "interval end", "end time"),
     "failures": (
-        "count",
-        "counts",
-        "events",
-        "faults",
-        "qty",
-        "quantity",
-        "number of failures",
-        "n failures",
+        *("count", "counts", "events", "faults", "qty", "quantity"),
+        *("number of failures", "n failures"),
     ),
     **FLAG_ROLES,
     **DATE_ROLES,
@@ -124,21 +111,18 @@ def read_recurrences(
     """
     given = named_columns(locals(), ROLES) | named_roles(covariates)
     opened = open_sheet(source, header_test(ROLES, given), FileOptions(decimal, encoding, sheet, ignore))
-    table = columns_in_use(opened, ROLES, given, decimal, with_layout)
+    table = columns_in_use(opened, ROLES, given, with_layout)
     calendar = Calendar.of(table, unit, as_of, dayfirst)
-
-    if as_of is not None and "choice" not in table.named:
+    if as_of is not None and not table.has_choice:
         refuse_early_ends(table)
 
     def build(table: Table) -> dict[str, Any]:
         refuse_other_readings(table, has_end=until is not None)
         aged = table if calendar else as_ages(table, between, age_of(until))
         aged = with_own_counts(aged, cumulative)
-        aged = without_other_work(aged, until) if "choice" in table.named else aged
-        fields = gaps_of(
-            in_usual_roles(calendar.histories(aged) if calendar else aged, is_dated=bool(calendar))
-        )
-        return fields | of_systems(table, fields["systems"])
+        aged = without_other_work(aged, until) if table.has_choice else aged
+        fields = gaps_of(in_usual_roles(aged, calendar))
+        return fields | fields_of(table, fields["systems"])
 
     unit = calendar.unit if calendar else table.agreed_unit(unit, "time", "entry", "start", "end")
     fields, left_out = validated(table, build, invalid)
@@ -150,30 +134,4 @@ def read_recurrences(
     else:
         histories = watched_until(table.source, histories, until)
     layout = "times between failures" if between and "time" in table else ""
-    return histories.as_read(Reading(table.source, table.headers, layout, left_out + unused_in_words(table)))
-
-
-def musa() -> Recurrences:
-    """38 software failures, in seconds, stopped at the last. Musa (1979), as tabled by Chen (2004).
-
-    Returns:
-        The history.
-
-    Examples:
-        >>> data.musa()
-        Recurrences(38 failures, 1 system, ages 0 to 67,344 seconds)
-    """
-    return read_recurrences(pd.read_csv(FOLDER / "musa.csv"), unit="seconds")
-
-
-def valve_seats() -> Recurrences:
-    """Valve-seat replacements in 41 diesel engines, in days. Nelson and Doganaksoy (1989).
-
-    Returns:
-        The histories.
-
-    Examples:
-        >>> data.valve_seats()
-        Recurrences(48 failures, 41 systems, ages 0 to 761 days)
-    """
-    return read_recurrences(pd.read_csv(FOLDER / "valve_seats.csv", dtype={"system": str}), unit="days")
+    return histories.as_read(reading_of(table, left_out, layout))

@@ -1,16 +1,14 @@
 """Dates in a table become ages."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from ..errors import DataError, listing
-from .flags import GLANCED_ROWS
+from .column import GLANCED_ROWS, MISSING, tidy_text
 from .headers import DATE_ROLES, FLAG_ROLES, UNITS
-from .numbers import MISSING, tidy_text
-from .periods import MONTHS
 from .table import Table
 
 SECONDS = {
@@ -22,6 +20,7 @@ SECONDS = {
     "months": 2_629_800,
     "years": 31_557_600,
 }
+MONTHS = 12
 SHARED_ROLES = ("in_service", "first_seen", "last_seen")
 YEARS = (1700, 2250)
 """A date beyond these, such as 9999-12-31, is a code or a slip."""
@@ -86,26 +85,20 @@ def holds_dates(column: pd.Series) -> bool:
     return len(text) > 0 and any(not np.isnan(_seconds(text, first)).any() for first in (True, False))
 
 
-def split_off_dates(named: dict[str, Any], header: list[str]) -> tuple[dict[str, str], dict[str, str]]:
-    """The roles that were given a column, and those that were given one date for all rows."""
-
-    def is_date(given: Any) -> bool:
-        return str(given) not in header and holds_dates(pd.Series([given], dtype=object))
-
-    dates = {role: str(named[role]) for role in SHARED_ROLES if role in named and is_date(named[role])}
-    return {role: name for role, name in named.items() if role not in dates}, dates
-
-
-def with_shared_dates(table: Table, dates: dict[str, str]) -> Table:
-    columns = {role: (date, np.full(len(table), date, dtype=object)) for role, date in dates.items()}
-    return table.with_columns(**columns) if columns else table
-
-
 def order_giving(table: Table, role: str, day: str) -> bool | None:
     """The `dayfirst` under which all of a column's dates are this day, written as 2024-01-31; if any."""
     _, text = _distinct(table.cells[role])
     wanted = _seconds(pd.Series([day]), dayfirst=False)[0]
     return next((first for first in (False, True) if np.all(_seconds(text, first) == wanted)), None)
+
+
+def dates_in(table: Table, role: str, dayfirst: bool | None) -> np.ndarray:
+    """In seconds since 1970, and NaN where they are missing."""
+    codes, text = _distinct(table.cells[role])
+    seconds = _seconds(text, _order_of_day_and_month(table.source, text, dayfirst))
+    is_unreadable = np.isnan(seconds) & (text != "").to_numpy(dtype=bool)
+    table.refuse(is_unreadable[codes], role, "this is not a date. Write it as 2024-01-31, or clear it.")
+    return seconds[codes]
 
 
 @dataclass(frozen=True)
@@ -143,79 +136,41 @@ class Calendar:
     def dates(self, table: Table, role: str) -> np.ndarray:
         if role not in table:
             return np.full(len(table), np.nan)
-        codes, text = _distinct(table.cells[role])
-        seconds = _seconds(text, self.dayfirst)
-        is_unreadable = np.isnan(seconds) & (text != "").to_numpy(dtype=bool)
-        table.refuse(is_unreadable[codes], role, "this is not a date. Write it as 2024-01-31, or clear it.")
-        table.refuse(seconds[codes] > self.as_of, role, "this is after the as-of date.")
-        return seconds[codes]
+        seconds = dates_in(table, role, self.dayfirst)
+        table.refuse(seconds > self.as_of, role, "this is after the as-of date.")
+        return seconds
 
-    def _ages(self, table: Table, system: np.ndarray | None = None) -> dict[str, np.ndarray]:
+    def ages(self, table: Table, by_system: bool = False) -> dict[str, np.ndarray]:
         """Each date as an age, NaN where it is missing. A system's own dates may be on one of its rows."""
         dates = {role: self.dates(table, role) for role in DATE_ROLES}
         dates["as_of"] = np.full(len(table), self.as_of)
-        if system is not None:
-            for role in SHARED_ROLES:
-                shared = pd.Series(dates[role]).groupby(system).transform("max").to_numpy()
-                if role in table:
-                    why = "a system has one such date, and these rows disagree."
-                    table.refuse(dates[role] < shared, role, why)
+        for role in SHARED_ROLES:
+            if by_system and role in table:
+                shared = table.by_system(dates[role]).transform("max").to_numpy()
+                why = "a system has one such date, and these rows disagree."
+                table.refuse(dates[role] < shared, role, why)
                 dates[role] = shared
         why = "the date is missing. Fill it in or remove the row."
         table.refuse(np.isnan(dates["in_service"]), "in_service", why)
         ages = {role: (date - dates["in_service"]) / SECONDS[self.unit] for role, date in dates.items()}
-        for role in {"failure_date", "last_seen"} & table.headers.keys():
+        for role in ("failure_date", "last_seen"):
             table.refuse(ages[role] < 0, role, "this is before the unit entered service.")
-        return ages | {"first_seen": np.fmax(ages["first_seen"], 0.0)}
-
-    def _with_ages(self, table: Table, time: np.ndarray, failed: np.ndarray, entry: np.ndarray) -> Table:
-        role = next((role for role in ("failure_date", "last_seen") if role in table), "in_service")
-        name = table.headers[role]
-        entry_name = table.headers.get("first_seen", name)
-        headers = {role: header for role, header in table.headers.items() if role not in FLAG_ROLES}
-        kept = replace(table, headers=headers)
-        return kept.with_columns(time=(name, time), failed=(name, failed), entry=(entry_name, entry))
-
-    def lives(self, table: Table) -> Table:
-        """With the roles time, failed and entry of one life per row."""
-        ages = self._ages(table)
-        if not table.has_flags and "failure_date" not in table:
-            raise DataError(
-                f"{table.source} does not say which units failed. Name a column with "
-                f"failure_date= or failed=."
-            )
-        failed = table.failed() if table.has_flags else ~np.isnan(ages["failure_date"])
-        time = np.where(np.isnan(ages["failure_date"]), ages["last_seen"], ages["failure_date"])
-        table.refuse(failed & np.isnan(time), "in_service", "this unit failed, but has no date of failure.")
-        self._require_end(table, np.isnan(time))
-        time = np.where(np.isnan(time), ages["as_of"], time)
-        return self._with_ages(table, time, failed, ages["first_seen"])
-
-    def histories(self, table: Table) -> Table:
-        """With a row for each failure, and one for each system's end of observation, if that is known."""
-        system, _ = table.labels("system", default="system")
-        ages = self._ages(table, system)
-        dated = ~np.isnan(ages["failure_date"])
         end = np.where(np.isnan(ages["last_seen"]), ages["as_of"], ages["last_seen"])
-        if table.has_flags:
-            why = "this failure has no date. Name its column with failure_date=."
-            table.refuse(table.failed() & ~dated, "in_service", why)
-        failed = table.failed() & dated
-        self._require_end(table, np.isnan(end) & ~np.isin(system, system[dated]))
-        if "failure_date" in table:
-            why = "this is after the system was last seen."
-            table.refuse(ages["failure_date"] > end, "failure_date", why)
-        _, first_rows = np.unique(system, return_index=True)
-        has_ending_row = np.isin(system, system[dated & ~failed])
-        ends = np.setdiff1d(first_rows, np.flatnonzero(np.isnan(end) | has_ending_row))
-        rows = np.append(np.flatnonzero(dated), ends)
-        time = np.append(ages["failure_date"][dated], end[ends])
-        is_failure = np.append(failed[dated], np.zeros(len(ends), bool))
-        return self._with_ages(table.take(rows), time, is_failure, ages["first_seen"][rows])
+        return ages | {"first_seen": np.fmax(ages["first_seen"], 0.0), "end": end}
 
-    def _require_end(self, table: Table, open_ended: np.ndarray) -> None:
-        if open_ended.any() and np.isnan(self.as_of):
-            raise DataError(
-                f"{table.source}, row {table.cells.index[open_ended][0]}: there is no failure and no last "
-                "date. Say until when such units were watched, as in as_of='2024-12-31'."
-            )
+
+def with_ages(table: Table, time: np.ndarray, failed: np.ndarray, entry: np.ndarray) -> Table:
+    """A dated table in the usual roles."""
+    header = next(
+        table.headers[role] for role in ("failure_date", "last_seen", "in_service") if role in table
+    )
+    exits = table.without_roles(*FLAG_ROLES).with_columns(header, time=time, failed=failed)
+    return exits.with_columns(table.headers.get("first_seen", header), entry=entry)
+
+
+def refuse_open_ends(table: Table, open_ended: np.ndarray) -> None:
+    if open_ended.any():
+        raise DataError(
+            f"{table.source}, row {table.cells.index[open_ended][0]}: there is no failure and no last "
+            "date. Say until when such units were watched, as in as_of='2024-12-31'."
+        )

@@ -58,6 +58,7 @@ DATE_ROLES: Roles = {
     ),
     "last_seen": ("last seen date", "last date", "end date", "removed", "retired"),
 }
+TEXT_ROLES = ("system", "group", "serial", "mode", "retired", *DATE_ROLES)
 _BRACKETED = re.compile(r"[(\[](.*?)[)\]]")
 
 
@@ -69,7 +70,7 @@ def words(header: str) -> str:
 
 def unit_in(header: str) -> str | None:
     """The unit of time that a header such as "Time (h)" or "age_days" states."""
-    remarks = [remark.strip().lower() for remark in _BRACKETED.findall(header)]
+    remarks = [remark.strip().lower() for remark in _BRACKETED.findall(unicodedata.normalize("NFKC", header))]
     last_word = [] if re.search(r"\bf (or )?s$", words(header)) else words(header).split()[-1:]
     return next((UNITS[word] for word in [*remarks, *last_word] if word in UNITS), None)
 

@@ -6,6 +6,8 @@ import unicodedata
 import numpy as np
 import pandas as pd
 
+PADDED_DIGITS = 24
+
 
 def folded(label: object) -> str:
     """What its spellings share. A space between digits stays, since "1 12" is not "11 2"."""
@@ -18,7 +20,11 @@ def respelt(spellings: pd.Series, uses: np.ndarray) -> pd.Series:
     keys = spellings.map(folded)
     if keys.is_unique:
         return spellings
-    ranked = pd.DataFrame({"key": keys, "uses": -uses, "spelling": spellings}).sort_values(
-        ["uses", "spelling"]
-    )
-    return keys.map(ranked.groupby("key")["spelling"].first())
+    ranked = pd.DataFrame({"key": keys, "uses": -uses, "spelling": spellings})
+    return keys.map(ranked.sort_values(["uses", "spelling"]).groupby("key")["spelling"].first())
+
+
+def natural_order(label: str) -> tuple[list[str], str]:
+    """Sorts "S2" before "S10"."""
+    parts = re.split(r"(\d+)", label)
+    return [part.rjust(PADDED_DIGITS, "0") if part.isdigit() else part for part in parts], label

@@ -5,16 +5,17 @@ import gzip
 import io
 import lzma
 import os
+import re
 import zipfile
 from collections.abc import Callable, Iterator
 from functools import partial
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import filetype
 
 from ..errors import DataError, listing
-from .sheet import MAX_CELLS, parse_binary
+from .sheet import MAX_CELLS, parsing
 
 MAX_BYTES = 2**31
 CHUNK_BYTES = 2**22
@@ -22,34 +23,38 @@ KEPT_BYTES = 2**26
 """A larger table is measured first, so that one beyond the limits is never held in memory."""
 OPENERS: dict[str, Callable[..., Any]] = {"gz": gzip.open, "bz2": bz2.open, "xz": lzma.open}
 WORKBOOK_PART = "[Content_Types].xml"
+NO_FILE = r"/$|(^|/)(\.(?!/)|__MACOSX)"
 
 
-class Packed(NamedTuple):
-    """A file as it is stored, or one from a zip."""
+class Member(NamedTuple):
+    """A file in a zip, which is read only when it is needed."""
 
-    name: str
-    content: bytes
-
-
-def read_file(name: str) -> Packed:
-    path = Path(name).expanduser()
-    try:
-        _require_bytes(name, path.stat().st_size)
-        return Packed(name, path.read_bytes())
-    except OSError as error:
-        raise DataError(f"Cannot read {name}: {error.strerror}. Check the path and the file.") from error
+    archive: str
+    info: zipfile.ZipInfo
 
 
-def unpacked(name: str, content: bytes) -> bytes:
-    """The one table in a zip or a compressed file. Anything else, such as a workbook, stays as it is."""
+def tables_in(source: Any, suffixes: tuple[str, ...]) -> list[Any]:
+    """Each `Member` of a zip that ends in one of `suffixes`; or else just the source itself."""
+    if not isinstance(source, str | os.PathLike) or not zipfile.is_zipfile(Path(source).expanduser()):
+        return [source]
+    name = os.fspath(source)
+    with _open_zip(name, Path(name).expanduser()) as archive:
+        if WORKBOOK_PART in archive.namelist():
+            return [source]
+        return [Member(name, info) for info in _files_in(archive) if info.filename.lower().endswith(suffixes)]
+
+
+def unpacked(source: str | os.PathLike[str] | Member) -> tuple[str, bytes]:
+    """The name, and the one table in a zip or a compressed file. Anything else stays as it is."""
+    name, content = _stored(source)
     if (archive := _zip_in(name, content)) and WORKBOOK_PART not in archive.namelist():
-        if len(found := files_in(archive)) != 1:
-            names = listing(member.filename for member in found) or "none"
+        if len(found := _files_in(archive)) != 1:
+            names = listing(info.filename for info in found) or "none"
             raise DataError(f"{name} must hold one table, and its files are: {names}. Unpack it first.")
-        content = member_of(name, archive, found[0]).content
+        content = _inflated(f"{name}/{found[0].filename}", "zip", partial(archive.open, found[0]))
     if (kind := filetype.guess_extension(content)) in OPENERS:
         content = _inflated(name, kind, lambda: OPENERS[kind](io.BytesIO(content)))
-    return content
+    return name, content
 
 
 def is_workbook(name: str, content: bytes) -> bool:
@@ -59,50 +64,34 @@ def is_workbook(name: str, content: bytes) -> bool:
     return archive is not None
 
 
+def _stored(source: str | os.PathLike[str] | Member) -> tuple[str, bytes]:
+    if isinstance(source, Member):
+        name = f"{source.archive}/{source.info.filename}"
+        with _open_zip(source.archive, Path(source.archive).expanduser()) as archive:
+            return name, _inflated(name, "zip", partial(archive.open, source.info))
+    name, path = os.fspath(source), Path(source).expanduser()
+    try:
+        _require_bytes(name, path.stat().st_size)
+        return name, path.read_bytes()
+    except OSError as error:
+        raise DataError(f"Cannot read {name}: {error.strerror}. Check the path and the file.") from error
+
+
 def _zip_in(name: str, content: bytes) -> zipfile.ZipFile | None:
-    return open_zip(name, io.BytesIO(content)) if zipfile.is_zipfile(io.BytesIO(content)) else None
+    return _open_zip(name, io.BytesIO(content)) if zipfile.is_zipfile(io.BytesIO(content)) else None
 
 
-def open_zip(name: str, file: Any) -> zipfile.ZipFile:
-    archive = parse_binary(name, "zip or xlsx", lambda: zipfile.ZipFile(file))
-    for member in archive.infolist():
-        _require_bytes(f"{name}/{member.filename}", member.file_size)
+def _open_zip(name: str, file: Any) -> zipfile.ZipFile:
+    with parsing(name, "zip or xlsx"):
+        archive = zipfile.ZipFile(file)
+    for info in archive.infolist():
+        _require_bytes(f"{name}/{info.filename}", info.file_size)
     return archive
 
 
-def files_in(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
+def _files_in(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
     """Without the folders, and what macOS adds."""
-
-    def is_file(member: zipfile.ZipInfo) -> bool:
-        is_hidden = any(part.startswith((".", "__MACOSX")) for part in PurePosixPath(member.filename).parts)
-        return not member.filename.endswith("/") and not is_hidden
-
-    return [member for member in archive.infolist() if is_file(member)]
-
-
-def member_of(name: str, archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Packed:
-    name = f"{name}/{member.filename}"
-    return Packed(name, _inflated(name, "zip", partial(archive.open, member)))
-
-
-def tables_in(source: Any, suffixes: tuple[str, ...]) -> list[Callable[[], Any]]:
-    """A way to load each file of a zip that ends in one of `suffixes`; or else just the source itself."""
-    if not isinstance(source, str | os.PathLike) or not zipfile.is_zipfile(Path(source).expanduser()):
-        return [lambda: source]
-    name, path = os.fspath(source), Path(source).expanduser()
-
-    def load(member: zipfile.ZipInfo) -> Packed:
-        with open_zip(name, path) as archive:
-            return member_of(name, archive, member)
-
-    with open_zip(name, path) as archive:
-        if WORKBOOK_PART in archive.namelist():
-            return [lambda: source]
-        return [
-            partial(load, member)
-            for member in files_in(archive)
-            if member.filename.lower().endswith(suffixes)
-        ]
+    return [info for info in archive.infolist() if not re.search(NO_FILE, info.filename)]
 
 
 def _require_bytes(name: str, size: int) -> None:
@@ -115,9 +104,9 @@ def _inflated(name: str, kind: str, open_stream: Callable[[], Any]) -> bytes:
         with open_stream() as stream:
             yield from iter(partial(stream.read, CHUNK_BYTES), b"")
 
-    def inflate() -> bytes:
-        kept: list[bytes] = []
-        size = cells = 0
+    kept: list[bytes] = []
+    size = cells = 0
+    with parsing(name, kind):
         for chunk in chunks():
             size += len(chunk)
             cells += len(chunk) - len(chunk.translate(None, b",;\t|\n"))
@@ -127,5 +116,3 @@ def _inflated(name: str, kind: str, open_stream: Callable[[], Any]) -> bytes:
             if size <= KEPT_BYTES:
                 kept.append(chunk)
         return b"".join(kept if size <= KEPT_BYTES else chunks())
-
-    return parse_binary(name, kind, inflate)

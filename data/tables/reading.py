@@ -1,7 +1,7 @@
-"""From a source to a table: find the header, and the column that plays each role."""
+"""From a sheet to a table: the column that plays each role, by the caller's word or by its header."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,31 +9,18 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError, listing
-from .flags import FAILED_WORDS, RUNNING_WORDS, distinct_spellings, may_be_flags
-from .headers import DATE_ROLES, FLAG_ROLES, UNITS, Roles, assign_roles, role_of, words
-from .numbers import MISSING, possible_decimal_marks, split_mixed, tidy_text
-from .sheet import HeaderTest, Sheet, are_faults
+from .column import FAILED_WORDS, FATE_WORDS, FLAG_WORDS, RUNNING_WORDS, Column, standard_text, tidy_text
+from .dates import SHARED_ROLES, holds_dates
+from .headers import DATE_ROLES, FLAG_ROLES, TEXT_ROLES, UNITS, Roles, assign_roles, role_of, words
+from .sheet import HeaderTest, Sheet, total_rows
 from .table import Table
 
-LABEL_ROLES = ("system", "group", "serial", "mode")
-TOTAL_WORDS = r"\s*(?:(?:grand |sub-?)?totals?(?: \w+)?|sum|mean|average|avg\.?|mt[bt]f):?\s*"
-LONG_FLAG_WORDS = [word for word in (*FAILED_WORDS, *RUNNING_WORDS) if len(word) > 1]
 DONE = {
-    "closed",
-    "close",
-    "complete",
-    "completed",
-    "comp",
-    "done",
-    "finished",
-    "teco",
-    "open",
-    "in progress",
-    "",
+    *("closed", "close", "complete", "completed", "comp", "done", "finished", "teco"),
+    *("open", "in progress", ""),
 }
 WORK_ORDER_STATES = {*DONE, "approved", "cancelled", "canceled"}
 SNIFFED_ROWS = 1000
-ROWS_FOR_TOTALS = 4
 FEWEST_NUMBERED_ROWS = 4
 
 
@@ -59,28 +46,44 @@ def header_test(roles: Roles, named: Mapping[str, str]) -> HeaderTest:
     return is_header
 
 
-def table_of(sheet: Sheet, roles: Roles, named: Mapping[str, str], decimal: str | None) -> Table:
+def columns_in_use(
+    sheet: Sheet, roles: Roles, given: Mapping[str, Any], settle: Callable[[Table], Table]
+) -> Table:
+    """`given` holds a column's name, or a date, by role. `settle` finds the roles that only content shows."""
+    named, dates, choices = {}, {}, {}
+    for role, name in given.items():
+        is_header = str(name) in sheet.header
+        if role in SHARED_ROLES and not is_header and holds_dates(pd.Series([name], dtype=object)):
+            dates[role] = str(name)
+        elif role in ("failed", "censored") and not is_header and "=" in str(name):
+            named[role], _, choices[role] = name.rpartition("=")
+        else:
+            named[role] = name
+    if dates:
+        roles = _without(roles, dates if "time" in named else [*dates, "time"])
+    table = table_of(sheet, roles, named)
+    for role, date in dates.items():
+        table = table.with_columns(date, **{role: np.full(len(table), date, dtype=object)})
+    for role, values in choices.items():
+        table = _with_chosen_rows(table, role, values)
+    settled = settle(table)
+    has_new_columns = set(settled.headers.items()) - set(table.headers.items())
+    return replace(settled, decimal=sheet.decimal_mark(settled.cells)) if has_new_columns else settled
+
+
+def table_of(sheet: Sheet, roles: Roles, named: Mapping[str, str]) -> Table:
     """The columns of `sheet` that play `roles`, by the names that the caller gave or else by usual ones."""
-    if named.keys() & FLAG_ROLES.keys():
-        roles = _without(roles, FLAG_ROLES.keys() - named.keys())
     columns = _locate(sheet, roles, named)
-    if columns.keys() & {"time", "lower", "start"} and not named.keys() & DATE_ROLES.keys():
-        columns = {role: position for role, position in columns.items() if role not in DATE_ROLES}
-    elif named.keys() & DATE_ROLES.keys() and "time" not in named:
-        columns.pop("time", None)
-    text_roles = (*LABEL_ROLES, *DATE_ROLES, "retired")
-    cells = sheet.cells([position for role, position in columns.items() if role in text_roles])
+    text = [position for role, position in columns.items() if role in TEXT_ROLES]
     # In the lone column of a DataFrame or workbook, a hole is a lost value and no blank line.
-    if sheet.delimiter is not None or len(sheet.header) > 1:
-        cells = without_empty_rows(cells)
-    cells = cells if cells.index.is_unique else cells.reset_index(drop=True)
+    is_lone = sheet.delimiter is None and len(sheet.header) <= 1
+    cells = sheet.cells(text) if is_lone else sheet.filled_rows(text)
     names = sheet.names
     if sheet.headless:
         names[columns["time"]] = "time"
     used = {*columns.values(), *sheet.ignored}
     _refuse_stray_cells(sheet, cells, used)
-    table = Table(
-        sheet.name,
+    table = sheet.table(
         cells[list(columns.values())].set_axis(list(columns), axis=1),
         {role: names[position] for role, position in columns.items()},
         stated_unit=_unit_column(sheet, cells, "system" in columns),
@@ -89,69 +92,39 @@ def table_of(sheet: Sheet, roles: Roles, named: Mapping[str, str], decimal: str 
         unused={name: cells[position] for position, name in enumerate(names) if position not in used},
         ignored=tuple(names[position] for position in sorted(sheet.ignored)),
     )
-    return _without_bad_guesses(with_decimal_mark(table, sheet, decimal))
+    return _without_bad_guesses(table)
 
 
-def with_decimal_mark(table: Table, sheet: Sheet, decimal: str | None) -> Table:
-    """The columns in use decide the mark, unless the caller has."""
-    return replace(table, decimal=decimal or decimal_mark(sheet, table.cells))
+def _without(roles: Roles, removed: Collection[str]) -> Roles:
+    return {role: names for role, names in roles.items() if role not in removed}
 
 
-def total_rows(cells: pd.DataFrame) -> tuple[Any, ...]:
-    """Those of the last rows that a spreadsheet's author added below the data."""
-    last = cells.tail(ROWS_FOR_TOTALS)
-    if len(cells) >= ROWS_FOR_TOTALS and (tidy_text(cells.iloc[-1]) == "").any():  # A sum may have no label.
-        numbers = cells.select_dtypes("number")
-        above = numbers.iloc[:-1]
-        if ((numbers.iloc[-1] == above.sum()) & ((above > 0).sum() >= ROWS_FOR_TOTALS - 1)).any():
-            return (cells.index[-1],)
-    return tuple(
-        label
-        for label, row in zip(last.index, last.to_numpy(dtype=object), strict=True)
-        if any(isinstance(cell, str) and re.fullmatch(TOTAL_WORDS, cell, re.IGNORECASE) for cell in row)
-    )
+def _locate(sheet: Sheet, roles: Roles, named: Mapping[str, str]) -> dict[str, int]:
+    """Column positions by role. Ages rule out dates, unless the caller named a date."""
+    if named.keys() & FLAG_ROLES.keys():
+        roles = _without(roles, FLAG_ROLES.keys() - named.keys())
+    pairs = zip(sheet.kept_header, sheet.names, strict=True)
+    header = [own if own in named.values() else name for name, own in pairs]
+    filled = [position for position, name in enumerate(header) if name]
+    if sheet.headless and (len(filled) > 1 or len(named) > 1):
+        raise DataError(f"{sheet.name} has no header. Add a first row that names the columns.")
+    columns = {} if sheet.headless else assign_roles(sheet.name, header, roles, named)
+    if not columns and len(filled) == 1:
+        return {"time": filled[0]}
+    if named.keys() & DATE_ROLES.keys():
+        return {role: position for role, position in columns.items() if role != "time" or role in named}
+    has_ages = columns.keys() & {"time", "lower", "start"}
+    return {role: position for role, position in columns.items() if not (has_ages and role in DATE_ROLES)}
 
 
-def _without_bad_guesses(table: Table) -> Table:
-    """A usual name can mislead. The column's content or its remark gives that away."""
-    if table.is_guessed("status") and _is_state_of_work(table):
-        table = table.not_using("status")
-    guessed = table.headers.keys() - table.named
-    for role in guessed & {"failed", "censored"}:
-        _refuse_contrary_remark(table, role)
-    may_be_status = "group" in guessed and not table.has_flags and len(table) > 0
-    if may_be_status and distinct_spellings(table.cells["group"]) <= {"f", "s", *LONG_FLAG_WORDS}:
-        return table.recast("group", "status")
-    if table.has_flags and "system" in table:
-        return table
-    return table.not_using(*(role for role in guessed & {"count", "system"} if _numbers_rows(table, role)))
-
-
-def _refuse_contrary_remark(table: Table, role: str) -> None:
-    """As in the header "Censored (1 = failed)"."""
-    name = table.headers[role]
-    failure_digit = "1" if role == "failed" else "0"
-    for digit, word in re.findall(r"([01])\s*[=:]\s*([a-z]+)", name.lower()):
-        contrary_words = RUNNING_WORDS if digit == failure_digit else FAILED_WORDS
-        if word in contrary_words or (digit, word) in [("1", "no"), ("0", "yes")]:
+def _refuse_stray_cells(sheet: Sheet, cells: pd.DataFrame, used: set[int]) -> None:
+    last_named = max((position for position, name in enumerate(sheet.header) if name), default=0)
+    for position in range(last_named + 1, len(sheet.header)):
+        if position not in used and (stray := ~Column(cells[position]).is_missing).any():
             raise DataError(
-                f"{table.source}: column {name!r} contradicts itself. Pass failed={name!r} if 1 "
-                f"is a failure, else censored={name!r}."
+                f"{sheet.name}, row {cells.index[stray][0]}: there are more cells than column names. "
+                "Name every column, and quote numbers that contain a comma."
             )
-
-
-def _numbers_rows(table: Table, role: str) -> bool:
-    if words(table.headers[role]) not in ("n", "id") or len(table) < FEWEST_NUMBERED_ROWS:
-        return False
-    return np.array_equal(table.peek(table.headers[role]), np.arange(1, len(table) + 1))  # type: ignore[arg-type]
-
-
-def _is_state_of_work(table: Table) -> bool:
-    """In a log of work orders, "Status" says whether the job is done."""
-    found = distinct_spellings(table.cells["status"])
-    is_unknown = not any(may_be_flags(pd.Series([code])) for code in list(found)[: len(WORK_ORDER_STATES)])
-    are_work_states = found != {""} and found <= WORK_ORDER_STATES
-    return are_work_states or (is_unknown and "failure_date" in table)
 
 
 def _unit_column(sheet: Sheet, cells: pd.DataFrame, names_systems: bool) -> str | None:
@@ -171,59 +144,56 @@ def _unit_column(sheet: Sheet, cells: pd.DataFrame, names_systems: bool) -> str 
     return None
 
 
-def _without(roles: Roles, removed: Collection[str]) -> Roles:
-    return {role: names for role, names in roles.items() if role not in removed}
+def _without_bad_guesses(table: Table) -> Table:
+    """A usual name can mislead. The column's content or its remark gives that away."""
+    if table.is_guessed("status") and _is_state_of_work(table):
+        table = table.not_using("status")
+    for role in filter(table.is_guessed, ("failed", "censored")):
+        _refuse_contrary_remark(table, role)
+    may_be_status = table.is_guessed("group") and not table.has_flags and len(table) > 0
+    if may_be_status and table["group"].holds_only(*FATE_WORDS - {"c"}):
+        return table.using(status=table["group"])
+    if table.has_flags and "system" in table:
+        return table
+    guessed = filter(table.is_guessed, ("count", "system"))
+    return table.not_using(*(role for role in guessed if _numbers_rows(table[role])))
 
 
-def _locate(sheet: Sheet, roles: Roles, named: Mapping[str, str]) -> dict[str, int]:
-    pairs = zip(sheet.kept_header, sheet.names, strict=True)
-    header = [own if own in named.values() else name for name, own in pairs]
-    filled = [position for position, name in enumerate(header) if name]
-    if sheet.headless and (len(filled) > 1 or len(named) > 1):
-        raise DataError(f"{sheet.name} has no header. Add a first row that names the columns.")
-    columns = {} if sheet.headless else assign_roles(sheet.name, header, roles, named)
-    return {"time": filled[0]} if not columns and len(filled) == 1 else columns
-
-
-def without_empty_rows(cells: pd.DataFrame) -> pd.DataFrame:
-    empty = np.ones(len(cells), dtype=bool)
-    for _, column in sorted(cells.items(), key=lambda item: item[1].dtype.kind not in "iuf"):
-        if empty.any():
-            candidates = column[empty]
-            blank = candidates.isna() if column.dtype.kind in "iuf" else tidy_text(candidates) == ""
-            empty[empty] = blank.to_numpy(dtype=bool) & ~are_faults(candidates)
-    return cells[~empty] if empty.any() else cells
-
-
-def _refuse_stray_cells(sheet: Sheet, cells: pd.DataFrame, used: set[int]) -> None:
-    last_named = max((position for position, name in enumerate(sheet.header) if name), default=0)
-    for position in range(last_named + 1, len(sheet.header)):
-        if position in used:
-            continue
-        stray = ~tidy_text(cells[position]).str.lower().isin(MISSING)
-        if stray.any():
+def _refuse_contrary_remark(table: Table, role: str) -> None:
+    """As in the header "Censored (1 = failed)"."""
+    name = table.headers[role]
+    failure_digit = "1" if role == "failed" else "0"
+    for digit, word in re.findall(r"([01])\s*[=:]\s*([a-z]+)", name.lower()):
+        contrary_words = RUNNING_WORDS if digit == failure_digit else FAILED_WORDS
+        if word in contrary_words or (digit, word) in [("1", "no"), ("0", "yes")]:
             raise DataError(
-                f"{sheet.name}, row {stray.idxmax()}: there are more cells than column names. "
-                "Name every column, and quote numbers that contain a comma."
+                f"{table.source}: column {name!r} contradicts itself. Pass failed={name!r} if 1 "
+                f"is a failure, else censored={name!r}."
             )
 
 
-def decimal_mark(sheet: Sheet, cells: pd.DataFrame) -> str:
-    numeric = cells.drop(columns=[*LABEL_ROLES, *FLAG_ROLES, *DATE_ROLES, "retired"], errors="ignore")
-    texts = [split_mixed(column)[1] for _, column in numeric.items() if column.dtype.kind not in "iuf"]
-    floats = (column for _, column in numeric.items() if column.dtype.kind == "f")
-    if not texts or (sheet.delimiter is not None and any((column % 1 > 0).any() for column in floats)):
-        return "."  # A text file's fractions are left as numbers only if they show this mark.
-    marks = possible_decimal_marks(texts)
-    if len(marks) == 1:
-        return marks[0]
-    text = pd.concat(texts)
-    if sheet.delimiter == ",":
-        return "."
-    if sheet.delimiter == ";" and text.str.contains(",").any():
-        return ","
-    doubtful = text[text.str.contains(r"\d[.,]\d")]
-    raise DataError(
-        f"{sheet.name}, row {doubtful.index[0]}: {doubtful.iloc[0]!r} may have a decimal mark or a "
-        "thousands separator. Pass decimal='.' or decimal=',' to say which is the decimal mark."
-    )
+def _numbers_rows(column: Column) -> bool:
+    rows = len(column.cells)
+    if column.name not in ("n", "id") or rows < FEWEST_NUMBERED_ROWS or column.numbers is None:
+        return False
+    return np.array_equal(column.numbers, np.arange(1, rows + 1))
+
+
+def _is_state_of_work(table: Table) -> bool:
+    """In a log of work orders, "Status" says whether the job is done."""
+    found = table["status"].kinds
+    are_work_states = found != {""} and found <= WORK_ORDER_STATES
+    return are_work_states or (found.isdisjoint(FLAG_WORDS) and "failure_date" in table)
+
+
+def _with_chosen_rows(table: Table, role: str, values: str) -> Table:
+    """From a keyword such as failed='Work Type=CM,EM'."""
+    codes, text = table[role].spellings
+    text = text.str.removesuffix(".0")
+    whole, *parts = standard_text(pd.Series([values, *values.split(",")]))
+    wanted = [whole] if whole in set(text) else parts
+    if unknown := [repr(value) for value in wanted if value not in set(text)]:
+        held = listing(map(repr, text.unique()))
+        raise DataError(f"{table.source}: column {table[role]} has no {listing(unknown)}. It has {held}.")
+    chosen = table.with_columns(**{role: text.isin(wanted).to_numpy()[codes]})
+    return replace(chosen, has_choice=True)

@@ -1,7 +1,8 @@
 """A header and its cells, which is what every format of file is opened as."""
 
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -9,6 +10,9 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError
+from .column import Column, read_numbers, tidy_text
+from .headers import FLAG_ROLES, TEXT_ROLES
+from .table import Table
 
 HeaderTest = Callable[[list[str]], bool]
 
@@ -16,24 +20,8 @@ MAX_CELLS = 500_000_000
 MAX_COLUMNS = 100_000
 SNIFFED_LINES = 200
 LOOKS_NUMERIC = re.compile(r"[-+]?[\d.,' \u00a0\u202f]*\d[.,]?([eE][-+]?\d+)?")
-
-
-class Fault(str):
-    """A workbook's cell that has no value. To a guess it is empty, but in use it is refused."""
-
-    cell: str
-
-    @classmethod
-    def at(cls, address: str, why: str) -> Self:
-        fault = cls()
-        fault.cell = f"{address} ({why})"
-        return fault
-
-
-def are_faults(column: pd.Series) -> np.ndarray:
-    if column.dtype != object:
-        return np.zeros(len(column), dtype=bool)
-    return np.array([isinstance(cell, Fault) for cell in column], dtype=bool)
+TOTAL_WORDS = r"\s*(?:(?:grand |sub-?)?totals?(?: \w+)?|sum|mean|average|avg\.?|mt[bt]f):?\s*"
+ROWS_FOR_TOTALS = 4
 
 
 @dataclass(frozen=True)
@@ -50,9 +38,8 @@ class Sheet:
     delimiter: str | None = None
     headless: bool = False
     header_is_short: bool = False
+    decimal: str | None = None
     ignored: Collection[int] = ()
-    unread: Collection[str] = ()
-    """The titles of a workbook's other sheets."""
 
     @property
     def names(self) -> list[str]:
@@ -73,6 +60,42 @@ class Sheet:
         cells = cells.set_axis(range(len(header)), axis=1)
         return cls(name, header, lambda text: cells, headless=headless)
 
+    def filled_rows(self, text: Collection[int] = ()) -> pd.DataFrame:
+        """The `cells`, without the empty rows."""
+        cells = self.cells(text)
+        empty = np.ones(len(cells), dtype=bool)
+        for _, column in sorted(cells.items(), key=lambda item: item[1].dtype.kind not in "iuf"):
+            if empty.any():
+                candidates = Column(column[empty])
+                empty[empty] = candidates.is_blank & ~candidates.is_fault
+        return cells[~empty] if empty.any() else cells
+
+    def table(self, cells: pd.DataFrame, headers: Mapping[Any, str], **more: Any) -> Table:
+        """Of some of its cells."""
+        return Table(self.name, cells, headers, self.decimal_mark(cells), **more)
+
+    def decimal_mark(self, cells: pd.DataFrame) -> str:
+        """The columns in use decide the mark, unless the caller has."""
+        if self.decimal:
+            return self.decimal
+        numeric = [Column(column) for role, column in cells.items() if role not in (*TEXT_ROLES, *FLAG_ROLES)]
+        texts = [column.typed_and_text[1] for column in numeric if not column.is_numeric]
+        floats = (column.cells for column in numeric if column.cells.dtype.kind == "f")
+        if not texts or (self.delimiter is not None and any((column % 1 > 0).any() for column in floats)):
+            return "."  # A text file's fractions are left as numbers only if they show this mark.
+        text = pd.concat(texts)
+        marked = text[text.str.contains(r"[.,]")].drop_duplicates()
+        with_point, with_comma = (np.sum(~read_numbers(marked, mark)[1]) for mark in ".,")
+        if with_point != with_comma or not with_point or self.delimiter == ",":
+            return "," if with_comma > with_point else "."
+        if self.delimiter == ";" and marked.str.contains(",").any():
+            return ","
+        doubtful = text[text.str.contains(r"\d[.,]\d")]
+        raise DataError(
+            f"{self.name}, row {doubtful.index[0]}: {doubtful.iloc[0]!r} may have a decimal mark or a "
+            "thousands separator. Pass decimal='.' or decimal=',' to say which is the decimal mark."
+        )
+
 
 def require_size(name: str, rows: int, columns: int) -> None:
     if columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
@@ -83,9 +106,11 @@ def require_size(name: str, rows: int, columns: int) -> None:
         )
 
 
-def parse_binary(name: str, kind: str, parse: Callable[[], Any]) -> Any:
+@contextmanager
+def parsing(name: str, kind: str) -> Iterator[None]:
+    """Around a library's parser of a binary format."""
     try:
-        return parse()
+        yield
     except (DataError, MemoryError):
         raise
     except Exception as error:  # The parsers have no common exception for a damaged file.
@@ -110,3 +135,18 @@ def find_header(name: str, rows: list[list[str]], is_header: HeaderTest) -> tupl
             return full[0], False
         return (above[-1] if numeric else above[0]), False
     return (numeric or filled)[0], True
+
+
+def total_rows(cells: pd.DataFrame) -> tuple[Any, ...]:
+    """Those of the last rows that a spreadsheet's author added below the data."""
+    last = cells.tail(ROWS_FOR_TOTALS)
+    if len(cells) >= ROWS_FOR_TOTALS and (tidy_text(cells.iloc[-1]) == "").any():  # A sum may have no label.
+        numbers = cells.select_dtypes("number")
+        above = numbers.iloc[:-1]
+        if ((numbers.iloc[-1] == above.sum()) & ((above > 0).sum() >= ROWS_FOR_TOTALS - 1)).any():
+            return (cells.index[-1],)
+    return tuple(
+        label
+        for label, row in zip(last.index, last.to_numpy(dtype=object), strict=True)
+        if any(isinstance(cell, str) and re.fullmatch(TOTAL_WORDS, cell, re.IGNORECASE) for cell in row)
+    )

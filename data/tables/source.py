@@ -11,10 +11,10 @@ from pandas.api.types import is_hashable
 
 from ..errors import DataError
 from .headers import find_column
-from .packing import Packed, is_workbook, read_file, unpacked
-from .sheet import HeaderTest, Sheet, parse_binary, require_size
+from .packing import Member, is_workbook, unpacked
+from .sheet import HeaderTest, Sheet, parsing, require_size
 from .text import decoded, text_sheet
-from .workbook import Join, workbook_sheet
+from .workbook import Join, chosen_sheet, read_tabs
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 Ignored: TypeAlias = str | Sequence[str] | None
@@ -38,53 +38,47 @@ def names_in(ignore: Ignored, header: Sequence[str] = ()) -> list[str]:
 
 
 def open_sheet(
-    source: Source | Packed, is_header: HeaderTest, options: FileOptions, join: Join | None = None
+    source: Source | Member, is_header: HeaderTest, options: FileOptions, join: Join | None = None
 ) -> Sheet:
-    """With the columns marked that the caller wants left out."""
-    sheet = _opened(source, is_header, options, join)
-    unread = {title.casefold() for title in sheet.unread}
-    names = [name for name in names_in(options.ignore, sheet.header) if name.casefold() not in unread]
-    return replace(sheet, ignored={find_column(sheet.name, sheet.names, "ignore", name) for name in names})
-
-
-def _opened(source: Source | Packed, is_header: HeaderTest, options: FileOptions, join: Join | None) -> Sheet:
-    """Recognise the format by content, never by the file's name."""
+    """With the caller's decimal mark, and the columns marked that the caller wants left out."""
     if options.decimal not in (None, ".", ","):
         raise DataError(f"decimal must be '.' or ',', not {options.decimal!r}.")
-    if isinstance(source, pd.DataFrame):
-        _refuse_sheet("the DataFrame", options)
-        return _frame_sheet("the DataFrame", source)
-    if not isinstance(source, str | os.PathLike | Packed):
+    if not isinstance(source, pd.DataFrame | str | os.PathLike | Member):
         raise DataError(f"Expected a path or a DataFrame, not {type(source).__name__}.")
-    name, content = source if isinstance(source, Packed) else read_file(os.fspath(source))
-    content = unpacked(name, content)
+    name, content = ("the DataFrame", b"") if isinstance(source, pd.DataFrame) else unpacked(source)
+    unread: list[str] = []
+    # The format is recognised by content, never by the file's name.
     if is_workbook(name, content):
-        return workbook_sheet(name, content, is_header, options.sheet, names_in(options.ignore), join)
-    _refuse_sheet(name, options)
-    if content.startswith(PARQUET):
-        return _parquet_sheet(name, content)
-    return text_sheet(name, decoded(name, content, options.encoding), is_header, options.decimal)
-
-
-def _refuse_sheet(name: str, options: FileOptions) -> None:
-    if options.sheet is not None:
+        tabs = read_tabs(name, content, options.sheet)
+        sheet, unread = chosen_sheet(name, tabs, is_header, options.sheet, names_in(options.ignore), join)
+    elif options.sheet is not None:
         raise DataError(f"{name} is not a workbook, so it has no sheet {options.sheet!r}. Leave sheet= out.")
+    elif isinstance(source, pd.DataFrame):
+        sheet = _frame_sheet(name, source)
+    elif content.startswith(PARQUET):
+        sheet = _frame_sheet(name, _parquet_frame(name, content))
+    else:
+        sheet = text_sheet(name, decoded(name, content, options.encoding), is_header, options.decimal)
+    columns = [each for each in names_in(options.ignore, sheet.header) if each.casefold() not in unread]
+    ignored = {find_column(name, sheet.names, "ignore", each) for each in columns}
+    return replace(sheet, decimal=options.decimal, ignored=ignored)
 
 
 def _frame_sheet(name: str, frame: pd.DataFrame) -> Sheet:
-    rows = frame.index
-    if any(level is not None and level not in frame.columns for level in rows.names):
+    rows = frame.index.to_flat_index() if frame.index.is_unique else pd.RangeIndex(len(frame))
+    if any(level is not None and level not in frame.columns for level in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
-    cells = frame.set_axis(range(frame.shape[1]), axis=1).set_axis(rows.to_flat_index())
+    cells = frame.set_axis(range(frame.shape[1]), axis=1).set_axis(rows)
     for at, column in cells.items():
         if column.dtype == object and not column.map(is_hashable).all():
             cells[at] = cells[at].map(str)
     return Sheet.of(name, [str(column) for column in frame.columns], cells)
 
 
-def _parquet_sheet(name: str, content: bytes) -> Sheet:
+def _parquet_frame(name: str, content: bytes) -> pd.DataFrame:
     from pyarrow import parquet
 
-    layout = parse_binary(name, "Parquet", lambda: parquet.read_metadata(io.BytesIO(content)))
-    require_size(name, layout.num_rows, layout.num_columns)
-    return _frame_sheet(name, parse_binary(name, "Parquet", lambda: pd.read_parquet(io.BytesIO(content))))
+    with parsing(name, "Parquet"):
+        layout = parquet.read_metadata(io.BytesIO(content))
+        require_size(name, layout.num_rows, layout.num_columns)
+        return pd.read_parquet(io.BytesIO(content))

@@ -5,13 +5,12 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
+from ..container import Reading
 from ..errors import DataError, listing
+from .column import FAILED_WORDS, FATE_WORDS, NO, RUNNING_WORDS, YES, Column, tidy_text
 from .dates import holds_dates
-from .flags import FAILED_WORDS, NO, RUNNING_WORDS, YES, distinct_spellings, may_be_flags, spellings
 from .headers import words
-from .numbers import tidy_text
 from .table import Table
 
 STRESSES = r"temp\w*|celsius|kelvin|fahrenheit|deg\w*|volt\w*|kv|stress|load|humidity|pressure"
@@ -42,29 +41,17 @@ def says(header: str, *patterns: str) -> bool:
     return re.search(rf"\b({'|'.join(patterns)})\b", words(header.replace("#", " no "))) is not None
 
 
-class Spare:
-    """An unused column, on the table's present rows."""
-
-    def __init__(self, table: Table, header: str) -> None:
-        self.table, self.header = table, header
+class Spare(Column):
+    """An unused column."""
 
     def says(self, *patterns: str) -> bool:
         return says(self.header, *patterns)
 
     @cached_property
-    def numbers(self) -> np.ndarray | None:
-        return self.table.peek(self.header)
-
-    @cached_property
-    def spellings(self) -> tuple[np.ndarray, pd.Series]:
-        return spellings(self.table.column(self.header))
-
-    @cached_property
     def repeats(self) -> bool:
-        column = self.table.column(self.header)
-        if column.dtype.kind in "iuf" or not column.is_unique:
-            return not column.is_unique
-        return not column.astype(str).str.lower().str.replace(" ", "").is_unique
+        if self.is_numeric or not self.cells.is_unique:
+            return not self.cells.is_unique
+        return not self.cells.astype(str).str.lower().str.replace(" ", "").is_unique
 
     @cached_property
     def is_whole(self) -> bool:
@@ -91,7 +78,11 @@ class Spare:
     @cached_property
     def is_code(self) -> bool:
         """Whether each cell has a digit and no space, as an identifier does."""
-        return bool(self.table.column(self.header).astype(str).str.fullmatch(r"\S*\d\S*").all())
+        return bool(self.cells.astype(str).str.fullmatch(r"\S*\d\S*").all())
+
+    def could_be_label(self) -> bool:
+        """Whether it could name what several rows belong to."""
+        return (self.numbers is None or self.is_whole) and self.repeats
 
     def could_be_flag(self) -> bool:
         """Whether it sorts the rows into kinds, which may not all be failures."""
@@ -104,9 +95,8 @@ class Spare:
             return bool(np.isnan(numbers).any() or (are_codes and np.any(numbers != 1)))
         if self.is_code and not self.repeats:
             return False
-        found = set(self.spellings[1])
-        is_constant = len(found) == 1 and not self.holding([*RUNNING_WORDS, *NO])
-        return not is_constant and not found <= {*FAILED_WORDS, *YES}
+        is_constant = len(self.kinds) == 1 and not self.holding([*RUNNING_WORDS, *NO])
+        return not is_constant and not self.kinds <= {*FAILED_WORDS, *YES}
 
     def could_be_count(self, is_tabulated: Callable[[], bool] = bool) -> bool:
         """In a tabulated file, no two rows are alike."""
@@ -129,48 +119,52 @@ class Spare:
             return False
         return self.says(STARTS) or (not self.says(MEASURES, PLACES) and entry.sum() > SLIGHT * ages.sum())
 
-    def could_be_last_date(self) -> bool:
-        column = self.table.column(self.header)
-        is_open = "in_service" in self.table and "last_seen" not in self.table
-        return is_open and (self.says(RETIRING) or (tidy_text(column) == "").any()) and holds_dates(column)
+    def could_be_last_date(self, table: Table) -> bool:
+        is_open = "in_service" in table and "last_seen" not in table
+        return is_open and (self.says(RETIRING) or bool(self.is_blank.any())) and holds_dates(self.cells)
 
     def as_flag(self) -> str:
-        column, name = self.table.column(self.header), self.header
-        if may_be_flags(column) and column.notna().all():
-            return f"which rows are failures (failed={name!r}, or censored={name!r} if it marks the others)"
-        held = listing(map(repr, tidy_text(column.drop_duplicates())), SHOWN_VALUES)
-        return f"which rows are failures (name their values, as in failed='{name}=A,B'; it holds {held})"
+        if self.may_be_flags and self.cells.notna().all():
+            return f"which rows are failures (failed={self}, or censored={self} if it marks the others)"
+        held = listing(map(repr, tidy_text(self.cells.drop_duplicates())), SHOWN_VALUES)
+        return (
+            f"which rows are failures (name their values, as in failed='{self.header}=A,B'; it holds {held})"
+        )
 
 
 def spares(table: Table) -> Iterator[Spare]:
-    return (Spare(table, header) for header in table.unused if not table.is_empty(header))
+    """The unused columns that are not empty."""
+    for column in map(table.spare, table.unused):
+        if not (column.glance.is_missing.all() and column.is_missing.all()):
+            yield Spare(column.cells, column.header, column.decimal)
 
 
 def with_evident_flag(table: Table) -> Table:
     """A column of words for both fates is the flag, whatever its name. So is yes and no under such a word."""
-    if table.has_flags or any(role in table for role in ("upper", "failures", "failure_date", "mode")):
+    if table.has_flags or table.has("upper", "failures", "failure_date", "mode"):
         return table
     found = []
     for spare in spares(table):
-        if spare.says(MEASURES) or not may_be_flags(column := table.unused[spare.header]):
+        if spare.says(MEASURES) or not spare.may_be_flags:
             continue
-        held, name = distinct_spellings(column), words(spare.header)
-        if held <= {*FAILED_WORDS, *RUNNING_WORDS} and held & {*FAILED_WORDS} and held & {*RUNNING_WORDS}:
-            found.append({"status": spare.header})
-        elif held <= {*YES, *NO} and len(name) > 1 and name in (*FAILED_WORDS, *RUNNING_WORDS):
-            found.append({"failed" if name in FAILED_WORDS else "censored": spare.header})
+        if spare.kinds <= FATE_WORDS and spare.kinds & {*FAILED_WORDS} and spare.kinds & {*RUNNING_WORDS}:
+            found.append({"status": spare})
+        elif spare.kinds <= {*YES, *NO} and len(spare.name) > 1 and spare.name in FATE_WORDS:
+            found.append({"failed" if spare.name in FAILED_WORDS else "censored": spare})
     return table.using(**found[0]) if len(found) == 1 else table
 
 
-def refuse_suspects(table: Table, meanings: dict[str, list[str]]) -> None:
-    """`meanings` holds, by header, what each column could give, with the keyword that says so."""
-    if suspects := {header: could for header, could in meanings.items() if could}:
-        doubts = (f"column {header!r} may give {', or '.join(could)}" for header, could in suspects.items())
-        ignored = [*table.ignored, *suspects]
-        raise DataError(f"{table.source}: {'; '.join(doubts)}. If not, pass ignore={','.join(ignored)!r}.")
+def refuse_suspects(table: Table, meanings: Callable[[Spare], Iterable[str]]) -> None:
+    """`meanings` says what a column could give, with the keyword that says so."""
+    suspects = {spare.header: could for spare in spares(table) if (could := ", or ".join(meanings(spare)))}
+    if suspects:
+        doubts = "; ".join(f"column {header!r} may give {could}" for header, could in suspects.items())
+        ignored = ",".join([*table.ignored, *suspects])
+        raise DataError(f"{table.source}: {doubts}. If not, pass ignore={ignored!r}.")
 
 
-def unused_in_words(table: Table) -> list[str]:
-    """For a reading's list of what was left out."""
-    headers = [*(spare.header for spare in spares(table)), *table.ignored]
-    return [f"column {listing(map(repr, headers))}"] if headers else []
+def reading_of(table: Table, left_out: list[str], layout: str = "") -> Reading:
+    """With the unused columns added to the rows that were left out."""
+    if headers := [*(spare.header for spare in spares(table)), *table.ignored]:
+        left_out = [*left_out, f"column {listing(map(repr, headers))}"]
+    return Reading(table.source, table.headers, layout, left_out, unused=list(table.unused))

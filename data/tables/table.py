@@ -1,38 +1,28 @@
 """Columns by role, read as numbers, flags or labels, with refusals that name the cell."""
 
-import re
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError, listing
-from .flags import (
-    FAILED_WORDS,
-    GLANCED_ROWS,
-    MARKED,
-    NO,
-    RUNNING_WORDS,
-    UNMARKED,
-    YES,
-    distinct_spellings,
-    spellings,
-)
+from ..errors import DataError, counted, listing, warn
+from .column import FAILED_WORDS, FATE_WORDS, NO, YES, Column, tidy_text
 from .headers import FLAG_ROLES, UNITS, is_named, unit_in
-from .labels import respelt
-from .numbers import MISSING, read_numbers, split_mixed, tidy_text
-from .sheet import are_faults
+from .labels import natural_order, respelt
 
-STRAY_TEXTS = 0.25
-"""A column of numbers may have this many texts for each of them, which are then refused by their cells."""
+Built = TypeVar("Built")
+MARKED = (*YES, "x", "retired")
+UNMARKED = (*NO, "f", "")
 RARE_CODES = 0.05
 """Unknown codes on more than this share of the rows are no slips of the pen, and are never dropped."""
+MOST_TO_OFFER = 0.25
+"""A fault on more than this share of the rows is a misreading, so dropping them is not suggested."""
 SHOWN_ROWS = 8
 EXACT_FLOATS = 2**53
 """Below this, a float holds every whole number."""
-PADDED_DIGITS = 24
 
 
 class RowError(DataError):
@@ -51,6 +41,7 @@ class Table:
     """The columns of one source that play a role, indexed by the row number that the user sees.
 
     `named` holds the roles whose column the caller chose, and `unused` the other columns, by header.
+    `has_choice` is whether the caller chose the failures by their values.
     """
 
     source: str
@@ -62,6 +53,7 @@ class Table:
     named: frozenset[str] = frozenset()
     unused: Mapping[str, pd.Series] = field(default_factory=dict)
     ignored: tuple[str, ...] = ()
+    has_choice: bool = False
 
     @classmethod
     def of_arrays(cls, source: str, **columns: Any) -> "Table":
@@ -79,9 +71,19 @@ class Table:
     def __len__(self) -> int:
         return len(self.cells)
 
+    def __getitem__(self, role: Any) -> Column:
+        return Column(self.cells[role], self.headers[role], self.decimal, role)
+
+    def has(self, *roles: str) -> bool:
+        """Whether any of these roles is filled."""
+        return any(role in self for role in roles)
+
     @property
     def has_flags(self) -> bool:
-        return any(role in self for role in FLAG_ROLES)
+        return self.has(*FLAG_ROLES)
+
+    def is_guessed(self, role: str) -> bool:
+        return role in self and role not in self.named
 
     def describe_columns(self) -> str:
         """For a refusal: the columns that were understood, and the others."""
@@ -89,51 +91,42 @@ class Table:
         others = listing(filter(None, self.unused))
         return f"{known} (and {others})" if others else known
 
-    def is_guessed(self, role: str) -> bool:
-        return role in self and role not in self.named
+    def spare(self, header: str) -> Column:
+        """An unused column, on the present rows."""
+        cells, rows = self.unused[header], self.cells.index
+        return Column(cells if cells.index.equals(rows) else cells.loc[rows], header, self.decimal)
 
-    def unused_named(self, names: Collection[str]) -> str | None:
-        """The header of the first unused column that has one of these names."""
-        return next((header for header in self.unused if is_named(header, names)), None)
+    def find(self, role: str | None = None, names: Collection[str] = ()) -> Column | None:
+        """The column in this role, or else the first unused one that has one of these names."""
+        if role in self.headers:
+            return self[role]
+        return next((self.spare(header) for header in self.unused if is_named(header, names)), None)
 
-    def header_of(self, role: str, names: Collection[str]) -> str | None:
-        """That of the column in this role, or else of an unused one with one of these names."""
-        return self.headers.get(role) or self.unused_named(names)
-
-    def using(self, **columns: str) -> "Table":
-        """With unused columns in these roles. A column that had such a role becomes unused."""
-        freed = self.not_using(*columns)
-        cells = freed.cells.assign(**{role: freed.unused[header] for role, header in columns.items()})
-        unused = {header: column for header, column in freed.unused.items() if header not in columns.values()}
-        return replace(freed, cells=cells, headers={**freed.headers, **columns}, unused=unused)
+    def using(self, **columns: Column) -> "Table":
+        """With these columns moved to these roles. A column that had such a role becomes unused."""
+        freed = self.not_using(*columns, *(column.role for column in columns.values()))
+        headers = {role: column.header for role, column in columns.items()}
+        cells = freed.cells.assign(**{role: freed.unused[header] for role, header in headers.items()})
+        unused = {header: column for header, column in freed.unused.items() if header not in headers.values()}
+        return replace(freed, cells=cells, headers={**freed.headers, **headers}, unused=unused)
 
     def not_using(self, *roles: str) -> "Table":
         freed = [role for role in roles if role in self]
-        return replace(
-            self,
-            cells=self.cells.drop(columns=freed),
-            headers={role: header for role, header in self.headers.items() if role not in freed},
-            unused={**self.unused, **{self.headers[role]: self.cells[role] for role in freed}},
-        )
+        unused = {**self.unused, **{self.headers[role]: self.cells[role] for role in freed}}
+        return replace(self.without_roles(*freed), cells=self.cells.drop(columns=freed), unused=unused)
 
-    def without_role(self, role: str) -> "Table":
-        """For a column that has been turned into others."""
-        return replace(self, headers={each: name for each, name in self.headers.items() if each != role})
+    def without_roles(self, *roles: str) -> "Table":
+        """For columns that have been turned into others."""
+        return replace(self, headers={role: name for role, name in self.headers.items() if role not in roles})
 
-    def recast(self, old: str, new: str) -> "Table":
-        """With the column of one role in another."""
-        recast = self.not_using(old).using(**{new: self.headers[old]})
-        return replace(recast, named=self.named | {new}) if old in self.named else recast
+    def with_columns(self, header: str = "", /, **columns: Any) -> "Table":
+        """With computed values in these roles. For a role that is new, a refusal shows `header`."""
+        headers = {role: self.headers.get(role, header) for role in columns}
+        return replace(self, cells=self.cells.assign(**columns), headers={**self.headers, **headers})
 
     def take(self, rows: np.ndarray) -> "Table":
         """These rows, by position. They may repeat."""
         return replace(self, cells=self.cells.iloc[rows])
-
-    def with_columns(self, **columns: tuple[str, np.ndarray]) -> "Table":
-        """With computed columns, each given with the header that a refusal should show."""
-        cells = self.cells.assign(**{role: values for role, (_, values) in columns.items()})
-        headers = {role: name for role, (name, _) in columns.items()}
-        return replace(self, cells=cells, headers={**self.headers, **headers})
 
     def without(self, rows: np.ndarray) -> "Table":
         return replace(self, cells=self.cells[~rows]) if rows.any() else self
@@ -151,54 +144,23 @@ class Table:
 
     def refuse_faults(self) -> None:
         for role, header in self.headers.items():
-            if len(faults := self.cells[role][are_faults(self.cells[role])]):
+            if len(faults := self.cells[role][self[role].is_fault]):
                 cells = listing(fault.cell for fault in faults)
+                where = f"{self.source}, column {header!r}, cell {cells}"
                 why = "this has no value, and is not taken for empty. Correct or clear it, and save again."
-                raise RowError(
-                    f"{self.source}, column {header!r}, cell {cells}: {why}", faults.index, may_drop=False
-                )
-
-    def column(self, header: str) -> pd.Series:
-        """Any column, on the present rows."""
-        if header not in self.unused:
-            return self.cells[next(role for role, name in self.headers.items() if name == header)]
-        column, rows = self.unused[header], self.cells.index
-        return column if column.index.equals(rows) else column.loc[rows]
-
-    def is_empty(self, header: str) -> bool:
-        column = self.column(header)
-        return all(tidy_text(part).str.lower().isin(MISSING).all() for part in (column.head(), column))
-
-    def peek(self, header: str) -> np.ndarray | None:
-        """Any column's numbers, to guess its role by: NaN for a hole or a stray text, and None for text."""
-        column = self.column(header)
-        if column.dtype.kind in "iuf":
-            return column.to_numpy(dtype=float, na_value=np.nan)
-        if len(column) > GLANCED_ROWS and self.take(np.arange(GLANCED_ROWS)).peek(header) is None:
-            return None
-        typed, text = split_mixed(column)
-        readings = (read_numbers(text, decimal) for decimal in dict.fromkeys([self.decimal, ","]))
-        values, unreadable = min(readings, key=lambda reading: reading[1].sum())
-        values = np.where(np.isnan(typed), values, typed)
-        return values if unreadable.sum() <= STRAY_TEXTS * np.sum(~np.isnan(values)) else None
+                raise RowError(f"{where}: {why}", faults.index, may_drop=False)
 
     def numbers(self, role: Any, missing: float | None = None) -> np.ndarray:
         """A numeric column. Empty cells are refused unless `missing` gives their value."""
         if role not in self and missing is not None:
             return np.full(len(self), missing)
-        column = self.cells[role]
-        if column.dtype.kind == "m":
+        if self.cells[role].dtype.kind == "m":
             raise DataError(
                 f"{self.source}, column {self.headers[role]!r}: these are durations. Turn them into "
                 "numbers of one unit first, as in column / pandas.Timedelta(hours=1)."
             )
-        if column.dtype.kind in "iuf":
-            values = column.to_numpy(dtype=float, na_value=np.nan)
-        else:
-            typed, text = split_mixed(column)
-            values, unreadable = read_numbers(text, self.decimal)
-            self.refuse(unreadable, role, "this is not a number. Correct the cell or remove the row.")
-            values = np.where(np.isnan(typed), values, typed)
+        values, unreadable = self[role].parsed(self.decimal)
+        self.refuse(unreadable, role, "this is not a number. Correct the cell or remove the row.")
         if missing is None:
             self.refuse(np.isnan(values), role, "the value is missing. Fill it in or remove the row.")
             return values
@@ -217,7 +179,7 @@ class Table:
         self.refuse(~whole, role, "a count must be a whole number, zero or more.")
         return values.astype(np.int64)
 
-    def labels(self, role: str, default: str) -> tuple[np.ndarray, tuple[Any, ...]]:
+    def labels(self, role: str, default: str = "") -> tuple[np.ndarray, tuple[Any, ...]]:
         """Each row's position among the sorted labels, and those labels."""
         if role not in self:
             return np.zeros(len(self), dtype=np.int64), (default,)
@@ -229,8 +191,16 @@ class Table:
         if blank[:-1].any() or codes.min(initial=0) < 0:
             self.refuse(blank[codes], role, f"the {role} is missing. Name it on every row.")
         names = names if numeric else respelt(names, np.bincount(codes, minlength=len(names)))
-        labels = sorted(set(names.tolist()), key=None if numeric else _natural_order)
+        labels = sorted(set(names.tolist()), key=None if numeric else natural_order)
         return pd.Index(labels).get_indexer(names)[codes], tuple(labels)
+
+    @cached_property
+    def system(self) -> np.ndarray:
+        """Each row's system, as a number."""
+        return self.labels("system")[0]
+
+    def by_system(self, values: np.ndarray) -> pd.api.typing.SeriesGroupBy:
+        return pd.Series(values).groupby(self.system)
 
     def failed(self) -> np.ndarray:
         """Which rows are failures, by the failed, censored or status column. All are, if there is none."""
@@ -240,45 +210,39 @@ class Table:
             self.refuse(flags[0] != flags[1], "censored", f"this contradicts {self.headers['failed']!r}.")
         return flags[0] if flags else np.ones(len(self), dtype=bool)
 
-    def holds_marks(self, role: str) -> bool:
-        """Whether `marked` can read the whole column."""
-        return distinct_spellings(self.cells[role]) <= {*MARKED, *UNMARKED}
-
     def marked(self, role: str) -> np.ndarray:
         """A column of yes and no, in which an empty cell is a no."""
-        codes, text = spellings(self.cells[role])
-        known = text.isin([*MARKED, *UNMARKED]).to_numpy()
-        self._refuse_codes(~known[codes], role, "1/0, true/false or yes/no")
-        return text.isin(MARKED).to_numpy()[codes]
+        column = self[role]
+        self._refuse_codes(column, [*MARKED, *UNMARKED], "1/0, true/false or yes/no")
+        return column.among(MARKED)
 
-    def _refuse_codes(self, unknown: np.ndarray, role: str, expected: str) -> None:
+    def _flag(self, role: str) -> np.ndarray:
+        column = self[role]
+        if role != "status" and column.cells.dtype == np.int64 and column.cells.between(0, 1).all():
+            return column.cells.to_numpy() == (role == "failed")
+        letters_are_truth = column.kinds <= {"t", "f"} and (role == "censored" or "t" in column.kinds)
+        truths = {*YES, *NO, "f"} if letters_are_truth else {*YES, *NO}
+        if role == "status" and column.kinds & truths and "2" not in column.kinds:
+            raise DataError(
+                f"{self.source}: the name of column {column} does not say whether 1 means failed or still "
+                f"running. Pass failed={column} or censored={column}, or rename the column."
+            )
+        self._refuse_codes(column, truths | FATE_WORDS, "1/0, true/false, yes/no, F/S or failed/suspended")
+        failing_truths = truths - {*YES} if role == "censored" else {*YES}
+        return column.among(failing_truths | ({*FAILED_WORDS} - truths))
+
+    def _refuse_codes(self, column: Column, known: Collection[str], expected: str) -> None:
         """A code that we do not know usually marks all the failures, or all the survivors."""
+        unknown = ~column.among(known)
         why = f"expected {expected}. Write the codes in one of those ways."
-        if role in FLAG_ROLES:
-            why += f" Or name the failures' code, as in failed='{self.headers[role]}=X'."
+        if column.role in FLAG_ROLES:
+            why += f" Or name the failures' code, as in failed='{column.header}=X'."
         try:
-            self.refuse(unknown, role, why, may_drop=False)
+            self.refuse(unknown, column.role, why, may_drop=False)
         except RowError as error:
             if unknown.sum() <= max(1, RARE_CODES * len(self)):
                 raise
             raise DataError(str(error)) from None
-
-    def _flag(self, role: str) -> np.ndarray:
-        if role != "status" and self.cells[role].dtype == np.int64 and self.cells[role].between(0, 1).all():
-            return self.cells[role].to_numpy() == (role == "failed")
-        codes, text = spellings(self.cells[role])
-        letters_are_truth = set(text) <= {"t", "f"} and (role == "censored" or "t" in set(text))
-        no = (*NO, "f") if letters_are_truth else NO
-        truth = text.isin([*YES, *no]).to_numpy()
-        if role == "status" and truth.any() and "2" not in set(text):
-            name = self.headers[role]
-            raise DataError(
-                f"{self.source}: the name of column {name!r} does not say whether 1 means failed or still "
-                f"running. Pass failed={name!r} or censored={name!r}, or rename the column."
-            )
-        known = truth | text.isin([*FAILED_WORDS, *RUNNING_WORDS]).to_numpy()
-        self._refuse_codes(~known[codes], role, "1/0, true/false, yes/no, F/S or failed/suspended")
-        return np.where(truth, text.isin(YES) != (role == "censored"), text.isin(FAILED_WORDS))[codes]
 
     def agreed_unit(self, given: str | None, *roles: str) -> str | None:
         """The caller's unit, or the one that the headers of these age columns state. All must agree."""
@@ -296,7 +260,39 @@ class Table:
         return units.pop() if units else None
 
 
-def _natural_order(label: str) -> tuple[list[str], str]:
-    """Sorts "S2" before "S10"."""
-    parts = re.split(r"(\d+)", label)
-    return [part.rjust(PADDED_DIGITS, "0") if part.isdigit() else part for part in parts], label
+def validated(table: Table, build: Callable[[Table], Built], invalid: str) -> tuple[Built, list[str]]:
+    """`build(table)`, and what it left out. With `invalid="drop"`, those are the rows that it refuses."""
+    if invalid not in ("error", "drop"):
+        raise DataError(f"invalid must be 'error' or 'drop', not {invalid!r}.")
+    rows = len(table)
+    reasons, left_out = [], []
+    while True:
+        try:
+            if (totals := table.cells.index.isin(table.totals)).any() and table.headers:
+                table.refuse(totals, next(iter(table.headers)), "this row is a total, not an observation.")
+            table.refuse_faults()
+            built = build(table)
+            break
+        except RowError as error:
+            remaining = table.without(table.cells.index.isin(error.rows))
+            dropped = len(table) - len(remaining)
+            if not len(remaining) or not dropped:
+                raise DataError(str(error)) from None
+            if invalid == "error":
+                raise DataError(f"{error}{_offer(error, dropped, rows)}") from None
+            table = remaining
+            reasons.append(str(error))
+            left_out.append((error.aside, dropped))
+    if reasons:
+        warn("\n".join([f"Dropped {counted(rows - len(table), 'impossible row')} of {rows:,}:", *reasons]))
+    in_words = [aside for aside, _ in left_out if aside]
+    if impossible := sum(dropped for aside, dropped in left_out if not aside):
+        in_words.append(counted(impossible, "impossible row"))
+    return built, in_words
+
+
+def _offer(error: RowError, dropped: int, rows: int) -> str:
+    if error.aside:
+        return " To set them aside, and answer for the other units, pass invalid='drop'."
+    is_slip = error.may_drop and dropped <= max(1, MOST_TO_OFFER * rows)
+    return " To leave such rows out, pass invalid='drop'." if is_slip else ""

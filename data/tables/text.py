@@ -97,9 +97,8 @@ def text_sheet(name: str, text: str, is_header: HeaderTest, decimal: str | None)
     def cells(as_text: Collection[int]) -> pd.DataFrame:
         frame = _parsed(name, body, delimiter, names=range(width), dtype=dict.fromkeys(as_text, str))
         floats = [position for position, dtype in enumerate(frame.dtypes) if dtype.kind == "f"]
-        if (
-            doubtful := [position for position in floats if not has_decimal_point(position)]
-        ) and b"." in body:
+        doubtful = [position for position in floats if not has_decimal_point(position)]
+        if doubtful and b"." in body:
             frame[doubtful] = _parsed(name, body, delimiter, names=range(width), dtype=str)[doubtful]
         return frame.set_axis(pd.RangeIndex(len(frame)) + skipped + 1)
 

@@ -5,22 +5,13 @@ import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import closing
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from ..errors import LONG_LISTING, DataError, listing
-from .sheet import (
-    LOOKS_NUMERIC,
-    SNIFFED_LINES,
-    Fault,
-    HeaderTest,
-    Sheet,
-    find_header,
-    parse_binary,
-    require_size,
-)
+from .column import Fault
+from .sheet import LOOKS_NUMERIC, SNIFFED_LINES, HeaderTest, Sheet, find_header, parsing, require_size
 
 LAST_ROW = 2**20
 """Of the format."""
@@ -28,18 +19,15 @@ Join = Callable[[str, dict[str, Sheet]], tuple[Sheet, list[str]] | None]
 """From a workbook's name and sheets to one table and the titles of its parts, if there are such."""
 
 
-def workbook_sheet(
+def chosen_sheet(
     name: str,
-    content: bytes,
+    tabs: dict[str, pd.DataFrame],
     is_header: HeaderTest,
     wanted: str | int | None,
     ignored: list[str],
     join: Join | None,
-) -> Sheet:
-    """The sheet that is `wanted`, or else the one with a table."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="openpyxl")  # About styles and extensions.
-        tabs = parse_binary(name, "xlsx", lambda: dict(_tabs(name, content, wanted)))
+) -> tuple[Sheet, list[str]]:
+    """The sheet with a table, and the titles of the others in lower case."""
     skipped = {title.casefold() for title in ignored}
     sheets, headed, with_data = {}, [], []
     for title, frame in tabs.items():
@@ -68,29 +56,26 @@ def workbook_sheet(
             f"set, copy them to {listing(map(repr, titles))}. If not, pass "
             f"ignore={','.join([*ignored, *unread])!r}."
         )
-    return replace(sheet, unread=[title for title in tabs if title not in titles])
+    return sheet, [title.casefold() for title in tabs if title not in titles]
 
 
 def take_one(name: str, sheets: dict[str, Sheet]) -> None:
     """The `Join` for a table that shares its workbook with others, as counts do with their samples."""
 
 
-def _tabs(name: str, content: bytes, wanted: str | int | None) -> Iterator[tuple[str, pd.DataFrame]]:
+def read_tabs(name: str, content: bytes, wanted: str | int | None) -> dict[str, pd.DataFrame]:
+    """By title, the cells of the sheet that is `wanted`, or else of all."""
+    with parsing(name, "xlsx"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="openpyxl")  # About styles and extensions.
+        with _opened(content, data_only=True) as book:
+            titles = _titles(name, [sheet.title for sheet in book.worksheets], wanted)
+            return {title: _frame(_values(name, content, book[title])) for title in titles}
+
+
+def _opened(content: bytes, data_only: bool) -> Any:
     from openpyxl import load_workbook
 
-    def opened(data_only: bool) -> Any:
-        return closing(load_workbook(io.BytesIO(content), read_only=True, data_only=data_only))
-
-    with opened(data_only=True) as book:
-        for title in _titles(name, [sheet.title for sheet in book.worksheets], wanted):
-            columns, valueless = _values(name, book[title])
-            if valueless:
-                with opened(data_only=False) as formulas:
-                    for cell in _stored_cells(name, formulas[title]):
-                        if cell.data_type == "f" and cell.coordinate in valueless:
-                            why = "a formula that was never calculated"
-                            columns[cell.column][cell.row] = Fault.at(cell.coordinate, why)
-            yield title, _frame(columns)
+    return closing(load_workbook(io.BytesIO(content), read_only=True, data_only=data_only))
 
 
 def _titles(name: str, titles: list[str], wanted: str | int | None) -> list[str]:
@@ -113,8 +98,8 @@ def _stored_cells(name: str, sheet: Any) -> Iterator[Any]:
         yield from (cell for cell in row if cell is not EMPTY_CELL)
 
 
-def _values(name: str, sheet: Any) -> tuple[dict[int, dict[int, Any]], set[str]]:
-    """By column and row, so that a stray cell takes no memory; and the cells that may be formulas."""
+def _values(name: str, content: bytes, sheet: Any) -> dict[int, dict[int, Any]]:
+    """By column and row, so that a stray cell takes no memory."""
     columns: dict[int, dict[int, Any]] = defaultdict(dict)
     valueless, width = set(), 0
     for cell in _stored_cells(name, sheet):
@@ -123,11 +108,16 @@ def _values(name: str, sheet: Any) -> tuple[dict[int, dict[int, Any]], set[str]]
         elif (value := cell.value) is None and cell.data_type == "n":
             valueless.add(cell.coordinate)
         elif value is not None and str(value).strip():
-            columns[cell.column][cell.row] = (
-                int(value) if isinstance(value, float) and value % 1 == 0 else value
-            )
+            is_whole = isinstance(value, float) and value % 1 == 0
+            columns[cell.column][cell.row] = int(value) if is_whole else value
             require_size(name, cell.row, width := max(width, cell.column))
-    return columns, valueless
+    if valueless:
+        with _opened(content, data_only=False) as formulas:
+            for cell in _stored_cells(name, formulas[sheet.title]):
+                if cell.data_type == "f" and cell.coordinate in valueless:
+                    why = "a formula that was never calculated"
+                    columns[cell.column][cell.row] = Fault.at(cell.coordinate, why)
+    return columns
 
 
 def _frame(columns: dict[int, dict[int, Any]]) -> pd.DataFrame:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .headers import UNITS
+from ..tables.dates import MONTHS
+from ..tables.headers import UNITS
 
-MONTHS = 12
 DAY_FORMATS = ("%Y-%m-%d-%H:%M:%S", "%Y-%m-%d")
 MONTH_FORMATS = ("%b", "%b-%y", "%b-%Y", "%y-%b", "%Y-%b", "%Y-%m", "%Y-m-%m", "%m-%Y", "%Y%m")
 QUARTER = (r"(?P<year>\d{4})-q-(?P<quarter>[1-4])", r"q-(?P<quarter>[1-4])-(?P<year>\d{4})")
