@@ -55,3 +55,16 @@ def test_data_with_other_covariates_are_unequal_but_have_the_same_outcomes(conta
     assert first == same
     assert first != other
     assert first.digest() == other.digest()
+
+
+def test_a_system_keeps_its_covariate_when_its_commonest_spelling_changes():
+    log = pd.DataFrame(
+        {
+            "system": ["a", "A", "A", "B", "B"],
+            "time": [3, 5, 9, 4, 9],
+            "failures": [4, 1, 0, 1, 0],
+            "dose": [1, 1, 1, 2, 2],
+        }
+    )
+    histories = data.read_recurrences(log, time="time", covariates=["dose"])
+    assert histories.covariates["dose"].to_dict() == {"a": 1, "B": 2}

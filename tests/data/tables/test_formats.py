@@ -287,3 +287,7 @@ def test_daily_snapshots_in_any_order(tmp_path, monkeypatch):
 def test_one_western_word_is_not_taken_for_another_code_page(label, tmp_path):
     (tmp_path / "a.csv").write_text(f"hours,failed,model\n5,1,{label}\n", "cp1252")
     assert read_lifetimes(tmp_path / "a.csv").groups == (label,)
+
+
+def test_a_unit_in_full_width_brackets():
+    assert read_lifetimes(pd.DataFrame({"Time\uff08h\uff09": [3, 4]})).unit == "hours"
