@@ -9,7 +9,7 @@ import numpy as np
 from ...data import DataError, Expression
 from ...data.errors import LONG_LISTING, listing
 from ...data.tables.headers import words
-from ...models.expression.component_prior import level_and_contrasts
+from ...models.expression.statistics import level_and_contrasts
 
 NUISANCE = (
     r"\b(donor|patient|participant|person|subject|individual|animal|mouse|mice|rat|pid|batch|flow ?cell|lane"

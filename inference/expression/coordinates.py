@@ -1,7 +1,7 @@
 """Coordinates for the gradient samplers, in which every variable of a gene model is of about unit size."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -14,24 +14,16 @@ from ..engines.coordinates import Coordinates
 from ..posterior import Posterior
 
 
-class Scale(NamedTuple):
-    """A variable's rough centre and width; those of its log, if it is positive."""
-
-    centre: Array
-    width: Array
-
-
 @dataclass(frozen=True)
 class GeneCoordinates(Coordinates):
-    """The aids are a `Scale` for each of the `real` and `positive` variables."""
+    """The aids are the rough centre and width of each `scaled` variable; of its log, if it is positive."""
 
-    real: tuple[str, ...]
-    positive: tuple[str, ...]
+    scaled: tuple[str, ...]
     discount: float
     size: int
 
     def moves(self, name: str) -> bool:
-        return name in ("stick_left", *self.real, *self.positive)
+        return name in ("stick_left", *self.scaled)
 
     def place(self, name: str, free: Array, earlier: Values, aids: Any) -> tuple[Array, Array]:
         if name == "stick_left":
@@ -41,24 +33,25 @@ class GeneCoordinates(Coordinates):
             return math.exp(log_left), log_left + free - math.log(b)
         centre, width = aids[name]
         linked = centre + width * free
-        if name in self.real:
-            return linked, math.log(width)
-        return math.exp(linked), linked + math.log(width)
+        if name in ("atom_variance", "sigma"):
+            return math.exp(linked), linked + math.log(width)
+        return linked, math.log(width)
 
 
 def posterior_of(problem: Problem) -> Posterior:
     model, base = problem.model, problem.inputs.base
-    size = model.mixture_size(len(problem.data.genes))
     if model.has_atoms:
-        real = {"atom_coef": Scale(base.centre, base.scale)}
-        positive = {"atom_variance": Scale(np.log(base.rate / base.shape), base.shape**-0.5)}
+        aids = {
+            "atom_coef": (base.centre, base.scale),
+            "atom_variance": (np.log(base.rate / base.shape), base.shape**-0.5),
+        }
     else:
         genes = GeneStatistics.of(problem.data)
         standard_errors = np.exp(base.centre[-1]) / np.sqrt(genes.information.diagonal(0, 1, 2))
-        real = {
-            "component_mean": Scale(base.centre, base.scale),
-            "coef": Scale(genes.estimate, standard_errors),
+        aids = {
+            "component_mean": (base.centre, base.scale),
+            "coef": (genes.estimate, standard_errors),
+            "sigma": (base.centre[-1], 1.0),
         }
-        positive = {"sigma": Scale(base.centre[-1], 1.0)}
-    discount = model.discount if model.has_atoms else 0.0
-    return Posterior(problem, GeneCoordinates(tuple(real), tuple(positive), discount, size), real | positive)
+    size = model.mixture_size(len(problem.data.genes))
+    return Posterior(problem, GeneCoordinates(tuple(aids), model.discount, size), aids)

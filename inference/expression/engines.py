@@ -6,18 +6,18 @@ from math import ceil
 from typing import Any
 
 import numpy as np
+from scipy import stats
 
 from ...models.core.problem import Problem
 from ...models.expression.base import ExpressionModel
 from ...models.expression.bnp import genes_at
-from ...models.expression.statistics import GeneStatistics
 from ..engines import driver, nuts, pymc
 from ..engines.placement import device_for
 from ..engines.settings import CHAINS, Draws, Engine, Settings
-from . import devices
 from .bnp_gibbs import BNPGibbs
 from .convergence import LEAST_CONVERGED, converged_share, split_r_hat
 from .coordinates import posterior_of
+from .devices import Layout
 from .mixture_gibbs import MixtureGibbs
 
 KEPT_BYTES = 240e6
@@ -54,10 +54,8 @@ def _device(problem: Problem) -> Any:
 
 
 def gibbs_sampler(problem: Problem) -> Any:
-    layout = devices.Layout.on(_device(problem))
-    if problem.model.has_atoms:
-        return BNPGibbs(problem.model, layout)
-    return MixtureGibbs(problem.model, layout)
+    sampler = BNPGibbs if problem.model.has_atoms else MixtureGibbs
+    return sampler(problem.model, Layout.on(_device(problem)))
 
 
 def _sweeps(problem: Problem) -> int:
@@ -86,7 +84,7 @@ def _gibbs(problem: Problem, settings: Settings) -> Draws:
         driver.run,
         sampler,
         inputs=sampler.task(problem),
-        lockstep=sampler.mesh is not None,
+        lockstep=sampler.layout.mesh is not None,
         device=_device(problem),
         lengths=dict.fromkeys(["coef", "sigma"], len(problem.data.genes)),
     )
@@ -120,8 +118,9 @@ def _allocate(problem: Problem, atoms: dict[str, np.ndarray], seed: int) -> dict
     """Each gene's coef and sigma, drawn given the atoms."""
     rng, shape = np.random.default_rng(seed), atoms["log_weight"].shape[:2]
     member = np.empty((*shape, len(problem.data.genes)), dtype=int)
-    genes = GeneStatistics.of(problem.data)
+    genes = problem.inputs.observed
     for draw in np.ndindex(shape):
-        scores = genes.log_likelihood(atoms["atom_coef"][draw][None], np.log(atoms["atom_sigma"][draw])[None])
+        at_each_atom = genes.by_atom(atoms["atom_coef"][draw], atoms["atom_sigma"][draw])
+        scores = stats.norm.logpdf(genes.values[:, None], *at_each_atom).sum(axis=-1)
         member[draw] = (scores + atoms["log_weight"][draw] + rng.gumbel(size=scores.shape)).argmax(axis=1)
     return genes_at(atoms, member)

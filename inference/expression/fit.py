@@ -15,8 +15,7 @@ from ...data import Expression
 from ...data.container import positions, weight_vector
 from ...data.errors import warn
 from ...models.core.problem import Problem
-from ...models.expression.base import ExpressionModel
-from ...models.expression.values import apparent_coef
+from ...models.expression.base import ExpressionModel, apparent_coef
 from ..core.diagnostics import Diagnostics, diagnose
 from ..core.draws import FlatDraws
 from ..core.fit import Fit, tail_levels
@@ -25,14 +24,11 @@ from ..core.stacks import to_idata
 from ..engines.settings import Settings
 from ..rivals.results import expected_false_share, selected
 from . import comparisons, hypotheses
-from .answers import Answers, DrawsOfGenes
-from .convergence import LEAST_CONVERGED, MOST_GENE_R_HAT, converged_share, split_r_hat
+from .answers import MOST_SHRINKAGE, Answers, fresh_draws, limited, stored_draws
+from .convergence import LEAST_CONVERGED, MOST_GENE_R_HAT, converged_share, split_r_hat, with_room
 from .engines import MOST_GRADIENT_TERMS, bytes_per_draw, engines_for
 from .loo import ExpressionScorer
-from .redraws import Redraws
 from .shared_noise import NoisePrior, SharedNoise
-from .shrinkage import MOST_SHRINKAGE, limited
-from .truncation import with_room
 
 MOST_SUMMARISED = 100
 NULL_GENES = 5
@@ -109,11 +105,12 @@ class ExpressionFit(Fit):
         """
         means = [*self._means.T, self.draws["sigma"].mean(axis=0, dtype=float)]
         parts = {}
-        for position, (name, draws) in enumerate(self.effect_draws().items()):
+        for position, (name, draws) in enumerate(self._effect_draws.items()):
             table = self._summary_table(means[position], draws, level)
             parts[name] = table.assign(r_hat=self._gene_r_hat[:, position])
-        for name, rates in zip(self.data.coefficients, self._answers.false_sign_rates().T, strict=True):
-            parts[name]["lfsr"] = rates
+        _, chances = self._answers.moments
+        for name, positive in zip(self.data.coefficients, chances, strict=True):
+            parts[name]["lfsr"] = _false_sign_rate(positive)
         return pd.concat(parts, axis=1)
 
     def summary_of_sum(self, weights: Mapping[str, float], level: float = 0.95) -> pd.DataFrame:
@@ -121,7 +118,7 @@ class ExpressionFit(Fit):
         vector = weight_vector(self.data.coefficients, weights).astype(np.float32)
         table = self._summary_table(self._means @ vector, self._true.shaped("coef") @ vector, level)
         positive = self.probability(comparisons.is_positive(weights))
-        return table.assign(lfsr=np.minimum(positive, 1 - positive))
+        return table.assign(lfsr=_false_sign_rate(positive))
 
     def _summary_table(self, mean: np.ndarray, draws: np.ndarray, level: float) -> pd.DataFrame:
         lower, upper = np.quantile(draws, tail_levels(level), axis=0)
@@ -172,7 +169,8 @@ class ExpressionFit(Fit):
     @cached_property
     def _means(self) -> np.ndarray:
         """Of the `coef` in `posterior`."""
-        return (self._answers if self._true is self.draws else self._answers_from(self.draws)).means()
+        answers = self._answers if self._true is self.draws else self._answers_from(self.draws)
+        return answers.moments[0].T.copy()
 
     @cached_property
     def _effects(self) -> np.ndarray:
@@ -181,15 +179,12 @@ class ExpressionFit(Fit):
         return limited(self._means, variance, self.data, self.notes.get("most_shrinkage", np.inf))
 
     def _answers_from(self, draws: FlatDraws) -> Answers:
-        def stored(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            return np.moveaxis(draws.shaped("coef")[:, rows], 2, 0), draws["sigma"][:, rows]
-
-        draws_of: DrawsOfGenes = stored
+        draws_of = stored_draws(draws)
         if self.notes.get("redraws"):
-            draws_of = Redraws.of(self.model, self.data, draws, self.stream).at
+            draws_of = fresh_draws(self.model, self.data, draws, self.stream)
             if "shared_error" in draws:
                 draws_of = self._shared_noise.taken_out_of(draws_of, self.stream)
-        return Answers(draws_of, len(self._genes), list(self.effect_draws()))
+        return Answers(draws_of, len(self._genes), list(self._effect_draws))
 
     def heterosis(
         self,
@@ -248,42 +243,33 @@ class ExpressionFit(Fit):
         probability = self.probability(hypothesis) if isinstance(hypothesis, str) else hypothesis
         rate = expected_false_share(probability)[selected(probability, fdr)]
         text = probability.attrs.get("hypotheses", {}).get(probability.name)
-        if text is not None and self._lacks_margin(text):
+        if text is not None:
+            self._warn_of(hypotheses.Hypothesis(text, list(self._effect_draws)))
+        listed = pd.DataFrame({"probability": probability[rate.index], "fdr": rate})
+        listed.attrs = {"hypothesis": text}
+        return listed
+
+    def _warn_of(self, hypothesis: hypotheses.Hypothesis) -> None:
+        """Of an edge where a few genes have one level in every sample, and of a side that the model lacks."""
+        coef, sigma = self._true.shaped("coef")[0].T, self.draws["sigma"][0]
+        flat = np.linalg.lstsq(self.data.design, np.ones(len(self.data.design)))[0].round(9)
+        no_effect = np.outer(flat, self.data.values[:NULL_GENES].mean(axis=1))
+        if hypothesis.has_edge_at([*no_effect, sigma[:NULL_GENES].astype(float)]):
             warn(
                 "This hypothesis has no margin: a gene with no effect at all lies on its edge. The least "
                 "bias then lists such genes, and the false discovery rate does not count them. Ask for a "
                 "least effect, as in 'effect > 0.25' or heterosis(margin=0.25).",
                 AnswerWarning,
             )
-        if text is not None and self._takes_a_side(text):
+        if (mirror := self.model.mirror_for(self.data)) is None:
+            return
+        if np.any(hypothesis.holds([*coef, sigma]) != hypothesis.holds([*mirror @ coef, sigma])):
             warn(
                 "A symmetric mixture holds rises and falls to be equally common, so a list of the rarer kind "
                 "has too many false genes. Ask for both, as in 'abs(effect) > 0.5', or fit the default "
                 "MixtureRegression().",
                 AnswerWarning,
             )
-        listed = pd.DataFrame({"probability": probability[rate.index], "fdr": rate})
-        listed.attrs = {"hypothesis": text}
-        return listed
-
-    def _lacks_margin(self, text: str) -> bool:
-        """A gene with no effect has one level in every sample. A few are tried, like the first genes."""
-        draws = self.effect_draws()
-        level, noise = self.data.values[:NULL_GENES].mean(axis=1), self.draws["sigma"][0, :NULL_GENES]
-        flat = np.linalg.lstsq(self.data.design, np.ones(len(self.data.design)))[0].round(9)
-        null = dict(zip(draws, [*np.outer(flat, level), noise.astype(float)], strict=True))
-        return hypotheses.Hypothesis(text, list(draws)).has_edge_at(null)
-
-    def _takes_a_side(self, text: str) -> bool:
-        """Whether the model is symmetric, and the hypothesis is not, at one draw of the genes."""
-        if (mirror := self.model.mirror_for(self.data)) is None:
-            return False
-        names, coef, sigma = list(self.effect_draws()), self._true.shaped("coef")[0].T, self.draws["sigma"][0]
-        hypothesis = hypotheses.Hypothesis(text, names)
-        as_drawn, mirrored = (
-            hypothesis.holds(dict(zip(names, [*each, sigma], strict=True))) for each in (coef, mirror @ coef)
-        )
-        return bool(np.any(as_drawn != mirrored))
 
     def trace(self, genes: Any) -> Any:
         """The draws of a few genes, for ArviZ's plots.
@@ -308,7 +294,8 @@ class ExpressionFit(Fit):
     def _genes(self) -> pd.Index:
         return pd.Index(self.data.genes, name="gene")
 
-    def effect_draws(self) -> dict[str, np.ndarray]:
+    @property
+    def _effect_draws(self) -> dict[str, np.ndarray]:
         """Each coefficient and sigma, as draws by genes. A coefficient called sigma renames the noise."""
         coef = self._true.shaped("coef")
         effects = {name: coef[..., position] for position, name in enumerate(self.data.coefficients)}
@@ -317,13 +304,10 @@ class ExpressionFit(Fit):
     @cached_property
     def _gene_r_hat(self) -> np.ndarray:
         """Genes by effects. The split R-hat needs no ranks, which matters for a whole genome."""
-        apparent = (
-            apparent_coef(self.posterior.isel(coefficient=position))
-            for position in range(len(self.data.coefficients))
-        )
-        return np.column_stack(
-            [split_r_hat(np.asarray(each)) for each in chain(apparent, [self.posterior["sigma"]])]
-        )
+        columns = range(len(self.data.coefficients))
+        apparent = (apparent_coef(self.posterior.isel(coefficient=column)) for column in columns)
+        effects = chain(apparent, [self.posterior["sigma"]])
+        return np.column_stack([split_r_hat(np.asarray(each)) for each in effects])
 
     def reported(self) -> Mapping[str, xr.DataArray]:
         """Of a large study, only the first genes: `gene_summary` has them all."""
@@ -336,7 +320,7 @@ class ExpressionFit(Fit):
 
     @cached_property
     def _diagnostics(self) -> Diagnostics:
-        """The thesis's standard, R-hat below 1.1, for 99% of the gene effects. Atoms have no fixed labels."""
+        """Of the gene effects: atoms and components have no fixed labels."""
         diverging = np.asarray(self.sample_stats.get("diverging", ()), dtype=bool)
         if self.engine != "gibbs":
             remedy = "try engine='gibbs'"
@@ -364,9 +348,10 @@ class ExpressionFit(Fit):
                     f" The concentration did not (R-hat {slow.r_hat:.2f}), so do not rely on it or on the "
                     "number of clusters."
                 )
-        return replace(
-            found,
-            r_hat=float(np.quantile(r_hat, LEAST_CONVERGED, method="inverted_cdf")),
-            problems=problems,
-            verdict=verdict,
-        )
+        worst = float(np.quantile(r_hat, LEAST_CONVERGED, method="inverted_cdf"))
+        return replace(found, r_hat=worst, problems=problems, verdict=verdict)
+
+
+def _false_sign_rate(positive: Any) -> Any:
+    """The probability of the less likely sign."""
+    return np.minimum(positive, 1 - positive)

@@ -10,6 +10,7 @@ from ...models.expression.components import Components
 from ...models.expression.statistics import GeneStatistics
 from ...models.math import Array
 from ..engines import small_matrices as small
+from .devices import for_every_tile
 
 MOST_IN_SINGLE = 1e4
 
@@ -88,10 +89,8 @@ class Standardised(NamedTuple):
             _condition(np.moveaxis(components.covariance, -1, 1)),
         )
         precision = np.float32 if may_round and max(sizes) < MOST_IN_SINGLE else np.float64
-        genes, errors, components = jax.tree.map(
-            lambda part: part.astype(precision), (genes, errors, components)
-        )
-        return cls(genes, errors, components, basis)
+        genes, errors, components = jax.tree.map(lambda x: x.astype(precision), (genes, errors, components))
+        return cls(genes, errors, for_every_tile(components), basis)
 
 
 def _condition(covariances: np.ndarray) -> float:

@@ -1,9 +1,8 @@
 """Comparisons of effects, written as text. The text is parsed and walked; it is never run as code."""
 
 import ast
-import operator
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import reduce
 from typing import Any
@@ -14,43 +13,36 @@ from ...data.errors import listing
 
 LONGEST = 2000
 NUDGES, NUDGE = 400, 1e-9
-ARITHMETIC: dict[type, Callable[..., Any]] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-    ast.Pow: operator.pow,
-    ast.USub: operator.neg,
-    ast.UAdd: operator.pos,
+Effects = Sequence[np.ndarray]
+Operations = dict[Any, Callable[..., Any]]
+ARITHMETIC: Operations = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.Pow: np.power,
+    ast.USub: np.negative,
+    ast.UAdd: np.positive,
 }
-COMPARISONS: dict[type, Callable[..., Any]] = {
-    ast.Lt: np.less,
-    ast.LtE: np.less_equal,
-    ast.Gt: np.greater,
-    ast.GtE: np.greater_equal,
-}
-LOGIC: dict[type, Callable[..., Any]] = {
+ORDER: Operations = {ast.Lt: np.less, ast.LtE: np.less_equal, ast.Gt: np.greater, ast.GtE: np.greater_equal}
+LOGIC: Operations = {
     ast.And: np.logical_and,
     ast.BitAnd: np.logical_and,
     ast.Or: np.logical_or,
     ast.BitOr: np.logical_or,
 }
-OF_ONE: dict[str, Callable[..., Any]] = {"abs": np.abs, "exp": np.exp, "log": np.log, "sqrt": np.sqrt}
-OF_SEVERAL: dict[str, Callable[..., Any]] = {"min": np.minimum, "max": np.maximum}
+OF_ONE: Operations = {"abs": np.abs, "exp": np.exp, "log": np.log, "sqrt": np.sqrt}
+OF_SEVERAL: Operations = {"min": np.minimum, "max": np.maximum}
 
 
 def heterosis(parental: str, hybrid: str, hybrid_difference: str, margin: float) -> dict[str, str]:
     """The thesis's table 3.2, with its absolute values restored. The first hybrid is coded +1."""
-    hybrids = {
-        "first": f"`{hybrid}` + `{hybrid_difference}`",
-        "second": f"`{hybrid}` - `{hybrid_difference}`",
-    }
-    forms = {"high": "{} > abs(`{}`) + {!r}", "low": "{} < -abs(`{}`) - {!r}"}
-    return {
-        f"{side}_{which}": form.format(level, parental, float(margin))
-        for which, level in hybrids.items()
-        for side, form in forms.items()
-    }
+    texts = {}
+    for which, sign in {"first": "+", "second": "-"}.items():
+        level = f"`{hybrid}` {sign} `{hybrid_difference}`"
+        texts[f"high_{which}"] = f"{level} > abs(`{parental}`) + {float(margin)!r}"
+        texts[f"low_{which}"] = f"{level} < -abs(`{parental}`) - {float(margin)!r}"
+    return texts
 
 
 class Hypothesis:
@@ -74,18 +66,19 @@ class Hypothesis:
         except (SyntaxError, RecursionError, MemoryError) as error:
             raise self._refusal("it is not well formed") from error
 
-    def holds(self, effects: Mapping[str, np.ndarray]) -> np.ndarray:
+    def holds(self, effects: Effects) -> np.ndarray:
+        """The effects are in the order of their names."""
         try:
             with np.errstate(all="ignore"):
                 return self._truth(self.tree, effects)
         except (RecursionError, OverflowError) as error:
             raise self._refusal("it is too large") from error
 
-    def has_edge_at(self, effects: Mapping[str, np.ndarray]) -> bool:
+    def has_edge_at(self, effects: Effects) -> bool:
         """Whether the least change in these effects can decide it, one way or the other."""
-        shape = (NUDGES, len(next(iter(effects.values()))))
+        shape = (NUDGES, len(effects[0]))
         rng = np.random.default_rng(0)
-        near = {name: values + rng.normal(0, NUDGE, shape) for name, values in effects.items()}
+        near = [values + rng.normal(0, NUDGE, shape) for values in effects]
         verdicts = []
         for point in (effects, near):
             with suppress(ValueError):  # A ratio is undefined where there is no effect.
@@ -94,20 +87,19 @@ class Hypothesis:
 
     def _refusal(self, reason: str) -> ValueError:
         return ValueError(
-            f"Cannot read the hypothesis {self.text!r}: {reason}. Compare "
-            f"{listing(self.names.values(), 20)} and numbers "
-            f"with < or >, using + - * / **, {listing([*OF_ONE, *OF_SEVERAL])}, and join comparisons "
-            f"with and, or, not."
+            f"Cannot read the hypothesis {self.text!r}: {reason}. Compare {listing(self.names.values(), 20)} "
+            f"and numbers with < or >, using + - * / **, {listing([*OF_ONE, *OF_SEVERAL])}, and join "
+            "comparisons with and, or, not."
         )
 
-    def _truth(self, node: ast.expr, effects: Mapping[str, np.ndarray]) -> np.ndarray:
+    def _truth(self, node: ast.expr, effects: Effects) -> np.ndarray:
         match node:
-            case ast.Compare(left, signs, rest) if all(type(sign) in COMPARISONS for sign in signs):
+            case ast.Compare(left, signs, rest) if all(type(sign) in ORDER for sign in signs):
                 values = [self._number(part, effects) for part in (left, *rest)]
                 if any(np.isnan(value).any() for value in values):
                     raise self._refusal("it is undefined at some draws, as the log of a negative number is")
                 pairs = zip(signs, values, values[1:], strict=False)
-                return reduce(np.logical_and, [COMPARISONS[type(s)](a, b) for s, a, b in pairs])
+                return reduce(np.logical_and, [ORDER[type(s)](a, b) for s, a, b in pairs])
             case ast.BoolOp(sign, parts):
                 return reduce(LOGIC[type(sign)], [self._truth(part, effects) for part in parts])
             case ast.BinOp(left, sign, right) if type(sign) in LOGIC:
@@ -116,14 +108,14 @@ class Hypothesis:
                 return np.logical_not(self._truth(part, effects))
         raise self._refusal("it is not a comparison")
 
-    def _number(self, node: ast.expr, effects: Mapping[str, np.ndarray]) -> Any:
+    def _number(self, node: ast.expr, effects: Effects) -> Any:
         match node:
             case ast.Constant(int() | float() as value):
                 return np.float64(value)
             case ast.Name(name):
                 if name not in self.names:
                     raise self._refusal(f"there is no effect {name!r}")
-                return effects[self.names[name]]
+                return effects[list(self.names).index(name)]
             case ast.BinOp(left, sign, right) if type(sign) in ARITHMETIC:
                 return ARITHMETIC[type(sign)](self._number(left, effects), self._number(right, effects))
             case ast.UnaryOp(sign, part) if type(sign) in ARITHMETIC:

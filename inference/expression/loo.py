@@ -1,16 +1,26 @@
 """LOO for gene expression: a gene is predicted by the population, with its own effects integrated out."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
+from ...models.core.problem import Values
+from ...models.core.tracing import COMPILER_OPTIONS
+from ...models.expression.components import Components
 from ...models.expression.statistics import GeneStatistics
+from ...models.math import Array
 from ..core.loo import Loo, chunks, log_mean_exp, most_pareto_k, pointwise, psis
 from ..core.scorer import Scorer
 from ..engines.settings import Settings
-from .marginal import log_marginal
+from . import allocation
+from .answers import population_at
+from .devices import for_every_tile, genes_last, over_tiles
+from .given_sigma import GivenSigma, Standardised
 
 MOST_ATOM_TERMS, MOST_COMPONENT_TERMS = 3e8, 2e7
 FEWEST_LOO_DRAWS = 125
@@ -20,6 +30,12 @@ MOST_RANGE = 2.0
 FOLDS = 5
 FOLD_LIMIT = 0.7
 """In place of a Pareto k, a fold has 0 if its refit converged and infinity if not. This lies between."""
+ENOUGH_DEGREES = 8
+"""With so many residual degrees of freedom, log sigma is near enough to normal for three nodes."""
+NEWTON_STEPS = 5
+SMALL_PROBLEM = 2e7
+"""Up to this many genes by atoms by draws, no precision is traded for speed."""
+ScoreOfRows = Callable[[np.ndarray], np.ndarray]
 
 
 class ExpressionScorer(Scorer):
@@ -33,8 +49,7 @@ class ExpressionScorer(Scorer):
 
     def population(self, stride: int = 1) -> Any:
         """At every `stride`-th draw."""
-        values = {name: self.draws.shaped(name)[::stride] for name in self.model.population_dims}
-        return self.model.population_of(self.data, values)
+        return population_at(self.model, self.data, self.draws, slice(None, None, stride))
 
     def leave_out(self, by: str) -> Loo:
         return self._by_fold() if by == "fold" else self._by_gene()
@@ -90,3 +105,80 @@ class ExpressionScorer(Scorer):
                 scores[rows] = np.column_stack([elpd, within - elpd, np.full(len(rows), k)])
         remedy = "A refit did not converge: fit again with more draws."
         return Loo(pointwise(scores, self._index), "fold", FOLD_LIMIT, remedy)
+
+
+def log_marginal(genes: GeneStatistics, population: Any, total_genes: int) -> np.ndarray:
+    """Draws by genes. The `population` is atoms or components, with a first axis of draws."""
+    is_mixture = isinstance(population, Components)
+    log_weight = population.log_weight if is_mixture else population["log_weight"]
+    careful = total_genes * log_weight.size <= SMALL_PROBLEM
+    order = np.argsort(genes.estimate[:, 0])
+    score = (_by_components if is_mixture else _by_atoms)(genes.take(order), population, careful)
+    return over_tiles(score, len(order), total_genes)[:, np.argsort(order)] + genes.constant
+
+
+def _by_atoms(genes: GeneStatistics, population: Values, careful: bool) -> ScoreOfRows:
+    atoms = for_every_tile({name: np.asarray(value, float) for name, value in population.items()})
+
+    def score(rows: np.ndarray) -> np.ndarray:
+        centre = np.median(genes.estimate[rows], axis=0)
+        features = allocation.features(genes.take(rows), centre).astype(float if careful else np.float32)
+        return np.asarray(_over_atoms(features, centre, atoms))
+
+    return score
+
+
+def _by_components(genes: GeneStatistics, population: Components, careful: bool) -> ScoreOfRows:
+    fewest_nodes = 3 if genes.degrees >= ENOUGH_DEGREES else 5
+    nodes = 15 if careful else fewest_nodes
+    standard = Standardised.of(genes, population, may_round=not careful)
+    log_determinant = np.linalg.slogdet(genes.in_basis(standard.basis).information)[1]
+
+    def score(rows: np.ndarray) -> np.ndarray:
+        tile = genes_last((standard.genes, standard.errors), rows)
+        return np.asarray(_over_components(*tile, standard.components, nodes)) - log_determinant[rows] / 2
+
+    return score
+
+
+@partial(jax.jit, compiler_options=COMPILER_OPTIONS)
+def _over_atoms(features: Array, centre: Array, population: Values) -> Array:
+    def of_draw(atoms: Values) -> Array:
+        offset, log_sigma = (atoms["atom_coef"] - centre).T, jnp.log(atoms["atom_sigma"])
+        dtype = features.dtype
+        columns = allocation.coefficients(offset.astype(dtype), log_sigma.astype(dtype)).astype(dtype)
+        scores = jnp.matmul(features, columns, precision="highest") + atoms["log_weight"].astype(dtype)
+        return jax.nn.logsumexp(scores, axis=1)
+
+    return jax.lax.map(of_draw, population).astype(float)
+
+
+@partial(jax.jit, static_argnums=3, compiler_options=COMPILER_OPTIONS)
+def _over_components(genes: GeneStatistics, errors: Array, population: GivenSigma, nodes: int) -> Array:
+    """Given log sigma the estimate is normal. That leaves one dimension, for adaptive Gauss-Hermite."""
+    points, weights = np.polynomial.hermite_e.hermegauss(nodes)
+    rule = tuple(np.array([points, np.log(weights / weights.sum()) + points**2 / 2], errors.dtype))
+    residual_degrees = genes.samples - len(errors)
+    squares = genes.squares + np.finfo(errors.dtype).tiny
+
+    def of_draw(components: GivenSigma) -> Array:
+        mean, variance = components.log_sigma_mean, components.log_sigma_variance
+
+        # The residuals and the component place the nodes. Newton's steps converge from the left.
+        from_residuals = jnp.log(squares / residual_degrees) / 2
+        mode = jnp.maximum(jnp.minimum(mean, from_residuals), mean - residual_degrees * variance)
+        for _ in range(NEWTON_STEPS):
+            pull = squares * jnp.exp(-2 * mode)
+            curvature = 2 * pull + 1 / variance
+            mode += (pull - residual_degrees - (mode - mean) / variance) / curvature
+        width = jax.lax.rsqrt(curvature)
+
+        def at_node(node: tuple[Array, Array]) -> Array:
+            log_sigma = mode + width * node[0]
+            of_residuals = -residual_degrees * log_sigma - squares / jnp.exp(2 * log_sigma) / 2
+            return node[1] + of_residuals + components.log_density(genes.estimate, errors, log_sigma)
+
+        terms = jax.lax.map(at_node, rule)
+        return jax.nn.logsumexp(terms + jnp.log(width), axis=(0, 1))
+
+    return jax.lax.map(of_draw, population.against_genes())

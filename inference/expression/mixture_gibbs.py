@@ -1,28 +1,27 @@
 """The blocked Gibbs sampler of `MixtureRegression` and `NormalRegression`.
 
 A gene's *point* is its terms, measured from the base's centre. It is a *member* of one part of a component,
-numbered as in `Base.components`.
+numbered as in `Base.components`. Genes and components meet through the moments of the points.
 """
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+import warnings
+from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.scipy.linalg import solve_triangular
+from scipy.cluster.vq import kmeans2
 
-from ...models.core.priors import draw
 from ...models.core.problem import Problem
-from ...models.expression.component_prior import Base
-from ...models.expression.mixture import NormalPopulations
+from ...models.expression.components import Base, Components
 from ...models.expression.statistics import GeneStatistics
 from ...models.math import Array
 from ..engines import small_matrices as small
 from ..engines.driver import Arrays
-from . import devices, sticks
-from .allocation import NO_MASS, invert_cdf
-from .component_steps import moments_of, natural_parameters, update_components
-from .mixture_start import start_of
+from ..engines.steps import draw_log_gamma
+from .devices import EVERYWHERE, Layout, genes_last
+from .gibbs import NO_MASS, BlockedGibbs, State, Task, coef_precision, draw_in_blocks
 
 TILE, BLOCK = 1024, 8
 LEAST_LOG_MASS = -80.0
@@ -31,56 +30,97 @@ COPIES = 4
 """About how many arrays of a tile's genes by components, or by moments, are alive at once."""
 
 
-class Genes(NamedTuple):
+class Tiles(NamedTuple):
     """Tiles by entries by genes, or tiles by genes. `estimate` is measured from the base's centre."""
 
     estimate: Array
     information: Array
     squares: Array
     samples: Array
-    real: Array
+    is_real: Array
 
     @classmethod
-    def of(cls, genes: GeneStatistics, centre: np.ndarray, mesh: Any) -> "Genes":
-        count = len(genes.squares)
-        tile = min(TILE, count)
-        rows = devices.padded_rows(count, tile, mesh)
-        genes = genes.take(rows)
-        i, j = np.tril_indices(len(centre))
-        columns = (
-            genes.estimate - centre,
-            genes.information[:, i, j],
-            genes.squares,
-            genes.samples,
-            np.arange(len(rows)) < count,
-        )
-        return cls(
-            *(np.moveaxis(column.reshape(-1, tile, *column.shape[1:]), 1, -1).copy() for column in columns)
+    def of(cls, genes: GeneStatistics, base: Base, layout: Layout) -> Self:
+        genes = genes.in_basis(base.basis)
+        rows, is_real = layout.rows(len(genes.squares), TILE)
+        triangle = genes.information[:, *np.tril_indices(len(base.basis))]
+        columns = genes.estimate - base.centre[:-1], triangle, genes.squares, genes.samples
+        return cls._make([*genes_last(columns, rows), is_real])
+
+
+class MixtureGibbs(BlockedGibbs):
+    def task(self, problem: Problem) -> Task:
+        return self._task(
+            problem, Tiles.of(GeneStatistics.of(problem.data), problem.inputs.base, self.layout)
         )
 
+    def start(self, problem: Problem, rng: np.random.Generator) -> State:
+        """Genes at their estimates, in clusters by k-means. Those cover the tails, where births are slow."""
+        base, size = problem.inputs.base, len(problem.coords["component"])
+        genes = GeneStatistics.of(problem.data).in_basis(base.basis)
+        log_sigma = np.log(genes.variance + np.median(genes.variance) / 20) / 2
+        point = np.column_stack([genes.estimate, log_sigma]) - base.centre
+        clusters = int(np.clip(np.sqrt(len(point)) / 4, 1, size))
+        with warnings.catch_warnings(action="ignore"):  # A cluster may end up empty.
+            _, member = kmeans2(point / base.width, clusters, iter=3, minit="++", seed=rng)
 
-class Population(NamedTuple):
-    """`root` is the lower Cholesky factor of each component's precision."""
+        is_member = member == np.arange(size)[:, None]
+        counts = is_member.sum(axis=1)
+        mean = is_member @ point / np.maximum(counts, 1)[:, None]
+        variance = (base.width**2 + is_member @ (point - mean[member]) ** 2) / (counts + 1)[:, None]
+        root = np.eye(len(base.centre)) / np.sqrt(variance)[:, None]
+        rows, _ = self.layout.rows(len(point), TILE)
+        member, point = genes_last((member.astype(np.int32), point), rows)
+        return self._start(problem, State(member, point, (mean, root), np.log(counts + 1e-9)), rng)
 
-    mean: Array
-    root: Array
-    log_weight: Array
-    concentration: Array
+    def init(self, key: Array, start: State, task: Task) -> State:
+        return start
+
+    def step(self, key: Array, state: State, task: Task, iteration: Array) -> tuple[State, Arrays]:
+        keys = jax.random.split(key, len(state.point) + 2)
+        mean, root = state.clusters
+        natural = _natural_parameters(task.base.components(state.log_weight, mean, root))
+        work = task.tiles, state.point, state.member, keys[2:]
+        shared = natural, task.base.centre[-1]
+        tile_bytes = COPIES * natural.itemsize * TILE * sum(natural.shape)
+        point, member, sums = self.layout.map_tiles(_update_tile, work, shared, tile_bytes)
+        sums = self.layout.constrain(sums.sum(axis=0), EVERYWHERE).reshape(-1, len(mean), natural.shape[1])
+        components = _update_components(keys[0], mean, sums, task.base)
+        state = state._replace(member=member, point=point, clusters=components)
+        return self._update_weights(keys[1], state, sums[..., 0].sum(axis=0), task)
+
+    def keep(self, state: State, task: Task) -> Arrays:
+        """With the genes that pad the last tile."""
+        point = self.layout.constrain(state.point, EVERYWHERE)
+        point = point.mT.reshape(-1, point.shape[1]) + task.base.centre
+        mean, root = state.clusters
+        return {
+            "coef": (point[:, :-1] @ jnp.linalg.inv(task.base.basis).T).astype(jnp.float32),
+            "sigma": jnp.exp(point[:, -1]).astype(jnp.float32),
+            "component_mean": mean + task.base.centre,
+            "component_root": root,
+            "log_weight": state.log_weight,
+            "concentration": state.concentration,
+        }
 
 
-class State(NamedTuple):
-    point: Array
-    member: Array
-    population: Population
+def _update_tile(work: tuple[Array, ...], shared: tuple[Array, Array]) -> tuple[Array, Array, Array]:
+    """A tile's new points and components, and each component's sums of their moments."""
+    genes, point, member, key = work
+    natural, centre = shared
+    normal_key, uniform_key = jax.random.split(key)
+    normal = jax.random.normal(normal_key, point.shape, jnp.float32)
+    uniform = jax.random.uniform(uniform_key, (3, point.shape[1]), jnp.float32)
+    noise = jnp.concatenate([normal, uniform]).astype(float)
+    point = _update_points(genes, point, natural.T[:, member], centre, noise)
+    point = jax.lax.optimization_barrier(point)  # Or the compiler works it out again for each moment.
+    moments, size = _moments_of(point), len(natural)
+    if size > 1:
+        member = _allocate(natural, moments, uniform[1:])
+    return point, member, jax.ops.segment_sum((moments * genes.is_real).T, member, size)
 
 
-class Task(NamedTuple):
-    genes: Genes
-    base: Base
-    prior: Any
-
-
-def _update_points(genes: Genes, point: Array, natural: Array, centre: Array, noise: Array) -> Array:
+def _update_points(genes: Tiles, point: Array, natural: Array, centre: Array, noise: Array) -> Array:
     """The coefficients given sigma, exactly; then log sigma by Metropolis. `natural` is each gene's own."""
     size = len(point) - 1
     shift = natural[1 : size + 2]
@@ -88,9 +128,7 @@ def _update_points(genes: Genes, point: Array, natural: Array, centre: Array, no
     prior = [[-entry * (2 if i == j else 1) for j, entry in enumerate(row)] for i, row in enumerate(triangle)]
     information = small.from_triangle(genes.information, size)
     weight = jnp.exp(-2 * (centre + point[-1]))
-    precision = [
-        [weight * a + b for a, b in zip(*rows, strict=True)] for rows in zip(information, prior, strict=False)
-    ]
+    precision = coef_precision(information, centre + point[-1], prior)
     pull = small.times(information, genes.estimate)
     weighted_mean = [weight * pull[i] + shift[i] - prior[-1][i] * point[-1] for i in range(size)]
     coef = small.normal_draw(precision, weighted_mean, noise[:size])
@@ -105,109 +143,64 @@ def _update_points(genes: Genes, point: Array, natural: Array, centre: Array, no
 
 
 def _allocate(natural: Array, moments: Array, uniform: Array) -> Array:
-    """A block of components, and then one in it: two short sums are quicker than a long one.
-
-    Single precision is enough, because points are centred and the prior keeps components from being narrow.
-    """
-    size, genes = len(natural), np.arange(moments.shape[1])
-    padding = jnp.zeros((-size % BLOCK, natural.shape[1])).at[:, 0].set(NO_MASS)
+    """Single precision is enough: points are centred, and the prior keeps components from being narrow."""
+    padding = jnp.zeros((-len(natural) % BLOCK, natural.shape[1])).at[:, 0].set(NO_MASS)
     factors = (each.astype(jnp.float32) for each in (jnp.concatenate([natural, padding]), moments))
     scores = jax.lax.optimization_barrier(jnp.matmul(*factors, precision="highest"))
     log_masses = jnp.maximum(scores - jax.lax.optimization_barrier(scores.max(axis=0)), LEAST_LOG_MASS)
-    masses = jnp.exp(log_masses).reshape(BLOCK, -1, len(genes))
-    block = invert_cdf(sum(masses), uniform[0])
-    within = invert_cdf(masses[:, block, genes], uniform[1])
-    return jnp.minimum(within * masses.shape[1] + block, size - 1)
+    member = draw_in_blocks(jnp.exp(log_masses), lambda mass: mass, BLOCK, uniform)
+    return jnp.minimum(member, len(natural) - 1)
 
 
-def _update_tile(
-    work: tuple[Genes, Array, Array, Array], shared: tuple[Array, Array]
-) -> tuple[Array, Array, Array]:
-    """A tile's new points and components, and each component's sums of their moments."""
-    genes, point, member, key = work
-    natural, centre = shared
-    normal_key, uniform_key = jax.random.split(key)
-    normal = jax.random.normal(normal_key, point.shape, jnp.float32)
-    uniform = jax.random.uniform(uniform_key, (3, point.shape[1]), jnp.float32)
-    own_natural = natural.T[:, member]
-    noise = jnp.concatenate([normal, uniform]).astype(float)
-    point = _update_points(genes, point, own_natural, centre, noise)
-    point = jax.lax.optimization_barrier(point)  # Or the compiler works it out again for each moment.
-    moments, size = moments_of(point), len(natural)
-    if size > 1:
-        member = _allocate(natural, moments, uniform[1:])
-    return point, member, jax.ops.segment_sum((moments * genes.real).T, member, size)
+def _moments_of(point: Array) -> Array:
+    """One, the point and the triangle of its outer product, by genes."""
+    rows, columns = np.tril_indices(len(point))
+    products = (point[i] * point[j] for i, j in zip(rows, columns, strict=True))
+    return jnp.stack([jnp.ones_like(point[0]), *point, *products])
 
 
-@dataclass(frozen=True)
-class MixtureGibbs:
-    model: NormalPopulations
-    layout: devices.Layout
+def _natural_parameters(components: Components) -> Array:
+    """What multiplies `_moments_of` in each component's weighted log density."""
+    precision = components.root @ components.root.mT
+    shift = (precision @ components.mean[..., None])[..., 0]
+    log_determinant = jnp.log(components.root.diagonal(0, 1, 2)).sum(axis=1)
+    constant = components.log_weight + log_determinant - (shift * components.mean).sum(axis=1) / 2
+    rows, columns = np.tril_indices(shift.shape[1])
+    quadratic = -precision[:, rows, columns] * np.where(rows == columns, 0.5, 1.0)
+    return jnp.column_stack([constant, shift, quadratic])
 
-    @property
-    def mesh(self) -> Any:
-        return self.layout.mesh
 
-    def task(self, problem: Problem) -> Task:
-        base, prior = problem.inputs.base, problem.inputs.priors.get("concentration")
-        genes = Genes.of(GeneStatistics.of(problem.data).in_basis(base.basis), base.centre[:-1], self.mesh)
-        shared = devices.place((base, prior), self.mesh, devices.EVERYWHERE)
-        return Task(devices.place(genes, self.mesh, devices.BY_GENE), *shared)
+def _unstretched(sums: Array, base: Base) -> tuple[Array, Array, Array]:
+    """Each component's counts, totals and products, with a gene in a stretched part counting for less."""
+    terms = len(base.centre)
+    weights = base.blocks.tails[1][:, None, :] ** -2.0
+    rows, columns = np.indices((terms, terms))
+    high, low = np.maximum(rows, columns), np.minimum(rows, columns)
+    counts = weights * sums[..., :1]
+    totals = weights * sums[..., 1 : terms + 1]
+    products = weights[..., None] * sums[..., 1 + terms + high * (high + 1) // 2 + low]
+    return counts.sum(axis=0), totals.sum(axis=0), products.sum(axis=0)
 
-    def start(self, problem: Problem, rng: np.random.Generator) -> State:
-        start, prior = start_of(problem, rng), problem.inputs.priors.get("concentration")
-        concentration = np.ones(()) if prior is None else np.median(draw(prior, (9,), rng))
-        population = Population(start.mean, start.root, start.log_weight, concentration)
-        tile = min(TILE, len(start.point))
-        rows = devices.padded_rows(len(start.point), tile, self.mesh).reshape(-1, tile)
-        by_gene = np.moveaxis(start.point[rows], 2, 1).copy(), start.member[rows]
-        point, member = devices.place(by_gene, self.mesh, devices.BY_GENE)
-        return State(point, member, devices.place(population, self.mesh, devices.EVERYWHERE))
 
-    def init(self, key: Array, start: State, task: Task) -> State:
-        return start
+def _update_components(key: Array, mean: Array, sums: Array, base: Base) -> tuple[Array, Array]:
+    """New means and roots. `sums` is of the genes' moments: parts by components by moments."""
+    (size, terms), linked = mean.shape, base.blocks.linked
+    gamma_key, normal_key = jax.random.split(key)
+    normal = jax.random.normal(normal_key, (size, terms, terms + 1))
+    counts, totals, products = _unstretched(sums, base)
 
-    def step(self, key: Array, state: State, task: Task, iteration: Array) -> tuple[State, Arrays]:
-        keys = jax.random.split(key, len(state.point) + 2)
-        population = state.population
-        components = task.base.components(population.log_weight, population.mean, population.root)
-        natural = natural_parameters(components)
-        work = task.genes, state.point, state.member, keys[2:]
-        shared = natural, task.base.centre[-1]
-        tile_bytes = COPIES * natural.itemsize * TILE * sum(natural.shape)
-        point, member, sums = devices.map_tiles(_update_tile, work, shared, self.layout, tile_bytes)
-        return self._update_population(keys[:2], State(point, member, population), sums.sum(axis=0), task)
+    # Given the mean, each block of the precision is Wishart.
+    cross = mean[:, :, None] * (totals - counts * mean / 2)[:, None, :]
+    scatter = jnp.diag(base.width**2) + (products - cross - cross.mT) * linked
+    degrees = base.blocks.degrees + sums[..., :1].sum(axis=0)
+    diagonal = jnp.sqrt(2 * jnp.exp(draw_log_gamma(gamma_key, degrees / 2)))
+    bartlett = normal[..., :-1] * np.tril(linked, -1) + diagonal[:, :, None] * jnp.eye(terms)
+    # Factorising the scatter in reverse order makes the factor of its inverse lower triangular.
+    reversed_factor = jnp.linalg.cholesky(scatter[:, ::-1, ::-1])[:, ::-1, ::-1]
+    root = solve_triangular(reversed_factor.mT, bartlett, lower=True)
 
-    def _update_population(self, keys: Array, state: State, sums: Array, task: Task) -> tuple[State, Arrays]:
-        component_key, stick_key = keys
-        sums = devices.constrain(sums, self.mesh, devices.EVERYWHERE)
-        size = len(state.population.mean)
-        sums = sums.reshape(-1, size, sums.shape[-1])
-        counts = sums[..., 0].sum(axis=0)
-        mean, root = update_components(component_key, state.population.mean, sums, task.base)
-        concentration, order, log_weight = state.population.concentration, jnp.zeros(1, int), jnp.zeros(1)
-        if len(mean) > 1:
-            concentration, order, log_weight = sticks.update(
-                stick_key, concentration, counts, task.prior, 0.0
-            )
-        places = sticks.inverse(order.astype(jnp.int32))
-        places = jnp.concatenate([places + part * size for part in range(len(sums))])
-        member = devices.constrain(places[state.member], self.mesh, devices.BY_GENE)
-        population = Population(mean[order], root[order], log_weight, concentration)
-        return State(state.point, member, population), {"occupied": (counts > 0).sum()}
-
-    def keep(self, state: State, task: Task) -> Arrays:
-        """With the genes that pad the last tile."""
-        point = devices.constrain(state.point, self.mesh, devices.EVERYWHERE)
-        point = jnp.moveaxis(point, 1, 2).reshape(-1, point.shape[1]) + task.base.centre
-        mean, root, log_weight, concentration = state.population
-        genes = {
-            "coef": (point[:, :-1] @ jnp.linalg.inv(task.base.basis).T).astype(jnp.float32),
-            "sigma": jnp.exp(point[:, -1]).astype(jnp.float32),
-        }
-        return genes | {
-            "component_mean": mean + task.base.centre,
-            "component_root": root,
-            "log_weight": log_weight,
-            "concentration": concentration,
-        }
+    # Given the precision, the mean is normal.
+    precision = root @ root.mT
+    factor = jnp.linalg.cholesky(counts[..., None] * precision + jnp.diag(base.scale**-2))
+    whitened = solve_triangular(factor, precision @ totals[..., None], lower=True) + normal[..., -1:]
+    return solve_triangular(factor.mT, whitened, lower=False)[..., 0], root

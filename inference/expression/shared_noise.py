@@ -80,19 +80,17 @@ class SharedNoise(NamedTuple):
     @classmethod
     def of(cls, data: Expression, sigma: np.ndarray, prior: NoisePrior) -> Self:
         """From draws by genes of sigma."""
-        genes, degrees = GeneStatistics.of(data), np.subtract(*data.design.shape)
-        correlation = np.average(
-            [squared_correlation(data, genes), USUAL_CORRELATION], weights=[degrees, USUAL_DEGREES]
-        )
+        genes = GeneStatistics.of(data)
+        correlations = squared_correlation(data, genes), USUAL_CORRELATION
+        directions = 1 / np.average(correlations, weights=[genes.degrees, USUAL_DEGREES])
         covariance = np.linalg.inv(genes.information)
         names, to_contrasts, from_contrasts = _contrasts(data, np.linalg.inv(genes.information.mean(axis=0)))
         unit = np.sqrt(np.einsum("ci,gij,cj->cg", to_contrasts, covariance, to_contrasts))
         sigma = sigma[:: max(len(sigma) // MOST_SIGMAS, 1)]
         scores = to_contrasts @ genes.estimate.T / unit
-        laws = zip(*(_law(each / sigma, degrees, 1 / correlation, prior) for each in scores), strict=True)
-        return cls(
-            names, *(np.array(part, np.float32) for part in (to_contrasts, from_contrasts, unit, *laws))
-        )
+        laws = zip(*(_law(each / sigma, genes.degrees, directions, prior) for each in scores), strict=True)
+        parts = to_contrasts, from_contrasts, unit, *laws
+        return cls(names, *(np.array(part, np.float32) for part in parts))
 
     def ratios(self, draws: int, rng: np.random.Generator) -> np.ndarray:
         """As in `Variates`. They are evenly spread quantiles, in a random order."""
@@ -115,9 +113,8 @@ class SharedNoise(NamedTuple):
         ratio, error, rows = self.ratios(draws.count, rng), np.empty_like(coef), np.arange(sigma.shape[1])
         for some in chunks(np.arange(draws.count), COPIES * coef[0].size):
             drawn = variates(ratio[:, some], len(rows), rng)
-            error[some] = self.errors(coef[some].transpose(2, 0, 1), sigma[some], rows, drawn).transpose(
-                1, 2, 0
-            )
+            found = self.errors(coef[some].transpose(2, 0, 1), sigma[some], rows, drawn)
+            error[some] = found.transpose(1, 2, 0)
         apparent = draws.posterior["coef"]
         shared = apparent.copy(data=error.reshape(apparent.shape))
         ratios = draws.labelled(RATIOS[ratio[..., 0].T], {"contrast": self.names}, "noise_ratio")
@@ -150,10 +147,9 @@ def _contrasts(data: Expression, covariance: np.ndarray) -> tuple[list[str], np.
     """
     basis, is_contrast = contrast_basis(data)
     wanted = {name for each in of_interest(comparisons_in(data), None) for name in each.weights}
-    order = np.flatnonzero(is_contrast)
-    order = order[
-        np.argsort([data.coefficients[position] not in wanted for position in order], kind="stable")
-    ]
+    order = sorted(
+        np.flatnonzero(is_contrast), key=lambda position: data.coefficients[position] not in wanted
+    )
     root = np.linalg.cholesky(basis[order] @ covariance @ basis[order].T)
     root /= root.diagonal()
     names = [data.coefficients[position] for position in order]
@@ -222,7 +218,7 @@ def _log_normal(size: np.ndarray, variance: np.ndarray) -> np.ndarray:
 
 def squared_correlation(data: Expression, genes: GeneStatistics) -> float:
     """The mean over pairs of genes, from how unevenly the residuals spread over the samples (Efron 2009)."""
-    degrees = np.subtract(*data.design.shape)
+    degrees = genes.degrees
     if degrees < 2:
         return 0.0
     root_weights = np.sqrt(data.weights)

@@ -13,7 +13,7 @@ from numpyro.distributions import Distribution
 
 from ...models.expression.sticks import log_weights, stick_shapes
 from ...models.math import Array
-from ..engines.steps import draw_log_gamma, draw_uniforms
+from ..engines.steps import choose, draw_log_gamma, draw_uniforms
 
 MOVES, STEP = 6, 1.7
 """Metropolis moves in a sweep, and their size in standard deviations."""
@@ -63,8 +63,7 @@ def _moved(
         density, log_odds = _log_density(concentration, end, counts, discount)
         density += prior.log_prob(concentration) + jnp.log(concentration * end)
         accepted = prior.support(concentration) & (log_ndtr(noise[2]) < density - old_density)
-        proposed = concentration, end, log_odds, density
-        return jax.tree.map(lambda new, old: jnp.where(accepted, new, old), proposed, current), None
+        return choose(accepted, (concentration, end, log_odds, density), current), None
 
     # A first move of no length finds the density at the start, so that it is compiled only once.
     noise = jax.random.normal(key, (1 + MOVES, 3)).at[0].set(0.0)
@@ -79,8 +78,3 @@ def _draw_log_weights(key: Array, concentration: Array, counts: Array, discount:
     taken, left = draw_log_gamma(key, jnp.stack([a + counts[:-1], b + beyond[:-1]]))
     total = jnp.logaddexp(taken, left)
     return log_weights(taken - total, left - total)
-
-
-def inverse(order: Array) -> Array:
-    """The new place of each old atom."""
-    return jnp.zeros_like(order).at[order].set(jnp.arange(len(order), dtype=order.dtype))

@@ -46,7 +46,7 @@ def limma(expression: Expression, coefficient: Any, *, threshold: float = 0.0) -
     if np.linalg.matrix_rank(contrasts) < len(contrasts):
         raise ValueError("The contrasts must be non-zero and linearly independent.")
     genes = GeneStatistics.of(expression)
-    degrees = np.subtract(*expression.design.shape)
+    degrees = genes.degrees
     prior_degrees, prior_variance = _variance_prior(genes.squares / degrees, degrees)
     share = degrees / (degrees + prior_degrees)
     variance = share * genes.squares / degrees + (1 - share) * prior_variance

@@ -27,11 +27,8 @@ def gene_table(
     columns = {"effect": effect, "statistic": statistic, **more}
     table = pd.DataFrame(columns, pd.Index(expression.genes, name="gene"))
     if "pvalue" in table and "qvalue" not in table:
-        tested = table["pvalue"].notna().to_numpy()
-        qvalue = np.full(len(table), np.nan)
-        if tested.any():
-            qvalue[tested] = stats.false_discovery_control(table["pvalue"][tested])
-        table.insert(3, "qvalue", qvalue)
+        tested = table["pvalue"].dropna()
+        table.insert(3, "qvalue", pd.Series(stats.false_discovery_control(tested), tested.index, float))
     return table.assign(level=expression.values.mean(axis=1))
 
 

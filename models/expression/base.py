@@ -1,23 +1,72 @@
 """What the expression models share: a regression for each gene, and one population of genes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+from scipy import stats
 
 from ...data import Counts, DataError, Expression
+from .. import math
 from ..core.model import Model
 from ..core.priors import POSITIVE, PriorsByName
 from ..core.problem import Dims, Problem, Values
+from ..math import Array
 from .statistics import GeneStatistics
-from .values import GeneValues
+from .sticks import sticks_left
 
 FEWEST_GENES = 3
 LEAST_NOISE = 1e-20
 """A residual sum of squares below this share of the greatest squared value is only rounding."""
 MOST_TRUNCATION = 2**16
 REGRESSION = "y[gene, sample] ~ Normal(design[sample] . coef[gene], sigma[gene] / sqrt(weight))"
+
+
+class GeneValues(NamedTuple):
+    """`values` and `weights` are genes by samples, and `design` is samples by coefficients."""
+
+    values: Array
+    weights: Array
+    design: Array
+
+    @classmethod
+    def of(cls, data: Expression) -> Self:
+        return cls(data.values, data.weights, data.design)
+
+    @property
+    def name(self) -> str:
+        return "expression"
+
+    @property
+    def total(self) -> int:
+        return self.values.size
+
+    def coords(self, data: Expression) -> dict[str, Sequence[Any]]:
+        return {"gene": data.genes, "specimen": data.samples}
+
+    def mean_and_sd(self, coef: Array, sigma: Array) -> tuple[Array, Array]:
+        """Of each value, given each gene's coefficients and sigma."""
+        return coef @ self.design.T, sigma[..., None] / math.sqrt(self.weights)
+
+    def by_atom(self, coef: Array, sigma: Array) -> tuple[Array, Array]:
+        """The same for every gene at every atom: genes by atoms by samples."""
+        return self._replace(weights=self.weights[:, None, :]).mean_and_sd(coef, sigma)
+
+    def log_likelihood(self, model: Any, draws: Values) -> np.ndarray:
+        return stats.norm.logpdf(self.values, *self._at(draws))
+
+    def replicate(self, model: Any, draws: Values, rng: np.random.Generator) -> np.ndarray:
+        return rng.normal(*self._at(draws))
+
+    def _at(self, draws: Values) -> tuple[np.ndarray, np.ndarray]:
+        sigma = draws["sigma"].astype(float)
+        return self.mean_and_sd(apparent_coef(draws).reshape(*sigma.shape, -1), sigma)
+
+
+def apparent_coef(draws: Values) -> Array:
+    """What the declarations call `coef`. A fit takes out of it the error that the samples share."""
+    return draws["coef"] + draws["shared_error"] if "shared_error" in draws else draws["coef"]
 
 
 class Inputs(NamedTuple):
@@ -35,11 +84,13 @@ class ExpressionModel(Model):
     shared_noise: bool = field(default=True, kw_only=True)
 
     data_type = Expression
-    default_prior_text = {"concentration": "Gamma(3, 3 / sqrt(genes))"}
+    discount = 0.0
     has_atoms: ClassVar[bool]
     """Whether genes take their values from shared atoms, or else from normal components."""
     population_dims: ClassVar[Mapping[str, Dims]]
     """The variables that describe the population."""
+    unreported_dims: ClassVar[Mapping[str, Dims]]
+    """Those of the declaration from which an atom's or a component's own are made."""
 
     def __post_init__(self) -> None:
         if self.has_own_declaration:
@@ -49,6 +100,8 @@ class ExpressionModel(Model):
             )
         if not isinstance(self.shared_noise, bool):
             raise TypeError(f"shared_noise is True or False, not {self.shared_noise!r}.")
+        if (size := getattr(self, "truncation", None)) is not None and not _is_truncation(size):
+            raise ValueError(f"truncation must be a whole number from 2 to 65,536, or None, not {size!r}.")
         super().__post_init__()
 
     @property
@@ -111,8 +164,8 @@ class ExpressionModel(Model):
         return None
 
     def inputs_for(self, data: Expression) -> Inputs:
-        genes = GeneStatistics.of(data)
-        if len(data.genes) < FEWEST_GENES or not _has_noise(data, genes):
+        has_noise = GeneStatistics.of(data).squares.max() > LEAST_NOISE * np.abs(data.values).max() ** 2
+        if len(data.genes) < FEWEST_GENES or not has_noise:
             raise DataError(
                 f"{self.call()} learns from the genes, and needs at least {FEWEST_GENES} with some "
                 "noise in them."
@@ -131,8 +184,18 @@ class ExpressionModel(Model):
             **self.population_dims,
         }
         inputs = self.inputs_for(data)
-        coords = {"gene": data.genes, "coefficient": data.coefficients, **self._population_coords(data)}
+        size = self.mixture_size(len(data.genes))
+        coords = {"gene": data.genes, "coefficient": data.coefficients, **self._axes(size, inputs.base)}
+        if size > 1:
+            coords["stick"] = range(size - 1)
         return Problem(self, data, lambda: inputs, dims, coords)
+
+    def auxiliary_dims(self, data: Expression) -> dict[str, Dims]:
+        sticks = {"stick_left": ("stick",)} if self.mixture_size(len(data.genes)) > 1 else {}
+        return {**self.unreported_dims, **sticks}
+
+    def auxiliary_draws(self, problem: Problem, reported: Values) -> dict[str, np.ndarray]:
+        return {"stick_left": sticks_left(reported["log_weight"])}
 
     @property
     def _fixable(self) -> tuple[str, ...]:
@@ -145,16 +208,10 @@ class ExpressionModel(Model):
         split = "a fit then splits coef into a true effect and an error that the samples share"
         return super()._prior_lines(data) + [split] * self.shared_noise
 
-    def _population_coords(self, data: Expression) -> dict[str, range]:
+    def _axes(self, size: int, base: Any) -> dict[str, range]:
+        """The labels of the population's dimensions."""
         raise NotImplementedError
 
 
-def _has_noise(data: Expression, genes: GeneStatistics) -> bool:
-    return genes.squares.max() > LEAST_NOISE * np.abs(data.values).max() ** 2
-
-
-def require_truncation(truncation: Any) -> None:
-    if truncation is None:
-        return
-    if not (isinstance(truncation, int | np.integer) and 2 <= truncation <= MOST_TRUNCATION):
-        raise ValueError(f"truncation must be a whole number from 2 to 65,536, or None, not {truncation!r}.")
+def _is_truncation(size: Any) -> bool:
+    return isinstance(size, int | np.integer) and 2 <= int(size) <= MOST_TRUNCATION

@@ -11,12 +11,11 @@ from ...data import Expression
 from .. import math
 from ..core import pm
 from ..core.priors import PriorsByName
-from ..core.problem import Dims, Problem, Values
+from ..core.problem import Problem, Values
 from ..math import Array
-from .base import REGRESSION, ExpressionModel, require_truncation
+from .base import REGRESSION, ExpressionModel, GeneValues
 from .statistics import GeneStatistics
-from .sticks import numpyro_weights, pymc_weights, sticks_left
-from .values import GeneValues
+from .sticks import numpyro_weights, pymc_weights
 
 T_DEGREES = 3.0
 LOG2_ATOMS_RANGE = (6, 16)
@@ -65,8 +64,10 @@ class BNPRegression(ExpressionModel):
         "(coef, sigma)[gene] ~ P",
         "P ~ PitmanYor(concentration, discount, base measure set from the least-squares estimates)",
     )
+    default_prior_text = {"concentration": "Gamma(3, 3 / sqrt(genes))"}
     has_atoms = True
     population_dims = {"atom_coef": ("atom", "coefficient"), "atom_sigma": ("atom",), "log_weight": ("atom",)}
+    unreported_dims = {"atom_variance": ("atom",)}
 
     def numpyro_model(self, genes: GeneValues, priors: PriorsByName, base: Base) -> None:
         """Which atom a gene takes is summed out, so its own `coef` and `sigma` do not appear."""
@@ -97,7 +98,6 @@ class BNPRegression(ExpressionModel):
         _pymc_atom_mixture("expression", genes, log_weight, coef, sigma)
 
     def __post_init__(self) -> None:
-        require_truncation(self.truncation)
         if not 0 <= self.discount < 1:
             raise ValueError(f"discount must be at least 0 and below 1, not {self.discount!r}.")
         if self.base not in ("t", "normal"):
@@ -122,18 +122,11 @@ class BNPRegression(ExpressionModel):
             rate=variance.mean() * (shape - 1),
         )
 
-    def _population_coords(self, data: Expression) -> dict[str, range]:
-        size = self.mixture_size(len(data.genes))
-        return {"atom": range(size), "stick": range(size - 1)}
-
-    def auxiliary_dims(self, data: Expression) -> dict[str, Dims]:
-        return {"stick_left": ("stick",), "atom_variance": ("atom",)}
+    def _axes(self, size: int, base: Base) -> dict[str, range]:
+        return {"atom": range(size)}
 
     def auxiliary_draws(self, problem: Problem, reported: Values) -> dict[str, np.ndarray]:
-        return {
-            "stick_left": sticks_left(reported["log_weight"]),
-            "atom_variance": reported["atom_sigma"] ** 2,
-        }
+        return super().auxiliary_draws(problem, reported) | {"atom_variance": reported["atom_sigma"] ** 2}
 
     def draw_prior(
         self, data: Expression, size: tuple[int, ...], rng: np.random.Generator

@@ -12,12 +12,10 @@ from ...data.errors import listing
 from .. import math
 from ..core import pm
 from ..core.priors import PriorsByName
-from ..core.problem import Dims, Problem, Values
-from .base import REGRESSION, ExpressionModel, require_truncation
-from .component_prior import KINDS, WIDE_SHARE, WIDE_STRETCH, Base
-from .components import CoefGivenSigma, Components
-from .sticks import numpyro_weights, pymc_weights, sticks_left
-from .values import GeneValues
+from ..core.problem import Problem, Values
+from .base import REGRESSION, ExpressionModel, GeneValues
+from .components import KINDS, WIDE_SHARE, WIDE_STRETCH, Base, CoefGivenSigma, Components
+from .sticks import numpyro_weights, pymc_weights
 
 FEWEST_COMPONENTS = 40
 
@@ -32,14 +30,12 @@ class NormalPopulations(ExpressionModel):
         "component_root": ("component", "term", "axis"),
         "log_weight": ("component",),
     }
+    unreported_dims = {"component_squares": ("component", "term"), "component_below": ("component", "pair")}
 
     def numpyro_model(self, genes: GeneValues, priors: PriorsByName, base: Base) -> None:
         """Which component a gene belongs to is summed out."""
         size = self.mixture_size(len(genes.values))
-        if size > 1:
-            log_weight = numpyro_weights(priors, 0.0, size)
-        else:
-            log_weight = numpyro.deterministic("log_weight", np.zeros(1))
+        log_weight = numpyro_weights(priors, 0.0, size)
         with numpyro.plate("component", size):
             mean = numpyro.sample("component_mean", dist.Normal(base.centre, base.scale).to_event(1))
             # The precision is Wishart, by Bartlett's decomposition.
@@ -58,10 +54,7 @@ class NormalPopulations(ExpressionModel):
 
     def pymc_model(self, genes: GeneValues, priors: PriorsByName, base: Base) -> None:
         size = self.mixture_size(len(genes.values))
-        if size > 1:
-            log_weight = pymc_weights(priors, 0.0, size, "component")
-        else:
-            log_weight = pm.Deterministic("log_weight", pm.math.zeros(1), dims="component")
+        log_weight = pymc_weights(priors, 0.0, size, "component")
         mean = pm.Normal("component_mean", base.centre, base.scale, dims=("component", "term"))
         squares = pm.Gamma("component_squares", base.blocks.degrees / 2, 0.5, dims=("component", "term"))
         below = pm.Normal("component_below", dims=("component", "pair"))
@@ -82,39 +75,21 @@ class NormalPopulations(ExpressionModel):
         )
 
     def population_of(self, data: Expression, values: Values) -> Components:
-        """The mixture that these values of the `population_dims` describe."""
         parts = (values[name] for name in ("log_weight", "component_mean", "component_root"))
         return self.base_for(data).components(*parts)
-
-    def auxiliary_dims(self, data: Expression) -> dict[str, Dims]:
-        dims: dict[str, Dims] = {
-            "component_squares": ("component", "term"),
-            "component_below": ("component", "pair"),
-        }
-        if self.mixture_size(len(data.genes)) > 1:
-            dims["stick_left"] = ("stick",)
-        return dims
 
     def auxiliary_draws(self, problem: Problem, reported: Values) -> dict[str, np.ndarray]:
         base = problem.inputs.base
         bartlett = reported["component_root"] * base.width[:, None]
-        return {
+        return super().auxiliary_draws(problem, reported) | {
             "component_squares": bartlett.diagonal(axis1=-2, axis2=-1) ** 2,
             "component_below": bartlett[..., *base.blocks.pairs],
-            "stick_left": sticks_left(reported["log_weight"]),
         }
 
-    def base_for(self, data: Expression) -> Base:
-        raise NotImplementedError
-
-    def _population_coords(self, data: Expression) -> dict[str, range]:
-        size = self.mixture_size(len(data.genes))
-        terms = len(data.coefficients) + 1
-        pairs = len(self.base_for(data).blocks.pairs[0])
-        lengths = {"component": size, "term": terms, "axis": terms, "pair": pairs}
-        if size > 1:
-            lengths["stick"] = size - 1
-        return {dim: range(length) for dim, length in lengths.items()}
+    def _axes(self, size: int, base: Base) -> dict[str, range]:
+        terms = range(len(base.centre))
+        pairs = range(len(base.blocks.pairs[0]))
+        return {"component": range(size), "term": terms, "axis": terms, "pair": pairs}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -160,7 +135,6 @@ class MixtureRegression(NormalPopulations):
         )
 
     def __post_init__(self) -> None:
-        require_truncation(self.truncation)
         if self.components not in KINDS:
             raise ValueError(
                 f"components must be one of {listing(map(repr, KINDS))}, not {self.components!r}."

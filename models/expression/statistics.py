@@ -1,11 +1,10 @@
-"""What each gene's data say about its coefficients and noise: weighted least squares, and the likelihood."""
+"""What each gene's data say about its coefficients and noise, by weighted least squares."""
 
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from ...data import Expression
-from .. import math
 from ..math import Array
 
 LEAST_SHARE_OF_MEAN_VARIANCE = 1e-6
@@ -45,9 +44,14 @@ class GeneStatistics(NamedTuple):
         return self._replace(estimate=self.estimate @ basis.T, information=back.T @ self.information @ back)
 
     @property
+    def degrees(self) -> int:
+        """Of freedom, in a gene's residuals."""
+        return int(self.samples[0]) - self.estimate.shape[1]
+
+    @property
     def variance(self) -> np.ndarray:
         """The unbiased estimate of sigma squared, kept above zero."""
-        variance = self.squares / (self.samples - self.estimate.shape[1])
+        variance = self.squares / self.degrees
         return np.maximum(variance, LEAST_SHARE_OF_MEAN_VARIANCE * variance.mean() + LEAST_VARIANCE)
 
     @property
@@ -56,12 +60,18 @@ class GeneStatistics(NamedTuple):
         errors = self.variance.mean() * np.diag(np.linalg.inv(self.information.mean(axis=0)))
         return np.sqrt(np.maximum(self.estimate.var(axis=0, ddof=1), errors))
 
-    def log_likelihood(self, coef: Array, log_sigma: Array) -> Array:
-        """`log_sigma` is genes (or 1) by candidates, and `coef` has a further axis of coefficients."""
-        error = coef - self.estimate[:, None, :]
-        squares = (error[..., :, None] * self.information[:, None] * error[..., None, :]).sum(axis=(-2, -1))
-        return (
-            self.constant[:, None]
-            - self.samples[:, None] * log_sigma
-            - (self.squares[:, None] + squares) * math.exp(-2 * log_sigma) / 2
-        )
+
+def level_and_contrasts(design: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A basis, and which of its terms stay the same when all of a gene's values are raised alike.
+
+    The mean level takes the place of the intercept, or else of the first group's mean.
+    """
+    size = design.shape[1]
+    raise_all = np.linalg.lstsq(design, np.ones(len(design)))[0]
+    if not np.allclose(design @ raise_all, 1.0):
+        return np.eye(size), np.zeros(size, dtype=bool)
+    level = int(np.abs(raise_all * np.abs(design).max(axis=0)).round(9).argmax())
+    basis = np.eye(size)
+    basis[:, level] -= raise_all / raise_all[level]
+    basis[level] = design.mean(axis=0) * raise_all[level]
+    return basis, np.arange(size) != level

@@ -19,6 +19,8 @@ NEARLY_ALL = 1 - 2.0**-23
 
 def numpyro_weights(priors: PriorsByName, discount: float, size: int) -> Array:
     """The log weights of a Pitman-Yor process; without a discount, of a Dirichlet process."""
+    if size == 1:
+        return numpyro.deterministic("log_weight", np.zeros(1))
     concentration = numpyro.sample("concentration", priors["concentration"])
     taken, left = stick_shapes(concentration, discount, size)
     with numpyro.plate("stick", size - 1):
@@ -27,6 +29,8 @@ def numpyro_weights(priors: PriorsByName, discount: float, size: int) -> Array:
 
 
 def pymc_weights(priors: PriorsByName, discount: float, size: int, dim: str) -> Array:
+    if size == 1:
+        return pm.Deterministic("log_weight", pm.math.zeros(1), dims=dim)
     concentration = pymc_variable("concentration", priors["concentration"])
     taken, left = stick_shapes(concentration, discount, size)
     stick_left = pm.Beta("stick_left", left, taken, dims="stick")

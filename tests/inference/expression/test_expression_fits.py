@@ -4,7 +4,7 @@ import pytest
 from scipy import special, stats
 
 from priorzoo import data, inference, models, report
-from priorzoo.inference.expression import engines, marginal
+from priorzoo.inference.expression import engines, loo
 from priorzoo.models.expression.statistics import GeneStatistics
 from priorzoo.report.cli import main
 
@@ -95,7 +95,7 @@ def test_a_hypothesis_is_never_run_as_code(fit, text):
     "model", [models.BNPRegression(4), models.MixtureRegression(3)], ids=["atoms", "mixture"]
 )
 def test_a_genes_own_parameters_are_integrated_out(model, careful, monkeypatch):
-    monkeypatch.setattr(marginal, "SMALL_PROBLEM", np.inf if careful else 0)
+    monkeypatch.setattr(loo, "SMALL_PROBLEM", np.inf if careful else 0)
     rng, design = np.random.default_rng(0), np.column_stack([np.ones(8), np.linspace(-1, 1, 8)])
     study = data.Expression(
         rng.normal(size=(5, 8)) + rng.normal(size=(5, 1)), design, rng.uniform(0.5, 2, (5, 8))
@@ -112,7 +112,7 @@ def test_a_genes_own_parameters_are_integrated_out(model, careful, monkeypatch):
     )
     error = np.sqrt((special.softmax(terms, axis=1) ** 2).sum(axis=1))
     one_draw = {name: np.asarray(value)[None] for name, value in population.items()}
-    found = marginal.log_marginal(GeneStatistics.of(study), model.population_of(study, one_draw), 5)[0]
+    found = loo.log_marginal(GeneStatistics.of(study), model.population_of(study, one_draw), 5)[0]
     assert np.all(np.abs(found - (special.logsumexp(terms, axis=1) - np.log(400_000))) < 4.5 * error)
 
 
@@ -139,6 +139,23 @@ def test_a_default_truncation_that_binds_is_enlarged(fit):
     with pytest.warns(inference.ConvergenceWarning, match="truncation binds.*engine='gibbs'"):
         kept = inference.fit(model, enlarged.data, engine="nuts", draws=10, warmup=10, chains=1)
     assert kept.posterior.sizes["atom"] == 64
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*R-hat")
+def test_a_discount_gets_all_the_atoms_that_it_needs_or_is_refused(fit, monkeypatch, tmp_path):
+    """At a concentration of 10, the last of K atoms has about 20 / K of the weight if the discount is 0.5."""
+    monkeypatch.setattr(engines, "ATOM_SWEEPS", 1)
+    few, priors = fit.data.select(gene=fit.data.genes[:40]), {"concentration": dist.Gamma(1e4, 1e3)}
+    run = {"draws": 50, "warmup": 20, "chains": 1}
+    model = models.BNPRegression(discount=0.5, priors=priors)
+    enlarged = inference.fit(model, few, **run)
+    assert enlarged.model.truncation > 8 * model.mixture_size(40)
+    assert np.exp(enlarged.posterior["log_weight"][..., -1]).mean() < 0.01
+    enlarged.save(tmp_path / "fit.nc")
+    assert inference.load(tmp_path / "fit.nc").model == enlarged.model
+    with pytest.raises(ValueError, match="smaller discount"):
+        inference.fit(models.BNPRegression(discount=0.8, priors=priors), few, **run)
 
 
 @pytest.mark.parametrize("engine", ["nuts", "pymc"])

@@ -6,7 +6,7 @@ from gene_study import DESIGN, study
 
 from priorzoo import data, inference, models
 from priorzoo.inference.core.stacks import array_stats
-from priorzoo.inference.expression import convergence, engines, loo, marginal
+from priorzoo.inference.expression import convergence, engines, loo
 from priorzoo.inference.expression.given_sigma import Standardised
 from priorzoo.models.expression.statistics import GeneStatistics
 
@@ -67,7 +67,7 @@ def test_group_means_and_an_intercept_give_one_answer(long_fit):
 
 def test_the_shortcuts_of_a_large_study_keep_its_loo(long_fit, monkeypatch):
     careful = thinned(long_fit, 80).scorer.scores().pointwise
-    monkeypatch.setattr(marginal, "SMALL_PROBLEM", 0)
+    monkeypatch.setattr(loo, "SMALL_PROBLEM", 0)
     monkeypatch.setattr(loo, "FEWEST_SCREENED", 0)
     quick = thinned(long_fit, 80).scorer.scores().pointwise
     assert (quick["pareto_k"] == 0).any() and (quick["elpd"] - careful["elpd"]).abs().max() < 0.02

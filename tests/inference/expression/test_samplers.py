@@ -13,6 +13,7 @@ from priorzoo import data, inference, models
 from priorzoo.inference.engines.steps import draw_log_gamma
 from priorzoo.inference.expression import allocation, bnp_gibbs, mixture_gibbs
 from priorzoo.inference.expression.engines import gibbs_sampler
+from priorzoo.inference.expression.gibbs import State
 from priorzoo.models.expression.statistics import GeneStatistics
 
 from helpers import Z, assert_mean, draw_genes
@@ -46,48 +47,36 @@ def joint_test(model, replicates=1500, sweeps=3):
         truth = {"concentration": np.ones(())} | {name: each[replicate] for name, each in populations.items()}
         member, effects = draw_genes(model.population_of(SMALL, truth), 6, rng)
         truth |= effects
-        genes = GeneStatistics.of(model.simulate(SMALL, truth, seed=10**6 + replicate))
+        study = model.simulate(SMALL, truth, seed=10**6 + replicate)
+        genes = GeneStatistics.of(study)
         if isinstance(model, models.BNPRegression):
-            tiles, place = allocation.Tiles.of(genes, task.direction, inputs.base.centre, None)
-            atoms = (
-                truth["atom_coef"],
-                np.log(truth["atom_sigma"]),
-                truth["log_weight"],
-                truth["concentration"],
-            )
-            state, task = (
-                bnp_gibbs.State(member[np.argsort(place)][None], *atoms),
-                task._replace(tiles=tiles, place=place),
-            )
+            tiles, place = allocation.Tiles.of(genes, task.direction, inputs.base.centre, sampler.layout)
+            task = task._replace(tiles=tiles, place=place)
+            member, point = member[np.argsort(place)], None
+            clusters = truth["atom_coef"], np.log(truth["atom_sigma"])
         else:
-            basis = inputs.base.basis
-            point = np.column_stack([truth["coef"] @ basis.T, np.log(truth["sigma"])]) - inputs.base.centre
-            parts = (
-                truth["component_mean"] - inputs.base.centre,
-                truth["component_root"],
-                truth["log_weight"],
-                truth["concentration"],
-            )
-            state = mixture_gibbs.State(point.T[None], member[None], mixture_gibbs.Population(*parts))
-            task = task._replace(
-                genes=mixture_gibbs.Genes.of(genes.in_basis(basis), inputs.base.centre[:-1], None)
-            )
+            task = task._replace(tiles=mixture_gibbs.Tiles.of(genes, inputs.base, sampler.layout))
+            terms = np.column_stack([truth["coef"] @ inputs.base.basis.T, np.log(truth["sigma"])])
+            point = (terms - inputs.base.centre).T[None]
+            clusters = truth["component_mean"] - inputs.base.centre, truth["component_root"]
+        state = State(member[None], point, clusters, truth["log_weight"], truth["concentration"])
         with jax.enable_x64(True):
             after = jax.device_get(advance(jax.random.key(replicate), state, task))
-        changes.append(functions(after, genes) - functions(truth, genes))
+        changes.append(functions(after, study) - functions(truth, study))
     changes = np.array(changes)
     return changes.mean(axis=0) / (changes.std(axis=0) + 1e-5) * np.sqrt(replicates)
 
 
-def functions(values, genes):
+def functions(values, study):
     coef, log_sigma = values["coef"].astype(float), np.log(values["sigma"].astype(float))
     weights = np.exp(values["log_weight"])
+    sd = np.exp(log_sigma)[:, None] / np.sqrt(study.weights)
     of_genes = [
         np.arcsinh(coef[:, 0]),
         np.log1p(coef[:, 1] ** 2),
         log_sigma,
         log_sigma**2,
-        genes.log_likelihood(coef[:, None], log_sigma[:, None]),
+        stats.norm.logpdf(study.values, coef @ DESIGN.T, sd).sum(axis=1),
     ]
     of_population = [
         np.arcsinh(values[name][0]).sum()

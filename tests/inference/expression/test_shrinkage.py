@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from priorzoo import data, inference, models
-from priorzoo.inference.expression.shrinkage import limited
+from priorzoo.inference.expression.answers import limited
 
 GROUP = np.repeat([0.0, 1.0], 4)
 
