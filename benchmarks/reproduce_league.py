@@ -15,9 +15,9 @@ import pandas as pd
 from scipy import optimize, stats
 
 from priorzoo import data, inference
-from priorzoo.report.commands import lifetimes, repairs
 from priorzoo.report.commands.answer import Question
-from priorzoo.report.commands.contest import Contest
+from priorzoo.report.commands.comparison import ModelComparison
+from priorzoo.report.kinds import kind_of
 
 import league_cuts
 
@@ -83,11 +83,9 @@ def scores(forecast, count):
 
 def averaged(records):
     """The fits behind the command's answers."""
-    command = lifetimes if isinstance(records, data.Lifetimes) else repairs
-    screen = [lifetimes.SCREEN] if command is lifetimes else []
-    return inference.average(
-        Contest.of(command.candidates(records, Question()), records, "auto", *screen).ranked
-    )
+    kind = kind_of(records)
+    candidates = kind.candidates(records, Question())
+    return inference.average(ModelComparison.of(candidates, records, "auto", kind.screen).ranked)
 
 
 def play(league, cut):

@@ -3,8 +3,7 @@
 from .page import html
 from .plots.classical import plot_duane, plot_imprecise, plot_mcf, plot_profile
 from .plots.comparison import plot_comparison
-from .plots.expression import plot_calibration, plot_distribution
-from .plots.gene_lists import plot_ma, plot_sam, plot_volcano
+from .plots.expression import plot_calibration, plot_distribution, plot_ma, plot_sam, plot_volcano
 from .plots.lifetime import plot_events, plot_hazard, plot_probability, plot_ranking, plot_replicates
 from .plots.overview import plot
 from .plots.priors import plot_prior, plot_prior_posterior, plot_shrinkage

@@ -1,10 +1,18 @@
 """Numbers and verdicts as a person would write them."""
 
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import astuple, dataclass
 from math import floor, inf, isfinite, log10
-from typing import Any
+from typing import Any, Self
 
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..data import Lifetimes, Recurrences
+from ..data.tables.dates import SECONDS
 from ..data.tables.headers import UNITS
+from ..inference.core.fit import median_and_interval
+from ..inference.core.predictive import Predictive
 from ..inference.core.settings_at import spelt
 
 LEVEL = 0.9
@@ -12,8 +20,11 @@ LEVEL = 0.9
 ONE_SIDED_LEVEL = (1 + LEVEL) / 2
 """The probability of being above such an interval's lower end."""
 SIGNIFICANT = 0.05
+UNKNOWN_UNIT = "units of time"
 SMALLEST_PLAIN, LARGEST_PLAIN = 1e-4, 1e10
 """Beyond these, a number is written with an exponent."""
+FARTHEST, MOST_YEARS = 100, 1000
+"""An age is no number beyond so many times both its lower limit and the data, or beyond so many years."""
 
 
 def rounded(value: float, digits: int = 3) -> str:
@@ -27,44 +38,10 @@ def rounded(value: float, digits: int = 3) -> str:
 
 
 def with_unit(text: str, unit: str | None) -> str:
-    name = unit or "units of time"
+    name = unit or UNKNOWN_UNIT
     if text == "1" and (unit is None or unit in UNITS.values()):
         name = name.replace("s ", " ").removesuffix("s")
     return f"{text} {name}"
-
-
-def with_interval(found: dict[str, float], unit: str | None) -> str:
-    if found["median"] == inf:
-        least = with_unit(rounded(found["lower"]), unit)
-        return (
-            "unlimited"
-            if found["lower"] == inf
-            else f"at least {least}, with probability {ONE_SIDED_LEVEL:.0%}"
-        )
-    return f"{with_unit(rounded(found['median']), unit)} ({_interval(found, rounded)})"
-
-
-def count_interval(found: dict[str, float]) -> str:
-    noun = "failure" if found["median"] == 1 else "failures"
-    return f"{_whole(found['median'])} {noun} ({_interval(found, _whole)})"
-
-
-def share_interval(found: dict[str, float]) -> str:
-    def spell(share: float) -> str:
-        if 0 < 100 * share < SMALLEST_PLAIN:
-            return "0%"
-        return f"{rounded(100 * share, 2)}%"
-
-    return f"{spell(found['median'])} ({_interval(found, spell)})"
-
-
-def _whole(count: float) -> str:
-    return f"{count:,.0f}" if count < LARGEST_PLAIN else rounded(count)
-
-
-def _interval(found: dict[str, float], spell: Callable[[float], str]) -> str:
-    upper = "upwards" if found["upper"] == inf else f"to {spell(found['upper'])}"
-    return f"{LEVEL:.0%} interval {spell(found['lower'])} {upper}"
 
 
 def joined(items: Iterable[object], word: str = "and") -> str:
@@ -95,3 +72,60 @@ def percent(probability: float) -> str:
 def default_horizon(span: float) -> float:
     """A fifth of the span of ages observed, as a round number."""
     return float(f"{span / 5:.2g}")
+
+
+def _whole(count: float) -> str:
+    return f"{count:,.0f}" if count < LARGEST_PLAIN else rounded(count)
+
+
+def _percentage(share: float) -> str:
+    return "0%" if 0 < 100 * share < SMALLEST_PLAIN else f"{rounded(100 * share, 2)}%"
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A median, and its interval at `LEVEL`."""
+
+    median: float
+    lower: float
+    upper: float
+
+    @classmethod
+    def of(cls, found: ArrayLike | Predictive) -> Self:
+        """From draws, or from a predictive distribution."""
+        if isinstance(found, Predictive):
+            return cls(found.median(), *found.interval(LEVEL))
+        return cls(*median_and_interval(found, LEVEL).tolist())
+
+    def quotable(self, data: Lifetimes | Recurrences) -> Self:
+        """Of an age. One that is too far to mean anything becomes infinite."""
+        longest = MOST_YEARS * SECONDS["years"] / SECONDS[data.unit] if data.unit in SECONDS else inf
+        longest = max(longest, FARTHEST * data.last_age)
+        lower = inf if self.lower == inf else float(min(self.lower, longest))
+        ceiling = min(FARTHEST * max(lower, data.last_age), longest)
+        median, upper = (age if age <= ceiling else inf for age in (self.median, self.upper))
+        return type(self)(median, lower, upper)
+
+    def in_words(self, spell: Callable[[float], str], then: str = "") -> str:
+        """The median, `then` some words, and the interval in brackets."""
+        upper = "upwards" if self.upper == inf else f"to {spell(self.upper)}"
+        return f"{spell(self.median)}{then} ({LEVEL:.0%} interval {spell(self.lower)} {upper})"
+
+    def as_age(self, unit: str | None) -> str:
+        if self.lower == inf:
+            return "unlimited"
+        if self.median == inf:
+            return f"at least {with_unit(rounded(self.lower), unit)}, with probability {ONE_SIDED_LEVEL:.0%}"
+        return self.in_words(rounded, f" {unit or UNKNOWN_UNIT}")
+
+    def as_failures(self) -> str:
+        return self.in_words(_whole, " failure" if self.median == 1 else " failures")
+
+    def as_share(self) -> str:
+        return self.in_words(_percentage)
+
+
+def table_of_ages(ages: Mapping[Any, Estimate], name: str) -> pd.DataFrame:
+    """For printing, with `name` above the medians."""
+    rows = [map(rounded, astuple(age)) for age in ages.values()]
+    return pd.DataFrame(rows, list(ages), [name, "lower", "upper"])

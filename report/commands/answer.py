@@ -1,25 +1,27 @@
-"""What a command is asked, what it finds, and the wording that all commands share."""
+"""What a command is asked, and its answer, to which each `tell_` function adds a part."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...data.tables.dates import SECONDS
-from ...inference.core.average import Qualified, View
-from ...inference.core.fit import median_and_interval
+from ... import inference
+from ...data import Lifetimes, Recurrences
+from ...data.container import Container
+from ...inference.core.average import Average, Qualified, View
+from ...inference.core.drift import Drift
+from ...inference.core.predictive import CountPredictive
 from ...inference.core.prior_share import MOSTLY
 from ...inference.core.replacement import Replacement
-from ...inference.core.weights import LEAST_DIFFERENCE
+from ...inference.core.settings_at import beyond_data, in_words, settings_of
 from ...inference.expression.comparisons import MARGIN
-from ..wording import LEVEL, joined, rounded
+from ..wording import Estimate, rounded, with_unit
 
-MOST_NAMED = 3
-FARTHEST, MOST_YEARS = 100, 1000
-"""An age is no number beyond so many times both its lower limit and the data, or beyond so many years."""
 MOST_OF_WEIGHT = 0.5
-"""Groups or systems are ranked if the models in which they differ have more weight than this."""
+"""What only some models say, such as that groups differ, is told if they have most of the weight."""
+DRIFT_FACTORS = 20_000
 
 
 @dataclass(frozen=True)
@@ -49,114 +51,112 @@ class Question:
         if (self.planned is None) != (self.failure is None):
             raise ValueError("An age of replacement needs both costs, as in --planned 1 --failure 5.")
 
-    @property
-    def service(self) -> dict[str, Any]:
-        """The options of a forecast of lifetimes."""
-        return {"replace": self.replace, "retire_at": self.retire_at, "drift": self.drift}
 
-
-@dataclass(frozen=True)
 class Answer:
-    """The finding in plain words, in tables by caption, and as plain values for JSON.
+    """The finding in plain words, in tables by caption, and as `facts` for JSON.
 
     `weights` holds the share that each model has in it. The tables of the `appendix` are too long to print.
+    The `notes` are doubts that cannot change it.
     """
 
-    sentences: list[str]
-    facts: dict[str, Any]
-    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
-    weights: dict[Any, float] = field(default_factory=dict)
-    appendix: dict[str, pd.DataFrame] = field(default_factory=dict)
-    decision: Replacement | None = None
+    def __init__(
+        self, data: Container, question: Question, weights: Mapping[Any, float] | None = None
+    ) -> None:
+        self.data = data
+        self.question = question
+        self.weights = weights or {}
+        self.sentences: list[str] = []
+        self.facts: dict[str, Any] = {}
+        self.tables: dict[str, pd.DataFrame] = {}
+        self.appendix: dict[str, pd.DataFrame] = {}
+        self.notes: list[str] = []
+        self.decision: Replacement | None = None
 
-    @classmethod
-    def joined(cls, parts: list["Answer"], weights: dict[Any, float]) -> "Answer":
-        sentences = [sentence for part in parts for sentence in part.sentences]
-        facts = {name: value for part in parts for name, value in part.facts.items()}
-        tables = {caption: table for part in parts for caption, table in part.tables.items()}
-        appendix = {caption: table for part in parts for caption, table in part.appendix.items()}
-        decision = next((part.decision for part in parts if part.decision is not None), None)
-        return cls(sentences, facts, tables, weights, appendix, decision)
+    def say(self, *sentences: str) -> None:
+        """Add one item, of those sentences that are not empty."""
+        self.sentences.append(" ".join(filter(None, sentences)))
 
-
-def estimate(draws: Any) -> dict[str, float]:
-    """The median and the interval of some draws."""
-    values = median_and_interval(draws, LEVEL)
-    return dict(zip(["median", "lower", "upper"], values.tolist(), strict=True))
-
-
-def quotable(ages: dict[str, float], data: Any) -> dict[str, float]:
-    """A median and an interval, in which an age too far to mean anything is infinite."""
-    last_age = data.last_age
-    longest = MOST_YEARS * SECONDS["years"] / SECONDS[data.unit] if data.unit in SECONDS else np.inf
-    longest = max(longest, FARTHEST * last_age)
-    lower = ages["lower"] if np.isinf(ages["lower"]) else min(ages["lower"], longest)
-    ceiling = min(FARTHEST * max(lower, last_age), longest)
-    return {name: age if age <= ceiling else np.inf for name, age in ages.items()} | {"lower": float(lower)}
+    def sources(self) -> str:
+        used = [name for name, weight in self.weights.items() if weight > 0]
+        if len(used) == 1:
+            return f"The answers come from {used[0]}."
+        return f"The answers draw on {len(used)} models, each by its weight."
 
 
-def predicted(distribution: Any) -> dict[str, float]:
-    low, high = distribution.interval(LEVEL)
-    return {"median": distribution.median(), "lower": low, "upper": high}
+class AveragedAnswer(Answer):
+    """Of lives or repairs, from the `mixed` fits. They are given best first.
 
-
-def doubts_about(found: Qualified, remedy: str = "", ages_in: Any = None) -> list[str]:
-    """What follows an answer on which the models disagree, or which the prior decides.
-
-    The answer is a count, unless the data that it is one of the `ages_in` are given.
+    Those `used` have weight, in these `shares`, heaviest first. The one `with_predictors` is the first of
+    them that has the most covariates, if any has some.
     """
-    sentences = []
-    if found.rivals:
-        views = [f"{_spelt(view, ages_in)} by {name}" for name, view in found.rivals.items()]
-        sentences.append(f"The data do not settle this: {', and '.join(views)}.")
-    if found.prior_share > MOSTLY:
-        sentence = f"This comes mostly from the prior, as the data say little about it. {remedy}"
-        sentences.append(sentence.strip())
-    return sentences
+
+    data: Lifetimes | Recurrences
+
+    def __init__(self, ranked: Mapping[Any, Any], question: Question) -> None:
+        self.mixed: Average = inference.average(ranked)
+        super().__init__(self.mixed.data, question, self.mixed.weights.to_dict())
+        self.best_name, self.best = next(iter(ranked.items()))
+        self.used = [ranked[name] for name, weight in self.weights.items() if weight > 0]
+        self.shares = np.array([weight for weight in self.weights.values() if weight > 0])
+        predicting = [fit for fit in self.used if fit.model.predictors]
+        self.with_predictors = max(predicting, key=lambda fit: len(fit.model.covariate_names), default=None)
+        self.at = question.at
+        self.horizon = self.default_horizon() if question.horizon is None else question.horizon
+
+    def default_horizon(self) -> float:
+        raise NotImplementedError
+
+    def age(self, age: float) -> str:
+        return with_unit(f"{age:,.6g}", self.data.unit)
+
+    def estimate_age(self, found: Any) -> Estimate:
+        return Estimate.of(found).quotable(self.data)
+
+    def at_in_words(self) -> str:
+        return in_words(settings_of(self.data, self.at, []).iloc[0])
+
+    def about_extrapolation(self) -> str:
+        """Empty unless `at` lies outside the data."""
+        outside = self.at is not None and beyond_data(self.data, settings_of(self.data, self.at, []))
+        return f"That is an extrapolation: {outside}" if outside else ""
+
+    def forecast_in_words(self, forecast: CountPredictive, whose: str) -> list[str]:
+        """It goes into the facts too. A learnt drift is told only if it adds more variance than chance."""
+        count = Estimate.of(forecast)
+        drift = self._drift()
+        self.facts["forecast"] = {"horizon": self.horizon, **asdict(count)}
+        self.facts["drift"] = drift.size
+        expected = f"In the next {self.age(self.horizon)}, expect {count.as_failures()}{whose}."
+        if not drift.size or (self.question.drift is None and count.median * drift.size**2 < 1):
+            return [expected]
+        factor = Estimate.of(drift.factors(DRIFT_FACTORS))
+        reach = f"{rounded(factor.lower, 2)} to {rounded(factor.upper, 2)}"
+        return [expected, f"That allows for a failure rate of {reach} times the fitted one."]
+
+    def _drift(self) -> Drift:
+        if self.question.drift is not None:
+            return Drift.stated(self.question.drift)
+        return Drift.mixed([fit.learnt_drift for fit in self.used], self.shares)
+
+    def record_doubts(self, **answers: Qualified) -> None:
+        self.facts["unsettled"] = [name for name, found in answers.items() if found.rivals]
+        self.facts["mostly_prior"] = [name for name, found in answers.items() if found.prior_share > MOSTLY]
+
+    def doubts_about(self, found: Qualified, remedy: str = "") -> list[str]:
+        """What follows a count or an age on which the models disagree, or which the prior decides."""
+        sentences = []
+        if found.rivals:
+            spell = _as_count if isinstance(found.answer, CountPredictive) else self._as_age
+            views = [f"{spell(view)} by {name}" for name, view in found.rivals.items()]
+            sentences.append(f"The data do not settle this: {', and '.join(views)}.")
+        if found.prior_share > MOSTLY:
+            sentences += ["This comes mostly from the prior, as the data say little about it.", remedy]
+        return sentences
+
+    def _as_age(self, view: View) -> str:
+        median = Estimate(*view).quotable(self.data).median
+        return rounded(median) if max(median, view.upper) < np.inf else "no upper limit"
 
 
-def _spelt(view: View, ages_in: Any) -> str:
-    if ages_in is None:
-        return view.in_words("{:,.0f}".format)
-    quoted = View(**quotable(view._asdict(), ages_in))
-    return rounded(quoted.median) if quoted.median < np.inf and view.upper < np.inf else "no upper limit"
-
-
-def doubted(answers: dict[str, Qualified]) -> dict[str, list[str]]:
-    """For JSON, the names of the answers with either doubt."""
-    return {
-        "unsettled": [name for name, found in answers.items() if found.rivals],
-        "mostly_prior": [name for name, found in answers.items() if found.prior_share > MOSTLY],
-    }
-
-
-def rounded_scores(table: pd.DataFrame, weights: dict[Any, float]) -> pd.DataFrame:
-    """`weights` are the table's own, unless some of its models cannot take part in the answers."""
-    columns = {
-        name: table[name].map("{:,.1f}".format) for name in ["elpd", "se", "elpd_diff", "diff_se", "p"]
-    }
-    shares = [f"{weights.get(name, 0):.2f}" for name in table.index]
-    return table.assign(**columns, weight=shares).rename_axis(None)
-
-
-def is_close(table: pd.DataFrame, allowance: float = 0.0) -> pd.Series:
-    """For each model, whether it would be level with the best if it gained `allowance`."""
-    return -table["elpd_diff"] - allowance < np.maximum(2 * table["diff_se"], LEAST_DIFFERENCE)
-
-
-def verdict(table: pd.DataFrame) -> str:
-    """Which model predicts best, and whether the data can tell."""
-    best = table.index[0]
-    if len(table) == 1:
-        return f"Only one model was fitted, {best}."
-    close = table.index[is_close(table)][1:]
-    rivals = joined(close, "or") if len(close) <= MOST_NAMED else f"{len(close)} of the others"
-    lead = f"but not clearly better than {rivals}" if len(close) else "by a clear margin"
-    return f"Of the {len(table)} models, {best} predicts held-out data best, {lead}."
-
-
-def sources(weights: dict[Any, float]) -> str:
-    used = [name for name, weight in weights.items() if weight > 0]
-    if len(used) == 1:
-        return f"The answers come from {used[0]}."
-    return f"The answers draw on {len(used)} models, each by its weight."
+def _as_count(view: View) -> str:
+    return view.in_words("{:,.0f}".format)

@@ -1,27 +1,18 @@
 """`priorzoo genes`: which genes respond, and by how much?"""
 
+from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from ... import data, models
-from ...data.container import Reading
 from ...data.errors import counted, warn
-from ...data.formulas import require_plain_formula
 from ...inference.expression.comparisons import comparisons_in, of_interest
 from ...inference.expression.fit import ExpressionFit
 from ..wording import joined
 from .answer import Answer, Question
-from .contest import Screen
 from .gene_table import has_heterosis, heterosis_lists, results
-from .gene_table import write_results as write_results
 
-DATA_SETS = {"maize": data.maize, "simulated": data.simulated_hybrids}
 SHOWN_GENES, SHOWN_HETEROTIC = 10, 3
-FEW_GENES = 2000
-"""With more, a rival and LOO cost much time, and a single normal is only a case of the mixture."""
-SCREEN = Screen(scores_alone=False)
 KINDS_OF_HETEROSIS = {
     "high_first": "first hybrid above both parents",
     "low_first": "first hybrid below both parents",
@@ -30,52 +21,9 @@ KINDS_OF_HETEROSIS = {
 }
 
 
-def read(
-    source: str,
-    samples: str | None = None,
-    formula: str | None = None,
-    reference: str | None = None,
-    **options: Any,
-) -> data.Counts:
-    if formula is None:
-        raise data.DataError(
-            "A file of counts needs --samples FILE and --formula F, such as '~ batch + genotype'."
-        )
-    require_plain_formula(
-        formula, ["C", "I"], "--formula", "Add any computed column to the table of samples."
-    )
-    counts = data.read_counts(source, samples, formula, reference=_baselines(reference), **options)
-    layout = "counts" if samples is None else f"counts, matched by name to the samples in {samples}"
-    return counts.as_read(counts.reading and counts.reading._replace(layout=layout))
-
-
-def _baselines(text: str | None) -> dict[str, str]:
-    pairs = [part.partition("=") for part in text.split(",")] if text else []
-    if not all(level for _, _, level in pairs):
-        raise data.DataError(f"--reference takes COLUMN=LEVEL, such as condition=WT, not {text!r}.")
-    return {name.strip(): level.strip() for name, _, level in pairs}
-
-
-def prepared(counts: data.Counts, keep_all: bool) -> data.Expression:
-    counts = counts.as_read(counts.reading or Reading("the data set", {}))
-    return data.voom(counts if keep_all else data.expressed(counts), keep_all=keep_all)
-
-
-def candidates(
-    expression: data.Expression, question: Question
-) -> dict[str, models.NormalRegression | models.MixtureRegression]:
-    if not np.ptp(expression.design, axis=0).any():
-        raise data.DataError(
-            "This formula compares nothing. Name a column of the samples, as in '~ condition'."
-        )
-    of_interest(comparisons_in(expression), question.compare)  # A mistyped name is refused before the fits.
-    rival = {"normal": models.NormalRegression()} if len(expression.genes) <= FEW_GENES else {}
-    return {"mixture": models.MixtureRegression(), **rival}
-
-
-def answer(ranked: dict[str, ExpressionFit], question: Question) -> Answer:
-    """`ranked` holds the fits, best first."""
+def answer(ranked: Mapping[Any, ExpressionFit], question: Question) -> Answer:
     source, best = next(iter(ranked.items()))
+    answer = Answer(best.data, question, {source: 1.0})
     threshold = question.threshold
     comparisons = comparisons_in(best.data)
     lists = results(best, question)
@@ -83,9 +31,9 @@ def answer(ranked: dict[str, ExpressionFit], question: Question) -> Answer:
     headline = max(wanted, key=lambda each: lists[each.name]["listed"].sum())
     genes = lists[headline.name]
     tallies = {name: _tally(found, question) for name, found in lists.items()}
-    sentences = [_about_list(headline.in_words, tallies[headline.name], len(genes), question)]
+    answer.say(_about_list(headline.in_words, tallies[headline.name], len(genes), question))
     if headline.span is not None:
-        sentences.append(
+        answer.say(
             f"The samples span {headline.span:,.3g} units of {headline.term}. For a change of "
             f"{threshold:g} over all of that, give --threshold {threshold / headline.span:.2g}."
         )
@@ -96,11 +44,11 @@ def answer(ranked: dict[str, ExpressionFit], question: Question) -> Answer:
         )
     others = list(dict.fromkeys(each.term for each in comparisons if each.term != headline.term))
     if question.compare is None and others:
-        sentences.append(
+        answer.say(
             f"That takes {headline.term} to be the question, and adjusts for {joined(others)}. "
             "Name another comparison with --compare."
         )
-    facts: dict[str, object] = {
+    answer.facts = {
         "threshold": threshold,
         "fdr": question.fdr,
         "effects": tallies,
@@ -108,18 +56,17 @@ def answer(ranked: dict[str, ExpressionFit], question: Question) -> Answer:
         "limma_test": f"TREAT, for an effect beyond {threshold:g}",
         "genes": genes.reset_index().to_dict("records"),
     }
-    tables = {f"Genes with an effect beyond {threshold:g}": pd.DataFrame.from_dict(tallies, "index")}
+    answer.tables[f"Genes with an effect beyond {threshold:g}"] = pd.DataFrame.from_dict(tallies, "index")
     if genes["listed"].any():
         top = genes[genes["listed"]].head(SHOWN_GENES).drop(columns="listed")
-        tables[f"The first {len(top)} of the list for {headline.in_words}"] = _printable(top)
-    appendix = {f"Every gene, for {headline.in_words}": _printable(genes)}
-    parts = [Answer(sentences, facts, tables, appendix=appendix)]
+        answer.tables[f"The first {len(top)} of the list for {headline.in_words}"] = _printable(top)
+    answer.appendix[f"Every gene, for {headline.in_words}"] = _printable(genes)
     if has_heterosis(best.data):
-        parts.append(_heterosis(best, question))
-    notes = [f"Every column named limma is from limma's {facts['limma_test']}."]
+        _tell_heterosis(answer, best)
+    answer.say(f"Every column named limma is from limma's {answer.facts['limma_test']}.")
     if best.diagnostics().ok:
-        notes.append(str(best.diagnostics()))
-    return Answer.joined([*parts, Answer(notes, {})], {source: 1.0})
+        answer.say(str(best.diagnostics()))
+    return answer
 
 
 def _tally(genes: pd.DataFrame, question: Question) -> dict[str, Any]:
@@ -145,21 +92,22 @@ def _about_list(compared: str, tally: dict[str, Any], total: int, question: Ques
     )
 
 
-def _heterosis(best: ExpressionFit, question: Question) -> Answer:
-    lists = heterosis_lists(best, question)
+def _tell_heterosis(answer: Answer, best: ExpressionFit) -> None:
+    lists = heterosis_lists(best, answer.question)
     listed = {kind: genes.loc[genes["listed"], ["probability", "fdr"]] for kind, genes in lists.items()}
     sizes = {kind: len(genes) for kind, genes in listed.items()}
-    sentence = (
+    answer.say(
         f"By the same margin and at the same rate, the first hybrid is above both parents in "
         f"{counted(sizes['high_first'], 'gene')} and below both in {sizes['low_first']:,}; the second, in "
         f"{sizes['high_second']:,} and {sizes['low_second']:,}."
     )
     records = {kind: genes.reset_index().to_dict("records") for kind, genes in listed.items()}
+    answer.facts |= {"heterosis": sizes, "heterosis_genes": records}
     found = {KINDS_OF_HETEROSIS[kind]: genes for kind, genes in listed.items() if len(genes)}
-    surest = {kind: ", ".join(map(str, genes.index[:SHOWN_HETEROTIC])) for kind, genes in found.items()}
-    tables = {"The surest genes with heterosis": pd.DataFrame({"genes": surest})} if found else {}
-    appendix = {f"The list for the {kind}": _printable(genes) for kind, genes in found.items()}
-    return Answer([sentence], {"heterosis": sizes, "heterosis_genes": records}, tables, appendix=appendix)
+    if found:
+        surest = {kind: ", ".join(map(str, genes.index[:SHOWN_HETEROTIC])) for kind, genes in found.items()}
+        answer.tables["The surest genes with heterosis"] = pd.DataFrame({"genes": surest})
+    answer.appendix |= {f"The list for the {kind}": _printable(genes) for kind, genes in found.items()}
 
 
 def _printable(genes: pd.DataFrame) -> pd.DataFrame:

@@ -1,85 +1,115 @@
 """The B10 life in plain words, which say no more than the data show."""
 
+from collections.abc import Mapping
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from ...data import Lifetimes
 from ...inference.core.average import Qualified
-from ...inference.core.settings_at import in_words, settings_of
 from ...inference.lifetime.average import LifetimeAverage
+from ...inference.lifetime.fit import LifetimeFit
 from ...inference.lifetime.plateau import has_plateau
-from ..wording import ONE_SIDED_LEVEL, rounded, share_interval, with_interval, with_unit
-from .answer import doubts_about, estimate, quotable
-from .effects import about_setting
+from ...models import CompetingModes
+from .. import covariates
+from ..wording import ONE_SIDED_LEVEL, Estimate, default_horizon, rounded, with_unit
+from .answer import AveragedAnswer, Question
+from .reading import is_accelerated_test
 
 TENTH = 0.1
 TELL_SHAPE = "If you know the Weibull shape, give it with --shape."
-BEYOND_AGES = "That is an extrapolation beyond the ages observed."
+PLATEAU = (
+    "The failures have levelled off: fewer than a tenth will ever fail, unless another cause sets in "
+    "at greater ages, of which the data say nothing."
+)
 LEAST_UNREACHED = 0.2
 """The share of the draws that must agree. Those of a GLFP never do, since it always wears out."""
+MOST_TOLD_APART = 3
 
 
-def b10_life(
-    mixed: LifetimeAverage, remedy: str, at: dict[str, Any] | None, group: Any = None
-) -> tuple[Qualified, list[str], dict[str, Any]]:
-    """The draws, the sentences and the facts, of one `group` or else of an average one."""
-    lives = mixed.data
-    last_age = lives.last_age if group is None else lives.select(group=group).last_age
-    if group is not None:
-        whose, asked = f"the units of group {group}", {"group": group, "at": at}
-    else:
-        differ = mixed.weight_of(lambda model: model.varying)
-        whose = "the units of an average group" if differ else "all units"
-        asked = {"population": "average", "at": at}
-    if at is not None:
-        whose = f"{whose.removeprefix('all ')} at {in_words(settings_of(lives, at, []).iloc[0])}"
-    life = mixed.draws_of(lambda fit: fit.quantile(TENTH, **asked))
-    b10 = quotable(estimate(life.answer), lives)
-    so_far = estimate(mixed.draws_of(lambda fit: fit.cdf(last_age, **asked)).answer)
-    failed = f"By age {with_unit(f'{last_age:,.6g}', lives.unit)}, {share_interval(so_far)} of {whose} fail."
+class LifetimeAnswer(AveragedAnswer):
+    """The groups that are `told_apart` each get their own sentences. So few have no average worth knowing."""
 
-    facts = {"b10": b10, "failed_by_last_age": {"age": last_age, **so_far}}
-    if (
-        at is None
-        and has_plateau(lives)
-        and so_far["upper"] < TENTH
-        and np.isinf(life.answer).mean() > LEAST_UNREACHED
-    ):
-        plateau = (
-            "The failures have levelled off: fewer than a tenth will ever fail, unless another cause sets in "
-            "at greater ages, of which the data say nothing."
-        )
-        return life, [f"{failed} {plateau}"], facts
+    data: Lifetimes
+    mixed: LifetimeAverage
 
-    sentences = []
-    if is_one_inspection(lives):
-        sentences.append(f"One inspection cannot tell how failures change with age. {failed}")
-    elif b10["upper"] == np.inf and at is None:
-        sentences.append(failed)
-    about_b10 = _about_b10(b10, whose, lives.unit, last_age, is_disputed=bool(life.rivals))
-    if about_setting(lives, at) and BEYOND_AGES in about_b10:
-        about_b10.remove(BEYOND_AGES)
-    sentences.append(" ".join(about_b10 + doubts_about(life, remedy, lives) + about_setting(lives, at)))
-    return life, sentences, facts
+    def __init__(self, ranked: Mapping[Any, LifetimeFit], question: Question) -> None:
+        super().__init__(ranked, question)
+        self.at = covariates.typical(self.with_predictors, question.at) if self.with_predictors else None
+        self.is_test = is_accelerated_test(self.data, question.at)
+        self.weight_of_groups = self.mixed.weight_of(lambda model: model.varying)
+        groups = self.data.groups
+        self.told_apart = groups if self.weight_of_groups and len(groups) <= MOST_TOLD_APART else ()
+        heaviest = self.used[0].model
+        self.modes = list(heaviest.modes) if isinstance(heaviest, CompetingModes) else []
+
+    def default_horizon(self) -> float:
+        return default_horizon(np.average(self.data.time, weights=self.data.count))
+
+    def forecast(self, group: Any = None) -> Qualified:
+        asked = self.question
+        service = {"replace": asked.replace, "retire_at": asked.retire_at, "drift": asked.drift}
+        return self.mixed.failures(self.horizon, group=group, **service)
 
 
-def _about_b10(
-    b10: dict[str, float], whose: str, unit: str | None, last_age: float, is_disputed: bool
-) -> list[str]:
-    if b10["lower"] == np.inf:
-        return [f"Nothing in these data points to an age by which a tenth of {whose} fail."]
-    if b10["upper"] < np.inf:
-        sentences = [f"A tenth of {whose} fail by age {with_interval(b10, unit)}."]
-    else:
-        least = with_unit(rounded(b10["lower"]), unit)
-        sure = f"with probability {ONE_SIDED_LEVEL:.0%}"
-        sentences = [f"It takes at least {least} for a tenth of {whose} to fail, {sure}."]
-    if b10["median"] > last_age:
-        sentences.append(BEYOND_AGES)
-    if b10["upper"] == np.inf and not is_disputed:
-        sentences.append("The data do not settle an upper limit.")
-    return sentences
+def tell_life(answer: LifetimeAnswer) -> Qualified:
+    """It returns the draws for an average group, which the facts hold even if the groups are told apart."""
+    average = _B10(answer)
+    answer.facts["b10"] = average.age
+    answer.facts["failed_by_last_age"] = {"age": average.last_age, **asdict(average.so_far)}
+    for life in [_B10(answer, group) for group in answer.told_apart] or [average]:
+        life.tell()
+    return average.draws
+
+
+class _B10:
+    """The B10 life of one `group`, or else of an average one; and the share that has failed `so_far`."""
+
+    def __init__(self, answer: LifetimeAnswer, group: Any = None) -> None:
+        self.answer = answer
+        if group is None:
+            lives, asked = answer.data, {"population": "average"}
+            self.whose = "the units of an average group" if answer.weight_of_groups else "all units"
+        else:
+            lives, asked = answer.data.select(group=group), {"group": group}
+            self.whose = f"the units of group {group}"
+        if answer.at is not None:
+            self.whose = f"{self.whose.removeprefix('all ')} at {answer.at_in_words()}"
+        self.last_age = lives.last_age
+        self.draws = answer.mixed.draws_of(lambda fit: fit.quantile(TENTH, at=answer.at, **asked))
+        self.age = answer.estimate_age(self.draws.answer)
+        self.so_far = Estimate.of(answer.mixed.cdf(self.last_age, at=answer.at, **asked))
+
+    def tell(self) -> None:
+        answer = self.answer
+        failed = f"By age {answer.age(self.last_age)}, {self.so_far.as_share()} of {self.whose} fail."
+        may_be_unreached = self.so_far.upper < TENTH and np.isinf(self.draws.answer).mean() > LEAST_UNREACHED
+        if answer.at is None and may_be_unreached and has_plateau(answer.data):
+            answer.say(failed, PLATEAU)
+            return
+        if is_one_inspection(answer.data):
+            answer.say("One inspection cannot tell how failures change with age.", failed)
+        elif self.age.upper == np.inf and answer.at is None:
+            answer.say(failed)
+        remedy = TELL_SHAPE if answer.question.shape is None and not answer.modes else ""
+        answer.say(*self._in_words(), *answer.doubts_about(self.draws, remedy), answer.about_extrapolation())
+
+    def _in_words(self) -> list[str]:
+        age, whose, unit = self.age, self.whose, self.answer.data.unit
+        if age.lower == np.inf:
+            return [f"Nothing in these data points to an age by which a tenth of {whose} fail."]
+        if age.upper < np.inf:
+            sentences = [f"A tenth of {whose} fail by age {age.as_age(unit)}."]
+        else:
+            least = with_unit(rounded(age.lower), unit)
+            sure = f"with probability {ONE_SIDED_LEVEL:.0%}"
+            sentences = [f"It takes at least {least} for a tenth of {whose} to fail, {sure}."]
+        if age.median > self.last_age and not self.answer.about_extrapolation():
+            sentences.append("That is an extrapolation beyond the ages observed.")
+        if age.upper == np.inf and not self.draws.rivals:
+            sentences.append("The data do not settle an upper limit.")
+        return sentences
 
 
 def is_one_inspection(lives: Lifetimes) -> bool:

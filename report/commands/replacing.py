@@ -4,26 +4,22 @@ from typing import Any
 
 import numpy as np
 
-from ...inference.core.average import Average
 from ...inference.core.prior_share import MOSTLY, unqualified
 from ...inference.core.replacement import Replacement
 from ..wording import LEVEL, ONE_SIDED_LEVEL, listed_setting, percent, rounded, with_unit
-from .answer import Answer, Question
+from .answer import AveragedAnswer
 
 
-def decided(mixed: Average, question: Question, **options: Any) -> Replacement:
-    assert question.planned is not None and question.failure is not None
+def decide(answer: AveragedAnswer, **whose: Any) -> Replacement:
+    planned, failure = answer.question.planned, answer.question.failure
+    assert planned is not None and failure is not None
     with unqualified():
-        return mixed.replacement(planned=question.planned, failure=question.failure, **options)
+        return answer.mixed.replacement(planned=planned, failure=failure, at=answer.at, **whose)
 
 
-def about_replacement(mixed: Average, question: Question, what: str, **options: Any) -> Answer:
-    """`what` is replaced, as in "each unit". Nothing is said unless the costs were given."""
-    if question.planned is None:
-        return Answer([], {})
-    decision = decided(mixed, question, **options)
+def record_replacement(answer: AveragedAnswer, decision: Replacement) -> None:
     low, high = decision.saving_interval(LEVEL)
-    facts = {
+    answer.facts["replacement"] = {
         "age": decision.age,
         "cost_rate": decision.cost_rate,
         "baseline_age": decision.baseline_age,
@@ -31,13 +27,20 @@ def about_replacement(mixed: Average, question: Question, what: str, **options: 
         "probability_of_saving": decision.probability,
         "mostly_prior": decision.prior_share > MOSTLY,
     }
+
+
+def tell_replacement(answer: AveragedAnswer, what: str, **whose: Any) -> None:
+    """`what` is replaced, as in "a unit"."""
+    answer.decision = decide(answer, **whose)
+    record_replacement(answer, answer.decision)
+    answer.say(advice(answer, answer.decision, what))
+
+
+def advice(answer: AveragedAnswer, decision: Replacement, what: str) -> str:
+    question = answer.question
     costs = f"At a cost of {question.planned:,.6g} if planned and {question.failure:,.6g} for a failure"
-    if options.get("at"):
-        costs += f", where {listed_setting(options['at'])}"
-    return Answer([_in_words(decision, costs, what)], {"replacement": facts}, decision=decision)
-
-
-def _in_words(decision: Replacement, costs: str, what: str) -> str:
+    if answer.at:
+        costs += f", where {listed_setting(answer.at)}"
     if np.isinf(decision.age):
         return f"{costs}, never replace {what} at a set age: {decision.never_in_words()}."
     age = with_unit(rounded(decision.age), decision.unit)
@@ -47,13 +50,13 @@ def _in_words(decision: Replacement, costs: str, what: str) -> str:
             f"bet, {age}, comes mostly from the prior, so use it only if you have other evidence of wear."
         )
     if decision.probability < ONE_SIDED_LEVEL:
-        advice = (
+        opening = (
             f"{costs}, the best bet is to replace {what} at age {age}, but the probability that this pays is "
             f"only {percent(decision.probability)}."
         )
     else:
-        advice = f"{costs}, replace {what} at age {age}."
-    sentences = [advice, f"That {decision.saving_in_words()}."]
+        opening = f"{costs}, replace {what} at age {age}."
+    sentences = [opening, f"That {decision.saving_in_words()}."]
     if decision.age > decision.last_age:
         sentences.append("The data do not reach that age, so decide again when it is near.")
     return " ".join(sentences)

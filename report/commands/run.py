@@ -4,20 +4,25 @@ import json
 import textwrap
 import warnings
 from argparse import Namespace
-from collections.abc import Callable, Iterator
-from dataclasses import fields
-from importlib import import_module
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
+from ...data.container import Container
 from ...data.errors import warn
-from ...inference.core.files import FileKind
 from ...inference.core.settings_at import ExtrapolationWarning
 from ...inference.core.storage import FIT
-from .answer import Answer, Question, rounded_scores, sources, verdict
-from .contest import EVERY_MODEL, Contest, findings
-from .effects import covariates_to_read
-from .reading import described, how_read
+from ...models.core.formula_text import covariates_in, require_formula
+from ...models.core.model import Model
+from ..kinds import KINDS, Kind
+from ..wording import Estimate
+from .answer import Answer, Question
+from .comparison import ModelComparison, collecting
+from .gene_table import RESULTS
+from .reading import how_read
 
 WIDTH = 96
 
@@ -29,127 +34,123 @@ def run(
 
     The text opens with how the file was read, unless `announce` takes that as soon as it is known.
     """
-    command = import_module(f".{options.command}", __package__)
+    kind = KINDS[options.command]
     _require_places(options)
-    asked = {field.name: getattr(options, field.name, None) for field in fields(Question)}
-    question = Question(**{name: value for name, value in asked.items() if value is not None})
-    data = _read(command, options, covariates_to_read(question.predictors))
-    reading = how_read(data)
+    question = Question(**_given(options, [field.name for field in fields(Question)]))
+    data = _read(kind, options, question.predictors)
+    reading = how_read(data, kind.tally)
     opening = [_items(reading, "")] if reading else []
     if announce is not None and opening:
         announce(opening.pop())
-    if candidates := command.candidates(data, question):
-        contest, answer, notes = _from_models(command, candidates, data, question, options)
+    if candidates := kind.candidates(data, question):
+        answer, comparison = _from_models(kind, candidates, data, question, options)
     elif options.save:
         raise ValueError(f"{data!r} has too few failures for a model, so there is no fit. Leave --save out.")
     else:
-        contest = None
-        answer = command.bounds(data, question)
-        notes = []
-        if question.predictors is not None:
-            warn(
-                "So few failures cannot show what the covariates do, so --predictors and --at were not used. "
-                "The bounds are for the mix of conditions in the data, and not for any one setting."
-            )
-        if question.planned is not None:
-            answer.sentences.append("So few failures cannot show whether it pays to replace by age.")
+        answer, comparison = _from_bounds(kind, data, question), ModelComparison({}, pd.DataFrame())
     if options.report:
-        from ..page import Page
+        from ..page import write_page
 
-        ranked, table = (contest.ranked, contest.table) if contest else ({}, None)
-        Page(data, answer, ranked, table, cautions(), notes, question).write(options.report)
-    facts = {"data": repr(data), "unit": getattr(data, "unit", None), **_comparison(contest, answer)}
-    text = "\n".join([*opening, _text(data, contest, answer, notes)])
-    return text, facts | answer.facts | {"notes": notes, "reading": reading}
-
-
-def _from_models(
-    command: Any, candidates: dict[str, Any], data: Any, question: Question, options: Namespace
-) -> tuple[Contest, Answer, list[str]]:
-    """With the footnotes. The doubts that bear on the answer are issued as warnings."""
-    lengths = {name: getattr(options, name) for name in ["seed", "checkpoint", "draws", "chains"]}
-    contest = Contest.of(candidates, data, options.engine, getattr(command, "SCREEN", EVERY_MODEL), **lengths)
-    with findings() as about_answer:
-        warnings.simplefilter("ignore", ExtrapolationWarning)  # The answer says so itself.
-        answer = command.answer(contest.ranked, question)
-    pressing, notes = contest.doubts(answer.weights)
-    for doubt in pressing + [each for each in about_answer if each not in notes]:
-        warn(doubt)
-    best = next(iter(contest.ranked.values()))
-    if hasattr(command, "write_results"):
-        answer.sentences.append(command.write_results(best, question, options.out))
-    if options.save:
-        best.save(options.save)
-    return contest, answer, notes
+        write_page(options.report, answer, comparison, cautions())
+    facts = {"data": repr(data), "unit": getattr(data, "unit", None), **comparison.facts(answer.weights)}
+    facts |= answer.facts | {"notes": answer.notes, "reading": reading}
+    return "\n".join([*opening, _text(kind, answer, comparison)]), json.loads(
+        json.dumps(facts, default=_plain)
+    )
 
 
-def _comparison(contest: Contest | None, answer: Answer) -> dict[str, Any]:
-    if contest is None:
-        return {"best": None, "comparison": []}
-    rows = [
-        {"model": name, "engine": contest.ranked[name].engine, **row, "weight": answer.weights.get(name, 0.0)}
-        for name, row in contest.table.to_dict("index").items()
-    ]
-    return {"best": contest.table.index[0], "comparison": rows}
+def _given(options: Namespace, names: list[str]) -> dict[str, Any]:
+    return {name: value for name, value in vars(options).items() if name in names and value is not None}
 
 
 def _require_places(options: Namespace) -> None:
     """Before the fits, so that no work is lost to a mistyped path."""
-    sources = filter(None, [options.source, getattr(options, "samples", None)])
-    inputs = [Path(name).expanduser().resolve() for name in sources]
-    outputs = []
-    for path, kind in _outputs(options):
+    outputs = [(options.save, FIT), (options.out, RESULTS)]
+    if options.report:
+        from ..page import REPORT
+
+        outputs.append((options.report, REPORT))
+    inputs = [Path(name).expanduser().resolve() for name in (options.source, options.samples) if name]
+    targets = []
+    for path, file_kind in outputs:
+        if not path:
+            continue
         target = Path(path).expanduser().resolve()
         if target.is_dir() or not target.parent.is_dir():
             raise ValueError(f"Cannot write {path}: it must name a file in a folder that exists.")
         if target in inputs:
             raise ValueError(f"Writing {path} would overwrite the data. Choose another name.")
-        if target in outputs:
+        if target in targets:
             raise ValueError(f"Two results would be written to {path}. Give each a name of its own.")
-        kind.require_place(path)
-        outputs.append(target)
+        file_kind.require_place(path)
+        targets.append(target)
 
 
-def _outputs(options: Namespace) -> Iterator[tuple[str, FileKind]]:
-    if options.save:
-        yield options.save, FIT
-    if options.out:
-        from .gene_table import RESULTS
-
-        yield options.out, RESULTS
-    if options.report:
-        from ..page import REPORT
-
-        yield options.report, REPORT
-
-
-def _read(command: Any, options: Namespace, covariates: dict[str, Any]) -> Any:
-    given = {name: value for name in options.reader_options if (value := getattr(options, name)) is not None}
-    if options.source not in command.DATA_SETS:
-        data = command.read(options.source, **given, **covariates)
+def _read(kind: Kind, options: Namespace, predictors: str | None) -> Container:
+    given = _given(options, options.reader_options)
+    covariates = {}
+    if predictors is not None:
+        require_formula(predictors)
+        covariates["covariates"] = covariates_in(predictors)
+    if options.source not in kind.data_sets:
+        data = kind.read(options.source, **given, **covariates)
     elif given:
         flag = next(iter(given)).replace("_", "-")
         raise ValueError(f"--{flag} is for reading a file, and {options.source} is built in.")
     else:
-        data = command.DATA_SETS[options.source]().as_read(None)
-    return command.prepared(data, options.keep_all) if hasattr(command, "prepared") else data
+        data = kind.data_sets[options.source]().as_read(None)
+    return kind.prepare(data, options.keep_all) if kind.prepare else data
 
 
-def _text(data: Any, contest: Contest | None, answer: Answer, notes: list[str]) -> str:
-    blocks = [textwrap.fill(described(data), WIDTH)]
-    if contest is not None and len(table := contest.table) > 1:
-        scores = rounded_scores(table, answer.weights).to_string()
-        method = f"leave-one-{table.attrs['by']}-out prediction"
-        blocks += [
-            f"Models ranked by {method} (higher elpd is better):\n{scores}",
-            textwrap.fill(f"{verdict(table)} {sources(answer.weights)}", WIDTH, break_on_hyphens=False),
-        ]
-    elif contest is not None:
-        blocks.append(verdict(contest.table))
+def _from_models(
+    kind: Kind, candidates: Mapping[str, Model], data: Container, question: Question, options: Namespace
+) -> tuple[Answer, ModelComparison]:
+    """The doubts that bear on the answer are issued as warnings, and the others become its notes."""
+    settings = _given(options, ["seed", "checkpoint", "draws", "chains"])
+    comparison = ModelComparison.of(candidates, data, options.engine, kind.screen, **settings)
+    about_answer: list[str] = []
+    with collecting(about_answer):
+        warnings.simplefilter("ignore", ExtrapolationWarning)  # The answer says so itself.
+        answer = kind.answer(comparison.ranked, question)
+    pressing, answer.notes = comparison.doubts(answer.weights)
+    for doubt in pressing + [each for each in about_answer if each not in answer.notes]:
+        warn(doubt)
+    if kind.write_results:
+        answer.say(kind.write_results(comparison.best, question, options.out))
+    if options.save:
+        comparison.best.save(options.save)
+    return answer, comparison
+
+
+def _from_bounds(kind: Kind, data: Container, question: Question) -> Answer:
+    assert kind.bounds is not None
+    answer = Answer(data, question)
+    kind.bounds(data, answer)
+    if question.predictors is not None:
+        warn(
+            "So few failures cannot show what the covariates do, so --predictors and --at were not used. "
+            "The bounds are for the mix of conditions in the data, and not for any one setting."
+        )
+    if question.planned is not None:
+        answer.say("So few failures cannot show whether it pays to replace by age.")
+    return answer
+
+
+def _text(kind: Kind, answer: Answer, comparison: ModelComparison) -> str:
+    blocks = [textwrap.fill(f"The data: {kind.describe(answer.data)}.", WIDTH)]
+    if len(comparison.ranked) > 1:
+        scores = comparison.printable(answer.weights).to_string()
+        method = f"leave-one-{comparison.table.attrs['by']}-out prediction"
+        blocks.append(f"Models ranked by {method} (higher elpd is better):\n{scores}")
+        blocks.append(
+            textwrap.fill(f"{comparison.verdict()} {answer.sources()}", WIDTH, break_on_hyphens=False)
+        )
+    elif comparison.ranked:
+        blocks.append(comparison.verdict())
     blocks.append(_items(answer.sentences, "- "))
     blocks += [f"{caption}:\n{shown.to_string()}" for caption, shown in answer.tables.items()]
-    if notes:
-        blocks.append(_items(notes, "Note: "))
+    if answer.notes:
+        blocks.append(_items(answer.notes, "Note: "))
     return "\n\n".join(blocks)
 
 
@@ -158,7 +159,11 @@ def _items(texts: list[str], bullet: str) -> str:
     return "\n".join(wrapper.fill(text) for text in texts)
 
 
-def as_json(facts: Any) -> str:
+def _plain(value: Any) -> Any:
+    """Of an estimate, or of one of NumPy's numbers."""
+    return asdict(value) if isinstance(value, Estimate) else value.item()
+
+
+def as_json(facts: dict[str, Any]) -> str:
     """Strict JSON, in which a number that is not finite is null."""
-    text = json.dumps(facts, default=lambda value: value.item())
-    return json.dumps(json.loads(text, parse_constant=lambda _: None), indent=2)
+    return json.dumps(json.loads(json.dumps(facts), parse_constant=lambda _: None), indent=2)

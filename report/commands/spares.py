@@ -1,98 +1,137 @@
-"""The failures to come among units in service, and the spares for them, as far as the data support."""
+"""The failures to come among units in service, and the spares for them: of the fleet and of each group."""
 
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...data import Lifetimes
 from ...data.errors import counted
-from ...data.tables.suspects import STRESSES, says
 from ...inference.core.average import Qualified
 from ...inference.core.prior_share import MOSTLY
-from ...inference.core.settings_at import beyond_data, settings_of
-from ...inference.lifetime.average import LifetimeAverage
-from ..wording import count_interval, joined, with_unit
-from .answer import Answer, Question, doubts_about, predicted
-from .drift import about_drift
-from .life import TELL_SHAPE, is_one_inspection
+from ..wording import LEVEL, Estimate, joined, listed_setting, percent, rounded, table_of_ages
+from .answer import MOST_OF_WEIGHT
+from .life import TELL_SHAPE, LifetimeAnswer, is_one_inspection
+from .replacing import decide
 
 SERVICE_LEVEL = 0.95
+SURELY = f"with probability {SERVICE_LEVEL:.0%}"
+SHOWN_GROUPS = 8
+CLEARLY_BEST = 0.75
+ALIKE = "The groups do not differ enough to rank."
 
 
-def spares_in(forecast: Qualified, lives: Lifetimes, question: Question) -> int | None:
-    """None if the prior decides them."""
-    is_shape_untold = is_one_inspection(lives) and question.shape is None
-    if forecast.prior_share > MOSTLY or is_shape_untold:
+def _spares(answer: LifetimeAnswer, forecast: Qualified) -> int | None:
+    """None for specimens on test, and if the prior decides them."""
+    is_shape_untold = is_one_inspection(answer.data) and answer.question.shape is None
+    if answer.is_test or forecast.prior_share > MOSTLY or is_shape_untold:
         return None
     return int(forecast.answer.ppf(SERVICE_LEVEL))
 
 
-def about_failures(mixed: LifetimeAverage, forecast: Qualified, horizon: float, question: Question) -> Answer:
-    lives, count = mixed.data, predicted(forecast.answer)
-    is_test = is_accelerated_test(lives, question.at)
-    spares = None if is_test else spares_in(forecast, lives, question)
-    drift = about_drift(mixed, question.drift, count["median"])
-    facts = {"forecast": {"horizon": horizon, **count}, "spares": spares, **drift.facts}
-    facts["assumption"] = forecast.answer.assumption
+def tell_failures(answer: LifetimeAnswer, forecast: Qualified) -> None:
+    lives, assumption = answer.data, forecast.answer.assumption
+    expected = answer.forecast_in_words(forecast.answer, f" {assumption}")
+    spares = _spares(answer, forecast)
+    answer.facts |= {"spares": spares, "assumption": assumption}
     if not lives.running.any():
-        return Answer(["No unit is still in service, so there are no failures to forecast."], facts)
-
-    ahead = with_unit(f"{horizon:,.6g}", lives.unit)
-    expected = [f"In the next {ahead}, expect {count_interval(count)} {forecast.answer.assumption}."]
-    expected += drift.sentences
-    if count["upper"] and lives.retired is None and not is_test:
-        expected.append("Mark any retired units with --retired.")
-    sentences = [" ".join([*expected, *doubts_about(forecast)])]
-    if is_test:
-        specimens = "The survivors are specimens on test, and not units in use, so no spares are advised."
-        return Answer([*(sentences if question.horizon else []), specimens], facts)
-    stock = [_about_stock(spares, question), *_about_unseen(lives, forecast, horizon, question)]
-    return Answer([*sentences, " ".join(stock)], facts)
+        answer.say("No unit is still in service, so there are no failures to forecast.")
+    elif answer.is_test:
+        if answer.question.horizon:
+            answer.say(*expected, *answer.doubts_about(forecast))
+        answer.say("The survivors are specimens on test, and not units in use, so no spares are advised.")
+    else:
+        if answer.facts["forecast"]["upper"] and lives.retired is None:
+            expected.append("Mark any retired units with --retired.")
+        answer.say(*expected, *answer.doubts_about(forecast))
+        answer.say(_about_stock(answer, spares), *_about_unseen(answer, forecast))
 
 
-def _about_stock(spares: int | None, question: Question) -> str:
+def _about_stock(answer: LifetimeAnswer, spares: int | None) -> str:
     if spares is None:
-        remedy = TELL_SHAPE if question.shape is None else "Try a shorter --horizon."
+        remedy = TELL_SHAPE if answer.question.shape is None else "Try a shorter --horizon."
         return f"No stock of spares is advised, since the prior would decide it. {remedy}"
     if not spares:
-        return f"No spare is needed, with probability {SERVICE_LEVEL:.0%}."
-    stock = f"A stock of {counted(spares, 'spare')} is enough with probability {SERVICE_LEVEL:.0%}."
-    if question.replace:
+        return f"No spare is needed, {SURELY}."
+    stock = f"A stock of {counted(spares, 'spare')} is enough {SURELY}."
+    if answer.question.replace:
         return stock
     return f"{stock} That is if no spare fails in its turn; --replace counts those too."
 
 
-def _about_unseen(lives: Lifetimes, forecast: Qualified, horizon: float, question: Question) -> list[str]:
+def _about_unseen(answer: LifetimeAnswer, forecast: Qualified) -> list[str]:
     """What the data cannot exclude."""
     sentences = []
-    running, last_age = lives.running, lives.last_age
+    lives, running = answer.data, answer.data.running
     usual_age = np.quantile(lives.lower[running], 0.5, weights=lives.count[running], method="inverted_cdf")
-    if min(usual_age + horizon, question.retire_at or np.inf) > last_age:
-        sentences.append(
-            f"Most units will pass age {last_age:,.6g}, and the data cannot exclude a wear-out beyond it."
-        )
+    if min(usual_age + answer.horizon, answer.question.retire_at or np.inf) > lives.last_age:
+        passing = f"Most units will pass age {lives.last_age:,.6g}"
+        sentences.append(f"{passing}, and the data cannot exclude a wear-out beyond it.")
     if forecast.set_aside:
         sentences.append(f"The forecast leaves out {joined(forecast.set_aside)}, where the prior decides it.")
     return sentences
 
 
-def headed_as_stresses(lives: Lifetimes) -> list[str]:
-    """Among the file's unused columns, and that of its groups."""
-    headers = [*lives.reading.unused, lives.reading.headers.get("group", "")] if lives.reading else []
-    return [header for header in headers if says(header, STRESSES)]
+def tell_groups(answer: LifetimeAnswer) -> None:
+    differ = answer.weight_of_groups > MOST_OF_WEIGHT
+    if not (differ or answer.told_apart):
+        if len(answer.data.groups) > 1:
+            answer.say(ALIKE)
+        return
+    ranking = answer.mixed.rank(level=LEVEL, at=answer.at)
+    rows = {group: _facts_of(answer, group, row) for group, row in ranking.to_dict("index").items()}
+    answer.facts["groups"] = [{"group": group, **row} for group, row in rows.items()]
+    for group in answer.told_apart:
+        if not answer.is_test and answer.data.select(group=group).running.any():
+            _tell_group(answer, group, rows[group]["forecast"], rows[group]["spares"])
+    answer.say(_about_favourite(ranking["p_best"]) if differ else ALIKE)
+    which = "Groups" if len(rows) <= SHOWN_GROUPS else f"The best {SHOWN_GROUPS} of {len(rows):,} groups"
+    where = "" if answer.at is None else f" where {listed_setting(answer.at)}"
+    caption = f"{which} by B10 life{where}, with {LEVEL:.0%} intervals"
+    answer.tables[caption] = _printable(answer, dict(list(rows.items())[:SHOWN_GROUPS]))
 
 
-def is_accelerated_test(lives: Lifetimes, at: dict[str, Any] | None) -> bool:
-    """Whether a stress has set levels, which lie apart from use or were each stopped at one age."""
-    if lives.covariates is None:
-        return False
-    stresses = lives.covariates.select_dtypes("number")
-    stresses = stresses.loc[:, [not set(column) <= {0, 1} for _, column in stresses.items()]]
-    if stresses.empty:
-        return False
-    cells = stresses.groupby(list(stresses)).ngroup()
-    if not 1 < cells.nunique() <= lives.n_units / 2:
-        return False
-    stops = pd.Series(lives.lower).groupby(cells[lives.running]).nunique()
-    return bool((stops <= 1).all() or (at is not None and beyond_data(lives, settings_of(lives, at, []))))
+def _b10_in(row: dict[str, Any]) -> Estimate:
+    return Estimate(row["median"], row["lower"], row["upper"])
+
+
+def _facts_of(answer: LifetimeAnswer, group: Any, ranked: dict[str, Any]) -> dict[str, Any]:
+    """Its row of the ranking, and what it needs."""
+    forecast = answer.forecast(group)
+    facts = ranked | asdict(_b10_in(ranked).quotable(answer.data))
+    facts |= {"forecast": Estimate.of(forecast.answer), "spares": _spares(answer, forecast)}
+    if answer.question.planned is not None:
+        facts["replace_at"] = decide(answer, group=group).age
+    return facts
+
+
+def _tell_group(answer: LifetimeAnswer, group: Any, count: Estimate, spares: int | None) -> None:
+    if spares is None:
+        stock = "This comes mostly from the prior, so no stock of spares is advised."
+    elif spares:
+        stock = f"A stock of {counted(spares, 'spare')} is enough {SURELY}."
+    else:
+        stock = f"It needs no spare, {SURELY}."
+    answer.say(
+        f"In group {group}, expect {count.as_failures()} in the next {answer.age(answer.horizon)}.", stock
+    )
+
+
+def _about_favourite(chances: pd.Series) -> str:
+    favourite, chance = chances.idxmax(), chances.max()
+    found = (
+        f"{favourite} is the most likely to have the longest B10 life, with probability {percent(chance)}."
+    )
+    return found if chance > CLEARLY_BEST else f"No group is clearly the best. {found}"
+
+
+def _printable(answer: LifetimeAnswer, rows: dict[Any, dict[str, Any]]) -> pd.DataFrame:
+    table = table_of_ages({group: _b10_in(row) for group, row in rows.items()}, "B10")
+    table["P(best)"] = [f"{row['p_best']:.0%}" for row in rows.values()]
+    if not answer.is_test:
+        stocks = [row["spares"] for row in rows.values()]
+        table["spares"] = ["not settled" if stock is None else f"{stock:,}" for stock in stocks]
+    if answer.question.planned is not None:
+        ages = [row["replace_at"] for row in rows.values()]
+        table["replace at"] = ["never" if age == np.inf else rounded(age) for age in ages]
+    return table

@@ -1,7 +1,7 @@
 """The handbook's plots."""
 
 from collections.abc import Mapping
-from typing import Any
+from itertools import cycle
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,16 +11,19 @@ from ... import inference, models
 from ...data import Recurrences
 from ...inference.classical.imprecise import ImpreciseGrowth, Regression
 from ...inference.classical.mle import MaximumLikelihood
+from ...inference.recurrence.fit import RecurrenceFit
 from . import style
 
+Fitted = RecurrenceFit | MaximumLikelihood
 
-def _mean_count(fit: Any, ages: np.ndarray, start: float) -> np.ndarray:
+
+def _mean_count(fit: Fitted, ages: np.ndarray, start: float) -> np.ndarray:
     """Per system, from the age `start`: at the MLE, or the posterior median."""
     if not isinstance(fit, MaximumLikelihood):
-        counts = fit.mean_count(np.append(start, ages)).to_numpy()
-        per_system = counts.reshape(fit.draws.count, -1, len(ages) + 1).mean(axis=1)
+        counts = fit.mean_count(np.append(start, ages))
+        per_system = style.flat(counts.mean("system") if "system" in counts.dims else counts)
         return np.median(per_system[:, 1:] - per_system[:, :1], axis=0)
-    if fit.model.repairs_matter:
+    if isinstance(fit.model, models.ImperfectRepair):
         raise ValueError("Under imperfect repair the mean count is simulated, so use inference.fit, not mle.")
     by_system = fit.model.under(fit.model.design_for(fit.data), fit.values)
     ends = ages[:, None]
@@ -48,21 +51,16 @@ def plot_duane(data: Recurrences, *, ax: Axes | None = None) -> Axes:
     fit = inference.mle(models.PowerLaw(), data)
     ylabel = style.age_label(data.unit, "Cumulative MTBF")
     ax = style.axes(ax, "Duane plot", style.age_label(data.unit), ylabel)
-    ages = np.array([curve["time"].min(), data.end.max()])
+    ages = np.array([curve["time"].min(), data.last_age])
     ax.plot(curve["time"], curve["time"] / curve["mcf"], "o", color=style.INK, markersize=4, label="Observed")
-    ax.plot(
-        ages,
-        ages / _mean_count(fit, ages, 0.0),
-        color=style.BLUE,
-        label=f"Power law, shape {fit.estimates['shape']:.3g}",
-    )
+    label = f"Power law, shape {fit.estimates['shape']:.3g}"
+    ax.plot(ages, ages / _mean_count(fit, ages, 0.0), color=style.BLUE, label=label)
     style.log_scale(ax.xaxis)
     style.log_scale(ax.yaxis)
-    style.legend(ax)
-    return ax
+    return style.with_legend(ax)
 
 
-def plot_mcf(data: Recurrences, fits: Mapping[str, Any] | None = None, *, ax: Axes | None = None) -> Axes:
+def plot_mcf(data: Recurrences, fits: Mapping[str, Fitted] | None = None, *, ax: Axes | None = None) -> Axes:
     """The mean cumulative function with its 95% band, and the curves of named fits from `fit` or `mle`.
 
     Args:
@@ -77,24 +75,16 @@ def plot_mcf(data: Recurrences, fits: Mapping[str, Any] | None = None, *, ax: Ax
         >>> ax = report.plot_mcf(data.musa(), {"power law": inference.mle(models.PowerLaw(), data.musa())})
     """
     style.require(data, Recurrences, "Recurrences")
-    start, end = data.start.min(), data.end.max()
+    start, end = data.start.min(), data.last_age
     curve = inference.mcf(data, np.unique([start, *data.end[data.failures > 0], end]))
     ax = style.axes(ax, "Mean cumulative function", style.age_label(data.unit), "Failures per system")
-    ax.fill_between(
-        curve["time"], curve["lower"], curve["upper"], step="post", color=style.GREY, alpha=0.25, linewidth=0
-    )
+    style.shade(ax, curve["time"], curve["lower"], curve["upper"], style.GREY, alpha=0.25, step="post")
     ax.step(curve["time"], curve["mcf"], where="post", color=style.INK, label="Nelson-Aalen, 95% band")
     ages = start + (end - start) * np.linspace(0.01, 1, 60) ** 2
-    for number, (name, fit) in enumerate((fits or {}).items()):
-        ax.plot(
-            ages,
-            _mean_count(fit, ages, start),
-            color=style.PALETTE[number % len(style.PALETTE)],
-            label=style.literal(name),
-        )
+    for (name, fit), colour in zip((fits or {}).items(), cycle(style.PALETTE)):
+        ax.plot(ages, _mean_count(fit, ages, start), color=colour, label=style.literal(name))
     style.plain_numbers(ax.xaxis)
-    style.legend(ax)
-    return ax
+    return style.with_legend(ax)
 
 
 def plot_profile(
@@ -119,17 +109,12 @@ def plot_profile(
     profile, (low, high) = fit.profile(name), fit.interval(name, level)
     ax = style.axes(ax, f"Profile likelihood of {name}", name, "Relative likelihood")
     ax.plot(profile.index, profile, color=style.BLUE)
-    ax.axhline(
-        np.exp(-stats.chi2.ppf(level, 1) / 2),
-        color=style.VERMILION,
-        linewidth=1,
-        label=f"{level:.0%}: {low:,.4g} to {high:,.4g}",
-    )
+    height = np.exp(-stats.chi2.ppf(level, 1) / 2)
+    ax.axhline(height, color=style.VERMILION, linewidth=1, label=f"{level:.0%}: {low:,.4g} to {high:,.4g}")
     if style.is_wide(profile.index[0], profile.index[-1]):
         style.log_scale(ax.xaxis)
     ax.set_ylim(bottom=0)
-    style.legend(ax)
-    return ax
+    return style.with_legend(ax)
 
 
 def plot_imprecise(fit: ImpreciseGrowth, *, ax: Axes | None = None) -> Axes:
@@ -152,11 +137,8 @@ def plot_imprecise(fit: ImpreciseGrowth, *, ax: Axes | None = None) -> Axes:
     points = np.linspace(shown.min(), shown.max(), 300)
     band = fit.cdf(points if isinstance(fit, Regression) else np.unique(np.floor(points)))
     ax = style.axes(ax, "The next observation", "Value", "Probability of at most that")
-    ax.fill_between(
-        band.index, band["lower"], band["upper"], step="post", color=style.BLUE, alpha=0.2, linewidth=0
-    )
+    style.shade(ax, band.index, band["lower"], band["upper"], style.BLUE, step="post")
     for name, colour in [("upper", style.BLUE), ("lower", style.VERMILION)]:
         ax.step(band.index, band[name], where="post", color=colour, label=name.capitalize())
     ax.set_ylim(0, 1)
-    style.legend(ax)
-    return ax
+    return style.with_legend(ax)

@@ -1,18 +1,21 @@
 """The sets of units that get a curve each: by group, by setting or by failure mode."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
 
 from ...data import Lifetimes
 from ...data.container import positions
 from ...data.errors import listing
 from ...inference.core.settings_at import At, in_words, spelt
 from ...inference.lifetime.fit import LifetimeFit
-from ...models.core.formula_text import is_category
+from ...models import CompetingModes
 from ...models.lifetime.competing import mode_label
-from .. import stresses
+from ..covariates import Covariate, typical, used
 from . import style
 
 MOST_SETTINGS, BINS, SETTINGS_PER_CURVE = 5, 4, 9
@@ -26,11 +29,10 @@ class Cohort(NamedTuple):
     units: Lifetimes | None
     options: dict[str, Any]
 
-    def draws(self, question: Any, ages: Any) -> np.ndarray:
+    def draws(self, question: Callable[..., xr.DataArray], ages: ArrayLike) -> np.ndarray:
         """Draws by ages, averaged over the units' settings."""
         answer = question(np.atleast_1d(ages), **self.options)
-        answer = answer.mean("setting") if "setting" in answer.dims else answer
-        return answer.to_numpy().reshape(-1, answer.shape[-1])
+        return style.flat(answer.mean("setting") if "setting" in answer.dims else answer)
 
 
 def by_group(fit: LifetimeFit, group: Any) -> list[Cohort]:
@@ -50,10 +52,10 @@ def cohorts(fit: LifetimeFit, group: Any, at: At, mode: Any) -> list[Cohort]:
     found = by_group(fit, group)
     if len(found) == 1 and fit.model.predictors:
         found = _by_setting(fit, found[0])
-    elif len(found) == 1 and fit.model.scores_modes and mode is None:
-        found += [_alone(found[0], name) for name in fit.model.mode_names]
+    elif len(found) == 1 and isinstance(fit.model, CompetingModes) and mode is None:
+        found += [_alone(found[0], name) for name in fit.model.modes]
     if at is not None:
-        setting = pd.Series(stresses.typical(fit.model, fit.data, at))
+        setting = pd.Series(typical(fit, at))
         whose = {"population": "average"} if group is None or np.ndim(group) else {"group": group}
         found.insert(0, Cohort(f"At {in_words(setting)}", None, {"at": dict(setting), **whose}))
     return found if mode is None else [_alone(cohort, mode) for cohort in found]
@@ -62,7 +64,7 @@ def cohorts(fit: LifetimeFit, group: Any, at: At, mode: Any) -> list[Cohort]:
 def _cohort(fit: LifetimeFit, name: str, units: Lifetimes, **options: Any) -> Cohort:
     if not fit.model.predictors:
         return Cohort(name, units, options)
-    settings = stresses.used(fit.model, units).sort_values(fit.model.covariate_names)
+    settings = used(fit, units).sort_values(fit.model.covariate_names)
     reached = units.count[settings.index].cumsum()
     levels = (np.arange(SETTINGS_PER_CURVE) + 0.5) / SETTINGS_PER_CURVE
     chosen = settings.iloc[np.searchsorted(reached, levels * reached[-1])]
@@ -73,11 +75,11 @@ def _cohort(fit: LifetimeFit, name: str, units: Lifetimes, **options: Any) -> Co
 def _by_setting(fit: LifetimeFit, whole: Cohort) -> list[Cohort]:
     """If there are many, by the first covariate alone, and then in bins."""
     assert whole.units is not None
-    keys = stresses.used(fit.model, whole.units)
+    keys = used(fit, whole.units)
     if len(keys.drop_duplicates()) > MOST_SETTINGS:
         keys = keys.iloc[:, :1]
     first = keys.iloc[:, 0]
-    is_binned = not is_category(fit.model, fit.data, str(first.name)) and first.nunique() > MOST_SETTINGS
+    is_binned = not Covariate(fit, str(first.name)).levels and first.nunique() > MOST_SETTINGS
     by = pd.qcut(first, BINS, duplicates="drop") if is_binned else list(keys)
     found = []
     for _, part in keys.groupby(by, observed=True):

@@ -1,4 +1,4 @@
-"""The plot of a comparison table."""
+"""The plots of a comparison of models or of priors."""
 
 import numpy as np
 import pandas as pd
@@ -31,34 +31,47 @@ def plot_comparison(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
         raise TypeError("This plot takes the table that inference.compare returns.")
     title = f"Prediction of held-out data, by {table.attrs.get('by', 'observation')}"
     xlabel = "elpd relative to the best, with 1 and 2 standard errors"
-    ax = style.axes(
-        ax, title, xlabel, str(table.index.name or "model").capitalize(), height=1.5 + 0.45 * len(table)
-    )
+    ylabel = str(table.index.name or "model").capitalize()
+    ax = style.axes(ax, title, xlabel, ylabel, height=1.5 + 0.45 * len(table))
     rows = np.arange(len(table))
     difference, error = table["elpd_diff"].to_numpy(), table["diff_se"].to_numpy()
     colours = np.where(table["unreliable"] > 0, style.VERMILION, style.BLUE)
-    near = _in_contest(difference, error)
+    near = _are_near(difference, error)
     ax.axvline(0, color=style.GREY, linewidth=1)
     for errors, width in [(2, 1.2), (1, 3.5)]:
         low, high = difference - errors * error, difference + errors * error
         ax.hlines(rows[near], low[near], high[near], colours[near], linewidth=width)
-    ax.scatter(
-        difference[near], rows[near], color="white", edgecolor=colours[near], linewidth=2, s=50, zorder=3
-    )
+    centres = difference[near], rows[near]
+    ax.scatter(*centres, color="white", edgecolor=colours[near], linewidth=2, s=50, zorder=3)
     for row in rows[~near]:
         distance = f"\N{LEFTWARDS ARROW} {-difference[row]:,.0f} behind (se {error[row]:,.0f})"
         ax.text(0.01, row, distance, transform=ax.get_yaxis_transform(), va="center", color=colours[row])
     doubts = [f"\n({count:,} unreliable)" if count else "" for count in table["unreliable"]]
-    ax.set_yticks(
-        rows, [style.literal(name) + doubt for name, doubt in zip(table.index, doubts, strict=True)]
-    )
+    labels = [style.literal(name) + doubt for name, doubt in zip(table.index, doubts, strict=True)]
+    ax.set_yticks(rows, labels)
     ax.set_ylim(len(table) - 0.5, -0.5)
     style.plain_numbers(ax.xaxis)
     return ax
 
 
-def _in_contest(difference: np.ndarray, error: np.ndarray) -> np.ndarray:
+def _are_near(difference: np.ndarray, error: np.ndarray) -> np.ndarray:
     """The models that fit on an axis on which the runner-up can still be told from the best."""
     reach = np.sort(2 * error - difference)
     runner_up = reach[min(1, len(reach) - 1)]
     return -difference <= WIDEST * max(runner_up, CLOSE)
+
+
+def overview_of_priors(table: pd.DataFrame) -> style.Overview:
+    """The scores of `compare_priors`, beside its quantity under each prior."""
+    figure = style.new_figure(11, 1.7 + 0.45 * len(table))
+    left, ax = figure.subplots(1, 2, sharey=True)
+    plot_comparison(table, ax=left)
+    low, high = table["estimate"].min(), table["estimate"].max()
+    quantity = table.attrs.get("quantity", "quantity")
+    xlabel = f"{quantity}, median and {table.attrs.get('level', 0.95):.0%} interval"
+    style.axes(ax, f"Estimates range from {low:,.4g} to {high:,.4g}", xlabel, "")
+    ax.axvspan(low, high, color=style.ORANGE, alpha=0.2, linewidth=0)
+    ax.hlines(np.arange(len(table)), table["lower"], table["upper"], style.BLUE)
+    ax.plot(table["estimate"], np.arange(len(table)), "o", color=style.BLUE)
+    style.plain_numbers(ax.xaxis)
+    return figure

@@ -1,19 +1,40 @@
-"""Plots of gene expression."""
+"""Plots of gene expression: of fits, and of the tables from `limma` and `two_groups`."""
 
 import textwrap
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from ...data.container import weight_vector
+from ...data.errors import listing
+from ...inference.core.settings_at import At
 from ...inference.expression.comparisons import comparisons_in
 from ...inference.expression.fit import ExpressionFit
+from ...inference.rivals.results import selected
 from ...models.expression.statistics import GeneStatistics
+from ...models.math import LEAST_DOUBLE
 from . import style
 
 CALIBRATION_BINS = 10
 TITLE_WIDTH = 30
+MANY_GENES = 2000
+MOST_COMPARISONS, BAND_DRAWS = 4, 200
+
+
+def overview(fit: ExpressionFit, horizon: float | None, at: At) -> style.Overview:
+    names = [each.name for each in comparisons_in(fit.data)[:MOST_COMPARISONS]]
+    figure = style.new_figure(max(3.3 * len(names), 5.5), 7.2)
+    for name, (top, bottom) in zip(names, figure.subplots(2, len(names), squeeze=False).T, strict=True):
+        plot_gene_shrinkage(fit, name, top)
+        plot_distribution(fit, coefficient=name, ax=bottom)
+    return figure
+
+
+def _dots(ax: Axes, x: ArrayLike, y: ArrayLike, genes: int, **look: Any) -> None:
+    ax.scatter(x, y, s=3 if genes > MANY_GENES else 9, linewidth=0, rasterized=True, **look)
 
 
 def _effect(fit: ExpressionFit, name: str | None) -> tuple[str, np.ndarray]:
@@ -32,19 +53,11 @@ def plot_gene_shrinkage(fit: ExpressionFit, coefficient: str | None, ax: Axes | 
     """Each gene's estimated effect against its least-squares estimate."""
     name, weights = _effect(fit, coefficient)
     ax = style.axes(ax, _title("Shrinkage of", name), "Least squares (log2)", "Shrunk estimate (log2)")
-    many = len(fit.data.genes) > style.MANY_POINTS
-    ax.scatter(
-        GeneStatistics.of(fit.data).estimate @ weights,
-        fit.effects() @ weights,
-        s=3 if many else 9,
-        color=style.BLUE,
-        alpha=0.25 if many else 0.6,
-        linewidth=0,
-        rasterized=True,
-    )
+    own = GeneStatistics.of(fit.data).estimate @ weights
+    alpha = 0.25 if len(own) > MANY_GENES else 0.6
+    _dots(ax, own, fit.effects() @ weights, len(own), color=style.BLUE, alpha=alpha)
     ax.axline((0, 0), slope=1, color=style.INK, linewidth=0.8, label="No shrinkage")
-    style.legend(ax)
-    return ax
+    return style.with_legend(ax)
 
 
 def plot_distribution(fit: ExpressionFit, *, coefficient: str | None = None, ax: Axes | None = None) -> Axes:
@@ -69,21 +82,15 @@ def plot_distribution(fit: ExpressionFit, *, coefficient: str | None = None, ax:
     low, high = np.quantile(estimates, [0.002, 0.998])
     edges = np.linspace(low, high, int(np.clip(len(estimates) ** 0.5, 8, 60)))
     scale = len(estimates) * (edges[1] - edges[0])
-    ax.stairs(
-        np.histogram(estimates, edges)[0] / scale,
-        edges,
-        fill=True,
-        color=style.ORANGE,
-        alpha=0.35,
-        label="Least squares",
-    )
-    draws = fit.draws.shaped("coef")[:: max(fit.draws.count // 200, 1)] @ weights
+    heights = np.histogram(estimates, edges)[0] / scale
+    ax.stairs(heights, edges, fill=True, color=style.ORANGE, alpha=0.35, label="Least squares")
+    coefficients = fit.posterior["coef"].to_numpy().reshape(-1, len(estimates), len(weights))
+    draws = coefficients[:: max(len(coefficients) // BAND_DRAWS, 1)] @ weights
     densities = np.array([np.histogram(draw, edges)[0] for draw in draws]) / scale
     style.band(ax, (edges[1:] + edges[:-1]) / 2, densities, style.BLUE, "Learnt")
     style.log_scale(ax.yaxis)
     ax.set_ylim(bottom=0.5 / scale)
-    style.legend(ax)
-    return ax
+    return style.with_legend(ax)
 
 
 def plot_calibration(probability: ArrayLike, truth: ArrayLike, *, ax: Axes | None = None) -> Axes:
@@ -114,3 +121,82 @@ def plot_calibration(probability: ArrayLike, truth: ArrayLike, *, ax: Axes | Non
     ax.plot(expected, observed, "o-", color=style.BLUE)
     ax.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02))
     return ax
+
+
+def _require(table: object, *columns: str) -> None:
+    if not isinstance(table, pd.DataFrame) or table.reindex(columns=list(columns)).isna().all().any():
+        raise TypeError(
+            f"This plot takes a table from limma or two_groups with values in {listing(columns)}."
+        )
+
+
+def _mark_listed(ax: Axes, table: pd.DataFrame, x: pd.Series, y: pd.Series, fdr: float) -> Axes:
+    listed = selected(table, fdr).to_numpy()
+    for chosen, colour, name in [(~listed, style.GREY, "Not listed"), (listed, style.VERMILION, "Listed")]:
+        _dots(
+            ax, x[chosen], y[chosen], len(table), color=colour, alpha=0.5, label=f"{name} ({chosen.sum():,})"
+        )
+    return style.with_legend(ax, markerscale=2.5)
+
+
+def plot_ma(table: pd.DataFrame, *, fdr: float = 0.05, ax: Axes | None = None) -> Axes:
+    """Each gene's effect against its mean expression, with the genes listed at `fdr` marked.
+
+    Args:
+        table: From `limma` or `two_groups`.
+        fdr: The false discovery rate of the list.
+        ax: The axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> genes = data.voom(data.expressed(data.simulated_hybrids(200)))
+        >>> ax = report.plot_ma(inference.limma(genes, "parental_hd"))
+    """
+    _require(table, "effect", "level")
+    ax = style.axes(ax, "MA plot", "Mean expression (log2)", "Effect (log2)")
+    return _mark_listed(ax, table, table["level"], table["effect"], fdr)
+
+
+def plot_volcano(table: pd.DataFrame, *, fdr: float = 0.05, ax: Axes | None = None) -> Axes:
+    """Each gene's evidence against its effect.
+
+    Args:
+        table: From `limma` or `two_groups`.
+        fdr: The false discovery rate of the genes that are marked.
+        ax: The axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> genes = data.voom(data.expressed(data.simulated_hybrids(200)))
+        >>> ax = report.plot_volcano(inference.limma(genes, "parental_hd"))
+    """
+    bayesian = isinstance(table, pd.DataFrame) and "probability" in table
+    _require(table, "effect", "probability" if bayesian else "pvalue")
+    evidence = table["statistic"] / np.log(10) if bayesian else -np.log10(table["pvalue"].clip(LEAST_DOUBLE))
+    ax = style.axes(ax, "Volcano plot", "Effect (log2)", "log10 Bayes factor" if bayesian else "-log10 p")
+    return _mark_listed(ax, table, table["effect"], evidence, fdr)
+
+
+def plot_sam(table: pd.DataFrame, *, fdr: float = 0.05, ax: Axes | None = None) -> Axes:
+    """SAM's ordered scores against their means under permutation.
+
+    Args:
+        table: From `two_groups` with the method "sam".
+        fdr: The false discovery rate of the genes that are marked.
+        ax: The axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> genes = data.voom(data.expressed(data.simulated_hybrids(200)))
+        >>> ax = report.plot_sam(inference.two_groups(genes, "parental_hd", "sam"))
+    """
+    _require(table, "statistic", "expected")
+    ax = style.axes(ax, "SAM plot", "Expected score", "Observed score")
+    ax.axline((0, 0), slope=1, color=style.INK, linewidth=1)
+    return _mark_listed(ax, table, table["expected"], table["statistic"], fdr)

@@ -1,16 +1,18 @@
 """Plots of lifetimes. Those that compare groups stay legible by naming few, or by using small panels."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import cycle
 from math import ceil
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import special
 
+from ... import models
 from ...data import Lifetimes
 from ...data.errors import counted
 from ...inference.classical.kaplan_meier import observed_cdf
@@ -18,8 +20,10 @@ from ...inference.core.settings_at import At
 from ...inference.lifetime.fit import LifetimeFit
 from ...models.core.priors import REAL
 from ...models.math import LEAST_DOUBLE
+from ..covariates import typical
 from . import style
 from .cohorts import Cohort, by_group, cohorts
+from .stress import plot_stress
 
 NAMED_GROUPS = 5
 REPLICATES = 19
@@ -28,26 +32,47 @@ MARKERS = "o^svDx"
 """Drawn hollow, so that a point of one curve does not hide that of another."""
 PAPER_TICKS = np.array([1e-6, 1e-5, 1e-4, 0.001, 0.01, 0.1, 0.5, 0.9, 0.999])
 Scale = Callable[[np.ndarray], np.ndarray]
-PAPERS: dict[str, tuple[Scale, Scale]] = {
-    "Weibull": (lambda p: np.log(-np.log1p(-p)), lambda y: -np.expm1(-np.exp(y))),
-    "log-normal": (special.ndtri, special.ndtr),
-    "log-logistic": (special.logit, special.expit),
-}
+PAPERS = {models.LogNormal: "log-normal", models.LogLogistic: "log-logistic", models.Gamma: "gamma"}
 
 
-def _paper(fit: LifetimeFit) -> tuple[Scale, Scale]:
+@style.quietly()
+def overview(fit: LifetimeFit, horizon: float | None, at: At) -> style.Overview:
+    at = at if fit.model.predictors else None
+    figure = style.new_figure(12, 9.5 if len(fit.data.groups) > 20 and fit.model.varying else 8)
+    panels = figure.subplot_mosaic([["top", "side"], ["bottom", "side"]], width_ratios=[5, 4])
+    plot_probability(fit, at=at, ax=panels["top"])
+    (plot_stress if fit.model.predictors else plot_hazard)(fit, at=at, ax=panels["bottom"])
+    if fit.model.varying:
+        plot_ranking(fit.rank(at=typical(fit, at) or None), ax=panels["side"])
+    else:
+        plot_replicates(fit, ax=panels["side"])
+    return figure
+
+
+def _paper_for(model: models.LifetimeModel) -> str:
+    """The kind of probability paper that suits it. Gamma paper serves only one shape."""
+    if isinstance(model, models.CompetingModes):
+        papers = set(map(_paper_for, model.modes.values()))
+        return papers.pop() if len(papers) == 1 and papers != {"gamma"} else "Weibull"
+    return next((paper for family, paper in PAPERS.items() if isinstance(model, family)), "Weibull")
+
+
+def _scales_of(paper: str, shape: float) -> tuple[Scale, Scale]:
     """The scale of fractions on which the family is a straight line, and its inverse."""
-    shape = np.median(fit.draws.get("shape", 1.0))
-    gamma = (
-        lambda p: np.log(special.gammaincinv(shape, p) + LEAST_DOUBLE),
-        lambda y: special.gammainc(shape, np.exp(y)),
-    )
-    forward, back = PAPERS.get(fit.model.paper, gamma)
+    forward, back = {
+        "Weibull": (lambda p: np.log(-np.log1p(-p)), lambda y: -np.expm1(-np.exp(y))),
+        "log-normal": (special.ndtri, special.ndtr),
+        "log-logistic": (special.logit, special.expit),
+        "gamma": (
+            lambda p: np.log(special.gammaincinv(shape, p) + LEAST_DOUBLE),
+            lambda y: special.gammainc(shape, np.exp(y)),
+        ),
+    }[paper]
     return lambda p: forward(np.clip(p, LEAST_DOUBLE, 1 - 1e-12)), lambda y: back(np.minimum(y, 50))
 
 
 def _ages(units: Lifetimes, count: int = 60) -> np.ndarray:
-    last = units.time.max() or 1.0
+    last = units.last_age or 1.0
     first_failure = units.time[units.failed].min(initial=last)
     return np.geomspace(np.clip(first_failure, last * 1e-7, last / 10), last, count)
 
@@ -69,7 +94,9 @@ def _failed_before_entry(fit: LifetimeFit, cohort: Cohort) -> float:
     return float(np.median(cohort.draws(fit.cdf, cohort.units.entry.min())))
 
 
-def _draw_curves(ax: Axes, fit: LifetimeFit, curves: list[Cohort], question: Any) -> list[Cohort]:
+def _draw_curves(
+    ax: Axes, fit: LifetimeFit, curves: list[Cohort], question: Callable[..., xr.DataArray]
+) -> list[Cohort]:
     """Bands for the first few, which are returned, over grey medians of the others."""
     has_use_condition = curves[0].units is None
     named = NAMED_GROUPS + 1 if has_use_condition else NAMED_GROUPS
@@ -108,7 +135,8 @@ def plot_probability(
         >>> ax = report.plot_probability(inference.fit(models.Weibull(), data.generator_fans()))
     """
     curves = cohorts(fit, group, at, mode)
-    title = f"Fit (lines) and {_estimator(fit.data)} (points) on {fit.model.paper} paper"
+    paper = _paper_for(fit.model)
+    title = f"Fit (lines) and {_estimator(fit.data)} (points) on {paper} paper"
     ax = style.axes(ax, title, style.age_label(fit.data.unit), "Fraction failed")
     seen = []
     drawn = _draw_curves(ax, fit, curves, fit.cdf)
@@ -119,11 +147,10 @@ def plot_probability(
             size = 2.5 if len(table) > 40 else 5
             ax.plot(table["time"], table["cdf"], marker, color=colour, markersize=size, fillstyle="none")
             seen += list(table["cdf"])
-    ax.set_yscale("function", functions=_paper(fit))
+    ax.set_yscale("function", functions=_scales_of(paper, np.median(fit.posterior.get("shape", 1.0))))
     ax.set_yticks(PAPER_TICKS, [f"{100 * tick:g}%" for tick in PAPER_TICKS])
     ax.set_ylim(np.clip(min(seen) / 3, 1e-7, 0.05), np.clip(1 - (1 - max(seen)) ** 3, 1e-5, 0.9995))
-    style.legend(ax)
-    return ax
+    return style.with_legend(ax)
 
 
 @style.quietly()
@@ -151,8 +178,7 @@ def plot_hazard(
     style.log_scale(ax.yaxis)
     medians = np.concatenate([line.get_ydata() for line in ax.lines])
     ax.set_ylim(max(medians.min(), medians.max() * 1e-6) / 3, medians.max() * 3)
-    style.legend(ax)
-    return ax
+    return style.with_legend(ax)
 
 
 @style.quietly()
@@ -176,8 +202,7 @@ def plot_replicates(fit: LifetimeFit, *, group: Any = None, ax: Axes | None = No
         title = f"Observed and simulated: {curves[0].options.get('group', 'all units')}"
         ax = style.axes(ax, title, xlabel, "Fraction failed")
         _replicates(ax, fit, curves[0])
-        style.legend(ax)
-        return ax
+        return style.with_legend(ax)
     columns = min(len(curves), 4 if len(curves) <= 12 else 6)
     rows = ceil(len(curves) / columns)
     figure = style.new_figure(max(2.3 * columns, 7), 1.7 * rows + 0.9)
@@ -186,11 +211,8 @@ def plot_replicates(fit: LifetimeFit, *, group: Any = None, ax: Axes | None = No
         panel.set_title(cohort.name, loc="left", fontsize=8)
         panel.tick_params(labelsize=7)
         _replicates(panel, fit, cohort, ticks=2)
-    figure.suptitle(
-        f"{_estimator(fit.data)} estimates: observed (black) and {REPLICATES} simulated (blue)",
-        fontsize=11,
-        fontweight="bold",
-    )
+    title = f"{_estimator(fit.data)} estimates: observed (black) and {REPLICATES} simulated (blue)"
+    figure.suptitle(title, fontsize=11, fontweight="bold")
     figure.supxlabel(xlabel, fontsize=10)
     figure.supylabel("Fraction failed", fontsize=10)
     return figure
@@ -203,16 +225,11 @@ def _replicates(ax: Axes, fit: LifetimeFit, cohort: Cohort, ticks: int = 5) -> N
     def steps(lives: Lifetimes, **look: Any) -> None:
         table = observed_cdf(lives, before)
         cdf = np.append(before, table["cdf"])
-        ax.step([units.entry.min(), *table["time"], units.time.max()], [*cdf, cdf[-1]], where="post", **look)
+        ax.step([units.entry.min(), *table["time"], units.last_age], [*cdf, cdf[-1]], where="post", **look)
 
-    for number, draw in enumerate(np.linspace(0, fit.draws.count - 1, REPLICATES).astype(int)):
-        steps(
-            _simulated(fit, units, group, draw, seed=number),
-            color=style.SKY,
-            alpha=0.6,
-            linewidth=0.7,
-            label=None if number else f"{REPLICATES} simulated",
-        )
+    for number, simulated in enumerate(_simulated(fit, units, group)):
+        label = None if number else f"{REPLICATES} simulated"
+        steps(simulated, color=style.SKY, alpha=0.6, linewidth=0.7, label=label)
     steps(units, color=style.INK, linewidth=1.4, label=f"Observed ({_estimator(units)})")
     ax.set_ylim(bottom=0)
     style.plain_numbers(ax.xaxis, most=ticks)
@@ -224,15 +241,18 @@ def _just_inside(value: np.ndarray, limits: tuple[float, float]) -> np.ndarray:
     return np.clip(value, np.nextafter(low, high), np.nextafter(high, low))
 
 
-def _simulated(fit: LifetimeFit, units: Lifetimes, group: Any, draw: int, seed: int) -> Lifetimes:
+def _simulated(fit: LifetimeFit, units: Lifetimes, group: Any) -> Iterator[Lifetimes]:
     """Effects are measured from the reference setting of the whole data, so with them all are simulated."""
     model = fit.model
-    parameters = {
-        name: _just_inside(value[draw].squeeze(), model.parameter_ranges.get(name, REAL))
-        for name, value in fit.parameter_draws(None if model.predictors else group)[0].items()
-    }
-    simulated = model.simulate(fit.data if model.predictors else units, parameters, seed=seed)
-    return simulated if group is None else simulated.select(group=group)
+    values, _ = fit.parameter_draws(None if model.predictors else group)
+    last = fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"] - 1
+    for seed, draw in enumerate(np.linspace(0, last, REPLICATES).astype(int)):
+        parameters = {
+            name: _just_inside(value[draw].squeeze(), model.parameter_ranges.get(name, REAL))
+            for name, value in values.items()
+        }
+        simulated = model.simulate(fit.data if model.predictors else units, parameters, seed=seed)
+        yield simulated if group is None else simulated.select(group=group)
 
 
 def plot_ranking(ranking: LifetimeFit | pd.DataFrame, *, ax: Axes | None = None) -> Axes:
@@ -252,10 +272,8 @@ def plot_ranking(ranking: LifetimeFit | pd.DataFrame, *, ax: Axes | None = None)
     table = ranking.rank() if isinstance(ranking, LifetimeFit) else ranking
     style.require(table, pd.DataFrame, "a fit of Lifetimes, or the table from its rank()")
     measure, shown = table.attrs.get("measure", "Measure"), table.head(MOST_PANELS)
-    xlabel = (
-        f"{style.age_label(table.attrs.get('unit'), measure)}, median and "
-        f"{table.attrs.get('level', 0.9):.0%} interval"
-    )
+    level = table.attrs.get("level", 0.9)
+    xlabel = f"{style.age_label(table.attrs.get('unit'), measure)}, median and {level:.0%} interval"
     title = "Groups, best first"
     if len(shown) < len(table):
         title = f"The best {len(shown)} of {len(table):,} groups"
@@ -307,5 +325,4 @@ def plot_events(
     ax.plot(lives.time[rows][failed], height[failed], "x", color=style.VERMILION, label="Failed")
     ax.set_xlim(left=0)
     style.plain_numbers(ax.xaxis)
-    style.legend(ax)
-    return ax
+    return style.with_legend(ax)

@@ -1,10 +1,8 @@
 """Plots about priors."""
 
 from math import ceil
-from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from scipy import stats
 
@@ -76,23 +74,20 @@ def plot_prior_posterior(fit: Fit, *, parameter: str | None = None, ax: Axes | N
         "Posterior": fit.posterior[name].to_numpy(),
     }
     positive = all(np.min(values) >= 0 for values in samples.values())
-    with np.errstate(divide="ignore"):
-        samples = {
-            label: np.ravel(np.log10(values) if positive else values) for label, values in samples.items()
-        }
     ylabel = "Density per decade" if positive else "Density"
     ax = style.axes(ax, f"Prior and posterior of {name}", name, ylabel)
     for (label, values), colour in zip(samples.items(), (style.GREY, style.BLUE), strict=True):
+        with np.errstate(divide="ignore"):
+            values = np.ravel(np.log10(values) if positive else values)
         edges = np.histogram_bin_edges(np.quantile(values[np.isfinite(values)], [0.005, 0.995]), 40)
         heights = np.histogram(values, edges)[0] / len(values) / (edges[1] - edges[0])
         ax.stairs(heights, 10**edges if positive else edges, fill=True, color=colour, alpha=0.55, label=label)
     if positive:
         style.log_scale(ax.xaxis)
-    style.legend(ax)
-    return ax
+    return style.with_legend(ax)
 
 
-def plot_shrinkage(fit: Any, *, coefficient: str | None = None, ax: Axes | None = None) -> Axes:
+def plot_shrinkage(fit: Fit, *, coefficient: str | None = None, ax: Axes | None = None) -> Axes:
     """Each gene's or system's own estimate, and where the others have pulled it.
 
     Args:
@@ -109,12 +104,12 @@ def plot_shrinkage(fit: Any, *, coefficient: str | None = None, ax: Axes | None 
     """
     if isinstance(fit, ExpressionFit):
         return plot_gene_shrinkage(fit, coefficient, ax)
-    style.require(fit, RecurrenceFit, "a fit of Expression or of Recurrences")
+    if not isinstance(fit, RecurrenceFit):
+        raise TypeError(f"This plot takes a fit of Expression or of Recurrences, not {type(fit).__name__}.")
     table = fit.shrinkage().sort_values("failures", kind="stable")
     table = table.iloc[:: ceil(len(table) / MOST_SYSTEMS)]
-    ax = style.axes(
-        ax, "Shrinkage of each system's shape", "shape", "System (failures)", height=1.8 + 0.16 * len(table)
-    )
+    height = 1.8 + 0.16 * len(table)
+    ax = style.axes(ax, "Shrinkage of each system's shape", "shape", "System (failures)", height)
     rows = np.arange(len(table))
     ax.hlines(rows, table["own_shape"], table["shape"], style.GREY, linewidth=0.8, linestyle=":")
     ax.hlines(rows, table["lower"], table["upper"], style.BLUE, alpha=0.5)
@@ -123,17 +118,4 @@ def plot_shrinkage(fit: Any, *, coefficient: str | None = None, ax: Axes | None 
     labels = [f"{style.literal(label)} ({count})" for label, count in table["failures"].items()]
     ax.set_yticks(rows, labels, fontsize=7)
     style.log_scale(ax.xaxis)
-    style.legend(ax)
-    return ax
-
-
-def plot_estimates(table: pd.DataFrame, ax: Axes) -> None:
-    """The quantity of `compare_priors` under each prior, over the range of its estimates."""
-    low, high = table["estimate"].min(), table["estimate"].max()
-    quantity = table.attrs.get("quantity", "quantity")
-    xlabel = f"{quantity}, median and {table.attrs.get('level', 0.95):.0%} interval"
-    style.axes(ax, f"Estimates range from {low:,.4g} to {high:,.4g}", xlabel, "")
-    ax.axvspan(low, high, color=style.ORANGE, alpha=0.2, linewidth=0)
-    ax.hlines(np.arange(len(table)), table["lower"], table["upper"], style.BLUE)
-    ax.plot(table["estimate"], np.arange(len(table)), "o", color=style.BLUE)
-    style.plain_numbers(ax.xaxis)
+    return style.with_legend(ax)

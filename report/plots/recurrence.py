@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ...inference.core.prior_share import unqualified
+from ...inference.core.settings_at import At
 from ...inference.recurrence.fit import RecurrenceFit
+from ...models import ImperfectRepair
 from ..wording import default_horizon
 from . import style
 
@@ -15,7 +16,15 @@ MOST_CURVES = 60
 SAW_POINTS = 600
 
 
-@unqualified()
+def overview(fit: RecurrenceFit, horizon: float | None, at: At) -> style.Overview:
+    figure = style.new_figure(11, 4.7)
+    left, right = figure.subplots(1, 2, width_ratios=[3, 2])
+    plot_failures(fit, horizon=horizon, ax=left)
+    plot_intensity(fit, ax=right)
+    return figure
+
+
+@style.quietly()
 def plot_failures(
     fit: RecurrenceFit, *, horizon: float | None = None, system: Any = None, ax: Axes | None = None
 ) -> Axes:
@@ -43,7 +52,7 @@ def plot_failures(
     elif system is not None:
         title += f", {data.systems[0]}"
     ax = style.axes(ax, title, style.age_label(data.unit), "Cumulative failures")
-    order, last = np.argsort(data.end, kind="stable"), data.end.max()
+    order, last = np.argsort(data.end, kind="stable"), data.last_age
     ages = np.linspace(data.start.min(), last, 81)
     counts = fit.answers.recorded_counts(fit.systems.chosen(system), ages)
     style.band(ax, ages, counts, style.BLUE, "Fitted mean, 90% band")
@@ -54,14 +63,13 @@ def plot_failures(
     levels = [0.05, 0.25, 0.5, 0.75, 0.95]
     fan = data.n_failures + np.array([fit.forecast(step, system=system).ppf(levels) for step in ahead]).T
     for low, high in [(0, 4), (1, 3)]:
-        ax.fill_between(last + ahead, fan[low], fan[high], color=style.ORANGE, alpha=0.3, linewidth=0)
+        style.shade(ax, last + ahead, fan[low], fan[high], style.ORANGE, alpha=0.3)
     each = "" if np.ptp(data.windows[1]) == 0 else ", each from its own end"
     ax.plot(last + ahead, fan[2], color=style.VERMILION, label=f"Forecast, 50% and 90%{each}")
     ax.set_ylim(bottom=0)
     style.plain_numbers(ax.yaxis, integer=True)
     style.plain_numbers(ax.xaxis)
-    style.legend(ax)
-    return ax
+    return style.with_legend(ax)
 
 
 def plot_intensity(fit: RecurrenceFit, *, system: Any = None, ax: Axes | None = None) -> Axes:
@@ -82,8 +90,8 @@ def plot_intensity(fit: RecurrenceFit, *, system: Any = None, ax: Axes | None = 
     """
     style.require(fit, RecurrenceFit, "a fit of Recurrences")
     data, chosen, title = fit.data, fit.systems.chosen(system), "Failure rate"
-    ages = np.linspace(data.start.min(), data.end.max(), 101)[1:]
-    if fit.model.repairs_matter:
+    ages = np.linspace(data.start.min(), data.last_age, 101)[1:]
+    if isinstance(fit.model, ImperfectRepair):
         chosen = chosen[[np.bincount(data.system, data.failures)[chosen].argmax()]]
         ages = np.linspace(0, data.windows[1][chosen[0]], SAW_POINTS)[1:]
         title += f" of system {data.systems[chosen[0]]}" if len(data.systems) > 1 else ""
@@ -99,5 +107,4 @@ def plot_intensity(fit: RecurrenceFit, *, system: Any = None, ax: Axes | None = 
         lines[0].set_label(f"Median of each of {len(shown)} systems")
     style.log_scale(ax.yaxis)
     style.plain_numbers(ax.xaxis)
-    style.legend(ax)
-    return ax
+    return style.with_legend(ax)

@@ -30,7 +30,7 @@ def plot_replacement(decision: Replacement, *, ax: Axes | None = None) -> Axes:
         title = f"The best age, {rounded(decision.age)}, comes mostly from the prior"
     xlabel = style.age_label(decision.unit, "Age of replacement")
     ax = style.axes(ax, title, xlabel, f"Cost per {style.one(decision.unit)}")
-    ax.fill_between(curve.index, curve["lower"], curve["upper"], color=style.BLUE, alpha=0.2, linewidth=0)
+    style.shade(ax, curve.index, curve["lower"], curve["upper"], style.BLUE)
     ax.plot(curve.index, curve["mean"], color=style.BLUE, label="Expected cost, 90% band")
     if np.isinf(decision.baseline_age):
         baseline = "Without planned replacement"
@@ -46,5 +46,4 @@ def plot_replacement(decision: Replacement, *, ax: Axes | None = None) -> Axes:
     ax.set_xlim(0, curve.index[-1])
     ax.set_ylim(0, max(1.3 * decision.baseline_rate, 1.5 * curve["mean"].min(), 1.1 * curve["upper"].min()))
     style.plain_numbers(ax.xaxis)
-    style.legend(ax)
-    return ax
+    return style.with_legend(ax)

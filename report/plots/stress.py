@@ -1,20 +1,21 @@
 """Life against a covariate."""
 
 from math import ceil
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullLocator
+from numpy.typing import ArrayLike
 
+from ...data import Lifetimes
 from ...data.container import positions
+from ...inference.core.fit import median_and_interval
 from ...inference.core.settings_at import At, spelt
 from ...inference.lifetime.fit import LifetimeFit
 from ...models.core.formula import KELVINS_PER_ELECTRON_VOLT, ZERO_CELSIUS, arrhenius
-from ...models.core.formula_text import function_of
-from .. import stresses
-from ..wording import listed_setting, rounded
+from ..covariates import Covariate, typical, used
+from ..wording import LEVEL, listed_setting, rounded
 from . import style
 
 POINTS, MOST_UNITS = 21, 2000
@@ -49,37 +50,36 @@ def plot_stress(
         >>> ax = report.plot_stress(inference.fit(model, data.motor_insulation()), at={"celsius": 130})
     """
     style.require(fit, LifetimeFit, "a fit of Lifetimes")
-    model, lives = fit.model, fit.data
-    if not model.predictors:
+    if not fit.model.predictors:
         raise ValueError("This plot is for a model with predictors.")
-    [position] = positions(tuple(model.covariate_names), covariate or model.covariate_names[0], "covariate")
-    name, base = model.covariate_names[position], stresses.typical(model, lives, at)
+    base = typical(fit, at)
+    names = tuple(base)
+    name = names[positions(names, covariate or names[0], "covariate")[0]]
     others = {other: value for other, value in base.items() if other != name}
     title = f"Life against {name}" + (f", where {listed_setting(others)}" if others else "")
-    ax = style.axes(ax, title, name, style.age_label(lives.unit))
-    levels, observed = stresses.levels_of(model, lives, name), stresses.used(model, lives)[name]
+    ax = style.axes(ax, title, name, style.age_label(fit.data.unit))
+    stress = Covariate(fit, name)
+    levels = stress.levels
 
-    def place(values: Any) -> np.ndarray:
-        return np.asarray(values, dtype=float) if levels is None else pd.Index(levels).get_indexer(values)
+    def place(values: ArrayLike) -> np.ndarray:
+        return pd.Index(levels).get_indexer(values) if levels else np.asarray(values, dtype=float)
 
-    values = levels or _grid(ax, function_of(model, name), [*observed, base[name]])
+    values = levels or _grid(ax, stress.function, [*stress.extremes, base[name]])
     for label, (fraction, colour) in LIVES.items():
         draws = fit.quantile(fraction, at={**others, name: values}, population="average")
-        flat = draws.to_numpy().reshape(fit.draws.count, -1)
         draw = _intervals if levels else style.band
-        draw(ax, place(values), flat, colour, f"{label}, 90% band")
-    is_here = (stresses.used(model, lives)[list(others)] == pd.Series(others)).all(axis=1).to_numpy()
-    _units(ax, place(observed), lives, is_here)
+        draw(ax, place(values), style.flat(draws), colour, f"{label}, 90% band")
+    is_here = (used(fit)[list(others)] == pd.Series(others)).all(axis=1).to_numpy()
+    _units(ax, place(stress.values), fit.data, is_here)
     if at is not None:
-        use = fit.quantile(0.1, at=base, population="average").to_numpy().reshape(-1, 1)
+        use = style.flat(fit.quantile(0.1, at=base, population="average"))
         label = f"B10 at {spelt(base[name])}: {rounded(np.median(use))}"
         _intervals(ax, place([base[name]]), use, style.VERMILION, label)
     if levels:
         ax.set_xticks(place(levels), [style.literal(spelt(level)) for level in levels])
         ax.set_xlim(-0.5, len(levels) - 0.5)
     style.log_scale(ax.yaxis)
-    style.legend(ax)
-    return ax
+    return style.with_legend(ax)
 
 
 def _grid(ax: Axes, function: str | None, values: list[float]) -> np.ndarray:
@@ -106,12 +106,12 @@ def _log_axis(ax: Axes, ratio: float) -> None:
 
 
 def _intervals(ax: Axes, x: np.ndarray, draws: np.ndarray, colour: str, label: str) -> None:
-    low, middle, high = np.quantile(draws, style.BAND_LEVELS, axis=0, method="inverted_cdf")
+    middle, low, high = median_and_interval(draws, LEVEL, axis=0)
     ax.vlines(x, low, high, colour, linewidth=2.5, zorder=3)
     ax.plot(x, middle, "o", color=colour, label=label, zorder=3)
 
 
-def _units(ax: Axes, x: np.ndarray, lives: Any, is_here: np.ndarray) -> None:
+def _units(ax: Axes, x: np.ndarray, lives: Lifetimes, is_here: np.ndarray) -> None:
     """Units at other settings of the other covariates are pale, since the bands are not theirs."""
     shown = np.zeros(len(x), dtype=bool)
     shown[:: ceil(len(x) / MOST_UNITS)] = True

@@ -8,24 +8,27 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogFormatterSciNotation, MaxNLocator
 from matplotlib.transforms import ScaledTranslation
+from numpy.typing import ArrayLike
 
+from ...inference.core.fit import median_and_interval
 from ...inference.core.prior_share import unqualified
 from ...inference.core.settings_at import ExtrapolationWarning
+from ..wording import LEVEL
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
 PALETTE = (BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY)
 INK, GREY = "#222222", "#999999"
-BAND_LEVELS = (0.05, 0.5, 0.95)
 KEY_WIDTH, LETTER_WIDTH, LEGEND_DROP = 0.5, 0.065, 0.5
 """In inches."""
 LEAST_PLAIN, MOST_PLAIN = 1e-4, 1e6
 WIDE_RATIO = 30
-MANY_POINTS = 2000
 
 
 class Overview(Figure):
@@ -65,28 +68,38 @@ def axes(ax: Axes | None, title: str, xlabel: str, ylabel: str, height: float = 
     return ax
 
 
-def legend(ax: Axes, **options: Any) -> None:
+def with_legend(ax: Axes, **options: Any) -> Axes:
     """Below the axes and their label, where it can cover nothing, if the figure will make room there."""
     figure = ax.figure.figure
     if figure.get_layout_engine() is None:
         ax.legend(fontsize=9, **options)
-        return
+        return ax
     labels = ax.get_legend_handles_labels()[1]
     entry_width = KEY_WIDTH + LETTER_WIDTH * max(map(len, labels), default=0)
     columns = max(int(ax.bbox.width / figure.dpi / entry_width), 1)
     below = ax.transAxes + ScaledTranslation(0, -LEGEND_DROP, figure.dpi_scale_trans)
     place = {"loc": "upper left", "bbox_to_anchor": (0, 0), "bbox_transform": below, "borderaxespad": 0}
     ax.legend(frameon=False, fontsize=9, ncols=columns, columnspacing=1.2, **place, **options)
+    return ax
+
+
+def shade(ax: Axes, x: ArrayLike, low: ArrayLike, high: ArrayLike, colour: str, **look: Any) -> None:
+    ax.fill_between(x, low, high, **{"color": colour, "alpha": 0.2, "linewidth": 0, **look})
 
 
 def band(ax: Axes, x: np.ndarray, draws: np.ndarray, colour: str, label: str | None) -> None:
     """The median of draws by x, in its 90% band."""
-    low, middle, high = np.quantile(draws, BAND_LEVELS, axis=0, method="inverted_cdf")
-    ax.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0)
+    middle, low, high = median_and_interval(draws, LEVEL, axis=0)
+    shade(ax, x, low, high, colour)
     ax.plot(x, middle, color=colour, label=label)
 
 
-def plain_numbers(axis: Any, integer: bool = False, most: int = 5) -> None:
+def flat(draws: xr.DataArray) -> np.ndarray:
+    """As draws by elements."""
+    return draws.to_numpy().reshape(draws.sizes["chain"] * draws.sizes["draw"], -1)
+
+
+def plain_numbers(axis: Axis, integer: bool = False, most: int = 5) -> None:
     axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10], integer=integer, min_n_ticks=min(most, 3)))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.6g}"))
 
@@ -101,7 +114,7 @@ class _PlainLogLabels(LogFormatterSciNotation):
         return f"{x:,.7g}" if label and is_short else label
 
 
-def log_scale(axis: Any) -> None:
+def log_scale(axis: Axis) -> None:
     axis.axes.set(**{f"{axis.axis_name}scale": "log"})
     axis.set_major_formatter(_PlainLogLabels())
     axis.set_minor_formatter(_PlainLogLabels())
@@ -125,6 +138,6 @@ def one(unit: str | None) -> str:
     return unit.removesuffix("s") if unit else "unit of age"
 
 
-def require(value: Any, kind: type, description: str) -> None:
+def require(value: object, kind: type, description: str) -> None:
     if not isinstance(value, kind):
         raise TypeError(f"This plot takes {description}, not {type(value).__name__}.")

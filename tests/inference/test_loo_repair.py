@@ -12,7 +12,7 @@ from priorzoo import data, inference, models
 from priorzoo.inference.core import repair
 from priorzoo.models.core import pm
 from priorzoo.report.cli import main
-from priorzoo.report.commands.contest import Contest
+from priorzoo.report.commands.comparison import ModelComparison
 
 from helpers import Z
 
@@ -147,8 +147,8 @@ def test_a_doubt_that_could_change_the_result_is_refused(weigh, no_budget):
 
 def test_a_doubt_that_cannot_change_the_result_is_a_footnote(no_budget):
     candidates = {"free": FAMILIES["Weibull"][0], "hopeless": models.Weibull(priors={"shape": 1, "scale": 1})}
-    contest = Contest.of(candidates, LIVES, "auto")
-    pressing, [note] = contest.doubts(contest.table["weight"].to_dict())
+    comparison = ModelComparison.of(candidates, LIVES, "auto")
+    pressing, [note] = comparison.doubts(comparison.table["weight"].to_dict())
     assert not pressing and note.startswith("The score of free is doubtful") and "cannot change" in note
 
 

@@ -9,8 +9,9 @@ from scipy import stats
 
 from priorzoo import data, inference, models
 from priorzoo.report.cli import main
-from priorzoo.report.commands import lifetimes
-from priorzoo.report.commands.answer import Question, quotable
+from priorzoo.report.commands import candidates, lifetimes
+from priorzoo.report.commands.answer import Question
+from priorzoo.report.wording import Estimate
 
 
 def evenly(law, units, ends):
@@ -43,15 +44,15 @@ def test_a_group_that_wears_out_gets_its_own_shape_and_spares():
     time, failed = np.hstack([steady, worn])
     lives = data.Lifetimes(time, failed=failed, group=["A"] * 500 + ["D"] * 130)
     question = Question(horizon=500)
-    weibulls = {name: model for name, model in lifetimes.candidates(lives, question).items() if "Wei" in name}
+    weibulls = {name: model for name, model in candidates.for_lives(lives, question).items() if "Wei" in name}
     answer = lifetimes.answer(
         {name: inference.fit(model, lives) for name, model in weibulls.items()}, question
     )
     ages = worn[0][~worn[1]]
     truth = -np.expm1(wearing.logsf(ages + 500) - wearing.logsf(ages)).sum()
     [own] = [row for row in answer.facts["groups"] if row["group"] == "D"]
-    assert own["forecast"]["lower"] < truth < own["spares"]
-    assert own["forecast"]["median"] == pytest.approx(truth, rel=0.35)
+    assert own["forecast"].lower < truth < own["spares"]
+    assert own["forecast"].median == pytest.approx(truth, rel=0.35)
     assert "group A" in answer.sentences[0] and "average group" not in " ".join(answer.sentences)
 
 
@@ -115,8 +116,8 @@ def test_a_fleet_with_a_covariate_is_no_test(say):
     ],
 )
 def test_an_age_beyond_all_meaning_is_no_number(ages, quoted):
-    found = quotable(dict(zip(["median", "lower", "upper"], ages, strict=True)), data.generator_fans())
-    assert list(found.values()) == pytest.approx(quoted)
+    found = Estimate(*ages).quotable(data.generator_fans())
+    assert [found.median, found.lower, found.upper] == pytest.approx(quoted)
 
 
 def test_failures_at_one_age_cannot_tell_a_shape(tmp_path, capsys):

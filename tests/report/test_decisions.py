@@ -12,9 +12,10 @@ from priorzoo.inference.recurrence.trend import rate_ratio
 from priorzoo.models.recurrence.structure import TrendForm
 from priorzoo.report.cli import main
 from priorzoo.report.commands.answer import Question
-from priorzoo.report.commands.mechanisms import about_repairs
-from priorzoo.report.commands.replacing import about_replacement
-from priorzoo.report.wording import share_interval
+from priorzoo.report.commands.life import LifetimeAnswer
+from priorzoo.report.commands.replacing import tell_replacement
+from priorzoo.report.commands.trends import RepairAnswer, tell_repairs
+from priorzoo.report.wording import Estimate
 
 from helpers import Z
 
@@ -60,13 +61,13 @@ def test_software_gets_its_remaining_faults(say):
 def test_repairs_that_change_nothing_are_not_said_to_help():
     history = one_system(models.PowerLaw(), 40, shape=3.0, scale=10.0)
     fit = inference.fit(models.ImperfectRepair(2), history)
-    assert about_repairs(inference.average({"alone": fit})).sentences == []
+    answer = RepairAnswer({"alone": fit}, Question())
+    tell_repairs(answer)
+    assert answer.sentences == []
 
 
 def test_a_negligible_share_has_no_exponent():
-    assert (
-        share_interval({"median": 0.003, "lower": 3e-7, "upper": 0.06}) == "0.30% (90% interval 0% to 6.0%)"
-    )
+    assert Estimate(0.003, 3e-7, 0.06).as_share() == "0.30% (90% interval 0% to 6.0%)"
 
 
 def test_clusters_are_not_taken_for_a_trend():
@@ -125,8 +126,9 @@ def test_an_age_that_only_the_priors_wear_makes_pay_is_not_advised(say):
     text = " ".join(say("lifetimes", lives, "--planned", 1, "--failure", 100).split())
     assert "never replace a unit at a set age" in text and "saves" not in text
     fit = inference.fit(models.GLFP(), lives)
-    question = Question(planned=1, failure=100)
-    [sentence] = about_replacement(inference.average({"GLFP": fit}), question, "a unit").sentences
+    answer = LifetimeAnswer({"GLFP": fit}, Question(planned=1, failure=100))
+    tell_replacement(answer, "a unit")
+    [sentence] = answer.sentences
     assert "the data do not show whether it pays" in sentence and "saves" not in sentence
     with pytest.warns(UserWarning) as caught:
         decision = fit.replacement(planned=1, failure=100)

@@ -9,8 +9,9 @@ import pytest
 from priorzoo import data, inference, models, report
 from priorzoo.inference.expression.comparisons import comparisons_in, of_interest
 from priorzoo.report.cli import main
-from priorzoo.report.commands import genes
+from priorzoo.report.commands import candidates, gene_table, genes, reading
 from priorzoo.report.commands.answer import Question
+from priorzoo.report.kinds import KINDS
 
 SAMPLES = pd.DataFrame(
     {
@@ -32,7 +33,7 @@ def study(formula, samples=SAMPLES, **options):
     counts = pd.DataFrame(
         rng.poisson(means * rng.gamma(200, 1 / 200, means.shape)), columns=SAMPLES["sample"]
     )
-    return genes.prepared(
+    return reading.prepare_genes(
         data.read_counts(counts.add_prefix("g", axis=0), samples, formula, **options), False
     )
 
@@ -78,12 +79,12 @@ def test_a_donor_or_a_batch_is_not_the_headline_under_another_name(terms, expect
 
 def test_an_unknown_comparison_is_refused_before_any_fit():
     with pytest.raises(data.DataError, match=r"of: condition, condition\[T.WT\]"):
-        genes.candidates(study("~ condition"), Question(compare="dose"))
+        candidates.for_genes(study("~ condition"), Question(compare="dose"))
 
 
 def test_a_formula_that_compares_nothing_is_refused():
     with pytest.raises(data.DataError, match="compares nothing"):
-        genes.candidates(study("~ 1"), Question())
+        candidates.for_genes(study("~ 1"), Question())
 
 
 @pytest.mark.filterwarnings("ignore::priorzoo.inference.ConvergenceWarning")
@@ -108,7 +109,7 @@ def test_groups_with_means_of_their_own_are_compared_and_every_gene_is_handed_ov
     responding = {f"g{number}" for number in range(RESPONDING)}
     assert answer.sentences[0].startswith("For condition KO against WT, 12 of 100 genes move by more than 1 ")
     assert {row["gene"] for row in answer.facts["genes"] if row["listed"]} == responding
-    genes.write_results(fit, question, str(tmp_path / "genes.csv"))
+    gene_table.write_results(fit, question, str(tmp_path / "genes.csv"))
     table = pd.read_csv(tmp_path / "genes.csv", index_col=0).filter(like=" - ")
     mean, sd, lower, upper, _, effect, _, fdr, listed, by_limma = (column for _, column in table.items())
     difference = np.diff(fit.posterior["coef"]).reshape(-1, 100)
@@ -135,7 +136,7 @@ def test_the_genes_with_heterosis_are_handed_over(tmp_path):
     assert [row["gene"] for row in answer.facts["heterosis_genes"]["high_first"]] == list(expected.index)
     assert expected.index[0] in answer.tables["The surest genes with heterosis"].to_string()
     assert "takes parental_hd to be the question, and adjusts for hybrid" in " ".join(answer.sentences)
-    genes.write_results(fit, Question(), str(tmp_path / "genes.csv"))
+    gene_table.write_results(fit, Question(), str(tmp_path / "genes.csv"))
     table = pd.read_csv(tmp_path / "genes.csv", index_col=0)
     assert set(table.index[table["high_first_listed"]]) == set(expected.index)
     assert np.allclose(table["high_first_fdr"][expected.index], expected["fdr"], atol=1e-4)
@@ -143,8 +144,8 @@ def test_the_genes_with_heterosis_are_handed_over(tmp_path):
 
 @pytest.mark.slow
 def test_a_large_study_gets_the_mixture_alone_and_no_loo(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(genes, "FEW_GENES", 10)
-    monkeypatch.setitem(genes.DATA_SETS, "simulated", lambda: data.simulated_hybrids(200))
+    monkeypatch.setattr(candidates, "FEW_GENES", 10)
+    monkeypatch.setitem(KINDS["genes"].data_sets, "simulated", lambda: data.simulated_hybrids(200))
     files = ["--out", str(tmp_path / "genes.csv"), "--report", str(tmp_path / "page.html")]
     assert main(["genes", "simulated", "--draws", "100", "--json", *files]) == 0
     assert json.loads(capsys.readouterr().out)["comparison"] == [

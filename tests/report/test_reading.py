@@ -6,6 +6,8 @@ import pytest
 
 from priorzoo import data
 from priorzoo.report.cli import main
+from priorzoo.report.commands import reading
+from priorzoo.report.kinds import KINDS
 
 
 def said(capsys, folder, command, text, *options):
@@ -67,14 +69,12 @@ def test_a_refusal_names_flags_that_work(capsys, tmp_path):
 
 
 def test_genes(tmp_path):
-    from priorzoo.report.commands import genes, reading
-
     counts = data.simulated_hybrids(200)
     table = counts.to_frame().rename_axis("gene")
     table.loc["__no_feature"], table.loc["silent"] = 5, 0
     table.to_csv(tmp_path / "counts.csv")
     counts.design_frame().rename_axis("sample").to_csv(tmp_path / "samples.csv")
-    counts = genes.read(str(tmp_path / "counts.csv"), str(tmp_path / "samples.csv"), "~ hybrid")
-    lines = reading.how_read(genes.prepared(counts, keep_all=True))
+    counts = reading.read_genes(str(tmp_path / "counts.csv"), str(tmp_path / "samples.csv"), "~ hybrid")
+    lines = reading.how_read(reading.prepare_genes(counts, keep_all=True), KINDS["genes"].tally)
     assert lines[0].endswith("samples.csv: genes = 'gene'.")
     assert lines[1] == "There are 200 genes in 16 samples. Left out: 1 summary row; 1 gene without a read."
