@@ -40,9 +40,7 @@ class Covariate:
         self.function = function_of(fit.model, name)
         self.levels: list[Any] = []
         if is_category(fit.model, fit.data, name):
-            self.levels = (
-                self.values.astype("category").cat.remove_unused_categories().cat.categories.tolist()
-            )
+            self.levels = pd.Categorical(self.values).remove_unused_categories().categories.tolist()
         terms = [term for formula in fit.model.predictors.values() for term in terms_in(formula)]
         self._factors = {factor for term in terms for factor in term if name in covariates_in(factor)}
         self._terms = [names for term in terms if name in (names := covariates_in(":".join(term)))]

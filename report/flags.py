@@ -108,7 +108,10 @@ ASKING_OF_FAILURES = [
     ),
     Flag("--planned", "the cost of a planned replacement", POSITIVE, "COST"),
     Flag(
-        "--failure", "the cost of a failure; with --planned, it gives the age to replace at", POSITIVE, "COST"
+        "--failure",
+        "the cost of a failure; with --planned, it gives the best age to replace at",
+        POSITIVE,
+        "COST",
     ),
 ]
 COMMANDS = {

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ... import inference
 from ...data import Lifetimes, Recurrences
 from ...data.container import Container
 from ...inference.core.average import Average, Qualified, View
 from ...inference.core.drift import Drift
-from ...inference.core.predictive import CountPredictive
+from ...inference.core.predictive import CountPredictive, Predictive
 from ...inference.core.prior_share import MOSTLY
 from ...inference.core.replacement import Replacement
 from ...inference.core.settings_at import beyond_data, in_words, settings_of
@@ -109,7 +110,7 @@ class AveragedAnswer(Answer):
     def age(self, age: float) -> str:
         return with_unit(f"{age:,.6g}", self.data.unit)
 
-    def estimate_age(self, found: Any) -> Estimate:
+    def estimate_age(self, found: ArrayLike | Predictive) -> Estimate:
         return Estimate.of(found).quotable(self.data)
 
     def at_in_words(self) -> str:

@@ -23,6 +23,7 @@ from .spares import tell_failures, tell_groups
 
 FEW_FAILURES = 2
 SHOWN_SETTINGS = 6
+MIXED_CONDITIONS = "That mixes the conditions of a test. For the life in use, give --predictors and --at."
 FAR = 1e6
 """Times the greatest age observed: the failures by then stand for all that will ever happen."""
 
@@ -36,9 +37,7 @@ def answer(ranked: Mapping[Any, LifetimeFit], question: Question) -> LifetimeAns
         if answer.with_predictors:
             _tell_stresses(answer, answer.with_predictors)
         elif answer.is_test:
-            answer.say(
-                "That mixes the conditions of a test. For the life in use, give --predictors and --at."
-            )
+            answer.say(MIXED_CONDITIONS)
         if answer.modes:
             _tell_modes(answer)
         if wants_bound and not answer.with_predictors and (lives.lower > lives.entry).any():

@@ -48,9 +48,8 @@ def _tell_covariates(answer: RepairAnswer) -> None:
     tell_effects(answer, lambda fit, settings: fit.intensity(answer.data.last_age, at=settings), RATE)
     if answer.at is None:
         return
-    count = Estimate.of(
-        answer.mixed.forecast(answer.horizon, new=True, at=answer.at, drift=answer.question.drift)
-    )
+    forecast = answer.mixed.forecast(answer.horizon, new=True, at=answer.at, drift=answer.question.drift)
+    count = Estimate.of(forecast)
     expected = f"expect {count.as_failures()} in its first {answer.age(answer.horizon)}"
     answer.say(f"For a new system at {answer.at_in_words()}, {expected}.", answer.about_extrapolation())
     answer.facts["at"] = dict(settings_of(answer.data, answer.at, []).iloc[0])
@@ -70,9 +69,8 @@ def _tell_future(answer: RepairAnswer) -> None:
     expected = answer.forecast_in_words(forecast.answer, fleet)
     if mtbf.lower > histories.exposure:
         answer.say(_about_quiet(histories), *answer.doubts_about(mtbfs))
-        answer.say(
-            *expected, "That takes the fall in failures to be lasting.", *answer.doubts_about(forecast)
-        )
+        expected.append("That takes the fall in failures to be lasting.")
+        answer.say(*expected, *answer.doubts_about(forecast))
         return
     whose = "The fleet's present MTBF, in time run per failure," if answer.is_fleet else "Its present MTBF"
     answer.say(f"{whose} is {mtbf.as_age(histories.unit)}.", *answer.doubts_about(mtbfs))
@@ -116,9 +114,8 @@ def _tell_faults(answer: RepairAnswer) -> None:
     if faults.prior_share > MOSTLY:
         sentences.append("This comes mostly from the prior.")
     if weight < 1 - ROUNDING:
-        sentences.append(
-            f"Models with {percent(1 - weight)} of the weight do not assume that the failures end."
-        )
+        rest = percent(1 - weight)
+        sentences.append(f"Models with {rest} of the weight do not assume that the failures end.")
     answer.say(*sentences)
     answer.facts["remaining_faults"] = {**asdict(count), "weight": weight}
 

@@ -54,9 +54,8 @@ def run(
         write_page(options.report, answer, comparison, cautions())
     facts = {"data": repr(data), "unit": getattr(data, "unit", None), **comparison.facts(answer.weights)}
     facts |= answer.facts | {"notes": answer.notes, "reading": reading}
-    return "\n".join([*opening, _text(kind, answer, comparison)]), json.loads(
-        json.dumps(facts, default=_plain)
-    )
+    text = "\n".join([*opening, _text(kind, answer, comparison)])
+    return text, json.loads(json.dumps(facts, default=_plain))
 
 
 def _given(options: Namespace, names: list[str]) -> dict[str, Any]:
@@ -142,9 +141,8 @@ def _text(kind: Kind, answer: Answer, comparison: ModelComparison) -> str:
         scores = comparison.printable(answer.weights).to_string()
         method = f"leave-one-{comparison.table.attrs['by']}-out prediction"
         blocks.append(f"Models ranked by {method} (higher elpd is better):\n{scores}")
-        blocks.append(
-            textwrap.fill(f"{comparison.verdict()} {answer.sources()}", WIDTH, break_on_hyphens=False)
-        )
+        verdict = f"{comparison.verdict()} {answer.sources()}"
+        blocks.append(textwrap.fill(verdict, WIDTH, break_on_hyphens=False))
     elif comparison.ranked:
         blocks.append(comparison.verdict())
     blocks.append(_items(answer.sentences, "- "))

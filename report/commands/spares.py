@@ -112,17 +112,14 @@ def _tell_group(answer: LifetimeAnswer, group: Any, count: Estimate, spares: int
         stock = f"A stock of {counted(spares, 'spare')} is enough {SURELY}."
     else:
         stock = f"It needs no spare, {SURELY}."
-    answer.say(
-        f"In group {group}, expect {count.as_failures()} in the next {answer.age(answer.horizon)}.", stock
-    )
+    ahead = answer.age(answer.horizon)
+    answer.say(f"In group {group}, expect {count.as_failures()} in the next {ahead}.", stock)
 
 
 def _about_favourite(chances: pd.Series) -> str:
-    favourite, chance = chances.idxmax(), chances.max()
-    found = (
-        f"{favourite} is the most likely to have the longest B10 life, with probability {percent(chance)}."
-    )
-    return found if chance > CLEARLY_BEST else f"No group is clearly the best. {found}"
+    surely = f"with probability {percent(chances.max())}"
+    found = f"{chances.idxmax()} is the most likely to have the longest B10 life, {surely}."
+    return found if chances.max() > CLEARLY_BEST else f"No group is clearly the best. {found}"
 
 
 def _printable(answer: LifetimeAnswer, rows: dict[Any, dict[str, Any]]) -> pd.DataFrame:

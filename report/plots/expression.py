@@ -125,17 +125,15 @@ def plot_calibration(probability: ArrayLike, truth: ArrayLike, *, ax: Axes | Non
 
 def _require(table: object, *columns: str) -> None:
     if not isinstance(table, pd.DataFrame) or table.reindex(columns=list(columns)).isna().all().any():
-        raise TypeError(
-            f"This plot takes a table from limma or two_groups with values in {listing(columns)}."
-        )
+        wanted = listing(columns)
+        raise TypeError(f"This plot takes a table from limma or two_groups with values in {wanted}.")
 
 
 def _mark_listed(ax: Axes, table: pd.DataFrame, x: pd.Series, y: pd.Series, fdr: float) -> Axes:
     listed = selected(table, fdr).to_numpy()
     for chosen, colour, name in [(~listed, style.GREY, "Not listed"), (listed, style.VERMILION, "Listed")]:
-        _dots(
-            ax, x[chosen], y[chosen], len(table), color=colour, alpha=0.5, label=f"{name} ({chosen.sum():,})"
-        )
+        label = f"{name} ({chosen.sum():,})"
+        _dots(ax, x[chosen], y[chosen], len(table), color=colour, alpha=0.5, label=label)
     return style.with_legend(ax, markerscale=2.5)
 
 
