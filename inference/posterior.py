@@ -3,7 +3,7 @@
 All of it is traced from the declaration, so a stock model, an edited copy and a plain function are one case.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -25,14 +25,13 @@ from ..models.core.variants import require_usual_likelihood
 from ..models.math import Array
 from .engines.coordinates import LIKELIHOOD, Coordinates, Program, Task, free_name
 from .engines.settings import Draws, Settings
-from .importance.surface import Surface
 
 CANDIDATES, DRAWS_AVERAGED = 12, 8
 """A chain starts at the best of so many points near the origin, and so many means of draws from the prior."""
 
 
 @dataclass(frozen=True, eq=False)
-class Posterior(Surface):
+class Posterior:
     """A point holds the free coordinates of the latent variables, in the order of their declaration.
 
     `aids` are the arrays that the `coordinates` need. With `shortcut`, their likelihood stands in for the
@@ -116,6 +115,15 @@ class Posterior(Surface):
 
         return self._traced(at)
 
+    def log_likelihood_of(self, values_at: Callable[[Array], Values], size: int) -> Traced:
+        """The shortcut likelihood, of `size` numbers from which `values_at` makes the parameters."""
+
+        def at(task: Task, numbers: Array) -> Array:
+            sites = handlers.trace(self._program).get_trace(task._replace(given=values_at(numbers)))
+            return scaled_log_density(sites[LIKELIHOOD]).sum()
+
+        return Traced.of(at, self._task, np.zeros(size))
+
     # The same for many points, as NumPy arrays
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
@@ -141,8 +149,17 @@ class Posterior(Surface):
         return self._placed.each(known, seeds, np.full(count, rng is not None))
 
     def scattered(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Points from the prior, or else from wherever the posterior might be."""
         drawn = self.points(self.coordinates.modest(count, rng, self.aids), count, rng)
         return np.where(np.isnan(drawn), self.origin + rng.normal(size=drawn.shape), drawn)
+
+    def hints(self, rng: np.random.Generator) -> np.ndarray:
+        """Points near which a mode may hide."""
+        return np.empty((0, self.size))
+
+    def errors(self, points: np.ndarray) -> np.ndarray:
+        """By how much `log_density` is too high at a few points, if it is an approximation."""
+        return np.zeros(len(points))
 
     @cached_property
     def origin(self) -> np.ndarray:

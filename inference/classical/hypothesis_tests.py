@@ -1,14 +1,14 @@
 """Tests of trend and of goodness of fit."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 from scipy import special, stats
 
 from ...data import DataError, Lifetimes, Recurrences
-from ...models import PowerLaw, Weibull
+from ...models import PowerLaw, RecurrenceModel, Weibull
 from ...models.core.numerics import bisect
 from ...models.recurrence.structure import TrendForm
 from ..core.fit import Fit
@@ -18,6 +18,7 @@ from ..lifetime import goodness as of_lifetimes
 from ..lifetime.fit import LifetimeFit
 from ..recurrence import goodness as of_repairs
 from ..recurrence.fit import RecurrenceFit
+from .likelihood import EventModel
 from .mle import mle
 from .pivots import FreeFailures, require_exact_times
 
@@ -132,7 +133,7 @@ def goodness_of_fit(
     data: Recurrences | Lifetimes | RecurrenceFit | LifetimeFit,
     method: str | None = None,
     *,
-    model: Any = None,
+    model: EventModel | None = None,
     seed: int = 0,
 ) -> Outcome:
     """Test whether the failures follow a model.
@@ -156,22 +157,23 @@ def goodness_of_fit(
     """
     if isinstance(data, Lifetimes | LifetimeFit | RecurrenceFit):
         return _by_posterior(data, method, model, seed)
-    model = PowerLaw() if model is None else model
+    model = cast(RecurrenceModel, model or PowerLaw())
     model.require_data(data)
-    if not data.grouped and (method == "chi-square" or model.trend_form is None):
+    form = model.trend_form
+    if not data.grouped and (method == "chi-square" or form is None):
         return _by_posterior(data, method, model, seed)
     if set(model.predictors) - {"intensity"} or (data.grouped and (model.predictors or model.frailty)):
         raise ValueError("The test lets systems differ only in level, and only if their times are exact.")
     method = _chosen(method, ["chi-square"] if data.grouped else ["cramer-von-mises", "log-ratio"])
-    if data.grouped:
-        null = model.trend_form.value if model.trend_form else type(model).__name__
+    if data.grouped or form is None:
+        null = form.value if form else type(model).__name__
         return Outcome("Chi-square test", null, *_pearson(model, data))
     if model.fixed_values:
         raise ValueError(
             f"The method {method!r} tests PowerLaw, LogLinear or ConstantRate, with no parameter fixed. Use "
             "method='chi-square', or trend_test for a given shape."
         )
-    law = _Tilted.of(model, FreeFailures.of(data, fewest=3))
+    law = _Tilted.of(form, FreeFailures.of(data, fewest=3))
     count = len(law.width)
     rng = np.random.default_rng(seed)
     if method == "cramer-von-mises":
@@ -183,16 +185,16 @@ def goodness_of_fit(
     simulated = np.concatenate(
         [statistic(law.levels(law.simulate(len(rows), rng), unbiased)) for rows in chunks(replicates, count)]
     )
-    return Outcome(name, model.trend_form.value, *of_repairs.against_simulation(observed, simulated))
+    return Outcome(name, form.value, *of_repairs.against_simulation(observed, simulated))
 
 
-def _by_posterior(data: Any, method: str | None, model: Any, seed: int) -> Outcome:
+def _by_posterior(data: Any, method: str | None, model: EventModel | None, seed: int) -> Outcome:
     if isinstance(data, Fit) and model is not None:
         raise ValueError("A fit has its own model. Give either the fit, or the data and model=.")
     if isinstance(data, RecurrenceFit) and data.data.grouped:
         return goodness_of_fit(data.data, method, model=data.model)
     model = data.model if isinstance(data, Fit) else model or Weibull()
-    is_poisson = getattr(model, "data_type", None) is Recurrences and not model.repairs_matter
+    is_poisson = isinstance(model, RecurrenceModel) and not model.repairs_matter
     method = _chosen(method, ["cramer-von-mises", "chi-square"] if is_poisson else ["chi-square"])
     fitted = data if isinstance(data, Fit) else fit(model, data, seed=seed)
     null = f"the {type(model).__name__} model"
@@ -221,12 +223,12 @@ class _Tilted:
     constant: bool
 
     @classmethod
-    def of(cls, model: Any, free: FreeFailures) -> "_Tilted":
+    def of(cls, form: TrendForm, free: FreeFailures) -> "_Tilted":
         with np.errstate(divide="ignore"):
-            age, entry, end = np.log(free) if model.trend_form is TrendForm.POWER else free
+            age, entry, end = np.log(free) if form is TrendForm.POWER else free
         if not (unit := (end - age).mean()) > 0:
             raise DataError("Every failure is at the very end of observation, so no model can be tested.")
-        return cls((end - age) / unit, (end - entry) / unit, model.trend_form is TrendForm.CONSTANT)
+        return cls((end - age) / unit, (end - entry) / unit, form is TrendForm.CONSTANT)
 
     def rate(self, distance: np.ndarray) -> np.ndarray:
         """The conditional maximum-likelihood rate of each row, as a column."""
@@ -264,7 +266,7 @@ def _kolmogorov(levels: np.ndarray) -> np.ndarray:
     return np.abs(levels - (np.arange(count) + 0.5) / count).max(axis=1) + 0.5 / count
 
 
-def _pearson(model: Any, data: Recurrences) -> tuple[float, float, float]:
+def _pearson(model: RecurrenceModel, data: Recurrences) -> tuple[float, float, float]:
     """Neighbouring intervals are merged until each cell expects five failures."""
     try:
         estimates = mle(model, data).estimates

@@ -10,10 +10,11 @@ from ...data import DataError, Lifetimes
 from ...data.errors import listing, warn
 from ..core.fit import tail_levels
 from ..core.prior_share import unqualified
+from ..lifetime.fit import LifetimeFit
 from .turnbull import Steps, turnbull
 
 
-def kaplan_meier(data: Lifetimes, *, fit: Any = None, level: float = 0.95) -> pd.DataFrame:
+def kaplan_meier(data: Lifetimes, *, fit: LifetimeFit | None = None, level: float = 0.95) -> pd.DataFrame:
     """Estimate the fraction failed by each age, without a model.
 
     Where failures lie in intervals, this is Turnbull's estimate. Each row then ends a stretch in which the
@@ -50,7 +51,7 @@ def kaplan_meier(data: Lifetimes, *, fit: Any = None, level: float = 0.95) -> pd
     return pd.concat(tables, ignore_index=True)
 
 
-def _failed_before(fit: Any, units: Lifetimes, group: Any) -> float:
+def _failed_before(fit: LifetimeFit, units: Lifetimes, group: Any) -> float:
     """By the earliest entry, and with the covariates of the first to enter."""
     at = None
     if fit.model.predictors and (covariates := units.covariates) is not None:

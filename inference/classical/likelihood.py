@@ -1,179 +1,174 @@
-"""A model's own log likelihood, as a function of unconstrained coordinates."""
+"""The likelihood in a model's declaration, as a function of unconstrained coordinates."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, NamedTuple, TypeAlias
 
+import jax
 import numpy as np
+import numpyro.distributions as dist
 
-from ...data import Lifetimes, Recurrences
-from ...models.core.multilevel import Effect, range_of
-from ...models.core.priors import POSITIVE, REAL, Closed, Prior
+from ...models import LifetimeModel, Noninformative, RecurrenceModel
+from ...models.core.multilevel import range_of
+from ...models.core.priors import POSITIVE, REAL, Closed, Prior, draw
 from ...models.core.problem import Values
+from ...models.core.tracing import Traced
+from ...models.math import Array
 from ...models.recurrence.frailty import VARIANCE
-from ..lifetime.compression import group_log_likelihood
-from ..lifetime.starts import draw_shared, likely_modes
-from ..lifetime.terms import groups_of
-from ..recurrence.likelihood import GapLikelihood
+from ..core.maxima import Peak, Quadratic, maximise
+from ..engines.axis import Axis
+from ..families import FAMILIES
+from ..lifetime.starts import likely_modes
 
-PRIOR_DRAWS = 64
+EventModel: TypeAlias = LifetimeModel | RecurrenceModel
+
+STARTS = 64
 FIRST_VARIANCE = 0.25
-AT_LIMIT = 1e-4
+LEAST_GAIN, MOST_STEPS = 1e-9, 200
+FINER = 0.01
+"""Differences of an exact gradient can take this share of the step that those of a value would need."""
 
 
-@dataclass(frozen=True)
-class Estimand:
-    """One number, in `variable`. Its coordinate is its link above `floor`, in units of `width`."""
+class Link(NamedTuple):
+    """A number's `value` at a coordinate, the inverse, and the derivative.
 
-    link: Effect
-    variable: str
-    floor: float = 0.0
-    width: float = 1.0
+    Beyond the coordinate's `limits` the values repeat, as in a mirror, so a maximum there is a regular one.
+    """
 
-    limits = REAL
-    """Of the coordinate. Beyond them the values repeat, as in a mirror."""
-
-    def folded(self, coordinate: float) -> tuple[float, float]:
-        """The coordinate within the limits that has the same value, and -1 if it lies in a mirror image."""
-        return coordinate, 1.0
-
-    def value(self, coordinate: np.ndarray) -> np.ndarray:
-        return self.floor + self.link.to_natural(coordinate * self.width)
-
-    def coordinate(self, value: np.ndarray) -> np.ndarray:
-        return self.link.to_link(value - self.floor) / self.width
-
-    def slope(self, coordinate: float) -> float:
-        return self.width * np.exp(self.link.log_slope(coordinate * self.width))
+    value: Callable[[Array], Array]
+    coordinate: Callable[[Array], Array]
+    slope: Callable[[Array], Array]
+    limits: tuple[float, float] = REAL
 
 
-class Variance(Estimand):
-    """The square of its coordinate, so that a maximum at zero is a regular one."""
-
-    limits = POSITIVE
-
-    def folded(self, coordinate: float) -> tuple[float, float]:
-        return abs(coordinate), np.copysign(1.0, coordinate)
-
-    def value(self, coordinate: np.ndarray) -> np.ndarray:
-        return coordinate**2
-
-    def coordinate(self, value: np.ndarray) -> np.ndarray:
-        return np.sqrt(value)
-
-    def slope(self, coordinate: float) -> float:
-        """At zero, there is no standard error."""
-        return 2 * coordinate if abs(coordinate) > AT_LIMIT else np.nan
+VARIANCE_LINK = Link(np.square, np.sqrt, lambda x: 2 * x, POSITIVE)
+SHARE_LINK = Link(
+    lambda x: np.sin(x) ** 2, lambda y: np.arcsin(y**0.5), lambda x: np.sin(2 * x), (0, np.pi / 2)
+)
 
 
-class Share(Estimand):
-    """The squared sine of its coordinate, so that a maximum at 0 or at 1 is a regular one."""
+def along(axis: Axis) -> Link:
+    return Link(axis.value, axis.coordinate, lambda x: np.exp(axis.log_slope(x)))
 
-    limits = (0.0, np.pi / 2)
 
-    def folded(self, coordinate: float) -> tuple[float, float]:
-        return float(np.arcsin(abs(np.sin(coordinate)))), np.copysign(1.0, np.sin(2 * coordinate))
-
-    def value(self, coordinate: np.ndarray) -> np.ndarray:
-        return np.sin(coordinate) ** 2
-
-    def coordinate(self, value: np.ndarray) -> np.ndarray:
-        return np.arcsin(np.sqrt(value))
-
-    def slope(self, coordinate: float) -> float:
-        slope = np.sin(2 * coordinate)
-        return slope if abs(slope) > 2 * AT_LIMIT else np.nan
+def linear(width: float) -> Link:
+    return Link(lambda x: x * width, lambda y: y / width, partial(np.full_like, fill_value=width))
 
 
 class Likelihood:
-    """The priors supply starting points and nothing else."""
+    """`links` has an entry for each number that is estimated. The priors only supply the `starts`."""
 
-    model: Any
-
-    def __init__(self, model: Any, data: Any) -> None:
-        if isinstance(model, type) or getattr(model, "data_type", None) not in (Recurrences, Lifetimes):
-            raise TypeError(f"mle takes a recurrence or lifetime model, not {model!r}.")
-        model = model.for_data(data)
-        model.require_data(data)
-        model.require_sound_formula(data)
-        if getattr(model, "varying", ()) or (not getattr(model, "pooled", True) and len(data.systems) > 1):
-            raise ValueError(
-                "mle fits one population. Pool the model, or fit one system or group with data.select(...)."
-            )
-        if model.is_fixed:
-            raise ValueError(f"{model.call()} fixes every parameter, so there is nothing to estimate.")
+    def __init__(self, model: EventModel, data: Any) -> None:
         self.model, self.data = model, data
-        self._terms = groups_of(model, data)[0] if model.data_type is Lifetimes else None
-        priors = model.priors_for(data)
-        self._starts = self._rough_values(priors)
-        self.estimands = [self._parameter(name, priors) for name in model.free_parameters] + self._further()
+        priors, rough = model.priors_for(data), _rough_estimates(model, data)
+        lacking = rough.keys() - priors.keys() - model.fixed_values.keys()
+        proper = _with_proper_priors(model, lacking) if lacking and not model.has_own_declaration else model
+        posterior = FAMILIES[type(data)].posterior_of(proper.bind(data))
 
-    def _parameter(self, name: str, priors: Mapping[str, Prior]) -> Estimand:
-        link = Effect(name, self.model.parameter_ranges.get(name) or range_of(priors[name]))
-        if isinstance(link.range, Closed):
-            return Share(link, name)
-        width = np.std(self._starts[name]) if link.range == REAL else 1.0
-        return Estimand(link, name, getattr(self.model, "floors", {}).get(name, 0.0), width)
+        values = rough or _drawn(model, data, priors)
+        self.links = {name: _link(model, name, priors, values[name]) for name in model.free_parameters}
+        for effect, formula in model.formulas_for(data).items():
+            spreads = formula.own_spreads(effect.free) if effect.free else np.empty(0)
+            for term, spread in zip(effect.free, spreads, strict=True):
+                name = f"{effect.variable}[{formula.labels[term]}]"
+                self.links[name], values[name] = linear(model.effect_width(effect, data) / spread), 0.0
+        if isinstance(model, RecurrenceModel) and model.frailty:
+            self.links[VARIANCE], values[VARIANCE] = VARIANCE_LINK, FIRST_VARIANCE
 
-    def _further(self) -> list[Estimand]:
-        """The effects of terms, and the variance of a frailty."""
-        found: list[Estimand] = []
-        for link, formula in self.model.formulas_for(self.data).items():
-            spreads = formula.own_spreads(link.free) if link.free else []
-            for term, spread in zip(link.free, spreads, strict=True):
-                name = f"{link.variable}[{formula.labels[term]}]"
-                width = self.model.effect_width(link, self.data) / spread
-                found.append(Estimand(Effect(name, REAL), link.variable, width=width))
-        if getattr(self.model, "frailty", False):
-            found.append(Variance(Effect(VARIANCE, POSITIVE), VARIANCE))
-        return found
-
-    def _rough_values(self, priors: Mapping[str, Prior]) -> dict[str, np.ndarray]:
-        model, rng = self.model, np.random.default_rng(0)
-        if self._terms is None:
-            rough = model.rough_estimates(model.history_of(self.data))
-            drawn = rough or model.draw_one_system(self.data, PRIOR_DRAWS, rng)
-            return {name: np.ravel(drawn[name]) for name in model.free_parameters}
-        values = {
-            effect.name: np.array(draw_shared(effect, priors, (PRIOR_DRAWS,), rng))
-            for effect in model.effects_under(priors)
-        }
-        for row, hint in enumerate(likely_modes(model, self.data)):
-            for name in hint.keys() & values.keys():
-                values[name][row] = hint[name]
-        return values
-
-    @property
-    def names(self) -> list[str]:
-        return [each.link.name for each in self.estimands]
-
-    @property
-    def starts(self) -> np.ndarray:
-        """With no effects."""
-        known = {VARIANCE: np.full(1, FIRST_VARIANCE)} | self._starts
-        columns = [each.coordinate(known.get(each.variable, np.zeros(1))) for each in self.estimands]
-        return np.column_stack(np.broadcast_arrays(*columns))
+        starts = self.coordinates(
+            np.column_stack(np.broadcast_arrays(*(values[name] for name in self.links)))
+        )
+        self.starts = np.where(np.isnan(starts), 0.0, starts)  # A draw may lie below a floor.
+        self._traced = posterior.log_likelihood_of(self._by_variable, len(self.links))
 
     def natural(self, points: np.ndarray) -> np.ndarray:
-        return np.stack([each.value(points[..., i]) for i, each in enumerate(self.estimands)], axis=-1)
+        return _by_column([link.value for link in self.links.values()], points)
 
-    def slopes(self, point: np.ndarray) -> np.ndarray:
-        """The derivative of each parameter by its coordinate."""
-        return np.array([each.slope(x) for each, x in zip(self.estimands, point, strict=True)])
+    def coordinates(self, numbers: np.ndarray) -> np.ndarray:
+        return _by_column([link.coordinate for link in self.links.values()], numbers)
 
-    def values(self, points: np.ndarray) -> Values:
-        """Each variable as points by elements, in the form that the model's formulas take."""
-        natural = self.natural(points)
-        variables = np.array([each.variable for each in self.estimands])
-        fixed = {name: np.full((len(points), 1), value) for name, value in self.model.fixed_values.items()}
-        return self.model.completed(fixed | {str(name): natural[:, variables == name] for name in variables})
+    def slopes(self, points: np.ndarray) -> np.ndarray:
+        return _by_column([link.slope for link in self.links.values()], points)
 
-    def __call__(self, points: np.ndarray) -> np.ndarray:
-        with np.errstate(all="ignore"):
-            values = self.values(points)
-            if self._terms is not None:
-                total = group_log_likelihood(self.model, self._terms, values)
-            else:
-                gaps = self.model.gaps_of(self.data).informative()
-                total = GapLikelihood(self.model, self.data, values, len(points)).together(gaps)
-        return np.where(np.isfinite(total), total, -np.inf)
+    def values(self, point: np.ndarray) -> Values:
+        """Each variable as one row of elements, in the form that the model's formulas take."""
+        values = self._by_variable(self.natural(point))
+        return {name: np.reshape(value, (1, -1)) for name, value in values.items()}
+
+    @np.errstate(all="ignore")
+    def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The log likelihood at each point, and its gradient."""
+        with jax.enable_x64(True):
+            found = [_with_gradient(self._traced, numbers) for numbers in self.natural(points)]
+        heights, gradients = map(np.array, zip(*found, strict=True))
+        return np.where(np.isfinite(heights), heights, -np.inf), gradients * self.slopes(points)
+
+    def maximum(self, start: np.ndarray, held: int | None = None) -> Peak:
+        """Over all the coordinates but the one that is `held`, which the information leaves out."""
+        is_free = np.arange(len(start)) != held
+        axes = np.eye(len(start))[is_free]
+        origin = np.where(is_free, 0.0, start)
+
+        def expand(free: np.ndarray, steps: np.ndarray) -> Quadratic:
+            point, shifts = origin + free @ axes, FINER * steps[:, None] * axes
+            heights, gradients = self(np.vstack([point, point + shifts, point - shifts]))
+            ahead, behind = np.split(gradients[1:, is_free], 2)
+            information = (behind - ahead) / (2 * FINER * steps[:, None])
+            return Quadratic(float(heights[0]), gradients[0, is_free], (information + information.T) / 2)
+
+        peak = maximise(expand, start[is_free], LEAST_GAIN, MOST_STEPS)
+        return peak._replace(point=origin + peak.point @ axes)
+
+    def _by_variable(self, numbers: Array) -> Values:
+        """A parameter is one number, and an effect a vector."""
+        variables = np.array([name.partition("[")[0] for name in self.links])
+        values = {}
+        for variable in dict.fromkeys(variables.tolist()):
+            positions = np.flatnonzero(variables == variable)
+            values[variable] = numbers[positions[0] if variable in self.links else positions]
+        return self.model.completed(values)
+
+
+# A climb takes so few gradients that optimising their code would cost more than it saves.
+@partial(jax.jit, compiler_options={"xla_backend_optimization_level": 0})
+def _with_gradient(function: Traced, numbers: Array) -> tuple[Array, Array]:
+    return jax.value_and_grad(function)(numbers)
+
+
+@np.errstate(all="ignore")
+def _by_column(functions: list[Callable[[Array], Array]], table: np.ndarray) -> np.ndarray:
+    return np.array([function(column) for function, column in zip(functions, table.T, strict=True)]).T
+
+
+def _rough_estimates(model: EventModel, data: Any) -> dict[str, Array]:
+    if isinstance(model, RecurrenceModel):
+        return model.rough_estimates(model.history_of(data)) or {}
+    return {}
+
+
+def _with_proper_priors(model: EventModel, lacking: set[str]) -> EventModel:
+    """Any will do. Without them the posterior may not exist, though the likelihood has a maximum."""
+    if isinstance(model, RecurrenceModel) and model.prior_is_joint:
+        model = model.with_prior(Noninformative())
+    return model.with_prior(dict.fromkeys(lacking, dist.LogNormal()))
+
+
+def _drawn(model: EventModel, data: Any, priors: Mapping[str, Prior]) -> dict[str, Array]:
+    """From the priors, but for the first few, which lie where a mode may hide."""
+    rng = np.random.default_rng(0)
+    values = {name: np.array(draw(priors[name], (STARTS,), rng)) for name in model.free_parameters}
+    if isinstance(model, LifetimeModel):
+        for row, hint in enumerate(likely_modes(model, data)):
+            for name in hint.keys() & values.keys():
+                values[name][row] = hint[name]
+    return values
+
+
+def _link(model: EventModel, name: str, priors: Mapping[str, Prior], starts: np.ndarray) -> Link:
+    limits = model.parameter_ranges.get(name) or range_of(priors[name])
+    if isinstance(limits, Closed):
+        return SHARE_LINK
+    if limits == REAL:
+        return linear(float(np.std(starts)))
+    low, high = limits
+    return along(Axis(getattr(model, "floors", {}).get(name, low), high))

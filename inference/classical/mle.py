@@ -1,39 +1,37 @@
-"""Maximum likelihood, from the same likelihood code that the Bayesian fits use."""
+"""Maximum likelihood, from the same declaration that the Bayesian fits use."""
 
-from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
-from scipy import optimize, special
+from scipy import special
 
-from ...data import DataError, Lifetimes
+from ...data import DataError, Lifetimes, Recurrences
 from ...data.errors import listing
-from ...models.core.priors import REAL
+from ...models import LifetimeModel, RecurrenceModel
 from ...models.core.problem import Values
 from ...models.recurrence.structure import TrendForm
 from ..core.fit import tail_levels
-from ..core.newton import Peak, climb
+from ..core.maxima import Peak
 from ..core.questions import ages
 from ..core.settings_at import At
 from ..lifetime.populations import Formula, Population, fractions
 from . import pivots
-from .likelihood import Likelihood
+from .likelihood import EventModel, Likelihood
+from .profile import Profile
 
 CLIMBS, MIXTURE_CLIMBS = 3, 20
 SPIKE_SHAPE = 200.0
-PROFILE_POINTS = 25
-FARTHEST = 40.0
-"""How many log units from the estimate a profile is followed."""
+AT_LIMIT = 1e-4
 
 
-def mle(model: Any, data: Any) -> "MaximumLikelihood":
+def mle(model: EventModel, data: Lifetimes | Recurrences) -> "MaximumLikelihood":
     """The maximum-likelihood fit of one population or process. Priors play no part, unless they are numbers.
 
     With exact failure times a GLFP's likelihood is unbounded, since one mode can be a spike on one failure.
-    The estimate is then, as usual, the highest regular maximum.
+    The estimate is then, as usual, the highest regular maximum that is found.
 
     Args:
         model: A recurrence or lifetime model, in which no parameter varies by system or group.
@@ -49,40 +47,47 @@ def mle(model: Any, data: Any) -> "MaximumLikelihood":
         >>> inference.mle(models.PowerLaw(), data.musa()).estimates["shape"].round(4).item()
         0.3979
     """
-    if getattr(model, "ceilings", None):
-        raise ValueError("early_limit is a prior, and mle uses none. Leave it out.")
+    model = _one_population(model, data)
     likelihood = Likelihood(model, data)
-    starts = likelihood.starts
+    heights, _ = likelihood(likelihood.starts)
     climbs = MIXTURE_CLIMBS if len(model.free_parameters) > 2 else CLIMBS
-    order = np.argsort(-likelihood(starts))[:climbs]
-    peaks = climb(likelihood, starts[order])
+    peaks = [likelihood.maximum(start) for start in likelihood.starts[np.argsort(-heights)[:climbs]]]
     peaks = [peak for peak in peaks if not _is_spike(likelihood, peak)] or peaks
     best = max(peaks, key=lambda peak: peak.value + 1e-6 * peak.finite)
     if not best.finite:
-        last = zip(likelihood.names, likelihood.natural(best.point), strict=True)
+        last = zip(likelihood.links, likelihood.natural(best.point), strict=True)
         reached = ", ".join(f"{name} {value:.3g}" for name, value in last)
         raise DataError(
             f"The likelihood of {type(model).__name__} has no finite maximum for {data!r}: it is "
             f"flat or still rising at {reached}. Use a simpler model, or inference.fit, whose priors give "
             "an answer."
         )
-    pairs = zip(likelihood.estimands, best.point, strict=True)
-    point, signs = np.transpose([each.folded(coordinate) for each, coordinate in pairs])
-    information = best.information * np.outer(signs, signs)
-    return MaximumLikelihood(likelihood, best._replace(point=point, information=information))
+    return MaximumLikelihood(likelihood, best)
+
+
+def _one_population(model: EventModel, data: Any) -> EventModel:
+    """The model that is fitted to such data, unless `mle` must refuse it."""
+    if not isinstance(model, LifetimeModel | RecurrenceModel):
+        raise TypeError(f"mle takes a recurrence or lifetime model, not {model!r}.")
+    if isinstance(model, LifetimeModel) and model.ceilings:
+        raise ValueError("early_limit is a prior, and mle uses none. Leave it out.")
+    fitted = cast(EventModel, model.for_data(data))
+    fitted.require_data(data)
+    fitted.require_sound_formula(data)
+    is_unpooled = isinstance(fitted, RecurrenceModel) and not fitted.pooled and len(data.systems) > 1
+    if is_unpooled or (isinstance(fitted, LifetimeModel) and fitted.varying):
+        raise ValueError(
+            "mle fits one population. Pool the model, or fit one system or group with data.select(...)."
+        )
+    if fitted.is_fixed:
+        raise ValueError(f"{fitted.call()} fixes every parameter, so there is nothing to estimate.")
+    return fitted
 
 
 def _is_spike(likelihood: Likelihood, peak: Peak) -> bool:
-    model = likelihood.model
-    values = model.fixed_values | dict(zip(likelihood.names, likelihood.natural(peak.point), strict=True))
-    return not peak.finite and any(values[name] >= SPIKE_SHAPE for name in getattr(model, "spike_shapes", ()))
-
-
-def _outermost_crossing(excess: Callable[[float], float], centre: float, limit: float) -> float:
-    """The whole way to the limit is searched, since the profile may have another peak."""
-    points = np.linspace(centre, limit, PROFILE_POINTS)
-    last = np.flatnonzero([True, *(excess(point) < 0 for point in points[1:])])[-1]
-    return limit if last == len(points) - 1 else optimize.brentq(excess, *points[last : last + 2], xtol=1e-9)
+    values = likelihood.values(peak.point)
+    shapes = getattr(likelihood.model, "spike_shapes", ())
+    return not peak.finite and any(values[name].item() >= SPIKE_SHAPE for name in shapes)
 
 
 def _labelled(
@@ -108,13 +113,19 @@ class MaximumLikelihood:
     """
 
     def __init__(self, likelihood: Likelihood, peak: Peak) -> None:
-        self._likelihood, self._peak = likelihood, peak
-        self.model, self.data, self.log_likelihood = likelihood.model, likelihood.data, peak.value
-        names, slopes = likelihood.names, likelihood.slopes(peak.point)
-        self._covariance = np.linalg.inv(peak.information)
+        self._likelihood = likelihood
+        self.model: Any = likelihood.model  # Of either kind, as in `Fit`.
+        self.data, self.log_likelihood = likelihood.data, peak.value
+        names, slopes = list(likelihood.links), likelihood.slopes(peak.point)
         self.estimates = pd.Series(likelihood.natural(peak.point), names, name="estimate")
-        self.covariance = pd.DataFrame(self._covariance * np.outer(slopes, slopes), names, names)
-        self.standard_errors = pd.Series(np.sqrt(np.diag(self._covariance)) * slopes, names, name="se")
+        self._point = likelihood.coordinates(self.estimates.to_numpy())  # Not in a mirror image.
+
+        covariance = np.linalg.inv(peak.information)
+        self._coordinate_errors = np.sqrt(covariance.diagonal())
+        limits = np.array([link.limits for link in likelihood.links.values()])
+        slopes[np.abs(self._point[:, None] - limits).min(axis=1) < AT_LIMIT] = np.nan
+        self.covariance = pd.DataFrame(covariance * np.outer(slopes, slopes), names, names)
+        self.standard_errors = pd.Series(self._coordinate_errors * np.abs(slopes), names, name="se")
 
     def interval(self, name: str, level: float = 0.95, method: str = "profile") -> tuple[float, float]:
         """A confidence interval for one parameter.
@@ -134,24 +145,24 @@ class MaximumLikelihood:
             >>> round(low, 2), round(high, 2)
             (0.29, 0.5)
         """
-        index = self._index(name)
+        profile = self._profile(name)
         z = special.ndtri(np.array(tail_levels(level)))
-        if method == "exact" and not self._is_plain:
-            raise ValueError(
-                "The exact intervals allow no fixed parameter, predictors or frailty. Use 'profile'."
-            )
         if method == "exact":
-            return pivots.exact_interval(self.model, self.data, name, level)
-        if method == "wald":
+            if not self._is_plain:
+                raise ValueError(
+                    "The exact intervals allow no fixed parameter, predictors or frailty. Use 'profile'."
+                )
+            low, high = pivots.exact_interval(self.model, self.data, name, level)
+        elif method == "wald":
             low, high = self.estimates[name] + z * self.standard_errors[name]
         elif method == "log-wald":
-            if self._likelihood.estimands[index].link.range == REAL:
+            if profile.natural(-np.inf) < 0:
                 raise ValueError(
                     f"{name} can be negative, so it has no log-Wald interval. Use method='wald'."
                 )
-            low, high = self._natural(index, self._peak.point[index] + z * self._coordinate_se(index))
+            low, high = profile.natural(profile.centre + z * profile.error)
         elif method == "profile":
-            low, high = self._natural(index, np.array([self._crossing(index, each) for each in z]))
+            low, high = profile.natural(list(map(profile.crossing, z)))
         else:
             raise ValueError(f"method must be 'profile', 'wald', 'log-wald' or 'exact', not {method!r}.")
         return float(low), float(high)
@@ -169,13 +180,7 @@ class MaximumLikelihood:
             >>> round(float(inference.mle(models.PowerLaw(), data.musa()).profile("shape").max()), 6)
             1.0
         """
-        index = self._index(name)
-        centre, reach = self._peak.point[index], 8 * self._coordinate_se(index)
-        edges = np.clip([self._crossing(index, z) for z in (-3.0, 3.0)], centre - reach, centre + reach)
-        sides = [np.linspace(centre, edge, PROFILE_POINTS) for edge in edges]
-        drops = np.concatenate([list(map(self._profiler(index), side)) for side in sides])
-        values = pd.Index(self._natural(index, np.concatenate(sides)), name=name)
-        return pd.Series(np.exp(-drops), values, name="relative likelihood").iloc[1:].sort_index()
+        return self._profile(name).curve().rename_axis(name)
 
     def corrected(self) -> pd.DataFrame:
         """The power law's estimates with their corrections for bias (Chen 2004, sections 2.3 and 2.4).
@@ -187,7 +192,7 @@ class MaximumLikelihood:
         Examples:
             >>> table = inference.mle(models.PowerLaw(), data.musa()).corrected()
         """
-        return pivots.corrected_estimates(self._of_power_law().data)
+        return pivots.corrected_estimates(self._of_power_law())
 
     def mtbf(self) -> pd.Series:
         """The power law's mean time to the next failure.
@@ -199,8 +204,8 @@ class MaximumLikelihood:
             >>> len(inference.mle(models.PowerLaw(), data.musa()).mtbf())
             3
         """
-        estimates = self._of_power_law().estimates
-        return pivots.mtbf_estimates(estimates["shape"], estimates["scale"], self.data.end.max())
+        age = self._of_power_law().end.max()
+        return pivots.mtbf_estimates(self.estimates["shape"], self.estimates["scale"], age)
 
     def quantile(self, p: ArrayLike, *, at: At = None, mode: Any = None) -> xr.DataArray:
         """For lifetimes: the age by which the fraction p fails, at the estimates.
@@ -256,67 +261,35 @@ class MaximumLikelihood:
         """
         units = self._population(at, None)
         points, coords = ages(t)
-        return _labelled(units, units.failed_by_mode, points, {"mode": list(self.model.mode_names)} | coords)
+        return _labelled(units, units.failed_by_mode, points, {"mode": list(units.model.mode_names)} | coords)
 
     @property
     def values(self) -> Values:
         """The estimates, as the model's formulas take them."""
-        return self._likelihood.values(self._peak.point[None])
+        return self._likelihood.values(self._point)
 
     def _population(self, at: At, mode: Any) -> Population:
-        if self.model.data_type is not Lifetimes:
+        if not isinstance(self.model, LifetimeModel):
             raise ValueError(f"This question is for a model of lifetimes, not {self.model.call()}.")
         return Population.of(self.model, self.data, self.values, {}, at, mode)
 
     @property
     def _is_plain(self) -> bool:
-        return not self.model.fixed_values and self._likelihood.names == list(self.model.parameters)
+        return not self.model.fixed_values and list(self._likelihood.links) == list(self.model.parameters)
 
-    def _of_power_law(self) -> "MaximumLikelihood":
+    def _of_power_law(self) -> Recurrences:
+        """The data, if that is their model."""
         if getattr(self.model, "trend_form", None) is not TrendForm.POWER or not self._is_plain:
             raise ValueError(f"These estimates are for PowerLaw(), not {self.model.call()}.")
-        return self
+        return self.data
 
-    def _index(self, name: str) -> int:
-        if name not in (names := self._likelihood.names):
+    def _profile(self, name: str) -> Profile:
+        if name not in (names := list(self._likelihood.links)):
             raise ValueError(f"There is no parameter {name!r}. Valid: {listing(names)}.")
-        return names.index(name)
-
-    def _coordinate_se(self, index: int) -> float:
-        return np.sqrt(self._covariance[index, index])
-
-    def _natural(self, index: int, coordinates: np.ndarray) -> np.ndarray:
-        estimand = self._likelihood.estimands[index]
-        return estimand.value(np.clip(coordinates, *estimand.limits))
-
-    def _profiler(self, index: int) -> Callable[[float], float]:
-        """The drop in log likelihood at a coordinate. A search starts from the nearest earlier result."""
-        solved = {float(self._peak.point[index]): np.delete(self._peak.point, index)}
-
-        def drop(coordinate: float) -> float:
-            start = solved[min(solved, key=lambda known: abs(known - coordinate))]
-            [peak] = climb(
-                lambda rest: self._likelihood(np.insert(rest, index, coordinate, axis=1)), start[None]
-            )
-            solved[coordinate] = peak.point
-            return min(self.log_likelihood - peak.value, 1e6)
-
-        return drop
-
-    def _crossing(self, index: int, z: float) -> float:
-        """The coordinate, on the side of z's sign, where the profile has dropped by z^2 / 2."""
-        drop = self._profiler(index)
-        centre, se = self._peak.point[index], self._coordinate_se(index)
-        limits = self._likelihood.estimands[index].limits
-        if np.isfinite(limits).all():
-            limit = limits[1] if z > 0 else limits[0]
-            return _outermost_crossing(lambda x: drop(x) - z**2 / 2, centre, limit)
-        inner, step = centre, np.sign(z) * min(se, 0.5)
-        while drop(inner + step) < z**2 / 2:
-            inner, step = inner + step, 1.3 * step
-            if abs(inner - centre) > max(FARTHEST, 20 * se):
-                return np.sign(z) * np.inf
-        return optimize.brentq(lambda x: drop(x) - z**2 / 2, inner, inner + step, xtol=1e-8 * se)
+        index = names.index(name)
+        return Profile(
+            self._likelihood, index, self._point, self.log_likelihood, self._coordinate_errors[index]
+        )
 
     def __repr__(self) -> str:
         table = pd.concat([self.estimates, self.standard_errors], axis=1)

@@ -12,9 +12,10 @@ from ...models import PowerLaw
 from ...models.recurrence.structure import TrendForm
 from ..core.fit import tail_levels
 from ..recurrence import exact
+from .likelihood import EventModel
 
 
-def require_exact_times(data: Any) -> None:
+def require_exact_times(data: object) -> None:
     if not isinstance(data, Recurrences) or data.grouped:
         raise DataError(f"This needs Recurrences with exact failure times, not {data!r}.")
 
@@ -51,7 +52,7 @@ class FreeFailures(NamedTuple):
         return float(np.log(self.end / self.age).sum())
 
 
-def exact_interval(model: Any, data: Any, name: str, level: float) -> tuple[float, float]:
+def exact_interval(model: EventModel, data: Any, name: str, level: float) -> tuple[float, float]:
     levels = np.array(tail_levels(level))
     stopped_at_failure = (
         isinstance(data, Recurrences)

@@ -89,9 +89,9 @@ def _likeliest_hazard(cells: Cells) -> np.ndarray:
     # A failure that has one cell to itself keeps that hazard well away from zero.
     alone = cells.over_failures(1.0 * (cells.stop - cells.first == 1))
     least = np.maximum(alone, 0.0) / (cells.survived + cells.failures.sum() + 1)
-    walls = optimize.Bounds(least / unit, MOST_HAZARD / unit)
+    bounds = optimize.Bounds(least / unit, MOST_HAZARD / unit)
     options = {"ftol": 1e-15, "gtol": 1e-9, "maxiter": 20_000, "maxfun": 50_000, "maxls": 60}
-    return unit * optimize.minimize(loss, start / unit, jac=True, bounds=walls, options=options).x
+    return unit * optimize.minimize(loss, start / unit, jac=True, bounds=bounds, options=options).x
 
 
 def _expected_failures(cells: Cells, hazard: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import jax
@@ -12,11 +13,12 @@ from numpyro.distributions import biject_to
 from numpyro.infer.util import constrain_fn
 
 from ...models import math
+from ...models.core.problem import Problem
 from ...models.core.running import at_draws, scaled_log_density
 from ...models.core.sites import Site, is_latent
 from ...models.core.tracing import Traced
 from ...models.math import Array
-from ..importance.surface import Surface
+from ..posterior import Posterior
 from .draws import FlatDraws
 from .repair import Densities
 
@@ -30,9 +32,9 @@ class Program(NamedTuple):
     parts: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
     points: np.ndarray
 
-    def densities(self, counts: np.ndarray, held_out: Any) -> Densities:
+    def densities(self, problem: Problem, counts: np.ndarray, held_out: Any) -> Densities:
         """`held_out` lists, for each observation, the rows that lose a unit without it."""
-        whole = Weighted(self, np.ones(len(counts)))
+        whole = Weighted(problem, program=self, weights=np.ones(len(counts)))
 
         def without(position: int) -> Weighted:
             return replace(whole, weights=1 - np.isin(np.arange(len(counts)), held_out[position]) / counts)
@@ -40,23 +42,20 @@ class Program(NamedTuple):
         return Densities(whole, without, self.points)
 
 
-@dataclass(frozen=True, eq=False)
-class Weighted(Surface):
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Weighted(Posterior):
     """Each row counts by its weight. To subtract an outlier's term instead would leave only rounding."""
 
     program: Program
     weights: np.ndarray
 
-    @property
+    @cached_property
     def size(self) -> int:
         return self.program.points.shape[1]
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
         rest, rows = self.program.parts(points)
         return rest + rows[:, self.weights > 0] @ self.weights[self.weights > 0]
-
-    def variables(self, points: np.ndarray) -> dict[str, np.ndarray]:
-        return {}
 
     def scattered(self, count: int, rng: np.random.Generator) -> np.ndarray:
         centre = self.program.points.mean(axis=0)

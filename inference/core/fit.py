@@ -14,8 +14,8 @@ import xarray as xr
 from ...data.errors import counted, warn
 from ...models.core.priors import ByTerm, bounds, log_density
 from ...models.core.problem import Problem
+from ..engines.axis import Axis
 from ..engines.settings import Draws, Engine, Settings, first_trusted
-from ..importance.surface import Axis
 from . import storage
 from .diagnostics import Diagnostics, by_element, chain_statistics, diagnose, element_name, heavy_tailed
 from .draws import SAMPLE_DIMS, FlatDraws, as_dataset

@@ -16,7 +16,7 @@ from ..engines.settings import CannotSample
 from ..importance.engine import MOST_PARAMETERS, approximation_error, log_integral
 from ..importance.modes import log_density
 from ..importance.proposal import MOST_LOG_RANGE
-from ..importance.surface import Surface
+from ..posterior import Posterior
 from .loo import ELPD, PARETO_K, SWAYING_P, P, log_mean_exp, removal_weights
 
 BUDGET = 2e8
@@ -35,8 +35,8 @@ MATCHED_EFFICIENCY, COOLING = 0.2, 0.8
 class Densities(NamedTuple):
     """The `whole` posterior, and the same `without` an observation. `points` are the fit's draws."""
 
-    whole: Surface
-    without: Callable[[int], Surface]
+    whole: Posterior
+    without: Callable[[int], Posterior]
     points: np.ndarray | None = None
 
 
@@ -125,12 +125,12 @@ class Repair:
     def _whole(self) -> float:
         return self._log_integral(self.densities.whole)
 
-    def _log_integral(self, surface: Surface) -> float:
-        if surface.size > MOST_PARAMETERS:
+    def _log_integral(self, posterior: Posterior) -> float:
+        if posterior.size > MOST_PARAMETERS:
             return np.nan
         self.points_left -= POINTS_PER_REFIT
         try:
-            return log_integral(surface, self.rng)
+            return log_integral(posterior, self.rng)
         except CannotSample:
             return np.nan
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import os
 import zipfile
 from functools import cached_property
 from importlib.metadata import version
@@ -25,7 +26,7 @@ NAME_LENGTH = 24
 class Checkpoints:
     """A folder of chains. Each file is named by a digest of its whole run, so no other run can pick it up."""
 
-    def __init__(self, folder: Any, problem: Problem) -> None:
+    def __init__(self, folder: str | os.PathLike[str], problem: Problem) -> None:
         if jax.process_count() > 1:
             raise ValueError("Checkpoints are for one host: several could be cut off at different sweeps.")
         self.folder = Path(folder).expanduser()

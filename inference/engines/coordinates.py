@@ -67,10 +67,14 @@ def whitened_in(problem: Problem, whitening: Whitening) -> tuple[str, ...]:
 
 
 class Task(NamedTuple):
-    """The arrays of a `Program`: the arguments of the declaration, and the aids of the coordinates."""
+    """The arrays of a `Program`: the arguments of the declaration, and the aids of the coordinates.
+
+    If the parameters are `given`, nothing is sampled, and only the likelihood has a meaning.
+    """
 
     inputs: Any
     aids: Any = None
+    given: Values | None = None
 
 
 @dataclass(frozen=True)
@@ -91,7 +95,10 @@ class Program:
             without_data = handlers.block(hide=[task.inputs.observed.name, *integrated])
 
         def stand_in(site: Site) -> Array:
-            return jnp.ones(site["fn"].shape()) if site["name"] in integrated else None
+            if task.given and site["name"] in task.given:
+                return task.given[site["name"]]
+            is_unused = site["name"] in integrated or (task.given and is_latent(site))
+            return jnp.ones(site["fn"].shape()) if is_unused else None
 
         with handlers.trace() as sites:
 

@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from operator import itemgetter
+from pathlib import Path
 from typing import Any, Protocol
 
 import jax
@@ -104,7 +105,7 @@ class Chain:
         self.thin = thin
         self.state = _init(sampler, init_key, start, inputs)
         self.done = 0
-        self.file: Any = None
+        self.file: Path | None = None
         self.lengths = lengths or {}
 
     def advance(self, count: int) -> tuple[int, Any]:
@@ -145,7 +146,7 @@ class Chain:
             so_far = jax.tree.map(lambda store: store[:rows], self.kept)
             checkpoints.write(self.file, (self.done, self.state, so_far))
 
-    def resume(self, file: Any) -> None:
+    def resume(self, file: Path) -> None:
         self.file = file
         if (stored := checkpoints.read(file, (0, self.state, self.kept))) is not None:
             done, state, kept = stored

@@ -127,7 +127,7 @@ def without_noise() -> Iterator[None]:
 
 
 def run(
-    model: Any, names: list[str], settings: Settings, target_accept: float = 0.9, **options: Any
+    graph: Any, names: list[str], settings: Settings, target_accept: float = 0.9, **options: Any
 ) -> Draws:
     steps = settings.chains * (settings.warmup + settings.draws)
     with without_noise(), settings.progress_bar(steps, "pymc") as bar:
@@ -142,7 +142,7 @@ def run(
             quiet=True,
             compute_convergence_checks=False,
             callback=lambda **_: bar.update(),
-            model=model,
+            model=graph,
             **options,
         )
     if result.posterior.sizes["chain"] * result.posterior.sizes["draw"] < settings.chains * settings.draws:

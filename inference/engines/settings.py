@@ -12,6 +12,8 @@ from typing import Any, Self
 import numpy as np
 from tqdm import tqdm
 
+from ...models.core.problem import Problem
+
 CHAINS = 4
 GIB = 2**30
 INTEGER_LIMIT = 2**63
@@ -96,7 +98,7 @@ Engine = Callable[[Any, Settings], Draws]
 """Takes the `Problem` of its family."""
 
 
-def first_trusted(engines: Mapping[str, Engine], problem: Any, settings: Settings) -> tuple[str, Draws]:
+def first_trusted(engines: Mapping[str, Engine], problem: Problem, settings: Settings) -> tuple[str, Draws]:
     """The first engine that neither gives up nor doubts its own draws, or else the last; and its result."""
     *earlier, last = engines
     for name in earlier:
@@ -107,7 +109,7 @@ def first_trusted(engines: Mapping[str, Engine], problem: Any, settings: Setting
     return last, engines[last](problem, settings)
 
 
-def as_fixed(problem: Any, settings: Settings) -> Draws:
+def as_fixed(problem: Problem, settings: Settings) -> Draws:
     """The engine of a model whose parameters are all fixed."""
     settings = settings.with_defaults()
     shape = (settings.chains, settings.draws, *map(len, problem.coords.values()))

@@ -1,41 +1,40 @@
 """Coordinates for the effects of predictors, which have no unit and in which the terms are uncorrelated."""
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import NamedTuple, Self
 
+import jax
 import numpy as np
 
+from ...data import Lifetimes, Recurrences
 from ...models import math
 from ...models.core.predictors import PredictedModel
 from ...models.core.priors import bounds
 from ...models.core.problem import Values
 from ...models.math import Array
-from ..importance.surface import Axis
+from .axis import Axis
 
 START_SPREAD = 0.25
 """Of the coordinates at which a search starts. The default priors have about 1."""
 
 
-class Walls(NamedTuple):
-    """An axis for each term of a variable, which keeps it inside its prior's support."""
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Basis:
+    """Of one formula's effects. Each term has an axis, which keeps it inside its prior's support."""
 
-    variable: str
-    axes: tuple[Axis, ...]
-
-
-class Affine(NamedTuple):
     origin: Array
     matrix: Array
+    axes: tuple[Axis, ...] = field(metadata={"static": True})
 
 
 class Whitening(NamedTuple):
-    """The walls are keys, so that JAX takes them for constants."""
-
-    maps: dict[Walls, Affine]
+    bases: dict[str, Basis]
 
     @classmethod
-    def of(cls, model: PredictedModel, data: Any) -> "Whitening":
+    def of(cls, model: PredictedModel, data: Lifetimes | Recurrences) -> Self:
         priors = model.priors_for(data) if model.predictors else {}
-        maps = {}
+        bases = {}
         for link, formula in model.formulas_for(data).items():
             if not link.free:
                 continue
@@ -48,31 +47,28 @@ class Whitening(NamedTuple):
             root = np.linalg.cholesky(formula.covariance[np.ix_(open_terms, open_terms)])
             matrix = np.eye(len(axes))
             matrix[np.ix_(is_open, is_open)] = model.effect_width(link, data) * np.linalg.inv(root).T
-            maps[Walls(link.variable, axes)] = Affine(np.where(is_open, 0.0, origin), matrix)
-        return cls(maps)
+            bases[link.variable] = Basis(np.where(is_open, 0.0, origin), matrix, axes)
+        return cls(bases)
 
     @property
     def sizes(self) -> dict[str, int]:
         """The number of terms of each variable."""
-        return dict(sorted((walls.variable, len(walls.axes)) for walls in self.maps))
-
-    def _of(self, name: str) -> tuple[tuple[Axis, ...], Affine]:
-        return next((walls.axes, affine) for walls, affine in self.maps.items() if walls.variable == name)
+        return {name: len(self.bases[name].axes) for name in sorted(self.bases)}
 
     def place(self, name: str, free: Array) -> tuple[Array, Array]:
         """The effects at these coordinates, and a log Jacobian for each term."""
-        axes, (origin, matrix) = self._of(name)
-        linked = origin + (matrix * free[..., None, :]).sum(axis=-1)
-        parts = [(axis, linked[..., term, None]) for term, axis in enumerate(axes)]
+        basis = self.bases[name]
+        linked = basis.origin + (basis.matrix * free[..., None, :]).sum(axis=-1)
+        parts = [(axis, linked[..., term, None]) for term, axis in enumerate(basis.axes)]
         effects = math.concatenate([axis.value(part) for axis, part in parts], axis=-1)
         log_slopes = math.concatenate([axis.log_slope(part) for axis, part in parts], axis=-1)
-        return effects, log_slopes + math.log(matrix.diagonal())  # The matrix is triangular.
+        return effects, log_slopes + math.log(basis.matrix.diagonal())  # The matrix is triangular.
 
     def free(self, name: str, effects: np.ndarray) -> np.ndarray:
         """The inverse of `place`."""
-        axes, (origin, matrix) = self._of(name)
-        linked = np.stack([axis.coordinate(effects[..., term]) for term, axis in enumerate(axes)], axis=-1)
-        return (linked - origin) @ np.linalg.inv(matrix).T
+        basis = self.bases[name]
+        linked = [axis.coordinate(effects[..., term]) for term, axis in enumerate(basis.axes)]
+        return (np.stack(linked, axis=-1) - basis.origin) @ np.linalg.inv(basis.matrix).T
 
     def freed(self, values: Values) -> dict[str, np.ndarray]:
         """The coordinates of the effects among `values`."""

@@ -9,9 +9,9 @@ from scipy import special
 from ..core.diagnostics import MOST_PARETO_K
 from ..core.loo import log_mean_exp
 from ..engines.settings import CannotSample, Draws, Settings
+from ..posterior import Posterior
 from .modes import find_modes
 from .proposal import Proposal, Sample
-from .surface import Surface
 
 MOST_PARAMETERS = 12
 TRIAL_PER_PARAMETER, LEAST_TRIAL = 500, 1500
@@ -38,13 +38,13 @@ def require_few_parameters(count: int) -> None:
         )
 
 
-def sample(surface: Surface, settings: Settings) -> Draws:
+def sample(posterior: Posterior, settings: Settings) -> Draws:
     """If the checks fail, the result has a `doubt`."""
-    require_few_parameters(surface.size)
+    require_few_parameters(posterior.size)
     settings, rng = settings.with_defaults(), np.random.default_rng(settings.seed)
     _keep_freed_memory()
-    modes = find_modes(surface, rng)
-    proposal = Proposal(surface, modes, rng)
+    modes = find_modes(posterior, rng)
+    proposal = Proposal(posterior, modes, rng)
     efficiency = _adapt(proposal)
     length = max(settings.draws, ceil(LEAST_CHECKED / settings.chains)) + BURN_IN
     thin = min(ceil(1.5 / efficiency), MOST_THIN)
@@ -62,7 +62,7 @@ def sample(surface: Surface, settings: Settings) -> Draws:
     visited = _metropolis(proposed.log_weights.reshape(settings.chains, -1), rng)
     kept = visited[:, thin - 1 :: thin][:, -settings.draws :]
     with np.errstate(all="ignore"):
-        values = surface.variables(proposed.points[kept.ravel()])
+        values = posterior.variables(proposed.points[kept.ravel()])
     checks = {
         "pareto_k": proposed.pareto_k,
         "efficiency": proposed.efficiency,
@@ -75,28 +75,28 @@ def sample(surface: Surface, settings: Settings) -> Draws:
     return Draws(variables, {"lp": proposed.log_density[kept]}, notes)
 
 
-def log_integral(surface: Surface, rng: np.random.Generator) -> float:
+def log_integral(posterior: Posterior, rng: np.random.Generator) -> float:
     """Of the density, to about 0.03. It is NaN if the weights cannot be trusted."""
-    modes = find_modes(surface, rng)
+    modes = find_modes(posterior, rng)
     if modes.rugged:
         return np.nan
-    proposal = Proposal(surface, modes, rng)
+    proposal = Proposal(posterior, modes, rng)
     count = min(ceil(LEAST_EFFECTIVE / _adapt(proposal)), MOST_THIN * LEAST_EFFECTIVE)
     for _ in range(MOST_ATTEMPTS):
         proposed = proposal.sample(count)
         if proposed.effective_size > LEAST_EFFECTIVE / 4 and proposed.pareto_k <= MOST_PARETO_K:
-            error = approximation_error(surface, proposed.points, proposed.log_weights, rng)
+            error = approximation_error(posterior, proposed.points, proposed.log_weights, rng)
             return float(log_mean_exp(proposed.log_weights)) - error
         proposal.learn()
     return np.nan
 
 
 def approximation_error(
-    surface: Surface, points: np.ndarray, log_weights: np.ndarray, rng: np.random.Generator
+    posterior: Posterior, points: np.ndarray, log_weights: np.ndarray, rng: np.random.Generator
 ) -> float:
     """By how much the density is too high at these weighted points, or NaN if that varies too much."""
     with np.errstate(all="ignore"):
-        errors = surface.errors(rng.choice(points, CHECKED_POINTS, p=special.softmax(log_weights)))
+        errors = posterior.errors(rng.choice(points, CHECKED_POINTS, p=special.softmax(log_weights)))
         return float(errors.mean()) if errors.std() < MOST_ERROR else np.nan
 
 
@@ -107,7 +107,7 @@ def _keep_freed_memory() -> None:
 
 def _adapt(proposal: Proposal) -> float:
     """Until the proposal is good, or has stopped improving. The result is its efficiency."""
-    count = max(TRIAL_PER_PARAMETER * proposal.surface.size, LEAST_TRIAL)
+    count = max(TRIAL_PER_PARAMETER * proposal.posterior.size, LEAST_TRIAL)
     history = [proposal.sample(count, exploring=True).efficiency]
     for _ in range(MOST_TRIALS):
         proposal.learn()

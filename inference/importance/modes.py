@@ -1,5 +1,6 @@
 """Look for every mode of a posterior, by climbing from many places."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -9,13 +10,14 @@ from scipy import special
 from scipy.spatial import distance
 
 from ...models.math import QUARTILES_OF_NORMAL
-from ..core.newton import ROUGH, Peak, climb, derivatives
+from ..core.maxima import STEP_PER_WIDTH, Peak, Quadratic, maximise, positive_curvatures
 from ..engines.settings import CannotSample
+from ..posterior import Posterior
 from .mixture import Mixture
-from .surface import Surface
 
 SCATTERED = 512
 MOST_CLIMBS, CLIMBS_PER_PARAMETER = 24, 4
+LEAST_GAIN, MOST_STEPS = 5e-3, 60
 MORE_SEARCHES = 3
 MOST_LONE = 0.25
 """The share of climbs that alone reach their peak estimates the chance that another finds a new one."""
@@ -24,8 +26,6 @@ NEGLIGIBLE = 15.0
 """How far below the greatest log mass a mode is ignored."""
 LEAST_CURVATURE = 0.5
 """In units of the prior's width, so that a flat direction is about as wide as the prior."""
-LEAST_RELATIVE_CURVATURE = 1e-12
-"""As a share of the greatest, so that rounding leaves a valid scatter."""
 SAME_MODE = 1.0
 """The squared distance, in standard deviations, within which two peaks are one."""
 DEGREES = 7.0
@@ -42,61 +42,57 @@ class Modes:
     prior: Mixture
     rugged: bool
 
+
+class Hill(NamedTuple):
+    """`climbs` holds the peaks that were found on it, highest first."""
+
+    form: Mixture
+    climbs: list[Peak]
+
     @property
-    def width(self) -> np.ndarray:
-        """Of the prior, along each axis."""
-        return np.sqrt(self.prior.scatter[0].diagonal())
+    def log_mass(self) -> float:
+        return self.climbs[0].value + np.linalg.slogdet(self.form.scatter[0])[1] / 2
 
 
-def log_density(surface: Surface, points: np.ndarray) -> np.ndarray:
+def log_density(posterior: Posterior, points: np.ndarray) -> np.ndarray:
     """Minus infinity wherever a formula has broken down."""
     with np.errstate(all="ignore"):
-        values = surface.log_density(points)
+        values = posterior.log_density(points)
     return np.where(np.isfinite(values), values, -np.inf)
 
 
-def find_modes(surface: Surface, rng: np.random.Generator) -> Modes:
-    with np.errstate(all="ignore"):
-        scattered, hints = (_finite(each) for each in (surface.scattered(SCATTERED, rng), surface.hints(rng)))
-    starts = _promising(surface, scattered)
+@np.errstate(all="ignore")
+def find_modes(posterior: Posterior, rng: np.random.Generator) -> Modes:
+    scattered = _finite(posterior.scattered(SCATTERED, rng))
+    starts = np.vstack([_promising(posterior, scattered), _finite(posterior.hints(rng))])
     low, centre, high = np.quantile(scattered, [0.25, 0.5, 0.75], axis=0)
     width = np.where(high > low, (high - low) / QUARTILES_OF_NORMAL, 1.0)
 
-    peaks = _climbed(surface, np.vstack([starts, hints]), centre, width)
+    peaks = _climbed(posterior, starts, width)
     for _ in range(MORE_SEARCHES):
         if not _is_rugged(_hills(peaks, width)):
             break
-        with np.errstate(all="ignore"):
-            scattered = _finite(surface.scattered(4 * SCATTERED, rng))
-        peaks += _climbed(surface, _promising(surface, scattered), centre, width)
+        scattered = _finite(posterior.scattered(4 * SCATTERED, rng))
+        peaks += _climbed(posterior, _promising(posterior, scattered), width)
     hills = _hills(peaks, width)
     return Modes(_greatest(hills), Mixture.single(centre, np.diag(width**2), DEGREES), _is_rugged(hills))
 
 
-def _climbed(surface: Surface, starts: np.ndarray, centre: np.ndarray, width: np.ndarray) -> list[Peak]:
-    """The climbs are made in units of the prior's width."""
-
-    def height_at(scores: np.ndarray) -> np.ndarray:
-        return log_density(surface, centre + width * scores)
-
-    peaks = climb(height_at, (starts - centre) / width, ROUGH)
-    points = centre + width * np.array([peak.point for peak in peaks])
-    with np.errstate(all="ignore"):  # A climb may end on a spike that only an approximation has.
-        heights = np.array([peak.value for peak in peaks]) - surface.errors(points)
-    return [
-        Peak(point, height, peak.information / np.outer(width, width), peak.finite)
-        for point, height, peak in zip(points, heights, peaks, strict=True)
-        if np.isfinite(height)
-    ]
+@np.errstate(all="ignore")
+def local_form(posterior: Posterior, point: np.ndarray, modes: Modes) -> Mixture:
+    """A component with the posterior's own curvature at `point`, which shows the way that a ridge runs."""
+    steps = STEP_PER_WIDTH * np.linalg.inv(modes.peaks.scatter[0]).diagonal() ** -0.5
+    information = _by_differences(partial(log_density, posterior), point, steps).information
+    return _laplace(point, information, np.sqrt(modes.prior.scatter[0].diagonal()))
 
 
 def _finite(points: np.ndarray) -> np.ndarray:
     return points[np.isfinite(points).all(axis=1)]
 
 
-def _promising(surface: Surface, points: np.ndarray) -> np.ndarray:
+def _promising(posterior: Posterior, points: np.ndarray) -> np.ndarray:
     """Some of the highest points, and those furthest from any higher one, which likely lie on other hills."""
-    heights = log_density(surface, points) if len(points) else np.empty(0)
+    heights = log_density(posterior, points) if len(points) else np.empty(0)
     if not np.isfinite(heights).any():
         raise CannotSample("it found no point with a finite density")
     count = min(CLIMBS_PER_PARAMETER * points.shape[1], MOST_CLIMBS)
@@ -109,35 +105,43 @@ def _promising(surface: Surface, points: np.ndarray) -> np.ndarray:
     return points[ranked[np.argsort(-to_higher)[:count]]]
 
 
+def _climbed(posterior: Posterior, starts: np.ndarray, width: np.ndarray) -> list[Peak]:
+    """The climbs are made in units of the prior's width."""
+    expand = partial(_by_differences, lambda scores: log_density(posterior, width * scores))
+    peaks = [maximise(expand, start / width, LEAST_GAIN, MOST_STEPS) for start in starts]
+    points = width * np.array([peak.point for peak in peaks])
+    # A climb may end on a spike that only an approximation has.
+    heights = np.array([peak.value for peak in peaks]) - posterior.errors(points)
+    return [
+        Peak(point, height, peak.information / np.outer(width, width), peak.finite)
+        for point, height, peak in zip(points, heights, peaks, strict=True)
+        if np.isfinite(height)
+    ]
+
+
+def _by_differences(
+    height_at: Callable[[np.ndarray], np.ndarray], point: np.ndarray, steps: np.ndarray
+) -> Quadratic:
+    """From one block of points. To compile JAX's gradient would make a first fit about a third slower."""
+    axes = np.diag(steps)
+    first, second = np.triu_indices(len(point))
+    shifts = (axes[first] + axes[second]) / 2
+    heights = height_at(np.vstack([point, point + shifts, point - shifts]))
+    ahead, behind = heights[1:].reshape(2, -1)
+
+    bends = np.empty(axes.shape)
+    bends[first, second] = bends[second, first] = 2 * heights[0] - ahead - behind
+    along_axes = np.add.outer(bends.diagonal(), bends.diagonal()) / 2
+    gradient = (ahead - behind)[first == second] / (2 * steps)
+    return Quadratic(heights[0], gradient, (2 * bends - along_axes) / np.outer(steps, steps))
+
+
 def _laplace(point: np.ndarray, information: np.ndarray, width: np.ndarray) -> Mixture:
     """The component with that curvature, but no wider than about the prior's `width`."""
     units = np.outer(width, width)
     scaled = information * units if np.isfinite(information).all() else np.eye(len(point))
-    curvatures, axes = np.linalg.eigh(scaled)
-    curvatures = np.maximum(np.abs(curvatures), LEAST_CURVATURE)
-    curvatures = np.maximum(curvatures, LEAST_RELATIVE_CURVATURE * curvatures.max())
+    curvatures, axes = positive_curvatures(scaled, LEAST_CURVATURE)
     return Mixture.single(point, (axes / curvatures) @ axes.T * units, DEGREES)
-
-
-def local_form(surface: Surface, point: np.ndarray, height: float, modes: Modes) -> Mixture:
-    """A component with the posterior's own curvature at `point`, which shows the way that a ridge runs."""
-    steps = 0.02 * np.linalg.inv(modes.peaks.scatter[0]).diagonal() ** -0.5
-    with np.errstate(all="ignore"):
-        _, information = derivatives(
-            partial(log_density, surface), point[None], np.array([height]), steps[None]
-        )
-    return _laplace(point, information[0], modes.width)
-
-
-class Hill(NamedTuple):
-    """`climbs` holds the peaks that were found on it, highest first."""
-
-    form: Mixture
-    climbs: list[Peak]
-
-    @property
-    def log_mass(self) -> float:
-        return self.climbs[0].value + np.linalg.slogdet(self.form.scatter[0])[1] / 2
 
 
 def _hills(peaks: list[Peak], width: np.ndarray) -> list[Hill]:

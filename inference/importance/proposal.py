@@ -8,9 +8,9 @@ from scipy import special
 
 from ..core.loo import removal_weights
 from ..engines.settings import CannotSample
+from ..posterior import Posterior
 from .mixture import Mixture
 from .modes import Modes, local_form, log_density
-from .surface import Surface
 
 MOST_COMPONENTS = 24
 REMEMBERED = 3
@@ -61,8 +61,8 @@ class Sample:
 
 
 class Proposal:
-    def __init__(self, surface: Surface, modes: Modes, rng: np.random.Generator) -> None:
-        self.surface, self.modes, self.rng = surface, modes, rng
+    def __init__(self, posterior: Posterior, modes: Modes, rng: np.random.Generator) -> None:
+        self.posterior, self.modes, self.rng = posterior, modes, rng
         self.fitted = modes.peaks
         self.samples: list[Sample] = []
 
@@ -80,7 +80,7 @@ class Proposal:
     def sample(self, count: int, exploring: bool = False) -> Sample:
         mixture = self._guarded(EXPLORING_SHARE if exploring else WIDE_SHARE)
         points = mixture.draw(count, self.rng)
-        heights = log_density(self.surface, points)
+        heights = log_density(self.posterior, points)
         if not np.isfinite(heights).any():
             raise CannotSample("it drew no point with a finite density")
         self.samples.append(Sample(points, heights, heights - mixture.log_density(points)))
@@ -96,7 +96,7 @@ class Proposal:
             worst = log_ratios.argmax()
             if log_ratios[worst] - np.average(log_ratios, weights=weights) < np.log(TOLERATED_RATIO):
                 break
-            newcomer = local_form(self.surface, points[worst], heights[worst], self.modes)
+            newcomer = local_form(self.posterior, points[worst], self.modes)
             self.fitted = Mixture.joined([(1 - NEWCOMER_SHARE, self.fitted), (NEWCOMER_SHARE, newcomer)])
 
     def _pooled(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

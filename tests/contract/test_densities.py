@@ -10,7 +10,7 @@ from numpyro.infer.util import log_density
 from scipy import stats
 
 from priorzoo.inference.engines import pymc
-from priorzoo.inference.external.families import FAMILIES
+from priorzoo.inference.families import FAMILIES
 from priorzoo.inference.lifetime.gibbs import BlockedGibbs
 from priorzoo.inference.recurrence import exact, hierarchical_gibbs
 from priorzoo.models.core.running import trace_somewhere

@@ -1,4 +1,6 @@
+import jax
 import numpy as np
+import numpyro.distributions as dist
 import pytest
 from scipy import special, stats
 
@@ -162,3 +164,30 @@ def test_exact_mtbf_with_very_many_failures_and_the_rates_exact_interval():
     )
     low, high = inference.mle(models.ConstantRate(), LECTURE).interval("rate", method="exact")
     assert [special.pdtrc(5, 60 * low), special.pdtr(6, 60 * high)] == pytest.approx([0.025, 0.025])
+
+
+@pytest.mark.parametrize("prior", [models.Conjugate(2, 2), models.Hierarchical(), {"scale": dist.Uniform()}])
+def test_priors_play_no_part(prior):
+    fit = inference.mle(models.PowerLaw(prior), data.musa())
+    assert fit.estimates.tolist() == pytest.approx([0.397927, 7.21541], rel=2e-6)
+
+
+def test_a_very_sharp_peak_has_the_profile_of_a_blunt_one():
+    """A power of the ages divides the shape by its exponent."""
+    blunt, sharp = (inference.mle(models.Weibull(), Lifetimes([1, np.exp(gap)])) for gap in (1.0, 1e-4))
+    assert sharp.interval("shape") == pytest.approx(1e4 * np.array(blunt.interval("shape")), rel=1e-5)
+
+
+def test_data_of_like_size_compile_nothing():
+    def estimate(fans):
+        inference.mle(models.Weibull(), fans).interval("shape")
+
+    def listen(event, seconds, **_):
+        events.append(event)
+
+    fans, events = data.generator_fans(), []
+    estimate(fans)
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    estimate(Lifetimes(fans.time[5:], failed=fans.failed[5:]))
+    jax.monitoring.unregister_event_duration_listener(listen)
+    assert events and not [event for event in events if "backend_compile" in event]

@@ -1,23 +1,22 @@
-"""What a plain model borrows from the family of its data."""
+"""What each kind of data brings to a plain model, and to maximum likelihood."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...data import Expression, Lifetimes, Recurrences
-from ...models import ConstantRate, Weibull
-from ...models.core.problem import Observations
-from ...models.expression.mixture import NormalRegression
-from ..core.scorer import Scorer
-from ..expression import coordinates as of_expression
-from ..expression.loo import ExpressionScorer
-from ..lifetime.loo import LifetimeScorer
-from ..lifetime.posterior import LifetimePosterior
-from ..posterior import Posterior
-from ..recurrence.gap_scorer import scored_gaps
-from ..recurrence.loo import RecurrenceScorer
-from ..recurrence.posterior import RecurrencePosterior
+from ..data import Expression, Lifetimes, Recurrences
+from ..models import ConstantRate, NormalRegression, Weibull
+from ..models.core.problem import Observations
+from .core.scorer import Scorer
+from .expression import coordinates as of_expression
+from .expression.loo import ExpressionScorer
+from .lifetime.loo import LifetimeScorer
+from .lifetime.posterior import LifetimePosterior
+from .posterior import Posterior
+from .recurrence.gap_scorer import scored_gaps
+from .recurrence.loo import RecurrenceScorer
+from .recurrence.posterior import RecurrencePosterior
 
 
 class Family(NamedTuple):
