@@ -14,11 +14,10 @@ USAGE = """
 from typing import assert_type
 
 from priorzoo import data, inference, models
-from priorzoo.inference.lifetime.forecast import CountTable
-from priorzoo.inference.core.predictive import CountPredictive
+from priorzoo.inference.questions.predictive import CountPredictive
 
 assert_type(inference.fit(models.PowerLaw(), data.musa(), seed=1).forecast(10), CountPredictive)
-assert_type(inference.fit(models.Weibull(), data.generator_fans()).forecast(10), CountTable)
+assert_type(inference.fit(models.Weibull(), data.generator_fans()).forecast(10), CountPredictive)
 assert_type(inference.fit(models.NormalRegression(), data.voom(data.maize())).data, data.Expression)
 """
 

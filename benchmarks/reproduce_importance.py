@@ -20,7 +20,7 @@ import pandas as pd
 
 from priorzoo import data, inference, models
 from priorzoo.models import math
-from priorzoo.models.core import priors
+from priorzoo.models.priors import stated as priors
 
 from harness import p_of_uniform
 

@@ -6,7 +6,6 @@ from .classical.imprecise import imprecise_growth
 from .classical.kaplan_meier import kaplan_meier
 from .classical.mcf import mcf
 from .classical.mle import mle
-from .core.compare import compare
 from .core.diagnostics import ConvergenceWarning
 from .core.fit import Fit
 from .fitting import engines, fit, load
@@ -14,6 +13,7 @@ from .priors import bayes_risk, compare_priors, sensitivity
 from .rivals.limma import limma
 from .rivals.results import agreement
 from .rivals.two_groups import two_groups
+from .scoring.compare import compare
 
 __all__ = [
     "ConvergenceWarning",

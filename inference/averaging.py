@@ -4,12 +4,21 @@ from collections.abc import Mapping
 from typing import Any, overload
 
 from ..data import DataError
-from .core.compare import shared_scores
-from .core.weights import plausibility_weights
-from .lifetime.average import LifetimeAverage
 from .lifetime.fit import LifetimeFit
-from .recurrence.average import RecurrenceAverage
+from .questions.average import Average
+from .questions.lives import LifeQuestions
+from .questions.repairs import RepairQuestions
 from .recurrence.fit import RecurrenceFit
+from .scoring.compare import shared_scores
+from .scoring.weights import plausibility_weights
+
+
+class LifetimeAverage(Average, LifeQuestions):
+    """The questions of a fit of lifetimes, answered by several."""
+
+
+class RecurrenceAverage(Average, RepairQuestions):
+    """The questions of a fit of repairable systems, answered by several."""
 
 
 @overload

@@ -8,15 +8,15 @@ import numpy as np
 from ..data import Expression, Lifetimes, Recurrences
 from ..models import ConstantRate, NormalRegression, Weibull
 from ..models.core.problem import Observations
-from .core.scorer import Scorer
 from .expression import coordinates as of_expression
 from .expression.loo import ExpressionScorer
-from .lifetime.loo import LifetimeScorer
 from .lifetime.posterior import LifetimePosterior
 from .posterior import Posterior
-from .recurrence.gap_scorer import scored_gaps
-from .recurrence.loo import RecurrenceScorer
 from .recurrence.posterior import RecurrencePosterior
+from .scoring.gaps import scored_gaps
+from .scoring.lives import LifetimeScorer
+from .scoring.repairs import RecurrenceScorer
+from .scoring.scorer import Scorer
 
 
 class Family(NamedTuple):

@@ -12,7 +12,6 @@ from ..models.core import pm
 from ..models.core.model import Model
 from ..models.core.problem import Problem
 from ..models.expression.base import ExpressionModel
-from .core import storage
 from .core.diagnostics import ConvergenceWarning
 from .core.fit import with_auxiliary
 from .engines.checkpoints import Checkpoints
@@ -22,6 +21,7 @@ from .external.fit import ExternalFit
 from .external.model import Runnable
 from .lifetime.fit import LifetimeFit
 from .recurrence.fit import RecurrenceFit
+from .saving import storage
 
 AnyFit = RecurrenceFit | LifetimeFit | ExpressionFit | ExternalFit
 ENGINE_NAMES = ("exact", "nuts", "pymc", "gibbs", "importance")

@@ -21,7 +21,7 @@ from ..models.core.problem import Problem, Values
 from ..models.core.running import scaled_log_density
 from ..models.core.sites import Site, Variable, is_latent, shape_of
 from ..models.core.tracing import Traced
-from ..models.core.variants import require_usual_likelihood
+from ..models.events.variants import require_usual_likelihood
 from ..models.math import Array
 from .engines.coordinates import LIKELIHOOD, Coordinates, Program, Task, free_name
 from .engines.settings import Draws, Settings

@@ -8,16 +8,18 @@ import numpy as np
 import pandas as pd
 
 from ..data.errors import listing, warn
-from ..models.core.design import term_dim
 from ..models.core.model import ImproperPosteriorError, Model
 from ..models.core.problem import Values
-from .core import power_scaling
-from .core.compare import compare
+from ..models.events.model import EventModel
+from ..models.predictors.regression import learnt_regressions
+from .checks import power_scaling
 from .core.diagnostics import ConvergenceWarning, by_element, element_name
-from .core.fit import Fit, median_and_interval, tail_levels
+from .core.draws import median_and_interval, tail_levels
+from .core.fit import Fit
 from .core.groups import top_log_priors
-from .core.predictive import Predictive
 from .fitting import fit as fit_model
+from .questions.predictive import Predictive
+from .scoring.compare import compare
 
 
 def _estimate(fit: Fit, quantity: str | Callable[[Any], Any], level: float) -> list[float]:
@@ -197,17 +199,18 @@ def bayes_risk(
 
 
 def _require_comparable(parameter: str, simulator: Any, candidates: Mapping[Any, Any], like: Any) -> None:
-    effects = getattr(simulator, "effect_names", [])
-    known = [*simulator.parameters, *effects]
+    def terms_of(model: Any) -> dict[str, list[str]]:
+        learnt = learnt_regressions(model, like) if isinstance(model, EventModel) else {}
+        return {name: each.labels for name, each in learnt.items()}
+
+    known = [*simulator.parameters, *terms_of(simulator)]
     if getattr(simulator, "frailty", False):
         known.append("frailty_variance")
     if parameter not in known:
         raise ValueError(f"parameter must be one of {listing(known)}, not {parameter!r}.")
-    if parameter not in effects:
-        return
-    wanted = simulator.effect_axes(like)[1].get(term_dim(parameter), [])
+    wanted = terms_of(simulator).get(parameter, [])
     for name, model in candidates.items():
-        if model.effect_axes(like)[1].get(term_dim(parameter)) != wanted:
+        if terms_of(model).get(parameter, []) != wanted:
             raise ValueError(f"{name!r} must learn {parameter} for these terms, in order: {listing(wanted)}.")
 
 

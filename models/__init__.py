@@ -5,10 +5,9 @@ from .core.libraries import import_quietly
 import_quietly("numpyro")
 
 from . import distributions, math
-from .core.priors import logitnormal_between, lognormal_between
 from .expression.bnp import BNPRegression
 from .expression.mixture import MixtureRegression, NormalRegression
-from .hazards.base import HazardModel, MinimalRepair
+from .hazards.family import HazardModel, MinimalRepair
 from .hazards.gompertz import Gompertz
 from .lifetime.base import LifetimeModel
 from .lifetime.competing import CompetingModes
@@ -18,6 +17,7 @@ from .lifetime.glfp import GLFP, glfp_ladder
 from .lifetime.log_logistic import LogLogistic
 from .lifetime.log_normal import LogNormal
 from .lifetime.weibull import LFP, Weibull
+from .priors.stated import logitnormal_between, lognormal_between
 from .recurrence.base import RecurrenceModel
 from .recurrence.constant_rate import ConstantRate
 from .recurrence.empirical_bayes import EmpiricalBayes

@@ -45,12 +45,12 @@ __all__ = [
 ]
 
 
-def _is_symbolic(value: Array) -> bool:
+def is_symbolic(value: Array) -> bool:
     return type(value).__module__.startswith("pytensor")
 
 
 def is_traced(value: Array) -> bool:
-    return _is_symbolic(value) or isinstance(value, jax.Array)
+    return is_symbolic(value) or isinstance(value, jax.Array)
 
 
 def _dispatch(
@@ -59,7 +59,7 @@ def _dispatch(
     """One function from its NumPy and JAX versions and the dotted name of its PyTensor version."""
 
     def function(*values: Array, **options: Any) -> Array:
-        if any(map(_is_symbolic, values)):
+        if any(map(is_symbolic, values)):
             module, _, name = symbolic.rpartition(".")
             return getattr(import_module(module or "pytensor.tensor"), name)(*values, **options)
         if any(isinstance(value, jax.Array) for value in values):
@@ -141,20 +141,20 @@ def above_zero(x: Array) -> Array:
 
 def log_ndtr(x: Array) -> Array:
     """The log of the standard normal distribution function."""
-    if _is_symbolic(x):
+    if is_symbolic(x):
         return import_module("pymc.distributions.dist_math").normal_lcdf(0.0, 1.0, x)
     return _traced_log_ndtr(x * 1.0) if isinstance(x, jax.Array) else special.log_ndtr(x)
 
 
 def concatenate(arrays: list[Array], axis: int = 0) -> Array:
-    if any(map(_is_symbolic, arrays)):
+    if any(map(is_symbolic, arrays)):
         return import_module("pytensor.tensor").concatenate(arrays, axis)
     return (jnp if any(map(is_traced, arrays)) else np).concatenate(arrays, axis)
 
 
 def neighbours(points: Array, x: Array) -> tuple[Array, Array]:
     """Among increasing `points`, the last one below x and the first one that is not."""
-    if _is_symbolic(x):
+    if is_symbolic(x):
         library = import_module("pytensor.tensor")
         points = library.as_tensor(points)
     else:
@@ -166,7 +166,7 @@ def neighbours(points: Array, x: Array) -> tuple[Array, Array]:
 
 def segment_sum(values: Array, segment: Array, size: int) -> Array:
     """The sum of the `values` in each of `size` segments. In NumPy, they may have a first axis of draws."""
-    if _is_symbolic(values):
+    if is_symbolic(values):
         tensor = import_module("pytensor.tensor")
         return tensor.inc_subtensor(tensor.zeros(size)[segment], values)
     if isinstance(values, jax.Array):
@@ -180,7 +180,7 @@ def segment_sum(values: Array, segment: Array, size: int) -> Array:
 def derivative(function: Callable[..., Array], x: Array, **parameters: Array) -> Array:
     """The elementwise derivative of `function(x, **parameters)` by x."""
     arguments = [x, *parameters.values()]
-    if any(map(_is_symbolic, arguments)):
+    if any(map(is_symbolic, arguments)):
         tensor = import_module("pytensor.tensor")
         values = tensor.broadcast_arrays(*(tensor.cast(value, "float64") for value in arguments))
         inputs = [value.type() for value in values]

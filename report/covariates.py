@@ -9,8 +9,8 @@ import pandas as pd
 
 from ..data import Lifetimes
 from ..inference import Fit
-from ..inference.core.settings_at import At, settings_of, spelt
-from ..models.core.formula_text import covariates_in, function_of, is_category, terms_in
+from ..inference.questions.arguments import At, settings_of, spelt
+from ..models.predictors.formula_text import covariates_in, function_of, is_category, terms_in
 from .wording import listed_setting
 
 DEGREES = 10.0

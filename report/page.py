@@ -11,7 +11,7 @@ import matplotlib.pyplot as plt
 import pandas as pd
 
 from ..inference import Fit, compare
-from ..inference.core.files import FileKind, opening_of
+from ..inference.saving.files import FileKind, opening_of
 from .commands.answer import Answer, Question
 from .commands.comparison import ModelComparison
 from .commands.reading import how_read

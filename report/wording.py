@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from ..data import Lifetimes, Recurrences
 from ..data.tables.dates import SECONDS
 from ..data.tables.headers import UNITS
-from ..inference.core.fit import median_and_interval
-from ..inference.core.predictive import Predictive
-from ..inference.core.settings_at import spelt
+from ..inference.core.draws import median_and_interval
+from ..inference.questions.arguments import spelt
+from ..inference.questions.predictive import Predictive
 
 LEVEL = 0.9
 """The probability in every interval that is put into words."""

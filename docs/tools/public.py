@@ -31,10 +31,10 @@ MEMBERS = {
 }
 QUESTIONS = ["recurrence.fit.RecurrenceFit", "lifetime.fit.LifetimeFit", "expression.fit.ExpressionFit"]
 RESULTS = [
-    "core.average.Average",
-    "core.predictive.Predictive",
-    "core.replacement.Replacement",
-    "core.loo.Loo",
+    "questions.average.Average",
+    "questions.predictive.Predictive",
+    "questions.replacement.Replacement",
+    "scoring.loo.Loo",
     "core.diagnostics.Diagnostics",
     "classical.mle.MaximumLikelihood",
     "classical.hypothesis_tests.Outcome",

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import special
 
 from ...data import Lifetimes, Recurrences
-from ...models import PowerLaw, Weibull
-from ...models.recurrence.history import log_power_difference
+from ...models import Weibull
+from ...models.hazards.power import Power
 
 
 def _least_log_scale(
@@ -13,7 +13,7 @@ def _least_log_scale(
 ) -> float:
     """With any smaller scale, so few failures would have a probability below 1 - level (Nelson 1985)."""
     watched = end > start
-    log_exposures = log_power_difference(shape, start[watched], end[watched])
+    log_exposures = Power(shape, 0.0).log_between(start[watched], end[watched])
     log_exposure = special.logsumexp(log_exposures, b=count[watched])
     return (log_exposure - np.log(special.gammaincinv(failures + 1, level))) / shape
 
@@ -27,7 +27,7 @@ def least_life(data: Lifetimes, fraction: float, shape: float, level: float) -> 
 def least_mtbf(data: Recurrences, shape: float, level: float) -> float:
     """The lower bound of the MTBF at the greatest age, under one power law for all systems."""
     log_scale = _least_log_scale(shape, data.start, data.end, np.ones(len(data.end)), data.n_failures, level)
-    log_intensity = PowerLaw().log_intensity_at(data.end.max(), {"shape": shape, "log_scale": log_scale})
+    log_intensity = Power(shape, log_scale).log_at(data.last_age)
     return float(np.exp(-log_intensity))
 
 

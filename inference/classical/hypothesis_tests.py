@@ -10,15 +10,15 @@ from scipy import special, stats
 from ...data import DataError, Lifetimes, Recurrences
 from ...models import PowerLaw, RecurrenceModel, Weibull
 from ...models.core.numerics import bisect
+from ...models.events.model import EventModel
 from ...models.recurrence.structure import TrendForm
+from ..checks import lives as of_lifetimes
+from ..checks import repairs as of_repairs
 from ..core.fit import Fit
-from ..core.loo import chunks
 from ..fitting import fit
-from ..lifetime import goodness as of_lifetimes
 from ..lifetime.fit import LifetimeFit
-from ..recurrence import goodness as of_repairs
 from ..recurrence.fit import RecurrenceFit
-from .likelihood import EventModel
+from ..scoring.loo import chunks
 from .mle import mle
 from .pivots import FreeFailures, require_exact_times
 
@@ -275,8 +275,7 @@ def _pearson(model: RecurrenceModel, data: Recurrences) -> tuple[float, float, f
             "The likelihood has no finite maximum for these counts, so no test applies."
         ) from error
     order = np.argsort(data.end, kind="stable")
-    values = model.completed(estimates.to_dict())
-    expected = np.exp(model.log_count_between(data.start, data.end, values))[order]
+    expected = model.hazard_at(estimates.to_dict()).between(data.start, data.end)[order]
     cells = []
     cell, filled = 0, 0.0
     for mean in expected:

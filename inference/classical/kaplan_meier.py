@@ -8,9 +8,9 @@ from scipy import special
 
 from ...data import DataError, Lifetimes
 from ...data.errors import listing, warn
-from ..core.fit import tail_levels
-from ..core.prior_share import unqualified
+from ..core.draws import tail_levels
 from ..lifetime.fit import LifetimeFit
+from ..questions.prior_share import unqualified
 from .turnbull import Steps, turnbull
 
 

@@ -2,25 +2,27 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 import numpyro.distributions as dist
+from numpyro.distributions import Distribution
 
 from ...models import LifetimeModel, Noninformative, RecurrenceModel
-from ...models.core.multilevel import range_of
-from ...models.core.priors import POSITIVE, REAL, Closed, Prior, draw
 from ...models.core.problem import Values
 from ...models.core.tracing import Traced
+from ...models.events.model import EventModel
 from ...models.math import Array
+from ...models.predictors.regression import learnt_regressions
+from ...models.priors.multilevel import range_of
+from ...models.priors.stated import POSITIVE, REAL, Closed, draw
 from ...models.recurrence.frailty import VARIANCE
+from ...models.recurrence.history import History
 from ..core.maxima import Peak, Quadratic, maximise
 from ..engines.axis import Axis
 from ..families import FAMILIES
 from ..lifetime.starts import likely_modes
-
-EventModel: TypeAlias = LifetimeModel | RecurrenceModel
 
 STARTS = 64
 FIRST_VARIANCE = 0.25
@@ -67,11 +69,9 @@ class Likelihood:
 
         values = rough or _drawn(model, data, priors)
         self.links = {name: _link(model, name, priors, values[name]) for name in model.free_parameters}
-        for effect, formula in model.formulas_for(data).items():
-            spreads = formula.own_spreads(effect.free) if effect.free else np.empty(0)
-            for term, spread in zip(effect.free, spreads, strict=True):
-                name = f"{effect.variable}[{formula.labels[term]}]"
-                self.links[name], values[name] = linear(model.effect_width(effect, data) / spread), 0.0
+        for variable, regression in learnt_regressions(model, data).items():
+            for label, width in zip(regression.labels, regression.widths, strict=True):
+                self.links[f"{variable}[{label}]"], values[f"{variable}[{label}]"] = linear(width), 0.0
         if isinstance(model, RecurrenceModel) and model.frailty:
             self.links[VARIANCE], values[VARIANCE] = VARIANCE_LINK, FIRST_VARIANCE
 
@@ -142,18 +142,18 @@ def _by_column(functions: list[Callable[[Array], Array]], table: np.ndarray) -> 
 
 def _rough_estimates(model: EventModel, data: Any) -> dict[str, Array]:
     if isinstance(model, RecurrenceModel):
-        return model.rough_estimates(model.history_of(data)) or {}
+        return model.rough_estimates(History.of(model, data)) or {}
     return {}
 
 
 def _with_proper_priors(model: EventModel, lacking: set[str]) -> EventModel:
     """Any will do. Without them the posterior may not exist, though the likelihood has a maximum."""
-    if isinstance(model, RecurrenceModel) and model.prior_is_joint:
+    if isinstance(model, RecurrenceModel) and model.prior_structure.is_joint:
         model = model.with_prior(Noninformative())
     return model.with_prior(dict.fromkeys(lacking, dist.LogNormal()))
 
 
-def _drawn(model: EventModel, data: Any, priors: Mapping[str, Prior]) -> dict[str, Array]:
+def _drawn(model: EventModel, data: Any, priors: Mapping[str, Distribution]) -> dict[str, Array]:
     """From the priors, but for the first few, which lie where a mode may hide."""
     rng = np.random.default_rng(0)
     values = {name: np.array(draw(priors[name], (STARTS,), rng)) for name in model.free_parameters}
@@ -164,7 +164,7 @@ def _drawn(model: EventModel, data: Any, priors: Mapping[str, Prior]) -> dict[st
     return values
 
 
-def _link(model: EventModel, name: str, priors: Mapping[str, Prior], starts: np.ndarray) -> Link:
+def _link(model: EventModel, name: str, priors: Mapping[str, Distribution], starts: np.ndarray) -> Link:
     limits = model.parameter_ranges.get(name) or range_of(priors[name])
     if isinstance(limits, Closed):
         return SHARE_LINK

@@ -8,9 +8,9 @@ from scipy import special
 from ...data import DataError, Recurrences
 from ...data.errors import warn
 from ...models.recurrence.history import Gaps, History
-from ..core.fit import tail_levels
-from ..core.loo import chunks
-from ..core.questions import ages
+from ..core.draws import tail_levels
+from ..questions.arguments import ages
+from ..scoring.loo import chunks
 
 
 def mcf(

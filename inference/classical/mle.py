@@ -12,14 +12,14 @@ from ...data import DataError, Lifetimes, Recurrences
 from ...data.errors import listing
 from ...models import LifetimeModel, RecurrenceModel
 from ...models.core.problem import Values
+from ...models.events.model import EventModel
 from ...models.recurrence.structure import TrendForm
-from ..core.fit import tail_levels
+from ..core.draws import tail_levels
 from ..core.maxima import Peak
-from ..core.questions import ages
-from ..core.settings_at import At
-from ..lifetime.populations import Formula, Population, fractions
+from ..questions.arguments import At, ages, fractions
+from ..questions.populations import Formula, Population
 from . import pivots
-from .likelihood import EventModel, Likelihood
+from .likelihood import Likelihood
 from .profile import Profile
 
 CLIMBS, MIXTURE_CLIMBS = 3, 20

@@ -9,10 +9,11 @@ from scipy import integrate, special
 from ...data import DataError, Recurrences
 from ...data.errors import counted
 from ...models import PowerLaw
+from ...models.events.model import EventModel
+from ...models.recurrence.history import History
 from ...models.recurrence.structure import TrendForm
-from ..core.fit import tail_levels
+from ..core.draws import tail_levels
 from ..recurrence import exact
-from .likelihood import EventModel
 
 
 def require_exact_times(data: object) -> None:
@@ -89,7 +90,7 @@ def corrected_estimates(data: Recurrences) -> pd.DataFrame:
     counts = [n, n - 1, n, n - 2] if m < n else [n, n, n, n**2 / (n + 1)]
     shape = pd.Series(numerators).where(lambda values: values > 0) / log_sum
     if len(data.systems) > 1:
-        likeliest = PowerLaw().history_of(data).likeliest_shape()[0]
+        likeliest = History.of(PowerLaw(), data).likeliest_shape()[0]
         shape["mle"] = likeliest
         shape["modified"] = likeliest * ((n - 1) / n)
         return shape.to_frame("shape")

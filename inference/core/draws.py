@@ -41,6 +41,9 @@ class FlatDraws(Mapping[str, np.ndarray]):
         """A variable with its own axes after that of the draws."""
         return self[name].reshape(self.count, *self.posterior[name].shape[2:])
 
+    def with_own_axes(self) -> dict[str, np.ndarray]:
+        return {name: self.shaped(name) for name in self}
+
     def labelled(self, values: np.ndarray, coords: Mapping[str, Any], name: str) -> xr.DataArray:
         """An array whose first axis runs over all draws, by chain, draw and `coords`."""
         coords = {dim: self.posterior.indexes[dim] for dim in SAMPLE_DIMS} | dict(coords)
@@ -64,3 +67,15 @@ def as_dataset(
         name: ((*SAMPLE_DIMS, *own), np.ascontiguousarray(variables[name])) for name, own in dims.items()
     }
     return xr.Dataset(arrays, labels)
+
+
+def tail_levels(level: float) -> tuple[float, float]:
+    """The ends of a central interval."""
+    if not 0 < level < 1:
+        raise ValueError(f"An interval's level must lie between 0 and 1, such as 0.95, not {level!r}.")
+    return (1 - level) / 2, (1 + level) / 2
+
+
+def median_and_interval(draws: Any, level: float, axis: int | None = None) -> np.ndarray:
+    """Each of the three is one of the draws, so an infinite draw spoils none."""
+    return np.quantile(draws, [0.5, *tail_levels(level)], axis=axis, method="inverted_cdf")

@@ -12,17 +12,14 @@ import pandas as pd
 import xarray as xr
 
 from ...data.errors import counted, warn
-from ...models.core.priors import ByTerm, bounds, log_density
 from ...models.core.problem import Problem
-from ..engines.axis import Axis
 from ..engines.settings import Draws, Engine, Settings, first_trusted
-from . import storage
+from ..saving import storage
+from ..scoring.loo import Loo, chunks
+from ..scoring.scorer import Scorer
 from .diagnostics import Diagnostics, by_element, chain_statistics, diagnose, element_name, heavy_tailed
-from .draws import SAMPLE_DIMS, FlatDraws, as_dataset
+from .draws import SAMPLE_DIMS, FlatDraws, as_dataset, tail_levels
 from .groups import Groups
-from .loo import Loo, chunks
-from .prior_share import mention_prior, prior_share
-from .scorer import Scorer
 from .stacks import to_idata
 
 MOST_ATTACHED_VALUES = 2**28
@@ -232,33 +229,6 @@ class Fit:
         }
         return moving or self.reported()
 
-    def with_prior_share(self, answer: xr.DataArray, subject: str = "answer") -> xr.DataArray:
-        """For an answer that is derived from others, or from all groups."""
-        return self._qualified(answer, subject, self._log_prior.sum(axis=1, keepdims=True))
-
-    def _qualified(self, answer: xr.DataArray, subject: str, log_prior: np.ndarray) -> xr.DataArray:
-        """With a warning if it comes mostly from the prior. `log_prior` is draws by one or all groups."""
-        draws = np.asarray(answer).reshape(*log_prior.shape, -1)
-        answer.attrs["prior_share"] = prior_share(draws, log_prior[..., None])
-        mention_prior(subject, answer.attrs["prior_share"])
-        return answer
-
-    @cached_property
-    def _log_prior(self) -> np.ndarray:
-        """Of the top level, on the scales where it has no walls. It is draws by one or all systems."""
-        total = np.zeros((self.draws.count, 1))
-        for name, prior in self.model.stated_top_priors(self.data).items():
-            low, high = bounds(prior)
-            axis = Axis(float(low), float(high))
-            draws = self.draws[name]
-            with np.errstate(all="ignore"):
-                term = log_density(prior, draws) + axis.log_slope(axis.coordinate(draws))
-            if isinstance(prior, ByTerm):
-                term = term.sum(axis=1, keepdims=True)
-            is_finite = np.isfinite(term)
-            total = total + np.where(is_finite, term, term.min(where=is_finite, initial=0.0))
-        return total
-
     def loo(self, by: str | None = None) -> Loo:
         """How well the model predicts data that it has not seen.
 
@@ -350,15 +320,3 @@ def with_auxiliary(problem: Problem, posterior: xr.Dataset) -> xr.Dataset:
     reported = {str(name): np.asarray(draws) for name, draws in posterior.items()}
     auxiliary = problem.model.auxiliary_draws(problem, reported)
     return posterior.assign(as_dataset(auxiliary, dims, problem.coords))
-
-
-def tail_levels(level: float) -> tuple[float, float]:
-    """The ends of a central interval."""
-    if not 0 < level < 1:
-        raise ValueError(f"An interval's level must lie between 0 and 1, such as 0.95, not {level!r}.")
-    return (1 - level) / 2, (1 + level) / 2
-
-
-def median_and_interval(draws: Any, level: float, axis: int | None = None) -> np.ndarray:
-    """Each of the three is one of the draws, so an infinite draw spoils none."""
-    return np.quantile(draws, [0.5, *tail_levels(level)], axis=axis, method="inverted_cdf")

@@ -9,9 +9,10 @@ import numpy as np
 import xarray as xr
 
 from ...data.errors import listing, warn
+from ...models.core import running
 from ...models.core.problem import Observations, Values
+from ..scoring.loo import FEWEST_DRAWS, chunks
 from .draws import FlatDraws, as_dataset
-from .loo import FEWEST_DRAWS, chunks
 from .stacks import break_ties, is_old_arviz
 
 NAMES = ("log_likelihood", "posterior_predictive", "prior", "prior_predictive", "log_prior")
@@ -128,4 +129,4 @@ class Groups:
 
 def top_log_priors(model: Any, data: Any, draws: FlatDraws) -> dict[str, np.ndarray]:
     """The log density of each variable at the top level of the prior, at each draw."""
-    return model.top_log_priors(data, {name: draws.shaped(name) for name in draws})
+    return running.top_log_priors(model, model.proper_inputs_for(data), draws.with_own_axes())

@@ -15,8 +15,8 @@ from numpyro.distributions import Distribution
 
 from ... import models
 from ...models.core.problem import Problem
-from ..core.files import replace_atomically
 from ..posterior import Posterior
+from ..saving.files import replace_atomically
 
 SUFFIX = ".chain.npz"
 LIBRARIES = ("jax", "jaxlib", "numpyro")

@@ -8,10 +8,12 @@ import numpy as np
 
 from ...data import Lifetimes, Recurrences
 from ...models import math
-from ...models.core.predictors import PredictedModel
-from ...models.core.priors import bounds
 from ...models.core.problem import Values
+from ...models.events.model import EventModel
 from ...models.math import Array
+from ...models.predictors.regression import learnt_regressions
+from ...models.priors.distributions import rough_medians
+from ...models.priors.stated import bounds
 from .axis import Axis
 
 START_SPREAD = 0.25
@@ -32,22 +34,20 @@ class Whitening(NamedTuple):
     bases: dict[str, Basis]
 
     @classmethod
-    def of(cls, model: PredictedModel, data: Lifetimes | Recurrences) -> Self:
-        priors = model.priors_for(data) if model.predictors else {}
+    def of(cls, model: EventModel, data: Lifetimes | Recurrences) -> Self:
         bases = {}
-        for link, formula in model.formulas_for(data).items():
-            if not link.free:
-                continue
-            by_term = priors[link.variable]
-            axes = tuple(Axis(float(low), float(high)) for low, high in map(bounds, by_term.priors))
+        for name, regression in learnt_regressions(model, data).items():
+            axes = tuple(Axis(float(low), float(high)) for low, high in map(bounds, regression.priors))
             is_open = np.array([axis == Axis() for axis in axes])
-            medians = by_term.rough_medians()
-            origin = [axis.coordinate(median) for axis, median in zip(axes, medians, strict=True)]
-            open_terms = np.array(link.free)[is_open]
-            root = np.linalg.cholesky(formula.covariance[np.ix_(open_terms, open_terms)])
+            origin = [
+                axis.coordinate(median)
+                for axis, median in zip(axes, rough_medians(regression.priors), strict=True)
+            ]
+            open_terms = np.array(regression.predictor.free)[is_open]
+            root = np.linalg.cholesky(regression.formula.covariance[np.ix_(open_terms, open_terms)])
             matrix = np.eye(len(axes))
-            matrix[np.ix_(is_open, is_open)] = model.effect_width(link, data) * np.linalg.inv(root).T
-            bases[link.variable] = Basis(np.where(is_open, 0.0, origin), matrix, axes)
+            matrix[np.ix_(is_open, is_open)] = regression.width * np.linalg.inv(root).T
+            bases[name] = Basis(np.where(is_open, 0.0, origin), matrix, axes)
         return cls(bases)
 
     @property

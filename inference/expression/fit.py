@@ -17,11 +17,11 @@ from ...data.errors import warn
 from ...models.core.problem import Problem
 from ...models.expression.base import ExpressionModel, apparent_coef
 from ..core.diagnostics import Diagnostics, diagnose
-from ..core.draws import FlatDraws
-from ..core.fit import Fit, tail_levels
-from ..core.prior_share import AnswerWarning
+from ..core.draws import FlatDraws, tail_levels
+from ..core.fit import Fit
 from ..core.stacks import to_idata
 from ..engines.settings import Settings
+from ..questions.prior_share import AnswerWarning
 from ..rivals.results import expected_false_share, selected
 from . import comparisons, hypotheses
 from .answers import MOST_SHRINKAGE, Answers, fresh_draws, limited, stored_draws

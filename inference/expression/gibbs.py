@@ -8,9 +8,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ...models.core.priors import draw
 from ...models.core.problem import Problem
 from ...models.math import Array
+from ...models.priors.stated import draw
 from ..engines import small_matrices as small
 from ..engines.driver import Arrays
 from . import sticks

@@ -14,9 +14,9 @@ from ...models.core.tracing import COMPILER_OPTIONS
 from ...models.expression.components import Components
 from ...models.expression.statistics import GeneStatistics
 from ...models.math import Array
-from ..core.loo import Loo, chunks, log_mean_exp, most_pareto_k, pointwise, psis
-from ..core.scorer import Scorer
 from ..engines.settings import Settings
+from ..scoring.loo import Loo, chunks, log_mean_exp, most_pareto_k, pointwise, psis
+from ..scoring.scorer import Scorer
 from . import allocation
 from .answers import population_at
 from .devices import for_every_tile, genes_last, over_tiles

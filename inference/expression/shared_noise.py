@@ -16,7 +16,7 @@ from scipy import special, stats
 from ...data import Expression
 from ...models.expression.statistics import GeneStatistics
 from ..core.draws import FlatDraws
-from ..core.loo import chunks
+from ..scoring.loo import chunks
 from .answers import DrawsOfGenes
 from .comparisons import comparisons_in, contrast_basis, of_interest
 

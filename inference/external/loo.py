@@ -11,11 +11,11 @@ import pandas as pd
 from ...data import Expression
 from ...models.core.model import Model
 from ...models.core.problem import Problem
-from ..core.loo import COLUMNS, ELPD, PARETO_K, Loo, P, most_pareto_k, pointwise, psis
-from ..core.repair import Densities, is_affordable, repaired
-from ..core.scorer import Scorer
 from ..engines.pymc import without_noise
 from ..families import FAMILIES, Family
+from ..scoring.loo import COLUMNS, ELPD, PARETO_K, Loo, P, most_pareto_k, pointwise, psis
+from ..scoring.repair import Densities, is_affordable, repaired
+from ..scoring.scorer import Scorer
 from .model import External
 from .source import POINTWISE
 

@@ -16,11 +16,11 @@ from ...models.core.problem import Problem, built_from
 from ...models.core.running import scaled_log_density, trace_somewhere
 from ...models.core.sites import Site, is_latent
 from ...models.math import Array
-from ..core import by_terms
 from ..core.draws import FlatDraws
 from ..engines import nuts
 from ..engines.settings import Draws, Settings
 from ..importance import engine as importance
+from . import by_terms
 from .source import KEPT_POINTWISE, POINTWISE, Source, extended_by
 
 

@@ -10,13 +10,13 @@ import numpy as np
 from ...models.core import pm
 from ...models.core.problem import Problem
 from ...models.math import Array
-from ..core import by_terms
 from ..core.draws import FlatDraws
 from ..engines import pymc
 from ..engines.coordinates import free_name
 from ..engines.settings import CannotSample, Draws, Settings
 from ..importance import engine as importance
 from ..posterior import Posterior
+from . import by_terms
 from .source import KEPT_POINTWISE, POINTWISE, Source, extended_by
 
 JITTER = 1.5

@@ -11,14 +11,14 @@ import numpy as np
 
 from ...data import DataError
 from ...models.core.problem import Dims, Problem
-from ...models.lifetime.units import Units
+from ...models.events.exit_age import EXIT_AGE
 from ...models.math import Array
-from ..core import by_terms
 from ..core.draws import FlatDraws
-from ..core.measures import Measure, measure_of
 from ..engines.settings import Draws, Settings
 from ..families import FAMILIES
 from ..posterior import Posterior
+from ..scoring.measures import Measure, measure_of
+from . import by_terms
 
 POINTWISE = "log_likelihood"
 """The name of the factor, Potential or deterministic that has one value for each row of the data."""
@@ -84,7 +84,7 @@ class Source(ABC):
             return None
         [name] = self.observed
         # Only the zoo's own variable is known to repeat each row for the units that it counts.
-        in_known_order = self.counts.max() == 1 or name == Units.name
+        in_known_order = self.counts.max() == 1 or name == EXIT_AGE
         return name if in_known_order and prod(self.shapes[name]) == self.counts.sum() else None
 
     @property

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import special
 
 from ..core.diagnostics import MOST_PARETO_K
-from ..core.loo import log_mean_exp
 from ..engines.settings import CannotSample, Draws, Settings
 from ..posterior import Posterior
+from ..scoring.loo import log_mean_exp
 from .modes import find_modes
 from .proposal import Proposal, Sample
 

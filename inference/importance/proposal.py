@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from ..core.loo import removal_weights
 from ..engines.settings import CannotSample
 from ..posterior import Posterior
+from ..scoring.loo import removal_weights
 from .mixture import Mixture
 from .modes import Modes, local_form, log_density
 

@@ -8,19 +8,18 @@ Rows with covariates or modes are left to `recombination`.
 """
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from dataclasses import replace
 from math import ceil
-from typing import Any
 
 import numpy as np
 from scipy import linalg
 
 from ...models import LifetimeModel
-from ...models.core.exit_age import log_failure_within
 from ...models.core.problem import Values
+from ..engines.settings import CannotSample, Draws
 from ..engines.threads import side_by_side
 from .recombination import recombined, roughly_recombined
-from .rows import BLOCK_VALUES, Rows
+from .rows import Rows, of_group
 from .terms import Group, GroupTerms, Measure, Terms
 
 NODES = 4
@@ -126,12 +125,6 @@ def _stock_probes(group: GroupTerms) -> tuple[Probes, Probes]:
     return hazards, bends
 
 
-def of_group(model: LifetimeModel, draws: Values, group: int) -> Values:
-    """One group's parameters, each a column of draws, and the effects; from arrays of draws by groups."""
-    own = {name: draws[name][:, [group]] for name in model.varying}
-    return model.completed(model.parameters_in(draws) | own)
-
-
 def compress(
     model: LifetimeModel,
     groups: Sequence[Group],
@@ -145,44 +138,22 @@ def compress(
         if isinstance(group, Rows):
             compressed.append(recombined(model, group, values, tolerance))
             continue
-        survival, hazard = _stock_probes(group)
+        cumulative, log_hazard = _stock_probes(group)
         if values is not None:
-            survival = partial(_joined, survival, model.log_survival_at, values)
-            hazard = partial(_joined, hazard, model.log_hazard_at, values)
-        exits = _compress(group.exits, survival, tolerance)
-        entries = _compress(group.entries, survival, tolerance)
-        failures = _compress(group.failures, hazard, tolerance)
-        compressed.append(GroupTerms(exits, entries, failures, group.intervals))
+            hazard = model.hazard_at(values)
+            cumulative, log_hazard = (
+                _joined(cumulative, hazard.cumulative),
+                _joined(log_hazard, hazard.log_at),
+            )
+        exits, entries = (_compress(part, cumulative, tolerance) for part in (group.exits, group.entries))
+        compressed.append(
+            GroupTerms(exits, entries, _compress(group.failures, log_hazard, tolerance), group.intervals)
+        )
     return compressed
 
 
-def _joined(
-    stock: Probes, function: Callable[[np.ndarray, Values], np.ndarray], values: Values, age: np.ndarray
-) -> np.ndarray:
-    return np.vstack([stock(age), function(age, values)])
-
-
-def group_log_likelihood(model: LifetimeModel, group: Group, values: Values) -> np.ndarray:
-    """Of one group's terms, for each row of `values`, in blocks that stay in the processor's cache."""
-    if isinstance(group, Rows):
-        return group.log_likelihood(model, values)
-    rows = max(map(np.size, values.values()))
-    step = max(BLOCK_VALUES // rows, 1)
-
-    def total(function: Callable[..., np.ndarray], *columns: np.ndarray) -> np.ndarray:
-        result = np.zeros(rows)
-        for first in range(0, len(columns[0]), step):
-            *ages, weight = (column[first : first + step] for column in columns)
-            result = result + np.einsum("ij,j->i", function(*ages, values), weight)
-        return result
-
-    with np.errstate(all="ignore"):
-        survival = total(model.log_survival_at, *group.exits) + total(model.log_survival_at, *group.entries)
-        return (
-            -np.abs(survival)
-            + total(model.log_hazard_at, *group.failures)
-            + total(partial(log_failure_within, model), *group.intervals)
-        )
+def _joined(*probes: Probes) -> Probes:
+    return lambda age: np.vstack([each(age) for each in probes])
 
 
 def errors(
@@ -195,8 +166,7 @@ def errors(
         differences = np.zeros(len(rows))
         for position, (truth, short) in enumerate(zip(exact, compressed, strict=True)):
             values = of_group(model, share, position)
-            approximate = group_log_likelihood(model, short, values)
-            differences += approximate - group_log_likelihood(model, truth, values)
+            differences += short.log_likelihood(model, values) - truth.log_likelihood(model, values)
         return np.nan_to_num(differences, nan=np.inf, posinf=np.inf)
 
     count = len(draws[model.parameters[0]])
@@ -204,18 +174,36 @@ def errors(
     return np.concatenate(side_by_side(of_share, shares))
 
 
-def is_accurate(errors: np.ndarray) -> bool:
-    return bool(errors.max() <= MOST_ERROR and errors.mean() <= MOST_MEAN_ERROR)
+class Compression:
+    """The `groups` stand for the `exact` ones. They hold at some probes, and where they once failed."""
 
+    def __init__(self, model: LifetimeModel, exact: Sequence[Group], probes: Values | None = None) -> None:
+        self.model, self.exact, self.tolerance = model, exact, PANEL_ERROR
+        self._hard_cases: list[Values] = []
+        self.match(probes)
 
-def worst_cases(draws: Values, errors: np.ndarray) -> dict[str, np.ndarray]:
-    worst = np.argsort(-errors)[:WORST_CASES]
-    return {name: value[worst] for name, value in draws.items()}
+    def match(self, probes: Values | None) -> None:
+        self._probes, known = probes, [each for each in [probes, *self._hard_cases] if each]
+        draws = {name: np.vstack([part[name] for part in known]) for name in known[-1]} if known else None
+        self.groups = compress(self.model, self.exact, draws, self.tolerance)
 
+    def errors(self, draws: Values) -> np.ndarray:
+        return errors(self.model, self.exact, self.groups, draws)
 
-def certificate(
-    errors: np.ndarray, refinements: int, exact: Sequence[Group], compressed: Sequence[Group]
-) -> dict[str, Any]:
-    """For a fit's notes."""
-    sizes = {"terms": Terms.of(compressed).size, "exact_terms": Terms.of(exact).size}
-    return {"largest_error": float(errors.max()), "refinements": refinements, **sizes}
+    def certified(self, sample: Callable[[], Draws]) -> Draws:
+        """Sample; check every draw against the exact likelihood; refine and sample again if it matters."""
+        for refinements in range(REFINEMENTS + 1):
+            draws = sample()
+            if "doubt" in draws.notes:
+                return draws
+            values = draws.flattened()
+            found = np.abs(self.errors(values))
+            if found.max() <= MOST_ERROR and found.mean() <= MOST_MEAN_ERROR:
+                sizes = {"terms": Terms.of(self.groups).size, "exact_terms": Terms.of(self.exact).size}
+                certificate = {"largest_error": float(found.max()), "refinements": refinements, **sizes}
+                return replace(draws, notes=draws.notes | {"compression": certificate})
+            worst = np.argsort(-found)[:WORST_CASES]
+            self._hard_cases.append({name: value[worst] for name, value in values.items()})
+            self.tolerance /= 10
+            self.match(self._probes)
+        raise CannotSample("its compressed likelihood stayed inaccurate")

@@ -1,4 +1,4 @@
-"""The coordinates of the JAX and PyMC samplers, in which each group moves as a score under its guide."""
+"""Coordinates for groups: non-centred where their data are few, and centred where many."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,16 +6,45 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ...models import LifetimeModel
-from ...models.core.multilevel import Effect
-from ...models.core.priors import PriorsByName, as_distributions
+from ...models import LifetimeModel, math
 from ...models.core.problem import Problem, Values
 from ...models.math import Array
+from ...models.priors.multilevel import LEAST_SPREAD, Parameter
+from ...models.priors.stated import PriorsByName
 from ..engines.coordinates import Coordinates, free_name, whitened_in
 from ..engines.whitening import Whitening
-from .guides import Guide, at_score, score_of
 from .starts import draw_shared
 from .terms import Group, Terms
+
+
+class NormalLikelihood(NamedTuple):
+    """A normal summary of what each group's own data say about a parameter, on the link scale.
+
+    It only shapes the coordinates that a sampler moves in; the posterior does not depend on it.
+    """
+
+    precision: Array
+    weighted_mean: Array
+
+    def given(self, centre: Array, spread: Array) -> tuple[Array, Array]:
+        """The approximate mean and standard deviation of each group's value, given the population."""
+        variance = spread**2 / (1 + self.precision * spread**2)
+        return centre + variance * (self.weighted_mean - self.precision * centre), math.sqrt(variance)
+
+
+def at_score(parameter: Parameter, score: Array, mean: Array, sd: Array) -> tuple[Array, Array]:
+    """The linked value at a standard score, bent to stay above the floor, and the log Jacobian."""
+    if parameter.floor is None:
+        return mean + sd * score, math.log(sd) + 0.0 * score
+    height = score + (mean - parameter.link_floor) / sd
+    return parameter.link_floor - sd * math.log_sigmoid(-height), math.log(sd) + math.log_sigmoid(height)
+
+
+def score_of(parameter: Parameter, linked: Array, mean: Array, sd: Array) -> Array:
+    """The inverse of `at_score`."""
+    if parameter.floor is None:
+        return (linked - mean) / sd
+    return (linked - mean) / sd + math.log1mexp((parameter.link_floor - linked) / sd)
 
 
 class Aids(NamedTuple):
@@ -23,81 +52,93 @@ class Aids(NamedTuple):
 
     terms: Terms
     priors: PriorsByName
-    guides: dict[str, Guide]
+    likelihoods: dict[str, NormalLikelihood]
     whitening: Whitening
 
     @classmethod
     def of(cls, problem: Problem, groups: Sequence[Group]) -> Self:
-        """With guides that know nothing."""
+        """With normal likelihoods that know nothing."""
         model, data, nothing = problem.model, problem.data, np.zeros(len(groups))
-        guides = dict.fromkeys(model.varying, Guide(nothing, nothing))
-        priors = as_distributions(model.priors_for(data))
-        return cls(Terms.of(groups).rounded(), priors, guides, Whitening.of(model, data))
+        likelihoods = dict.fromkeys(model.varying, NormalLikelihood(nothing, nothing))
+        priors = model.priors_for(data)
+        return cls(Terms.of(groups).rounded(), priors, likelihoods, Whitening.of(model, data))
 
-    def roughly_guided(self, problem: Problem) -> Self:
-        """A failure is worth about one unit of precision. A pilot run learns better guides."""
-        data, rng, guides = problem.data, np.random.default_rng(0), {}
+    def with_rough_likelihoods(self, problem: Problem) -> Self:
+        """A failure is worth about one unit of precision. A pilot run learns better ones."""
+        data, rng, likelihoods = problem.data, np.random.default_rng(0), {}
         failures = np.bincount(data.group, data.count * data.failed, len(data.groups))
-        for effect in (effect for effect in problem.model.effects_under(self.priors) if effect.varying):
-            typical = draw_shared(Effect(effect.name, effect.range), self.priors, (999,), rng)
-            guides[effect.name] = Guide(failures, failures * np.median(effect.to_link(typical)))
-        return self._replace(guides=guides)
+        for parameter in (
+            parameter for parameter in problem.model.linked_parameters(self.priors) if parameter.varying
+        ):
+            typical = draw_shared(Parameter(parameter.name, parameter.range), self.priors, (999,), rng)
+            likelihoods[parameter.name] = NormalLikelihood(
+                failures, failures * np.median(parameter.to_link(typical))
+            )
+        return self._replace(likelihoods=likelihoods)
 
 
 @dataclass(frozen=True)
 class GroupCoordinates(Coordinates):
-    """Each of `effects` moves as a score under its guide, and the effects of predictors are `whitened`."""
+    """Each of `parameters` moves as a score under its normal likelihood. Effects are `whitened`."""
 
     model: LifetimeModel
-    effects: tuple[Effect, ...]
+    parameters: tuple[Parameter, ...]
     groups: int
     whitened: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, problem: Problem, aids: Aids) -> Self:
         model = problem.model
-        effects = tuple(
-            effect for effect in model.effects_under(aids.priors) if _has_population(problem, effect)
+        parameters = tuple(
+            parameter
+            for parameter in model.linked_parameters(aids.priors)
+            if _has_population(problem, parameter)
         )
         return cls(
-            model, effects, len(problem.coords.get("group", [0])), whitened_in(problem, aids.whitening)
+            model, parameters, len(problem.coords.get("group", [0])), whitened_in(problem, aids.whitening)
         )
 
     def moves(self, name: str) -> bool:
-        return name in self.whitened or any(effect.name == name for effect in self.effects)
+        return name in self.whitened or any(parameter.name == name for parameter in self.parameters)
 
     def place(self, name: str, free: Array, earlier: Values, aids: Aids) -> tuple[Array, Array]:
         if name in self.whitened:
             return aids.whitening.place(name, free)
-        effect = next(effect for effect in self.effects if effect.name == name)
-        linked, log_jacobian = at_score(effect, free, *_guided(effect, earlier, aids))
-        return effect.to_natural(linked), log_jacobian + effect.log_slope(linked)
+        parameter = next(parameter for parameter in self.parameters if parameter.name == name)
+        linked, log_jacobian = at_score(parameter, free, *_given_population(parameter, earlier, aids))
+        return parameter.to_natural(linked), log_jacobian + parameter.log_slope(linked)
 
     def log_likelihood(self, values: Values, aids: Aids) -> Array:
-        return aids.terms.log_likelihood(self.model, self.model.parameters_in(values), self.groups)
+        return aids.terms.log_likelihood(self.model, values, self.groups)
 
     def sites(self, values: Values, aids: Aids) -> dict[str, Array]:
         scores = aids.whitening.freed(values)
-        for effect in self.effects:
-            if {effect.name, effect.typical, effect.spread} <= values.keys():
-                linked = effect.to_link(values[effect.name])
-                scores[effect.name] = score_of(effect, linked, *_guided(effect, values, aids))
+        for parameter in self.parameters:
+            if {parameter.name, parameter.typical, parameter.spread} <= values.keys():
+                linked = parameter.to_link(values[parameter.name])
+                scores[parameter.name] = score_of(
+                    parameter, linked, *_given_population(parameter, values, aids)
+                )
         return {**values, **{free_name(name): score for name, score in scores.items()}}
 
     def modest(self, count: int, rng: np.random.Generator, aids: Aids) -> dict[str, np.ndarray]:
         return aids.whitening.scattered(count, rng)
 
 
-def _guided(effect: Effect, values: Values, aids: Aids) -> tuple[Array, Array]:
-    return aids.guides[effect.name].given(effect.to_link(values[effect.typical]), values[effect.spread])
+def _given_population(parameter: Parameter, values: Values, aids: Aids) -> tuple[Array, Array]:
+    return aids.likelihoods[parameter.name].given(
+        parameter.to_link(values[parameter.typical]), values[parameter.spread] + LEAST_SPREAD
+    )
 
 
-def _has_population(problem: Problem, effect: Effect) -> bool:
+def _has_population(problem: Problem, parameter: Parameter) -> bool:
     """Whether it varies over its whole range, and is declared after a typical value and a spread."""
     variables = problem.variables
-    if not effect.varying or variables[effect.name].bounds is None:
+    if not parameter.varying or variables[parameter.name].bounds is None:
         return False
-    earlier = list(variables)[: list(variables).index(effect.name)]
-    follows = all(name in earlier and not variables[name].shape for name in (effect.typical, effect.spread))
-    whole_range = (max(effect.range[0], effect.walls[0]), effect.range[1])
-    return follows and np.allclose(variables[effect.name].bounds or (), whole_range)
+    earlier = list(variables)[: list(variables).index(parameter.name)]
+    follows = all(
+        name in earlier and not variables[name].shape for name in (parameter.typical, parameter.spread)
+    )
+    whole_range = (max(parameter.range[0], parameter.bounds[0]), parameter.range[1])
+    return follows and np.allclose(variables[parameter.name].bounds or (), whole_range)

@@ -1,72 +1,118 @@
-"""Which engines fit a lifetime model."""
+"""The engines of lifetime models. A chain starts from the pilot, and is certified afterwards."""
 
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+import jax
 import numpy as np
 
-from ...data import Lifetimes
-from ...data.errors import counted, warn
 from ...models import LifetimeModel
-from ...models.core.problem import Problem
-from ...models.lifetime.b_life import ScaledLife
-from ..core.diagnostics import ConvergenceWarning
-from ..core.prior_share import AnswerWarning
-from ..engines.settings import Engine, as_fixed
-from . import chains, posterior
+from ...models.core.problem import Problem, Values
+from ..core.diagnostics import LEAST_ESS, MOST_R_HAT, chain_statistics, slowest_elements
+from ..engines import nuts, pymc, slices
+from ..engines.settings import CannotSample, Draws, Engine, Settings, as_fixed
+from ..posterior import Posterior
+from .coordinates import GroupCoordinates
+from .pilot import THIN, Pilot
+from .posterior import by_importance
+
+LEAST_THIN, MOST_THIN = 4, 150
+TRIAL_LENGTH = 500
+LARGE_DATA_ACCEPT, SMALL_DATA_ACCEPT = 0.95, 0.99
 
 
 def engines_for(model: LifetimeModel) -> dict[str, Engine]:
     """The engines that apply, best first."""
     if model.is_fixed:
         return {"exact": as_fixed}
-    engines = {"importance": posterior.by_importance, "gibbs": chains.by_gibbs, "nuts": chains.by_nuts}
+    by_nuts = partial(_by_gradient, nuts.sample)
+    # The blocked moves assume the usual priors, and slices are slower than NUTS.
+    chains: dict[str, Callable[[Pilot], Draws]] = {"gibbs": _gibbs, "nuts": by_nuts}
     if model.has_own_declaration:
-        # The blocked moves assume the usual priors, and slices are slower than NUTS.
-        engines = {"importance": posterior.by_importance, "nuts": chains.by_nuts, "gibbs": chains.by_slices}
-    return engines | ({"pymc": chains.by_pymc} if model.translates_to_pymc else {})
+        chains = {"nuts": by_nuts, "gibbs": _slices}
+    if model.translates_to_pymc:
+        chains["pymc"] = partial(_by_gradient, pymc.sample)
+    engines = {"importance": by_importance} | {
+        name: partial(_after_pilot, each) for name, each in chains.items()
+    }
+    return {name: partial(_timed, engine) for name, engine in engines.items()}
 
 
-def distinct_failure_ages(data: Lifetimes) -> int:
-    return len(np.unique([data.lower[data.failed], data.upper[data.failed]], axis=1).T)
+def _timed(engine: Engine, problem: Problem, settings: Settings) -> Draws:
+    began = time.perf_counter()
+    draws = engine(problem, settings)
+    return replace(
+        draws, notes={"compression": None, **draws.notes, "sampling_seconds": time.perf_counter() - began}
+    )
 
 
-def is_one_tie(data: Lifetimes) -> bool:
-    """Whether several failures share one exact age that no unit outlived, so the shape has no bound."""
-    return data.n_failures > 1 and bool(np.all(data.lower[data.failed] == data.time.max()))
+def _after_pilot(sampler: Callable[[Pilot], Draws], problem: Problem, settings: Settings) -> Draws:
+    pilot = Pilot(problem, settings.with_defaults())
+
+    def sample() -> Draws:
+        pilot.take_terms()
+        return sampler(pilot)
+
+    if not pilot.compression:
+        return sampler(pilot)
+    with suppress(CannotSample):
+        return pilot.compression.certified(sample)
+    pilot.compression = None
+    return sample()
 
 
-def mention_reference(model: LifetimeModel) -> None:
-    """A belief about a B life is usually one about the conditions of use."""
-    for name in (model.predictable[predicted] for predicted in model.predictors):
-        if name in model.priors and name not in model.predictable:
-            warn(
-                f"The prior on {name} applies at the data's mean covariates, and not at the conditions of "
-                "use. If you meant those, leave it out, and state what you know of the effects instead."
-            )
+def _worst_mixing(draws: Draws) -> tuple[float, float]:
+    """The least effective sample size, and the largest R-hat, of the slowest variables."""
+    arrays = [values.reshape(*values.shape[:2], -1) for values in draws.variables.values()]
+    found = [chain_statistics(array[..., slowest_elements(array)]) for array in arrays]
+    ess = min(np.min([part["ess_bulk"], part["ess_tail"]]) for part in found)
+    return float(np.nan_to_num(ess, nan=1.0)), max(part["r_hat"].max() for part in found)
 
 
-def mention_weak_identification(problem: Problem) -> None:
-    data, parameters = problem.data, len(problem.model.free_parameters)
-    distinct = distinct_failure_ages(data)
-    if distinct < parameters and (parameters > 2 or is_one_tie(data)):
-        remedy = "Use priors that you believe, or a simpler model."
-        if data.n_failures > distinct:
-            remedy += " If the tied ages are inspections, give each failure's lower and upper age."
-        warn(
-            f"{problem.model.call()} is weakly identified: it has {parameters} parameters and the data have "
-            f"{counted(distinct, 'distinct failure age')}, so the priors decide much of the answer.",
-            ConvergenceWarning,
-            in_python=remedy,
-        )
-    elif parameters and not data.n_failures:
-        warn(
-            "No unit has failed, so the data say only that life is not short, and the rest of any answer "
-            "comes from the prior.",
-            AnswerWarning,
-            in_python=f"State what you know, as in priors={_example_priors(problem.model)}.",
-        )
+def _thinning_for(trial: Draws) -> int:
+    """At which about three draws are worth an independent one."""
+    chains, length = next(iter(trial.variables.values())).shape[:2]
+    sweeps_per_effective_draw = chains * length * THIN / _worst_mixing(trial)[0]
+    return int(np.clip(sweeps_per_effective_draw / 3, LEAST_THIN, MOST_THIN // 3))
 
 
-def _example_priors(model: LifetimeModel) -> str:
-    if not isinstance(model, ScaledLife):
-        return f"{{{model.free_parameters[0]!r}: ...}}"
-    known = "'sigma': 0.5" if "sigma" in model.parameters else "'shape': 2"
-    return f"{{{known}, 'b10': lognormal_between(a, b)}}"
+def _gibbs(pilot: Pilot) -> Draws:
+    """Thin by the autocorrelation that the pilot or a trial shows, and by more if the draws fall short."""
+    settings = pilot.settings
+    warmup = settings.warmup // 10
+    thin = _thinning_for(pilot.last_stage)
+    if thin > LEAST_THIN:
+        trial = pilot.advance(warmup, TRIAL_LENGTH, THIN, "gibbs trial")
+        pilot.learn(trial)
+        thin = _thinning_for(trial)
+    draws = pilot.advance(warmup, settings.draws, thin, "gibbs")
+    ess, r_hat = _worst_mixing(draws)
+    has_mixed = ess >= LEAST_ESS and r_hat <= MOST_R_HAT
+    if settings.chains * settings.draws >= 4 * LEAST_ESS and not has_mixed:
+        thin = max(3 * thin, MOST_THIN // 3)
+        pilot.learn(draws)
+        draws = pilot.advance(warmup, settings.draws, thin, "gibbs, longer")
+    return replace(draws, notes={"thin": thin})
+
+
+def _posterior(pilot: Pilot) -> Posterior:
+    """In the coordinates that the pilot has learnt."""
+    return Posterior(pilot.problem, GroupCoordinates.of(pilot.problem, pilot.aids), pilot.aids, shortcut=True)
+
+
+def _ends(pilot: Pilot) -> list[Values]:
+    with jax.enable_x64(True):
+        return [jax.device_get(pilot.sampler.keep(state, None)) for state in pilot.states]
+
+
+def _slices(pilot: Pilot) -> Draws:
+    return slices.sample(_posterior(pilot), pilot.settings, _ends(pilot))
+
+
+def _by_gradient(sample: Callable[..., Draws], pilot: Pilot) -> Draws:
+    # Running units put a cliff in the density. Small data reach it more, and can afford small steps.
+    target_accept = LARGE_DATA_ACCEPT if pilot.is_large else SMALL_DATA_ACCEPT
+    return sample(_posterior(pilot), pilot.settings, _ends(pilot), target_accept)

@@ -25,11 +25,11 @@ import numpy as np
 from jax.flatten_util import ravel_pytree
 
 from ...models import LifetimeModel
-from ...models.core.multilevel import Effect
-from ...models.core.priors import POSITIVE
 from ...models.core.problem import Values
 from ...models.core.tracing import Code, Traced
 from ...models.math import Array
+from ...models.priors.multilevel import Parameter
+from ...models.priors.stated import POSITIVE
 from ..engines.driver import Arrays
 from ..engines.steps import T_DEGREES, choose, fitted_t, matrix_times, solve_lower
 from .coordinates import Aids, at_score, score_of
@@ -75,17 +75,17 @@ class Task(NamedTuple):
     warmup: Any
 
 
-def _stretched(effect: Effect, linked: Array) -> Array:
-    if effect.floor is None:
+def _stretched(parameter: Parameter, linked: Array) -> Array:
+    if parameter.floor is None:
         return linked
-    return FLOOR_WIDTH * score_of(effect, linked, effect.link_floor, FLOOR_WIDTH)
+    return FLOOR_WIDTH * score_of(parameter, linked, parameter.link_floor, FLOOR_WIDTH)
 
 
-def _linked(effect: Effect, stretched: Array) -> tuple[Array, Array]:
+def _linked(parameter: Parameter, stretched: Array) -> tuple[Array, Array]:
     """The inverse of `_stretched`, and its log Jacobian up to a constant."""
-    if effect.floor is None:
+    if parameter.floor is None:
         return stretched, 0.0 * stretched
-    return at_score(effect, stretched / FLOOR_WIDTH, effect.link_floor, FLOOR_WIDTH)
+    return at_score(parameter, stretched / FLOOR_WIDTH, parameter.link_floor, FLOOR_WIDTH)
 
 
 @dataclass(frozen=True)
@@ -94,19 +94,24 @@ class BlockedGibbs:
     likelihood: Code
     """It stands for the model in the key of compiled code. The priors are among the arguments."""
     fixed: tuple[tuple[str, float], ...]
-    effects: tuple[Effect, ...]
+    parameters: tuple[Parameter, ...]
     groups: int
     terms: tuple[tuple[str, int], ...] = ()
     """The number in each variable of predictors' effects."""
 
     @classmethod
     def of(cls, model: LifetimeModel, aids: Aids, groups: int) -> "BlockedGibbs":
-        effects, terms = model.effects_under(aids.priors), aids.whitening.sizes
-        values = {effect.name: np.ones(groups if effect.varying else ()) for effect in effects}
+        parameters, terms = model.linked_parameters(aids.priors), aids.whitening.sizes
+        values = {parameter.name: np.ones(groups if parameter.varying else ()) for parameter in parameters}
         values |= {name: np.ones(size) for name, size in terms.items()}
         likelihood = Traced.of(lambda each, at: each.log_likelihood(model, at, groups), aids.terms, values)
         return cls(
-            model, likelihood.code, tuple(model.fixed_values.items()), effects, groups, tuple(terms.items())
+            model,
+            likelihood.code,
+            tuple(model.fixed_values.items()),
+            parameters,
+            groups,
+            tuple(terms.items()),
         )
 
     @cached_property
@@ -122,12 +127,12 @@ class BlockedGibbs:
         return len(self.shared) + sum(size for _, size in self.terms)
 
     @cached_property
-    def shared(self) -> list[Effect]:
-        return [effect for effect in self.effects if not effect.varying]
+    def shared(self) -> list[Parameter]:
+        return [parameter for parameter in self.parameters if not parameter.varying]
 
     @cached_property
-    def varying(self) -> list[Effect]:
-        return [effect for effect in self.effects if effect.varying]
+    def varying(self) -> list[Parameter]:
+        return [parameter for parameter in self.parameters if parameter.varying]
 
     def _populations(self, top: Array) -> Array:
         """A row of centre and log spread for each varying parameter."""
@@ -139,12 +144,14 @@ class BlockedGibbs:
 
     def coordinates(self, values: Values) -> np.ndarray:
         """From kept variables, each draws by elements, to draws by groups by (`top`, then `local`)."""
-        columns = [effect.to_link(values[effect.name]) for effect in self.shared]
+        columns = [parameter.to_link(values[parameter.name]) for parameter in self.shared]
         for name, size in self.terms:
             columns += np.hsplit(values[name], size)
-        for effect in self.varying:
-            columns += [effect.to_link(values[effect.typical]), np.log(values[effect.spread])]
-        columns += [_stretched(effect, effect.to_link(values[effect.name])) for effect in self.varying]
+        for parameter in self.varying:
+            columns += [parameter.to_link(values[parameter.typical]), np.log(values[parameter.spread])]
+        columns += [
+            _stretched(parameter, parameter.to_link(values[parameter.name])) for parameter in self.varying
+        ]
         return np.clip(np.stack(np.broadcast_arrays(*columns), axis=-1), -MOST_COORDINATE, MOST_COORDINATE)
 
     @property
@@ -152,10 +159,12 @@ class BlockedGibbs:
         return self.shared_size + 2 * len(self.varying)
 
     def _values(self, top: Array, local: Array) -> Arrays:
-        values = {effect.name: effect.to_natural(top[index]) for index, effect in enumerate(self.shared)}
+        values = {
+            parameter.name: parameter.to_natural(top[index]) for index, parameter in enumerate(self.shared)
+        }
         values |= {name: top[block] for name, block in self.term_blocks.items()}
-        for effect, column in zip(self.varying, local.T, strict=True):
-            values[effect.name] = effect.to_natural(_linked(effect, column)[0])
+        for parameter, column in zip(self.varying, local.T, strict=True):
+            values[parameter.name] = parameter.to_natural(_linked(parameter, column)[0])
         return values | {name: jnp.asarray(value) for name, value in self.fixed}
 
     def point_at(self, top: Array, local: Array, aids: Aids) -> Point:
@@ -165,15 +174,17 @@ class BlockedGibbs:
     def _top_prior(self, top: Array, aids: Aids) -> Array:
         """The log prior of each entry of `top`. That of a variable of effects stands at its first."""
         entries = dict(enumerate(self.shared))
-        for index, effect in enumerate(self.varying):
-            entries[self.shared_size + 2 * index] = Effect(effect.name, effect.range)
-            entries[self.shared_size + 2 * index + 1] = Effect(effect.spread, POSITIVE)
+        for index, parameter in enumerate(self.varying):
+            entries[self.shared_size + 2 * index] = Parameter(parameter.name, parameter.range)
+            entries[self.shared_size + 2 * index + 1] = Parameter(parameter.spread, POSITIVE)
         terms = [jnp.zeros(())] * len(top)
-        for position, effect in entries.items():
+        for position, parameter in entries.items():
             linked = top[position]
-            prior, value = aids.priors[effect.name], effect.to_natural(linked)
-            allowed = prior.support(value) & effect.allows(value)
-            terms[position] = jnp.where(allowed, prior.log_prob(value) + effect.log_slope(linked), -jnp.inf)
+            prior, value = aids.priors[parameter.name], parameter.to_natural(linked)
+            allowed = prior.support(value) & parameter.allows(value)
+            terms[position] = jnp.where(
+                allowed, prior.log_prob(value) + parameter.log_slope(linked), -jnp.inf
+            )
         for name, block in self.term_blocks.items():
             terms[block.start] = aids.priors[name].log_prob(top[block])
         return jnp.stack(terms)
@@ -181,9 +192,11 @@ class BlockedGibbs:
     def _local_prior(self, top: Array, local: Array) -> Array:
         """The log population density of each entry of `local`."""
         columns = []
-        for index, effect in enumerate(self.varying):
-            linked, log_jacobian = _linked(effect, local[:, index])
-            columns.append(effect.population_density(linked, *self._population_of(top, index)) + log_jacobian)
+        for index, parameter in enumerate(self.varying):
+            linked, log_jacobian = _linked(parameter, local[:, index])
+            columns.append(
+                parameter.population_density(linked, *self._population_of(top, index)) + log_jacobian
+            )
         return jnp.stack(columns, axis=1) if columns else local
 
     def log_density(self, point: Point, aids: Aids) -> Array:
@@ -224,9 +237,9 @@ class BlockedGibbs:
 
     def keep(self, state: State, task: Task | None) -> Arrays:
         values = self._values(state.point.top, state.point.local)
-        for index, effect in enumerate(self.varying):
-            centre, values[effect.spread] = self._population_of(state.point.top, index)
-            values[effect.typical] = effect.to_natural(centre)
+        for index, parameter in enumerate(self.varying):
+            centre, values[parameter.spread] = self._population_of(state.point.top, index)
+            values[parameter.typical] = parameter.to_natural(centre)
         return values
 
     def _noise(self, key: Array) -> dict[str, tuple[Array, Array]]:
@@ -260,7 +273,7 @@ class BlockedGibbs:
 
         def from_population(local: Array, normal: Array) -> tuple[Array, Array]:
             rows = self._populations(top)
-            floors = np.array([effect.link_floor for effect in self.varying])
+            floors = np.array([parameter.link_floor for parameter in self.varying])
             centre = jnp.maximum(rows[:, 0], floors) - np.nan_to_num(floors, neginf=0.0)
             spread = jnp.exp(rows[:, 1])
             spare_normals = normal[:, count + np.arange(count) % T_DEGREES]
@@ -344,7 +357,7 @@ class BlockedGibbs:
         return point._replace(top=with_rows(rows)), accepted.mean(axis=0, dtype=float)
 
     def _carry_groups(self, point: Point, step: Array, noise: Noise, task: Task) -> tuple[Point, Array]:
-        """Move one population, chosen at random, holding each group's score under its guide."""
+        """Move one population, chosen at random, holding each group's score under its normal likelihood."""
         normal, count = noise[0][0], len(self.varying)
         chosen = jnp.arange(count) == jnp.floor(count * jax.scipy.special.ndtr(normal[count, 0]))
         strides = self._population_strides(step, normal[:count], task) * chosen[:, None]
@@ -352,16 +365,16 @@ class BlockedGibbs:
         def propose(point: Point, log_uniform: Array) -> tuple[Array, ...]:
             top = point.top.at[self.shared_size :].add(strides.ravel())
             columns, log_jacobians = [], []
-            for index, effect in enumerate(self.varying):
-                guide = task.aids.guides[effect.name]
-                before = guide.given(*self._population_of(point.top, index))
-                after = guide.given(*self._population_of(top, index))
-                linked, old_stretch = _linked(effect, point.local[:, index])
-                score = score_of(effect, linked, *before)
-                linked, slope = at_score(effect, score, *after)
-                columns.append(_stretched(effect, linked))
-                carrying = slope - at_score(effect, score, *before)[1]
-                log_jacobians.append(carrying + old_stretch - _linked(effect, columns[-1])[1])
+            for index, parameter in enumerate(self.varying):
+                likelihood = task.aids.likelihoods[parameter.name]
+                before = likelihood.given(*self._population_of(point.top, index))
+                after = likelihood.given(*self._population_of(top, index))
+                linked, old_stretch = _linked(parameter, point.local[:, index])
+                score = score_of(parameter, linked, *before)
+                linked, slope = at_score(parameter, score, *after)
+                columns.append(_stretched(parameter, linked))
+                carrying = slope - at_score(parameter, score, *before)[1]
+                log_jacobians.append(carrying + old_stretch - _linked(parameter, columns[-1])[1])
             local = jnp.where(chosen, jnp.stack(columns, axis=1), point.local)
             return top, local, log_uniform - jnp.where(chosen, jnp.stack(log_jacobians, axis=1), 0.0).sum()
 

@@ -14,10 +14,10 @@ from ...models.math import LEAST_DOUBLE
 from ..engines import driver
 from ..engines.settings import Draws, Settings
 from ..posterior import no_finite_density
-from . import compression, starts
-from .coordinates import Aids
+from . import starts
+from .compression import Compression
+from .coordinates import Aids, NormalLikelihood
 from .gibbs import BlockedGibbs, State, Task
-from .guides import Guide
 from .posterior import modes_of
 from .terms import Terms, Tiles, groups_of
 
@@ -48,18 +48,14 @@ class Pilot:
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self.problem, self.settings, self.model = problem, settings, problem.model
         self.exact = groups_of(self.model, problem.data)
-        self.groups, self.aids = self.exact, Aids.of(problem, self.exact)
-        self.exact_terms = Terms.of(self.exact)
+        self.aids = Aids.of(problem, self.exact)
         self.sampler = BlockedGibbs.of(self.model, self.aids, len(self.exact))
-        self.rng = np.random.default_rng(settings.seed)
-        is_large = self.exact_terms.size > COMPRESS_ABOVE
-        self.compressed = is_large if settings.compress is None else settings.compress
-        self.probes: list[Values] = []
-        self.hard_cases: list[Values] = []
-        self.tolerance = compression.PANEL_ERROR
-        self.capacity = [0, 0, 0]
-        if self.compressed:
-            self._recompress(slack=1.25)
+        self.rng, self.capacity = np.random.default_rng(settings.seed), [0, 0, 0]
+        self.is_large = Terms.of(self.exact).size > COMPRESS_ABOVE
+        compressed = self.is_large if settings.compress is None else settings.compress
+        self.compression = Compression(self.model, self.exact) if compressed else None
+        if compressed:
+            self.take_terms(slack=1.25)
         self._scatter_starts()
         for stage, length in enumerate(STAGES):
             draws = self.advance(length, length, THIN, f"pilot {stage + 1}/{len(STAGES)}")
@@ -79,7 +75,7 @@ class Pilot:
     def _scatter_starts(self) -> None:
         count = max(GROUPED_STARTS if self.model.varying else POOLED_STARTS, self.settings.chains)
         values = starts.scattered(
-            self.sampler.effects, self.aids.priors, count, self.sampler.groups, self.rng
+            self.sampler.parameters, self.aids.priors, count, self.sampler.groups, self.rng
         )
         values |= self.aids.whitening.scattered(count, self.rng)
         hints = starts.likely_modes(self.model, self.problem.data)
@@ -89,11 +85,13 @@ class Pilot:
             hints += modes_of(self.problem, self.exact, self.rng)
         for chain, hint in enumerate(hints):
             allowed = [
-                effect for effect in self.sampler.effects if effect.allows(hint.get(effect.name, np.nan))
+                parameter
+                for parameter in self.sampler.parameters
+                if parameter.allows(hint.get(parameter.name, np.nan))
             ]
-            for effect in allowed:
-                for name in values.keys() & {effect.name, effect.typical}:
-                    values[name][-1 - chain] = hint[effect.name]
+            for parameter in allowed:
+                for name in values.keys() & {parameter.name, parameter.typical}:
+                    values[name][-1 - chain] = hint[parameter.name]
         coordinates = self.sampler.coordinates(values)
         self.states = [self.sampler.first_state(start) for start in coordinates]
         self.centre = np.median(coordinates, axis=0)
@@ -110,7 +108,7 @@ class Pilot:
         return Draws({name: values[np.unique(kept)] for name, values in draws.variables.items()})
 
     def learn(self, draws: Draws, settled: bool = True) -> None:
-        """Shape the proposals, the guides and the compression to these draws."""
+        """Shape the proposals, the normal likelihoods and the compression to these draws."""
         values = draws.flattened()
         coordinates = self.sampler.coordinates(values)
         chains, length = draws.variables[self.model.parameters[0]].shape[:2]
@@ -123,15 +121,15 @@ class Pilot:
         earlier = (self.factor**2).sum(axis=2)[:, None, :]
         ridge = np.eye(len(earlier.T)) * (1e-4 * covariance + 1e-6 * earlier)
         self.factor = np.linalg.cholesky(covariance + ridge)
-        self.aids = self.aids._replace(guides=self._guides(values))
-        if self.compressed:
+        self.aids = self.aids._replace(likelihoods=self._normal_likelihoods(values))
+        if self.compression:
             rows = self.rng.choice(len(coordinates), min(PROBES, len(coordinates)), replace=False)
             # Extreme draws are where the compression is most likely to be wrong.
             flat = coordinates.reshape(len(coordinates), -1)
             extremes = np.append(flat.argmin(axis=0), flat.argmax(axis=0))
             rows = np.union1d(rows, extremes[-2 * PROBES :])
-            self.probes = [{name: value[rows] for name, value in values.items()}]
-            self._recompress()
+            self.compression.match({name: value[rows] for name, value in values.items()})
+            self.take_terms()
 
     def _plausible_chains(self, draws: Draws, count: int) -> np.ndarray:
         """`count` chains whose mode has a mass near the best; the survivors are repeated if they are too few.
@@ -146,9 +144,9 @@ class Pilot:
         size = self.sampler.top_size
         height = draws.stats["lp"].mean(axis=1)
         level = height + log_width[:, 0, :size].sum(axis=1) + log_width[:, :, size:].sum(axis=(1, 2))
-        if self.compressed:
+        if self.compression:
             ends = {name: values[:, -1].reshape(len(level), -1) for name, values in draws.variables.items()}
-            level = level - compression.errors(self.model, self.exact, self.groups, ends)
+            level = level - self.compression.errors(ends)
         level = np.where(np.isfinite(level), level, -np.inf)
         if level.max() == -np.inf:
             raise no_finite_density(self.model.call())
@@ -162,35 +160,25 @@ class Pilot:
         leaders = list(dict.fromkeys([level.argmax(), highest]))[:count]
         return np.sort(np.append(leaders, np.setdiff1d(near, leaders)[: count - len(leaders)]))
 
-    def _guides(self, values: Values) -> dict[str, Guide]:
+    def _normal_likelihoods(self, values: Values) -> dict[str, NormalLikelihood]:
         """What each group's data say, found by taking the population out of the posterior."""
-        guides = {}
-        for effect in self.sampler.varying:
-            linked = effect.to_link(values[effect.name])
-            centre = np.median(effect.to_link(values[effect.typical]))
-            spread = np.median(values[effect.spread])
+        likelihoods = {}
+        for parameter in self.sampler.varying:
+            linked = parameter.to_link(values[parameter.name])
+            centre = np.median(parameter.to_link(values[parameter.typical]))
+            spread = np.median(values[parameter.spread])
             variance = np.clip(linked.var(axis=0), 1e-8 * spread**2, spread**2)
             precision = 1 / variance - 1 / spread**2
             weighted_mean = linked.mean(axis=0) / variance - centre / spread**2
-            guides[effect.name] = Guide(precision, weighted_mean)
-        return guides
+            likelihoods[parameter.name] = NormalLikelihood(precision, weighted_mean)
+        return likelihoods
 
-    def refine(self, draws: Values, errors: np.ndarray) -> None:
-        """Make the compression accurate at the draws where it was worst, and tighter everywhere."""
-        self.hard_cases.append(compression.worst_cases(draws, errors))
-        self.tolerance /= 10
-        self._recompress()
-
-    def stop_compressing(self) -> None:
-        self.compressed, self.groups = False, self.exact
-        self.aids = self.aids._replace(terms=self.exact_terms)
-
-    def _recompress(self, slack: float = 1.0) -> None:
-        known = self.probes + self.hard_cases
-        probes = {name: np.vstack([part[name] for part in known]) for name in known[0]} if known else None
-        self.groups = compression.compress(self.model, self.exact, probes, self.tolerance)
-        parts = [self._fitted(tiles, part, slack) for part, tiles in enumerate(Terms.of(self.groups))]
-        self.aids = self.aids._replace(terms=Terms(*parts))
+    def take_terms(self, slack: float = 1.0) -> None:
+        """Those of the compression as it now stands, or else the exact ones."""
+        terms = Terms.of(self.compression.groups if self.compression else self.exact)
+        self.aids = self.aids._replace(
+            terms=Terms(*(self._fitted(tiles, part, slack) for part, tiles in enumerate(terms)))
+        )
 
     def _fitted(self, tiles: Tiles | None, part: int, slack: float) -> Tiles | None:
         """Padded to a round size that never shrinks, so that refining seldom compiles the sampler again."""

@@ -1,9 +1,8 @@
 """The posterior of a lifetime model, and how the importance engine samples it."""
 
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -14,9 +13,8 @@ from ..importance import engine
 from ..importance.modes import find_modes
 from ..posterior import Posterior
 from . import compression, starts
-from .coordinates import Aids, GroupCoordinates
-from .guides import Guide
-from .rows import Rows
+from .coordinates import Aids, GroupCoordinates, NormalLikelihood
+from .rows import Rows, of_group
 from .terms import Group, Terms, groups_of
 
 COMPRESS_ABOVE = 300
@@ -41,7 +39,7 @@ class LifetimePosterior(Posterior):
 
     @classmethod
     def of(cls, problem: Problem, exact: Sequence[Group] | None = None) -> Self:
-        """By default, with all the data. Groups move as plain scores, until they are `guided_at` a point."""
+        """By default, with all the data. Groups move as plain scores, until `approximated_at`."""
         exact = groups_of(problem.model, problem.data) if exact is None else exact
         aids = Aids.of(problem, exact)
         return cls(problem, GroupCoordinates.of(problem, aids), aids, True, exact, exact)
@@ -49,12 +47,12 @@ class LifetimePosterior(Posterior):
     @classmethod
     def for_chains(cls, problem: Problem) -> Self:
         plain = cls.of(problem)
-        return replace(plain, aids=plain.aids.roughly_guided(problem))
+        return replace(plain, aids=plain.aids.with_rough_likelihoods(problem))
 
-    def unguided(self) -> Posterior:
+    def in_plain_coordinates(self) -> Posterior:
         """In the library's own coordinates."""
         return Posterior(
-            self.problem, replace(self.coordinates, effects=(), whitened=()), self.aids, shortcut=True
+            self.problem, replace(self.coordinates, parameters=(), whitened=()), self.aids, shortcut=True
         )
 
     def with_terms(self, groups: Sequence[Group], apart: Sequence[Rows] = ()) -> Self:
@@ -66,29 +64,27 @@ class LifetimePosterior(Posterior):
         panels = max(SEARCH_PANELS // len(self.exact), FEWEST_PANELS)
         return self.with_terms(compression.in_equal_panels(self.exact, panels))
 
-    def guided_at(self, values: Values) -> Self:
+    def approximated_at(self, values: Values) -> Self:
         """By the slope and curvature of each group's log likelihood at the first of these points."""
-        tripled, guides = {name: np.repeat(value[:1], 3, axis=0) for name, value in values.items()}, {}
-        for effect in self.coordinates.effects:
+        tripled, likelihoods = {name: np.repeat(value[:1], 3, axis=0) for name, value in values.items()}, {}
+        for parameter in self.coordinates.parameters:
             with np.errstate(all="ignore"):
-                linked = effect.to_link(values[effect.name][0])
-                moved = effect.to_natural(linked + DIFFERENCE * np.array([[-1], [0], [1]]))
-                below, here, above = self._log_likelihoods(tripled | {effect.name: moved})
+                linked = parameter.to_link(values[parameter.name][0])
+                moved = parameter.to_natural(linked + DIFFERENCE * np.array([[-1], [0], [1]]))
+                below, here, above = self._log_likelihoods(tripled | {parameter.name: moved})
                 precision = np.maximum(np.nan_to_num((2 * here - below - above) / DIFFERENCE**2), 0.0)
                 slope = np.nan_to_num((above - below) / (2 * DIFFERENCE))
-                guides[effect.name] = Guide(
+                likelihoods[parameter.name] = NormalLikelihood(
                     precision, np.where(precision > 0, precision * linked + slope, 0.0)
                 )
-        return replace(self, aids=self.aids._replace(guides=guides))
+        return replace(self, aids=self.aids._replace(likelihoods=likelihoods))
 
     def _log_likelihoods(self, values: Values) -> np.ndarray:
         """Points by groups."""
         model = self.problem.model
         total = np.zeros((len(values[model.parameters[0]]), len(self.groups)))
         for group, terms in [*enumerate(self.groups), *enumerate(self.apart)]:
-            total[:, group] += compression.group_log_likelihood(
-                model, terms, compression.of_group(model, values, group)
-            )
+            total[:, group] += terms.log_likelihood(model, of_group(model, values, group))
         return total
 
     def columns(self, points: np.ndarray) -> dict[str, np.ndarray]:
@@ -114,19 +110,19 @@ class LifetimePosterior(Posterior):
 
 
 def by_importance(problem: Problem, settings: Settings) -> Draws:
-    began, posterior = time.perf_counter(), LifetimePosterior.of(problem)
+    posterior = LifetimePosterior.of(problem)
     engine.require_few_parameters(posterior.size)
     is_large = Terms.of(posterior.exact).size > COMPRESS_ABOVE
     compressed = is_large if settings.compress is None else settings.compress
-    posterior, note = posterior.for_search() if compressed else posterior, None
+    posterior = posterior.for_search() if compressed else posterior
     if problem.model.varying or compressed:
         posterior, probes = _after_first_look(posterior, np.random.default_rng([settings.seed, 1]))
-    if compressed:
-        draws, note = _certified(posterior, probes, settings)
-    else:
-        draws = engine.sample(posterior, settings)
-    notes = {"sampling_seconds": time.perf_counter() - began, "compression": note}
-    return posterior.verified(replace(draws, notes=draws.notes | notes))
+    if not compressed:
+        return posterior.verified(engine.sample(posterior, settings))
+    short = compression.Compression(problem.model, posterior.exact, probes)
+    return posterior.verified(
+        short.certified(lambda: engine.sample(posterior.with_terms(short.groups), settings))
+    )
 
 
 def modes_of(problem: Problem, exact: Sequence[Group], rng: np.random.Generator) -> list[dict[str, float]]:
@@ -143,7 +139,7 @@ def modes_of(problem: Problem, exact: Sequence[Group], rng: np.random.Generator)
 def _after_first_look(
     posterior: LifetimePosterior, rng: np.random.Generator
 ) -> tuple[LifetimePosterior, Values]:
-    """With guides learnt at the highest mode; and the variables at some points around each mode."""
+    """Approximated at the highest mode; and the variables at some points around each mode."""
     peaks = find_modes(posterior, rng).peaks
     around = peaks.evenly().widened(1.0, degrees=50).draw(PROBES_PER_MODE * len(peaks.share), rng)
     with np.errstate(all="ignore"):
@@ -151,24 +147,4 @@ def _after_first_look(
     # Far out, the hazards are too large to match, and do not matter.
     plausible = around[heights >= np.nanmax(heights) - compression.RELEVANT_DROP]
     known = posterior.columns(peaks.centre)
-    return replace(posterior.guided_at(known), known=known), posterior.columns(plausible)
-
-
-def _certified(
-    posterior: LifetimePosterior, probes: Values, settings: Settings
-) -> tuple[Draws, dict[str, Any] | None]:
-    """Sample; check every draw against the exact likelihood; refine and sample again if it matters."""
-    model, exact, tolerance = posterior.problem.model, posterior.exact, compression.PANEL_ERROR
-    for refinements in range(compression.REFINEMENTS + 1):
-        groups = compression.compress(model, exact, probes, tolerance)
-        draws = engine.sample(posterior.with_terms(groups), settings)
-        if "doubt" in draws.notes:
-            return draws, None
-        values = draws.flattened()
-        errors = np.abs(compression.errors(model, exact, groups, values))
-        if compression.is_accurate(errors):
-            return draws, compression.certificate(errors, refinements, exact, groups)
-        worst = compression.worst_cases(values, errors)
-        probes = {name: np.vstack([probes[name], worst[name]]) for name in worst}
-        tolerance /= 10
-    raise CannotSample("its compressed likelihood stayed inaccurate")
+    return replace(posterior.approximated_at(known), known=known), posterior.columns(plausible)

@@ -6,8 +6,9 @@ import numpy as np
 
 from ...data import Lifetimes
 from ...models import LifetimeModel
-from ...models.core.design import Design
 from ...models.core.problem import Values
+from ...models.events.censoring import life_log_likelihood
+from ...models.predictors.design import Design
 
 BLOCK_VALUES = 2**17
 SURVIVOR, EXACT, INSPECTED = range(3)
@@ -41,11 +42,10 @@ class Rows(NamedTuple):
         how_found = np.where(self.lower < self.upper, INSPECTED, EXACT)
         return np.where(np.isfinite(self.upper), how_found, SURVIVOR)
 
+    @np.errstate(all="ignore")
     def each_log_likelihood(self, model: LifetimeModel, values: Values) -> np.ndarray:
         """Of one unit in each row, at `values` that are columns of draws."""
-        with np.errstate(all="ignore"):
-            own = model.under(self.design, values)
-            return model.row_log_likelihood(self.entry, self.lower, self.upper, own)
+        return life_log_likelihood(model.hazard_at(values, self.design), self.entry, self.lower, self.upper)
 
     def log_likelihood(self, model: LifetimeModel, values: Values) -> np.ndarray:
         """Of all, in blocks of one kind that stay in the processor's cache."""
@@ -57,3 +57,13 @@ class Rows(NamedTuple):
                 block = self.take(alike[first : first + step])
                 total += np.einsum("...j,j->...", block.each_log_likelihood(model, values), block.weight)
         return total
+
+
+def of_group(model: LifetimeModel, draws: Values, group: int) -> Values:
+    """One group's parameters, each a column of draws, and the effects; from arrays of draws by groups."""
+    return model.parameters_in(draws) | {name: draws[name][:, [group]] for name in model.varying}
+
+
+def owners_of(model: LifetimeModel, group: np.ndarray) -> np.ndarray:
+    """For each row, the group whose parameters it has."""
+    return group if model.varying else np.zeros_like(group)

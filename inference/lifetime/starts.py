@@ -3,11 +3,12 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from numpyro.distributions import Distribution
 
 from ...data import Lifetimes
 from ...models import LifetimeModel
-from ...models.core.multilevel import Effect
-from ...models.core.priors import Prior, draw
+from ...models.priors.multilevel import Parameter
+from ...models.priors.stated import draw
 
 MOST_REDRAWS = 2000
 DRAWS_PER_START = 3
@@ -19,29 +20,36 @@ TWO_MODES = {"defective", "early_time", "early_shape", "wearout_time", "wearout_
 
 
 def draw_shared(
-    effect: Effect, priors: Mapping[str, Prior], size: tuple[int, ...], rng: np.random.Generator
+    parameter: Parameter, priors: Mapping[str, Distribution], size: tuple[int, ...], rng: np.random.Generator
 ) -> np.ndarray:
-    value = draw(priors[effect.name], size, rng)
+    value = draw(priors[parameter.name], size, rng)
     for _ in range(MOST_REDRAWS):
-        if not effect.is_cut or np.all(effect.allows(value)):
+        if not parameter.is_cut or np.all(parameter.allows(value)):
             return value
-        value = np.where(effect.allows(value), value, draw(priors[effect.name], size, rng))
-    raise ValueError(f"The prior of {effect.name} has almost no mass in the range that the model allows.")
+        value = np.where(parameter.allows(value), value, draw(priors[parameter.name], size, rng))
+    raise ValueError(f"The prior of {parameter.name} has almost no mass in the range that the model allows.")
 
 
 def scattered(
-    effects: Sequence[Effect], priors: Mapping[str, Prior], count: int, groups: int, rng: np.random.Generator
+    parameters: Sequence[Parameter],
+    priors: Mapping[str, Distribution],
+    count: int,
+    groups: int,
+    rng: np.random.Generator,
 ) -> dict[str, np.ndarray]:
     """Each variable as starts by elements. The groups start together, at a moderate spread."""
     values, size = {}, (count, DRAWS_PER_START)
-    for effect in effects:
-        if not effect.varying:
-            values[effect.name] = draw_shared(effect, priors, size, rng)[:, :1].copy()
+    for parameter in parameters:
+        if not parameter.varying:
+            values[parameter.name] = draw_shared(parameter, priors, size, rng)[:, :1].copy()
             continue
-        for name, prior in [(effect.typical, priors[effect.name]), (effect.spread, priors[effect.spread])]:
+        for name, prior in [
+            (parameter.typical, priors[parameter.name]),
+            (parameter.spread, priors[parameter.spread]),
+        ]:
             values[name] = np.median(draw(prior, size, rng), axis=1, keepdims=True)
-        middle = effect.population_quantile(0.5, values[effect.typical], values[effect.spread])
-        values[effect.name] = np.repeat(middle, groups, axis=1)
+        middle = parameter.population_quantile(0.5, values[parameter.typical], values[parameter.spread])
+        values[parameter.name] = np.repeat(middle, groups, axis=1)
     return values
 
 

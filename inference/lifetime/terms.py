@@ -5,19 +5,17 @@ and a failure in an interval the log probability of failing there, having reache
 """
 
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
 from ...data import Lifetimes
 from ...models import LifetimeModel, math
-from ...models.core.design import Design
-from ...models.core.exit_age import log_failure_within
 from ...models.core.problem import Values
 from ...models.core.tracing import round_size
 from ...models.math import Array
-from .rows import EXACT, INSPECTED, Rows
+from ...models.predictors.design import Design
+from .rows import BLOCK_VALUES, EXACT, INSPECTED, Rows
 
 TILE, FEWEST_TILES = 8, 8
 
@@ -39,7 +37,7 @@ class Measure(NamedTuple):
         return Measure(self.age[rows], self.weight[rows])
 
 
-class Intervals(NamedTuple):
+class Inspected(NamedTuple):
     """Between inspections, each with its number of failures."""
 
     lower: np.ndarray
@@ -53,7 +51,27 @@ class GroupTerms(NamedTuple):
     exits: Measure
     entries: Measure
     failures: Measure
-    intervals: Intervals
+    intervals: Inspected
+
+    @np.errstate(all="ignore")
+    def log_likelihood(self, model: LifetimeModel, values: Values) -> np.ndarray:
+        """For each row of `values`, in blocks that stay in the processor's cache."""
+        hazard, rows = model.hazard_at(values), max(map(np.size, values.values()))
+        step = max(BLOCK_VALUES // rows, 1)
+
+        def total(term: Callable[..., np.ndarray], columns: Sequence[np.ndarray]) -> np.ndarray:
+            result = np.zeros(rows)
+            for first in range(0, len(columns[0]), step):
+                *ages, weight = (column[first : first + step] for column in columns)
+                result = result + np.einsum("ij,j->i", term(*ages), weight)
+            return result
+
+        exposure = total(hazard.cumulative, self.exits) + total(hazard.cumulative, self.entries)
+        return (
+            total(hazard.log_at, self.failures)
+            + total(hazard.log_failure_within, self.intervals)
+            - abs(exposure)
+        )
 
 
 Group: TypeAlias = GroupTerms | Rows
@@ -87,7 +105,7 @@ def _group_terms(entry: np.ndarray, lower: np.ndarray, upper: np.ndarray, count:
     net = Measure.of(np.concatenate([lower, entry]), np.concatenate([count, -count]))
     exact, inside = lower == upper, (lower < upper) & np.isfinite(upper)
     (starts, ends), position = np.unique([lower[inside], upper[inside]], axis=1, return_inverse=True)
-    intervals = Intervals(starts, ends, np.bincount(position.ravel(), count[inside], len(starts)))
+    intervals = Inspected(starts, ends, np.bincount(position.ravel(), count[inside], len(starts)))
     exits, entries = net.take(net.weight > 0), net.take(net.weight < 0)
     return GroupTerms(exits, entries, Measure.of(lower[exact], count[exact]), intervals)
 
@@ -157,25 +175,22 @@ class Terms(NamedTuple):
 
     def log_likelihood(self, model: LifetimeModel, values: Values, groups: int) -> Array:
         """Of each group. A value is one number, or one for each group."""
-        effects = {name: values[name] for name in model.effect_names if name in values}
-        values = model.completed({name: value for name, value in values.items() if name not in effects})
 
-        def total(tiles: Tiles | None, function: Callable[..., Array]) -> Array:
+        def total(tiles: Tiles | None, term: str) -> Array:
             if tiles is None:
                 return 0.0
-            own = {
-                name: value[tiles.group][:, None] if getattr(value, "ndim", 0) else value
-                for name, value in values.items()
-            }
-            if not tiles.design.is_empty:
-                own = model.under(tiles.design, own | effects)
+            if tiles.design.is_empty:  # What the family works out of its parameters is then once for a group.
+                hazard = model.hazard_at(values).take(tiles.group[:, None])
+            else:
+                hazard = model.hazard_at(values, tiles.design, tiles.group[:, None])
             ages = [tiles.age] if tiles.lower is None else [tiles.lower, tiles.age]
-            return math.segment_sum((tiles.weight * function(*ages, own)).sum(axis=1), tiles.group, groups)
+            return math.segment_sum(
+                (tiles.weight * getattr(hazard, term)(*ages)).sum(axis=1), tiles.group, groups
+            )
 
-        # The survival terms cannot add up to more than zero, though rounding or compression can make them.
-        survival = -abs(total(self.survival, model.log_survival_at))
-        failures = total(self.failures, model.log_hazard_at)
-        return survival + failures + total(self.intervals, partial(log_failure_within, model))
+        # The exposure cannot be negative, though rounding or compression can make it.
+        exposure = abs(total(self.survival, "cumulative"))
+        return total(self.failures, "log_at") + total(self.intervals, "log_failure_within") - exposure
 
     @property
     def size(self) -> int:

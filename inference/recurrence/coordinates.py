@@ -6,17 +6,16 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ...models import RecurrenceModel, math
-from ...models.core.design import Design
-from ...models.core.multilevel import Effect
 from ...models.core.problem import Values
 from ...models.core.tracing import round_size
+from ...models.hazards.base import Hazard
 from ...models.math import Array
+from ...models.predictors.design import Design
+from ...models.priors.multilevel import Parameter
 from ...models.recurrence.base import RecurrenceProblem
 from ...models.recurrence.frailty import FRAILTY, VARIANCE, log_frailty_integral
 from ...models.recurrence.hierarchical import size_and_rate
 from ...models.recurrence.history import Gaps, History
-from ...models.recurrence.paths import AS_NEW
-from ...models.recurrence.structure import PriorStructure
 from ..engines.coordinates import Coordinates, free_name
 from ..engines.whitening import Whitening
 from .fleet import Fleet, rough_posterior
@@ -42,10 +41,8 @@ class Aids(NamedTuple):
         seen = History(problem.seen.informative(), len(data.systems))
         entry, end = data.windows
         end = np.where(seen.exposure > 0, seen.last_age, end)
-        fleet = (
-            Fleet.of(seen, constants) if model.prior_structure is PriorStructure.GAMMA_POPULATION else None
-        )
-        gaps = model.gaps_of(data, problem.seen).padded(round_size(len(data.end), FEWEST_GAPS))
+        fleet = Fleet.of(seen, constants) if model.prior_structure.is_hierarchical else None
+        gaps = Gaps.of_model(model, data, problem.seen).padded(round_size(len(data.end), FEWEST_GAPS))
         design, whitening = model.design_for(data), Whitening.of(model, data)
         return cls(gaps, entry, end, seen.failures, constants, fleet, design, whitening)
 
@@ -62,14 +59,14 @@ class GapCoordinates(Coordinates):
 
     def log_likelihood(self, values: Values, aids: Aids) -> Array:
         model, gaps, systems = self.model, aids.gaps, len(aids.failures)
-        effects = {name: values[name] for name in aids.design.effects}
-        by_system = model.under(aids.design, model.values_from(values, aids.constants) | effects)
-        own = model.of_gaps(by_system, gaps)
+        own = gaps.own(model.hazard_at({**values, **model.values_from(values, aids.constants)}, aids.design))
         if model.frailty:
-            expected = math.segment_sum(model.expected_in(gaps, own), gaps.process, systems)
-            integrals = log_frailty_integral(values[VARIANCE], aids.failures, expected)
-            return model.log_rates_in(gaps, own).sum() + integrals.sum()
-        terms = model.gap_log_likelihood(gaps, own)
+            expected = math.segment_sum(gaps.expected(own), gaps.process, systems)
+            return (
+                gaps.log_rates(own).sum()
+                + log_frailty_integral(values[VARIANCE], aids.failures, expected).sum()
+            )
+        terms = gaps.log_likelihood(own)
         return terms.sum() if model.pooled else math.segment_sum(terms, gaps.process, systems)
 
 
@@ -93,16 +90,16 @@ class LevelCoordinates(GapCoordinates):
         if name in self.model.per_unit_age:
             span = aids.end.max() - aids.entry.min()
             return free / span, -math.log(span)
-        level = Effect(name, self.model.level_ranges[name])
+        level = Parameter(name, self.model.level_ranges[name])
         # On its link scale the level shifts the log intensity linearly, so two values of it tell all.
         # Neither they nor the age make a zero, on which PyTensor's rewriter can loop for ever.
         at_one, at_two = (
-            self.model.values_from({**earlier, name: level.to_natural(linked)}, aids.constants)
+            self.model.hazard_at(
+                self.model.values_from({**earlier, name: level.to_natural(linked)}, aids.constants)
+            )
             for linked in (1.0, 2.0)
         )
-        log_rate_at_two = self.model.log_intensity_at(2.0, at_two | AS_NEW)
-        log_rate_at_one = self.model.log_intensity_at(2.0, at_one | AS_NEW)
-        slope = log_rate_at_two - log_rate_at_one
+        slope = at_two.log_at(2.0) - at_one.log_at(2.0)
         linked = 1 + (free - self.log_count_ratio(at_one, aids)) / slope
         return level.to_natural(linked), level.log_slope(linked) - math.log(abs(slope))
 
@@ -112,14 +109,13 @@ class LevelCoordinates(GapCoordinates):
     def modest(self, count: int, rng: np.random.Generator, aids: Aids) -> dict[str, np.ndarray]:
         return aids.whitening.scattered(count, rng)
 
-    def log_count_ratio(self, values: Values, aids: Aids) -> Array:
+    def log_count_ratio(self, hazard: Hazard, aids: Aids) -> Array:
         model, gaps, failures = self.model, aids.gaps, aids.failures
         if model.repairs_matter:
-            expected = model.expected_in(gaps, model.of_gaps(values, gaps))
-            by_system = math.segment_sum(expected, gaps.process, len(failures))
+            by_system = math.segment_sum(gaps.expected(gaps.own(hazard)), gaps.process, len(failures))
             log_count = math.log(math.above_zero(by_system))
         else:
-            log_count = model.log_count_between(aids.entry, aids.end, values)
+            log_count = hazard.log_between(aids.entry, aids.end)
         if model.pooled:
             log_count, failures = math.logsumexp(log_count), failures.sum()
         return log_count - math.log(failures + 1.0)

@@ -3,20 +3,24 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpyro.distributions import Distribution
 from scipy import special
 
-from ...models import RecurrenceModel, math
-from ...models.core import priors
+from ...data import Recurrences
+from ...models import math
 from ...models.core.model import ImproperPosteriorError
 from ...models.core.numerics import Grid, bisect, draw_log_gamma
-from ...models.core.problem import Values
+from ...models.hazards.base import Hazard
+from ...models.hazards.power import Power
+from ...models.priors.stated import bounds, log_density, named_prior
 from ...models.recurrence.base import RecurrenceProblem
+from ...models.recurrence.constant_rate import Constant
 from ...models.recurrence.gamma_family import LOG_SHAPE_RANGE, GammaFamily
 from ...models.recurrence.history import Gaps, History
-from ...models.recurrence.structure import PriorStructure
+from ...models.recurrence.structure import TrendForm
 from ..engines.settings import Draws, Settings
 
 FINE_NODES, COARSE_NODES = 4097, 513
@@ -24,12 +28,12 @@ MOST_FINE_STRETCHES = 200
 
 
 class Mixture(NamedTuple):
-    """A posterior of expected counts: at each node, the count at `values` times Gamma(size, size).
+    """A posterior of expected counts: at each node, the count under its `hazard` times Gamma(size, size).
 
-    Values are nodes by processes. Draws are the special case of equal weights and infinite size.
+    Its fields are nodes by processes. Draws are the special case of equal weights and infinite size.
     """
 
-    values: Values
+    hazard: Hazard
     weights: np.ndarray
     size: float
 
@@ -66,18 +70,17 @@ class PowerLawPosterior:
         shape = np.exp(self.grid.quantile(rng.random(size)))
         return self._values(shape, draw_log_gamma(self.size[:, None], size, rng))
 
-    def _at_mean_level(self, log_shape: np.ndarray) -> Values:
-        values = self._values(np.exp(log_shape), np.log(self.size)[:, None])
-        return {name: value.T for name, value in values.items()}
+    def _at_mean_level(self, log_shape: np.ndarray) -> Hazard:
+        return Power.of(self._values(np.exp(log_shape), np.log(self.size)[:, None])).map(np.transpose)
 
     @cached_property
-    def _node_values(self) -> Values:
+    def _at_nodes(self) -> Hazard:
         return self._at_mean_level(self.grid.nodes)
 
     def mixture(self, process: int) -> Mixture:
-        return Mixture(self._node_values, self.grid.weights[process], self.size[process])
+        return Mixture(self._at_nodes, self.grid.weights[process], self.size[process])
 
-    def expectation(self, log_count: Callable[[Values], np.ndarray]) -> np.ndarray:
+    def expectation(self, log_count: Callable[[Hazard], np.ndarray]) -> np.ndarray:
         """Each process's posterior mean of an expected count, which may be infinite."""
 
         def tilted(log_shape: np.ndarray) -> np.ndarray:
@@ -127,10 +130,10 @@ class GammaRatePosterior:
         return {"rate": rng.gamma(self.size[:, None], size=(len(self.size), count)) / self.rate[:, None]}
 
     def mixture(self, process: int) -> Mixture:
-        return Mixture({"rate": (self.size / self.rate)[None]}, np.ones(1), self.size[process])
+        return Mixture(Constant((self.size / self.rate)[None]), np.ones(1), self.size[process])
 
-    def expectation(self, log_count: Callable[[Values], np.ndarray]) -> np.ndarray:
-        return np.exp(log_count(self.mixture(0).values)[0])
+    def expectation(self, log_count: Callable[[Hazard], np.ndarray]) -> np.ndarray:
+        return np.exp(log_count(self.mixture(0).hazard)[0])
 
     def summary(self, name: str, levels: np.ndarray) -> dict[str, np.ndarray]:
         quantiles = special.gammaincinv(self.size[:, None], levels) / self.rate[:, None]
@@ -140,18 +143,16 @@ class GammaRatePosterior:
 class RatePosterior:
     """A constant rate under any other prior, by quadrature over the log rate."""
 
-    def __init__(self, prior: priors.Distribution, history: History) -> None:
+    def __init__(self, prior: Distribution, history: History) -> None:
         def log_joint(log_rate: np.ndarray) -> np.ndarray:
             rate = np.exp(log_rate)
             return (
-                priors.log_density(prior, rate)
+                log_density(prior, rate)
                 + (history.failures[:, None] + 1) * log_rate
                 - history.exposure[:, None] * rate
             )
 
-        low, high = (
-            np.full(history.size, np.log(np.clip(float(b), 1e-150, 1e150))) for b in priors.bounds(prior)
-        )
+        low, high = (np.full(history.size, np.log(np.clip(float(b), 1e-150, 1e150))) for b in bounds(prior))
         self.grid = Grid.around_peak(log_joint, low, high, _nodes_for(history))
         self.log_evidence = self.grid.log_integral + _unit_rate_terms(history)
 
@@ -159,10 +160,10 @@ class RatePosterior:
         return {"rate": np.exp(self.grid.quantile(rng.random((len(self.log_evidence), count))))}
 
     def mixture(self, process: int) -> Mixture:
-        return Mixture({"rate": np.exp(self.grid.nodes.T)}, self.grid.weights[process], np.inf)
+        return Mixture(Constant(np.exp(self.grid.nodes.T)), self.grid.weights[process], np.inf)
 
-    def expectation(self, log_count: Callable[[Values], np.ndarray]) -> np.ndarray:
-        return self.grid.mean(np.exp(log_count(self.mixture(0).values)).T)
+    def expectation(self, log_count: Callable[[Hazard], np.ndarray]) -> np.ndarray:
+        return self.grid.mean(np.exp(log_count(self.mixture(0).hazard)).T)
 
     def summary(self, name: str, levels: np.ndarray) -> dict[str, np.ndarray]:
         return self.grid.exp_summary(levels)
@@ -176,30 +177,26 @@ def _unit_rate_terms(history: History) -> np.ndarray:
 ExactPosterior = PowerLawPosterior | GammaRatePosterior | RatePosterior
 
 
-def applies(model: RecurrenceModel) -> bool:
-    return model.prior_structure in (PriorStructure.ONE_RATE, PriorStructure.GAMMA_LEVEL)
-
-
 def posterior(problem: RecurrenceProblem) -> ExactPosterior:
     model = problem.model
-    history = model.history_of(problem.data, problem.seen)
-    if model.prior_structure is PriorStructure.GAMMA_LEVEL:
+    history = History.of(model, problem.data, problem.seen)
+    if isinstance(problem.constants, GammaFamily):
         return PowerLawPosterior(problem.constants, history)
     if (prior := model.priors.get("rate")) is None:
         return GammaRatePosterior(0.0, 0.0, history)
-    spelling = priors.spell(prior)
-    if spelling is not None and spelling.family in ("Gamma", "Exponential"):
-        concentration = spelling.arguments.get("concentration", 1.0)
-        return GammaRatePosterior(concentration, spelling.arguments["rate"], history)
+    named = named_prior(prior)
+    if named is not None and named.family in ("Gamma", "Exponential"):
+        concentration = named.arguments.get("concentration", 1.0)
+        return GammaRatePosterior(concentration, named.arguments["rate"], history)
     return RatePosterior(prior, history)
 
 
 def log_predictive(problem: RecurrenceProblem, more: Gaps) -> np.ndarray:
     """For each process, the log density of what `more` adds to the gaps that `problem` has seen."""
     model = problem.model
-    if model.prior_structure is PriorStructure.KERNEL:
+    if model.prior_structure.is_kernel:
         after, before = (
-            model.prior.log_evidence(problem.constants, model.history_of(problem.data, gaps))
+            model.prior.log_evidence(problem.constants, History.of(model, problem.data, gaps))
             for gaps in (more, problem.seen)
         )
         return after - before
@@ -212,3 +209,18 @@ def sample(problem: RecurrenceProblem, settings: Settings) -> Draws:
     shape = (settings.chains, settings.draws, *map(len, problem.coords.values()))
     values = problem.model.completed(drawn)
     return Draws({name: values[name].T.reshape(shape) for name in problem.dims})
+
+
+def plugged_in(model: Any, data: Recurrences) -> Mixture:
+    """Chen's shortcut (2004, section 3.4.2): the maximum-likelihood intensity times (n - 1) / n."""
+    history = History.of(model, data)
+    count, spread = history.failures, history.log_age_sum
+    is_power_law = model.trend_form is TrendForm.POWER and not model.fixed_values
+    is_simple = len(data.systems) == 1 and not data.grouped and data.is_whole
+    if not (is_power_law and is_simple and count > 1 and spread > 0):
+        raise ValueError(
+            "The plug-in shortcut is for the power law of one system, watched from age 0, with exact "
+            "times of two or more failures and no fixed parameter. Leave plug_in out."
+        )
+    log_scale = np.log(history.last_age) - np.log(count - 1) * spread / count
+    return Mixture(Power((count / spread)[None], log_scale[None]), np.ones(1), np.inf)

@@ -5,8 +5,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ...models import math
+from ...models.hazards.power import Power
 from ...models.math import Array
-from ...models.recurrence.history import Gaps, History, log_power_difference
+from ...models.recurrence.history import Gaps, History
 
 
 class Fleet(NamedTuple):
@@ -45,16 +46,16 @@ class Fleet(NamedTuple):
         """With L the mean count at `age`, the log likelihood is the first + failures log L - the second L."""
         if gaps.log_factorial is None:
             return self.failures * math.log(shape) + shape * self.log_ages, self._exposure(shape)
-        log_shares = log_power_difference(shape[gaps.process], gaps.start / self.age, gaps.end / self.age)
+        log_shares = Power(shape[gaps.process], 0.0).log_between(gaps.start / self.age, gaps.end / self.age)
         parts = gaps.failures * log_shares, gaps.has_length * math.exp(log_shares)
         timing, exposure = (math.segment_sum(part, gaps.process, len(self.failures)) for part in parts)
         return timing, exposure
 
     def _exposure(self, shape: Array) -> Array:
         if self.spells is None:
-            return self.watched * math.exp(log_power_difference(shape, self.entry, self.end))
+            return self.watched * math.exp(Power(shape, 0.0).log_between(self.entry, self.end))
         process, start, end = self.spells
-        shares = math.exp(log_power_difference(shape[process], start, end))
+        shares = math.exp(Power(shape[process], 0.0).log_between(start, end))
         return math.segment_sum(shares, process, len(self.failures))
 
 

@@ -9,8 +9,10 @@ import numpy as np
 from scipy import special
 
 from ...models import math
+from ...models.hazards.power import Power
 from ...models.math import Array
 from ...models.recurrence.base import RecurrenceProblem
+from ...models.recurrence.history import History
 from ...models.recurrence.kernel_density import Density
 from ..engines import driver, slices
 from ..engines.settings import Draws, Settings
@@ -23,7 +25,7 @@ JUMPS = 4
 
 def _log_count_ratio(coordinates: Any, aids: Aids, shape: Array, log_scale: Array) -> Array:
     """The coordinate that moves in place of the scale."""
-    return coordinates.log_count_ratio({"shape": shape, "log_scale": log_scale}, aids).reshape(shape.shape)
+    return coordinates.log_count_ratio(Power(shape, log_scale), aids).reshape(shape.shape)
 
 
 def _draw(key: Array, density: Density, size: int) -> Array:
@@ -76,7 +78,7 @@ def sample(problem: RecurrenceProblem, settings: Settings) -> Draws:
     settings = settings.with_defaults(warmup=slices.WARMUP)
     model = problem.model
     posterior = RecurrencePosterior.for_chains(problem)
-    history = model.history_of(problem.data)
+    history = History.of(model, problem.data)
     rng = np.random.default_rng(settings.seed)
     shapes, log_scales = np.empty((2, settings.chains, history.size))
     for process, shape, log_scale, log_mass in model.prior.posterior_cells(posterior.aids.constants, history):

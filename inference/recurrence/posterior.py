@@ -6,10 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from ...models.core.priors import REAL
 from ...models.core.problem import Values
+from ...models.priors.stated import REAL
 from ...models.recurrence.base import RecurrenceProblem
-from ...models.recurrence.structure import PriorStructure
+from ...models.recurrence.history import History
 from ..engines.coordinates import Coordinates, whitened_in
 from ..engines.settings import Draws, Settings
 from ..importance import engine
@@ -30,13 +30,13 @@ class RecurrencePosterior(Posterior):
         """In coordinates that do not depend on which gaps are seen, unless the prior is a population."""
         aids = Aids.of(problem)
         coordinates: Coordinates = LevelCoordinates(problem.model, (), whitened_in(problem, aids.whitening))
-        if problem.model.prior_structure is PriorStructure.GAMMA_POPULATION:
+        if problem.model.prior_structure.is_hierarchical:
             coordinates = PopulationCoordinates(problem.model)
         return cls(problem, coordinates, aids, shortcut=True)
 
     @classmethod
     def for_chains(cls, problem: RecurrenceProblem) -> Self:
-        """A prior with walls keeps the library's coordinate, which stays inside them."""
+        """A prior with bounds keeps the library's coordinate, which stays inside them."""
         model, plain = problem.model, cls.of(problem)
         if model.has_own_declaration or not isinstance(plain.coordinates, LevelCoordinates):
             return plain
@@ -50,7 +50,7 @@ class RecurrencePosterior(Posterior):
     def origin(self) -> np.ndarray:
         """At the model's rough estimates, if it has any."""
         model, data = self.problem.model, self.problem.data
-        if (estimates := model.rough_estimates(model.history_of(data, self.problem.seen))) is None:
+        if (estimates := model.rough_estimates(History.of(model, data, self.problem.seen))) is None:
             return np.zeros(self.size)
         values = model.completed({name: value[None] for name, value in estimates.items()})
         [point] = self.points(values | model.other_forms(self.problem, values), 1)

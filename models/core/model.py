@@ -6,32 +6,22 @@ Both take the arguments that `inputs_for` prepares, and both call the same formu
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from numpyro import handlers
 from numpyro.distributions import Distribution
 
 from ...data.errors import DataError, listing
-from .. import math
 from ..math import Array
-from . import claims, fixing, running, variants
-from .distributions import Improper
-from .priors import (
-    REAL,
-    Prior,
-    Priors,
-    as_distributions,
-    describe,
-    is_number,
-    lies_in,
-    spell,
-)
-from .problem import Dims, Observations, Problem, Values
-from .tracing import elementwise
+from ..priors.distributions import Improper
+from ..priors.stated import REAL, Priors, is_number, named_prior, statement
+from . import running
+from .problem import Dims, Observations, Problem, Values, declared_variables
 from .value import Value
 
 
@@ -39,7 +29,7 @@ class ImproperPosteriorError(DataError):
     """The data are too few for an improper prior."""
 
 
-def _is_users(method: Callable[..., Any]) -> bool:
+def is_users(method: Callable[..., Any]) -> bool:
     return not method.__module__.startswith("priorzoo.")
 
 
@@ -58,16 +48,8 @@ class Model(Value):
     scores_modes: ClassVar[bool | None] = False
     """Whether its likelihood is of each failure's mode too; None if that is not known."""
 
-    formula: ClassVar[str]
-    """The method that a user's subclass defines, whose arguments after the first are the parameters."""
-
     def __init_subclass__(cls) -> None:
-        if cls.ranges and "ranges" not in vars(cls) and getattr(cls, "formula", None) in vars(cls):
-            raise TypeError(
-                f"{cls.__name__} redefines {cls.formula} of a built-in model, which would be ignored. "
-                "Subclass RecurrenceModel or LifetimeModel instead."
-            )
-        if _is_users(cls.pymc_model) and not _is_users(cls.numpyro_model):
+        if is_users(cls.pymc_model) and not is_users(cls.numpyro_model):
             raise TypeError(
                 f"{cls.__name__} redefines pymc_model, so it must redefine numpyro_model to match."
             )
@@ -83,10 +65,7 @@ class Model(Value):
     @property
     def parameters(self) -> tuple[str, ...]:
         """The names of the parameters."""
-        if self.parameter_ranges:
-            return tuple(self.parameter_ranges)
-        in_formula = inspect.signature(getattr(self, self.formula)).parameters
-        return tuple(in_formula)[1:]
+        return tuple(self.parameter_ranges)
 
     def default_priors(self, data: Any) -> Mapping[str, Distribution]:
         """A prior for each parameter, which may scale with the data.
@@ -170,7 +149,7 @@ class Model(Value):
             priors = ["priors as declared in numpyro_model"]
         else:
             priors = self._prior_lines(data)
-        return "\n  ".join([self.call(), *self.equations, *priors, *self._further_lines(data)])
+        return "\n  ".join([self.call(), *self.equations, *priors, *self._option_lines(data)])
 
     def __repr__(self) -> str:
         return self.describe()
@@ -186,8 +165,12 @@ class Model(Value):
         raise NotImplementedError
 
     def run_declaration(self, *inputs: Any) -> None:
-        """`numpyro_model`, in which a fixed parameter is a deterministic."""
-        with fixing.as_deterministics(self.fixed_values):
+        """`numpyro_model`, in which a fixed parameter is a deterministic: no sampler can move on a point."""
+
+        def constant(name: str, prior: Distribution, _: None) -> tuple[None, Array]:
+            return None, jnp.full(prior.batch_shape, self.fixed_values[name])
+
+        with handlers.reparam(config=dict.fromkeys(self.fixed_values, constant)):
             self.numpyro_model(*inputs)
 
     def inputs_for(self, data: Any) -> Any:
@@ -197,7 +180,7 @@ class Model(Value):
     @property
     def has_own_declaration(self) -> bool:
         """Whether a user has redefined `numpyro_model`, so that no engine may assume the usual priors."""
-        return _is_users(type(self).numpyro_model)
+        return is_users(type(self).numpyro_model)
 
     # What `inference` and `report` ask of every model
 
@@ -213,7 +196,7 @@ class Model(Value):
         """The data as the observed variable, with one value for each observation."""
         raise NotImplementedError
 
-    def priors_for(self, data: Any) -> dict[str, Prior]:
+    def priors_for(self, data: Any) -> dict[str, Distribution]:
         """The proper priors in force, of all that is not fixed."""
         priors = Priors({**self.defaults_for(data), **self.priors}, self._accepted_ranges())
         numbers = [name for name, prior in priors.items() if is_number(prior) and name not in self.priors]
@@ -242,22 +225,14 @@ class Model(Value):
         """`ranges`, unless `priors` states the model through other parameters."""
         return self.ranges
 
-    def stated_top_priors(self, data: Any) -> dict[str, Prior]:
-        """Those of the top level's variables that are proper, known without running it, and not learnt."""
-        return {}
-
-    def top_log_priors(self, data: Any, draws: Values) -> dict[str, np.ndarray]:
-        """The log density of each variable at the top level of the prior. Draws are along the first axis."""
-        return running.top_log_priors(self, self.proper_inputs_for(data), draws)
-
     @property
     def has_twin(self) -> bool:
         """Whether `pymc_model` was written for this `numpyro_model`."""
-        return not self.has_own_declaration or _is_users(type(self).pymc_model)
+        return not self.has_own_declaration or is_users(type(self).pymc_model)
 
     @property
     def translates_to_pymc(self) -> bool:
-        return self.has_twin and all(is_number(prior) or spell(prior) for prior in self.priors.values())
+        return self.has_twin and all(is_number(prior) or named_prior(prior) for prior in self.priors.values())
 
     def with_prior(self, prior: Any) -> Self:
         """A copy under another prior: a dict of distributions, which may be empty."""
@@ -265,19 +240,19 @@ class Model(Value):
             raise TypeError(f"A prior of {type(self).__name__} is a dict of distributions, not {prior!r}.")
         return replace(self, priors={**self.priors, **(prior or {})})
 
+    def draw_prior(self, data: Any, size: tuple[int, ...], rng: np.random.Generator) -> dict[str, np.ndarray]:
+        """Each variable, with the leading shape `size`."""
+        return running.draw_priors(self, self.proper_inputs_for(data), size, int(rng.integers(2**31)))
+
     def proper_inputs_for(self, data: Any) -> Any:
         """`inputs_for`, for a purpose that an improper prior cannot serve."""
         inputs = self.inputs_for(data)
         improper = [name for name, prior in inputs.priors.items() if isinstance(prior, Improper)]
-        if improper and not self.has_own_declaration:
+        if improper and not all(each.is_proper for each in declared_variables(self, inputs).values()):
             raise ValueError(
                 f"{self.call()} has no proper prior for {listing(improper)}. Give one in priors=."
             )
         return inputs
-
-    def draw_prior(self, data: Any, size: tuple[int, ...], rng: np.random.Generator) -> dict[str, np.ndarray]:
-        """Each variable, with the leading shape `size`."""
-        return running.draw_priors(self, self.proper_inputs_for(data), size, int(rng.integers(2**31)))
 
     def auxiliary_dims(self, data: Any) -> Mapping[str, Dims]:
         """The latent variables of the declaration that a fit keeps, but does not report."""
@@ -293,21 +268,8 @@ class Model(Value):
             name: values[name] for name in self.parameters if name in values or name not in self.fixed_values
         }
 
-    def derived_from(self, values: Values) -> dict[str, Array]:
-        """Those of `ranges` that other parameters have replaced."""
-        return {}
-
-    def completed(self, values: Values) -> dict[str, Array]:
-        """The parameters, fixed ones included, with any other form of them that the formulas use."""
-        return {**self.fixed_values, **values, **self.derived_from(values)}
-
     def require_sound_formula(self, data: Any) -> None:
         """Refuse a user's formula that is not what its name says."""
-        if hasattr(self, "formula") and _is_users(getattr(type(self), self.formula)):
-            priors = self.priors_for(data)
-            if set(self.free_parameters) <= set(priors):
-                own = {name: priors[name] for name in self.free_parameters}
-                claims.require_claim(self, self._user_formula, own, data)
 
     def require_data(self, data: Any) -> None:
         if not isinstance(data, self.data_type):
@@ -318,80 +280,28 @@ class Model(Value):
 
     # For the families
 
-    def defaults_for(self, data: Any) -> Mapping[str, Prior]:
+    def defaults_for(self, data: Any) -> Mapping[str, Distribution]:
         """`default_priors`, by the names that this model's parameters have."""
         return self.default_priors(data)
-
-    def _declared_priors(self, data: Any) -> dict[str, Distribution]:
-        return as_distributions(self.priors_for(data)) | fixing.point_masses(self.fixed_values)
 
     @property
     def _fixable(self) -> tuple[str, ...]:
         return self.parameters
 
-    def _as_declared(self, problem: Problem) -> Any:
-        return variants.as_declared(problem) if self.has_own_declaration else problem
-
     def _prior_ranges(self) -> Mapping[str, tuple[float, float]]:
         """The names that `priors` may hold, and the range of each."""
         return {name: self.parameter_ranges.get(name, REAL) for name in self.parameters}
 
-    def _further_ranges(self) -> dict[str, tuple[float, float]]:
-        """The same for what an option, such as `predictors`, adds to the model."""
-        return {}
-
-    def _accepted_ranges(self) -> dict[str, tuple[float, float]]:
-        return {**self._prior_ranges(), **self._further_ranges()}
-
-    def _prior_texts(self, data: Any) -> dict[str, str]:
-        known = self.priors if data is None else self.priors_for(data)
-        return {**self.default_prior_text, **{name: describe(prior) for name, prior in known.items()}}
+    def _accepted_ranges(self) -> Mapping[str, tuple[float, float]]:
+        """The same, with what options such as `predictors` add to the model."""
+        return self._prior_ranges()
 
     def _prior_lines(self, data: Any) -> list[str]:
-        texts = self._prior_texts(data)
-        return [self._prior_line(name, texts) for name in self._prior_ranges()]
+        return [f"{name} {self._statement(name, data)}" for name in self._prior_ranges()]
 
-    def _further_lines(self, data: Any) -> list[str]:
+    def _option_lines(self, data: Any) -> list[str]:
         return []
 
-    def _prior_line(self, name: str, texts: Mapping[str, str]) -> str:
-        if name in self.fixed_values:
-            return f"{name} = {self.fixed_values[name]:g}, fixed"
-        return f"{name} ~ {texts.get(name, 'default_priors(data)')}"
-
-    def _user_formula(self, t: Array, values: Values, derivative: bool = False) -> Array:
-        """A subclass's own formula at t, or its derivative."""
-        method = getattr(self, self.formula)
-        own = {name: values[name] for name in self.parameters if name in values}
-
-        def slope(_: None, t: Array, *numbers: Array) -> Array:
-            return math.derivative(method, t, **dict(zip(own, numbers, strict=True)))
-
-        try:
-            if any(map(math.is_traced, [t, *own.values()])):
-                return slope(None, t, *own.values()) if derivative else method(t, **own)
-            if derivative:
-                return elementwise(slope, None, t, *own.values())
-            with jax.enable_x64(True):  # It may be written with jax.numpy.
-                return np.asarray(method(t, **own))
-        except TypeError as error:
-            raise TypeError(
-                f"{type(self).__name__}.{self.formula} failed: {str(error).splitlines()[0]}\nWrite it with "
-                "arithmetic and the functions of priorzoo.models.math, which every engine understands."
-            ) from error
-
-    def _require_names(self, values: Values) -> None:
-        if not set(self.free_parameters) <= set(values) <= set(self.parameters):
-            wanted = listing(self.free_parameters)
-            raise ValueError(f"Give a value for each of {wanted}, not {listing(values)}.")
-
-    def _require_values(self, values: Values) -> dict[str, np.ndarray]:
-        """Check parameter values that a user gave."""
-        self._require_names(values)
-        arrays = {name: np.asarray(values[name], dtype=float) for name in self.parameters if name in values}
-        for name, array in arrays.items():
-            limits = self.parameter_ranges.get(name, REAL)
-            if not lies_in(array, limits):
-                low, high = limits
-                raise ValueError(f"{name} must lie between {low:g} and {high:g}, not {values[name]}.")
-        return arrays
+    def _statement(self, name: str, data: Any) -> str:
+        known = {**self.default_prior_text, **({} if data is None else self.priors_for(data)), **self.priors}
+        return statement(known.get(name, "default_priors(data)"))

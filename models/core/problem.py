@@ -69,8 +69,7 @@ class Problem:
     @cached_property
     def variables(self) -> dict[str, Variable]:
         """Those of the NumPyro declaration."""
-        declaration = partial(self.model.run_declaration, *self.inputs)
-        return variables_in(declaration, getattr(self.inputs, "priors", {}))
+        return declared_variables(self.model, self.inputs)
 
     @property
     def values_per_draw(self) -> int:
@@ -80,6 +79,10 @@ class Problem:
         with pm.Model(coords={**self.coords, **self.inputs.observed.coords(self.data)}) as graph:
             self.model.pymc_model(*self.inputs)
         return graph
+
+
+def declared_variables(model: Declared, inputs: Any) -> dict[str, Variable]:
+    return variables_in(partial(model.run_declaration, *inputs), getattr(inputs, "priors", {}))
 
 
 def labelled_axes(

@@ -8,12 +8,14 @@ import jax
 import numpy as np
 import numpyro
 from numpyro import handlers
+from numpyro.distributions import biject_to
 from numpyro.infer import init_to_median
 
 from ...data.errors import listing, warn
 from ..math import Array
+from ..priors.distributions import EachTerm
 from .problem import Declared, Observations, Problem, Values, announce
-from .sites import Site, is_latent
+from .sites import Site, is_latent, is_proper
 from .tracing import Traced
 
 
@@ -58,23 +60,43 @@ def draw_priors(model: Declared, inputs: Any, size: tuple[int, ...], seed: int) 
 
 
 def top_log_priors(model: Declared, inputs: Any, draws: Values) -> dict[str, np.ndarray]:
-    """The log density of each variable at the top level of the declaration, at each of `draws`.
-
-    The top level is outside all plates or, if nothing is, in the first one.
-    """
+    """The log density of each variable at the top level of the declaration, at each of `draws`."""
 
     def at(inputs: Any, draw: Values) -> dict[str, Array]:
-        sites = handlers.trace(handlers.substitute(run_priors, dict(draw))).get_trace(model, inputs)
-        latent = {name: site for name, site in sites.items() if is_latent(site)}
-        plates = {name: [plate.name for plate in site["cond_indep_stack"]] for name, site in latent.items()}
-        top = min(plates.values(), key=len)
-        return {
-            name: site["fn"].log_prob(site["value"]).sum().astype(float)
-            for name, site in latent.items()
-            if plates[name] == top
-        }
+        sites = _top_sites(model, inputs, draw)
+        return {name: site["fn"].log_prob(site["value"]).sum().astype(float) for name, site in sites.items()}
 
     return at_draws(at, inputs, draws)
+
+
+def free_log_priors(model: Declared, inputs: Any, draws: Values) -> list[np.ndarray]:
+    """The same for each element with a proper prior, on the scale where its whole prior has no bounds."""
+
+    def at(inputs: Any, draw: Values) -> list[Array]:
+        terms = []
+        for site in _top_sites(model, inputs, draw).values():
+            if is_proper(site["fn"]):
+                terms.append(_free_log_density(site["fn"], site["value"]))
+        return terms
+
+    return at_draws(at, inputs, draws)
+
+
+def _free_log_density(prior: Any, value: Array) -> Array:
+    if isinstance(prior, EachTerm):
+        return sum(_free_log_density(each, value[term]) for term, each in enumerate(prior.priors))
+    prior = getattr(prior, "whole", prior)
+    transform = biject_to(prior.support)
+    return prior.log_prob(value) + transform.log_abs_det_jacobian(transform.inv(value), value)
+
+
+def _top_sites(model: Declared, inputs: Any, draw: Values) -> dict[str, Site]:
+    """The top level is outside all plates or, if nothing is, in the first one."""
+    sites = handlers.trace(handlers.substitute(run_priors, dict(draw))).get_trace(model, inputs)
+    latent = {name: site for name, site in sites.items() if is_latent(site)}
+    plates = {name: [plate.name for plate in site["cond_indep_stack"]] for name, site in latent.items()}
+    top = min(plates.values(), key=len, default=[])
+    return {name: site for name, site in latent.items() if plates[name] == top}
 
 
 def at_draws(function: Callable[[Any, Values], Any], inputs: Any, draws: Values) -> Any:

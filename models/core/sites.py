@@ -9,10 +9,12 @@ import numpyro.distributions as dist
 from numpyro import handlers
 
 from ..math import Array
-from .distributions import Improper
-from .priors import bounds
+from ..priors.distributions import Improper
+from ..priors.stated import bounds
 
 Site = dict[str, Any]
+INTEGRATED = "integrated"
+"""In a site's `infer`, it says that the engines know the integral over that variable."""
 
 
 class Variable(NamedTuple):
@@ -28,10 +30,17 @@ class Variable(NamedTuple):
     bounds: tuple[float, float] | None = None
     is_proper: bool = True
     as_stated: bool = False
+    can_be_integrated: bool = False
 
 
 def is_latent(site: Site) -> bool:
     return site["type"] == "sample" and not site["is_observed"]
+
+
+def is_proper(prior: dist.Distribution) -> bool:
+    while isinstance(prior, dist.ExpandedDistribution | dist.Independent):
+        prior = prior.base_dist
+    return not isinstance(prior, Improper | dist.ImproperUniform)
 
 
 def shape_of(site: Site) -> tuple[int, ...]:
@@ -61,9 +70,7 @@ def _variable(site: Site, stated: Any) -> Variable:
     plates = tuple(plate.name for plate in sorted(site["cond_indep_stack"], key=lambda plate: plate.dim))
     if not is_latent(site):
         return Variable(shape, plates)
-    prior = law = site["fn"]
-    while isinstance(law, dist.ExpandedDistribution | dist.Independent):
-        law = law.base_dist
+    prior = site["fn"]
     ends = bounds(prior)
     is_constant = not any(isinstance(end, jax.core.Tracer) or jnp.ndim(end) for end in ends)
     return Variable(
@@ -71,6 +78,7 @@ def _variable(site: Site, stated: Any) -> Variable:
         plates,
         dist.biject_to(prior.support).inverse_shape(shape),
         ends if is_constant else None,
-        not isinstance(law, Improper | dist.ImproperUniform),
+        is_proper(prior),
         prior is stated,
+        site["infer"].get(INTEGRATED, False),
     )

@@ -66,6 +66,8 @@ class Traced:
         """Along the first axis of the arguments, in blocks of one length, and as NumPy arrays."""
         leaves = jax.tree.leaves(arguments)
         count, jaxpr = len(leaves[0]), self.code.jaxpr
+        if not jaxpr.outvars:
+            return jax.tree.unflatten(self.code.outputs, [])
         largest = max(variable.aval.size for variable in [*jaxpr.invars, *jaxpr.outvars])
         length = int(np.clip(VALUES_AT_ONCE // max(largest, 1), 1, most))
         blocks = np.minimum(np.arange(-(-count // length) * length), count - 1).reshape(-1, length)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpyro.distributions import Distribution
 
-from .priors import build, require_spelling, spell
+from ..priors.stated import build, named_prior, require_named
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,8 +48,8 @@ def _key(item: Any) -> Any:
     if isinstance(item, Value):
         return type(item), _key(vars(item))
     if isinstance(item, Distribution):
-        spelling = spell(item)
-        return id(item) if spelling is None else _key(spelling)
+        named = named_prior(item)
+        return id(item) if named is None else _key(named)
     if isinstance(item, Mapping):
         return tuple((name, _key(entry)) for name, entry in item.items())
     if isinstance(item, tuple | list | np.ndarray):
@@ -68,7 +68,7 @@ def encode(item: Any) -> Any:
             "options": encode(item.option_values()),
         }
     if isinstance(item, Distribution):
-        return require_spelling(item, "saved")._asdict()
+        return require_named(item, "saved")._asdict()
     if isinstance(item, Mapping):
         return {"items": {name: encode(entry) for name, entry in item.items()}}
     if isinstance(item, tuple | list):

@@ -10,9 +10,9 @@ from scipy import stats
 from ...data import Counts, DataError, Expression
 from .. import math
 from ..core.model import Model
-from ..core.priors import POSITIVE, PriorsByName
 from ..core.problem import Dims, Problem, Values
 from ..math import Array
+from ..priors.stated import POSITIVE, PriorsByName
 from .statistics import GeneStatistics
 from .sticks import sticks_left
 

@@ -10,9 +10,9 @@ import numpyro.distributions as dist
 from ...data import Expression
 from .. import math
 from ..core import pm
-from ..core.priors import PriorsByName
 from ..core.problem import Problem, Values
 from ..math import Array
+from ..priors.stated import PriorsByName
 from .base import REGRESSION, ExpressionModel, GeneValues
 from .statistics import GeneStatistics
 from .sticks import numpyro_weights, pymc_weights

@@ -11,8 +11,8 @@ from ...data import Expression
 from ...data.errors import listing
 from .. import math
 from ..core import pm
-from ..core.priors import PriorsByName
 from ..core.problem import Problem, Values
+from ..priors.stated import PriorsByName
 from .base import REGRESSION, ExpressionModel, GeneValues
 from .components import KINDS, WIDE_SHARE, WIDE_STRETCH, Base, CoefGivenSigma, Components
 from .sticks import numpyro_weights, pymc_weights

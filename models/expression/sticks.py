@@ -9,9 +9,9 @@ import numpyro.distributions as dist
 
 from .. import math
 from ..core import pm
-from ..core.priors import PriorsByName
-from ..core.pymc_bridge import pymc_variable
 from ..math import Array
+from ..priors.pymc_bridge import pymc_variable
+from ..priors.stated import PriorsByName
 
 NEARLY_ALL = 1 - 2.0**-23
 """The greatest share below 1 in single precision."""

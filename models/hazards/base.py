@@ -1,137 +1,112 @@
-"""A family that is one cumulative hazard. Under repairs that change nothing, that is the mean count."""
+"""A hazard: a family's formulas, at some values of its parameters. Lives and repairs share them."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from typing import Any, Self, dataclass_transform
 
-from ...data import Lifetimes, Recurrences
-from ...data.errors import listing
-from ..core.model import Model
-from ..core.priors import PriorsByName
+import jax
+import numpy as np
+
+from .. import math
 from ..core.problem import Values
-from ..lifetime.base import LifetimeModel
 from ..math import Array
-from ..recurrence.base import RecurrenceModel
-
-Events: TypeAlias = Lifetimes | Recurrences
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class HazardModel(LifetimeModel):
-    """A family for lives and for repairs. To write your own, define `default_priors` and `cumulative_hazard`.
+@dataclass_transform(frozen_default=True, field_specifiers=(field,))
+class Hazard:
+    """A subclass has the parameters as its fields, and defines `cumulative` and `log_at`.
 
-    On `Lifetimes` it is a `LifetimeModel`, whose options it takes. On `Recurrences` it is fitted as its
-    `MinimalRepair`. So `default_priors` should use what both have: `n_failures`, `exposure` and `last_age`.
-
-    Examples:
-        >>> class Rayleigh(models.HazardModel):
-        ...     def default_priors(self, data):
-        ...         return {"scale": dist.LogNormal(np.log(data.last_age), 3.0)}
-        ...
-        ...     def cumulative_hazard(self, t, scale):
-        ...         return (t / scale) ** 2
-        >>> inference.fit(Rayleigh(), data.valve_seats()).model.call()
-        'MinimalRepair(Rayleigh())'
+    The fields are arrays of NumPy, JAX or PyTensor that broadcast with the ages. Their last axis is of rows,
+    groups or systems, and an axis before it is of draws.
     """
 
-    formula = "cumulative_hazard"
+    def __init_subclass__(cls) -> None:
+        jax.tree_util.register_dataclass(dataclass(frozen=True, eq=False)(cls))
 
-    def cumulative_hazard(self, t: Array, *args: Array, **parameters: Array) -> Array:
-        """The integral of the hazard from age 0. A subclass defines it, and names its parameters.
+    @classmethod
+    def of(cls: Any, values: Values) -> "Hazard":
+        return cls(*(values[each.name] for each in fields(cls)))
 
-        Args:
-            t: The age.
-            args: The parameters, in their order.
-            parameters: The same, by name.
+    def cumulative(self, t: Array) -> Array:
+        """The integral of the hazard from age 0, for t > 0. For repairs, that is the mean count."""
+        raise NotImplementedError
 
-        Returns:
-            Minus the log survival of a life, which is also the mean count of repairs.
+    def log_at(self, t: Array) -> Array:
+        """The log of the hazard, which for repairs is the intensity."""
+        raise NotImplementedError
 
-        Examples:
-            >>> round(float(models.Gompertz().cumulative_hazard(1.0, rate=1.0, scale=1.0)), 3)
-            1.718
-        """
-        raise NotImplementedError(
-            f"{type(self).__name__} must define cumulative_hazard(self, t, <parameters>)."
-        )
+    def between(self, start: Array, end: Array) -> Array:
+        """The integral of the hazard, for start < end."""
+        if is_age_zero(start):
+            return self.cumulative(end)
+        return self.cumulative(end) + self.log_survival(start, stand_in=end)
 
-    def for_data(self, data: Any) -> Model:
-        return MinimalRepair(self) if isinstance(data, Recurrences) else self
+    def log_between(self, start: Array, end: Array) -> Array:
+        # Rounding can leave nothing of a short stretch, and log(0) has no gradient.
+        return math.log(math.above_zero(self.between(start, end)))
 
-    def simulate(self, like: Any, parameters: Values | None = None, *, seed: int = 0) -> Any:
-        if isinstance(like, Recurrences):
-            return MinimalRepair(self).simulate(like, parameters, seed=seed)
-        return super().simulate(like, parameters, seed=seed)
+    def over(self, start: Array, end: Array, stand_in: Array = 1.0) -> Array:
+        """`between`, or 0 for an empty stretch. A short one stands in, so that no gradient meets log(0)."""
+        has_length = end > start
+        end = math.where(end > 0, end, stand_in)
+        return math.where(has_length, self.between(math.where(has_length, start, 0.99 * end), end), 0.0)
 
-    def log_likelihood(self, data: Any, **parameters: Array) -> Array:
-        if isinstance(data, Recurrences):
-            return MinimalRepair(self).log_likelihood(data, **parameters)
-        return super().log_likelihood(data, **parameters)
+    def log_survival(self, t: Array, stand_in: Array = 1.0) -> Array:
+        """`stand_in` replaces age 0, where a formula's gradient may not be finite."""
+        return math.where(t > 0, -self.cumulative(math.where(t > 0, t, stand_in)), 0.0)
 
-    def _user_formula(self, t: Array, values: Values, derivative: bool = False) -> Array:
-        """As a log survival."""
-        return -super()._user_formula(t, values, derivative)
+    def log_failure_within(self, start: Array, end: Array) -> Array:
+        """The log probability of failing by `end`, having reached `start`."""
+        return math.log1mexp(-math.above_zero(self.between(start, end)))
 
+    def times(self, log_factor: Array) -> "Hazard":
+        """The hazard that is proportional to this one."""
+        return Proportional(self, log_factor)
 
-@dataclass(frozen=True, eq=False, repr=False)
-class MinimalRepair(RecurrenceModel):
-    """Repairs that leave a system as it was just before it failed, so that its intensity is a hazard.
+    def map(self, function: Callable[[Array], Array]) -> Self:
+        return jax.tree.map(function, self)
 
-    `fit` builds it for you. Name it to give the options of `RecurrenceModel`, such as a frailty.
+    def take(self, columns: Array) -> Self:
+        """Of these rows, groups or systems."""
+        return self.map(lambda value: taken(value, columns))
 
-    Args:
-        hazard: A `HazardModel`. Its priors and predictors become this model's.
+    def at_draws(self, draws: np.ndarray | slice) -> Self:
+        return self.map(lambda value: value[draws] if np.ndim(value) > 1 else value)
 
-    Examples:
-        >>> models.MinimalRepair(models.Gompertz(), frailty=True).parameters
-        ('rate', 'scale')
-    """
-
-    hazard: Any
-
-    def __post_init__(self) -> None:
-        hazard = self.hazard
-        if not isinstance(hazard, HazardModel):
-            raise TypeError(f"MinimalRepair takes a HazardModel, such as Gompertz(), not {hazard!r}.")
-        if hazard.varying:
-            raise ValueError(
-                f"Repairs have no groups for {listing(hazard.varying)} to vary by. Let the systems differ "
-                "with MinimalRepair(..., frailty=True), or with pooled=False."
-            )
-        if hazard.has_own_declaration or hazard.floors:
-            raise TypeError(f"The declaration or the floors of {hazard.call()} are for lives alone.")
-        self._set(
-            hazard=replace(hazard, priors={}, predictors={}),
-            priors={**hazard.priors, **(self.priors or {})},
-            predictors={**hazard.predictors, **(self.predictors or {})},
-        )
-        super().__post_init__()
+    def with_axis_of_ages(self) -> Self:
+        return self.map(lambda value: np.expand_dims(value, -1))
 
     @property
-    def parameters(self) -> tuple[str, ...]:
-        return self.hazard.parameters
+    def shape_of_fields(self) -> tuple[int, ...]:
+        return np.broadcast_shapes(*map(np.shape, jax.tree.leaves(self)))
 
-    @property
-    def parameter_ranges(self) -> Mapping[str, tuple[float, float]]:
-        return self.hazard.parameter_ranges
 
-    @property
-    def equations(self) -> tuple[str, ...]:  # type: ignore[override]
-        return (*self.hazard.equations, "intensity(t) = hazard(t)")
+class LogHazard(Hazard):
+    """One that defines `log_between`, because a difference of two cumulative hazards would lose digits."""
 
-    @property
-    def default_prior_text(self) -> Mapping[str, str]:  # type: ignore[override]
-        return self.hazard.default_prior_text
+    def cumulative(self, t: Array) -> Array:
+        return self.between(0.0 * t, t)
 
-    def default_priors(self, data: Recurrences) -> PriorsByName:
-        return self.hazard.default_priors(data)
+    def between(self, start: Array, end: Array) -> Array:
+        return math.exp(self.log_between(start, end))
 
-    def mean_count(self, t: Array, *args: Array, **parameters: Array) -> Array:
-        return self.hazard.cumulative_hazard(t, *args, **parameters)
 
-    def require_sound_formula(self, data: Recurrences) -> None:
-        own = {name: prior for name, prior in self.priors.items() if name in self.parameters}
-        self.hazard.with_prior(own).require_sound_formula(data)
+class Proportional(LogHazard):
+    baseline: Hazard
+    log_factor: Array
 
-    def call(self) -> str:
-        return super().call().replace(f"hazard={self.hazard!r}", self.hazard.call())
+    def log_between(self, start: Array, end: Array) -> Array:
+        return self.baseline.log_between(start, end) + self.log_factor
+
+    def log_at(self, t: Array) -> Array:
+        return self.baseline.log_at(t) + self.log_factor
+
+
+def is_age_zero(age: Array) -> bool:
+    return not math.is_traced(age) and not np.any(age)
+
+
+def taken(value: Array, columns: Array) -> Array:
+    """Along the last axis, unless all columns share one value."""
+    is_shared = not np.ndim(value) or (not math.is_symbolic(value) and np.shape(value)[-1] == 1)
+    return value if is_shared else value[..., columns]

@@ -4,9 +4,9 @@ import numpy as np
 import numpyro.distributions as dist
 
 from .. import math
-from ..core.priors import FEWEST_FAILURES, POSITIVE, PriorsByName
 from ..math import Array
-from .base import Events, HazardModel
+from ..priors.stated import FEWEST_FAILURES, POSITIVE, PriorsByName
+from .family import Events, HazardModel
 
 
 class Gompertz(HazardModel):

@@ -1,27 +1,30 @@
-"""Independent failure modes, of which the first to act ends a unit's life."""
+"""A lifetime model for each way of failing."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import reduce
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from numpyro.distributions import Distribution
 
 from ...data import DataError, Lifetimes
-from ...data.container import positions
 from ...data.errors import listing
-from .. import math
-from ..core.design import Design
-from ..core.exit_age import MODE
-from ..core.numerics import log_integral
-from ..core.predictors import by_term_names
-from ..core.priors import Prior
 from ..core.problem import Values
-from ..math import Array
-from .base import LifetimeModel, names_in
+from ..hazards.base import Hazard
+from ..hazards.competing import Competing
+from ..predictors.design import MODE, Design
+from ..predictors.regression import by_term_names
+from .base import LifetimeModel, mode_label, names_in
 
-LIKELIHOOD_NODES = 81
+
+def _gathered(member: str) -> Any:
+    """A property: that dict of each mode's, by this model's names."""
+    return property(lambda model: _by_mode(model.modes, member))
+
+
+def _listed(member: str) -> Any:
+    return property(lambda model: tuple(_prefixed_names(model.modes, member)))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,37 +46,17 @@ class CompetingModes(LifetimeModel):
 
     scores_modes = True
 
-    def log_survival_at(self, t: Array, values: Values) -> Array:
-        return sum(mode.log_survival_at(t, own) for mode, own in self._with_values(values))
+    parameters = _listed("parameters")
+    spike_shapes = _listed("spike_shapes")
+    parameter_ranges = _gathered("parameter_ranges")
+    floors = _gathered("floors")
+    ceilings = _gathered("ceilings")
+    few_groups = _gathered("few_groups")
+    default_prior_text = _gathered("default_prior_text")
 
-    def log_hazard_at(self, t: Array, values: Values) -> Array:
-        """Of the mode that `values` name, or else of all."""
-        log_hazards = self.log_hazards_at(t, values)
-        return _of_named_mode(log_hazards, reduce(math.logaddexp, log_hazards), values)
-
-    def log_hazards_at(self, t: Array, values: Values) -> list[Array]:
-        return [mode.log_hazard_at(t, own) for mode, own in self._with_values(values)]
-
-    def log_shares_within(self, start: Array, end: Array, values: Values, nodes: int) -> list[Array]:
-        def log_densities(t: Array) -> list[Array]:
-            log_survival = self.log_survival_at(t, values)
-            return [log_hazard + log_survival for log_hazard in self.log_hazards_at(t, values)]
-
-        log_chances = log_integral(log_densities, start, end, nodes)
-        log_total = reduce(math.logaddexp, log_chances)
-        return [log_chance - log_total for log_chance in log_chances]
-
-    def log_mode_share(self, start: Array, end: Array, values: Values) -> Array:
-        return _of_named_mode(self.log_shares_within(start, end, values, LIKELIHOOD_NODES), 0.0, values)
-
-    def completed(self, values: Values) -> dict[str, Array]:
-        complete = dict(values)
-        for name, mode in self.modes.items():
-            complete |= _prefixed(name, mode.completed(_of_mode(name, values)))
-        return complete
-
-    def _with_values(self, values: Values) -> Iterator[tuple[LifetimeModel, Values]]:
-        return ((mode, _of_mode(name, values)) for name, mode in self.modes.items())
+    def _hazard(self, values: Values) -> Hazard:
+        hazards = (mode.hazard_at(_of_mode(name, values)) for name, mode in self.modes.items())
+        return Competing(tuple(hazards), values.get(MODE))
 
     # The data
 
@@ -87,8 +70,9 @@ class CompetingModes(LifetimeModel):
                 f"{listing(map(repr, self.modes))}. Give every mode a model."
             )
 
-    def design_for(self, data: Lifetimes) -> Design:
-        return super().design_for(data)._replace(mode=self._modes_in(data))
+    def design_for(self, data: Lifetimes, settings: pd.DataFrame | None = None) -> Design:
+        design = super().design_for(data, settings)
+        return design._replace(mode=self._modes_in(data)) if settings is None else design
 
     def _modes_in(self, data: Lifetimes) -> np.ndarray:
         if data.modes is None:
@@ -96,11 +80,11 @@ class CompetingModes(LifetimeModel):
         own = pd.Index(self.mode_names).get_indexer(list(map(mode_label, data.modes)))
         return np.array([*own, -1.0])[data.mode]
 
-    def with_modes_drawn(self, lives: Lifetimes, values: Values, rng: np.random.Generator) -> Lifetimes:
+    def _with_modes_drawn(self, lives: Lifetimes, hazard: Competing, rng: np.random.Generator) -> Lifetimes:
         with np.errstate(all="ignore"):
-            log_odds = np.array(self.log_hazards_at(lives.time, values))
+            log_odds = np.array([mode.log_at(lives.time) for mode in hazard.modes])
             if (is_inspected := lives.lower < lives.time).any():
-                within = self.log_shares_within(lives.lower, lives.time, values, LIKELIHOOD_NODES)
+                within = hazard.log_shares_within(lives.lower, lives.time)
                 log_odds = np.where(is_inspected, within, log_odds)
         first = (log_odds + rng.gumbel(size=log_odds.shape)).argmax(axis=0)
         return lives.replaced(mode=np.where(lives.failed, first, -1), modes=tuple(self.modes))
@@ -109,18 +93,16 @@ class CompetingModes(LifetimeModel):
     def mode_names(self) -> tuple[str, ...]:
         return tuple(self.modes)
 
-    def alone(self, mode: Any) -> Self:
-        labels = list(map(mode_label, mode)) if np.ndim(mode) else mode_label(mode)
-        chosen = [self.mode_names[position] for position in positions(self.mode_names, labels, "mode")]
-        return type(self)({name: self.modes[name] for name in chosen})
+    def _with_modes(self, names: list[str]) -> Self:
+        return type(self)({name: self.modes[name] for name in names})
 
-    def defaults_for(self, data: Lifetimes) -> Mapping[str, Prior]:
+    def defaults_for(self, data: Lifetimes) -> Mapping[str, Distribution]:
         """Each mode's own, given the data in which the others' failures are survivors."""
         failed_by = self._modes_in(data)
-        priors: dict[str, Prior] = {}
+        priors: dict[str, Distribution] = {}
         for position, (name, mode) in enumerate(self.modes.items()):
-            alone = data.replaced(upper=np.where(failed_by == position, data.upper, np.inf))
-            priors |= _prefixed(name, mode.defaults_for(alone))
+            own = data.replaced(upper=np.where(failed_by == position, data.upper, np.inf))
+            priors |= {f"{name}_{key}": prior for key, prior in mode.defaults_for(own).items()}
         return priors
 
     # The modes' own options, by this model's names
@@ -135,8 +117,8 @@ class CompetingModes(LifetimeModel):
         if strays:
             raise ValueError(f"{listing(strays)} must begin with a mode, as in '{next(iter(modes))}_scale'.")
         self._set(modes=modes)
-        self._set(priors=self._gathered("priors"), predictors=self._gathered("predictors"))
-        self._set(varying=[f"{name}_{each}" for name, mode in modes.items() for each in mode.varying])
+        self._set(priors=_by_mode(modes, "priors"), predictors=_by_mode(modes, "predictors"))
+        self._set(varying=_prefixed_names(modes, "varying"))
         super().__post_init__()
 
     def _with_own_options(self, name: str, mode: LifetimeModel) -> LifetimeModel:
@@ -148,37 +130,6 @@ class CompetingModes(LifetimeModel):
             varying=[*mode.varying, *varying],
         )
 
-    def _gathered(self, member: str) -> dict[str, Any]:
-        parts = [_prefixed(name, getattr(mode, member)) for name, mode in self.modes.items()]
-        return {name: value for part in parts for name, value in part.items()}
-
-    def _listed(self, member: str) -> tuple[str, ...]:
-        return tuple(f"{name}_{each}" for name, mode in self.modes.items() for each in getattr(mode, member))
-
-    @property
-    def parameters(self) -> tuple[str, ...]:
-        return self._listed("parameters")
-
-    @property
-    def parameter_ranges(self) -> Mapping[str, tuple[float, float]]:
-        return self._gathered("parameter_ranges")
-
-    @property
-    def floors(self) -> Mapping[str, float]:  # type: ignore[override]
-        return self._gathered("floors")
-
-    @property
-    def ceilings(self) -> Mapping[str, float]:
-        return self._gathered("ceilings")
-
-    @property
-    def few_groups(self) -> Mapping[str, int]:
-        return self._gathered("few_groups")
-
-    @property
-    def default_prior_text(self) -> Mapping[str, str]:  # type: ignore[override]
-        return self._gathered("default_prior_text")
-
     @property
     def equations(self) -> tuple[str, ...]:  # type: ignore[override]
         own = [f"  {name}: {line}" for name, mode in self.modes.items() for line in mode.equations]
@@ -187,16 +138,6 @@ class CompetingModes(LifetimeModel):
     @property
     def all_fail(self) -> bool:  # type: ignore[override]
         return any(mode.all_fail for mode in self.modes.values())
-
-    @property
-    def spike_shapes(self) -> tuple[str, ...]:  # type: ignore[override]
-        return self._listed("spike_shapes")
-
-    @property
-    def paper(self) -> str:  # type: ignore[override]
-        """Gamma paper serves only one shape."""
-        papers = {mode.paper for mode in self.modes.values()}
-        return papers.pop() if len(papers) == 1 and papers != {"gamma"} else "Weibull"
 
     @property
     def predictable(self) -> Mapping[str, str]:
@@ -212,26 +153,19 @@ class CompetingModes(LifetimeModel):
         return f"{type(self).__name__}({{{modes}}})"
 
 
-def mode_label(name: Any) -> str:
-    """A column of codes with gaps is read as 1.0 and 2.0."""
-    return str(name).removesuffix(".0")
+def _prefixed_names(modes: Mapping[str, LifetimeModel], member: str) -> list[str]:
+    return [f"{name}_{each}" for name, mode in modes.items() for each in getattr(mode, member)]
 
 
-def _prefixed(mode: str, named: Mapping[str, Any]) -> dict[str, Any]:
-    return {f"{mode}_{name}": value for name, value in named.items()}
+def _by_mode(modes: Mapping[str, LifetimeModel], member: str) -> dict[str, Any]:
+    return {
+        f"{name}_{key}": value for name, mode in modes.items() for key, value in getattr(mode, member).items()
+    }
 
 
 def _of_mode(mode: str, named: Mapping[str, Any]) -> dict[str, Any]:
     prefix = f"{mode}_"
     return {name.removeprefix(prefix): value for name, value in named.items() if name.startswith(prefix)}
-
-
-def _of_named_mode(by_mode: Iterable[Array], otherwise: Array, values: Values) -> Array:
-    if MODE not in values:
-        return otherwise
-    for position, own in enumerate(by_mode):
-        otherwise = math.where(abs(values[MODE] - position) < 0.5, own, otherwise)
-    return otherwise
 
 
 def _require_modes(modes: Any) -> None:

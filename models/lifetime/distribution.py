@@ -10,24 +10,25 @@ from numpyro.distributions.util import validate_sample
 
 from .. import math
 from ..core import pm
-from ..core.problem import Values
+from ..hazards.base import Hazard
+from ..hazards.power import Power
 from ..math import Array
 from .glfp import GLFP
 
 
-def _log_density(model: GLFP, t: Array, values: Values) -> Array:
-    return model.log_hazard_at(t, values) + model.log_survival_at(t, values)
+def _log_density(hazard: Hazard, t: Array) -> Array:
+    return hazard.log_at(t) - hazard.cumulative(t)
 
 
-def _life(values: Values, uniform: Array) -> Array:
+def _life(hazard: Any, uniform: Array) -> Array:
     """The first of a unit's failure modes, from three uniform draws."""
 
-    def age_in(mode: str, draw: Array) -> Array:
-        return math.exp(values[f"{mode}_log_scale"] + math.log(-math.log(draw)) / values[f"{mode}_shape"])
+    def age_in(mode: Power, draw: Array) -> Array:
+        return math.exp(mode.log_scale + math.log(-math.log(draw)) / mode.shape)
 
-    early = age_in("early", uniform[0])
-    wearout = age_in("wearout", uniform[1])
-    return math.where(uniform[2] < values["defective"], math.minimum(early, wearout), wearout)
+    limited, wearing = hazard.modes
+    early, wearout = age_in(limited.mode, uniform[0]), age_in(wearing, uniform[1])
+    return math.where(uniform[2] < limited.share, math.minimum(early, wearout), wearout)
 
 
 class GLFPDistribution(Distribution):
@@ -75,19 +76,19 @@ class GLFPDistribution(Distribution):
         super().__init__(arrays[0].shape, validate_args=validate_args)
 
     @property
-    def _values(self) -> Values:
-        return self.model.completed({name: getattr(self, name) for name in GLFP.ranges})
+    def _hazard(self) -> Hazard:
+        return self.model.hazard_at({name: getattr(self, name) for name in GLFP.ranges})
 
     def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
-        return _life(self._values, 1 - jax.random.uniform(key, (3, *sample_shape, *self.batch_shape)))
+        return _life(self._hazard, 1 - jax.random.uniform(key, (3, *sample_shape, *self.batch_shape)))
 
     @validate_sample
     def log_prob(self, value: Array) -> Array:
-        return _log_density(self.model, jnp.asarray(value), self._values)
+        return _log_density(self._hazard, jnp.asarray(value))
 
     def log_survival(self, value: Array) -> Array:
         """What a running unit adds to the log likelihood. Subtract it at a unit's entry age."""
-        return self.model.log_survival_from_zero(jnp.asarray(value), self._values)
+        return self._hazard.log_survival(jnp.asarray(value))
 
     def cdf(self, value: Array) -> Array:
         return -jnp.expm1(self.log_survival(value))
@@ -102,18 +103,18 @@ class GLFPDistribution(Distribution):
         """
         model = GLFP(early_level=early_level, wearout_level=wearout_level)
 
-        def named(parameters: tuple[Array, ...]) -> Values:
-            return model.completed(dict(zip(GLFP.ranges, parameters, strict=True)))
+        def hazard(parameters: tuple[Array, ...]) -> Hazard:
+            return model.hazard_at(dict(zip(GLFP.ranges, parameters, strict=True)))
 
         def logp(t: Array, *parameters: Array) -> Array:
-            return math.where(t > 0, _log_density(model, t, named(parameters)), -np.inf)
+            return math.where(t > 0, _log_density(hazard(parameters), t), -np.inf)
 
         def logcdf(t: Array, *parameters: Array) -> Array:
-            return math.log1mexp(model.log_survival_from_zero(t, named(parameters)))
+            return math.log1mexp(hazard(parameters).log_survival(t))
 
         def random(*parameters: Array, rng: np.random.Generator, size: Any) -> Array:
             shape = np.broadcast_shapes(*map(np.shape, parameters)) if size is None else tuple(size)
-            return _life(named(parameters), 1 - rng.random((3, *shape)))
+            return _life(hazard(parameters), 1 - rng.random((3, *shape)))
 
         def at_wearout_time(variable: Array, size: Any, *parameters: Array) -> Array:
             return parameters[3] * pm.math.ones_like(variable)

@@ -11,19 +11,23 @@ import numpyro.distributions as dist
 
 from ...data import Lifetimes
 from .. import math
-from ..core.exit_distribution import ExitAge
-from ..core.multilevel import (
+from ..core.problem import Values
+from ..events.exit_age import ExitAge
+from ..events.intervals import Intervals
+from ..hazards.base import Hazard
+from ..hazards.competing import Competing
+from ..hazards.power import Limited, Power
+from ..math import Array
+from ..priors.multilevel import (
     logitnormal_around,
     lognormal_around,
     pymc_logitnormal_around,
     pymc_lognormal_around,
 )
-from ..core.priors import POSITIVE, UNIT_INTERVAL, PriorsByName, logit_normal
-from ..core.problem import Values
-from ..core.pymc_bridge import pymc_effects, pymc_variable
-from ..math import Array
-from .base import LifetimeModel, Units
-from .weibull import Mode, mean_age
+from ..priors.pymc_bridge import pymc_effects, pymc_variable
+from ..priors.stated import POSITIVE, UNIT_INTERVAL, PriorsByName, logit_normal
+from .base import LifetimeModel
+from .scaled import mean_age
 
 HOURS_IN_A_YEAR = 8760.0
 
@@ -73,7 +77,7 @@ class GLFP(LifetimeModel):
         "wearout_shape": "LogNormal(1, 0.75)",
     }
 
-    def numpyro_model(self, units: Units, priors: PriorsByName) -> None:
+    def numpyro_model(self, units: Intervals, priors: PriorsByName) -> None:
         def parameter(name: str, across_groups: Callable[..., dist.Distribution]) -> Array:
             """One value for all units or, if it varies, one for each group around a typical value."""
             if name not in self.varying:
@@ -97,7 +101,7 @@ class GLFP(LifetimeModel):
         with numpyro.plate("unit", len(units)):
             numpyro.sample("exit_age", ExitAge(self, values, units.watch), obs=units.age)
 
-    def pymc_model(self, units: Units, priors: PriorsByName) -> None:
+    def pymc_model(self, units: Intervals, priors: PriorsByName) -> None:
         def parameter(name: str, across_groups: Callable[..., Array]) -> Array:
             if name not in self.varying:
                 return pymc_variable(name, priors[name])
@@ -138,23 +142,13 @@ class GLFP(LifetimeModel):
             "wearout_shape": dist.LogNormal(1.0, 0.75),
         }
 
-    def completed(self, values: Values) -> dict[str, Array]:
-        values = super().completed(values)
-        complete = {**values, "log_defective": math.log(values["defective"])}
-        for mode, level in [("early", self.early_level), ("wearout", self.wearout_level)]:
-            shape, time = values[f"{mode}_shape"], values[f"{mode}_time"]
-            complete[f"{mode}_log_shape"] = math.log(shape)
-            complete[f"{mode}_log_scale"] = math.log(time) - np.log(-np.log1p(-level)) / shape
-        return complete
+    def _hazard(self, values: Values) -> Hazard:
+        def mode(name: str, level: float) -> Power:
+            shape, time = values[f"{name}_shape"], values[f"{name}_time"]
+            return Power(shape, math.log(time) - math.constant(np.log(-np.log1p(-level))) / shape)
 
-    def log_survival_at(self, t: Array, values: Values) -> Array:
-        early, wearout = Mode.of(values, "early_"), Mode.of(values, "wearout_")
-        return early.limited_log_survival(t, values["defective"]) + wearout.log_survival(t)
-
-    def log_hazard_at(self, t: Array, values: Values) -> Array:
-        early, wearout = Mode.of(values, "early_"), Mode.of(values, "wearout_")
-        of_early = early.limited_log_hazard(t, values["defective"], values["log_defective"])
-        return math.logaddexp(of_early, wearout.log_hazard(t))
+        early = Limited(mode("early", self.early_level), values["defective"])
+        return Competing((early, mode("wearout", self.wearout_level)))
 
 
 def glfp_ladder(published: bool = False) -> dict[str, GLFP]:

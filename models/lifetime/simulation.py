@@ -1,37 +1,31 @@
 """Simulate lives under the entry and censoring of existing data (Mittman 2017, section 4.6.4.1)."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ...data import Lifetimes
 from ..core.numerics import EARLIEST_SHARE, bisect
-from ..core.problem import Values
-from .watch import in_test_cells, last_ages, were_inspected_once
+from ..events.follow_up import in_test_cells, last_ages, were_inspected_once
+from ..hazards.base import Hazard
 
 MOST_UNITS = 20_000_000
-LogSurvival = Callable[[np.ndarray, Values], np.ndarray]
 
 
-def simulate_lives(
-    log_survival: LogSurvival, like: Lifetimes, of: Callable[[np.ndarray], Values], rng: np.random.Generator
-) -> tuple[Lifetimes, np.ndarray]:
-    """The lives, and the row of `like` that each came from. `of` gives the parameters of some of those."""
+def simulate_lives(hazard: Hazard, like: Lifetimes, rng: np.random.Generator) -> tuple[Lifetimes, np.ndarray]:
+    """The lives, and the row of `like` that each came from. The hazard is of those rows."""
     cells = in_test_cells(like)
     once = were_inspected_once(cells)
     end = np.where(like.failed & ~once, last_ages(cells)[cells.group], like.time)
-    everyone = np.arange(len(like.count))
     with np.errstate(all="ignore"):
-        at_entry = log_survival(like.entry, of(everyone))
-        risk = -np.expm1(np.nan_to_num(log_survival(end, of(everyone)) - at_entry, nan=-np.inf))
+        at_entry = hazard.log_survival(like.entry)
+        risk = -np.expm1(np.nan_to_num(hazard.log_survival(end) - at_entry, nan=-np.inf))
         failing = rng.binomial(like.count, np.clip(risk, 0, 1))
         if failing.sum() > MOST_UNITS:
             raise ValueError(f"These parameters give {failing.sum():,} failures, too many to simulate.")
-        rows = np.repeat(everyone, failing)
+        rows = np.repeat(np.arange(len(failing)), failing)
         target = at_entry[rows] + np.log1p(-risk[rows] * rng.random(len(rows)))
-        own = of(rows)
+        own = hazard.take(rows)
         lowest = np.log(np.maximum(like.entry[rows], end[rows] * EARLIEST_SHARE))
-        age = np.exp(bisect(lambda u: log_survival(np.exp(u), own) <= target, lowest, np.log(end[rows])))
+        age = np.exp(bisect(lambda u: own.log_survival(np.exp(u)) <= target, lowest, np.log(end[rows])))
     age = np.clip(age, np.nextafter(like.entry[rows], np.inf), end[rows])
     lower, upper = _as_inspected(cells, rows, age)
     lower = np.where(once[rows], like.entry[rows], lower)

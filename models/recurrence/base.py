@@ -2,36 +2,41 @@
 
 from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
+from numpyro.distributions import Distribution
 
 from ...data import DataError, Recurrences
 from ...data.errors import listing
+from .. import math
 from ..core import pm
-from ..core.distributions import Improper
-from ..core.exit_distribution import ExitAge
 from ..core.model import ImproperPosteriorError
-from ..core.priors import Prior, PriorsByName, draw
 from ..core.problem import Dims, Problem, Values
-from ..core.pymc_bridge import pymc_effects, pymc_variable
+from ..core.sites import INTEGRATED
+from ..events.exit_age import Exit, pymc_exit
+from ..events.intervals import Intervals
+from ..events.model import EventModel
 from ..math import Array
-from .frailty import FRAILTY, VARIANCE, draw_frailty, frailty_size
+from ..predictors.design import LOG_FACTOR
+from ..priors.distributions import Improper
+from ..priors.pymc_bridge import pymc_effects, pymc_variable
+from ..priors.stated import POSITIVE, PriorsByName, draw, statement
+from .frailty import FRAILTY, VARIANCE, VARIANCE_PRIOR, draw_frailty, fitted_frailties, frailty_size
 from .history import Gaps, History
-from .processes import PoissonProcesses
+from .paths import simulate_repairs
 from .simulation import simulate_histories
 from .structure import PriorStructure, TrendForm
-from .watched import WatchedGaps
 
 
 class Inputs(NamedTuple):
     """`constants` are the numbers that a joint prior takes from the data."""
 
-    observed: WatchedGaps
+    observed: Intervals
     priors: PriorsByName
     constants: Any
 
@@ -45,7 +50,7 @@ class RecurrenceProblem(Problem):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RecurrenceModel(PoissonProcesses):
+class RecurrenceModel(EventModel):
     """A process of failures and repairs. To write your own, define `default_priors` and `mean_count`.
 
     Args:
@@ -67,8 +72,13 @@ class RecurrenceModel(PoissonProcesses):
         ['level']
     """
 
+    pooled: bool = field(default=True, kw_only=True)
+    frailty: bool = field(default=False, kw_only=True)
+
     data_type = Recurrences
     formula = "mean_count"
+    repairs_matter: ClassVar[bool] = False
+    """Whether the intensity depends on earlier repairs. The hazard then holds from one to the next."""
     trend_form: ClassVar[TrendForm | None] = None
     level_ranges: ClassVar[Mapping[str, tuple[float, float]]] = {}
     """The range of each variable that, if it is sampled last, only multiplies the intensity."""
@@ -79,51 +89,51 @@ class RecurrenceModel(PoissonProcesses):
         if not isinstance(self.frailty, bool):
             raise TypeError(f"frailty is True or False, not {self.frailty!r}.")
         super().__post_init__()
-        if (self.predictors or self.frailty) and (not self.pooled or self.prior_is_learnt):
+        if (self.predictors or self.frailty) and (not self.pooled or self.prior_structure.is_learnt):
             raise ValueError(
                 "predictors and frailty say how pooled systems differ, so they need pooled=True and a prior "
                 "that is not learnt. With frailty=True, each system still has a level of its own."
             )
-        if self.frailty and self.has_own_declaration:
-            raise TypeError("The engines cannot integrate a frailty out of a redefined numpyro_model.")
 
-    def numpyro_model(self, gaps: WatchedGaps, priors: PriorsByName, constants: Any) -> None:
+    def numpyro_model(self, gaps: Intervals, priors: PriorsByName, constants: Any) -> None:
         with self.numpyro_systems(gaps):
-            values = {name: numpyro.sample(name, priors[name]) for name in self.parameters}
+            values = {name: numpyro.sample(name, priors[name]) for name in self._level_last}
         self.numpyro_failures(gaps, values, priors)
 
-    def pymc_model(self, gaps: WatchedGaps, priors: PriorsByName, constants: Any) -> None:
-        values = {name: pymc_variable(name, priors[name], self.system_dims) for name in self.parameters}
+    def pymc_model(self, gaps: Intervals, priors: PriorsByName, constants: Any) -> None:
+        values = {name: pymc_variable(name, priors[name], self.system_dims) for name in self._level_last}
         self.pymc_failures(gaps, values, priors)
 
-    def numpyro_systems(self, gaps: WatchedGaps) -> AbstractContextManager[Any]:
+    def numpyro_systems(self, gaps: Intervals) -> AbstractContextManager[Any]:
         """The plate of systems, unless they share one process."""
-        return nullcontext() if self.pooled else numpyro.plate("system", gaps.n_systems)
+        return nullcontext() if self.pooled else numpyro.plate("system", gaps.n_groups)
 
-    def numpyro_failures(self, gaps: WatchedGaps, values: Values, priors: PriorsByName) -> None:
+    def numpyro_failures(self, gaps: Intervals, values: Values, priors: PriorsByName) -> None:
         """Given the parameters, sample any effects and frailties, and observe the failures."""
         further = {name: numpyro.sample(name, priors[name]) for name in gaps.design.effects}
         if self.frailty:
             size = frailty_size(numpyro.sample("frailty_variance", priors["frailty_variance"]))
-            with numpyro.plate("system", gaps.n_systems):
-                further["frailty"] = numpyro.sample("frailty", dist.Gamma(size, size))
-        own = gaps.own(self, {**values, **further})
+            with numpyro.plate("system", gaps.n_groups):
+                further["frailty"] = numpyro.sample(
+                    "frailty", dist.Gamma(size, size), infer={INTEGRATED: True}
+                )
+        hazard = gaps.hazard(self, {**values, **further})
         with numpyro.plate("gap", len(gaps)):
-            if gaps.grouped:
-                numpyro.sample("failure_count", dist.Poisson(gaps.expected(self, own)), obs=gaps.failures)
+            if gaps.failures is None:
+                numpyro.sample("exit_age", Exit(hazard, gaps.watch), obs=gaps.age)
             else:
-                numpyro.sample("exit_age", ExitAge(self, own, gaps.watch), obs=gaps.end)
+                numpyro.sample("failure_count", dist.Poisson(gaps.expected(hazard)), obs=gaps.failures)
 
-    def pymc_failures(self, gaps: WatchedGaps, values: Values, priors: PriorsByName) -> None:
+    def pymc_failures(self, gaps: Intervals, values: Values, priors: PriorsByName) -> None:
         further = {name: pymc_effects(name, priors[name]) for name in gaps.design.effects}
         if self.frailty:
             size = frailty_size(pymc_variable("frailty_variance", priors["frailty_variance"]))
             further["frailty"] = pm.Gamma("frailty", size, size, dims="system")
-        own = gaps.own(self, {**values, **further})
-        if gaps.grouped:
-            pm.Poisson("failure_count", gaps.expected(self, own), observed=gaps.failures, dims="gap")
+        hazard = gaps.hazard(self, {**values, **further})
+        if gaps.failures is None:
+            pymc_exit("exit_age", hazard, gaps.watch, observed=gaps.age, dims="gap")
         else:
-            ExitAge.pymc("exit_age", self, own, gaps.watch, observed=gaps.end, dims="gap")
+            pm.Poisson("failure_count", gaps.expected(hazard), observed=gaps.failures, dims="gap")
 
     def mean_count(self, t: Array, *args: Array, **parameters: Array) -> Array:
         """The expected number of failures up to an age. A subclass defines it, and names its parameters.
@@ -140,10 +150,7 @@ class RecurrenceModel(PoissonProcesses):
             >>> round(float(models.PowerLaw().mean_count(np.array(400.0), shape=0.5, scale=100.0)), 6)
             2.0
         """
-        if type(self).log_baseline_count is RecurrenceModel.log_baseline_count:
-            raise NotImplementedError(f"{type(self).__name__} must define mean_count(self, t, <parameters>).")
-        values = dict(zip(self.parameters, args, strict=False)) | parameters
-        return self.hazard_between(0.0 * t, t, self.completed(values))
+        return -self.hazard_at(self._named(args, parameters)).log_survival(t)
 
     def log_likelihood(self, data: Recurrences, **parameters: Array) -> Array:
         """The log likelihood of each gap, for use in your own NumPyro or PyMC model.
@@ -162,18 +169,8 @@ class RecurrenceModel(PoissonProcesses):
         self.require_data(data)
         if self.frailty:
             raise ValueError("A frailty ties a system's rows together. Extend to_numpyro or to_pymc instead.")
-        self._require_names(parameters)
-        values = parameters | self._require_effects(parameters, data)
-        own = self.under(self.design_for(data).take(data.system), values)
-        if self.repairs_matter:
-            own = self._with_past(data, own)
-        return self.gap_log_likelihood(Gaps.of(data), self.completed(own))
-
-    def _with_past(self, data: Recurrences, by_row: Values) -> Values:
-        """Each row is a process of its own here."""
-        rows = np.arange(len(data.end))
-        gaps = Gaps.of(data)._replace(process=rows, past=self.past_in(data, rows))
-        return self.of_gaps(by_row, gaps)
+        hazard = self.observations_in(data).hazard(self, self._checked(parameters, data), by_row=True)
+        return Gaps.of(data).log_likelihood(hazard)
 
     def simulate(self, like: Recurrences, parameters: Values | None = None, *, seed: int = 0) -> Recurrences:
         """New histories for the same systems and periods.
@@ -194,37 +191,52 @@ class RecurrenceModel(PoissonProcesses):
         self.require_data(like)
         rng = np.random.default_rng(seed)
         values = self.draw_prior(like, (), rng) if parameters is None else self._given(parameters, like, rng)
-        own = self.completed(self._of_systems(self.under(self.design_for(like), values)))
-        return self._simulated(like, own, rng)
-
-    def _simulated(self, like: Recurrences, values: Values, rng: np.random.Generator) -> Recurrences:
-        return simulate_histories(self.log_count_between, like, values, rng)
+        hazard: Any = self.hazard_at(values, self.design_for(like))
+        return (simulate_repairs if self.repairs_matter else simulate_histories)(hazard, like, rng)
 
     def _given(self, parameters: Values, like: Recurrences, rng: np.random.Generator) -> Values:
-        if not self.frailty:
-            return self._require_values(parameters) | self._require_effects(parameters, like)
-        rest = dict(parameters)
-        variance = rest.pop(VARIANCE, np.nan)
-        if not 0 <= variance < np.inf:
-            raise ValueError(f"Give {VARIANCE} a value, zero or more.")
-        frailty = draw_frailty(variance, np.zeros(len(like.systems)), 0.0, rng)
-        return self._require_values(rest) | self._require_effects(rest, like) | {FRAILTY: frailty}
+        rest, frailties = dict(parameters), {}
+        if self.frailty:
+            variance = rest.pop(VARIANCE, np.nan)
+            if not 0 <= variance < np.inf:
+                raise ValueError(f"Give {VARIANCE} a value, zero or more.")
+            frailties[FRAILTY] = draw_frailty(variance, np.zeros(len(like.systems)), 0.0, rng)
+        return self._checked_numbers(rest, like, len(like.systems), "systems") | frailties
+
+    # How systems differ
+
+    @property
+    def systems_differ(self) -> bool:
+        """Whether each is a process of its own, by its parameters, its covariates or its frailty."""
+        return not self.pooled or bool(self.predictors) or self.frailty
+
+    @property
+    def predictable(self) -> Mapping[str, str]:
+        return {"intensity": LOG_FACTOR, **super().predictable}
+
+    def priors_for(self, data: Recurrences) -> dict[str, Distribution]:
+        return ({VARIANCE: VARIANCE_PRIOR()} if self.frailty else {}) | super().priors_for(data)
+
+    def _of_rows(self, values: Values) -> dict[str, Array]:
+        """Without frailties among the values, each is 1."""
+        has_frailties = self.frailty and FRAILTY in values
+        return super()._of_rows(values) | ({LOG_FACTOR: math.log(values[FRAILTY])} if has_frailties else {})
+
+    def _option_ranges(self) -> dict[str, tuple[float, float]]:
+        return super()._option_ranges() | ({VARIANCE: POSITIVE} if self.frailty else {})
+
+    def _option_lines(self, data: Any) -> list[str]:
+        lines = super()._option_lines(data)
+        if self.frailty:
+            lines.append(f"intensity is multiplied by frailty[system] ~ Gamma(mean 1, variance {VARIANCE})")
+            lines.append(f"  {VARIANCE} {statement(self.priors.get(VARIANCE, VARIANCE_PRIOR()))}")
+        return lines
 
     # What `inference` asks of a recurrence model
 
     @property
     def prior_structure(self) -> PriorStructure:
-        return PriorStructure.GENERAL
-
-    @property
-    def prior_is_learnt(self) -> bool:
-        """Whether the fleet teaches the prior of each system."""
-        return False
-
-    @property
-    def prior_is_joint(self) -> bool:
-        """Whether it is more than a prior for each parameter."""
-        return False
+        return PriorStructure()
 
     @property
     def improper_powers(self) -> Mapping[str, float]:
@@ -232,17 +244,12 @@ class RecurrenceModel(PoissonProcesses):
         return {}
 
     @property
-    def prior_is_smooth(self) -> bool:
-        """Whether gradient samplers can explore it."""
-        return True
-
-    @property
     def system_dims(self) -> Dims:
         return () if self.pooled else ("system",)
 
     def values_from(self, latent: Values, constants: Any) -> dict[str, Array]:
         """The `completed` parameters, from the latent variables of the declaration."""
-        return self.completed(self._of_systems(latent))
+        return self.completed(self._of_rows(latent))
 
     def prior_constants(self, data: Recurrences, seen: Gaps | None = None) -> Any:
         """The numbers that a joint prior takes from the data: from `seen` alone, if it is learnt."""
@@ -264,17 +271,14 @@ class RecurrenceModel(PoissonProcesses):
                 f"{self.call()} has no proper prior for {listing(missing)}. Give one in priors=."
             )
 
-    def stated_top_priors(self, data: Recurrences) -> dict[str, Prior]:
-        return {} if self.has_own_declaration else self.priors_for(data)
-
-    def observations_in(self, data: Recurrences) -> WatchedGaps:
-        return WatchedGaps.of(data, self.design_for(data), self.past_in(data, data.system))
+    def observations_in(self, data: Recurrences) -> Intervals:
+        return Intervals.of_repairs(data, self.design_for(data), self.repairs_matter)
 
     def auxiliary_dims(self, data: Recurrences) -> dict[str, Dims]:
         return {FRAILTY: ("system",)} if self.frailty else {}
 
     def auxiliary_draws(self, problem: Any, reported: Values) -> dict[str, np.ndarray]:
-        frailties = {FRAILTY: self._frailties(problem, reported)} if self.frailty else {}
+        frailties = {FRAILTY: fitted_frailties(problem, reported)} if self.frailty else {}
         return self.other_forms(problem, reported) | frailties
 
     def other_forms(self, problem: Any, reported: Values) -> dict[str, np.ndarray]:
@@ -287,7 +291,7 @@ class RecurrenceModel(PoissonProcesses):
         self._require_priors(data)
         constants = self.prior_constants(data, seen)
         prepare = partial(self._inputs_with, data, constants)
-        dims, terms = self.effect_axes(data)
+        dims, terms = self._effect_axes(data)
         dims = self._reported_dims() | dims
         if self.frailty:
             dims[VARIANCE] = ()
@@ -303,6 +307,9 @@ class RecurrenceModel(PoissonProcesses):
 
     def improprieties(self, history: History) -> dict[str, np.ndarray]:
         """Each way in which the posterior can be improper, and the processes to which it applies."""
+        return {} if self.has_own_declaration else self._improprieties(history)
+
+    def _improprieties(self, history: History) -> dict[str, np.ndarray]:
         return {}
 
     def is_proper(self, history: History) -> np.ndarray:
@@ -324,11 +331,16 @@ class RecurrenceModel(PoissonProcesses):
             "is like with system=, or fit with pooled=True."
         )
 
+    @property
+    def _level_last(self) -> list[str]:
+        """The parameters. A chain's coordinate for the level depends on the others."""
+        return sorted(self.parameters, key=lambda name: name in self.level_ranges)
+
     def _reported_dims(self) -> dict[str, Dims]:
         return dict.fromkeys(self.parameters, self.system_dims)
 
     def _require_proper(self, data: Recurrences, seen: Gaps | None = None) -> None:
-        for reason, applies in self.improprieties(self.history_of(data, seen)).items():
+        for reason, applies in self.improprieties(History.of(self, data, seen)).items():
             if applies.any():
                 systems = listing(label for label, bad in zip(data.systems, applies, strict=False) if bad)
                 where = "" if self.pooled else f" for system {systems}"

@@ -1,19 +1,26 @@
 """The homogeneous Poisson process."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from .. import math
-from ..core.priors import FEWEST_FAILURES, POSITIVE
-from ..core.problem import Values
+from ..hazards.base import LogHazard
 from ..math import Array
+from ..priors.stated import FEWEST_FAILURES, POSITIVE
 from .base import RecurrenceModel
 from .history import History
 from .structure import PriorStructure, TrendForm
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+class Constant(LogHazard):
+    rate: Array
+
+    def log_between(self, start: Array, end: Array) -> Array:
+        return math.log(self.rate) + math.log(end - start)
+
+    def log_at(self, t: Array) -> Array:
+        return math.log(self.rate) + 0.0 * t
+
+
 class ConstantRate(RecurrenceModel):
     """A system that neither improves nor wears: failures arrive at a constant `rate`.
 
@@ -29,25 +36,18 @@ class ConstantRate(RecurrenceModel):
     equations = ("intensity(t) = rate",)
     ranges = {"rate": POSITIVE}
     default_prior_text = {"rate": "1/rate (improper)"}
+    hazard_type = Constant
     trend_form = TrendForm.CONSTANT
     level_ranges = ranges
-
-    def log_baseline_count(self, start: Array, end: Array, values: Values) -> Array:
-        return math.log(values["rate"]) + math.log(end - start)
-
-    def log_baseline_intensity(self, t: Array, values: Values) -> Array:
-        return math.log(values["rate"]) + 0.0 * t
 
     @property
     def prior_structure(self) -> PriorStructure:
         """A subclass may have other default priors."""
         is_plain = type(self) is ConstantRate and not (self.fixed_values or self.predictors or self.frailty)
-        return PriorStructure.ONE_RATE if is_plain else PriorStructure.GENERAL
+        return PriorStructure(is_exact=is_plain)
 
-    def improprieties(self, history: History) -> dict[str, np.ndarray]:
-        if "rate" in self.priors or self.has_own_declaration:
-            return {}
-        return {"there is no failure": history.failures < 1}
+    def _improprieties(self, history: History) -> dict[str, np.ndarray]:
+        return {} if "rate" in self.priors else {"there is no failure": history.failures < 1}
 
     def rough_estimates(self, history: History) -> dict[str, np.ndarray]:
         return {"rate": np.maximum(history.failures, FEWEST_FAILURES) / history.exposure}

@@ -6,11 +6,13 @@ import numpy as np
 from scipy import optimize, special
 
 from ..core.model import ImproperPosteriorError
-from ..core.priors import PriorsByName
+from ..core.problem import Values
+from ..priors.stated import PriorsByName
 from .gamma_family import GammaFamily
+from .hierarchical import TiedHierarchy
 from .history import History
 from .priors import ConjugateForm, PowerLawPrior
-from .tied import TiedHierarchy
+from .structure import PriorStructure
 
 LOG_M_RANGE = (np.log(1e-2), np.log(1e5))
 LOG_SHAPE_RANGE = (-7.0, 7.0)
@@ -42,7 +44,7 @@ class EmpiricalBayes(ConjugateForm):
     hyperparameters: int = 2
     plug_in: bool = field(default=False, kw_only=True)
 
-    learnt = True
+    structure = PriorStructure(is_exact=True, is_joint=True, is_empirical=True)
 
     def __post_init__(self) -> None:
         if self.hyperparameters not in (2, 3):
@@ -57,10 +59,12 @@ class EmpiricalBayes(ConjugateForm):
         y = "each system's end of observation" if self.hyperparameters == 2 else "age y"
         learnt = "m, a" if self.hyperparameters == 2 else "m, a, y"
         if known is not None:
-            learnt = ", ".join(f"{name} = {value:.5g}" for name, value in self.learnt_values(known).items())
+            learnt = ", ".join(
+                f"{name} = {value:.5g}" for name, value in self.learnt_values(known, {}).items()
+            )
         return ["shape ~ Gamma(m, a)", f"mean count at {y} ~ Gamma(m, 1)", f"learnt from the data: {learnt}"]
 
-    def learnt_values(self, known: GammaFamily) -> dict[str, float]:
+    def learnt_values(self, known: GammaFamily, top: Values) -> dict[str, float]:
         values = {"m": float(known.m[0]), "a": float(known.a[0])}
         if self.hyperparameters == 3:
             values["y"] = float(np.exp(known.log_y[0]))

@@ -1,15 +1,13 @@
 """Reliability growth of software, whose faults are removed as they are found."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import numpyro.distributions as dist
 
 from ...data import Recurrences
 from .. import math
-from ..core.priors import FEWEST_FAILURES, POSITIVE, PriorsByName
-from ..core.problem import Values
+from ..hazards.base import Hazard, LogHazard
 from ..math import Array
+from ..priors.stated import FEWEST_FAILURES, POSITIVE, PriorsByName
 from .base import RecurrenceModel
 
 TOTAL_PRIOR_TEXT = "LogNormal(log(2 * failures per system), 1.5)"
@@ -24,30 +22,47 @@ def _around(median: float, spread: float = 1.5) -> dist.Distribution:
     return dist.LogNormal(np.log(median), spread)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class FiniteFaults(RecurrenceModel):
+class FaultsFound(LogHazard):
     """Counts come from the share of faults left, which keeps its digits when nearly all have been found."""
 
-    ranges = {"total": POSITIVE, "rate": POSITIVE}
+    total: Array
+    rate: Array
 
-    def log_share_left(self, t: Array, rate: Array) -> Array:
-        raise NotImplementedError
+    def log_share_left(self, t: Array) -> Array:
+        return -self.rate * t
 
-    def log_pace(self, t: Array, rate: Array) -> Array:
+    def log_pace(self, t: Array) -> Array:
         """Of finding a fault that is still there."""
-        raise NotImplementedError
+        return math.log(self.rate)
 
-    def log_baseline_count(self, start: Array, end: Array, values: Values) -> Array:
-        before, after = (self.log_share_left(age, values["rate"]) for age in (start, end))
-        return math.log(values["total"]) + before + math.log1mexp(-math.above_zero(before - after))
+    def log_between(self, start: Array, end: Array) -> Array:
+        before, after = self.log_share_left(start), self.log_share_left(end)
+        return math.log(self.total) + before + math.log1mexp(-math.above_zero(before - after))
 
-    def log_baseline_intensity(self, t: Array, values: Values) -> Array:
-        rate = values["rate"]
-        return math.log(values["total"]) + self.log_share_left(t, rate) + self.log_pace(t, rate)
+    def log_at(self, t: Array) -> Array:
+        return math.log(self.total) + self.log_share_left(t) + self.log_pace(t)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class GoelOkumoto(FiniteFaults):
+class FaultsFoundLate(FaultsFound):
+    def log_share_left(self, t: Array) -> Array:
+        return math.log1p(self.rate * t) - self.rate * t
+
+    def log_pace(self, t: Array) -> Array:
+        return math.log(math.above_zero(self.rate**2 * t)) - math.log1p(self.rate * t)
+
+
+class Logarithmic(Hazard):
+    initial_rate: Array
+    decay: Array
+
+    def cumulative(self, t: Array) -> Array:
+        return math.log1p(self.initial_rate * self.decay * t) / self.decay
+
+    def log_at(self, t: Array) -> Array:
+        return math.log(self.initial_rate) - self.decay * self.cumulative(t)
+
+
+class GoelOkumoto(RecurrenceModel):
     """A finite number of faults, `total` on average, each of which is found at the same constant `rate`.
 
     It takes the options of `RecurrenceModel`, and exact times or grouped counts.
@@ -59,20 +74,15 @@ class GoelOkumoto(FiniteFaults):
     """
 
     equations = ("mean count(t) = total * (1 - exp(-rate * t))",)
+    ranges = {"total": POSITIVE, "rate": POSITIVE}
     default_prior_text = {"total": TOTAL_PRIOR_TEXT, "rate": "LogNormal(log(1 / last age), 1.5)"}
+    hazard_type = FaultsFound
 
     def default_priors(self, data: Recurrences) -> PriorsByName:
         return {"total": _around(2 * _failures_per_system(data)), "rate": _around(1 / data.last_age)}
 
-    def log_share_left(self, t: Array, rate: Array) -> Array:
-        return -rate * t
 
-    def log_pace(self, t: Array, rate: Array) -> Array:
-        return math.log(rate)
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class DelayedS(FiniteFaults):
+class DelayedS(RecurrenceModel):
     """Yamada's delayed S-shaped growth: of `total` faults, most are found around the age 1 / `rate`.
 
     The failure rate rises from zero and then fades, as when testers first have to learn the software. It
@@ -85,19 +95,14 @@ class DelayedS(FiniteFaults):
     """
 
     equations = ("mean count(t) = total * (1 - (1 + rate * t) * exp(-rate * t))",)
+    ranges = {"total": POSITIVE, "rate": POSITIVE}
     default_prior_text = {"total": TOTAL_PRIOR_TEXT, "rate": "LogNormal(log(2 / last age), 1.5)"}
+    hazard_type = FaultsFoundLate
 
     def default_priors(self, data: Recurrences) -> PriorsByName:
         return {"total": _around(2 * _failures_per_system(data)), "rate": _around(2 / data.last_age)}
 
-    def log_share_left(self, t: Array, rate: Array) -> Array:
-        return math.log1p(rate * t) - rate * t
 
-    def log_pace(self, t: Array, rate: Array) -> Array:
-        return math.log(math.above_zero(rate**2 * t)) - math.log1p(rate * t)
-
-
-@dataclass(frozen=True, eq=False, repr=False)
 class MusaOkumoto(RecurrenceModel):
     """Growth without an end: the failure rate starts at `initial_rate`, and its log falls by `decay` for each
     failure expected.
@@ -116,13 +121,8 @@ class MusaOkumoto(RecurrenceModel):
         "initial_rate": "LogNormal(log(2 * mean rate), 2.5)",
         "decay": "LogNormal(log(1 / failures per system), 1.5)",
     }
+    hazard_type = Logarithmic
 
     def default_priors(self, data: Recurrences) -> PriorsByName:
         failures = _failures_per_system(data)
         return {"initial_rate": _around(2 * failures / data.last_age, 2.5), "decay": _around(1 / failures)}
-
-    def mean_count(self, t: Array, initial_rate: Array, decay: Array) -> Array:
-        return math.log1p(initial_rate * decay * t) / decay
-
-    def log_baseline_intensity(self, t: Array, values: Values) -> Array:
-        return math.log(values["initial_rate"]) - math.log1p(values["initial_rate"] * values["decay"] * t)

@@ -1,6 +1,5 @@
 """The full-Bayes version of the conjugate prior, whose hyperparameters have priors of their own."""
 
-from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,10 +9,10 @@ import numpyro.distributions as dist
 from .. import math
 from ..core import pm
 from ..core.model import ImproperPosteriorError
-from ..core.priors import FEWEST_FAILURES, POSITIVE, PriorsByName, describe
 from ..core.problem import Dims, Values
-from ..core.pymc_bridge import pymc_variable
 from ..math import Array
+from ..priors.pymc_bridge import pymc_variable
+from ..priors.stated import FEWEST_FAILURES, POSITIVE, PriorsByName, describe
 from .gamma_family import GammaFamily
 from .history import History
 from .priors import Plate, PowerLawPrior
@@ -33,7 +32,6 @@ def size_and_rate(top: Values, name: str) -> tuple[Array, Array]:
     return size, size / top[f"{name}_typical"]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class Hierarchical(PowerLawPrior):
     """Each system's shape, and its mean count at the fleet's median end age, are Gamma across the fleet.
 
@@ -46,8 +44,7 @@ class Hierarchical(PowerLawPrior):
         False
     """
 
-    structure = PriorStructure.GAMMA_POPULATION
-    learnt = True
+    structure = PriorStructure(is_joint=True, is_hierarchical=True)
     overridable = dict.fromkeys(NAMES, POSITIVE)
     variables: ClassVar[tuple[str, ...]] = NAMES
 
@@ -117,3 +114,39 @@ class Hierarchical(PowerLawPrior):
 
     def learnt_values(self, known: float, top: Values) -> Values:
         return top
+
+
+class TiedHierarchy(Hierarchical):
+    """Three-parameter empirical Bayes as a hierarchy, in which one m sets the spread of both shape and count.
+
+    m, a and y are almost collinear, so it is stated through the hyperparameters of `Hierarchical`.
+    """
+
+    variables = NAMES[:3]
+    overridable = dict.fromkeys(variables, POSITIVE)
+
+    def call(self) -> str:
+        return "EmpiricalBayes(hyperparameters=3)"
+
+    def count_size_and_rate(self, top: Values, shape: Array) -> tuple[Array, Array]:
+        m = size_and_rate(top, "shape")[0]
+        return m, math.exp(shape * _log_age_ratio(top))
+
+    def given(self, known: float, top: Values) -> GammaFamily:
+        m, a = size_and_rate(top, "shape")
+        return GammaFamily(m, a, m, np.log(known) + _log_age_ratio(top), np.zeros_like(m))
+
+    def learnt_values(self, known: float, top: Values) -> Values:
+        family = self.given(known, top)
+        return {"m": family.m, "a": family.a, "y": np.exp(family.log_y)}
+
+    def _system_lines(self, age: str) -> list[str]:
+        return [
+            "shape[system] ~ Gamma(m, a), with mean shape_typical and coefficient of variation shape_spread",
+            f"mean count at age y ~ Gamma(m, 1); at the typical shape, that is count_typical by {age}",
+        ]
+
+
+def _log_age_ratio(top: Values) -> Array:
+    """Of y to the reference age."""
+    return math.log(size_and_rate(top, "shape")[0] / top["count_typical"]) / top["shape_typical"]

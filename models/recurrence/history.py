@@ -5,7 +5,7 @@ A *process* is a set of systems that share parameters: all of them when pooled, 
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import sparse, special
@@ -13,8 +13,11 @@ from scipy import sparse, special
 from ...data import Recurrences
 from .. import math
 from ..core.numerics import bisect
+from ..events.censoring import event_log_likelihood
+from ..hazards.base import Hazard
+from ..hazards.power import Power
+from ..hazards.virtual_age import Repairs
 from ..math import Array
-from .past import Past
 
 LOG_SHAPE_LIMIT = 7.0
 """The likeliest log shape is sought within this distance of 0."""
@@ -29,7 +32,7 @@ BATCH_VALUES = 2**22
 class Gaps(NamedTuple):
     """One entry per gap. `log_factorial` is None when failure times are exact.
 
-    They have a `past` if the model's repairs matter.
+    They have the `repairs` before them, if those matter.
     """
 
     process: Array
@@ -38,7 +41,7 @@ class Gaps(NamedTuple):
     failures: Array
     has_length: Array
     log_factorial: Array | None
-    past: Past | None = None
+    repairs: Repairs | None = None
 
     @classmethod
     def of(cls, data: Recurrences) -> Self:
@@ -53,6 +56,33 @@ class Gaps(NamedTuple):
             log_factorial,
         )
         return gaps.only(data.end >= data.start)
+
+    @classmethod
+    def of_model(cls, model: Any, data: Recurrences, seen: "Gaps | None" = None) -> "Gaps":
+        """With that model's processes. `seen` is the part of `Gaps.of(data)` to use; all of it by default."""
+        gaps = cls.of(data) if seen is None else seen
+        gaps = gaps if model.systems_differ else gaps.as_one_process()
+        return gaps._replace(repairs=Repairs.of(data, gaps.process) if model.repairs_matter else None)
+
+    def own(self, hazard: Any) -> Hazard:
+        """From a hazard for each process, one for each gap. The three methods below take that."""
+        return hazard.take(self.process) if self.repairs is None else hazard.in_gaps(self.repairs)
+
+    def log_likelihood(self, own: Hazard) -> Array:
+        if self.log_factorial is None:
+            entry = math.where(self.has_length > 0, self.start, self.end)
+            return event_log_likelihood(own, entry, self.end, self.failures > 0)
+        return self.log_rates(own) - self.expected(own)
+
+    def log_rates(self, own: Hazard) -> Array:
+        """What each gap's failures add to its log likelihood, from which those `expected` are taken."""
+        if self.log_factorial is None:
+            return math.where(self.failures > 0, own.log_at(self.end), 0.0)
+        return self.failures * own.log_between(self.start, self.end) - self.log_factorial
+
+    def expected(self, own: Hazard) -> Array:
+        """The mean number of failures in each gap."""
+        return self.has_length * math.exp(own.log_between(self.start, self.end) * self.has_length)
 
     def only(self, in_use: np.ndarray) -> Self:
         """The other gaps stay but count for nothing, so that a refit is not compiled again."""
@@ -74,8 +104,12 @@ class Gaps(NamedTuple):
         return cut.only(np.full(len(end), high > low))
 
     def as_one_process(self) -> Self:
-        past = None if self.past is None else self.past._replace(process=np.zeros_like(self.past.process))
-        return self._replace(process=np.zeros_like(self.process), past=past)
+        repairs = (
+            None
+            if self.repairs is None
+            else self.repairs._replace(process=np.zeros_like(self.repairs.process))
+        )
+        return self._replace(process=np.zeros_like(self.process), repairs=repairs)
 
     def padded(self, count: int) -> "Gaps":
         """With unused gaps added, so that code compiled for that many serves."""
@@ -87,14 +121,7 @@ class Gaps(NamedTuple):
 
     def take(self, rows: np.ndarray) -> "Gaps":
         columns = [None if column is None else column[rows] for column in self[:-1]]
-        return Gaps._make([*columns, None if self.past is None else self.past.take(rows)])
-
-
-def log_power_difference(shape: Array, start: Array, end: Array) -> Array:
-    """log(end^shape - start^shape), with finite gradients when start is 0."""
-    delayed = start > 0
-    log_ratio = math.log(math.where(delayed, start / end, 0.5))
-    return shape * math.log(end) + math.where(delayed, math.log1mexp(shape * log_ratio), 0.0)
+        return Gaps._make([*columns, None if self.repairs is None else self.repairs.take(rows)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +130,12 @@ class History:
 
     gaps: Gaps
     size: int
+
+    @classmethod
+    def of(cls, model: Any, data: Recurrences, seen: Gaps | None = None) -> Self:
+        """Of each set of a model's parameters, whatever the covariates and frailties."""
+        gaps = Gaps.of_model(model, data, seen).informative()
+        return cls(gaps.as_one_process(), 1) if model.pooled else cls(gaps, len(data.systems))
 
     def _total(self, values: np.ndarray) -> np.ndarray:
         return np.bincount(self.gaps.process, values, self.size)
@@ -148,7 +181,7 @@ class History:
     @cached_property
     def spells(self) -> Gaps:
         """Gaps that cover the time watched, as few as possible: the `stretches`, unless repairs matter."""
-        if self.gaps.past is not None:
+        if self.gaps.repairs is not None:
             return self.gaps.take(self.gaps.has_length > 0)
         process, start, end = self.stretches
         return Gaps(process, start, end, np.zeros(len(end)), np.ones(len(end)), None)
@@ -202,7 +235,7 @@ class History:
             rows = slice(first, first + step)
             owner = process[rows]
             ages = (age[rows, None] / self.last_age[owner, None] for age in (start, end))
-            terms = log_power_difference(shape[owner], *ages)
+            terms = Power(shape[owner], 0.0).log_between(*ages)
             adder = sparse.csr_array((weight[rows], (owner, np.arange(len(owner)))), (self.size, len(owner)))
             total += adder @ (terms if logs else np.exp(terms))
         return total

@@ -10,9 +10,9 @@ from scipy import integrate, special
 from ...data import Recurrences
 from ...data.errors import counted, listing, warn
 from ..core.model import ImproperPosteriorError
-from ..core.priors import FEWEST_FAILURES, PriorsByName
 from ..core.problem import Dims, Values
 from ..math import Array
+from ..priors.stated import FEWEST_FAILURES, PriorsByName
 from .history import Gaps, History
 from .kernel_density import COMPACT_KERNELS, Density, KernelDensity
 from .priors import Plate, PowerLawPrior
@@ -77,9 +77,6 @@ class KernelPrior(PowerLawPrior):
     bandwidth: Any = "silverman"
     past: Any = field(default=None, kw_only=True, repr=False)
 
-    structure = PriorStructure.KERNEL
-    learnt = True
-
     def numpyro_prior(self, systems: Plate, priors: PriorsByName, known: Kernels) -> Values:
         with systems:
             shape = numpyro.sample("shape", KernelDensity(known.inverse_shape))
@@ -116,8 +113,10 @@ class KernelPrior(PowerLawPrior):
             raise TypeError(f"past must be Recurrences, not {type(self.past).__name__}.")
 
     @property
-    def smooth(self) -> bool:
-        return self.kernel == "gaussian"
+    def structure(self) -> PriorStructure:  # type: ignore[override]
+        return PriorStructure(
+            is_joint=True, is_empirical=True, is_kernel=True, is_smooth=self.kernel == "gaussian"
+        )
 
     def lines(self, overrides: PriorsByName, known: Kernels | None) -> list[str]:
         source = "the fleet's" if self.past is None else f"{len(self.past[0])} past systems'"
@@ -131,7 +130,7 @@ class KernelPrior(PowerLawPrior):
                 lines.append(f"{systems} too small for an estimate took the common shape")
         return lines
 
-    def learnt_values(self, known: Kernels) -> dict[str, float]:
+    def learnt_values(self, known: Kernels, top: Values) -> dict[str, float]:
         return {
             "inverse_shape_bandwidth": float(known.inverse_shape.bandwidth),
             "log_scale_bandwidth": float(known.log_scale.bandwidth),
@@ -160,7 +159,7 @@ class KernelPrior(PowerLawPrior):
         quartiles = np.subtract(*np.quantile(values, [0.75, 0.25])) / 1.34
         spread = min(values.std(ddof=1), quartiles if quartiles > LEAST_SPREAD else np.inf)
         variance = 1.0
-        if not self.smooth:
+        if self.kernel in COMPACT_KERNELS:
             kernel = COMPACT_KERNELS[self.kernel]
             variance = 2 * integrate.quad(lambda u: u**2 * kernel(u), 0, 1)[0]
         return 0.9 * spread * len(values) ** -0.2 / np.sqrt(variance)

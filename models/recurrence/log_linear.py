@@ -1,24 +1,31 @@
 """The log-linear (Cox-Lewis) process."""
 
-from dataclasses import dataclass
-
 import numpy as np
-import numpyro
 import numpyro.distributions as dist
 
 from ...data import Recurrences
 from .. import math
-from ..core.priors import FEWEST_FAILURES, REAL, PriorsByName
-from ..core.problem import Values
-from ..core.pymc_bridge import pymc_variable
+from ..hazards.base import LogHazard
 from ..math import Array
-from .base import RecurrenceModel, WatchedGaps
+from ..priors.stated import FEWEST_FAILURES, REAL, PriorsByName
+from .base import RecurrenceModel
 from .structure import TrendForm
 
 SERIES_BELOW = 1e-3
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+class Exponential(LogHazard):
+    intercept: Array
+    slope: Array
+
+    def log_at(self, t: Array) -> Array:
+        return self.intercept + self.slope * t
+
+    def log_between(self, start: Array, end: Array) -> Array:
+        length = end - start
+        return self.log_at(start) + math.log(length) + _log_exprel(self.slope * length)
+
+
 class LogLinear(RecurrenceModel):
     """An intensity that grows or fades exponentially with age: exp(intercept + slope t).
 
@@ -38,20 +45,10 @@ class LogLinear(RecurrenceModel):
         "intercept": "Normal(log(mean rate), 5 or more)",
         "slope": "Normal(0, 10 / span of ages)",
     }
+    hazard_type = Exponential
     trend_form = TrendForm.EXPONENTIAL
     level_ranges = {"intercept": REAL}
     per_unit_age = ("slope",)
-
-    def numpyro_model(self, gaps: WatchedGaps, priors: PriorsByName, constants: None) -> None:
-        with self.numpyro_systems(gaps):
-            slope = numpyro.sample("slope", priors["slope"])
-            intercept = numpyro.sample("intercept", priors["intercept"])
-        self.numpyro_failures(gaps, {"intercept": intercept, "slope": slope}, priors)
-
-    def pymc_model(self, gaps: WatchedGaps, priors: PriorsByName, constants: None) -> None:
-        slope = pymc_variable("slope", priors["slope"], self.system_dims)
-        intercept = pymc_variable("intercept", priors["intercept"], self.system_dims)
-        self.pymc_failures(gaps, {"intercept": intercept, "slope": slope}, priors)
 
     def default_priors(self, data: Recurrences) -> PriorsByName:
         mean_rate = max(data.n_failures, FEWEST_FAILURES) / data.exposure
@@ -61,17 +58,6 @@ class LogLinear(RecurrenceModel):
             "intercept": dist.Normal(np.log(mean_rate), intercept),
             "slope": dist.Normal(0.0, slope),
         }
-
-    def log_baseline_intensity(self, t: Array, values: Values) -> Array:
-        return values["intercept"] + values["slope"] * t
-
-    def log_baseline_count(self, start: Array, end: Array, values: Values) -> Array:
-        length = end - start
-        return (
-            self.log_baseline_intensity(start, values)
-            + math.log(length)
-            + _log_exprel(values["slope"] * length)
-        )
 
 
 def _log_exprel(x: Array) -> Array:

@@ -1,36 +1,31 @@
 """Simulate systems whose repairs matter, one failure after another."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from ...data import Recurrences
 from ..core.numerics import EARLIEST_SHARE
-from ..core.problem import Values
-from .simulation import MOST_FAILURES, for_each_system
+from ..hazards.virtual_age import VirtualAge
+from .simulation import MOST_FAILURES
 
-VIRTUAL_AGE, REPAIRED_AT = "virtual age after the last repair", "age at the last repair"
-"""Among a system's values, its state."""
-AS_NEW = {VIRTUAL_AGE: 0.0, REPAIRED_AT: 0.0}
 MOST_OF_ONE, MOST_IN_ALL = 20_000, 10 * MOST_FAILURES
 """The failures of one system, and of all, after which a run is cut short."""
 
 
 class Paths:
-    """Systems that have reached the ages `age`. Each has its own `values`, which hold its state.
+    """Systems that have reached the ages `age`. Each has its own `hazard`, which holds its state.
 
-    All are flat arrays, for the elements of `shape`. `failures` and `hazard` add up as the systems run.
+    All are flat arrays, for the elements of `shape`. `failures` and `cumulative` add up as they run.
     """
 
     most_failures: float = MOST_OF_ONE
 
-    def __init__(self, model: Any, values: Values, age: np.ndarray, rng: np.random.Generator) -> None:
-        self.model, self.rng = model, rng
-        self.shape = np.broadcast_shapes(np.shape(age), *map(np.shape, values.values()))
-        self.values = {name: self.flat(value) for name, value in values.items()}
+    def __init__(self, hazard: VirtualAge, age: np.ndarray, rng: np.random.Generator) -> None:
+        self.rng, self.shape = rng, np.broadcast_shapes(np.shape(age), hazard.shape_of_fields)
+        self.hazard = hazard.map(self.flat)
         self.age = self.flat(age)
-        self.failures, self.hazard = np.zeros(self.age.size), np.zeros(self.age.size)
+        self.failures, self.cumulative = np.zeros(self.age.size), np.zeros(self.age.size)
         self.cut_short = np.zeros(self.age.size, dtype=bool)
 
     def flat(self, value: np.ndarray | float) -> np.ndarray:
@@ -40,13 +35,12 @@ class Paths:
         """A draw of the age at which each chosen system fails next, and of its hazard until then."""
         hazard = self.rng.exponential(size=len(chosen))
         with np.errstate(all="ignore"):
-            return self.model.age_reaching(self.age[chosen], hazard, self._of(chosen)), hazard
+            return self._of(chosen).age_reaching(self.age[chosen], hazard), hazard
 
     def repair(self, chosen: np.ndarray, age: np.ndarray) -> None:
         """The chosen systems fail at these ages, and are repaired."""
-        for name, state in self.model.after_repair(age, self._of(chosen)).items():
-            self.values[name][chosen] = state
-        self.age[chosen] = age
+        self.hazard.virtual_age[chosen] = self._of(chosen).left_by_repair(age)
+        self.age[chosen] = self.hazard.repaired_at[chosen] = age
         self.failures[chosen] += 1
 
     def steps_until(self, end: np.ndarray) -> Iterator[np.ndarray]:
@@ -58,7 +52,7 @@ class Paths:
             fails = age <= end[going]
             self._run_without_failing(going[~fails], end)
             going = going[fails]
-            self.hazard[going] += hazard[fails]
+            self.cumulative[going] += hazard[fails]
             self.repair(going, age[fails])
             so_far += len(going)
             yield going
@@ -73,28 +67,27 @@ class Paths:
             pass
         late = np.flatnonzero(self.cut_short & (self.age < end))
         if len(late):
-            own = self._of(late)
             with np.errstate(all="ignore"):
-                further = np.nan_to_num((end[late] - self.age[late]) / self.model.mean_gap(own))
+                further = np.nan_to_num((end[late] - self.age[late]) / self._of(late).mean_gap())
             self.failures[late] += np.round(further)
-            self.hazard[late] += further
-            self.age[late] = self.values[REPAIRED_AT][late] = end[late]
+            self.cumulative[late] += further
+            self.age[late] = self.hazard.repaired_at[late] = end[late]
 
     def _run_without_failing(self, chosen: np.ndarray, end: np.ndarray) -> None:
         with np.errstate(all="ignore"):
-            hazard = self.model.hazard_between(self.age[chosen], end[chosen], self._of(chosen))
-        self.hazard[chosen] += np.nan_to_num(hazard)
+            hazard = self._of(chosen).between(self.age[chosen], end[chosen])
+        self.cumulative[chosen] += np.nan_to_num(hazard)
         self.age[chosen] = end[chosen]
 
-    def _of(self, chosen: np.ndarray) -> Values:
-        return {name: value[chosen] for name, value in self.values.items()}
+    def _of(self, chosen: np.ndarray) -> VirtualAge:
+        return self.hazard.map(lambda value: value[chosen])
 
 
-def simulate_repairs(model: Any, like: Recurrences, values: Values, rng: np.random.Generator) -> Recurrences:
+def simulate_repairs(hazard: VirtualAge, like: Recurrences, rng: np.random.Generator) -> Recurrences:
     """New histories for the systems of `like`."""
     systems = np.arange(len(like.systems))
     ends = like.windows[1]
-    paths = Paths(model, for_each_system(values, like) | AS_NEW, np.zeros(len(systems)), rng)
+    paths = Paths(hazard, np.zeros(len(systems)), rng)
     owners, ages = [], []
     for failed in paths.steps_until(ends):
         owners.append(failed)

@@ -10,11 +10,13 @@ import numpyro
 from ...data import Recurrences
 from .. import math
 from ..core import pm
-from ..core.priors import FEWEST_FAILURES, POSITIVE, REAL, Prior, PriorsByName
 from ..core.problem import Dims, Values
+from ..events.intervals import Intervals
+from ..hazards.power import Power
 from ..math import Array
-from .base import RecurrenceModel, WatchedGaps
-from .history import Gaps, History, log_power_difference
+from ..priors.stated import FEWEST_FAILURES, POSITIVE, REAL, PriorsByName
+from .base import RecurrenceModel
+from .history import Gaps, History
 from .priors import Noninformative, PowerLawPrior
 from .structure import PriorStructure, TrendForm
 
@@ -45,10 +47,11 @@ class PowerLaw(RecurrenceModel):
 
     equations = ("mean count(t) = (t / scale)^shape",)
     ranges = {"shape": POSITIVE, "scale": POSITIVE}
+    hazard_type = Power
     trend_form = TrendForm.POWER
     level_ranges = {"reference_count": POSITIVE, "scale": POSITIVE, "log_scale": REAL}
 
-    def numpyro_model(self, gaps: WatchedGaps, priors: PriorsByName, constants: Any) -> None:
+    def numpyro_model(self, gaps: Intervals, priors: PriorsByName, constants: Any) -> None:
         """Each prior samples the shape, and then the scale in the form that it is stated in."""
         systems = self.numpyro_systems(gaps)
         latent = self.prior.numpyro_prior(systems, priors, self._for_each_process(constants))
@@ -58,7 +61,7 @@ class PowerLaw(RecurrenceModel):
                 values[name] = numpyro.deterministic(name, values[name])
         self.numpyro_failures(gaps, {"shape": values["shape"], "log_scale": values["log_scale"]}, priors)
 
-    def pymc_model(self, gaps: WatchedGaps, priors: PriorsByName, constants: Any) -> None:
+    def pymc_model(self, gaps: Intervals, priors: PriorsByName, constants: Any) -> None:
         latent = self.prior.pymc_prior(self.system_dims, priors, self._for_each_process(constants))
         values = self.values_from(latent, constants)
         for name in (name for name in SCALES if name not in latent):
@@ -74,37 +77,33 @@ class PowerLaw(RecurrenceModel):
                 f"distributions for shape and scale, not {self.prior!r}."
             )
         self._set(prior=self.prior.in_force())
-        if self.prior.learnt and self.has_own_declaration:
+        if self.prior.structure.is_learnt and self.has_own_declaration:
             raise TypeError(
                 f"LOO cannot follow {self.prior} through a redefined numpyro_model. Leave it out."
             )
         if self.pooled is None:
-            self._set(pooled=not self.prior.learnt)
+            self._set(pooled=not self.prior.structure.is_learnt)
         super().__post_init__()
 
     def _defaults(self) -> dict[str, Any]:
-        return {**super()._defaults(), "pooled": not self.prior.learnt}
+        return {**super()._defaults(), "pooled": not self.prior.structure.is_learnt}
 
     def default_priors(self, data: Recurrences) -> PriorsByName:
-        return self.prior.default_priors(self.history_of(data))
+        return self.prior.default_priors(History.of(self, data))
 
-    def log_baseline_count(self, start: Array, end: Array, values: Values) -> Array:
-        return log_power_difference(values["shape"], start, end) - values["shape"] * values["log_scale"]
-
-    def log_baseline_intensity(self, t: Array, values: Values) -> Array:
-        shape = values["shape"]
-        return math.log(shape) + (shape - 1) * math.log(t) - shape * values["log_scale"]
-
-    def completed(self, values: Values) -> dict[str, Array]:
-        values = super().completed(values)
+    def derived_from(self, values: Values) -> dict[str, Array]:
         if "log_scale" not in values:
-            return {**values, "log_scale": math.log(values["scale"])}
-        return dict(values) if "scale" in values else {**values, "scale": math.exp(values["log_scale"])}
+            return {"log_scale": math.log(values["scale"])}
+        return {} if "scale" in values else {"scale": math.exp(values["log_scale"])}
+
+    def _of_rows(self, values: Values) -> dict[str, Array]:
+        own = {name: value for name, value in super()._of_rows(values).items() if name != "scale"}
+        return own | {"log_scale": Power.of(values).log_scale}
 
     def values_from(self, latent: Values, constants: Any) -> dict[str, Array]:
         latent = {**self.fixed_values, **latent}
         if any(name in latent for name in SCALES):
-            return super().values_from(latent, constants)
+            return self.completed({name: latent[name] for name in ("shape", *SCALES) if name in latent})
         log_age = self.prior.log_reference_age(self._for_each_process(constants))
         log_scale = log_age - math.log(latent["reference_count"]) / latent["shape"]
         return self.completed({"shape": latent["shape"], "log_scale": log_scale})
@@ -113,42 +112,25 @@ class PowerLaw(RecurrenceModel):
     def prior_structure(self) -> PriorStructure:
         """A Gamma level is lost to priors that the user gives, or that a subclass may give."""
         altered = self.priors or self.predictors or self.frailty or type(self) is not PowerLaw
-        if self.prior.structure is PriorStructure.GAMMA_LEVEL and altered:
-            return PriorStructure.GENERAL
-        return self.prior.structure
+        return self.prior.structure._replace(is_exact=False) if altered else self.prior.structure
 
     @property
     def predictable(self) -> Mapping[str, str]:
         return {**super().predictable, "scale": "log_scale"}
 
     @property
-    def prior_is_learnt(self) -> bool:
-        return self.prior.learnt
-
-    @property
-    def prior_is_joint(self) -> bool:
-        return not isinstance(self.prior, Noninformative)
-
-    @property
     def improper_powers(self) -> Mapping[str, float]:
         return self.prior.improper_powers
 
-    @property
-    def prior_is_smooth(self) -> bool:
-        return self.prior.smooth
-
     def prior_constants(self, data: Recurrences, seen: Gaps | None = None) -> Any:
-        whole = self.history_of(data)
-        return self.prior.constants(whole, whole if seen is None else self.history_of(data, seen))
-
-    def stated_top_priors(self, data: Recurrences) -> dict[str, Prior]:
-        return {} if self.has_own_declaration else self.priors_for(data) | self.prior.marginals
+        whole = History.of(self, data)
+        return self.prior.constants(whole, whole if seen is None else History.of(self, data, seen))
 
     def with_prior(self, prior: Any) -> Self:
         """A copy under a power-law prior, or under a dict of distributions."""
-        default_pooling = not self.prior.learnt
+        default_pooling = not self.prior.structure.is_learnt
         pooled = None if self.pooled == default_pooling else self.pooled
-        kept = {name: each for name, each in self.priors.items() if name not in self.parameter_priors}
+        kept = {name: each for name, each in self.priors.items() if name not in self._parameter_priors}
         if isinstance(prior, PowerLawPrior):
             return replace(self, prior=prior, priors=kept, pooled=pooled)
         if prior and not self.prior.overridable and self.ranges.keys() & prior:
@@ -169,8 +151,8 @@ class PowerLaw(RecurrenceModel):
         count = math.exp(reported["shape"] * (log_age - reported["log_scale"]))
         return {"reference_count": math.above_zero(count)}
 
-    def improprieties(self, history: History) -> dict[str, np.ndarray]:
-        return {} if self.has_own_declaration else self.prior.improprieties(history, self.parameter_priors)
+    def _improprieties(self, history: History) -> dict[str, np.ndarray]:
+        return self.prior.improprieties(history, self._parameter_priors)
 
     def rough_estimates(self, history: History) -> dict[str, np.ndarray]:
         shape = np.nan_to_num(history.likeliest_shape(), nan=1.0)
@@ -180,7 +162,7 @@ class PowerLaw(RecurrenceModel):
 
     def draw_new_system(self, data: Recurrences, draws: Values, rng: np.random.Generator) -> Values:
         """Under the two-hyperparameter prior, a new system is like one with the fleet's median end."""
-        if not self.prior.learnt:
+        if not self.prior.structure.is_learnt:
             return super().draw_new_system(data, draws, rng)
         known = self.prior_constants(data)
         size = (len(draws["shape"]), 1)
@@ -194,11 +176,11 @@ class PowerLaw(RecurrenceModel):
         return self.prior.of_processes(constants, 0) if self.pooled else constants
 
     @property
-    def _process_names(self) -> tuple[str, ...]:
-        return (*super()._process_names, "log_scale")
+    def _parameter_priors(self) -> Mapping[str, Any]:
+        return {name: prior for name, prior in self.priors.items() if name not in self._option_ranges()}
 
     def _given_priors(self, data: Recurrences) -> dict[str, Any]:
-        further = self._further_ranges()
+        further = self._option_ranges()
         priors = {name: each for name, each in self.priors_for(data).items() if name not in further}
         return priors | self.fixed_values
 
@@ -207,13 +189,13 @@ class PowerLaw(RecurrenceModel):
         return dict.fromkeys(self.prior.variables, ()) | of_systems
 
     def _prior_ranges(self) -> Mapping[str, tuple[float, float]]:
-        if isinstance(self.priors, Mapping) and self.parameter_priors and not self.prior.overridable:
+        if isinstance(self.priors, Mapping) and self._parameter_priors and not self.prior.overridable:
             raise ValueError(f"{self.prior} is the whole prior. Give either it or a dict of distributions.")
         return self.prior.overridable
 
     def _prior_lines(self, data: Any) -> list[str]:
         if data is None:
-            return self.prior.lines(self.parameter_priors, None)
+            return self.prior.lines(self._parameter_priors, None)
         return self.prior.lines(self._given_priors(data), self.prior_constants(data))
 
     def _proper_example(self) -> str:

@@ -12,12 +12,12 @@ import numpyro.distributions as dist
 
 from .. import math
 from ..core import pm
-from ..core.distributions import Improper
-from ..core.priors import POSITIVE, Prior, PriorsByName, describe, is_number, log_density
 from ..core.problem import Dims, Values
-from ..core.pymc_bridge import pymc_improper, pymc_variable
 from ..core.value import Value
 from ..math import Array
+from ..priors.distributions import Improper
+from ..priors.pymc_bridge import pymc_improper, pymc_variable
+from ..priors.stated import POSITIVE, PriorsByName, is_number, log_density, statement
 from .gamma_family import GammaFamily
 from .history import History
 from .structure import PriorStructure
@@ -37,8 +37,7 @@ class PowerLawPrior(Value):
     are almost collinear.
     """
 
-    structure: ClassVar[PriorStructure]
-    learnt: ClassVar[bool] = False
+    structure: ClassVar[PriorStructure] = PriorStructure(is_exact=True, is_joint=True)
     overridable: ClassVar[Mapping[str, tuple[float, float]]] = {}
     variables: ClassVar[tuple[str, ...]] = ()
     """The hyperparameters that are sampled."""
@@ -61,11 +60,6 @@ class PowerLawPrior(Value):
     def log_reference_age(self, known: Any) -> Array:
         raise NotImplementedError
 
-    @property
-    def smooth(self) -> bool:
-        """Whether gradient samplers can explore it."""
-        return True
-
     def lines(self, overrides: PriorsByName, known: Any) -> list[str]:
         """`known` is None without data."""
         raise NotImplementedError
@@ -75,11 +69,6 @@ class PowerLawPrior(Value):
         raise NotImplementedError
 
     def default_priors(self, whole: History) -> PriorsByName:
-        return {}
-
-    @property
-    def marginals(self) -> dict[str, Prior]:
-        """The independent priors that it amounts to, if they are given in advance."""
         return {}
 
     @property
@@ -96,11 +85,8 @@ class PowerLawPrior(Value):
         return {}
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class GammaLevelPrior(PowerLawPrior):
     """One whose constants are a `GammaFamily`."""
-
-    structure = PriorStructure.GAMMA_LEVEL
 
     def log_reference_age(self, known: GammaFamily) -> Array:
         return known.log_y
@@ -123,6 +109,7 @@ class Noninformative(GammaLevelPrior):
 
     kind: str = "independent"
 
+    structure = PriorStructure(is_exact=True)
     overridable = {"shape": POSITIVE, "scale": POSITIVE}
 
     def numpyro_prior(self, systems: Plate, priors: PriorsByName, known: GammaFamily) -> Values:
@@ -162,11 +149,7 @@ class Noninformative(GammaLevelPrior):
             "shape": "flat (improper)" if self._shape_power else "1/shape (improper)",
             "scale": "1/scale (improper)",
         }
-        texts |= {name: describe(prior) for name, prior in overrides.items()}
-        return [
-            f"{name} = {text}, fixed" if is_number(overrides.get(name)) else f"{name} ~ {text}"
-            for name, text in texts.items()
-        ]
+        return [f"{name} {statement(prior)}" for name, prior in {**texts, **overrides}.items()]
 
     def constants(self, whole: History, seen: History) -> GammaFamily:
         zeros = np.zeros(whole.size)
@@ -200,7 +183,6 @@ class Noninformative(GammaLevelPrior):
         }
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class ConjugateForm(GammaLevelPrior):
     """shape ~ Gamma(m, a) and, independently, the mean count at age y ~ Gamma(m, 1)."""
 
@@ -250,10 +232,6 @@ class Conjugate(ConjugateForm):
                 continue
             if not (isinstance(value, Real) and 0 < float(value) < np.inf):
                 raise ValueError(f"Conjugate's {name} must be a positive number, not {value!r}.")
-
-    @property
-    def marginals(self) -> dict[str, Prior]:
-        return {"shape": dist.Gamma(self.m, self.a), "reference_count": dist.Gamma(self.m, 1)}
 
     def lines(self, overrides: PriorsByName, known: Any) -> list[str]:
         y = "the end of observation" if self.y is None else f"age {self.y:g}"

@@ -1,6 +1,7 @@
 """Facts that a recurrence model states about itself, from which engines and tests know what applies."""
 
-from enum import Enum, auto
+from enum import Enum
+from typing import NamedTuple
 
 
 class TrendForm(Enum):
@@ -11,15 +12,22 @@ class TrendForm(Enum):
     POWER = "the power law"
 
 
-class PriorStructure(Enum):
-    """What can be integrated out of the posterior."""
+class PriorStructure(NamedTuple):
+    """What the engines and LOO may assume of a prior. By default, each parameter has its own."""
 
-    GENERAL = auto()
-    ONE_RATE = auto()
-    """The only parameter is a constant `rate`."""
-    GAMMA_LEVEL = auto()
-    """Given a power law's shape, its level is Gamma. The prior's constants are a `GammaFamily`."""
-    GAMMA_POPULATION = auto()
-    """The same holds given some hyperparameters, which the systems share."""
-    KERNEL = auto()
+    is_exact: bool = False
+    """The posterior is of one rate, or of a power law whose level is Gamma given its shape."""
+    is_joint: bool = False
+    is_hierarchical: bool = False
+    """That level is Gamma given some hyperparameters too, which the systems share."""
+    is_empirical: bool = False
+    """Its constants were learnt from the data, and are then taken as known."""
+    is_kernel: bool = False
     """A power law's 1/shape and log scale have independent kernel densities."""
+    is_smooth: bool = True
+    """Gradient samplers can explore it."""
+
+    @property
+    def is_learnt(self) -> bool:
+        """Whether the fleet teaches the prior of each system."""
+        return self.is_hierarchical or self.is_empirical

@@ -11,13 +11,14 @@ from numpy.typing import ArrayLike
 from ... import inference
 from ...data import Lifetimes, Recurrences
 from ...data.container import Container
-from ...inference.core.average import Average, Qualified, View
-from ...inference.core.drift import Drift
-from ...inference.core.predictive import CountPredictive, Predictive
-from ...inference.core.prior_share import MOSTLY
-from ...inference.core.replacement import Replacement
-from ...inference.core.settings_at import beyond_data, in_words, settings_of
+from ...inference.averaging import LifetimeAverage, RecurrenceAverage
 from ...inference.expression.comparisons import MARGIN
+from ...inference.questions.answering import Qualified, View
+from ...inference.questions.arguments import beyond_data, in_words, settings_of
+from ...inference.questions.drift import Drift
+from ...inference.questions.predictive import CountPredictive, Predictive
+from ...inference.questions.prior_share import MOSTLY
+from ...inference.questions.replacement import Replacement
 from ..wording import Estimate, rounded, with_unit
 
 MOST_OF_WEIGHT = 0.5
@@ -94,7 +95,7 @@ class AveragedAnswer(Answer):
     data: Lifetimes | Recurrences
 
     def __init__(self, ranked: Mapping[Any, Any], question: Question) -> None:
-        self.mixed: Average = inference.average(ranked)
+        self.mixed: LifetimeAverage | RecurrenceAverage = inference.average(ranked)
         super().__init__(self.mixed.data, question, self.mixed.weights.to_dict())
         self.best_name, self.best = next(iter(ranked.items()))
         self.used = [ranked[name] for name, weight in self.weights.items() if weight > 0]

@@ -8,13 +8,12 @@ import numpy as np
 
 from ... import inference, models
 from ...data import DataError, Expression, Lifetimes, Recurrences
-from ...inference.core.settings_at import settings_of
 from ...inference.expression.comparisons import comparisons_in, of_interest
-from ...inference.lifetime.engines import distinct_failure_ages, is_one_tie
-from ...inference.lifetime.fit import LifetimeFit
+from ...inference.lifetime.fit import LifetimeFit, distinct_failure_ages, is_one_tie
+from ...inference.questions.arguments import settings_of
 from ...models import LifetimeModel, RecurrenceModel
-from ...models.core.formula_text import covariates_in
 from ...models.core.model import Model
+from ...models.predictors.formula_text import covariates_in
 from ..wording import SIGNIFICANT
 from .answer import Question
 from .bounds import is_too_little

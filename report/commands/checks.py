@@ -3,8 +3,8 @@
 from ...data import DataError
 from ...data.errors import warn
 from ...inference import goodness_of_fit
-from ...inference.core.prior_share import AnswerWarning
-from ...inference.lifetime.goodness import formula_pvalue
+from ...inference.checks.lives import formula_pvalue
+from ...inference.questions.prior_share import AnswerWarning
 from ...models import RecurrenceModel
 from ..wording import SIGNIFICANT, p_value
 from .answer import AveragedAnswer

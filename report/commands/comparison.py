@@ -12,8 +12,8 @@ from ... import inference
 from ...data.container import Container
 from ...data.errors import counted, finding_of, listing, warn
 from ...inference import Fit
-from ...inference.core.loo import Loo
-from ...inference.core.weights import LEAST_DIFFERENCE, DoubtfulScoreError
+from ...inference.scoring.loo import Loo
+from ...inference.scoring.weights import LEAST_DIFFERENCE, DoubtfulScoreError
 from ...models.core.model import ImproperPosteriorError, Model
 from ..wording import joined
 

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...inference import Fit
-from ...inference.core.average import Average
-from ...inference.core.prior_share import MOSTLY
-from ...inference.core.settings_at import ExtrapolationWarning
+from ...inference.questions.answering import EventFit
+from ...inference.questions.arguments import ExtrapolationWarning
+from ...inference.questions.average import Average
+from ...inference.questions.prior_share import MOSTLY
 from .. import covariates
 from ..wording import Estimate, rounded
 from .answer import AveragedAnswer
@@ -78,7 +78,7 @@ def _mean_log_of(mixed: Average, measure: Measure, settings: pd.DataFrame) -> np
 
 
 def _effect_of(change: covariates.Change, mixed: Average, measure: Measure) -> _Effect:
-    def ratio(fit: Fit) -> xr.DataArray:
+    def ratio(fit: EventFit) -> xr.DataArray:
         draws = measure(fit, change.settings)
         before, after = (draws.isel(setting=row, drop=True) for row in (0, 1))
         return fit.with_prior_share((after / before).fillna(1.0))

@@ -8,11 +8,11 @@ import pandas as pd
 
 from ... import inference
 from ...data import Expression
-from ...inference.core.files import FileKind, opening_of
 from ...inference.expression import hypotheses
 from ...inference.expression.comparisons import HETEROSIS, Comparison, comparisons_in, is_positive
 from ...inference.expression.fit import ExpressionFit
 from ...inference.rivals.results import expected_false_share
+from ...inference.saving.files import FileKind, opening_of
 from .answer import Question
 
 RESULTS = FileKind("a table of genes' results", lambda file: b"_p_beyond_" in opening_of(file))

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ...data import Lifetimes
-from ...inference.core.average import Qualified
-from ...inference.lifetime.average import LifetimeAverage
+from ...inference.averaging import LifetimeAverage
 from ...inference.lifetime.fit import LifetimeFit
-from ...inference.lifetime.plateau import has_plateau
+from ...inference.questions.answering import Qualified
+from ...inference.questions.costs import has_plateau
 from ...models import CompetingModes
 from .. import covariates
 from ..wording import ONE_SIDED_LEVEL, Estimate, default_horizon, rounded, with_unit

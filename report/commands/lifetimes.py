@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...inference.core.prior_share import MOSTLY, unqualified
-from ...inference.core.settings_at import in_words
 from ...inference.lifetime.fit import LifetimeFit
+from ...inference.questions.arguments import in_words
+from ...inference.questions.prior_share import MOSTLY, unqualified
 from .. import covariates
 from ..wording import LEVEL, Estimate, listed_setting, percent, rounded, table_of_ages
 from .answer import Question

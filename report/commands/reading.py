@@ -13,7 +13,7 @@ from ...data.covariates import ROLE
 from ...data.errors import counted
 from ...data.formulas import require_plain_formula
 from ...data.tables.suspects import STRESSES, says
-from ...inference.core.settings_at import At, beyond_data, settings_of
+from ...inference.questions.arguments import At, beyond_data, settings_of
 from ..wording import joined
 
 

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from ...data import Recurrences
-from ...inference.core.predictive import CountBlend, TimeBlend
-from ...inference.core.prior_share import MOSTLY, unqualified
-from ...inference.core.settings_at import settings_of
+from ...inference.questions.arguments import settings_of
+from ...inference.questions.prior_share import MOSTLY, unqualified
 from ...inference.recurrence.fit import RecurrenceFit
 from ...models import PowerLaw, RecurrenceModel
 from ..wording import LEVEL, Estimate, percent, rounded, table_of_ages, with_unit
@@ -59,8 +58,8 @@ def _tell_covariates(answer: RepairAnswer) -> None:
 def _tell_future(answer: RepairAnswer) -> None:
     mixed, histories, drift = answer.mixed, answer.data, answer.question.drift
     mtbfs = mixed.draws_of(lambda fit: fit.fleet_mtbf())
-    forecast = mixed.distribution_of(lambda fit: fit.forecast(answer.horizon, drift=drift), CountBlend)
-    waits = mixed.distribution_of(lambda fit: fit.next_failure(drift=drift), TimeBlend)
+    forecast = mixed.distribution_of(lambda fit: fit.forecast(answer.horizon, drift=drift))
+    waits = mixed.distribution_of(lambda fit: fit.next_failure(drift=drift))
     mtbf, wait = answer.estimate_age(mtbfs.answer), answer.estimate_age(waits.answer)
     answer.facts |= {"mtbf": mtbf, "next_failure": wait}
     answer.record_doubts(mtbf=mtbfs, forecast=forecast, next_failure=waits)

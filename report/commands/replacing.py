@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ...inference.core.prior_share import MOSTLY, unqualified
-from ...inference.core.replacement import Replacement
+from ...inference.questions.prior_share import MOSTLY, unqualified
+from ...inference.questions.replacement import Replacement
 from ..wording import LEVEL, ONE_SIDED_LEVEL, listed_setting, percent, rounded, with_unit
 from .answer import AveragedAnswer
 

@@ -13,10 +13,10 @@ import pandas as pd
 
 from ...data.container import Container
 from ...data.errors import warn
-from ...inference.core.settings_at import ExtrapolationWarning
-from ...inference.core.storage import FIT
-from ...models.core.formula_text import covariates_in, require_formula
+from ...inference.questions.arguments import ExtrapolationWarning
+from ...inference.saving.storage import FIT
 from ...models.core.model import Model
+from ...models.predictors.formula_text import covariates_in, require_formula
 from ..kinds import KINDS, Kind
 from ..wording import Estimate
 from .answer import Answer, Question

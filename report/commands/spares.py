@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ...data.errors import counted
-from ...inference.core.average import Qualified
-from ...inference.core.prior_share import MOSTLY
+from ...inference.questions.answering import Qualified
+from ...inference.questions.prior_share import MOSTLY
 from ..wording import LEVEL, Estimate, joined, listed_setting, percent, rounded, table_of_ages
 from .answer import MOST_OF_WEIGHT
 from .life import TELL_SHAPE, LifetimeAnswer, is_one_inspection

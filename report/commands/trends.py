@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from ...data import Recurrences
-from ...inference.recurrence.average import RecurrenceAverage
+from ...inference.averaging import RecurrenceAverage
+from ...inference.questions.trend import rate_ratio
 from ...inference.recurrence.fit import RecurrenceFit
-from ...inference.recurrence.trend import rate_ratio
 from ...models import ImperfectRepair, RecurrenceModel
 from ...models.recurrence.structure import TrendForm
 from ..wording import LEVEL, ONE_SIDED_LEVEL, Estimate, default_horizon, percent, rounded
@@ -90,7 +90,7 @@ def _rate_ratio(answer: RepairAnswer, earlier: float, later: float) -> np.ndarra
 
 def _dispersion(answer: RepairAnswer) -> float:
     """The variance of a count over that of a Poisson count, where failures come in clusters; or else 1."""
-    return answer.shares @ [max(fit.answers.dispersion(), 1.0) for fit in answer.used]
+    return answer.shares @ [max(fit.from_new().dispersion(), 1.0) for fit in answer.used]
 
 
 def _finding(falling: float) -> str:

@@ -25,10 +25,9 @@ def _mean_count(fit: Fitted, ages: np.ndarray, start: float) -> np.ndarray:
         return np.median(per_system[:, 1:] - per_system[:, :1], axis=0)
     if isinstance(fit.model, models.ImperfectRepair):
         raise ValueError("Under imperfect repair the mean count is simulated, so use inference.fit, not mle.")
-    by_system = fit.model.under(fit.model.design_for(fit.data), fit.values)
-    ends = ages[:, None]
-    log_counts = fit.model.log_count_between(np.full(ends.shape, start), ends, by_system)
-    return np.exp(log_counts).mean(axis=1)
+    by_system = fit.model.hazard_at(fit.values, fit.model.design_for(fit.data))
+    with np.errstate(all="ignore"):
+        return by_system.over(start, ages[:, None]).mean(axis=1)
 
 
 def plot_duane(data: Recurrences, *, ax: Axes | None = None) -> Axes:

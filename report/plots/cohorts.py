@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 from ...data import Lifetimes
 from ...data.container import positions
 from ...data.errors import listing
-from ...inference.core.settings_at import At, in_words, spelt
 from ...inference.lifetime.fit import LifetimeFit
+from ...inference.questions.arguments import At, in_words, spelt
 from ...models import CompetingModes
-from ...models.lifetime.competing import mode_label
+from ...models.lifetime.base import mode_label
 from ..covariates import Covariate, typical, used
 from . import style
 

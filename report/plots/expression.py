@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from ...data.container import weight_vector
 from ...data.errors import listing
-from ...inference.core.settings_at import At
 from ...inference.expression.comparisons import comparisons_in
 from ...inference.expression.fit import ExpressionFit
+from ...inference.questions.arguments import At
 from ...inference.rivals.results import selected
 from ...models.expression.statistics import GeneStatistics
 from ...models.math import LEAST_DOUBLE
@@ -77,7 +77,7 @@ def plot_distribution(fit: ExpressionFit, *, coefficient: str | None = None, ax:
         >>> ax = report.plot_distribution(fit, coefficient="hybrid")
     """
     name, weights = _effect(fit, coefficient)
-    ax = style.axes(ax, _title("Distribution of", name), "Effect (log2)", "Density")
+    ax = style.axes(ax, _title("Distribution of", name), "Parameter (log2)", "Density")
     estimates = GeneStatistics.of(fit.data).estimate @ weights
     low, high = np.quantile(estimates, [0.002, 0.998])
     edges = np.linspace(low, high, int(np.clip(len(estimates) ** 0.5, 8, 60)))
@@ -153,7 +153,7 @@ def plot_ma(table: pd.DataFrame, *, fdr: float = 0.05, ax: Axes | None = None) -
         >>> ax = report.plot_ma(inference.limma(genes, "parental_hd"))
     """
     _require(table, "effect", "level")
-    ax = style.axes(ax, "MA plot", "Mean expression (log2)", "Effect (log2)")
+    ax = style.axes(ax, "MA plot", "Mean expression (log2)", "Parameter (log2)")
     return _mark_listed(ax, table, table["level"], table["effect"], fdr)
 
 
@@ -175,7 +175,7 @@ def plot_volcano(table: pd.DataFrame, *, fdr: float = 0.05, ax: Axes | None = No
     bayesian = isinstance(table, pd.DataFrame) and "probability" in table
     _require(table, "effect", "probability" if bayesian else "pvalue")
     evidence = table["statistic"] / np.log(10) if bayesian else -np.log10(table["pvalue"].clip(LEAST_DOUBLE))
-    ax = style.axes(ax, "Volcano plot", "Effect (log2)", "log10 Bayes factor" if bayesian else "-log10 p")
+    ax = style.axes(ax, "Volcano plot", "Parameter (log2)", "log10 Bayes factor" if bayesian else "-log10 p")
     return _mark_listed(ax, table, table["effect"], evidence, fdr)
 
 

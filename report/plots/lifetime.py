@@ -16,10 +16,11 @@ from ... import models
 from ...data import Lifetimes
 from ...data.errors import counted
 from ...inference.classical.kaplan_meier import observed_cdf
-from ...inference.core.settings_at import At
 from ...inference.lifetime.fit import LifetimeFit
-from ...models.core.priors import REAL
+from ...inference.questions.arguments import At
+from ...inference.questions.populations import parameter_draws
 from ...models.math import LEAST_DOUBLE
+from ...models.priors.stated import REAL
 from ..covariates import typical
 from . import style
 from .cohorts import Cohort, by_group, cohorts
@@ -244,7 +245,7 @@ def _just_inside(value: np.ndarray, limits: tuple[float, float]) -> np.ndarray:
 def _simulated(fit: LifetimeFit, units: Lifetimes, group: Any) -> Iterator[Lifetimes]:
     """Effects are measured from the reference setting of the whole data, so with them all are simulated."""
     model = fit.model
-    values, _ = fit.parameter_draws(None if model.predictors else group)
+    values, _ = parameter_draws(fit, None if model.predictors else group)
     last = fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"] - 1
     for seed, draw in enumerate(np.linspace(0, last, REPLICATES).astype(int)):
         parameters = {

@@ -5,8 +5,8 @@ from importlib import import_module
 import pandas as pd
 
 from ...inference import Fit
-from ...inference.core.replacement import Replacement
-from ...inference.core.settings_at import At
+from ...inference.questions.arguments import At
+from ...inference.questions.replacement import Replacement
 from ..kinds import KINDS
 from . import style
 from .comparison import overview_of_priors, plot_comparison

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ...inference.core.settings_at import At
+from ...inference.questions.arguments import At
 from ...inference.recurrence.fit import RecurrenceFit
 from ...models import ImperfectRepair
 from ..wording import default_horizon
@@ -54,7 +54,7 @@ def plot_failures(
     ax = style.axes(ax, title, style.age_label(data.unit), "Cumulative failures")
     order, last = np.argsort(data.end, kind="stable"), data.last_age
     ages = np.linspace(data.start.min(), last, 81)
-    counts = fit.answers.recorded_counts(fit.systems.chosen(system), ages)
+    counts = fit.systems.recorded_counts(fit.systems.chosen(system), ages)
     style.band(ax, ages, counts, style.BLUE, "Fitted mean, 90% band")
     steps = np.append(ages[0], data.end[order]), np.append(0, data.failures[order].cumsum())
     ax.step(*steps, where="post", color=style.INK, linewidth=1.2, label="Observed")
@@ -99,7 +99,7 @@ def plot_intensity(fit: RecurrenceFit, *, system: Any = None, ax: Axes | None = 
         chosen = chosen[:1]
     ax = style.axes(ax, title, style.age_label(data.unit), f"Failures per {style.one(data.unit)}, one system")
     shown = chosen[:: ceil(len(chosen) / MOST_CURVES)]
-    curves = [fit.answers.recorded_intensity(position, ages) for position in shown]
+    curves = [fit.systems.recorded_intensity(position, ages) for position in shown]
     if len(curves) == 1:
         style.band(ax, ages, curves[0], style.BLUE, "Median, 90% band")
     else:

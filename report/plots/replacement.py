@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from ...inference.core.prior_share import MOSTLY
-from ...inference.core.replacement import Replacement
+from ...inference.questions.prior_share import MOSTLY
+from ...inference.questions.replacement import Replacement
 from ..wording import rounded
 from . import style
 

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from ...data import Lifetimes
 from ...data.container import positions
-from ...inference.core.fit import median_and_interval
-from ...inference.core.settings_at import At, spelt
+from ...inference.core.draws import median_and_interval
 from ...inference.lifetime.fit import LifetimeFit
-from ...models.core.formula import KELVINS_PER_ELECTRON_VOLT, ZERO_CELSIUS, arrhenius
+from ...inference.questions.arguments import At, spelt
+from ...models.predictors.formula import KELVINS_PER_ELECTRON_VOLT, ZERO_CELSIUS, arrhenius
 from ..covariates import Covariate, typical, used
 from ..wording import LEVEL, listed_setting, rounded
 from . import style

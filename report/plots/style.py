@@ -16,9 +16,9 @@ from matplotlib.ticker import FuncFormatter, LogFormatterSciNotation, MaxNLocato
 from matplotlib.transforms import ScaledTranslation
 from numpy.typing import ArrayLike
 
-from ...inference.core.fit import median_and_interval
-from ...inference.core.prior_share import unqualified
-from ...inference.core.settings_at import ExtrapolationWarning
+from ...inference.core.draws import median_and_interval
+from ...inference.questions.arguments import ExtrapolationWarning
+from ...inference.questions.prior_share import unqualified
 from ..wording import LEVEL
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.

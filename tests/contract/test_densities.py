@@ -15,6 +15,7 @@ from priorzoo.inference.lifetime.gibbs import BlockedGibbs
 from priorzoo.inference.recurrence import exact, hierarchical_gibbs
 from priorzoo.models.core.running import trace_somewhere
 from priorzoo.models.core.sites import is_latent
+from priorzoo.models.recurrence.history import Gaps
 
 from zoo import DECLARED, cases
 
@@ -33,7 +34,7 @@ def declared(problem, values):
 def summed_out(problem, values, name, elements, grid):
     """The same, with each element of one variable integrated out on a grid of its log."""
     function = problem.model.to_numpyro(problem.data)
-    process = problem.model.gaps_of(problem.data).process
+    process = Gaps.of_model(problem.model, problem.data).process
 
     def by_process(log_value):
         value = jax.numpy.full(np.shape(elements), jax.numpy.exp(log_value))

@@ -13,8 +13,8 @@ from numpyro.infer import SVI, Predictive, Trace_ELBO, init_to_median, log_likel
 from numpyro.infer.autoguide import AutoNormal
 
 from priorzoo import inference
+from priorzoo.inference.checks.power_scaling import sensitivities
 from priorzoo.inference.core.groups import top_log_priors
-from priorzoo.inference.core.power_scaling import sensitivities
 from priorzoo.inference.core.stacks import to_idata
 from priorzoo.models.core import pm
 

@@ -4,9 +4,9 @@ import pytest
 from scipy import integrate, special, stats
 
 from priorzoo import data, inference, models
-from priorzoo.inference.core.loo import Loo
-from priorzoo.inference.core.weights import plausibility_weights
-from priorzoo.inference.recurrence.trend import rate_ratio
+from priorzoo.inference.questions.trend import rate_ratio
+from priorzoo.inference.scoring.loo import Loo
+from priorzoo.inference.scoring.weights import plausibility_weights
 from priorzoo.models.recurrence.structure import TrendForm
 
 EARLY_WEAR = data.Lifetimes([*np.linspace(400, 980, 9), 1000], failed=[1] * 9 + [0], count=[1] * 9 + [1991])

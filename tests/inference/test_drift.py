@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, stats
 
 from priorzoo import data, inference, models
-from priorzoo.inference.core.drift import misses_of
+from priorzoo.inference.questions.drift import misses_of
 
 from helpers import Z
 

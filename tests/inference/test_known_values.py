@@ -8,7 +8,7 @@ import pytest
 from scipy import special, stats
 
 from priorzoo import data, inference, models
-from priorzoo.inference.core.prior_share import prior_share
+from priorzoo.inference.questions.prior_share import prior_share
 
 from helpers import assert_mean
 from zoo import LogNormalLife

@@ -9,7 +9,7 @@ import pytest
 from scipy import special, stats
 
 from priorzoo import data, inference, models
-from priorzoo.inference.core import repair
+from priorzoo.inference.scoring import repair
 from priorzoo.models.core import pm
 from priorzoo.report.cli import main
 from priorzoo.report.commands.comparison import ModelComparison

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from priorzoo import data, inference, models
-from priorzoo.inference.core.measures import AGES, measure_of
+from priorzoo.inference.scoring.measures import AGES, measure_of
 from priorzoo.models import math
 from priorzoo.models.core import pm
 

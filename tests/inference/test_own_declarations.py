@@ -9,7 +9,8 @@ from scipy import special, stats
 from priorzoo import data, inference, models, report
 from priorzoo.models import math
 from priorzoo.models.core import pm
-from priorzoo.models.distributions import ExitAge, lognormal_around
+from priorzoo.models.events.exit_age import ExitAge
+from priorzoo.models.priors.multilevel import lognormal_around
 
 from helpers import assert_mean, assert_same_distribution
 from zoo import CASES

@@ -9,9 +9,9 @@ import pytest
 import xarray as xr
 
 from priorzoo import data, inference, models
-from priorzoo.inference.core.migrations import with_priors_of_format_2
-from priorzoo.inference.core.storage import FORMAT_VERSION
 from priorzoo.inference.external.model import External
+from priorzoo.inference.saving.migrations import with_priors_of_format_2
+from priorzoo.inference.saving.storage import FORMAT_VERSION
 
 from helpers import ROOT
 

@@ -7,9 +7,10 @@ import pytest
 from scipy import stats
 
 from priorzoo import data, models
-from priorzoo.models.core import pm, priors
-from priorzoo.models.core.distributions import NormalAbove, Truncated
-from priorzoo.models.core.pymc_bridge import pymc_variable
+from priorzoo.models.core import pm
+from priorzoo.models.priors import stated as priors
+from priorzoo.models.priors.distributions import NormalAbove, Truncated
+from priorzoo.models.priors.pymc_bridge import pymc_variable
 
 pytestmark = pytest.mark.quick
 EVERY_FAMILY = [
@@ -40,10 +41,12 @@ def in_pymc(prior, value):
 
 
 def test_every_prior_family_translates_and_round_trips():
-    assert {priors.spell(prior).family for prior in EVERY_FAMILY} == set(priors.FAMILIES)
+    assert {priors.named_prior(prior).family for prior in EVERY_FAMILY} == set(priors.FAMILIES)
     for prior in EVERY_FAMILY:
         assert in_pymc(prior, 0.4) == pytest.approx(float(prior.log_prob(0.4)), rel=1e-5), prior
-        assert priors.build(*priors.spell(prior)).log_prob(0.4) == pytest.approx(float(prior.log_prob(0.4)))
+        assert priors.build(*priors.named_prior(prior)).log_prob(0.4) == pytest.approx(
+            float(prior.log_prob(0.4))
+        )
 
 
 def test_the_two_libraries_give_every_family_the_same_unconstrained_scale():
@@ -61,7 +64,7 @@ def test_the_two_libraries_give_every_family_the_same_unconstrained_scale():
 @pytest.mark.filterwarnings("ignore:Scan return signature")
 @pytest.mark.parametrize("high", [0.8, np.inf])
 def test_every_family_of_an_age_or_a_shape_can_be_cut_off(high):
-    for prior in (prior for prior in EVERY_FAMILY if priors.spell(prior).family != "LogitNormal"):
+    for prior in (prior for prior in EVERY_FAMILY if priors.named_prior(prior).family != "LogitNormal"):
         cut = Truncated.of("x", prior, 0.3, high)
         assert in_pymc(cut, 0.4) == pytest.approx(float(cut.log_prob(0.4)), abs=5e-3), prior
 

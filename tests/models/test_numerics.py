@@ -9,10 +9,10 @@ from scipy import special, stats
 
 from priorzoo import models
 from priorzoo.models import math
-from priorzoo.models.core import priors
-from priorzoo.models.core.families import FAMILIES
 from priorzoo.models.core.numerics import log_sum_exp
 from priorzoo.models.core.tracing import Traced, elementwise
+from priorzoo.models.priors import stated as priors
+from priorzoo.models.priors.families import FAMILIES
 
 pytestmark = pytest.mark.usefixtures("double_precision", "unoptimised_jax")
 ARGUMENTS = {"low": 0.4, "high": 3.0, "loc": 0.7, "scale": 1.3, "rate": 0.6, "concentration0": 1.7}
@@ -22,7 +22,7 @@ ARGUMENTS = {"low": 0.4, "high": 3.0, "loc": 0.7, "scale": 1.3, "rate": 0.6, "co
 def test_a_family_is_drawn_as_numpyro_draws_it(family):
     arguments = {name: ARGUMENTS.get(name, 2.5) for name in FAMILIES[family].arguments}
     prior = priors.build(family, arguments)
-    assert priors.spell(prior) == (family, pytest.approx(arguments))
+    assert priors.named_prior(prior) == (family, pytest.approx(arguments))
     theirs = prior.sample(jax.random.key(0), (4000,))
     assert stats.ks_2samp(priors.draw(prior, (4000,), np.random.default_rng(0)), theirs).pvalue > 1e-4
     assert stats.kstest(FAMILIES[family].cdf(theirs, **arguments), "uniform").pvalue > 1e-4
@@ -68,8 +68,8 @@ def test_compiled_code_is_shared_by_what_it_computes():
 
 
 def test_an_absurd_shape_gives_a_limited_population_no_likelihood():
-    values = models.LFP().completed({"defective": 0.1, "shape": np.exp(49.0), "scale": np.exp(-50.0)})
-    assert models.LFP().log_hazard_at(np.array(100.0), values) < -1e20
+    hazard = models.LFP().hazard_at({"defective": 0.1, "shape": np.exp(49.0), "scale": np.exp(-50.0)})
+    assert hazard.log_at(np.array(100.0)) < -1e20
 
 
 @pytest.mark.parametrize(("precision", "most", "tolerance"), [("float64", 37, 1e-11), ("float32", 12, 1e-3)])

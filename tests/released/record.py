@@ -23,6 +23,7 @@ sys.path.insert(0, str(Path(__file__).parent.parent))
 from zoo import GoelOkumoto, LogNormalLife
 
 FOLDER = Path(__file__).parent / "0.1"
+LEARNT_PRIORS = {"EmpiricalBayes", "KernelPrior", "Hierarchical"}
 FLEET = data.Recurrences.from_times(
     {
         "a": [3, 9, 20, 34, 51, 80],
@@ -85,7 +86,7 @@ def answers(fit):
             numbers += fit.forecast(30 if fit.data == FLEET else 5000, drift=0).cdf([1, 5]).tolist()
         if hasattr(fit, "mtbf"):
             numbers.append(fit.mtbf().median())
-        if hasattr(fit, "mtbf") and getattr(getattr(fit.model, "prior", None), "learnt", False):
+        if hasattr(fit, "mtbf") and type(getattr(fit.model, "prior", None)).__name__ in LEARNT_PRIORS:
             numbers += [fit.forecast(30, new=True, drift=0).cdf(1), fit.hyperparameters().sum()]
         if hasattr(fit, "quantile"):
             numbers.append(fit.quantile(0.05, population="new").median())

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from priorzoo import data, inference, models
-from priorzoo.inference.recurrence.trend import rate_ratio
+from priorzoo.inference.questions.trend import rate_ratio
 from priorzoo.models.recurrence.structure import TrendForm
 from priorzoo.report.cli import main
 from priorzoo.report.commands.answer import Question

@@ -97,8 +97,7 @@ def test_neither_compression_nor_the_pilot_loses_a_sharp_burst(engine):
 def test_a_spread_with_mass_near_zero_keeps_its_prior_there():
     lives = data.Lifetimes([30.0, 100.0] * 2, failed=[1, 0] * 2, count=[1, 2] * 2, group=[0, 0, 1, 1])
     model = models.Weibull(varying="scale", priors={"scale_spread": dist.Gamma(0.25, 1.0)})
-    # Below a spread of 1e-15 the density is only rounding, and with most seeds the engine doubts its draws.
-    fit = inference.fit(model, lives, seed=5)
+    fit = inference.fit(model, lives)
     # The likelihood is flat down there, so the ratio of two masses is the prior's.
     tiny, small = (fit.posterior["scale_spread"] < limit for limit in (1e-8, 1e-4))
     assert fit.engine == "importance" and small.mean() > 0.05

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from priorzoo import data, inference, models
-from priorzoo.inference.lifetime.goodness import formula_pvalue
+from priorzoo.inference.checks.lives import formula_pvalue
 
 
 def watched(life, rng, inspected):

@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 
 from priorzoo import data, inference, models
-from priorzoo.inference.core import screening
-from priorzoo.inference.core.loo import psis
-from priorzoo.inference.lifetime.forecast import poisson_binomial_mixture, pooled_by_age
+from priorzoo.inference.questions.counts import poisson_binomial_mixture, pooled_by_age
+from priorzoo.inference.scoring import screening
+from priorzoo.inference.scoring.loo import psis
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,8 @@ from scipy import integrate, special, stats
 
 from priorzoo import data, inference, models, report
 from priorzoo.data import Lifetimes
-from priorzoo.inference.lifetime import curves, forecast
+from priorzoo.inference.questions import counts as forecast
+from priorzoo.inference.questions import curves
 
 from helpers import assert_mean, assert_same_distribution, reference
 

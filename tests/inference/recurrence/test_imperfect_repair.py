@@ -6,8 +6,9 @@ import pytest
 from scipy import special, stats
 
 from priorzoo import data, inference, models, report
-from priorzoo.inference.core.prior_share import unqualified
-from priorzoo.inference.recurrence.likelihood import GapLikelihood
+from priorzoo.inference.questions.prior_share import unqualified
+from priorzoo.inference.scoring.gaps import GapLikelihood
+from priorzoo.models.recurrence.history import Gaps
 
 from helpers import Z, reference
 
@@ -118,7 +119,7 @@ def test_separate_systems_each_have_their_own_virtual_age():
         [0.1, 0.9, 0.5],
     )
     values = {"retained": np.array([retained])}
-    ours = GapLikelihood(model, LOG, values, 1).each(model.gaps_of(LOG))[0]
+    ours = GapLikelihood(model, LOG, values, 1).each(Gaps.of_model(model, LOG))[0]
     alone = [
         model.log_likelihood(LOG.select(system=each), retained=q)
         for each, q in zip("abc", retained, strict=True)

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from priorzoo import data, inference, models
-from priorzoo.models.core.exit_age import just_after
+from priorzoo.models.events.censoring import just_after
 
 from helpers import Z, assert_same_distribution
 

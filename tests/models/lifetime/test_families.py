@@ -35,7 +35,7 @@ def test_the_far_tail_is_exact(name, age):
     area = (
         reach * integrate.quad(lambda x: np.exp(law.logpdf(age + reach * x) - law.logpdf(age)), 0, np.inf)[0]
     )
-    assert model.log_hazard_at(age, model.completed(values)) == pytest.approx(-np.log(area), abs=1e-5)
+    assert model.hazard_at(values).log_at(age) == pytest.approx(-np.log(area), abs=1e-5)
     in_jax = jax.value_and_grad(lambda values: model.log_survival(jax.numpy.array(age), **values))(values)
     assert float(in_jax[0]) == pytest.approx(law.logpdf(age) + np.log(area), rel=1e-6)
     assert np.isfinite(list(in_jax[1].values())).all()

@@ -7,8 +7,9 @@ from scipy import integrate, stats
 from priorzoo import data, models
 from priorzoo.data import Lifetimes
 from priorzoo.inference.lifetime.terms import Terms, split_terms
-from priorzoo.models.core.multilevel import Effect
-from priorzoo.models.core.priors import POSITIVE
+from priorzoo.models.events.censoring import life_log_likelihood
+from priorzoo.models.priors.multilevel import Parameter
+from priorzoo.models.priors.stated import POSITIVE
 
 from helpers import Z, reference
 
@@ -69,8 +70,8 @@ def test_awkward_likelihoods_in_numpy_jax_and_pytensor(model, values, lives, exp
     import pytensor.tensor as pt
 
     values = {name: np.float64(value) for name, value in values.items()}
-    column = model.completed({name: value.reshape(1, 1) for name, value in values.items()})
-    pointwise = model.row_log_likelihood(lives.entry, lives.lower, lives.upper, column).item()
+    column = model.hazard_at({name: value.reshape(1, 1) for name, value in values.items()})
+    pointwise = life_log_likelihood(column, lives.entry, lives.lower, lives.upper).item()
     with jax.enable_x64(True):
         traced, gradient = jax.jit(jax.value_and_grad(lambda values: total(model, lives, values)))(values)
     symbols = {name: pt.dscalar(name) for name in values}
@@ -141,7 +142,7 @@ def test_the_distribution_by_itself_in_numpyro_and_pymc():
 
 
 def test_the_truncated_population_is_normalised():
-    effect, linked = Effect("shape", POSITIVE, True, floor=1.0), np.array([0.1, 2.0])
+    effect, linked = Parameter("shape", POSITIVE, True, floor=1.0), np.array([0.1, 2.0])
     truncated = stats.truncnorm(1.5 / 0.8, np.inf, loc=-1.5, scale=0.8)
     assert effect.population_density(linked, -1.5, 0.8) == pytest.approx(truncated.logpdf(linked))
     assert np.log(effect.population_quantile(0.3, np.exp(-1.5), 0.8)) == pytest.approx(truncated.ppf(0.3))

@@ -18,7 +18,7 @@ LECTURE = Recurrences.from_times([[5, 12, 17], [9, 23], [4]], end=[20, 30, 10])
 
 
 def log_likelihood(model, histories, **values):
-    return model.gap_log_likelihood(Gaps.of(histories), model.completed(values)).sum()
+    return Gaps.of(histories).log_likelihood(model.hazard_at(values)).sum()
 
 
 def test_power_law_likelihood_of_the_lecture_example():

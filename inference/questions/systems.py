@@ -1,0 +1,98 @@
+"""The systems of a fit: their hazards at each draw, and their records."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...data import Recurrences
+from ...data.container import positions
+from ...models import RecurrenceModel
+from ...models.hazards.base import Hazard
+from ...models.recurrence.frailty import FRAILTY, VARIANCE, draw_frailty, without_frailties
+from ...models.recurrence.history import Gaps, History
+from ..core.draws import FlatDraws
+from ..recurrence import exact
+from .arguments import Asked, At
+
+BAND_DRAWS = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Systems:
+    """`are_exact` if the exact engine ran, so that quadrature can take the place of its draws."""
+
+    model: RecurrenceModel
+    data: Recurrences
+    draws: FlatDraws
+    seed: int
+    are_exact: bool
+
+    @cached_property
+    def hazard(self) -> Hazard:
+        """Draws by processes."""
+        return self.model.hazard_at(self.draws, self.model.design_for(self.data))
+
+    @cached_property
+    def exact_posterior(self) -> exact.ExactPosterior:
+        return exact.posterior(self.model.bind(self.data))
+
+    def chosen(self, system: Any) -> np.ndarray:
+        """The positions of the systems named, or of all."""
+        if system is None:
+            return np.arange(len(self.data.systems))
+        return np.unique(positions(self.data.systems, system, "system"))
+
+    def of_each(self, at: At) -> tuple[Hazard, dict[str, Any]]:
+        """Of each process or setting, and their coordinate."""
+        by_system = {"system": list(self.data.systems)}
+        if at is None:
+            return self.hazard, by_system if self.model.systems_differ else {}
+        asked = Asked.of(self.model, self.data, at)
+        hazard = self.model.hazard_at(without_frailties(self.model, self.draws), asked.design)
+        if not self.model.pooled:
+            return hazard, by_system
+        return hazard.map(lambda value: np.broadcast_to(value, (self.draws.count, asked.size))), asked.coords
+
+    def at_setting(self, at: At, is_unseen: bool = False) -> Hazard:
+        """Of these systems, or of one that has not been seen."""
+        if at is None and not is_unseen:
+            return self.hazard
+        design, draws = Asked.one(self.model, self.data, at).design, dict(self.draws)
+        rng = np.random.default_rng(self.seed)
+        if is_unseen and not self.model.pooled:
+            return self.model.hazard_at(self.model.draw_new_system(self.data, draws, rng))
+        if is_unseen and self.model.frailty:
+            draws[FRAILTY] = draw_frailty(draws[VARIANCE], 0.0, 0.0, rng)
+        return self.model.hazard_at(draws, design)
+
+    def as_recorded(self, hazard: Hazard, system: np.ndarray, age: np.ndarray) -> Hazard:
+        """Of each system at its age, after the repairs recorded by then."""
+        if not self.model.repairs_matter:
+            return hazard.take(system)
+        data = self.data
+        first, after = (np.searchsorted(data.system, system, side) for side in ("left", "right"))
+        begun = [
+            np.searchsorted(data.start[i:j], t, "right") for i, j, t in zip(first, after, age, strict=True)
+        ]
+        rows = first + np.array(begun) - 1
+        own: Any = Gaps.of_model(self.model, data).take(rows).own(hazard)
+        has_failed = (data.failures[rows] > 0) & (data.end[rows] <= age)
+        virtual_age = np.where(has_failed, own.left_by_repair(data.end[rows]), own.virtual_age)
+        return replace(
+            own, virtual_age=virtual_age, repaired_at=np.where(has_failed, data.end[rows], own.repaired_at)
+        )
+
+    def recorded_intensity(self, system: int, ages: np.ndarray) -> np.ndarray:
+        return np.exp(self.as_recorded(self.hazard, np.full(len(ages), system), ages).log_at(ages))
+
+    @np.errstate(all="ignore")
+    def recorded_counts(self, chosen: np.ndarray, ages: np.ndarray) -> np.ndarray:
+        """The failures expected in the periods watched up to each age, at some of the draws."""
+        by_system = Gaps.of_model(self.model, self.data)._replace(process=self.data.system)
+        spells = History(by_system.take(np.isin(self.data.system, chosen)), len(self.data.systems)).spells
+        own = spells.own(self.hazard.at_draws(self.draws.spread(BAND_DRAWS)))
+        return np.column_stack(
+            [own.over(spells.start, np.minimum(spells.end, age)).sum(axis=1) for age in ages]
+        )

@@ -1,0 +1,1 @@
+"""What lives and repairs share: the base of their models, and their observed variable."""

@@ -1,0 +1,227 @@
+"""The base of the models of lives and of repairs: a hazard, its priors, and predictors."""
+
+import inspect
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import filterfalse
+from typing import Any, ClassVar
+
+import numpy as np
+import numpyro.distributions as dist
+import pandas as pd
+from numpyro.distributions import Distribution
+
+from ...data.errors import listing
+from ..core.model import Model
+from ..core.problem import Dims, Problem, Values
+from ..hazards.base import Hazard, taken
+from ..hazards.written import Written, require_claim
+from ..math import Array
+from ..predictors.design import LOG_FACTOR, MODE, NO_DESIGN, Design, term_dim
+from ..predictors.formula_text import covariates_in, require_formula
+from ..predictors.regression import Regression, by_term_names, learnt_regressions, regressions_of
+from ..priors.distributions import by_term
+from ..priors.multilevel import LINK_NAMES
+from ..priors.stated import POSITIVE, REAL, lies_in, statement
+from .variants import as_declared
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class EventModel(Model):
+    """`predictors` maps a parameter to a formula, in whose terms the parameter's link is then linear.
+
+    `priors={"<name>_effect": ...}` takes one prior for all the terms, or a dict by term.
+    """
+
+    predictors: Mapping[str, str] = field(default_factory=dict, kw_only=True)
+
+    formula: ClassVar[str]
+    """The method that a user's subclass defines, whose arguments after the first are the parameters."""
+    hazard_type: ClassVar[type[Hazard] | None] = None
+    """In place of that formula, a hazard with closed forms."""
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if cls.ranges and "ranges" not in vars(cls) and cls.formula in vars(cls):
+            raise TypeError(
+                f"{cls.__name__} redefines {cls.formula} of a built-in model, which would be ignored. "
+                "Subclass RecurrenceModel or LifetimeModel instead."
+            )
+
+    def __post_init__(self) -> None:
+        predictors = {} if self.predictors is None else self.predictors
+        if not isinstance(predictors, Mapping) or not all(isinstance(f, str) for f in predictors.values()):
+            raise TypeError(
+                f"predictors is a dict from parameters to formulas, as in {{'scale': 'log(volts)'}}, not "
+                f"{predictors!r}."
+            )
+        for name, formula in predictors.items():
+            if name not in self.predictable:
+                raise ValueError(f"predictors must name some of {listing(self.predictable)}, not {name!r}.")
+            require_formula(formula)
+        self._set(predictors=dict(sorted(predictors.items())), priors=by_term_names(self.priors))
+        super().__post_init__()
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The names of the parameters."""
+        return super().parameters or tuple(inspect.signature(getattr(self, self.formula)).parameters)[1:]
+
+    # From the variables to each row's hazard
+
+    def hazard_at(self, values: Values, design: Design = NO_DESIGN, group: Array | None = None) -> Hazard:
+        """Of each row of `design`. With `group`, each row first takes its group's or its system's values."""
+        own = self._of_rows({**self.fixed_values, **values})
+        if group is not None:
+            own = {name: taken(value, group) for name, value in own.items()}
+        own = design.shifted(own | {name: values[name] for name in design.effects})
+        hazard = self._hazard(own)
+        return hazard.times(own[LOG_FACTOR]) if LOG_FACTOR in own else hazard
+
+    def design_for(self, data: Any, settings: pd.DataFrame | None = None) -> Design:
+        """With a row for each of `data.covariates`, or for each of other `settings`."""
+        formulas = {each.predictor: each.formula for each in regressions_of(self, data)}
+        return Design(
+            {key: each.values if settings is None else each.at(settings) for key, each in formulas.items()}
+        )
+
+    def completed(self, values: Values) -> dict[str, Array]:
+        """With the fixed parameters, and every other form of the parameters that a fit reports."""
+        values = {**self.fixed_values, **values}
+        return values | self.derived_from(values)
+
+    def derived_from(self, values: Values) -> dict[str, Array]:
+        """Those other forms."""
+        return {}
+
+    def _of_rows(self, values: Values) -> dict[str, Array]:
+        """The values that a row's hazard depends on."""
+        names = {*self.parameters, *self.ranges, MODE, LOG_FACTOR}
+        return {name: value for name, value in values.items() if name in names}
+
+    def _hazard(self, values: Values) -> Hazard:
+        if self.hazard_type is not None:
+            return self.hazard_type.of(values)
+        if not self._is_written:
+            name = type(self).__name__
+            raise NotImplementedError(f"{name} must define {self.formula}(self, t, <parameters>).")
+        return Written({name: values[name] for name in self.parameters if name in values}, self)
+
+    @property
+    def _is_written(self) -> bool:
+        """A base class has only the documentation of the formula that it names."""
+        owner = next(kind for kind in type(self).__mro__ if self.formula in vars(kind))
+        return "formula" not in vars(owner)
+
+    def require_sound_formula(self, data: Any) -> None:
+        if self._is_written and set(self.free_parameters) <= set(priors := self.priors_for(data)):
+            require_claim(self, {name: priors[name] for name in self.free_parameters}, data.last_age)
+
+    # Predictors
+
+    @property
+    def predictable(self) -> Mapping[str, str]:
+        """The names that `predictors` may hold, and the parameter that each moves."""
+        return {name: name for name in self.parameters}
+
+    @property
+    def covariate_names(self) -> list[str]:
+        """Those that the predictors use."""
+        return covariates_in(" + ".join(self.predictors.values()))
+
+    def priors_for(self, data: Any) -> dict[str, Distribution]:
+        priors = {name: each for name, each in super().priors_for(data).items() if not self._is_effect(name)}
+        return priors | {name: by_term(each.priors) for name, each in learnt_regressions(self, data).items()}
+
+    @property
+    def fixed_values(self) -> dict[str, float]:
+        return {name: value for name, value in super().fixed_values.items() if not self._is_effect(name)}
+
+    @property
+    def is_fixed(self) -> bool:
+        return not self.free_parameters and not self._option_ranges()
+
+    def parameters_in(self, values: Values) -> dict[str, Array]:
+        """With the effects, and whatever else the options add."""
+        added = {name: values[name] for name in self._option_ranges() if name in values}
+        return super().parameters_in(values) | added
+
+    def _is_effect(self, name: str) -> bool:
+        variable = str(name).partition("[")[0]
+        return variable.endswith("_effect") and variable.removesuffix("_effect") in self.predictors
+
+    def _option_ranges(self) -> dict[str, tuple[float, float]]:
+        """Of the variables that options such as `predictors` add."""
+        given = self.priors if isinstance(self.priors, Mapping) else ()
+        return dict.fromkeys(
+            [*(f"{name}_effect" for name in self.predictors), *filter(self._is_effect, given)], REAL
+        )
+
+    def _accepted_ranges(self) -> Mapping[str, tuple[float, float]]:
+        return {**self._prior_ranges(), **self._option_ranges()}
+
+    def _option_lines(self, data: Any) -> list[str]:
+        lines = []
+        for name, formula in self.predictors.items():
+            limits = self.parameter_ranges.get(name, None if self.predictable[name] == name else POSITIVE)
+            linked = f"the link of {name}" if limits is None else LINK_NAMES.get(limits, "") + name
+            lines.append(f"{linked} adds {name}_effect . (terms - reference), for {formula}")
+            if data is not None:
+                lines += Regression(self, data, name).lines()
+        if data is None:
+            lines += [
+                f"  {name} {statement(prior)}" for name, prior in self.priors.items() if self._is_effect(name)
+            ]
+        return lines
+
+    # For the families
+
+    def _declared_priors(self, data: Any) -> dict[str, Distribution]:
+        """What a declaration finds in `priors`. A fixed parameter has a point mass."""
+        return self.priors_for(data) | {name: dist.Delta(value) for name, value in self.fixed_values.items()}
+
+    def _effect_axes(self, data: Any) -> tuple[dict[str, Dims], dict[str, Sequence[Any]]]:
+        """The dimensions of the effects, and their labels."""
+        learnt = learnt_regressions(self, data)
+        others = [*self.free_parameters, *filterfalse(self._is_effect, self._option_ranges())]
+        if self.predictors and not learnt and not others:
+            raise ValueError(f"{self.call()} fixes every parameter and effect. Leave one to be learnt.")
+        return {name: (term_dim(name),) for name in learnt}, {
+            term_dim(name): each.labels for name, each in learnt.items()
+        }
+
+    def _as_declared(self, problem: Problem) -> Any:
+        return as_declared(problem) if self.has_own_declaration else problem
+
+    def _named(self, args: Sequence[Array], parameters: Values) -> Values:
+        return {**dict(zip(self.parameters, args, strict=False)), **parameters}
+
+    def _checked(self, given: Values, data: Any) -> dict[str, Array]:
+        """The parameters and effects that a user gave. Each of the latter has a last axis of terms."""
+        values = {name: value for name, value in given.items() if not self._is_effect(name)}
+        if not set(self.free_parameters) <= set(values) <= set(self.parameters):
+            raise ValueError(
+                f"Give a value for each of {listing(self.free_parameters)}, not {listing(values)}."
+            )
+        for name, regression in learnt_regressions(self, data).items():
+            effects = given.get(name, ())
+            values[name] = (
+                effects if getattr(effects, "ndim", 0) else np.atleast_1d(np.asarray(effects, float))
+            )
+            length = values[name].shape[-1]
+            if isinstance(length, int) and length != len(regression.labels):
+                raise ValueError(
+                    f"Give {name} a value for each of its terms: {listing(regression.labels, 30)}."
+                )
+        return values
+
+    def _checked_numbers(self, given: Values, data: Any, count: int, members: str) -> dict[str, np.ndarray]:
+        """The same, for a simulation of so many groups or systems."""
+        values = {name: np.asarray(value, dtype=float) for name, value in self._checked(given, data).items()}
+        for name in values.keys() & set(self.parameters):
+            low, high = limits = self.parameter_ranges.get(name, REAL)
+            if not lies_in(values[name], limits):
+                raise ValueError(f"{name} must lie between {low:g} and {high:g}, not {given[name]}.")
+            if values[name].shape not in [(), (count,)]:
+                raise ValueError(f"Each parameter must be one number, or one for each of {count} {members}.")
+        return values

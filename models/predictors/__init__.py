@@ -1,0 +1,1 @@
+"""Formulas of covariates, and how their effects move each row's parameters."""

@@ -1,0 +1,1 @@
+"""Priors are NumPyro distributions. This package states, checks, prints and translates them."""
