@@ -20,6 +20,8 @@ NEAR = 0.05
 """At a true maximum, the top of the quadratic is nearer than this."""
 LEAST_RELATIVE_CURVATURE = 1e-13
 """As a share of the greatest, so that rounding leaves a matrix positive definite."""
+HUGE = 1e90
+"""A step takes the cube of a derivative, which must not overflow."""
 
 
 class Peak(NamedTuple):
@@ -40,7 +42,7 @@ class Quadratic(NamedTuple):
 
     @property
     def is_finite(self) -> bool:
-        return all(np.isfinite(part).all() for part in self)
+        return all(np.all(np.abs(part) < HUGE) for part in self)
 
 
 Expansion = Callable[[np.ndarray, np.ndarray], Quadratic]

@@ -6,6 +6,7 @@ from scipy import integrate, optimize, special, stats
 
 from priorzoo import data, inference, models, report
 from priorzoo.data import DataError, Recurrences
+from priorzoo.models.recurrence.history import History
 from priorzoo.models.recurrence.kernel_prior import KERNELS
 from priorzoo.report.cli import main
 
@@ -195,7 +196,7 @@ def test_a_kernel_prior_from_past_systems_against_importance_sampling(kernel, tm
 
 def test_a_kernel_prior_is_learnt_again_without_the_system():
     others = models.PowerLaw(models.KernelPrior(past=FLEET.select(system=list("bcde"))))
-    expected = others.prior.log_evidence(others.prior_constants(FLEET), others.history_of(FLEET))[0]
+    expected = others.prior.log_evidence(others.prior_constants(FLEET), History.of(others, FLEET))[0]
     assert inference.fit(models.PowerLaw(models.KernelPrior()), FLEET).loo("system").pointwise["elpd"][
         "a"
     ] == pytest.approx(expected)
