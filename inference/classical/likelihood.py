@@ -15,12 +15,12 @@ from ...models.core.tracing import Traced
 from ...models.events.model import EventModel
 from ...models.math import Array
 from ...models.predictors.regression import learnt_regressions
+from ...models.priors.axis import Axis
 from ...models.priors.multilevel import range_of
 from ...models.priors.stated import POSITIVE, REAL, Closed, draw
 from ...models.recurrence.frailty import VARIANCE
 from ...models.recurrence.history import History
 from ..core.maxima import Peak, Quadratic, maximise
-from ..engines.axis import Axis
 from ..families import FAMILIES
 from ..lifetime.starts import likely_modes
 

@@ -4,7 +4,7 @@ Neither changes the posterior, and the priors always come from the declaration i
 """
 
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -55,6 +55,25 @@ class Coordinates:
     def log_likelihood(self, values: Values, aids: Any) -> Array:
         """The log density of the observed variable, summed by group or in all."""
         raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Whitened(Coordinates):
+    """These effects of predictors move in the coordinates of `aids.whitening`."""
+
+    whitened: tuple[str, ...] = field(default=(), kw_only=True)
+
+    def moves(self, name: str) -> bool:
+        return name in self.whitened
+
+    def place(self, name: str, free: Array, earlier: Values, aids: Any) -> tuple[Array, Array]:
+        return aids.whitening.place(name, free)
+
+    def sites(self, values: Values, aids: Any) -> dict[str, Array]:
+        return {**values, **{free_name(name): free for name, free in aids.whitening.freed(values).items()}}
+
+    def modest(self, count: int, rng: np.random.Generator, aids: Any) -> dict[str, np.ndarray]:
+        return aids.whitening.scattered(count, rng)
 
 
 def free_name(name: str) -> str:

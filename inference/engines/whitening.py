@@ -12,9 +12,9 @@ from ...models.core.problem import Values
 from ...models.events.model import EventModel
 from ...models.math import Array
 from ...models.predictors.regression import learnt_regressions
+from ...models.priors.axis import Axis
 from ...models.priors.distributions import rough_medians
 from ...models.priors.stated import bounds
-from .axis import Axis
 
 START_SPREAD = 0.25
 """Of the coordinates at which a search starts. The default priors have about 1."""

@@ -10,10 +10,9 @@ from ...models import LifetimeModel, math
 from ...models.core.problem import Problem, Values
 from ...models.math import Array
 from ...models.priors.multilevel import LEAST_SPREAD, Parameter
-from ...models.priors.stated import PriorsByName
-from ..engines.coordinates import Coordinates, free_name, whitened_in
+from ...models.priors.stated import PriorsByName, draw
+from ..engines.coordinates import Whitened, free_name, whitened_in
 from ..engines.whitening import Whitening
-from .starts import draw_shared
 from .terms import Group, Terms
 
 
@@ -67,43 +66,37 @@ class Aids(NamedTuple):
         """A failure is worth about one unit of precision. A pilot run learns better ones."""
         data, rng, likelihoods = problem.data, np.random.default_rng(0), {}
         failures = np.bincount(data.group, data.count * data.failed, len(data.groups))
-        for parameter in (
-            parameter for parameter in problem.model.linked_parameters(self.priors) if parameter.varying
-        ):
-            typical = draw_shared(Parameter(parameter.name, parameter.range), self.priors, (999,), rng)
-            likelihoods[parameter.name] = NormalLikelihood(
-                failures, failures * np.median(parameter.to_link(typical))
-            )
+        for each in problem.model.linked_parameters(self.priors):
+            if each.varying:
+                typical = draw(self.priors[each.name], (999,), rng)
+                likelihoods[each.name] = NormalLikelihood(
+                    failures, failures * np.median(each.to_link(typical))
+                )
         return self._replace(likelihoods=likelihoods)
 
 
 @dataclass(frozen=True)
-class GroupCoordinates(Coordinates):
-    """Each of `parameters` moves as a score under its normal likelihood. Effects are `whitened`."""
+class GroupCoordinates(Whitened):
+    """Each of `parameters` moves as a score under its normal likelihood."""
 
     model: LifetimeModel
     parameters: tuple[Parameter, ...]
     groups: int
-    whitened: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, problem: Problem, aids: Aids) -> Self:
-        model = problem.model
-        parameters = tuple(
-            parameter
-            for parameter in model.linked_parameters(aids.priors)
-            if _has_population(problem, parameter)
+        moved = (
+            each for each in problem.model.linked_parameters(aids.priors) if _has_population(problem, each)
         )
-        return cls(
-            model, parameters, len(problem.coords.get("group", [0])), whitened_in(problem, aids.whitening)
-        )
+        groups = len(problem.coords.get("group", [0]))
+        return cls(problem.model, tuple(moved), groups, whitened=whitened_in(problem, aids.whitening))
 
     def moves(self, name: str) -> bool:
         return name in self.whitened or any(parameter.name == name for parameter in self.parameters)
 
     def place(self, name: str, free: Array, earlier: Values, aids: Aids) -> tuple[Array, Array]:
         if name in self.whitened:
-            return aids.whitening.place(name, free)
+            return super().place(name, free, earlier, aids)
         parameter = next(parameter for parameter in self.parameters if parameter.name == name)
         linked, log_jacobian = at_score(parameter, free, *_given_population(parameter, earlier, aids))
         return parameter.to_natural(linked), log_jacobian + parameter.log_slope(linked)
@@ -112,17 +105,12 @@ class GroupCoordinates(Coordinates):
         return aids.terms.log_likelihood(self.model, values, self.groups)
 
     def sites(self, values: Values, aids: Aids) -> dict[str, Array]:
-        scores = aids.whitening.freed(values)
-        for parameter in self.parameters:
-            if {parameter.name, parameter.typical, parameter.spread} <= values.keys():
-                linked = parameter.to_link(values[parameter.name])
-                scores[parameter.name] = score_of(
-                    parameter, linked, *_given_population(parameter, values, aids)
-                )
-        return {**values, **{free_name(name): score for name, score in scores.items()}}
-
-    def modest(self, count: int, rng: np.random.Generator, aids: Aids) -> dict[str, np.ndarray]:
-        return aids.whitening.scattered(count, rng)
+        sites = super().sites(values, aids)
+        for each in self.parameters:
+            if {each.name, each.typical, each.spread} <= values.keys():
+                linked = each.to_link(values[each.name])
+                sites[free_name(each.name)] = score_of(each, linked, *_given_population(each, values, aids))
+        return sites
 
 
 def _given_population(parameter: Parameter, values: Values, aids: Aids) -> tuple[Array, Array]:

@@ -16,7 +16,7 @@ from ...models.recurrence.base import RecurrenceProblem
 from ...models.recurrence.frailty import FRAILTY, VARIANCE, log_frailty_integral
 from ...models.recurrence.hierarchical import size_and_rate
 from ...models.recurrence.history import Gaps, History
-from ..engines.coordinates import Coordinates, free_name
+from ..engines.coordinates import Whitened
 from ..engines.whitening import Whitening
 from .fleet import Fleet, rough_posterior
 
@@ -48,8 +48,8 @@ class Aids(NamedTuple):
 
 
 @dataclass(frozen=True)
-class GapCoordinates(Coordinates):
-    """The libraries' own, with a likelihood that leaves out the gaps that LOO holds out."""
+class GapCoordinates(Whitened):
+    """With a likelihood that leaves out the gaps that LOO holds out."""
 
     model: RecurrenceModel
 
@@ -62,10 +62,8 @@ class GapCoordinates(Coordinates):
         own = gaps.own(model.hazard_at({**values, **model.values_from(values, aids.constants)}, aids.design))
         if model.frailty:
             expected = math.segment_sum(gaps.expected(own), gaps.process, systems)
-            return (
-                gaps.log_rates(own).sum()
-                + log_frailty_integral(values[VARIANCE], aids.failures, expected).sum()
-            )
+            integrals = log_frailty_integral(values[VARIANCE], aids.failures, expected)
+            return gaps.log_rates(own).sum() + integrals.sum()
         terms = gaps.log_likelihood(own)
         return terms.sum() if model.pooled else math.segment_sum(terms, gaps.process, systems)
 
@@ -79,14 +77,13 @@ class LevelCoordinates(GapCoordinates):
     """
 
     names: tuple[str, ...]
-    whitened: tuple[str, ...]
 
     def moves(self, name: str) -> bool:
         return name in self.names or name in self.whitened
 
     def place(self, name: str, free: Array, earlier: Values, aids: Aids) -> tuple[Array, Array]:
         if name in self.whitened:
-            return aids.whitening.place(name, free)
+            return super().place(name, free, earlier, aids)
         if name in self.model.per_unit_age:
             span = aids.end.max() - aids.entry.min()
             return free / span, -math.log(span)
@@ -102,12 +99,6 @@ class LevelCoordinates(GapCoordinates):
         slope = at_two.log_at(2.0) - at_one.log_at(2.0)
         linked = 1 + (free - self.log_count_ratio(at_one, aids)) / slope
         return level.to_natural(linked), level.log_slope(linked) - math.log(abs(slope))
-
-    def sites(self, values: Values, aids: Aids) -> dict[str, Array]:
-        return {**values, **{free_name(name): free for name, free in aids.whitening.freed(values).items()}}
-
-    def modest(self, count: int, rng: np.random.Generator, aids: Aids) -> dict[str, np.ndarray]:
-        return aids.whitening.scattered(count, rng)
 
     def log_count_ratio(self, hazard: Hazard, aids: Aids) -> Array:
         model, gaps, failures = self.model, aids.gaps, aids.failures

@@ -29,7 +29,9 @@ class RecurrencePosterior(Posterior):
     def of(cls, problem: RecurrenceProblem) -> Self:
         """In coordinates that do not depend on which gaps are seen, unless the prior is a population."""
         aids = Aids.of(problem)
-        coordinates: Coordinates = LevelCoordinates(problem.model, (), whitened_in(problem, aids.whitening))
+        coordinates: Coordinates = LevelCoordinates(
+            problem.model, (), whitened=whitened_in(problem, aids.whitening)
+        )
         if problem.model.prior_structure.is_hierarchical:
             coordinates = PopulationCoordinates(problem.model)
         return cls(problem, coordinates, aids, shortcut=True)

@@ -19,6 +19,7 @@ from .. import math
 from ..core import pm
 from ..core.numerics import log_normal_above
 from ..math import Array
+from .axis import Axis
 from .distributions import NormalAbove, TruncatedAround
 from .stated import POSITIVE, REAL, UNIT_INTERVAL, bounds, is_number, logit_normal
 
@@ -204,20 +205,14 @@ class Parameter:
         return self.range if self.range in ACROSS_GROUPS else REAL
 
     def to_link(self, value: Array) -> Array:
-        if self.range == UNIT_INTERVAL:
-            return _logit(value)
-        return math.log(value) if self.range == POSITIVE else value
+        return Axis(*self.link_range).coordinate(value)
 
     def to_natural(self, linked: Array) -> Array:
-        if self.range == UNIT_INTERVAL:
-            return math.sigmoid(linked)
-        return math.exp(linked) if self.range == POSITIVE else linked
+        return Axis(*self.link_range).value(linked)
 
     def log_slope(self, linked: Array) -> Array:
         """The log derivative of the natural value by the linked one."""
-        if self.range == UNIT_INTERVAL:
-            return math.log_sigmoid(linked) + math.log_sigmoid(-linked)
-        return linked if self.range == POSITIVE else 0.0 * linked
+        return Axis(*self.link_range).log_slope(linked)
 
     @property
     def link_floor(self) -> float:

@@ -139,6 +139,29 @@ def test_a_variant_with_a_twin_has_pymc_unless_the_two_differ():
         inference.fit(Twinned(), FANS, engine="pymc")
 
 
+@pytest.mark.slow
+def test_a_variant_has_a_frailty_an_average_group_and_a_word_about_its_prior():
+    class Restated(models.ConstantRate):
+        def numpyro_model(self, gaps, priors, constants):
+            mtbf = numpyro.sample("mtbf", dist.LogNormal(3.0, 2.0))
+            self.numpyro_failures(gaps, {"rate": numpyro.deterministic("rate", 1 / mtbf)}, priors)
+
+    fleet = CASES["frailty"].simulate()
+    variant = inference.fit(Restated(frailty=True), fleet)
+    stock = inference.fit(
+        models.ConstantRate(priors={"rate": dist.LogNormal(-3.0, 2.0)}, frailty=True), fleet
+    )
+    for name in ("rate", "frailty_variance", "frailty"):
+        assert_same_distribution(variant.posterior[name], stock.posterior[name], name)
+
+    lives = CASES["weibull"].simulate()
+    fit = inference.fit(NonCentred(varying="scale"), lives)
+    scale = fit.quantile(1 - np.exp(-1), population="average")
+    assert float(np.std(np.log(scale / fit.posterior["a"]) / fit.posterior["b"])) < 0.08
+    with pytest.warns(UserWarning, match="comes mostly from the prior"):
+        inference.fit(Exponential(), data.Lifetimes([10.0, 20.0], failed=[1, 0])).mean_life()
+
+
 def test_a_variant_of_a_recurrence_model():
     fit = inference.fit(Stated(), data.musa(), draws=1500)
     assert fit.engine == "importance" and fit.loo().n == 37

@@ -9,11 +9,11 @@ import pytest
 from scipy import special, stats
 
 from priorzoo import data, inference, models
-from priorzoo.inference.engines.axis import Axis
 from priorzoo.inference.engines.settings import Settings
 from priorzoo.inference.importance import engine
 from priorzoo.inference.posterior import Posterior
 from priorzoo.models.core import pm
+from priorzoo.models.priors.axis import Axis
 
 from helpers import assert_mean, assert_same_distribution
 

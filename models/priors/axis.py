@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...models import math
-from ...models.math import Array
+from .. import math
+from ..math import Array
 
 
 @dataclass(frozen=True)
@@ -32,5 +32,9 @@ class Axis:
     def log_slope(self, coordinate: Array) -> Array:
         """The log of the size of the value's derivative."""
         if np.isfinite(self.high - self.low):
-            return math.log_sigmoid(coordinate) + math.log_sigmoid(-coordinate) + np.log(self.high - self.low)
+            return (
+                math.log_sigmoid(coordinate)
+                + math.log_sigmoid(-coordinate)
+                + math.constant(np.log(self.high - self.low))
+            )
         return 0.0 * coordinate if self == Axis() else coordinate
