@@ -12,11 +12,11 @@ from .hazards.gompertz import Gompertz
 from .lifetime.base import LifetimeModel
 from .lifetime.competing import CompetingModes
 from .lifetime.distribution import GLFPDistribution
-from .lifetime.gamma import Gamma
+from .lifetime.gamma import Gamma, GeneralisedGamma
 from .lifetime.glfp import GLFP, glfp_ladder
 from .lifetime.log_logistic import LogLogistic
 from .lifetime.log_normal import LogNormal
-from .lifetime.weibull import LFP, Weibull
+from .lifetime.weibull import LFP, ThreeParameterWeibull, Weibull, WeibullMixture
 from .priors.stated import logitnormal_between, lognormal_between
 from .recurrence.base import RecurrenceModel
 from .recurrence.constant_rate import ConstantRate
@@ -40,6 +40,7 @@ __all__ = [
     "EmpiricalBayes",
     "GLFPDistribution",
     "Gamma",
+    "GeneralisedGamma",
     "GoelOkumoto",
     "Gompertz",
     "HazardModel",
@@ -57,7 +58,9 @@ __all__ = [
     "NormalRegression",
     "PowerLaw",
     "RecurrenceModel",
+    "ThreeParameterWeibull",
     "Weibull",
+    "WeibullMixture",
     "distributions",
     "glfp_ladder",
     "logitnormal_between",

@@ -24,12 +24,22 @@ ROOT_TWO_PI = (2 * np.pi) ** 0.5
 LOG_ROOT_TWO_PI = float(np.log(2 * np.pi) / 2)
 QUARTILES_OF_NORMAL = 1.349
 """The distance between them."""
+SERIES_BELOW = 4.0
+POWERS = np.arange(30.0)
+NODES, WEIGHTS = special.roots_sh_legendre(36)
+DEPTH = 36.0
+"""An integrand is followed until its log has fallen by this much."""
+LEAST_TAIL = 1e-280
 
 __all__ = [
     "cos",
     "exp",
     "expm1",
+    "gammainc",
+    "gammaincc",
     "gammaln",
+    "log_gammainc",
+    "log_gammaincc",
     "log",
     "log1mexp",
     "log1p",
@@ -191,3 +201,73 @@ def derivative(function: Callable[..., Array], x: Array, **parameters: Array) ->
         return enclose(inputs, [slope], inline=False, on_unused_input="ignore")(*values)
     points = jnp.asarray(x, dtype=float)
     return jax.jvp(lambda t: function(t, **parameters), (points,), (jnp.ones_like(points),))[1]
+
+
+# The libraries' incomplete gamma functions underflow, and their derivatives by the shape are loops that
+# slow a sampler a hundredfold.
+
+
+def gammainc(shape: Array, x: Array) -> Array:
+    """The probability that a Gamma(shape, 1) variable is below x."""
+    return exp(log_gammainc(shape, x))
+
+
+def gammaincc(shape: Array, x: Array) -> Array:
+    """The probability that it is above x."""
+    return exp(log_gammaincc(shape, x))
+
+
+def log_gammainc(shape: Array, x: Array) -> Array:
+    return log_gamma_tail(shape, x, is_upper=False)
+
+
+def log_gammaincc(shape: Array, x: Array) -> Array:
+    return log_gamma_tail(shape, x, is_upper=True)
+
+
+def log_gamma_tail(shape: Array, x: Array, is_upper: Array) -> Array:
+    near = _log_near_tail(shape, above_zero(x)) if any(map(is_traced, [shape, x])) else _by_scipy(shape, x)
+    return where(where(is_upper, x >= shape, x < shape), near, log1p(-exp(near)))
+
+
+def log_gamma_kernel(shape: Array, x: Array) -> Array:
+    """The log of x times the density."""
+    return shape * log(x) - x - gammaln(shape)
+
+
+def _by_scipy(shape: Array, x: Array) -> np.ndarray:
+    """`_log_near_tail`, which it calls only where SciPy's underflows."""
+    shape, x = np.broadcast_arrays(shape, x)
+    is_low, tail = x < shape, np.empty(x.shape)
+    tail[is_low] = log(special.gammainc(shape[is_low], x[is_low]))
+    tail[~is_low] = log(special.gammaincc(shape[~is_low], x[~is_low]))
+    is_far = (tail < np.log(LEAST_TAIL)) & (x > 0) & (x < np.inf)
+    tail[is_far] = _log_near_tail(shape[is_far], x[is_far])
+    return tail
+
+
+def _log_near_tail(shape: Array, x: Array) -> Array:
+    """The log probability of lying beyond x, on the side away from the mean."""
+    is_small = (x < shape) & (x < SERIES_BELOW)
+    # Each form gets an x that it can take, so that no gradient meets an infinity.
+    series = _series(shape, where(is_small, x, 1.0))
+    integral = _integral(shape, where(is_small, SERIES_BELOW, x))
+    return log_gamma_kernel(shape, x) + log(where(is_small, series, integral))
+
+def _series(shape: Array, x: Array) -> Array:
+    """The lower tail over the kernel."""
+    shape, x = _by_node(shape), _by_node(x)
+    log_rising = gammaln(shape + POWERS + 1) - gammaln(shape)
+    return exp(POWERS * log(x) - log_rising).sum(axis=-1)
+
+def _integral(shape: Array, x: Array) -> Array:
+    """The near tail over the kernel, by Gauss's rule in the log of the variable."""
+    reach = DEPTH / x + sqrt(2 * DEPTH / x)
+    by_curvature = where(x < shape, reach, log1p(reach))
+    length = DEPTH / maximum(abs(x - shape), DEPTH / by_curvature)
+    log_ratio = _by_node(where(x < shape, -length, length)) * NODES
+    heights = exp(_by_node(shape) * log_ratio - _by_node(x) * expm1(log_ratio))
+    return length * (WEIGHTS * heights).sum(axis=-1)
+
+def _by_node(value: Array) -> Array:
+    return value[..., None] if hasattr(value, "ndim") else value

@@ -97,6 +97,19 @@ CASES = {
         {"scale": [60, 90, 120], "shape": 2.0, "scale_effect": [-0.004]},
     ),
     "gamma": Case(models.Gamma(), data.Lifetimes([200], failed=0, count=24), {"shape": 2.5, "scale": 60}),
+    "generalised gamma": Case(
+        models.GeneralisedGamma(), data.Lifetimes([400], failed=0, count=40), {"scale": 90, "sigma": 0.6, "q": 0.4}
+    ),
+    "threshold": Case(
+        models.ThreeParameterWeibull(priors={"threshold": dist.Uniform(0.0, 30.0)}),
+        UNITS,
+        {"shape": 2.5, "scale": 150, "threshold": 15},
+    ),
+    "two Weibulls": Case(
+        models.WeibullMixture(),
+        data.Lifetimes([150], failed=0, count=150),
+        {"early_share": 0.3, "early_shape": 2, "early_scale": 10, "late_shape": 4, "late_ratio": 10},
+    ),
     "Gompertz": Case(models.Gompertz(varying="rate"), UNITS, {"rate": 0.001, "scale": 40.0}),
     "Gompertz repairs": Case(models.MinimalRepair(models.Gompertz()), FLEET, {"rate": 0.05, "scale": 50.0}),
     "competing modes": Case(

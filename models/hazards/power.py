@@ -1,4 +1,4 @@
-"""The cumulative hazard (t / scale)^shape, of a Weibull life and of the power-law process."""
+"""The cumulative hazard (t / scale)^shape of the Weibull and the power law, and lives built on it."""
 
 from .. import math
 from ..core.problem import Values
@@ -6,6 +6,8 @@ from ..math import Array
 from .base import Hazard, is_age_zero
 
 MOST_LOG_CUMULATIVE = 50.0
+LOG_IMPOSSIBLE = -700.0
+"""It is finite, so that a search can tell one impossible failure from several."""
 
 
 class Power(Hazard):
@@ -15,7 +17,7 @@ class Power(Hazard):
     log_scale: Array
 
     @classmethod
-    def of(cls, values: Values) -> "Power":
+    def of(cls, values: Values) -> Self:
         log_scale = values["log_scale"] if "log_scale" in values else math.log(values["scale"])
         return cls(values["shape"], log_scale)
 
@@ -45,20 +47,60 @@ class Power(Hazard):
         return Power(self.shape, self.log_scale - log_factor / self.shape)
 
 
+class Capped(Power):
+    """For one part of a population. Long after it has all failed, an overflow would poison the gradient."""
+
+    def log_cumulative(self, t: Array) -> Array:
+        return math.minimum(super().log_cumulative(t), MOST_LOG_CUMULATIVE)
+
+    def log_density(self, t: Array) -> Array:
+        return math.log(self.shape) + self.log_cumulative(t) - math.log(t) - self.cumulative(t)
+
+
 class Limited(Hazard):
     """Only a `share` of the units can fail by the `mode`, so the survival is 1 - share F."""
 
-    mode: Power
+    mode: Capped
     share: Array
 
     def cumulative(self, t: Array) -> Array:
-        return -math.log1p(self.share * math.expm1(-math.exp(self._log_cumulative(t))))
+        return -math.log1p(self.share * math.expm1(-self.mode.cumulative(t)))
 
     def log_at(self, t: Array) -> Array:
-        log_cumulative = self._log_cumulative(t)
-        log_density = math.log(self.mode.shape) + log_cumulative - math.log(t) - math.exp(log_cumulative)
-        return math.log(self.share) + log_density + self.cumulative(t)
+        return math.log(self.share) + self.mode.log_density(t) + self.cumulative(t)
 
-    def _log_cumulative(self, t: Array) -> Array:
-        """Of the mode. Long after the last such unit has failed, an overflow would poison the gradient."""
-        return math.minimum(self.mode.log_cumulative(t), MOST_LOG_CUMULATIVE)
+
+class Mixed(Hazard):
+    """A `share` of the units have the `first` life, and the rest the `second`."""
+
+    first: Capped
+    second: Capped
+    share: Array
+
+    def cumulative(self, t: Array) -> Array:
+        first, second = self.first.cumulative(t), self.second.cumulative(t)
+        failed = -self.share * math.expm1(-first) - (1 - self.share) * math.expm1(-second)
+        # Each form keeps its digits at one end.
+        return -math.where(failed < 0.5, math.log1p(-math.minimum(failed, 0.5)), self._log_mean(-first, -second))
+
+    def log_at(self, t: Array) -> Array:
+        return self._log_mean(self.first.log_density(t), self.second.log_density(t)) + self.cumulative(t)
+
+    def _log_mean(self, first: Array, second: Array) -> Array:
+        return math.logaddexp(math.log(self.share) + first, math.log1p(-self.share) + second)
+
+
+class Delayed(Hazard):
+    """Nothing fails before the `threshold`, from which the `mode` counts its age."""
+
+    mode: Power
+    threshold: Array
+
+    def cumulative(self, t: Array) -> Array:
+        return math.where(t > self.threshold, self.mode.cumulative(self._since(t)), 0.0)
+
+    def log_at(self, t: Array) -> Array:
+        return math.where(t > self.threshold, self.mode.log_at(self._since(t)), LOG_IMPOSSIBLE)
+
+    def _since(self, t: Array) -> Array:
+        return math.where(t > self.threshold, t - self.threshold, t)

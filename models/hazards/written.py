@@ -5,6 +5,7 @@ from dataclasses import field
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from numpyro.distributions import Distribution
 
@@ -53,7 +54,7 @@ class Written(Hazard):
 
     def cumulative(self, t: Array) -> Array:
         if any(map(math.is_traced, [t, *self.values.values()])):
-            return self._formula(t, **self.values)
+            return self._formula(t, **self._held_where_flat(t))
         with jax.enable_x64(True):  # It may be written with jax.numpy.
             return np.asarray(self._formula(t, **self.values))
 
@@ -61,10 +62,18 @@ class Written(Hazard):
         def slope(_: None, t: Array, *numbers: Array) -> Array:
             return math.derivative(self._formula, t, **dict(zip(self.values, numbers, strict=True)))
 
-        arguments = [t, *self.values.values()]
-        is_traced = any(map(math.is_traced, arguments))
-        hazard = slope(None, *arguments) if is_traced else elementwise(slope, None, *arguments)
-        return math.log(math.above_zero(hazard))
+        if any(map(math.is_traced, [t, *self.values.values()])):
+            hazard = slope(None, t, *self._held_where_flat(t).values())
+        else:
+            hazard = elementwise(slope, None, t, *self.values.values())
+        return math.log(math.above_zero(math.where(abs(hazard) >= 0, hazard, 0.0)))  # Not a number where flat.
+
+    def _held_where_flat(self, t: Array) -> dict[str, Array]:
+        """Before a threshold the formula is 0, and the chain rule would multiply that by an infinite slope."""
+        if any(map(math.is_symbolic, [t, *self.values.values()])):
+            return self.values
+        is_flat = self._formula(t, **jax.lax.stop_gradient(self.values)) == 0
+        return {name: jnp.where(is_flat, jax.lax.stop_gradient(each), each) for name, each in self.values.items()}
 
     def _formula(self, t: Array, **values: Array) -> Array:
         name = self.model.formula
@@ -90,6 +99,11 @@ def require_claim(model: Any, priors: Mapping[str, Distribution], last_age: floa
             claim.wrong_way: (np.diff(curves) < -TOLERANCE * (1 + np.abs(curves[:, 1:]))).any(axis=1),
             "is not 0 at age 0": np.abs(curves[:, 0]) > TOLERANCE,
         }
+    if np.any(np.isnan(curves[:, 1]) & np.isfinite(curves[:, -1])):
+        raise ValueError(
+            f"{type(model).__name__}.{model.formula} is not a number at early ages. If nothing fails before a "
+            "threshold, count the age as math.maximum(t - threshold, 0)."
+        )
     faulty = np.any(list(faults.values()), axis=0).sum()
     if faulty > MOST_FAULTY * DRAWS:
         found = " and ".join(fault for fault, where in faults.items() if where.any())

@@ -143,12 +143,12 @@ class GLFP(LifetimeModel):
         }
 
     def _hazard(self, values: Values) -> Hazard:
-        def mode(name: str, level: float) -> Power:
+        def mode(name: str, level: float) -> tuple[Array, Array]:
             shape, time = values[f"{name}_shape"], values[f"{name}_time"]
-            return Power(shape, math.log(time) - math.constant(np.log(-np.log1p(-level))) / shape)
+            return shape, math.log(time) - math.constant(np.log(-np.log1p(-level))) / shape
 
-        early = Limited(mode("early", self.early_level), values["defective"])
-        return Competing((early, mode("wearout", self.wearout_level)))
+        early = Limited(Capped(*mode("early", self.early_level)), values["defective"])
+        return Competing((early, Power(*mode("wearout", self.wearout_level))))
 
 
 def glfp_ladder(published: bool = False) -> dict[str, GLFP]:

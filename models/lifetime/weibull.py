@@ -1,4 +1,4 @@
-"""The Weibull distribution, and the limited failure population (LFP) built on it."""
+"""The Weibull distribution, and the families built on it: with a plateau, a threshold or two parts."""
 
 import numpy as np
 import numpyro.distributions as dist
@@ -66,4 +66,77 @@ class LFP(Weibull):
         }
 
     def _hazard(self, values: Values) -> Hazard:
-        return Limited(Power.of(values), values["defective"])
+        return Limited(Capped.of(values), values["defective"])
+
+
+class ThreeParameterWeibull(LifetimeModel):
+    """A Weibull that counts age from a `threshold`, before which nothing fails.
+
+    Its `shape` is above 1. Below that, the likelihood has no bound as the threshold nears the first failure. It
+    takes the options of `LifetimeModel`.
+
+    Examples:
+        >>> lives = data.Lifetimes([112, 118, 121, 127, 133, 140, 152, 166, 181, 215])
+        >>> fit = inference.fit(models.ThreeParameterWeibull(), lives)
+        >>> bool(fit.posterior["threshold"].max() < 112)
+        True
+    """
+
+    equations = ("survival(t) = exp(-((t - threshold) / scale)^shape), after the threshold",)
+    ranges = {"shape": POSITIVE, "scale": POSITIVE, "threshold": POSITIVE}
+    floors = {"shape": 1.0}
+    default_prior_text = {
+        "shape": SHAPE_PRIOR_TEXT,
+        "scale": SCALE_PRIOR_TEXT,
+        "threshold": "Exponential(1 / mean age at failure)",
+    }
+
+    def default_priors(self, data: Lifetimes) -> PriorsByName:
+        threshold = dist.Exponential(1 / mean_failure_age(data))
+        return {"shape": shape_prior(), "scale": scale_prior(data), "threshold": threshold}
+
+    def _hazard(self, values: Values) -> Hazard:
+        return Delayed(Power.of(values), values["threshold"])
+
+
+class WeibullMixture(LifetimeModel):
+    """Two populations: the `early_share` of the units have a short Weibull life, and the rest a long one.
+
+    The first has `early_shape` and `early_scale`. The second has `late_shape`, and a scale that is `late_ratio`
+    times as great. That ratio is above 1, so the two cannot swap. It takes the options of `LifetimeModel`.
+
+    Examples:
+        >>> lives = data.Lifetimes([8, 9, 10, 10.5, 11, 12, 70, 81, 88, 95, 101, 109, 118, 130])
+        >>> fit = inference.fit(models.WeibullMixture(), lives)
+        >>> round(float(fit.posterior["early_share"].median()), 1)
+        0.4
+    """
+
+    equations = (
+        "survival(t) = early_share * S_early(t) + (1 - early_share) * S_late(t)",
+        "each S is a Weibull's, and the late scale is late_ratio * early_scale",
+    )
+    ranges = {"early_share": UNIT_INTERVAL} | dict.fromkeys(["early_shape", "early_scale", "late_shape", "late_ratio"], POSITIVE)
+    floors = {"late_ratio": 1.0}
+    spike_shapes = ("early_shape", "late_shape")
+    default_prior_text = {
+        "early_share": "LogitNormal(-1, 1.5)",
+        "early_shape": "LogNormal(0.5, 0.75)",
+        "early_scale": "LogNormal(log(mean age at failure), 2)",
+        "late_shape": "LogNormal(0.5, 0.75)",
+        "late_ratio": "LogNormal(1.5, 2)",
+    }
+
+    def default_priors(self, data: Lifetimes) -> PriorsByName:
+        return {
+            "early_share": logit_normal(-1.0, 1.5),
+            "early_shape": dist.LogNormal(0.5, 0.75),
+            "early_scale": dist.LogNormal(np.log(mean_failure_age(data)), 2.0),
+            "late_shape": dist.LogNormal(0.5, 0.75),
+            "late_ratio": dist.LogNormal(1.5, 2.0),
+        }
+
+    def _hazard(self, values: Values) -> Hazard:
+        early = Capped(values["early_shape"], math.log(values["early_scale"]))
+        late = Capped(values["late_shape"], early.log_scale + math.log(values["late_ratio"]))
+        return Mixed(early, late, values["early_share"])

@@ -16,7 +16,6 @@ from ...data.errors import listing
 from ..core.tracing import elementwise
 from .families import FAMILIES
 
-Z_95 = float(special.ndtri(0.975))
 FEWEST_FAILURES = 0.5
 """What no failures count as in a rough rate, so that it is not zero."""
 REAL, POSITIVE, UNIT_INTERVAL = (-np.inf, np.inf), (0.0, np.inf), (0.0, 1.0)
@@ -54,12 +53,13 @@ def logit_normal(loc: Any, scale: Any) -> Distribution:
     return dist.TransformedDistribution(dist.Normal(loc, scale), dist.transforms.SigmoidTransform())
 
 
-def lognormal_between(low: float, high: float) -> Distribution:
-    """A log-normal prior, from the range in which you are 95% sure that a positive parameter lies.
+def lognormal_between(low: float, high: float, mass: float = 0.95) -> Distribution:
+    """A log-normal prior, from the range in which you believe that a positive parameter lies.
 
     Args:
-        low: The 2.5% point.
-        high: The 97.5% point.
+        low: The lower end.
+        high: The upper end.
+        mass: How sure you are. The rest lies equally on either side.
 
     Returns:
         A NumPyro distribution, for `priors=`.
@@ -70,15 +70,16 @@ def lognormal_between(low: float, high: float) -> Distribution:
     """
     if not 0 < low < high < np.inf:
         raise ValueError(f"lognormal_between needs 0 < low < high, not {low} and {high}.")
-    return dist.LogNormal(*_normal_between(np.log(low), np.log(high)))
+    return dist.LogNormal(*_normal_between(np.log(low), np.log(high), mass))
 
 
-def logitnormal_between(low: float, high: float) -> Distribution:
-    """A logit-normal prior, from the range in which you are 95% sure that a share lies.
+def logitnormal_between(low: float, high: float, mass: float = 0.95) -> Distribution:
+    """A logit-normal prior, from the range in which you believe that a share lies.
 
     Args:
-        low: The 2.5% point, above 0.
-        high: The 97.5% point, below 1.
+        low: The lower end, above 0.
+        high: The upper end, below 1.
+        mass: How sure you are. The rest lies equally on either side.
 
     Returns:
         A NumPyro distribution, for `priors=`.
@@ -89,11 +90,13 @@ def logitnormal_between(low: float, high: float) -> Distribution:
     """
     if not 0 < low < high < 1:
         raise ValueError(f"logitnormal_between needs 0 < low < high < 1, not {low} and {high}.")
-    return logit_normal(*_normal_between(special.logit(low), special.logit(high)))
+    return logit_normal(*_normal_between(special.logit(low), special.logit(high), mass))
 
 
-def _normal_between(low: float, high: float) -> tuple[float, float]:
-    return float((low + high) / 2), float((high - low) / (2 * Z_95))
+def _normal_between(low: float, high: float, mass: float) -> tuple[float, float]:
+    if not 0 < mass < 1:
+        raise ValueError(f"mass must lie between 0 and 1, such as 0.9, not {mass!r}.")
+    return float((low + high) / 2), float((high - low) / (2 * special.ndtri((1 + mass) / 2)))
 
 
 def named_prior(prior: Distribution) -> NamedPrior | None:

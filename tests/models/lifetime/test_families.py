@@ -6,7 +6,7 @@ import pytest
 from scipy import integrate, special, stats
 
 from priorzoo import data, models
-from priorzoo.models.core.incomplete_gamma import log_gamma_quantile, log_gamma_tail
+from priorzoo.models.core.incomplete_gamma import log_gamma_quantile, math.log_gammaincc
 
 FAMILIES = {
     "log-normal": (models.LogNormal(), {"scale": 50.0, "sigma": 0.7}, stats.lognorm(0.7, scale=50)),
@@ -48,7 +48,7 @@ def test_the_traced_gamma_tail_and_quantile_are_those_of_scipy():
     expected = np.where(
         level < 0.5, np.log1p(-special.gammainc(shape, x)), np.log(special.gammaincc(shape, x))
     )
-    assert np.asarray(jax.jit(log_gamma_tail)(shape, x)) == pytest.approx(expected, rel=1e-8, abs=1e-15)
+    assert np.asarray(jax.jit(math.log_gammaincc)(shape, x)) == pytest.approx(expected, rel=1e-8, abs=1e-15)
     b10 = jax.jit(lambda shape: log_gamma_quantile(shape, 0.1))(shape[0])
     assert np.asarray(b10) == pytest.approx(np.log(special.gammaincinv(shape[0], 0.1)), abs=1e-8)
 
