@@ -8,7 +8,7 @@ from .classical.mcf import mcf
 from .classical.mle import mle
 from .core.diagnostics import ConvergenceWarning
 from .core.fit import Fit
-from .fitting import engines, fit, load
+from .fitting import engines, fit, load, prior
 from .priors import bayes_risk, compare_priors, sensitivity
 from .rivals.limma import limma
 from .rivals.results import agreement
@@ -32,6 +32,7 @@ __all__ = [
     "load",
     "mcf",
     "mle",
+    "prior",
     "sensitivity",
     "trend_test",
     "two_groups",

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from typing import Any, overload
 
 from ..data import DataError
+from .core.fit import Fit
 from .lifetime.fit import LifetimeFit
 from .questions.average import Average
 from .questions.lives import LifeQuestions
 from .questions.repairs import RepairQuestions
 from .recurrence.fit import RecurrenceFit
-from .scoring.compare import shared_scores
-from .scoring.weights import plausibility_weights
+from .scoring.compare import weights_of
 
 
 class LifetimeAverage(Average, LifeQuestions):
@@ -30,7 +30,7 @@ def average(fits: Mapping[Any, Any], *, by: str | None = None) -> LifetimeAverag
 
     Args:
         fits: Fits of the same `Lifetimes` or `Recurrences`, by name.
-        by: What LOO leaves out, as in `compare`.
+        by: What LOO leaves out, or "evidence", as in `compare`.
 
     Returns:
         An object with the questions of those fits, and their `weights`. An answer on which the models
@@ -48,11 +48,12 @@ def average(fits: Mapping[Any, Any], *, by: str | None = None) -> LifetimeAverag
     """
     if not isinstance(fits, Mapping) or not fits:
         raise TypeError("average takes a dict from names to fits, as in average({'Weibull': fit, ...}).")
-    if all(isinstance(fit, LifetimeFit) for fit in fits.values()):
-        _require_same_units_in_service(fits)
-        return LifetimeAverage(fits, plausibility_weights(shared_scores(fits, by)))
-    if all(isinstance(fit, RecurrenceFit) for fit in fits.values()):
-        return RecurrenceAverage(fits, plausibility_weights(shared_scores(fits, by)))
+    answering = {name: fit.answering if isinstance(fit, Fit) else fit for name, fit in fits.items()}
+    if all(isinstance(fit, LifetimeFit) for fit in answering.values()):
+        _require_same_units_in_service(answering)
+        return LifetimeAverage(fits, weights_of(fits, by))
+    if all(isinstance(fit, RecurrenceFit) for fit in answering.values()):
+        return RecurrenceAverage(fits, weights_of(fits, by))
     raise TypeError(
         "average takes fits of lifetime models, or of recurrence models. compare ranks any others."
     )
@@ -61,6 +62,11 @@ def average(fits: Mapping[Any, Any], *, by: str | None = None) -> LifetimeAverag
 def _require_same_units_in_service(fits: Mapping[Any, LifetimeFit]) -> None:
     (first, reference), *others = fits.items()
     for name, fit in others:
+        if fit.data.groups != reference.data.groups and fit.data.n_units == reference.data.n_units:
+            raise DataError(
+                f"{first!r} and {name!r} answer for different groups. Put what sets the units apart in the "
+                "data, as their group or a covariate."
+            )
         has_same_ages = fit.data.digest() == reference.data.digest()
         if has_same_ages and (fit.data.running != reference.data.running).any():
             raise DataError(

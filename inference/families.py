@@ -1,6 +1,6 @@
 """What each kind of data brings to a plain model, and to maximum likelihood."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +13,8 @@ from .expression.loo import ExpressionScorer
 from .lifetime.posterior import LifetimePosterior
 from .posterior import Posterior
 from .recurrence.posterior import RecurrencePosterior
-from .scoring.gaps import scored_gaps
+from .scoring.folds import Folds, of_genes, of_lives
+from .scoring.gaps import folds_of_gaps, scored_gaps
 from .scoring.lives import LifetimeScorer
 from .scoring.repairs import RecurrenceScorer
 from .scoring.scorer import Scorer
@@ -28,6 +29,7 @@ class Family(NamedTuple):
     scorer: type[Scorer]
     counts: Callable[[Any], np.ndarray]
     scored: Callable[[Any], np.ndarray]
+    folds: Mapping[str, Callable[[Any, str], Folds]]
 
 
 FAMILIES: dict[type, Family] = {
@@ -38,6 +40,7 @@ FAMILIES: dict[type, Family] = {
         RecurrenceScorer,
         counts=lambda data: np.ones(len(data.end), dtype=int),
         scored=scored_gaps,
+        folds=dict.fromkeys(["fold", "system_fold"], folds_of_gaps),
     ),
     Lifetimes: Family(
         "unit",
@@ -46,6 +49,7 @@ FAMILIES: dict[type, Family] = {
         LifetimeScorer,
         counts=lambda data: data.count,
         scored=lambda data: np.arange(len(data.count)),
+        folds=dict.fromkeys(["fold", "group_fold"], of_lives),
     ),
     Expression: Family(
         "gene",
@@ -54,5 +58,6 @@ FAMILIES: dict[type, Family] = {
         ExpressionScorer,
         counts=lambda data: np.ones(len(data.genes), dtype=int),
         scored=lambda data: np.arange(len(data.genes)),
+        folds={"fold": of_genes},
     ),
 }

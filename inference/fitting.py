@@ -5,6 +5,8 @@ import os
 from dataclasses import replace
 from typing import Any, TypedDict, Unpack, overload
 
+import numpy as np
+
 from ..data import Expression, Lifetimes, Recurrences
 from ..data.errors import listing, warn
 from ..models import LifetimeModel, RecurrenceModel
@@ -13,7 +15,7 @@ from ..models.core.model import Model
 from ..models.core.problem import Problem
 from ..models.expression.base import ExpressionModel
 from .core.diagnostics import ConvergenceWarning
-from .core.fit import with_auxiliary
+from .core.fit import PRIOR, with_auxiliary
 from .engines.checkpoints import Checkpoints
 from .engines.settings import CannotSample, Draws, Engine, Settings, first_trusted
 from .expression.fit import ExpressionFit
@@ -53,7 +55,7 @@ def _fit_type(model: Model) -> type[AnyFit]:
     return FIT_TYPES[model.data_type]
 
 
-def _as_model(model: object) -> Model:
+def as_model(model: object) -> Model:
     if pm.is_model(model) or (callable(model) and not isinstance(model, type)):
         return Runnable.of(model)
     if isinstance(model, Model):
@@ -77,7 +79,7 @@ def engines(model: Any) -> list[str]:
         >>> inference.engines(models.Weibull())
         ['nuts', 'pymc', 'gibbs', 'importance']
     """
-    model = _as_model(model)
+    model = as_model(model)
     return [name for name in ENGINE_NAMES if name in _fit_type(model).engines_for(model)]
 
 
@@ -132,7 +134,7 @@ def fit(
         >>> inference.fit(models.Weibull(), data.generator_fans()).engine
         'importance'
     """
-    model = _as_model(model).for_data(data)
+    model = as_model(model).for_data(data)
     fit_type = _fit_type(model)
     available = fit_type.engines_for(model)
     if engine not in ("auto", *available):
@@ -159,6 +161,49 @@ def fit(
     if not result.diagnostics().ok:
         warn(f"{model.call()}: {result.diagnostics()}", ConvergenceWarning)
     return result
+
+
+@overload
+def prior(
+    model: RecurrenceModel, data: Recurrences, *, draws: int = ..., seed: int = ...
+) -> RecurrenceFit: ...
+@overload
+def prior(model: LifetimeModel, data: Lifetimes, *, draws: int = ..., seed: int = ...) -> LifetimeFit: ...
+@overload
+def prior(model: object, data: Any, *, draws: int = ..., seed: int = ...) -> AnyFit: ...
+def prior(model: Any, data: Any, *, draws: int = 1000, seed: int = 0) -> AnyFit:
+    """Draw from the prior of a model, to see what it says before the data do.
+
+    Args:
+        model: As for `fit`. Its priors must be proper.
+        data: They give the units and the covariates to ask about, and the scale of any default prior.
+        draws: The draws in each of four chains.
+        seed: The same model, data and seed give the same draws.
+
+    Returns:
+        A `Fit`, which answers the usual questions, plots and saves. Its `loo` scores the prior's predictions.
+
+    Examples:
+        >>> belief = models.Weibull(priors={"shape": 2, "b10": models.lognormal_between(1000, 9000)})
+        >>> round(float(inference.prior(belief, data.generator_fans()).quantile(0.1).median()), -3)
+        3000.0
+    """
+    model = as_model(model).for_data(data)
+    if isinstance(model, ExpressionModel):
+        raise ValueError(
+            f"{model.call()} learns its prior from the genes. To see that, use model.simulate(data)."
+        )
+    settings = Settings(draws, seed=seed).with_defaults()
+    if not isinstance(model, Runnable):
+        model.require_data(data)
+        model.proper_inputs_for(data)
+    bound, fit_type = model.bind(data), _fit_type(model)
+    model.require_sound_formula(data)
+    fit_type.require_memory(bound, settings)
+    stream = _stream(seed + 1, bound)
+    bound.model.require_normalised(bound, "it cannot be drawn from")
+    variables = bound.model.draw_prior(data, (settings.chains, settings.draws), np.random.default_rng(stream))
+    return fit_type.from_draws(bound, PRIOR, Draws(variables, notes={"seed": int(seed), "stream": stream}))
 
 
 def _stream(seed: int, problem: Problem) -> int:

@@ -35,13 +35,14 @@ class Posterior:
     """A point holds the free coordinates of the latent variables, in the order of their declaration.
 
     `aids` are the arrays that the `coordinates` need. With `shortcut`, their likelihood stands in for the
-    observed variable.
+    observed variable, and is raised to the `power`.
     """
 
     problem: Problem
     coordinates: Coordinates = field(default_factory=Coordinates)
     aids: Any = None
     shortcut: bool = False
+    power: float = field(default=1.0, kw_only=True)
 
     @cached_property
     def latent(self) -> dict[str, Variable]:
@@ -225,7 +226,7 @@ class Posterior:
 
     @property
     def _task(self) -> Task:
-        return Task(self.problem.inputs, self.aids)
+        return Task(self.problem.inputs, self.aids, power=self.power)
 
     def _traced(self, function: Any) -> Traced:
         return Traced.of(function, self._task, np.zeros(self.size))

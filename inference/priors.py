@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.errors import listing, warn
+from ..models.core import pm
 from ..models.core.model import ImproperPosteriorError, Model
 from ..models.core.problem import Values
 from ..models.events.model import EventModel
@@ -17,6 +18,7 @@ from .core.diagnostics import ConvergenceWarning, by_element, element_name
 from .core.draws import median_and_interval, tail_levels
 from .core.fit import Fit
 from .core.groups import top_log_priors
+from .fitting import as_model
 from .fitting import fit as fit_model
 from .questions.predictive import Predictive
 from .scoring.compare import compare
@@ -39,8 +41,13 @@ def _estimate(fit: Fit, quantity: str | Callable[[Any], Any], level: float) -> l
     return median_and_interval(draws, level).tolist()
 
 
+def _candidate(model: Any, prior: Any) -> Any:
+    is_whole = isinstance(prior, Model | Fit) or pm.is_model(prior) or callable(prior)
+    return prior if is_whole else as_model(model).with_prior(prior)
+
+
 def compare_priors(
-    model: Model,
+    model: Any,
     data: Any,
     priors: Mapping[str, Any],
     quantity: str | Callable[[Any], Any] | None = None,
@@ -52,13 +59,14 @@ def compare_priors(
     """Fit a model under several priors, to see which predicts best and how far an answer moves.
 
     Args:
-        model: The model.
+        model: One of the zoo, or a plain NumPyro function.
         data: The data.
         priors: By name, a dict of distributions (empty for the model as it is) or a power-law prior.
+            An entry may also be a whole model, or a fit, such as one from `prior`.
         quantity: A parameter's name, or a function from a fit to draws or a forecast. One that has a value
             for each system or group is averaged over them.
         level: The probability in its interval.
-        by: What to leave out, as in `Fit.loo`.
+        by: What to leave out, or "evidence", as in `compare`.
         **options: For `fit`.
 
     Returns:
@@ -74,12 +82,10 @@ def compare_priors(
     if not isinstance(priors, Mapping) or not priors:
         raise TypeError("priors must be a dict from names to priors.")
     fits, refusals = {}, {}
-    candidates = {
-        name: prior if isinstance(prior, Model) else model.with_prior(prior) for name, prior in priors.items()
-    }
+    candidates = {name: _candidate(model, prior) for name, prior in priors.items()}
     for name, candidate in candidates.items():
         try:
-            fits[name] = fit_model(candidate, data, **options)
+            fits[name] = candidate if isinstance(candidate, Fit) else fit_model(candidate, data, **options)
         except ImproperPosteriorError as error:
             refusals[name] = error
     if not fits:
@@ -118,6 +124,8 @@ def sensitivity(fit: Fit) -> pd.DataFrame:
         >>> list(inference.sensitivity(inference.fit(models.Weibull(), data.generator_fans())))
         ['prior', 'likelihood', 'diagnosis']
     """
+    if not fit.is_posterior:
+        raise ValueError("These draws are from the prior alone. Use inference.fit.")
     if fit.model.fixed_values and fit.model.is_fixed:
         raise ValueError(f"{fit.model.call()} fixes every parameter, so it has no prior to scale.")
     log_priors = top_log_priors(fit.model, fit.data, fit.draws)

@@ -38,11 +38,11 @@ __all__ = [
     "gammainc",
     "gammaincc",
     "gammaln",
-    "log_gammainc",
-    "log_gammaincc",
     "log",
     "log1mexp",
     "log1p",
+    "log_gammainc",
+    "log_gammaincc",
     "log_ndtr",
     "log_sigmoid",
     "logaddexp",
@@ -254,11 +254,13 @@ def _log_near_tail(shape: Array, x: Array) -> Array:
     integral = _integral(shape, where(is_small, SERIES_BELOW, x))
     return log_gamma_kernel(shape, x) + log(where(is_small, series, integral))
 
+
 def _series(shape: Array, x: Array) -> Array:
     """The lower tail over the kernel."""
     shape, x = _by_node(shape), _by_node(x)
     log_rising = gammaln(shape + POWERS + 1) - gammaln(shape)
     return exp(POWERS * log(x) - log_rising).sum(axis=-1)
+
 
 def _integral(shape: Array, x: Array) -> Array:
     """The near tail over the kernel, by Gauss's rule in the log of the variable."""
@@ -268,6 +270,7 @@ def _integral(shape: Array, x: Array) -> Array:
     log_ratio = _by_node(where(x < shape, -length, length)) * NODES
     heights = exp(_by_node(shape) * log_ratio - _by_node(x) * expm1(log_ratio))
     return length * (WEIGHTS * heights).sum(axis=-1)
+
 
 def _by_node(value: Array) -> Array:
     return value[..., None] if hasattr(value, "ndim") else value

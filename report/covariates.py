@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..data import Lifetimes
 from ..inference import Fit
+from ..inference.external.tabulated import Tabulated
 from ..inference.questions.arguments import At, settings_of, spelt
 from ..models.predictors.formula_text import covariates_in, function_of, is_category, terms_in
 from .wording import listed_setting
@@ -120,11 +121,20 @@ def used(fit: Fit, units: Lifetimes | None = None) -> pd.DataFrame:
     return data.covariates[fit.model.covariate_names]
 
 
+def answered(fit: Fit, settings: pd.DataFrame) -> np.ndarray:
+    """For each setting, whether the fit answers there. That of a plain model does only near its data."""
+    if not isinstance(fit.model, Tabulated):
+        return np.ones(len(settings), dtype=bool)
+    return fit.model.answers_at(fit.data, settings_of(fit.data, settings, fit.model.covariate_names))
+
+
 def typical(fit: Fit, at: At = None) -> dict[str, Any]:
     """The setting `at`, or else each covariate's typical value."""
     names = fit.model.covariate_names
     if at is None:
-        return {name: Covariate(fit, name).typical for name in names}
+        middle = {name: Covariate(fit, name).typical for name in names}
+        is_answered = not names or answered(fit, pd.DataFrame([middle])).all()
+        return middle if is_answered else tested(fit, 3).iloc[1].to_dict()
     if len(settings := settings_of(fit.data, at, names)) > 1:
         raise ValueError("Here at= is one setting: the conditions of use.")
     return settings[names].iloc[0].to_dict()

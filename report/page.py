@@ -4,6 +4,7 @@ import base64
 import os
 import warnings
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from html import escape
 from typing import Any
 
@@ -66,13 +67,21 @@ def html(
         comparison = ModelComparison(fits, compare(fits))
         data = comparison.best.data
         kind = kind_of(data)
-        # A plain NumPyro or PyMC model has none of the zoo's formulas, and so answers nothing.
-        ours = {name: fit for name, fit in comparison.ranked.items() if isinstance(fit, kind.fit_type)}
+        ours = _answering(comparison.ranked)
         answer = kind.answer(ours, question) if ours else Answer(data, question)
     cautions = {str(warning.message): warning.message for warning in caught}
     for caution in cautions.values():
         warnings.warn(caution, stacklevel=2)
     write_page(path, answer, comparison, list(cautions))
+
+
+def _answering(ranked: Mapping[Any, Fit]) -> dict[Any, Fit]:
+    """Without the plain models that answer nothing, or for other groups than the best one does."""
+    groups = {}
+    for name, fit in ranked.items():
+        with suppress(TypeError):
+            groups[name] = getattr(fit.answering.data, "groups", None)
+    return {name: ranked[name] for name, own in groups.items() if own == next(iter(groups.values()))}
 
 
 def write_page(

@@ -98,7 +98,9 @@ CASES = {
     ),
     "gamma": Case(models.Gamma(), data.Lifetimes([200], failed=0, count=24), {"shape": 2.5, "scale": 60}),
     "generalised gamma": Case(
-        models.GeneralisedGamma(), data.Lifetimes([400], failed=0, count=40), {"scale": 90, "sigma": 0.6, "q": 0.4}
+        models.GeneralisedGamma(),
+        data.Lifetimes([400], failed=0, count=40),
+        {"scale": 90, "sigma": 0.6, "q": 0.4},
     ),
     "threshold": Case(
         models.ThreeParameterWeibull(priors={"threshold": dist.Uniform(0.0, 30.0)}),

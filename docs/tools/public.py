@@ -15,18 +15,28 @@ MEMBERS = {
     "LifetimeModel": [*MODEL, "log_survival", "log_likelihood"],
     "HazardModel": ["cumulative_hazard"],
     "MixtureRegression": ["simulate"],
-    "Fit": ["summary", "diagnostics", "loo", "save", "idata", "to_arviz", "idata_with_log_likelihood"],
+    "Fit": [
+        "summary",
+        "diagnostics",
+        "loo",
+        "log_evidence",
+        "save",
+        "idata",
+        "to_arviz",
+        "idata_with_log_likelihood",
+    ],
     "RecurrenceFit": [
         *["intensity", "mean_count", "mtbf", "reliability", "forecast", "next_failure"],
-        *["remaining_faults", "replacement", "hyperparameters", "shrinkage"],
+        *["remaining_faults", "replacement", "hyperparameters", "shrinkage", "as_prior"],
     ],
     "LifetimeFit": [
         *["cdf", "hazard", "quantile", "mean_life", "rank", "forecast", "spares", "replacement"],
-        *["failed_by_mode", "mode_summary"],
+        *["failed_by_mode", "mode_summary", "as_prior"],
     ],
     "ExpressionFit": ["effects", "gene_summary", "probability", "heterosis", "discoveries", "trace"],
     "Replacement": ["saving_interval"],
-    "MaximumLikelihood": ["interval", "profile", "corrected", "mtbf", "quantile", "cdf", "failed_by_mode"],
+    "MaximumLikelihood": ["interval", "profile"],
+    "OfRepairs": ["corrected", "mtbf"],
     "ImpreciseGrowth": ["expectation", "cdf"],
 }
 QUESTIONS = ["recurrence.fit.RecurrenceFit", "lifetime.fit.LifetimeFit", "expression.fit.ExpressionFit"]
@@ -36,7 +46,9 @@ RESULTS = [
     "questions.replacement.Replacement",
     "scoring.loo.Loo",
     "core.diagnostics.Diagnostics",
+    "scoring.evidence.Evidence",
     "classical.mle.MaximumLikelihood",
+    "classical.mle.OfRepairs",
     "classical.hypothesis_tests.Outcome",
     "classical.imprecise.ImpreciseGrowth",
 ]

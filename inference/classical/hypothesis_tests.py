@@ -191,13 +191,14 @@ def goodness_of_fit(
 def _by_posterior(data: Any, method: str | None, model: EventModel | None, seed: int) -> Outcome:
     if isinstance(data, Fit) and model is not None:
         raise ValueError("A fit has its own model. Give either the fit, or the data and model=.")
+    data = data.answering if isinstance(data, Fit) else data
     if isinstance(data, RecurrenceFit) and data.data.grouped:
         return goodness_of_fit(data.data, method, model=data.model)
     model = data.model if isinstance(data, Fit) else model or Weibull()
     is_poisson = isinstance(model, RecurrenceModel) and not model.repairs_matter
     method = _chosen(method, ["cramer-von-mises", "chi-square"] if is_poisson else ["chi-square"])
     fitted = data if isinstance(data, Fit) else fit(model, data, seed=seed)
-    null = f"the {type(model).__name__} model"
+    null = f"the {type(getattr(model, 'family', model)).__name__} model"
     if method == "cramer-von-mises":
         return Outcome("Cramer-von Mises test", null, *of_repairs.cramer_von_mises(fitted, seed))
     test = of_repairs.chi_square if isinstance(fitted, RecurrenceFit) else of_lifetimes.chi_square

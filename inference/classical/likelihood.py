@@ -65,7 +65,8 @@ class Likelihood:
         priors, rough = model.priors_for(data), _rough_estimates(model, data)
         lacking = rough.keys() - priors.keys() - model.fixed_values.keys()
         proper = _with_proper_priors(model, lacking) if lacking and not model.has_own_declaration else model
-        posterior = FAMILIES[type(data)].posterior_of(proper.bind(data))
+        self.problem = proper.bind(data)
+        posterior = FAMILIES[type(data)].posterior_of(self.problem)
 
         values = rough or _drawn(model, data, priors)
         self.links = {name: _link(model, name, priors, values[name]) for name in model.free_parameters}

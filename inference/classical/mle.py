@@ -1,6 +1,10 @@
 """Maximum likelihood, from the same declaration that the Bayesian fits use."""
 
-from typing import Any, cast
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, cast, overload
 
 import numpy as np
 import pandas as pd
@@ -14,19 +18,33 @@ from ...models import LifetimeModel, RecurrenceModel
 from ...models.core.problem import Values
 from ...models.events.model import EventModel
 from ...models.recurrence.structure import TrendForm
-from ..core.draws import tail_levels
+from ..core.draws import SAMPLE_DIMS, tail_levels
+from ..core.fit import ESTIMATE
 from ..core.maxima import Peak
-from ..questions.arguments import At, ages, fractions
-from ..questions.populations import Formula, Population
+from ..engines.settings import Draws
+from ..lifetime.fit import LifetimeFit
+from ..questions.answering import Answering, Qualified
+from ..questions.arguments import At
+from ..questions.drift import Drift
+from ..questions.lives import LifeQuestions
+from ..questions.predictive import Predictive
+from ..questions.repairs import RepairQuestions
+from ..recurrence.fit import RecurrenceFit
 from . import pivots
 from .likelihood import Likelihood
-from .profile import Profile
+from .profile import Profile, extremes
 
 CLIMBS, MIXTURE_CLIMBS = 3, 20
 SPIKE_SHAPE = 200.0
 AT_LIMIT = 1e-4
+COPIES = 1000
+"""Of the estimates, for the answers that are simulated or allow for drift."""
 
 
+@overload
+def mle(model: EventModel, data: Lifetimes) -> "OfLives": ...
+@overload
+def mle(model: EventModel, data: Recurrences) -> "OfRepairs": ...
 def mle(model: EventModel, data: Lifetimes | Recurrences) -> "MaximumLikelihood":
     """The maximum-likelihood fit of one population or process. Priors play no part, unless they are numbers.
 
@@ -62,7 +80,7 @@ def mle(model: EventModel, data: Lifetimes | Recurrences) -> "MaximumLikelihood"
             f"flat or still rising at {reached}. Use a simpler model, or inference.fit, whose priors give "
             "an answer."
         )
-    return MaximumLikelihood(likelihood, best)
+    return (OfLives if isinstance(data, Lifetimes) else OfRepairs)(likelihood, best)
 
 
 def _one_population(model: EventModel, data: Any) -> EventModel:
@@ -90,16 +108,10 @@ def _is_spike(likelihood: Likelihood, peak: Peak) -> bool:
     return not peak.finite and any(values[name].item() >= SPIKE_SHAPE for name in shapes)
 
 
-def _labelled(
-    units: Population, formula: Formula, points: np.ndarray, coords: dict[str, Any]
-) -> xr.DataArray:
-    coords = units.coords | coords
-    shape = [len(labels) for labels in coords.values()]
-    return xr.DataArray(units.each(formula, points).reshape(shape), coords, list(coords))
+class MaximumLikelihood(Answering):
+    """What `mle` returns. It answers a fit's questions at the estimates, and `interval` bounds an answer.
 
-
-class MaximumLikelihood:
-    """What `mle` returns.
+    A forecast takes the estimates as known, and allows for no drift unless you state one.
 
     Attributes:
         estimates: By parameter.
@@ -121,32 +133,41 @@ class MaximumLikelihood:
         self._point = likelihood.coordinates(self.estimates.to_numpy())  # Not in a mirror image.
 
         covariance = np.linalg.inv(peak.information)
+        self._root = np.linalg.cholesky(covariance)
         self._coordinate_errors = np.sqrt(covariance.diagonal())
         limits = np.array([link.limits for link in likelihood.links.values()])
         slopes[np.abs(self._point[:, None] - limits).min(axis=1) < AT_LIMIT] = np.nan
         self.covariance = pd.DataFrame(covariance * np.outer(slopes, slopes), names, names)
         self.standard_errors = pd.Series(self._coordinate_errors * np.abs(slopes), names, name="se")
 
-    def interval(self, name: str, level: float = 0.95, method: str = "profile") -> tuple[float, float]:
-        """A confidence interval for one parameter.
+    def interval(
+        self, name: str | Callable[[Any], Any], level: float = 0.95, method: str = "profile"
+    ) -> tuple[Any, Any]:
+        """A confidence interval for one parameter, or for an answer.
 
         Args:
-            name: The parameter.
+            name: The parameter; or a question, such as `lambda fit: fit.quantile(0.1)`. For a forecast, the
+                interval is of its mean.
             level: The confidence.
             method: "profile" likelihood, "wald", "log-wald" (on the logit of a share, and above any floor),
                 or "exact" where a pivot exists. A profile that never falls far enough gives the edge of the
                 range.
 
         Returns:
-            The lower and upper limit.
+            The lower and upper limit, which are arrays if the answer is.
 
         Examples:
             >>> low, high = inference.mle(models.PowerLaw(), data.musa()).interval("shape", 0.9, "exact")
             >>> round(low, 2), round(high, 2)
             (0.29, 0.5)
+            >>> fans = inference.mle(models.Weibull(), data.generator_fans())
+            >>> np.round(fans.interval(lambda fit: fit.quantile(0.1)), -2).tolist()
+            [1400.0, 5700.0]
         """
-        profile = self._profile(name)
         z = special.ndtri(np.array(tail_levels(level)))
+        if callable(name):
+            return self._interval_of(name, z[1], method)
+        profile = self._profile(name)
         if method == "exact":
             if not self._is_plain:
                 raise ValueError(
@@ -182,106 +203,65 @@ class MaximumLikelihood:
         """
         return self._profile(name).curve().rename_axis(name)
 
-    def corrected(self) -> pd.DataFrame:
-        """The power law's estimates with their corrections for bias (Chen 2004, sections 2.3 and 2.4).
+    @property
+    def used(self) -> dict[Any, Any]:
+        return {None: self._at_estimates}
 
-        Returns:
-            The shape and the present intensity: by maximum likelihood, unbiased, modified, and of least
-                squared error.
+    def draws_of(self, question: Callable[[Any], xr.DataArray]) -> Qualified:
+        [draws] = self._asked(question)
+        is_simulated = (draws != draws[0, 0]).any()
+        return Qualified(
+            draws.mean(SAMPLE_DIMS) if is_simulated else draws[0, 0].drop_vars(SAMPLE_DIMS), 0.0, {}
+        )
 
-        Examples:
-            >>> table = inference.mle(models.PowerLaw(), data.musa()).corrected()
-        """
-        return pivots.corrected_estimates(self._of_power_law())
+    def _asked(self, question: Callable[[Any], Any]) -> list[Any]:
+        return [question(self._at_estimates)]
 
-    def mtbf(self) -> pd.Series:
-        """The power law's mean time to the next failure.
+    @cached_property
+    def _at_estimates(self) -> Any:
+        return self._fit_at(self._point, COPIES)
 
-        Returns:
-            Three estimates: 1 / intensity, the exact mean, and that of Qiao and Tsokos.
+    def _fit_at(self, point: np.ndarray, copies: int) -> Any:
+        """A fit whose draws all lie at one point."""
+        problem, values = self._likelihood.problem, self._likelihood.values(point)
+        dims = {name: dims for name, dims in problem.dims.items() if name in values}
+        draws = {
+            name: np.tile(values[name] if own else values[name][0, 0], (1, copies) + (1,) * len(own))
+            for name, own in dims.items()
+        }
+        fit_type = LifetimeFit if isinstance(self.data, Lifetimes) else RecurrenceFit
+        fit = fit_type.from_draws(replace(problem, dims=dims), ESTIMATE, Draws(draws))
+        fit.learnt_drift = Drift.stated(0)
+        return fit
 
-        Examples:
-            >>> len(inference.mle(models.PowerLaw(), data.musa()).mtbf())
-            3
-        """
-        age = self._of_power_law().end.max()
-        return pivots.mtbf_estimates(self.estimates["shape"], self.estimates["scale"], age)
+    def _interval_of(self, question: Callable[[Any], Any], z: float, method: str) -> tuple[Any, Any]:
+        if method != "profile":
+            raise ValueError(f"An answer has only a profile interval, and none by {method!r}.")
+        if getattr(self.model, "repairs_matter", False) or getattr(self.model, "frailty", False):
+            raise ValueError(
+                f"The answers of {self.model.call()} are simulated, and have no profile. Use inference.fit."
+            )
 
-    def quantile(self, p: ArrayLike, *, at: At = None, mode: Any = None) -> xr.DataArray:
-        """For lifetimes: the age by which the fraction p fails, at the estimates.
+        def answer_at(point: np.ndarray) -> np.ndarray:
+            with warnings.catch_warnings(action="ignore", category=UserWarning):
+                answer = question(self._fit_at(point, 1))
+            return np.asarray(
+                answer.mean() if isinstance(answer, Predictive) else answer, dtype=float
+            ).squeeze()
 
-        Args:
-            p: A fraction, or a list of them.
-            at: The covariates to ask at.
-            mode: One failure mode that acts alone, or a list of them.
-
-        Returns:
-            The ages, without an interval.
-
-        Examples:
-            >>> round(float(inference.mle(models.Weibull(), data.generator_fans()).quantile(0.1)))
-            3137
-        """
-        units = self._population(at, mode)
-        return _labelled(units, units.quantile, *fractions(p))
-
-    def cdf(self, t: ArrayLike, *, at: At = None, mode: Any = None) -> xr.DataArray:
-        """For lifetimes: the fraction that fails by age t, at the estimates.
-
-        Args:
-            t: An age, or a list of ages.
-            at: The covariates to ask at.
-            mode: One failure mode that acts alone, or a list of them.
-
-        Returns:
-            The fractions, without an interval.
-
-        Examples:
-            >>> round(float(inference.mle(models.Weibull(), data.generator_fans()).cdf(3137)), 2)
-            0.1
-        """
-        units = self._population(at, mode)
-        return _labelled(units, units.cdf, *ages(t))
-
-    def failed_by_mode(self, t: ArrayLike, *, at: At = None) -> xr.DataArray:
-        """For competing modes: the fraction that each has claimed by age t, at the estimates.
-
-        Args:
-            t: An age, or a list of ages.
-            at: The covariates to ask at.
-
-        Returns:
-            The fractions, by mode.
-
-        Examples:
-            >>> lives = data.Lifetimes([2, 5, 9, 40, 48, 55], mode=["surge"] * 3 + ["wear"] * 3)
-            >>> model = models.CompetingModes({"surge": models.Weibull(), "wear": models.Weibull()})
-            >>> inference.mle(model, lives).failed_by_mode(50).dims
-            ('mode',)
-        """
-        units = self._population(at, None)
-        points, coords = ages(t)
-        return _labelled(units, units.failed_by_mode, points, {"mode": list(units.model.mode_names)} | coords)
+        low, high = extremes(
+            answer_at, self._likelihood, self._point, self._root, self.log_likelihood - z**2 / 2
+        )
+        return (low, high) if low.ndim else (float(low), float(high))
 
     @property
     def values(self) -> Values:
         """The estimates, as the model's formulas take them."""
         return self._likelihood.values(self._point)
 
-    def _population(self, at: At, mode: Any) -> Population:
-        if not isinstance(self.model, LifetimeModel):
-            raise ValueError(f"This question is for a model of lifetimes, not {self.model.call()}.")
-        return Population.of(self.model, self.data, self.values, {}, at, mode)
-
     @property
     def _is_plain(self) -> bool:
         return not self.model.fixed_values and list(self._likelihood.links) == list(self.model.parameters)
-
-    def _of_power_law(self) -> Recurrences:
-        """The data, if that is their model."""
-        if getattr(self.model, "trend_form", None) is not TrendForm.POWER or not self._is_plain:
-            raise ValueError(f"These estimates are for PowerLaw(), not {self.model.call()}.")
-        return self.data
 
     def _profile(self, name: str) -> Profile:
         if name not in (names := list(self._likelihood.links)):
@@ -298,3 +278,53 @@ class MaximumLikelihood:
             f"Maximum likelihood of {type(self.model).__name__} for {self.data!r}\n{printed}\n"
             f"log likelihood {self.log_likelihood:.4f}"
         )
+
+
+class OfLives(MaximumLikelihood, LifeQuestions):
+    """The estimates of a lifetime model."""
+
+
+class OfRepairs(MaximumLikelihood, RepairQuestions):
+    """The estimates of a recurrence model.
+
+    Examples:
+        >>> round(float(inference.mle(models.PowerLaw(), data.musa()).mtbf(67_344)), -2)
+        4500.0
+    """
+
+    def corrected(self) -> pd.DataFrame:
+        """The power law's estimates with their corrections for bias (Chen 2004, sections 2.3 and 2.4).
+
+        Returns:
+            The shape and the present intensity: by maximum likelihood, unbiased, modified, and of least
+                squared error.
+
+        Examples:
+            >>> table = inference.mle(models.PowerLaw(), data.musa()).corrected()
+        """
+        if not self._is_power_law:
+            raise ValueError(f"These estimates are for PowerLaw(), not {self.model.call()}.")
+        return pivots.corrected_estimates(self.data)
+
+    def mtbf(self, t: ArrayLike | None = None, *, at: At = None) -> Any:
+        """The mean time between failures.
+
+        Args:
+            t: An age, or a list of ages. By default, the end of observation.
+            at: The covariates to ask at.
+
+        Returns:
+            As for a fit. With neither argument, a plain power law gives three estimates: 1 / intensity, the
+                exact mean, and that of Qiao and Tsokos.
+
+        Examples:
+            >>> len(inference.mle(models.PowerLaw(), data.musa()).mtbf())
+            3
+        """
+        if t is None and at is None and self._is_power_law:
+            return pivots.mtbf_estimates(self.estimates["shape"], self.estimates["scale"], self.data.last_age)
+        return super().mtbf(t, at=at)
+
+    @property
+    def _is_power_law(self) -> bool:
+        return self.model.trend_form is TrendForm.POWER and self._is_plain

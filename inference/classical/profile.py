@@ -2,17 +2,22 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import optimize
 
+from ...data import DataError
 from .likelihood import Likelihood, Link
 
 POINTS = 25
 FARTHEST = 40.0
 """How many log units from the estimate a profile is followed."""
+STEP = 1e-4
+"""Of a finite difference, in standard errors."""
+TOLERANCE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,3 +82,55 @@ class Profile:
             return min(self.height - peak.value, 1e6)
 
         return drop
+
+
+def extremes(
+    answer_at: Callable[[np.ndarray], np.ndarray],
+    likelihood: Likelihood,
+    point: np.ndarray,
+    root: np.ndarray,
+    least: float,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Of each element of an answer, over the points whose log likelihood is at least `least`.
+
+    That is its profile interval. The search is in standard errors, by the `root` of the covariance.
+    """
+    estimate = answer_at(point)
+    link = np.log if np.all(estimate > 0) else np.asarray
+    reach = FARTHEST / np.abs(root).sum(axis=0).clip(max=1.0)
+
+    @cache
+    def linked(*scores: float) -> np.ndarray:
+        return link(answer_at(point + root @ scores)).ravel()
+
+    @cache
+    def margin(*scores: float) -> tuple[float, np.ndarray]:
+        [height], [gradient] = likelihood((point + root @ scores)[None])
+        return max(height - least, -1e6), np.nan_to_num(gradient @ root)
+
+    def extreme(element: int, sign: float) -> float:
+        def objective(scores: np.ndarray) -> float:
+            return -sign * linked(*scores)[element]
+
+        origin = np.zeros(len(point))
+        slope = optimize.approx_fprime(origin, objective, STEP)
+        if not (size := np.linalg.norm(slope)) > 0:
+            return estimate.ravel()[element]
+        found = optimize.minimize(
+            lambda scores: objective(scores) / size,
+            -slope / size,
+            method="SLSQP",
+            bounds=np.column_stack([-reach, reach]),
+            constraints={"type": "ineq", "fun": lambda x: margin(*x)[0], "jac": lambda x: margin(*x)[1]},
+            options={"eps": STEP, "ftol": 1e-8},
+        )
+        if not abs(margin(*found.x)[0]) < TOLERANCE or np.any(np.abs(found.x) >= reach * (1 - TOLERANCE)):
+            side = "above" if sign > 0 else "below"
+            raise DataError(
+                f"These data do not bound that answer from {side}. Use inference.fit, whose priors do."
+            )
+        return answer_at(point + root @ found.x).ravel()[element]
+
+    with np.errstate(all="ignore"):
+        low, high = ([extreme(element, sign) for element in range(estimate.size)] for sign in (-1.0, 1.0))
+    return np.reshape(low, estimate.shape), np.reshape(high, estimate.shape)

@@ -15,6 +15,7 @@ from ...data.errors import counted, warn
 from ...models.core.problem import Problem
 from ..engines.settings import Draws, Engine, Settings, first_trusted
 from ..saving import storage
+from ..scoring.evidence import Evidence
 from ..scoring.loo import Loo, chunks
 from ..scoring.scorer import Scorer
 from .diagnostics import Diagnostics, by_element, chain_statistics, diagnose, element_name, heavy_tailed
@@ -24,6 +25,8 @@ from .stacks import to_idata
 
 MOST_ATTACHED_VALUES = 2**28
 MOST_PRINTED = 3
+PRIOR, ESTIMATE = "prior", "mle"
+"""In place of an engine, for draws that are not from a posterior."""
 
 
 class Fit:
@@ -69,10 +72,27 @@ class Fit:
     @classmethod
     def from_draws(cls, problem: Problem, engine: str, draws: Draws) -> Self:
         """The fit that an engine's result makes."""
-        posterior = with_auxiliary(problem, as_dataset(draws.variables, problem.dims, problem.coords))
+        if engine == PRIOR:
+            dims = {**problem.dims, **problem.model.auxiliary_dims(problem.data)}
+            posterior = as_dataset(draws.variables, dims, problem.coords)
+        else:
+            posterior = with_auxiliary(problem, as_dataset(draws.variables, problem.dims, problem.coords))
         numbers = {dim: posterior.indexes[dim] for dim in SAMPLE_DIMS}
         stats = xr.Dataset({name: (SAMPLE_DIMS, values) for name, values in draws.stats.items()}, numbers)
         return cls(problem.model, problem.data, engine, posterior, stats, draws.notes)
+
+    @property
+    def is_prior(self) -> bool:
+        return self.engine == PRIOR
+
+    @property
+    def is_posterior(self) -> bool:
+        return self.engine not in (PRIOR, ESTIMATE)
+
+    @property
+    def answering(self) -> Any:
+        """The fit whose formulas answer the questions."""
+        return self
 
     def model_with_room(self) -> Any:
         """The model, or a larger one to fit in its place if the draws outgrew a default size."""
@@ -202,7 +222,7 @@ class Fit:
 
     @cached_property
     def _diagnostics(self) -> Diagnostics:
-        if self.engine == "exact":
+        if self.engine in ("exact", PRIOR):
             verdict = f"{self.draws.count:,} independent draws, so there is no chain to converge."
             return Diagnostics(1.0, self.draws.count, self.draws.count, 0, (), verdict)
         diverging = np.asarray(self.sample_stats.get("diverging", ()), dtype=bool)
@@ -234,7 +254,8 @@ class Fit:
 
         Args:
             by: What to leave out. For lifetimes, "unit" or "group"; for repairs, "gap", "system" or "future";
-                for genes, "gene" or "fold". The first of each is the default.
+                for genes, "gene". The first of each is the default. "fold" refits without each fifth of
+                those, and "group_fold" or "system_fold" without each fifth of the groups or systems.
 
         Returns:
             The score, `elpd`, with its parts. `compare` ranks several fits by it.
@@ -252,11 +273,32 @@ class Fit:
         scores.warn_if_unreliable()
         return scores
 
+    def log_evidence(self) -> Evidence:
+        """The log of the marginal likelihood: the probability that the model and its priors gave these data.
+
+        Unlike LOO, it falls without limit as a prior widens, so it suits priors that you believe.
+
+        Returns:
+            Its `value`, and the standard `error` of the estimate. `compare(fits, by="evidence")` gives Bayes
+                factors.
+
+        Raises:
+            ValueError: If a prior is improper, or was learnt from these data.
+
+        Examples:
+            >>> fit = inference.fit(models.PowerLaw(models.Conjugate(2, 4, y=100)), data.musa())
+            >>> round(fit.log_evidence().value)
+            -300
+        """
+        if not self.is_posterior:
+            raise ValueError("The evidence needs the posterior. Use inference.fit.")
+        return self.scorer.evidence
+
     @cached_property
     def scorer(self) -> Scorer:
         """What `loo` and `compare` work from."""
         return self._scorer_type(
-            self.model, self.data, self.draws, self.diagnostics(), self.stream, self._refit
+            self.model, self.data, self.draws, self.diagnostics(), self.stream, self._refit, self.is_prior
         )
 
     def _refit(self, problem: Problem, settings: Settings) -> Any:
@@ -283,6 +325,8 @@ class Fit:
         storage.write(path, contents)
 
     def _heading(self) -> str:
+        if self.is_prior:
+            return f"{self.model.describe(self.data)}\ndrawn from its prior alone, for {self.data!r}"
         return (
             f"{self.model.describe(self.data)}\nfitted to {self.data!r}\n"
             f"by the {self.engine} engine. {self.diagnostics()}"

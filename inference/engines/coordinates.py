@@ -88,12 +88,14 @@ def whitened_in(problem: Problem, whitening: Whitening) -> tuple[str, ...]:
 class Task(NamedTuple):
     """The arrays of a `Program`: the arguments of the declaration, and the aids of the coordinates.
 
-    If the parameters are `given`, nothing is sampled, and only the likelihood has a meaning.
+    If the parameters are `given`, nothing is sampled, and only the likelihood has a meaning. The
+    shortcut likelihood is raised to the `power`.
     """
 
     inputs: Any
     aids: Any = None
     given: Values | None = None
+    power: Any = 1.0
 
 
 @dataclass(frozen=True)
@@ -128,7 +130,9 @@ class Program:
             with handlers.reparam(config=config), without_data, handlers.substitute(substitute_fn=stand_in):
                 self.model.run_declaration(*task.inputs)
         if self.shortcut:
-            numpyro.factor(LIKELIHOOD, self.coordinates.log_likelihood(_values(sites), task.aids))
+            numpyro.factor(
+                LIKELIHOOD, task.power * self.coordinates.log_likelihood(_values(sites), task.aids)
+            )
 
     def _move(self, earlier: Values, aids: Any, name: str, prior: Any, _: None) -> tuple[None, Array]:
         """A `Reparam` of NumPyro's."""

@@ -15,6 +15,7 @@ from ..posterior import Posterior
 from . import driver
 from .settings import Draws, Settings
 
+TARGET_ACCEPT = 0.9
 MOST_DENSE = 12
 """Up to this many dimensions, warm-up learns a dense mass matrix."""
 
@@ -76,7 +77,7 @@ def sample(
     posterior: Posterior,
     settings: Settings,
     known: Sequence[Values] | None = None,
-    target_accept: float = 0.9,
+    target_accept: float = TARGET_ACCEPT,
 ) -> Draws:
     """`known` holds starting values of some variables, for each chain."""
     settings = settings.with_defaults()

@@ -95,10 +95,10 @@ class CannotSample(Exception):
 
 
 Engine = Callable[[Any, Settings], Draws]
-"""Takes the `Problem` of its family."""
+"""Takes the `Problem` of its family, or its `Posterior`."""
 
 
-def first_trusted(engines: Mapping[str, Engine], problem: Problem, settings: Settings) -> tuple[str, Draws]:
+def first_trusted(engines: Mapping[str, Engine], problem: Any, settings: Settings) -> tuple[str, Draws]:
     """The first engine that neither gives up nor doubts its own draws, or else the last; and its result."""
     *earlier, last = engines
     for name in earlier:

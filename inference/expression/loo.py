@@ -1,6 +1,7 @@
 """LOO for gene expression: a gene is predicted by the population, with its own effects integrated out."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -15,6 +16,7 @@ from ...models.expression.components import Components
 from ...models.expression.statistics import GeneStatistics
 from ...models.math import Array
 from ..engines.settings import Settings
+from ..scoring import folds
 from ..scoring.loo import Loo, chunks, log_mean_exp, most_pareto_k, pointwise, psis
 from ..scoring.scorer import Scorer
 from . import allocation
@@ -27,9 +29,6 @@ FEWEST_LOO_DRAWS = 125
 FEWEST_SCREENED = 1000
 MOST_RANGE = 2.0
 """A gene whose log likelihood varies less over the draws has weights with no tail to smooth."""
-FOLDS = 5
-FOLD_LIMIT = 0.7
-"""In place of a Pareto k, a fold has 0 if its refit converged and infinity if not. This lies between."""
 ENOUGH_DEGREES = 8
 """With so many residual degrees of freedom, log sigma is near enough to normal for three nodes."""
 NEWTON_STEPS = 5
@@ -52,7 +51,7 @@ class ExpressionScorer(Scorer):
         return population_at(self.model, self.data, self.draws, slice(None, None, stride))
 
     def leave_out(self, by: str) -> Loo:
-        return self._by_fold() if by == "fold" else self._by_gene()
+        return self._by_gene()
 
     @cached_property
     def _statistics(self) -> GeneStatistics:
@@ -89,22 +88,26 @@ class ExpressionScorer(Scorer):
         scores[others] = psis(lambda chunk: values[:, chunk], others, len(values), self.efficiency)
         return scores
 
-    def _by_fold(self) -> Loo:
-        """Each fifth of the genes is predicted by a fit to the others. All models use the same folds."""
-        fold = np.random.default_rng(0).permutation(len(self.data.genes)) % FOLDS
-        scores, sizes = np.zeros((len(fold), 3)), self.draws.posterior.sizes
-        for number in np.unique(fold):
-            problem = self.model.bind(self.data.select(gene=self._index[fold != number]))
-            settings = Settings(sizes["draw"], chains=sizes["chain"], seed=self.seed + 1 + int(number))
-            refit = self.refit(problem, settings)
-            population = refit.population(self._stride)
-            k = 0.0 if refit.diagnostics.ok else np.inf
-            for rows in chunks(np.flatnonzero(fold == number), self.draws.count):
-                elpd = log_mean_exp(log_marginal(self._statistics.take(rows), population, len(fold)))
-                within = log_mean_exp(self.log_likelihood(rows, self._stride))
-                scores[rows] = np.column_stack([elpd, within - elpd, np.full(len(rows), k)])
-        remedy = "A refit did not converge: fit again with more draws."
-        return Loo(pointwise(scores, self._index), "fold", FOLD_LIMIT, remedy)
+    def dealt(self, by: str) -> folds.Folds:
+        return folds.of_genes(self.data, by)
+
+    def of_data_rows(self, rows: np.ndarray) -> np.ndarray:
+        return self.log_likelihood(rows, self._stride)
+
+    def without(self, held_out: np.ndarray, settings: Settings) -> folds.Refit:
+        problem = self.model.bind(self.data.select(gene=self._index[held_out == 0]))
+        draws = self.draws.count // self.chains
+        refit = self.refit(problem, Settings(draws, chains=self.chains, seed=settings.seed))
+        population = refit.population(self._stride)
+
+        def log_likelihood(rows: np.ndarray) -> np.ndarray:
+            return log_marginal(self._statistics.take(rows), population, len(held_out))
+
+        return folds.Refit(log_likelihood, self.draws.count, refit.diagnostics.ok)
+
+    def _by_folds(self, by: str) -> Loo:
+        scores = super()._by_folds(by)
+        return replace(scores, pointwise=scores.pointwise.set_axis(self._index))
 
 
 def log_marginal(genes: GeneStatistics, population: Any, total_genes: int) -> np.ndarray:

@@ -7,16 +7,24 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from ...data import Expression
 from ...models.core.model import Model
-from ...models.core.problem import Problem
+from ...models.expression.base import ExpressionModel
+from ...models.recurrence.structure import PriorStructure
+from ..core.diagnostics import diagnose
+from ..core.draws import SAMPLE_DIMS
 from ..engines.pymc import without_noise
+from ..engines.settings import Settings
 from ..families import FAMILIES, Family
+from ..scoring.evidence import NO_EVIDENCE, Evidence, by_bridge, learnt_prior
+from ..scoring.folds import Folds, Refit
 from ..scoring.loo import COLUMNS, ELPD, PARETO_K, Loo, P, most_pareto_k, pointwise, psis
 from ..scoring.repair import Densities, is_affordable, repaired
 from ..scoring.scorer import Scorer
 from .model import External
+from .program import POINT, Program
 from .source import POINTWISE
 
 
@@ -36,11 +44,12 @@ def base_of(model: External, data: Any) -> Model:
 class ExternalScorer(Scorer):
     """By the model's own terms, draws `of_rows`, or else by the formulas of the zoo model that it extends.
 
-    The fit's `notes` hold what was found while the code was at hand.
+    The fit's `notes` hold what was found while the code was at hand. A loaded fit has no `program`.
     """
 
     of_rows: np.ndarray | None = None
     notes: Mapping[str, Any] = field(default_factory=dict)
+    program: Program | None = None
 
     @property
     def family(self) -> Family:
@@ -48,7 +57,7 @@ class ExternalScorer(Scorer):
 
     @property
     def units(self) -> tuple[str, ...]:
-        return (self.family.unit,)
+        return (self.family.unit, *self.family.folds)
 
     @property
     def measure(self) -> str | None:
@@ -81,10 +90,44 @@ class ExternalScorer(Scorer):
             scores = scores.reindex(self.family.scored(self.data)).assign(count=1)
         return Loo(scores, by, most_pareto_k(self.draws.count))
 
-    def repairs(self, problem: Problem) -> list[list[float]]:
+    @cached_property
+    def evidence(self) -> Evidence:
+        program = self._program_for("The evidence")
+        model = program.problem.model
+        if (
+            isinstance(model.base, ExpressionModel)
+            or getattr(model.base, "prior_structure", PriorStructure()).is_empirical
+        ):
+            raise learnt_prior(model.call())
+        model.require_normalised(program.problem, NO_EVIDENCE)
+        whole = program.weighted(np.ones(len(self.family.counts(self.data))))
+        return by_bridge(whole.log_density, program.points, self.chains, self.seed)
+
+    def dealt(self, by: str) -> Folds:
+        return self.family.folds[by](self.data, by)
+
+    def of_data_rows(self, rows: np.ndarray) -> np.ndarray:
+        return self._as_base.of_data_rows(rows) if self.of_rows is None else self.log_likelihood(rows)
+
+    def without(self, held_out: np.ndarray, settings: Settings) -> Refit:
+        program, counts = self._program_for("Leaving out a fold"), self.family.counts(self.data)
+        points = program.refitted(1 - held_out / counts, settings)
+        terms = program.parts(np.concatenate(points))[1] / counts
+        chains = xr.DataArray(points, dims=[*SAMPLE_DIMS, "coordinate"], name=POINT)
+        return Refit(lambda rows: terms[:, rows], len(terms), diagnose({POINT: chains}, np.empty(0), "").ok)
+
+    def _program_for(self, purpose: str) -> Program:
+        if self.program is None:
+            raise ValueError(
+                f"{purpose} needs the code of {self.model.call()}, which a saved fit does not keep, and in "
+                f"it a factor, Potential or observed variable named {POINTWISE!r}, with a value for each row."
+            )
+        return self.program
+
+    def repairs(self) -> list[list[float]]:
         """For each doubtful score that the code can mend: its position, its elpd and its p."""
-        source, counts = problem.model.source, self.family.counts(self.data)
-        if source.removable is None or isinstance(self.data, Expression) or not is_affordable(len(counts)):
+        program, counts = self.program, self.family.counts(self.data)
+        if program is None or isinstance(self.data, Expression) or not is_affordable(len(counts)):
             return []
         try:
             scores = self.leave_out(self.family.unit)
@@ -92,8 +135,7 @@ class ExternalScorer(Scorer):
             return []
 
         def densities_for(_: np.ndarray) -> Densities:
-            program = source.program(source.removable, self.draws)
-            return program.densities(problem, counts, self.family.scored(self.data))
+            return program.densities(counts, self.family.scored(self.data))
 
         found = scores.pointwise[COLUMNS].to_numpy()
         with without_noise():

@@ -1,23 +1,26 @@
 """A stand-in for a model that is written directly in NumPyro or PyMC."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
+
+import numpy as np
 
 from ...data import DataError
 from ...models.core import pm
 from ...models.core.model import Model
 from ...models.core.problem import Observations, Problem, labelled_axes
 from ..families import FAMILIES
-from .numpyro_source import NumPyroSource
+from .numpyro_source import NumPyroSource, with_priors
 from .pymc_source import PyMCSource
-from .source import KEPT_POINTWISE
 
 SOURCES: dict[str, type[NumPyroSource | PyMCSource]] = {"NumPyro": NumPyroSource, "PyMC": PyMCSource}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class External(Model):
-    """What a fit remembers of such a model. `base` is the zoo model that it extends, if any.
+    """What a fit remembers of such a model. `base` is the zoo model that it extends, if any, and
+    `family` the one whose likelihood it uses.
 
     A saved fit keeps no code, so a loaded one can be summarised and compared but not sampled again.
     """
@@ -25,6 +28,7 @@ class External(Model):
     name: str
     library: str
     base: Model | None = None
+    family: Model | None = None
 
     def call(self) -> str:
         text = f"the {self.library} model {self.name!r}"
@@ -82,15 +86,30 @@ class Runnable(External):
                 f"{type(data).__name__}."
             )
         source = SOURCES[self.library].of(self.code, data)
-        shapes = {name: source.shapes[name] for name in source.reported}
-        if source.pointwise:
-            shapes[KEPT_POINTWISE] = source.counts.shape
+        shapes = {name: source.shapes[name] for name in source.reported} | source.kept
         dims, coords = {}, dict(source.coords)
         for name, shape in shapes.items():
             dims[name], labels = labelled_axes(name, shape, source.dims.get(name, ()), coords)
             coords |= labels
-        bound = replace(self, base=source.extended.model if source.extended else None, source=source)
+        base = source.extended.model if source.extended else None
+        bound = replace(self, base=base, family=source.family, source=source)
         return Problem(bound, data, tuple, dims, {dim: coords[dim] for each in dims.values() for dim in each})
 
     def numpyro_model(self) -> None:
         self.source.declare()
+
+    def with_prior(self, prior: Any) -> Self:
+        if not prior:
+            return self
+        if self.library == "PyMC" or not isinstance(prior, Mapping):
+            raise TypeError(f"For another prior of {self.call()}, give a whole model in its place.")
+        return replace(self, code=with_priors(self.code, prior))
+
+    def require_normalised(self, problem: Problem, consequence: str) -> None:
+        if reason := self.source.why_unnormalised:
+            raise ValueError(f"In {self.call()}, {reason}, so {consequence}.")
+
+    def draw_prior(self, data: Any, size: tuple[int, ...], rng: np.random.Generator) -> dict[str, np.ndarray]:
+        problem = self.bind(data)
+        drawn = problem.model.source.draw_prior(problem, int(np.prod(size)), rng)
+        return {name: values.reshape(*size, *values.shape[1:]) for name, values in drawn.items()}

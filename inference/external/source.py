@@ -1,7 +1,7 @@
 """The code of a plain model, and what a trial run of it shows, whichever library it is written in."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import prod
@@ -10,19 +10,24 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...data import DataError
-from ...models.core.problem import Dims, Problem
+from ...data.errors import listing
+from ...models import math
+from ...models.core.problem import Dims, Observed, Problem
 from ...models.events.exit_age import EXIT_AGE
 from ...models.math import Array
+from ...models.predictors.design import MODE
 from ..core.draws import FlatDraws
 from ..engines.settings import Draws, Settings
 from ..families import FAMILIES
 from ..posterior import Posterior
 from ..scoring.measures import Measure, measure_of
-from . import by_terms
+from .program import Program
 
 POINTWISE = "log_likelihood"
 """The name of the factor, Potential or deterministic that has one value for each row of the data."""
 KEPT_POINTWISE = "_pointwise"
+KEPT_VALUE = "_row "
+"""It begins the name of each row's value of a parameter in the zoo's likelihood."""
 DENSITIES_ALONE = (
     "numpyro.distributions.continuous",
     "numpyro.distributions.truncated",
@@ -37,6 +42,7 @@ class Source(ABC):
     """`extended` is the zoo's problem that the `code` builds on, if any.
 
     `shapes` are those of its variables, and of its `observed` terms. `dims` and `coords` label what they can.
+    `likelihoods` are those of the zoo that it uses.
     """
 
     code: Any
@@ -46,6 +52,7 @@ class Source(ABC):
     observed: list[str]
     dims: Mapping[str, Dims]
     coords: Mapping[str, Any]
+    likelihoods: list[Observed]
 
     engines: ClassVar[tuple[str, ...]]
     """Best first."""
@@ -54,8 +61,15 @@ class Source(ABC):
     def sample(self, engine: str, problem: Problem, settings: Settings) -> Draws: ...
 
     @abstractmethod
-    def program(self, removable: str, draws: FlatDraws) -> by_terms.Program:
-        """Its log density, with that term apart."""
+    def draw_prior(self, problem: Problem, count: int, rng: np.random.Generator) -> dict[str, np.ndarray]: ...
+
+    @abstractmethod
+    def program(self, problem: Problem, draws: FlatDraws) -> Program:
+        """Its log density, with the `removable` term apart."""
+
+    @abstractmethod
+    def improper(self) -> list[str]:
+        """The latent variables whose priors are."""
 
     @abstractmethod
     def observation(self, name: str) -> tuple[Array, type] | None:
@@ -68,7 +82,19 @@ class Source(ABC):
 
     @property
     def reported(self) -> list[str]:
-        return [name for name in self.shapes if name not in (*self.observed, POINTWISE)]
+        return [
+            name
+            for name in self.shapes
+            if name not in (*self.observed, POINTWISE) and not name.startswith(KEPT_VALUE)
+        ]
+
+    @property
+    def kept(self) -> dict[str, tuple[int, ...]]:
+        """The shapes of what LOO and the questions need at each draw."""
+        values = [name for name in self.shapes if name.startswith(KEPT_VALUE)]
+        by_unit = [name for name in values if self._is_by_unit(name)]
+        shapes = {name: self.shapes[name] for name in values}
+        return shapes | dict.fromkeys(by_unit + [KEPT_POINTWISE] * bool(self.pointwise), self.counts.shape)
 
     @cached_property
     def pointwise(self) -> str | None:
@@ -80,12 +106,42 @@ class Source(ABC):
                 )
             return POINTWISE
         # With a second observed site or factor, such as one for censoring, the likelihood could be anywhere.
-        if self.extended is not None or len(self.observed) != 1:
+        candidates = (
+            self.observed if len(self.observed) == 1 else list(filter(self._is_exit_age, self.observed))
+        )
+        if self.extended is not None or len(candidates) != 1:
             return None
-        [name] = self.observed
+        [name] = candidates
         # Only the zoo's own variable is known to repeat each row for the units that it counts.
-        in_known_order = self.counts.max() == 1 or name == EXIT_AGE
+        in_known_order = self.counts.max() == 1 or name == EXIT_AGE or self._is_exit_age(name)
         return name if in_known_order and prod(self.shapes[name]) == self.counts.sum() else None
+
+    def _is_exit_age(self, name: str) -> bool:
+        return (observation := self.observation(name)) is not None and "ExitAge" in observation[1].__name__
+
+    @property
+    def family(self) -> Any:
+        """The zoo model whose likelihood it uses, if there is just one."""
+        return self.likelihoods[0].model if len(self.likelihoods) == 1 else None
+
+    def kept_values(self, heard: Sequence[Any]) -> dict[str, Array]:
+        """A row with several units has the values of its first."""
+        firsts = self.counts.cumsum() - self.counts
+        return {
+            name: each[firsts] if self._is_by_unit(name) else each for name, each in row_values(heard).items()
+        }
+
+    def _is_by_unit(self, name: str) -> bool:
+        return self.shapes[name] == (self.counts.sum(),)
+
+    @property
+    def why_unnormalised(self) -> str | None:
+        """In words, why its priors are not known to be a distribution."""
+        if improper := self.improper():
+            return f"the prior of {listing(improper)} is improper"
+        if self.observed != [self.removable]:
+            return f"it cannot be told which of its terms, {listing(self.observed)}, belong to the prior"
+        return None
 
     @property
     def removable(self) -> str | None:
@@ -102,7 +158,11 @@ class Source(ABC):
         return measure_of(values, self.data, law.__module__ in DENSITIES_ALONE)
 
     def by_row(self, terms: Array) -> Array:
-        return by_terms.by_row(terms.ravel(), self.counts) + self.measure.log_jacobian
+        """From a term for each row of the data, or for each of the units that the rows count."""
+        terms, rows = terms.ravel(), np.arange(len(self.counts))
+        if len(terms) != len(rows):
+            terms = math.segment_sum(terms, np.repeat(rows, self.counts), len(rows))
+        return terms + self.measure.log_jacobian
 
     def posterior_of(self, problem: Problem) -> Posterior:
         """In the coordinates of the extended model."""
@@ -112,8 +172,20 @@ class Source(ABC):
         return Posterior(problem, of_base.coordinates, of_base.aids)
 
 
-def extended_by(built: list[Problem], data: Any, names: Collection[str]) -> Problem | None:
-    """The one zoo model among those `built`, unless a scope has renamed its variables."""
+def likelihoods_in(heard: Sequence[Any]) -> list[Observed]:
+    return [each for each in heard if isinstance(each, Observed)]
+
+
+def row_values(heard: Sequence[Any]) -> dict[str, Array]:
+    """Of the one likelihood among those, under their kept names."""
+    likelihoods = likelihoods_in(heard)
+    values = likelihoods[0].values if len(likelihoods) == 1 else {}
+    return {KEPT_VALUE + name: value for name, value in values.items() if name != MODE}
+
+
+def extended_by(heard: Sequence[Any], data: Any, names: Collection[str]) -> Problem | None:
+    """The one zoo model that was run, unless a scope has renamed its variables."""
+    built = [each for each in heard if isinstance(each, Problem)]
     if len(built) != 1:
         return None
     if built[0].data != data:

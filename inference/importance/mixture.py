@@ -14,6 +14,8 @@ LEAST_SHARE = 1e-3
 """A component that explains less than this is dropped."""
 CACHED_POINTS = 512
 """So many points at a time keep their scores in the processor's cache."""
+COMPONENTS, EM_STEPS = (1, 2, 4, 8), 40
+RIDGE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +37,26 @@ class Mixture:
         share = np.concatenate([weight * part.share for weight, part in parts])
         rest = ([getattr(part, name) for _, part in parts] for name in ("centre", "scatter", "degrees"))
         return cls(share / share.sum(), *map(np.concatenate, rest))
+
+    @classmethod
+    def fitted(cls, points: np.ndarray, degrees: float, rng: np.random.Generator) -> "Mixture":
+        """By EM, with the number of components that has the least AIC."""
+        size = points.shape[1]
+        scatter = np.atleast_2d(np.cov(points.T))
+        scatter = scatter + RIDGE * np.diag(scatter.diagonal())
+
+        def with_components(count: int) -> Mixture:
+            mixture = cls.joined(
+                [(1.0, cls.single(centre, scatter, degrees)) for centre in rng.choice(points, count)]
+            )
+            for _ in range(EM_STEPS):
+                mixture = mixture.refitted(points, np.ones(len(points)))
+            return mixture
+
+        def criterion(mixture: Mixture) -> float:
+            return len(mixture.share) * (size + 1) * (size + 2) / 2 - mixture.log_density(points).sum()
+
+        return min(map(with_components, COMPONENTS), key=criterion)
 
     def evenly(self, part: float = 1.0) -> "Mixture":
         """With that part of the weight shared equally among the components."""

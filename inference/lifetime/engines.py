@@ -11,6 +11,7 @@ import numpy as np
 
 from ...models import LifetimeModel
 from ...models.core.problem import Problem, Values
+from ...models.priors.joint import origins_of
 from ..core.diagnostics import LEAST_ESS, MOST_R_HAT, chain_statistics, slowest_elements
 from ..engines import nuts, pymc, slices
 from ..engines.settings import CannotSample, Draws, Engine, Settings, as_fixed
@@ -29,9 +30,9 @@ def engines_for(model: LifetimeModel) -> dict[str, Engine]:
     if model.is_fixed:
         return {"exact": as_fixed}
     by_nuts = partial(_by_gradient, nuts.sample)
-    # The blocked moves assume the usual priors, and slices are slower than NUTS.
+    # The blocked moves assume the usual independent priors, and slices are slower than NUTS.
     chains: dict[str, Callable[[Pilot], Draws]] = {"gibbs": _gibbs, "nuts": by_nuts}
-    if model.has_own_declaration:
+    if model.has_own_declaration or origins_of(model.priors):
         chains = {"nuts": by_nuts, "gibbs": _slices}
     if model.translates_to_pymc:
         chains["pymc"] = partial(_by_gradient, pymc.sample)

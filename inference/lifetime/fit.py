@@ -9,15 +9,15 @@ import pandas as pd
 from ...data import Lifetimes
 from ...data.errors import counted, warn
 from ...models import LifetimeModel
-from ...models.core.problem import Problem
+from ...models.core.problem import Problem, Values
 from ...models.lifetime.scaled import ScaledLife
+from ...models.priors.joint import origins_of
 from ..core.diagnostics import ConvergenceWarning
-from ..engines.settings import Draws
-from ..questions.answering import EventFit
+from ..events import EventFit
 from ..questions.arguments import At, fractions
-from ..questions.drift import Drift, drift_of_lives
+from ..questions.drift import LEAST_FOR_LIVES, Drift, drift_of_lives
 from ..questions.lives import LifeQuestions, Units
-from ..questions.populations import mode_table
+from ..questions.populations import mode_table, population_as_declared, population_in_closed_form
 from ..questions.prior_share import AnswerWarning
 from ..scoring.lives import LifetimeScorer
 from .engines import engines_for
@@ -43,14 +43,20 @@ class LifetimeFit(LifeQuestions, EventFit):
     _scorer_type = LifetimeScorer
     engines_for = staticmethod(engines_for)
 
-    @classmethod
-    def from_draws(cls, problem: Problem, engine: str, draws: Draws) -> Self:
+    def finished(self, problem: Problem) -> Self:
         mention_weak_identification(problem)
         mention_reference(problem.model)
-        return super().from_draws(problem, engine, draws)
+        return self
+
+    def of_population(self, is_new: bool) -> Values:
+        """The parameters that vary, for a new group or an average one."""
+        drawn = population_as_declared if self.model.has_own_declaration else population_in_closed_form
+        return drawn(self, is_new)
 
     @cached_property
     def learnt_drift(self) -> Drift:
+        if self.is_prior:
+            return Drift.learnt([], LEAST_FOR_LIVES)
         return drift_of_lives(self.model, self.data, self.draws)
 
     def mode_summary(
@@ -97,7 +103,7 @@ def is_one_tie(data: Lifetimes) -> bool:
 def mention_reference(model: LifetimeModel) -> None:
     """A belief about a B life is usually one about the conditions of use."""
     for name in (model.predictable[predicted] for predicted in model.predictors):
-        if name in model.priors and name not in model.predictable:
+        if name in model.priors and name not in model.predictable and not origins_of(model.priors):
             warn(
                 f"The prior on {name} applies at the data's mean covariates, and not at the conditions of "
                 "use. If you meant those, leave it out, and state what you know of the effects instead."
@@ -107,6 +113,8 @@ def mention_reference(model: LifetimeModel) -> None:
 def mention_weak_identification(problem: Problem) -> None:
     data, parameters = problem.data, len(problem.model.free_parameters)
     distinct = distinct_failure_ages(data)
+    if origins_of(problem.model.priors):  # The earlier data speak too.
+        return
     if distinct < parameters and (parameters > 2 or is_one_tie(data)):
         remedy = "Use priors that you believe, or a simpler model."
         if data.n_failures > distinct:

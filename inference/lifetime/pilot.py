@@ -47,7 +47,7 @@ class Pilot:
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self.problem, self.settings, self.model = problem, settings, problem.model
-        self.exact = groups_of(self.model, problem.data)
+        self.exact = groups_of(self.model, problem.data, counts=problem.counts)
         self.aids = Aids.of(problem, self.exact)
         self.sampler = BlockedGibbs.of(self.model, self.aids, len(self.exact))
         self.rng, self.capacity = np.random.default_rng(settings.seed), [0, 0, 0]

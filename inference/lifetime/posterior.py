@@ -40,7 +40,7 @@ class LifetimePosterior(Posterior):
     @classmethod
     def of(cls, problem: Problem, exact: Sequence[Group] | None = None) -> Self:
         """By default, with all the data. Groups move as plain scores, until `approximated_at`."""
-        exact = groups_of(problem.model, problem.data) if exact is None else exact
+        exact = groups_of(problem.model, problem.data, counts=problem.counts) if exact is None else exact
         aids = Aids.of(problem, exact)
         return cls(problem, GroupCoordinates.of(problem, aids), aids, True, exact, exact)
 

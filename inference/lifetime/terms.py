@@ -77,14 +77,18 @@ class GroupTerms(NamedTuple):
 Group: TypeAlias = GroupTerms | Rows
 
 
-def groups_of(model: LifetimeModel, data: Lifetimes, by_group: bool | None = None) -> list[Group]:
-    """By default, the data are split only if some parameter varies."""
+def groups_of(
+    model: LifetimeModel, data: Lifetimes, by_group: bool | None = None, counts: np.ndarray | None = None
+) -> list[Group]:
+    """By default, the data are split only if some parameter varies. `counts` replace those of the rows."""
     by_group = bool(model.varying) if by_group is None else by_group
+    counts = data.count if counts is None else counts
     if model.design_for(data).is_empty:
-        return [*split_terms(data, by_group)]
-    rows = Rows.of(model, data)[0]
-    edges = _edges(rows.group, by_group)
-    return [rows.take(part) for part in np.split(np.arange(len(rows.weight)), edges)]
+        return [*split_terms(data.replaced(count=counts), by_group)]
+    rows, position = Rows.of(model, data)
+    rows = rows._replace(weight=np.bincount(position, counts))
+    parts = np.split(np.arange(len(rows.weight)), _edges(rows.group, by_group))
+    return [rows.take(part[rows.weight[part] > 0]) for part in parts]
 
 
 def split_terms(data: Lifetimes, by_group: bool) -> list[GroupTerms]:

@@ -3,16 +3,13 @@
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 import xarray as xr
 
 from ...data.errors import listing, warn
-from ...models.core import running
-from ..core.fit import Fit
-from .prior_share import AnswerWarning, mention_prior, prior_share
+from .prior_share import AnswerWarning, mention_prior
 from .replacement import Costs, Replacement, decide
 
 RIVAL_WEIGHT = 0.15
@@ -97,27 +94,6 @@ class Answering:
                 AnswerWarning,
             )
         return found.answer
-
-
-class EventFit(Fit):
-    """A fit of lives or of repairs."""
-
-    @cached_property
-    def log_prior(self) -> np.ndarray:
-        """Of the top level, on the scales where it has no bounds. It is draws by one or all systems."""
-        total = np.zeros((self.draws.count, 1))
-        inputs = self.model.inputs_for(self.data)
-        for term in running.free_log_priors(self.model, inputs, self.draws.with_own_axes()):
-            is_finite = np.isfinite(term)
-            term = np.where(is_finite, term, term.min(where=is_finite, initial=0.0))
-            total = total + term.reshape(self.draws.count, -1)
-        return total
-
-    def with_prior_share(self, answer: xr.DataArray, by_system: bool = False) -> xr.DataArray:
-        """An answer `by_system` is set against each system's own prior, if it has one."""
-        log_prior = self.log_prior if by_system else self.log_prior.sum(axis=1, keepdims=True)
-        draws = np.asarray(answer).reshape(*log_prior.shape, -1)
-        return answer.assign_attrs(prior_share=prior_share(draws, log_prior[..., None]))
 
 
 @contextmanager

@@ -39,7 +39,7 @@ class Average(Answering):
 
     @property
     def used(self) -> dict[Any, Any]:
-        return {name: self.fits[name] for name, weight in self.weights.items() if weight > 0}
+        return {name: self.fits[name].answering for name, weight in self.weights.items() if weight > 0}
 
     @property
     def _shares(self) -> np.ndarray:

@@ -144,7 +144,8 @@ class Outlook:
     def _mean(self, horizon: float, log_counts: np.ndarray) -> float:
         if horizon == 0:
             return 0.0
-        if self.fitted is self.fleet.hazard and self.fleet.model.prior_structure.is_exact:
+        has_exact_posterior = self.fleet.are_posterior and self.fleet.model.prior_structure.is_exact
+        if has_exact_posterior and self.fitted is self.fleet.hazard:
             mean = self._exact_mean(horizon)
             if mean == np.inf or self.fleet.are_exact:
                 return mean

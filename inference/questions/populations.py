@@ -96,8 +96,7 @@ def parameter_draws(
     if not varying and group is None:
         return values, {}
     if population:
-        of_population = _as_declared if fit.model.has_own_declaration else _in_closed_form
-        return values | of_population(fit, population == "new"), {}
+        return values | fit.of_population(population == "new"), {}
     if group is None:
         return values, {"group": list(groups)}
     chosen = positions(groups, group, "group")
@@ -105,7 +104,7 @@ def parameter_draws(
     return values, {"group": [groups[i] for i in chosen]} if np.ndim(group) else {}
 
 
-def _in_closed_form(fit: Any, is_new: bool) -> Values:
+def population_in_closed_form(fit: Any, is_new: bool) -> Values:
     """A saved fit keeps its answers, so these random numbers must stay."""
     rng, draws, values = np.random.default_rng(fit.stream), fit.draws, {}
     for parameter in fit.model.linked_parameters(fit.model.priors_for(fit.data)):
@@ -116,7 +115,7 @@ def _in_closed_form(fit: Any, is_new: bool) -> Values:
     return values
 
 
-def _as_declared(fit: Any, is_new: bool) -> Values:
+def population_as_declared(fit: Any, is_new: bool) -> Values:
     """The declaration draws all its groups again. One is taken, or the median of many."""
     plate = Plate.of(Posterior(fit.model.bind(fit.data)), "group")
     rng, count, groups = np.random.default_rng(fit.stream), fit.draws.count, len(fit.data.groups)

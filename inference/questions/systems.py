@@ -28,6 +28,7 @@ class Systems:
     draws: FlatDraws
     seed: int
     are_exact: bool
+    are_posterior: bool
 
     @cached_property
     def hazard(self) -> Hazard:

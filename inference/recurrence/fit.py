@@ -12,9 +12,9 @@ from ...data.errors import warn
 from ...models.recurrence.history import History
 from ...models.recurrence.structure import TrendForm
 from ..core.groups import Groups
-from ..questions.answering import EventFit
+from ..events import EventFit
 from ..questions.arguments import At, duration
-from ..questions.drift import Drift, drift_of_repairs
+from ..questions.drift import LEAST_FOR_REPAIRS, Drift, drift_of_repairs
 from ..questions.outlook import Outlook
 from ..questions.repairs import RepairQuestions
 from ..questions.simulated import SimulatedOutlook
@@ -98,10 +98,12 @@ class RecurrenceFit(RepairQuestions, EventFit):
     @cached_property
     def systems(self) -> Systems:
         are_exact = self.engine == "exact" and self.model.prior_structure.is_exact
-        return Systems(self.model, self.data, self.draws, self.stream, are_exact)
+        return Systems(self.model, self.data, self.draws, self.stream, are_exact, self.is_posterior)
 
     @cached_property
     def learnt_drift(self) -> Drift:
+        if self.is_prior:
+            return Drift.learnt([], LEAST_FOR_REPAIRS)
         return drift_of_repairs(self.model, self.data, self.draws)
 
     @cached_property

@@ -18,7 +18,7 @@ from ..core.stacks import without_slashes
 from . import migrations
 from .files import FileKind
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 CONTAINERS: dict[str, type[Container]] = {
     kind.__name__: kind for kind in (Recurrences, Lifetimes, Expression)
 }

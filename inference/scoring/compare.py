@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from ...data import DataError
 from ...data.errors import counted, listing, warn
 from ..core.diagnostics import ConvergenceWarning
 from ..core.fit import Fit
 from .loo import Loo, standard_error
-from .measures import require_same_measure
-from .weights import plausibility_weights, require_settled
+from .measures import AGES, require_same_measure
+from .weights import plausibility_weights, require_settled, without_slight
 
 
 def compare(fits: Mapping[Any, Fit], *, by: str | None = None) -> pd.DataFrame:
@@ -21,13 +22,14 @@ def compare(fits: Mapping[Any, Fit], *, by: str | None = None) -> pd.DataFrame:
 
     Args:
         fits: The fits by name.
-        by: What to leave out, as in `Fit.loo`.
+        by: What to leave out, as in `Fit.loo`; or "evidence", to rank them by `Fit.log_evidence`.
 
     Returns:
         A row for each fit, best first. `elpd` is the score and `se` its standard error. `elpd_diff` is the
             distance from the best and `diff_se` its standard error. `p` is the effective number of
             parameters, `weight` the model's share in `average`, and `unreliable` the count of doubtful
-            observations.
+            observations. By evidence, the columns are `log_evidence` with its `error`, `log_bayes_factor`
+            against the best, and the `probability` of each model if all were equally likely before.
 
     Raises:
         DataError: If the fits score different things, or if scores that could not be repaired may change the
@@ -39,6 +41,8 @@ def compare(fits: Mapping[Any, Fit], *, by: str | None = None) -> pd.DataFrame:
         >>> list(inference.compare(fits).index)
         ['power law', 'constant']
     """
+    if by == "evidence":
+        return by_evidence(fits)
     ranked = dict(sorted(shared_scores(fits, by).items(), key=lambda item: -item[1].elpd))
     weights = plausibility_weights(ranked).to_dict()
     best = next(iter(ranked.values()))
@@ -56,8 +60,40 @@ def compare(fits: Mapping[Any, Fit], *, by: str | None = None) -> pd.DataFrame:
         },
         index=pd.Index(list(ranked), name="model", tupleize_cols=False),
     )
-    table.attrs["by"] = best.by
+    table.attrs["by"] = by or next(iter(fits.values())).scorer.units[0]
     return table
+
+
+def by_evidence(fits: Mapping[Any, Fit]) -> pd.DataFrame:
+    _require_same_data(fits)
+    found = {name: fit.log_evidence() for name, fit in fits.items()}
+    if any(fit.scorer.measure != AGES for fit in fits.values()):
+        require_same_measure(
+            fits, {name: fit.scorer.by_row(fit.scorer.scores()) for name, fit in fits.items()}
+        )
+    _mention_unconverged(fits)
+    table = pd.DataFrame(
+        [(each.value, each.error) for each in found.values()],
+        pd.Index(list(found), name="model", tupleize_cols=False),
+        ["log_evidence", "error"],
+    ).sort_values("log_evidence", ascending=False, kind="stable")
+    table["log_bayes_factor"] = table["log_evidence"] - table["log_evidence"].iloc[0]
+    table["probability"] = special.softmax(table["log_evidence"].to_numpy())
+    table.attrs["by"] = "evidence"
+    return table
+
+
+def weights_of(fits: Mapping[Any, Fit], by: str | None) -> pd.Series:
+    """In an average, heaviest first."""
+    if by != "evidence":
+        return plausibility_weights(shared_scores(fits, by))
+    return without_slight(by_evidence(fits)["probability"])
+
+
+def _mention_unconverged(fits: Mapping[Any, Fit]) -> None:
+    for name, fit in fits.items():
+        if not fit.diagnostics().ok:
+            warn(f"{name!r}: {fit.diagnostics()}", ConvergenceWarning)
 
 
 def shared_scores(fits: Mapping[Any, Fit], by: str | None) -> dict[Any, Loo]:
@@ -67,9 +103,8 @@ def shared_scores(fits: Mapping[Any, Fit], by: str | None) -> dict[Any, Loo]:
     scores = _on_shared_observations(own_scores)
     require_same_measure(fits, own_scores)
     require_settled(scores, [name for name, fit in fits.items() if not fit.scorer.tolerates_doubt])
+    _mention_unconverged(fits)
     for name, score in scores.items():
-        if not (diagnostics := fits[name].diagnostics()).ok:
-            warn(f"{name!r}: {diagnostics}", ConvergenceWarning)
         score.warn_if_unreliable(f"{name!r}: ")
     return scores
 

@@ -13,7 +13,9 @@ from ...models.core.problem import Values
 from ...models.hazards.base import Hazard
 from ...models.recurrence.frailty import VARIANCE, log_frailty_integral, without_frailties
 from ...models.recurrence.history import Gaps, History
+from ..engines.settings import Settings
 from ..recurrence import exact
+from .folds import Folds, Refit
 from .loo import chunks
 from .scorer import Scorer
 
@@ -52,6 +54,15 @@ class GapLikelihood:
         gain = self._integral(failures, expected) - self._integral(failures - gaps.failures, elsewhere)
         return self._by_gap(Gaps.log_rates, gaps) + gain
 
+    def given(self, gaps: Gaps, seen: Gaps) -> np.ndarray:
+        """Of each of these gaps, given others that do not include it."""
+        if not self.model.frailty:
+            return self.each(gaps)
+        totals = self._totals(seen.informative(), np.arange(len(self.data.systems)))
+        failures, expected = (total[..., gaps.process] for total in totals)
+        with_each = self._integral(failures + gaps.failures, expected + self._by_gap(Gaps.expected, gaps))
+        return self._by_gap(Gaps.log_rates, gaps) + with_each - self._integral(failures, expected)
+
     def _integral(self, failures: np.ndarray, expected: np.ndarray) -> np.ndarray:
         return log_frailty_integral(self.values[VARIANCE], failures, expected)
 
@@ -75,7 +86,7 @@ class GapLikelihood:
 class GapScorer(Scorer):
     """An observation's position is that of its gap in the data."""
 
-    units = ("gap", "system", "future")
+    units = ("gap", "system", "future", "fold", "system_fold")
 
     @cached_property
     def gaps(self) -> Gaps:
@@ -86,18 +97,34 @@ class GapScorer(Scorer):
         return exact.posterior(self.model.bind(self.data))
 
     @cached_property
-    def _likelihood(self) -> GapLikelihood:
+    def likelihood(self) -> GapLikelihood:
         return GapLikelihood(self.model, self.data, self.draws, self.draws.count)
 
     def observations(self) -> np.ndarray:
         return np.setdiff1d(scored_gaps(self.data), indispensable_gaps(self.model, self.data))
 
     def log_likelihood(self, positions: np.ndarray) -> np.ndarray:
-        return self._likelihood.each(self.gaps.take(positions))
+        return self.likelihood.each(self.gaps.take(positions))
+
+    def dealt(self, by: str) -> Folds:
+        return folds_of_gaps(self.data, by)
+
+    def without(self, held_out: np.ndarray, settings: Settings) -> Refit:
+        """The gaps that an improper prior needs are not left out, and get no score."""
+        is_needed = np.isin(np.arange(len(held_out)), indispensable_gaps(self.model, self.data))
+        is_seen = (held_out == 0) | is_needed
+        refit = self.refit(self.model.bind(self.data, Gaps.of(self.data).only(is_seen)), settings)
+
+        def log_likelihood(rows: np.ndarray) -> np.ndarray:
+            return np.where(
+                is_needed[rows], np.nan, refit.likelihood.given(self.gaps.take(rows), self.gaps.only(is_seen))
+            )
+
+        return Refit(log_likelihood, refit.draws.count, refit.diagnostics.ok)
 
     def summed_log_likelihood(self, gaps: Gaps) -> np.ndarray:
         """Of these gaps together, at each draw."""
-        return self._likelihood.together(gaps)
+        return self.likelihood.together(gaps)
 
     def total_log_likelihood(self) -> np.ndarray:
         return self.summed_log_likelihood(self.gaps)
@@ -110,6 +137,13 @@ def scored_gaps(data: Recurrences) -> np.ndarray:
     if not scored.any():
         raise DataError("LOO needs more than one gap, because a lone system's first gap is never scored.")
     return np.flatnonzero(scored)
+
+
+def folds_of_gaps(data: Recurrences, by: str) -> Folds:
+    counts = np.isin(np.arange(len(data.end)), scored_gaps(data)).astype(int)
+    if by == "fold":
+        return Folds.by_observation(counts, data.failures > 0)
+    return Folds.by_group(counts, data.system, "system")
 
 
 def indispensable_gaps(model: RecurrenceModel, data: Recurrences) -> np.ndarray:

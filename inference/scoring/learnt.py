@@ -5,14 +5,16 @@ from typing import Any
 import numpy as np
 
 from ...models.core.model import ImproperPosteriorError
+from ...models.priors.stated import log_density
 from ...models.recurrence.history import Gaps, History
+from .evidence import Evidence, by_bridge
 from .gaps import GapScorer
 from .loo import ELPD, P, chunks, log_mean_exp, psis
 
 MOST_RELEARNINGS, FEWEST_RELEARNINGS = 256, 10
 RELEARNING_BUDGET = 10_000
 """Systems times relearnings. Beyond it, the prior is learnt again without several observations at a time."""
-INTEGRATED_DRAWS = 400
+INTEGRATED_DRAWS, BRIDGE_DRAWS = 400, 1000
 INTEGRATION_NODES = 65
 
 
@@ -61,6 +63,27 @@ def by_integration(scorer: GapScorer, held_out: list[np.ndarray]) -> np.ndarray:
     scores = psis(log_likelihood, np.arange(len(held_out)), len(tops), 1.0)
     scores[:, P] = within_sample(scorer, held_out) - scores[:, ELPD]
     return scores
+
+
+def evidence_of_hierarchy(scorer: GapScorer, problem: Any) -> Evidence:
+    """The systems are integrated out by quadrature, which leaves the hyperparameters for the bridge."""
+    prior, history = scorer.model.prior, History.of(scorer.model, scorer.data)
+
+    def log_joint(log_tops: np.ndarray) -> np.ndarray:
+        tops = np.exp(log_tops)
+        blocks = chunks(np.arange(len(tops)), INTEGRATION_NODES * len(history.gaps.end))
+        of_data = np.vstack([_log_evidence(prior, problem.constants, history, tops[rows]) for rows in blocks])
+        of_priors = [
+            log_density(problem.inputs.priors[name], top)
+            for name, top in zip(prior.variables, tops.T, strict=True)
+        ]
+        return of_data.sum(axis=1) + sum(of_priors) + log_tops.sum(axis=1)
+
+    stride = max(scorer.draws.count // BRIDGE_DRAWS, 1)
+    tops = np.stack(
+        [np.asarray(scorer.draws.posterior[name])[:, ::stride].ravel() for name in prior.variables], axis=1
+    )
+    return by_bridge(log_joint, np.log(tops), scorer.chains, scorer.seed)
 
 
 def _log_evidence(prior: Any, known: Any, history: History, tops: np.ndarray) -> np.ndarray:

@@ -9,12 +9,14 @@ import numpy as np
 import pandas as pd
 
 from ...data import DataError
+from ..engines.settings import Settings
 from ..engines.threads import side_by_side
 from ..lifetime import compression
 from ..lifetime.posterior import COMPRESS_ABOVE, LifetimePosterior
 from ..lifetime.rows import Rows, of_group, owners_of
 from ..lifetime.terms import Group, Terms, groups_of, split_terms
-from . import marginals
+from . import folds, marginals
+from .evidence import NO_EVIDENCE, Evidence
 from .loo import Loo, most_pareto_k, pointwise, psis
 from .repair import Densities
 from .scorer import Scorer
@@ -28,7 +30,7 @@ KNOWN_POINTS = 4
 class LifetimeScorer(Scorer):
     """An observation's position is that of its row among the `rows`, in which identical ones are merged."""
 
-    units = ("unit", "group")
+    units = ("unit", "group", "fold", "group_fold")
 
     @cached_property
     def _merged(self) -> tuple[Rows, np.ndarray]:
@@ -48,6 +50,22 @@ class LifetimeScorer(Scorer):
 
     def leave_out(self, by: str) -> Loo:
         return by_unit(self) if by == "unit" else by_group(self)
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        problem = self.model.bind(self.data)
+        self.model.require_normalised(problem, NO_EVIDENCE)
+        return self._by_bridge(LifetimePosterior.of(problem).approximated_at(self.draws))
+
+    def dealt(self, by: str) -> folds.Folds:
+        return folds.of_lives(self.data, by)
+
+    def of_data_rows(self, rows: np.ndarray) -> np.ndarray:
+        return self.log_likelihood(self.row_of_data[rows])
+
+    def without(self, held_out: np.ndarray, settings: Settings) -> folds.Refit:
+        refit = self.refit(replace(self.model.bind(self.data), counts=self.data.count - held_out), settings)
+        return folds.Refit(refit.of_data_rows, refit.draws.count, refit.diagnostics.ok)
 
     def mended(self, scores: Loo) -> Loo:
         without = without_units if scores.by == "unit" else without_groups

@@ -1,16 +1,19 @@
 """LOO for a point process: by gap or by system."""
 
 from contextlib import suppress
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from ...data import DataError, Recurrences
+from ...models import Conjugate
 from ...models.core.model import ImproperPosteriorError
 from ...models.recurrence.history import Gaps, History
 from ..recurrence import exact
 from ..recurrence.posterior import RecurrencePosterior
 from . import future, learnt, marginals
+from .evidence import NO_EVIDENCE, Evidence, learnt_prior
 from .gaps import GapScorer, scored_gaps
 from .loo import ELPD, PARETO_K, Loo, P, most_pareto_k, pointwise, psis
 from .repair import Densities
@@ -21,6 +24,26 @@ INTEGRATE_ABOVE_K = 0.5
 class RecurrenceScorer(GapScorer):
     def leave_out(self, by: str) -> Loo:
         return {"gap": by_gap, "system": by_system, "future": future.by_future}[by](self)
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        model, data, structure = self.model, self.data, self.model.prior_structure
+        problem, prior = model.bind(data), getattr(model, "prior", None)
+        if structure.is_empirical and getattr(prior, "past", None) is None:
+            raise learnt_prior(model.call())
+        if isinstance(prior, Conjugate) and prior.y is None and _is_stopped_by_failure(data):
+            raise ValueError(
+                f"Without y, {prior} is about the age at which observation ended. A failure decided that "
+                "age, so the prior depends on these data, and gives no Bayes factor. State y."
+            )
+        model.require_normalised(problem, NO_EVIDENCE)
+        if structure.is_exact:
+            return Evidence(float(self.exact_posterior.log_evidence.sum()))
+        if structure.is_kernel:
+            return Evidence(float(model.prior.log_evidence(problem.constants, History.of(model, data)).sum()))
+        if structure.is_hierarchical:
+            return learnt.evidence_of_hierarchy(self, problem)
+        return self._by_bridge(RecurrencePosterior.of(problem))
 
     def mended(self, scores: Loo) -> Loo:
         if scores.by == "future" or self.model.prior_structure.is_learnt:
@@ -164,3 +187,8 @@ def _separate_systems(scorer: GapScorer, systems: np.ndarray) -> np.ndarray:
         plate = marginals.Plate.of(RecurrencePosterior.of(model.bind(data)), "system")
         elpd, _, k = marginals.scores_by(plate, scorer.draws, scorer.efficiency, scorer.seed)[0].T
     return np.column_stack([elpd, within - elpd, k])
+
+
+def _is_stopped_by_failure(data: Recurrences) -> bool:
+    is_last = np.diff(data.system, append=-1) != 0
+    return not data.grouped and bool(data.failures[is_last].any())

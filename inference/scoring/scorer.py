@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,13 @@ from ...models.core.problem import Problem
 from ..core.diagnostics import Diagnostics
 from ..core.draws import FlatDraws
 from ..engines.settings import Settings
+from . import folds
+from .evidence import Evidence, by_bridge, learnt_prior
 from .loo import COLUMNS, Loo, chunks
 from .measures import AGES
 from .repair import Densities, repaired
+
+FEWEST_REFIT_DRAWS = 1000
 
 
 @dataclass(eq=False)
@@ -27,6 +32,7 @@ class Scorer:
     diagnostics: Diagnostics
     seed: int
     refit: Callable[[Problem, Settings], Any]
+    is_prior: bool = False
     _found: dict[str, Loo] = field(default_factory=dict, init=False)
 
     @property
@@ -43,6 +49,45 @@ class Scorer:
     def measure(self) -> str | None:
         """What it scores, in words, if that is known."""
         return AGES
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        raise learnt_prior(self.model.call())
+
+    def _by_bridge(self, posterior: Any) -> Evidence:
+        if self.model.is_fixed:
+            return Evidence(float(self.total_log_likelihood()[0]))
+        points = posterior.points(self.draws, self.draws.count)
+        return by_bridge(posterior.log_density, points, self.chains, self.seed)
+
+    @property
+    def chains(self) -> int:
+        return self.draws.posterior.sizes["chain"]
+
+    def dealt(self, by: str) -> folds.Folds:
+        raise NotImplementedError
+
+    def without(self, held_out: np.ndarray, settings: Settings) -> folds.Refit:
+        """A fit that has not seen so many of the observations in each row of the data."""
+        raise NotImplementedError
+
+    def of_data_rows(self, rows: np.ndarray) -> np.ndarray:
+        """The log likelihood of one observation in each of these rows of the data."""
+        return self.log_likelihood(rows)
+
+    def _by_folds(self, by: str) -> Loo:
+        """A prior has seen nothing, so it needs no refit."""
+        dealt = self.dealt(by if by.endswith("fold") else "fold")
+        draws = max(self.draws.count // self.chains, FEWEST_REFIT_DRAWS)
+
+        def refit(fold: int) -> folds.Refit:
+            if self.is_prior:
+                return folds.Refit(self.of_data_rows, self.draws.count, is_trusted=True)
+            return self.without(
+                dealt.held_out[fold], Settings(draws, seed=self.seed + 1 + fold, progress=False)
+            )
+
+        return dealt.scores(refit, self.of_data_rows, f"{by}, from the prior" if self.is_prior else by)
 
     def leave_out(self, by: str) -> Loo:
         raise NotImplementedError
@@ -73,8 +118,13 @@ class Scorer:
         if by not in self.units:
             raise ValueError(f"by must be one of {listing(map(repr, self.units))}, not {by!r}.")
         if by not in self._found:
-            self._found[by] = self.mended(self.leave_out(by))
+            self._found[by] = self._scored(by)
         return self._found[by]
+
+    def _scored(self, by: str) -> Loo:
+        if self.is_prior and by != self.units[0] and not by.endswith("fold"):
+            raise ValueError(f"A prior is scored by {self.units[0]!r} or by folds, not by {by!r}.")
+        return self._by_folds(by) if self.is_prior or by.endswith("fold") else self.mended(self.leave_out(by))
 
     def total_log_likelihood(self) -> np.ndarray:
         """Of all the data, at each draw."""

@@ -39,10 +39,13 @@ def plausibility_weights(scores: Mapping[Any, Loo]) -> pd.Series:
         raise ValueError("Every model gives some observation no probability, so none can be weighed.")
     weights = np.zeros(len(scores))
     weights[is_scored] = special.softmax(_resampled_totals(elpds[is_scored].T, counts), axis=1).mean(axis=0)
-    weights[weights < min(LEAST_WEIGHT, weights.max())] = 0.0
-    names = pd.Index(list(scores), name="model", tupleize_cols=False)
-    shares = pd.Series(weights / weights.sum(), names, name="weight")
-    return shares.sort_values(ascending=False, kind="stable")
+    return without_slight(pd.Series(weights, pd.Index(list(scores), name="model", tupleize_cols=False)))
+
+
+def without_slight(weights: pd.Series) -> pd.Series:
+    """Heaviest first, adding up to 1."""
+    kept = weights.where(weights >= min(LEAST_WEIGHT, weights.max()), 0.0)
+    return (kept / kept.sum()).rename("weight").sort_values(ascending=False, kind="stable")
 
 
 def _resampled_totals(elpds: np.ndarray, counts: np.ndarray) -> np.ndarray:

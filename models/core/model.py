@@ -19,6 +19,7 @@ from numpyro.distributions import Distribution
 from ...data.errors import DataError, listing
 from ..math import Array
 from ..priors.distributions import Improper
+from ..priors.joint import Correlated, origins_of
 from ..priors.stated import REAL, Priors, is_number, named_prior, statement
 from . import running
 from .problem import Dims, Observations, Problem, Values, declared_variables
@@ -119,10 +120,9 @@ class Model(Value):
         """
         if not self.has_twin:
             raise TypeError(f"{type(self).__name__} redefines numpyro_model. Redefine pymc_model to match.")
-        problem = self.for_data(data).bind(data)
-        graph = problem.to_pymc()
-        graph.priorzoo_problem = problem  # So that a fit of an extension can find the likelihood.
-        return graph
+        if origins_of(self.priors):
+            raise ValueError("A prior from a fit cannot be translated to PyMC. Use to_numpyro.")
+        return self.for_data(data).bind(data).to_pymc()
 
     def simulate(self, like: Any, parameters: Values | None = None, *, seed: int = 0) -> Any:
         """New data with the design of `like`, at `parameters` or at a draw from the prior."""
@@ -170,7 +170,7 @@ class Model(Value):
         def constant(name: str, prior: Distribution, _: None) -> tuple[None, Array]:
             return None, jnp.full(prior.batch_shape, self.fixed_values[name])
 
-        with handlers.reparam(config=dict.fromkeys(self.fixed_values, constant)):
+        with handlers.reparam(config=dict.fromkeys(self.fixed_values, constant)), Correlated():
             self.numpyro_model(*inputs)
 
     def inputs_for(self, data: Any) -> Any:
@@ -253,6 +253,14 @@ class Model(Value):
                 f"{self.call()} has no proper prior for {listing(improper)}. Give one in priors=."
             )
         return inputs
+
+    def require_normalised(self, problem: Problem, consequence: str) -> None:
+        """Refuse a prior that is improper, or that a factor has changed."""
+        if improper := [name for name, each in problem.variables.items() if not each.is_proper]:
+            raise ValueError(
+                f"The prior of {self.call()} is not a proper distribution, because of {listing(improper)}, "
+                f"so {consequence}. Give every parameter a proper prior."
+            )
 
     def auxiliary_dims(self, data: Any) -> Mapping[str, Dims]:
         """The latent variables of the declaration that a fit keeps, but does not report."""

@@ -10,6 +10,10 @@ def is_model(item: object) -> bool:
     return "pymc" in sys.modules and isinstance(item, sys.modules["pymc"].Model)
 
 
+def open_model() -> Any:
+    return sys.modules["pymc"].Model.get_context(error_if_none=False) if "pymc" in sys.modules else None
+
+
 def __getattr__(name: str) -> Any:
     if name.startswith("_"):  # Tools that inspect a module ask for such names.
         raise AttributeError(name)

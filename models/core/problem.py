@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -60,6 +60,8 @@ class Problem:
     prepare: Callable[[], Any]
     dims: Mapping[str, Dims]
     coords: Mapping[str, Sequence[Any]]
+    counts: np.ndarray | None = field(default=None, kw_only=True)
+    """For a refit of lives, how many of each row's units it sees. The priors stay those of all the data."""
 
     @cached_property
     def inputs(self) -> Any:
@@ -77,6 +79,7 @@ class Problem:
 
     def to_pymc(self) -> Any:
         with pm.Model(coords={**self.coords, **self.inputs.observed.coords(self.data)}) as graph:
+            announce(self)
             self.model.pymc_model(*self.inputs)
         return graph
 
@@ -95,21 +98,30 @@ def labelled_axes(
     return tuple(numbered), numbered
 
 
-_BUILT: ContextVar[list[Problem] | None] = ContextVar("built", default=None)
+class Observed(NamedTuple):
+    """A zoo model's likelihood in a user's code. Each of the `values` is one number, or one for each row."""
+
+    model: Any
+    values: Values
+
+
+_HEARD: ContextVar[list[Any] | None] = ContextVar("heard", default=None)
 
 
 @contextmanager
-def built_from() -> Iterator[list[Problem]]:
-    """Collects the zoo models that a user's NumPyro function runs."""
-    built: list[Problem] = []
-    token = _BUILT.set(built)
+def listening() -> Iterator[list[Any]]:
+    """Collects each `Problem` that a user's NumPyro function runs, and each likelihood `Observed` in it."""
+    heard: list[Any] = []
+    token = _HEARD.set(heard)
     try:
-        yield built
+        yield heard
     finally:
-        _BUILT.reset(token)
+        _HEARD.reset(token)
 
 
-def announce(problem: Problem) -> None:
-    """To whoever is collecting with `built_from`."""
-    if (built := _BUILT.get()) is not None:
-        built.append(problem)
+def announce(item: Problem | Observed) -> None:
+    """To whoever is `listening`, or else to the open `pymc.Model`."""
+    if (heard := _HEARD.get()) is not None:
+        heard.append(item)
+    elif (graph := pm.open_model()) is not None:
+        graph.priorzoo_heard = [*getattr(graph, "priorzoo_heard", ()), item]

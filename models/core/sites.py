@@ -18,7 +18,7 @@ INTEGRATED = "integrated"
 
 
 class Variable(NamedTuple):
-    """A latent variable or, with no `free_shape`, a deterministic.
+    """A latent variable or, with no `free_shape`, a deterministic or a factor.
 
     A latent one has the `bounds` of its support, unless they depend on others. It is `as_stated` if it
     takes the prior that the model states for its name.
@@ -59,6 +59,8 @@ def variables_in(function: Callable[[], Any], stated: Mapping[str, Any]) -> dict
         for name, site in handlers.trace(blanked).get_trace().items():
             if is_latent(site) or site["type"] == "deterministic":
                 found[name] = _variable(site, stated.get(name))
+            elif isinstance(site.get("fn"), dist.Unit):
+                found[name] = Variable((), (), is_proper=False)
 
     with jax.enable_x64(True):
         jax.eval_shape(trace)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpyro.distributions import Distribution
 
+from ..priors.joint import FromFit
 from ..priors.stated import build, named_prior, require_named
 
 
@@ -47,6 +48,8 @@ class Value:
 def _key(item: Any) -> Any:
     if isinstance(item, Value):
         return type(item), _key(vars(item))
+    if isinstance(item, FromFit):
+        return item.origin, item.index
     if isinstance(item, Distribution):
         named = named_prior(item)
         return id(item) if named is None else _key(named)
@@ -67,6 +70,8 @@ def encode(item: Any) -> Any:
             "module": type(item).__module__,
             "options": encode(item.option_values()),
         }
+    if isinstance(item, FromFit):
+        return {"from_fit": item.stored()}
     if isinstance(item, Distribution):
         return require_named(item, "saved")._asdict()
     if isinstance(item, Mapping):
@@ -84,6 +89,8 @@ def decode(item: Any) -> Any:
         return item
     if "family" in item:
         return build(item["family"], item["arguments"])
+    if "from_fit" in item:
+        return FromFit.restored(**item["from_fit"])
     if "items" in item:
         return {name: decode(entry) for name, entry in item["items"].items()}
     return _defined_class(item["class"], item["module"])(**decode(item["options"]))

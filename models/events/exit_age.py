@@ -69,9 +69,9 @@ class ExitAge(Exit):
     """
 
     def __init__(self, model: EventModel, values: Values, watch: Censoring) -> None:
-        super().__init__(model.hazard_at(values), watch)
+        super().__init__(model.observed_hazard(values), watch)
 
     @staticmethod
     def pymc(name: str, model: EventModel, values: Values, watch: Censoring, **options: Any) -> Array:
         """A variable of the open `pymc.Model`. `options` are those of `CustomDist`."""
-        return pymc_exit(name, model.hazard_at(values), watch, **options)
+        return pymc_exit(name, model.observed_hazard(values), watch, **options)

@@ -84,7 +84,7 @@ class Intervals:
 
     def hazard(self, model: EventModel, values: Values, by_row: bool = False) -> Hazard:
         """Of each row, from values by group, or else `by_row`."""
-        hazard: Any = model.hazard_at(values, self.design, None if by_row else self.group)
+        hazard: Any = model.observed_hazard(values, self.design, None if by_row else self.group)
         return hazard if self.repairs is None else hazard.in_gaps(self.repairs)
 
     def expected(self, hazard: Hazard) -> Array:

@@ -13,14 +13,15 @@ from numpyro.distributions import Distribution
 
 from ...data.errors import listing
 from ..core.model import Model
-from ..core.problem import Dims, Problem, Values
+from ..core.problem import Dims, Observed, Problem, Values, announce
 from ..hazards.base import Hazard, taken
 from ..hazards.written import Written, require_claim
 from ..math import Array
 from ..predictors.design import LOG_FACTOR, MODE, NO_DESIGN, Design, term_dim
-from ..predictors.formula_text import covariates_in, require_formula
+from ..predictors.formula_text import covariates_in, is_category, require_formula
 from ..predictors.regression import Regression, by_term_names, learnt_regressions, regressions_of
 from ..priors.distributions import by_term
+from ..priors.joint import origins_of
 from ..priors.multilevel import LINK_NAMES
 from ..priors.stated import POSITIVE, REAL, lies_in, statement
 from .variants import as_declared
@@ -71,12 +72,22 @@ class EventModel(Model):
 
     def hazard_at(self, values: Values, design: Design = NO_DESIGN, group: Array | None = None) -> Hazard:
         """Of each row of `design`. With `group`, each row first takes its group's or its system's values."""
+        own = self._by_row(values, design, group)
+        hazard = self._hazard(own)
+        return hazard.times(own[LOG_FACTOR]) if LOG_FACTOR in own else hazard
+
+    def observed_hazard(
+        self, values: Values, design: Design = NO_DESIGN, group: Array | None = None
+    ) -> Hazard:
+        """The same for a likelihood. A fit of a plain model answers its questions from the values."""
+        announce(Observed(self, self._by_row(values, design, group)))
+        return self.hazard_at(values, design, group)
+
+    def _by_row(self, values: Values, design: Design, group: Array | None) -> dict[str, Array]:
         own = self._of_rows({**self.fixed_values, **values})
         if group is not None:
             own = {name: taken(value, group) for name, value in own.items()}
-        own = design.shifted(own | {name: values[name] for name in design.effects})
-        hazard = self._hazard(own)
-        return hazard.times(own[LOG_FACTOR]) if LOG_FACTOR in own else hazard
+        return design.shifted(own | {name: values[name] for name in design.effects})
 
     def design_for(self, data: Any, settings: pd.DataFrame | None = None) -> Design:
         """With a row for each of `data.covariates`, or for each of other `settings`."""
@@ -128,6 +139,11 @@ class EventModel(Model):
     def covariate_names(self) -> list[str]:
         """Those that the predictors use."""
         return covariates_in(" + ".join(self.predictors.values()))
+
+    def baselines(self, data: Any) -> dict[str, str]:
+        """The level of each category from which its effects are measured."""
+        categories = [name for name in self.covariate_names if is_category(self, data, name)]
+        return {name: str(data.covariates[name].sort_values().iloc[0]) for name in categories}
 
     def priors_for(self, data: Any) -> dict[str, Distribution]:
         priors = {name: each for name, each in super().priors_for(data).items() if not self._is_effect(name)}
@@ -191,6 +207,8 @@ class EventModel(Model):
         }
 
     def _as_declared(self, problem: Problem) -> Any:
+        for origin in origins_of(self.priors):
+            origin.require_suited(problem.data, self.baselines(problem.data), members_of(problem))
         return as_declared(problem) if self.has_own_declaration else problem
 
     def _named(self, args: Sequence[Array], parameters: Values) -> Values:
@@ -225,3 +243,9 @@ class EventModel(Model):
             if values[name].shape not in [(), (count,)]:
                 raise ValueError(f"Each parameter must be one number, or one for each of {count} {members}.")
         return values
+
+
+def members_of(problem: Problem) -> tuple[str, ...]:
+    """The groups or systems whose parameters come from one population."""
+    plate = "system" if getattr(problem.model, "frailty", False) else "group"
+    return tuple(map(str, problem.coords.get(plate, ())))

@@ -1,5 +1,7 @@
 """The cumulative hazard (t / scale)^shape of the Weibull and the power law, and lives built on it."""
 
+from typing import Self
+
 from .. import math
 from ..core.problem import Values
 from ..math import Array
@@ -81,7 +83,9 @@ class Mixed(Hazard):
         first, second = self.first.cumulative(t), self.second.cumulative(t)
         failed = -self.share * math.expm1(-first) - (1 - self.share) * math.expm1(-second)
         # Each form keeps its digits at one end.
-        return -math.where(failed < 0.5, math.log1p(-math.minimum(failed, 0.5)), self._log_mean(-first, -second))
+        return -math.where(
+            failed < 0.5, math.log1p(-math.minimum(failed, 0.5)), self._log_mean(-first, -second)
+        )
 
     def log_at(self, t: Array) -> Array:
         return self._log_mean(self.first.log_density(t), self.second.log_density(t)) + self.cumulative(t)

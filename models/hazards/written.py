@@ -66,14 +66,18 @@ class Written(Hazard):
             hazard = slope(None, t, *self._held_where_flat(t).values())
         else:
             hazard = elementwise(slope, None, t, *self.values.values())
-        return math.log(math.above_zero(math.where(abs(hazard) >= 0, hazard, 0.0)))  # Not a number where flat.
+        return math.log(
+            math.above_zero(math.where(abs(hazard) >= 0, hazard, 0.0))
+        )  # Not a number where flat.
 
     def _held_where_flat(self, t: Array) -> dict[str, Array]:
-        """Before a threshold the formula is 0, and the chain rule would multiply that by an infinite slope."""
+        """Before a threshold the formula is 0, which the chain rule would multiply by an infinite slope."""
         if any(map(math.is_symbolic, [t, *self.values.values()])):
             return self.values
         is_flat = self._formula(t, **jax.lax.stop_gradient(self.values)) == 0
-        return {name: jnp.where(is_flat, jax.lax.stop_gradient(each), each) for name, each in self.values.items()}
+        return {
+            name: jnp.where(is_flat, jax.lax.stop_gradient(each), each) for name, each in self.values.items()
+        }
 
     def _formula(self, t: Array, **values: Array) -> Array:
         name = self.model.formula
@@ -101,8 +105,8 @@ def require_claim(model: Any, priors: Mapping[str, Distribution], last_age: floa
         }
     if np.any(np.isnan(curves[:, 1]) & np.isfinite(curves[:, -1])):
         raise ValueError(
-            f"{type(model).__name__}.{model.formula} is not a number at early ages. If nothing fails before a "
-            "threshold, count the age as math.maximum(t - threshold, 0)."
+            f"{type(model).__name__}.{model.formula} is not a number at early ages. If nothing fails before "
+            "a threshold, count the age as math.maximum(t - threshold, 0)."
         )
     faulty = np.any(list(faults.values()), axis=0).sum()
     if faulty > MOST_FAULTY * DRAWS:

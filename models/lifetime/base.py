@@ -165,7 +165,7 @@ class LifetimeModel(EventModel):
             [-12.0]
         """
         self.require_data(data)
-        hazard = self.hazard_at(self._checked(parameters, data), self.design_for(data))
+        hazard = self.observed_hazard(self._checked(parameters, data), self.design_for(data))
         return data.count * life_log_likelihood(hazard, data.entry, data.lower, data.upper)
 
     def simulate(self, like: Lifetimes, parameters: Values | None = None, *, seed: int = 0) -> Lifetimes:

@@ -1,10 +1,17 @@
 """The gamma distribution of life, and the generalised gamma."""
 
+import numpy as np
+import numpyro.distributions as dist
+from scipy import special
+
+from ...data import Lifetimes
 from .. import math
 from ..core.problem import Values
 from ..hazards.base import Hazard
 from ..math import Array
-from .scaled import ScaledLife
+from ..priors.stated import POSITIVE, REAL, PriorsByName
+from .base import LifetimeModel
+from .scaled import SCALE_PRIOR_TEXT, ScaledLife, scale_prior
 
 NEWTON_STEPS = 6
 LEAST_Q = 1e-3
@@ -66,7 +73,9 @@ class GeneralisedGammaHazard(Hazard):
 
     def log_at(self, t: Array) -> Array:
         shape, x = self._as_gamma(t)
-        log_density = math.log_gamma_kernel(shape, x) - math.log(shape) / 2 - math.log(self.sigma) - math.log(t)
+        log_density = (
+            math.log_gamma_kernel(shape, x) - math.log(shape) / 2 - math.log(self.sigma) - math.log(t)
+        )
         return log_density + self.cumulative(t)
 
     def _as_gamma(self, t: Array) -> tuple[Array, Array]:
@@ -79,8 +88,8 @@ class GeneralisedGammaHazard(Hazard):
 class GeneralisedGamma(LifetimeModel):
     """Prentice's (1974) family: `q` is 1 for the Weibull, 0 for the log-normal, and `sigma` for the gamma.
 
-    `scale` and `sigma` are the location and the spread of the log of life, as in `LogNormal`. Below 0, `q` gives
-    a long tail. It takes the options of `LifetimeModel`.
+    `scale` and `sigma` are the location and the spread of the log of life, as in `LogNormal`. Below 0, `q`
+    gives a long tail. It takes the options of `LifetimeModel`.
 
     Examples:
         >>> list(inference.fit(models.GeneralisedGamma(), data.generator_fans()).summary().index)

@@ -16,7 +16,7 @@ from ..events.exit_age import ExitAge
 from ..events.intervals import Intervals
 from ..hazards.base import Hazard
 from ..hazards.competing import Competing
-from ..hazards.power import Limited, Power
+from ..hazards.power import Capped, Limited, Power
 from ..math import Array
 from ..priors.multilevel import (
     logitnormal_around,

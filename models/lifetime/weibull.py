@@ -7,10 +7,11 @@ from ...data import Lifetimes
 from .. import math
 from ..core.problem import Values
 from ..hazards.base import Hazard
-from ..hazards.power import Limited, Power
+from ..hazards.power import Capped, Delayed, Limited, Mixed, Power
 from ..math import Array
 from ..priors.stated import POSITIVE, UNIT_INTERVAL, PriorsByName, logit_normal
-from .scaled import SHAPE_PRIOR_TEXT, ScaledLife, mean_age, shape_prior
+from .base import LifetimeModel
+from .scaled import SCALE_PRIOR_TEXT, SHAPE_PRIOR_TEXT, ScaledLife, mean_age, scale_prior, shape_prior
 
 
 def mean_failure_age(data: Lifetimes) -> float:
@@ -72,8 +73,8 @@ class LFP(Weibull):
 class ThreeParameterWeibull(LifetimeModel):
     """A Weibull that counts age from a `threshold`, before which nothing fails.
 
-    Its `shape` is above 1. Below that, the likelihood has no bound as the threshold nears the first failure. It
-    takes the options of `LifetimeModel`.
+    Its `shape` is above 1. Below that, the likelihood has no bound as the threshold nears the first failure.
+    It takes the options of `LifetimeModel`.
 
     Examples:
         >>> lives = data.Lifetimes([112, 118, 121, 127, 133, 140, 152, 166, 181, 215])
@@ -102,8 +103,8 @@ class ThreeParameterWeibull(LifetimeModel):
 class WeibullMixture(LifetimeModel):
     """Two populations: the `early_share` of the units have a short Weibull life, and the rest a long one.
 
-    The first has `early_shape` and `early_scale`. The second has `late_shape`, and a scale that is `late_ratio`
-    times as great. That ratio is above 1, so the two cannot swap. It takes the options of `LifetimeModel`.
+    The first has `early_shape` and `early_scale`. The second has `late_shape`, and a scale that is
+    `late_ratio` times as great. That ratio is above 1, so the two cannot swap. It takes the options of `LifetimeModel`.
 
     Examples:
         >>> lives = data.Lifetimes([8, 9, 10, 10.5, 11, 12, 70, 81, 88, 95, 101, 109, 118, 130])
@@ -116,7 +117,9 @@ class WeibullMixture(LifetimeModel):
         "survival(t) = early_share * S_early(t) + (1 - early_share) * S_late(t)",
         "each S is a Weibull's, and the late scale is late_ratio * early_scale",
     )
-    ranges = {"early_share": UNIT_INTERVAL} | dict.fromkeys(["early_shape", "early_scale", "late_shape", "late_ratio"], POSITIVE)
+    ranges = {"early_share": UNIT_INTERVAL} | dict.fromkeys(
+        ["early_shape", "early_scale", "late_shape", "late_ratio"], POSITIVE
+    )
     floors = {"late_ratio": 1.0}
     spike_shapes = ("early_shape", "late_shape")
     default_prior_text = {

@@ -1,6 +1,7 @@
 """A formula of predictors for one set of data: its terms, and the priors of their effects."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +11,7 @@ from numpyro.distributions import Distribution
 
 from ...data.errors import listing
 from ..math import QUARTILES_OF_NORMAL
+from ..priors.joint import origins_of
 from ..priors.multilevel import LINK_NAMES, Parameter, range_of, require_link
 from ..priors.stated import REAL, draw, is_number, statement
 from .design import Predictor
@@ -32,7 +34,7 @@ class Regression:
         text = model.predictors[name]
         if text not in data.memo:
             data.memo[text] = Formula.of(text, data.covariates, getattr(data, "count", None))
-        self.formula: Formula = data.memo[text]
+        self.formula = self._as_in_prior(data.memo[text])
         self.given = self._given_by_term()
         fixed = tuple(prior if is_number(prior) else None for prior in self.given)
         parameter = model.predictable[name]
@@ -76,6 +78,19 @@ class Regression:
             law = statement(next(priors) if fixed is None else fixed)
             lines.append(f"  {self.variable}[{label}] {law}; the term's reference is {reference:.6g}")
         return lines
+
+    def _as_in_prior(self, formula: Formula) -> Formula:
+        """A prior from an earlier fit is about the parameter at that fit's reference setting."""
+        earlier = {name: value for each in origins_of(self.model.priors) for name, value in each.references}
+        if not earlier:
+            return formula
+        names = [f"{self.variable}[{label}]" for label in formula.labels]
+        reference = np.array(
+            [earlier.get(name, own) for name, own in zip(names, formula.reference, strict=True)]
+        )
+        return replace(
+            formula, reference=reference, values=formula.values + (formula.reference - reference)[:, None]
+        )
 
     def _range_of(self, name: str) -> tuple[float, float]:
         model = self.model

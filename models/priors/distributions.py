@@ -1,7 +1,6 @@
 """Kinds of prior that NumPyro lacks."""
 
 from collections.abc import Sequence
-from typing import Self
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +12,7 @@ from numpyro.distributions.transforms import Transform
 from .. import math
 from ..core.numerics import bisect, log_normal_above
 from ..math import Array
+from .joint import FromFit
 from .stated import cut_off, draw
 
 FARTHEST_SCORE = 10.0
@@ -51,8 +51,10 @@ class Truncated(Distribution):
         super().__init__()
 
     @classmethod
-    def of(cls, name: str, whole: Distribution, low: float, high: float) -> Self:
+    def of(cls, name: str, whole: Distribution, low: float, high: float) -> Distribution:
         low, high, mass = cut_off(name, whole, low, high)
+        if isinstance(whole, FromFit):
+            return whole
         return cls(whole, low, None if high == np.inf else high, np.log(mass))
 
     @constraints.dependent_property(is_discrete=False, event_dim=0)
@@ -146,6 +148,8 @@ class EachTerm(Distribution):
 
 def by_term(priors: tuple[Distribution, ...]) -> Distribution:
     """Of the effects of a formula. Normal priors become one, which compiles quickly however many they are."""
+    if any(isinstance(prior, FromFit) for prior in priors):
+        return FromFit.of_terms(priors)
     if not all(type(prior) is dist.Normal for prior in priors):
         return EachTerm(priors)
     loc, scale = np.array([(prior.loc, prior.scale) for prior in priors], dtype=float).T

@@ -15,6 +15,7 @@ from scipy import special
 from ...data.errors import listing
 from ..core.tracing import elementwise
 from .families import FAMILIES
+from .joint import FromFit
 
 FEWEST_FAILURES = 0.5
 """What no failures count as in a rough rate, so that it is not zero."""
@@ -23,6 +24,7 @@ PriorsByName = Mapping[str, Distribution]
 
 LEAST_MASS = 1e-4
 MASS_DRAWS = 1_000_000
+SUMMARY_DRAWS = 20_000
 
 
 class Closed(NamedTuple):
@@ -138,6 +140,9 @@ def build(family: str, arguments: Mapping[str, float]) -> Distribution:
 def describe(prior: Distribution | float) -> str:
     if isinstance(prior, float):
         return f"{prior:g}"
+    if isinstance(prior, FromFit) and prior.axis:
+        low, high = np.quantile(draw(prior, (SUMMARY_DRAWS,), np.random.default_rng(0)), [0.025, 0.975])
+        return f"FromFit(95% from {low:.3g} to {high:.3g})"
     if (named := named_prior(prior)) is None:
         return type(prior).__name__
     return f"{named.family}({', '.join(f'{value:.4g}' for value in named.arguments.values())})"
@@ -156,6 +161,8 @@ def bounds(prior: Distribution) -> tuple[float, float]:
 
 
 def draw(prior: Distribution, size: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+    if isinstance(prior, FromFit):
+        return prior.draw(size, rng)
     if (named := named_prior(prior)) is not None:
         return FAMILIES[named.family].draw(size, rng, **named.arguments)
     with jax.enable_x64(True):
@@ -173,6 +180,12 @@ def cut_off(name: str, prior: Distribution, low: float, high: float) -> tuple[fl
     """The ends of the prior's support between `low` and `high`, and its mass there."""
     own_low, own_high = map(float, bounds(prior))
     low, high = max(low, own_low), min(high, own_high)
+    if (low, high) == (own_low, own_high):
+        return low, high, 1.0
+    if isinstance(prior, FromFit):
+        raise ValueError(
+            f"{name} lies between {low:g} and {high:g} in this model, unlike in that of its prior."
+        )
     mass = _mass_between(prior, low, high) if low < high else 0.0
     if not mass > LEAST_MASS:
         raise ValueError(

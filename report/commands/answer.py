@@ -97,8 +97,8 @@ class AveragedAnswer(Answer):
     def __init__(self, ranked: Mapping[Any, Any], question: Question) -> None:
         self.mixed: LifetimeAverage | RecurrenceAverage = inference.average(ranked)
         super().__init__(self.mixed.data, question, self.mixed.weights.to_dict())
-        self.best_name, self.best = next(iter(ranked.items()))
-        self.used = [ranked[name] for name, weight in self.weights.items() if weight > 0]
+        self.best_name = next(iter(ranked))
+        self.best, self.used = ranked[self.best_name].answering, list(self.mixed.used.values())
         self.shares = np.array([weight for weight in self.weights.values() if weight > 0])
         predicting = [fit for fit in self.used if fit.model.predictors]
         self.with_predictors = max(predicting, key=lambda fit: len(fit.model.covariate_names), default=None)

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from itertools import groupby
 from typing import Any, NamedTuple
@@ -10,7 +11,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...inference.questions.answering import EventFit
+from ...inference.events import EventFit
+from ...inference.external.seen import UnseenSettingError
 from ...inference.questions.arguments import ExtrapolationWarning
 from ...inference.questions.average import Average
 from ...inference.questions.prior_share import MOSTLY
@@ -37,10 +39,16 @@ class _Effect(NamedTuple):
 def tell_effects(answer: AveragedAnswer, measure: Measure, verbs: Sequence[str], **labels: str) -> None:
     """Each effect goes into the facts with the `labels`."""
     assert answer.with_predictors is not None
-    with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
+    effects = []
+    # The fit of a plain model answers only near its data, so it may have nothing to say of a change.
+    with (
+        warnings.catch_warnings(action="ignore", category=ExtrapolationWarning),
+        suppress(UnseenSettingError),
+    ):
         response = partial(_mean_log_of, answer.mixed, measure)
-        changes = covariates.changes(answer.with_predictors, answer.at, response)
-        effects = [_effect_of(change, answer.mixed, measure) for change in changes]
+        for change in covariates.changes(answer.with_predictors, answer.at, response):
+            with suppress(UnseenSettingError):
+                effects.append(_effect_of(change, answer.mixed, measure))
     facts = answer.facts.setdefault("effects", [])
     for name, own in groupby(effects, key=lambda effect: effect.change.covariate):
         found = [each for each in own if not each.factor.lower == each.factor.upper == 1]

@@ -27,6 +27,8 @@ def plot_comparison(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
         >>> fits = {name: inference.fit(model, data.musa()) for name, model in both.items()}
         >>> ax = report.plot_comparison(inference.compare(fits))
     """
+    if isinstance(table, pd.DataFrame) and "log_bayes_factor" in table:
+        return _plot_evidence(table, ax)
     if not (isinstance(table, pd.DataFrame) and {"elpd_diff", "diff_se", "unreliable"} <= set(table)):
         raise TypeError("This plot takes the table that inference.compare returns.")
     title = f"Prediction of held-out data, by {table.attrs.get('by', 'observation')}"
@@ -54,6 +56,23 @@ def plot_comparison(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def _plot_evidence(table: pd.DataFrame, ax: Axes | None) -> Axes:
+    ylabel = str(table.index.name or "model").capitalize()
+    xlabel = "Log Bayes factor against the best"
+    ax = style.axes(
+        ax, "Evidence, and each one's probability", xlabel, ylabel, height=1.5 + 0.45 * len(table)
+    )
+    rows = np.arange(len(table))
+    ax.hlines(rows, table["log_bayes_factor"], 0, style.GREY, linewidth=1)
+    ax.plot(table["log_bayes_factor"], rows, "o", color=style.BLUE)
+    ax.set_yticks(
+        rows, [f"{style.literal(name)} ({share:.0%})" for name, share in table["probability"].items()]
+    )
+    ax.set_ylim(len(table) - 0.5, -0.5)
+    style.plain_numbers(ax.xaxis)
+    return ax
+
+
 def _are_near(difference: np.ndarray, error: np.ndarray) -> np.ndarray:
     """The models that fit on an axis on which the runner-up can still be told from the best."""
     reach = np.sort(2 * error - difference)
@@ -73,5 +92,8 @@ def overview_of_priors(table: pd.DataFrame) -> style.Overview:
     ax.axvspan(low, high, color=style.ORANGE, alpha=0.2, linewidth=0)
     ax.hlines(np.arange(len(table)), table["lower"], table["upper"], style.BLUE)
     ax.plot(table["estimate"], np.arange(len(table)), "o", color=style.BLUE)
-    style.plain_numbers(ax.xaxis)
+    if style.is_wide(table["lower"].min(), table["upper"].max()):
+        style.log_scale(ax.xaxis)
+    else:
+        style.plain_numbers(ax.xaxis)
     return figure

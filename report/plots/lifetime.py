@@ -16,6 +16,7 @@ from ... import models
 from ...data import Lifetimes
 from ...data.errors import counted
 from ...inference.classical.kaplan_meier import observed_cdf
+from ...inference.core.fit import Fit
 from ...inference.lifetime.fit import LifetimeFit
 from ...inference.questions.arguments import At
 from ...inference.questions.populations import parameter_draws
@@ -36,7 +37,7 @@ Scale = Callable[[np.ndarray], np.ndarray]
 PAPERS = {models.LogNormal: "log-normal", models.LogLogistic: "log-logistic", models.Gamma: "gamma"}
 
 
-@style.quietly()
+@style.by_formulas
 def overview(fit: LifetimeFit, horizon: float | None, at: At) -> style.Overview:
     at = at if fit.model.predictors else None
     figure = style.new_figure(12, 9.5 if len(fit.data.groups) > 20 and fit.model.varying else 8)
@@ -52,6 +53,7 @@ def overview(fit: LifetimeFit, horizon: float | None, at: At) -> style.Overview:
 
 def _paper_for(model: models.LifetimeModel) -> str:
     """The kind of probability paper that suits it. Gamma paper serves only one shape."""
+    model = getattr(model, "family", model)
     if isinstance(model, models.CompetingModes):
         papers = set(map(_paper_for, model.modes.values()))
         return papers.pop() if len(papers) == 1 and papers != {"gamma"} else "Weibull"
@@ -113,7 +115,7 @@ def _draw_curves(
     return curves[:named]
 
 
-@style.quietly()
+@style.by_formulas
 def plot_probability(
     fit: LifetimeFit, *, group: Any = None, at: At = None, mode: Any = None, ax: Axes | None = None
 ) -> Axes:
@@ -154,7 +156,7 @@ def plot_probability(
     return style.with_legend(ax)
 
 
-@style.quietly()
+@style.by_formulas
 def plot_hazard(
     fit: LifetimeFit, *, group: Any = None, at: At = None, mode: Any = None, ax: Axes | None = None
 ) -> Axes:
@@ -182,7 +184,7 @@ def plot_hazard(
     return style.with_legend(ax)
 
 
-@style.quietly()
+@style.by_formulas
 def plot_replicates(fit: LifetimeFit, *, group: Any = None, ax: Axes | None = None) -> Axes | Figure:
     """The Kaplan-Meier estimate among 19 from data simulated by the fit. If the model is right, it blends in.
 
@@ -270,7 +272,7 @@ def plot_ranking(ranking: LifetimeFit | pd.DataFrame, *, ax: Axes | None = None)
         >>> fit = inference.fit(models.Weibull(varying="scale"), data.simulated_fleet(600, groups=3))
         >>> ax = report.plot_ranking(fit)
     """
-    table = ranking.rank() if isinstance(ranking, LifetimeFit) else ranking
+    table = ranking.answering.rank() if isinstance(ranking, Fit) else ranking
     style.require(table, pd.DataFrame, "a fit of Lifetimes, or the table from its rank()")
     measure, shown = table.attrs.get("measure", "Measure"), table.head(MOST_PANELS)
     level = table.attrs.get("level", 0.9)
@@ -310,7 +312,7 @@ def plot_events(
     Examples:
         >>> ax = report.plot_events(data.generator_fans())
     """
-    lives = data.data if isinstance(data, LifetimeFit) else data
+    lives = data.data if isinstance(data, Fit) else data
     style.require(lives, Lifetimes, "Lifetimes, or a fit of them")
     lives = lives if group is None else lives.select(group=group)
     total = int(lives.count.sum())

@@ -37,13 +37,13 @@ def plot(
     if isinstance(fit_or_table, Replacement):
         return plot_replacement(fit_or_table).figure
     for kind in KINDS.values():
-        if isinstance(fit_or_table, kind.fit_type):
-            return import_module(f".{kind.plots}", __package__).overview(fit_or_table, horizon, at)
+        if isinstance(fit_or_table, Fit) and isinstance(fit := fit_or_table.answering, kind.fit_type):
+            return import_module(f".{kind.plots}", __package__).overview(fit, horizon, at)
     raise TypeError(f"plot takes a fit or a comparison table, not {type(fit_or_table).__name__}.")
 
 
 def _of_table(table: pd.DataFrame) -> style.Overview:
-    if {"estimate", "elpd"} <= set(table):
+    if "estimate" in table and {"elpd", "log_evidence"} & set(table):
         return overview_of_priors(table)
     if "effect" in table:
         return plot_ma(table).figure

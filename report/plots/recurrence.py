@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 
 from ...inference.questions.arguments import At
 from ...inference.recurrence.fit import RecurrenceFit
-from ...models import ImperfectRepair
 from ..wording import default_horizon
 from . import style
 
@@ -24,7 +23,7 @@ def overview(fit: RecurrenceFit, horizon: float | None, at: At) -> style.Overvie
     return figure
 
 
-@style.quietly()
+@style.by_formulas
 def plot_failures(
     fit: RecurrenceFit, *, horizon: float | None = None, system: Any = None, ax: Axes | None = None
 ) -> Axes:
@@ -72,6 +71,7 @@ def plot_failures(
     return style.with_legend(ax)
 
 
+@style.by_formulas
 def plot_intensity(fit: RecurrenceFit, *, system: Any = None, ax: Axes | None = None) -> Axes:
     """The failure rate by age: a band for one process, or the median of each system's own.
 
@@ -91,7 +91,7 @@ def plot_intensity(fit: RecurrenceFit, *, system: Any = None, ax: Axes | None = 
     style.require(fit, RecurrenceFit, "a fit of Recurrences")
     data, chosen, title = fit.data, fit.systems.chosen(system), "Failure rate"
     ages = np.linspace(data.start.min(), data.last_age, 101)[1:]
-    if isinstance(fit.model, ImperfectRepair):
+    if fit.model.repairs_matter:
         chosen = chosen[[np.bincount(data.system, data.failures)[chosen].argmax()]]
         ages = np.linspace(0, data.windows[1][chosen[0]], SAW_POINTS)[1:]
         title += f" of system {data.systems[chosen[0]]}" if len(data.systems) > 1 else ""

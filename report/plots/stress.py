@@ -14,7 +14,7 @@ from ...inference.core.draws import median_and_interval
 from ...inference.lifetime.fit import LifetimeFit
 from ...inference.questions.arguments import At, spelt
 from ...models.predictors.formula import KELVINS_PER_ELECTRON_VOLT, ZERO_CELSIUS, arrhenius
-from ..covariates import Covariate, typical, used
+from ..covariates import Covariate, answered, typical, used
 from ..wording import LEVEL, listed_setting, rounded
 from . import style
 
@@ -26,7 +26,7 @@ MOST_DECADES = 7
 LIVES = {"B10": (0.1, style.BLUE), "Median": (0.5, style.GREEN)}
 
 
-@style.quietly()
+@style.by_formulas
 def plot_stress(
     fit: LifetimeFit, covariate: str | None = None, *, at: At = None, ax: Axes | None = None
 ) -> Axes:
@@ -65,6 +65,7 @@ def plot_stress(
         return pd.Index(levels).get_indexer(values) if levels else np.asarray(values, dtype=float)
 
     values = levels or _grid(ax, stress.function, [*stress.extremes, base[name]])
+    values = np.asarray(values)[answered(fit, pd.DataFrame({**others, name: values}))]
     for label, (fraction, colour) in LIVES.items():
         draws = fit.quantile(fraction, at={**others, name: values}, population="average")
         draw = _intervals if levels else style.band

@@ -2,9 +2,10 @@
 
 import io
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from functools import wraps
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -17,6 +18,7 @@ from matplotlib.transforms import ScaledTranslation
 from numpy.typing import ArrayLike
 
 from ...inference.core.draws import median_and_interval
+from ...inference.core.fit import Fit
 from ...inference.questions.arguments import ExtrapolationWarning
 from ...inference.questions.prior_share import unqualified
 from ..wording import LEVEL
@@ -29,6 +31,8 @@ KEY_WIDTH, LETTER_WIDTH, LEGEND_DROP = 0.5, 0.065, 0.5
 """In inches."""
 LEAST_PLAIN, MOST_PLAIN = 1e-4, 1e6
 WIDE_RATIO = 30
+Options = ParamSpec("Options")
+Drawn = TypeVar("Drawn")
 
 
 class Overview(Figure):
@@ -52,6 +56,19 @@ def quietly() -> Iterator[None]:
     with unqualified():
         warnings.simplefilter("ignore", ExtrapolationWarning)
         yield
+
+
+def by_formulas(
+    plot: Callable[Concatenate[Any, Options], Drawn],
+) -> Callable[Concatenate[Any, Options], Drawn]:
+    """For a plot of a fit's answers. That of a plain model gives way to the fit that answers for it."""
+
+    @wraps(plot)
+    def of_any_fit(fit: Any, *arguments: Options.args, **options: Options.kwargs) -> Drawn:
+        with quietly():
+            return plot(fit.answering if isinstance(fit, Fit) else fit, *arguments, **options)
+
+    return of_any_fit
 
 
 def new_figure(width: float, height: float) -> Overview:

@@ -6,7 +6,8 @@ import pytest
 from scipy import integrate, special, stats
 
 from priorzoo import data, models
-from priorzoo.models.core.incomplete_gamma import log_gamma_quantile, math.log_gammaincc
+from priorzoo.models import math
+from priorzoo.models.lifetime.gamma import log_gamma_quantile
 
 FAMILIES = {
     "log-normal": (models.LogNormal(), {"scale": 50.0, "sigma": 0.7}, stats.lognorm(0.7, scale=50)),
