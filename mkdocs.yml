@@ -53,6 +53,7 @@ nav:
       - answers.md
       - forecasts.md
       - replacement.md
+      - comparing.md
       - classical.md
       - own-models.md
       - ecosystem.md

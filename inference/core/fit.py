@@ -288,7 +288,7 @@ class Fit:
         Examples:
             >>> fit = inference.fit(models.PowerLaw(models.Conjugate(2, 4, y=100)), data.musa())
             >>> round(fit.log_evidence().value)
-            -300
+            -303
         """
         if not self.is_posterior:
             raise ValueError("The evidence needs the posterior. Use inference.fit.")

@@ -13,7 +13,7 @@ from ...data.errors import counted, listing, warn
 from ..core.diagnostics import ConvergenceWarning
 from ..core.fit import Fit
 from .loo import Loo, standard_error
-from .measures import AGES, require_same_measure
+from .measures import require_same_measure
 from .weights import plausibility_weights, require_settled, without_slight
 
 
@@ -67,10 +67,7 @@ def compare(fits: Mapping[Any, Fit], *, by: str | None = None) -> pd.DataFrame:
 def by_evidence(fits: Mapping[Any, Fit]) -> pd.DataFrame:
     _require_same_data(fits)
     found = {name: fit.log_evidence() for name, fit in fits.items()}
-    if any(fit.scorer.measure != AGES for fit in fits.values()):
-        require_same_measure(
-            fits, {name: fit.scorer.by_row(fit.scorer.scores()) for name, fit in fits.items()}
-        )
+    require_same_measure(fits)
     _mention_unconverged(fits)
     table = pd.DataFrame(
         [(each.value, each.error) for each in found.values()],
@@ -101,7 +98,7 @@ def shared_scores(fits: Mapping[Any, Fit], by: str | None) -> dict[Any, Loo]:
     _require_same_data(fits)
     own_scores = {name: fit.scorer.by_row(fit.scorer.scores(by)) for name, fit in fits.items()}
     scores = _on_shared_observations(own_scores)
-    require_same_measure(fits, own_scores)
+    require_same_measure(fits)
     require_settled(scores, [name for name, fit in fits.items() if not fit.scorer.tolerates_doubt])
     _mention_unconverged(fits)
     for name, score in scores.items():

@@ -31,9 +31,14 @@ class Refit(NamedTuple):
 
 
 class Folds(NamedTuple):
-    """`held_out` is folds by rows of the data: how many of each row's observations a fold holds."""
+    """`held_out` is folds by rows of the data: how many of each row's observations a fold holds.
+
+    If whole groups are held out, `group` names each row's. Its rows rise and fall together, so they are
+    added up before the standard error is taken.
+    """
 
     held_out: np.ndarray
+    group: pd.Index | None = None
 
     @classmethod
     def by_observation(cls, counts: np.ndarray, failed: np.ndarray) -> Self:
@@ -44,11 +49,11 @@ class Folds(NamedTuple):
         return cls((ends + turns) // FOLDS - (ends - counts + turns) // FOLDS)
 
     @classmethod
-    def by_group(cls, counts: np.ndarray, group: np.ndarray, noun: str) -> Self:
-        if not group.any():
-            raise DataError(f"by='{noun}_fold' needs two or more {noun}s.")
-        fold = np.random.default_rng(0).permutation(group.max() + 1) % FOLDS
-        return cls(counts * (fold[group] == np.arange(FOLDS)[:, None]))
+    def by_group(cls, counts: np.ndarray, group: np.ndarray, labels: pd.Index) -> Self:
+        if len(labels) < 2:
+            raise DataError(f"Folds by {labels.name} need two or more {labels.name}s.")
+        fold = np.random.default_rng(0).permutation(len(labels)) % FOLDS
+        return cls(counts * (fold[group] == np.arange(FOLDS)[:, None]), labels[group])
 
     @np.errstate(all="ignore")
     def scores(self, refit: Callable[[int], Refit], within: LogLikelihood, by: str) -> Loo:
@@ -71,15 +76,19 @@ class Folds(NamedTuple):
         rows = np.flatnonzero(counts)
         if refusal and np.isnan(scores[rows, ELPD]).all():
             raise ImproperPosteriorError(f"No fold can be left out. {refusal}")
-        return Loo(pointwise(scores[rows], pd.Index(rows, name="row"), counts[rows]), by, LIMIT, REMEDY)
+        if self.group is None:
+            return Loo(pointwise(scores[rows], pd.Index(rows, name="row"), counts[rows]), by, LIMIT, REMEDY)
+        codes, labels = self.group[rows].factorize()
+        totals = np.column_stack([np.bincount(codes, counts[rows] * each) for each in scores[rows].T])
+        return Loo(pointwise(totals, labels.rename(self.group.name)), by, LIMIT, REMEDY)
 
 
 def of_lives(data: Lifetimes, by: str) -> Folds:
     if by == "fold":
         return Folds.by_observation(data.count, data.failed)
-    return Folds.by_group(data.count, data.group, "group")
+    return Folds.by_group(data.count, data.group, pd.Index(data.groups, name="group"))
 
 
 def of_genes(data: Expression, by: str) -> Folds:
     each = np.ones(len(data.genes), dtype=int)
-    return Folds.by_group(each, np.arange(len(each)), "gene")
+    return Folds.by_group(each, np.arange(len(each)), pd.Index(data.genes, name="gene"))

@@ -143,7 +143,7 @@ def folds_of_gaps(data: Recurrences, by: str) -> Folds:
     counts = np.isin(np.arange(len(data.end)), scored_gaps(data)).astype(int)
     if by == "fold":
         return Folds.by_observation(counts, data.failures > 0)
-    return Folds.by_group(counts, data.system, "system")
+    return Folds.by_group(counts, data.system, pd.Index(data.systems, name="system"))
 
 
 def indispensable_gaps(model: RecurrenceModel, data: Recurrences) -> np.ndarray:

@@ -75,8 +75,7 @@ def _slope(x: np.ndarray, y: np.ndarray, rows: np.ndarray) -> float:
     return float(line.deriv()(0.0)) if np.abs(line(x) - y).max() <= ROUNDING * np.abs(y).max() else 0.0
 
 
-def require_same_measure(fits: Mapping[Any, Any], scores: Mapping[Any, Loo]) -> None:
-    """`scores` have a row for each row of the data."""
+def require_same_measure(fits: Mapping[Any, Any]) -> None:
     measures = {name: fit.scorer.measure for name, fit in fits.items()}
     known = {measure: name for name, measure in measures.items() if measure is not None}
     if len(known) > 1:
@@ -87,6 +86,7 @@ def require_same_measure(fits: Mapping[Any, Any], scores: Mapping[Any, Loo]) -> 
     for name in (name for name, measure in measures.items() if measure is None):
         others = [other for other in fits if other != name and (measures[other] or not known)]
         if isinstance(fits[name].data, Lifetimes | Recurrences):
+            scores = {each: fit.scorer.by_row(fit.scorer.scores()) for each, fit in fits.items()}
             _require_no_offset(name, others, scores, fits[name].data)
 
 

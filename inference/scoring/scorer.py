@@ -20,6 +20,8 @@ from .measures import AGES
 from .repair import Densities, repaired
 
 FEWEST_REFIT_DRAWS = 1000
+LONGER = 8
+"""A refit that has not converged is run again, so many times as long."""
 
 
 @dataclass(eq=False)
@@ -83,9 +85,10 @@ class Scorer:
         def refit(fold: int) -> folds.Refit:
             if self.is_prior:
                 return folds.Refit(self.of_data_rows, self.draws.count, is_trusted=True)
-            return self.without(
-                dealt.held_out[fold], Settings(draws, seed=self.seed + 1 + fold, progress=False)
-            )
+            settings = Settings(draws, seed=self.seed + 1 + fold, progress=False)
+            if (first := self.without(dealt.held_out[fold], settings)).is_trusted:
+                return first
+            return self.without(dealt.held_out[fold], replace(settings, draws=LONGER * draws))
 
         return dealt.scores(refit, self.of_data_rows, f"{by}, from the prior" if self.is_prior else by)
 

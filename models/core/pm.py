@@ -17,4 +17,8 @@ def open_model() -> Any:
 def __getattr__(name: str) -> Any:
     if name.startswith("_"):  # Tools that inspect a module ask for such names.
         raise AttributeError(name)
+    if name == "LogNormal":
+        from .pymc_lognormal import LogNormal
+
+        return LogNormal
     return getattr(import_quietly("pymc"), name)

@@ -104,7 +104,8 @@ class WeibullMixture(LifetimeModel):
     """Two populations: the `early_share` of the units have a short Weibull life, and the rest a long one.
 
     The first has `early_shape` and `early_scale`. The second has `late_shape`, and a scale that is
-    `late_ratio` times as great. That ratio is above 1, so the two cannot swap. It takes the options of `LifetimeModel`.
+    `late_ratio` times as great. That ratio is above 1, so the two cannot swap. It takes the options of
+    `LifetimeModel`.
 
     Examples:
         >>> lives = data.Lifetimes([8, 9, 10, 10.5, 11, 12, 70, 81, 88, 95, 101, 109, 118, 130])

@@ -18,6 +18,8 @@ from ...data.errors import DataError, listing
 from ..math import Array
 from .axis import Axis
 
+SUMMARY_DRAWS = 20_000
+
 
 class Normals(NamedTuple):
     """Components by variables. Once conditioned on a plate, the first two have its axis before those."""
@@ -118,6 +120,12 @@ class FromFit(Distribution):
         component = rng.choice(len(mean), size, p=np.exp(log_share))
         free = rng.normal(mean[component, index], np.sqrt(covariance[component, index, index]))
         return np.asarray((self.axis or Axis()).value(free))
+
+    def __repr__(self) -> str:
+        if self.axis is None or isinstance(self.normals.mean, jax.core.Tracer) or self.batch_shape:
+            return "FromFit()"
+        low, high = np.quantile(self.draw((SUMMARY_DRAWS,), np.random.default_rng(0)), [0.025, 0.975])
+        return f"FromFit(95% from {low:.3g} to {high:.3g})"
 
     def stored(self) -> dict[str, Any]:
         """As plain values, from which `restored` makes it again."""

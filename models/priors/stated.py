@@ -24,7 +24,6 @@ PriorsByName = Mapping[str, Distribution]
 
 LEAST_MASS = 1e-4
 MASS_DRAWS = 1_000_000
-SUMMARY_DRAWS = 20_000
 
 
 class Closed(NamedTuple):
@@ -140,9 +139,8 @@ def build(family: str, arguments: Mapping[str, float]) -> Distribution:
 def describe(prior: Distribution | float) -> str:
     if isinstance(prior, float):
         return f"{prior:g}"
-    if isinstance(prior, FromFit) and prior.axis:
-        low, high = np.quantile(draw(prior, (SUMMARY_DRAWS,), np.random.default_rng(0)), [0.025, 0.975])
-        return f"FromFit(95% from {low:.3g} to {high:.3g})"
+    if isinstance(prior, FromFit):
+        return repr(prior)
     if (named := named_prior(prior)) is None:
         return type(prior).__name__
     return f"{named.family}({', '.join(f'{value:.4g}' for value in named.arguments.values())})"

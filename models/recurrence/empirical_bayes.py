@@ -77,14 +77,14 @@ class EmpiricalBayes(ConjugateForm):
                 "Empirical Bayes needs a failure before the end of observation: the marginal likelihood has "
                 "its maximum on the boundary. Use Hierarchical() or Conjugate(m, a)."
             )
-        # The last age of a held-out system is itself held-out data if a failure ended it.
+        # A system's last age is part of the design, unless a failure decided it.
         gaps = whole.gaps
         watched = seen.exposure > 0
         final_failures = gaps.failures * (gaps.end == whole.last_age[gaps.process])
         is_exact = gaps.log_factorial is None
         stopped = is_exact & (np.bincount(gaps.process, final_failures, whole.size) > 0)
-        unseen = np.where(stopped, np.median(seen.last_age[watched]), whole.last_age)
-        search = _Search(seen, np.where(watched, seen.last_age, unseen), self.hyperparameters)
+        as_seen = np.where(watched, seen.last_age, np.median(seen.last_age[watched]))
+        search = _Search(seen, np.where(stopped, as_seen, whole.last_age), self.hyperparameters)
         best = search.maximise(LOG_M_RANGE)
         if seen is whole:
             search.require_interior(best)

@@ -139,7 +139,8 @@ def plot_probability(
     """
     curves = cohorts(fit, group, at, mode)
     paper = _paper_for(fit.model)
-    title = f"Fit (lines) and {_estimator(fit.data)} (points) on {paper} paper"
+    lines = "Prior" if fit.is_prior else "Fit"
+    title = f"{lines} (lines) and {_estimator(fit.data)} (points) on {paper} paper"
     ax = style.axes(ax, title, style.age_label(fit.data.unit), "Fraction failed")
     seen = []
     drawn = _draw_curves(ax, fit, curves, fit.cdf)

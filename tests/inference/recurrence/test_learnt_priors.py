@@ -142,10 +142,27 @@ def test_empirical_bayes_is_learnt_again_without_what_it_predicts():
         for s in TIMES
     ]
     assert fit.loo("system").pointwise["elpd"].tolist() == pytest.approx(expected, abs=1e-4)
-    # Without its last open gap, system a stopped at its last failure; the gap is then a forecast of none.
-    shorter = inference.fit(EB, Recurrences.from_times(TIMES, ENDS | {"a": None}))
+
+    # Without its last open gap, system a is watched to age 7. Its prior is still about its end, at 10.
+    def up_to_seven(m, a):
+        times = np.array(TIMES["a"])
+
+        def joint(shape):
+            level = special.poch(m, len(times)) / (1 + 0.7**shape) ** (m + len(times))
+            return (
+                stats.gamma.pdf(shape, m, scale=1 / a)
+                * np.prod(shape / times * (times / 10) ** shape)
+                * level
+            )
+
+        return np.log(integrate.quad(joint, 0, 30, epsabs=0)[0])
+
+    def of_others(m, a):
+        return sum(closed_evidence(TIMES[s], ENDS[s], m, a) for s in TIMES if s != "a")
+
+    m, a = maximised(lambda m, a: -of_others(m, a) - up_to_seven(m, a), [3, 3])
     assert fit.loo().pointwise["elpd"]["a", 7, 10] == pytest.approx(
-        np.log(shorter.forecast(3, system="a", drift=0).pmf(0)), abs=1e-4
+        closed_evidence(TIMES["a"], 10, m, a) - up_to_seven(m, a), abs=1e-4
     )
     with pytest.warns(UserWarning, match="too kind"):
         fit.idata_with_log_likelihood()

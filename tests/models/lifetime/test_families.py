@@ -56,4 +56,6 @@ def test_the_traced_gamma_tail_and_quantile_are_those_of_scipy():
 
 def test_the_first_failures_keep_their_digits():
     model, values, _ = FAMILIES["gamma"]
-    assert -model.log_survival(np.array(1e-9), **values) == pytest.approx(special.gammainc(2.5, 5e-11), abs=0)
+    assert -model.log_survival(np.array(1e-9), **values) == pytest.approx(
+        special.gammainc(2.5, 5e-11), rel=1e-9, abs=0
+    )
