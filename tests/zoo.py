@@ -199,20 +199,7 @@ PROPER = {name: case for name, case in DECLARED.items() if name not in IMPROPER}
 EXHAUSTIVE = [pytest.mark.slow, pytest.mark.exhaustive]
 EVERYDAY = {"power law", "conjugate", "weibull"}
 """One or two models of each kind of reliability data. The others are marked slow."""
-UNLIKE = EVERYDAY | {
-    "atoms",
-    "mixture",
-    "lfp, inspected",
-    "glfp",
-    "own lifetime model",
-    "competing modes",
-    "frailty",
-    "hierarchical",
-    "empirical Bayes, three",
-    "imperfect repair",
-    "delayed S, grouped",
-    "bounded priors",
-}
+UNLIKE = EVERYDAY | {"atoms", "glfp", "own lifetime model", "frailty", "hierarchical", "imperfect repair"}
 """CI has time to sample only these with every engine and library. It checks the densities of all."""
 
 

@@ -1,4 +1,4 @@
-"""The libraries' own NUTS samples the declarations as they stand, nearly always at its default settings."""
+"""The libraries' own NUTS samples the declarations as they stand, at its default settings."""
 
 import jax
 import numpy as np
@@ -35,12 +35,8 @@ def in_numpyro(function):
     return jax.device_get((mcmc.get_samples(group_by_chain=True), mcmc.get_extra_fields()["diverging"]))
 
 
-def in_pymc(graph, ours):
+def in_pymc(graph):
     options = {"chains": 2, "cores": 1, "random_seed": 0, "quiet": True, "compute_convergence_checks": False}
-    if getattr(ours.model, "varying", ()):
-        # The manual's advice for a GLFP by group, where PyMC's defaults fail for most seeds.
-        start = {each.name: ours.posterior[each.name].values[0, 0] for each in graph.free_RVs}
-        options |= {"target_accept": 0.95, "init": "adapt_diag", "initvals": start}
     with without_noise():
         result = pm.sample(model=graph, **options)
     return result.posterior, result.sample_stats["diverging"]
@@ -54,7 +50,7 @@ def test_plain_nuts_finds_the_posterior(name, library):
     model, sample = PROBLEMS[name][0], PROBLEMS[name][1]()
     ours = inference.fit(model, sample)
     draws, diverging = (
-        in_pymc(model.to_pymc(sample), ours) if library == "pymc" else in_numpyro(model.to_numpyro(sample))
+        in_pymc(model.to_pymc(sample)) if library == "pymc" else in_numpyro(model.to_numpyro(sample))
     )
     assert np.mean(diverging) < 0.01
     for variable, expected in ours.checked().items():
@@ -76,3 +72,10 @@ def test_a_condition_that_numpyro_would_pass_over_is_mentioned():
     with pytest.warns(UserWarning, match="on scale has no effect.*Condition on shape, reference_count"):
         handlers.condition(function, {"scale": 5.0})()
     handlers.condition(function, {"scale": 5.0, "shape": 1.0, "reference_count": 30.0})()
+
+
+@pytest.mark.slow
+def test_pymc_starts_at_the_medians_of_the_priors():
+    model = models.GLFP(varying="wearout_time", priors={"wearout_time": models.lognormal_between(10, 1e5)})
+    start = model.to_pymc(CASES["glfp"].simulate()).initial_point()
+    assert np.exp(start["wearout_time_log__"]) == pytest.approx([1000] * 4)

@@ -49,6 +49,16 @@ def test_files_of_every_format_answer_as_they_did_when_saved(version, family):
     )
 
 
+@pytest.mark.parametrize("name", ["sequel", "plain"])
+def test_a_prior_from_a_fit_and_a_plain_model_of_format_6_keep_their_answers(name):
+    fit = inference.load(FIXTURES / f"{name}-format-6.nc")
+    found = [
+        fit.forecast(1000, drift=0).mean(),
+        fit.log_evidence().value if name == "sequel" else fit.loo().elpd,
+    ]
+    assert found == pytest.approx(json.loads((FIXTURES / "format-6.json").read_text())[name], rel=1e-4)
+
+
 def test_genes_of_format_4_that_answer_from_fresh_draws_keep_their_split(tmp_path):
     recorded = json.loads((FIXTURES / "format-4.json").read_text())["redrawn"]
     inference.load(FIXTURES / "redrawn-format-4.nc").save(tmp_path / "again.nc")
