@@ -1,16 +1,19 @@
 """Turn a fit into the prior of the next."""
 
 import hashlib
+from collections.abc import Mapping
 from dataclasses import replace
+from itertools import starmap
 from typing import Any
 
 import numpy as np
 
+from ..data import DataError
 from ..models.core.problem import Problem
 from ..models.events.model import members_of
 from ..models.predictors.regression import regressions_of
 from ..models.priors.axis import Axis
-from ..models.priors.joint import FromFit, Normals, Origin
+from ..models.priors.joint import FromFit, Normals, Origin, family_of, origins_of
 from ..models.priors.stated import is_number
 from ..models.recurrence.frailty import VARIANCE
 from .core.draws import FlatDraws
@@ -23,42 +26,93 @@ from .importance.mixture import Mixture
 NORMAL_DEGREES = 1e6
 FARTHEST_LOGIT = 36.0
 """A share may have rounded to 0 or 1."""
-FEWEST_DRAWS = 400
+FEWEST_DRAWS, MANY_DRAWS = 400, 10_000
+LEAST_TAIL = 0.01
+"""Beyond it, the next fit can be out by half a standard deviation."""
 
 
 def joint_prior(fit: Any, weight: float) -> dict[str, Any]:
     model, data = fit.model, fit.data
     _require_reusable(fit, weight)
     problem = model.bind(data)
-    draws = fit.draws if weight == 1 else _discounted(fit, problem, weight)
-    axes, columns = {}, []
-    for key, name in _top_level(model).items():
-        limits = problem.variables[name].bounds or model.parameter_ranges[key]
-        axes[key] = axis = Axis(*map(float, limits))
-        has_log = f"log_{name}" in draws and axis == Axis(0.0)  # The scale of a power law can underflow.
-        column = draws[f"log_{name}"] if has_log else axis.coordinate(draws[name])
-        columns.append(np.nan_to_num(column, posinf=FARTHEST_LOGIT, neginf=-FARTHEST_LOGIT))
+    axes = {
+        key: Axis(*map(float, problem.variables[name].bounds or model.parameter_ranges[key]))
+        for key, name in _top_level(model).items()
+    }
     references: dict[str, float] = {}
     for each in regressions_of(model, data):
-        references |= {
-            f"{each.variable}[{label}]": float(value)
-            for label, value in zip(each.formula.labels, each.formula.reference, strict=True)
-        }
-        if each.labels:
-            axes |= {f"{each.variable}[{label}]": Axis() for label in each.labels}
-            columns.append(draws[each.variable])
+        terms = zip(each.formula.labels, each.formula.reference, strict=True)
+        references |= {f"{each.variable}[{label}]": float(value) for label, value in terms}
+        axes |= {f"{each.variable}[{label}]": Axis() for label in each.labels}
 
-    points = np.hstack(columns)
+    points = _points(fit, _many_draws(fit, problem, weight), axes)
     mixture = Mixture.fitted(points, NORMAL_DEGREES, np.random.default_rng([fit.stream, 7]))
     normals = Normals(np.log(mixture.share), mixture.centre, mixture.scatter)
-    label = hashlib.sha256(points.tobytes()).hexdigest()
     origin = Origin(
-        label, data.unit, tuple(references.items()), tuple(model.baselines(data).items()), members_of(problem)
+        hashlib.sha256(points.tobytes()).hexdigest(),
+        family_of(model),
+        data.digest().hex(),
+        data.unit,
+        tuple(references.items()),
+        tuple(model.baselines(data).items()),
+        members_of(problem),
     )
     fixed = {name: prior for name, prior in model.priors.items() if is_number(prior)}
     return fixed | {
         key: FromFit(normals, (index,), axis, origin) for index, (key, axis) in enumerate(axes.items())
     }
+
+
+def require_within_earlier(fit: Any) -> None:
+    """A prior from a fit is known only where that fit had draws, and must not have seen these data."""
+    for origin in origins_of(fit.model.priors):
+        if origin.data == fit.data.digest().hex():
+            raise DataError("The prior comes from a fit of these same data, which would count twice.")
+        own = {key: each for key, each in fit.model.priors.items() if getattr(each, "origin", None) == origin}
+        index, (log_share, mean, covariance) = (
+            [each.index[0] for each in own.values()],
+            next(iter(own.values())).normals,
+        )
+        degrees = np.full(len(mean), NORMAL_DEGREES)
+        prior = Mixture(np.exp(log_share), mean[:, index], covariance[:, index][..., index], degrees)
+        reached = prior.log_density(_points(fit, fit.draws, {key: each.axis for key, each in own.items()}))
+        usual = prior.log_density(prior.draw(MANY_DRAWS, np.random.default_rng(0)))
+        if np.mean(usual < np.median(reached)) < LEAST_TAIL:
+            raise DataError(
+                f"These data contradict the fit that gave the prior: they pull the parameters into its "
+                f"outermost {LEAST_TAIL:.0%}, where it is not known well enough. If something has changed, "
+                "give as_prior a lower weight=. Otherwise fit the old and the new data together."
+            )
+
+
+def _points(fit: Any, draws: FlatDraws, axes: Mapping[str, Axis]) -> np.ndarray:
+    """Draws by the entries of `priors=`, on scales that have no bounds. Any for each system are stacked."""
+    names = _top_level(fit.model)
+    effects = {
+        f"{each.variable}[{label}]": draws[each.variable][:, [term]]
+        for each in regressions_of(fit.model, fit.data)
+        for term, label in enumerate(each.labels)
+    }
+
+    def column(key: str, axis: Axis) -> np.ndarray:
+        if key in effects:
+            return effects[key]
+        has_log = f"log_{names[key]}" in draws and axis == Axis(0.0)  # A power law's scale can underflow.
+        return draws[f"log_{names[key]}"] if has_log else axis.coordinate(draws[names[key]])
+
+    points = np.stack(np.broadcast_arrays(*starmap(column, axes.items())), axis=-1).reshape(-1, len(axes))
+    return np.nan_to_num(points, posinf=FARTHEST_LOGIT, neginf=-FARTHEST_LOGIT)
+
+
+def _many_draws(fit: Any, problem: Problem, weight: float) -> FlatDraws:
+    """More than the fit's own, where they are cheap, so that the tails are known."""
+    if weight < 1:
+        return _discounted(fit, problem, weight)
+    if fit.engine not in ("exact", "importance"):
+        return fit.draws
+    return fit.from_draws(
+        problem, *first_trusted(fit.engines_for(fit.model), problem, Settings(MANY_DRAWS, seed=fit.stream))
+    ).draws
 
 
 def _require_reusable(fit: Any, weight: float) -> None:
@@ -94,7 +148,7 @@ def _discounted(fit: Any, problem: Problem, weight: float) -> FlatDraws:
     """Of the posterior whose likelihood is raised to that power (Ibrahim and Chen 2000)."""
     posterior = replace(FAMILIES[type(fit.data)].posterior_of(problem), power=float(weight))
     engines = {"importance": importance.sample, "nuts": nuts.sample}
-    refit = fit.from_draws(problem, *first_trusted(engines, posterior, Settings(draws=2000, seed=fit.stream)))
+    refit = fit.from_draws(problem, *first_trusted(engines, posterior, Settings(MANY_DRAWS, seed=fit.stream)))
     if not refit.diagnostics().ok:
         raise ValueError(
             f"With weight={weight:g} the data say too little for the priors of {fit.model.call()}, and the "

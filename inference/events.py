@@ -1,18 +1,25 @@
 """What the fits of lives and of repairs share."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
 
 from ..models.core import running
+from ..models.core.problem import Problem
+from ..models.priors.joint import origins_of
 from .core.fit import Fit
-from .earlier import joint_prior
+from .earlier import joint_prior, require_within_earlier
 from .questions.prior_share import prior_share
 
 
 class EventFit(Fit):
+    def finished(self, problem: Problem) -> Self:
+        if self.is_posterior:
+            require_within_earlier(self)
+        return self
+
     def as_prior(self, weight: float = 1.0) -> dict[str, Any]:
         """What this fit knows, as the prior of the same model for further data.
 
@@ -20,7 +27,7 @@ class EventFit(Fit):
             weight: Below 1, it discounts these data: at 0.5 they count as half as many.
 
         Returns:
-            A dict for `priors=`. Its entries keep their correlations, so give them together.
+            A dict for `priors=`. Entries that are given together keep their correlations.
 
         Examples:
             >>> earlier = inference.fit(models.Weibull(), data.generator_fans())
@@ -35,7 +42,7 @@ class EventFit(Fit):
     def log_prior(self) -> np.ndarray:
         """Of the top level, on the scales where it has no bounds. It is draws by one or all systems."""
         total = np.zeros((self.draws.count, 1))
-        if not self.is_posterior:
+        if not self.is_posterior or origins_of(self.model.priors):  # Such a prior is itself data.
             return total
         inputs = self.model.inputs_for(self.data)
         for term in running.free_log_priors(self.model, inputs, self.draws.with_own_axes()):

@@ -61,7 +61,10 @@ def html(
         >>> report.html(inference.fit(models.PowerLaw(), data.musa()), "musa.html")
     """
     question = Question(horizon, at=at)
-    fits = {type(fits.model).__name__: fits} if isinstance(fits, Fit) else fits
+    if isinstance(fits, Fit):
+        fits = {getattr(fits.model, "name", type(fits.model).__name__): fits}
+    if any(getattr(fit, "is_prior", False) for fit in fits.values()):
+        raise ValueError("The report says what the data show, and a prior has seen none. Use report.plot.")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         comparison = ModelComparison(fits, compare(fits))

@@ -96,6 +96,7 @@ def read_counts(
     if variables.index.empty:
         raise DataError("The table of samples has no rows. Give it one for each sample.")
     described.refuse_faults([name for name in variables if name in formula])
+    _refuse_stray_text(described.cells.source, variables, formula)
     matrix, reading = _read_matrix(opened, variables.index)
     if others := [name for name in layers if name != layer]:
         require_raw_counts(matrix, f"Name the layer with the raw counts, as in layer={others[0]!r}.")
@@ -183,6 +184,19 @@ def _typed(sheet: Sheet, name: str, column: pd.Series) -> Any:
     if len(present) and all(map(LOOKS_NUMERIC.fullmatch, present)) and not present.str.match(r"0\d").any():
         return sheet.table(column.to_frame("value"), {"value": name}).numbers("value", missing=np.nan)
     return text.mask(text == "").to_numpy(dtype=object)
+
+
+def _refuse_stray_text(source: str, variables: pd.DataFrame, formula: str) -> None:
+    """One such cell would make a factor of a column of numbers, and so another model."""
+    for name, column in variables.select_dtypes(exclude=["number", "bool", "category"]).items():
+        is_used = re.search(rf"(?<!\w){re.escape(str(name))}(?!\w)", re.sub(r"\bC\([^,)]*", "", formula))
+        text = column.dropna().astype(str)
+        stray = text[[not LOOKS_NUMERIC.fullmatch(cell) for cell in text]]
+        if is_used and 0 < 2 * len(stray) < len(text) and stray.is_unique:
+            raise DataError(
+                f"{source}: {name!r} holds numbers, but {stray.iloc[0]!r} for the sample {stray.index[0]}. "
+                f"Correct it or, if these are labels, write C({name}) in the formula."
+            )
 
 
 def _open_matrix(source: Source, samples: _Samples, options: FileOptions) -> Sheet:

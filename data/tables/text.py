@@ -23,6 +23,8 @@ BETWEEN_WORDS = re.compile(r"[\s\d,;|\u2013-\u2026€°µ±]+")
 DELIMITERS = [",", ";", "\t", "|"]
 SNIFFED_CHARACTERS = 20_000
 WHITESPACE = " "
+CLOSING_FENCE = "\n```"
+"""Of a table that was copied from Markdown. It would read as a label on a row of its own."""
 NO_DELIMITER = "\x1f"
 """For a lone column: the parsers need a delimiter, and no text holds this one."""
 DECIMAL_POINT = re.compile(r"[-+]?(?![1-9]\d{0,2}\.\d{3}$)\d*\.\d+([eE][-+]?\d+)?")
@@ -72,7 +74,7 @@ def _is_western(text: str) -> bool:
 
 
 def text_sheet(name: str, text: str, is_header: HeaderTest, decimal: str | None) -> Sheet:
-    content = text.encode()
+    content = text.rstrip("\n").removesuffix(CLOSING_FENCE).encode() + b"\n"
     top = list(islice(io.BytesIO(content), SNIFFED_LINES)) or [b""]
     lines = [line.decode() for line in top]
     stated = re.fullmatch(r"sep=(.)\n", lines[0])

@@ -15,6 +15,8 @@ from .likelihood import Likelihood, Link
 POINTS = 25
 FARTHEST = 40.0
 """How many log units from the estimate a profile is followed."""
+PROBE = 4.0
+"""An answer that is the same so many standard errors away is a constant."""
 STEP = 1e-4
 """Of a finite difference, in standard errors."""
 TOLERANCE = 1e-3
@@ -115,7 +117,13 @@ def extremes(
         origin = np.zeros(len(point))
         slope = optimize.approx_fprime(origin, objective, STEP)
         if not (size := np.linalg.norm(slope)) > 0:
-            return estimate.ravel()[element]
+            probes = PROBE * np.vstack([np.eye(len(point)), -np.eye(len(point))])
+            if all(objective(scores) == objective(origin) for scores in probes):
+                return estimate.ravel()[element]
+            raise DataError(
+                "That answer is flat or infinite at the estimates, or moves in steps, so it has no profile. "
+                "Ask for a smooth one, such as a quantile or a forecast, or use inference.fit."
+            )
         found = optimize.minimize(
             lambda scores: objective(scores) / size,
             -slope / size,

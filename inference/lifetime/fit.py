@@ -46,7 +46,7 @@ class LifetimeFit(LifeQuestions, EventFit):
     def finished(self, problem: Problem) -> Self:
         mention_weak_identification(problem)
         mention_reference(problem.model)
-        return self
+        return super().finished(problem)
 
     def of_population(self, is_new: bool) -> Values:
         """The parameters that vary, for a new group or an average one."""

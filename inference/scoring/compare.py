@@ -66,7 +66,12 @@ def compare(fits: Mapping[Any, Fit], *, by: str | None = None) -> pd.DataFrame:
 
 def by_evidence(fits: Mapping[Any, Fit]) -> pd.DataFrame:
     _require_same_data(fits)
-    found = {name: fit.log_evidence() for name, fit in fits.items()}
+    found = {}
+    for name, fit in fits.items():
+        try:
+            found[name] = fit.log_evidence()
+        except ValueError as error:
+            raise ValueError(f"{name!r}: {error}") from None
     require_same_measure(fits)
     _mention_unconverged(fits)
     table = pd.DataFrame(

@@ -208,7 +208,7 @@ class EventModel(Model):
 
     def _as_declared(self, problem: Problem) -> Any:
         for origin in origins_of(self.priors):
-            origin.require_suited(problem.data, self.baselines(problem.data), members_of(problem))
+            origin.require_suited(self, problem.data, members_of(problem))
         return as_declared(problem) if self.has_own_declaration else problem
 
     def _named(self, args: Sequence[Array], parameters: Values) -> Values:

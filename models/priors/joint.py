@@ -45,17 +45,26 @@ class Normals(NamedTuple):
 class Origin(NamedTuple):
     """What the variables meant in the earlier fit. Its `label` tells it from other fits.
 
+    `family` names the model with the options that give its parameters their meaning, and `data` is a digest.
     `references` are those of its effects' terms, and `baselines` the first level of each category. `members`
     are the groups or systems that had parameters of their own.
     """
 
     label: str
+    family: str
+    data: str
     unit: str | None
     references: tuple[tuple[str, float], ...]
     baselines: tuple[tuple[str, str], ...]
     members: tuple[str, ...]
 
-    def require_suited(self, data: Any, baselines: Mapping[str, str], members: Sequence[str]) -> None:
+    def require_suited(self, model: Any, data: Any, members: Sequence[str]) -> None:
+        if family_of(model) != self.family:
+            raise ValueError(
+                f"The prior comes from a fit of {self.family}, whose parameters mean other things in "
+                f"{family_of(model)}. Fit that model to the old data first."
+            )
+        baselines = model.baselines(data)
         if None not in (self.unit, data.unit) and self.unit != data.unit:
             raise DataError(f"The prior comes from ages in {self.unit}, and these are in {data.unit}.")
         for name, level in self.baselines:
@@ -135,13 +144,13 @@ class FromFit(Distribution):
 
     @classmethod
     def restored(cls, normals: list[Any], index: list[int], limits: list[float], origin: list[Any]) -> Self:
-        label, unit, references, baselines, members = origin
+        *names, references, baselines, members = origin
         pairs = tuple(map(tuple, references)), tuple(map(tuple, baselines))
         return cls(
             Normals(*map(np.array, normals)),
             tuple(index),
             Axis(*limits),
-            Origin(label, unit, *pairs, tuple(members)),
+            Origin._make([*names, *pairs, tuple(members)]),
         )
 
 
@@ -168,3 +177,8 @@ class Correlated(Messenger):
 
 def origins_of(priors: Mapping[str, Any]) -> set[Origin]:
     return {prior.origin for prior in priors.values() if isinstance(prior, FromFit)}
+
+
+def family_of(model: Any) -> str:
+    options = {name: each for name, each in model.option_values().items() if type(each) in (int, float, str)}
+    return f"{type(model).__name__}({', '.join(f'{name}={each!r}' for name, each in options.items())})"

@@ -54,7 +54,7 @@ def plot_failures(
     order, last = np.argsort(data.end, kind="stable"), data.last_age
     ages = np.linspace(data.start.min(), last, 81)
     counts = fit.systems.recorded_counts(fit.systems.chosen(system), ages)
-    style.band(ax, ages, counts, style.BLUE, "Fitted mean, 90% band")
+    style.band(ax, ages, counts, style.BLUE, f"{'Prior' if fit.is_prior else 'Fitted'} mean, 90% band")
     steps = np.append(ages[0], data.end[order]), np.append(0, data.failures[order].cumsum())
     ax.step(*steps, where="post", color=style.INK, linewidth=1.2, label="Observed")
 

@@ -92,3 +92,13 @@ def test_a_prior_from_ages_in_another_unit_is_refused():
         inference.fit(models.Weibull(priors=earlier.as_prior()), lives(slice(200, None), unit="days"))
     with pytest.raises(ValueError, match="weight must be"):
         earlier.as_prior(weight=0)
+
+
+def test_another_family_the_same_data_and_contradicting_data_are_refused():
+    ages = 1000 * stats.weibull_min(2).ppf((np.arange(30) + 0.5) / 30)
+    earlier = inference.fit(models.Weibull(), data.Lifetimes(ages)).as_prior()
+    with pytest.raises(ValueError, match="mean other things in LogLogistic"):
+        inference.fit(models.LogLogistic(priors=earlier), data.Lifetimes(1.1 * ages))
+    for factor, reason in [(1, "count twice"), (3, "contradict")]:
+        with pytest.raises(data.DataError, match=reason):
+            inference.fit(models.Weibull(priors=earlier), data.Lifetimes(factor * ages))

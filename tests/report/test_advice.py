@@ -13,6 +13,8 @@ from priorzoo.report.commands import candidates, lifetimes
 from priorzoo.report.commands.answer import Question
 from priorzoo.report.wording import Estimate
 
+pytestmark = pytest.mark.slow
+
 
 def evenly(law, units, ends):
     """Lives at the law's quantiles, each watched to one of the `ends` in turn."""

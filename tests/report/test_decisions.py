@@ -19,6 +19,8 @@ from priorzoo.report.wording import Estimate
 
 from helpers import Z
 
+pytestmark = pytest.mark.slow
+
 SCREENFUL = 40
 
 

@@ -10,6 +10,8 @@ from scipy import stats
 
 from priorzoo.report.cli import main
 
+pytestmark = pytest.mark.slow
+
 CLUMSY = r"(?<![\d.,])1 (spares|units|failures|hours)|infinite|\binf\b|\bnan\b|\b0 (units|spares)|\w=|\(\)"
 
 

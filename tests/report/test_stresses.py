@@ -12,6 +12,8 @@ from priorzoo.report.cli import main
 
 from helpers import reference
 
+pytestmark = pytest.mark.slow
+
 HEAT = ["lifetimes", "motors", "--predictors", "arrhenius(celsius)"]
 
 

@@ -104,3 +104,11 @@ def test_two_columns_for_one_sample_are_refused(tmp_path):
     (tmp_path / "counts.csv").write_text("gene,a1,A1,a2,b1\nx,1,9,2,3\ny,4,9,5,6\n")
     with pytest.raises(data.DataError, match="a1"):
         data.read_counts(tmp_path / "counts.csv", samples, "~ line")
+
+
+def test_a_stray_cell_does_not_make_a_factor_of_numbers():
+    counts = pd.DataFrame(np.arange(12).reshape(2, 6), ["g1", "g2"], list("abcdef"))
+    samples = pd.DataFrame({"dose": ["1", "1", "2", "2", "3", "3 mg"]}, list("abcdef"))
+    with pytest.raises(data.DataError, match="'3 mg' for the sample f"):
+        data.read_counts(counts, samples, "~ dose")
+    assert data.read_counts(counts, samples, "~ C(dose)").design.shape == (6, 4)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from priorzoo import data
 from priorzoo.data import DataError, Recurrences, read_recurrences
 
 pytestmark = pytest.mark.quick
@@ -170,3 +171,9 @@ def test_work_orders_that_may_not_all_count(column, doubt):
     orders = {"Asset": list("aab"), "Date": ["2021-03-04", "2021-03-04", "2021-05-04"], "Work": "CM"} | column
     with pytest.raises(DataError, match=doubt):
         read(orders, in_service="2021-01-04", as_of="2023-01-01", failed="Work=CM")
+
+
+def test_a_closing_markdown_fence_is_no_system(tmp_path):
+    (tmp_path / "log.csv").write_text("```csv\nsystem,date\na,2020-03-01\na,2020-05-01\nb,2020-04-01\n```\n")
+    log = data.read_recurrences(tmp_path / "log.csv", in_service="2020-01-01", as_of="2021-01-01")
+    assert log.systems == ("a", "b")

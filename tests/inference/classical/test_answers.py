@@ -35,3 +35,10 @@ def test_a_simulated_answer_has_no_profile():
     estimate = inference.mle(models.PowerLaw(frailty=True), data.valve_seats())
     with pytest.raises(ValueError, match="have no profile"):
         estimate.interval(lambda fit: fit.forecast(100))
+
+
+def test_an_answer_that_moves_in_steps_is_not_taken_for_a_constant():
+    estimate = inference.mle(models.Weibull(), FANS)
+    assert estimate.interval(lambda fit: fit.cdf(0)) == (0, 0)
+    with pytest.raises(data.DataError, match="moves in steps"):
+        estimate.interval(lambda fit: fit.spares(5000, 0.95))

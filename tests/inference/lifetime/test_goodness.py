@@ -5,6 +5,8 @@ from scipy import stats
 from priorzoo import data, inference, models
 from priorzoo.inference.checks.lives import formula_pvalue
 
+pytestmark = pytest.mark.slow
+
 
 def watched(life, rng, inspected):
     entry = rng.choice([0, 20], len(life))

@@ -12,6 +12,8 @@ from priorzoo.report.cli import main
 
 from helpers import assert_mean, assert_same_distribution, reference
 
+pytestmark = pytest.mark.slow
+
 TIMES = {
     "a": [1, 2.5, 3, 7],
     "b": [6, 8, 8.5, 9, 9.4, 9.8, 11, 11.5],
@@ -262,7 +264,6 @@ def test_the_hierarchical_prior_against_importance_sampling():
 @pytest.mark.parametrize(
     "prior", [models.EmpiricalBayes(), models.Hierarchical(), models.KernelPrior()], ids=repr
 )
-@pytest.mark.slow
 def test_published_fleets_fit_without_divergences(fleet, prior):
     histories = (
         data.valve_seats()
