@@ -52,7 +52,7 @@ MUTATIONS = {
         "models/recurrence/growth.py",
         "log1p(self.rate * t) - self.rate * t",
         "log1p(self.rate * t / 2) - self.rate * t",
-        FROZEN,
+        "tests/inference/recurrence/test_growth.py",
     ),
     "a bounded prior loses its Jacobian in PyMC": Mutation(
         "inference/engines/pymc.py",
