@@ -9,6 +9,7 @@ from .expression.bnp import BNPRegression
 from .expression.mixture import MixtureRegression, NormalRegression
 from .hazards.family import HazardModel, MinimalRepair
 from .hazards.gompertz import Gompertz
+from .hazards.spline import SplineHazard
 from .lifetime.base import LifetimeModel
 from .lifetime.competing import CompetingModes
 from .lifetime.distribution import GLFPDistribution
@@ -58,6 +59,7 @@ __all__ = [
     "NormalRegression",
     "PowerLaw",
     "RecurrenceModel",
+    "SplineHazard",
     "ThreeParameterWeibull",
     "Weibull",
     "WeibullMixture",

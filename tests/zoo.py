@@ -96,6 +96,18 @@ CASES = {
         STRESSED,
         {"scale": [60, 90, 120], "shape": 2.0, "scale_effect": [-0.004]},
     ),
+    "spline, proportional": Case(
+        models.SplineHazard([30, 80, 150], predictors={"hazard": "lot"}),
+        STRESSED,
+        {
+            "rate": 0.008,
+            "shape": 1.2,
+            "bend_1": 0.5,
+            "bend_2": -0.5,
+            "bend_beyond": 0,
+            "hazard_effect": [0.4, -0.3],
+        },
+    ),
     "gamma": Case(models.Gamma(), data.Lifetimes([200], failed=0, count=24), {"shape": 2.5, "scale": 60}),
     "generalised gamma": Case(
         models.GeneralisedGamma(),

@@ -107,8 +107,8 @@ class EventModel(Model):
 
     def _of_rows(self, values: Values) -> dict[str, Array]:
         """The values that a row's hazard depends on."""
-        names = {*self.parameters, *self.ranges, MODE, LOG_FACTOR}
-        return {name: value for name, value in values.items() if name in names}
+        names = {*self.parameters, *self.ranges, MODE}
+        return {name: value for name, value in values.items() if name in names or name.endswith(LOG_FACTOR)}
 
     def _hazard(self, values: Values) -> Hazard:
         if self.hazard_type is not None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
 from ...data import Lifetimes, Recurrences
 from ...data.errors import listing
@@ -56,7 +56,12 @@ class HazardModel(LifetimeModel):
         )
 
     def for_data(self, data: Any) -> Model:
-        return MinimalRepair(self) if isinstance(data, Recurrences) else self
+        placed = self.placed_for(data)
+        return MinimalRepair(placed) if isinstance(data, Recurrences) else placed
+
+    def placed_for(self, data: Any) -> Self:
+        """With any option settled that the data decide."""
+        return self
 
     def simulate(self, like: Any, parameters: Values | None = None, *, seed: int = 0) -> Any:
         if isinstance(like, Recurrences):
@@ -96,12 +101,21 @@ class MinimalRepair(RecurrenceModel):
             )
         if hazard.has_own_declaration or hazard.floors:
             raise TypeError(f"The declaration or the floors of {hazard.call()} are for lives alone.")
+        if "hazard" in hazard.predictors:
+            raise ValueError(
+                "Repairs have an intensity in place of a hazard. Write MinimalRepair(model, "
+                "predictors={'intensity': ...})."
+            )
         self._set(
             hazard=replace(hazard, priors={}, predictors={}),
             priors={**hazard.priors, **(self.priors or {})},
             predictors={**hazard.predictors, **(self.predictors or {})},
         )
         super().__post_init__()
+
+    def for_data(self, data: Any) -> Model:
+        placed = self.hazard.placed_for(data)
+        return self if placed is self.hazard else replace(self, hazard=placed)
 
     @property
     def parameters(self) -> tuple[str, ...]:

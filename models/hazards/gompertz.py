@@ -5,7 +5,7 @@ import numpyro.distributions as dist
 
 from .. import math
 from ..math import Array
-from ..priors.stated import FEWEST_FAILURES, POSITIVE, PriorsByName
+from ..priors.stated import POSITIVE, PriorsByName, mean_rate
 from .family import Events, HazardModel
 
 
@@ -24,9 +24,8 @@ class Gompertz(HazardModel):
     default_prior_text = {"rate": "LogNormal(log(mean rate), 10)", "scale": "LogNormal(log(last age), 2)"}
 
     def default_priors(self, data: Events) -> PriorsByName:
-        mean_rate = max(data.n_failures, FEWEST_FAILURES) / (data.exposure or data.last_age)
         return {
-            "rate": dist.LogNormal(np.log(mean_rate), 10.0),
+            "rate": dist.LogNormal(np.log(mean_rate(data)), 10.0),
             "scale": dist.LogNormal(np.log(data.last_age), 2.0),
         }
 

@@ -1,7 +1,8 @@
 """A family that is one formula, as a user writes it. JAX or PyTensor gives its derivative."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import field
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -54,30 +55,35 @@ class Written(Hazard):
 
     def cumulative(self, t: Array) -> Array:
         if any(map(math.is_traced, [t, *self.values.values()])):
-            return self._formula(t, **self._held_where_flat(t))
+            return self._traced(self._formula, t)
         with jax.enable_x64(True):  # It may be written with jax.numpy.
             return np.asarray(self._formula(t, **self.values))
 
     def log_at(self, t: Array) -> Array:
-        def slope(_: None, t: Array, *numbers: Array) -> Array:
-            return math.derivative(self._formula, t, **dict(zip(self.values, numbers, strict=True)))
+        slope = partial(math.derivative, self._formula)
+
+        def of_numbers(_: None, t: Array, *numbers: Array) -> Array:
+            return slope(t, **dict(zip(self.values, numbers, strict=True)))
 
         if any(map(math.is_traced, [t, *self.values.values()])):
-            hazard = slope(None, t, *self._held_where_flat(t).values())
+            hazard = self._traced(slope, t)
         else:
-            hazard = elementwise(slope, None, t, *self.values.values())
-        return math.log(
-            math.above_zero(math.where(abs(hazard) >= 0, hazard, 0.0))
-        )  # Not a number where flat.
+            hazard = elementwise(of_numbers, None, t, *self.values.values())
+        # Where the formula is flat, its slope may not be a number.
+        return math.log(math.above_zero(math.where(abs(hazard) >= 0, hazard, 0.0)))
 
-    def _held_where_flat(self, t: Array) -> dict[str, Array]:
+    def _traced(self, function: Callable[..., Array], t: Array) -> Array:
         """Before a threshold the formula is 0, which the chain rule would multiply by an infinite slope."""
         if any(map(math.is_symbolic, [t, *self.values.values()])):
-            return self.values
-        is_flat = self._formula(t, **jax.lax.stop_gradient(self.values)) == 0
-        return {
-            name: jnp.where(is_flat, jax.lax.stop_gradient(each), each) for name, each in self.values.items()
-        }
+            return function(t, **self.values)
+
+        def at_one(t: Array, *numbers: Array) -> Array:
+            values = dict(zip(self.values, numbers, strict=True))
+            held = jax.lax.stop_gradient(values)
+            is_flat = self._formula(t, **held) == 0
+            return function(t, **jax.tree.map(partial(jnp.where, is_flat), held, values))
+
+        return jnp.vectorize(at_one)(t, *self.values.values())
 
     def _formula(self, t: Array, **values: Array) -> Array:
         name = self.model.formula

@@ -22,6 +22,7 @@ from ..events.exit_age import ExitAge
 from ..events.intervals import Intervals
 from ..events.model import EventModel
 from ..math import Array
+from ..predictors.design import LOG_FACTOR
 from ..priors.distributions import Truncated
 from ..priors.multilevel import (
     ACROSS_GROUPS,
@@ -57,7 +58,7 @@ class LifetimeModel(EventModel):
     Args:
         priors: By parameter, a NumPyro distribution in place of the default, or a number that fixes it.
         predictors: By parameter, a formula of covariates, as in `{"scale": "log(volts)"}`. It acts on the log
-            of a positive parameter, and on the logit of a share.
+            of a positive parameter, and on the logit of a share. "hazard" gives proportional hazards.
         varying: The parameters that differ by group. The prior of each is then that of its typical value, and
             `priors={"<name>_spread": ...}` sets how much groups differ.
 
@@ -199,6 +200,10 @@ class LifetimeModel(EventModel):
         return self._with_modes_drawn(lives, hazard.take(origin), rng)
 
     # What `inference` asks of a lifetime model
+
+    @property
+    def predictable(self) -> Mapping[str, str]:
+        return {"hazard": LOG_FACTOR, **super().predictable}
 
     @property
     def ceilings(self) -> Mapping[str, float]:

@@ -16,6 +16,7 @@ from .. import math
 from ..core.problem import Dims, Problem, Values
 from ..hazards.base import Hazard
 from ..math import Array
+from ..predictors.design import LOG_FACTOR
 from ..priors.stated import FEWEST_FAILURES, POSITIVE, PriorsByName
 from .base import LifetimeModel, names_in
 
@@ -93,7 +94,7 @@ class ScaledLife(LifetimeModel):
 
     @property
     def predictable(self) -> Mapping[str, str]:
-        return {name: self._in_place_of(name) for name in self.ranges}
+        return {"hazard": LOG_FACTOR} | {name: self._in_place_of(name) for name in self.ranges}
 
     def defaults_for(self, data: Any) -> Mapping[str, Distribution]:
         return {self._in_place_of(name): prior for name, prior in super().defaults_for(data).items()}

@@ -77,7 +77,7 @@ class Design(NamedTuple):
         effects = {predictor.variable for predictor in self.terms}
         own = {name: value for name, value in values.items() if name not in effects}
         for predictor, terms in self.terms.items():
-            if predictor.parameter in [*values, LOG_FACTOR]:
+            if predictor.parameter in values or predictor.parameter.endswith(LOG_FACTOR):
                 own[predictor.parameter] = predictor.shifted(values, terms)
         return own if self.mode is None else own | {MODE: self.mode}
 

@@ -273,3 +273,8 @@ def _check(name: str, prior: Any, limits: tuple[float, float]) -> None:
             f"{name!r} lies between {lowest:g} and {highest:g}, but its prior {describe(prior)} does not. "
             "Use lognormal_between, logitnormal_between or a truncated distribution."
         )
+
+
+def mean_rate(data: Any) -> float:
+    """Of failures, for the centre of a default prior."""
+    return max(data.n_failures, FEWEST_FAILURES) / (data.exposure or data.last_age)

@@ -66,7 +66,7 @@ def extended_pymc():
     ids=["numpyro", "pymc", "copied", "extended numpyro", "extended pymc"],
 )
 def test_plain_and_extended_models_score_like_the_zoos(build, weibull, tmp_path):
-    fit = inference.fit(build(), FANS, chains=2)
+    fit = inference.fit(build(), FANS, chains=2, draws=2000)
     assert_same_distribution(fit.posterior["scale"], weibull.posterior["scale"])
     fit.save(tmp_path / "fit.nc")
     table = inference.compare({"zoo": weibull, "own": inference.load(tmp_path / "fit.nc")})

@@ -34,6 +34,9 @@ def test_a_tight_prior_has_no_wall_in_its_tail(prior):
 
 
 FORMULAS = {name: lambda t, a, name=name: getattr(math, name)(a * t) for name in math.__all__} | {
+    **{
+        name: lambda t, a, name=name: getattr(math, name)(a, t) for name in math.__all__ if "gammainc" in name
+    },
     "log1mexp": lambda t, a: math.log1mexp(-a * t),
     "log_ndtr": lambda t, a: math.log_ndtr(-a * t**3),
     "logaddexp": lambda t, a: math.logaddexp(a * t, t**2),

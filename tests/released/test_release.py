@@ -43,4 +43,6 @@ def test_released_fits_open_whole_and_answer_as_they_did(name):
     first = int(name in PINNED)
     assert today["model"].splitlines()[first:] == released["model"].splitlines()[first:]
     assert today["rows"] == released["rows"]
+    if name == "empirical-bayes":  # Its LOO was too low, as the changelog says.
+        assert today["numbers"].pop(1) > released["numbers"].pop(1)
     assert today["numbers"] == pytest.approx(released["numbers"], rel=1e-4)

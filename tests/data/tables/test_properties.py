@@ -276,7 +276,8 @@ def test_a_mangled_file_is_read_or_refused(layout, choices):
     case = choices.draw(layout())
     content = bytearray(saved(choices.draw(with_odd_cells(case.table)), choices.draw(FORMATS)))
     for _ in range(choices.draw(st.sampled_from([0, 0, 1, 4]))):
-        place = choices.draw(st.integers(0, len(content)))
+        # As a share, since a workbook's length varies with the time that it records.
+        place = round(choices.draw(st.floats(0, 1)) * len(content))
         junk = choices.draw(st.sampled_from([b"", *(bytes([byte]) for byte in b'\n",;\t -.e\xff\x00x#')]))
         content[place : place + choices.draw(st.sampled_from([0, 1, 9, 10**6]))] = junk
     dropping = {"invalid": choices.draw(st.sampled_from(["error", "drop"]))}
