@@ -204,7 +204,8 @@ def derivative(function: Callable[..., Array], x: Array, **parameters: Array) ->
 
 
 # The libraries' incomplete gamma functions underflow, and their derivatives by the shape are loops that
-# slow a sampler a hundredfold.
+# slow a sampler a hundredfold. The constants are copied, since JAX remembers an array in the precision
+# that it first had.
 
 
 def gammainc(shape: Array, x: Array) -> Array:
@@ -258,8 +259,9 @@ def _log_near_tail(shape: Array, x: Array) -> Array:
 def _series(shape: Array, x: Array) -> Array:
     """The lower tail over the kernel."""
     shape, x = _by_node(shape), _by_node(x)
-    log_rising = gammaln(shape + POWERS + 1) - gammaln(shape)
-    return exp(POWERS * log(x) - log_rising).sum(axis=-1)
+    powers = POWERS.copy()
+    log_rising = gammaln(shape + powers + 1) - gammaln(shape)
+    return exp(powers * log(x) - log_rising).sum(axis=-1)
 
 
 def _integral(shape: Array, x: Array) -> Array:
@@ -267,9 +269,9 @@ def _integral(shape: Array, x: Array) -> Array:
     reach = DEPTH / x + sqrt(2 * DEPTH / x)
     by_curvature = where(x < shape, reach, log1p(reach))
     length = DEPTH / maximum(abs(x - shape), DEPTH / by_curvature)
-    log_ratio = _by_node(where(x < shape, -length, length)) * NODES
+    log_ratio = _by_node(where(x < shape, -length, length)) * NODES.copy()
     heights = exp(_by_node(shape) * log_ratio - _by_node(x) * expm1(log_ratio))
-    return length * (WEIGHTS * heights).sum(axis=-1)
+    return length * (WEIGHTS.copy() * heights).sum(axis=-1)
 
 
 def _by_node(value: Array) -> Array:

@@ -164,6 +164,6 @@ def _is_rugged(hills: list[Hill]) -> bool:
 
 def _greatest(hills: list[Hill]) -> Mixture:
     ranked = sorted(hills, key=lambda hill: -hill.log_mass)[:MOST_MODES]
-    kept = [hill for hill in ranked if hill.log_mass > ranked[0].log_mass - NEGLIGIBLE]
+    kept = [hill for hill in ranked if hill.log_mass >= ranked[0].log_mass - NEGLIGIBLE]
     shares = special.softmax([hill.log_mass for hill in kept])
     return Mixture.joined([(share, hill.form) for share, hill in zip(shares, kept, strict=True)])

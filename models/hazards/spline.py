@@ -19,7 +19,7 @@ from .family import Events, HazardModel
 
 MOST_KNOTS = 20
 BEYOND, LEAST_BEND_BEYOND = "bend_beyond", 2.0
-NEAR_ZERO, MOST_EXPONENT = 1e-6, 60.0
+NEAR_ZERO, LONGEST = 1e-9, 1000.0
 
 
 class Spline(Hazard):
@@ -31,31 +31,31 @@ class Spline(Hazard):
     knots: tuple[float, ...] = field(metadata={"static": True})
 
     def log_at(self, t: Array) -> Array:
-        log_hazard = math.log(self.rate) + (self.shape - 1) * math.log(t / self._knot(0))
-        for position, bend in enumerate(self.bends):
-            log_hazard = log_hazard + bend * math.maximum(math.log(t / self._knot(position)), 0.0)
-        return log_hazard
+        since = self._log_ages_since_knots(t)
+        bent = sum(bend * math.maximum(each, 0.0) for bend, each in zip(self.bends, since, strict=True))
+        return math.log(self.rate) + (self.shape - 1) * since[0] + bent
 
     def cumulative(self, t: Array) -> Array:
-        """In log age, the integrand of each piece is an exponential that starts at a `height`."""
-        shape, height = self.shape, self.rate * self._knot(0)
-        total = height / shape * math.exp(shape * math.minimum(math.log(t / self._knot(0)), 0.0))
-        for position, width in enumerate([*np.diff(np.log(self.knots)), np.inf]):
-            shape = shape + self.bends[position]
-            length = math.maximum(math.log(t / self._knot(position)), 0.0)
-            total = total + height * _integral_of_exp(shape, math.minimum(length, math.constant(width)))
-            if np.isfinite(width):
-                height = height * math.exp(math.minimum(shape * math.constant(width), MOST_EXPONENT))
+        """In log age, the integrand of each piece is an exponential, which starts at a `log_height`."""
+        since, widths = self._log_ages_since_knots(t), np.diff(np.log(self.knots)).tolist()
+        shape, log_height = self.shape, math.log(self.rate) + float(np.log(self.knots[0]))
+        total = math.exp(log_height + shape * math.minimum(since[0], 0.0) - math.log(shape))
+        for bend, length, width in zip(self.bends, since, [*widths, LONGEST], strict=True):
+            shape = shape + bend
+            length = math.minimum(math.maximum(length, 0.0), width)
+            height = math.exp(math.where(length > 0, log_height, 0.0))  # A later piece's may overflow.
+            total = total + height * _integral_of_exp(shape, length)
+            log_height = log_height + shape * width
         return total
 
-    def _knot(self, position: int) -> Array:
-        return math.constant(self.knots[position])
+    def _log_ages_since_knots(self, t: Array) -> list[Array]:
+        log_t = math.log(t)
+        return [log_t - knot for knot in np.log(self.knots).tolist()]
 
 
 def _integral_of_exp(slope: Array, length: Array) -> Array:
-    is_flat = abs(slope) < NEAR_ZERO
-    growth = math.expm1(math.minimum(slope * length, MOST_EXPONENT))
-    return math.where(is_flat, length * (1 + slope * length / 2), growth / math.where(is_flat, 1.0, slope))
+    slope = math.where(abs(slope) < NEAR_ZERO, slope + 2 * NEAR_ZERO, slope)
+    return math.expm1(slope * length) * slope**-1
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -69,20 +69,23 @@ class GeneralisedGammaHazard(Hazard):
     q: Array
 
     def cumulative(self, t: Array) -> Array:
-        return -math.log_gamma_tail(*self._as_gamma(t), is_upper=self.q >= 0)
+        shape, log_x = self._as_gamma(t)
+        log_tail = math.log_gamma_tail(shape, math.exp(math.maximum(log_x, -LOG_HUGE)), is_upper=self.q >= 0)
+        # Where x would underflow, the lower tail is a power of it.
+        log_lower = shape * math.minimum(log_x, -LOG_HUGE) - math.gammaln(shape + 1)
+        log_far_tail = math.where(self.q >= 0, math.log1mexp(log_lower), log_lower)
+        return -math.where(log_x < -LOG_HUGE, log_far_tail, log_tail)
 
     def log_at(self, t: Array) -> Array:
-        shape, x = self._as_gamma(t)
-        log_density = (
-            math.log_gamma_kernel(shape, x) - math.log(shape) / 2 - math.log(self.sigma) - math.log(t)
-        )
-        return log_density + self.cumulative(t)
+        shape, log_x = self._as_gamma(t)
+        log_kernel = shape * log_x - math.exp(log_x) - math.gammaln(shape)
+        return log_kernel - math.log(shape) / 2 - math.log(self.sigma) - math.log(t) + self.cumulative(t)
 
     def _as_gamma(self, t: Array) -> tuple[Array, Array]:
-        """The shape of a standard gamma variable, and its value at this age."""
+        """The shape of a standard gamma variable, and the log of its value at this age."""
         q = math.where(self.q >= 0, math.maximum(self.q, LEAST_Q), math.minimum(self.q, -LEAST_Q))
         power = q * (math.log(t) - math.log(self.scale)) / self.sigma
-        return q**-2, math.above_zero(math.exp(math.minimum(power, LOG_HUGE)) / q**2)
+        return q**-2, math.minimum(power, LOG_HUGE) - math.log(q**2)
 
 
 class GeneralisedGamma(LifetimeModel):

@@ -84,3 +84,12 @@ def test_its_knots_part_the_failures_and_are_saved(tmp_path):
 def test_impossible_knots_are_refused(knots):
     with pytest.raises(ValueError, match="knots is a number"):
         models.SplineHazard(knots)
+
+
+@pytest.mark.slow
+def test_with_a_frailty_it_expects_about_the_failures_that_were_seen():
+    """A frailty makes huge counts cheap, so a cap on the cumulative hazard would be a false mode."""
+    seats = data.valve_seats()
+    fit = inference.fit(models.MinimalRepair(models.SplineHazard(), frailty=True), seats)
+    expected = fit.mean_count(500).mean(["chain", "draw"]).mean()
+    assert float(expected) == pytest.approx((seats.failures * (seats.end <= 500)).sum() / 41, rel=0.2)

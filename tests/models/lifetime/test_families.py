@@ -59,3 +59,12 @@ def test_the_first_failures_keep_their_digits():
     assert -model.log_survival(np.array(1e-9), **values) == pytest.approx(
         special.gammainc(2.5, 5e-11), rel=1e-9, abs=0
     )
+
+
+@pytest.mark.parametrize(("q", "age"), [(5.0, 0.5), (-5.0, 2.0)])
+def test_a_narrow_generalised_gamma_keeps_falling_in_its_long_tail(q, age):
+    """There the gamma variable underflows, and a floor under it would make a false mode at sigma 0."""
+    log_x, values = q * np.log(age) / 1e-3 - np.log(25), {"scale": 1.0, "sigma": 1e-3, "q": q}
+    expected = log_x / 25 - special.gammaln(1 / 25) + np.log(5 / 1e-3 / age)
+    found = models.GeneralisedGamma().log_likelihood(data.Lifetimes([age, age], failed=[1, 0]), **values)
+    assert found == pytest.approx([expected, 0 if q > 0 else log_x / 25 - special.gammaln(26 / 25)])
