@@ -219,11 +219,11 @@ def gammaincc(shape: Array, x: Array) -> Array:
 
 
 def log_gammainc(shape: Array, x: Array) -> Array:
-    return log_gamma_tail(shape, x, is_upper=False)
+    return log_gamma_tail(shape, x, is_upper=np.array(False))
 
 
 def log_gammaincc(shape: Array, x: Array) -> Array:
-    return log_gamma_tail(shape, x, is_upper=True)
+    return log_gamma_tail(shape, x, is_upper=np.array(True))
 
 
 def log_gamma_tail(shape: Array, x: Array, is_upper: Array) -> Array:

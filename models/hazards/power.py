@@ -91,7 +91,9 @@ class Mixed(Hazard):
         return self._log_mean(self.first.log_density(t), self.second.log_density(t)) + self.cumulative(t)
 
     def _log_mean(self, first: Array, second: Array) -> Array:
-        return math.logaddexp(math.log(self.share) + first, math.log1p(-self.share) + second)
+        """Relative to the greater, since PyTensor's `logaddexp` can underflow."""
+        top = math.maximum(first, second)
+        return top + math.log(self.share * math.exp(first - top) + (1 - self.share) * math.exp(second - top))
 
 
 class Delayed(Hazard):
