@@ -69,17 +69,15 @@ def require_within_earlier(fit: Any) -> None:
         if origin.data == fit.data.digest().hex():
             raise DataError("The prior comes from a fit of these same data, which would count twice.")
         own = {key: each for key, each in fit.model.priors.items() if getattr(each, "origin", None) == origin}
-        index, (log_share, mean, covariance) = (
-            [each.index[0] for each in own.values()],
-            next(iter(own.values())).normals,
-        )
+        index = [each.index[0] for each in own.values()]
+        log_share, mean, covariance = next(iter(own.values())).normals
         degrees = np.full(len(mean), NORMAL_DEGREES)
         prior = Mixture(np.exp(log_share), mean[:, index], covariance[:, index][..., index], degrees)
         reached = prior.log_density(_points(fit, fit.draws, {key: each.axis for key, each in own.items()}))
         usual = prior.log_density(prior.draw(MANY_DRAWS, np.random.default_rng(0)))
         if np.mean(usual < np.median(reached)) < LEAST_TAIL:
             raise DataError(
-                f"These data contradict the fit that gave the prior: they pull the parameters into its "
+                "These data contradict the fit that gave the prior: they pull the parameters into its "
                 f"outermost {LEAST_TAIL:.0%}, where it is not known well enough. If something has changed, "
                 "give as_prior a lower weight=. Otherwise fit the old and the new data together."
             )
@@ -110,9 +108,8 @@ def _many_draws(fit: Any, problem: Problem, weight: float) -> FlatDraws:
         return _discounted(fit, problem, weight)
     if fit.engine not in ("exact", "importance"):
         return fit.draws
-    return fit.from_draws(
-        problem, *first_trusted(fit.engines_for(fit.model), problem, Settings(MANY_DRAWS, seed=fit.stream))
-    ).draws
+    engine, draws = first_trusted(fit.engines_for(fit.model), problem, Settings(MANY_DRAWS, seed=fit.stream))
+    return fit.from_draws(problem, engine, draws).draws
 
 
 def _require_reusable(fit: Any, weight: float) -> None:

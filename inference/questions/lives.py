@@ -422,8 +422,7 @@ def _forecast(
 def _conditions(model: LifetimeModel, data: Lifetimes, at: At) -> tuple[Design, str]:
     """Of each row of the data; and in words."""
     if at is None:
-        return model.design_for(
-            data
-        ).for_any_mode(), " under their own covariates" if model.predictors else ""
+        conditions = " under their own covariates" if model.predictors else ""
+        return model.design_for(data).for_any_mode(), conditions
     design = Asked.one(model, data, at).design.take(np.zeros(len(data.count), dtype=int))
     return design, f" at {in_words(settings_of(data, at, []).iloc[0])}"

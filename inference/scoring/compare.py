@@ -1,4 +1,4 @@
-"""Rank fits of the same data by LOO."""
+"""Rank fits of the same data by LOO, folds or evidence."""
 
 from collections.abc import Mapping
 from dataclasses import replace

@@ -70,8 +70,9 @@ class Folds(NamedTuple):
             for rows in chunks(np.flatnonzero(held), draws):
                 values, share = log_likelihood(rows), held[rows] / counts[rows]
                 effective = 1 / (special.softmax(values, axis=0) ** 2).sum(axis=0)
-                scores[rows, ELPD] += share * log_mean_exp(values)
-                scores[rows, P] += share * (log_mean_exp(within(rows)) - log_mean_exp(values))
+                elpd = log_mean_exp(values)
+                scores[rows, ELPD] += share * elpd
+                scores[rows, P] += share * (log_mean_exp(within(rows)) - elpd)
                 scores[rows, PARETO_K] += np.where(is_trusted & ~(effective < FEWEST_EFFECTIVE), 0.0, np.inf)
         rows = np.flatnonzero(counts)
         if refusal and np.isnan(scores[rows, ELPD]).all():

@@ -25,7 +25,7 @@ from ..math import Array
 from ..predictors.design import LOG_FACTOR
 from ..priors.distributions import Improper
 from ..priors.pymc_bridge import pymc_effects, pymc_variable
-from ..priors.stated import POSITIVE, PriorsByName, draw, statement
+from ..priors.stated import POSITIVE, PriorsByName, statement
 from .frailty import FRAILTY, VARIANCE, VARIANCE_PRIOR, draw_frailty, fitted_frailties, frailty_size
 from .history import Gaps, History
 from .paths import simulate_repairs
@@ -318,11 +318,6 @@ class RecurrenceModel(EventModel):
     def rough_estimates(self, history: History) -> dict[str, np.ndarray] | None:
         """The parameters near the likelihood's maximum, where a formula gives them."""
         return None
-
-    def draw_one_system(self, data: Recurrences, count: int, rng: np.random.Generator) -> Values:
-        """Draws from the fixed prior of a single system, as a column."""
-        priors = self.proper_inputs_for(data).priors
-        return self.completed({name: draw(priors[name], (count, 1), rng) for name in self.free_parameters})
 
     def draw_new_system(self, data: Recurrences, draws: Values, rng: np.random.Generator) -> Values:
         """The parameters of a system that has not been seen, one row for each posterior draw."""

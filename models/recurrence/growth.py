@@ -7,7 +7,7 @@ from ...data import Recurrences
 from .. import math
 from ..hazards.base import Hazard, LogHazard
 from ..math import Array
-from ..priors.stated import FEWEST_FAILURES, POSITIVE, PriorsByName
+from ..priors.stated import POSITIVE, PriorsByName, mean_rate
 from .base import RecurrenceModel
 
 TOTAL_PRIOR_TEXT = "LogNormal(log(2 * failures per system), 1.5)"
@@ -15,7 +15,7 @@ TOTAL_PRIOR_TEXT = "LogNormal(log(2 * failures per system), 1.5)"
 
 def _failures_per_system(data: Recurrences) -> float:
     """By the last age, at the mean rate observed."""
-    return max(data.n_failures, FEWEST_FAILURES) / data.exposure * data.last_age
+    return mean_rate(data) * data.last_age
 
 
 def _around(median: float, spread: float = 1.5) -> dist.Distribution:

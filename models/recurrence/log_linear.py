@@ -7,7 +7,7 @@ from ...data import Recurrences
 from .. import math
 from ..hazards.base import LogHazard
 from ..math import Array
-from ..priors.stated import FEWEST_FAILURES, REAL, PriorsByName
+from ..priors.stated import REAL, PriorsByName, mean_rate
 from .base import RecurrenceModel
 from .structure import TrendForm
 
@@ -51,11 +51,10 @@ class LogLinear(RecurrenceModel):
     per_unit_age = ("slope",)
 
     def default_priors(self, data: Recurrences) -> PriorsByName:
-        mean_rate = max(data.n_failures, FEWEST_FAILURES) / data.exposure
         slope = 10 / (data.end.max() - data.start.min())
         intercept = np.hypot(5.0, 3 * slope * data.start.min())  # Age 0 may be far from what was seen.
         return {
-            "intercept": dist.Normal(np.log(mean_rate), intercept),
+            "intercept": dist.Normal(np.log(mean_rate(data)), intercept),
             "slope": dist.Normal(0.0, slope),
         }
 
