@@ -116,6 +116,10 @@ class TabulatedLives(Tabulated, LifetimeModel):
         return self.family.all_fail
 
     @property
+    def has_tail(self) -> bool:  # type: ignore[override]
+        return self.family.has_tail
+
+    @property
     def mode_names(self) -> tuple[str, ...]:
         return self.family.mode_names
 

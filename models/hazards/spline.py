@@ -79,6 +79,7 @@ class SplineHazard(HazardModel):
     knots: Any = 5
 
     all_fail = False
+    has_tail = False
     equations = (
         "log hazard(t) = log rate + (shape - 1) log(t / knot_1) + sum of bend_k max(log(t / knot_k), 0)",
     )

@@ -80,6 +80,8 @@ class LifetimeModel(EventModel):
     floors: ClassVar[Mapping[str, float]] = {}
     all_fail: ClassVar[bool] = True
     """Whether every unit fails in the end."""
+    has_tail: ClassVar[bool] = True
+    """Whether it claims to know how units fail beyond the ages seen."""
     spike_shapes: ClassVar[tuple[str, ...]] = ()
     """The parameters whose growth makes a mode a spike on one failure, with unbounded likelihood."""
 

@@ -140,6 +140,10 @@ class CompetingModes(LifetimeModel):
         return any(mode.all_fail for mode in self.modes.values())
 
     @property
+    def has_tail(self) -> bool:  # type: ignore[override]
+        return all(mode.has_tail for mode in self.modes.values())
+
+    @property
     def predictable(self) -> Mapping[str, str]:
         pairs = [(name, pair) for name, mode in self.modes.items() for pair in mode.predictable.items()]
         return {f"{name}_{key}": f"{name}_{parameter}" for name, (key, parameter) in pairs}

@@ -93,3 +93,9 @@ def test_with_a_frailty_it_expects_about_the_failures_that_were_seen():
     fit = inference.fit(models.MinimalRepair(models.SplineHazard(), frailty=True), seats)
     expected = fit.mean_count(500).mean(["chain", "draw"]).mean()
     assert float(expected) == pytest.approx((seats.failures * (seats.end <= 500)).sum() / 41, rel=0.2)
+
+
+def test_it_advises_no_age_of_replacement():
+    fit = inference.fit(models.SplineHazard(knots=3), data.generator_fans())
+    with pytest.raises(ValueError, match="ages beyond the data"):
+        fit.replacement(planned=1, failure=10)
