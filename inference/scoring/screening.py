@@ -3,7 +3,7 @@
 As functions of the draw, the weights of like observations lie in a space of few dimensions. A few *probes*
 get full PSIS, and span that space. Any other observation is then placed in it by its weights at a few draws,
 and borrows the tail fit of the probe that it most resembles. It gets full PSIS after all if its weights are
-large, lie outside the space, resemble no probe, or may have a heavy tail.
+large, lie outside the space, or may have a heavy tail.
 """
 
 from dataclasses import dataclass
@@ -16,16 +16,15 @@ from .loo import ELPD, PARETO_K, chunks, log_mean_exp, most_pareto_k, psis
 
 FEWEST = 150
 """For fewer observations, screening saves nothing."""
-FEWEST_PROBES, MOST_PROBES = 32, 96
+FEWEST_PROBES, MOST_PROBES = 32, 48
 CHECKS = 12
 MOST_RANK = 64
 LEAST_SINGULAR_VALUE = 1e-8
 """Relative to the greatest."""
 MOST_SD = 0.1
 """Of the weights, relative to their mean."""
-LEAST_CORRELATION = 0.999
-K_MARGIN = 0.15
-"""How far below the limit a borrowed Pareto k must be."""
+K_MARGIN, CLOSE_CORRELATION = 0.15, 0.999
+"""How far below the limit a borrowed Pareto k must be. Beyond that correlation, it grows with the angle."""
 MOST_ERROR = 0.05
 """In the elpd of all the observations together."""
 
@@ -119,7 +118,7 @@ class Screen:
         probe_k = of_probes[usable, PARETO_K]
 
         rows = []
-        for chunk in chunks(positions, 2 * MOST_PROBES):
+        for chunk in chunks(positions, 4 * MOST_PROBES):
             values = self.log_likelihood(chunk, space.draws)
             level = np.median(values, axis=0)
             (weight, distance), (likelihood, _) = map(space.place, _factors(values, level))
@@ -128,11 +127,11 @@ class Screen:
             nearest = correlations.argmax(axis=0)
             elpd = level - np.log1p(weight[0]) + smoothing[nearest] * spread**2
             found = np.column_stack([elpd, level + np.log1p(likelihood[0]) - elpd, probe_k[nearest]])
+            angle = np.sqrt(np.maximum((1 - correlations.max(axis=0)) / (1 - CLOSE_CORRELATION), 1.0))
             is_safe = (
                 (spread < MOST_SD)
                 & (distance < 4 * MOST_ERROR / self.total)
-                & (correlations.max(axis=0) > LEAST_CORRELATION)
-                & (probe_k[nearest] < most_pareto_k(self.draws) - K_MARGIN)
+                & (probe_k[nearest] < most_pareto_k(self.draws) - K_MARGIN * angle)
             )
             rows.append(np.where(is_safe[:, None], found, np.nan))
         return np.concatenate(rows)
