@@ -3,6 +3,7 @@
 from .datasets import (
     backblaze,
     generator_fans,
+    lasers,
     maize,
     motor_insulation,
     musa,
@@ -10,6 +11,8 @@ from .datasets import (
     simulated_hybrids,
     valve_seats,
 )
+from .degradation.container import Degradation
+from .degradation.reader import read_degradation
 from .errors import DataError
 from .expression.containers import Counts, Expression
 from .expression.normalisation import normalise
@@ -26,18 +29,21 @@ from .recurrence.reader import read_recurrences
 __all__ = [
     "Counts",
     "DataError",
+    "Degradation",
     "Expression",
     "Lifetimes",
     "Recurrences",
     "backblaze",
     "expressed",
     "generator_fans",
+    "lasers",
     "log_cpm",
     "maize",
     "motor_insulation",
     "musa",
     "normalise",
     "read_counts",
+    "read_degradation",
     "read_lifetimes",
     "read_recurrences",
     "read_snapshots",

@@ -27,9 +27,11 @@ class Reading(NamedTuple):
         return self._replace(left_out=[*self.left_out, more])
 
 
-def _covariates_of(container: "Container") -> dict[str, list[Any]]:
+def _covariates_of(container: "Container") -> dict[Any, list[Any]]:
     table = getattr(container, "covariates", None)
-    return {} if table is None else table.to_dict("list")
+    starts = getattr(container, "spell_starts", None)
+    spells = {} if starts is None else {None: [starts.tolist(), vars(container)["spell_values"].tolist()]}
+    return {} if table is None else table.to_dict("list") | spells
 
 
 class Container:

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .container import positions
 from .errors import DataError, listing
 from .tables.column import UNKNOWN, tidy_text
 from .tables.table import Table
@@ -39,15 +38,18 @@ def given_columns(frame: Any) -> dict[str, pd.Series]:
     return columns
 
 
-def fields_of(table: Table, systems: tuple[Any, ...] | None = None) -> dict[str, Any]:
-    """The `FIELDS`, with a row for each of the table's or else for each of `systems`."""
+def fields_of(table: Table, owner: str | None = None) -> dict[str, Any]:
+    """The `FIELDS`, with a row for each of the table's.
+
+    With an `owner`, such as the system, a value that never changes may be written on just one of its rows.
+    """
     columns, levels = [], []
     for role in table.headers:
         if role.startswith(ROLE):
             values, known = _column(table, role)
-            if systems is None:
-                table.refuse(np.isnan(values), role, "the value is missing. Fill it in or remove the row.")
-            columns.append(values if systems is None else _of_systems(table, role, values, systems))
+            columns.append(values if owner is None else _filled_in(table, role, values, owner))
+            why = "the value is missing. Fill it in or remove the row."
+            table.refuse_units(np.isnan(columns[-1]), role, why, may_drop=not table.has("serial", "system"))
             levels.append((role.removeprefix(ROLE), known))
     return (
         {"covariate_values": np.column_stack(columns), "covariate_levels": tuple(levels)} if columns else {}
@@ -70,14 +72,12 @@ def in_words(levels: Any) -> str:
     return "" if levels is None else f", with {listing(name for name, _ in levels)}"
 
 
-def _of_systems(table: Table, role: str, values: np.ndarray, systems: tuple[Any, ...]) -> np.ndarray:
-    """A value may be written on just one of a system's rows."""
-    system, labels = table.labels("system", default="system")
-    own = table.by_system(values).first().to_numpy()
-    table.refuse(np.isnan(own[system]), role, "this system has no value. Fill it in or remove the system.")
-    why = "a system has one value of a covariate, and its rows disagree."
-    table.refuse((values != own[system]) & ~np.isnan(values), role, why, may_drop=False)
-    return own[positions(labels, systems, "system")]
+def _filled_in(table: Table, role: str, values: np.ndarray, owner: str) -> np.ndarray:
+    by_owner = pd.Series(values).groupby(table.labels(owner)[0])
+    least, most = (by_owner.transform(extreme).to_numpy() for extreme in ("min", "max"))
+    noun = "system" if owner == "system" else "unit"
+    table.refuse(np.isnan(least), role, f"this {noun} has no value. Fill it in or remove the {noun}.")
+    return np.where(least == most, least, values)
 
 
 def _column(table: Table, role: str) -> tuple[np.ndarray, tuple[Any, ...] | None]:

@@ -5,6 +5,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from .degradation.container import Degradation
+from .degradation.reader import read_degradation
 from .download import Download
 from .expression.containers import Counts
 from .lifetime.container import Lifetimes
@@ -66,6 +68,19 @@ def generator_fans() -> Lifetimes:
         Lifetimes(70 units, 12 failures, 1 group, ages 0 to 11,500 hours)
     """
     return read_lifetimes(pd.read_csv(BUNDLE / "generator_fans.csv"), unit="hours")
+
+
+def lasers() -> Degradation:
+    """15 lasers' percent rise in current, every 250 hours. They fail at 10. Meeker and Escobar (1998).
+
+    Returns:
+        The readings.
+
+    Examples:
+        >>> data.lasers()
+        Degradation(255 readings, 15 units, ages 0 to 4,000 hours)
+    """
+    return read_degradation(pd.read_csv(BUNDLE / "lasers.csv", dtype={"unit": str}))
 
 
 def motor_insulation() -> Lifetimes:

@@ -9,6 +9,7 @@ from .classical.mle import mle
 from .core.diagnostics import ConvergenceWarning
 from .core.fit import Fit
 from .fitting import engines, fit, load, prior
+from .planning import plan_test
 from .priors import bayes_risk, compare_priors, sensitivity
 from .rivals.limma import limma
 from .rivals.results import agreement
@@ -32,6 +33,7 @@ __all__ = [
     "load",
     "mcf",
     "mle",
+    "plan_test",
     "prior",
     "sensitivity",
     "trend_test",

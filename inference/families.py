@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..data import Expression, Lifetimes, Recurrences
-from ..models import ConstantRate, NormalRegression, Weibull
+from ..data import Degradation, Expression, Lifetimes, Recurrences
+from ..models import ConstantRate, DegradationPath, NormalRegression, Weibull
 from ..models.core.problem import Observations
+from .degradation import posterior as of_degradation
 from .expression import coordinates as of_expression
 from .expression.loo import ExpressionScorer
 from .lifetime.posterior import LifetimePosterior
@@ -50,6 +51,15 @@ FAMILIES: dict[type, Family] = {
         counts=lambda data: data.count,
         scored=lambda data: np.arange(len(data.count)),
         folds=dict.fromkeys(["fold", "group_fold"], of_lives),
+    ),
+    Degradation: Family(
+        "unit",
+        DegradationPath(0.0).observations_in,
+        of_degradation.posterior_of,
+        of_degradation.DegradationScorer,
+        counts=lambda data: np.ones(data.n_units, dtype=int),
+        scored=lambda data: np.arange(data.n_units),
+        folds=dict.fromkeys(["fold", "group_fold"], of_degradation.folds_of),
     ),
     Expression: Family(
         "gene",

@@ -7,15 +7,16 @@ from typing import Any, TypedDict, Unpack, overload
 
 import numpy as np
 
-from ..data import Expression, Lifetimes, Recurrences
+from ..data import Degradation, Expression, Lifetimes, Recurrences
 from ..data.errors import listing, warn
-from ..models import LifetimeModel, RecurrenceModel
+from ..models import DegradationPath, LifetimeModel, RecurrenceModel
 from ..models.core import pm
 from ..models.core.model import Model
 from ..models.core.problem import Problem
 from ..models.expression.base import ExpressionModel
 from .core.diagnostics import ConvergenceWarning
 from .core.fit import PRIOR, with_auxiliary
+from .degradation.fit import DegradationFit
 from .engines.checkpoints import Checkpoints
 from .engines.settings import CannotSample, Draws, Engine, Settings, first_trusted
 from .expression.fit import ExpressionFit
@@ -25,13 +26,14 @@ from .lifetime.fit import LifetimeFit
 from .recurrence.fit import RecurrenceFit
 from .saving import storage
 
-AnyFit = RecurrenceFit | LifetimeFit | ExpressionFit | ExternalFit
+AnyFit = RecurrenceFit | LifetimeFit | DegradationFit | ExpressionFit | ExternalFit
 ENGINE_NAMES = ("exact", "nuts", "pymc", "gibbs", "importance")
 STREAM_BYTES = 4
 """JAX keeps no more of a seed in single precision."""
 FIT_TYPES: dict[type | None, type[AnyFit]] = {
     Recurrences: RecurrenceFit,
     Lifetimes: LifetimeFit,
+    Degradation: DegradationFit,
     Expression: ExpressionFit,
     None: ExternalFit,
 }
@@ -88,6 +90,8 @@ def fit(model: RecurrenceModel, data: Recurrences, **options: Unpack[Options]) -
 @overload
 def fit(model: LifetimeModel, data: Lifetimes, **options: Unpack[Options]) -> LifetimeFit: ...
 @overload
+def fit(model: DegradationPath, data: Degradation, **options: Unpack[Options]) -> DegradationFit: ...
+@overload
 def fit(model: ExpressionModel, data: Expression, **options: Unpack[Options]) -> ExpressionFit: ...
 @overload
 def fit(model: object, data: Any, **options: Unpack[Options]) -> AnyFit: ...
@@ -110,7 +114,7 @@ def fit(
 
     Args:
         model: One of the zoo, a plain NumPyro function or a `pymc.Model`.
-        data: `Recurrences`, `Lifetimes` or `Expression`, as the model takes.
+        data: `Recurrences`, `Lifetimes`, `Degradation` or `Expression`, as the model takes.
         engine: "exact", "importance", "gibbs", "nuts" or "pymc". "auto" takes the quickest that applies and
             trusts its own draws.
         draws: The draws kept from each chain. The default suits the model.

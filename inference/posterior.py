@@ -158,6 +158,10 @@ class Posterior:
         """Points near which a mode may hide."""
         return np.empty((0, self.size))
 
+    def jumps(self) -> tuple[int, np.ndarray] | None:
+        """The axis along which the density jumps, if there is one, and where."""
+        return None
+
     def errors(self, points: np.ndarray) -> np.ndarray:
         """By how much `log_density` is too high at a few points, if it is an approximation."""
         return np.zeros(len(points))

@@ -5,6 +5,7 @@ from .core.libraries import import_quietly
 import_quietly("numpyro")
 
 from . import distributions, math
+from .degradation.path import DegradationPath
 from .expression.bnp import BNPRegression
 from .expression.mixture import MixtureRegression, NormalRegression
 from .hazards.family import HazardModel, MinimalRepair
@@ -20,6 +21,7 @@ from .lifetime.log_normal import LogNormal
 from .lifetime.weibull import LFP, ThreeParameterWeibull, Weibull, WeibullMixture
 from .priors.stated import logitnormal_between, lognormal_between
 from .recurrence.base import RecurrenceModel
+from .recurrence.change_point import ChangePoint
 from .recurrence.constant_rate import ConstantRate
 from .recurrence.empirical_bayes import EmpiricalBayes
 from .recurrence.growth import DelayedS, GoelOkumoto, MusaOkumoto
@@ -34,9 +36,11 @@ __all__ = [
     "GLFP",
     "LFP",
     "BNPRegression",
+    "ChangePoint",
     "CompetingModes",
     "Conjugate",
     "ConstantRate",
+    "DegradationPath",
     "DelayedS",
     "EmpiricalBayes",
     "GLFPDistribution",

@@ -162,6 +162,11 @@ def concatenate(arrays: list[Array], axis: int = 0) -> Array:
     return (jnp if any(map(is_traced, arrays)) else np).concatenate(arrays, axis)
 
 
+def sums_before(values: Array) -> Array:
+    """Along the last axis, the sum of all earlier values."""
+    return concatenate([0.0 * values[..., :1], values[..., :-1].cumsum(axis=-1)], axis=-1)
+
+
 def neighbours(points: Array, x: Array) -> tuple[Array, Array]:
     """Among increasing `points`, the last one below x and the first one that is not."""
     if is_symbolic(x):

@@ -3,6 +3,8 @@
 from .page import html
 from .plots.classical import plot_duane, plot_imprecise, plot_mcf, plot_profile
 from .plots.comparison import plot_comparison
+from .plots.decisions import plot_periods, plot_plan
+from .plots.degradation import plot_paths
 from .plots.expression import plot_calibration, plot_distribution, plot_ma, plot_sam, plot_volcano
 from .plots.lifetime import plot_events, plot_hazard, plot_probability, plot_ranking, plot_replicates
 from .plots.overview import plot
@@ -25,6 +27,9 @@ __all__ = [
     "plot_intensity",
     "plot_ma",
     "plot_mcf",
+    "plot_paths",
+    "plot_periods",
+    "plot_plan",
     "plot_prior",
     "plot_prior_posterior",
     "plot_probability",

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..data import Lifetimes
+from ..data import Lifetimes, spells
 from ..inference import Fit
 from ..inference.external.tabulated import Tabulated
 from ..inference.questions.arguments import At, settings_of, spelt
@@ -37,7 +37,7 @@ class Covariate:
 
     def __init__(self, fit: Fit, name: str) -> None:
         self.name = name
-        self.values = fit.data.covariates[name]
+        self.values = _all_values(fit)[name]
         self.function = function_of(fit.model, name)
         self.levels: list[Any] = []
         if is_category(fit.model, fit.data, name):
@@ -115,6 +115,14 @@ def _power_of_ten_within(width: float) -> float:
     return 10 ** np.floor(np.log10(width)) if width else 1.0
 
 
+def covariates_change(fit: Fit) -> bool:
+    return bool(fit.model.predictors_using(spells.changing(fit.data)))
+
+
+def _all_values(fit: Fit) -> Any:
+    return spells.all_covariates(fit.data) if covariates_change(fit) else fit.data.covariates
+
+
 def used(fit: Fit, units: Lifetimes | None = None) -> pd.DataFrame:
     """The columns that its formulas name, for all of its data or for some `units` of them."""
     data: Any = fit.data if units is None else units
@@ -142,7 +150,9 @@ def typical(fit: Fit, at: At = None) -> dict[str, Any]:
 
 def tested(fit: Fit, most: int) -> pd.DataFrame:
     """The distinct settings in the data, in order, or `most` of them that are evenly spread."""
-    distinct = used(fit).drop_duplicates().sort_values(fit.model.covariate_names)
+    distinct = (
+        _all_values(fit)[fit.model.covariate_names].drop_duplicates().sort_values(fit.model.covariate_names)
+    )
     rows = np.linspace(0, len(distinct) - 1, min(most, len(distinct))).round().astype(int)
     return distinct.iloc[rows].reset_index(drop=True)
 

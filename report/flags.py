@@ -31,12 +31,26 @@ def _pairs(text: str) -> dict[str, str]:
     return {name.strip(): value.strip() for name, value in pairs}
 
 
+def _numbers(text: str) -> list[float]:
+    return [float(part) for part in text.split(",")]
+
+
+def _are_sales(numbers: list[float]) -> bool:
+    return all(0 <= number < inf for number in numbers)
+
+
 def _has_no_blank(pairs: dict[str, str]) -> bool:
     return all(pairs) and all(pairs.values())
 
 
 POSITIVE = _value("a positive number", float, lambda number: 0 < number < inf)
 COUNT = _value("a positive whole number", int, lambda number: number > 0)
+WHOLE = _value("a whole number, zero or more", int, lambda number: number >= 0)
+NUMBER = _value("a number", float, lambda number: abs(number) < inf)
+SALES = _value("a number, zero or more, or several with commas between", _numbers, _are_sales)
+BOUNDS = _value(
+    "LOW,HIGH, as in 2000,9000", _numbers, lambda ends: len(ends) == 2 and 0 < ends[0] < ends[1] < inf
+)
 RATE = _value("a number between 0 and 1, such as 0.05", float, lambda number: 0 < number < 1)
 DRIFT = _value("a number from 0 to 1, such as 0.5", float, lambda number: 0 <= number <= 1)
 """Beyond 1, the mean rests on a far tail, and the median forecast dwindles."""
@@ -113,6 +127,31 @@ ASKING_OF_FAILURES = [
         POSITIVE,
         "COST",
     ),
+    Flag(
+        "--periods",
+        "forecast each of so many equal parts of the horizon (a warranty chart: 12 of its own)",
+        COUNT,
+        "N",
+    ),
+    Flag("--sales", "the new units that start in each period: one number, or one for each", SALES, "N,..."),
+    Flag("--cost", "the cost of a failure or a return, for the forecast by period", POSITIVE),
+    Flag("--retire-at", "the age at which units leave service, or their cover ends", POSITIVE, "AGE"),
+    Flag("--out", "write what is in service, likeliest to fail first", str, "TABLE.csv"),
+]
+PLANNING = [
+    Flag("--life", "the age that units must reach", POSITIVE, "AGE"),
+    Flag("--reliability", "the share that must reach it, such as 0.9", RATE),
+    Flag("--mtbf", "in place of those two: the MTBF to show, at a constant failure rate", POSITIVE),
+    Flag("--confidence", "how sure a pass must make that (default: 0.9)", RATE),
+    Flag("--duration", "for how long each unit is tested (default: the life)", POSITIVE),
+    Flag("--units", "in place of a duration: how many units there are", COUNT, "N"),
+    Flag("--failures", "the most failures with which the test is passed (default: 0)", WHOLE, "N"),
+    Flag("--shape", "the Weibull shape, which a test of another length than the life needs", POSITIVE),
+    Flag("--between", "a 90%% range that you believe, of the B10 life or the MTBF", BOUNDS, "LOW,HIGH"),
+    Flag("--belief", "in place of those two: a fit that --save wrote", str, "FIT.nc"),
+    Flag("--group", "that fit's group"),
+    Flag("--at", "that fit's covariates, as in celsius=130", SETTING, "NAME=VALUE,..."),
+    *(flag for flag in RUNNING if flag.name in ("--json", "--report")),
 ]
 COMMANDS = {
     "repairs": Command(
@@ -145,7 +184,7 @@ COMMANDS = {
             *ASKING_OF_FAILURES,
             Flag("--replace", "forecast with each failed unit replaced by a new one", None),
             Flag("--shape", "a known Weibull shape: it is fixed, and gives a lower bound on B10", POSITIVE),
-            Flag("--retire-at", "the age at which units will be taken out of service", POSITIVE, "AGE"),
+            Flag("--given", "the age of one unit, to ask about the rest of its life", POSITIVE, "AGE"),
         ],
         reading=[
             Flag("--time", "column: age at exit"),
@@ -155,10 +194,28 @@ COMMANDS = {
             Flag("--upper", "column: the first age known to be failed"),
             Flag("--retired", "column: 1 for a unit taken out of service without failing"),
             Flag("--serial", "column: which unit, if one has several rows"),
+            Flag("--seen-by", "column: the age by which a unit had to fail to be in the file at all"),
             Flag("--inspected", "column: units inspected, among which --failed counts the failures"),
             Flag("--mode", "column: the way in which a unit failed; each way then gets its own model"),
             Flag("--warranty", "for a warranty chart: how many periods the cover lasts"),
             *READING_AGES,
+        ],
+    ),
+    "degradation": Command(
+        "when will wear reach its threshold, and in which units first?",
+        "FILE|lasers",
+        asking=[
+            Flag("--threshold", "the reading at which a unit has failed (needed)", NUMBER),
+            Flag("--horizon", "how far to forecast (default: a fifth of the ages observed)", POSITIVE, "H"),
+            *ASKING_OF_FAILURES,
+        ],
+        reading=[
+            Flag("--time", "column: the unit's age"),
+            Flag("--value", "column: the reading"),
+            Flag("--serial", "column: which unit"),
+            Flag("--group", "column: which group"),
+            Flag("--wide", "true if each row is an age, and each other column a unit", TRUTH),
+            *(flag for flag in READING_AGES if flag.name in ("--invalid", "--unit")),
         ],
     ),
     "genes": Command(
@@ -205,4 +262,7 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
         group = own.add_argument_group("reading a file (columns with usual names are found without these)")
         reader_options = [flag.add_to(group).dest for flag in command.reading + READING_FILES]
         own.set_defaults(reader_options=reader_options, seed=0, out=None, samples=None, keep_all=False)
+    purpose = "how many units must be tested, and for how long, to show a reliability?"
+    own = parsers.add_parser("plan", help=purpose, description=purpose)
+    own.set_defaults(reader_options=[], asked=[flag.add_to(own).dest for flag in PLANNING])
     return parser.parse_args(arguments)

@@ -7,11 +7,23 @@ from typing import Any
 from .. import data
 from ..data.container import Container
 from ..inference import Fit
+from ..inference.degradation.fit import DegradationFit
 from ..inference.expression.fit import ExpressionFit
 from ..inference.lifetime.fit import LifetimeFit
 from ..inference.recurrence.fit import RecurrenceFit
+from ..inference.saving.files import FileKind
 from ..models.core.model import Model
-from .commands import bounds, candidates, gene_table, genes, lifetimes, reading, repairs
+from .commands import (
+    bounds,
+    candidates,
+    decisions,
+    degradation,
+    gene_table,
+    genes,
+    lifetimes,
+    reading,
+    repairs,
+)
 from .commands.answer import Answer, Question
 from .commands.comparison import EVERY_MODEL, Screen
 
@@ -37,7 +49,8 @@ class Kind:
     screen: Screen = EVERY_MODEL
     bounds: Callable[[Any, Answer], None] | None = None
     prepare: Callable[[Any, bool], Container] | None = None
-    write_results: Callable[[Any, Question, str | None], str] | None = None
+    results: FileKind = decisions.AT_RISK
+    write_results: Callable[[Any, str | None], str] = decisions.write_at_risk
 
 
 KINDS = {
@@ -52,6 +65,7 @@ KINDS = {
         candidates=candidates.for_repairs,
         answer=repairs.answer,
         plots="recurrence",
+        screen=candidates.SCREEN_OF_REPAIRS,
         bounds=bounds.tell_least_mtbf,
     ),
     "lifetimes": Kind(
@@ -73,6 +87,18 @@ KINDS = {
         screen=candidates.SCREEN_OF_LIVES,
         bounds=bounds.tell_least_life,
     ),
+    "degradation": Kind(
+        title="When will wear reach its threshold?",
+        container=data.Degradation,
+        fit_type=DegradationFit,
+        data_sets={"lasers": data.lasers},
+        read=data.read_degradation,
+        describe=degradation.describe,
+        tally=lambda readings: f"There are {degradation.describe(readings)}.",
+        candidates=degradation.candidates,
+        answer=degradation.answer,
+        plots="degradation",
+    ),
     "genes": Kind(
         title="Which genes respond?",
         container=data.Expression,
@@ -86,6 +112,7 @@ KINDS = {
         plots="expression",
         screen=Screen(scores_alone=False),
         prepare=reading.prepare_genes,
+        results=gene_table.RESULTS,
         write_results=gene_table.write_results,
     ),
 }

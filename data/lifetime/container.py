@@ -1,5 +1,6 @@
 """The `Lifetimes` container."""
 
+from hashlib import sha256
 from typing import Any, Self
 
 import numpy as np
@@ -7,12 +8,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .. import covariates as held
+from .. import spells
 from ..container import Container, positions
 from ..errors import counted
 from ..tables.table import Table
-from .lives import lives_of
+from .lives import lives_of, with_units
+from .serials import joined
 
-OPTIONAL = ("retired", "mode", "modes", "continued", *held.FIELDS)
+OPTIONAL = ("retired", "mode", "modes", "continued", "serial", "serials", *held.FIELDS, *spells.FIELDS)
 
 
 class Lifetimes(Container):
@@ -21,8 +24,9 @@ class Lifetimes(Container):
     Row i holds `count[i]` units of the group `groups[group[i]]`, whose failure age is between `lower[i]` and
     `upper[i]`. The two are equal for an exact failure, and `upper` is infinite for a unit that has not
     failed. A failure's mode is `modes[mode[i]]`, where -1 stands for none. A unit that was off watch for a
-    while has a row for each spell, and all but its last are `continued`. `retired`, `mode`, `continued` and
-    `covariates` are None if the data do not say. Like `unit`, they play no part in `==`.
+    while has a row for each watch, and all but its last are `continued`. Its name is `serials[serial[i]]`.
+    `retired`, `mode`, `continued`, `serial`, `seen_by` and `covariates` are None if the data do not say. The
+    first four, like `unit`, play no part in `==`. Nor does `cover`, the age at which a warranty ends.
 
     Args:
         time: Each row's age at failure, or when last seen running.
@@ -36,13 +40,16 @@ class Lifetimes(Container):
         retired: 1 for a unit taken out of service without failing. Forecasts leave those out.
         mode: The way in which a unit failed.
         covariates: A DataFrame with a row for each row.
+        serial: The unit's name. Its rows, each from `entry` to `time`, are one life, whose covariates may
+            change from row to row.
+        seen_by: For a unit that is in the data only because it failed by some age, that age.
 
     Examples:
         >>> data.Lifetimes([410, 980, 1200], failed=[1, 1, 0], count=[1, 1, 20], unit="hours")
         Lifetimes(22 units, 2 failures, 1 group, ages 0 to 1,200 hours)
     """
 
-    _annotations = ("unit", *OPTIONAL)
+    _annotations = ("unit", "seen_by", "cover", *OPTIONAL)
     _fields = ("group", "entry", "lower", "upper", "count", "groups", *_annotations)
     group: np.ndarray
     entry: np.ndarray
@@ -57,6 +64,12 @@ class Lifetimes(Container):
     continued: np.ndarray | None
     covariate_values: np.ndarray | None
     covariate_levels: Any
+    serial: np.ndarray | None
+    serials: tuple[str, ...] | None
+    seen_by: np.ndarray | None
+    cover: float | None
+    spell_starts: np.ndarray | None
+    spell_values: np.ndarray | None
 
     def __init__(
         self,
@@ -72,15 +85,29 @@ class Lifetimes(Container):
         retired: ArrayLike | None = None,
         mode: ArrayLike | None = None,
         covariates: pd.DataFrame | None = None,
+        serial: ArrayLike | None = None,
+        seen_by: ArrayLike | None = None,
     ) -> None:
-        ages = {"time": time, "failed": failed, "lower": lower, "upper": upper, "entry": entry}
-        others = {"group": group, "count": count, "retired": retired, "mode": mode}
+        ages = {
+            "time": time,
+            "failed": failed,
+            "lower": lower,
+            "upper": upper,
+            "entry": entry,
+            "seen_by": seen_by,
+        }
+        others = {"group": group, "count": count, "retired": retired, "mode": mode, "serial": serial}
         table = Table.of_arrays("Lifetimes", **ages, **others, **held.given_columns(covariates))
         self.__setstate__(lives_of(table) | {"unit": unit})
+        if serial is not None:
+            self.__setstate__(joined(with_units(table), self).contents())
+
+    def digest(self) -> bytes:
+        return super().digest() + (b"" if self.seen_by is None else sha256(self.seen_by.tobytes()).digest())
 
     @property
     def covariates(self) -> pd.DataFrame | None:
-        """With a row for each row."""
+        """With a row for each row: its latest values."""
         return held.frame_of(self.covariate_values, self.covariate_levels)
 
     @property
@@ -149,8 +176,7 @@ class Lifetimes(Container):
         The second array holds each row's position among those.
         """
         keys = [self.group, self.entry, self.lower, self.upper, *further]
-        if self.continued is not None:
-            keys.append(self.continued)
+        keys += [column for column in (self.continued, self.seen_by) if column is not None]
         order = np.lexsort(keys[::-1])
         differs = np.any([key[order[1:]] != key[order[:-1]] for key in keys], axis=0)
         position = np.empty(len(order), dtype=np.int64)
@@ -161,12 +187,14 @@ class Lifetimes(Container):
         """The table that `read_lifetimes` reads back to the same data.
 
         Returns:
-            A row for each row of the data.
+            A row for each row of the data or, where covariates change, for each of its spells.
 
         Examples:
             >>> data.generator_fans().to_frame()[["time", "failed"]].shape[1]
             2
         """
+        if self.spell_starts is not None:
+            return self._by_spell().to_frame()
         exact = np.all((self.lower == self.upper) | ~self.failed)
         if exact:
             ages = {"time": self.lower, "failed": self.failed.astype(int)}
@@ -178,10 +206,28 @@ class Lifetimes(Container):
             frame["retired"] = self.retired.astype(int)
         if self.mode is not None and self.modes is not None:
             frame["mode"] = np.array([*self.modes, None], dtype=object)[self.mode]
-        if self.continued is not None:
+        if self.seen_by is not None:
+            frame["seen_by"] = self.seen_by
+        if self.serial is not None:
+            frame["serial"] = pd.Index(self.serials)[self.serial]
+        elif self.continued is not None:
             goes_on = self.continued[:-1] & (self.entry[1:] >= self.lower[:-1])
             frame["serial"] = np.append(0, np.cumsum(~goes_on))
         return frame if self.covariate_values is None else pd.concat([frame, self.covariates], axis=1)
+
+    def _by_spell(self) -> Self:
+        assert self.spell_starts is not None and self.spell_values is not None
+        row, spell, start, stop = spells.split(self.spell_starts, self.entry, self.lower)
+        parts, is_last = self.take(row), np.diff(row, append=-1) != 0
+        unfinished = {"upper": np.inf, "seen_by": np.inf, "retired": False, "mode": -1}
+        fates = {name: getattr(parts, name) for name in unfinished if getattr(parts, name) is not None}
+        return parts.replaced(
+            entry=start,
+            lower=stop,
+            covariate_values=self.spell_values[row, spell],
+            **{name: np.where(is_last, fate, unfinished[name]) for name, fate in fates.items()},
+            **dict.fromkeys(spells.FIELDS),
+        )
 
     def __repr__(self) -> str:
         parts = [counted(self.n_units, "unit"), counted(self.n_failures, "failure")]

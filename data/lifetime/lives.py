@@ -37,6 +37,8 @@ def lives_of(table: Table, guessed_retired: bool = False) -> dict[str, Any]:
     ages = {"entry": entry, "lower": lower, "upper": upper}
     fields = {"group": group, **ages, "count": count, "groups": groups, "retired": retired}
     fields |= covariates.fields_of(table)
+    if "seen_by" in table:
+        fields["seen_by"] = _seen_by(table, entry, upper)
     if "mode" in table:
         fields |= modes_of(table, np.isfinite(upper))
     for column in (group, entry, upper, count):
@@ -51,6 +53,17 @@ def with_units(table: Table) -> Table:
 
 def _counts(table: Table) -> np.ndarray:
     return table.counts("count") if "count" in table else np.ones(len(table), dtype=np.int64)
+
+
+def _seen_by(table: Table, entry: np.ndarray, upper: np.ndarray) -> np.ndarray | None:
+    """An empty cell is a unit that would have been in the data whatever its fate."""
+    seen_by = table.ages("seen_by", missing=np.inf)
+    why = "a unit with seen_by is in the data only because it failed by that age,"
+    is_running = np.isinf(upper) & np.isfinite(seen_by)
+    table.refuse_units(is_running, "seen_by", f"{why} and this has not failed. Leave its cell empty.", False)
+    table.refuse_units(upper > seen_by, "seen_by", f"{why} and this failed later. Correct one of the ages.")
+    table.refuse_units(seen_by <= entry, "seen_by", "seen_by must be after the age at entry.")
+    return seen_by if np.isfinite(seen_by).any() else None
 
 
 def _retired(table: Table, failed: np.ndarray, guessed: bool) -> np.ndarray:
@@ -68,7 +81,12 @@ def _exits(table: Table, entry: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         why = "no survivor has an age. Fill in the age that each has reached."
         table.refuse(ageless, "time", why, may_drop=False)
     time = table.ages("time")
-    table.refuse(time < entry, "time", "the unit exits before its entry age. Correct one or remove the row.")
+    why = "the unit exits before its entry age. Correct one or remove the row."
+    if np.all(time <= entry) and failed.all() and "entry" in table:
+        why += (
+            f" If units are here only because they failed by then, pass seen_by={table.headers['entry']!r}."
+        )
+    table.refuse(time < entry, "time", why)
     _refuse_dead_on_arrival(table, failed & (time == 0), "time")
     return time, np.where(failed, time, np.inf)
 

@@ -34,10 +34,11 @@ ROLES: Roles = {
     "lower": ("left", "lower bound", "last inspected"),
     "upper": ("right", "upper bound"),
     "retired": ("is retired",),
+    "seen_by": ("right truncation", "right truncated at"),
     **FLAG_ROLES,
     **DATE_ROLES,
 }
-AGE_ROLES = ("time", "entry", "lower", "upper")
+AGE_ROLES = ("time", "entry", "lower", "upper", "seen_by")
 
 
 def read_lifetimes(
@@ -71,6 +72,7 @@ def read_lifetimes(
     ignore: Ignored = None,
     warranty: float | None = None,
     cumulative: bool | None = None,
+    seen_by: str | None = None,
 ) -> Lifetimes:
     """Read one life per unit from a file or DataFrame.
 
@@ -103,13 +105,15 @@ def read_lifetimes(
         retired: The column with 1 for a unit that left service without failing. Without one, a unit is
             retired if its `last_seen` date is before the end of the records. "dates" confirms that, and
             "none" denies it.
-        serial: The column that says which unit a row belongs to, where one life has several rows.
+        serial: The column that says which unit a row belongs to. One life may have several rows.
         mode: The column with the way in which a unit failed.
         inspected: The column with the number inspected, among which `failed` counts the failures.
-        covariates: The columns that a model's `predictors` may use.
+        covariates: The columns that a model's `predictors` may use. A unit's rows from a start to a stop
+            may change them.
         ignore: Columns, or sheets, to leave out: a list, or names with commas between them.
         warranty: For a warranty chart, as in `read_warranty`.
         cumulative: Likewise.
+        seen_by: The column with the age by which a unit had to fail to be in the data at all.
 
     Returns:
         The lives.

@@ -59,6 +59,7 @@ def lives_in(chart: Chart, warranty: float | None, cumulative: bool | None) -> t
         "count": np.append(returns[row, column], survivors),
     }
     lives = Lifetimes.from_contents(**lives_of(Table.of_arrays(table.source, **columns))).merged()
+    lives = lives.replaced(cover=float(cover) if cover < np.inf else None)
     if np.any(watched >= cover):
         lives = lives.replaced(retired=~lives.failed & (lives.lower >= cover))
     lost = {

@@ -1,18 +1,20 @@
 """Several rows for one unit: successive readings, or spells from a start to a stop."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
+from .. import spells
 from ..tables.column import tidy_text
 from ..tables.labels import folded
 from ..tables.table import Table
-from .container import Lifetimes
 
 
 class Succession:
     """The rows in `order` of unit and age. Each other array says something of a row and the one before it."""
 
-    def __init__(self, unit: np.ndarray, lives: Lifetimes) -> None:
+    def __init__(self, unit: np.ndarray, lives: Any) -> None:
         self.order = np.lexsort((lives.entry, lives.failed, lives.lower, unit))
         entry, lower, upper = (ages[self.order] for ages in (lives.entry, lives.lower, lives.upper))
         stop_before = np.roll(lower, 1)
@@ -33,7 +35,7 @@ class Succession:
         return not (self.after_failure | self.overlaps | self.ties).any()
 
 
-def succession_of(serials: pd.Series, lives: Lifetimes) -> Succession:
+def succession_of(serials: pd.Series, lives: Any) -> Succession:
     """A row without a serial is a unit of its own."""
     codes, found = pd.factorize(serials, use_na_sentinel=False)
     text = tidy_text(pd.Series(found)).map(folded)
@@ -45,9 +47,13 @@ def succession_of(serials: pd.Series, lives: Lifetimes) -> Succession:
     return rows
 
 
-def joined(table: Table, lives: Lifetimes) -> Lifetimes:
-    """From a life for each of the table's rows to one for each unbroken spell of a unit."""
+def joined(table: Table, lives: Any) -> Any:
+    """From `Lifetimes` with a life for each of the table's rows, to one for each unbroken watch of a unit."""
     rows = succession_of(table.cells["serial"], lives)
+    codes, found = pd.factorize(table.cells["serial"], use_na_sentinel=False)
+    names = tidy_text(pd.Series(found))
+    is_numeric = table.cells["serial"].dtype.kind == "f"
+    lives = lives.replaced(serial=codes, serials=tuple(names.str.removesuffix(".0") if is_numeric else names))
     if not rows.follows.any():
         return lives
 
@@ -61,13 +67,21 @@ def joined(table: Table, lives: Lifetimes) -> Lifetimes:
     why = "this unit had already failed. If it was repaired, read the file as repairs, with read_recurrences."
     refuse(rows.after_failure, why)
     refuse(rows.overlaps, "this row starts before the unit's last one stops.", may_drop=True)
-    if lives.covariate_values is not None:
-        changes = np.diff(lives.covariate_values, axis=0, prepend=0).any(axis=1)
-        refuse(rows.follows & changes, "a unit has one value of each covariate, and its rows disagree.")
     opens = ~rows.follows | rows.after_break | (np.diff(lives.group, prepend=-1) != 0)
     closes = np.roll(opens, -1)
-    spells, continued = lives.take(closes), goes_on[closes]
-    retired = None if spells.retired is None else spells.retired & ~continued
-    return spells.replaced(
-        entry=lives.entry[opens], retired=retired, continued=continued if continued.any() else None
+    by_spell = {}
+    if lives.covariate_values is not None:
+        changes = np.diff(lives.covariate_values, axis=0, prepend=0).any(axis=1)
+        why = "this unit's rows disagree in a covariate. If it changes, give each row a start and a stop."
+        refuse(rows.rereads & changes, why)
+        unit = np.cumsum(~rows.follows) - 1
+        by_unit = spells.fields_of(unit, lives.entry, lives.covariate_values)
+        by_spell = {name: values[unit[closes]] for name, values in by_unit.items()}
+    watches, continued = lives.take(closes), goes_on[closes]
+    retired = None if watches.retired is None else watches.retired & ~continued
+    return watches.replaced(
+        entry=lives.entry[opens],
+        retired=retired,
+        continued=continued if continued.any() else None,
+        **by_spell,
     )

@@ -26,6 +26,8 @@ def evident_role(table: Table, lives: Lifetimes) -> dict[str, Spare]:
         is_counted = "count" not in table and spare.says(COUNTS) and spare.could_be_count()
         if is_counted and np.mean(spare.numbers == 1) > 1 / 2 and _is_tabulated(lives):
             return {"count": spare}
+        if not rows and _names_each_unit(table, spare, lives):
+            return {"serial": spare}
     return {}
 
 
@@ -67,6 +69,11 @@ def _as_readings(table: Table, spare: Spare, lives: Lifetimes) -> Succession | N
     rows = succession_of(spare.cells, lives)
     is_constant = rows.follows[1:].all()
     return rows if rows.follows.any() and (not is_constant or is_named(spare.header, SERIAL_NAMES)) else None
+
+
+def _names_each_unit(table: Table, spare: Spare, lives: Lifetimes) -> bool:
+    is_free = "serial" not in table and is_named(spare.header, SERIAL_NAMES)
+    return is_free and bool(np.all(lives.count == 1)) and len(table) > 1 and spare.cells.is_unique
 
 
 def _is_tabulated(lives: Lifetimes) -> bool:

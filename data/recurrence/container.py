@@ -8,10 +8,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .. import covariates as held
+from .. import spells
 from ..container import Container, positions
 from ..errors import DataError, counted
 from ..tables.table import Table
-from .gaps import gaps_of
+from .gaps import covariates_of, gaps_of
 
 
 class Recurrences(Container):
@@ -35,13 +36,14 @@ class Recurrences(Container):
         failures: The number of failures in each interval.
         unit: The unit of the ages, such as "hours".
         covariates: A DataFrame with a row for each row, or one for each system with its label as the index.
+            With `start` and `end`, a system's rows may differ.
 
     Examples:
         >>> data.Recurrences([120, 410, 500], failed=[1, 1, 0], unit="hours")
         Recurrences(2 failures, 1 system, ages 0 to 500 hours)
     """
 
-    _annotations = ("unit", *held.FIELDS)
+    _annotations = ("unit", *held.FIELDS, *spells.FIELDS)
     _fields = ("system", "start", "end", "failures", "systems", "grouped", *_annotations)
     system: np.ndarray
     start: np.ndarray
@@ -52,6 +54,8 @@ class Recurrences(Container):
     unit: str | None
     covariate_values: np.ndarray | None
     covariate_levels: Any
+    spell_starts: np.ndarray | None
+    spell_values: np.ndarray | None
 
     def __init__(
         self,
@@ -70,7 +74,7 @@ class Recurrences(Container):
         columns = held.given_columns(_for_each_row(covariates, system))
         table = Table.of_arrays("Recurrences", **exact, start=start, end=end, failures=failures, **columns)
         fields = gaps_of(table)
-        self.__setstate__(fields | held.fields_of(table, fields["systems"]) | {"unit": unit})
+        self.__setstate__(fields | covariates_of(table, fields["systems"]) | {"unit": unit})
 
     @classmethod
     def from_times(cls, times: Any, end: Any = None, *, unit: str | None = None) -> Self:
@@ -111,7 +115,7 @@ class Recurrences(Container):
 
     @property
     def covariates(self) -> pd.DataFrame | None:
-        """With a row for each system."""
+        """With a row for each system: its latest values."""
         index = pd.Index(self.systems, name="system")
         return held.frame_of(self.covariate_values, self.covariate_levels, index)
 
@@ -175,9 +179,9 @@ class Recurrences(Container):
             ('251', '252')
         """
         chosen = np.unique(positions(self.systems, system, "system"))
-        values = None if self.covariate_values is None else self.covariate_values[chosen]
-        gaps = self.replaced(covariate_values=None).subset("system", "systems", chosen)
-        return gaps.replaced(covariate_values=values)
+        by_system = {name: getattr(self, name) for name in ("covariate_values", *spells.FIELDS)}
+        gaps = self.replaced(**dict.fromkeys(by_system)).subset("system", "systems", chosen)
+        return gaps.replaced(**{name: each[chosen] for name, each in by_system.items() if each is not None})
 
     def to_frame(self) -> pd.DataFrame:
         """The table that `read_recurrences` reads back. A fleet stopped at failures needs `until="last"`.
@@ -191,11 +195,17 @@ class Recurrences(Container):
         """
         if (covariates := self.covariates) is None:
             return self._histories()
-        return pd.concat([self._histories(), covariates.iloc[self.system].reset_index(drop=True)], axis=1)
+        if self.spell_starts is None or self.spell_values is None:
+            return pd.concat([self._histories(), covariates.iloc[self.system].reset_index(drop=True)], axis=1)
+        gap, spell, start, end = spells.split(self.spell_starts[self.system], self.start, self.end)
+        failures = self.failures[gap] * (np.diff(gap, append=-1) != 0)
+        parts = self.replaced(system=self.system[gap], start=start, end=end, failures=failures)
+        settings = held.frame_of(self.spell_values[parts.system, spell], self.covariate_levels)
+        return pd.concat([parts.replaced(covariate_values=None).to_frame(), settings], axis=1)
 
     def _histories(self) -> pd.DataFrame:
         system = pd.Index(self.systems)[self.system]
-        if self.grouped or self.resumes.any():
+        if self.grouped or self.resumes.any() or self.spell_starts is not None:
             outcome = "failures" if self.grouped else "failed"
             columns = {"system": system, "start": self.start, "end": self.end, outcome: self.failures}
             return pd.DataFrame(columns)

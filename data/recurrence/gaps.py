@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from .. import covariates, spells
+from ..container import positions
 from ..errors import DataError
 from ..tables.table import Table
 
@@ -36,6 +38,23 @@ def gaps_of(table: Table) -> dict[str, Any]:
     for column in gaps.values():
         column.flags.writeable = False  # They are new, so the container need not copy them.
     return gaps | {"systems": systems, "grouped": grouped}
+
+
+def covariates_of(table: Table, systems: tuple[Any, ...]) -> dict[str, Any]:
+    """Each system's latest values and, where they change, its spells."""
+    if not (fields := covariates.fields_of(table, "system")):
+        return {}
+    system = positions(systems, table.labels("system", default="system")[1], "system")[table.system]
+    has_intervals = "start" in table and "end" in table
+    start, end = (table.ages(role) if has_intervals else np.zeros(len(table)) for role in ("start", "end"))
+    order = np.lexsort((end, start, system))
+    values = fields["covariate_values"][order]
+    changes = (np.diff(system[order], prepend=-1) == 0)[:, None] & (np.diff(values, axis=0, prepend=0) != 0)
+    why = "the rows disagree. For a covariate that changes, give each row a start and an end."
+    for (name, _), differs in zip(fields["covariate_levels"], changes.T & (not has_intervals), strict=True):
+        table.refuse_units(_rows(order, differs), covariates.ROLE + name, why, may_drop=False)
+    latest = values[np.diff(system[order], append=-1) != 0]
+    return fields | {"covariate_values": latest} | spells.fields_of(system[order], start[order], values)
 
 
 def _firsts(system: np.ndarray) -> np.ndarray:
@@ -141,4 +160,4 @@ def _refuse_overlaps(
 ) -> None:
     overlaps = start[order] < _previous(end[order], _firsts(system), 0.0)
     why = "this interval overlaps the one before. For several systems, add a system column."
-    table.refuse(_rows(order, overlaps), "start", why)
+    table.refuse_units(_rows(order, overlaps), "start", why)

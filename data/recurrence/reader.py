@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ..covariates import fields_of, named_roles
+from ..covariates import named_roles
 from ..tables.dates import Calendar
 from ..tables.headers import DATE_ROLES, ENTRY_NAMES, FLAG_ROLES, TIME_NAMES, Roles
 from ..tables.reading import columns_in_use, header_test, named_columns
@@ -12,7 +12,7 @@ from ..tables.suspects import reading_of
 from ..tables.table import Table, validated
 from .container import Recurrences
 from .ends import age_of, refuse_early_ends, refuse_missing_ends, watched_until, without_other_work
-from .gaps import gaps_of
+from .gaps import covariates_of, gaps_of
 from .layouts import as_ages, in_usual_roles, with_layout, with_own_counts
 from .suspects import refuse_if_downtime, refuse_if_flags, refuse_other_readings
 
@@ -94,7 +94,8 @@ def read_recurrences(
         encoding: The encoding of the file, where it cannot be guessed.
         sheet: The sheet of a workbook.
         until: The age to which every system without an end was watched, or "last" for its last failure.
-        covariates: The columns that a model's `predictors` may use. A system has one value of each.
+        covariates: The columns that a model's `predictors` may use. Rows with a start and an
+            end may change them.
         ignore: Columns, or sheets, to leave out: a list, or names with commas between them.
         cumulative: Whether `failures` holds running totals.
 
@@ -121,8 +122,9 @@ def read_recurrences(
         aged = table if calendar else as_ages(table, between, age_of(until))
         aged = with_own_counts(aged, cumulative)
         aged = without_other_work(aged, until) if table.has_choice else aged
-        fields = gaps_of(in_usual_roles(aged, calendar))
-        return fields | fields_of(table, fields["systems"])
+        usual = in_usual_roles(aged, calendar)
+        fields = gaps_of(usual)
+        return fields | covariates_of(usual if "start" in usual else table, fields["systems"])
 
     unit = calendar.unit if calendar else table.agreed_unit(unit, "time", "entry", "start", "end")
     fields, left_out = validated(table, build, invalid)

@@ -142,6 +142,14 @@ class Table:
         where = f"{self.source}, column {self.headers[role]!r}, {noun} {rows}{rest}"
         raise RowError(f"{where}: {why}", self.cells.index[bad], may_drop, aside)
 
+    def refuse_units(self, bad: np.ndarray, role: Any, why: str, may_drop: bool = True) -> None:
+        """As `refuse`, and it names the units or systems of those rows too."""
+        for owner, noun in [("serial", "unit"), ("system", "system")]:
+            if owner in self and bad.any():
+                names = tidy_text(self.cells[owner][bad]).str.removesuffix(".0").unique()
+                why = f"in {noun} {listing(names)}, {why}"
+        self.refuse(bad, role, why, may_drop)
+
     def refuse_faults(self) -> None:
         for role, header in self.headers.items():
             if len(faults := self.cells[role][self[role].is_fault]):

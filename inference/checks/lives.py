@@ -69,7 +69,7 @@ def _bands(column: pd.Series, most: int) -> np.ndarray:
 
 def _summed_score(fit: Any, rows: Rows, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """`_score` over all groups."""
-    model = fit.model
+    model, rows = fit.model, rows.before_truncation()
     draws = fit.draws.take(np.linspace(0, fit.draws.count - 1, DRAWS).astype(int))
     owners = owners_of(model, rows.group)
     bands = len(edges) + 1

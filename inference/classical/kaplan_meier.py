@@ -35,6 +35,10 @@ def kaplan_meier(data: Lifetimes, *, fit: LifetimeFit | None = None, level: floa
     """
     if not isinstance(data, Lifetimes):
         raise DataError(f"kaplan_meier takes Lifetimes, not {type(data).__name__}.")
+    if data.seen_by is not None:
+        raise DataError(
+            "These data hold units only if they failed by seen_by, so they lack those at risk. Fit a model."
+        )
     tables, emptied = [], []
     for position, label in enumerate(data.groups):
         units = data.subset("group", "groups", np.array([position]))

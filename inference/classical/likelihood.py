@@ -9,6 +9,7 @@ import numpy as np
 import numpyro.distributions as dist
 from numpyro.distributions import Distribution
 
+from ...data import DataError
 from ...models import LifetimeModel, Noninformative, RecurrenceModel
 from ...models.core.problem import Values
 from ...models.core.tracing import Traced
@@ -22,11 +23,15 @@ from ...models.recurrence.frailty import VARIANCE
 from ...models.recurrence.history import History
 from ..core.maxima import Peak, Quadratic, maximise
 from ..families import FAMILIES
+from ..importance.modes import middle_and_width
+from ..importance.ridge import CLIMBS_PER_ROUND, FIRST_CLIMBS, ROUNDS, Ridge
 from ..lifetime.starts import likely_modes
 
 STARTS = 64
 FIRST_VARIANCE = 0.25
 LEAST_GAIN, MOST_STEPS = 1e-9, 200
+FEWEST_BESIDE_JUMP, NUDGE = 2, 1e-12
+"""With one failure after a change, the likelihood could have no bound."""
 FINER = 0.01
 """Differences of an exact gradient can take this share of the step that those of a value would need."""
 
@@ -120,6 +125,29 @@ class Likelihood:
         peak = maximise(expand, start[is_free], LEAST_GAIN, MOST_STEPS)
         return peak._replace(point=origin + peak.point @ axes)
 
+    def maximum_over_jumps(self, name: str) -> Peak:
+        """The best age for a jump is at a failure, or just before one. It has no curvature."""
+        ages = np.repeat(self.data.end, self.data.failures)
+        ages = np.unique(np.sort(ages)[FEWEST_BESIDE_JUMP - 1 : -FEWEST_BESIDE_JUMP])
+        if not len(ages):
+            raise DataError(f"An estimate of {name} needs {FEWEST_BESIDE_JUMP} failures on each side of it.")
+        axis, places = list(self.links).index(name), np.log(np.outer(ages, [1 - NUDGE, 1 + NUDGE])).ravel()
+
+        def height_at(points: np.ndarray) -> np.ndarray:
+            return np.nan_to_num(self._traced.each(self.natural(points)), nan=-np.inf)
+
+        ridge = Ridge(height_at, axis, *middle_and_width(self.starts))
+        ridge.climb(places[:: len(places) // FIRST_CLIMBS + 1])
+        for _ in range(ROUNDS):
+            highest = places[np.argsort(-height_at(ridge.points(places)))[:CLIMBS_PER_ROUND]]
+            ridge.climb(highest)
+        peak = max(
+            (self.maximum(start, axis) for start in ridge.points(highest)), key=lambda peak: peak.value
+        )
+        information = np.eye(len(self.links))
+        information[np.ix_(*[np.arange(len(self.links)) != axis] * 2)] = peak.information
+        return peak._replace(information=information)
+
     def _by_variable(self, numbers: Array) -> Values:
         """A parameter is one number, and an effect a vector."""
         variables = np.array([name.partition("[")[0] for name in self.links])
@@ -169,6 +197,9 @@ def _link(model: EventModel, name: str, priors: Mapping[str, Distribution], star
     limits = model.parameter_ranges.get(name) or range_of(priors[name])
     if isinstance(limits, Closed):
         return SHARE_LINK
+    if name.endswith("_spread"):  # It may be 0.
+        width = float(np.median(starts))
+        return Link(lambda x: abs(x) * width, lambda y: y / width, lambda x: np.sign(x) * width, POSITIVE)
     if limits == REAL:
         return linear(float(np.std(starts)))
     low, high = limits

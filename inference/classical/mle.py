@@ -12,7 +12,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ...data import DataError, Lifetimes, Recurrences
+from ...data import DataError, Degradation, Lifetimes, Recurrences
 from ...data.errors import listing
 from ...models import LifetimeModel, RecurrenceModel
 from ...models.core.problem import Values
@@ -22,14 +22,13 @@ from ..core.draws import SAMPLE_DIMS, tail_levels
 from ..core.fit import ESTIMATE
 from ..core.maxima import Peak
 from ..engines.settings import Draws
-from ..lifetime.fit import LifetimeFit
+from ..fitting import FIT_TYPES
 from ..questions.answering import Answering, Qualified
 from ..questions.arguments import At
 from ..questions.drift import Drift
 from ..questions.lives import LifeQuestions
 from ..questions.predictive import Predictive
 from ..questions.repairs import RepairQuestions
-from ..recurrence.fit import RecurrenceFit
 from . import pivots
 from .likelihood import Likelihood
 from .profile import Profile, extremes
@@ -42,17 +41,17 @@ COPIES = 1000
 
 
 @overload
-def mle(model: EventModel, data: Lifetimes) -> "OfLives": ...
+def mle(model: EventModel, data: Lifetimes | Degradation) -> "OfLives": ...
 @overload
 def mle(model: EventModel, data: Recurrences) -> "OfRepairs": ...
-def mle(model: EventModel, data: Lifetimes | Recurrences) -> "MaximumLikelihood":
+def mle(model: EventModel, data: Lifetimes | Recurrences | Degradation) -> "MaximumLikelihood":
     """The maximum-likelihood fit of one population or process. Priors play no part, unless they are numbers.
 
     With exact failure times a GLFP's likelihood is unbounded, since one mode can be a spike on one failure.
     The estimate is then, as usual, the highest regular maximum that is found.
 
     Args:
-        model: A recurrence or lifetime model, in which no parameter varies by system or group.
+        model: A model of repairs, lives or wear, in which no parameter varies by system or group.
         data: The data.
 
     Returns:
@@ -67,11 +66,8 @@ def mle(model: EventModel, data: Lifetimes | Recurrences) -> "MaximumLikelihood"
     """
     model = _one_population(model, data)
     likelihood = Likelihood(model, data)
-    heights, _ = likelihood(likelihood.starts)
-    climbs = MIXTURE_CLIMBS if len(model.free_parameters) > 2 else CLIMBS
-    peaks = [likelihood.maximum(start) for start in likelihood.starts[np.argsort(-heights)[:climbs]]]
-    peaks = [peak for peak in peaks if not _is_spike(likelihood, peak)] or peaks
-    best = max(peaks, key=lambda peak: peak.value + 1e-6 * peak.finite)
+    jumping = _jumps_in(model)
+    best = likelihood.maximum_over_jumps(jumping) if jumping else _highest_peak(likelihood)
     if not best.finite:
         last = zip(likelihood.links, likelihood.natural(best.point), strict=True)
         reached = ", ".join(f"{name} {value:.3g}" for name, value in last)
@@ -80,20 +76,32 @@ def mle(model: EventModel, data: Lifetimes | Recurrences) -> "MaximumLikelihood"
             f"flat or still rising at {reached}. Use a simpler model, or inference.fit, whose priors give "
             "an answer."
         )
-    return (OfLives if isinstance(data, Lifetimes) else OfRepairs)(likelihood, best)
+    return (OfRepairs if isinstance(data, Recurrences) else OfLives)(likelihood, best)
+
+
+def _jumps_in(model: EventModel) -> str | None:
+    return model.prior_structure.jumps_in if isinstance(model, RecurrenceModel) else None
+
+
+def _highest_peak(likelihood: Likelihood) -> Peak:
+    heights, _ = likelihood(likelihood.starts)
+    climbs = MIXTURE_CLIMBS if len(likelihood.model.free_parameters) > 2 else CLIMBS
+    peaks = [likelihood.maximum(start) for start in likelihood.starts[np.argsort(-heights)[:climbs]]]
+    peaks = [peak for peak in peaks if not _is_spike(likelihood, peak)] or peaks
+    return max(peaks, key=lambda peak: peak.value + 1e-6 * peak.finite)
 
 
 def _one_population(model: EventModel, data: Any) -> EventModel:
     """The model that is fitted to such data, unless `mle` must refuse it."""
-    if not isinstance(model, LifetimeModel | RecurrenceModel):
-        raise TypeError(f"mle takes a recurrence or lifetime model, not {model!r}.")
+    if not isinstance(model, EventModel):
+        raise TypeError(f"mle takes a recurrence or lifetime model, or a path of wear, not {model!r}.")
     if isinstance(model, LifetimeModel) and model.ceilings:
         raise ValueError("early_limit is a prior, and mle uses none. Leave it out.")
     fitted = cast(EventModel, model.for_data(data))
     fitted.require_data(data)
     fitted.require_sound_formula(data)
     is_unpooled = isinstance(fitted, RecurrenceModel) and not fitted.pooled and len(data.systems) > 1
-    if is_unpooled or (isinstance(fitted, LifetimeModel) and fitted.varying):
+    if is_unpooled or getattr(fitted, "varying", ()):
         raise ValueError(
             "mle fits one population. Pool the model, or fit one system or group with data.select(...)."
         )
@@ -137,6 +145,8 @@ class MaximumLikelihood(Answering):
         self._coordinate_errors = np.sqrt(covariance.diagonal())
         limits = np.array([link.limits for link in likelihood.links.values()])
         slopes[np.abs(self._point[:, None] - limits).min(axis=1) < AT_LIMIT] = np.nan
+        if _jumps_in(self.model):
+            slopes[:] = np.nan
         self.covariance = pd.DataFrame(covariance * np.outer(slopes, slopes), names, names)
         self.standard_errors = pd.Series(self._coordinate_errors * np.abs(slopes), names, name="se")
 
@@ -164,6 +174,7 @@ class MaximumLikelihood(Answering):
             >>> np.round(fans.interval(lambda fit: fit.quantile(0.1)), -2).tolist()
             [1400.0, 5700.0]
         """
+        self._require_smooth()
         z = special.ndtri(np.array(tail_levels(level)))
         if callable(name):
             return self._interval_of(name, z[1], method)
@@ -201,11 +212,12 @@ class MaximumLikelihood(Answering):
             >>> round(float(inference.mle(models.PowerLaw(), data.musa()).profile("shape").max()), 6)
             1.0
         """
+        self._require_smooth()
         return self._profile(name).curve().rename_axis(name)
 
     @property
     def used(self) -> dict[Any, Any]:
-        return {None: self._at_estimates}
+        return {None: self._at_estimates.answering}
 
     def draws_of(self, question: Callable[[Any], xr.DataArray]) -> Qualified:
         [draws] = self._asked(question)
@@ -215,7 +227,7 @@ class MaximumLikelihood(Answering):
         )
 
     def _asked(self, question: Callable[[Any], Any]) -> list[Any]:
-        return [question(self._at_estimates)]
+        return [question(self._at_estimates.answering)]
 
     @cached_property
     def _at_estimates(self) -> Any:
@@ -229,8 +241,7 @@ class MaximumLikelihood(Answering):
             name: np.tile(values[name] if own else values[name][0, 0], (1, copies) + (1,) * len(own))
             for name, own in dims.items()
         }
-        fit_type = LifetimeFit if isinstance(self.data, Lifetimes) else RecurrenceFit
-        fit = fit_type.from_draws(replace(problem, dims=dims), ESTIMATE, Draws(draws))
+        fit: Any = FIT_TYPES[type(self.data)].from_draws(replace(problem, dims=dims), ESTIMATE, Draws(draws))
         fit.learnt_drift = Drift.stated(0)
         return fit
 
@@ -262,6 +273,13 @@ class MaximumLikelihood(Answering):
     @property
     def _is_plain(self) -> bool:
         return not self.model.fixed_values and list(self._likelihood.links) == list(self.model.parameters)
+
+    def _require_smooth(self) -> None:
+        if name := _jumps_in(self.model):
+            raise ValueError(
+                f"The likelihood jumps as {name} passes each failure, so the usual intervals do not hold. "
+                "Use inference.fit."
+            )
 
     def _profile(self, name: str) -> Profile:
         if name not in (names := list(self._likelihood.links)):

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import jax
 import numpy as np
 
-from ...data import Lifetimes, Recurrences
+from ...data.container import Container
 from ...models import math
 from ...models.core.problem import Values
 from ...models.events.model import EventModel
@@ -34,7 +34,7 @@ class Whitening(NamedTuple):
     bases: dict[str, Basis]
 
     @classmethod
-    def of(cls, model: EventModel, data: Lifetimes | Recurrences) -> Self:
+    def of(cls, model: EventModel, data: Container) -> Self:
         bases = {}
         for name, regression in learnt_regressions(model, data).items():
             axes = tuple(Axis(float(low), float(high)) for low, high in map(bounds, regression.priors))

@@ -82,7 +82,7 @@ class Runnable(External):
     def bind(self, data: Any) -> Problem:
         if type(data) not in FAMILIES:
             raise DataError(
-                f"Give the Recurrences, Lifetimes or Expression that the model describes, not "
+                f"Give the Recurrences, Lifetimes, Degradation or Expression that the model describes, not "
                 f"{type(data).__name__}."
             )
         source = SOURCES[self.library].of(self.code, data)

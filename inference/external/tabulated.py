@@ -43,8 +43,9 @@ class Lookup(NamedTuple):
     axis: Axis
     settings: SeenSettings
     free: tuple[int, ...] = (0,)
+    changes: bool = False
 
-    def shifted(self, values: Values, terms: np.ndarray) -> np.ndarray:
+    def shifted(self, values: Values, terms: np.ndarray, spells: None) -> np.ndarray:
         """`terms` are those of `SeenSettings.locate` for each group in turn, and `values` name the group."""
         places, group = (
             terms.reshape(-1, 3, terms.shape[1]),
@@ -88,12 +89,17 @@ class Tabulated(EventModel):
 
     def design_for(self, data: Any, settings: pd.DataFrame | None = None) -> Design:
         mode = self.family.design_for(data).mode if self.family.scores_modes and settings is None else None
+        design = Design(mode=mode, seen_by=getattr(data, "seen_by", None) if settings is None else None)
         if not self.lookups:
-            return Design(mode=mode)
+            return design
         seen, asked = self.lookups[0].settings, data.covariates if settings is None else settings
         groups = data.groups if GROUP in seen.seen else [None]
         terms = np.vstack([seen.locate(asked.assign(**{GROUP: [group] * len(asked)})) for group in groups])
-        return Design(dict.fromkeys(self.lookups, terms), mode)  # type: ignore[arg-type]
+        return design._replace(terms=dict.fromkeys(self.lookups, terms))  # type: ignore[arg-type]
+
+    @property
+    def changeable(self) -> tuple[str, ...]:
+        return ()
 
     def answers_at(self, data: Any, settings: pd.DataFrame) -> np.ndarray:
         """For each, whether some group has an answer there."""

@@ -12,6 +12,7 @@ from ..posterior import Posterior
 from ..scoring.loo import log_mean_exp
 from .modes import find_modes
 from .proposal import Proposal, Sample
+from .ridge import RidgeProposal
 
 MOST_PARAMETERS = 12
 TRIAL_PER_PARAMETER, LEAST_TRIAL = 500, 1500
@@ -38,13 +39,18 @@ def require_few_parameters(count: int) -> None:
         )
 
 
+def proposal_for(posterior: Posterior, rng: np.random.Generator) -> Proposal | RidgeProposal:
+    if (jumps := posterior.jumps()) is None:
+        return Proposal(posterior, find_modes(posterior, rng), rng)
+    return RidgeProposal(posterior, *jumps, rng)
+
+
 def sample(posterior: Posterior, settings: Settings) -> Draws:
     """If the checks fail, the result has a `doubt`."""
     require_few_parameters(posterior.size)
     settings, rng = settings.with_defaults(), np.random.default_rng(settings.seed)
     _keep_freed_memory()
-    modes = find_modes(posterior, rng)
-    proposal = Proposal(posterior, modes, rng)
+    proposal = proposal_for(posterior, rng)
     efficiency = _adapt(proposal)
     length = max(settings.draws, ceil(LEAST_CHECKED / settings.chains)) + BURN_IN
     thin = min(ceil(1.5 / efficiency), MOST_THIN)
@@ -56,7 +62,7 @@ def sample(posterior: Posterior, settings: Settings) -> Draws:
         doubt = _doubt_about(proposed)
         if doubt is None:
             break
-    if modes.rugged:
+    if proposal.is_rugged:
         doubt = "The posterior has so many peaks that importance sampling may have missed the highest."
 
     visited = _metropolis(proposed.log_weights.reshape(settings.chains, -1), rng)
@@ -66,7 +72,7 @@ def sample(posterior: Posterior, settings: Settings) -> Draws:
     checks = {
         "pareto_k": proposed.pareto_k,
         "efficiency": proposed.efficiency,
-        "modes": len(modes.peaks.share),
+        "modes": proposal.n_modes,
     }
     notes: dict[str, Any] = {"thin": thin, "importance": checks}
     if doubt is not None:
@@ -77,10 +83,9 @@ def sample(posterior: Posterior, settings: Settings) -> Draws:
 
 def log_integral(posterior: Posterior, rng: np.random.Generator) -> float:
     """Of the density, to about 0.03. It is NaN if the weights cannot be trusted."""
-    modes = find_modes(posterior, rng)
-    if modes.rugged:
+    proposal = proposal_for(posterior, rng)
+    if proposal.is_rugged:
         return np.nan
-    proposal = Proposal(posterior, modes, rng)
     count = min(ceil(LEAST_EFFECTIVE / _adapt(proposal)), MOST_THIN * LEAST_EFFECTIVE)
     for _ in range(MOST_ATTEMPTS):
         proposed = proposal.sample(count)
@@ -105,7 +110,7 @@ def _keep_freed_memory() -> None:
     np.empty(LARGE_BYTES, np.uint8)
 
 
-def _adapt(proposal: Proposal) -> float:
+def _adapt(proposal: Proposal | RidgeProposal) -> float:
     """Until the proposal is good, or has stopped improving. The result is its efficiency."""
     count = max(TRIAL_PER_PARAMETER * proposal.posterior.size, LEAST_TRIAL)
     history = [proposal.sample(count, exploring=True).efficiency]

@@ -65,8 +65,7 @@ def log_density(posterior: Posterior, points: np.ndarray) -> np.ndarray:
 def find_modes(posterior: Posterior, rng: np.random.Generator) -> Modes:
     scattered = _finite(posterior.scattered(SCATTERED, rng))
     starts = np.vstack([_promising(posterior, scattered), _finite(posterior.hints(rng))])
-    low, centre, high = np.quantile(scattered, [0.25, 0.5, 0.75], axis=0)
-    width = np.where(high > low, (high - low) / QUARTILES_OF_NORMAL, 1.0)
+    centre, width = middle_and_width(scattered)
 
     peaks = _climbed(posterior, starts, width)
     for _ in range(MORE_SEARCHES):
@@ -82,8 +81,13 @@ def find_modes(posterior: Posterior, rng: np.random.Generator) -> Modes:
 def local_form(posterior: Posterior, point: np.ndarray, modes: Modes) -> Mixture:
     """A component with the posterior's own curvature at `point`, which shows the way that a ridge runs."""
     steps = STEP_PER_WIDTH * np.linalg.inv(modes.peaks.scatter[0]).diagonal() ** -0.5
-    information = _by_differences(partial(log_density, posterior), point, steps).information
-    return _laplace(point, information, np.sqrt(modes.prior.scatter[0].diagonal()))
+    information = by_differences(partial(log_density, posterior), point, steps).information
+    return laplace(point, information, np.sqrt(modes.prior.scatter[0].diagonal()))
+
+
+def middle_and_width(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    low, middle, high = np.quantile(points, [0.25, 0.5, 0.75], axis=0)
+    return middle, np.where(high > low, (high - low) / QUARTILES_OF_NORMAL, 1.0)
 
 
 def _finite(points: np.ndarray) -> np.ndarray:
@@ -107,7 +111,7 @@ def _promising(posterior: Posterior, points: np.ndarray) -> np.ndarray:
 
 def _climbed(posterior: Posterior, starts: np.ndarray, width: np.ndarray) -> list[Peak]:
     """The climbs are made in units of the prior's width."""
-    expand = partial(_by_differences, lambda scores: log_density(posterior, width * scores))
+    expand = partial(by_differences, lambda scores: log_density(posterior, width * scores))
     peaks = [maximise(expand, start / width, LEAST_GAIN, MOST_STEPS) for start in starts]
     points = width * np.array([peak.point for peak in peaks])
     # A climb may end on a spike that only an approximation has.
@@ -119,7 +123,7 @@ def _climbed(posterior: Posterior, starts: np.ndarray, width: np.ndarray) -> lis
     ]
 
 
-def _by_differences(
+def by_differences(
     height_at: Callable[[np.ndarray], np.ndarray], point: np.ndarray, steps: np.ndarray
 ) -> Quadratic:
     """From one block of points. To compile JAX's gradient would make a first fit about a third slower."""
@@ -136,7 +140,7 @@ def _by_differences(
     return Quadratic(heights[0], gradient, (2 * bends - along_axes) / np.outer(steps, steps))
 
 
-def _laplace(point: np.ndarray, information: np.ndarray, width: np.ndarray) -> Mixture:
+def laplace(point: np.ndarray, information: np.ndarray, width: np.ndarray) -> Mixture:
     """The component with that curvature, but no wider than about the prior's `width`."""
     units = np.outer(width, width)
     scaled = information * units if np.isfinite(information).all() else np.eye(len(point))
@@ -153,7 +157,7 @@ def _hills(peaks: list[Peak], width: np.ndarray) -> list[Hill]:
         if same:
             same[0].climbs.append(peak)
         else:
-            hills.append(Hill(_laplace(peak.point, peak.information, width), [peak]))
+            hills.append(Hill(laplace(peak.point, peak.information, width), [peak]))
     return hills
 
 

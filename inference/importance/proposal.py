@@ -63,7 +63,7 @@ class Sample:
 class Proposal:
     def __init__(self, posterior: Posterior, modes: Modes, rng: np.random.Generator) -> None:
         self.posterior, self.modes, self.rng = posterior, modes, rng
-        self.fitted = modes.peaks
+        self.fitted, self.is_rugged, self.n_modes = modes.peaks, modes.rugged, len(modes.peaks.share)
         self.samples: list[Sample] = []
 
     def _guarded(self, wide_share: float) -> Mixture:

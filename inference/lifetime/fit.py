@@ -15,12 +15,22 @@ from ...models.priors.joint import origins_of
 from ..core.diagnostics import ConvergenceWarning
 from ..events import EventFit
 from ..questions.arguments import At, fractions
+from ..questions.counts import CountTable
 from ..questions.drift import LEAST_FOR_LIVES, Drift, drift_of_lives
+from ..questions.forecasts import Outset, failures_within, prospects_of
 from ..questions.lives import LifeQuestions, Units
 from ..questions.populations import mode_table, population_as_declared, population_in_closed_form
 from ..questions.prior_share import AnswerWarning
+from ..questions.prospects import Prospects
 from ..scoring.lives import LifetimeScorer
 from .engines import engines_for
+
+PROBES, HARDLY_ANY, NOT_EXCLUDED = 400, 0.01, 0.05
+UNTOLD_LEVEL = (
+    "These data hold only units that failed in time to be seen, and cannot tell what share of all units "
+    "those are. They show how the failures spread over those ages, and that life is not short. Any life or "
+    "fraction failing beyond that comes from the prior."
+)
 
 
 class LifetimeFit(LifeQuestions, EventFit):
@@ -46,7 +56,21 @@ class LifetimeFit(LifeQuestions, EventFit):
     def finished(self, problem: Problem) -> Self:
         mention_weak_identification(problem)
         mention_reference(problem.model)
+        if self.is_posterior and self.is_level_untold:
+            warn(UNTOLD_LEVEL, AnswerWarning, in_python="State a prior that you believe for the scale.")
         return super().finished(problem)
+
+    @cached_property
+    def is_level_untold(self) -> bool:
+        """Whether right truncation leaves open that hardly any unit fails in time to be seen."""
+        seen_by, values = self.data.seen_by, self.draws.take(self.draws.spread(PROBES))
+        if seen_by is None or np.isinf(seen_by).any():
+            return False
+        rows = np.argsort(seen_by)[-PROBES:]
+        design = self.model.design_for(self.data).untruncated().take(rows)
+        hazard = self.model.hazard_at(self.model.parameters_in(values), design, self.data.group[rows])
+        with np.errstate(all="ignore"):
+            return bool(np.mean(hazard.cumulative(seen_by[rows]).max(axis=1) < HARDLY_ANY) > NOT_EXCLUDED)
 
     def of_population(self, is_new: bool) -> Values:
         """The parameters that vary, for a new group or an average one."""
@@ -58,6 +82,12 @@ class LifetimeFit(LifeQuestions, EventFit):
         if self.is_prior:
             return Drift.learnt([], LEAST_FOR_LIVES)
         return drift_of_lives(self.model, self.data, self.draws)
+
+    def failures_within(self, horizon: float, replace: bool, outset: Outset) -> CountTable:
+        return failures_within(self, horizon, replace, outset)
+
+    def prospects(self, outset: Outset) -> Prospects:
+        return prospects_of(self, outset)
 
     def mode_summary(
         self,

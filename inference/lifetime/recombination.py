@@ -46,7 +46,7 @@ def roughly_recombined(rows: Rows) -> Rows:
 
 
 def _keeping_sums(probes: Probes, rows: Rows, tolerance: float, most: int) -> Rows:
-    keys = [rows.kind, *(column for column in rows.design.columns if len(np.unique(column)) <= FEW_VALUES)]
+    keys = [rows.kind, *(column for column in rows.design.features if len(np.unique(column)) <= FEW_VALUES)]
     weight = rows.weight.astype(float)
     for alike in pd.Series(weight).groupby(keys).indices.values():
         while len(alike) > FEWEST_ROWS:
@@ -76,7 +76,7 @@ def _stock_probes(rows: Rows) -> np.ndarray:
     shares = [
         np.divide(age, last, out=np.zeros(len(last)), where=last > 0) for age in (rows.entry, rows.lower)
     ]
-    columns = np.array([log_age, *shares, *rows.design.columns])
+    columns = np.array([log_age, *shares, *rows.design.features])
     columns = columns[np.ptp(columns, axis=1) > 0]
     standard = (columns - columns.mean(axis=1, keepdims=True)) / columns.std(axis=1, keepdims=True)
     slopes = np.random.default_rng(0).normal(0, STOCK_SLOPE, (STOCK_PROBES, len(standard)))

@@ -37,6 +37,10 @@ class Rows(NamedTuple):
         entry, lower, upper, weight, group = (column[rows] for column in self[:5])
         return Rows(entry, lower, upper, weight, group, self.design.take(rows))
 
+    def before_truncation(self) -> "Rows":
+        """Rounding can put a failure at its very limit, by which its hazard has added up to infinity."""
+        return self if self.design.seen_by is None else self.take(self.upper < self.design.seen_by)
+
     @property
     def kind(self) -> np.ndarray:
         how_found = np.where(self.lower < self.upper, INSPECTED, EXACT)
@@ -50,7 +54,8 @@ class Rows(NamedTuple):
     def log_likelihood(self, model: LifetimeModel, values: Values) -> np.ndarray:
         """Of all, in blocks of one kind that stay in the processor's cache."""
         draws = max(len(value) for value in values.values() if np.ndim(value))
-        total, step = np.zeros(draws), max(BLOCK_VALUES // draws, 1)
+        spells = 1 if self.design.spells is None else self.design.spells.starts.shape[1]
+        total, step = np.zeros(draws), max(BLOCK_VALUES // (draws * spells), 1)
         for kind in np.unique(self.kind):
             alike = np.flatnonzero(self.kind == kind)
             for first in range(0, len(alike), step):

@@ -6,10 +6,14 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ...data.errors import listing, warn
+from .arguments import positive
+from .periods import Calendar, Counts, period_table
 from .prior_share import AnswerWarning, mention_prior
+from .prospects import Prospects, worst_first
 from .replacement import Costs, Replacement, decide
 
 RIVAL_WEIGHT = 0.15
@@ -76,6 +80,21 @@ class Answering:
         with each_warning_once():
             costs = [costs_of(fit) for fit in self.used.values()]
         return decide(costs, list(self._shares), self.data.last_age, self.data.unit)
+
+    def _worst_first(
+        self, prospects_of: Callable[[Any], Prospects], horizon: float, level: float
+    ) -> pd.DataFrame:
+        table = worst_first(self._asked(prospects_of), self._shares, positive(horizon, "horizon"), level)
+        mention_prior("risk", table.attrs["prior_share"])
+        return table
+
+    def by_period(
+        self, counts_of: Callable[[Any], Counts], calendar: Calendar, cost: Any, level: float
+    ) -> pd.DataFrame:
+        table = period_table(self._asked(counts_of), self._shares, calendar, cost, level)
+        mention_prior("forecast", table.attrs["prior_share"])
+        table.attrs["unit"] = self.data.unit
+        return table
 
     @staticmethod
     def _stated(found: Qualified, subject: str) -> Any:

@@ -1,13 +1,14 @@
 """What a question is given: ages, fractions, and `at=`, the covariates at which it is asked."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from ...data.errors import DataError, listing, warn
+from ...data.spells import all_covariates
 from ...data.tables.labels import folded
 from ...models.events.model import EventModel
 from ...models.predictors.design import Design
@@ -55,9 +56,9 @@ class Asked(NamedTuple):
 
 def settings_of(data: Any, at: Any, needed: list[str]) -> pd.DataFrame:
     """A row for each setting, with the covariates' own types."""
-    if (known := data.covariates) is None:
+    if (known := all_covariates(data)) is None:
         raise ValueError("These data have no covariates, so there is nothing for at= to set.")
-    settings = _as_frame(at)
+    settings = as_frame(at)
     if unknown := [str(name) for name in settings if name not in known]:
         if not isinstance(at, pd.DataFrame):
             raise ValueError(f"There is no covariate {listing(unknown)}. The data hold: {listing(known)}.")
@@ -71,7 +72,7 @@ def settings_of(data: Any, at: Any, needed: list[str]) -> pd.DataFrame:
 
 def beyond_data(data: Any, settings: pd.DataFrame) -> str:
     """In words, each covariate that is asked about outside the range observed; empty if there is none."""
-    known = data.covariates
+    known: Any = all_covariates(data)
     found = []
     for name, asked in settings.select_dtypes("number").items():
         low, high = known[name].min(), known[name].max()
@@ -99,7 +100,7 @@ def _lacking(names: list[str], data: Any) -> str:
     return f"This answer depends on {listing(names)}. Say where it is asked, as in at={example}."
 
 
-def _as_frame(at: Any) -> pd.DataFrame:
+def as_frame(at: Any) -> pd.DataFrame:
     if not isinstance(at, Mapping | pd.Series | pd.DataFrame):
         raise TypeError(f"at is a dict from covariates to values, or a DataFrame of settings, not {at!r}.")
     if not isinstance(at, pd.DataFrame):
@@ -121,7 +122,7 @@ def _require_coded_levels(model: EventModel, data: Any, settings: pd.DataFrame) 
     """Of the numbers that a formula takes as categories."""
     for name, asked in settings[model.covariate_names].select_dtypes("number").items():
         if is_category(model, data, str(name)):
-            known = np.unique(data.covariates[name])
+            known = np.unique(cast(pd.DataFrame, all_covariates(data))[name])
             if len(unseen := np.setdiff1d(asked, known)):
                 raise _no_such_level(name, map(spelt, unseen), map(spelt, known))
 
@@ -148,6 +149,12 @@ def duration(value: Any, name: str = "horizon") -> float:
         raise ValueError(
             f"{name} must be one finite number, zero or more, in the unit of the data, not {value!r}."
         )
+    return float(value)
+
+
+def positive(value: Any, name: str) -> float:
+    if not duration(value, name):
+        raise ValueError(f"{name} must be above zero.")
     return float(value)
 
 

@@ -87,6 +87,8 @@ class Miss(NamedTuple):
 def drift_of_lives(model: LifetimeModel, data: Lifetimes, draws: FlatDraws) -> Drift:
     """From each group that has its own parameters. Inspections do not say in which band a failure lay."""
     rows, misses = Rows.of(model, data)[0], []
+    if rows.design.seen_by is not None:  # Units that were chosen for having failed tell nothing of it.
+        rows = rows.take(np.isinf(rows.design.seen_by))
     owners, probes = owners_of(model, rows.group), draws.take(draws.spread(PROBES))
 
     def expected_by(hazard: Hazard, own: Rows, age: float) -> float:

@@ -1,7 +1,7 @@
 """The questions that a fit of lifetimes answers, and so does an average of such fits."""
 
 from functools import cache, partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -9,21 +9,21 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ...data import Lifetimes
-from ...data.errors import listing, warn
+from ...data.errors import warn
 from ...data.tables.dates import SECONDS
 from ...models import LifetimeModel
-from ...models.predictors.design import Design
+from ...models.lifetime.scaled import mean_age
 from .answering import RIVAL_WEIGHT, Answering, Qualified
-from .arguments import Asked, At, ages, duration, fractions, in_words, settings_of
+from .arguments import At, ages, duration, fractions
+from .contrasts import LASTS, Contrast, is_setting, named, ratio_of
 from .costs import AgeCosts, has_plateau
-from .counts import CountTable
-from .drift import Drift
+from .forecasts import Outset
+from .periods import Calendar, counts_of
 from .populations import Population, parameter_draws, ranked_groups
 from .predictive import CountPredictive
-from .prior_share import MOSTLY, AnswerWarning, mention_prior, prior_share
-from .renewal import Renewals, renewal_mixture
+from .prior_share import MOSTLY, AnswerWarning, mention_prior
 from .replacement import Prices, Replacement
-from .service import Service, failures_in
+from .schedules import asked_under
 
 YEARLY_DEPRECIATION = 0.4
 SUBJECTS = {"cdf": "fraction failing", "failed_by_mode": "fraction failing", "mean_life": "mean life"}
@@ -40,10 +40,14 @@ class Units(NamedTuple):
     population: str | None = None
     at: At = None
     mode: Any = None
+    schedule: Any = None
+    given: float = 0.0
 
     def of(self, fit: Any) -> Population:
         values, groups = parameter_draws(fit, self.group, self.population)
-        return Population.of(fit.model, fit.data, values, groups, self.at, self.mode)
+        model = fit.model.only(self.mode)
+        asked = asked_under(model, fit.data, self.at, self.schedule)
+        return Population(model, values, groups, asked, mean_age(fit.data), duration(self.given, "given"))
 
 
 class LifeQuestions(Answering):
@@ -57,6 +61,8 @@ class LifeQuestions(Answering):
         population: str | None = None,
         at: At = None,
         mode: Any = None,
+        schedule: Any = None,
+        given: float = 0.0,
     ) -> xr.DataArray:
         """The fraction that fails by age t.
 
@@ -66,6 +72,8 @@ class LifeQuestions(Answering):
             population: "average" or "new", in place of a group.
             at: The covariates to ask at.
             mode: One failure mode that acts alone, or a list of them.
+            schedule: A DataFrame of covariates, whose rows each hold from the age in its column `start`.
+            given: An age that the unit is known to have reached.
 
         Returns:
             Draws, with the dimension `time` for a list.
@@ -75,7 +83,7 @@ class LifeQuestions(Answering):
             >>> round(float(fit.cdf(8000).median()), 1)
             0.2
         """
-        return self._answer("cdf", Units(group, population, at, mode), *ages(t))
+        return self._answer("cdf", Units(group, population, at, mode, schedule, given), *ages(t))
 
     def hazard(
         self,
@@ -85,6 +93,7 @@ class LifeQuestions(Answering):
         population: str | None = None,
         at: At = None,
         mode: Any = None,
+        schedule: Any = None,
     ) -> xr.DataArray:
         """The failure rate of a unit that has reached age t.
 
@@ -94,6 +103,7 @@ class LifeQuestions(Answering):
             population: "average" or "new", in place of a group.
             at: The covariates to ask at.
             mode: One failure mode that acts alone, or a list of them.
+            schedule: A DataFrame of covariates, whose rows each hold from the age in its column `start`.
 
         Returns:
             Draws, with the dimension `time` for a list.
@@ -108,7 +118,7 @@ class LifeQuestions(Answering):
             raise ValueError(
                 "The hazard at age 0 is a limit that is usually zero or infinite. Ask at a positive age."
             )
-        return self._answer("hazard", Units(group, population, at, mode), points, coords)
+        return self._answer("hazard", Units(group, population, at, mode, schedule), points, coords)
 
     def quantile(
         self,
@@ -118,6 +128,8 @@ class LifeQuestions(Answering):
         population: str | None = None,
         at: At = None,
         mode: Any = None,
+        schedule: Any = None,
+        given: float = 0.0,
     ) -> xr.DataArray:
         """The age by which the fraction p fails. `quantile(0.1)` is the B10 life.
 
@@ -127,19 +139,29 @@ class LifeQuestions(Answering):
             population: "average" or "new", in place of a group.
             at: The covariates to ask at.
             mode: One failure mode that acts alone, or a list of them.
+            schedule: A DataFrame of covariates, whose rows each hold from the age in its column `start`.
+            given: An age that the unit is known to have reached.
 
         Returns:
-            Draws, with the dimension `p` for a list. A draw is infinite if so many never fail.
+            Draws, with the dimension `p` for a list. A draw is infinite if so many never fail. With `given`,
+                it is still an age from new.
 
         Examples:
             >>> fit = inference.fit(models.Weibull(), data.generator_fans())
             >>> round(float(fit.quantile(0.1).median()), -3)
             3000.0
         """
-        return self._answer("quantile", Units(group, population, at, mode), *fractions(p))
+        return self._answer("quantile", Units(group, population, at, mode, schedule, given), *fractions(p))
 
     def mean_life(
-        self, *, group: Any = None, population: str | None = None, at: At = None, mode: Any = None
+        self,
+        *,
+        group: Any = None,
+        population: str | None = None,
+        at: At = None,
+        mode: Any = None,
+        schedule: Any = None,
+        given: float = 0.0,
     ) -> xr.DataArray:
         """The mean age at failure.
 
@@ -148,6 +170,8 @@ class LifeQuestions(Answering):
             population: "average" or "new", in place of a group.
             at: The covariates to ask at.
             mode: One failure mode that acts alone, or a list of them.
+            schedule: A DataFrame of covariates, whose rows each hold from the age in its column `start`.
+            given: An age that the unit is known to have reached.
 
         Returns:
             Draws. A draw is infinite if some units never fail.
@@ -157,7 +181,7 @@ class LifeQuestions(Answering):
             >>> round(float(fit.mean_life().median()), -4)
             30000.0
         """
-        return self._answer("mean_life", Units(group, population, at, mode), np.zeros(1), {})
+        return self._answer("mean_life", Units(group, population, at, mode, schedule, given), np.zeros(1), {})
 
     def failed_by_mode(
         self, t: ArrayLike, *, group: Any = None, population: str | None = None, at: At = None
@@ -231,6 +255,7 @@ class LifeQuestions(Answering):
         drift: float | None = None,
         at: At = None,
         mode: Any = None,
+        schedule: Any = None,
     ) -> CountPredictive:
         """The distribution of the failures within `horizon`, among the units in service.
 
@@ -239,12 +264,14 @@ class LifeQuestions(Answering):
             replace: Whether each unit that fails is at once replaced by a new one, which may fail in turn.
             group: One group or a list of them. By default, all.
             retire_at: The age at which a unit is taken out of service: one for all, or one for each row of
-                the data. By default no unit is.
+                the data. By default no unit is, unless a warranty chart shows that its cover ends.
             drift: How far the hazard of all units may stray from the model in the time ahead, as the standard
                 deviation of a log factor. By default it is 0.5, or more if earlier cuts of the data show
                 more. With 0, the model holds exactly.
             at: Covariates that every unit is taken to have had since new. By default, each has its own.
             mode: One failure mode that acts alone, or a list of them. By default, all act.
+            schedule: A DataFrame of covariates, whose rows each hold from the time from now in its column
+                `start`. Each unit keeps its own past.
 
         Returns:
             A distribution, which prints what it assumes. Retired units are left out, and never replaced. If
@@ -258,14 +285,27 @@ class LifeQuestions(Answering):
             (0.0, 5.0)
         """
         found = self.failures(
-            horizon, replace=replace, group=group, retire_at=retire_at, drift=drift, at=at, mode=mode
+            horizon,
+            replace=replace,
+            group=group,
+            retire_at=retire_at,
+            drift=drift,
+            at=at,
+            mode=mode,
+            schedule=schedule,
         )
         return self._stated(found, "forecast")
 
-    def failures(self, horizon: float, **options: Any) -> Qualified:
+    def failures(self, horizon: float, replace: bool = False, **options: Any) -> Qualified:
         """The forecast, without the models whose default prior decides it, if the others can stand alone."""
-        question = cache(partial(_forecast, horizon=horizon, **options))
-        forecasts = zip(self.used.items(), self._asked(question), strict=True)
+        if not isinstance(replace, bool | np.bool_):
+            raise TypeError(f"replace is True or False, not {replace!r}.")
+        question = cache(lambda fit: fit.failures_within(duration(horizon), replace, Outset(**options)))
+        founded, set_aside = self._founded(self._asked(question))
+        return founded.distribution_of(question)._replace(set_aside=set_aside)
+
+    def _founded(self, answers: list[Any]) -> tuple[Self, tuple[Any, ...]]:
+        forecasts = zip(self.used.items(), answers, strict=True)
         unfounded = {
             name: fit.model
             for (name, fit), forecast in forecasts
@@ -276,8 +316,93 @@ class LifeQuestions(Answering):
             return model not in unfounded.values()
 
         if self.weight_of(is_founded) < RIVAL_WEIGHT:
-            return self.distribution_of(question)
-        return self.among(is_founded).distribution_of(question)._replace(set_aside=tuple(unfounded))
+            return self, ()
+        return self.among(is_founded), tuple(unfounded)
+
+    def forecast_by_period(
+        self,
+        edges: ArrayLike,
+        *,
+        additions: ArrayLike | None = None,
+        retire_at: ArrayLike | None = None,
+        cost: float | None = None,
+        level: float = 0.9,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """The failures in each coming period, and their running total. A unit that fails is not replaced.
+
+        Args:
+            edges: The times from now at which the periods start and end, as in `range(13)`.
+            additions: The new units that enter service at the start of each period: one number, or one for
+                each. They have the mix of groups and covariates of those in service.
+            retire_at: The age at which a unit leaves service, or its cover ends, as in `forecast`.
+            cost: Of one failure.
+            level: The probability in each interval.
+            **options: `group`, `drift`, `at`, `mode` and `schedule`, as in `forecast`.
+
+        Returns:
+            By period: the `mean`, `lower` and `upper`, and the same of the running total, as in `total_mean`.
+                With a cost, it has those of `cost_` and `total_cost_` too.
+
+        Examples:
+            >>> fit = inference.fit(models.Weibull(), data.generator_fans())
+            >>> fit.forecast_by_period([0, 500, 1000])["total_upper"].tolist()
+            [3, 6]
+        """
+        calendar, outset = Calendar.of(edges, additions), Outset(retire_at=retire_at, **options)
+        question = cache(lambda fit: counts_of(fit.prospects(outset), calendar, fit.stream))
+        return self._founded(self._asked(question))[0].by_period(question, calendar, cost, level)
+
+    def at_risk(self, horizon: float, *, level: float = 0.9, **options: Any) -> pd.DataFrame:
+        """The units in service, likeliest to fail first.
+
+        Args:
+            horizon: How much older each unit gets.
+            level: The probability in each interval.
+            **options: `group`, `retire_at`, `drift`, `at`, `mode` and `schedule`, as in `forecast`.
+
+        Returns:
+            By `serial`, or else by `row` of the data: the `age`, the `probability` of failing within the
+                horizon, and the median `remaining` life with its interval. A row's `count` units share them.
+
+        Examples:
+            >>> lives = data.Lifetimes([50, 70, 90, 20, 80], failed=[1, 1, 1, 0, 0], serial=list("abcde"))
+            >>> list(inference.fit(models.Weibull(priors={"shape": 3}), lives).at_risk(10).index)
+            ['e', 'd']
+        """
+        return self._worst_first(lambda fit: fit.prospects(Outset(**options)), horizon, level)
+
+    def contrast(self, first: Any, second: Any, *, p: float = 0.1, **options: Any) -> Contrast:
+        """How many times as long one group lasts as another, or a unit at one setting as at another.
+
+        Args:
+            first: A group's label, or a dict of covariates.
+            second: The same, to compare it with.
+            p: The fraction failing that defines a life: 0.1 for B10.
+            **options: What the two share, such as `at` or `mode`, as in `quantile`.
+
+        Returns:
+            The `ratio`, its `interval()`, and the `probability` that the first lasts longer.
+
+        Examples:
+            >>> model = models.LogNormal(predictors={"scale": "arrhenius(celsius)"})
+            >>> fit = inference.fit(model, data.motor_insulation())
+            >>> round(fit.contrast({"celsius": 150}, {"celsius": 170}).ratio)
+            3
+        """
+        if not (is_setting(first) and is_setting(second)) and not self.weight_of(lambda model: model.varying):
+            raise ValueError("The groups are alike in every model that has weight. Fit one with varying=.")
+
+        def life(fit: Any, side: Any) -> xr.DataArray:
+            whose = {"group": side}
+            if is_setting(side):
+                whose = {"at": {**(options.get("at") or {}), **side}}
+                whose |= {} if options.keys() & {"group", "population"} else {"population": "average"}
+            return _draws(fit, "quantile", Units(**options | whose), *fractions(p))
+
+        found = self.draws_of(lambda fit: ratio_of(fit, life(fit, first), life(fit, second)))
+        names = named(first, "A unit"), named(second, "one")
+        return Contrast(self._stated(found, "contrast"), names, LASTS, f", by B{100 * p:g} life")
 
     def spares(
         self,
@@ -290,6 +415,7 @@ class LifeQuestions(Answering):
         drift: float | None = None,
         at: At = None,
         mode: Any = None,
+        schedule: Any = None,
     ) -> int:
         """The fewest spares that cover the failures of `forecast`.
 
@@ -302,6 +428,7 @@ class LifeQuestions(Answering):
             drift: As in `forecast`.
             at: As in `forecast`.
             mode: As in `forecast`.
+            schedule: As in `forecast`.
 
         Returns:
             The number to stock.
@@ -314,7 +441,14 @@ class LifeQuestions(Answering):
         if not 0 < service_level < 1:
             raise ValueError(f"service_level must lie between 0 and 1, such as 0.95, not {service_level!r}.")
         failures = self.forecast(
-            horizon, replace=replace, group=group, retire_at=retire_at, drift=drift, at=at, mode=mode
+            horizon,
+            replace=replace,
+            group=group,
+            retire_at=retire_at,
+            drift=drift,
+            at=at,
+            mode=mode,
+            schedule=schedule,
         )
         return int(failures.ppf(service_level))
 
@@ -327,6 +461,7 @@ class LifeQuestions(Answering):
         population: str | None = None,
         at: At = None,
         mode: Any = None,
+        schedule: Any = None,
     ) -> Replacement:
         """The age at which to replace a unit that has not failed. One that fails is replaced at once.
 
@@ -337,6 +472,7 @@ class LifeQuestions(Answering):
             population: "average" or "new", in place of a group.
             at: The covariates of use.
             mode: One failure mode that acts alone, or a list of them.
+            schedule: A DataFrame of covariates, whose rows each hold from the age in its column `start`.
 
         Returns:
             The `age` with the least expected `cost_rate`, infinite if never, and the `saving`.
@@ -346,7 +482,7 @@ class LifeQuestions(Answering):
             >>> round(inference.fit(known, data.generator_fans()).replacement(planned=1, failure=5).age)
             493
         """
-        prices, units = Prices.of(planned, failure), Units(group, population, at, mode)
+        prices, units = Prices.of(planned, failure), Units(group, population, at, mode, schedule)
         # In the long run, units that never fail make failures free. Only a plateau can vouch for them.
         is_vouched_for = not self.weight_of(_all_fail) or has_plateau(self.data)
         trusted = self if is_vouched_for else self.among(_all_fail)
@@ -391,38 +527,3 @@ def _measure(fit: Any, by: str | float, depreciation: float | None, units: Units
         raise ValueError(f"by must be 'b10', a fraction failing, 'mean_life' or 'value', not {by!r}.")
     fraction = 0.1 if isinstance(by, str) else by
     return _draws(fit, "quantile", units, *fractions(fraction)).rename(f"B{100 * fraction:g} life")
-
-
-def _forecast(
-    fit: Any,
-    horizon: float,
-    replace: bool = False,
-    group: Any = None,
-    retire_at: ArrayLike | None = None,
-    drift: float | None = None,
-    at: At = None,
-    mode: Any = None,
-) -> CountTable:
-    allowance = fit.learnt_drift if drift is None else Drift.stated(drift)
-    if not isinstance(replace, bool | np.bool_):
-        raise TypeError(f"replace is True or False, not {replace!r}.")
-    service, model = Service.of(fit.data, duration(horizon), group, retire_at), fit.model.only(mode)
-    design, conditions = _conditions(model, fit.data, at)
-    table = CountTable(np.ones(1))
-    if fleets := service.stretches(model, fit.draws, design):
-        table, cumulative = failures_in(model, fit.draws, fleets, design, allowance)
-        if replace and service.horizon:
-            table = renewal_mixture(Renewals(model, fit.draws, fleets, design, allowance, service.horizon))
-        table.prior_share = prior_share(cumulative[:, None], fit.log_prior)
-    acting = "" if mode is None else f", with only {listing(model.mode_names)} acting"
-    table.assumption = service.assumption(conditions + acting, replace)
-    return table
-
-
-def _conditions(model: LifetimeModel, data: Lifetimes, at: At) -> tuple[Design, str]:
-    """Of each row of the data; and in words."""
-    if at is None:
-        conditions = " under their own covariates" if model.predictors else ""
-        return model.design_for(data).for_any_mode(), conditions
-    design = Asked.one(model, data, at).design.take(np.zeros(len(data.count), dtype=int))
-    return design, f" at {in_words(settings_of(data, at, []).iloc[0])}"

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
+import pandas as pd
 
 from ...data.errors import warn
 from ...models.core.numerics import log_sum_exp
@@ -13,7 +14,9 @@ from ..core.diagnostics import ConvergenceWarning, heavy_tailed
 from ..recurrence import exact
 from ..scoring.loo import chunks
 from .costs import FARTHEST, PeriodicCosts
+from .periods import Calendar, Counts, counts_of
 from .predictive import LOG_HUGE, CountPredictive
+from .prospects import Prospects
 from .replacement import Costs, Prices
 from .systems import BAND_DRAWS, Systems
 from .waits import CountMixture, Wait
@@ -86,6 +89,31 @@ class Outlook:
 
     def wait_under(self, mixture: exact.Mixture, r: int) -> Wait:
         return Wait(r, partial(self.count_under, mixture), partial(self._rate, mixture.hazard))
+
+    def prospects(self, limit: float, log_prior: np.ndarray) -> Prospects:
+        def hazard(rows: np.ndarray, draws: np.ndarray) -> Hazard:
+            return self.fleet.as_recorded(self._at_draws(draws), self.systems[rows], self.opens[rows])
+
+        def as_new(rows: np.ndarray, draws: np.ndarray) -> Hazard:
+            return self._at_draws(draws).take(self.systems[rows])
+
+        labels = pd.DataFrame(index=pd.Index(self.fleet.data.systems, name="system")[self.systems])
+        each, limits = np.ones(len(labels), dtype=int), np.full(len(labels), limit)
+        count, draws = each * (self.opens < limit), self.fleet.draws
+        return Prospects(
+            labels, self.opens, count, each, limits, hazard, as_new, draws, log_prior, is_repaired=True
+        )
+
+    def by_period(self, calendar: Calendar, limit: float, log_prior: np.ndarray) -> Counts:
+        return counts_of(self.prospects(limit, log_prior), calendar, self.fleet.seed)
+
+    def _at_draws(self, draws: np.ndarray) -> Hazard:
+        """So few draws get factors of drift that are as evenly spread as those of all."""
+        fitted = self.fitted.at_draws(draws)
+        if self.drift is None:
+            return fitted
+        levels = (np.random.default_rng(self.fleet.seed).permutation(len(draws)) + 0.5) / len(draws)
+        return fitted.times(np.log(np.quantile(self.drift, levels))[:, None])
 
     def all_to_come(self) -> np.ndarray:
         """The mean number of failures in all the future, which may be infinite."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import ceil
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,13 +14,13 @@ from ...data.container import positions
 from ...models import LifetimeModel
 from ...models.core.problem import Values
 from ...models.hazards.base import Hazard
-from ...models.lifetime.scaled import mean_age
+from ...models.hazards.conditional import Remaining
 from ...models.math import Array
 from ..core.draws import median_and_interval
 from ..posterior import Posterior
 from ..scoring.marginals import Plate
 from . import curves
-from .arguments import Asked, At
+from .arguments import Asked
 
 Formula = Callable[[float, Hazard], np.ndarray]
 """Of an age or a fraction, and of a hazard that is rows by groups."""
@@ -32,20 +32,17 @@ MEDIAN_GROUPS = 400
 
 @dataclass(frozen=True, eq=False)
 class Population:
-    """`values` are rows by groups: draws, or one estimate. `model` has only the modes that act."""
+    """`values` are rows by groups: draws, or one estimate. `model` has only the modes that act.
+
+    The units have reached the age `given`.
+    """
 
     model: LifetimeModel
     values: Values
     groups: dict[str, Any]
     asked: Asked
     typical_age: float
-
-    @classmethod
-    def of(
-        cls, model: LifetimeModel, data: Lifetimes, values: Values, groups: dict[str, Any], at: At, mode: Any
-    ) -> Self:
-        acting = model.only(mode)
-        return cls(acting, values, groups, Asked.of(acting, data, at), mean_age(data))
+    given: float = 0.0
 
     @property
     def coords(self) -> dict[str, Any]:
@@ -63,16 +60,17 @@ class Population:
         return np.stack(by_setting, axis=2)
 
     def cdf(self, t: Array, hazard: Hazard) -> np.ndarray:
-        return -np.expm1(hazard.log_survival(t))
+        return -np.expm1(self._further(hazard).log_survival(t - self.given))
 
     def hazard(self, t: float, hazard: Hazard) -> np.ndarray:
         return np.exp(hazard.log_at(t))
 
     def quantile(self, fraction: float, hazard: Hazard) -> np.ndarray:
-        return self._age_at(np.log1p(-fraction), hazard)
+        return self.given + self._age_at(np.log1p(-fraction), self._further(hazard))
 
     def discounted_life(self, rate: float, hazard: Hazard) -> np.ndarray:
-        return curves.area(lambda t: -hazard.cumulative(t) - rate * t, self.typical_age)
+        further = self._further(hazard)
+        return self.given + curves.area(lambda t: -further.cumulative(t) - rate * t, self.typical_age)
 
     def failed_by_mode(self, t: float, hazard: Any) -> np.ndarray:
         """With a last axis of modes. The age may be infinite."""
@@ -81,6 +79,9 @@ class Population:
         end = np.minimum(t, self._age_at(np.logaddexp(LOG_LAST_SURVIVAL, never), hazard))
         log_shares = hazard.log_shares_within(0.0, np.where(end > 0, end, 1.0), SHARE_NODES)
         return np.stack(np.exp(log_shares) * self.cdf(end, hazard), axis=-1)
+
+    def _further(self, hazard: Hazard) -> Hazard:
+        return Remaining(hazard, self.given) if self.given else hazard
 
     def _age_at(self, log_survival: Any, hazard: Hazard) -> np.ndarray:
         return curves.age_at(lambda t: -hazard.cumulative(t), log_survival, self.typical_age)

@@ -5,6 +5,7 @@ first unit's remaining life with k - 1 new lives.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import fft
@@ -57,7 +58,7 @@ class Renewals:
     def _tails_in(self, group: int, rows: np.ndarray) -> np.ndarray:
         fleet, width = self.fleets[group], self.horizon / self.cells
         edges = width * np.arange(1, self.cells + 1)
-        failed_by = self._risks(group, rows, fleet.row, fleet.start, fleet.end, edges)
+        failed_by = self._risks(group, rows, self.design.take(fleet.row), fleet.start, fleet.end, edges)
         first_failure = np.diff(failed_by, prepend=0.0)[..., ::-1]
 
         # A stretch that ends before the horizon ends at retirement, which holds for new units too.
@@ -81,26 +82,25 @@ class Renewals:
     def _new_lives(self, group: int, rows: np.ndarray, row: np.ndarray, limit: np.ndarray) -> np.ndarray:
         """The fraction of new units that has failed, on average over each cell."""
         width, start = self.horizon / self.cells, np.zeros(len(row))
-        fractions = self._risks(group, rows, row, start, limit, width * (np.arange(self.cells) + 0.5))
+        risks = partial(self._risks, group, rows, self.design.latest().take(row), start, limit)
+        fractions = risks(width * (np.arange(self.cells) + 0.5))
         # It may rise without bound in slope at age 0, so the nodes crowd there.
         places, weights = np.polynomial.legendre.leggauss(FIRST_CELL_NODES)
         roots = (1 + places) / 2
-        fractions[..., 0] = self._risks(group, rows, row, start, limit, width * roots**2) @ (weights * roots)
+        fractions[..., 0] = risks(width * roots**2) @ (weights * roots)
         return fractions
 
     def _risks(
         self,
         group: int,
         rows: np.ndarray,
-        row: np.ndarray,
+        design: Design,
         start: np.ndarray,
         end: np.ndarray,
         times: np.ndarray,
     ) -> np.ndarray:
         """Of failing within each of the times, and before the age `end`; as draws by units by times."""
-        hazard = self.model.hazard_at(
-            of_group(self.model, self.draws.take(rows), group), self.design.take(row)
-        )
+        hazard = self.model.hazard_at(of_group(self.model, self.draws.take(rows), group), design)
         factors = self.drift.factors(self.draws.count)[rows, None, None]
         reached = np.minimum(start[:, None] + times, end[:, None])
         return risk(hazard.with_axis_of_ages(), start[:, None], reached, factors)

@@ -5,18 +5,25 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from ...data import Recurrences
+from ...data.container import positions
+from ...models import ChangePoint
 from ...models.hazards.base import taken
+from ..core.draws import median_and_interval
 from ..recurrence.exact import plugged_in
 from .answering import Answering
-from .arguments import At, ages, duration
+from .arguments import At, ages, duration, positive
+from .contrasts import FAILS, LEVEL, Contrast, is_setting, named, ratio_of
 from .drift import Drift
 from .outlook import Outlook
+from .periods import Calendar, Counts
 from .predictive import CountPredictive, TimePredictive
 from .prior_share import prior_share
+from .prospects import Prospects
 from .replacement import Costs, Prices, Replacement
 from .waits import CountMixture, Wait
 
@@ -217,6 +224,140 @@ class RepairQuestions(Answering):
             return wait
 
         return self._stated(self.distribution_of(question), "wait")
+
+    def forecast_by_period(
+        self,
+        edges: ArrayLike,
+        *,
+        additions: ArrayLike | None = None,
+        retire_at: float | None = None,
+        cost: float | None = None,
+        level: float = 0.9,
+        system: Any = None,
+        drift: float | None = None,
+        at: At = None,
+    ) -> pd.DataFrame:
+        """The failures in each coming period, and their running total.
+
+        Args:
+            edges: The times from now at which the periods start and end, as in `range(13)`.
+            additions: The new systems that enter service at the start of each period: one number, or one for
+                each. They are like those of the fleet.
+            retire_at: The age at which a system leaves service, or its cover ends.
+            cost: Of one failure.
+            level: The probability in each interval.
+            system: One system or a list of them. By default, all.
+            drift: As in `forecast`.
+            at: The covariates to ask at.
+
+        Returns:
+            By period: the `mean`, `lower` and `upper`, and the same of the running total, as in `total_mean`.
+                With a cost, it has those of `cost_` and `total_cost_` too.
+
+        Examples:
+            >>> fit = inference.fit(models.PowerLaw(), data.valve_seats())
+            >>> fit.forecast_by_period([0, 30, 60], cost=200)["total_cost_mean"].round(-3).tolist()
+            [1000.0, 1000.0]
+        """
+        calendar = Calendar.of(edges, additions)
+        limit = np.inf if retire_at is None else positive(retire_at, "retire_at")
+
+        def question(fit: Any) -> Counts:
+            return _drifting(fit, fit.outlook(system, at=at), drift).by_period(calendar, limit, fit.log_prior)
+
+        return self.by_period(question, calendar, cost, level)
+
+    def at_risk(
+        self,
+        horizon: float,
+        *,
+        level: float = 0.9,
+        system: Any = None,
+        drift: float | None = None,
+        at: At = None,
+    ) -> pd.DataFrame:
+        """The systems, likeliest to fail first.
+
+        Args:
+            horizon: How much older each system gets.
+            level: The probability in each interval.
+            system: One system or a list of them. By default, all.
+            drift: As in `forecast`.
+            at: The covariates to ask at.
+
+        Returns:
+            By system: its `age`, the `probability` of a failure within the horizon, and the median time
+                `remaining` until the next, with its interval.
+
+        Examples:
+            >>> list(inference.fit(models.PowerLaw(), data.valve_seats()).at_risk(100))[:3]
+            ['age', 'probability', 'remaining']
+        """
+
+        def question(fit: Any) -> Prospects:
+            return _drifting(fit, fit.outlook(system, at=at), drift).prospects(np.inf, fit.log_prior)
+
+        return self._worst_first(question, horizon, level)
+
+    def contrast(
+        self, first: Any = None, second: Any = None, *, by: str | None = None, t: float | None = None
+    ) -> Contrast:
+        """How many times as often a system fails as another, or as at another setting or age.
+
+        With no argument, it is the step of a `ChangePoint`.
+
+        Args:
+            first: A system's label, a dict of covariates or, with `by="age"`, an age.
+            second: The same, to compare it with.
+            by: "age" compares the fleet with itself.
+            t: The age at which to compare systems or settings. By default, the greatest in the data.
+
+        Returns:
+            The `ratio`, its `interval()`, and the `probability` that the first fails more often.
+
+        Examples:
+            >>> round(inference.fit(models.PowerLaw(), data.musa()).contrast(60_000, 30_000, by="age").ratio, 1)
+            0.7
+        """
+        if first is None and second is None:
+            return self._step()
+        if first is None or second is None or by not in (None, "age"):
+            raise ValueError("Give two systems, two dicts of covariates, or two ages with by='age'.")
+        age = self.data.last_age if t is None else t
+        if not (by or is_setting(first) or self.weight_of(lambda model: model.systems_differ)):
+            raise ValueError(
+                "The systems are alike in every model that has weight. Fit one with frailty=True."
+            )
+
+        def rate(fit: Any, side: Any) -> xr.DataArray:
+            rates = _curve(fit, "intensity", side if by else age, side if is_setting(side) else None)
+            if by or is_setting(side):
+                return rates.mean("system") if "system" in rates.dims else rates
+            [position] = positions(self.data.systems, side, "system")
+            return rates.isel(system=position, drop=True) if "system" in rates.dims else rates
+
+        found = self.draws_of(lambda fit: ratio_of(fit, rate(fit, first), rate(fit, second)))
+        names = named(first, "A system"), named(second, "one")
+        names = (f"At age {first:,.6g} a system", f"at age {second:,.6g}") if by else names
+        return Contrast(self._stated(found, "contrast"), names, FAILS)
+
+    def _step(self) -> Contrast:
+        def has_step(model: Any) -> bool:
+            return isinstance(model, ChangePoint)
+
+        if not self.weight_of(has_step):
+            raise ValueError(
+                "No model with weight has a step. Fit a ChangePoint, or give two things to compare."
+            )
+        change, ratio = (
+            self.among(has_step).draws_of(lambda fit, name=name: fit.with_prior_share(fit.posterior[name]))
+            for name in ("change", "ratio")
+        )
+        age, low, high = (
+            f"{float(f'{each:.4g}'):,.12g}" for each in median_and_interval(change.answer, LEVEL)
+        )
+        names = f"Since age {age} ({LEVEL:.0%} interval {low} to {high}), a system", "before"
+        return Contrast(self._stated(ratio, "step"), names, FAILS)
 
     def remaining_faults(self, *, system: Any = None, at: At = None) -> CountPredictive:
         """The number of failures still to come, however long the systems run.

@@ -53,7 +53,7 @@ class Service:
     @classmethod
     def of(cls, data: Lifetimes, horizon: float, group: Any, retire_at: ArrayLike | None) -> "Service":
         groups = np.arange(len(data.groups)) if group is None else positions(data.groups, group, "group")
-        limit = np.asarray(np.inf if retire_at is None else retire_at)
+        limit = np.asarray((data.cover or np.inf) if retire_at is None else retire_at)
         is_numeric = limit.dtype.kind in "iuf"
         if not (is_numeric and limit.shape in [(), data.count.shape] and np.all(limit > 0)):
             raise ValueError(

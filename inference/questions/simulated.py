@@ -15,8 +15,10 @@ from ...models.recurrence.paths import Paths
 from ..scoring.loo import CHUNK_VALUES
 from .costs import FARTHEST, PeriodicCosts, earliest_age
 from .outlook import Outlook
+from .periods import Calendar, Counts
 from .predictive import CountSample
-from .prior_share import AnswerWarning, unqualified
+from .prior_share import AnswerWarning, prior_share, unqualified
+from .prospects import MOST_DRAWS
 from .replacement import Costs, Prices
 from .waits import CountMixture, Wait
 
@@ -25,7 +27,7 @@ FORECAST_STEPS, MOST_REPEATS = 600_000, 10
 MOST_KEPT_PATHS, FEWEST_KEPT_DRAWS = 2_000_000, 400
 TOLERATED_CUT_SHORT = 0.01
 TABLED_AGES = 48
-CURVE_REPEATS = 128
+CURVE_REPEATS, NEW_PATHS = 128, 200
 COST_DRAWS, COST_STEPS = 500, 12_000
 """The draws behind a decision, and about how many failures are simulated for each."""
 PILOT_DRAWS, DISPERSION_REPEATS = 200, 10
@@ -141,6 +143,27 @@ class SimulatedOutlook(Outlook):
             counts.append(paths.failures.reshape(paths.shape).sum(axis=2).ravel())
             means.append(paths.cumulative.reshape(paths.shape).sum(axis=2).mean(axis=0))
         return CountSample(np.concatenate(counts)), np.concatenate(means)
+
+    def by_period(self, calendar: Calendar, limit: float, log_prior: np.ndarray) -> Counts:
+        """The fleet is simulated. New systems add Poisson counts around their simulated mean."""
+        edges, draws, by_edge = calendar.edges, self.fleet.draws.spread(MOST_DRAWS), []
+        for paths in self._paths(repeats := self._repeats(edges[-1]), draws):
+            counts = []
+            for edge in edges:
+                paths.run_until(np.maximum(np.minimum(self.opens + edge, limit), self.opens))
+                counts.append(paths.failures.reshape(paths.shape).sum(axis=2))
+            by_edge.append(np.stack(counts, axis=-1))
+        failures = np.diff(np.concatenate(by_edge, axis=1))
+        if calendar.additions.any():
+            ages = np.clip(edges - edges[:-1, None], 0.0, limit)
+            distinct, position = np.unique(ages, return_inverse=True)
+            new = replace(self, opens=0.0 * self.opens, new=True)
+            means = new.means(distinct, NEW_PATHS // len(self.systems) + 1, draws).count_so_far.mean(axis=1)
+            expected = calendar.additions @ np.diff(means[:, position.reshape(ages.shape)])
+            failures += np.random.default_rng(self.fleet.seed).poisson(expected, (repeats, *expected.shape))
+        drawn = np.concatenate([failures, failures.cumsum(axis=-1)], axis=-1)
+        share = prior_share(1 + drawn[..., -1:].mean(axis=0), log_prior[draws].sum(axis=1, keepdims=True))
+        return Counts(drawn.mean(axis=(0, 1)), np.concatenate(drawn).astype(np.int64), share)
 
     def cumulative(self, horizon: float) -> np.ndarray:
         """By draw, minus the log of the chance of no failure. It is exact as far as the records go."""

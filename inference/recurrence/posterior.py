@@ -19,6 +19,7 @@ from .coordinates import Aids, LevelCoordinates, PopulationCoordinates
 
 NOTABLE_MODE = 0.01
 """A share of the posterior."""
+DRAWS_FOR_STARTS = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,16 +62,33 @@ class RecurrencePosterior(Posterior):
     def hints(self, rng: np.random.Generator) -> np.ndarray:
         return self.origin[None]
 
+    def jumps(self) -> tuple[int, np.ndarray] | None:
+        if (name := self.problem.model.prior_structure.jumps_in) is None:
+            return None
+        axis, ages = int(self.position(np.arange(self.size))[name]), np.unique(self.problem.data.end)
+        places = self.points({name: ages}, len(ages))[:, axis]
+        return axis, places[np.isfinite(places)]
+
 
 def starts_in_every_mode(problem: RecurrenceProblem, settings: Settings) -> list[Values] | None:
-    """For each chain, where repairs matter. Chains that cannot pass between the modes then disagree."""
+    """For each chain, where there may be several. Chains that cannot pass between them then disagree."""
+    chains, rng = settings.with_defaults().chains, np.random.default_rng(settings.seed)
+    if name := problem.model.prior_structure.jumps_in:
+        posterior = RecurrencePosterior.of(problem)
+        proposed = engine.proposal_for(posterior, rng).sample(DRAWS_FOR_STARTS)
+        drawn = posterior.variables(rng.choice(proposed.points, DRAWS_FOR_STARTS, p=proposed.weights))
+        ranks = np.linspace(NOTABLE_MODE, 1 - NOTABLE_MODE, chains) * DRAWS_FOR_STARTS
+        return [
+            {key: each[row] for key, each in drawn.items()}
+            for row in drawn[name].argsort()[ranks.astype(int)]
+        ]
     if not (problem.model.repairs_matter and problem.model.pooled):
         return None
     posterior = RecurrencePosterior.of(problem)
-    peaks = find_modes(posterior, np.random.default_rng(settings.seed)).peaks
+    peaks = find_modes(posterior, rng).peaks
     notable = peaks.centre[peaks.share > NOTABLE_MODE]
     at_modes = posterior.variables(notable)
-    modes = np.arange(settings.with_defaults().chains) % len(notable)
+    modes = np.arange(chains) % len(notable)
     return [{name: values[mode] for name, values in at_modes.items()} for mode in modes]
 
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from ...data import DataError, Expression, Lifetimes, Recurrences
+from ...data import DataError, Degradation, Expression, Lifetimes, Recurrences
 from ...data.container import Container
 from ...models.core.model import Model
 from ...models.core.value import decode, encode
@@ -18,9 +18,9 @@ from ..core.stacks import without_slashes
 from . import migrations
 from .files import FileKind
 
-FORMAT_VERSION = 6
+FORMAT_VERSION = 7
 CONTAINERS: dict[str, type[Container]] = {
-    kind.__name__: kind for kind in (Recurrences, Lifetimes, Expression)
+    kind.__name__: kind for kind in (Recurrences, Lifetimes, Expression, Degradation)
 }
 VERSION_KEY = "priorzoo_format"
 

@@ -6,12 +6,12 @@ last repair.
 
 from typing import NamedTuple
 
-import jax
 import numpy as np
 
 from .. import math
 from ..core.numerics import bisect
 from ..hazards.base import Hazard
+from ..hazards.conditional import truncated
 from ..math import Array
 
 MARGIN = 1e-6
@@ -36,13 +36,15 @@ class Inspections(NamedTuple):
 class Censoring(NamedTuple):
     """How each unit was observed: from the age `entry` until it was seen to have failed, or until `limit`.
 
-    A row with `copies` stands for that many units, which all had the same fate.
+    A row with `copies` stands for that many units, which all had the same fate. One with a finite `seen_by`
+    is in the data only because it failed by that age.
     """
 
     entry: Array
     limit: Array
     inspections: Inspections | None = None
     copies: Array | None = None
+    seen_by: Array | None = None
 
     def bounds(self, age: Array) -> tuple[Array, Array]:
         """For a failure at `age`: when the unit is last seen running, and when it is found failed."""
@@ -88,7 +90,7 @@ def life_log_likelihood(hazard: Hazard, entry: np.ndarray, lower: np.ndarray, up
 
 def exit_log_density(hazard: Hazard, watch: Censoring, age: Array) -> Array:
     """Of any age at exit."""
-    failed = age < watch.limit
+    failed, hazard = age < watch.limit, truncated(hazard, watch.seen_by)
     if watch.inspections is None:
         density = event_log_likelihood(hazard, watch.entry, age, failed)
     else:
@@ -102,16 +104,19 @@ def draw_exit_age(hazard: Hazard, watch: Censoring, exponential: Array) -> Array
     """A unit fails when its hazard adds up to its standard `exponential` draw."""
     if watch.copies is not None:
         raise MemoryError("These data hold too many units to draw one by one. Use the model's simulate().")
+    hazard = truncated(hazard, watch.seen_by)
     with np.errstate(all="ignore"):
         fails = ~(hazard.over(watch.entry, watch.limit) < exponential)
-        everyone = (hazard, watch.entry, watch.limit, exponential)
+        everyone = (watch.entry, watch.limit, exponential)
         if math.is_traced(fails):
-            age = _age_reaching(*everyone)
+            age = _age_reaching(hazard, *everyone)
         else:  # Few fail in a large fleet, and NumPy can skip the others.
+
+            def of_failing(values: Array) -> np.ndarray:
+                return np.broadcast_to(values, fails.shape)[fails]
+
             age = np.zeros(fails.shape)
-            age[fails] = _age_reaching(
-                *jax.tree.map(lambda each: np.broadcast_to(each, fails.shape)[fails], everyone)
-            )
+            age[fails] = _age_reaching(hazard.map(of_failing), *map(of_failing, everyone))
     found = math.minimum(watch.bounds(age)[1], watch.limit * (1 - MARGIN / 2))
     return math.where(fails, math.maximum(found, watch.entry), watch.limit)
 

@@ -47,6 +47,8 @@ def pymc_exit(name: str, hazard: Hazard, watch: Censoring, **options: Any) -> Ar
         return draw_exit_age(jax.tree.unflatten(structure, parameters), watch, rng.exponential(size=size))
 
     floats = [np.float64(each) if isinstance(each, int | float) else each for each in fields]
+    cores = [f"(spell{place})" if axes else "()" for place, (_, axes) in enumerate(hazard.fields_and_axes())]
+    options["signature"] = f"{','.join(cores)}->()"
     return pm.CustomDist(name, *floats, logp=logp, random=random, class_name="ExitAge", **options)
 
 

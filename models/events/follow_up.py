@@ -28,7 +28,20 @@ def in_test_cells(data: Lifetimes) -> Lifetimes:
 
 def censoring_of(data: Lifetimes, rows: np.ndarray) -> Censoring:
     """For the units in `rows` of the data."""
-    data = in_test_cells(data)
+    watch = _watch_of(in_test_cells(data), rows)
+    if data.seen_by is None:
+        return watch
+    seen_by = data.seen_by[rows]
+    watch = watch._replace(
+        limit=np.where(np.isfinite(seen_by), just_after(seen_by), watch.limit), seen_by=seen_by
+    )
+    if watch.inspections is None:
+        return watch
+    ages = np.union1d(watch.inspections.ages, 2 * watch.limit.max())
+    return watch._replace(inspections=watch.inspections._replace(ages=ages))
+
+
+def _watch_of(data: Lifetimes, rows: np.ndarray) -> Censoring:
     if not (data.lower < data.time).any():
         return Censoring(data.entry[rows], _limits(data, rows))
     only_at_inspections = ~_in_groups_with(data, data.lower == data.upper)

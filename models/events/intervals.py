@@ -51,7 +51,8 @@ class Intervals:
             data.memo[key] = censoring_of(data, rows)
         watch = data.memo[key]._replace(copies=None if one_by_one else data.count.astype(float))
         dim = "unit" if one_by_one else "row"
-        return cls(data.time[rows], watch, data.group[rows], design.take(rows), len(data.groups), dim)
+        design = design.untruncated().take(rows)  # The watch holds that, so no declaration can leave it out.
+        return cls(data.time[rows], watch, data.group[rows], design, len(data.groups), dim)
 
     @classmethod
     def of_repairs(cls, data: Recurrences, design: Design, repairs_matter: bool) -> Self:

@@ -11,13 +11,16 @@ import numpyro.distributions as dist
 import pandas as pd
 from numpyro.distributions import Distribution
 
-from ...data.errors import listing
+from ...data import spells
+from ...data.errors import DataError, listing
 from ..core.model import Model
 from ..core.problem import Dims, Observed, Problem, Values, announce
 from ..hazards.base import Hazard, taken
+from ..hazards.conditional import truncated
+from ..hazards.stepped import Stepped, by_spell
 from ..hazards.written import Written, require_claim
 from ..math import Array
-from ..predictors.design import LOG_FACTOR, MODE, NO_DESIGN, Design, term_dim
+from ..predictors.design import LOG_FACTOR, MODE, NO_DESIGN, BySpell, Design, Spells, term_dim
 from ..predictors.formula_text import covariates_in, is_category, require_formula
 from ..predictors.regression import Regression, by_term_names, learnt_regressions, regressions_of
 from ..priors.distributions import by_term
@@ -73,14 +76,25 @@ class EventModel(Model):
     def hazard_at(self, values: Values, design: Design = NO_DESIGN, group: Array | None = None) -> Hazard:
         """Of each row of `design`. With `group`, each row first takes its group's or its system's values."""
         own = self._by_row(values, design, group)
+        scale = self.predictable.get("scale", "")
+        changing = {name: own[name] for name in (LOG_FACTOR, scale) if isinstance(own.get(name), BySpell)}
+        if changing:
+            own = {name: changing[name].values if name in changing else by_spell(own[name]) for name in own}
         hazard = self._hazard(own)
-        return hazard.times(own[LOG_FACTOR]) if LOG_FACTOR in own else hazard
+        if LOG_FACTOR in own:
+            hazard = hazard.times(own[LOG_FACTOR])
+        if changing:
+            log_stretch = changing[scale].shift if scale in changing else None
+            hazard = Stepped(hazard, *next(iter(changing.values())).spells, log_stretch)
+        return truncated(hazard, design.seen_by)
 
     def observed_hazard(
         self, values: Values, design: Design = NO_DESIGN, group: Array | None = None
     ) -> Hazard:
         """The same for a likelihood. A fit of a plain model answers its questions from the values."""
-        announce(Observed(self, self._by_row(values, design, group)))
+        own = self._by_row(values, design, group)
+        if not any(isinstance(value, BySpell) for value in own.values()):
+            announce(Observed(self, own))
         return self.hazard_at(values, design, group)
 
     def _by_row(self, values: Values, design: Design, group: Array | None) -> dict[str, Array]:
@@ -92,9 +106,17 @@ class EventModel(Model):
     def design_for(self, data: Any, settings: pd.DataFrame | None = None) -> Design:
         """With a row for each of `data.covariates`, or for each of other `settings`."""
         formulas = {each.predictor: each.formula for each in regressions_of(self, data)}
-        return Design(
-            {key: each.values if settings is None else each.at(settings) for key, each in formulas.items()}
+        if settings is not None:
+            return Design({key._replace(changes=False): each.at(settings) for key, each in formulas.items()})
+        design = Design(
+            {key: each.values for key, each in formulas.items()}, seen_by=getattr(data, "seen_by", None)
         )
+        if not any(key.changes for key in formulas):
+            return design
+        self.require_changeable(spells.changing(data))
+        shape = data.spell_starts.shape
+        terms = {key: each.reshape(-1, *shape) if key.changes else each for key, each in design.terms.items()}
+        return design._replace(terms=terms, spells=Spells.starting(data.spell_starts))
 
     def completed(self, values: Values) -> dict[str, Array]:
         """With the fixed parameters, and every other form of the parameters that a fit reports."""
@@ -136,6 +158,23 @@ class EventModel(Model):
         return {name: name for name in self.parameters}
 
     @property
+    def changeable(self) -> tuple[str, ...]:
+        """Those of them whose covariates may change with age."""
+        return tuple(name for name in ("hazard", "intensity", "scale") if name in self.predictable)
+
+    def predictors_using(self, covariates: Sequence[str]) -> list[str]:
+        return [name for name, text in self.predictors.items() if set(covariates_in(text)) & set(covariates)]
+
+    def require_changeable(self, changing: Sequence[str]) -> None:
+        if stuck := [name for name in self.predictors_using(changing) if name not in self.changeable]:
+            allowed = " or ".join(map(repr, self.changeable))
+            remedy = f"Make it a predictor of {allowed}." if allowed else "Use another model."
+            raise DataError(
+                f"A covariate changes with age ({listing(changing)}), and {type(self).__name__} cannot say "
+                f"what a change of {listing(stuck)} does to a unit that has already aged. {remedy}"
+            )
+
+    @property
     def covariate_names(self) -> list[str]:
         """Those that the predictors use."""
         return covariates_in(" + ".join(self.predictors.values()))
@@ -143,7 +182,8 @@ class EventModel(Model):
     def baselines(self, data: Any) -> dict[str, str]:
         """The level of each category from which its effects are measured."""
         categories = [name for name in self.covariate_names if is_category(self, data, name)]
-        return {name: str(data.covariates[name].sort_values().iloc[0]) for name in categories}
+        settings: Any = spells.all_covariates(data)
+        return {name: str(settings[name].sort_values().iloc[0]) for name in categories}
 
     def priors_for(self, data: Any) -> dict[str, Distribution]:
         priors = {name: each for name, each in super().priors_for(data).items() if not self._is_effect(name)}

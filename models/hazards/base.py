@@ -64,7 +64,20 @@ class Hazard:
         return Proportional(self, log_factor)
 
     def map(self, function: Callable[[Array], Array]) -> Self:
-        return jax.tree.map(function, self)
+        """Of each field. One that is a hazard knows its own axes."""
+        parts, structure = self._parts()
+        mapped = [each.map(function) if isinstance(each, Hazard) else function(each) for each in parts]
+        return jax.tree.unflatten(structure, mapped)
+
+    def fields_and_axes(self) -> list[tuple[Array, int]]:
+        """Each array in it, with the number of its axes that come after that of the rows."""
+        nested = [
+            each.fields_and_axes() if isinstance(each, Hazard) else [(each, 0)] for each in self._parts()[0]
+        ]
+        return [pair for pairs in nested for pair in pairs]
+
+    def _parts(self) -> tuple[list[Any], Any]:
+        return jax.tree.flatten(self, is_leaf=lambda part: part is not self and isinstance(part, Hazard))
 
     def take(self, columns: Array) -> Self:
         """Of these rows, groups or systems."""
@@ -78,7 +91,8 @@ class Hazard:
 
     @property
     def shape_of_fields(self) -> tuple[int, ...]:
-        return np.broadcast_shapes(*map(np.shape, jax.tree.leaves(self)))
+        shapes = [np.shape(value)[: np.ndim(value) - axes] for value, axes in self.fields_and_axes()]
+        return np.broadcast_shapes(*shapes)
 
 
 class LogHazard(Hazard):

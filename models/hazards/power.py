@@ -99,7 +99,7 @@ class Mixed(Hazard):
 class Delayed(Hazard):
     """Nothing fails before the `threshold`, from which the `mode` counts its age."""
 
-    mode: Power
+    mode: Hazard
     threshold: Array
 
     def cumulative(self, t: Array) -> Array:

@@ -21,6 +21,7 @@ from ..events.censoring import life_log_likelihood
 from ..events.exit_age import ExitAge
 from ..events.intervals import Intervals
 from ..events.model import EventModel
+from ..hazards.conditional import truncated
 from ..math import Array
 from ..predictors.design import LOG_FACTOR
 from ..priors.distributions import Truncated
@@ -197,8 +198,8 @@ class LifetimeModel(EventModel):
             values = self.draw_prior(like, (), rng)
         else:
             values = self._checked_numbers(parameters, like, len(like.groups), "groups")
-        hazard = self.hazard_at(values, self.design_for(like).for_any_mode(), like.group)
-        lives, origin = simulate_lives(hazard, like, rng)
+        hazard = self.hazard_at(values, self.design_for(like).for_any_mode().untruncated(), like.group)
+        lives, origin = simulate_lives(truncated(hazard, like.seen_by), like, rng)
         return self._with_modes_drawn(lives, hazard.take(origin), rng)
 
     # What `inference` asks of a lifetime model

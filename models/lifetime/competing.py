@@ -148,6 +148,10 @@ class CompetingModes(LifetimeModel):
         pairs = [(name, pair) for name, mode in self.modes.items() for pair in mode.predictable.items()]
         return {f"{name}_{key}": f"{name}_{parameter}" for name, (key, parameter) in pairs}
 
+    @property
+    def changeable(self) -> tuple[str, ...]:
+        return tuple(_prefixed_names(self.modes, "changeable"))
+
     def require_sound_formula(self, data: Any) -> None:
         for mode in self.modes.values():
             mode.require_sound_formula(data)

@@ -15,6 +15,8 @@ def simulate_lives(hazard: Hazard, like: Lifetimes, rng: np.random.Generator) ->
     cells = in_test_cells(like)
     once = were_inspected_once(cells)
     end = np.where(like.failed & ~once, last_ages(cells)[cells.group], like.time)
+    if like.seen_by is not None:
+        end = np.where(np.isfinite(like.seen_by), like.seen_by, end)
     with np.errstate(all="ignore"):
         at_entry = hazard.log_survival(like.entry)
         risk = -np.expm1(np.nan_to_num(hazard.log_survival(end) - at_entry, nan=-np.inf))
@@ -27,7 +29,7 @@ def simulate_lives(hazard: Hazard, like: Lifetimes, rng: np.random.Generator) ->
         lowest = np.log(np.maximum(like.entry[rows], end[rows] * EARLIEST_SHARE))
         age = np.exp(bisect(lambda u: own.log_survival(np.exp(u)) <= target, lowest, np.log(end[rows])))
     age = np.clip(age, np.nextafter(like.entry[rows], np.inf), end[rows])
-    lower, upper = _as_inspected(cells, rows, age)
+    lower, upper = _as_inspected(cells, rows, age, end)
     lower = np.where(once[rows], like.entry[rows], lower)
     upper = np.where(once[rows], end[rows], upper)
     running = np.flatnonzero(failing < like.count)
@@ -48,13 +50,15 @@ def simulate_lives(hazard: Hazard, like: Lifetimes, rng: np.random.Generator) ->
     return lives, origin
 
 
-def _as_inspected(like: Lifetimes, rows: np.ndarray, age: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _as_inspected(
+    like: Lifetimes, rows: np.ndarray, age: np.ndarray, end: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """In a group whose failures were all found at inspections, the simulated ones are too."""
     lower, upper = age.copy(), age.copy()
     for group in np.setdiff1d(like.group[like.failed], like.group[like.lower == like.upper]):
         members = like.group == group
         mine = like.group[rows] == group
-        inspections = np.unique([0.0, *like.lower[members], *like.time[members]])
+        inspections = np.unique([0.0, *like.lower[members], *like.time[members], *end[members]])
         found = np.searchsorted(inspections, age[mine])
         lower[mine] = np.maximum(inspections[found - 1], like.entry[rows[mine]])
         upper[mine] = inspections[found]

@@ -96,6 +96,11 @@ class ThreeParameterWeibull(LifetimeModel):
         threshold = dist.Exponential(1 / mean_failure_age(data))
         return {"shape": shape_prior(), "scale": scale_prior(data), "threshold": threshold}
 
+    @property
+    def changeable(self) -> tuple[str, ...]:
+        """The scale does not stretch the threshold."""
+        return ("hazard",)
+
     def _hazard(self, values: Values) -> Hazard:
         return Delayed(Power.of(values), values["threshold"])
 

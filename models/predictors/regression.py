@@ -9,6 +9,7 @@ import numpy as np
 import numpyro.distributions as dist
 from numpyro.distributions import Distribution
 
+from ...data import spells
 from ...data.errors import listing
 from ..math import QUARTILES_OF_NORMAL
 from ..priors.joint import origins_of
@@ -32,13 +33,14 @@ class Regression:
     def __init__(self, model: Any, data: Any, name: str) -> None:
         self.model, self.data, self.variable = model, data, f"{name}_effect"
         text = model.predictors[name]
+        changes = name in model.predictors_using(spells.changing(data))
         if text not in data.memo:
-            data.memo[text] = Formula.of(text, data.covariates, getattr(data, "count", None))
+            data.memo[text] = Formula.of(text, *_settings_and_weights(data, changes))
         self.formula = self._as_in_prior(data.memo[text])
         self.given = self._given_by_term()
         fixed = tuple(prior if is_number(prior) else None for prior in self.given)
         parameter = model.predictable[name]
-        self.predictor = Predictor(parameter, self._range_of(parameter), self.variable, fixed)
+        self.predictor = Predictor(parameter, self._range_of(parameter), self.variable, fixed, changes)
 
     @property
     def labels(self) -> list[str]:
@@ -113,6 +115,16 @@ class Regression:
                 f"{listing(self.formula.labels, 30)}."
             )
         return [given.get(name, priors.get(variable)) for name in names]
+
+
+def _settings_and_weights(data: Any, by_spell: bool) -> tuple[Any, np.ndarray | None]:
+    """A unit's spells share its weight."""
+    counts = getattr(data, "count", None)
+    if not by_spell:
+        return data.covariates, counts
+    is_real = spells.ends_of(data.spell_starts) > data.spell_starts
+    shares = is_real / is_real.sum(axis=1, keepdims=True)
+    return spells.all_covariates(data), np.ravel(shares if counts is None else counts[:, None] * shares)
 
 
 def regressions_of(model: Any, data: Any) -> list[Regression]:

@@ -12,7 +12,7 @@ from ..hazards.base import Hazard
 from ..hazards.power import Power
 from ..hazards.virtual_age import VirtualAge
 from ..math import Array
-from ..priors.stated import CLOSED_UNIT_INTERVAL, FEWEST_FAILURES, POSITIVE, PriorsByName
+from ..priors.stated import CLOSED_UNIT_INTERVAL, POSITIVE, PriorsByName, mean_rate
 from .base import RecurrenceModel
 
 
@@ -63,13 +63,17 @@ class ImperfectRepair(RecurrenceModel):
         )
 
     def default_priors(self, data: Recurrences) -> PriorsByName:
-        mean_gap = data.exposure / max(data.n_failures, FEWEST_FAILURES)
+        mean_gap = 1 / mean_rate(data)
         return {
             "shape": dist.LogNormal(0.0, 1.0),
             "scale": dist.LogNormal(np.log(mean_gap), 3.0),
             # As good as new and as bad as old are the usual beliefs. A uniform prior all but rules both out.
             "retained": dist.Beta(0.25, 0.25),
         }
+
+    @property
+    def changeable(self) -> tuple[str, ...]:
+        return ()
 
     def require_data(self, data: Any) -> None:
         super().require_data(data)

@@ -26,6 +26,8 @@ class PriorStructure(NamedTuple):
     """A power law's 1/shape and log scale have independent kernel densities."""
     is_smooth: bool = True
     """Gradient samplers can explore it."""
+    jumps_in: str | None = None
+    """The age whose likelihood jumps at each failure, if there is one."""
 
     @property
     def is_learnt(self) -> bool:

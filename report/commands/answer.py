@@ -32,7 +32,9 @@ class Question:
 
     A formula of `predictors`, the setting to answer `at`, and the column of failure modes to fit one by one.
     The costs of a `planned` replacement and of a `failure`, and whether to `replace` failed units.
-    Of genes: the comparison of interest, the least effect that matters, and the false discovery rate.
+    For a forecast by period, the number of `periods`, the `sales` in each and the `cost` of a failure.
+    The age that one unit is `given` to have. The `threshold` of wear, or of the least effect on a gene.
+    Of genes, also the comparison of interest, and the false discovery rate.
     """
 
     horizon: float | None = None
@@ -40,7 +42,7 @@ class Question:
     retire_at: float | None = None
     drift: float | None = None
     compare: str | None = None
-    threshold: float = MARGIN
+    threshold: float | None = None
     fdr: float = 0.05
     predictors: str | None = None
     at: dict[str, Any] | None = None
@@ -48,6 +50,14 @@ class Question:
     planned: float | None = None
     failure: float | None = None
     replace: bool = False
+    periods: int | None = None
+    sales: list[float] | None = None
+    cost: float | None = None
+    given: float | None = None
+
+    @property
+    def margin(self) -> float:
+        return self.threshold or MARGIN
 
     def __post_init__(self) -> None:
         if (self.planned is None) != (self.failure is None):
@@ -58,7 +68,8 @@ class Answer:
     """The finding in plain words, in tables by caption, and as `facts` for JSON.
 
     `weights` holds the share that each model has in it. The tables of the `appendix` are too long to print.
-    The `notes` are doubts that cannot change it.
+    The `notes` are doubts that cannot change it. Of the `sentences`, those that `lead` are the answer
+    itself, which rests on the `assumptions`.
     """
 
     def __init__(
@@ -68,15 +79,20 @@ class Answer:
         self.question = question
         self.weights = weights or {}
         self.sentences: list[str] = []
+        self.lead: list[str] = []
+        self.assumptions: list[str] = []
+        self.by_period: pd.DataFrame | None = None
         self.facts: dict[str, Any] = {}
         self.tables: dict[str, pd.DataFrame] = {}
         self.appendix: dict[str, pd.DataFrame] = {}
         self.notes: list[str] = []
         self.decision: Replacement | None = None
+        self.best: Any = None
 
-    def say(self, *sentences: str) -> None:
+    def say(self, *sentences: str, leads: bool = False) -> None:
         """Add one item, of those sentences that are not empty."""
         self.sentences.append(" ".join(filter(None, sentences)))
+        self.lead += self.sentences[-1:] * leads
 
     def sources(self) -> str:
         used = [name for name, weight in self.weights.items() if weight > 0]
@@ -93,6 +109,7 @@ class AveragedAnswer(Answer):
     """
 
     data: Lifetimes | Recurrences
+    drifting = "failure rate"
 
     def __init__(self, ranked: Mapping[Any, Any], question: Question) -> None:
         self.mixed: LifetimeAverage | RecurrenceAverage = inference.average(ranked)
@@ -128,12 +145,12 @@ class AveragedAnswer(Answer):
         drift = self._drift()
         self.facts["forecast"] = {"horizon": self.horizon, **asdict(count)}
         self.facts["drift"] = drift.size
+        allowed = f"may be {_reach(drift)} times the fitted one" if drift.size else "will be the fitted one"
+        self.assumptions.append(f"The {self.drifting} to come {allowed}.")
         expected = f"In the next {self.age(self.horizon)}, expect {count.as_failures()}{whose}."
         if not drift.size or (self.question.drift is None and count.median * drift.size**2 < 1):
             return [expected]
-        factor = Estimate.of(drift.factors(DRIFT_FACTORS))
-        reach = f"{rounded(factor.lower, 2)} to {rounded(factor.upper, 2)}"
-        return [expected, f"That allows for a failure rate of {reach} times the fitted one."]
+        return [expected, f"That allows for a {self.drifting} of {_reach(drift)} times the fitted one."]
 
     def _drift(self) -> Drift:
         if self.question.drift is not None:
@@ -158,6 +175,11 @@ class AveragedAnswer(Answer):
     def _as_age(self, view: View) -> str:
         median = Estimate(*view).quotable(self.data).median
         return rounded(median) if max(median, view.upper) < np.inf else "no upper limit"
+
+
+def _reach(drift: Drift) -> str:
+    factor = Estimate.of(drift.factors(DRIFT_FACTORS))
+    return f"{rounded(factor.lower, 2)} to {rounded(factor.upper, 2)}"
 
 
 def _as_count(view: View) -> str:

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from ... import inference, models
-from ...data import DataError, Expression, Lifetimes, Recurrences
+from ...data import DataError, Expression, Lifetimes, Recurrences, spells
 from ...inference.expression.comparisons import comparisons_in, of_interest
 from ...inference.lifetime.fit import LifetimeFit, distinct_failure_ages, is_one_tie
 from ...inference.questions.arguments import settings_of
+from ...inference.scoring.weights import LEAST_DIFFERENCE
 from ...models import LifetimeModel, RecurrenceModel
 from ...models.core.model import Model
 from ...models.predictors.formula_text import covariates_in
@@ -26,8 +27,11 @@ GROWTH = {
     "delayed S": models.DelayedS,
     "Musa-Okumoto": models.MusaOkumoto,
 }
+STEP, SPLINE = "step in the rate", "spline"
+CLEAR_STEP = 0.99
+"""The probability of its direction."""
 FEWEST_FAILURES = 10
-"""For growth; and, of failures that follow a repair, for imperfect repair."""
+"""For growth and a step; and, of failures that follow a repair, for imperfect repair."""
 LIKELY_GROWTH = 0.9
 """The growth models cannot express wear, so they are tried only at this chance that the system improves."""
 
@@ -48,7 +52,7 @@ FEW_GENES = 2000
 
 
 def for_repairs(histories: Recurrences, question: Question) -> dict[str, RecurrenceModel]:
-    _require_setting(histories, question)
+    require_setting(histories, question)
     if is_too_little(histories):
         return {}
     is_fleet = len(histories.systems) > 1
@@ -68,12 +72,14 @@ def for_repairs(histories: Recurrences, question: Question) -> dict[str, Recurre
     if histories.is_whole and not histories.grouped and after_a_repair >= FEWEST_FAILURES:
         found["imperfect repair I"] = models.ImperfectRepair(1)
         found["imperfect repair II"] = models.ImperfectRepair(2)
+    if histories.n_failures >= FEWEST_FAILURES:
+        found[STEP] = models.ChangePoint(frailty=is_fleet)
     return found
 
 
 def for_lives(lives: Lifetimes, question: Question) -> dict[str, LifetimeModel]:
     """None without a failure, since any fit would then repeat its prior."""
-    _require_setting(lives, question)
+    require_setting(lives, question)
     if not lives.n_failures:
         return {}
     if is_one_tie(lives) and question.shape is None:
@@ -85,15 +91,21 @@ def for_lives(lives: Lifetimes, question: Question) -> dict[str, LifetimeModel]:
     if question.mode is not None and len(lives.modes or ()) > 1:
         return _with_modes(lives, question)
     simple = _simple(lives, question)
-    if question.shape is not None or question.predictors is not None:
+    if question.shape is not None or lives.seen_by is not None:  # Truncation hides a share that never fails.
         return simple
+    if question.predictors is not None:
+        return simple | _proportional(lives, question.predictors) | _spline(lives, question)
     if len(lives.groups) == 1:
         richer = {"LFP": models.LFP(), "GLFP": models.GLFP()}
     else:
         richer = {"LFP pooled": models.LFP(), "LFP +defective": models.LFP(varying="defective")}
         ladder = models.glfp_ladder()
         richer |= {f"GLFP {name}": ladder[name] for name in ENDS_OF_LADDER}
-    return simple | {name: model for name, model in richer.items() if _can_identify(lives, model)}
+    return (
+        simple
+        | {name: model for name, model in richer.items() if _can_identify(lives, model)}
+        | _spline(lives, question)
+    )
 
 
 def for_genes(expression: Expression, question: Question) -> dict[str, Model]:
@@ -104,7 +116,7 @@ def for_genes(expression: Expression, question: Question) -> dict[str, Model]:
     return {"mixture": models.MixtureRegression(), **rival}
 
 
-def _require_setting(data: Lifetimes | Recurrences, question: Question) -> None:
+def require_setting(data: Any, question: Question) -> None:
     """Before the fits, so that no work is lost to a mistyped name."""
     if question.at is None:
         return
@@ -133,6 +145,26 @@ def _simple(lives: Lifetimes, question: Question) -> dict[str, LifetimeModel]:
         for pooling, varying in poolings.items():
             found[name + pooling + note] = family(priors=priors, predictors=predictors, varying=varying)
     return found
+
+
+def _proportional(lives: Lifetimes, formula: str) -> dict[str, LifetimeModel]:
+    """For a Weibull, that differs from a longer or shorter life only if the covariates change."""
+    if not set(spells.changing(lives)) & set(covariates_in(formula)):
+        return {}
+    varying = ["scale"] * (len(lives.groups) > 1)
+    return {"Weibull, proportional hazards": models.Weibull(predictors={"hazard": formula}, varying=varying)}
+
+
+def _spline(lives: Lifetimes, question: Question) -> dict[str, LifetimeModel]:
+    """The check on the families. It knows no age beyond the data, which the costs of replacement need."""
+    if (
+        len(lives.groups) > 1
+        or question.planned is not None
+        or distinct_failure_ages(lives) < FAILURES_FOR_MIXTURE
+    ):
+        return {}
+    predictors = {} if question.predictors is None else {"hazard": question.predictors}
+    return {SPLINE: models.SplineHazard(predictors=predictors)}
 
 
 def _with_modes(lives: Lifetimes, question: Question) -> dict[str, LifetimeModel]:
@@ -184,10 +216,21 @@ def _fits_badly(fit: LifetimeFit) -> bool:
 
 
 def _is_worth_keeping(fit: LifetimeFit, earlier: Sequence[LifetimeFit]) -> bool:
+    if isinstance(fit.model, models.SplineHazard):
+        return _elpd(fit) > max(map(_elpd, earlier)) + LEAST_DIFFERENCE
     if not isinstance(fit.model, models.GLFP):
         return True
     simpler = [each for each in earlier if not isinstance(each.model, models.GLFP)]
     return _elpd(fit) > max(map(_elpd, simpler)) + LEAST_GAIN
 
 
+def _shows_its_step(fit: Any, earlier: Sequence[Any]) -> bool:
+    """A step at a late age would otherwise lend the forecast its prior."""
+    if not isinstance(fit.model, models.ChangePoint):
+        return True
+    rising = float(np.mean(fit.posterior["ratio"] > 1))
+    return max(rising, 1 - rising) > CLEAR_STEP and all(_elpd(fit) > _elpd(each) for each in earlier)
+
+
+SCREEN_OF_REPAIRS = Screen(keeps=_shows_its_step)
 SCREEN_OF_LIVES = Screen(_is_worth_trying, _is_worth_keeping)

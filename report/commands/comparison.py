@@ -57,13 +57,17 @@ EVERY_MODEL = Screen()
 
 
 class ModelComparison:
-    """Fits `ranked` as in the `table` of `compare`. `remarks` are about each fit, and `notes` about all."""
+    """Fits `ranked` as in the `table` of `compare`. `remarks` are about each fit, and `notes` about all.
+
+    The models that were `dropped` had to do clearly better than the others, and did not.
+    """
 
     def __init__(self, fits: Mapping[Any, Fit], table: pd.DataFrame) -> None:
         self.ranked = {name: fits[name] for name in table.index}
         self.table = table
         self.remarks: dict[str, list[str]] = {}
         self.notes: list[str] = []
+        self.dropped: list[str] = []
 
     @classmethod
     def of(
@@ -79,7 +83,7 @@ class ModelComparison:
         is_scored = screen.scores_alone or len(candidates) > 1
         fits: dict[str, Fit] = {}
         remarks: dict[str, list[str]] = {name: [] for name in candidates}
-        notes = []
+        notes, dropped = [], []
         for name, model in candidates.items():
             if not screen.tries(model, list(fits.values())):
                 continue
@@ -90,10 +94,12 @@ class ModelComparison:
                         fit.loo()
                 if screen.keeps(fit, list(fits.values())):
                     fits[name] = fit
+                else:
+                    dropped.append(name)
             except ImproperPosteriorError:
                 notes.append(f"{name} was left out: {LEFT_OUT}")
         comparison = cls(fits, _trusted_scores(fits, notes) if is_scored else pd.DataFrame(index=list(fits)))
-        comparison.remarks, comparison.notes = remarks, notes
+        comparison.remarks, comparison.notes, comparison.dropped = remarks, notes, dropped
         return comparison
 
     @property
@@ -111,7 +117,7 @@ class ModelComparison:
             {"model": name, "engine": self.ranked[name].engine, **row, "weight": weights.get(name, 0.0)}
             for name, row in self.table.to_dict("index").items()
         ]
-        return {"best": next(iter(self.ranked), None), "comparison": rows}
+        return {"best": next(iter(self.ranked), None), "comparison": rows, "dropped": self.dropped}
 
     def verdict(self) -> str:
         """Which model predicts best, and whether the data can tell."""
@@ -121,7 +127,8 @@ class ModelComparison:
         close = self._close_to_best()[1:]
         rivals = joined(close, "or") if len(close) <= MOST_NAMED else f"{len(close)} of the others"
         lead = f"but not clearly better than {rivals}" if close else "by a clear margin"
-        return f"Of the {len(self.table)} models, {best} predicts held-out data best, {lead}."
+        others = f" Also tried, with no clear gain: {joined(self.dropped)}." if self.dropped else ""
+        return f"Of the {len(self.table)} models, {best} predicts held-out data best, {lead}.{others}"
 
     def doubts(self, weights: Mapping[Any, float]) -> tuple[list[str], list[str]]:
         """Those that bear on answers with these weights, and those that cannot change them."""

@@ -24,14 +24,15 @@ KINDS_OF_HETEROSIS = {
 def answer(ranked: Mapping[Any, ExpressionFit], question: Question) -> Answer:
     source, best = next(iter(ranked.items()))
     answer = Answer(best.data, question, {source: 1.0})
-    threshold = question.threshold
+    answer.best = best
+    threshold = question.margin
     comparisons = comparisons_in(best.data)
     lists = results(best, question)
     wanted = of_interest(comparisons, question.compare)
     headline = max(wanted, key=lambda each: lists[each.name]["listed"].sum())
     genes = lists[headline.name]
     tallies = {name: _tally(found, question) for name, found in lists.items()}
-    answer.say(_about_list(headline.in_words, tallies[headline.name], len(genes), question))
+    answer.say(_about_list(headline.in_words, tallies[headline.name], len(genes), question), leads=True)
     if headline.span is not None:
         answer.say(
             f"The samples span {headline.span:,.3g} units of {headline.term}. For a change of "
@@ -82,7 +83,7 @@ def _tally(genes: pd.DataFrame, question: Question) -> dict[str, Any]:
 
 
 def _about_list(compared: str, tally: dict[str, Any], total: int, question: Question) -> str:
-    by_much = f"by more than {question.threshold:g} on the log2 scale"
+    by_much = f"by more than {question.margin:g} on the log2 scale"
     rate = f"{100 * question.fdr:g}%"
     if not (listed := tally["up"] + tally["down"]):
         return f"For {compared}, no gene can be said to move {by_much}, at a false discovery rate of {rate}."

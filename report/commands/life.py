@@ -8,13 +8,14 @@ import numpy as np
 
 from ...data import Lifetimes
 from ...inference.averaging import LifetimeAverage
-from ...inference.lifetime.fit import LifetimeFit
+from ...inference.lifetime.fit import UNTOLD_LEVEL, LifetimeFit
 from ...inference.questions.answering import Qualified
 from ...inference.questions.costs import has_plateau
 from ...models import CompetingModes
 from .. import covariates
 from ..wording import ONE_SIDED_LEVEL, Estimate, default_horizon, rounded, with_unit
 from .answer import AveragedAnswer, Question
+from .decisions import is_warranty_chart, periods_of
 from .reading import is_accelerated_test
 
 TENTH = 0.1
@@ -33,10 +34,13 @@ class LifetimeAnswer(AveragedAnswer):
 
     data: Lifetimes
     mixed: LifetimeAverage
+    remedy = TELL_SHAPE
 
     def __init__(self, ranked: Mapping[Any, LifetimeFit], question: Question) -> None:
         super().__init__(ranked, question)
         self.at = covariates.typical(self.with_predictors, question.at) if self.with_predictors else None
+        if self.at is not None:
+            self.assumptions.append(f"The lives are those of a unit that is always at {self.at_in_words()}.")
         self.is_test = is_accelerated_test(self.data, question.at)
         self.weight_of_groups = self.mixed.weight_of(lambda model: model.varying)
         groups = self.data.groups
@@ -45,6 +49,8 @@ class LifetimeAnswer(AveragedAnswer):
         self.modes = list(heaviest.modes) if isinstance(heaviest, CompetingModes) else []
 
     def default_horizon(self) -> float:
+        if is_warranty_chart(self.data) and (periods := periods_of(self.data, self.question)):
+            return periods
         return default_horizon(np.average(self.data.time, weights=self.data.count))
 
     def forecast(self, group: Any = None) -> Qualified:
@@ -83,17 +89,24 @@ class _B10:
 
     def tell(self) -> None:
         answer = self.answer
+        if answer.best.is_level_untold:
+            answer.facts["b10"] = {"median": None, "lower": self.age.lower, "upper": None}
+            answer.say(UNTOLD_LEVEL, leads=True)
+            return
         failed = f"By age {answer.age(self.last_age)}, {self.so_far.as_share()} of {self.whose} fail."
         may_be_unreached = self.so_far.upper < TENTH and np.isinf(self.draws.answer).mean() > LEAST_UNREACHED
         if answer.at is None and may_be_unreached and has_plateau(answer.data):
-            answer.say(failed, PLATEAU)
+            answer.say(failed, PLATEAU, leads=True)
             return
         if is_one_inspection(answer.data):
             answer.say("One inspection cannot tell how failures change with age.", failed)
         elif self.age.upper == np.inf and answer.at is None:
             answer.say(failed)
-        remedy = TELL_SHAPE if answer.question.shape is None and not answer.modes else ""
-        answer.say(*self._in_words(), *answer.doubts_about(self.draws, remedy), answer.about_extrapolation())
+        remedy = answer.remedy if answer.question.shape is None and not answer.modes else ""
+        doubts = answer.doubts_about(self.draws, remedy)
+        answer.say(
+            *self._in_words(), *doubts, answer.about_extrapolation(), leads=not is_warranty_chart(answer.data)
+        )
 
     def _in_words(self) -> list[str]:
         age, whose, unit = self.age, self.whose, self.answer.data.unit

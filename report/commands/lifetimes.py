@@ -16,6 +16,7 @@ from ..wording import LEVEL, Estimate, listed_setting, percent, rounded, table_o
 from .answer import Question
 from .bounds import tell_least_life
 from .checks import tell_formula_test, tell_goodness_of_fit
+from .decisions import tell_at_risk, tell_parameters, tell_periods
 from .effects import LIFE, tell_effects
 from .life import TENTH, LifetimeAnswer, tell_life
 from .replacing import advice, decide, record_replacement, tell_replacement
@@ -23,6 +24,8 @@ from .spares import tell_failures, tell_groups
 
 FEW_FAILURES = 2
 SHOWN_SETTINGS = 6
+MOST_LISTED = 10_000
+"""Of units in service. To rank more takes seconds, so it waits for --out."""
 MIXED_CONDITIONS = "That mixes the conditions of a test. For the life in use, give --predictors and --at."
 FAR = 1e6
 """Times the greatest age observed: the failures by then stand for all that will ever happen."""
@@ -31,11 +34,12 @@ FAR = 1e6
 def answer(ranked: Mapping[Any, LifetimeFit], question: Question) -> LifetimeAnswer:
     answer = LifetimeAnswer(ranked, question)
     lives = answer.data
-    wants_bound = question.shape is not None or lives.n_failures <= FEW_FAILURES
+    wants_bound = (question.shape is not None or lives.n_failures <= FEW_FAILURES) and lives.seen_by is None
     with unqualified():
+        tell_periods(answer)
         life = tell_life(answer)
         if answer.with_predictors:
-            _tell_stresses(answer, answer.with_predictors)
+            tell_stresses(answer, answer.with_predictors)
         elif answer.is_test:
             answer.say(MIXED_CONDITIONS)
         if answer.modes:
@@ -46,10 +50,19 @@ def answer(ranked: Mapping[Any, LifetimeFit], question: Question) -> LifetimeAns
             tell_groups(answer)
         forecast = answer.forecast()
         tell_failures(answer, forecast)
+        if question.given is not None:
+            _tell_survivor(answer, question.given)
+        if (
+            lives.serial is not None
+            and lives.count[lives.running].sum() <= MOST_LISTED
+            and not answer.is_test
+        ):
+            tell_at_risk(answer)
         if question.planned is not None:
-            _tell_replacement(answer)
+            tell_groups_replacement(answer)
         if not answer.told_apart:
             tell_groups(answer)
+    tell_parameters(answer)
     answer.record_doubts(b10=life, forecast=forecast)
     tell_goodness_of_fit(answer, scope=", by age")
     if answer.best.model.predictors:
@@ -57,11 +70,28 @@ def answer(ranked: Mapping[Any, LifetimeFit], question: Question) -> LifetimeAns
     return answer
 
 
+def _tell_survivor(answer: LifetimeAnswer, age: float) -> None:
+    answer.facts["given"] = []
+    for group in answer.told_apart or [None]:
+        whose: dict[str, Any] = {"population": "average"} if group is None else {"group": group}
+        whose |= {"at": answer.at, "given": age}
+        chance = float(answer.mixed.cdf(age + answer.horizon, **whose).mean())
+        left = answer.estimate_age(answer.mixed.quantile(0.5, **whose) - age)
+        answer.facts["given"].append(
+            {"group": group, "age": age, "probability": chance, "median_remaining": left}
+        )
+        answer.say(
+            f"A unit{'' if group is None else f' of group {group}'} that has reached age {answer.age(age)} "
+            f"fails in the next {answer.age(answer.horizon)} with probability {percent(chance)}.",
+            f"Half of such units last a further {left.as_age(answer.data.unit)}.",
+        )
+
+
 def _b10(fit: LifetimeFit, settings: pd.DataFrame, mode: str | None = None) -> xr.DataArray:
     return fit.quantile(TENTH, at=settings, population="average", mode=mode)
 
 
-def _tell_stresses(answer: LifetimeAnswer, fit: LifetimeFit) -> None:
+def tell_stresses(answer: LifetimeAnswer, fit: LifetimeFit) -> None:
     answer.facts["at"] = answer.at
     if answer.question.at is None:
         answer.say("That is at the data's median or baseline. Name the conditions of use with --at.")
@@ -120,7 +150,7 @@ def _briefly(found: Estimate, spell: Callable[[float], str], label: str = "") ->
     return median if lower == upper else f"{median} ({label}{lower} to {upper})"
 
 
-def _tell_replacement(answer: LifetimeAnswer) -> None:
+def tell_groups_replacement(answer: LifetimeAnswer) -> None:
     if not answer.told_apart:
         what = "a unit of an average group" if answer.weight_of_groups else "a unit"
         tell_replacement(answer, what, population="average")

@@ -15,9 +15,10 @@ from ..wording import LEVEL, Estimate, percent, rounded, table_of_ages, with_uni
 from .answer import MOST_OF_WEIGHT, Question
 from .bounds import tell_least_mtbf
 from .checks import FITS_BADLY, tell_goodness_of_fit
+from .decisions import periods_of, tell_parameters, tell_periods
 from .effects import RATE, tell_effects
 from .replacing import tell_replacement
-from .trends import RepairAnswer, tell_repairs, tell_trend
+from .trends import RepairAnswer, tell_repairs, tell_step, tell_trend
 
 SHOWN_SYSTEMS = 4
 ROUNDING = 1e-9
@@ -26,12 +27,16 @@ SHAPES_MAY_DIFFER = "Either the systems differ in shape, or the power law fits b
 
 def answer(ranked: Mapping[Any, RecurrenceFit], question: Question) -> RepairAnswer:
     answer = RepairAnswer(ranked, question)
+    if question.retire_at is not None and not periods_of(answer.data, question):
+        raise ValueError("For repairs, --retire-at belongs to the forecast by period. Give --periods too.")
     with unqualified():
         tell_trend(answer)
+        tell_step(answer)
         tell_repairs(answer)
         if answer.with_predictors:
             _tell_covariates(answer)
         _tell_future(answer)
+        tell_periods(answer)
         _tell_faults(answer)
         if question.planned is not None:
             tell_replacement(answer, "a system" if answer.is_fleet else "the system")
@@ -39,6 +44,7 @@ def answer(ranked: Mapping[Any, RecurrenceFit], question: Question) -> RepairAns
             tell_least_mtbf(answer.data, answer)
         if answer.mixed.weight_of(lambda model: model.systems_differ) > MOST_OF_WEIGHT:
             _tell_systems(answer)
+    tell_parameters(answer)
     _tell_goodness_of_fit(answer, answer.best.model)
     return answer
 
@@ -69,11 +75,11 @@ def _tell_future(answer: RepairAnswer) -> None:
     if mtbf.lower > histories.exposure:
         answer.say(_about_quiet(histories), *answer.doubts_about(mtbfs))
         expected.append("That takes the fall in failures to be lasting.")
-        answer.say(*expected, *answer.doubts_about(forecast))
+        answer.say(*expected, *answer.doubts_about(forecast), leads=True)
         return
     whose = "The fleet's present MTBF, in time run per failure," if answer.is_fleet else "Its present MTBF"
     answer.say(f"{whose} is {mtbf.as_age(histories.unit)}.", *answer.doubts_about(mtbfs))
-    answer.say(*expected, *answer.doubts_about(forecast))
+    answer.say(*expected, *answer.doubts_about(forecast), leads=True)
     answer.say(_about_wait(wait, histories.unit), *answer.doubts_about(waits))
 
 

@@ -14,14 +14,16 @@ import pandas as pd
 from ...data.container import Container
 from ...data.errors import warn
 from ...inference.questions.arguments import ExtrapolationWarning
+from ...inference.saving.files import FileKind
 from ...inference.saving.storage import FIT
 from ...models.core.model import Model
 from ...models.predictors.formula_text import covariates_in, require_formula
 from ..kinds import KINDS, Kind
 from ..wording import Estimate
+from . import plan
 from .answer import Answer, Question
 from .comparison import ModelComparison, collecting
-from .gene_table import RESULTS
+from .decisions import periods_of
 from .reading import how_read
 
 WIDTH = 96
@@ -34,42 +36,65 @@ def run(
 
     The text opens with how the file was read, unless `announce` takes that as soon as it is known.
     """
+    if options.command == "plan":
+        return _planned(options)
     kind = KINDS[options.command]
-    _require_places(options)
+    _require_places(
+        [options.source, options.samples], options.report, (options.save, FIT), (options.out, kind.results)
+    )
     question = Question(**_given(options, [field.name for field in fields(Question)]))
     data = _read(kind, options, question.predictors)
+    periods_of(data, question)  # What is impossible is refused before the fits.
     reading = how_read(data, kind.tally)
     opening = [_items(reading, "")] if reading else []
     if announce is not None and opening:
         announce(opening.pop())
     if candidates := kind.candidates(data, question):
         answer, comparison = _from_models(kind, candidates, data, question, options)
-    elif options.save:
-        raise ValueError(f"{data!r} has too few failures for a model, so there is no fit. Leave --save out.")
+    elif unmet := _given(options, ["save", "out"]):
+        raise ValueError(
+            f"{data!r} has too few failures for a model, so there is no fit. Leave --{min(unmet)} out."
+        )
     else:
         answer, comparison = _from_bounds(kind, data, question), ModelComparison({}, pd.DataFrame())
     if options.report:
         from ..page import write_page
 
-        write_page(options.report, answer, comparison, cautions())
+        write_page(options.report, data, answer, comparison, cautions())
     facts = {"data": repr(data), "unit": getattr(data, "unit", None), **comparison.facts(answer.weights)}
     facts |= answer.facts | {"notes": answer.notes, "reading": reading}
-    text = "\n".join([*opening, _text(kind, answer, comparison)])
+    text = "\n".join([*opening, _text(kind, data, answer, comparison)])
     return text, json.loads(json.dumps(facts, default=_plain))
+
+
+def _planned(options: Namespace) -> tuple[str, dict[str, Any]]:
+    _require_places([options.belief], options.report)
+    found, assumption = plan.plan_of(options)
+    blocks, table = [_items([str(found), assumption], "- ")], plan.printable(found)
+    if len(table) > 1:
+        blocks.append(f"Other tests that show the same:\n{table.to_string(index=False)}")
+    if options.report:
+        from ..page import write_plan
+
+        write_plan(options.report, found, assumption, table)
+    facts = {name: getattr(found, name) for name in ("units", "duration", "failures", "chance_of_passing")}
+    facts |= {"assumption": assumption, "trade": found.trade.reset_index().to_dict("records")}
+    return "\n\n".join(blocks), json.loads(json.dumps(facts, default=_plain))
 
 
 def _given(options: Namespace, names: list[str]) -> dict[str, Any]:
     return {name: value for name, value in vars(options).items() if name in names and value is not None}
 
 
-def _require_places(options: Namespace) -> None:
+def _require_places(
+    sources: list[str | None], page: str | None, *outputs: tuple[str | None, FileKind]
+) -> None:
     """Before the fits, so that no work is lost to a mistyped path."""
-    outputs = [(options.save, FIT), (options.out, RESULTS)]
-    if options.report:
+    if page:
         from ..page import REPORT
 
-        outputs.append((options.report, REPORT))
-    inputs = [Path(name).expanduser().resolve() for name in (options.source, options.samples) if name]
+        outputs = (*outputs, (page, REPORT))
+    inputs = [Path(name).expanduser().resolve() for name in sources if name]
     targets = []
     for path, file_kind in outputs:
         if not path:
@@ -114,8 +139,8 @@ def _from_models(
     pressing, answer.notes = comparison.doubts(answer.weights)
     for doubt in pressing + [each for each in about_answer if each not in answer.notes]:
         warn(doubt)
-    if kind.write_results:
-        answer.say(kind.write_results(comparison.best, question, options.out))
+    if written := kind.write_results(answer, options.out):
+        answer.say(written)
     if options.save:
         comparison.best.save(options.save)
     return answer, comparison
@@ -132,11 +157,14 @@ def _from_bounds(kind: Kind, data: Container, question: Question) -> Answer:
         )
     if question.planned is not None:
         answer.say("So few failures cannot show whether it pays to replace by age.")
+    if periods_of(data, question):
+        answer.say("So few failures give no forecast by period.")
     return answer
 
 
-def _text(kind: Kind, answer: Answer, comparison: ModelComparison) -> str:
-    blocks = [textwrap.fill(f"The data: {kind.describe(answer.data)}.", WIDTH)]
+def _text(kind: Kind, data: Container, answer: Answer, comparison: ModelComparison) -> str:
+    blocks = [textwrap.fill(f"The data: {kind.describe(data)}.", WIDTH), _items(answer.sentences, "- ")]
+    blocks += [f"{caption}:\n{shown.to_string()}" for caption, shown in answer.tables.items()]
     if len(comparison.ranked) > 1:
         scores = comparison.printable(answer.weights).to_string()
         method = f"leave-one-{comparison.table.attrs['by']}-out prediction"
@@ -145,8 +173,6 @@ def _text(kind: Kind, answer: Answer, comparison: ModelComparison) -> str:
         blocks.append(textwrap.fill(verdict, WIDTH, break_on_hyphens=False))
     elif comparison.ranked:
         blocks.append(comparison.verdict())
-    blocks.append(_items(answer.sentences, "- "))
-    blocks += [f"{caption}:\n{shown.to_string()}" for caption, shown in answer.tables.items()]
     if answer.notes:
         blocks.append(_items(answer.notes, "Note: "))
     return "\n\n".join(blocks)

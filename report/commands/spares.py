@@ -11,7 +11,8 @@ from ...inference.questions.answering import Qualified
 from ...inference.questions.prior_share import MOSTLY
 from ..wording import LEVEL, Estimate, joined, listed_setting, percent, rounded, table_of_ages
 from .answer import MOST_OF_WEIGHT
-from .life import TELL_SHAPE, LifetimeAnswer, is_one_inspection
+from .decisions import is_warranty_chart
+from .life import LifetimeAnswer, is_one_inspection
 from .replacing import decide
 
 SERVICE_LEVEL = 0.95
@@ -41,15 +42,18 @@ def tell_failures(answer: LifetimeAnswer, forecast: Qualified) -> None:
             answer.say(*expected, *answer.doubts_about(forecast))
         answer.say("The survivors are specimens on test, and not units in use, so no spares are advised.")
     else:
-        if answer.facts["forecast"]["upper"] and lives.retired is None:
+        if answer.facts["forecast"]["upper"] and lives.retired is None and answer.remedy:
             expected.append("Mark any retired units with --retired.")
-        answer.say(*expected, *answer.doubts_about(forecast))
+        if not is_warranty_chart(lives) or answer.by_period is None:
+            answer.say(*expected, *answer.doubts_about(forecast), leads=answer.by_period is None)
+        elif answer.question.sales:  # The spares below would be for the units sold so far alone.
+            return
         answer.say(_about_stock(answer, spares), *_about_unseen(answer, forecast))
 
 
 def _about_stock(answer: LifetimeAnswer, spares: int | None) -> str:
     if spares is None:
-        remedy = TELL_SHAPE if answer.question.shape is None else "Try a shorter --horizon."
+        remedy = answer.remedy if answer.question.shape is None else "Try a shorter --horizon."
         return f"No stock of spares is advised, since the prior would decide it. {remedy}"
     if not spares:
         return f"No spare is needed, {SURELY}."
@@ -85,6 +89,18 @@ def tell_groups(answer: LifetimeAnswer) -> None:
         if not answer.is_test and answer.data.select(group=group).running.any():
             _tell_group(answer, group, rows[group]["forecast"], rows[group]["spares"])
     answer.say(_about_favourite(ranking["p_best"]) if differ else ALIKE)
+    best, *others = rows
+    contrasts = {
+        other: answer.mixed.contrast(best, other, at=answer.at)
+        for other in dict.fromkeys([others[0], others[-1]])
+    }
+    answer.facts["contrasts"] = [
+        {"first": best, "second": other, "ratio": Estimate.of(each.draws), "probability": each.probability}
+        for other, each in contrasts.items()
+    ]
+    for contrast in contrasts.values():
+        if np.isfinite(contrast.interval()).all():
+            answer.say(str(contrast), leads=differ and contrast is contrasts[others[0]])
     which = "Groups" if len(rows) <= SHOWN_GROUPS else f"The best {SHOWN_GROUPS} of {len(rows):,} groups"
     where = "" if answer.at is None else f" where {listed_setting(answer.at)}"
     caption = f"{which} by B10 life{where}, with {LEVEL:.0%} intervals"

@@ -10,8 +10,9 @@ from ...data import Recurrences
 from ...inference.averaging import RecurrenceAverage
 from ...inference.questions.trend import rate_ratio
 from ...inference.recurrence.fit import RecurrenceFit
-from ...models import ImperfectRepair, RecurrenceModel
+from ...models import ChangePoint, ImperfectRepair, RecurrenceModel
 from ...models.recurrence.structure import TrendForm
+from ..covariates import covariates_change, typical
 from ..wording import LEVEL, ONE_SIDED_LEVEL, Estimate, default_horizon, percent, rounded
 from .answer import MOST_OF_WEIGHT, AveragedAnswer
 
@@ -59,7 +60,7 @@ def tell_trend(answer: RepairAnswer) -> None:
     falling = float(np.mean(ratio < 1))
     against = f" times what it was at age {halfway:,.6g}"
     size = change.in_words(lambda factor: rounded(factor, 2 if factor < 1 else 3), against)
-    answer.say(f"{subject} {_finding(falling)}.", f"{rate} is {size}.")
+    answer.say(f"{subject} {_finding(falling)}.", f"{rate} is {size}.", leads=True)
     facts = {"model": "within systems", "probability_improving": falling, "rate_against_halfway": change}
     answer.facts["trend"] = facts
 
@@ -72,7 +73,7 @@ def _rate_ratio(answer: RepairAnswer, earlier: float, later: float) -> np.ndarra
         return model.trend_form is not TrendForm.CONSTANT
 
     def ratio(fit: RecurrenceFit) -> xr.DataArray:
-        if fit.model.trend_form is None and not _is_imperfect(fit.model):
+        if fit.model.trend_form is None and not isinstance(fit.model, ImperfectRepair | ChangePoint):
             # A rate that has dwindled to zero at both ages is still falling.
             logs = np.log((fit.intensity(later) / fit.intensity(earlier)).fillna(0.0))
             return np.exp(logs.mean("system") if "system" in logs.dims else logs)
@@ -82,6 +83,10 @@ def _rate_ratio(answer: RepairAnswer, earlier: float, later: float) -> np.ndarra
         levels = (np.arange(np.prod(shape)).reshape(shape) + 0.5) / np.prod(shape)
         return xr.DataArray(np.quantile(line(form), levels, method="inverted_cdf"), dims=["chain", "draw"])
 
+    if answer.with_predictors and covariates_change(answer.with_predictors):  # They would pass for a trend.
+        fits = [fit.answering for fit in answer.mixed.fits.values()]
+        fit = next((fit for fit in fits if has_trend(fit.model)), fits[0])
+        return np.ravel(fit.intensity(later, at=typical(fit)) / fit.intensity(earlier, at=typical(fit)))
     if line(TrendForm.POWER) is None or not answer.mixed.weight_of(has_trend):
         return line(TrendForm.POWER)
     with np.errstate(all="ignore"):
@@ -110,6 +115,29 @@ def _is_imperfect(model: RecurrenceModel) -> bool:
 def _are_repairs_felt(fit: RecurrenceFit) -> bool:
     """Whether they clearly leave less than all the wear."""
     return _is_imperfect(fit.model) and Estimate.of(fit.posterior["retained"]).upper <= NEARLY_ALL
+
+
+def tell_step(answer: RepairAnswer) -> None:
+    def has_step(model: RecurrenceModel) -> bool:
+        return isinstance(model, ChangePoint)
+
+    if not (weight := answer.mixed.weight_of(has_step)):
+        return
+    step, change = (
+        answer.mixed.contrast(),
+        answer.mixed.among(has_step).draws_of(lambda fit: fit.posterior["change"]),
+    )
+    answer.facts["step"] = {
+        "change": Estimate.of(change.answer),
+        "ratio": Estimate.of(step.draws),
+        "weight": weight,
+    }
+    opening = (
+        "The failure rate took a step."
+        if weight > LEVEL
+        else "A gradual change fits nearly as well, but the failure rate may have taken a step."
+    )
+    answer.say(opening, str(step), leads=weight > LEVEL)
 
 
 def tell_repairs(answer: RepairAnswer) -> None:

@@ -15,7 +15,7 @@ from ...inference.lifetime.fit import LifetimeFit
 from ...inference.questions.arguments import At, in_words, spelt
 from ...models import CompetingModes
 from ...models.lifetime.base import mode_label
-from ..covariates import Covariate, typical, used
+from ..covariates import Covariate, covariates_change, tested, typical, used
 from . import style
 
 MOST_SETTINGS, BINS, SETTINGS_PER_CURVE = 5, 4, 9
@@ -35,6 +35,11 @@ class Cohort(NamedTuple):
         return style.flat(answer.mean("setting") if "setting" in answer.dims else answer)
 
 
+def has_estimate(fit: LifetimeFit) -> bool:
+    """Whether Kaplan and Meier's is of the same thing as the fitted curves."""
+    return fit.data.seen_by is None and not covariates_change(fit)
+
+
 def by_group(fit: LifetimeFit, group: Any) -> list[Cohort]:
     """Most failures first."""
     style.require(fit, LifetimeFit, "a fit of Lifetimes")
@@ -50,7 +55,14 @@ def by_group(fit: LifetimeFit, group: Any) -> list[Cohort]:
 def cohorts(fit: LifetimeFit, group: Any, at: At, mode: Any) -> list[Cohort]:
     """Several groups get a curve each. One is split by its settings, or else by its modes."""
     found = by_group(fit, group)
-    if len(found) == 1 and fit.model.predictors:
+    if len(found) == 1 and covariates_change(fit):
+        whose = {key: value for key, value in found[0].options.items() if key != "at"}
+        settings = [setting for _, setting in tested(fit, 3).iterrows()]
+        found = [
+            Cohort(f"Always at {_briefly(each)}", found[0].units, {"at": dict(each), **whose})
+            for each in settings
+        ]
+    elif len(found) == 1 and fit.model.predictors:
         found = _by_setting(fit, found[0])
     elif len(found) == 1 and isinstance(fit.model, CompetingModes) and mode is None:
         found += [_alone(found[0], name) for name in fit.model.modes]
@@ -59,6 +71,10 @@ def cohorts(fit: LifetimeFit, group: Any, at: At, mode: Any) -> list[Cohort]:
         whose = {"population": "average"} if group is None or np.ndim(group) else {"group": group}
         found.insert(0, Cohort(f"At {in_words(setting)}", None, {"at": dict(setting), **whose}))
     return found if mode is None else [_alone(cohort, mode) for cohort in found]
+
+
+def _briefly(setting: pd.Series) -> str:
+    return style.literal(", ".join(f"{name} {spelt(value)}" for name, value in setting.items()))
 
 
 def _cohort(fit: LifetimeFit, name: str, units: Lifetimes, **options: Any) -> Cohort:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ...data.container import weight_vector
 from ...data.errors import listing
-from ...inference.expression.comparisons import comparisons_in
+from ...inference.expression.comparisons import comparisons_in, of_interest
 from ...inference.expression.fit import ExpressionFit
 from ...inference.questions.arguments import At
 from ...inference.rivals.results import selected
@@ -31,6 +31,10 @@ def overview(fit: ExpressionFit, horizon: float | None, at: At) -> style.Overvie
         plot_gene_shrinkage(fit, name, top)
         plot_distribution(fit, coefficient=name, ax=bottom)
     return figure
+
+
+def lead(fit: ExpressionFit, horizon: float | None, at: At, ax: Axes) -> None:
+    plot_gene_shrinkage(fit, of_interest(comparisons_in(fit.data), None).name, ax)
 
 
 def _dots(ax: Axes, x: ArrayLike, y: ArrayLike, genes: int, **look: Any) -> None:

@@ -14,17 +14,20 @@ from scipy import special
 
 from ... import models
 from ...data import Lifetimes
+from ...data.container import positions
 from ...data.errors import counted
 from ...inference.classical.kaplan_meier import observed_cdf
 from ...inference.core.fit import Fit
 from ...inference.lifetime.fit import LifetimeFit
+from ...inference.lifetime.rows import Rows
 from ...inference.questions.arguments import At
 from ...inference.questions.populations import parameter_draws
+from ...inference.questions.prospects import added_up
 from ...models.math import LEAST_DOUBLE
 from ...models.priors.stated import REAL
 from ..covariates import typical
 from . import style
-from .cohorts import Cohort, by_group, cohorts
+from .cohorts import Cohort, by_group, cohorts, has_estimate
 from .stress import plot_stress
 
 NAMED_GROUPS = 5
@@ -49,6 +52,13 @@ def overview(fit: LifetimeFit, horizon: float | None, at: At) -> style.Overview:
     else:
         plot_replicates(fit, ax=panels["side"])
     return figure
+
+
+def lead(fit: LifetimeFit, horizon: float | None, at: At, ax: Axes) -> None:
+    if fit.is_level_untold:
+        plot_replicates(fit, ax=ax)
+    else:
+        plot_probability(fit, at=at if fit.model.predictors else None, ax=ax)
 
 
 def _paper_for(model: models.LifetimeModel) -> str:
@@ -141,12 +151,13 @@ def plot_probability(
     paper = _paper_for(fit.model)
     lines = "Prior" if fit.is_prior else "Fit"
     title = f"{lines} (lines) and {_estimator(fit.data)} (points) on {paper} paper"
+    title = title if has_estimate(fit) else f"{lines} on {paper} paper"
     ax = style.axes(ax, title, style.age_label(fit.data.unit), "Fraction failed")
     seen = []
     drawn = _draw_curves(ax, fit, curves, fit.cdf)
     for cohort, colour, marker in zip(drawn, style.PALETTE, cycle(MARKERS), strict=False):
         seen.append(float(np.median(cohort.draws(fit.cdf, _ages_of(fit, cohort)[-1]))))
-        if cohort.units is not None:
+        if cohort.units is not None and has_estimate(fit):
             table = observed_cdf(cohort.units, _failed_before_entry(fit, cohort), level=0.9)
             size = 2.5 if len(table) > 40 else 5
             ax.plot(table["time"], table["cdf"], marker, color=colour, markersize=size, fillstyle="none")
@@ -189,6 +200,8 @@ def plot_hazard(
 def plot_replicates(fit: LifetimeFit, *, group: Any = None, ax: Axes | None = None) -> Axes | Figure:
     """The Kaplan-Meier estimate among 19 from data simulated by the fit. If the model is right, it blends in.
 
+    Under right truncation or changing covariates, it shows the failures so far beside those expected.
+
     Args:
         fit: A fit of `Lifetimes`.
         group: One group or a list of them. By default, all.
@@ -200,6 +213,8 @@ def plot_replicates(fit: LifetimeFit, *, group: Any = None, ax: Axes | None = No
     Examples:
         >>> ax = report.plot_replicates(inference.fit(models.Weibull(), data.generator_fans()))
     """
+    if not has_estimate(fit):
+        return _observed_and_expected(fit, group, ax)
     curves = by_group(fit, group)[: MOST_PANELS if ax is None else 1]
     xlabel = style.age_label(fit.data.unit)
     if len(curves) == 1:
@@ -220,6 +235,27 @@ def plot_replicates(fit: LifetimeFit, *, group: Any = None, ax: Axes | None = No
     figure.supxlabel(xlabel, fontsize=10)
     figure.supylabel("Fraction failed", fontsize=10)
     return figure
+
+
+def _observed_and_expected(fit: LifetimeFit, group: Any, ax: Axes | None) -> Axes:
+    """Each unit expects its own hazard for as long as it ran."""
+    rows = Rows.of(fit.model, fit.data)[0].before_truncation()
+    rows = (
+        rows if group is None else rows.take(np.isin(rows.group, positions(fit.data.groups, group, "group")))
+    )
+    ax = style.axes(ax, "Observed and expected", style.age_label(fit.data.unit), "Failures so far")
+    values = fit.model.parameters_in(fit.draws.take(fit.draws.spread(REPLICATES)))
+    hazard = fit.model.hazard_at(values, rows.design.for_any_mode(), rows.group)
+    ages, failed = np.linspace(0, fit.data.last_age, 50), np.isfinite(rows.upper)
+    exits = np.where(failed, (rows.lower + rows.upper) / 2, rows.lower)
+    expected = np.array([added_up(hazard, rows.entry, np.minimum(exits, age)) @ rows.weight for age in ages])
+    [first, *_] = ax.plot(ages, expected, color=style.SKY, alpha=0.6, linewidth=0.7)
+    first.set_label(f"Expected, at {REPLICATES} draws")
+    order = np.argsort(exits)
+    observed = np.append(0, exits[order]), np.append(0, (rows.weight * failed)[order].cumsum())
+    ax.step(*observed, where="post", color=style.INK, linewidth=1.4, label="Observed")
+    style.plain_numbers(ax.xaxis)
+    return style.with_legend(ax)
 
 
 def _replicates(ax: Axes, fit: LifetimeFit, cohort: Cohort, ticks: int = 5) -> None:

@@ -23,6 +23,10 @@ def overview(fit: RecurrenceFit, horizon: float | None, at: At) -> style.Overvie
     return figure
 
 
+def lead(fit: RecurrenceFit, horizon: float | None, at: At, ax: Axes) -> None:
+    plot_failures(fit, horizon=horizon, ax=ax)
+
+
 @style.by_formulas
 def plot_failures(
     fit: RecurrenceFit, *, horizon: float | None = None, system: Any = None, ax: Axes | None = None

@@ -14,7 +14,7 @@ from ...inference.core.draws import median_and_interval
 from ...inference.lifetime.fit import LifetimeFit
 from ...inference.questions.arguments import At, spelt
 from ...models.predictors.formula import KELVINS_PER_ELECTRON_VOLT, ZERO_CELSIUS, arrhenius
-from ..covariates import Covariate, answered, typical, used
+from ..covariates import Covariate, answered, covariates_change, typical, used
 from ..wording import LEVEL, listed_setting, rounded
 from . import style
 
@@ -71,7 +71,8 @@ def plot_stress(
         draw = _intervals if levels else style.band
         draw(ax, place(values), style.flat(draws), colour, f"{label}, 90% band")
     is_here = (used(fit)[list(others)] == pd.Series(others)).all(axis=1).to_numpy()
-    _units(ax, place(stress.values), fit.data, is_here)
+    if not covariates_change(fit):  # A life under several settings belongs at none of them.
+        _units(ax, place(fit.data.covariates[name]), fit.data, is_here)
     if at is not None:
         use = style.flat(fit.quantile(0.1, at=base, population="average"))
         label = f"B10 at {spelt(base[name])}: {rounded(np.median(use))}"

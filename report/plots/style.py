@@ -38,9 +38,9 @@ Drawn = TypeVar("Drawn")
 class Overview(Figure):
     """A figure that a notebook shows once, also when it is a cell's value."""
 
-    def png(self) -> bytes:
+    def png(self, dpi: int = 100) -> bytes:
         image = io.BytesIO()
-        self.savefig(image, format="png", dpi=100)
+        self.savefig(image, format="png", dpi=dpi)
         return image.getvalue()
 
     def _ipython_display_(self) -> None:

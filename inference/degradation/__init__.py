@@ -1,0 +1,1 @@
+"""Fits of paths of wear."""
