@@ -12,8 +12,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import filetype
-
 from ..errors import DataError, listing
 from .sheet import MAX_CELLS, parsing
 
@@ -46,6 +44,8 @@ def tables_in(source: Any, suffixes: tuple[str, ...]) -> list[Any]:
 
 def unpacked(source: str | os.PathLike[str] | Member) -> tuple[str, bytes]:
     """The name, and the one table in a zip or a compressed file. Anything else stays as it is."""
+    import filetype
+
     name, content = _stored(source)
     if (archive := _zip_in(name, content)) and WORKBOOK_PART not in archive.namelist():
         if len(found := _files_in(archive)) != 1:

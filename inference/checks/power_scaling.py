@@ -5,7 +5,6 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import special, stats
 
-from ..core.stacks import array_stats
 from ..questions.prior_share import MOSTLY
 from ..scoring.loo import ROUNDING
 
@@ -38,6 +37,8 @@ def normal_scores(draws: np.ndarray) -> np.ndarray:
 
 def sensitivities(draws: np.ndarray, log_density: np.ndarray) -> np.ndarray:
     """Of each row of draws (Kallioinen et al. 2024)."""
+    from arviz_stats.base import array_stats
+
     if np.ptp(log_density) < ROUNDING:
         return np.zeros(len(draws))
     lower, upper = (

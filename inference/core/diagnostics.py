@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from .stacks import array_stats
+from .stacks import has_array_stats
 
 MOST_R_HAT = 1.01
 LEAST_ESS = 400
@@ -75,6 +75,8 @@ class Diagnostics:
 
 def chain_statistics(draws: np.ndarray) -> dict[str, np.ndarray]:
     """R-hat and effective sample sizes of an array of chains by draws by elements."""
+    from arviz_stats.base import array_stats
+
     chains, length, elements = draws.shape
     if length < SHORTEST_CHAIN:
         return dict.fromkeys(["ess_bulk", "ess_tail", "r_hat"], np.full(elements, np.nan))
@@ -91,6 +93,8 @@ def chain_statistics(draws: np.ndarray) -> dict[str, np.ndarray]:
 
 def heavy_tailed(draws: np.ndarray) -> np.ndarray:
     """For each element of chains by draws by elements, whether its tail is too long for a mean."""
+    from arviz_stats.base import array_stats
+
     flat = draws.reshape(-1, draws.shape[2])
     heavy = ~np.isfinite(flat).all(axis=0)
     with np.errstate(all="ignore"):
@@ -137,6 +141,9 @@ def diagnose(
     lengths: str = "draws= and warmup=",
 ) -> Diagnostics:
     """`remedy` says what to try when greater `lengths` do not help."""
+    if not has_array_stats():
+        unchecked = ("Its chains were not checked, because arviz-stats is not installed.",)
+        return Diagnostics(np.nan, np.nan, np.nan, int(diverging.sum()), unchecked, findings=unchecked)
     places, found = [], []
     for variable in variables.values():
         checked = slowest_elements(by_element(variable))

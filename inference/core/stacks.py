@@ -1,6 +1,7 @@
 """The differences between ArviZ 0.23 (Python 3.11) and ArviZ 1 (Python 3.12 and later)."""
 
 from collections.abc import Mapping
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,10 @@ import xarray as xr
 
 from ...models.core.libraries import import_quietly
 
-array_stats = import_quietly("arviz_stats.base").array_stats
+
+def has_array_stats() -> bool:
+    """Sampling works without it, for a machine that has little more than JAX."""
+    return find_spec("arviz_stats") is not None
 
 
 def is_old_arviz() -> bool:

@@ -13,6 +13,7 @@ from ...models import LifetimeModel
 from ...models.core.problem import Problem, Values
 from ...models.priors.joint import origins_of
 from ..core.diagnostics import LEAST_ESS, MOST_R_HAT, chain_statistics, slowest_elements
+from ..core.stacks import has_array_stats
 from ..engines import nuts, pymc, slices
 from ..engines.settings import CannotSample, Draws, Engine, Settings, as_fixed
 from ..posterior import Posterior
@@ -84,6 +85,9 @@ def _gibbs(pilot: Pilot) -> Draws:
     """Thin by the autocorrelation that the pilot or a trial shows, and by more if the draws fall short."""
     settings = pilot.settings
     warmup = settings.warmup // 10
+    if not has_array_stats():  # Nothing measures the autocorrelation, so it is taken to be high.
+        thin = MOST_THIN // 3
+        return replace(pilot.advance(warmup, settings.draws, thin, "gibbs"), notes={"thin": thin})
     thin = _thinning_for(pilot.last_stage)
     if thin > LEAST_THIN:
         trial = pilot.advance(warmup, TRIAL_LENGTH, THIN, "gibbs trial")

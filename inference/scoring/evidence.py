@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special
 
-from ..core.stacks import array_stats
 from ..importance.mixture import Mixture
 
 DEGREES = 30.0
@@ -48,6 +47,8 @@ def by_bridge(
     log_density: Callable[[np.ndarray], np.ndarray], points: np.ndarray, chains: int, seed: int
 ) -> Evidence:
     """From the density with all its constants, and its draws. Half of each chain shapes the proposal."""
+    from arviz_stats.base import array_stats
+
     if len(points) < FEWEST_DRAWS:
         raise ValueError(f"The evidence needs at least {FEWEST_DRAWS} draws. Fit again with more draws=.")
     rng, by_chain = np.random.default_rng([seed, 8]), points.reshape(chains, -1, points.shape[1])

@@ -10,7 +10,6 @@ from scipy import special
 from ...data.errors import counted, warn
 from ...models.core.numerics import log_sum_exp
 from ..core.diagnostics import MOST_PARETO_K, ConvergenceWarning
-from ..core.stacks import array_stats
 
 CHUNK_VALUES = 2**21
 FEWEST_DRAWS = 100
@@ -121,6 +120,8 @@ def log_mean_exp(values: np.ndarray) -> np.ndarray:
 
 def removal_weights(log_likelihood: np.ndarray, efficiency: float = 1.0) -> tuple[np.ndarray, float]:
     """Normalised log weights that take a likelihood out of the posterior draws, and their Pareto k."""
+    from arviz_stats.base import array_stats
+
     if not np.isfinite(log_likelihood).all():
         return np.full(len(log_likelihood), -np.log(len(log_likelihood))), np.inf
     if np.ptp(log_likelihood) < ROUNDING:

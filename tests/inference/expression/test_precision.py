@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from arviz_stats.base import array_stats
 from gene_study import DESIGN, study
 
 from priorzoo import data, inference, models
-from priorzoo.inference.core.stacks import array_stats
 from priorzoo.inference.expression import convergence, engines, loo
 from priorzoo.inference.expression.given_sigma import Standardised
 from priorzoo.models.expression.statistics import GeneStatistics
