@@ -12,6 +12,7 @@ from ..data.errors import listing, warn
 from ..models import LifetimeModel, RecurrenceModel
 from ..models.core import pm
 from ..models.core.model import Model
+from ..models.core.placement import small_steps_on_cpu
 from ..models.core.problem import Problem
 from ..models.expression.base import ExpressionModel
 from .core.diagnostics import ConvergenceWarning
@@ -91,6 +92,7 @@ def fit(model: LifetimeModel, data: Lifetimes, **options: Unpack[Options]) -> Li
 def fit(model: ExpressionModel, data: Expression, **options: Unpack[Options]) -> ExpressionFit: ...
 @overload
 def fit(model: object, data: Any, **options: Unpack[Options]) -> AnyFit: ...
+@small_steps_on_cpu()
 def fit(
     model: Any,
     data: Any,
@@ -171,6 +173,7 @@ def prior(
 def prior(model: LifetimeModel, data: Lifetimes, *, draws: int = ..., seed: int = ...) -> LifetimeFit: ...
 @overload
 def prior(model: object, data: Any, *, draws: int = ..., seed: int = ...) -> AnyFit: ...
+@small_steps_on_cpu()
 def prior(model: Any, data: Any, *, draws: int = 1000, seed: int = 0) -> AnyFit:
     """Draw from the prior of a model, to see what it says before the data do.
 

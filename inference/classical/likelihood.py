@@ -10,6 +10,7 @@ import numpyro.distributions as dist
 from numpyro.distributions import Distribution
 
 from ...models import LifetimeModel, Noninformative, RecurrenceModel
+from ...models.core.placement import small_steps_on_cpu
 from ...models.core.problem import Values
 from ...models.core.tracing import Traced
 from ...models.events.model import EventModel
@@ -99,7 +100,7 @@ class Likelihood:
     @np.errstate(all="ignore")
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The log likelihood at each point, and its gradient."""
-        with jax.enable_x64(True):
+        with small_steps_on_cpu(), jax.enable_x64(True):
             found = [_with_gradient(self._traced, numbers) for numbers in self.natural(points)]
         heights, gradients = map(np.array, zip(*found, strict=True))
         return np.where(np.isfinite(heights), heights, -np.inf), gradients * self.slopes(points)

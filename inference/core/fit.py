@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from ...data.errors import counted, warn
+from ...models.core.placement import small_steps_on_cpu
 from ...models.core.problem import Problem
 from ..engines.settings import Draws, Engine, Settings, first_trusted
 from ..saving import storage
@@ -301,6 +302,7 @@ class Fit:
             self.model, self.data, self.draws, self.diagnostics(), self.stream, self._refit, self.is_prior
         )
 
+    @small_steps_on_cpu()
     def _refit(self, problem: Problem, settings: Settings) -> Any:
         engine, draws = first_trusted(self.engines_for(problem.model), problem, settings)
         return self.from_draws(problem, engine, draws).scorer

@@ -18,10 +18,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax.experimental import multihost_utils
 
+from ...models.core.placement import computing_on, device_for
 from ...models.core.tracing import COMPILER_OPTIONS
 from ...models.math import Array
 from . import checkpoints
-from .placement import computing_on, device_for
 from .settings import Draws, Settings
 from .threads import return_freed_memory, side_by_side
 
@@ -55,7 +55,6 @@ def _init(sampler: Sampler, key: Array, start: Any, inputs: Any) -> Any:
     return jax.tree.map(lambda leaf: jnp.asarray(leaf).astype(jnp.asarray(leaf).dtype), state)
 
 
-@partial(jax.jit, static_argnums=0, compiler_options=COMPILER_OPTIONS)
 def _advance(
     sampler: Sampler, key: Array, state: Any, inputs: Any, first: Array, count: Array, thin: Array
 ) -> Any:
@@ -81,6 +80,11 @@ def _advance(
 
     count = jnp.minimum(count, capacity)
     return *jax.lax.fori_loop(0, count, draw, (state, buffer)), count
+
+
+# XLA's GPU backend does not support the level of optimisation that suits a CPU.
+_advance_on_cpu = jax.jit(_advance, static_argnums=0, compiler_options=COMPILER_OPTIONS)
+_advance_elsewhere = jax.jit(_advance, static_argnums=0)
 
 
 class Chain:
@@ -110,7 +114,8 @@ class Chain:
 
     def advance(self, count: int) -> tuple[int, Any]:
         """Up to `count` further draws."""
-        self.state, buffer, made = _advance(
+        advance = _advance_on_cpu if self.key.device.platform == "cpu" else _advance_elsewhere
+        self.state, buffer, made = advance(
             self.sampler, self.key, self.state, self.inputs, self.done, count, self.thin
         )
         made = int(made)

@@ -128,7 +128,7 @@ def _propose_in_window(
     coef, log_sigma, log_weight = (jax.lax.dynamic_slice_in_dim(each, first, width, -1) for each in atoms)
     offset = coef - tile.centre.astype(jnp.float32)[:, None]
     columns = jnp.vstack([coefficients(offset, log_sigma), log_weight])
-    scores = jax.lax.optimization_barrier(columns).T @ tile.near
+    scores = jnp.matmul(jax.lax.optimization_barrier(columns).T, tile.near, precision="highest")
     genes = jnp.arange(uniform.shape[1])
     here = scores.argmax(axis=0) if current is None else jnp.clip(current - first, 0, width - 1)
     reference = scores[here, genes]

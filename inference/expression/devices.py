@@ -8,8 +8,8 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from ...models.core.placement import chosen_device, computing_on, device_for
 from ...models.math import Array
-from ..engines.placement import chosen_device, computing_on, device_for
 from ..engines.threads import return_freed_memory, side_by_side
 
 BY_GENE, EVERYWHERE = PartitionSpec("genes"), PartitionSpec()

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from ...models.core.placement import device_for
 from ...models.core.problem import Problem
 from ...models.expression.base import ExpressionModel
 from ...models.expression.bnp import genes_at
 from ..engines import driver, nuts, pymc
-from ..engines.placement import device_for
 from ..engines.settings import CHAINS, Draws, Engine, Settings
 from .bnp_gibbs import BNPGibbs
 from .convergence import LEAST_CONVERGED, converged_share, split_r_hat

@@ -15,6 +15,7 @@ from jax.extend.core import Literal
 from jax.interpreters import partial_eval
 
 from ..math import Array
+from .placement import small_steps_on_cpu
 
 COMPILER_OPTIONS = {"xla_cpu_prefer_vector_width": 512, "xla_backend_optimization_level": 1}
 """Where the processor has wide registers, they make exponentials about a third faster. A higher level of
@@ -43,7 +44,7 @@ class Traced:
         # A prior is as likely to be written Normal(0, 1) as Normal(0.0, 1.0).
         inputs = jax.tree.map(lambda leaf: np.asarray(leaf, float if type(leaf) is int else None), inputs)
         examples = jax.tree.map(np.asarray, examples)
-        with jax.enable_x64(True):
+        with small_steps_on_cpu(), jax.enable_x64(True):
             closed, shapes = jax.make_jaxpr(function, return_shape=True)(inputs, *examples)
             given = [*closed.consts, *jax.tree.leaves(inputs)]
             jaxpr = closed.jaxpr.replace(constvars=[], invars=[*closed.jaxpr.constvars, *closed.jaxpr.invars])
@@ -71,7 +72,7 @@ class Traced:
         largest = max(variable.aval.size for variable in [*jaxpr.invars, *jaxpr.outvars])
         length = int(np.clip(VALUES_AT_ONCE // max(largest, 1), 1, most))
         blocks = np.minimum(np.arange(-(-count // length) * length), count - 1).reshape(-1, length)
-        with jax.enable_x64(True):
+        with small_steps_on_cpu(), jax.enable_x64(True):
             parts = [_side_by_side(self, *(leaf[rows] for leaf in leaves)) for rows in blocks]
         return jax.tree.map(lambda *results: np.concatenate(results)[:count], *parts)
 

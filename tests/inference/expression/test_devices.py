@@ -91,6 +91,9 @@ def test_the_sweep_lowers_for_cuda_and_holds_no_genes_by_atoms(model):
     code = exported.mlir_module()
     assert exported.platforms == ("cuda",) and "callback" not in code and "lapack" not in code
     assert "2560x1024" not in code and "20x128x1024" not in code
+    # By default, recent cards round the factors of a single-precision product to TF32.
+    products = re.findall(r"dot_general.*xf32>", code)
+    assert products and all("[HIGHEST, HIGHEST]" in product for product in products)
 
 
 @pytest.fixture
@@ -157,6 +160,85 @@ print(used)
 
 def test_the_chains_run_on_the_default_device():
     assert run_python(ON_THE_SECOND_DEVICE).strip() == "{1}"
+
+
+ON_FOUR_DEVICES = """
+import itertools, sys, jax, numpy as np
+jax.config.update("jax_num_cpu_devices", 4)
+from priorzoo import data, inference, models
+from priorzoo.inference.engines import driver
+from priorzoo.inference.expression import devices, engines
+engines.ATOM_SWEEPS = engines.MIXTURE_SWEEPS = 1
+devices.batch_bytes_of = lambda device: 2**22
+turns, advance = [], driver.Chain.advance
+driver.Chain.advance = lambda chain, count: (turns.append(chain), advance(chain, count))[1]
+
+def shares(tree):
+    "The share of each array's first axis that each device holds."
+    leaves = jax.tree.leaves(tree)
+    return {tuple(len(shard.data) / len(leaf) for shard in leaf.addressable_shards) for leaf in leaves}
+
+def coef():
+    return inference.fit(eval(sys.argv[1]), study, draws=6, warmup=1, chains=2).posterior["coef"]
+
+study = data.log_cpm(data.simulated_hybrids(2900))  # The last device needs a tile of padding.
+sharded = coef()
+first, second = (chain for chain, _ in itertools.groupby(turns))
+for chain in (first, second):
+    assert shares([chain.inputs.tiles, chain.state.member, chain.state.point]) == {(0.25,) * 4}
+    assert shares([chain.state.clusters, chain.state.log_weight]) == {(1,) * 4}
+with jax.default_device(jax.devices()[2]):
+    assert np.allclose(sharded, coef(), atol=1e-4)
+assert turns[-1].state.member.devices() == {jax.devices()[2]}
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", ["models.BNPRegression(512)", "models.MixtureRegression(8)"])
+def test_chains_take_turns_with_the_genes_sharded_over_all_devices_unless_one_is_chosen(model):
+    run_python(ON_FOUR_DEVICES, model)
+
+
+BESIDE_AN_ACCELERATOR = """
+import sys, jax
+from jax._src import compiler
+jax.config.update("jax_num_cpu_devices", 2)
+accelerator, cpu = jax.devices()
+jax.local_devices = lambda backend=None: [cpu if backend == "cpu" else accelerator]
+jax.devices = lambda: [accelerator]
+jax.device_count = lambda: 1
+from priorzoo import data, inference, models
+compiled, compile = set(), compiler.compile_or_get_cached
+
+def recorded(backend, module, devices, *rest, **options):
+    if accelerator in devices.flat:
+        compiled.add(module.operation.attributes["sym_name"].value)
+    return compile(backend, module, devices, *rest, **options)
+
+compiler.compile_or_get_cached = recorded
+exec(sys.argv[1])
+print(*compiled)
+"""
+"""The default device stands for an accelerator. Whatever runs on it must first be compiled for it."""
+SMALL_WORK = {
+    "mle": "inference.mle(models.Weibull(), data.generator_fans())",
+    "importance": "inference.fit(models.Weibull(), data.generator_fans()).loo()",
+    "nuts": "inference.fit(models.LogLinear(), data.musa(), engine='nuts', draws=20, warmup=20)",
+    "gibbs": "inference.fit(models.Weibull(varying='shape'), data.simulated_fleet(300, 2), engine='gibbs')",
+}
+
+
+@pytest.mark.parametrize(
+    "name", ["mle", "importance", *(pytest.param(name, marks=pytest.mark.slow) for name in ("nuts", "gibbs"))]
+)
+def test_a_small_model_runs_nothing_on_an_accelerator(name):
+    assert run_python(BESIDE_AN_ACCELERATOR, SMALL_WORK[name]).split() == []
+
+
+@pytest.mark.slow
+def test_a_large_model_is_sampled_on_an_accelerator():
+    work = "inference.fit(models.NormalRegression(), data.log_cpm(data.simulated_hybrids(2100)), draws=9)"
+    assert "jit__advance" in run_python(BESIDE_AN_ACCELERATOR, work).split()
 
 
 RUN = """
