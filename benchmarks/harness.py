@@ -22,6 +22,10 @@ def timed(action):
     return result, time.perf_counter() - began
 
 
+def peak_gib():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**30 if sys.platform == "darwin" else 2**20)
+
+
 def least_ess(posterior, names):
     """The smallest bulk effective sample size over all elements of the named variables."""
     from arviz_stats.base import array_stats  # Here, so that no rival finds its imports done for it.
@@ -74,5 +78,4 @@ def run(main):
     if sys.argv[1:2] != ["--contestant"]:
         return main()
     result = main.__globals__[sys.argv[2]](*json.loads(sys.argv[3]))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**30 if sys.platform == "darwin" else 2**20)
-    print(json.dumps({name: float(value) for name, value in result.items()} | {"peak_gib": peak}))
+    print(json.dumps({name: float(value) for name, value in result.items()} | {"peak_gib": peak_gib()}))
