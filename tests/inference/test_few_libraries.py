@@ -11,7 +11,9 @@ FOR_SAMPLING = {"formulaic", "jax", "numpy", "numpyro", "pandas", "scipy", "tqdm
 """NumPyro brings tqdm."""
 WITHOUT_THE_OTHERS = """
 import sys, warnings
-sys.modules.update(dict.fromkeys(sys.argv[2:]))
+from importlib.machinery import PathFinder
+find = PathFinder.find_spec
+PathFinder.find_spec = lambda name, *rest: None if name in sys.argv[2:] else find(name, *rest)
 from priorzoo import data, inference, models
 genes, fleet = data.log_cpm(data.simulated_hybrids(40)), data.simulated_fleet(300, groups=2)
 with warnings.catch_warnings(record=True) as caught:
