@@ -19,6 +19,7 @@ from ..inference.planning import Plan
 from ..inference.saving.files import FileKind, opening_of
 from .commands.answer import Answer, Question
 from .commands.comparison import ModelComparison
+from .commands.decisions import is_warranty_chart
 from .commands.reading import how_read
 from .kinds import kind_of
 from .plots.decisions import plot_periods, plot_plan
@@ -44,7 +45,8 @@ tabular-nums; margin: .5rem 0 } th, td { padding: .15rem .7rem; text-align: righ
 pre { background: #f6f6f6; padding: .7rem; overflow-x: auto; font-size: .85rem }
 .warning { border-left: 4px solid #D55E00; padding-left: .7rem } summary { cursor: pointer }
 @media screen and (max-width: 44rem) {
-  header { grid-template: "answer" "picture" "assumed" } h1 { font-size: 1.25rem } .answer p { font-size:
+  header { grid-template: "answer" "picture" "assumed" }
+  h1 { font-size: 1.25rem } .answer p { font-size:
   .95rem }
 }
 @media print {
@@ -116,12 +118,18 @@ def write_page(
     kind = kind_of(data)
     assumptions = [f"The data: {kind.describe(data)}.", *answer.assumptions]
     assumptions += [
-        "What comes is like what was seen. Each interval holds the truth nine times in ten."
+        "What comes is like what was seen. Even so, about one 90% interval in ten misses."
     ] * bool(answer.weights)
     draw = partial(_lead_picture, answer, comparison) if answer.weights else None
     first = answer.lead or answer.sentences[:1]
     parts = [
-        *_header(kind.title, first, cautions, draw, assumptions),
+        *_header(
+            "What will the warranty bring?" if is_warranty_chart(data) else kind.title,
+            first,
+            cautions,
+            draw,
+            assumptions,
+        ),
         *_about_answer(
             answer, comparison, [each for each in answer.sentences if each not in first + assumptions]
         ),

@@ -51,7 +51,9 @@ def _partitions(model: LifetimeModel, data: Lifetimes) -> list[np.ndarray]:
     """Ways to put the rows of the data into numbered cells."""
     most_bands = max(band_count(data.n_failures), FEWEST_SETTING_BANDS)
     coded = {name: "category" for name in model.covariate_names if is_category(model, data, name)}
-    covariates = cast(pd.DataFrame, data.covariates).astype(coded)
+    # A unit's later values depend on how long it lived, and its first do not.
+    first = data if data.spell_values is None else data.replaced(covariate_values=data.spell_values[:, 0])
+    covariates = cast(pd.DataFrame, first.covariates).astype(coded)
     columns = [covariates[name] for name in model.covariate_names]
     found = [_bands(column, most_bands) for column in columns if column.dtype != "category"]
     halves = np.column_stack([_bands(column, 2) for column in columns])
@@ -69,7 +71,9 @@ def _bands(column: pd.Series, most: int) -> np.ndarray:
 
 def _summed_score(fit: Any, rows: Rows, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """`_score` over all groups."""
-    model, rows = fit.model, rows.before_truncation()
+    model = fit.model
+    if rows.design.seen_by is not None and np.any(rows.lower == rows.design.seen_by):
+        raise DataError("Some failures lie at their very limit of truncation, so the ages were rounded.")
     draws = fit.draws.take(np.linspace(0, fit.draws.count - 1, DRAWS).astype(int))
     owners = owners_of(model, rows.group)
     bands = len(edges) + 1

@@ -37,10 +37,6 @@ class Rows(NamedTuple):
         entry, lower, upper, weight, group = (column[rows] for column in self[:5])
         return Rows(entry, lower, upper, weight, group, self.design.take(rows))
 
-    def before_truncation(self) -> "Rows":
-        """Rounding can put a failure at its very limit, by which its hazard has added up to infinity."""
-        return self if self.design.seen_by is None else self.take(self.upper < self.design.seen_by)
-
     @property
     def kind(self) -> np.ndarray:
         how_found = np.where(self.lower < self.upper, INSPECTED, EXACT)

@@ -316,7 +316,8 @@ class RepairQuestions(Answering):
             The `ratio`, its `interval()`, and the `probability` that the first fails more often.
 
         Examples:
-            >>> round(inference.fit(models.PowerLaw(), data.musa()).contrast(60_000, 30_000, by="age").ratio, 1)
+            >>> fit = inference.fit(models.PowerLaw(), data.musa())
+            >>> round(fit.contrast(60_000, 30_000, by="age").ratio, 1)
             0.7
         """
         if first is None and second is None:

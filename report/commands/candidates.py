@@ -38,6 +38,8 @@ LIKELY_GROWTH = 0.9
 FAMILIES = {"Weibull": models.Weibull, "log-normal": models.LogNormal, "log-logistic": models.LogLogistic}
 FAILURES_FOR_MIXTURE = 20
 """With fewer, two failure modes cannot be told apart, nor the defective shares of several groups."""
+FEW_TIES, TIED_SHARE = 5, 0.05
+"""With more failures at one rounded age, a second mode becomes a spike on it, and wins by that alone."""
 FEW_GROUPS = 4
 """With more, a shape for each group needs Markov chains and minutes, so only the Weibull has one."""
 ENDS_OF_LADDER = ("pooled", "+defective")
@@ -152,7 +154,7 @@ def _proportional(lives: Lifetimes, formula: str) -> dict[str, LifetimeModel]:
     if not set(spells.changing(lives)) & set(covariates_in(formula)):
         return {}
     varying = ["scale"] * (len(lives.groups) > 1)
-    return {"Weibull, proportional hazards": models.Weibull(predictors={"hazard": formula}, varying=varying)}
+    return {"proportional hazards": models.Weibull(predictors={"hazard": formula}, varying=varying)}
 
 
 def _spline(lives: Lifetimes, question: Question) -> dict[str, LifetimeModel]:
@@ -184,6 +186,10 @@ def _with_modes(lives: Lifetimes, question: Question) -> dict[str, LifetimeModel
 def _can_identify(lives: Lifetimes, model: LifetimeModel) -> bool:
     needs_many = isinstance(model, models.GLFP) or len(lives.groups) > 1
     has_enough = lives.n_failures >= FAILURES_FOR_MIXTURE or not needs_many
+    ties = np.unique(lives.lower[is_exact := lives.lower == lives.upper], return_inverse=True)[1]
+    most_tied = np.bincount(ties, lives.count[is_exact]).max(initial=0)
+    if model.spike_shapes and most_tied > max(FEW_TIES, TIED_SHARE * lives.n_failures):
+        return False
     return has_enough and distinct_failure_ages(lives) >= len(model.parameters)
 
 

@@ -35,6 +35,7 @@ def tell_goodness_of_fit(
         answer.say(f"There is no sign of a bad fit ({result}).", caveat)
     else:
         answer.say(if_bad.format(result))
+        answer.assumptions.append("No model that was tried fits well, so take the figures as rough.")
     answer.facts["goodness_of_fit"] = {
         name: getattr(outcome, name) for name in ("test", "statistic", "pvalue")
     }

@@ -17,7 +17,7 @@ from ...inference.scoring.weights import LEAST_DIFFERENCE, DoubtfulScoreError
 from ...models.core.model import ImproperPosteriorError, Model
 from ..wording import joined
 
-RESTATED = ".*(This fit cannot be trusted|LOO is unreliable|not scored, because)"
+RESTATED = ".*(This fit cannot be trusted|LOO is unreliable|not scored, because|failed in time to be seen)"
 """The library's warnings that a comparison gives in the command line's terms."""
 LEFT_OUT = "its vague prior needs more failures, or a system that was watched from new."
 CHECK_OUTLIERS = "Check any outliers for errors."

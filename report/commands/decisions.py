@@ -6,17 +6,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from ...data import DataError, Lifetimes
 from ...data.container import Container
 from ...inference.questions.prior_share import MOSTLY, unqualified
 from ...inference.saving.files import FileKind, opening_of
 from ...models import PowerLaw, Weibull
-from ..wording import LEVEL, Estimate, percent, rounded
+from ...models.predictors.design import term_dim
+from ..wording import LEVEL, Estimate, joined, percent, rounded
 from .answer import AveragedAnswer, Question
 
 AT_RISK = FileKind("a table of what is at risk", lambda file: b",remaining_lower," in opening_of(file))
-USUAL_PERIODS, MOST_PERIODS, SHOWN_UNITS = 12, 1000, 5
+USUAL_PERIODS, MOST_PERIODS, SHOWN_UNITS, MOST_SHAPES = 12, 1000, 5, 4
 
 
 def is_warranty_chart(data: Container) -> bool:
@@ -112,9 +114,7 @@ def tell_at_risk(answer: AveragedAnswer) -> None:
             "chance": worst["probability"].map(percent).to_numpy(),
             "remaining life": ["{} ({} to {})".format(*map(rounded, life)) for life in lives],
         }
-        caption = (
-            f"The likeliest to fail in the next {answer.age(answer.horizon)}, with {LEVEL:.0%} intervals"
-        )
+        caption = f"Likeliest to fail in the next {answer.age(answer.horizon)}, with {LEVEL:.0%} intervals"
         answer.tables[caption] = pd.DataFrame(columns, list(worst.index))
 
 
@@ -133,30 +133,45 @@ def as_cell(label: object) -> str:
 
 
 def tell_parameters(answer: AveragedAnswer) -> None:
-    """Of the best Weibull or power law whose shape is shared, whatever its weight; and activation energies."""
-    for name, fit in answer.mixed.fits.items():
-        posterior = fit.posterior
-        if type(fit.model) in (Weibull, PowerLaw) and posterior["shape"].ndim == 2:
-            shape = Estimate.of(posterior["shape"])
-            found = {"shape": shape}
-            words = f"the shape (beta) is {shape.in_words(rounded)}" if shape.lower < shape.upper else ""
-            if type(fit.model) is Weibull and posterior["scale"].ndim == 2 and not fit.model.predictors:
-                found["scale"] = answer.estimate_age(posterior["scale"])
-                words += (
-                    " and " * bool(words) + f"the scale (eta) is {found['scale'].as_age(answer.data.unit)}"
-                )
-            answer.facts["parameters"] = {"model": name, **{key: asdict(each) for key, each in found.items()}}
-            if words:
-                answer.say(f"Under the model {name!r}, {words}.")
-            break
+    """Of the best Weibull or power law, whatever its weight; and any activation energy."""
+    usual = {name: fit for name, fit in answer.mixed.fits.items() if type(fit.model) in (Weibull, PowerLaw)}
+    if usual:
+        _tell_shape(answer, *next(iter(usual.items())))
     for variable, draws in answer.used[0].posterior.items():
         for term in draws[draws.dims[-1]].to_numpy() if str(variable).endswith("scale_effect") else ():
             if re.fullmatch(r"arrhenius\([^:]*\)", term):
-                energy = Estimate.of(draws.sel({draws.dims[-1]: term}))
-                mode = str(variable).removesuffix("scale_effect").rstrip("_")
-                answer.facts.setdefault("activation_energy", []).append(
-                    {"mode": mode or None, **asdict(energy)}
-                )
-                answer.say(
-                    f"The activation energy{f' of {mode}' * bool(mode)} is {energy.in_words(rounded, ' eV')}."
-                )
+                _tell_energy(answer, str(variable), term)
+
+
+def _tell_shape(answer: AveragedAnswer, name: Any, fit: Any) -> None:
+    shapes, words = fit.posterior["shape"], []
+    found: dict[str, Any] = {}
+    if shapes.ndim == 2:
+        found["shape"] = Estimate.of(shapes)
+        words += [f"the shape (beta) is {found['shape'].in_words(rounded)}"] * (
+            "shape" not in fit.model.fixed_values
+        )
+    elif shapes.sizes.get("group", np.inf) <= MOST_SHAPES:
+        found["shape"] = {str(group): Estimate.of(shapes.sel(group=group)) for group in fit.data.groups}
+        own = [f"{shape.in_words(rounded)} for {group}" for group, shape in found["shape"].items()]
+        words.append(f"the shape (beta) is {joined(own)}")
+    if type(fit.model) is Weibull and not (fit.model.varying or fit.model.predictors):
+        found["scale"] = answer.estimate_age(fit.posterior["scale"])
+        words.append(f"the scale (eta) is {found['scale'].as_age(answer.data.unit)}")
+    if words:
+        answer.facts["parameters"] = {"model": name, **found}
+        doubt = "" if answer.weights.get(name) else ", which predicts worse than others"
+        answer.say(f"Under {name}{doubt}, {' and '.join(words)}.")
+
+
+def _tell_energy(answer: AveragedAnswer, variable: str, term: str) -> None:
+    def energy(fit: Any) -> xr.DataArray:
+        return fit.with_prior_share(fit.posterior[variable].sel({term_dim(variable): term}, drop=True))
+
+    formulas = answer.used[0].model.predictors
+    found = Estimate.of(
+        answer.mixed.among(lambda model: model.predictors == formulas).draws_of(energy).answer
+    )
+    mode = variable.removesuffix("scale_effect").rstrip("_")
+    answer.facts.setdefault("activation_energy", []).append({"mode": mode or None, **asdict(found)})
+    answer.say(f"The activation energy{f' of {mode}' * bool(mode)} is {found.in_words(rounded, ' eV')}.")

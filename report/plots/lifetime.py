@@ -42,6 +42,8 @@ PAPERS = {models.LogNormal: "log-normal", models.LogLogistic: "log-logistic", mo
 
 @style.by_formulas
 def overview(fit: LifetimeFit, horizon: float | None, at: At) -> style.Overview:
+    if fit.is_level_untold:  # Its curves would be the prior's.
+        return plot_replicates(fit).figure
     at = at if fit.model.predictors else None
     figure = style.new_figure(12, 9.5 if len(fit.data.groups) > 20 and fit.model.varying else 8)
     panels = figure.subplot_mosaic([["top", "side"], ["bottom", "side"]], width_ratios=[5, 4])
@@ -238,8 +240,8 @@ def plot_replicates(fit: LifetimeFit, *, group: Any = None, ax: Axes | None = No
 
 
 def _observed_and_expected(fit: LifetimeFit, group: Any, ax: Axes | None) -> Axes:
-    """Each unit expects its own hazard for as long as it ran."""
-    rows = Rows.of(fit.model, fit.data)[0].before_truncation()
+    """A unit expects its own hazard for as long as it ran; a truncated one, its chance of having failed."""
+    rows = Rows.of(fit.model, fit.data)[0]
     rows = (
         rows if group is None else rows.take(np.isin(rows.group, positions(fit.data.groups, group, "group")))
     )
@@ -248,7 +250,13 @@ def _observed_and_expected(fit: LifetimeFit, group: Any, ax: Axes | None) -> Axe
     hazard = fit.model.hazard_at(values, rows.design.for_any_mode(), rows.group)
     ages, failed = np.linspace(0, fit.data.last_age, 50), np.isfinite(rows.upper)
     exits = np.where(failed, (rows.lower + rows.upper) / 2, rows.lower)
-    expected = np.array([added_up(hazard, rows.entry, np.minimum(exits, age)) @ rows.weight for age in ages])
+    limits = np.full(len(exits), np.inf) if rows.design.seen_by is None else rows.design.seen_by
+
+    def expected_by(age: float) -> np.ndarray:
+        total = added_up(hazard, rows.entry, np.minimum(np.where(limits < np.inf, limits, exits), age))
+        return np.where(limits < np.inf, -np.expm1(-total), total) @ rows.weight
+
+    expected = np.array(list(map(expected_by, ages)))
     [first, *_] = ax.plot(ages, expected, color=style.SKY, alpha=0.6, linewidth=0.7)
     first.set_label(f"Expected, at {REPLICATES} draws")
     order = np.argsort(exits)
