@@ -47,11 +47,13 @@ nav:
       - priors.md
       - lifetime.md
       - covariates.md
+      - conditions.md
       - expression.md
   - Tasks:
       - input.md
       - answers.md
       - forecasts.md
+      - decisions.md
       - replacement.md
       - comparing.md
       - classical.md
@@ -65,6 +67,7 @@ nav:
       - notebooks/5-build-your-own-model.md
       - notebooks/6-accelerated-test.md
       - notebooks/7-when-to-replace.md
+      - notebooks/8-changing-conditions.md
   - Reference:
       - Overview: api.md
       - reference/data.md

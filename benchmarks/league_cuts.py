@@ -38,6 +38,7 @@ class Cut(NamedTuple):
     horizon: float
     happened: pd.Series
     options: dict
+    failure_days: pd.Series | None = None
 
 
 def backblaze(date, days_ahead=DAYS_AHEAD):
@@ -60,7 +61,10 @@ def backblaze(date, days_ahead=DAYS_AHEAD):
     last_day = _last_days(drives[in_service], fails, day + days_ahead).reindex(drives.index, fill_value=day)
     retire_at = np.maximum(age + pace * (last_day - day), 1e-9).to_numpy()
     happened = fails[in_service].groupby(drives["group"]).sum()
-    return Cut(f"{date:%Y-%m-%d}", lives, HOURS * days_ahead, happened, {"retire_at": retire_at})
+    failure_days = (drives["last_day"] - day)[fails]
+    return Cut(
+        f"{date:%Y-%m-%d}", lives, HOURS * days_ahead, happened, {"retire_at": retire_at}, failure_days
+    )
 
 
 def _last_days(drives, fails, end):

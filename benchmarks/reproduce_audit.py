@@ -115,6 +115,60 @@ def with_modes(rng, units=150):
     )
 
 
+def step_stress(rng, units=60):
+    """At 600 hours, heat makes units age four times as fast. The estimand is in the cool."""
+    life = weibull(2, 2000).rvs(units, random_state=rng)
+    age = np.where(life < 600, life, 600 + (life - 600) / 4)
+    cool = pd.DataFrame(
+        {"id": range(units), "start": 0, "stop": age.clip(max=600), "failed": age < 600, "hot": 0}
+    )
+    hot = cool.assign(start=600, stop=age.clip(max=900), failed=age < 900, hot=1)[age >= 600]
+    risk = 1 - weibull(2, 2000).sf(1800 + 4 * HORIZON) / weibull(2, 2000).sf(1800)
+    flags = ("--predictors", "hot", "--at", "hot=0")
+    futures = rng.binomial(np.sum(age >= 900), risk, 1000)
+    return File("lifetimes", pd.concat([cool, hot]), weibull(2, 2000).ppf(0.1), futures, flags)
+
+
+def right_truncated(rng):
+    """Only the units that failed before the records ended are in the file."""
+    life, seen_by = weibull(2, 2000).rvs(200, random_state=rng), rng.uniform(500, 4000, 200)
+    table = pd.DataFrame({"hours": life, "seen_by": seen_by})[life < seen_by]
+    return File("lifetimes", table, weibull(2, 2000).ppf(0.1), np.zeros(1000))
+
+
+def bathtub(rng):
+    """No plain family has this hazard, so the spline may be needed."""
+    law = stats.exponweib(0.2, 3.0, scale=3000)
+    return lives(law, 200, (2000, 3500), rng)
+
+
+def stepped(rng, rates=(0.03, 0.01)):
+    """One system, whose rate falls to a third at some age."""
+    change = rng.uniform(0.3, 0.7) * MEAN_END
+    spans = zip(rates, (0, change), (change, MEAN_END), strict=True)
+    ages = np.sort(
+        np.concatenate(
+            [rng.uniform(low, high, rng.poisson(rate * (high - low))) for rate, low, high in spans]
+        )
+    )
+    table = pd.DataFrame({"hours": [*ages, MEAN_END], "failed": [1] * len(ages) + [0]})
+    return File("repairs", table, 1 / rates[1], rng.poisson(rates[1] * HORIZON, 1000))
+
+
+def worn(rng, units=15, threshold=10.0):
+    """Lines from 0, at log-normal rates, read eight times."""
+    law, ages = stats.lognorm(0.3, scale=0.004), np.arange(250, 2001, 250)
+    rates = law.rvs(units, random_state=rng)
+    wear = np.outer(rates, ages) + rng.normal(0, 0.3, (units, len(ages)))
+    table = pd.DataFrame(
+        {"unit": np.arange(units).repeat(len(ages)), "hours": np.tile(ages, units), "wear": wear.ravel()}
+    )
+    reaching = np.sum((wear[:, -1] < threshold) & (rates * (ages[-1] + HORIZON) >= threshold))
+    return File(
+        "degradation", table, threshold / law.ppf(0.9), np.full(1000, reaching), ("--threshold", "10")
+    )
+
+
 def counted_by_period(rng, shape=0.75, failures=60, periods=12):
     """One system, whose failures are only counted."""
     edges = np.linspace(0, MEAN_END, periods + 1)
@@ -203,6 +257,11 @@ KINDS = {
     "a covariate": with_covariate,
     "two modes": with_modes,
     "improving, counted by period": counted_by_period,
+    "step stress": step_stress,
+    "right truncated": right_truncated,
+    "bathtub": bathtub,
+    "improving, in a step": stepped,
+    "paths of wear": worn,
 }
 
 
@@ -221,12 +280,14 @@ def audit(kind, seed):
     row = {"kind": kind, "warned": cautions > 0, "ever": " ever " in text}
     if "forecast" not in facts:
         return row | {"bound only": True}
-    estimate, forecast = facts["b10" if file.command == "lifetimes" else "mtbf"], facts["forecast"]
+    estimate, forecast = facts["mtbf" if file.command == "repairs" else "b10"], facts["forecast"]
     for own in facts.get("groups", []):
         if own["group"] == file.group:
             estimate, forecast = own, own["forecast"]
     if file.command == "repairs":
         row |= {"improving": "is improving, with" in text, "worsening": "is getting worse" in text}
+        row["step"] = "step" in facts
+    estimate = {**estimate, "upper": np.inf if estimate["upper"] is None else estimate["upper"]}
     return row | {
         "bound only": False,
         "holds": estimate["lower"] <= file.estimand <= estimate["upper"],

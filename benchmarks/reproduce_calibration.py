@@ -55,6 +55,15 @@ TREATED = data.Recurrences(
     system=np.repeat(np.arange(8), 2),
     covariates={"dose": np.repeat(np.arange(8) % 4, 2)},
 )
+STEP_STRESS = data.Lifetimes(
+    np.tile([30, 70], 40),
+    failed=0,
+    entry=np.tile([0, 30], 40),
+    serial=np.arange(80) // 2,
+    covariates={"volts": np.tile([100, 200, 200, 100], 20)},
+)
+RETURNED = data.Lifetimes(np.ones(40), seen_by=np.linspace(30, 150, 40))
+WEAR = data.Degradation(np.tile([1, 2, 3, 4], 6), np.zeros(24), serial=np.arange(24) // 4)
 BY_VOLTS, MODEST = {"scale": "log(volts)"}, {"scale_effect": dist.Normal(0.0, 1.0)}
 WEIBULL = {"shape": dist.LogNormal(0.0, 0.3), "scale": dist.LogNormal(4.0, 0.5)}
 BATHTUB = {
@@ -119,6 +128,39 @@ CASES = {
         ),
         TREATED,
     ),
+    "Weibull, step stress": (models.Weibull(predictors=BY_VOLTS, priors=MODEST | WEIBULL), STEP_STRESS),
+    "SplineHazard, changing covariates": (
+        models.SplineHazard(
+            [25, 70],
+            predictors={"hazard": "log(volts)"},
+            priors={
+                "rate": dist.LogNormal(-4.0, 0.5),
+                "shape": WEIBULL["shape"],
+                "hazard_effect": dist.Normal(0.0, 1.0),
+            },
+        ),
+        STEP_STRESS,
+    ),
+    "Weibull, right truncated": (models.Weibull(priors=WEIBULL), RETURNED),
+    "ChangePoint": (
+        models.ChangePoint(priors={"rate": dist.LogNormal(0.0, 0.5), "ratio": dist.LogNormal(0.0, 1.0)}),
+        PAST,
+    ),
+    "DegradationPath": (
+        models.DegradationPath(
+            10,
+            "power",
+            priors={
+                "rate_typical": dist.LogNormal(0.5, 0.5),
+                "rate_spread": dist.HalfNormal(0.5),
+                "noise": dist.LogNormal(-0.5, 0.7),
+                "power": dist.LogNormal(0.0, 0.3),
+                "start": dist.Normal(-5.0, 1.0),
+                "start_spread": dist.HalfNormal(1.0),
+            },
+        ),
+        WEAR,
+    ),
     "BNPRegression": (models.BNPRegression(16), GENES),
     "MixtureRegression": (models.MixtureRegression(8), GENES),
     "NormalRegression": (models.NormalRegression(), GENES),
@@ -130,6 +172,11 @@ BY_IMPORTANCE = {
     "Gamma",
     "CompetingModes",
     "PowerLaw, predictors and frailty",
+    "Weibull, step stress",
+    "SplineHazard, changing covariates",
+    "Weibull, right truncated",
+    "ChangePoint",
+    "DegradationPath",
 }
 """That is their default engine, and the contract's tests hold the others to it."""
 

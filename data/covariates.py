@@ -49,7 +49,7 @@ def fields_of(table: Table, owner: str | None = None) -> dict[str, Any]:
             values, known = _column(table, role)
             columns.append(values if owner is None else _filled_in(table, role, values, owner))
             why = "the value is missing. Fill it in or remove the row."
-            table.refuse_units(np.isnan(columns[-1]), role, why, may_drop=not table.has("serial", "system"))
+            table.refuse_units(np.isnan(columns[-1]), role, why, may_drop=not table.has("entry", "start"))
             levels.append((role.removeprefix(ROLE), known))
     return (
         {"covariate_values": np.column_stack(columns), "covariate_levels": tuple(levels)} if columns else {}

@@ -123,7 +123,7 @@ class Belief:
 
 def belief_of(source: Any, aim: Aim, options: Mapping[str, Any]) -> Belief:
     if isinstance(source, ConstantRate | LifetimeModel):
-        if options or source.predictors or getattr(source, "varying", ()) or source.has_own_declaration:
+        if options or source.predictors or vars(source).get("varying") or source.has_own_declaration:
             raise ValueError(
                 "For groups, covariates or a declaration of your own, give inference.prior(model, data)."
             )
@@ -173,7 +173,7 @@ def _one_for_each_draw(draws: Any) -> np.ndarray:
     return np.ravel(draws)
 
 
-def _of_model(model: Any, aim: Aim) -> Belief:
+def _of_model(model: ConstantRate | LifetimeModel, aim: Aim) -> Belief:
     """Only the priors that were stated count, since the defaults are vague on the scale of some data."""
     is_repaired, rng = isinstance(model, ConstantRate), np.random.default_rng(0)
     unstated = [name for name in model.parameters if name not in model.priors]
@@ -186,12 +186,14 @@ def _of_model(model: Any, aim: Aim) -> Belief:
     values: dict[str, Any] = {name: draw(model.priors[name], (DRAWS,), rng) for name in free}
     weights = np.full(DRAWS, 1 / DRAWS) if free else np.ones(1)
     if origins_of(model.priors):
-        values = model.draw_prior(Lifetimes([aim.life], unit=origins_of(model.priors)[0].unit), (DRAWS,), rng)
+        values = model.draw_prior(
+            Lifetimes([aim.life], unit=next(iter(origins_of(model.priors))).unit), (DRAWS,), rng
+        )
     elif len(free) == 1 and not is_flat:
         values[free[0]], weights = _on_grid(model.priors[free[0]], values[free[0]])
     if is_flat and is_repaired:
         values["rate"] = np.array([aim.most_hazard / aim.life])
-    elif is_flat:
+    elif is_flat and isinstance(model, ScaledLife):
         values |= {name: np.ones(1) for name in unstated} | model.fixed_values
         values["scale"] = aim.life / np.exp(model.log_life_per_scale(-np.expm1(-aim.most_hazard), values))
     hazard = model.hazard_at(values)

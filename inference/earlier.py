@@ -10,7 +10,7 @@ import numpy as np
 
 from ..data import DataError
 from ..models.core.problem import Problem
-from ..models.events.model import members_of
+from ..models.events.model import EventModel, members_of
 from ..models.predictors.regression import regressions_of
 from ..models.priors.axis import Axis
 from ..models.priors.joint import FromFit, Normals, Origin, family_of, origins_of
@@ -133,7 +133,7 @@ def _require_reusable(fit: Any, weight: float) -> None:
         )
 
 
-def _top_level(model: Any) -> dict[str, str]:
+def _top_level(model: EventModel) -> dict[str, str]:
     """By their names in `priors=`, the variables that all the data share, but for effects."""
     varying = getattr(model, "varying", ())
     names = {name: f"{name}_typical" if name in varying else name for name in model.free_parameters}

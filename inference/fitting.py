@@ -16,7 +16,7 @@ from ..models.core.placement import small_steps_on_cpu
 from ..models.core.problem import Problem
 from ..models.expression.base import ExpressionModel
 from .core.diagnostics import ConvergenceWarning
-from .core.fit import PRIOR, with_auxiliary
+from .core.fit import PRIOR, Fit, with_auxiliary
 from .degradation.fit import DegradationFit
 from .engines.checkpoints import Checkpoints
 from .engines.settings import CannotSample, Draws, Engine, Settings, first_trusted
@@ -58,6 +58,11 @@ def _fit_type(model: Model) -> type[AnyFit]:
     return FIT_TYPES[model.data_type]
 
 
+def _engines_for(model: Model) -> dict[str, Engine]:
+    fit_type: type[Fit] = _fit_type(model)
+    return fit_type.engines_for(model)
+
+
 def as_model(model: object) -> Model:
     if pm.is_model(model) or (callable(model) and not isinstance(model, type)):
         return Runnable.of(model)
@@ -69,7 +74,7 @@ def as_model(model: object) -> Model:
     )
 
 
-def engines(model: Any) -> list[str]:
+def engines(model: object) -> list[str]:
     """The engines that can fit `model`.
 
     Args:
@@ -83,7 +88,7 @@ def engines(model: Any) -> list[str]:
         ['nuts', 'pymc', 'gibbs', 'importance']
     """
     model = as_model(model)
-    return [name for name in ENGINE_NAMES if name in _fit_type(model).engines_for(model)]
+    return [name for name in ENGINE_NAMES if name in _engines_for(model)]
 
 
 @overload
@@ -98,7 +103,7 @@ def fit(model: ExpressionModel, data: Expression, **options: Unpack[Options]) ->
 def fit(model: object, data: Any, **options: Unpack[Options]) -> AnyFit: ...
 @small_steps_on_cpu()
 def fit(
-    model: Any,
+    model: object,
     data: Any,
     *,
     engine: str = "auto",
@@ -142,7 +147,7 @@ def fit(
     """
     model = as_model(model).for_data(data)
     fit_type = _fit_type(model)
-    available = fit_type.engines_for(model)
+    available = _engines_for(model)
     if engine not in ("auto", *available):
         problem = f"does not apply to {model.call()}" if engine in ENGINE_NAMES else "does not exist"
         raise ValueError(f"The engine {engine!r} {problem}. Use 'auto' or one of: {listing(engines(model))}.")
@@ -178,7 +183,7 @@ def prior(model: LifetimeModel, data: Lifetimes, *, draws: int = ..., seed: int 
 @overload
 def prior(model: object, data: Any, *, draws: int = ..., seed: int = ...) -> AnyFit: ...
 @small_steps_on_cpu()
-def prior(model: Any, data: Any, *, draws: int = 1000, seed: int = 0) -> AnyFit:
+def prior(model: object, data: Any, *, draws: int = 1000, seed: int = 0) -> AnyFit:
     """Draw from the prior of a model, to see what it says before the data do.
 
     Args:

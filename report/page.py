@@ -19,8 +19,7 @@ from ..inference.planning import Plan
 from ..inference.saving.files import FileKind, opening_of
 from .commands.answer import Answer, Question
 from .commands.comparison import ModelComparison
-from .commands.decisions import is_warranty_chart
-from .commands.reading import how_read
+from .commands.reading import how_read, is_warranty_chart
 from .kinds import kind_of
 from .plots.decisions import plot_periods, plot_plan
 from .plots.overview import lead, plot
@@ -45,9 +44,8 @@ tabular-nums; margin: .5rem 0 } th, td { padding: .15rem .7rem; text-align: righ
 pre { background: #f6f6f6; padding: .7rem; overflow-x: auto; font-size: .85rem }
 .warning { border-left: 4px solid #D55E00; padding-left: .7rem } summary { cursor: pointer }
 @media screen and (max-width: 44rem) {
-  header { grid-template: "answer" "picture" "assumed" }
-  h1 { font-size: 1.25rem } .answer p { font-size:
-  .95rem }
+  header { grid-template: "answer" "picture" "assumed" } h1 { font-size: 1.25rem }
+  .answer p { font-size: .95rem } table { font-size: .8rem } th, td { padding: .15rem .4rem }
 }
 @media print {
   body { font-size: 10pt; margin: 0 } .answer p { font-size: 11pt } h2, h3 { break-after: avoid }

@@ -75,6 +75,24 @@ STRESSED = data.Lifetimes(
 TREATED = data.Recurrences(
     np.linspace(60, 120, 12), system=np.arange(12), failed=0, covariates={"dose": np.arange(12) % 4}
 )
+STEPPED = data.Lifetimes(
+    np.tile([40, 100], 90),
+    failed=0,
+    entry=np.tile([0, 40], 90),
+    serial=np.arange(180) // 2,
+    covariates={"volts": np.tile([200, 400, 300, 300], 45), "damp": np.tile([0, 0, 0, 1, 1, 1], 30)},
+)
+SERVICED = data.Recurrences(
+    start=[0, 30, 0, 60, 0],
+    end=[30, 100, 60, 90, 80],
+    system=list("aabbc"),
+    failed=0,
+    covariates={"dose": [0, 2, 1, 0, 1]},
+)
+RETURNED = data.Lifetimes(
+    [9, 9, 9, 90], failed=[1, 1, 1, 0], seen_by=[40, 90, 200, None], entry=[0, 5, 0, 0], count=15
+)
+WEAR = data.Degradation(np.tile([1, 2, 3, 4, 5], 8), np.full(40, 100.0), serial=np.arange(40) // 5)
 TWO_MODES = {"surge": models.Weibull(), "wear": models.LogNormal(predictors={"scale": "log(volts)"})}
 MODE_TRUTH = {"surge_shape": 0.7, "surge_scale": 300, "wear_scale": 90, "wear_sigma": 0.4}
 
@@ -106,6 +124,34 @@ CASES = {
             "bend_2": -0.5,
             "bend_beyond": 0,
             "hazard_effect": [0.4, -0.3],
+        },
+    ),
+    "step stress": Case(
+        models.Weibull(predictors={"scale": "log(volts)", "hazard": "damp"}),
+        STEPPED,
+        {"shape": 2.0, "scale": 80, "scale_effect": [-1.0], "hazard_effect": [0.5]},
+    ),
+    "right truncated": Case(models.Weibull(), RETURNED, {"shape": 1.5, "scale": 70}),
+    "changing repairs": Case(
+        models.LogLinear(predictors={"intensity": "dose"}),
+        SERVICED,
+        {"intercept": -2.0, "slope": 0.01, "intensity_effect": [0.4]},
+    ),
+    "step": Case(
+        models.ChangePoint(priors={"rate": dist.LogNormal(-1.0, 2.0)}),
+        FLEET,
+        {"rate": 0.4, "change": 50, "ratio": 0.25},
+    ),
+    "wear": Case(
+        models.DegradationPath(70, "power"),
+        WEAR,
+        {
+            "rate_typical": 5.0,
+            "rate_spread": 0.2,
+            "noise": 0.5,
+            "power": 0.8,
+            "start": 100,
+            "start_spread": 2,
         },
     ),
     "gamma": Case(models.Gamma(), data.Lifetimes([200], failed=0, count=24), {"shape": 2.5, "scale": 60}),

@@ -103,7 +103,7 @@ def _with_value(table: Table) -> Table:
 
 
 def _stacked(table: Table) -> Table:
-    units = spares(table)
+    units = list(spares(table))
     if "time" not in table or not units:
         return table
     long = replace(table.take(np.tile(np.arange(len(table)), len(units))), unused={})

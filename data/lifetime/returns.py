@@ -69,6 +69,15 @@ def lives_in(chart: Chart, warranty: float | None, cumulative: bool | None) -> t
     return lives, [f"{counted(int(number), 'return')} {when}" for when, number in lost.items() if number > 0]
 
 
+def within_periods(lives: Lifetimes) -> Lifetimes:
+    """Each return of a chart lies somewhere in its period, and not at the very end of it."""
+    earliest = SAME_PERIOD_AGE * np.any(lives.upper == SAME_PERIOD_AGE)
+    start = np.maximum(lives.upper - 1, np.maximum(lives.entry, earliest))
+    return lives.replaced(lower=np.where(lives.lower == lives.upper, start, lives.lower)).as_read(
+        lives.reading
+    )
+
+
 def _periods(warranty: float) -> float:
     if not (periods := float(pd.to_numeric(warranty, errors="coerce"))) >= 1 or periods % 1:
         raise DataError(f"warranty must be a whole number of the chart's periods, not {warranty!r}.")

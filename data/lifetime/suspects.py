@@ -21,7 +21,10 @@ def evident_role(table: Table, lives: Lifetimes) -> dict[str, Spare]:
     """The first unused column whose role is plain, if any. `lives` has a row for each of the table's."""
     for spare in spares(table):
         rows = _as_readings(table, spare, lives)
-        if rows and (rows.is_chain or (rows.is_one_life and is_named(spare.header, SERIAL_NAMES))):
+        has_spells = rows and "entry" in table and not (rows.after_failure | rows.ties).any()
+        if rows and (
+            rows.is_chain or ((rows.is_one_life or has_spells) and is_named(spare.header, SERIAL_NAMES))
+        ):
             return {"serial": spare}
         is_counted = "count" not in table and spare.says(COUNTS) and spare.could_be_count()
         if is_counted and np.mean(spare.numbers == 1) > 1 / 2 and _is_tabulated(lives):

@@ -14,7 +14,7 @@ from ..tables.source import FileOptions, Ignored, Source, open_sheet
 from ..tables.table import Table
 from .container import Lifetimes
 from .periods import Period, ascending, in_months, period_of
-from .returns import Chart, lives_in
+from .returns import Chart, lives_in, within_periods
 
 SHIPPED = (
     *("shipments", "shipped", "units shipped", "quantity shipped", "qty shipped", "sales", "sold"),
@@ -36,6 +36,7 @@ def read_warranty(
     encoding: str | None = None,
     warranty: float | None = None,
     cumulative: bool | None = None,
+    intervals: bool = False,
     ignore: Ignored = None,
 ) -> Lifetimes:
     """Read lifetimes from a table with a row for each period of shipment and a column for each of return.
@@ -54,6 +55,8 @@ def read_warranty(
         warranty: How many periods the cover lasts. Later returns are unseen, and older units are retired.
         cumulative: Whether the cells are running totals.
         ignore: Columns, or sheets, to leave out.
+        intervals: Whether a return lies anywhere in its period, as the command takes it. That suits a
+            forecast by period. By default it lies at the period's end, as is the custom.
 
     Returns:
         The lives.
@@ -65,7 +68,8 @@ def read_warranty(
     """
     options = FileOptions(decimal, encoding, sheet, ignore)
     opened = open_sheet(source, lambda row: is_chart(row, shipped), options)
-    return warranty_in(opened, shipped, unit, warranty, cumulative)
+    lives = warranty_in(opened, shipped, unit, warranty, cumulative)
+    return within_periods(lives) if intervals else lives
 
 
 def is_chart(header: list[str], shipped: str | None = None) -> bool:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..errors import DataError, counted, listing, warn
 from .column import FAILED_WORDS, FATE_WORDS, NO, YES, Column, tidy_text
-from .headers import FLAG_ROLES, UNITS, is_named, unit_in
+from .headers import FLAG_ROLES, SERIAL_NAMES, UNITS, is_named, unit_in
 from .labels import natural_order, respelt
 
 Built = TypeVar("Built")
@@ -144,10 +144,9 @@ class Table:
 
     def refuse_units(self, bad: np.ndarray, role: Any, why: str, may_drop: bool = True) -> None:
         """As `refuse`, and it names the units or systems of those rows too."""
-        for owner, noun in [("serial", "unit"), ("system", "system")]:
-            if owner in self and bad.any():
-                names = tidy_text(self.cells[owner][bad]).str.removesuffix(".0").unique()
-                why = f"in {noun} {listing(names)}, {why}"
+        if bad.any() and (owners := self.find("system") or self.find("serial", SERIAL_NAMES)):
+            names = tidy_text(owners.cells[bad]).str.removesuffix(".0").unique()
+            why = f"in {'system' if 'system' in self else 'unit'} {listing(names)}, {why}"
         self.refuse(bad, role, why, may_drop)
 
     def refuse_faults(self) -> None:

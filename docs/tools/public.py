@@ -28,22 +28,34 @@ MEMBERS = {
     "RecurrenceFit": [
         *["intensity", "mean_count", "mtbf", "reliability", "forecast", "next_failure"],
         *["remaining_faults", "replacement", "hyperparameters", "shrinkage", "as_prior"],
+        *["forecast_by_period", "at_risk", "contrast"],
     ],
     "LifetimeFit": [
         *["cdf", "hazard", "quantile", "mean_life", "rank", "forecast", "spares", "replacement"],
-        *["failed_by_mode", "mode_summary", "as_prior"],
+        *["failed_by_mode", "mode_summary", "as_prior", "forecast_by_period", "at_risk", "contrast"],
     ],
+    "DegradationFit": ["readings"],
+    "DegradationPath": ["simulate"],
+    "Degradation": ["select", "to_frame"],
+    "Contrast": ["interval"],
     "ExpressionFit": ["effects", "gene_summary", "probability", "heterosis", "discoveries", "trace"],
     "Replacement": ["saving_interval"],
     "MaximumLikelihood": ["interval", "profile"],
     "OfRepairs": ["corrected", "mtbf"],
     "ImpreciseGrowth": ["expectation", "cdf"],
 }
-QUESTIONS = ["recurrence.fit.RecurrenceFit", "lifetime.fit.LifetimeFit", "expression.fit.ExpressionFit"]
+QUESTIONS = [
+    "recurrence.fit.RecurrenceFit",
+    "lifetime.fit.LifetimeFit",
+    "degradation.fit.DegradationFit",
+    "expression.fit.ExpressionFit",
+]
 RESULTS = [
     "questions.average.Average",
     "questions.predictive.Predictive",
     "questions.replacement.Replacement",
+    "questions.contrasts.Contrast",
+    "planning.Plan",
     "scoring.loo.Loo",
     "core.diagnostics.Diagnostics",
     "scoring.evidence.Evidence",

@@ -101,7 +101,7 @@ def _one_population(model: EventModel, data: Any) -> EventModel:
     fitted.require_data(data)
     fitted.require_sound_formula(data)
     is_unpooled = isinstance(fitted, RecurrenceModel) and not fitted.pooled and len(data.systems) > 1
-    if is_unpooled or getattr(fitted, "varying", ()):
+    if is_unpooled or vars(fitted).get("varying"):
         raise ValueError(
             "mle fits one population. Pool the model, or fit one system or group with data.select(...)."
         )

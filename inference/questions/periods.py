@@ -75,12 +75,14 @@ class Cohorts(NamedTuple):
 
 def counts_of(prospects: Prospects, calendar: Calendar, seed: int) -> Counts:
     draws, rng = prospects.draws.spread(MOST_DRAWS), np.random.default_rng([seed, 9])
-    serving = np.flatnonzero(prospects.count)
+    serving = np.flatnonzero(prospects.serving)
     cohorts = Cohorts(
-        serving, prospects.age[serving], 0.0 * serving, prospects.limit[serving], prospects.count[serving]
+        serving, prospects.age[serving], 0.0 * serving, prospects.limit[serving], prospects.serving[serving]
     )
     parts = [(prospects.hazard, cohorts), (prospects.as_new, _new_cohorts(prospects, calendar))]
-    mean, squares = sum(_moments(*part, calendar.edges, draws, prospects.is_repaired) for part in parts)
+    mean, squares = np.sum(
+        [_moments(*part, calendar.edges, draws, prospects.is_repaired) for part in parts], axis=0
+    )
     mean, size = np.minimum(mean, MOST_MEAN), (REPEATS, *mean.shape)
     if prospects.is_repaired:
         drawn = rng.poisson(mean, size)

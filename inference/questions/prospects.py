@@ -23,14 +23,14 @@ HazardOf = Callable[[np.ndarray, np.ndarray], Hazard]
 
 
 class Prospects(NamedTuple):
-    """Each row has its `labels`, and a `count` in service from its `age` until the age `limit`.
+    """Each row has its `labels`, and so many `serving` from its `age` until the age `limit`.
 
     New ones come in the proportions of `mix`, and have the hazard `as_new`. What `is_repaired` runs on.
     """
 
     labels: pd.DataFrame
     age: np.ndarray
-    count: np.ndarray
+    serving: np.ndarray
     mix: np.ndarray
     limit: np.ndarray
     hazard: HazardOf
@@ -41,7 +41,7 @@ class Prospects(NamedTuple):
 
     def spread(self, work: float) -> np.ndarray:
         return self.draws.spread(
-            int(np.clip(work / max(np.count_nonzero(self.count), 1), FEWEST_DRAWS, MOST_DRAWS))
+            int(np.clip(work / max(int(np.count_nonzero(self.serving)), 1), FEWEST_DRAWS, MOST_DRAWS))
         )
 
 
@@ -54,7 +54,7 @@ def added_up(hazard: Hazard, start: np.ndarray, end: np.ndarray) -> np.ndarray:
 def worst_first(parts: Sequence[Prospects], shares: np.ndarray, horizon: float, level: float) -> pd.DataFrame:
     """From the prospects under one or more fits, each with its share of the weight."""
     first, levels = parts[0], np.array([0.5, *tail_levels(level)])[:, None]
-    rows = np.flatnonzero(first.count)
+    rows = np.flatnonzero(first.serving)
     end = np.minimum(first.age + horizon, first.limit)
     probability, totals = np.zeros(len(first.age)), []
     for part, share in zip(parts, shares, strict=True):
@@ -63,11 +63,11 @@ def worst_first(parts: Sequence[Prospects], shares: np.ndarray, horizon: float, 
         for block in chunks(rows, len(draws)):
             cumulative = added_up(part.hazard(block, draws), first.age[block], end[block])
             probability[block] -= share * np.expm1(-cumulative).mean(axis=0)
-            total = total + cumulative @ first.count[block]
+            total = total + cumulative @ first.serving[block]
         totals.append(prior_share(total[:, None], part.log_prior[draws].sum(axis=1, keepdims=True)))
     blocks = chunks(rows, len(levels) * len(first.spread(LIFE_WORK)) * 8)
     lives = np.hstack([np.empty((3, 0)), *(_remaining(parts, shares, block, levels) for block in blocks)])
-    columns = {"age": first.age[rows], "count": first.count[rows], "probability": probability[rows]}
+    columns = {"age": first.age[rows], "count": first.serving[rows], "probability": probability[rows]}
     columns |= zip(["remaining", "remaining_lower", "remaining_upper"], lives, strict=True)
     table = first.labels.iloc[rows].assign(**columns)
     table = table.drop(columns="count") if (table["count"] == 1).all() else table

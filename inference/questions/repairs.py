@@ -343,17 +343,16 @@ class RepairQuestions(Answering):
         return Contrast(self._stated(found, "contrast"), names, FAILS)
 
     def _step(self) -> Contrast:
-        def has_step(model: Any) -> bool:
+        def has_step(model: object) -> bool:
             return isinstance(model, ChangePoint)
 
         if not self.weight_of(has_step):
             raise ValueError(
                 "No model with weight has a step. Fit a ChangePoint, or give two things to compare."
             )
-        change, ratio = (
-            self.among(has_step).draws_of(lambda fit, name=name: fit.with_prior_share(fit.posterior[name]))
-            for name in ("change", "ratio")
-        )
+        stepping = self.among(has_step)
+        change = stepping.draws_of(lambda fit: fit.with_prior_share(fit.posterior["change"]))
+        ratio = stepping.draws_of(lambda fit: fit.with_prior_share(fit.posterior["ratio"]))
         age, low, high = (
             f"{float(f'{each:.4g}'):,.12g}" for each in median_and_interval(change.answer, LEVEL)
         )

@@ -3,14 +3,14 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpyro.distributions import Distribution
 from scipy import special
 
 from ...data import Recurrences
-from ...models import math
+from ...models import RecurrenceModel, math
 from ...models.core.model import ImproperPosteriorError
 from ...models.core.numerics import Grid, bisect, draw_log_gamma
 from ...models.hazards.base import Hazard
@@ -211,7 +211,7 @@ def sample(problem: RecurrenceProblem, settings: Settings) -> Draws:
     return Draws({name: values[name].T.reshape(shape) for name in problem.dims})
 
 
-def plugged_in(model: Any, data: Recurrences) -> Mixture:
+def plugged_in(model: RecurrenceModel, data: Recurrences) -> Mixture:
     """Chen's shortcut (2004, section 3.4.2): the maximum-likelihood intensity times (n - 1) / n."""
     history = History.of(model, data)
     count, spread = history.failures, history.log_age_sum

@@ -42,7 +42,7 @@ class DegradationPath(EventModel):
     """Each unit wears at a `rate` of its own, and fails when its path reaches the threshold.
 
     The rates are log-normal, around `rate_typical` by `rate_spread`, and a reading has normal `noise`. A path
-    rises or falls, towards the threshold. `priors=` and `predictors={"rate": ...}` are as for lifetimes.
+    rises or falls, towards the threshold. It takes the options of `LifetimeModel`, for "rate".
 
     Args:
         threshold: The reading at which a unit has failed.

@@ -85,7 +85,8 @@ class EventModel(Model):
             hazard = hazard.times(own[LOG_FACTOR])
         if changing:
             log_stretch = changing[scale].shift if scale in changing else None
-            hazard = Stepped(hazard, *next(iter(changing.values())).spells, log_stretch)
+            starts, ends = next(iter(changing.values())).spells
+            hazard = Stepped(hazard, starts, ends, log_stretch)
         return truncated(hazard, design.seen_by)
 
     def observed_hazard(

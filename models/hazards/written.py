@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import field
 from functools import partial
-from typing import Any, NamedTuple
+from typing import ClassVar, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -22,6 +22,14 @@ EARLIEST = 1e-3
 TOLERANCE = 1e-6
 MOST_FAULTY = 0.85
 """A sound formula may fail at some draws, where a prior is wider than the range in which it holds."""
+
+
+class Family(Protocol):
+    """A model that has a method by the name of its `formula`."""
+
+    formula: ClassVar[str]
+
+    def hazard_at(self, values: Mapping[str, Array]) -> Hazard: ...
 
 
 class Claim(NamedTuple):
@@ -51,7 +59,7 @@ class Written(Hazard):
     """The `formula` of a model, at these values of its arguments."""
 
     values: dict[str, Array]
-    model: Any = field(metadata={"static": True})
+    model: Family = field(metadata={"static": True})
 
     def cumulative(self, t: Array) -> Array:
         if any(map(math.is_traced, [t, *self.values.values()])):
@@ -96,7 +104,7 @@ class Written(Hazard):
             ) from error
 
 
-def require_claim(model: Any, priors: Mapping[str, Distribution], last_age: float) -> None:
+def require_claim(model: Family, priors: Mapping[str, Distribution], last_age: float) -> None:
     """Refuse a formula that is not what its name says. It is tried at draws from the priors."""
     claim, rng = CLAIMS[model.formula], np.random.default_rng(0)
     ages = last_age * np.append(0.0, np.geomspace(EARLIEST, 1, AGES))

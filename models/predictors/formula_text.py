@@ -2,9 +2,10 @@
 
 import ast
 import re
+from collections.abc import Mapping
 from functools import lru_cache
 from itertools import pairwise
-from typing import Any
+from typing import Any, Protocol
 
 import formulaic
 from formulaic.parser.algos.tokenize import tokenize
@@ -17,6 +18,13 @@ FUNCTIONS = ("arrhenius", "log", "log10", "exp", "sqrt", "C", "I")
 NOT_CELSIUS = r"kelvin|fahrenheit|(^t?|[\W_]|deg|temp)[kf]$"
 """Of a column's name."""
 STAND_IN = r"_(bare|quoted)_column(\d+)_"
+
+
+class Predicted(Protocol):
+    """A model, as far as its formulas go."""
+
+    @property
+    def predictors(self) -> Mapping[str, str]: ...
 
 
 def require_formula(formula: str) -> None:
@@ -131,7 +139,7 @@ def terms_in(formula: str) -> list[list[str]]:
     ]
 
 
-def function_of(model: Any, name: str) -> str | None:
+def function_of(model: Predicted, name: str) -> str | None:
     """The function through which a covariate enters a model, such as "log"."""
     for node in (node for formula in model.predictors.values() for node in _calls(formula)):
         match node:
@@ -140,6 +148,6 @@ def function_of(model: Any, name: str) -> str | None:
     return None
 
 
-def is_category(model: Any, data: Any, name: str) -> bool:
+def is_category(model: Predicted, data: Any, name: str) -> bool:
     """Whether a covariate has levels: by its type, or because a formula says `C(name)`."""
     return data.covariates[name].dtype == "category" or function_of(model, name) == "C"

@@ -1,9 +1,9 @@
 """A formula of predictors for one set of data: its terms, and the priors of their effects."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import numpyro.distributions as dist
@@ -17,10 +17,26 @@ from ..priors.multilevel import LINK_NAMES, Parameter, range_of, require_link
 from ..priors.stated import REAL, draw, is_number, statement
 from .design import Predictor
 from .formula import Formula
+from .formula_text import Predicted
 
 USUAL_WIDTH, LEAST_WIDTH = 2.5, 1.0
 """On a log or logit scale: for a parameter with no proper default prior, and for any."""
 WIDTH_DRAWS = 4001
+
+
+class Regressed(Predicted, Protocol):
+    """A model, as far as the priors of its effects go."""
+
+    @property
+    def priors(self) -> Mapping[str, Any]: ...
+    @property
+    def parameters(self) -> tuple[str, ...]: ...
+    @property
+    def parameter_ranges(self) -> Mapping[str, tuple[float, float]]: ...
+    @property
+    def predictable(self) -> Mapping[str, str]: ...
+    def defaults_for(self, data: Any) -> Mapping[str, Distribution]: ...
+    def predictors_using(self, covariates: Sequence[str]) -> list[str]: ...
 
 
 class Regression:
@@ -30,7 +46,7 @@ class Regression:
     or number, or None.
     """
 
-    def __init__(self, model: Any, data: Any, name: str) -> None:
+    def __init__(self, model: Regressed, data: Any, name: str) -> None:
         self.model, self.data, self.variable = model, data, f"{name}_effect"
         text = model.predictors[name]
         changes = name in model.predictors_using(spells.changing(data))
@@ -127,11 +143,11 @@ def _settings_and_weights(data: Any, by_spell: bool) -> tuple[Any, np.ndarray | 
     return spells.all_covariates(data), np.ravel(shares if counts is None else counts[:, None] * shares)
 
 
-def regressions_of(model: Any, data: Any) -> list[Regression]:
+def regressions_of(model: Regressed, data: Any) -> list[Regression]:
     return [Regression(model, data, name) for name in model.predictors]
 
 
-def learnt_regressions(model: Any, data: Any) -> dict[str, Regression]:
+def learnt_regressions(model: Regressed, data: Any) -> dict[str, Regression]:
     """By variable, those that have an effect to learn."""
     return {each.variable: each for each in regressions_of(model, data) if each.predictor.free}
 

@@ -11,6 +11,7 @@ from ..core.numerics import draw_log_gamma
 from ..core.problem import Values
 from ..math import Array
 from .history import Gaps, History
+from .structure import Process
 
 FRAILTY, VARIANCE = "frailty", "frailty_variance"
 VARIANCE_PRIOR = partial(dist.Exponential, 1.0)
@@ -54,6 +55,6 @@ def fitted_frailties(problem: Any, reported: Values) -> np.ndarray:
     return draw_frailty(columns[VARIANCE], seen.failures, expected, rng).reshape(*shape, -1)
 
 
-def without_frailties(model: Any, values: Values) -> Values:
+def without_frailties(model: Process, values: Values) -> Values:
     """A user's own parameter may have their name."""
     return {name: value for name, value in values.items() if not (model.frailty and name == FRAILTY)}

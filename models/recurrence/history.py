@@ -18,6 +18,7 @@ from ..hazards.base import Hazard
 from ..hazards.power import Power
 from ..hazards.virtual_age import Repairs
 from ..math import Array
+from .structure import Process
 
 LOG_SHAPE_LIMIT = 7.0
 """The likeliest log shape is sought within this distance of 0."""
@@ -58,7 +59,7 @@ class Gaps(NamedTuple):
         return gaps.only(data.end >= data.start)
 
     @classmethod
-    def of_model(cls, model: Any, data: Recurrences, seen: "Gaps | None" = None) -> "Gaps":
+    def of_model(cls, model: Process, data: Recurrences, seen: "Gaps | None" = None) -> "Gaps":
         """With that model's processes. `seen` is the part of `Gaps.of(data)` to use; all of it by default."""
         gaps = cls.of(data) if seen is None else seen
         gaps = gaps if model.systems_differ else gaps.as_one_process()
@@ -132,7 +133,7 @@ class History:
     size: int
 
     @classmethod
-    def of(cls, model: Any, data: Recurrences, seen: Gaps | None = None) -> Self:
+    def of(cls, model: Process, data: Recurrences, seen: Gaps | None = None) -> Self:
         """Of each set of a model's parameters, whatever the covariates and frailties."""
         gaps = Gaps.of_model(model, data, seen).informative()
         return cls(gaps.as_one_process(), 1) if model.pooled else cls(gaps, len(data.systems))

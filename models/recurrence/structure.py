@@ -1,7 +1,20 @@
 """Facts that a recurrence model states about itself, from which engines and tests know what applies."""
 
 from enum import Enum
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple, Protocol
+
+
+class Process(Protocol):
+    """A recurrence model, as far as the arrangement of its data goes."""
+
+    repairs_matter: ClassVar[bool]
+
+    @property
+    def pooled(self) -> bool: ...
+    @property
+    def frailty(self) -> bool: ...
+    @property
+    def systems_differ(self) -> bool: ...
 
 
 class TrendForm(Enum):

@@ -127,7 +127,7 @@ class ModelComparison:
         close = self._close_to_best()[1:]
         rivals = joined(close, "or") if len(close) <= MOST_NAMED else f"{len(close)} of the others"
         lead = f"but not clearly better than {rivals}" if close else "by a clear margin"
-        others = f" Also tried, with no clear gain: {joined(self.dropped)}." if self.dropped else ""
+        others = f" Also tried: {joined(self.dropped)}." if self.dropped else ""
         return f"Of the {len(self.table)} models, {best} predicts held-out data best, {lead}.{others}"
 
     def doubts(self, weights: Mapping[Any, float]) -> tuple[list[str], list[str]]:

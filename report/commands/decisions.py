@@ -16,13 +16,10 @@ from ...models import PowerLaw, Weibull
 from ...models.predictors.design import term_dim
 from ..wording import LEVEL, Estimate, joined, percent, rounded
 from .answer import AveragedAnswer, Question
+from .reading import is_warranty_chart
 
 AT_RISK = FileKind("a table of what is at risk", lambda file: b",remaining_lower," in opening_of(file))
 USUAL_PERIODS, MOST_PERIODS, SHOWN_UNITS, MOST_SHAPES = 12, 1000, 5, 4
-
-
-def is_warranty_chart(data: Container) -> bool:
-    return data.reading is not None and data.reading.layout.startswith("warranty")
 
 
 def periods_of(data: Container, question: Question) -> int | None:
@@ -49,7 +46,7 @@ def tell_periods(answer: AveragedAnswer) -> None:
     if (periods := periods_of(answer.data, question)) is None:
         return
     sales = None if question.sales is None else np.squeeze(question.sales)
-    terms = {
+    terms: dict[str, Any] = {
         "additions": sales,
         "retire_at": question.retire_at,
         "cost": question.cost,
@@ -139,7 +136,7 @@ def tell_parameters(answer: AveragedAnswer) -> None:
         _tell_shape(answer, *next(iter(usual.items())))
     for variable, draws in answer.used[0].posterior.items():
         for term in draws[draws.dims[-1]].to_numpy() if str(variable).endswith("scale_effect") else ():
-            if re.fullmatch(r"arrhenius\([^:]*\)", term):
+            if re.fullmatch(r"arrhenius\([^:]*\)", str(term)):
                 _tell_energy(answer, str(variable), term)
 
 

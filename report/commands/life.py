@@ -15,8 +15,8 @@ from ...models import CompetingModes
 from .. import covariates
 from ..wording import ONE_SIDED_LEVEL, Estimate, default_horizon, rounded, with_unit
 from .answer import AveragedAnswer, Question
-from .decisions import is_warranty_chart, periods_of
-from .reading import is_accelerated_test
+from .decisions import periods_of
+from .reading import is_accelerated_test, is_warranty_chart
 
 TENTH = 0.1
 TELL_SHAPE = "If you know the Weibull shape, give it with --shape."
@@ -55,7 +55,11 @@ class LifetimeAnswer(AveragedAnswer):
 
     def forecast(self, group: Any = None) -> Qualified:
         asked = self.question
-        service = {"replace": asked.replace, "retire_at": asked.retire_at, "drift": asked.drift}
+        service: dict[str, Any] = {
+            "replace": asked.replace,
+            "retire_at": asked.retire_at,
+            "drift": asked.drift,
+        }
         return self.mixed.failures(self.horizon, group=group, **service)
 
 
@@ -74,6 +78,7 @@ class _B10:
 
     def __init__(self, answer: LifetimeAnswer, group: Any = None) -> None:
         self.answer = answer
+        asked: dict[str, Any]
         if group is None:
             lives, asked = answer.data, {"population": "average"}
             self.whose = "the units of an average group" if answer.weight_of_groups else "all units"

@@ -12,6 +12,7 @@ from ...data.container import Container, Reading
 from ...data.covariates import ROLE
 from ...data.errors import counted
 from ...data.formulas import require_plain_formula
+from ...data.lifetime.returns import within_periods
 from ...data.tables.suspects import STRESSES, says
 from ...inference.questions.arguments import At, beyond_data, settings_of
 from ..wording import joined
@@ -20,6 +21,8 @@ from ..wording import joined
 def read_lives(source: str, **options: Any) -> Lifetimes:
     """A stress that nobody asked for is kept if it shows that the units are specimens on test."""
     lives = data.read_lifetimes(source, **options)
+    if is_warranty_chart(lives):
+        return within_periods(lives)
     headers = [*lives.reading.unused, lives.reading.headers.get("group", "")] if lives.reading else []
     stresses = [header for header in headers if says(header, STRESSES)]
     if stresses and lives.covariates is None:
@@ -27,6 +30,10 @@ def read_lives(source: str, **options: Any) -> Lifetimes:
             specimens = data.read_lifetimes(source, **options, covariates=stresses)
             return specimens if is_accelerated_test(specimens) else lives
     return lives
+
+
+def is_warranty_chart(observed: Container) -> bool:
+    return observed.reading is not None and observed.reading.layout.startswith("warranty")
 
 
 def is_accelerated_test(lives: Lifetimes, at: At = None) -> bool:

@@ -11,8 +11,8 @@ from ...inference.questions.answering import Qualified
 from ...inference.questions.prior_share import MOSTLY
 from ..wording import LEVEL, Estimate, joined, listed_setting, percent, rounded, table_of_ages
 from .answer import MOST_OF_WEIGHT
-from .decisions import is_warranty_chart
 from .life import LifetimeAnswer, is_one_inspection
+from .reading import is_warranty_chart
 from .replacing import decide
 
 SERVICE_LEVEL = 0.95

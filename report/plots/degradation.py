@@ -22,7 +22,7 @@ def overview(fit: DegradationFit, horizon: float | None, at: At) -> style.Overvi
     left, right = figure.subplots(1, 2, width_ratios=[3, 2])
     plot_paths(fit, horizon=horizon, ax=left)
     right = style.axes(right, "Life of a new unit", style.age_label(fit.data.unit), "Fraction failed")
-    whose = {"population": "average", "at": typical(fit.answering, at) or None}
+    whose: dict[str, Any] = {"population": "average", "at": typical(fit.answering, at) or None}
     with style.quietly():
         ages = np.linspace(0, float(fit.quantile(0.99, **whose).median()), 80)
         style.band(right, ages, style.flat(fit.cdf(ages, **whose)), style.BLUE, "Median, 90% band")

@@ -34,7 +34,7 @@ def overview(fit: ExpressionFit, horizon: float | None, at: At) -> style.Overvie
 
 
 def lead(fit: ExpressionFit, horizon: float | None, at: At, ax: Axes) -> None:
-    plot_gene_shrinkage(fit, of_interest(comparisons_in(fit.data), None).name, ax)
+    plot_gene_shrinkage(fit, of_interest(comparisons_in(fit.data), None)[-1].name, ax)
 
 
 def _dots(ax: Axes, x: ArrayLike, y: ArrayLike, genes: int, **look: Any) -> None:

@@ -72,7 +72,7 @@ def plot_stress(
         draw(ax, place(values), style.flat(draws), colour, f"{label}, 90% band")
     is_here = (used(fit)[list(others)] == pd.Series(others)).all(axis=1).to_numpy()
     if not covariates_change(fit):  # A life under several settings belongs at none of them.
-        _units(ax, place(fit.data.covariates[name]), fit.data, is_here)
+        _units(ax, place(used(fit)[name]), fit.data, is_here)
     if at is not None:
         use = style.flat(fit.quantile(0.1, at=base, population="average"))
         label = f"B10 at {spelt(base[name])}: {rounded(np.median(use))}"

@@ -20,7 +20,7 @@ from priorzoo.models.recurrence.history import Gaps
 from zoo import DECLARED, cases
 
 pytestmark = pytest.mark.usefixtures("double_precision", "unoptimised_jax", "uncompiled_pymc")
-LIVES = [name for name, case in DECLARED.items() if hasattr(case.model, "varying")]
+LIVES = [name for name, case in DECLARED.items() if hasattr(case.model, "log_survival")]
 
 
 def declared(problem, values):
@@ -76,7 +76,19 @@ def posterior_of(name):
     return problem, FAMILIES[type(problem.data)].posterior_of(problem)
 
 
-@pytest.mark.parametrize("name", cases(DECLARED))
+@pytest.mark.slow
+def test_the_twins_of_a_path_of_wear_have_one_density():
+    """Its engines integrate out the units' own variables, which `test_degradation.py` holds to quadrature."""
+    from pymc.model.transform.conditioning import remove_value_transforms
+
+    problem, _ = posterior_of("wear")
+    in_pymc = remove_value_transforms(problem.to_pymc()).compile_logp()
+    values = problem.model.draw_prior(problem.data, (), np.random.default_rng(0))
+    expected = log_density(problem.model.to_numpyro(problem.data), (), {}, values)[0]
+    assert in_pymc(values) == pytest.approx(float(expected), rel=1e-7)
+
+
+@pytest.mark.parametrize("name", cases(name for name in DECLARED if name != "wear"))
 def test_numpyro_pymc_and_the_gradient_engines_have_one_density(name):
     from pymc.model.transform.conditioning import remove_value_transforms
 

@@ -39,7 +39,7 @@ def test_contract(name, tmp_path):
     sample = case.simulate()
     assert sample == case.simulate()
     fits = {engine: fitted(case.model, sample, engine) for engine in inference.engines(case.model)}
-    assert {"nuts", "pymc", "gibbs"} <= set(fits)
+    assert ({"importance", "gibbs"} if name == "step" else {"nuts", "pymc", "gibbs"}) <= set(fits)
     first = next(iter(fits.values()))
 
     for engine, fit in fits.items():

@@ -84,7 +84,7 @@ def test_numpyro(fitted):
         assert_alike(as_chain(replicates[observed]), groups.posterior_predictive[observed], "replicates")
 
     total = declared_log_likelihood(fit, observed).reshape(fit.draws.count, -1).sum(axis=1)
-    if "frailty" in draws:  # The scorer integrates it out.
+    if draws.keys() & {"frailty", "head_start"}:  # The scorer integrates them out.
         given = fit.to_arviz("log_likelihood").log_likelihood[observed].sum(axis=-1)
         assert total == pytest.approx(given.to_numpy().ravel(), rel=1e-5)
     elif summed_out or observed != "expression":
@@ -152,7 +152,7 @@ def test_arviz(fitted):
     fit, _, observed = fitted
     groups = fit.to_arviz("log_likelihood", "posterior_predictive", "log_prior")
     assert groups.log_likelihood[observed].shape == groups.posterior_predictive[observed].shape
-    if observed != "expression" and "frailty" not in fit.posterior:
+    if observed != "expression" and not fit.posterior.keys() & {"frailty", "head_start"}:
         ours = fit.scorer.log_likelihood(fit.scorer.observations()).sum(axis=1)
         assert groups.log_likelihood[observed].sum(axis=-1).to_numpy().ravel() == pytest.approx(ours)
     parameter = next(name for name in fit.checked() if name != "coef")

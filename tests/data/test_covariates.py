@@ -38,7 +38,7 @@ def test_a_system_has_one_value_which_one_row_may_give():
 @pytest.mark.parametrize(
     ("read", "table", "name", "message"),
     [
-        (data.read_recurrences, REPAIRS.assign(dose=[2, 3, 1, 1]), "dose", "its rows disagree"),
+        (data.read_recurrences, REPAIRS.assign(dose=[2, 3, 1, 1]), "dose", "in system b, the rows disagree"),
         (data.read_recurrences, REPAIRS.assign(dose=[2, 2, None, None]), "dose", "has no value"),
         (data.read_lifetimes, UNITS.drop(columns="volts").assign(lot=["x", "", "y"]), "lot", "missing"),
         (data.read_lifetimes, UNITS, "amps", "amps"),

@@ -100,7 +100,7 @@ def test_a_subclass_gets_forecasts_plots_and_a_page(weibull, tmp_path):
     )
     report.html({"<script>$x^$": fit, "Weibull": weibull}, tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text()
-    assert "<script>" not in page and "&lt;script&gt;$x^$" in page and page.count("data:image/png") == 2
+    assert "<script>" not in page and "&lt;script&gt;$x^$" in page and page.count("data:image/png") == 3
     assert (
         "http" not in page.replace("base64", "").split("<img")[0]
         and "spares" in page

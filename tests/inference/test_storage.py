@@ -59,6 +59,13 @@ def test_a_prior_from_a_fit_and_a_plain_model_of_format_6_keep_their_answers(nam
     assert found == pytest.approx(json.loads((FIXTURES / "format-6.json").read_text())[name], rel=1e-4)
 
 
+@pytest.mark.parametrize("name", ["spells", "truncated", "step", "wear"])
+def test_the_kinds_of_format_7_keep_their_answers(name):
+    fit = inference.load(FIXTURES / f"{name}-format-7.nc")
+    found = [fit.forecast(1, drift=0).mean(), fit.scorer.total_log_likelihood().mean()]
+    assert found == pytest.approx(json.loads((FIXTURES / "format-7.json").read_text())[name], rel=1e-4)
+
+
 def test_genes_of_format_4_that_answer_from_fresh_draws_keep_their_split(tmp_path):
     recorded = json.loads((FIXTURES / "format-4.json").read_text())["redrawn"]
     inference.load(FIXTURES / "redrawn-format-4.nc").save(tmp_path / "again.nc")

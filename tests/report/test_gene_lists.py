@@ -109,7 +109,7 @@ def test_groups_with_means_of_their_own_are_compared_and_every_gene_is_handed_ov
     responding = {f"g{number}" for number in range(RESPONDING)}
     assert answer.sentences[0].startswith("For condition KO against WT, 12 of 100 genes move by more than 1 ")
     assert {row["gene"] for row in answer.facts["genes"] if row["listed"]} == responding
-    gene_table.write_results(fit, question, str(tmp_path / "genes.csv"))
+    gene_table.write_results(answer, str(tmp_path / "genes.csv"))
     table = pd.read_csv(tmp_path / "genes.csv", index_col=0).filter(like=" - ")
     mean, sd, lower, upper, _, effect, _, fdr, listed, by_limma = (column for _, column in table.items())
     difference = np.diff(fit.posterior["coef"]).reshape(-1, 100)
@@ -136,7 +136,7 @@ def test_the_genes_with_heterosis_are_handed_over(tmp_path):
     assert [row["gene"] for row in answer.facts["heterosis_genes"]["high_first"]] == list(expected.index)
     assert expected.index[0] in answer.tables["The surest genes with heterosis"].to_string()
     assert "takes parental_hd to be the question, and adjusts for hybrid" in " ".join(answer.sentences)
-    gene_table.write_results(fit, Question(), str(tmp_path / "genes.csv"))
+    gene_table.write_results(answer, str(tmp_path / "genes.csv"))
     table = pd.read_csv(tmp_path / "genes.csv", index_col=0)
     assert set(table.index[table["high_first_listed"]]) == set(expected.index)
     assert np.allclose(table["high_first_fdr"][expected.index], expected["fdr"], atol=1e-4)

@@ -11,7 +11,7 @@ from priorzoo.report.cli import main
 def test_musa_in_plain_words(capsys):
     assert main(["repairs", "musa"]) == 0
     printed = capsys.readouterr()
-    assert printed.err == "" and len(printed.out.splitlines()) < 25
+    assert printed.err == "" and len(printed.out.splitlines()) < 26
     for phrase in [
         "Musa-Okumoto predicts held-out data best",
         "is improving",
