@@ -14,17 +14,17 @@ from harness import cold, run, timed
 SPELLS, LENGTH = 10, 100.0
 
 
-def spells(units):
-    """Each unit has ten spells of its own lengths and loads, unless it fails first, as a tenth do."""
+def spells(units, most=SPELLS, length=LENGTH):
+    """Each unit has spells of its own lengths and loads, unless it fails first, as a tenth do."""
     rng = np.random.default_rng(0)
-    stop = rng.uniform(0.5 * LENGTH, 1.5 * LENGTH, (units, SPELLS)).cumsum(axis=1)
+    stop = rng.uniform(0.5 * length, 1.5 * length, (units, most)).cumsum(axis=1)
     start, load = np.hstack([np.zeros((units, 1)), stop[:, :-1]]), rng.normal(size=stop.shape)
     hazard = np.exp(0.5 * load) * ((stop / 4800) ** 1.5 - (start / 4800) ** 1.5)
     left = rng.exponential(size=(units, 1)) - hazard.cumsum(axis=1) + hazard
     failed = left < hazard
     failure = 4800 * ((start / 4800) ** 1.5 + left.clip(0) / np.exp(0.5 * load)) ** (1 / 1.5)
     columns = {"start": start, "stop": np.where(failed, failure, stop), "failed": failed * 1, "load": load}
-    table = pd.DataFrame({"id": np.arange(units).repeat(SPELLS)} | {k: v.ravel() for k, v in columns.items()})
+    table = pd.DataFrame({"id": np.arange(units).repeat(most)} | {k: v.ravel() for k, v in columns.items()})
     return table[left.ravel() > 0]
 
 
@@ -51,15 +51,17 @@ def lifelines(units):
 def small_cases():
     """Of about the sizes of the published ones. The second fit of each is timed."""
     warnings.simplefilter("ignore", UserWarning)
-    rng, changing = np.random.default_rng(0), data.read_lifetimes(spells(200), covariates=["load"])
+    rng, table = np.random.default_rng(0), spells(103, most=2, length=3000.0)
+    table[["age", "dose"]] = rng.normal(size=(103, 2))[table["id"]]
+    changing, terms = data.read_lifetimes(table, covariates=["load", "age", "dose"]), "load + age + dose"
     limits = rng.uniform(1, 8, 1000)
     lives = 4 * rng.weibull(2, 1000)
     truncated = data.Lifetimes(lives[lives < limits][:295], seen_by=limits[lives < limits][:295])
     log = data.Recurrences.from_times(np.sort([*rng.uniform(0, 39, 125), *rng.uniform(39, 112, 66)]), end=112)
     cases = {
-        "proportional": (models.Weibull(predictors={"hazard": "load"}), changing),
+        "proportional": (models.Weibull(predictors={"hazard": terms}), changing),
         "exposure": (models.Weibull(predictors={"scale": "load"}), changing),
-        "spline": (models.SplineHazard(predictors={"hazard": "load"}), changing),
+        "spline": (models.SplineHazard(predictors={"hazard": terms}), changing),
         "truncated": (models.Weibull(), truncated),
         "step": (models.ChangePoint(), log),
         "lasers": (models.DegradationPath(10), data.lasers()),

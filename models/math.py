@@ -162,6 +162,13 @@ def concatenate(arrays: list[Array], axis: int = 0) -> Array:
     return (jnp if any(map(is_traced, arrays)) else np).concatenate(arrays, axis)
 
 
+def last_axis_sum(values: Array) -> Array:
+    """XLA runs a formula twice as fast before a product as before a sum along a short axis."""
+    if not isinstance(values, jax.Array):
+        return values.sum(axis=-1)
+    return jnp.matmul(values, np.ones(values.shape[-1], values.dtype), precision="highest")
+
+
 def sums_before(values: Array) -> Array:
     """Along the last axis, the sum of all earlier values."""
     return concatenate([0.0 * values[..., :1], values[..., :-1].cumsum(axis=-1)], axis=-1)

@@ -27,7 +27,7 @@ PANEL_ERROR = 1e-3
 MOST_ERROR, MOST_MEAN_ERROR = 0.1, 0.01
 """Limits on the compressed log likelihood's error, at any draw and on average."""
 REFINEMENTS = 2
-WORST_CASES = 200
+WORST_CASES, FIRST_LOOK_STEP = 200, 20
 DRAWS_PER_SHARE = 1000
 SAME_AGE = 1e-9
 """Ages that differ by less than this share count as one."""
@@ -196,9 +196,13 @@ class Compression:
             draws = sample()
             if "doubt" in draws.notes:
                 return draws
-            values = draws.flattened()
-            found = np.abs(self.errors(values))
-            if found.max() <= MOST_ERROR and found.mean() <= MOST_MEAN_ERROR:
+            # A few draws show most failures, at a small share of the cost.
+            for step in (FIRST_LOOK_STEP, 1):
+                values = {name: each[::step] for name, each in draws.flattened().items()}
+                found = np.abs(self.errors(values))
+                if not (found.max() <= MOST_ERROR and found.mean() <= MOST_MEAN_ERROR):
+                    break
+            else:
                 sizes = {"terms": Terms.of(self.groups).size, "exact_terms": Terms.of(self.exact).size}
                 certificate = {"largest_error": float(found.max()), "refinements": refinements, **sizes}
                 return replace(draws, notes=draws.notes | {"compression": certificate})

@@ -20,7 +20,9 @@ from .placement import small_steps_on_cpu
 COMPILER_OPTIONS = {"xla_cpu_prefer_vector_width": 512, "xla_backend_optimization_level": 1}
 """Where the processor has wide registers, they make exponentials about a third faster. A higher level of
 optimisation takes longer to compile, and the code runs no faster."""
-MOST_AT_ONCE, NUMBERS_AT_ONCE, VALUES_AT_ONCE = 256, 2**13, 2**18
+MOST_AT_ONCE, NUMBERS_AT_ONCE = 256, 2**13
+WORK_AT_ONCE = 2**21
+"""The values that a block computes. They outweigh the cost of a call, yet its padding is cheap."""
 
 
 @dataclass(frozen=True)
@@ -69,8 +71,8 @@ class Traced:
         count, jaxpr = len(leaves[0]), self.code.jaxpr
         if not jaxpr.outvars:
             return jax.tree.unflatten(self.code.outputs, [])
-        largest = max(variable.aval.size for variable in [*jaxpr.invars, *jaxpr.outvars])
-        length = int(np.clip(VALUES_AT_ONCE // max(largest, 1), 1, most))
+        work = sum(variable.aval.size for step in jaxpr.eqns for variable in step.outvars)
+        length = int(np.clip(WORK_AT_ONCE // max(work, 1), 1, most))
         blocks = np.minimum(np.arange(-(-count // length) * length), count - 1).reshape(-1, length)
         with small_steps_on_cpu(), jax.enable_x64(True):
             parts = [_side_by_side(self, *(leaf[rows] for leaf in leaves)) for rows in blocks]

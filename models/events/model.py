@@ -17,7 +17,7 @@ from ..core.model import Model
 from ..core.problem import Dims, Observed, Problem, Values, announce
 from ..hazards.base import Hazard, taken
 from ..hazards.conditional import truncated
-from ..hazards.stepped import Stepped, by_spell
+from ..hazards.stepped import Stepped
 from ..hazards.written import Written, require_claim
 from ..math import Array
 from ..predictors.design import LOG_FACTOR, MODE, NO_DESIGN, BySpell, Design, Spells, term_dim
@@ -78,15 +78,14 @@ class EventModel(Model):
         own = self._by_row(values, design, group)
         scale = self.predictable.get("scale", "")
         changing = {name: own[name] for name in (LOG_FACTOR, scale) if isinstance(own.get(name), BySpell)}
-        if changing:
-            own = {name: changing[name].values if name in changing else by_spell(own[name]) for name in own}
+        own |= {name: each.first for name, each in changing.items()}
         hazard = self._hazard(own)
         if LOG_FACTOR in own:
             hazard = hazard.times(own[LOG_FACTOR])
         if changing:
-            log_stretch = changing[scale].shift if scale in changing else None
+            shifts = {name: each.shift for name, each in changing.items()}
             starts, ends = next(iter(changing.values())).spells
-            hazard = Stepped(hazard, starts, ends, log_stretch)
+            hazard = Stepped(hazard, starts, ends, shifts.get(LOG_FACTOR), shifts.get(scale))
         return truncated(hazard, design.seen_by)
 
     def observed_hazard(

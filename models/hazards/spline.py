@@ -20,6 +20,8 @@ from .family import Events, HazardModel
 MOST_KNOTS = 20
 BEYOND, LEAST_BEND_BEYOND = "bend_beyond", 2.0
 NEAR_ZERO, LONGEST = 1e-9, 1000.0
+MOST_LOG_HEIGHT = 60.0
+"""An overflow in a piece that an age has not reached would poison the gradient."""
 
 
 class Spline(Hazard):
@@ -39,14 +41,15 @@ class Spline(Hazard):
         """In log age, the integrand of each piece is an exponential, which starts at a `log_height`."""
         since, widths = self._log_ages_since_knots(t), np.diff(np.log(self.knots)).tolist()
         shape, log_height = self.shape, math.log(self.rate) + float(np.log(self.knots[0]))
-        total = math.exp(log_height + shape * math.minimum(since[0], 0.0) - math.log(shape))
-        for bend, length, width in zip(self.bends, since, [*widths, LONGEST], strict=True):
-            shape = shape + bend
-            length = math.minimum(math.maximum(length, 0.0), width)
-            height = math.exp(math.where(length > 0, log_height, 0.0))  # A later piece's may overflow.
-            total = total + height * _integral_of_exp(shape, length)
-            log_height = log_height + shape * width
-        return total
+        before = math.exp(log_height) / shape
+        reached = (before * math.exp(shape * math.minimum(since[0], 0.0)), 0.0, 1.0, 0.0)
+        for bend, length, width in zip(self.bends, since, [*widths, 0.0], strict=True):
+            shape, height = shape + bend, math.exp(math.minimum(log_height, MOST_LOG_HEIGHT))
+            piece = (before, height, shape, math.minimum(length, LONGEST))
+            reached = tuple(math.where(length > 0, *pair) for pair in zip(piece, reached, strict=True))
+            before, log_height = before + height * _integral_of_exp(shape, width), log_height + shape * width
+        before, height, shape, length = reached
+        return before + height * _integral_of_exp(shape, length)
 
     def _log_ages_since_knots(self, t: Array) -> list[Array]:
         log_t = math.log(t)

@@ -42,14 +42,16 @@ class Predictor(NamedTuple):
 
     def shifted(self, values: Values, terms: Array, spells: "Spells | None") -> "Array | BySpell":
         """With `spells`, the terms have a last axis of those."""
-        link, shift = Parameter(self.parameter, self.range), 0.0
+        link = Parameter(self.parameter, self.range)
+        shift: Array = 0.0
         aligned = (lambda value: value) if spells is None else by_spell
         for position, effect in enumerate(self.fixed):
             if effect is None:
                 effect = values[self.variable][..., self.free.index(position), None]
             shift = shift + aligned(effect) * terms[position]
-        own = link.to_natural(aligned(link.to_link(values.get(self.parameter, 0.0))) + shift)
-        return own if spells is None else BySpell(own, shift, spells)
+        first = shift if spells is None else shift[..., 0]
+        own = link.to_natural(link.to_link(values.get(self.parameter, 0.0)) + first)
+        return own if spells is None else BySpell(own, shift - by_spell(first), spells)
 
 
 class Spells(NamedTuple):
@@ -64,9 +66,9 @@ class Spells(NamedTuple):
 
 
 class BySpell(NamedTuple):
-    """A parameter whose covariates change: its `values`, and their `shift` on its link scale."""
+    """A parameter whose covariates change: its `first` value, and each spell's `shift` of that one's link."""
 
-    values: Array
+    first: Array
     shift: Array
     spells: Spells
 
