@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -12,8 +13,10 @@ import xarray as xr
 
 from ...data import DataError, Degradation, Expression, Lifetimes, Recurrences
 from ...data.container import Container
+from ...models import LifetimeModel, RecurrenceModel
 from ...models.core.model import Model
 from ...models.core.value import decode, encode
+from ..core.draws import FlatDraws
 from ..core.stacks import without_slashes
 from . import migrations
 from .files import FileKind
@@ -22,7 +25,8 @@ FORMAT_VERSION = 7
 CONTAINERS: dict[str, type[Container]] = {
     kind.__name__: kind for kind in (Recurrences, Lifetimes, Expression, Degradation)
 }
-VERSION_KEY = "priorzoo_format"
+VERSION_KEY, HAZARDS_KEY = "priorzoo_format", "some_hazards"
+USERS_CLASS = r'"module": "(?!priorzoo\.)'
 
 
 class Contents(NamedTuple):
@@ -52,6 +56,11 @@ def write(path: str | os.PathLike[str], contents: Contents) -> None:
         "engine": contents.engine,
         "notes": json.dumps(contents.notes),
     }
+    is_users = re.search(USERS_CLASS, str(description["model"]))
+    if is_users and isinstance(contents.model, LifetimeModel | RecurrenceModel):
+        description[HAZARDS_KEY] = json.dumps(
+            _some_hazards(contents.model, contents.data, contents.posterior)
+        )
     renamed = without_slashes(contents.posterior)
     if renamed:
         description["original_names"] = json.dumps({new: old for old, new in renamed.items()})
@@ -99,9 +108,26 @@ def read(path: str | os.PathLike[str]) -> Contents:
         if int(version) < 5:
             model = migrations.with_spreads_of_format_4(model)
             notes = migrations.with_noise_prior_of_format_4(notes, posterior)
+        if HAZARDS_KEY in tree.attrs:
+            then, now = json.loads(tree.attrs[HAZARDS_KEY]), _some_hazards(model, data, posterior)
+            if not np.allclose(now, then, rtol=1e-4, atol=0, equal_nan=True):
+                raise LookupError(
+                    f"the formula of {model.call()} is not the one that was fitted. Define it as it was, or "
+                    "fit again"
+                )
         return Contents(model, data, tree.attrs["engine"], posterior, group("sample_stats"), notes)
 
     return _or_damaged(name, unpack)
+
+
+@np.errstate(all="ignore")
+def _some_hazards(model: Any, data: Any, posterior: xr.Dataset) -> list[float]:
+    """Of the first row, at the first draw. They show if a user's formula has changed since."""
+    first = np.zeros(1, dtype=int)
+    hazard = model.hazard_at(FlatDraws(posterior).take(first), model.design_for(data).take(first), first)
+    return [
+        float(np.ravel(hazard.cumulative(np.full(1, share * data.last_age)))[0]) for share in (0.1, 0.5, 1)
+    ]
 
 
 def _or_damaged(name: str, action: Callable[[], Any]) -> Any:

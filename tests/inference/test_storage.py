@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import h5py
+import numpyro.distributions as dist
 import pytest
 import xarray as xr
 
@@ -201,3 +202,25 @@ def test_loading_builds_nothing_but_known_values(attribute, value, message, musa
 def test_a_fit_too_large_for_memory_is_refused_before_it_starts():
     with pytest.raises(MemoryError, match="at most draws="):
         inference.fit(models.PowerLaw(), data.musa(), draws=10**12)
+
+
+def test_a_fit_is_refused_once_its_formula_has_changed(tmp_path):
+    def define(power):
+        class Redefined(models.LifetimeModel):
+            def default_priors(self, data):
+                return {"scale": dist.LogNormal(10.0, 2.0)}
+
+            def log_survival(self, t, scale):
+                return -((t / scale) ** power)
+
+        return Redefined
+
+    fit = inference.fit(define(1)(), data.generator_fans())
+    fit.save(tmp_path / "fit.nc")
+    changed = define(2)
+    with pytest.raises(data.DataError, match=r"formula of Redefined\(\) is not the one that was fitted"):
+        inference.load(tmp_path / "fit.nc")
+    restored = define(1)
+    loaded = inference.load(tmp_path / "fit.nc")
+    assert type(loaded.model) is restored is not changed
+    assert float(loaded.cdf(5000).mean()) == float(fit.cdf(5000).mean())
