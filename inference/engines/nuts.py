@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import jax
 from numpyro.infer.hmc import hmc
+from numpyro.infer.hmc_util import euclidean_kinetic_energy
 from numpyro.infer.util import ParamInfo
 
 from ...models.core.problem import Values
@@ -34,7 +35,7 @@ class Nuts:
     target_accept: float
 
     def _kernel(self, point: Array, inputs: Inputs, known: Any = None) -> tuple[Any, Any]:
-        init, sample = hmc(lambda x: -inputs.density(x), algo="NUTS")
+        init, sample = hmc(lambda x: -inputs.density(x), kinetic_fn=_kinetic_energy, algo="NUTS")
         first = init(
             point if known is None else ParamInfo(known.z, known.potential_energy, known.z_grad),
             self.warmup,
@@ -62,6 +63,11 @@ class Nuts:
 
     def keep(self, state: Any, inputs: Inputs) -> driver.Arrays:
         return dict(zip(self.names, inputs.reported(state.z), strict=True))
+
+
+def _kinetic_energy(inverse_mass: Array, momentum: Array) -> Array:
+    """With a dense matrix, a huge momentum can overflow to minus infinity, which NUTS would accept."""
+    return abs(euclidean_kinetic_energy(inverse_mass, momentum))
 
 
 def _with_keys(kernel: Any, key: Array, adaptation_key: Array) -> Any:
