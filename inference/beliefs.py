@@ -154,9 +154,7 @@ def _of_fit(fit: Any, aim: Aim, drift: float | None = None, **whose: Any) -> Bel
 
     if is_repaired:
         with unqualified():
-            rates = 1 / _one_for_each_draw(
-                fit.draws_of(lambda each: each.mtbf(**whose) if whose else each.fleet_mtbf()).answer
-            )
+            rates = 1 / _one_for_each_draw(fit.draws_of(lambda each: each.fleet_mtbf(**whose)).answer)
     count = len(fitted(aim.life))
     copies = max(DRAWS // count, 1)
     learnt = max((each.learnt_drift for each in fit.used.values()), key=lambda each: each.size)

@@ -5,7 +5,7 @@ belief gives it the stated confidence.
 """
 
 from bisect import bisect_left
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,15 +14,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import optimize
 
 from ..data.errors import counted
 from ..models.priors.stated import is_number
 from .beliefs import Aim, Belief, belief_of
 from .questions.arguments import positive
 
-MOST_UNITS, LOG_LONGEST = 10**9, 16.0
-"""The second is of a duration, as a multiple of the life."""
+DOUBLINGS = 31
+LOG_LONGEST, TICKS = 16, 2**23
+"""Of a duration, as a multiple of the life; and into how many steps each unit of that log is cut."""
 TRADE = (0.25, 0.35, 0.5, 0.7, 1.0, 1.4, 2.0, 2.8, 4.0)
 """Multiples of a plan's units."""
 
@@ -154,16 +154,13 @@ def _plan(belief: Belief, units: int | None, duration: float | None) -> Plan:
 
 
 def _least_units(confidence: Callable[[int], float], belief: Belief, duration: float) -> int:
-    aim = belief.aim
-    low = high = belief.fewest_units
-    while not confidence(high) >= aim.confidence:
-        if high > MOST_UNITS:
-            raise UnshowableError(
-                f"No test of length {duration:,.6g} can show {aim.in_words}, however many units it has. "
-                f"{belief.remedy}"
-            )
-        low, high = high + 1, 2 * high
-    return low + bisect_left(range(low, high), True, key=lambda units: confidence(units) >= aim.confidence)
+    steps = [belief.fewest_units * 2**doubling for doubling in range(DOUBLINGS)]
+    if (units := _least(confidence, steps, belief.aim)) is None:
+        raise UnshowableError(
+            f"No test of length {duration:,.6g} can show {belief.aim.in_words}, however many units it has. "
+            f"{belief.remedy}"
+        )
+    return units
 
 
 def _least_duration(belief: Belief, units: int) -> float:
@@ -171,15 +168,33 @@ def _least_duration(belief: Belief, units: int) -> float:
     if units < belief.fewest_units:
         raise UnshowableError(f"{counted(units, 'unit')} cannot show anything if {aim.failures:,} may fail.")
 
-    def excess(log_lives: float) -> float:
-        return np.nan_to_num(belief.test_of(aim.life * np.exp(log_lives)).confidence(units)) - aim.confidence
+    def duration(ticks: int) -> float:
+        return float(aim.life * np.exp(ticks / TICKS))
 
-    steps = np.arange(-LOG_LONGEST, LOG_LONGEST)
-    if (enough := next((step for step in steps if excess(step) >= 0), None)) is None:
+    steps = range(-LOG_LONGEST * TICKS, LOG_LONGEST * TICKS, TICKS)
+    if (ticks := _least(lambda ticks: belief.test_of(duration(ticks)).confidence(units), steps, aim)) is None:
         raise UnshowableError(
             f"No test of {counted(units, 'unit')} can show {aim.in_words}, however long it is. "
             f"{belief.remedy}"
         )
-    return float(
-        aim.life * np.exp(enough if enough == steps[0] else optimize.brentq(excess, enough - 1, enough))
-    )
+    return duration(ticks)
+
+
+def _least(confidence: Callable[[int], float], steps: Sequence[int], aim: Aim) -> int | None:
+    """The least size that is enough. It looks before the draws run out, where the confidence is NaN."""
+    known = None
+    for step in steps:
+        if (found := confidence(step)) < aim.confidence:
+            known = step
+        elif known is not None:
+            sizes = range(known + 1, step + 1)
+            least = sizes[bisect_left(sizes, True, key=lambda size: not confidence(size) < aim.confidence)]
+            if np.isnan(confidence(least)):
+                raise UnshowableError(
+                    f"What is believed of the product gives {aim.in_words} too little chance for its draws "
+                    "to plan on. Fit it with more draws, or plan with no belief."
+                )
+            return least
+        elif found >= aim.confidence:
+            return step
+    return None

@@ -70,7 +70,8 @@ class Flag(NamedTuple):
     def add_to(self, parser: Any) -> argparse.Action:
         if self.type is None:
             return parser.add_argument(self.name, help=self.help, action="store_true")
-        return parser.add_argument(self.name, help=self.help, type=self.type, metavar=self.metavar)
+        alone: dict[str, Any] = {"nargs": "?", "const": True} if self.type is TRUTH else {}
+        return parser.add_argument(self.name, help=self.help, type=self.type, metavar=self.metavar, **alone)
 
 
 class Command(NamedTuple):
@@ -116,7 +117,8 @@ ASKING_OF_FAILURES = [
     Flag("--at", "their values in use, as in celsius=130,lot=A", SETTING, "NAME=VALUE,..."),
     Flag(
         "--drift",
-        "how far future rates may stray: 0.5 allows 0.4 to 2 times the fitted one (default: learnt)",
+        "how far future rates may stray: 0.5 allows 0.4 to 2 times the fitted one "
+        "(default: learnt, but at least 0.5 for lives and 0.3 for repairs)",
         DRIFT,
         "SD",
     ),

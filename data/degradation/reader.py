@@ -81,6 +81,11 @@ def read_degradation(
         return is_header(row) or is_header(row[:1])  # The units of a wide table may be numbered.
 
     opened = open_sheet(source, has_roles, FileOptions(decimal, encoding, sheet, ignore))
+    if opened.headless:
+        raise DataError(
+            f"{opened.name} has no row that names its columns. If its first row holds the ages, transpose it "
+            "and pass wide=True."
+        )
     table = columns_in_use(opened, roles, given, _stacked if wide else _with_value)
     fields, left_out = validated(table, readings_of, invalid)
     readings = Degradation.from_contents(**fields, unit=table.agreed_unit(unit, "time"))

@@ -22,7 +22,8 @@ def lives_of(table: Table, guessed_retired: bool = False) -> dict[str, Any]:
         raise DataError(
             f"{table.source} must give either a time (with optional failed) or the bounds lower and upper, "
             f"but has {table.describe_columns()}. Rename the columns, or name them by role, as in "
-            "time='Hours'. For shipments and their returns by period, use read_warranty."
+            "time='Hours'. Rows from a start to a stop need entry=, time= and a column for failed. "
+            "For shipments and their returns by period, use read_warranty."
         )
     table = with_units(table)
     if not len(table):

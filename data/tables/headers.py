@@ -99,7 +99,7 @@ def is_named(header: str, names: Collection[str]) -> bool:
 
 def find_column(source: str, header: list[str], role: str, wanted: str) -> int:
     """The position of the column that the caller named."""
-    for same in (str, str.strip, words):
+    for same in (str, str.strip, words, lambda name: name.strip().casefold()):
         found = [position for position, name in enumerate(header) if same(name) == same(str(wanted))]
         if len(found) == 1:
             return found[0]

@@ -10,7 +10,6 @@ import pandas as pd
 import xarray as xr
 
 from ...data.errors import listing, warn
-from .arguments import positive
 from .periods import Calendar, Counts, period_table
 from .prior_share import AnswerWarning, mention_prior
 from .prospects import Prospects, worst_first
@@ -81,20 +80,25 @@ class Answering:
             costs = [costs_of(fit) for fit in self.used.values()]
         return decide(costs, list(self._shares), self.data.last_age, self.data.unit)
 
-    def _worst_first(
-        self, prospects_of: Callable[[Any], Prospects], horizon: float, level: float
+    def worst_first(
+        self, prospects_of: Callable[[Any], Prospects], horizon: float, level: float, forecast: Qualified
     ) -> pd.DataFrame:
-        table = worst_first(self._asked(prospects_of), self._shares, positive(horizon, "horizon"), level)
-        mention_prior("risk", table.attrs["prior_share"])
-        return table
+        """The doubts about the `forecast` of the same time apply to it, as they do to `by_period`."""
+        table = worst_first(self._asked(prospects_of), self._shares, horizon, level)
+        table.attrs["prior_share"] = forecast.prior_share
+        return self._stated(forecast._replace(answer=table, rivals={}), "risk")
 
     def by_period(
-        self, counts_of: Callable[[Any], Counts], calendar: Calendar, cost: Any, level: float
+        self,
+        counts_of: Callable[[Any], Counts],
+        calendar: Calendar,
+        cost: Any,
+        level: float,
+        forecast: Qualified,
     ) -> pd.DataFrame:
         table = period_table(self._asked(counts_of), self._shares, calendar, cost, level)
-        mention_prior("forecast", table.attrs["prior_share"])
-        table.attrs["unit"] = self.data.unit
-        return table
+        table.attrs |= {"unit": self.data.unit, "prior_share": forecast.prior_share}
+        return self._stated(forecast._replace(answer=table, rivals={}), "forecast")
 
     @staticmethod
     def _stated(found: Qualified, subject: str) -> Any:

@@ -91,5 +91,4 @@ def prospects_of(fit: Any, outset: Outset) -> Prospects:
         hazard,
         partial(hazard, design=design.latest()),
         fit.draws,
-        fit.log_prior,
     )

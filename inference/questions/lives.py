@@ -14,7 +14,7 @@ from ...data.tables.dates import SECONDS
 from ...models import LifetimeModel
 from ...models.lifetime.scaled import mean_age
 from .answering import RIVAL_WEIGHT, Answering, Qualified
-from .arguments import At, ages, duration, fractions
+from .arguments import At, ages, as_frame, duration, fractions, positive
 from .contrasts import LASTS, Contrast, is_setting, named, ratio_of
 from .costs import AgeCosts, has_plateau
 from .forecasts import Outset
@@ -304,6 +304,10 @@ class LifeQuestions(Answering):
         founded, set_aside = self._founded(self._asked(question))
         return founded.distribution_of(question)._replace(set_aside=set_aside)
 
+    def _behind(self, forecast: Qualified) -> Self:
+        left_out = [self.used[name].model for name in forecast.set_aside]
+        return self.among(lambda model: model not in left_out)
+
     def _founded(self, answers: list[Any]) -> tuple[Self, tuple[Any, ...]]:
         forecasts = zip(self.used.items(), answers, strict=True)
         unfounded = {
@@ -349,9 +353,12 @@ class LifeQuestions(Answering):
             >>> fit.forecast_by_period([0, 500, 1000])["total_upper"].tolist()
             [3, 6]
         """
-        calendar, outset = Calendar.of(edges, additions), Outset(retire_at=retire_at, **options)
-        question = cache(lambda fit: counts_of(fit.prospects(outset), calendar, fit.stream))
-        return self._founded(self._asked(question))[0].by_period(question, calendar, cost, level)
+        outset = Outset(retire_at=retire_at, **options)
+        calendar = Calendar.of(edges, additions, outset.schedule)
+        whole = self.failures(calendar.edges[-1], **outset._asdict())
+        return self._behind(whole).by_period(
+            lambda fit: counts_of(fit.prospects(outset), calendar, fit.stream), calendar, cost, level, whole
+        )
 
     def at_risk(self, horizon: float, *, level: float = 0.9, **options: Any) -> pd.DataFrame:
         """The units in service, likeliest to fail first.
@@ -370,7 +377,9 @@ class LifeQuestions(Answering):
             >>> list(inference.fit(models.Weibull(priors={"shape": 3}), lives).at_risk(10).index)
             ['e', 'd']
         """
-        return self._worst_first(lambda fit: fit.prospects(Outset(**options)), horizon, level)
+        outset, horizon = Outset(**options), positive(horizon, "horizon")
+        whole = self.failures(horizon, **options)
+        return self._behind(whole).worst_first(lambda fit: fit.prospects(outset), horizon, level, whole)
 
     def contrast(self, first: Any, second: Any, *, p: float = 0.1, **options: Any) -> Contrast:
         """How many times as long one group lasts as another, or a unit at one setting as at another.
@@ -393,10 +402,14 @@ class LifeQuestions(Answering):
         if not (is_setting(first) and is_setting(second)) and not self.weight_of(lambda model: model.varying):
             raise ValueError("The groups are alike in every model that has weight. Fit one with varying=.")
 
+        shared = [{}] if options.get("at") is None else as_frame(options["at"]).to_dict("records")
+        if len(shared) > 1:
+            raise ValueError("In a contrast, at= is one setting. Ask for each in turn.")
+
         def life(fit: Any, side: Any) -> xr.DataArray:
             whose = {"group": side}
             if is_setting(side):
-                whose = {"at": {**(options.get("at") or {}), **side}}
+                whose = {"at": {**shared[0], **side}}
                 whose |= {} if options.keys() & {"group", "population"} else {"population": "average"}
             return _draws(fit, "quantile", Units(**options | whose), *fractions(p))
 

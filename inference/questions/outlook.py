@@ -90,26 +90,27 @@ class Outlook:
     def wait_under(self, mixture: exact.Mixture, r: int) -> Wait:
         return Wait(r, partial(self.count_under, mixture), partial(self._rate, mixture.hazard))
 
-    def prospects(self, limit: float, log_prior: np.ndarray) -> Prospects:
+    def prospects(self, limit: float) -> Prospects:
         def hazard(rows: np.ndarray, draws: np.ndarray) -> Hazard:
-            return self.fleet.as_recorded(self._at_draws(draws), self.systems[rows], self.opens[rows])
+            return self.fleet.as_recorded(
+                self._drifting(self.fitted, draws), self.systems[rows], self.opens[rows]
+            )
 
         def as_new(rows: np.ndarray, draws: np.ndarray) -> Hazard:
-            return self._at_draws(draws).take(self.systems[rows])
+            fitted = self.fleet.latest_hazard if self.fitted is self.fleet.hazard else self.fitted
+            return self._drifting(fitted, draws).take(self.systems[rows])
 
         labels = pd.DataFrame(index=pd.Index(self.fleet.data.systems, name="system")[self.systems])
         each, limits = np.ones(len(labels), dtype=int), np.full(len(labels), limit)
         count, draws = each * (self.opens < limit), self.fleet.draws
-        return Prospects(
-            labels, self.opens, count, each, limits, hazard, as_new, draws, log_prior, is_repaired=True
-        )
+        return Prospects(labels, self.opens, count, each, limits, hazard, as_new, draws, is_repaired=True)
 
-    def by_period(self, calendar: Calendar, limit: float, log_prior: np.ndarray) -> Counts:
-        return counts_of(self.prospects(limit, log_prior), calendar, self.fleet.seed)
+    def by_period(self, calendar: Calendar, limit: float) -> Counts:
+        return counts_of(self.prospects(limit), calendar, self.fleet.seed)
 
-    def _at_draws(self, draws: np.ndarray) -> Hazard:
+    def _drifting(self, hazard: Hazard, draws: np.ndarray) -> Hazard:
         """So few draws get factors of drift that are as evenly spread as those of all."""
-        fitted = self.fitted.at_draws(draws)
+        fitted = hazard.at_draws(draws)
         if self.drift is None:
             return fitted
         levels = (np.random.default_rng(self.fleet.seed).permutation(len(draws)) + 0.5) / len(draws)

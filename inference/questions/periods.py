@@ -16,7 +16,6 @@ from ...models.math import LEAST_DOUBLE
 from ...models.priors.stated import is_number
 from ..core.draws import tail_levels
 from ..scoring.loo import chunks
-from .prior_share import prior_share
 from .prospects import MOST_DRAWS, HazardOf, Prospects, added_up
 
 MOST_COHORTS, MOST_KINDS_OF_NEW, PROBES = 600, 60, 3
@@ -32,7 +31,7 @@ class Calendar(NamedTuple):
     additions: np.ndarray
 
     @classmethod
-    def of(cls, edges: ArrayLike, additions: ArrayLike | None) -> Self:
+    def of(cls, edges: ArrayLike, additions: ArrayLike | None, schedule: Any = None) -> Self:
         times, new = np.asarray(edges), np.asarray(0 if additions is None else additions)
         is_list = times.dtype.kind in "iuf" and times.ndim == 1 and len(times) > 1
         if not (is_list and times[0] >= 0 and np.all(np.diff(times * 1.0) > 0) and np.isfinite(times[-1])):
@@ -49,6 +48,8 @@ class Calendar(NamedTuple):
                 f"additions must be a number of new units, zero or more, or one for each of the "
                 f"{len(times) - 1} periods, not {additions!r}."
             )
+        if schedule is not None and new.any():
+            raise ValueError("A schedule is for what is now in service, so it cannot go with additions=.")
         return cls(times * 1.0, np.broadcast_to(new * 1.0, len(times) - 1))
 
 
@@ -57,7 +58,6 @@ class Counts(NamedTuple):
 
     mean: np.ndarray
     drawn: np.ndarray
-    prior_share: float
 
 
 class Cohorts(NamedTuple):
@@ -92,8 +92,7 @@ def counts_of(prospects: Prospects, calendar: Calendar, seed: int) -> Counts:
         drawn = rng.binomial(trials.astype(np.int64), chance, size) + (
             rng.random(size) < mean - trials * chance
         )
-    share = prior_share(mean[:, -1:], prospects.log_prior[draws].sum(axis=1, keepdims=True))
-    return Counts(mean.mean(axis=0), np.concatenate(drawn), share)
+    return Counts(mean.mean(axis=0), np.concatenate(drawn))
 
 
 def _new_cohorts(prospects: Prospects, calendar: Calendar) -> Cohorts:
@@ -166,5 +165,5 @@ def period_table(
         for prefix in ("", "total_"):
             columns |= {f"{prefix}cost_{name}": cost * columns[prefix + name] for name in found}
     table = pd.DataFrame(columns, pd.IntervalIndex.from_breaks(calendar.edges, name="period"))
-    table.attrs = {"level": level, "prior_share": float(shares @ [part.prior_share for part in parts])}
+    table.attrs = {"level": level}
     return table

@@ -10,7 +10,6 @@ from ...models.core.numerics import bisect
 from ...models.hazards.base import Hazard
 from ..core.draws import FlatDraws, tail_levels
 from ..scoring.loo import chunks
-from .prior_share import prior_share
 from .service import MOST_HAZARD
 
 RISK_WORK, LIFE_WORK, FEWEST_DRAWS, MOST_DRAWS = 2e7, 1e6, 40, 1000
@@ -36,7 +35,6 @@ class Prospects(NamedTuple):
     hazard: HazardOf
     as_new: HazardOf
     draws: FlatDraws
-    log_prior: np.ndarray
     is_repaired: bool = False
 
     def spread(self, work: float) -> np.ndarray:
@@ -56,15 +54,12 @@ def worst_first(parts: Sequence[Prospects], shares: np.ndarray, horizon: float, 
     first, levels = parts[0], np.array([0.5, *tail_levels(level)])[:, None]
     rows = np.flatnonzero(first.serving)
     end = np.minimum(first.age + horizon, first.limit)
-    probability, totals = np.zeros(len(first.age)), []
+    probability = np.zeros(len(first.age))
     for part, share in zip(parts, shares, strict=True):
         draws = part.spread(RISK_WORK)
-        total = np.zeros(len(draws))
         for block in chunks(rows, len(draws)):
             cumulative = added_up(part.hazard(block, draws), first.age[block], end[block])
             probability[block] -= share * np.expm1(-cumulative).mean(axis=0)
-            total = total + cumulative @ first.serving[block]
-        totals.append(prior_share(total[:, None], part.log_prior[draws].sum(axis=1, keepdims=True)))
     blocks = chunks(rows, len(levels) * len(first.spread(LIFE_WORK)) * 8)
     lives = np.hstack([np.empty((3, 0)), *(_remaining(parts, shares, block, levels) for block in blocks)])
     columns = {"age": first.age[rows], "count": first.serving[rows], "probability": probability[rows]}
@@ -72,7 +67,7 @@ def worst_first(parts: Sequence[Prospects], shares: np.ndarray, horizon: float, 
     table = first.labels.iloc[rows].assign(**columns)
     table = table.drop(columns="count") if (table["count"] == 1).all() else table
     table = table.sort_values(["probability", "remaining"], ascending=[False, True], kind="stable")
-    table.attrs = {"horizon": horizon, "level": level, "prior_share": float(shares @ totals)}
+    table.attrs = {"horizon": horizon, "level": level}
     return table
 
 

@@ -1,6 +1,8 @@
 """The questions that a fit of repairable systems answers, and so does an average of such fits."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from numbers import Integral
 from typing import Any
 
@@ -15,15 +17,14 @@ from ...models import ChangePoint
 from ...models.hazards.base import taken
 from ..core.draws import median_and_interval
 from ..recurrence.exact import plugged_in
-from .answering import Answering
+from .answering import Answering, Qualified
 from .arguments import At, ages, duration, positive
 from .contrasts import FAILS, LEVEL, Contrast, is_setting, named, ratio_of
 from .drift import Drift
 from .outlook import Outlook
-from .periods import Calendar, Counts
+from .periods import Calendar
 from .predictive import CountPredictive, TimePredictive
 from .prior_share import prior_share
-from .prospects import Prospects
 from .replacement import Costs, Prices, Replacement
 from .waits import CountMixture, Wait
 
@@ -107,6 +108,7 @@ class RepairQuestions(Answering):
         new: bool = False,
         drift: float | None = None,
         at: At = None,
+        schedule: Any = None,
     ) -> xr.DataArray:
         """The probability of no failure within `horizon`.
 
@@ -117,6 +119,7 @@ class RepairQuestions(Answering):
             new: Whether to ask about one new system instead.
             drift: As in `forecast`.
             at: The covariates to ask at.
+            schedule: Covariates that each hold from the time from now in the column `start`.
 
         Returns:
             Draws. Their mean is the chance to bet on.
@@ -128,7 +131,7 @@ class RepairQuestions(Answering):
         """
 
         def question(fit: Any) -> xr.DataArray:
-            outlook = _drifting(fit, fit.outlook(system, start, new, at), drift)
+            outlook = _drifting(fit, fit.outlook(system, start, new, at, schedule), drift)
             cumulative = outlook.cumulative(duration(horizon))
             answer = fit.draws.labelled(np.exp(-cumulative), {}, "reliability")
             return answer.assign_attrs(prior_share=_prior_share(fit, outlook, cumulative))
@@ -145,6 +148,7 @@ class RepairQuestions(Answering):
         plug_in: bool = False,
         drift: float | None = None,
         at: At = None,
+        schedule: Any = None,
     ) -> CountPredictive:
         """The number of failures within `horizon`.
 
@@ -158,6 +162,7 @@ class RepairQuestions(Answering):
             drift: How far the intensity may stray from the model in the time ahead, as the standard deviation
                 of a log factor. By default it is learnt from the data. With 0, the model holds exactly.
             at: The covariates to ask at.
+            schedule: Covariates that each hold from the time from now in the column `start`.
 
         Returns:
             A distribution, with `mean`, `median`, `interval`, `pmf` and SciPy's other methods.
@@ -169,7 +174,7 @@ class RepairQuestions(Answering):
         horizon = duration(horizon)
 
         def question(fit: Any) -> CountPredictive:
-            outlook = fit.outlook(system, start, new, at)
+            outlook = fit.outlook(system, start, new, at, schedule)
             if plug_in:
                 return outlook.count_under(plugged_in(fit.model, fit.data), horizon)
             outlook = _drifting(fit, outlook, drift)
@@ -189,6 +194,7 @@ class RepairQuestions(Answering):
         plug_in: bool = False,
         drift: float | None = None,
         at: At = None,
+        schedule: Any = None,
     ) -> TimePredictive:
         """The wait for the r-th further failure.
 
@@ -200,6 +206,7 @@ class RepairQuestions(Answering):
             plug_in: As in `forecast`.
             drift: As in `forecast`.
             at: The covariates to ask at.
+            schedule: Covariates that each hold from the time from now in the column `start`.
 
         Returns:
             A distribution, with `median`, `interval`, `pdf` and SciPy's other methods.
@@ -214,7 +221,7 @@ class RepairQuestions(Answering):
         mean_gap = self.data.exposure / max(self.data.n_failures, 1)
 
         def question(fit: Any) -> Wait:
-            outlook = fit.outlook(system, start, new, at)
+            outlook = fit.outlook(system, start, new, at, schedule)
             if plug_in:
                 return outlook.wait_under(plugged_in(fit.model, fit.data), int(r))
             wait = _drifting(fit, outlook, drift).wait(int(r))
@@ -236,6 +243,7 @@ class RepairQuestions(Answering):
         system: Any = None,
         drift: float | None = None,
         at: At = None,
+        schedule: Any = None,
     ) -> pd.DataFrame:
         """The failures in each coming period, and their running total.
 
@@ -249,6 +257,7 @@ class RepairQuestions(Answering):
             system: One system or a list of them. By default, all.
             drift: As in `forecast`.
             at: The covariates to ask at.
+            schedule: Covariates that each hold from the time from now in the column `start`.
 
         Returns:
             By period: the `mean`, `lower` and `upper`, and the same of the running total, as in `total_mean`.
@@ -259,13 +268,13 @@ class RepairQuestions(Answering):
             >>> fit.forecast_by_period([0, 30, 60], cost=200)["total_cost_mean"].round(-3).tolist()
             [1000.0, 1000.0]
         """
-        calendar = Calendar.of(edges, additions)
+        calendar = Calendar.of(edges, additions, schedule)
         limit = np.inf if retire_at is None else positive(retire_at, "retire_at")
-
-        def question(fit: Any) -> Counts:
-            return _drifting(fit, fit.outlook(system, at=at), drift).by_period(calendar, limit, fit.log_prior)
-
-        return self.by_period(question, calendar, cost, level)
+        outlook = cache(lambda fit: _drifting(fit, fit.outlook(system, at=at, schedule=schedule), drift))
+        whole = self._doubts(outlook, calendar.edges[-1])
+        return self.by_period(
+            lambda fit: outlook(fit).by_period(calendar, limit), calendar, cost, level, whole
+        )
 
     def at_risk(
         self,
@@ -275,6 +284,7 @@ class RepairQuestions(Answering):
         system: Any = None,
         drift: float | None = None,
         at: At = None,
+        schedule: Any = None,
     ) -> pd.DataFrame:
         """The systems, likeliest to fail first.
 
@@ -284,6 +294,7 @@ class RepairQuestions(Answering):
             system: One system or a list of them. By default, all.
             drift: As in `forecast`.
             at: The covariates to ask at.
+            schedule: Covariates that each hold from the time from now in the column `start`.
 
         Returns:
             By system: its `age`, the `probability` of a failure within the horizon, and the median time
@@ -293,11 +304,13 @@ class RepairQuestions(Answering):
             >>> list(inference.fit(models.PowerLaw(), data.valve_seats()).at_risk(100))[:3]
             ['age', 'probability', 'remaining']
         """
+        outlook = cache(lambda fit: _drifting(fit, fit.outlook(system, at=at, schedule=schedule), drift))
+        whole = self._doubts(outlook, horizon := positive(horizon, "horizon"))
+        return self.worst_first(lambda fit: outlook(fit).prospects(np.inf), horizon, level, whole)
 
-        def question(fit: Any) -> Prospects:
-            return _drifting(fit, fit.outlook(system, at=at), drift).prospects(np.inf, fit.log_prior)
-
-        return self._worst_first(question, horizon, level)
+    def _doubts(self, outlook: Callable[[Any], Outlook], horizon: float) -> Qualified:
+        shares = self._asked(lambda fit: _prior_share(fit, outlook(fit), outlook(fit).cumulative(horizon)))
+        return Qualified(None, float(self._shares @ shares), {})
 
     def contrast(
         self, first: Any = None, second: Any = None, *, by: str | None = None, t: float | None = None
@@ -327,7 +340,8 @@ class RepairQuestions(Answering):
         age = self.data.last_age if t is None else t
         if not (by or is_setting(first) or self.weight_of(lambda model: model.systems_differ)):
             raise ValueError(
-                "The systems are alike in every model that has weight. Fit one with frailty=True."
+                "The systems are alike in every model that has weight. Fit one with frailty=True. "
+                "For two ages, give by='age'."
             )
 
         def rate(fit: Any, side: Any) -> xr.DataArray:

@@ -21,6 +21,8 @@ def asked_under(model: EventModel, data: Any, at: At, schedule: Any) -> Asked:
     constant = pd.DataFrame(index=[0]) if at is None else as_frame(at)
     if len(constant) > 1:
         raise ValueError("Beside a schedule, at= is one setting. Ask for each in turn.")
+    if twice := [name for name in _parsed(schedule)[1] if name in constant]:
+        raise ValueError(f"The schedule sets {listing(twice)}, so it cannot be given another value too.")
     return Asked(_scheduled(model, data, constant, schedule))
 
 

@@ -17,7 +17,7 @@ from .costs import FARTHEST, PeriodicCosts, earliest_age
 from .outlook import Outlook
 from .periods import Calendar, Counts
 from .predictive import CountSample
-from .prior_share import AnswerWarning, prior_share, unqualified
+from .prior_share import AnswerWarning, unqualified
 from .prospects import MOST_DRAWS
 from .replacement import Costs, Prices
 from .waits import CountMixture, Wait
@@ -144,7 +144,7 @@ class SimulatedOutlook(Outlook):
             means.append(paths.cumulative.reshape(paths.shape).sum(axis=2).mean(axis=0))
         return CountSample(np.concatenate(counts)), np.concatenate(means)
 
-    def by_period(self, calendar: Calendar, limit: float, log_prior: np.ndarray) -> Counts:
+    def by_period(self, calendar: Calendar, limit: float) -> Counts:
         """The fleet is simulated. New systems add Poisson counts around their simulated mean."""
         edges, draws, by_edge = calendar.edges, self.fleet.draws.spread(MOST_DRAWS), []
         for paths in self._paths(repeats := self._repeats(edges[-1]), draws):
@@ -162,8 +162,7 @@ class SimulatedOutlook(Outlook):
             expected = calendar.additions @ np.diff(means[:, position.reshape(ages.shape)])
             failures += np.random.default_rng(self.fleet.seed).poisson(expected, (repeats, *expected.shape))
         drawn = np.concatenate([failures, failures.cumsum(axis=-1)], axis=-1)
-        share = prior_share(1 + drawn[..., -1:].mean(axis=0), log_prior[draws].sum(axis=1, keepdims=True))
-        return Counts(drawn.mean(axis=(0, 1)), np.concatenate(drawn).astype(np.int64), share)
+        return Counts(drawn.mean(axis=(0, 1)), np.concatenate(drawn).astype(np.int64))
 
     def cumulative(self, horizon: float) -> np.ndarray:
         """By draw, minus the log of the chance of no failure. It is exact as far as the records go."""

@@ -15,6 +15,7 @@ from ...models.recurrence.history import Gaps, History
 from ..core.draws import FlatDraws
 from ..recurrence import exact
 from .arguments import Asked, At
+from .schedules import asked_under, followed_by
 
 BAND_DRAWS = 1000
 
@@ -34,6 +35,11 @@ class Systems:
     def hazard(self) -> Hazard:
         """Draws by processes."""
         return self.model.hazard_at(self.draws, self.model.design_for(self.data))
+
+    @cached_property
+    def latest_hazard(self) -> Hazard:
+        """Of new systems with the covariates that these have now."""
+        return self.model.hazard_at(self.draws, self.model.design_for(self.data).latest())
 
     @cached_property
     def exact_posterior(self) -> exact.ExactPosterior:
@@ -56,11 +62,21 @@ class Systems:
             return hazard, by_system
         return hazard.map(lambda value: np.broadcast_to(value, (self.draws.count, asked.size))), asked.coords
 
-    def at_setting(self, at: At, is_unseen: bool = False) -> Hazard:
-        """Of these systems, or of one that has not been seen."""
-        if at is None and not is_unseen:
+    def under(self, schedule: Any, at: At) -> Hazard:
+        """Of these systems, each of which follows the schedule from the end of its record."""
+        model, data = self.model, self.data
+        past = model.design_for(data)
+        if at is not None:
+            past = Asked.one(model, data, at).design.take(np.zeros(len(data.systems), dtype=int))
+        return model.hazard_at(self.draws, followed_by(past, model, data, at, schedule, data.windows[1]))
+
+    def at_setting(self, at: At, is_unseen: bool = False, schedule: Any = None) -> Hazard:
+        """Of these systems, or of one that has not been seen. A schedule counts from age 0."""
+        if at is None and schedule is None and not is_unseen:
             return self.hazard
-        design, draws = Asked.one(self.model, self.data, at).design, dict(self.draws)
+        asking = self.model, self.data, at
+        asked = Asked.one(*asking) if schedule is None else asked_under(*asking, schedule)
+        design, draws = asked.design, dict(self.draws)
         rng = np.random.default_rng(self.seed)
         if is_unseen and not self.model.pooled:
             return self.model.hazard_at(self.model.draw_new_system(self.data, draws, rng))

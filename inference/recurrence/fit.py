@@ -36,6 +36,8 @@ class RecurrenceFit(RepairQuestions, EventFit):
     - `new=True` asks about one new system like those fitted, from age 0.
     - `at={"treated": 1}` gives covariates in place of each system's own. A curve at a setting is that of a
       frailty of 1, and a DataFrame of several settings adds a `setting` dimension to it.
+    - `schedule` is a DataFrame of covariates, whose rows each hold from the time from now in its column
+      `start`.
 
     Examples:
         >>> fit = inference.fit(models.PowerLaw(), data.valve_seats())
@@ -118,14 +120,25 @@ class RecurrenceFit(RepairQuestions, EventFit):
         return SimulatedOutlook if self.model.repairs_matter else Outlook
 
     def outlook(
-        self, system: Any = None, start: float | None = None, new: bool = False, at: At = None
+        self,
+        system: Any = None,
+        start: float | None = None,
+        new: bool = False,
+        at: At = None,
+        schedule: Any = None,
     ) -> Outlook:
         chosen = np.zeros(1, dtype=int) if new and system is None else self.systems.chosen(system)
         opens = self.data.windows[1][chosen]
         if new or start is not None:
             opens = np.full(len(chosen), duration(start or 0.0, "start"))
         is_unseen = new and system is None and self.model.systems_differ
-        return self.outlook_type(self.systems, self.systems.at_setting(at, is_unseen), chosen, opens, new)
+        if schedule is not None and start is not None:
+            raise ValueError("A schedule counts from now, or from new, so it cannot go with start=.")
+        if schedule is None or new:
+            hazard = self.systems.at_setting(at, is_unseen, schedule)
+        else:
+            hazard = self.systems.under(schedule, at)
+        return self.outlook_type(self.systems, hazard, chosen, opens, new)
 
     def from_new(self, system: Any = None, at: At = None) -> Outlook:
         """Of each chosen system's like, from age 0."""
@@ -138,10 +151,11 @@ class RecurrenceFit(RepairQuestions, EventFit):
         return self.with_prior_share(mtbfs, by_system=True)
 
     @np.errstate(all="ignore")
-    def fleet_mtbf(self) -> xr.DataArray:
+    def fleet_mtbf(self, system: Any = None, at: At = None) -> xr.DataArray:
         """Draws of the time that the systems run per failure, each at its present age."""
+        outlook = self.outlook(system, at=at)
         return self.with_prior_share(
-            self.draws.labelled(len(self.data.systems) / self.outlook().fleet_rate(), {}, "mtbf")
+            self.draws.labelled(len(outlook.systems) / outlook.fleet_rate(), {}, "mtbf")
         )
 
     def _groups(self, scored_only: bool = False) -> Groups:

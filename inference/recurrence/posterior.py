@@ -74,7 +74,7 @@ def starts_in_every_mode(problem: RecurrenceProblem, settings: Settings) -> list
     """For each chain, where there may be several. Chains that cannot pass between them then disagree."""
     chains, rng = settings.with_defaults().chains, np.random.default_rng(settings.seed)
     if name := problem.model.prior_structure.jumps_in:
-        posterior = RecurrencePosterior.of(problem)
+        posterior = RecurrencePosterior.for_chains(problem)
         proposed = engine.proposal_for(posterior, rng).sample(DRAWS_FOR_STARTS)
         drawn = posterior.variables(rng.choice(proposed.points, DRAWS_FOR_STARTS, p=proposed.weights))
         ranks = np.linspace(NOTABLE_MODE, 1 - NOTABLE_MODE, chains) * DRAWS_FOR_STARTS
@@ -93,5 +93,7 @@ def starts_in_every_mode(problem: RecurrenceProblem, settings: Settings) -> list
 
 
 def by_importance(problem: RecurrenceProblem, settings: Settings) -> Draws:
-    posterior = RecurrencePosterior.of(problem)
+    """A ridge is followed by one scatter, which cannot bend as a level does in its own coordinate."""
+    has_ridge = problem.model.prior_structure.jumps_in is not None
+    posterior = RecurrencePosterior.for_chains(problem) if has_ridge else RecurrencePosterior.of(problem)
     return posterior.verified(engine.sample(posterior, settings))

@@ -20,10 +20,15 @@ class Truncated(Hazard):
         return self.whole.between(start, end) + self._log_chance_from(start) - self._log_chance_from(end)
 
     def log_at(self, t: Array) -> Array:
-        return self.whole.log_at(t) - self._log_chance_from(t)
+        return self._given_failure(self.whole.log_at(t), t)
 
     def log_failure_within(self, start: Array, end: Array) -> Array:
-        return self.whole.log_failure_within(start, end) - self._log_chance_from(start)
+        return self._given_failure(self.whole.log_failure_within(start, end), start)
+
+    def _given_failure(self, log_value: Array, age: Array) -> Array:
+        """A value that has underflowed to its floor stays there: over another such, it would be 1."""
+        half = math.exp(math.minimum(log_value, 0.0)) / 2
+        return log_value - math.where(math.above_zero(half) > half, 0.0, self._log_chance_from(age))
 
     @property
     def _limit(self) -> Array:

@@ -47,11 +47,15 @@ class Stepped(Hazard):
         if self.log_stretch is None:
             return math.minimum(math.maximum(by_spell(t), self.starts), self.ends)
         lengths = math.where(self.ends < np.inf, self.ends, self.starts) - self.starts
-        return math.sums_before(lengths * math.exp(-self.log_stretch)) + self._gained_by(t)
+        return math.sums_before(lengths * self._pace) + self._gained_by(t)
 
     def _gained_by(self, t: Array) -> Array:
         lived = math.maximum(math.minimum(by_spell(t), self.ends) - self.starts, 0.0)
-        return lived * math.exp(-self.log_stretch)
+        return lived * self._pace
+
+    @property
+    def _pace(self) -> Array:
+        return 1.0 if self.log_stretch is None else math.exp(-self.log_stretch)
 
     def times(self, log_factor: Array) -> Self:
         return replace(self, first=self.first.times(log_factor))

@@ -110,6 +110,10 @@ class ChangePoint(RecurrenceModel):
         return self.model.improper_powers
 
     @property
+    def level_ranges(self) -> Mapping[str, tuple[float, float]]:  # type: ignore[override]
+        return self.model.level_ranges
+
+    @property
     def prior_structure(self) -> PriorStructure:
         is_known = CHANGE in self.fixed_values
         return PriorStructure(is_smooth=is_known, jumps_in=None if is_known else CHANGE)

@@ -140,7 +140,7 @@ class AveragedAnswer(Answer):
         return f"That is an extrapolation: {outside}" if outside else ""
 
     def forecast_in_words(self, forecast: CountPredictive, whose: str) -> list[str]:
-        """It goes into the facts too. A learnt drift is told only if it adds more variance than chance."""
+        """It goes into the facts too."""
         count = Estimate.of(forecast)
         drift = self._drift()
         self.facts["forecast"] = {"horizon": self.horizon, **asdict(count)}
@@ -148,9 +148,14 @@ class AveragedAnswer(Answer):
         allowed = f"may be {_reach(drift)} times the fitted one" if drift.size else "will be the fitted one"
         self.assumptions.append(f"The {self.drifting} to come {allowed}.")
         expected = f"In the next {self.age(self.horizon)}, expect {count.as_failures()}{whose}."
-        if not drift.size or (self.question.drift is None and count.median * drift.size**2 < 1):
-            return [expected]
-        return [expected, f"That allows for a {self.drifting} of {_reach(drift)} times the fitted one."]
+        return [expected, *self.about_drift(count.median)]
+
+    def about_drift(self, count: float) -> list[str]:
+        """A learnt drift is told only if it adds more variance to that count than chance does."""
+        drift = self._drift()
+        if not drift.size or (self.question.drift is None and count * drift.size**2 < 1):
+            return []
+        return [f"That allows for a {self.drifting} of {_reach(drift)} times the fitted one."]
 
     def _drift(self) -> Drift:
         if self.question.drift is not None:

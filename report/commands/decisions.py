@@ -72,7 +72,11 @@ def tell_periods(answer: AveragedAnswer) -> None:
     ending = f"each is counted until age {answer.age(cover)}" if cover else "each is counted at every age"
     advice = "" if cover or noun == "failure" else "If the cover ends, give that age with --retire-at."
     doubt = "This comes mostly from the prior." if table.attrs["prior_share"] > MOSTLY else ""
-    answer.say(f"Over the next {answer.age(answer.horizon)}, expect {count}{cost}.", doubt, leads=True)
+    drift = answer.about_drift(last["total_mean"])
+    drift += ["If it will hold steady, give --drift 0."] * bool(drift and question.drift is None)
+    answer.say(
+        f"Over the next {answer.age(answer.horizon)}, expect {count}{cost}.", *drift, doubt, leads=True
+    )
     answer.say(f"{new}, and {ending}.", advice)
     answer.assumptions.append(f"{new}, and {ending}.")
     titles = {"": f"{noun}s", "total_": "so far", "cost_": "cost", "total_cost_": "cost so far"}

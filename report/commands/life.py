@@ -131,4 +131,4 @@ class _B10:
 
 
 def is_one_inspection(lives: Lifetimes) -> bool:
-    return np.ptp(lives.time) == 0 and not lives.lower[lives.failed].any()
+    return np.ptp(lives.time) == 0 and lives.n_failures > 0 and not lives.lower[lives.failed].any()

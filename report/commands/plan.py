@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from ... import inference, models
+from ...data.errors import counted
 from ...inference.planning import Plan
 from ..wording import LEVEL, percent, rounded
 
@@ -26,9 +27,14 @@ def plan_of(options: Namespace) -> tuple[Plan, str]:
         raise ValueError("--group and --at are about the fit of --belief, so give that too.")
     belief, assumption = _stated(options) if not options.belief else (inference.load(options.belief), "")
     assumption = assumption or f"The product is like that of {options.belief}, apart from the usual drift."
-    return inference.plan_test(
-        belief, **{name: asked[name] for name in AIMS if name in asked}, **whose
-    ), assumption
+    aim = {name: asked[name] for name in AIMS if name in asked}
+    plan = inference.plan_test(belief, **aim, **whose)
+    if options.belief or options.between:
+        assumption += " That belief counts as evidence, so whoever accepts the test must share it."
+    if options.between:
+        plain = inference.plan_test(_stated(Namespace(**vars(options) | {"between": None}))[0], **aim)
+        assumption += f" Without it, test {counted(plain.units, 'unit')} for {plain.duration:,.6g}."
+    return plan, assumption
 
 
 def _stated(options: Namespace) -> tuple[Any, str]:
@@ -50,7 +56,7 @@ def _stated(options: Namespace) -> tuple[Any, str]:
         )
     else:
         words.append(
-            "Nothing is believed beforehand, so the chance of passing is unknown; --between gives it."
+            "Nothing is believed beforehand, so the chance of passing is unknown. --between states a belief."
         )
     return (models.Weibull if options.mtbf is None else models.ConstantRate)(priors=priors), " ".join(words)
 

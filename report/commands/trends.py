@@ -44,8 +44,10 @@ def chance_of_improving(histories: Recurrences) -> float:
 
 
 def tell_trend(answer: RepairAnswer) -> None:
-    halfway, last_age = _halfway(answer.data), answer.data.last_age
-    ratio = _rate_ratio(answer, halfway, last_age)
+    earlier, last_age = _halfway(answer.data), answer.data.last_age
+    if answer.mixed.weight_of(_has_step):
+        earlier = min(earlier, float(f"{_change(answer).lower:.3g}"))
+    ratio = _rate_ratio(answer, earlier, last_age)
     if ratio is None:
         answer.say("Nothing here can show a trend.")
         answer.facts["trend"] = {}
@@ -58,11 +60,11 @@ def tell_trend(answer: RepairAnswer) -> None:
         rate = "Its failure rate"
     change = Estimate.of(ratio)
     falling = float(np.mean(ratio < 1))
-    against = f" times what it was at age {halfway:,.6g}"
+    against = f" times what it was at age {earlier:,.6g}"
     size = change.in_words(lambda factor: rounded(factor, 2 if factor < 1 else 3), against)
     answer.say(f"{subject} {_finding(falling)}.", f"{rate} is {size}.", leads=True)
     facts = {"model": "within systems", "probability_improving": falling, "rate_against_halfway": change}
-    answer.facts["trend"] = facts
+    answer.facts["trend"] = facts | {"against_age": earlier}
 
 
 def _rate_ratio(answer: RepairAnswer, earlier: float, later: float) -> np.ndarray | None:
@@ -73,7 +75,9 @@ def _rate_ratio(answer: RepairAnswer, earlier: float, later: float) -> np.ndarra
         return model.trend_form is not TrendForm.CONSTANT
 
     def ratio(fit: RecurrenceFit) -> xr.DataArray:
-        if fit.model.trend_form is None and not isinstance(fit.model, ImperfectRepair | ChangePoint):
+        if _has_step(fit.model):
+            return fit.posterior["ratio"]
+        if fit.model.trend_form is None and not _is_imperfect(fit.model):
             # A rate that has dwindled to zero at both ages is still falling.
             logs = np.log((fit.intensity(later) / fit.intensity(earlier)).fillna(0.0))
             return np.exp(logs.mean("system") if "system" in logs.dims else logs)
@@ -117,18 +121,20 @@ def _are_repairs_felt(fit: RecurrenceFit) -> bool:
     return _is_imperfect(fit.model) and Estimate.of(fit.posterior["retained"]).upper <= NEARLY_ALL
 
 
-def tell_step(answer: RepairAnswer) -> None:
-    def has_step(model: RecurrenceModel) -> bool:
-        return isinstance(model, ChangePoint)
+def _has_step(model: RecurrenceModel) -> bool:
+    return isinstance(model, ChangePoint)
 
-    if not (weight := answer.mixed.weight_of(has_step)):
+
+def _change(answer: RepairAnswer) -> Estimate:
+    return Estimate.of(answer.mixed.among(_has_step).draws_of(lambda fit: fit.posterior["change"]).answer)
+
+
+def tell_step(answer: RepairAnswer) -> None:
+    if not (weight := answer.mixed.weight_of(_has_step)):
         return
-    step, change = (
-        answer.mixed.contrast(),
-        answer.mixed.among(has_step).draws_of(lambda fit: fit.posterior["change"]),
-    )
+    step = answer.mixed.contrast()
     answer.facts["step"] = {
-        "change": Estimate.of(change.answer),
+        "change": _change(answer),
         "ratio": Estimate.of(step.draws),
         "weight": weight,
     }

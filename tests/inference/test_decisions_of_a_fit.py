@@ -147,3 +147,11 @@ def test_a_charts_cover_ends_its_returns():
 def test_impossible_requests_are_refused(ask, message):
     with pytest.raises(ValueError, match=message):
         ask(inference.fit(KNOWN, data.Lifetimes([5], failed=0), draws=100))
+
+
+def test_periods_and_risks_share_the_forecasts_doubt_about_the_prior():
+    ages = 100 * np.random.default_rng(0).weibull(1.5, 300)
+    fit = inference.fit(models.SplineHazard(), data.Lifetimes(np.minimum(ages, 40), failed=ages < 40))
+    for ask in (fit.forecast, fit.at_risk, lambda horizon: fit.forecast_by_period([0, horizon])):
+        with pytest.warns(UserWarning, match="mostly from the prior"):
+            ask(40)

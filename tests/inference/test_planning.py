@@ -111,3 +111,10 @@ def test_a_prior_from_a_fit_plans_as_that_fit_does():
     fit, aim = inference.fit(models.Weibull(), data.generator_fans()), {"life": 2000, "reliability": 0.9}
     carried = plan_test(models.Weibull(priors=fit.as_prior()), **aim)
     assert carried.units == pytest.approx(plan_test(fit, **aim, drift=0).units, abs=3)
+
+
+def test_a_plan_is_found_just_before_a_fits_draws_run_out():
+    fit, aim = inference.fit(models.Weibull(), data.generator_fans()), {"life": 8000, "reliability": 0.9}
+    units = inference.plan_test(fit, **aim).units
+    fewer, as_many = (inference.plan_test(fit, units=count, **aim).duration for count in (units - 1, units))
+    assert as_many <= 8000 < fewer

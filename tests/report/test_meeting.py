@@ -88,6 +88,9 @@ def test_the_coal_disasters_step(capsys, tmp_path):
     facts = facts_of(capsys, "repairs", tmp_path / "coal.csv", "--until", 112, "--periods", 2)
     assert facts["step"]["change"]["lower"] < 39.19 < facts["step"]["change"]["upper"]
     assert facts["by_period"][-1]["total_upper"] == pytest.approx(facts["forecast"]["upper"], rel=0.06)
+    trend, step = facts["trend"], facts["step"]
+    assert trend["against_age"] < step["change"]["median"]
+    assert step["ratio"]["lower"] < trend["rate_against_halfway"]["median"] < step["ratio"]["upper"]
 
 
 @pytest.mark.slow

@@ -179,3 +179,34 @@ def test_the_adults_have_none_and_the_fit_says_what_it_cannot_tell(who, shape, h
     assert fit.scorer.total_log_likelihood().max() == pytest.approx(height, abs=0.01)
     with pytest.warns(AnswerWarning, match="mostly from the prior"):
         fit.quantile(0.1)
+
+
+def test_truncated_intervals_do_not_drift_to_where_every_chance_underflows():
+    rng = np.random.default_rng(0)
+    limit, life = rng.integers(2, 13, 2000) * 1.0, np.floor(8 * rng.weibull(2, 2000))
+    seen = life < limit
+    lives = data.Lifetimes(lower=life[seen], upper=life[seen] + 1, seen_by=limit[seen])
+    fit = inference.fit(models.Weibull(), lives)
+    assert_centred(fit, inference.mle(models.Weibull(), lives))
+    assert fit.posterior["scale"].max() < 20
+
+
+@pytest.mark.filterwarnings("ignore:.*mostly from the prior")
+def test_a_schedule_for_repairs_counts_from_now_and_new_systems_have_the_present_mix():
+    rows = pd.DataFrame({"system": list("aab"), "start": [0, 5, 0], "end": [5, 10, 8], "failed": [1, 0, 1]})
+    log = data.read_recurrences(rows.assign(hot=[0, 1, 0]), covariates=["hot"])
+    priors = {"rate": models.lognormal_between(1.99999, 2.00001), "intensity_effect": np.log(3)}
+    fit = inference.fit(models.ConstantRate(predictors={"intensity": "hot"}, priors=priors), log)
+    unit = float(fit.intensity(1, at={"hot": 0}).mean())
+    duty = pd.DataFrame({"start": [0, 1], "hot": [0, 1]})
+    assert fit.forecast(4, schedule=duty, drift=0).mean() == pytest.approx(2 * unit * (1 + 3 * 3), rel=1e-4)
+    assert fit.forecast(4, schedule=duty, new=True, drift=0).mean() == pytest.approx(unit * 10, rel=1e-4)
+    added = fit.forecast_by_period([0, 1], additions=10, drift=0)["mean"].item()
+    assert added == pytest.approx(12 * unit * (1 + 3) / 2, rel=1e-4)
+    with pytest.raises(ValueError, match="cannot go with additions"):
+        fit.forecast_by_period([0, 1], additions=10, schedule=duty)
+
+
+def test_a_schedule_and_a_setting_cannot_both_give_a_covariate():
+    with pytest.raises(ValueError, match="The schedule sets hot"):
+        known("scale", -1.0).contrast({"hot": 0}, {"hot": 1}, schedule={"start": [0, 3], "hot": [0, 1]})
