@@ -350,8 +350,8 @@ class LifeQuestions(Answering):
 
         Examples:
             >>> fit = inference.fit(models.Weibull(), data.generator_fans())
-            >>> fit.forecast_by_period([0, 500, 1000])["total_upper"].tolist()
-            [3, 6]
+            >>> fit.forecast_by_period([0, 500, 1000])["total_mean"].round().tolist()
+            [1.0, 2.0]
         """
         outset = Outset(retire_at=retire_at, **options)
         calendar = Calendar.of(edges, additions, outset.schedule)

@@ -50,6 +50,8 @@ class DegradationPath(EventModel):
         start: The reading of every new unit. By default it is that at age 0, if the units agree exactly.
             Otherwise each unit has its own, around the parameter `start` by `start_spread`.
         varying: "rate" gives each group a typical rate of its own, by `group_spread`.
+        priors: By parameter, a distribution, or a number that fixes it.
+        predictors: A formula for "rate", as in `{"rate": "arrhenius(celsius)"}`.
 
     Examples:
         >>> fit = inference.fit(models.DegradationPath(10), data.lasers())
