@@ -14,7 +14,7 @@ from priorzoo.inference.external.model import External
 from priorzoo.inference.saving.migrations import with_priors_of_format_2
 from priorzoo.inference.saving.storage import FORMAT_VERSION
 
-from helpers import ROOT
+from helpers import ROOT, Z
 
 pytestmark = pytest.mark.quick
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -45,9 +45,12 @@ def answers(family, fit):
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_files_of_every_format_answer_as_they_did_when_saved(version, family):
     recorded = json.loads((FIXTURES / f"format-{version}.json").read_text())[family]
-    assert answers(family, inference.load(FIXTURES / f"{family}-format-{version}.nc")) == pytest.approx(
-        recorded, rel=1e-4
-    )
+    fit = inference.load(FIXTURES / f"{family}-format-{version}.nc")
+    *found, elpd = answers(family, fit)
+    assert found == pytest.approx(recorded[:-1], rel=1e-4)
+    # A repaired score is sampled afresh, then and now. All share the error of one integral, about 0.03.
+    repaired = (fit.scorer.scores().pointwise["pareto_k"] == 0).sum() * (family == "lifetime")
+    assert elpd == pytest.approx(recorded[-1], rel=1e-4, abs=Z * 0.03 * 2**0.5 * repaired)
 
 
 @pytest.mark.parametrize("name", ["sequel", "plain"])
