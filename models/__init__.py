@@ -1,8 +1,8 @@
 """What each model is: its priors, its likelihood and how to simulate from it."""
 
-from .core.libraries import import_quietly
+from .core.libraries import import_numpyro
 
-import_quietly("numpyro")
+import_numpyro()
 
 from . import distributions, math
 from .degradation.path import DegradationPath

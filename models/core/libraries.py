@@ -15,3 +15,8 @@ def import_quietly(module: str) -> ModuleType:
         # ArviZ 1 leaves NumPyro to load at first touch. If a submodule's import did that, it would run twice.
         dir(imported)
         return imported
+
+
+def import_numpyro() -> None:
+    """If the user's own import did run it twice, `numpyro.factor` has lost the submodule that it needs."""
+    import_quietly("numpyro").distributions.distribution = import_module("numpyro.distributions.distribution")

@@ -1,5 +1,8 @@
 """`Fit.idata` and `Fit.to_arviz`, against closed forms."""
 
+import subprocess
+import sys
+
 import numpy as np
 import numpyro.distributions as dist
 import pytest
@@ -149,3 +152,14 @@ def test_huge_counts_stay_whole_rows_that_are_weighted_and_not_drawn(double_prec
 def test_groups_that_do_not_exist_are_refused(musa_fit, group, message):
     with pytest.raises(ValueError, match=message):
         musa_fit.to_arviz(group)
+
+
+@pytest.mark.quick
+def test_a_fit_works_when_arviz_and_numpyros_distributions_were_imported_first():
+    program = (
+        "import arviz; import numpyro.distributions as dist; from priorzoo import data, inference, models;"
+        "model = models.Weibull(priors={'shape': dist.LogNormal(0, 1)}, varying='scale');"
+        "print(inference.fit(model, data.Lifetimes([3, 4, 5, 6, 7, 9], group=list('aaabbb'))).engine)"
+    )
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert done.stdout == "importance\n", done.stderr
