@@ -19,4 +19,5 @@ def import_quietly(module: str) -> ModuleType:
 
 def import_numpyro() -> None:
     """If the user's own import did run it twice, `numpyro.factor` has lost the submodule that it needs."""
-    import_quietly("numpyro").distributions.distribution = import_module("numpyro.distributions.distribution")
+    distributions = import_quietly("numpyro").distributions
+    distributions.distribution = import_module("numpyro.distributions.distribution")
