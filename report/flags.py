@@ -266,5 +266,7 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
         own.set_defaults(reader_options=reader_options, seed=0, out=None, samples=None, keep_all=False)
     purpose = "how many units must be tested, and for how long, to show a reliability?"
     own = parsers.add_parser("plan", help=purpose, description=purpose)
-    own.set_defaults(reader_options=[], asked=[flag.add_to(own).dest for flag in PLANNING])
+    for flag in PLANNING:
+        flag.add_to(own)
+    own.set_defaults(reader_options=[])
     return parser.parse_args(arguments)

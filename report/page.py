@@ -36,11 +36,13 @@ body { max-width: 66rem; margin: 1.2rem auto; padding: 0 1rem }
 h1 { font-size: 1.6rem; line-height: 1.2; margin: 0 0 .8rem } h3 { font-size: 1rem; margin-bottom: .3rem }
 h2 { border-bottom: 1px solid #ddd; margin-top: 2rem } img { max-width: 100% } .wide { overflow-x: auto }
 header { display: grid; grid-template: "answer picture" auto "assumed picture" 1fr / 1fr 1fr; gap: 0 2rem }
-.answer { grid-area: answer } .answer p { font-size: 1.1rem; margin: 0 0 .7rem } header img { grid-area:
-picture } .assumed { grid-area: assumed; font-size: .9rem; color: #444 } .assumed h3, .assumed ul {
-margin-top: 0 } ul { padding-left: 1.2rem } table { border-collapse: collapse; font-variant-numeric:
-tabular-nums; margin: .5rem 0 } th, td { padding: .15rem .7rem; text-align: right; border-bottom: 1px solid
-#eee; white-space: nowrap } tbody th { text-align: left }
+.answer { grid-area: answer } .answer p { font-size: 1.1rem; margin: 0 0 .7rem }
+header img { grid-area: picture }
+.assumed { grid-area: assumed; font-size: .9rem; color: #444 } .assumed h3, .assumed ul { margin-top: 0 }
+ul { padding-left: 1.2rem }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; margin: .5rem 0 }
+th, td { padding: .15rem .7rem; text-align: right; border-bottom: 1px solid #eee; white-space: nowrap }
+tbody th { text-align: left }
 pre { background: #f6f6f6; padding: .7rem; overflow-x: auto; font-size: .85rem }
 .warning { border-left: 4px solid #D55E00; padding-left: .7rem } summary { cursor: pointer }
 @media screen and (max-width: 44rem) {
