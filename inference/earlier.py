@@ -9,15 +9,18 @@ from typing import Any
 import numpy as np
 
 from ..data import DataError
+from ..data.errors import listing
 from ..models.core.model import Model
 from ..models.core.problem import Problem
+from ..models.core.sites import Variable
 from ..models.events.model import EventModel, family_of, members_of
-from ..models.predictors.regression import regressions_of
+from ..models.predictors.regression import baselines_of, regressions_of
 from ..models.priors.axis import Axis
 from ..models.priors.joint import FromFit, Normals, Origin, origins_of
 from ..models.priors.stated import is_number
 from ..models.recurrence.frailty import VARIANCE
 from .core.draws import FlatDraws
+from .core.fit import Fit
 from .engines import nuts
 from .engines.settings import Settings, first_trusted
 from .families import FAMILIES
@@ -32,13 +35,16 @@ LEAST_TAIL = 0.01
 """Beyond it, the next fit can be out by half a standard deviation."""
 
 
-def joint_prior(fit: Any, weight: float) -> dict[str, Any]:
-    model, data = fit.model, fit.data
+def joint_prior(fit: Fit, weight: float) -> dict[str, Any]:
     _require_reusable(fit, weight)
-    problem = model.bind(data)
+    problem = fit.model.bind(fit.data)
+    model, data = problem.model, problem.data
+    names = _top_level(problem)
+    if problem.ending:
+        _require_all_stated(problem, names)
     axes = {
         key: Axis(*map(float, problem.variables[name].bounds or model.parameter_ranges[key]))
-        for key, name in _top_level(model).items()
+        for key, name in names.items()
     }
     references: dict[str, float] = {}
     for each in regressions_of(model, data):
@@ -46,7 +52,7 @@ def joint_prior(fit: Any, weight: float) -> dict[str, Any]:
         references |= {f"{each.variable}[{label}]": float(value) for label, value in terms}
         axes |= {f"{each.variable}[{label}]": Axis() for label in each.labels}
 
-    points = _points(fit, _many_draws(fit, problem, weight), axes)
+    points = _points(problem, _many_draws(fit, problem, weight), axes)
     mixture = Mixture.fitted(points, NORMAL_DEGREES, np.random.default_rng([fit.stream, 7]))
     normals = Normals(np.log(mixture.share), mixture.centre, mixture.scatter)
     origin = Origin(
@@ -55,7 +61,7 @@ def joint_prior(fit: Any, weight: float) -> dict[str, Any]:
         data.digest().hex(),
         data.unit,
         tuple(references.items()),
-        tuple(model.baselines(data).items()),
+        tuple(baselines_of(model, data).items()),
         members_of(problem),
     )
     fixed = {name: prior for name, prior in model.priors.items() if is_number(prior)}
@@ -64,17 +70,20 @@ def joint_prior(fit: Any, weight: float) -> dict[str, Any]:
     }
 
 
-def require_within_earlier(fit: Any) -> None:
+def require_within_earlier(fit: Fit, problem: Problem) -> None:
     """A prior from a fit is known only where that fit had draws, and must not have seen these data."""
-    for origin in origins_of(fit.model.priors):
+    priors = problem.model.priors
+    for origin in origins_of(priors):
         if origin.data == fit.data.digest().hex():
             raise DataError("The prior comes from a fit of these same data, which would count twice.")
-        own = {key: each for key, each in fit.model.priors.items() if getattr(each, "origin", None) == origin}
+        own = {key: each for key, each in priors.items() if getattr(each, "origin", None) == origin}
         index = [each.index[0] for each in own.values()]
         log_share, mean, covariance = next(iter(own.values())).normals
         degrees = np.full(len(mean), NORMAL_DEGREES)
         prior = Mixture(np.exp(log_share), mean[:, index], covariance[:, index][..., index], degrees)
-        reached = prior.log_density(_points(fit, fit.draws, {key: each.axis for key, each in own.items()}))
+        reached = prior.log_density(
+            _points(problem, fit.draws, {key: each.axis for key, each in own.items()})
+        )
         usual = prior.log_density(prior.draw(MANY_DRAWS, np.random.default_rng(0)))
         if np.mean(usual < np.median(reached)) < LEAST_TAIL:
             raise DataError(
@@ -84,12 +93,12 @@ def require_within_earlier(fit: Any) -> None:
             )
 
 
-def _points(fit: Any, draws: FlatDraws, axes: Mapping[str, Axis]) -> np.ndarray:
+def _points(problem: Problem, draws: FlatDraws, axes: Mapping[str, Axis]) -> np.ndarray:
     """Draws by the entries of `priors=`, on scales that have no bounds. Any for each system are stacked."""
-    names = _top_level(fit.model)
+    names = _top_level(problem)
     effects = {
         f"{each.variable}[{label}]": draws[each.variable][:, [term]]
-        for each in regressions_of(fit.model, fit.data)
+        for each in regressions_of(problem.model, problem.data)
         for term, label in enumerate(each.labels)
     }
 
@@ -103,7 +112,7 @@ def _points(fit: Any, draws: FlatDraws, axes: Mapping[str, Axis]) -> np.ndarray:
     return np.nan_to_num(points, posinf=FARTHEST_LOGIT, neginf=-FARTHEST_LOGIT)
 
 
-def _many_draws(fit: Any, problem: Problem[Model], weight: float) -> FlatDraws:
+def _many_draws(fit: Fit, problem: Problem[Model], weight: float) -> FlatDraws:
     """More than the fit's own, where they are cheap, so that the tails are known."""
     if weight < 1:
         return _discounted(fit, problem, weight)
@@ -113,16 +122,12 @@ def _many_draws(fit: Any, problem: Problem[Model], weight: float) -> FlatDraws:
     return fit.from_draws(problem, engine, draws).draws
 
 
-def _require_reusable(fit: Any, weight: float) -> None:
+def _require_reusable(fit: Fit, weight: float) -> None:
     model = fit.model
     if not (is_number(weight) and 0 < weight <= 1):
         raise ValueError(f"weight must be above 0 and at most 1, not {weight!r}.")
     if not fit.is_posterior or model.is_fixed:
         raise ValueError("This fit has learnt nothing from data, so use its model's priors as they are.")
-    if model.has_own_declaration:
-        raise ValueError(
-            f"{model.call()} has priors of its own in numpyro_model, which priors= cannot replace."
-        )
     if not getattr(model, "pooled", True):
         raise ValueError(
             f"Under {model.call()} each system has its own parameters. Pool the systems, with frailty=True "
@@ -134,15 +139,34 @@ def _require_reusable(fit: Any, weight: float) -> None:
         )
 
 
-def _top_level(model: EventModel) -> dict[str, str]:
+def _shared(problem: Problem) -> dict[str, Variable]:
+    variables = problem.variables.items()
+    return {name: each for name, each in variables if each.free_shape is not None and not each.plates}
+
+
+def _require_all_stated(problem: Problem, names: Mapping[str, str]) -> None:
+    effects = [name for name, each in _shared(problem).items() if each.shape and each.stated_as == name]
+    if own := [name for name in _shared(problem) if name not in [*names.values(), *effects]]:
+        raise ValueError(
+            f"{problem.model.call()} states the prior of {listing(own)} in numpyro_model, where priors= "
+            "cannot replace it. Sample each shared variable from an entry of priors, or fit all the data "
+            "together."
+        )
+
+
+def _top_level(problem: Problem[EventModel]) -> dict[str, str]:
     """By their names in `priors=`, the variables that all the data share, but for effects."""
+    if problem.ending:
+        scalars = {name: each.stated_as for name, each in _shared(problem).items() if not each.shape}
+        return {key: name for name, key in scalars.items() if key}
+    model = problem.model
     varying = getattr(model, "varying", ())
     names = {name: f"{name}_typical" if name in varying else name for name in model.free_parameters}
     others = [f"{name}_spread" for name in varying] + [VARIANCE] * getattr(model, "frailty", False)
     return names | {name: name for name in others}
 
 
-def _discounted(fit: Any, problem: Problem[Model], weight: float) -> FlatDraws:
+def _discounted(fit: Fit, problem: Problem[Model], weight: float) -> FlatDraws:
     """Of the posterior whose likelihood is raised to that power (Ibrahim and Chen 2000)."""
     posterior = replace(FAMILIES[type(fit.data)].posterior_of(problem), power=float(weight))
     engines = {"importance": importance.sample, "nuts": nuts.sample}

@@ -20,7 +20,7 @@ class EventFit(Fit):
 
     def finished(self, problem: Problem) -> Self:
         if self.is_posterior:
-            require_within_earlier(self)
+            require_within_earlier(self, problem)
         return self
 
     def as_prior(self, weight: float = 1.0) -> dict[str, Any]:

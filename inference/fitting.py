@@ -11,7 +11,7 @@ from ..data import Degradation, Expression, Lifetimes, Recurrences
 from ..data.errors import listing, warn
 from ..models import DegradationPath, LifetimeModel, RecurrenceModel
 from ..models.core import pm
-from ..models.core.model import Model
+from ..models.core.model import Model, proper_inputs
 from ..models.core.placement import small_steps_on_cpu
 from ..models.core.problem import Problem
 from ..models.expression.base import ExpressionModel
@@ -208,12 +208,12 @@ def prior(model: object, data: Any, *, draws: int = 1000, seed: int = 0) -> AnyF
     settings = Settings(draws, seed=seed).with_defaults()
     if not isinstance(model, Runnable):
         model.require_data(data)
-        model.proper_inputs_for(data)
+        proper_inputs(model, data)
     bound, fit_type = model.bind(data), _fit_type(model)
     model.require_sound_formula(data)
     fit_type.require_memory(bound, settings)
     stream = _stream(seed + 1, bound)
-    bound.model.require_normalised(bound, "it cannot be drawn from")
+    bound.require_normalised("it cannot be drawn from")
     variables = bound.model.draw_prior(data, (settings.chains, settings.draws), np.random.default_rng(stream))
     return fit_type.from_draws(bound, PRIOR, Draws(variables, notes={"seed": int(seed), "stream": stream}))
 

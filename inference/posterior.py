@@ -22,7 +22,7 @@ from ..models.core.problem import Problem, Values
 from ..models.core.running import scaled_log_density
 from ..models.core.sites import Site, Variable, is_latent, shape_of
 from ..models.core.tracing import Traced
-from ..models.events.variants import require_usual_likelihood
+from ..models.core.variants import require_usual_ending
 from ..models.math import Array
 from .engines.coordinates import LIKELIHOOD, Coordinates, Program, Task, free_name
 from .engines.settings import Draws, Settings
@@ -191,9 +191,9 @@ class Posterior:
         return starts
 
     def verified(self, draws: Draws) -> Draws:
-        """Refused if the shortcut stood in for a user's declaration, and differs from it at the draws."""
-        if self.shortcut and self.problem.model.has_own_declaration:
-            require_usual_likelihood(self.problem, _extremes(draws))
+        """Refused if a user's declaration ends otherwise than the stock one, somewhere among the draws."""
+        if self.problem.ending:
+            require_usual_ending(self.problem, _extremes(draws))
         return draws
 
     @cached_property

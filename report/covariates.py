@@ -11,7 +11,14 @@ from ..data import Lifetimes, spells
 from ..inference.events import EventFit
 from ..inference.external.tabulated import Tabulated
 from ..inference.questions.arguments import At, settings_of, spelt
-from ..models.predictors.formula_text import covariates_in, function_of, is_category, terms_in
+from ..models.predictors.formula_text import (
+    covariates_in,
+    covariates_of,
+    function_of,
+    is_category,
+    predictors_using,
+    terms_in,
+)
 from .wording import listed_setting
 
 DEGREES = 10.0
@@ -116,7 +123,7 @@ def _power_of_ten_within(width: float) -> float:
 
 
 def covariates_change(fit: EventFit) -> bool:
-    return bool(fit.model.predictors_using(spells.changing(fit.data)))
+    return bool(predictors_using(fit.model, spells.changing(fit.data)))
 
 
 def _all_values(fit: EventFit) -> Any:
@@ -126,19 +133,19 @@ def _all_values(fit: EventFit) -> Any:
 def used(fit: EventFit, units: Lifetimes | None = None) -> pd.DataFrame:
     """The columns that its formulas name, for all of its data or for some `units` of them."""
     data: Any = fit.data if units is None else units
-    return data.covariates[fit.model.covariate_names]
+    return data.covariates[covariates_of(fit.model)]
 
 
 def answered(fit: EventFit, settings: pd.DataFrame) -> np.ndarray:
     """For each setting, whether the fit answers there. That of a plain model does only near its data."""
     if not isinstance(fit.model, Tabulated):
         return np.ones(len(settings), dtype=bool)
-    return fit.model.answers_at(fit.data, settings_of(fit.data, settings, fit.model.covariate_names))
+    return fit.model.answers_at(fit.data, settings_of(fit.data, settings, covariates_of(fit.model)))
 
 
 def typical(fit: EventFit, at: At = None) -> dict[str, Any]:
     """The setting `at`, or else each covariate's typical value."""
-    names = fit.model.covariate_names
+    names = covariates_of(fit.model)
     if at is None:
         middle = {name: Covariate(fit, name).typical for name in names}
         is_answered = not names or answered(fit, pd.DataFrame([middle])).all()
@@ -151,7 +158,7 @@ def typical(fit: EventFit, at: At = None) -> dict[str, Any]:
 def tested(fit: EventFit, most: int) -> pd.DataFrame:
     """The distinct settings in the data, in order, or `most` of them that are evenly spread."""
     distinct = (
-        _all_values(fit)[fit.model.covariate_names].drop_duplicates().sort_values(fit.model.covariate_names)
+        _all_values(fit)[covariates_of(fit.model)].drop_duplicates().sort_values(covariates_of(fit.model))
     )
     rows = np.linspace(0, len(distinct) - 1, min(most, len(distinct))).round().astype(int)
     return distinct.iloc[rows].reset_index(drop=True)

@@ -36,6 +36,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
         ("priors", models.Hierarchical.numpyro_prior),
         ("lifetime", models.GLFP.numpyro_model),
         ("expression", models.MixtureRegression.numpyro_model),
+        ("expression", models.MixtureRegression.numpyro_genes),
     ],
 )
 def test_a_familys_page_shows_its_model_as_it_is_declared(page, declaration):

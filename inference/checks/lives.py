@@ -10,7 +10,7 @@ from ...data import DataError, Lifetimes
 from ...models import LifetimeModel
 from ...models.core.problem import Values
 from ...models.predictors.design import Design
-from ...models.predictors.formula_text import is_category
+from ...models.predictors.formula_text import covariates_of, is_category
 from ..lifetime.rows import Rows, of_group, owners_of
 from ..scoring.loo import chunks
 from .chi_square import DRAWS, band_count, chi_square_of, ends_of_bands
@@ -50,11 +50,11 @@ def formula_pvalue(fit: Any) -> float:
 def _partitions(model: LifetimeModel, data: Lifetimes) -> list[np.ndarray]:
     """Ways to put the rows of the data into numbered cells."""
     most_bands = max(band_count(data.n_failures), FEWEST_SETTING_BANDS)
-    coded = {name: "category" for name in model.covariate_names if is_category(model, data, name)}
+    coded = {name: "category" for name in covariates_of(model) if is_category(model, data, name)}
     # A unit's later values depend on how long it lived, and its first do not.
     first = data if data.spell_values is None else data.replaced(covariate_values=data.spell_values[:, 0])
     covariates = cast(pd.DataFrame, first.covariates).astype(coded)
-    columns = [covariates[name] for name in model.covariate_names]
+    columns = [covariates[name] for name in covariates_of(model)]
     found = [_bands(column, most_bands) for column in columns if column.dtype != "category"]
     halves = np.column_stack([_bands(column, 2) for column in columns])
     crossed = np.unique(halves, axis=0, return_inverse=True)[1].ravel()

@@ -252,9 +252,9 @@ class Fit:
         """How well the model predicts data that it has not seen.
 
         Args:
-            by: What to leave out. For lifetimes, "unit" or "group"; for repairs, "gap", "system" or "future";
-                for genes, "gene". The first of each is the default. "fold" refits without each fifth of
-                those, and "group_fold" or "system_fold" without each fifth of the groups or systems.
+            by: What to leave out. For lifetimes and wear, "unit" or "group"; for repairs, "gap", "system" or
+                "future"; for genes, "gene". The first of each is the default. "fold" refits without each
+                fifth of those, and "group_fold" or "system_fold" without each fifth of the groups or systems.
 
         Returns:
             The score, `elpd`, with its parts. `compare` ranks several fits by it.

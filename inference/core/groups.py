@@ -10,7 +10,7 @@ import xarray as xr
 
 from ...data.errors import listing, warn
 from ...models.core import running
-from ...models.core.model import Model
+from ...models.core.model import Model, proper_inputs
 from ...models.core.problem import Observations, Values
 from ..scoring.loo import FEWEST_DRAWS, chunks
 from .draws import FlatDraws, as_dataset
@@ -130,4 +130,4 @@ class Groups:
 
 def top_log_priors(model: Model, data: Any, draws: FlatDraws) -> dict[str, np.ndarray]:
     """The log density of each variable at the top level of the prior, at each draw."""
-    return running.top_log_priors(model, model.proper_inputs_for(data), draws.with_own_axes())
+    return running.top_log_priors(model, proper_inputs(model, data), draws.with_own_axes())

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...data import Degradation
-from ...models import DegradationPath
+from ...data import DataError, Degradation
+from ...models import DegradationPath, math
+from ...models.core.model import translates_to_pymc
 from ...models.core.problem import Problem, Values
 from ...models.degradation.marginal import INDICES, OwnWear
 from ...models.degradation.readings import Readings
@@ -20,7 +21,7 @@ from ..engines.settings import Draws, Engine, Settings
 from ..engines.whitening import Whitening
 from ..importance import engine as importance
 from ..posterior import Posterior
-from ..scoring import folds
+from ..scoring import folds, marginals
 from ..scoring.evidence import NO_EVIDENCE, Evidence
 from ..scoring.loo import Loo, chunks, most_pareto_k, pointwise, psis
 from ..scoring.repair import Densities
@@ -44,7 +45,9 @@ class Marginal(Whitened):
         return ("rate", "head_start")
 
     def log_likelihood(self, values: Values, aids: Aids) -> Array:
-        return aids.counts * OwnWear.of(aids.readings, self.model.completed(values)).log_likelihood()
+        readings = aids.readings
+        by_unit = aids.counts * OwnWear.of(readings, self.model.completed(values)).log_likelihood()
+        return math.segment_sum(by_unit, readings.group, readings.n_groups) if self.model.varying else by_unit
 
 
 def posterior_of(problem: Problem[DegradationPath]) -> Posterior:
@@ -58,7 +61,7 @@ def posterior_of(problem: Problem[DegradationPath]) -> Posterior:
 def engines_for(model: DegradationPath) -> dict[str, Engine]:
     """The engines that apply, best first."""
     samplers: dict[str, Any] = {"importance": importance.sample, "nuts": nuts.sample, "gibbs": slices.sample}
-    samplers |= {"pymc": pymc.sample} if model.translates_to_pymc else {}
+    samplers |= {"pymc": pymc.sample} if translates_to_pymc(model) else {}
     return {name: partial(_sampled, sample) for name, sample in samplers.items()}
 
 
@@ -77,7 +80,7 @@ class DegradationScorer(Scorer):
     """An observation is a unit with all its readings."""
 
     model: DegradationPath
-    units = ("unit", "fold", "group_fold")
+    units = ("unit", "group", "fold", "group_fold")
 
     def observations(self) -> np.ndarray:
         return np.arange(self.data.n_units)
@@ -94,17 +97,36 @@ class DegradationScorer(Scorer):
         return np.vstack([OwnWear.of(readings, each).log_likelihood() for each in values])
 
     def leave_out(self, by: str) -> Loo:
+        return self._by_group() if by == "group" else self._by_serial()
+
+    def _by_group(self) -> Loo:
+        groups, count = np.arange(len(self.data.groups)), self.draws.count
+        if len(groups) < 2:
+            raise DataError("by='group' needs two or more groups.")
+        if self.model.varying:
+            whole = posterior_of(self.model.bind(self.data))
+            plate = marginals.Plate.of(replace(whole, coordinates=Marginal(self.model)), "group")
+            scores, count = marginals.scores_by(plate, self.draws, self.efficiency, self.seed)
+        else:
+            each = math.segment_sum(self._by_unit, self.data.group, len(groups))
+            scores = psis(lambda chunk: each[:, chunk], groups, count, self.efficiency)
+        index = pd.Index(self.data.groups, name="group")
+        return Loo(pointwise(scores, index), "group", most_pareto_k(count), "Try by='group_fold'.")
+
+    def _by_serial(self) -> Loo:
         scores = psis(self.log_likelihood, self.observations(), self.draws.count, self.efficiency)
         remedy = "These units sway the fit: check their readings for errors, or use firmer priors."
         index = pd.Index(self.data.serials, name="unit")
-        return Loo(pointwise(scores, index), by, most_pareto_k(self.draws.count), remedy)
+        return Loo(pointwise(scores, index), "unit", most_pareto_k(self.draws.count), remedy)
 
     def mended(self, scores: Loo) -> Loo:
+        owners = self.data.group if scores.by == "group" else self.observations()
+
         def densities(_: np.ndarray) -> Densities:
             whole = posterior_of(self.model.bind(self.data))
 
-            def without(unit: int) -> Posterior:
-                return replace(whole, aids=whole.aids._replace(counts=1.0 * (self.observations() != unit)))
+            def without(owner: int) -> Posterior:
+                return replace(whole, aids=whole.aids._replace(counts=1.0 * (owners != owner)))
 
             return Densities(whole, without, whole.points(self.draws, self.draws.count))
 
@@ -120,5 +142,5 @@ class DegradationScorer(Scorer):
     @cached_property
     def evidence(self) -> Evidence:
         problem = self.model.bind(self.data)
-        self.model.require_normalised(problem, NO_EVIDENCE)
+        problem.require_normalised(NO_EVIDENCE)
         return self._by_bridge(posterior_of(problem))

@@ -82,7 +82,7 @@ def free_name(name: str) -> str:
 
 def whitened_in(problem: Problem[Model], whitening: Whitening) -> tuple[str, ...]:
     """The effects of predictors, but for any to which a user's declaration gives a prior of its own."""
-    return tuple(name for name in whitening.sizes if problem.variables[name].as_stated)
+    return tuple(name for name in whitening.sizes if problem.variables[name].stated_as == name)
 
 
 class Task(NamedTuple):

@@ -3,6 +3,8 @@
 Chains run on threads, because compiled code releases the interpreter. Unlike a map over devices, this
 needs no setting before JAX starts. Each step's key depends only on the seed, the chain and the step's
 number, so the draws do not depend on how a run is cut into blocks or on the number of cores.
+
+NumPyro's own `Gibbs` does not suit, because its steps cannot carry cached densities or learnt geometry.
 """
 
 import threading

@@ -48,7 +48,8 @@ def with_room(model: ExpressionModel, posterior: xr.Dataset, largest: float) -> 
     """
     log_weight = posterior["log_weight"].to_numpy()
     size, last = log_weight.shape[-1], float(np.exp(log_weight[..., -1]).mean())
-    if not isinstance(model, BNPRegression | MixtureRegression) or last <= MOST_LAST_WEIGHT:
+    has_sticks = {"stick_left", "concentration"} <= set(posterior)  # A user's weights may be finite.
+    if not (isinstance(model, BNPRegression | MixtureRegression) and has_sticks) or last <= MOST_LAST_WEIGHT:
         return model
     # What the sticks leave falls geometrically, but with a discount only as a power of their number.
     taken, left = stick_shapes(float(posterior["concentration"].mean()), model.discount, MOST_TRUNCATION)
@@ -65,7 +66,7 @@ def with_room(model: ExpressionModel, posterior: xr.Dataset, largest: float) -> 
         )
     if not is_stated and enough <= largest:
         return replace(model, truncation=ChosenTruncation(enough))
-    engine = "" if enough <= largest else " and engine='gibbs'"
+    engine = "" if enough <= largest else " and engine='gibbs', or with fewer genes"
     warn(
         f"The truncation binds: {last:.1%} of the weight lies beyond the first {size - 1:,} "
         "sticks, and is lumped into the last.",

@@ -11,20 +11,30 @@ from ...models.expression.base import ExpressionModel
 from ...models.expression.statistics import GeneStatistics
 from ...models.expression.sticks import stick_shapes
 from ...models.math import Array
+from ...models.priors.stated import POSITIVE, REAL, UNIT_INTERVAL
 from ..engines.coordinates import Coordinates
 from ..posterior import Posterior
+
+RANGES = {
+    "atom_coef": REAL,
+    "component_mean": REAL,
+    "coef": REAL,
+    "atom_variance": POSITIVE,
+    "sigma": POSITIVE,
+    "stick_left": UNIT_INTERVAL,
+}
 
 
 @dataclass(frozen=True)
 class GeneCoordinates(Coordinates):
-    """The aids are the rough centre and width of each `scaled` variable; of its log, if it is positive."""
+    """But for the sticks, the aids are each `moved` variable's rough centre and width, or its log's."""
 
-    scaled: tuple[str, ...]
+    moved: tuple[str, ...]
     discount: float
     size: int
 
     def moves(self, name: str) -> bool:
-        return name in ("stick_left", *self.scaled)
+        return name in self.moved
 
     def place(self, name: str, free: Array, earlier: Values, aids: Any) -> tuple[Array, Array]:
         if name == "stick_left":
@@ -34,7 +44,7 @@ class GeneCoordinates(Coordinates):
             return math.exp(log_left), log_left + free - math.log(b)
         centre, width = aids[name]
         linked = centre + width * free
-        if name in ("atom_variance", "sigma"):
+        if RANGES[name] == POSITIVE:
             return math.exp(linked), linked + math.log(width)
         return linked, math.log(width)
 
@@ -55,4 +65,17 @@ def posterior_of(problem: Problem[ExpressionModel]) -> Posterior:
             "sigma": (base.centre[-1], 1.0),
         }
     size = model.mixture_size(len(problem.data.genes))
-    return Posterior(problem, GeneCoordinates(tuple(aids), model.discount, size), aids)
+    moved = [name for name in [*aids, "stick_left"] if _is_as_usual(problem, name)]
+    return Posterior(problem, GeneCoordinates(tuple(moved), model.discount, size), aids)
+
+
+def _is_as_usual(problem: Problem[ExpressionModel], name: str) -> bool:
+    """Whether its coordinate reaches all its values. A user's declaration may have given it others."""
+    variables = problem.variables
+    if name not in variables or variables[name].bounds != RANGES[name]:
+        return False
+    if name != "stick_left":
+        return True
+    earlier = list(variables)[: list(variables).index(name)]
+    is_after_concentration = "concentration" in earlier and not variables["concentration"].shape
+    return is_after_concentration and variables[name].shape == (len(problem.coords["stick"]),)

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from ...models.core.model import translates_to_pymc
 from ...models.core.placement import device_for
 from ...models.core.problem import Problem
-from ...models.expression.base import ExpressionModel
+from ...models.expression.base import OF_GENES, ExpressionModel
 from ...models.expression.bnp import genes_at
-from ..engines import driver, nuts, pymc
+from ..engines import driver, nuts, pymc, slices
 from ..engines.settings import CHAINS, Draws, Engine, Settings
 from ..scoring import loo
 from .bnp_gibbs import BNPGibbs
@@ -26,7 +27,7 @@ KEPT_BYTES = 240e6
 CHAINS_IF_LARGE = 2
 ENOUGH_KEPT, SHARE_IF_REDRAWN = 600, 0.65
 """If there is room for fewer draws in all, answers are made from fresh ones, and fewer still are kept."""
-MOST_GRADIENT_TERMS = 3000
+MOST_DECLARED_TERMS = 3000
 TARGET_ACCEPT = 0.95
 ATOM_SWEEPS, MIXTURE_SWEEPS, NORMAL_SWEEPS = 4000, 650, 100
 """A mixture takes twice its number for several contrasts, which slow the mixing of the components."""
@@ -39,9 +40,14 @@ MOST_DOUBLINGS = 3
 
 def engines_for(model: ExpressionModel) -> dict[str, Engine]:
     """The engines that apply, best first."""
-    engines: dict[str, Engine] = {"gibbs": _gibbs, "nuts": partial(_by_gradient, "nuts", nuts.sample)}
-    if model.translates_to_pymc:
-        engines["pymc"] = partial(_by_gradient, "pymc", pymc.sample)
+    by_nuts = partial(_from_declaration, "nuts", partial(nuts.sample, target_accept=TARGET_ACCEPT))
+    engines: dict[str, Engine] = {"gibbs": _gibbs, "nuts": by_nuts}
+    if model.has_own_declaration:  # The blocked moves assume the usual base measure and sticks.
+        engines = {"nuts": by_nuts, "gibbs": partial(_from_declaration, "gibbs", slices.sample)}
+    if translates_to_pymc(model):
+        engines["pymc"] = partial(
+            _from_declaration, "pymc", partial(pymc.sample, target_accept=TARGET_ACCEPT)
+        )
     return engines
 
 
@@ -102,17 +108,20 @@ def _gibbs(problem: Problem[ExpressionModel], settings: Settings) -> Draws:
     return replace(result, notes={"thin": thin, "redraws": redraws}, last_states=[])
 
 
-def _by_gradient(name: str, sample: Any, problem: Problem[ExpressionModel], settings: Settings) -> Draws:
+def _from_declaration(
+    name: str, sample: Engine, problem: Problem[ExpressionModel], settings: Settings
+) -> Draws:
     genes, size = len(problem.data.genes), problem.model.mixture_size(len(problem.data.genes))
-    if genes * size > MOST_GRADIENT_TERMS:
+    if genes * size > MOST_DECLARED_TERMS:
+        remedy = "Take fewer genes, or a smaller truncation=." if problem.ending else "Use engine='gibbs'."
         raise ValueError(
             f"engine={name!r} is hopeless for {genes:,} genes by {size:,} mixture terms; its limit is "
-            f"{MOST_GRADIENT_TERMS:,} of both together. Use engine='gibbs'."
+            f"{MOST_DECLARED_TERMS:,} of both together. {remedy}"
         )
     if not problem.model.has_atoms:
-        return sample(posterior_of(problem), settings, target_accept=TARGET_ACCEPT)
-    declared = {variable: dims for variable, dims in problem.dims.items() if "gene" not in dims}
-    draws = sample(posterior_of(replace(problem, dims=declared)), settings, target_accept=TARGET_ACCEPT)
+        return sample(posterior_of(problem), settings)
+    declared = {variable: dims for variable, dims in problem.dims.items() if variable not in OF_GENES}
+    draws = sample(posterior_of(replace(problem, dims=declared)), settings)
     return replace(draws, variables=draws.variables | _allocate(problem, draws.variables, settings.seed))
 
 

@@ -15,9 +15,9 @@ from ...data import Expression
 from ...data.container import positions, weight_vector
 from ...data.errors import warn
 from ...models.core.problem import Problem
-from ...models.expression.base import ExpressionModel, apparent_coef
+from ...models.expression.base import OF_GENES, ExpressionModel, apparent_coef
 from ..core.diagnostics import Diagnostics, diagnose
-from ..core.draws import FlatDraws, tail_levels
+from ..core.draws import SAMPLE_DIMS, FlatDraws, tail_levels
 from ..core.fit import Fit
 from ..core.stacks import to_idata
 from ..engines.settings import Settings
@@ -26,7 +26,7 @@ from ..rivals.results import expected_false_share, selected
 from . import comparisons, hypotheses
 from .answers import MOST_SHRINKAGE, Answers, fresh_draws, limited, stored_draws
 from .convergence import LEAST_CONVERGED, MOST_GENE_R_HAT, converged_share, split_r_hat, with_room
-from .engines import MOST_GRADIENT_TERMS, bytes_per_draw, engines_for
+from .engines import MOST_DECLARED_TERMS, bytes_per_draw, engines_for
 from .loo import ExpressionScorer
 from .shared_noise import NoisePrior, SharedNoise
 
@@ -60,8 +60,13 @@ class ExpressionFit(Fit):
         if settings.draws is not None:
             settings.with_defaults().require_memory(bytes_per_draw(problem))
 
+    @property
+    def _is_blocked(self) -> bool:
+        """Whether the blocked Gibbs sampler ran, which takes any size."""
+        return self.engine == "gibbs" and not self.model.has_own_declaration
+
     def model_with_room(self) -> ExpressionModel:
-        largest = np.inf if self.engine == "gibbs" else MOST_GRADIENT_TERMS / len(self.data.genes)
+        largest = np.inf if self._is_blocked else MOST_DECLARED_TERMS / len(self.data.genes)
         return with_room(self.model, self.posterior, largest)
 
     def finished(self, problem: Problem[ExpressionModel]) -> Self:
@@ -286,7 +291,7 @@ class ExpressionFit(Fit):
             >>> fit.trace(list(genes.genes[:2])).posterior.sizes["gene"]
             2
         """
-        parameters = self.posterior[list(self.model.parameters)]
+        parameters = self.posterior[[*OF_GENES, *self._hyperparameters]]
         chosen = parameters.isel(gene=positions(self.data.genes, genes, "gene"))
         return to_idata(self._groups().build([]) | {"posterior": chosen})
 
@@ -309,9 +314,14 @@ class ExpressionFit(Fit):
         effects = chain(apparent, [self.posterior["sigma"]])
         return np.column_stack([split_r_hat(np.asarray(each)) for each in effects])
 
+    @property
+    def _hyperparameters(self) -> list[str]:
+        """The variables that are one number: the concentration, and any of a user's declaration."""
+        return [str(name) for name, draws in self.posterior.items() if draws.dims == SAMPLE_DIMS]
+
     def reported(self) -> Mapping[str, xr.DataArray]:
         """Of a large study, only the first genes: `gene_summary` has them all."""
-        names = [*self.model.parameters[2:], *self.draws.keys() & {"noise_ratio"}, "coef", "sigma"]
+        names = [*self._hyperparameters, *self.draws.keys() & {"noise_ratio"}, *OF_GENES]
         shown = self.posterior[names].isel(gene=slice(MOST_SUMMARISED))
         return dict(shown.data_vars)
 
@@ -322,7 +332,9 @@ class ExpressionFit(Fit):
     def _diagnostics(self) -> Diagnostics:
         """Of the gene effects: atoms and components have no fixed labels."""
         diverging = np.asarray(self.sample_stats.get("diverging", ()), dtype=bool)
-        if self.engine != "gibbs":
+        if self.model.has_own_declaration:
+            remedy = "try firmer priors, or non-centred variables"
+        elif self.engine != "gibbs":
             remedy = "try engine='gibbs'"
         elif self.model.has_atoms:
             remedy = "try MixtureRegression() or NormalRegression(), which mix faster"
@@ -340,14 +352,11 @@ class ExpressionFit(Fit):
         verdict = (
             f"The chains converged: {converged:.2%} of the gene effects have R-hat below {MOST_GENE_R_HAT}."
         )
-        if "concentration" in self.posterior:
-            concentration = {"concentration": self.posterior["concentration"]}
-            slow = diagnose(concentration, diverging, remedy, MOST_GENE_R_HAT, 0)
+        for name in sorted(self.checked().keys() & self._hyperparameters):
+            slow = diagnose({name: self.posterior[name]}, diverging, remedy, MOST_GENE_R_HAT, 0)
             if not slow.r_hat <= MOST_GENE_R_HAT:
-                verdict += (
-                    f" The concentration did not (R-hat {slow.r_hat:.2f}), so do not rely on it or on the "
-                    "number of clusters."
-                )
+                also = " or on the number of clusters" if name == "concentration" else ""
+                verdict += f" The {name} did not (R-hat {slow.r_hat:.2f}), so do not rely on it{also}."
         worst = float(np.quantile(r_hat, LEAST_CONVERGED, method="inverted_cdf"))
         return replace(found, r_hat=worst, problems=problems, verdict=verdict)
 

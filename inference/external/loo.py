@@ -100,7 +100,7 @@ class ExternalScorer(Scorer):
             or getattr(model.base, "prior_structure", PriorStructure()).is_empirical
         ):
             raise learnt_prior(model.call())
-        model.require_normalised(program.problem, NO_EVIDENCE)
+        program.problem.require_normalised(NO_EVIDENCE)
         whole = program.weighted(np.ones(len(self.family.counts(self.data))))
         return by_bridge(whole.log_density, program.points, self.chains, self.seed)
 

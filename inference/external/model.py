@@ -48,7 +48,7 @@ class External(Model):
     def observations_in(self, data: Any) -> Observations:
         return (self.base or FAMILIES[type(data)]).observations_in(data)
 
-    def proper_inputs_for(self, data: Any) -> Any:
+    def inputs_for(self, data: Any) -> Any:
         raise self.lack_of_code()
 
     def lack_of_code(self) -> ValueError:
@@ -93,7 +93,8 @@ class Runnable(External):
             coords |= labels
         base = source.extended.model if source.extended else None
         bound = replace(self, base=base, family=source.family, source=source)
-        return Problem(bound, data, tuple, dims, {dim: coords[dim] for each in dims.values() for dim in each})
+        used = {dim: coords[dim] for each in dims.values() for dim in each}
+        return PlainProblem(bound, data, tuple, dims, used)
 
     def numpyro_model(self) -> None:
         self.source.declare()
@@ -105,11 +106,13 @@ class Runnable(External):
             raise TypeError(f"For another prior of {self.call()}, give a whole model in its place.")
         return replace(self, code=with_priors(self.code, prior))
 
-    def require_normalised(self, problem: Problem, consequence: str) -> None:
-        if reason := self.source.why_unnormalised:
-            raise ValueError(f"In {self.call()}, {reason}, so {consequence}.")
-
     def draw_prior(self, data: Any, size: tuple[int, ...], rng: np.random.Generator) -> dict[str, np.ndarray]:
         problem = self.bind(data)
         drawn = problem.model.source.draw_prior(problem, int(np.prod(size)), rng)
         return {name: values.reshape(*size, *values.shape[1:]) for name, values in drawn.items()}
+
+
+class PlainProblem(Problem[Runnable]):
+    def require_normalised(self, consequence: str) -> None:
+        if reason := self.model.source.why_unnormalised:
+            raise ValueError(f"In {self.model.call()}, {reason}, so {consequence}.")

@@ -139,9 +139,6 @@ class TabulatedRepairs(Tabulated, RecurrenceModel):
     def repairs_matter(self) -> bool:  # type: ignore[override]
         return self.family.repairs_matter
 
-    def draw_new_system(self, data: Recurrences, draws: Values, rng: np.random.Generator) -> Values:
-        raise ValueError(f"A fit of {self.title} knows only its own systems. Name one with system=.")
-
 
 class OfTable(EventFit):
     @cached_property
@@ -158,7 +155,8 @@ class TabulatedLifetimeFit(OfTable, LifetimeFit):
 
 
 class TabulatedRecurrenceFit(OfTable, RecurrenceFit):
-    pass
+    def of_new_system(self) -> Values:
+        raise ValueError(f"A fit of {self.model.call()} knows only its own systems. Name one with system=.")
 
 
 def tabulated_fit(fit: Any, by_row: FlatDraws) -> Any:

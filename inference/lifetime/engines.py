@@ -10,6 +10,7 @@ import jax
 import numpy as np
 
 from ...models import LifetimeModel
+from ...models.core.model import translates_to_pymc
 from ...models.core.problem import Problem, Values
 from ...models.priors.joint import origins_of
 from ..core.diagnostics import LEAST_ESS, MOST_R_HAT, chain_statistics, slowest_elements
@@ -35,7 +36,7 @@ def engines_for(model: LifetimeModel) -> dict[str, Engine]:
     chains: dict[str, Callable[[Pilot], Draws]] = {"gibbs": _gibbs, "nuts": by_nuts}
     if model.has_own_declaration or origins_of(model.priors):
         chains = {"nuts": by_nuts, "gibbs": _slices}
-    if model.translates_to_pymc:
+    if translates_to_pymc(model):
         chains["pymc"] = partial(_by_gradient, pymc.sample)
     engines = {"importance": by_importance} | {
         name: partial(_after_pilot, each) for name, each in chains.items()

@@ -12,7 +12,7 @@ from ...data.spells import all_covariates
 from ...data.tables.labels import folded
 from ...models.events.model import EventModel
 from ...models.predictors.design import Design
-from ...models.predictors.formula_text import is_category
+from ...models.predictors.formula_text import covariates_of, is_category
 from .prior_share import AnswerWarning
 
 At: TypeAlias = Mapping[str, Any] | pd.Series | pd.DataFrame | None
@@ -35,13 +35,13 @@ class Asked(NamedTuple):
         """For a question that cannot take each unit's own covariates."""
         if at is None:
             if model.predictors:
-                raise ValueError(_lacking(model.covariate_names, data))
+                raise ValueError(_lacking(covariates_of(model), data))
             return cls()
-        settings = settings_of(data, at, model.covariate_names)
-        if idle := [name for name in settings if name not in model.covariate_names]:
+        settings = settings_of(data, at, covariates_of(model))
+        if idle := [name for name in settings if name not in covariates_of(model)]:
             warn(f"This model does not use {listing(idle)}, so no answer changes with it.", AnswerWarning)
         _require_coded_levels(model, data, settings)
-        mention_outside(data, settings[model.covariate_names])
+        mention_outside(data, settings[covariates_of(model)])
         is_several = isinstance(at, pd.DataFrame) or any(np.ndim(value) for _, value in at.items())
         coords = {"setting": list(settings.index)} if is_several else {}
         return cls(model.design_for(data, settings), len(settings), coords)
@@ -120,7 +120,7 @@ def _no_such_level(name: Any, unseen: Iterable[str], known: Iterable[str]) -> Da
 
 def _require_coded_levels(model: EventModel, data: Any, settings: pd.DataFrame) -> None:
     """Of the numbers that a formula takes as categories."""
-    for name, asked in settings[model.covariate_names].select_dtypes("number").items():
+    for name, asked in settings[covariates_of(model)].select_dtypes("number").items():
         if is_category(model, data, str(name)):
             known = np.unique(cast(pd.DataFrame, all_covariates(data))[name])
             if len(unseen := np.setdiff1d(asked, known)):

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from math import ceil
 from typing import Any
 
 import numpy as np
@@ -26,8 +25,6 @@ Formula = Callable[[float, Hazard], np.ndarray]
 """Of an age or a fraction, and of a hazard that is rows by groups."""
 LOG_LAST_SURVIVAL = -25.0
 SHARE_NODES = 161
-MEDIAN_GROUPS = 400
-"""The median of so many is within about 6% of their spread of the population's."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,16 +114,9 @@ def population_in_closed_form(fit: Any, is_new: bool) -> Values:
 
 
 def population_as_declared(fit: Any, is_new: bool, names: Sequence[str] = ()) -> Values:
-    """The declaration draws all its groups again. One is taken, or the median of many."""
     plate = Plate.of(Posterior(fit.model.bind(fit.data)), "group")
-    rng, count, groups = np.random.default_rng(fit.stream), fit.draws.count, len(fit.data.groups)
-    rows = np.arange(count).repeat(1 if is_new else ceil(MEDIAN_GROUPS / groups))
-    drawn = plate.posterior.variables(plate.redrawn(fit.draws, rows, rng))
-    names = names or fit.model.varying
-    if not is_new:
-        return {name: np.median(drawn[name].reshape(count, -1), axis=1)[:, None] for name in names}
-    chosen = rng.integers(groups, size=count)
-    return {name: drawn[name][rows, chosen, None] for name in names}
+    member = plate.new_member if is_new else plate.median_member
+    return member(fit.draws, names or fit.model.varying, np.random.default_rng(fit.stream))
 
 
 def mode_table(units: Population, fraction: float, level: float) -> pd.DataFrame:

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ...data.errors import DataError, listing, warn
-from ...models.events.model import EventModel
+from ...models.events.model import EventModel, require_changeable
 from ...models.predictors.design import Design, Spells
+from ...models.predictors.formula_text import covariates_of, predictors_using
 from .arguments import Asked, At, as_frame, settings_of
 from .prior_share import AnswerWarning
 
@@ -63,15 +64,15 @@ def _scheduled(model: EventModel, data: Any, constant: pd.DataFrame, schedule: A
     """With a row for each of the `constant` settings."""
     starts, steps = _parsed(schedule)
     steps = settings_of(data, steps.to_dict("list"), [])
-    if idle := [name for name in steps if name not in model.covariate_names]:
+    if idle := [name for name in steps if name not in covariates_of(model)]:
         warn(f"This model does not use {listing(idle)}, so no answer changes with it.", AnswerWarning)
-    model.require_changeable(list(steps))
+    require_changeable(model, list(steps))
     rows = np.arange(len(constant)).repeat(len(starts))
     settings = constant.iloc[rows].reset_index(drop=True)
     settings = settings.assign(**{name: np.tile(steps[name], len(constant)) for name in steps})
     if not model.predictors:
         return Design()
-    moved = model.predictors_using(list(steps))
+    moved = predictors_using(model, list(steps))
     terms = {}
     for key, values in Asked.of(model, data, settings).design.terms.items():
         by_spell = values.reshape(len(values), len(constant), len(starts))

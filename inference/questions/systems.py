@@ -1,5 +1,6 @@
 """The systems of a fit: their hazards at each draw, and their records."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 from ...data import Recurrences
 from ...data.container import positions
 from ...models import RecurrenceModel
+from ...models.core.problem import Values
 from ...models.hazards.base import Hazard
 from ...models.recurrence.frailty import FRAILTY, VARIANCE, draw_frailty, without_frailties
 from ...models.recurrence.history import Gaps, History
@@ -22,7 +24,10 @@ BAND_DRAWS = 1000
 
 @dataclass(frozen=True, eq=False)
 class Systems:
-    """`are_exact` if the exact engine ran, so that quadrature can take the place of its draws."""
+    """`are_exact` if the exact engine ran, so that quadrature can take the place of its draws.
+
+    If each has parameters of its own, `of_new_system` draws those of one that has not been seen.
+    """
 
     model: RecurrenceModel
     data: Recurrences
@@ -30,6 +35,7 @@ class Systems:
     seed: int
     are_exact: bool
     are_posterior: bool
+    of_new_system: Callable[[], Values]
 
     @cached_property
     def hazard(self) -> Hazard:
@@ -74,11 +80,10 @@ class Systems:
         asking = self.model, self.data, at
         asked = Asked.one(*asking) if schedule is None else asked_under(*asking, schedule)
         design, draws = asked.design, dict(self.draws)
-        rng = np.random.default_rng(self.seed)
         if is_unseen and not self.model.pooled:
-            return self.model.hazard_at(self.model.draw_new_system(self.data, draws, rng))
+            return self.model.hazard_at(self.of_new_system())
         if is_unseen and self.model.frailty:
-            draws[FRAILTY] = draw_frailty(draws[VARIANCE], 0.0, 0.0, rng)
+            draws[FRAILTY] = draw_frailty(draws[VARIANCE], 0.0, 0.0, np.random.default_rng(self.seed))
         return self.model.hazard_at(draws, design)
 
     def as_recorded(self, hazard: Hazard, system: np.ndarray, age: np.ndarray) -> Hazard:

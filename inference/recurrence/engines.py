@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from ...models import RecurrenceModel
+from ...models.core.model import translates_to_pymc
 from ...models.recurrence.base import RecurrenceProblem
 from ..engines import nuts, pymc, slices
 from ..engines.settings import Draws, Engine, Settings, as_fixed
@@ -28,7 +29,7 @@ def engines_for(model: RecurrenceModel) -> dict[str, Engine]:
     if model.prior_structure.is_smooth:
         engines["nuts"] = partial(_by_gradient, nuts.sample)
         engines.setdefault("importance", by_importance)
-    if model.prior_structure.is_smooth and model.translates_to_pymc:
+    if model.prior_structure.is_smooth and translates_to_pymc(model):
         engines["pymc"] = partial(_by_gradient, pymc.sample)
     return engines
 
@@ -39,7 +40,7 @@ def by_gibbs(problem: RecurrenceProblem, settings: Settings) -> Draws:
     if problem.model.prior_structure.is_kernel:
         return kernel_gibbs.sample(problem, settings)
     # A declaration of one's own may tie the systems together.
-    plate = None if problem.model.pooled or problem.model.has_own_declaration else "system"
+    plate = None if problem.model.pooled or problem.ending else "system"
     return _sampled(slices.sample, problem, settings, plate=plate)
 
 

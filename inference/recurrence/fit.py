@@ -10,18 +10,21 @@ import xarray as xr
 
 from ...data.errors import warn
 from ...models import RecurrenceModel
+from ...models.core.problem import Values
 from ...models.recurrence.history import History
-from ...models.recurrence.power_law import prior_of
+from ...models.recurrence.power_law import draw_from_learnt_prior, prior_of
 from ...models.recurrence.priors import PowerLawPrior
 from ...models.recurrence.structure import TrendForm
 from ..core.groups import Groups
 from ..events import EventFit
+from ..posterior import Posterior
 from ..questions.arguments import At, duration
 from ..questions.drift import LEAST_FOR_REPAIRS, Drift, drift_of_repairs
 from ..questions.outlook import Outlook
 from ..questions.repairs import RepairQuestions
 from ..questions.simulated import SimulatedOutlook
 from ..questions.systems import Systems
+from ..scoring.marginals import Plate
 from ..scoring.repairs import RecurrenceScorer
 from .engines import engines_for
 
@@ -88,7 +91,7 @@ class RecurrenceFit(RepairQuestions, EventFit):
         if self.model.trend_form is not TrendForm.POWER or self.model.pooled:
             raise ValueError("Shrinkage is for a power law with a process for each system.")
         if self.model.prior_structure.is_learnt:
-            prior = self.model.draw_new_system(self.data, self.draws, np.random.default_rng(self.stream))
+            prior = self.of_new_system()
         else:
             count = max(PRIOR_DRAWS // len(self.data.systems), 2)
             prior = self.model.draw_prior(self.data, (count,), np.random.default_rng(0))
@@ -105,7 +108,22 @@ class RecurrenceFit(RepairQuestions, EventFit):
     @cached_property
     def systems(self) -> Systems:
         are_exact = self.engine == "exact" and self.model.prior_structure.is_exact
-        return Systems(self.model, self.data, self.draws, self.stream, are_exact, self.is_posterior)
+        return Systems(
+            self.model, self.data, self.draws, self.stream, are_exact, self.is_posterior, self.of_new_system
+        )
+
+    def of_new_system(self) -> Values:
+        """The parameters of a system that has not been seen, as draws by one."""
+        rng = np.random.default_rng(self.stream)
+        if self.model.prior_structure.is_learnt:
+            return draw_from_learnt_prior(self.model, self.data, self.draws, rng)
+        posterior = Posterior(self.model.bind(self.data))
+        if all("system" in variable.plates for variable in posterior.latent.values()):
+            raise ValueError(
+                "Each system was fitted by itself, which says nothing about a new one. Name the system that "
+                "it is like with system=, or fit with pooled=True."
+            )
+        return Plate.of(posterior, "system").new_member(self.draws, self.model.parameters, rng)
 
     @cached_property
     def learnt_drift(self) -> Drift:

@@ -10,7 +10,8 @@ from scipy import special
 from ...data import Recurrences
 from ...models import PowerLaw, RecurrenceModel
 from ...models.core.model import ImproperPosteriorError
-from ...models.recurrence.history import Gaps, History
+from ...models.recurrence.base import are_proper
+from ...models.recurrence.history import Gaps
 from ..engines.settings import Settings
 from ..recurrence import exact
 from .gaps import GapScorer
@@ -43,14 +44,14 @@ def by_future(scorer: GapScorer) -> Loo:
 def _cuts(data: Recurrences) -> np.ndarray:
     """The ends of the periods. For every model, they start where the default power law becomes proper."""
     ages = np.unique([*(data.end if data.grouped else data.end[data.failures > 0]), data.end.max()])
-    if PowerLaw().is_proper(History.of(PowerLaw(), data))[0]:
+    if are_proper(PowerLaw(), data)[0]:
         ages = ages[_first_proper(PowerLaw(), data, ages) :]
     return ages[np.unique(np.linspace(0, len(ages) - 1, MOST_PERIODS + 1).round().astype(int))]
 
 
 def _first_proper(model: RecurrenceModel, data: Recurrences, ages: np.ndarray) -> int:
     gaps = Gaps.of(data)
-    proper = (model.is_proper(History.of(model, data, gaps.between(0, age))).all() for age in ages)
+    proper = (are_proper(model, data, gaps.between(0, age)).all() for age in ages)
     return next((position for position, holds in enumerate(proper) if holds), len(ages))
 
 

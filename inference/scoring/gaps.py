@@ -11,6 +11,7 @@ from ...data import DataError, Recurrences
 from ...models import RecurrenceModel, math
 from ...models.core.problem import Values
 from ...models.hazards.base import Hazard
+from ...models.recurrence.base import are_proper
 from ...models.recurrence.frailty import VARIANCE, log_frailty_integral, without_frailties
 from ...models.recurrence.history import Gaps, History
 from ..engines.settings import Settings
@@ -161,6 +162,6 @@ def indispensable_gaps(model: RecurrenceModel, data: Recurrences) -> np.ndarray:
     found = []
     for rows in (suspect.index.to_numpy() for suspect in suspects):
         seen = gaps.only(~np.isin(np.arange(len(table)), rows))
-        is_proper = model.is_proper(History.of(model, data, seen))
+        is_proper = are_proper(model, data, seen)
         found.append(rows[~is_proper[gaps.process[rows]]])
     return np.concatenate(found)

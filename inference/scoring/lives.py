@@ -56,7 +56,7 @@ class LifetimeScorer(Scorer):
     @cached_property
     def evidence(self) -> Evidence:
         problem = self.model.bind(self.data)
-        self.model.require_normalised(problem, NO_EVIDENCE)
+        problem.require_normalised(NO_EVIDENCE)
         return self._by_bridge(LifetimePosterior.of(problem).approximated_at(self.draws))
 
     def dealt(self, by: str) -> folds.Folds:

@@ -1,5 +1,7 @@
 """LOO by the members of a plate, such as groups, each with its own variables integrated out."""
 
+from collections.abc import Sequence
+from math import ceil
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -18,6 +20,8 @@ T_DEGREES = 5.0
 RIDGE = 1e-9
 MOST_NOISE = 0.25
 """A member whose log likelihood has a greater Monte Carlo variance is flagged as unreliable."""
+MEDIAN_MEMBERS = 400
+"""The median of so many is within about 6% of their spread of the population's."""
 
 
 class Plate(NamedTuple):
@@ -48,6 +52,19 @@ class Plate(NamedTuple):
     def redrawn(self, values: Values, rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Points at these draws of the shared variables, with every member new."""
         return self.posterior.points({name: values[name][rows] for name in self.shared}, len(rows), rng)
+
+    def new_member(self, draws: FlatDraws, names: Sequence[str], rng: np.random.Generator) -> Values:
+        """Its variables, as draws by one. The declaration draws all its members again, and one is taken."""
+        rows = np.arange(draws.count)
+        drawn = self.posterior.variables(self.redrawn(draws, rows, rng))
+        chosen = rng.integers(len(self.own), size=draws.count)
+        return {name: drawn[name][rows, chosen, None] for name in names}
+
+    def median_member(self, draws: FlatDraws, names: Sequence[str], rng: np.random.Generator) -> Values:
+        """The same, with the median of each variable over many new members."""
+        rows = np.arange(draws.count).repeat(ceil(MEDIAN_MEMBERS / len(self.own)))
+        drawn = self.posterior.variables(self.redrawn(draws, rows, rng))
+        return {name: np.median(drawn[name].reshape(draws.count, -1), axis=1)[:, None] for name in names}
 
 
 def scores_by(plate: Plate, draws: FlatDraws, efficiency: float, seed: int) -> tuple[np.ndarray, int]:

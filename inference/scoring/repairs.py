@@ -9,6 +9,7 @@ import pandas as pd
 from ...data import DataError, Recurrences
 from ...models import Conjugate, KernelPrior
 from ...models.core.model import ImproperPosteriorError
+from ...models.recurrence.base import are_proper
 from ...models.recurrence.history import Gaps, History
 from ...models.recurrence.power_law import prior_of
 from ..recurrence import exact
@@ -37,7 +38,7 @@ class RecurrenceScorer(GapScorer):
                 f"Without y, {prior} is about the age at which observation ended. A failure decided that "
                 "age, so the prior depends on these data, and gives no Bayes factor. State y."
             )
-        model.require_normalised(problem, NO_EVIDENCE)
+        problem.require_normalised(NO_EVIDENCE)
         if structure.is_exact:
             return Evidence(float(self.exact_posterior.log_evidence.sum()))
         if structure.is_kernel:
@@ -158,7 +159,7 @@ def _pooled_systems(scorer: GapScorer, systems: np.ndarray) -> np.ndarray:
     doubtful = np.flatnonzero(scores[:, PARETO_K] > most_pareto_k(scorer.draws.count))
     for system in np.union1d(doubtful, data.system[_crucial_gaps(data)]):
         others = Gaps.of(data).only(data.system != system)
-        if not model.is_proper(History.of(model, data, others))[0]:
+        if not are_proper(model, data, others)[0]:
             scores[system] = np.nan
         elif system in doubtful and model.prior_structure.is_exact:
             [elpd] = _log_evidence_ratio(scorer, data.system != system)

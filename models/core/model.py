@@ -6,7 +6,7 @@ Both take the arguments that `inputs_for` prepares, and both call the same formu
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
 
@@ -24,6 +24,7 @@ from ..priors.stated import REAL, Priors, is_number, named_prior, statement
 from . import running
 from .problem import Dims, Observations, Problem, Values, declared_variables
 from .value import Value
+from .variants import as_declared
 
 
 class ImproperPosteriorError(DataError):
@@ -54,6 +55,13 @@ class Model(Value):
             raise TypeError(
                 f"{cls.__name__} redefines pymc_model, so it must redefine numpyro_model to match."
             )
+        inherited = [name for name in vars(cls) if hasattr(super(cls, cls), name) and name != "numpyro_model"]
+        for name in inherited:
+            if name.startswith("numpyro_") and is_users(getattr(cls, name)):
+                raise TypeError(
+                    f"{cls.__name__} redefines {name}, which the engines would ignore. Redefine "
+                    "numpyro_model."
+                )
 
     def __post_init__(self) -> None:
         self._set(priors=Priors({} if self.priors is None else self.priors, self._accepted_ranges()))
@@ -118,7 +126,7 @@ class Model(Value):
             >>> models.Weibull().to_pymc(data.generator_fans()).free_RVs
             [shape, scale]
         """
-        if not self.has_twin:
+        if not has_twin(self):
             raise TypeError(f"{type(self).__name__} redefines numpyro_model. Redefine pymc_model to match.")
         if origins_of(self.priors):
             raise ValueError("A prior from a fit cannot be translated to PyMC. Use to_numpyro.")
@@ -225,15 +233,6 @@ class Model(Value):
         """`ranges`, unless `priors` states the model through other parameters."""
         return self.ranges
 
-    @property
-    def has_twin(self) -> bool:
-        """Whether `pymc_model` was written for this `numpyro_model`."""
-        return not self.has_own_declaration or is_users(type(self).pymc_model)
-
-    @property
-    def translates_to_pymc(self) -> bool:
-        return self.has_twin and all(is_number(prior) or named_prior(prior) for prior in self.priors.values())
-
     def with_prior(self, prior: Any) -> Self:
         """A copy under another prior: a dict of distributions, which may be empty."""
         if not isinstance(prior, Mapping | None):
@@ -242,25 +241,7 @@ class Model(Value):
 
     def draw_prior(self, data: Any, size: tuple[int, ...], rng: np.random.Generator) -> dict[str, np.ndarray]:
         """Each variable, with the leading shape `size`."""
-        return running.draw_priors(self, self.proper_inputs_for(data), size, int(rng.integers(2**31)))
-
-    def proper_inputs_for(self, data: Any) -> Any:
-        """`inputs_for`, for a purpose that an improper prior cannot serve."""
-        inputs = self.inputs_for(data)
-        improper = [name for name, prior in inputs.priors.items() if isinstance(prior, Improper)]
-        if improper and not all(each.is_proper for each in declared_variables(self, inputs).values()):
-            raise ValueError(
-                f"{self.call()} has no proper prior for {listing(improper)}. Give one in priors=."
-            )
-        return inputs
-
-    def require_normalised(self, problem: Problem, consequence: str) -> None:
-        """Refuse a prior that is improper, or that a factor has changed."""
-        if improper := [name for name, each in problem.variables.items() if not each.is_proper]:
-            raise ValueError(
-                f"The prior of {self.call()} is not a proper distribution, because of {listing(improper)}, "
-                f"so {consequence}. Give every parameter a proper prior."
-            )
+        return running.draw_priors(self, proper_inputs(self, data), size, int(rng.integers(2**31)))
 
     def auxiliary_dims(self, data: Any) -> Mapping[str, Dims]:
         """The latent variables of the declaration that a fit keeps, but does not report."""
@@ -292,6 +273,16 @@ class Model(Value):
         """`default_priors`, by the names that this model's parameters have."""
         return self.default_priors(data)
 
+    def _as_declared(self, problem: Any, required: Collection[str]) -> Any:
+        """With a variant's own variables. It must record those that are `required`."""
+        if not self.has_own_declaration:
+            return problem
+        return as_declared(replace(problem, ending=self._ending), required, self.auxiliary_dims(problem.data))
+
+    def _ending(self, inputs: Any, values: Values) -> None:
+        """The last step of the stock declaration, from the parameters to the data."""
+        raise NotImplementedError
+
     @property
     def _fixable(self) -> tuple[str, ...]:
         return self.parameters
@@ -313,3 +304,30 @@ class Model(Value):
     def _statement(self, name: str, data: Any) -> str:
         known = {**self.default_prior_text, **({} if data is None else self.priors_for(data)), **self.priors}
         return statement(known.get(name, "default_priors(data)"))
+
+
+def proper_inputs(model: Model, data: Any) -> Any:
+    """`inputs_for`, for a purpose that an improper prior cannot serve."""
+    inputs = model.inputs_for(data)
+    improper = [name for name, prior in inputs.priors.items() if isinstance(prior, Improper)]
+    if improper and not all(each.is_proper for each in declared_variables(model, inputs).values()):
+        raise ValueError(f"{model.call()} has no proper prior for {listing(improper)}. Give one in priors=.")
+    return inputs
+
+
+def has_twin(model: Model) -> bool:
+    """Whether `pymc_model` was written for this `numpyro_model`."""
+    return not model.has_own_declaration or is_users(type(model).pymc_model)
+
+
+def translates_to_pymc(model: Model) -> bool:
+    return has_twin(model) and all(is_number(prior) or named_prior(prior) for prior in model.priors.values())
+
+
+def require_stock_part(part: Model, whole: Model) -> None:
+    """A model that is built on others takes their formulas and priors, and declares them itself."""
+    if part.has_own_declaration:
+        raise TypeError(
+            f"{type(whole).__name__} would ignore the numpyro_model of {type(part).__name__}. Redefine that "
+            f"method in a subclass of {type(whole).__name__} instead."
+        )

@@ -3,12 +3,14 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
+from ...data.errors import listing
 from ..math import Array
 from . import pm
 from .sites import Variable, variables_in
@@ -20,6 +22,7 @@ Dims = tuple[str, ...]
 class Declared(Protocol):
     """A model, as far as running its declaration goes."""
 
+    def call(self) -> str: ...
     def run_declaration(self, *inputs: Any) -> None: ...
     def pymc_model(self, *inputs: Any) -> None: ...
 
@@ -67,6 +70,8 @@ class Problem(Generic[Kind_co]):
     coords: Mapping[str, Sequence[Any]]
     counts: np.ndarray | None = field(default=None, kw_only=True)
     """For a refit of lives, how many of each row's units it sees. The priors stay those of all the data."""
+    ending: Callable[[Any, Values], None] | None = field(default=None, kw_only=True)
+    """For a user's declaration, the stock one's way from the `inputs` and the parameters to the data."""
 
     @cached_property
     def inputs(self) -> Any:
@@ -82,6 +87,14 @@ class Problem(Generic[Kind_co]):
     def values_per_draw(self) -> int:
         return sum(int(np.prod([len(self.coords[dim]) for dim in dims])) for dims in self.dims.values())
 
+    def require_normalised(self, consequence: str) -> None:
+        """Refuse a prior that is improper, or that a factor has changed."""
+        if improper := [name for name, each in self.variables.items() if not each.is_proper]:
+            raise ValueError(
+                f"The prior of {self.model.call()} is not a proper distribution, because of "
+                f"{listing(improper)}, so {consequence}. Give every parameter a proper prior."
+            )
+
     def to_pymc(self) -> Any:
         with pm.Model(coords={**self.coords, **self.inputs.observed.coords(self.data)}) as graph:
             announce(self)
@@ -90,7 +103,10 @@ class Problem(Generic[Kind_co]):
 
 
 def declared_variables(model: Declared, inputs: Any) -> dict[str, Variable]:
-    return variables_in(partial(model.run_declaration, *inputs), getattr(inputs, "priors", {}))
+    if not hasattr(inputs, "priors"):
+        return variables_in(partial(model.run_declaration, *inputs), {})
+    distinct = {name: copy(prior) for name, prior in inputs.priors.items()}  # Two names may share one object.
+    return variables_in(partial(model.run_declaration, *inputs._replace(priors=distinct)), distinct)
 
 
 def labelled_axes(

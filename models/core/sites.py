@@ -10,18 +10,18 @@ from numpyro import handlers
 
 from ..math import Array
 from ..priors.distributions import Improper
-from ..priors.stated import bounds
+from ..priors.joint import FromFit
+from ..priors.stated import ends_of
 
 Site = dict[str, Any]
-INTEGRATED = "integrated"
-"""In a site's `infer`, it says that the engines know the integral over that variable."""
 
 
 class Variable(NamedTuple):
     """A latent variable or, with no `free_shape`, a deterministic or a factor.
 
-    A latent one has the `bounds` of its support, unless they depend on others. It is `as_stated` if it
-    takes the prior that the model states for its name.
+    A latent one has the `bounds` of its support, if that is the same fixed interval for each element.
+    If it takes one of the
+    model's priors as it is, `stated_as` is that prior's name.
     """
 
     shape: tuple[int, ...]
@@ -29,8 +29,7 @@ class Variable(NamedTuple):
     free_shape: tuple[int, ...] | None = None
     bounds: tuple[float, float] | None = None
     is_proper: bool = True
-    as_stated: bool = False
-    can_be_integrated: bool = False
+    stated_as: str | None = None
 
 
 def is_latent(site: Site) -> bool:
@@ -58,7 +57,7 @@ def variables_in(function: Callable[[], Any], stated: Mapping[str, Any]) -> dict
         blanked = handlers.substitute(handlers.seed(function, 0), substitute_fn=blank)
         for name, site in handlers.trace(blanked).get_trace().items():
             if is_latent(site) or site["type"] == "deterministic":
-                found[name] = _variable(site, stated.get(name))
+                found[name] = _variable(site, stated)
             elif isinstance(site.get("fn"), dist.Unit):
                 found[name] = Variable((), (), is_proper=False)
 
@@ -67,20 +66,32 @@ def variables_in(function: Callable[[], Any], stated: Mapping[str, Any]) -> dict
     return found
 
 
-def _variable(site: Site, stated: Any) -> Variable:
+def _variable(site: Site, stated: Mapping[str, Any]) -> Variable:
     shape = jnp.shape(site["value"])
     plates = tuple(plate.name for plate in sorted(site["cond_indep_stack"], key=lambda plate: plate.dim))
     if not is_latent(site):
         return Variable(shape, plates)
     prior = site["fn"]
-    ends = bounds(prior)
-    is_constant = not any(isinstance(end, jax.core.Tracer) or jnp.ndim(end) for end in ends)
     return Variable(
         shape,
         plates,
         dist.biject_to(prior.support).inverse_shape(shape),
-        ends if is_constant else None,
+        _constant_bounds(prior.support),
         is_proper(prior),
-        prior is stated,
-        site["infer"].get(INTEGRATED, False),
+        next((name for name, each in stated.items() if _is_same(each, prior)), None),
     )
+
+
+def _constant_bounds(support: Any) -> tuple[float, float] | None:
+    while isinstance(support, dist.constraints.independent):
+        support = support.base_constraint
+    ends = ends_of(support)
+    is_constant = not any(isinstance(end, jax.core.Tracer) or jnp.ndim(end) for end in ends)
+    return ends if is_constant and not support.event_dim else None
+
+
+def _is_same(stated: Any, prior: Any) -> bool:
+    """A prior from a fit reaches its site conditioned on the earlier ones."""
+    if isinstance(stated, FromFit) and isinstance(prior, FromFit):
+        return (stated.origin, stated.index) == (prior.origin, prior.index)
+    return stated is prior

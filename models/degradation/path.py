@@ -14,9 +14,7 @@ from ...data.errors import listing
 from ..core import pm
 from ..core.model import Model
 from ..core.problem import Dims, Problem, Values
-from ..core.sites import INTEGRATED
 from ..events.model import EventModel
-from ..events.variants import require_usual_members
 from ..lifetime.base import names_in
 from ..math import Array
 from ..priors.multilevel import lognormal_around
@@ -91,10 +89,10 @@ class DegradationPath(EventModel):
         values = self.completed(values)
         with numpyro.plate("serial", readings.n_units):
             across_units = lognormal_around(readings.usual_rates(values), values["rate_spread"])
-            values["rate"] = numpyro.sample("rate", across_units, infer={INTEGRATED: True})
+            values["rate"] = numpyro.sample("rate", across_units)
             if self.start is None:
                 offsets = dist.Normal(0.0, values["start_spread"])
-                values["head_start"] = numpyro.sample("head_start", offsets, infer={INTEGRATED: True})
+                values["head_start"] = numpyro.sample("head_start", offsets)
         family = dist.LogNormal if readings.is_logged else dist.Normal
         with numpyro.plate("row", readings.total):
             path = readings.path(values, readings.unit, readings.age)
@@ -257,7 +255,7 @@ class DegradationPath(EventModel):
         coords = {**terms, "serial": data.serials} | ({"group": data.groups} if self.varying else {})
         if self.is_fixed:
             raise ValueError(f"{self.call()} fixes every parameter. Leave one to be learnt.")
-        return self._as_declared(Problem(self, data, partial(self.inputs_for, data), dims, coords))
+        return self._bound(Problem(self, data, partial(self.inputs_for, data), dims, coords))
 
     def auxiliary_dims(self, data: Degradation) -> dict[str, Dims]:
         return dict.fromkeys(["rate", *["head_start"] * (self.start is None)], ("serial",))
@@ -276,12 +274,8 @@ class DegradationPath(EventModel):
         drawn = np.concatenate(parts, axis=1).reshape(2, *shape, -1)
         return dict(zip(self.auxiliary_dims(problem.data), drawn, strict=False))
 
-    def _as_declared(self, problem: Problem) -> Problem:
-        """The engines integrate out each unit's own variables, so a variant must leave their law as it is."""
-        problem = super()._as_declared(problem)
-        if self.has_own_declaration:
-            require_usual_members(problem, partial(self.numpyro_readings, problem.inputs.observed))
-        return problem
+    def _ending(self, inputs: Inputs, values: Values) -> None:
+        self.numpyro_readings(inputs.observed, values)
 
     def _usual_start(self, data: Degradation) -> float:
         return float(np.median(data.value[data.firsts])) if self.start is None else self.start

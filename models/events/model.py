@@ -21,13 +21,18 @@ from ..hazards.stepped import Stepped
 from ..hazards.written import Written, require_claim
 from ..math import Array
 from ..predictors.design import LOG_FACTOR, MODE, NO_DESIGN, BySpell, Design, Spells, term_dim
-from ..predictors.formula_text import covariates_in, is_category, require_formula
-from ..predictors.regression import Regression, by_term_names, learnt_regressions, regressions_of
+from ..predictors.formula_text import predictors_using, require_formula
+from ..predictors.regression import (
+    Regression,
+    baselines_of,
+    by_term_names,
+    learnt_regressions,
+    regressions_of,
+)
 from ..priors.distributions import by_term
 from ..priors.joint import origins_of
 from ..priors.multilevel import LINK_NAMES
 from ..priors.stated import POSITIVE, REAL, lies_in, statement
-from .variants import as_declared
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -113,7 +118,7 @@ class EventModel(Model):
         )
         if not any(key.changes for key in formulas):
             return design
-        self.require_changeable(spells.changing(data))
+        require_changeable(self, spells.changing(data))
         shape = data.spell_starts.shape
         terms = {key: each.reshape(-1, *shape) if key.changes else each for key, each in design.terms.items()}
         return design._replace(terms=terms, spells=Spells.starting(data.spell_starts))
@@ -161,29 +166,6 @@ class EventModel(Model):
     def changeable(self) -> tuple[str, ...]:
         """Those of them whose covariates may change with age."""
         return tuple(name for name in ("hazard", "intensity", "scale") if name in self.predictable)
-
-    def predictors_using(self, covariates: Sequence[str]) -> list[str]:
-        return [name for name, text in self.predictors.items() if set(covariates_in(text)) & set(covariates)]
-
-    def require_changeable(self, changing: Sequence[str]) -> None:
-        if stuck := [name for name in self.predictors_using(changing) if name not in self.changeable]:
-            allowed = " or ".join(map(repr, self.changeable))
-            remedy = f"Make it a predictor of {allowed}." if allowed else "Use another model."
-            raise DataError(
-                f"A covariate changes with age ({listing(changing)}), and {type(self).__name__} cannot say "
-                f"what a change of {listing(stuck)} does to a unit that has already aged. {remedy}"
-            )
-
-    @property
-    def covariate_names(self) -> list[str]:
-        """Those that the predictors use."""
-        return covariates_in(" + ".join(self.predictors.values()))
-
-    def baselines(self, data: Any) -> dict[str, str]:
-        """The level of each category from which its effects are measured."""
-        categories = [name for name in self.covariate_names if is_category(self, data, name)]
-        settings: Any = spells.all_covariates(data)
-        return {name: str(settings[name].sort_values().iloc[0]) for name in categories}
 
     def priors_for(self, data: Any) -> dict[str, Distribution]:
         priors = {name: each for name, each in super().priors_for(data).items() if not self._is_effect(name)}
@@ -246,12 +228,14 @@ class EventModel(Model):
             term_dim(name): each.labels for name, each in learnt.items()
         }
 
-    def _as_declared(self, problem: Problem) -> Any:
+    def _bound(self, problem: Problem) -> Any:
+        """The last checks of `bind`."""
         for origin in origins_of(self.priors):
             origin.require_suited(
-                family_of(self), problem.data, self.baselines(problem.data), members_of(problem)
+                family_of(self), problem.data, baselines_of(self, problem.data), members_of(problem)
             )
-        return as_declared(problem) if self.has_own_declaration else problem
+        effects = [name for name in problem.dims if name.endswith("_effect")]
+        return self._as_declared(problem, [*self.parameters, *effects])
 
     def _named(self, args: Sequence[Array], parameters: Values) -> Values:
         return {**dict(zip(self.parameters, args, strict=False)), **parameters}
@@ -285,6 +269,16 @@ class EventModel(Model):
             if values[name].shape not in [(), (count,)]:
                 raise ValueError(f"Each parameter must be one number, or one for each of {count} {members}.")
         return values
+
+
+def require_changeable(model: EventModel, changing: Sequence[str]) -> None:
+    if stuck := [name for name in predictors_using(model, changing) if name not in model.changeable]:
+        allowed = " or ".join(map(repr, model.changeable))
+        remedy = f"Make it a predictor of {allowed}." if allowed else "Use another model."
+        raise DataError(
+            f"A covariate changes with age ({listing(changing)}), and {type(model).__name__} cannot say "
+            f"what a change of {listing(stuck)} does to a unit that has already aged. {remedy}"
+        )
 
 
 def members_of(problem: Problem) -> tuple[str, ...]:

@@ -1,7 +1,7 @@
 """What the expression models share: a regression for each gene, and one population of genes."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -20,6 +20,7 @@ FEWEST_GENES = 3
 LEAST_NOISE = 1e-20
 """A residual sum of squares below this share of the greatest squared value is only rounding."""
 MOST_TRUNCATION = 2**16
+OF_GENES: dict[str, Dims] = {"coef": ("gene", "coefficient"), "sigma": ("gene",)}
 REGRESSION = "y[gene, sample] ~ Normal(design[sample] . coef[gene], sigma[gene] / sqrt(weight))"
 
 
@@ -93,11 +94,6 @@ class ExpressionModel(Model):
     """Those of the declaration from which an atom's or a component's own are made."""
 
     def __post_init__(self) -> None:
-        if self.has_own_declaration:
-            raise TypeError(
-                f"{type(self).__name__} redefines numpyro_model, which the gene samplers would ignore. Copy "
-                "it into a plain NumPyro function and fit that."
-            )
         if not isinstance(self.shared_noise, bool):
             raise TypeError(f"shared_noise is True or False, not {self.shared_noise!r}.")
         if (size := getattr(self, "truncation", None)) is not None and not _is_truncation(size):
@@ -106,7 +102,7 @@ class ExpressionModel(Model):
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        return ("coef", "sigma", *self._prior_ranges())
+        return (*OF_GENES, *self._prior_ranges())
 
     def simulate(self, like: Expression, parameters: Values | None = None, *, seed: int = 0) -> Expression:
         """New values with the same design and weights.
@@ -147,6 +143,10 @@ class ExpressionModel(Model):
             )
         super().require_data(data)
 
+    def numpyro_genes(self, genes: GeneValues, base: Any, population: Values) -> None:
+        """Given the variables of `population_dims`, sample the genes and observe their values."""
+        raise NotImplementedError
+
     def mixture_size(self, genes: int) -> int:
         """The number of atoms or components."""
         raise NotImplementedError
@@ -177,20 +177,28 @@ class ExpressionModel(Model):
 
     def bind(self, data: Expression) -> Problem:
         self.require_data(data)
-        dims = {
-            "coef": ("gene", "coefficient"),
-            "sigma": ("gene",),
-            **dict.fromkeys(self._prior_ranges(), ()),
-            **self.population_dims,
-        }
+        dims = {**OF_GENES, **dict.fromkeys(self._prior_ranges(), ()), **self.population_dims}
         inputs = self.inputs_for(data)
         size = self.mixture_size(len(data.genes))
         coords = {"gene": data.genes, "coefficient": data.coefficients, **self._axes(size, inputs.base)}
         if size > 1:
             coords["stick"] = range(size - 1)
-        return Problem(self, data, lambda: inputs, dims, coords)
+        stock = Problem(self, data, lambda: inputs, dims, coords)
+        if not self.has_atoms:
+            return self._as_declared(stock, [*self.population_dims, *OF_GENES])
+        problem = self._as_declared(stock, self.population_dims)
+        if problem.ending and problem.dims.keys() & OF_GENES:
+            raise ValueError(
+                f"{self.call()} gives each gene its atom's coef and sigma. Use other names for yours."
+            )
+        return replace(problem, dims={**problem.dims, **OF_GENES})
+
+    def _ending(self, inputs: Inputs, values: Values) -> None:
+        self.numpyro_genes(inputs.observed, inputs.base, values)
 
     def auxiliary_dims(self, data: Expression) -> dict[str, Dims]:
+        if self.has_own_declaration:  # Its engines keep all that it declares.
+            return {}
         sticks = {"stick_left": ("stick",)} if self.mixture_size(len(data.genes)) > 1 else {}
         return {**self.unreported_dims, **sticks}
 

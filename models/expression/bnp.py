@@ -70,7 +70,6 @@ class BNPRegression(ExpressionModel):
     unreported_dims = {"atom_variance": ("atom",)}
 
     def numpyro_model(self, genes: GeneValues, priors: PriorsByName, base: Base) -> None:
-        """Which atom a gene takes is summed out, so its own `coef` and `sigma` do not appear."""
         size = self.mixture_size(len(genes.values))
         log_weight = numpyro_weights(priors, self.discount, size)
         if self.base == "t":
@@ -81,9 +80,14 @@ class BNPRegression(ExpressionModel):
             coef = numpyro.sample("atom_coef", coef_prior.to_event(1))
             variance = numpyro.sample("atom_variance", dist.InverseGamma(base.shape, base.rate))
             sigma = numpyro.deterministic("atom_sigma", math.sqrt(variance))
+        self.numpyro_genes(genes, base, {"log_weight": log_weight, "atom_coef": coef, "atom_sigma": sigma})
+
+    def numpyro_genes(self, genes: GeneValues, base: Base, population: Values) -> None:
+        """Which atom a gene takes is summed out, so its own `coef` and `sigma` do not appear."""
+        at_each_atom = dist.Normal(*genes.by_atom(population["atom_coef"], population["atom_sigma"]))
+        member = dist.Categorical(logits=population["log_weight"])
         with numpyro.plate("gene", len(genes.values)):
-            at_each_atom = dist.Normal(*genes.by_atom(coef, sigma)).to_event(1)
-            mixture = dist.MixtureSameFamily(dist.Categorical(logits=log_weight), at_each_atom)
+            mixture = dist.MixtureSameFamily(member, at_each_atom.to_event(1))
             numpyro.sample("expression", mixture, obs=genes.values)
 
     def pymc_model(self, genes: GeneValues, priors: PriorsByName, base: Base) -> None:
@@ -95,7 +99,11 @@ class BNPRegression(ExpressionModel):
             coef = pm.Normal("atom_coef", base.centre, base.scale, dims=dims)
         variance = pm.InverseGamma("atom_variance", base.shape, base.rate, dims="atom")
         sigma = pm.Deterministic("atom_sigma", math.sqrt(variance), dims="atom")
-        _pymc_atom_mixture("expression", genes, log_weight, coef, sigma)
+        self.pymc_genes(genes, base, {"log_weight": log_weight, "atom_coef": coef, "atom_sigma": sigma})
+
+    def pymc_genes(self, genes: GeneValues, base: Base, population: Values) -> None:
+        atoms = (population[name] for name in ("log_weight", "atom_coef", "atom_sigma"))
+        _pymc_atom_mixture("expression", genes, *atoms)
 
     def __post_init__(self) -> None:
         if not 0 <= self.discount < 1:

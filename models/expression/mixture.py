@@ -20,6 +20,12 @@ from .sticks import numpyro_weights, pymc_weights
 FEWEST_COMPONENTS = 40
 
 
+def _components(base: Base, population: Values) -> Components:
+    return base.components(
+        population["log_weight"], population["component_mean"], population["component_root"]
+    )
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class NormalPopulations(ExpressionModel):
     """Each gene's (coef, log sigma) is drawn from one of `mixture_size` multivariate normals."""
@@ -33,7 +39,6 @@ class NormalPopulations(ExpressionModel):
     unreported_dims = {"component_squares": ("component", "term"), "component_below": ("component", "pair")}
 
     def numpyro_model(self, genes: GeneValues, priors: PriorsByName, base: Base) -> None:
-        """Which component a gene belongs to is summed out."""
         size = self.mixture_size(len(genes.values))
         log_weight = numpyro_weights(priors, 0.0, size)
         with numpyro.plate("component", size):
@@ -43,7 +48,12 @@ class NormalPopulations(ExpressionModel):
             pairs = len(base.blocks.pairs[0])
             below = numpyro.sample("component_below", dist.Normal().expand([pairs]).to_event(1))
             root = numpyro.deterministic("component_root", base.root(squares, below))
-        components = base.components(log_weight, mean, root)
+        population = {"log_weight": log_weight, "component_mean": mean, "component_root": root}
+        self.numpyro_genes(genes, base, population)
+
+    def numpyro_genes(self, genes: GeneValues, base: Base, population: Values) -> None:
+        """Which component a gene belongs to is summed out."""
+        components = _components(base, population)
         with numpyro.plate("gene", len(genes.values)):
             sigmas = dist.LogNormal(*components.log_sigma)
             member = dist.Categorical(logits=components.log_weight)
@@ -61,9 +71,13 @@ class NormalPopulations(ExpressionModel):
         root = pm.Deterministic(
             "component_root", base.root(squares, below), dims=("component", "term", "axis")
         )
-        components = base.components(log_weight, mean, root)
+        population = {"log_weight": log_weight, "component_mean": mean, "component_root": root}
+        self.pymc_genes(genes, base, population)
+
+    def pymc_genes(self, genes: GeneValues, base: Base, population: Values) -> None:
+        components = _components(base, population)
         centres, spreads = components.log_sigma
-        if size > 1:
+        if self.mixture_size(len(genes.values)) > 1:
             weights = math.exp(components.log_weight)
             sigma = pm.Mixture("sigma", weights, pm.LogNormal.dist(centres, spreads), dims="gene")
         else:
@@ -75,8 +89,7 @@ class NormalPopulations(ExpressionModel):
         )
 
     def population_of(self, data: Expression, values: Values) -> Components:
-        parts = (values[name] for name in ("log_weight", "component_mean", "component_root"))
-        return self.base_for(data).components(*parts)
+        return _components(self.base_for(data), values)
 
     def auxiliary_draws(self, problem: Problem, reported: Values) -> dict[str, np.ndarray]:
         base = problem.inputs.base

@@ -18,7 +18,22 @@ NEARLY_ALL = 1 - 2.0**-23
 
 
 def numpyro_weights(priors: PriorsByName, discount: float, size: int) -> Array:
-    """The log weights of a Pitman-Yor process; without a discount, of a Dirichlet process."""
+    """Sample the concentration and the sticks of a Pitman-Yor process, and record its `log_weight`.
+
+    Args:
+        priors: They hold that of "concentration".
+        discount: With 0, it is a Dirichlet process.
+        size: The number of atoms or components.
+
+    Returns:
+        Their log weights.
+
+    Examples:
+        >>> from numpyro import handlers
+        >>> with handlers.seed(rng_seed=0):
+        ...     models.distributions.numpyro_weights({"concentration": dist.Gamma(2.0, 2.0)}, 0.0, 5).shape
+        (5,)
+    """
     if size == 1:
         return numpyro.deterministic("log_weight", np.zeros(1))
     concentration = numpyro.sample("concentration", priors["concentration"])
@@ -29,6 +44,23 @@ def numpyro_weights(priors: PriorsByName, discount: float, size: int) -> Array:
 
 
 def pymc_weights(priors: PriorsByName, discount: float, size: int, dim: str) -> Array:
+    """The twin of `numpyro_weights`, in the open `pymc.Model`.
+
+    Args:
+        priors: They hold that of "concentration".
+        discount: With 0, it is a Dirichlet process.
+        size: The number of atoms or components.
+        dim: Their dimension, "atom" or "component".
+
+    Returns:
+        Their log weights.
+
+    Examples:
+        >>> import pymc
+        >>> with pymc.Model(coords={"atom": range(5), "stick": range(4)}):
+        ...     models.distributions.pymc_weights({"concentration": dist.Gamma(2.0, 2.0)}, 0.0, 5,
+        "atom").name 'log_weight'
+    """
     if size == 1:
         return pm.Deterministic("log_weight", pm.math.zeros(1), dims=dim)
     concentration = pymc_variable("concentration", priors["concentration"])

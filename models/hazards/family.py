@@ -6,7 +6,7 @@ from typing import Any, Self, TypeAlias
 
 from ...data import Lifetimes, Recurrences
 from ...data.errors import listing
-from ..core.model import Model
+from ..core.model import Model, require_stock_part
 from ..core.problem import Values
 from ..lifetime.base import LifetimeModel
 from ..math import Array
@@ -99,8 +99,9 @@ class MinimalRepair(RecurrenceModel):
                 f"Repairs have no groups for {listing(hazard.varying)} to vary by. Let the systems differ "
                 "with MinimalRepair(..., frailty=True), or with pooled=False."
             )
-        if hazard.has_own_declaration or hazard.floors:
-            raise TypeError(f"The declaration or the floors of {hazard.call()} are for lives alone.")
+        require_stock_part(hazard, self)
+        if hazard.floors:
+            raise TypeError(f"The floors of {hazard.call()} are for lives alone.")
         if "hazard" in hazard.predictors:
             raise ValueError(
                 "Repairs have an intensity in place of a hazard. Write MinimalRepair(model, "

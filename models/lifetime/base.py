@@ -113,10 +113,7 @@ class LifetimeModel(EventModel):
                 values[name] = numpyro.sample(name, priors[name])
         for name, value in self.derived_from(values).items():
             numpyro.deterministic(name, value)
-        values |= {name: numpyro.sample(name, priors[name]) for name in units.design.effects}
-        with numpyro.plate("unit", len(units)):
-            own = units.own(values, self.varying)
-            numpyro.sample("exit_age", ExitAge(self, own, units.watch), obs=units.age)
+        self.numpyro_failures(units, values, priors)
 
     def pymc_model(self, units: Intervals, priors: PriorsByName) -> None:
         values = {name: pymc_variable(name, priors[name]) for name in self.fixed_values}
@@ -132,8 +129,18 @@ class LifetimeModel(EventModel):
                 values[name] = pymc_variable(name, priors[name])
         for name, value in self.derived_from(values).items():
             pm.Deterministic(name, value, dims="group" if self.varying else None)
-        values |= {name: pymc_effects(name, priors[name]) for name in units.design.effects}
-        own = units.own(values, self.varying)
+        self.pymc_failures(units, values, priors)
+
+    def numpyro_failures(self, units: Intervals, values: Values, priors: PriorsByName) -> None:
+        """Given the parameters, by group if they vary, sample any effects and observe the ages."""
+        effects = {name: numpyro.sample(name, priors[name]) for name in units.design.effects}
+        with numpyro.plate("unit", len(units)):
+            own = units.own({**values, **effects}, self.varying)
+            numpyro.sample("exit_age", ExitAge(self, own, units.watch), obs=units.age)
+
+    def pymc_failures(self, units: Intervals, values: Values, priors: PriorsByName) -> None:
+        effects = {name: pymc_effects(name, priors[name]) for name in units.design.effects}
+        own = units.own({**values, **effects}, self.varying)
         ExitAge.pymc("exit_age", self, own, units.watch, observed=units.age, dims=units.dim)
 
     def log_survival(self, t: Array, *args: Array, **parameters: Array) -> Array:
@@ -282,7 +289,10 @@ class LifetimeModel(EventModel):
         effect_dims, terms = self._effect_axes(data)
         coords = {**terms, "group": data.groups} if self.varying else terms
         problem = Problem(self, data, partial(self.inputs_for, data), dims | effect_dims, coords)
-        return self._as_declared(problem)
+        return self._bound(problem)
+
+    def _ending(self, inputs: Inputs, values: Values) -> None:
+        self.numpyro_failures(inputs.observed, self.parameters_in(values), inputs.priors)
 
     def _prior_ranges(self) -> Mapping[str, tuple[float, float]]:
         return {**super()._prior_ranges(), **{f"{name}_spread": POSITIVE for name in self.varying}}

@@ -10,6 +10,7 @@ from numpyro.distributions import Distribution
 
 from ...data import DataError, Lifetimes
 from ...data.errors import listing
+from ..core.model import require_stock_part
 from ..core.problem import Values
 from ..hazards.base import Hazard
 from ..hazards.competing import Competing
@@ -109,6 +110,8 @@ class CompetingModes(LifetimeModel):
 
     def __post_init__(self) -> None:
         _require_modes(self.modes)
+        for mode in self.modes.values():
+            require_stock_part(mode, self)
         modes = {
             mode_label(name): self._with_own_options(mode_label(name), m) for name, m in self.modes.items()
         }
@@ -183,8 +186,8 @@ def _require_modes(modes: Any) -> None:
             "CompetingModes takes a dict from names to lifetime models, as in {'surge': Weibull(), "
             f"'wearout': LogNormal()}}, not {modes!r}."
         )
-    if any(mode.has_own_declaration or isinstance(mode, CompetingModes) for mode in modes.values()):
-        raise TypeError("A mode can have neither a numpyro_model nor modes of its own.")
+    if any(isinstance(mode, CompetingModes) for mode in modes.values()):
+        raise TypeError("A mode cannot have modes of its own.")
     prefixes = [f"{mode_label(name)}_" for name in modes]
     if any(sum(other.startswith(prefix) for other in prefixes) > 1 for prefix in prefixes):
         raise ValueError(f"The parameters of the modes {listing(modes)} cannot be told apart. Rename one.")

@@ -2,7 +2,7 @@
 
 import ast
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from itertools import pairwise
 from typing import Any, Protocol
@@ -137,6 +137,14 @@ def terms_in(formula: str) -> list[list[str]]:
         [f"`{columns[factor]}`" if factor in columns else with_names(factor, formula) for factor in term]
         for term in terms
     ]
+
+
+def covariates_of(model: Predicted) -> list[str]:
+    return covariates_in(" + ".join(model.predictors.values()))
+
+
+def predictors_using(model: Predicted, covariates: Sequence[str]) -> list[str]:
+    return [name for name, text in model.predictors.items() if set(covariates_in(text)) & set(covariates)]
 
 
 def function_of(model: Predicted, name: str) -> str | None:

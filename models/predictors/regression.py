@@ -1,6 +1,6 @@
 """A formula of predictors for one set of data: its terms, and the priors of their effects."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Protocol
@@ -17,7 +17,7 @@ from ..priors.multilevel import LINK_NAMES, Parameter, range_of, require_link
 from ..priors.stated import REAL, draw, is_number, statement
 from .design import Predictor
 from .formula import Formula
-from .formula_text import Predicted
+from .formula_text import Predicted, covariates_of, is_category, predictors_using
 
 USUAL_WIDTH, LEAST_WIDTH = 2.5, 1.0
 """On a log or logit scale: for a parameter with no proper default prior, and for any."""
@@ -36,7 +36,6 @@ class Regressed(Predicted, Protocol):
     @property
     def predictable(self) -> Mapping[str, str]: ...
     def defaults_for(self, data: Any) -> Mapping[str, Distribution]: ...
-    def predictors_using(self, covariates: Sequence[str]) -> list[str]: ...
 
 
 class Regression:
@@ -49,7 +48,7 @@ class Regression:
     def __init__(self, model: Regressed, data: Any, name: str) -> None:
         self.model, self.data, self.variable = model, data, f"{name}_effect"
         text = model.predictors[name]
-        changes = name in model.predictors_using(spells.changing(data))
+        changes = name in predictors_using(model, spells.changing(data))
         if text not in data.memo:
             data.memo[text] = Formula.of(text, *_settings_and_weights(data, changes))
         self.formula = self._as_in_prior(data.memo[text])
@@ -163,3 +162,10 @@ def by_term_names(priors: Any) -> Any:
         else:
             flat[name] = prior
     return flat
+
+
+def baselines_of(model: Predicted, data: Any) -> dict[str, str]:
+    """The level of each category from which its effects are measured."""
+    categories = [name for name in covariates_of(model) if is_category(model, data, name)]
+    settings: Any = spells.all_covariates(data)
+    return {name: str(settings[name].sort_values().iloc[0]) for name in categories}

@@ -154,7 +154,10 @@ def statement(prior: Distribution | float | str) -> str:
 
 
 def bounds(prior: Distribution) -> tuple[float, float]:
-    support = prior.support
+    return ends_of(prior.support)
+
+
+def ends_of(support: Any) -> tuple[float, float]:
     return getattr(support, "lower_bound", -np.inf), getattr(support, "upper_bound", np.inf)
 
 

@@ -17,7 +17,6 @@ from .. import math
 from ..core import pm
 from ..core.model import ImproperPosteriorError
 from ..core.problem import Dims, Problem, Values
-from ..core.sites import INTEGRATED
 from ..events.exit_age import Exit, pymc_exit
 from ..events.intervals import Intervals
 from ..events.model import EventModel
@@ -114,9 +113,7 @@ class RecurrenceModel(EventModel):
         if self.frailty:
             size = frailty_size(numpyro.sample("frailty_variance", priors["frailty_variance"]))
             with numpyro.plate("system", gaps.n_groups):
-                further["frailty"] = numpyro.sample(
-                    "frailty", dist.Gamma(size, size), infer={INTEGRATED: True}
-                )
+                further["frailty"] = numpyro.sample("frailty", dist.Gamma(size, size))
         hazard = gaps.hazard(self, {**values, **further})
         with numpyro.plate("gap", len(gaps)):
             if gaps.failures is None:
@@ -298,7 +295,10 @@ class RecurrenceModel(EventModel):
         coords = terms if self.pooled and not self.frailty else {**terms, "system": data.systems}
         seen = Gaps.of(data) if seen is None else seen
         problem = RecurrenceProblem(self, data, prepare, dims, coords, seen, constants)
-        return self._as_declared(problem)
+        return self._bound(problem)
+
+    def _ending(self, inputs: Inputs, values: Values) -> None:
+        self.numpyro_failures(inputs.observed, values, inputs.priors)
 
     def require_data(self, data: Any) -> None:
         super().require_data(data)
@@ -312,19 +312,9 @@ class RecurrenceModel(EventModel):
     def _improprieties(self, history: History) -> dict[str, np.ndarray]:
         return {}
 
-    def is_proper(self, history: History) -> np.ndarray:
-        return ~np.any([np.zeros(history.size, dtype=bool), *self.improprieties(history).values()], axis=0)
-
     def rough_estimates(self, history: History) -> dict[str, np.ndarray] | None:
         """The parameters near the likelihood's maximum, where a formula gives them."""
         return None
-
-    def draw_new_system(self, data: Recurrences, draws: Values, rng: np.random.Generator) -> Values:
-        """The parameters of a system that has not been seen, one row for each posterior draw."""
-        raise ValueError(
-            "Each system was fitted by itself, which says nothing about a new one. Name the system that it "
-            "is like with system=, or fit with pooled=True."
-        )
 
     @property
     def _level_last(self) -> list[str]:
@@ -346,3 +336,9 @@ class RecurrenceModel(EventModel):
 
     def _proper_example(self) -> str:
         return "priors={...}"
+
+
+def are_proper(model: RecurrenceModel, data: Recurrences, seen: Gaps | None = None) -> np.ndarray:
+    """Whether each process has a posterior, given the gaps that are `seen`."""
+    history = History.of(model, data, seen)
+    return ~np.any([np.zeros(history.size, dtype=bool), *model.improprieties(history).values()], axis=0)

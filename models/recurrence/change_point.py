@@ -9,7 +9,7 @@ import numpyro.distributions as dist
 
 from ...data import Recurrences
 from .. import math
-from ..core.model import Model
+from ..core.model import Model, require_stock_part
 from ..core.problem import Values
 from ..hazards.base import Hazard
 from ..hazards.family import HazardModel, MinimalRepair
@@ -63,8 +63,9 @@ class ChangePoint(RecurrenceModel):
 
     def __post_init__(self) -> None:
         model = MinimalRepair(self.model) if isinstance(self.model, HazardModel) else self.model
-        if not isinstance(model, RecurrenceModel) or model.repairs_matter or model.has_own_declaration:
+        if not isinstance(model, RecurrenceModel) or model.repairs_matter:
             raise TypeError(f"ChangePoint takes a Poisson process, such as ConstantRate(), not {model!r}.")
+        require_stock_part(model, self)
         if not isinstance(getattr(model, "prior", Noninformative()), Noninformative):
             raise ValueError("Under ChangePoint, give the power law a dict of distributions as its prior.")
         if not (self.pooled and model.pooled):

@@ -80,9 +80,10 @@ class PowerLaw(RecurrenceModel):
                 f"distributions for shape and scale, not {self.prior!r}."
             )
         self._set(prior=self.prior.in_force())
-        if self.prior.structure.is_learnt and self.has_own_declaration:
+        if self.prior.structure.is_empirical and self.has_own_declaration:
             raise TypeError(
-                f"LOO cannot follow {self.prior} through a redefined numpyro_model. Leave it out."
+                f"{self.prior} is learnt from the data before any declaration runs, so it would not suit "
+                "yours. Use Hierarchical(), or declare how the systems differ."
             )
         if self.pooled is None:
             self._set(pooled=not self.prior.structure.is_learnt)
@@ -114,6 +115,8 @@ class PowerLaw(RecurrenceModel):
     @property
     def prior_structure(self) -> PriorStructure:
         """A Gamma level is lost to priors that the user gives, or that a subclass may give."""
+        if self.has_own_declaration:
+            return PriorStructure(is_joint=self.prior.structure.is_joint)
         altered = self.priors or self.predictors or self.frailty or type(self) is not PowerLaw
         return self.prior.structure._replace(is_exact=False) if altered else self.prior.structure
 
@@ -163,17 +166,6 @@ class PowerLaw(RecurrenceModel):
         exposure_per_failure = exposure / np.maximum(history.failures, FEWEST_FAILURES)
         return {"shape": shape, "scale": history.last_age * exposure_per_failure ** (1 / shape)}
 
-    def draw_new_system(self, data: Recurrences, draws: Values, rng: np.random.Generator) -> Values:
-        """Under the two-hyperparameter prior, a new system is like one with the fleet's median end."""
-        if not self.prior.structure.is_learnt:
-            return super().draw_new_system(data, draws, rng)
-        known = self.prior_constants(data)
-        size = (len(draws["shape"]), 1)
-        if isinstance(self.prior, Hierarchical):
-            return self.prior.given(known, draws).draw(size, rng)
-        median = np.argsort(data.windows[1])[[len(data.systems) // 2]]
-        return self.prior.draw(self.prior.of_processes(known, median), size, rng)
-
     def _for_each_process(self, constants: Any) -> Any:
         """Without an axis of processes, if there is only one."""
         return self.prior.of_processes(constants, 0) if self.pooled else constants
@@ -209,3 +201,14 @@ def prior_of(model: RecurrenceModel, kind: type[Prior]) -> Prior:
     """Of a model whose `prior_structure` has shown that it is of this kind."""
     assert isinstance(model, PowerLaw) and isinstance(model.prior, kind)
     return model.prior
+
+
+def draw_from_learnt_prior(
+    model: RecurrenceModel, data: Recurrences, draws: Values, rng: np.random.Generator
+) -> Values:
+    """A new system for each draw. Under two hyperparameters, it is like one with the fleet's median end."""
+    prior, known, size = prior_of(model, PowerLawPrior), model.prior_constants(data), (len(draws["shape"]), 1)
+    if isinstance(prior, Hierarchical):
+        return prior.given(known, draws).draw(size, rng)
+    median = np.argsort(data.windows[1])[[len(data.systems) // 2]]
+    return prior.draw(prior.of_processes(known, median), size, rng)

@@ -20,6 +20,7 @@ from ...inference.questions.drift import Drift
 from ...inference.questions.predictive import CountPredictive, Predictive
 from ...inference.questions.prior_share import MOSTLY, unqualified
 from ...inference.questions.replacement import Replacement
+from ...models.predictors.formula_text import covariates_of
 from ..wording import LEVEL, Estimate, rounded, with_unit
 
 MOST_OF_WEIGHT = 0.5
@@ -119,7 +120,7 @@ class AveragedAnswer(Answer):
         self.best, self.used = ranked[self.best_name].answering, list(self.mixed.used.values())
         self.shares = np.array([weight for weight in self.weights.values() if weight > 0])
         predicting = [fit for fit in self.used if fit.model.predictors]
-        self.with_predictors = max(predicting, key=lambda fit: len(fit.model.covariate_names), default=None)
+        self.with_predictors = max(predicting, key=lambda fit: len(covariates_of(fit.model)), default=None)
         self.at = question.at
         self.horizon = self.default_horizon() if question.horizon is None else question.horizon
 

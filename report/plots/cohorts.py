@@ -15,6 +15,7 @@ from ...inference.lifetime.fit import LifetimeFit
 from ...inference.questions.arguments import At, in_words, spelt
 from ...models import CompetingModes
 from ...models.lifetime.base import mode_label
+from ...models.predictors.formula_text import covariates_of
 from ..covariates import Covariate, covariates_change, tested, typical, used
 from . import style
 
@@ -80,7 +81,7 @@ def _briefly(setting: pd.Series) -> str:
 def _cohort(fit: LifetimeFit, name: str, units: Lifetimes, **options: Any) -> Cohort:
     if not fit.model.predictors:
         return Cohort(name, units, options)
-    settings = used(fit, units).sort_values(fit.model.covariate_names)
+    settings = used(fit, units).sort_values(covariates_of(fit.model))
     reached = units.count[settings.index].cumsum()
     levels = (np.arange(SETTINGS_PER_CURVE) + 0.5) / SETTINGS_PER_CURVE
     chosen = settings.iloc[np.searchsorted(reached, levels * reached[-1])]

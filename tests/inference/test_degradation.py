@@ -5,9 +5,10 @@ import numpyro
 import numpyro.distributions as dist
 import pandas as pd
 import pytest
-from scipy import integrate, stats
+from scipy import integrate, special, stats
 
 from priorzoo import data, inference, models, report
+from priorzoo.inference.engines.settings import Settings
 from priorzoo.models.degradation.marginal import OwnWear
 
 from helpers import Z, assert_mean, reference
@@ -185,11 +186,26 @@ def test_a_new_group_of_a_variant_is_drawn_from_its_declaration():
     assert "rate_typical" in inference.sensitivity(fit).index
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("varying", [(), "rate"])
+def test_a_group_is_scored_as_by_a_refit_without_it(varying):
+    table = data.lasers().to_frame()
+    grouped = data.Degradation(
+        table["time"], table["value"], serial=table["serial"], group=table["serial"].astype(int) % 5
+    )
+    fit = inference.fit(models.DegradationPath(10, varying=varying), grouped)
+    is_held = grouped.group == 2
+    refit = fit.scorer.without(1 * is_held, Settings(2000, seed=1))
+    joint = refit.log_likelihood(np.flatnonzero(is_held)).sum(axis=1)
+    exact = special.logsumexp(joint) - np.log(len(joint))
+    assert fit.loo(by="group").pointwise["elpd"].iloc[2] == pytest.approx(exact, abs=0.1)
+
+
 def test_a_variant_that_changes_the_law_of_the_units_is_refused():
     class Wider(models.DegradationPath):
         def numpyro_model(self, readings, priors):
             values = {name: numpyro.sample(name, priors[name]) for name in self.parameters}
             self.numpyro_readings(readings, values | {"rate_spread": 2 * values["rate_spread"]})
 
-    with pytest.raises(ValueError, match="must leave 'rate' to numpyro_readings"):
+    with pytest.raises(ValueError, match="changes how 'rate' depends"):
         inference.fit(Wider(10), data.lasers())

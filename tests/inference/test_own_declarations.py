@@ -4,6 +4,7 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 import pytest
+from numpyro import handlers
 from scipy import special, stats
 
 from priorzoo import data, inference, models, report
@@ -76,6 +77,8 @@ def test_a_variant_of_a_lifetime_model_has_its_own_posterior_and_all_the_questio
     assert_mean(fit.posterior["rate"], exact.mean())
     assert np.allclose(fit.mean_life(), fit.posterior["scale"], rtol=1e-3) and fit.loo().n == 70
     assert "as declared in numpyro_model" in repr(fit)
+    with pytest.raises(ValueError, match="states the prior of rate in numpyro_model"):
+        fit.as_prior()
     assert_mean(Exponential().draw_prior(FANS, (2, 2000), np.random.default_rng(0))["rate"], 2e-4)
     fit.save(tmp_path / "fit.nc")
     assert inference.load(tmp_path / "fit.nc").forecast(1000).mean() == fit.forecast(1000).mean()
@@ -119,6 +122,39 @@ def test_systems_that_share_a_prior_are_scored_as_by_quadrature():
     exact = special.logsumexp(whole) - special.logsumexp(whole - each, axis=0)
     fit = inference.fit(SharedPrior(pooled=False), fleet, engine="gibbs")
     assert fit.loo(by="system").pointwise["elpd"].to_numpy() == pytest.approx(exact, abs=0.06)
+    mean_rate = special.softmax(whole[:, 0]) @ (2 / pace[:, 0])
+    assert fit.forecast(10, new=True, drift=0).mean() == pytest.approx(10 * mean_rate, rel=0.06)
+
+
+@pytest.mark.slow
+def test_a_variant_of_the_hierarchical_power_law_has_its_posterior_and_its_new_system():
+    class Restated(models.PowerLaw):
+        def numpyro_model(self, gaps, priors, constants):
+            super().numpyro_model(gaps, priors, constants)
+
+    watched = data.Recurrences([100] * 5, system=list("abcde"), failed=0)
+    fleet = models.PowerLaw().simulate(watched, {"shape": [0.7, 1, 1.2, 1.5, 2], "scale": [1, 3, 9, 9, 20]})
+    variant, stock = (
+        inference.fit(kind(models.Hierarchical()), fleet) for kind in (Restated, models.PowerLaw)
+    )
+    assert_same_distribution(variant.posterior["shape"], stock.posterior["shape"], "shape")
+    ours, theirs = (fit.forecast(50, new=True, drift=0).ppf([0.25, 0.5, 0.75]) for fit in (variant, stock))
+    assert ours == pytest.approx(theirs, abs=2)
+    with pytest.raises(TypeError, match="learnt from the data before any declaration"):
+        Restated(models.EmpiricalBayes())
+
+
+def test_a_variant_passes_on_what_it_has_learnt():
+    class Memoryless(models.Weibull):
+        def numpyro_model(self, units, priors):
+            mean = numpyro.sample("mean", priors["scale"])
+            values = {"shape": 1.0, "scale": mean}
+            values = {name: numpyro.deterministic(name, value) for name, value in values.items()}
+            self.numpyro_failures(units, values, priors)
+
+    earlier = inference.fit(Memoryless(priors={"scale": dist.InverseGamma(2.0, 1e4)}), FANS)
+    later = inference.fit(Memoryless(priors=earlier.as_prior()), data.Lifetimes([9e3, 2e4, 4e4]))
+    assert_mean(1 / later.posterior["mean"], (2 + 12 + 3) / (1e4 + FANS.time.sum() + 6.9e4))
 
 
 @pytest.mark.slow
@@ -188,8 +224,18 @@ def test_what_would_be_silently_wrong_is_refused():
         Exponential().to_pymc(FANS)
     with pytest.raises(TypeError, match="must redefine numpyro_model"):
         type("Lopsided", (models.Weibull,), {"pymc_model": lambda self, units, priors: None})
-    with pytest.raises(TypeError, match="gene samplers would ignore"):
-        type("Genes", (models.NormalRegression,), {"numpyro_model": lambda self, *inputs: None})()
+    with pytest.raises(TypeError, match="redefines numpyro_failures, which the engines would ignore"):
+        type("Ended", (models.Weibull,), {"numpyro_failures": lambda self, *inputs: None})
+    with pytest.raises(TypeError, match="in a subclass of ChangePoint"):
+        models.ChangePoint(Stated())
+
+    class OwnFrailty(models.ConstantRate):
+        def numpyro_model(self, gaps, priors, constants):
+            with handlers.scale(scale=0.5):
+                self.numpyro_failures(gaps, {"rate": numpyro.sample("rate", dist.LogNormal())}, priors)
+
+    with pytest.raises(ValueError, match="changes how 'exit_age'.*'frailty'"):
+        inference.fit(OwnFrailty(frailty=True), data.valve_seats())
 
 
 @pytest.mark.slow

@@ -1,0 +1,89 @@
+"""A gene model with a declaration of its own."""
+
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+import pytest
+
+from priorzoo import data, inference, models, report
+from priorzoo.models.distributions import numpyro_weights
+
+from helpers import assert_mean, assert_same_distribution
+
+DESIGN = np.column_stack([np.ones(6), np.arange(6) % 2])
+
+
+def simulated(genes):
+    rng = np.random.default_rng(0)
+    coef = rng.normal([5.0, 0.0], [1.0, 0.7], (genes, 2))
+    return data.Expression(rng.normal(coef @ DESIGN.T, 0.4), DESIGN)
+
+
+class NonCentred(models.NormalRegression):
+    """The stock model, in other variables."""
+
+    def numpyro_model(self, genes, priors, base):
+        log_weight = numpyro_weights(priors, 0.0, 1)
+        with numpyro.plate("component", 1):
+            score = numpyro.sample("score", dist.Normal().expand([3]).to_event(1))
+            mean = numpyro.deterministic("component_mean", base.centre + base.scale * score)
+            squares = numpyro.sample("squares", dist.Chi2(base.blocks.degrees).to_event(1))
+            below = numpyro.sample("below", dist.Normal().expand([3]).to_event(1))
+            root = numpyro.deterministic("component_root", base.root(squares, below))
+        population = {"log_weight": log_weight, "component_mean": mean, "component_root": root}
+        self.numpyro_genes(genes, base, self.edited(population))
+
+    def edited(self, population):
+        return population
+
+
+class OneAtom(models.BNPRegression):
+    """All genes take the first atom, whose coefficients are bounded."""
+
+    def numpyro_model(self, genes, priors, base):
+        log_weight = numpyro.deterministic("log_weight", np.array([0.0, -700.0]))
+        with numpyro.plate("atom", 2):
+            coef = numpyro.sample("atom_coef", dist.Uniform(-9.0, 9.0).expand([2]).to_event(1))
+            sigma = numpyro.deterministic("atom_sigma", np.ones(2))
+        self.numpyro_genes(genes, base, {"log_weight": log_weight, "atom_coef": coef, "atom_sigma": sigma})
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*LOO is unreliable")
+def test_a_restated_population_has_the_posterior_and_the_scores_of_blocked_gibbs(tmp_path):
+    genes = simulated(10)
+    stock = inference.fit(models.NormalRegression(shared_noise=False), genes)
+    variant = inference.fit(NonCentred(shared_noise=False), genes, chains=2)
+    for name in ("coef", "sigma", "component_mean"):
+        assert_same_distribution(variant.posterior[name], stock.posterior[name], name)
+    ours, theirs = (
+        fit.scorer.total_log_likelihood().reshape(fit.scorer.chains, -1) for fit in (variant, stock)
+    )
+    assert_same_distribution(ours, theirs, "log likelihood")
+    assert "coef[gene1, x1]" in inference.sensitivity(variant).index
+    report.html(variant, tmp_path / "page.html")
+    variant.save(tmp_path / "fit.nc")
+    assert inference.load(tmp_path / "fit.nc").effects().equals(variant.effects())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("engine", ["nuts", "gibbs"])
+def test_bounded_atoms_have_their_exact_posterior(engine):
+    genes = simulated(4)
+    fit = inference.fit(OneAtom(truncation=2, shared_noise=False), genes, engine=engine, chains=2)
+    least_squares = np.linalg.lstsq(DESIGN, genes.values.mean(axis=0))[0]
+    assert_mean(fit.posterior["coef"][:, :, 0, 1], least_squares[1])
+    unused = fit.posterior["atom_coef"][:, :, 1]
+    assert np.abs(unused).max() < 9
+    assert_mean(unused[..., 0] ** 2, 27.0)
+
+
+def test_what_cannot_be_followed_is_refused():
+    class Shifted(NonCentred):
+        def edited(self, population):
+            return population | {"component_mean": population["component_mean"] + 1}
+
+    with pytest.raises(ValueError, match="changes how 'coef', 'sigma' depends"):
+        inference.fit(Shifted(), simulated(10))
+    with pytest.raises(ValueError, match="hopeless for 2,000 genes.*Take fewer genes"):
+        inference.fit(OneAtom(truncation=2), simulated(2000))
