@@ -145,6 +145,11 @@ def _shared(problem: Problem) -> dict[str, Variable]:
 
 
 def _require_all_stated(problem: Problem, names: Mapping[str, str]) -> None:
+    if terms := [name for name, each in problem.variables.items() if each.is_term]:
+        raise ValueError(
+            f"The next fit of {problem.model.call()} would count its term {listing(terms)} again. Fit all "
+            "the data together."
+        )
     effects = [name for name, each in _shared(problem).items() if each.shape and each.stated_as == name]
     if own := [name for name in _shared(problem) if name not in [*names.values(), *effects]]:
         raise ValueError(

@@ -110,8 +110,9 @@ class DegradationScorer(Scorer):
         else:
             each = math.segment_sum(self._by_unit, self.data.group, len(groups))
             scores = psis(lambda chunk: each[:, chunk], groups, count, self.efficiency)
+        remedy = "A group decides the shared parameters, so the draws cannot stand in for a fit without it."
         index = pd.Index(self.data.groups, name="group")
-        return Loo(pointwise(scores, index), "group", most_pareto_k(count), "Try by='group_fold'.")
+        return Loo(pointwise(scores, index), "group", most_pareto_k(count), remedy)
 
     def _by_serial(self) -> Loo:
         scores = psis(self.log_likelihood, self.observations(), self.draws.count, self.efficiency)

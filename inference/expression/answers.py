@@ -8,6 +8,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from scipy import special
 
 from ...data import Expression
 from ...models.core.tracing import COMPILER_OPTIONS
@@ -66,8 +67,11 @@ class Answers:
 
 
 def population_at(model: ExpressionModel, data: Expression, draws: FlatDraws, chosen: Any) -> Any:
-    """The atoms or the components at the `chosen` draws."""
-    return model.population_of(data, {name: draws.shaped(name)[chosen] for name in model.population_dims})
+    """The atoms or the components at the `chosen` draws. A declaration's weights need not add up to 1."""
+    values = {name: draws.shaped(name)[chosen] for name in model.population_dims}
+    return model.population_of(
+        data, values | {"log_weight": special.log_softmax(values["log_weight"], axis=-1)}
+    )
 
 
 def stored_draws(draws: FlatDraws) -> DrawsOfGenes:

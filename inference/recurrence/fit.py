@@ -67,6 +67,8 @@ class RecurrenceFit(RepairQuestions, EventFit):
             True
         """
         model, structure = self.model, self.model.prior_structure
+        if not structure.is_learnt and self._shared_by_systems:
+            return self.summary()["median"].filter(self._shared_by_systems).rename(None).rename_axis(None)
         if not structure.is_learnt:
             raise ValueError(
                 f"{model.call()} learns no prior. EmpiricalBayes, KernelPrior and Hierarchical do."
@@ -90,7 +92,7 @@ class RecurrenceFit(RepairQuestions, EventFit):
         """
         if self.model.trend_form is not TrendForm.POWER or self.model.pooled:
             raise ValueError("Shrinkage is for a power law with a process for each system.")
-        if self.model.prior_structure.is_learnt:
+        if self.model.prior_structure.is_learnt or self._shared_by_systems:
             prior = self.of_new_system()
         else:
             count = max(PRIOR_DRAWS // len(self.data.systems), 2)
@@ -112,18 +114,25 @@ class RecurrenceFit(RepairQuestions, EventFit):
             self.model, self.data, self.draws, self.stream, are_exact, self.is_posterior, self.of_new_system
         )
 
+    @cached_property
+    def _shared_by_systems(self) -> list[str]:
+        """The latent variables that tie together systems which have parameters of their own."""
+        latent = {} if self.model.pooled else Posterior(self.model.bind(self.data)).latent
+        return [name for name, variable in latent.items() if "system" not in variable.plates]
+
     def of_new_system(self) -> Values:
         """The parameters of a system that has not been seen, as draws by one."""
         rng = np.random.default_rng(self.stream)
         if self.model.prior_structure.is_learnt:
             return draw_from_learnt_prior(self.model, self.data, self.draws, rng)
-        posterior = Posterior(self.model.bind(self.data))
-        if all("system" in variable.plates for variable in posterior.latent.values()):
+        if not self._shared_by_systems:
             raise ValueError(
                 "Each system was fitted by itself, which says nothing about a new one. Name the system that "
                 "it is like with system=, or fit with pooled=True."
             )
-        return Plate.of(posterior, "system").new_member(self.draws, self.model.parameters, rng)
+        return Plate.of(Posterior(self.model.bind(self.data)), "system").new_member(
+            self.draws, self.model.parameters, rng
+        )
 
     @cached_property
     def learnt_drift(self) -> Drift:

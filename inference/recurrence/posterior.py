@@ -67,6 +67,11 @@ class RecurrencePosterior(Posterior):
     def jumps(self) -> tuple[int, np.ndarray] | None:
         if (name := self.problem.model.prior_structure.jumps_in) is None:
             return None
+        if name not in self.latent:
+            raise ValueError(
+                f"{self.problem.model.call()} must sample {name!r} itself. The density jumps along it, and "
+                "the engines need to know where."
+            )
         axis, ages = int(self.position(np.arange(self.size))[name]), np.unique(self.problem.data.end)
         places = self.points({name: ages}, len(ages))[:, axis]
         return axis, places[np.isfinite(places)]

@@ -5,8 +5,9 @@ from math import ceil
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
+from ...data.errors import listing
 from ...models.core.model import ImproperPosteriorError
 from ...models.core.problem import Values
 from ..core.draws import FlatDraws
@@ -20,6 +21,7 @@ T_DEGREES = 5.0
 RIDGE = 1e-9
 MOST_NOISE = 0.25
 """A member whose log likelihood has a greater Monte Carlo variance is flagged as unreliable."""
+MOST_RANK_ERRORS = 6.5
 MEDIAN_MEMBERS = 400
 """The median of so many is within about 6% of their spread of the population's."""
 
@@ -45,6 +47,13 @@ class Plate(NamedTuple):
             raise ImproperPosteriorError(
                 f"Under {call}, a new {name} has only its improper prior, which predicts nothing."
             )
+        variables = posterior.problem.variables
+        if terms := [
+            key for key, variable in variables.items() if variable.is_term and name in variable.plates
+        ]:
+            raise ValueError(
+                f"Under {call}, a new {name} cannot be drawn, because of the term {listing(terms)}."
+            )
         places = posterior.position(np.arange(posterior.size))
         own = np.hstack([places[key].reshape(len(places[key]), -1) for key in inside])
         return cls(posterior, name, own, [key for key in posterior.latent if key not in inside])
@@ -56,15 +65,28 @@ class Plate(NamedTuple):
     def new_member(self, draws: FlatDraws, names: Sequence[str], rng: np.random.Generator) -> Values:
         """Its variables, as draws by one. The declaration draws all its members again, and one is taken."""
         rows = np.arange(draws.count)
-        drawn = self.posterior.variables(self.redrawn(draws, rows, rng))
+        drawn = self._alike(self.redrawn(draws, rows, rng), names)
         chosen = rng.integers(len(self.own), size=draws.count)
         return {name: drawn[name][rows, chosen, None] for name in names}
 
     def median_member(self, draws: FlatDraws, names: Sequence[str], rng: np.random.Generator) -> Values:
         """The same, with the median of each variable over many new members."""
         rows = np.arange(draws.count).repeat(ceil(MEDIAN_MEMBERS / len(self.own)))
-        drawn = self.posterior.variables(self.redrawn(draws, rows, rng))
+        drawn = self._alike(self.redrawn(draws, rows, rng), names)
         return {name: np.median(drawn[name].reshape(draws.count, -1), axis=1)[:, None] for name in names}
+
+    def _alike(self, points: np.ndarray, names: Sequence[str]) -> Values:
+        """The variables at redrawn points. Members of one population are equally likely to have any rank."""
+        drawn, members = self.posterior.variables(points), len(self.own)
+        error = np.sqrt((members**2 - 1) / 12 / len(points))
+        for name in names:
+            mean_ranks = stats.rankdata(drawn[name], axis=1).mean(axis=0)
+            if np.any(abs(mean_ranks - (members + 1) / 2) > MOST_RANK_ERRORS * error):
+                raise ValueError(
+                    f"Under {self.posterior.problem.model.call()}, {name} differs by {self.name} through "
+                    f"something outside the plate {self.name!r}, so it cannot tell of a new {self.name}."
+                )
+        return drawn
 
 
 def scores_by(plate: Plate, draws: FlatDraws, efficiency: float, seed: int) -> tuple[np.ndarray, int]:

@@ -104,9 +104,11 @@ class Problem(Generic[Kind_co]):
 
 def declared_variables(model: Declared, inputs: Any) -> dict[str, Variable]:
     if not hasattr(inputs, "priors"):
-        return variables_in(partial(model.run_declaration, *inputs), {})
+        return variables_in(partial(model.run_declaration, *inputs), {}, ())
     distinct = {name: copy(prior) for name, prior in inputs.priors.items()}  # Two names may share one object.
-    return variables_in(partial(model.run_declaration, *inputs._replace(priors=distinct)), distinct)
+    return variables_in(
+        partial(model.run_declaration, *inputs._replace(priors=distinct)), distinct, [inputs.observed.name]
+    )
 
 
 def labelled_axes(

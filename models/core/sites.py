@@ -1,6 +1,6 @@
 """The variables of a NumPyro function, from a trace that computes nothing."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
 import jax
@@ -17,7 +17,7 @@ Site = dict[str, Any]
 
 
 class Variable(NamedTuple):
-    """A latent variable or, with no `free_shape`, a deterministic or a factor.
+    """A latent variable or, with no `free_shape`, a deterministic or a further term of the density.
 
     A latent one has the `bounds` of its support, if that is the same fixed interval for each element.
     If it takes one of the
@@ -30,6 +30,10 @@ class Variable(NamedTuple):
     bounds: tuple[float, float] | None = None
     is_proper: bool = True
     stated_as: str | None = None
+
+    @property
+    def is_term(self) -> bool:
+        return self.free_shape is None and not self.is_proper
 
 
 def is_latent(site: Site) -> bool:
@@ -46,8 +50,10 @@ def shape_of(site: Site) -> tuple[int, ...]:
     return site["fn"].shape(site["kwargs"]["sample_shape"])
 
 
-def variables_in(function: Callable[[], Any], stated: Mapping[str, Any]) -> dict[str, Variable]:
-    """In the order of their declaration."""
+def variables_in(
+    function: Callable[[], Any], stated: Mapping[str, Any], data: Collection[str]
+) -> dict[str, Variable]:
+    """In the order of their declaration. Any observed site but those of the `data` is a further term."""
     found = {}
 
     def blank(site: Site) -> Array:
@@ -58,17 +64,20 @@ def variables_in(function: Callable[[], Any], stated: Mapping[str, Any]) -> dict
         for name, site in handlers.trace(blanked).get_trace().items():
             if is_latent(site) or site["type"] == "deterministic":
                 found[name] = _variable(site, stated)
-            elif isinstance(site.get("fn"), dist.Unit):
-                found[name] = Variable((), (), is_proper=False)
+            elif site["type"] == "sample" and name not in data:
+                found[name] = Variable((), _plates(site), is_proper=False)
 
     with jax.enable_x64(True):
         jax.eval_shape(trace)
     return found
 
 
+def _plates(site: Site) -> tuple[str, ...]:
+    return tuple(plate.name for plate in sorted(site["cond_indep_stack"], key=lambda plate: plate.dim))
+
+
 def _variable(site: Site, stated: Mapping[str, Any]) -> Variable:
-    shape = jnp.shape(site["value"])
-    plates = tuple(plate.name for plate in sorted(site["cond_indep_stack"], key=lambda plate: plate.dim))
+    shape, plates = jnp.shape(site["value"]), _plates(site)
     if not is_latent(site):
         return Variable(shape, plates)
     prior = site["fn"]

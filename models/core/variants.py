@@ -8,6 +8,7 @@ from collections import UserDict
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from functools import partial
+from operator import itemgetter
 from typing import Any
 
 import jax
@@ -19,7 +20,7 @@ from ...data.errors import listing
 from ..math import Array
 from .problem import Problem, Values, labelled_axes, listening
 from .running import at_draws, scaled_log_density, trace_somewhere, variables_of
-from .sites import Site
+from .sites import Site, is_latent
 
 
 class _Consulted(UserDict[str, Any]):
@@ -57,7 +58,8 @@ def as_declared(problem: Problem, required: Collection[str], auxiliary: Collecti
             )
     if not sites.get(problem.inputs.observed.name, {}).get("is_observed"):
         raise ValueError(f"{_subject(problem)} must observe the data as {problem.inputs.observed.name!r}.")
-    require_usual_ending(problem, {name: value[None] for name, value in variables.items()})
+    relied_on = require_usual_ending(problem, {name: value[None] for name, value in variables.items()})
+    _require_unused(problem, sites, [name for name in auxiliary if name in relied_on])
 
     dims = {}
     coords = dict(problem.coords)
@@ -69,10 +71,11 @@ def as_declared(problem: Problem, required: Collection[str], auxiliary: Collecti
     return replace(problem, dims=dims, coords=coords)
 
 
-def require_usual_ending(problem: Problem, draws: Values) -> None:
+def require_usual_ending(problem: Problem, draws: Values) -> list[str]:
     """Each site of the ending must have the density that it gives it at the values that are recorded.
 
-    Each variable of `draws` has a first axis of the points at which that is checked.
+    Each variable of `draws` has a first axis of the points at which that is checked. It returns the sites'
+    names.
     """
     ending = problem.ending
     assert ending is not None
@@ -91,6 +94,25 @@ def require_usual_ending(problem: Problem, draws: Values) -> None:
             "so LOO and the answers would be wrong. End it as the original does, or copy it into a plain "
             "NumPyro function and fit that."
         )
+    return list(found)
+
+
+@jax.enable_x64(True)
+def _require_unused(problem: Problem, sites: dict[str, Site], integrated: list[str]) -> None:
+    """The engines never see these variables, so nothing but the data may change when they are drawn again."""
+    if not integrated:
+        return
+    others = {
+        name: site["value"] for name, site in sites.items() if is_latent(site) and name not in integrated
+    }
+    again = _sites_at(partial(problem.model.run_declaration, *problem.inputs), others)
+    for name in sites.keys() - {*integrated, problem.inputs.observed.name}:
+        measure = scaled_log_density if sites[name]["type"] == "sample" else itemgetter("value")
+        if not np.allclose(measure(sites[name]), measure(again[name]), rtol=1e-9, atol=0, equal_nan=True):
+            raise ValueError(
+                f"In {_subject(problem)}, {name!r} depends on {listing(integrated)}, which the engines "
+                "integrate out. Compute it from the fit's posterior, or fit a plain NumPyro function."
+            )
 
 
 def _sites_at(function: Callable[[], None], values: Values) -> dict[str, Site]:

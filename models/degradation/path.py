@@ -255,7 +255,12 @@ class DegradationPath(EventModel):
         coords = {**terms, "serial": data.serials} | ({"group": data.groups} if self.varying else {})
         if self.is_fixed:
             raise ValueError(f"{self.call()} fixes every parameter. Leave one to be learnt.")
-        return self._bound(Problem(self, data, partial(self.inputs_for, data), dims, coords))
+        problem = self._bound(Problem(self, data, partial(self.inputs_for, data), dims, coords))
+        if problem.dims.get("group_rate") != dims.get("group_rate"):
+            raise ValueError(
+                f"{self.call()} must record 'group_rate' by group if, and only if, varying='rate'."
+            )
+        return problem
 
     def auxiliary_dims(self, data: Degradation) -> dict[str, Dims]:
         return dict.fromkeys(["rate", *["head_start"] * (self.start is None)], ("serial",))

@@ -209,3 +209,12 @@ def test_a_variant_that_changes_the_law_of_the_units_is_refused():
 
     with pytest.raises(ValueError, match="changes how 'rate' depends"):
         inference.fit(Wider(10), data.lasers())
+
+    class Grouped(Copied):
+        def numpyro_model(self, readings, priors):
+            values = {name: numpyro.sample(name, priors[name]) for name in self.parameters}
+            values["group_rate"] = numpyro.sample("group_rate", dist.LogNormal().expand([readings.n_groups]))
+            self.numpyro_readings(readings, values)
+
+    with pytest.raises(ValueError, match="'group_rate' by group if, and only if, varying='rate'"):
+        inference.fit(Grouped(10), data.lasers())

@@ -140,6 +140,10 @@ def test_a_variant_of_the_hierarchical_power_law_has_its_posterior_and_its_new_s
     assert_same_distribution(variant.posterior["shape"], stock.posterior["shape"], "shape")
     ours, theirs = (fit.forecast(50, new=True, drift=0).ppf([0.25, 0.5, 0.75]) for fit in (variant, stock))
     assert ours == pytest.approx(theirs, abs=2)
+    assert variant.shrinkage()["shrinkage"].to_numpy() == pytest.approx(
+        stock.shrinkage()["shrinkage"], rel=0.25
+    )
+    assert dict(variant.hyperparameters()) == pytest.approx(dict(stock.hyperparameters()), rel=0.1)
     with pytest.raises(TypeError, match="learnt from the data before any declaration"):
         Restated(models.EmpiricalBayes())
 
@@ -249,3 +253,53 @@ def test_a_change_of_likelihood_that_only_the_posterior_reaches_is_refused():
     Clipped().to_numpyro(FANS)
     with pytest.raises(ValueError, match="changes how 'exit_age' depends"):
         inference.fit(Clipped(), FANS, chains=1, draws=100, warmup=200)
+
+
+def test_a_further_term_is_not_counted_twice_or_left_out():
+    class Advised(models.Weibull):
+        def numpyro_model(self, units, priors):
+            values = {name: numpyro.sample(name, priors[name]) for name in self.parameters}
+            numpyro.sample("expert", dist.Normal(values["shape"], 0.3), obs=2.0)
+            self.numpyro_failures(units, values, priors)
+
+    with pytest.raises(ValueError, match="would count its term expert again"):
+        inference.fit(Advised(), FANS).as_prior()
+    with pytest.raises(ValueError, match="not a proper distribution, because of expert"):
+        inference.prior(Advised(), FANS)
+
+
+def test_nothing_may_hang_on_what_the_engines_integrate_out_or_hide_where_the_density_jumps():
+    class Averaged(Stated):
+        def numpyro_model(self, gaps, priors, constants):
+            with handlers.trace() as sites:
+                super().numpyro_model(gaps, priors, constants)
+            numpyro.deterministic("worst", sites["frailty"]["value"].max())
+
+    class Hidden(models.ChangePoint):
+        def numpyro_model(self, gaps, priors, constants):
+            values = {name: numpyro.sample(name, dist.LogNormal()) for name in ("rate", "ratio")}
+            values["change"] = numpyro.deterministic("change", 6e4 * numpyro.sample("share", dist.Uniform()))
+            self.numpyro_failures(gaps, values, priors)
+
+    with pytest.raises(ValueError, match="'worst' depends on frailty, which the engines integrate out"):
+        inference.fit(Averaged(frailty=True), data.valve_seats())
+    with pytest.raises(ValueError, match="must sample 'change' itself"):
+        inference.fit(Hidden(), data.musa())
+
+
+@pytest.mark.slow
+def test_groups_that_differ_outside_their_plate_say_nothing_of_a_new_one():
+    class Offset(models.Weibull):
+        def numpyro_model(self, units, priors):
+            offset = numpyro.sample("offset", dist.LogNormal(4.0, 2.0).expand([units.n_groups]))
+            with numpyro.plate("group", units.n_groups):
+                scale = numpyro.sample("scale", lognormal_around(offset, 0.3))
+            shape = numpyro.sample("shape", priors["shape"])
+            self.numpyro_failures(units, {"shape": shape, "scale": scale}, priors)
+
+    design = data.Lifetimes([300] * 2, failed=0, group=list("ab"), count=20)
+    fit = inference.fit(
+        Offset(varying="scale"), models.Weibull().simulate(design, {"shape": 2, "scale": [50, 200]})
+    )
+    with pytest.raises(ValueError, match="scale differs by group through something outside the plate"):
+        fit.quantile(0.1, population="new")

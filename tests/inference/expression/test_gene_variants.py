@@ -4,6 +4,7 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 import pytest
+from scipy import stats
 
 from priorzoo import data, inference, models, report
 from priorzoo.models.distributions import numpyro_weights
@@ -41,7 +42,7 @@ class OneAtom(models.BNPRegression):
     """All genes take the first atom, whose coefficients are bounded."""
 
     def numpyro_model(self, genes, priors, base):
-        log_weight = numpyro.deterministic("log_weight", np.array([0.0, -700.0]))
+        log_weight = numpyro.deterministic("log_weight", np.array([2.0, -700.0]))
         with numpyro.plate("atom", 2):
             coef = numpyro.sample("atom_coef", dist.Uniform(-9.0, 9.0).expand([2]).to_event(1))
             sigma = numpyro.deterministic("atom_sigma", np.ones(2))
@@ -76,6 +77,9 @@ def test_bounded_atoms_have_their_exact_posterior(engine):
     unused = fit.posterior["atom_coef"][:, :, 1]
     assert np.abs(unused).max() < 9
     assert_mean(unused[..., 0] ** 2, 27.0)
+    means = fit.draws.shaped("atom_coef")[:, 0] @ DESIGN.T
+    exact = stats.norm.logpdf(genes.values, means[:, None]).sum(axis=(1, 2))
+    assert fit.scorer.total_log_likelihood() == pytest.approx(exact)
 
 
 def test_what_cannot_be_followed_is_refused():
