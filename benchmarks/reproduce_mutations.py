@@ -67,6 +67,19 @@ MUTATIONS = {
         "self.mode.log_density(t)",
         FROZEN,
     ),
+    "a repair of the second kind forgets the earlier ones": Mutation(
+        "models/hazards/virtual_age.py",
+        "else repairs.discounted_runs(retained)",
+        "else retained * repairs.repaired_at",
+        "tests/inference/recurrence/test_imperfect_repair.py",
+    ),
+    "a user's formula is another in PyMC": Mutation(
+        "models/hazards/written.py",
+        "return function(t, **self.values)",
+        "return 1.1 * function(t, **self.values)",
+        DENSITIES,
+        "own",
+    ),
 }
 
 

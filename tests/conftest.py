@@ -1,11 +1,16 @@
+import gc
 import os
 import sys
 from contextlib import suppress
+from importlib.metadata import version
 from pathlib import Path
 
 import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
+from packaging.version import Version
+
+from priorzoo.report.cli import COLLECT_AFTER
 
 from helpers import ROOT, reference
 
@@ -16,6 +21,11 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # Many tests, and the processes that they start, compile the same code.
 os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(ROOT / ".pytest_cache" / "compiled"))
 os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+if Version(version("jaxlib")) < Version(
+    "0.11"
+):  # Its former code generator compiles in two thirds of the time.
+    os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
+gc.set_threshold(COLLECT_AFTER)
 matplotlib.use("Agg")
 settings.register_profile(
     "seeded",

@@ -257,7 +257,7 @@ PROPER = {name: case for name, case in DECLARED.items() if name not in IMPROPER}
 EXHAUSTIVE = [pytest.mark.slow, pytest.mark.exhaustive]
 EVERYDAY = {"power law", "conjugate", "weibull"}
 """One or two models of each kind of reliability data. The others are marked slow."""
-UNLIKE = EVERYDAY | {"atoms", "glfp", "own lifetime model", "frailty", "hierarchical", "imperfect repair"}
+UNLIKE = EVERYDAY | {"atoms", "glfp", "frailty", "hierarchical"}
 """CI has time to sample only these with every engine and library. It checks the densities of all."""
 
 

@@ -6,7 +6,7 @@ Another prior or data of like size then compile nothing, and a formula that has 
 import hashlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Self
 
 import jax
@@ -30,6 +30,11 @@ class Code:
     digest: bytes
     outputs: Any
     jaxpr: Any = field(compare=False)
+
+    @cached_property
+    def work(self) -> int:
+        """The number of values that one call computes."""
+        return sum(variable.aval.size for step in self.jaxpr.eqns for variable in step.outvars)
 
 
 @jax.tree_util.register_dataclass
@@ -68,11 +73,10 @@ class Traced:
     def each(self, *arguments: Any, most: int = MOST_AT_ONCE) -> Any:
         """Along the first axis of the arguments, in blocks of one length, and as NumPy arrays."""
         leaves = jax.tree.leaves(arguments)
-        count, jaxpr = len(leaves[0]), self.code.jaxpr
-        if not jaxpr.outvars:
+        count = len(leaves[0])
+        if not self.code.jaxpr.outvars:
             return jax.tree.unflatten(self.code.outputs, [])
-        work = sum(variable.aval.size for step in jaxpr.eqns for variable in step.outvars)
-        length = int(np.clip(WORK_AT_ONCE // max(work, 1), 1, most))
+        length = int(np.clip(WORK_AT_ONCE // max(self.code.work, 1), 1, most))
         blocks = np.minimum(np.arange(-(-count // length) * length), count - 1).reshape(-1, length)
         with small_steps_on_cpu(), jax.enable_x64(True):
             parts = [_side_by_side(self, *(leaf[rows] for leaf in leaves)) for rows in blocks]
