@@ -27,6 +27,7 @@ from .families import FAMILIES
 from .importance import engine as importance
 from .importance.mixture import Mixture
 
+MEMBER_PLATES = {"group", "system", "serial"}
 NORMAL_DEGREES = 1e6
 FARTHEST_LOGIT = 36.0
 """A share may have rounded to 0 or 1."""
@@ -40,7 +41,7 @@ def joint_prior(fit: Fit, weight: float) -> dict[str, Any]:
     problem = fit.model.bind(fit.data)
     model, data = problem.model, problem.data
     names = _top_level(problem)
-    if problem.ending:
+    if problem.is_variant:
         _require_all_stated(problem, names)
     axes = {
         key: Axis(*map(float, problem.variables[name].bounds or model.parameter_ranges[key]))
@@ -81,9 +82,8 @@ def require_within_earlier(fit: Fit, problem: Problem) -> None:
         log_share, mean, covariance = next(iter(own.values())).normals
         degrees = np.full(len(mean), NORMAL_DEGREES)
         prior = Mixture(np.exp(log_share), mean[:, index], covariance[:, index][..., index], degrees)
-        reached = prior.log_density(
-            _points(problem, fit.draws, {key: each.axis for key, each in own.items()})
-        )
+        axes = {key: each.axis for key, each in own.items()}
+        reached = prior.log_density(_points(problem, fit.draws, axes))
         usual = prior.log_density(prior.draw(MANY_DRAWS, np.random.default_rng(0)))
         if np.mean(usual < np.median(reached)) < LEAST_TAIL:
             raise DataError(
@@ -140,8 +140,8 @@ def _require_reusable(fit: Fit, weight: float) -> None:
 
 
 def _shared(problem: Problem) -> dict[str, Variable]:
-    variables = problem.variables.items()
-    return {name: each for name, each in variables if each.free_shape is not None and not each.plates}
+    latent = {name: each for name, each in problem.variables.items() if each.free_shape is not None}
+    return {name: each for name, each in latent.items() if MEMBER_PLATES.isdisjoint(each.plates)}
 
 
 def _require_all_stated(problem: Problem, names: Mapping[str, str]) -> None:
@@ -161,7 +161,7 @@ def _require_all_stated(problem: Problem, names: Mapping[str, str]) -> None:
 
 def _top_level(problem: Problem[EventModel]) -> dict[str, str]:
     """By their names in `priors=`, the variables that all the data share, but for effects."""
-    if problem.ending:
+    if problem.is_variant:
         scalars = {name: each.stated_as for name, each in _shared(problem).items() if not each.shape}
         return {key: name for name, key in scalars.items() if key}
     model = problem.model

@@ -192,7 +192,7 @@ class Posterior:
 
     def verified(self, draws: Draws) -> Draws:
         """Refused if a user's declaration ends otherwise than the stock one, somewhere among the draws."""
-        if self.problem.ending:
+        if self.problem.is_variant:
             require_usual_ending(self.problem, _extremes(draws))
         return draws
 

@@ -34,7 +34,7 @@ def sample(
     points = posterior.starts(settings, known)
     starts = [as_point(declared, posterior.position(point)) for point in points]
     graph = in_coordinates(declared, posterior, starts[0], names)
-    if posterior.problem.ending:
+    if posterior.problem.is_variant:
         _require_same_density(graph, declared, posterior, points[0])
     draws = run(graph, names, settings, target_accept, initvals=starts, init="adapt_diag")
     return posterior.verified(draws)

@@ -113,7 +113,9 @@ def _from_declaration(
 ) -> Draws:
     genes, size = len(problem.data.genes), problem.model.mixture_size(len(problem.data.genes))
     if genes * size > MOST_DECLARED_TERMS:
-        remedy = "Take fewer genes, or a smaller truncation=." if problem.ending else "Use engine='gibbs'."
+        remedy = (
+            "Take fewer genes, or a smaller truncation=." if problem.is_variant else "Use engine='gibbs'."
+        )
         raise ValueError(
             f"engine={name!r} is hopeless for {genes:,} genes by {size:,} mixture terms; its limit is "
             f"{MOST_DECLARED_TERMS:,} of both together. {remedy}"

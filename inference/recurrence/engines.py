@@ -14,8 +14,8 @@ from . import exact, hierarchical_gibbs, kernel_gibbs
 from .posterior import RecurrencePosterior, by_importance, starts_in_every_mode
 
 CAREFUL_ACCEPTANCE = 0.97
-DRAWS_FOR_REPAIRS = 4000
-"""A chain enters and leaves the long tail towards a perfect repair only now and then."""
+DRAWS_IF_STICKY = 4000
+"""A chain reaches the long tail towards a perfect repair, or another place for a step, only now and then."""
 
 
 def engines_for(model: RecurrenceModel) -> dict[str, Engine]:
@@ -40,7 +40,7 @@ def by_gibbs(problem: RecurrenceProblem, settings: Settings) -> Draws:
     if problem.model.prior_structure.is_kernel:
         return kernel_gibbs.sample(problem, settings)
     # A declaration of one's own may tie the systems together.
-    plate = None if problem.model.pooled or problem.ending else "system"
+    plate = None if problem.model.pooled or problem.is_variant else "system"
     return _sampled(slices.sample, problem, settings, plate=plate)
 
 
@@ -54,8 +54,8 @@ def _by_gradient(sample: Callable[..., Draws], problem: RecurrenceProblem, setti
 def _sampled(
     sample: Callable[..., Draws], problem: RecurrenceProblem, settings: Settings, **how: Any
 ) -> Draws:
-    if settings.draws is None and problem.model.repairs_matter:
-        settings = replace(settings, draws=DRAWS_FOR_REPAIRS)
+    if settings.draws is None and (problem.model.repairs_matter or problem.model.prior_structure.jumps_in):
+        settings = replace(settings, draws=DRAWS_IF_STICKY)
     return sample(
         RecurrencePosterior.for_chains(problem), settings, starts_in_every_mode(problem, settings), **how
     )

@@ -130,9 +130,8 @@ class RecurrenceFit(RepairQuestions, EventFit):
                 "Each system was fitted by itself, which says nothing about a new one. Name the system that "
                 "it is like with system=, or fit with pooled=True."
             )
-        return Plate.of(Posterior(self.model.bind(self.data)), "system").new_member(
-            self.draws, self.model.parameters, rng
-        )
+        plate = Plate.of(Posterior(self.model.bind(self.data)), "system")
+        return plate.new_member(self.draws, self.model.parameters, rng)
 
     @cached_property
     def learnt_drift(self) -> Drift:

@@ -43,7 +43,7 @@ class RecurrencePosterior(Posterior):
     def for_chains(cls, problem: RecurrenceProblem) -> Self:
         """A prior with bounds keeps the library's coordinate, which stays inside them."""
         model, plain = problem.model, cls.of(problem)
-        if problem.ending or not isinstance(plain.coordinates, LevelCoordinates):
+        if problem.is_variant or not isinstance(plain.coordinates, LevelCoordinates):
             return plain
         ranges = {**model.level_ranges, **dict.fromkeys(model.per_unit_age, REAL)}
         names = tuple(

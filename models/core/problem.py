@@ -84,6 +84,10 @@ class Problem(Generic[Kind_co]):
         return declared_variables(self.model, self.inputs)
 
     @property
+    def is_variant(self) -> bool:
+        return self.ending is not None
+
+    @property
     def values_per_draw(self) -> int:
         return sum(int(np.prod([len(self.coords[dim]) for dim in dims])) for dims in self.dims.values())
 

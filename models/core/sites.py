@@ -20,8 +20,7 @@ class Variable(NamedTuple):
     """A latent variable or, with no `free_shape`, a deterministic or a further term of the density.
 
     A latent one has the `bounds` of its support, if that is the same fixed interval for each element.
-    If it takes one of the
-    model's priors as it is, `stated_as` is that prior's name.
+    If it takes one of the model's priors as it is, `stated_as` is that prior's name.
     """
 
     shape: tuple[int, ...]

@@ -187,7 +187,7 @@ class ExpressionModel(Model):
         if not self.has_atoms:
             return self._as_declared(stock, [*self.population_dims, *OF_GENES])
         problem = self._as_declared(stock, self.population_dims)
-        if problem.ending and problem.dims.keys() & OF_GENES:
+        if problem.is_variant and problem.dims.keys() & OF_GENES:
             raise ValueError(
                 f"{self.call()} gives each gene its atom's coef and sigma. Use other names for yours."
             )
