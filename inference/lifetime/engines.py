@@ -20,7 +20,7 @@ from ..engines.settings import CannotSample, Draws, Engine, Settings, as_fixed
 from ..posterior import Posterior
 from .coordinates import GroupCoordinates
 from .pilot import THIN, Pilot
-from .posterior import by_importance
+from .posterior import LifetimePosterior, by_importance
 
 LEAST_THIN, MOST_THIN = 4, 150
 TRIAL_LENGTH = 500
@@ -107,8 +107,19 @@ def _gibbs(pilot: Pilot) -> Draws:
 
 
 def _posterior(pilot: Pilot) -> Posterior:
-    """In the coordinates that the pilot has learnt."""
-    return Posterior(pilot.problem, GroupCoordinates.of(pilot.problem, pilot.aids), pilot.aids, shortcut=True)
+    """In the coordinates that the pilot has learnt.
+
+    If groups are very alike, its draws miss even the most telling likelihood, and the curvature stands in.
+    """
+    groups = pilot.compression.groups if pilot.compression else pilot.exact
+    coordinates = GroupCoordinates.of(pilot.problem, pilot.aids)
+    learnt = LifetimePosterior(pilot.problem, coordinates, pilot.aids, True, pilot.exact, groups)
+    medians = {name: np.median(each, axis=0)[None] for name, each in pilot.last_stage.flattened().items()}
+    likelihoods = dict(pilot.aids.likelihoods)
+    for name, curved in learnt.approximated_at(medians).aids.likelihoods.items():
+        if not likelihoods[name].precision[curved.precision.argmax()]:
+            likelihoods[name] = curved
+    return replace(learnt, aids=pilot.aids._replace(likelihoods=likelihoods))
 
 
 def _ends(pilot: Pilot) -> list[Values]:

@@ -12,6 +12,7 @@ from priorzoo.inference.questions import counts as forecast
 from priorzoo.inference.questions import curves
 
 from helpers import assert_mean, assert_same_distribution, reference
+from zoo import CASES
 
 SPARSE = Lifetimes(
     [3, 5, 8, 4, 10, 10], failed=[1, 1, 1, 1, 0, 0], group=list("AAABBC"), count=[1, 1, 1, 1, 1, 3]
@@ -170,6 +171,12 @@ def test_loo_with_counts_leaves_out_one_unit_and_stays_small():
     assert scores.elpd == pytest.approx(
         [5, 199_995] @ (special.logsumexp(joint) - special.logsumexp(joint - terms, axis=(1, 2))), abs=0.3
     )
+
+
+@pytest.mark.slow
+def test_nuts_does_not_diverge_on_large_groups_that_are_alike():
+    case = CASES["Gompertz"]
+    assert inference.fit(case.model, case.simulate(), engine="nuts").diagnostics().divergences == 0
 
 
 @pytest.mark.slow
