@@ -57,9 +57,10 @@ def pymc_weights(priors: PriorsByName, discount: float, size: int, dim: str) -> 
 
     Examples:
         >>> import pymc
+        >>> priors = {"concentration": dist.Gamma(2.0, 2.0)}
         >>> with pymc.Model(coords={"atom": range(5), "stick": range(4)}):
-        ...     models.distributions.pymc_weights({"concentration": dist.Gamma(2.0, 2.0)}, 0.0, 5,
-        "atom").name 'log_weight'
+        ...     models.distributions.pymc_weights(priors, 0.0, 5, "atom").name
+        'log_weight'
     """
     if size == 1:
         return pm.Deterministic("log_weight", pm.math.zeros(1), dims=dim)
