@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...data import DataError, Degradation
+from ...data import Degradation
 from ...models import DegradationPath, math
 from ...models.core.model import translates_to_pymc
 from ...models.core.problem import Problem, Values
@@ -21,8 +21,9 @@ from ..engines.settings import Draws, Engine, Settings
 from ..engines.whitening import Whitening
 from ..importance import engine as importance
 from ..posterior import Posterior
-from ..scoring import folds, marginals
+from ..scoring import folds
 from ..scoring.evidence import NO_EVIDENCE, Evidence
+from ..scoring.groups import by_integration, by_sums
 from ..scoring.loo import Loo, chunks, most_pareto_k, pointwise, psis
 from ..scoring.repair import Densities
 from ..scoring.scorer import Scorer
@@ -100,19 +101,10 @@ class DegradationScorer(Scorer):
         return self._by_group() if by == "group" else self._by_serial()
 
     def _by_group(self) -> Loo:
-        groups, count = np.arange(len(self.data.groups)), self.draws.count
-        if len(groups) < 2:
-            raise DataError("by='group' needs two or more groups.")
-        if self.model.varying:
-            whole = posterior_of(self.model.bind(self.data))
-            plate = marginals.Plate.of(replace(whole, coordinates=Marginal(self.model)), "group")
-            scores, count = marginals.scores_by(plate, self.draws, self.efficiency, self.seed)
-        else:
-            each = math.segment_sum(self._by_unit, self.data.group, len(groups))
-            scores = psis(lambda chunk: each[:, chunk], groups, count, self.efficiency)
-        remedy = "A group decides the shared parameters, so the draws cannot stand in for a fit without it."
-        index = pd.Index(self.data.groups, name="group")
-        return Loo(pointwise(scores, index), "group", most_pareto_k(count), remedy)
+        if not self.model.varying:
+            return by_sums(self, math.segment_sum(self._by_unit, self.data.group, len(self.data.groups)))
+        whole = posterior_of(self.model.bind(self.data))
+        return by_integration(self, replace(whole, coordinates=Marginal(self.model)))
 
     def _by_serial(self) -> Loo:
         scores = psis(self.log_likelihood, self.observations(), self.draws.count, self.efficiency)

@@ -8,7 +8,6 @@ from functools import cached_property, partial
 import numpy as np
 import pandas as pd
 
-from ...data import DataError
 from ...models import LifetimeModel
 from ..engines.settings import Settings
 from ..engines.threads import side_by_side
@@ -16,9 +15,10 @@ from ..lifetime import compression
 from ..lifetime.posterior import COMPRESS_ABOVE, LifetimePosterior
 from ..lifetime.rows import Rows, of_group, owners_of
 from ..lifetime.terms import Group, Terms, groups_of, split_terms
-from . import folds, marginals
+from . import folds
 from .evidence import NO_EVIDENCE, Evidence
-from .loo import Loo, most_pareto_k, pointwise, psis
+from .groups import by_integration, by_sums
+from .loo import Loo, most_pareto_k, pointwise
 from .repair import Densities
 from .scorer import Scorer
 from .screening import Screen
@@ -128,24 +128,14 @@ def by_unit(scorer: LifetimeScorer) -> Loo:
 
 
 def by_group(scorer: LifetimeScorer) -> Loo:
-    """A group's own parameters are integrated out at each draw of the rest, and PSIS does the remainder."""
-    if len(scorer.data.groups) < 2:
-        raise DataError("by='group' needs two or more groups.")
     model, draws = scorer.model, scorer.draws
     exact = groups_of(model, scorer.data, by_group=True)
     groups = compression.compress(model, exact, draws.take(draws.spread(PROBES)))
     if model.varying:
-        plate = marginals.Plate.of(
-            LifetimePosterior.of(model.bind(scorer.data), groups).in_plain_coordinates(), "group"
-        )
-        scores, count = marginals.scores_by(plate, draws, scorer.efficiency, scorer.seed)
-    else:
-        values, count = of_group(model, draws, 0), draws.count
-        each = np.column_stack([terms.log_likelihood(model, values) for terms in groups])
-        scores = psis(lambda chunk: each[:, chunk], np.arange(len(groups)), count, scorer.efficiency)
-    remedy = "A large group decides the shared parameters, so the draws cannot stand in for a fit without it."
-    index = pd.Index(scorer.data.groups, name="group")
-    return Loo(pointwise(scores, index), "group", most_pareto_k(count), remedy)
+        posterior = LifetimePosterior.of(model.bind(scorer.data), groups)
+        return by_integration(scorer, posterior.in_plain_coordinates())
+    values = of_group(model, draws, 0)
+    return by_sums(scorer, np.column_stack([terms.log_likelihood(model, values) for terms in groups]))
 
 
 def without_units(scorer: LifetimeScorer, doubtful: np.ndarray) -> Densities:
