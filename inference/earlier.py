@@ -12,7 +12,6 @@ from ..data import DataError
 from ..data.errors import listing
 from ..models.core.model import Model
 from ..models.core.problem import Problem
-from ..models.core.sites import Variable
 from ..models.events.model import EventModel, family_of, members_of
 from ..models.predictors.regression import baselines_of, regressions_of
 from ..models.priors.axis import Axis
@@ -27,7 +26,7 @@ from .families import FAMILIES
 from .importance import engine as importance
 from .importance.mixture import Mixture
 
-MEMBER_PLATES = {"group", "system", "serial"}
+MEMBER_PLATES = ("group", "system", "serial")
 NORMAL_DEGREES = 1e6
 FARTHEST_LOGIT = 36.0
 """A share may have rounded to 0 or 1."""
@@ -139,19 +138,15 @@ def _require_reusable(fit: Fit, weight: float) -> None:
         )
 
 
-def _shared(problem: Problem) -> dict[str, Variable]:
-    latent = {name: each for name, each in problem.variables.items() if each.free_shape is not None}
-    return {name: each for name, each in latent.items() if MEMBER_PLATES.isdisjoint(each.plates)}
-
-
 def _require_all_stated(problem: Problem, names: Mapping[str, str]) -> None:
     if terms := [name for name, each in problem.variables.items() if each.is_term]:
         raise ValueError(
             f"The next fit of {problem.model.call()} would count its term {listing(terms)} again. Fit all "
             "the data together."
         )
-    effects = [name for name, each in _shared(problem).items() if each.shape and each.stated_as == name]
-    if own := [name for name in _shared(problem) if name not in [*names.values(), *effects]]:
+    shared = problem.latent_outside(*MEMBER_PLATES)
+    effects = [name for name, each in shared.items() if each.shape and each.stated_as == name]
+    if own := [name for name in shared if name not in [*names.values(), *effects]]:
         raise ValueError(
             f"{problem.model.call()} states the prior of {listing(own)} in numpyro_model, where priors= "
             "cannot replace it. Sample each shared variable from an entry of priors, or fit all the data "
@@ -162,7 +157,8 @@ def _require_all_stated(problem: Problem, names: Mapping[str, str]) -> None:
 def _top_level(problem: Problem[EventModel]) -> dict[str, str]:
     """By their names in `priors=`, the variables that all the data share, but for effects."""
     if problem.is_variant:
-        scalars = {name: each.stated_as for name, each in _shared(problem).items() if not each.shape}
+        shared = problem.latent_outside(*MEMBER_PLATES)
+        scalars = {name: each.stated_as for name, each in shared.items() if not each.shape}
         return {key: name for name, key in scalars.items() if key}
     model = problem.model
     varying = getattr(model, "varying", ())

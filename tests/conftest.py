@@ -21,9 +21,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # Many tests, and the processes that they start, compile the same code.
 os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(ROOT / ".pytest_cache" / "compiled"))
 os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
-if Version(version("jaxlib")) < Version(
-    "0.11"
-):  # Its former code generator compiles in two thirds of the time.
+# XLA's former code generator, which later versions lack, compiles in about two thirds of the time.
+if Version(version("jaxlib")) < Version("0.11"):
     os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
 gc.set_threshold(COLLECT_AFTER)
 matplotlib.use("Agg")

@@ -76,6 +76,4 @@ def _is_as_usual(problem: Problem[ExpressionModel], name: str) -> bool:
         return False
     if name != "stick_left":
         return True
-    earlier = list(variables)[: list(variables).index(name)]
-    is_after_concentration = "concentration" in earlier and not variables["concentration"].shape
-    return is_after_concentration and variables[name].shape == (len(problem.coords["stick"]),)
+    return problem.follows(name, "concentration") and variables[name].shape == (len(problem.coords["stick"]),)

@@ -124,9 +124,6 @@ def _has_population(problem: Problem[LifetimeModel], parameter: Parameter) -> bo
     variables = problem.variables
     if not parameter.varying or variables[parameter.name].bounds is None:
         return False
-    earlier = list(variables)[: list(variables).index(parameter.name)]
-    follows = all(
-        name in earlier and not variables[name].shape for name in (parameter.typical, parameter.spread)
-    )
+    follows = problem.follows(parameter.name, parameter.typical, parameter.spread)
     whole_range = (max(parameter.range[0], parameter.bounds[0]), parameter.range[1])
     return follows and np.allclose(variables[parameter.name].bounds or (), whole_range)

@@ -117,8 +117,7 @@ class RecurrenceFit(RepairQuestions, EventFit):
     @cached_property
     def _shared_by_systems(self) -> list[str]:
         """The latent variables that tie together systems which have parameters of their own."""
-        latent = {} if self.model.pooled else Posterior(self.model.bind(self.data)).latent
-        return [name for name, variable in latent.items() if "system" not in variable.plates]
+        return [] if self.model.pooled else list(self.model.bind(self.data).latent_outside("system"))
 
     def of_new_system(self) -> Values:
         """The parameters of a system that has not been seen, as draws by one."""

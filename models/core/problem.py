@@ -91,6 +91,16 @@ class Problem(Generic[Kind_co]):
     def values_per_draw(self) -> int:
         return sum(int(np.prod([len(self.coords[dim]) for dim in dims])) for dims in self.dims.values())
 
+    def latent_outside(self, *plates: str) -> dict[str, Variable]:
+        """The latent variables that the members of these plates share."""
+        latent = {name: each for name, each in self.variables.items() if each.free_shape is not None}
+        return {name: each for name, each in latent.items() if not set(plates) & set(each.plates)}
+
+    def follows(self, name: str, *scalars: str) -> bool:
+        """Whether a variable is declared after these others, and each of those is one number."""
+        earlier = list(self.variables)[: list(self.variables).index(name)]
+        return all(each in earlier and not self.variables[each].shape for each in scalars)
+
     def require_normalised(self, consequence: str) -> None:
         """Refuse a prior that is improper, or that a factor has changed."""
         if improper := [name for name, each in self.variables.items() if not each.is_proper]:

@@ -136,8 +136,7 @@ def test_in_batches_the_mixture_has_the_same_draws(accelerated, monkeypatch):
 
 
 @pytest.mark.slow
-def test_in_batches_the_atoms_have_the_same_posterior(accelerated, monkeypatch):
-    monkeypatch.setattr(engines, "ATOM_SWEEPS", 2000)
+def test_in_batches_the_atoms_have_the_same_posterior(accelerated):
     model, study = models.BNPRegression(512), data.log_cpm(data.simulated_hybrids(640))
     tiled = inference.fit(model, study, chains=2, seed=1).posterior["coef"]
     accelerated(2 * allocation.SCORE_BYTES * allocation.TILE * 512)

@@ -184,7 +184,7 @@ def test_hours_or_years_give_the_same_answers():
     hours = data.simulated_fleet(1500, groups=4)
     years = data.read_lifetimes(hours.to_frame().eval("time = time / 8766").eval("entry = entry / 8766"))
     first, second = (
-        inference.fit(models.glfp_ladder()["+defective"], lives, compress=True, chains=2, seed=seed)
+        inference.fit(models.glfp_ladder()["+defective"], lives, compress=True, seed=seed)
         for seed, lives in enumerate([hours, years])
     )
     assert_same_distribution(first.quantile(0.1), second.quantile(0.1) * 8766)
