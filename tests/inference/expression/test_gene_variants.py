@@ -4,9 +4,11 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 import pytest
+import xarray as xr
 from scipy import stats
 
 from priorzoo import data, inference, models, report
+from priorzoo.inference.expression.convergence import with_room
 from priorzoo.models.distributions import numpyro_weights
 
 from helpers import assert_mean, assert_same_distribution
@@ -91,3 +93,11 @@ def test_what_cannot_be_followed_is_refused():
         inference.fit(Shifted(), simulated(10))
     with pytest.raises(ValueError, match="hopeless for 2,000 genes.*Take fewer genes"):
         inference.fit(OneAtom(truncation=2), simulated(2000))
+
+
+def test_a_default_truncation_that_binds_and_cannot_grow_is_refused():
+    log_weight = np.log([*[0.8 / 63] * 63, 0.2])
+    posterior = xr.Dataset({"log_weight": ("atom", log_weight), "concentration": 30.0, "stick_left": 0.9})
+    assert with_room(OneAtom(), posterior, largest=1000).truncation > 64
+    with pytest.raises(ValueError, match="more than an edited declaration can have"):
+        with_room(OneAtom(), posterior, largest=100)
