@@ -96,18 +96,7 @@ class Posterior:
         """For each member of a plate, the log density of its own coordinates, and its shortcut likelihood."""
 
         def at(task: Task, point: Array) -> tuple[Array, Array]:
-            position, log_jacobians = self.position(point), {}
-
-            def constrain(site: Site) -> Array:
-                if not is_latent(site):
-                    return None
-                transform, free = biject_to(site["fn"].support), position[site["name"]]
-                value = transform(free)
-                log_jacobians[site["name"]] = transform.log_abs_det_jacobian(free, value)
-                return value
-
-            placed = handlers.substitute(self._program, substitute_fn=constrain)
-            sites = handlers.trace(placed).get_trace(task)
+            sites, log_jacobians = self._sites_at(task, self.position(point))
             terms = []
             for name, site in sites.items():
                 if site["type"] == "sample" and plate in [each.name for each in site["cond_indep_stack"]]:
@@ -116,6 +105,29 @@ class Posterior:
             return by_member, scaled_log_density(sites[LIKELIHOOD])
 
         return self._traced(at)
+
+    def of_sites(self, function: Callable[..., Any], *examples: Any) -> Traced:
+        """`function(sites, log_jacobians, *arguments)`, of a `position` and arguments like the `examples`."""
+
+        def at(task: Task, position: Values, *arguments: Any) -> Any:
+            return function(*self._sites_at(task, position), *arguments)
+
+        return Traced.of(at, self._task, self.position(np.zeros(self.size)), *examples)
+
+    def _sites_at(self, task: Task, position: Values) -> tuple[dict[str, Site], Values]:
+        """With the log Jacobian of each latent one."""
+        log_jacobians = {}
+
+        def constrain(site: Site) -> Array:
+            if not is_latent(site):
+                return None
+            transform, free = biject_to(site["fn"].support), position[site["name"]]
+            value = transform(free)
+            log_jacobians[site["name"]] = transform.log_abs_det_jacobian(free, value)
+            return value
+
+        placed = handlers.substitute(self._program, substitute_fn=constrain)
+        return handlers.trace(placed).get_trace(task), log_jacobians
 
     def log_likelihood_of(self, values_at: Callable[[Array], Values], size: int) -> Traced:
         """The shortcut likelihood, of `size` numbers from which `values_at` makes the parameters."""

@@ -52,11 +52,17 @@ def fitted_t(position: Array, centre: Array, factor: Array, normal: Array) -> tu
 
 
 def slice_step(
-    key: Array, log_density: LogDensity, position: Array, current: Array, reach: Array
+    key: Array,
+    log_density: LogDensity,
+    position: Array,
+    current: Array,
+    reach: Array,
+    most: Array = MOST_TRIES,
 ) -> tuple[Array, Array]:
     """Neal's (2003) slice sampler on a randomly placed segment of length `reach`, with shrinkage.
 
     `current` is the log density at `position`. Returns the new position and its log density.
+    A unit that finds none in the `most` tries stays where it is.
     """
     level_key, place_key, key = jax.random.split(key, 3)
     level = current - jax.random.exponential(level_key, current.shape)
@@ -75,7 +81,7 @@ def slice_step(
 
     def is_unfinished(carry: tuple[Array, ...]) -> Array:
         tries, searching, *_ = carry
-        return searching.any() & (tries < MOST_TRIES)
+        return searching.any() & (tries < most)
 
     first = (0, jnp.ones(low.shape, dtype=bool), low, low + 1, jnp.zeros_like(low), current)
     *_, offset, value = jax.lax.while_loop(is_unfinished, shrink, first)

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ...models.core.problem import Problem
+from ...models.core.problem import Problem, Values
 from ...models.expression.base import ExpressionModel
 from ...models.expression.bnp import T_DEGREES, Base, BNPRegression
 from ...models.expression.statistics import GeneStatistics
@@ -72,14 +72,29 @@ class BNPGibbs(BlockedGibbs):
     def step(self, key: Array, state: State, task: Task, iteration: Array) -> tuple[State, Arrays]:
         gene_key, population_key = jax.random.split(key)
         atom_key, stick_key = jax.random.split(population_key)
-        member = allocation.allocate(gene_key, state, task, iteration, self.layout)
-        size, terms = state.clusters[0].shape
-        sums = jax.ops.segment_sum(task.tiles.exact.reshape(member.size, -1), member.ravel(), size)
-        samples, squares, *rest = self.layout.constrain(sums, EVERYWHERE).T
+        state, sums = self.update_genes(gene_key, state, task, iteration)
+        samples, squares, *rest = sums.T
+        terms = len(task.direction)
         totals = Totals(samples, squares, rest[:terms], small.from_triangle(rest[terms:], terms))
         atoms = self._update_atoms(atom_key, *state.clusters, totals, task.base)
-        counts = jnp.round(samples * len(task.place) / samples.sum())
-        return self._update_weights(stick_key, state._replace(member=member, clusters=atoms), counts, task)
+        return self._update_weights(stick_key, state._replace(clusters=atoms), self.counts(sums, task), task)
+
+    def update_genes(self, key: Array, state: State, task: Task, iteration: Array) -> tuple[State, Array]:
+        member = allocation.allocate(key, state, task, iteration, self.layout)
+        features = task.tiles.exact.reshape(member.size, -1)
+        sums = jax.ops.segment_sum(features, member.ravel(), len(state.log_weight))
+        return state._replace(member=member), self.layout.constrain(sums, EVERYWHERE)
+
+    def counts(self, sums: Array, task: Task) -> Array:
+        samples = sums[:, 0]
+        return jnp.round(samples * len(task.place) / samples.sum())
+
+    def log_likelihood(self, sums: Array, values: Values, base: Base) -> Array:
+        coef, log_sigma = self.clusters_of(values, base)
+        return (sums.T * allocation.coefficients((coef - base.centre).T, log_sigma)).sum(axis=0)
+
+    def clusters_of(self, values: Values, base: Base) -> tuple[Array, Array]:
+        return values["atom_coef"], jnp.log(values["atom_sigma"])
 
     def keep(self, state: State, task: Task) -> Arrays:
         member = self.layout.constrain(state.member, EVERYWHERE).ravel()[task.place]

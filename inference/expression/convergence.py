@@ -66,12 +66,6 @@ def with_room(model: ExpressionModel, posterior: xr.Dataset, largest: float) -> 
         )
     if not is_stated and enough <= largest:
         return replace(model, truncation=ChosenTruncation(enough))
-    if enough > largest and model.has_own_declaration and not is_stated:
-        raise ValueError(
-            f"{model.call()} needs about {enough:,} sticks, which is more than an edited declaration can "
-            "have for so many genes. Take fewer genes, or state truncation= to fit a model that is cut off "
-            "there."
-        )
     engine = "" if enough <= largest else " and engine='gibbs', or with fewer genes"
     warn(
         f"The truncation binds: {last:.1%} of the weight lies beyond the first {size - 1:,} "

@@ -13,9 +13,11 @@ from ...models.core.placement import device_for
 from ...models.core.problem import Problem
 from ...models.expression.base import OF_GENES, ExpressionModel
 from ...models.expression.bnp import genes_at
-from ..engines import driver, nuts, pymc, slices
-from ..engines.settings import CHAINS, Draws, Engine, Settings
+from ..engines import driver, nuts, pymc
+from ..engines.settings import CHAINS, CannotSample, Draws, Engine, Settings
+from ..posterior import Posterior
 from ..scoring import loo
+from . import variant_gibbs
 from .bnp_gibbs import BNPGibbs
 from .convergence import LEAST_CONVERGED, converged_share, split_r_hat
 from .coordinates import posterior_of
@@ -42,8 +44,6 @@ def engines_for(model: ExpressionModel) -> dict[str, Engine]:
     """The engines that apply, best first."""
     by_nuts = partial(_from_declaration, "nuts", partial(nuts.sample, target_accept=TARGET_ACCEPT))
     engines: dict[str, Engine] = {"gibbs": _gibbs, "nuts": by_nuts}
-    if model.has_own_declaration:  # The blocked moves assume the usual base measure and sticks.
-        engines = {"nuts": by_nuts, "gibbs": partial(_from_declaration, "gibbs", slices.sample)}
     if translates_to_pymc(model):
         engines["pymc"] = partial(
             _from_declaration, "pymc", partial(pymc.sample, target_accept=TARGET_ACCEPT)
@@ -88,11 +88,16 @@ def _gibbs(problem: Problem[ExpressionModel], settings: Settings) -> Draws:
     settings = replace(settings, chains=chains).with_defaults(draws=draws, warmup=draws // 3)
     sampler, rng = gibbs_sampler(problem), np.random.default_rng(settings.seed)
     starts = [sampler.start(problem, rng) for _ in range(settings.chains)]
+    lockstep = sampler.layout.mesh is not None
+    if problem.is_variant:
+        sampler, starts, task = _for_variant(sampler, problem, starts, settings)
+    else:
+        task = sampler.task(problem)
     run = partial(
         driver.run,
         sampler,
-        inputs=sampler.task(problem),
-        lockstep=sampler.layout.mesh is not None,
+        inputs=task,
+        lockstep=lockstep,
         device=_device(problem),
         lengths=dict.fromkeys(["coef", "sigma"], len(problem.data.genes)),
     )
@@ -105,7 +110,25 @@ def _gibbs(problem: Problem[ExpressionModel], settings: Settings) -> Draws:
         del result  # Those draws were warm-up after all, and there is no room for both.
         further = replace(settings, warmup=0, seed=int(rng.integers(2**62)))
         result = run(starts, settings=further, label="gibbs, for longer", thin=thin)
-    return replace(result, notes={"thin": thin, "redraws": redraws}, last_states=[])
+    return Posterior(problem).verified(
+        replace(result, notes={"thin": thin, "redraws": redraws}, last_states=[])
+    )
+
+
+def _for_variant(stock: Any, problem: Problem[ExpressionModel], *run: Any) -> tuple[Any, Any, Any]:
+    try:
+        return variant_gibbs.prepared(stock, problem, *run)
+    except CannotSample as reason:
+        if _declared_terms(problem) <= MOST_DECLARED_TERMS:
+            raise
+        raise ValueError(
+            f"The blocked Gibbs sampler cannot fit {problem.model.call()}, because {reason}. The other "
+            f"engines take at most {MOST_DECLARED_TERMS:,} genes times mixture terms."
+        ) from None
+
+
+def _declared_terms(problem: Problem[ExpressionModel]) -> int:
+    return len(problem.data.genes) * problem.model.mixture_size(len(problem.data.genes))
 
 
 def _from_declaration(
@@ -113,12 +136,9 @@ def _from_declaration(
 ) -> Draws:
     genes, size = len(problem.data.genes), problem.model.mixture_size(len(problem.data.genes))
     if genes * size > MOST_DECLARED_TERMS:
-        remedy = (
-            "Take fewer genes, or a smaller truncation=." if problem.is_variant else "Use engine='gibbs'."
-        )
         raise ValueError(
             f"engine={name!r} is hopeless for {genes:,} genes by {size:,} mixture terms; its limit is "
-            f"{MOST_DECLARED_TERMS:,} of both together. {remedy}"
+            f"{MOST_DECLARED_TERMS:,} of both together. Use engine='gibbs'."
         )
     if not problem.model.has_atoms:
         return sample(posterior_of(problem), settings)

@@ -60,13 +60,8 @@ class ExpressionFit(Fit):
         if settings.draws is not None:
             settings.with_defaults().require_memory(bytes_per_draw(problem))
 
-    @property
-    def _is_blocked(self) -> bool:
-        """Whether the blocked Gibbs sampler ran, which takes any size."""
-        return self.engine == "gibbs" and not self.model.has_own_declaration
-
     def model_with_room(self) -> ExpressionModel:
-        largest = np.inf if self._is_blocked else MOST_DECLARED_TERMS / len(self.data.genes)
+        largest = np.inf if self.engine == "gibbs" else MOST_DECLARED_TERMS / len(self.data.genes)
         return with_room(self.model, self.posterior, largest)
 
     def finished(self, problem: Problem[ExpressionModel]) -> Self:

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ...models.core.problem import Problem
+from ...models.core.problem import Problem, Values
 from ...models.expression.base import ExpressionModel
 from ...models.math import Array
 from ...models.priors.stated import draw
@@ -55,6 +55,30 @@ class BlockedGibbs:
     model: ExpressionModel
     layout: Layout
 
+    def update_genes(self, key: Array, state: State, task: Task, iteration: Array) -> tuple[State, Array]:
+        """Also returns the *sums*, which are all that the genes tell the clusters. Those are its axis -2."""
+        raise NotImplementedError
+
+    def counts(self, sums: Array, task: Task) -> Array:
+        """Of the genes in each cluster."""
+        raise NotImplementedError
+
+    def log_likelihood(self, sums: Array, values: Values, base: Any) -> Array:
+        """Of each cluster's genes, given that they are in it, at the variables of a declaration."""
+        raise NotImplementedError
+
+    def clusters_of(self, values: Values, base: Any) -> tuple[Array, Array]:
+        """Those variables, as a state holds them."""
+        raise NotImplementedError
+
+    def relabelled(self, state: State, place: Array) -> State:
+        """With each cluster in a new place. A gene stays in its part of a component."""
+        cluster = state.member % len(place)
+        member = self.layout.constrain(state.member - cluster + place[cluster], BY_GENE)
+        return state._replace(
+            member=member, clusters=jax.tree.map(itemgetter(inverse(place)), state.clusters)
+        )
+
     def _task(self, problem: Problem[ExpressionModel], tiles: Any, *sorting: Array) -> Task:
         shared = problem.inputs.base, problem.inputs.priors.get("concentration"), *sorting
         return Task(self.layout.place(tiles, BY_GENE), *self.layout.place(shared, EVERYWHERE))
@@ -66,18 +90,16 @@ class BlockedGibbs:
         return State(*self.layout.place(state[:2], BY_GENE), *self.layout.place(state[2:], EVERYWHERE))
 
     def _update_weights(self, key: Array, state: State, counts: Array, task: Task) -> tuple[State, Arrays]:
-        """And the concentration, and the order of the clusters. A gene stays in its part of a component."""
-        size = len(counts)
+        """And the concentration, and the order of the clusters."""
         stats = {"occupied": (counts > 0).sum()}
-        if size == 1:
+        if len(counts) == 1:
             return state._replace(log_weight=jnp.zeros(1)), stats
         concentration, place, log_weight = sticks.update(
             key, state.concentration, counts, task.prior, self.model.discount
         )
-        cluster = state.member % size
-        member = self.layout.constrain(state.member - cluster + place[cluster], BY_GENE)
-        clusters = jax.tree.map(itemgetter(inverse(place)), state.clusters)
-        return State(member, state.point, clusters, log_weight, concentration), stats
+        return self.relabelled(state, place)._replace(
+            log_weight=log_weight, concentration=concentration
+        ), stats
 
 
 def coef_precision(information: small.Matrix, log_sigma: Array, prior: small.Matrix) -> small.Matrix:

@@ -5,6 +5,7 @@ numbered as in `Base.components`. Genes and components meet through the moments 
 """
 
 import warnings
+from functools import partial
 from typing import NamedTuple, Self
 
 import jax
@@ -13,7 +14,7 @@ import numpy as np
 from jax.scipy.linalg import solve_triangular
 from scipy.cluster.vq import kmeans2
 
-from ...models.core.problem import Problem
+from ...models.core.problem import Problem, Values
 from ...models.expression.base import ExpressionModel
 from ...models.expression.components import Base, Components
 from ...models.expression.statistics import GeneStatistics
@@ -78,17 +79,38 @@ class MixtureGibbs(BlockedGibbs):
         return start
 
     def step(self, key: Array, state: State, task: Task, iteration: Array) -> tuple[State, Arrays]:
-        keys = jax.random.split(key, len(state.point) + 2)
-        mean, root = state.clusters
-        natural = _natural_parameters(task.base.components(state.log_weight, mean, root))
-        work = task.tiles, state.point, state.member, keys[2:]
-        shared = natural, task.base.centre[-1]
+        component_key, stick_key = jax.random.split(key)
+        state, sums = self.update_genes(key, state, task, iteration)
+        components = _update_components(component_key, state.clusters[0], sums, task.base)
+        return self._update_weights(
+            stick_key, state._replace(clusters=components), self.counts(sums, task), task
+        )
+
+    def update_genes(self, key: Array, state: State, task: Task, iteration: Array) -> tuple[State, Array]:
+        """The sums are of the points' moments: parts by components by moments."""
+        keys = jax.random.split(key, len(state.point) + 2)[2:]  # The population takes the first two.
+        natural = _natural_parameters(task.base.components(state.log_weight, *state.clusters))
+        work, shared = (task.tiles, state.point, state.member, keys), (natural, task.base.centre[-1])
         tile_bytes = COPIES * natural.itemsize * TILE * sum(natural.shape)
-        point, member, sums = self.layout.map_tiles(_update_tile, work, shared, tile_bytes)
-        sums = self.layout.constrain(sums.sum(axis=0), EVERYWHERE).reshape(-1, len(mean), natural.shape[1])
-        components = _update_components(keys[0], mean, sums, task.base)
-        state = state._replace(member=member, point=point, clusters=components)
-        return self._update_weights(keys[1], state, sums[..., 0].sum(axis=0), task)
+        # A variant's prior may let a component be too narrow for single precision.
+        update = partial(_update_tile, jnp.float64 if self.model.has_own_declaration else jnp.float32)
+        point, member, sums = self.layout.map_tiles(update, work, shared, tile_bytes)
+        sums = self.layout.constrain(sums.sum(axis=0), EVERYWHERE)
+        return state._replace(member=member, point=point), sums.reshape(
+            -1, len(state.log_weight), sums.shape[1]
+        )
+
+    def counts(self, sums: Array, task: Task) -> Array:
+        return sums[..., 0].sum(axis=0)
+
+    def log_likelihood(self, sums: Array, values: Values, base: Base) -> Array:
+        natural = _natural_parameters(
+            base.components(jnp.zeros(sums.shape[1]), *self.clusters_of(values, base))
+        )
+        return (natural.reshape(sums.shape) * sums).sum(axis=(0, 2))
+
+    def clusters_of(self, values: Values, base: Base) -> tuple[Array, Array]:
+        return values["component_mean"] - base.centre, values["component_root"]
 
     def keep(self, state: State, task: Task) -> Arrays:
         """With the genes that pad the last tile."""
@@ -105,7 +127,9 @@ class MixtureGibbs(BlockedGibbs):
         }
 
 
-def _update_tile(work: tuple[Array, ...], shared: tuple[Array, Array]) -> tuple[Array, Array, Array]:
+def _update_tile(
+    precision: type, work: tuple[Array, ...], shared: tuple[Array, Array]
+) -> tuple[Array, Array, Array]:
     """A tile's new points and components, and each component's sums of their moments."""
     genes, point, member, key = work
     natural, centre = shared
@@ -117,7 +141,7 @@ def _update_tile(work: tuple[Array, ...], shared: tuple[Array, Array]) -> tuple[
     point = jax.lax.optimization_barrier(point)  # Or the compiler works it out again for each moment.
     moments, size = _moments_of(point), len(natural)
     if size > 1:
-        member = _allocate(natural, moments, uniform[1:])
+        member = _allocate(natural, moments, uniform[1:], precision)
     return point, member, jax.ops.segment_sum((moments * genes.is_real).T, member, size)
 
 
@@ -143,13 +167,13 @@ def _update_points(genes: Tiles, point: Array, natural: Array, centre: Array, no
     return jnp.stack([*coef, jnp.where(jnp.log(noise[size + 1]) < gain, proposed, point[-1])])
 
 
-def _allocate(natural: Array, moments: Array, uniform: Array) -> Array:
-    """Single precision is enough: points are centred, and the prior keeps components from being narrow."""
+def _allocate(natural: Array, moments: Array, uniform: Array, precision: type) -> Array:
+    """Single `precision` is enough for centred points, unless a component is narrow."""
     padding = jnp.zeros((-len(natural) % BLOCK, natural.shape[1])).at[:, 0].set(NO_MASS)
-    factors = (each.astype(jnp.float32) for each in (jnp.concatenate([natural, padding]), moments))
+    factors = (each.astype(precision) for each in (jnp.concatenate([natural, padding]), moments))
     scores = jax.lax.optimization_barrier(jnp.matmul(*factors, precision="highest"))
     log_masses = jnp.maximum(scores - jax.lax.optimization_barrier(scores.max(axis=0)), LEAST_LOG_MASS)
-    member = draw_in_blocks(jnp.exp(log_masses), lambda mass: mass, BLOCK, uniform)
+    member = draw_in_blocks(jnp.exp(log_masses.astype(jnp.float32)), lambda mass: mass, BLOCK, uniform)
     return jnp.minimum(member, len(natural) - 1)
 
 
@@ -184,7 +208,7 @@ def _unstretched(sums: Array, base: Base) -> tuple[Array, Array, Array]:
 
 
 def _update_components(key: Array, mean: Array, sums: Array, base: Base) -> tuple[Array, Array]:
-    """New means and roots. `sums` is of the genes' moments: parts by components by moments."""
+    """New means and roots."""
     (size, terms), linked = mean.shape, base.blocks.linked
     gamma_key, normal_key = jax.random.split(key)
     normal = jax.random.normal(normal_key, (size, terms, terms + 1))

@@ -34,7 +34,16 @@ class Code:
     @cached_property
     def work(self) -> int:
         """The number of values that one call computes."""
-        return sum(variable.aval.size for step in self.jaxpr.eqns for variable in step.outvars)
+        return sum(self._sizes)
+
+    @property
+    def largest(self) -> int:
+        """The most values in one array that it computes."""
+        return max(self._sizes, default=0)
+
+    @property
+    def _sizes(self) -> list[int]:
+        return [variable.aval.size for step in self.jaxpr.eqns for variable in step.outvars]
 
 
 @jax.tree_util.register_dataclass

@@ -8,19 +8,23 @@ from collections import UserDict
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from functools import partial
-from operator import itemgetter
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from numpyro import handlers
+from numpyro.ops.provenance import eval_provenance
 
 from ...data.errors import listing
 from ..math import Array
 from .problem import Problem, Values, labelled_axes, listening
 from .running import at_draws, scaled_log_density, trace_somewhere, variables_of
-from .sites import Site, is_latent
+from .sites import Site, variables_in
+from .tracing import Traced
+
+MOST_CHECKED_VALUES = 2**27
+"""In one array: 1 GiB."""
 
 
 class _Consulted(UserDict[str, Any]):
@@ -41,12 +45,11 @@ def as_declared(problem: Problem, required: Collection[str], auxiliary: Collecti
 
     A fit draws the `auxiliary` ones afterwards.
     """
-    priors = _Consulted(problem.inputs.priors)
-    with jax.enable_x64(True):
-        sites = trace_somewhere(
-            partial(problem.model.run_declaration, *problem.inputs._replace(priors=priors))
-        )
-    variables = {name: np.asarray(value, dtype=float) for name, value in variables_of(sites).items()}
+    priors, observed = _Consulted(problem.inputs.priors), problem.inputs.observed.name
+    sites = variables_in(
+        partial(problem.model.run_declaration, *problem.inputs._replace(priors=priors)), {}, ()
+    )
+    variables = {name: each for name, each in sites.items() if not each.is_term}
     given = {name.partition("[")[0] for name in problem.model.priors} & priors.keys()
     if unused := sorted(given - priors.consulted):
         raise ValueError(f"{_subject(problem)} never uses the prior given for {listing(unused)}.")
@@ -56,63 +59,95 @@ def as_declared(problem: Problem, required: Collection[str], auxiliary: Collecti
             raise ValueError(
                 f"{_subject(problem)} must record {name!r}, as a sample or deterministic of shape {shape}."
             )
-    if not sites.get(problem.inputs.observed.name, {}).get("is_observed"):
-        raise ValueError(f"{_subject(problem)} must observe the data as {problem.inputs.observed.name!r}.")
-    relied_on = require_usual_ending(problem, {name: value[None] for name, value in variables.items()})
-    _require_unused(problem, sites, [name for name in auxiliary if name in relied_on])
+    if observed not in sites or observed in variables:
+        raise ValueError(f"{_subject(problem)} must observe the data as {observed!r}.")
+    integrated = [name for name in require_usual_ending(problem) if name in auxiliary]
+    for name in dependants(problem, integrated):
+        raise ValueError(
+            f"In {_subject(problem)}, {name!r} depends on {listing(integrated)}, which the engines "
+            "integrate out. Compute it from the fit's posterior, or fit a plain NumPyro function."
+        )
 
     dims = {}
     coords = dict(problem.coords)
-    for name, value in variables.items():
+    for name, each in variables.items():
         if name not in auxiliary:
-            plates = problem.variables[name].plates
-            dims[name], labels = labelled_axes(name, value.shape, problem.dims.get(name, plates), coords)
+            dims[name], labels = labelled_axes(name, each.shape, problem.dims.get(name, each.plates), coords)
             coords |= labels
     return replace(problem, dims=dims, coords=coords)
 
 
-def require_usual_ending(problem: Problem, draws: Values) -> list[str]:
+def require_usual_ending(problem: Problem, draws: Values | None = None) -> list[str]:
     """Each site of the ending must have the density that it gives it at the values that are recorded.
 
-    Each variable of `draws` has a first axis of the points at which that is checked. It returns the sites'
-    names.
+    The same code proves that. Other code is tried at `draws`, along their first axis, or else at one
+    plausible point. It returns the sites' names.
     """
-    ending = problem.ending
-    assert ending is not None
+    blanks = {name: np.zeros(each.shape) for name, each in problem.variables.items() if not each.is_term}
+    own, usual = (
+        Traced.of(lambda *given, side=side: _endings(problem, *given)[side], problem.inputs, blanks)
+        for side in range(2)
+    )
+    names = usual.code.outputs.node_data()[1]
+    if own.code == usual.code and all(map(partial(np.array_equal, equal_nan=True), own.arrays, usual.arrays)):
+        return names
+    if own.code.largest > MOST_CHECKED_VALUES:
+        raise ValueError(
+            f"{_subject(problem)} ends otherwise than the original, and these data are too large to check "
+            "that the two agree. End it as the original does."
+        )
+    if draws is None:
+        with jax.enable_x64(True):
+            sites = trace_somewhere(partial(problem.model.run_declaration, *problem.inputs))
+        draws = {name: np.asarray(value, dtype=float)[None] for name, value in variables_of(sites).items()}
 
     def agreement(inputs: Any, draw: Values) -> dict[str, Array]:
-        own = _sites_at(partial(problem.model.run_declaration, *inputs), draw)
-        values = variables_of(own)
-        usual = _sites_at(partial(ending, inputs, values), values)
-        relied_on = [name for name in usual if usual[name]["type"] == "sample" and name not in inputs.priors]
-        return {name: _has_density_of(own.get(name), usual[name]) for name in relied_on}
+        found, wanted = _endings(problem, inputs, draw)
+        return {name: _is_same(found.get(name), density) for name, density in wanted.items()}
 
-    found = at_draws(agreement, problem.inputs, draws)
-    if changed := [repr(name) for name, agrees in found.items() if not agrees.all()]:
+    agreements = at_draws(agreement, problem.inputs, draws)
+    if changed := [repr(name) for name, agrees in agreements.items() if not agrees.all()]:
         raise ValueError(
             f"{_subject(problem)} changes how {listing(changed)} depends on the parameters that it records, "
             "so LOO and the answers would be wrong. End it as the original does, or copy it into a plain "
             "NumPyro function and fit that."
         )
-    return list(found)
+    return names
+
+
+def _endings(problem: Problem, inputs: Any, draw: Values) -> tuple[Values, Values]:
+    """The log density of each site of the ending: in the variant, and in the stock declaration."""
+    assert problem.ending is not None
+    own = _sites_at(partial(problem.model.run_declaration, *inputs), draw)
+    values = variables_of(own)
+    usual = _sites_at(partial(problem.ending, inputs, values), values)
+    names = [name for name in usual if usual[name]["type"] == "sample" and name not in inputs.priors]
+    sampled = [name for name in names if name in own and own[name]["type"] == "sample"]
+    return (
+        {name: scaled_log_density(own[name]) for name in sampled},
+        {name: scaled_log_density(usual[name]) for name in names},
+    )
 
 
 @jax.enable_x64(True)
-def _require_unused(problem: Problem, sites: dict[str, Site], integrated: list[str]) -> None:
-    """The engines never see these variables, so nothing but the data may change when they are drawn again."""
-    if not integrated:
-        return
-    others = {
-        name: site["value"] for name, site in sites.items() if is_latent(site) and name not in integrated
-    }
-    again = _sites_at(partial(problem.model.run_declaration, *problem.inputs), others)
-    for name in sites.keys() - {*integrated, problem.inputs.observed.name}:
-        measure = scaled_log_density if sites[name]["type"] == "sample" else itemgetter("value")
-        if not np.allclose(measure(sites[name]), measure(again[name]), rtol=1e-9, atol=0, equal_nan=True):
-            raise ValueError(
-                f"In {_subject(problem)}, {name!r} depends on {listing(integrated)}, which the engines "
-                "integrate out. Compute it from the fit's posterior, or fit a plain NumPyro function."
-            )
+def dependants(problem: Problem, names: Collection[str]) -> list[str]:
+    """The other sites, but for the data, whose density or value is computed from these latent variables."""
+    if not names:
+        return []
+
+    def measures(named: Values, others: Values) -> dict[str, Array]:
+        sites = _sites_at(partial(problem.model.run_declaration, *problem.inputs), {**named, **others})
+        return {
+            name: scaled_log_density(sites[name]) if sites[name]["type"] == "sample" else sites[name]["value"]
+            for name in problem.variables.keys() - names
+        }
+
+    others = {name: np.zeros(each.shape) for name, each in problem.latent_outside().items()}
+    named = {name: others.pop(name) for name in names if name in others}
+    sources = eval_provenance(measures, named=named, others=others)
+    return [
+        name for name, source in sources.items() if any("named" in each for each in jax.tree.leaves(source))
+    ]
 
 
 def _sites_at(function: Callable[[], None], values: Values) -> dict[str, Site]:
@@ -120,11 +155,10 @@ def _sites_at(function: Callable[[], None], values: Values) -> dict[str, Site]:
     return handlers.trace(handlers.substitute(seeded, dict(values))).get_trace()
 
 
-def _has_density_of(own: Site | None, usual: Site) -> Array:
-    if own is None or own["type"] != "sample":
+def _is_same(found: Array | None, wanted: Array) -> Array:
+    if found is None or found.shape != wanted.shape:
         return jnp.array(False)
-    found, wanted = scaled_log_density(own), scaled_log_density(usual)
-    return jnp.array(found.shape == wanted.shape and jnp.allclose(found, wanted, rtol=1e-6, equal_nan=True))
+    return jnp.allclose(found, wanted, rtol=1e-6, equal_nan=True)
 
 
 def _subject(problem: Problem) -> str:

@@ -1,14 +1,16 @@
 """A gene model with a declaration of its own."""
 
+import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
 import pytest
-import xarray as xr
 from scipy import stats
 
 from priorzoo import data, inference, models, report
-from priorzoo.inference.expression.convergence import with_room
+from priorzoo.inference.engines.settings import Settings
+from priorzoo.inference.expression import variant_gibbs
+from priorzoo.inference.expression.engines import gibbs_sampler
 from priorzoo.models.distributions import numpyro_weights
 
 from helpers import assert_mean, assert_same_distribution
@@ -91,13 +93,61 @@ def test_what_cannot_be_followed_is_refused():
 
     with pytest.raises(ValueError, match="changes how 'coef', 'sigma' depends"):
         inference.fit(Shifted(), simulated(10))
-    with pytest.raises(ValueError, match="hopeless for 2,000 genes.*Take fewer genes"):
-        inference.fit(OneAtom(truncation=2), simulated(2000))
 
 
-def test_a_default_truncation_that_binds_and_cannot_grow_is_refused():
-    log_weight = np.log([*[0.8 / 63] * 63, 0.2])
-    posterior = xr.Dataset({"log_weight": ("atom", log_weight), "concentration": 30.0, "stick_left": 0.9})
-    assert with_room(OneAtom(), posterior, largest=1000).truncation > 64
-    with pytest.raises(ValueError, match="more than an edited declaration can have"):
-        with_room(OneAtom(), posterior, largest=100)
+class Tied(models.BNPRegression):
+    """Each atom's level is near the last one's, the first has least noise, and the weights are Dirichlet."""
+
+    def numpyro_model(self, genes, priors, base):
+        size = self.mixture_size(len(genes.values))
+        weight = numpyro.sample("weight", dist.Dirichlet(np.full(size, 2.0)))
+        width = numpyro.sample("width", dist.LogNormal(-0.5, 0.3))
+        with numpyro.plate("atom", size):
+            level = 4.0 + numpyro.sample("step", dist.Normal(0.5, 0.7)).cumsum()
+            effect = numpyro.sample("effect", dist.Laplace(0.0, width))
+            sigma = numpyro.sample("atom_sigma", dist.LogNormal(np.linspace(-1, 0, size), 0.4))
+        population = {
+            "log_weight": numpyro.deterministic("log_weight", jnp.log(weight)),
+            "atom_coef": numpyro.deterministic("atom_coef", jnp.stack([level, effect], axis=1)),
+            "atom_sigma": sigma,
+        }
+        self.numpyro_genes(self.seen(genes), base, population)
+
+    def seen(self, genes):
+        return genes
+
+
+def test_only_variables_that_leave_other_clusters_alone_move_side_by_side():
+    problem = Tied(truncation=5).bind(simulated(10))
+    stock, settings = gibbs_sampler(problem), Settings(chains=1)
+    starts = [stock.start(problem, np.random.default_rng(0))]
+    sampler = variant_gibbs.prepared(stock, problem, starts, settings)[0]
+    assert [block.name for block in sampler.blocks if not block.by_cluster] == ["weight", "width", "step"]
+    assert sampler.swapped == ("effect", "atom_sigma")
+
+
+@pytest.mark.slow
+def test_blocked_gibbs_has_the_posterior_of_nuts_where_clusters_are_tied_and_unlike():
+    model, genes = Tied(truncation=3, shared_noise=False), simulated(3)
+    blocked, nuts = (inference.fit(model, genes, engine=engine, draws=2000) for engine in ("auto", "nuts"))
+    assert blocked.engine == "gibbs"
+    for name in ("coef", "sigma", "weight", "width", "step", "effect"):
+        assert_same_distribution(blocked.posterior[name], nuts.posterior[name], name)
+
+
+def test_a_genome_is_bound_without_computing_its_likelihood():
+    class Clipped(Tied):
+        def seen(self, genes):
+            return genes._replace(values=genes.values.clip(0, 8))
+
+    genome = simulated(50_000)
+    assert len(Tied().bind(genome).coords["atom"]) == 8192
+    with pytest.raises(ValueError, match="too large to check"):
+        Clipped().bind(genome)
+    with pytest.raises(ValueError, match="changes how 'expression' depends"):
+        Clipped(truncation=2).bind(genome)
+
+
+def test_what_blocked_gibbs_cannot_take_is_refused_at_a_size_beyond_nuts():
+    with pytest.raises(ValueError, match="values of weight, width, step do not move cluster by cluster"):
+        inference.fit(Tied(truncation=200), simulated(100))

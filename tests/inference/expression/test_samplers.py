@@ -140,6 +140,16 @@ def test_the_joint_test_catches_the_thesis_misprints(equation, monkeypatch):
     assert np.abs(joint_test(models.BNPRegression(5, priors=CONCENTRATION), replicates=300)).max() > 2 * Z
 
 
+def as_variant(model):
+    """The same declaration, but the engines cannot know that."""
+
+    class Variant(type(model)):
+        def numpyro_model(self, *inputs):
+            super().numpyro_model(*inputs)
+
+    return Variant(**model.option_values())
+
+
 @pytest.mark.filterwarnings("ignore:The truncation binds")
 @pytest.mark.parametrize(
     "model",
@@ -187,6 +197,9 @@ def test_enumeration_of_all_allocations_of_four_genes(model):
             )
             means[members] = mean[members]
         total, moments = total + density.sum(), moments + np.append(density.sum() * means, density @ alpha)
-    posterior = inference.fit(replace(model, shared_noise=False), few, draws=2000).posterior
-    assert_mean(posterior["coef"][..., 0], moments[:4] / total)
-    assert_mean(posterior["concentration"], moments[4] / total)
+    for each in (model, as_variant(model)):
+        posterior = inference.fit(
+            replace(each, shared_noise=False), few, draws=2000, engine="gibbs"
+        ).posterior
+        assert_mean(posterior["coef"][..., 0], moments[:4] / total)
+        assert_mean(posterior["concentration"], moments[4] / total)
