@@ -8,7 +8,6 @@ Arguments: the replicates, and then the names of some cases.
 
 import sys
 import warnings
-from dataclasses import replace
 
 import numpy as np
 import numpyro.distributions as dist
@@ -16,7 +15,7 @@ import pandas as pd
 
 from priorzoo import data, inference, models
 from priorzoo.inference.engines.settings import Settings
-from priorzoo.inference.fitting import _fit_type
+from priorzoo.inference.fitting import fit_type_of
 
 from harness import p_of_uniform
 
@@ -184,15 +183,14 @@ BY_IMPORTANCE = {
 def ranks(model, template, engine, replicate):
     """For the first element of each variable, the truth's place among the draws, from 0 to 1."""
     rng = np.random.default_rng([1, replicate])
-    truth = model.draw_prior(template, (), rng)
-    given = model.parameters_in(truth)
+    truth = model.bind(template).draw_prior((), rng)
+    given = model.space.among(truth)
     problem = model.bind(model.simulate(template, given, seed=int(rng.integers(2**62))))
     if isinstance(template, data.Expression):
-        inputs = problem.inputs._replace(base=model.bind(template).inputs.base)
-        problem = replace(problem, prepare=lambda: inputs)
-    length = DRAWS if getattr(model, "has_atoms", True) else UNTHINNED_DRAWS
+        vars(problem)["base"] = model.bind(template).base
+    length = DRAWS if getattr(problem, "has_atoms", True) else UNTHINNED_DRAWS
     settings = Settings(draws=length, warmup=length, chains=1, seed=replicate, progress=False)
-    drawn = _fit_type(model).engines_for(model)[engine](problem, settings).variables
+    drawn = fit_type_of(model).engines_for(model)[engine](problem, settings).variables
     names = [name for name in truth if name in given or name.endswith(("_typical", "_spread"))]
     thinned = {name: drawn[name].reshape(length, -1)[:: length // RANKED, 0] for name in names}
     return {

@@ -86,7 +86,7 @@ CASES = {
 
 def from_prior(model, template, rng):
     """By SciPy and rejection, so that the truth owes nothing to the engine's coordinates."""
-    given, truth = model.priors_for(template), {}
+    given, truth = model.bind(template).priors, {}
     for name in model.parameters:
         value = priors.draw(given[name], (1000,), rng)
         truth[name] = value[value > getattr(model, "floors", {}).get(name, -np.inf)][0]
@@ -107,7 +107,7 @@ def log_likelihood(model, sample, values):
 def replicate(case, number):
     (model, template), rng = CASES[case], np.random.default_rng([2, number])
     truth = from_prior(model, template, rng)
-    sample = model.simulate(template, model.parameters_in(truth), seed=int(rng.integers(2**62)))
+    sample = model.simulate(template, model.space.among(truth), seed=int(rng.integers(2**62)))
     began = time.perf_counter()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)

@@ -9,10 +9,11 @@ import jax
 import numpy as np
 from scipy import special, stats
 
-from ..data import Lifetimes
+from ..data import Lifetimes, Recurrences
 from ..data.errors import in_unit, listing
 from ..models import ConstantRate, LifetimeModel
-from ..models.lifetime.scaled import ScaledLife
+from ..models.core.model import is_variant
+from ..models.lifetime.scaled import ScaledLife, scale_for
 from ..models.math import LEAST_DOUBLE
 from ..models.priors.axis import Axis
 from ..models.priors.joint import origins_of
@@ -123,7 +124,7 @@ class Belief:
 
 def belief_of(source: Any, aim: Aim, options: Mapping[str, Any]) -> Belief:
     if isinstance(source, ConstantRate | LifetimeModel):
-        if options or source.predictors or vars(source).get("varying") or source.has_own_declaration:
+        if options or source.predictors or vars(source).get("varying") or is_variant(source):
             raise ValueError(
                 "For groups, covariates or a declaration of your own, give inference.prior(model, data)."
             )
@@ -176,24 +177,24 @@ def _of_model(model: ConstantRate | LifetimeModel, aim: Aim) -> Belief:
     is_repaired, rng = isinstance(model, ConstantRate), np.random.default_rng(0)
     unstated = [name for name in model.parameters if name not in model.priors]
     is_flat = (is_repaired and unstated) or (
-        isinstance(model, ScaledLife) and model.all_fail and "scale" in unstated
+        isinstance(model, ScaledLife) and model.traits.all_fail and "scale" in unstated
     )
     if unstated and not is_flat:
         raise ValueError(f"A plan needs a prior or a number for {listing(unstated)}. Give it in priors=.")
-    free = [name for name in model.free_parameters if name not in unstated]
+    free = [name for name in model.space.free if name not in unstated]
     values: dict[str, Any] = {name: draw(model.priors[name], (DRAWS,), rng) for name in free}
     weights = np.full(DRAWS, 1 / DRAWS) if free else np.ones(1)
     if origins_of(model.priors):
-        values = model.draw_prior(
-            Lifetimes([aim.life], unit=next(iter(origins_of(model.priors))).unit), (DRAWS,), rng
-        )
+        unit = next(iter(origins_of(model.priors))).unit
+        like = Recurrences([aim.life], unit=unit) if is_repaired else Lifetimes([aim.life], unit=unit)
+        values = model.bind(like).draw_prior((DRAWS,), rng)
     elif len(free) == 1 and not is_flat:
         values[free[0]], weights = _on_grid(model.priors[free[0]], values[free[0]])
     if is_flat and is_repaired:
         values["rate"] = np.array([aim.most_hazard / aim.life])
     elif is_flat and isinstance(model, ScaledLife):
-        values |= {name: np.ones(1) for name in unstated} | model.fixed_values
-        values["scale"] = aim.life / np.exp(model.log_life_per_scale(-np.expm1(-aim.most_hazard), values))
+        values |= {name: np.ones(1) for name in unstated} | model.space.fixed
+        values["scale"] = scale_for(model, aim.life, -np.expm1(-aim.most_hazard), values)
     hazard = model.hazard_at(values)
 
     @np.errstate(all="ignore")

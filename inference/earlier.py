@@ -12,7 +12,7 @@ from ..data import DataError
 from ..data.errors import listing
 from ..models.core.model import Model
 from ..models.core.problem import Problem
-from ..models.events.model import EventModel, family_of, members_of
+from ..models.events.model import EventModel, family_of
 from ..models.predictors.regression import baselines_of, regressions_of
 from ..models.priors.axis import Axis
 from ..models.priors.joint import FromFit, Normals, Origin, origins_of
@@ -35,15 +35,15 @@ LEAST_TAIL = 0.01
 """Beyond it, the next fit can be out by half a standard deviation."""
 
 
-def joint_prior(fit: Fit, weight: float) -> dict[str, Any]:
+def joint_prior(fit: Any, weight: float) -> dict[str, Any]:
     _require_reusable(fit, weight)
-    problem = fit.model.bind(fit.data)
+    problem = fit.problem
     model, data = problem.model, problem.data
     names = _top_level(problem)
     if problem.is_variant:
         _require_all_stated(problem, names)
     axes = {
-        key: Axis(*map(float, problem.variables[name].bounds or model.parameter_ranges[key]))
+        key: Axis(*map(float, problem.variables[name].bounds or model.space.ranges[key]))
         for key, name in names.items()
     }
     references: dict[str, float] = {}
@@ -62,7 +62,7 @@ def joint_prior(fit: Fit, weight: float) -> dict[str, Any]:
         data.unit,
         tuple(references.items()),
         tuple(baselines_of(model, data).items()),
-        members_of(problem),
+        problem.members,
     )
     fixed = {name: prior for name, prior in model.priors.items() if is_number(prior)}
     return fixed | {
@@ -125,7 +125,7 @@ def _require_reusable(fit: Fit, weight: float) -> None:
     model = fit.model
     if not (is_number(weight) and 0 < weight <= 1):
         raise ValueError(f"weight must be above 0 and at most 1, not {weight!r}.")
-    if not fit.is_posterior or model.is_fixed:
+    if not fit.is_posterior or model.space.is_point:
         raise ValueError("This fit has learnt nothing from data, so use its model's priors as they are.")
     if not getattr(model, "pooled", True):
         raise ValueError(
@@ -162,7 +162,7 @@ def _top_level(problem: Problem[EventModel]) -> dict[str, str]:
         return {key: name for name, key in scalars.items() if key}
     model = problem.model
     varying = getattr(model, "varying", ())
-    names = {name: f"{name}_typical" if name in varying else name for name in model.free_parameters}
+    names = {name: f"{name}_typical" if name in varying else name for name in model.space.free}
     others = [f"{name}_spread" for name in varying] + [VARIANCE] * getattr(model, "frailty", False)
     return names | {name: name for name in others}
 

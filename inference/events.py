@@ -47,8 +47,7 @@ class EventFit(Fit):
         total = np.zeros((self.draws.count, 1))
         if not self.is_posterior or origins_of(self.model.priors):  # Such a prior is itself data.
             return total
-        inputs = self.model.inputs_for(self.data)
-        for term in running.free_log_priors(self.model, inputs, self.draws.with_own_axes()):
+        for term in running.free_log_priors(self.model, self.problem.inputs, self.draws.with_own_axes()):
             is_finite = np.isfinite(term)
             term = np.where(is_finite, term, term.min(where=is_finite, initial=0.0))
             total = total + term.reshape(self.draws.count, -1)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..data import Degradation, Expression, Lifetimes, Recurrences
 from ..models import ConstantRate, DegradationPath, NormalRegression, Weibull
-from ..models.core.problem import Observations
+from ..models.core.model import Model
 from .degradation import posterior as of_degradation
 from .expression import coordinates as of_expression
 from .expression.loo import ExpressionScorer
@@ -22,10 +22,13 @@ from .scoring.scorer import Scorer
 
 
 class Family(NamedTuple):
-    """`counts` gives the observations in each row of the data, and `scored` the rows that LOO scores."""
+    """`counts` gives the observations in each row of the data, and `scored` the rows that LOO scores.
+
+    A `plain` model arranges the data as an observed variable, for code that extends no model of the zoo.
+    """
 
     unit: str
-    observations_in: Callable[[Any], Observations]
+    plain: Model
     posterior_of: Callable[[Any], Posterior]
     scorer: type[Scorer]
     counts: Callable[[Any], np.ndarray]
@@ -36,7 +39,7 @@ class Family(NamedTuple):
 FAMILIES: dict[type, Family] = {
     Recurrences: Family(
         "gap",
-        ConstantRate().observations_in,
+        ConstantRate(),
         RecurrencePosterior.for_chains,
         RecurrenceScorer,
         counts=lambda data: np.ones(len(data.end), dtype=int),
@@ -45,7 +48,7 @@ FAMILIES: dict[type, Family] = {
     ),
     Lifetimes: Family(
         "unit",
-        Weibull().observations_in,
+        Weibull(),
         LifetimePosterior.for_chains,
         LifetimeScorer,
         counts=lambda data: data.count,
@@ -54,7 +57,7 @@ FAMILIES: dict[type, Family] = {
     ),
     Degradation: Family(
         "unit",
-        DegradationPath(0.0).observations_in,
+        DegradationPath(0.0),
         of_degradation.posterior_of,
         of_degradation.DegradationScorer,
         counts=lambda data: np.ones(data.n_units, dtype=int),
@@ -63,7 +66,7 @@ FAMILIES: dict[type, Family] = {
     ),
     Expression: Family(
         "gene",
-        NormalRegression().observations_in,
+        NormalRegression(),
         of_expression.posterior_of,
         ExpressionScorer,
         counts=lambda data: np.ones(len(data.genes), dtype=int),

@@ -11,7 +11,7 @@ from ..data import Degradation, Expression, Lifetimes, Recurrences
 from ..data.errors import listing, warn
 from ..models import DegradationPath, LifetimeModel, RecurrenceModel
 from ..models.core import pm
-from ..models.core.model import Model, proper_inputs
+from ..models.core.model import Model
 from ..models.core.placement import small_steps_on_cpu
 from ..models.core.problem import Problem
 from ..models.expression.base import ExpressionModel
@@ -22,7 +22,7 @@ from .engines.checkpoints import Checkpoints
 from .engines.settings import CannotSample, Draws, Engine, Settings, first_trusted
 from .expression.fit import ExpressionFit
 from .external.fit import ExternalFit
-from .external.model import Runnable
+from .external.model import External, Runnable
 from .lifetime.fit import LifetimeFit
 from .recurrence.fit import RecurrenceFit
 from .saving import storage
@@ -31,14 +31,13 @@ AnyFit = RecurrenceFit | LifetimeFit | DegradationFit | ExpressionFit | External
 ENGINE_NAMES = ("exact", "nuts", "pymc", "gibbs", "importance")
 STREAM_BYTES = 4
 """JAX keeps no more of a seed in single precision."""
-FIT_TYPES: dict[type | None, type[AnyFit]] = {
-    Recurrences: RecurrenceFit,
-    Lifetimes: LifetimeFit,
-    Degradation: DegradationFit,
-    Expression: ExpressionFit,
-    None: ExternalFit,
+FIT_TYPES: dict[type[Model], type[AnyFit]] = {
+    RecurrenceModel: RecurrenceFit,
+    LifetimeModel: LifetimeFit,
+    DegradationPath: DegradationFit,
+    ExpressionModel: ExpressionFit,
+    External: ExternalFit,
 }
-"""By the kind of data that a model takes. A plain NumPyro or PyMC model does not say."""
 
 
 class Options(TypedDict, total=False):
@@ -54,12 +53,12 @@ class Options(TypedDict, total=False):
     checkpoint: str | os.PathLike[str] | None
 
 
-def _fit_type(model: Model) -> type[AnyFit]:
-    return FIT_TYPES[model.data_type]
+def fit_type_of(model: Model) -> type[AnyFit]:
+    return next(fit_type for kind, fit_type in FIT_TYPES.items() if isinstance(model, kind))
 
 
 def _engines_for(model: Model) -> dict[str, Engine]:
-    fit_type: type[Fit] = _fit_type(model)
+    fit_type: type[Fit] = fit_type_of(model)
     return fit_type.engines_for(model)
 
 
@@ -145,16 +144,16 @@ def fit(
         >>> inference.fit(models.Weibull(), data.generator_fans()).engine
         'importance'
     """
-    model = as_model(model).for_data(data)
-    fit_type = _fit_type(model)
-    available = _engines_for(model)
+    bound = as_model(model).bind(data)
+    fit_type, available = fit_type_of(bound.model), _engines_for(bound.model)
     if engine not in ("auto", *available):
-        problem = f"does not apply to {model.call()}" if engine in ENGINE_NAMES else "does not exist"
-        raise ValueError(f"The engine {engine!r} {problem}. Use 'auto' or one of: {listing(engines(model))}.")
+        problem = f"does not apply to {bound.model.call()}" if engine in ENGINE_NAMES else "does not exist"
+        raise ValueError(
+            f"The engine {engine!r} {problem}. Use 'auto' or one of: {listing(engines(bound.model))}."
+        )
     if checkpoint is not None and "pymc" in (engine, next(iter(available))):
         raise ValueError("The pymc engine cannot write checkpoints. Use engine='nuts' or 'gibbs'.")
-    bound = model.bind(data)
-    model.require_sound_formula(data)
+    bound = bound.checked()
     saved = None if checkpoint is None else Checkpoints(checkpoint, bound)
     settings = Settings(draws, warmup, chains, seed, progress, compress, saved)
     settings = replace(settings, seed=_stream(seed, bound))
@@ -170,7 +169,7 @@ def fit(
     result.notes |= {"seed": int(seed), "stream": settings.seed}
     result = result.finished(bound)
     if not result.diagnostics().ok:
-        warn(f"{model.call()}: {result.diagnostics()}", ConvergenceWarning)
+        warn(f"{bound.model.call()}: {result.diagnostics()}", ConvergenceWarning)
     return result
 
 
@@ -200,21 +199,21 @@ def prior(model: object, data: Any, *, draws: int = 1000, seed: int = 0) -> AnyF
         >>> round(float(inference.prior(belief, data.generator_fans()).quantile(0.1).median()), -3)
         3000.0
     """
-    model = as_model(model).for_data(data)
+    model = as_model(model)
     if isinstance(model, ExpressionModel):
         raise ValueError(
             f"{model.call()} learns its prior from the genes. To see that, use model.simulate(data)."
         )
     settings = Settings(draws, seed=seed).with_defaults()
-    if not isinstance(model, Runnable):
-        model.require_data(data)
-        proper_inputs(model, data)
-    bound, fit_type = model.bind(data), _fit_type(model)
-    model.require_sound_formula(data)
+    bound = model.bind(data)
+    bound.require_suited()
+    bound.proper_inputs()
+    bound.require_posterior()
+    fit_type = fit_type_of(bound.model)
     fit_type.require_memory(bound, settings)
     stream = _stream(seed + 1, bound)
     bound.require_normalised("it cannot be drawn from")
-    variables = bound.model.draw_prior(data, (settings.chains, settings.draws), np.random.default_rng(stream))
+    variables = bound.draw_prior((settings.chains, settings.draws), np.random.default_rng(stream))
     return fit_type.from_draws(bound, PRIOR, Draws(variables, notes={"seed": int(seed), "stream": stream}))
 
 
@@ -257,7 +256,7 @@ def load(path: str | os.PathLike[str]) -> AnyFit:
         38
     """
     contents = storage.read(path)
-    model, posterior = contents.model, contents.posterior
-    if not set(model.auxiliary_dims(contents.data)) <= set(posterior):  # Release 0.1 did not keep them.
-        contents = contents._replace(posterior=with_auxiliary(model.bind(contents.data), posterior))
-    return _fit_type(model)(*contents)
+    problem = contents.model.bind(contents.data)
+    if not set(problem.auxiliary_dims) <= set(contents.posterior):  # Release 0.1 did not keep them.
+        contents = contents._replace(posterior=with_auxiliary(problem, contents.posterior))
+    return fit_type_of(contents.model)(*contents)

@@ -48,10 +48,9 @@ class Posterior:
     @cached_property
     def latent(self) -> dict[str, Variable]:
         """A variable that the coordinates move has its `free_name` here."""
-        integrated = self.coordinates.integrated if self.shortcut else ()
         found = {}
         for name, variable in self.problem.variables.items():
-            if variable.free_shape is not None and name not in integrated:
+            if variable.free_shape is not None and name not in self._integrated:
                 found[free_name(name) if self.coordinates.moves(name) else name] = variable
         return found
 
@@ -59,10 +58,15 @@ class Posterior:
     def size(self) -> int:
         return sum(prod(variable.free_shape or ()) for variable in self.latent.values())
 
-    @property
+    @cached_property
     def names(self) -> tuple[str, ...]:
-        """Of the variables that a fit reports."""
-        return tuple(self.problem.dims)
+        """Of the variables that a fit reports, as far as a point decides them."""
+        declared = {name for name, each in self.problem.variables.items() if not each.is_term}
+        return tuple(name for name in self.problem.dims if name in declared and name not in self._integrated)
+
+    @property
+    def _integrated(self) -> tuple[str, ...]:
+        return self.coordinates.integrated if self.shortcut else ()
 
     def position(self, point: Array) -> dict[str, Array]:
         """The coordinates by latent variable."""

@@ -126,9 +126,9 @@ def sensitivity(fit: Fit) -> pd.DataFrame:
     """
     if not fit.is_posterior:
         raise ValueError("These draws are from the prior alone. Use inference.fit.")
-    if fit.model.fixed_values and fit.model.is_fixed:
+    if fit.model.space.fixed and fit.model.space.is_point:
         raise ValueError(f"{fit.model.call()} fixes every parameter, so it has no prior to scale.")
-    log_priors = top_log_priors(fit.model, fit.data, fit.draws)
+    log_priors = top_log_priors(fit.problem, fit.draws)
     densities = {
         "prior": power_scaling.flattest(log_priors, {name: fit.draws[name] for name in log_priors}),
         "likelihood": fit.scorer.total_log_likelihood(),
@@ -190,7 +190,7 @@ def bayes_risk(
     for replicate in range(replicates):
         values: Mapping[str, Any]
         if isinstance(truth, Model):
-            values = simulator.parameters_in(truth.draw_prior(like, (), rng))
+            values = simulator.space.among(truth.bind(like).draw_prior((), rng))
         else:
             values = truth(rng)
         sample = simulator.simulate(like, values, seed=int(rng.integers(2**62)))

@@ -47,7 +47,7 @@ def assert_same_distribution(first, second, name=""):
 
 
 def draw_genes(population, count, rng):
-    """Genes' atoms or components, and their effects, from one draw of a model's `population_of`."""
+    """Genes' atoms or components, and their effects, from one draw of a problem's `population_of`."""
     if isinstance(population, dict):
         weights = np.exp(population["log_weight"])
         member = rng.choice(len(weights), count, p=weights).astype(np.int32)

@@ -1,5 +1,6 @@
 """The Python examples of the README and the manual run as written."""
 
+import dataclasses
 import inspect
 import re
 import textwrap
@@ -7,6 +8,7 @@ import textwrap
 import pytest
 
 from priorzoo import data, inference, models, report
+from priorzoo.models.core.model import Model
 from priorzoo.report.cli import main
 
 from helpers import ROOT
@@ -69,3 +71,16 @@ def test_links_between_pages_resolve():
 def test_the_reference_lists_every_public_name():
     listed = set(re.findall(r"`(\w+)`", (ROOT / "docs/api.md").read_text()))
     assert {*data.__all__, *models.__all__, *inference.__all__, *report.__all__} <= listed
+
+
+def test_inference_and_report_ask_a_model_only_for_what_the_architecture_lists():
+    """Migrations also read a model's default priors, to restate those of earlier formats."""
+    [table] = re.findall(r"(?s)\| of \| members \|.*?\n\n", (ROOT / "docs" / "architecture.md").read_text())
+    kinds = [each for name in models.__all__ if isinstance(each := getattr(models, name), type)]
+    options = {field.name for kind in kinds if issubclass(kind, Model) for field in dataclasses.fields(kind)}
+    members = {name for kind in kinds if issubclass(kind, Model) for name in dir(kind) if name[0] != "_"}
+    asked = set()
+    for file in [*(ROOT / "inference").rglob("*.py"), *(ROOT / "report").rglob("*.py")]:
+        if file.name != "migrations.py":
+            asked |= set(re.findall(r'(?:\bmodel|\.family)(?:\.|, ")(\w+)(?! import)\b', file.read_text()))
+    assert (asked & members) - options == set(re.findall(r"`(\w+)`", table)) - options

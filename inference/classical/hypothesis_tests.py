@@ -158,9 +158,10 @@ def goodness_of_fit(
     """
     if isinstance(data, Lifetimes | LifetimeFit | RecurrenceFit):
         return _by_posterior(data, method, model, seed)
-    model = cast(RecurrenceModel, model or PowerLaw())
-    model.require_data(data)
-    form = model.trend_form
+    problem = (model or PowerLaw()).bind(data)
+    problem.require_suited()
+    model = cast(RecurrenceModel, problem.model)
+    form = model.traits.trend_form
     if not data.grouped and (method == "chi-square" or form is None):
         return _by_posterior(data, method, model, seed)
     if set(model.predictors) - {"intensity"} or (data.grouped and (model.predictors or model.frailty)):
@@ -169,7 +170,7 @@ def goodness_of_fit(
     if data.grouped or form is None:
         null = form.value if form else type(model).__name__
         return Outcome("Chi-square test", null, *_pearson(model, data))
-    if model.fixed_values:
+    if model.space.fixed:
         raise ValueError(
             f"The method {method!r} tests PowerLaw, LogLinear or ConstantRate, with no parameter fixed. Use "
             "method='chi-square', or trend_test for a given shape."
@@ -196,7 +197,7 @@ def _by_posterior(data: Any, method: str | None, model: Model | None, seed: int)
     if isinstance(data, RecurrenceFit) and data.data.grouped:
         return goodness_of_fit(data.data, method, model=data.model)
     model = data.model if isinstance(data, Fit) else model or Weibull()
-    is_poisson = isinstance(model, RecurrenceModel) and not model.repairs_matter
+    is_poisson = isinstance(model, RecurrenceModel) and not model.traits.repairs_matter
     method = _chosen(method, ["cramer-von-mises", "chi-square"] if is_poisson else ["chi-square"])
     fitted = data if isinstance(data, Fit) else fit(model, data, seed=seed)
     null = f"the {type(getattr(model, 'family', model)).__name__} model"

@@ -60,14 +60,14 @@ def imprecise_growth(
         design = _design(len(values), covariates)
         if growth is not None and np.shape(growth) != design.shape[1:]:
             raise ValueError(f"growth must be {design.shape[1]} numbers: the intercept, then each slope.")
-        model = KINDS[kind](values, cautions, growth, design, resolution)
+        fitted = KINDS[kind](values, cautions, growth, design, resolution)
     else:
-        model = KINDS[kind](values, cautions, growth, edges, 1.0)
+        fitted = KINDS[kind](values, cautions, growth, edges, 1.0)
     if growth is None:
-        return replace(model, growth=model.best_growth())
-    if not np.isfinite(model.log_likelihood) or (kind == "runs" and growth < model.growth_candidates()[0]):
+        return replace(fitted, growth=fitted.best_growth())
+    if not np.isfinite(fitted.log_likelihood) or (kind == "runs" and growth < fitted.growth_candidates()[0]):
         raise ValueError(f"growth={growth!r} gives these observations no probability.")
-    return model
+    return fitted
 
 
 def _design(count: int, covariates: Any) -> np.ndarray:

@@ -21,7 +21,7 @@ from ...models.priors.axis import Axis
 from ...models.priors.multilevel import range_of
 from ...models.priors.stated import POSITIVE, REAL, Closed, draw
 from ...models.recurrence.frailty import VARIANCE
-from ...models.recurrence.history import History
+from ...models.recurrence.problem import RecurrenceProblem
 from ..core.maxima import Peak, Quadratic, maximise
 from ..families import FAMILIES
 from ..importance.modes import middle_and_width
@@ -68,14 +68,20 @@ class Likelihood:
 
     def __init__(self, model: EventModel, data: Any) -> None:
         self.model, self.data = model, data
-        priors, rough = model.priors_for(data), _rough_estimates(model, data)
-        lacking = rough.keys() - priors.keys() - model.fixed_values.keys()
-        proper = _with_proper_priors(model, lacking) if lacking and not model.has_own_declaration else model
-        self.problem = proper.bind(data)
+        stated: Any = model.bind(data)
+        priors, rough = (
+            stated.priors,
+            stated.rough_estimates() if isinstance(stated, RecurrenceProblem) else {},
+        )
+        lacking = rough.keys() - priors.keys() - model.space.fixed.keys()
+        self.problem = (
+            _with_proper_priors(model, lacking).bind(data) if lacking and not stated.is_variant else stated
+        )
+        self.problem.require_posterior()
         posterior = FAMILIES[type(data)].posterior_of(self.problem)
 
-        values = rough or _drawn(model, data, priors)
-        self.links = {name: _link(model, name, priors, values[name]) for name in model.free_parameters}
+        values: dict[str, Any] = rough or _drawn(model, data, priors)
+        self.links = {name: _link(model, name, priors, values[name]) for name in model.space.free}
         for variable, regression in learnt_regressions(model, data).items():
             for label, width in zip(regression.labels, regression.widths, strict=True):
                 self.links[f"{variable}[{label}]"], values[f"{variable}[{label}]"] = linear(width), 0.0
@@ -156,7 +162,7 @@ class Likelihood:
         for variable in dict.fromkeys(variables.tolist()):
             positions = np.flatnonzero(variables == variable)
             values[variable] = numbers[positions[0] if variable in self.links else positions]
-        return self.model.completed(values)
+        return self.model.space.completed(values)
 
 
 # A climb takes so few gradients that optimising their code would cost more than it saves.
@@ -170,12 +176,6 @@ def _by_column(functions: list[Callable[[Array], Array]], table: np.ndarray) -> 
     return np.array([function(column) for function, column in zip(functions, table.T, strict=True)]).T
 
 
-def _rough_estimates(model: EventModel, data: Any) -> dict[str, Array]:
-    if isinstance(model, RecurrenceModel):
-        return model.rough_estimates(History.of(model, data)) or {}
-    return {}
-
-
 def _with_proper_priors(model: EventModel, lacking: set[str]) -> EventModel:
     """Any will do. Without them the posterior may not exist, though the likelihood has a maximum."""
     if isinstance(model, RecurrenceModel) and model.prior_structure.is_joint:
@@ -186,7 +186,7 @@ def _with_proper_priors(model: EventModel, lacking: set[str]) -> EventModel:
 def _drawn(model: EventModel, data: Any, priors: Mapping[str, Distribution]) -> dict[str, Array]:
     """From the priors, but for the first few, which lie where a mode may hide."""
     rng = np.random.default_rng(0)
-    values = {name: np.array(draw(priors[name], (STARTS,), rng)) for name in model.free_parameters}
+    values = {name: np.array(draw(priors[name], (STARTS,), rng)) for name in model.space.free}
     if isinstance(model, LifetimeModel):
         for row, hint in enumerate(likely_modes(model, data)):
             for name in hint.keys() & values.keys():
@@ -195,7 +195,7 @@ def _drawn(model: EventModel, data: Any, priors: Mapping[str, Distribution]) -> 
 
 
 def _link(model: EventModel, name: str, priors: Mapping[str, Distribution], starts: np.ndarray) -> Link:
-    limits = model.parameter_ranges.get(name) or range_of(priors[name])
+    limits = model.space.ranges.get(name) or range_of(priors[name])
     if isinstance(limits, Closed):
         return SHARE_LINK
     if name.endswith("_spread"):  # It may be 0.
@@ -204,4 +204,4 @@ def _link(model: EventModel, name: str, priors: Mapping[str, Distribution], star
     if limits == REAL:
         return linear(float(np.std(starts)))
     low, high = limits
-    return along(Axis(getattr(model, "floors", {}).get(name, low), high))
+    return along(Axis(model.space.floors.get(name, low), high))

@@ -2,9 +2,8 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cached_property
-from typing import Any, cast, overload
+from typing import Any, overload
 
 import numpy as np
 import pandas as pd
@@ -22,7 +21,7 @@ from ..core.draws import SAMPLE_DIMS, tail_levels
 from ..core.fit import ESTIMATE
 from ..core.maxima import Peak
 from ..engines.settings import Draws
-from ..fitting import FIT_TYPES
+from ..fitting import fit_type_of
 from ..questions.answering import Answering, Qualified
 from ..questions.arguments import At
 from ..questions.drift import Drift
@@ -85,7 +84,7 @@ def _jumps_in(model: EventModel) -> str | None:
 
 def _highest_peak(likelihood: Likelihood) -> Peak:
     heights, _ = likelihood(likelihood.starts)
-    climbs = MIXTURE_CLIMBS if len(likelihood.model.free_parameters) > 2 else CLIMBS
+    climbs = MIXTURE_CLIMBS if len(likelihood.model.space.free) > 2 else CLIMBS
     peaks = [likelihood.maximum(start) for start in likelihood.starts[np.argsort(-heights)[:climbs]]]
     peaks = [peak for peak in peaks if not _is_spike(likelihood, peak)] or peaks
     return max(peaks, key=lambda peak: peak.value + 1e-6 * peak.finite)
@@ -95,24 +94,24 @@ def _one_population(model: EventModel, data: Any) -> EventModel:
     """The model that is fitted to such data, unless `mle` must refuse it."""
     if not isinstance(model, EventModel):
         raise TypeError(f"mle takes a recurrence or lifetime model, or a path of wear, not {model!r}.")
-    if isinstance(model, LifetimeModel) and model.ceilings:
+    if model.space.ceilings:
         raise ValueError("early_limit is a prior, and mle uses none. Leave it out.")
-    fitted = cast(EventModel, model.for_data(data))
-    fitted.require_data(data)
-    fitted.require_sound_formula(data)
+    problem = model.bind(data)
+    problem.require_suited()
+    fitted = problem.model
     is_unpooled = isinstance(fitted, RecurrenceModel) and not fitted.pooled and len(data.systems) > 1
     if is_unpooled or vars(fitted).get("varying"):
         raise ValueError(
             "mle fits one population. Pool the model, or fit one system or group with data.select(...)."
         )
-    if fitted.is_fixed:
+    if fitted.space.is_point:
         raise ValueError(f"{fitted.call()} fixes every parameter, so there is nothing to estimate.")
     return fitted
 
 
 def _is_spike(likelihood: Likelihood, peak: Peak) -> bool:
     values = likelihood.values(peak.point)
-    shapes = getattr(likelihood.model, "spike_shapes", ())
+    shapes = likelihood.model.traits.spike_shapes if isinstance(likelihood.model, LifetimeModel) else ()
     return not peak.finite and any(values[name].item() >= SPIKE_SHAPE for name in shapes)
 
 
@@ -236,19 +235,21 @@ class MaximumLikelihood(Answering):
     def _fit_at(self, point: np.ndarray, copies: int) -> Any:
         """A fit whose draws all lie at one point."""
         problem, values = self._likelihood.problem, self._likelihood.values(point)
-        dims = {name: dims for name, dims in problem.dims.items() if name in values}
         draws = {
             name: np.tile(values[name] if own else values[name][0, 0], (1, copies) + (1,) * len(own))
-            for name, own in dims.items()
+            for name, own in problem.dims.items()
+            if name in values
         }
-        fit: Any = FIT_TYPES[type(self.data)].from_draws(replace(problem, dims=dims), ESTIMATE, Draws(draws))
+        fit: Any = fit_type_of(self.model).from_draws(problem, ESTIMATE, Draws(draws))
         fit.learnt_drift = Drift.stated(0)
         return fit
 
     def _interval_of(self, question: Callable[[Any], Any], z: float, method: str) -> tuple[Any, Any]:
         if method != "profile":
             raise ValueError(f"An answer has only a profile interval, and none by {method!r}.")
-        if getattr(self.model, "repairs_matter", False) or getattr(self.model, "frailty", False):
+        if isinstance(self.model, RecurrenceModel) and (
+            self.model.traits.repairs_matter or self.model.frailty
+        ):
             raise ValueError(
                 f"The answers of {self.model.call()} are simulated, and have no profile. Use inference.fit."
             )
@@ -272,7 +273,7 @@ class MaximumLikelihood(Answering):
 
     @property
     def _is_plain(self) -> bool:
-        return not self.model.fixed_values and list(self._likelihood.links) == list(self.model.parameters)
+        return not self.model.space.fixed and list(self._likelihood.links) == list(self.model.parameters)
 
     def _require_smooth(self) -> None:
         if name := _jumps_in(self.model):
@@ -347,4 +348,4 @@ class OfRepairs(MaximumLikelihood, RepairQuestions):
 
     @property
     def _is_power_law(self) -> bool:
-        return self.model.trend_form is TrendForm.POWER and self._is_plain
+        return self.model.traits.trend_form is TrendForm.POWER and self._is_plain

@@ -8,9 +8,10 @@ from scipy import integrate, special
 
 from ...data import DataError, Recurrences
 from ...data.errors import counted
-from ...models import PowerLaw
+from ...models import PowerLaw, RecurrenceModel
 from ...models.events.model import EventModel
 from ...models.recurrence.history import History
+from ...models.recurrence.problem import PowerLawProblem
 from ...models.recurrence.structure import TrendForm
 from ..core.draws import tail_levels
 from ..recurrence import exact
@@ -61,7 +62,7 @@ def exact_interval(model: EventModel, data: Any, name: str, level: float) -> tup
         and not data.grouped
         and data.failures[-1] > 0
     )
-    form = getattr(model, "trend_form", None)
+    form = model.traits.trend_form if isinstance(model, RecurrenceModel) else None
     if form is TrendForm.CONSTANT:
         sizes = data.n_failures + np.array([0, 0 if stopped_at_failure else 1])
         low, high = special.gammaincinv(sizes, levels) / data.exposure
@@ -70,7 +71,9 @@ def exact_interval(model: EventModel, data: Any, name: str, level: float) -> tup
         low, high = special.gammaincinv(len(free.age), levels) / free.log_sum()
     elif form is TrendForm.POWER and stopped_at_failure and data.is_whole:
         # The scale's pivot has the same law as its posterior under the independent prior.
-        low, high = exact.posterior(PowerLaw().bind(data)).summary("scale", levels)["quantiles"][0]
+        low, high = exact.posterior(PowerLawProblem(PowerLaw(), data).checked()).summary("scale", levels)[
+            "quantiles"
+        ][0]
     else:
         raise ValueError(
             "Exact intervals exist for a constant rate, the power law's shape, and its scale for one system "

@@ -61,6 +61,7 @@ class Fit:
         notes: Mapping[str, Any],
     ) -> None:
         self.model, self.data, self.engine = model, data, engine
+        self.problem = model.bind(data)
         self.posterior, self.sample_stats, self.notes = posterior, sample_stats, dict(notes)
 
     @staticmethod
@@ -72,10 +73,16 @@ class Fit:
     def from_draws(cls, problem: Problem[Model], engine: str, draws: Draws) -> Self:
         """The fit that an engine's result makes."""
         if engine == PRIOR:
-            dims = {**problem.dims, **problem.model.auxiliary_dims(problem.data)}
+            dims = {**problem.dims, **problem.auxiliary_dims}
             posterior = as_dataset(draws.variables, dims, problem.coords)
         else:
-            posterior = with_auxiliary(problem, as_dataset(draws.variables, problem.dims, problem.coords))
+            # An estimate has no value for what only a prior speaks of.
+            dims = {
+                name: each
+                for name, each in problem.dims.items()
+                if name in draws.variables or engine != ESTIMATE
+            }
+            posterior = with_auxiliary(problem, as_dataset(draws.variables, dims, problem.coords))
         numbers = {dim: posterior.indexes[dim] for dim in SAMPLE_DIMS}
         stats = xr.Dataset({name: (SAMPLE_DIMS, values) for name, values in draws.stats.items()}, numbers)
         return cls(problem.model, problem.data, engine, posterior, stats, draws.notes)
@@ -141,7 +148,7 @@ class Fit:
         return to_idata(self._groups(scored_only="log_likelihood" in groups).build(groups))
 
     def _groups(self, scored_only: bool = False) -> Groups:
-        return Groups(self.model, self.data, self.posterior, self.sample_stats, self.stream)
+        return Groups(self.problem, self.posterior, self.sample_stats, self.stream)
 
     def idata_with_log_likelihood(self) -> Any:
         """`idata` with the log likelihood of what `loo` leaves out, for `arviz.loo` and its relatives.
@@ -183,7 +190,7 @@ class Fit:
 
     def reported(self) -> Mapping[str, xr.DataArray]:
         """The variables that the summary shows: all but the declaration's auxiliary ones."""
-        auxiliary = self.model.auxiliary_dims(self.data).keys() - self.model.ranges.keys()
+        auxiliary = self.problem.unreported
         return {str(name): draws for name, draws in self.posterior.items() if name not in auxiliary}
 
     def _summarise(self, variable: xr.DataArray, levels: np.ndarray, most: int | None = None) -> pd.DataFrame:
@@ -238,7 +245,7 @@ class Fit:
 
     def checked(self) -> Mapping[str, xr.DataArray]:
         """The variables that the diagnostics check."""
-        if not self.model.has_own_declaration and not self.model.fixed_values:
+        if not self._may_hold_constants:
             return self.reported()
         # A deterministic may well be constant. A stuck sampler shows in the others.
         moving = {
@@ -247,6 +254,10 @@ class Fit:
             if (draws != draws[0, 0]).any(SAMPLE_DIMS).all()
         }
         return moving or self.reported()
+
+    @property
+    def _may_hold_constants(self) -> bool:
+        return self.problem.is_variant or bool(self.model.space.fixed)
 
     def loo(self, by: str | None = None) -> Loo:
         """How well the model predicts data that it has not seen.
@@ -358,9 +369,9 @@ class Fit:
 
 def with_auxiliary(problem: Problem[Model], posterior: xr.Dataset) -> xr.Dataset:
     """With every latent variable of the declaration, so that the draws can run through it."""
-    dims = problem.model.auxiliary_dims(problem.data)
+    dims = problem.auxiliary_dims
     if not dims:
         return posterior
     reported = {str(name): np.asarray(draws) for name, draws in posterior.items()}
-    auxiliary = problem.model.auxiliary_draws(problem, reported)
+    auxiliary = problem.auxiliary_draws(reported)
     return posterior.assign(as_dataset(auxiliary, dims, problem.coords))

@@ -10,8 +10,7 @@ import xarray as xr
 
 from ...data.errors import listing, warn
 from ...models.core import running
-from ...models.core.model import Model, proper_inputs
-from ...models.core.problem import Observations, Values
+from ...models.core.problem import Observations, Problem, Values
 from ..scoring.loo import FEWEST_DRAWS, chunks
 from .draws import FlatDraws, as_dataset
 from .stacks import break_ties, is_old_arviz
@@ -28,8 +27,7 @@ PRIOR_DRAWS = 1000
 class Groups:
     """Each of `NAMES` is a method. `scored` limits the observations to these positions."""
 
-    model: Model
-    data: Any
+    problem: Problem
     posterior: xr.Dataset
     sample_stats: xr.Dataset
     seed: int
@@ -73,26 +71,26 @@ class Groups:
 
     def log_prior(self) -> xr.Dataset:
         draws = FlatDraws(self.posterior)
-        terms = top_log_priors(self.model, self.data, draws)
+        terms = top_log_priors(self.problem, draws)
         return xr.Dataset({name: draws.labelled(term, {}, name) for name, term in terms.items()})
 
     @property
     def formulas(self) -> Any:
         """The model that says how the data depend on the parameters."""
-        return self.model
+        return self.problem.model
 
-    @cached_property
+    @property
     def observed(self) -> Observations:
-        return self.model.observations_in(self.data)
+        return self.problem.observed
 
     @cached_property
     def _coords(self) -> dict[str, np.ndarray]:
-        return {dim: np.asarray(labels) for dim, labels in self.observed.coords(self.data).items()}
+        return {dim: np.asarray(labels) for dim, labels in self.observed.coords(self.problem.data).items()}
 
     @cached_property
     def _prior(self) -> xr.Dataset:
         count = min(PRIOR_DRAWS, self.posterior.sizes["chain"] * self.posterior.sizes["draw"])
-        drawn = self.model.draw_prior(self.data, (1, count), np.random.default_rng([self.seed, 3]))
+        drawn = self.problem.draw_prior((1, count), np.random.default_rng([self.seed, 3]))
         dims = {str(name): draws.dims[2:] for name, draws in self.posterior.items() if name in drawn}
         coords = {dim: labels.to_numpy() for dim, labels in self.posterior.coords.items()}
         return as_dataset(drawn, dims, coords)
@@ -128,6 +126,6 @@ class Groups:
         )
 
 
-def top_log_priors(model: Model, data: Any, draws: FlatDraws) -> dict[str, np.ndarray]:
+def top_log_priors(problem: Problem, draws: FlatDraws) -> dict[str, np.ndarray]:
     """The log density of each variable at the top level of the prior, at each draw."""
-    return running.top_log_priors(model, proper_inputs(model, data), draws.with_own_axes())
+    return running.top_log_priors(problem.model, problem.proper_inputs(), draws.with_own_axes())

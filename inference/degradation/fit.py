@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ...data.container import positions
 from ...models import DegradationPath
 from ...models.degradation.marginal import OwnWear
+from ...models.degradation.problem import WearProblem
 from ...models.degradation.readings import Readings
 from ..events import EventFit
 from ..questions.arguments import ages
@@ -36,6 +37,7 @@ class DegradationFit(LifeQuestions, EventFit):
     """
 
     model: DegradationPath
+    problem: WearProblem
     data: Any
     _scorer_type = DegradationScorer
     engines_for = staticmethod(engines_for)
@@ -61,7 +63,7 @@ class DegradationFit(LifeQuestions, EventFit):
         chosen = (
             np.arange(self.data.n_units) if serial is None else positions(self.data.serials, serial, "unit")
         )
-        values, rng = self.model.completed(self.draws), np.random.default_rng([self.stream, 8])
+        values, rng = self.model.space.completed(self.draws), np.random.default_rng([self.stream, 8])
         size = Drift.of(self, drift).size
         last, pace = (
             self.data.time[self.data.lasts[chosen]],
@@ -79,9 +81,9 @@ class DegradationFit(LifeQuestions, EventFit):
         )
         return self.draws.labelled(drawn, units | coords, "reading")
 
-    @cached_property
+    @property
     def observed(self) -> Readings:
-        return self.model.observations_in(self.data)
+        return self.problem.observed
 
     @cached_property
     def answering(self) -> WornLives:
@@ -103,7 +105,7 @@ class DegradationFit(LifeQuestions, EventFit):
         is_early = readings.age <= last_age[readings.unit] / 2
         sides = [np.bincount(readings.unit, side, data.n_units) for side in (is_early, ~is_early)]
         is_judged = (np.min(sides, axis=0) >= FEWEST_ON_EACH_SIDE) & (not self.is_prior)
-        values = self.model.completed(self.draws.take(self.draws.spread(PROBES)))
+        values = self.model.space.completed(self.draws.take(self.draws.spread(PROBES)))
         _, wear, head_start = OwnWear.of(readings, values, is_early).draw(
             values["noise"], np.random.default_rng(0)
         )

@@ -35,7 +35,7 @@ class WornLives(LifetimeFit):
     def of(cls, paths: Any) -> Self:
         """Own starts widen the lives as they would if they were small beside the wear that is allowed."""
         model, readings, posterior = paths.model, paths.observed, paths.posterior
-        values = model.completed({str(name): draws for name, draws in posterior.items()})
+        values = model.space.completed({str(name): draws for name, draws in posterior.items()})
         allowance = readings.allowance(values)
         by_start = values.get("start_spread", 0.0) / allowance / values.get("power", 1.0)
         draws = {
@@ -53,7 +53,7 @@ class WornLives(LifetimeFit):
             predictors={"scale": model.predictors["rate"]} if model.predictors else {},
             varying=["scale"] * len(model.varying),
         )
-        zero = 0.0 * posterior[model.free_parameters[0]]
+        zero = 0.0 * posterior[model.space.free[0]]
         draws = xr.Dataset({name: zero + each for name, each in draws.items()})
         lives = cls(
             life, _lives_in(paths.data, readings), paths.engine, draws, paths.sample_stats, paths.notes
@@ -71,10 +71,10 @@ class WornLives(LifetimeFit):
 
     def of_population(self, is_new: bool) -> Values:
         paths = self.paths
-        if not paths.model.has_own_declaration:
+        if not paths.problem.is_variant:
             return super().of_population(is_new)
         [rate] = population_as_declared(paths, is_new, ["group_rate"]).values()
-        return {"scale": paths.observed.allowance(paths.model.completed(paths.draws)) / rate}
+        return {"scale": paths.observed.allowance(paths.model.space.completed(paths.draws)) / rate}
 
     def prospects(self, outset: Outset) -> Prospects:
         """Each unit's pace drifts by a factor of its own."""
@@ -86,7 +86,7 @@ class WornLives(LifetimeFit):
         readings, drift = self.paths.observed, max(Drift.of(self, outset.drift).size, LEAST_DRIFT)
 
         def hazard(rows: np.ndarray, draws: np.ndarray) -> Hazard:
-            values = self.paths.model.completed(self.paths.draws.take(draws))
+            values = self.paths.model.space.completed(self.paths.draws.take(draws))
             head_start = values["head_start"][:, rows] if "head_start" in values else 0.0
             allowance = readings.allowance(values)
             share_left = np.maximum(1 - head_start / allowance, 0.0)

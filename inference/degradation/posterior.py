@@ -11,8 +11,9 @@ import pandas as pd
 from ...data import Degradation
 from ...models import DegradationPath, math
 from ...models.core.model import translates_to_pymc
-from ...models.core.problem import Problem, Values
+from ...models.core.problem import Values
 from ...models.degradation.marginal import INDICES, OwnWear
+from ...models.degradation.problem import WearProblem
 from ...models.degradation.readings import Readings
 from ...models.math import Array
 from ..engines import nuts, pymc, slices
@@ -47,11 +48,11 @@ class Marginal(Whitened):
 
     def log_likelihood(self, values: Values, aids: Aids) -> Array:
         readings = aids.readings
-        by_unit = aids.counts * OwnWear.of(readings, self.model.completed(values)).log_likelihood()
+        by_unit = aids.counts * OwnWear.of(readings, self.model.space.completed(values)).log_likelihood()
         return math.segment_sum(by_unit, readings.group, readings.n_groups) if self.model.varying else by_unit
 
 
-def posterior_of(problem: Problem[DegradationPath]) -> Posterior:
+def posterior_of(problem: WearProblem) -> Posterior:
     counts = np.ones(problem.data.n_units) if problem.counts is None else problem.counts * 1.0
     aids = Aids(problem.inputs.observed, counts, Whitening.of(problem.model, problem.data))
     return Posterior(
@@ -66,7 +67,7 @@ def engines_for(model: DegradationPath) -> dict[str, Engine]:
     return {name: partial(_sampled, sample) for name, sample in samplers.items()}
 
 
-def _sampled(sample: Callable[..., Draws], problem: Problem[DegradationPath], settings: Settings) -> Draws:
+def _sampled(sample: Callable[..., Draws], problem: WearProblem, settings: Settings) -> Draws:
     return sample(posterior_of(problem), settings)
 
 
@@ -81,6 +82,7 @@ class DegradationScorer(Scorer):
     """An observation is a unit with all its readings."""
 
     model: DegradationPath
+    problem: WearProblem
     units = ("unit", "group", "fold", "group_fold")
 
     def observations(self) -> np.ndarray:
@@ -92,9 +94,9 @@ class DegradationScorer(Scorer):
     @cached_property
     @np.errstate(all="ignore")
     def _by_unit(self) -> np.ndarray:
-        readings = self.model.observations_in(self.data)
+        readings = self.problem.observed
         blocks = chunks(np.arange(self.draws.count), max(readings.total, readings.n_units * len(INDICES)))
-        values = (self.model.completed(self.draws.take(rows)) for rows in blocks)
+        values = (self.model.space.completed(self.draws.take(rows)) for rows in blocks)
         return np.vstack([OwnWear.of(readings, each).log_likelihood() for each in values])
 
     def leave_out(self, by: str) -> Loo:
@@ -103,7 +105,7 @@ class DegradationScorer(Scorer):
     def _by_group(self) -> Loo:
         if not self.model.varying:
             return by_sums(self, math.segment_sum(self._by_unit, self.data.group, len(self.data.groups)))
-        whole = posterior_of(self.model.bind(self.data))
+        whole = posterior_of(self.problem)
         return by_integration(self, replace(whole, coordinates=Marginal(self.model)))
 
     def _by_serial(self) -> Loo:
@@ -116,7 +118,7 @@ class DegradationScorer(Scorer):
         owners = self.data.group if scores.by == "group" else self.observations()
 
         def densities(_: np.ndarray) -> Densities:
-            whole = posterior_of(self.model.bind(self.data))
+            whole = posterior_of(self.problem)
 
             def without(owner: int) -> Posterior:
                 return replace(whole, aids=whole.aids._replace(counts=1.0 * (owners != owner)))
@@ -129,11 +131,10 @@ class DegradationScorer(Scorer):
         return folds_of(self.data, by)
 
     def without(self, held_out: np.ndarray, settings: Settings) -> folds.Refit:
-        refit = self.refit(replace(self.model.bind(self.data), counts=1 - held_out), settings)
+        refit = self.refit(replace(self.problem, counts=1 - held_out), settings)
         return folds.Refit(refit.log_likelihood, refit.draws.count, refit.diagnostics.ok)
 
     @cached_property
     def evidence(self) -> Evidence:
-        problem = self.model.bind(self.data)
-        problem.require_normalised(NO_EVIDENCE)
-        return self._by_bridge(posterior_of(problem))
+        self.problem.require_normalised(NO_EVIDENCE)
+        return self._by_bridge(posterior_of(self.problem))

@@ -16,7 +16,7 @@ from numpyro import handlers
 from numpyro.distributions.util import sum_rightmost
 
 from ...models.core.model import Model
-from ...models.core.problem import Problem, Values
+from ...models.core.problem import Problem, Values, run_declaration
 from ...models.core.sites import Site, is_latent
 from ...models.math import Array
 from .whitening import Whitening
@@ -128,7 +128,7 @@ class Program:
                 return partial(self._move, _values(sites), task.aids) if movable else None
 
             with handlers.reparam(config=config), without_data, handlers.substitute(substitute_fn=stand_in):
-                self.model.run_declaration(*task.inputs)
+                run_declaration(self.model, *task.inputs)
         if self.shortcut:
             numpyro.factor(
                 LIKELIHOOD, task.power * self.coordinates.log_likelihood(_values(sites), task.aids)

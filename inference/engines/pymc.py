@@ -86,7 +86,7 @@ def in_coordinates(
     with pm.Model(model=None) as graph:
         terms = []
         fixed = {
-            name: declared[name].eval(mode="FAST_COMPILE") for name in posterior.problem.model.fixed_values
+            name: declared[name].eval(mode="FAST_COMPILE") for name in posterior.problem.model.space.fixed
         }
         for variable in sampled:
             name = variable.name

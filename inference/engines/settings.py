@@ -114,7 +114,7 @@ def as_fixed(problem: Problem[EventModel], settings: Settings) -> Draws:
     """The engine of a model whose parameters are all fixed."""
     settings = settings.with_defaults()
     shape = (settings.chains, settings.draws, *map(len, problem.coords.values()))
-    values = problem.model.completed({})
+    values = problem.model.space.completed({})
     return Draws({name: np.full(shape, values[name]) for name in problem.dims})
 
 

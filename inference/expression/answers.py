@@ -12,7 +12,7 @@ from scipy import special
 
 from ...data import Expression
 from ...models.core.tracing import COMPILER_OPTIONS
-from ...models.expression.base import ExpressionModel
+from ...models.expression.problem import GeneProblem
 from ...models.expression.statistics import GeneStatistics
 from ...models.math import Array
 from ..core.draws import FlatDraws
@@ -66,27 +66,27 @@ class Answers:
         return np.split(moments, 2)
 
 
-def population_at(model: ExpressionModel, data: Expression, draws: FlatDraws, chosen: Any) -> Any:
+def population_at(problem: GeneProblem, draws: FlatDraws, chosen: Any) -> Any:
     """The atoms or the components at the `chosen` draws. A declaration's weights need not add up to 1."""
-    values = {name: draws.shaped(name)[chosen] for name in model.population_dims}
-    return model.population_of(
-        data, values | {"log_weight": special.log_softmax(values["log_weight"], axis=-1)}
-    )
+    values = {name: draws.shaped(name)[chosen] for name in problem.population_dims}
+    return problem.population_of(values | {"log_weight": special.log_softmax(values["log_weight"], axis=-1)})
 
 
 def stored_draws(draws: FlatDraws) -> DrawsOfGenes:
     return lambda rows: (np.moveaxis(draws.shaped("coef")[:, rows], 2, 0), draws["sigma"][:, rows])
 
 
-def fresh_draws(model: ExpressionModel, data: Expression, draws: FlatDraws, seed: int) -> DrawsOfGenes:
+def fresh_draws(problem: GeneProblem, draws: FlatDraws, seed: int) -> DrawsOfGenes:
     """As many as a precise answer needs, which are not kept.
 
     Given the population, genes are independent. From each stored draw we keep the population and the gene's
     sigma, sum over its component, and draw the coefficients again.
     """
     chosen = draws.spread(MOST_STORED)
-    population = population_at(model, data, draws, chosen)
-    genes, errors, components, basis = Standardised.of(GeneStatistics.of(data), population, may_round=True)
+    population = population_at(problem, draws, chosen)
+    genes, errors, components, basis = Standardised.of(
+        GeneStatistics.of(problem.data), population, may_round=True
+    )
     back = np.linalg.inv(basis).astype(errors.dtype)
 
     def draws_of(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

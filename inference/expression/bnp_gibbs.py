@@ -6,9 +6,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ...models.core.problem import Problem, Values
-from ...models.expression.base import ExpressionModel
+from ...models.core.problem import Values
 from ...models.expression.bnp import T_DEGREES, Base, BNPRegression
+from ...models.expression.problem import GeneProblem
 from ...models.expression.statistics import GeneStatistics
 from ...models.math import Array
 from ..engines import small_matrices as small
@@ -45,12 +45,12 @@ def variance_conditional(totals: Totals, offset: small.Vector, base: Base) -> tu
 class BNPGibbs(BlockedGibbs):
     model: BNPRegression
 
-    def task(self, problem: Problem[ExpressionModel]) -> Task:
+    def task(self, problem: GeneProblem) -> Task:
         genes, direction = GeneStatistics.of(problem.data), problem.data.design.mean(axis=0)
         tiles, place = allocation.Tiles.of(genes, direction, problem.inputs.base.centre, self.layout)
         return self._task(problem, tiles, direction, place)
 
-    def start(self, problem: Problem[ExpressionModel], rng: np.random.Generator) -> State:
+    def start(self, problem: GeneProblem, rng: np.random.Generator) -> State:
         """Atoms at the estimates of random genes, and of the most extreme ones.
 
         An atom from the base measure would almost never land on a gene with a huge, precise effect.

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ...models import math
-from ...models.core.problem import Problem, Values
-from ...models.expression.base import ExpressionModel
+from ...models.core.problem import Values
+from ...models.expression.problem import GeneProblem
 from ...models.expression.statistics import GeneStatistics
 from ...models.expression.sticks import stick_shapes
 from ...models.math import Array
@@ -49,9 +49,9 @@ class GeneCoordinates(Coordinates):
         return linked, math.log(width)
 
 
-def posterior_of(problem: Problem[ExpressionModel]) -> Posterior:
-    model, base = problem.model, problem.inputs.base
-    if model.has_atoms:
+def posterior_of(problem: GeneProblem) -> Posterior:
+    base = problem.inputs.base
+    if problem.has_atoms:
         aids = {
             "atom_coef": (base.centre, base.scale),
             "atom_variance": (np.log(base.rate / base.shape), base.shape**-0.5),
@@ -64,12 +64,11 @@ def posterior_of(problem: Problem[ExpressionModel]) -> Posterior:
             "coef": (genes.estimate, standard_errors),
             "sigma": (base.centre[-1], 1.0),
         }
-    size = model.mixture_size(len(problem.data.genes))
     moved = [name for name in [*aids, "stick_left"] if _is_as_usual(problem, name)]
-    return Posterior(problem, GeneCoordinates(tuple(moved), model.discount, size), aids)
+    return Posterior(problem, GeneCoordinates(tuple(moved), problem.model.discount, problem.size), aids)
 
 
-def _is_as_usual(problem: Problem[ExpressionModel], name: str) -> bool:
+def _is_as_usual(problem: GeneProblem, name: str) -> bool:
     """Whether its coordinate reaches all its values. A user's declaration may have given it others."""
     variables = problem.variables
     if name not in variables or variables[name].bounds != RANGES[name]:

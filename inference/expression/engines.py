@@ -10,9 +10,8 @@ from scipy import stats
 
 from ...models.core.model import translates_to_pymc
 from ...models.core.placement import device_for
-from ...models.core.problem import Problem
-from ...models.expression.base import OF_GENES, ExpressionModel
-from ...models.expression.bnp import genes_at
+from ...models.expression.base import ExpressionModel
+from ...models.expression.problem import GeneProblem, genes_at
 from ..engines import driver, nuts, pymc
 from ..engines.settings import CHAINS, CannotSample, Draws, Engine, Settings
 from ..posterior import Posterior
@@ -51,40 +50,40 @@ def engines_for(model: ExpressionModel) -> dict[str, Engine]:
     return engines
 
 
-def bytes_per_draw(problem: Problem[ExpressionModel]) -> int:
+def bytes_per_draw(problem: GeneProblem) -> int:
     shared_errors = problem.model.shared_noise * len(problem.data.genes) * len(problem.data.coefficients)
     return 4 * (problem.values_per_draw + shared_errors)
 
 
-def _device(problem: Problem[ExpressionModel]) -> Any:
+def _device(problem: GeneProblem) -> Any:
     return device_for(problem.data.values.nbytes + problem.data.weights.nbytes)
 
 
-def gibbs_sampler(problem: Problem[ExpressionModel]) -> Any:
-    sampler = BNPGibbs if problem.model.has_atoms else MixtureGibbs
+def gibbs_sampler(problem: GeneProblem) -> Any:
+    sampler = BNPGibbs if problem.has_atoms else MixtureGibbs
     return sampler(problem.model, Layout.on(_device(problem)))
 
 
-def _sweeps(problem: Problem[ExpressionModel]) -> int:
-    if problem.model.has_atoms:
+def _sweeps(problem: GeneProblem) -> int:
+    if problem.has_atoms:
         return ATOM_SWEEPS
     if len(problem.coords["component"]) == 1:
         return NORMAL_SWEEPS
     return MIXTURE_SWEEPS * int(np.clip(len(problem.data.coefficients) - 1, 1, MOST_COUNTED_CONTRASTS))
 
 
-def _gibbs(problem: Problem[ExpressionModel], settings: Settings) -> Draws:
+def _gibbs(problem: GeneProblem, settings: Settings) -> Draws:
     """The more genes, the fewer sweeps can be kept. Chains that disagree go on for twice as long again."""
     room = KEPT_BYTES / bytes_per_draw(problem)
     chains = settings.chains or (CHAINS if room >= CHAINS * MOST_DRAWS else CHAINS_IF_LARGE)
-    redraws = room < ENOUGH_KEPT and not problem.model.has_atoms
+    redraws = room < ENOUGH_KEPT and not problem.has_atoms
     room *= SHARE_IF_REDRAWN if redraws else 1
     fewest = max(FEWEST_PER_CHAIN, ceil(loo.FEWEST_DRAWS / chains))
     draws = int(np.clip(room / chains, fewest, MOST_DRAWS))
     thin = ceil(_sweeps(problem) / draws)
     if draws < MOST_DRAWS or thin > 1:
         draws = max(ceil(_sweeps(problem) / thin), fewest)
-    is_open_ended = settings.warmup is None and not problem.model.has_atoms
+    is_open_ended = settings.warmup is None and not problem.has_atoms
     settings = replace(settings, chains=chains).with_defaults(draws=draws, warmup=draws // 3)
     sampler, rng = gibbs_sampler(problem), np.random.default_rng(settings.seed)
     starts = [sampler.start(problem, rng) for _ in range(settings.chains)]
@@ -115,11 +114,11 @@ def _gibbs(problem: Problem[ExpressionModel], settings: Settings) -> Draws:
     )
 
 
-def _for_variant(stock: Any, problem: Problem[ExpressionModel], *run: Any) -> tuple[Any, Any, Any]:
+def _for_variant(stock: Any, problem: GeneProblem, *run: Any) -> tuple[Any, Any, Any]:
     try:
         return variant_gibbs.prepared(stock, problem, *run)
     except CannotSample as reason:
-        if _declared_terms(problem) <= MOST_DECLARED_TERMS:
+        if len(problem.data.genes) * problem.size <= MOST_DECLARED_TERMS:
             raise
         raise ValueError(
             f"The blocked Gibbs sampler cannot fit {problem.model.call()}, because {reason}. The other "
@@ -127,29 +126,20 @@ def _for_variant(stock: Any, problem: Problem[ExpressionModel], *run: Any) -> tu
         ) from None
 
 
-def _declared_terms(problem: Problem[ExpressionModel]) -> int:
-    return len(problem.data.genes) * problem.model.mixture_size(len(problem.data.genes))
-
-
-def _from_declaration(
-    name: str, sample: Engine, problem: Problem[ExpressionModel], settings: Settings
-) -> Draws:
-    genes, size = len(problem.data.genes), problem.model.mixture_size(len(problem.data.genes))
+def _from_declaration(name: str, sample: Engine, problem: GeneProblem, settings: Settings) -> Draws:
+    genes, size = len(problem.data.genes), problem.size
     if genes * size > MOST_DECLARED_TERMS:
         raise ValueError(
             f"engine={name!r} is hopeless for {genes:,} genes by {size:,} mixture terms; its limit is "
             f"{MOST_DECLARED_TERMS:,} of both together. Use engine='gibbs'."
         )
-    if not problem.model.has_atoms:
-        return sample(posterior_of(problem), settings)
-    declared = {variable: dims for variable, dims in problem.dims.items() if variable not in OF_GENES}
-    draws = sample(posterior_of(replace(problem, dims=declared)), settings)
+    draws = sample(posterior_of(problem), settings)
+    if not problem.has_atoms:
+        return draws
     return replace(draws, variables=draws.variables | _allocate(problem, draws.variables, settings.seed))
 
 
-def _allocate(
-    problem: Problem[ExpressionModel], atoms: dict[str, np.ndarray], seed: int
-) -> dict[str, np.ndarray]:
+def _allocate(problem: GeneProblem, atoms: dict[str, np.ndarray], seed: int) -> dict[str, np.ndarray]:
     """Each gene's coef and sigma, drawn given the atoms."""
     rng, shape = np.random.default_rng(seed), atoms["log_weight"].shape[:2]
     member = np.empty((*shape, len(problem.data.genes)), dtype=int)

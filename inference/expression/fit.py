@@ -16,6 +16,7 @@ from ...data.container import positions, weight_vector
 from ...data.errors import warn
 from ...models.core.problem import Problem
 from ...models.expression.base import OF_GENES, ExpressionModel, apparent_coef
+from ...models.expression.problem import GeneProblem
 from ..core.diagnostics import Diagnostics, diagnose
 from ..core.draws import SAMPLE_DIMS, FlatDraws, tail_levels
 from ..core.fit import Fit
@@ -50,12 +51,13 @@ class ExpressionFit(Fit):
     """
 
     model: ExpressionModel
+    problem: GeneProblem
     data: Expression
     _scorer_type = ExpressionScorer
     engines_for = staticmethod(engines_for)
 
     @staticmethod
-    def require_memory(problem: Problem[ExpressionModel], settings: Settings) -> None:
+    def require_memory(problem: Any, settings: Settings) -> None:
         """The default number of draws always fits."""
         if settings.draws is not None:
             settings.with_defaults().require_memory(bytes_per_draw(problem))
@@ -64,7 +66,7 @@ class ExpressionFit(Fit):
         largest = np.inf if self.engine == "gibbs" else MOST_DECLARED_TERMS / len(self.data.genes)
         return with_room(self.model, self.posterior, largest)
 
-    def finished(self, problem: Problem[ExpressionModel]) -> Self:
+    def finished(self, problem: Problem) -> Self:
         """With the true effects in `posterior`."""
         notes = self.notes | {"most_shrinkage": MOST_SHRINKAGE}
         return type(self)(self.model, self.data, self.engine, self._true.posterior, self.sample_stats, notes)
@@ -181,7 +183,7 @@ class ExpressionFit(Fit):
     def _answers_from(self, draws: FlatDraws) -> Answers:
         draws_of = stored_draws(draws)
         if self.notes.get("redraws"):
-            draws_of = fresh_draws(self.model, self.data, draws, self.stream)
+            draws_of = fresh_draws(self.problem, draws, self.stream)
             if "shared_error" in draws:
                 draws_of = self._shared_noise.taken_out_of(draws_of, self.stream)
         return Answers(draws_of, len(self._genes), list(self._effect_draws))
@@ -261,7 +263,7 @@ class ExpressionFit(Fit):
                 "least effect, as in 'effect > 0.25' or heterosis(margin=0.25).",
                 AnswerWarning,
             )
-        if (mirror := self.model.mirror_for(self.data)) is None:
+        if (mirror := self.problem.mirror) is None:
             return
         if np.any(hypothesis.holds([*coef, sigma]) != hypothesis.holds([*mirror @ coef, sigma])):
             warn(
@@ -327,11 +329,11 @@ class ExpressionFit(Fit):
     def _diagnostics(self) -> Diagnostics:
         """Of the gene effects: atoms and components have no fixed labels."""
         diverging = np.asarray(self.sample_stats.get("diverging", ()), dtype=bool)
-        if self.model.has_own_declaration:
+        if self.problem.is_variant:
             remedy = "try firmer priors, or non-centred variables"
         elif self.engine != "gibbs":
             remedy = "try engine='gibbs'"
-        elif self.model.has_atoms:
+        elif self.problem.has_atoms:
             remedy = "try MixtureRegression() or NormalRegression(), which mix faster"
         else:
             remedy = "use inference.limma, which needs no chains"

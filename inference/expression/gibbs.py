@@ -9,8 +9,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ...models.core.problem import Problem, Values
+from ...models.core.problem import Values
 from ...models.expression.base import ExpressionModel
+from ...models.expression.problem import GeneProblem
 from ...models.math import Array
 from ...models.priors.stated import draw
 from ..engines import small_matrices as small
@@ -79,11 +80,11 @@ class BlockedGibbs:
             member=member, clusters=jax.tree.map(itemgetter(inverse(place)), state.clusters)
         )
 
-    def _task(self, problem: Problem[ExpressionModel], tiles: Any, *sorting: Array) -> Task:
+    def _task(self, problem: GeneProblem, tiles: Any, *sorting: Array) -> Task:
         shared = problem.inputs.base, problem.inputs.priors.get("concentration"), *sorting
         return Task(self.layout.place(tiles, BY_GENE), *self.layout.place(shared, EVERYWHERE))
 
-    def _start(self, problem: Problem[ExpressionModel], state: State, rng: np.random.Generator) -> State:
+    def _start(self, problem: GeneProblem, state: State, rng: np.random.Generator) -> State:
         """`state` on the devices, with a likely concentration."""
         if (prior := problem.inputs.priors.get("concentration")) is not None:
             state = state._replace(concentration=np.median(draw(prior, (9,), rng)))

@@ -12,8 +12,8 @@ import pandas as pd
 
 from ...models.core.problem import Values
 from ...models.core.tracing import COMPILER_OPTIONS
-from ...models.expression.base import ExpressionModel
 from ...models.expression.components import Components
+from ...models.expression.problem import GeneProblem
 from ...models.expression.statistics import GeneStatistics
 from ...models.math import Array
 from ..engines.settings import Settings
@@ -39,7 +39,7 @@ ScoreOfRows = Callable[[np.ndarray], np.ndarray]
 
 
 class ExpressionScorer(Scorer):
-    model: ExpressionModel
+    problem: GeneProblem
     units = ("gene", "fold")
 
     def observations(self) -> np.ndarray:
@@ -50,7 +50,7 @@ class ExpressionScorer(Scorer):
 
     def population(self, stride: int = 1) -> Any:
         """At every `stride`-th draw."""
-        return population_at(self.model, self.data, self.draws, slice(None, None, stride))
+        return population_at(self.problem, self.draws, slice(None, None, stride))
 
     def leave_out(self, by: str) -> Loo:
         return self._by_gene()
@@ -67,7 +67,7 @@ class ExpressionScorer(Scorer):
     def _stride(self) -> int:
         """A large study is scored on fewer draws."""
         terms = len(self.data.genes) * self.draws["log_weight"].size
-        most = MOST_ATOM_TERMS if self.model.has_atoms else MOST_COMPONENT_TERMS
+        most = MOST_ATOM_TERMS if self.problem.has_atoms else MOST_COMPONENT_TERMS
         return int(np.clip(terms // most, 1, max(self.draws.count // FEWEST_LOO_DRAWS, 1)))
 
     def _by_gene(self) -> Loo:
@@ -97,7 +97,7 @@ class ExpressionScorer(Scorer):
         return self.log_likelihood(rows, self._stride)
 
     def without(self, held_out: np.ndarray, settings: Settings) -> folds.Refit:
-        problem = self.model.bind(self.data.select(gene=self._index[held_out == 0]))
+        problem = self.model.bind(self.data.select(gene=self._index[held_out == 0])).checked()
         draws = self.draws.count // self.chains
         refit = self.refit(problem, Settings(draws, chains=self.chains, seed=settings.seed))
         population = refit.population(self._stride)

@@ -14,9 +14,10 @@ import numpy as np
 from jax.scipy.linalg import solve_triangular
 from scipy.cluster.vq import kmeans2
 
-from ...models.core.problem import Problem, Values
-from ...models.expression.base import ExpressionModel
+from ...models.core.model import is_variant
+from ...models.core.problem import Values
 from ...models.expression.components import Base, Components
+from ...models.expression.problem import GeneProblem
 from ...models.expression.statistics import GeneStatistics
 from ...models.math import Array
 from ..engines import small_matrices as small
@@ -51,12 +52,12 @@ class Tiles(NamedTuple):
 
 
 class MixtureGibbs(BlockedGibbs):
-    def task(self, problem: Problem[ExpressionModel]) -> Task:
+    def task(self, problem: GeneProblem) -> Task:
         return self._task(
             problem, Tiles.of(GeneStatistics.of(problem.data), problem.inputs.base, self.layout)
         )
 
-    def start(self, problem: Problem[ExpressionModel], rng: np.random.Generator) -> State:
+    def start(self, problem: GeneProblem, rng: np.random.Generator) -> State:
         """Genes at their estimates, in clusters by k-means. Those cover the tails, where births are slow."""
         base, size = problem.inputs.base, len(problem.coords["component"])
         genes = GeneStatistics.of(problem.data).in_basis(base.basis)
@@ -93,7 +94,7 @@ class MixtureGibbs(BlockedGibbs):
         work, shared = (task.tiles, state.point, state.member, keys), (natural, task.base.centre[-1])
         tile_bytes = COPIES * natural.itemsize * TILE * sum(natural.shape)
         # A variant's prior may let a component be too narrow for single precision.
-        update = partial(_update_tile, jnp.float64 if self.model.has_own_declaration else jnp.float32)
+        update = partial(_update_tile, jnp.float64 if is_variant(self.model) else jnp.float32)
         point, member, sums = self.layout.map_tiles(update, work, shared, tile_bytes)
         sums = self.layout.constrain(sums.sum(axis=0), EVERYWHERE)
         return state._replace(member=member, point=point), sums.reshape(

@@ -5,7 +5,6 @@ elements change only their own cluster's terms, they are independent, and can mo
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -14,11 +13,12 @@ import jax.numpy as jnp
 import numpy as np
 from numpyro.ops.provenance import eval_provenance
 
-from ...models.core.problem import Problem, Values
+from ...models.core.problem import Values
 from ...models.core.running import scaled_log_density, variables_of
 from ...models.core.sites import Site, is_latent
 from ...models.core.tracing import Traced
-from ...models.expression.base import OF_GENES, ExpressionModel
+from ...models.expression.base import OF_GENES
+from ...models.expression.problem import GeneProblem
 from ...models.math import Array
 from ..engines.coordinates import Coordinates
 from ..posterior import Posterior
@@ -46,9 +46,8 @@ class WithoutGenes(Coordinates):
         return 0.0
 
 
-def prior_of(problem: Problem[ExpressionModel]) -> Posterior:
-    dims = {name: each for name, each in problem.dims.items() if name not in OF_GENES}
-    return Posterior(replace(problem, dims=dims), WithoutGenes(), shortcut=True)
+def prior_of(problem: GeneProblem) -> Posterior:
+    return Posterior(problem, WithoutGenes(), shortcut=True)
 
 
 def values_of(prior: Posterior) -> Traced:

@@ -8,10 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from ...data.errors import listing
-from ...models.core.problem import Problem, Values
+from ...models.core.problem import Values
 from ...models.core.tracing import Traced
 from ...models.core.variants import dependants
-from ...models.expression.base import OF_GENES, ExpressionModel
+from ...models.expression.base import OF_GENES
+from ...models.expression.problem import GeneProblem
 from ...models.math import QUARTILES_OF_NORMAL, Array
 from ..engines.driver import Arrays
 from ..engines.permutations import inverse, ranks
@@ -141,7 +142,7 @@ def _sliced(
 
 
 def prepared(
-    stock: Any, problem: Problem[ExpressionModel], starts: list[gibbs.State], settings: Settings
+    stock: Any, problem: GeneProblem, starts: list[gibbs.State], settings: Settings
 ) -> tuple[VariantGibbs, list[State], Task]:
     """The sampler, its starts and its task, from the `stock` sampler and its starts."""
     if further := dependants(problem, OF_GENES):

@@ -30,7 +30,7 @@ QUESTIONS: dict[type, list[str]] = {
 
 
 class ExternalGroups(Groups):
-    model: External
+    problem: Problem[External]
 
     def build(self, names: Any) -> dict[str, xr.Dataset]:
         groups = super().build(names)
@@ -41,15 +41,15 @@ class ExternalGroups(Groups):
     @property
     def formulas(self) -> Model:
         if KEPT_POINTWISE in self.sample_stats:
-            raise self.model.lack_of_code()
-        return base_of(self.model, self.data)
+            raise self.problem.model.lack_of_code()
+        return base_of(self.problem.model, self.problem.data)
 
     def log_likelihood(self) -> xr.Dataset:
         if KEPT_POINTWISE not in self.sample_stats:
             return super().log_likelihood()
-        draws = FlatDraws(self.posterior)
-        counts = FAMILIES[type(self.data)].counts(self.data)
-        dim, labels = next(iter(self.observed.coords(self.data).items()))
+        draws, data = FlatDraws(self.posterior), self.problem.data
+        counts = FAMILIES[type(data)].counts(data)
+        dim, labels = next(iter(self.observed.coords(data).items()))
         of_rows = self.sample_stats[KEPT_POINTWISE].to_numpy().reshape(draws.count, -1)
         of_each = np.repeat(of_rows / counts, counts, axis=1)
         return self.only_scored(draws.labelled(of_each, {dim: np.asarray(labels)}, self.observed.name))
@@ -92,6 +92,10 @@ class ExternalFit(Fit):
             self._program = source.program(problem, self.draws)
         self.notes["repaired"] = self.scorer.repairs()
         return self
+
+    @property
+    def _may_hold_constants(self) -> bool:
+        return True
 
     @cached_property
     def answering(self) -> Any:
@@ -141,4 +145,4 @@ class ExternalFit(Fit):
 
     def _groups(self, scored_only: bool = False) -> Groups:
         scored = self.scorer.observations() if scored_only and self.scorer.units[0] == "gap" else None
-        return ExternalGroups(self.model, self.data, self.posterior, self.sample_stats, self.stream, scored)
+        return ExternalGroups(self.problem, self.posterior, self.sample_stats, self.stream, scored)

@@ -61,6 +61,10 @@ class ExternalScorer(Scorer):
         return (self.family.unit, *self.family.folds)
 
     @property
+    def scores_modes(self) -> bool | None:
+        return None if self.model.base is None else self._as_base.scores_modes
+
+    @property
     def measure(self) -> str | None:
         return super().measure if self.of_rows is None else self.notes.get("measure")
 

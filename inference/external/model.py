@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from ...data import DataError
 from ...models.core import pm
 from ...models.core.model import Model
-from ...models.core.problem import Observations, Problem, labelled_axes
+from ...models.core.problem import Axes, Observations, Problem, labelled_axes
 from ..families import FAMILIES
 from .numpyro_source import NumPyroSource, with_priors
 from .pymc_source import PyMCSource
@@ -37,19 +38,8 @@ class External(Model):
     def describe(self, data: Any = None) -> str:
         return self.call()
 
-    @property
-    def has_own_declaration(self) -> bool:
-        return True
-
-    @property
-    def scores_modes(self) -> bool | None:  # type: ignore[override]
-        return None if self.base is None else self.base.scores_modes
-
-    def observations_in(self, data: Any) -> Observations:
-        return (self.base or FAMILIES[type(data)]).observations_in(data)
-
-    def inputs_for(self, data: Any) -> Any:
-        raise self.lack_of_code()
+    def bind(self, data: Any) -> Problem:
+        return CodelessProblem(self, data)
 
     def lack_of_code(self) -> ValueError:
         return ValueError(
@@ -94,7 +84,7 @@ class Runnable(External):
         base = source.extended.model if source.extended else None
         bound = replace(self, base=base, family=source.family, source=source)
         used = {dim: coords[dim] for each in dims.values() for dim in each}
-        return PlainProblem(bound, data, tuple, dims, used)
+        return PlainProblem(bound, data, Axes(dims, used))
 
     def numpyro_model(self) -> None:
         self.source.declare()
@@ -106,13 +96,40 @@ class Runnable(External):
             raise TypeError(f"For another prior of {self.call()}, give a whole model in its place.")
         return replace(self, code=with_priors(self.code, prior))
 
-    def draw_prior(self, data: Any, size: tuple[int, ...], rng: np.random.Generator) -> dict[str, np.ndarray]:
-        problem = self.bind(data)
-        drawn = problem.model.source.draw_prior(problem, int(np.prod(size)), rng)
+
+class CodelessProblem(Problem[External]):
+    @cached_property
+    def observed(self) -> Observations:
+        return (self.model.base or FAMILIES[type(self.data)].plain).bind(self.data).observed
+
+    @cached_property
+    def inputs(self) -> Any:
+        raise self.model.lack_of_code()
+
+    def draw_prior(self, size: tuple[int, ...], rng: np.random.Generator) -> dict[str, np.ndarray]:
+        raise self.model.lack_of_code()
+
+
+@dataclass(frozen=True, eq=False)
+class PlainProblem(Problem[Runnable]):
+    found: Axes
+    """By a trial run."""
+
+    @cached_property
+    def inputs(self) -> Any:
+        return ()
+
+    @cached_property
+    def axes(self) -> Axes:
+        return self.found
+
+    def proper_inputs(self) -> Any:
+        return self.inputs
+
+    def draw_prior(self, size: tuple[int, ...], rng: np.random.Generator) -> dict[str, np.ndarray]:
+        drawn = self.model.source.draw_prior(self, int(np.prod(size)), rng)
         return {name: values.reshape(*size, *values.shape[1:]) for name, values in drawn.items()}
 
-
-class PlainProblem(Problem[Runnable]):
     def require_normalised(self, consequence: str) -> None:
         if reason := self.model.source.why_unnormalised:
             raise ValueError(f"In {self.model.call()}, {reason}, so {consequence}.")

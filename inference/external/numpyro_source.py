@@ -67,7 +67,7 @@ class NumPyroSource(Source):
             )
         shapes |= {name: np.shape(value) for name, value in row_values(heard).items()}
         base = extended_by(heard, data, sites)
-        dims = {**base.dims, **base.model.auxiliary_dims(data)} if base else {}
+        dims = {**base.dims, **base.auxiliary_dims} if base else {}
         return cls(
             code,
             data,
@@ -111,8 +111,7 @@ class NumPyroSource(Source):
 
     def sample(self, engine: str, problem: Problem, settings: Settings) -> Draws:
         fixed = self._conditioned
-        dims = {name: dims for name, dims in problem.dims.items() if name not in fixed}
-        posterior = self.posterior_of(replace(problem, dims=dims))
+        posterior = self.posterior_of(problem)
         draws = (
             nuts.sample(posterior, settings) if engine == "nuts" else importance.sample(posterior, settings)
         )

@@ -67,7 +67,7 @@ class Weighted(Posterior):
     def size(self) -> int:
         return self.program.points.shape[1]
 
-    @property
+    @cached_property
     def names(self) -> tuple[str, ...]:
         return (POINT,)
 

@@ -206,7 +206,7 @@ class GraphPosterior(Posterior):
         return self._log_density(points)[0].astype(float)
 
     def variables(self, points: np.ndarray) -> dict[str, np.ndarray]:
-        names = [name for name in self.names if name in self.graph.named_vars]
+        names = [name for name in self.problem.dims if name in self.graph.named_vars]
         outputs = self.graph.replace_rvs_by_values([self.graph[name] for name in names])
         return dict(zip(names, _at_points(self.graph, outputs)(points), strict=True))
 

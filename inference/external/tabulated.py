@@ -18,10 +18,12 @@ from ...models.core.problem import Values
 from ...models.events.censoring import life_log_likelihood
 from ...models.events.model import EventModel
 from ...models.hazards.base import Hazard, taken
+from ...models.lifetime.base import LifeTraits
 from ...models.math import Array
 from ...models.predictors.design import LOG_FACTOR, Design
 from ...models.priors.axis import Axis
 from ...models.recurrence.history import Gaps
+from ...models.recurrence.structure import RepairTraits
 from ..core.draws import FlatDraws
 from ..events import EventFit
 from ..families import FAMILIES
@@ -88,7 +90,8 @@ class Tabulated(EventModel):
         return self.names
 
     def design_for(self, data: Any, settings: pd.DataFrame | None = None) -> Design:
-        mode = self.family.design_for(data).mode if self.family.scores_modes and settings is None else None
+        has_modes = isinstance(self.family, LifetimeModel) and self.family.traits.modes
+        mode = self.family.design_for(data).mode if has_modes and settings is None else None
         design = Design(mode=mode, seen_by=getattr(data, "seen_by", None) if settings is None else None)
         if not self.lookups:
             return design
@@ -118,16 +121,8 @@ class Tabulated(EventModel):
 @dataclass(frozen=True, eq=False, repr=False)
 class TabulatedLives(Tabulated, LifetimeModel):
     @property
-    def all_fail(self) -> bool:  # type: ignore[override]
-        return self.family.all_fail
-
-    @property
-    def has_tail(self) -> bool:  # type: ignore[override]
-        return self.family.has_tail
-
-    @property
-    def mode_names(self) -> tuple[str, ...]:
-        return self.family.mode_names
+    def traits(self) -> LifeTraits:  # type: ignore[override]
+        return self.family.traits
 
     def _with_modes(self, names: list[str]) -> Self:
         return replace(self, family=self.family.only(names))
@@ -136,8 +131,8 @@ class TabulatedLives(Tabulated, LifetimeModel):
 @dataclass(frozen=True, eq=False, repr=False)
 class TabulatedRepairs(Tabulated, RecurrenceModel):
     @property
-    def repairs_matter(self) -> bool:  # type: ignore[override]
-        return self.family.repairs_matter
+    def traits(self) -> RepairTraits:  # type: ignore[override]
+        return RepairTraits(repairs_matter=self.family.traits.repairs_matter)
 
 
 class OfTable(EventFit):

@@ -162,7 +162,7 @@ def errors(
     """The compressed log likelihood less the exact one, at every draw."""
 
     def of_share(rows: np.ndarray) -> np.ndarray:
-        share = {name: values[rows] for name, values in model.parameters_in(draws).items()}
+        share = {name: values[rows] for name, values in model.space.among(draws).items()}
         differences = np.zeros(len(rows))
         for position, (truth, short) in enumerate(zip(exact, compressed, strict=True)):
             values = of_group(model, share, position)

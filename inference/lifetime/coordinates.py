@@ -7,7 +7,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ...models import LifetimeModel, math
-from ...models.core.problem import Problem, Values
+from ...models.core.problem import Values
+from ...models.lifetime.problem import LifetimeProblem
 from ...models.math import Array
 from ...models.priors.multilevel import LEAST_SPREAD, Parameter
 from ...models.priors.stated import PriorsByName, draw
@@ -55,18 +56,17 @@ class Aids(NamedTuple):
     whitening: Whitening
 
     @classmethod
-    def of(cls, problem: Problem[LifetimeModel], groups: Sequence[Group]) -> Self:
+    def of(cls, problem: LifetimeProblem, groups: Sequence[Group]) -> Self:
         """With normal likelihoods that know nothing."""
         model, data, nothing = problem.model, problem.data, np.zeros(len(groups))
         likelihoods = dict.fromkeys(model.varying, NormalLikelihood(nothing, nothing))
-        priors = model.priors_for(data)
-        return cls(Terms.of(groups).rounded(), priors, likelihoods, Whitening.of(model, data))
+        return cls(Terms.of(groups).rounded(), problem.priors, likelihoods, Whitening.of(model, data))
 
-    def with_rough_likelihoods(self, problem: Problem[LifetimeModel]) -> Self:
+    def with_rough_likelihoods(self, problem: LifetimeProblem) -> Self:
         """A failure is worth about one unit of precision. A pilot run learns better ones."""
         data, rng, likelihoods = problem.data, np.random.default_rng(0), {}
         failures = np.bincount(data.group, data.count * data.failed, len(data.groups))
-        for each in problem.model.linked_parameters(self.priors):
+        for each in problem.linked:
             if each.varying:
                 typical = draw(self.priors[each.name], (999,), rng)
                 likelihoods[each.name] = NormalLikelihood(
@@ -84,10 +84,8 @@ class GroupCoordinates(Whitened):
     groups: int
 
     @classmethod
-    def of(cls, problem: Problem[LifetimeModel], aids: Aids) -> Self:
-        moved = (
-            each for each in problem.model.linked_parameters(aids.priors) if _has_population(problem, each)
-        )
+    def of(cls, problem: LifetimeProblem, aids: Aids) -> Self:
+        moved = (each for each in problem.linked if _has_population(problem, each))
         groups = len(problem.coords.get("group", [0]))
         return cls(problem.model, tuple(moved), groups, whitened=whitened_in(problem, aids.whitening))
 
@@ -119,7 +117,7 @@ def _given_population(parameter: Parameter, values: Values, aids: Aids) -> tuple
     )
 
 
-def _has_population(problem: Problem[LifetimeModel], parameter: Parameter) -> bool:
+def _has_population(problem: LifetimeProblem, parameter: Parameter) -> bool:
     """Whether it varies over its whole range, and is declared after a typical value and a spread."""
     variables = problem.variables
     if not parameter.varying or variables[parameter.name].bounds is None:

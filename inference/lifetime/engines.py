@@ -10,8 +10,9 @@ import jax
 import numpy as np
 
 from ...models import LifetimeModel
-from ...models.core.model import translates_to_pymc
-from ...models.core.problem import Problem, Values
+from ...models.core.model import is_variant, translates_to_pymc
+from ...models.core.problem import Values
+from ...models.lifetime.problem import LifetimeProblem
 from ...models.priors.joint import origins_of
 from ..core.diagnostics import LEAST_ESS, MOST_R_HAT, chain_statistics, slowest_elements
 from ..core.stacks import has_array_stats
@@ -29,12 +30,12 @@ LARGE_DATA_ACCEPT, SMALL_DATA_ACCEPT = 0.95, 0.99
 
 def engines_for(model: LifetimeModel) -> dict[str, Engine]:
     """The engines that apply, best first."""
-    if model.is_fixed:
+    if model.space.is_point:
         return {"exact": as_fixed}
     by_nuts = partial(_by_gradient, nuts.sample)
     # The blocked moves assume the usual independent priors, and slices are slower than NUTS.
     chains: dict[str, Callable[[Pilot], Draws]] = {"gibbs": _gibbs, "nuts": by_nuts}
-    if model.has_own_declaration or origins_of(model.priors):
+    if is_variant(model) or origins_of(model.priors):
         chains = {"nuts": by_nuts, "gibbs": _slices}
     if translates_to_pymc(model):
         chains["pymc"] = partial(_by_gradient, pymc.sample)
@@ -44,7 +45,7 @@ def engines_for(model: LifetimeModel) -> dict[str, Engine]:
     return {name: partial(_timed, engine) for name, engine in engines.items()}
 
 
-def _timed(engine: Engine, problem: Problem[LifetimeModel], settings: Settings) -> Draws:
+def _timed(engine: Engine, problem: LifetimeProblem, settings: Settings) -> Draws:
     began = time.perf_counter()
     draws = engine(problem, settings)
     return replace(
@@ -52,9 +53,7 @@ def _timed(engine: Engine, problem: Problem[LifetimeModel], settings: Settings) 
     )
 
 
-def _after_pilot(
-    sampler: Callable[[Pilot], Draws], problem: Problem[LifetimeModel], settings: Settings
-) -> Draws:
+def _after_pilot(sampler: Callable[[Pilot], Draws], problem: LifetimeProblem, settings: Settings) -> Draws:
     pilot = Pilot(problem, settings.with_defaults())
 
     def sample() -> Draws:

@@ -10,7 +10,9 @@ from ...data import Lifetimes
 from ...data.errors import counted, warn
 from ...models import LifetimeModel
 from ...models.core.problem import Problem, Values
+from ...models.lifetime.problem import LifetimeProblem
 from ...models.lifetime.scaled import ScaledLife
+from ...models.predictors.regression import regressions_of
 from ...models.priors.joint import origins_of
 from ..core.diagnostics import ConvergenceWarning
 from ..events import EventFit
@@ -50,12 +52,13 @@ class LifetimeFit(LifeQuestions, EventFit):
     """
 
     model: LifetimeModel
+    problem: LifetimeProblem
     _scorer_type = LifetimeScorer
     engines_for = staticmethod(engines_for)
 
-    def finished(self, problem: Problem[LifetimeModel]) -> Self:
-        mention_weak_identification(problem)
-        mention_reference(problem.model)
+    def finished(self, problem: Problem) -> Self:
+        mention_weak_identification(self.problem)
+        mention_reference(self.model, self.data)
         if self.is_posterior and self.is_level_untold:
             warn(UNTOLD_LEVEL, AnswerWarning, in_python="State a prior that you believe for the scale.")
         return super().finished(problem)
@@ -68,13 +71,13 @@ class LifetimeFit(LifeQuestions, EventFit):
             return False
         rows = np.argsort(seen_by)[-PROBES:]
         design = self.model.design_for(self.data).untruncated().take(rows)
-        hazard = self.model.hazard_at(self.model.parameters_in(values), design, self.data.group[rows])
+        hazard = self.model.hazard_at(self.model.space.among(values), design, self.data.group[rows])
         with np.errstate(all="ignore"):
             return bool(np.mean(hazard.cumulative(seen_by[rows]).max(axis=1) < HARDLY_ANY) > NOT_EXCLUDED)
 
     def of_population(self, is_new: bool) -> Values:
         """The parameters that vary, for a new group or an average one."""
-        drawn = population_as_declared if self.model.has_own_declaration else population_in_closed_form
+        drawn = population_as_declared if self.problem.is_variant else population_in_closed_form
         return drawn(self, is_new)
 
     @cached_property
@@ -130,18 +133,19 @@ def is_one_tie(data: Lifetimes) -> bool:
     return data.n_failures > 1 and bool(np.all(data.lower[data.failed] == data.time.max()))
 
 
-def mention_reference(model: LifetimeModel) -> None:
+def mention_reference(model: LifetimeModel, data: Lifetimes) -> None:
     """A belief about a B life is usually one about the conditions of use."""
-    for name in (model.predictable[predicted] for predicted in model.predictors):
-        if name in model.priors and name not in model.predictable and not origins_of(model.priors):
+    for each in regressions_of(model, data):
+        name = each.predictor.parameter
+        if name in model.priors and each.variable != f"{name}_effect" and not origins_of(model.priors):
             warn(
                 f"The prior on {name} applies at the data's mean covariates, and not at the conditions of "
                 "use. If you meant those, leave it out, and state what you know of the effects instead."
             )
 
 
-def mention_weak_identification(problem: Problem[LifetimeModel]) -> None:
-    data, parameters = problem.data, len(problem.model.free_parameters)
+def mention_weak_identification(problem: LifetimeProblem) -> None:
+    data, parameters = problem.data, len(problem.model.space.free)
     distinct = distinct_failure_ages(data)
     if origins_of(problem.model.priors):  # The earlier data speak too.
         return
@@ -166,6 +170,6 @@ def mention_weak_identification(problem: Problem[LifetimeModel]) -> None:
 
 def _example_priors(model: LifetimeModel) -> str:
     if not isinstance(model, ScaledLife):
-        return f"{{{model.free_parameters[0]!r}: ...}}"
+        return f"{{{model.space.free[0]!r}: ...}}"
     known = "'sigma': 0.5" if "sigma" in model.parameters else "'shape': 2"
     return f"{{{known}, 'b10': lognormal_between(a, b)}}"

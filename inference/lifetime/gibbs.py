@@ -27,6 +27,7 @@ from jax.flatten_util import ravel_pytree
 from ...models import LifetimeModel
 from ...models.core.problem import Values
 from ...models.core.tracing import Code, Traced
+from ...models.lifetime.problem import LifetimeProblem
 from ...models.math import Array
 from ...models.priors.multilevel import Parameter
 from ...models.priors.stated import POSITIVE
@@ -100,15 +101,15 @@ class BlockedGibbs:
     """The number in each variable of predictors' effects."""
 
     @classmethod
-    def of(cls, model: LifetimeModel, aids: Aids, groups: int) -> "BlockedGibbs":
-        parameters, terms = model.linked_parameters(aids.priors), aids.whitening.sizes
+    def of(cls, problem: LifetimeProblem, aids: Aids, groups: int) -> "BlockedGibbs":
+        model, parameters, terms = problem.model, problem.linked, aids.whitening.sizes
         values = {parameter.name: np.ones(groups if parameter.varying else ()) for parameter in parameters}
         values |= {name: np.ones(size) for name, size in terms.items()}
         likelihood = Traced.of(lambda each, at: each.log_likelihood(model, at, groups), aids.terms, values)
         return cls(
             model,
             likelihood.code,
-            tuple(model.fixed_values.items()),
+            tuple(model.space.fixed.items()),
             parameters,
             groups,
             tuple(terms.items()),

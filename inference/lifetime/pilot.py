@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...models import LifetimeModel
-from ...models.core.problem import Problem, Values
+from ...models.core.problem import Values
+from ...models.lifetime.problem import LifetimeProblem
 from ...models.math import LEAST_DOUBLE
 from ..engines import driver
 from ..engines.settings import Draws, Settings
@@ -46,11 +46,11 @@ class Pilot:
     factor: np.ndarray
     last_stage: Draws
 
-    def __init__(self, problem: Problem[LifetimeModel], settings: Settings) -> None:
+    def __init__(self, problem: LifetimeProblem, settings: Settings) -> None:
         self.problem, self.settings, self.model = problem, settings, problem.model
         self.exact = groups_of(self.model, problem.data, counts=problem.counts)
         self.aids = Aids.of(problem, self.exact)
-        self.sampler = BlockedGibbs.of(self.model, self.aids, len(self.exact))
+        self.sampler = BlockedGibbs.of(problem, self.aids, len(self.exact))
         self.rng, self.capacity = np.random.default_rng(settings.seed), [0, 0, 0]
         self.is_large = Terms.of(self.exact).size > COMPRESS_ABOVE
         compressed = self.is_large if settings.compress is None else settings.compress

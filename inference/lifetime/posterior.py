@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from ...models import LifetimeModel
-from ...models.core.problem import Problem, Values
+from ...models.core.problem import Values
+from ...models.lifetime.problem import LifetimeProblem
 from ..engines.settings import CannotSample, Draws, Settings
 from ..importance import engine
 from ..importance.modes import find_modes
@@ -32,7 +32,7 @@ class LifetimePosterior(Posterior):
     any rows that are kept `apart`. `known` holds the variables at the modes that an earlier search found.
     """
 
-    problem: Problem[LifetimeModel]
+    problem: LifetimeProblem
     coordinates: GroupCoordinates
     exact: Sequence[Group] = ()
     groups: Sequence[Group] = ()
@@ -40,14 +40,14 @@ class LifetimePosterior(Posterior):
     known: Values | None = None
 
     @classmethod
-    def of(cls, problem: Problem[LifetimeModel], exact: Sequence[Group] | None = None) -> Self:
+    def of(cls, problem: LifetimeProblem, exact: Sequence[Group] | None = None) -> Self:
         """By default, with all the data. Groups move as plain scores, until `approximated_at`."""
         exact = groups_of(problem.model, problem.data, counts=problem.counts) if exact is None else exact
         aids = Aids.of(problem, exact)
         return cls(problem, GroupCoordinates.of(problem, aids), aids, True, exact, exact)
 
     @classmethod
-    def for_chains(cls, problem: Problem[LifetimeModel]) -> Self:
+    def for_chains(cls, problem: LifetimeProblem) -> Self:
         plain = cls.of(problem)
         return replace(plain, aids=plain.aids.with_rough_likelihoods(problem))
 
@@ -111,7 +111,7 @@ class LifetimePosterior(Posterior):
         return np.vstack(found)
 
 
-def by_importance(problem: Problem[LifetimeModel], settings: Settings) -> Draws:
+def by_importance(problem: LifetimeProblem, settings: Settings) -> Draws:
     posterior = LifetimePosterior.of(problem)
     engine.require_few_parameters(posterior.size)
     is_large = Terms.of(posterior.exact).size > COMPRESS_ABOVE
@@ -128,7 +128,7 @@ def by_importance(problem: Problem[LifetimeModel], settings: Settings) -> Draws:
 
 
 def modes_of(
-    problem: Problem[LifetimeModel], exact: Sequence[Group], rng: np.random.Generator
+    problem: LifetimeProblem, exact: Sequence[Group], rng: np.random.Generator
 ) -> list[dict[str, float]]:
     """The parameters at each mode that the search finds, for a model in which none varies."""
     posterior = LifetimePosterior.of(problem, exact).for_search()

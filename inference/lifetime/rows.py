@@ -62,7 +62,7 @@ class Rows(NamedTuple):
 
 def of_group(model: LifetimeModel, draws: Values, group: int) -> Values:
     """One group's parameters, each a column of draws, and the effects; from arrays of draws by groups."""
-    return model.parameters_in(draws) | {name: draws[name][:, [group]] for name in model.varying}
+    return model.space.among(draws) | {name: draws[name][:, [group]] for name in model.varying}
 
 
 def owners_of(model: LifetimeModel, group: np.ndarray) -> np.ndarray:

@@ -37,7 +37,7 @@ class AgeCosts(Costs):
             )
         if units.asked.size > 1:
             raise ValueError("A replacement age is for one setting. Ask for each in turn.")
-        if not units.model.has_tail:
+        if not units.model.traits.has_tail:
             raise ValueError(
                 f"{units.model.call()} says nothing of ages beyond the data, on which the cost of waiting "
                 "for failures rests. Decide with a family, such as Weibull or GLFP."
@@ -45,7 +45,7 @@ class AgeCosts(Costs):
         self._prices, self.log_prior = prices, log_prior
         self._hazard = units.model.hazard_at(units.values, units.asked.design)
         self.never = prices.failure / units.each(units.discounted_life, np.zeros(1)).ravel()
-        if not units.model.all_fail:
+        if not units.model.traits.all_fail:
             warn(
                 f"Under {units.model.call()} some units never fail, so in the long run it costs nothing to "
                 "wait for failures. If every unit wears out in the end, decide with Weibull or GLFP.",

@@ -43,7 +43,7 @@ class Outset(NamedTuple):
         if self.at is not None:
             words = f" at {in_words(settings_of(data, self.at, []).iloc[0])}"
         words += "" if self.schedule is None else " so far, and under the schedule from now on"
-        return words if self.mode is None else f"{words}, with only {listing(model.mode_names)} acting"
+        return words if self.mode is None else f"{words}, with only {listing(model.traits.modes)} acting"
 
 
 def failures_within(fit: Any, horizon: float, replace: bool, outset: Outset) -> CountTable:
@@ -66,7 +66,7 @@ def prospects_of(fit: Any, outset: Outset) -> Prospects:
     drift, design = Drift.of(fit, outset.drift), outset.design(model, data)
 
     def hazard(rows: np.ndarray, draws: np.ndarray, design: Design = design) -> Hazard:
-        own = model.hazard_at(model.parameters_in(fit.draws.take(draws)), design.take(rows), data.group[rows])
+        own = model.hazard_at(model.space.among(fit.draws.take(draws)), design.take(rows), data.group[rows])
         return own.times(np.log(drift.factors(len(draws)))[:, None])
 
     ids = pd.RangeIndex(len(data.count), name="row")

@@ -10,6 +10,7 @@ from ...data.errors import warn
 from ...models.core.numerics import log_sum_exp
 from ...models.hazards.base import Hazard
 from ...models.math import Array
+from ...models.recurrence.structure import systems_differ
 from ..core.diagnostics import ConvergenceWarning, heavy_tailed
 from ..recurrence import exact
 from ..scoring.loo import chunks
@@ -135,7 +136,7 @@ class Outlook:
     @cached_property
     def _windows(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The distinct processes and opening ages, and how many systems have each."""
-        process = self.systems if self.fleet.model.systems_differ else np.zeros_like(self.systems)
+        process = self.systems if systems_differ(self.fleet.model) else np.zeros_like(self.systems)
         distinct, count = np.unique(np.column_stack([process, self.opens]), axis=0, return_counts=True)
         return distinct[:, 0].astype(int), distinct[:, 1], count
 

@@ -14,6 +14,7 @@ from ...models import LifetimeModel
 from ...models.core.problem import Values
 from ...models.hazards.base import Hazard
 from ...models.hazards.conditional import Remaining
+from ...models.lifetime.base import modes_of
 from ...models.math import Array
 from ..core.draws import median_and_interval
 from ..posterior import Posterior
@@ -90,7 +91,7 @@ def parameter_draws(
     """Each parameter as draws by the groups asked about, and those groups' coordinate."""
     if population not in (None, "average", "new") or (population and group is not None):
         raise ValueError("Give either group=, or population='average' or 'new'.")
-    varying, groups, values = fit.model.varying, fit.data.groups, fit.model.parameters_in(fit.draws)
+    varying, groups, values = fit.model.varying, fit.data.groups, fit.model.space.among(fit.draws)
     if not varying and group is None:
         return values, {}
     if population:
@@ -105,7 +106,7 @@ def parameter_draws(
 def population_in_closed_form(fit: Any, is_new: bool) -> Values:
     """A saved fit keeps its answers, so these random numbers must stay."""
     rng, draws, values = np.random.default_rng(fit.stream), fit.draws, {}
-    for parameter in fit.model.linked_parameters(fit.model.priors_for(fit.data)):
+    for parameter in fit.problem.linked:
         if parameter.varying:
             level = rng.random((draws.count, 1)) if is_new else 0.5
             typical, spread = draws[parameter.typical], draws[parameter.spread]
@@ -114,14 +115,14 @@ def population_in_closed_form(fit: Any, is_new: bool) -> Values:
 
 
 def population_as_declared(fit: Any, is_new: bool, names: Sequence[str] = ()) -> Values:
-    plate = Plate.of(Posterior(fit.model.bind(fit.data)), "group")
+    plate = Plate.of(Posterior(fit.problem), "group")
     member = plate.new_member if is_new else plate.median_member
     return member(fit.draws, names or fit.model.varying, np.random.default_rng(fit.stream))
 
 
 def mode_table(units: Population, fraction: float, level: float) -> pd.DataFrame:
     """Each mode's share of all eventual failures, and the age by which `fraction` would fail without it."""
-    names, point = units.model.mode_names, np.array([fraction])
+    names, point = modes_of(units.model), np.array([fraction])
     failed = units.each(units.failed_by_mode, np.array([np.inf]))[..., 0]
     life = units.each(units.quantile, point)
     without = np.full(failed.shape, np.inf)

@@ -15,6 +15,7 @@ from ...data import Recurrences
 from ...data.container import positions
 from ...models.hazards.base import taken
 from ...models.recurrence.change_point import has_step
+from ...models.recurrence.structure import systems_differ
 from ..core.draws import median_and_interval
 from ..recurrence.exact import plugged_in
 from .answering import Answering, Qualified
@@ -86,12 +87,14 @@ class RepairQuestions(Answering):
             5000.0
         """
         is_now, is_fleet = t is None and at is None, len(self.data.systems) > 1
-        differ = self.weight_of(lambda model: model.systems_differ or (is_fleet and model.repairs_matter))
+        differ = self.weight_of(
+            lambda model: systems_differ(model) or (is_fleet and model.traits.repairs_matter)
+        )
 
         def question(fit: Any) -> xr.DataArray:
             if is_now and differ:
                 return fit.mtbf_by_system()
-            if is_now and fit.model.repairs_matter:
+            if is_now and fit.model.traits.repairs_matter:
                 return fit.mtbf_by_system().isel(system=0, drop=True)
             intensity = _curve(fit, "intensity", self.data.last_age if t is None else t, at)
             with np.errstate(divide="ignore"):
@@ -338,7 +341,7 @@ class RepairQuestions(Answering):
         if first is None or second is None or by not in (None, "age"):
             raise ValueError("Give two systems, two dicts of covariates, or two ages with by='age'.")
         age = self.data.last_age if t is None else t
-        if not (by or is_setting(first) or self.weight_of(lambda model: model.systems_differ)):
+        if not (by or is_setting(first) or self.weight_of(lambda model: systems_differ(model))):
             raise ValueError(
                 "The systems are alike in every model that has weight. Fit one with frailty=True. "
                 "For two ages, give by='age'."

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from ...models.core.problem import Values
 from ...models.hazards.base import Hazard
 from ...models.recurrence.frailty import FRAILTY, VARIANCE, draw_frailty, without_frailties
 from ...models.recurrence.history import Gaps, History
+from ...models.recurrence.problem import RecurrenceProblem
+from ...models.recurrence.structure import systems_differ
 from ..core.draws import FlatDraws
 from ..recurrence import exact
 from .arguments import Asked, At
@@ -49,7 +51,7 @@ class Systems:
 
     @cached_property
     def exact_posterior(self) -> exact.ExactPosterior:
-        return exact.posterior(self.model.bind(self.data))
+        return exact.posterior(cast(RecurrenceProblem, self.model.bind(self.data)))
 
     def chosen(self, system: Any) -> np.ndarray:
         """The positions of the systems named, or of all."""
@@ -61,7 +63,7 @@ class Systems:
         """Of each process or setting, and their coordinate."""
         by_system = {"system": list(self.data.systems)}
         if at is None:
-            return self.hazard, by_system if self.model.systems_differ else {}
+            return self.hazard, by_system if systems_differ(self.model) else {}
         asked = Asked.of(self.model, self.data, at)
         hazard = self.model.hazard_at(without_frailties(self.model, self.draws), asked.design)
         if not self.model.pooled:
@@ -88,7 +90,7 @@ class Systems:
 
     def as_recorded(self, hazard: Hazard, system: np.ndarray, age: np.ndarray) -> Hazard:
         """Of each system at its age, after the repairs recorded by then."""
-        if not self.model.repairs_matter:
+        if not self.model.traits.repairs_matter:
             return hazard.take(system)
         data = self.data
         first, after = (np.searchsorted(data.system, system, side) for side in ("left", "right"))

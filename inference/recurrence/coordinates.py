@@ -12,10 +12,10 @@ from ...models.hazards.base import Hazard
 from ...models.math import Array
 from ...models.predictors.design import Design
 from ...models.priors.multilevel import Parameter
-from ...models.recurrence.base import RecurrenceProblem
 from ...models.recurrence.frailty import FRAILTY, VARIANCE, log_frailty_integral
 from ...models.recurrence.hierarchical import Hierarchical, size_and_rate
 from ...models.recurrence.history import Gaps, History
+from ...models.recurrence.problem import RecurrenceProblem
 from ..engines.coordinates import Whitened
 from ..engines.whitening import Whitening
 from .fleet import Fleet, rough_posterior
@@ -84,10 +84,10 @@ class LevelCoordinates(GapCoordinates):
     def place(self, name: str, free: Array, earlier: Values, aids: Aids) -> tuple[Array, Array]:
         if name in self.whitened:
             return super().place(name, free, earlier, aids)
-        if name in self.model.per_unit_age:
+        if name in self.model.traits.per_unit_age:
             span = aids.end.max() - aids.entry.min()
             return free / span, -math.log(span)
-        level = Parameter(name, self.model.level_ranges[name])
+        level = Parameter(name, self.model.traits.level_ranges[name])
         # On its link scale the level shifts the log intensity linearly, so two values of it tell all.
         # Neither they nor the age make a zero, on which PyTensor's rewriter can loop for ever.
         at_one, at_two = (
@@ -102,7 +102,7 @@ class LevelCoordinates(GapCoordinates):
 
     def log_count_ratio(self, hazard: Hazard, aids: Aids) -> Array:
         model, gaps, failures = self.model, aids.gaps, aids.failures
-        if model.repairs_matter:
+        if model.traits.repairs_matter:
             by_system = math.segment_sum(gaps.expected(gaps.own(hazard)), gaps.process, len(failures))
             log_count = math.log(math.above_zero(by_system))
         else:

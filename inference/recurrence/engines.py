@@ -7,7 +7,7 @@ from typing import Any
 
 from ...models import RecurrenceModel
 from ...models.core.model import translates_to_pymc
-from ...models.recurrence.base import RecurrenceProblem
+from ...models.recurrence.problem import RecurrenceProblem
 from ..engines import nuts, pymc, slices
 from ..engines.settings import Draws, Engine, Settings, as_fixed
 from . import exact, hierarchical_gibbs, kernel_gibbs
@@ -20,7 +20,7 @@ DRAWS_IF_STICKY = 4000
 
 def engines_for(model: RecurrenceModel) -> dict[str, Engine]:
     """The engines that apply, best first."""
-    if model.is_fixed:
+    if model.space.is_point:
         return {"exact": as_fixed}
     engines: dict[str, Engine] = {"exact": exact.sample} if model.prior_structure.is_exact else {}
     if not model.prior_structure.is_joint:
@@ -54,7 +54,9 @@ def _by_gradient(sample: Callable[..., Draws], problem: RecurrenceProblem, setti
 def _sampled(
     sample: Callable[..., Draws], problem: RecurrenceProblem, settings: Settings, **how: Any
 ) -> Draws:
-    if settings.draws is None and (problem.model.repairs_matter or problem.model.prior_structure.jumps_in):
+    if settings.draws is None and (
+        problem.model.traits.repairs_matter or problem.model.prior_structure.jumps_in
+    ):
         settings = replace(settings, draws=DRAWS_IF_STICKY)
     return sample(
         RecurrencePosterior.for_chains(problem), settings, starts_in_every_mode(problem, settings), **how

@@ -1,8 +1,7 @@
 """Posteriors that are closed-form or one-dimensional: independent draws, and quadrature without any."""
 
 from collections.abc import Callable
-from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,11 +15,11 @@ from ...models.core.numerics import Grid, bisect, draw_log_gamma
 from ...models.hazards.base import Hazard
 from ...models.hazards.power import Power
 from ...models.priors.stated import bounds, log_density, named_prior
-from ...models.recurrence.base import RecurrenceProblem
 from ...models.recurrence.constant_rate import Constant
 from ...models.recurrence.gamma_family import LOG_SHAPE_RANGE, GammaFamily
 from ...models.recurrence.history import Gaps, History
 from ...models.recurrence.power_law import prior_of
+from ...models.recurrence.problem import RecurrenceProblem
 from ...models.recurrence.structure import TrendForm
 from ..engines.settings import Draws, Settings
 
@@ -178,9 +177,9 @@ def _unit_rate_terms(history: History) -> np.ndarray:
 ExactPosterior = PowerLawPosterior | GammaRatePosterior | RatePosterior
 
 
-def posterior(problem: RecurrenceProblem) -> ExactPosterior:
-    model = problem.model
-    history = History.of(model, problem.data, problem.seen)
+def posterior(problem: RecurrenceProblem, history: History | None = None) -> ExactPosterior:
+    """Under the problem's prior, given its own history or another."""
+    model, history = problem.model, history or problem.history
     if isinstance(problem.constants, GammaFamily):
         return PowerLawPosterior(problem.constants, history)
     if (prior := model.priors.get("rate")) is None:
@@ -194,23 +193,18 @@ def posterior(problem: RecurrenceProblem) -> ExactPosterior:
 
 def log_predictive(problem: RecurrenceProblem, more: Gaps) -> np.ndarray:
     """For each process, the log density of what `more` adds to the gaps that `problem` has seen."""
-    model = problem.model
-    if model.prior_structure.is_kernel:
-        after, before = (
-            prior_of(model, KernelPrior).log_evidence(
-                problem.constants, History.of(model, problem.data, gaps)
-            )
-            for gaps in (more, problem.seen)
-        )
-        return after - before
-    return posterior(replace(problem, seen=more)).log_evidence - posterior(problem).log_evidence
+    after = History.of(problem.model, problem.data, more)
+    if problem.model.prior_structure.is_kernel:
+        log_evidence = partial(prior_of(problem.model, KernelPrior).log_evidence, problem.constants)
+        return log_evidence(after) - log_evidence(problem.history)
+    return posterior(problem, after).log_evidence - posterior(problem).log_evidence
 
 
 def sample(problem: RecurrenceProblem, settings: Settings) -> Draws:
     settings = settings.with_defaults()
     drawn = posterior(problem).draw(settings.chains * settings.draws, np.random.default_rng(settings.seed))
     shape = (settings.chains, settings.draws, *map(len, problem.coords.values()))
-    values = problem.model.completed(drawn)
+    values = problem.model.space.completed(drawn)
     return Draws({name: values[name].T.reshape(shape) for name in problem.dims})
 
 
@@ -218,7 +212,7 @@ def plugged_in(model: RecurrenceModel, data: Recurrences) -> Mixture:
     """Chen's shortcut (2004, section 3.4.2): the maximum-likelihood intensity times (n - 1) / n."""
     history = History.of(model, data)
     count, spread = history.failures, history.log_age_sum
-    is_power_law = model.trend_form is TrendForm.POWER and not model.fixed_values
+    is_power_law = model.traits.trend_form is TrendForm.POWER and not model.space.fixed
     is_simple = len(data.systems) == 1 and not data.grouped and data.is_whole
     if not (is_power_law and is_simple and count > 1 and spread > 0):
         raise ValueError(

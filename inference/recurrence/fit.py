@@ -11,10 +11,10 @@ import xarray as xr
 from ...data.errors import warn
 from ...models import RecurrenceModel
 from ...models.core.problem import Values
-from ...models.recurrence.history import History
 from ...models.recurrence.power_law import draw_from_learnt_prior, prior_of
 from ...models.recurrence.priors import PowerLawPrior
-from ...models.recurrence.structure import TrendForm
+from ...models.recurrence.problem import RecurrenceProblem
+from ...models.recurrence.structure import TrendForm, systems_differ
 from ..core.groups import Groups
 from ..events import EventFit
 from ..posterior import Posterior
@@ -52,6 +52,7 @@ class RecurrenceFit(RepairQuestions, EventFit):
     """
 
     model: RecurrenceModel
+    problem: RecurrenceProblem
     _scorer_type = RecurrenceScorer
     engines_for = staticmethod(engines_for)
 
@@ -75,7 +76,7 @@ class RecurrenceFit(RepairQuestions, EventFit):
             )
         prior = prior_of(model, PowerLawPrior)
         top = {name: float(self.posterior[name].median()) for name in prior.variables}
-        return pd.Series(prior.learnt_values(model.prior_constants(self.data), top), dtype=float)
+        return pd.Series(prior.learnt_values(self.problem.constants, top), dtype=float)
 
     def shrinkage(self) -> pd.DataFrame:
         """How far the fleet decides each system's shape, under a power law for each.
@@ -90,14 +91,14 @@ class RecurrenceFit(RepairQuestions, EventFit):
             >>> list(fit.shrinkage())
             ['failures', 'own_shape', 'shape', 'lower', 'upper', 'shrinkage']
         """
-        if self.model.trend_form is not TrendForm.POWER or self.model.pooled:
+        if self.model.traits.trend_form is not TrendForm.POWER or self.model.pooled:
             raise ValueError("Shrinkage is for a power law with a process for each system.")
         if self.model.prior_structure.is_learnt or self._shared_by_systems:
             prior = self.of_new_system()
         else:
             count = max(PRIOR_DRAWS // len(self.data.systems), 2)
-            prior = self.model.draw_prior(self.data, (count,), np.random.default_rng(0))
-        history, shapes = History.of(self.model, self.data), self.draws["shape"]
+            prior = self.problem.draw_prior((count,), np.random.default_rng(0))
+        history, shapes = self.problem.history, self.draws["shape"]
         columns = {"failures": history.failures.astype(int), "own_shape": history.likeliest_shape()}
         columns |= zip(
             ["shape", "lower", "upper"], np.quantile(shapes, [0.5, 0.05, 0.95], axis=0), strict=True
@@ -117,19 +118,19 @@ class RecurrenceFit(RepairQuestions, EventFit):
     @cached_property
     def _shared_by_systems(self) -> list[str]:
         """The latent variables that tie together systems which have parameters of their own."""
-        return [] if self.model.pooled else list(self.model.bind(self.data).latent_outside("system"))
+        return [] if self.model.pooled else list(self.problem.latent_outside("system"))
 
     def of_new_system(self) -> Values:
         """The parameters of a system that has not been seen, as draws by one."""
         rng = np.random.default_rng(self.stream)
         if self.model.prior_structure.is_learnt:
-            return draw_from_learnt_prior(self.model, self.data, self.draws, rng)
+            return draw_from_learnt_prior(self.problem, self.draws, rng)
         if not self._shared_by_systems:
             raise ValueError(
                 "Each system was fitted by itself, which says nothing about a new one. Name the system that "
                 "it is like with system=, or fit with pooled=True."
             )
-        plate = Plate.of(Posterior(self.model.bind(self.data)), "system")
+        plate = Plate.of(Posterior(self.problem), "system")
         return plate.new_member(self.draws, self.model.parameters, rng)
 
     @cached_property
@@ -147,7 +148,7 @@ class RecurrenceFit(RepairQuestions, EventFit):
 
     @property
     def outlook_type(self) -> type[Outlook]:
-        return SimulatedOutlook if self.model.repairs_matter else Outlook
+        return SimulatedOutlook if self.model.traits.repairs_matter else Outlook
 
     def outlook(
         self,
@@ -161,7 +162,7 @@ class RecurrenceFit(RepairQuestions, EventFit):
         opens = self.data.windows[1][chosen]
         if new or start is not None:
             opens = np.full(len(chosen), duration(start or 0.0, "start"))
-        is_unseen = new and system is None and self.model.systems_differ
+        is_unseen = new and system is None and systems_differ(self.model)
         if schedule is not None and start is not None:
             raise ValueError("A schedule counts from now, or from new, so it cannot go with start=.")
         if schedule is None or new:
@@ -172,7 +173,7 @@ class RecurrenceFit(RepairQuestions, EventFit):
 
     def from_new(self, system: Any = None, at: At = None) -> Outlook:
         """Of each chosen system's like, from age 0."""
-        chosen = self.systems.chosen(system)[: None if self.model.systems_differ else 1]
+        chosen = self.systems.chosen(system)[: None if systems_differ(self.model) else 1]
         return self.outlook_type(self.systems, self.systems.at_setting(at), chosen, 0.0 * chosen, new=True)
 
     def mtbf_by_system(self) -> xr.DataArray:

@@ -14,10 +14,10 @@ from jax.scipy.special import gammaln
 
 from ...models.math import Array
 from ...models.priors.stated import PriorsByName, draw
-from ...models.recurrence.base import RecurrenceProblem
 from ...models.recurrence.hierarchical import Hierarchical, size_and_rate
-from ...models.recurrence.history import Gaps, History
+from ...models.recurrence.history import Gaps
 from ...models.recurrence.power_law import prior_of
+from ...models.recurrence.problem import RecurrenceProblem
 from ..engines import driver
 from ..engines.settings import Draws, Settings
 from ..engines.steps import T_DEGREES, Geometry, choose, draw_log_gamma, fitted_t, matrix_times
@@ -55,7 +55,7 @@ class Task(NamedTuple):
 
     @classmethod
     def of(cls, problem: RecurrenceProblem) -> "Task":
-        fleet = Fleet.of(History.of(problem.model, problem.data, problem.seen), problem.constants)
+        fleet = Fleet.of(problem.history, problem.constants)
         # Padded, so that a refit is seldom compiled again.
         counts, systems = (
             np.pad(column, (0, -len(column) % 32)) for column in np.unique(fleet.failures, return_counts=True)

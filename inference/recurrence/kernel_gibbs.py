@@ -11,10 +11,10 @@ from scipy import special
 from ...models import KernelPrior, math
 from ...models.hazards.power import Power
 from ...models.math import Array
-from ...models.recurrence.base import RecurrenceProblem
 from ...models.recurrence.history import History
 from ...models.recurrence.kernel_density import Density
 from ...models.recurrence.power_law import prior_of
+from ...models.recurrence.problem import RecurrenceProblem
 from ..engines import driver, slices
 from ..engines.settings import Draws, Settings
 from ..engines.steps import choose

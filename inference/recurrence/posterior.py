@@ -9,9 +9,8 @@ import numpy as np
 from ...models import Hierarchical
 from ...models.core.problem import Values
 from ...models.priors.stated import REAL
-from ...models.recurrence.base import RecurrenceProblem
-from ...models.recurrence.history import History
 from ...models.recurrence.power_law import prior_of
+from ...models.recurrence.problem import RecurrenceProblem
 from ..engines.coordinates import Coordinates, whitened_in
 from ..engines.settings import Draws, Settings
 from ..importance import engine
@@ -45,7 +44,7 @@ class RecurrencePosterior(Posterior):
         model, plain = problem.model, cls.of(problem)
         if problem.is_variant or not isinstance(plain.coordinates, LevelCoordinates):
             return plain
-        ranges = {**model.level_ranges, **dict.fromkeys(model.per_unit_age, REAL)}
+        ranges = {**model.traits.level_ranges, **dict.fromkeys(model.traits.per_unit_age, REAL)}
         names = tuple(
             name for name, variable in plain.latent.items() if variable.bounds == ranges.get(name, ())
         )
@@ -54,11 +53,10 @@ class RecurrencePosterior(Posterior):
     @cached_property
     def origin(self) -> np.ndarray:
         """At the model's rough estimates, if it has any."""
-        model, data = self.problem.model, self.problem.data
-        if (estimates := model.rough_estimates(History.of(model, data, self.problem.seen))) is None:
+        if not (estimates := self.problem.rough_estimates()):
             return np.zeros(self.size)
-        values = model.completed({name: value[None] for name, value in estimates.items()})
-        [point] = self.points(values | model.other_forms(self.problem, values), 1)
+        values = self.problem.model.space.completed({name: value[None] for name, value in estimates.items()})
+        [point] = self.points(values | self.problem.other_forms(values), 1)
         return np.where(np.isfinite(point), point, 0.0)
 
     def hints(self, rng: np.random.Generator) -> np.ndarray:
@@ -89,7 +87,7 @@ def starts_in_every_mode(problem: RecurrenceProblem, settings: Settings) -> list
             {key: each[row] for key, each in drawn.items()}
             for row in drawn[name].argsort()[ranks.astype(int)]
         ]
-    if not (problem.model.repairs_matter and problem.model.pooled):
+    if not (problem.model.traits.repairs_matter and problem.model.pooled):
         return None
     posterior = RecurrencePosterior.of(problem)
     peaks = find_modes(posterior, rng).peaks

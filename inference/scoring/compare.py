@@ -121,13 +121,13 @@ def _require_same_data(fits: Mapping[Any, Fit]) -> None:
                 f"{first!r} and {name!r} were fitted to different data, so their scores cannot be compared: "
                 f"{reference.data!r} and {fit.data!r}. Fit every model to the same data, in the same unit."
             )
-    names = {fit.model.scores_modes: name for name, fit in fits.items()}
+    names = {fit.scorer.scores_modes: name for name, fit in fits.items()}
     if {True, False} <= names.keys():
         raise DataError(
             f"{names[True]!r} scores the mode of each failure as well as its age, and {names[False]!r} only "
             "the age, so they cannot be compared. Compare models that all tell the modes apart, or none."
         )
-    if len({_modes_in(fit.data) for fit in fits.values() if fit.model.scores_modes}) > 1:
+    if len({_modes_in(fit.data) for fit in fits.values() if fit.scorer.scores_modes}) > 1:
         raise DataError("These fits' data give the failures different modes. Fit every model to one set.")
 
 

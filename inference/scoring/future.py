@@ -8,10 +8,10 @@ import pandas as pd
 from scipy import special
 
 from ...data import Recurrences
-from ...models import PowerLaw, RecurrenceModel
+from ...models import PowerLaw
 from ...models.core.model import ImproperPosteriorError
-from ...models.recurrence.base import are_proper
 from ...models.recurrence.history import Gaps
+from ...models.recurrence.problem import PowerLawProblem, RecurrenceProblem
 from ..engines.settings import Settings
 from ..recurrence import exact
 from .gaps import GapScorer
@@ -25,7 +25,7 @@ FEWEST_REFIT_DRAWS = 1000
 def by_future(scorer: GapScorer) -> Loo:
     cuts = _cuts(scorer.data)
     scores = np.full((len(cuts) - 1, 3), np.nan)
-    first = _first_proper(scorer.model, scorer.data, cuts)
+    first = _first_proper(scorer.problem, cuts)
     has_evidence = scorer.model.prior_structure.is_exact or scorer.model.prior_structure.is_empirical
     method = _by_evidence if has_evidence else _by_reweighting
     method(scorer, cuts, first, scores)
@@ -44,14 +44,13 @@ def by_future(scorer: GapScorer) -> Loo:
 def _cuts(data: Recurrences) -> np.ndarray:
     """The ends of the periods. For every model, they start where the default power law becomes proper."""
     ages = np.unique([*(data.end if data.grouped else data.end[data.failures > 0]), data.end.max()])
-    if are_proper(PowerLaw(), data)[0]:
-        ages = ages[_first_proper(PowerLaw(), data, ages) :]
+    if (usual := PowerLawProblem(PowerLaw(), data)).are_proper()[0]:
+        ages = ages[_first_proper(usual, ages) :]
     return ages[np.unique(np.linspace(0, len(ages) - 1, MOST_PERIODS + 1).round().astype(int))]
 
 
-def _first_proper(model: RecurrenceModel, data: Recurrences, ages: np.ndarray) -> int:
-    gaps = Gaps.of(data)
-    proper = (are_proper(model, data, gaps.between(0, age)).all() for age in ages)
+def _first_proper(problem: RecurrenceProblem, ages: np.ndarray) -> int:
+    proper = (problem.are_proper(problem.seen.between(0, age)).all() for age in ages)
     return next((position for position, holds in enumerate(proper) if holds), len(ages))
 
 
@@ -69,7 +68,7 @@ def _by_evidence(scorer: GapScorer, cuts: np.ndarray, first: int, scores: np.nda
     gaps = Gaps.of(scorer.data)
     for period in range(first, len(scores)):
         try:
-            before = scorer.model.bind(scorer.data, gaps.between(0, cuts[period]))
+            before = scorer.problem.having_seen(gaps.between(0, cuts[period]))
             gain = exact.log_predictive(before, gaps.between(0, cuts[period + 1]))
         except ImproperPosteriorError:
             continue
@@ -94,7 +93,7 @@ def _by_reweighting(scorer: GapScorer, cuts: np.ndarray, first: int, scores: np.
 
 
 def _refit(scorer: GapScorer, age: float, period: int) -> GapScorer:
-    problem = scorer.model.bind(scorer.data, Gaps.of(scorer.data).between(0, age))
+    problem = scorer.problem.having_seen(Gaps.of(scorer.data).between(0, age))
     draws = max(scorer.draws.count // 4, FEWEST_REFIT_DRAWS)
     settings = Settings(draws=draws, seed=scorer.seed + 1 + period, progress=False)
     return scorer.refit(problem, settings)

@@ -11,9 +11,9 @@ from ...data import DataError, Recurrences
 from ...models import RecurrenceModel, math
 from ...models.core.problem import Values
 from ...models.hazards.base import Hazard
-from ...models.recurrence.base import are_proper
 from ...models.recurrence.frailty import VARIANCE, log_frailty_integral, without_frailties
 from ...models.recurrence.history import Gaps, History
+from ...models.recurrence.problem import RecurrenceProblem
 from ..engines.settings import Settings
 from ..recurrence import exact
 from .folds import Folds, Refit
@@ -88,6 +88,7 @@ class GapScorer(Scorer):
     """An observation's position is that of its gap in the data."""
 
     model: RecurrenceModel
+    problem: RecurrenceProblem
     units = ("gap", "system", "future", "fold", "system_fold")
 
     @cached_property
@@ -96,14 +97,14 @@ class GapScorer(Scorer):
 
     @cached_property
     def exact_posterior(self) -> exact.ExactPosterior:
-        return exact.posterior(self.model.bind(self.data))
+        return exact.posterior(self.problem)
 
     @cached_property
     def likelihood(self) -> GapLikelihood:
         return GapLikelihood(self.model, self.data, self.draws, self.draws.count)
 
     def observations(self) -> np.ndarray:
-        return np.setdiff1d(scored_gaps(self.data), indispensable_gaps(self.model, self.data))
+        return np.setdiff1d(scored_gaps(self.data), indispensable_gaps(self.problem))
 
     def log_likelihood(self, positions: np.ndarray) -> np.ndarray:
         return self.likelihood.each(self.gaps.take(positions))
@@ -113,9 +114,9 @@ class GapScorer(Scorer):
 
     def without(self, held_out: np.ndarray, settings: Settings) -> Refit:
         """The gaps that an improper prior needs are not left out, and get no score."""
-        is_needed = np.isin(np.arange(len(held_out)), indispensable_gaps(self.model, self.data))
+        is_needed = np.isin(np.arange(len(held_out)), indispensable_gaps(self.problem))
         is_seen = (held_out == 0) | is_needed
-        refit = self.refit(self.model.bind(self.data, Gaps.of(self.data).only(is_seen)), settings)
+        refit = self.refit(self.problem.having_seen(Gaps.of(self.data).only(is_seen)), settings)
 
         def log_likelihood(rows: np.ndarray) -> np.ndarray:
             return np.where(
@@ -148,11 +149,12 @@ def folds_of_gaps(data: Recurrences, by: str) -> Folds:
     return Folds.by_group(counts, data.system, pd.Index(data.systems, name="system"))
 
 
-def indispensable_gaps(model: RecurrenceModel, data: Recurrences) -> np.ndarray:
+def indispensable_gaps(problem: RecurrenceProblem) -> np.ndarray:
     """The gaps without which the posterior is improper. There PSIS would give a plausible wrong number."""
-    gaps = Gaps.of(data).as_one_process() if model.pooled else Gaps.of(data)
-    if not model.improprieties(History.of(model, data, gaps)):
+    if not problem.improprieties:
         return np.empty(0, dtype=int)
+    data = problem.data
+    gaps = Gaps.of(data).as_one_process() if problem.model.pooled else Gaps.of(data)
     table = pd.DataFrame({"process": gaps.process, "end": gaps.end}).sort_values("end", kind="stable")
     from_zero = table[(data.start == 0)[table.index]]
     failing = table[(gaps.failures > 0)[table.index]]
@@ -162,6 +164,6 @@ def indispensable_gaps(model: RecurrenceModel, data: Recurrences) -> np.ndarray:
     found = []
     for rows in (suspect.index.to_numpy() for suspect in suspects):
         seen = gaps.only(~np.isin(np.arange(len(table)), rows))
-        is_proper = are_proper(model, data, seen)
+        is_proper = problem.are_proper(seen)
         found.append(rows[~is_proper[gaps.process[rows]]])
     return np.concatenate(found)

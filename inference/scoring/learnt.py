@@ -41,7 +41,7 @@ def by_relearning(scorer: GapScorer, held_out: list[np.ndarray]) -> np.ndarray:
         members = held_out[fold::folds]
         is_kept = ~np.isin(np.arange(len(gaps.end)), np.concatenate(members))
         try:
-            known = model.prior_constants(data, Gaps.of(data).only(is_kept))
+            known = scorer.problem.having_seen(Gaps.of(data).only(is_kept)).constants
         except ImproperPosteriorError:
             continue
         processes = np.tile([gaps.process[rows[0]] for rows in members], 2)
@@ -54,7 +54,7 @@ def by_relearning(scorer: GapScorer, held_out: list[np.ndarray]) -> np.ndarray:
 def by_integration(scorer: GapScorer, held_out: list[np.ndarray]) -> np.ndarray:
     """Rows of elpd, p and k under the hierarchical prior, with the system's own parameters integrated out."""
     prior = prior_of(scorer.model, Hierarchical)
-    known = scorer.model.prior_constants(scorer.data)
+    known = scorer.problem.constants
     stride = max(scorer.draws.count // INTEGRATED_DRAWS, 1)
     tops = np.hstack([scorer.draws[name] for name in prior.variables])[::stride]
 
@@ -69,9 +69,10 @@ def by_integration(scorer: GapScorer, held_out: list[np.ndarray]) -> np.ndarray:
     return scores
 
 
-def evidence_of_hierarchy(scorer: GapScorer, problem: Any) -> Evidence:
+def evidence_of_hierarchy(scorer: GapScorer) -> Evidence:
     """The systems are integrated out by quadrature, which leaves the hyperparameters for the bridge."""
-    prior, history = prior_of(scorer.model, Hierarchical), History.of(scorer.model, scorer.data)
+    problem = scorer.problem
+    prior, history = prior_of(scorer.model, Hierarchical), problem.history
 
     def log_joint(log_tops: np.ndarray) -> np.ndarray:
         tops = np.exp(log_tops)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...models import LifetimeModel
+from ...models.lifetime.problem import LifetimeProblem
 from ..engines.settings import Settings
 from ..engines.threads import side_by_side
 from ..lifetime import compression
@@ -32,7 +33,12 @@ class LifetimeScorer(Scorer):
     """An observation's position is that of its row among the `rows`, in which identical ones are merged."""
 
     model: LifetimeModel
+    problem: LifetimeProblem
     units = ("unit", "group", "fold", "group_fold")
+
+    @property
+    def scores_modes(self) -> bool:
+        return bool(self.model.traits.modes)
 
     @cached_property
     def _merged(self) -> tuple[Rows, np.ndarray]:
@@ -55,9 +61,8 @@ class LifetimeScorer(Scorer):
 
     @cached_property
     def evidence(self) -> Evidence:
-        problem = self.model.bind(self.data)
-        problem.require_normalised(NO_EVIDENCE)
-        return self._by_bridge(LifetimePosterior.of(problem).approximated_at(self.draws))
+        self.problem.require_normalised(NO_EVIDENCE)
+        return self._by_bridge(LifetimePosterior.of(self.problem).approximated_at(self.draws))
 
     def dealt(self, by: str) -> folds.Folds:
         return folds.of_lives(self.data, by)
@@ -66,7 +71,7 @@ class LifetimeScorer(Scorer):
         return self.log_likelihood(self.row_of_data[rows])
 
     def without(self, held_out: np.ndarray, settings: Settings) -> folds.Refit:
-        refit = self.refit(replace(self.model.bind(self.data), counts=self.data.count - held_out), settings)
+        refit = self.refit(replace(self.problem, counts=self.data.count - held_out), settings)
         return folds.Refit(refit.of_data_rows, refit.draws.count, refit.diagnostics.ok)
 
     def mended(self, scores: Loo) -> Loo:
@@ -132,7 +137,7 @@ def by_group(scorer: LifetimeScorer) -> Loo:
     exact = groups_of(model, scorer.data, by_group=True)
     groups = compression.compress(model, exact, draws.take(draws.spread(PROBES)))
     if model.varying:
-        posterior = LifetimePosterior.of(model.bind(scorer.data), groups)
+        posterior = LifetimePosterior.of(scorer.problem, groups)
         return by_integration(scorer, posterior.in_plain_coordinates())
     values = of_group(model, draws, 0)
     return by_sums(scorer, np.column_stack([terms.log_likelihood(model, values) for terms in groups]))
@@ -176,7 +181,7 @@ def _posterior(scorer: LifetimeScorer, is_apart: np.ndarray, weight_apart: np.nd
     if Terms.of(exact).size > COMPRESS_ABOVE:
         groups = compression.compress(model, exact, draws.take(draws.spread(PROBES)))
     known = draws.take(draws.spread(KNOWN_POINTS))
-    posterior = LifetimePosterior.of(model.bind(data), exact).with_terms(
+    posterior = LifetimePosterior.of(scorer.problem, exact).with_terms(
         groups, _by_owner(scorer, weight_apart)
     )
     return replace(posterior.approximated_at(known), known=known)

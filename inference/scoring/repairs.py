@@ -9,9 +9,9 @@ import pandas as pd
 from ...data import DataError, Recurrences
 from ...models import Conjugate, KernelPrior
 from ...models.core.model import ImproperPosteriorError
-from ...models.recurrence.base import are_proper
-from ...models.recurrence.history import Gaps, History
+from ...models.recurrence.history import Gaps
 from ...models.recurrence.power_law import prior_of
+from ...models.recurrence.priors import PowerLawPrior
 from ..recurrence import exact
 from ..recurrence.posterior import RecurrencePosterior
 from . import future, learnt, marginals
@@ -29,8 +29,8 @@ class RecurrenceScorer(GapScorer):
 
     @cached_property
     def evidence(self) -> Evidence:
-        model, data, structure = self.model, self.data, self.model.prior_structure
-        problem, prior = model.bind(data), getattr(model, "prior", None)
+        model, data, problem, structure = self.model, self.data, self.problem, self.model.prior_structure
+        prior = prior_of(model, PowerLawPrior) if structure.is_joint else None
         if structure.is_empirical and getattr(prior, "past", None) is None:
             raise learnt_prior(model.call())
         if isinstance(prior, Conjugate) and prior.y is None and _is_stopped_by_failure(data):
@@ -43,9 +43,9 @@ class RecurrenceScorer(GapScorer):
             return Evidence(float(self.exact_posterior.log_evidence.sum()))
         if structure.is_kernel:
             kernels = prior_of(model, KernelPrior)
-            return Evidence(float(kernels.log_evidence(problem.constants, History.of(model, data)).sum()))
+            return Evidence(float(kernels.log_evidence(problem.constants, problem.history).sum()))
         if structure.is_hierarchical:
-            return learnt.evidence_of_hierarchy(self, problem)
+            return learnt.evidence_of_hierarchy(self)
         return self._by_bridge(RecurrencePosterior.of(problem))
 
     def mended(self, scores: Loo) -> Loo:
@@ -54,14 +54,14 @@ class RecurrenceScorer(GapScorer):
         return self._by_densities(scores, len(self.data.end), lambda _: self._densities(scores.by))
 
     def _densities(self, by: str) -> Densities:
-        model, data = self.model, self.data
+        data = self.data
         held_out = scored_gaps(data)[:, None] if by == "gap" else _gaps_by_system(data)
 
         def without(row: int) -> RecurrencePosterior:
             is_kept = ~np.isin(np.arange(len(data.end)), held_out[row])
-            return RecurrencePosterior.of(model.bind(data, Gaps.of(data).only(is_kept)))
+            return RecurrencePosterior.of(self.problem.having_seen(Gaps.of(data).only(is_kept)))
 
-        whole = RecurrencePosterior.of(model.bind(data))
+        whole = RecurrencePosterior.of(self.problem)
         return Densities(whole, without, whole.points(self.draws, self.draws.count))
 
 
@@ -111,7 +111,7 @@ def _score_by_evidence(scorer: GapScorer, positions: np.ndarray, scores: np.ndar
 
 def _log_evidence_ratio(scorer: GapScorer, is_kept: np.ndarray) -> np.ndarray:
     """By process, the predictive density of the other gaps, given those that are kept."""
-    without = exact.posterior(scorer.model.bind(scorer.data, Gaps.of(scorer.data).only(is_kept)))
+    without = exact.posterior(scorer.problem.having_seen(Gaps.of(scorer.data).only(is_kept)))
     return scorer.exact_posterior.log_evidence - without.log_evidence
 
 
@@ -159,7 +159,7 @@ def _pooled_systems(scorer: GapScorer, systems: np.ndarray) -> np.ndarray:
     doubtful = np.flatnonzero(scores[:, PARETO_K] > most_pareto_k(scorer.draws.count))
     for system in np.union1d(doubtful, data.system[_crucial_gaps(data)]):
         others = Gaps.of(data).only(data.system != system)
-        if not are_proper(model, data, others)[0]:
+        if not scorer.problem.are_proper(others)[0]:
             scores[system] = np.nan
         elif system in doubtful and model.prior_structure.is_exact:
             [elpd] = _log_evidence_ratio(scorer, data.system != system)
@@ -178,7 +178,7 @@ def _crucial_gaps(data: Recurrences) -> np.ndarray:
 def _separate_systems(scorer: GapScorer, systems: np.ndarray) -> np.ndarray:
     """A system is predicted by its prior, given whatever the systems share."""
     model, data = scorer.model, scorer.data
-    if model.improprieties(History.of(model, data)):
+    if scorer.problem.improprieties:
         raise ImproperPosteriorError(
             f"Under {model.call()}, a system that is left out has only its improper prior, which predicts "
             "nothing. Use a proper prior, pooled=True or by='future'."
@@ -187,7 +187,7 @@ def _separate_systems(scorer: GapScorer, systems: np.ndarray) -> np.ndarray:
     if model.prior_structure.is_exact:
         elpd, k = scorer.exact_posterior.log_evidence, np.zeros(len(systems))
     else:
-        plate = marginals.Plate.of(RecurrencePosterior.of(model.bind(data)), "system")
+        plate = marginals.Plate.of(RecurrencePosterior.of(scorer.problem), "system")
         elpd, _, k = marginals.scores_by(plate, scorer.draws, scorer.efficiency, scorer.seed)[0].T
     return np.column_stack([elpd, within - elpd, k])
 

@@ -38,6 +38,14 @@ class Scorer:
     is_prior: bool = False
     _found: dict[str, Loo] = field(default_factory=dict, init=False)
 
+    def __post_init__(self) -> None:
+        self.problem = self.model.bind(self.data)
+
+    @property
+    def scores_modes(self) -> bool | None:
+        """Whether it scores each failure's mode too; None if that is not known."""
+        return False
+
     @property
     def units(self) -> tuple[str, ...]:
         """What can be left out; the first is the default."""
@@ -58,7 +66,7 @@ class Scorer:
         raise learnt_prior(self.model.call())
 
     def _by_bridge(self, posterior: Any) -> Evidence:
-        if self.model.is_fixed:
+        if self.model.space.is_point:
             return Evidence(float(self.total_log_likelihood()[0]))
         points = posterior.points(self.draws, self.draws.count)
         return by_bridge(posterior.log_density, points, self.chains, self.seed)

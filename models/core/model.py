@@ -6,25 +6,21 @@ Both take the arguments that `inputs_for` prepares, and both call the same formu
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import singledispatch
 from typing import Any, ClassVar, Self
 
 import jax
-import jax.numpy as jnp
-import numpy as np
-from numpyro import handlers
 from numpyro.distributions import Distribution
 
 from ...data.errors import DataError, listing
-from ..math import Array
-from ..priors.distributions import Improper
-from ..priors.joint import Correlated, origins_of
+from ..priors.joint import origins_of
 from ..priors.stated import REAL, Priors, is_number, named_prior, statement
 from . import running
-from .problem import Dims, Observations, Problem, Values, declared_variables
+from .problem import Problem, Values
+from .space import Space
 from .value import Value
-from .variants import as_declared
 
 
 class ImproperPosteriorError(DataError):
@@ -46,9 +42,6 @@ class Model(Value):
     equations: ClassVar[tuple[str, ...]] = ()
     default_prior_text: ClassVar[Mapping[str, str]] = {}
     ranges: ClassVar[Mapping[str, tuple[float, float]]] = {}
-
-    scores_modes: ClassVar[bool | None] = False
-    """Whether its likelihood is of each failure's mode too; None if that is not known."""
 
     def __init_subclass__(cls) -> None:
         if is_users(cls.pymc_model) and not is_users(cls.numpyro_model):
@@ -111,7 +104,7 @@ class Model(Value):
             ['shape', 'scale', 'unit', 'exit_age']
         """
         with jax.ensure_compile_time_eval():  # A user's function may call this while JAX traces it.
-            return running.as_function(self.for_data(data).bind(data))
+            return running.as_function(self.bind(data).checked())
 
     def to_pymc(self, data: Any) -> Any:
         """The model of `data` as an ordinary `pymc.Model`.
@@ -130,7 +123,7 @@ class Model(Value):
             raise TypeError(f"{type(self).__name__} redefines numpyro_model. Redefine pymc_model to match.")
         if origins_of(self.priors):
             raise ValueError("A prior from a fit cannot be translated to PyMC. Use to_numpyro.")
-        return self.for_data(data).bind(data).to_pymc()
+        return self.bind(data).checked().to_pymc()
 
     def simulate(self, like: Any, parameters: Values | None = None, *, seed: int = 0) -> Any:
         """New data with the design of `like`, at `parameters` or at a draw from the prior."""
@@ -153,10 +146,7 @@ class Model(Value):
         """
         if (fitted := self.for_data(data)) is not self:
             return fitted.describe(data)
-        if self.has_own_declaration:
-            priors = ["priors as declared in numpyro_model"]
-        else:
-            priors = self._prior_lines(data)
+        priors = ["priors as declared in numpyro_model"] if is_variant(self) else self._prior_lines(data)
         return "\n  ".join([self.call(), *self.equations, *priors, *self._option_lines(data)])
 
     def __repr__(self) -> str:
@@ -172,37 +162,36 @@ class Model(Value):
         """The same, inside an open `pymc.Model`."""
         raise NotImplementedError
 
-    def run_declaration(self, *inputs: Any) -> None:
-        """`numpyro_model`, in which a fixed parameter is a deterministic: no sampler can move on a point."""
-
-        def constant(name: str, prior: Distribution, _: None) -> tuple[None, Array]:
-            return None, jnp.full(prior.batch_shape, self.fixed_values[name])
-
-        with handlers.reparam(config=dict.fromkeys(self.fixed_values, constant)), Correlated():
-            self.numpyro_model(*inputs)
-
     def inputs_for(self, data: Any) -> Any:
         """The arguments of both."""
-        raise NotImplementedError
+        return self.bind(data).inputs
 
     @property
-    def has_own_declaration(self) -> bool:
-        """Whether a user has redefined `numpyro_model`, so that no engine may assume the usual priors."""
-        return is_users(type(self).numpyro_model)
+    def fixed_values(self) -> dict[str, float]:
+        """The parameters that a number in `priors` fixes."""
+        return {name: prior for name, prior in self.priors.items() if isinstance(prior, float)}
 
     # What `inference` and `report` ask of every model
+
+    def bind(self, data: Any) -> Problem:
+        """The model that is fitted to such data, with those data."""
+        return problem_of(self.for_data(data), data)
+
+    @property
+    def space(self) -> Space:
+        return Space(self.parameters, self.parameter_ranges, self.fixed_values)
+
+    def with_prior(self, prior: Any) -> Self:
+        """A copy under another prior: a dict of distributions, which may be empty."""
+        if not isinstance(prior, Mapping | None):
+            raise TypeError(f"A prior of {type(self).__name__} is a dict of distributions, not {prior!r}.")
+        return replace(self, priors={**self.priors, **(prior or {})})
+
+    # For the families, and their problems
 
     def for_data(self, data: Any) -> Model:
         """The model that is fitted to such data."""
         return self
-
-    def bind(self, data: Any) -> Problem:
-        """The model with its data. It refuses a posterior that does not exist."""
-        raise NotImplementedError
-
-    def observations_in(self, data: Any) -> Observations:
-        """The data as the observed variable, with one value for each observation."""
-        raise NotImplementedError
 
     def priors_for(self, data: Any) -> dict[str, Distribution]:
         """The proper priors in force, of all that is not fixed."""
@@ -215,50 +204,9 @@ class Model(Value):
         return {name: prior for name, prior in priors.items() if name not in self.fixed_values}
 
     @property
-    def fixed_values(self) -> dict[str, float]:
-        """The parameters that a number in `priors` fixes."""
-        return {name: prior for name, prior in self.priors.items() if isinstance(prior, float)}
-
-    @property
-    def free_parameters(self) -> tuple[str, ...]:
-        return tuple(name for name in self.parameters if name not in self.fixed_values)
-
-    @property
-    def is_fixed(self) -> bool:
-        """Whether nothing is left to learn."""
-        return not self.free_parameters
-
-    @property
     def parameter_ranges(self) -> Mapping[str, tuple[float, float]]:
         """`ranges`, unless `priors` states the model through other parameters."""
         return self.ranges
-
-    def with_prior(self, prior: Any) -> Self:
-        """A copy under another prior: a dict of distributions, which may be empty."""
-        if not isinstance(prior, Mapping | None):
-            raise TypeError(f"A prior of {type(self).__name__} is a dict of distributions, not {prior!r}.")
-        return replace(self, priors={**self.priors, **(prior or {})})
-
-    def draw_prior(self, data: Any, size: tuple[int, ...], rng: np.random.Generator) -> dict[str, np.ndarray]:
-        """Each variable, with the leading shape `size`."""
-        return running.draw_priors(self, proper_inputs(self, data), size, int(rng.integers(2**31)))
-
-    def auxiliary_dims(self, data: Any) -> Mapping[str, Dims]:
-        """The latent variables of the declaration that a fit keeps, but does not report."""
-        return {}
-
-    def auxiliary_draws(self, problem: Problem, reported: Values) -> dict[str, np.ndarray]:
-        """Their values, from those of the reported variables. All have the leading axes chain and draw."""
-        return {}
-
-    def parameters_in(self, values: Values) -> dict[str, Array]:
-        """A fixed one may be absent."""
-        return {
-            name: values[name] for name in self.parameters if name in values or name not in self.fixed_values
-        }
-
-    def require_sound_formula(self, data: Any) -> None:
-        """Refuse a user's formula that is not what its name says."""
 
     def require_data(self, data: Any) -> None:
         if not isinstance(data, self.data_type):
@@ -267,21 +215,9 @@ class Model(Value):
                 f"{type(self).__name__} takes {kind}, not {type(data).__name__}. See priorzoo.data.{kind}."
             )
 
-    # For the families
-
     def defaults_for(self, data: Any) -> Mapping[str, Distribution]:
         """`default_priors`, by the names that this model's parameters have."""
         return self.default_priors(data)
-
-    def _as_declared(self, problem: Any, required: Collection[str]) -> Any:
-        """With a variant's own variables. It must record those that are `required`."""
-        if not self.has_own_declaration:
-            return problem
-        return as_declared(replace(problem, ending=self._ending), required, self.auxiliary_dims(problem.data))
-
-    def _ending(self, inputs: Any, values: Values) -> None:
-        """The last step of the stock declaration, from the parameters to the data."""
-        raise NotImplementedError
 
     @property
     def _fixable(self) -> tuple[str, ...]:
@@ -306,18 +242,20 @@ class Model(Value):
         return statement(known.get(name, "default_priors(data)"))
 
 
-def proper_inputs(model: Model, data: Any) -> Any:
-    """`inputs_for`, for a purpose that an improper prior cannot serve."""
-    inputs = model.inputs_for(data)
-    improper = [name for name, prior in inputs.priors.items() if isinstance(prior, Improper)]
-    if improper and not all(each.is_proper for each in declared_variables(model, inputs).values()):
-        raise ValueError(f"{model.call()} has no proper prior for {listing(improper)}. Give one in priors=.")
-    return inputs
+@singledispatch
+def problem_of(model: Model, data: Any) -> Problem:
+    """A problem knows its model, and not the reverse. The package's `__init__` pairs their classes."""
+    raise NotImplementedError
+
+
+def is_variant(model: Model) -> bool:
+    """Whether a user has redefined `numpyro_model`, so that no engine may assume the usual priors."""
+    return is_users(type(model).numpyro_model)
 
 
 def has_twin(model: Model) -> bool:
     """Whether `pymc_model` was written for this `numpyro_model`."""
-    return not model.has_own_declaration or is_users(type(model).pymc_model)
+    return not is_variant(model) or is_users(type(model).pymc_model)
 
 
 def translates_to_pymc(model: Model) -> bool:
@@ -326,7 +264,7 @@ def translates_to_pymc(model: Model) -> bool:
 
 def require_stock_part(part: Model, whole: Model) -> None:
     """A model that is built on others takes their formulas and priors, and declares them itself."""
-    if part.has_own_declaration:
+    if is_variant(part):
         raise TypeError(
             f"{type(whole).__name__} would ignore the numpyro_model of {type(part).__name__}. Redefine that "
             f"method in a subclass of {type(whole).__name__} instead."

@@ -1,17 +1,22 @@
 """A model bound to data: what `models` hands to `inference`."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import Any, Generic, NamedTuple, Protocol, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, Self, TypeVar
 
+import jax.numpy as jnp
 import numpy as np
+from numpyro import handlers
+from numpyro.distributions import Distribution
 
 from ...data.errors import listing
 from ..math import Array
+from ..priors.distributions import Improper
+from ..priors.joint import Correlated
 from . import pm
 from .sites import Variable, variables_in
 
@@ -22,9 +27,21 @@ Dims = tuple[str, ...]
 class Declared(Protocol):
     """A model, as far as running its declaration goes."""
 
+    @property
+    def fixed_values(self) -> dict[str, float]: ...
     def call(self) -> str: ...
-    def run_declaration(self, *inputs: Any) -> None: ...
+    def numpyro_model(self, *inputs: Any) -> None: ...
     def pymc_model(self, *inputs: Any) -> None: ...
+
+
+def run_declaration(model: Declared, *inputs: Any) -> None:
+    """`numpyro_model`, in which a fixed parameter is a deterministic: no sampler can move on a point."""
+
+    def constant(name: str, prior: Distribution, _: None) -> tuple[None, Array]:
+        return None, jnp.full(prior.batch_shape, model.fixed_values[name])
+
+    with handlers.reparam(config=dict.fromkeys(model.fixed_values, constant)), Correlated():
+        model.numpyro_model(*inputs)
 
 
 Kind_co = TypeVar("Kind_co", bound=Declared, covariant=True)
@@ -55,37 +72,96 @@ class Observations(Protocol[Kind_contra]):
         """New values, with a first axis of draws."""
 
 
+class Axes(NamedTuple):
+    """`dims` names the variables that a fit reports, and `coords` labels their axes."""
+
+    dims: dict[str, Dims]
+    coords: dict[str, Sequence[Any]]
+
+
 @dataclass(frozen=True, eq=False)
 class Problem(Generic[Kind_co]):
-    """All that an engine needs.
+    """All that follows from a model and data together, before any sampling. Each kind of data has a subclass.
 
-    `prepare` gives the `inputs`. `dims` names the variables that a fit reports, and `coords` labels their
-    axes.
+    It works nothing out, and refuses nothing, until it is asked. So a saved fit has one, whatever was refused
+    since.
     """
 
     model: Kind_co
     data: Any
-    prepare: Callable[[], Any]
-    dims: Mapping[str, Dims]
-    coords: Mapping[str, Sequence[Any]]
     counts: np.ndarray | None = field(default=None, kw_only=True)
     """For a refit of lives, how many of each row's units it sees. The priors stay those of all the data."""
-    ending: Callable[[Any, Values], None] | None = field(default=None, kw_only=True)
-    """For a user's declaration, the stock one's way from the `inputs` and the parameters to the data."""
+
+    @cached_property
+    def observed(self) -> Observations:
+        """The data as the observed variable, with one value for each observation."""
+        raise NotImplementedError
 
     @cached_property
     def inputs(self) -> Any:
         """The arguments of the declaration: a named tuple that begins with `observed` and `priors`."""
-        return self.prepare()
+        raise NotImplementedError
+
+    @cached_property
+    def axes(self) -> Axes:
+        raise NotImplementedError
+
+    @property
+    def dims(self) -> dict[str, Dims]:
+        return self.axes.dims
+
+    @property
+    def coords(self) -> dict[str, Sequence[Any]]:
+        return self.axes.coords
+
+    @property
+    def auxiliary_dims(self) -> dict[str, Dims]:
+        """The variables of the declaration that no engine draws, but that a fit keeps."""
+        return {}
+
+    def auxiliary_draws(self, reported: Values) -> dict[str, np.ndarray]:
+        """Their values, from those of the reported variables. All have the leading axes chain and draw."""
+        return {}
+
+    @property
+    def unreported(self) -> Collection[str]:
+        """Those that a summary leaves out."""
+        return self.auxiliary_dims
+
+    def draw_prior(self, size: tuple[int, ...], rng: np.random.Generator) -> dict[str, np.ndarray]:
+        """Each variable, with the leading shape `size`."""
+        raise NotImplementedError
+
+    def checked(self) -> Self:
+        self.require_suited()
+        self.require_posterior()
+        return self
+
+    def require_suited(self) -> None:
+        """Refuse data that the model cannot describe, and a formula that is not what its name says."""
+
+    def require_posterior(self) -> None:
+        """Refuse a posterior that does not exist, or that the engines and the answers cannot follow."""
 
     @cached_property
     def variables(self) -> dict[str, Variable]:
         """Those of the NumPyro declaration."""
-        return declared_variables(self.model, self.inputs)
+        if not hasattr(inputs := self.inputs, "priors"):
+            return variables_in(partial(run_declaration, self.model, *inputs), {}, ())
+        priors = {
+            name: copy(prior) for name, prior in inputs.priors.items()
+        }  # Two names may share one object.
+        declaration = partial(run_declaration, self.model, *inputs._replace(priors=priors))
+        return variables_in(declaration, priors, [inputs.observed.name])
 
     @property
     def is_variant(self) -> bool:
-        return self.ending is not None
+        """Whether a user has edited the declaration of a model of the zoo."""
+        return False
+
+    def ending(self, inputs: Any, values: Values) -> None:
+        """The last step of the stock declaration, from the parameters to the data."""
+        raise NotImplementedError
 
     @property
     def values_per_draw(self) -> int:
@@ -101,6 +177,15 @@ class Problem(Generic[Kind_co]):
         earlier = list(self.variables)[: list(self.variables).index(name)]
         return all(each in earlier and not self.variables[each].shape for each in scalars)
 
+    def proper_inputs(self) -> Any:
+        """The `inputs`, for a purpose that an improper prior cannot serve."""
+        improper = [name for name, prior in self.inputs.priors.items() if isinstance(prior, Improper)]
+        if improper and not all(each.is_proper for each in self.variables.values()):
+            raise ValueError(
+                f"{self.model.call()} has no proper prior for {listing(improper)}. Give one in priors=."
+            )
+        return self.inputs
+
     def require_normalised(self, consequence: str) -> None:
         """Refuse a prior that is improper, or that a factor has changed."""
         if improper := [name for name, each in self.variables.items() if not each.is_proper]:
@@ -114,15 +199,6 @@ class Problem(Generic[Kind_co]):
             announce(self)
             self.model.pymc_model(*self.inputs)
         return graph
-
-
-def declared_variables(model: Declared, inputs: Any) -> dict[str, Variable]:
-    if not hasattr(inputs, "priors"):
-        return variables_in(partial(model.run_declaration, *inputs), {}, ())
-    distinct = {name: copy(prior) for name, prior in inputs.priors.items()}  # Two names may share one object.
-    return variables_in(
-        partial(model.run_declaration, *inputs._replace(priors=distinct)), distinct, [inputs.observed.name]
-    )
 
 
 def labelled_axes(

@@ -14,7 +14,7 @@ from numpyro.infer import init_to_median
 from ...data.errors import listing, warn
 from ..math import Array
 from ..priors.distributions import EachTerm
-from .problem import Declared, Observations, Problem, Values, announce
+from .problem import Declared, Observations, Problem, Values, announce, run_declaration
 from .sites import Site, is_latent, is_proper
 from .tracing import Traced
 
@@ -28,7 +28,7 @@ def scaled_log_density(site: Site) -> Array:
 def run_priors(model: Declared, inputs: Any) -> None:
     """The declaration without its observed variable."""
     with handlers.block(hide=[inputs.observed.name]):
-        model.run_declaration(*inputs)
+        run_declaration(model, *inputs)
 
 
 def variables_of(sites: dict[str, Site]) -> dict[str, Array]:
@@ -112,7 +112,7 @@ def as_function(problem: Problem) -> Callable[[], None]:
         announce(problem)
         predicting = numpyro.get_mask() is False  # As under `Predictive`.
         with handlers.trace() as sites, _drawing(inputs.observed) if predicting else nullcontext():
-            problem.model.run_declaration(*inputs)
+            run_declaration(problem.model, *inputs)
         _mention_ignored_conditions(sites)
 
     return model

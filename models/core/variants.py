@@ -6,7 +6,6 @@ rely on that part, so a variant may change all that comes before it, and nothing
 
 from collections import UserDict
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -18,7 +17,7 @@ from numpyro.ops.provenance import eval_provenance
 
 from ...data.errors import listing
 from ..math import Array
-from .problem import Problem, Values, labelled_axes, listening
+from .problem import Axes, Problem, Values, labelled_axes, listening, run_declaration
 from .running import at_draws, scaled_log_density, trace_somewhere, variables_of
 from .sites import Site, variables_in
 from .tracing import Traced
@@ -40,28 +39,25 @@ class _Consulted(UserDict[str, Any]):
 
 
 @listening()  # These trial runs are no part of a user's function that builds the model.
-def as_declared(problem: Problem, required: Collection[str], auxiliary: Collection[str]) -> Problem:
-    """The problem with the variables of that declaration, which must record those that are `required`.
-
-    A fit draws the `auxiliary` ones afterwards.
-    """
+def declared_axes(problem: Problem, stock: Axes, required: Collection[str]) -> Axes:
+    """Of the variables of a variant, which must record those that are `required`."""
     priors, observed = _Consulted(problem.inputs.priors), problem.inputs.observed.name
     sites = variables_in(
-        partial(problem.model.run_declaration, *problem.inputs._replace(priors=priors)), {}, ()
+        partial(run_declaration, problem.model, *problem.inputs._replace(priors=priors)), {}, ()
     )
     variables = {name: each for name, each in sites.items() if not each.is_term}
     given = {name.partition("[")[0] for name in problem.model.priors} & priors.keys()
     if unused := sorted(given - priors.consulted):
         raise ValueError(f"{_subject(problem)} never uses the prior given for {listing(unused)}.")
     for name in required:
-        shape = tuple(len(problem.coords[dim]) for dim in problem.dims[name])
+        shape = tuple(len(stock.coords[dim]) for dim in stock.dims[name])
         if name not in variables or variables[name].shape != shape:
             raise ValueError(
                 f"{_subject(problem)} must record {name!r}, as a sample or deterministic of shape {shape}."
             )
     if observed not in sites or observed in variables:
         raise ValueError(f"{_subject(problem)} must observe the data as {observed!r}.")
-    integrated = [name for name in require_usual_ending(problem) if name in auxiliary]
+    integrated = [name for name in require_usual_ending(problem) if name in problem.auxiliary_dims]
     for name in dependants(problem, integrated):
         raise ValueError(
             f"In {_subject(problem)}, {name!r} depends on {listing(integrated)}, which the engines "
@@ -69,12 +65,12 @@ def as_declared(problem: Problem, required: Collection[str], auxiliary: Collecti
         )
 
     dims = {}
-    coords = dict(problem.coords)
+    coords = dict(stock.coords)
     for name, each in variables.items():
-        if name not in auxiliary:
-            dims[name], labels = labelled_axes(name, each.shape, problem.dims.get(name, each.plates), coords)
+        if name not in problem.auxiliary_dims:
+            dims[name], labels = labelled_axes(name, each.shape, stock.dims.get(name, each.plates), coords)
             coords |= labels
-    return replace(problem, dims=dims, coords=coords)
+    return Axes(dims, coords)
 
 
 def require_usual_ending(problem: Problem, draws: Values | None = None) -> list[str]:
@@ -98,7 +94,7 @@ def require_usual_ending(problem: Problem, draws: Values | None = None) -> list[
         )
     if draws is None:
         with jax.enable_x64(True):
-            sites = trace_somewhere(partial(problem.model.run_declaration, *problem.inputs))
+            sites = trace_somewhere(partial(run_declaration, problem.model, *problem.inputs))
         draws = {name: np.asarray(value, dtype=float)[None] for name, value in variables_of(sites).items()}
 
     def agreement(inputs: Any, draw: Values) -> dict[str, Array]:
@@ -117,8 +113,7 @@ def require_usual_ending(problem: Problem, draws: Values | None = None) -> list[
 
 def _endings(problem: Problem, inputs: Any, draw: Values) -> tuple[Values, Values]:
     """The log density of each site of the ending: in the variant, and in the stock declaration."""
-    assert problem.ending is not None
-    own = _sites_at(partial(problem.model.run_declaration, *inputs), draw)
+    own = _sites_at(partial(run_declaration, problem.model, *inputs), draw)
     values = variables_of(own)
     usual = _sites_at(partial(problem.ending, inputs, values), values)
     names = [name for name in usual if usual[name]["type"] == "sample" and name not in inputs.priors]
@@ -136,7 +131,7 @@ def dependants(problem: Problem, names: Collection[str]) -> list[str]:
         return []
 
     def measures(named: Values, others: Values) -> dict[str, Array]:
-        sites = _sites_at(partial(problem.model.run_declaration, *problem.inputs), {**named, **others})
+        sites = _sites_at(partial(run_declaration, problem.model, *problem.inputs), {**named, **others})
         return {
             name: scaled_log_density(sites[name]) if sites[name]["type"] == "sample" else sites[name]["value"]
             for name in problem.variables.keys() - names

@@ -2,8 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import numpyro
@@ -13,14 +12,13 @@ from ...data import DataError, Degradation
 from ...data.errors import listing
 from ..core import pm
 from ..core.model import Model
-from ..core.problem import Dims, Problem, Values
+from ..core.problem import Values
 from ..events.model import EventModel
 from ..lifetime.base import names_in
 from ..math import Array
 from ..priors.multilevel import lognormal_around
 from ..priors.pymc_bridge import pymc_effects, pymc_variable
 from ..priors.stated import POSITIVE, REAL, PriorsByName, is_number
-from .marginal import INDICES, OwnWear
 from .readings import Readings
 
 FORMS = {
@@ -28,12 +26,6 @@ FORMS = {
     "power": "reading(t) = start +- D (rate t / D)^power + Normal(0, noise), with D = |threshold - start|",
     "exponential": "log reading(t) = log start +- rate t + Normal(0, noise)",
 }
-BLOCK_VALUES = 2**21
-
-
-class Inputs(NamedTuple):
-    observed: Readings
-    priors: PriorsByName
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -86,7 +78,7 @@ class DegradationPath(EventModel):
 
     def numpyro_readings(self, readings: Readings, values: Values) -> None:
         """Each unit's own rate and start, and its readings. An edited declaration ends with this."""
-        values = self.completed(values)
+        values = self.space.completed(values)
         with numpyro.plate("serial", readings.n_units):
             across_units = lognormal_around(readings.usual_rates(values), values["rate_spread"])
             values["rate"] = numpyro.sample("rate", across_units)
@@ -99,7 +91,7 @@ class DegradationPath(EventModel):
             numpyro.sample("reading", family(path, values["noise"]), obs=readings.values)
 
     def pymc_model(self, readings: Readings, priors: PriorsByName) -> None:
-        values = self.completed({name: pymc_variable(name, priors[name]) for name in self.parameters})
+        values = self.space.completed({name: pymc_variable(name, priors[name]) for name in self.parameters})
         values |= {name: pymc_effects(name, priors[name]) for name in readings.design.effects}
         if self.varying:
             centre = pm.math.log(values["rate_typical"])
@@ -113,7 +105,7 @@ class DegradationPath(EventModel):
         family("reading", path, values["noise"], observed=readings.values, dims="row")
 
     def default_priors(self, data: Degradation) -> PriorsByName:
-        level, start = np.log if self.is_logged else float, self._usual_start(data)
+        level, start = np.log if self.is_logged else float, self.usual_start(data)
         allowance = abs(level(self.threshold) - level(start))
         priors = {
             "rate_typical": dist.LogNormal(np.log(allowance / data.last_age), 4.0),
@@ -145,15 +137,16 @@ class DegradationPath(EventModel):
         if (placed := self.for_data(like)) is not self:
             return placed.simulate(like, parameters, seed=seed)
         self.require_data(like)
-        rng, readings = np.random.default_rng(seed), self.observations_in(like)
+        rng, problem = np.random.default_rng(seed), self.bind(like)
+        readings: Any = problem.observed
         if parameters is None:
-            values = self.completed(self.draw_prior(like, (), rng))
+            values = self.space.completed(problem.draw_prior((), rng))
         else:
             known = {
                 name: parameters[name] for name in parameters.keys() & {"group_rate", "rate", "head_start"}
             }
             shared = {name: value for name, value in parameters.items() if name not in known}
-            values = self.completed(self._checked_numbers(shared, like, 1, "fleets") | known)
+            values = self.space.completed(self._checked_numbers(shared, like, 1, "fleets") | known)
         if self.varying and "group_rate" not in values:
             values["group_rate"] = values["rate_typical"] * rng.lognormal(
                 0, values["group_spread"], len(like.groups)
@@ -161,7 +154,7 @@ class DegradationPath(EventModel):
         rates = readings.usual_rates(values) * rng.lognormal(0, values["rate_spread"], like.n_units)
         own = {"rate": rates, "head_start": rng.normal(0, values.get("start_spread", 0.0), like.n_units)}
         value = np.full(len(like.value), values["start"], dtype=float)
-        value[_are_measured(like)] = readings.replicate(self, own | values, rng)
+        value[are_measured(like)] = readings.replicate(self, own | values, rng)
         return like.replaced(value=value)
 
     def __post_init__(self) -> None:
@@ -204,7 +197,7 @@ class DegradationPath(EventModel):
         return {} if self.start is None else {"start": self.start}
 
     def for_data(self, data: Any) -> Model:
-        if self.start is not None or not isinstance(data, Degradation) or (are := _are_measured(data)).all():
+        if self.start is not None or not isinstance(data, Degradation) or (are := are_measured(data)).all():
             return self
         self.require_data(data)
         return replace(self, start=float(data.value[~are][0]))
@@ -213,86 +206,28 @@ class DegradationPath(EventModel):
         super().require_data(data)
         if self.is_logged and (data.value <= 0).any():
             raise DataError(
-                f"An exponential path stays above 0, and {_reading(data, data.value <= 0)}. Use another form."
+                f"An exponential path stays above 0, and {first_reading(data, data.value <= 0)}. Use another "
+                "form."
             )
         if self.varying and len(data.groups) < 2:
             raise DataError("The rate cannot vary by group in data with one group. Leave varying out.")
         if not data.last_age:
             raise DataError("Every reading is at age 0, so none shows any wear.")
-        if self._usual_start(data) == self.threshold:
+        if self.usual_start(data) == self.threshold:
             raise DataError(f"The units start at the threshold, {self.threshold:g}. Give the one of failure.")
 
-    def require_sound_formula(self, data: Degradation) -> None:
-        """The paths must run towards the threshold."""
-        readings, side = self.observations_in(data), self._usual_start(data)
-        wear = readings.direction * (data.value - side)
-        usual_ages = np.bincount(data.serial, data.time) / np.bincount(data.serial)
-        ages = data.time - usual_ages[data.serial] if self.start is None else data.time
-        if (ages if np.ptp(ages) else data.time - data.time.mean()) @ wear <= 0:
-            way = "rise" if readings.direction > 0 else "fall"
-            raise DataError(
-                f"The threshold {self.threshold:g} is never approached. The readings start near {side:.4g} "
-                f"and would have to {way}, but {_reading(data, np.arange(len(wear)) == wear.argmin())}. "
-                "Check the threshold's side and unit."
-            )
-        if (is_past := (data.time == 0) & (readings.direction * (data.value - self.threshold) >= 0)).any():
-            raise DataError(f"No new unit can be past the threshold, and {_reading(data, is_past)}.")
-
-    def observations_in(self, data: Degradation) -> Readings:
-        rows, direction = _are_measured(data), np.sign(self.threshold - self._usual_start(data))
-        by_row = (data.time[rows], data.value[rows], data.serial[rows])
-        ends = (self.threshold, direction, data.last_age)
-        return Readings(*by_row, data.group, self.design_for(data), *ends, len(data.groups), self.is_logged)
-
-    def inputs_for(self, data: Degradation) -> Inputs:
-        return Inputs(self.observations_in(data), self._declared_priors(data))
-
-    def bind(self, data: Degradation) -> Problem:
-        self.require_data(data)
-        effects, terms = self._effect_axes(data)
-        dims: dict[str, Dims] = dict.fromkeys(self.parameters, ()) | effects
-        dims |= {"group_rate": ("group",)} if self.varying else {}
-        coords = {**terms, "serial": data.serials} | ({"group": data.groups} if self.varying else {})
-        if self.is_fixed:
-            raise ValueError(f"{self.call()} fixes every parameter. Leave one to be learnt.")
-        problem = self._bound(Problem(self, data, partial(self.inputs_for, data), dims, coords))
-        if problem.dims.get("group_rate") != dims.get("group_rate"):
-            raise ValueError(
-                f"{self.call()} must record 'group_rate' by group if, and only if, varying='rate'."
-            )
-        return problem
-
-    def auxiliary_dims(self, data: Degradation) -> dict[str, Dims]:
-        return dict.fromkeys(["rate", *["head_start"] * (self.start is None)], ("serial",))
-
-    def auxiliary_draws(self, problem: Problem, reported: Values) -> dict[str, np.ndarray]:
-        """The engines integrate them out, so they are drawn given all else."""
-        readings, shape = self.observations_in(problem.data), reported[self.free_parameters[0]].shape
-        columns = {name: draws.reshape(np.prod(shape), -1) for name, draws in reported.items()}
-        blocks = np.prod(shape) * max(readings.total, readings.n_units * len(INDICES)) // BLOCK_VALUES + 1
-        rng, parts = np.random.default_rng(0), []
-        for rows in np.array_split(np.arange(np.prod(shape)), min(blocks, np.prod(shape))):
-            values = self.completed({name: each[rows] for name, each in columns.items()})
-            with np.errstate(all="ignore"):
-                score, _, head_start = OwnWear.of(readings, values).draw(values["noise"], rng)
-            parts.append([readings.usual_rates(values) * np.exp(values["rate_spread"] * score), head_start])
-        drawn = np.concatenate(parts, axis=1).reshape(2, *shape, -1)
-        return dict(zip(self.auxiliary_dims(problem.data), drawn, strict=False))
-
-    def _ending(self, inputs: Inputs, values: Values) -> None:
-        self.numpyro_readings(inputs.observed, values)
-
-    def _usual_start(self, data: Degradation) -> float:
+    def usual_start(self, data: Degradation) -> float:
         return float(np.median(data.value[data.firsts])) if self.start is None else self.start
 
 
-def _are_measured(data: Degradation) -> np.ndarray:
+def are_measured(data: Degradation) -> np.ndarray:
     """Readings at age 0 that agree exactly were set so, and would pass for readings without noise."""
     at_zero = data.value[data.time == 0]
     is_set = len(at_zero) >= min(data.n_units, 2) and not np.ptp(at_zero)
     return (data.time > 0) | (not is_set)
 
 
-def _reading(data: Degradation, is_marked: np.ndarray) -> str:
+def first_reading(data: Degradation, is_marked: np.ndarray) -> str:
+    """Of those that are marked, in words."""
     row = is_marked.argmax()
     return f"unit {data.serials[data.serial[row]]} reads {data.value[row]:.4g} at age {data.time[row]:,.6g}"

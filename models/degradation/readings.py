@@ -85,10 +85,10 @@ class Readings:
         return {"row": range(self.total)}
 
     def log_likelihood(self, model: EventModel, draws: Values) -> np.ndarray:
-        values = model.completed(draws)
+        values = model.space.completed(draws)
         scores = (self.level(self.values) - self.path(values, self.unit, self.age)) / values["noise"]
         return -(scores**2) / 2 - np.log(values["noise"]) - math.LOG_ROOT_TWO_PI + self.log_jacobian
 
     def replicate(self, model: EventModel, draws: Values, rng: np.random.Generator) -> np.ndarray:
-        values = model.completed(draws)
+        values = model.space.completed(draws)
         return self.value_at(rng.normal(self.path(values, self.unit, self.age), values["noise"]))

@@ -3,34 +3,31 @@
 import inspect
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import filterfalse
 from typing import Any, ClassVar
 
 import numpy as np
-import numpyro.distributions as dist
 import pandas as pd
 from numpyro.distributions import Distribution
 
 from ...data import spells
 from ...data.errors import DataError, listing
 from ..core.model import Model
-from ..core.problem import Dims, Observed, Problem, Values, announce
+from ..core.problem import Observed, Values, announce
+from ..core.space import Space
 from ..hazards.base import Hazard, taken
 from ..hazards.conditional import truncated
 from ..hazards.stepped import Stepped
 from ..hazards.written import Written, require_claim
 from ..math import Array
-from ..predictors.design import LOG_FACTOR, MODE, NO_DESIGN, BySpell, Design, Spells, term_dim
+from ..predictors.design import LOG_FACTOR, MODE, NO_DESIGN, BySpell, Design, Spells
 from ..predictors.formula_text import predictors_using, require_formula
 from ..predictors.regression import (
     Regression,
-    baselines_of,
     by_term_names,
     learnt_regressions,
     regressions_of,
 )
 from ..priors.distributions import by_term
-from ..priors.joint import origins_of
 from ..priors.multilevel import LINK_NAMES
 from ..priors.stated import POSITIVE, REAL, lies_in, statement
 
@@ -123,13 +120,12 @@ class EventModel(Model):
         terms = {key: each.reshape(-1, *shape) if key.changes else each for key, each in design.terms.items()}
         return design._replace(terms=terms, spells=Spells.starting(data.spell_starts))
 
-    def completed(self, values: Values) -> dict[str, Array]:
-        """With the fixed parameters, and every other form of the parameters that a fit reports."""
-        values = {**self.fixed_values, **values}
-        return values | self.derived_from(values)
+    @property
+    def space(self) -> Space:
+        return super().space._replace(added=tuple(self._option_ranges()), derived=self.derived_from)
 
     def derived_from(self, values: Values) -> dict[str, Array]:
-        """Those other forms."""
+        """The other forms of the parameters that a fit reports."""
         return {}
 
     def _of_rows(self, values: Values) -> dict[str, Array]:
@@ -152,8 +148,9 @@ class EventModel(Model):
         return "formula" not in vars(owner)
 
     def require_sound_formula(self, data: Any) -> None:
-        if self._is_written and set(self.free_parameters) <= set(priors := self.priors_for(data)):
-            require_claim(self, {name: priors[name] for name in self.free_parameters}, data.last_age)
+        """Refuse a user's formula that is not what its name says."""
+        if self._is_written and set(self.space.free) <= set(priors := self.priors_for(data)):
+            require_claim(self, {name: priors[name] for name in self.space.free}, data.last_age)
 
     # Predictors
 
@@ -174,15 +171,6 @@ class EventModel(Model):
     @property
     def fixed_values(self) -> dict[str, float]:
         return {name: value for name, value in super().fixed_values.items() if not self._is_effect(name)}
-
-    @property
-    def is_fixed(self) -> bool:
-        return not self.free_parameters and not self._option_ranges()
-
-    def parameters_in(self, values: Values) -> dict[str, Array]:
-        """With the effects, and whatever else the options add."""
-        added = {name: values[name] for name in self._option_ranges() if name in values}
-        return super().parameters_in(values) | added
 
     def _is_effect(self, name: str) -> bool:
         variable = str(name).partition("[")[0]
@@ -214,39 +202,14 @@ class EventModel(Model):
 
     # For the families
 
-    def _declared_priors(self, data: Any) -> dict[str, Distribution]:
-        """What a declaration finds in `priors`. A fixed parameter has a point mass."""
-        return self.priors_for(data) | {name: dist.Delta(value) for name, value in self.fixed_values.items()}
-
-    def _effect_axes(self, data: Any) -> tuple[dict[str, Dims], dict[str, Sequence[Any]]]:
-        """The dimensions of the effects, and their labels."""
-        learnt = learnt_regressions(self, data)
-        others = [*self.free_parameters, *filterfalse(self._is_effect, self._option_ranges())]
-        if self.predictors and not learnt and not others:
-            raise ValueError(f"{self.call()} fixes every parameter and effect. Leave one to be learnt.")
-        return {name: (term_dim(name),) for name in learnt}, {
-            term_dim(name): each.labels for name, each in learnt.items()
-        }
-
-    def _bound(self, problem: Problem) -> Any:
-        """The last checks of `bind`."""
-        for origin in origins_of(self.priors):
-            origin.require_suited(
-                family_of(self), problem.data, baselines_of(self, problem.data), members_of(problem)
-            )
-        effects = [name for name in problem.dims if name.endswith("_effect")]
-        return self._as_declared(problem, [*self.parameters, *effects])
-
     def _named(self, args: Sequence[Array], parameters: Values) -> Values:
         return {**dict(zip(self.parameters, args, strict=False)), **parameters}
 
     def _checked(self, given: Values, data: Any) -> dict[str, Array]:
         """The parameters and effects that a user gave. Each of the latter has a last axis of terms."""
         values = {name: value for name, value in given.items() if not self._is_effect(name)}
-        if not set(self.free_parameters) <= set(values) <= set(self.parameters):
-            raise ValueError(
-                f"Give a value for each of {listing(self.free_parameters)}, not {listing(values)}."
-            )
+        if not set(self.space.free) <= set(values) <= set(self.parameters):
+            raise ValueError(f"Give a value for each of {listing(self.space.free)}, not {listing(values)}.")
         for name, regression in learnt_regressions(self, data).items():
             effects = given.get(name, ())
             values[name] = (
@@ -279,12 +242,6 @@ def require_changeable(model: EventModel, changing: Sequence[str]) -> None:
             f"A covariate changes with age ({listing(changing)}), and {type(model).__name__} cannot say "
             f"what a change of {listing(stuck)} does to a unit that has already aged. {remedy}"
         )
-
-
-def members_of(problem: Problem) -> tuple[str, ...]:
-    """The groups or systems whose parameters come from one population."""
-    plate = "system" if getattr(problem.model, "frailty", False) else "group"
-    return tuple(map(str, problem.coords.get(plate, ())))
 
 
 def family_of(model: Model) -> str:

@@ -1,8 +1,8 @@
 """What the expression models share: a regression for each gene, and one population of genes."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, NamedTuple, Self
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import stats
@@ -10,15 +10,10 @@ from scipy import stats
 from ...data import Counts, DataError, Expression
 from .. import math
 from ..core.model import Model
-from ..core.problem import Declared, Dims, Problem, Values
+from ..core.problem import Declared, Dims, Values
 from ..math import Array
-from ..priors.stated import POSITIVE, PriorsByName
-from .statistics import GeneStatistics
-from .sticks import sticks_left
+from ..priors.stated import POSITIVE
 
-FEWEST_GENES = 3
-LEAST_NOISE = 1e-20
-"""A residual sum of squares below this share of the greatest squared value is only rounding."""
 MOST_TRUNCATION = 2**16
 OF_GENES: dict[str, Dims] = {"coef": ("gene", "coefficient"), "sigma": ("gene",)}
 REGRESSION = "y[gene, sample] ~ Normal(design[sample] . coef[gene], sigma[gene] / sqrt(weight))"
@@ -70,14 +65,6 @@ def apparent_coef(draws: Values) -> Array:
     return draws["coef"] + draws["shared_error"] if "shared_error" in draws else draws["coef"]
 
 
-class Inputs(NamedTuple):
-    """`base` holds the constants of the base measure, which are set from the least-squares estimates."""
-
-    observed: GeneValues
-    priors: PriorsByName
-    base: Any
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class ExpressionModel(Model):
     """A weighted regression for each gene, whose `coef` and `sigma` come from one learnt population."""
@@ -86,12 +73,6 @@ class ExpressionModel(Model):
 
     data_type = Expression
     discount = 0.0
-    has_atoms: ClassVar[bool]
-    """Whether genes take their values from shared atoms, or else from normal components."""
-    population_dims: ClassVar[Mapping[str, Dims]]
-    """The variables that describe the population."""
-    unreported_dims: ClassVar[Mapping[str, Dims]]
-    """Those of the declaration from which an atom's or a component's own are made."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.shared_noise, bool):
@@ -124,7 +105,7 @@ class ExpressionModel(Model):
         """
         self.require_data(like)
         rng = np.random.default_rng(seed)
-        values = self.draw_prior(like, (), rng) if parameters is None else parameters
+        values = self.bind(like).draw_prior((), rng) if parameters is None else parameters
         shape = (len(like.genes), len(like.coefficients))
         try:
             coef = np.broadcast_to(np.asarray(values["coef"], dtype=float), shape)
@@ -144,7 +125,7 @@ class ExpressionModel(Model):
         super().require_data(data)
 
     def numpyro_genes(self, genes: GeneValues, base: Any, population: Values) -> None:
-        """Given the variables of `population_dims`, sample the genes and observe their values."""
+        """Given the atoms or the components, sample the genes and observe their values."""
         raise NotImplementedError
 
     def mixture_size(self, genes: int) -> int:
@@ -154,56 +135,6 @@ class ExpressionModel(Model):
     def base_for(self, data: Expression) -> Any:
         """The constants of the base measure."""
         raise NotImplementedError
-
-    def population_of(self, data: Expression, values: Values) -> Any:
-        """The population that these values of the `population_dims` describe."""
-        return values
-
-    def mirror_for(self, data: Expression) -> np.ndarray | None:
-        """If the population is symmetric, the matrix that reverses a gene's contrasts."""
-        return None
-
-    def inputs_for(self, data: Expression) -> Inputs:
-        has_noise = GeneStatistics.of(data).squares.max() > LEAST_NOISE * np.abs(data.values).max() ** 2
-        if len(data.genes) < FEWEST_GENES or not has_noise:
-            raise DataError(
-                f"{self.call()} learns from the genes, and needs at least {FEWEST_GENES} with some "
-                "noise in them."
-            )
-        return Inputs(GeneValues.of(data), self.priors_for(data), self.base_for(data))
-
-    def observations_in(self, data: Expression) -> GeneValues:
-        return GeneValues.of(data)
-
-    def bind(self, data: Expression) -> Problem:
-        self.require_data(data)
-        dims = {**OF_GENES, **dict.fromkeys(self._prior_ranges(), ()), **self.population_dims}
-        inputs = self.inputs_for(data)
-        size = self.mixture_size(len(data.genes))
-        coords = {"gene": data.genes, "coefficient": data.coefficients, **self._axes(size, inputs.base)}
-        if size > 1:
-            coords["stick"] = range(size - 1)
-        stock = Problem(self, data, lambda: inputs, dims, coords)
-        if not self.has_atoms:
-            return self._as_declared(stock, [*self.population_dims, *OF_GENES])
-        problem = self._as_declared(stock, self.population_dims)
-        if problem.is_variant and problem.dims.keys() & OF_GENES:
-            raise ValueError(
-                f"{self.call()} gives each gene its atom's coef and sigma. Use other names for yours."
-            )
-        return replace(problem, dims={**problem.dims, **OF_GENES})
-
-    def _ending(self, inputs: Inputs, values: Values) -> None:
-        self.numpyro_genes(inputs.observed, inputs.base, values)
-
-    def auxiliary_dims(self, data: Expression) -> dict[str, Dims]:
-        if self.has_own_declaration:  # Its engines keep all that it declares.
-            return {}
-        sticks = {"stick_left": ("stick",)} if self.mixture_size(len(data.genes)) > 1 else {}
-        return {**self.unreported_dims, **sticks}
-
-    def auxiliary_draws(self, problem: Problem, reported: Values) -> dict[str, np.ndarray]:
-        return {"stick_left": sticks_left(reported["log_weight"])}
 
     @property
     def _fixable(self) -> tuple[str, ...]:
@@ -215,10 +146,6 @@ class ExpressionModel(Model):
     def _prior_lines(self, data: Any) -> list[str]:
         split = "a fit then splits coef into a true effect and an error that the samples share"
         return super()._prior_lines(data) + [split] * self.shared_noise
-
-    def _axes(self, size: int, base: Any) -> dict[str, range]:
-        """The labels of the population's dimensions."""
-        raise NotImplementedError
 
 
 def _is_truncation(size: Any) -> bool:

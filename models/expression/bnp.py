@@ -10,7 +10,7 @@ import numpyro.distributions as dist
 from ...data import Expression
 from .. import math
 from ..core import pm
-from ..core.problem import Problem, Values
+from ..core.problem import Values
 from ..math import Array
 from ..priors.stated import PriorsByName
 from .base import REGRESSION, ExpressionModel, GeneValues
@@ -65,9 +65,6 @@ class BNPRegression(ExpressionModel):
         "P ~ PitmanYor(concentration, discount, base measure set from the least-squares estimates)",
     )
     default_prior_text = {"concentration": "Gamma(3, 3 / sqrt(genes))"}
-    has_atoms = True
-    population_dims = {"atom_coef": ("atom", "coefficient"), "atom_sigma": ("atom",), "log_weight": ("atom",)}
-    unreported_dims = {"atom_variance": ("atom",)}
 
     def numpyro_model(self, genes: GeneValues, priors: PriorsByName, base: Base) -> None:
         size = self.mixture_size(len(genes.values))
@@ -130,32 +127,8 @@ class BNPRegression(ExpressionModel):
             rate=variance.mean() * (shape - 1),
         )
 
-    def _axes(self, size: int, base: Base) -> dict[str, range]:
-        return {"atom": range(size)}
 
-    def auxiliary_draws(self, problem: Problem, reported: Values) -> dict[str, np.ndarray]:
-        return super().auxiliary_draws(problem, reported) | {"atom_variance": reported["atom_sigma"] ** 2}
-
-    def draw_prior(
-        self, data: Expression, size: tuple[int, ...], rng: np.random.Generator
-    ) -> dict[str, np.ndarray]:
-        """With each gene's `coef` and `sigma`."""
-        drawn = super().draw_prior(data, size, rng)
-        member = np.empty((*size, len(data.genes)), dtype=int)
-        for draw in np.ndindex(size):
-            member[draw] = _choose_atoms(drawn["log_weight"][draw], len(data.genes), rng)
-        return drawn | genes_at(drawn, member)
-
-
-def genes_at(atoms: Values, member: np.ndarray) -> dict[str, np.ndarray]:
-    """The `coef` and `sigma` of genes that take the atoms `member`."""
-    return {
-        "coef": np.take_along_axis(atoms["atom_coef"], member[..., None], axis=-2),
-        "sigma": np.take_along_axis(atoms["atom_sigma"], member, axis=-1),
-    }
-
-
-def _choose_atoms(log_weight: np.ndarray, genes: int, rng: np.random.Generator) -> np.ndarray:
+def choose_atoms(log_weight: np.ndarray, genes: int, rng: np.random.Generator) -> np.ndarray:
     weight = np.exp(log_weight)
     return rng.choice(len(weight), genes, p=weight / weight.sum())
 
@@ -170,7 +143,7 @@ def _pymc_atom_mixture(name: str, genes: GeneValues, *atoms: Array) -> Array:
 
     def random(*atoms: Array, rng: np.random.Generator, size: Any) -> Array:
         log_weight, coef, sigma, _ = (part[0] for part in atoms)
-        member = _choose_atoms(log_weight, len(genes.values), rng)
+        member = choose_atoms(log_weight, len(genes.values), rng)
         return rng.normal(*genes.mean_and_sd(coef[member], sigma[member]))
 
     return pm.CustomDist(

@@ -11,7 +11,7 @@ from ...data import Expression
 from ...data.errors import listing
 from .. import math
 from ..core import pm
-from ..core.problem import Problem, Values
+from ..core.problem import Values
 from ..priors.stated import PriorsByName
 from .base import REGRESSION, ExpressionModel, GeneValues
 from .components import KINDS, WIDE_SHARE, WIDE_STRETCH, Base, CoefGivenSigma, Components
@@ -20,7 +20,7 @@ from .sticks import numpyro_weights, pymc_weights
 FEWEST_COMPONENTS = 40
 
 
-def _components(base: Base, population: Values) -> Components:
+def components_of(base: Base, population: Values) -> Components:
     return base.components(
         population["log_weight"], population["component_mean"], population["component_root"]
     )
@@ -29,14 +29,6 @@ def _components(base: Base, population: Values) -> Components:
 @dataclass(frozen=True, eq=False, repr=False)
 class NormalPopulations(ExpressionModel):
     """Each gene's (coef, log sigma) is drawn from one of `mixture_size` multivariate normals."""
-
-    has_atoms = False
-    population_dims = {
-        "component_mean": ("component", "term"),
-        "component_root": ("component", "term", "axis"),
-        "log_weight": ("component",),
-    }
-    unreported_dims = {"component_squares": ("component", "term"), "component_below": ("component", "pair")}
 
     def numpyro_model(self, genes: GeneValues, priors: PriorsByName, base: Base) -> None:
         size = self.mixture_size(len(genes.values))
@@ -53,7 +45,7 @@ class NormalPopulations(ExpressionModel):
 
     def numpyro_genes(self, genes: GeneValues, base: Base, population: Values) -> None:
         """Which component a gene belongs to is summed out."""
-        components = _components(base, population)
+        components = components_of(base, population)
         with numpyro.plate("gene", len(genes.values)):
             sigmas = dist.LogNormal(*components.log_sigma)
             member = dist.Categorical(logits=components.log_weight)
@@ -75,7 +67,7 @@ class NormalPopulations(ExpressionModel):
         self.pymc_genes(genes, base, population)
 
     def pymc_genes(self, genes: GeneValues, base: Base, population: Values) -> None:
-        components = _components(base, population)
+        components = components_of(base, population)
         centres, spreads = components.log_sigma
         if self.mixture_size(len(genes.values)) > 1:
             weights = math.exp(components.log_weight)
@@ -87,22 +79,6 @@ class NormalPopulations(ExpressionModel):
         pm.Normal(
             "expression", *genes.mean_and_sd(coef, sigma), observed=genes.values, dims=("gene", "specimen")
         )
-
-    def population_of(self, data: Expression, values: Values) -> Components:
-        return _components(self.base_for(data), values)
-
-    def auxiliary_draws(self, problem: Problem, reported: Values) -> dict[str, np.ndarray]:
-        base = problem.inputs.base
-        bartlett = reported["component_root"] * base.width[:, None]
-        return super().auxiliary_draws(problem, reported) | {
-            "component_squares": bartlett.diagonal(axis1=-2, axis2=-1) ** 2,
-            "component_below": bartlett[..., *base.blocks.pairs],
-        }
-
-    def _axes(self, size: int, base: Base) -> dict[str, range]:
-        terms = range(len(base.centre))
-        pairs = range(len(base.blocks.pairs[0]))
-        return {"component": range(size), "term": terms, "axis": terms, "pair": pairs}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -159,13 +135,6 @@ class MixtureRegression(NormalPopulations):
 
     def mixture_size(self, genes: int) -> int:
         return int(self.truncation or max(FEWEST_COMPONENTS, round(genes**0.41)))
-
-    def mirror_for(self, data: Expression) -> np.ndarray | None:
-        if self.components != "symmetric":
-            return None
-        base = self.base_for(data)
-        signs = np.where(base.blocks.is_contrast[:-1], -1.0, 1.0)
-        return np.linalg.solve(base.basis, signs[:, None] * base.basis)
 
     def base_for(self, data: Expression) -> Base:
         return Base.of(data, relative_width=0.5, kind=self.components)

@@ -11,6 +11,7 @@ import numpyro.distributions as dist
 from ...data import DataError, Lifetimes, Recurrences
 from .. import math
 from ..core.problem import Values
+from ..lifetime.base import LifeTraits
 from ..lifetime.scaled import SHAPE_PRIOR_TEXT, shape_prior
 from ..math import Array
 from ..priors.stated import POSITIVE, REAL, PriorsByName, mean_rate
@@ -81,8 +82,7 @@ class SplineHazard(HazardModel):
 
     knots: Any = 5
 
-    all_fail = False
-    has_tail = False
+    traits = LifeTraits(all_fail=False, has_tail=False)
     equations = (
         "log hazard(t) = log rate + (shape - 1) log(t / knot_1) + sum of bend_k max(log(t / knot_k), 0)",
     )

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -12,11 +11,12 @@ import numpyro
 import numpyro.distributions as dist
 from numpyro.distributions import Distribution
 
-from ...data import DataError, Lifetimes
+from ...data import Lifetimes
 from ...data.container import positions
 from ...data.errors import listing
 from ..core import pm
-from ..core.problem import Dims, Problem, Values
+from ..core.problem import Values
+from ..core.space import Space
 from ..events.censoring import life_log_likelihood
 from ..events.exit_age import ExitAge
 from ..events.intervals import Intervals
@@ -24,22 +24,16 @@ from ..events.model import EventModel
 from ..hazards.conditional import truncated
 from ..math import Array
 from ..predictors.design import LOG_FACTOR
-from ..priors.distributions import Truncated
 from ..priors.multilevel import (
     ACROSS_GROUPS,
     LINK_NAMES,
     PYMC_ACROSS_GROUPS,
     Parameter,
     range_of,
-    require_link,
 )
 from ..priors.pymc_bridge import pymc_effects, pymc_variable
-from ..priors.stated import POSITIVE, REAL, PriorsByName, cut_off, describe, statement
+from ..priors.stated import POSITIVE, REAL, PriorsByName, describe, statement
 from .simulation import simulate_lives
-
-MOST_DECLARED_REPEATS = 100_000
-"""Counts that would add more rows stay whole in a declaration, where each row costs time at every step."""
-MOST_OBSERVED_REPEATS = 2**22
 
 
 def spread_prior(are_few: bool) -> dist.Distribution:
@@ -47,9 +41,17 @@ def spread_prior(are_few: bool) -> dist.Distribution:
     return dist.LogNormal(0.5, 0.25) if are_few else dist.HalfNormal(1.0)
 
 
-class Inputs(NamedTuple):
-    observed: Intervals
-    priors: PriorsByName
+class LifeTraits(NamedTuple):
+    """What a family says of itself, so that the questions know what they may ask."""
+
+    all_fail: bool = True
+    """Whether every unit fails in the end."""
+    has_tail: bool = True
+    """Whether it claims to know how units fail beyond the ages seen."""
+    spike_shapes: tuple[str, ...] = ()
+    """The parameters whose growth makes a mode a spike on one failure, with unbounded likelihood."""
+    modes: tuple[str, ...] = ()
+    """The failure modes that it tells apart."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -79,12 +81,7 @@ class LifetimeModel(EventModel):
     data_type = Lifetimes
     formula = "log_survival"
     floors: ClassVar[Mapping[str, float]] = {}
-    all_fail: ClassVar[bool] = True
-    """Whether every unit fails in the end."""
-    has_tail: ClassVar[bool] = True
-    """Whether it claims to know how units fail beyond the ages seen."""
-    spike_shapes: ClassVar[tuple[str, ...]] = ()
-    """The parameters whose growth makes a mode a spike on one failure, with unbounded likelihood."""
+    traits: ClassVar[LifeTraits] = LifeTraits()
 
     def __post_init__(self) -> None:
         names = names_in(self.varying)
@@ -202,7 +199,7 @@ class LifetimeModel(EventModel):
         self.require_data(like)
         rng = np.random.default_rng(seed)
         if parameters is None:
-            values = self.draw_prior(like, (), rng)
+            values = self.bind(like).draw_prior((), rng)
         else:
             values = self._checked_numbers(parameters, like, len(like.groups), "groups")
         hazard = self.hazard_at(values, self.design_for(like).for_any_mode().untruncated(), like.group)
@@ -210,6 +207,19 @@ class LifetimeModel(EventModel):
         return self._with_modes_drawn(lives, hazard.take(origin), rng)
 
     # What `inference` asks of a lifetime model
+
+    @property
+    def space(self) -> Space:
+        return super().space._replace(floors=self.floors, ceilings=self.ceilings)
+
+    def only(self, mode: Any) -> Self:
+        """The model in which only this failure mode acts, or only a list of them. With None, all act."""
+        if mode is None:
+            return self
+        names, labels = modes_of(self), list(map(mode_label, mode)) if np.ndim(mode) else mode_label(mode)
+        return self._with_modes([names[each] for each in positions(names, labels, "mode")])
+
+    # For the families, and their problems
 
     @property
     def predictable(self) -> Mapping[str, str]:
@@ -225,22 +235,9 @@ class LifetimeModel(EventModel):
         """By parameter, the number of groups up to which its spread has the wide default prior."""
         return {}
 
-    @property
-    def mode_names(self) -> tuple[str, ...]:
-        raise ValueError(f"{type(self).__name__} does not tell failure modes apart. Fit CompetingModes.")
-
-    def only(self, mode: Any) -> Self:
-        """The model in which only this failure mode acts, or only a list of them. With None, all act."""
-        if mode is None:
-            return self
-        labels = list(map(mode_label, mode)) if np.ndim(mode) else mode_label(mode)
-        return self._with_modes(
-            [self.mode_names[each] for each in positions(self.mode_names, labels, "mode")]
-        )
-
     def linked_parameters(self, priors: Mapping[str, Distribution]) -> tuple[Parameter, ...]:
         """Each free parameter with its link, which a user's model leaves to the support of its prior."""
-        if missing := [name for name in self.free_parameters if name not in priors]:
+        if missing := [name for name in self.space.free if name not in priors]:
             raise ValueError(f"{self.call()} has no prior for {listing(missing)}. Add one to default_priors.")
         return tuple(
             Parameter(
@@ -250,49 +247,13 @@ class LifetimeModel(EventModel):
                 self.floors.get(name),
                 self.ceilings.get(name),
             )
-            for name in self.free_parameters
+            for name in self.space.free
         )
 
     def priors_for(self, data: Any) -> dict[str, Distribution]:
         few = [name for name, most in self.few_groups.items() if len(data.groups) <= most]
         spreads = {f"{name}_spread": spread_prior(name in few) for name in self.varying}
         return spreads | super().priors_for(data)
-
-    def inputs_for(self, data: Lifetimes) -> Inputs:
-        priors = self._declared_priors(data)
-        for parameter in self.linked_parameters(priors):
-            if parameter.is_cut and not parameter.varying:
-                priors[parameter.name] = Truncated.of(
-                    parameter.name, priors[parameter.name], *parameter.bounds
-                )
-        return Inputs(Intervals.of_lives(data, self.design_for(data), MOST_DECLARED_REPEATS), priors)
-
-    def observations_in(self, data: Lifetimes) -> Intervals:
-        return Intervals.of_lives(data, self.design_for(data), MOST_OBSERVED_REPEATS)
-
-    def bind(self, data: Lifetimes) -> Problem:
-        self.require_data(data)
-        if self.varying and len(data.groups) < 2:
-            raise DataError(
-                f"{listing(self.varying)} cannot vary by group in data with one group. Name a group "
-                f"column, or leave varying out."
-            )
-        priors = self.priors_for(data)
-        dims: dict[str, Dims] = dict.fromkeys(self.fixed_values, ())
-        for parameter in self.linked_parameters(priors):
-            dims[parameter.name] = ("group",) if parameter.varying else ()
-            if parameter.varying:
-                require_link(parameter, priors[parameter.name], "groups should differ")
-                dims |= {parameter.typical: (), parameter.spread: ()}
-            elif parameter.is_cut:
-                cut_off(parameter.name, priors[parameter.name], *parameter.bounds)
-        effect_dims, terms = self._effect_axes(data)
-        coords = {**terms, "group": data.groups} if self.varying else terms
-        problem = Problem(self, data, partial(self.inputs_for, data), dims | effect_dims, coords)
-        return self._bound(problem)
-
-    def _ending(self, inputs: Inputs, values: Values) -> None:
-        self.numpyro_failures(inputs.observed, self.parameters_in(values), inputs.priors)
 
     def _prior_ranges(self) -> Mapping[str, tuple[float, float]]:
         return {**super()._prior_ranges(), **{f"{name}_spread": POSITIVE for name in self.varying}}
@@ -334,6 +295,12 @@ class LifetimeModel(EventModel):
         sides = {"above": self.floors, "below": self.ceilings}
         text = ", ".join(f"{side} {limits[name]:g}" for side, limits in sides.items() if name in limits)
         return f"{text} at the reference" if text and name in self.predictors else text
+
+
+def modes_of(model: LifetimeModel) -> tuple[str, ...]:
+    if not model.traits.modes:
+        raise ValueError(f"{model.call()} does not tell failure modes apart. Fit CompetingModes.")
+    return model.traits.modes
 
 
 def mode_label(name: Any) -> str:

@@ -16,16 +16,12 @@ from ..hazards.base import Hazard
 from ..hazards.competing import Competing
 from ..predictors.design import MODE, Design
 from ..predictors.regression import by_term_names
-from .base import LifetimeModel, mode_label, names_in
+from .base import LifetimeModel, LifeTraits, mode_label, names_in
 
 
 def _gathered(member: str) -> Any:
     """A property: that dict of each mode's, by this model's names."""
     return property(lambda model: _by_mode(model.modes, member))
-
-
-def _listed(member: str) -> Any:
-    return property(lambda model: tuple(_prefixed_names(model.modes, member)))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,10 +41,7 @@ class CompetingModes(LifetimeModel):
 
     modes: Mapping[Any, LifetimeModel]
 
-    scores_modes = True
-
-    parameters = _listed("parameters")
-    spike_shapes = _listed("spike_shapes")
+    parameters = property(lambda model: tuple(_prefixed_names(model.modes, "parameters")))
     parameter_ranges = _gathered("parameter_ranges")
     floors = _gathered("floors")
     ceilings = _gathered("ceilings")
@@ -78,7 +71,7 @@ class CompetingModes(LifetimeModel):
     def _modes_in(self, data: Lifetimes) -> np.ndarray:
         if data.modes is None:
             return np.full(len(data.count), -1.0)
-        own = pd.Index(self.mode_names).get_indexer(list(map(mode_label, data.modes)))
+        own = pd.Index(list(self.modes)).get_indexer(list(map(mode_label, data.modes)))
         return np.array([*own, -1.0])[data.mode]
 
     def _with_modes_drawn(self, lives: Lifetimes, hazard: Competing, rng: np.random.Generator) -> Lifetimes:
@@ -89,10 +82,6 @@ class CompetingModes(LifetimeModel):
                 log_odds = np.where(is_inspected, within, log_odds)
         first = (log_odds + rng.gumbel(size=log_odds.shape)).argmax(axis=0)
         return lives.replaced(mode=np.where(lives.failed, first, -1), modes=tuple(self.modes))
-
-    @property
-    def mode_names(self) -> tuple[str, ...]:
-        return tuple(self.modes)
 
     def _with_modes(self, names: list[str]) -> Self:
         return type(self)({name: self.modes[name] for name in names})
@@ -139,12 +128,16 @@ class CompetingModes(LifetimeModel):
         return ("survival(t) = the product of the modes' own", *own)
 
     @property
-    def all_fail(self) -> bool:  # type: ignore[override]
-        return any(mode.all_fail for mode in self.modes.values())
-
-    @property
-    def has_tail(self) -> bool:  # type: ignore[override]
-        return all(mode.has_tail for mode in self.modes.values())
+    def traits(self) -> LifeTraits:  # type: ignore[override]
+        own = {name: mode.traits for name, mode in self.modes.items()}
+        return LifeTraits(
+            all_fail=any(each.all_fail for each in own.values()),
+            has_tail=all(each.has_tail for each in own.values()),
+            spike_shapes=tuple(
+                f"{name}_{shape}" for name, each in own.items() for shape in each.spike_shapes
+            ),
+            modes=tuple(own),
+        )
 
     @property
     def predictable(self) -> Mapping[str, str]:

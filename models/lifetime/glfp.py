@@ -26,7 +26,7 @@ from ..priors.multilevel import (
 )
 from ..priors.pymc_bridge import pymc_effects, pymc_variable
 from ..priors.stated import POSITIVE, UNIT_INTERVAL, PriorsByName, logit_normal
-from .base import LifetimeModel
+from .base import LifetimeModel, LifeTraits
 from .scaled import mean_age
 
 HOURS_IN_A_YEAR = 8760.0
@@ -68,7 +68,7 @@ class GLFP(LifetimeModel):
         "wearout_shape": POSITIVE,
     }
     floors = {"wearout_shape": 1.0}
-    spike_shapes = ("early_shape", "wearout_shape")
+    traits = LifeTraits(spike_shapes=("early_shape", "wearout_shape"))
     default_prior_text = {
         "defective": "LogitNormal(-3, 1.5)",
         "early_time": "LogNormal(log(mean age / 10), 1.5)",

@@ -13,7 +13,7 @@ from numpyro.distributions import Distribution
 from ...data import Lifetimes
 from ...data.errors import listing
 from .. import math
-from ..core.problem import Dims, Problem, Values
+from ..core.problem import Values
 from ..hazards.base import Hazard
 from ..math import Array
 from ..predictors.design import LOG_FACTOR
@@ -73,7 +73,7 @@ class ScaledLife(LifetimeModel):
             raise ValueError(f"{listing([name, *others])} each set the scale. Give a prior to one of them.")
         if not 0 < float(name[1:]) < 100:
             raise ValueError(f"There is no life {name!r}: the number is a percentage, between 0 and 100.")
-        if not self.all_fail:
+        if not self.traits.all_fail:
             raise ValueError(
                 f"{type(self).__name__} may never reach its {name.upper()} life, so that cannot have a "
                 "prior. Give one to scale."
@@ -103,19 +103,13 @@ class ScaledLife(LifetimeModel):
         if not self._b_lives or self._b_lives[0] not in values:
             return {}
         [name] = self._b_lives
-        fraction = float(name[1:]) / 100
-        with np.errstate(divide="ignore", over="ignore"):  # A shape near 0 gives an infinite scale.
-            return {"scale": values[name] / math.exp(self.log_life_per_scale(fraction, values))}
+        return {"scale": scale_for(self, values[name], float(name[1:]) / 100, values)}
 
     def _hazard(self, values: Values) -> Hazard:
-        return super()._hazard(self.completed(values))
+        return super()._hazard(self.space.completed(values))
 
-    def auxiliary_dims(self, data: Lifetimes) -> Mapping[str, Dims]:
-        if not self._b_lives:
-            return {}
-        return {"scale": ("group",) if self.varying else ()}
 
-    def auxiliary_draws(self, problem: Problem, reported: Values) -> dict[str, np.ndarray]:
-        columns = {name: np.atleast_3d(reported[name]) for name in self.parameters}
-        scale = self.derived_from(columns)["scale"]
-        return {"scale": scale if self.varying else scale[..., 0]}
+def scale_for(model: ScaledLife, life: Array, fraction: Array, values: Values) -> Array:
+    """At which that fraction of the units fail within the life."""
+    with np.errstate(divide="ignore", over="ignore"):  # A shape near 0 gives an infinite scale.
+        return life / math.exp(model.log_life_per_scale(fraction, values))

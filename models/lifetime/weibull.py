@@ -10,7 +10,7 @@ from ..hazards.base import Hazard
 from ..hazards.power import Capped, Delayed, Limited, Mixed, Power
 from ..math import Array
 from ..priors.stated import POSITIVE, UNIT_INTERVAL, PriorsByName, logit_normal
-from .base import LifetimeModel
+from .base import LifetimeModel, LifeTraits
 from .scaled import SCALE_PRIOR_TEXT, SHAPE_PRIOR_TEXT, ScaledLife, mean_age, scale_prior, shape_prior
 
 
@@ -51,7 +51,7 @@ class LFP(Weibull):
     """
 
     equations = ("survival(t) = 1 - defective * (1 - exp(-(t / scale)^shape))",)
-    all_fail = False
+    traits = LifeTraits(all_fail=False)
     ranges = {"defective": UNIT_INTERVAL, "shape": POSITIVE, "scale": POSITIVE}
     default_prior_text = {
         "defective": "LogitNormal(0, 2.5)",
@@ -127,7 +127,7 @@ class WeibullMixture(LifetimeModel):
         ["early_shape", "early_scale", "late_shape", "late_ratio"], POSITIVE
     )
     floors = {"late_ratio": 1.0}
-    spike_shapes = ("early_shape", "late_shape")
+    traits = LifeTraits(spike_shapes=("early_shape", "late_shape"))
     default_prior_text = {
         "early_share": "LogitNormal(-1, 1.5)",
         "early_shape": "LogNormal(0.5, 0.75)",

@@ -3,8 +3,7 @@
 from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
-from functools import partial
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 import numpyro
@@ -12,40 +11,21 @@ import numpyro.distributions as dist
 from numpyro.distributions import Distribution
 
 from ...data import DataError, Recurrences
-from ...data.errors import listing
 from .. import math
 from ..core import pm
-from ..core.model import ImproperPosteriorError
-from ..core.problem import Dims, Problem, Values
+from ..core.problem import Dims, Values
 from ..events.exit_age import Exit, pymc_exit
 from ..events.intervals import Intervals
 from ..events.model import EventModel
 from ..math import Array
 from ..predictors.design import LOG_FACTOR
-from ..priors.distributions import Improper
 from ..priors.pymc_bridge import pymc_effects, pymc_variable
 from ..priors.stated import POSITIVE, PriorsByName, statement
-from .frailty import FRAILTY, VARIANCE, VARIANCE_PRIOR, draw_frailty, fitted_frailties, frailty_size
+from .frailty import FRAILTY, VARIANCE, VARIANCE_PRIOR, draw_frailty, frailty_size
 from .history import Gaps, History
 from .paths import simulate_repairs
 from .simulation import simulate_histories
-from .structure import PriorStructure, TrendForm
-
-
-class Inputs(NamedTuple):
-    """`constants` are the numbers that a joint prior takes from the data."""
-
-    observed: Intervals
-    priors: PriorsByName
-    constants: Any
-
-
-@dataclass(frozen=True, eq=False)
-class RecurrenceProblem(Problem["RecurrenceModel"]):
-    """`seen` holds the gaps that count: all of them, unless LOO has held some out."""
-
-    seen: Gaps
-    constants: Any
+from .structure import PriorStructure, RepairTraits
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,13 +56,9 @@ class RecurrenceModel(EventModel):
 
     data_type = Recurrences
     formula = "mean_count"
-    repairs_matter: ClassVar[bool] = False
-    """Whether the intensity depends on earlier repairs. The hazard then holds from one to the next."""
-    trend_form: ClassVar[TrendForm | None] = None
-    level_ranges: ClassVar[Mapping[str, tuple[float, float]]] = {}
-    """The range of each variable that, if it is sampled last, only multiplies the intensity."""
-    per_unit_age: ClassVar[tuple[str, ...]] = ()
-    """The real parameters whose unit is one over that of age."""
+    traits: ClassVar[RepairTraits] = RepairTraits()
+    proper_example: ClassVar[str] = "priors={...}"
+    """What to write if the posterior is improper."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.frailty, bool):
@@ -166,7 +142,8 @@ class RecurrenceModel(EventModel):
         self.require_data(data)
         if self.frailty:
             raise ValueError("A frailty ties a system's rows together. Extend to_numpyro or to_pymc instead.")
-        hazard = self.observations_in(data).hazard(self, self._checked(parameters, data), by_row=True)
+        gaps = Intervals.of_repairs(data, self.design_for(data), self.traits.repairs_matter)
+        hazard = gaps.hazard(self, self._checked(parameters, data), by_row=True)
         return Gaps.of(data).log_likelihood(hazard)
 
     def simulate(self, like: Recurrences, parameters: Values | None = None, *, seed: int = 0) -> Recurrences:
@@ -187,9 +164,11 @@ class RecurrenceModel(EventModel):
         """
         self.require_data(like)
         rng = np.random.default_rng(seed)
-        values = self.draw_prior(like, (), rng) if parameters is None else self._given(parameters, like, rng)
+        values = (
+            self.bind(like).draw_prior((), rng) if parameters is None else self._given(parameters, like, rng)
+        )
         hazard: Any = self.hazard_at(values, self.design_for(like))
-        return (simulate_repairs if self.repairs_matter else simulate_histories)(hazard, like, rng)
+        return (simulate_repairs if self.traits.repairs_matter else simulate_histories)(hazard, like, rng)
 
     def _given(self, parameters: Values, like: Recurrences, rng: np.random.Generator) -> Values:
         rest, frailties = dict(parameters), {}
@@ -201,11 +180,6 @@ class RecurrenceModel(EventModel):
         return self._checked_numbers(rest, like, len(like.systems), "systems") | frailties
 
     # How systems differ
-
-    @property
-    def systems_differ(self) -> bool:
-        """Whether each is a process of its own, by its parameters, its covariates or its frailty."""
-        return not self.pooled or bool(self.predictors) or self.frailty
 
     @property
     def predictable(self) -> Mapping[str, str]:
@@ -235,6 +209,12 @@ class RecurrenceModel(EventModel):
     def prior_structure(self) -> PriorStructure:
         return PriorStructure()
 
+    def values_from(self, latent: Values, constants: Any) -> dict[str, Array]:
+        """The completed parameters, from the latent variables of the declaration."""
+        return self.space.completed(self._of_rows(latent))
+
+    # For the families, and their problems
+
     @property
     def improper_powers(self) -> Mapping[str, float]:
         """Without a proper prior, a parameter has the density of this power of itself."""
@@ -244,62 +224,6 @@ class RecurrenceModel(EventModel):
     def system_dims(self) -> Dims:
         return () if self.pooled else ("system",)
 
-    def values_from(self, latent: Values, constants: Any) -> dict[str, Array]:
-        """The `completed` parameters, from the latent variables of the declaration."""
-        return self.completed(self._of_rows(latent))
-
-    def prior_constants(self, data: Recurrences, seen: Gaps | None = None) -> Any:
-        """The numbers that a joint prior takes from the data: from `seen` alone, if it is learnt."""
-        return None
-
-    def inputs_for(self, data: Recurrences) -> Inputs:
-        self._require_priors(data)
-        return self._inputs_with(data, self.prior_constants(data))
-
-    def _inputs_with(self, data: Recurrences, constants: Any) -> Inputs:
-        improper = {name: Improper(power) for name, power in self.improper_powers.items()}
-        return Inputs(self.observations_in(data), improper | self._declared_priors(data), constants)
-
-    def _require_priors(self, data: Recurrences) -> None:
-        known = {*self.improper_powers, *self.priors_for(data), *self.fixed_values}
-        missing = [name for name in self._prior_ranges() if name not in known]
-        if missing and not self.has_own_declaration:
-            raise ValueError(
-                f"{self.call()} has no proper prior for {listing(missing)}. Give one in priors=."
-            )
-
-    def observations_in(self, data: Recurrences) -> Intervals:
-        return Intervals.of_repairs(data, self.design_for(data), self.repairs_matter)
-
-    def auxiliary_dims(self, data: Recurrences) -> dict[str, Dims]:
-        return {FRAILTY: ("system",)} if self.frailty else {}
-
-    def auxiliary_draws(self, problem: Any, reported: Values) -> dict[str, np.ndarray]:
-        frailties = {FRAILTY: fitted_frailties(problem, reported)} if self.frailty else {}
-        return self.other_forms(problem, reported) | frailties
-
-    def other_forms(self, problem: Any, reported: Values) -> dict[str, np.ndarray]:
-        """The latent variables that are no parameters, from the parameters."""
-        return {}
-
-    def bind(self, data: Recurrences, seen: Gaps | None = None) -> RecurrenceProblem:
-        self.require_data(data)
-        self._require_proper(data, seen)
-        self._require_priors(data)
-        constants = self.prior_constants(data, seen)
-        prepare = partial(self._inputs_with, data, constants)
-        dims, terms = self._effect_axes(data)
-        dims = self._reported_dims() | dims
-        if self.frailty:
-            dims[VARIANCE] = ()
-        coords = terms if self.pooled and not self.frailty else {**terms, "system": data.systems}
-        seen = Gaps.of(data) if seen is None else seen
-        problem = RecurrenceProblem(self, data, prepare, dims, coords, seen, constants)
-        return self._bound(problem)
-
-    def _ending(self, inputs: Inputs, values: Values) -> None:
-        self.numpyro_failures(inputs.observed, values, inputs.priors)
-
     def require_data(self, data: Any) -> None:
         super().require_data(data)
         if self.frailty and len(data.systems) < 2:
@@ -307,9 +231,6 @@ class RecurrenceModel(EventModel):
 
     def improprieties(self, history: History) -> dict[str, np.ndarray]:
         """Each way in which the posterior can be improper, and the processes to which it applies."""
-        return {} if self.has_own_declaration else self._improprieties(history)
-
-    def _improprieties(self, history: History) -> dict[str, np.ndarray]:
         return {}
 
     def rough_estimates(self, history: History) -> dict[str, np.ndarray] | None:
@@ -319,26 +240,4 @@ class RecurrenceModel(EventModel):
     @property
     def _level_last(self) -> list[str]:
         """The parameters. A chain's coordinate for the level depends on the others."""
-        return sorted(self.parameters, key=lambda name: name in self.level_ranges)
-
-    def _reported_dims(self) -> dict[str, Dims]:
-        return dict.fromkeys(self.parameters, self.system_dims)
-
-    def _require_proper(self, data: Recurrences, seen: Gaps | None = None) -> None:
-        for reason, applies in self.improprieties(History.of(self, data, seen)).items():
-            if applies.any():
-                systems = listing(label for label, bad in zip(data.systems, applies, strict=False) if bad)
-                where = "" if self.pooled else f" for system {systems}"
-                raise ImproperPosteriorError(
-                    f"The posterior of {self.call()} is improper{where}: {reason}. "
-                    f"Use a proper prior, such as {self._proper_example()}."
-                )
-
-    def _proper_example(self) -> str:
-        return "priors={...}"
-
-
-def are_proper(model: RecurrenceModel, data: Recurrences, seen: Gaps | None = None) -> np.ndarray:
-    """Whether each process has a posterior, given the gaps that are `seen`."""
-    history = History.of(model, data, seen)
-    return ~np.any([np.zeros(history.size, dtype=bool), *model.improprieties(history).values()], axis=0)
+        return sorted(self.parameters, key=lambda name: name in self.traits.level_ranges)

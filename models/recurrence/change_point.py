@@ -19,7 +19,7 @@ from .base import RecurrenceModel
 from .constant_rate import ConstantRate
 from .history import History
 from .priors import Noninformative
-from .structure import PriorStructure
+from .structure import PriorStructure, RepairTraits
 
 CHANGE, RATIO = "change", "ratio"
 
@@ -63,7 +63,7 @@ class ChangePoint(RecurrenceModel):
 
     def __post_init__(self) -> None:
         model = MinimalRepair(self.model) if isinstance(self.model, HazardModel) else self.model
-        if not isinstance(model, RecurrenceModel) or model.repairs_matter:
+        if not isinstance(model, RecurrenceModel) or model.traits.repairs_matter:
             raise TypeError(f"ChangePoint takes a Poisson process, such as ConstantRate(), not {model!r}.")
         require_stock_part(model, self)
         if not isinstance(getattr(model, "prior", Noninformative()), Noninformative):
@@ -112,8 +112,8 @@ class ChangePoint(RecurrenceModel):
         return self.model.improper_powers
 
     @property
-    def level_ranges(self) -> Mapping[str, tuple[float, float]]:  # type: ignore[override]
-        return self.model.level_ranges
+    def traits(self) -> RepairTraits:  # type: ignore[override]
+        return RepairTraits(level_ranges=self.model.traits.level_ranges)
 
     @property
     def prior_structure(self) -> PriorStructure:
@@ -143,7 +143,7 @@ class ChangePoint(RecurrenceModel):
         own = {name: prior for name, prior in self.priors.items() if name in self.model.parameters}
         return self.model.with_prior(own)
 
-    def _improprieties(self, history: History) -> dict[str, np.ndarray]:
+    def improprieties(self, history: History) -> dict[str, np.ndarray]:
         return self._before.improprieties(history)
 
     def _hazard(self, values: Values) -> Hazard:

@@ -8,7 +8,7 @@ from ..math import Array
 from ..priors.stated import FEWEST_FAILURES, POSITIVE
 from .base import RecurrenceModel
 from .history import History
-from .structure import PriorStructure, TrendForm
+from .structure import PriorStructure, RepairTraits, TrendForm
 
 
 class Constant(LogHazard):
@@ -37,8 +37,8 @@ class ConstantRate(RecurrenceModel):
     ranges = {"rate": POSITIVE}
     default_prior_text = {"rate": "1/rate (improper)"}
     hazard_type = Constant
-    trend_form = TrendForm.CONSTANT
-    level_ranges = ranges
+    traits = RepairTraits(TrendForm.CONSTANT, level_ranges=ranges)
+    proper_example = "priors={'rate': lognormal_between(low, high)}"
 
     @property
     def prior_structure(self) -> PriorStructure:
@@ -46,7 +46,7 @@ class ConstantRate(RecurrenceModel):
         is_plain = type(self) is ConstantRate and not (self.fixed_values or self.predictors or self.frailty)
         return PriorStructure(is_exact=is_plain)
 
-    def _improprieties(self, history: History) -> dict[str, np.ndarray]:
+    def improprieties(self, history: History) -> dict[str, np.ndarray]:
         return {} if "rate" in self.priors else {"there is no failure": history.failures < 1}
 
     def rough_estimates(self, history: History) -> dict[str, np.ndarray]:
@@ -55,6 +55,3 @@ class ConstantRate(RecurrenceModel):
     @property
     def improper_powers(self) -> dict[str, float]:
         return {"rate": -1}
-
-    def _proper_example(self) -> str:
-        return "priors={'rate': lognormal_between(low, high)}"

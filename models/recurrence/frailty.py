@@ -1,7 +1,6 @@
 """A Gamma multiplier of each system's intensity, with mean 1. It can be integrated out exactly."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 import numpyro.distributions as dist
@@ -10,7 +9,6 @@ from .. import math
 from ..core.numerics import draw_log_gamma
 from ..core.problem import Values
 from ..math import Array
-from .history import Gaps, History
 from .structure import Process
 
 FRAILTY, VARIANCE = "frailty", "frailty_variance"
@@ -41,18 +39,6 @@ def draw_frailty(variance: Array, failures: Array, expected: Array, rng: np.rand
     """Given a system's failures, and those that it would expect with a frailty of 1."""
     size, rate = np.broadcast_arrays(frailty_size(variance) + failures, frailty_size(variance) + expected)
     return math.above_zero(np.exp(draw_log_gamma(size, size.shape, rng)) / rate)
-
-
-def fitted_frailties(problem: Any, reported: Values) -> np.ndarray:
-    """The engines integrate them out, so they are drawn given all else, for each chain and draw."""
-    model, data, shape = problem.model, problem.data, reported[VARIANCE].shape
-    seen = History(Gaps.of_model(model, data, problem.seen).informative(), len(data.systems))
-    columns = {name: draws.reshape(np.prod(shape), -1) for name, draws in reported.items()}
-    own = seen.spells.own(model.hazard_at(columns, model.design_for(data)))
-    with np.errstate(all="ignore"):
-        expected = math.segment_sum(seen.spells.expected(own), seen.spells.process, seen.size)
-    rng = np.random.default_rng(0)
-    return draw_frailty(columns[VARIANCE], seen.failures, expected, rng).reshape(*shape, -1)
 
 
 def without_frailties(model: Process, values: Values) -> Values:

@@ -18,7 +18,7 @@ from ..hazards.base import Hazard
 from ..hazards.power import Power
 from ..hazards.virtual_age import Repairs
 from ..math import Array
-from .structure import Process
+from .structure import Process, systems_differ
 
 LOG_SHAPE_LIMIT = 7.0
 """The likeliest log shape is sought within this distance of 0."""
@@ -62,8 +62,8 @@ class Gaps(NamedTuple):
     def of_model(cls, model: Process, data: Recurrences, seen: "Gaps | None" = None) -> "Gaps":
         """With that model's processes. `seen` is the part of `Gaps.of(data)` to use; all of it by default."""
         gaps = cls.of(data) if seen is None else seen
-        gaps = gaps if model.systems_differ else gaps.as_one_process()
-        return gaps._replace(repairs=Repairs.of(data, gaps.process) if model.repairs_matter else None)
+        gaps = gaps if systems_differ(model) else gaps.as_one_process()
+        return gaps._replace(repairs=Repairs.of(data, gaps.process) if model.traits.repairs_matter else None)
 
     def own(self, hazard: Any) -> Hazard:
         """From a hazard for each process, one for each gap. The three methods below take that."""

@@ -14,6 +14,7 @@ from ..hazards.virtual_age import VirtualAge
 from ..math import Array
 from ..priors.stated import CLOSED_UNIT_INTERVAL, POSITIVE, PriorsByName, mean_rate
 from .base import RecurrenceModel
+from .structure import RepairTraits
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,8 +46,7 @@ class ImperfectRepair(RecurrenceModel):
         "scale": "LogNormal(log(time watched per failure), 3)",
         "retained": "Beta(0.25, 0.25)",
     }
-    level_ranges = {"scale": POSITIVE}
-    repairs_matter = True
+    traits = RepairTraits(repairs_matter=True, level_ranges={"scale": POSITIVE})
 
     def __post_init__(self) -> None:
         if isinstance(self.kind, bool) or self.kind not in (1, 2):

@@ -9,7 +9,7 @@ from ..hazards.base import LogHazard
 from ..math import Array
 from ..priors.stated import REAL, PriorsByName, mean_rate
 from .base import RecurrenceModel
-from .structure import TrendForm
+from .structure import RepairTraits, TrendForm
 
 SERIES_BELOW = 1e-3
 
@@ -46,9 +46,7 @@ class LogLinear(RecurrenceModel):
         "slope": "Normal(0, 10 / span of ages)",
     }
     hazard_type = Exponential
-    trend_form = TrendForm.EXPONENTIAL
-    level_ranges = {"intercept": REAL}
-    per_unit_age = ("slope",)
+    traits = RepairTraits(TrendForm.EXPONENTIAL, level_ranges={"intercept": REAL}, per_unit_age=("slope",))
 
     def default_priors(self, data: Recurrences) -> PriorsByName:
         slope = 10 / (data.end.max() - data.start.min())

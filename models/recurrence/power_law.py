@@ -10,16 +10,17 @@ import numpyro
 from ...data import Recurrences
 from .. import math
 from ..core import pm
-from ..core.problem import Dims, Values
+from ..core.model import is_variant
+from ..core.problem import Values
 from ..events.intervals import Intervals
 from ..hazards.power import Power
 from ..math import Array
 from ..priors.stated import FEWEST_FAILURES, POSITIVE, REAL, PriorsByName
 from .base import RecurrenceModel
 from .hierarchical import Hierarchical
-from .history import Gaps, History
+from .history import History
 from .priors import Noninformative, PowerLawPrior
-from .structure import PriorStructure, TrendForm
+from .structure import PriorStructure, RepairTraits, TrendForm
 
 SCALES = ("log_scale", "scale")
 
@@ -51,8 +52,10 @@ class PowerLaw(RecurrenceModel):
     equations = ("mean count(t) = (t / scale)^shape",)
     ranges = {"shape": POSITIVE, "scale": POSITIVE}
     hazard_type = Power
-    trend_form = TrendForm.POWER
-    level_ranges = {"reference_count": POSITIVE, "scale": POSITIVE, "log_scale": REAL}
+    traits = RepairTraits(
+        TrendForm.POWER, level_ranges={"reference_count": POSITIVE, "scale": POSITIVE, "log_scale": REAL}
+    )
+    proper_example = "PowerLaw(prior=Conjugate(m=1, a=1))"
 
     def numpyro_model(self, gaps: Intervals, priors: PriorsByName, constants: Any) -> None:
         """Each prior samples the shape, and then the scale in the form that it is stated in."""
@@ -80,7 +83,7 @@ class PowerLaw(RecurrenceModel):
                 f"distributions for shape and scale, not {self.prior!r}."
             )
         self._set(prior=self.prior.in_force())
-        if self.prior.structure.is_empirical and self.has_own_declaration:
+        if self.prior.structure.is_empirical and is_variant(self):
             raise TypeError(
                 f"{self.prior} is learnt from the data before any declaration runs, so it would not suit "
                 "yours. Use Hierarchical(), or declare how the systems differ."
@@ -107,15 +110,15 @@ class PowerLaw(RecurrenceModel):
     def values_from(self, latent: Values, constants: Any) -> dict[str, Array]:
         latent = {**self.fixed_values, **latent}
         if any(name in latent for name in SCALES):
-            return self.completed({name: latent[name] for name in ("shape", *SCALES) if name in latent})
+            return self.space.completed({name: latent[name] for name in ("shape", *SCALES) if name in latent})
         log_age = self.prior.log_reference_age(self._for_each_process(constants))
         log_scale = log_age - math.log(latent["reference_count"]) / latent["shape"]
-        return self.completed({"shape": latent["shape"], "log_scale": log_scale})
+        return self.space.completed({"shape": latent["shape"], "log_scale": log_scale})
 
     @property
     def prior_structure(self) -> PriorStructure:
         """A Gamma level is lost to priors that the user gives, or that a subclass may give."""
-        if self.has_own_declaration:
+        if is_variant(self):
             return PriorStructure(is_joint=self.prior.structure.is_joint)
         altered = self.priors or self.predictors or self.frailty or type(self) is not PowerLaw
         return self.prior.structure._replace(is_exact=False) if altered else self.prior.structure
@@ -128,10 +131,6 @@ class PowerLaw(RecurrenceModel):
     def improper_powers(self) -> Mapping[str, float]:
         return self.prior.improper_powers
 
-    def prior_constants(self, data: Recurrences, seen: Gaps | None = None) -> Any:
-        whole = History.of(self, data)
-        return self.prior.constants(whole, whole if seen is None else History.of(self, data, seen))
-
     def with_prior(self, prior: Any) -> Self:
         """A copy under a power-law prior, or under a dict of distributions."""
         default_pooling = not self.prior.structure.is_learnt
@@ -143,21 +142,7 @@ class PowerLaw(RecurrenceModel):
             return replace(self, prior=Noninformative(), priors={**kept, **prior}, pooled=pooled)
         return super().with_prior(prior)
 
-    def auxiliary_dims(self, data: Recurrences) -> dict[str, Dims]:
-        count = {"reference_count": self.system_dims} if self._samples_count(data) else {}
-        return count | super().auxiliary_dims(data)
-
-    def _samples_count(self, data: Recurrences) -> bool:
-        return not self.has_own_declaration and self.prior.samples_count(self._given_priors(data))
-
-    def other_forms(self, problem: Any, reported: Values) -> dict[str, np.ndarray]:
-        if not self._samples_count(problem.data):
-            return {}
-        log_age = self.prior.log_reference_age(self._for_each_process(problem.constants))
-        count = math.exp(reported["shape"] * (log_age - reported["log_scale"]))
-        return {"reference_count": math.above_zero(count)}
-
-    def _improprieties(self, history: History) -> dict[str, np.ndarray]:
+    def improprieties(self, history: History) -> dict[str, np.ndarray]:
         return self.prior.improprieties(history, self._parameter_priors)
 
     def rough_estimates(self, history: History) -> dict[str, np.ndarray]:
@@ -179,10 +164,6 @@ class PowerLaw(RecurrenceModel):
         priors = {name: each for name, each in self.priors_for(data).items() if name not in further}
         return priors | self.fixed_values
 
-    def _reported_dims(self) -> dict[str, Dims]:
-        of_systems = dict.fromkeys(["shape", "scale", "log_scale"], self.system_dims)
-        return dict.fromkeys(self.prior.variables, ()) | of_systems
-
     def _prior_ranges(self) -> Mapping[str, tuple[float, float]]:
         if isinstance(self.priors, Mapping) and self._parameter_priors and not self.prior.overridable:
             raise ValueError(f"{self.prior} is the whole prior. Give either it or a dict of distributions.")
@@ -191,10 +172,7 @@ class PowerLaw(RecurrenceModel):
     def _prior_lines(self, data: Any) -> list[str]:
         if data is None:
             return self.prior.lines(self._parameter_priors, None)
-        return self.prior.lines(self._given_priors(data), self.prior_constants(data))
-
-    def _proper_example(self) -> str:
-        return "PowerLaw(prior=Conjugate(m=1, a=1))"
+        return self.prior.lines(self._given_priors(data), self.bind(data).inputs.constants)
 
 
 def prior_of(model: RecurrenceModel, kind: type[Prior]) -> Prior:
@@ -203,12 +181,10 @@ def prior_of(model: RecurrenceModel, kind: type[Prior]) -> Prior:
     return model.prior
 
 
-def draw_from_learnt_prior(
-    model: RecurrenceModel, data: Recurrences, draws: Values, rng: np.random.Generator
-) -> Values:
+def draw_from_learnt_prior(problem: Any, draws: Values, rng: np.random.Generator) -> Values:
     """A new system for each draw. Under two hyperparameters, it is like one with the fleet's median end."""
-    prior, known, size = prior_of(model, PowerLawPrior), model.prior_constants(data), (len(draws["shape"]), 1)
+    prior, known, size = prior_of(problem.model, PowerLawPrior), problem.constants, (len(draws["shape"]), 1)
     if isinstance(prior, Hierarchical):
         return prior.given(known, draws).draw(size, rng)
-    median = np.argsort(data.windows[1])[[len(data.systems) // 2]]
+    median = np.argsort(problem.data.windows[1])[[len(problem.data.systems) // 2]]
     return prior.draw(prior.of_processes(known, median), size, rng)

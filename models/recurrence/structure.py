@@ -1,20 +1,8 @@
 """Facts that a recurrence model states about itself, from which engines and tests know what applies."""
 
+from collections.abc import Mapping
 from enum import Enum
 from typing import ClassVar, NamedTuple, Protocol
-
-
-class Process(Protocol):
-    """A recurrence model, as far as the arrangement of its data goes."""
-
-    repairs_matter: ClassVar[bool]
-
-    @property
-    def pooled(self) -> bool: ...
-    @property
-    def frailty(self) -> bool: ...
-    @property
-    def systems_differ(self) -> bool: ...
 
 
 class TrendForm(Enum):
@@ -23,6 +11,36 @@ class TrendForm(Enum):
     CONSTANT = "a constant rate"
     EXPONENTIAL = "the log-linear model"
     POWER = "the power law"
+
+
+class RepairTraits(NamedTuple):
+    """What a family says of itself, so that the engines and the questions know what applies."""
+
+    trend_form: TrendForm | None = None
+    repairs_matter: bool = False
+    """Whether the intensity depends on earlier repairs. The hazard then holds from one to the next."""
+    level_ranges: Mapping[str, tuple[float, float]] = {}
+    """The range of each variable that, if it is sampled last, only multiplies the intensity."""
+    per_unit_age: tuple[str, ...] = ()
+    """The real parameters whose unit is one over that of age."""
+
+
+class Process(Protocol):
+    """A recurrence model, as far as the arrangement of its data goes."""
+
+    traits: ClassVar[RepairTraits]
+
+    @property
+    def pooled(self) -> bool: ...
+    @property
+    def frailty(self) -> bool: ...
+    @property
+    def predictors(self) -> Mapping[str, str]: ...
+
+
+def systems_differ(model: Process) -> bool:
+    """Whether each is a process of its own, by its parameters, its covariates or its frailty."""
+    return not model.pooled or bool(model.predictors) or model.frailty
 
 
 class PriorStructure(NamedTuple):

@@ -188,7 +188,7 @@ def _can_identify(lives: Lifetimes, model: LifetimeModel) -> bool:
     has_enough = lives.n_failures >= FAILURES_FOR_MIXTURE or not needs_many
     ties = np.unique(lives.lower[is_exact := lives.lower == lives.upper], return_inverse=True)[1]
     most_tied = np.bincount(ties, lives.count[is_exact]).max(initial=0)
-    if model.spike_shapes and most_tied > max(FEW_TIES, TIED_SHARE * lives.n_failures):
+    if model.traits.spike_shapes and most_tied > max(FEW_TIES, TIED_SHARE * lives.n_failures):
         return False
     return has_enough and distinct_failure_ages(lives) >= len(model.parameters)
 

@@ -143,7 +143,7 @@ def _tell_shape(answer: AveragedAnswer, name: Any, fit: Any) -> None:
     if shapes.ndim == 2:
         found["shape"] = Estimate.of(shapes)
         words += [f"the shape (beta) is {found['shape'].in_words(rounded)}"] * (
-            "shape" not in fit.model.fixed_values
+            "shape" not in fit.model.space.fixed
         )
     elif shapes.sizes.get("group", np.inf) <= MOST_SHAPES:
         found["shape"] = {str(group): Estimate.of(shapes.sel(group=group)) for group in fit.data.groups}

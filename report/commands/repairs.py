@@ -11,6 +11,7 @@ from ...inference.questions.arguments import settings_of
 from ...inference.questions.prior_share import MOSTLY, unqualified
 from ...inference.recurrence.fit import RecurrenceFit
 from ...models import PowerLaw, RecurrenceModel
+from ...models.recurrence.structure import systems_differ
 from ..wording import LEVEL, Estimate, percent, rounded, table_of_ages, with_unit
 from .answer import MOST_OF_WEIGHT, Question
 from .bounds import tell_least_mtbf
@@ -42,7 +43,7 @@ def answer(ranked: Mapping[Any, RecurrenceFit], question: Question) -> RepairAns
             tell_replacement(answer, "a system" if answer.is_fleet else "the system")
         if question.shape is not None:
             tell_least_mtbf(answer.data, answer)
-        if answer.mixed.weight_of(lambda model: model.systems_differ) > MOST_OF_WEIGHT:
+        if answer.mixed.weight_of(lambda model: systems_differ(model)) > MOST_OF_WEIGHT:
             _tell_systems(answer)
     tell_parameters(answer)
     _tell_goodness_of_fit(answer, answer.best.model)
@@ -137,7 +138,7 @@ def _tell_systems(answer: RepairAnswer) -> None:
 def _tell_goodness_of_fit(answer: RepairAnswer, best: RecurrenceModel) -> None:
     """A form of trend has a classical test, which takes one shape for all the systems."""
     caveat = "That does not test the formula of --predictors." if best.predictors else ""
-    if best.trend_form is None:
+    if best.traits.trend_form is None:
         tell_goodness_of_fit(answer, caveat=caveat)
         return
     null = PowerLaw() if isinstance(best, PowerLaw) and not (best.predictors or best.frailty) else best

@@ -73,17 +73,21 @@ def _rate_ratio(answer: RepairAnswer, earlier: float, later: float) -> np.ndarra
     line: Any = cache(partial(rate_ratio, answer.data, earlier, later, dispersion=_dispersion(answer)))
 
     def has_trend(model: RecurrenceModel) -> bool:
-        return model.trend_form is not TrendForm.CONSTANT
+        return model.traits.trend_form is not TrendForm.CONSTANT
 
     def ratio(fit: RecurrenceFit) -> xr.DataArray:
         if has_step(fit.model):
             return fit.posterior["ratio"]
-        if fit.model.trend_form is None and not _is_imperfect(fit.model):
+        if fit.model.traits.trend_form is None and not _is_imperfect(fit.model):
             # A rate that has dwindled to zero at both ages is still falling.
             logs = np.log((fit.intensity(later) / fit.intensity(earlier)).fillna(0.0))
             return np.exp(logs.mean("system") if "system" in logs.dims else logs)
         # A system that repairs renew starts better than it goes on, and a power law would bend to that.
-        form = TrendForm.EXPONENTIAL if _are_repairs_felt(fit) else fit.model.trend_form or TrendForm.POWER
+        form = (
+            TrendForm.EXPONENTIAL
+            if _are_repairs_felt(fit)
+            else fit.model.traits.trend_form or TrendForm.POWER
+        )
         shape = fit.posterior.sizes["chain"], fit.posterior.sizes["draw"]
         levels = (np.arange(np.prod(shape)).reshape(shape) + 0.5) / np.prod(shape)
         return xr.DataArray(np.quantile(line(form), levels, method="inverted_cdf"), dims=["chain", "draw"])

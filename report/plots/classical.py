@@ -104,7 +104,7 @@ def plot_profile(
         >>> ax = report.plot_profile(inference.mle(models.PowerLaw(), data.musa()), "shape")
     """
     style.require(fit, MaximumLikelihood, "the result of inference.mle")
-    name = parameter or fit.model.free_parameters[0]
+    name = parameter or fit.model.space.free[0]
     profile, (low, high) = fit.profile(name), fit.interval(name, level)
     ax = style.axes(ax, f"Profile likelihood of {name}", name, "Relative likelihood")
     ax.plot(profile.index, profile, color=style.BLUE)

@@ -66,7 +66,7 @@ def cohorts(fit: LifetimeFit, group: Any, at: At, mode: Any) -> list[Cohort]:
     elif len(found) == 1 and fit.model.predictors:
         found = _by_setting(fit, found[0])
     elif len(found) == 1 and isinstance(fit.model, CompetingModes) and mode is None:
-        found += [_alone(found[0], name) for name in fit.model.modes]
+        found += [_alone(found[0], name) for name in fit.model.traits.modes]
     if at is not None:
         setting = pd.Series(typical(fit, at))
         whose = {"population": "average"} if group is None or np.ndim(group) else {"group": group}

@@ -246,7 +246,7 @@ def _observed_and_expected(fit: LifetimeFit, group: Any, ax: Axes | None) -> Axe
         rows if group is None else rows.take(np.isin(rows.group, positions(fit.data.groups, group, "group")))
     )
     ax = style.axes(ax, "Observed and expected", style.age_label(fit.data.unit), "Failures so far")
-    values = fit.model.parameters_in(fit.draws.take(fit.draws.spread(REPLICATES)))
+    values = fit.model.space.among(fit.draws.take(fit.draws.spread(REPLICATES)))
     hazard = fit.model.hazard_at(values, rows.design.for_any_mode(), rows.group)
     ages, failed = np.linspace(0, fit.data.last_age, 50), np.isfinite(rows.upper)
     exits = np.where(failed, (rows.lower + rows.upper) / 2, rows.lower)
@@ -296,7 +296,7 @@ def _simulated(fit: LifetimeFit, units: Lifetimes, group: Any) -> Iterator[Lifet
     last = fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"] - 1
     for seed, draw in enumerate(np.linspace(0, last, REPLICATES).astype(int)):
         parameters = {
-            name: _just_inside(value[draw].squeeze(), model.parameter_ranges.get(name, REAL))
+            name: _just_inside(value[draw].squeeze(), model.space.ranges.get(name, REAL))
             for name, value in values.items()
         }
         simulated = model.simulate(fit.data if model.predictors else units, parameters, seed=seed)

@@ -65,12 +65,12 @@ def plot_prior_posterior(fit: Fit, *, parameter: str | None = None, ax: Axes | N
         >>> ax = report.plot_prior_posterior(inference.fit(models.Weibull(), data.generator_fans()))
     """
     style.require(fit, Fit, "a fit")
-    name = parameter or (fit.model.free_parameters or fit.model.parameters)[0]
+    name = parameter or (fit.model.space.free or fit.model.parameters)[0]
     if name not in fit.model.parameters and name not in fit.reported():
         raise ValueError(f"parameter must be one of {', '.join(fit.reported())}, not {name!r}.")
     count = max(PRIOR_DRAWS // fit.posterior[name][0, 0].size, 20)
     samples = {
-        "Prior": fit.model.draw_prior(fit.data, (count,), np.random.default_rng(0))[name],
+        "Prior": fit.problem.draw_prior((count,), np.random.default_rng(0))[name],
         "Posterior": fit.posterior[name].to_numpy(),
     }
     positive = all(np.min(values) >= 0 for values in samples.values())

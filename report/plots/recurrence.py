@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from ...inference.questions.arguments import At
 from ...inference.recurrence.fit import RecurrenceFit
+from ...models.recurrence.structure import systems_differ
 from ..wording import default_horizon
 from . import style
 
@@ -95,11 +96,11 @@ def plot_intensity(fit: RecurrenceFit, *, system: Any = None, ax: Axes | None = 
     style.require(fit, RecurrenceFit, "a fit of Recurrences")
     data, chosen, title = fit.data, fit.systems.chosen(system), "Failure rate"
     ages = np.linspace(data.start.min(), data.last_age, 101)[1:]
-    if fit.model.repairs_matter:
+    if fit.model.traits.repairs_matter:
         chosen = chosen[[np.bincount(data.system, data.failures)[chosen].argmax()]]
         ages = np.linspace(0, data.windows[1][chosen[0]], SAW_POINTS)[1:]
         title += f" of system {data.systems[chosen[0]]}" if len(data.systems) > 1 else ""
-    elif not fit.model.systems_differ:
+    elif not systems_differ(fit.model):
         chosen = chosen[:1]
     ax = style.axes(ax, title, style.age_label(data.unit), f"Failures per {style.one(data.unit)}, one system")
     shown = chosen[:: ceil(len(chosen) / MOST_CURVES)]

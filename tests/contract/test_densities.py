@@ -1,7 +1,5 @@
 """A model has one density: in NumPyro, in PyMC, and in whatever coordinates an engine gives it."""
 
-from dataclasses import replace
-
 import jax
 import numpy as np
 import pytest
@@ -83,7 +81,7 @@ def test_the_twins_of_a_path_of_wear_have_one_density():
 
     problem, _ = posterior_of("wear")
     in_pymc = remove_value_transforms(problem.to_pymc()).compile_logp()
-    values = problem.model.draw_prior(problem.data, (), np.random.default_rng(0))
+    values = problem.draw_prior((), np.random.default_rng(0))
     expected = log_density(problem.model.to_numpyro(problem.data), (), {}, values)[0]
     assert in_pymc(values) == pytest.approx(float(expected), rel=1e-7)
 
@@ -97,7 +95,8 @@ def test_numpyro_pymc_and_the_gradient_engines_have_one_density(name):
     frailties = {"frailty": np.linspace(0.5, 2, 12)} if getattr(problem.model, "frailty", False) else {}
     assert {variable.name for variable in graph.free_RVs} == {*names, *frailties}
 
-    latent = replace(posterior, problem=replace(problem, dims=dict.fromkeys(names, ()))).reported
+    posterior.__dict__["names"] = names
+    latent = posterior.reported
     density = posterior.density
 
     def values_at(point):
@@ -134,21 +133,21 @@ def test_the_lifetime_gibbs_sampler_has_it_up_to_a_constant(name):
     problem, posterior = posterior_of(name)
     aids, rng = posterior.aids, np.random.default_rng(0)
     groups = len(problem.coords.get("group", [0]))
-    sampler = BlockedGibbs.of(problem.model, aids, groups)
+    sampler = BlockedGibbs.of(problem, aids, groups)
 
     def state_at(point):
         return sampler.first_state(np.zeros((groups, 0)))._replace(point=sampler.point_at(*point, aids))
 
     def values_at(point):
         kept = sampler.keep(state_at(point), None)
-        return {name: value for name, value in kept.items() if name not in problem.model.fixed_values}
+        return {name: value for name, value in kept.items() if name not in problem.model.space.fixed}
 
     @jax.jit
     def difference(point):
         own = sampler.log_density(state_at(point).point, aids)
         return own, own - declared(problem, values_at(point)) - log_jacobian(values_at, point)
 
-    drawn = problem.model.draw_prior(problem.data, (12,), rng)
+    drawn = problem.draw_prior((12,), rng)
     coordinates = sampler.coordinates({name: values.reshape(12, -1) for name, values in drawn.items()})
     size = sampler.top_size
     own, differences = np.transpose([difference((each[0, :size], each[:, size:])) for each in coordinates])
@@ -201,7 +200,7 @@ def test_the_collapsed_gibbs_sampler_has_it_with_the_levels_integrated_out(name)
 @pytest.mark.slow
 def test_a_genes_two_factors_are_a_mixture_of_multivariate_normals():
     problem, _ = posterior_of("mixture")
-    drawn = problem.model.draw_prior(problem.data, (), np.random.default_rng(0))
+    drawn = problem.draw_prior((), np.random.default_rng(0))
     sites = handlers.trace(handlers.substitute(problem.model.to_numpyro(problem.data), drawn)).get_trace()
     ours = sum(sites[name]["fn"].log_prob(drawn[name]) for name in ("coef", "sigma")) + np.log(drawn["sigma"])
     level, slope = drawn["coef"] @ problem.data.design.mean(axis=0), drawn["coef"][:, 1]

@@ -71,7 +71,7 @@ def test_numpyro(fitted):
     draws = {name: fit.draws.shaped(name) for name in fit.draws}
 
     prior = Predictive(function, num_samples=400)(KEY)
-    summed_out = {"coef", "sigma"} if getattr(fit.model, "has_atoms", False) else set()
+    summed_out = {"coef", "sigma"} if getattr(fit.problem, "has_atoms", False) else set()
     assert set(prior) == {*fit.posterior, observed} - summed_out
     assert_alike(as_chain(prior[observed]), groups.prior_predictive[observed], "prior predictive")
 
@@ -140,7 +140,7 @@ def test_pymc(fitted):
         assert_alike(prior.prior[variable.name], groups.prior[variable.name], variable.name)
     assert_alike(prior.prior_predictive[observed], groups.prior_predictive[observed], "prior predictive")
     xr.testing.assert_equal(prior.observed_data[observed], groups.observed_data[observed])
-    if not getattr(fit.model, "has_atoms", False):
+    if not getattr(fit.problem, "has_atoms", False):
         assert_alike(replicates[observed], groups.posterior_predictive[observed], "replicates")
     expected = declared_log_likelihood(fit, observed)
     assert np.allclose(pointwise.to_numpy().reshape(expected.shape), expected, atol=1e-4)
@@ -169,6 +169,6 @@ def test_arviz(fitted):
         theirs = arviz.psense(groups, var_names=[parameter])[parameter]
     assert np.all((levels >= 0) & (levels <= 1 + 1e-9))
     assert np.isfinite(inference.sensitivity(fit)[["prior", "likelihood"]]).all(axis=None)
-    log_prior = sum(top_log_priors(fit.model, fit.data, fit.draws).values())
+    log_prior = sum(top_log_priors(fit.problem, fit.draws).values())
     [ours] = sensitivities(fit.draws[parameter][:, :1].T.astype(float), log_prior)
     assert np.ravel(theirs)[0] == pytest.approx(ours, rel=0.1, abs=5e-3)

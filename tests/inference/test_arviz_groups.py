@@ -10,7 +10,7 @@ from priorzoo.inference.core import groups
 from priorzoo.inference.core.stacks import is_old_arviz
 from priorzoo.inference.engines.settings import Draws
 from priorzoo.inference.lifetime.fit import LifetimeFit
-from priorzoo.models.lifetime import base
+from priorzoo.models.lifetime.problem import MOST_OBSERVED_REPEATS
 
 from helpers import Z, assert_mean, run_python
 
@@ -66,7 +66,7 @@ def watched(kind, rng, size=3000):
 @pytest.mark.parametrize("kind", ["staggered", "late entry", "inspected often", "inspected once"])
 def test_a_true_model_passes_its_predictive_check(kind):
     lives = watched(kind, np.random.default_rng(0))
-    fit, units = as_fit(lives, draws=100), models.Weibull().observations_in(lives)
+    fit, units = as_fit(lives, draws=100), models.Weibull().bind(lives).observed
     replicates = fit.to_arviz("posterior_predictive").posterior_predictive["exit_age"].to_numpy()
     for statistic in (np.mean, np.std, lambda age, axis: (age < units.watch.limit).mean(axis=axis)):
         expected = statistic(replicates, axis=-1)
@@ -132,7 +132,7 @@ def test_huge_counts_stay_whole_rows_that_are_weighted_and_not_drawn(double_prec
     import jax
     from numpyro.infer import Predictive, log_likelihood
 
-    lives = data.Lifetimes([3, 9], failed=[1, 0], count=[2, 10 * base.MOST_OBSERVED_REPEATS])
+    lives = data.Lifetimes([3, 9], failed=[1, 0], count=[2, 10 * MOST_OBSERVED_REPEATS])
     function = models.Weibull().to_numpyro(lives)
     terms = log_likelihood(function, {"shape": np.array([2.0]), "scale": np.array([10.0])})["exit_age"]
     assert np.asarray(terms[0]) == pytest.approx(lives.count * [LIFE.logpdf(3), LIFE.logsf(9)])

@@ -33,7 +33,7 @@ def test_the_marginal_likelihood_is_that_of_quadrature(noise, spread):
     )
     wear = data.Degradation(np.tile(ages, 6), readings.ravel(), serial=np.arange(24) // 4)
     values = {"rate_typical": 1.0, "rate_spread": spread, "noise": noise, "start": 100.0, "start_spread": 0.5}
-    found = OwnWear.of(models.DegradationPath(-500).observations_in(wear), values).log_likelihood()
+    found = OwnWear.of(models.DegradationPath(-500).bind(wear).observed, values).log_likelihood()
     scores, errors = np.linspace(-9, 6, 60_001), stats.multivariate_normal(cov=noise**2 * np.eye(4) + 0.25)
     densities = [errors.pdf(row - 100 + np.exp(spread * scores)[:, None] * ages) for row in readings]
     assert found == pytest.approx(

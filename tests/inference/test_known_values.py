@@ -109,4 +109,4 @@ def test_the_advice_for_a_test_without_failures_can_be_followed(family):
     with pytest.warns(UserWarning, match="No unit has failed") as caught:
         inference.fit(family(), data.Lifetimes([100], failed=0, count=20))
     advised = re.findall(r"'(\w+)':", " ".join(str(each.message) for each in caught))
-    assert family(priors=dict.fromkeys(advised, 2.0)).is_fixed
+    assert family(priors=dict.fromkeys(advised, 2.0)).space.is_point

@@ -79,7 +79,7 @@ def test_a_variant_of_a_lifetime_model_has_its_own_posterior_and_all_the_questio
     assert "as declared in numpyro_model" in repr(fit)
     with pytest.raises(ValueError, match="states the prior of rate in numpyro_model"):
         fit.as_prior()
-    assert_mean(Exponential().draw_prior(FANS, (2, 2000), np.random.default_rng(0))["rate"], 2e-4)
+    assert_mean(Exponential().bind(FANS).draw_prior((2, 2000), np.random.default_rng(0))["rate"], 2e-4)
     fit.save(tmp_path / "fit.nc")
     assert inference.load(tmp_path / "fit.nc").forecast(1000).mean() == fit.forecast(1000).mean()
 

@@ -113,6 +113,14 @@ def test_a_prior_from_a_fit_plans_as_that_fit_does():
     assert carried.units == pytest.approx(plan_test(fit, **aim, drift=0).units, abs=3)
 
 
+@pytest.mark.slow
+def test_a_rate_from_a_fit_plans_as_its_exact_posterior_does():
+    musa, aim = data.musa(), {"mtbf": 1600, "duration": 500, "confidence": 0.9}
+    carried = models.ConstantRate(priors=inference.fit(models.ConstantRate(), musa).as_prior())
+    exact = models.ConstantRate(priors={"rate": dist.Gamma(musa.n_failures, musa.exposure)})
+    assert plan_test(carried, **aim).units == pytest.approx(plan_test(exact, **aim).units, abs=2)
+
+
 def test_a_plan_is_found_just_before_a_fits_draws_run_out():
     fit, aim = inference.fit(models.Weibull(), data.generator_fans()), {"life": 8000, "reliability": 0.9}
     units = inference.plan_test(fit, **aim).units

@@ -102,9 +102,9 @@ def test_a_genes_own_parameters_are_integrated_out(model, careful, monkeypatch):
     study = data.Expression(
         rng.normal(size=(5, 8)) + rng.normal(size=(5, 1)), design, rng.uniform(0.5, 2, (5, 8))
     )
-    prior = model.draw_prior(study, (), rng)
-    population = {name: prior[name] for name in model.population_dims}
-    _, drawn = draw_genes(model.population_of(study, population), 400_000, rng)
+    prior = model.bind(study).draw_prior((), rng)
+    population = {name: prior[name] for name in model.bind(study).population_dims}
+    _, drawn = draw_genes(model.bind(study).population_of(population), 400_000, rng)
     means, sigma = drawn["coef"] @ design.T, drawn["sigma"][:, None]
     terms = np.array(
         [
@@ -114,7 +114,7 @@ def test_a_genes_own_parameters_are_integrated_out(model, careful, monkeypatch):
     )
     error = np.sqrt((special.softmax(terms, axis=1) ** 2).sum(axis=1))
     one_draw = {name: np.asarray(value)[None] for name, value in population.items()}
-    found = loo.log_marginal(GeneStatistics.of(study), model.population_of(study, one_draw), 5)[0]
+    found = loo.log_marginal(GeneStatistics.of(study), model.bind(study).population_of(one_draw), 5)[0]
     assert np.all(np.abs(found - (special.logsumexp(terms, axis=1) - np.log(400_000))) < 4.5 * error)
 
 

@@ -143,9 +143,9 @@ def test_a_genome_is_bound_without_computing_its_likelihood():
     genome = simulated(50_000)
     assert len(Tied().bind(genome).coords["atom"]) == 8192
     with pytest.raises(ValueError, match="too large to check"):
-        Clipped().bind(genome)
+        Clipped().bind(genome).checked()
     with pytest.raises(ValueError, match="changes how 'expression' depends"):
-        Clipped(truncation=2).bind(genome)
+        Clipped(truncation=2).bind(genome).checked()
 
 
 def test_what_blocked_gibbs_cannot_take_is_refused_at_a_size_beyond_nuts():

@@ -77,7 +77,9 @@ def test_the_shortcuts_of_a_large_study_keep_its_loo(long_fit, monkeypatch):
 def test_nearly_collinear_terms_are_not_rounded(gap, precision):
     design = np.column_stack([DESIGN, DESIGN[:, 1] + gap * np.tile([-1, 0, 1], 2)])
     expression, model = study(design=design)[0], models.NormalRegression()
-    population = model.population_of(expression, model.draw_prior(expression, (2,), np.random.default_rng(0)))
+    population = model.bind(expression).population_of(
+        model.bind(expression).draw_prior((2,), np.random.default_rng(0))
+    )
     assert Standardised.of(GeneStatistics.of(expression), population, True).errors.dtype == precision
 
 

@@ -78,7 +78,7 @@ def test_without_information_every_varying_parameter_keeps_its_prior():
     )
     with pytest.warns(inference.ConvergenceWarning, match="weakly identified"):
         fit = inference.fit(model, blank, draws=1500)
-    for name, draws in model.draw_prior(blank, (4, 20_000), np.random.default_rng(0)).items():
+    for name, draws in model.bind(blank).draw_prior((4, 20_000), np.random.default_rng(0)).items():
         assert_same_distribution(fit.posterior[name], draws, name)
 
 

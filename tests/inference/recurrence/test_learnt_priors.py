@@ -173,7 +173,7 @@ def test_empirical_bayes_is_learnt_again_without_what_it_predicts():
 @pytest.mark.parametrize("kernel", KERNELS)
 def test_kernels_are_densities_of_equal_variance(kernel):
     prior = models.KernelPrior(kernel)
-    known = models.PowerLaw(prior).prior_constants(FLEET)
+    known = models.PowerLaw(prior).bind(FLEET).constants
     x = np.linspace(0, 25, 200_001)
     assert integrate.trapezoid(np.exp(known.inverse_shape.log_kernels(x)), x) == pytest.approx(1, abs=2e-3)
     centres, x = known.log_scale.centres, np.linspace(-40, 40, 400_001)
@@ -215,7 +215,7 @@ def test_a_kernel_prior_from_past_systems_against_importance_sampling(kernel, tm
 
 def test_a_kernel_prior_is_learnt_again_without_the_system():
     others = models.PowerLaw(models.KernelPrior(past=FLEET.select(system=list("bcde"))))
-    expected = others.prior.log_evidence(others.prior_constants(FLEET), History.of(others, FLEET))[0]
+    expected = others.prior.log_evidence(others.bind(FLEET).constants, History.of(others, FLEET))[0]
     assert inference.fit(models.PowerLaw(models.KernelPrior()), FLEET).loo("system").pointwise["elpd"][
         "a"
     ] == pytest.approx(expected)
