@@ -196,7 +196,9 @@ class Posterior:
             repeated = {name: np.tile(np.ravel(value), (count, 1)) for name, value in given.items()}
             with np.errstate(invalid="ignore"):
                 typical = (
-                    self.points(repeated, count, rng).reshape(DRAWS_AVERAGED, CANDIDATES, -1).mean(axis=0)
+                    self.points(repeated, count, rng)
+                    .reshape(DRAWS_AVERAGED, CANDIDATES, self.size)
+                    .mean(axis=0)
                 )
             candidates = np.vstack([typical, self.points(given, 1).repeat(CANDIDATES, axis=0)])
             candidates = np.where(np.isnan(candidates), rng.uniform(-1, 1, candidates.shape), candidates)
@@ -236,7 +238,8 @@ class Posterior:
             )
             sites = handlers.trace(placed).get_trace(task)
             free = {name: biject_to(sites[name]["fn"].support).inv(sites[name]["value"]) for name in given}
-            return jnp.concatenate([jnp.where(is_set[name], free[name], np.nan).ravel() for name in given])
+            parts = (jnp.where(is_set[name], free[name], np.nan).ravel() for name in given)
+            return jnp.concatenate([jnp.zeros(0), *parts])
 
         blanks = [np.zeros(variable.shape) for variable in self.latent.values()]
         return Traced.of(at, self._task, blanks, 0, True)

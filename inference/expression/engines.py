@@ -18,6 +18,7 @@ from ..posterior import Posterior
 from ..scoring import loo
 from . import variant_gibbs
 from .bnp_gibbs import BNPGibbs
+from .collapsed import CollapsedGibbs
 from .convergence import LEAST_CONVERGED, converged_share, split_r_hat
 from .coordinates import posterior_of
 from .devices import Layout
@@ -60,8 +61,8 @@ def _device(problem: GeneProblem) -> Any:
 
 
 def gibbs_sampler(problem: GeneProblem) -> Any:
-    sampler = BNPGibbs if problem.has_atoms else MixtureGibbs
-    return sampler(problem.model, Layout.on(_device(problem)))
+    of_mixture = CollapsedGibbs if problem.is_variant else MixtureGibbs
+    return (BNPGibbs if problem.has_atoms else of_mixture)(problem.model, Layout.on(_device(problem)))
 
 
 def _sweeps(problem: GeneProblem) -> int:
@@ -72,8 +73,12 @@ def _sweeps(problem: GeneProblem) -> int:
     return MIXTURE_SWEEPS * int(np.clip(len(problem.data.coefficients) - 1, 1, MOST_COUNTED_CONTRASTS))
 
 
-def _gibbs(problem: GeneProblem, settings: Settings) -> Draws:
-    """The more genes, the fewer sweeps can be kept. Chains that disagree go on for twice as long again."""
+def _gibbs(problem: GeneProblem, settings: Settings, tied: tuple[str, ...] = ()) -> Draws:
+    """The more genes, the fewer sweeps can be kept. Chains that disagree go on for twice as long again.
+
+    A variant starts afresh if its run shows that some variables were `tied` across clusters.
+    """
+    asked = settings
     room = KEPT_BYTES / bytes_per_draw(problem)
     chains = settings.chains or (CHAINS if room >= CHAINS * MOST_DRAWS else CHAINS_IF_LARGE)
     redraws = room < ENOUGH_KEPT and not problem.has_atoms
@@ -89,7 +94,7 @@ def _gibbs(problem: GeneProblem, settings: Settings) -> Draws:
     starts = [sampler.start(problem, rng) for _ in range(settings.chains)]
     lockstep = sampler.layout.mesh is not None
     if problem.is_variant:
-        sampler, starts, task = _for_variant(sampler, problem, starts, settings)
+        sampler, starts, task = _for_variant(sampler, problem, starts, settings, tied)
     else:
         task = sampler.task(problem)
     run = partial(
@@ -109,6 +114,9 @@ def _gibbs(problem: GeneProblem, settings: Settings) -> Draws:
         del result  # Those draws were warm-up after all, and there is no room for both.
         further = replace(settings, warmup=0, seed=int(rng.integers(2**62)))
         result = run(starts, settings=further, label="gibbs, for longer", thin=thin)
+    if problem.is_variant and (found := sampler.tied_in(result.last_states)):
+        del result
+        return _gibbs(problem, asked, (*tied, *found))
     return Posterior(problem).verified(
         replace(result, notes={"thin": thin, "redraws": redraws}, last_states=[])
     )

@@ -1,6 +1,6 @@
 """Given its log sigma, a gene's coefficients are normal in each component, and so is their estimate."""
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -8,7 +8,7 @@ import numpy as np
 
 from ...models.expression.components import Components
 from ...models.expression.statistics import GeneStatistics
-from ...models.math import Array
+from ...models.math import Array, is_traced
 from ..engines import small_matrices as small
 from .devices import for_every_tile
 
@@ -32,13 +32,14 @@ class GivenSigma(NamedTuple):
     @classmethod
     def of(cls, components: Components) -> Self:
         """From components whose arrays have a first axis of draws."""
-        mean, root = (np.asarray(array, float) for array in (components.mean, components.root))
+        xp: Any = jnp if is_traced(components.root) else np
+        mean, root = (xp.asarray(array, float) for array in (components.mean, components.root))
         own_root, mixed_root = root[..., :-1, :-1], root[..., -1, :-1]
         precision = own_root @ own_root.mT
-        slope = -np.linalg.solve(own_root.mT, mixed_root[..., None])[..., 0]
-        of_log_sigma = np.asarray(components.log_weight, float), mean[..., -1], root[..., -1, -1] ** -2
-        of_coef = mean[..., :-1], slope, np.linalg.inv(precision), precision
-        return cls(*of_log_sigma, *(np.moveaxis(array, 1, -1) for array in of_coef))
+        slope = -xp.linalg.solve(own_root.mT, mixed_root[..., None])[..., 0]
+        of_log_sigma = xp.asarray(components.log_weight, float), mean[..., -1], root[..., -1, -1] ** -2
+        of_coef = mean[..., :-1], slope, xp.linalg.inv(precision), precision
+        return cls(*of_log_sigma, *(xp.moveaxis(array, 1, -1) for array in of_coef))
 
     def against_genes(self) -> "GivenSigma":
         """With a last axis that broadcasts over genes."""

@@ -5,8 +5,7 @@ numbered as in `Base.components`. Genes and components meet through the moments 
 """
 
 import warnings
-from functools import partial
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -14,7 +13,6 @@ import numpy as np
 from jax.scipy.linalg import solve_triangular
 from scipy.cluster.vq import kmeans2
 
-from ...models.core.model import is_variant
 from ...models.core.problem import Values
 from ...models.expression.components import Base, Components
 from ...models.expression.problem import GeneProblem
@@ -29,8 +27,6 @@ from .gibbs import NO_MASS, BlockedGibbs, State, Task, coef_precision, draw_in_b
 TILE, BLOCK = 1024, 8
 LEAST_LOG_MASS = -80.0
 """Smaller masses are subnormal numbers, which are slow."""
-COPIES = 4
-"""About how many arrays of a tile's genes by components, or by moments, are alive at once."""
 
 
 class Tiles(NamedTuple):
@@ -52,6 +48,9 @@ class Tiles(NamedTuple):
 
 
 class MixtureGibbs(BlockedGibbs):
+    copies = 4
+    """About how many arrays of a tile's genes by components, or by moments, are alive at once."""
+
     def task(self, problem: GeneProblem) -> Task:
         return self._task(
             problem, Tiles.of(GeneStatistics.of(problem.data), problem.inputs.base, self.layout)
@@ -90,16 +89,21 @@ class MixtureGibbs(BlockedGibbs):
     def update_genes(self, key: Array, state: State, task: Task, iteration: Array) -> tuple[State, Array]:
         """The sums are of the points' moments: parts by components by moments."""
         keys = jax.random.split(key, len(state.point) + 2)[2:]  # The population takes the first two.
-        natural = _natural_parameters(task.base.components(state.log_weight, *state.clusters))
-        work, shared = (task.tiles, state.point, state.member, keys), (natural, task.base.centre[-1])
-        tile_bytes = COPIES * natural.itemsize * TILE * sum(natural.shape)
-        # A variant's prior may let a component be too narrow for single precision.
-        update = partial(_update_tile, jnp.float64 if is_variant(self.model) else jnp.float32)
+        components = task.base.components(state.log_weight, *state.clusters)
+        natural, (update, given) = (
+            _natural_parameters(components),
+            self._tile_step(components, task, iteration),
+        )
+        work, shared = (task.tiles, state.point, state.member, keys), (natural, task.base.centre[-1], *given)
+        tile_bytes = self.copies * natural.itemsize * TILE * sum(natural.shape)
         point, member, sums = self.layout.map_tiles(update, work, shared, tile_bytes)
         sums = self.layout.constrain(sums.sum(axis=0), EVERYWHERE)
-        return state._replace(member=member, point=point), sums.reshape(
-            -1, len(state.log_weight), sums.shape[1]
-        )
+        by_part = sums.reshape(-1, len(state.log_weight), sums.shape[1])
+        return state._replace(member=member, point=point), by_part
+
+    def _tile_step(self, components: Components, task: Task, iteration: Array) -> tuple[Any, tuple[Any, ...]]:
+        """The function of a tile, and whatever more it shares with the other tiles."""
+        return update_tile, ()
 
     def counts(self, sums: Array, task: Task) -> Array:
         return sums[..., 0].sum(axis=0)
@@ -128,8 +132,8 @@ class MixtureGibbs(BlockedGibbs):
         }
 
 
-def _update_tile(
-    precision: type, work: tuple[Array, ...], shared: tuple[Array, Array]
+def update_tile(
+    work: tuple[Array, ...], shared: tuple[Array, ...], allocates: bool = True
 ) -> tuple[Array, Array, Array]:
     """A tile's new points and components, and each component's sums of their moments."""
     genes, point, member, key = work
@@ -141,8 +145,8 @@ def _update_tile(
     point = _update_points(genes, point, natural.T[:, member], centre, noise)
     point = jax.lax.optimization_barrier(point)  # Or the compiler works it out again for each moment.
     moments, size = _moments_of(point), len(natural)
-    if size > 1:
-        member = _allocate(natural, moments, uniform[1:], precision)
+    if allocates and size > 1:
+        member = _allocate(natural, moments, uniform[1:])
     return point, member, jax.ops.segment_sum((moments * genes.is_real).T, member, size)
 
 
@@ -168,13 +172,13 @@ def _update_points(genes: Tiles, point: Array, natural: Array, centre: Array, no
     return jnp.stack([*coef, jnp.where(jnp.log(noise[size + 1]) < gain, proposed, point[-1])])
 
 
-def _allocate(natural: Array, moments: Array, uniform: Array, precision: type) -> Array:
-    """Single `precision` is enough for centred points, unless a component is narrow."""
+def _allocate(natural: Array, moments: Array, uniform: Array) -> Array:
+    """Single precision is enough: points are centred, and the prior keeps components from being narrow."""
     padding = jnp.zeros((-len(natural) % BLOCK, natural.shape[1])).at[:, 0].set(NO_MASS)
-    factors = (each.astype(precision) for each in (jnp.concatenate([natural, padding]), moments))
+    factors = (each.astype(jnp.float32) for each in (jnp.concatenate([natural, padding]), moments))
     scores = jax.lax.optimization_barrier(jnp.matmul(*factors, precision="highest"))
     log_masses = jnp.maximum(scores - jax.lax.optimization_barrier(scores.max(axis=0)), LEAST_LOG_MASS)
-    member = draw_in_blocks(jnp.exp(log_masses.astype(jnp.float32)), lambda mass: mass, BLOCK, uniform)
+    member = draw_in_blocks(jnp.exp(log_masses), lambda mass: mass, BLOCK, uniform)
     return jnp.minimum(member, len(natural) - 1)
 
 

@@ -95,7 +95,10 @@ def _is_by_cluster(array: Array, size: int) -> bool:
 
 
 def blocks_of(terms: Traced, position: Values, other: Values, sums: np.ndarray) -> Iterator[Block]:
-    """Whether clusters depend on one another is tried between two positions. Any `sums` above 0 serve."""
+    """Whether clusters depend on one another is tried between two positions, so a run must check it again.
+
+    Any `sums` above 0 serve.
+    """
     size = sums.shape[-2]
 
     def at(position: Values) -> dict[str, Array]:
@@ -123,6 +126,6 @@ def _is_separate(terms: Traced, position: Values, name: str, other: np.ndarray, 
     tried = jax.tree.map(lambda each: np.broadcast_to(each, (len(are_moved), *each.shape)), given)
     is_other = are_moved[:, : len(other)].reshape(len(are_moved), -1, *[1] * (other.ndim - 1))
     tried[0][name] = np.where(is_other, other, position[name])
-    is_same = partial(np.isclose, rtol=TOLERANCE, atol=TOLERANCE)
+    is_same = partial(np.isclose, rtol=TOLERANCE, atol=TOLERANCE, equal_nan=True)
     by_cluster = [term for term in terms.each(*tried).values() if term.ndim > 1]
     return all((is_same(term, term[0]) | are_moved).all() for term in by_cluster)

@@ -28,15 +28,23 @@ FIRST_PASSES = 20
 """They bring a population from its prior to the genes' first clusters, before it can scatter those."""
 THOROUGH_EVERY, FEW_TRIES = 10, 5
 """In other sweeps, a cluster's slices are shorter the more genes it has, and none waits for the last."""
+MOST_ASTRAY = 1e-3
+"""In a log density. Less may be the rounding of thousands of sticks."""
+FARTHEST = 700.0
+"""A draw from a vague prior may underflow, and then takes this coordinate."""
 MOST_WORK_ALONE = 50_000
 """Values that move one at a time, times clusters."""
 
 
 class State(NamedTuple):
-    """The `position` holds the free coordinates of the population, by variable."""
+    """The `position` holds the free coordinates of the population, by variable.
+
+    For each block, `is_tied` tells whether its clusters have ever changed one another's terms.
+    """
 
     genes: gibbs.State
     position: Values
+    is_tied: Array
 
 
 class Task(NamedTuple):
@@ -65,23 +73,33 @@ class VariantGibbs:
         genes, sums = self.stock.update_genes(gene_key, state.genes, task.genes, iteration)
         counts, is_thorough = self.stock.counts(sums, task.genes), iteration % THOROUGH_EVERY == 0
 
-        def one_pass(number: Array, position: Values) -> Values:
+        def one_pass(number: Array, current: tuple[Values, Array]) -> tuple[Values, Array]:
+            position, is_tied = current
             keys = jax.random.split(jax.random.fold_in(slice_key, number), len(self.blocks))
-            for key, block in zip(keys, self.blocks, strict=True):
-                position = _sliced(key, block, position, sums, counts, task, is_thorough)
-            return position
+            for place, block in enumerate(self.blocks):
+                position, is_astray = _sliced(keys[place], block, position, sums, counts, task, is_thorough)
+                is_tied = is_tied.at[place].max(is_astray)
+            return position, is_tied
 
-        position = jax.lax.fori_loop(0, jnp.where(iteration, 1, FIRST_PASSES), one_pass, state.position)
+        passes = jnp.where(iteration, 1, FIRST_PASSES)
+        position, is_tied = jax.lax.fori_loop(0, passes, one_pass, (state.position, state.is_tied))
         log_weight = population.log_weight_of(task.values(position))
         place = self._places(swap_key, position, log_weight, sums, counts, task)
         position = self._in_places(position, place)
         clusters = self.stock.clusters_of(task.values(position), task.genes.base)
         genes = self.stock.relabelled(genes, place)._replace(clusters=clusters, log_weight=log_weight)
-        return State(genes, position), {"occupied": (counts > 0).sum()}
+        return State(genes, position, is_tied), {"occupied": (counts > 0).sum()}
 
     def keep(self, state: State, task: Task) -> Arrays:
         kept = self.stock.keep(state.genes, task.genes) | task.values(state.position)
         return {name: kept[name] for name in self.names}
+
+    def tied_in(self, states: list[State]) -> list[str]:
+        """The variables that moved side by side, though a maximum or the like ties them in some places."""
+        is_tied = np.any([state.is_tied for state in states], axis=0)
+        return [
+            block.name for block, tied in zip(self.blocks, is_tied, strict=True) if tied and block.by_cluster
+        ]
 
     def _places(
         self, key: Array, position: Values, log_weight: Array, sums: Array, counts: Array, task: Task
@@ -110,8 +128,11 @@ class VariantGibbs:
 
 def _sliced(
     key: Array, block: Block, position: Values, sums: Array, counts: Array, task: Task, is_thorough: Array
-) -> Values:
-    """One column of the variable after another. Its rows are the clusters, or else it is one row."""
+) -> tuple[Values, Array]:
+    """One column of the variable after another. Its rows are the clusters, or else it is one row.
+
+    Also returns whether any row's density, once all had moved, was not that which its own slice found.
+    """
     shape = position[block.name].shape
     rows = shape[0] if block.by_cluster else 1
     reach, tries = task.reach[block.name].reshape(rows, -1), MOST_TRIES
@@ -124,9 +145,9 @@ def _sliced(
         parts = (terms[name][:rows] if block.by_cluster else terms[name].sum() for name in block.terms)
         return sum(parts, jnp.zeros(rows))
 
-    def along(column: Array, current: tuple[Array, Array]) -> tuple[Array, Array]:
-        table, height = current
-        moved, height = slice_step(
+    def along(column: Array, current: tuple[Array, ...]) -> tuple[Array, ...]:
+        table, height, is_astray = current
+        moved, expected = slice_step(
             jax.random.fold_in(key, column),
             lambda values: log_density(table.at[:, column].set(values[:, 0])),
             table[:, column, None],
@@ -134,15 +155,21 @@ def _sliced(
             reach[:, column, None],
             tries,
         )
-        return table.at[:, column].set(moved[:, 0]), height
+        table = table.at[:, column].set(moved[:, 0])
+        height = log_density(table)
+        return table, height, is_astray | ~jnp.allclose(height, expected, 1e-9, MOST_ASTRAY, equal_nan=True)
 
     table = position[block.name].reshape(rows, -1)
-    table, _ = jax.lax.fori_loop(0, table.shape[1], along, (table, log_density(table)))
-    return {**position, block.name: table.reshape(shape)}
+    table, _, is_astray = jax.lax.fori_loop(0, table.shape[1], along, (table, log_density(table), False))
+    return {**position, block.name: table.reshape(shape)}, is_astray
 
 
 def prepared(
-    stock: Any, problem: GeneProblem, starts: list[gibbs.State], settings: Settings
+    stock: Any,
+    problem: GeneProblem,
+    starts: list[gibbs.State],
+    settings: Settings,
+    tied: tuple[str, ...] = (),
 ) -> tuple[VariantGibbs, list[State], Task]:
     """The sampler, its starts and its task, from the `stock` sampler and its starts."""
     if further := dependants(problem, OF_GENES):
@@ -151,9 +178,10 @@ def prepared(
     of_genes = stock.task(problem)
     sums = rng.uniform(1, 2, _shape_of_sums(stock, starts[0], of_genes))
     terms, size = population.terms_of(prior, stock, sums), sums.shape[-2]
-    drawn = prior.scattered(PRIOR_DRAWS, rng)
+    drawn = np.nan_to_num(prior.scattered(PRIOR_DRAWS, rng), posinf=FARTHEST, neginf=-FARTHEST)
     first, second = map(prior.position, drawn[:2])
-    blocks = tuple(population.blocks_of(terms, first, second, sums))
+    found = population.blocks_of(terms, first, second, sums)
+    blocks = tuple(each._replace(by_cluster=False) if each.name in tied else each for each in found)
     alone = {block.name: first[block.name].size for block in blocks if not block.by_cluster}
     if sum(alone.values()) * size > MOST_WORK_ALONE:
         raise CannotSample(
@@ -163,14 +191,14 @@ def prepared(
     own = (block.name for block in blocks if block.by_cluster and WEIGHTS not in block.terms)
     swapped = tuple(name for name in own if len(first[name]) == size)
     reach = REACH * np.subtract(*np.quantile(drawn, [0.75, 0.25], axis=0)) / QUARTILES_OF_NORMAL
-    shared = terms, population.values_of(prior), prior.position(reach)
-    positions = stock.layout.place(list(map(prior.position, prior.starts(settings))), EVERYWHERE)
+    shared = terms, population.values_of(prior), prior.position(np.where(reach > 0, reach, REACH))
+    own_starts = [
+        (prior.position(point), np.zeros(len(blocks), dtype=bool)) for point in prior.starts(settings)
+    ]
+    own_starts = stock.layout.place(own_starts, EVERYWHERE)
+    states = [State(genes, *own) for genes, own in zip(starts, own_starts, strict=True)]
     task = Task(of_genes, *stock.layout.place(shared, EVERYWHERE))
-    return (
-        VariantGibbs(stock, tuple(problem.dims), blocks, swapped),
-        list(map(State, starts, positions)),
-        task,
-    )
+    return VariantGibbs(stock, tuple(problem.dims), blocks, swapped), states, task
 
 
 @jax.enable_x64(True)

@@ -40,9 +40,9 @@ def variables_of(sites: dict[str, Site]) -> dict[str, Array]:
     }
 
 
-def trace_somewhere(function: Callable[[], Any]) -> dict[str, Site]:
-    """The sites of a NumPyro function, at a plausible point."""
-    placed = handlers.substitute(handlers.seed(function, 0), substitute_fn=init_to_median)
+def trace_somewhere(function: Callable[[], Any], strategy: Any = init_to_median) -> dict[str, Site]:
+    """The sites of a NumPyro function, by default at a plausible point."""
+    placed = handlers.substitute(handlers.seed(function, 0), substitute_fn=strategy)
     return handlers.trace(placed).get_trace()
 
 

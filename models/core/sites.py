@@ -80,6 +80,10 @@ def _variable(site: Site, stated: Mapping[str, Any]) -> Variable:
     if not is_latent(site):
         return Variable(shape, plates)
     prior = site["fn"]
+    if prior.is_discrete:
+        raise ValueError(
+            f"{site['name']!r} is discrete, and the engines need continuous variables. Sum it out."
+        )
     return Variable(
         shape,
         plates,

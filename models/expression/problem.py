@@ -1,14 +1,18 @@
 """A gene model with its study."""
 
 from collections.abc import Collection
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar, NamedTuple
 
+import jax
 import numpy as np
+from numpyro import handlers
+from numpyro.infer import init_to_uniform
 
 from ...data import DataError
 from ..core.binding import ZooProblem
-from ..core.problem import Axes, Dims, Values
+from ..core.problem import Axes, Dims, Values, run_declaration
+from ..core.running import trace_somewhere
 from ..priors.stated import PriorsByName
 from .base import OF_GENES, ExpressionModel, GeneValues
 from .bnp import choose_atoms
@@ -164,6 +168,22 @@ class ComponentProblem(GeneProblem):
             "component_squares": bartlett.diagonal(axis1=-2, axis2=-1) ** 2,
             "component_below": bartlett[..., *self.base.blocks.pairs],
         }
+
+    def require_posterior(self) -> None:
+        super().require_posterior()
+        if not self.is_variant:
+            return
+        genes = {name: np.ones([len(self.coords[dim]) for dim in dims]) for name, dims in OF_GENES.items()}
+        declaration = handlers.substitute(partial(run_declaration, self.model, *self.inputs), genes)
+        with jax.enable_x64(True):
+            sites = trace_somewhere(handlers.block(declaration, hide=list(genes)), init_to_uniform)
+            root = np.asarray(sites["component_root"]["value"])
+        if np.triu(root, 1).any() or not (np.isfinite(root).all() and (root.diagonal(0, 1, 2) > 0).all()):
+            raise ValueError(
+                f"In {self.model.call()}, component_root must be the lower Cholesky factor of each "
+                "precision: finite, positive on the diagonal and 0 above it. Give a spike a small width, and "
+                "not 0."
+            )
 
     def _required(self, stock: Axes) -> Collection[str]:
         return [*self.population_dims, *OF_GENES]

@@ -1,11 +1,12 @@
 """A gene model with a declaration of its own."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 from priorzoo import data, inference, models, report
 from priorzoo.inference.engines.settings import Settings
@@ -151,3 +152,93 @@ def test_a_genome_is_bound_without_computing_its_likelihood():
 def test_what_blocked_gibbs_cannot_take_is_refused_at_a_size_beyond_nuts():
     with pytest.raises(ValueError, match="values of weight, width, step do not move cluster by cluster"):
         inference.fit(Tied(truncation=200), simulated(100))
+
+
+class SpikeAndSlab(models.MixtureRegression):
+    """The terms are a level, an effect and log sigma. Only the weights are learnt."""
+
+    mean = np.array([[5.0, 0.0, -0.9], [5.0, 0.0, -0.7]])
+    sd = np.array([[1.0, 1e-5, 1e-4], [1.0, 1.0, 0.2]])
+
+    def numpyro_model(self, genes, priors, base):
+        null = numpyro.sample("null", dist.Beta(1.0, 1.0))
+        population = {"log_weight": jnp.log(jnp.stack([null, 1 - null])), "component_mean": self.mean}
+        population["component_root"] = self.root()
+        self.numpyro_genes(
+            genes, base, {name: numpyro.deterministic(name, each) for name, each in population.items()}
+        )
+
+    def root(self):
+        return np.eye(3) / self.sd[:, None]
+
+
+@pytest.mark.slow
+def test_genes_enter_and_leave_a_spike_as_quadrature_says():
+    genes, model = simulated(40), SpikeAndSlab(truncation=2, components="normal", shared_noise=False)
+    nodes, weights = np.polynomial.hermite_e.hermegauss(21)
+
+    def marginal(mean, sd):
+        between = DESIGN * sd[:2] ** 2 @ DESIGN.T
+        laws = (between + np.exp(2 * (mean[2] + sd[2] * node)) * np.eye(6) for node in nodes)
+        return weights @ [
+            stats.multivariate_normal.pdf(genes.values, DESIGN @ mean[:2], each) for each in laws
+        ]
+
+    spike, slab = map(marginal, model.mean, model.sd)
+    null = np.linspace(0.0005, 0.9995, 1000)[:, None]
+    mass = special.softmax(np.log(null * spike + (1 - null) * slab).sum(axis=1))
+    posterior = inference.fit(model, genes).posterior
+    assert_mean(posterior["null"], mass @ null[:, 0])
+    is_null = abs(posterior["coef"][..., 1]) < 1e-4
+    assert_mean(is_null.mean("gene"), mass @ (null * spike / (null * spike + (1 - null) * slab)).mean(axis=1))
+
+
+@pytest.mark.parametrize("root", [np.triu(np.ones((2, 3, 3))), np.tile(np.diag([1, np.inf, 1]), (2, 1, 1))])
+def test_a_root_that_is_no_cholesky_factor_is_refused(root):
+    class Other(SpikeAndSlab):
+        def root(self):
+            return root
+
+    with pytest.raises(ValueError, match="must be the lower Cholesky factor"):
+        inference.fit(Other(truncation=2, components="normal"), simulated(10))
+
+
+class OrderedNoise(models.BNPRegression):
+    """Under the prior, the second atom is seldom less noisy than the first. These data would make it so."""
+
+    def numpyro_model(self, genes, priors, base):
+        population = {"log_weight": np.zeros(2), "atom_coef": np.array([[2.0, 0.0], [8.0, 0.0]])}
+        population["atom_sigma"] = jax.lax.cummax(self.raw())
+        self.numpyro_genes(
+            genes, base, {name: numpyro.deterministic(name, each) for name, each in population.items()}
+        )
+
+    def raw(self):
+        return numpyro.sample("raw", dist.LogNormal(np.log([0.2, 0.8]), 0.3))
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*cannot be trusted")  # The effects are constants, which have no R-hat.
+def test_clusters_that_are_tied_only_where_the_data_take_them_have_their_exact_posterior():
+    rng = np.random.default_rng(0)
+    errors = rng.normal(0, [[[0.8]], [[0.3]]], (2, 5, 6))
+    genes = data.Expression(np.vstack([2 + errors[0], 8 + errors[1]]), DESIGN)
+    first, second = np.meshgrid(*[np.linspace(-3, 2, 801)] * 2)
+    log_sigmas = np.stack([first, np.maximum(first, second)])
+    log_mass = stats.norm.logpdf(first, np.log(0.2), 0.3) + stats.norm.logpdf(second, np.log(0.8), 0.3)
+    log_mass -= (
+        30 * log_sigmas + (errors**2).sum(axis=(1, 2))[:, None, None] / np.exp(2 * log_sigmas) / 2
+    ).sum(0)
+    fit = inference.fit(OrderedNoise(truncation=2, shared_noise=False), genes)
+    assert_mean(
+        fit.posterior["atom_sigma"], (special.softmax(log_mass) * np.exp(log_sigmas)).sum(axis=(1, 2))
+    )
+
+
+def test_a_discrete_variable_is_refused():
+    class Switched(OrderedNoise):
+        def raw(self):
+            return jnp.ones(2) + numpyro.sample("on", dist.Bernoulli(0.5))
+
+    with pytest.raises(ValueError, match="'on' is discrete"):
+        inference.fit(Switched(truncation=2), simulated(10))
