@@ -8,7 +8,7 @@ import numpy as np
 from priorzoo import data, inference, models
 from priorzoo.inference.engines.driver import Chain
 from priorzoo.inference.engines.settings import Settings
-from priorzoo.inference.expression import allocation
+from priorzoo.inference.expression import allocation, variant_gibbs
 from priorzoo.inference.expression.engines import gibbs_sampler
 from priorzoo.models.expression.statistics import GeneStatistics
 
@@ -25,18 +25,30 @@ def maize(copies):
     )
 
 
-def sweep(model, copies):
+def as_variant(model):
+    """The same declaration, but the engines cannot know that."""
+
+    class Variant(type(model)):
+        def numpyro_model(self, *inputs):
+            super().numpyro_model(*inputs)
+
+    return Variant(**model.option_values())
+
+
+def sweep(model, copies, is_variant=False):
     """One chain, with the machine to itself."""
-    problem = (models.BNPRegression(ATOMS) if model == "atoms" else models.MixtureRegression()).bind(
-        maize(copies)
-    )
+    model = models.BNPRegression(ATOMS) if model == "atoms" else models.MixtureRegression()
+    problem = (as_variant(model) if is_variant else model).bind(maize(copies))
     sampler = gibbs_sampler(problem)
+    start, task = sampler.start(problem, np.random.default_rng(0)), sampler.task(problem)
+    if is_variant:
+        sampler, [start], task = variant_gibbs.prepared(sampler, problem, [start], Settings(chains=1))
     with jax.enable_x64(True):
-        start, task = sampler.start(problem, np.random.default_rng(0)), jax.device_put(sampler.task(problem))
+        task = jax.device_put(task)
         chain = Chain(
             sampler, jax.random.key(0), start, task, Settings(), SWEEPS if copies == 1 else SWEEPS // 2
         )
-        chain.advance(0)
+        chain.advance(int(is_variant))  # A variant's first sweep is a long one.
         return {"seconds": timed(lambda: chain.advance(1))[1] / chain.thin}
 
 
@@ -94,6 +106,8 @@ def main():
     )
     print(f"  ten times the genes: {tenfold['seconds'] / ours['seconds']:.1f} times the time")
     cold(sweep, "mixture", 1)
+    cold(sweep, "atoms", 1, True)
+    cold(sweep, "mixture", 1, True)
     cold(mixing, "section 2.6", 1024, None)
     cold(mixing, "maize", 2 * ATOMS, None)
 

@@ -1,6 +1,7 @@
 """Blocked Gibbs for a variant: the genes move as usual, and their population by slices of its declaration."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -192,11 +193,13 @@ def prepared(
     swapped = tuple(name for name in own if len(first[name]) == size)
     reach = REACH * np.subtract(*np.quantile(drawn, [0.75, 0.25], axis=0)) / QUARTILES_OF_NORMAL
     shared = terms, population.values_of(prior), prior.position(np.where(reach > 0, reach, REACH))
-    own_starts = [
-        (prior.position(point), np.zeros(len(blocks), dtype=bool)) for point in prior.starts(settings)
-    ]
-    own_starts = stock.layout.place(own_starts, EVERYWHERE)
-    states = [State(genes, *own) for genes, own in zip(starts, own_starts, strict=True)]
+    states = []
+    for chain, (genes, point) in enumerate(zip(starts, prior.starts(settings), strict=True)):
+        # Unlike clusters make several modes, between which chains can disagree only if they start apart.
+        rolled = jax.tree.map(partial(np.roll, shift=chain, axis=0), (genes.clusters, genes.log_weight))
+        own = *rolled, prior.position(point), np.zeros(len(blocks), dtype=bool)
+        clusters, log_weight, position, is_tied = stock.layout.place(own, EVERYWHERE)
+        states.append(State(genes._replace(clusters=clusters, log_weight=log_weight), position, is_tied))
     task = Task(of_genes, *stock.layout.place(shared, EVERYWHERE))
     return VariantGibbs(stock, tuple(problem.dims), blocks, swapped), states, task
 
