@@ -153,7 +153,7 @@ def fit(
         )
     if checkpoint is not None and "pymc" in (engine, next(iter(available))):
         raise ValueError("The pymc engine cannot write checkpoints. Use engine='nuts' or 'gibbs'.")
-    bound = bound.checked()
+    bound = bound.validated()
     saved = None if checkpoint is None else Checkpoints(checkpoint, bound)
     settings = Settings(draws, warmup, chains, seed, progress, compress, saved)
     settings = replace(settings, seed=_stream(seed, bound))
@@ -207,7 +207,7 @@ def prior(model: object, data: Any, *, draws: int = 1000, seed: int = 0) -> AnyF
     settings = Settings(draws, seed=seed).with_defaults()
     bound = model.bind(data)
     bound.require_suited()
-    bound.proper_inputs()
+    bound.proper_inputs()  # An improper prior is the cause to name, before an improper posterior.
     bound.require_posterior()
     fit_type = fit_type_of(bound.model)
     fit_type.require_memory(bound, settings)

@@ -69,14 +69,11 @@ class Likelihood:
     def __init__(self, model: EventModel, data: Any) -> None:
         self.model, self.data = model, data
         stated: Any = model.bind(data)
-        priors, rough = (
-            stated.priors,
-            stated.rough_estimates() if isinstance(stated, RecurrenceProblem) else {},
-        )
+        priors = stated.priors
+        rough = stated.rough_estimates() if isinstance(stated, RecurrenceProblem) else {}
         lacking = rough.keys() - priors.keys() - model.space.fixed.keys()
-        self.problem = (
-            _with_proper_priors(model, lacking).bind(data) if lacking and not stated.is_variant else stated
-        )
+        needs_priors = lacking and not stated.is_variant
+        self.problem = _with_proper_priors(model, lacking).bind(data) if needs_priors else stated
         self.problem.require_posterior()
         posterior = FAMILIES[type(data)].posterior_of(self.problem)
 

@@ -72,16 +72,12 @@ class Fit:
     @classmethod
     def from_draws(cls, problem: Problem[Model], engine: str, draws: Draws) -> Self:
         """The fit that an engine's result makes."""
+        dims = problem.dims
+        if engine == ESTIMATE:  # It has no value for what only a prior speaks of.
+            dims = {name: dims[name] for name in dims if name in draws.variables}
         if engine == PRIOR:
-            dims = {**problem.dims, **problem.auxiliary_dims}
-            posterior = as_dataset(draws.variables, dims, problem.coords)
+            posterior = as_dataset(draws.variables, dims | problem.auxiliary_dims, problem.coords)
         else:
-            # An estimate has no value for what only a prior speaks of.
-            dims = {
-                name: each
-                for name, each in problem.dims.items()
-                if name in draws.variables or engine != ESTIMATE
-            }
             posterior = with_auxiliary(problem, as_dataset(draws.variables, dims, problem.coords))
         numbers = {dim: posterior.indexes[dim] for dim in SAMPLE_DIMS}
         stats = xr.Dataset({name: (SAMPLE_DIMS, values) for name, values in draws.stats.items()}, numbers)
@@ -190,8 +186,8 @@ class Fit:
 
     def reported(self) -> Mapping[str, xr.DataArray]:
         """The variables that the summary shows: all but the declaration's auxiliary ones."""
-        auxiliary = self.problem.unreported
-        return {str(name): draws for name, draws in self.posterior.items() if name not in auxiliary}
+        unreported = self.problem.unreported
+        return {str(name): draws for name, draws in self.posterior.items() if name not in unreported}
 
     def _summarise(self, variable: xr.DataArray, levels: np.ndarray, most: int | None = None) -> pd.DataFrame:
         draws = by_element(variable)[..., :most].astype(float)

@@ -27,7 +27,7 @@ def sample(
     """`known` holds starting values of some sites of the NumPyro program, for each chain."""
     settings = settings.with_defaults()
     declared = posterior.problem.to_pymc()
-    names = list(posterior.problem.dims)
+    names = list(posterior.names)
     in_pymc, in_numpyro = {each.name for each in declared.free_RVs}, set(Posterior(posterior.problem).latent)
     if in_pymc != in_numpyro or not set(names) <= set(declared.named_vars):
         raise _unlike(posterior)

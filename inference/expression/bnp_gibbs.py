@@ -47,7 +47,7 @@ class BNPGibbs(BlockedGibbs):
 
     def task(self, problem: GeneProblem) -> Task:
         genes, direction = GeneStatistics.of(problem.data), problem.data.design.mean(axis=0)
-        tiles, place = allocation.Tiles.of(genes, direction, problem.inputs.base.centre, self.layout)
+        tiles, place = allocation.Tiles.of(genes, direction, problem.base.centre, self.layout)
         return self._task(problem, tiles, direction, place)
 
     def start(self, problem: GeneProblem, rng: np.random.Generator) -> State:
@@ -58,7 +58,7 @@ class BNPGibbs(BlockedGibbs):
         genes, size = GeneStatistics.of(problem.data), len(problem.coords["atom"])
         count = max(min(size // 2, len(genes.squares)), 1)
         strays = min(max(size // 8, 1), len(genes.squares))
-        scores = np.abs(genes.estimate - problem.inputs.base.centre) / genes.spread
+        scores = np.abs(genes.estimate - problem.base.centre) / genes.spread
         extreme = np.argsort(-scores.max(axis=1))[:strays]
         chosen = np.resize(np.append(extreme, rng.choice(len(scores), count, replace=False)), size)
         log_weight = np.where(np.arange(size) < count + strays, 0.0, -1e4)

@@ -41,10 +41,13 @@ def _update_tile(work: tuple[Array, ...], shared: tuple[Any, ...]) -> tuple[Arra
 
     size = len(genes.estimate)
     factor = small.cholesky(small.from_triangle(genes.information, size))
-    errors = jnp.array([small.solve_upper(factor, small.solve_lower(factor, unit)) for unit in np.eye(size)])
+    errors = jnp.array(
+        [small.solve_upper(factor, small.solve_lower(factor, unit)) for unit in np.eye(size).tolist()]
+    )
     scores = components.against_genes().log_density(genes.estimate, errors, log_sigma)
     scores += (size - genes.samples) * log_sigma - genes.squares / jnp.exp(2 * log_sigma) / 2
     scores += is_rescaled * jnp.log(sd)[:, None]
+    scores = jnp.where(jnp.isnan(scores), -jnp.inf, scores)  # A very wide component's sigma overflows.
     masses = jnp.exp((scores - scores.max(axis=0)).astype(jnp.float32))
     member = invert_cdf(masses, jax.random.uniform(choice_key, member.shape, jnp.float32))
 

@@ -7,6 +7,7 @@ import xarray as xr
 
 from ...data.errors import warn
 from ...models import BNPRegression, MixtureRegression
+from ...models.core.model import is_variant
 from ...models.expression.base import MOST_TRUNCATION, ExpressionModel
 from ...models.expression.sticks import stick_shapes
 from ..core.diagnostics import ConvergenceWarning
@@ -66,6 +67,11 @@ def with_room(model: ExpressionModel, posterior: xr.Dataset, largest: float) -> 
         )
     if not is_stated and enough <= largest:
         return replace(model, truncation=ChosenTruncation(enough))
+    if enough > largest and is_variant(model) and not is_stated:  # Blocked Gibbs may have refused it.
+        raise ValueError(
+            f"{model.call()} needs about {enough:,} sticks, which is more than this engine can have for so "
+            "many genes. Take fewer genes, or state truncation= to fit a model that is cut off there."
+        )
     engine = "" if enough <= largest else " and engine='gibbs', or with fewer genes"
     warn(
         f"The truncation binds: {last:.1%} of the weight lies beyond the first {size - 1:,} "

@@ -50,7 +50,7 @@ class GeneCoordinates(Coordinates):
 
 
 def posterior_of(problem: GeneProblem) -> Posterior:
-    base = problem.inputs.base
+    base = problem.base
     if problem.has_atoms:
         aids = {
             "atom_coef": (base.centre, base.scale),

@@ -116,7 +116,8 @@ def _gibbs(problem: GeneProblem, settings: Settings, tied: tuple[str, ...] = ())
         result = run(starts, settings=further, label="gibbs, for longer", thin=thin)
     if problem.is_variant and (found := sampler.tied_in(result.last_states)):
         del result
-        return _gibbs(problem, asked, (*tied, *found))
+        afresh = replace(asked, seed=int(rng.integers(2**62)))  # Or a checkpoint would resume that run.
+        return _gibbs(problem, afresh, (*tied, *found))
     return Posterior(problem).verified(
         replace(result, notes={"thin": thin, "redraws": redraws}, last_states=[])
     )

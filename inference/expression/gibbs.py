@@ -81,7 +81,7 @@ class BlockedGibbs:
         )
 
     def _task(self, problem: GeneProblem, tiles: Any, *sorting: Array) -> Task:
-        shared = problem.inputs.base, problem.inputs.priors.get("concentration"), *sorting
+        shared = problem.base, problem.inputs.priors.get("concentration"), *sorting
         return Task(self.layout.place(tiles, BY_GENE), *self.layout.place(shared, EVERYWHERE))
 
     def _start(self, problem: GeneProblem, state: State, rng: np.random.Generator) -> State:

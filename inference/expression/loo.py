@@ -97,7 +97,7 @@ class ExpressionScorer(Scorer):
         return self.log_likelihood(rows, self._stride)
 
     def without(self, held_out: np.ndarray, settings: Settings) -> folds.Refit:
-        problem = self.model.bind(self.data.select(gene=self._index[held_out == 0])).checked()
+        problem = self.model.bind(self.data.select(gene=self._index[held_out == 0])).validated()
         draws = self.draws.count // self.chains
         refit = self.refit(problem, Settings(draws, chains=self.chains, seed=settings.seed))
         population = refit.population(self._stride)

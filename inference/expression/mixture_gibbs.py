@@ -52,13 +52,11 @@ class MixtureGibbs(BlockedGibbs):
     """About how many arrays of a tile's genes by components, or by moments, are alive at once."""
 
     def task(self, problem: GeneProblem) -> Task:
-        return self._task(
-            problem, Tiles.of(GeneStatistics.of(problem.data), problem.inputs.base, self.layout)
-        )
+        return self._task(problem, Tiles.of(GeneStatistics.of(problem.data), problem.base, self.layout))
 
     def start(self, problem: GeneProblem, rng: np.random.Generator) -> State:
         """Genes at their estimates, in clusters by k-means. Those cover the tails, where births are slow."""
-        base, size = problem.inputs.base, len(problem.coords["component"])
+        base, size = problem.base, len(problem.coords["component"])
         genes = GeneStatistics.of(problem.data).in_basis(base.basis)
         log_sigma = np.log(genes.variance + np.median(genes.variance) / 20) / 2
         point = np.column_stack([genes.estimate, log_sigma]) - base.centre

@@ -132,7 +132,7 @@ def _sliced(
 ) -> tuple[Values, Array]:
     """One column of the variable after another. Its rows are the clusters, or else it is one row.
 
-    Also returns whether any row's density, once all had moved, was not that which its own slice found.
+    Also returns whether any cluster's density, once all had moved, was not that which its own slice left.
     """
     shape = position[block.name].shape
     rows = shape[0] if block.by_cluster else 1
@@ -143,21 +143,21 @@ def _sliced(
 
     def log_density(table: Array) -> Array:
         terms = task.terms({**position, block.name: table.reshape(shape)}, sums, counts)
-        parts = (terms[name][:rows] if block.by_cluster else terms[name].sum() for name in block.terms)
-        return sum(parts, jnp.zeros(rows))
+        parts = (terms[name] if block.by_cluster else terms[name].sum() for name in block.terms)
+        return sum(parts, jnp.zeros(len(counts) if block.by_cluster else 1))
 
     def along(column: Array, current: tuple[Array, ...]) -> tuple[Array, ...]:
         table, height, is_astray = current
-        moved, expected = slice_step(
+        moved, found = slice_step(
             jax.random.fold_in(key, column),
-            lambda values: log_density(table.at[:, column].set(values[:, 0])),
+            lambda values: log_density(table.at[:, column].set(values[:, 0]))[:rows],
             table[:, column, None],
-            height,
+            height[:rows],
             reach[:, column, None],
             tries,
         )
         table = table.at[:, column].set(moved[:, 0])
-        height = log_density(table)
+        expected, height = height.at[:rows].set(found), log_density(table)
         return table, height, is_astray | ~jnp.allclose(height, expected, 1e-9, MOST_ASTRAY, equal_nan=True)
 
     table = position[block.name].reshape(rows, -1)
@@ -189,8 +189,8 @@ def prepared(
             f"the {sum(alone.values()):,} values of {listing(alone)} do not move cluster by cluster"
         )
 
-    own = (block.name for block in blocks if block.by_cluster and WEIGHTS not in block.terms)
-    swapped = tuple(name for name in own if len(first[name]) == size)
+    unweighted = (block.name for block in blocks if block.by_cluster and WEIGHTS not in block.terms)
+    swapped = tuple(name for name in unweighted if len(first[name]) == size)
     reach = REACH * np.subtract(*np.quantile(drawn, [0.75, 0.25], axis=0)) / QUARTILES_OF_NORMAL
     shared = terms, population.values_of(prior), prior.position(np.where(reach > 0, reach, REACH))
     states = []

@@ -12,7 +12,7 @@ from ...data import Lifetimes
 from ...data.errors import warn
 from ...data.tables.dates import SECONDS
 from ...models import LifetimeModel
-from ...models.lifetime.base import modes_of
+from ...models.lifetime.base import failure_modes
 from ...models.lifetime.scaled import mean_age
 from .answering import RIVAL_WEIGHT, Answering, Qualified
 from .arguments import At, ages, as_frame, duration, fractions, positive
@@ -205,7 +205,7 @@ class LifeQuestions(Answering):
             ('chain', 'draw', 'mode')
         """
         [first, *_], (points, coords) = self.used.values(), ages(t)
-        modes = {"mode": list(modes_of(first.model))}
+        modes = {"mode": list(failure_modes(first.model))}
         return self._answer("failed_by_mode", Units(group, population, at), points, modes | coords)
 
     def rank(

@@ -14,7 +14,7 @@ from ...models import LifetimeModel
 from ...models.core.problem import Values
 from ...models.hazards.base import Hazard
 from ...models.hazards.conditional import Remaining
-from ...models.lifetime.base import modes_of
+from ...models.lifetime.base import failure_modes
 from ...models.math import Array
 from ..core.draws import median_and_interval
 from ..posterior import Posterior
@@ -122,7 +122,7 @@ def population_as_declared(fit: Any, is_new: bool, names: Sequence[str] = ()) ->
 
 def mode_table(units: Population, fraction: float, level: float) -> pd.DataFrame:
     """Each mode's share of all eventual failures, and the age by which `fraction` would fail without it."""
-    names, point = modes_of(units.model), np.array([fraction])
+    names, point = failure_modes(units.model), np.array([fraction])
     failed = units.each(units.failed_by_mode, np.array([np.inf]))[..., 0]
     life = units.each(units.quantile, point)
     without = np.full(failed.shape, np.inf)

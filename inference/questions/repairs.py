@@ -341,7 +341,7 @@ class RepairQuestions(Answering):
         if first is None or second is None or by not in (None, "age"):
             raise ValueError("Give two systems, two dicts of covariates, or two ages with by='age'.")
         age = self.data.last_age if t is None else t
-        if not (by or is_setting(first) or self.weight_of(lambda model: systems_differ(model))):
+        if not (by or is_setting(first) or self.weight_of(systems_differ)):
             raise ValueError(
                 "The systems are alike in every model that has weight. Fit one with frailty=True. "
                 "For two ages, give by='age'."

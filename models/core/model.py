@@ -104,7 +104,7 @@ class Model(Value):
             ['shape', 'scale', 'unit', 'exit_age']
         """
         with jax.ensure_compile_time_eval():  # A user's function may call this while JAX traces it.
-            return running.as_function(self.bind(data).checked())
+            return running.as_function(self.bind(data).validated())
 
     def to_pymc(self, data: Any) -> Any:
         """The model of `data` as an ordinary `pymc.Model`.
@@ -123,7 +123,7 @@ class Model(Value):
             raise TypeError(f"{type(self).__name__} redefines numpyro_model. Redefine pymc_model to match.")
         if origins_of(self.priors):
             raise ValueError("A prior from a fit cannot be translated to PyMC. Use to_numpyro.")
-        return self.bind(data).checked().to_pymc()
+        return self.bind(data).validated().to_pymc()
 
     def simulate(self, like: Any, parameters: Values | None = None, *, seed: int = 0) -> Any:
         """New data with the design of `like`, at `parameters` or at a draw from the prior."""

@@ -132,7 +132,7 @@ class Problem(Generic[Kind_co]):
         """Each variable, with the leading shape `size`."""
         raise NotImplementedError
 
-    def checked(self) -> Self:
+    def validated(self) -> Self:
         self.require_suited()
         self.require_posterior()
         return self

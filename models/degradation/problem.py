@@ -54,7 +54,7 @@ class WearProblem(EventProblem[DegradationPath]):
         return dict(zip(self.auxiliary_dims, drawn, strict=False))
 
     def require_suited(self) -> None:
-        """The paths must run towards the threshold."""
+        """There is no formula of a user's to check, but the paths must run towards the threshold."""
         model, data = self.model, self.data
         model.require_data(data)
         direction, side = self.observed.direction, model.usual_start(data)

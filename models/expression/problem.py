@@ -13,6 +13,8 @@ from ...data import DataError
 from ..core.binding import ZooProblem
 from ..core.problem import Axes, Dims, Values, run_declaration
 from ..core.running import trace_somewhere
+from ..core.tracing import Traced
+from ..math import Array
 from ..priors.stated import PriorsByName
 from .base import OF_GENES, ExpressionModel, GeneValues
 from .bnp import choose_atoms
@@ -173,17 +175,20 @@ class ComponentProblem(GeneProblem):
         super().require_posterior()
         if not self.is_variant:
             return
-        genes = {name: np.ones([len(self.coords[dim]) for dim in dims]) for name, dims in OF_GENES.items()}
-        declaration = handlers.substitute(partial(run_declaration, self.model, *self.inputs), genes)
         with jax.enable_x64(True):
-            sites = trace_somewhere(handlers.block(declaration, hide=list(genes)), init_to_uniform)
-            root = np.asarray(sites["component_root"]["value"])
+            root = np.asarray(Traced.of(self._some_root, self.inputs)())
         if np.triu(root, 1).any() or not (np.isfinite(root).all() and (root.diagonal(0, 1, 2) > 0).all()):
             raise ValueError(
                 f"In {self.model.call()}, component_root must be the lower Cholesky factor of each "
                 "precision: finite, positive on the diagonal and 0 above it. Give a spike a small width, and "
                 "not 0."
             )
+
+    def _some_root(self, inputs: Inputs) -> Array:
+        genes = {name: np.ones([len(self.coords[dim]) for dim in dims]) for name, dims in OF_GENES.items()}
+        declaration = handlers.substitute(partial(run_declaration, self.model, *inputs), genes)
+        sites = trace_somewhere(handlers.block(declaration, hide=list(genes)), init_to_uniform)
+        return sites["component_root"]["value"]
 
     def _required(self, stock: Axes) -> Collection[str]:
         return [*self.population_dims, *OF_GENES]

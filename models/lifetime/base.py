@@ -216,7 +216,10 @@ class LifetimeModel(EventModel):
         """The model in which only this failure mode acts, or only a list of them. With None, all act."""
         if mode is None:
             return self
-        names, labels = modes_of(self), list(map(mode_label, mode)) if np.ndim(mode) else mode_label(mode)
+        names, labels = (
+            failure_modes(self),
+            list(map(mode_label, mode)) if np.ndim(mode) else mode_label(mode),
+        )
         return self._with_modes([names[each] for each in positions(names, labels, "mode")])
 
     # For the families, and their problems
@@ -297,7 +300,7 @@ class LifetimeModel(EventModel):
         return f"{text} at the reference" if text and name in self.predictors else text
 
 
-def modes_of(model: LifetimeModel) -> tuple[str, ...]:
+def failure_modes(model: LifetimeModel) -> tuple[str, ...]:
     if not model.traits.modes:
         raise ValueError(f"{model.call()} does not tell failure modes apart. Fit CompetingModes.")
     return model.traits.modes

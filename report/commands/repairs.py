@@ -43,7 +43,7 @@ def answer(ranked: Mapping[Any, RecurrenceFit], question: Question) -> RepairAns
             tell_replacement(answer, "a system" if answer.is_fleet else "the system")
         if question.shape is not None:
             tell_least_mtbf(answer.data, answer)
-        if answer.mixed.weight_of(lambda model: systems_differ(model)) > MOST_OF_WEIGHT:
+        if answer.mixed.weight_of(systems_differ) > MOST_OF_WEIGHT:
             _tell_systems(answer)
     tell_parameters(answer)
     _tell_goodness_of_fit(answer, answer.best.model)

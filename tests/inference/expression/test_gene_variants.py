@@ -6,11 +6,13 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 import pytest
+import xarray as xr
 from scipy import special, stats
 
 from priorzoo import data, inference, models, report
 from priorzoo.inference.engines.settings import Settings
 from priorzoo.inference.expression import variant_gibbs
+from priorzoo.inference.expression.convergence import with_room
 from priorzoo.inference.expression.engines import gibbs_sampler
 from priorzoo.models.distributions import numpyro_weights
 
@@ -96,6 +98,14 @@ def test_what_cannot_be_followed_is_refused():
         inference.fit(Shifted(), simulated(10))
 
 
+def test_a_default_truncation_that_binds_and_cannot_grow_is_refused():
+    log_weight = np.log([*[0.8 / 63] * 63, 0.2])
+    posterior = xr.Dataset({"log_weight": ("atom", log_weight), "concentration": 30.0, "stick_left": 0.9})
+    assert with_room(OneAtom(), posterior, largest=1000).truncation > 64
+    with pytest.raises(ValueError, match="more than this engine can have"):
+        with_room(OneAtom(), posterior, largest=100)
+
+
 class Tied(models.BNPRegression):
     """Each atom's level is near the last one's, the first has least noise, and the weights are Dirichlet."""
 
@@ -144,9 +154,9 @@ def test_a_genome_is_bound_without_computing_its_likelihood():
     genome = simulated(50_000)
     assert len(Tied().bind(genome).coords["atom"]) == 8192
     with pytest.raises(ValueError, match="too large to check"):
-        Clipped().bind(genome).checked()
+        Clipped().bind(genome).validated()
     with pytest.raises(ValueError, match="changes how 'expression' depends"):
-        Clipped(truncation=2).bind(genome).checked()
+        Clipped(truncation=2).bind(genome).validated()
 
 
 def test_what_blocked_gibbs_cannot_take_is_refused_at_a_size_beyond_nuts():
@@ -155,14 +165,14 @@ def test_what_blocked_gibbs_cannot_take_is_refused_at_a_size_beyond_nuts():
 
 
 class SpikeAndSlab(models.MixtureRegression):
-    """The terms are a level, an effect and log sigma. Only the weights are learnt."""
+    """The terms are a level, an effect and log sigma. The third component is vast, and has no weight."""
 
-    mean = np.array([[5.0, 0.0, -0.9], [5.0, 0.0, -0.7]])
-    sd = np.array([[1.0, 1e-5, 1e-4], [1.0, 1.0, 0.2]])
+    mean = np.array([[5.0, 0.0, -0.9], [5.0, 0.0, -0.7], [5.0, 0.0, 0.0]])
+    sd = np.array([[1.0, 1e-5, 1e-4], [1.0, 1.0, 0.2], [1.0, 1.0, 1e5]])
 
     def numpyro_model(self, genes, priors, base):
         null = numpyro.sample("null", dist.Beta(1.0, 1.0))
-        population = {"log_weight": jnp.log(jnp.stack([null, 1 - null])), "component_mean": self.mean}
+        population = {"log_weight": jnp.log(jnp.stack([null, 1 - null, 0.0])), "component_mean": self.mean}
         population["component_root"] = self.root()
         self.numpyro_genes(
             genes, base, {name: numpyro.deterministic(name, each) for name, each in population.items()}
@@ -174,7 +184,7 @@ class SpikeAndSlab(models.MixtureRegression):
 
 @pytest.mark.slow
 def test_genes_enter_and_leave_a_spike_as_quadrature_says():
-    genes, model = simulated(40), SpikeAndSlab(truncation=2, components="normal", shared_noise=False)
+    genes, model = simulated(40), SpikeAndSlab(truncation=3, components="normal", shared_noise=False)
     nodes, weights = np.polynomial.hermite_e.hermegauss(21)
 
     def marginal(mean, sd):
@@ -184,7 +194,7 @@ def test_genes_enter_and_leave_a_spike_as_quadrature_says():
             stats.multivariate_normal.pdf(genes.values, DESIGN @ mean[:2], each) for each in laws
         ]
 
-    spike, slab = map(marginal, model.mean, model.sd)
+    spike, slab = map(marginal, model.mean[:2], model.sd[:2])
     null = np.linspace(0.0005, 0.9995, 1000)[:, None]
     mass = special.softmax(np.log(null * spike + (1 - null) * slab).sum(axis=1))
     posterior = inference.fit(model, genes).posterior
@@ -193,14 +203,14 @@ def test_genes_enter_and_leave_a_spike_as_quadrature_says():
     assert_mean(is_null.mean("gene"), mass @ (null * spike / (null * spike + (1 - null) * slab)).mean(axis=1))
 
 
-@pytest.mark.parametrize("root", [np.triu(np.ones((2, 3, 3))), np.tile(np.diag([1, np.inf, 1]), (2, 1, 1))])
+@pytest.mark.parametrize("root", [np.triu(np.ones((3, 3, 3))), np.tile(np.diag([1, np.inf, 1]), (3, 1, 1))])
 def test_a_root_that_is_no_cholesky_factor_is_refused(root):
     class Other(SpikeAndSlab):
         def root(self):
             return root
 
     with pytest.raises(ValueError, match="must be the lower Cholesky factor"):
-        inference.fit(Other(truncation=2, components="normal"), simulated(10))
+        inference.fit(Other(truncation=3, components="normal"), simulated(10))
 
 
 class OrderedNoise(models.BNPRegression):
@@ -217,19 +227,26 @@ class OrderedNoise(models.BNPRegression):
         return numpyro.sample("raw", dist.LogNormal(np.log([0.2, 0.8]), 0.3))
 
 
+class FlooredNoise(OrderedNoise):
+    """The last atom has no variable of its own, as it has no stick."""
+
+    def raw(self):
+        return jnp.append(numpyro.sample("raw", dist.LogNormal(np.log([0.2]), 0.3)), 0.4)
+
+
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*cannot be trusted")  # The effects are constants, which have no R-hat.
-def test_clusters_that_are_tied_only_where_the_data_take_them_have_their_exact_posterior():
+@pytest.mark.parametrize("kind", [OrderedNoise, FlooredNoise])
+def test_clusters_that_are_tied_only_where_the_data_take_them_have_their_exact_posterior(kind, tmp_path):
     rng = np.random.default_rng(0)
     errors = rng.normal(0, [[[0.8]], [[0.3]]], (2, 5, 6))
     genes = data.Expression(np.vstack([2 + errors[0], 8 + errors[1]]), DESIGN)
     first, second = np.meshgrid(*[np.linspace(-3, 2, 801)] * 2)
-    log_sigmas = np.stack([first, np.maximum(first, second)])
+    log_sigmas = np.stack([first, np.maximum(first, second if kind is OrderedNoise else np.log(0.4))])
     log_mass = stats.norm.logpdf(first, np.log(0.2), 0.3) + stats.norm.logpdf(second, np.log(0.8), 0.3)
-    log_mass -= (
-        30 * log_sigmas + (errors**2).sum(axis=(1, 2))[:, None, None] / np.exp(2 * log_sigmas) / 2
-    ).sum(0)
-    fit = inference.fit(OrderedNoise(truncation=2, shared_noise=False), genes)
+    squares = (errors**2).sum(axis=(1, 2))[:, None, None]
+    log_mass -= (30 * log_sigmas + squares / np.exp(2 * log_sigmas) / 2).sum(axis=0)
+    fit = inference.fit(kind(truncation=2, shared_noise=False), genes, checkpoint=tmp_path)
     assert_mean(
         fit.posterior["atom_sigma"], (special.softmax(log_mass) * np.exp(log_sigmas)).sum(axis=(1, 2))
     )
