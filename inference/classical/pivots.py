@@ -71,9 +71,8 @@ def exact_interval(model: EventModel, data: Any, name: str, level: float) -> tup
         low, high = special.gammaincinv(len(free.age), levels) / free.log_sum()
     elif form is TrendForm.POWER and stopped_at_failure and data.is_whole:
         # The scale's pivot has the same law as its posterior under the independent prior.
-        low, high = exact.posterior(PowerLawProblem(PowerLaw(), data).validated()).summary("scale", levels)[
-            "quantiles"
-        ][0]
+        posterior = exact.posterior(PowerLawProblem(PowerLaw(), data).validated())
+        low, high = posterior.summary("scale", levels)["quantiles"][0]
     else:
         raise ValueError(
             "Exact intervals exist for a constant rate, the power law's shape, and its scale for one system "

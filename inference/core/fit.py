@@ -304,7 +304,7 @@ class Fit:
     def scorer(self) -> Scorer:
         """What `loo` and `compare` work from."""
         return self._scorer_type(
-            self.model, self.data, self.draws, self.diagnostics(), self.stream, self._refit, self.is_prior
+            self.problem, self.draws, self.diagnostics(), self.stream, self._refit, self.is_prior
         )
 
     @small_steps_on_cpu()

@@ -98,9 +98,8 @@ class BlockedGibbs:
         concentration, place, log_weight = sticks.update(
             key, state.concentration, counts, task.prior, self.model.discount
         )
-        return self.relabelled(state, place)._replace(
-            log_weight=log_weight, concentration=concentration
-        ), stats
+        state = self.relabelled(state, place)
+        return state._replace(log_weight=log_weight, concentration=concentration), stats
 
 
 def coef_precision(information: small.Matrix, log_sigma: Array, prior: small.Matrix) -> small.Matrix:

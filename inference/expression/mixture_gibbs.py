@@ -88,10 +88,8 @@ class MixtureGibbs(BlockedGibbs):
         """The sums are of the points' moments: parts by components by moments."""
         keys = jax.random.split(key, len(state.point) + 2)[2:]  # The population takes the first two.
         components = task.base.components(state.log_weight, *state.clusters)
-        natural, (update, given) = (
-            _natural_parameters(components),
-            self._tile_step(components, task, iteration),
-        )
+        natural = _natural_parameters(components)
+        update, given = self._tile_step(components, task, iteration)
         work, shared = (task.tiles, state.point, state.member, keys), (natural, task.base.centre[-1], *given)
         tile_bytes = self.copies * natural.itemsize * TILE * sum(natural.shape)
         point, member, sums = self.layout.map_tiles(update, work, shared, tile_bytes)

@@ -131,8 +131,7 @@ class ExternalFit(Fit):
         kept = self.sample_stats.get(KEPT_POINTWISE)
         of_rows = None if kept is None else kept.to_numpy().reshape(self.draws.count, -1)
         return ExternalScorer(
-            self.model,
-            self.data,
+            self.problem,
             self.draws,
             self.diagnostics(),
             self.stream,

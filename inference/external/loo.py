@@ -11,6 +11,7 @@ import xarray as xr
 
 from ...data import Expression
 from ...models.core.model import Model
+from ...models.core.problem import Problem
 from ...models.expression.base import ExpressionModel
 from ...models.recurrence.structure import PriorStructure
 from ..core.diagnostics import diagnose
@@ -47,7 +48,7 @@ class ExternalScorer(Scorer):
     The fit's `notes` hold what was found while the code was at hand. A loaded fit has no `program`.
     """
 
-    model: External
+    problem: Problem[External]
     of_rows: np.ndarray | None = None
     notes: Mapping[str, Any] = field(default_factory=dict)
     program: Program | None = None
@@ -71,7 +72,7 @@ class ExternalScorer(Scorer):
     @cached_property
     def _as_base(self) -> Scorer:
         base = base_of(self.model, self.data)
-        return self.family.scorer(base, self.data, self.draws, self.diagnostics, self.seed, self.refit)
+        return self.family.scorer(base.bind(self.data), self.draws, self.diagnostics, self.seed, self.refit)
 
     def observations(self) -> np.ndarray:
         if self.of_rows is None:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -31,13 +31,20 @@ class Systems:
     If each has parameters of its own, `of_new_system` draws those of one that has not been seen.
     """
 
-    model: RecurrenceModel
-    data: Recurrences
+    problem: RecurrenceProblem
     draws: FlatDraws
     seed: int
     are_exact: bool
     are_posterior: bool
     of_new_system: Callable[[], Values]
+
+    @property
+    def model(self) -> RecurrenceModel:
+        return self.problem.model
+
+    @property
+    def data(self) -> Recurrences:
+        return self.problem.data
 
     @cached_property
     def hazard(self) -> Hazard:
@@ -51,7 +58,7 @@ class Systems:
 
     @cached_property
     def exact_posterior(self) -> exact.ExactPosterior:
-        return exact.posterior(cast(RecurrenceProblem, self.model.bind(self.data)))
+        return exact.posterior(self.problem)
 
     def chosen(self, system: Any) -> np.ndarray:
         """The positions of the systems named, or of all."""

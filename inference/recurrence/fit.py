@@ -112,7 +112,7 @@ class RecurrenceFit(RepairQuestions, EventFit):
     def systems(self) -> Systems:
         are_exact = self.engine == "exact" and self.model.prior_structure.is_exact
         return Systems(
-            self.model, self.data, self.draws, self.stream, are_exact, self.is_posterior, self.of_new_system
+            self.problem, self.draws, self.stream, are_exact, self.is_posterior, self.of_new_system
         )
 
     @cached_property

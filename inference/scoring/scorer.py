@@ -27,10 +27,9 @@ LONGER = 8
 
 @dataclass(eq=False)
 class Scorer:
-    """Scores the `draws` of `model` given `data`. `refit` gives the scorer of a new fit."""
+    """Scores the `draws` of a problem. `refit` gives the scorer of a new fit."""
 
-    model: Model
-    data: Any
+    problem: Problem
     draws: FlatDraws
     diagnostics: Diagnostics
     seed: int
@@ -39,7 +38,7 @@ class Scorer:
     _found: dict[str, Loo] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:
-        self.problem = self.model.bind(self.data)
+        self.model, self.data = self.problem.model, self.problem.data
 
     @property
     def scores_modes(self) -> bool | None:

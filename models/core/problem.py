@@ -148,9 +148,8 @@ class Problem(Generic[Kind_co]):
         """Those of the NumPyro declaration."""
         if not hasattr(inputs := self.inputs, "priors"):
             return variables_in(partial(run_declaration, self.model, *inputs), {}, ())
-        priors = {
-            name: copy(prior) for name, prior in inputs.priors.items()
-        }  # Two names may share one object.
+        # Two names may share one object.
+        priors = {name: copy(prior) for name, prior in inputs.priors.items()}
         declaration = partial(run_declaration, self.model, *inputs._replace(priors=priors))
         return variables_in(declaration, priors, [inputs.observed.name])
 

@@ -58,9 +58,9 @@ def declared_axes(problem: Problem, stock: Axes, required: Collection[str]) -> A
     if observed not in sites or observed in variables:
         raise ValueError(f"{_subject(problem)} must observe the data as {observed!r}.")
     integrated = [name for name in require_usual_ending(problem) if name in problem.auxiliary_dims]
-    for name in dependants(problem, integrated):
+    if further := dependants(problem, integrated):
         raise ValueError(
-            f"In {_subject(problem)}, {name!r} depends on {listing(integrated)}, which the engines "
+            f"In {_subject(problem)}, {further[0]!r} depends on {listing(integrated)}, which the engines "
             "integrate out. Compute it from the fit's posterior, or fit a plain NumPyro function."
         )
 

@@ -216,10 +216,8 @@ class LifetimeModel(EventModel):
         """The model in which only this failure mode acts, or only a list of them. With None, all act."""
         if mode is None:
             return self
-        names, labels = (
-            failure_modes(self),
-            list(map(mode_label, mode)) if np.ndim(mode) else mode_label(mode),
-        )
+        names = failure_modes(self)
+        labels = list(map(mode_label, mode)) if np.ndim(mode) else mode_label(mode)
         return self._with_modes([names[each] for each in positions(names, labels, "mode")])
 
     # For the families, and their problems

@@ -106,7 +106,7 @@ class ScaledLife(LifetimeModel):
         return {"scale": scale_for(self, values[name], float(name[1:]) / 100, values)}
 
     def _hazard(self, values: Values) -> Hazard:
-        return super()._hazard(self.space.completed(values))
+        return super()._hazard({**values, **self.derived_from(values)})
 
 
 def scale_for(model: ScaledLife, life: Array, fraction: Array, values: Values) -> Array:

@@ -41,10 +41,10 @@ def joint_test(model, replicates=1500, sweeps=3):
         )
         return sampler.keep(state, task)
 
-    populations = model.bind(SMALL).draw_prior((replicates,), rng)
+    populations = problem.draw_prior((replicates,), rng)
     for replicate in range(replicates):
         truth = {"concentration": np.ones(())} | {name: each[replicate] for name, each in populations.items()}
-        member, effects = draw_genes(model.bind(SMALL).population_of(truth), 6, rng)
+        member, effects = draw_genes(problem.population_of(truth), 6, rng)
         truth |= effects
         study = model.simulate(SMALL, truth, seed=10**6 + replicate)
         genes = GeneStatistics.of(study)
